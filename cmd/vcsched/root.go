@@ -1,0 +1,96 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+)
+
+// Exit statuses.
+const (
+	exitFailure     = 1
+	exitUsage       = 2
+	exitNoPlacement = 3
+)
+
+// exitError is an error with an exit status other than exitFailure.
+type exitError struct {
+	status int
+	error
+}
+
+func (e exitError) Unwrap() error { return e.error }
+
+func usageErrorf(format string, args ...any) error {
+	return exitError{exitUsage, fmt.Errorf(format, args...)}
+}
+
+var commands []func() *cobra.Command
+
+func register(command func() *cobra.Command) { commands = append(commands, command) }
+
+func newRootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "vcsched",
+		Short: "Share a cluster of Xen hosts fairly",
+		Long: `vcsched raises the lowest yield (CPU given / CPU needed) in a cluster of Xen
+hosts, by caps and by live migrations within a budget of bytes.
+
+Exit status: 0 done, 1 bad input or failure, 2 bad usage, 3 no placement found.`,
+		Example:       "  vcsched dev\n  vcsched plan cluster.yaml",
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	for _, command := range commands {
+		root.AddCommand(command())
+	}
+	return root
+}
+
+// run executes one command line and returns its exit status.
+func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	root := newRootCommand()
+	root.SetArgs(args)
+	root.SetIn(stdin)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	started := false
+	noteStart(root, &started)
+
+	command, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return 0
+	}
+	status := exitFailure
+	if exit, ok := errors.AsType[exitError](err); ok {
+		status = exit.status
+	} else if !started {
+		status = exitUsage
+	}
+	fmt.Fprintf(stderr, "vcsched: %v\n", err)
+	if status == exitUsage {
+		fmt.Fprintf(stderr, "Run '%s --help' for usage.\n", command.CommandPath())
+	}
+	return status
+}
+
+// noteStart sets started when a command's own work begins. Cobra's errors about
+// flags and arguments have no type, but they all come before that.
+func noteStart(command *cobra.Command, started *bool) {
+	if work := command.RunE; work != nil {
+		command.RunE = func(cmd *cobra.Command, args []string) error {
+			*started = true
+			return work(cmd, args)
+		}
+	} else if command.HasParent() {
+		// Without this, a group answers an unknown subcommand with its help and status 0.
+		command.Args = cobra.NoArgs
+		command.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+	}
+	for _, child := range command.Commands() {
+		noteStart(child, started)
+	}
+}

@@ -1,0 +1,42 @@
+package sched
+
+// Plan says where each VM runs, what CPU it gets, and the moves that lead there.
+type Plan struct {
+	MinYield float64
+	// AvgYield counts each job once.
+	AvgYield float64
+	// Bound is a minimum yield that no placement can pass.
+	Bound         float64
+	MigratedBytes Bytes
+	// VMs is in the order of the problem's VMs.
+	VMs []Allocation
+	// Migrations run in this order. Each fits its target's memory at its turn.
+	Migrations []Migration
+	// Reason says why the plan moves what it moves, or nothing.
+	Reason string
+	// Stuck lists the VMs that a drain or a rule wants moved, but that stay.
+	Stuck []Stuck
+}
+
+// Allocation is one VM's host and share of CPU.
+type Allocation struct {
+	Name  string
+	Host  string
+	CPU   Cores
+	Yield float64
+}
+
+// Migration is one live move.
+type Migration struct {
+	VM     string
+	From   string
+	To     string
+	Bytes  Bytes
+	Reason string
+}
+
+// Stuck is a VM that should move and cannot.
+type Stuck struct {
+	VM     string
+	Reason string
+}

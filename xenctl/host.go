@@ -1,0 +1,36 @@
+package xenctl
+
+// Bytes is an amount of memory.
+type Bytes int64
+
+// Host describes the hardware and the hypervisor.
+type Host struct {
+	// Backend is "privcmd", "xl" or "sim".
+	Backend string
+	// BackendReason says why a slower back end is in use.
+	BackendReason string
+	// XenVersion is like "4.17.5".
+	XenVersion string
+	CPUVendor  string
+	// CPUFeatures is a bit set: a guest is safe on a host whose bits include its own host's.
+	CPUFeatures []uint32
+	// MigratesPV is false where Xen is built without shadow paging.
+	MigratesPV  bool
+	TotalMemory Bytes
+	// FreeMemory is what a new guest can have.
+	FreeMemory Bytes
+	Pools      []Pool
+	Bridges    []string
+}
+
+// Pool is a cpupool: physical CPUs under one scheduler.
+type Pool struct {
+	ID   uint32
+	Name string
+	// Scheduler is Xen's name for it, like "credit", "credit2" or "null".
+	Scheduler string
+	CPUs      []int
+}
+
+// HasCaps reports whether the pool's scheduler honours Params.
+func (p Pool) HasCaps() bool { return p.Scheduler == "credit" || p.Scheduler == "credit2" }

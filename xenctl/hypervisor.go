@@ -1,0 +1,68 @@
+// Package xenctl is the interface to one Xen host, and its real back ends.
+package xenctl
+
+import (
+	"context"
+	"errors"
+	"io"
+)
+
+// Hypervisor is one host. Its methods are safe for concurrent use, and return
+// when their context ends, even if the toolstack hangs.
+type Hypervisor interface {
+	Scheduler
+	Toolstack
+	Migrator
+}
+
+// Scheduler samples domains and sets their shares. Its calls are cheap enough
+// for many times a second, except through the xl back end.
+type Scheduler interface {
+	Host(ctx context.Context) (Host, error)
+	// Domains lists every domain, dom0 included, by rising id.
+	Domains(ctx context.Context) ([]Domain, error)
+	VCPUs(ctx context.Context, id DomainID) ([]VCPU, error)
+	Params(ctx context.Context, id DomainID) (Params, error)
+	SetParams(ctx context.Context, id DomainID, params Params) error
+}
+
+// Toolstack describes, starts and stops guests. Its calls can take seconds.
+type Toolstack interface {
+	Config(ctx context.Context, id DomainID) (Config, error)
+	// GuestMemory is zero when the guest reports nothing that makes sense.
+	GuestMemory(ctx context.Context, id DomainID) (GuestMemory, error)
+	// Create builds a guest from the text of an xl.cfg, and leaves it paused.
+	Create(ctx context.Context, config string) (DomainID, error)
+	Pause(ctx context.Context, id DomainID) error
+	Unpause(ctx context.Context, id DomainID) error
+	// Shutdown asks the guest to stop, and does not wait for it.
+	Shutdown(ctx context.Context, id DomainID) error
+	Destroy(ctx context.Context, id DomainID) error
+}
+
+// Migrator moves guests over a stream that the caller owns. Ending the context
+// closes the stream, which is the only safe way to cancel. Send and Receive
+// close the stream, and return only when the toolstack can do no more with it.
+type Migrator interface {
+	// Send returns nil when the guest runs on the other side. After an error
+	// the guest here is running or suspended; Domains tells which.
+	Send(ctx context.Context, id DomainID, stream io.ReadWriteCloser) error
+	// Receive calls release when the sender has given its permission to run the
+	// guest, and before the toolstack hears of it. Unless release has returned
+	// nil, the copy here never runs. After an error a copy may remain.
+	Receive(ctx context.Context, stream io.ReadWriteCloser, release func() error) error
+	// Resume restarts a guest that a failed Send left suspended, under its own name.
+	// The caller must know that no other copy ran or can run.
+	Resume(ctx context.Context, id DomainID) error
+	// Quiesce waits until no Send or Receive of an earlier, dead process can act.
+	Quiesce(ctx context.Context) error
+}
+
+var (
+	// ErrNoXen means that this machine is not a Xen control domain.
+	ErrNoXen = errors.New("this machine is not a Xen host")
+	// ErrNoDomain means that the domain is gone.
+	ErrNoDomain = errors.New("no such domain")
+	// ErrNoCaps means that the scheduler of the domain's pool has no caps.
+	ErrNoCaps = errors.New("the scheduler has no caps")
+)
