@@ -1,0 +1,99 @@
+package textfile
+
+import (
+	"bytes"
+	"errors"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+	"golang.org/x/text/transform"
+)
+
+var (
+	errBinary   = errors.New("binary data, not text")
+	errEncoding = errors.New("not UTF-8 or UTF-16 text: save the file as UTF-8")
+)
+
+// decoder picks the encoding from the first four bytes. Without a byte-order
+// mark, UTF-16 shows by the zero half of its first, ASCII, character.
+func decoder(head []byte) transform.Transformer {
+	starts := func(mark string) bool { return bytes.HasPrefix(head, []byte(mark)) }
+	switch {
+	case starts("\xff\xfe\x00\x00"), starts("\x00\x00\xfe\xff"):
+		return utf32.UTF32(utf32.BigEndian, utf32.ExpectBOM).NewDecoder()
+	case starts("\xff\xfe"), len(head) > 1 && head[0] != 0 && head[1] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewDecoder()
+	case starts("\xfe\xff"), len(head) > 1 && head[0] == 0 && head[1] != 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewDecoder()
+	case starts("\xef\xbb\xbf"):
+		return &skip{3}
+	}
+	return transform.Nop
+}
+
+// skip drops the first bytes.
+type skip struct{ left int }
+
+func (*skip) Reset() {}
+
+func (s *skip) Transform(dst, src []byte, atEOF bool) (int, int, error) {
+	skipped := min(s.left, len(src))
+	s.left -= skipped
+	written, read, err := transform.Nop.Transform(dst, src[skipped:], atEOF)
+	return written, skipped + read, err
+}
+
+// lineEnds turns CRLF and CR into LF.
+type lineEnds struct{ afterCR bool }
+
+func (l *lineEnds) Reset() { l.afterCR = false }
+
+func (l *lineEnds) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
+	if !l.afterCR && bytes.IndexByte(src, '\r') < 0 {
+		return transform.Nop.Transform(dst, src, atEOF)
+	}
+	for _, b := range src {
+		if written == len(dst) {
+			return written, read, transform.ErrShortDst
+		}
+		read++
+		secondHalf := l.afterCR && b == '\n'
+		if l.afterCR = b == '\r'; l.afterCR {
+			b = '\n'
+		}
+		if !secondHalf {
+			dst[written] = b
+			written++
+		}
+	}
+	return written, read, nil
+}
+
+// onlyText copies up to the first NUL or byte that is not UTF-8, and fails there.
+type onlyText struct{ transform.NopResetter }
+
+func (onlyText) Transform(dst, src []byte, atEOF bool) (int, int, error) {
+	good, fault := len(src), error(nil)
+	if nul := bytes.IndexByte(src, 0); nul >= 0 {
+		good, fault = nul, errBinary
+	}
+	if !utf8.Valid(src[:good]) {
+		for good = 0; ; {
+			r, size := utf8.DecodeRune(src[good:])
+			if r == utf8.RuneError && size == 1 {
+				break
+			}
+			good += size
+		}
+		if !atEOF && !utf8.FullRune(src[good:]) {
+			fault = transform.ErrShortSrc
+		} else if fault == nil {
+			fault = errEncoding
+		}
+	}
+	if len(dst) < good {
+		return 0, 0, transform.ErrShortDst
+	}
+	return copy(dst, src[:good]), good, fault
+}
