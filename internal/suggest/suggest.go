@@ -1,0 +1,43 @@
+// Package suggest helps with misspelt words.
+package suggest
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+)
+
+// maxWord bounds the work of comparing two words.
+const maxWord = 64
+
+// Closest returns the known word that was probably meant, or "".
+func Closest(word string, known []string) string {
+	if len(word) > maxWord || word == "" {
+		return ""
+	}
+	word = strings.ToLower(word)
+	closest, least := "", max(2, len(word)/3)+1
+	for _, candidate := range known {
+		if len(candidate) > maxWord {
+			continue
+		}
+		lower := strings.ToLower(candidate)
+		distance := levenshtein.ComputeDistance(word, lower)
+		if len(word) >= 3 && strings.HasPrefix(lower, word) {
+			distance = min(distance, 1)
+		}
+		if distance < least && distance < max(len(word), len(lower)) {
+			closest, least = candidate, distance
+		}
+	}
+	return closest
+}
+
+// Hint ends an error about an unknown word: with the closest known word, or else all of them.
+func Hint(word string, known []string) string {
+	if closest := Closest(word, known); closest != "" {
+		return fmt.Sprintf("did you mean %q?", closest)
+	}
+	return "use one of " + strings.Join(known, ", ")
+}
