@@ -1,0 +1,139 @@
+// Package sim is a simulated Xen host. It divides CPU by caps and weights, shows
+// what Xen would show of that, and lets tests read what Xen cannot know.
+//
+// A host has no goroutine. It catches up with time.Now when it is asked
+// something, so it is free while idle and works in testing/synctest bubbles.
+package sim
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+// Config describes a host. Every field has a default.
+type Config struct {
+	// CPU is the cores that guests can use, 4 by default. If it is not whole,
+	// dom0 takes the rest of the last core.
+	CPU float64
+	// Memory is what guests may use, 64 GiB by default. dom0 has its own.
+	Memory xenctl.Bytes
+	// Scheduler is that of the only pool, credit2 by default.
+	Scheduler string
+	// Pools replaces CPU and Scheduler. dom0 is in the first.
+	Pools []xenctl.Pool
+	// Dom0 gives dom0's workload, vCPUs and affinity. By default it is idle.
+	Dom0 Guest
+
+	XenVersion  string   // 4.17.5 by default
+	CPUVendor   string   // GenuineIntel by default
+	CPUFeatures []uint32 // none by default
+	Bridges     []string // xenbr0 by default
+	// NoPVMigration makes it a Xen without shadow paging.
+	NoPVMigration bool
+
+	// Bandwidth is the memory that a migration copies in a second, 2 GiB by default.
+	Bandwidth xenctl.Bytes
+	// Parse reads the text of an xl.cfg for Create.
+	Parse func(config string) (Guest, error)
+}
+
+const dom0Memory = 1 << 30
+
+// Host is a simulated Xen host.
+type Host struct {
+	config Config
+
+	mu        sync.Mutex
+	domains   []*domain // by rising id
+	rebooting []*domain
+	lastID    xenctl.DomainID
+	calls     Calls
+	// Every domain's rate is constant from since until until.
+	since, until time.Time
+}
+
+var _ xenctl.Hypervisor = (*Host)(nil)
+
+// New returns a host with no guests.
+func New(config Config) *Host {
+	config.Memory = cmp.Or(config.Memory, 64<<30)
+	config.Bandwidth = cmp.Or(config.Bandwidth, 2<<30)
+	config.XenVersion = cmp.Or(config.XenVersion, "4.17.5")
+	config.CPUVendor = cmp.Or(config.CPUVendor, "GenuineIntel")
+	if config.Bridges == nil {
+		config.Bridges = []string{"xenbr0"}
+	}
+	dom0 := config.Dom0
+	if len(config.Pools) == 0 {
+		cores := cmp.Or(config.CPU, 4)
+		pool := xenctl.Pool{Name: "Pool-0", Scheduler: cmp.Or(config.Scheduler, "credit2")}
+		for cpu := range int(math.Ceil(cores)) {
+			pool.CPUs = append(pool.CPUs, cpu)
+		}
+		config.Pools = []xenctl.Pool{pool}
+		if rest := math.Ceil(cores) - cores; rest > 0 {
+			dom0.Workload, dom0.Params.Weight = Steady(rest), math.MaxUint16
+		}
+	}
+	dom0.Name, dom0.UUID = "Domain-0", "00000000-0000-0000-0000-000000000000"
+	dom0.Memory, dom0.Pool, dom0.Config.Type = dom0Memory, config.Pools[0].ID, "pv"
+	now := time.Now()
+	return &Host{config: config, domains: []*domain{newDomain(dom0, now)}, since: now, until: now}
+}
+
+// lock takes the host's lock and brings the host up to the present, which it returns.
+func (h *Host) lock() time.Time {
+	h.mu.Lock()
+	now := time.Now()
+	h.advance(now)
+	return now
+}
+
+// read calls look with one domain.
+func (h *Host) read(ctx context.Context, id xenctl.DomainID, look func(d *domain, now time.Time) error) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	now := h.lock()
+	defer h.mu.Unlock()
+	i, found := h.index(id)
+	if !found {
+		return fmt.Errorf("domain %d: %w", id, xenctl.ErrNoDomain)
+	}
+	return look(h.domains[i], now)
+}
+
+// change is read for an edit that may alter how CPU is divided.
+func (h *Host) change(ctx context.Context, id xenctl.DomainID, edit func(d *domain, now time.Time) error) error {
+	return h.read(ctx, id, func(d *domain, now time.Time) error {
+		h.settle(now)
+		return edit(d, now)
+	})
+}
+
+func (h *Host) index(id xenctl.DomainID) (int, bool) {
+	return slices.BinarySearchFunc(h.domains, id, func(d *domain, id xenctl.DomainID) int { return cmp.Compare(d.id, id) })
+}
+
+func (h *Host) pool(id uint32) (xenctl.Pool, bool) {
+	i := slices.IndexFunc(h.config.Pools, func(p xenctl.Pool) bool { return p.ID == id })
+	if i < 0 {
+		return xenctl.Pool{}, false
+	}
+	return h.config.Pools[i], true
+}
+
+func (h *Host) freeMemory() xenctl.Bytes {
+	free := h.config.Memory
+	for _, d := range h.domains[1:] {
+		free -= d.Config.Footprint
+	}
+	return free
+}

@@ -1,0 +1,169 @@
+package sim
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+const (
+	shutdownTime = 200 * time.Millisecond
+	rebootTime   = 2 * time.Second // xl sleeps this long between the two domains
+	maxDomainID  = 0x7fef
+)
+
+// Start boots a guest.
+func (h *Host) Start(g Guest) (xenctl.DomainID, error) { return h.build(g, xenctl.Running) }
+
+// Create implements xenctl.Toolstack, with Config.Parse.
+func (h *Host) Create(ctx context.Context, config string) (xenctl.DomainID, error) {
+	if err := ctx.Err(); err != nil {
+		return 0, err
+	}
+	if h.config.Parse == nil {
+		return 0, errors.New("this simulated host has no parser for xl.cfg")
+	}
+	g, err := h.config.Parse(config)
+	if err != nil {
+		return 0, err
+	}
+	return h.build(g, xenctl.Paused)
+}
+
+func (h *Host) build(g Guest, state xenctl.DomainState) (xenctl.DomainID, error) {
+	now := h.lock()
+	defer h.mu.Unlock()
+	h.settle(now)
+	d := newDomain(g, now)
+	d.state = state
+	err := h.add(d)
+	return d.id, err
+}
+
+// add gives a domain the next free id, if it fits. Like Xen, it allows a repeated UUID.
+func (h *Host) add(d *domain) error {
+	if err := h.checkName(d.Name); err != nil {
+		return err
+	}
+	pool, found := h.pool(d.Pool)
+	if !found {
+		return fmt.Errorf("guest %q: there is no cpupool %d", d.Name, d.Pool)
+	}
+	if free := h.freeMemory(); d.Config.Footprint > free {
+		return fmt.Errorf("guest %q needs %d MiB of memory, and %d MiB are free", d.Name, d.Config.Footprint>>20, free>>20)
+	}
+	if len(h.domains) > maxDomainID {
+		return errors.New("no domain id is free")
+	}
+	if !pool.HasCaps() {
+		d.Params = xenctl.Params{Weight: xenctl.DefaultWeight}
+	}
+	for {
+		h.lastID = h.lastID%maxDomainID + 1
+		if i, taken := h.index(h.lastID); !taken {
+			d.id = h.lastID
+			h.domains = slices.Insert(h.domains, i, d)
+			return nil
+		}
+	}
+}
+
+func (h *Host) checkName(name string) error {
+	if name == "" {
+		return errors.New("a guest needs a name")
+	}
+	if slices.ContainsFunc(h.domains, func(d *domain) bool { return d.Name == name }) {
+		return fmt.Errorf("a domain named %q already exists", name)
+	}
+	return nil
+}
+
+func (h *Host) remove(d *domain) {
+	h.domains = slices.DeleteFunc(h.domains, func(other *domain) bool { return other == d })
+}
+
+// finishTransitions ends the shutdowns and reboots that are due, and returns the time to the next.
+func (h *Host) finishTransitions() time.Duration {
+	next := forever
+	isDue := func(d *domain) bool {
+		wait := d.due.Sub(h.since)
+		if wait > 0 {
+			next = min(next, wait)
+		}
+		return wait <= 0
+	}
+	h.domains = slices.DeleteFunc(h.domains, func(d *domain) bool { return d.state == xenctl.Dying && isDue(d) })
+	h.rebooting = slices.DeleteFunc(h.rebooting, func(d *domain) bool {
+		if !isDue(d) {
+			return false
+		}
+		_ = h.add(d) // as with xl, a guest whose memory was taken meanwhile stays down
+		return true
+	})
+	return next
+}
+
+// changeGuest is change for what cannot be done to dom0.
+func (h *Host) changeGuest(ctx context.Context, id xenctl.DomainID, edit func(d *domain, now time.Time)) error {
+	if id == xenctl.Dom0 {
+		return errors.New("dom0 is not a guest")
+	}
+	return h.change(ctx, id, func(d *domain, now time.Time) error {
+		edit(d, now)
+		return nil
+	})
+}
+
+// Config implements xenctl.Toolstack.
+func (h *Host) Config(ctx context.Context, id xenctl.DomainID) (config xenctl.Config, err error) {
+	err = h.read(ctx, id, func(d *domain, _ time.Time) error {
+		config = d.Config
+		return nil
+	})
+	return config, err
+}
+
+// GuestMemory implements xenctl.Toolstack.
+func (h *Host) GuestMemory(ctx context.Context, id xenctl.DomainID) (memory xenctl.GuestMemory, err error) {
+	err = h.read(ctx, id, func(d *domain, _ time.Time) error {
+		memory = d.Reported
+		return nil
+	})
+	return memory, err
+}
+
+// Pause implements xenctl.Toolstack.
+func (h *Host) Pause(ctx context.Context, id xenctl.DomainID) error {
+	return h.changeGuest(ctx, id, func(d *domain, _ time.Time) {
+		if d.state == xenctl.Running {
+			d.state = xenctl.Paused
+		}
+	})
+}
+
+// Unpause implements xenctl.Toolstack. As in Xen, it does not end a suspension.
+func (h *Host) Unpause(ctx context.Context, id xenctl.DomainID) error {
+	return h.changeGuest(ctx, id, func(d *domain, _ time.Time) {
+		if d.state == xenctl.Paused {
+			d.state = xenctl.Running
+		}
+	})
+}
+
+// Shutdown implements xenctl.Toolstack. Only a running guest hears the request.
+func (h *Host) Shutdown(ctx context.Context, id xenctl.DomainID) error {
+	return h.changeGuest(ctx, id, func(d *domain, now time.Time) {
+		if d.state == xenctl.Running {
+			d.state, d.due = xenctl.Dying, now.Add(shutdownTime)
+		}
+	})
+}
+
+// Destroy implements xenctl.Toolstack.
+func (h *Host) Destroy(ctx context.Context, id xenctl.DomainID) error {
+	return h.changeGuest(ctx, id, func(d *domain, _ time.Time) { h.remove(d) })
+}
