@@ -1,0 +1,80 @@
+package consensus
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// Backup writes the whole state.
+func (l *Log) Backup(w io.Writer) error { return writeState(w, l.State()) }
+
+// Restore brings back what operators had decided when a backup was made.
+// What is under way stays as it is now: migrations, orders, which hosts are
+// fenced, the cluster's id and whom it trusts.
+func (l *Log) Restore(r io.Reader) error {
+	backup, err := ReadBackup(r)
+	if err != nil {
+		return err
+	}
+	return l.Update(context.Background(), func(edit *Edit) error {
+		state := edit.State
+		state.Settings, state.Rules, state.Templates, state.Quotas = backup.Settings, backup.Rules, backup.Templates, backup.Quotas
+		state.Jobs, state.Pause = backup.Jobs, backup.Pause
+		if until := backup.Pause.GetUntil(); until != nil {
+			state.Pause.Until = durationpb.New(edit.Now + until.AsDuration() - backup.Clock.AsDuration())
+		}
+		restoreHosts(state, backup)
+		restoreVMs(state, backup)
+		known := state.LastId
+		state.LastId = max(state.LastId, backup.LastId)
+		for _, event := range backup.Events {
+			if backup.ClusterId != state.ClusterId || event.Id > known {
+				event.Id = edit.NextID()
+				edit.events = append(edit.events, event)
+			}
+		}
+		edit.Record("vcsched", "cluster.restore", "", fmt.Sprintf("restored the backup of revision %d, from %s",
+			backup.Revision, backup.CommittedAt.AsTime().Format(time.RFC3339)))
+		return nil
+	})
+}
+
+func restoreHosts(state, backup *pb.State) {
+	for name, host := range backup.Hosts {
+		current := state.Hosts[name]
+		if current.GetState() == pb.HostState_HOST_STATE_DOWN {
+			continue
+		}
+		// An old fence says nothing of what the host runs today.
+		if host.State == pb.HostState_HOST_STATE_DOWN {
+			host.State = pb.HostState_HOST_STATE_CORDONED
+		}
+		host.Evicted = current.GetEvicted()
+		state.Hosts[name] = host
+	}
+}
+
+func restoreVMs(state, backup *pb.State) {
+	vms := map[string]*pb.VMRecord{}
+	for uuid, vm := range backup.Vms {
+		current := state.Vms[uuid]
+		// An old place could restart a VM that now runs elsewhere. Reports fill it in again.
+		vm.Host, vm.Stage = current.GetHost(), current.GetStage()
+		vm.CooldownUntil, vm.AvoidUntil = current.GetCooldownUntil(), current.GetAvoidUntil()
+		vms[uuid] = vm
+	}
+	for uuid, vm := range state.Vms {
+		if vms[uuid] == nil && vm.Stage != pb.Stage_STAGE_UNSPECIFIED {
+			vms[uuid] = proto.CloneOf(vm)
+			vms[uuid].Job = ""
+		}
+	}
+	state.Vms = vms
+}
