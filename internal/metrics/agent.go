@@ -1,0 +1,86 @@
+package metrics
+
+import (
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+var (
+	vmNeed       = describeVM("vm_need_cores", "The CPU that the VM would use alone.")
+	vmUse        = describeVM("vm_use_cores", "The CPU that the VM uses.")
+	vmAllocation = describeVM("vm_allocation_cores", "The VM's share of its host; in observe mode, what it would be.")
+	vmCap        = describeVM("vm_cap_cores", "The cap in force; 0 is none.")
+	vmYield      = describeVM("vm_yield_ratio", "The VM's allocation over its need.")
+	vmMemory     = describeVM("vm_memory_bytes", "The memory that the VM holds.")
+
+	agentInfo     = describe("agent_info", "Always 1; tells how the agent reaches Xen.", "backend", "xen_version")
+	agentProblems = describe("agent_problems", "Troubles that the agent reports, like a full disk.")
+	dom0Use       = describe("dom0_use_cores", "The CPU that dom0 uses.")
+	dom0Available = describe("dom0_memory_available_bytes", "The memory that dom0 has to spare.")
+)
+
+func describeVM(name, help string) *prometheus.Desc {
+	return describe(name, help, "host", "vm", "uuid")
+}
+
+// Agent is the metrics of an agent: its VMs, its caps and its dom0.
+type Agent struct {
+	*Node
+	capLatency *prometheus.HistogramVec
+}
+
+// NewAgent returns the metrics of the agent on a host.
+func NewAgent(host, version string) *Agent {
+	a := &Agent{Node: newNode(host, "agent", version)}
+	a.capLatency = promauto.With(a.registerer).NewHistogramVec(prometheus.HistogramOpts{
+		Name: "cap_latency_seconds", Help: "How long Xen took to set one cap and weight.",
+		// From a hypercall to a slow xl.
+		Buckets: prometheus.ExponentialBuckets(25e-6, 4, 10),
+	}, []string{"outcome"})
+	a.capLatency.WithLabelValues(outcome(false))
+	a.capLatency.WithLabelValues(outcome(true))
+	return a
+}
+
+// OnCap records one attempt to set a cap.
+func (a *Agent) OnCap(took time.Duration, err error) {
+	a.capLatency.WithLabelValues(outcome(err != nil)).Observe(took.Seconds())
+}
+
+// WatchReport exports the agent's latest report, which is nil before the first.
+func (a *Agent) WatchReport(latest func() *pb.Report) {
+	a.watch(func(s scrape) {
+		report := latest()
+		if report == nil {
+			return
+		}
+		s.gauge(agentInfo, 1, report.GetFacts().GetBackend(), report.GetFacts().GetXenVersion())
+		s.gauge(agentProblems, float64(len(report.GetProblems())))
+		s.gauge(dom0Use, report.GetLoad().GetDom0().GetCpuUse())
+		s.gauge(dom0Available, float64(report.GetLoad().GetDom0().GetAvailableMemory()))
+		for _, vm := range report.GetVms() {
+			// The other states are the idle copies that a migration or a shutdown makes.
+			if state := vm.GetState(); state == pb.VMState_VM_STATE_RUNNING || state == pb.VMState_VM_STATE_PAUSED {
+				collectVM(s, report.GetHost(), vm)
+			}
+		}
+	})
+}
+
+func collectVM(s scrape, host string, vm *pb.VMReport) {
+	yield := 1.0
+	if vm.GetNeed() > 0 {
+		yield = min(1, vm.GetAllocation()/vm.GetNeed())
+	}
+	labels := []string{host, vm.GetName(), vm.GetUuid()}
+	s.gauge(vmNeed, vm.GetNeed(), labels...)
+	s.gauge(vmUse, vm.GetUse(), labels...)
+	s.gauge(vmAllocation, vm.GetAllocation(), labels...)
+	s.gauge(vmCap, float64(vm.GetCap())/100, labels...)
+	s.gauge(vmYield, yield, labels...)
+	s.gauge(vmMemory, float64(vm.GetMemory()), labels...)
+}
