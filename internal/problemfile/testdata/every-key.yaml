@@ -1,0 +1,21 @@
+# Every key of the format.
+version: 1
+budget: 8GiB
+max_moves: 4
+min_gain: 0.05
+hosts:
+  - {name: h1, cpu: 8, memory: 64GiB}
+  - {name: h2, cpu: 4, memory: 32GB, state: draining}
+vms:
+  - {name: web, cpu: 1.5, memory: 4096, host: h1, pinned: true, apart: front}
+  - name: café
+    cpu: 2
+    memory: 8g
+    job: shop
+    apart: [db, disk]
+    together: pair
+    allowed: [h1, h2]
+    avoid: h2
+    priority: 2
+    guarantee: 0.5
+    move_cost: 12GiB
