@@ -1,0 +1,49 @@
+package xlcfg
+
+import (
+	"fmt"
+	"path"
+)
+
+// ID is equal for disks whose specifications name the same storage. It cannot see through links.
+func (d Disk) ID() string {
+	id := d.Target
+	if path.IsAbs(id) {
+		id = path.Clean(id)
+	} else if d.Script != "" {
+		id = path.Base(d.Script) + ":" + id
+	}
+	if d.Backend != "" && d.Backend != "0" && d.Backend != "Domain-0" {
+		id += " in " + d.Backend
+	}
+	return id
+}
+
+// DiskClaims records who uses which disk. Start from DiskClaims{}.
+type DiskClaims map[string]claim
+
+type claim struct {
+	guest  string
+	writes bool
+}
+
+// Add records a guest's disks. It fails if one is then both written and shared,
+// and the claims are of no further use.
+func (claims DiskClaims) Add(guest string, disks []Disk) error {
+	for _, disk := range disks {
+		if disk.Target == "" {
+			continue
+		}
+		id := disk.ID()
+		if other, used := claims[id]; used && (other.writes || disk.Writable) {
+			verb := "share, and one would write,"
+			if other.writes && disk.Writable {
+				verb = "both write"
+			}
+			return fmt.Errorf("%q and %q would %s the disk %q: put {name} or {task} in its target, or make it read-only",
+				other.guest, guest, verb, id)
+		}
+		claims[id] = claim{guest, disk.Writable}
+	}
+	return nil
+}
