@@ -1,0 +1,81 @@
+package sched
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+)
+
+// These limits keep every sum and ratio within range.
+const (
+	maxNumber     = 1e9
+	minPriority   = 1e-9
+	maxTotalBytes = 1 << 61
+)
+
+// validate checks each value on its own. Names are checked as they are indexed.
+func (p *Problem) validate() error {
+	if p.Budget != nil && *p.Budget < 0 {
+		return fmt.Errorf("the budget is negative: %d bytes", *p.Budget)
+	}
+	if p.MaxMoves != nil && *p.MaxMoves < 0 {
+		return fmt.Errorf("the limit on moves is negative: %d", *p.MaxMoves)
+	}
+	if err := checkNumber("the minimum gain", p.MinGain); err != nil {
+		return err
+	}
+	var capacity, memory, cost Bytes
+	for i, h := range p.Hosts {
+		if h.Name == "" {
+			return fmt.Errorf("host number %d has no name", i+1)
+		}
+		err := cmp.Or(checkNumber("CPU", float64(h.CPU)), addBytes("memory", h.Memory, &capacity))
+		if h.State < Up || h.State > Down {
+			err = fmt.Errorf("unknown state %d", h.State)
+		}
+		if err != nil {
+			return fmt.Errorf("host %q: %w", h.Name, err)
+		}
+	}
+	for i := range p.VMs {
+		v := &p.VMs[i]
+		if v.Name == "" {
+			return fmt.Errorf("VM number %d has no name", i+1)
+		}
+		err := cmp.Or(
+			checkNumber("the need", float64(v.Need)),
+			checkNumber("the guarantee", float64(v.Guarantee)),
+			checkNumber("the priority", v.Priority),
+			addBytes("memory", v.Memory, &memory),
+			addBytes("the cost of a move", v.MoveCost, &cost))
+		if v.Priority > 0 && v.Priority < minPriority {
+			err = fmt.Errorf("the priority is %g; the least is %g", v.Priority, minPriority)
+		}
+		if slices.Contains(v.Apart, "") {
+			err = errors.New("an apart group has no name")
+		}
+		if err != nil {
+			return fmt.Errorf("VM %q: %w", v.Name, err)
+		}
+	}
+	return nil
+}
+
+func checkNumber(what string, x float64) error {
+	if x >= 0 && x <= maxNumber {
+		return nil
+	}
+	return fmt.Errorf("%s is %g; it must be from 0 to %g", what, x, maxNumber)
+}
+
+func addBytes(what string, b Bytes, total *Bytes) error {
+	switch {
+	case b < 0:
+		return fmt.Errorf("%s is negative: %d bytes", what, b)
+	case b > maxTotalBytes-*total:
+		return fmt.Errorf("%s takes the cluster's total past %s", what, size(maxTotalBytes))
+	}
+	*total += b
+	return nil
+}
