@@ -1,0 +1,92 @@
+/* Work is counted in the vCPU's own CPU time, so a need is exact however fast the emulator runs. */
+#include "work.h"
+
+#define MAX_PHASES 64
+
+struct workload {
+  uint32_t period_ms, backlog, count;
+  struct { uint32_t need_permille, length_ms; } phases[MAX_PHASES];
+};
+
+/* A change fills the workload that is not in use, then moves to the next generation. */
+static struct workload workloads[2];
+static volatile uint32_t current, generation, done_ms[MAX_VCPUS];
+
+/* Tests look for this text on the migration link. */
+const char marker[] = "private memory of a lab guest";
+
+static uint32_t scan(const char **text) {
+  uint32_t n = 0;
+  while (**text >= '0' && **text <= '9') n = n * 10 + *(*text)++ - '0';
+  if (**text == ',') ++*text;
+  return n;
+}
+
+void set_workload(const char *text) {
+  struct workload *w = &workloads[!current];
+  w->period_ms = scan(&text);
+  w->backlog = scan(&text);
+  for (w->count = 0; w->count < MAX_PHASES && *text >= '0' && *text <= '9'; w->count++) {
+    w->phases[w->count].need_permille = scan(&text);
+    w->phases[w->count].length_ms = scan(&text);
+  }
+  if (!w->period_ms || !w->count) return;
+  __sync_synchronize();
+  current = !current;
+  restart_workload();
+}
+
+void restart_workload(void) { generation++; }
+
+static char *append(char *end, const char *label, uint32_t n) {
+  while (*label) *end++ = *label++;
+  if (n >= 10) end = append(end, "", n / 10);
+  *end++ = '0' + n % 10;
+  return end;
+}
+
+static void report(uint32_t need_permille) {
+  static uint32_t count;
+  uint32_t done = 0;
+  for (int i = 0; i < MAX_VCPUS; i++) done += done_ms[i];
+  char line[80], *end = append(append(append(line, "count ", ++count), " work ", done), " need ", need_permille);
+  end[0] = '\n', end[1] = 0;
+  print(line);
+}
+
+static void run_generation(int vcpu) {
+  uint32_t mine = generation, phase = 0;
+  const struct workload *w = &workloads[current];
+  uint64_t now = wall_time(vcpu), used = cpu_time(vcpu), arrival = now, phase_start = now, next_report = now, uncounted = 0;
+  int64_t owed = 0;
+  for (; generation == mine; serve(vcpu)) {
+    now = wall_time(vcpu);
+    uint64_t spent = cpu_time(vcpu) - used;
+    used += spent, owed -= spent;
+    for (uncounted += spent; uncounted >= MS; uncounted -= MS) done_ms[vcpu]++;
+
+    for (; arrival <= now; arrival += w->period_ms * MS) {
+      while (w->phases[phase].length_ms && arrival >= phase_start + w->phases[phase].length_ms * MS) {
+        phase_start += w->phases[phase].length_ms * MS;
+        phase = (phase + 1) % w->count;
+      }
+      /* A small overrun is paid back in the next period. Waking up while idle is not. */
+      if (owed < -(int64_t)MS) owed = -(int64_t)MS;
+      if (owed > 0 && !w->backlog) owed = 0;
+      owed += (uint64_t)w->period_ms * w->phases[phase].need_permille * 1000;
+    }
+    if (vcpu == 0 && now >= next_report) {
+      report(w->phases[phase].need_permille);
+      next_report = now + 1000 * MS;
+    }
+
+    if (owed > 0 || w->phases[phase].need_permille >= 1000)
+      for (volatile int i = 0; i < 5000; i++) {}
+    else
+      sleep_until(arrival < now + 100 * MS ? arrival : now + 100 * MS);
+  }
+}
+
+void work(int vcpu) {
+  for (;;) run_generation(vcpu);
+}

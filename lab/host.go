@@ -1,0 +1,133 @@
+package lab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
+)
+
+const bootTimeout = 10 * time.Minute
+
+// Host is one emulated machine that runs Xen.
+type Host struct {
+	// Name is host1, host2 and so on, and is dom0's host name.
+	Name      string
+	Address   string
+	Scheduler string
+
+	lab    *Lab
+	number int
+	qemu   *exec.Cmd
+	exited chan struct{}
+}
+
+func (l *Lab) newHost(number int, scheduler string) (*Host, error) {
+	if scheduler != "credit" && scheduler != "credit2" && scheduler != "null" {
+		return nil, fmt.Errorf("unknown scheduler %q: choose credit, credit2 or null", scheduler)
+	}
+	h := &Host{
+		Name: fmt.Sprint("host", number), Address: fmt.Sprint("192.0.2.", 10+number),
+		Scheduler: scheduler, lab: l, number: number,
+	}
+	return h, errors.Join(h.makeLinks(), os.Mkdir(h.Dir(), 0o755),
+		l.run("cp", filepath.Join(l.images.host, "dom0.img"), h.file("img")))
+}
+
+// Dir holds the logs of the host's guests and daemons. dom0 sees it as /mnt/NAME.
+func (h *Host) Dir() string { return filepath.Join(h.lab.Share, h.Name) }
+
+func (h *Host) file(kind string) string { return filepath.Join(h.lab.dir, h.Name+"."+kind) }
+
+// Boot starts a host that was killed. Its disk holds what dom0 had flushed.
+func (h *Host) Boot(ctx context.Context) error {
+	started := time.Now()
+	log, err := os.Create(h.file("log"))
+	if err != nil {
+		return err
+	}
+	defer log.Close()
+	qemu, exited := exec.Command("qemu-system-x86_64", h.qemuArguments()...), make(chan struct{})
+	qemu.Dir, qemu.Stdout, qemu.Stderr = h.lab.images.host, log, log
+	qemu.SysProcAttr = &syscall.SysProcAttr{Setsid: true} // Ctrl-C is for the lab, which then stops its hosts
+	if err := h.lab.Start(qemu); err != nil {
+		return err
+	}
+	h.qemu, h.exited = qemu, exited
+	ctx, cancel := context.WithTimeout(ctx, bootTimeout)
+	defer cancel()
+	go func() {
+		_ = qemu.Wait()
+		close(exited)
+		cancel()
+	}()
+
+	if err := await(ctx, func() error { _, err := h.Run(ctx, "xl list"); return err }); err != nil {
+		console, _ := os.ReadFile(h.file("log"))
+		return fmt.Errorf("%s did not boot: %w\n%s", h.Name, err, tail(console))
+	}
+	h.lab.options.Logf("%s runs Xen %s with %s after %.0f s", h.Name, h.lab.options.Xen, h.Scheduler, time.Since(started).Seconds())
+	return nil
+}
+
+// Kill pulls the host's plug.
+func (h *Host) Kill() {
+	if h.qemu != nil {
+		_ = h.qemu.Process.Kill()
+		<-h.exited
+	}
+}
+
+// Console returns what Xen and dom0's kernel have printed since the host booted.
+func (h *Host) Console() string {
+	console, _ := os.ReadFile(h.file("log"))
+	return string(console)
+}
+
+func (h *Host) qemuArguments() []string {
+	options := h.lab.options
+	quote := func(path string) string { return strings.ReplaceAll(path, ",", ",,") }
+	dom0 := fmt.Sprintf("console=hvc0 quiet mitigations=off cryptomgr.notests host=%d xen=%s", h.number, options.Xen)
+	if options.Systemd {
+		dom0 += " systemd=yes"
+	}
+	arguments := []string{
+		// Without SVM and nested paging there are no PVH guests, and so no live migration.
+		"-accel", "tcg,thread=multi", "-cpu", "qemu64,+svm,+npt", "-smp", fmt.Sprint(options.CPUs), "-m", "1536",
+		"-nodefaults", "-display", "none", "-no-reboot", "-serial", "stdio",
+		"-drive", "if=virtio,format=raw,cache=unsafe,file=" + quote(h.file("img")),
+		"-virtfs", "local,mount_tag=share,security_model=none,multidevs=remap,path=" + quote(h.lab.Share),
+		"-kernel", "xen", "-initrd", "vmlinux " + dom0 + ",initrd",
+		"-append", "console=com1 dom0_mem=512M,max:512M dom0_max_vcpus=1 dom0_vcpus_pin bootscrub=0 " +
+			"smap=0 smep=0 xpti=0 spec-ctrl=no sched=" + h.Scheduler,
+	}
+	for i, tap := range []string{h.Name, h.Name + "c"} {
+		arguments = append(arguments,
+			"-netdev", fmt.Sprintf("tap,id=%s,ifname=%[1]s,script=no,downscript=no", tap),
+			"-device", fmt.Sprintf("virtio-net-pci,netdev=%s,mac=52:54:00:00:0%d:0%d,romfile=", tap, i, h.number))
+	}
+	if options.Capture {
+		arguments = append(arguments, "-object", "filter-dump,id=capture,maxlen=131072,netdev="+h.Name+",file="+quote(h.file("pcap")))
+	}
+	return arguments
+}
+
+// await retries until try succeeds, and returns its last error when the context ends.
+func await(ctx context.Context, try func() error) error {
+	for {
+		err := try()
+		if err == nil {
+			return nil
+		}
+		select {
+		case <-ctx.Done():
+			return err
+		case <-time.After(200 * time.Millisecond):
+		}
+	}
+}

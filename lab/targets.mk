@@ -1,0 +1,14 @@
+# These need root on Debian. XEN=4.20 picks the newer Xen. See docs/lab.md.
+XEN ?= 4.17
+HOSTS ?= credit,credit2
+export XEN
+
+.PHONY: lab-tools lab test-xen
+
+lab-tools:
+	apt-get update -qq
+	DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends \
+		qemu-system-x86 mmdebstrap cpio e2fsprogs gcc iproute2 libc6-dev socat xz-utils zstd
+
+lab:
+	go run ./lab/cmd/lab -hosts $(HOSTS)
