@@ -1,0 +1,95 @@
+package pki
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"time"
+)
+
+// Credentials are a member's key and certificate, and the CA that it trusts. They are immutable.
+type Credentials struct {
+	Peer
+	Certificate *x509.Certificate
+	Authority   *x509.Certificate
+	key         Key
+	roots       *x509.CertPool
+}
+
+// NewCredentials checks that the parts belong together, but not that they are still valid.
+func NewCredentials(key Key, certificateDER []byte, authority *x509.Certificate) (*Credentials, error) {
+	certificate, err := x509.ParseCertificate(certificateDER)
+	if err != nil {
+		return nil, err
+	}
+	peer, err := PeerOf(certificate)
+	if err != nil {
+		return nil, err
+	}
+	if !key.PublicKey.Equal(certificate.PublicKey) {
+		return nil, errors.New("the key does not match the certificate")
+	}
+	if err := certificate.CheckSignatureFrom(authority); err != nil {
+		return nil, fmt.Errorf("the CA did not sign the certificate: %w", err)
+	}
+	roots := x509.NewCertPool()
+	roots.AddCert(authority)
+	return &Credentials{peer, certificate, authority, key, roots}, nil
+}
+
+// PrivateKey returns the key, for a renewal.
+func (c *Credentials) PrivateKey() Key { return c.key }
+
+// Renewed returns these credentials with a new certificate.
+func (c *Credentials) Renewed(certificateDER []byte) (*Credentials, error) {
+	return NewCredentials(c.key, certificateDER, c.Authority)
+}
+
+// DueForRenewal is true once a third of the certificate's life has passed, and for
+// one that was issued while the clock was ahead.
+func (c *Credentials) DueForRenewal(now time.Time) bool {
+	issued := c.Certificate.NotBefore.Add(backdate)
+	return now.Before(c.Certificate.NotBefore) || now.Sub(issued) > c.Expires.Sub(issued)/3
+}
+
+// TLS returns the certificate to present. The CA follows it, for a joining host to pin.
+func (c *Credentials) TLS() *tls.Certificate {
+	return &tls.Certificate{Certificate: [][]byte{c.Certificate.Raw, c.Authority.Raw}, PrivateKey: c.key.PrivateKey, Leaf: c.Certificate}
+}
+
+// Roots returns a pool that holds the CA alone.
+func (c *Credentials) Roots() *x509.CertPool { return c.roots }
+
+// Verify checks that a certificate is of this cluster and valid now. It knows nothing of revocation.
+func (c *Credentials) Verify(certificate *x509.Certificate, now time.Time) (Peer, error) {
+	peer, err := verify(certificate, c.roots, now)
+	if err == nil && peer.Cluster != c.Cluster {
+		return Peer{}, foreign(peer)
+	}
+	return peer, err
+}
+
+func verify(certificate *x509.Certificate, roots *x509.CertPool, now time.Time) (Peer, error) {
+	peer, err := PeerOf(certificate)
+	if err != nil {
+		return Peer{}, err
+	}
+	if now.After(certificate.NotAfter) || now.Before(certificate.NotBefore) {
+		return Peer{}, fmt.Errorf("the certificate of %s is valid from %s to %s, and the time here is %s: check both clocks, or replace the expired certificate",
+			peer, stamp(certificate.NotBefore), stamp(certificate.NotAfter), stamp(now))
+	}
+	_, err = certificate.Verify(x509.VerifyOptions{Roots: roots, CurrentTime: now, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}})
+	if _, unknown := errors.AsType[x509.UnknownAuthorityError](err); unknown {
+		return Peer{}, foreign(peer)
+	} else if err != nil {
+		return Peer{}, fmt.Errorf("the certificate of %s: %w", peer, err)
+	}
+	return peer, nil
+}
+
+func foreign(peer Peer) error {
+	return fmt.Errorf("the certificate of %s is of another cluster (%q)", peer, peer.Cluster)
+}
+
+func stamp(t time.Time) string { return t.UTC().Format(time.RFC3339) }
