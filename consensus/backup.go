@@ -24,26 +24,25 @@ func (l *Log) Restore(r io.Reader) error {
 		return err
 	}
 	return l.Update(context.Background(), func(edit *Edit) error {
-		state := edit.State
-		state.Settings, state.Rules, state.Templates, state.Quotas = backup.Settings, backup.Rules, backup.Templates, backup.Quotas
-		state.Jobs, state.Pause = backup.Jobs, backup.Pause
-		if until := backup.Pause.GetUntil(); until != nil {
-			state.Pause.Until = durationpb.New(edit.Now + until.AsDuration() - backup.Clock.AsDuration())
+		if backup.ClusterId != edit.State.ClusterId {
+			return fmt.Errorf("the backup is of cluster %q, and this is %q", backup.ClusterId, edit.State.ClusterId)
 		}
-		restoreHosts(state, backup)
-		restoreVMs(state, backup)
-		known := state.LastId
-		state.LastId = max(state.LastId, backup.LastId)
-		for _, event := range backup.Events {
-			if backup.ClusterId != state.ClusterId || event.Id > known {
-				event.Id = edit.NextID()
-				edit.events = append(edit.events, event)
-			}
-		}
+		restoreDecisions(edit.State, backup, edit.Now)
 		edit.Record("vcsched", "cluster.restore", "", fmt.Sprintf("restored the backup of revision %d, from %s",
 			backup.Revision, backup.CommittedAt.AsTime().Format(time.RFC3339)))
 		return nil
 	})
+}
+
+// restoreDecisions moves the backup's records into state.
+func restoreDecisions(state, backup *pb.State, now time.Duration) {
+	state.Settings, state.Rules, state.Templates, state.Quotas = backup.Settings, backup.Rules, backup.Templates, backup.Quotas
+	state.Jobs, state.Pause = backup.Jobs, backup.Pause
+	if until := backup.Pause.GetUntil(); until != nil {
+		state.Pause.Until = durationpb.New(now + until.AsDuration() - backup.Clock.AsDuration())
+	}
+	restoreHosts(state, backup)
+	restoreVMs(state, backup)
 }
 
 func restoreHosts(state, backup *pb.State) {
@@ -56,7 +55,7 @@ func restoreHosts(state, backup *pb.State) {
 		if host.State == pb.HostState_HOST_STATE_DOWN {
 			host.State = pb.HostState_HOST_STATE_CORDONED
 		}
-		host.Evicted = current.GetEvicted()
+		host.Evicted, host.FencedRevision = current.GetEvicted(), current.GetFencedRevision()
 		state.Hosts[name] = host
 	}
 }
@@ -67,6 +66,7 @@ func restoreVMs(state, backup *pb.State) {
 		current := state.Vms[uuid]
 		// An old place could restart a VM that now runs elsewhere. Reports fill it in again.
 		vm.Host, vm.Stage = current.GetHost(), current.GetStage()
+		vm.StageSince, vm.Restarting = current.GetStageSince(), current.GetRestarting()
 		vm.CooldownUntil, vm.AvoidUntil = current.GetCooldownUntil(), current.GetAvoidUntil()
 		vms[uuid] = vm
 	}

@@ -82,9 +82,12 @@ func (Copy) EnumDescriptor() ([]byte, []int) {
 type Progress struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The digest of the last directive that this incarnation accepted.
-	Digest        uint64             `protobuf:"fixed64,1,opt,name=digest,proto3" json:"digest,omitempty"`
-	Migrations    []*MigrationStatus `protobuf:"bytes,2,rep,name=migrations,proto3" json:"migrations,omitempty"`
-	Orders        []*OrderStatus     `protobuf:"bytes,3,rep,name=orders,proto3" json:"orders,omitempty"`
+	Digest     uint64             `protobuf:"fixed64,1,opt,name=digest,proto3" json:"digest,omitempty"`
+	Migrations []*MigrationStatus `protobuf:"bytes,2,rep,name=migrations,proto3" json:"migrations,omitempty"`
+	Orders     []*OrderStatus     `protobuf:"bytes,3,rep,name=orders,proto3" json:"orders,omitempty"`
+	// The term and revision of that directive. They show that a report is newer than a decision.
+	Term          uint64 `protobuf:"varint,4,opt,name=term,proto3" json:"term,omitempty"`
+	Revision      uint64 `protobuf:"varint,5,opt,name=revision,proto3" json:"revision,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -138,6 +141,20 @@ func (x *Progress) GetOrders() []*OrderStatus {
 		return x.Orders
 	}
 	return nil
+}
+
+func (x *Progress) GetTerm() uint64 {
+	if x != nil {
+		return x.Term
+	}
+	return 0
+}
+
+func (x *Progress) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
 }
 
 // MigrationStatus is one end's account of a migration. It is on disk before it is told.
@@ -306,13 +323,15 @@ var File_vcsched_v1_progress_proto protoreflect.FileDescriptor
 const file_vcsched_v1_progress_proto_rawDesc = "" +
 	"\n" +
 	"\x19vcsched/v1/progress.proto\x12\n" +
-	"vcsched.v1\"\x90\x01\n" +
+	"vcsched.v1\"\xc0\x01\n" +
 	"\bProgress\x12\x16\n" +
 	"\x06digest\x18\x01 \x01(\x06R\x06digest\x12;\n" +
 	"\n" +
 	"migrations\x18\x02 \x03(\v2\x1b.vcsched.v1.MigrationStatusR\n" +
 	"migrations\x12/\n" +
-	"\x06orders\x18\x03 \x03(\v2\x17.vcsched.v1.OrderStatusR\x06orders\"\xc3\x01\n" +
+	"\x06orders\x18\x03 \x03(\v2\x17.vcsched.v1.OrderStatusR\x06orders\x12\x12\n" +
+	"\x04term\x18\x04 \x01(\x04R\x04term\x12\x1a\n" +
+	"\brevision\x18\x05 \x01(\x04R\brevision\"\xc3\x01\n" +
 	"\x0fMigrationStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +
 	"\x05ready\x18\x02 \x01(\bR\x05ready\x12\x16\n" +

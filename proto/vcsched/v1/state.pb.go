@@ -632,9 +632,11 @@ type HostRecord struct {
 	// VMs that were taken from it while it was down. Copies that it shows are destroyed.
 	Evicted []string `protobuf:"bytes,5,rep,name=evicted,proto3" json:"evicted,omitempty"`
 	// While draining: it has been seen empty.
-	Drained       bool `protobuf:"varint,6,opt,name=drained,proto3" json:"drained,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Drained bool `protobuf:"varint,6,opt,name=drained,proto3" json:"drained,omitempty"`
+	// The revision at which it was last fenced. No report older than that is acted on.
+	FencedRevision uint64 `protobuf:"varint,7,opt,name=fenced_revision,json=fencedRevision,proto3" json:"fenced_revision,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *HostRecord) Reset() {
@@ -709,6 +711,13 @@ func (x *HostRecord) GetDrained() bool {
 	return false
 }
 
+func (x *HostRecord) GetFencedRevision() uint64 {
+	if x != nil {
+		return x.FencedRevision
+	}
+	return 0
+}
+
 // VMRecord is what has been decided about one VM.
 type VMRecord struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
@@ -736,9 +745,12 @@ type VMRecord struct {
 	// Failed moves since the last that worked.
 	Failures uint32 `protobuf:"varint,17,opt,name=failures,proto3" json:"failures,omitempty"`
 	// The host that its last move failed to reach, and until when it is avoided.
-	Avoid         string               `protobuf:"bytes,18,opt,name=avoid,proto3" json:"avoid,omitempty"`
-	AvoidUntil    *durationpb.Duration `protobuf:"bytes,19,opt,name=avoid_until,json=avoidUntil,proto3" json:"avoid_until,omitempty"`
-	Vcpus         uint32               `protobuf:"varint,20,opt,name=vcpus,proto3" json:"vcpus,omitempty"`
+	Avoid      string               `protobuf:"bytes,18,opt,name=avoid,proto3" json:"avoid,omitempty"`
+	AvoidUntil *durationpb.Duration `protobuf:"bytes,19,opt,name=avoid_until,json=avoidUntil,proto3" json:"avoid_until,omitempty"`
+	Vcpus      uint32               `protobuf:"varint,20,opt,name=vcpus,proto3" json:"vcpus,omitempty"`
+	StageSince *durationpb.Duration `protobuf:"bytes,21,opt,name=stage_since,json=stageSince,proto3" json:"stage_since,omitempty"`
+	// It is being started again after a fence, not for the first time.
+	Restarting    bool `protobuf:"varint,22,opt,name=restarting,proto3" json:"restarting,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -913,6 +925,20 @@ func (x *VMRecord) GetVcpus() uint32 {
 	return 0
 }
 
+func (x *VMRecord) GetStageSince() *durationpb.Duration {
+	if x != nil {
+		return x.StageSince
+	}
+	return nil
+}
+
+func (x *VMRecord) GetRestarting() bool {
+	if x != nil {
+		return x.Restarting
+	}
+	return false
+}
+
 // Rule restricts where VMs run.
 type Rule struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1009,7 +1035,11 @@ type Job struct {
 	Id          uint64                 `protobuf:"varint,14,opt,name=id,proto3" json:"id,omitempty"`
 	SubmittedAt *timestamppb.Timestamp `protobuf:"bytes,15,opt,name=submitted_at,json=submittedAt,proto3" json:"submitted_at,omitempty"`
 	// A task failed to start, so the job ends as failed.
-	Failing       bool `protobuf:"varint,16,opt,name=failing,proto3" json:"failing,omitempty"`
+	Failing bool `protobuf:"varint,16,opt,name=failing,proto3" json:"failing,omitempty"`
+	// While queued: "quota", "room", "yield", "redundancy", "disk" or "turn".
+	WaitsFor string `protobuf:"bytes,17,opt,name=waits_for,json=waitsFor,proto3" json:"waits_for,omitempty"`
+	// While queued: it would fit if running jobs ended, so no later job may pass it.
+	HoldsQueue    bool `protobuf:"varint,18,opt,name=holds_queue,json=holdsQueue,proto3" json:"holds_queue,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1152,6 +1182,20 @@ func (x *Job) GetSubmittedAt() *timestamppb.Timestamp {
 func (x *Job) GetFailing() bool {
 	if x != nil {
 		return x.Failing
+	}
+	return false
+}
+
+func (x *Job) GetWaitsFor() string {
+	if x != nil {
+		return x.WaitsFor
+	}
+	return ""
+}
+
+func (x *Job) GetHoldsQueue() bool {
+	if x != nil {
+		return x.HoldsQueue
 	}
 	return false
 }
@@ -1431,7 +1475,7 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x04name\x18\x02 \x01(\tR\x04name\"P\n" +
 	"\x05Pause\x12\x16\n" +
 	"\x06paused\x18\x01 \x01(\bR\x06paused\x12/\n" +
-	"\x05until\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05until\"\xc7\x01\n" +
+	"\x05until\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05until\"\xf0\x01\n" +
 	"\n" +
 	"HostRecord\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
@@ -1440,7 +1484,8 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\vdrain_total\x18\x04 \x01(\rR\n" +
 	"drainTotal\x12\x18\n" +
 	"\aevicted\x18\x05 \x03(\tR\aevicted\x12\x18\n" +
-	"\adrained\x18\x06 \x01(\bR\adrained\"\xd7\x04\n" +
+	"\adrained\x18\x06 \x01(\bR\adrained\x12'\n" +
+	"\x0ffenced_revision\x18\a \x01(\x04R\x0efencedRevision\"\xb3\x05\n" +
 	"\bVMRecord\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
@@ -1465,12 +1510,17 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x05avoid\x18\x12 \x01(\tR\x05avoid\x12:\n" +
 	"\vavoid_until\x18\x13 \x01(\v2\x19.google.protobuf.DurationR\n" +
 	"avoidUntil\x12\x14\n" +
-	"\x05vcpus\x18\x14 \x01(\rR\x05vcpus\"l\n" +
+	"\x05vcpus\x18\x14 \x01(\rR\x05vcpus\x12:\n" +
+	"\vstage_since\x18\x15 \x01(\v2\x19.google.protobuf.DurationR\n" +
+	"stageSince\x12\x1e\n" +
+	"\n" +
+	"restarting\x18\x16 \x01(\bR\n" +
+	"restarting\"l\n" +
 	"\x04Rule\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12(\n" +
 	"\x04kind\x18\x02 \x01(\x0e2\x14.vcsched.v1.RuleKindR\x04kind\x12\x10\n" +
 	"\x03vms\x18\x03 \x03(\tR\x03vms\x12\x14\n" +
-	"\x05hosts\x18\x04 \x03(\tR\x05hosts\"\xc3\x03\n" +
+	"\x05hosts\x18\x04 \x03(\tR\x05hosts\"\x81\x04\n" +
 	"\x03Job\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05owner\x18\x02 \x01(\tR\x05owner\x12*\n" +
@@ -1489,7 +1539,10 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"request_id\x18\r \x01(\tR\trequestId\x12\x0e\n" +
 	"\x02id\x18\x0e \x01(\x04R\x02id\x12=\n" +
 	"\fsubmitted_at\x18\x0f \x01(\v2\x1a.google.protobuf.TimestampR\vsubmittedAt\x12\x18\n" +
-	"\afailing\x18\x10 \x01(\bR\afailing\"6\n" +
+	"\afailing\x18\x10 \x01(\bR\afailing\x12\x1b\n" +
+	"\twaits_for\x18\x11 \x01(\tR\bwaitsFor\x12\x1f\n" +
+	"\vholds_queue\x18\x12 \x01(\bR\n" +
+	"holdsQueue\"6\n" +
 	"\bTemplate\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06config\x18\x02 \x01(\tR\x06config\"]\n" +
@@ -1600,23 +1653,24 @@ var file_vcsched_v1_state_proto_depIdxs = []int32{
 	1,  // 18: vcsched.v1.VMRecord.stage:type_name -> vcsched.v1.Stage
 	23, // 19: vcsched.v1.VMRecord.cooldown_until:type_name -> google.protobuf.Duration
 	23, // 20: vcsched.v1.VMRecord.avoid_until:type_name -> google.protobuf.Duration
-	2,  // 21: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
-	3,  // 22: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
-	24, // 23: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
-	24, // 24: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
-	8,  // 25: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
-	9,  // 26: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
-	10, // 27: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
-	27, // 28: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
-	28, // 29: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
-	11, // 30: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
-	12, // 31: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
-	13, // 32: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
-	33, // [33:33] is the sub-list for method output_type
-	33, // [33:33] is the sub-list for method input_type
-	33, // [33:33] is the sub-list for extension type_name
-	33, // [33:33] is the sub-list for extension extendee
-	0,  // [0:33] is the sub-list for field type_name
+	23, // 21: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
+	2,  // 22: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
+	3,  // 23: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
+	24, // 24: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
+	24, // 25: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
+	8,  // 26: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
+	9,  // 27: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
+	10, // 28: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
+	27, // 29: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
+	28, // 30: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
+	11, // 31: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
+	12, // 32: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
+	13, // 33: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
+	34, // [34:34] is the sub-list for method output_type
+	34, // [34:34] is the sub-list for method input_type
+	34, // [34:34] is the sub-list for extension type_name
+	34, // [34:34] is the sub-list for extension extendee
+	0,  // [0:34] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_state_proto_init() }

@@ -9,6 +9,7 @@ package vcschedv1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -21,9 +22,80 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Trust is the replicated record of who belongs to the cluster.
+// Rotation is the stage of a change of the gossip key.
+type Rotation int32
+
+const (
+	// None is under way.
+	Rotation_ROTATION_UNSPECIFIED Rotation = 0
+	// Nodes learn the new key, which is the last.
+	Rotation_ROTATION_SPREADING Rotation = 1
+	// Nodes begin to send with the new key, which is the first.
+	Rotation_ROTATION_SWITCHING Rotation = 2
+)
+
+// Enum value maps for Rotation.
+var (
+	Rotation_name = map[int32]string{
+		0: "ROTATION_UNSPECIFIED",
+		1: "ROTATION_SPREADING",
+		2: "ROTATION_SWITCHING",
+	}
+	Rotation_value = map[string]int32{
+		"ROTATION_UNSPECIFIED": 0,
+		"ROTATION_SPREADING":   1,
+		"ROTATION_SWITCHING":   2,
+	}
+)
+
+func (x Rotation) Enum() *Rotation {
+	p := new(Rotation)
+	*p = x
+	return p
+}
+
+func (x Rotation) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Rotation) Descriptor() protoreflect.EnumDescriptor {
+	return file_vcsched_v1_trust_proto_enumTypes[0].Descriptor()
+}
+
+func (Rotation) Type() protoreflect.EnumType {
+	return &file_vcsched_v1_trust_proto_enumTypes[0]
+}
+
+func (x Rotation) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Rotation.Descriptor instead.
+func (Rotation) EnumDescriptor() ([]byte, []int) {
+	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{0}
+}
+
+// Trust is the replicated record of who belongs to the cluster. It holds secrets,
+// and leaves the controllers only in a backup.
 type Trust struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Rises with each change that agents must hear of.
+	Version uint64 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	// The CA's certificate and key, in PEM.
+	Authority []byte `protobuf:"bytes,2,opt,name=authority,proto3" json:"authority,omitempty"`
+	// Each by name.
+	Controllers map[string]*Member `protobuf:"bytes,3,rep,name=controllers,proto3" json:"controllers,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Agents      map[string]*Member `protobuf:"bytes,4,rep,name=agents,proto3" json:"agents,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Users       map[string]*Member `protobuf:"bytes,5,rep,name=users,proto3" json:"users,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The ids of removed members' keys.
+	Revoked     [][]byte      `protobuf:"bytes,6,rep,name=revoked,proto3" json:"revoked,omitempty"`
+	Invitations []*Invitation `protobuf:"bytes,7,rep,name=invitations,proto3" json:"invitations,omitempty"`
+	// The first encrypts, and all decrypt.
+	GossipKeys          [][]byte `protobuf:"bytes,8,rep,name=gossip_keys,json=gossipKeys,proto3" json:"gossip_keys,omitempty"`
+	Rotation            Rotation `protobuf:"varint,9,opt,name=rotation,proto3,enum=vcsched.v1.Rotation" json:"rotation,omitempty"`
+	ExpectedControllers uint32   `protobuf:"varint,10,opt,name=expected_controllers,json=expectedControllers,proto3" json:"expected_controllers,omitempty"`
+	// The expected controllers have all been present once, so scheduling has begun.
+	Formed        bool `protobuf:"varint,11,opt,name=formed,proto3" json:"formed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -58,16 +130,249 @@ func (*Trust) Descriptor() ([]byte, []int) {
 	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{0}
 }
 
+func (x *Trust) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *Trust) GetAuthority() []byte {
+	if x != nil {
+		return x.Authority
+	}
+	return nil
+}
+
+func (x *Trust) GetControllers() map[string]*Member {
+	if x != nil {
+		return x.Controllers
+	}
+	return nil
+}
+
+func (x *Trust) GetAgents() map[string]*Member {
+	if x != nil {
+		return x.Agents
+	}
+	return nil
+}
+
+func (x *Trust) GetUsers() map[string]*Member {
+	if x != nil {
+		return x.Users
+	}
+	return nil
+}
+
+func (x *Trust) GetRevoked() [][]byte {
+	if x != nil {
+		return x.Revoked
+	}
+	return nil
+}
+
+func (x *Trust) GetInvitations() []*Invitation {
+	if x != nil {
+		return x.Invitations
+	}
+	return nil
+}
+
+func (x *Trust) GetGossipKeys() [][]byte {
+	if x != nil {
+		return x.GossipKeys
+	}
+	return nil
+}
+
+func (x *Trust) GetRotation() Rotation {
+	if x != nil {
+		return x.Rotation
+	}
+	return Rotation_ROTATION_UNSPECIFIED
+}
+
+func (x *Trust) GetExpectedControllers() uint32 {
+	if x != nil {
+		return x.ExpectedControllers
+	}
+	return 0
+}
+
+func (x *Trust) GetFormed() bool {
+	if x != nil {
+		return x.Formed
+	}
+	return false
+}
+
+// Member is a node or a person with a certificate. Renewal keeps the key.
+type Member struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Role  string                 `protobuf:"bytes,2,opt,name=role,proto3" json:"role,omitempty"`
+	// PKIX, in DER.
+	PublicKey []byte `protobuf:"bytes,3,opt,name=public_key,json=publicKey,proto3" json:"public_key,omitempty"`
+	// Controllers only.
+	Address       string `protobuf:"bytes,4,opt,name=address,proto3" json:"address,omitempty"`
+	GossipAddress string `protobuf:"bytes,5,opt,name=gossip_address,json=gossipAddress,proto3" json:"gossip_address,omitempty"`
+	// No certificate is issued past this. Absent: renewal has no end.
+	Expires       *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=expires,proto3" json:"expires,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Member) Reset() {
+	*x = Member{}
+	mi := &file_vcsched_v1_trust_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Member) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Member) ProtoMessage() {}
+
+func (x *Member) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_trust_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Member.ProtoReflect.Descriptor instead.
+func (*Member) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Member) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Member) GetRole() string {
+	if x != nil {
+		return x.Role
+	}
+	return ""
+}
+
+func (x *Member) GetPublicKey() []byte {
+	if x != nil {
+		return x.PublicKey
+	}
+	return nil
+}
+
+func (x *Member) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *Member) GetGossipAddress() string {
+	if x != nil {
+		return x.GossipAddress
+	}
+	return ""
+}
+
+func (x *Member) GetExpires() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Expires
+	}
+	return nil
+}
+
+// Invitation is a join token that has been issued.
+type Invitation struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// SHA-256.
+	SecretHash []byte                 `protobuf:"bytes,1,opt,name=secret_hash,json=secretHash,proto3" json:"secret_hash,omitempty"`
+	Expires    *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=expires,proto3" json:"expires,omitempty"`
+	// It also admits controllers, while there are fewer than expected.
+	Controllers   bool `protobuf:"varint,3,opt,name=controllers,proto3" json:"controllers,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Invitation) Reset() {
+	*x = Invitation{}
+	mi := &file_vcsched_v1_trust_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Invitation) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Invitation) ProtoMessage() {}
+
+func (x *Invitation) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_trust_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Invitation.ProtoReflect.Descriptor instead.
+func (*Invitation) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Invitation) GetSecretHash() []byte {
+	if x != nil {
+		return x.SecretHash
+	}
+	return nil
+}
+
+func (x *Invitation) GetExpires() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Expires
+	}
+	return nil
+}
+
+func (x *Invitation) GetControllers() bool {
+	if x != nil {
+		return x.Controllers
+	}
+	return false
+}
+
 // HostTrust is the part of Trust that an agent needs.
 type HostTrust struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Version    uint64                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	Revoked    [][]byte               `protobuf:"bytes,2,rep,name=revoked,proto3" json:"revoked,omitempty"`
+	GossipKeys [][]byte               `protobuf:"bytes,3,rep,name=gossip_keys,json=gossipKeys,proto3" json:"gossip_keys,omitempty"`
+	// By name, without keys.
+	Controllers   []*Member `protobuf:"bytes,4,rep,name=controllers,proto3" json:"controllers,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *HostTrust) Reset() {
 	*x = HostTrust{}
-	mi := &file_vcsched_v1_trust_proto_msgTypes[1]
+	mi := &file_vcsched_v1_trust_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -79,7 +384,7 @@ func (x *HostTrust) String() string {
 func (*HostTrust) ProtoMessage() {}
 
 func (x *HostTrust) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_trust_proto_msgTypes[1]
+	mi := &file_vcsched_v1_trust_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -92,7 +397,97 @@ func (x *HostTrust) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HostTrust.ProtoReflect.Descriptor instead.
 func (*HostTrust) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{1}
+	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *HostTrust) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *HostTrust) GetRevoked() [][]byte {
+	if x != nil {
+		return x.Revoked
+	}
+	return nil
+}
+
+func (x *HostTrust) GetGossipKeys() [][]byte {
+	if x != nil {
+		return x.GossipKeys
+	}
+	return nil
+}
+
+func (x *HostTrust) GetControllers() []*Member {
+	if x != nil {
+		return x.Controllers
+	}
+	return nil
+}
+
+// NodeFile is what a node keeps on disk beside its certificate.
+type NodeFile struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Format uint32                 `protobuf:"varint,1,opt,name=format,proto3" json:"format,omitempty"`
+	// Where it listens unless its configuration says otherwise.
+	Address       string     `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
+	Trust         *HostTrust `protobuf:"bytes,3,opt,name=trust,proto3" json:"trust,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NodeFile) Reset() {
+	*x = NodeFile{}
+	mi := &file_vcsched_v1_trust_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NodeFile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NodeFile) ProtoMessage() {}
+
+func (x *NodeFile) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_trust_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NodeFile.ProtoReflect.Descriptor instead.
+func (*NodeFile) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *NodeFile) GetFormat() uint32 {
+	if x != nil {
+		return x.Format
+	}
+	return 0
+}
+
+func (x *NodeFile) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *NodeFile) GetTrust() *HostTrust {
+	if x != nil {
+		return x.Trust
+	}
+	return nil
 }
 
 var File_vcsched_v1_trust_proto protoreflect.FileDescriptor
@@ -100,9 +495,59 @@ var File_vcsched_v1_trust_proto protoreflect.FileDescriptor
 const file_vcsched_v1_trust_proto_rawDesc = "" +
 	"\n" +
 	"\x16vcsched/v1/trust.proto\x12\n" +
-	"vcsched.v1\"\a\n" +
-	"\x05Trust\"\v\n" +
-	"\tHostTrustB7Z5github.com/vcsched/vcsched/proto/vcsched/v1;vcschedv1b\x06proto3"
+	"vcsched.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xd3\x05\n" +
+	"\x05Trust\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x1c\n" +
+	"\tauthority\x18\x02 \x01(\fR\tauthority\x12D\n" +
+	"\vcontrollers\x18\x03 \x03(\v2\".vcsched.v1.Trust.ControllersEntryR\vcontrollers\x125\n" +
+	"\x06agents\x18\x04 \x03(\v2\x1d.vcsched.v1.Trust.AgentsEntryR\x06agents\x122\n" +
+	"\x05users\x18\x05 \x03(\v2\x1c.vcsched.v1.Trust.UsersEntryR\x05users\x12\x18\n" +
+	"\arevoked\x18\x06 \x03(\fR\arevoked\x128\n" +
+	"\vinvitations\x18\a \x03(\v2\x16.vcsched.v1.InvitationR\vinvitations\x12\x1f\n" +
+	"\vgossip_keys\x18\b \x03(\fR\n" +
+	"gossipKeys\x120\n" +
+	"\brotation\x18\t \x01(\x0e2\x14.vcsched.v1.RotationR\brotation\x121\n" +
+	"\x14expected_controllers\x18\n" +
+	" \x01(\rR\x13expectedControllers\x12\x16\n" +
+	"\x06formed\x18\v \x01(\bR\x06formed\x1aR\n" +
+	"\x10ControllersEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12(\n" +
+	"\x05value\x18\x02 \x01(\v2\x12.vcsched.v1.MemberR\x05value:\x028\x01\x1aM\n" +
+	"\vAgentsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12(\n" +
+	"\x05value\x18\x02 \x01(\v2\x12.vcsched.v1.MemberR\x05value:\x028\x01\x1aL\n" +
+	"\n" +
+	"UsersEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12(\n" +
+	"\x05value\x18\x02 \x01(\v2\x12.vcsched.v1.MemberR\x05value:\x028\x01\"\xc6\x01\n" +
+	"\x06Member\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04role\x18\x02 \x01(\tR\x04role\x12\x1d\n" +
+	"\n" +
+	"public_key\x18\x03 \x01(\fR\tpublicKey\x12\x18\n" +
+	"\aaddress\x18\x04 \x01(\tR\aaddress\x12%\n" +
+	"\x0egossip_address\x18\x05 \x01(\tR\rgossipAddress\x124\n" +
+	"\aexpires\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\"\x85\x01\n" +
+	"\n" +
+	"Invitation\x12\x1f\n" +
+	"\vsecret_hash\x18\x01 \x01(\fR\n" +
+	"secretHash\x124\n" +
+	"\aexpires\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\x12 \n" +
+	"\vcontrollers\x18\x03 \x01(\bR\vcontrollers\"\x96\x01\n" +
+	"\tHostTrust\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x18\n" +
+	"\arevoked\x18\x02 \x03(\fR\arevoked\x12\x1f\n" +
+	"\vgossip_keys\x18\x03 \x03(\fR\n" +
+	"gossipKeys\x124\n" +
+	"\vcontrollers\x18\x04 \x03(\v2\x12.vcsched.v1.MemberR\vcontrollers\"i\n" +
+	"\bNodeFile\x12\x16\n" +
+	"\x06format\x18\x01 \x01(\rR\x06format\x12\x18\n" +
+	"\aaddress\x18\x02 \x01(\tR\aaddress\x12+\n" +
+	"\x05trust\x18\x03 \x01(\v2\x15.vcsched.v1.HostTrustR\x05trust*T\n" +
+	"\bRotation\x12\x18\n" +
+	"\x14ROTATION_UNSPECIFIED\x10\x00\x12\x16\n" +
+	"\x12ROTATION_SPREADING\x10\x01\x12\x16\n" +
+	"\x12ROTATION_SWITCHING\x10\x02B7Z5github.com/vcsched/vcsched/proto/vcsched/v1;vcschedv1b\x06proto3"
 
 var (
 	file_vcsched_v1_trust_proto_rawDescOnce sync.Once
@@ -116,17 +561,38 @@ func file_vcsched_v1_trust_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_trust_proto_rawDescData
 }
 
-var file_vcsched_v1_trust_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_vcsched_v1_trust_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_vcsched_v1_trust_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_vcsched_v1_trust_proto_goTypes = []any{
-	(*Trust)(nil),     // 0: vcsched.v1.Trust
-	(*HostTrust)(nil), // 1: vcsched.v1.HostTrust
+	(Rotation)(0),                 // 0: vcsched.v1.Rotation
+	(*Trust)(nil),                 // 1: vcsched.v1.Trust
+	(*Member)(nil),                // 2: vcsched.v1.Member
+	(*Invitation)(nil),            // 3: vcsched.v1.Invitation
+	(*HostTrust)(nil),             // 4: vcsched.v1.HostTrust
+	(*NodeFile)(nil),              // 5: vcsched.v1.NodeFile
+	nil,                           // 6: vcsched.v1.Trust.ControllersEntry
+	nil,                           // 7: vcsched.v1.Trust.AgentsEntry
+	nil,                           // 8: vcsched.v1.Trust.UsersEntry
+	(*timestamppb.Timestamp)(nil), // 9: google.protobuf.Timestamp
 }
 var file_vcsched_v1_trust_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	6,  // 0: vcsched.v1.Trust.controllers:type_name -> vcsched.v1.Trust.ControllersEntry
+	7,  // 1: vcsched.v1.Trust.agents:type_name -> vcsched.v1.Trust.AgentsEntry
+	8,  // 2: vcsched.v1.Trust.users:type_name -> vcsched.v1.Trust.UsersEntry
+	3,  // 3: vcsched.v1.Trust.invitations:type_name -> vcsched.v1.Invitation
+	0,  // 4: vcsched.v1.Trust.rotation:type_name -> vcsched.v1.Rotation
+	9,  // 5: vcsched.v1.Member.expires:type_name -> google.protobuf.Timestamp
+	9,  // 6: vcsched.v1.Invitation.expires:type_name -> google.protobuf.Timestamp
+	2,  // 7: vcsched.v1.HostTrust.controllers:type_name -> vcsched.v1.Member
+	4,  // 8: vcsched.v1.NodeFile.trust:type_name -> vcsched.v1.HostTrust
+	2,  // 9: vcsched.v1.Trust.ControllersEntry.value:type_name -> vcsched.v1.Member
+	2,  // 10: vcsched.v1.Trust.AgentsEntry.value:type_name -> vcsched.v1.Member
+	2,  // 11: vcsched.v1.Trust.UsersEntry.value:type_name -> vcsched.v1.Member
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_trust_proto_init() }
@@ -139,13 +605,14 @@ func file_vcsched_v1_trust_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_trust_proto_rawDesc), len(file_vcsched_v1_trust_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   2,
+			NumEnums:      1,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_vcsched_v1_trust_proto_goTypes,
 		DependencyIndexes: file_vcsched_v1_trust_proto_depIdxs,
+		EnumInfos:         file_vcsched_v1_trust_proto_enumTypes,
 		MessageInfos:      file_vcsched_v1_trust_proto_msgTypes,
 	}.Build()
 	File_vcsched_v1_trust_proto = out.File
