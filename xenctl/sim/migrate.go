@@ -27,12 +27,14 @@ const (
 // Between banner and ready the stream is records: a kind, a length and that many bytes.
 const (
 	headerRecord = 'H' // a header in JSON
-	pagesRecord  = 'P' // zeros that stand for memory
+	pagesRecord  = 'P' // a number of bytes of memory, which are left out
 	finalRecord  = 'F' // the counters of the suspended guest
 
 	maxRecord = 16 << 20
 	copyStep  = 100 * time.Millisecond
-	scale     = 64 << 10
+
+	recordOverhead = 5
+	pagesSize      = recordOverhead + 8
 )
 
 type header struct {
@@ -46,10 +48,29 @@ type counters struct{ Work, Demand, Backlog float64 }
 // traces holds the functions of the guests that are being sent, which no stream can carry.
 var traces sync.Map
 
-// StreamScale is how many bytes of a real migration one byte of the stream stands for.
-func (h *Host) StreamScale() int64 { return scale }
+// sending holds the domains that are being sent.
+var sending sync.Map
 
-// Send implements xenctl.Migrator. It takes Memory × (1 + Dirty) / Bandwidth.
+type outgoing struct {
+	host *Host
+	id   xenctl.DomainID
+}
+
+// pretender is a stream that can count, pace and limit memory that is left out of it.
+type pretender interface {
+	// Pretend counts up to n bytes as having crossed, and returns how many.
+	Pretend(n int) (int, error)
+}
+
+func pretend(stream any, n int) (int, error) {
+	if p, ok := stream.(pretender); ok && n > 0 {
+		return p.Pretend(n)
+	}
+	return n, nil
+}
+
+// Send implements xenctl.Migrator. It sends Memory × (1 + Dirty) bytes, at Bandwidth
+// or the stream's pace if that is slower.
 func (h *Host) Send(ctx context.Context, id xenctl.DomainID, stream io.ReadWriteCloser) error {
 	defer stream.Close()
 	defer context.AfterFunc(ctx, func() { stream.Close() })()
@@ -60,6 +81,10 @@ func (h *Host) Send(ctx context.Context, id xenctl.DomainID, stream io.ReadWrite
 	if err := h.changeGuest(ctx, id, func(d *domain, _ time.Time) { head.Life, need = d.life, d.need }); err != nil {
 		return err
 	}
+	if _, busy := sending.LoadOrStore(outgoing{h, id}, true); busy {
+		return errors.New("failed to enable logdirty: the guest is already being sent")
+	}
+	defer sending.Delete(outgoing{h, id})
 	if trace := head.Life.Workload.Trace; trace != nil {
 		head.Trace, head.Life.Workload.Phases = uuid.NewString(), Steady(need).Phases
 		traces.Store(head.Trace, trace)
@@ -105,19 +130,9 @@ func (h *Host) sendGuest(ctx context.Context, id xenctl.DomainID, head header, s
 	if guest.Config.PCIPassthrough || guest.Config.VNUMA || guest.Config.Type == "pv" && h.config.NoPVMigration {
 		return errors.New("failed to enable logdirty")
 	}
-	bytes := float64(guest.Memory) * (1 + guest.Dirty)
-	duration := seconds(bytes / float64(h.config.Bandwidth))
-	steps := int(duration/copyStep) + 1
-	pages := make([]byte, min(max(0, (int(bytes/scale)-len(text))/steps-5), maxRecord))
-	for range steps {
-		select {
-		case <-ctx.Done():
-			return context.Cause(ctx)
-		case <-time.After(duration / time.Duration(steps)):
-		}
-		if err := writeRecord(stream, pagesRecord, pages); err != nil {
-			return err
-		}
+	bytes := int(float64(guest.Memory) * (1 + guest.Dirty))
+	if err := h.sendPages(ctx, bytes-2*recordOverhead-len(text)-binary.Size(counters{}), stream); err != nil {
+		return err
 	}
 	var final counters
 	err = h.change(ctx, id, func(d *domain, _ time.Time) error {
@@ -132,6 +147,31 @@ func (h *Host) sendGuest(ctx context.Context, id xenctl.DomainID, head header, s
 	}
 	text, _ = binary.Append(nil, binary.BigEndian, final)
 	return writeRecord(stream, finalRecord, text)
+}
+
+// sendPages sends records that stand for so many bytes, themselves included.
+func (h *Host) sendPages(ctx context.Context, bytes int, stream io.Writer) error {
+	step := max(pagesSize, int(float64(h.config.Bandwidth)*copyStep.Seconds()))
+	for bytes >= pagesSize {
+		began, want := time.Now(), min(bytes, step)
+		if bytes-want < pagesSize {
+			want = bytes
+		}
+		n, err := pretend(stream, want-pagesSize)
+		if err != nil {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		case <-time.After(seconds(float64(n)/float64(h.config.Bandwidth)) - time.Since(began)):
+		}
+		if err := writeRecord(stream, pagesRecord, binary.BigEndian.AppendUint64(nil, uint64(n))); err != nil {
+			return err
+		}
+		bytes -= n + pagesSize
+	}
+	return nil
 }
 
 // handOver passes the point of no return. Without an error, it knows whether the other copy runs.
@@ -226,6 +266,9 @@ func (h *Host) receiveMemory(ctx context.Context, id xenctl.DomainID, stream io.
 		if err != nil {
 			return err
 		}
+		if kind == pagesRecord && len(body) == 8 {
+			_, _ = pretend(stream, int(binary.BigEndian.Uint64(body)))
+		}
 		if kind != finalRecord {
 			continue
 		}
@@ -270,7 +313,7 @@ func writeRecord(stream io.Writer, kind byte, body []byte) error {
 }
 
 func readRecord(stream io.Reader) (kind byte, body []byte, err error) {
-	var head [5]byte
+	var head [recordOverhead]byte
 	if _, err := io.ReadFull(stream, head[:]); err != nil {
 		return 0, nil, err
 	}
