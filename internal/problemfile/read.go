@@ -4,6 +4,7 @@ package problemfile
 
 import (
 	"io"
+	"os"
 	"slices"
 	"strings"
 
@@ -25,6 +26,9 @@ const (
 
 var stateNames = []string{sched.Up: "up", sched.Cordoned: "cordoned", sched.Draining: "draining", sched.Down: "down"}
 
+// StateName is how a problem file spells a host's state.
+func StateName(state sched.HostState) string { return stateNames[state] }
+
 type (
 	value = strictyaml.Value
 	field = strictyaml.Field
@@ -37,6 +41,16 @@ func Read(name string, r io.Reader) (sched.Problem, error) {
 		return sched.Problem{}, err
 	}
 	return file.problem, nil
+}
+
+// ReadFile is Read for the file at path.
+func ReadFile(path string) (sched.Problem, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return sched.Problem{}, err
+	}
+	defer file.Close()
+	return Read(path, file)
 }
 
 type reader struct {

@@ -107,7 +107,7 @@ func (s syntax) host(host sched.Host) string {
 	e.add("name", s.name(host.Name))
 	e.add("cpu", number(host.CPU))
 	e.add("memory", s.size(int64(host.Memory)))
-	e.addIf(host.State != sched.Up, "state", s.name(stateNames[host.State]))
+	e.addIf(host.State != sched.Up, "state", s.name(StateName(host.State)))
 	return e.String()
 }
 
