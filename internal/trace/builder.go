@@ -1,0 +1,221 @@
+package trace
+
+import (
+	"bufio"
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"path"
+	"slices"
+	"strings"
+	"time"
+)
+
+// maxPending is how many samples wait in memory to go to the spool, VM by VM.
+const maxPending = 1 << 19
+
+// builder gathers samples, in any order, or jobs.
+type builder struct {
+	text      *bufio.Reader
+	format    Format
+	firstFile string
+	notes     []string
+	counts    map[string]int
+
+	dateOrder, decimalMark convention
+	clock                  clock
+
+	vms         map[string]*series
+	raw, sorted spool
+	pending     int
+
+	jobs              []Job
+	processors, nodes int
+}
+
+type series struct {
+	name    string
+	memory  int64
+	count   int
+	stored  []extent
+	pending []sample
+	// shift is added to its times.
+	shift float64
+}
+
+func newBuilder(options Options) *builder {
+	return &builder{
+		text: bufio.NewReaderSize(nil, maxLine), counts: map[string]int{}, vms: map[string]*series{},
+		dateOrder: convention{given: options.DateOrder}, decimalMark: convention{given: options.DecimalMark},
+	}
+}
+
+func (b *builder) close() {
+	b.raw.Close()
+	b.sorted.Close()
+}
+
+func (b *builder) note(text string) {
+	if !slices.Contains(b.notes, text) {
+		b.notes = append(b.notes, text)
+	}
+}
+
+// count adds one to a note that starts with a number.
+func (b *builder) count(text string) { b.counts[text]++ }
+
+func (b *builder) vm(name string) (*series, error) {
+	if vm, known := b.vms[name]; known {
+		return vm, nil
+	}
+	if len(b.vms) == maxVMs {
+		return nil, fmt.Errorf("more than the limit of %d VMs", maxVMs)
+	}
+	if len(name) > maxName {
+		return nil, fmt.Errorf("the name %s is longer than the limit of %d bytes", quote(name), maxName)
+	}
+	vm := &series{name: strings.Clone(name)}
+	b.vms[vm.name] = vm
+	return vm, nil
+}
+
+func (b *builder) add(vm *series, s sample) (err error) {
+	if vm.count++; vm.count > maxSeries {
+		return fmt.Errorf("VM %s has more than the limit of %d samples", quote(vm.name), maxSeries)
+	}
+	vm.pending = append(vm.pending, s)
+	if b.pending++; b.pending < max(maxPending, 16*len(b.vms)) {
+		return nil
+	}
+	b.pending = 0
+	for _, vm := range b.vms {
+		if len(vm.pending) > 0 && err == nil {
+			var stored extent
+			stored, err = b.raw.store(vm.pending)
+			vm.stored, vm.pending = append(vm.stored, stored), nil
+		}
+	}
+	return err
+}
+
+// samples returns a VM's samples in order of time, in seconds. Of several at one time it keeps the last.
+func (b *builder) samples(vm *series, buffer []sample) (samples []sample, err error) {
+	samples = buffer[:0]
+	for _, stored := range vm.stored {
+		if samples, err = b.raw.load(samples, stored); err != nil {
+			return nil, err
+		}
+	}
+	samples = append(samples, vm.pending...)
+	for i := range samples {
+		samples[i].at = b.clock.seconds(samples[i].at) + vm.shift
+	}
+	slices.SortStableFunc(samples, func(a, b sample) int { return cmp.Compare(a.at, b.at) })
+	slices.Reverse(samples)
+	samples = slices.CompactFunc(samples, func(a, b sample) bool { return a.at == b.at })
+	slices.Reverse(samples)
+	return samples, nil
+}
+
+func (b *builder) finish() (*Trace, error) {
+	t := &Trace{Format: b.format, spool: &b.sorted}
+	finish := b.finishVMs
+	if b.format == SWF {
+		finish = b.finishJobs
+	}
+	if err := finish(t); err != nil {
+		return nil, err
+	}
+	t.Notes = b.notes
+	for _, text := range slices.Sorted(maps.Keys(b.counts)) {
+		t.Notes = append(t.Notes, fmt.Sprintf("%d %s", b.counts[text], text))
+	}
+	return t, b.raw.Close()
+}
+
+func (b *builder) finishVMs(t *Trace) (err error) {
+	vms := slices.SortedFunc(maps.Values(b.vms), func(a, b *series) int { return cmp.Compare(a.name, b.name) })
+	if vms = slices.DeleteFunc(vms, func(vm *series) bool { return vm.count == 0 }); len(vms) == 0 {
+		return errors.New("it holds no samples")
+	}
+	if b.format == PlanetLab {
+		b.queueDays(vms)
+	}
+	if note := b.clock.settle(); note != "" {
+		b.note(note)
+	}
+	origin, step, err := b.measure(vms)
+	if err != nil {
+		return err
+	}
+	t.Step = step
+	folder := b.sharedFolder(vms)
+	var samples []sample
+	for _, s := range vms {
+		if samples, err = b.samples(s, samples); err != nil {
+			return err
+		}
+		if repeats := s.count - len(samples); repeats > 0 {
+			b.counts["rows repeat a VM and a time; the last of each counts"] += repeats
+		}
+		vm := VM{Name: strings.TrimPrefix(s.name, folder), Memory: s.memory}
+		for i := range samples {
+			samples[i].at = seconds(samples[i].at - origin).Seconds()
+			vm.Mean += float64(samples[i].need) / float64(len(samples))
+			vm.Peak = max(vm.Peak, float64(samples[i].need))
+		}
+		vm.Start, vm.End = seconds(samples[0].at), seconds(samples[len(samples)-1].at)+step
+		if vm.samples, err = b.sorted.store(samples); err != nil {
+			return err
+		}
+		s.pending = nil
+		t.VMs, t.Steps = append(t.VMs, vm), max(t.Steps, int((vm.End+step/2-1)/step))
+	}
+	return nil
+}
+
+// measure finds when the trace starts, and its step: the median of the VMs' median intervals.
+func (b *builder) measure(vms []*series) (origin float64, step time.Duration, err error) {
+	first, last := math.Inf(1), math.Inf(-1)
+	var samples []sample
+	var medians, intervals []float64
+	for _, vm := range vms {
+		if samples, err = b.samples(vm, samples); err != nil {
+			return 0, 0, err
+		}
+		first, last, intervals = min(first, samples[0].at), max(last, samples[len(samples)-1].at), intervals[:0]
+		for i, s := range samples[1:] {
+			intervals = append(intervals, s.at-samples[i].at)
+		}
+		if len(intervals) > 0 {
+			medians = append(medians, median(intervals))
+		}
+	}
+	if last-first > maxSeconds {
+		return 0, 0, errors.New("its times span more than 100 years: is one of them mistyped?")
+	}
+	if len(medians) == 0 {
+		return 0, 0, errors.New("no VM has samples at two different times")
+	}
+	if step = max(seconds(median(medians)), time.Millisecond); (last-first)/step.Seconds() > maxSteps {
+		return 0, 0, fmt.Errorf("its samples are %s apart and span %s, more than the limit of %d steps: is a time mistyped?",
+			step, seconds(last-first), maxSteps)
+	}
+	return first, step, nil
+}
+
+func median(values []float64) float64 {
+	slices.Sort(values)
+	return values[(len(values)-1)/2]
+}
+
+// sharedFolder is the folder that holds all the files, if VMs are named after files.
+func (b *builder) sharedFolder(vms []*series) string {
+	folder := path.Dir(vms[0].name) + "/"
+	if b.format == CSV || slices.ContainsFunc(vms, func(vm *series) bool { return !strings.HasPrefix(vm.name, folder) }) {
+		return ""
+	}
+	return folder
+}

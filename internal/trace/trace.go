@@ -1,0 +1,132 @@
+// Package trace reads workload traces: PlanetLab and Bitbrains folders, the
+// Standard Workload Format, and CSV. It tells them apart by their content.
+//
+// Samples wait in a temporary file once they outgrow a few megabytes, so memory
+// follows the number of VMs and the longest series, not the size of the trace.
+package trace
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"time"
+)
+
+// Format names a kind of trace.
+type Format string
+
+// The formats.
+const (
+	PlanetLab Format = "PlanetLab"
+	Bitbrains Format = "Bitbrains"
+	CSV       Format = "CSV"
+	SWF       Format = "SWF"
+)
+
+// Limits on a trace.
+const (
+	maxVMs     = 200_000
+	maxSteps   = 2_000_000
+	maxSeries  = 10_000_000
+	maxJobs    = 10_000_000
+	maxLine    = 64 << 10
+	maxName    = 512
+	maxCores   = 100_000
+	maxMemory  = 1 << 50
+	maxSeconds = 100 * 365 * 24 * 3600
+)
+
+// Options settle what a table leaves ambiguous. The zero value works each out from the table.
+type Options struct {
+	// DateOrder is "dmy" or "mdy".
+	DateOrder string
+	// DecimalMark is "." or ",".
+	DecimalMark string
+}
+
+// Trace holds either VMs or jobs. Times count from its start.
+type Trace struct {
+	Format Format
+	// Notes say how the reader took what was missing or odd.
+	Notes []string
+
+	// VMs are in order of name.
+	VMs []VM
+	// Step is the usual time between a VM's samples, and Steps of them cover the trace.
+	Step  time.Duration
+	Steps int
+
+	// Jobs are in order of submission.
+	Jobs []Job
+	// Processors is the size of the machine that ran the jobs, and Nodes, if not zero, its number of hosts.
+	Processors, Nodes int
+
+	spool *spool
+}
+
+// VM is a guest, which lives from its first sample until a step after its last.
+type VM struct {
+	Name string
+	// Memory is the most that it was given, in bytes, or zero if the trace does not say.
+	Memory     int64
+	Start, End time.Duration
+	// Mean and Peak are of its need, in cores.
+	Mean, Peak float64
+
+	samples extent
+}
+
+// Open reads the trace in a file, a folder or a tar archive, gzipped or not. Close it after use.
+func Open(path string, options Options) (*Trace, error) {
+	return read(path, options, func(visit visitor) error { return walkPath(path, visit) })
+}
+
+// Read is Open for a stream. The name is for errors.
+func Read(name string, r io.Reader, options Options) (*Trace, error) {
+	var input spool
+	defer input.Close()
+	size, err := io.Copy(&input, r)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return read(name, options, func(visit visitor) error {
+		return walkFile(file{label: name}, io.NewSectionReader(&input, 0, size), visit)
+	})
+}
+
+// read goes through the input a second time if a late row shows how to read earlier ones.
+func read(name string, options Options, walk func(visitor) error) (*Trace, error) {
+	if options.DateOrder != "" && options.DateOrder != dayFirst && options.DateOrder != monthFirst {
+		return nil, fmt.Errorf("the date order is %q; use %s or %s", options.DateOrder, dayFirst, monthFirst)
+	}
+	if options.DecimalMark != "" && options.DecimalMark != "." && options.DecimalMark != "," {
+		return nil, fmt.Errorf(`the decimal mark is %q; use "." or ","`, options.DecimalMark)
+	}
+	for {
+		b := newBuilder(options)
+		err := walk(b.readFile)
+		settled := Options{cmp.Or(options.DateOrder, b.dateOrder.proven()), cmp.Or(options.DecimalMark, b.decimalMark.proven())}
+		again := b.dateOrder.guessedWrong() || b.decimalMark.guessedWrong()
+		if err == nil && !again {
+			err = cmp.Or(b.decimalMark.unresolved(), b.dateOrder.unresolved())
+		}
+		if err == nil && !again {
+			var trace *Trace
+			if trace, err = b.finish(); err == nil {
+				return trace, nil
+			}
+			err = fmt.Errorf("%s: %w", name, err)
+		}
+		b.close()
+		if !again {
+			return nil, err
+		}
+		options = settled
+	}
+}
+
+// Close frees the samples.
+func (t *Trace) Close() error { return t.spool.Close() }
+
+// Duration is the time that a trace of VMs covers.
+func (t *Trace) Duration() time.Duration { return time.Duration(t.Steps) * t.Step }
