@@ -1,0 +1,90 @@
+// Keeps the current page loaded and drawn.
+/** @import {Overview, Status} from './lib/types.js' */
+import { ApiError, askLeader, askLocal } from './lib/api.js';
+import { h, render } from './lib/dom.js';
+import { seconds, sentence } from './lib/format.js';
+import { currentRoute, redraw, wishes } from './lib/route.js';
+import { pageFor } from './pages/index.js';
+import { login } from './pages/login.js';
+import { empty } from './parts/widgets.js';
+import { header, staleBanner } from './shell/header.js';
+import { onKey } from './shell/keys.js';
+
+const pollInterval = 2000;
+const staleAfter = 8000;
+
+/**
+ * The last answers that came. They stay on the page, marked, while newer ones fail.
+ * @type {{status?: Status, overview?: Overview, data?: any, freshAt: number, error?: ApiError}}
+ */
+const known = { freshAt: Date.now() };
+let latestLoad = 0;
+let timer = 0;
+
+async function load() {
+  clearTimeout(timer);
+  const thisLoad = ++latestLoad;
+  const route = currentRoute();
+  const answers = await Promise.allSettled([askLocal('GetStatus'), askLeader('GetOverview'), pageFor(route).load(route)]);
+  if (thisLoad !== latestLoad) return;
+
+  const [status, leaders, data] = answers.map(answer => answer.status === 'fulfilled' ? answer.value : undefined);
+  known.status = status ?? known.status;
+  known.overview = leaders?.overview ?? status?.overview ?? known.overview;
+  known.error = answers.find(answer => answer.status === 'rejected')?.reason;
+  known.data = refusal() || signedOut() ? undefined : data ?? known.data;
+  if (!known.error || refusal()) known.freshAt = Date.now() - 1000 * seconds(status?.age);
+  redraw();
+  if (!document.hidden && !signedOut()) timer = setTimeout(load, pollInterval);
+}
+
+/** An error about the page's subject, rather than about the connection. */
+const refusal = () => ['not_found', 'invalid_argument', 'failed_precondition'].includes(known.error?.code ?? '');
+const signedOut = () => known.error?.code === 'unauthenticated';
+
+function draw() {
+  const app = /** @type {Element} */ (document.getElementById('app'));
+  if (signedOut()) return render(app, login());
+
+  const route = currentRoute();
+  const page = pageFor(route);
+  const { status, overview, data, error, freshAt } = known;
+  const stale = Boolean(error && !refusal()) || Date.now() - freshAt > staleAfter;
+  const context = overview && { ...route, overview, admin: status?.role === 'administrator' };
+  render(app,
+    header(route.section, status, overview, stale),
+    stale && staleBanner(error, freshAt, status),
+    h('main', { key: `${route.section}/${route.name}`, tabindex: -1, class: stale && 'stale', 'aria-busy': String(!data && !error) },
+      data && context ? page.view(data, context)
+        : refusal() ? empty('Nothing here', sentence(error?.message))
+          : h('p.loading', null, 'Loading…')));
+  document.title = `${document.querySelector('h1')?.textContent ?? 'Cluster'} · vcsched`;
+}
+
+let drawing = false;
+wishes.addEventListener('draw', () => {
+  if (drawing) return;
+  drawing = true;
+  requestAnimationFrame(() => {
+    drawing = false;
+    draw();
+  });
+});
+wishes.addEventListener('load', load);
+
+addEventListener('hashchange', () => {
+  known.data = undefined;
+  if (refusal()) known.error = undefined;
+  draw();
+  scrollTo(0, 0);
+  document.querySelector('main')?.focus({ preventScroll: true });
+  load();
+});
+addEventListener('keydown', onKey);
+addEventListener('resize', redraw);
+document.addEventListener('visibilitychange', () => document.hidden || load());
+// Data goes stale while a request hangs, too.
+setInterval(() => Date.now() - known.freshAt > staleAfter && redraw(), 1000);
+
+draw();
+load();

@@ -1,0 +1,43 @@
+// The API's messages, as far as the dashboard reads them. Protobuf's JSON leaves out
+// fields that are zero or empty, and writes 64-bit numbers and durations as strings.
+
+/**
+ * @typedef {Partial<{leader: string, controllers: Controller[], settings: Settings, paused: boolean,
+ *   pauseLeft: string, minYield: number, avgYield: number, bound: number, budgetLeft: string, hosts: number,
+ *   staleHosts: number, vms: number, starvedVms: number, queuedJobs: number, migrations: Migration[],
+ *   lastRound: Round, redundancy: Redundancy, alerts: string[]}>} Overview
+ * @typedef {{name: string, address?: string, voter?: boolean, reachable?: boolean}} Controller
+ * @typedef {Partial<{mode: string, budget: string, budgetWindow: string}>} Settings
+ * @typedef {Partial<{holds: boolean, uncoveredHosts: string[], reason: string}>} Redundancy
+ * @typedef {Partial<{time: string, took: string, minYieldBefore: number, minYieldAfter: number, moves: Move[],
+ *   bytes: string, committed: boolean, reason: string, adviceId: string}>} Round
+ * @typedef {{vmUuid: string, vmName: string, source: string, target: string, bytes?: string, reason?: string}} Move
+ * @typedef {Move & {id: string, phase: string} & Partial<{footprint: string, estimate: string, error: string,
+ *   committedAt: string, cancelled: boolean}>} Migration
+ * @typedef {{name: string} & Partial<{state: string, stale: boolean, reportAge: string, address: string,
+ *   version: string, facts: HostFacts, load: HostLoad, memory: string, memoryUsed: string, need: number,
+ *   minYield: number, vms: number, drain: Drain, problems: string[]}>} Host
+ * @typedef {Partial<{backend: string, xenVersion: string, cpuVendor: string, schedulers: string[],
+ *   bridges: string[]}>} HostFacts
+ * @typedef {{cpu?: number, dom0?: {cpuUse?: number, availableMemory?: string}}} HostLoad
+ * @typedef {Partial<{total: number, left: number, moving: number, stuck: {vm: string, reason: string}[]}>} Drain
+ * @typedef {{uuid: string, name: string} & Partial<{host: string, yield: number, report: VMReport, stale: boolean,
+ *   job: string, pinned: boolean, ignored: boolean, restart: boolean, statedNeed: number, priority: number,
+ *   guarantee: number, immovable: string, movingTo: string, stage: string}>} VM
+ * @typedef {Partial<{state: string, need: number, smoothedNeed: number, confidence: number, use: number,
+ *   allocation: number, cap: number, weight: number, operatorCap: number, vcpus: number, memory: string,
+ *   shortOfMemory: boolean, oversized: boolean, facts: {type?: string}}>} VMReport
+ * @typedef {{name: string, state: string} & Partial<{owner: string, reason: string, tasks: number, template: string,
+ *   need: number, priority: number, guarantee: number, yield: number, submittedAt: string}>} Job
+ * @typedef {{id: string, time: string, kind: string, actor?: string, subject?: string, message?: string}} ClusterEvent
+ * @typedef {{controller: string, user?: string, role?: string, overview?: Overview, age?: string}} Status
+ * @typedef {{step?: string, series?: {name: string, values: number[]}[]}} History
+ */
+
+/**
+ * What every page is given.
+ * @typedef {{name: string, params: URLSearchParams}} Route
+ * @typedef {Route & {overview: Overview, admin: boolean}} Context
+ */
+
+export {};

@@ -1,0 +1,53 @@
+/** @import {Context, Drain, Host, Route, VM} from '../lib/types.js' */
+import { askLeader } from '../lib/api.js';
+import { toMapHost } from '../lib/cluster.js';
+import { h } from '../lib/dom.js';
+import { cores, count, integer, seconds, size, span } from '../lib/format.js';
+import { hostControls } from '../parts/actions.js';
+import { chart, coreScale, loadHistory, spanChooser, yieldScale } from '../parts/chart.js';
+import { eventTable, loadEvents } from '../parts/events.js';
+import { hostBadges, hostBars } from '../parts/hostcard.js';
+import { vmTable } from '../parts/vmtable.js';
+import { card, facts, heading, link, meter, warnings } from '../parts/widgets.js';
+
+/** @param {Route} route */
+export async function load({ name, params }) {
+  const [found, history, events] = await Promise.all([
+    /** @type {Promise<{host: Host, vms?: VM[]}>} */ (askLeader('GetHost', { host: name })),
+    loadHistory(params, { host: name }), loadEvents({ subject: name, limit: 20 }),
+  ]);
+  return { ...found, history, events };
+}
+
+/** @param {Awaited<ReturnType<load>>} data @param {Context} context */
+export function view({ host, vms = [], history, events }, { params, overview, admin }) {
+  const mapped = toMapHost(host, vms);
+  const dom0 = host.load?.dom0;
+  return [
+    heading([host.name, ...hostBadges(mapped)], [link('hosts', 'Hosts', ''), ` / ${count(host.vms, 'VM')}, `,
+      host.reportAge ? `reported ${span(seconds(host.reportAge))} ago` : 'no report'], admin && hostControls(host)),
+    warnings(host.problems),
+    host.drain && drainCard(host.drain),
+    h('section.card', { class: host.stale && 'silent' }, hostBars(mapped, overview.migrations ?? [])),
+    h('div.split.even', null,
+      card('CPU, in cores', spanChooser(params),
+        chart(history, coreScale, [['use', 'Use', 'main'], ['need', 'Need', 'second'], ['capacity', 'Capacity', 'limit']])),
+      card('Yield', null, chart(history, yieldScale, [['yield', 'Lowest on this host', 'main']]))),
+    h('div.split', null,
+      card('VMs', null, vmTable(vms, 'Host')),
+      card('Details', null, facts({
+        Address: host.address, Agent: host.version, Xen: host.facts?.xenVersion, 'Driven by': host.facts?.backend,
+        Scheduler: host.facts?.schedulers?.join(', '), CPU: host.facts?.cpuVendor, Bridges: host.facts?.bridges?.join(', '),
+        dom0: dom0?.availableMemory && `uses ${cores(dom0.cpuUse)} cores, ${size(dom0.availableMemory)} free`,
+        'N+1': overview.redundancy && (overview.redundancy.uncoveredHosts?.includes(host.name)
+          ? 'its VMs would not fit on the other hosts' : 'its VMs would fit on the other hosts'),
+      }))),
+    card('Events', null, eventTable(events)),
+  ];
+}
+
+/** @param {Drain} drain */
+const drainCard = ({ total = 0, left = 0, moving, stuck = [] }) => card('Drain',
+  left ? `${count(left, 'VM')} left of ${integer(total)}, ${integer(moving)} moving` : 'The host is empty',
+  meter(left ? Math.max(0, 1 - left / total) : 1),
+  stuck.length > 0 && h('ul.explanation', null, stuck.map(({ vm, reason }) => h('li', null, link('vms', vm), ` cannot leave: ${reason}`))));

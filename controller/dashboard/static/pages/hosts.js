@@ -1,0 +1,36 @@
+/** @import {Context, Host} from '../lib/types.js' */
+import { askLeader } from '../lib/api.js';
+import { level } from '../lib/cluster.js';
+import { h } from '../lib/dom.js';
+import { byName, cores, count, integer, seconds, size, span, word } from '../lib/format.js';
+import { matches } from '../lib/route.js';
+import { hostBadges } from '../parts/hostcard.js';
+import { limitOf, more, table } from '../parts/table.js';
+import { badge, chooser, empty, filterBox, heading, link, meter, warnings, yieldMark } from '../parts/widgets.js';
+
+export const load = () => askLeader('ListHosts');
+
+/** Silent hosts come before any yield. @param {Host} host */
+const wellness = host => host.stale ? -1 : host.minYield ?? 0;
+
+/** @param {{hosts?: Host[]}} data @param {Context} context */
+export function view({ hosts: all = [] }, { params, overview: { redundancy } }) {
+  const hosts = all.filter(host => matches(params, [host.name, word(host.state), host.stale ? 'silent' : '']))
+    .sort((a, b) => (params.get('order') === 'name' ? 0 : wellness(a) - wellness(b)) || byName(a.name, b.name));
+  return [
+    heading('Hosts', count(hosts.length, 'host'),
+      [filterBox(params, 'Filter by name or state'), chooser(params, 'order', [['', 'Worst first'], ['name', 'By name']])]),
+    warnings(redundancy && !redundancy.holds ? [`N+1 does not hold: ${redundancy.reason}`] : []),
+    h('section.card', null, table(hosts.slice(0, limitOf(params)), [
+      ['Host', host => h('span.row', null, link('hosts', host.name), hostBadges({ ...host, state: word(host.state) }),
+        host.problems && badge(count(host.problems.length, 'problem'), 'warn'))],
+      ['Need, of its cores', host => h('span.gauge', null,
+        meter((host.need ?? 0) / (host.load?.cpu ?? 0), level(host.minYield)), `${cores(host.need)} of ${cores(host.load?.cpu)}`)],
+      ['Memory', host => h('span.gauge', null,
+        meter(Number(host.memoryUsed) / Number(host.memory), 'level0'), `${size(host.memoryUsed)} of ${size(host.memory)}`)],
+      ['VMs', host => integer(host.vms), 'number'],
+      ['Lowest yield', host => host.stale || !host.vms ? '–' : yieldMark(host.minYield), 'number'],
+      ['Report age', host => host.reportAge ? span(seconds(host.reportAge)) : 'no report', 'number muted'],
+    ], empty('No hosts')), more(params, hosts.length)),
+  ];
+}

@@ -1,0 +1,54 @@
+/** @import {MapHost} from '../lib/cluster.js' */
+/** @import {Context, Route} from '../lib/types.js' */
+import { level, loadMap, satisfied } from '../lib/cluster.js';
+import { h } from '../lib/dom.js';
+import { cores, percent } from '../lib/format.js';
+import { clusterControls } from '../parts/actions.js';
+import { chart, loadHistory, spanChooser, yieldScale } from '../parts/chart.js';
+import { eventTable, loadEvents } from '../parts/events.js';
+import { hostMap } from '../parts/hostmap.js';
+import { migrationTable } from '../parts/migrations.js';
+import { activity, budgetStat, health, verdict, yieldStats } from '../parts/summary.js';
+import { table } from '../parts/table.js';
+import { card, empty, heading, link, meter, warnings } from '../parts/widgets.js';
+
+const shortList = 6;
+
+/** @param {Route} route */
+export async function load({ params }) {
+  // Only the events need a leader, and the rest is worth showing without them.
+  const [hosts, history, events] = await Promise.all([loadMap(), loadHistory(params), loadEvents({ limit: shortList }).catch(() => null)]);
+  return { hosts, history, events, starved: mostStarved(hosts) };
+}
+
+/** @param {MapHost[]} hosts */
+const mostStarved = hosts => hosts.filter(host => !host.stale)
+  .flatMap(host => host.vms.filter(vm => vm.yield < satisfied))
+  .sort((a, b) => a.yield - b.yield || b.need - a.need).slice(0, shortList);
+
+/** @param {string} href @param {string} text */
+const seeAll = (href, text) => h('a', { href }, text);
+
+/** @param {Awaited<ReturnType<load>>} data @param {Context} context */
+export function view({ hosts, history, events, starved }, context) {
+  const { overview, params } = context;
+  const migrations = overview.migrations ?? [];
+  return [
+    heading(verdict(overview), activity(overview), clusterControls(context)),
+    warnings(overview.alerts),
+    h('div.stats', null, yieldStats(overview), budgetStat(overview), health(overview)),
+    h('div.split', null,
+      card('Yield', spanChooser(params), chart(history, yieldScale,
+        [['min_yield', 'Minimum', 'main'], ['avg_yield', 'Average', 'second'], ['bound', 'Bound', 'limit']])),
+      card('Most starved', seeAll('#/vms', 'All VMs'), table(starved, [
+        ['VM', vm => link('vms', vm.name, vm.id)],
+        ['Host', vm => link('hosts', vm.host)],
+        ['Need', vm => cores(vm.need), 'number'],
+        ['Yield', vm => h('span.gauge', null, meter(vm.yield, level(vm.yield)), percent(vm.yield)), 'number'],
+      ], empty('Nobody is starved', 'A VM is starved when it gets under 99% of the CPU it needs.')))),
+    card('Hosts', seeAll('#/map', 'Open the map'),
+      hosts.length ? hostMap(hosts, migrations) : empty('No hosts yet', 'A host appears when its agent first reports.')),
+    migrations.length > 0 && card('Migrations under way', seeAll('#/plan', 'All migrations'), migrationTable(migrations.slice(0, shortList))),
+    events && card('Latest events', seeAll('#/events', 'All events'), eventTable(events)),
+  ];
+}

@@ -1,0 +1,64 @@
+/** @import {Child} from '../lib/dom.js' */
+import { h, render } from '../lib/dom.js';
+import { sentence } from '../lib/format.js';
+import { reload } from '../lib/route.js';
+
+/** Returns a modal dialog, which shows when first drawn. @param {string} label @param {string} [className] */
+export function openDialog(label, className = '') {
+  const dialog = Object.assign(document.createElement('dialog'), { className, ariaLabel: label });
+  let shown = false;
+  dialog.setAttribute('closedby', 'any');
+  dialog.onclose = () => dialog.remove();
+  document.body.append(dialog);
+  return {
+    close: () => dialog.close(),
+    /** @param {...Child} children */
+    draw(...children) {
+      render(dialog, ...children);
+      if (!shown) dialog.showModal();
+      shown = true;
+    },
+  };
+}
+
+/**
+ * Asks before acting. If the action fails, the dialog stays and says why.
+ * @param {{title: string, body: Child[], verb: string, done: string, run: (form: FormData) => Promise<unknown>}} action
+ */
+export function confirm({ title, body, verb, done, run }) {
+  const dialog = openDialog(title);
+
+  /** @param {SubmitEvent} event */
+  async function onsubmit(event) {
+    event.preventDefault();
+    const form = new FormData(/** @type {HTMLFormElement} */ (event.target));
+    draw(true);
+    try {
+      await run(form);
+      dialog.close();
+      toast(done);
+    } catch (error) {
+      draw(false, /** @type {Error} */ (error).message);
+    }
+    reload();
+  }
+
+  /** @param {boolean} busy @param {string} [problem] */
+  const draw = (busy, problem) => dialog.draw(h('form', { onsubmit },
+    h('h2', null, title), ...body,
+    problem && h('p.problem', { role: 'alert' }, sentence(problem)),
+    h('footer', null,
+      h('button', { type: 'button', autofocus: true, onclick: dialog.close }, 'Cancel'),
+      h('button.primary', { type: 'submit', disabled: busy }, verb))));
+  draw(false);
+}
+
+let toastTimer = 0;
+
+/** @param {string} message */
+function toast(message) {
+  const element = /** @type {Element} */ (document.getElementById('toast'));
+  element.textContent = message;
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => element.textContent = '', 4000);
+}

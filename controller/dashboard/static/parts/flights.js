@@ -1,0 +1,30 @@
+// Arrows over the map, from each migrating VM to the room that awaits it.
+/** @import {Migration} from '../lib/types.js' */
+import { h, render } from '../lib/dom.js';
+
+/** Its parent marks the ends with data-from and data-to. @param {Migration[]} migrations */
+export const flights = migrations => h('svg.flights', {
+  'aria-hidden': 'true',
+  drawn: (/** @type {Element} */ svg) => render(svg, migrations.map(migration => arrow(svg, migration))),
+});
+
+/** @param {Element} svg @param {Migration} migration */
+function arrow(svg, { id, phase }) {
+  const [from, to] = ['from', 'to'].map(end => svg.parentElement?.querySelector(`[data-${end}~="${CSS.escape(id)}"]`));
+  if (!from || !to) return [];
+  const [a, b] = [from, to].map(end => {
+    const origin = svg.getBoundingClientRect();
+    const box = end.getBoundingClientRect();
+    return { x: box.left + box.width / 2 - origin.left, y: box.bottom - 4 - origin.top };
+  });
+  const sag = Math.min(64, 16 + Math.hypot(b.x - a.x, b.y - a.y) / 5);
+  const bend = { x: (a.x + b.x) / 2 + sag * Math.sign(b.y - a.y), y: (a.y + b.y) / 2 + sag };
+  const d = `M${a.x},${a.y}Q${bend.x},${bend.y} ${b.x},${b.y}`;
+  const degrees = Math.atan2(b.y - bend.y, b.x - bend.x) * 180 / Math.PI;
+  return [
+    h('path.halo', { d }),
+    h('path.route', { d, class: phase === 'PHASE_QUEUED' && 'waiting' }),
+    h('circle', { cx: a.x, cy: a.y, r: 3.5 }),
+    h('path.head', { d: 'M3,0-8,5-8-5z', transform: `translate(${b.x},${b.y}) rotate(${degrees})` }),
+  ];
+}

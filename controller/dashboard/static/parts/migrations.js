@@ -1,0 +1,30 @@
+/** @import {Migration, Move} from '../lib/types.js' */
+import { h } from '../lib/dom.js';
+import { clock, size, word } from '../lib/format.js';
+import { icon } from './icons.js';
+import { table } from './table.js';
+import { badge, empty, link, meter } from './widgets.js';
+
+/** @param {Move} move */
+export const movedVM = move => link('vms', move.vmName, move.vmUuid);
+
+/** @param {Move} move */
+export const journey = move => h('span.journey', null, link('hosts', move.source), icon('arrow'), link('hosts', move.target));
+
+/** @param {Migration} migration */
+export function progress({ phase, cancelled, bytes = '0', estimate }) {
+  if (phase === 'PHASE_COPYING') return h('span.gauge', null, meter(Number(bytes) / Number(estimate)), `${size(bytes)} of ${size(estimate)}`);
+  if (phase === 'PHASE_FAILED' && cancelled) return badge('cancelled');
+  const troubled = ['PHASE_FAILED', 'PHASE_UNKNOWN', 'PHASE_ROLLING_BACK'].includes(phase);
+  return badge(word(phase), troubled ? 'warn' : phase === 'PHASE_DONE' ? '' : 'info');
+}
+
+/** @param {Migration[]} migrations */
+export const migrationTable = migrations => table(migrations, [
+  ['Committed', migration => clock(migration.committedAt), 'muted'],
+  ['VM', movedVM],
+  ['Hosts', journey],
+  ['State', progress],
+  ['Sent', migration => size(migration.bytes), 'number'],
+  ['Why', migration => migration.error || migration.reason, 'prose'],
+], empty('No migrations', 'None is under way, and none counts against the budget.'));

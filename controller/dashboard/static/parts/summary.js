@@ -1,0 +1,63 @@
+// The overview's words and figures.
+/** @import {Overview} from '../lib/types.js' */
+import { h } from '../lib/dom.js';
+import { count, integer, percent, seconds, size, span } from '../lib/format.js';
+import { icon } from './icons.js';
+import { meter, stat } from './widgets.js';
+
+/** @param {Overview} overview */
+const reporting = ({ hosts = 0, staleHosts = 0 }) => hosts - staleHosts;
+
+/** Is the cluster fair? @param {Overview} overview */
+export function verdict(overview) {
+  const { vms, starvedVms, staleHosts } = overview;
+  if (!reporting(overview)) return [icon('warning'), 'No host is reporting'];
+  if (!vms) return [icon('ok'), 'No VM is running'];
+  if (starvedVms) return [icon('warning'), `${integer(starvedVms)} of ${count(vms, 'VM')} ${starvedVms === 1 ? 'is' : 'are'} short of CPU`];
+  if (staleHosts) return [icon('warning'), `No starved VM in sight, but ${count(staleHosts, 'host')} ${staleHosts === 1 ? 'is' : 'are'} silent`];
+  return [icon('ok'), 'Every VM gets the CPU it needs'];
+}
+
+/** What is vcsched doing about it? @param {Overview} overview */
+export function activity({ migrations, lastRound: round }) {
+  const plan = (/** @type {string} */ text) => h('a', { href: '#/plan' }, text);
+  if (migrations?.length) return ['vcsched is moving ', plan(count(migrations.length, 'VM')), '.'];
+  if (round?.adviceId) {
+    return ['vcsched advises ', plan(count(round.moves?.length, 'migration')),
+      `, to take the minimum yield from ${percent(round.minYieldBefore)} to ${percent(round.minYieldAfter)} for ${size(round.bytes)}.`];
+  }
+  return round ? [plan('Last round'), `: ${round.reason}`] : 'No round has run yet.';
+}
+
+/** @param {Overview} overview */
+export function budgetStat({ budgetLeft = '0', settings = {} }) {
+  if (Number(budgetLeft) < 0) return stat('Budget left', 'No limit', 'on the bytes migrated');
+  return stat('Budget left', size(budgetLeft), meter(Number(budgetLeft) / Number(settings.budget)),
+    `of ${size(settings.budget)} in any ${span(seconds(settings.budgetWindow))}`);
+}
+
+/** @param {Overview} overview */
+export function yieldStats(overview) {
+  const { minYield = 0, avgYield = 0, bound } = overview;
+  if (!reporting(overview)) return [stat('Minimum yield', '–'), stat('Average yield', '–')];
+  return [
+    stat('Minimum yield', percent(minYield), meter(minYield), `no placement can pass ${percent(bound)}`),
+    stat('Average yield', percent(avgYield), meter(avgYield, 'second'), `${count(overview.vms, 'VM')} on ${count(overview.hosts, 'host')}`),
+  ];
+}
+
+/** @param {Overview} overview */
+export function health(overview) {
+  const { leader, controllers = [], hosts, staleHosts, redundancy } = overview;
+  const up = controllers.filter(({ reachable }) => reachable).length;
+  /** @param {string} name @param {boolean|undefined} well @param {string} text @param {string} [title] */
+  const row = (name, well, text, title) =>
+    h('li', { title }, icon(well === undefined ? 'unknown' : well ? 'ok' : 'warning'), h('b', null, name), h('span', null, text));
+  return h('div.card.stat', null, h('h2', null, 'Health'), h('ul.health', null,
+    row('Quorum', Boolean(leader) && up === controllers.length, leader ? `${up} of ${controllers.length} up, ${leader} leads` : 'no leader',
+      controllers.map(({ name, reachable }) => `${name}: ${reachable ? 'up' : 'unreachable'}`).join('\n')),
+    row('Agents', Boolean(hosts) && !staleHosts, `${integer(reporting(overview))} of ${integer(hosts)} reporting`),
+    row('N+1', redundancy && Boolean(redundancy.holds),
+      !redundancy ? 'not checked' : redundancy.holds ? 'any one host may fail' : `${count(redundancy.uncoveredHosts?.length, 'host')} not covered`,
+      redundancy?.reason)));
+}

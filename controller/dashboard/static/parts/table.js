@@ -1,0 +1,28 @@
+/** @import {Child} from '../lib/dom.js' */
+import { h } from '../lib/dom.js';
+import { integer } from '../lib/format.js';
+import { setParams } from '../lib/route.js';
+
+/**
+ * A column's style is "number" (to the right), "prose" (wraps, takes the spare width) or "muted".
+ * @template T
+ * @typedef {[title: string, cell: (row: T) => Child, style?: string]} Column
+ */
+
+/** @template T @param {T[]} rows @param {Column<T>[]} columns @param {Child} whenEmpty */
+export const table = (rows, columns, whenEmpty) => !rows.length ? whenEmpty : h('div.scroll', null, h('table', null,
+  h('thead', null, h('tr', null, columns.map(([title, , style]) => h('th', { class: style, scope: 'col' }, title)))),
+  h('tbody', null, rows.map(row => h('tr', null, columns.map(([, cell, style]) => h('td', { class: style }, cell(row))))))));
+
+const pageSize = 100;
+const mostRows = 2000;
+
+/** How many rows of a long list to show. @param {URLSearchParams} params */
+export const limitOf = params => Math.min(mostRows, Math.max(pageSize, parseInt(params.get('limit') ?? '') || 0));
+
+/** @param {URLSearchParams} params @param {number} total */
+export function more(params, total) {
+  const limit = limitOf(params);
+  return total > limit && h('footer.more', null, `${integer(limit)} of ${integer(total)}`,
+    limit < mostRows ? h('button', { onclick: () => setParams({ limit: 2 * limit }) }, 'Show more') : '; filter to see the rest');
+}

@@ -1,0 +1,35 @@
+/** @import {VM} from '../lib/types.js' */
+import { h } from '../lib/dom.js';
+import { cores, size, word } from '../lib/format.js';
+import { table } from './table.js';
+import { badge, empty, link, yieldMark } from './widgets.js';
+
+/** @param {VM} vm */
+export const vmBadges = vm => [
+  vm.stage && badge(word(vm.stage), vm.stage === 'STAGE_LOST' ? 'warn' : 'info'),
+  vm.report?.state && vm.report.state !== 'VM_STATE_RUNNING' && badge(word(vm.report.state)),
+  vm.movingTo && badge(`moving to ${vm.movingTo}`, 'info'),
+  vm.stale && badge('stale', 'warn'),
+  vm.report?.shortOfMemory && badge('short of memory', 'warn'),
+  vm.pinned && badge('pinned'),
+  vm.ignored && badge('ignored'),
+];
+
+/** A cap in cores. @param {number} [capPercent] */
+export const cap = capPercent => capPercent ? cores(capPercent / 100) : 'none';
+
+/** @param {VM[]} vms @param {'Host'|'Job'} [without] the column that would say the same in each row */
+export function vmTable(vms, without) {
+  /** @type {import('./table.js').Column<VM>[]} */
+  const columns = [
+    ['VM', vm => h('span.row', null, link('vms', vm.name, vm.uuid), vmBadges(vm))],
+    ['Host', vm => link('hosts', vm.host)],
+    ['Job', vm => link('jobs', vm.job)],
+    ['Yield', vm => vm.report ? yieldMark(vm.yield) : '–', 'number'],
+    ['Need', vm => cores(vm.report?.need), 'number'],
+    ['Use', vm => cores(vm.report?.use), 'number'],
+    ['Cap', vm => cap(vm.report?.cap), 'number'],
+    ['Memory', vm => size(vm.report?.memory), 'number'],
+  ];
+  return table(vms, columns.filter(([title]) => title !== without), empty('No VMs'));
+}

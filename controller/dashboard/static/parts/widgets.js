@@ -1,0 +1,64 @@
+// Small pieces that many pages share.
+/** @import {Child} from '../lib/dom.js' */
+import { level } from '../lib/cluster.js';
+import { h } from '../lib/dom.js';
+import { percent } from '../lib/format.js';
+import { href, setParams } from '../lib/route.js';
+import { icon } from './icons.js';
+
+/** @param {string} section @param {string} [name] @param {string} [id] */
+export const link = (section, name, id = name) => name ? h('a.name', { href: href(section, id) }, name) : '–';
+
+/** @param {string} text @param {''|'info'|'warn'} [tone] */
+export const badge = (text, tone = '') => h('span.badge', { class: tone }, text);
+
+/** A yield as a colour and a number. @param {number} [ratio] */
+export const yieldMark = ratio => h('span.yield', null, h('i.swatch', { class: level(ratio) }), percent(ratio));
+
+/** @param {number} ratio @param {string} [className] */
+export const meter = (ratio, className) =>
+  h('span.meter', null, h('i', { class: className, style: `width:${100 * Math.min(1, ratio || 0)}%` }));
+
+/** @param {Child} title @param {Child} subtitle @param {Child} [controls] */
+export const heading = (title, subtitle, controls) => h('div.heading', null,
+  h('div', null, h('h1', null, title), h('p', null, subtitle)), h('div.controls', null, controls));
+
+/** @param {string} title @param {Child} controls @param {...Child} body */
+export const card = (title, controls, ...body) =>
+  h('section.card', { 'aria-label': title }, h('header', null, h('h2', null, title), h('div.controls', null, controls)), ...body);
+
+/** @param {string} label @param {Child} value @param {...Child} notes */
+export const stat = (label, value, ...notes) =>
+  h('div.card.stat', null, h('h2', null, label), h('div.figure', null, value), h('div.note', null, ...notes));
+
+/** @param {string} title @param {Child} [hint] */
+export const empty = (title, hint) => h('div.empty', null, h('b', null, title), h('p', null, hint));
+
+/** @param {string[]} [messages] */
+export const warnings = (messages = []) => messages.length > 0 &&
+  h('ul.warnings', null, messages.map(message => h('li', null, icon('warning'), message)));
+
+/** Rows with no value are left out. @param {Record<string, Child>} rows */
+export const facts = rows => h('dl.facts', null,
+  Object.entries(rows).filter(([, value]) => value).map(([term, value]) => [h('dt', null, term), h('dd', null, value)]));
+
+/** @param {string[]} lines */
+export const explanation = lines => h('ul.explanation', null, lines.map(line => h('li', null, line)));
+
+/** @param {string} label @param {{label: string, chosen: boolean, disabled?: boolean, choose: () => void}[]} options */
+export const segmented = (label, options) => h('div.segmented', { role: 'group', 'aria-label': label },
+  options.map(({ label, chosen, disabled, choose }) =>
+    h('button', { 'aria-pressed': String(chosen), disabled, onclick: chosen ? undefined : choose }, label)));
+
+/**
+ * Chooses a parameter of the page. The option with the empty value is the default.
+ * @param {URLSearchParams} params @param {string} name @param {[value: string, label: string][]} options
+ */
+export const chooser = (params, name, options) => segmented(name, options.map(([value, label]) =>
+  ({ label, chosen: value === (params.get(name) ?? ''), choose: () => setParams({ [name]: value }) })));
+
+/** @param {URLSearchParams} params @param {string} placeholder */
+export const filterBox = (params, placeholder) => h('input.filter', {
+  type: 'search', placeholder, 'aria-label': placeholder, spellcheck: 'false', value: params.get('q') ?? '',
+  oninput: (/** @type {any} */ event) => setParams({ q: event.target.value, limit: '' }),
+});
