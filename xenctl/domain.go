@@ -93,6 +93,7 @@ type Disk struct {
 	Writable bool
 	// Share names the network storage that holds the disk, the same on every
 	// host that mounts it. It is empty when the disk cannot be shown to be shared.
+	// It equals Target for a disk that needs no mount, such as rbd:pool/image.
 	Share string
 }
 

@@ -21,6 +21,8 @@ type Host struct {
 	FreeMemory Bytes
 	Pools      []Pool
 	Bridges    []string
+	// Shares names the network filesystems that are mounted, as Disk.Share does.
+	Shares []string
 }
 
 // Pool is a cpupool: physical CPUs under one scheduler.

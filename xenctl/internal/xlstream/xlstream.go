@@ -1,0 +1,120 @@
+// Package xlstream knows the framing of what xl migrate and xl migrate-receive say to each other.
+package xlstream
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+)
+
+// The handshake, in order. The guest's image goes between Banner and Ready.
+const (
+	Banner = "xl migration receiver ready, send binary domain data.\n"
+	Ready  = "domain received, ready to unpause\x00"
+	// Go is the sender's permission to run the guest.
+	Go = "domain is yours, you are cleared to unpause\x00"
+	// Started is the receiver's report of success.
+	Started = "my copy unpause results are as follows\x00\x00"
+)
+
+// BufferSize is the size of the reads and writes that keep a migration fast.
+const BufferSize = 256 << 10
+
+const (
+	xlMagic    = "Xen saved domain, xl format\n \x00 \r\x04\x03\x02\x01"
+	libxlMagic = "LibxlFmt\x00\x00\x00\x02\x00\x00\x00\x00"
+	libxcMagic = "\xff\xff\xff\xff\xff\xff\xff\xffXENF"
+
+	versionTwoFlag = 2
+	endRecord      = 0
+	libxcRecord    = 1 // in libxl's layer: libxc's layer follows
+)
+
+var le = binary.LittleEndian
+
+// Expect reads one message of the handshake.
+func Expect(r io.Reader, message string) error {
+	got := make([]byte, len(message))
+	if _, err := io.ReadFull(r, got); err != nil {
+		return err
+	}
+	if string(got) != message {
+		return fmt.Errorf("read %q instead of %q", got, message)
+	}
+	return nil
+}
+
+// CopyConfig copies the start of an image: xl's header and the guest's configuration.
+func CopyConfig(to io.Writer, from io.Reader) error {
+	c := copier{to: to, from: from, buffer: make([]byte, BufferSize)}
+	c.config()
+	return c.err
+}
+
+// CopyImage copies one whole image and reads no further. It goes by the lengths
+// of records alone, so nothing in a guest's memory can pass for the end.
+func CopyImage(to io.Writer, from io.Reader) error {
+	c := copier{to: to, from: from, buffer: make([]byte, BufferSize)}
+	c.config()
+	c.header(len(libxlMagic), libxlMagic)
+	for kind := c.record(); kind != endRecord; kind = c.record() {
+		if kind == libxcRecord {
+			c.header(24+16, libxcMagic) // the image's header, then the domain's
+			for kind = c.record(); kind != endRecord; {
+				kind = c.record()
+			}
+		}
+	}
+	return c.err
+}
+
+// copier does nothing after its first error, and then reads every record as the last.
+type copier struct {
+	to     io.Writer
+	from   io.Reader
+	buffer []byte
+	err    error
+}
+
+func (c *copier) config() {
+	header := c.header(48, xlMagic)
+	if c.err == nil && le.Uint32(header[36:])&versionTwoFlag == 0 {
+		c.err = errors.New("the migration stream is in the format of Xen 4.5 or older")
+	}
+	c.body(uint64(le.Uint32(header[44:])))
+}
+
+func (c *copier) record() (kind uint32) {
+	header := c.header(8, "")
+	kind = le.Uint32(header)
+	c.body((uint64(le.Uint32(header[4:])) + 7) &^ 7)
+	if c.err != nil {
+		return endRecord
+	}
+	return kind
+}
+
+func (c *copier) body(size uint64) {
+	for size > 0 && c.err == nil {
+		size -= uint64(len(c.header(int(min(size, BufferSize)), "")))
+	}
+}
+
+// header copies size bytes if they start with magic. The result lasts until the next call.
+func (c *copier) header(size int, magic string) []byte {
+	data := c.buffer[:size]
+	if c.err != nil {
+		return data
+	}
+	if _, c.err = io.ReadFull(c.from, data); errors.Is(c.err, io.EOF) {
+		c.err = io.ErrUnexpectedEOF
+	}
+	if c.err == nil && string(data[:len(magic)]) != magic {
+		c.err = fmt.Errorf("the migration stream has %q where %q belongs", data[:len(magic)], magic)
+	}
+	if c.err == nil {
+		_, c.err = c.to.Write(data)
+	}
+	return data
+}

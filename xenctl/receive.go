@@ -1,0 +1,114 @@
+package xenctl
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"sync"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vcsched/vcsched/xenctl/internal/xlstream"
+)
+
+func (x *xl) Receive(ctx context.Context, stream io.ReadWriteCloser, release func() error) error {
+	closeStream := sync.OnceValue(stream.Close)
+	defer closeStream() //nolint:errcheck // the outcome is xl's
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	defer context.AfterFunc(ctx, func() { _ = closeStream() })()
+
+	stdin, toXL, err := os.Pipe()
+	if err != nil {
+		return err
+	}
+	defer toXL.Close()
+	defer stdin.Close()
+	// fromXL stays open until xl exits: if xl cannot write, it leaves its copy of the guest behind.
+	fromXL, stdout, err := os.Pipe()
+	if err != nil {
+		return err
+	}
+	defer fromXL.Close()
+	widen(toXL)
+	command := x.command("migrate-receive")
+	command.Stdin, command.Stdout = stdin, stdout
+	receiver, err := x.start(command)
+	stdin.Close()
+	stdout.Close()
+	if err != nil {
+		return err
+	}
+
+	patience, stop := x.afterGrace(ctx)
+	defer stop()
+	exited := make(chan error, 1)
+	go func() { exited <- receiver.wait(patience) }()
+	defer context.AfterFunc(patience, func() { toXL.Close(); fromXL.Close() })()
+
+	err = admit(stream, fromXL, toXL, release)
+	toXL.Close() // unless it has had permission, xl now destroys its copy
+	if err == nil {
+		err = relayReport(stream, fromXL)
+	}
+	_ = closeStream()
+	xlErr := <-exited
+	if err != nil {
+		return withCause(ctx, err, xlErr)
+	}
+	return nil
+}
+
+// admit relays a migration up to the sender's permission to run the guest, which xl gets only if release agrees.
+func admit(stream io.ReadWriter, fromXL io.Reader, toXL io.Writer, release func() error) error {
+	if err := relay(stream, fromXL, xlstream.Banner); err != nil {
+		return fmt.Errorf("greeting the sender: %w", err)
+	}
+	if err := xlstream.CopyImage(toXL, stream); err != nil {
+		return fmt.Errorf("copying the guest: %w", err)
+	}
+	if err := relay(stream, fromXL, xlstream.Ready); err != nil {
+		return fmt.Errorf("asking to run the guest: %w", err)
+	}
+	if err := xlstream.Expect(stream, xlstream.Go); err != nil {
+		return fmt.Errorf("waiting for permission to run the guest: %w", err)
+	}
+	if err := release(); err != nil {
+		return err
+	}
+	_, err := io.WriteString(toXL, xlstream.Go)
+	return err
+}
+
+func relay(to io.Writer, from io.Reader, message string) error {
+	if err := xlstream.Expect(from, message); err != nil {
+		return err
+	}
+	_, err := io.WriteString(to, message)
+	return err
+}
+
+// relayReport returns nil if the guest has started and the sender was told.
+func relayReport(stream io.Writer, fromXL io.Reader) error {
+	report := make([]byte, len(xlstream.Started))
+	if _, err := io.ReadFull(fromXL, report); err != nil {
+		return fmt.Errorf("starting the guest: %w", err)
+	}
+	_, err := stream.Write(report)
+	if string(report) == xlstream.Started {
+		return err
+	}
+	// xl destroys its copy, and then hands the guest back.
+	return errors.Join(errors.New("xl could not rename or unpause the guest"), relay(stream, fromXL, xlstream.Go))
+}
+
+// widen lets xl and this process each move more at a turn, where the kernel allows.
+func widen(pipe *os.File) {
+	const setPipeSize = 1031 // F_SETPIPE_SZ, which only Linux defines
+	if raw, err := pipe.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { _, _ = unix.FcntlInt(fd, setPipeSize, 1<<20) })
+	}
+}

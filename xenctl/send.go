@@ -1,0 +1,176 @@
+package xenctl
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/vcsched/vcsched/xenctl/internal/xlstream"
+)
+
+func (h *hypervisor) Send(ctx context.Context, id DomainID, stream io.ReadWriteCloser) error {
+	closeStream := sync.OnceValue(stream.Close)
+	defer closeStream() //nolint:errcheck // the outcome is xl's
+	guest, err := h.guest(ctx, id)
+	if err != nil {
+		return err
+	}
+	if guest.State != Running {
+		return fmt.Errorf("domain %d is not running, and would not answer a request to suspend", id)
+	}
+	release, err := h.monitors.hold(id)
+	if err != nil {
+		return err
+	}
+	defer h.wakeMonitors(ctx)
+	defer release()
+	defer context.AfterFunc(ctx, func() { _ = closeStream() })()
+
+	var streamErr error
+	err = h.migrate(ctx, id, func(fromXL, toXL *os.File) {
+		var answers sync.WaitGroup
+		answers.Go(func() {
+			_, _ = io.Copy(toXL, stream)
+			toXL.Close()
+			_ = closeStream()
+		})
+		// Hiding WriteTo and ReadFrom keeps the large buffer in use.
+		_, streamErr = io.CopyBuffer(struct{ io.Writer }{stream}, struct{ io.Reader }{fromXL}, make([]byte, xlstream.BufferSize))
+		fromXL.Close()
+		_ = closeStream()
+		answers.Wait()
+	})
+	if err != nil {
+		return withCause(ctx, streamErr, err)
+	}
+	return nil
+}
+
+// withCause puts the reason why the stream ended, if there is one, before what xl made of that.
+func withCause(ctx context.Context, streamErr, xlErr error) error {
+	if ctx.Err() != nil {
+		streamErr = context.Cause(ctx)
+	}
+	switch {
+	case streamErr == nil || errors.Is(streamErr, os.ErrClosed) && xlErr != nil:
+		return xlErr
+	case xlErr == nil:
+		return streamErr
+	default:
+		return fmt.Errorf("%w; %w", streamErr, xlErr)
+	}
+}
+
+// migrate runs xl migrate, with talk in the place of the receiver.
+func (x *xl) migrate(ctx context.Context, id DomainID, talk func(fromXL, toXL *os.File)) error {
+	// xl insists on running a shell command as its transport. This one only lends us
+	// its two pipes, through /proc, which spares a relay process and a copy of every byte.
+	const lendPipes = "exec 5<&0 6>&1; echo $$ >&3; read done <&4"
+	pids, pidsEnd, err := os.Pipe()
+	if err != nil {
+		return err
+	}
+	defer pids.Close()
+	defer pidsEnd.Close()
+	lentEnd, lent, err := os.Pipe()
+	if err != nil {
+		return err
+	}
+	defer lent.Close()
+	defer lentEnd.Close()
+	command := x.command("migrate", "-s", "", id.argument(), lendPipes)
+	command.ExtraFiles = []*os.File{pidsEnd, lentEnd}
+	sender, err := x.start(command)
+	if err != nil {
+		return err
+	}
+
+	exited, markExited := context.WithCancel(context.Background())
+	var talking sync.WaitGroup
+	var pipeErr error
+	talking.Go(func() {
+		defer lent.Close()
+		defer context.AfterFunc(exited, func() { pids.Close() })()
+		var pid int
+		if _, err := fmt.Fscanln(pids, &pid); err != nil {
+			return // xl failed before it needed a transport
+		}
+		fromXL, fromErr := os.OpenFile(fmt.Sprintf("/proc/%d/fd/5", pid), os.O_RDONLY|syscall.O_NONBLOCK, 0)
+		toXL, toErr := os.OpenFile(fmt.Sprintf("/proc/%d/fd/6", pid), os.O_WRONLY|syscall.O_NONBLOCK, 0)
+		lent.Close()
+		closePipes := func() { fromXL.Close(); toXL.Close() }
+		defer closePipes()
+		if pipeErr = errors.Join(fromErr, toErr); pipeErr == nil {
+			defer context.AfterFunc(exited, closePipes)()
+			widen(fromXL)
+			talk(fromXL, toXL)
+		}
+	})
+	patience, stop := x.afterGrace(ctx)
+	defer stop()
+	err = sender.wait(patience)
+	markExited()
+	talking.Wait()
+	return errors.Join(pipeErr, err)
+}
+
+// afterGrace ends a while after ctx does. By then an xl whose stream was closed is hung, and killing it does no more harm.
+func (x *xl) afterGrace(ctx context.Context) (context.Context, context.CancelFunc) {
+	patience, cancel := context.WithCancel(context.Background())
+	stop := context.AfterFunc(ctx, func() { time.AfterFunc(x.grace, cancel) })
+	return patience, func() { stop(); cancel() }
+}
+
+// Resume starts a migration and breaks it off, whereupon xl resumes the guest and its device
+// model. Xen has had xl resume only since 4.20, and this way works with every release.
+func (h *hypervisor) Resume(ctx context.Context, id DomainID) error {
+	guest, err := h.guest(ctx, id)
+	if err != nil {
+		return err
+	}
+	if guest.State != Suspended {
+		return fmt.Errorf("domain %d is not suspended", id)
+	}
+	release, err := h.monitors.hold(id)
+	if err != nil {
+		return err
+	}
+	defer h.wakeMonitors(ctx)
+	defer release()
+
+	if name, away := strings.CutSuffix(guest.Name, MigratedAwaySuffix); away {
+		if _, err := h.run(ctx, "rename", "--", id.argument(), name); err != nil {
+			return err
+		}
+	}
+	migrateErr := h.migrate(ctx, id, func(fromXL, toXL *os.File) {
+		// xl resumes the guest only if the failure comes after the configuration.
+		if _, err := toXL.WriteString(xlstream.Banner); err == nil {
+			_ = xlstream.CopyConfig(io.Discard, fromXL)
+		}
+	})
+	if guest, err = h.guest(ctx, id); err == nil && guest.State == Suspended {
+		return fmt.Errorf("domain %d stays suspended: %w", id, migrateErr)
+	}
+	return err
+}
+
+func (h *hypervisor) Quiesce(ctx context.Context) error {
+	if err := h.awaitOrphans(ctx); err != nil {
+		return err
+	}
+	return h.monitors.wake(ctx, h)
+}
+
+// wakeMonitors tries even if ctx has ended. If it fails, the next call makes up for that.
+func (h *hypervisor) wakeMonitors(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 30*time.Second)
+	defer cancel()
+	_ = h.monitors.wake(ctx, h)
+}

@@ -1,0 +1,120 @@
+package xenctl
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+var errDom0 = errors.New("dom0 is not a guest")
+
+func (h *hypervisor) Pause(ctx context.Context, id DomainID) error {
+	return h.act(ctx, "pause", id, Paused)
+}
+
+func (h *hypervisor) Unpause(ctx context.Context, id DomainID) error {
+	return h.act(ctx, "unpause", id, Running, Suspended)
+}
+
+func (h *hypervisor) Shutdown(ctx context.Context, id DomainID) error {
+	// With -F, an HVM guest without PV drivers has its power button pressed.
+	return h.act(ctx, "shutdown -F", id, Dying)
+}
+
+func (h *hypervisor) Destroy(ctx context.Context, id DomainID) error {
+	defer h.wakeMonitors(ctx)
+	return h.act(ctx, "destroy", id)
+}
+
+// act runs a command on a guest, unless its state leaves nothing to do. It looks
+// first because xl pause and xl unpause report success whatever happened.
+func (h *hypervisor) act(ctx context.Context, command string, id DomainID, needless ...DomainState) error {
+	guest, err := h.guest(ctx, id)
+	if err != nil || slices.Contains(needless, guest.State) {
+		return err
+	}
+	_, err = h.run(ctx, append(strings.Fields(command), id.argument())...)
+	return explain(ctx, h, id, err)
+}
+
+func (h *hypervisor) guest(ctx context.Context, id DomainID) (Domain, error) {
+	if id == Dom0 {
+		return Domain{}, errDom0
+	}
+	return findDomain(ctx, h, id)
+}
+
+func (h *hypervisor) Create(ctx context.Context, config string) (DomainID, error) {
+	file, err := h.tempFile()
+	if err != nil {
+		return 0, err
+	}
+	defer discard(file)
+	if _, err := file.WriteString(config + "\n"); err != nil {
+		return 0, err
+	}
+
+	// xl does not say which domain it made, so a dry run finds the name first.
+	parsed, err := h.run(ctx, "create", "-n", "-q", file.Name())
+	if err != nil {
+		return 0, err
+	}
+	var guest libxlConfig
+	if err := json.NewDecoder(strings.NewReader(parsed)).Decode(&guest); err != nil {
+		return 0, notJSON(err)
+	}
+	domains, err := h.Domains(ctx)
+	if err != nil {
+		return 0, err
+	}
+	// Xen would let two domains have one UUID.
+	if i := slices.IndexFunc(domains, func(d Domain) bool { return d.UUID == guest.Create.UUID && d.State != Dying }); i >= 0 {
+		return 0, fmt.Errorf("domain %d, %q, already has the UUID %s", domains[i].ID, domains[i].Name, domains[i].UUID)
+	}
+
+	create, err := h.start(h.command("create", "-p", "-q", file.Name()))
+	if err != nil {
+		return 0, err
+	}
+	if err := create.wait(ctx); err != nil {
+		return 0, errors.Join(ctx.Err(), err)
+	}
+	if domains, err = h.Domains(ctx); err != nil {
+		return 0, err
+	}
+	for _, d := range domains {
+		if d.Name == guest.Create.Name {
+			return d.ID, nil
+		}
+	}
+	return 0, fmt.Errorf("guest %q was built, and is gone", guest.Create.Name)
+}
+
+func (h *hypervisor) GuestMemory(ctx context.Context, id DomainID) (GuestMemory, error) {
+	home := "/local/domain/" + id.argument()
+	total, totalErr := h.store.Read(ctx, home+"/data/meminfo_total")
+	available, availableErr := h.store.Read(ctx, home+"/data/meminfo_free")
+	err := cmp.Or(totalErr, availableErr)
+	if errors.Is(err, fs.ErrNotExist) {
+		if _, err = h.store.Read(ctx, home); errors.Is(err, fs.ErrNotExist) {
+			err = noDomain(id)
+		}
+	}
+	return parseGuestMemory(total, available), err
+}
+
+// parseGuestMemory reads two counts of KiB that the guest wrote.
+func parseGuestMemory(total, available string) GuestMemory {
+	all, totalErr := strconv.ParseUint(strings.TrimSpace(total), 10, 40)
+	free, freeErr := strconv.ParseUint(strings.TrimSpace(available), 10, 40)
+	if totalErr != nil || freeErr != nil || free > all {
+		return GuestMemory{}
+	}
+	return GuestMemory{Bytes(all) << 10, Bytes(free) << 10}
+}
