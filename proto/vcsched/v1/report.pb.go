@@ -923,8 +923,10 @@ type Carried struct {
 	Confidence     float64                `protobuf:"fixed64,4,opt,name=confidence,proto3" json:"confidence,omitempty"`
 	OperatorCap    uint32                 `protobuf:"varint,5,opt,name=operator_cap,json=operatorCap,proto3" json:"operator_cap,omitempty"`
 	OperatorWeight uint32                 `protobuf:"varint,6,opt,name=operator_weight,json=operatorWeight,proto3" json:"operator_weight,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// How much time the smoothed need stands for.
+	History       *durationpb.Duration `protobuf:"bytes,7,opt,name=history,proto3" json:"history,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Carried) Reset() {
@@ -997,6 +999,13 @@ func (x *Carried) GetOperatorWeight() uint32 {
 		return x.OperatorWeight
 	}
 	return 0
+}
+
+func (x *Carried) GetHistory() *durationpb.Duration {
+	if x != nil {
+		return x.History
+	}
+	return nil
 }
 
 var File_vcsched_v1_report_proto protoreflect.FileDescriptor
@@ -1092,7 +1101,7 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x04Disk\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12\x1a\n" +
 	"\bwritable\x18\x02 \x01(\bR\bwritable\x12\x14\n" +
-	"\x05share\x18\x03 \x01(\tR\x05share\"\xd5\x01\n" +
+	"\x05share\x18\x03 \x01(\tR\x05share\"\x8a\x02\n" +
 	"\aCarried\x12\x12\n" +
 	"\x04need\x18\x01 \x01(\x01R\x04need\x12#\n" +
 	"\rsmoothed_need\x18\x02 \x01(\x01R\fsmoothedNeed\x12%\n" +
@@ -1101,7 +1110,8 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"confidence\x18\x04 \x01(\x01R\n" +
 	"confidence\x12!\n" +
 	"\foperator_cap\x18\x05 \x01(\rR\voperatorCap\x12'\n" +
-	"\x0foperator_weight\x18\x06 \x01(\rR\x0eoperatorWeight*\x91\x01\n" +
+	"\x0foperator_weight\x18\x06 \x01(\rR\x0eoperatorWeight\x123\n" +
+	"\ahistory\x18\a \x01(\v2\x19.google.protobuf.DurationR\ahistory*\x91\x01\n" +
 	"\aVMState\x12\x18\n" +
 	"\x14VM_STATE_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10VM_STATE_RUNNING\x10\x01\x12\x13\n" +
@@ -1149,11 +1159,12 @@ var file_vcsched_v1_report_proto_depIdxs = []int32{
 	0,  // 7: vcsched.v1.VMReport.state:type_name -> vcsched.v1.VMState
 	7,  // 8: vcsched.v1.VMReport.facts:type_name -> vcsched.v1.VMFacts
 	8,  // 9: vcsched.v1.VMFacts.disks:type_name -> vcsched.v1.Disk
-	10, // [10:10] is the sub-list for method output_type
-	10, // [10:10] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	10, // 10: vcsched.v1.Carried.history:type_name -> google.protobuf.Duration
+	11, // [11:11] is the sub-list for method output_type
+	11, // [11:11] is the sub-list for method input_type
+	11, // [11:11] is the sub-list for extension type_name
+	11, // [11:11] is the sub-list for extension extendee
+	0,  // [0:11] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_report_proto_init() }

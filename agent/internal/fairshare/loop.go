@@ -1,0 +1,284 @@
+// Package fairshare is an agent's fast loop. Several times a second it measures
+// its guests' needs, divides the host among them, and sets weights and caps.
+// docs/needs.md explains the method.
+package fairshare
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/vcsched/vcsched/monitor"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+const (
+	defaultPeriod = 25 * time.Millisecond
+	// xlPeriod suits a back end that starts a process for each sample.
+	xlPeriod = 500 * time.Millisecond
+	// windowPeriods is the time from one listing of the domains to the next.
+	windowPeriods = 10
+	// stepTimeout bounds a step that a hung toolstack would hold up for ever.
+	stepTimeout      = 2 * time.Minute
+	defaultSmoothing = 5 * time.Minute
+)
+
+// Config is what a Loop needs. Only Hypervisor is required.
+type Config struct {
+	Hypervisor xenctl.Hypervisor
+	// Dir holds the operator's own caps and weights. If empty, they are kept in memory only.
+	Dir    string
+	Logger *slog.Logger
+	// Period is the mean time between samples, and scales every other time of the
+	// loop. Zero picks one that suits the back end.
+	Period time.Duration
+	// Dom0 says that this process runs in the host's dom0, whose memory and links it then reports.
+	Dom0 bool
+
+	// These are called on the loop's goroutine, and must not block.
+
+	// OnCap is told of each write of a cap and weight.
+	OnCap func(took time.Duration, err error)
+	// OnReaction is told the time from a leap in a VM's need to its new share.
+	// The leap is taken to fall midway between the two measurements that show it.
+	OnReaction func(time.Duration)
+	// OnAssignment is told the time from an assignment's commit to its caps being in force.
+	OnAssignment func(time.Duration)
+}
+
+// Loop shares one host. Its methods are safe for concurrent use.
+type Loop struct {
+	config   Config
+	hv       xenctl.Hypervisor
+	log      *slog.Logger
+	ledger   *ledger
+	problems *problems
+	survey   *survey
+	assigned chan struct{}
+	refresh  chan chan error
+
+	mu        sync.Mutex
+	next      *pb.Assignment
+	committed time.Time
+	imported  map[string]remembered
+	published *snapshot
+
+	// The rest belongs to Run's goroutine.
+	period     time.Duration
+	random     *rand.Rand
+	assignment *pb.Assignment
+	host       xenctl.Host
+	hostRead   time.Time
+	dom0       *guest
+	dom0Load   monitor.Dom0Load
+	guests     []*guest // by rising id, without dom0
+	departed   map[string]remembered
+	sets       []*cpuSet
+	steps      int
+	windowEnd  time.Time
+}
+
+// New returns a loop in observe mode. It fails if the record in Dir cannot be read.
+func New(config Config) (*Loop, error) {
+	log := cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
+	l := &Loop{
+		config: config, hv: config.Hypervisor, log: log, problems: &problems{log: log},
+		assigned: make(chan struct{}, 1), refresh: make(chan chan error),
+		imported: map[string]remembered{}, departed: map[string]remembered{},
+		period: cmp.Or(config.Period, defaultPeriod), random: rand.New(rand.NewPCG(1, 2)),
+	}
+	l.survey = newSurvey(config, l.problems)
+	var err error
+	l.ledger, err = openLedger(config.Dir, log)
+	return l, err
+}
+
+// Run shares the host until the context ends, and then gives the operator's
+// values back. It returns nil if that worked. Call it once.
+func (l *Loop) Run(ctx context.Context) error {
+	unlock, err := l.ledger.lock()
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	if host, _ := l.hv.Host(ctx); host.Backend == xenctl.BackendXL && l.config.Period == 0 {
+		l.period = xlPeriod
+	}
+	var surveying sync.WaitGroup
+	defer surveying.Wait()
+	surveying.Go(func() { l.survey.run(ctx, l.period) })
+
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), stepTimeout)
+			defer cancel()
+			_, err := l.release(ctx)
+			return err
+		case done := <-l.refresh:
+			done <- l.bounded(ctx, l.relist)
+		case <-l.assigned:
+			_ = l.bounded(ctx, l.applyAssignment)
+		case <-timer.C:
+			began := time.Now()
+			_ = l.bounded(ctx, l.step)
+			// However slow dom0 is, leave it half of its time.
+			timer.Reset(max(l.pause(), time.Since(began)))
+		}
+	}
+}
+
+func (l *Loop) bounded(ctx context.Context, work func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
+	defer cancel()
+	return work(ctx)
+}
+
+// Assign replaces the assignment, which must not change afterwards. committed
+// is for Config.OnAssignment, and may be zero.
+func (l *Loop) Assign(assignment *pb.Assignment, committed time.Time) {
+	l.mu.Lock()
+	l.next, l.committed = assignment, committed
+	l.mu.Unlock()
+	select {
+	case l.assigned <- struct{}{}:
+	default:
+	}
+}
+
+// Refresh returns once Fill shows the domains as Run listed them after this call began.
+func (l *Loop) Refresh(ctx context.Context) error {
+	done := make(chan error, 1)
+	select {
+	case l.refresh <- done:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	select {
+	case err := <-done:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (l *Loop) relist(ctx context.Context) error {
+	err := l.list(ctx)
+	if err == nil {
+		l.divide()
+		l.publish()
+	}
+	return err
+}
+
+func (l *Loop) applyAssignment(ctx context.Context) error {
+	l.mu.Lock()
+	committed := l.committed
+	l.assignment, l.committed = l.next, time.Time{}
+	l.mu.Unlock()
+	if err := l.list(ctx); err != nil {
+		return err
+	}
+	l.divide()
+	l.enforce(ctx)
+	l.publish()
+	if l.config.OnAssignment != nil && !committed.IsZero() && l.enforcing() {
+		l.config.OnAssignment(max(0, time.Since(committed)))
+	}
+	return nil
+}
+
+func (l *Loop) enforcing() bool {
+	mode := l.assignment.GetMode()
+	return mode == pb.Mode_MODE_CAPS || mode == pb.Mode_MODE_FULL
+}
+
+// step takes one round of samples, and acts on what they show.
+func (l *Loop) step(ctx context.Context) error {
+	l.steps++
+	closing := !time.Now().Before(l.windowEnd)
+	if closing {
+		l.mu.Lock()
+		l.assignment = l.next // the first step must not run ahead of an Assign before Run
+		l.mu.Unlock()
+		l.windowEnd = time.Now().Add(l.jitter((windowPeriods-1)*l.period, 2*l.period))
+		if err := l.list(ctx); err != nil {
+			return err
+		}
+	}
+	probeEnded := l.sample(ctx, closing)
+	if closing {
+		l.closeWindows()
+	}
+	if closing || probeEnded {
+		l.divide()
+	}
+	l.startProbes()
+	l.enforce(ctx)
+	if closing || probeEnded {
+		l.timeReactions()
+		l.publish()
+	}
+	return nil
+}
+
+// pause is the time to the next step. A host where nobody is held back needs one step a window.
+func (l *Loop) pause() time.Duration {
+	for _, g := range l.guests {
+		if g.estimator.HeldBack() {
+			return l.jitter(l.period/2, l.period)
+		}
+	}
+	return time.Until(l.windowEnd)
+}
+
+// jitter keeps the samples from falling into step with the scheduler or a guest.
+func (l *Loop) jitter(least, spread time.Duration) time.Duration {
+	return least + time.Duration(l.random.Int64N(int64(spread)))
+}
+
+// Release gives the operator's values back after a crash, and returns how many
+// domains it changed. It fails while a loop runs on the same directory.
+func Release(ctx context.Context, hv xenctl.Hypervisor, dir string) (restored int, err error) {
+	l, err := New(Config{Hypervisor: hv, Dir: dir})
+	if err != nil {
+		return 0, err
+	}
+	unlock, err := l.ledger.lock()
+	if err != nil {
+		return 0, err
+	}
+	defer unlock()
+	return l.release(ctx)
+}
+
+// release leaves in the ledger the guests that are away or may yet move, for the next start.
+func (l *Loop) release(ctx context.Context) (restored int, err error) {
+	if err := l.list(ctx); err != nil {
+		return 0, fmt.Errorf("giving back caps and weights: %w; run `vcsched agent release`", err)
+	}
+	var done []string
+	for _, g := range l.everyone() {
+		if g.State == xenctl.Dying || g.twin || !g.hasCaps {
+			continue
+		}
+		wrote, failure := l.write(ctx, g, func() xenctl.Params { return g.operator })
+		if wrote {
+			restored++
+		}
+		if failure != nil && !errors.Is(failure, xenctl.ErrNoDomain) {
+			err = errors.Join(err, fmt.Errorf("giving back the cap and weight of %q: %w; run `vcsched agent release`", g.Name, failure))
+		} else if failure == nil && !g.migrating() {
+			done = append(done, g.UUID)
+		}
+	}
+	return restored, errors.Join(err, l.ledger.update(nil, done))
+}

@@ -1,0 +1,84 @@
+package fairshare
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/vcsched/vcsched/monitor"
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+// saturation is the load above which a set of CPUs may be holding its guests back.
+const saturation = 0.9
+
+// sample reads the vCPUs of the guests that are due: at each step in a probe, at
+// every other while held back, and otherwise only as a window closes.
+func (l *Loop) sample(ctx context.Context, closing bool) (probeEnded bool) {
+	var failure error
+	for _, g := range l.everyone() {
+		probing := g.estimator.Probing()
+		due := closing || probing || g.estimator.HeldBack() && g != l.dom0 && (l.steps+int(g.ID))%2 == 0
+		if !due || !g.running() {
+			continue
+		}
+		vcpus, err := l.hv.VCPUs(ctx, g.ID)
+		if err == nil {
+			g.estimator.Sample(time.Now(), vcpus)
+		} else if g.estimator.Interrupt(); !errors.Is(err, xenctl.ErrNoDomain) {
+			failure = fmt.Errorf("sampling %q: %w", g.Name, err)
+		}
+		probeEnded = probeEnded || probing && !g.estimator.Probing()
+	}
+	if closing {
+		l.problems.note(ctx, "sampling", failure)
+	}
+	return probeEnded
+}
+
+// closeWindows turns the samples into estimates.
+func (l *Loop) closeWindows() {
+	smoothing := l.assignment.GetSmoothing().AsDuration()
+	if smoothing <= 0 {
+		smoothing = defaultSmoothing
+	}
+	dom0Use, held := l.dom0.estimator.Use()
+	l.dom0Load.Add(dom0Use, l.survey.traffic(), held)
+	l.dom0.estimator.CloseWindow(monitor.Conditions{Smoothing: smoothing})
+
+	l.findSets()
+	crowded := map[*guest]bool{}
+	for _, set := range l.sets {
+		load := dom0Use * set.dom0Part
+		for _, g := range set.guests {
+			use, _ := g.estimator.Use()
+			load += use
+		}
+		for _, g := range set.guests {
+			crowded[g] = crowded[g] || load >= saturation*float64(len(set.cpus))
+		}
+	}
+	l.keepAccounts()
+	for _, g := range l.guests {
+		if g.running() {
+			g.estimator.CloseWindow(monitor.Conditions{
+				Limit:     g.limit(),
+				Crowded:   crowded[g] || g.live.Cap != g.operator.Cap,
+				CanProbe:  l.manages(g) && g.assigned.GetStatedNeed() <= 0,
+				Smoothing: smoothing,
+			})
+		}
+	}
+}
+
+func (l *Loop) timeReactions() {
+	for _, g := range l.guests {
+		after, by := g.estimator.LastChange()
+		if l.config.OnReaction != nil && by.After(g.reacted) && !after.IsZero() && l.manages(g) {
+			l.config.OnReaction(time.Since(by) + by.Sub(after)/2)
+		}
+		g.reacted = cmp.Or(by, g.reacted)
+	}
+}

@@ -1,0 +1,108 @@
+package fairshare
+
+import (
+	"slices"
+	"time"
+
+	"github.com/vcsched/vcsched/monitor"
+)
+
+const (
+	// probeRoom is the part of a set of CPUs that probes may take at once, and
+	// deepRoom that for deep ones. One probe is always allowed.
+	probeRoom = 0.75
+	deepRoom  = 0.3
+	// probeMargin is the cores by which a guest may have outgrown its estimate without spoiling another's probe.
+	probeMargin = 0.1
+	// A guest is not probed while it owes more than this many periods' worth of its allocation.
+	routineDebtPeriods = 12
+	urgentDebtPeriods  = 60
+)
+
+type candidate struct {
+	*guest
+	monitor.ProbeRequest
+}
+
+// startProbes lets the guests whose probes are due take their turns, as room allows.
+func (l *Loop) startProbes() {
+	now := time.Now()
+	var queue []candidate
+	for _, g := range l.guests {
+		if !l.manages(g) {
+			g.estimator.StopProbe()
+			continue
+		}
+		request, wanted := g.estimator.NextProbe()
+		allowed := l.worth(g, routineDebtPeriods)
+		if request.Due.IsZero() {
+			allowed = l.worth(g, urgentDebtPeriods)
+		}
+		if wanted && !request.Due.After(now) && -g.balance <= allowed {
+			queue = append(queue, candidate{g, request})
+		}
+	}
+	if len(queue) == 0 {
+		return
+	}
+	slices.SortStableFunc(queue, func(a, b candidate) int { return a.Due.Compare(b.Due) })
+	rooms := map[*guest][]*room{}
+	for _, set := range l.sets {
+		r := &room{capacity: set.capacity}
+		for _, g := range set.guests {
+			rooms[g] = append(rooms[g], r)
+			if g.estimator.Probing() {
+				r.take(g)
+			}
+		}
+	}
+	for _, c := range queue {
+		c.tryProbe(rooms[c.guest], now)
+	}
+}
+
+// room is the CPU that probes have taken in one set.
+type room struct {
+	capacity, all, deep float64
+	// closed keeps later guests from passing a large one that is waiting for room.
+	closed bool
+}
+
+func (r *room) take(g *guest) {
+	r.all += g.probeLoad
+	if g.deep {
+		r.deep += g.probeLoad
+	}
+}
+
+func (r *room) fits(taken, load, part float64) bool {
+	return taken == 0 || taken+load <= part*r.capacity
+}
+
+func (c candidate) tryProbe(rooms []*room, now time.Time) {
+	load := c.limit()
+	if !c.Due.IsZero() {
+		load = min(load, c.estimate().Need+probeMargin)
+	}
+	deep := c.Deep && !slices.ContainsFunc(rooms, func(r *room) bool { return !r.fits(r.deep, c.limit(), deepRoom) })
+	if c.MustBeDeep && !deep {
+		return
+	}
+	depth := 0.0
+	if deep {
+		load, depth = c.limit(), 1
+	}
+	for _, r := range rooms {
+		if r.closed || !r.fits(r.all, load, probeRoom) {
+			r.closed = r.closed || r.fits(r.deep, load, probeRoom) // but not to wait for a deep probe
+			return
+		}
+		// The less that its neighbours keep meanwhile, the sooner a deep probe gives up.
+		depth = min(depth, 0.2+1.2*max(0, 1-load/r.capacity))
+	}
+	c.probeLoad, c.deep = load, deep
+	c.estimator.StartProbe(now, depth)
+	for _, r := range rooms {
+		r.take(c.guest)
+	}
+}

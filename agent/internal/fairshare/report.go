@@ -1,0 +1,116 @@
+package fairshare
+
+import (
+	"strings"
+
+	"github.com/vcsched/vcsched/monitor"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+// snapshot is the loop's state as other goroutines see it, under Loop.mu.
+type snapshot struct {
+	host     xenctl.Host
+	capacity float64
+	dom0     monitor.Dom0Load
+	guests   []status
+}
+
+type status struct {
+	xenctl.Domain
+	details
+	// estimate may be a stated need, and measured never is.
+	estimate, measured monitor.Estimate
+	allocation         float64
+	// steady is the live values, except that it leaves out probes.
+	steady, operator xenctl.Params
+}
+
+func (l *Loop) publish() {
+	capacity := l.capacity()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.published == nil {
+		l.published = &snapshot{}
+	}
+	guests := l.published.guests[:0]
+	for _, g := range l.guests {
+		if !g.estimator.Probing() {
+			g.steady = g.live
+		}
+		guests = append(guests, status{g.Domain, g.details, g.estimate(), g.estimator.Estimate(), g.allocation, g.steady, g.operator})
+	}
+	*l.published = snapshot{l.host, capacity, l.dom0Load, guests}
+}
+
+// Fill sets a report's facts, load and VMs, and adds to its problems, from what
+// Run last saw. Before its first listing there is no load.
+func (l *Loop) Fill(report *pb.Report) {
+	report.Problems = append(report.Problems, l.problems.list()...)
+	dom0 := l.survey.facts()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	s := l.published
+	if s == nil {
+		return
+	}
+	report.Facts = &pb.HostFacts{
+		Backend: s.host.Backend, BackendReason: s.host.BackendReason, XenVersion: s.host.XenVersion,
+		CpuVendor: s.host.CPUVendor, CpuFeatures: s.host.CPUFeatures, MigratesPv: s.host.MigratesPV, Bridges: s.host.Bridges,
+	}
+	for _, pool := range s.host.Pools {
+		report.Facts.Schedulers = append(report.Facts.Schedulers, pool.Scheduler)
+	}
+	report.Load = &pb.HostLoad{
+		Cpu: s.capacity, TotalMemory: int64(s.host.TotalMemory), FreeMemory: int64(s.host.FreeMemory),
+		Dom0: &pb.Dom0Health{
+			CpuUse: s.dom0.Usual(), NetworkCpu: s.dom0.Network(),
+			TotalMemory: int64(dom0.memory.Total), AvailableMemory: int64(dom0.memory.Available),
+		},
+	}
+	for _, link := range dom0.links {
+		report.Load.Links = append(report.Load.Links, &pb.Link{Name: link.Name, Up: link.Up, BitsPerSecond: link.Speed})
+	}
+	report.Vms = make([]*pb.VMReport, len(s.guests))
+	for i := range s.guests {
+		report.Vms[i] = s.guests[i].report()
+	}
+}
+
+var states = map[xenctl.DomainState]pb.VMState{
+	xenctl.Running:   pb.VMState_VM_STATE_RUNNING,
+	xenctl.Paused:    pb.VMState_VM_STATE_PAUSED,
+	xenctl.Suspended: pb.VMState_VM_STATE_SUSPENDED,
+	xenctl.Dying:     pb.VMState_VM_STATE_DYING,
+}
+
+func (s *status) report() *pb.VMReport {
+	demand := monitor.JudgeMemory(s.Memory, s.memory)
+	vm := &pb.VMReport{
+		Uuid: s.UUID, Name: strings.TrimSuffix(s.Name, xenctl.MigratedAwaySuffix), State: states[s.State],
+		Need: s.estimate.Need, SmoothedNeed: s.estimate.Smoothed.Mean, NeedDeviation: s.estimate.Smoothed.Deviation(),
+		Confidence: s.estimate.Confidence, Use: s.estimate.Use, Starvation: s.estimate.Starvation,
+		Allocation: min(s.allocation, s.estimate.Need),
+		Cap:        uint32(s.steady.Cap), Weight: uint32(s.steady.Weight), OperatorCap: uint32(s.operator.Cap),
+		Vcpus: uint32(s.OnlineVCPUs), Memory: int64(s.Memory), Footprint: int64(s.Memory),
+		MemoryDemand: int64(demand.Bytes), ShortOfMemory: demand.Short, Oversized: demand.Oversized,
+		NetworkBytesPerSecond: s.traffic,
+	}
+	if name, incoming := strings.CutSuffix(vm.Name, xenctl.IncomingSuffix); incoming {
+		if vm.Name = name; s.State == xenctl.Paused {
+			vm.State = pb.VMState_VM_STATE_INCOMING
+		}
+	}
+	vm.Name = strings.ToValidUTF8(vm.Name, "\uFFFD") // or the whole report could not be encoded
+	if config := s.config; config != nil {
+		vm.Footprint = max(vm.Footprint, int64(config.Footprint))
+		vm.Facts = &pb.VMFacts{
+			Type: config.Type, Bridges: config.Bridges,
+			PciPassthrough: config.PCIPassthrough, Vnuma: config.VNUMA, NoMigrate: config.NoMigrate,
+		}
+		for _, disk := range config.Disks {
+			vm.Facts.Disks = append(vm.Facts.Disks, &pb.Disk{Target: disk.Target, Writable: disk.Writable, Share: disk.Share})
+		}
+	}
+	return vm
+}

@@ -1,0 +1,186 @@
+package monitor
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+const (
+	// flagMemory is how many samples of the vCPUs' flags their moving means stand for.
+	flagMemory = 20
+	// A guest that waits in more of its samples than this is held back, whatever the host's load.
+	starvedShare = 0.4
+	// Bounds that are this close, in cores, leave nothing to probe for.
+	closeBounds = 0.02
+	// blend is the weight of a measurement that agrees with the estimate.
+	blend = 0.4
+	// trustPeriods is the time constant with which a measurement loses its confidence.
+	trustPeriods = 400
+)
+
+// Estimate is what is known of a VM's need, in cores.
+type Estimate struct {
+	// Need is the fresh need.
+	Need     float64
+	Smoothed Smoother
+	// Confidence goes from 0, a guess, to 1.
+	Confidence float64
+	Use        float64
+	// Starvation is the share of samples in which a vCPU wanted a CPU and had none.
+	Starvation float64
+	// Threads is how many vCPUs share the work.
+	Threads int
+}
+
+// Conditions are what a VM ran under during a window.
+type Conditions struct {
+	// Limit is the most that it could use alone.
+	Limit float64
+	// Crowded is set if its neighbours, or a cap below Limit, may have held it back.
+	Crowded bool
+	// CanProbe is set if the caller will heed NextProbe.
+	CanProbe bool
+	// Smoothing is the time constant of the smoothed need.
+	Smoothing time.Duration
+}
+
+// Estimator finds one VM's need. A VM that runs freely needs what it uses. One
+// that is held back only shows bounds, and a probe finds the need between them.
+//
+// Call Sample at jittered intervals, and CloseWindow every few samples.
+type Estimator struct {
+	period     time.Duration
+	estimate   Estimate
+	conditions Conditions
+	window     window
+	probe      *probe
+	plan       probePlan
+
+	heldBack bool
+	// measured is when the need was last seen rather than guessed, and changed
+	// is when it last leapt.
+	measured, changed time.Time
+	// confirmed is when the need before the last leap was last seen.
+	confirmed time.Time
+	// guessed is set while the smoothed need holds nothing but guesses.
+	guessed bool
+	// drainedBy is when a backlog that the VM works off in freedom should be gone.
+	drainedBy time.Time
+}
+
+// NewEstimator returns an estimator whose times are multiples of the sampling period.
+func NewEstimator(period time.Duration) *Estimator { return &Estimator{period: period, guessed: true} }
+
+// Estimate returns what is known as of the last window or probe.
+func (e *Estimator) Estimate() Estimate { return e.estimate }
+
+// Inherit starts from what another host knew at a recent time.
+func (e *Estimator) Inherit(known Estimate, now time.Time) {
+	e.estimate, e.guessed = known, known.Smoothed.Span == 0
+	if !e.guessed {
+		e.measured = now
+	}
+}
+
+// Interrupt keeps the estimate and drops the samples, for a VM that has stopped running.
+func (e *Estimator) Interrupt() {
+	e.window, e.probe, e.heldBack = window{}, nil, false
+	e.estimate.Use, e.estimate.Starvation = 0, 0
+}
+
+// HeldBack reports whether the VM may have wanted more in the last window.
+// If not, one sample a window is enough.
+func (e *Estimator) HeldBack() bool { return e.heldBack }
+
+// LastChange returns the times between which the need last leapt.
+func (e *Estimator) LastChange() (after, by time.Time) { return e.confirmed, e.changed }
+
+// Sample takes in the state of the VM's vCPUs. It may end a probe.
+func (e *Estimator) Sample(now time.Time, vcpus []xenctl.VCPU) {
+	e.window.add(now, vcpus)
+	waits := slices.ContainsFunc(vcpus, func(v xenctl.VCPU) bool { return v.Online && !v.Blocked && !v.Running })
+	e.estimate.Starvation += (oneIf(waits) - e.estimate.Starvation) / flagMemory
+	if e.probe != nil {
+		e.sampleProbe(now, vcpus)
+	} else if !e.heldBack && e.window.caughtUp(vcpus) {
+		e.drainedBy = time.Time{}
+	}
+}
+
+// Use returns the cores used in the open window, and its length.
+func (e *Estimator) Use() (float64, time.Duration) { return e.window.use(), e.window.length() }
+
+// CloseWindow updates the estimate from the samples since the last call.
+func (e *Estimator) CloseWindow(c Conditions) {
+	w := &e.window
+	e.conditions = c
+	if w.length() <= 0 {
+		return
+	}
+	defer w.restart()
+	now := w.end
+	e.estimate.Use, e.estimate.Threads = w.use(), w.threads()
+	low, high := min(w.use(), c.Limit), min(w.atMost(1), c.Limit)
+	wasHeldBack := e.heldBack
+	e.heldBack = c.Crowded || e.estimate.Starvation > starvedShare
+	if wasHeldBack && !e.heldBack && e.plan.backlogs {
+		e.drainedBy = now.Add(deepPeriods * e.period)
+	}
+
+	switch {
+	case e.probe != nil || e.plan.ended.After(w.start): // the probe knows better
+	case !e.heldBack && now.Before(e.drainedBy):
+	case !e.heldBack || high-low < closeBounds:
+		e.measure(low, now)
+	case !c.CanProbe || e.measured.IsZero():
+		e.estimate.Need = w.guess()
+	case e.estimate.Need > high+closeBounds:
+		e.leap(w.guess(), now)
+		e.estimate.Need = min(e.estimate.Need, high)
+	case low > e.estimate.Need+e.noise() && !e.plan.backlogs:
+		e.leap(low, now)
+	}
+	e.estimate.Need = min(e.estimate.Need, c.Limit)
+
+	e.estimate.Confidence = 1
+	if e.heldBack && high > 0 {
+		trust := math.Exp(-float64(max(0, now.Sub(e.measured))) / float64(trustPeriods*e.period))
+		e.estimate.Confidence = trust + (1-trust)*low/high
+	}
+	if e.guessed && !e.measured.IsZero() {
+		e.estimate.Smoothed, e.guessed = Smoother{}, false
+	}
+	e.estimate.Smoothed.Add(e.estimate.Need, w.length(), c.Smoothing)
+}
+
+// noise is how far two measurements of one need may differ: a short look at
+// work that comes in lumps is least sure at half load.
+func (e *Estimator) noise() float64 {
+	vcpus := max(1, math.Ceil(e.estimate.Need))
+	load := e.estimate.Need / vcpus
+	return math.Sqrt(vcpus) * (0.02 + 0.4*load*(1-load))
+}
+
+// measure takes in a sight of the need.
+func (e *Estimator) measure(need float64, now time.Time) {
+	switch surprise := need - e.estimate.Need; {
+	case e.measured.IsZero() || e.plan.unsure:
+		e.estimate.Need, e.plan.unsure = need, false
+	case math.Abs(surprise) > e.noise():
+		e.estimate.Need, e.confirmed, e.changed = need, e.measured, now
+	default:
+		e.estimate.Need += blend * surprise
+	}
+	e.measured = now
+}
+
+// leap moves an estimate that the bounds have ruled out, until a probe does better.
+func (e *Estimator) leap(need float64, now time.Time) {
+	if !e.plan.unsure {
+		e.confirmed, e.changed = e.measured, now
+	}
+	e.estimate.Need, e.plan.unsure = need, true
+}

@@ -1,0 +1,120 @@
+package monitor
+
+import (
+	"time"
+
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+// The times of probing, in sampling periods.
+const (
+	// patiencePeriods is how long a VM has to catch up before it counts as CPU-bound.
+	patiencePeriods = 10
+	// measurePeriods is the least time for which a VM that has caught up is watched.
+	measurePeriods = 8
+	// A VM is probed steadyPeriods after its last measurement, or livelyPeriods
+	// if its need leapt within the last memoryPeriods.
+	steadyPeriods = 40
+	livelyPeriods = 22
+	memoryPeriods = 800
+	// A deep probe waits up to deepPeriods, to tell a backlog from endless work.
+	// The time between those that fail doubles from firstDeepGap to lastDeepGap.
+	deepPeriods  = 200
+	firstDeepGap = 400
+	lastDeepGap  = 6400
+)
+
+// probe is a moment in which the VM may take what it wants. First it works off
+// its backlog. Then its use, from one rest to another, is its need.
+type probe struct {
+	window   window
+	started  time.Time
+	patience time.Duration
+	// catchUp is how long the backlog took, once it is gone.
+	catchUp  time.Duration
+	caughtUp bool
+}
+
+// probePlan is what earlier probes say about the next.
+type probePlan struct {
+	ended time.Time
+	// unsure is set when the estimate has been ruled out since.
+	unsure bool
+	// insatiable is set when the VM never rested in its last probe.
+	insatiable bool
+	// backlogs is set when it rested only after more than the usual patience.
+	backlogs bool
+	nextDeep time.Time
+	deepGap  time.Duration
+}
+
+// ProbeRequest is a VM's wish for a probe.
+type ProbeRequest struct {
+	// Due is zero when the estimate is only a guess.
+	Due time.Time
+	// Deep asks for a probe that may last seconds. With MustBeDeep, a short one would mislead.
+	Deep, MustBeDeep bool
+}
+
+// NextProbe returns the probe that the VM should have next, if any.
+func (e *Estimator) NextProbe() (request ProbeRequest, wanted bool) {
+	request.MustBeDeep = e.plan.backlogs
+	request.Deep = e.plan.backlogs || e.plan.insatiable && e.window.end.After(e.plan.nextDeep)
+	switch {
+	case e.measured.IsZero() || e.plan.unsure:
+	case e.measured.Sub(e.changed) < memoryPeriods*e.period:
+		request.Due = e.measured.Add(livelyPeriods * e.period)
+	default:
+		request.Due = e.measured.Add(steadyPeriods * e.period)
+	}
+	return request, e.heldBack && e.probe == nil && e.conditions.CanProbe
+}
+
+// StartProbe says that from now on, and while Probing, nothing holds the VM back.
+// Depth is 0 for a short probe, and up to 1 for the deepest.
+func (e *Estimator) StartProbe(now time.Time, depth float64) {
+	e.probe = &probe{started: now, patience: max(patiencePeriods*e.period, time.Duration(depth*float64(deepPeriods*e.period)))}
+}
+
+// Probing reports whether a probe is under way.
+func (e *Estimator) Probing() bool { return e.probe != nil }
+
+// StopProbe abandons a probe.
+func (e *Estimator) StopProbe() { e.probe = nil }
+
+func (e *Estimator) sampleProbe(now time.Time, vcpus []xenctl.VCPU) {
+	p := e.probe
+	p.window.add(now, vcpus)
+	if p.window.samples == 0 {
+		return
+	}
+	rests, took := p.window.caughtUp(vcpus), now.Sub(p.started)
+	// Work that takes long to catch up with may come in large lumps, so watch it for longer.
+	watch := min(max(measurePeriods*e.period, p.catchUp), 4*measurePeriods*e.period)
+	switch {
+	case !p.caughtUp && rests:
+		p.caughtUp, p.catchUp = true, took
+		p.window.restart()
+	case !p.caughtUp && took >= p.patience && p.window.samples >= measurePeriods/2:
+		// The samples may have missed a short rest, if the use leaves room for one.
+		missed := 0.5 / float64(p.window.samples)
+		e.endProbe(now, p.window.sum(func(t tally, use float64) float64 {
+			return withoutWaiting(use, max(float64(t.blocked)/float64(p.window.samples), min(missed, max(0, 0.97-use))))
+		}))
+	case p.caughtUp && (rests && p.window.length() >= watch || p.window.length() >= watch*3/2):
+		e.endProbe(now, p.window.use())
+	}
+}
+
+func (e *Estimator) endProbe(now time.Time, need float64) {
+	p, plan := e.probe, &e.plan
+	e.probe = nil
+	plan.ended, plan.insatiable, plan.backlogs = now, !p.caughtUp, p.catchUp > patiencePeriods*e.period
+	if plan.backlogs {
+		plan.deepGap = 0
+	} else if plan.insatiable && p.patience > patiencePeriods*e.period {
+		plan.deepGap = min(max(2*plan.deepGap, firstDeepGap*e.period), lastDeepGap*e.period)
+		plan.nextDeep = now.Add(plan.deepGap)
+	}
+	e.measure(min(need, e.conditions.Limit), now)
+}
