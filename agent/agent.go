@@ -1,0 +1,193 @@
+// Package agent runs one host: it measures and shares its CPU, reports what it
+// sees, and carries out the migrations and orders that the cluster has committed.
+//
+// An agent follows the last directive that it accepted, and keeps that on disk with
+// a record of each piece of work. It can stop at any instant without harm to a guest.
+package agent
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/vcsched/vcsched/agent/internal/fairshare"
+	"github.com/vcsched/vcsched/internal/statefile"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+// Config describes an agent. Host, ClusterID and Hypervisor are required.
+type Config struct {
+	Host      string
+	ClusterID string
+	// Dir holds the agent's state. With none, nothing outlives the agent, which suits only simulated hosts.
+	Dir string
+	// Store, if set, keeps the records of directives and work in place of a file in Dir.
+	Store Store
+	// Address and MigrationAddress are where directives and streams reach this agent.
+	Address          string
+	MigrationAddress string
+	Version          string
+	Hypervisor       xenctl.Hypervisor
+
+	// Publish sends a report, which it must not change, to the controllers.
+	Publish func(*pb.Report)
+	// DialStream connects to another agent's AcceptStream, and makes sure that it is that host's.
+	DialStream func(ctx context.Context, host, address string) (net.Conn, error)
+	// OnTrust hears of the first directive's trust, and of each change.
+	OnTrust func(*pb.HostTrust)
+
+	// ReportInterval is the longest time between reports, 2 s by default.
+	ReportInterval time.Duration
+	// SamplePeriod is the time between samples of the guests. The default suits the back end.
+	SamplePeriod time.Duration
+	// Dom0 says that this process runs in the hypervisor's dom0, whose health it then reports.
+	Dom0 bool
+
+	// OnCap hears of each change of a guest's cap or weight.
+	OnCap func(took time.Duration, err error)
+	// OnReaction hears how long a change in demand took to become a new share.
+	OnReaction func(time.Duration)
+	// OnAssignment hears how long an assignment took from its commit to being in force.
+	OnAssignment func(time.Duration)
+
+	// WallClock is time.Now by default. No timeout depends on it.
+	WallClock func() time.Time
+	Logger    *slog.Logger
+}
+
+// Agent is the agent of one host.
+type Agent struct {
+	config   Config
+	file     *statefile.File // nil unless the records are in Dir
+	journal  *journal
+	problems *problems
+	share    *fairshare.Loop
+	memory   *ledger
+
+	directing sync.Mutex
+	creating  chan struct{} // holds a token for each guest being built
+	reportDue chan struct{}
+	report    atomic.Pointer[pb.Report]
+	ends      sync.Map // *end by migration id
+}
+
+// New returns an agent that has read its state and has locked Dir, until Run returns.
+// Trouble with the records does not fail it, and is told in its reports.
+func New(config Config) (*Agent, error) {
+	if config.Host == "" || config.ClusterID == "" || config.Hypervisor == nil {
+		return nil, errors.New("an agent needs a host name, a cluster id and a hypervisor")
+	}
+	config = config.withDefaults()
+	a := &Agent{
+		config:    config,
+		problems:  &problems{logger: config.Logger, bySubject: map[string]string{}},
+		memory:    newLedger(),
+		creating:  make(chan struct{}, maxCreates),
+		reportDue: make(chan struct{}, 1),
+	}
+	store, err := a.openStore()
+	if err != nil {
+		return nil, err
+	}
+	a.share, err = fairshare.New(fairshare.Config{
+		Hypervisor: config.Hypervisor, Dir: config.Dir, Logger: config.Logger, Period: config.SamplePeriod, Dom0: config.Dom0,
+		OnCap: config.OnCap, OnReaction: config.OnReaction, OnAssignment: config.OnAssignment,
+	})
+	if err != nil {
+		a.closeStore()
+		return nil, err
+	}
+	a.journal = openJournal(store, a.problems)
+	a.journal.note(func(r *records) {
+		// The clock keeps incarnations rising when the records are lost.
+		r.Incarnation = max(r.Incarnation+1, uint64(max(0, config.WallClock().UnixMilli())))
+		if r.Directive.GetClusterId() != config.ClusterID || r.Directive.GetHost() != config.Host {
+			r.Directive = nil
+		}
+	})
+	if last := a.journal.read().Directive; last != nil {
+		a.share.Assign(last.GetAssignment(), time.Time{})
+	}
+	a.report.Store(a.blankReport())
+	return a, nil
+}
+
+func (c Config) withDefaults() Config {
+	c.ReportInterval = cmp.Or(c.ReportInterval, 2*time.Second)
+	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
+	if c.WallClock == nil {
+		c.WallClock = time.Now
+	}
+	if c.Publish == nil {
+		c.Publish = func(*pb.Report) {}
+	}
+	if c.DialStream == nil {
+		c.DialStream = func(context.Context, string, string) (net.Conn, error) {
+			return nil, errors.New("this agent has no way to reach another")
+		}
+	}
+	return c
+}
+
+func (a *Agent) openStore() (_ Store, err error) {
+	switch {
+	case a.config.Store != nil:
+		return a.config.Store, nil
+	case a.config.Dir == "":
+		return noStore{}, nil
+	}
+	a.file, err = openStateFile(a.config.Dir)
+	return a.file, err
+}
+
+func (a *Agent) closeStore() {
+	if a.file != nil {
+		a.file.Close()
+	}
+}
+
+func openStateFile(dir string) (*statefile.File, error) {
+	file, err := statefile.Open(filepath.Join(dir, "agent.state"), stateFormat)
+	if errors.Is(err, statefile.ErrBusy) {
+		return nil, fmt.Errorf("an agent is already running on %s; stop it first", dir)
+	}
+	return file, err
+}
+
+type noStore struct{}
+
+func (noStore) Load() ([]byte, error) { return nil, nil }
+func (noStore) Save([]byte) error     { return nil }
+func (noStore) Problems() []string    { return nil }
+
+// Run works until ctx ends. It then cuts its streams, and gives guests back their
+// operator's caps and weights. It may be called once.
+func (a *Agent) Run(ctx context.Context) error {
+	defer a.closeStore()
+	ctx, cancel := context.WithCancel(ctx)
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	defer cancel()
+	tasks.Go(func() { a.keepReporting(ctx) })
+	tasks.Go(func() { a.supervise(ctx) })
+	return a.share.Run(ctx)
+}
+
+// Release gives guests back their operator's caps and weights after an agent has
+// crashed, and returns how many it changed. It refuses while an agent runs on dir.
+func Release(ctx context.Context, hypervisor xenctl.Hypervisor, dir string) (restored int, err error) {
+	file, err := openStateFile(dir)
+	if err != nil {
+		return 0, err
+	}
+	defer file.Close()
+	return fairshare.Release(ctx, hypervisor, dir)
+}

@@ -1,0 +1,104 @@
+package agent
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+const (
+	// listPatience is how long a report waits for a fresh list of guests.
+	listPatience = 5 * time.Second
+	// never is the age of a report from an agent that has yet to list its guests.
+	never = 365 * 24 * time.Hour
+)
+
+// Report returns the last report, which the caller must not change. Its Load is nil
+// until the guests have been listed.
+func (a *Agent) Report() *pb.Report { return a.report.Load() }
+
+func (a *Agent) reportSoon() {
+	select {
+	case a.reportDue <- struct{}{}:
+	default:
+	}
+}
+
+// progress tells of what the directive names.
+func (a *Agent) progress() *pb.Progress {
+	r, progress := a.journal.read(), new(pb.Progress)
+	if r.fresh() {
+		progress.Digest, progress.Term, progress.Revision = r.Directive.Digest, r.Directive.Term, r.Directive.Revision
+	}
+	for _, m := range r.Directive.GetMigrations() {
+		status := &pb.MigrationStatus{Id: m.Id}
+		if e := a.end(m.Id); e != nil {
+			status = e.status(r.Migrations[m.Id])
+		}
+		progress.Migrations = append(progress.Migrations, status)
+	}
+	for _, o := range r.Directive.GetOrders() {
+		record := r.Orders[o.Id]
+		progress.Orders = append(progress.Orders, &pb.OrderStatus{Id: o.Id, Done: record.Done, Error: record.Error})
+	}
+	return progress
+}
+
+func (a *Agent) blankReport() *pb.Report {
+	return &pb.Report{
+		Host: a.config.Host, Incarnation: a.journal.read().Incarnation, Age: durationpb.New(never),
+		Address: a.config.Address, MigrationAddress: a.config.MigrationAddress, Version: a.config.Version,
+	}
+}
+
+// keepReporting publishes at each interval, and at once when there is news.
+func (a *Agent) keepReporting(ctx context.Context) {
+	clock := clockWatch{wall: a.config.WallClock}
+	good, listed := a.Report(), time.Now().Add(-never)
+	for sequence := uint64(1); ; sequence++ {
+		a.journal.flush()
+		a.problems.set("clock", clock.check())
+		incarnation := a.journal.read().Incarnation
+		report, err := a.observe(ctx)
+		if ctx.Err() != nil {
+			return
+		}
+		a.problems.set("guests", err)
+		if err == nil {
+			good, listed = report, time.Now()
+			a.memory.observe(report.Vms, a.config.ReportInterval)
+		} else {
+			// An old report says that it is old. An empty one would say that the guests are gone.
+			report = proto.CloneOf(good)
+			report.Problems = nil
+		}
+		report.Incarnation, report.Sequence, report.Age = incarnation, sequence, durationpb.New(time.Since(listed))
+		report.Problems = append(append(report.Problems, a.problems.list()...), a.journal.store.Problems()...)
+		a.report.Store(report)
+		a.config.Publish(report)
+		if !pause(ctx, a.config.ReportInterval, a.reportDue) {
+			return
+		}
+	}
+}
+
+// observe takes the progress before it lists the guests, so that they are at least as new.
+func (a *Agent) observe(ctx context.Context) (*pb.Report, error) {
+	report := a.blankReport()
+	report.Progress = a.progress()
+	limited, cancel := context.WithTimeout(ctx, listPatience)
+	defer cancel()
+	if err := a.share.Refresh(limited); err != nil {
+		if limited.Err() != nil {
+			return nil, fmt.Errorf("the guests cannot be listed: no answer in %v; xl may be hung", listPatience)
+		}
+		return nil, fmt.Errorf("the guests cannot be listed: %w", err)
+	}
+	a.share.Fill(report)
+	return report, nil
+}

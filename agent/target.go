@@ -1,0 +1,123 @@
+package agent
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"time"
+
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+// arrival is a stream whose header has been read and not yet answered.
+type arrival struct {
+	conn    net.Conn
+	carried *pb.Carried
+}
+
+// AcceptStream takes a migration's stream from a host that the caller has
+// authenticated. It closes the connection, and returns once it is done with it.
+func (a *Agent) AcceptStream(ctx context.Context, peerHost string, conn net.Conn) {
+	defer conn.Close()
+	_ = conn.SetDeadline(time.Now().Add(greetingTimeout))
+	stop := context.AfterFunc(ctx, func() { conn.Close() })
+	head, err := readHeader(conn)
+	stop()
+	if err == nil {
+		err = a.deliver(head, peerHost, conn)
+	}
+	if err != nil {
+		a.config.Logger.Warn("refused a migration stream", "peer", peerHost, "error", err)
+		_ = writeAnswer(conn, err)
+	}
+}
+
+// deliver hands a stream to the end that awaits it, and waits for that end.
+func (a *Agent) deliver(head header, peerHost string, conn net.Conn) error {
+	m, e := a.journal.read().migration(head.migration), a.end(head.migration)
+	if e == nil || !e.target || m == nil || m.Source != peerHost {
+		return fmt.Errorf("no migration %d from %q to this host is committed", head.migration, peerHost)
+	}
+	if e.ready.Load() && e.claimed.CompareAndSwap(false, true) {
+		select {
+		case e.arrivals <- arrival{conn, head.carried}:
+			<-e.carried
+			return nil
+		case <-e.carried:
+		}
+	}
+	return fmt.Errorf("migration %d does not await a stream", head.migration)
+}
+
+// receive is the target's part, from PHASE_PREPARING on.
+func (e *end) receive(ctx context.Context, m *pb.Migration) error {
+	if err := e.checkArrival(ctx, m); err != nil {
+		return err
+	}
+	release, err := e.reserve(ctx, e.uuid, xenctl.Bytes(m.Footprint))
+	if err != nil {
+		return err
+	}
+	defer release()
+	if err := e.journal.commit(e.edit(func(r *migrationRecord) { r.Ready = true })); err != nil {
+		return err
+	}
+	e.ready.Store(true)
+	e.reportSoon()
+
+	var in arrival
+	select {
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	case in = <-e.arrivals:
+	}
+	// Someone may have used xl since.
+	if err = e.checkArrival(ctx, m); err == nil {
+		err = e.checkRoom(ctx)
+	}
+	if err == nil {
+		err = e.share.Import(e.uuid, in.carried)
+	}
+	if err == nil {
+		err = e.journal.commit(e.edit(func(r *migrationRecord) { r.Opened = true }))
+	}
+	if err := errors.Join(err, writeAnswer(in.conn, err), in.conn.SetDeadline(time.Time{})); err != nil {
+		return err
+	}
+	e.logger.Info("receiving", "name", m.VmName, "source", m.Source)
+	s := newStream(ctx, in.conn, streamConfig{limits: e.journal.read().Directive.GetLimits(), bytes: &e.bytes})
+	return e.overStream(s, func(ctx context.Context) error { return e.config.Hypervisor.Receive(ctx, s, e.openGate) })
+}
+
+// openGate lets the copy run, once that is on disk.
+func (e *end) openGate() error {
+	if m := e.journal.read().migration(e.id); m == nil || m.Phase == pb.Phase_PHASE_ROLLING_BACK {
+		return errCalledOff
+	}
+	return e.journal.commit(e.edit(func(r *migrationRecord) { r.Released, r.Bytes = true, e.bytes.Load() }))
+}
+
+// checkArrival checks what the controller could only know from a report, except memory.
+func (e *end) checkArrival(ctx context.Context, m *pb.Migration) error {
+	host, guests, err := e.survey(ctx)
+	if err != nil {
+		return err
+	}
+	for _, bridge := range m.Bridges {
+		if !slices.Contains(host.Bridges, bridge) {
+			return fmt.Errorf("the target has no bridge %q", bridge)
+		}
+	}
+	for _, guest := range guests {
+		if guest.UUID == m.VmUuid {
+			return fmt.Errorf("the target already has a guest of that UUID, named %q", guest.Name)
+		}
+		if ownName(guest) == m.VmName {
+			return fmt.Errorf("the target already has a guest named %q", guest.Name)
+		}
+	}
+	return nil
+}
