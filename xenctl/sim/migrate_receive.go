@@ -1,0 +1,116 @@
+package sim
+
+import (
+	"context"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"io"
+	"time"
+
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+// Receive implements xenctl.Migrator.
+func (h *Host) Receive(ctx context.Context, stream io.ReadWriteCloser, release func() error) error {
+	defer stream.Close()
+	defer context.AfterFunc(ctx, func() { stream.Close() })()
+	alive := context.WithoutCancel(ctx)
+
+	if _, err := io.WriteString(stream, banner); err != nil {
+		return err
+	}
+	id, name, err := h.receiveHeader(stream)
+	if err != nil {
+		return err
+	}
+	at := func(step Step) func() error { return func() error { return reach(ctx, step) } }
+	discard := func(cause error) error {
+		if !errors.Is(cause, ErrKilled) {
+			_ = h.Destroy(alive, id)
+		}
+		return cause
+	}
+	if err := inTurn(at(ReceiverBuilt), func() error { return h.receiveMemory(alive, id, stream) }, at(ReceiverFilled)); err != nil {
+		return discard(err)
+	}
+	if _, err := io.WriteString(stream, ready); err != nil {
+		return err // xl exits here without cleaning up
+	}
+	if err := inTurn(func() error { return expect(stream, permission) }, at(ReceiverAsking), release, at(ReceiverReleased)); err != nil {
+		return discard(err)
+	}
+	err = inTurn(func() error { return h.Rename(id, name) }, at(ReceiverRenamed), func() error { return h.Unpause(alive, id) })
+	if errors.Is(err, ErrKilled) {
+		return err
+	}
+	if err == nil {
+		if err := reach(ctx, ReceiverStarted); err != nil {
+			return err
+		}
+		_, err = io.WriteString(stream, report+"\x00")
+		return err
+	}
+	if _, lost := io.WriteString(stream, report+"\x01"); lost != nil {
+		return errors.Join(err, lost)
+	}
+	_ = h.Destroy(alive, id)
+	_, _ = io.WriteString(stream, permission)
+	return err
+}
+
+// inTurn stops at the first error.
+func inTurn(steps ...func() error) error {
+	for _, step := range steps {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// receiveHeader builds the paused copy, and returns its id and its own name.
+func (h *Host) receiveHeader(stream io.Reader) (xenctl.DomainID, string, error) {
+	kind, text, err := readRecord(stream)
+	if err != nil {
+		return 0, "", err
+	}
+	var head header
+	if kind != headerRecord || json.Unmarshal(text, &head) != nil {
+		return 0, "", errors.New("the stream does not start with a guest")
+	}
+	guest := head.Life.Guest
+	if trace, found := traces.Load(head.Trace); found {
+		guest.Workload.Trace = trace.(func(time.Duration) float64)
+	}
+	guest.Name += xenctl.IncomingSuffix
+	now := h.lock()
+	defer h.mu.Unlock()
+	h.settle(now)
+	d := newDomain(guest, head.Life.Born)
+	d.state = xenctl.Paused
+	err = h.add(d)
+	return d.id, head.Life.Name, err
+}
+
+func (h *Host) receiveMemory(ctx context.Context, id xenctl.DomainID, stream io.Reader) error {
+	for {
+		kind, body, err := readRecord(stream)
+		if err != nil {
+			return err
+		}
+		if kind == pagesRecord && len(body) == 8 {
+			_, _ = pretend(stream, int(binary.BigEndian.Uint64(body)))
+		}
+		if kind != finalRecord {
+			continue
+		}
+		var final counters
+		if _, err := binary.Decode(body, binary.BigEndian, &final); err != nil {
+			return err
+		}
+		return h.changeGuest(ctx, id, func(d *domain, _ time.Time) {
+			d.Work, d.Demand, d.Backlog = final.Work, final.Demand, final.Backlog
+		})
+	}
+}
