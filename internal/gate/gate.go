@@ -28,6 +28,9 @@ const (
 	maxDelay                    = 100 * time.Millisecond
 )
 
+// RevokedHeader marks the refusal of a caller who has been removed, so that a node knows to stop.
+const RevokedHeader = "Vcsched-Revoked"
+
 // Gate is the HTTP handler of a node.
 type Gate struct {
 	endpoint *mtls.Endpoint
@@ -110,6 +113,9 @@ func guard(route Route) http.Handler {
 		switch {
 		case !public && who.refusal != nil:
 			w.Header().Set("WWW-Authenticate", "Bearer")
+			if errors.Is(who.refusal, mtls.ErrRevoked) {
+				w.Header().Set(RevokedHeader, "true")
+			}
 			refuse(w, r, http.StatusUnauthorized, who.refusal)
 		case !public && !slices.Contains(route.Access, who.Role):
 			refuse(w, r, http.StatusForbidden, fmt.Errorf("%s may not do this: it takes the role %s", who.Peer, route.Access[0]))

@@ -13,8 +13,12 @@ import (
 	"github.com/vcsched/vcsched/internal/pki"
 )
 
-// ErrAnonymous means that the peer showed no certificate.
-var ErrAnonymous = errors.New("no credentials were given")
+var (
+	// ErrAnonymous means that the peer showed no certificate.
+	ErrAnonymous = errors.New("no credentials were given")
+	// ErrRevoked means that the peer is no longer a member.
+	ErrRevoked = errors.New("removed from the cluster, and its credentials are revoked")
+)
 
 // Endpoint is one member's end of its connections. It is safe for concurrent use.
 type Endpoint struct {
@@ -78,7 +82,7 @@ func (e *Endpoint) Check(peer pki.Peer) error {
 
 func (e *Endpoint) checkLocked(peer pki.Peer) error {
 	if e.revoked[peer.Key] {
-		return fmt.Errorf("%s was removed from the cluster, and its credentials are revoked", peer)
+		return fmt.Errorf("%s was %w", peer, ErrRevoked)
 	}
 	return nil
 }
