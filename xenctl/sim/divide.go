@@ -19,7 +19,7 @@ func (h *Host) advance(now time.Time) {
 
 // settle books the work done up to now, and has CPU divided again from then on.
 func (h *Host) settle(now time.Time) {
-	elapsed := now.Sub(h.since).Seconds()
+	since, elapsed := h.since, now.Sub(h.since).Seconds()
 	h.since, h.until = now, now
 	if elapsed <= 0 {
 		return
@@ -27,7 +27,7 @@ func (h *Host) settle(now time.Time) {
 	for _, d := range h.domains {
 		d.life = d.after(elapsed)
 		for i := range d.threads() {
-			d.cpuTime[i] += d.rate * elapsed / float64(d.threads())
+			d.cpuTime[i] += d.ran(i, since, now)
 		}
 	}
 }

@@ -76,24 +76,45 @@ func newDomain(g Guest, now time.Time) *domain {
 // threads is the number of vCPUs that share the work: the first ones.
 func (d *domain) threads() int { return min(cmp.Or(d.Workload.Threads, d.VCPUs), d.VCPUs) }
 
-// cycle is how often work arrives in a guest. Each vCPU is awake from then until its part is done.
-const cycle = 50 * time.Millisecond
+// A vCPU's work arrives in lumps, and it is awake from each until that is done.
+// The guests of a host have cycles of various lengths within these bounds.
+const shortestCycle, longestCycle = 30 * time.Millisecond, 130 * time.Millisecond
 
-// vcpu samples one vCPU, when the domain's rate has held for elapsed seconds.
-func (d *domain) vcpu(i int, now time.Time, elapsed float64) xenctl.VCPU {
+// cycles counts a vCPU's cycles up to a time, and gives their length in seconds.
+func (d *domain) cycles(vcpu int, now time.Time) (count, length float64) {
+	// Multiples of the golden ratio spread evenly.
+	_, place := math.Modf(float64(d.id) * math.Phi)
+	length = shortestCycle.Seconds() + place*(longestCycle-shortestCycle).Seconds()
+	return now.Sub(d.Born).Abs().Seconds()/length + float64(vcpu+1)*place*math.Phi, length
+}
+
+// ran is the seconds that a busy vCPU ran between two times, at the domain's present rate.
+func (d *domain) ran(vcpu int, from, to time.Time) float64 {
+	if d.rate == 0 {
+		return 0
+	}
+	upTo := func(t time.Time) float64 {
+		count, length := d.cycles(vcpu, t)
+		whole, phase := math.Modf(count)
+		return (whole*d.rate + min(phase*d.speed, d.rate)) * length
+	}
+	return max(0, upTo(to)-upTo(from)) / float64(d.threads())
+}
+
+// vcpu samples one vCPU, whose domain's rate has held since some time.
+func (d *domain) vcpu(i int, since, now time.Time) xenctl.VCPU {
 	v := xenctl.VCPU{Online: i < d.VCPUs, Blocked: i < d.VCPUs, CPUTime: seconds(d.cpuTime[i])}
 	if i >= d.threads() {
 		return v
 	}
-	each := d.rate / float64(d.threads())
-	v.CPUTime = seconds(d.cpuTime[i] + each*elapsed)
+	v.CPUTime = seconds(d.cpuTime[i] + d.ran(i, since, now))
 	if d.state != xenctl.Running {
 		v.Blocked = false
 	} else if d.rate > 0 {
-		// The golden ratio keeps the vCPUs of a host out of step.
-		_, phase := math.Modf(float64(now.Sub(d.Born).Abs())/float64(cycle) + float64(int(d.id)*7+i)*math.Phi)
+		count, _ := d.cycles(i, now)
+		_, phase := math.Modf(count)
 		v.Blocked = phase >= d.rate/d.speed
-		v.Running = phase < each
+		v.Running = phase < d.rate/float64(d.threads())
 	}
 	return v
 }

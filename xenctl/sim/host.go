@@ -35,6 +35,7 @@ type Config struct {
 	CPUVendor   string   // GenuineIntel by default
 	CPUFeatures []uint32 // none by default
 	Bridges     []string // xenbr0 by default
+	Shares      []string // none by default
 	// NoPVMigration makes it a Xen without shadow paging.
 	NoPVMigration bool
 

@@ -24,6 +24,7 @@ func (h *Host) Host(ctx context.Context) (xenctl.Host, error) {
 		FreeMemory:  h.freeMemory(),
 		Pools:       slices.Clone(h.config.Pools),
 		Bridges:     slices.Clone(h.config.Bridges),
+		Shares:      slices.Clone(h.config.Shares),
 	}, ctx.Err()
 }
 
@@ -35,7 +36,6 @@ func (h *Host) Domains(ctx context.Context) ([]xenctl.Domain, error) {
 	now := h.lock()
 	defer h.mu.Unlock()
 	h.calls.Reads++
-	elapsed := now.Sub(h.since).Seconds()
 	domains := make([]xenctl.Domain, len(h.domains))
 	for i, d := range h.domains {
 		domains[i] = xenctl.Domain{
@@ -43,7 +43,7 @@ func (h *Host) Domains(ctx context.Context) ([]xenctl.Domain, error) {
 			OnlineVCPUs: d.VCPUs, MaxVCPUs: d.MaxVCPUs, Memory: d.Memory, Pool: d.Pool,
 		}
 		for v := range d.cpuTime {
-			domains[i].CPUTime += d.vcpu(v, now, elapsed).CPUTime
+			domains[i].CPUTime += d.vcpu(v, h.since, now).CPUTime
 		}
 	}
 	return domains, nil
@@ -55,7 +55,7 @@ func (h *Host) VCPUs(ctx context.Context, id xenctl.DomainID) (vcpus []xenctl.VC
 		h.calls.Reads += d.MaxVCPUs
 		vcpus = make([]xenctl.VCPU, d.MaxVCPUs)
 		for i := range vcpus {
-			vcpus[i] = d.vcpu(i, now, now.Sub(h.since).Seconds())
+			vcpus[i] = d.vcpu(i, h.since, now)
 		}
 		return nil
 	})
@@ -72,9 +72,12 @@ func (h *Host) Params(ctx context.Context, id xenctl.DomainID) (params xenctl.Pa
 	return params, err
 }
 
+// paramsDelay is the most that new Params wait for the scheduler's next accounting.
+const paramsDelay = 10 * time.Millisecond
+
 // SetParams implements xenctl.Scheduler.
 func (h *Host) SetParams(ctx context.Context, id xenctl.DomainID, params xenctl.Params) error {
-	return h.change(ctx, id, func(d *domain, _ time.Time) error {
+	return h.read(ctx, id, func(d *domain, now time.Time) error {
 		h.calls.Writes++
 		if err := h.checkCaps(d); err != nil {
 			return err
@@ -83,6 +86,9 @@ func (h *Host) SetParams(ctx context.Context, id xenctl.DomainID, params xenctl.
 			return fmt.Errorf("domain %d: weight %d or cap %d is out of range", id, params.Weight, params.Cap)
 		}
 		d.Params = params
+		if heeded := now.Add(paramsDelay); heeded.Before(h.until) {
+			h.until = heeded
+		}
 		return nil
 	})
 }

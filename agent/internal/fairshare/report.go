@@ -57,6 +57,7 @@ func (l *Loop) Fill(report *pb.Report) {
 	report.Facts = &pb.HostFacts{
 		Backend: s.host.Backend, BackendReason: s.host.BackendReason, XenVersion: s.host.XenVersion,
 		CpuVendor: s.host.CPUVendor, CpuFeatures: s.host.CPUFeatures, MigratesPv: s.host.MigratesPV, Bridges: s.host.Bridges,
+		Shares: s.host.Shares,
 	}
 	for _, pool := range s.host.Pools {
 		report.Facts.Schedulers = append(report.Facts.Schedulers, pool.Scheduler)

@@ -1,0 +1,79 @@
+// Command record runs the fast loop alone in a lab's dom0, for make bench-xen.
+// It prints a line when it starts, and at the end a trial.Trial with no true needs, in JSON.
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"log"
+	"log/slog"
+	"os"
+	"time"
+
+	"github.com/vcsched/vcsched/agent/internal/fairshare"
+	"github.com/vcsched/vcsched/internal/trial"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+func main() {
+	length := flag.Duration("for", time.Minute, "how long to record")
+	observe := flag.Bool("observe", false, "leave Xen to itself")
+	flag.Parse()
+	assignment := &pb.Assignment{Mode: pb.Mode_MODE_CAPS}
+	if *observe {
+		assignment.Mode = pb.Mode_MODE_OBSERVE
+	}
+	if err := run(assignment, *length); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func run(assignment *pb.Assignment, length time.Duration) error {
+	ctx, stop := context.WithCancel(context.Background())
+	defer stop()
+	hv, err := xenctl.Open(ctx, xenctl.Options{Backend: xenctl.BackendPrivcmd})
+	if err != nil {
+		return err
+	}
+	loop, err := fairshare.New(fairshare.Config{Hypervisor: hv, Dom0: true, Logger: slog.Default()})
+	if err != nil {
+		return err
+	}
+	loop.Assign(assignment, time.Time{})
+	stopped := make(chan error)
+	go func() { stopped <- loop.Run(ctx) }()
+	recording, err := record(ctx, hv, loop, length)
+	stop()
+	if err := errors.Join(err, <-stopped); err != nil {
+		return err
+	}
+	return json.NewEncoder(os.Stdout).Encode(recording)
+}
+
+func record(ctx context.Context, hv xenctl.Hypervisor, loop *fairshare.Loop, length time.Duration) (trial.Trial, error) {
+	if err := loop.Refresh(ctx); err != nil {
+		return nil, err
+	}
+	var recording trial.Trial
+	fmt.Println("started")
+	for began := time.Now(); time.Since(began) < length; time.Sleep(100 * time.Millisecond) {
+		domains, err := hv.Domains(ctx)
+		if err != nil {
+			return nil, err
+		}
+		moment := trial.Moment{At: time.Since(began)}
+		var report pb.Report
+		if loop.Fill(&report); len(report.Vms) != len(domains)-1 {
+			return nil, errors.New("a guest came or went")
+		}
+		for i, vm := range report.Vms {
+			moment.Guests = append(moment.Guests, trial.Reading{Estimate: vm.Need, Allocation: vm.Allocation, Work: domains[i+1].CPUTime})
+		}
+		recording = append(recording, moment)
+	}
+	return recording, nil
+}
