@@ -30,19 +30,27 @@ func describeVM(name, help string) *prometheus.Desc {
 // Agent is the metrics of an agent: its VMs, its caps and its dom0.
 type Agent struct {
 	*Node
-	capLatency *prometheus.HistogramVec
+	capLatency           *prometheus.HistogramVec
+	reaction, assignment prometheus.Histogram
 }
 
 // NewAgent returns the metrics of the agent on a host.
 func NewAgent(host, version string) *Agent {
 	a := &Agent{Node: newNode(host, "agent", version)}
-	a.capLatency = promauto.With(a.registerer).NewHistogramVec(prometheus.HistogramOpts{
+	factory := promauto.With(a.registerer)
+	a.capLatency = factory.NewHistogramVec(prometheus.HistogramOpts{
 		Name: "cap_latency_seconds", Help: "How long Xen took to set one cap and weight.",
 		// From a hypercall to a slow xl.
 		Buckets: prometheus.ExponentialBuckets(25e-6, 4, 10),
 	}, []string{"outcome"})
 	a.capLatency.WithLabelValues(outcome(false))
 	a.capLatency.WithLabelValues(outcome(true))
+	a.reaction = factory.NewHistogram(prometheus.HistogramOpts{
+		Name: "reaction_latency_seconds", Help: "The time from a change in a VM's demand to its new share.",
+	})
+	a.assignment = factory.NewHistogram(prometheus.HistogramOpts{
+		Name: "assignment_latency_seconds", Help: "The time from the commit of an assignment until it was in force.",
+	})
 	return a
 }
 
@@ -50,6 +58,12 @@ func NewAgent(host, version string) *Agent {
 func (a *Agent) OnCap(took time.Duration, err error) {
 	a.capLatency.WithLabelValues(outcome(err != nil)).Observe(took.Seconds())
 }
+
+// OnReaction records how long a change in demand took to change a share.
+func (a *Agent) OnReaction(took time.Duration) { a.reaction.Observe(took.Seconds()) }
+
+// OnAssignment records how long a committed assignment took to come into force.
+func (a *Agent) OnAssignment(took time.Duration) { a.assignment.Observe(took.Seconds()) }
 
 // WatchReport exports the agent's latest report, which is nil before the first.
 func (a *Agent) WatchReport(latest func() *pb.Report) {

@@ -5,7 +5,7 @@ import { h, render } from './lib/dom.js';
 import { seconds, sentence } from './lib/format.js';
 import { currentRoute, redraw, wishes } from './lib/route.js';
 import { pageFor } from './pages/index.js';
-import { login } from './pages/login.js';
+import { followLoginLink, login } from './pages/login.js';
 import { empty } from './parts/widgets.js';
 import { header, staleBanner } from './shell/header.js';
 import { onKey } from './shell/keys.js';
@@ -72,7 +72,8 @@ wishes.addEventListener('draw', () => {
 });
 wishes.addEventListener('load', load);
 
-addEventListener('hashchange', () => {
+addEventListener('hashchange', async () => {
+  await followLoginLink();
   known.data = undefined;
   if (refusal()) known.error = undefined;
   draw();
@@ -86,5 +87,6 @@ document.addEventListener('visibilitychange', () => document.hidden || load());
 // Data goes stale while a request hangs, too.
 setInterval(() => Date.now() - known.freshAt > staleAfter && redraw(), 1000);
 
+await followLoginLink();
 draw();
 load();
