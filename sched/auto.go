@@ -1,18 +1,102 @@
 package sched
 
+import (
+	"math"
+	"slices"
+)
+
+// Problems up to this size also get a branch and bound, with this much work.
+const (
+	smallItems = 20
+	smallHosts = 12
+	smallWork  = 1_500_000
+)
+
+// auto starts from MCB8 and improves on it.
 func auto(l *layout) error {
-	if mark := l.mark(); !l.spread(l.unplaced()) {
-		l.undo(mark)
-		if !l.searchMCB(descending(byLarger), 0, 1e-3, false) {
-			return nil
+	if _, short := l.memoryShortfall(); short > 0 {
+		return nil
+	}
+	loose, running := 0, false
+	for i := range l.items {
+		if !l.items[i].fixed {
+			loose, running = loose+1, running || l.home[i] != nowhere
 		}
 	}
+	if loose == 0 || len(l.open) == 0 {
+		return nil
+	}
+	small := loose <= smallItems && len(l.hosts) <= smallHosts
+	if !l.placeNew() {
+		if small {
+			l.solveExactly(smallWork)
+		}
+		return nil
+	}
 	l.obeyRules()
-	if now := l.lowestLevel(); !reaches(now, l.satisfied) {
-		l.searchMCB(descending(byLarger), min(now+l.leastGain(now), l.satisfied), 1e-3, true)
+	l.raiseForFree()
+	base := l.sortedLevels()
+	if running {
+		l.raiseByMoving()
+	}
+	mayPark := l.balance(running, false)
+	switch {
+	case small && l.solveExactlyFrom(base, smallWork):
+		l.balance(false, false)
+	case mayPark:
+		l.settle()
+		l.balance(true, true)
 	}
 	return nil
 }
 
-// leastGain is the least rise of a level that is worth a migration.
+// placeNew gives every new item a host, or else none of them.
+func (l *layout) placeNew() bool {
+	items, mark := l.unplaced(), l.mark()
+	lowest := func() float64 {
+		levels := map[int]bool{}
+		lowest := math.Inf(1)
+		for _, i := range items {
+			if h := l.at[i]; !levels[h] {
+				levels[h], lowest = true, min(lowest, l.level(h))
+			}
+		}
+		return lowest
+	}
+	bound, floor := l.levelBound(), 0.0
+	l.weighAt(bound)
+	var spread []placement
+	if l.spread(items) {
+		if floor = lowest(); reaches(floor*(1+2e-3), bound) {
+			return true
+		}
+		spread = l.changesSince(mark)
+	}
+	l.undo(mark)
+	if l.searchMCB(descending(byLarger), floor, bound, 4e-3, false) {
+		return true
+	}
+	if spread != nil {
+		l.redo(spread)
+		return true
+	}
+	if l.squeeze(items) {
+		return true
+	}
+	// Only moves can help now, and each new item may cause a search for room.
+	slices.SortStableFunc(items, func(i, j int) int { return int(min(max(l.items[j].memory-l.items[i].memory, -1), 1)) })
+	for _, i := range items {
+		if l.cancelled() || !l.relocate(i) {
+			l.undo(mark)
+			return false
+		}
+	}
+	return true
+}
+
+// leastGain is the least rise of the lowest level that is worth a migration.
+// Without one, rounds under steady needs could go on finding crumbs.
 func (m *model) leastGain(level float64) float64 { return max(m.problem.MinGain, level*1e-3) }
+
+// leastLaterGain is the same for a host that is not the worst.
+func (m *model) leastLaterGain(level float64) float64 { return max(m.problem.MinGain, level*1e-2) }

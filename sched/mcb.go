@@ -26,21 +26,21 @@ func mcb(order ordering) placer {
 	return func(l *layout) error {
 		const precision = 1e-4
 		fresh := l.unplaced()
-		if len(fresh) > 0 && !l.searchMCB(order, 0, precision, false) {
+		if len(fresh) > 0 && !l.searchMCB(order, 0, l.levelBound(), precision, false) {
 			return nil
 		}
 		l.obeyRules()
 		if now := l.lowestLevel(); len(fresh) < len(l.items) && !reaches(now, l.satisfied) {
-			l.searchMCB(order, min(now+l.leastGain(now), l.satisfied), precision, true)
+			l.searchMCB(order, min(now+l.leastGain(now), l.satisfied), l.levelBound(), precision, true)
 		}
 		return nil
 	}
 }
 
-// searchMCB looks for the highest level above floor at which MCB packs the items
+// searchMCB looks for the highest level between floor and high at which MCB packs the items
 // that are nowhere, and with shedding also those that the hosts shed. It stops
 // at the given relative precision, and reports whether it found a packing.
-func (l *layout) searchMCB(order ordering, floor, precision float64, shedding bool) bool {
+func (l *layout) searchMCB(order ordering, floor, high, precision float64, shedding bool) bool {
 	p := newPacker(l, order)
 	var best []placement
 	found, mark := false, l.mark()
@@ -53,7 +53,7 @@ func (l *layout) searchMCB(order ordering, floor, precision float64, shedding bo
 		best, found = l.changesSince(mark), true
 		return true
 	}
-	low, high := floor, l.levelBound()
+	low := floor
 	if high >= low && !attempt(high) {
 		for high-low > precision*high && high > l.starved && !l.cancelled() {
 			if level := (low + high) / 2; attempt(level) {
@@ -62,8 +62,8 @@ func (l *layout) searchMCB(order ordering, floor, precision float64, shedding bo
 				high = level
 			}
 		}
-		if !found {
-			attempt(max(floor, 1e-18))
+		if !found && floor == 0 {
+			attempt(1e-18) // memory alone
 		}
 	}
 	l.redo(best)

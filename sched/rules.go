@@ -80,17 +80,45 @@ func (l *layout) obeyRules() {
 	}
 	l.largestFirst(misplaced)
 	slices.SortStableFunc(crowded, func(i, j int) int { return cmp.Compare(l.items[i].cost, l.items[j].cost) })
-	failures := 0
 	for _, i := range slices.Concat(misplaced, crowded) {
-		fault := l.fault(i)
-		switch {
-		case fault == "":
-		case failures < maxFailures && l.relocate(i), failures >= maxFailures && l.relocateDirectly(i):
-			l.cause[i] = fault
-		default:
+		l.cause[i] = l.fault(i)
+	}
+	if mark := l.mark(); !l.relocateAll(misplaced) {
+		// Spreading them out may have used the room that the last ones need.
+		spread := l.changesSince(mark)
+		if l.undo(mark); !l.repack(misplaced) {
+			l.redo(spread)
+		}
+	}
+	l.relocateAll(crowded)
+}
+
+// relocateAll moves each item that is still at fault, and reports whether all went.
+func (l *layout) relocateAll(items []int) bool {
+	failures := 0
+	for _, i := range items {
+		relocate := l.relocate
+		if failures >= maxFailures || l.cancelled() {
+			relocate = l.relocateDirectly
+		}
+		if l.fault(i) != "" && !relocate(i) {
 			failures++
 		}
 	}
+	return failures == 0
+}
+
+// repack moves all of the items by MCB8, or none.
+func (l *layout) repack(items []int) bool {
+	mark := l.mark()
+	for _, i := range items {
+		l.take(i)
+	}
+	if !l.searchMCB(descending(byLarger), 0, l.levelBound(), 0.05, false) {
+		l.undo(mark)
+		return false
+	}
+	return true
 }
 
 // maxFailures bounds the searches for room that come to nothing.

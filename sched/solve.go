@@ -84,7 +84,7 @@ func Solve(ctx context.Context, p Problem, algorithm Algorithm) (Plan, error) {
 	}
 	l := newLayout(ctx, m)
 	l.gather()
-	l.keep()
+	l.settle()
 	if slices.ContainsFunc(l.unplaced(), func(i int) bool { return l.items[i].fixed }) {
 		return Plan{}, l.noPlacement(algorithm)
 	}

@@ -1,5 +1,7 @@
 package sched
 
+import "slices"
+
 // timeFor finds a time at which an item that is nowhere can go to h: after h has
 // room for it for good, and before its home runs out of room for it.
 func (l *layout) timeFor(i, h int) (when float64, ok bool) {
@@ -28,13 +30,17 @@ func (l *layout) timeFor(i, h int) (when float64, ok bool) {
 
 // fits reports whether the item can be on h at the end.
 func (l *layout) fits(i, h int) bool {
-	if l.items[i].memory > l.free[h] {
-		return false
-	}
+	return l.items[i].memory <= l.free[h] && l.mayEndOn(i, h, nowhere)
+}
+
+// mayEndOn reports whether the rules let the item end on h, once another has left it.
+func (l *layout) mayEndOn(i, h, leaving int) bool {
 	if h == l.home[i] && l.items[i].misplaced && h == l.items[i].start || h != l.home[i] && !l.admits(i, h) {
 		return false
 	}
-	return l.rival(i, h) < 0
+	return l.items[i].apart == nil || !slices.ContainsFunc(l.on[h], func(j int) bool {
+		return j != i && j != leaving && l.sharedGroup(i, j) >= 0
+	})
 }
 
 // rival returns another item that ends on h and must be apart from i, or -1.
