@@ -1,0 +1,84 @@
+package controller
+
+import (
+	"cmp"
+	"fmt"
+	"hash/fnv"
+	"maps"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// directives returns what the committed state wants of each host that has reported.
+func (l *leader) directives(p *picture.Picture) map[string]*pb.Directive {
+	state, settings := p.State, p.Settings
+	limits := &pb.MigrationLimits{Bandwidth: settings.GetBandwidth(), Deadline: settings.MigrationDeadline, IdleTimeout: settings.IdleTimeout}
+	all := make(map[string]*pb.Directive, len(p.Hosts))
+	for _, host := range p.Hosts {
+		all[host.Name] = &pb.Directive{
+			Limits:     limits,
+			Assignment: &pb.Assignment{Mode: settings.GetMode(), Strict: settings.GetStrict(), Smoothing: settings.Smoothing, Vms: map[string]*pb.VMAssignment{}},
+		}
+	}
+	assign := func(host string, record *pb.VMRecord) {
+		if assignment := assignmentOf(state, record); all[host] != nil && assignment != nil {
+			all[host].Assignment.Vms[record.Uuid] = assignment
+		}
+	}
+	for _, record := range state.Vms {
+		assign(record.Host, record)
+	}
+	for _, migration := range p.Active {
+		for _, host := range []string{migration.Source, migration.Target} {
+			if directive := all[host]; directive != nil && migration.Phase != pb.Phase_PHASE_QUEUED {
+				directive.Migrations = append(directive.Migrations, migration)
+				assign(host, state.Vms[migration.VmUuid])
+			}
+		}
+	}
+	for _, order := range slices.SortedFunc(maps.Values(state.Orders), func(a, b *pb.Order) int { return cmp.Compare(a.Id, b.Id) }) {
+		if directive := all[order.Host]; directive != nil {
+			directive.Orders = append(directive.Orders, order)
+		}
+	}
+
+	var trust *pb.HostTrust
+	if l.HostTrust != nil {
+		trust = l.HostTrust(state.Trust)
+	}
+	// With the term and the last fence in the digest, every host answers each of them.
+	common := digest(fmt.Appendf(nil, "%d %d ", l.term, picture.LastFence(state)), trust)
+	for name, directive := range all {
+		directive.Digest = digest(fmt.Append(nil, common), directive)
+		directive.Trust, directive.ClusterId, directive.Host = trust, state.ClusterId, name
+		directive.Term, directive.Revision, directive.CommittedAt = l.term, state.Revision, state.CommittedAt
+	}
+	return all
+}
+
+// assignmentOf returns nil for a VM that has the defaults.
+func assignmentOf(state *pb.State, record *pb.VMRecord) *pb.VMAssignment {
+	if record == nil {
+		return nil
+	}
+	var jobYield float64
+	if job := state.Jobs[record.Job]; job.GetTasks() > 1 && job.Yield < 1 {
+		jobYield = job.Yield
+	}
+	if !record.Ignored && max(jobYield, record.StatedNeed, record.Priority, record.Guarantee) == 0 {
+		return nil
+	}
+	return &pb.VMAssignment{StatedNeed: record.StatedNeed, Priority: record.Priority, Guarantee: record.Guarantee, JobYield: jobYield, Ignored: record.Ignored}
+}
+
+func digest(salt []byte, message proto.Message) uint64 {
+	// All of it has been through the log, so it encodes.
+	encoded, _ := proto.MarshalOptions{Deterministic: true}.MarshalAppend(salt, message)
+	sum := fnv.New64a()
+	sum.Write(encoded)
+	return sum.Sum64()
+}

@@ -1,0 +1,127 @@
+package api
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/migration"
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/refusal"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+func (s server) ListHosts(ctx context.Context, _ *pb.ListHostsRequest) (*pb.ListHostsResponse, error) {
+	v, err := s.read(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return &pb.ListHostsResponse{Hosts: v.ShowHosts(v.Hosts...)}, nil
+}
+
+func (s server) GetHost(ctx context.Context, request *pb.GetHostRequest) (*pb.GetHostResponse, error) {
+	v, err := s.read(ctx)
+	if err != nil {
+		return nil, err
+	}
+	host, err := v.FindHost(request.Host)
+	if err != nil {
+		return nil, err
+	}
+	return &pb.GetHostResponse{Host: v.ShowHosts(host)[0], Vms: v.ShowVMs(slices.SortedFunc(slices.Values(v.On(host.Name)), byName)...)}, nil
+}
+
+// writeHost commits a decision about the host that a caller names.
+func (s server) writeHost(ctx context.Context, name string, decide func(*lifecycle.Editor, *picture.Host) error) error {
+	return s.write(ctx, func(e *lifecycle.Editor) error {
+		host, err := e.FindHost(name)
+		if err != nil {
+			return err
+		}
+		return decide(e, host)
+	})
+}
+
+var hostStateEvents = map[pb.HostState]struct{ kind, message string }{
+	pb.HostState_HOST_STATE_UP:       {"host.uncordon", "it takes VMs again"},
+	pb.HostState_HOST_STATE_CORDONED: {"host.cordon", "it takes no more VMs"},
+	pb.HostState_HOST_STATE_DRAINING: {"host.drain", "its VMs are to leave"},
+}
+
+func (s server) SetHostState(ctx context.Context, request *pb.SetHostStateRequest) (*pb.SetHostStateResponse, error) {
+	event, known := hostStateEvents[request.State]
+	if !known {
+		return nil, refusal.Invalid("a host can be set up, cordoned or draining; 'vcsched host confirm-down' marks one down")
+	}
+	return answer(&pb.SetHostStateResponse{}, s.writeHost(ctx, request.Host, func(e *lifecycle.Editor, host *picture.Host) error {
+		draining := request.State == pb.HostState_HOST_STATE_DRAINING
+		switch {
+		case host.Down():
+			return refusal.Conflict("%s is fenced; it comes back by itself when its agent reports", host.Name)
+		case host.State() == request.State && host.Record.GetIgnoreBudget() == (draining && request.IgnoreBudget):
+			return nil
+		}
+		record := e.EditHost(host.Name)
+		record.State, record.IgnoreBudget, record.Drained, record.DrainTotal = request.State, draining && request.IgnoreBudget, false, 0
+		if draining {
+			record.DrainTotal = uint32(len(e.On(host.Name)))
+		} else if host.Draining() {
+			migration.DropQueued(e.Edit(), e.Picture, "the drain was called off", func(m *pb.Migration) bool { return m.Source == host.Name })
+		}
+		e.Record(event.kind, host.Name, event.message)
+		return nil
+	}))
+}
+
+func (s server) ConfirmDown(ctx context.Context, request *pb.ConfirmDownRequest) (*pb.ConfirmDownResponse, error) {
+	response := &pb.ConfirmDownResponse{}
+	return answer(response, s.writeHost(ctx, request.Host, func(e *lifecycle.Editor, host *picture.Host) error {
+		if !host.Stale {
+			return refusal.Conflict("%s reported %v ago; switch it off, and confirm once it has been silent for %v",
+				host.Name, host.Age.Round(100*time.Millisecond), e.Settings.StaleAfter.AsDuration())
+		}
+		if !host.Down() {
+			response.Restarts = e.MarkDown(host, "the operator confirms that it is off")
+		}
+		return nil
+	}))
+}
+
+func (s server) RemoveHost(ctx context.Context, request *pb.RemoveHostRequest) (*pb.RemoveHostResponse, error) {
+	err := s.writeHost(ctx, request.Host, func(e *lifecycle.Editor, host *picture.Host) error {
+		if err := checkRemovable(e.Picture, host); err != nil {
+			return err
+		}
+		delete(e.State.Hosts, host.Name)
+		maps.DeleteFunc(e.State.Orders, func(_ string, order *pb.Order) bool { return order.Host == host.Name })
+		if s.OnHostRemoved != nil {
+			s.OnHostRemoved(e.Edit(), host.Name)
+		}
+		e.Record("host.remove", host.Name, "it is no longer part of the cluster")
+		// Before the commit, so that no decision in between registers it again.
+		s.Reports.Forget(host.Name)
+		return nil
+	})
+	if err == nil {
+		s.Reports.Forget(request.Host)
+	}
+	return answer(&pb.RemoveHostResponse{}, err)
+}
+
+func checkRemovable(p *picture.Picture, host *picture.Host) error {
+	for _, m := range p.Active {
+		if m.Source == host.Name || m.Target == host.Name {
+			return refusal.Conflict("migration %d of %s involves %s, and has not ended", m.Id, m.VmName, host.Name)
+		}
+	}
+	switch count := len(p.On(host.Name)); {
+	case host.Down():
+	case count > 0 && !host.Stale:
+		return refusal.Conflict("%s still has %d VMs; run 'vcsched host drain' first", host.Name, count)
+	case host.Stale && (count > 0 || !host.Record.GetDrained()):
+		return refusal.Conflict("%s is silent and may still run VMs; if it is off, run 'vcsched host confirm-down' first", host.Name)
+	}
+	return nil
+}

@@ -1,0 +1,98 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/migration"
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/planning"
+	"github.com/vcsched/vcsched/controller/internal/refusal"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/sched"
+)
+
+func (s server) MigrateVM(ctx context.Context, request *pb.MigrateVMRequest) (*pb.MigrateVMResponse, error) {
+	response := &pb.MigrateVMResponse{}
+	return answer(response, s.writeHost(ctx, request.Target, func(e *lifecycle.Editor, target *picture.Host) error {
+		vm, err := e.FindVM(request.Vm)
+		if err != nil {
+			return err
+		}
+		move := &pb.Move{VmUuid: vm.UUID, VmName: vm.Name, Source: vm.HostName(), Target: target.Name, Reason: "asked for by " + e.Actor}
+		committed, err := migration.Commit(e.Edit(), e.Picture, migration.Request{
+			Moves: []*pb.Move{move}, Actor: e.Actor, Requested: true, IgnoreBudget: request.IgnoreBudget,
+		})
+		if err == nil {
+			response.Migration = committed[0]
+		}
+		return err
+	}))
+}
+
+func (s server) ApplyAdvice(ctx context.Context, request *pb.ApplyAdviceRequest) (*pb.ApplyAdviceResponse, error) {
+	response := &pb.ApplyAdviceResponse{}
+	return answer(response, s.write(ctx, func(e *lifecycle.Editor) (err error) {
+		var round *pb.Round
+		if leader := s.Leader(); leader != nil {
+			round = leader.Advice(request.AdviceId)
+		}
+		if round == nil {
+			return refusal.Conflict("the advice %.20q is stale or unknown; 'vcsched advice' shows the present one", request.AdviceId)
+		}
+		response.Migrations, err = migration.Commit(e.Edit(), e.Picture, migration.Request{Moves: round.Moves, Actor: e.Actor, Requested: true})
+		if err == nil {
+			err = checkStillPays(e.Picture, round)
+		}
+		if err != nil {
+			return refusal.Conflict("the advice is stale: %w", cmp.Or(errors.Unwrap(err), err))
+		}
+		return nil
+	}))
+}
+
+// checkStillPays refuses advice that would now bring under half of its gain.
+func checkStillPays(p *picture.Picture, round *pb.Round) error {
+	model := planning.Settled(p)
+	before, err := sched.Evaluate(model.Problem)
+	if err != nil {
+		return err
+	}
+	after, err := sched.Evaluate(model.After(round.Moves))
+	if err != nil {
+		return err
+	}
+	// Advice that obeys a rule may promise a loss.
+	const noise = 0.01
+	promised := round.MinYieldAfter - round.MinYieldBefore
+	if after.MinYield-before.MinYield < min(promised/2, promised-noise) {
+		return fmt.Errorf("needs have changed, and it would now take the minimum yield from %.2f to %.2f", before.MinYield, after.MinYield)
+	}
+	return nil
+}
+
+func (s server) ListMigrations(ctx context.Context, _ *pb.ListMigrationsRequest) (*pb.ListMigrationsResponse, error) {
+	v, err := s.read(ctx)
+	if err != nil {
+		return nil, err
+	}
+	all := append(migration.History(v.State), v.Migrations(v.Active)...)
+	slices.SortFunc(all, func(a, b *pb.Migration) int { return cmp.Compare(a.Id, b.Id) })
+	return &pb.ListMigrationsResponse{Migrations: all}, nil
+}
+
+func (s server) CancelMigration(ctx context.Context, request *pb.CancelMigrationRequest) (*pb.CancelMigrationResponse, error) {
+	return answer(&pb.CancelMigrationResponse{}, s.write(ctx, func(e *lifecycle.Editor) error {
+		return migration.Cancel(e.Edit(), e.Picture, request.Id, e.Actor)
+	}))
+}
+
+func (s server) ResolveMigration(ctx context.Context, request *pb.ResolveMigrationRequest) (*pb.ResolveMigrationResponse, error) {
+	return answer(&pb.ResolveMigrationResponse{}, s.write(ctx, func(e *lifecycle.Editor) error {
+		return migration.Resolve(e.Edit(), e.Picture, request.Id, request.ResumeSource, e.Actor)
+	}))
+}

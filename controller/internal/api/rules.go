@@ -1,0 +1,113 @@
+package api
+
+import (
+	"context"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/refusal"
+	"github.com/vcsched/vcsched/controller/internal/rules"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+const (
+	maxRules   = 10_000
+	maxMembers = 1000
+)
+
+func (s server) ListRules(ctx context.Context, _ *pb.ListRulesRequest) (*pb.ListRulesResponse, error) {
+	v, err := s.read(ctx)
+	if err != nil {
+		return nil, err
+	}
+	response := &pb.ListRulesResponse{}
+	for _, rule := range rules.Sorted(v.State) {
+		response.Rules = append(response.Rules, &pb.Rule{Name: rule.Name, Kind: rule.Kind, Vms: rules.Names(v.Picture, rule.Vms), Hosts: rule.Hosts})
+	}
+	return response, nil
+}
+
+func (s server) AddRule(ctx context.Context, request *pb.AddRuleRequest) (*pb.AddRuleResponse, error) {
+	asked := request.Rule
+	if err := checkRule(asked); err != nil {
+		return nil, err
+	}
+	return answer(&pb.AddRuleResponse{}, s.write(ctx, func(e *lifecycle.Editor) error {
+		rule := &pb.Rule{Name: asked.Name, Kind: asked.Kind, Hosts: slices.Compact(slices.Sorted(slices.Values(asked.Hosts)))}
+		for _, name := range rule.Hosts {
+			if _, err := e.FindHost(name); err != nil {
+				return err
+			}
+		}
+		vms, err := findVMs(e.Picture, asked.Vms)
+		if err != nil {
+			return err
+		}
+		for _, vm := range vms {
+			// The record keeps the VM's name while it is stopped.
+			rule.Vms = append(rule.Vms, e.EditVM(vm.UUID).Uuid)
+		}
+		switch existing := e.State.Rules[rule.Name]; {
+		case proto.Equal(existing, rule):
+			return nil
+		case existing != nil:
+			return refusal.Conflict("a rule named %s exists; remove it first", rule.Name)
+		case len(e.State.Rules) >= maxRules:
+			return refusal.Conflict("the cluster has %d rules, which is the limit", maxRules)
+		}
+		e.State.Rules[rule.Name] = rule
+		e.Record("rule.add", rule.Name, rules.Describe(e.Picture, rule))
+		return rules.CheckConsistent(e.Again())
+	}))
+}
+
+func checkRule(rule *pb.Rule) error {
+	if err := refusal.CheckName("rule", rule.GetName()); err != nil {
+		return err
+	}
+	switch allowed := rule.Kind == pb.RuleKind_RULE_KIND_ALLOWED; {
+	case rule.Kind < pb.RuleKind_RULE_KIND_APART || rule.Kind > pb.RuleKind_RULE_KIND_ALLOWED:
+		return refusal.Invalid("a rule's kind is apart, together or allowed")
+	case allowed && (len(rule.Vms) == 0 || len(rule.Hosts) == 0):
+		return refusal.Invalid("an allowed rule names at least one VM and one host")
+	case !allowed && (len(rule.Vms) < 2 || len(rule.Hosts) > 0):
+		return refusal.Invalid("an apart or together rule names at least two VMs, and no host")
+	case len(rule.Hosts) > maxMembers:
+		return refusal.Invalid("a rule names at most %d hosts", maxMembers)
+	}
+	return nil
+}
+
+// findVMs refuses a VM that is named twice.
+func findVMs(p *picture.Picture, names []string) ([]*picture.VM, error) {
+	if len(names) > maxMembers {
+		return nil, refusal.Invalid("%d VMs are named, and the limit is %d", len(names), maxMembers)
+	}
+	var vms []*picture.VM
+	for _, name := range names {
+		vm, err := p.FindVM(name)
+		if err != nil {
+			return nil, err
+		}
+		if slices.Contains(vms, vm) {
+			return nil, refusal.Invalid("%s is named twice", vm.Name)
+		}
+		vms = append(vms, vm)
+	}
+	return vms, nil
+}
+
+func (s server) RemoveRule(ctx context.Context, request *pb.RemoveRuleRequest) (*pb.RemoveRuleResponse, error) {
+	return answer(&pb.RemoveRuleResponse{}, s.write(ctx, func(e *lifecycle.Editor) error {
+		rule := e.State.Rules[request.Name]
+		if rule == nil {
+			return refusal.NotFound("no rule is named %.60q; 'vcsched rule list' shows them", request.Name)
+		}
+		delete(e.State.Rules, rule.Name)
+		e.Record("rule.remove", rule.Name, "it no longer holds that "+rules.Describe(e.Picture, rule))
+		return nil
+	}))
+}

@@ -1,0 +1,70 @@
+package api
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/migration"
+	"github.com/vcsched/vcsched/controller/internal/refusal"
+	"github.com/vcsched/vcsched/controller/internal/settings"
+	"github.com/vcsched/vcsched/internal/settingtext"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+const longestPause = 366 * 24 * time.Hour
+
+func (s server) GetSettings(ctx context.Context, _ *pb.GetSettingsRequest) (*pb.GetSettingsResponse, error) {
+	v, err := s.read(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return &pb.GetSettingsResponse{Settings: v.Settings}, nil
+}
+
+func (s server) UpdateSettings(ctx context.Context, request *pb.UpdateSettingsRequest) (*pb.UpdateSettingsResponse, error) {
+	response := &pb.UpdateSettingsResponse{}
+	return answer(response, s.write(ctx, func(e *lifecycle.Editor) error {
+		updated, err := settings.Update(e.State.Settings, request.Settings, request.Defaults)
+		if err != nil {
+			return err
+		}
+		e.State.Settings, response.Settings = updated, settings.Effective(updated)
+		if changes := settingtext.Differences(e.Settings, response.Settings); len(changes) > 0 {
+			e.Record("settings.update", "", strings.Join(changes, ", "))
+		}
+		if response.Settings.GetBudget() != e.Settings.GetBudget() {
+			migration.DropQueued(e.Edit(), e.Picture, "the budget has changed", func(m *pb.Migration) bool { return !m.Requested })
+		}
+		return nil
+	}))
+}
+
+func (s server) Pause(ctx context.Context, request *pb.PauseRequest) (*pb.PauseResponse, error) {
+	length := request.Duration.AsDuration()
+	if request.Duration != nil && (length <= 0 || length > longestPause) {
+		return nil, refusal.Invalid("a pause of %v is not from a moment to a year; give none to pause until resumed", length)
+	}
+	return answer(&pb.PauseResponse{}, s.write(ctx, func(e *lifecycle.Editor) error {
+		e.State.Pause = &pb.Pause{Paused: true}
+		until := "until resumed"
+		if request.Duration != nil {
+			e.State.Pause.Until, until = durationpb.New(e.Now+length), "for "+length.String()
+		}
+		e.Record("cluster.pause", "", "no migration starts "+until)
+		return nil
+	}))
+}
+
+func (s server) Resume(ctx context.Context, _ *pb.ResumeRequest) (*pb.ResumeResponse, error) {
+	return answer(&pb.ResumeResponse{}, s.write(ctx, func(e *lifecycle.Editor) error {
+		if e.Paused() {
+			e.State.Pause = &pb.Pause{}
+			e.Record("cluster.resume", "", "migrations may start again")
+		}
+		return nil
+	}))
+}

@@ -1,0 +1,104 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/refusal"
+	"github.com/vcsched/vcsched/controller/internal/rules"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+func byName(a, b *picture.VM) int { return cmp.Compare(a.Name, b.Name) }
+
+func (s server) ListVMs(ctx context.Context, request *pb.ListVMsRequest) (*pb.ListVMsResponse, error) {
+	v, err := s.read(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if request.Host != "" {
+		if _, err := v.FindHost(request.Host); err != nil {
+			return nil, err
+		}
+	}
+	search := strings.ToLower(request.Search)
+	vms := slices.DeleteFunc(slices.Clone(v.VMs()), func(vm *picture.VM) bool {
+		return request.Host != "" && vm.HostName() != request.Host || request.Job != "" && vm.Record.GetJob() != request.Job ||
+			search != "" && !strings.Contains(strings.ToLower(vm.Name), search) && !strings.Contains(vm.UUID, search)
+	})
+	slices.SortFunc(vms, func(a, b *picture.VM) int {
+		if request.ByYield && a.Yield() != b.Yield() {
+			return cmp.Compare(a.Yield(), b.Yield())
+		}
+		return byName(a, b)
+	})
+	total := uint32(len(vms))
+	return &pb.ListVMsResponse{Vms: v.ShowVMs(vms[:min(total, cmp.Or(request.Limit, total))]...), Total: total}, nil
+}
+
+func (s server) GetVM(ctx context.Context, request *pb.GetVMRequest) (*pb.GetVMResponse, error) {
+	v, err := s.read(ctx)
+	if err != nil {
+		return nil, err
+	}
+	vm, err := v.FindVM(request.Vm)
+	if err != nil {
+		return nil, err
+	}
+	return &pb.GetVMResponse{Vm: v.ShowVMs(vm)[0]}, nil
+}
+
+func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.UpdateVMResponse, error) {
+	if err := refusal.CheckShares(request.GetStatedNeed(), request.GetPriority(), request.GetGuarantee()); err != nil {
+		return nil, err
+	}
+	response := &pb.UpdateVMResponse{}
+	return answer(response, s.write(ctx, func(e *lifecycle.Editor) error {
+		vm, err := e.FindVM(request.Vm)
+		if err != nil {
+			return err
+		}
+		record := e.EditVM(vm.UUID)
+		var changes []string
+		change(&changes, "pinned", &record.Pinned, request.Pinned)
+		change(&changes, "ignored", &record.Ignored, request.Ignored)
+		change(&changes, "need", &record.StatedNeed, request.StatedNeed)
+		change(&changes, "priority", &record.Priority, request.Priority)
+		change(&changes, "guarantee", &record.Guarantee, request.Guarantee)
+		change(&changes, "restart", &record.Restart, request.Restart)
+		if request.Config != nil {
+			if record.Config, _, err = lifecycle.RestartConfig(*request.Config, record); err != nil {
+				return refusal.Invalid("%w", err)
+			}
+			changes = append(changes, "a new config")
+		}
+		if record.Restart && record.Config == "" {
+			return refusal.Invalid("restarting %s takes its xl.cfg; give it with --config", vm.Name)
+		}
+		if !record.Restart && record.Stage == pb.Stage_STAGE_LOST {
+			record.Stage, record.StageSince, record.Restarting = pb.Stage_STAGE_UNSPECIFIED, nil, false
+		}
+		if len(changes) > 0 {
+			e.Record("vm.update", vm.Name, strings.Join(changes, ", "))
+		}
+		v := show(e)
+		response.Vm = v.ShowVMs(cmp.Or(v.VM(vm.UUID), vm))[0]
+		if request.GetPinned() {
+			return rules.CheckConsistent(v.Picture)
+		}
+		return nil
+	}))
+}
+
+// change sets a field if a new value is given, and notes it.
+func change[T comparable](changes *[]string, name string, field, value *T) {
+	if value != nil && *field != *value {
+		*field = *value
+		*changes = append(*changes, fmt.Sprintf("%s = %v", name, *value))
+	}
+}

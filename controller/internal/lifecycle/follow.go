@@ -1,0 +1,134 @@
+package lifecycle
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// goneAfter is how long a guest may be missing before it counts as stopped. A reboot takes less.
+const goneAfter = 30 * time.Second
+
+// Follower keeps the VM records true to what people do with xl. Its zero value is ready.
+type Follower struct {
+	missingSince map[string]time.Duration
+}
+
+// Follow updates the records of VMs that have moved, changed or stopped.
+func (f *Follower) Follow(e *Editor) {
+	missing := map[string]time.Duration{}
+	allHeard := len(e.Unheard()) == 0
+	var gone []*pb.VMRecord
+	for uuid, record := range e.State.Vms {
+		vm := e.VM(uuid)
+		switch home := e.Host(record.Host); {
+		case vm != nil && vm.Report != nil:
+			e.sight(record, vm)
+		case record.Stage != pb.Stage_STAGE_UNSPECIFIED:
+		case record.Host == "":
+			gone = append(gone, record)
+		case (home.Current || home.Down() || home.Record == nil) && !e.migrating(uuid):
+			// It may have been moved by hand to a host that is silent.
+			missing[uuid] = cmp.Or(f.missingSince[uuid], e.Now)
+			if allHeard && e.Now-missing[uuid] >= goneAfter {
+				e.noteStopped(record)
+			}
+		}
+	}
+	f.missingSince = missing
+	e.tidy(gone)
+}
+
+func (e *Editor) sight(record *pb.VMRecord, vm *picture.VM) {
+	report := vm.Report
+	if !vm.Host.Current || vm.Migration != nil || vm.Twin != nil || report.State > pb.VMState_VM_STATE_PAUSED {
+		return
+	}
+	if record.Stage == pb.Stage_STAGE_LOST {
+		record = e.enter(vm.UUID, pb.Stage_STAGE_UNSPECIFIED)
+		e.Record("vm.found", vm.Name, "it runs on "+vm.Host.Name+", so it is not restarted")
+	}
+	if record.Stage == pb.Stage_STAGE_UNSPECIFIED && (record.Host != vm.Host.Name || record.Name != report.Name) {
+		record = e.EditVM(vm.UUID)
+		record.Host, record.Name = vm.Host.Name, report.Name
+	}
+}
+
+func (e *Editor) noteStopped(record *pb.VMRecord) {
+	if record.Job != "" {
+		e.Record("task.exit", record.Name, "a task of job "+record.Job+" has stopped")
+		e.retire(record)
+		return
+	}
+	e.EditVM(record.Uuid).Host = ""
+}
+
+// retire forgets a task that was made for its job, and takes any other VM out of its job.
+func (e *Editor) retire(record *pb.VMRecord) {
+	if e.State.Jobs[record.Job].GetConfig() != "" {
+		delete(e.State.Vms, record.Uuid)
+		e.replaceInRules(record.Uuid, "")
+		return
+	}
+	record = e.enter(record.Uuid, pb.Stage_STAGE_UNSPECIFIED)
+	record.Job, record.Task, record.Host = "", 0, ""
+}
+
+// tidy drops the records of stopped VMs that hold no decision of an operator. xl gives a
+// guest a new UUID at each create unless its config has one, so the rest pass to a namesake.
+func (e *Editor) tidy(gone []*pb.VMRecord) {
+	if len(gone) == 0 {
+		return
+	}
+	ruled := map[string]bool{}
+	for _, rule := range e.State.Rules {
+		for _, uuid := range rule.Vms {
+			ruled[uuid] = true
+		}
+	}
+	kept := map[string]*pb.VMRecord{}
+	for _, record := range gone {
+		if decided(record) || ruled[record.Uuid] {
+			kept[record.Name] = record
+		} else {
+			delete(e.State.Vms, record.Uuid)
+		}
+	}
+	for _, vm := range e.VMs() {
+		if old := kept[vm.Name]; old != nil && vm.Running() && vm.Host.Current && !decided(vm.Record) && !ruled[vm.UUID] {
+			heir := proto.CloneOf(old)
+			heir.Uuid, heir.Host = vm.UUID, vm.Host.Name
+			delete(e.State.Vms, old.Uuid)
+			e.State.Vms[vm.UUID] = heir
+			e.replaceInRules(old.Uuid, vm.UUID)
+			e.Record("vm.recreated", vm.Name, "it has a new UUID, and keeps its settings and rules")
+		}
+	}
+}
+
+func decided(record *pb.VMRecord) bool {
+	return record != nil && (record.Pinned || record.Ignored || record.Restart || record.Job != "" ||
+		record.StatedNeed > 0 || record.Priority > 0 || record.Guarantee > 0)
+}
+
+// replaceInRules removes the VM if heir is empty, and with it any rule that is left with no VM.
+func (e *Editor) replaceInRules(uuid, heir string) {
+	for name, rule := range e.State.Rules {
+		i := slices.Index(rule.Vms, uuid)
+		if i < 0 {
+			continue
+		}
+		rule = proto.CloneOf(rule)
+		if rule.Vms[i] = heir; heir == "" {
+			rule.Vms = slices.Delete(rule.Vms, i, i+1)
+		}
+		if e.State.Rules[name] = rule; len(rule.Vms) == 0 {
+			delete(e.State.Rules, name)
+		}
+	}
+}

@@ -1,0 +1,72 @@
+package lifecycle
+
+import (
+	"context"
+	"errors"
+
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/refusal"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// Enqueue makes a new job wait, or refuses it if waiting could not help.
+func (e *Editor) Enqueue(ctx context.Context, c *Candidates, shortfall *Shortfall) error {
+	if err := e.checkQuota(c, false); err != nil {
+		return refusal.Conflict("job %s is rejected: even alone, %w", c.job.Name, err)
+	}
+	if shortfall.kind == waitsForDisk {
+		return refusal.Conflict("job %s is rejected: %w", c.job.Name, shortfall)
+	}
+	// A host that is silent or closed for now might be the one that has room.
+	allOpen := len(e.Hosts) > 0
+	for _, host := range e.Hosts {
+		allOpen = allOpen && host.Open()
+	}
+	if allOpen {
+		if _, err := e.fit(ctx, c, func(*picture.VM) bool { return true }); err != nil {
+			return refusal.Conflict("job %s is rejected: even on an empty cluster, %w", c.job.Name, err)
+		}
+	}
+	e.wait(ctx, c, shortfall)
+	return nil
+}
+
+// wait stores why a job waits. The figures in the reason are those of the moment when
+// its kind last changed, so that a waiting job does not fill the log.
+func (e *Editor) wait(ctx context.Context, c *Candidates, shortfall *Shortfall) {
+	holds := false
+	if kind := shortfall.kind; kind == waitsForRoom || kind == waitsForYield || kind == waitsForRedundancy {
+		_, err := e.fit(ctx, c, func(vm *picture.VM) bool { return vm.Record.GetJob() != "" })
+		holds = err == nil
+	}
+	stored := e.State.Jobs[c.job.Name]
+	if stored.WaitsFor != shortfall.kind || stored.HoldsQueue != holds || shortfall.kind == waitsForTurn {
+		job := e.EditJob(c.job.Name)
+		job.WaitsFor, job.HoldsQueue, job.Reason = shortfall.kind, holds, shortfall.why
+	}
+}
+
+// AdmitQueued starts the queued jobs that fit, oldest first. A job that only other jobs
+// keep waiting holds the queue, so none starves; one that waits for an operator is passed.
+func (e *Editor) AdmitQueued(ctx context.Context) error {
+	for _, job := range JobsInOrder(e.State) {
+		if job.State != pb.JobState_JOB_STATE_QUEUED {
+			continue
+		}
+		c, err := e.NewTasks(job, job.Tasks)
+		if err != nil {
+			e.EditJob(job.Name).Failing = true
+			e.StopJob(job.Name, err.Error())
+			continue
+		}
+		placement, err := e.Admit(ctx, c)
+		if shortfall, ok := errors.AsType[*Shortfall](err); ok {
+			e.wait(ctx, c, shortfall)
+		} else if err != nil {
+			return err
+		} else {
+			e.Start(c, placement)
+		}
+	}
+	return ctx.Err()
+}

@@ -1,0 +1,175 @@
+// Package migration commits live moves, and takes each through its phases.
+package migration
+
+import (
+	"cmp"
+	"fmt"
+	"strconv"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// System is the actor of events that no person caused.
+const System = "vcsched"
+
+// deadlineGrace lets the agents' own deadline fire first, since they know the cause.
+const deadlineGrace = 10 * time.Second
+
+// Advance moves every migration on as far as the reports allow.
+func Advance(edit *consensus.Edit, p *picture.Picture) {
+	for _, m := range p.Active {
+		step := step{edit, p, m}
+		switch m.Phase {
+		case pb.Phase_PHASE_PREPARING:
+			step.preparing()
+		case pb.Phase_PHASE_COPYING:
+			step.copying()
+		case pb.Phase_PHASE_UNKNOWN:
+			step.settle()
+		case pb.Phase_PHASE_FINISHING:
+			step.cleanUp(pb.Phase_PHASE_DONE)
+		case pb.Phase_PHASE_ROLLING_BACK:
+			step.cleanUp(pb.Phase_PHASE_FAILED)
+		}
+	}
+	if len(p.Active) > 0 {
+		startQueued(edit, p.Again())
+	}
+	forgetOld(edit, p)
+}
+
+// step is one migration under an edit.
+type step struct {
+	edit *consensus.Edit
+	p    *picture.Picture
+	m    *pb.Migration
+}
+
+func key(id uint64) string { return strconv.FormatUint(id, 10) }
+
+// enter stores the migration in a phase, and returns the stored record to be changed further.
+func (s step) enter(phase pb.Phase, trouble string) *pb.Migration {
+	next := proto.CloneOf(s.m)
+	if phase != next.Phase {
+		next.Phase, next.PhaseSince = phase, durationpb.New(s.edit.Now)
+	}
+	next.Error = trouble
+	s.edit.State.Migrations[key(next.Id)] = next
+	return next
+}
+
+func (s step) age() time.Duration { return s.edit.Now - s.m.PhaseSince.AsDuration() }
+
+// fenced is the account of a host that is off. It may have run anything before that.
+var fenced = &pb.MigrationStatus{Closed: true, Copy: pb.Copy_COPY_NONE, MayHaveRun: true, Error: "the host was fenced"}
+
+// account returns what one end currently says, or nil if it has not spoken.
+func (s step) account(name string) *pb.MigrationStatus {
+	switch host := s.p.Host(name); {
+	case host.Down():
+		return fenced
+	case host.Current:
+		return host.Status(s.m)
+	}
+	return nil
+}
+
+// complaint returns the first error that either end has closed with.
+func (s step) complaint() string {
+	for _, name := range []string{s.m.Target, s.m.Source} {
+		if status := s.account(name); status.GetClosed() && status.Error != "" {
+			return fmt.Sprintf("%s: %.500s", name, status.Error)
+		}
+	}
+	return ""
+}
+
+// preparing can end a migration outright, since no source has been told to send.
+func (s step) preparing() {
+	switch target := s.account(s.m.Target); {
+	case s.complaint() != "" || target.GetClosed():
+		s.end(pb.Phase_PHASE_FAILED, cmp.Or(s.complaint(), s.m.Target+" gave the move up"))
+	case target.GetReady() && s.p.Host(s.m.Source).Current:
+		report := s.p.Host(s.m.Target).Report
+		s.enter(pb.Phase_PHASE_COPYING, "").TargetAddress = cmp.Or(report.MigrationAddress, report.Address)
+	case s.age() > 2*s.p.Settings.StaleAfter.AsDuration():
+		s.end(pb.Phase_PHASE_FAILED, "the hosts did not get ready in time")
+	}
+}
+
+func (s step) copying() {
+	deadline := s.p.Settings.MigrationDeadline.AsDuration()
+	switch {
+	case s.account(s.m.Source).GetClosed() && s.account(s.m.Target).GetClosed():
+		s.settle()
+	case s.complaint() != "":
+		s.enter(pb.Phase_PHASE_UNKNOWN, s.complaint())
+	case s.age() > deadline+deadlineGrace:
+		s.enter(pb.Phase_PHASE_UNKNOWN, fmt.Sprintf("it did not finish in %v", deadline))
+	}
+}
+
+// settle decides whose guest it is, once both ends have closed and looked.
+func (s step) settle() {
+	cause := cmp.Or(s.m.Error, s.complaint(), "the stream ended early")
+	switch verdict, _ := Verdict(s.account(s.m.Source), s.account(s.m.Target)); verdict {
+	case pb.Phase_PHASE_DONE:
+		s.end(verdict, "")
+	case pb.Phase_PHASE_FAILED:
+		s.end(verdict, cause)
+	default:
+		s.enter(verdict, cause)
+	}
+}
+
+// Verdict returns the phase that two accounts lead to, and for PHASE_UNKNOWN what is in doubt.
+func Verdict(source, target *pb.MigrationStatus) (pb.Phase, string) {
+	switch {
+	case !source.GetClosed() || source.Copy == pb.Copy_COPY_UNSPECIFIED:
+		return pb.Phase_PHASE_UNKNOWN, "the source has not told what it holds"
+	case !target.GetClosed() || target.Copy == pb.Copy_COPY_UNSPECIFIED:
+		return pb.Phase_PHASE_UNKNOWN, "the target has not told what it holds"
+	case target.Copy == pb.Copy_COPY_SUSPENDED:
+		return pb.Phase_PHASE_UNKNOWN, "the target's copy is suspended"
+	case source.Copy == pb.Copy_COPY_LIVE && target.Copy == pb.Copy_COPY_LIVE:
+		return pb.Phase_PHASE_UNKNOWN, "both hosts hold a live copy; destroy one with xl"
+	case source.Copy == pb.Copy_COPY_LIVE:
+		return pb.Phase_PHASE_FAILED, ""
+	case source.Copy == pb.Copy_COPY_NONE && (target.Copy == pb.Copy_COPY_LIVE || target.MayHaveRun && source.Error == ""):
+		return pb.Phase_PHASE_DONE, ""
+	case source.Copy == pb.Copy_COPY_NONE:
+		return pb.Phase_PHASE_FAILED, ""
+	case target.Copy == pb.Copy_COPY_LIVE:
+		return pb.Phase_PHASE_FINISHING, ""
+	case !target.MayHaveRun:
+		return pb.Phase_PHASE_ROLLING_BACK, ""
+	}
+	return pb.Phase_PHASE_UNKNOWN, "the source's copy is suspended, and the target's is gone but may have run and written to its disks; " +
+		"decide with 'vcsched migration resolve'"
+}
+
+// cleanUp ends the migration once the source's copy is no longer suspended.
+func (s step) cleanUp(outcome pb.Phase) {
+	switch held := s.account(s.m.Source).GetCopy(); {
+	case held == pb.Copy_COPY_NONE && outcome == pb.Phase_PHASE_DONE:
+		s.end(outcome, "")
+	case held == pb.Copy_COPY_NONE || held == pb.Copy_COPY_LIVE:
+		s.end(pb.Phase_PHASE_FAILED, s.m.Error)
+	}
+}
+
+// Doubt says what an unsettled migration waits for.
+func Doubt(p *picture.Picture, m *pb.Migration) string {
+	s := step{p: p, m: m}
+	if m.Phase != pb.Phase_PHASE_UNKNOWN {
+		return fmt.Sprintf("%s still holds a suspended copy", m.Source)
+	}
+	_, doubt := Verdict(s.account(m.Source), s.account(m.Target))
+	return doubt
+}

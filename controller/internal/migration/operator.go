@@ -1,0 +1,68 @@
+package migration
+
+import (
+	"fmt"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/refusal"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+func find(edit *consensus.Edit, p *picture.Picture, id uint64) (step, error) {
+	m := edit.State.Migrations[key(id)]
+	if m == nil {
+		return step{}, refusal.NotFound("there is no migration %d; 'vcsched migration list' shows them", id)
+	}
+	if picture.Ended(m) {
+		return step{}, refusal.Conflict("migration %d has ended", id)
+	}
+	return step{edit, p, m}, nil
+}
+
+// Cancel stops a migration. One that is past the point of no return finishes all the same.
+func Cancel(edit *consensus.Edit, p *picture.Picture, id uint64, actor string) error {
+	s, err := find(edit, p, id)
+	if err != nil {
+		return err
+	}
+	why := "cancelled by " + actor
+	switch s.m.Phase {
+	case pb.Phase_PHASE_QUEUED, pb.Phase_PHASE_PREPARING:
+		s.drop(why)
+	case pb.Phase_PHASE_COPYING:
+		s.enter(pb.Phase_PHASE_UNKNOWN, why).Cancelled = true
+	default:
+		return refusal.Conflict("migration %d has stopped copying, and is being settled", id)
+	}
+	edit.Record(actor, "migration.cancel", s.m.VmName, fmt.Sprintf("cancelled migration %d", id))
+	// Without a rest, the next round would plan the same move.
+	if vm := p.VM(s.m.VmUuid); vm != nil {
+		p.EditVM(vm.UUID).CooldownUntil = durationpb.New(edit.Now + p.Settings.Cooldown.AsDuration())
+	}
+	return nil
+}
+
+// Resolve settles a migration whose target may have run the guest and no longer has it.
+// It never resumes the source while the target could still hold a copy.
+func Resolve(edit *consensus.Edit, p *picture.Picture, id uint64, resumeSource bool, actor string) error {
+	s, err := find(edit, p, id)
+	if err != nil {
+		return err
+	}
+	if s.m.Phase != pb.Phase_PHASE_UNKNOWN {
+		return refusal.Conflict("migration %d is not in doubt", id)
+	}
+	if target := s.account(s.m.Target); !target.GetClosed() || target.Copy != pb.Copy_COPY_NONE {
+		return refusal.Conflict("%s may still hold a copy; bring its agent back, or switch it off and run 'vcsched host confirm-down'", s.m.Target)
+	}
+	phase, verb := pb.Phase_PHASE_FINISHING, "destroy"
+	if resumeSource {
+		phase, verb = pb.Phase_PHASE_ROLLING_BACK, "resume"
+	}
+	s.enter(phase, s.m.Error)
+	edit.Record(actor, "migration.resolve", s.m.VmName, fmt.Sprintf("migration %d: %s the copy on %s", id, verb, s.m.Source))
+	return nil
+}

@@ -1,0 +1,63 @@
+package picture
+
+import (
+	"cmp"
+
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+const (
+	// costMargin allows for the pages that a guest dirties beyond what is known of it.
+	costMargin = 1.1
+	// MaxByteRatio is the most that xl sends for each byte of memory: five live passes and a last one.
+	MaxByteRatio = 6
+)
+
+// MoveCost is the bytes that one move of the VM is expected to send.
+func (v *VM) MoveCost() int64 {
+	return int64(float64(v.Footprint()) * min(MaxByteRatio, costMargin*cmp.Or(v.Record.GetByteRatio(), 1)))
+}
+
+// BudgetLeft returns the bytes that new migrations may send, or -1 for no limit. A migration
+// counts at its allowance until it ends, and then at its real bytes for one whole window.
+func (p *Picture) BudgetLeft() int64 {
+	return p.budgetLeft(func(m *pb.Migration) int64 { return max(m.Allowance, m.Estimate) })
+}
+
+// BudgetExpected is BudgetLeft once the migrations under way have cost what is expected.
+func (p *Picture) BudgetExpected() int64 { return p.budgetLeft((*pb.Migration).GetEstimate) }
+
+func (p *Picture) budgetLeft(reserved func(*pb.Migration) int64) int64 {
+	left := p.Settings.GetBudget()
+	if left < 0 {
+		return -1
+	}
+	for _, migration := range p.State.Migrations {
+		if !Ended(migration) {
+			left -= reserved(migration)
+		} else if p.InWindow(migration) {
+			left -= migration.Bytes
+		}
+	}
+	return max(0, left)
+}
+
+// InWindow reports whether an ended migration still counts against the budget.
+func (p *Picture) InWindow(migration *pb.Migration) bool {
+	return p.Now-migration.PhaseSince.AsDuration() < p.Settings.BudgetWindow.AsDuration()
+}
+
+// Status returns what a host last told of a migration, or nil.
+func (h *Host) Status(migration *pb.Migration) *pb.MigrationStatus {
+	for _, status := range h.Report.GetProgress().GetMigrations() {
+		if status.Id == migration.Id {
+			return status
+		}
+	}
+	return nil
+}
+
+// Crossed returns the bytes that a migration's two ends have told of so far.
+func (p *Picture) Crossed(migration *pb.Migration) int64 {
+	return max(migration.Bytes, p.Host(migration.Source).Status(migration).GetBytes(), p.Host(migration.Target).Status(migration).GetBytes())
+}

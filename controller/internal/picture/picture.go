@@ -1,0 +1,147 @@
+// Package picture joins what the cluster has decided with what its agents report.
+package picture
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/vcsched/vcsched/controller/internal/refusal"
+	"github.com/vcsched/vcsched/controller/internal/settings"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// Picture is the cluster at one moment. It does not follow later edits of its State; see Again.
+type Picture struct {
+	State    *pb.State
+	Settings *pb.Settings
+	// Now is the cluster's clock.
+	Now time.Duration
+	// Hosts is sorted by name.
+	Hosts []*Host
+	// Active holds the migrations that have not ended, by rising id.
+	Active []*pb.Migration
+
+	term    uint64
+	reports map[string]Sighting
+	hosts   map[string]*Host
+	guests  func() *guests
+}
+
+// Host is one host in a picture.
+type Host struct {
+	Name string
+	// Record is nil until the host has been registered.
+	Record *pb.HostRecord
+	// Report is nil if this controller has had none.
+	Report *pb.Report
+	Age    time.Duration
+	// Stale means that the report is missing or too old.
+	Stale bool
+	// Current means that the report is fresh, and was made after the host heard from
+	// this leader and of the last fence. Decisions rest on current reports only.
+	Current bool
+}
+
+// New pictures the cluster as the leader of a term, or a follower in it, sees it.
+func New(state *pb.State, reports map[string]Sighting, now time.Duration, term uint64) *Picture {
+	p := &Picture{
+		State: state, Settings: settings.Effective(state.Settings), Now: now,
+		term: term, reports: reports, hosts: make(map[string]*Host, len(state.Hosts)),
+	}
+	for name, record := range state.Hosts {
+		p.hosts[name] = &Host{Name: name, Record: record, Stale: true}
+	}
+	lastFence, staleAfter := LastFence(state), p.Settings.StaleAfter.AsDuration()
+	for name, sighting := range reports {
+		host := &Host{Name: name, Record: state.Hosts[name], Report: sighting.Report, Age: time.Since(sighting.Sampled)}
+		host.Stale = host.Age > staleAfter || sighting.Load == nil
+		host.Current = !host.Stale && sighting.Progress.GetTerm() == term && sighting.Progress.GetRevision() >= lastFence
+		if host.Record != nil || host.Age <= staleAfter {
+			p.hosts[name] = host
+		}
+	}
+	p.Hosts = slices.SortedFunc(maps.Values(p.hosts), func(a, b *Host) int { return cmp.Compare(a.Name, b.Name) })
+	for _, migration := range state.Migrations {
+		if !Ended(migration) {
+			p.Active = append(p.Active, migration)
+		}
+	}
+	slices.SortFunc(p.Active, func(a, b *pb.Migration) int { return cmp.Compare(a.Id, b.Id) })
+	p.guests = sync.OnceValue(p.findGuests)
+	return p
+}
+
+// Again pictures the same reports with the State as it has been edited since.
+func (p *Picture) Again() *Picture { return New(p.State, p.reports, p.Now, p.term) }
+
+// LastFence returns the revision at which a host was last fenced.
+func LastFence(state *pb.State) uint64 {
+	var last uint64
+	for _, host := range state.Hosts {
+		last = max(last, host.FencedRevision)
+	}
+	return last
+}
+
+// Ended reports whether a migration is over.
+func Ended(migration *pb.Migration) bool {
+	return migration.Phase == pb.Phase_PHASE_DONE || migration.Phase == pb.Phase_PHASE_FAILED
+}
+
+// Paused reports whether an operator has stopped new migrations.
+func (p *Picture) Paused() bool {
+	pause := p.State.Pause
+	return pause.GetPaused() && (pause.Until == nil || p.Now < pause.Until.AsDuration())
+}
+
+// Host returns the named host. One that is unknown is stale and empty.
+func (p *Picture) Host(name string) *Host {
+	if host := p.hosts[name]; host != nil {
+		return host
+	}
+	return &Host{Name: name, Stale: true}
+}
+
+// FindHost returns the host that a caller names.
+func (p *Picture) FindHost(name string) (*Host, error) {
+	if host := p.hosts[name]; host != nil {
+		return host, nil
+	}
+	return nil, refusal.NotFound("no host is named %.100q; 'vcsched host list' shows them", name)
+}
+
+// Unheard lists the hosts that could be running something that the picture lacks.
+func (p *Picture) Unheard() []string {
+	var names []string
+	for _, host := range p.Hosts {
+		if !host.Current && !host.Down() {
+			names = append(names, host.Name)
+		}
+	}
+	return names
+}
+
+// State is what the operator has decided about the host.
+func (h *Host) State() pb.HostState { return cmp.Or(h.Record.GetState(), pb.HostState_HOST_STATE_UP) }
+
+// Down reports whether the host is fenced.
+func (h *Host) Down() bool { return h.State() == pb.HostState_HOST_STATE_DOWN }
+
+// Draining reports whether the host's VMs should leave.
+func (h *Host) Draining() bool { return h.State() == pb.HostState_HOST_STATE_DRAINING }
+
+// Open reports whether the host can take a VM now.
+func (h *Host) Open() bool { return h.Current && h.State() == pb.HostState_HOST_STATE_UP }
+
+// Copy returns the host's report of a guest, or nil.
+func (h *Host) Copy(uuid string) *pb.VMReport {
+	for _, vm := range h.Report.GetVms() {
+		if vm.Uuid == uuid {
+			return vm
+		}
+	}
+	return nil
+}

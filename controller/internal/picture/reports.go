@@ -1,0 +1,88 @@
+package picture
+
+import (
+	"maps"
+	"sync"
+	"time"
+
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// forgetIncarnationAfter is the silence after which a host may report a lower
+// incarnation, as one does that was installed afresh with a wrong clock.
+const forgetIncarnationAfter = 5 * time.Minute
+
+// Sighting is a report, and when its samples were taken by this process's clock.
+type Sighting struct {
+	*pb.Report
+	Sampled time.Time
+}
+
+// Reports keeps the newest report of each host. Its zero value is ready.
+type Reports struct {
+	mutex  sync.Mutex
+	newest map[string]Sighting
+}
+
+// Add keeps a report unless a newer one is held, and returns the one it replaces.
+// It takes the report over.
+func (r *Reports) Add(report *pb.Report) (previous *pb.Report, kept bool) {
+	if report.GetHost() == "" {
+		return nil, false
+	}
+	sanitize(report)
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	held, known := r.newest[report.Host]
+	switch {
+	case known && report.Incarnation == held.Incarnation && report.Sequence <= held.Sequence:
+		return nil, false
+	case known && report.Incarnation < held.Incarnation && time.Since(held.Sampled) < forgetIncarnationAfter:
+		return nil, false
+	case r.newest == nil:
+		r.newest = map[string]Sighting{}
+	}
+	r.newest[report.Host] = Sighting{report, time.Now().Add(-max(0, report.Age.AsDuration()))}
+	return held.Report, true
+}
+
+// Forget drops a host's report.
+func (r *Reports) Forget(host string) {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	delete(r.newest, host)
+}
+
+// All returns the newest report of each host.
+func (r *Reports) All() map[string]Sighting {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	return maps.Clone(r.newest)
+}
+
+// Bounds on what a report may claim.
+const (
+	maxCores  = 1 << 16
+	maxMemory = 1 << 47
+)
+
+// sanitize brings every figure into range, so that one broken agent cannot stop the planner for all.
+func sanitize(report *pb.Report) {
+	cores := func(values ...*float64) {
+		for _, value := range values {
+			if !(*value > 0) {
+				*value = 0
+			}
+			*value = min(*value, maxCores)
+		}
+	}
+	if load := report.Load; load != nil {
+		cores(&load.Cpu)
+		load.FreeMemory = min(max(load.FreeMemory, 0), maxMemory)
+	}
+	for _, vm := range report.Vms {
+		cores(&vm.Need, &vm.SmoothedNeed, &vm.NeedDeviation, &vm.Allocation, &vm.Use)
+		vm.Memory = min(max(vm.Memory, 0), maxMemory)
+		vm.Footprint = min(max(vm.Footprint, vm.Memory, 1), maxMemory)
+	}
+}

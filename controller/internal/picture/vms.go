@@ -1,0 +1,203 @@
+package picture
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/vcsched/vcsched/controller/internal/refusal"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// VM is one guest in a picture, however many copies of it the hosts report.
+type VM struct {
+	UUID string
+	// Name is unique in the picture: where guests share one, it has part of the UUID added.
+	Name string
+	// Host is nil while the VM waits for a restart.
+	Host *Host
+	// Report is nil when no host shows the VM.
+	Report *pb.VMReport
+	// Record is nil when nothing was decided about the VM.
+	Record *pb.VMRecord
+	// Migration is the last of its moves that have not ended.
+	Migration *pb.Migration
+	// Twin is another host that shows a copy.
+	Twin *Host
+}
+
+type guests struct {
+	all    []*VM
+	byUUID map[string]*VM
+	byHost map[string][]*VM
+}
+
+func (p *Picture) findGuests() *guests {
+	count := 0
+	for _, host := range p.Hosts {
+		count += len(host.Report.GetVms())
+	}
+	g := &guests{make([]*VM, 0, count), make(map[string]*VM, count), make(map[string][]*VM, len(p.Hosts))}
+	add := func(vm *VM) { g.all, g.byUUID[vm.UUID] = append(g.all, vm), vm }
+	for _, host := range p.Hosts {
+		if host.Down() {
+			continue
+		}
+		for _, report := range host.Report.GetVms() {
+			switch vm := g.byUUID[report.Uuid]; {
+			case vm == nil:
+				add(&VM{UUID: report.Uuid, Name: report.Name, Host: host, Report: report, Record: p.State.Vms[report.Uuid]})
+			case likelier(host, report, vm):
+				vm.Host, vm.Report, vm.Twin = host, report, vm.Host
+			default:
+				vm.Twin = host
+			}
+		}
+	}
+	reported := len(g.all)
+	for uuid, record := range p.State.Vms {
+		host := p.hosts[record.Host]
+		if g.byUUID[uuid] == nil && (record.Stage != pb.Stage_STAGE_UNSPECIFIED || host != nil && host.Report == nil) {
+			add(&VM{UUID: uuid, Name: record.Name, Host: host, Record: record})
+		}
+	}
+	slices.SortFunc(g.all[reported:], func(a, b *VM) int { return cmp.Compare(a.UUID, b.UUID) })
+	for _, migration := range p.Active {
+		if vm := g.byUUID[migration.VmUuid]; vm != nil {
+			vm.Migration = migration
+		}
+	}
+	for _, vm := range g.all {
+		if vm.Host != nil {
+			g.byHost[vm.Host.Name] = append(g.byHost[vm.Host.Name], vm)
+		}
+	}
+	makeNamesUnique(g.all)
+	return g
+}
+
+// likelier reports whether a copy is more likely the real guest than the one that vm holds.
+func likelier(host *Host, report *pb.VMReport, vm *VM) bool {
+	if host.Stale != vm.Host.Stale && report.State != pb.VMState_VM_STATE_INCOMING {
+		return vm.Host.Stale
+	}
+	if report.State != vm.Report.State {
+		return report.State < vm.Report.State
+	}
+	return host.Age < vm.Host.Age
+}
+
+func makeNamesUnique(vms []*VM) {
+	uses := make(map[string]int, len(vms))
+	for _, vm := range vms {
+		uses[vm.Name]++
+	}
+	for _, vm := range vms {
+		if uses[vm.Name] > 1 || vm.Name == "" {
+			vm.Name += "@" + vm.UUID
+		}
+	}
+}
+
+// VMs lists the guests that are reported, being started, or known to be on a silent host.
+func (p *Picture) VMs() []*VM { return p.guests().all }
+
+// VM returns the guest with a UUID, or nil.
+func (p *Picture) VM(uuid string) *VM { return p.guests().byUUID[uuid] }
+
+// On lists the guests of a host.
+func (p *Picture) On(host string) []*VM { return p.guests().byHost[host] }
+
+// FindVM returns the guest that a caller names, by name or by UUID.
+func (p *Picture) FindVM(name string) (*VM, error) {
+	if vm := p.VM(strings.ToLower(name)); vm != nil {
+		return vm, nil
+	}
+	var namesakes []string
+	for _, vm := range p.VMs() {
+		if vm.Name == name {
+			return vm, nil
+		} else if vm.Report.GetName() == name {
+			namesakes = append(namesakes, vm.UUID+" on "+vm.HostName())
+		}
+	}
+	if len(namesakes) > 0 {
+		return nil, refusal.Conflict("several VMs are named %q; use a UUID: %s", name, strings.Join(namesakes, ", "))
+	}
+	return nil, refusal.NotFound("no VM is named %.100q; 'vcsched vm list' shows them", name)
+}
+
+// NameOf returns the name of a VM, running or not.
+func (p *Picture) NameOf(uuid string) string {
+	if vm := p.VM(uuid); vm != nil {
+		return vm.Name
+	}
+	return cmp.Or(p.State.Vms[uuid].GetName(), uuid)
+}
+
+// EditVM puts a copy of a VM's record in the State, or a new record, and returns it to be changed.
+// The State must be an edit's.
+func (p *Picture) EditVM(uuid string) *pb.VMRecord {
+	record := proto.CloneOf(p.State.Vms[uuid])
+	if record == nil {
+		record = &pb.VMRecord{Uuid: uuid}
+		if vm := p.VM(uuid); vm != nil {
+			record.Name, record.Host = vm.Report.GetName(), vm.HostName()
+			record.Footprint, record.Vcpus = vm.Footprint(), vm.Report.GetVcpus()
+		}
+	}
+	p.State.Vms[uuid] = record
+	return record
+}
+
+// EditHost is EditVM for a host.
+func (p *Picture) EditHost(name string) *pb.HostRecord {
+	record := proto.CloneOf(p.State.Hosts[name])
+	if record == nil {
+		record = &pb.HostRecord{Name: name, State: pb.HostState_HOST_STATE_UP}
+	}
+	p.State.Hosts[name] = record
+	return record
+}
+
+// EditJob is EditVM for a job that exists.
+func (p *Picture) EditJob(name string) *pb.Job {
+	p.State.Jobs[name] = proto.CloneOf(p.State.Jobs[name])
+	return p.State.Jobs[name]
+}
+
+// HostName is empty for a VM that has no host.
+func (v *VM) HostName() string {
+	if v.Host == nil {
+		return ""
+	}
+	return v.Host.Name
+}
+
+// Running reports whether the VM's host shows it running.
+func (v *VM) Running() bool { return v.Report.GetState() == pb.VMState_VM_STATE_RUNNING }
+
+// Footprint is the memory that the VM takes on a host.
+func (v *VM) Footprint() int64 { return cmp.Or(v.Report.GetFootprint(), v.Record.GetFootprint()) }
+
+// Yield is the VM's allocation over its fresh need.
+func (v *VM) Yield() float64 {
+	if need := v.Report.GetNeed(); need > 0 && v.Running() {
+		return min(1, v.Report.Allocation/need)
+	}
+	return 1
+}
+
+// SmoothedNeed is the need that placement allows for. A VM that is being started
+// and states no need is taken to want all its vCPUs.
+func (v *VM) SmoothedNeed() float64 {
+	switch stage := v.Record.GetStage(); {
+	case stage >= pb.Stage_STAGE_LOST && stage <= pb.Stage_STAGE_STARTING:
+		return cmp.Or(v.Record.StatedNeed, float64(v.Record.Vcpus))
+	case !v.Running() && v.Migration == nil:
+		return 0
+	}
+	return cmp.Or(v.Record.GetStatedNeed(), v.Report.GetSmoothedNeed())
+}

@@ -1,0 +1,187 @@
+package planning
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/settings"
+	"github.com/vcsched/vcsched/internal/policy"
+	"github.com/vcsched/vcsched/internal/units"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/sched"
+)
+
+// Outcome is what a round has planned.
+type Outcome struct {
+	Round *pb.Round
+	// Act means that the moves are to be committed. Otherwise they are advice.
+	Act bool
+	// Drain means that the moves only empty hosts, so they run in any mode.
+	Drain        bool
+	IgnoreBudget bool
+	// Stuck holds the planner's reasons for the VMs that should move and cannot, by name.
+	Stuck      map[string]string
+	Redundancy *pb.Redundancy
+}
+
+// Planner plans one leader's rounds. Its zero value is ready.
+type Planner struct{ policy policy.Policy }
+
+// Round plans on a picture. It changes nothing.
+func (r *Planner) Round(ctx context.Context, p *picture.Picture) (*Outcome, error) {
+	m := Settled(p)
+	out := &Outcome{Round: &pb.Round{MinYieldBefore: 1, MinYieldAfter: 1}, Stuck: map[string]string{}, Redundancy: Redundancy(ctx, m.Problem)}
+	if len(m.Hosts) == 0 {
+		out.Round.Reason = "no host is reporting"
+		return out, nil
+	}
+	before, err := sched.Evaluate(m.Problem)
+	if err != nil {
+		return nil, err
+	}
+	out.Round.MinYieldBefore, out.Round.MinYieldAfter = before.MinYield, before.MinYield
+	if slices.ContainsFunc(p.Active, func(m *pb.Migration) bool { return m.Phase == pb.Phase_PHASE_QUEUED }) {
+		out.Round.Reason = "moves of the last plan are still waiting for their turn"
+		return out, nil
+	}
+	full := p.Settings.GetMode() == pb.Mode_MODE_FULL
+	if err := out.drain(ctx, m, true); err != nil || out.Act {
+		return out, err
+	}
+	if !full {
+		if err := out.drain(ctx, m, false); err != nil || out.Act {
+			return out, err
+		}
+	}
+	if err := r.balance(ctx, m, out); err != nil {
+		return nil, err
+	}
+	switch {
+	case len(out.Round.Moves) == 0:
+		out.Round.Reason += hindrance(m, before)
+	case p.Paused():
+		out.Round.Reason = "migrations are paused; " + out.Round.Reason
+	case !full:
+		out.Round.Reason = "only advice, since the mode is not full; " + out.Round.Reason
+	default:
+		out.Act = true
+	}
+	return out, nil
+}
+
+// drain plans for the draining hosts alone: those that ignore the budget, or the others.
+func (out *Outcome) drain(ctx context.Context, m *Model, ignoreBudget bool) error {
+	p := m.picture
+	leaves := func(vm *picture.VM) bool {
+		return vm.Host != nil && vm.Host.Draining() && vm.Host.Record.IgnoreBudget == ignoreBudget
+	}
+	if p.Paused() || !slices.ContainsFunc(m.Guests, leaves) {
+		return nil
+	}
+	m.free(leaves)
+	if m.limitBytes(p.BudgetLeft()); ignoreBudget {
+		m.Budget = nil
+	}
+	plan, err := sched.Solve(ctx, m.Problem, sched.Auto)
+	if err != nil {
+		return err
+	}
+	out.noteStuck(plan, func(name string) bool { return leaves(m.Guests[m.index(name)]) })
+	if len(plan.Migrations) > 0 {
+		out.take(m.Moves(plan.Migrations), plan.MinYield, plan.Reason)
+		out.Act, out.Drain, out.IgnoreBudget = true, true, ignoreBudget
+	}
+	return nil
+}
+
+func (r *Planner) balance(ctx context.Context, m *Model, out *Outcome) error {
+	p := m.picture
+	m.free(func(*picture.VM) bool { return true })
+	m.limitBytes(p.BudgetLeft())
+	deviations := make([]sched.Cores, len(m.Guests))
+	for i, vm := range m.Guests {
+		if vm.Record.GetStatedNeed() == 0 && vm.Running() {
+			deviations[i] = sched.Cores(vm.Report.NeedDeviation)
+		}
+	}
+	decision, err := r.policy.Decide(ctx, p.Now, settings.Policy(p.Settings), m.Problem, deviations)
+	if err != nil {
+		return err
+	}
+	out.noteStuck(decision.Plan, func(name string) bool { return out.Stuck[name] == "" })
+	if decision.Wait != "" {
+		out.Round.Reason = decision.Wait
+		return nil
+	}
+	out.take(m.Moves(decision.Plan.Migrations), decision.Plan.MinYield, decision.Plan.Reason)
+	if p.Settings.GetNPlusOne() && out.Redundancy.Holds {
+		return out.keepRedundant(ctx, m)
+	}
+	return nil
+}
+
+// keepRedundant cuts the plan short where its later moves would end N+1.
+func (out *Outcome) keepRedundant(ctx context.Context, m *Model) error {
+	moves := out.Round.Moves
+	for len(moves) > 0 && !Redundancy(ctx, m.After(moves)).Holds {
+		moves = moves[:len(moves)-1]
+	}
+	if len(moves) == len(out.Round.Moves) {
+		return nil
+	}
+	after, err := sched.Evaluate(m.After(moves))
+	if err != nil {
+		return err
+	}
+	drains := slices.ContainsFunc(moves, func(move *pb.Move) bool { return m.picture.Host(move.Source).Draining() })
+	if after.MinYield <= out.Round.MinYieldBefore && !drains {
+		moves, after.MinYield = nil, out.Round.MinYieldBefore
+	}
+	out.take(moves, after.MinYield, "further moves would leave no room for a failed host's VMs (N+1)")
+	return nil
+}
+
+func (out *Outcome) take(moves []*pb.Move, minYield float64, reason string) {
+	round := out.Round
+	round.Moves, round.MinYieldAfter, round.Reason, round.Bytes = moves, minYield, reason, 0
+	for _, move := range moves {
+		round.Bytes += move.Bytes
+	}
+}
+
+func (out *Outcome) noteStuck(plan sched.Plan, wanted func(name string) bool) {
+	for _, stuck := range plan.Stuck {
+		if wanted(stuck.VM) {
+			out.Stuck[stuck.VM] = stuck.Reason
+		}
+	}
+}
+
+// hindrance adds what the planner could not know: why the worst host's VMs were pinned for it.
+func hindrance(m *Model, current sched.Plan) string {
+	worst := slices.IndexFunc(current.VMs, func(vm sched.Allocation) bool { return vm.Yield == current.MinYield })
+	if worst < 0 || current.MinYield >= 1 {
+		return ""
+	}
+	var first string
+	held := 0
+	for i, vm := range m.Guests {
+		if m.VMs[i].Host != current.VMs[worst].Host {
+			continue
+		}
+		if why := Held(m.picture, vm); why != "" {
+			if held++; held == 1 {
+				first = fmt.Sprintf("; on %s, %s stays because %s", m.VMs[i].Host, vm.Name, why)
+			}
+		}
+	}
+	switch left := m.picture.BudgetLeft(); {
+	case held > 1:
+		return fmt.Sprintf("%s (%d more there cannot move)", first, held-1)
+	case held == 0 && left >= 0 && left < m.picture.Settings.GetBudget():
+		return fmt.Sprintf("; %s of the budget is left", units.FormatSize(left))
+	}
+	return first
+}

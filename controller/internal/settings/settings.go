@@ -1,0 +1,139 @@
+// Package settings gives the cluster's settings their defaults and their limits.
+package settings
+
+import (
+	"errors"
+	"path"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/vcsched/vcsched/controller/internal/refusal"
+	"github.com/vcsched/vcsched/internal/policy"
+	"github.com/vcsched/vcsched/internal/units"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// Effective returns the stored settings over the defaults.
+func Effective(stored *pb.Settings) *pb.Settings {
+	tuned := policy.Defaults()
+	return overlay(&pb.Settings{
+		Mode:               pb.Mode_MODE_OBSERVE.Enum(),
+		Budget:             proto.Int64(64 * units.GiB),
+		BudgetWindow:       durationpb.New(time.Hour),
+		RoundInterval:      durationpb.New(10 * time.Second),
+		Strict:             proto.Bool(false),
+		MinGain:            proto.Float64(tuned.MinGain),
+		HoldTime:           durationpb.New(tuned.HoldTime),
+		Cooldown:           durationpb.New(tuned.Cooldown),
+		Smoothing:          durationpb.New(tuned.Smoothing),
+		Headroom:           proto.Float64(tuned.Headroom),
+		MaxMovesPerRound:   proto.Uint32(uint32(tuned.MaxMoves)),
+		MaxMovesPerHost:    proto.Uint32(1),
+		MaxMovesPerCluster: proto.Uint32(8),
+		Bandwidth:          proto.Int64(0),
+		MigrationDeadline:  durationpb.New(30 * time.Minute),
+		IdleTimeout:        durationpb.New(2 * time.Minute),
+		StaleAfter:         durationpb.New(15 * time.Second),
+		YieldFloor:         proto.Float64(0),
+		NPlusOne:           proto.Bool(false),
+		SharedDisks:        &pb.Paths{},
+		FenceAfter:         durationpb.New(time.Minute),
+	}, stored)
+}
+
+func overlay(base, over *pb.Settings) *pb.Settings {
+	if over != nil {
+		over.ProtoReflect().Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
+			base.ProtoReflect().Set(field, value)
+			return true
+		})
+	}
+	return base
+}
+
+// Update returns stored with the changes made, and the named settings back at their defaults.
+func Update(stored, changes *pb.Settings, defaults []string) (*pb.Settings, error) {
+	updated := overlay(&pb.Settings{}, stored)
+	for _, name := range defaults {
+		field := updated.ProtoReflect().Descriptor().Fields().ByName(protoreflect.Name(name))
+		if field == nil {
+			return nil, refusal.Invalid("there is no setting %.60q", name)
+		}
+		updated.ProtoReflect().Clear(field)
+	}
+	updated = overlay(updated, changes)
+	return updated, check(Effective(updated))
+}
+
+// Policy returns the settings that the placement policy reads.
+func Policy(s *pb.Settings) policy.Settings {
+	return policy.Settings{
+		MinGain: s.GetMinGain(), Headroom: s.GetHeadroom(), MaxMoves: int(s.GetMaxMovesPerRound()),
+		HoldTime: s.HoldTime.AsDuration(), Cooldown: s.Cooldown.AsDuration(), Smoothing: s.Smoothing.AsDuration(),
+	}
+}
+
+const (
+	longest        = 31 * 24 * time.Hour
+	maxMoves       = 10_000
+	maxSharedPaths = 100
+)
+
+func check(s *pb.Settings) error {
+	for _, err := range []error{
+		checkMode(s.GetMode()),
+		refusal.CheckRange("budget", float64(s.GetBudget()), -1, 1024*units.PiB),
+		checkDuration("budget_window", s.BudgetWindow, time.Second),
+		checkDuration("round_interval", s.RoundInterval, 100*time.Millisecond),
+		refusal.CheckRange("min_gain", s.GetMinGain(), 0, 1),
+		checkDuration("hold_time", s.HoldTime, 0),
+		checkDuration("cooldown", s.Cooldown, 0),
+		checkDuration("smoothing", s.Smoothing, time.Second),
+		refusal.CheckRange("headroom", s.GetHeadroom(), 0, 10),
+		refusal.CheckRange("max_moves_per_round", float64(s.GetMaxMovesPerRound()), 0, maxMoves),
+		refusal.CheckRange("max_moves_per_host", float64(s.GetMaxMovesPerHost()), 1, maxMoves),
+		refusal.CheckRange("max_moves_per_cluster", float64(s.GetMaxMovesPerCluster()), 1, maxMoves),
+		refusal.CheckRange("bandwidth", float64(s.GetBandwidth()), 0, units.PiB),
+		checkDuration("migration_deadline", s.MigrationDeadline, time.Second),
+		checkDuration("idle_timeout", s.IdleTimeout, time.Second),
+		checkDuration("stale_after", s.StaleAfter, time.Second),
+		refusal.CheckRange("yield_floor", s.GetYieldFloor(), 0, 1),
+		checkPaths(s.SharedDisks.GetPaths()),
+		checkDuration("fence_after", s.FenceAfter, time.Second),
+	} {
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func checkMode(mode pb.Mode) error {
+	if mode < pb.Mode_MODE_OBSERVE || mode > pb.Mode_MODE_FULL {
+		return refusal.Invalid("mode must be observe, caps or full")
+	}
+	return nil
+}
+
+func checkDuration(name string, value *durationpb.Duration, shortest time.Duration) error {
+	if d := value.AsDuration(); value.CheckValid() != nil || d < shortest || d > longest {
+		return refusal.Invalid("%s is %v, and must be from %v to 31 days", name, d, shortest)
+	}
+	return nil
+}
+
+func checkPaths(paths []string) error {
+	if len(paths) > maxSharedPaths {
+		return refusal.Invalid("shared_disks has %d paths, and may have %d", len(paths), maxSharedPaths)
+	}
+	var errs []error
+	for _, p := range paths {
+		if !path.IsAbs(p) {
+			errs = append(errs, refusal.Invalid("shared_disks: %.200q is not an absolute path", p))
+		}
+	}
+	return errors.Join(errs...)
+}

@@ -1,0 +1,56 @@
+package view
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/vcsched/vcsched/controller/internal/migration"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+const (
+	maxAlerts = 50
+	// settleTime is how long a migration may be in doubt before that is an alert.
+	settleTime = 10 * time.Second
+)
+
+// alerts lists what needs an operator, the most urgent first.
+func (v View) alerts(controllers []*pb.Controller) []string {
+	var alerts []string
+	add := func(format string, args ...any) { alerts = append(alerts, fmt.Sprintf(format, args...)) }
+	for _, m := range v.Active {
+		if m.Phase >= pb.Phase_PHASE_UNKNOWN && v.Now-m.PhaseSince.AsDuration() > settleTime {
+			add("migration %d of %s from %s to %s is not settled: %s", m.Id, m.VmName, m.Source, m.Target, migration.Doubt(v.Picture, m))
+		}
+	}
+	for _, vm := range v.VMs() {
+		if vm.Twin != nil && !vm.Twin.Stale && vm.Migration == nil && vm.Running() && vm.Twin.Copy(vm.UUID).State == pb.VMState_VM_STATE_RUNNING {
+			add("%s is reported running on both %s and %s", vm.Name, vm.Host.Name, vm.Twin.Name)
+		}
+	}
+	alerts = slices.Concat(alerts, v.Findings.Alerts)
+	for _, controller := range controllers {
+		if !controller.Reachable {
+			add("controller %s does not answer the leader", controller.Name)
+		}
+	}
+	for _, host := range v.Hosts {
+		switch {
+		case host.Down():
+		case host.Stale:
+			add("host %s is not reporting, so its VMs are frozen; if it is off, run 'vcsched host confirm-down'", host.Name)
+		default:
+			for _, problem := range host.Report.Problems {
+				add("host %s: %.500s", host.Name, problem)
+			}
+		}
+	}
+	if redundancy := v.Findings.Redundancy; v.Settings.GetNPlusOne() && redundancy != nil && !redundancy.Holds {
+		add("N+1 does not hold: %s", redundancy.Reason)
+	}
+	if len(alerts) > maxAlerts {
+		alerts = append(alerts[:maxAlerts], fmt.Sprintf("and %d more", len(alerts)-maxAlerts))
+	}
+	return alerts
+}

@@ -1,0 +1,141 @@
+package view
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/vcsched/vcsched/controller/internal/migration"
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/planning"
+	"github.com/vcsched/vcsched/controller/internal/rules"
+	"github.com/vcsched/vcsched/internal/units"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// maxListed bounds the hosts or VMs that an explanation goes through.
+const maxListed = 5
+
+type lines []string
+
+func (l *lines) add(format string, args ...any) { *l = append(*l, fmt.Sprintf(format, args...)) }
+
+// ExplainRound says what the last round did, and why.
+func (v View) ExplainRound() []string {
+	round := v.Findings.Round
+	if round == nil {
+		return []string{"This leader has not finished a round yet."}
+	}
+	var l lines
+	switch {
+	case len(round.Moves) == 0:
+		l.add("Round %d moved nothing, at a minimum yield of %.2f: %s.", round.Number, round.MinYieldBefore, round.Reason)
+	case round.Committed:
+		l.add("Round %d takes the minimum yield from %.2f to %.2f for %s: %s.", round.Number, round.MinYieldBefore, round.MinYieldAfter, units.FormatSize(round.Bytes), round.Reason)
+	default:
+		l.add("Round %d moved nothing, but could take the minimum yield from %.2f to %.2f for %s: %s.", round.Number, round.MinYieldBefore, round.MinYieldAfter, units.FormatSize(round.Bytes), round.Reason)
+	}
+	for _, move := range round.Moves {
+		l.add("%s from %s to %s: %s.", move.VmName, move.Source, move.Target, move.Reason)
+	}
+	for _, vm := range v.VMs() {
+		if v.Findings.Stuck[vm.Name] != "" && v.stuck(vm) != "" && len(l) <= len(round.Moves)+maxListed {
+			l.add("%s should move, and stays: %s.", vm.Name, v.stuck(vm))
+		}
+	}
+	if unheard := v.Unheard(); len(unheard) > 0 {
+		l.add("%d hosts are left out because they do not report: %s.", len(unheard), strings.Join(unheard[:min(len(unheard), maxListed)], ", "))
+	}
+	if left := v.BudgetExpected(); left >= 0 {
+		l.add("%s is left of the budget of %s in %v.", units.FormatSize(left), units.FormatSize(v.Settings.GetBudget()), v.Settings.BudgetWindow.AsDuration())
+	}
+	return l
+}
+
+// ExplainVM says why a VM has its yield and its host.
+func (v View) ExplainVM(vm *picture.VM) []string {
+	var l lines
+	switch {
+	case vm.Record.GetStage() == pb.Stage_STAGE_LOST:
+		l.add("%s was on a host that was fenced, and waits to be restarted.", vm.Name)
+		return append(l, v.Findings.Alerts...)
+	case vm.Report == nil:
+		l.add("%s belongs on %s, which has not reported it.", vm.Name, vm.HostName())
+		return l
+	case vm.Host.Stale:
+		l.add("%s has not reported for %v, so what follows may be out of date.", vm.Host.Name, vm.Host.Age.Round(time.Second))
+	}
+	v.explainYield(&l, vm)
+	v.explainHost(&l, vm)
+	return l
+}
+
+func (v View) explainYield(l *lines, vm *picture.VM) {
+	report, host := vm.Report, v.ShowHosts(vm.Host)[0]
+	if !vm.Running() {
+		l.add("%s is not running, so it needs no CPU.", vm.Name)
+		return
+	}
+	source := fmt.Sprintf("measured, with confidence %.2f", report.Confidence)
+	if vm.Record.GetStatedNeed() > 0 {
+		source = "as stated"
+	}
+	l.add("%s needs %.2f cores (%s) and gets %.2f, a yield of %.2f.", vm.Name, report.Need, source, report.Allocation, vm.Yield())
+	if cpu := host.Load.GetCpu(); host.Need > cpu {
+		l.add("The %d VMs on %s need %.2f cores, and it has %.2f to share.", host.Vms, host.Name, host.Need, cpu)
+	} else {
+		l.add("%s has CPU to spare: its %d VMs need %.2f of %.2f cores.", host.Name, host.Vms, host.Need, cpu)
+	}
+	if ceiling := float64(report.OperatorCap) / 100; ceiling > 0 && ceiling < report.Need {
+		l.add("The operator's own cap holds it to %.2f cores.", ceiling)
+	}
+	if job := v.State.Jobs[vm.Record.GetJob()]; job != nil && job.Yield > 0 {
+		l.add("It is a task of job %s, whose tasks all get the yield of the worst placed: %.2f.", job.Name, job.Yield)
+	}
+	if priority := vm.Record.GetPriority(); priority > 0 && priority != 1 {
+		l.add("Its priority gives it %g times the yield of an ordinary VM beside it.", priority)
+	}
+	if guarantee := vm.Record.GetGuarantee(); guarantee > 0 {
+		l.add("It is guaranteed %.2f cores.", guarantee)
+	}
+	if vm.Record.GetIgnored() || v.Settings.GetMode() == pb.Mode_MODE_OBSERVE {
+		l.add("That share is only advice: vcsched leaves its cap and weight alone, and it uses %.2f cores.", report.Use)
+	}
+}
+
+func (v View) explainHost(l *lines, vm *picture.VM) {
+	history := slices.DeleteFunc(migration.History(v.State), func(m *pb.Migration) bool { return m.VmUuid != vm.UUID })
+	switch last := len(history) - 1; {
+	case vm.Migration != nil:
+		l.add("It is moving from %s to %s: %s.", vm.Migration.Source, vm.Migration.Target, vm.Migration.Reason)
+		return
+	case last >= 0 && history[last].Phase == pb.Phase_PHASE_FAILED:
+		l.add("It is on %s; a move to %s failed: %s.", vm.Host.Name, history[last].Target, history[last].Error)
+	case last >= 0 && history[last].Target == vm.Host.Name:
+		l.add("It is on %s because it was moved there from %s: %s.", vm.Host.Name, history[last].Source, history[last].Reason)
+	default:
+		l.add("It is on %s because it was started or found there.", vm.Host.Name)
+	}
+	for _, rule := range rules.Of(v.State, vm.UUID) {
+		l.add("Rule %s: %s.", rule.Name, rules.Describe(v.Picture, rule))
+	}
+	if why := planning.Held(v.Picture, vm); why != "" {
+		l.add("It stays because %s.", why)
+		return
+	}
+	room, listed := v.Room(true), 0
+	for _, host := range v.Hosts {
+		if why := migration.Unreachable(vm, host, room[host.Name]); host != vm.Host && why != "" && listed < maxListed {
+			l.add("It cannot go to %s: %s.", host.Name, why)
+			listed++
+		}
+	}
+	if round := v.Findings.Round; round != nil {
+		if i := slices.IndexFunc(round.Moves, func(move *pb.Move) bool { return move.VmUuid == vm.UUID }); i >= 0 {
+			l.add("The last round would move it to %s: %s.", round.Moves[i].Target, round.Moves[i].Reason)
+		} else {
+			l.add("The last round left it there: %s.", round.Reason)
+		}
+	}
+}

@@ -1,0 +1,184 @@
+// Package view shows a picture of the cluster in the API's messages.
+package view
+
+import (
+	"cmp"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/planning"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// Findings are what a leader has found that is not in the log.
+type Findings struct {
+	Round      *pb.Round
+	Redundancy *pb.Redundancy
+	// Stuck holds the planner's reasons for VMs that should move and cannot, by name.
+	Stuck  map[string]string
+	Alerts []string
+}
+
+// View is a picture with a leader's findings, if this controller leads.
+type View struct {
+	*picture.Picture
+	Findings Findings
+	Log      *consensus.Log
+}
+
+// Overview sums the cluster up.
+func (v View) Overview() *pb.Overview {
+	leader, _ := v.Log.Leader()
+	overview := &pb.Overview{
+		ClusterId: v.State.ClusterId, Leader: leader.Name, Term: v.Log.Term(), Revision: v.State.Revision,
+		Settings: v.Settings, Paused: v.Paused(), BudgetLeft: v.BudgetExpected(),
+		Hosts: uint32(len(v.Hosts)), Vms: uint32(len(v.VMs())), Migrations: v.Migrations(v.Active),
+		LastRound: v.Findings.Round, Redundancy: v.Findings.Redundancy,
+	}
+	if until := v.State.Pause.GetUntil(); v.Paused() && until != nil {
+		overview.PauseLeft = durationpb.New(until.AsDuration() - v.Now)
+	}
+	for _, member := range v.Log.Members() {
+		overview.Controllers = append(overview.Controllers, &pb.Controller{
+			Name: member.Name, Address: member.Address, Leader: member.Name == leader.Name, Voter: true, Reachable: v.Log.Reachable(member.Name),
+		})
+	}
+	for _, job := range v.State.Jobs {
+		if job.State == pb.JobState_JOB_STATE_QUEUED {
+			overview.QueuedJobs++
+		}
+	}
+	v.sumYields(overview)
+	overview.Alerts = v.alerts(overview.Controllers)
+	return overview
+}
+
+func (v View) sumYields(overview *pb.Overview) {
+	var cpu, need, yields, running float64
+	overview.MinYield, overview.AvgYield, overview.Bound = 1, 1, 1
+	for _, host := range v.Hosts {
+		if host.Stale {
+			overview.StaleHosts++
+			continue
+		}
+		cpu += host.Report.Load.Cpu
+		for _, vm := range v.On(host.Name) {
+			if !vm.Running() {
+				continue
+			}
+			yield := vm.Yield()
+			need, yields, running = need+vm.Report.Need, yields+yield, running+1
+			overview.MinYield = min(overview.MinYield, yield)
+			if yield < planning.Satisfied {
+				overview.StarvedVms++
+			}
+		}
+	}
+	if need > 0 {
+		overview.AvgYield, overview.Bound = yields/running, min(1, cpu/need)
+	}
+}
+
+// Migrations returns copies with the bytes that have crossed so far.
+func (v View) Migrations(stored []*pb.Migration) []*pb.Migration {
+	shown := make([]*pb.Migration, len(stored))
+	for i, migration := range stored {
+		shown[i] = proto.CloneOf(migration)
+		shown[i].Bytes = v.Crossed(migration)
+	}
+	return shown
+}
+
+// ShowHosts shows hosts.
+func (v View) ShowHosts(hosts ...*picture.Host) []*pb.Host {
+	room := v.Room(true)
+	shown := make([]*pb.Host, len(hosts))
+	for i, host := range hosts {
+		report := host.Report
+		h := &pb.Host{
+			Name: host.Name, State: host.State(), Stale: host.Stale, Address: report.GetAddress(), Version: report.GetVersion(),
+			Facts: report.GetFacts(), Load: report.GetLoad(), Problems: report.GetProblems(),
+			Memory: host.Capacity(), MemoryUsed: host.Capacity() - max(0, room[host.Name]), MinYield: 1, Vms: uint32(len(v.On(host.Name))),
+		}
+		if report != nil {
+			h.ReportAge = durationpb.New(host.Age)
+		}
+		for _, vm := range v.On(host.Name) {
+			if vm.Running() {
+				h.Need, h.MinYield = h.Need+vm.Report.Need, min(h.MinYield, vm.Yield())
+			}
+		}
+		if host.Draining() {
+			h.Drain = v.drain(host)
+		}
+		shown[i] = h
+	}
+	return shown
+}
+
+func (v View) drain(host *picture.Host) *pb.Drain {
+	vms := v.On(host.Name)
+	drain := &pb.Drain{Total: max(host.Record.DrainTotal, uint32(len(vms))), Left: uint32(len(vms))}
+	for _, migration := range v.Active {
+		if migration.Source == host.Name {
+			drain.Moving++
+			// The guest has arrived, and the source is not yet clean.
+			if vm := v.VM(migration.VmUuid); vm != nil && vm.Host != host && migration.Phase != pb.Phase_PHASE_QUEUED {
+				drain.Left++
+			}
+		}
+	}
+	drain.Total = max(drain.Total, drain.Left)
+	for _, vm := range vms {
+		if why := v.stuck(vm); why != "" {
+			drain.Stuck = append(drain.Stuck, &pb.Stuck{Vm: vm.Name, Reason: why})
+		}
+	}
+	slices.SortFunc(drain.Stuck, func(a, b *pb.Stuck) int { return cmp.Compare(a.Vm, b.Vm) })
+	return drain
+}
+
+// stuck says why a VM that should move does not, or nothing.
+func (v View) stuck(vm *picture.VM) string {
+	switch {
+	case vm.Migration != nil:
+		return ""
+	case v.Paused():
+		return "migrations are paused"
+	}
+	return cmp.Or(planning.Held(v.Picture, vm), v.Findings.Stuck[vm.Name])
+}
+
+// ShowVMs shows guests.
+func (v View) ShowVMs(vms ...*picture.VM) []*pb.VM {
+	shown := make([]*pb.VM, len(vms))
+	for i, vm := range vms {
+		record := vm.Record
+		shown[i] = &pb.VM{
+			Uuid: vm.UUID, Name: vm.Name, Host: vm.HostName(), Yield: vm.Yield(), Report: vm.Report, Stale: vm.Host == nil || vm.Host.Stale,
+			Job: record.GetJob(), Pinned: record.GetPinned(), Ignored: record.GetIgnored(), Restart: record.GetRestart(),
+			StatedNeed: record.GetStatedNeed(), Priority: cmp.Or(record.GetPriority(), 1), Guarantee: record.GetGuarantee(),
+			Immovable: planning.Held(v.Picture, vm), MovingTo: vm.Migration.GetTarget(), Stage: record.GetStage(),
+		}
+	}
+	return shown
+}
+
+// ShowJob shows a job with its tasks, and its config only if withConfig is set.
+func (v View) ShowJob(name string, withConfig bool) *pb.JobDetail {
+	detail := &pb.JobDetail{Job: proto.CloneOf(v.State.Jobs[name])}
+	if !withConfig {
+		detail.Job.Config = ""
+	}
+	for _, task := range lifecycle.Tasks(v.State, name) {
+		if vm := v.VM(task.Uuid); vm != nil {
+			detail.Tasks = append(detail.Tasks, v.ShowVMs(vm)...)
+		}
+	}
+	return detail
+}

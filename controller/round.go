@@ -1,0 +1,160 @@
+package controller
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"maps"
+	"time"
+
+	"connectrpc.com/connect"
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/migration"
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/planning"
+	"github.com/vcsched/vcsched/controller/internal/settings"
+	"github.com/vcsched/vcsched/internal/units"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+const (
+	// firstRoundWait is the longest that a new leader waits for the hosts to answer it.
+	firstRoundWait = time.Second
+	// adviceLife is how long advice can be applied after it was last given.
+	adviceLife = 5 * time.Minute
+)
+
+// advice is a plan that an operator may apply.
+type advice struct {
+	round *pb.Round
+	given time.Time
+}
+
+// Advice returns the round that gave some advice, or nil if it is unknown or too old.
+func (l *leader) Advice(id string) *pb.Round {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	return l.advice[id].round
+}
+
+func (l *leader) roundLoop(ctx context.Context) {
+	for time.Since(l.since) < firstRoundWait && !answered(l.Picture()) {
+		if !newBell().wait(ctx, firstRoundWait/20) {
+			return
+		}
+	}
+	var planner planning.Planner
+	for number := uint64(1); ; number++ {
+		began := time.Now()
+		l.succeeded(ctx, "finish a round", l.round(ctx, &planner, number))
+		pace(ctx, began)
+		interval := settings.Effective(l.Log.State().Settings).RoundInterval.AsDuration()
+		if !l.roundNow.wait(ctx, interval-time.Since(began)) {
+			return
+		}
+	}
+}
+
+// answered reports whether every host that reports has heard from this leader.
+func answered(p *picture.Picture) bool {
+	fresh := 0
+	for _, host := range p.Hosts {
+		if !host.Stale {
+			if fresh++; !host.Current {
+				return false
+			}
+		}
+	}
+	return fresh > 0
+}
+
+// round plans outside the log's lock, and has the plan checked again as it is committed.
+func (l *leader) round(ctx context.Context, planner *planning.Planner, number uint64) error {
+	began := time.Now()
+	p := l.Picture()
+	yields, err := planning.JobYields(p)
+	if err != nil {
+		return err
+	}
+	outcome, err := planner.Round(ctx, p)
+	if err = errors.Join(err, ctx.Err()); err != nil {
+		return err
+	}
+	round := outcome.Round
+	err = l.Update(ctx, func(e *lifecycle.Editor) error {
+		for name, yield := range yields {
+			if job := e.State.Jobs[name]; job != nil && !lifecycle.JobEnded(job) {
+				e.EditJob(name).Yield = yield
+			}
+		}
+		commit(e, outcome)
+		return e.AdmitQueued(ctx)
+	})
+	if err != nil {
+		return err
+	}
+	l.reconcileNow.ring()
+	round.Number, round.Time, round.Took = number, timestamppb.New(began), durationpb.New(time.Since(began))
+	l.publish(outcome)
+	return nil
+}
+
+func commit(e *lifecycle.Editor, outcome *planning.Outcome) {
+	if !outcome.Act {
+		return
+	}
+	round := outcome.Round
+	var err error
+	if !outcome.Drain && e.Settings.GetMode() != pb.Mode_MODE_FULL {
+		err = errors.New("the mode is no longer full")
+	} else {
+		_, err = migration.Commit(e.Edit(), e.Picture, migration.Request{
+			Moves: round.Moves, Actor: e.Actor, Requested: outcome.Drain, IgnoreBudget: outcome.IgnoreBudget,
+		})
+	}
+	if refused, ok := errors.AsType[*connect.Error](err); ok {
+		err = refused.Unwrap()
+	}
+	if round.Committed = err == nil; err != nil {
+		round.Moves, round.Bytes, round.MinYieldAfter = nil, 0, round.MinYieldBefore
+		round.Reason = fmt.Sprintf("the cluster changed while the plan was made: %v", err)
+	}
+	e.Refresh()
+}
+
+func (l *leader) publish(outcome *planning.Outcome) {
+	round := outcome.Round
+	l.mutex.Lock()
+	maps.DeleteFunc(l.advice, func(_ string, old advice) bool { return time.Since(old.given) > adviceLife })
+	if len(round.Moves) > 0 && !round.Committed {
+		round.AdviceId = adviceID(round.Moves)
+		l.advice[round.AdviceId] = advice{round, time.Now()}
+	}
+	l.findings.Round, l.findings.Redundancy, l.findings.Stuck = round, outcome.Redundancy, outcome.Stuck
+	l.mutex.Unlock()
+
+	l.Logger.Info("round", "number", round.Number,
+		"min_yield_before", fmt.Sprintf("%.3f", round.MinYieldBefore), "min_yield_after", fmt.Sprintf("%.3f", round.MinYieldAfter),
+		"moves", len(round.Moves), "reason", round.Reason)
+	if round.Committed {
+		for _, move := range round.Moves {
+			l.Logger.Info("move", "vm", move.VmName, "from", move.Source, "to", move.Target, "size", units.FormatSize(move.Bytes), "reason", move.Reason)
+		}
+	}
+	if l.OnRound != nil {
+		l.OnRound(round)
+	}
+}
+
+// adviceID is the same for the same moves, so that advice keeps its name from round to round.
+func adviceID(moves []*pb.Move) string {
+	sum := sha256.New()
+	for _, move := range moves {
+		fmt.Fprintf(sum, "%q %q %q\n", move.VmUuid, move.Source, move.Target)
+	}
+	return fmt.Sprintf("%x", sum.Sum(nil)[:6])
+}
