@@ -117,15 +117,19 @@ func squeeze(domains []*domain, cores float64) {
 		weights += d.weight()
 	}
 	level, spare := 0.0, math.Max(0, cores-asked)
-	if asked > cores {
-		slices.SortStableFunc(domains, func(a, b *domain) int { return cmp.Compare(a.rate/a.weight(), b.rate/b.weight()) })
-		left, rivals := cores, weights
+	// Each pass hands what the modest leave to the rest, so the level only rises.
+	for next := cores / weights; asked > cores && next > level; {
+		level = next
+		left, rivals := cores, 0.0
 		for _, d := range domains {
-			if level = left / rivals; d.rate > level*d.weight() {
-				break
+			if d.rate <= level*d.weight() {
+				left -= d.rate
+			} else {
+				rivals += d.weight()
 			}
-			left -= d.rate
-			rivals -= d.weight()
+		}
+		if rivals > 0 {
+			next = left / rivals
 		}
 	}
 	for _, d := range domains {

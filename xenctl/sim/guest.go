@@ -90,8 +90,8 @@ func (d *domain) cycles(vcpu int, now time.Time) (count, length float64) {
 
 // ran is the seconds that a busy vCPU ran between two times, at the domain's present rate.
 func (d *domain) ran(vcpu int, from, to time.Time) float64 {
-	if d.rate == 0 {
-		return 0
+	if d.rate == 0 || d.rate >= d.speed {
+		return d.rate * to.Sub(from).Seconds() / float64(d.threads())
 	}
 	upTo := func(t time.Time) float64 {
 		count, length := d.cycles(vcpu, t)

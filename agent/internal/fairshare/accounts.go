@@ -12,6 +12,8 @@ const (
 	maxDebtPeriods   = 1200
 	// hungry is the starvation above which a guest would have used all of its allocation.
 	hungry = 0.15
+	// closeEnough keeps the rounding of weights from being chased for ever.
+	closeEnough = 0.03
 )
 
 // sums adds up a figure and the allocations of a crowd.
@@ -33,7 +35,9 @@ func (l *Loop) keepAccounts() {
 		case use < g.allocation && g.balance >= 0 && g.estimator.Estimate().Starvation < hungry:
 			g.balance /= 2 // what it did not want, it is not owed
 		default:
-			g.balance += (g.allocation - use) * held.Seconds()
+			if !near(use, g.allocation, closeEnough) {
+				g.balance += (g.allocation - use) * held.Seconds()
+			}
 			balances[g.crowd] = balances[g.crowd].plus(g.balance, g)
 			accountable = append(accountable, g)
 		}

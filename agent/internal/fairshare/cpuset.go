@@ -14,6 +14,7 @@ type cpuSet struct {
 	dom0Part float64
 	// capacity is what dom0 leaves.
 	capacity float64
+	room     room
 }
 
 // cpus returns the physical CPUs that a domain may use.
@@ -45,7 +46,7 @@ func (l *Loop) findSets() {
 	}
 	own := make([]int, len(l.guests))
 	for i, g := range l.guests {
-		own[i] = find(l.cpus(g))
+		own[i], g.rooms = find(l.cpus(g)), g.rooms[:0]
 	}
 	for _, pool := range l.host.Pools {
 		find(pool.CPUs)
@@ -58,7 +59,7 @@ func (l *Loop) findSets() {
 		}
 		for i, g := range l.guests {
 			if g.running() && inside[own[i]] {
-				set.guests = append(set.guests, g)
+				set.guests, g.rooms = append(set.guests, g), append(g.rooms, &set.room)
 			}
 		}
 		// Xen moves dom0 to an idle CPU if it may, so it counts only where it cannot escape.

@@ -7,7 +7,8 @@ const leastNeed = 1e-4
 
 // share is a guest's part of the host, in cores.
 type share struct {
-	allocation float64
+	// dividedNeed is the need that allocation was worked out from.
+	dividedNeed, allocation float64
 	// crowd is the largest contended set that the guest is in.
 	crowd *cpuSet
 	// exact asks for a cap with no headroom.
@@ -20,6 +21,8 @@ type share struct {
 	// probeLoad is the CPU set aside for its probe, and deep tells whether that may be long.
 	probeLoad float64
 	deep      bool
+	// rooms are those of the sets that the guest is in.
+	rooms []*room
 }
 
 // levelled reports whether the guest must keep pace with the slower tasks of its job.
@@ -35,7 +38,8 @@ func (l *Loop) divide() {
 			g.balance = 0
 			continue
 		}
-		g.allocation = max(g.estimate().Need, leastNeed)
+		g.dividedNeed = max(g.estimate().Need, leastNeed)
+		g.allocation = g.dividedNeed
 		if g.levelled() {
 			g.allocation, g.exact = g.allocation*g.assigned.GetJobYield(), true
 		}
@@ -48,7 +52,7 @@ func (l *Loop) divide() {
 			asked += g.allocation
 			unmanaged = unmanaged || g.assigned.GetIgnored()
 			claims = append(claims, sched.Claim{
-				Need: sched.Cores(max(g.estimate().Need, leastNeed)), Limit: sched.Cores(g.allocation),
+				Need: sched.Cores(g.dividedNeed), Limit: sched.Cores(g.allocation),
 				Guarantee: sched.Cores(g.assigned.GetGuarantee()), Priority: g.assigned.GetPriority(),
 			})
 		}

@@ -48,7 +48,7 @@ func (l *Loop) claims(g *guest) bool {
 // enforce brings Xen in line with the division, and gives back what the loop no longer claims.
 func (l *Loop) enforce(ctx context.Context) {
 	now := time.Now()
-	var subjects []*guest
+	subjects := make([]*guest, 0, len(l.guests)+1)
 	for _, g := range l.everyone() {
 		if !g.hasCaps || g.twin || g.migrating() || g.State > xenctl.Paused || now.Before(g.retryAt) {
 			continue
@@ -86,7 +86,7 @@ func (l *Loop) wanted(g *guest) xenctl.Params {
 	switch {
 	case !l.claims(g):
 		return g.operator
-	case !l.manages(g) || g != l.dom0 && g.estimate().Threads == 0: // not measured yet
+	case !l.manages(g) || g != l.dom0 && g.estimator.Estimate().Threads == 0: // not measured yet
 		return g.live
 	case g == l.dom0 && g.operator.Weight >= dom0Weight:
 		return g.operator
@@ -109,7 +109,7 @@ func (l *Loop) wanted(g *guest) xenctl.Params {
 		percent, capBand = 100*target, exactBand
 	}
 	// Xen counts a weight once for each busy vCPU.
-	params := g.params(coreWeight*weighed/float64(g.estimate().Threads), percent, capped)
+	params := g.params(coreWeight*weighed/float64(g.estimator.Estimate().Threads), percent, capped)
 	sameMark := params.Weight%markBase == g.live.Weight%markBase
 	if sameMark && near(float64(params.Weight), float64(g.live.Weight), band) && near(float64(params.Cap), float64(g.live.Cap), capBand) &&
 		(g.operator.Cap == xenctl.NoCap || g.live.Cap <= g.operator.Cap) {

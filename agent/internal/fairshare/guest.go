@@ -83,7 +83,7 @@ func (l *Loop) everyone() []*guest {
 	if l.dom0 == nil {
 		return l.guests
 	}
-	return append(slices.Clip(l.guests), l.dom0)
+	return append(l.guests, l.dom0) // into the place that match leaves for it
 }
 
 // list brings the guests and the host up to date.

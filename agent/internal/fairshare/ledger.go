@@ -4,38 +4,30 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"hash/crc32"
-	"io"
-	"io/fs"
-	"log/slog"
-	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
-	"syscall"
 
-	"github.com/google/renameio/v2"
-
+	"github.com/vcsched/vcsched/internal/statefile"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
 const (
-	ledgerName    = "operator-caps.json"
-	spareSuffix   = ".spare"
-	ledgerVersion = 1
-	maxLedgerSize = 16 << 20
+	ledgerName   = "operator-caps.state"
+	ledgerFormat = 1
 	// maxAbsent bounds the entries kept for guests that may come back from a reboot, a save or another host.
 	maxAbsent = 256
 )
 
-var errNewerLedger = errors.New("a newer vcsched wrote it")
-
-// ledger is the durable record of the operator's own caps and weights. It is
-// kept twice, so that one damaged file loses nothing.
+// ledger is the durable record of the operator's own caps and weights.
 type ledger struct {
+	// dir is empty for a ledger in memory.
 	dir string
 
 	mu      sync.Mutex
+	file    *statefile.File
+	closed  bool
 	entries []entry // oldest first
 }
 
@@ -45,86 +37,56 @@ type entry struct {
 	Cap    xenctl.CapPercent `json:"cap"`
 }
 
-type ledgerFile struct {
-	Version  int     `json:"version"`
-	Checksum uint32  `json:"checksum"`
-	Guests   []entry `json:"guests"`
+// open reads the ledger, and keeps a second loop or a Release off it until close.
+func (l *ledger) open() error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.openLocked()
 }
 
-func checksum(entries []entry) uint32 {
-	sum := crc32.NewIEEE()
-	for _, e := range entries {
-		fmt.Fprintln(sum, e.UUID, e.Weight, uint16(e.Cap))
+func (l *ledger) openLocked() error {
+	if l.closed {
+		return errors.New("the agent has stopped")
 	}
-	return sum.Sum32()
-}
-
-func openLedger(dir string, log *slog.Logger) (*ledger, error) {
-	l := &ledger{dir: dir}
-	if dir == "" {
-		return l, nil
+	if l.dir == "" || l.file != nil {
+		return nil
 	}
-	path := filepath.Join(dir, ledgerName)
-	var err, spareErr error
-	if l.entries, err = readLedger(path); err == nil {
-		return l, nil
+	file, err := statefile.Open(filepath.Join(l.dir, ledgerName), ledgerFormat)
+	if errors.Is(err, statefile.ErrBusy) {
+		return fmt.Errorf("%w; an agent gives the caps back itself when it stops", err)
+	} else if err != nil {
+		return err
 	}
-	if errors.Is(err, errNewerLedger) {
-		return nil, fmt.Errorf("%s: %w; run that version, or its `vcsched agent release`", path, err)
+	record, err := file.Load()
+	if err == nil && record != nil {
+		err = json.Unmarshal(record, &l.entries)
 	}
-	l.entries, spareErr = readLedger(path + spareSuffix)
-	switch {
-	case spareErr == nil:
-		log.Error("the record of the operator's caps is damaged; using its spare copy", "file", path, "error", err)
-		_ = l.save(l.entries) // a later save mends it, or reports why it cannot
-		return l, nil
-	case errors.Is(err, fs.ErrNotExist) && errors.Is(spareErr, fs.ErrNotExist):
-		return l, nil
-	}
-	return nil, fmt.Errorf("cannot read the operator's caps from %s (%w) or from its spare copy (%w); "+
-		"set each guest's cap and weight with xl, then remove both files", path, err, spareErr)
-}
-
-func readLedger(path string) ([]entry, error) {
-	file, err := os.Open(path)
 	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	return decodeLedger(io.LimitReader(file, maxLedgerSize))
-}
-
-func decodeLedger(r io.Reader) ([]entry, error) {
-	var content ledgerFile
-	err := json.NewDecoder(r).Decode(&content)
-	switch {
-	case content.Version > ledgerVersion:
-		return nil, fmt.Errorf("%w, in format %d", errNewerLedger, content.Version)
-	case err != nil:
-		return nil, err
-	case content.Version < 1 || content.Checksum != checksum(content.Guests):
-		return nil, errors.New("its checksum is wrong")
-	}
-	return content.Guests, nil
-}
-
-// lock keeps a second loop, or a Release, off the directory.
-func (l *ledger) lock() (unlock func(), err error) {
-	if l.dir == "" {
-		return func() {}, nil
-	}
-	if err := os.MkdirAll(l.dir, 0o700); err != nil {
-		return nil, err
-	}
-	file, err := os.OpenFile(filepath.Join(l.dir, "operator-caps.lock"), os.O_CREATE|os.O_RDONLY, 0o600)
-	if err != nil {
-		return nil, err
-	}
-	if err := syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
 		file.Close()
-		return nil, fmt.Errorf("an agent is using %s: stop it, which gives the caps back (%w)", l.dir, err)
+		return fmt.Errorf("reading the operator's caps in %s: %w", l.dir, err)
 	}
-	return func() { file.Close() }, nil
+	l.file = file
+	return nil
+}
+
+func (l *ledger) close() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.file != nil {
+		l.file.Close()
+	}
+	l.closed = true
+}
+
+// damage describes the loss of both copies of the ledger, until the operator has seen to it.
+func (l *ledger) damage() []string {
+	l.mu.Lock()
+	file := l.file
+	l.mu.Unlock()
+	if file == nil {
+		return nil
+	}
+	return slices.DeleteFunc(file.Problems(), func(problem string) bool { return !strings.Contains(problem, ledgerName) })
 }
 
 func (l *ledger) get(uuid string) (xenctl.Params, bool) {
@@ -142,6 +104,9 @@ func (l *ledger) get(uuid string) (xenctl.Params, bool) {
 func (l *ledger) update(put []entry, drop []string) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if err := l.openLocked(); err != nil {
+		return err
+	}
 	put = slices.DeleteFunc(put, func(e entry) bool { return slices.Contains(l.entries, e) })
 	entries := slices.DeleteFunc(slices.Clone(l.entries), func(e entry) bool {
 		return slices.Contains(drop, e.UUID) || slices.ContainsFunc(put, func(p entry) bool { return p.UUID == e.UUID })
@@ -171,25 +136,12 @@ func (l *ledger) forgetOld(present map[string]bool) {
 }
 
 func (l *ledger) save(entries []entry) error {
-	if l.dir == "" {
+	if l.file == nil {
 		return nil
 	}
-	text, err := json.MarshalIndent(ledgerFile{ledgerVersion, checksum(entries), entries}, "", "  ")
+	record, err := json.Marshal(entries)
 	if err != nil {
 		return err
 	}
-	if err := os.MkdirAll(l.dir, 0o700); err != nil {
-		return err
-	}
-	for _, name := range []string{ledgerName + spareSuffix, ledgerName} {
-		if err := renameio.WriteFile(filepath.Join(l.dir, name), append(text, '\n'), 0o600, renameio.WithTempDir(l.dir)); err != nil {
-			return err
-		}
-	}
-	dir, err := os.Open(l.dir)
-	if err != nil {
-		return err
-	}
-	defer dir.Close()
-	return dir.Sync()
+	return l.file.Save(record)
 }

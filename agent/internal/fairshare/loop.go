@@ -6,7 +6,6 @@ package fairshare
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
@@ -84,29 +83,29 @@ type Loop struct {
 	windowEnd  time.Time
 }
 
-// New returns a loop in observe mode. It fails if the record in Dir cannot be read.
+// New returns a loop in observe mode. Nothing is opened until Run.
 func New(config Config) (*Loop, error) {
+	if config.Period != 0 && (config.Period < time.Millisecond || config.Period > time.Hour) {
+		return nil, fmt.Errorf("the sampling period is %v, and must be between 1ms and 1h", config.Period)
+	}
 	log := cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	l := &Loop{
-		config: config, hv: config.Hypervisor, log: log, problems: &problems{log: log},
+		config: config, hv: config.Hypervisor, log: log, problems: &problems{log: log}, ledger: &ledger{dir: config.Dir},
 		assigned: make(chan struct{}, 1), refresh: make(chan chan error),
 		imported: map[string]remembered{}, departed: map[string]remembered{},
 		period: cmp.Or(config.Period, defaultPeriod), random: rand.New(rand.NewPCG(1, 2)),
 	}
 	l.survey = newSurvey(config, l.problems)
-	var err error
-	l.ledger, err = openLedger(config.Dir, log)
-	return l, err
+	return l, nil
 }
 
 // Run shares the host until the context ends, and then gives the operator's
 // values back. It returns nil if that worked. Call it once.
 func (l *Loop) Run(ctx context.Context) error {
-	unlock, err := l.ledger.lock()
-	if err != nil {
+	if err := l.ledger.open(); err != nil {
 		return err
 	}
-	defer unlock()
+	defer l.ledger.close()
 	if host, _ := l.hv.Host(ctx); host.Backend == xenctl.BackendXL && l.config.Period == 0 {
 		l.period = xlPeriod
 	}
@@ -214,16 +213,16 @@ func (l *Loop) step(ctx context.Context) error {
 			return err
 		}
 	}
-	probeEnded := l.sample(ctx, closing)
+	leapt := l.sample(ctx, closing)
 	if closing {
 		l.closeWindows()
 	}
-	if closing || probeEnded {
+	if closing || leapt {
 		l.divide()
 	}
 	l.startProbes()
 	l.enforce(ctx)
-	if closing || probeEnded {
+	if closing || leapt {
 		l.timeReactions()
 		l.publish()
 	}
@@ -243,42 +242,4 @@ func (l *Loop) pause() time.Duration {
 // jitter keeps the samples from falling into step with the scheduler or a guest.
 func (l *Loop) jitter(least, spread time.Duration) time.Duration {
 	return least + time.Duration(l.random.Int64N(int64(spread)))
-}
-
-// Release gives the operator's values back after a crash, and returns how many
-// domains it changed. It fails while a loop runs on the same directory.
-func Release(ctx context.Context, hv xenctl.Hypervisor, dir string) (restored int, err error) {
-	l, err := New(Config{Hypervisor: hv, Dir: dir})
-	if err != nil {
-		return 0, err
-	}
-	unlock, err := l.ledger.lock()
-	if err != nil {
-		return 0, err
-	}
-	defer unlock()
-	return l.release(ctx)
-}
-
-// release leaves in the ledger the guests that are away or may yet move, for the next start.
-func (l *Loop) release(ctx context.Context) (restored int, err error) {
-	if err := l.list(ctx); err != nil {
-		return 0, fmt.Errorf("giving back caps and weights: %w; run `vcsched agent release`", err)
-	}
-	var done []string
-	for _, g := range l.everyone() {
-		if g.State == xenctl.Dying || g.twin || !g.hasCaps {
-			continue
-		}
-		wrote, failure := l.write(ctx, g, func() xenctl.Params { return g.operator })
-		if wrote {
-			restored++
-		}
-		if failure != nil && !errors.Is(failure, xenctl.ErrNoDomain) {
-			err = errors.Join(err, fmt.Errorf("giving back the cap and weight of %q: %w; run `vcsched agent release`", g.Name, failure))
-		} else if failure == nil && !g.migrating() {
-			done = append(done, g.UUID)
-		}
-	}
-	return restored, errors.Join(err, l.ledger.update(nil, done))
 }

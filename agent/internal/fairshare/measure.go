@@ -16,7 +16,8 @@ const saturation = 0.9
 
 // sample reads the vCPUs of the guests that are due: at each step in a probe, at
 // every other while held back, and otherwise only as a window closes.
-func (l *Loop) sample(ctx context.Context, closing bool) (probeEnded bool) {
+// It reports whether a probe has found what cannot wait for that.
+func (l *Loop) sample(ctx context.Context, closing bool) (leapt bool) {
 	var failure error
 	for _, g := range l.everyone() {
 		probing := g.estimator.Probing()
@@ -30,12 +31,14 @@ func (l *Loop) sample(ctx context.Context, closing bool) (probeEnded bool) {
 		} else if g.estimator.Interrupt(); !errors.Is(err, xenctl.ErrNoDomain) {
 			failure = fmt.Errorf("sampling %q: %w", g.Name, err)
 		}
-		probeEnded = probeEnded || probing && !g.estimator.Probing()
+		if probing && !g.estimator.Probing() {
+			leapt = leapt || !near(g.estimator.Estimate().Need, g.dividedNeed, contendedBand)
+		}
 	}
 	if closing {
 		l.problems.note(ctx, "sampling", failure)
 	}
-	return probeEnded
+	return leapt
 }
 
 // closeWindows turns the samples into estimates.
@@ -48,7 +51,6 @@ func (l *Loop) closeWindows() {
 	l.dom0Load.Add(dom0Use, l.survey.traffic(), held)
 	l.dom0.estimator.CloseWindow(monitor.Conditions{Smoothing: smoothing})
 
-	l.findSets()
 	crowded := map[*guest]bool{}
 	for _, set := range l.sets {
 		load := dom0Use * set.dom0Part

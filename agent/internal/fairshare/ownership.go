@@ -74,17 +74,20 @@ func (l *Loop) read(ctx context.Context, g *guest) error {
 func (l *Loop) adopt(g *guest, live xenctl.Params) xenctl.Params {
 	recorded, known := l.ledger.get(g.UUID)
 	mark := live.Weight % markBase
-	byHand := g.arrived && !g.imported
-	switch {
-	case known && live == recorded, mark != markDefaults && mark != markCustom:
+	if mark != markDefaults && mark != markCustom || known && live == recorded {
 		return live
-	case byHand && mark == markDefaults:
+	}
+	// An operator may choose such a weight too, so the mark alone decides only
+	// where we know that a record is missing.
+	unrecorded := g.arrived && !g.imported || !known && len(l.ledger.damage()) > 0
+	switch {
+	case unrecorded && mark == markDefaults:
 		return defaults
-	case known && (!byHand || recorded != defaults):
+	case known && (!unrecorded || recorded != defaults):
 		return recorded
-	case byHand:
-		l.log.Warn("a guest that was moved by hand may carry another agent's cap, which is now its ceiling; set its cap and weight again",
-			"vm", g.Name, "cap", live.Cap)
+	case unrecorded:
+		l.log.Warn("the operator's own cap and weight are unknown, so those in force stand for them; set them again with xl",
+			"vm", g.Name, "cap", live.Cap, "weight", live.Weight)
 	}
 	return live
 }

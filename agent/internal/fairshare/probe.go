@@ -34,11 +34,14 @@ func (l *Loop) startProbes() {
 			continue
 		}
 		request, wanted := g.estimator.NextProbe()
+		if !wanted || request.Due.After(now) {
+			continue
+		}
 		allowed := l.worth(g, routineDebtPeriods)
 		if request.Due.IsZero() {
 			allowed = l.worth(g, urgentDebtPeriods)
 		}
-		if wanted && !request.Due.After(now) && -g.balance <= allowed {
+		if -g.balance <= allowed {
 			queue = append(queue, candidate{g, request})
 		}
 	}
@@ -46,18 +49,16 @@ func (l *Loop) startProbes() {
 		return
 	}
 	slices.SortStableFunc(queue, func(a, b candidate) int { return a.Due.Compare(b.Due) })
-	rooms := map[*guest][]*room{}
 	for _, set := range l.sets {
-		r := &room{capacity: set.capacity}
+		set.room = room{capacity: set.capacity}
 		for _, g := range set.guests {
-			rooms[g] = append(rooms[g], r)
 			if g.estimator.Probing() {
-				r.take(g)
+				set.room.take(g)
 			}
 		}
 	}
 	for _, c := range queue {
-		c.tryProbe(rooms[c.guest], now)
+		c.tryProbe(now)
 	}
 }
 
@@ -79,12 +80,12 @@ func (r *room) fits(taken, load, part float64) bool {
 	return taken == 0 || taken+load <= part*r.capacity
 }
 
-func (c candidate) tryProbe(rooms []*room, now time.Time) {
+func (c candidate) tryProbe(now time.Time) {
 	load := c.limit()
 	if !c.Due.IsZero() {
 		load = min(load, c.estimate().Need+probeMargin)
 	}
-	deep := c.Deep && !slices.ContainsFunc(rooms, func(r *room) bool { return !r.fits(r.deep, c.limit(), deepRoom) })
+	deep := c.Deep && !slices.ContainsFunc(c.rooms, func(r *room) bool { return !r.fits(r.deep, c.limit(), deepRoom) })
 	if c.MustBeDeep && !deep {
 		return
 	}
@@ -92,7 +93,7 @@ func (c candidate) tryProbe(rooms []*room, now time.Time) {
 	if deep {
 		load, depth = c.limit(), 1
 	}
-	for _, r := range rooms {
+	for _, r := range c.rooms {
 		if r.closed || !r.fits(r.all, load, probeRoom) {
 			r.closed = r.closed || r.fits(r.deep, load, probeRoom) // but not to wait for a deep probe
 			return
@@ -102,7 +103,7 @@ func (c candidate) tryProbe(rooms []*room, now time.Time) {
 	}
 	c.probeLoad, c.deep = load, deep
 	c.estimator.StartProbe(now, depth)
-	for _, r := range rooms {
+	for _, r := range c.rooms {
 		r.take(c.guest)
 	}
 }

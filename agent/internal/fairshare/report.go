@@ -1,6 +1,7 @@
 package fairshare
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/vcsched/vcsched/monitor"
@@ -46,7 +47,7 @@ func (l *Loop) publish() {
 // Fill sets a report's facts, load and VMs, and adds to its problems, from what
 // Run last saw. Before its first listing there is no load.
 func (l *Loop) Fill(report *pb.Report) {
-	report.Problems = append(report.Problems, l.problems.list()...)
+	report.Problems = slices.Concat(report.Problems, l.problems.list(), l.ledger.damage())
 	dom0 := l.survey.facts()
 	l.mu.Lock()
 	defer l.mu.Unlock()
