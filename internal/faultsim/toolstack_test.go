@@ -1,0 +1,176 @@
+package faultsim
+
+import (
+	"context"
+	"errors"
+	"io"
+	"sync/atomic"
+	"time"
+
+	"github.com/vcsched/vcsched/xenctl"
+	"github.com/vcsched/vcsched/xenctl/sim"
+)
+
+// toolstack is the host as one run of its agent finds it: slow, and at times hung or failing.
+type toolstack struct{ run *agentRun }
+
+var _ xenctl.Hypervisor = toolstack{}
+
+func (t toolstack) wait(ctx context.Context, hung *atomic.Int32) error {
+	for hung.Load() > 0 && sleep(ctx, time.Second) {
+	}
+	if t.run.alive.Err() != nil {
+		return errDead
+	}
+	return ctx.Err()
+}
+
+func read[T any](ctx context.Context, t toolstack, call func() (T, error)) (none T, _ error) {
+	if err := t.wait(ctx, &t.run.xenHung); err != nil {
+		return none, err
+	}
+	return call()
+}
+
+func (t toolstack) Host(ctx context.Context) (xenctl.Host, error) {
+	return read(ctx, t, func() (xenctl.Host, error) { return t.run.xen.Host(ctx) })
+}
+
+func (t toolstack) Domains(ctx context.Context) ([]xenctl.Domain, error) {
+	return read(ctx, t, func() ([]xenctl.Domain, error) { return t.run.xen.Domains(ctx) })
+}
+
+func (t toolstack) VCPUs(ctx context.Context, id xenctl.DomainID) ([]xenctl.VCPU, error) {
+	return read(ctx, t, func() ([]xenctl.VCPU, error) { return t.run.xen.VCPUs(ctx, id) })
+}
+
+func (t toolstack) Params(ctx context.Context, id xenctl.DomainID) (xenctl.Params, error) {
+	return read(ctx, t, func() (xenctl.Params, error) { return t.run.xen.Params(ctx, id) })
+}
+
+func (t toolstack) Config(ctx context.Context, id xenctl.DomainID) (xenctl.Config, error) {
+	return read(ctx, t, func() (xenctl.Config, error) { return t.run.xen.Config(ctx, id) })
+}
+
+func (t toolstack) GuestMemory(ctx context.Context, id xenctl.DomainID) (xenctl.GuestMemory, error) {
+	return read(ctx, t, func() (xenctl.GuestMemory, error) { return t.run.xen.GuestMemory(ctx, id) })
+}
+
+func (t toolstack) SetParams(ctx context.Context, id xenctl.DomainID, params xenctl.Params) error {
+	if err := t.wait(ctx, &t.run.xenHung); err != nil {
+		return err
+	}
+	return t.run.xen.SetParams(ctx, id, params)
+}
+
+// xl is a command that takes time before and after its effect, and can fail.
+func (t toolstack) xl(ctx context.Context, command string, effect func() error) error {
+	sleep(ctx, t.run.dice.upTo(500*time.Millisecond))
+	if err := t.wait(ctx, &t.run.xlHung); err != nil {
+		return err
+	}
+	if t.run.network.happens(0.03) {
+		return errors.New("xl " + command + " failed")
+	}
+	t.run.judge.check()
+	err := effect()
+	t.run.tell("%s's agent runs xl %s: %v", t.run.name, command, err)
+	t.run.judge.check()
+	sleep(ctx, t.run.dice.upTo(500*time.Millisecond))
+	return err
+}
+
+func (t toolstack) onDomain(ctx context.Context, command string, id xenctl.DomainID, effect func(context.Context, xenctl.DomainID) error) error {
+	for _, guest := range t.run.xen.Guests() {
+		if guest.ID == id {
+			command += " " + guest.Name
+		}
+	}
+	return t.xl(ctx, command, func() error { return effect(ctx, id) })
+}
+
+func (t toolstack) Create(ctx context.Context, config string) (id xenctl.DomainID, err error) {
+	err = t.xl(ctx, "create", func() error {
+		t.run.judge.sawCreate(t.run.host, config)
+		id, err = t.run.xen.Create(ctx, config)
+		t.run.judge.sawArrival(t.run.host, err)
+		return err
+	})
+	_ = t.run.trap(guestBuilt, t.run.host, t.run.host)
+	return id, err
+}
+
+func (t toolstack) Pause(ctx context.Context, id xenctl.DomainID) error {
+	return t.onDomain(ctx, "pause", id, t.run.xen.Pause)
+}
+
+func (t toolstack) Unpause(ctx context.Context, id xenctl.DomainID) error {
+	return t.onDomain(ctx, "unpause", id, t.run.xen.Unpause)
+}
+
+func (t toolstack) Shutdown(ctx context.Context, id xenctl.DomainID) error {
+	return t.onDomain(ctx, "shutdown", id, t.run.xen.Shutdown)
+}
+
+func (t toolstack) Destroy(ctx context.Context, id xenctl.DomainID) error {
+	return t.onDomain(ctx, "destroy", id, t.run.xen.Destroy)
+}
+
+func (t toolstack) Resume(ctx context.Context, id xenctl.DomainID) error {
+	return t.onDomain(ctx, "resume", id, t.run.xen.Resume)
+}
+
+// migrate runs one end of xl migrate, which outlives its agent but not its host.
+func (t toolstack) migrate(ctx context.Context, source, target *host, end func(context.Context) error) error {
+	h, power := t.run.host, t.run.powered()
+	if t.run.alive.Err() != nil {
+		return errDead
+	}
+	h.xls.Add(1)
+	defer h.xls.Add(-1)
+	defer h.judge.check()
+	return end(sim.WithStepHook(ctx, func(step sim.Step) error {
+		h.judge.check()
+		err := h.trap(point(step), source, target)
+		sleep(power, h.dice.upTo(200*time.Millisecond))
+		for h.xlHung.Load() > 0 && sleep(power, time.Second) {
+		}
+		if power.Err() != nil {
+			return sim.ErrKilled
+		}
+		return err
+	}))
+}
+
+func (t toolstack) Send(ctx context.Context, id xenctl.DomainID, stream io.ReadWriteCloser) error {
+	return t.migrate(ctx, t.run.host, t.run.lastPeer(), func(ctx context.Context) error {
+		return t.run.xen.Send(ctx, id, meter{stream.(pretender), t.run.judge})
+	})
+}
+
+func (t toolstack) Receive(ctx context.Context, stream io.ReadWriteCloser, release func() error) error {
+	return t.migrate(ctx, t.run.lastPeer(), t.run.host, func(ctx context.Context) error {
+		err := t.run.xen.Receive(ctx, stream, release)
+		t.run.judge.sawArrival(t.run.host, err)
+		return err
+	})
+}
+
+func (t toolstack) Quiesce(ctx context.Context) error { return t.wait(ctx, &t.run.xls) }
+
+type pretender interface {
+	io.ReadWriteCloser
+	Pretend(n int) (int, error)
+}
+
+// meter counts the memory that a source sends, apart from the agent's own count.
+type meter struct {
+	pretender
+	judge *judge
+}
+
+func (m meter) Pretend(n int) (int, error) {
+	n, err := m.pretender.Pretend(n)
+	m.judge.sawSent(int64(n))
+	return n, err
+}

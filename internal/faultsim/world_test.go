@@ -1,0 +1,207 @@
+package faultsim
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"strings"
+	"sync"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/xenctl/sim"
+)
+
+const (
+	gib       = 1 << 30
+	clusterID = "faultsim"
+
+	stormTime       = 150 * time.Second
+	recoveryLimit   = 10 * time.Minute
+	electionTimeout = 3 * time.Second
+	reportInterval  = 4 * time.Second
+	staleAfter      = 12 * time.Second
+	budgetWindow    = time.Minute
+	// maxLateness bounds how long the network keeps a message.
+	maxLateness = 30 * time.Second
+)
+
+// world is one seed's cluster.
+type world struct {
+	// ctx ends with the simulation, and storm with its faults.
+	ctx, storm context.Context
+	tasks      sync.WaitGroup
+	began      time.Time
+	bug        bug
+	logger     *slog.Logger
+
+	settings    *pb.Settings
+	network     *network
+	hosts       []*host
+	controllers []*controllerNode
+	judge       *judge
+	// dice decides what depends on the order of events, and so cannot repeat exactly.
+	dice *dice
+	// trapRate is the chance of a fault at each step of a migration.
+	trapRate float64
+
+	mu     sync.Mutex
+	story  strings.Builder
+	counts map[string]int
+}
+
+// simulate runs one seed to its end. It must be called in a synctest bubble.
+func simulate(seed uint64, planted bug, withLogs bool) *world {
+	script := newDice(seed, 1)
+	w := &world{began: time.Now(), bug: planted, dice: newDice(seed, 2), counts: map[string]int{}}
+	w.logger = slog.New(slog.DiscardHandler)
+	if withLogs {
+		w.logger = w.storyLogger()
+	}
+	var end, calm context.CancelFunc
+	w.ctx, end = context.WithCancel(context.Background())
+	w.storm, calm = context.WithCancel(w.ctx)
+	w.build(script)
+
+	sleep(w.ctx, 3*electionTimeout)
+	operator := newOperator(w, newDice(seed, 3))
+	w.tasks.Go(operator.work)
+	w.tasks.Go(func() { w.useXL(newDice(seed, 4)) })
+	w.tasks.Go(func() { w.makeTrouble(script) })
+	w.tasks.Go(w.judge.keepWatch)
+	sleep(w.ctx, stormTime)
+	w.tell("the faults stop")
+	calm()
+	w.awaitOrder(operator)
+	end()
+	w.tasks.Wait()
+	w.judge.checkBudget()
+	return w
+}
+
+func (w *world) build(script *dice) {
+	w.trapRate = pick(script, []float64{0.03, 0.08, 0.15})
+	w.network = newNetwork(w, script)
+	w.judge = newJudge(w)
+	second := func(n int) *durationpb.Duration { return durationpb.New(time.Duration(n) * time.Second) }
+	w.settings = &pb.Settings{
+		Mode: pb.Mode_MODE_FULL.Enum(), RoundInterval: second(8), Smoothing: second(5), HoldTime: second(0), Cooldown: second(5),
+		Budget: proto.Int64(pick(script, []int64{5 * gib, 12 * gib, 40 * gib, -1})), BudgetWindow: durationpb.New(budgetWindow),
+		MaxMovesPerHost: proto.Uint32(uint32(1 + script.below(2))), Bandwidth: proto.Int64(pick(script, []int64{0, 0, 0, gib / 2})),
+		MigrationDeadline: second(30), IdleTimeout: second(10), StaleAfter: durationpb.New(staleAfter), FenceAfter: second(20),
+	}
+	for i := range 3 + script.below(2) {
+		w.hosts = append(w.hosts, newHost(w, fmt.Sprintf("h%d", i+1)))
+	}
+	for range 2 * len(w.hosts) {
+		w.createByHand(script, pick(script, w.hosts))
+	}
+	for i := range 3 {
+		w.controllers = append(w.controllers, newControllerNode(w, fmt.Sprintf("c%d", i+1)))
+	}
+	for _, c := range w.controllers {
+		c.start()
+	}
+	for _, h := range w.hosts {
+		h.start()
+	}
+}
+
+func (w *world) host(name string) *host {
+	for _, h := range w.hosts {
+		if h.name == name {
+			return h
+		}
+	}
+	panic("no host is named " + name)
+}
+
+// copyAt is a copy of a guest, and where it is.
+type copyAt struct {
+	sim.Truth
+	host *host
+}
+
+// copies returns every domain of the cluster. Nothing passes between hosts in no
+// time, so they are those of one instant.
+func (w *world) copies() (all []copyAt) {
+	for _, h := range w.hosts {
+		for _, guest := range h.xen.Guests() {
+			all = append(all, copyAt{guest, h})
+		}
+	}
+	return all
+}
+
+// tell adds a line to the story that a failure prints.
+func (w *world) tell(format string, args ...any) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	fmt.Fprintf(&w.story, "%8.3f %s\n", time.Since(w.began).Seconds(), fmt.Sprintf(format, args...))
+}
+
+// count notes that something happened, to show what the seeds cover.
+func (w *world) count(what string) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.counts[what]++
+}
+
+type storyWriter struct{ *world }
+
+func (w storyWriter) Write(line []byte) (int, error) {
+	w.tell("    %s", strings.TrimSpace(string(line)))
+	return len(line), nil
+}
+
+func (w *world) storyLogger() *slog.Logger {
+	return slog.New(slog.NewTextHandler(storyWriter{w}, &slog.HandlerOptions{
+		ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
+			if a.Key == slog.TimeKey || a.Key == slog.LevelKey {
+				return slog.Attr{}
+			}
+			return a
+		},
+	}))
+}
+
+// sleep returns false if ctx ended first.
+func sleep(ctx context.Context, d time.Duration) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-ctx.Done():
+		return false
+	case <-timer.C:
+		return true
+	}
+}
+
+// dice is a seeded source that goroutines can share.
+type dice struct {
+	mu     sync.Mutex
+	source *rand.Rand
+}
+
+func newDice(seed, stream uint64) *dice { return &dice{source: rand.New(rand.NewPCG(seed, stream))} }
+
+func (d *dice) fraction() float64 {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.source.Float64()
+}
+
+func (d *dice) chance(p float64) bool { return d.fraction() < p }
+func (d *dice) below(n int) int       { return int(d.fraction() * float64(n)) }
+
+// upTo favours short times.
+func (d *dice) upTo(longest time.Duration) time.Duration {
+	f := d.fraction()
+	return time.Millisecond + time.Duration(f*f*float64(longest))
+}
+
+func pick[T any](d *dice, from []T) T { return from[d.below(len(from))] }
