@@ -1,0 +1,68 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"runtime"
+	"slices"
+	"syscall"
+	"time"
+)
+
+// An outcome is one run of "vcsched plan", from the start of the process to its end.
+type outcome struct {
+	// MinYield is 0 if there is no placement.
+	MinYield float64 `json:"min_yield"`
+	Bound    float64 `json:"bound"`
+	took     time.Duration
+	// peakBytes is resident memory. Linux counts it as at least this process's own.
+	peakBytes int64
+}
+
+const exitNoPlacement = 3
+
+func (b *bench) plan(ctx context.Context, problem []byte, algorithm string) (o outcome, err error) {
+	file := b.path("problem.json")
+	if err := os.WriteFile(file, problem, 0o600); err != nil {
+		return o, err
+	}
+	var stdout, stderr bytes.Buffer
+	cmd := exec.CommandContext(ctx, b.vcsched, "plan", file, "--algorithm", algorithm, "-o", "json")
+	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	start := time.Now()
+	err = cmd.Run()
+	o.took = time.Since(start)
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok && exit.ExitCode() == exitNoPlacement {
+		return o, nil
+	}
+	if err != nil {
+		return o, fmt.Errorf("%s plan: %w: %s", b.vcsched, err, stderr.Bytes())
+	}
+	if usage, ok := cmd.ProcessState.SysUsage().(*syscall.Rusage); ok {
+		if o.peakBytes = usage.Maxrss; runtime.GOOS != "darwin" {
+			o.peakBytes *= 1024
+		}
+	}
+	return o, json.Unmarshal(stdout.Bytes(), &o)
+}
+
+func median(times []time.Duration) time.Duration {
+	return slices.Sorted(slices.Values(times))[len(times)/2]
+}
+
+func mean(values []float64) float64 {
+	sum := 0.0
+	for _, x := range values {
+		sum += x
+	}
+	return sum / float64(len(values))
+}
+
+func percent(share float64) string { return fmt.Sprintf("%.2f%%", 100*share) }
+
+func millis(d time.Duration) string { return fmt.Sprintf("%d ms", d.Milliseconds()) }
