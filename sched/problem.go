@@ -68,4 +68,8 @@ type Problem struct {
 	// MinGain is the least rise in yield that is worth migrating for.
 	// Moves that obey a rule or a drain do not need it.
 	MinGain float64
+	// Noise says that the needs are forecasts, from which a host's load will stray
+	// by about this share of its CPU. Above zero, Auto does not seek the best
+	// plan: it makes only single moves that each raise the yield to be expected.
+	Noise float64
 }

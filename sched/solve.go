@@ -88,7 +88,11 @@ func Solve(ctx context.Context, p Problem, algorithm Algorithm) (Plan, error) {
 	if slices.ContainsFunc(l.unplaced(), func(i int) bool { return l.items[i].fixed }) {
 		return Plan{}, l.noPlacement(algorithm)
 	}
-	if err := placers()[n].place(l); err != nil {
+	place := placers()[n].place
+	if algorithm == Auto && p.Noise > 0 {
+		place = descend
+	}
+	if err := place(l); err != nil {
 		return Plan{}, err
 	}
 	if slices.Contains(l.at, nowhere) {

@@ -22,7 +22,7 @@ func (p *Problem) validate() error {
 	if p.MaxMoves != nil && *p.MaxMoves < 0 {
 		return fmt.Errorf("the limit on moves is negative: %d", *p.MaxMoves)
 	}
-	if err := checkNumber("the minimum gain", p.MinGain); err != nil {
+	if err := cmp.Or(checkNumber("the minimum gain", p.MinGain), checkNumber("the noise", p.Noise)); err != nil {
 		return err
 	}
 	var capacity, memory, cost Bytes

@@ -1,5 +1,5 @@
-// Package policy decides, round by round, which of the planner's moves are worth
-// making while needs keep changing. The controller and the simulator share it.
+// Package policy decides, round by round, which moves are worth making while
+// needs keep changing. The controller and the simulator share it.
 package policy
 
 import (
@@ -26,9 +26,15 @@ type Settings struct {
 	MaxMoves int
 }
 
-// Defaults are the controller's defaults.
+// Defaults are the controller's defaults. docs/simulation.md shows how they fare.
 func Defaults() Settings {
-	return Settings{MinGain: 0.02, Headroom: 2.5, HoldTime: time.Minute, Cooldown: 30 * time.Minute, Smoothing: time.Hour, MaxMoves: 16}
+	return Settings{MinGain: 0.03, Headroom: 1, HoldTime: time.Minute, Cooldown: 30 * time.Minute, Smoothing: time.Hour, MaxMoves: 16}
+}
+
+// Demand is what is known of a VM beyond its smoothed need.
+type Demand struct {
+	// Fresh is its latest need, and Deviation the standard deviation of its need.
+	Fresh, Deviation sched.Cores
 }
 
 // Decision is the outcome of one round.
@@ -43,38 +49,64 @@ type Decision struct {
 
 // Policy remembers how long a gain has lasted. The zero value is ready.
 type Policy struct {
-	gaining bool
+	// last is the time of the last round, if there was one.
+	last    time.Duration
+	started bool
+	// since is when the rounds began to find moves, if the last one did.
 	since   time.Duration
+	gaining bool
 }
 
-// Decide plans one round. The problem holds smoothed needs, the budget left, and
-// the VMs in cooldown as Pinned. Deviations is nil, or has one entry for each VM.
-func (p *Policy) Decide(ctx context.Context, now time.Duration, settings Settings, problem sched.Problem, _ []sched.Cores) (Decision, error) {
-	before, err := sched.Evaluate(problem)
-	if err != nil {
-		return Decision{}, err
-	}
-	problem.MinGain = settings.MinGain
+// Round plans one round. The problem holds smoothed needs, the budget left, and
+// the VMs in cooldown as Pinned. Demands is nil, or has one entry for each VM.
+// Moves for rules, drains and new VMs never wait.
+func (p *Policy) Round(ctx context.Context, now time.Duration, settings Settings, problem sched.Problem, demands []Demand) (Decision, error) {
 	if settings.MaxMoves > 0 && problem.MaxMoves == nil {
 		problem.MaxMoves = &settings.MaxMoves
 	}
-	plan, err := sched.Solve(ctx, problem, sched.Auto)
+	problem.MinGain = settings.MinGain
+	f, err := newForecast(problem, demands, settings.Headroom)
 	if err != nil {
 		return Decision{}, err
 	}
-	decision := Decision{Plan: plan, Before: before.MinYield}
+	plan, err := f.plan(ctx)
+	if err != nil {
+		return Decision{}, err
+	}
+	decision := Decision{Before: f.current.MinYield}
+	if lasted := p.observe(now, len(plan.Migrations) > 0); len(plan.Migrations) > 0 && lasted < settings.HoldTime {
+		required, err := f.required(ctx)
+		if err != nil {
+			return Decision{}, err
+		}
+		if len(required.Migrations) > 0 {
+			plan = required
+		} else {
+			decision.Wait = fmt.Sprintf("the gain has lasted %s of %s", lasted.Round(time.Second), settings.HoldTime)
+		}
+	}
+	decision.Plan, err = f.restate(plan)
+	return decision, err
+}
+
+// observe returns how long the gain has lasted. Needs are means over the time
+// since the last round, so a gain that is new counts from then.
+func (p *Policy) observe(now time.Duration, gaining bool) time.Duration {
+	if !p.started {
+		p.started, p.last = true, now
+	}
 	if !p.gaining {
-		p.since = now
+		p.since = p.last
 	}
-	if p.gaining = len(plan.Migrations) > 0; !p.gaining || now-p.since >= settings.HoldTime {
-		return decision, nil
+	p.last, p.gaining = now, gaining
+	return now - p.since
+}
+
+// Decide is Round with the smoothed needs for fresh ones.
+func (p *Policy) Decide(ctx context.Context, now time.Duration, settings Settings, problem sched.Problem, deviations []sched.Cores) (Decision, error) {
+	var demands []Demand
+	for i, deviation := range deviations {
+		demands = append(demands, Demand{problem.VMs[i].Need, deviation})
 	}
-	problem.MinGain = 1
-	forced, err := sched.Solve(ctx, problem, sched.Auto)
-	if err == nil && len(forced.Migrations) > 0 {
-		decision.Plan = forced
-	} else {
-		decision.Wait = fmt.Sprintf("the gain has lasted %s of %s", (now - p.since).Round(time.Second), settings.HoldTime)
-	}
-	return decision, nil
+	return p.Round(ctx, now, settings, problem, demands)
 }

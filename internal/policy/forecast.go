@@ -1,0 +1,131 @@
+package policy
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/vcsched/vcsched/sched"
+)
+
+// standsOut is how many times the noise a gain must be to call for a full search.
+const standsOut = 3
+
+// forecast is a round's problem with room for the needs to vary.
+type forecast struct {
+	// smoothed is the problem as given, and current its placement as it is.
+	smoothed sched.Problem
+	current  sched.Plan
+	padded   sched.Problem
+	// noise is the standard deviation of a usual host's load, as a share of its CPU.
+	noise float64
+	// satisfied is true if no VM lacks CPU, now or on average.
+	satisfied bool
+}
+
+// newForecast adds to each need what the VM's variance adds to the deviation of
+// a usual host. Unlike deviations, these parts add up, so the planner can balance them.
+func newForecast(problem sched.Problem, demands []Demand, headroom float64) (*forecast, error) {
+	if demands != nil && len(demands) != len(problem.VMs) {
+		return nil, fmt.Errorf("%d demands for %d VMs", len(demands), len(problem.VMs))
+	}
+	current, err := sched.Evaluate(problem)
+	if err != nil {
+		return nil, err
+	}
+	f := &forecast{smoothed: problem, current: current, padded: problem}
+	f.satisfied = current.MinYield == 1 && !overloaded(problem, demands)
+
+	var variance, cpu, hosts float64
+	for _, d := range demands {
+		variance += sane(d.Deviation) * sane(d.Deviation)
+	}
+	for _, h := range problem.Hosts {
+		if h.State != sched.Down {
+			cpu, hosts = cpu+float64(h.CPU), hosts+1
+		}
+	}
+	if variance == 0 || cpu == 0 {
+		return f, nil
+	}
+	deviation := math.Sqrt(variance / hosts)
+	f.noise = min(deviation/(cpu/hosts), maxCores)
+	f.padded.VMs = slices.Clone(problem.VMs)
+	for i, d := range demands {
+		room := headroom * sane(d.Deviation) * min(sane(d.Deviation)/(2*deviation), 1)
+		f.padded.VMs[i].Need += sched.Cores(sane(sched.Cores(room)))
+	}
+	return f, nil
+}
+
+// maxCores keeps one wild report from making the whole problem invalid.
+const maxCores = 1e4
+
+func sane(c sched.Cores) float64 {
+	if c > 0 {
+		return min(float64(c), maxCores)
+	}
+	return 0
+}
+
+// overloaded reports whether the fresh needs on some host pass its CPU.
+func overloaded(problem sched.Problem, demands []Demand) bool {
+	load := make(map[string]float64, len(problem.Hosts))
+	for i, d := range demands {
+		load[problem.VMs[i].Host] += sane(d.Fresh)
+	}
+	return slices.ContainsFunc(problem.Hosts, func(h sched.Host) bool { return load[h.Name] > float64(h.CPU)*(1+1e-9) })
+}
+
+// plan seeks the best placement if needs are steady. If they are noisier than
+// the minimum gain it makes the single moves that pay, and searches further only
+// for a gain that stands out from the noise.
+func (f *forecast) plan(ctx context.Context) (sched.Plan, error) {
+	problem := f.padded
+	switch {
+	case f.satisfied:
+		return f.required(ctx)
+	case f.noise <= problem.MinGain:
+		return sched.Solve(ctx, problem, sched.Auto)
+	}
+	problem.Noise = f.noise
+	plan, err := sched.Solve(ctx, problem, sched.Auto)
+	problem.Noise, problem.MinGain = 0, problem.MinGain+standsOut*f.noise*plan.MinYield
+	if err != nil || len(plan.Migrations) > 0 || plan.Bound-plan.MinYield < problem.MinGain {
+		return plan, err
+	}
+	return sched.Solve(ctx, problem, sched.Auto)
+}
+
+// required plans only the moves that rules, drains and new VMs call for.
+func (f *forecast) required(ctx context.Context) (sched.Plan, error) {
+	problem := f.padded
+	// No gain reaches this, and noise keeps the planner from a long search.
+	problem.MinGain, problem.Noise = 1e9, 1
+	return sched.Solve(ctx, problem, sched.Auto)
+}
+
+// restate gives a plan for the padded needs the yields of the smoothed ones.
+func (f *forecast) restate(plan sched.Plan) (sched.Plan, error) {
+	restated := f.current
+	if !slices.EqualFunc(plan.VMs, f.current.VMs, func(a, b sched.Allocation) bool { return a.Host == b.Host }) {
+		after := f.smoothed
+		after.VMs = slices.Clone(after.VMs)
+		for i := range after.VMs {
+			after.VMs[i].Host = plan.VMs[i].Host
+		}
+		var err error
+		if restated, err = sched.Evaluate(after); err != nil {
+			return sched.Plan{}, err
+		}
+	}
+	restated.Migrations, restated.MigratedBytes, restated.Stuck, restated.Reason = plan.Migrations, plan.MigratedBytes, plan.Stuck, plan.Reason
+	switch {
+	case f.satisfied && len(plan.Migrations)+len(plan.Stuck) == 0:
+		restated.Reason = "no moves: every VM gets all the CPU that it needs"
+	case f.noise >= 0.005:
+		restated.Reason = "with room for needs to vary, " + plan.Reason
+	}
+	return restated, nil
+}
