@@ -57,10 +57,10 @@ type Policy struct {
 	gaining bool
 }
 
-// Round plans one round. The problem holds smoothed needs, the budget left, and
+// Decide plans one round. The problem holds smoothed needs, the budget left, and
 // the VMs in cooldown as Pinned. Demands is nil, or has one entry for each VM.
 // Moves for rules, drains and new VMs never wait.
-func (p *Policy) Round(ctx context.Context, now time.Duration, settings Settings, problem sched.Problem, demands []Demand) (Decision, error) {
+func (p *Policy) Decide(ctx context.Context, now time.Duration, settings Settings, problem sched.Problem, demands []Demand) (Decision, error) {
 	if settings.MaxMoves > 0 && problem.MaxMoves == nil {
 		problem.MaxMoves = &settings.MaxMoves
 	}
@@ -100,13 +100,4 @@ func (p *Policy) observe(now time.Duration, gaining bool) time.Duration {
 	}
 	p.last, p.gaining = now, gaining
 	return now - p.since
-}
-
-// Decide is Round with the smoothed needs for fresh ones.
-func (p *Policy) Decide(ctx context.Context, now time.Duration, settings Settings, problem sched.Problem, deviations []sched.Cores) (Decision, error) {
-	var demands []Demand
-	for i, deviation := range deviations {
-		demands = append(demands, Demand{problem.VMs[i].Need, deviation})
-	}
-	return p.Round(ctx, now, settings, problem, demands)
 }

@@ -32,7 +32,7 @@ func demands(p sched.Problem, deviation sched.Cores) []Demand {
 
 func decide(t testing.TB, policy *Policy, now time.Duration, p sched.Problem, d []Demand) Decision {
 	t.Helper()
-	decision, err := policy.Round(t.Context(), now, Defaults(), p, d)
+	decision, err := policy.Decide(t.Context(), now, Defaults(), p, d)
 	if err != nil {
 		t.Fatal(err)
 	}

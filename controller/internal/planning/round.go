@@ -100,13 +100,14 @@ func (r *Planner) balance(ctx context.Context, m *Model, out *Outcome) error {
 	p := m.picture
 	m.free(func(*picture.VM) bool { return true })
 	m.limitBytes(p.BudgetLeft())
-	deviations := make([]sched.Cores, len(m.Guests))
+	demands := make([]policy.Demand, len(m.Guests))
 	for i, vm := range m.Guests {
+		demands[i].Fresh = m.VMs[i].Need
 		if vm.Record.GetStatedNeed() == 0 && vm.Running() {
-			deviations[i] = sched.Cores(vm.Report.NeedDeviation)
+			demands[i] = policy.Demand{Fresh: sched.Cores(vm.Report.Need), Deviation: sched.Cores(vm.Report.NeedDeviation)}
 		}
 	}
-	decision, err := r.policy.Decide(ctx, p.Now, settings.Policy(p.Settings), m.Problem, deviations)
+	decision, err := r.policy.Decide(ctx, p.Now, settings.Policy(p.Settings), m.Problem, demands)
 	if err != nil {
 		return err
 	}
