@@ -1,0 +1,130 @@
+package sched
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+)
+
+// A point is a vertex if its tight constraints have full rank. This checks that
+// in the paper's own variables, e, alpha and Y, which the solver never sees.
+func TestRoundingStartsFromAnOptimalVertex(t *testing.T) {
+	const hosts, vms = 3, 7
+	e := func(i, j int) int { return 2 * (i*hosts + j) }
+	alpha := func(i, j int) int { return e(i, j) + 1 }
+	const y = 2 * hosts * vms
+	random := rand.New(rand.NewPCG(1, 2))
+	for trial := range 60 {
+		var p Problem
+		var totalNeed float64
+		for j := range hosts {
+			p.Hosts = append(p.Hosts, Host{Name: fmt.Sprint(j), CPU: 1, Memory: 1000})
+		}
+		for i := range vms {
+			p.VMs = append(p.VMs, VM{Name: fmt.Sprint(i), Need: Cores(random.Float64()), Memory: Bytes(random.IntN(425))})
+			totalNeed += float64(p.VMs[i].Need)
+		}
+		vertex := relaxedOf(t, p)
+		if math.Abs(vertex.level-min(1, hosts/totalNeed)) > 1e-9 {
+			t.Fatalf("trial %d: the yield %v is not the optimum", trial, vertex.level)
+		}
+		point := make([]float64, y+1)
+		point[y] = vertex.level
+		var tight [][]float64
+		atMost := func(limit float64, terms map[int]float64) {
+			row, sum := make([]float64, len(point)), 0.0
+			for variable, coefficient := range terms {
+				row[variable], sum = coefficient, sum+coefficient*point[variable]
+			}
+			if sum > limit+1e-7 {
+				t.Fatalf("trial %d: %v is %v, above %v", trial, terms, sum, limit)
+			} else if sum > limit-1e-7 {
+				tight = append(tight, row)
+			}
+		}
+		for i, vm := range p.VMs {
+			once, atLeastOnce, need, yield := map[int]float64{}, map[int]float64{}, map[int]float64{}, map[int]float64{y: float64(vm.Need)}
+			for j, share := range vertex.shares[i] {
+				point[e(i, j)], point[alpha(i, j)] = share.busy+share.idle, share.busy
+				once[e(i, j)], atLeastOnce[e(i, j)], need[alpha(i, j)], yield[alpha(i, j)] = 1, -1, 1, -1
+				atMost(0, map[int]float64{alpha(i, j): -1})
+				atMost(0, map[int]float64{alpha(i, j): 1, e(i, j): -1})
+			}
+			atMost(1, once)
+			atMost(-1, atLeastOnce)
+			atMost(float64(vm.Need), need)
+			atMost(0, yield)
+		}
+		for j := range hosts {
+			cpu, memory := map[int]float64{}, map[int]float64{}
+			for i, vm := range p.VMs {
+				cpu[alpha(i, j)], memory[e(i, j)] = 1, float64(vm.Memory)/1000
+			}
+			atMost(1, cpu)
+			atMost(1, memory)
+		}
+		if got := matrixRank(tight); got != len(point) {
+			t.Errorf("trial %d: the tight constraints have rank %d of %d", trial, got, len(point))
+		}
+	}
+}
+
+func TestRelaxationFallsBelowTheBoundWhereRulesForceIt(t *testing.T) {
+	p := Problem{
+		Hosts: []Host{{Name: "a", CPU: 1, Memory: 10}, {Name: "b", CPU: 8, Memory: 10}},
+		VMs:   []VM{{Name: "old", Need: 3, Host: "a"}, {Name: "new", Need: 1, Allowed: []string{"a"}}, {Name: "free", Need: 1}},
+	}
+	if level := relaxedOf(t, p).level; math.Abs(level-0.25) > 1e-9 {
+		t.Errorf("the yield is %v, want 0.25", level)
+	}
+}
+
+func relaxedOf(t *testing.T, p Problem) relaxedVertex {
+	t.Helper()
+	c, err := newCluster(&p)
+	if err != nil {
+		t.Fatal(err)
+	}
+	m, err := newModel(c)
+	if err != nil {
+		t.Fatal(err)
+	}
+	l := newLayout(t.Context(), m)
+	vertex, err := l.relax(l.unplaced())
+	if err != nil {
+		t.Fatal(err)
+	}
+	return vertex
+}
+
+// matrixRank is Gaussian elimination. It overwrites the rows.
+func matrixRank(rows [][]float64) (found int) {
+	for column := range rows[0] {
+		n := slices.IndexFunc(rows, func(row []float64) bool { return math.Abs(row[column]) > 1e-9 })
+		if n < 0 {
+			continue
+		}
+		pivot := rows[n]
+		rows, found = slices.Delete(rows, n, n+1), found+1
+		for _, row := range rows {
+			factor := row[column] / pivot[column]
+			for k := range row {
+				row[k] -= factor * pivot[k]
+			}
+		}
+	}
+	return found
+}
+
+func TestDrawIndexFollowsTheChances(t *testing.T) {
+	random, counts := rand.New(rand.NewPCG(1, 2)), make([]int, 4)
+	for range 4000 {
+		k, _ := drawIndex(random, []float64{0, 0.1, 0.3, 0})
+		counts[k]++
+	}
+	if _, ok := drawIndex(random, []float64{0, 0}); ok || counts[0]+counts[3] > 0 || counts[1] < 900 || counts[1] > 1100 {
+		t.Errorf("drew %v, and from zeros: %v", counts, ok)
+	}
+}
