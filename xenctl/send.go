@@ -150,9 +150,9 @@ func (h *hypervisor) Resume(ctx context.Context, id DomainID) error {
 		}
 	}
 	migrateErr := h.migrate(ctx, id, func(fromXL, toXL *os.File) {
-		// xl resumes the guest only if the failure comes after the configuration.
+		// If the stream fails before libxc has begun, xl exits or crashes, and resumes nothing.
 		if _, err := toXL.WriteString(xlstream.Banner); err == nil {
-			_ = xlstream.CopyConfig(io.Discard, fromXL)
+			_ = xlstream.SkipHeaders(fromXL)
 		}
 	})
 	if guest, err = h.guest(ctx, id); err == nil && guest.State == Suspended {

@@ -10,7 +10,7 @@ import (
 
 // A row starts with a name, which may hold spaces and digits, so rows are matched from the right.
 var (
-	domainRow = regexp.MustCompile(`^(.*?) +(\d+) +(\d+) +(\d+) {5}[r-][b-]([p-])([s-])(.)([d-]) +(\d+\.\d) ([0-9a-f-]{36}) +\S+ (.*)$`)
+	domainRow = regexp.MustCompile(`^(.*[^ ]|) +(\d+) +(\d+) +(\d+) {5}[r-][b-]([p-])([s-])(.)([d-]) +(\d+\.\d) ([0-9a-f-]{36}) +\S+ (.*)$`)
 	vcpuRow   = regexp.MustCompile(` (\d+) +(\d+) +(?:\d+|-) +([r-])([b-])([p-]) +(\d+\.\d)  (\S+) / \S+$`)
 	paramsRow = regexp.MustCompile(` (\d+) +(\d+) +(\d+)$`)
 	poolRow   = regexp.MustCompile(`\d +(\w+) +y +\d+$`)

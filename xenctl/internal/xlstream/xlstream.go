@@ -26,9 +26,10 @@ const (
 	libxlMagic = "LibxlFmt\x00\x00\x00\x02\x00\x00\x00\x00"
 	libxcMagic = "\xff\xff\xff\xff\xff\xff\xff\xffXENF"
 
-	versionTwoFlag = 2
-	endRecord      = 0
-	libxcRecord    = 1 // in libxl's layer: libxc's layer follows
+	libxcHeaderSize = 24 + 16 // the image's header, then the domain's
+	versionTwoFlag  = 2
+	endRecord       = 0
+	libxcRecord     = 1 // in libxl's layer: libxc's layer follows
 )
 
 var le = binary.LittleEndian
@@ -45,10 +46,13 @@ func Expect(r io.Reader, message string) error {
 	return nil
 }
 
-// CopyConfig copies the start of an image: xl's header and the guest's configuration.
-func CopyConfig(to io.Writer, from io.Reader) error {
-	c := copier{to: to, from: from, buffer: make([]byte, BufferSize)}
+// SkipHeaders reads an image as far as libxc's first record.
+func SkipHeaders(from io.Reader) error {
+	c := copier{to: io.Discard, from: from, buffer: make([]byte, BufferSize)}
 	c.config()
+	c.header(len(libxlMagic), libxlMagic)
+	c.record()
+	c.header(libxcHeaderSize, libxcMagic)
 	return c.err
 }
 
@@ -60,7 +64,7 @@ func CopyImage(to io.Writer, from io.Reader) error {
 	c.header(len(libxlMagic), libxlMagic)
 	for kind := c.record(); kind != endRecord; kind = c.record() {
 		if kind == libxcRecord {
-			c.header(24+16, libxcMagic) // the image's header, then the domain's
+			c.header(libxcHeaderSize, libxcMagic)
 			for kind = c.record(); kind != endRecord; {
 				kind = c.record()
 			}

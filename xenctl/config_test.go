@@ -1,0 +1,86 @@
+package xenctl
+
+import (
+	"os"
+	"path/filepath"
+	"reflect"
+	"testing"
+)
+
+const xlConfig = `[{"domid": 7, "config": {
+	"c_info": {"type": "hvm", "name": "db", "uuid": "4f45abce-fd55-11f1-9f62-525400000101"},
+	"b_info": {"max_vcpus": 2, "max_memkb": 4194304, "target_memkb": 2097152, "disable_migrate": "True",
+		"vnuma_nodes": [{"memkb": 2097152}], "type.hvm": {}},
+	"disks": [{"pdev_path": "/dev/vg/db", "vdev": "xvda", "readwrite": 1}, {"vdev": "hdc", "format": "empty"},
+		{"pdev_path": "rbd:pool/db:id=xen:key=c2VjcmV0:mon_host=ceph1", "vdev": "xvdb"}],
+	"nics": [{"devid": 0, "bridge": "xenbr0"}, {"devid": 1, "bridge": "ovs0.12", "script": "vif-openvswitch", "ifname": "db1", "nictype": "vif"},
+		{"devid": 2, "bridge": "unused", "script": "/etc/xen/scripts/vif-route", "nictype": "vif"}],
+	"pcidevs": [{"bus": 3}]}}]`
+
+const mountLines = `/dev/sda1 / ext4 rw 0 0
+nas:/vms /srv/my\040vms nfs4 rw 0 0
+/dev/sdb1 /srv/my\040vms/scratch xfs rw 0 0
+localhost:/x /srv/loop nfs rw 0 0
+nas:/old /mnt/old nfs rw 0 0
+tmpfs /mnt tmpfs rw 0 0
+`
+
+func TestConfig(t *testing.T) {
+	stored, err := parseConfig(xlConfig)
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := Config{
+		Type: "hvm", Footprint: (2048 + 2 + 16 + 2) << 20, PCIPassthrough: true, VNUMA: true, NoMigrate: true,
+		Bridges: []string{"xenbr0", "ovs0"}, Interfaces: []string{"vif7.0", "vif7.0-emu", "db1", "vif7.2"},
+	}
+	if got := stored.summary(7); !reflect.DeepEqual(got, want) {
+		t.Errorf("got  %+v\nwant %+v", got, want)
+	}
+	const ceph = "rbd:pool/db:id=xen:key=...:mon_host=ceph1"
+	if got, _ := describeDisks(t.Context(), stored.Disks); !reflect.DeepEqual(got, []Disk{{"/dev/vg/db", true, ""}, {ceph, false, ceph}}) {
+		t.Errorf("disks = %+v", got)
+	}
+	for _, bad := range []string{"[]", "(domain (domid 7))"} {
+		if _, err := parseConfig(bad); err == nil {
+			t.Errorf("%q was read", bad)
+		}
+	}
+}
+
+func TestMountedShares(t *testing.T) {
+	const nas = "nas:/vms on /srv/my vms"
+	mounts := parseMounts(mountLines)
+	if got := shares(mounts); !reflect.DeepEqual(got, []string{nas}) {
+		t.Errorf("shares = %q", got)
+	}
+	for path, want := range map[string]string{
+		"/srv/my vms/db.img": nas, "/srv/my vms2/db.img": "", "/srv/my vms/scratch/db.img": "",
+		"/srv/loop/db.img": "", "/mnt/old/db.img": "",
+	} {
+		if got := mountedShare(path, mounts); got != want {
+			t.Errorf("%s is on %q, want %q", path, got, want)
+		}
+	}
+}
+
+func TestADiskIsLocalUntilShownShared(t *testing.T) {
+	dir, _ := filepath.EvalSymlinks(t.TempDir())
+	image, link, local := filepath.Join(dir, "db.img"), filepath.Join(dir, "link"), filepath.Join(t.TempDir(), "local.img")
+	for _, err := range []error{os.WriteFile(image, nil, 0o600), os.WriteFile(local, nil, 0o600), os.Symlink(local, link)} {
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	const iscsi = "iqn=iqn.2020-01.example:db,portal=san"
+	for spec, want := range map[libxlDisk]string{
+		{Path: image}: "nas", {Path: link}: "", {Path: dir}: "", {Path: image + "x"}: "",
+		{Path: image, Backend: "storage"}: "", {Path: image, Script: "block-drbd"}: "",
+		{Path: "nbd:san:10809"}: "nbd:san:10809", {Path: "nbd:localhost:10809"}: "", {Path: "nbd:unix:/run/nbd"}: "",
+		{Path: iscsi, Script: "block-iscsi"}: iscsi, {Path: "iscsi://127.0.0.1/iqn/1"}: "",
+	} {
+		if got := share(spec, spec.Path, []mount{{dir, "nas"}}); got != want {
+			t.Errorf("%+v is on %q, want %q", spec, got, want)
+		}
+	}
+}

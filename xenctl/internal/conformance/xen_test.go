@@ -1,0 +1,58 @@
+//go:build xen
+
+package conformance_test
+
+import (
+	"flag"
+	"fmt"
+	"testing"
+
+	"github.com/vcsched/vcsched/lab"
+	"github.com/vcsched/vcsched/xenctl"
+	"github.com/vcsched/vcsched/xenctl/internal/conformance"
+)
+
+// These tests run inside a dom0 of the lab, which passes the flags.
+var (
+	scheduler = flag.String("scheduler", "", "the scheduler that the host booted with")
+	migrating = flag.String("migrating", "", "the back end that also runs the slow cases")
+)
+
+func open(t *testing.T, backend string) xenctl.Hypervisor {
+	t.Helper()
+	if *scheduler == "" {
+		t.Fatal("this test destroys every guest of its host: run it with make test-xen")
+	}
+	host, err := xenctl.Open(t.Context(), xenctl.Options{Backend: backend})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return host
+}
+
+func config(guest conformance.Guest) string {
+	work := lab.Workload{Phases: []lab.Phase{{Need: 0}}}
+	if guest.Busy {
+		work = lab.Steady(1)
+	}
+	return lab.Guest{
+		Name: guest.Name, VCPUs: guest.VCPUs, MiB: int(conformance.Memory >> 20), Work: work,
+		Extra: fmt.Sprintf("uuid = %q", guest.UUID),
+	}.Config()
+}
+
+func TestXen(t *testing.T) {
+	for backend, asked := range map[string]string{xenctl.BackendPrivcmd: "", xenctl.BackendXL: xenctl.BackendXL} {
+		t.Run(backend, func(t *testing.T) {
+			host := open(t, asked)
+			if got, err := host.Host(t.Context()); err != nil || got.Backend != backend || got.Pools[0].Scheduler != *scheduler {
+				t.Fatalf("host = %+v, %v", got, err)
+			}
+			for _, c := range conformance.Cases {
+				if !c.Slow || backend == *migrating {
+					t.Run(c.Name, func(t *testing.T) { c.Run(t, conformance.Subject{Host: host, Target: host, Config: config}) })
+				}
+			}
+		})
+	}
+}

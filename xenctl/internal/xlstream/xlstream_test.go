@@ -1,0 +1,72 @@
+package xlstream
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"strings"
+	"testing"
+	"testing/iotest"
+)
+
+func record(kind uint32, body string) string {
+	header := le.AppendUint32(le.AppendUint32(nil, kind), uint32(len(body)))
+	return string(header) + body + strings.Repeat("\x00", -len(body)&7)
+}
+
+func image(memory string) string {
+	return xlMagic + "\x03\x00\x00\x00" + "\x00\x00\x00\x00" + "\x06\x00\x00\x00" + "\x02\x00\x00\x00{}" + libxlMagic +
+		record(libxcRecord, "") + libxcMagic + strings.Repeat("\x00", libxcHeaderSize-len(libxcMagic)) +
+		record(1, memory) + record(9, "context") + record(endRecord, "") +
+		record(3, "device model") + record(endRecord, "")
+}
+
+func FuzzNoMemoryPassesForTheEnd(f *testing.F) {
+	f.Add(record(endRecord, "") + record(endRecord, "") + Go)
+	f.Add(strings.Repeat("x", BufferSize+1))
+	f.Fuzz(func(t *testing.T, memory string) {
+		var copied strings.Builder
+		stream := strings.NewReader(image(memory) + Go)
+		if err := CopyImage(&copied, iotest.HalfReader(stream)); err != nil || copied.String() != image(memory) {
+			t.Fatalf("copied %d bytes of %d: %v", copied.Len(), len(image(memory)), err)
+		}
+		if err := Expect(stream, Go); err != nil {
+			t.Error(err)
+		}
+	})
+}
+
+func FuzzCopyImage(f *testing.F) {
+	f.Add([]byte(image("memory")))
+	f.Fuzz(func(t *testing.T, stream []byte) {
+		var copied bytes.Buffer
+		_ = CopyImage(&copied, bytes.NewReader(stream))
+		if !bytes.HasPrefix(stream, copied.Bytes()) {
+			t.Error("the copy differs from the stream")
+		}
+	})
+}
+
+func TestBadImagesAreRefused(t *testing.T) {
+	whole := image("memory")
+	for size := range len(whole) {
+		if err := CopyImage(io.Discard, strings.NewReader(whole[:size])); !errors.Is(err, io.ErrUnexpectedEOF) {
+			t.Errorf("cut after %d bytes: %v", size, err)
+		}
+	}
+	for old, changed := range map[string]string{"Xen saved": "Xen Saved", "Fmt\x00\x00\x00\x02": "Fmt\x00\x00\x00\x03", "XENF": "XENG", "\x01\x03": "\x01\x01"} {
+		if CopyImage(io.Discard, strings.NewReader(strings.Replace(whole, old, changed, 1))) == nil {
+			t.Errorf("an image with %q was accepted", changed)
+		}
+	}
+}
+
+func BenchmarkCopyImage(b *testing.B) {
+	stream := image(strings.Repeat("x", 64<<20))
+	b.SetBytes(int64(len(stream)))
+	for b.Loop() {
+		if err := CopyImage(io.Discard, strings.NewReader(stream)); err != nil {
+			b.Fatal(err)
+		}
+	}
+}
