@@ -59,7 +59,7 @@ func (f *Forwarder) wrap(local http.Handler, repeatable bool) http.Handler {
 			case callerOf(r.Context()).forwarded:
 				w.WriteHeader(http.StatusMisdirectedRequest)
 			case !repeatable && !errors.Is(err, errDeclined):
-				refuse(w, r, http.StatusBadGateway, fmt.Errorf("the leader was lost, and the change may or may not have been made: check before you repeat it (%w)", err))
+				refuse(w, r, http.StatusBadGateway, fmt.Errorf("the leader was lost (%w), and the change may or may not have been made", err))
 			case time.Now().After(deadline) || r.Context().Err() != nil:
 				refuse(w, r, http.StatusServiceUnavailable, err)
 			default:

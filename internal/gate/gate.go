@@ -141,7 +141,7 @@ var (
 		http.StatusRequestEntityTooLarge: connect.CodeResourceExhausted,
 		http.StatusTooManyRequests:       connect.CodeResourceExhausted,
 		http.StatusServiceUnavailable:    connect.CodeUnavailable,
-		http.StatusBadGateway:            connect.CodeUnknown,
+		http.StatusBadGateway:            connect.CodeAborted,
 	}
 )
 

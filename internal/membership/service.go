@@ -128,7 +128,7 @@ func rpcError(err error) error {
 	case errors.Is(err, consensus.ErrNotLeader):
 		return connect.NewError(connect.CodeUnavailable, err)
 	case errors.Is(err, consensus.ErrUncertain):
-		return connect.NewError(connect.CodeUnknown, err)
+		return connect.NewError(connect.CodeAborted, err)
 	}
 	return connect.NewError(connect.CodeFailedPrecondition, err)
 }

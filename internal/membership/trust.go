@@ -28,6 +28,9 @@ func ForHosts(trust *pb.Trust) *pb.HostTrust {
 	return hosts
 }
 
+// ControllersHeader carries Addresses in answers to members, separated by spaces.
+const ControllersHeader = "Vcsched-Controllers"
+
 // Addresses lists where controllers serve the API.
 func Addresses(trust *pb.HostTrust) []string {
 	var addresses []string
