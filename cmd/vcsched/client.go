@@ -7,26 +7,34 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/vcsched/vcsched/internal/remote"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )
 
 // clientFlags say which cluster a command talks to, and as whom.
 type clientFlags struct {
-	addr string
+	addr, credentials string
 }
 
 func addClientFlags(cmd *cobra.Command) *clientFlags {
 	flags := &clientFlags{}
-	cmd.PersistentFlags().StringVar(&flags.addr, "addr", "", "a controller's address, or the URL of 'vcsched dev' (default $VCSCHED_ADDR)")
+	cmd.PersistentFlags().StringVar(&flags.addr, "addr", "",
+		"a controller's `ADDRESS`, or the URL of 'vcsched dev' (default $VCSCHED_ADDR, or the remembered ones)")
+	cmd.PersistentFlags().StringVar(&flags.credentials, "credentials", "",
+		"the `FILE` of credentials (default $VCSCHED_CREDENTIALS, or the remembered ones)")
 	return flags
 }
 
+func (f *clientFlags) connection() (*remote.Connection, error) {
+	return remote.Connect(cmp.Or(f.addr, os.Getenv("VCSCHED_ADDR")), cmp.Or(f.credentials, os.Getenv("VCSCHED_CREDENTIALS")))
+}
+
 func (f *clientFlags) connect() (client *http.Client, baseURL string, err error) {
-	addr := cmp.Or(f.addr, os.Getenv("VCSCHED_ADDR"))
-	if addr == "" {
-		return nil, "", usageErrorf("no cluster is known: give --addr")
+	connection, err := f.connection()
+	if err != nil {
+		return nil, "", err
 	}
-	return &http.Client{}, addr, nil
+	return connection.Client, connection.BaseURL, nil
 }
 
 func (f *clientFlags) cluster() (vcschedv1connect.ClusterServiceClient, error) {
@@ -35,4 +43,15 @@ func (f *clientFlags) cluster() (vcschedv1connect.ClusterServiceClient, error) {
 		return nil, err
 	}
 	return vcschedv1connect.NewClusterServiceClient(client, baseURL), nil
+}
+
+// withMembership makes a command's RunE of work that needs the membership service.
+func (f *clientFlags) withMembership(work func(*cobra.Command, vcschedv1connect.MembershipServiceClient, []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		client, baseURL, err := f.connect()
+		if err != nil {
+			return err
+		}
+		return work(cmd, vcschedv1connect.NewMembershipServiceClient(client, baseURL), args)
+	}
 }

@@ -1,0 +1,87 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/vcsched/vcsched/agent"
+	"github.com/vcsched/vcsched/internal/config"
+	"github.com/vcsched/vcsched/internal/identity"
+	"github.com/vcsched/vcsched/internal/node"
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+func init() { register(newAgentCommand) }
+
+func newAgentCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "agent",
+		Short: "Run this Xen host's agent",
+		Long: `The agent runs as root in dom0. It measures the guests' needs, divides the CPU,
+and carries out the controllers' orders. When it stops, guests keep running and
+get their operator's caps and weights back.
+
+Each flag is also a key of the configuration file; see docs/cluster.md.`,
+		Example: "  vcsched agent\n  vcsched agent --migration-address 192.168.100.11",
+		Args:    cobra.NoArgs,
+	}
+	flags := config.AddFlags(cmd.Flags(), identity.Agent)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		c, hypervisor, err := openXen(cmd.Context(), flags)
+		if err != nil {
+			return err
+		}
+		shared, err := nodeConfig(cmd, c, identity.Agent, c.Agent.Network)
+		if err != nil {
+			return err
+		}
+		running, err := node.NewAgent(node.AgentConfig{Config: shared, MigrationAddress: c.Agent.MigrationAddress, Agent: agent.Config{
+			Hypervisor: hypervisor, Dom0: true, Dir: c.Dir(identity.Agent), ReportInterval: c.Agent.ReportInterval, SamplePeriod: c.Agent.SamplePeriod,
+		}})
+		if err != nil {
+			return err
+		}
+		return runDaemon(cmd.Context(), shared, running)
+	}
+	cmd.AddCommand(newAgentReleaseCommand())
+	return cmd
+}
+
+func newAgentReleaseCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "release",
+		Short:   "Give guests their operator's caps and weights back, after the agent has crashed",
+		Example: "  vcsched agent release",
+		Args:    cobra.NoArgs,
+	}
+	flags := config.AddFlags(cmd.Flags(), "")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		c, hypervisor, err := openXen(cmd.Context(), flags)
+		if err != nil {
+			return err
+		}
+		restored, err := agent.Release(cmd.Context(), hypervisor, c.Dir(identity.Agent))
+		if err == nil {
+			fmt.Fprintf(cmd.OutOrStdout(), "Guests whose caps and weights were given back: %d\n", restored)
+		}
+		return err
+	}
+	return cmd
+}
+
+// openXen tells of a missing Xen before any other trouble.
+func openXen(ctx context.Context, flags *config.Flags) (*config.Config, xenctl.Hypervisor, error) {
+	var options xenctl.Options
+	c, configErr := flags.Load()
+	if configErr == nil {
+		options = c.Agent.Xen
+	}
+	hypervisor, err := xenctl.Open(ctx, options)
+	if errors.Is(err, xenctl.ErrNoXen) {
+		err = fmt.Errorf("%w\nThe agent runs in Xen's dom0. To try vcsched on simulated hosts, run 'vcsched dev'", err)
+	}
+	return c, hypervisor, errors.Join(err, configErr)
+}

@@ -1,0 +1,56 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os/exec"
+
+	"github.com/spf13/cobra"
+
+	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/internal/config"
+	"github.com/vcsched/vcsched/internal/identity"
+	"github.com/vcsched/vcsched/internal/node"
+)
+
+func init() { register(newControllerCommand) }
+
+func newControllerCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "controller",
+		Short: "Run a controller",
+		Long: `A controller keeps the cluster's decisions and serves the API and the dashboard.
+The one that leads plans each round. It needs no Xen.
+
+Each flag is also a key of the configuration file; see docs/cluster.md.`,
+		Example: "  vcsched controller\n  vcsched controller --fence-command /usr/local/sbin/power-off",
+		Args:    cobra.NoArgs,
+	}
+	flags := config.AddFlags(cmd.Flags(), identity.Controller)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		c, err := flags.Load()
+		if err != nil {
+			return err
+		}
+		settings := node.ControllerConfig{ElectionTimeout: c.Controller.ElectionTimeout}
+		if command := c.Controller.FenceCommand; len(command) > 0 {
+			if _, err := exec.LookPath(command[0]); err != nil {
+				return fmt.Errorf("the fence command: %w", err)
+			}
+			settings.Controller.Fence = node.FenceCommand(command, c.Controller.FenceTimeout)
+		}
+		if settings.Config, err = nodeConfig(cmd, c, identity.Controller, c.Controller.Network); err != nil {
+			return err
+		}
+		if settings.Storage, err = consensus.OpenStorage(c.RaftDir()); err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, settings.Storage.Close()) }()
+		running, err := node.NewController(settings)
+		if err != nil {
+			return err
+		}
+		return runDaemon(cmd.Context(), settings.Config, running)
+	}
+	return cmd
+}

@@ -1,0 +1,49 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/vcsched/vcsched/internal/config"
+	"github.com/vcsched/vcsched/internal/identity"
+	"github.com/vcsched/vcsched/internal/membership"
+	"github.com/vcsched/vcsched/internal/node"
+)
+
+// nodeConfig gathers what both daemons need.
+func nodeConfig(cmd *cobra.Command, c *config.Config, role identity.Role, network config.Network) (node.Config, error) {
+	enrolment, err := membership.Load(c.Dir(role))
+	if errors.Is(err, membership.ErrNotEnrolled) {
+		return node.Config{}, fmt.Errorf("%w: run 'vcsched init' on the first host, and the 'vcsched join' that it prints on each other", err)
+	} else if err != nil {
+		return node.Config{}, err
+	}
+	address := cmp.Or(network.Address, enrolment.Address)
+	return node.Config{
+		Enrolment: enrolment, Address: address, Listen: network.Listen, GossipPort: config.Port(address) + 1,
+		Controllers: c.Controllers, Version: version(), Logger: c.Logger(cmd.ErrOrStderr()),
+	}, nil
+}
+
+type daemon interface {
+	Run(context.Context) error
+	Leave()
+}
+
+// runDaemon runs a node until ctx ends, and lets it say goodbye before it stops.
+func runDaemon(ctx context.Context, config node.Config, running daemon) error {
+	credentials := config.Enrolment.Credentials()
+	config.Logger.Info("started", "role", credentials.Role, "name", credentials.Name, "cluster", credentials.Cluster, "address", config.Address, "version", config.Version)
+	life, end := context.WithCancel(context.WithoutCancel(ctx))
+	defer end()
+	defer context.AfterFunc(ctx, func() {
+		config.Logger.Info("stopping")
+		running.Leave()
+		end()
+	})()
+	return running.Run(life)
+}
