@@ -67,11 +67,11 @@ func (last *push) due(host *picture.Host, directive *pb.Directive) bool {
 	if last.digest != directive.Digest || last.incarnation != host.Report.Incarnation {
 		return true
 	}
-	retry := tick
 	if host.Stale {
-		retry = pushTimeout
+		// An agent that has lost count of its incarnations learns the last one from this.
+		return time.Since(last.at) >= pushTimeout
 	}
-	return host.Report.Progress.GetDigest() != directive.Digest && time.Since(last.at) >= retry
+	return host.Report.Progress.GetDigest() != directive.Digest && time.Since(last.at) >= tick
 }
 
 func (l *leader) send(ctx context.Context, host *picture.Host, directive *pb.Directive, last *push) {

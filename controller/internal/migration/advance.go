@@ -4,6 +4,7 @@ package migration
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -118,7 +119,7 @@ func (s step) copying() {
 // settle decides whose guest it is, once both ends have closed and looked.
 func (s step) settle() {
 	cause := cmp.Or(s.m.Error, s.complaint(), "the stream ended early")
-	switch verdict, _ := Verdict(s.account(s.m.Source), s.account(s.m.Target)); verdict {
+	switch verdict, _ := s.verdict(); verdict {
 	case pb.Phase_PHASE_DONE:
 		s.end(verdict, "")
 	case pb.Phase_PHASE_FAILED:
@@ -128,8 +129,9 @@ func (s step) settle() {
 	}
 }
 
-// Verdict returns the phase that two accounts lead to, and for PHASE_UNKNOWN what is in doubt.
-func Verdict(source, target *pb.MigrationStatus) (pb.Phase, string) {
+// verdict returns the phase that the two accounts lead to, and for PHASE_UNKNOWN what is in doubt.
+func (s step) verdict() (pb.Phase, string) {
+	source, target := s.account(s.m.Source), s.account(s.m.Target)
 	switch {
 	case !source.GetClosed() || source.Copy == pb.Copy_COPY_UNSPECIFIED:
 		return pb.Phase_PHASE_UNKNOWN, "the source has not told what it holds"
@@ -147,11 +149,19 @@ func Verdict(source, target *pb.MigrationStatus) (pb.Phase, string) {
 		return pb.Phase_PHASE_FAILED, ""
 	case target.Copy == pb.Copy_COPY_LIVE:
 		return pb.Phase_PHASE_FINISHING, ""
+	case s.copyElsewhere():
+		return pb.Phase_PHASE_UNKNOWN, "a third host shows a copy of the guest"
 	case !target.MayHaveRun:
 		return pb.Phase_PHASE_ROLLING_BACK, ""
 	}
 	return pb.Phase_PHASE_UNKNOWN, "the source's copy is suspended, and the target's is gone but may have run and written to its disks; " +
 		"decide with 'vcsched migration resolve'"
+}
+
+func (s step) copyElsewhere() bool {
+	return slices.ContainsFunc(s.p.Hosts, func(host *picture.Host) bool {
+		return host.Name != s.m.Source && host.Name != s.m.Target && !host.Down() && host.Copy(s.m.VmUuid) != nil
+	})
 }
 
 // cleanUp ends the migration once the source's copy is no longer suspended.
@@ -170,6 +180,6 @@ func Doubt(p *picture.Picture, m *pb.Migration) string {
 	if m.Phase != pb.Phase_PHASE_UNKNOWN {
 		return fmt.Sprintf("%s still holds a suspended copy", m.Source)
 	}
-	_, doubt := Verdict(s.account(m.Source), s.account(m.Target))
+	_, doubt := s.verdict()
 	return doubt
 }

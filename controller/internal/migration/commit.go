@@ -58,7 +58,7 @@ func Commit(edit *consensus.Edit, p *picture.Picture, request Request) ([]*pb.Mi
 		if limited {
 			// The moves share what is left, so that together they cannot pass B.
 			spare := int64(float64(left-cost) * float64(m.Estimate) / float64(cost))
-			m.Allowance = min(m.Estimate+spare, (picture.MaxByteRatio+1)*m.Footprint)
+			m.Allowance = m.Estimate + min(spare, picture.MaxByteRatio*m.Footprint)
 		}
 		edit.State.Migrations[key(m.Id)] = m
 		committed = append(committed, m)

@@ -37,7 +37,7 @@ func (s step) end(outcome pb.Phase, cause string) {
 		m.Bytes = max(m.Bytes, m.Allowance, m.Estimate)
 	}
 	route := fmt.Sprintf("from %s to %s", m.Source, m.Target)
-	ratio := float64(m.Bytes) / float64(max(m.Footprint, 1))
+	ratio := picture.ByteRatio(m)
 	if outcome == pb.Phase_PHASE_DONE {
 		vm := s.p.EditVM(m.VmUuid)
 		vm.Name, vm.Host = m.VmName, m.Target

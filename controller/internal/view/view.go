@@ -136,7 +136,7 @@ func (v View) drain(host *picture.Host) *pb.Drain {
 	drain.Total = max(drain.Total, drain.Left)
 	for _, vm := range vms {
 		if why := v.stuck(vm); why != "" {
-			drain.Stuck = append(drain.Stuck, &pb.Stuck{Vm: vm.Name, Reason: why})
+			drain.Stuck = append(drain.Stuck, &pb.Stuck{Vm: vm.Name, Reason: why, Passing: v.passing(vm)})
 		}
 	}
 	slices.SortFunc(drain.Stuck, func(a, b *pb.Stuck) int { return cmp.Compare(a.Vm, b.Vm) })
@@ -152,6 +152,11 @@ func (v View) stuck(vm *picture.VM) string {
 		return "migrations are paused"
 	}
 	return cmp.Or(planning.Held(v.Picture, vm), v.Findings.Stuck[vm.Name])
+}
+
+// passing reports whether a stuck VM waits for a rest or for its own start to end, rather than for an operator.
+func (v View) passing(vm *picture.VM) bool {
+	return vm.Record.GetStage() != pb.Stage_STAGE_UNSPECIFIED || vm.Record.GetFailures() > 0 || vm.Report.GetFacts() == nil || vm.Twin != nil
 }
 
 // ShowVMs shows guests.

@@ -816,9 +816,11 @@ func (x *Drain) GetStuck() []*Stuck {
 
 // Stuck is a VM that cannot leave.
 type Stuck struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Vm            string                 `protobuf:"bytes,1,opt,name=vm,proto3" json:"vm,omitempty"`
-	Reason        string                 `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Vm     string                 `protobuf:"bytes,1,opt,name=vm,proto3" json:"vm,omitempty"`
+	Reason string                 `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The reason may well pass by itself, like the rest after a failed move.
+	Passing       bool `protobuf:"varint,3,opt,name=passing,proto3" json:"passing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -865,6 +867,13 @@ func (x *Stuck) GetReason() string {
 		return x.Reason
 	}
 	return ""
+}
+
+func (x *Stuck) GetPassing() bool {
+	if x != nil {
+		return x.Passing
+	}
+	return false
 }
 
 // VM is a guest as the controller sees it.
@@ -1183,10 +1192,11 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x05total\x18\x01 \x01(\rR\x05total\x12\x12\n" +
 	"\x04left\x18\x02 \x01(\rR\x04left\x12\x16\n" +
 	"\x06moving\x18\x03 \x01(\rR\x06moving\x12'\n" +
-	"\x05stuck\x18\x04 \x03(\v2\x11.vcsched.v1.StuckR\x05stuck\"/\n" +
+	"\x05stuck\x18\x04 \x03(\v2\x11.vcsched.v1.StuckR\x05stuck\"I\n" +
 	"\x05Stuck\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x16\n" +
-	"\x06reason\x18\x02 \x01(\tR\x06reason\"\xb7\x03\n" +
+	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x18\n" +
+	"\apassing\x18\x03 \x01(\bR\apassing\"\xb7\x03\n" +
 	"\x02VM\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +

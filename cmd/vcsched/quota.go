@@ -1,0 +1,49 @@
+package main
+
+import (
+	"cmp"
+
+	"github.com/spf13/cobra"
+
+	"github.com/vcsched/vcsched/internal/listing"
+	"github.com/vcsched/vcsched/internal/units"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+func init() { register(newQuotaCommand) }
+
+func newQuotaCommand() *cobra.Command {
+	return groupCommand("quota", "Bound what each owner's jobs may take",
+		apiCommand(&cobra.Command{Use: "list", Short: "List the quotas", Example: "  vcsched quota list", Args: cobra.NoArgs}, func(c *call) error {
+			response, err := c.ListQuotas(c.ctx, &pb.ListQuotasRequest{})
+			return c.show(response, err, func() error { return listing.Quotas(c.out, response.Quotas) })
+		}),
+		newSetQuotaCommand(),
+		apiCommand(&cobra.Command{Use: "remove OWNER", Short: "Remove a quota", Example: "  vcsched quota remove builds", Args: cobra.ExactArgs(1)}, func(c *call) error {
+			response, err := c.PutQuota(c.ctx, &pb.PutQuotaRequest{Quota: &pb.Quota{Owner: c.args[0]}})
+			return c.confirm(response, err, "%s has no quota of its own.", c.args[0])
+		}),
+	)
+}
+
+func newSetQuotaCommand() *cobra.Command {
+	quota := &pb.Quota{}
+	cmd := &cobra.Command{
+		Use:     "set OWNER",
+		Short:   "Replace an owner's quota; '*' is for every owner without one",
+		Example: "  vcsched quota set builds --tasks 20 --cpu 16 --memory 64GiB\n  vcsched quota set '*' --tasks 4",
+		Args:    cobra.ExactArgs(1),
+	}
+	cmd.Flags().Uint32Var(&quota.Tasks, "tasks", 0, "the most tasks")
+	cmd.Flags().Float64Var(&quota.Cpu, "cpu", 0, "the most cores, counting each task's stated need or else its vCPUs")
+	memory := cmd.Flags().String("memory", "", "the most memory")
+	cmd.MarkFlagsOneRequired("tasks", "cpu", "memory")
+	return apiCommand(cmd, func(c *call) (err error) {
+		quota.Owner = c.args[0]
+		if quota.Memory, err = units.ParseSize(cmp.Or(*memory, "0")); err != nil {
+			return usageErrorf("--memory: %w", err)
+		}
+		response, err := c.PutQuota(c.ctx, &pb.PutQuotaRequest{Quota: quota})
+		return c.show(response, err, func() error { return listing.Quotas(c.out, []*pb.Quota{quota}) })
+	})
+}

@@ -1,0 +1,91 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/vcsched/vcsched/internal/listing"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+func init() { register(newVMCommand) }
+
+func newVMCommand() *cobra.Command {
+	return groupCommand("vm", "List, move and tune VMs",
+		newVMListCommand(),
+		oneVMCommand("show", "Show a VM", func(c *call, vm string) error {
+			response, err := c.GetVM(c.ctx, &pb.GetVMRequest{Vm: vm})
+			return c.show(response.GetVm(), err, func() error { return listing.VM(c.out, response.Vm) })
+		}),
+		newMigrateCommand(),
+		markVMCommand("pin", "Keep a VM on its host", "%s stays on its host.", &pb.UpdateVMRequest{Pinned: new(true)}),
+		markVMCommand("unpin", "Let a pinned VM move again", "%s may move again.", &pb.UpdateVMRequest{Pinned: new(false)}),
+		markVMCommand("ignore", "Neither cap nor move a VM; its load still counts", "%s is left alone.", &pb.UpdateVMRequest{Ignored: new(true)}),
+		markVMCommand("unignore", "Manage an ignored VM again", "%s is managed again.", &pb.UpdateVMRequest{Ignored: new(false)}),
+		newVMSetCommand(),
+	)
+}
+
+func oneVMCommand(verb, short string, work func(c *call, vm string) error) *cobra.Command {
+	cmd := &cobra.Command{Use: verb + " VM", Short: short, Example: "  vcsched vm " + verb + " web", Args: cobra.ExactArgs(1)}
+	return apiCommand(cmd, func(c *call) error { return work(c, c.args[0]) }, vmNames, noNames)
+}
+
+func markVMCommand(verb, short, done string, request *pb.UpdateVMRequest) *cobra.Command {
+	return oneVMCommand(verb, short, func(c *call, vm string) error {
+		request.Vm = vm
+		response, err := c.UpdateVM(c.ctx, request)
+		return c.confirm(response.GetVm(), err, done, vm)
+	})
+}
+
+func newVMListCommand() *cobra.Command {
+	request := &pb.ListVMsRequest{}
+	cmd := &cobra.Command{Use: "list", Short: "List the VMs", Example: "  vcsched vm list\n  vcsched vm list --by-yield --limit 10", Args: cobra.NoArgs}
+	cmd.Flags().StringVar(&request.Host, "host", "", "only the VMs of this host")
+	cmd.Flags().StringVar(&request.Job, "job", "", "only the tasks of this job")
+	cmd.Flags().StringVar(&request.Search, "search", "", "only names and UUIDs that contain this")
+	cmd.Flags().BoolVar(&request.ByYield, "by-yield", false, "lowest yield first")
+	cmd.Flags().Uint32Var(&request.Limit, "limit", 0, "at most this many; 0 is all")
+	return apiCommand(cmd, func(c *call) error {
+		response, err := c.ListVMs(c.ctx, request)
+		return c.show(response, err, func() error { return listing.VMs(c.out, response.Vms) })
+	})
+}
+
+func newVMSetCommand() *cobra.Command {
+	var need, priority, guarantee float64
+	var restart bool
+	var config string
+	cmd := oneVMCommand("set", "State a VM's need, priority or guarantee, or have it restarted after a fence", func(c *call, vm string) error {
+		request := &pb.UpdateVMRequest{
+			StatedNeed: ifGiven(c, "need", &need), Priority: ifGiven(c, "priority", &priority),
+			Guarantee: ifGiven(c, "guarantee", &guarantee), Restart: ifGiven(c, "restart", &restart),
+		}
+		if config != "" {
+			text, err := c.readGuestConfig(config)
+			if err != nil {
+				return err
+			}
+			request.Config = &text
+		}
+		if proto.Size(request) == 0 {
+			return usageErrorf("give at least one of --need, --priority, --guarantee, --restart and --config")
+		}
+		request.Vm = vm
+		response, err := c.UpdateVM(c.ctx, request)
+		return c.show(response.GetVm(), err, func() error { return listing.VM(c.out, response.Vm) })
+	})
+	cmd.Example = "  vcsched vm set db --priority 2 --guarantee 1.5\n  vcsched vm set db --restart --config /etc/xen/db.cfg\n  vcsched vm set db --need 0"
+	addShareFlags(cmd, &need, &priority, &guarantee, &restart)
+	cmd.Flags().StringVar(&config, "config", "", "the xl.cfg that restarts it")
+	return cmd
+}
+
+// addShareFlags adds the flags that a VM and a job's tasks have in common.
+func addShareFlags(cmd *cobra.Command, need, priority, guarantee *float64, restart *bool) {
+	cmd.Flags().Float64Var(need, "need", 0, "the cores that a VM would use alone; 0 has the agent measure it")
+	cmd.Flags().Float64Var(priority, "priority", 1, "at 2, a VM gets twice the yield of an ordinary one beside it")
+	cmd.Flags().Float64Var(guarantee, "guarantee", 0, "the cores that a VM gets before any are shared")
+	cmd.Flags().BoolVar(restart, "restart", false, "restart a VM elsewhere once its host is fenced")
+}
