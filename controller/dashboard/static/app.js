@@ -1,6 +1,7 @@
 // Keeps the current page loaded and drawn.
 /** @import {Overview, Status} from './lib/types.js' */
-import { ApiError, askLeader, askLocal } from './lib/api.js';
+/** @import {ApiError} from './lib/api.js' */
+import { askLeader, askLocal } from './lib/api.js';
 import { h, render } from './lib/dom.js';
 import { seconds, sentence } from './lib/format.js';
 import { currentRoute, redraw, wishes } from './lib/route.js';
@@ -15,7 +16,7 @@ const staleAfter = 8000;
 
 /**
  * The last answers that came. They stay on the page, marked, while newer ones fail.
- * @type {{status?: Status, overview?: Overview, data?: any, freshAt: number, error?: ApiError}}
+ * @type {{status?: Status, leaders?: Overview, data?: any, freshAt: number, error?: ApiError}}
  */
 const known = { freshAt: Date.now() };
 let latestLoad = 0;
@@ -25,15 +26,24 @@ async function load() {
   clearTimeout(timer);
   const thisLoad = ++latestLoad;
   const route = currentRoute();
-  const answers = await Promise.allSettled([askLocal('GetStatus'), askLeader('GetOverview'), pageFor(route).load(route)]);
+  /** Shows an answer as soon as it comes. @param {'status'|'leaders'|'data'} part @param {Promise<any>} request */
+  const take = async (part, request) => {
+    const answer = await request;
+    if (thisLoad === latestLoad) known[part] = answer;
+    redraw();
+  };
+  const [status, leaders, data] = await Promise.allSettled([
+    take('status', askLocal('GetStatus')),
+    take('leaders', askLeader('GetOverview').then(answer => answer.overview)),
+    take('data', pageFor(route).load(route)),
+  ]);
   if (thisLoad !== latestLoad) return;
 
-  const [status, leaders, data] = answers.map(answer => answer.status === 'fulfilled' ? answer.value : undefined);
-  known.status = status ?? known.status;
-  known.overview = leaders?.overview ?? status?.overview ?? known.overview;
-  known.error = answers.find(answer => answer.status === 'rejected')?.reason;
-  known.data = refusal() || signedOut() ? undefined : data ?? known.data;
-  if (!known.error || refusal()) known.freshAt = Date.now() - 1000 * seconds(status?.age);
+  known.error = [status, leaders, data].find(answer => answer.status === 'rejected')?.reason;
+  // With no leader, this controller's own overview is the fresher one.
+  if (leaders.status === 'rejected' && status.status === 'fulfilled') known.leaders = undefined;
+  if (refusal() || signedOut()) known.data = undefined;
+  if (!known.error || refusal()) known.freshAt = Date.now() - 1000 * seconds(known.status?.age);
   redraw();
   if (!document.hidden && !signedOut()) timer = setTimeout(load, pollInterval);
 }
@@ -48,15 +58,16 @@ function draw() {
 
   const route = currentRoute();
   const page = pageFor(route);
-  const { status, overview, data, error, freshAt } = known;
+  const { status, data, error, freshAt } = known;
+  const overview = known.leaders ?? status?.overview;
   const stale = Boolean(error && !refusal()) || Date.now() - freshAt > staleAfter;
-  const context = overview && { ...route, overview, admin: status?.role === 'administrator' };
+  const context = status && overview && { ...route, overview, admin: status.role === 'administrator' };
   render(app,
     header(route.section, status, overview, stale),
     stale && staleBanner(error, freshAt, status),
-    h('main', { key: `${route.section}/${route.name}`, tabindex: -1, class: stale && 'stale', 'aria-busy': String(!data && !error) },
-      data && context ? page.view(data, context)
-        : refusal() ? empty('Nothing here', sentence(error?.message))
+    h('main', { key: `${route.section}/${route.name}`, tabindex: -1, class: stale && 'stale', 'aria-busy': String(!(data && context) && !error) },
+      refusal() ? empty('Nothing to show', sentence(error?.message))
+        : data && context ? page.view(data, context)
           : h('p.loading', null, 'Loading…')));
   document.title = `${document.querySelector('h1')?.textContent ?? 'Cluster'} · vcsched`;
 }

@@ -1,6 +1,6 @@
 // Calls the controller that served the page.
 
-const readDeadline = 5000;
+const readDeadline = 15000;
 const writeDeadline = 30000;
 
 export class ApiError extends Error {

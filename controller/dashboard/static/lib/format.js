@@ -1,7 +1,7 @@
 // Numbers for people. An absent value is zero, as it is in the API.
 
-/** @param {number} [ratio] */
-export const percent = (ratio = 0) => `${Math.round(ratio * 100)}%`;
+/** A yield, as the API's explanations write it. @param {number} [ratio] */
+export const decimal = (ratio = 0) => ratio.toFixed(2);
 
 /** @param {number} [value] */
 export const cores = (value = 0) => value.toFixed(value < 10 ? 2 : value < 100 ? 1 : 0);

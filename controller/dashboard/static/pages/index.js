@@ -29,7 +29,7 @@ export const sections = [
 ];
 
 /** @type {Page} */
-const missing = { load: async () => ({}), view: () => empty('Nothing here', 'No page has this address.') };
+const missing = { load: async () => ({}), view: () => empty('Nothing to show', 'No page has this address.') };
 
 /** @param {Route & {section: string}} route */
 export function pageFor({ section, name }) {

@@ -1,8 +1,9 @@
 /** @import {MapHost} from '../lib/cluster.js' */
-/** @import {Context, Route} from '../lib/types.js' */
+/** @import {ClusterEvent, Context, Route} from '../lib/types.js' */
 import { level, loadMap, satisfied } from '../lib/cluster.js';
 import { h } from '../lib/dom.js';
-import { cores, percent } from '../lib/format.js';
+import { cores, decimal } from '../lib/format.js';
+import { redraw } from '../lib/route.js';
 import { clusterControls } from '../parts/actions.js';
 import { chart, loadHistory, spanChooser, yieldScale } from '../parts/chart.js';
 import { eventTable, loadEvents } from '../parts/events.js';
@@ -14,11 +15,14 @@ import { card, empty, heading, link, meter, warnings } from '../parts/widgets.js
 
 const shortList = 6;
 
+/** Only these need a leader, so the rest of the page does not wait for them. @type {ClusterEvent[]|undefined} */
+let events;
+
 /** @param {Route} route */
 export async function load({ params }) {
-  // Only the events need a leader, and the rest is worth showing without them.
-  const [hosts, history, events] = await Promise.all([loadMap(), loadHistory(params), loadEvents({ limit: shortList }).catch(() => null)]);
-  return { hosts, history, events, starved: mostStarved(hosts) };
+  loadEvents({ limit: shortList }).then(latest => { events = latest; }, () => {}).then(redraw);
+  const [hosts, history] = await Promise.all([loadMap(), loadHistory(params)]);
+  return { hosts, history, starved: mostStarved(hosts) };
 }
 
 /** @param {MapHost[]} hosts */
@@ -30,7 +34,7 @@ const mostStarved = hosts => hosts.filter(host => !host.stale)
 const seeAll = (href, text) => h('a', { href }, text);
 
 /** @param {Awaited<ReturnType<load>>} data @param {Context} context */
-export function view({ hosts, history, events, starved }, context) {
+export function view({ hosts, history, starved }, context) {
   const { overview, params } = context;
   const migrations = overview.migrations ?? [];
   return [
@@ -44,7 +48,7 @@ export function view({ hosts, history, events, starved }, context) {
         ['VM', vm => link('vms', vm.name, vm.id)],
         ['Host', vm => link('hosts', vm.host)],
         ['Need', vm => cores(vm.need), 'number'],
-        ['Yield', vm => h('span.gauge', null, meter(vm.yield, level(vm.yield)), percent(vm.yield)), 'number'],
+        ['Yield', vm => h('span.gauge', null, meter(vm.yield, level(vm.yield)), decimal(vm.yield)), 'number'],
       ], empty('Nobody is starved', 'A VM is starved when it gets under 99% of the CPU it needs.')))),
     card('Hosts', seeAll('#/map', 'Open the map'),
       hosts.length ? hostMap(hosts, migrations) : empty('No hosts yet', 'A host appears when its agent first reports.')),

@@ -1,7 +1,7 @@
 /** @import {Context, Migration} from '../lib/types.js' */
 import { askLeader } from '../lib/api.js';
 import { h } from '../lib/dom.js';
-import { clock, count, percent, seconds, size, span } from '../lib/format.js';
+import { clock, count, decimal, seconds, size, span } from '../lib/format.js';
 import { applyAdvice, clusterControls } from '../parts/actions.js';
 import { icon } from '../parts/icons.js';
 import { journey, migrationTable, movedVM } from '../parts/migrations.js';
@@ -11,7 +11,7 @@ import { card, empty, explanation, heading, stat } from '../parts/widgets.js';
 
 export async function load() {
   const [{ lines = [] }, { migrations = [] }] = await Promise.all([askLeader('Explain'), askLeader('ListMigrations')]);
-  return { lines, migrations: /** @type {Migration[]} */ (migrations).reverse() };
+  return { lines: /** @type {string[]} */ (lines), migrations: /** @type {Migration[]} */ (migrations).reverse() };
 }
 
 /** @param {Awaited<ReturnType<load>>} data @param {Context} context */
@@ -19,14 +19,16 @@ export function view({ lines, migrations }, context) {
   const { overview, admin, params } = context;
   const round = overview.lastRound ?? {};
   const { moves = [], minYieldBefore: before = 0, minYieldAfter: after = 0 } = round;
-  const gain = Math.round(100 * after) - Math.round(100 * before);
+  const gain = Number(decimal(after)) - Number(decimal(before));
+  // The table tells of each move already.
+  const reasons = lines.filter(line => !moves.some(move => line.startsWith(`${move.vmName} from `)));
   return [
     heading('Plan', round.time ? `From the round at ${clock(round.time)}, which took ${span(seconds(round.took))}.` : 'No round has run yet.',
       clusterControls(context)),
     round.time && h('div.stats', null,
-      stat('Minimum yield', moves.length ? [percent(before), icon('arrow'), percent(after)] : percent(before),
-        `from smoothed needs; the bound is ${percent(overview.bound)}`),
-      stat('Gain', moves.length ? [`${gain < 0 ? '−' : '+'}${Math.abs(gain)}`, h('small', null, ' points')] : 'None', 'of minimum yield'),
+      stat('Minimum yield', moves.length ? [decimal(before), icon('arrow'), decimal(after)] : decimal(before),
+        `from smoothed needs; the bound is ${decimal(overview.bound)}`),
+      stat('Gain', moves.length ? `${gain < 0 ? '−' : '+'}${decimal(Math.abs(gain))}` : 'None', 'of minimum yield'),
       stat('Cost', size(round.bytes), `in ${count(moves.length, 'migration')}`),
       budgetStat(overview)),
     h('div.split', null,
@@ -35,7 +37,7 @@ export function view({ lines, migrations }, context) {
         table(moves, [
           ['VM', movedVM], ['Hosts', journey], ['Cost', move => size(move.bytes), 'number'], ['Why', move => move.reason, 'prose'],
         ], empty('Nothing to move'))),
-      card('Why', null, explanation(lines))),
+      card('Why', null, explanation(reasons))),
     card('Migrations', null, migrationTable(migrations.slice(0, limitOf(params))), more(params, migrations.length)),
   ];
 }

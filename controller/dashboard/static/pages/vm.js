@@ -2,7 +2,7 @@
 import { askLeader } from '../lib/api.js';
 import { level } from '../lib/cluster.js';
 import { h } from '../lib/dom.js';
-import { cores, count, percent, size } from '../lib/format.js';
+import { cores, count, decimal, size } from '../lib/format.js';
 import { chart, coreScale, loadHistory, spanChooser, yieldScale } from '../parts/chart.js';
 import { eventTable, loadEvents } from '../parts/events.js';
 import { migrationTable } from '../parts/migrations.js';
@@ -30,8 +30,8 @@ export function view({ vm, lines, history, events }, { params, overview }) {
     heading([vm.name, ...vmBadges(vm)],
       [link('vms', 'VMs', ''), ' / on ', link('hosts', vm.host), vm.job && [', a task of ', link('jobs', vm.job)]]),
     report && h('div.stats', null,
-      stat('Yield', percent(vm.yield), meter(vm.yield ?? 0, level(vm.yield)), 'of its need is allocated'),
-      stat('Need', inCores(report.need), vm.statedNeed ? 'as stated' : `measured, with ${percent(report.confidence)} confidence`),
+      stat('Yield', decimal(vm.yield), meter(vm.yield ?? 0, level(vm.yield)), 'its allocation over its need'),
+      stat('Need', inCores(report.need), vm.statedNeed ? 'as stated' : `measured, with confidence ${decimal(report.confidence)}`),
       stat('Use', inCores(report.use), `of ${cores(report.allocation)} allocated`),
       stat('Cap', report.cap ? inCores(report.cap / 100) : 'None', report.weight ? `weight ${report.weight}` : '')),
     moves.length > 0 && card('Migration', null, migrationTable(moves)),

@@ -2,7 +2,7 @@
 /** @import {Context, Host, Round} from '../lib/types.js' */
 import { tellLeader } from '../lib/api.js';
 import { h } from '../lib/dom.js';
-import { count, percent, seconds, size, span, word } from '../lib/format.js';
+import { count, decimal, seconds, size, span, word } from '../lib/format.js';
 import { confirm } from './dialog.js';
 import { icon } from './icons.js';
 import { badge, segmented } from './widgets.js';
@@ -55,7 +55,7 @@ const resume = () => confirm({
 export const applyAdvice = round => confirm({
   title: `Start ${count(round.moves?.length, 'migration')}?`, verb: 'Apply plan', done: 'The plan is committed.',
   body: [p(`This sends about ${size(round.bytes)}, and should take the minimum yield from ` +
-    `${percent(round.minYieldBefore)} to ${percent(round.minYieldAfter)}.`)],
+    `${decimal(round.minYieldBefore)} to ${decimal(round.minYieldAfter)}.`)],
   run: () => tellLeader('ApplyAdvice', { adviceId: round.adviceId }),
 });
 

@@ -2,7 +2,7 @@
 /** @import {History} from '../lib/types.js' */
 import { askLocal } from '../lib/api.js';
 import { h } from '../lib/dom.js';
-import { clock, cores, percent, seconds } from '../lib/format.js';
+import { clock, cores, decimal, seconds } from '../lib/format.js';
 import { redraw } from '../lib/route.js';
 import { chooser } from './widgets.js';
 
@@ -14,7 +14,7 @@ const gridlines = [0, 0.25, 0.5, 0.75, 1];
 const fewestSteps = 21;
 
 /** @type {Scale} */
-export const yieldScale = { format: percent, range: values => [[0.8, 0.6].find(low => Math.min(...values) > low + 0.02) ?? 0, 1] };
+export const yieldScale = { format: decimal, range: values => [[0.8, 0.6].find(low => Math.min(...values) > low + 0.02) ?? 0, 1] };
 
 /** @param {number} least @returns {(values: number[]) => number[]} */
 const fromZero = least => values => {

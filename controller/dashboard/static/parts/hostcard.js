@@ -3,7 +3,7 @@
 /** @import {Migration} from '../lib/types.js' */
 import { level, levelFloors, sum } from '../lib/cluster.js';
 import { h } from '../lib/dom.js';
-import { cores, count, percent, size } from '../lib/format.js';
+import { cores, count, decimal, size } from '../lib/format.js';
 import { href } from '../lib/route.js';
 import { badge, link, yieldMark } from './widgets.js';
 
@@ -38,7 +38,7 @@ export function hostBars(host, migrations) {
       class: `${level(vm.yield)}${move ? ' leaving' : ''}`, href: href('vms', vm.id), style: `width:${100 * amount(vm) / capacity}%`,
       // One stop for each VM is enough for the keyboard.
       tabindex: amount === allocation && -1, 'data-from': amount === memory && move?.id,
-      title: `${vm.name}: yield ${percent(vm.yield)}, needs ${cores(vm.need)} cores, ${size(vm.memory)}${move ? `, moving to ${move.target}` : ''}`,
+      title: `${vm.name}: yield ${decimal(vm.yield)}, needs ${cores(vm.need)} cores, ${size(vm.memory)}${move ? `, moving to ${move.target}` : ''}`,
     }, h('span', null, vm.name));
   });
 
@@ -69,6 +69,6 @@ export function hostTile(host, named, props) {
   return h('a.tile', {
     ...props, href: href('hosts', host.name), class: host.stale ? 'silent' : host.state !== 'up' && 'closed',
     style: `--cpu:${fill(allocation, host.cpu)};--memory:${fill(memory, host.memory)}`,
-    'aria-label': `${host.name}, ${host.stale ? 'silent' : host.state}, lowest yield ${percent(host.yield)}`,
+    'aria-label': `${host.name}, ${host.stale ? 'silent' : host.state}, lowest yield ${decimal(host.yield)}`,
   }, named && host.name);
 }

@@ -3,7 +3,7 @@
 /** @import {Migration} from '../lib/types.js' */
 import { levelFloors } from '../lib/cluster.js';
 import { h } from '../lib/dom.js';
-import { percent } from '../lib/format.js';
+import { decimal } from '../lib/format.js';
 import { redraw } from '../lib/route.js';
 import { flights } from './flights.js';
 import { hostCard, hostTile } from './hostcard.js';
@@ -21,7 +21,7 @@ export function hostMap(hosts, migrations, asCards = hosts.length <= mostCards) 
   const previewed = !asCards && hosts.find(({ name }) => name === preview?.name);
   return h('div.map', null,
     asCards ? h('div.cards', { class: hosts.length <= 4 && 'few' }, hosts.map(host => hostCard(host, migrations))) : tiles(hosts, migrations),
-    flights(migrations),
+    flights(asCards ? migrations : migrations.filter(({ phase }) => phase !== 'PHASE_QUEUED')),
     previewed && h('div.preview', { style: preview?.style, inert: true }, hostCard(previewed, migrations)),
     legend(asCards));
 }
@@ -68,7 +68,7 @@ function moveFocus(event) {
 const legend = asCards => h('div.legend', null,
   h('span', null, 'Yield'),
   levelFloors.map((floor, n) => h('span', null, h('i.swatch', { class: `level${n}` }),
-    !n ? 'satisfied' : floor ? `${100 * floor}–${percent(levelFloors[n - 1])}` : `under ${percent(levelFloors[n - 1])}`)),
+    !n ? 'satisfied' : floor ? `${decimal(floor)}–${decimal(levelFloors[n - 1])}` : `under ${decimal(levelFloors[n - 1])}`)),
   h('span', null, h('i.stroke.flight'), 'migration'),
   !asCards && [
     h('span', null, h('i.swatch.closed'), 'takes no VMs'),

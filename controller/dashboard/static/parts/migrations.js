@@ -12,11 +12,12 @@ export const movedVM = move => link('vms', move.vmName, move.vmUuid);
 export const journey = move => h('span.journey', null, link('hosts', move.source), icon('arrow'), link('hosts', move.target));
 
 /** @param {Migration} migration */
-export function progress({ phase, cancelled, bytes = '0', estimate }) {
+function progress({ phase, cancelled, bytes = '0', estimate }) {
   if (phase === 'PHASE_COPYING') return h('span.gauge', null, meter(Number(bytes) / Number(estimate)), `${size(bytes)} of ${size(estimate)}`);
-  if (phase === 'PHASE_FAILED' && cancelled) return badge('cancelled');
   const troubled = ['PHASE_FAILED', 'PHASE_UNKNOWN', 'PHASE_ROLLING_BACK'].includes(phase);
-  return badge(word(phase), troubled ? 'warn' : phase === 'PHASE_DONE' ? '' : 'info');
+  const state = phase === 'PHASE_FAILED' && cancelled ? badge('cancelled')
+    : badge(word(phase), troubled ? 'warn' : phase === 'PHASE_DONE' ? '' : 'info');
+  return h('span.row', null, state, bytes !== '0' && size(bytes));
 }
 
 /** @param {Migration[]} migrations */
@@ -25,6 +26,5 @@ export const migrationTable = migrations => table(migrations, [
   ['VM', movedVM],
   ['Hosts', journey],
   ['State', progress],
-  ['Sent', migration => size(migration.bytes), 'number'],
   ['Why', migration => migration.error || migration.reason, 'prose'],
 ], empty('No migrations', 'None is under way, and none counts against the budget.'));

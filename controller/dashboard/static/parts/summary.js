@@ -1,7 +1,7 @@
 // The overview's words and figures.
 /** @import {Overview} from '../lib/types.js' */
 import { h } from '../lib/dom.js';
-import { count, integer, percent, seconds, size, span } from '../lib/format.js';
+import { count, decimal, integer, seconds, size, span } from '../lib/format.js';
 import { icon } from './icons.js';
 import { meter, stat } from './widgets.js';
 
@@ -24,7 +24,7 @@ export function activity({ migrations, lastRound: round }) {
   if (migrations?.length) return ['vcsched is moving ', plan(count(migrations.length, 'VM')), '.'];
   if (round?.adviceId) {
     return ['vcsched advises ', plan(count(round.moves?.length, 'migration')),
-      `, to take the minimum yield from ${percent(round.minYieldBefore)} to ${percent(round.minYieldAfter)} for ${size(round.bytes)}.`];
+      `, to take the minimum yield from ${decimal(round.minYieldBefore)} to ${decimal(round.minYieldAfter)} for ${size(round.bytes)}.`];
   }
   return round ? [plan('Last round'), `: ${round.reason}`] : 'No round has run yet.';
 }
@@ -41,8 +41,8 @@ export function yieldStats(overview) {
   const { minYield = 0, avgYield = 0, bound } = overview;
   if (!reporting(overview)) return [stat('Minimum yield', '–'), stat('Average yield', '–')];
   return [
-    stat('Minimum yield', percent(minYield), meter(minYield), `no placement can pass ${percent(bound)}`),
-    stat('Average yield', percent(avgYield), meter(avgYield, 'second'), `${count(overview.vms, 'VM')} on ${count(overview.hosts, 'host')}`),
+    stat('Minimum yield', decimal(minYield), meter(minYield), `no placement can pass ${decimal(bound)}`),
+    stat('Average yield', decimal(avgYield), meter(avgYield, 'second'), `${count(overview.vms, 'VM')} on ${count(overview.hosts, 'host')}`),
   ];
 }
 

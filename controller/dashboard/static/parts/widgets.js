@@ -2,7 +2,7 @@
 /** @import {Child} from '../lib/dom.js' */
 import { level } from '../lib/cluster.js';
 import { h } from '../lib/dom.js';
-import { percent } from '../lib/format.js';
+import { decimal } from '../lib/format.js';
 import { href, setParams } from '../lib/route.js';
 import { icon } from './icons.js';
 
@@ -13,7 +13,7 @@ export const link = (section, name, id = name) => name ? h('a.name', { href: hre
 export const badge = (text, tone = '') => h('span.badge', { class: tone }, text);
 
 /** A yield as a colour and a number. @param {number} [ratio] */
-export const yieldMark = ratio => h('span.yield', null, h('i.swatch', { class: level(ratio) }), percent(ratio));
+export const yieldMark = ratio => h('span.yield', null, h('i.swatch', { class: level(ratio) }), decimal(ratio));
 
 /** @param {number} ratio @param {string} [className] */
 export const meter = (ratio, className) =>

@@ -12,9 +12,9 @@ import { yieldMark } from '../parts/widgets.js';
 
 const mostResults = 10;
 
-/** Whatever has a name. With no leader it still has the hosts and VMs. @returns {Promise<Result[]>} */
+/** Whatever has a name. @returns {Promise<Result[]>} */
 async function loadNames() {
-  const [hosts, { jobs = [] }] = await Promise.all([loadMap().catch(() => []), askLeader('ListJobs').catch(() => ({}))]);
+  const [hosts, { jobs = [] }] = await Promise.all([loadMap(), askLeader('ListJobs')]);
   return [
     ...hosts.map(host => ({ kind: 'Host', name: host.name, href: href('hosts', host.name), note: count(host.vms.length, 'VM'), yield: host.yield })),
     ...jobs.map((/** @type {Job} */ job) => ({ kind: 'Job', name: job.name, href: href('jobs', job.name), note: word(job.state) })),
@@ -30,7 +30,7 @@ async function find(names, query) {
   const rank = (/** @type {Result} */ { name }) => name.length === query.length ? 0 : name.toLowerCase().startsWith(query) ? 1 : 2;
   const found = names.filter(({ name }) => name.toLowerCase().includes(query)).sort((a, b) => rank(a) - rank(b));
   if (found.length) return found.slice(0, mostResults);
-  const { vms = [] } = await askLeader('ListVMs', { search: query, limit: mostResults }).catch(() => ({}));
+  const { vms = [] } = await askLeader('ListVMs', { search: query, limit: mostResults });
   return vms.map((/** @type {VM} */ vm) => vmResult(vm, vm.uuid));
 }
 
@@ -40,15 +40,17 @@ export function openSearch() {
   /** @type {Result[]} */
   let results = [];
   let query = '';
+  let note = 'Loading…';
   let chosen = 0;
   let searching = Promise.resolve();
 
   /** @param {string} text */
   async function search(text) {
     query = text;
-    const found = await find(await names, text.trim().toLowerCase());
+    const [answer] = await Promise.allSettled([names.then(all => find(all, text.trim().toLowerCase()))]);
     if (text !== query) return;
-    results = found;
+    results = answer.status === 'fulfilled' ? answer.value : [];
+    note = answer.status === 'fulfilled' ? 'Nothing has that name.' : `Cannot search: ${answer.reason.message}`;
     chosen = 0;
     draw();
   }
@@ -76,7 +78,7 @@ export function openSearch() {
       h('a', { id: `result${i}`, href: result.href, role: 'option', tabindex: -1, 'aria-selected': String(i === chosen), onclick: dialog.close },
         h('span.kind', null, result.kind), h('b', null, result.name), h('span.muted', null, result.note),
         result.yield !== undefined && yieldMark(result.yield)))),
-    query && !results.length && h('p.muted', null, 'Nothing has that name.'));
+    !results.length && h('p.muted', null, note));
 
   draw();
   searching = search('');
