@@ -39,7 +39,7 @@ func Write(w io.Writer, problem sched.Problem) error {
 		return fmt.Errorf("too large to export: VMs times hosts is %d, and the limit is %d", pairs, maxPairs)
 	}
 	p := &program{Problem: problem, out: bufio.NewWriter(w), vmsOf: make([][]int, len(problem.Hosts))}
-	p.out.WriteString(preamble)
+	fmt.Fprint(p.out, preamble)
 	for j, host := range p.Hosts {
 		fmt.Fprintf(p.out, "\\ host %d: %+.40q\n", j, host.Name)
 	}
@@ -47,7 +47,7 @@ func Write(w io.Writer, problem sched.Problem) error {
 		fmt.Fprintf(p.out, "\\ VM %d: %+.40q\n", i, vm.Name)
 		p.addCandidates(i, vm)
 	}
-	p.out.WriteString("Maximize\n min_yield: Y\nSubject To\n")
+	fmt.Fprint(p.out, "Maximize\n min_yield: Y\nSubject To\n")
 	p.placements()
 	p.capacities()
 	p.yields()
@@ -55,7 +55,7 @@ func Write(w io.Writer, problem sched.Problem) error {
 	p.limits()
 	p.groups()
 	p.binaries()
-	p.out.WriteString("End\n")
+	fmt.Fprint(p.out, "End\n")
 	return p.out.Flush()
 }
 
@@ -230,7 +230,7 @@ func (p *program) binaries() {
 		}
 	}
 	if len(variables) > 0 {
-		p.out.WriteString("Binary\n")
+		fmt.Fprint(p.out, "Binary\n")
 	}
 	for _, variable := range variables {
 		fmt.Fprintln(p.out, "", variable)

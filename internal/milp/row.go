@@ -21,17 +21,17 @@ func (s sum) plus(coefficient float64, variable string) sum {
 
 // row writes a constraint, named by its kind and indexes.
 func (p *program) row(left sum, relation string, right float64, kind string, indexes ...int) {
-	p.out.WriteString(" " + kind)
+	fmt.Fprint(p.out, " " + kind)
 	for _, index := range indexes {
 		fmt.Fprint(p.out, "_", index)
 	}
-	p.out.WriteString(":")
+	fmt.Fprint(p.out, ":")
 	if len(left) == 0 {
 		left = sum{{0, "Y"}}
 	}
 	for n, t := range left {
 		if n > 0 && n%termsPerLine == 0 {
-			p.out.WriteString("\n   ")
+			fmt.Fprint(p.out, "\n   ")
 		}
 		sign := '+'
 		if t.coefficient < 0 {

@@ -42,7 +42,7 @@ func WriteJSON(w io.Writer, plan sched.Plan) error {
 	s.list("vms", len(plan.VMs), func(i int) any { return allocation(plan.VMs[i]) })
 	s.list("migrations", len(plan.Migrations), func(i int) any { return migration(plan.Migrations[i]) })
 	s.list("stuck", len(plan.Stuck), func(i int) any { return stuck(plan.Stuck[i]) })
-	s.out.WriteString("\n}\n")
+	fmt.Fprint(s.out, "\n}\n")
 	if s.err != nil {
 		return s.err
 	}
@@ -59,8 +59,7 @@ func (s *stream) value(before string, value any) {
 	if err != nil {
 		s.err = err
 	}
-	s.out.WriteString(before)
-	s.out.Write(text)
+	fmt.Fprintf(s.out, "%s%s", before, text)
 }
 
 func (s *stream) list(key string, length int, item func(i int) any) {
@@ -70,5 +69,5 @@ func (s *stream) list(key string, length int, item func(i int) any) {
 		s.value(before, item(i))
 		before, end = ",\n    ", "\n  ]"
 	}
-	s.out.WriteString(end)
+	fmt.Fprint(s.out, end)
 }

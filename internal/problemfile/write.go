@@ -30,9 +30,9 @@ func WriteJSON(w io.Writer, p sched.Problem) error {
 			fmt.Fprintf(out, "%s\n    %s", separator, list.item(i))
 			separator = ","
 		}
-		out.WriteString("\n  ]")
+		fmt.Fprint(out, "\n  ]")
 	}
-	out.WriteString("\n}\n")
+	fmt.Fprint(out, "\n}\n")
 	return out.Flush()
 }
 
@@ -40,17 +40,17 @@ func WriteJSON(w io.Writer, p sched.Problem) error {
 func WriteYAML(w io.Writer, p sched.Problem) error {
 	s := syntax{key: func(key string) string { return key }, name: quoteYAML, size: units.ExactSize}
 	out := bufio.NewWriter(w)
-	out.WriteString(strings.Join(s.settings(p), "\n"))
+	fmt.Fprint(out, strings.Join(s.settings(p), "\n"))
 	for _, list := range s.lists(p) {
 		fmt.Fprintf(out, "\n%s:", list.key)
 		if list.length == 0 {
-			out.WriteString(" []")
+			fmt.Fprint(out, " []")
 		}
 		for i := range list.length {
 			fmt.Fprintf(out, "\n  - %s", list.item(i))
 		}
 	}
-	out.WriteString("\n")
+	fmt.Fprint(out, "\n")
 	return out.Flush()
 }
 
