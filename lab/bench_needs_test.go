@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -18,7 +19,7 @@ import (
 const (
 	recorder    = "github.com/vcsched/vcsched/agent/internal/fairshare/record"
 	trialWarmUp = 10 * time.Second
-	trialLength = 70 * time.Second
+	trialLength = 61 * time.Second
 )
 
 // benchMix has a guest of each kind. Together they need two cores on average.
@@ -57,55 +58,51 @@ func (w *firstWrite) Write(p []byte) (int, error) {
 
 // recordTrial starts the guests' workloads afresh, and records the host under the fast loop.
 // The guests must be the host's only ones, in the order of their ids.
-func recordTrial(t *testing.T, host *lab.Host, guests []lab.Guest, flags string) trial.Trial {
-	t.Helper()
+func recordTrial(b *testing.B, host *lab.Host, guests []lab.Guest, flags string) trial.Trial {
+	b.Helper()
 	began := make([]time.Time, len(guests))
 	for i, guest := range guests {
-		if err := host.SetWork(t.Context(), guest.Name, guest.Work); err != nil {
-			t.Fatal(err)
+		if err := host.SetWork(b.Context(), guest.Name, guest.Work); err != nil {
+			b.Fatal(err)
 		}
 		began[i] = time.Now()
 	}
 	var output firstWrite
-	if err := host.Stream(t.Context(), fmt.Sprintf("record -for %v %s", trialWarmUp+trialLength, flags), &output); err != nil {
-		t.Fatalf("%v\n%s", err, output.text)
+	if err := host.Stream(b.Context(), fmt.Sprintf("record -for %v %s", trialWarmUp+trialLength, flags), &output); err != nil {
+		b.Fatalf("%v\n%s", err, output.text)
 	}
 	var recording trial.Trial
 	if err := json.Unmarshal(output.text[max(0, bytes.LastIndex(output.text, []byte("\n["))):], &recording); err != nil {
-		t.Fatalf("%v\n%.2000s", err, output.text)
+		b.Fatalf("%v\n%.2000s", err, output.text)
 	}
 	for _, moment := range recording {
 		for i, guest := range guests {
 			moment.Guests[i].Need = needAt(guest, output.at.Add(moment.At).Sub(began[i]))
 		}
 	}
-	if dir := os.Getenv("KEEP"); dir != "" {
-		text, _ := json.Marshal(recording)
-		_ = os.WriteFile(fmt.Sprintf("%s/%s%s.json", dir, host.Scheduler, flags), text, 0o644)
-	}
+	text, _ := json.Marshal(recording)
+	_ = os.WriteFile(filepath.Join(host.Dir(), "trial"+flags+".json"), text, 0o644)
 	return slices.DeleteFunc(recording, func(m trial.Moment) bool { return m.At < trialWarmUp })
 }
 
-func TestBenchExplore(t *testing.T) {
-	for _, scheduler := range []string{"credit2", "credit"} {
-		t.Run(scheduler, func(t *testing.T) {
-			l, err := lab.Boot(t.Context(), lab.Options{Schedulers: []string{scheduler}, Logf: t.Logf})
-			if err != nil {
-				t.Fatal(err)
-			}
-			defer l.Close()
-			host := l.Hosts[0]
-			if err := l.Install(t.Context(), recorder); err != nil {
-				t.Fatal(err)
-			}
-			if err := host.StartGuests(t.Context(), benchMix...); err != nil {
-				t.Fatal(err)
-			}
-			shared := recordTrial(t, host, benchMix, "")
-			for i, g := range benchMix {
-				t.Logf("%s %.1f (usage %.1f)", g.Name, shared.NeedError(i), shared.UsageError(i))
-			}
-			t.Log(shared.NeedError(), shared.Reactions(1), shared.Work(), shared.MinYield(30*time.Second), shared.Shortfall(time.Minute))
-		})
+// benchNeeds runs the mix under the fast loop, and then under plain Xen.
+func benchNeeds(b *testing.B, host *lab.Host, rows *benchRows) {
+	if err := host.StartGuests(b.Context(), benchMix...); err != nil {
+		b.Fatal(err)
 	}
+	defer func() { _ = host.DestroyGuests(b.Context()) }()
+	shared, plain := recordTrial(b, host, benchMix, ""), recordTrial(b, host, benchMix, "-observe")
+	reactions := shared.Reactions(1)
+	if len(reactions) == 0 {
+		b.Fatal("no change of demand was recorded")
+	}
+	rows.atMost("error of the need, points", shared.NeedError(), 10, "usage only %.1f", plain.UsageError())
+	for i, guest := range benchMix {
+		rows.add("  "+guest.Name, shared.NeedError(i), "", "usage only %.1f", plain.UsageError(i))
+	}
+	rows.atMost("demand change to new share, median s", trial.Quantile(reactions, 0.5).Seconds(), 1, "%d changes", len(reactions))
+	rows.atMost("demand change to new share, p95 s", trial.Quantile(reactions, 0.95).Seconds(), 2, "")
+	rows.atMost("CPU lost to probes over a minute, %", shared.Shortfall(time.Minute), 2, "over 10 s %.1f", shared.Shortfall(10*time.Second))
+	rows.atLeast("work done, % of plain Xen's", 100*shared.Work()/plain.Work(), 97, "%.3f cores", shared.Work())
+	rows.atLeast("minimum yield", shared.MinYield(30*time.Second), plain.MinYield(30*time.Second), "the target is plain Xen's")
 }

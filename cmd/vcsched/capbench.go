@@ -1,0 +1,117 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/sys/unix"
+
+	"github.com/vcsched/vcsched/internal/capbench"
+	"github.com/vcsched/vcsched/internal/terminal"
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+func init() { register(newCapbenchCommand) }
+
+type capbenchCommand struct {
+	config              capbench.Config
+	dir                 string
+	endToEnd, simulated bool
+	format              *outputFormat
+}
+
+func newCapbenchCommand() *cobra.Command {
+	var c capbenchCommand
+	cmd := &cobra.Command{
+		Use:   "capbench [GUEST...]",
+		Short: "Measure how fast and how closely Xen follows caps",
+		Long: `Capbench repeats the paper's Xen experiment on this host, as root in dom0. It
+steps the caps of CPU-bound guests, and reports for each scheduler the time of
+the call, the time until the rate settles, and the steady error. It prints a
+table, and writes capbench.json, capbench.csv and capbench.svg.
+
+With no guests named, it makes up to ten of its own on the host's last CPU, and
+destroys them afterwards. Guests that you name must be busy, and get their own
+caps back, even after Ctrl-C. No other guest is touched. Stop this host's agent
+first, or put the cluster in observe mode.
+
+docs/capbench.md gives the method.`,
+		Example: `  vcsched capbench
+  vcsched capbench burn1 burn2 --repeats 30 --dir results
+  vcsched capbench --end-to-end
+  vcsched capbench --simulated --counts 2 --repeats 3 --hold 1s -o json`,
+		RunE: c.run,
+	}
+	flags := cmd.Flags()
+	flags.IntSliceVar(&c.config.Counts, "counts", []int{1, 2, 5, 10}, "the `NUMBERS` of guests to make and step together, each from 1 to 10")
+	flags.IntVar(&c.config.Repeats, "repeats", 12, "steps for each number of guests")
+	flags.DurationVar(&c.config.Hold, "hold", 4*time.Second, "how long each step lasts")
+	flags.Uint64Var(&c.config.Seed, "seed", 1, "seed of the caps that are drawn")
+	flags.StringVar(&c.dir, "dir", ".", "write the JSON, CSV and SVG files into `DIR`")
+	flags.BoolVar(&c.endToEnd, "end-to-end", false, "run a controller and an agent, and time a change of demand and a commit to the new cap")
+	flags.BoolVar(&c.simulated, "simulated", false, "try the command on a simulated host, without Xen")
+	c.format = addOutputFlag(cmd)
+	return cmd
+}
+
+func (c *capbenchCommand) run(cmd *cobra.Command, guests []string) error {
+	c.config.Guests = guests
+	if len(guests) > 0 && (c.endToEnd || c.simulated || cmd.Flags().Changed("counts")) {
+		return usageErrorf("--end-to-end, --simulated and --counts are for guests that capbench makes; name none")
+	}
+	if err := c.config.Validate(); err != nil {
+		return usageErrorf("%w", err)
+	}
+	// The caps must come back after a second Ctrl-C, or a lost terminal, too.
+	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
+	defer stop()
+	if err := c.open(ctx); err != nil {
+		return err
+	}
+	if err := errors.Join(os.MkdirAll(c.dir, 0o755), unix.Access(c.dir, unix.W_OK)); err != nil {
+		return fmt.Errorf("cannot write into %s; choose another --dir: %w", c.dir, err)
+	}
+	c.config.Progress = terminal.Progress(cmd.ErrOrStderr(), "Measuring")
+	experiment := capbench.Run
+	if c.endToEnd {
+		experiment = capbench.EndToEnd
+	}
+	result, err := experiment(ctx, c.config)
+	if err != nil {
+		return err
+	}
+	if *c.format == outputJSON {
+		err = printJSON(cmd.OutOrStdout(), result)
+	} else {
+		err = result.WriteTable(cmd.OutOrStdout())
+	}
+	paths, saveErr := result.Save(c.dir)
+	if saveErr == nil {
+		fmt.Fprintf(cmd.ErrOrStderr(), "\nWrote %s.\n", terminal.Safe(strings.Join(paths, ", ")))
+	}
+	return errors.Join(err, saveErr)
+}
+
+func (c *capbenchCommand) open(ctx context.Context) (err error) {
+	if c.simulated {
+		c.config.Hypervisor = capbench.SimulatedHost()
+		return nil
+	}
+	if c.config.Hypervisor, err = xenctl.Open(ctx, xenctl.Options{}); errors.Is(err, xenctl.ErrNoXen) {
+		return fmt.Errorf("%w; run it in a Xen host's dom0, or try --simulated", err)
+	} else if err != nil {
+		return err
+	}
+	if host, err := c.config.Hypervisor.Host(ctx); err != nil || host.Backend == xenctl.BackendXL {
+		return err
+	}
+	c.config.XL, err = xenctl.Open(ctx, xenctl.Options{Backend: xenctl.BackendXL})
+	return err
+}

@@ -1,0 +1,9 @@
+# See docs/needs.md.
+.PHONY: bench-needs bench-xen
+
+bench-needs:
+	NEEDS_TABLE=1 go test -count=1 -run '^TestTargets$$' -bench HundredVMs -benchtime 20s -v ./agent/internal/fairshare
+
+# Needs what make lab needs. It fails when a figure cannot be measured.
+bench-xen:
+	go test -count=1 -tags xen -timeout 60m -run '^$$' -bench '^BenchmarkXen$$' -benchtime 1x -v ./lab
