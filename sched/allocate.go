@@ -6,9 +6,6 @@ import (
 	"slices"
 )
 
-// An allocator gives each VM its CPU, for the placement at.
-type allocator func(c *cluster, at []int) []float64
-
 // allocateFairly raises all yields together, and stops each job when one of its
 // hosts is full. On one host this is what Share does.
 func allocateFairly(c *cluster, at []int) []float64 {

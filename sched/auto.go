@@ -12,6 +12,13 @@ const (
 	smallWork  = 1_500_000
 )
 
+const (
+	// closeEnough is the relative distance from the bound at which evening out stops.
+	closeEnough = 5e-4
+	// coarse is the relative precision of MCB8's search where more work follows it.
+	coarse = 0.02
+)
+
 // auto starts from MCB8 and improves on it.
 func auto(l *layout) error {
 	if _, short := l.memoryShortfall(); short > 0 {
@@ -53,27 +60,23 @@ func auto(l *layout) error {
 // placeNew gives every new item a host, or else none of them.
 func (l *layout) placeNew() bool {
 	items, mark := l.unplaced(), l.mark()
-	lowest := func() float64 {
-		levels := map[int]bool{}
-		lowest := math.Inf(1)
-		for _, i := range items {
-			if h := l.at[i]; !levels[h] {
-				levels[h], lowest = true, min(lowest, l.level(h))
-			}
-		}
-		return lowest
+	if len(items) == 0 {
+		return true
 	}
 	bound, floor := l.levelBound(), 0.0
 	l.weighAt(bound)
 	var spread []placement
 	if l.spread(items) {
-		if floor = lowest(); reaches(floor*(1+2e-3), bound) {
+		l.evenOut(closeEnough)
+		if floor = l.lowestLevelOf(items); reaches(floor*(1+10*closeEnough), bound) {
 			return true
 		}
 		spread = l.changesSince(mark)
 	}
 	l.undo(mark)
-	if l.searchMCB(descending(byLarger), floor, bound, 4e-3, false) {
+	if l.searchMCB(descending(byLarger), floor, bound, coarse, false) {
+		l.weighAt(l.lowestLevelOf(items))
+		l.evenOut(closeEnough)
 		return true
 	}
 	if spread != nil {
@@ -92,6 +95,17 @@ func (l *layout) placeNew() bool {
 		}
 	}
 	return true
+}
+
+// lowestLevelOf is the level of the worst host that runs one of the items.
+func (l *layout) lowestLevelOf(items []int) float64 {
+	seen, lowest := make([]bool, len(l.hosts)), math.Inf(1)
+	for _, i := range items {
+		if h := l.at[i]; !seen[h] {
+			seen[h], lowest = true, min(lowest, l.level(h))
+		}
+	}
+	return lowest
 }
 
 // leastGain is the least rise of the lowest level that is worth a migration.

@@ -17,7 +17,7 @@ type balancer struct {
 
 // balance reports whether parking might help further.
 func (l *layout) balance(paying, parking bool) bool {
-	b := &balancer{layout: l, paying: paying, parking: parking, toll: l.tolls(), work: max(maxWork/8, 100*len(l.items))}
+	b := &balancer{layout: l, paying: paying, parking: parking, toll: l.tolls(), work: l.workLimit() / 4}
 	var queue hostQueue
 	for h := range l.hosts {
 		if len(l.on[h]) > 0 {
@@ -80,7 +80,7 @@ func (b *balancer) bestExchange(a int, level float64) exchange {
 		}
 		b.consider(mine, exchange{j: nowhere, a: a, b: other}, level, &best)
 		for _, j := range b.sample(b.on[other]) {
-			if b.work--; b.movable(j, level) {
+			if b.work -= 8; b.movable(j, level) {
 				b.consider(mine, exchange{j: j, a: a, b: other}, level, &best)
 			}
 		}

@@ -7,7 +7,8 @@ import (
 )
 
 // plan turns a layout in which every item has a host into a plan, with reasons.
-func (l *layout) plan(allocate allocator) Plan {
+// Unless fairly is set, CPU is divided by the paper's average-yield phase.
+func (l *layout) plan(fairly bool) Plan {
 	l.settle()
 	at := make([]int, len(l.vms))
 	for i := range l.items {
@@ -15,9 +16,13 @@ func (l *layout) plan(allocate allocator) Plan {
 			at[k] = l.at[i]
 		}
 	}
-	plan := l.summarize(at, allocate(l.cluster, at))
+	cpu := allocateFairly(l.cluster, at)
+	after := l.hostYields(at, cpu)
+	if !fairly {
+		cpu = allocateForAverage(l.cluster, at)
+	}
+	plan := l.summarize(at, cpu)
 	plan.MigratedBytes, plan.Stuck = l.spent, l.stuck(plan)
-	after := l.hostYields(at)
 	if len(l.done) == 0 {
 		plan.Reason = l.whyNoMoves(after)
 	} else {
@@ -28,7 +33,7 @@ func (l *layout) plan(allocate allocator) Plan {
 				unmoved[k] = v.start
 			}
 		}
-		before := l.hostYields(unmoved)
+		before := l.hostYields(unmoved, allocateFairly(l.cluster, unmoved))
 		plan.Migrations = l.migrations(before, after)
 		plan.Reason = l.whyMoves(before, after)
 	}
@@ -39,9 +44,9 @@ func (l *layout) plan(allocate allocator) Plan {
 }
 
 // hostYields is the lowest yield on each host.
-func (c *cluster) hostYields(at []int) []float64 {
+func (c *cluster) hostYields(at []int, cpus []float64) []float64 {
 	yields := slices.Repeat([]float64{1}, len(c.hosts))
-	for k, cpu := range allocateFairly(c, at) {
+	for k, cpu := range cpus {
 		yields[at[k]] = min(yields[at[k]], yield(cpu, float64(c.vms[k].Need)))
 	}
 	return yields

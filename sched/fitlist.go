@@ -27,17 +27,19 @@ type fitSize struct {
 
 var fitsNowhere = fitSize{math.Inf(1), math.MaxInt64}
 
+func byKey(a, b fitEntry) int {
+	switch {
+	case a.key < b.key:
+		return -1
+	case a.key > b.key:
+		return 1
+	}
+	return a.item - b.item
+}
+
 // index sorts the entries and builds the tree.
 func (f *fitList) index() {
-	slices.SortFunc(f.entries, func(a, b fitEntry) int {
-		switch {
-		case a.key < b.key:
-			return -1
-		case a.key > b.key:
-			return 1
-		}
-		return a.item - b.item
-	})
+	slices.SortFunc(f.entries, byKey)
 	leaves := 1 << bits.Len(uint(len(f.entries)))
 	f.tree = slices.Grow(f.tree[:0], 2*leaves)[:2*leaves]
 	for n := range leaves {

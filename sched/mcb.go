@@ -53,10 +53,15 @@ func (l *layout) searchMCB(order ordering, floor, high, precision float64, shedd
 		best, found = l.changesSince(mark), true
 		return true
 	}
-	low := floor
+	low, drop := floor, precision
 	if high >= low && !attempt(high) {
 		for high-low > precision*high && high > l.starved && !l.cancelled() {
-			if level := (low + high) / 2; attempt(level) {
+			level := (low + high) / 2
+			if precision >= coarse && !shedding && !found {
+				// The answer is most often just below the bound.
+				level, drop = max(level, high*(1-drop)), 3*drop
+			}
+			if attempt(level) {
 				low = level
 			} else {
 				high = level

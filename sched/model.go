@@ -88,7 +88,10 @@ func (m *model) bundle() {
 	m.items = make([]item, 0, len(m.vms))
 	for k, v := range m.vms {
 		singles[k] = k
-		i, ok := bundles[key{v.Together, v.start}]
+		i, ok := 0, false
+		if v.Together != "" {
+			i, ok = bundles[key{v.Together, v.start}]
+		}
 		if ok {
 			m.items[i].vms = append(m.items[i].vms, k)
 		} else {
@@ -138,7 +141,9 @@ func (m *model) addRules() error {
 			if v.Pinned && v.Host != "" && v.start == nowhere {
 				it.barred = sets.allBut([]string{v.Host})
 			}
-			for _, name := range slices.Sorted(slices.Values(v.Apart)) {
+			names := slices.Clone(v.Apart)
+			slices.Sort(names)
+			for _, name := range names {
 				if v.Together != "" {
 					if other, ok := members[pair{v.Together, name}]; ok && other != v.Name {
 						return fmt.Errorf("VMs %q and %q must be both together (group %q) and apart (group %q)", other, v.Name, v.Together, name)

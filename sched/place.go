@@ -9,14 +9,17 @@ import (
 // largestFirst sorts items by their larger share of the average host.
 func (l *layout) largestFirst(items []int) {
 	cpu, memory := l.averageHost()
-	sizes := make([]float64, len(l.items))
-	for _, i := range items {
-		sizes[i] = max(l.weight[i]/cpu, float64(l.items[i].memory)/memory)
+	entries := make([]fitEntry, len(items))
+	for n, i := range items {
+		entries[n] = fitEntry{item: i, key: -max(l.weight[i]/cpu, float64(l.items[i].memory)/memory)}
 		if l.items[i].barred != nil {
-			sizes[i] += 2 // these have the least choice
+			entries[n].key -= 2 // these have the least choice
 		}
 	}
-	slices.SortFunc(items, func(i, j int) int { return cmp.Or(cmp.Compare(sizes[j], sizes[i]), i-j) })
+	slices.SortFunc(entries, byKey)
+	for n, e := range entries {
+		items[n] = e.item
+	}
 }
 
 // spread puts each item where it leaves the most CPU slack, and stops at the

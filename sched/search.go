@@ -19,22 +19,22 @@ type search struct {
 	// ceiling is the level beyond which a host cannot be helped.
 	ceiling []float64
 	urgency []float64
-	// toll times tollRate is in units of meanWeight.
-	toll                 []float64
+	// A piece's toll times tollRate is in units of meanWeight.
 	tollRate, meanWeight float64
 	// allowance is the budget to which the search keeps.
-	allowance Bytes
-	// rests holds the step from which an item may move, so that no exchange is undone at once.
-	rests      []int
+	allowance  Bytes
 	step, work int
-	mine       []piece
+	// pieces is by item, and mine holds those that the present step may send away.
+	pieces, mine []piece
 }
 
 // A piece is what the inner loop reads of an item.
 type piece struct {
-	item         int
+	item, home   int
 	weight, toll float64
 	memory       Bytes
+	// rests is the step from which the item may move, so that no exchange is undone at once.
+	rests int
 }
 
 // An exchange sends i from a to b, and j from b to a unless j is nowhere.
@@ -50,8 +50,11 @@ func newSearch(l *layout, movable func(item int) bool) *search {
 	hosts := len(l.hosts)
 	s := &search{
 		layout: l, limit: make([]float64, hosts), over: newIndexSet(hosts), ceiling: make([]float64, hosts),
-		urgency: slices.Repeat([]float64{1}, hosts), toll: l.tolls(), tollRate: 0.3, allowance: l.budget,
-		rests: make([]int, len(l.items)),
+		urgency: slices.Repeat([]float64{1}, hosts), tollRate: 0.3, allowance: l.budget,
+		pieces: make([]piece, len(l.items)),
+	}
+	for i, toll := range l.tolls() {
+		s.pieces[i] = piece{i, l.home[i], l.weight[i], toll, l.items[i].memory, 0}
 	}
 	var staying []int
 	for h := range l.hosts {
@@ -60,17 +63,21 @@ func newSearch(l *layout, movable func(item int) bool) *search {
 			if movable(i) {
 				s.work += workPerItem
 			} else {
-				staying, s.rests[i] = append(staying, i), never
+				staying, s.pieces[i].rests = append(staying, i), never
 			}
 		}
 		s.ceiling[h] = l.levelOf(staying, l.cpu[h])
 	}
-	s.work = min(s.work, max(maxWork, s.work/workPerItem*workPerItemAtScale))
+	s.work = min(s.work, l.workLimit())
 	return s
 }
 
-// workPerItemAtScale takes over from maxWork in clusters that are very large.
-const workPerItemAtScale = 600
+// workLimit falls as the cluster outgrows the processor's caches, which makes
+// each unit slower, until it is about enough for one pass over the items.
+func (m *model) workLimit() int {
+	const cached, perItem = 12_000, 25
+	return max(maxWork/(cached+len(m.items))*cached, perItem*len(m.items))
+}
 
 // tolls is what moving each item takes of the limits. The mean is 1.
 func (l *layout) tolls() []float64 {
@@ -117,7 +124,10 @@ func (s *search) aimAt(level float64) {
 	}
 	s.meanWeight = total / float64(len(s.items))
 	if s.work -= 10 * len(s.hosts); !s.plain {
-		s.work -= 20 * len(s.items)
+		for i := range s.pieces {
+			s.pieces[i].weight = s.weight[i]
+		}
+		s.work -= 10 * len(s.items)
 	}
 }
 
@@ -161,22 +171,28 @@ func (s *search) reach(level float64) bool {
 func (s *search) relieve(a int) {
 	s.mine = s.mine[:0]
 	for _, i := range s.sample(s.on[a]) {
-		if s.rests[i] <= s.step {
-			s.mine = append(s.mine, piece{item: i, weight: s.weight[i], memory: s.items[i].memory})
+		if s.pieces[i].rests <= s.step {
+			s.mine = append(s.mine, s.pieces[i])
 		}
 	}
 	best := exchange{i: nowhere, score: -rounding * s.meanWeight}
 	first, pairs := s.random.IntN(len(s.open)), 0
 	for n := 0; n < len(s.open) && pairs < pairsPerStep && len(s.mine) > 0; n++ {
+		if best.i != nowhere && pairs >= s.enoughPairs() {
+			break
+		}
 		if b := s.open[(first+n)%len(s.open)]; b != a {
 			pairs += s.scan(a, b, &best)
 		}
 	}
-	if best.i == nowhere {
+	if !s.perform(best) {
 		s.urgency[a] += urgencyStep
 	}
-	s.perform(best)
 }
+
+// enoughPairs is the pairs after which a step takes any gain, so that the work
+// left lasts for the hosts that are still over.
+func (s *search) enoughPairs() int { return s.work / (hurry * len(s.over.members)) }
 
 // refund sends home the item whose return does the least harm.
 func (s *search) refund() {
@@ -187,8 +203,8 @@ func (s *search) refund() {
 		s.work--
 		// A trial in scan reorders the lists of the layout.
 		for k := 0; k < min(len(s.left[home]), maxSample); k++ {
-			if i := s.left[home][k]; s.rests[i] <= s.step && !s.items[i].misplaced {
-				s.mine = append(s.mine[:0], piece{item: i, weight: s.weight[i], memory: s.items[i].memory})
+			if i := s.left[home][k]; s.pieces[i].rests <= s.step && !s.items[i].misplaced {
+				s.mine = append(s.mine[:0], s.pieces[i])
 				pairs += s.scan(s.at[i], home, &best)
 			}
 		}
@@ -196,16 +212,17 @@ func (s *search) refund() {
 	s.perform(best)
 }
 
-func (s *search) perform(x exchange) {
+func (s *search) perform(x exchange) bool {
 	if x.i == nowhere || !s.swap(x) {
-		return
+		return false
 	}
-	s.rests[x.i] = s.step + 1 + s.random.IntN(longestRest)
+	s.pieces[x.i].rests = s.step + 1 + s.random.IntN(longestRest)
 	if x.j != nowhere {
-		s.rests[x.j] = s.step + 1 + s.random.IntN(longestRest)
+		s.pieces[x.j].rests = s.step + 1 + s.random.IntN(longestRest)
 	}
 	s.over.set(x.a, s.isOver(x.a))
 	s.over.set(x.b, s.isOver(x.b))
+	return true
 }
 
 // scan lowers best to any better exchange of one of mine, on a, with host b.
@@ -215,9 +232,9 @@ func (s *search) scan(a, b int, best *exchange) int {
 	urgencyA, urgencyB, flat := s.urgency[a], s.urgency[b], flatPenalty*s.meanWeight
 	before := penalty(excessA, flat, urgencyA) + penalty(excessB, flat, urgencyB)
 	freeA, freeB := max(s.free[a], 0), s.free[b]
-	mine, leastToll := s.mine, math.Inf(1)
+	mine, leastToll, rate := s.mine, math.Inf(1), s.tollRate*s.meanWeight
 	for k := range mine {
-		if mine[k].toll = s.tollFor(mine[k].item, a, b); mine[k].toll < leastToll {
+		if mine[k].toll = rate * s.pieces[mine[k].item].tollFor(a, b); mine[k].toll < leastToll {
 			leastToll = mine[k].toll
 		}
 	}
@@ -226,13 +243,11 @@ func (s *search) scan(a, b int, best *exchange) int {
 	for n := -1; n < len(theirs); n++ {
 		other := piece{item: nowhere}
 		if n >= 0 {
-			j := theirs[n]
-			if s.rests[j] > s.step {
+			if other = s.pieces[theirs[n]]; other.rests > s.step {
 				continue
 			}
-			other = piece{j, s.weight[j], s.tollFor(j, b, a), s.items[j].memory}
 		}
-		base := other.toll - before
+		base := rate*other.tollFor(b, a) - before
 		if base+leastToll >= best.score {
 			continue
 		}
@@ -259,12 +274,12 @@ func penalty(excess, flat, urgency float64) float64 {
 	return math.Float64frombits(math.Float64bits((excess+flat)*urgency) & positive)
 }
 
-func (s *search) tollFor(i, from, to int) float64 {
-	switch s.home[i] {
+func (p *piece) tollFor(from, to int) float64 {
+	switch p.home {
 	case from:
-		return s.toll[i] * s.tollRate * s.meanWeight
+		return p.toll
 	case to:
-		return -s.toll[i] * s.tollRate * s.meanWeight
+		return -p.toll
 	}
 	return 0
 }
@@ -274,9 +289,12 @@ func (s *search) possible(x exchange) bool {
 	if s.work -= 10; !s.mayExchange(x) {
 		return false
 	}
-	if s.alwaysRoom(x.i, x.b) && x.j == nowhere || s.leaving[x.a]+s.leaving[x.b] == 0 && s.home[x.i] == nowhere && s.isNew(x.j) {
+	if s.home[x.i] == x.a && (x.j == nowhere || s.home[x.j] == x.b) {
+		return !s.deadlocked(x)
+	}
+	if s.leaving[x.a]+s.leaving[x.b] == 0 && s.isNew(x.i) && s.isNew(x.j) {
 		return true
 	}
-	s.work -= 60
-	return !s.deadlocked(x) && s.couldSwap(x)
+	s.work -= 100
+	return s.couldSwap(x)
 }

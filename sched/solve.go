@@ -105,11 +105,7 @@ func Solve(ctx context.Context, p Problem, algorithm Algorithm) (Plan, error) {
 	}
 	l.obeyRules()
 
-	allocate := allocateForAverage
-	if algorithm == Auto {
-		allocate = allocateFairly
-	}
-	plan := l.plan(allocate)
+	plan := l.plan(algorithm == Auto)
 	if err := Check(p, plan); err != nil {
 		return Plan{}, fmt.Errorf("%s made a plan that is not safe; please report this as a bug: %w", algorithm, err)
 	}

@@ -13,6 +13,8 @@ const (
 	longestRest = 3
 	// pairsPerStep bounds the exchanges that one step compares.
 	pairsPerStep = 6000
+	// hurry is the steps that the work left must cover for each host above the target.
+	hurry = 60
 
 	// stride is the share of the way to the bound at which a climb first aims.
 	stride = 0.15
@@ -23,6 +25,6 @@ const (
 
 	// Work counts roughly one for each exchange compared. A search gets
 	// workPerItem for each item that it may move, up to maxWork.
-	workPerItem = 40_000
-	maxWork     = 16_000_000
+	workPerItem = 25_000
+	maxWork     = 8_000_000
 )

@@ -4,10 +4,10 @@ import (
 	"bytes"
 	"context"
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/experiment"
 	"github.com/vcsched/vcsched/internal/problemfile"
 	"github.com/vcsched/vcsched/internal/terminal"
 	"github.com/vcsched/vcsched/sched"
@@ -18,37 +18,20 @@ type mix struct{ slack, variation float64 }
 
 var mixes = []mix{{0.1, 0.25}, {0.2, 0.75}, {0.5, 0.25}, {0.5, 0.75}}
 
-const hostMemory = 64 << 30
-
-// draw samples the paper's normal distribution, truncated to the range from 0 to 1.
-func (m mix) draw(r *rand.Rand, mean float64) float64 {
-	for {
-		if x := mean * (1 + m.variation*r.NormFloat64()); x > 1e-4 && x <= 1 {
-			return math.Round(x*1e4) / 1e4
-		}
-	}
-}
-
-func (m mix) generate(r *rand.Rand, hosts, vms int) (p sched.Problem) {
-	for h := range hosts {
-		p.Hosts = append(p.Hosts, sched.Host{Name: fmt.Sprint("h", h), CPU: 1, Memory: hostMemory})
-	}
-	for i := range vms {
-		memory := sched.Bytes(m.draw(r, float64(hosts)*(1-m.slack)/float64(vms))*hostMemory) >> 20 << 20
-		p.VMs = append(p.VMs, sched.VM{Name: fmt.Sprint("v", i), Need: sched.Cores(m.draw(r, 0.5)), Memory: memory})
-	}
-	return p
+func (m mix) generate(r *rand.Rand, hosts, vms int) sched.Problem {
+	spec := experiment.Spec{Hosts: hosts, Tasks: vms, Slack: m.slack, CPUVariation: m.variation, MemoryVariation: m.variation}
+	return experiment.Instance{Spec: spec}.Problem(r.Uint64())
 }
 
 // drifted is a problem as in the budget sets: placed by MCB8, with a third of
 // the needs drawn again, and a budget that is a share of the VMs' memory.
 func (m mix) drifted(ctx context.Context, r *rand.Rand, hosts, vms int, budget float64) (sched.Problem, error) {
-	p := m.generate(r, hosts, vms)
+	p, later := m.generate(r, hosts, vms), m.generate(r, hosts, vms)
 	plan, err := sched.Solve(ctx, p, sched.MCB8)
 	p.Budget = new(sched.Bytes(0))
 	for i, a := range plan.VMs {
 		if p.VMs[i].Host = a.Host; r.IntN(3) == 0 {
-			p.VMs[i].Need = sched.Cores(m.draw(r, 0.5))
+			p.VMs[i].Need = later.VMs[i].Need
 		}
 		*p.Budget += sched.Bytes(budget * float64(p.VMs[i].Memory))
 	}
