@@ -54,7 +54,7 @@ func (h *Host) Boot(ctx context.Context) error {
 	defer log.Close()
 	qemu, exited := exec.Command("qemu-system-x86_64", h.qemuArguments()...), make(chan struct{})
 	qemu.Dir, qemu.Stdout, qemu.Stderr = h.lab.images.host, log, log
-	qemu.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // Ctrl-C is for the lab, which then stops its hosts
+	qemu.SysProcAttr = &syscall.SysProcAttr{Setsid: true} // Ctrl-C is for the lab, which then stops its hosts
 	if err := h.lab.Start(qemu); err != nil {
 		return err
 	}

@@ -3,7 +3,7 @@ XEN ?= 4.17
 HOSTS ?= credit,credit2
 export XEN
 
-.PHONY: lab-tools lab test-xen
+.PHONY: lab-tools lab test-xen test-xen-faults test-xen-operations
 
 lab-tools:
 	apt-get update -qq
@@ -12,3 +12,14 @@ lab-tools:
 
 lab:
 	go run ./lab/cmd/lab -hosts $(HOSTS)
+
+LAB_TEST := go test -tags xen ./lab -count=1 -v -timeout 90m -run
+
+test-xen:
+	$(LAB_TEST) '^TestXen$$'
+
+test-xen-faults:
+	$(LAB_TEST) '^TestFaults$$'
+
+test-xen-operations:
+	$(LAB_TEST) '^TestOperations$$'

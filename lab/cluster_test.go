@@ -1,0 +1,160 @@
+//go:build xen
+
+package lab_test
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"google.golang.org/protobuf/encoding/protojson"
+
+	"github.com/vcsched/vcsched/lab"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// cluster is vcsched on a lab: an agent in each dom0, and three controllers
+// outside the hosts, where they cost no emulated CPU.
+type cluster struct {
+	*lab.Lab
+	dir             string
+	agentFlags      string
+	controllerFlags []string
+	agents          map[*lab.Host]*lab.Daemon
+	controllers     map[string]*exec.Cmd
+}
+
+var joinCommand = regexp.MustCompile(`echo (\S+) \| vcsched join (\S+)`)
+
+func startCluster(t *testing.T, l *lab.Lab, agentFlags string, controllerFlags ...string) *cluster {
+	c := &cluster{l, t.TempDir(), agentFlags, controllerFlags, map[*lab.Host]*lab.Daemon{}, map[string]*exec.Cmd{}}
+	must(t, l.Install(t.Context(), "github.com/vcsched/vcsched/cmd/vcsched"))
+	t.Cleanup(func() {
+		if t.Failed() {
+			c.showLogs(t)
+		}
+		for name := range c.controllers {
+			c.killController(name)
+		}
+	})
+	node := func(i int) []string {
+		name := fmt.Sprint("c", i)
+		return []string{"--name", name, "--address", fmt.Sprintf("%s:%d", lab.Address, 7400+10*i), "--data-dir", filepath.Join(c.dir, name), "--role", "controller"}
+	}
+	join := joinCommand.FindStringSubmatch(c.run(t, append([]string{"init", "--controllers", "3"}, node(1)...)...))
+	c.startController(t, "c1")
+	for i := 2; i <= 3; i++ {
+		eventually(t, "a controller to join", func() error {
+			command := c.command(append([]string{"join", join[2]}, node(i)...)...)
+			command.Stdin = strings.NewReader(join[1])
+			_, err := c.Output(command)
+			return err
+		})
+		c.startController(t, fmt.Sprint("c", i))
+	}
+	eventually(t, "three controllers", func() error {
+		return expect(len(c.status(t).Controllers) == 3, "%v", c.status(t).Controllers)
+	})
+	c.run(t, "set", "round_interval=2s", "stale_after=30s")
+	eachHost(t, l, func(h *lab.Host) error {
+		_, err := h.Run(t.Context(), join[0]+" --role agent && sync")
+		return err
+	})
+	for _, h := range l.Hosts {
+		c.startAgent(t, h)
+	}
+	c.awaitHosts(t)
+	return c
+}
+
+func (c *cluster) command(args ...string) *exec.Cmd {
+	command := exec.Command(filepath.Join(c.Share, "bin", "vcsched"), args...)
+	command.Env = []string{"HOME=" + c.dir, "PATH=" + os.Getenv("PATH")}
+	return command
+}
+
+func (c *cluster) try(args ...string) (string, error) { return c.Output(c.command(args...)) }
+
+func (c *cluster) run(t *testing.T, args ...string) string {
+	t.Helper()
+	output, err := c.try(args...)
+	must(t, err)
+	return output
+}
+
+// status waits out an election.
+func (c *cluster) status(t *testing.T) *pb.Overview {
+	t.Helper()
+	var overview pb.Overview
+	eventually(t, "vcsched status", func() error {
+		output, err := c.try("status", "-o", "json")
+		if err != nil {
+			return err
+		}
+		return protojson.Unmarshal([]byte(output), &overview)
+	})
+	return &overview
+}
+
+func (c *cluster) awaitHosts(t *testing.T) {
+	t.Helper()
+	eventually(t, "every agent to report", func() error {
+		s := c.status(t)
+		return expect(int(s.Hosts) == len(c.Hosts) && s.StaleHosts == 0, "%d hosts, %d stale", s.Hosts, s.StaleHosts)
+	})
+}
+
+func (c *cluster) awaitRounds(t *testing.T, rounds int) {
+	t.Helper()
+	seen := map[int64]bool{}
+	eventually(t, "more rounds", func() error {
+		seen[c.status(t).GetLastRound().GetTime().AsTime().UnixNano()] = true
+		return expect(len(seen) > rounds, "%d rounds", len(seen)-1)
+	})
+}
+
+// retry is for commands that are refused until the agents' reports have caught up.
+func (c *cluster) retry(t *testing.T, args ...string) {
+	t.Helper()
+	eventually(t, strings.Join(args, " "), func() error { _, err := c.try(args...); return err })
+}
+
+func (c *cluster) startController(t *testing.T, name string) {
+	log, err := os.OpenFile(filepath.Join(c.dir, name+".log"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+	must(t, err)
+	defer log.Close()
+	// The emulators can keep this machine's CPUs from a controller for a while.
+	command := c.command(append([]string{"controller", "--data-dir", filepath.Join(c.dir, name), "--election-timeout", "2s"}, c.controllerFlags...)...)
+	command.Stdout, command.Stderr = log, log
+	must(t, c.Start(command))
+	c.controllers[name] = command
+}
+
+func (c *cluster) killController(name string) {
+	_ = c.controllers[name].Process.Kill()
+	_ = c.controllers[name].Wait()
+}
+
+func (c *cluster) startAgent(t *testing.T, h *lab.Host) {
+	agent, err := h.StartDaemon(t.Context(), "agent", "vcsched agent "+c.agentFlags)
+	must(t, err)
+	c.agents[h] = agent
+}
+
+func (c *cluster) showLogs(t *testing.T) {
+	for _, command := range []string{"status", "vm list", "migration list", "events"} {
+		output, _ := c.try(strings.Fields(command)...)
+		t.Logf("vcsched %s:\n%s", command, output)
+	}
+	for name := range c.controllers {
+		log, _ := os.ReadFile(filepath.Join(c.dir, name+".log"))
+		t.Logf("%s:\n%s", name, log[max(0, len(log)-4000):])
+	}
+	for h, agent := range c.agents {
+		t.Logf("%s:\n%s", h.Name, agent.Log())
+	}
+}

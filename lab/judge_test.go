@@ -1,0 +1,163 @@
+//go:build xen
+
+package lab_test
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/vcsched/vcsched/lab"
+)
+
+// The tests judge by xl and by the guests' consoles, never by what vcsched says of itself.
+
+const patience = 5 * time.Minute
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func expect(holds bool, format string, args ...any) error {
+	if holds {
+		return nil
+	}
+	return fmt.Errorf(format, args...)
+}
+
+func eventually(t *testing.T, what string, check func() error) {
+	t.Helper()
+	for deadline := time.Now().Add(patience); ; time.Sleep(time.Second) {
+		err := check()
+		if err == nil {
+			return
+		}
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting for %s: %v", what, err)
+		}
+	}
+}
+
+func boot(t *testing.T, options lab.Options) *lab.Lab {
+	options.Schedulers, options.Logf = []string{"credit", "credit2"}, t.Logf
+	l, err := lab.Boot(t.Context(), options)
+	must(t, err)
+	t.Cleanup(l.Close)
+	return l
+}
+
+func eachHost(t *testing.T, l *lab.Lab, do func(*lab.Host) error) {
+	t.Helper()
+	var hosts errgroup.Group
+	for _, h := range l.Hosts {
+		hosts.Go(func() error { return do(h) })
+	}
+	must(t, hosts.Wait())
+}
+
+func on(t *testing.T, h *lab.Host, script string) string {
+	t.Helper()
+	output, err := h.Run(t.Context(), script)
+	must(t, err)
+	return output
+}
+
+// column maps each guest's name to a column of an xl table.
+func column(t *testing.T, h *lab.Host, command string, width, index int) map[string]string {
+	t.Helper()
+	cells := map[string]string{}
+	for line := range strings.Lines(on(t, h, command)) {
+		if fields := strings.Fields(line); len(fields) == width && fields[0] != "Name" && fields[0] != "Domain-0" {
+			cells[fields[0]] = fields[index]
+		}
+	}
+	return cells
+}
+
+// guests gives each guest's state, like r----- or --p---.
+func guests(t *testing.T, h *lab.Host) map[string]string { return column(t, h, "xl list", 6, 4) }
+
+func runs(state string) bool { return strings.HasSuffix(state, "----") }
+
+func caps(t *testing.T, h *lab.Host) map[string]int {
+	percents := map[string]int{}
+	for name, cell := range column(t, h, "xl sched-"+h.Scheduler+" | grep -v ^Cpupool", 4, 3) {
+		percents[name], _ = strconv.Atoi(cell)
+	}
+	return percents
+}
+
+// latest is the guest's highest tick on any host.
+func latest(l *lab.Lab, guest string) (last lab.Tick) {
+	for _, h := range l.Hosts {
+		for _, tick := range h.Ticks(guest) {
+			if tick.Count > last.Count {
+				last = tick
+			}
+		}
+	}
+	return last
+}
+
+// rates measures the cores that each guest gets, over its next ten ticks.
+func rates(t *testing.T, l *lab.Lab, names ...string) map[string]float64 {
+	t.Helper()
+	first, cores := map[string]lab.Tick{}, map[string]float64{}
+	for _, name := range names {
+		first[name] = latest(l, name)
+	}
+	eventually(t, "the guests to count on", func() error {
+		for _, name := range names {
+			last := latest(l, name)
+			ticks := last.Count - first[name].Count
+			if ticks < 10 {
+				return fmt.Errorf("%s is at %+v", name, last)
+			}
+			cores[name] = math.Round(100*(last.Work-first[name].Work).Seconds()/float64(ticks)) / 100
+		}
+		return nil
+	})
+	return cores
+}
+
+// expectOneLife checks that a guest still counts, and that no number was printed
+// twice on any host, as one would be by a second copy or after a restart.
+func expectOneLife(t *testing.T, l *lab.Lab, guest string) {
+	t.Helper()
+	before := latest(l, guest).Count
+	eventually(t, guest+" to count on", func() error { return expect(latest(l, guest).Count > before+1, "it is at %d", before) })
+	printed := map[int]string{}
+	for _, h := range l.Hosts {
+		for _, tick := range h.Ticks(guest) {
+			if other, twice := printed[tick.Count]; twice {
+				t.Fatalf("%s printed %d on %s, and again on %s", guest, tick.Count, other, h.Name)
+			}
+			printed[tick.Count] = h.Name
+		}
+	}
+}
+
+// onlyCopy returns the host of a guest that runs under its own name, and has no other copy in any state.
+func onlyCopy(t *testing.T, l *lab.Lab, guest string) (*lab.Host, error) {
+	var copies []string
+	var home *lab.Host
+	for _, h := range l.Hosts {
+		for name, state := range guests(t, h) {
+			if name == guest || strings.HasPrefix(name, guest+"--") {
+				copies = append(copies, fmt.Sprintf("%s is %s on %s", name, state, h.Name))
+			}
+			if name == guest && runs(state) {
+				home = h
+			}
+		}
+	}
+	return home, expect(home != nil && len(copies) == 1, "the copies of %s: %q", guest, copies)
+}

@@ -1,0 +1,114 @@
+//go:build xen
+
+package lab_test
+
+import (
+	"math"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/vcsched/vcsched/lab"
+)
+
+// The fence command asks the test to pull the plug, and waits for its word.
+const fenceScript = `: >"$0.$1.asked"; until [ -e "$0.$1.off" ]; do sleep 1; done`
+
+func TestOperations(t *testing.T) {
+	l := boot(t, lab.Options{})
+	fence := filepath.Join(l.Share, "fence")
+	must(t, os.WriteFile(fence, []byte("#!/bin/sh\n"+fenceScript+"\n"), 0o755))
+	c := startCluster(t, l, "", "--fence-command", fence, "--fence-timeout", "10m")
+	c.run(t, "set", "mode=caps", "smoothing=10s")
+	for _, step := range []struct {
+		name string
+		test func(*testing.T, *cluster)
+	}{{"Job", testJob}, {"Drain", testDrain}, {"Fence", testFence}} {
+		if !t.Run(step.name, func(t *testing.T) { step.test(t, c) }) {
+			return
+		}
+	}
+}
+
+func configFile(t *testing.T, guest lab.Guest) string {
+	path := filepath.Join(t.TempDir(), "guest.cfg")
+	must(t, os.WriteFile(path, []byte(guest.Config()), 0o644))
+	return path
+}
+
+func testJob(t *testing.T, c *cluster) {
+	c.retry(t, "job", "submit", "mpi", "--tasks", "2", "--no-queue", "--wait", "--config", configFile(t, lab.Guest{Name: "task"}))
+	first, err := onlyCopy(t, c.Lab, "mpi-0")
+	must(t, err)
+	second, err := onlyCopy(t, c.Lab, "mpi-1")
+	must(t, err)
+	if first == second {
+		t.Fatalf("both tasks are on %s", first.Name)
+	}
+	t.Logf("alone, the tasks get %v", rates(t, c.Lab, "mpi-0", "mpi-1"))
+
+	// The rival halves one task's yield. The other has its host to itself, and must keep in step.
+	must(t, first.StartGuests(t.Context(), lab.Guest{Name: "rival"}))
+	eventually(t, "the tasks to run level", func() error {
+		got := rates(t, c.Lab, "mpi-0", "mpi-1", "rival")
+		t.Logf("beside a rival: %v", got)
+		return expect(math.Abs(got["mpi-0"]-got["mpi-1"]) <= 0.08 && min(got["mpi-0"], got["rival"]) > 0.35, "they get %v", got)
+	})
+	if limit := caps(t, second)["mpi-1"]; limit < 35 || limit > 65 {
+		t.Errorf("the task that is alone has a cap of %d", limit)
+	}
+
+	c.run(t, "job", "stop", "mpi", "--wait")
+	if here, there := guests(t, first), guests(t, second); len(here) != 1 || len(there) != 0 {
+		t.Errorf("after the job, the hosts hold %v and %v", here, there)
+	}
+	must(t, first.DestroyGuests(t.Context()))
+}
+
+func testDrain(t *testing.T, c *cluster) {
+	drained, other := c.Hosts[0], c.Hosts[1]
+	must(t, drained.StartGuests(t.Context(), lab.Guest{Name: "web", Work: lab.Steady(0.1), VCPUs: 2}))
+	c.retry(t, "explain", "web")
+	c.run(t, "set", "mode=full")
+	t.Log(c.run(t, "host", "drain", drained.Name))
+	if home, err := onlyCopy(t, c.Lab, "web"); home != other || len(guests(t, drained)) != 0 {
+		t.Fatalf("the drained host holds %v: %v", guests(t, drained), err)
+	}
+	expectOneLife(t, c.Lab, "web")
+	c.run(t, "set", "mode=caps")
+	c.run(t, "host", "uncordon", drained.Name)
+	must(t, other.DestroyGuests(t.Context()))
+}
+
+func testFence(t *testing.T, c *cluster) {
+	survivor, victim := c.Hosts[0], c.Hosts[1]
+	db := lab.Guest{Name: "db", Work: lab.Steady(0.1)}
+	must(t, victim.StartGuests(t.Context(), db))
+	c.retry(t, "vm", "set", "db", "--restart", "--config", configFile(t, db))
+	c.run(t, "set", "mode=full", "fence_after=30s")
+	on(t, victim, "sync")
+
+	victim.Kill()
+	fence := filepath.Join(c.Share, "fence."+victim.Name)
+	eventually(t, "the fence command", func() error { _, err := os.Stat(fence + ".asked"); return err })
+	c.awaitRounds(t, 3)
+	if early := guests(t, survivor); len(early) != 0 {
+		t.Fatalf("silence alone restarted %v", early)
+	}
+	must(t, os.WriteFile(fence+".off", nil, 0o644))
+	eventually(t, "db to restart", func() error { return expect(len(survivor.Ticks("db")) > 0, "its console is empty") })
+
+	must(t, victim.Boot(t.Context()))
+	c.startAgent(t, victim)
+	c.retry(t, "host", "uncordon", victim.Name)
+	c.awaitHosts(t)
+	c.awaitRounds(t, 5)
+	if home, err := onlyCopy(t, c.Lab, "db"); home != survivor || err != nil {
+		t.Fatalf("db is not on %s alone: %v", survivor.Name, err)
+	}
+	for _, h := range c.Hosts {
+		for i, tick := range h.Ticks("db") {
+			must(t, expect(tick.Count == i+1, "db booted more than once on %s: %v", h.Name, h.Ticks("db")))
+		}
+	}
+}
