@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [xen, faults, ui, tools]
+  build-tags: [xen, faults, ui, tools, glpk]
   allow-serial-runners: true
 linters:
   default: standard

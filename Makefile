@@ -1,7 +1,7 @@
 export CGO_ENABLED := 0
 
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
-TAGS := xen,faults,ui,tools
+TAGS := xen,faults,ui,tools,glpk
 
 .PHONY: build test lint proto
 

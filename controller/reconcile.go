@@ -14,7 +14,7 @@ func (l *leader) reconcileLoop(ctx context.Context) {
 	for l.reconcileNow.wait(ctx, tick) {
 		began, revision := time.Now(), l.Log.State().Revision
 		var waiting []string
-		err := l.Update(ctx, func(e *lifecycle.Editor) (err error) {
+		err := l.Update(ctx, func(e *lifecycle.Editor) error {
 			e.FollowHosts()
 			e.Refresh()
 			migration.Advance(e.Edit(), e.Picture)
@@ -24,8 +24,8 @@ func (l *leader) reconcileLoop(ctx context.Context) {
 			e.AdvanceOrders()
 			e.AdvanceJobs()
 			e.Refresh()
-			waiting, err = e.RestartLost(ctx)
-			return err
+			waiting = e.RestartLost(ctx)
+			return nil
 		})
 		if l.succeeded(ctx, "follow the cluster", err) {
 			l.alert("restart", waiting...)

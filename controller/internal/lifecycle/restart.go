@@ -14,16 +14,15 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/internal/xlcfg"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
-	"github.com/vcsched/vcsched/sched"
 )
 
 // RestartLost starts the VMs of fenced hosts, highest priority first, and says why any must wait.
 // It waits for every other host to report, since a VM could have been moved there by hand.
-func (e *Editor) RestartLost(ctx context.Context) (waiting []string, err error) {
+func (e *Editor) RestartLost(ctx context.Context) (waiting []string) {
 	lost := e.records(func(record *pb.VMRecord) bool { return record.Stage == pb.Stage_STAGE_LOST })
 	if unheard := e.Unheard(); len(lost) > 0 && len(unheard) > 0 {
 		return []string{fmt.Sprintf("%d VMs wait to be restarted until these hosts report or are confirmed down: %s",
-			len(lost), strings.Join(unheard, ", "))}, nil
+			len(lost), strings.Join(unheard, ", "))}
 	}
 	slices.SortStableFunc(lost, func(a, b *pb.VMRecord) int { return -compareRank(a, b) })
 	ordered := e.ordered()
@@ -45,11 +44,9 @@ func (e *Editor) RestartLost(ctx context.Context) (waiting []string, err error) 
 			newcomer.Avoid = record.Avoid
 		}
 		placement, err := planning.Place(ctx, e.Picture, []planning.Newcomer{newcomer}, nil)
-		if noRoom, ok := errors.AsType[*sched.NoPlacementError](err); ok {
-			waiting = append(waiting, fmt.Sprintf("%s waits to be restarted: %s", vm.Name, noRoom.Reason))
+		if err != nil {
+			waiting = append(waiting, fmt.Sprintf("%s waits to be restarted: %v", vm.Name, err))
 			continue
-		} else if err != nil {
-			return nil, err
 		}
 		if e.Host(record.Host).Down() {
 			host := e.EditHost(record.Host)
@@ -59,7 +56,7 @@ func (e *Editor) RestartLost(ctx context.Context) (waiting []string, err error) 
 		e.create(record.Uuid, placement.Hosts[0])
 		e.Refresh()
 	}
-	return waiting, nil
+	return waiting
 }
 
 // mayReturn reports whether a fenced host is back, and shows the VM.

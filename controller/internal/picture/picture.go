@@ -47,8 +47,12 @@ type Host struct {
 
 // New pictures the cluster as the leader of a term, or a follower in it, sees it.
 func New(state *pb.State, reports map[string]Sighting, now time.Duration, term uint64) *Picture {
+	return draw(state, settings.Effective(state.Settings), reports, now, term)
+}
+
+func draw(state *pb.State, effective *pb.Settings, reports map[string]Sighting, now time.Duration, term uint64) *Picture {
 	p := &Picture{
-		State: state, Settings: settings.Effective(state.Settings), Now: now,
+		State: state, Settings: effective, Now: now,
 		term: term, reports: reports, hosts: make(map[string]*Host, len(state.Hosts)),
 	}
 	for name, record := range state.Hosts {
@@ -74,8 +78,8 @@ func New(state *pb.State, reports map[string]Sighting, now time.Duration, term u
 	return p
 }
 
-// Again pictures the same reports with the State as it has been edited since.
-func (p *Picture) Again() *Picture { return New(p.State, p.reports, p.Now, p.term) }
+// Again pictures the same reports and settings, with the State as it has been edited since.
+func (p *Picture) Again() *Picture { return draw(p.State, p.Settings, p.reports, p.Now, p.term) }
 
 // LastFence returns the revision at which a host was last fenced.
 func LastFence(state *pb.State) uint64 {

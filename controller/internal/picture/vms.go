@@ -59,6 +59,9 @@ func (p *Picture) findGuests() *guests {
 	reported := len(g.all)
 	for uuid, record := range p.State.Vms {
 		host := p.hosts[record.Host]
+		if record.Stage == pb.Stage_STAGE_LOST {
+			host = nil
+		}
 		if g.byUUID[uuid] == nil && (record.Stage != pb.Stage_STAGE_UNSPECIFIED || host != nil && host.Report == nil) {
 			add(&VM{UUID: uuid, Name: record.Name, Host: host, Record: record})
 		}

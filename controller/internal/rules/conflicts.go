@@ -57,7 +57,7 @@ func units(p *picture.Picture) (map[string]*unit, error) {
 			groups[c.Together] = u
 		}
 		unitOf[uuid], u.vms, u.hosts = u, append(u.vms, uuid), intersect(u.hosts, c.Allowed)
-		if host := Destination(p.VM(uuid)); host != "" && p.State.Vms[uuid].GetPinned() {
+		if host := pinnedTo(p.VM(uuid)); host != "" {
 			u.hosts = intersect(u.hosts, []string{host})
 		}
 		if u.hosts != nil && len(u.hosts) == 0 {
@@ -66,6 +66,17 @@ func units(p *picture.Picture) (map[string]*unit, error) {
 		}
 	}
 	return unitOf, nil
+}
+
+// pinnedTo returns the host of a pinned VM. A pin calls off a move that has not started.
+func pinnedTo(vm *picture.VM) string {
+	switch {
+	case vm == nil || !vm.Record.GetPinned():
+		return ""
+	case vm.Migration.GetPhase() == pb.Phase_PHASE_QUEUED:
+		return vm.HostName()
+	}
+	return Destination(vm)
 }
 
 // seat gives a unit a host of its own, moving others aside if they have another.

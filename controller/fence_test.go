@@ -1,0 +1,88 @@
+package controller_test
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// protected has "a" set to restart and "b" not, both on h1.
+func protected(w *world) (h1 *host) {
+	h1 = w.addHost("h1", 2, "a", "b")
+	w.addHost("h2", 2)
+	w.addHost("h3", 1)
+	time.Sleep(5 * time.Second)
+	w.refuses("takes its xl.cfg")(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "a", Restart: new(true)}))
+	w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "a", Restart: new(true), Config: new("type='pvh'\nkernel='/k'\nmemory=1024")}))
+	return h1
+}
+
+func (w *world) elsewhere() []string { return slices.Concat(w.on("h2"), w.on("h3")) }
+
+func TestAFencedHostsVMRestartsOnce(t *testing.T) {
+	inWorld(t, "fence_after=1m", func(w *world) {
+		h1 := protected(w)
+		w.do(func() { h1.silent = true })
+		time.Sleep(55 * time.Second)
+		w.expect("before the fence", w.elsewhere(), []string{})
+		time.Sleep(5 * time.Minute)
+		w.expect("fenced", w.fenced, []string{"h1"})
+		w.expect("after it", w.elsewhere(), []string{"a"})
+
+		// The host boots, and starts its old guests by itself.
+		w.do(func() { h1.silent, h1.vms = false, []*pb.VMReport{guest("a"), guest("b")} })
+		time.Sleep(10 * time.Second)
+		w.expect("h1", w.on("h1"), []string{"b"})
+		w.expect("the others", w.elsewhere(), []string{"a"})
+		w.expect("state", w.log.State().Hosts["h1"].State, pb.HostState_HOST_STATE_UP)
+	})
+}
+
+func TestSilenceAloneRestartsNothing(t *testing.T) {
+	inWorld(t, "fence_after=24h", func(w *world) {
+		h1 := protected(w)
+		down := &pb.ConfirmDownRequest{Host: "h1"}
+		w.refuses("h1 reported")(w.ConfirmDown(w.ctx, down))
+		w.do(func() { h1.silent, w.hosts["h3"].silent = true, true })
+		time.Sleep(10 * time.Minute)
+		w.expect("in silence", w.elsewhere(), []string{})
+		w.must(w.ConfirmDown(w.ctx, down))
+		time.Sleep(time.Minute)
+		w.expect("while h3 might have it", w.elsewhere(), []string{})
+		w.expectWords(w.overview().Alerts, "confirmed down: h3")
+		w.do(func() { w.hosts["h3"].silent = false })
+		time.Sleep(10 * time.Second)
+		w.expect("once all are heard", w.elsewhere(), []string{"a"})
+	})
+}
+
+func TestAVMThatWasMovedOrStoppedByHandIsNotRestarted(t *testing.T) {
+	for _, moved := range []bool{true, false} {
+		inWorld(t, "fence_after=20s", func(w *world) {
+			h1 := protected(w)
+			want := []string{}
+			if !moved {
+				w.do(func() { h1.vms = h1.vms[1:] })
+				time.Sleep(2 * time.Second)
+			}
+			w.do(func() {
+				if h1.silent = true; moved {
+					w.hosts["h3"].vms, want = []*pb.VMReport{guest("a")}, []string{"a"}
+				}
+			})
+			time.Sleep(5 * time.Minute)
+			w.expect("copies", w.elsewhere(), want)
+		})
+	}
+}
+
+func TestMostHostsSilentIsNoReasonToFence(t *testing.T) {
+	inWorld(t, "fence_after=20s", func(w *world) {
+		h1 := protected(w)
+		w.do(func() { h1.silent, w.hosts["h2"].silent = true, true })
+		time.Sleep(5 * time.Minute)
+		w.expect("fenced", w.fenced, []string{})
+	})
+}

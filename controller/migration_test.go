@@ -1,0 +1,106 @@
+package controller_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// copying starts a move of "a" that the test has to finish.
+func copying(w *world) (id uint64, h1, h2 *host) {
+	h1, h2 = lopsided(w)
+	w.do(func() { h1.holdsMoves = true })
+	time.Sleep(5 * time.Second)
+	response, err := w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "a", Target: "h2"})
+	w.must(nil, err)
+	time.Sleep(5 * time.Second)
+	w.expect("phase", w.phase(response.Migration.Id), pb.Phase_PHASE_COPYING)
+	return response.Migration.Id, h1, h2
+}
+
+func (w *world) phase(id uint64) pb.Phase { return w.log.State().Migrations[fmt.Sprint(id)].Phase }
+
+func (h *host) closes(id uint64, held pb.Copy, mayHaveRun bool) {
+	h.w.do(func() {
+		h.statuses[id] = &pb.MigrationStatus{Id: id, Closed: true, Copy: held, MayHaveRun: mayHaveRun, Bytes: gib, Error: "link lost"}
+	})
+	time.Sleep(3 * time.Second)
+}
+
+func TestABrokenMigrationIsSettledByBothEnds(t *testing.T) {
+	const none, live, suspended = pb.Copy_COPY_NONE, pb.Copy_COPY_LIVE, pb.Copy_COPY_SUSPENDED
+	for _, c := range []struct {
+		source, target pb.Copy
+		mayHaveRun     bool
+		want           pb.Phase
+	}{
+		{live, none, false, pb.Phase_PHASE_FAILED},
+		{none, none, false, pb.Phase_PHASE_FAILED},
+		{none, live, true, pb.Phase_PHASE_DONE},
+		{suspended, live, true, pb.Phase_PHASE_FINISHING},
+		{suspended, none, false, pb.Phase_PHASE_ROLLING_BACK},
+		{suspended, none, true, pb.Phase_PHASE_UNKNOWN},
+		{suspended, pb.Copy_COPY_UNSPECIFIED, false, pb.Phase_PHASE_UNKNOWN},
+		{live, live, true, pb.Phase_PHASE_UNKNOWN},
+	} {
+		inWorld(t, "", func(w *world) {
+			id, h1, h2 := copying(w)
+			h1.closes(id, c.source, false)
+			time.Sleep(time.Minute)
+			w.expect("with one end's word", w.phase(id), pb.Phase_PHASE_UNKNOWN)
+			w.expectWords(w.overview().Alerts, "the target has not told")
+			h2.closes(id, c.target, c.mayHaveRun)
+			w.expect(fmt.Sprint(c), w.phase(id), c.want)
+		})
+	}
+}
+
+func TestOnlyAnOperatorResumesACopyWhoseTwinMayHaveRun(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		id, h1, h2 := copying(w)
+		w.do(func() { h2.silent = true })
+		h1.closes(id, pb.Copy_COPY_SUSPENDED, false)
+		time.Sleep(time.Minute)
+		resume := &pb.ResolveMigrationRequest{Id: id, ResumeSource: true}
+		w.refuses("h2 may still hold a copy")(w.ResolveMigration(w.ctx, resume))
+		w.must(w.ConfirmDown(w.ctx, &pb.ConfirmDownRequest{Host: "h2"}))
+		time.Sleep(time.Minute)
+		w.expectWords(w.overview().Alerts, "migration resolve")
+		w.must(w.ResolveMigration(w.ctx, resume))
+		w.expect("phase", w.phase(id), pb.Phase_PHASE_ROLLING_BACK)
+	})
+}
+
+func TestAFailedMoveIsChargedAndBackedOff(t *testing.T) {
+	inWorld(t, "budget=10GiB", func(w *world) {
+		id, h1, h2 := copying(w)
+		h1.closes(id, pb.Copy_COPY_LIVE, false)
+		h2.closes(id, pb.Copy_COPY_NONE, false)
+		w.expect("budget left", w.overview().BudgetLeft, 9*gib)
+		w.expectWords(w.explain("a"), "its last move failed, and it rests")
+	})
+}
+
+func TestTheTargetsMemoryIsReservedFromTheCommit(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		_, _, h2 := copying(w)
+		w.do(func() { h2.memory = 3 * gib })
+		time.Sleep(2 * time.Second)
+		w.refuses("h2 is 1")(w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "b", Target: "h2"}))
+	})
+}
+
+func TestMovesWaitForAFreeHostAndEndAtTheDeadline(t *testing.T) {
+	inWorld(t, "migration_deadline=1m", func(w *world) {
+		first, _, _ := copying(w)
+		second, err := w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "b", Target: "h2"})
+		w.must(nil, err)
+		time.Sleep(50 * time.Second)
+		w.expect("second", w.phase(second.Migration.Id), pb.Phase_PHASE_QUEUED)
+		time.Sleep(30 * time.Second)
+		w.expect("first", w.phase(first), pb.Phase_PHASE_UNKNOWN)
+		w.expect("second", w.phase(second.Migration.Id), pb.Phase_PHASE_COPYING)
+	})
+}

@@ -1,0 +1,232 @@
+package controller_test
+
+import (
+	"math"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/uuid"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/vcsched/vcsched/internal/problemfile"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// lopsided has four guests on one host of two cores, beside an empty one.
+func lopsided(w *world) (h1, h2 *host) {
+	return w.addHost("h1", 2, "a", "b", "c", "d"), w.addHost("h2", 2)
+}
+
+func TestWhatMoves(t *testing.T) {
+	for settings, want := range map[string]struct {
+		moved  int
+		reason string
+	}{
+		"mode=full":             {2, ""},
+		"mode=observe":          {0, "only advice"},
+		"mode=caps":             {0, "only advice"},
+		"mode=full budget=0":    {0, "larger than the budget"},
+		"mode=full budget=1GiB": {0, "larger than the budget"},
+		"mode=full budget=3GiB": {1, "budget"},
+	} {
+		inWorld(t, settings, func(w *world) {
+			lopsided(w)
+			time.Sleep(time.Minute)
+			w.expect(settings, len(w.on("h2")), want.moved)
+			w.expectWords(w.explain(""), want.reason)
+		})
+	}
+}
+
+func TestTheBudgetReturnsAfterItsWindow(t *testing.T) {
+	inWorld(t, "mode=full budget=3GiB budget_window=5m", func(w *world) {
+		lopsided(w)
+		time.Sleep(4 * time.Minute)
+		w.expect("moved within the window", len(w.on("h2")), 1)
+		w.expect("budget left", w.overview().BudgetLeft, gib)
+		time.Sleep(2 * time.Minute)
+		w.expect("moved after it", len(w.on("h2")), 2)
+	})
+}
+
+func TestAQuietClusterWritesNothing(t *testing.T) {
+	inWorld(t, "mode=full", func(w *world) {
+		lopsided(w)
+		time.Sleep(10 * time.Second)
+		w.submit("runs", 2, 2)
+		w.submit("waits", 2, 12)
+		time.Sleep(3 * time.Minute)
+		revision := w.log.State().Revision
+		time.Sleep(10 * time.Minute)
+		w.expect("revision", w.log.State().Revision, revision)
+	})
+}
+
+func TestASilentHostIsNeitherEmptyNorRobbed(t *testing.T) {
+	for _, silent := range []string{"h1", "h2"} {
+		inWorld(t, "", func(w *world) {
+			lopsided(w)
+			time.Sleep(5 * time.Second)
+			w.do(func() { w.hosts[silent].silent = true })
+			time.Sleep(20 * time.Second)
+			w.set("mode=full")
+			time.Sleep(5 * time.Minute)
+			w.expect("migrations", len(w.log.State().Migrations), 0)
+			w.expect("fenced", w.fenced, []string{})
+			w.expectWords(w.overview().Alerts, silent+" is not reporting")
+		})
+	}
+}
+
+func TestUnsafeMovesAreRefusedWithTheirReason(t *testing.T) {
+	for reason, spoil := range map[string]func(vm *pb.VMFacts, source, target *pb.HostFacts){
+		"nomigrate":              func(vm *pb.VMFacts, _, _ *pb.HostFacts) { vm.NoMigrate = true },
+		"PCI device":             func(vm *pb.VMFacts, _, _ *pb.HostFacts) { vm.PciPassthrough = true },
+		"vNUMA":                  func(vm *pb.VMFacts, _, _ *pb.HostFacts) { vm.Vnuma = true },
+		"cannot migrate PV":      func(vm *pb.VMFacts, _, _ *pb.HostFacts) { vm.Type = "pv" },
+		"not known to be shared": func(vm *pb.VMFacts, _, _ *pb.HostFacts) { vm.Disks = []*pb.Disk{{Target: "/srv/vm2/a.img"}} },
+		"/srv/vm/../local/a.img": func(vm *pb.VMFacts, _, _ *pb.HostFacts) { vm.Disks = []*pb.Disk{{Target: "/srv/vm/../local/a.img"}} },
+		`no bridge "dmz"`:        func(vm *pb.VMFacts, _, _ *pb.HostFacts) { vm.Bridges = []string{"dmz"} },
+		"CPU from AMD":           func(_ *pb.VMFacts, _, target *pb.HostFacts) { target.CpuVendor = "AMD" },
+		"lacks CPU features":     func(_ *pb.VMFacts, _, target *pb.HostFacts) { target.CpuFeatures = []uint32{5} },
+		"4.9.2, which is older":  func(_ *pb.VMFacts, _, target *pb.HostFacts) { target.XenVersion = "4.9.2" },
+		`has not mounted "nas:/v"`: func(vm *pb.VMFacts, source, _ *pb.HostFacts) {
+			vm.Disks, source.Shares = []*pb.Disk{{Target: "/v/a.img", Share: "nas:/v"}}, []string{"nas:/v"}
+		},
+	} {
+		inWorld(t, "mode=full shared_disks=/srv/vm", func(w *world) {
+			h1, h2 := lopsided(w)
+			w.do(func() {
+				for _, vm := range h1.vms {
+					spoil(vm.Facts, h1.facts, h2.facts)
+				}
+			})
+			time.Sleep(10 * time.Second)
+			w.refuses(reason)(w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "a", Target: "h2"}))
+			w.expectWords(w.explain("a"), reason)
+			w.expect(reason, len(w.log.State().Migrations), 0)
+		})
+	}
+}
+
+func TestAdviceIsAppliedOnlyWhileItHolds(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h1, _ := lopsided(w)
+		need := func(cores float64) {
+			w.do(func() {
+				for _, vm := range h1.vms {
+					vm.Need, vm.SmoothedNeed = cores, cores
+				}
+			})
+			time.Sleep(5 * time.Second)
+		}
+		need(1)
+		advice := &pb.ApplyAdviceRequest{AdviceId: w.overview().LastRound.AdviceId}
+		need(0.1)
+		w.refuses("stale: needs have changed")(w.ApplyAdvice(w.ctx, advice))
+		need(1)
+		w.must(w.ApplyAdvice(w.ctx, advice))
+		w.refuses("stale")(w.ApplyAdvice(w.ctx, advice))
+		time.Sleep(10 * time.Second)
+		w.expect("moved", len(w.on("h2")), 2)
+	})
+}
+
+func TestAPauseEndsByItself(t *testing.T) {
+	inWorld(t, "mode=full", func(w *world) {
+		time.Sleep(3 * time.Second)
+		w.must(w.Pause(w.ctx, &pb.PauseRequest{Duration: durationpb.New(time.Minute)}))
+		lopsided(w)
+		time.Sleep(55 * time.Second)
+		w.expect("moved in the pause", len(w.on("h2")), 0)
+		time.Sleep(15 * time.Second)
+		w.expect("moved after it", len(w.on("h2")), 2)
+	})
+}
+
+func TestADrainKeepsToTheBudgetUnlessTold(t *testing.T) {
+	inWorld(t, "budget=3GiB", func(w *world) {
+		lopsided(w)
+		time.Sleep(5 * time.Second)
+		w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "d", Pinned: new(true)}))
+		drain := &pb.SetHostStateRequest{Host: "h1", State: pb.HostState_HOST_STATE_DRAINING}
+		w.must(w.SetHostState(w.ctx, drain))
+		time.Sleep(20 * time.Second)
+		stuck := w.controller.View().Hosts()[0].Drain.Stuck
+		w.expect("stuck", len(stuck), 3)
+		w.expectWords(stuck, "budget")
+		drain.IgnoreBudget = true
+		w.must(w.SetHostState(w.ctx, drain))
+		time.Sleep(20 * time.Second)
+		w.expect("left", w.on("h1"), []string{"d"})
+		w.expectWords(w.controller.View().Hosts()[0].Drain.Stuck, "it is pinned")
+	})
+}
+
+func TestRedundancyReallyPacks(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		// The others have 3 GiB free each: enough in all for three guests of 2 GiB, but not one by one.
+		w.addHost("h1", 4, "a", "b", "c")
+		h2, h3 := w.addHost("h2", 4), w.addHost("h3", 4)
+		w.do(func() { h2.memory, h3.memory = 3*gib, 3*gib })
+		time.Sleep(5 * time.Second)
+		w.expect("uncovered", w.overview().Redundancy.UncoveredHosts, []string{"h1"})
+		w.do(func() { h2.memory, h3.memory = 4*gib, 2*gib })
+		time.Sleep(5 * time.Second)
+		w.expect("holds", w.overview().Redundancy.Holds, true)
+	})
+}
+
+func TestRulesAreObeyedAndConflictsRefused(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		w.addHost("h1", 8, "a", "b", "c")
+		w.addHost("h2", 8, "d")
+		time.Sleep(5 * time.Second)
+		rule := func(name string, kind pb.RuleKind, vms string, hosts ...string) (any, error) {
+			return w.AddRule(w.ctx, &pb.AddRuleRequest{Rule: &pb.Rule{Name: name, Kind: kind, Vms: strings.Fields(vms), Hosts: hosts}})
+		}
+		w.must(rule("ab", pb.RuleKind_RULE_KIND_APART, "a b"))
+		w.must(rule("bc", pb.RuleKind_RULE_KIND_TOGETHER, "b c"))
+		w.must(rule("a1", pb.RuleKind_RULE_KIND_ALLOWED, "a", "h1"))
+		w.refuses("keeps them together")(rule("ac", pb.RuleKind_RULE_KIND_TOGETHER, "a c"))
+		w.refuses("no host is left for a")(rule("a2", pb.RuleKind_RULE_KIND_ALLOWED, "a", "h2"))
+		w.refuses("which the others need")(rule("c1", pb.RuleKind_RULE_KIND_ALLOWED, "c", "h1"))
+		w.refuses("which the others need")(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "c", Pinned: new(true)}))
+		w.set("mode=full")
+		time.Sleep(time.Minute)
+		w.expect("h2", w.on("h2"), []string{"b", "c", "d"})
+		w.refuses("rule a1")(w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "a", Target: "h2"}))
+	})
+}
+
+func TestSettingsFollowAVMThatIsCreatedAgain(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h1 := w.addHost("h1", 2, "a")
+		time.Sleep(5 * time.Second)
+		w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "a", Priority: new(3.0)}))
+		id := uuid.NewString()
+		w.do(func() { h1.vms[0].Uuid = id })
+		time.Sleep(time.Minute)
+		w.do(func() { w.expect("priority", h1.directive.Assignment.Vms[id].GetPriority(), 3) })
+	})
+}
+
+func TestOneBrokenReportStopsNoRound(t *testing.T) {
+	inWorld(t, "mode=full", func(w *world) {
+		lopsided(w)
+		h3 := w.addHost("h3", math.NaN(), "a2", "", "x")
+		w.do(func() {
+			h3.vms[0].Name, h3.vms[1].SmoothedNeed, h3.vms[2].Footprint, h3.vms[2].Memory = "a", math.Inf(1), -1, -1
+			for _, vm := range h3.vms {
+				vm.Facts.NoMigrate = true
+			}
+		})
+		time.Sleep(time.Minute)
+		w.expect("moved", len(w.on("h2")), 2)
+		w.refuses("several VMs are named")(w.GetVM(w.ctx, &pb.GetVMRequest{Vm: "a"}))
+		snapshot, err := w.GetSnapshot(w.ctx, &pb.GetSnapshotRequest{})
+		w.must(nil, err)
+		w.must(problemfile.Read("snapshot", strings.NewReader(snapshot.Problem)))
+	})
+}
