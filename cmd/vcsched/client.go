@@ -44,14 +44,3 @@ func (f *clientFlags) cluster() (vcschedv1connect.ClusterServiceClient, error) {
 	}
 	return vcschedv1connect.NewClusterServiceClient(client, baseURL), nil
 }
-
-// withMembership makes a command's RunE of work that needs the membership service.
-func (f *clientFlags) withMembership(work func(*cobra.Command, vcschedv1connect.MembershipServiceClient, []string) error) func(*cobra.Command, []string) error {
-	return func(cmd *cobra.Command, args []string) error {
-		client, baseURL, err := f.connect()
-		if err != nil {
-			return err
-		}
-		return work(cmd, vcschedv1connect.NewMembershipServiceClient(client, baseURL), args)
-	}
-}

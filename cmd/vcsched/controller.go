@@ -28,6 +28,7 @@ Each flag is also a key of the configuration file; see docs/cluster.md.`,
 	}
 	flags := config.AddFlags(cmd.Flags(), identity.Controller)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		keepFilesPrivate()
 		c, err := flags.Load()
 		if err != nil {
 			return err

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -28,6 +29,9 @@ func nodeConfig(cmd *cobra.Command, c *config.Config, role identity.Role, networ
 		Controllers: c.Controllers, Version: version(), Logger: c.Logger(cmd.ErrOrStderr()),
 	}, nil
 }
+
+// keepFilesPrivate covers Raft's snapshots, which hold the CA's key and whose mode Raft does not let us set.
+func keepFilesPrivate() { syscall.Umask(0o077) }
 
 type daemon interface {
 	Run(context.Context) error

@@ -59,6 +59,14 @@ func AddFlags(set *pflag.FlagSet, role identity.Role) *Flags {
 	return f
 }
 
+// Given returns the value of --config or --data-dir, if it was given.
+func (f *Flags) Given(flag string) (string, bool) {
+	if texts := f.given[strings.ReplaceAll(flag, "-", "_")]; texts != nil {
+		return texts[len(texts)-1], true
+	}
+	return f.path, flag == "config" && f.path != ""
+}
+
 func (f *Flags) settings(c *Config) []setting {
 	if f.section == "" {
 		return c.settings("")[:1]

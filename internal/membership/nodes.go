@@ -162,10 +162,23 @@ func (s *Service) TransferLeadership(ctx context.Context, request *pb.TransferLe
 	return &pb.TransferLeadershipResponse{Leader: leader.Name}, err
 }
 
+// Successor names a follower that answers the leader, if there is one. Raft's own choice may be one that has just stopped.
+func (s *Service) Successor() string {
+	for _, voter := range s.Log.Members() {
+		if s.controllerStatus(voter.Name) == "follower" {
+			return voter.Name
+		}
+	}
+	return ""
+}
+
 // transfer returns once the new leader is known, or has had time to be.
 func (s *Service) transfer(ctx context.Context, name string) error {
-	if len(s.Log.Members()) == 1 {
-		return failure(connect.CodeFailedPrecondition, "%q is the only controller: add another first", s.Self.Name)
+	if name == "" {
+		name = s.Successor()
+	}
+	if name == "" {
+		return failure(connect.CodeFailedPrecondition, "no controller but %q is there to lead: add another first", s.Self.Name)
 	}
 	if err := s.Log.Transfer(name); err != nil {
 		return rpcError(err)

@@ -212,8 +212,8 @@ func (c *Controller) renew(context.Context, vcschedv1connect.MembershipServiceCl
 
 // Leave hands over leadership, and tells the gossip pool that the node is about to stop.
 func (c *Controller) Leave() {
-	if c.log.IsLeader() && len(c.log.Members()) > 1 {
-		if err := c.log.Transfer(""); err != nil {
+	if successor := c.membership.Successor(); c.log.IsLeader() && successor != "" {
+		if err := c.log.Transfer(successor); err != nil {
 			c.logger.Warn("cannot hand over leadership", "error", err)
 		}
 	}

@@ -90,6 +90,10 @@ func ReadPEM(path string) ([]byte, error) { return textfile.ReadFile(path, maxFi
 
 // WriteSecret replaces a file in one step, readable by its owner alone.
 func WriteSecret(path string, content []byte) error {
+	// A rename would replace a device like /dev/null.
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return fmt.Errorf("%s is not a regular file", path)
+	}
 	dir := filepath.Dir(path)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err

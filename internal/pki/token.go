@@ -12,10 +12,10 @@ import (
 	"github.com/vcsched/vcsched/internal/identity"
 )
 
-const (
-	tokenPrefix = "vcs1-"
-	secretSize  = 18
-)
+// TokenPrefix starts every join token.
+const TokenPrefix = "vcs1-"
+
+const secretSize = 18
 
 var tokenEncoding = base32.NewEncoding("abcdefghijklmnopqrstuvwxyz234567").WithPadding(base32.NoPadding)
 
@@ -32,14 +32,14 @@ func NewJoinToken(authority *x509.Certificate) JoinToken {
 
 // Encode returns the token as people pass it on. It is a secret.
 func (t JoinToken) Encode() string {
-	return tokenPrefix + tokenEncoding.EncodeToString(append(t.pin[:], t.Secret...))
+	return TokenPrefix + tokenEncoding.EncodeToString(append(t.pin[:], t.Secret...))
 }
 
 // ParseJoinToken reads what Encode wrote. Its errors never quote the text.
 func ParseJoinToken(text string) (JoinToken, error) {
-	body, ok := strings.CutPrefix(strings.Join(strings.Fields(text), ""), tokenPrefix)
+	body, ok := strings.CutPrefix(strings.Join(strings.Fields(text), ""), TokenPrefix)
 	if !ok {
-		return JoinToken{}, errors.New("not a join token, which starts with " + tokenPrefix)
+		return JoinToken{}, errors.New("not a join token, which starts with " + TokenPrefix)
 	}
 	raw, err := tokenEncoding.DecodeString(body)
 	if err != nil || len(raw) != sha256.Size+secretSize {

@@ -49,7 +49,7 @@ func Connect(addr, path string) (*Connection, error) {
 	}
 	controllers := file.Controllers
 	if addr != "" {
-		if controllers, err = parseAddresses(addr); err != nil {
+		if controllers, err = ParseAddresses(addr); err != nil {
 			return nil, err
 		}
 	} else if len(controllers) == 0 {
@@ -64,7 +64,8 @@ func Connect(addr, path string) (*Connection, error) {
 	return &Connection{client, mtls.BaseURL, controllers, file.Credentials}, nil
 }
 
-func parseAddresses(list string) ([]string, error) {
+// ParseAddresses reads controllers' addresses, with commas between.
+func ParseAddresses(list string) ([]string, error) {
 	var addresses []string
 	for text := range strings.SplitSeq(list, ",") {
 		address, err := config.Address(strings.TrimSuffix(strings.TrimPrefix(strings.TrimSpace(text), "https://"), "/"), config.ControllerPort)

@@ -1,0 +1,86 @@
+package main
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/internal/membership"
+	"github.com/vcsched/vcsched/internal/pki"
+	"github.com/vcsched/vcsched/internal/terminal"
+	"github.com/vcsched/vcsched/internal/units"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+func init() {
+	register(newBackupCommand)
+	register(newRestoreCommand)
+}
+
+func newBackupCommand() *cobra.Command {
+	return membershipCommand(&cobra.Command{
+		Use: "backup FILE", Short: "Save the cluster's decisions and keys", Args: cobra.ExactArgs(1),
+		Long:    "Backup writes the replicated state to a file, or to standard output for -.\nIt holds the CA's key, so guard it like the root password of every host.",
+		Example: "  vcsched backup cluster.backup\n  vcsched backup - | gpg --symmetric > cluster.backup.gpg",
+	}, func(c *membershipCall) error {
+		path := c.args[0]
+		if path == "-" && terminal.Interactive(c.out) {
+			return usageErrorf("a backup is binary and secret: give a file, or redirect standard output")
+		}
+		response, err := c.members.Backup(c.ctx, &pb.BackupRequest{})
+		if err != nil {
+			return err
+		}
+		state, err := consensus.ReadBackup(bytes.NewReader(response.Backup))
+		if err != nil {
+			return err
+		}
+		if path == "-" {
+			_, err := c.out.Write(response.Backup)
+			return err
+		}
+		if err := pki.WriteSecret(path, response.Backup); err != nil {
+			return err
+		}
+		if c.json {
+			return printJSON(c.out, map[string]any{"file": path, "revision": state.Revision, "bytes": len(response.Backup)})
+		}
+		return c.confirm(nil, nil, "Saved revision %d in %s.", state.Revision, path)
+	}, nil)
+}
+
+func newRestoreCommand() *cobra.Command {
+	return membershipCommand(&cobra.Command{
+		Use: "restore FILE", Short: "Bring back a backup's decisions in the running cluster", Args: cobra.ExactArgs(1),
+		Long: `Restore brings back the settings, rules, jobs, templates and quotas, and what was
+decided about hosts and VMs. Members, revocations and migrations under way stay as
+they are. If every controller is lost, use 'vcsched init --restore'.`,
+		Example: "  vcsched restore cluster.backup",
+	}, func(c *membershipCall) error {
+		path, source := c.args[0], c.cmd.InOrStdin()
+		if path != "-" {
+			file, err := os.Open(path)
+			if err != nil {
+				return err
+			}
+			defer file.Close()
+			source = file
+		}
+		backup, err := io.ReadAll(io.LimitReader(source, membership.MaxBackup+1))
+		if err != nil {
+			return err
+		} else if len(backup) > membership.MaxBackup {
+			return fmt.Errorf("%s is larger than the limit of %s", path, units.FormatSize(membership.MaxBackup))
+		}
+		state, err := consensus.ReadBackup(bytes.NewReader(backup))
+		if err != nil {
+			return fmt.Errorf("%s: %w", path, err)
+		}
+		response, err := c.members.Restore(c.ctx, &pb.RestoreRequest{Backup: backup})
+		return c.confirm(response, err, "Restored the decisions of revision %d.", state.Revision)
+	}, nil)
+}

@@ -1,0 +1,83 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/vcsched/vcsched/internal/identity"
+	"github.com/vcsched/vcsched/internal/pki"
+	"github.com/vcsched/vcsched/internal/remote"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+func init() {
+	register(newLoginCommand)
+	register(newDashboardCommand)
+}
+
+func newLoginCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "login FILE",
+		Short:   "Remember credentials, and the cluster that they are for",
+		Long:    "Login copies a file from 'vcsched user add' to ~/.config/vcsched, where every command finds it.",
+		Example: "  vcsched login alice.pem\n  vcsched login alice.pem --addr 10.0.0.12",
+		Args:    cobra.ExactArgs(1),
+	}
+	addr := cmd.Flags().String("addr", "", "remember this controller's `ADDRESS`, in place of those in the file")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		file, err := pki.ReadFile(args[0])
+		if err != nil {
+			return err
+		}
+		if _, err := file.Verify(file.Certificate, time.Now()); err != nil {
+			return err
+		} else if !file.Role.IsPerson() {
+			return fmt.Errorf("these are the credentials of %s: make a person's with 'vcsched user add'", file.Peer)
+		}
+		if *addr != "" {
+			if file.Controllers, err = remote.ParseAddresses(*addr); err != nil {
+				return exitError{exitUsage, err}
+			}
+		}
+		return rememberCredentials(cmd.OutOrStdout(), file)
+	}
+	return cmd
+}
+
+func newDashboardCommand() *cobra.Command {
+	var lifetime time.Duration
+	cmd := membershipCommand(&cobra.Command{
+		Use: "dashboard", Short: "Print a link that logs a browser in to the dashboard", Args: cobra.NoArgs,
+		Long:    "Whoever has the link has your role until it expires. Its token also works as\n'Authorization: Bearer TOKEN' at any controller.",
+		Example: "  vcsched dashboard\n  vcsched dashboard --lifetime 1h -o json",
+	}, func(c *membershipCall) error {
+		if lifetime <= 0 || lifetime > pki.MaxSession {
+			return usageErrorf("--lifetime must be above 0 and at most %s", pki.MaxSession)
+		}
+		nodes, err := c.members.ListNodes(c.ctx, &pb.ListNodesRequest{})
+		if err != nil {
+			return err
+		}
+		link, token := c.connection.BaseURL+"/", ""
+		if credentials := c.connection.Credentials; credentials != nil {
+			if credentials.Role == identity.Controller {
+				return errors.New("a browser needs a person's credentials: run 'vcsched user add', and then 'vcsched login'")
+			}
+			token = credentials.SessionToken(time.Now().Add(lifetime))
+			for _, node := range nodes.Nodes {
+				if node.Status == "leader" {
+					link = "https://" + node.Address + "/#token=" + token
+				}
+			}
+		}
+		if c.json {
+			return printJSON(c.out, map[string]any{"url": link, "token": token})
+		}
+		return c.confirm(nil, nil, "%s", link)
+	}, nil)
+	cmd.Flags().DurationVar(&lifetime, "lifetime", 12*time.Hour, "how long the link and the session last")
+	return cmd
+}

@@ -1,0 +1,55 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/internal/config"
+	"github.com/vcsched/vcsched/internal/identity"
+	"github.com/vcsched/vcsched/internal/membership"
+)
+
+func newClusterRecoverCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "recover",
+		Short: "Go on from this controller alone, after quorum is lost for good",
+		Long: `Recover makes this controller the only one and revokes all the others, which can
+then join again as new. Stop every controller first, and run it on one only.
+Decisions that this controller never received are lost.`,
+		Example: "  vcsched cluster recover --others-are-stopped",
+		Args:    cobra.NoArgs,
+	}
+	flags := config.AddFlags(cmd.Flags(), "")
+	sure := cmd.Flags().Bool("others-are-stopped", false, "confirm that no other controller runs")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		if !*sure {
+			return usageErrorf("recover revokes every other controller: stop them all, and confirm that with --others-are-stopped")
+		}
+		keepFilesPrivate()
+		c, err := flags.Load()
+		if err != nil {
+			return err
+		}
+		survivor, err := membership.Load(c.Dir(identity.Controller))
+		if err != nil {
+			return err
+		}
+		storage, err := consensus.OpenStorage(c.RaftDir())
+		if err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, storage.Close()) }()
+		lost, err := membership.Recover(cmd.Context(), storage, survivor)
+		if err == nil {
+			fmt.Fprintf(cmd.OutOrStdout(), "This is now the only controller. Revoked: %s.\nStart it, and then add others with 'vcsched cluster token --controller'.\n",
+				cmp.Or(strings.Join(lost, ", "), "none"))
+		}
+		return err
+	}
+	return cmd
+}
