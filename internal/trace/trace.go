@@ -44,6 +44,17 @@ type Options struct {
 	DecimalMark string
 }
 
+// Check refuses a value that is not one of the choices.
+func (o Options) Check() error {
+	if o.DateOrder != "" && o.DateOrder != dayFirst && o.DateOrder != monthFirst {
+		return fmt.Errorf("the date order is %q; use %s or %s", o.DateOrder, dayFirst, monthFirst)
+	}
+	if o.DecimalMark != "" && o.DecimalMark != "." && o.DecimalMark != "," {
+		return fmt.Errorf(`the decimal mark is %q; use "." or ","`, o.DecimalMark)
+	}
+	return nil
+}
+
 // Trace holds either VMs or jobs. Times count from its start.
 type Trace struct {
 	Format Format
@@ -96,11 +107,8 @@ func Read(name string, r io.Reader, options Options) (*Trace, error) {
 
 // read goes through the input a second time if a late row shows how to read earlier ones.
 func read(name string, options Options, walk func(visitor) error) (*Trace, error) {
-	if options.DateOrder != "" && options.DateOrder != dayFirst && options.DateOrder != monthFirst {
-		return nil, fmt.Errorf("the date order is %q; use %s or %s", options.DateOrder, dayFirst, monthFirst)
-	}
-	if options.DecimalMark != "" && options.DecimalMark != "." && options.DecimalMark != "," {
-		return nil, fmt.Errorf(`the decimal mark is %q; use "." or ","`, options.DecimalMark)
+	if err := options.Check(); err != nil {
+		return nil, err
 	}
 	for {
 		b := newBuilder(options)
