@@ -25,8 +25,14 @@ func (f *Follower) Follow(e *Editor) {
 	allHeard := len(e.Unheard()) == 0
 	var gone []*pb.VMRecord
 	for uuid, record := range e.State.Vms {
-		vm := e.VM(uuid)
-		switch home := e.Host(record.Host); {
+		home := e.Host(record.Host)
+		if report := home.Copy(uuid); home.Current && !home.Down() && record.Stage != pb.Stage_STAGE_LOST && report.GetState() == pb.VMState_VM_STATE_RUNNING && report.Name == record.Name {
+			continue
+		}
+		if starting(record) {
+			continue
+		}
+		switch vm := e.VM(uuid); {
 		case vm != nil && vm.Report != nil:
 			e.sight(record, vm)
 		case record.Stage != pb.Stage_STAGE_UNSPECIFIED:

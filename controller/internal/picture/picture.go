@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -47,39 +48,58 @@ type Host struct {
 
 // New pictures the cluster as the leader of a term, or a follower in it, sees it.
 func New(state *pb.State, reports map[string]Sighting, now time.Duration, term uint64) *Picture {
-	return draw(state, settings.Effective(state.Settings), reports, now, term)
+	p := &Picture{State: state, Settings: settings.Effective(state.Settings), Now: now, term: term, reports: reports}
+	p.findHosts()
+	p.findMigrations()
+	return p
 }
 
-func draw(state *pb.State, effective *pb.Settings, reports map[string]Sighting, now time.Duration, term uint64) *Picture {
-	p := &Picture{
-		State: state, Settings: effective, Now: now,
-		term: term, reports: reports, hosts: make(map[string]*Host, len(state.Hosts)),
+// Again pictures the same reports and settings, with the State as it has been edited since.
+func (p *Picture) Again() *Picture {
+	again := *p
+	registered := 0
+	for _, host := range p.Hosts {
+		if host.Record != nil && host.Record == p.State.Hosts[host.Name] {
+			registered++
+		}
 	}
-	for name, record := range state.Hosts {
-		p.hosts[name] = &Host{Name: name, Record: record, Stale: true}
+	if registered != len(p.Hosts) || registered != len(p.State.Hosts) {
+		again.findHosts()
 	}
-	lastFence, staleAfter := LastFence(state), p.Settings.StaleAfter.AsDuration()
-	for name, sighting := range reports {
-		host := &Host{Name: name, Record: state.Hosts[name], Report: sighting.Report, Age: time.Since(sighting.Sampled)}
+	again.findMigrations()
+	return &again
+}
+
+func (p *Picture) findHosts() {
+	p.hosts = make(map[string]*Host, len(p.State.Hosts))
+	lastFence, staleAfter := LastFence(p.State), p.Settings.StaleAfter.AsDuration()
+	for name, sighting := range p.reports {
+		host := &Host{Name: name, Record: p.State.Hosts[name], Report: sighting.Report, Age: time.Since(sighting.Sampled)}
 		host.Stale = host.Age > staleAfter || sighting.Load == nil
-		host.Current = !host.Stale && sighting.Progress.GetTerm() == term && sighting.Progress.GetRevision() >= lastFence
+		host.Current = !host.Stale && sighting.Progress.GetTerm() == p.term && sighting.Progress.GetRevision() >= lastFence
 		if host.Record != nil || host.Age <= staleAfter {
 			p.hosts[name] = host
 		}
 	}
-	p.Hosts = slices.SortedFunc(maps.Values(p.hosts), func(a, b *Host) int { return cmp.Compare(a.Name, b.Name) })
-	for _, migration := range state.Migrations {
+	for name, record := range p.State.Hosts {
+		if p.hosts[name] == nil {
+			p.hosts[name] = &Host{Name: name, Record: record, Stale: true}
+		}
+	}
+	p.Hosts = slices.SortedFunc(maps.Values(p.hosts), func(a, b *Host) int { return strings.Compare(a.Name, b.Name) })
+}
+
+// findMigrations also readies the guests, which are costly and often not asked for.
+func (p *Picture) findMigrations() {
+	p.Active = nil
+	for _, migration := range p.State.Migrations {
 		if !Ended(migration) {
 			p.Active = append(p.Active, migration)
 		}
 	}
 	slices.SortFunc(p.Active, func(a, b *pb.Migration) int { return cmp.Compare(a.Id, b.Id) })
 	p.guests = sync.OnceValue(p.findGuests)
-	return p
 }
-
-// Again pictures the same reports and settings, with the State as it has been edited since.
-func (p *Picture) Again() *Picture { return draw(p.State, p.Settings, p.reports, p.Now, p.term) }
 
 // LastFence returns the revision at which a host was last fenced.
 func LastFence(state *pb.State) uint64 {

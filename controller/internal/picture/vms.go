@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"sync"
 
 	"google.golang.org/protobuf/proto"
 
@@ -31,7 +32,7 @@ type VM struct {
 type guests struct {
 	all    []*VM
 	byUUID map[string]*VM
-	byHost map[string][]*VM
+	byHost func() map[string][]*VM
 }
 
 func (p *Picture) findGuests() *guests {
@@ -39,8 +40,14 @@ func (p *Picture) findGuests() *guests {
 	for _, host := range p.Hosts {
 		count += len(host.Report.GetVms())
 	}
-	g := &guests{make([]*VM, 0, count), make(map[string]*VM, count), make(map[string][]*VM, len(p.Hosts))}
-	add := func(vm *VM) { g.all, g.byUUID[vm.UUID] = append(g.all, vm), vm }
+	g := &guests{all: make([]*VM, 0, count), byUUID: make(map[string]*VM, count)}
+	g.byHost = sync.OnceValue(g.groupByHost)
+	// One block, never grown, so that pointers into it hold.
+	block := make([]VM, 0, count+len(p.State.Vms))
+	add := func(vm VM) {
+		block = append(block, vm)
+		g.all, g.byUUID[vm.UUID] = append(g.all, &block[len(block)-1]), &block[len(block)-1]
+	}
 	for _, host := range p.Hosts {
 		if host.Down() {
 			continue
@@ -48,7 +55,7 @@ func (p *Picture) findGuests() *guests {
 		for _, report := range host.Report.GetVms() {
 			switch vm := g.byUUID[report.Uuid]; {
 			case vm == nil:
-				add(&VM{UUID: report.Uuid, Name: report.Name, Host: host, Report: report, Record: p.State.Vms[report.Uuid]})
+				add(VM{UUID: report.Uuid, Name: report.Name, Host: host, Report: report, Record: p.State.Vms[report.Uuid]})
 			case likelier(host, report, vm):
 				vm.Host, vm.Report, vm.Twin = host, report, vm.Host
 			default:
@@ -63,7 +70,7 @@ func (p *Picture) findGuests() *guests {
 			host = nil
 		}
 		if g.byUUID[uuid] == nil && (record.Stage != pb.Stage_STAGE_UNSPECIFIED || host != nil && host.Report == nil) {
-			add(&VM{UUID: uuid, Name: record.Name, Host: host, Record: record})
+			add(VM{UUID: uuid, Name: record.Name, Host: host, Record: record})
 		}
 	}
 	slices.SortFunc(g.all[reported:], func(a, b *VM) int { return cmp.Compare(a.UUID, b.UUID) })
@@ -72,13 +79,18 @@ func (p *Picture) findGuests() *guests {
 			vm.Migration = migration
 		}
 	}
-	for _, vm := range g.all {
-		if vm.Host != nil {
-			g.byHost[vm.Host.Name] = append(g.byHost[vm.Host.Name], vm)
-		}
-	}
 	makeNamesUnique(g.all)
 	return g
+}
+
+func (g *guests) groupByHost() map[string][]*VM {
+	byHost := map[string][]*VM{}
+	for _, vm := range g.all {
+		if vm.Host != nil {
+			byHost[vm.Host.Name] = append(byHost[vm.Host.Name], vm)
+		}
+	}
+	return byHost
 }
 
 // likelier reports whether a copy is more likely the real guest than the one that vm holds.
@@ -93,15 +105,35 @@ func likelier(host *Host, report *pb.VMReport, vm *VM) bool {
 }
 
 func makeNamesUnique(vms []*VM) {
-	uses := make(map[string]int, len(vms))
+	seen, shared := make(map[string]struct{}, len(vms)), map[string]bool{}
 	for _, vm := range vms {
-		uses[vm.Name]++
+		before := len(seen)
+		if seen[vm.Name] = struct{}{}; len(seen) == before || vm.Name == "" {
+			shared[vm.Name] = true
+		}
 	}
 	for _, vm := range vms {
-		if uses[vm.Name] > 1 || vm.Name == "" {
+		if shared[vm.Name] {
 			vm.Name += "@" + vm.UUID
 		}
 	}
+}
+
+// Recorded returns the guest of a record, as its recorded host shows it.
+// It costs far less than VM, and does not see copies elsewhere.
+func (p *Picture) Recorded(record *pb.VMRecord) *VM {
+	vm := &VM{UUID: record.Uuid, Name: record.Name, Record: record}
+	if record.Stage != pb.Stage_STAGE_LOST {
+		if vm.Host = p.Host(record.Host); !vm.Host.Down() {
+			vm.Report = vm.Host.Copy(record.Uuid)
+		}
+	}
+	for _, migration := range p.Active {
+		if migration.VmUuid == record.Uuid {
+			vm.Migration = migration
+		}
+	}
+	return vm
 }
 
 // VMs lists the guests that are reported, being started, or known to be on a silent host.
@@ -111,7 +143,7 @@ func (p *Picture) VMs() []*VM { return p.guests().all }
 func (p *Picture) VM(uuid string) *VM { return p.guests().byUUID[uuid] }
 
 // On lists the guests of a host.
-func (p *Picture) On(host string) []*VM { return p.guests().byHost[host] }
+func (p *Picture) On(host string) []*VM { return p.guests().byHost()[host] }
 
 // FindVM returns the guest that a caller names, by name or by UUID.
 func (p *Picture) FindVM(name string) (*VM, error) {

@@ -53,17 +53,39 @@ func Place(ctx context.Context, p *picture.Picture, newcomers []Newcomer, gone f
 		}
 	}
 	m.limitBytes(0)
-	plan, err := sched.Solve(ctx, m.Problem, sched.Auto)
+	lumped := m.Problem
+	lumped.VMs = append(lump(m.VMs[:first]), m.VMs[first:]...)
+	plan, err := sched.Solve(ctx, lumped, sched.Auto)
 	if err = errors.Join(ctx.Err(), err); err != nil {
 		return nil, err
 	}
 	placement := &Placement{MinYield: plan.MinYield, After: m.Problem}
-	for i, allocation := range plan.VMs[first:] {
+	for i, allocation := range plan.VMs[len(plan.VMs)-len(newcomers):] {
 		placement.Hosts, placement.Yields = append(placement.Hosts, allocation.Host), append(placement.Yields, allocation.Yield)
 		m.VMs[first+i].Host = allocation.Host
 	}
 	placement.checkGuarantees(first)
 	return placement, nil
+}
+
+// lump merges the ordinary VMs of each host. They share one yield and none of
+// them moves, so the planner finds the same placement in a fraction of the time.
+func lump(pinned []sched.VM) []sched.VM {
+	var lumps []sched.VM
+	index := map[string]int{}
+	for i := range pinned {
+		vm := &pinned[i]
+		ordinary := vm.Job == "" && vm.Together == "" && len(vm.Apart) == 0 && vm.Allowed == nil && vm.Priority == 0 && vm.Guarantee == 0
+		if at, seen := index[vm.Host]; ordinary && seen {
+			lumps[at].Need += vm.Need
+			lumps[at].Memory += vm.Memory
+			continue
+		} else if ordinary {
+			index[vm.Host] = len(lumps)
+		}
+		lumps = append(lumps, *vm)
+	}
+	return lumps
 }
 
 func hostsLacking(p *picture.Picture, bridges []string) []string {

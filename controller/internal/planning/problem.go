@@ -78,8 +78,10 @@ func Snapshot(p *picture.Picture) sched.Problem {
 }
 
 func newModel(p *picture.Picture) *Model {
-	m := &Model{picture: p, constraints: rules.Constraints(p.State), Guests: make([]*picture.VM, 0, len(p.VMs()))}
-	m.VMs = make([]sched.VM, 0, len(p.VMs()))
+	// Room for a job, without copying the rest.
+	const spare = 64
+	m := &Model{picture: p, constraints: rules.Constraints(p.State), Guests: make([]*picture.VM, 0, len(p.VMs())+spare)}
+	m.VMs = make([]sched.VM, 0, len(p.VMs())+spare)
 	return m
 }
 

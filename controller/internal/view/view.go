@@ -181,9 +181,7 @@ func (v View) ShowJob(name string, withConfig bool) *pb.JobDetail {
 		detail.Job.Config = ""
 	}
 	for _, task := range lifecycle.Tasks(v.State, name) {
-		if vm := v.VM(task.Uuid); vm != nil {
-			detail.Tasks = append(detail.Tasks, v.ShowVMs(vm)...)
-		}
+		detail.Tasks = append(detail.Tasks, v.ShowVMs(v.Recorded(task))...)
 	}
 	return detail
 }
