@@ -46,7 +46,7 @@ With --once or -o json, or when the output is not a terminal, it prints once.`,
 		picture, err := source.Fetch(cmd.Context())
 		switch out := cmd.OutOrStdout(); {
 		case err != nil:
-			return err
+			return inPlainWords(err)
 		case *format == outputJSON:
 			return printJSON(out, picture)
 		case *once || !terminal.Interactive(out):

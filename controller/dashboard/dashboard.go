@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"connectrpc.com/connect"
-	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/internal/identity"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -30,20 +29,13 @@ type Dashboard struct {
 	view       func() View
 	started    time.Time
 
-	mu       sync.RWMutex
-	sampled  time.Time
-	overview *pb.Overview
-	hostMap  *pb.GetMapResponse
-	history  *history
+	mu      sync.RWMutex
+	history *history
 }
 
-// New returns the dashboard of the named controller. It is empty until Run.
+// New returns the dashboard of the named controller. It has no history until Run.
 func New(controller string, view func() View) *Dashboard {
-	now := time.Now()
-	return &Dashboard{
-		controller: controller, view: view, started: now, sampled: now,
-		overview: &pb.Overview{}, hostMap: &pb.GetMapResponse{}, history: newHistory(),
-	}
+	return &Dashboard{controller: controller, view: view, started: time.Now(), history: newHistory()}
 }
 
 // Run samples the cluster until ctx ends.
@@ -61,32 +53,23 @@ func (d *Dashboard) Run(ctx context.Context) {
 }
 
 func (d *Dashboard) sample() {
-	now, view := time.Now(), d.view()
+	now, view := time.Since(d.started), d.view()
 	overview, hosts, vms := view.Overview(), view.Hosts(), view.VMs()
-	hostMap := mapOf(hosts, vms)
-
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.sampled, d.overview, d.hostMap = now, overview, hostMap
-	d.history.record(now.Sub(d.started), overview, hosts, vms)
+	d.history.record(now, overview, hosts, vms)
 }
 
 // GetStatus tells who asks, who answers, and how the cluster looks from here.
 func (d *Dashboard) GetStatus(ctx context.Context, _ *pb.GetStatusRequest) (*pb.GetStatusResponse, error) {
 	caller := identity.FromContext(ctx)
-	d.mu.RLock()
-	defer d.mu.RUnlock()
-	return &pb.GetStatusResponse{
-		Controller: d.controller, User: caller.Name, Role: string(caller.Role),
-		Overview: d.overview, Age: durationpb.New(time.Since(d.sampled)),
-	}, nil
+	return &pb.GetStatusResponse{Controller: d.controller, User: caller.Name, Role: string(caller.Role), Overview: d.view().Overview()}, nil
 }
 
 // GetMap returns every host with its VMs.
 func (d *Dashboard) GetMap(context.Context, *pb.GetMapRequest) (*pb.GetMapResponse, error) {
-	d.mu.RLock()
-	defer d.mu.RUnlock()
-	return d.hostMap, nil
+	view := d.view()
+	return mapOf(view.Hosts(), view.VMs()), nil
 }
 
 // GetHistory returns the recent past of one subject; for an unknown one, no series.

@@ -1,7 +1,6 @@
 package dashboard
 
 import (
-	"context"
 	"fmt"
 	"math"
 	"runtime"
@@ -181,18 +180,22 @@ func TestMapTellsNamesakesApart(t *testing.T) {
 	}
 }
 
-func TestStatusTellsTheCallerAndTheAge(t *testing.T) {
+func TestStatusTellsTheCaller(t *testing.T) {
+	ctx := identity.NewContext(t.Context(), identity.Identity{Name: "ops", Role: identity.Viewer})
+	got, _ := New("c1", func() View { return twoTasks() }).GetStatus(ctx, nil)
+	if want := (&pb.GetStatusResponse{Controller: "c1", User: "ops", Role: "viewer", Overview: twoTasks().overview}); !proto.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func TestRunLeavesNoGap(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		d := New("c1", func() View { return twoTasks() })
-		running, stop := context.WithCancel(t.Context())
-		go d.Run(running)
-		time.Sleep(sampleInterval + time.Second)
-		stop()
-		time.Sleep(time.Minute)
-		got, _ := d.GetStatus(identity.NewContext(t.Context(), identity.Identity{Name: "ops", Role: identity.Viewer}), nil)
-		want := &pb.GetStatusResponse{Controller: "c1", User: "ops", Role: "viewer", Overview: twoTasks().overview, Age: durationpb.New(61 * time.Second)}
-		if !proto.Equal(got, want) {
-			t.Errorf("got %v, want %v", got, want)
+		go d.Run(t.Context())
+		time.Sleep(2 * spans[0])
+		response, _ := d.GetHistory(t.Context(), nil)
+		if got := response.GetSeries()[0].GetValues(); !slices.Equal(got, slices.Repeat([]float32{0.5}, clusterSteps)) {
+			t.Errorf("the minimum yield was %v", got)
 		}
 	})
 }

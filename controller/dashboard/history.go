@@ -11,7 +11,8 @@ import (
 )
 
 const (
-	clusterSteps = 150
+	// A step must be longer than sampleInterval, or a late sample would leave a gap.
+	clusterSteps = 100
 	subjectSteps = 60
 	// forgetAfter lets a VM's history outlast a reboot, in which it vanishes for a moment.
 	forgetAfter = time.Minute

@@ -3,7 +3,7 @@
 /** @import {ApiError} from './lib/api.js' */
 import { askLeader, askLocal } from './lib/api.js';
 import { h, render } from './lib/dom.js';
-import { seconds, sentence } from './lib/format.js';
+import { sentence } from './lib/format.js';
 import { currentRoute, redraw, wishes } from './lib/route.js';
 import { pageFor } from './pages/index.js';
 import { followLoginLink, login } from './pages/login.js';
@@ -43,7 +43,7 @@ async function load() {
   // With no leader, this controller's own overview is the fresher one.
   if (leaders.status === 'rejected' && status.status === 'fulfilled') known.leaders = undefined;
   if (refusal() || signedOut()) known.data = undefined;
-  if (!known.error || refusal()) known.freshAt = Date.now() - 1000 * seconds(known.status?.age);
+  if (!known.error || refusal()) known.freshAt = Date.now();
   redraw();
   if (!document.hidden && !signedOut()) timer = setTimeout(load, pollInterval);
 }

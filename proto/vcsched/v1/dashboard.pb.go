@@ -63,11 +63,9 @@ type GetStatusResponse struct {
 	// The controller that answers.
 	Controller string `protobuf:"bytes,1,opt,name=controller,proto3" json:"controller,omitempty"`
 	// The caller.
-	User     string    `protobuf:"bytes,2,opt,name=user,proto3" json:"user,omitempty"`
-	Role     string    `protobuf:"bytes,3,opt,name=role,proto3" json:"role,omitempty"`
-	Overview *Overview `protobuf:"bytes,4,opt,name=overview,proto3" json:"overview,omitempty"`
-	// How long ago the overview and the map were sampled.
-	Age           *durationpb.Duration `protobuf:"bytes,5,opt,name=age,proto3" json:"age,omitempty"`
+	User          string    `protobuf:"bytes,2,opt,name=user,proto3" json:"user,omitempty"`
+	Role          string    `protobuf:"bytes,3,opt,name=role,proto3" json:"role,omitempty"`
+	Overview      *Overview `protobuf:"bytes,4,opt,name=overview,proto3" json:"overview,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -126,13 +124,6 @@ func (x *GetStatusResponse) GetRole() string {
 func (x *GetStatusResponse) GetOverview() *Overview {
 	if x != nil {
 		return x.Overview
-	}
-	return nil
-}
-
-func (x *GetStatusResponse) GetAge() *durationpb.Duration {
-	if x != nil {
-		return x.Age
 	}
 	return nil
 }
@@ -561,15 +552,14 @@ const file_vcsched_v1_dashboard_proto_rawDesc = "" +
 	"\n" +
 	"\x1avcsched/v1/dashboard.proto\x12\n" +
 	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/view.proto\"\x12\n" +
-	"\x10GetStatusRequest\"\xba\x01\n" +
+	"\x10GetStatusRequest\"\x8d\x01\n" +
 	"\x11GetStatusResponse\x12\x1e\n" +
 	"\n" +
 	"controller\x18\x01 \x01(\tR\n" +
 	"controller\x12\x12\n" +
 	"\x04user\x18\x02 \x01(\tR\x04user\x12\x12\n" +
 	"\x04role\x18\x03 \x01(\tR\x04role\x120\n" +
-	"\boverview\x18\x04 \x01(\v2\x14.vcsched.v1.OverviewR\boverview\x12+\n" +
-	"\x03age\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\x03age\"\x0f\n" +
+	"\boverview\x18\x04 \x01(\v2\x14.vcsched.v1.OverviewR\boverview\"\x0f\n" +
 	"\rGetMapRequest\";\n" +
 	"\x0eGetMapResponse\x12)\n" +
 	"\x05hosts\x18\x01 \x03(\v2\x13.vcsched.v1.MapHostR\x05hosts\"\xf3\x02\n" +
@@ -630,29 +620,28 @@ var file_vcsched_v1_dashboard_proto_goTypes = []any{
 	(*Series)(nil),              // 7: vcsched.v1.Series
 	nil,                         // 8: vcsched.v1.MapHost.VmUuidsEntry
 	(*Overview)(nil),            // 9: vcsched.v1.Overview
-	(*durationpb.Duration)(nil), // 10: google.protobuf.Duration
-	(HostState)(0),              // 11: vcsched.v1.HostState
+	(HostState)(0),              // 10: vcsched.v1.HostState
+	(*durationpb.Duration)(nil), // 11: google.protobuf.Duration
 }
 var file_vcsched_v1_dashboard_proto_depIdxs = []int32{
 	9,  // 0: vcsched.v1.GetStatusResponse.overview:type_name -> vcsched.v1.Overview
-	10, // 1: vcsched.v1.GetStatusResponse.age:type_name -> google.protobuf.Duration
-	4,  // 2: vcsched.v1.GetMapResponse.hosts:type_name -> vcsched.v1.MapHost
-	11, // 3: vcsched.v1.MapHost.state:type_name -> vcsched.v1.HostState
-	8,  // 4: vcsched.v1.MapHost.vm_uuids:type_name -> vcsched.v1.MapHost.VmUuidsEntry
-	10, // 5: vcsched.v1.GetHistoryRequest.span:type_name -> google.protobuf.Duration
-	10, // 6: vcsched.v1.GetHistoryResponse.step:type_name -> google.protobuf.Duration
-	7,  // 7: vcsched.v1.GetHistoryResponse.series:type_name -> vcsched.v1.Series
-	0,  // 8: vcsched.v1.DashboardService.GetStatus:input_type -> vcsched.v1.GetStatusRequest
-	2,  // 9: vcsched.v1.DashboardService.GetMap:input_type -> vcsched.v1.GetMapRequest
-	5,  // 10: vcsched.v1.DashboardService.GetHistory:input_type -> vcsched.v1.GetHistoryRequest
-	1,  // 11: vcsched.v1.DashboardService.GetStatus:output_type -> vcsched.v1.GetStatusResponse
-	3,  // 12: vcsched.v1.DashboardService.GetMap:output_type -> vcsched.v1.GetMapResponse
-	6,  // 13: vcsched.v1.DashboardService.GetHistory:output_type -> vcsched.v1.GetHistoryResponse
-	11, // [11:14] is the sub-list for method output_type
-	8,  // [8:11] is the sub-list for method input_type
-	8,  // [8:8] is the sub-list for extension type_name
-	8,  // [8:8] is the sub-list for extension extendee
-	0,  // [0:8] is the sub-list for field type_name
+	4,  // 1: vcsched.v1.GetMapResponse.hosts:type_name -> vcsched.v1.MapHost
+	10, // 2: vcsched.v1.MapHost.state:type_name -> vcsched.v1.HostState
+	8,  // 3: vcsched.v1.MapHost.vm_uuids:type_name -> vcsched.v1.MapHost.VmUuidsEntry
+	11, // 4: vcsched.v1.GetHistoryRequest.span:type_name -> google.protobuf.Duration
+	11, // 5: vcsched.v1.GetHistoryResponse.step:type_name -> google.protobuf.Duration
+	7,  // 6: vcsched.v1.GetHistoryResponse.series:type_name -> vcsched.v1.Series
+	0,  // 7: vcsched.v1.DashboardService.GetStatus:input_type -> vcsched.v1.GetStatusRequest
+	2,  // 8: vcsched.v1.DashboardService.GetMap:input_type -> vcsched.v1.GetMapRequest
+	5,  // 9: vcsched.v1.DashboardService.GetHistory:input_type -> vcsched.v1.GetHistoryRequest
+	1,  // 10: vcsched.v1.DashboardService.GetStatus:output_type -> vcsched.v1.GetStatusResponse
+	3,  // 11: vcsched.v1.DashboardService.GetMap:output_type -> vcsched.v1.GetMapResponse
+	6,  // 12: vcsched.v1.DashboardService.GetHistory:output_type -> vcsched.v1.GetHistoryResponse
+	10, // [10:13] is the sub-list for method output_type
+	7,  // [7:10] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_dashboard_proto_init() }

@@ -30,7 +30,7 @@
  * @typedef {{name: string, state: string} & Partial<{owner: string, reason: string, tasks: number, template: string,
  *   need: number, priority: number, guarantee: number, yield: number, submittedAt: string}>} Job
  * @typedef {{id: string, time: string, kind: string, actor?: string, subject?: string, message?: string}} ClusterEvent
- * @typedef {{controller: string, user?: string, role?: string, overview?: Overview, age?: string}} Status
+ * @typedef {{controller: string, user?: string, role?: string, overview?: Overview}} Status
  * @typedef {{step?: string, series?: {name: string, values: number[]}[]}} History
  */
 

@@ -14,13 +14,13 @@ const gridlines = [0, 0.25, 0.5, 0.75, 1];
 const fewestSteps = 21;
 
 /** @type {Scale} */
-export const yieldScale = { format: decimal, range: values => [[0.8, 0.6].find(low => Math.min(...values) > low + 0.02) ?? 0, 1] };
+export const yieldScale = { format: decimal, range: values => [[0.8, 0.6, 0.4].find(low => Math.min(...values) > low + 0.01) ?? 0, 1] };
 
 /** @param {number} least @returns {(values: number[]) => number[]} */
 const fromZero = least => values => {
   const quarter = Math.max(least, ...values) / 4;
   const magnitude = 10 ** Math.floor(Math.log10(quarter));
-  return [0, 4 * magnitude * ([1, 2, 3, 5].find(step => step * magnitude >= quarter) ?? 10)];
+  return [0, 4 * magnitude * ([1, 2, 3, 4, 5].find(step => step * magnitude >= quarter) ?? 10)];
 };
 
 /** @type {Scale} */
@@ -82,7 +82,7 @@ export function chart(history, scale, lines) {
     })),
     cursor !== undefined && h('span.cursor', { style: `left:${x(at)}%` }),
     lines.map(([, , style], n) => style !== 'limit' && series[n][at] >= 0 &&
-      h('span.dot', { class: style, style: `left:${x(at)}%;top:${y(series[n][at])}%` }))));
+      h('span.dot', { class: style, style: `left:${x(at)}%;top:${y(series[n][at])}%` })).reverse()));
 }
 
 /** The indexes of the values, split at each gap. @param {number[]} values */

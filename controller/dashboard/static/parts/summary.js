@@ -26,7 +26,7 @@ export function activity({ migrations, lastRound: round }) {
     return ['vcsched advises ', plan(count(round.moves?.length, 'migration')),
       `, to take the minimum yield from ${decimal(round.minYieldBefore)} to ${decimal(round.minYieldAfter)} for ${size(round.bytes)}.`];
   }
-  return round ? [plan('Last round'), `: ${round.reason}`] : 'No round has run yet.';
+  return round ? [plan('Last round'), ` · ${round.reason}`] : 'No round has run yet.';
 }
 
 /** @param {Overview} overview */
@@ -41,7 +41,7 @@ export function yieldStats(overview) {
   const { minYield = 0, avgYield = 0, bound } = overview;
   if (!reporting(overview)) return [stat('Minimum yield', '–'), stat('Average yield', '–')];
   return [
-    stat('Minimum yield', decimal(minYield), meter(minYield), `no placement can pass ${decimal(bound)}`),
+    stat('Minimum yield', decimal(minYield), meter(minYield), `against a bound of ${decimal(bound)}`),
     stat('Average yield', decimal(avgYield), meter(avgYield, 'second'), `${count(overview.vms, 'VM')} on ${count(overview.hosts, 'host')}`),
   ];
 }
