@@ -14,6 +14,8 @@ type socket struct {
 	// The handshake sets peer, or refusal to why there is none.
 	peer    pki.Peer
 	refusal error
+	// batches is set on a migration stream, before it is used.
+	batches *batchConn
 
 	mutex   sync.Mutex
 	closed  bool
@@ -21,6 +23,20 @@ type socket struct {
 }
 
 func socketOf(conn net.Conn) *socket { return conn.(*tls.Conn).NetConn().(*socket) }
+
+func (s *socket) Read(p []byte) (int, error) {
+	if s.batches != nil {
+		return s.batches.Read(p)
+	}
+	return s.Conn.Read(p)
+}
+
+func (s *socket) Write(p []byte) (int, error) {
+	if s.batches != nil {
+		return s.batches.Write(p)
+	}
+	return s.Conn.Write(p)
+}
 
 func (s *socket) Close() error {
 	s.mutex.Lock()
