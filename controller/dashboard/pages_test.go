@@ -49,7 +49,8 @@ func TestPolicyIsStrictOnEveryAnswer(t *testing.T) {
 	for target, status := range map[string]int{"/": 200, "/static/app.js": 200, "/static/": 404, "/static/../pages.go": 404} {
 		response := get(target, nil)
 		policy := response.Header().Get("Content-Security-Policy")
-		if response.Code != status || !strings.HasPrefix(policy, "default-src 'none'") || strings.ContainsAny(policy, "*:") || strings.Contains(policy, "unsafe") {
+		if response.Code != status || !strings.HasPrefix(policy, "default-src 'none'") || strings.ContainsAny(policy, "*:") ||
+			strings.Contains(policy, "unsafe") || !strings.Contains(policy, "require-trusted-types-for") {
 			t.Errorf("%s: status %d, policy %q", target, response.Code, policy)
 		}
 	}

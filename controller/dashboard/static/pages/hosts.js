@@ -24,12 +24,12 @@ export function view({ hosts: all = [] }, { params, overview: { redundancy } }) 
     h('section.card', null, table(hosts.slice(0, limitOf(params)), [
       ['Host', host => h('span.row', null, link('hosts', host.name), hostBadges({ ...host, state: word(host.state) }),
         host.problems && badge(count(host.problems.length, 'problem'), 'warn'))],
-      ['Need, of its cores', host => h('span.gauge', null,
+      ['Lowest yield', host => host.stale || !host.vms ? '–' : yieldMark(host.minYield)],
+      ['Need, in cores', host => h('span.gauge', null,
         meter((host.need ?? 0) / (host.load?.cpu ?? 0), level(host.minYield)), `${cores(host.need)} of ${cores(host.load?.cpu)}`)],
       ['Memory', host => h('span.gauge', null,
         meter(Number(host.memoryUsed) / Number(host.memory), 'level0'), `${size(host.memoryUsed)} of ${size(host.memory)}`)],
       ['VMs', host => integer(host.vms), 'number'],
-      ['Lowest yield', host => host.stale || !host.vms ? '–' : yieldMark(host.minYield), 'number'],
       ['Report age', host => host.reportAge ? span(seconds(host.reportAge)) : 'no report', 'number muted'],
     ], empty('No hosts')), more(params, hosts.length)),
   ];

@@ -22,7 +22,7 @@ export async function load({ name, params }) {
 export const view = ({ job, tasks = [], history, events }, { params }) => [
   heading([job.name, jobBadge(job)], [link('jobs', 'Jobs', ''), ` / ${count(job.tasks, 'task')}`]),
   warnings(job.reason ? [job.reason] : []),
-  h('div.split.even', null,
+  history.series && h('div.split.even', null,
     card('CPU of all tasks, in cores', spanChooser(params),
       chart(history, coreScale, [['use', 'Use', 'main'], ['need', 'Need', 'second'], ['allocation', 'Allocation', 'limit']])),
     card('Yield', null, chart(history, yieldScale, [['yield', 'Lowest of its tasks', 'main']]))),

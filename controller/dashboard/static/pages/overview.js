@@ -49,7 +49,8 @@ export function view({ hosts, history, starved }, context) {
         ['Host', vm => link('hosts', vm.host)],
         ['Need', vm => cores(vm.need), 'number'],
         ['Yield', vm => h('span.gauge', null, meter(vm.yield, level(vm.yield)), decimal(vm.yield)), 'number'],
-      ], empty('Nobody is starved', 'A VM is starved when it gets under 99% of the CPU it needs.')))),
+      ], hosts.every(host => host.stale) ? empty('No reports')
+        : empty('Nobody is starved', 'A VM is starved when it gets under 99% of the CPU it needs.')))),
     card('Hosts', seeAll('#/map', 'Open the map'),
       hosts.length ? hostMap(hosts, migrations) : empty('No hosts yet', 'A host appears when its agent first reports.')),
     migrations.length > 0 && card('Migrations under way', seeAll('#/plan', 'All migrations'), migrationTable(migrations.slice(0, shortList))),

@@ -14,12 +14,13 @@ export function verdict(overview) {
   if (!reporting(overview)) return [icon('warning'), 'No host is reporting'];
   if (!vms) return [icon('ok'), 'No VM is running'];
   if (starvedVms) return [icon('warning'), `${integer(starvedVms)} of ${count(vms, 'VM')} ${starvedVms === 1 ? 'is' : 'are'} short of CPU`];
-  if (staleHosts) return [icon('warning'), `No starved VM in sight, but ${count(staleHosts, 'host')} ${staleHosts === 1 ? 'is' : 'are'} silent`];
+  if (staleHosts) return [icon('warning'), `${count(staleHosts, 'host')} ${staleHosts === 1 ? 'is' : 'are'} silent; no VM on the others is short of CPU`];
   return [icon('ok'), 'Every VM gets the CPU it needs'];
 }
 
 /** What is vcsched doing about it? @param {Overview} overview */
-export function activity({ migrations, lastRound: round }) {
+export function activity({ leader, migrations, lastRound: round }) {
+  if (!leader) return 'With no leader nothing migrates, but each agent keeps sharing its host.';
   const plan = (/** @type {string} */ text) => h('a', { href: '#/plan' }, text);
   if (migrations?.length) return ['vcsched is moving ', plan(count(migrations.length, 'VM')), '.'];
   if (round?.adviceId) {
