@@ -16,6 +16,9 @@ import (
 
 const snapshotsKept = 2
 
+// ErrInUse means that another process has the storage open.
+var ErrInUse = errors.New("in use")
+
 var formatKey = []byte("VcschedFormat")
 
 // Storage holds one replica's log and snapshots.
@@ -41,7 +44,7 @@ func OpenStorage(dir string) (*Storage, error) {
 	path := filepath.Join(dir, "raft.db")
 	store, err := openBolt(path)
 	if errors.Is(err, bolterrors.ErrTimeout) {
-		return nil, fmt.Errorf("%s is in use: stop the controller that has it open", path)
+		return nil, fmt.Errorf("%s is %w: stop the controller that has it open", path, ErrInUse)
 	} else if err != nil {
 		return nil, fmt.Errorf("open %s: %w", path, err)
 	}
