@@ -58,6 +58,7 @@ type Estimator struct {
 	window     window
 	probe      *probe
 	plan       probePlan
+	backlog    backlog
 
 	heldBack bool
 	// measured is when the need was last seen rather than guessed, and changed
@@ -67,8 +68,6 @@ type Estimator struct {
 	confirmed time.Time
 	// guessed is set while the smoothed need holds nothing but guesses.
 	guessed bool
-	// drainedBy is when a backlog that the VM works off in freedom should be gone.
-	drainedBy time.Time
 }
 
 // NewEstimator returns an estimator whose times are multiples of the sampling period.
@@ -104,9 +103,9 @@ func (e *Estimator) Sample(now time.Time, vcpus []xenctl.VCPU) {
 	waits := slices.ContainsFunc(vcpus, func(v xenctl.VCPU) bool { return v.Online && !v.Blocked && !v.Running })
 	e.estimate.Starvation += (oneIf(waits) - e.estimate.Starvation) / flagMemory
 	if e.probe != nil {
-		e.sampleProbe(now, vcpus)
-	} else if !e.heldBack && e.window.caughtUp(vcpus) {
-		e.drainedBy = time.Time{}
+		e.sampleProbe(now, vcpus, waits)
+	} else if e.window.caughtUp(vcpus) {
+		e.backlog.missed, e.backlog.drainedBy = 0, time.Time{}
 	}
 }
 
@@ -126,13 +125,16 @@ func (e *Estimator) CloseWindow(c Conditions) {
 	low, high := min(w.use(), c.Limit), min(w.atMost(1), c.Limit)
 	wasHeldBack := e.heldBack
 	e.heldBack = c.Crowded || e.estimate.Starvation > starvedShare
-	if wasHeldBack && !e.heldBack && e.plan.backlogs {
-		e.drainedBy = now.Add(deepPeriods * e.period)
+	if wasHeldBack && !e.heldBack {
+		e.backlog.drainedBy = now.Add(min(e.drainTime(), deepPeriods*e.period))
+	}
+	if e.probe == nil && !e.plan.ended.After(w.start) {
+		e.backlog.missed = max(0, e.backlog.missed+(e.estimate.Need-low)*w.length().Seconds())
 	}
 
 	switch {
 	case e.probe != nil || e.plan.ended.After(w.start): // the probe knows better
-	case !e.heldBack && now.Before(e.drainedBy):
+	case !e.heldBack && now.Before(e.backlog.drainedBy):
 	case !e.heldBack || high-low < closeBounds:
 		e.measure(low, now)
 	case !c.CanProbe || e.measured.IsZero():
@@ -140,7 +142,7 @@ func (e *Estimator) CloseWindow(c Conditions) {
 	case e.estimate.Need > high+closeBounds:
 		e.leap(w.guess(), now)
 		e.estimate.Need = min(e.estimate.Need, high)
-	case low > e.estimate.Need+e.noise() && !e.plan.backlogs:
+	case low > e.estimate.Need+e.noise() && !e.backlog.kept:
 		e.leap(low, now)
 	}
 	e.estimate.Need = min(e.estimate.Need, c.Limit)

@@ -12,6 +12,8 @@ const (
 	patiencePeriods = 10
 	// measurePeriods is the least time for which a VM that has caught up is watched.
 	measurePeriods = 8
+	// behindPeriods without a rest mean that a probed VM is falling behind.
+	behindPeriods = 4
 	// A VM is probed steadyPeriods after its last measurement, or livelyPeriods
 	// if its need leapt within the last memoryPeriods.
 	steadyPeriods = 40
@@ -30,9 +32,15 @@ type probe struct {
 	window   window
 	started  time.Time
 	patience time.Duration
-	// catchUp is how long the backlog took, once it is gone.
-	catchUp  time.Duration
+	// drain is how long its backlog should take.
+	drain    time.Duration
 	caughtUp bool
+	// catchUp is how long that took, and catchUpWork the core-seconds done meanwhile.
+	catchUp     time.Duration
+	catchUpWork float64
+	// awakeSince is when the VM last rested, and waits counts the samples that found it waiting for a CPU.
+	awakeSince time.Time
+	waits      int
 }
 
 // probePlan is what earlier probes say about the next.
@@ -40,12 +48,11 @@ type probePlan struct {
 	ended time.Time
 	// unsure is set when the estimate has been ruled out since.
 	unsure bool
-	// insatiable is set when the VM never rested in its last probe.
-	insatiable bool
-	// backlogs is set when it rested only after more than the usual patience.
-	backlogs bool
-	nextDeep time.Time
-	deepGap  time.Duration
+	// insatiable is set when the VM never rested in its last probe, and jostled
+	// when its neighbours kept it waiting.
+	insatiable, jostled bool
+	nextDeep            time.Time
+	deepGap             time.Duration
 }
 
 // ProbeRequest is a VM's wish for a probe.
@@ -58,8 +65,11 @@ type ProbeRequest struct {
 
 // NextProbe returns the probe that the VM should have next, if any.
 func (e *Estimator) NextProbe() (request ProbeRequest, wanted bool) {
-	request.MustBeDeep = e.plan.backlogs
-	request.Deep = e.plan.backlogs || e.plan.insatiable && e.window.end.After(e.plan.nextDeep)
+	if !e.heldBack || e.probe != nil || !e.conditions.CanProbe {
+		return request, false
+	}
+	request.MustBeDeep = e.drainTime() > 2*patiencePeriods*e.period
+	request.Deep = request.MustBeDeep || e.plan.insatiable && e.window.end.After(e.plan.nextDeep)
 	switch {
 	case e.measured.IsZero() || e.plan.unsure:
 	case e.measured.Sub(e.changed) < memoryPeriods*e.period:
@@ -67,35 +77,51 @@ func (e *Estimator) NextProbe() (request ProbeRequest, wanted bool) {
 	default:
 		request.Due = e.measured.Add(steadyPeriods * e.period)
 	}
-	return request, e.heldBack && e.probe == nil && e.conditions.CanProbe
+	return request, true
 }
 
 // StartProbe says that from now on, and while Probing, nothing holds the VM back.
 // Depth is 0 for a short probe, and up to 1 for the deepest.
 func (e *Estimator) StartProbe(now time.Time, depth float64) {
-	e.probe = &probe{started: now, patience: max(patiencePeriods*e.period, time.Duration(depth*float64(deepPeriods*e.period)))}
+	p := &probe{started: now, awakeSince: now, drain: e.drainTime()}
+	p.patience = patiencePeriods*e.period + p.drain
+	if deepest := time.Duration(depth * float64(deepPeriods*e.period)); depth > 0 && (e.plan.insatiable || deepest < p.patience) {
+		p.patience = deepest
+	}
+	e.probe = p
 }
 
 // Probing reports whether a probe is under way.
 func (e *Estimator) Probing() bool { return e.probe != nil }
 
+// Jostled reports whether a probe has gone on for a while without a rest, and
+// with neighbours in its way. The caller should then hold them back.
+func (e *Estimator) Jostled() bool {
+	p := e.probe
+	return p != nil && (e.plan.jostled || p.waits >= 2) && p.window.end.Sub(p.awakeSince) > behindPeriods*e.period
+}
+
 // StopProbe abandons a probe.
 func (e *Estimator) StopProbe() { e.probe = nil }
 
-func (e *Estimator) sampleProbe(now time.Time, vcpus []xenctl.VCPU) {
+func (e *Estimator) sampleProbe(now time.Time, vcpus []xenctl.VCPU, waits bool) {
 	p := e.probe
-	p.window.add(now, vcpus)
-	if p.window.samples == 0 {
+	if p.window.add(now, vcpus); p.window.samples == 0 {
 		return
 	}
 	rests, took := p.window.caughtUp(vcpus), now.Sub(p.started)
+	if p.waits += int(oneIf(waits)); rests {
+		p.awakeSince = now
+	}
+	// Time spent waiting tries no patience.
+	tried := time.Duration(float64(took) * max(p.window.use()/float64(max(1, p.window.threads())), 0.5))
 	// Work that takes long to catch up with may come in large lumps, so watch it for longer.
-	watch := min(max(measurePeriods*e.period, p.catchUp), 4*measurePeriods*e.period)
+	watch := min(max(measurePeriods*e.period, p.catchUp/2), 4*measurePeriods*e.period)
 	switch {
 	case !p.caughtUp && rests:
-		p.caughtUp, p.catchUp = true, took
+		p.caughtUp, p.catchUp, p.catchUpWork = true, took, p.window.use()*took.Seconds()
 		p.window.restart()
-	case !p.caughtUp && took >= p.patience && p.window.samples >= measurePeriods/2:
+	case !p.caughtUp && tried >= p.patience && p.window.samples >= measurePeriods/2:
 		// The samples may have missed a short rest, if the use leaves room for one.
 		missed := 0.5 / float64(p.window.samples)
 		e.endProbe(now, p.window.sum(func(t tally, use float64) float64 {
@@ -109,12 +135,22 @@ func (e *Estimator) sampleProbe(now time.Time, vcpus []xenctl.VCPU) {
 func (e *Estimator) endProbe(now time.Time, need float64) {
 	p, plan := e.probe, &e.plan
 	e.probe = nil
-	plan.ended, plan.insatiable, plan.backlogs = now, !p.caughtUp, p.catchUp > patiencePeriods*e.period
-	if plan.backlogs {
-		plan.deepGap = 0
-	} else if plan.insatiable && p.patience > patiencePeriods*e.period {
-		plan.deepGap = min(max(2*plan.deepGap, firstDeepGap*e.period), lastDeepGap*e.period)
-		plan.nextDeep = now.Add(plan.deepGap)
+	switch {
+	case p.caughtUp:
+		e.learnBacklog(p.catchUpWork-need*p.catchUp.Seconds(), !plan.insatiable)
+		if plan.insatiable = false; e.backlog.kept {
+			plan.deepGap = 0
+		}
+	case p.drain > p.patience && 2*e.estimate.Need < need:
+		// The backlog explains this, and so would a higher need. More CPU will show which.
+		need = 2 * e.estimate.Need
+	default:
+		e.backlog.kept, plan.insatiable = false, true
+		if p.patience > patiencePeriods*e.period+p.drain {
+			plan.deepGap = min(max(2*plan.deepGap, firstDeepGap*e.period), lastDeepGap*e.period)
+			plan.nextDeep = now.Add(plan.deepGap)
+		}
 	}
+	plan.ended, plan.jostled = now, p.waits > 0 && (plan.jostled || p.waits >= 2)
 	e.measure(min(need, e.conditions.Limit), now)
 }

@@ -65,6 +65,7 @@ func (h *Host) divide() time.Duration {
 		}
 	}
 	for _, pool := range h.config.Pools {
+		h.weigh(pool)
 		h.dividePool(pool)
 	}
 	for _, d := range h.domains {
@@ -105,8 +106,24 @@ func (d *domain) confinedTo(set []int, pool xenctl.Pool) bool {
 	return !slices.ContainsFunc(d.Config.Affinity, func(cpu int) bool { return !slices.Contains(set, cpu) })
 }
 
-// weight is the domain's claim. Both credit schedulers count a weight once for each busy vCPU.
-func (d *domain) weight() float64 { return float64(d.Params.Weight) * float64(d.threads()) }
+// credit2Range is the ratio of weights beyond which credit2 sees no difference:
+// every vCPU gets a least slice in each round of credit, however low its weight.
+const credit2Range = 20
+
+// weigh sets each domain's claim. Both credit schedulers count a weight once for each busy vCPU.
+func (h *Host) weigh(pool xenctl.Pool) {
+	least := 0.0
+	for _, d := range h.domains {
+		if d.Pool == pool.ID && pool.Scheduler == "credit2" {
+			least = max(least, float64(d.Params.Weight)/credit2Range)
+		}
+	}
+	for _, d := range h.domains {
+		if d.Pool == pool.ID {
+			d.claim = max(float64(d.Params.Weight), least) * float64(d.threads())
+		}
+	}
+}
 
 // squeeze lowers rates until they fit in cores, to a level in proportion to the weights.
 // A domain that asks for less than its level keeps its rate, but waits more for it.
@@ -114,7 +131,7 @@ func squeeze(domains []*domain, cores float64) {
 	var asked, weights float64
 	for _, d := range domains {
 		asked += d.rate
-		weights += d.weight()
+		weights += d.claim
 	}
 	level, spare := 0.0, math.Max(0, cores-asked)
 	// Each pass hands what the modest leave to the rest, so the level only rises.
@@ -122,10 +139,10 @@ func squeeze(domains []*domain, cores float64) {
 		level = next
 		left, rivals := cores, 0.0
 		for _, d := range domains {
-			if d.rate <= level*d.weight() {
+			if d.rate <= level*d.claim {
 				left -= d.rate
 			} else {
-				rivals += d.weight()
+				rivals += d.claim
 			}
 		}
 		if rivals > 0 {
@@ -134,9 +151,9 @@ func squeeze(domains []*domain, cores float64) {
 	}
 	for _, d := range domains {
 		if asked > cores {
-			d.speed = min(d.speed, level*d.weight())
+			d.speed = min(d.speed, level*d.claim)
 		} else {
-			d.speed = min(d.speed, max(d.rate+spare, cores*d.weight()/weights))
+			d.speed = min(d.speed, max(d.rate+spare, cores*d.claim/weights))
 		}
 		d.rate = min(d.rate, d.speed)
 	}

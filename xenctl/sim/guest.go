@@ -50,6 +50,7 @@ type domain struct {
 	// due is when a dying domain goes, or a rebooting one returns.
 	due time.Time
 
+	claim float64 // its weight against its rivals
 	need  float64 // cores that the workload asks for
 	rate  float64 // cores that it gets
 	speed float64 // cores that it gets while it is not blocked

@@ -1,6 +1,10 @@
 package fairshare
 
-import "github.com/vcsched/vcsched/sched"
+import (
+	"time"
+
+	"github.com/vcsched/vcsched/sched"
+)
 
 // leastNeed keeps idle guests in the division, where a limit of zero would mean none.
 const leastNeed = 1e-4
@@ -21,6 +25,9 @@ type share struct {
 	// probeLoad is the CPU set aside for its probe, and deep tells whether that may be long.
 	probeLoad float64
 	deep      bool
+	probed    time.Time
+	// squeeze is the part of its cap that it keeps during its neighbours' probes.
+	squeeze float64
 	// rooms are those of the sets that the guest is in.
 	rooms []*room
 }

@@ -19,10 +19,12 @@ const (
 	// to spare, so that one that wakes up is not crushed before it is noticed.
 	restingShare = 0.1
 
-	// headroom lets a guest take up what its neighbours leave before the next division.
-	headroom = 1.25
-	// leastCap is the lowest that is set unless caps are exact: Xen serves less only in bursts.
-	leastCap = 10
+	// headroom, a part of its share, lets a guest take up what its neighbours leave before the next division.
+	headroom = 0.5
+	// A guest that needs less than idleNeed is capped no lower than idleCap, unless
+	// caps are exact: Xen serves less only in bursts, which would make it slow to answer.
+	idleNeed = 0.03
+	idleCap  = 10
 
 	// Changes below these ratios are not worth a write.
 	contendedBand = 0.08
@@ -59,6 +61,7 @@ func (l *Loop) enforce(ctx context.Context) {
 		subjects = append(subjects, g)
 	}
 	l.record(ctx, subjects)
+	l.makeWay()
 	for _, g := range subjects {
 		wanted := func() xenctl.Params { return l.wanted(g) }
 		if wanted() != g.live {
@@ -100,13 +103,18 @@ func (l *Loop) wanted(g *guest) xenctl.Params {
 	}
 
 	target, band := g.target, contendedBand
-	weighed, percent := target, max(100*headroom*target, leastCap)
+	// A debt eats up the headroom, since Xen may not heed a low weight.
+	repaying := max(0, 1-target/g.allocation) / maxSwing
+	weighed, percent := target, 100*target*(1+headroom*max(0, 1-repaying))
 	if g.crowd == nil {
 		weighed, band = max(target, restingShare), restingBand
 	}
 	capBand := band
 	if g.exact {
 		percent, capBand = 100*target, exactBand
+	}
+	if percent *= g.squeeze; g.dividedNeed < idleNeed && !g.exact {
+		percent = max(percent, idleCap)
 	}
 	// Xen counts a weight once for each busy vCPU.
 	params := g.params(coreWeight*weighed/float64(g.estimator.Estimate().Threads), percent, capped)

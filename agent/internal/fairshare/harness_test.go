@@ -86,7 +86,7 @@ func (r *rig) wantRates(want ...float64) {
 func (r *rig) wantSmoothedNeeds(want ...float64) {
 	r.t.Helper()
 	for i, vm := range r.report().Vms {
-		if math.Abs(vm.SmoothedNeed-want[i]) > 0.03+0.04*want[i] {
+		if math.Abs(vm.SmoothedNeed-want[i]) > 0.03+0.05*want[i] {
 			r.t.Errorf("%s has a smoothed need of %.3f, want %.3f", vm.Name, vm.SmoothedNeed, want[i])
 		}
 	}

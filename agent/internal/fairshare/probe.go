@@ -14,9 +14,14 @@ const (
 	deepRoom  = 0.3
 	// probeMargin is the cores by which a guest may have outgrown its estimate without spoiling another's probe.
 	probeMargin = 0.1
-	// A guest is not probed while it owes more than this many periods' worth of its allocation.
+	// leastSqueeze is the part of its cap that a guest keeps whatever a probe wants.
+	leastSqueeze = 0.15
+	// A guest's probe waits while it owes more than this many periods' worth of its allocation.
 	routineDebtPeriods = 12
 	urgentDebtPeriods  = 60
+	// A short or a deep probe waits so for at most this many periods, divided by the guest's yield.
+	shortWaitPeriods = 20
+	deepWaitPeriods  = 400
 )
 
 type candidate struct {
@@ -37,11 +42,7 @@ func (l *Loop) startProbes() {
 		if !wanted || request.Due.After(now) {
 			continue
 		}
-		allowed := l.worth(g, routineDebtPeriods)
-		if request.Due.IsZero() {
-			allowed = l.worth(g, urgentDebtPeriods)
-		}
-		if -g.balance <= allowed {
+		if !l.mustRepay(g, request, now) {
 			queue = append(queue, candidate{g, request})
 		}
 	}
@@ -59,6 +60,47 @@ func (l *Loop) startProbes() {
 	}
 	for _, c := range queue {
 		c.tryProbe(now)
+	}
+}
+
+// mustRepay holds a probe back until the last is repaid, but not for ever: Xen
+// may give a guest more than its allocation whatever we set.
+func (l *Loop) mustRepay(g *guest, request monitor.ProbeRequest, now time.Time) bool {
+	allowed, wait := l.worth(g, routineDebtPeriods), shortWaitPeriods*l.period
+	if request.Due.IsZero() {
+		allowed = l.worth(g, urgentDebtPeriods)
+	}
+	if request.MustBeDeep {
+		wait = deepWaitPeriods * l.period
+	}
+	waited := now.Sub(g.probed)
+	if !request.Due.IsZero() {
+		waited = now.Sub(request.Due)
+	}
+	return -g.balance > allowed && waited.Seconds()*g.allocation < wait.Seconds()*g.dividedNeed
+}
+
+// makeWay lowers the caps of a probed guest's neighbours, where its weight is not enough.
+// Credit ignores pinning when it weighs guests, and credit2 gives each a least slice in every round.
+func (l *Loop) makeWay() {
+	for _, g := range l.guests {
+		g.squeeze = 1
+	}
+	for _, set := range l.sets {
+		left, rest := set.capacity, 0.0
+		for _, g := range set.guests {
+			if g.estimator.Jostled() {
+				left -= min(g.limit(), float64(g.estimator.Estimate().Threads))
+			} else if !g.estimator.Probing() {
+				rest += g.target
+			}
+		}
+		if left == set.capacity || left >= rest {
+			continue
+		}
+		for _, g := range set.guests {
+			g.squeeze = min(g.squeeze, max(left/rest, leastSqueeze))
+		}
 	}
 }
 
@@ -101,7 +143,7 @@ func (c candidate) tryProbe(now time.Time) {
 		// The less that its neighbours keep meanwhile, the sooner a deep probe gives up.
 		depth = min(depth, 0.2+1.2*max(0, 1-load/r.capacity))
 	}
-	c.probeLoad, c.deep = load, deep
+	c.probeLoad, c.deep, c.probed = load, deep, now
 	c.estimator.StartProbe(now, depth)
 	for _, r := range c.rooms {
 		r.take(c.guest)
