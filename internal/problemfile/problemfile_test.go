@@ -15,7 +15,7 @@ import (
 )
 
 var everyKey = sched.Problem{
-	Budget: new(sched.Bytes(8 << 30)), MaxMoves: new(4), MinGain: 0.05,
+	Budget: new(sched.Bytes(8 << 30)), MaxMoves: new(4), MinGain: 0.05, Noise: 0.1,
 	Hosts: []sched.Host{
 		{Name: "h1", CPU: 8, Memory: 64 << 30},
 		{Name: "h2", CPU: 4, Memory: 32e9, State: sched.Draining},

@@ -72,7 +72,8 @@ func (r *reader) read(root value) error {
 		{Key: "version", Read: checkVersion},
 		{Key: "budget", Read: strictyaml.Into(&p.Budget, budget)},
 		{Key: "max_moves", Read: strictyaml.Into(&p.MaxMoves, maxMoves)},
-		{Key: "min_gain", Read: strictyaml.Into(&p.MinGain, minGain)},
+		{Key: "min_gain", Read: strictyaml.Into(&p.MinGain, fraction)},
+		{Key: "noise", Read: strictyaml.Into(&p.Noise, fraction)},
 		{Key: "hosts", Read: r.hosts, Required: true},
 		{Key: "vms", Read: r.vms},
 	})

@@ -82,7 +82,7 @@ func cores(v value) (sched.Cores, error) {
 	return sched.Cores(number), err
 }
 
-func minGain(v value) (float64, error) { return upTo(v, 1) }
+func fraction(v value) (float64, error) { return upTo(v, 1) }
 
 func priority(v value) (float64, error) {
 	number, err := upTo(v, maxPriority)

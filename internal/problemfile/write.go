@@ -86,6 +86,7 @@ func (s syntax) settings(p sched.Problem) []string {
 		e.add("max_moves", strconv.Itoa(*p.MaxMoves))
 	}
 	e.addIf(p.MinGain != 0, "min_gain", number(p.MinGain))
+	e.addIf(p.Noise != 0, "noise", number(p.Noise))
 	return e.texts
 }
 

@@ -3,6 +3,7 @@ version: 1
 budget: 8GiB
 max_moves: 4
 min_gain: 0.05
+noise: 0.1
 hosts:
   - {name: h1, cpu: 8, memory: 64GiB}
   - {name: h2, cpu: 4, memory: 32GB, state: draining}
