@@ -60,10 +60,10 @@ const (
 	maxMarked   = 40
 )
 
-// colours is Okabe and Ito's palette for colour-blind readers, without its yellow.
+// colours is Okabe and Ito's palette for colour-blind readers, with a dark red for its yellow.
 // Shapes repeat at another period, so that no two series look alike, even in grey.
 var (
-	colours = []string{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"}
+	colours = []string{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#882255"}
 	shapes  = []string{
 		"m-3.5 0a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0-7 0z", "m-3-3h6v6h-6z", "m0-4.5l4 7.5h-8z",
 		"m0-4.5l4.5 4.5l-4.5 4.5l-4.5-4.5z", "m0 4.5l4-7.5h-8z",

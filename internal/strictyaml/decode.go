@@ -48,7 +48,7 @@ func parse(text []byte) (Value, error) {
 	if json.Valid(text) {
 		return (&jsonCursor{text: string(text), line: 1}).value(), nil
 	}
-	// YAML also covers JSON with comments or trailing commas.
+	// YAML also covers JSON with trailing commas, and names a NaN by its key.
 	root, err := parseYAML(text)
 	if err != nil && startsAsJSON(text) {
 		return Value{}, jsonSyntaxError(text)

@@ -21,6 +21,8 @@ func TestLimitsAndSyntaxErrors(t *testing.T) {
 		"a: 1\nb: *missing\nc: 2":                      "line 2: not valid YAML: unknown anchor",
 		"a:\n  - x: 1\n  - x: 2\n  y: 3\nb: 4":         "line 4: not valid YAML",
 		"a:\n- {x: 1}\n- {x: 2\n- {x: 3}\n":            "line 3: not valid YAML",
+		"a: 1\nb:\u00a02\nc: 3":                        "line 2: not valid YAML: this line has a no-break space",
+		"```yaml\na: 1":                                "line 1: not valid YAML: a Markdown fence",
 		"a: b: c":                                      "line 1: not valid YAML",
 		"{\"a\": [\n1,\n2":                             "line 3: not valid JSON: unexpected end",
 	} {

@@ -77,11 +77,22 @@ func yamlSyntaxError(text []byte, fault error) error {
 			_, err := documents(bytes.Join(lines[:last+1], nil))
 			return err != nil && err.Error() == fault.Error()
 		})
-		if bytes.HasPrefix(bytes.TrimLeft(lines[line-1], " "), []byte{'\t'}) {
-			cause = "a tab indents this line: use spaces"
-		}
+		cause = explain(string(lines[line-1]), cause)
 	}
-	return errorAt(line, "not valid YAML: %.200s", cause)
+	return errorAt(line, "not valid YAML: %.300s", cause)
+}
+
+// explain names the usual faults of pasted text, and else shows the line.
+func explain(line, cause string) string {
+	switch line = strings.Trim(line, " \n"); {
+	case strings.HasPrefix(line, "\t"):
+		return "a tab indents this line: use spaces"
+	case strings.HasPrefix(line, "```"):
+		return "a Markdown fence: remove this line"
+	case strings.Contains(line, "\u00a0"):
+		return "this line has a no-break space: use a plain one"
+	}
+	return cause + ", in " + Quote(line)
 }
 
 // expansion checks a tree against the limits, as if its aliases were written out.

@@ -44,6 +44,9 @@ func (c *Config) Task(job string, index int, id string) (TaskConfig, error) {
 	if !jobName.MatchString(job) {
 		return TaskConfig{}, fmt.Errorf("%.60q cannot name a job: use up to 48 letters, digits, dots, dashes and underscores, and start with a letter or digit", job)
 	}
+	if len(c.settings) == 0 {
+		return TaskConfig{}, c.errorf(0, "the config is empty")
+	}
 	taskID, err := uuid.Parse(id)
 	if err != nil || index < 0 {
 		return TaskConfig{}, fmt.Errorf("task %d of %s needs an index from 0 and a UUID, not %q", index, job, id)

@@ -152,9 +152,12 @@ uuid = "` + someUUID + "\"\n"
 		t.Errorf("bridges %v, config afterwards:\n%s", task.Bridges(), config)
 	}
 	for _, job := range []string{"", "../etc", "a,script=x", `a"`, "-a", "a\n", strings.Repeat("a", 49)} {
-		if _, err := Task("", job, 0, someUUID); err == nil {
+		if _, err := Task("memory = 64", job, 0, someUUID); err == nil {
 			t.Errorf("the job name %q passed", job)
 		}
+	}
+	if _, err := Task("# nothing", "j", 0, someUUID); err == nil {
+		t.Error("an empty config passed")
 	}
 	if _, err := Task("vif = ['vifname={name}']", "a-rather-long-name", 0, someUUID); err == nil {
 		t.Error("a vifname too long for Linux passed")
