@@ -37,12 +37,13 @@ func paperPlacers() []namedPlacer {
 }
 
 func exact(l *layout) error {
-	const work = 200_000_000
+	// A step looks at every host, so this is some seconds at any size.
+	work := 800_000_000 / max(len(l.hosts), 4)
 	l.placeNew()
 	l.obeyRules()
-	if !l.solveExactly(work) && !l.cancelled() {
-		return fmt.Errorf("%s cannot prove an optimum for %s on %s within its limit of work; use %s, or a MILP solver",
-			Exact, count(len(l.vms), "VM"), count(len(l.hosts), "host"), Auto)
+	if l.solveExactly(work) || l.cancelled() || len(l.unplaced()) == 0 && reaches(l.lowestLevel(), l.levelBound()) {
+		return nil
 	}
-	return nil
+	return fmt.Errorf("%s cannot prove an optimum for %s on %s within its limit of work; use %s, or a MILP solver",
+		Exact, count(len(l.vms), "VM"), count(len(l.hosts), "host"), Auto)
 }
