@@ -28,6 +28,12 @@ type cluster struct {
 	controllers     map[string]*exec.Cmd
 }
 
+// Each wake-up is costly in an emulated dom0, so the agents sample less often than they do by default.
+const (
+	measuring = "--sample-period 100ms --report-interval 4s"
+	dozing    = "--sample-period 400ms --report-interval 4s"
+)
+
 var joinCommand = regexp.MustCompile(`echo (\S+) \| vcsched join (\S+)`)
 
 func startCluster(t *testing.T, l *lab.Lab, agentFlags string, controllerFlags ...string) *cluster {
@@ -59,7 +65,7 @@ func startCluster(t *testing.T, l *lab.Lab, agentFlags string, controllerFlags .
 	eventually(t, "three controllers", func() error {
 		return expect(len(c.status(t).Controllers) == 3, "%v", c.status(t).Controllers)
 	})
-	c.run(t, "set", "round_interval=2s", "stale_after=30s")
+	c.run(t, "set", "round_interval=2s", "stale_after=1m")
 	eachHost(t, l, func(h *lab.Host) error {
 		_, err := h.Run(t.Context(), join[0]+" --role agent && sync")
 		return err
@@ -140,7 +146,7 @@ func (c *cluster) killController(name string) {
 }
 
 func (c *cluster) startAgent(t *testing.T, h *lab.Host) {
-	agent, err := h.StartDaemon(t.Context(), "agent", "vcsched agent "+c.agentFlags)
+	agent, err := h.StartDaemon(t.Context(), "agent", "env GOGC=400 GODEBUG=asyncpreemptoff=1 vcsched agent "+c.agentFlags)
 	must(t, err)
 	c.agents[h] = agent
 }
@@ -152,9 +158,16 @@ func (c *cluster) showLogs(t *testing.T) {
 	}
 	for name := range c.controllers {
 		log, _ := os.ReadFile(filepath.Join(c.dir, name+".log"))
-		t.Logf("%s:\n%s", name, log[max(0, len(log)-4000):])
+		t.Logf("%s:\n%s", name, lastLines(string(log)))
 	}
 	for h, agent := range c.agents {
-		t.Logf("%s:\n%s", h.Name, agent.Log())
+		t.Logf("%s:\n%s", h.Name, lastLines(agent.Log()))
 	}
+}
+
+var chatter = regexp.MustCompile(`(?m)^.*(gossip|reach a controller|moves=0).*\n`)
+
+func lastLines(log string) string {
+	log = chatter.ReplaceAllString(log, "")
+	return log[max(0, len(log)-5000):]
 }

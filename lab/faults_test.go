@@ -85,7 +85,7 @@ var faults = []struct {
 func TestFaults(t *testing.T) {
 	l := boot(t, lab.Options{})
 	must(t, exec.Command("cp", "testdata/gated-xl", filepath.Join(l.Share, "bin")).Run())
-	c := startCluster(t, l, "--xl /mnt/bin/gated-xl")
+	c := startCluster(t, l, dozing+" --xl /mnt/bin/gated-xl")
 	c.run(t, "set", "mode=caps", "idle_timeout=45s")
 
 	try := func(t *testing.T, guest lab.Guest, reach, strike func(move) func()) {

@@ -18,7 +18,7 @@ func TestOperations(t *testing.T) {
 	l := boot(t, lab.Options{})
 	fence := filepath.Join(l.Share, "fence")
 	must(t, os.WriteFile(fence, []byte("#!/bin/sh\n"+fenceScript+"\n"), 0o755))
-	c := startCluster(t, l, "", "--fence-command", fence, "--fence-timeout", "10m")
+	c := startCluster(t, l, measuring, "--fence-command", fence, "--fence-timeout", "10m")
 	c.run(t, "set", "mode=caps", "smoothing=10s")
 	for _, step := range []struct {
 		name string

@@ -20,7 +20,7 @@ func TestXen(t *testing.T) {
 // testLoop piles four busy guests on one core of one host. Each needs a core, so its rate is its yield.
 func testLoop(t *testing.T, l *lab.Lab) {
 	names, crowded, empty := []string{"a", "b", "c", "d"}, l.Hosts[0], l.Hosts[1]
-	c := startCluster(t, l, "")
+	c := startCluster(t, l, measuring)
 	c.run(t, "set", "hold_time=0s", "smoothing=10s")
 	for _, name := range names {
 		guest := lab.Guest{Name: name}
