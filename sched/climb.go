@@ -2,11 +2,7 @@ package sched
 
 import (
 	"math"
-	"slices"
 )
-
-// isFree reports whether the item can change hosts at no further cost.
-func (l *layout) isFree(i int) bool { return !l.items[i].fixed && l.home[i] != l.at[i] }
 
 // raiseForFree raises the lowest level by choosing better hosts for the new
 // items and for those that have to move anyway.
@@ -18,7 +14,7 @@ func (l *layout) raiseForFree() {
 
 // raiseByMoving raises the lowest level with what is left of the limits, by as
 // few bytes as it can, and only if the gain is worth it.
-func (l *layout) raiseByMoving() {
+func (l *layout) raiseByMoving() (raised bool) {
 	s := newSearch(l, func(i int) bool { return !l.items[i].fixed })
 	for h := range l.hosts {
 		if now := l.level(h); s.ceiling[h] < min(now+l.leastGain(now), l.satisfied) {
@@ -26,16 +22,20 @@ func (l *layout) raiseByMoving() {
 		}
 	}
 	mark, start := l.mark(), s.lowest()
+	bound := l.levelBound()
 	worthwhile := start + l.leastGain(start)
-	if l.problem.MinGain == 0 {
+	switch {
+	case l.problem.MinGain > 0:
+	case start < 0.9*bound && len(l.done) == 0:
+		worthwhile = start * (1 + 1e-6) // so far from the bound, no gain is a crumb
+	default:
 		worthwhile = min(worthwhile, l.satisfied)
 	}
-	if reaches(start, l.satisfied) || !reaches(l.satisfied, worthwhile) {
-		return
+	if reaches(start, l.satisfied) || !reaches(bound, worthwhile) {
+		return false
 	}
-	bound := s.affordableLevel(start, l.levelBound())
-	if !reaches(bound, worthwhile) {
-		return
+	if bound = s.affordableLevel(start, bound); !reaches(bound, worthwhile) {
+		return false
 	}
 	l.searchMCB(descending(byLarger), start, bound, 4e-3, true)
 	reserve := s.work / 8
@@ -44,7 +44,7 @@ func (l *layout) raiseByMoving() {
 	reached := s.lowest()
 	if !reaches(reached, worthwhile) {
 		l.undo(mark)
-		return
+		return false
 	}
 	if gain := l.problem.MinGain; gain > 0 {
 		reached = min(reached, start+gain*math.Floor((reached-start)/gain+1e-6))
@@ -54,6 +54,7 @@ func (l *layout) raiseByMoving() {
 			break
 		}
 	}
+	return true
 }
 
 // climb raises the lowest level towards a bound, in strides that shorten as it
@@ -74,60 +75,4 @@ func (s *search) climb(bound float64) {
 	if s.work > 0 && now < bound && reaches(now*(1+leastRise), bound) {
 		s.reach(bound)
 	}
-}
-
-// affordableLevel is the highest level up to high that the limits allow, if
-// whatever the hosts shed could go anywhere.
-func (s *search) affordableLevel(low, high float64) float64 {
-	if s.canShed(high) {
-		return high
-	}
-	precision := 1e-8
-	if len(s.items) > 2000 {
-		precision = 1e-3
-	}
-	for high-low > precision*high && !s.cancelled() {
-		if level := (low + high) / 2; s.canShed(level) {
-			low = level
-		} else {
-			high = level
-		}
-	}
-	return high
-}
-
-func (s *search) canShed(level float64) bool {
-	s.weighAt(level)
-	var k knapsack
-	var bytes Bytes
-	var moves int
-	var weights []float64
-	for h := range s.hosts {
-		excess := s.load[h] - s.cpu[h]/level*(1+rounding)
-		if excess <= 0 || s.ceiling[h] < level {
-			continue
-		}
-		k.offers, weights = k.offers[:0], weights[:0]
-		for _, i := range s.on[h] {
-			if s.isFree(i) {
-				excess -= s.weight[i]
-			} else if it := &s.items[i]; !it.fixed && s.weight[i] > 0 {
-				k.offers, weights = append(k.offers, offer{i, s.weight[i], float64(it.cost)}), append(weights, s.weight[i])
-			}
-		}
-		if s.budget < unlimited {
-			items, _ := k.cheapest(excess)
-			for _, i := range items {
-				bytes += s.items[i].cost
-			}
-		}
-		slices.Sort(weights)
-		for n := len(weights) - 1; n >= 0 && excess > 0; n-- {
-			excess, moves = excess-weights[n], moves+1
-		}
-		if !s.affords(bytes, moves) {
-			return false
-		}
-	}
-	return true
 }

@@ -2,7 +2,6 @@ package sched
 
 import (
 	"cmp"
-	"math"
 	"slices"
 )
 
@@ -20,6 +19,9 @@ func (l *layout) solveExactly(work int) (proved bool) {
 
 // solveExactlyFrom counts the steps of gain from the given levels.
 func (l *layout) solveExactlyFrom(base []float64, work int) (proved bool) {
+	if len(l.hosts) == 0 {
+		return true
+	}
 	e := newEnumeration(l, base, work)
 	lowest := l.satisfied
 	for _, host := range e.hosts {
@@ -34,16 +36,6 @@ func (l *layout) solveExactlyFrom(base []float64, work int) (proved bool) {
 		e.apply()
 	}
 	return e.work > 0
-}
-
-// sortedLevels lists the hosts' levels up to satisfied, lowest first.
-func (l *layout) sortedLevels() []float64 {
-	levels := make([]float64, len(l.hosts))
-	for h := range levels {
-		levels[h] = min(l.level(h), l.satisfied)
-	}
-	slices.Sort(levels)
-	return levels
 }
 
 // An enumeration gives hosts to the items that may move, one item after another.
@@ -72,15 +64,6 @@ type partialHost struct {
 	free        Bytes
 	load, level float64
 	arrivals    int
-}
-
-type rank struct {
-	valid  bool
-	faults int
-	gains  []float64
-	lowest float64
-	bytes  Bytes
-	moves  int
 }
 
 func newEnumeration(l *layout, base []float64, work int) *enumeration {
@@ -125,16 +108,6 @@ func (e *enumeration) findTwins() {
 			last[k] = h
 		}
 	}
-}
-
-// rankLayout makes the layout's own plan the one to beat.
-func (e *enumeration) rankLayout() {
-	hosts, now := slices.Clone(e.hosts), e.now
-	for _, i := range e.items {
-		e.add(i, e.l.at[i])
-	}
-	e.best = rank{true, e.now.faults, slices.Clone(e.gains()), e.l.lowestLevel(), e.l.spent, e.l.moves}
-	e.hosts, e.now = hosts, now
 }
 
 // add reports whether the host can end with the item too. It adds it either way.
@@ -210,44 +183,6 @@ func (e *enumeration) choices(i int, hosts []int) []int {
 		hosts = slices.Insert(hosts, 0, l.home[i])
 	}
 	return hosts
-}
-
-// promising reports whether the hosts so far rank above the best plan. Adding
-// an item never raises a rank.
-func (e *enumeration) promising(lowest float64) bool {
-	if !e.best.valid || e.now.faults != e.best.faults {
-		return !e.best.valid || e.now.faults < e.best.faults
-	}
-	if e.gain(0, lowest) < e.best.gains[0] {
-		return false
-	}
-	order := cmp.Or(slices.Compare(e.best.gains, e.gains()), cmp.Compare(e.now.bytes, e.best.bytes), e.now.moves-e.best.moves)
-	return order < 0 || order == 0 && !reaches(e.best.lowest, lowest)
-}
-
-// gains is valid until the next call.
-func (e *enumeration) gains() []float64 {
-	e.scratch = e.scratch[:0]
-	for _, host := range e.hosts {
-		e.scratch = append(e.scratch, host.level)
-	}
-	slices.Sort(e.scratch)
-	for k, level := range e.scratch {
-		e.scratch[k] = e.gain(k, level)
-	}
-	e.work -= len(e.hosts) / 8
-	return e.scratch
-}
-
-// gain counts the steps by which the k-th worst host passes its base.
-func (e *enumeration) gain(k int, level float64) float64 {
-	step := 1e-9
-	if e.movable && k == 0 {
-		step = max(step, e.l.problem.MinGain)
-	} else if e.movable {
-		step = max(step, e.l.leastLaterGain(e.base[k]))
-	}
-	return math.Floor((level - e.base[k] + 1e-11) / step)
 }
 
 // route keeps the placement at a leaf, if moves within the limits lead there.

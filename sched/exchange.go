@@ -63,3 +63,9 @@ func (l *layout) sample(items []int) []int {
 	first := min(max(l.random.IntN(len(items)+maxSample)-maxSample, 0), len(items)-maxSample)
 	return items[first : first+maxSample]
 }
+
+// An exchange sends i from a to b, and j from b to a unless j is nowhere.
+type exchange struct {
+	i, j, a, b int
+	score      float64
+}

@@ -149,14 +149,14 @@ func (l *layout) whyNoHelp(h int) string {
 	switch {
 	case !running:
 		return "and its VMs are all new"
-	case reaches(l.level(h)+l.leastGain(l.level(h)), l.levelBound()) && l.problem.MinGain == 0:
-		return "and the cluster as a whole has no more CPU to give"
 	case l.budget == 0:
 		return "but the budget is 0"
 	case l.maxMoves == 0:
 		return "but the limit on moves is 0"
 	case cheapest == unlimited:
 		return "but its VMs are pinned"
+	case l.level(h) > 0.99*l.levelBound():
+		return "and the hosts that are up have next to no CPU to spare"
 	case cheapest > l.budget:
 		return fmt.Sprintf("but its cheapest move costs %s and the budget is %s", size(cheapest), size(l.budget))
 	case l.cancelled():
@@ -175,59 +175,4 @@ func (l *layout) whyNoHelp(h int) string {
 		limits = append(limits, " in "+count(l.maxMoves, "move"))
 	}
 	return "and no plan was found that raises it" + strings.Join(limits, "")
-}
-
-// stuck lists the VMs for which a drain, a rule or a guarantee is not met.
-func (l *layout) stuck(plan Plan) []Stuck {
-	scattered := map[int]bool{}
-	for _, parts := range l.split {
-		if slices.ContainsFunc(parts, func(i int) bool { return l.at[i] != l.at[parts[0]] }) {
-			for _, i := range parts {
-				scattered[i] = true
-			}
-		}
-	}
-	var stuck []Stuck
-	for i := range l.items {
-		it, reason := &l.items[i], l.fault(i)
-		switch {
-		case scattered[i]:
-			if reason != "" {
-				reason += ", and "
-			}
-			reason += fmt.Sprintf("its together group %s is on several hosts, and none can take it whole within the rules and limits", l.vms[it.vms[0]].Together)
-		case reason != "":
-			reason += ", but " + l.whyStuck(i)
-		}
-		for _, k := range it.vms {
-			v := l.vms[k]
-			if cpu := plan.VMs[v.index].CPU; reason == "" && !atMost(Cores(v.demand.floor), cpu) {
-				stuck = append(stuck, Stuck{v.Name, fmt.Sprintf("it gets %.2f of its %.2f guaranteed cores, because the guarantees on %s pass that host's CPU",
-					cpu, v.demand.floor, l.hosts[l.at[i]].Name)})
-			} else if reason != "" {
-				stuck = append(stuck, Stuck{v.Name, reason})
-			}
-		}
-	}
-	return stuck
-}
-
-func (l *layout) whyStuck(i int) string {
-	it := &l.items[i]
-	subject := "it"
-	if len(it.vms) > 1 {
-		subject = "its together group"
-	}
-	switch {
-	case it.pinned:
-		return subject + " is pinned"
-	case it.cost > l.budget || l.budget == 0:
-		return fmt.Sprintf("moving %s costs %s, more than the whole budget of %s", subject, size(it.cost), size(l.budget))
-	case it.cost > l.budget-l.spent:
-		return fmt.Sprintf("moving %s costs %s and %s of the budget is left", subject, size(it.cost), size(l.budget-l.spent))
-	case len(it.vms) > l.maxMoves-l.moves:
-		return fmt.Sprintf("moving %s would pass the limit of %s", subject, count(l.maxMoves, "move"))
-	}
-	obstacle, _ := l.obstacle(i)
-	return obstacle
 }

@@ -3,7 +3,6 @@ package sched
 import (
 	"cmp"
 	"context"
-	"math"
 	"math/rand/v2"
 	"slices"
 )
@@ -42,6 +41,7 @@ type layout struct {
 	moves int
 
 	journal []placement
+	events  []event
 }
 
 type move struct{ item, to int }
@@ -211,36 +211,6 @@ func (l *layout) settle() {
 	l.keep()
 }
 
-// weighAt makes the weights and loads exact for a level.
-func (l *layout) weighAt(level float64) {
-	if l.plain {
-		return
-	}
-	clear(l.load)
-	for i, h := range l.at {
-		if l.weight[i] = l.weightAt(i, level); h != nowhere {
-			l.load[h] += l.weight[i]
-		}
-	}
-}
-
-// level is above satisfied on a host with CPU to spare.
-func (l *layout) level(h int) float64 {
-	if l.plain {
-		return l.cpu[h] / l.load[h]
-	}
-	return l.levelOf(l.on[h], l.cpu[h])
-}
-
-// lowestLevel is the level of the worst host, up to satisfied.
-func (l *layout) lowestLevel() float64 {
-	lowest := math.Inf(1)
-	for h := range l.hosts {
-		lowest = min(lowest, l.level(h))
-	}
-	return min(lowest, l.satisfied)
-}
-
 // unplaced lists the items that are nowhere.
 func (l *layout) unplaced() []int {
 	var items []int
@@ -252,5 +222,5 @@ func (l *layout) unplaced() []int {
 	return items
 }
 
-// reaches reports whether a level is at the target, but for rounding.
-func reaches(level, target float64) bool { return level >= target*(1-1e-9) }
+// isFree reports whether the item can change hosts at no further cost.
+func (l *layout) isFree(i int) bool { return !l.items[i].fixed && l.home[i] != l.at[i] }

@@ -183,42 +183,5 @@ func (m *model) sharedGroup(i, j int) int {
 	return -1
 }
 
-// weightAt is the item's CPU at a level, divided by that level. So a host
-// reaches the level exactly if its items' weights add up to at most its CPU
-// divided by the level. In a plain model the weight is the need.
-//
-// Beyond the range from starved to satisfied the weight stays the same, so that
-// levels also rank hosts that have CPU to spare or cannot meet their guarantees.
-func (m *model) weightAt(i int, level float64) float64 {
-	if m.plain {
-		return m.items[i].need
-	}
-	level = min(max(level, m.starved), m.satisfied)
-	cpu := 0.0
-	for _, k := range m.items[i].vms {
-		cpu += m.vms[k].demand.at(level)
-	}
-	return cpu / level
-}
-
-// levelOf is the level that the items reach together on the given CPU.
-func (m *model) levelOf(items []int, cpu float64) float64 {
-	level := 1.0
-	if !m.plain {
-		demands := make([]demand, 0, 64)
-		for _, i := range items {
-			for _, k := range m.items[i].vms {
-				demands = append(demands, m.vms[k].demand)
-			}
-		}
-		level, _ = fill(cpu, demands)
-	}
-	load := 0.0
-	for _, i := range items {
-		load += m.weightAt(i, level)
-	}
-	return cpu / load
-}
-
 // name is the name of the item's first VM.
 func (m *model) name(i int) string { return m.vms[m.items[i].vms[0]].Name }

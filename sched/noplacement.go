@@ -1,9 +1,7 @@
 package sched
 
 import (
-	"cmp"
 	"fmt"
-	"slices"
 )
 
 // NoPlacementError says that a new VM, or a VM of a host that is down, was not placed.
@@ -38,20 +36,7 @@ func (l *layout) memoryShortfall() (need, short Bytes) {
 func (l *layout) noPlacement(algorithm Algorithm) *NoPlacementError {
 	need, short := l.memoryShortfall()
 	items := l.unplaced()
-	slices.SortStableFunc(items, func(i, j int) int { return cmp.Compare(l.items[j].memory, l.items[i].memory) })
-	var list fitList
-	for n, i := range items {
-		if !l.items[i].fixed {
-			list.entries = append(list.entries, fitEntry{float64(n), i, fitSize{memory: l.items[i].memory}})
-		}
-	}
-	list.index()
-	for _, h := range l.open {
-		for more := true; more; {
-			more = list.takeFirst(fitSize{memory: l.free[h]}, func(i int) bool { return l.putLate(i, h) })
-		}
-	}
-	rest := slices.DeleteFunc(slices.Clone(items), func(i int) bool { return l.at[i] != nowhere })
+	rest := l.fillByMemory(items)
 
 	e := &NoPlacementError{}
 	if len(rest) == 0 {
@@ -124,7 +109,7 @@ func (l *layout) obstacle(i int) (string, Bytes) {
 	case l.free[best] >= it.memory:
 		return l.hosts[best].Name + " has room for it only after this plan's moves", 0
 	}
-	if best != nowhere && (admitted < others || group >= 0) && !it.fixed {
+	if (admitted < others || group >= 0) && !it.fixed {
 		where += " of the hosts that its rules allow"
 	}
 	free := max(l.free[best], 0)

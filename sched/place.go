@@ -64,29 +64,62 @@ func (l *layout) putOnLightest(i, sample, except int) bool {
 	return best.host != nowhere
 }
 
+// fillByMemory packs the items with no regard to CPU, largest first, and returns
+// those that are left over in the same order.
+func (l *layout) fillByMemory(items []int) []int {
+	items = slices.Clone(items)
+	slices.SortFunc(items, func(i, j int) int { return cmp.Or(cmp.Compare(l.items[j].memory, l.items[i].memory), i-j) })
+	var list fitList
+	for n, i := range items {
+		if !l.items[i].fixed {
+			list.entries = append(list.entries, fitEntry{float64(n), i, fitSize{memory: l.items[i].memory}})
+		}
+	}
+	list.index()
+	for _, h := range l.open {
+		for more := true; more; {
+			more = list.takeFirst(fitSize{memory: l.free[h]}, func(i int) bool { return l.put(i, h) })
+		}
+	}
+	return slices.DeleteFunc(items, func(i int) bool { return l.at[i] != nowhere })
+}
+
+// maxTries bounds the hosts on which to make room for an item, and the items to move off each.
+const maxTries = 32
+
 // relocate moves an item, or places a new one, within the limits. If no host has
 // room it moves other items out of the way.
 func (l *layout) relocate(i int) bool {
-	mark, from := l.mark(), l.at[i]
-	if bytes, moves := l.price(i, nowhere); from != nowhere && !l.affords(bytes, moves) {
+	if !l.affords(l.price(i, nowhere)) {
 		return false
 	}
-	if l.take(i); l.putOnLightest(i, len(l.open), from) {
+	if l.relocateDirectly(i) {
 		return true
 	}
-	l.undo(mark)
-
-	const tries = 32
+	from := l.at[i]
 	hosts := slices.DeleteFunc(slices.Clone(l.open), func(h int) bool {
 		return h == from || !l.admits(i, h) || l.hosts[h].Memory < l.items[i].memory
 	})
 	slices.SortStableFunc(hosts, func(a, b int) int { return cmp.Compare(l.free[b], l.free[a]) })
-	for _, h := range hosts[:min(len(hosts), tries)] {
+	for _, h := range hosts[:min(len(hosts), maxTries)] {
 		if l.makeWay(h, i) {
 			return true
 		}
 	}
 	return false
+}
+
+// relocateDirectly is relocate without moving any other item.
+func (l *layout) relocateDirectly(i int) bool {
+	mark, from := l.mark(), l.at[i]
+	if !l.affords(l.price(i, nowhere)) {
+		return false
+	}
+	if l.take(i); !l.putOnLightest(i, len(l.open), from) {
+		l.undo(mark)
+		return false
+	}
+	return true
 }
 
 // makeWay puts the items on h within the limits, after moving others off it as
@@ -117,20 +150,12 @@ func (l *layout) makeWay(h int, items ...int) bool {
 // evict moves items off h until it has the memory free and runs no rival of
 // the given items. The caller must undo a failure.
 func (l *layout) evict(h int, memory Bytes, coming []int) (evicted []int, ok bool) {
-	leave := func(j int) bool {
-		mark := l.mark()
-		if l.take(j); !l.putOnLightest(j, len(l.open), h) {
-			l.undo(mark)
-			return false
-		}
-		evicted = append(evicted, j)
-		return true
-	}
 	for _, i := range coming {
 		for j := l.rival(i, h); j >= 0; j = l.rival(i, h) {
-			if l.items[j].fixed || !leave(j) {
+			if l.items[j].fixed || !l.relocateDirectly(j) {
 				return nil, false
 			}
+			evicted = append(evicted, j)
 		}
 	}
 	var k knapsack
@@ -140,13 +165,15 @@ func (l *layout) evict(h int, memory Bytes, coming []int) (evicted []int, ok boo
 			k.offers = append(k.offers, offer{j, float64(it.memory), float64(max(cost, 0))})
 		}
 	}
-	for l.free[h] < memory {
+	for tries := 0; l.free[h] < memory; tries++ {
 		chosen, ok := k.cheapest(float64(memory - l.free[h]))
-		if !ok {
+		if !ok || tries == maxTries {
 			return nil, false
 		}
 		j := slices.MaxFunc(chosen, func(a, b int) int { return cmp.Compare(l.items[a].memory, l.items[b].memory) })
-		leave(j)
+		if l.relocateDirectly(j) {
+			evicted = append(evicted, j)
+		}
 		k.offers = slices.DeleteFunc(k.offers, func(o offer) bool { return o.item == j })
 	}
 	return evicted, true

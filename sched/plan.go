@@ -11,10 +11,12 @@ type Plan struct {
 	// VMs is in the order of the problem's VMs.
 	VMs []Allocation
 	// Migrations run in this order. Each fits its target's memory at its turn.
+	// New VMs start after them.
 	Migrations []Migration
 	// Reason says why the plan moves what it moves, or nothing.
 	Reason string
-	// Stuck lists the VMs that a drain or a rule wants moved, but that stay.
+	// Stuck lists the VMs that a drain or a rule wants moved, but that stay,
+	// and those whose host cannot meet their guarantee.
 	Stuck []Stuck
 }
 

@@ -36,7 +36,8 @@ type VM struct {
 	Memory Bytes
 	// Host is where the VM runs. A VM without one is new, and is placed for free.
 	Host string
-	// Job names a group of VMs that all get one yield.
+	// Job names a group of VMs that all get one yield, at the highest priority
+	// among them. Only its own guarantee lifts a task above the others.
 	Job string
 	// Pinned VMs never move.
 	Pinned bool
@@ -45,6 +46,7 @@ type VM struct {
 	// Together names a group whose members share one host.
 	Together string
 	// Allowed lists the only hosts where the VM may run. Empty allows all.
+	// Here and in Avoid, a name that is not among the hosts is ignored.
 	Allowed []string
 	// Avoid lists hosts to which the VM may not move.
 	Avoid []string

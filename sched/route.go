@@ -1,6 +1,9 @@
 package sched
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // A router orders the moves from the items' homes to a target placement, so that
 // each fits at its turn. Where full hosts wait for each other, it parks an item
@@ -101,7 +104,7 @@ func (r *router) park(parks int) bool {
 	slices.SortStableFunc(inTheWay, func(n, m int) int {
 		a, _ := extra(n)
 		b, _ := extra(m)
-		return int(min(max(a-b, -1), 1))
+		return cmp.Compare(a, b)
 	})
 	for _, n := range inTheWay {
 		bytes, moves := extra(n)

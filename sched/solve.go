@@ -9,13 +9,13 @@ import (
 // Algorithm names a planner.
 type Algorithm string
 
-const (
-	// Auto is the default, and the best. The empty name means Auto too.
-	Auto Algorithm = "auto"
+// Auto is the default, and the best. The empty name means Auto too.
+const Auto Algorithm = "auto"
 
-	// MCB1 to MCB8 are the paper's multi-capacity bin packing. They sort VMs by
-	// the sum, difference, ratio or larger of CPU and memory: MCB1 to MCB4 in
-	// ascending order, and MCB5 to MCB8 in descending order.
+// MCB1 to MCB8 are the paper's multi-capacity bin packing. They sort VMs by
+// the sum, difference, ratio or larger of CPU and memory: MCB1 to MCB4 in
+// ascending order, and MCB5 to MCB8 in descending order.
+const (
 	MCB1 Algorithm = "mcb1"
 	MCB2 Algorithm = "mcb2"
 	MCB3 Algorithm = "mcb3"

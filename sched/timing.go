@@ -1,6 +1,9 @@
 package sched
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // timeFor finds a time at which an item that is nowhere can go to h: after h has
 // room for it for good, and before its home runs out of room for it.
@@ -60,26 +63,27 @@ func (l *layout) roomFrom(i, h int) float64 {
 	if l.alwaysRoom(i, h) {
 		return 0
 	}
-	from := 0.0
-	for _, j := range l.left[h] {
-		if t := l.when[j]; t > from && (l.sharedGroup(i, j) >= 0 || l.freeAt(h, t) < l.items[i].memory) {
-			from = t
+	free := l.free[h]
+	for _, e := range slices.Backward(l.timeline(h)) {
+		if free -= e.freed; e.leaves && (free < l.items[i].memory || l.sharedGroup(i, e.item) >= 0) {
+			return e.when
 		}
 	}
-	return from
+	return 0
 }
 
 // roomUntil is the time of the first arrival on h that the item must be gone
 // for, or 2 if there is none.
 func (l *layout) roomUntil(i, h int) float64 {
-	until := 2.0
+	until, free := 2.0, l.free[h]
 	if l.alwaysRoom(i, h) {
 		return until
 	}
-	for _, j := range l.on[h] {
-		if t := l.when[j]; l.home[j] != h && t < until && (l.sharedGroup(i, j) >= 0 || l.freeAt(h, t) < l.items[i].memory) {
-			until = t
+	for _, e := range slices.Backward(l.timeline(h)) {
+		if !e.leaves && (free < l.items[i].memory || l.sharedGroup(i, e.item) >= 0) {
+			until = e.when
 		}
+		free -= e.freed
 	}
 	return until
 }
@@ -88,18 +92,26 @@ func (l *layout) alwaysRoom(i, h int) bool {
 	return l.items[i].apart == nil && l.items[i].memory <= l.free[h]-l.leaving[h]
 }
 
-// freeAt is the free memory of h at a time. An item that moves just then is on both hosts.
-func (l *layout) freeAt(h int, t float64) Bytes {
-	free := l.free[h]
-	for _, j := range l.left[h] {
-		if l.when[j] >= t {
-			free -= l.items[j].memory
-		}
-	}
+// An event is an item that comes to a host or leaves it.
+type event struct {
+	when   float64
+	item   int
+	freed  Bytes
+	leaves bool
+}
+
+// timeline lists a host's events in order, and is valid until the next call.
+// At equal times arrivals come first, which is the worse case.
+func (l *layout) timeline(h int) []event {
+	l.events = l.events[:0]
 	for _, j := range l.on[h] {
-		if l.home[j] != h && l.when[j] > t {
-			free += l.items[j].memory
+		if l.home[j] != h {
+			l.events = append(l.events, event{l.when[j], j, -l.items[j].memory, false})
 		}
 	}
-	return free
+	for _, j := range l.left[h] {
+		l.events = append(l.events, event{l.when[j], j, l.items[j].memory, true})
+	}
+	slices.SortStableFunc(l.events, func(a, b event) int { return cmp.Compare(a.when, b.when) })
+	return l.events
 }
