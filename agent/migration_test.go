@@ -130,6 +130,7 @@ func TestCutStreamLeavesTheGuestRunningAtHome(t *testing.T) {
 				return io.EOF
 			}
 		}},
+		"other host closed": {during: func(p *pair) { p.target.crash() }},
 		"agent is stopping": {during: func(p *pair) { p.source.stop(); p.source.start() }},
 		"agent restarted":   {during: func(p *pair) { p.source.crash(); p.source.start() }},
 	} {

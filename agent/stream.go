@@ -18,7 +18,10 @@ import (
 // handoverGrace is how long a stream that is to be cut may go on with its handover.
 const handoverGrace = 10 * time.Second
 
-var errStreamClosed = errors.New("the stream is closed")
+var (
+	errStreamClosed = errors.New("the stream is closed")
+	errBroken       = errors.New("the other host closed the stream, or the link broke")
+)
 
 type streamConfig struct {
 	sending bool
@@ -44,6 +47,8 @@ type stream struct {
 	limiter *rate.Limiter
 	active  atomic.Int64 // when a byte last crossed, as the time since began
 	began   time.Time
+	// broke is set if the connection failed before this side ended the stream.
+	broke atomic.Bool
 
 	mu       sync.Mutex
 	handover bool
@@ -101,7 +106,12 @@ func (s *stream) watch(ctx context.Context) error {
 // explain adds to the toolstack's error why the stream was cut, if it was.
 func (s *stream) explain(err error) error {
 	cause := context.Cause(s.ctx)
-	if err == nil || cause == nil || errors.Is(cause, errStreamClosed) || errors.Is(err, cause) {
+	if cause == nil || errors.Is(cause, errStreamClosed) {
+		if cause = nil; s.broke.Load() {
+			cause = errBroken
+		}
+	}
+	if err == nil || cause == nil || errors.Is(err, cause) {
 		return err
 	}
 	return fmt.Errorf("%w (%w)", cause, err)
@@ -115,7 +125,7 @@ func (s *stream) Close() error {
 
 // Read implements io.Reader.
 func (s *stream) Read(p []byte) (int, error) {
-	n, err := s.conn.Read(p)
+	n, err := s.watched(s.conn.Read(p))
 	if n == 0 {
 		return 0, err
 	}
@@ -133,17 +143,24 @@ func (s *stream) Write(p []byte) (written int, err error) {
 		if err := s.answer(); err != nil {
 			return 0, err
 		}
-		return s.conn.Write(p)
+		return s.watched(s.conn.Write(p))
 	}
 	for written < len(p) && err == nil {
 		var n int
 		if n, err = s.admit(len(p) - written); err == nil {
-			n, err = s.conn.Write(p[written : written+n])
+			n, err = s.watched(s.conn.Write(p[written : written+n]))
 			written += n
 			s.count(n)
 		}
 	}
 	return written, err
+}
+
+func (s *stream) watched(n int, err error) (int, error) {
+	if err != nil && s.ctx.Err() == nil {
+		s.broke.Store(true)
+	}
+	return n, err
 }
 
 // Pretend lets a simulated host count up to n bytes as having crossed, and returns how many.
