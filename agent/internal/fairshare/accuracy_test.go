@@ -72,7 +72,7 @@ func record(t *testing.T, cores float64, guests []sim.Guest, assignment *pb.Assi
 func TestTargets(t *testing.T) {
 	seeds, printing := 1, os.Getenv("NEEDS_TABLE") != ""
 	if printing {
-		seeds = 3
+		seeds = 10
 	}
 	const cores, length = 4, 5 * time.Minute
 	var shared, plain, alone []trial.Trial

@@ -13,8 +13,8 @@ import (
 const (
 	// coreWeight is the weight of a vCPU that is allocated a whole core.
 	coreWeight  = 2000
-	probeWeight = 30000
-	dom0Weight  = 4000
+	probeWeight = 16000
+	dom0Weight  = 8000
 	// restingShare is the least that a guest's weight stands for on a host with CPU
 	// to spare, so that one that wakes up is not crushed before it is noticed.
 	restingShare = 0.1
