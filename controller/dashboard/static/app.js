@@ -19,13 +19,14 @@ const staleAfter = 8000;
  * @type {{status?: Status, leaders?: Overview, data?: any, freshAt: number, error?: ApiError}}
  */
 const known = { freshAt: Date.now() };
+// The address changes before its event comes, and known.data must stay with the page that loaded it.
+let route = currentRoute();
 let latestLoad = 0;
 let timer = 0;
 
 async function load() {
   clearTimeout(timer);
   const thisLoad = ++latestLoad;
-  const route = currentRoute();
   /** Shows an answer as soon as it comes. @param {'status'|'leaders'|'data'} part @param {Promise<any>} request */
   const take = async (part, request) => {
     const answer = await request;
@@ -56,7 +57,6 @@ function draw() {
   const app = /** @type {Element} */ (document.getElementById('app'));
   if (signedOut()) return render(app, login());
 
-  const route = currentRoute();
   const page = pageFor(route);
   const { status, data, error, freshAt } = known;
   const overview = known.leaders ?? status?.overview;
@@ -82,22 +82,28 @@ wishes.addEventListener('draw', () => {
   });
 });
 wishes.addEventListener('load', load);
+wishes.addEventListener('params', () => {
+  route.params = currentRoute().params;
+  redraw();
+  load();
+});
 
-addEventListener('hashchange', async () => {
+async function navigate() {
   await followLoginLink();
+  route = currentRoute();
   known.data = undefined;
   if (refusal()) known.error = undefined;
   draw();
   scrollTo(0, 0);
   document.querySelector('main')?.focus({ preventScroll: true });
   load();
-});
+}
+
+addEventListener('hashchange', navigate);
 addEventListener('keydown', onKey);
 addEventListener('resize', redraw);
 document.addEventListener('visibilitychange', () => document.hidden || load());
 // Data goes stale while a request hangs, too.
 setInterval(() => Date.now() - known.freshAt > staleAfter && redraw(), 1000);
 
-await followLoginLink();
-draw();
-load();
+navigate();

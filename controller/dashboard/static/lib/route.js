@@ -1,6 +1,6 @@
 // Every view has an address: #/SECTION/NAME?PARAMS.
 
-/** Tells the app to "draw" again, or to "load" and draw. */
+/** Tells the app to "draw" again, to "load" and draw, or that the page's "params" have changed. */
 export const wishes = new EventTarget();
 export const redraw = () => void wishes.dispatchEvent(new Event('draw'));
 export const reload = () => void wishes.dispatchEvent(new Event('load'));
@@ -28,8 +28,7 @@ export function setParams(changes) {
     else params.set(key, String(value));
   }
   history.replaceState(null, '', href(section, name) + (params.size ? `?${params}` : ''));
-  redraw();
-  reload();
+  wishes.dispatchEvent(new Event('params'));
 }
 
 /** Whether any of the texts holds the page's filter. @param {URLSearchParams} params @param {(string|undefined)[]} texts */
