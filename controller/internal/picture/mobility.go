@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/vcsched/vcsched/internal/compat"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -63,46 +64,10 @@ func (p *Picture) declaredShared(disk string) bool {
 
 // Incompatible says why a guest that runs on one host is not safe on another, or nothing if it is.
 func Incompatible(guest *pb.VMFacts, source, target *Host) string {
-	from, to := source.Report.GetFacts(), target.Report.GetFacts()
-	if from.GetCpuVendor() != to.GetCpuVendor() {
-		return fmt.Sprintf("%s has a CPU from %s, not %s", target.Name, to.GetCpuVendor(), from.GetCpuVendor())
-	}
-	for word, features := range from.GetCpuFeatures() {
-		if word < len(to.GetCpuFeatures()) {
-			features &^= to.CpuFeatures[word]
-		}
-		if features != 0 {
-			return fmt.Sprintf("%s lacks CPU features of %s (word %d, bits %#08x)", target.Name, source.Name, word, features)
-		}
-	}
-	if xenRelease(to.GetXenVersion()) < xenRelease(from.GetXenVersion()) {
-		return fmt.Sprintf("%s runs Xen %s, which is older than %s", target.Name, to.GetXenVersion(), from.GetXenVersion())
-	}
-	if bridge := target.MissingBridge(guest.GetBridges()); bridge != "" {
-		return fmt.Sprintf("%s has no bridge %q", target.Name, bridge)
-	}
-	for _, disk := range guest.GetDisks() {
-		// A share that the source does not list is reached by address, not by a mount.
-		if slices.Contains(from.GetShares(), disk.Share) && !slices.Contains(to.GetShares(), disk.Share) {
-			return fmt.Sprintf("%s has not mounted %q", target.Name, disk.Share)
-		}
-	}
-	return ""
+	return compat.Obstacle(guest, source.Report.GetFacts(), target.Report.GetFacts(), target.Name)
 }
 
 // MissingBridge returns one of the bridges that the host lacks, or nothing.
 func (h *Host) MissingBridge(bridges []string) string {
-	for _, bridge := range bridges {
-		if !slices.Contains(h.Report.GetFacts().GetBridges(), bridge) {
-			return bridge
-		}
-	}
-	return ""
-}
-
-// xenRelease orders versions by their first two numbers. One that cannot be read is the oldest.
-func xenRelease(version string) int {
-	var major, minor int
-	_, _ = fmt.Sscanf(version, "%d.%d", &major, &minor)
-	return 1000*major + minor
+	return compat.MissingBridge(h.Report.GetFacts(), bridges)
 }

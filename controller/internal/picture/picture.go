@@ -121,6 +121,12 @@ func (p *Picture) Paused() bool {
 	return pause.GetPaused() && (pause.Until == nil || p.Now < pause.Until.AsDuration())
 }
 
+// ClockOffset is how far a host's wall clock was ahead of this one in its last report.
+func (p *Picture) ClockOffset(host string) (offset time.Duration, known bool) {
+	sighting := p.reports[host]
+	return sighting.GetSentAt().AsTime().Sub(sighting.Received), sighting.GetSentAt() != nil
+}
+
 // Host returns the named host. One that is unknown is stale and empty.
 func (p *Picture) Host(name string) *Host {
 	if host := p.hosts[name]; host != nil {

@@ -12,10 +12,10 @@ import (
 // incarnation, as one does that was installed afresh with a wrong clock.
 const forgetIncarnationAfter = 5 * time.Minute
 
-// Sighting is a report, and when its samples were taken by this process's clock.
+// Sighting is a report, and when its samples were taken and when it came, by this process's clock.
 type Sighting struct {
 	*pb.Report
-	Sampled time.Time
+	Sampled, Received time.Time
 }
 
 // Reports keeps the newest report of each host. Its zero value is ready.
@@ -42,7 +42,7 @@ func (r *Reports) Add(report *pb.Report) (previous *pb.Report, kept bool) {
 	case r.newest == nil:
 		r.newest = map[string]Sighting{}
 	}
-	r.newest[report.Host] = Sighting{report, time.Now().Add(-max(0, report.Age.AsDuration()))}
+	r.newest[report.Host] = Sighting{report, time.Now().Add(-max(0, report.Age.AsDuration())), time.Now()}
 	return held.Report, true
 }
 

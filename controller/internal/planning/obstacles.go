@@ -8,6 +8,7 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/internal/compat"
 	"github.com/vcsched/vcsched/internal/units"
 )
 
@@ -60,8 +61,7 @@ func newObstacles(p *picture.Picture) *obstacles {
 		if host.Report == nil {
 			continue
 		}
-		facts := host.Report.Facts
-		signature := fmt.Sprintf("%q %v %q %q %q", facts.GetCpuVendor(), facts.GetCpuFeatures(), facts.GetXenVersion(), facts.GetBridges(), facts.GetShares())
+		signature := compat.Kind(host.Report.Facts)
 		kind, seen := index[signature]
 		if !seen {
 			kind, index[signature] = len(o.kinds), len(o.kinds)

@@ -61,6 +61,9 @@ func (r *Planner) Round(ctx context.Context, p *picture.Picture) (*Outcome, erro
 	switch {
 	case len(out.Round.Moves) == 0:
 		out.Round.Reason += hindrance(m, before)
+		if unheard := p.Unheard(); len(unheard) > 0 {
+			out.Round.Reason = fmt.Sprintf("%d of %d hosts do not report, so their VMs are frozen; on the rest, %s", len(unheard), len(p.Hosts), out.Round.Reason)
+		}
 	case p.Paused():
 		out.Round.Reason = "migrations are paused; " + out.Round.Reason
 	case !full:

@@ -32,9 +32,9 @@ func (v View) ExplainRound() []string {
 	case len(round.Moves) == 0:
 		l.add("Round %d moved nothing, at a minimum yield of %.2f: %s.", round.Number, round.MinYieldBefore, round.Reason)
 	case round.Committed:
-		l.add("Round %d takes the minimum yield from %.2f to %.2f for %s: %s.", round.Number, round.MinYieldBefore, round.MinYieldAfter, units.FormatSize(round.Bytes), round.Reason)
+		l.add("Round %d committed its plan: %s.", round.Number, round.Reason)
 	default:
-		l.add("Round %d moved nothing, but could take the minimum yield from %.2f to %.2f for %s: %s.", round.Number, round.MinYieldBefore, round.MinYieldAfter, units.FormatSize(round.Bytes), round.Reason)
+		l.add("Round %d moved nothing: %s.", round.Number, round.Reason)
 	}
 	for _, move := range round.Moves {
 		l.add("%s from %s to %s: %s.", move.VmName, move.Source, move.Target, move.Reason)

@@ -106,7 +106,10 @@ func (v View) ShowHosts(hosts ...*picture.Host) []*pb.Host {
 			Memory: host.Capacity(), MemoryUsed: host.Capacity() - max(0, room[host.Name]), MinYield: 1, Vms: uint32(len(v.On(host.Name))),
 		}
 		if report != nil {
-			h.ReportAge = durationpb.New(host.Age)
+			h.ReportAge, h.MigrationAddress = durationpb.New(host.Age), report.MigrationAddress
+		}
+		if offset, known := v.ClockOffset(host.Name); known {
+			h.ClockOffset = durationpb.New(offset)
 		}
 		for _, vm := range v.On(host.Name) {
 			if vm.Running() {

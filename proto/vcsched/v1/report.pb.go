@@ -10,6 +10,7 @@ import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	durationpb "google.golang.org/protobuf/types/known/durationpb"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -106,7 +107,9 @@ type Report struct {
 	// Troubles that the operator should hear of, like a full disk.
 	Problems []string `protobuf:"bytes,11,rep,name=problems,proto3" json:"problems,omitempty"`
 	// The agent's release.
-	Version       string `protobuf:"bytes,12,opt,name=version,proto3" json:"version,omitempty"`
+	Version string `protobuf:"bytes,12,opt,name=version,proto3" json:"version,omitempty"`
+	// The host's wall clock when this copy left it. Only for finding clocks that are wrong.
+	SentAt        *timestamppb.Timestamp `protobuf:"bytes,13,opt,name=sent_at,json=sentAt,proto3" json:"sent_at,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -223,6 +226,13 @@ func (x *Report) GetVersion() string {
 		return x.Version
 	}
 	return ""
+}
+
+func (x *Report) GetSentAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.SentAt
+	}
+	return nil
 }
 
 // HostFacts change rarely.
@@ -1013,7 +1023,7 @@ var File_vcsched_v1_report_proto protoreflect.FileDescriptor
 const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\n" +
 	"\x17vcsched/v1/report.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x19vcsched/v1/progress.proto\"\xb5\x03\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19vcsched/v1/progress.proto\"\xea\x03\n" +
 	"\x06Report\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x04R\vincarnation\x12\x1a\n" +
@@ -1027,7 +1037,8 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\bprogress\x18\n" +
 	" \x01(\v2\x14.vcsched.v1.ProgressR\bprogress\x12\x1a\n" +
 	"\bproblems\x18\v \x03(\tR\bproblems\x12\x18\n" +
-	"\aversion\x18\f \x01(\tR\aversion\"\xa2\x02\n" +
+	"\aversion\x18\f \x01(\tR\aversion\x123\n" +
+	"\asent_at\x18\r \x01(\v2\x1a.google.protobuf.TimestampR\x06sentAt\"\xa2\x02\n" +
 	"\tHostFacts\x12\x18\n" +
 	"\abackend\x18\x01 \x01(\tR\abackend\x12%\n" +
 	"\x0ebackend_reason\x18\x02 \x01(\tR\rbackendReason\x12\x1f\n" +
@@ -1135,18 +1146,19 @@ func file_vcsched_v1_report_proto_rawDescGZIP() []byte {
 var file_vcsched_v1_report_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
 var file_vcsched_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_vcsched_v1_report_proto_goTypes = []any{
-	(VMState)(0),                // 0: vcsched.v1.VMState
-	(*Report)(nil),              // 1: vcsched.v1.Report
-	(*HostFacts)(nil),           // 2: vcsched.v1.HostFacts
-	(*HostLoad)(nil),            // 3: vcsched.v1.HostLoad
-	(*Dom0Health)(nil),          // 4: vcsched.v1.Dom0Health
-	(*Link)(nil),                // 5: vcsched.v1.Link
-	(*VMReport)(nil),            // 6: vcsched.v1.VMReport
-	(*VMFacts)(nil),             // 7: vcsched.v1.VMFacts
-	(*Disk)(nil),                // 8: vcsched.v1.Disk
-	(*Carried)(nil),             // 9: vcsched.v1.Carried
-	(*durationpb.Duration)(nil), // 10: google.protobuf.Duration
-	(*Progress)(nil),            // 11: vcsched.v1.Progress
+	(VMState)(0),                  // 0: vcsched.v1.VMState
+	(*Report)(nil),                // 1: vcsched.v1.Report
+	(*HostFacts)(nil),             // 2: vcsched.v1.HostFacts
+	(*HostLoad)(nil),              // 3: vcsched.v1.HostLoad
+	(*Dom0Health)(nil),            // 4: vcsched.v1.Dom0Health
+	(*Link)(nil),                  // 5: vcsched.v1.Link
+	(*VMReport)(nil),              // 6: vcsched.v1.VMReport
+	(*VMFacts)(nil),               // 7: vcsched.v1.VMFacts
+	(*Disk)(nil),                  // 8: vcsched.v1.Disk
+	(*Carried)(nil),               // 9: vcsched.v1.Carried
+	(*durationpb.Duration)(nil),   // 10: google.protobuf.Duration
+	(*Progress)(nil),              // 11: vcsched.v1.Progress
+	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
 }
 var file_vcsched_v1_report_proto_depIdxs = []int32{
 	10, // 0: vcsched.v1.Report.age:type_name -> google.protobuf.Duration
@@ -1154,17 +1166,18 @@ var file_vcsched_v1_report_proto_depIdxs = []int32{
 	3,  // 2: vcsched.v1.Report.load:type_name -> vcsched.v1.HostLoad
 	6,  // 3: vcsched.v1.Report.vms:type_name -> vcsched.v1.VMReport
 	11, // 4: vcsched.v1.Report.progress:type_name -> vcsched.v1.Progress
-	4,  // 5: vcsched.v1.HostLoad.dom0:type_name -> vcsched.v1.Dom0Health
-	5,  // 6: vcsched.v1.HostLoad.links:type_name -> vcsched.v1.Link
-	0,  // 7: vcsched.v1.VMReport.state:type_name -> vcsched.v1.VMState
-	7,  // 8: vcsched.v1.VMReport.facts:type_name -> vcsched.v1.VMFacts
-	8,  // 9: vcsched.v1.VMFacts.disks:type_name -> vcsched.v1.Disk
-	10, // 10: vcsched.v1.Carried.history:type_name -> google.protobuf.Duration
-	11, // [11:11] is the sub-list for method output_type
-	11, // [11:11] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	12, // 5: vcsched.v1.Report.sent_at:type_name -> google.protobuf.Timestamp
+	4,  // 6: vcsched.v1.HostLoad.dom0:type_name -> vcsched.v1.Dom0Health
+	5,  // 7: vcsched.v1.HostLoad.links:type_name -> vcsched.v1.Link
+	0,  // 8: vcsched.v1.VMReport.state:type_name -> vcsched.v1.VMState
+	7,  // 9: vcsched.v1.VMReport.facts:type_name -> vcsched.v1.VMFacts
+	8,  // 10: vcsched.v1.VMFacts.disks:type_name -> vcsched.v1.Disk
+	10, // 11: vcsched.v1.Carried.history:type_name -> google.protobuf.Duration
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_report_proto_init() }

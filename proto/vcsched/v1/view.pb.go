@@ -604,8 +604,11 @@ type Host struct {
 	MinYield float64 `protobuf:"fixed64,12,opt,name=min_yield,json=minYield,proto3" json:"min_yield,omitempty"`
 	Vms      uint32  `protobuf:"varint,13,opt,name=vms,proto3" json:"vms,omitempty"`
 	// Set while it drains.
-	Drain         *Drain   `protobuf:"bytes,14,opt,name=drain,proto3" json:"drain,omitempty"`
-	Problems      []string `protobuf:"bytes,15,rep,name=problems,proto3" json:"problems,omitempty"`
+	Drain            *Drain   `protobuf:"bytes,14,opt,name=drain,proto3" json:"drain,omitempty"`
+	Problems         []string `protobuf:"bytes,15,rep,name=problems,proto3" json:"problems,omitempty"`
+	MigrationAddress string   `protobuf:"bytes,16,opt,name=migration_address,json=migrationAddress,proto3" json:"migration_address,omitempty"`
+	// How far its wall clock is ahead of this controller's, less the report's time on the way.
+	ClockOffset   *durationpb.Duration `protobuf:"bytes,17,opt,name=clock_offset,json=clockOffset,proto3" json:"clock_offset,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -741,6 +744,20 @@ func (x *Host) GetDrain() *Drain {
 func (x *Host) GetProblems() []string {
 	if x != nil {
 		return x.Problems
+	}
+	return nil
+}
+
+func (x *Host) GetMigrationAddress() string {
+	if x != nil {
+		return x.MigrationAddress
+	}
+	return ""
+}
+
+func (x *Host) GetClockOffset() *durationpb.Duration {
+	if x != nil {
+		return x.ClockOffset
 	}
 	return nil
 }
@@ -1168,7 +1185,7 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"Redundancy\x12\x14\n" +
 	"\x05holds\x18\x01 \x01(\bR\x05holds\x12'\n" +
 	"\x0funcovered_hosts\x18\x02 \x03(\tR\x0euncoveredHosts\x12\x16\n" +
-	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xe3\x03\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xce\x04\n" +
 	"\x04Host\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x15.vcsched.v1.HostStateR\x05state\x12\x14\n" +
@@ -1187,7 +1204,9 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\tmin_yield\x18\f \x01(\x01R\bminYield\x12\x10\n" +
 	"\x03vms\x18\r \x01(\rR\x03vms\x12'\n" +
 	"\x05drain\x18\x0e \x01(\v2\x11.vcsched.v1.DrainR\x05drain\x12\x1a\n" +
-	"\bproblems\x18\x0f \x03(\tR\bproblems\"r\n" +
+	"\bproblems\x18\x0f \x03(\tR\bproblems\x12+\n" +
+	"\x11migration_address\x18\x10 \x01(\tR\x10migrationAddress\x12<\n" +
+	"\fclock_offset\x18\x11 \x01(\v2\x19.google.protobuf.DurationR\vclockOffset\"r\n" +
 	"\x05Drain\x12\x14\n" +
 	"\x05total\x18\x01 \x01(\rR\x05total\x12\x12\n" +
 	"\x04left\x18\x02 \x01(\rR\x04left\x12\x16\n" +
@@ -1270,16 +1289,17 @@ var file_vcsched_v1_view_proto_depIdxs = []int32{
 	15, // 11: vcsched.v1.Host.facts:type_name -> vcsched.v1.HostFacts
 	16, // 12: vcsched.v1.Host.load:type_name -> vcsched.v1.HostLoad
 	6,  // 13: vcsched.v1.Host.drain:type_name -> vcsched.v1.Drain
-	7,  // 14: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
-	17, // 15: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
-	18, // 16: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
-	19, // 17: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
-	8,  // 18: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	11, // 14: vcsched.v1.Host.clock_offset:type_name -> google.protobuf.Duration
+	7,  // 15: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
+	17, // 16: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
+	18, // 17: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
+	19, // 18: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
+	8,  // 19: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
+	20, // [20:20] is the sub-list for method output_type
+	20, // [20:20] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_view_proto_init() }

@@ -1,0 +1,48 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/vcsched/vcsched/internal/config"
+	"github.com/vcsched/vcsched/internal/doctor"
+)
+
+func init() { register(newDoctorCommand) }
+
+func newDoctorCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "doctor",
+		Short: "Check this host and its cluster, and say how to mend what is wrong",
+		Long: `Check Xen's version and scheduler, privcmd, autoballooning, dom0's share, certificates
+and ports on this host; then the cluster's controllers, agents and clocks, and which
+hosts can migrate to which. It changes nothing, and exits 1 if a check fails.`,
+		Example: "  vcsched doctor\n  vcsched doctor -o json",
+		Args:    cobra.NoArgs,
+	}
+	host, client, format := config.AddFlags(cmd.Flags(), ""), addClientFlags(cmd), addOutputFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		c, err := host.Load()
+		if err != nil {
+			return err
+		}
+		var findings doctor.Findings
+		findings.CheckHost(cmd.Context(), c)
+		if cluster, err := client.cluster(); err != nil {
+			findings.NoCluster(doctor.Warn, err)
+		} else {
+			findings.CheckCluster(cmd.Context(), cluster)
+		}
+		if *format == outputJSON {
+			err = printJSON(cmd.OutOrStdout(), map[string]any{"findings": findings})
+		} else {
+			err = findings.Print(cmd.OutOrStdout())
+		}
+		if failures := findings.Failures(); err == nil && failures > 0 {
+			return fmt.Errorf("%d checks failed", failures)
+		}
+		return err
+	}
+	return cmd
+}

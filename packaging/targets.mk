@@ -1,0 +1,8 @@
+# Later commits make later versions.
+VERSION ?= 0.1.$(shell git rev-list --count HEAD 2>/dev/null || echo 0)
+DIST ?= dist
+
+.PHONY: deb
+
+deb:
+	packaging/build-deb $(VERSION) $(DIST)

@@ -1,0 +1,37 @@
+# vcsched's configuration for this host. Nothing here needs changing after
+# "vcsched init" or "vcsched join". The mode, the budget and the cluster's other
+# settings are not here: see "vcsched settings".
+#
+# Restart vcsched-agent or vcsched-controller after a change. An unknown key is an error.
+
+# Keys and state. Removing the package keeps them.
+data_dir: /var/lib/vcsched
+
+# debug, info, warn or error; text or json.
+#log_level: info
+#log_format: text
+
+# More places to look for a controller, if all the remembered ones have moved.
+#controllers: [10.0.0.11, 10.0.0.12]
+
+#controller:
+#  # Where others reach it, if not where it joined. Gossip takes the next port.
+#  address: 10.0.0.11:7470
+#  # The IP to bind, if it is not the address's.
+#  listen: 0.0.0.0
+#  election_timeout: 500ms
+#  # Switches a host off, and exits 0 only once it is off. No shell runs it, and
+#  # the host's name is added as the last argument.
+#  fence_command: [/usr/local/sbin/power-off, --wait]
+#  fence_timeout: 1m
+
+#agent:
+#  address: 10.0.0.11:7472
+#  listen: 0.0.0.0
+#  # Take migration streams on a separate network.
+#  migration_address: 192.168.100.11:7474
+#  # auto uses hypercalls where it knows Xen's interface, and xl elsewhere.
+#  backend: auto
+#  xl: /usr/sbin/xl
+#  report_interval: 2s
+#  sample_period: 25ms
