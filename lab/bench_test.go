@@ -58,7 +58,7 @@ func (r *benchRows) add(what string, got float64, target, beside string, args ..
 var verdicts = map[bool]string{true: "", false: " MISSED"}
 
 func (r *benchRows) atMost(what string, got, target float64, beside string, args ...any) {
-	r.add(what, got, fmt.Sprintf("<= %.3g%s", target, verdicts[got <= target]), beside, args...)
+	r.add(what, got, fmt.Sprintf("<= %.4g%s", target, verdicts[got <= target]), beside, args...)
 }
 
 func (r *benchRows) atLeast(what string, got, target float64, beside string, args ...any) {

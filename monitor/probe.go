@@ -26,6 +26,10 @@ const (
 	lastDeepGap  = 6400
 )
 
+// stride is how far one probe can raise an estimate past what the VM was seen to
+// take. It matters only where the VM could not be given a CPU to itself.
+const stride = 1.3
+
 // probe is a moment in which the VM may take what it wants. First it works off
 // its backlog. Then its use, from one rest to another, is its need.
 type probe struct {
@@ -121,12 +125,13 @@ func (e *Estimator) sampleProbe(now time.Time, vcpus []xenctl.VCPU, waits bool) 
 	case !p.caughtUp && rests:
 		p.caughtUp, p.catchUp, p.catchUpWork = true, took, p.window.use()*took.Seconds()
 		p.window.restart()
-	case !p.caughtUp && tried >= p.patience && p.window.samples >= measurePeriods/2:
+	case !p.caughtUp && tried >= p.patience && p.window.samples >= measurePeriods:
 		// The samples may have missed a short rest, if the use leaves room for one.
 		missed := 0.5 / float64(p.window.samples)
-		e.endProbe(now, p.window.sum(func(t tally, use float64) float64 {
+		most := p.window.sum(func(t tally, use float64) float64 {
 			return withoutWaiting(use, max(float64(t.blocked)/float64(p.window.samples), min(missed, max(0, 0.97-use))))
-		}))
+		})
+		e.endProbe(now, min(most, stride*max(p.window.use(), e.estimate.Need)))
 	case p.caughtUp && (rests && p.window.length() >= watch || p.window.length() >= watch*3/2):
 		e.endProbe(now, p.window.use())
 	}

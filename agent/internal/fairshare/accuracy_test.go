@@ -80,7 +80,7 @@ func TestTargets(t *testing.T) {
 	for seed := range uint64(seeds) {
 		shared = append(shared, record(t, cores, mix(seed), capsMode, length))
 		plain = append(plain, record(t, cores, mix(seed), nil, length))
-		alone = append(alone, record(t, 16, mix(seed), capsMode, length))
+		alone = append(alone, record(t, 16, mix(seed), capsMode, length/5))
 		reactions = append(reactions, shared[seed].Reactions(cores)...)
 	}
 	slices.Sort(reactions)

@@ -103,9 +103,7 @@ func (l *Loop) wanted(g *guest) xenctl.Params {
 	}
 
 	target, band := g.target, contendedBand
-	// A debt eats up the headroom, since Xen may not heed a low weight.
-	repaying := max(0, 1-target/g.allocation) / maxSwing
-	weighed, percent := target, 100*target*(1+headroom*max(0, 1-repaying))
+	weighed, percent := target, 100*target*(1+headroom)
 	if g.crowd == nil {
 		weighed, band = max(target, restingShare), restingBand
 	}

@@ -27,6 +27,7 @@ type guest struct {
 	estimator *monitor.Estimator
 	details   details
 	assigned  *pb.VMAssignment
+	scheduler string
 	hasCaps   bool
 	// twin marks a later domain with the UUID of an earlier one.
 	twin bool
@@ -162,7 +163,12 @@ func byID(d xenctl.Domain, id xenctl.DomainID) int { return int(d.ID) - int(id) 
 // update attaches to a guest what has come from elsewhere.
 func (l *Loop) update(g *guest, now time.Time) {
 	g.assigned = l.assignment.GetVms()[g.UUID]
-	g.hasCaps = slices.ContainsFunc(l.host.Pools, func(p xenctl.Pool) bool { return p.ID == g.Pool && p.HasCaps() })
+	g.scheduler, g.hasCaps = "", false
+	for _, pool := range l.host.Pools {
+		if pool.ID == g.Pool {
+			g.scheduler, g.hasCaps = pool.Scheduler, pool.HasCaps()
+		}
+	}
 	g.details = l.survey.details(g.ID, g.details)
 	if !g.running() {
 		g.estimator.Interrupt()

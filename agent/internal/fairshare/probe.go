@@ -80,8 +80,9 @@ func (l *Loop) mustRepay(g *guest, request monitor.ProbeRequest, now time.Time) 
 	return -g.balance > allowed && waited.Seconds()*g.allocation < wait.Seconds()*g.dividedNeed
 }
 
-// makeWay lowers the caps of a probed guest's neighbours, where its weight is not enough.
-// Credit ignores pinning when it weighs guests, and credit2 gives each a least slice in every round.
+// makeWay lowers the caps of a probed guest's neighbours where its weight is not
+// enough. Credit deals out a whole pool's time by weight, so guests that are
+// pinned to a part of it all have plenty, and simply take turns.
 func (l *Loop) makeWay() {
 	for _, g := range l.guests {
 		g.squeeze = 1
@@ -89,7 +90,7 @@ func (l *Loop) makeWay() {
 	for _, set := range l.sets {
 		left, rest := set.capacity, 0.0
 		for _, g := range set.guests {
-			if g.estimator.Jostled() {
+			if g.scheduler == "credit" && g.estimator.Jostled() {
 				left -= min(g.limit(), float64(g.estimator.Estimate().Threads))
 			} else if !g.estimator.Probing() {
 				rest += g.target
