@@ -90,7 +90,7 @@ func (e *Editor) Admit(ctx context.Context, c *Candidates) (*planning.Placement,
 	for _, other := range JobsInOrder(e.State) {
 		ahead := other.Id < c.job.Id || c.job.State != pb.JobState_JOB_STATE_QUEUED
 		if other.State == pb.JobState_JOB_STATE_QUEUED && ahead && (other.HoldsQueue || other.WaitsFor == waitsForQuota && other.Owner == c.job.Owner) {
-			return nil, short(waitsForTurn, "job %s is ahead of it in the queue", other.Name)
+			return nil, behind(other.Name)
 		}
 	}
 	return e.fit(ctx, c, nil)

@@ -9,6 +9,10 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
+func behind(job string) *Shortfall {
+	return &Shortfall{waitsForTurn, "job " + job + " is ahead of it in the queue"}
+}
+
 // Enqueue makes a new job wait, or refuses it if waiting could not help.
 func (e *Editor) Enqueue(ctx context.Context, c *Candidates, shortfall *Shortfall) error {
 	if err := e.checkQuota(c, false); err != nil {
@@ -49,8 +53,14 @@ func (e *Editor) wait(ctx context.Context, c *Candidates, shortfall *Shortfall) 
 // AdmitQueued starts the queued jobs that fit, oldest first. A job that only other jobs
 // keep waiting holds the queue, so none starves; one that waits for an operator is passed.
 func (e *Editor) AdmitQueued(ctx context.Context) error {
+	var holder string
 	for _, job := range JobsInOrder(e.State) {
 		if job.State != pb.JobState_JOB_STATE_QUEUED {
+			continue
+		}
+		// A long queue costs a round little more than its head.
+		if holder != "" {
+			e.wait(ctx, &Candidates{job: job}, behind(holder))
 			continue
 		}
 		c, err := e.NewTasks(job, job.Tasks)
@@ -61,7 +71,9 @@ func (e *Editor) AdmitQueued(ctx context.Context) error {
 		}
 		placement, err := e.Admit(ctx, c)
 		if shortfall, ok := errors.AsType[*Shortfall](err); ok {
-			e.wait(ctx, c, shortfall)
+			if e.wait(ctx, c, shortfall); e.State.Jobs[job.Name].HoldsQueue {
+				holder = job.Name
+			}
 		} else if err != nil {
 			return err
 		} else {
