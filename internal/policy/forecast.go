@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/vcsched/vcsched/sched"
 )
@@ -20,6 +21,8 @@ type forecast struct {
 	padded   sched.Problem
 	// noise is the standard deviation of a usual host's load, as a share of its CPU.
 	noise float64
+	// padding is what was added to the needs, as a share of all CPU.
+	padding float64
 	// satisfied is true if no VM lacks CPU, now or on average.
 	satisfied bool
 }
@@ -55,6 +58,7 @@ func newForecast(problem sched.Problem, demands []Demand, headroom float64) (*fo
 	for i, d := range demands {
 		room := headroom * sane(d.Deviation) * min(sane(d.Deviation)/(2*deviation), 1)
 		f.padded.VMs[i].Need += sched.Cores(sane(sched.Cores(room)))
+		f.padding += room / cpu
 	}
 	return f, nil
 }
@@ -106,6 +110,9 @@ func (f *forecast) required(ctx context.Context) (sched.Plan, error) {
 	return sched.Solve(ctx, problem, sched.Auto)
 }
 
+// visiblePadding is enough to show in a yield of two decimals.
+const visiblePadding = 0.002
+
 // restate gives a plan for the padded needs the yields of the smoothed ones.
 func (f *forecast) restate(plan sched.Plan) (sched.Plan, error) {
 	restated := f.current
@@ -124,8 +131,14 @@ func (f *forecast) restate(plan sched.Plan) (sched.Plan, error) {
 	switch {
 	case f.satisfied && len(plan.Migrations)+len(plan.Stuck) == 0:
 		restated.Reason = "no moves: every VM gets all the CPU that it needs"
-	case f.noise >= 0.005:
-		restated.Reason = "with room for needs to vary, " + plan.Reason
+	case f.padding >= visiblePadding:
+		const caveat = " (these yields allow for bursts)"
+		restated.Reason += caveat
+		for i, m := range restated.Migrations {
+			if strings.Contains(m.Reason, "yield") {
+				restated.Migrations[i].Reason += caveat
+			}
+		}
 	}
 	return restated, nil
 }

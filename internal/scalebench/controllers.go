@@ -148,6 +148,10 @@ func measureControllers(ctx context.Context, hosts int, window time.Duration, pr
 		leader = slices.IndexFunc(processes, func(p *process) bool { return p.status().Leads && p.status().Hosts == hosts })
 		return leader >= 0
 	}); err != nil {
+		for _, p := range processes {
+			s := p.status()
+			err = fmt.Errorf("%w; %s (leads: %t) knows %d from %d reports", err, s.Address, s.Leads, s.Hosts, s.Reports)
+		}
 		return cost{}, err
 	}
 	return measureLeader(ctx, processes[leader], processes[(leader+1)%len(processes)], fleet, window)

@@ -38,8 +38,10 @@ type fleet struct {
 type playedHost struct {
 	*fleet
 	enrolment *membership.Enrolment
-	carrier   *gossip.Node
-	report    *pb.Report
+	// carrier takes the host when it has a report due, which it holds once at most.
+	carrier chan<- *playedHost
+	due     bool
+	report  *pb.Report
 }
 
 // startFleet runs until ctx ends; then call tasks.Wait.
@@ -47,7 +49,7 @@ func startFleet(ctx context.Context, enrolments []*membership.Enrolment, seeds [
 	f := &fleet{random: rand.New(rand.NewPCG(1, 1)), told: map[string]time.Time{}}
 	f.mutex.Lock()
 	defer f.mutex.Unlock()
-	var carrier *gossip.Node
+	var carrier chan<- *playedHost
 	for h, enrolment := range enrolments {
 		listener, err := mtls.NewEndpoint(enrolment.Credentials()).Listen(anyPort, slog.New(slog.DiscardHandler))
 		if err == nil && h%hostsPerCarrier == 0 {
@@ -72,16 +74,31 @@ func startFleet(ctx context.Context, enrolments []*membership.Enrolment, seeds [
 	return f, nil
 }
 
-func (f *fleet) startCarrier(ctx context.Context, enrolment *membership.Enrolment, seeds []string) (*gossip.Node, error) {
+func (f *fleet) startCarrier(ctx context.Context, enrolment *membership.Enrolment, seeds []string) (chan<- *playedHost, error) {
 	credentials := enrolment.Credentials()
-	carrier, err := gossip.Start(gossip.Config{Name: "agent/" + credentials.Name, Cluster: credentials.Cluster, Keys: enrolment.Trust().GossipKeys, Seeds: seeds})
-	if err == nil {
-		f.tasks.Go(func() {
-			<-ctx.Done()
-			carrier.Close()
-		})
+	node, err := gossip.Start(gossip.Config{Name: "agent/" + credentials.Name, Cluster: credentials.Cluster, Keys: enrolment.Trust().GossipKeys, Seeds: seeds})
+	if err != nil {
+		return nil, err
 	}
-	return carrier, err
+	due := make(chan *playedHost, hostsPerCarrier)
+	f.tasks.Go(func() {
+		defer node.Close()
+		for {
+			select {
+			case host := <-due:
+				// Gossip would take a report that still waits for an older one of the same host, and drop it.
+				for node.Stats().QueuedBytes > 0 && ctx.Err() == nil {
+					time.Sleep(2 * time.Millisecond)
+				}
+				if message, err := host.seal(); err == nil {
+					_ = node.Publish(message)
+				}
+			case <-ctx.Done():
+				return
+			}
+		}
+	})
+	return due, nil
 }
 
 func firstReport(h int, address string) *pb.Report {
@@ -135,17 +152,25 @@ func (h *playedHost) keepReporting(ctx context.Context, offset time.Duration) {
 	}
 }
 
-// publish never sends the same figures twice, as no real agent would.
 func (h *playedHost) publish() {
+	if !h.due {
+		h.due = true
+		h.carrier <- h
+	}
+}
+
+// seal never sends the same figures twice, as no real agent would.
+func (h *playedHost) seal() ([]byte, error) {
+	h.mutex.Lock()
+	defer h.mutex.Unlock()
+	h.due = false
 	h.report.Sequence++
 	h.report.Load.FreeMemory = int64(64-len(h.report.Vms)) * units.GiB
 	for _, vm := range h.report.Vms {
 		vm.Need = max(vm.SmoothedNeed+vm.NeedDeviation*h.random.NormFloat64(), 0)
 		vm.Use, vm.Allocation = vm.Need, vm.Need
 	}
-	if message, err := h.enrolment.Seal(h.report, h.enrolment.Trust().GetVersion()); err == nil {
-		_ = h.carrier.Publish(message)
-	}
+	return h.enrolment.Seal(h.report, h.enrolment.Trust().GetVersion())
 }
 
 // Direct obeys at once, and reports at once.

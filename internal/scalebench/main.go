@@ -107,7 +107,7 @@ func await(ctx context.Context, what string, done func() bool) (time.Duration, e
 			return 0, fmt.Errorf("waited %s in vain until %s", patience, what)
 		}
 		if err := sleep(ctx, 100*time.Millisecond); err != nil {
-			return 0, err
+			return 0, fmt.Errorf("waiting until %s: %w", what, err)
 		}
 	}
 	return time.Since(began).Round(100 * time.Millisecond), nil

@@ -160,6 +160,9 @@ func (b *builder) finishVMs(t *Trace) (err error) {
 		if repeats := s.count - len(samples); repeats > 0 {
 			b.counts["rows repeat a VM and a time; the last of each counts"] += repeats
 		}
+		if len(samples) == 1 {
+			b.count("VMs have only one sample: is a name misspelt?")
+		}
 		vm := VM{Name: strings.TrimPrefix(s.name, folder), Memory: s.memory}
 		for i := range samples {
 			samples[i].at = seconds(samples[i].at - origin).Seconds()

@@ -29,7 +29,7 @@ func cleanRow(row []string) []string {
 func cleanCell(cell string) string {
 	if strings.ContainsFunc(cell, func(c rune) bool { return c >= utf8.RuneSelf }) {
 		if !utf8.ValidString(cell) {
-			cell, _ = charmap.Windows1252.NewDecoder().String(cell)
+			cell = decodeStrays(cell)
 		}
 		cell = strings.Map(func(c rune) rune {
 			if unicode.Is(unicode.Cf, c) {
@@ -44,6 +44,20 @@ func cleanCell(cell string) string {
 		return cell[2 : len(cell)-1]
 	}
 	return strings.TrimPrefix(cell, "'")
+}
+
+// decodeStrays takes each byte that is not UTF-8 for Windows-1252.
+func decodeStrays(cell string) string {
+	var text strings.Builder
+	for len(cell) > 0 {
+		c, size := utf8.DecodeRuneInString(cell)
+		if c == utf8.RuneError && size == 1 {
+			c = charmap.Windows1252.DecodeByte(cell[0])
+		}
+		text.WriteRune(c)
+		cell = cell[size:]
+	}
+	return text.String()
 }
 
 func isMissing(cell string) bool {

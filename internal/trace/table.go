@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/vcsched/vcsched/internal/textfile"
 )
@@ -42,6 +43,12 @@ func (b *builder) readTable(f file, t table) error {
 			return fmt.Errorf("%s: %w", f.label, err)
 		}
 	}
+	if t.scale[cpuColumn] == 0 {
+		b.note(`a bare CPU figure is in cores; for percent of a core, title the column "cpu (%)"`)
+	}
+	if t.index[memoryColumn] >= 0 && t.scale[memoryColumn] == 0 {
+		b.note("a bare memory figure is in MiB")
+	}
 	if t.header == nil {
 		b.note("with no header, the columns are time, VM, CPU and memory")
 	}
@@ -58,13 +65,24 @@ func (b *builder) readTable(f file, t table) error {
 		line, _ := rows.FieldPos(0)
 		at.line = t.skip + line
 		written := len(row)
+		if i := t.index[vmColumn]; i >= 0 && i < written && !utf8.ValidString(row[i]) {
+			b.note("names that are not UTF-8 were read as Windows-1252, which changes no result")
+		}
 		if row = cleanRow(row); len(row) == 0 || strings.HasPrefix(row[0], "#") && t.index[vmColumn] != 0 || slices.Equal(row, t.header) {
+			continue
+		}
+		if isTotal(row[0]) && t.index[vmColumn] != 0 {
+			b.count("rows of totals were left out")
 			continue
 		}
 		if err := b.readRow(f, &t, row, written, at); err != nil {
 			return at.errorf("%w", err)
 		}
 	}
+}
+
+func isTotal(cell string) bool {
+	return slices.ContainsFunc([]string{"total", "totals", "grand total", "sum", "average"}, func(word string) bool { return strings.EqualFold(cell, word) })
 }
 
 // readRow takes a row without its empty last cells, of which it had written in all.
