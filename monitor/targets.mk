@@ -2,7 +2,8 @@
 .PHONY: bench-needs bench-xen
 
 bench-needs:
-	NEEDS_TABLE=1 go test -count=1 -run '^TestTargets$$' -bench HundredVMs -benchtime 20s -v ./agent/internal/fairshare
+	NEEDS_TABLE=1 go test -count=1 -run '^TestTargets$$' -v ./agent/internal/fairshare
+	go test -run '^$$' -bench HundredVMs -benchtime 20s ./agent
 
 # Needs what make lab needs. It fails when a figure cannot be measured.
 bench-xen:
