@@ -9,7 +9,7 @@ import (
 func (l *layout) raiseForFree() {
 	s := newSearch(l, l.isFree)
 	s.allowance = l.spent
-	s.climb(l.levelBound())
+	s.climb(l.levelBound(), stride)
 }
 
 // raiseByMoving raises the lowest level with what is left of the limits, by as
@@ -40,7 +40,7 @@ func (l *layout) raiseByMoving() (raised bool) {
 	l.searchMCB(descending(byLarger), start, bound, 4e-3, true)
 	reserve := s.work / 8
 	s.work -= reserve
-	s.climb(bound)
+	s.climb(bound, stride)
 	reached := s.lowest()
 	if !reaches(reached, worthwhile) {
 		l.undo(mark)
@@ -57,11 +57,11 @@ func (l *layout) raiseByMoving() (raised bool) {
 	return true
 }
 
-// climb raises the lowest level towards a bound, in strides that shorten as it
-// fails, until the work is spent or even the least rise is out of reach.
-func (s *search) climb(bound float64) {
+// climb raises the lowest level towards a bound, by a share of the way that
+// shrinks as it fails, until the work is spent or even the least rise is out of reach.
+func (s *search) climb(bound, share float64) {
 	const leastRise = 1e-7
-	now, share := s.lowest(), stride
+	now := s.lowest()
 	for misses := 0; s.work > 0 && misses < maxMisses && now*(1+leastRise) < bound; {
 		target := now + max((bound-now)*share, now*leastRise)
 		if s.reach(target) {

@@ -19,19 +19,21 @@ func descending(key ordering) ordering {
 	return func(larger, smaller float64) float64 { return -key(larger, smaller) }
 }
 
+// mcbPrecision is the relative width at which the search on the yield ends.
+const mcbPrecision = 1e-4
+
 // mcb is the paper's multi-capacity bin packing, with its binary search on the
 // yield. On a cluster that runs VMs it is incremental: each host that misses the
 // yield sheds the fewest bytes that it can, and those are packed with the new VMs.
 func mcb(order ordering) placer {
 	return func(l *layout) error {
-		const precision = 1e-4
 		fresh := l.unplaced()
-		if len(fresh) > 0 && !l.searchMCB(order, 0, l.levelBound(), precision, false) {
+		if len(fresh) > 0 && !l.searchMCB(order, 0, l.levelBound(), mcbPrecision, false) {
 			return nil
 		}
 		l.obeyRules()
 		if now := l.lowestLevel(); len(fresh) < len(l.items) && !reaches(now, l.satisfied) {
-			l.searchMCB(order, min(now+l.leastGain(now), l.satisfied), l.levelBound(), precision, true)
+			l.searchMCB(order, min(now+l.leastGain(now), l.satisfied), l.levelBound(), mcbPrecision, true)
 		}
 		return nil
 	}

@@ -22,9 +22,7 @@ func (e *NoPlacementError) Error() string { return "no placement found: " + e.Re
 // any plan could free for them.
 func (l *layout) memoryShortfall() (need, short Bytes) {
 	var free Bytes
-	for _, i := range l.unplaced() {
-		need += l.items[i].memory
-	}
+	need = l.memoryOf(l.unplaced())
 	for _, h := range l.open {
 		free += max(l.free[h], 0)
 	}

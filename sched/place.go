@@ -126,11 +126,7 @@ func (l *layout) relocateDirectly(i int) bool {
 // needed. If it cannot, it changes nothing.
 func (l *layout) makeWay(h int, items ...int) bool {
 	mark := l.mark()
-	var memory Bytes
-	for _, i := range items {
-		memory += l.items[i].memory
-	}
-	evicted, ok := l.evict(h, memory, items)
+	evicted, ok := l.evict(h, l.memoryOf(items), items)
 	for _, i := range items {
 		l.take(i)
 		ok = ok && l.putLate(i, h)

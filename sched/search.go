@@ -22,8 +22,10 @@ type search struct {
 	// A piece's toll times tollRate is in units of meanWeight.
 	tollRate, meanWeight float64
 	// allowance is the budget to which the search keeps.
-	allowance  Bytes
-	step, work int
+	allowance            Bytes
+	step, work, patience int
+	// squeeze is nil unless hosts may be overfull along the way.
+	squeeze *squeeze
 	// pieces is by item, and mine holds those that the present step may send away.
 	pieces, mine []piece
 }
@@ -45,7 +47,8 @@ func newSearch(l *layout, movable func(item int) bool) *search {
 	s := &search{
 		layout: l, limit: make([]float64, hosts), over: newIndexSet(hosts), ceiling: make([]float64, hosts),
 		urgency: slices.Repeat([]float64{1}, hosts), tollRate: 0.3, allowance: l.budget,
-		pieces: make([]piece, len(l.items)),
+		patience: min(patience, 4*len(l.items)),
+		pieces:   make([]piece, len(l.items)),
 	}
 	for i, toll := range l.tolls() {
 		s.pieces[i] = piece{i, l.home[i], l.weight[i], toll, l.items[i].memory, 0}
@@ -116,7 +119,7 @@ func (s *search) aimAt(level float64) {
 		s.over.set(h, s.isOver(h))
 		total += s.load[h]
 	}
-	s.meanWeight = total / float64(len(s.items))
+	s.meanWeight = max(total/float64(len(s.items)), 1e-9)
 	if s.work -= 10 * len(s.hosts); !s.plain {
 		for i := range s.pieces {
 			s.pieces[i].weight = s.weight[i]
@@ -125,7 +128,7 @@ func (s *search) aimAt(level float64) {
 	}
 }
 
-func (s *search) isOver(h int) bool { return s.load[h] > s.limit[h] }
+func (s *search) isOver(h int) bool { return s.load[h] > s.limit[h] || s.overfull(h) }
 
 // reach tries to bring every host to the level, or to its ceiling, within the
 // limits. If it stops making progress it changes nothing, and reports false.
@@ -138,7 +141,7 @@ func (s *search) reach(level float64) bool {
 			return true
 		}
 		if n < fewest {
-			fewest, deadline = n, s.step+min(patience, 4*len(s.items))
+			fewest, deadline = n, s.step+s.patience
 		}
 		if s.step%16 == 0 && s.cancelled() {
 			s.work = 0

@@ -18,12 +18,20 @@ func (s *search) relieve(a int) {
 		if best.i != nowhere && pairs >= s.enoughPairs() {
 			break
 		}
-		if b := s.open[(first+n)%len(s.open)]; b != a {
+		if b := s.open[(first+n)%len(s.open)]; b != a && s.squeeze != nil {
+			pairs += s.scanSqueezing(a, b, &best)
+		} else if b != a {
 			pairs += s.scan(a, b, &best)
 		}
 	}
-	if !s.perform(best) {
+	if s.perform(best) {
+		return
+	}
+	if s.load[a] > s.limit[a] {
 		s.urgency[a] += urgencyStep
+	}
+	if s.overfull(a) {
+		s.squeeze.urgency[a] += urgencyStep
 	}
 }
 
@@ -50,7 +58,14 @@ func (s *search) refund() {
 }
 
 func (s *search) perform(x exchange) bool {
-	if x.i == nowhere || !s.swap(x) {
+	switch {
+	case x.i == nowhere:
+		return false
+	case s.squeeze != nil:
+		if s.record(placement{x.i, x.b, 0}); x.j != nowhere {
+			s.record(placement{x.j, x.a, 0})
+		}
+	case !s.swap(x):
 		return false
 	}
 	s.pieces[x.i].rests = s.step + 1 + s.random.IntN(longestRest)

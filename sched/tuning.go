@@ -1,7 +1,6 @@
 package sched
 
-// The search's constants. They were chosen on the benchmark's sets, where halving
-// or doubling any one of them changes the mean yield by about 0.1% at most.
+// The search's constants. They were chosen on the benchmark's sets, and none is delicate.
 const (
 	// The rate of tolls changes by these factors at each step.
 	tollRise, tollFall = 1.015, 0.995
@@ -22,6 +21,11 @@ const (
 	patience = 250
 	// maxMisses is the missed targets after which a climb ends.
 	maxMisses = 6
+
+	// Memory is tight if the hosts have, on average, less than this share of an item to spare.
+	tight = 0.25
+	// A squeeze is rare and hard, so it gets more work and patience, and aims higher.
+	squeezeEffort, squeezePatience, squeezeStride = 16, 16, 0.4
 
 	// Work counts roughly one for each exchange compared. A search gets
 	// workPerItem for each item that it may move, up to maxWork.
