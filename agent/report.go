@@ -7,6 +7,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -79,6 +80,7 @@ func (a *Agent) keepReporting(ctx context.Context) {
 		}
 		report.Incarnation, report.Sequence, report.Age = incarnation, sequence, durationpb.New(time.Since(listed))
 		report.Problems = append(append(report.Problems, a.problems.list()...), a.journal.store.Problems()...)
+		report.SentAt = timestamppb.New(a.config.WallClock())
 		a.report.Store(report)
 		a.config.Publish(report)
 		if !pause(ctx, a.config.ReportInterval, a.reportDue) {
