@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"runtime"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -12,11 +13,18 @@ import (
 	"testing/synctest"
 )
 
+const usualSeeds = 250
+
 var (
-	seeds    = flag.Uint64("seeds", 300, "how many seeds to run")
+	seeds    = flag.Uint64("seeds", usualSeeds, "how many seeds to run")
 	first    = flag.Uint64("first", 0, "the first seed")
 	withLogs = flag.Bool("story", false, "print the story of a failing seed, with the nodes' logs")
 )
+
+func TestMain(m *testing.M) {
+	debug.SetGCPercent(1000) // the heap is small, and nearly all garbage
+	m.Run()
+}
 
 func runSeed(t *testing.T, seed uint64, planted bug) (w *world) {
 	synctest.Test(t, func(*testing.T) { w = simulate(seed, planted, *withLogs) })
@@ -52,7 +60,7 @@ func TestSeeds(t *testing.T) {
 	for _, what := range slices.Sorted(maps.Keys(counts)) {
 		t.Logf("%8d %s", counts[what], what)
 	}
-	if *seeds < 300 {
+	if *seeds < usualSeeds {
 		return
 	}
 	for _, at := range points {

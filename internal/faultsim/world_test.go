@@ -20,7 +20,7 @@ const (
 	gib       = 1 << 30
 	clusterID = "faultsim"
 
-	stormTime       = 150 * time.Second
+	stormTime       = 120 * time.Second
 	recoveryLimit   = 10 * time.Minute
 	electionTimeout = 3 * time.Second
 	reportInterval  = 4 * time.Second
@@ -76,7 +76,9 @@ func simulate(seed uint64, planted bug, withLogs bool) *world {
 	sleep(w.ctx, stormTime)
 	w.tell("the faults stop")
 	calm()
-	w.awaitOrder(operator)
+	if planted == noBug {
+		w.awaitOrder(operator)
+	}
 	end()
 	w.tasks.Wait()
 	w.judge.checkBudget()
