@@ -78,6 +78,9 @@ type relaxedShare struct{ busy, idle float64 }
 // they all have one level. The level's column is dense and slows every pivot, so
 // it first tries without, at the bound: the paper proves that identical hosts reach it.
 func (l *layout) relax(items []int) (relaxedVertex, error) {
+	if _, short := l.memoryShortfall(); short > 0 {
+		return relaxedVertex{}, simplex.ErrInfeasible // the simplex method is slow to prove this
+	}
 	var cpu, load, largestCPU, largestLoad float64
 	for _, h := range l.open {
 		cpu, load, largestCPU = cpu+l.cpu[h], load+l.load[h], max(largestCPU, l.cpu[h])

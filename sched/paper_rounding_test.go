@@ -1,11 +1,15 @@
 package sched
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"github.com/vcsched/vcsched/sched/internal/simplex"
 )
 
 // A point is a vertex if its tight constraints have full rank. This checks that
@@ -81,7 +85,18 @@ func TestRelaxationFallsBelowTheBoundWhereRulesForceIt(t *testing.T) {
 	}
 }
 
-func relaxedOf(t *testing.T, p Problem) relaxedVertex {
+// A cancelled context would stop the simplex method, so this shows that it never starts.
+func TestRoundingRefusesTooLittleMemoryWithoutPivoting(t *testing.T) {
+	l := layoutToRelax(t, Problem{Hosts: []Host{{Name: "h", CPU: 1, Memory: 10}}, VMs: []VM{{Name: "a", Memory: 6}, {Name: "b", Memory: 6}}})
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	l.ctx = ctx
+	if _, err := l.relax(l.unplaced()); !errors.Is(err, simplex.ErrInfeasible) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func layoutToRelax(t *testing.T, p Problem) *layout {
 	t.Helper()
 	c, err := newCluster(&p)
 	if err != nil {
@@ -91,7 +106,12 @@ func relaxedOf(t *testing.T, p Problem) relaxedVertex {
 	if err != nil {
 		t.Fatal(err)
 	}
-	l := newLayout(t.Context(), m)
+	return newLayout(t.Context(), m)
+}
+
+func relaxedOf(t *testing.T, p Problem) relaxedVertex {
+	t.Helper()
+	l := layoutToRelax(t, p)
 	vertex, err := l.relax(l.unplaced())
 	if err != nil {
 		t.Fatal(err)
