@@ -19,6 +19,8 @@ const (
 	steadyPeriods = 40
 	livelyPeriods = 22
 	memoryPeriods = 800
+	// costlyPeriods replaces steadyPeriods for a CPU-bound VM with few CPUs to share.
+	costlyPeriods = 120
 	// A deep probe waits up to deepPeriods, to tell a backlog from endless work.
 	// The time between those that fail doubles from firstDeepGap to lastDeepGap.
 	deepPeriods  = 200
@@ -78,6 +80,8 @@ func (e *Estimator) NextProbe() (request ProbeRequest, wanted bool) {
 	case e.measured.IsZero() || e.plan.unsure:
 	case e.measured.Sub(e.changed) < memoryPeriods*e.period:
 		request.Due = e.measured.Add(livelyPeriods * e.period)
+	case e.plan.insatiable && e.plan.jostled:
+		request.Due = e.measured.Add(costlyPeriods * e.period)
 	default:
 		request.Due = e.measured.Add(steadyPeriods * e.period)
 	}

@@ -23,6 +23,8 @@ const (
 	xlPeriod = 500 * time.Millisecond
 	// windowPeriods is the time from one listing of the domains to the next.
 	windowPeriods = 10
+	// latenessSteps is how many steps the mean lateness stands for.
+	latenessSteps = 20
 	// stepTimeout bounds a step that a hung toolstack would hold up for ever.
 	stepTimeout      = 2 * time.Minute
 	defaultSmoothing = 5 * time.Minute
@@ -80,7 +82,9 @@ type Loop struct {
 	departed   map[string]remembered
 	sets       []*cpuSet
 	steps      int
-	windowEnd  time.Time
+	// lateness is how many periods late the steps have been ending, as in a dom0 that is short of CPU.
+	lateness  monitor.Smoother
+	windowEnd time.Time
 }
 
 // New returns a loop in observe mode. Nothing is opened until Run.
@@ -113,7 +117,7 @@ func (l *Loop) Run(ctx context.Context) error {
 	defer surveying.Wait()
 	surveying.Go(func() { l.survey.run(ctx, l.period) })
 
-	timer := time.NewTimer(0)
+	timer, due := time.NewTimer(0), time.Now()
 	defer timer.Stop()
 	for {
 		select {
@@ -129,8 +133,10 @@ func (l *Loop) Run(ctx context.Context) error {
 		case <-timer.C:
 			began := time.Now()
 			_ = l.bounded(ctx, l.step)
+			l.lateness.Add(float64(time.Since(due))/float64(l.period), l.period, latenessSteps*l.period)
 			// However slow dom0 is, leave it half of its time.
-			timer.Reset(max(l.pause(), time.Since(began)))
+			due = time.Now().Add(max(l.pause(), time.Since(began)))
+			timer.Reset(time.Until(due))
 		}
 	}
 }

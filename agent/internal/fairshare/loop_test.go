@@ -1,6 +1,7 @@
 package fairshare
 
 import (
+	"context"
 	"math"
 	"testing"
 	"testing/synctest"
@@ -157,5 +158,29 @@ func TestLatenciesAreTold(t *testing.T) {
 		if writes != r.sim.Calls().Writes || len(reactions) == 0 || len(assignments) != 1 || assignments[0] != time.Second {
 			t.Errorf("%d writes, reactions %v, assignments %v", writes, reactions, assignments)
 		}
+	})
+}
+
+// sluggish is a host whose dom0 takes long over each sample.
+type sluggish struct{ xenctl.Hypervisor }
+
+func (s sluggish) VCPUs(ctx context.Context, id xenctl.DomainID) ([]xenctl.VCPU, error) {
+	time.Sleep(60 * time.Millisecond)
+	return s.Hypervisor.VCPUs(ctx, id)
+}
+
+func TestSlowDom0StallsNoGuest(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		host := newHost(t, sim.Config{CPU: 1, Scheduler: "credit"}, steady(1, 1, 1, 1)...)
+		r := run(t, host, Config{Hypervisor: sluggish{host}}, capsMode)
+		for range 100 {
+			time.Sleep(300 * time.Millisecond)
+			for _, g := range host.Guests() {
+				if g.Params.Cap != xenctl.NoCap && g.Params.Cap < 10 {
+					t.Fatalf("%s is capped at %d", g.Name, g.Params.Cap)
+				}
+			}
+		}
+		r.wantRates(0.25, 0.25, 0.25, 0.25)
 	})
 }

@@ -15,7 +15,11 @@ const (
 	// probeMargin is the cores by which a guest may have outgrown its estimate without spoiling another's probe.
 	probeMargin = 0.1
 	// leastSqueeze is the part of its cap that a guest keeps whatever a probe wants.
-	leastSqueeze = 0.15
+	leastSqueeze = 0.3
+	// A loop that runs more periods late than tolerableLateness cannot end a probe
+	// on time. Its probes are then gentle, and latePeriods rarer for each period more.
+	tolerableLateness = 1.5
+	latePeriods       = 60
 	// A guest's probe waits while it owes more than this many periods' worth of its allocation.
 	routineDebtPeriods = 12
 	urgentDebtPeriods  = 60
@@ -31,7 +35,7 @@ type candidate struct {
 
 // startProbes lets the guests whose probes are due take their turns, as room allows.
 func (l *Loop) startProbes() {
-	now := time.Now()
+	now, late := time.Now(), max(0, l.lateness.Mean-tolerableLateness)
 	var queue []candidate
 	for _, g := range l.guests {
 		if !l.manages(g) {
@@ -39,9 +43,10 @@ func (l *Loop) startProbes() {
 			continue
 		}
 		request, wanted := g.estimator.NextProbe()
-		if !wanted || request.Due.After(now) {
+		if !wanted || request.Due.After(now) || now.Sub(g.probed) < time.Duration(late*latePeriods*float64(l.period)) {
 			continue
 		}
+		request.Deep = request.MustBeDeep || request.Deep && late == 0
 		if !l.mustRepay(g, request, now) {
 			queue = append(queue, candidate{g, request})
 		}
@@ -86,6 +91,9 @@ func (l *Loop) mustRepay(g *guest, request monitor.ProbeRequest, now time.Time) 
 func (l *Loop) makeWay() {
 	for _, g := range l.guests {
 		g.squeeze = 1
+	}
+	if l.lateness.Mean > tolerableLateness {
+		return
 	}
 	for _, set := range l.sets {
 		left, rest := set.capacity, 0.0
