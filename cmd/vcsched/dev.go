@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -75,6 +76,8 @@ func (c *devCommand) run(cmd *cobra.Command, _ []string) error {
 		agents.Set(agent)
 	}
 	setLevels(slog.LevelError, slog.LevelError)
+	silence := func() { setLevels(slog.LevelError+1, slog.LevelError+1) }
+	defer context.AfterFunc(ctx, silence)()
 	config := devcluster.Config{
 		Scenario: scenario, Listen: cmp.Or(c.listen, usualDevAddress), Version: version(),
 		Logger: devLogger(cmd.ErrOrStderr(), &controllers), AgentLogger: devLogger(cmd.ErrOrStderr(), &agents),
@@ -93,14 +96,13 @@ func (c *devCommand) run(cmd *cobra.Command, _ []string) error {
 		return exitError{exitNoPlacement, errors.New(terminal.Safe(err.Error()))}
 	} else if errors.Is(err, devcluster.ErrNotLoopback) {
 		return exitError{exitUsage, err}
-	} else if err != nil && ctx.Err() != nil {
-		return nil
-	} else if err != nil {
+	} else if err == nil {
+		<-ctx.Done()
+		silence()
+		cluster.Close()
+	} else if ctx.Err() == nil {
 		return err
 	}
-	<-ctx.Done()
-	setLevels(slog.LevelError+1, slog.LevelError+1)
-	cluster.Close()
 	fmt.Fprintln(cmd.OutOrStdout(), "Stopped.")
 	return nil
 }

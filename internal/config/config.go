@@ -4,8 +4,6 @@ package config
 import (
 	"errors"
 	"fmt"
-	"io"
-	"log/slog"
 	"path/filepath"
 	"time"
 
@@ -96,16 +94,6 @@ func (c *Config) Dir(role identity.Role) string { return filepath.Join(c.DataDir
 
 // RaftDir is where the controller keeps its log.
 func (c *Config) RaftDir() string { return filepath.Join(c.Dir(identity.Controller), "raft") }
-
-// Logger returns the daemon's. Both formats escape whatever could forge a line.
-func (c *Config) Logger(w io.Writer) *slog.Logger {
-	var level slog.Level
-	_ = level.UnmarshalText([]byte(c.LogLevel))
-	if c.LogFormat == "json" {
-		return slog.New(slog.NewJSONHandler(w, &slog.HandlerOptions{Level: level}))
-	}
-	return slog.New(slog.NewTextHandler(w, &slog.HandlerOptions{Level: level}))
-}
 
 func backend(text string) (string, error) {
 	name, err := oneOf("auto", xenctl.BackendPrivcmd, xenctl.BackendXL)(text)

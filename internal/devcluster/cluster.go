@@ -103,7 +103,7 @@ func Start(ctx context.Context, config Config) (_ *Cluster, err error) {
 	if err := c.tell(ctx); err != nil {
 		return nil, err
 	}
-	c.serve(listener)
+	c.server = c.serve(listener)
 	return c, nil
 }
 

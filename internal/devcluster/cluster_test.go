@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -227,7 +228,7 @@ func TestTraceDrivesDemand(t *testing.T) {
 	replay, err := FromTrace(demand, 2, 2, 60)
 	check(t, err)
 	need := replay.Workloads["vm2-node-3"].Trace
-	if len(replay.Problem.VMs) != 2 || need == nil || need(2*time.Second) != 0.3 || need(7*time.Second) != 0.8 {
+	if len(replay.Problem.VMs) != 2 || need == nil || math.Abs(need(2*time.Second)-0.3)+math.Abs(need(7*time.Second)-0.8) > 1e-6 {
 		t.Errorf("got %+v", replay.Problem)
 	}
 	if _, err := FromTrace(demand, 2, 5, 60); err == nil {

@@ -20,17 +20,18 @@ const maxConnections = 1024
 
 var administrator = identity.Identity{Name: "admin", Role: identity.Administrator}
 
-func (c *Cluster) serve(listener net.Listener) {
+func (c *Cluster) serve(listener net.Listener) *http.Server {
 	mux := http.NewServeMux()
 	mux.HandleFunc("/", c.serveController)
 	mux.HandleFunc("GET /metrics", c.serveMetrics)
 	mux.HandleFunc("GET /nodes/{name}/", c.serveNode)
-	c.server = mtls.NewServer(ownHostOnly(listener.Addr().String(), mux), c.config.Logger)
+	server := mtls.NewServer(ownHostOnly(listener.Addr().String(), mux), c.config.Logger)
 	// gRPC needs HTTP/2.
-	c.server.Protocols = &http.Protocols{}
-	c.server.Protocols.SetHTTP1(true)
-	c.server.Protocols.SetUnencryptedHTTP2(true)
-	go func() { _ = c.server.Serve(netutil.LimitListener(listener, maxConnections)) }()
+	server.Protocols = &http.Protocols{}
+	server.Protocols.SetHTTP1(true)
+	server.Protocols.SetUnencryptedHTTP2(true)
+	go func() { _ = server.Serve(netutil.LimitListener(listener, maxConnections)) }()
+	return server
 }
 
 // ownHostOnly keeps out a page whose own name has been made to resolve to loopback.

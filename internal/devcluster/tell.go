@@ -1,12 +1,15 @@
 package devcluster
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
-	"github.com/vcsched/vcsched/internal/identity"
+	"connectrpc.com/connect"
+
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 	"github.com/vcsched/vcsched/sched"
@@ -14,23 +17,23 @@ import (
 
 // tell gives the API what the problem asks for and agents cannot measure, and then sets the mode.
 func (c *Cluster) tell(ctx context.Context) error {
-	ctx = identity.NewContext(ctx, administrator)
+	// The cluster's own listener waits until this is done, so that nobody sees half of it.
+	listener, err := listenOnLoopback(anyPort)
+	if err != nil {
+		return err
+	}
+	defer c.serve(listener).Close()
+	api := vcschedv1connect.NewClusterServiceClient(c.client, "http://"+listener.Addr().String(), connect.WithInterceptors(connect.UnaryInterceptorFunc(insist)))
 	problem := c.config.Problem
-	var api vcschedv1connect.ClusterServiceHandler
-	err := waitFor(ctx, "every host to report", func() bool {
-		leader, err := c.Leader(ctx)
-		if err != nil {
-			return false
-		}
-		api = leader.Controller().API()
-		response, _ := api.GetOverview(ctx, &pb.GetOverviewRequest{})
+	err = waitFor(ctx, "every host to report", func() bool {
+		response, err := api.GetOverview(ctx, &pb.GetOverviewRequest{})
 		overview := response.GetOverview()
-		return overview != nil && len(leader.Log().State().Hosts) >= len(problem.Hosts) && int(overview.Vms) >= len(problem.VMs)
+		return err == nil && int(overview.Hosts-overview.StaleHosts) >= len(problem.Hosts) && int(overview.Vms) >= len(problem.VMs)
 	})
 	if err != nil {
 		return err
 	}
-	for _, step := range []func(context.Context, vcschedv1connect.ClusterServiceHandler, sched.Problem) error{tellVMs, tellRules, c.tellHosts} {
+	for _, step := range []func(context.Context, vcschedv1connect.ClusterServiceClient, sched.Problem) error{tellVMs, tellRules, c.tellHosts} {
 		if err := step(ctx, api, problem); err != nil {
 			return err
 		}
@@ -42,16 +45,48 @@ func (c *Cluster) tell(ctx context.Context) error {
 	return err
 }
 
-func tellVMs(ctx context.Context, api vcschedv1connect.ClusterServiceHandler, problem sched.Problem) error {
+// insist repeats a call through changes of leader, which a busy machine
+// brings on, and until the leader has heard of the hosts and VMs that it names.
+func insist(next connect.UnaryFunc) connect.UnaryFunc {
+	return func(ctx context.Context, request connect.AnyRequest) (response connect.AnyResponse, err error) {
+		waitErr := waitFor(ctx, "a leader", func() bool {
+			response, err = next(ctx, request)
+			code := connect.CodeOf(err)
+			unheard := code == connect.CodeNotFound && request.Spec().Procedure != vcschedv1connect.ClusterServiceGetJobProcedure
+			return code != connect.CodeUnavailable && code != connect.CodeAborted && !unheard
+		})
+		return response, cmp.Or(waitErr, err)
+	}
+}
+
+// names makes the problem's names of jobs or groups, which may be any text, fit for the API and distinct.
+type names map[string]bool
+
+func (taken names) add(text string) string {
+	base := cmp.Or(fmt.Sprintf("%.40s", strings.TrimLeft(unsafeInName.ReplaceAllString(text, "-"), "._-")), "group")
+	name := base
+	for n := 2; taken[name]; n++ {
+		name = fmt.Sprint(base, "-", n)
+	}
+	taken[name] = true
+	return name
+}
+
+func tellVMs(ctx context.Context, api vcschedv1connect.ClusterServiceClient, problem sched.Problem) error {
 	jobs := map[string][]string{}
 	for _, vm := range problem.VMs {
 		if vm.Job != "" {
 			jobs[vm.Job] = append(jobs[vm.Job], vm.Name)
 		}
 	}
-	for _, name := range slices.Sorted(maps.Keys(jobs)) {
-		if _, err := api.GroupJob(ctx, &pb.GroupJobRequest{Name: name, Vms: jobs[name]}); err != nil {
-			return fmt.Errorf("job %q: %w", name, err)
+	taken := names{}
+	for _, job := range slices.Sorted(maps.Keys(jobs)) {
+		name := taken.add(job)
+		if _, err := api.GroupJob(ctx, &pb.GroupJobRequest{Name: name, Vms: jobs[job]}); err != nil {
+			// An earlier try may have got through.
+			if _, missing := api.GetJob(ctx, &pb.GetJobRequest{Name: name}); missing != nil {
+				return fmt.Errorf("job %q: %w", job, err)
+			}
 		}
 	}
 	for _, vm := range problem.VMs {
@@ -72,16 +107,13 @@ func tellVMs(ctx context.Context, api vcschedv1connect.ClusterServiceHandler, pr
 	return nil
 }
 
-func tellRules(ctx context.Context, api vcschedv1connect.ClusterServiceHandler, problem sched.Problem) error {
-	taken := map[string]bool{}
+func tellRules(ctx context.Context, api vcschedv1connect.ClusterServiceClient, problem sched.Problem) error {
+	taken := names{}
 	for _, rule := range rulesOf(problem) {
 		if rule.Kind != pb.RuleKind_RULE_KIND_ALLOWED && len(rule.Vms) < 2 {
 			continue
 		}
-		for base, n := rule.Name, 2; taken[rule.Name]; n++ {
-			rule.Name = fmt.Sprint(base, "-", n)
-		}
-		taken[rule.Name] = true
+		rule.Name = taken.add(rule.Name)
 		if _, err := api.AddRule(ctx, &pb.AddRuleRequest{Rule: rule}); err != nil {
 			return fmt.Errorf("rule %q: %w", rule.Name, err)
 		}
@@ -124,7 +156,7 @@ func allowedHosts(problem sched.Problem, vm sched.VM) []string {
 	return hosts
 }
 
-func (c *Cluster) tellHosts(ctx context.Context, api vcschedv1connect.ClusterServiceHandler, problem sched.Problem) error {
+func (c *Cluster) tellHosts(ctx context.Context, api vcschedv1connect.ClusterServiceClient, problem sched.Problem) error {
 	states := map[sched.HostState]pb.HostState{sched.Cordoned: pb.HostState_HOST_STATE_CORDONED, sched.Draining: pb.HostState_HOST_STATE_DRAINING}
 	var down []string
 	for _, host := range problem.Hosts {

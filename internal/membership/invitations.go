@@ -91,44 +91,61 @@ func (s *Service) Join(ctx context.Context, request *pb.JoinRequest) (*pb.JoinRe
 	if _, err := findInvitation(s.Log.State().GetTrust(), request.Secret); err != nil {
 		return nil, err
 	}
-	response := &pb.JoinResponse{}
-	record := &event{kind: "cluster.join", subject: request.Name}
-	err := s.update(ctx, record, func(trust *pb.Trust) error {
-		members, err := applicants(trust, request)
-		if err != nil {
+	var members []*pb.Member
+	record := &event{subject: request.Name}
+	err := s.update(ctx, record, func(trust *pb.Trust) (err error) {
+		if members = alreadyAdmitted(trust, request); len(members) > 0 {
+			return nil
+		}
+		if members, err = applicants(trust, request); err != nil {
 			return err
 		}
 		var roles []string
 		for _, member := range members {
+			roles = append(roles, member.Role)
 			if err := admit(trust, member); err != nil {
 				return err
 			}
-			certificate, err := certify(s.Authority, s.Self.Cluster, member)
-			if err != nil {
-				return err
-			}
-			if member.Role == string(identity.Controller) {
-				response.ControllerCertificate, response.Authority = certificate, trust.Authority
-				closeSeats(trust)
-			} else {
-				response.AgentCertificate = certificate
-			}
-			roles = append(roles, member.Role)
 		}
-		record.message = "joined as " + strings.Join(roles, " and ")
+		record.kind, record.message = "cluster.join", "joined as "+strings.Join(roles, " and ")
 		return nil
 	})
-	response.Trust = ForHosts(s.Log.State().GetTrust())
-	return response, err
+	if err != nil {
+		return nil, err
+	}
+	return s.welcome(members)
 }
 
-// closeSeats keeps a token that has filled the cluster from taking a seat that falls vacant later.
-func closeSeats(trust *pb.Trust) {
-	if vacancies(trust) <= 0 {
-		for _, invitation := range trust.Invitations {
-			invitation.Controllers = false
+func (s *Service) welcome(members []*pb.Member) (*pb.JoinResponse, error) {
+	response := &pb.JoinResponse{Trust: ForHosts(s.Log.State().GetTrust())}
+	for _, member := range members {
+		certificate, err := certify(s.Authority, s.Self.Cluster, member)
+		if err != nil {
+			return nil, err
+		}
+		if member.Role == string(identity.Controller) {
+			response.ControllerCertificate, response.Authority = certificate, s.Authority.PEM()
+		} else {
+			response.AgentCertificate = certificate
 		}
 	}
+	return response, nil
+}
+
+// alreadyAdmitted returns what an earlier copy of a request became. Public keys are no
+// secret, so the CA's key still goes only to a token that admits controllers.
+func alreadyAdmitted(trust *pb.Trust, request *pb.JoinRequest) (members []*pb.Member) {
+	invitation, err := findInvitation(trust, request.Secret)
+	if err != nil {
+		return nil
+	}
+	if member := trust.Controllers[request.Name]; member != nil && invitation.Controllers && slices.Equal(member.PublicKey, request.ControllerKey) {
+		members = append(members, member)
+	}
+	if member := trust.Agents[request.Name]; member != nil && slices.Equal(member.PublicKey, request.AgentKey) {
+		members = append(members, member)
+	}
+	return members
 }
 
 // applicants returns the members that a request may become.

@@ -3,12 +3,23 @@ package membership
 import (
 	"context"
 	"crypto/x509"
+	"errors"
 	"sync/atomic"
+	"syscall"
+	"time"
+
+	"connectrpc.com/connect"
 
 	"github.com/vcsched/vcsched/internal/mtls"
 	"github.com/vcsched/vcsched/internal/pki"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
+)
+
+const (
+	// startPatience is how long a join waits for a controller that has only just been started.
+	startPatience  = 5 * time.Second
+	outagePatience = 30 * time.Second
 )
 
 // Application is a machine's wish to join. It offers each role that it has an address for.
@@ -33,7 +44,16 @@ func Join(ctx context.Context, address string, token pki.JoinToken, application 
 	if application.ControllerAddress != "" {
 		request.ControllerKey = controllerKey.PublicDER()
 	}
-	response, err := vcschedv1connect.NewMembershipServiceClient(client, mtls.BaseURL).Join(ctx, request)
+	cluster := vcschedv1connect.NewMembershipServiceClient(client, mtls.BaseURL)
+	response, err := cluster.Join(ctx, request)
+	for start := time.Now(); ctx.Err() == nil; response, err = cluster.Join(ctx, request) {
+		// A controller that has answered once may have admitted these keys, which exist nowhere else.
+		outage := authority.Load() != nil && (connect.CodeOf(err) == connect.CodeUnavailable || connect.CodeOf(err) == connect.CodeAborted)
+		if starting := errors.Is(err, syscall.ECONNREFUSED) && time.Since(start) < startPatience; !outage && !starting || time.Since(start) > outagePatience {
+			break
+		}
+		time.Sleep(200 * time.Millisecond)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -92,7 +92,28 @@ func TestTokensFillTheSeatsAndNoMore(t *testing.T) {
 		wantError(t, err, "has all 3")
 		_, err = r.RemoveController(t.Context(), &pb.RemoveControllerRequest{Name: "xx"})
 		check(t, err)
+		for _, count := range []uint32{1, 3} {
+			_, err = r.ExpectControllers(t.Context(), &pb.ExpectControllersRequest{Count: count})
+			check(t, err)
+		}
 		_, err = r.apply(r.token.Secret, "late", false)
+		wantError(t, err, "admits only agents")
+	})
+}
+
+func TestAJoinCanBeRepeatedOnlyWithATokenAsStrong(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t)
+		request := &pb.JoinRequest{Secret: r.token.Secret, Name: "c2", ControllerKey: pki.NewKey().PublicDER(), ControllerAddress: "192.0.2.2:7470"}
+		for range 2 {
+			if response, err := r.Join(t.Context(), request); err != nil || response.ControllerCertificate == nil || len(r.Log.State().Events) != 1 {
+				t.Errorf("got %v, and the events %v", err, r.Log.State().Events)
+			}
+		}
+		created, _ := r.CreateToken(t.Context(), &pb.CreateTokenRequest{})
+		agentsOnly, _ := pki.ParseJoinToken(created.Token)
+		request.Secret = agentsOnly.Secret
+		_, err := r.Join(t.Context(), request)
 		wantError(t, err, "admits only agents")
 	})
 }

@@ -54,8 +54,14 @@ func (s *Service) seat(ctx context.Context, voter consensus.Member, gossipAddres
 	})
 }
 
+// noteFormed also keeps a token that has filled the cluster from taking a seat that falls vacant later.
 func (s *Service) noteFormed(trust *pb.Trust) {
-	trust.Formed = trust.Formed || len(s.Log.Members()) >= int(trust.ExpectedControllers)
+	if len(s.Log.Members()) >= int(trust.ExpectedControllers) {
+		trust.Formed = true
+		for _, invitation := range trust.Invitations {
+			invitation.Controllers = false
+		}
+	}
 }
 
 func (s *Service) votes(name string) bool {
@@ -104,7 +110,6 @@ func (s *Service) ExpectControllers(ctx context.Context, request *pb.ExpectContr
 	return &pb.ExpectControllersResponse{}, s.update(ctx, record, func(trust *pb.Trust) error {
 		trust.ExpectedControllers = request.Count
 		s.noteFormed(trust)
-		closeSeats(trust)
 		return nil
 	})
 }

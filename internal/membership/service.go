@@ -35,7 +35,7 @@ type Service struct {
 func Method(name string) gate.Method {
 	switch name {
 	case "Join":
-		return gate.Method{Access: gate.Public}
+		return gate.Method{Access: gate.Public, Repeatable: true}
 	case "Renew":
 		return gate.Method{Access: gate.Members, Repeatable: true}
 	case "CheckIn":

@@ -56,7 +56,7 @@ func Connect(addr, path string) (*Connection, error) {
 		return nil, fmt.Errorf("%s names no controller: give --addr", path)
 	}
 	client := mtls.NewEndpoint(file.Credentials).Client(identity.Identity{Role: identity.Controller}, func() []string { return controllers })
-	client.Transport = advised{client.Transport, "is a controller running there? For 'vcsched dev', give --addr with http://"}
+	client.Transport = advised{client.Transport}
 	// A node keeps its own file up to date.
 	if file.Role.IsPerson() {
 		client.Transport = &upkeep{next: client.Transport, path: path, file: file}
@@ -86,23 +86,19 @@ func plain(addr string) (*Connection, error) {
 		return nil, fmt.Errorf("%.80q: plain http is only for 'vcsched dev', on loopback; use https:// for a cluster", addr)
 	}
 	client := &http.Client{
-		Transport:     advised{&http.Transport{ResponseHeaderTimeout: time.Minute}, "is 'vcsched dev' running there?"},
+		Transport:     &http.Transport{ResponseHeaderTimeout: time.Minute},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
 	return &Connection{Client: client, BaseURL: "http://" + parsed.Host}, nil
 }
 
-// advised adds what to check to a failure of the network.
-type advised struct {
-	next   http.RoundTripper
-	advice string
-}
+// advised adds the likely cure to the error from a port without TLS.
+type advised struct{ next http.RoundTripper }
 
 func (a advised) RoundTrip(request *http.Request) (*http.Response, error) {
 	response, err := a.next.RoundTrip(request)
-	_, notTLS := errors.AsType[tls.RecordHeaderError](err)
-	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "dial" || notTLS {
-		err = fmt.Errorf("%w (%s)", err, a.advice)
+	if _, notTLS := errors.AsType[tls.RecordHeaderError](err); notTLS {
+		err = fmt.Errorf("%w (for 'vcsched dev', start --addr with http://)", err)
 	}
 	return response, err
 }

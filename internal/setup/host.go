@@ -9,7 +9,6 @@ import (
 	"net"
 	"os"
 	"path/filepath"
-	"strings"
 	"time"
 
 	"github.com/vcsched/vcsched/consensus"
@@ -55,7 +54,7 @@ func (h Host) prepare(roles ...identity.Role) error {
 		if role == identity.Controller && h.enrolled(role) {
 			if storage, err := consensus.OpenStorage(h.Config.RaftDir()); err == nil {
 				_ = storage.Close()
-			} else if strings.Contains(err.Error(), "is in use") {
+			} else if errors.Is(err, consensus.ErrInUse) {
 				return err
 			}
 		}

@@ -2,21 +2,15 @@ package setup
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
 	"strconv"
-	"syscall"
-	"time"
 
 	"github.com/vcsched/vcsched/internal/config"
 	"github.com/vcsched/vcsched/internal/identity"
 	"github.com/vcsched/vcsched/internal/membership"
 	"github.com/vcsched/vcsched/internal/pki"
 )
-
-// startPatience is how long a join waits for a controller that has only just been started.
-const startPatience = 5 * time.Second
 
 // Join makes the host a member of the cluster that has a controller at an address. Unless Role
 // says otherwise it becomes an agent, and a controller too if the token and a vacancy allow.
@@ -40,10 +34,6 @@ func (h Host) Join(ctx context.Context, controller string, token pki.JoinToken) 
 		return nil, err
 	}
 	enrolments, err := membership.Join(ctx, controller, token, application)
-	for start := time.Now(); errors.Is(err, syscall.ECONNREFUSED) && time.Since(start) < startPatience; {
-		time.Sleep(200 * time.Millisecond)
-		enrolments, err = membership.Join(ctx, controller, token, application)
-	}
 	if err != nil {
 		return nil, err
 	}
