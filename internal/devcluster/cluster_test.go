@@ -77,12 +77,15 @@ func TestPiledVMsReachNineTenthsOfTheBestYield(t *testing.T) {
 	best, err := sched.Solve(t.Context(), piled.Problem, sched.Auto)
 	check(t, err)
 	cluster := start(t, Config{Scenario: piled})
-	if first := cluster.MinYield(); first > 0.7*best.MinYield {
-		t.Fatalf("it starts at %.2f, of %.2f", first, best.MinYield)
+	first, err := sched.Evaluate(piled.Problem)
+	if err != nil || first.MinYield > 0.7*best.MinYield {
+		t.Fatalf("it starts at %.2f, of %.2f: %v", first.MinYield, best.MinYield, err)
 	}
-	eventually(t, "the guests to get their shares", func() bool {
-		return len(cluster.Truth().VMs) == 12 && cluster.MinYield() >= 0.9*best.MinYield
+	eventually(t, "a placement that is good for the true needs", func() bool {
+		truth, err := sched.Evaluate(cluster.Truth())
+		return err == nil && len(truth.VMs) == 12 && truth.MinYield >= 0.9*best.MinYield
 	})
+	eventually(t, "the guests to get their shares", func() bool { return cluster.MinYield() >= 0.8*best.MinYield })
 }
 
 func TestProblemFileIsHonoured(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"connectrpc.com/connect"
 
@@ -39,6 +40,12 @@ func (c *Cluster) tell(ctx context.Context) error {
 		}
 	}
 	if c.config.Announce != nil {
+		// Agents need a moment of samples before their needs mean anything.
+		select {
+		case <-time.After(2 * c.config.Agent.ReportInterval):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
 		c.config.Announce(c.URL)
 	}
 	_, err = api.UpdateSettings(ctx, &pb.UpdateSettingsRequest{Settings: c.config.settings()})
