@@ -135,6 +135,18 @@ func TestHungToolstackAgesTheReportAndKeepsItsGuests(t *testing.T) {
 	})
 }
 
+func TestSlowToolstackStillGivesFreshReports(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := newNode(t, "a").start()
+		n.xen.slow.Store(int64(6 * time.Second))
+		wait(10 * time.Second)
+		n.boot(sim.Guest{Name: "web"})
+		if wait(time.Minute); len(n.Report().Vms) != 1 {
+			t.Errorf("report %v", n.Report())
+		}
+	})
+}
+
 func TestClockJump(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var skew atomic.Int64

@@ -248,15 +248,22 @@ func TestTargetThatCannotProveItSaysItMayHaveRun(t *testing.T) {
 }
 
 func TestTargetSettlesWhatAKilledReceiverLeft(t *testing.T) {
-	for name, c := range map[string]struct{ guests, end string }{
-		"web--incoming": {"", "closed COPY_NONE"},
-		"web":           {"web:running", "closed COPY_LIVE ran"},
+	for name, c := range map[string]struct {
+		released    bool
+		guests, end string
+	}{
+		"web--incoming": {true, "", "closed COPY_NONE"},
+		"web":           {true, "web:running", "closed COPY_LIVE ran"},
+		"half-built":    {false, "", "closed COPY_NONE"},
 	} {
 		scenario(t, name, func(t *testing.T) {
 			p := newPair(t)
 			p.target.xen.receive = func(ctx context.Context, _ io.ReadWriteCloser, release func() error) error {
 				_, err := p.target.xen.machine.Create(ctx, name+" "+web+" 4")
-				return errors.Join(err, release(), errors.New("killed"))
+				if c.released {
+					err = errors.Join(err, release())
+				}
+				return errors.Join(err, errors.New("killed"))
 			}
 			p.begin()
 			p.target.wantGuests(c.guests)

@@ -59,13 +59,12 @@ func (a *Agent) blankReport() *pb.Report {
 
 // keepReporting publishes at each interval, and at once when there is news.
 func (a *Agent) keepReporting(ctx context.Context) {
-	clock := clockWatch{wall: a.config.WallClock}
+	clock, observer := clockWatch{wall: a.config.WallClock}, observer{Agent: a}
 	good, listed := a.Report(), time.Now().Add(-never)
 	for sequence := uint64(1); ; sequence++ {
 		a.journal.flush()
 		a.problems.set("clock", clock.check())
-		incarnation := a.journal.read().Incarnation
-		report, err := a.observe(ctx)
+		report, err := observer.next(ctx)
 		if ctx.Err() != nil {
 			return
 		}
@@ -78,7 +77,7 @@ func (a *Agent) keepReporting(ctx context.Context) {
 			report = proto.CloneOf(good)
 			report.Problems = nil
 		}
-		report.Incarnation, report.Sequence, report.Age = incarnation, sequence, durationpb.New(time.Since(listed))
+		report.Sequence, report.Age = sequence, durationpb.New(time.Since(listed))
 		report.Problems = append(append(report.Problems, a.problems.list()...), a.journal.store.Problems()...)
 		report.SentAt = timestamppb.New(a.config.WallClock())
 		a.report.Store(report)
@@ -89,18 +88,43 @@ func (a *Agent) keepReporting(ctx context.Context) {
 	}
 }
 
+// observer makes reports. One that is slow is not given up, or a slow host would never make any.
+type observer struct {
+	*Agent
+	pending chan observation
+}
+
+type observation struct {
+	report *pb.Report
+	err    error
+}
+
+// next returns a new report, or says why there is none yet.
+func (o *observer) next(ctx context.Context) (*pb.Report, error) {
+	if o.pending == nil {
+		pending := make(chan observation, 1)
+		go func() { pending <- o.observe(ctx) }()
+		o.pending = pending
+	}
+	patience := time.NewTimer(listPatience)
+	defer patience.Stop()
+	select {
+	case seen := <-o.pending:
+		o.pending = nil
+		return seen.report, seen.err
+	case <-patience.C:
+		o.reportSoon() // go straight back to waiting
+		return nil, fmt.Errorf("the guests cannot be listed: no answer in %v; xl may be hung", listPatience)
+	}
+}
+
 // observe takes the progress before it lists the guests, so that they are at least as new.
-func (a *Agent) observe(ctx context.Context) (*pb.Report, error) {
+func (a *Agent) observe(ctx context.Context) observation {
 	report := a.blankReport()
 	report.Progress = a.progress()
-	limited, cancel := context.WithTimeout(ctx, listPatience)
-	defer cancel()
-	if err := a.share.Refresh(limited); err != nil {
-		if limited.Err() != nil {
-			return nil, fmt.Errorf("the guests cannot be listed: no answer in %v; xl may be hung", listPatience)
-		}
-		return nil, fmt.Errorf("the guests cannot be listed: %w", err)
+	if err := a.share.Refresh(ctx); err != nil {
+		return observation{err: fmt.Errorf("the guests cannot be listed: %w", err)}
 	}
 	a.share.Fill(report)
-	return report, nil
+	return observation{report: report}
 }

@@ -61,6 +61,7 @@ type machine = sim.Host
 type toolstack struct {
 	*machine
 	hung    atomic.Bool
+	slow    atomic.Int64 // the time that a listing takes
 	creates atomic.Int32
 	// aroundGate is given the agent's release gate to call.
 	aroundGate  func(release func() error) error
@@ -73,6 +74,7 @@ func (x *toolstack) Domains(ctx context.Context) ([]xenctl.Domain, error) {
 	for x.hung.Load() && ctx.Err() == nil {
 		time.Sleep(time.Second)
 	}
+	time.Sleep(time.Duration(x.slow.Load()))
 	return x.machine.Domains(ctx)
 }
 

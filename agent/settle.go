@@ -70,23 +70,26 @@ func (e *end) tidySource(ctx context.Context, record *migrationRecord, failure e
 }
 
 func (e *end) tidyTarget(ctx context.Context, record *migrationRecord, failure error) error {
+	if failure == nil {
+		return nil
+	}
 	copies, err := e.copiesOf(ctx, e.uuid)
 	if err != nil {
 		return err
 	}
 	for _, d := range copies {
 		switch {
-		case incoming(d):
-			// The name proves that it never ran, and the proof goes with it: so record that first.
-			if record.Released && failure != nil {
+		case d.State == xenctl.Dying && d.CPUTime == 0:
+		// A domain has no name at first.
+		case incoming(d), neverRan(d) && (!record.Released || d.Name == ""):
+			// The proof that it never ran goes with it, so record that first.
+			if record.Released {
 				record.Released = false
 				e.journal.note(e.edit(func(r *migrationRecord) { r.Released = false }))
 			}
-			if failure != nil {
-				err = e.destroy(ctx, d)
-			}
-		case record.Released && neverRan(d):
-			err = e.complete(ctx, record, d)
+			err = e.destroy(ctx, d)
+		case neverRan(d):
+			err = e.complete(ctx, d)
 		default:
 			record.Released = true // if not by us, then by hand
 		}
@@ -99,7 +102,7 @@ func (e *end) tidyTarget(ctx context.Context, record *migrationRecord, failure e
 
 // complete starts a copy that the toolstack had named and not yet unpaused. The
 // source has given up its own, so only a later decision can stand in the way.
-func (e *end) complete(ctx context.Context, record *migrationRecord, d xenctl.Domain) error {
+func (e *end) complete(ctx context.Context, d xenctl.Domain) error {
 	r := e.journal.await(ctx, (*records).fresh)
 	if r == nil {
 		return ctx.Err()
