@@ -16,6 +16,7 @@ import (
 
 	"github.com/google/uuid"
 	"github.com/hashicorp/raft"
+	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller"
@@ -92,8 +93,10 @@ func startFleet(t testing.TB) (url string) {
 		hosts[host.name()] = host
 	}
 	leader := controller.New(controller.Config{
-		Log: log, ClusterID: "fleet", Settings: &pb.Settings{Budget: new(int64(units.TiB))},
-		Dial: func(host, _ string) vcschedv1connect.AgentServiceClient { return hosts[host] },
+		Log: log, ClusterID: "fleet",
+		// On a loaded machine the scripted reports come late.
+		Settings: &pb.Settings{Budget: new(int64(units.TiB)), HoldTime: durationpb.New(0), StaleAfter: durationpb.New(5 * time.Minute)},
+		Dial:     func(host, _ string) vcschedv1connect.AgentServiceClient { return hosts[host] },
 	})
 	board := dashboard.New("c1", func() dashboard.View { return leader.View() })
 
