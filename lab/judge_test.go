@@ -35,7 +35,8 @@ func expect(holds bool, format string, args ...any) error {
 
 func eventually(t *testing.T, what string, check func() error) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); ; time.Sleep(time.Second) {
+	for deadline := time.Now().Add(patience); ; {
+		began := time.Now()
 		err := check()
 		if err == nil {
 			return
@@ -43,6 +44,8 @@ func eventually(t *testing.T, what string, check func() error) {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting for %s: %v", what, err)
 		}
+		// A check that runs xl must leave dom0 time for its work.
+		time.Sleep(time.Second + min(2*time.Since(began), 5*time.Second))
 	}
 }
 

@@ -3,7 +3,7 @@ XEN ?= 4.17
 HOSTS ?= credit,credit2
 export XEN
 
-.PHONY: lab-tools lab test-xen test-xen-faults test-xen-operations
+.PHONY: lab-tools lab test-xen test-xen-faults test-xen-operations test-xen-install
 
 lab-tools:
 	apt-get update -qq
@@ -23,3 +23,6 @@ test-xen-faults:
 
 test-xen-operations:
 	$(LAB_TEST) '^TestOperations$$'
+
+test-xen-install:
+	$(LAB_TEST) '^TestInstall$$'

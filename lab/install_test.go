@@ -1,0 +1,103 @@
+//go:build xen
+
+package lab_test
+
+import (
+	"bytes"
+	"os"
+	"os/exec"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/vcsched/vcsched/lab"
+)
+
+// An emulated dom0 that holds both nodes needs more time than the defaults give.
+const emulatedTiming = `printf 'agent: {sample_period: 400ms, report_interval: 4s}\ncontroller: {election_timeout: 5s}\n' >>/etc/vcsched/vcsched.yaml`
+
+// guideCommand returns the install guide's block of commands that starts with the given words.
+func guideCommand(t *testing.T, start string) string {
+	guide, err := os.ReadFile("../docs/install.md")
+	must(t, err)
+	block := regexp.MustCompile("```sh\n(" + regexp.QuoteMeta(start) + "[^`]*)```").FindSubmatch(guide)
+	if block == nil {
+		t.Fatalf("the install guide has no %q", start)
+	}
+	return "set -e; cd /mnt\n" + strings.ReplaceAll(string(block[1]), "10.0.0.11", "192.0.2.11")
+}
+
+func TestInstall(t *testing.T) {
+	l := boot(t, lab.Options{Systemd: true, Capture: true})
+	first, second := l.Hosts[0], l.Hosts[1]
+	if output, err := exec.Command("make", "-C", "..", "deb", "DIST="+l.Share).CombinedOutput(); err != nil {
+		t.Fatalf("make deb: %v\n%s", err, output)
+	}
+	defer func() {
+		for _, h := range l.Hosts {
+			if t.Failed() {
+				journal, _ := h.Run(t.Context(), "journalctl --no-pager -o cat -u 'vcsched*'")
+				t.Logf("%s:\n%s", h.Name, lastLines(journal))
+			}
+		}
+	}()
+	retry := func(h *lab.Host, script string) {
+		eventually(t, script, func() error {
+			output, err := h.Run(t.Context(), script)
+			t.Log(output)
+			return err
+		})
+	}
+
+	install := guideCommand(t, "dpkg -i") + emulatedTiming
+	eachHost(t, l, func(h *lab.Host) error { _, err := h.Run(t.Context(), install); return err })
+	token := joinCommand.FindStringSubmatch(on(t, first, guideCommand(t, "vcsched init")))[1]
+	on(t, second, strings.Replace(guideCommand(t, "echo TOKEN"), "TOKEN", token, 1))
+	guest := lab.Guest{Name: "payroll-database", Work: lab.Steady(0.05), Extra: "cap = 80"}
+	must(t, first.StartGuests(t.Context(), guest))
+	retry(first, guideCommand(t, "vcsched doctor"))
+	on(t, first, guideCommand(t, "vcsched set"))
+
+	retry(first, "vcsched vm migrate "+guest.Name+" "+second.Name)
+	if home, err := onlyCopy(t, l, guest.Name); home != second || err != nil {
+		t.Fatalf("the guest has not moved: %v", err)
+	}
+	expectOneLife(t, l, guest.Name)
+
+	secrets := []string{guest.Name, lab.MemoryMarker, token}
+	capture := func() []byte {
+		packets, err := second.Captured()
+		must(t, err)
+		return packets
+	}
+	packets := capture()
+	t.Logf("captured %d bytes", len(packets))
+	if len(packets) < 8<<20 {
+		t.Error("the capture is smaller than the guest")
+	}
+	for _, secret := range secrets {
+		if bytes.Contains(packets, []byte(secret)) {
+			t.Errorf("the link shows %q", secret)
+		}
+	}
+	// The same search must find them when they do cross in the clear.
+	_, err := second.StartDaemon(t.Context(), "sink", "socat -u TCP-LISTEN:9 /dev/null")
+	must(t, err)
+	retry(first, "cat /mnt/tiny /mnt/host1/*.cfg | socat -u - TCP:"+second.Address+":9")
+	for _, secret := range secrets[:2] {
+		eventually(t, "the capture", func() error { return expect(bytes.Contains(capture(), []byte(secret)), "it misses %q", secret) })
+	}
+
+	// The guest's monitor was started by the agent's unit, and must outlive it.
+	on(t, first, "vcsched set strict=true")
+	eventually(t, "a cap of vcsched's", func() error { return expect(caps(t, second)[guest.Name] < 80, "the cap is the operator's") })
+	on(t, second, guideCommand(t, "dpkg -r")+"! systemctl is-active vcsched-agent && ls /var/lib/vcsched/agent/*")
+	if limit := caps(t, second)[guest.Name]; limit != 80 {
+		t.Errorf("without the package, the cap is %d", limit)
+	}
+	on(t, second, "xl reboot "+guest.Name)
+	eventually(t, "the guest to boot again", func() error {
+		console, _ := os.ReadFile(second.Dir() + "/guest-" + guest.Name + ".log")
+		return expect(bytes.Contains(console, []byte("count 1 ")), "its console is %q", console)
+	})
+}
