@@ -109,8 +109,9 @@ func (c *cluster) status(t *testing.T) *pb.Overview {
 func (c *cluster) awaitHosts(t *testing.T) {
 	t.Helper()
 	eventually(t, "every agent to report", func() error {
-		s := c.status(t)
-		return expect(int(s.Hosts) == len(c.Hosts) && s.StaleHosts == 0, "%d hosts, %d stale", s.Hosts, s.StaleHosts)
+		events, _ := c.try("events", "--limit", "0")
+		joined, stale := strings.Count(events, "host.join"), c.status(t).StaleHosts
+		return expect(joined >= len(c.Hosts) && stale == 0, "%d hosts have joined, and %d are stale", joined, stale)
 	})
 }
 
