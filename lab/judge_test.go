@@ -110,8 +110,8 @@ func latest(l *lab.Lab, guest string) (last lab.Tick) {
 	return last
 }
 
-// rates measures the cores that each guest gets, over its next ten ticks.
-func rates(t *testing.T, l *lab.Lab, names ...string) map[string]float64 {
+// rates measures the cores that each guest gets, over its next ticks.
+func rates(t *testing.T, l *lab.Lab, window int, names ...string) map[string]float64 {
 	t.Helper()
 	first, cores := map[string]lab.Tick{}, map[string]float64{}
 	for _, name := range names {
@@ -121,7 +121,7 @@ func rates(t *testing.T, l *lab.Lab, names ...string) map[string]float64 {
 		for _, name := range names {
 			last := latest(l, name)
 			ticks := last.Count - first[name].Count
-			if ticks < 10 {
+			if ticks < window {
 				return fmt.Errorf("%s is at %+v", name, last)
 			}
 			cores[name] = math.Round(100*(last.Work-first[name].Work).Seconds()/float64(ticks)) / 100

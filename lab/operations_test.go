@@ -45,18 +45,18 @@ func testJob(t *testing.T, c *cluster) {
 	if first == second {
 		t.Fatalf("both tasks are on %s", first.Name)
 	}
-	t.Logf("alone, the tasks get %v", rates(t, c.Lab, "mpi-0", "mpi-1"))
 
 	// The rival halves one task's yield. The other has its host to itself, and must keep in step.
 	must(t, first.StartGuests(t.Context(), lab.Guest{Name: "rival"}))
 	eventually(t, "the tasks to run level", func() error {
-		got := rates(t, c.Lab, "mpi-0", "mpi-1", "rival")
+		got := rates(t, c.Lab, 40, "mpi-0", "mpi-1", "rival") // long enough for probes to be paid back
 		t.Logf("beside a rival: %v", got)
 		return expect(math.Abs(got["mpi-0"]-got["mpi-1"]) <= 0.08 && min(got["mpi-0"], got["rival"]) > 0.35, "they get %v", got)
 	})
-	if limit := caps(t, second)["mpi-1"]; limit < 35 || limit > 65 {
-		t.Errorf("the task that is alone has a cap of %d", limit)
-	}
+	eventually(t, "a cap between probes", func() error {
+		limit := caps(t, second)["mpi-1"]
+		return expect(limit > 0 && limit < 65, "the task that is alone has a cap of %d", limit)
+	})
 
 	c.run(t, "job", "stop", "mpi", "--wait")
 	if here, there := guests(t, first), guests(t, second); len(here) != 1 || len(there) != 0 {

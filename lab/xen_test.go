@@ -24,7 +24,7 @@ func testLoop(t *testing.T, l *lab.Lab) {
 	c := startCluster(t, l, measuring)
 	c.run(t, "set", "hold_time=0s", "smoothing=10s")
 	minYield := func(when string) float64 {
-		yields := rates(t, l, names...)
+		yields := rates(t, l, 15, names...)
 		t.Logf("%s, the consoles show the yields %v", when, yields)
 		return slices.Min(slices.Collect(maps.Values(yields)))
 	}
