@@ -266,6 +266,7 @@ func TestTargetSettlesWhatAKilledReceiverLeft(t *testing.T) {
 				return errors.Join(err, errors.New("killed"))
 			}
 			p.begin()
+			wait(15 * time.Second)
 			p.target.wantGuests(c.guests)
 			p.target.wantEnd(c.end, "killed")
 		})

@@ -80,8 +80,7 @@ func (e *end) tidyTarget(ctx context.Context, record *migrationRecord, failure e
 	for _, d := range copies {
 		switch {
 		case d.State == xenctl.Dying && d.CPUTime == 0:
-		// A domain has no name at first.
-		case incoming(d), neverRan(d) && (!record.Released || d.Name == ""):
+		case incoming(d), neverRan(d) && !record.Released:
 			// The proof that it never ran goes with it, so record that first.
 			if record.Released {
 				record.Released = false
@@ -103,12 +102,18 @@ func (e *end) tidyTarget(ctx context.Context, record *migrationRecord, failure e
 // complete starts a copy that the toolstack had named and not yet unpaused. The
 // source has given up its own, so only a later decision can stand in the way.
 func (e *end) complete(ctx context.Context, d xenctl.Domain) error {
-	r := e.journal.await(ctx, (*records).fresh)
-	if r == nil {
+	// A guest that ran and is rebooting looks the same for a moment.
+	if !pause(ctx, rebootGap, nil) || e.journal.await(ctx, (*records).fresh) == nil {
 		return ctx.Err()
 	}
-	m := r.migration(e.id)
-	if m == nil || m.Phase == pb.Phase_PHASE_ROLLING_BACK {
+	copies, err := e.copiesOf(ctx, e.uuid)
+	if err != nil || !slices.Contains(copies, d) {
+		return err
+	}
+	if d.Name == "" {
+		return e.destroy(ctx, d) // it was never built whole
+	}
+	if m := e.journal.read().migration(e.id); m == nil || m.Phase == pb.Phase_PHASE_ROLLING_BACK {
 		return nil
 	}
 	e.logger.Info("starting the copy that xl left paused")
