@@ -19,7 +19,8 @@ type outcome struct {
 	// MinYield is 0 if there is no placement.
 	MinYield float64 `json:"min_yield"`
 	Bound    float64 `json:"bound"`
-	took     time.Duration
+	// took is by the clock. busy is CPU time, which other work on the machine disturbs less.
+	took, busy time.Duration
 	// peakBytes is resident memory. Linux counts it as at least this process's own.
 	peakBytes int64
 }
@@ -37,6 +38,9 @@ func (b *bench) plan(ctx context.Context, problem []byte, algorithm string) (o o
 	start := time.Now()
 	err = cmd.Run()
 	o.took = time.Since(start)
+	if state := cmd.ProcessState; state != nil {
+		o.busy = state.UserTime() + state.SystemTime()
+	}
 	if exit, ok := errors.AsType[*exec.ExitError](err); ok && exit.ExitCode() == exitNoPlacement {
 		return o, nil
 	}
@@ -64,5 +68,23 @@ func mean(values []float64) float64 {
 }
 
 func percent(share float64) string { return fmt.Sprintf("%.2f%%", 100*share) }
+
+func (o outcome) times() string { return fmt.Sprintf("%s (CPU %s)", millis(o.took), millis(o.busy)) }
+
+// medianTimes returns the first outcome, with the median of each time.
+func medianTimes(outcomes []outcome) outcome {
+	var took, busy []time.Duration
+	for _, o := range outcomes {
+		took, busy = append(took, o.took), append(busy, o.busy)
+	}
+	o := outcomes[0]
+	o.took, o.busy = median(took), median(busy)
+	return o
+}
+
+// worse has the larger of each cost.
+func (o outcome) worse(other outcome) outcome {
+	return outcome{took: max(o.took, other.took), busy: max(o.busy, other.busy), peakBytes: max(o.peakBytes, other.peakBytes)}
+}
 
 func millis(d time.Duration) string { return fmt.Sprintf("%d ms", d.Milliseconds()) }

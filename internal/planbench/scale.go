@@ -44,15 +44,15 @@ const repeats = 3
 func (b *bench) planGenerated(ctx context.Context, p sched.Problem) (o outcome, err error) {
 	var file bytes.Buffer
 	err = problemfile.WriteJSON(&file, p)
-	var times []time.Duration
-	for len(times) < repeats && err == nil {
+	var runs []outcome
+	for len(runs) < repeats && err == nil {
 		o, err = b.plan(ctx, file.Bytes(), "auto")
-		times = append(times, o.took)
+		runs = append(runs, o)
 	}
 	if err != nil {
 		return o, err
 	}
-	if o.took = median(times); o.MinYield == 0 {
+	if o = medianTimes(runs); o.MinYield == 0 {
 		return o, fmt.Errorf("no placement for %d VMs on %d hosts", len(p.VMs), len(p.Hosts))
 	}
 	return o, nil
@@ -72,12 +72,12 @@ func (b *bench) scale(ctx context.Context) ([]result, error) {
 			return nil, err
 		}
 		share, growth = min(share, full.MinYield/full.Bound), max(growth, full.took.Seconds()/tenth.took.Seconds())
-		worst.took, worst.peakBytes = max(worst.took, full.took), max(worst.peakBytes, full.peakBytes)
+		worst = worst.worse(full)
 		progress(n+1, len(mixes))
 	}
 	return []result{
 		atLeast("10,000 hosts, 100,000 new VMs: share of the bound, worst", 0.99, share),
-		{"time, worst", "3000 ms", millis(worst.took), worst.took <= 3*time.Second},
+		{"time, worst", "3000 ms", worst.times(), worst.took <= 3*time.Second},
 		{"memory, worst", "512 MB", fmt.Sprintf("%d MB", worst.peakBytes/1e6), worst.peakBytes <= 512e6},
 		{"time over that of a tenth of the size, worst", "15", fmt.Sprintf("%.1f", growth), growth <= 15},
 	}, nil
@@ -86,7 +86,8 @@ func (b *bench) scale(ctx context.Context) ([]result, error) {
 func (b *bench) round(ctx context.Context) ([]result, error) {
 	r, progress := rand.New(rand.NewPCG(2, 2)), terminal.Progress(b.progress, "round")
 	budgets := []float64{0.002, 0.02, 0.1}
-	var slowest, admission time.Duration
+	var slowest outcome
+	var admission time.Duration
 	var before, after []float64
 	for _, m := range mixes {
 		for _, budget := range budgets {
@@ -106,13 +107,13 @@ func (b *bench) round(ctx context.Context) ([]result, error) {
 			if err != nil {
 				return nil, err
 			}
-			slowest, admission = max(slowest, o.took), max(admission, took)
+			slowest, admission = slowest.worse(o), max(admission, took)
 			before, after = append(before, now.MinYield/o.Bound), append(after, o.MinYield/o.Bound)
 			progress(len(after), len(mixes)*len(budgets))
 		}
 	}
 	return []result{
-		{"1,000 hosts, 20,000 placed VMs: time, worst", "200 ms", millis(slowest), slowest <= 200*time.Millisecond},
+		{"1,000 hosts, 20,000 placed VMs: time, worst", "200 ms", slowest.times(), slowest.took <= 200*time.Millisecond},
 		{measure: "mean share of the bound", measured: fmt.Sprintf("%s (no moves: %s)", percent(mean(after)), percent(mean(before)))},
 		{"admitting 16 VMs through the library: time, worst", "100 ms", millis(admission), admission <= 100*time.Millisecond},
 	}, nil

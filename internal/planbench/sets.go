@@ -97,12 +97,12 @@ func mcb8Matches(set []instance) result {
 	return result{"mcb8, mean share of its reference", "99% to 101%", percent(share), math.Abs(share-1) <= 0.01}
 }
 
-func medianTime(set []instance) time.Duration {
-	var times []time.Duration
+func medianRun(set []instance) outcome {
+	var runs []outcome
 	for _, in := range set {
-		times = append(times, in.auto.took)
+		runs = append(runs, in.auto)
 	}
-	return median(times)
+	return medianTimes(runs)
 }
 
 func (b *bench) small(ctx context.Context) ([]result, error) {
@@ -122,10 +122,10 @@ func (b *bench) large(ctx context.Context) ([]result, error) {
 	if err != nil {
 		return nil, err
 	}
-	took := medianTime(set)
+	run := medianRun(set)
 	return []result{
 		atLeast("mean share of the bound", 0.998, meanShare(set, func(in instance) (float64, float64) { return in.auto.MinYield, in.Reference.Bound })),
-		{"median time", "100 ms", millis(took), took <= 100*time.Millisecond},
+		{"median time", "100 ms", run.times(), run.took <= 100*time.Millisecond},
 		all("placed, or no placement is known", set, func(in instance) bool { return in.auto.MinYield > 0 || in.Reference.Best == 0 }),
 		beside("long annealing, mean share of the bound", meanShare(set, func(in instance) (float64, float64) { return in.Reference.Best, in.Reference.Bound })),
 		beside("mcb8, mean share of the bound", meanShare(set, func(in instance) (float64, float64) { return in.mcb8.MinYield, in.Reference.Bound })),
@@ -155,7 +155,7 @@ func (b *bench) budgetLarge(ctx context.Context) ([]result, error) {
 	peer, err := b.againstHbal(ctx, set)
 	return append([]result{
 		atLeast("mean share of the budget bound", 0.985, share(func(in instance) float64 { return in.auto.MinYield })),
-		{measure: "median time", measured: millis(medianTime(set))},
+		{measure: "median time", measured: medianRun(set).times()},
 		beside("mcb8, mean share of the budget bound", share(func(in instance) float64 { return in.mcb8.MinYield })),
 		beside("no moves, mean share of the budget bound", share(func(in instance) float64 { return in.Reference.Before })),
 	}, peer...), err
