@@ -52,6 +52,10 @@ func (g *guest) migrating() bool {
 	return g.incoming() || strings.HasSuffix(g.Name, xenctl.MigratedAwaySuffix)
 }
 
+// unborn reports whether the domain has yet to run. The toolstack makes it with
+// Xen's defaults and no name, and gives it its cap and weight only later.
+func (g *guest) unborn() bool { return g.State == xenctl.Paused && g.CPUTime == 0 }
+
 func (g *guest) running() bool { return g.State == xenctl.Running && !g.migrating() }
 
 // limit is the most CPU that the guest could use alone.
