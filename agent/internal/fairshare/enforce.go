@@ -52,9 +52,7 @@ func (l *Loop) enforce(ctx context.Context) {
 	now := time.Now()
 	subjects := make([]*guest, 0, len(l.guests)+1)
 	for _, g := range l.everyone() {
-		// libxl sets a new domain's weight and cap some time after it appears, which would pass for a change by hand.
-		building := g.State == xenctl.Paused && g.CPUTime == 0
-		if !g.hasCaps || g.twin || g.migrating() || g.unborn() || g.State > xenctl.Paused || building || now.Before(g.retryAt) {
+		if !g.hasCaps || g.twin || g.migrating() || g.unborn() || g.State > xenctl.Paused || now.Before(g.retryAt) {
 			continue
 		}
 		if now.Sub(g.readAt) >= readPeriods*l.period && !l.noteFailure(ctx, g, l.read(ctx, g)) {
