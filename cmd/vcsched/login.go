@@ -23,7 +23,7 @@ func newLoginCommand() *cobra.Command {
 		Use:     "login FILE",
 		Short:   "Remember credentials, and the cluster that they are for",
 		Long:    "Login copies a file from 'vcsched user add' to ~/.config/vcsched, where every command finds it.",
-		Example: "  vcsched login alice.pem\n  vcsched login alice.pem --addr 10.0.0.12",
+		Example: "  vcsched login builds.pem\n  vcsched login builds.pem --addr 10.0.0.12",
 		Args:    cobra.ExactArgs(1),
 	}
 	addr := cmd.Flags().String("addr", "", "remember this controller's `ADDRESS`, in place of those in the file")

@@ -32,7 +32,7 @@ does everything. Hand the file over in private: 'vcsched login FILE' remembers i
 and curl and Prometheus take it as certificate, key and CA.
 
 Credentials last a year, and commands renew them as they are used.`,
-		Example: "  vcsched user add alice --role submitter\n  vcsched user add prometheus --lifetime 87600h --file /etc/prometheus/vcsched.pem",
+		Example: "  vcsched user add builds --role submitter\n  vcsched user add prometheus --lifetime 87600h --file /etc/prometheus/vcsched.pem",
 	}, func(c *membershipCall) error {
 		key := pki.NewKey()
 		request := &pb.AddUserRequest{Name: c.args[0], Role: role, PublicKey: key.PublicDER()}
@@ -103,7 +103,7 @@ func newUserListCommand() *cobra.Command {
 
 func newUserRemoveCommand() *cobra.Command {
 	return membershipCommand(&cobra.Command{
-		Use: "remove NAME", Short: "Revoke a user's credentials and sessions at once", Example: "  vcsched user remove alice", Args: cobra.ExactArgs(1),
+		Use: "remove NAME", Short: "Revoke a user's credentials and sessions at once", Example: "  vcsched user remove builds", Args: cobra.ExactArgs(1),
 	}, func(c *membershipCall) error {
 		response, err := c.members.RemoveUser(c.ctx, &pb.RemoveUserRequest{Name: c.args[0]})
 		return c.confirm(response, err, "Removed user %s.", c.args[0])

@@ -53,10 +53,10 @@ func (r *rig) awaitReport(host string) {
 
 func TestFollowerForwardsInTheCallersName(t *testing.T) {
 	r := newRig(t, 3)
-	alice, viewer := r.addUser("alice", identity.Administrator), r.addUser("v", identity.Viewer)
+	builds, viewer := r.addUser("builds", identity.Administrator), r.addUser("v", identity.Viewer)
 	for _, controller := range r.Controllers() {
 		for _, protocol := range []connect.ClientOption{connect.WithProtoJSON(), connect.WithGRPC(), connect.WithGRPCWeb()} {
-			api := vcschedv1connect.NewClusterServiceClient(r.client(alice, ""), "https://"+controller.Address(), protocol)
+			api := vcschedv1connect.NewClusterServiceClient(r.client(builds, ""), "https://"+controller.Address(), protocol)
 			if _, err := api.GetVM(t.Context(), &pb.GetVMRequest{Vm: "nothing"}); connect.CodeOf(err) != connect.CodeNotFound {
 				t.Errorf("%s: got %v", controller.Name(), err)
 			}
@@ -66,20 +66,20 @@ func TestFollowerForwardsInTheCallersName(t *testing.T) {
 			r.check(err)
 		}
 		request, _ := http.NewRequest(http.MethodPost, "https://"+controller.Address()+"/vcsched.v1.ClusterService/Pause", strings.NewReader("{}"))
-		if got := r.status(r.client(viewer, ""), request, "Content-Type", "application/json", "Vcsched-Caller", "role=administrator&name=alice"); got != http.StatusUnauthorized {
+		if got := r.status(r.client(viewer, ""), request, "Content-Type", "application/json", "Vcsched-Caller", "role=administrator&name=builds"); got != http.StatusUnauthorized {
 			t.Errorf("a viewer who claims to forward got %d", got)
 		}
 	}
 	events, err := r.Client().ListEvents(t.Context(), &pb.ListEventsRequest{})
 	r.check(err)
-	if hers := slices.DeleteFunc(events.Events, func(event *pb.Event) bool { return event.Actor != "alice" }); len(hers) != 18 {
-		t.Errorf("alice made %d changes of 18", len(hers))
+	if own := slices.DeleteFunc(events.Events, func(event *pb.Event) bool { return event.Actor != "builds" }); len(own) != 18 {
+		t.Errorf("builds made %d changes of 18", len(own))
 	}
 }
 
 func TestRemovedUserIsRefusedOnAnOpenConnection(t *testing.T) {
 	r := newRig(t, 1)
-	user := r.addUser("bob", identity.Viewer)
+	user := r.addUser("reports", identity.Viewer)
 	atController, atAgent := r.client(user, ""), r.client(user, pki.AgentServerName)
 	scrape := func(client *http.Client, address string) bool {
 		request, _ := http.NewRequest(http.MethodGet, "https://"+address+"/metrics", nil)
@@ -89,7 +89,7 @@ func TestRemovedUserIsRefusedOnAnOpenConnection(t *testing.T) {
 	if !scrape(atController, controller) || !scrape(atAgent, host) {
 		t.Fatal("a viewer cannot scrape")
 	}
-	_, err := r.Membership().RemoveUser(t.Context(), &pb.RemoveUserRequest{Name: "bob"})
+	_, err := r.Membership().RemoveUser(t.Context(), &pb.RemoveUserRequest{Name: "reports"})
 	r.check(err)
 	if scrape(atController, controller) {
 		t.Error("the controller still serves him")
