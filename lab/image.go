@@ -56,7 +56,7 @@ func build(ctx context.Context, options Options, name, recipe string, inputs []s
 	if err != nil {
 		return "", err
 	}
-	defer unlock()
+	defer func() { _ = unlock() }()
 	if _, err := os.Stat(result); err == nil {
 		return result, nil
 	}

@@ -154,7 +154,7 @@ func (l *layout) whyNoHelp(h int) string {
 	case l.maxMoves == 0:
 		return "but the limit on moves is 0"
 	case cheapest == unlimited:
-		return "but its VMs are pinned"
+		return "but none of its VMs may move"
 	case l.level(h) > 0.99*l.levelBound():
 		return "and the hosts that are up have next to no CPU to spare"
 	case cheapest > l.budget:

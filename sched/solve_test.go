@@ -105,7 +105,7 @@ func TestPlansAndTheirReasons(t *testing.T) {
 			1 move (2GiB), 1 for a drain, a rule or a new VM: the minimum yield stays at 1.00
 			a to h2: makes room on h1 for new`},
 		"guarantees that cannot be met": {sched.Problem{Hosts: two, VMs: vms{{Name: "a", Need: 2, Guarantee: 2, Host: "h1", Pinned: true}}}, `
-			no moves: the lowest yield on h1 is 0.50, but its VMs are pinned; 1 VM should move and cannot
+			no moves: the lowest yield on h1 is 0.50, but none of its VMs may move; 1 VM should move and cannot
 			a is stuck: it gets 1.00 of its 2.00 guaranteed cores, because the guarantees on h1 pass that host's CPU`},
 	} {
 		t.Run(name, func(t *testing.T) {

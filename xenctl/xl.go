@@ -78,7 +78,7 @@ func wait(ctx context.Context, command *exec.Cmd) error {
 	}
 	_ = syscall.Kill(-command.Process.Pid, syscall.SIGKILL)
 	select {
-	case <-exited:
+	case <-exited: //nolint:errcheck // It can only say that it was killed.
 	case <-time.After(time.Second):
 	}
 	return errKilled

@@ -67,7 +67,7 @@ func (f *Findings) checkNode(ctx context.Context, role identity.Role, dir, addre
 }
 
 func (f *Findings) checkCertificate(credentials *pki.Credentials, now time.Time) {
-	who, certificate, authority := credentials.Peer.String(), credentials.Certificate, credentials.Authority
+	who, certificate, authority := credentials.String(), credentials.Certificate, credentials.Authority
 	switch {
 	case now.Before(certificate.NotBefore):
 		f.add(Fail, "certificate", "that of "+who+" is not valid yet", "set this host's clock")

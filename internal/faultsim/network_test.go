@@ -107,8 +107,7 @@ func (n *network) connect(l link) (near, far net.Conn) {
 		for {
 			size, err := from.Read(buffer)
 			sleep(n.ctx, n.dice.upTo(latency))
-			for !n.open(l) && sleep(n.ctx, time.Second) {
-			}
+			sleepWhile(n.ctx, func() bool { return !n.open(l) })
 			if err != nil {
 				return
 			}

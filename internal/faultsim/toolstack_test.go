@@ -17,8 +17,7 @@ type toolstack struct{ run *agentRun }
 var _ xenctl.Hypervisor = toolstack{}
 
 func (t toolstack) wait(ctx context.Context, hung *atomic.Int32) error {
-	for hung.Load() > 0 && sleep(ctx, time.Second) {
-	}
+	sleepWhile(ctx, func() bool { return hung.Load() > 0 })
 	if t.run.alive.Err() != nil {
 		return errDead
 	}
@@ -133,8 +132,7 @@ func (t toolstack) migrate(ctx context.Context, source, target *host, end func(c
 		h.judge.check()
 		err := h.trap(point(step), source, target)
 		sleep(power, h.dice.upTo(200*time.Millisecond))
-		for h.xlHung.Load() > 0 && sleep(power, time.Second) {
-		}
+		sleepWhile(power, func() bool { return h.xlHung.Load() > 0 })
 		if power.Err() != nil {
 			return sim.ErrKilled
 		}
@@ -173,4 +171,13 @@ func (m meter) Pretend(n int) (int, error) {
 	n, err := m.pretender.Pretend(n)
 	m.judge.sawSent(int64(n))
 	return n, err
+}
+
+// sleepWhile returns once a condition no longer holds, or ctx has ended.
+func sleepWhile(ctx context.Context, holds func() bool) {
+	for holds() {
+		if !sleep(ctx, time.Second) {
+			return
+		}
+	}
 }

@@ -112,7 +112,9 @@ func (h *history) check(t *testing.T) {
 	all := slices.Clone(h.operations)
 	for _, operation := range h.doubtful {
 		w := operation.Input.(write)
-		if slices.ContainsFunc(h.operations, func(read porcupine.Operation) bool { return read.Input == nil && read.Output.(quotas)[w.owner] == w.value }) {
+		if slices.ContainsFunc(h.operations, func(read porcupine.Operation) bool {
+			return read.Input == nil && read.Output.(quotas)[w.owner] == w.value
+		}) {
 			all = append(all, operation)
 		}
 	}

@@ -161,10 +161,14 @@ func (r *remoteHost) GuestMemory(context.Context, xenctl.DomainID) (xenctl.Guest
 	return xenctl.GuestMemory{}, nil
 }
 
-func (r *remoteHost) Unpause(_ context.Context, id xenctl.DomainID) error { return r.act("Unpause", id) }
-func (r *remoteHost) Destroy(_ context.Context, id xenctl.DomainID) error { return r.act("Destroy", id) }
-func (r *remoteHost) Resume(_ context.Context, id xenctl.DomainID) error  { return r.act("Resume", id) }
-func (r *remoteHost) Quiesce(context.Context) error                       { return r.act("Quiesce", 0) }
+func (r *remoteHost) Unpause(_ context.Context, id xenctl.DomainID) error {
+	return r.act("Unpause", id)
+}
+func (r *remoteHost) Destroy(_ context.Context, id xenctl.DomainID) error {
+	return r.act("Destroy", id)
+}
+func (r *remoteHost) Resume(_ context.Context, id xenctl.DomainID) error { return r.act("Resume", id) }
+func (r *remoteHost) Quiesce(context.Context) error                      { return r.act("Quiesce", 0) }
 
 func (r *remoteHost) Send(ctx context.Context, id xenctl.DomainID, stream io.ReadWriteCloser) error {
 	return r.migrate(ctx, Call{Method: "Send", ID: id}, stream, func() error { return errors.ErrUnsupported })

@@ -159,7 +159,7 @@ func TestRestartNeedsNoSeeds(t *testing.T) {
 		saved, _ := (&peerFile{path: config.PeerFile}).load()
 		return len(saved) == 1
 	})
-	agent.Leave()
+	_ = agent.Leave()
 	w.see(1, controller)
 	w.publish(w.start(config), "back", "c1")
 }

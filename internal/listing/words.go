@@ -49,10 +49,10 @@ func outOf(part, whole int64) string {
 }
 
 // section prints a table after an empty line, unless it has no rows.
-func section[T any](w io.Writer, rows []T, print func(io.Writer, []T) error) error {
+func section[T any](w io.Writer, rows []T, table func(io.Writer, []T) error) error {
 	if len(rows) == 0 {
 		return nil
 	}
 	fmt.Fprintln(w)
-	return print(w, rows)
+	return table(w, rows)
 }

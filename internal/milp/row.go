@@ -21,7 +21,7 @@ func (s sum) plus(coefficient float64, variable string) sum {
 
 // row writes a constraint, named by its kind and indexes.
 func (p *program) row(left sum, relation string, right float64, kind string, indexes ...int) {
-	fmt.Fprint(p.out, " " + kind)
+	fmt.Fprint(p.out, " "+kind)
 	for _, index := range indexes {
 		fmt.Fprint(p.out, "_", index)
 	}

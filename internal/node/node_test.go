@@ -36,7 +36,7 @@ func (r *rig) startAgent(host, migrationAddress string) (*node.Agent, *sim.Host,
 		defer close(ended)
 		ended <- running.Run(r.t.Context())
 	}()
-	r.t.Cleanup(func() { <-ended })
+	r.t.Cleanup(func() { <-ended }) //nolint:errcheck // Tests that expect an error read it first.
 	r.awaitReport(host)
 	return running, hypervisor, ended
 }

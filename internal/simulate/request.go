@@ -79,7 +79,7 @@ func (s size) String() string { return units.FormatSize(int64(s)) }
 
 func within[T ~int | ~int64 | ~float64](flag string, low, high T, values ...T) error {
 	for _, value := range values {
-		if !(value >= low && value <= high) {
+		if inside := value >= low && value <= high; !inside {
 			return fmt.Errorf("--%s is %v; it must be from %v to %v", flag, value, low, high)
 		}
 	}

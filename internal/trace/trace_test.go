@@ -44,7 +44,7 @@ func readText(text string, options Options) (*Trace, error) {
 func zip(text string) string {
 	var zipped bytes.Buffer
 	w := gzip.NewWriter(&zipped)
-	io.WriteString(w, text)
+	_, _ = io.WriteString(w, text)
 	w.Close()
 	return zipped.String()
 }

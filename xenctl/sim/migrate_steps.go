@@ -23,7 +23,7 @@ const (
 	SenderConfirmed  Step = "sender has heard of success"
 )
 
-// ErrKilled, from a step's hook, ends that end of the migration with nothing cleaned up.
+// ErrKilled is for a step's hook. It ends that end of the migration with nothing cleaned up.
 var ErrKilled = errors.New("xl was killed")
 
 type hookKey struct{}

@@ -62,7 +62,7 @@ func move(t *testing.T, from, to *sim.Host, id xenctl.DomainID) {
 	received := make(chan error)
 	go func() { received <- to.Receive(t.Context(), far, func() error { return nil }) }()
 	if err := errors.Join(from.Send(t.Context(), id, near), <-received); err != nil {
-		t.Fatal(err)
+		t.Error(err)
 	}
 }
 
