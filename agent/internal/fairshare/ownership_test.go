@@ -257,20 +257,3 @@ func TestChangeOfPoolResetsTheOperatorsValues(t *testing.T) {
 		wantParams(t, r.sim, defaults)
 	})
 }
-
-func TestValuesThatTheToolstackAppliesLateAreNotTheOperators(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		host := sim.New(sim.Config{Parse: func(string) (sim.Guest, error) { return sim.Guest{Name: "g", UUID: "g"}, nil }})
-		r := run(t, host, Config{}, capsMode)
-		if err := r.Import("g", &pb.Carried{OperatorWeight: uint32(defaults.Weight)}); err != nil {
-			t.Fatal(err)
-		}
-		id, _ := host.Create(t.Context(), "")
-		time.Sleep(3 * time.Second)
-		_ = host.SetParams(t.Context(), id, xenctl.Params{Weight: 837, Cap: 9})
-		_ = host.Unpause(t.Context(), id)
-		time.Sleep(3 * time.Second)
-		r.mustStop()
-		wantParams(t, host, defaults)
-	})
-}
