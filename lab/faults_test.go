@@ -30,6 +30,9 @@ var points = []struct {
 }{
 	{"Copying", func(m move) func() {
 		m.awaitCopy(m.target, m.guest+"--incoming")
+		if _, err := os.Stat(m.gate("reached")); err == nil {
+			m.t.Fatal("the copy ended before the fault could strike")
+		}
 		return func() {}
 	}},
 	// The guest is suspended and the target has all of it, but the source does not know.

@@ -100,7 +100,6 @@ func testFence(t *testing.T, c *cluster) {
 
 	must(t, victim.Boot(t.Context()))
 	c.startAgent(t, victim)
-	c.retry(t, "host", "uncordon", victim.Name)
 	c.awaitHosts(t)
 	c.awaitRounds(t, 5)
 	if home, err := onlyCopy(t, c.Lab, "db"); home != survivor || err != nil {
