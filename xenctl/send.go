@@ -71,7 +71,7 @@ func withCause(ctx context.Context, streamErr, xlErr error) error {
 func (x *xl) migrate(ctx context.Context, id DomainID, talk func(fromXL, toXL *os.File)) error {
 	// xl insists on running a shell command as its transport. This one only lends us
 	// its two pipes, through /proc, which spares a relay process and a copy of every byte.
-	const lendPipes = "exec 5<&0 6>&1; echo $$ >&3; read done <&4"
+	const lendPipes = "exec 5<&0 6>&1; echo $$ >&3; read done <&4; exit 0"
 	pids, pidsEnd, err := os.Pipe()
 	if err != nil {
 		return err
