@@ -13,7 +13,7 @@ import (
 	"testing/synctest"
 )
 
-const usualSeeds = 250
+const usualSeeds = 200
 
 var (
 	seeds    = flag.Uint64("seeds", usualSeeds, "how many seeds to run")

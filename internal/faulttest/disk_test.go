@@ -3,6 +3,7 @@
 package faulttest
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -53,9 +54,11 @@ func TestFullDisks(t *testing.T) {
 	write := func(times int) (err error) {
 		for ; times > 0 && err == nil; times-- {
 			template := &pb.Template{Name: fmt.Sprint("t", acknowledged), Config: config}
-			if _, err = client.PutTemplate(ctx, &pb.PutTemplateRequest{Template: template}); err == nil {
+			call, cancel := context.WithTimeout(ctx, patience)
+			if _, err = client.PutTemplate(call, &pb.PutTemplateRequest{Template: template}); err == nil {
 				acknowledged++
 			}
+			cancel()
 		}
 		return err
 	}
@@ -76,6 +79,8 @@ func TestFullDisks(t *testing.T) {
 		free()
 	}
 	c.await("the cluster to take writes again, with the earlier ones kept", func() bool {
+		ctx, cancel := context.WithTimeout(ctx, patience)
+		defer cancel()
 		_, err := client.PutQuota(ctx, &pb.PutQuotaRequest{Quota: &pb.Quota{Owner: "someone", Tasks: 1}})
 		response, _ := client.ListTemplates(ctx, &pb.ListTemplatesRequest{})
 		return err == nil && len(response.GetTemplates()) >= acknowledged
