@@ -26,7 +26,11 @@ var (
 	ErrNotLeader = errors.New("this controller is not the leader")
 	// ErrUncertain means that a change may or may not be committed.
 	ErrUncertain = errors.New("the change may or may not have been committed")
+
+	errNoCommit = errors.New("most controllers have not stored it in time; see whether their disks are full")
 )
+
+const commitTimeout = 30 * time.Second
 
 // Config describes one member of the Raft group.
 type Config struct {
@@ -113,37 +117,73 @@ func (l *Log) Stats() map[string]string { return l.raft.Stats() }
 
 // Update commits what decide does to the state, if anything. Updates run one at a time.
 func (l *Log) Update(ctx context.Context, decide func(*Edit) error) error {
+	timeout := time.NewTimer(commitTimeout)
+	defer timeout.Stop()
 	select {
 	case l.writing <- struct{}{}:
-		defer func() { <-l.writing }()
+	case <-timeout.C:
+		return fmt.Errorf("an earlier change is still waiting: %w", errNoCommit)
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+	var entry []byte
+	defer func() {
+		if entry == nil {
+			<-l.writing
+		}
+	}()
+	entry, err := l.decide(decide)
+	if entry == nil {
+		return err
+	}
+	// The next edit must see this one's outcome, even if the caller has stopped waiting.
+	committed := make(chan error, 1)
+	go func() {
+		defer func() { <-l.writing }()
+		committed <- l.commit(entry)
+	}()
+	timeout.Reset(commitTimeout)
+	select {
+	case err := <-committed:
+		return err
+	case <-timeout.C:
+		return fmt.Errorf("%w: %w", ErrUncertain, errNoCommit)
+	case <-ctx.Done():
+		return fmt.Errorf("%w: %w", ErrUncertain, ctx.Err())
+	}
+}
+
+// decide returns the entry to commit, or nil if there is none.
+func (l *Log) decide(decide func(*Edit) error) ([]byte, error) {
 	base := l.replica.current.Load()
 	if base.err != nil {
-		return base.err
+		return nil, base.err
 	}
 	if !l.IsLeader() {
-		return ErrNotLeader
+		return nil, ErrNotLeader
 	}
 	edit := newEdit(base.state, base.now())
 	if err := decide(edit); err != nil {
-		return err
+		return nil, err
 	}
 	change := edit.change()
 	if change == nil {
-		return nil
+		return nil, nil
 	}
 	entry, err := proto.Marshal(change)
 	if err != nil {
-		return fmt.Errorf("encode the change: %w", err)
+		return nil, fmt.Errorf("encode the change: %w", err)
 	}
+	return entry, nil
+}
+
+func (l *Log) commit(entry []byte) error {
 	future := l.raft.Apply(entry, 0)
 	if err := future.Error(); errors.Is(err, raft.ErrNotLeader) || errors.Is(err, raft.ErrLeadershipTransferInProgress) {
 		return ErrNotLeader
 	} else if err != nil {
 		return fmt.Errorf("%w: %w", ErrUncertain, err)
 	}
-	err, _ = future.Response().(error)
+	err, _ := future.Response().(error)
 	return err
 }

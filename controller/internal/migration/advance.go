@@ -150,7 +150,7 @@ func (s step) verdict() (pb.Phase, string) {
 	case target.Copy == pb.Copy_COPY_LIVE:
 		return pb.Phase_PHASE_FINISHING, ""
 	case s.copyElsewhere():
-		return pb.Phase_PHASE_UNKNOWN, "a third host shows a copy of the guest"
+		return pb.Phase_PHASE_UNKNOWN, "the source's copy is suspended, and a third host shows another; discard the first with 'vcsched migration resolve'"
 	case !target.MayHaveRun:
 		return pb.Phase_PHASE_ROLLING_BACK, ""
 	}
