@@ -37,6 +37,17 @@ func (l *Listener) Raft(advertised string) RaftTransport {
 	})}
 }
 
+// AppendEntries implements raft.Transport. It turns a follower's failure to write into an
+// error. Raft would take it for a mismatch and go back through its log, and a follower
+// whose log begins at a snapshot never agrees with it there.
+func (t RaftTransport) AppendEntries(id raft.ServerID, target raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
+	err := t.NetworkTransport.AppendEntries(id, target, request, response)
+	if err == nil && !response.Success && !response.NoRetryBackoff && response.Term <= request.Term {
+		return errors.New("it cannot write its log; its disk may be full")
+	}
+	return err
+}
+
 // RequestVote implements raft.Transport.
 func (t RaftTransport) RequestVote(id raft.ServerID, target raft.ServerAddress, request *raft.RequestVoteRequest, response *raft.RequestVoteResponse) error {
 	return pastStaleConnections(func() error { return t.NetworkTransport.RequestVote(id, target, request, response) })
