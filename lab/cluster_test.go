@@ -38,7 +38,6 @@ var joinCommand = regexp.MustCompile(`echo (\S+) \| vcsched join (\S+)`)
 
 func startCluster(t *testing.T, l *lab.Lab, agentFlags string, controllerFlags ...string) *cluster {
 	c := &cluster{l, t.TempDir(), agentFlags, controllerFlags, map[*lab.Host]*lab.Daemon{}, map[string]*exec.Cmd{}}
-	must(t, l.Install(t.Context(), "github.com/vcsched/vcsched/cmd/vcsched"))
 	t.Cleanup(func() {
 		if t.Failed() {
 			c.showLogs(t)

@@ -54,6 +54,9 @@ func boot(t *testing.T, options lab.Options) *lab.Lab {
 	l, err := lab.Boot(t.Context(), options)
 	must(t, err)
 	t.Cleanup(l.Close)
+	if !options.Systemd { // there, the package brings it
+		must(t, l.Install(t.Context(), "github.com/vcsched/vcsched/cmd/vcsched"))
+	}
 	return l
 }
 

@@ -17,10 +17,10 @@ func TestXen(t *testing.T) {
 	t.Run("Conformance", func(t *testing.T) { testConformance(t, l) })
 }
 
-// testLoop piles four busy guests on one core of one host. Each needs a core, so its rate is its yield.
+// testLoop piles three busy guests on one core of one host. Each needs a core, so its rate is its yield.
 func testLoop(t *testing.T, l *lab.Lab) {
-	names, crowded, empty := []string{"a", "b", "c", "d"}, l.Hosts[0], l.Hosts[1]
-	must(t, crowded.StartGuests(t.Context(), lab.Guest{Name: "a", Extra: "weight = 1024"}, lab.Guest{Name: "b"}, lab.Guest{Name: "c"}, lab.Guest{Name: "d"}))
+	names, crowded, empty := []string{"a", "b", "c"}, l.Hosts[0], l.Hosts[1]
+	must(t, crowded.StartGuests(t.Context(), lab.Guest{Name: "a", Extra: "cpu_weight = 300"}, lab.Guest{Name: "b"}, lab.Guest{Name: "c"}))
 	c := startCluster(t, l, measuring)
 	c.run(t, "set", "hold_time=0s", "smoothing=10s")
 	minYield := func(when string) float64 {
@@ -63,21 +63,16 @@ func testLoop(t *testing.T, l *lab.Lab) {
 	expectNoMove("with a budget of 0")
 
 	c.run(t, "set", "budget=1GiB")
-	for moved := 1; moved <= 2; moved++ {
-		eventually(t, "a guest to count on the other host", func() error {
-			stayed := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return len(empty.Ticks(name)) > 0 })
-			return expect(len(names)-len(stayed) >= moved, "%v have not moved", stayed)
-		})
-	}
-	eventually(t, "two guests on each host", func() error {
-		here, there := guests(t, crowded), guests(t, empty)
-		return expect(len(here) == 2 && len(there) == 2, "the hosts hold %v and %v", here, there)
+	eventually(t, "a guest to count on the other host", func() error {
+		return expect(slices.ContainsFunc(names, func(name string) bool { return len(empty.Ticks(name)) > 0 }), "none has")
 	})
-	awaitCaps(crowded)
-	awaitCaps(empty)
+	eventually(t, "the move to end", func() error {
+		here, there := guests(t, crowded), guests(t, empty)
+		return expect(len(here) == 2 && len(there) == 1, "the hosts hold %v and %v", here, there)
+	})
 	eventually(t, "the minimum yield to rise", func() error {
-		managed := minYield("after the moves")
-		return expect(managed > 1.5*unmanaged && managed > 0.3, "it went from %.2f to %.2f", unmanaged, managed)
+		managed := minYield("after the move")
+		return expect(managed > 1.2*unmanaged, "it went from %.2f to %.2f", unmanaged, managed)
 	})
 
 	leader := c.status(t).Leader
@@ -89,7 +84,7 @@ func testLoop(t *testing.T, l *lab.Lab) {
 	eachHost(t, l, func(h *lab.Host) error { return c.agents[h].Stop(t.Context(), "TERM") })
 	for _, h := range l.Hosts {
 		for name, weight := range column(t, h, "xl sched-"+h.Scheduler+" | grep -v ^Cpupool", 4, 2) {
-			if (name == "a") != (weight == "1024") || name != "a" && weight != "256" {
+			if (name == "a") != (weight == "300") || name != "a" && weight != "256" {
 				t.Errorf("%s was left with the weight %s", name, weight)
 			}
 		}

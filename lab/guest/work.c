@@ -54,10 +54,6 @@ static void report(uint32_t need_permille) {
   print(line);
 }
 
-static void spin(int turns) {
-  for (volatile int i = 0; i < turns; i++) {}
-}
-
 static void run_generation(int vcpu) {
   uint32_t mine = generation, phase = 0;
   const struct workload *w = &workloads[current];
@@ -84,11 +80,8 @@ static void run_generation(int vcpu) {
       next_report = now + 1000 * MS;
     }
 
-    /* Reading the clocks leaves the guest, which holds up the whole emulator. So do it seldom. */
-    if (owed > 5 * (int64_t)MS || w->phases[phase].need_permille >= 1000)
-      spin(300000);
-    else if (owed > 0)
-      spin(20000);
+    if (owed > 0 || w->phases[phase].need_permille >= 1000)
+      for (volatile int i = 0; i < 5000; i++) {}
     else
       sleep_until(arrival < now + 100 * MS ? arrival : now + 100 * MS);
   }
