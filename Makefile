@@ -1,4 +1,6 @@
 export CGO_ENABLED := 0
+# The same flags everywhere, so that every target shares one build cache.
+export GOFLAGS := $(GOFLAGS) -trimpath
 
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 TAGS := xen,faults,ui,tools,glpk
@@ -6,7 +8,7 @@ TAGS := xen,faults,ui,tools,glpk
 .PHONY: build test lint proto
 
 build:
-	go build -trimpath -o bin/vcsched ./cmd/vcsched
+	go build -o bin/vcsched ./cmd/vcsched
 
 test:
 	go test ./...

@@ -22,6 +22,12 @@ var suites = map[string]string{"4.17": "bookworm", "4.20": "trixie"}
 // images are directories in the user's cache.
 type images struct{ host, guests string }
 
+// Prepare builds the images that Boot would, unless they are cached.
+func Prepare(ctx context.Context, options Options) error {
+	_, err := buildImages(ctx, options.withDefaults())
+	return err
+}
+
 func buildImages(ctx context.Context, options Options) (images, error) {
 	suite, ok := suites[options.Xen]
 	if !ok {

@@ -49,11 +49,7 @@ type Lab struct {
 
 // Boot builds the images unless they are cached, and returns once every dom0 answers.
 func Boot(ctx context.Context, options Options) (_ *Lab, err error) {
-	options.Xen = cmp.Or(options.Xen, os.Getenv("XEN"), "4.17")
-	options.CPUs = cmp.Or(options.CPUs, 2)
-	if options.Logf == nil {
-		options.Logf = func(string, ...any) {}
-	}
+	options = options.withDefaults()
 	if n := len(options.Schedulers); n < 1 || n > 9 {
 		return nil, fmt.Errorf("a lab has 1 to 9 hosts, not %d", n)
 	}
@@ -160,4 +156,12 @@ func (l *Lab) compile(ctx context.Context, pkg string, args ...string) error {
 		return fmt.Errorf("building %s: %w\n%s", pkg, err, output)
 	}
 	return nil
+}
+
+func (o Options) withDefaults() Options {
+	o.Xen, o.CPUs = cmp.Or(o.Xen, os.Getenv("XEN"), "4.17"), cmp.Or(o.CPUs, 2)
+	if o.Logf == nil {
+		o.Logf = func(string, ...any) {}
+	}
+	return o
 }

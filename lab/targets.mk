@@ -3,7 +3,7 @@ XEN ?= 4.17
 HOSTS ?= credit,credit2
 export XEN
 
-.PHONY: lab-tools lab test-xen test-xen-faults test-xen-operations test-xen-install
+.PHONY: lab-tools lab-image lab test-xen test-xen-faults test-xen-operations test-xen-install
 
 lab-tools:
 	apt-get update -qq
@@ -12,6 +12,9 @@ lab-tools:
 
 lab:
 	go run ./lab/cmd/lab -hosts $(HOSTS)
+
+lab-image:
+	go run ./lab/cmd/lab -image
 
 LAB_TEST := go test -tags xen ./lab -count=1 -v -timeout 90m -run
 

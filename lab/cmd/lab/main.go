@@ -38,20 +38,24 @@ func main() {
 	flag.StringVar(&options.Xen, "xen", "", "4.17 or 4.20 (default $XEN, or 4.17)")
 	flag.IntVar(&options.CPUs, "cpus", 2, "CPUs in each host")
 	flag.BoolVar(&options.Systemd, "systemd", false, "run systemd in each dom0")
+	imageOnly := flag.Bool("image", false, "build the images, and boot nothing")
 	flag.Usage = func() {
 		log.Print("usage: lab [flags] [COMMAND...]")
 		flag.PrintDefaults()
 	}
 	flag.Parse()
 	options.Schedulers = strings.Split(*hosts, ",")
-	if err := run(options, flag.Args()); err != nil {
+	if err := run(options, *imageOnly, flag.Args()); err != nil {
 		log.Fatal("lab: ", err)
 	}
 }
 
-func run(options lab.Options, command []string) error {
+func run(options lab.Options, imageOnly bool, command []string) error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
+	if imageOnly {
+		return lab.Prepare(ctx, options)
+	}
 	l, err := lab.Boot(ctx, options)
 	if err != nil {
 		return err
