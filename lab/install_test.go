@@ -90,7 +90,10 @@ func TestInstall(t *testing.T) {
 
 	// The guest's monitor was started by the agent's unit, and must outlive it.
 	on(t, first, "vcsched set strict=true")
-	eventually(t, "a cap of vcsched's", func() error { return expect(caps(t, second)[guest.Name] < 80, "the cap is the operator's") })
+	eventually(t, "a cap of vcsched's", func() error {
+		limit := caps(t, second)[guest.Name]
+		return expect(limit > 0 && limit < 80, "the cap is %d", limit)
+	})
 	on(t, second, guideCommand(t, "dpkg -r")+"! systemctl is-active vcsched-agent && ls /var/lib/vcsched/agent/*")
 	if limit := caps(t, second)[guest.Name]; limit != 80 {
 		t.Errorf("without the package, the cap is %d", limit)

@@ -23,7 +23,7 @@ func TestOperations(t *testing.T) {
 	for _, step := range []struct {
 		name string
 		test func(*testing.T, *cluster)
-	}{{"Job", testJob}, {"Drain", testDrain}, {"Fence", testFence}} {
+	}{{"Drain", testDrain}, {"Fence", testFence}, {"Job", testJob}} {
 		if !t.Run(step.name, func(t *testing.T) { step.test(t, c) }) {
 			return
 		}
@@ -85,7 +85,7 @@ func testFence(t *testing.T, c *cluster) {
 	db := lab.Guest{Name: "db", Work: lab.Steady(0.1)}
 	must(t, victim.StartGuests(t.Context(), db))
 	c.retry(t, "vm", "set", "db", "--restart", "--config", configFile(t, db))
-	c.run(t, "set", "mode=full", "fence_after=30s")
+	c.run(t, "set", "mode=full", "stale_after=30s", "fence_after=30s")
 	on(t, victim, "sync")
 
 	victim.Kill()
@@ -110,4 +110,6 @@ func testFence(t *testing.T, c *cluster) {
 			must(t, expect(tick.Count == i+1, "db booted more than once on %s: %v", h.Name, h.Ticks("db")))
 		}
 	}
+	c.run(t, "set", "mode=caps", "stale_after=1m")
+	must(t, survivor.DestroyGuests(t.Context()))
 }
