@@ -9,11 +9,16 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/controller/internal/migration"
+	"github.com/vcsched/vcsched/controller/internal/picture"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-// startDeadline is how long a new task may take to be built.
-const startDeadline = 10 * time.Minute
+const (
+	// startDeadline is how long a new task may take to be built.
+	startDeadline = 10 * time.Minute
+	// silencePatience is how long silent hosts can keep a stopped task from being forgotten.
+	silencePatience = 5 * time.Minute
+)
 
 func starting(record *pb.VMRecord) bool {
 	return record.Stage >= pb.Stage_STAGE_CREATING && record.Stage <= pb.Stage_STAGE_STARTING
@@ -62,7 +67,7 @@ func (e *Editor) finish(order *pb.Order, failure string) {
 	case record.Stage == pb.Stage_STAGE_STOPPING && order.Action >= pb.Action_ACTION_STOP:
 		record = e.EditVM(record.Uuid)
 		if failure == "" {
-			record.Host = ""
+			record.Host, record.StageSince = "", durationpb.New(e.Now)
 		} else {
 			record.Failures++
 			record.CooldownUntil = durationpb.New(e.Now + migration.Backoff(record.Failures))
@@ -115,7 +120,12 @@ func (e *Editor) stop(record *pb.VMRecord) {
 	case home.Record != nil && !home.Down():
 		// It may be between two lives of a reboot, or its host may be silent.
 		e.order(pb.Action_ACTION_STOP, home.Name, record.Uuid)
-	default:
+	case e.allReportedWithin(e.inStageFor(record)) || e.inStageFor(record) > silencePatience:
 		e.retire(record)
 	}
+}
+
+// allReportedWithin reports whether every host that could have been given a guest by hand has since listed its own.
+func (e *Editor) allReportedWithin(elapsed time.Duration) bool {
+	return !slices.ContainsFunc(e.Hosts, func(host *picture.Host) bool { return !host.Down() && (!host.Current || host.Age > elapsed) })
 }
