@@ -39,8 +39,6 @@ type Config struct {
 	Advertise string
 	// Seeds are HOST:PORT addresses of other members. They need not be up yet.
 	Seeds []string
-	// PeerFile, if set, remembers controllers, so that a restart does not depend on Seeds.
-	PeerFile string
 	// OnReport makes the node a controller. It may keep the report, which spent
 	// delay in queues and relays. It is called from many goroutines.
 	OnReport func(report []byte, delay time.Duration)

@@ -3,7 +3,6 @@ package gossip
 import (
 	"bytes"
 	"fmt"
-	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -150,18 +149,18 @@ func TestControllerReturnsAtAnotherAddress(t *testing.T) {
 	w.publish(nodes[0], "found", "c1")
 }
 
-func TestRestartNeedsNoSeeds(t *testing.T) {
+func TestOneWhoLeftIsFoundAgainWithoutSeeds(t *testing.T) {
 	w := newNetwork(t)
-	config := Config{Name: "a1", PeerFile: filepath.Join(t.TempDir(), "peers.json")}
-	controller := w.start(Config{Name: "c1"})
-	agent := w.start(config, controller)
-	w.until("the peer file is saved", func() bool {
-		saved, _ := (&peerFile{path: config.PeerFile}).load()
-		return len(saved) == 1
+	nodes := w.cluster("c1", "a1")
+	_ = nodes[1].Leave()
+	w.see(1, nodes[0])
+	var back *Node
+	w.until("the port is free", func() bool {
+		back, _ = Start(Config{Name: "a1", Cluster: t.Name(), Keys: [][]byte{oldKey}, Bind: nodes[1].Address()})
+		return back != nil
 	})
-	_ = agent.Leave()
-	w.see(1, controller)
-	w.publish(w.start(config), "back", "c1")
+	defer back.Close()
+	w.publish(back, "back", "c1")
 }
 
 func TestKeysRotate(t *testing.T) {

@@ -20,9 +20,9 @@ const forgetAfter = 72 * time.Hour
 
 // Member is a node of the cluster.
 type Member struct {
-	Name       string         `json:"name"`
-	Address    netip.AddrPort `json:"address"`
-	Controller bool           `json:"-"`
+	Name       string
+	Address    netip.AddrPort
+	Controller bool
 }
 
 // A node's metadata is a byte of version, then a byte of roles. Later versions may only append.
@@ -99,17 +99,6 @@ func (r *roster) NotifyLeave(node *memberlist.Node) {
 func (r *roster) NotifyConflict(existing, _ *memberlist.Node) {
 	if existing.Name == r.self {
 		r.contested.Store(true)
-	}
-}
-
-// remember adds members to look for.
-func (r *roster) remember(members []Member) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for _, member := range members {
-		if _, alive := r.alive[member.Name]; !alive {
-			r.lost[member.Name] = lostMember{member, time.Now()}
-		}
 	}
 }
 

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -95,11 +96,24 @@ func (f *forecast) plan(ctx context.Context) (sched.Plan, error) {
 	}
 	problem.Noise = f.noise
 	plan, err := sched.Solve(ctx, problem, sched.Auto)
-	problem.Noise, problem.MinGain = 0, problem.MinGain+standsOut*f.noise*plan.MinYield
-	if err != nil || len(plan.Migrations) > 0 || plan.Bound-plan.MinYield < problem.MinGain {
+	gap, least := plan.Bound-plan.MinYield, problem.MinGain+standsOut*f.noise*plan.MinYield
+	if err != nil || len(plan.Migrations) > 0 || gap < least {
 		return plan, err
 	}
+	problem.Noise, problem.MinGain, problem.Budget = 0, least, f.worth(gap)
 	return sched.Solve(ctx, problem, sched.Auto)
+}
+
+// worth is the budget for a gain: one VM of the mean size for each minimum gain in it.
+func (f *forecast) worth(gain float64) *sched.Bytes {
+	p, mean := f.padded, 0.0
+	for _, vm := range p.VMs {
+		mean += float64(cmp.Or(vm.MoveCost, vm.Memory)) / float64(len(p.VMs))
+	}
+	if bytes := mean * gain / p.MinGain; bytes < math.MaxInt64/2 && (p.Budget == nil || sched.Bytes(bytes) < *p.Budget) {
+		return new(sched.Bytes(bytes))
+	}
+	return p.Budget
 }
 
 // required plans only the moves that rules, drains and new VMs call for.

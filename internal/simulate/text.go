@@ -51,7 +51,7 @@ func (r *runner) assumptions(request Request, setups []Setup) []string {
 		slices.ContainsFunc(r.jobs, func(job trace.Job) bool { return job.Memory == 0 }) {
 		add("a VM has %s where the trace gives no memory", units.FormatSize(m.VMMemory))
 	}
-	add("a migration copies a VM's memory once, at %s/s, and takes %g cores on both hosts", units.FormatSize(m.Bandwidth), m.MigrationCPU)
+	add("a migration copies a VM's memory once, at %s/s, and uses %g of the cores of each of its hosts", units.FormatSize(m.Bandwidth), m.MigrationCPU)
 	for _, s := range setups {
 		switch s.Policy {
 		case Auto:
