@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -112,6 +113,8 @@ func (c *simulateCommand) run(cmd *cobra.Command, args []string) error {
 	if terminal.Interactive(cmd.ErrOrStderr()) {
 		c.request.Progress = terminal.Progress(cmd.ErrOrStderr(), "runs")
 	}
+	// A replay keeps little and discards much, so the usual pace would collect every few rounds.
+	defer debug.SetGCPercent(debug.SetGCPercent(400))
 	study, err := simulate.Run(cmd.Context(), t, c.request)
 	if errors.Is(err, simulate.ErrNoRoom) {
 		return exitError{exitNoPlacement, err}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math/bits"
+	"runtime"
 	"slices"
 
 	"github.com/vcsched/vcsched/internal/units"
@@ -43,15 +44,24 @@ func (r *runner) advise(ctx context.Context, setup Setup) (*Advice, error) {
 	if gain >= leastGain {
 		advice.Budget = 1 << bits.Len64(uint64(free.busiestWindow-1))
 	}
-	for setup.Budget = advice.Budget / 2; setup.Budget > 0 && len(advice.Runs) <= maxRungs; setup.Budget /= 2 {
-		runs, err := r.runAll(ctx, []Setup{setup})
+	var ladder []Setup
+	for setup.Budget = advice.Budget / 2; setup.Budget > 0 && len(ladder) < maxRungs; setup.Budget /= 2 {
+		ladder = append(ladder, setup)
+	}
+	for rung := range ladder {
+		// Spare processors run the next rungs ahead of time.
+		ahead := 1
+		if processors := runtime.GOMAXPROCS(0); rung%processors == 0 {
+			ahead = processors
+		}
+		runs, err := r.runAll(ctx, ladder[rung:min(rung+ahead, len(ladder))])
 		if err != nil {
 			return nil, err
 		}
 		if advice.Runs = append(advice.Runs, runs[0]); runs[0].MeanMinYield-none.MeanMinYield < enough*gain {
 			break
 		}
-		advice.Budget, best = setup.Budget, runs[0]
+		advice.Budget, best = ladder[rung].Budget, runs[0]
 	}
 	advice.Runs = append(advice.Runs, none)
 	slices.Reverse(advice.Runs)

@@ -111,6 +111,8 @@ func (r *replay) admit(ctx context.Context) error {
 	for n := placed; n < len(r.running); n++ {
 		r.put(r.running[n], r.index[plan.VMs[n].Host])
 	}
+	// The planner sorts VMs this way in every round, and is quickest if they come sorted.
+	slices.SortFunc(r.running, func(a, b int) int { return cmp.Or(len(r.vms[a].name)-len(r.vms[b].name), a-b) })
 	return nil
 }
 
