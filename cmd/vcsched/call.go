@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -120,9 +121,12 @@ func protoJSON(message proto.Message) (json.RawMessage, error) {
 	return protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(message)
 }
 
+// outageCodes are what a call gets when there is no leader, or when the leader stops in the middle of it.
+var outageCodes = []connect.Code{connect.CodeUnavailable, connect.CodeAborted, connect.CodeCanceled, connect.CodeDeadlineExceeded}
+
 func isOutage(err error) bool {
 	code := connect.CodeOf(err)
-	return err != nil && (code == connect.CodeUnavailable || code == connect.CodeAborted)
+	return err != nil && slices.Contains(outageCodes, code)
 }
 
 // poll repeats a step that is safe to repeat until it is done, through a change of leader.

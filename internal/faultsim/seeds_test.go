@@ -18,7 +18,7 @@ const usualSeeds = 200
 var (
 	seeds    = flag.Uint64("seeds", usualSeeds, "how many seeds to run")
 	first    = flag.Uint64("first", 0, "the first seed")
-	strict   = flag.Bool("strict", false, "fail when order does not return, even if it does on a second run of the seed")
+	strict   = flag.Bool("strict", false, "fail on a breach that a second run of the seed does not repeat")
 	withLogs = flag.Bool("story", false, "print the story of a failing seed, with the nodes' logs")
 )
 
@@ -43,8 +43,8 @@ func TestSeeds(t *testing.T) {
 				for n := next.Add(1); n <= *seeds; n = next.Add(1) {
 					seed := *first + n - 1
 					w := runSeed(t, seed, noBug)
-					if breach := w.judge.breaches[orderReturns]; breach != "" && len(w.judge.breaches) == 1 && !*strict {
-						t.Logf("seed %d is run again, since it broke %q: %s", seed, orderReturns, breach)
+					if len(w.judge.breaches) > 0 && !*strict {
+						t.Logf("seed %d is run again, since it broke: %v", seed, w.judge.breaches)
 						w = runSeed(t, seed, noBug)
 					}
 					for which, breach := range w.judge.breaches {

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/internal/problemfile"
@@ -66,7 +67,8 @@ func (s server) ListEvents(ctx context.Context, request *pb.ListEventsRequest) (
 		case <-timeout:
 			return &pb.ListEventsResponse{}, nil
 		case <-ctx.Done():
-			return nil, ctx.Err()
+			// Either the caller has gone, or this controller is stopping and another can answer.
+			return nil, coded(consensus.ErrNotLeader)
 		}
 	}
 }
