@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/listing"
 	"github.com/vcsched/vcsched/internal/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -44,7 +45,7 @@ func (p *Picture) hostSection() section {
 		return host.GetMinYield()
 	}
 	for _, host := range slices.SortedStableFunc(slices.Values(p.hosts), func(a, b *pb.Host) int { return cmp.Compare(wellness(a), wellness(b)) }) {
-		state, yield, cpu := word(host.GetState(), "HOST_STATE_"), decimal(host.GetMinYield()), host.GetLoad().GetCpu()
+		state, yield, cpu := listing.Word(host.GetState()), decimal(host.GetMinYield()), host.GetLoad().GetCpu()
 		if host.GetStale() {
 			state, yield = state+", silent", ""
 		}
@@ -77,7 +78,7 @@ func (p *Picture) vmSection() section {
 func (p *Picture) moveSection() section {
 	s := section{key: 'm', header: []any{"MOVE", "FROM", "TO", "STATE", "BYTES", "WHY"}}
 	for _, m := range p.overview.GetMigrations() {
-		s.add(m.GetError() != "", m.GetVmName(), m.GetSource(), m.GetTarget(), word(m.GetPhase(), "PHASE_"),
+		s.add(m.GetError() != "", m.GetVmName(), m.GetSource(), m.GetTarget(), listing.Word(m.GetPhase()),
 			units.FormatSize(m.GetBytes())+"/"+units.FormatSize(m.GetEstimate()), cmp.Or(m.GetError(), m.GetReason()))
 	}
 	if round := p.overview.GetLastRound(); round.GetAdviceId() != "" {
@@ -97,7 +98,7 @@ func (p *Picture) jobSection() section {
 		} else if job.GetYield() > 0 {
 			yield = decimal(job.GetYield())
 		}
-		s.add(false, job.GetName(), word(job.GetState(), "JOB_STATE_"), job.GetOwner(), job.GetTasks(), yield, job.GetReason())
+		s.add(false, job.GetName(), listing.Word(job.GetState()), job.GetOwner(), job.GetTasks(), yield, job.GetReason())
 	}
 	return s
 }

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/listing"
 	"github.com/vcsched/vcsched/internal/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -45,7 +46,7 @@ func verdict(o *pb.Overview) line {
 }
 
 func mode(o *pb.Overview) string {
-	text := word(o.GetSettings().GetMode(), "MODE_")
+	text := listing.Word(o.GetSettings().GetMode())
 	if left := o.GetPauseLeft(); left != nil {
 		return fmt.Sprintf("%s, paused for %s more", text, left.AsDuration().Round(time.Second))
 	} else if o.GetPaused() {
@@ -110,8 +111,4 @@ func sparkline(values []float32) string {
 		text.WriteRune(mark)
 	}
 	return strings.TrimSpace(text.String())
-}
-
-func word(enum fmt.Stringer, prefix string) string {
-	return strings.ReplaceAll(strings.ToLower(strings.TrimPrefix(enum.String(), prefix)), "_", " ")
 }
