@@ -21,7 +21,7 @@ func newStatusCommand() *cobra.Command {
 	return apiCommand(&cobra.Command{
 		Use:     "status",
 		Short:   "Show the cluster at a glance",
-		Example: "  vcsched status\n  vcsched status --addr http://127.0.0.1:7420 -o json",
+		Example: "  vcsched status\n  vcsched status --addr http://127.0.0.1:7480 -o json",
 		Args:    cobra.NoArgs,
 	}, func(c *call) error {
 		response, err := c.GetOverview(c.ctx, &pb.GetOverviewRequest{})
