@@ -164,6 +164,21 @@ func TestADrainKeepsToTheBudgetUnlessTold(t *testing.T) {
 	})
 }
 
+func TestADrainKeepsNoReasonThatHasPassed(t *testing.T) {
+	inWorld(t, "round_interval=1m", func(w *world) {
+		h1 := w.addHost("h1", 4, "a")
+		w.addHost("h2", 4)
+		w.do(func() { h1.vms[0].Facts = nil })
+		time.Sleep(5 * time.Second)
+		w.must(w.SetHostState(w.ctx, &pb.SetHostStateRequest{Host: "h1", State: pb.HostState_HOST_STATE_DRAINING}))
+		time.Sleep(5 * time.Second)
+		w.expectWords(w.controller.View().Hosts()[0].Drain.Stuck, "has not been read")
+		w.do(func() { h1.vms[0].Facts = &pb.VMFacts{Type: "pvh"} })
+		time.Sleep(5 * time.Second)
+		w.expect("stuck", w.controller.View().Hosts()[0].Drain.Stuck, "[]")
+	})
+}
+
 func TestRedundancyReallyPacks(t *testing.T) {
 	inWorld(t, "", func(w *world) {
 		// The others have 3 GiB free each: enough in all for three guests of 2 GiB, but not one by one.

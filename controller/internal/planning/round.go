@@ -21,7 +21,8 @@ type Outcome struct {
 	// Drain means that the moves only empty hosts, so they run in any mode.
 	Drain        bool
 	IgnoreBudget bool
-	// Stuck holds the planner's reasons for the VMs that should move and cannot, by name.
+	// Stuck holds the VMs that should move and cannot, by name, each with the planner's reason.
+	// That is empty where Held has the true one, which may pass before the next round.
 	Stuck      map[string]string
 	Redundancy *pb.Redundancy
 }
@@ -91,7 +92,7 @@ func (out *Outcome) drain(ctx context.Context, m *Model, ignoreBudget bool) erro
 	if err != nil {
 		return err
 	}
-	out.noteStuck(plan, func(name string) bool { return leaves(m.Guests[m.index(name)]) })
+	out.noteStuck(m, plan, leaves)
 	if len(plan.Migrations) > 0 {
 		out.take(m.Moves(plan.Migrations), plan.MinYield, plan.Reason)
 		out.Act, out.Drain, out.IgnoreBudget = true, true, ignoreBudget
@@ -114,7 +115,7 @@ func (r *Planner) balance(ctx context.Context, m *Model, out *Outcome) error {
 	if err != nil {
 		return err
 	}
-	out.noteStuck(decision.Plan, func(name string) bool { return out.Stuck[name] == "" })
+	out.noteStuck(m, decision.Plan, func(vm *picture.VM) bool { return out.Stuck[vm.Name] == "" })
 	if decision.Wait != "" {
 		out.Round.Reason = decision.Wait
 		return nil
@@ -155,10 +156,18 @@ func (out *Outcome) take(moves []*pb.Move, minYield float64, reason string) {
 	}
 }
 
-func (out *Outcome) noteStuck(plan sched.Plan, wanted func(name string) bool) {
+func (out *Outcome) noteStuck(m *Model, plan sched.Plan, wanted func(*picture.VM) bool) {
+	reasons := map[string]string{}
 	for _, stuck := range plan.Stuck {
-		if wanted(stuck.VM) {
-			out.Stuck[stuck.VM] = stuck.Reason
+		reasons[stuck.VM] = stuck.Reason
+	}
+	for _, vm := range m.Guests {
+		switch reason := reasons[vm.Name]; {
+		case reason == "" || !wanted(vm):
+		case Held(m.picture, vm) != "":
+			out.Stuck[vm.Name] = ""
+		default:
+			out.Stuck[vm.Name] = reason
 		}
 	}
 }

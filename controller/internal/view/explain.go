@@ -40,7 +40,7 @@ func (v View) ExplainRound() []string {
 		l.add("%s from %s to %s: %s.", move.VmName, move.Source, move.Target, move.Reason)
 	}
 	for _, vm := range v.VMs() {
-		if v.Findings.Stuck[vm.Name] != "" && v.stuck(vm) != "" && len(l) <= len(round.Moves)+maxListed {
+		if _, should := v.Findings.Stuck[vm.Name]; should && v.stuck(vm) != "" && len(l) <= len(round.Moves)+maxListed {
 			l.add("%s should move, and stays: %s.", vm.Name, v.stuck(vm))
 		}
 	}

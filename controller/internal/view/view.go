@@ -19,7 +19,7 @@ import (
 type Findings struct {
 	Round      *pb.Round
 	Redundancy *pb.Redundancy
-	// Stuck holds the planner's reasons for VMs that should move and cannot, by name.
+	// Stuck is that of the last planning.Outcome.
 	Stuck  map[string]string
 	Alerts []string
 }
