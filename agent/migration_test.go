@@ -209,6 +209,14 @@ func TestStrandedSourceDoesAsTheLogSays(t *testing.T) {
 			p.source.wantGuests(left)
 		})
 	}
+	scenario(t, "beside a copy that came by hand", func(t *testing.T) {
+		p := strand(t, shutGate)
+		p.source.boot(sim.Guest{Name: "back", UUID: web, Memory: gib})
+		p.enter(pb.Phase_PHASE_ROLLING_BACK)
+		wait(time.Minute)
+		p.source.wantGuests("web--migratedaway:suspended back:running")
+		p.source.wantProblem("is not resumed")
+	})
 	scenario(t, "with its records lost", func(t *testing.T) {
 		p := strand(t, shutGate)
 		p.source.crash()

@@ -171,10 +171,7 @@ func (e *end) settle(ctx context.Context) {
 			e.memory.departed(e.uuid)
 			err = e.destroy(ctx, *stranded)
 		case m.Phase == pb.Phase_PHASE_ROLLING_BACK:
-			e.logger.Info("resuming the suspended copy")
-			err = e.call(ctx, "resuming "+stranded.Name, func(ctx context.Context) error {
-				return e.config.Hypervisor.Resume(ctx, stranded.ID)
-			})
+			err = e.resume(ctx, *stranded)
 		}
 		if err == nil && stranded != nil {
 			_, err = e.look(ctx, e.record())
@@ -187,4 +184,19 @@ func (e *end) settle(ctx context.Context) {
 			return
 		}
 	}
+}
+
+// resume lets the stranded copy run, unless someone has brought another here since the controller last heard.
+func (e *end) resume(ctx context.Context, stranded xenctl.Domain) error {
+	copies, err := e.copiesOf(ctx, e.uuid)
+	if err != nil {
+		return err
+	}
+	for _, d := range copies {
+		if d.ID != stranded.ID && d.State != xenctl.Dying {
+			return fmt.Errorf("its suspended copy is not resumed, since domain %d is another", d.ID)
+		}
+	}
+	e.logger.Info("resuming the suspended copy")
+	return e.call(ctx, "resuming "+stranded.Name, func(ctx context.Context) error { return e.config.Hypervisor.Resume(ctx, stranded.ID) })
 }

@@ -73,6 +73,24 @@ func TestOnlyAnOperatorResumesACopyWhoseTwinMayHaveRun(t *testing.T) {
 	})
 }
 
+func TestNoCopyIsResumedBesideOneThatCameByHand(t *testing.T) {
+	for _, where := range []string{"h1", "h3"} {
+		inWorld(t, "", func(w *world) {
+			w.addHost("h3", 4)
+			id, h1, h2 := copying(w)
+			h1.closes(id, pb.Copy_COPY_SUSPENDED, false)
+			h2.closes(id, pb.Copy_COPY_NONE, false)
+			w.expect("phase", w.phase(id), pb.Phase_PHASE_ROLLING_BACK)
+			w.do(func() { w.hosts[where].vms = append(w.hosts[where].vms, guest("a")) })
+			time.Sleep(time.Minute)
+			w.expectWords(w.overview().Alerts, where+" shows another")
+			w.refuses("can only be discarded")(w.ResolveMigration(w.ctx, &pb.ResolveMigrationRequest{Id: id, ResumeSource: true}))
+			w.must(w.ResolveMigration(w.ctx, &pb.ResolveMigrationRequest{Id: id}))
+			w.expect("phase", w.phase(id), pb.Phase_PHASE_FINISHING)
+		})
+	}
+}
+
 func TestAFailedMoveIsChargedAndBackedOff(t *testing.T) {
 	inWorld(t, "budget=10GiB", func(w *world) {
 		id, h1, h2 := copying(w)

@@ -164,7 +164,7 @@ func (o *operator) confirmDown() {
 }
 
 // resolve answers the alerts that ask for a decision. It resumes a source only if no
-// other copy exists, as an operator would check.
+// other host has a copy, as an operator would check, and the alert does not say to discard it.
 func (o *operator) resolve() {
 	_, leader := o.leader()
 	if leader == nil {
@@ -175,7 +175,7 @@ func (o *operator) resolve() {
 			if m.Phase != pb.Phase_PHASE_UNKNOWN || !strings.Contains(alert, "migration resolve") || !strings.Contains(alert, fmt.Sprintf("migration %d ", m.Id)) {
 				continue
 			}
-			resume := !slices.ContainsFunc(o.copies(), func(c copyAt) bool { return c.UUID == m.VmUuid && c.host.name != m.Source })
+			resume := !strings.Contains(alert, "discard") && !slices.ContainsFunc(o.copies(), func(c copyAt) bool { return c.UUID == m.VmUuid && c.host.name != m.Source })
 			o.judge.resolved(m.VmUuid)
 			if o.ask(fmt.Sprintf("resolve %d, resume %t", m.Id, resume), func(ctx context.Context, api api) error {
 				return only(api.ResolveMigration(ctx, &pb.ResolveMigrationRequest{Id: m.Id, ResumeSource: resume}))

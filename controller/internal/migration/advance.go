@@ -4,7 +4,6 @@ package migration
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"strconv"
 	"time"
 
@@ -149,8 +148,9 @@ func (s step) verdict() (pb.Phase, string) {
 		return pb.Phase_PHASE_FAILED, ""
 	case target.Copy == pb.Copy_COPY_LIVE:
 		return pb.Phase_PHASE_FINISHING, ""
-	case s.copyElsewhere():
-		return pb.Phase_PHASE_UNKNOWN, "the source's copy is suspended, and a third host shows another; discard the first with 'vcsched migration resolve'"
+	case s.hostOfAnotherCopy() != "":
+		return pb.Phase_PHASE_UNKNOWN, "the source's copy is suspended, and " + s.hostOfAnotherCopy() +
+			" shows another; discard the first with 'vcsched migration resolve'"
 	case !target.MayHaveRun:
 		return pb.Phase_PHASE_ROLLING_BACK, ""
 	}
@@ -158,10 +158,24 @@ func (s step) verdict() (pb.Phase, string) {
 		"decide with 'vcsched migration resolve'"
 }
 
-func (s step) copyElsewhere() bool {
-	return slices.ContainsFunc(s.p.Hosts, func(host *picture.Host) bool {
-		return host.Name != s.m.Source && host.Name != s.m.Target && !host.Down() && host.Copy(s.m.VmUuid) != nil
-	})
+// hostOfAnotherCopy names a host with a copy that neither end accounts for, as after a move
+// or a start by hand. On the source, that is a second one.
+func (s step) hostOfAnotherCopy() string {
+	for _, host := range s.p.Hosts {
+		if host.Name == s.m.Target || host.Down() {
+			continue
+		}
+		copies := 0
+		for _, vm := range host.Report.GetVms() {
+			if vm.Uuid == s.m.VmUuid && vm.State != pb.VMState_VM_STATE_DYING {
+				copies++
+			}
+		}
+		if copies > 1 || copies == 1 && host.Name != s.m.Source {
+			return host.Name
+		}
+	}
+	return ""
 }
 
 // cleanUp ends the migration once the source's copy is no longer suspended.
@@ -171,6 +185,8 @@ func (s step) cleanUp(outcome pb.Phase) {
 		s.end(outcome, "")
 	case held == pb.Copy_COPY_NONE || held == pb.Copy_COPY_LIVE:
 		s.end(pb.Phase_PHASE_FAILED, s.m.Error)
+	case outcome == pb.Phase_PHASE_FAILED && s.hostOfAnotherCopy() != "":
+		s.enter(pb.Phase_PHASE_UNKNOWN, s.m.Error)
 	}
 }
 

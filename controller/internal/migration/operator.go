@@ -58,8 +58,8 @@ func Resolve(edit *consensus.Edit, p *picture.Picture, id uint64, resumeSource b
 	if target := s.account(s.m.Target); !target.GetClosed() || target.Copy != pb.Copy_COPY_NONE {
 		return refusal.Conflict("%s may still hold a copy; bring its agent back, or switch it off and run 'vcsched host confirm-down'", s.m.Target)
 	}
-	if resumeSource && s.copyElsewhere() {
-		return refusal.Conflict("a third host shows a copy of %s, so the one on %s can only be discarded", s.m.VmName, s.m.Source)
+	if other := s.hostOfAnotherCopy(); resumeSource && other != "" {
+		return refusal.Conflict("%s shows another copy of %s, so the suspended one on %s can only be discarded", other, s.m.VmName, s.m.Source)
 	}
 	phase, verb := pb.Phase_PHASE_FINISHING, "destroy"
 	if resumeSource {
