@@ -32,8 +32,10 @@ func Backoff(failures uint32) time.Duration {
 func (s step) end(outcome pb.Phase, cause string) {
 	m := s.enter(outcome, cause)
 	m.Bytes = s.p.Crossed(m)
-	if s.m.Phase >= pb.Phase_PHASE_COPYING && s.p.Host(m.Source).Down() && s.p.Host(m.Target).Down() {
-		// Nobody is left to say what crossed.
+	source := s.p.Host(m.Source)
+	uncounted := s.m.Phase >= pb.Phase_PHASE_COPYING && source.Down() && !source.Status(m).GetClosed()
+	if uncounted && (outcome != pb.Phase_PHASE_DONE || s.p.Host(m.Target).Down()) {
+		// The target's count leaves out what was lost on the way.
 		m.Bytes = max(m.Bytes, m.Allowance, m.Estimate)
 	}
 	route := fmt.Sprintf("from %s to %s", m.Source, m.Target)
