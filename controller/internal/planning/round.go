@@ -166,6 +166,8 @@ func (out *Outcome) noteStuck(m *Model, plan sched.Plan, wanted func(*picture.VM
 		case reason == "" || !wanted(vm):
 		case Held(m.picture, vm) != "":
 			out.Stuck[vm.Name] = ""
+		case vm.Record.GetAvoidUntil().AsDuration() > m.picture.Now:
+			out.Stuck[vm.Name] = fmt.Sprintf("%s; it avoids %s for a while, since a move there failed", reason, vm.Record.Avoid)
 		default:
 			out.Stuck[vm.Name] = reason
 		}
