@@ -17,6 +17,8 @@ type ledger struct {
 	fewestTasks map[string]uint32
 	// tasks holds each task's record, as the log first had it.
 	tasks map[string]*pb.VMRecord
+	// started holds the tasks whose start has ended, and undone those that went because their scaling failed.
+	started, undone map[string]bool
 	// awaited holds the VMs that the log has undertaken to restart.
 	awaited map[string]bool
 	sent    []transfer
@@ -28,7 +30,10 @@ type transfer struct {
 }
 
 func newLedger() ledger {
-	return ledger{state: new(pb.State), fewestTasks: map[string]uint32{}, tasks: map[string]*pb.VMRecord{}, awaited: map[string]bool{}}
+	return ledger{
+		state: new(pb.State), fewestTasks: map[string]uint32{}, tasks: map[string]*pb.VMRecord{},
+		started: map[string]bool{}, undone: map[string]bool{}, awaited: map[string]bool{},
+	}
 }
 
 func (j *judge) newest() *pb.State {
@@ -45,11 +50,11 @@ func (j *judge) mayStop(job string, tasks uint32) {
 	}
 }
 
-// meantToStop reports whether a guest is a task that was told to go, or whose job could not start whole.
+// meantToStop reports whether a guest is a task that was told to go, or whose job or scaling could not start whole.
 func (j *judge) meantToStop(uuid string) bool {
 	task := j.tasks[uuid]
 	fewest, asked := j.fewestTasks[task.GetJob()]
-	return asked && task.Task >= fewest
+	return asked && task.Task >= fewest || j.undone[uuid]
 }
 
 // sawState takes each state that any controller applies.
@@ -64,8 +69,10 @@ func (j *judge) sawState(state *pb.State) {
 		return
 	}
 	j.state = state
+	scaleFailed := map[string]bool{}
 	for _, event := range state.Events {
 		if event.Id > old.LastId {
+			scaleFailed[event.Subject] = scaleFailed[event.Subject] || event.Kind == "job.scale_failed"
 			j.w.tell("LOG %s %s: %s", event.Kind, event.Subject, event.Message)
 			j.w.count("events: " + event.Kind)
 		}
@@ -78,6 +85,11 @@ func (j *judge) sawState(state *pb.State) {
 	for uuid, record := range state.Vms {
 		if record.Job != "" && j.tasks[uuid] == nil {
 			j.tasks[uuid] = record
+		}
+		if record.Stage == pb.Stage_STAGE_UNSPECIFIED {
+			j.started[uuid] = true
+		} else if record.Stage == pb.Stage_STAGE_STOPPING && scaleFailed[record.Job] && !j.started[uuid] {
+			j.undone[uuid] = true
 		}
 		if record.Stage == pb.Stage_STAGE_LOST && old.Vms[uuid].GetStage() != pb.Stage_STAGE_LOST {
 			j.awaited[uuid] = true
