@@ -158,7 +158,8 @@ static int start_vcpu(int vcpu) {
     uint32_t base[5], limit[5];
     uint16_t access[8];
     char unused_64_bit_state[64];
-  } context = {.eflags = 2, .cr0 = 1, .limit = {~0u, ~0u, ~0u, ~0u, 0x67}, .access = {0xc9b, 0xc93, 0xc93, 0xc93, 0x8b}};
+  } context = {.eflags = 2, .cr0 = 0x11, .limit = {~0u, ~0u, ~0u, ~0u, 0x67}, .access = {0xc9b, 0xc93, 0xc93, 0xc93, 0x8b}};
+  /* Xen restores no vCPU whose CR0 lacks the ET bit. */
   uint32_t *top = (uint32_t *)(stacks[vcpu] + sizeof stacks[0]);
   top[-1] = vcpu; /* the argument of work, above its return address */
   context.esp = (uint32_t)(top - 2), context.eip = (uint32_t)work;
