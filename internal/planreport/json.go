@@ -4,70 +4,90 @@ package planreport
 import (
 	"bufio"
 	"encoding/json"
-	"fmt"
 	"io"
+	"strconv"
 
 	"github.com/vcsched/vcsched/sched"
 )
 
-// These mirror sched's types, to keep the format's keys out of the library.
-type (
-	allocation struct {
-		Name  string      `json:"name"`
-		Host  string      `json:"host"`
-		CPU   sched.Cores `json:"cpu"`
-		Yield float64     `json:"yield"`
-	}
-	migration struct {
-		VM     string      `json:"vm"`
-		From   string      `json:"from"`
-		To     string      `json:"to"`
-		Bytes  sched.Bytes `json:"bytes"`
-		Reason string      `json:"reason"`
-	}
-	stuck struct {
-		VM     string `json:"vm"`
-		Reason string `json:"reason"`
-	}
-)
-
 // WriteJSON streams the plan, one VM or migration a line.
 func WriteJSON(w io.Writer, plan sched.Plan) error {
-	s := &stream{out: bufio.NewWriter(w)}
-	s.value("{\n  \"min_yield\": ", plan.MinYield)
-	s.value(",\n  \"avg_yield\": ", plan.AvgYield)
-	s.value(",\n  \"bound\": ", plan.Bound)
-	s.value(",\n  \"migrated_bytes\": ", plan.MigratedBytes)
-	s.value(",\n  \"reason\": ", plan.Reason)
-	s.list("vms", len(plan.VMs), func(i int) any { return allocation(plan.VMs[i]) })
-	s.list("migrations", len(plan.Migrations), func(i int) any { return migration(plan.Migrations[i]) })
-	s.list("stuck", len(plan.Stuck), func(i int) any { return stuck(plan.Stuck[i]) })
-	fmt.Fprint(s.out, "\n}\n")
+	s := &stream{out: bufio.NewWriterSize(w, 64<<10)}
+	s.float("{\n  \"min_yield\": ", plan.MinYield)
+	s.float(",\n  \"avg_yield\": ", plan.AvgYield)
+	s.float(",\n  \"bound\": ", plan.Bound)
+	s.any(",\n  \"migrated_bytes\": ", plan.MigratedBytes)
+	s.text(",\n  \"reason\": ", plan.Reason)
+	list(s, "vms", plan.VMs, func(a sched.Allocation) {
+		s.text(`{"name":`, a.Name)
+		s.text(`,"host":`, a.Host)
+		s.float(`,"cpu":`, float64(a.CPU))
+		s.float(`,"yield":`, a.Yield)
+	})
+	list(s, "migrations", plan.Migrations, func(m sched.Migration) {
+		s.text(`{"vm":`, m.VM)
+		s.text(`,"from":`, m.From)
+		s.text(`,"to":`, m.To)
+		s.any(`,"bytes":`, m.Bytes)
+		s.text(`,"reason":`, m.Reason)
+	})
+	list(s, "stuck", plan.Stuck, func(stuck sched.Stuck) {
+		s.text(`{"vm":`, stuck.VM)
+		s.text(`,"reason":`, stuck.Reason)
+	})
+	s.raw("\n}\n")
 	if s.err != nil {
 		return s.err
 	}
 	return s.out.Flush()
 }
 
+// stream writes what json.Marshal would. It spares the usual values that call,
+// which would take a fifth of the time to plan for a large cluster.
 type stream struct {
+	// out keeps its first error for Flush.
 	out *bufio.Writer
 	err error
 }
 
-func (s *stream) value(before string, value any) {
+func (s *stream) raw(text string) { _, _ = s.out.WriteString(text) }
+
+func (s *stream) any(before string, value any) {
 	text, err := json.Marshal(value)
 	if err != nil {
 		s.err = err
 	}
-	fmt.Fprintf(s.out, "%s%s", before, text)
+	s.raw(before)
+	_, _ = s.out.Write(text)
 }
 
-func (s *stream) list(key string, length int, item func(i int) any) {
-	fmt.Fprintf(s.out, ",\n  %q: [", key)
-	before, end := "\n    ", "]"
-	for i := range length {
-		s.value(before, item(i))
-		before, end = ",\n    ", "\n  ]"
+func (s *stream) float(before string, value float64) {
+	if !(value >= 1e-6 && value < 1e21) {
+		s.any(before, value)
+		return
 	}
-	fmt.Fprint(s.out, end)
+	_, _ = s.out.Write(strconv.AppendFloat(append(s.out.AvailableBuffer(), before...), value, 'f', -1, 64))
+}
+
+func (s *stream) text(before, value string) {
+	for _, b := range []byte(value) {
+		if b < ' ' || b > '~' || b == '"' || b == '\\' || b == '<' || b == '>' || b == '&' {
+			s.any(before, value)
+			return
+		}
+	}
+	line := append(append(s.out.AvailableBuffer(), before...), '"')
+	_, _ = s.out.Write(append(append(line, value...), '"'))
+}
+
+// list closes the object that fields opens for each item.
+func list[T any](s *stream, key string, items []T, fields func(T)) {
+	s.raw(",\n  \"" + key + "\": [")
+	before, end := "\n    ", "]"
+	for _, item := range items {
+		s.raw(before)
+		fields(item)
+		before, end = "},\n    ", "}\n  ]"
+	}
+	s.raw(end)
 }

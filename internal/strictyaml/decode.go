@@ -5,9 +5,10 @@ package strictyaml
 
 import (
 	"bytes"
-	"encoding/json"
 	"errors"
 	"io"
+
+	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/vcsched/vcsched/internal/textfile"
 	"github.com/vcsched/vcsched/internal/units"
@@ -45,7 +46,8 @@ func Decode(name string, r io.Reader, limit int64, visit func(root Value) error)
 }
 
 func parse(text []byte) (Value, error) {
-	if json.Valid(text) {
+	// This accepts what json.Valid does, and is faster.
+	if jsontext.Value(text).IsValid(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)) {
 		return (&jsonCursor{text: string(text), line: 1}).value(), nil
 	}
 	// YAML also covers JSON with trailing commas, and names a NaN by its key.

@@ -34,7 +34,7 @@ func (v Value) Float() (float64, error) {
 		return 0, v.Errorf("%s is too large", Quote(text))
 	case math.IsNaN(number), math.IsInf(number, 0), err != nil && yamlNotFinite(text):
 		return 0, v.Errorf("%s is not a finite number", Quote(text))
-	case err != nil, strings.ContainsAny(text, "xX_"):
+	case err != nil, strings.ContainsFunc(text, func(r rune) bool { return r > '9' && r|0x20 != 'e' }): // hexadecimal, or with underscores
 		return 0, v.mismatch("a number")
 	}
 	return number, nil

@@ -40,6 +40,9 @@ func ParseSize(text string) (int64, error) {
 	if len(text) > maxSizeText {
 		return 0, fmt.Errorf("%.20q... is too long for a size", text)
 	}
+	if whole, err := strconv.ParseUint(text, 10, 32); err == nil {
+		return int64(whole) * MiB, nil
+	}
 	trimmed := strings.TrimSpace(text)
 	number := strings.TrimRightFunc(trimmed, func(r rune) bool { return 'a' <= r|0x20 && r|0x20 <= 'z' })
 	unit, known := unitBytes[strings.ToLower(trimmed[len(number):])]
