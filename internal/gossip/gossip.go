@@ -2,7 +2,7 @@
 // reports to every controller.
 //
 // A report is too big for a datagram, and flooding cannot scale, so it goes to
-// each controller over a stream of its own, and through peers while that path
+// each controller over a lasting link, and through peers while that path
 // fails. Reports may be lost, repeated or reordered. They are opaque here, and
 // any holder of a key can pose as any member, so the caller must sign them.
 package gossip
@@ -56,6 +56,7 @@ type Node struct {
 	transport *transport
 	roster    *roster
 	outbox    *outbox
+	links     links
 	routes    routes
 	counters  counters
 	keyring   *memberlist.Keyring
@@ -87,7 +88,7 @@ func Start(config Config) (*Node, error) {
 	n.roster = newRoster(config.Name, config.Logger)
 	n.outbox = newOutbox(n.send)
 	logger := log.New(newLogWriter(config.Logger), "", 0)
-	if n.transport, err = listen(ctx, config, &n.counters, logger); err != nil {
+	if n.transport, err = listen(ctx, config, &n.counters, n.serveLink, logger); err != nil {
 		cancel()
 		return nil, fmt.Errorf("gossip: %w", err)
 	}
@@ -156,6 +157,13 @@ func (n *Node) SetKeys(keys [][]byte) error {
 		}
 	}
 	return err
+}
+
+// keys copies the keyring, which memberlist changes in place.
+func (n *Node) keys() [][]byte {
+	n.keyChange.Lock()
+	defer n.keyChange.Unlock()
+	return slices.Clone(n.keyring.GetKeys())
 }
 
 // Leave tells the others that this node is going, for up to a second, and closes it.

@@ -91,19 +91,23 @@ func (n *Node) sendDirect(l letter) {
 
 func (n *Node) transmit(peer string, l letter) bool {
 	l.delay += time.Since(l.queued)
-	to, known := n.roster.node(peer)
-	if !known || n.list.SendReliable(to, l.encode()) != nil {
-		n.counters.failed.Add(1)
-		return false
+	to, sent := n.roster.member(peer)
+	if to.takesLinks {
+		sent = n.sendOverLink(to, l.encode()) == nil
+	} else if sent {
+		sent = n.list.SendReliable(to.node(), l.encode()) == nil
 	}
-	return true
+	if !sent {
+		n.counters.failed.Add(1)
+	}
+	return sent
 }
 
 func (n *Node) acknowledge(relayed frame) {
-	if origin, known := n.roster.node(relayed.origin); known {
+	if origin, known := n.roster.member(relayed.origin); known {
 		receipt := frame{kind: kindReceipt, origin: n.config.Name, target: relayed.origin, payload: []byte(relayed.target)}
 		// Without the receipt, the origin only tries other relays.
-		_ = n.list.SendBestEffort(origin, receipt.encode())
+		_ = n.list.SendBestEffort(origin.node(), receipt.encode())
 	}
 }
 

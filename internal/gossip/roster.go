@@ -23,24 +23,32 @@ type Member struct {
 	Name       string
 	Address    netip.AddrPort
 	Controller bool
+	// takesLinks is false for an agent, and for a controller of a release without them.
+	takesLinks bool
 }
 
 // A node's metadata is a byte of version, then a byte of roles. Later versions may only append.
 const (
 	metaVersion    = 1
 	roleController = 1
+	roleTakesLinks = 2
 )
 
 func encodeMeta(controller bool) []byte {
 	if controller {
-		return []byte{metaVersion, roleController}
+		return []byte{metaVersion, roleController | roleTakesLinks}
 	}
 	return []byte{metaVersion, 0}
 }
 
 func memberOf(node *memberlist.Node) Member {
 	ip, _ := netip.AddrFromSlice(node.Addr)
-	return Member{node.Name, netip.AddrPortFrom(ip.Unmap(), node.Port), len(node.Meta) > 1 && node.Meta[1]&roleController != 0}
+	has := func(role byte) bool { return len(node.Meta) > 1 && node.Meta[1]&role != 0 }
+	return Member{node.Name, netip.AddrPortFrom(ip.Unmap(), node.Port), has(roleController), has(roleTakesLinks)}
+}
+
+func (m Member) node() *memberlist.Node {
+	return &memberlist.Node{Name: m.Name, Addr: net.IP(m.Address.Addr().AsSlice()), Port: m.Address.Port()}
 }
 
 type lostMember struct {
@@ -138,11 +146,11 @@ func (r *roster) hasAddress(address netip.AddrPort) bool {
 	return false
 }
 
-func (r *roster) node(name string) (*memberlist.Node, bool) {
+func (r *roster) member(name string) (Member, bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	member, alive := r.alive[name]
-	return &memberlist.Node{Name: name, Addr: net.IP(member.Address.Addr().AsSlice()), Port: member.Address.Port()}, alive
+	return member, alive
 }
 
 // sample picks up to count other members at random.

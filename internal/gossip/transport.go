@@ -1,9 +1,11 @@
 package gossip
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log"
 	"net"
 	"net/netip"
@@ -22,26 +24,27 @@ const (
 	bindAttempts = 10
 )
 
-// transport adds to memberlist's own: it counts bytes, puts a deadline on every
-// stream that it opens, and breaks them off when its context ends.
+// transport adds to memberlist's own: it counts bytes, tells links from memberlist's
+// streams, puts a deadline on each, and breaks them off when its context ends.
 type transport struct {
 	inner      *memberlist.NetTransport
 	ctx        context.Context
 	advertised netip.AddrPort
 	blocked    func(address string) bool
 	counters   *counters
+	serveLink  func(net.Conn)
 	packets    chan *memberlist.Packet
 	streams    chan net.Conn
 	done       chan struct{}
 	shutdown   func() error
 }
 
-func listen(ctx context.Context, config Config, counters *counters, logger *log.Logger) (*transport, error) {
+func listen(ctx context.Context, config Config, counters *counters, serveLink func(net.Conn), logger *log.Logger) (*transport, error) {
 	bind, err := parseBind(ctx, config.Bind)
 	if err != nil {
 		return nil, fmt.Errorf("bind address %q: %w", config.Bind, err)
 	}
-	t := &transport{ctx: ctx, blocked: config.Blocked, counters: counters,
+	t := &transport{ctx: ctx, blocked: config.Blocked, counters: counters, serveLink: serveLink,
 		packets: make(chan *memberlist.Packet), streams: make(chan net.Conn), done: make(chan struct{})}
 	for range bindAttempts {
 		t.inner, err = memberlist.NewNetTransport(&memberlist.NetTransportConfig{
@@ -107,16 +110,39 @@ func (t *transport) pump() {
 			case <-t.ctx.Done():
 			}
 		case conn := <-t.inner.StreamCh():
-			select {
-			case t.streams <- t.wrap(conn):
-			case <-t.ctx.Done():
-				conn.Close()
-			}
+			go t.sort(t.wrap(conn))
 		case <-t.done:
 			return
 		}
 	}
 }
+
+// sort passes a connection on by its first byte.
+func (t *transport) sort(conn net.Conn) {
+	first := make([]byte, 1)
+	_ = conn.SetDeadline(time.Now().Add(streamTimeout))
+	if _, err := io.ReadFull(conn, first); err != nil {
+		conn.Close()
+		return
+	}
+	if first[0] == linkMark {
+		t.serveLink(conn)
+		return
+	}
+	select {
+	case t.streams <- unread{conn, io.MultiReader(bytes.NewReader(first), conn)}:
+	case <-t.ctx.Done():
+		conn.Close()
+	}
+}
+
+// unread is a connection with its first bytes put back.
+type unread struct {
+	net.Conn
+	all io.Reader
+}
+
+func (u unread) Read(p []byte) (int, error) { return u.all.Read(p) }
 
 func (t *transport) PacketCh() <-chan *memberlist.Packet { return t.packets }
 func (t *transport) StreamCh() <-chan net.Conn           { return t.streams }
@@ -127,16 +153,23 @@ func (t *transport) FinalAdvertiseAddr(string, int) (net.IP, int, error) {
 }
 
 func (t *transport) WriteTo(packet []byte, address string) (time.Time, error) {
-	if t.blocked != nil && t.blocked(address) {
+	if blocked := t.checkPath(address) != nil; blocked {
 		return time.Now(), nil
 	}
 	t.counters.bytesSent.Add(uint64(len(packet)))
 	return t.inner.WriteTo(packet, address)
 }
 
-func (t *transport) DialTimeout(address string, timeout time.Duration) (net.Conn, error) {
+func (t *transport) checkPath(address string) error {
 	if t.blocked != nil && t.blocked(address) {
-		return nil, fmt.Errorf("the path to %s is blocked", address)
+		return fmt.Errorf("the path to %s is blocked", address)
+	}
+	return nil
+}
+
+func (t *transport) DialTimeout(address string, timeout time.Duration) (net.Conn, error) {
+	if err := t.checkPath(address); err != nil {
+		return nil, err
 	}
 	dialer := net.Dialer{Timeout: min(timeout, dialTimeout), KeepAlive: -1}
 	conn, err := dialer.DialContext(t.ctx, "tcp", address)

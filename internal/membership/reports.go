@@ -1,6 +1,7 @@
 package membership
 
 import (
+	"bytes"
 	"crypto/ecdsa"
 	"fmt"
 	"sync"
@@ -38,6 +39,13 @@ type sighting struct {
 	at           time.Time
 	trustVersion uint64
 	address      string
+	key          parsedKey
+}
+
+// parsedKey spares each report the parsing of its host's key.
+type parsedKey struct {
+	der    []byte
+	public *ecdsa.PublicKey
 }
 
 func (s sighting) recent() bool { return time.Since(s.at) < silentAfter }
@@ -49,9 +57,14 @@ func NewReports(trust func() *pb.Trust) *Reports {
 
 // Open returns a report that the agent of the host that it describes has signed, aged by its delay on the way.
 func (r *Reports) Open(message []byte, delay time.Duration) (*pb.Report, error) {
+	var key parsedKey
 	sealed, err := pki.OpenReport(message, func(host string) *ecdsa.PublicKey {
-		key, _ := pki.ParsePublicKey(r.trust().GetAgents()[host].GetPublicKey())
-		return key
+		key = r.last(host).key
+		if der := r.trust().GetAgents()[host].GetPublicKey(); !bytes.Equal(der, key.der) {
+			key.der = der
+			key.public, _ = pki.ParsePublicKey(der)
+		}
+		return key.public
 	})
 	if err != nil {
 		return nil, err
@@ -68,7 +81,7 @@ func (r *Reports) Open(message []byte, delay time.Duration) (*pb.Report, error) 
 
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	r.hosts[sealed.Host] = sighting{time.Now(), sealed.TrustVersion, report.Address}
+	r.hosts[sealed.Host] = sighting{time.Now(), sealed.TrustVersion, report.Address, key}
 	return report, nil
 }
 

@@ -88,7 +88,7 @@ func (f *fleet) startCarrier(ctx context.Context, enrolment *membership.Enrolmen
 			case host := <-due:
 				// Gossip would take a report that still waits for an older one of the same host, and drop it.
 				for node.Stats().QueuedBytes > 0 && ctx.Err() == nil {
-					time.Sleep(2 * time.Millisecond)
+					time.Sleep(20 * time.Millisecond)
 				}
 				if message, err := host.seal(); err == nil {
 					_ = node.Publish(message)
