@@ -86,3 +86,16 @@ func TestMostHostsSilentIsNoReasonToFence(t *testing.T) {
 		w.expect("fenced", w.fenced, []string{})
 	})
 }
+
+func TestACopyThatAFailedRestartLeftPausedIsNotTakenForTheVM(t *testing.T) {
+	inWorld(t, "fence_after=20s", func(w *world) {
+		h1 := protected(w)
+		breakXL := func(broken bool) { w.hosts["h2"].onlyCreates, w.hosts["h3"].onlyCreates = broken, broken }
+		w.do(func() { h1.silent = true; breakXL(true) })
+		time.Sleep(3 * time.Minute)
+		w.do(func() { breakXL(false) })
+		time.Sleep(5 * time.Minute)
+		w.expect("copies", w.elsewhere(), []string{"a"})
+		w.expect("state", w.controller.View().VMs()[0].Report.GetState(), pb.VMState_VM_STATE_RUNNING)
+	})
+}

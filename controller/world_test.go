@@ -51,6 +51,8 @@ type host struct {
 	vms         []*pb.VMReport
 	silent      bool
 	failsCreate bool
+	// onlyCreates makes every other order fail.
+	onlyCreates bool
 	// holdsMoves leaves the statuses of migrations to the test, once they are copying.
 	holdsMoves bool
 	directive  *pb.Directive
@@ -260,6 +262,9 @@ func (h *host) migrate(m *pb.Migration) {
 }
 
 func (h *host) obey(order *pb.Order) (failure string) {
+	if h.onlyCreates && order.Action != pb.Action_ACTION_CREATE {
+		return "xl failed"
+	}
 	switch order.Action {
 	case pb.Action_ACTION_CREATE:
 		if h.failsCreate {

@@ -55,8 +55,7 @@ func (e *Editor) sight(record *pb.VMRecord, vm *picture.VM) {
 	if !vm.Host.Current || vm.Migration != nil || vm.Twin != nil || report.State > pb.VMState_VM_STATE_PAUSED {
 		return
 	}
-	// A copy that a failed restart left paused is about to be destroyed.
-	if record.Stage == pb.Stage_STAGE_LOST && !e.ordered()[vm.UUID] {
+	if record.Stage == pb.Stage_STAGE_LOST && !e.ordered()[vm.UUID] && !leftOver(record, vm) {
 		record = e.enter(vm.UUID, pb.Stage_STAGE_UNSPECIFIED)
 		e.Record("vm.found", vm.Name, "it runs on "+vm.Host.Name+", so it is not restarted")
 	}

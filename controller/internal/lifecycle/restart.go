@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/controller/internal/migration"
+	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/internal/xlcfg"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -28,8 +29,15 @@ func (e *Editor) RestartLost(ctx context.Context) (waiting []string) {
 	ordered := e.ordered()
 	for _, record := range lost {
 		vm := e.VM(record.Uuid)
-		if vm.Report != nil || vm.Migration != nil || ordered[record.Uuid] || e.mayReturn(record) ||
+		if vm.Migration != nil || ordered[record.Uuid] || e.mayReturn(record) ||
 			record.Failures > 0 && e.Now < record.CooldownUntil.AsDuration() {
+			continue
+		}
+		if leftOver(record, vm) {
+			e.order(pb.Action_ACTION_DESTROY, vm.Host.Name, record.Uuid)
+			e.EditVM(record.Uuid).CooldownUntil = durationpb.New(e.Now + migration.Backoff(record.Failures))
+		}
+		if vm.Report != nil {
 			continue
 		}
 		config, guest, err := RestartConfig(record.Config, record)
@@ -98,4 +106,9 @@ func (e *Editor) failRestart(record *pb.VMRecord, failed *pb.Order, why string) 
 	record.CooldownUntil = durationpb.New(e.Now + rest)
 	record.Host, record.Avoid, record.AvoidUntil = "", failed.Host, durationpb.New(e.Now+2*rest)
 	e.Record("vm.restart_failed", record.Name, why)
+}
+
+// leftOver reports whether a lost VM's only copy is one that a failed restart left paused, and failed to clear away.
+func leftOver(record *pb.VMRecord, vm *picture.VM) bool {
+	return vm.Report.GetState() == pb.VMState_VM_STATE_PAUSED && vm.Twin == nil && record.Host == "" && record.Avoid == vm.Host.Name
 }
