@@ -106,6 +106,9 @@ func New(config Config) (*Agent, error) {
 		return nil, err
 	}
 	a.journal = openJournal(store, a.problems)
+	if a.journal.read().Incarnation > 0 {
+		a.memory.blindUntil = time.Now().Add(rebootGap)
+	}
 	a.journal.note(func(r *records) {
 		// The clock keeps incarnations rising when the records are lost.
 		r.Incarnation = max(r.Incarnation+1, uint64(max(0, config.WallClock().UnixMilli())))

@@ -20,6 +20,8 @@ const rebootGap = 10 * time.Second
 type ledger struct {
 	// turn lets one reservation be weighed at a time.
 	turn chan struct{}
+	// blindUntil is when any guest that was rebooting as the agent restarted will be back.
+	blindUntil time.Time
 
 	mu       sync.Mutex
 	reserved map[string]xenctl.Bytes // by UUID
@@ -60,7 +62,7 @@ func (l *ledger) departed(uuid string) {
 func (l *ledger) mayReturn(uuid string) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return time.Now().Before(l.seen[uuid].until)
+	return time.Now().Before(l.seen[uuid].until) || time.Now().Before(l.blindUntil)
 }
 
 // owed is what arriving and rebooting guests have yet to take.
@@ -93,6 +95,9 @@ func (l *ledger) set(uuid string, footprint xenctl.Bytes) {
 
 // reserve sets memory aside for a guest. It waits a little for memory that is on its way back.
 func (a *Agent) reserve(ctx context.Context, uuid string, footprint xenctl.Bytes) (release func(), err error) {
+	if blind := time.Until(a.memory.blindUntil); blind > 0 && !pause(ctx, blind, nil) {
+		return nil, context.Cause(ctx)
+	}
 	release = func() { a.memory.set(uuid, 0) }
 	for deadline := time.Now().Add(a.config.ReportInterval + rebootGap); ; {
 		select {

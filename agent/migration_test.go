@@ -88,6 +88,17 @@ func TestTargetChecksAgain(t *testing.T) {
 		p.target.wantEnd("closed COPY_NONE", "short of memory")
 		p.target.wantGuests("big:running")
 	})
+	scenario(t, "the memory of a guest that reboots while the agent restarts", func(t *testing.T) {
+		p := newPair(t)
+		big := p.target.boot(sim.Guest{Name: "big", Memory: 5 * gib})
+		p.target.crash()
+		_ = p.target.xen.Reboot(big)
+		p.target.start()
+		p.enter(pb.Phase_PHASE_PREPARING)
+		wait(25 * time.Second)
+		p.target.wantEnd("closed COPY_NONE", "short of memory")
+		p.target.wantGuests("big:running")
+	})
 }
 
 func TestOnlyTheCommittedSourceMaySend(t *testing.T) {
