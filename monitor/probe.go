@@ -24,7 +24,7 @@ const (
 	// A deep probe waits up to deepPeriods, to tell a backlog from endless work.
 	// The time between those that fail doubles from firstDeepGap to lastDeepGap.
 	deepPeriods  = 200
-	firstDeepGap = 400
+	firstDeepGap = 800
 	lastDeepGap  = 6400
 )
 
@@ -75,7 +75,11 @@ func (e *Estimator) NextProbe() (request ProbeRequest, wanted bool) {
 		return request, false
 	}
 	request.MustBeDeep = e.drainTime() > 2*patiencePeriods*e.period
-	request.Deep = request.MustBeDeep || e.plan.insatiable && e.window.end.After(e.plan.nextDeep)
+	deepIsDue := e.window.end.After(e.plan.nextDeep)
+	if request.MustBeDeep && !deepIsDue {
+		return request, false
+	}
+	request.Deep = request.MustBeDeep || e.plan.insatiable && deepIsDue
 	switch {
 	case e.measured.IsZero() || e.plan.unsure:
 	case e.measured.Sub(e.changed) < memoryPeriods*e.period:
@@ -148,18 +152,23 @@ func (e *Estimator) endProbe(now time.Time, need float64) {
 	case p.caughtUp:
 		e.learnBacklog(p.catchUpWork-need*p.catchUp.Seconds(), !plan.insatiable)
 		if plan.insatiable = false; e.backlog.kept {
-			plan.deepGap = 0
+			plan.deepGap, plan.nextDeep = 0, time.Time{}
 		}
-	case p.drain > p.patience && 2*e.estimate.Need < need:
+	case p.drain > p.patience && stride*e.estimate.Need < need:
 		// The backlog explains this, and so would a higher need. More CPU will show which.
-		need = 2 * e.estimate.Need
+		need, plan.unsure = stride*e.estimate.Need, true
+		e.putOffDeepProbe(now)
 	default:
 		e.backlog.kept, plan.insatiable = false, true
 		if p.patience > patiencePeriods*e.period+p.drain {
-			plan.deepGap = min(max(2*plan.deepGap, firstDeepGap*e.period), lastDeepGap*e.period)
-			plan.nextDeep = now.Add(plan.deepGap)
+			e.putOffDeepProbe(now)
 		}
 	}
 	plan.ended, plan.jostled = now, p.waits > 0 && (plan.jostled || p.waits >= 2)
 	e.measure(min(need, e.conditions.Limit), now)
+}
+
+func (e *Estimator) putOffDeepProbe(now time.Time) {
+	e.plan.deepGap = min(max(2*e.plan.deepGap, firstDeepGap*e.period), lastDeepGap*e.period)
+	e.plan.nextDeep = now.Add(e.plan.deepGap)
 }
