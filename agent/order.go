@@ -15,8 +15,10 @@ const (
 	// shutdownPatience is how long a guest has to shut down before it is destroyed.
 	shutdownPatience = time.Minute
 	shutdownPoll     = 250 * time.Millisecond
-	createTimeout    = 5 * time.Minute
-	maxCreates       = 4
+	// rebootPause covers the 2 s for which xl leaves a rebooting guest without a domain.
+	rebootPause   = 4 * time.Second
+	createTimeout = 5 * time.Minute
+	maxCreates    = 4
 )
 
 var errWithdrawn = errors.New("the order was withdrawn")
@@ -175,13 +177,15 @@ func (a *Agent) unpause(ctx context.Context, uuid string) error {
 // stop asks a guest to shut down, and destroys what is left once patience runs out.
 func (a *Agent) stop(ctx context.Context, uuid string, patience time.Duration) error {
 	deadline, asked := time.Now().Add(patience), map[xenctl.DomainID]bool{}
-	for {
+	for lastSeen := time.Now(); ; {
 		copies, err := a.copiesOf(ctx, uuid)
 		if err != nil {
 			return err
 		}
-		waiting := len(copies) == 0 && len(asked) == 0 && a.memory.mayReturn(uuid)
+		// A guest that vanishes may have rebooted rather than obeyed.
+		waiting := len(copies) == 0 && (len(asked) == 0 && a.memory.mayReturn(uuid) || len(asked) > 0 && time.Since(lastSeen) < rebootPause)
 		for _, d := range copies {
+			lastSeen = time.Now()
 			if !time.Now().Before(deadline) || neverRan(d) {
 				err = errors.Join(err, a.destroy(ctx, d))
 				continue
