@@ -70,8 +70,12 @@ func (c *capbenchCommand) run(cmd *cobra.Command, guests []string) error {
 		return usageErrorf("%w", err)
 	}
 	// The caps must come back after a second Ctrl-C, or a lost terminal, too.
-	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
+	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
+	// A closed pipe must not kill the process either. It is no reason to stop, since any socket can raise the signal.
+	brokenPipes := make(chan os.Signal, 1)
+	signal.Notify(brokenPipes, syscall.SIGPIPE)
+	defer signal.Stop(brokenPipes)
 	if err := c.open(ctx); err != nil {
 		return err
 	}
