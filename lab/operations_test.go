@@ -23,7 +23,7 @@ func TestOperations(t *testing.T) {
 	for _, step := range []struct {
 		name string
 		test func(*testing.T, *cluster)
-	}{{"Drain", testDrain}, {"Fence", testFence}, {"Job", testJob}} {
+	}{{"Drain", testDrain}, {"Fence", testFence}, {"Job", testJob}, {"Restore", testRestore}} {
 		if !t.Run(step.name, func(t *testing.T) { step.test(t, c) }) {
 			return
 		}
@@ -112,4 +112,23 @@ func testFence(t *testing.T, c *cluster) {
 	}
 	c.run(t, "set", "mode=caps", "stale_after=1m")
 	must(t, survivor.DestroyGuests(t.Context()))
+}
+
+// Every controller is lost, and the agents know of a gossip key and of terms that the backup does not.
+func testRestore(t *testing.T, c *cluster) {
+	backup := filepath.Join(c.dir, "backup")
+	c.run(t, "backup", backup)
+	c.run(t, "cluster", "rotate-key")
+	for name := range c.controllers {
+		c.killController(name)
+		delete(c.controllers, name)
+	}
+	c.run(t, "init", "--restore", backup, "--name", "c4", "--address", lab.Address+":7410", "--data-dir", filepath.Join(c.dir, "c4"), "--role", "controller")
+	c.startController(t, "c4")
+	c.retry(t, "job", "submit", "after", "--tasks", "2", "--no-queue", "--wait", "--config", configFile(t, lab.Guest{Name: "task"}))
+	for _, task := range []string{"after-0", "after-1"} {
+		_, err := onlyCopy(t, c.Lab, task)
+		must(t, err)
+	}
+	c.awaitHosts(t)
 }

@@ -67,6 +67,8 @@ type ProbeRequest struct {
 	Due time.Time
 	// Deep asks for a probe that may last seconds. With MustBeDeep, a short one would mislead.
 	Deep, MustBeDeep bool
+	// Queues is set for a VM that will use the probe to do all the work that it has put off.
+	Queues bool
 }
 
 // NextProbe returns the probe that the VM should have next, if any.
@@ -74,7 +76,7 @@ func (e *Estimator) NextProbe() (request ProbeRequest, wanted bool) {
 	if !e.heldBack || e.probe != nil || !e.conditions.CanProbe {
 		return request, false
 	}
-	request.MustBeDeep = e.drainTime() > 2*patiencePeriods*e.period
+	request.Queues, request.MustBeDeep = e.backlog.kept, e.drainTime() > 2*patiencePeriods*e.period
 	deepIsDue := e.window.end.After(e.plan.nextDeep)
 	if request.MustBeDeep && !deepIsDue {
 		return request, false

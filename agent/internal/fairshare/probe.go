@@ -75,7 +75,7 @@ func (l *Loop) mustRepay(g *guest, request monitor.ProbeRequest, now time.Time) 
 	if request.Due.IsZero() {
 		allowed = l.worth(g, urgentDebtPeriods)
 	}
-	if request.MustBeDeep {
+	if request.Queues {
 		wait = deepWaitPeriods * l.period
 	}
 	waited := now.Sub(g.probed)
