@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"math"
 	"time"
 
 	"github.com/vcsched/vcsched/xenctl"
@@ -12,6 +13,10 @@ const (
 	patiencePeriods = 10
 	// measurePeriods is the least time for which a VM that has caught up is watched.
 	measurePeriods = 8
+	// A glance, of glancePeriods or up to twice that, is enough if it agrees with the estimate.
+	// It cannot refine it, so at most maxGlances probes in a row end that early.
+	glancePeriods = 3
+	maxGlances    = 3
 	// behindPeriods without a rest mean that a probed VM is falling behind.
 	behindPeriods = 4
 	// A VM is probed steadyPeriods after its last measurement, or livelyPeriods
@@ -57,6 +62,7 @@ type probePlan struct {
 	// insatiable is set when the VM never rested in its last probe, and jostled
 	// when its neighbours kept it waiting.
 	insatiable, jostled bool
+	glances             int
 	nextDeep            time.Time
 	deepGap             time.Duration
 }
@@ -112,7 +118,15 @@ func (e *Estimator) Probing() bool { return e.probe != nil }
 // with neighbours in its way. The caller should then hold them back.
 func (e *Estimator) Jostled() bool {
 	p := e.probe
-	return p != nil && (e.plan.jostled || p.waits >= 2) && p.window.end.Sub(p.awakeSince) > behindPeriods*e.period
+	return p != nil && (e.plan.jostled || p.waits >= 2) && e.Awake() > behindPeriods*e.period
+}
+
+// Awake returns how long a probe has gone on without a rest.
+func (e *Estimator) Awake() time.Duration {
+	if e.probe == nil {
+		return 0
+	}
+	return e.probe.window.end.Sub(e.probe.awakeSince)
 }
 
 // StopProbe abandons a probe.
@@ -144,12 +158,23 @@ func (e *Estimator) sampleProbe(now time.Time, vcpus []xenctl.VCPU, waits bool) 
 		e.endProbe(now, min(most, stride*max(p.window.use(), e.estimate.Need)))
 	case p.caughtUp && (rests && p.window.length() >= watch || p.window.length() >= watch*3/2):
 		e.endProbe(now, p.window.use())
+	case p.caughtUp && rests && e.glanceAgrees():
+		glances := e.plan.glances + 1
+		e.endProbe(now, e.estimate.Need)
+		e.plan.glances = glances
 	}
+}
+
+func (e *Estimator) glanceAgrees() bool {
+	w := &e.probe.window
+	return e.plan.glances < maxGlances && !e.plan.unsure && !e.measured.IsZero() &&
+		w.length() >= glancePeriods*e.period && w.length() <= 2*glancePeriods*e.period &&
+		math.Abs(w.use()-e.estimate.Need) < e.noise()/2
 }
 
 func (e *Estimator) endProbe(now time.Time, need float64) {
 	p, plan := e.probe, &e.plan
-	e.probe = nil
+	e.probe, plan.glances = nil, 0
 	switch {
 	case p.caughtUp:
 		e.learnBacklog(p.catchUpWork-need*p.catchUp.Seconds(), !plan.insatiable)

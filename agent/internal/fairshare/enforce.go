@@ -104,6 +104,10 @@ func (l *Loop) wanted(g *guest) xenctl.Params {
 
 	target, band := g.target, contendedBand
 	weighed, percent := target, 100*target*(1+headroom)
+	if g.scheduler == "credit" && g.balance > 0 && g.squeeze == 1 {
+		// Credit parks a capped guest for whole time slices. Those that are owed CPU fill the gaps.
+		percent = 100 * float64(g.MaxVCPUs)
+	}
 	if g.crowd == nil {
 		weighed, band = max(target, restingShare), restingBand
 	}

@@ -15,7 +15,10 @@ const (
 	// probeMargin is the cores by which a guest may have outgrown its estimate without spoiling another's probe.
 	probeMargin = 0.1
 	// leastSqueeze is the part of its cap that a guest keeps whatever a probe wants.
-	leastSqueeze = 0.3
+	// Caps begin to fall once a probed guest has gone squeezePeriods without a rest, and
+	// halve as that time doubles: if it rests while the others are parked, the CPU idles.
+	leastSqueeze   = 0.35
+	squeezePeriods = 6
 	// A loop that runs more periods late than tolerableLateness cannot end a probe
 	// on time. Its probes are then gentle, and latePeriods rarer for each period more.
 	tolerableLateness = 1.5
@@ -23,9 +26,9 @@ const (
 	// A guest's probe waits while it owes more than this many periods' worth of its allocation.
 	routineDebtPeriods = 12
 	urgentDebtPeriods  = 60
-	// A short or a deep probe waits so for at most this many periods, divided by the guest's yield.
+	// It waits so for at most this many periods, divided by the guest's yield: the longer if the guest queues work.
 	shortWaitPeriods = 20
-	deepWaitPeriods  = 400
+	longWaitPeriods  = 400
 )
 
 type candidate struct {
@@ -76,7 +79,7 @@ func (l *Loop) mustRepay(g *guest, request monitor.ProbeRequest, now time.Time) 
 		allowed = l.worth(g, urgentDebtPeriods)
 	}
 	if request.Queues {
-		wait = deepWaitPeriods * l.period
+		wait = longWaitPeriods * l.period
 	}
 	waited := now.Sub(g.probed)
 	if !request.Due.IsZero() {
@@ -96,10 +99,11 @@ func (l *Loop) makeWay() {
 		return
 	}
 	for _, set := range l.sets {
-		left, rest := set.capacity, 0.0
+		left, rest, awake := set.capacity, 0.0, time.Duration(0)
 		for _, g := range set.guests {
 			if g.scheduler == "credit" && g.estimator.Jostled() {
 				left -= min(g.limit(), float64(g.estimator.Estimate().Threads))
+				awake = max(awake, g.estimator.Awake())
 			} else if !g.estimator.Probing() {
 				rest += g.target
 			}
@@ -108,7 +112,7 @@ func (l *Loop) makeWay() {
 			continue
 		}
 		for _, g := range set.guests {
-			g.squeeze = min(g.squeeze, max(left/rest, leastSqueeze))
+			g.squeeze = min(g.squeeze, max(left/rest, leastSqueeze, float64(squeezePeriods*l.period)/float64(awake)))
 		}
 	}
 }
