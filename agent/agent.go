@@ -58,6 +58,10 @@ type Config struct {
 	// OnAssignment hears how long an assignment took from its commit to being in force.
 	OnAssignment func(time.Duration)
 
+	// NewHost says that no guest can be in the middle of a reboot. Otherwise the
+	// agent waits for any such guest before it gives away memory.
+	NewHost bool
+
 	// WallClock is time.Now by default. No timeout depends on it.
 	WallClock func() time.Time
 	Logger    *slog.Logger
@@ -106,7 +110,7 @@ func New(config Config) (*Agent, error) {
 		return nil, err
 	}
 	a.journal = openJournal(store, a.problems)
-	if a.journal.read().Incarnation > 0 {
+	if !config.NewHost {
 		a.memory.blindUntil = time.Now().Add(rebootGap)
 	}
 	a.journal.note(func(r *records) {

@@ -20,7 +20,7 @@ const rebootGap = 10 * time.Second
 type ledger struct {
 	// turn lets one reservation be weighed at a time.
 	turn chan struct{}
-	// blindUntil is when any guest that was rebooting as the agent restarted will be back.
+	// blindUntil is when any guest that was rebooting as the agent started will be back.
 	blindUntil time.Time
 
 	mu       sync.Mutex
@@ -45,7 +45,8 @@ func (l *ledger) observe(vms []*pb.VMReport, interval time.Duration) {
 	now := time.Now()
 	maps.DeleteFunc(l.seen, func(_ string, s sighting) bool { return now.After(s.until) })
 	for _, vm := range vms {
-		if vm.State == pb.VMState_VM_STATE_RUNNING {
+		// One that is paused may be started, and reboot, before the next report.
+		if vm.State == pb.VMState_VM_STATE_RUNNING || vm.State == pb.VMState_VM_STATE_PAUSED {
 			l.seen[vm.Uuid] = sighting{xenctl.Bytes(vm.Footprint), now.Add(interval + rebootGap)}
 		}
 	}

@@ -88,6 +88,16 @@ func TestTargetChecksAgain(t *testing.T) {
 		p.target.wantEnd("closed COPY_NONE", "short of memory")
 		p.target.wantGuests("big:running")
 	})
+	scenario(t, "the memory of a guest that reboots as soon as it starts", func(t *testing.T) {
+		p := newPair(t)
+		big := p.target.boot(sim.Guest{Name: "big", Memory: 5 * gib})
+		_ = p.target.xen.Pause(t.Context(), big)
+		wait(20 * time.Second)
+		_ = p.target.xen.Reboot(big)
+		p.enter(pb.Phase_PHASE_PREPARING)
+		wait(15 * time.Second)
+		p.target.wantEnd("closed COPY_NONE", "short of memory")
+	})
 	scenario(t, "the memory of a guest that reboots while the agent restarts", func(t *testing.T) {
 		p := newPair(t)
 		big := p.target.boot(sim.Guest{Name: "big", Memory: 5 * gib})

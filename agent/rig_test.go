@@ -120,7 +120,7 @@ func newNode(t *testing.T, name string) *node {
 		t: t, disk: new(disk), xen: &toolstack{machine: sim.New(sim.Config{CPU: 1, Memory: 8 * gib, Bandwidth: gib, Parse: parse})},
 		next: &pb.Directive{ClusterId: "c", Host: name, Term: 1},
 	}
-	n.config = agent.Config{Host: name, ClusterID: "c", Store: n.disk, Hypervisor: n.xen, SamplePeriod: 250 * time.Millisecond}
+	n.config = agent.Config{Host: name, ClusterID: "c", Store: n.disk, Hypervisor: n.xen, SamplePeriod: 250 * time.Millisecond, NewHost: true}
 	return n
 }
 
@@ -130,6 +130,7 @@ func (n *node) start() *node {
 	if err != nil {
 		n.t.Fatal(err)
 	}
+	n.config.NewHost = false
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { _ = started.Run(ctx) })

@@ -188,7 +188,7 @@ func (c *Cluster) addController(enrolment *membership.Enrolment) (err error) {
 func (c *Cluster) addAgent(enrolment *membership.Enrolment, folder string) {
 	name, inner := enrolment.Credentials().Name, c.config.Agent
 	if inner.Hypervisor = c.config.Hypervisors[name]; inner.Hypervisor == nil {
-		inner.Hypervisor = c.hosts[name]
+		inner.Hypervisor, inner.NewHost = c.hosts[name], true
 	}
 	if c.config.Dir != "" {
 		inner.Dir = filepath.Join(c.config.Dir, folder)

@@ -28,7 +28,7 @@ func (r *rig) startAgent(host, migrationAddress string) (*node.Agent, *sim.Host,
 	hypervisor := sim.New(sim.Config{Bandwidth: 64 << 30})
 	running, err := node.NewAgent(node.AgentConfig{
 		Config: node.Config{Enrolment: r.Enrolment(host), ProbeInterval: 200 * time.Millisecond}, MigrationAddress: migrationAddress,
-		Agent: agent.Config{Hypervisor: hypervisor, ReportInterval: 200 * time.Millisecond, SamplePeriod: 200 * time.Millisecond},
+		Agent: agent.Config{Hypervisor: hypervisor, NewHost: true, ReportInterval: 200 * time.Millisecond, SamplePeriod: 200 * time.Millisecond},
 	})
 	r.check(err)
 	ended := make(chan error, 1)
