@@ -18,7 +18,6 @@ const usualSeeds = 200
 var (
 	seeds    = flag.Uint64("seeds", usualSeeds, "how many seeds to run")
 	first    = flag.Uint64("first", 0, "the first seed")
-	strict   = flag.Bool("strict", false, "fail on a breach that a second run of the seed does not repeat")
 	withLogs = flag.Bool("story", false, "print the story of a failing seed, with the nodes' logs")
 )
 
@@ -43,10 +42,6 @@ func TestSeeds(t *testing.T) {
 				for n := next.Add(1); n <= *seeds; n = next.Add(1) {
 					seed := *first + n - 1
 					w := runSeed(t, seed, noBug)
-					if len(w.judge.breaches) > 0 && !*strict {
-						t.Logf("seed %d is run again, since it broke: %v", seed, w.judge.breaches)
-						w = runSeed(t, seed, noBug)
-					}
 					for which, breach := range w.judge.breaches {
 						t.Errorf("seed %d breaks %q: %s", seed, which, breach)
 					}

@@ -5,4 +5,4 @@ FIRST ?= 0
 
 # The fault simulation at length. `make test` runs its first few hundred seeds.
 test-seeds:
-	go test ./internal/faultsim -v -timeout 0 -run TestSeeds -strict -first $(FIRST) -seeds $(SEEDS)
+	go test ./internal/faultsim -v -timeout 0 -run TestSeeds -first $(FIRST) -seeds $(SEEDS)
