@@ -71,6 +71,10 @@ func (h *Host) Boot(ctx context.Context) error {
 		console, _ := os.ReadFile(h.file("log"))
 		return fmt.Errorf("%s did not boot: %w\n%s", h.Name, err, tail(console))
 	}
+	// Xen falls back to its default for a scheduler that it was built without.
+	if _, err := h.Run(ctx, "xl info | grep -q '^xen_scheduler *: "+h.Scheduler+"$'"); err != nil {
+		return fmt.Errorf("%s does not run the scheduler %s, which this Xen may lack: %w", h.Name, h.Scheduler, err)
+	}
 	h.lab.options.Logf("%s runs Xen %s with %s after %.0f s", h.Name, h.lab.options.Xen, h.Scheduler, time.Since(started).Seconds())
 	return nil
 }

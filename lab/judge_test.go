@@ -50,7 +50,9 @@ func eventually(t *testing.T, what string, check func() error) {
 }
 
 func boot(t *testing.T, options lab.Options) *lab.Lab {
-	options.Schedulers, options.Logf = []string{"credit", "credit2"}, t.Logf
+	if options.Logf = t.Logf; options.Schedulers == nil {
+		options.Schedulers = []string{"credit", "credit2"}
+	}
 	l, err := lab.Boot(t.Context(), options)
 	must(t, err)
 	t.Cleanup(l.Close)

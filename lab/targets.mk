@@ -3,7 +3,7 @@ XEN ?= 4.17
 HOSTS ?= credit,credit2
 export XEN
 
-.PHONY: lab-tools lab-image lab test-xen test-xen-faults test-xen-operations test-xen-install
+.PHONY: lab-tools lab-image lab test-xen test-xen-faults test-xen-operations test-xen-sharing test-xen-install
 
 lab-tools:
 	apt-get update -qq
@@ -26,6 +26,9 @@ test-xen-faults:
 
 test-xen-operations:
 	$(LAB_TEST) '^TestOperations$$'
+
+test-xen-sharing:
+	$(LAB_TEST) '^TestSharing$$'
 
 test-xen-install:
 	$(LAB_TEST) '^TestInstall$$'
