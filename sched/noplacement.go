@@ -101,7 +101,7 @@ func (l *layout) obstacle(i int) (string, Bytes) {
 	case others == 0:
 		return "there is no host up to take it", 0
 	case admitted == 0:
-		return "none of the hosts that it may go to is up", 0
+		return "it may go to none of the hosts that are up", 0
 	case best == nowhere:
 		return fmt.Sprintf("every host that it may go to (%d) runs a VM of its apart group %s", admitted, l.groups[group]), 0
 	case l.free[best] >= it.memory:

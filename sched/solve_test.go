@@ -157,7 +157,7 @@ func TestRefusalsSayWhatDidNotFit(t *testing.T) {
 		"the VMs to place need 14GiB of memory and the hosts have 12GiB free, 2GiB short":               {{Name: "a", Memory: 7 * GiB}, {Name: "b", Memory: 7 * GiB}},
 		"every host that it may go to (2) runs a VM of its apart group db":                              {{Name: "a", Apart: rival}, {Name: "b", Apart: rival}, {Name: "c", Apart: rival}},
 		"its together group t needs 10GiB":                                                              {{Name: "a", Memory: 5 * GiB, Together: "t"}, {Name: "b", Memory: 5 * GiB, Together: "t"}},
-		"none of the hosts that it may go to is up":                                                     {{Name: "a", Allowed: []string{"h3"}}},
+		"it may go to none of the hosts that are up":                                                    {{Name: "a", Allowed: []string{"h3"}}},
 		"a is pinned to h3, which is down":                                                              {{Name: "a", Host: "h3", Pinned: true}},
 	} {
 		for _, algorithm := range sched.Algorithms() {
