@@ -110,8 +110,8 @@ func New(config Config) (*Agent, error) {
 		return nil, err
 	}
 	a.journal = openJournal(store, a.problems)
-	if !config.NewHost {
-		a.memory.blindUntil = time.Now().Add(rebootGap)
+	if config.NewHost {
+		a.memory.watchedUntil = time.Now().Add(config.ReportInterval + rebootGap)
 	}
 	a.journal.note(func(r *records) {
 		// The clock keeps incarnations rising when the records are lost.

@@ -2,6 +2,7 @@ package agent
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"sync"
@@ -15,17 +16,20 @@ import (
 // rebootGap is how long a guest that has vanished may just be rebooting.
 const rebootGap = 10 * time.Second
 
+var errBlind = errors.New("a guest may be rebooting unseen")
+
 // ledger counts the memory that Xen shows as free and that is spoken for. Xen itself
 // reserves nothing for a guest that is arriving or rebooting.
 type ledger struct {
 	// turn lets one reservation be weighed at a time.
 	turn chan struct{}
-	// blindUntil is when any guest that was rebooting as the agent started will be back.
-	blindUntil time.Time
 
 	mu       sync.Mutex
 	reserved map[string]xenctl.Bytes // by UUID
 	seen     map[string]sighting
+	// watchedUntil is when the last sightings run out. After a longer gap, a guest may be
+	// rebooting unseen, and will be back by blindUntil.
+	watchedUntil, blindUntil time.Time
 }
 
 type sighting struct {
@@ -43,13 +47,31 @@ func (l *ledger) observe(vms []*pb.VMReport, interval time.Duration) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	now := time.Now()
+	if now.After(l.watchedUntil) {
+		l.blindUntil = now.Add(rebootGap)
+	}
+	l.watchedUntil = now.Add(interval + rebootGap)
 	maps.DeleteFunc(l.seen, func(_ string, s sighting) bool { return now.After(s.until) })
 	for _, vm := range vms {
 		// One that is paused may be started, and reboot, before the next report.
 		if vm.State == pb.VMState_VM_STATE_RUNNING || vm.State == pb.VMState_VM_STATE_PAUSED {
-			l.seen[vm.Uuid] = sighting{xenctl.Bytes(vm.Footprint), now.Add(interval + rebootGap)}
+			l.seen[vm.Uuid] = sighting{xenctl.Bytes(vm.Footprint), l.watchedUntil}
 		}
 	}
+}
+
+// blind reports whether a guest could be rebooting without the ledger knowing of it.
+func (l *ledger) blind() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return time.Now().After(l.watchedUntil) || time.Now().Before(l.blindUntil)
+}
+
+// expect notes a guest that is about to run here, and could reboot before any report shows it.
+func (l *ledger) expect(uuid string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.seen[uuid] = sighting{l.reserved[uuid], time.Now().Add(2 * rebootGap)}
 }
 
 // departed notes that a guest is known not to be coming back.
@@ -61,9 +83,12 @@ func (l *ledger) departed(uuid string) {
 
 // mayReturn reports whether a guest that is absent may be rebooting.
 func (l *ledger) mayReturn(uuid string) bool {
+	if l.blind() {
+		return true
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return time.Now().Before(l.seen[uuid].until) || time.Now().Before(l.blindUntil)
+	return time.Now().Before(l.seen[uuid].until)
 }
 
 // owed is what arriving and rebooting guests have yet to take.
@@ -96,9 +121,6 @@ func (l *ledger) set(uuid string, footprint xenctl.Bytes) {
 
 // reserve sets memory aside for a guest. It waits a little for memory that is on its way back.
 func (a *Agent) reserve(ctx context.Context, uuid string, footprint xenctl.Bytes) (release func(), err error) {
-	if blind := time.Until(a.memory.blindUntil); blind > 0 && !pause(ctx, blind, nil) {
-		return nil, context.Cause(ctx)
-	}
 	release = func() { a.memory.set(uuid, 0) }
 	for deadline := time.Now().Add(a.config.ReportInterval + rebootGap); ; {
 		select {
@@ -114,6 +136,9 @@ func (a *Agent) reserve(ctx context.Context, uuid string, footprint xenctl.Bytes
 		if err == nil {
 			return release, nil
 		}
+		if errors.Is(err, errBlind) {
+			deadline = time.Now().Add(rebootGap)
+		}
 		if time.Now().After(deadline) || !pause(ctx, retryInterval, nil) {
 			return nil, err
 		}
@@ -125,6 +150,9 @@ func (a *Agent) checkRoom(ctx context.Context) error {
 	host, guests, err := a.survey(ctx)
 	if err != nil {
 		return err
+	}
+	if a.memory.blind() {
+		return errBlind
 	}
 	if owed := a.memory.owed(guests); owed > host.FreeMemory {
 		return fmt.Errorf("%s is short of memory: %s is free, and the guests on their way to it need %s",

@@ -98,6 +98,17 @@ func TestTargetChecksAgain(t *testing.T) {
 		wait(15 * time.Second)
 		p.target.wantEnd("closed COPY_NONE", "short of memory")
 	})
+	scenario(t, "the memory of a guest that reboots while xl hangs", func(t *testing.T) {
+		p := newPair(t)
+		big := p.target.boot(sim.Guest{Name: "big", Memory: 5 * gib})
+		p.target.xen.hung.Store(true)
+		wait(20 * time.Second)
+		p.enter(pb.Phase_PHASE_PREPARING)
+		_ = p.target.xen.Reboot(big)
+		p.target.xen.hung.Store(false)
+		wait(30 * time.Second)
+		p.target.wantEnd("closed COPY_NONE", "short of memory")
+	})
 	scenario(t, "the memory of a guest that reboots while the agent restarts", func(t *testing.T) {
 		p := newPair(t)
 		big := p.target.boot(sim.Guest{Name: "big", Memory: 5 * gib})

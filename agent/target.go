@@ -97,6 +97,7 @@ func (e *end) openGate() error {
 	if m := e.journal.read().migration(e.id); m == nil || m.Phase == pb.Phase_PHASE_ROLLING_BACK {
 		return errCalledOff
 	}
+	e.memory.expect(e.uuid)
 	return e.journal.commit(e.edit(func(r *migrationRecord) { r.Released, r.Bytes = true, e.bytes.Load() }))
 }
 
