@@ -255,6 +255,9 @@ func FuzzApplicant(f *testing.F) {
 	founding, _ := NewFounding(nil, 3)
 	token, _ := founding.Invite(time.Hour)
 	f.Add("h1", "192.0.2.1:7470", pki.NewKey().PublicDER())
+	offTheCurve := pki.NewKey().PublicDER()
+	offTheCurve[len(offTheCurve)-1]++
+	f.Add("h1", "192.0.2.1:7470", offTheCurve)
 	f.Fuzz(func(t *testing.T, name, address string, key []byte) {
 		_ = revise(&pb.State{Trust: founding.state.Trust}, func(trust *pb.Trust) error {
 			members, err := applicants(trust, &pb.JoinRequest{Secret: token.Secret, Name: name, ControllerKey: key, ControllerAddress: address})

@@ -69,8 +69,8 @@ func (k Key) PublicDER() []byte { return must(x509.MarshalPKIXPublicKey(k.Public
 
 // ParsePublicKey reads what PublicDER wrote, and no other kind of key.
 func ParsePublicKey(der []byte) (*ecdsa.PublicKey, error) {
-	parsed, _ := x509.ParsePKIXPublicKey(der)
-	if key, ok := parsed.(*ecdsa.PublicKey); ok && key.Curve == elliptic.P256() && string(must(x509.MarshalPKIXPublicKey(key))) == string(der) {
+	parsed, err := x509.ParsePKIXPublicKey(der)
+	if key, ok := parsed.(*ecdsa.PublicKey); err == nil && ok && key.Curve == elliptic.P256() && string(must(x509.MarshalPKIXPublicKey(key))) == string(der) {
 		return key, nil
 	}
 	return nil, errors.New("the public key is not ECDSA P-256 in PKIX form")
