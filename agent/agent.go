@@ -18,7 +18,7 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/agent/internal/fairshare"
-	"github.com/vcsched/vcsched/internal/statefile"
+	"github.com/vcsched/vcsched/internal/format/statefile"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/vcsched/vcsched/internal/units"
+	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )

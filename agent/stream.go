@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/vcsched/vcsched/internal/units"
+	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

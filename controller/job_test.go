@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/vcsched/vcsched/internal/identity"
-	"github.com/vcsched/vcsched/internal/listing"
+	"github.com/vcsched/vcsched/internal/cli/listing"
+	"github.com/vcsched/vcsched/internal/trust/identity"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

@@ -17,7 +17,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/controller/internal/settings"
-	"github.com/vcsched/vcsched/internal/units"
+	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

@@ -9,7 +9,7 @@ import (
 	"github.com/google/uuid"
 	"google.golang.org/protobuf/types/known/durationpb"
 
-	"github.com/vcsched/vcsched/internal/problemfile"
+	"github.com/vcsched/vcsched/internal/format/problemfile"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

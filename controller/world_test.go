@@ -18,9 +18,9 @@ import (
 
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller"
-	"github.com/vcsched/vcsched/internal/identity"
-	"github.com/vcsched/vcsched/internal/settingtext"
-	"github.com/vcsched/vcsched/internal/xlcfg"
+	"github.com/vcsched/vcsched/internal/format/settingtext"
+	"github.com/vcsched/vcsched/internal/format/xlcfg"
+	"github.com/vcsched/vcsched/internal/trust/identity"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )

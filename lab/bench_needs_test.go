@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/vcsched/vcsched/internal/trial"
+	"github.com/vcsched/vcsched/internal/bench/trial"
 	"github.com/vcsched/vcsched/lab"
 )
 

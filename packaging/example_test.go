@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/vcsched/vcsched/internal/config"
+	"github.com/vcsched/vcsched/internal/daemon/config"
 )
 
 func TestTheShippedConfigReadsWithAndWithoutItsExamples(t *testing.T) {

@@ -1,7 +1,7 @@
 package sched_test
 
 // These tests follow the paper's definitions and claims, in its order. Those about
-// its simulations are in internal/experiment.
+// its simulations are in internal/research/experiment.
 
 import (
 	"errors"

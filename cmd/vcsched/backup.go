@@ -9,10 +9,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vcsched/vcsched/consensus"
-	"github.com/vcsched/vcsched/internal/membership"
-	"github.com/vcsched/vcsched/internal/pki"
-	"github.com/vcsched/vcsched/internal/terminal"
-	"github.com/vcsched/vcsched/internal/units"
+	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/trust/membership"
+	"github.com/vcsched/vcsched/internal/trust/pki"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

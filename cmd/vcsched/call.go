@@ -17,9 +17,9 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/vcsched/vcsched/internal/listing"
-	"github.com/vcsched/vcsched/internal/terminal"
-	"github.com/vcsched/vcsched/internal/xlcfg"
+	"github.com/vcsched/vcsched/internal/cli/listing"
+	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/internal/format/xlcfg"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )
 

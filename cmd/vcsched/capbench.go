@@ -13,8 +13,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
 
-	"github.com/vcsched/vcsched/internal/capbench"
-	"github.com/vcsched/vcsched/internal/terminal"
+	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/internal/research/capbench"
 	"github.com/vcsched/vcsched/xenctl"
 )
 

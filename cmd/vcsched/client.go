@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vcsched/vcsched/internal/remote"
+	"github.com/vcsched/vcsched/internal/cli/remote"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )
 

@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/types/known/durationpb"
 
-	"github.com/vcsched/vcsched/internal/identity"
-	"github.com/vcsched/vcsched/internal/membership"
-	"github.com/vcsched/vcsched/internal/terminal"
+	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/internal/trust/identity"
+	"github.com/vcsched/vcsched/internal/trust/membership"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/vcsched/vcsched/internal/settingtext"
-	"github.com/vcsched/vcsched/internal/terminal"
+	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/internal/format/settingtext"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

@@ -8,9 +8,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vcsched/vcsched/consensus"
-	"github.com/vcsched/vcsched/internal/config"
-	"github.com/vcsched/vcsched/internal/identity"
-	"github.com/vcsched/vcsched/internal/node"
+	"github.com/vcsched/vcsched/internal/daemon/config"
+	"github.com/vcsched/vcsched/internal/daemon/node"
+	"github.com/vcsched/vcsched/internal/trust/identity"
 )
 
 func init() { register(newControllerCommand) }

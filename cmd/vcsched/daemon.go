@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vcsched/vcsched/internal/config"
-	"github.com/vcsched/vcsched/internal/identity"
-	"github.com/vcsched/vcsched/internal/membership"
-	"github.com/vcsched/vcsched/internal/node"
+	"github.com/vcsched/vcsched/internal/daemon/config"
+	"github.com/vcsched/vcsched/internal/daemon/node"
+	"github.com/vcsched/vcsched/internal/trust/identity"
+	"github.com/vcsched/vcsched/internal/trust/membership"
 )
 
 // nodeConfig gathers what both daemons need.

@@ -12,9 +12,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vcsched/vcsched/internal/devcluster"
-	"github.com/vcsched/vcsched/internal/terminal"
-	"github.com/vcsched/vcsched/internal/trace"
+	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/internal/daemon/devcluster"
+	"github.com/vcsched/vcsched/internal/research/trace"
 	"github.com/vcsched/vcsched/sched"
 )
 

@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vcsched/vcsched/internal/config"
-	"github.com/vcsched/vcsched/internal/doctor"
+	"github.com/vcsched/vcsched/internal/cli/doctor"
+	"github.com/vcsched/vcsched/internal/daemon/config"
 )
 
 func init() { register(newDoctorCommand) }

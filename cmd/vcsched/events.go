@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/types/known/durationpb"
 
-	"github.com/vcsched/vcsched/internal/listing"
+	"github.com/vcsched/vcsched/internal/cli/listing"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vcsched/vcsched/internal/listing"
-	"github.com/vcsched/vcsched/internal/terminal"
+	"github.com/vcsched/vcsched/internal/cli/listing"
+	"github.com/vcsched/vcsched/internal/cli/terminal"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

@@ -11,10 +11,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vcsched/vcsched/consensus"
-	"github.com/vcsched/vcsched/internal/config"
-	"github.com/vcsched/vcsched/internal/identity"
-	"github.com/vcsched/vcsched/internal/membership"
-	"github.com/vcsched/vcsched/internal/setup"
+	"github.com/vcsched/vcsched/internal/daemon/config"
+	"github.com/vcsched/vcsched/internal/daemon/setup"
+	"github.com/vcsched/vcsched/internal/trust/identity"
+	"github.com/vcsched/vcsched/internal/trust/membership"
 )
 
 func init() { register(newInitCommand) }

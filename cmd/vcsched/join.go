@@ -13,12 +13,12 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/vcsched/vcsched/internal/config"
-	"github.com/vcsched/vcsched/internal/identity"
-	"github.com/vcsched/vcsched/internal/pki"
-	"github.com/vcsched/vcsched/internal/remote"
-	"github.com/vcsched/vcsched/internal/terminal"
-	"github.com/vcsched/vcsched/internal/textfile"
+	"github.com/vcsched/vcsched/internal/cli/remote"
+	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/internal/daemon/config"
+	"github.com/vcsched/vcsched/internal/format/textfile"
+	"github.com/vcsched/vcsched/internal/trust/identity"
+	"github.com/vcsched/vcsched/internal/trust/pki"
 )
 
 func init() { register(newJoinCommand) }

@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vcsched/vcsched/internal/identity"
-	"github.com/vcsched/vcsched/internal/pki"
-	"github.com/vcsched/vcsched/internal/remote"
+	"github.com/vcsched/vcsched/internal/cli/remote"
+	"github.com/vcsched/vcsched/internal/trust/identity"
+	"github.com/vcsched/vcsched/internal/trust/pki"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

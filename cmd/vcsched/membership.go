@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vcsched/vcsched/internal/identity"
-	"github.com/vcsched/vcsched/internal/remote"
+	"github.com/vcsched/vcsched/internal/cli/remote"
+	"github.com/vcsched/vcsched/internal/trust/identity"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )

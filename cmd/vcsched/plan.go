@@ -10,12 +10,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vcsched/vcsched/internal/milp"
-	"github.com/vcsched/vcsched/internal/planreport"
-	"github.com/vcsched/vcsched/internal/problemfile"
-	"github.com/vcsched/vcsched/internal/suggest"
-	"github.com/vcsched/vcsched/internal/terminal"
-	"github.com/vcsched/vcsched/internal/units"
+	"github.com/vcsched/vcsched/internal/cli/planreport"
+	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/internal/format/problemfile"
+	"github.com/vcsched/vcsched/internal/format/suggest"
+	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/research/milp"
 	"github.com/vcsched/vcsched/sched"
 )
 

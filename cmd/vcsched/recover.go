@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vcsched/vcsched/consensus"
-	"github.com/vcsched/vcsched/internal/config"
-	"github.com/vcsched/vcsched/internal/identity"
-	"github.com/vcsched/vcsched/internal/membership"
+	"github.com/vcsched/vcsched/internal/daemon/config"
+	"github.com/vcsched/vcsched/internal/trust/identity"
+	"github.com/vcsched/vcsched/internal/trust/membership"
 )
 
 func newClusterRecoverCommand() *cobra.Command {

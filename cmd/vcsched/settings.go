@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/types/known/durationpb"
 
-	"github.com/vcsched/vcsched/internal/listing"
-	"github.com/vcsched/vcsched/internal/settingtext"
+	"github.com/vcsched/vcsched/internal/cli/listing"
+	"github.com/vcsched/vcsched/internal/format/settingtext"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

@@ -10,12 +10,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vcsched/vcsched/internal/config"
-	"github.com/vcsched/vcsched/internal/identity"
-	"github.com/vcsched/vcsched/internal/pki"
-	"github.com/vcsched/vcsched/internal/remote"
-	"github.com/vcsched/vcsched/internal/setup"
-	"github.com/vcsched/vcsched/internal/terminal"
+	"github.com/vcsched/vcsched/internal/cli/remote"
+	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/internal/daemon/config"
+	"github.com/vcsched/vcsched/internal/daemon/setup"
+	"github.com/vcsched/vcsched/internal/trust/identity"
+	"github.com/vcsched/vcsched/internal/trust/pki"
 )
 
 // hostFlags are what init and join share.

@@ -13,10 +13,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vcsched/vcsched/internal/simulate"
-	"github.com/vcsched/vcsched/internal/terminal"
-	"github.com/vcsched/vcsched/internal/trace"
-	"github.com/vcsched/vcsched/internal/units"
+	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/research/simulate"
+	"github.com/vcsched/vcsched/internal/research/trace"
 	"github.com/vcsched/vcsched/sched"
 )
 

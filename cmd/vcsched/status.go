@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vcsched/vcsched/internal/listing"
-	"github.com/vcsched/vcsched/internal/problemfile"
+	"github.com/vcsched/vcsched/internal/cli/listing"
+	"github.com/vcsched/vcsched/internal/format/problemfile"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

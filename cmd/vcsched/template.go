@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/vcsched/vcsched/internal/listing"
+	"github.com/vcsched/vcsched/internal/cli/listing"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

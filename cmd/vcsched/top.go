@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vcsched/vcsched/internal/terminal"
-	"github.com/vcsched/vcsched/internal/top"
+	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/internal/cli/top"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )
 

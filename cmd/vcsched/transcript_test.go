@@ -12,9 +12,9 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/vcsched/vcsched/internal/devcluster"
-	"github.com/vcsched/vcsched/internal/problemfile"
-	"github.com/vcsched/vcsched/internal/settingtext"
+	"github.com/vcsched/vcsched/internal/daemon/devcluster"
+	"github.com/vcsched/vcsched/internal/format/problemfile"
+	"github.com/vcsched/vcsched/internal/format/settingtext"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vcsched/vcsched/internal/mtls"
+	"github.com/vcsched/vcsched/internal/wire/mtls"
 )
 
 func init() { register(newVersionCommand) }

@@ -10,7 +10,7 @@ import (
 
 	"connectrpc.com/connect"
 
-	"github.com/vcsched/vcsched/internal/identity"
+	"github.com/vcsched/vcsched/internal/trust/identity"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

@@ -14,8 +14,8 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 	"pgregory.net/rapid"
 
-	"github.com/vcsched/vcsched/internal/identity"
-	"github.com/vcsched/vcsched/internal/units"
+	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/trust/identity"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

@@ -9,8 +9,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/vcsched/vcsched/internal/terminal"
-	"github.com/vcsched/vcsched/internal/trial"
+	"github.com/vcsched/vcsched/internal/bench/trial"
+	"github.com/vcsched/vcsched/internal/cli/terminal"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl/sim"
 )

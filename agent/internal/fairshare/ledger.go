@@ -9,7 +9,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/vcsched/vcsched/internal/statefile"
+	"github.com/vcsched/vcsched/internal/format/statefile"
 	"github.com/vcsched/vcsched/xenctl"
 )
 

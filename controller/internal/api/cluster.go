@@ -8,7 +8,7 @@ import (
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
-	"github.com/vcsched/vcsched/internal/problemfile"
+	"github.com/vcsched/vcsched/internal/format/problemfile"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/lifecycle"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/view"
-	"github.com/vcsched/vcsched/internal/identity"
+	"github.com/vcsched/vcsched/internal/trust/identity"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )

@@ -11,7 +11,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/settings"
-	"github.com/vcsched/vcsched/internal/settingtext"
+	"github.com/vcsched/vcsched/internal/format/settingtext"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/lifecycle"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
-	"github.com/vcsched/vcsched/internal/units"
+	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

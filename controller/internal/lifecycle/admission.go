@@ -13,8 +13,8 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
-	"github.com/vcsched/vcsched/internal/units"
-	"github.com/vcsched/vcsched/internal/xlcfg"
+	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/format/xlcfg"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
 )

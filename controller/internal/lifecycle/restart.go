@@ -13,7 +13,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/planning"
-	"github.com/vcsched/vcsched/internal/xlcfg"
+	"github.com/vcsched/vcsched/internal/format/xlcfg"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

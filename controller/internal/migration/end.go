@@ -10,7 +10,7 @@ import (
 
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller/internal/picture"
-	"github.com/vcsched/vcsched/internal/units"
+	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/vcsched/vcsched/internal/compat"
+	"github.com/vcsched/vcsched/internal/decide/compat"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 

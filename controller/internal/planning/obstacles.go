@@ -8,8 +8,8 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/picture"
-	"github.com/vcsched/vcsched/internal/compat"
-	"github.com/vcsched/vcsched/internal/units"
+	"github.com/vcsched/vcsched/internal/decide/compat"
+	"github.com/vcsched/vcsched/internal/format/units"
 )
 
 // Held says why the planner may not move a VM now, or nothing if it may.

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/agent/internal/fairshare"
-	"github.com/vcsched/vcsched/internal/trial"
+	"github.com/vcsched/vcsched/internal/bench/trial"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )

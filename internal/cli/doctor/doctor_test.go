@@ -1,0 +1,90 @@
+package doctor
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/vcsched/vcsched/internal/trust/identity"
+	"github.com/vcsched/vcsched/internal/trust/membership"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+// expect takes the findings that are not OK, each as its status and words of its detail.
+func expect(t *testing.T, findings Findings, want ...string) {
+	t.Helper()
+	var got []Finding
+	for _, finding := range findings {
+		if finding.Status != OK {
+			got = append(got, finding)
+		}
+	}
+	if len(got) != len(want) {
+		t.Fatalf("got %v, want %q", got, want)
+	}
+	for i, finding := range got {
+		status, words, _ := strings.Cut(want[i], " ")
+		if string(finding.Status) != status || !strings.Contains(finding.Detail, words) || finding.Fix == "" {
+			t.Errorf("got %v, want %q and a fix", finding, want[i])
+		}
+	}
+}
+
+type machine struct {
+	xenctl.Scheduler
+	host xenctl.Host
+	dom0 xenctl.Params
+}
+
+func (m machine) Host(context.Context) (xenctl.Host, error) { return m.host, nil }
+func (m machine) Params(context.Context, xenctl.DomainID) (xenctl.Params, error) {
+	return m.dom0, nil
+}
+
+func TestHypervisor(t *testing.T) {
+	check := func(m machine, boot, conf string) (f Findings) {
+		f.checkHypervisor(t.Context(), m, strings.Fields(boot), conf)
+		return f
+	}
+	good := machine{host: xenctl.Host{XenVersion: "4.20.1", Pools: []xenctl.Pool{{Scheduler: "credit2"}}}, dom0: xenctl.Params{Weight: 256}}
+	expect(t, check(good, "dom0_mem=1G dom0-vcpus-pin", "#autoballoon=\"on\"\n"))
+	expect(t, check(good, "dom0_mem=1G dom0_vcpus_pin=false", "autoballoon=1\nvif.default.bridge='br0'\n"), "warn xl shrinks dom0", "warn at weight 256")
+	bad := machine{host: xenctl.Host{XenVersion: "4.9.0", Backend: xenctl.BackendXL, Pools: []xenctl.Pool{{Scheduler: "null"}}}, dom0: xenctl.Params{Cap: 50}}
+	expect(t, check(bad, "", ""), "warn 4.9.0 is older", "warn has no caps", "warn through xl", "warn no fixed size", "warn capped at 50%")
+}
+
+func TestCertificate(t *testing.T) {
+	founding, err := membership.NewFounding(nil, 1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	enrolled, err := founding.Enrol(identity.Agent, "127.0.0.1:1", "h1")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for days, want := range map[int][]string{0: nil, -3: {"fail not valid yet"}, 80: {"warn has not renewed"}, 100: {"fail expired"}} {
+		var f Findings
+		f.checkCertificate(enrolled[0].Credentials(), time.Now().AddDate(0, 0, days))
+		expect(t, f, want...)
+	}
+}
+
+func TestCluster(t *testing.T) {
+	var hosts []*pb.Host
+	for i := range 9 {
+		hosts = append(hosts, &pb.Host{Name: fmt.Sprint("h", i), Facts: &pb.HostFacts{XenVersion: "4.17.5", Bridges: []string{"br0"}}})
+	}
+	hosts[0].Stale, hosts[1].ClockOffset = true, durationpb.New(-time.Minute)
+	hosts[8].Facts = &pb.HostFacts{XenVersion: "4.20.0"}
+	var f Findings
+	heard := f.checkAgents(hosts)
+	f.checkClocks(heard)
+	f.checkMigration(heard)
+	expect(t, f, "fail no report from h0", "warn h1 by -1m0s",
+		`warn not every VM can move from h1, h2, h3, h4, h5 and 2 more to h8: h8 has no bridge "br0"`, "warn no VM can move from h8 to h1")
+}

@@ -1,0 +1,73 @@
+package listing
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/vcsched/vcsched/internal/cli/terminal"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// Hosts prints a row for each host.
+func Hosts(w io.Writer, hosts []*pb.Host) error {
+	table := terminal.NewTable(w, "HOST", "STATE", "VMS", "NEED", "CPU", "MIN YIELD", "MEMORY", "BACKEND")
+	for _, h := range hosts {
+		table.Row(h.Name, hostState(h), h.Vms, decimal(h.Need), decimal(h.Load.GetCpu()), decimal(h.MinYield), outOf(h.MemoryUsed, h.Memory), h.Facts.GetBackend())
+	}
+	return table.Flush()
+}
+
+func hostState(h *pb.Host) string {
+	state := Word(h.State)
+	if h.Drain != nil && h.Drain.Left == 0 && !h.Stale {
+		state = "drained"
+	}
+	if h.Stale && h.State != pb.HostState_HOST_STATE_DOWN {
+		state += ", silent"
+	}
+	return state
+}
+
+// Host prints one host and its VMs.
+func Host(w io.Writer, h *pb.Host, vms []*pb.VM) error {
+	table := terminal.NewTable(w)
+	table.Row("Host:", h.Name)
+	table.Row("State:", hostState(h))
+	if h.ReportAge != nil {
+		table.Row("Agent:", fmt.Sprintf("%s at %s, heard %v ago", h.Version, h.Address, h.ReportAge.AsDuration().Round(100*time.Millisecond)))
+		table.Row("Xen:", h.Facts.GetXenVersion()+", "+strings.Join(h.Facts.GetSchedulers(), " and "))
+		table.Row("Backend:", strings.TrimSuffix(h.Facts.GetBackend()+": "+h.Facts.GetBackendReason(), ": "))
+		table.Row("CPU:", fmt.Sprintf("%.2f cores needed of %.2f, minimum yield %.2f", h.Need, h.Load.GetCpu(), h.MinYield))
+		table.Row("Memory:", outOf(h.MemoryUsed, h.Memory))
+		table.Row("Bridges:", strings.Join(h.Facts.GetBridges(), ", "))
+	}
+	if dom0 := h.Load.GetDom0(); dom0 != nil {
+		table.Row("Dom0:", fmt.Sprintf("%.2f cores, %.2f of them for guests' traffic; %s available", dom0.CpuUse, dom0.NetworkCpu, outOf(dom0.AvailableMemory, dom0.TotalMemory)))
+	}
+	for _, link := range h.Load.GetLinks() {
+		table.Row("Link:", linkText(link))
+	}
+	if h.Drain != nil {
+		table.Row("Drain:", fmt.Sprintf("%d of %d VMs left, %d moving", h.Drain.Left, h.Drain.Total, h.Drain.Moving))
+	}
+	for _, stuck := range h.Drain.GetStuck() {
+		table.Row("Cannot leave:", stuck.Vm+": "+stuck.Reason)
+	}
+	for _, problem := range h.Problems {
+		table.Row("Problem:", problem)
+	}
+	return errors.Join(table.Flush(), section(w, vms, VMs))
+}
+
+func linkText(link *pb.Link) string {
+	switch {
+	case !link.Up:
+		return link.Name + " down"
+	case link.BitsPerSecond > 0:
+		return fmt.Sprintf("%s up, %d Mbit/s", link.Name, link.BitsPerSecond/1e6)
+	}
+	return link.Name + " up"
+}

@@ -1,0 +1,84 @@
+package listing
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/internal/format/settingtext"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// Status prints the cluster at a glance.
+func Status(w io.Writer, o *pb.Overview, hosts []*pb.Host) error {
+	table := terminal.NewTable(w)
+	table.Row("Yield:", fmt.Sprintf("minimum %.2f, average %.2f, bound %.2f", o.MinYield, o.AvgYield, o.Bound))
+	table.Row("Mode:", mode(o))
+	table.Row("Budget:", budget(o))
+	table.Row("Hosts:", fmt.Sprintf("%d, of which %d silent", o.Hosts, o.StaleHosts))
+	table.Row("VMs:", fmt.Sprintf("%d, of which %d starved", o.Vms, o.StarvedVms))
+	table.Row("Queued jobs:", o.QueuedJobs)
+	table.Row("Controllers:", controllers(o.Controllers))
+	if o.Redundancy != nil {
+		table.Row("N+1:", yesNo(o.Redundancy.Holds)+": "+o.Redundancy.Reason)
+	}
+	if round := o.LastRound; round != nil {
+		table.Row("Last round:", fmt.Sprintf("%d moves: %s", len(round.Moves), round.Reason))
+	}
+	for _, alert := range o.Alerts {
+		table.Row("Alert:", alert)
+	}
+	return errors.Join(table.Flush(), section(w, hosts, Hosts), section(w, o.Migrations, Migrations))
+}
+
+func mode(o *pb.Overview) string {
+	text := Word(o.Settings.GetMode())
+	if o.PauseLeft != nil {
+		return fmt.Sprintf("%s, paused for %v more", text, o.PauseLeft.AsDuration().Round(time.Second))
+	} else if o.Paused {
+		return text + ", paused"
+	}
+	return text
+}
+
+func budget(o *pb.Overview) string {
+	if o.BudgetLeft < 0 {
+		return "unlimited"
+	}
+	return fmt.Sprintf("%s left, in any %v", outOf(o.BudgetLeft, o.Settings.GetBudget()), o.Settings.GetBudgetWindow().AsDuration())
+}
+
+func controllers(all []*pb.Controller) string {
+	var names []string
+	for _, controller := range all {
+		switch {
+		case controller.Leader:
+			names = append(names, controller.Name+" (leader)")
+		case !controller.Reachable:
+			names = append(names, controller.Name+" (unreachable)")
+		default:
+			names = append(names, controller.Name)
+		}
+	}
+	return strings.Join(names, ", ")
+}
+
+// Settings prints every setting.
+func Settings(w io.Writer, settings *pb.Settings) error {
+	table := terminal.NewTable(w, "SETTING", "VALUE")
+	for _, name := range settingtext.Names() {
+		table.Row(name, settingtext.Get(settings, name))
+	}
+	return table.Flush()
+}
+
+// Events prints a line for each event, in columns that stay put from call to call.
+func Events(w io.Writer, events []*pb.Event) {
+	for _, event := range events {
+		Linef(w, "%s  %-10s  %-19s  %-12s  %s", event.Time.AsTime().Local().Format(time.DateTime), event.Actor, event.Kind, cmp.Or(event.Subject, "-"), event.Message)
+	}
+}

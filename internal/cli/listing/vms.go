@@ -1,0 +1,84 @@
+package listing
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/internal/format/units"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// VMs prints a row for each VM.
+func VMs(w io.Writer, vms []*pb.VM) error {
+	table := terminal.NewTable(w, "VM", "HOST", "STATE", "NEED", "USE", "YIELD", "CAP", "MEMORY", "JOB", "NOTES")
+	for _, vm := range vms {
+		r := vm.Report
+		table.Row(vm.Name, vm.Host, vmState(vm), decimal(r.GetNeed()), decimal(r.GetUse()), decimal(vm.Yield),
+			unlessZero(r.GetCap(), percent), unlessZero(r.GetFootprint(), units.FormatSize), vm.Job, notes(vm))
+	}
+	return table.Flush()
+}
+
+func vmState(vm *pb.VM) string {
+	switch {
+	case vm.Stage != pb.Stage_STAGE_UNSPECIFIED:
+		return Word(vm.Stage)
+	case vm.Stale:
+		return "unknown"
+	case vm.MovingTo != "":
+		return "moving to " + vm.MovingTo
+	}
+	return Word(vm.Report.GetState())
+}
+
+func notes(vm *pb.VM) string {
+	var notes []string
+	for note, holds := range map[string]bool{
+		"pinned": vm.Pinned, "ignored": vm.Ignored, "restart": vm.Restart,
+		"short of memory": vm.Report.GetShortOfMemory(), "oversized": vm.Report.GetOversized(),
+	} {
+		if holds {
+			notes = append(notes, note)
+		}
+	}
+	slices.Sort(notes)
+	return strings.Join(notes, ", ")
+}
+
+// VM prints one VM.
+func VM(w io.Writer, vm *pb.VM) error {
+	table := terminal.NewTable(w)
+	table.Row("VM:", vm.Name)
+	table.Row("UUID:", vm.Uuid)
+	table.Row("Host:", vm.Host)
+	table.Row("State:", vmState(vm))
+	if r := vm.Report; r != nil {
+		table.Row("Yield:", decimal(vm.Yield))
+		table.Row("Need:", fmt.Sprintf("%.2f cores now, %.2f smoothed, confidence %.2f, on %d vCPUs", r.Need, r.SmoothedNeed, r.Confidence, r.Vcpus))
+		table.Row("CPU:", fmt.Sprintf("%.2f cores allocated, %.2f used", r.Allocation, r.Use))
+		table.Row("Cap:", unlessZero(r.Cap, percent))
+		table.Row("Operator's cap:", unlessZero(r.OperatorCap, percent))
+		table.Row("Weight:", r.Weight)
+		table.Row("Memory:", fmt.Sprintf("%s, %s with overhead", units.FormatSize(r.Memory), units.FormatSize(r.Footprint)))
+		table.Row("Guest says it uses:", unlessZero(r.MemoryDemand, units.FormatSize))
+	}
+	table.Row("Stated need:", unlessZero(vm.StatedNeed, decimal))
+	table.Row("Priority:", vm.Priority)
+	table.Row("Guarantee:", unlessZero(vm.Guarantee, decimal))
+	table.Row("Job:", vm.Job)
+	table.Row("Notes:", notes(vm))
+	table.Row("Can move:", strings.TrimSuffix(yesNo(vm.Immovable == "")+": "+vm.Immovable, ": "))
+	return table.Flush()
+}
+
+// Rules prints a row for each rule.
+func Rules(w io.Writer, rules []*pb.Rule) error {
+	table := terminal.NewTable(w, "RULE", "KIND", "VMS", "HOSTS")
+	for _, rule := range rules {
+		table.Row(rule.Name, Word(rule.Kind), strings.Join(rule.Vms, ", "), strings.Join(rule.Hosts, ", "))
+	}
+	return table.Flush()
+}

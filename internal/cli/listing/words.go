@@ -1,0 +1,58 @@
+// Package listing prints the API's messages for people. Every name passes through terminal.Safe.
+package listing
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/internal/format/units"
+)
+
+// Word turns an enum's name, like HOST_STATE_UP, into a word, like "up".
+func Word(enum fmt.Stringer) string {
+	name := enum.String()
+	for _, prefix := range []string{"HOST_STATE_", "JOB_STATE_", "VM_STATE_", "RULE_KIND_", "MODE_", "PHASE_", "STAGE_"} {
+		name = strings.TrimPrefix(name, prefix)
+	}
+	return strings.ReplaceAll(strings.ToLower(name), "_", " ")
+}
+
+// Linef prints one safe line.
+func Linef(w io.Writer, format string, args ...any) {
+	fmt.Fprintln(w, terminal.Safe(fmt.Sprintf(format, args...)))
+}
+
+func decimal(value float64) string { return fmt.Sprintf("%.2f", value) }
+
+// unlessZero hides a figure whose zero means "none".
+func unlessZero[T comparable](value T, format func(T) string) string {
+	var zero T
+	if value == zero {
+		return ""
+	}
+	return format(value)
+}
+
+func percent(value uint32) string { return fmt.Sprintf("%d%%", value) }
+
+func yesNo(value bool) string {
+	if value {
+		return "yes"
+	}
+	return "no"
+}
+
+func outOf(part, whole int64) string {
+	return units.FormatSize(part) + " of " + units.FormatSize(whole)
+}
+
+// section prints a table after an empty line, unless it has no rows.
+func section[T any](w io.Writer, rows []T, table func(io.Writer, []T) error) error {
+	if len(rows) == 0 {
+		return nil
+	}
+	fmt.Fprintln(w)
+	return table(w, rows)
+}

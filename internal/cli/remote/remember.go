@@ -1,0 +1,95 @@
+package remote
+
+import (
+	"errors"
+	"io/fs"
+	"net/http"
+	"os"
+	"os/user"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/vcsched/vcsched/internal/trust/membership"
+	"github.com/vcsched/vcsched/internal/trust/pki"
+	"github.com/vcsched/vcsched/internal/wire/mtls"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
+)
+
+// RememberedPath is the file of the credentials that commands use by default.
+func RememberedPath() string {
+	dir, err := os.UserConfigDir()
+	if account, unknown := user.Current(); err != nil && unknown == nil {
+		dir = filepath.Join(account.HomeDir, ".config")
+	}
+	return filepath.Join(dir, "vcsched", membership.CredentialsFile)
+}
+
+// Remember makes credentials the default. Other ones that were are kept, at the path that it returns.
+func Remember(file pki.File) (former string, err error) {
+	path := RememberedPath()
+	if old, err := pki.ReadFile(path); err == nil && old.Key != file.Key {
+		former = strings.TrimSuffix(path, ".pem") + time.Now().Format("-20060102-150405.000") + ".pem"
+		if err := os.Rename(path, former); err != nil {
+			return "", err
+		}
+	}
+	return former, pki.WriteSecret(path, file.Encode())
+}
+
+// RememberLink makes a controller's own credentials the default, unless there is one.
+func RememberLink(target string) error {
+	target, err := filepath.Abs(target)
+	if err == nil {
+		err = os.MkdirAll(filepath.Dir(RememberedPath()), 0o700)
+	}
+	if err == nil {
+		err = os.Symlink(target, RememberedPath())
+	}
+	if errors.Is(err, fs.ErrExist) {
+		return nil
+	}
+	return err
+}
+
+// upkeep renews a person's credentials, and notes where the controllers are, as a by-product of requests.
+// Its own failures wait for the next time.
+type upkeep struct {
+	next http.RoundTripper
+	path string
+	file pki.File
+	once sync.Once
+}
+
+func (u *upkeep) RoundTrip(request *http.Request) (*http.Response, error) {
+	response, err := u.next.RoundTrip(request)
+	if err == nil && response.StatusCode == http.StatusOK {
+		u.once.Do(func() { u.refresh(request, strings.Fields(response.Header.Get(membership.ControllersHeader))) })
+	}
+	return response, err
+}
+
+func (u *upkeep) refresh(request *http.Request, controllers []string) {
+	fresh := u.file
+	if len(controllers) > 0 {
+		fresh.Controllers = controllers
+	}
+	if fresh.DueForRenewal(time.Now()) {
+		cluster := vcschedv1connect.NewMembershipServiceClient(&http.Client{Transport: u.next}, mtls.BaseURL)
+		response, _ := cluster.Renew(request.Context(), &pb.RenewRequest{})
+		if renewed, err := fresh.Renewed(response.GetCertificate()); err == nil {
+			fresh.Credentials = renewed
+		}
+	}
+	if fresh.Credentials == u.file.Credentials && slices.Equal(fresh.Controllers, u.file.Controllers) {
+		return
+	}
+	// Replacing the file would change its owner, or undo a link.
+	if info, err := os.Lstat(u.path); err == nil && info.Mode().IsRegular() && info.Sys().(*syscall.Stat_t).Uid == uint32(os.Getuid()) {
+		_ = pki.WriteSecret(u.path, fresh.Encode())
+	}
+}

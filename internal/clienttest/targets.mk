@@ -1,9 +1,0 @@
-.PHONY: test-ui test-monitoring
-
-# Needs chromium. SCREENSHOTS=DIR saves every page there.
-test-ui:
-	SCREENSHOTS="$(abspath $(SCREENSHOTS))" go test -count=1 -timeout 10m -tags ui ./internal/clienttest
-
-# Needs prometheus (with promtool), curl and jq.
-test-monitoring:
-	go test -count=1 -timeout 10m -tags tools ./internal/clienttest

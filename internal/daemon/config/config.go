@@ -1,0 +1,123 @@
+// Package config reads the daemons' configuration, from a file and from flags.
+package config
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"time"
+
+	"github.com/vcsched/vcsched/internal/trust/identity"
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+// Defaults.
+const (
+	DefaultPath    = "/etc/vcsched/vcsched.yaml"
+	DefaultDataDir = "/var/lib/vcsched"
+	// A node gossips on the port after its own.
+	ControllerPort = 7470
+	AgentPort      = ControllerPort + 2
+	MigrationPort  = ControllerPort + 4
+)
+
+// Config is one host's configuration. An empty or zero value leaves the choice to the node.
+type Config struct {
+	DataDir     string
+	LogLevel    string
+	LogFormat   string
+	Controllers []string
+	Controller  struct {
+		Network
+		ElectionTimeout time.Duration
+		FenceCommand    []string
+		FenceTimeout    time.Duration
+	}
+	Agent struct {
+		Network
+		MigrationAddress string
+		Xen              xenctl.Options
+		ReportInterval   time.Duration
+		SamplePeriod     time.Duration
+	}
+}
+
+// Network says where a node listens.
+type Network struct {
+	// Address is HOST:PORT. Empty keeps the one that the node joined with.
+	Address string
+	Listen  string
+}
+
+// Default returns the configuration of a host with no file.
+func Default() *Config {
+	c := &Config{DataDir: DefaultDataDir, LogLevel: "info", LogFormat: "text"}
+	c.Controller.FenceTimeout = time.Minute
+	return c
+}
+
+// settings lists the keys of one section. The top level's role is empty.
+func (c *Config) settings(section identity.Role) []setting {
+	switch section {
+	case identity.Controller:
+		return append(c.Controller.settings(ControllerPort),
+			one("election_timeout", &c.Controller.ElectionTimeout, between(50*time.Millisecond, time.Minute), "the `DURATION` of silence after which a follower stands for election (default 500ms)"),
+			command("fence_command", &c.Controller.FenceCommand, "a `WORD` of the command that switches a host off; repeat it for each, and the host's name is added"),
+			one("fence_timeout", &c.Controller.FenceTimeout, between(time.Second, time.Hour), "the longest `DURATION` of the fence command (default 1m)"),
+		)
+	case identity.Agent:
+		return append(c.Agent.settings(AgentPort),
+			one("migration_address", &c.Agent.MigrationAddress, withPort(MigrationPort), "take migration streams at `HOST[:PORT]`, on a separate network"),
+			one("backend", &c.Agent.Xen.Backend, backend, "the `NAME` of the way to Xen: auto, privcmd or xl (default auto)"),
+			one("xl", &c.Agent.Xen.XL, path, "the `PATH` of xl"),
+			one("report_interval", &c.Agent.ReportInterval, between(100*time.Millisecond, time.Minute), "the longest `DURATION` between reports (default 2s)"),
+			one("sample_period", &c.Agent.SamplePeriod, between(time.Millisecond, 10*time.Second), "the `DURATION` between samples of the guests (default: what suits the back end)"),
+		)
+	}
+	return []setting{
+		one("data_dir", &c.DataDir, path, "the `DIR` of keys and state (default "+DefaultDataDir+")"),
+		one("log_level", &c.LogLevel, oneOf("debug", "info", "warn", "error"), "the least `LEVEL` to log: debug, info, warn or error (default info)"),
+		one("log_format", &c.LogFormat, oneOf("text", "json"), "the log's `FORMAT`: text or json (default text)"),
+		many("controllers", &c.Controllers, withPort(ControllerPort), "also look for a controller at `HOST[:PORT]`; may be repeated"),
+	}
+}
+
+func (n *Network) settings(port int) []setting {
+	return []setting{
+		one("address", &n.Address, withPort(port), "the `HOST[:PORT]` at which others reach this node (default: the one that it joined with)"),
+		one("listen", &n.Listen, ip, "bind this `IP`, if it is not the address's"),
+	}
+}
+
+// Dir is where a node keeps its keys and state.
+func (c *Config) Dir(role identity.Role) string { return filepath.Join(c.DataDir, string(role)) }
+
+// RaftDir is where the controller keeps its log.
+func (c *Config) RaftDir() string { return filepath.Join(c.Dir(identity.Controller), "raft") }
+
+func backend(text string) (string, error) {
+	name, err := oneOf("auto", xenctl.BackendPrivcmd, xenctl.BackendXL)(text)
+	if name == "auto" {
+		return "", nil
+	}
+	return name, err
+}
+
+func path(text string) (string, error) {
+	if text == "" {
+		return "", errors.New("the path is empty")
+	}
+	return text, nil
+}
+
+func between(least, most time.Duration) func(string) (time.Duration, error) {
+	return func(text string) (time.Duration, error) {
+		duration, err := time.ParseDuration(text)
+		if err != nil {
+			return 0, fmt.Errorf("%.40q is not a duration, like 500ms or 2s", text)
+		} else if duration < least || duration > most {
+			return 0, fmt.Errorf("%s is not between %s and %s", duration, least, most)
+		}
+		return duration, nil
+	}
+}

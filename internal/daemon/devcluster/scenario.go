@@ -1,0 +1,116 @@
+package devcluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/vcsched/vcsched/internal/format/xlcfg"
+	"github.com/vcsched/vcsched/sched"
+	"github.com/vcsched/vcsched/xenctl"
+	"github.com/vcsched/vcsched/xenctl/sim"
+)
+
+// Limits on what one process simulates.
+const (
+	MaxHosts = 2000
+	MaxVMs   = 50_000
+	maxCores = 1024
+)
+
+// Scenario is what a cluster simulates.
+type Scenario struct {
+	// Problem gives the hosts, the starting placement, the rules and the guests' true needs.
+	Problem sched.Problem
+	// Workloads, by VM, replace steady needs. The problem's need is then the most that the VM asks for.
+	Workloads map[string]sim.Workload
+	// BudgetWindow is the time in which the problem's budget may be spent. Zero is the controller's default.
+	BudgetWindow time.Duration
+}
+
+// boot builds the hosts and starts their guests.
+func (s Scenario) boot(ctx context.Context, bandwidth int64) (map[string]*sim.Host, error) {
+	if len(s.Problem.Hosts) > MaxHosts || len(s.Problem.VMs) > MaxVMs {
+		return nil, fmt.Errorf("dev simulates at most %d hosts and %d VMs", MaxHosts, MaxVMs)
+	}
+	hosts := map[string]*sim.Host{}
+	for _, host := range s.Problem.Hosts {
+		if host.CPU <= 0 || host.CPU > maxCores || host.Memory <= 0 {
+			return nil, fmt.Errorf("host %q: a simulated host needs some memory, and above 0 and up to %d cores", host.Name, maxCores)
+		}
+		hosts[host.Name] = sim.New(sim.Config{CPU: float64(host.CPU), Memory: xenctl.Bytes(host.Memory), Bandwidth: xenctl.Bytes(bandwidth), Parse: parseGuest})
+	}
+	places, err := s.places(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for i, vm := range s.Problem.VMs {
+		if vm.Need > maxCores {
+			return nil, fmt.Errorf("VM %q: a simulated guest needs at most %d cores", vm.Name, maxCores)
+		}
+		guest := sim.Guest{Name: vm.Name, Memory: xenctl.Bytes(max(vm.Memory, 1)), VCPUs: max(1, int(math.Ceil(float64(vm.Need))))}
+		if vm.Memory > 0 && vm.MoveCost > vm.Memory {
+			guest.Dirty = float64(vm.MoveCost)/float64(vm.Memory) - 1
+		}
+		var changes bool
+		if guest.Workload, changes = s.Workloads[vm.Name]; !changes {
+			guest.Workload = sim.Steady(float64(vm.Need))
+		}
+		if _, err := hosts[places[i]].Start(guest); err != nil {
+			return nil, fmt.Errorf("VM %q cannot start on host %q: %w", vm.Name, places[i], err)
+		}
+	}
+	return hosts, nil
+}
+
+// places returns each VM's first host. The planner places those that have none, and
+// moves the others beforehand only if it must.
+func (s Scenario) places(ctx context.Context) ([]string, error) {
+	up := map[string]bool{}
+	for _, host := range s.Problem.Hosts {
+		up[host.Name] = host.State != sched.Down
+	}
+	places := make([]string, len(s.Problem.VMs))
+	for i, vm := range s.Problem.VMs {
+		places[i] = vm.Host
+	}
+	if !slices.ContainsFunc(places, func(host string) bool { return !up[host] }) {
+		return places, nil
+	}
+	still := s.Problem
+	still.Budget = new(sched.Bytes(0))
+	plan, err := sched.Solve(ctx, still, sched.Auto)
+	if _, stuck := errors.AsType[*sched.NoPlacementError](err); stuck {
+		plan, err = sched.Solve(ctx, s.Problem, sched.Auto)
+	}
+	for i, vm := range plan.VMs {
+		places[i] = vm.Host
+	}
+	return places, err
+}
+
+// parseGuest reads the config of a guest that a job starts. It keeps its vCPUs busy, and its disks are shared.
+func parseGuest(text string) (sim.Guest, error) {
+	config, err := xlcfg.Parse(text)
+	if err != nil {
+		return sim.Guest{}, err
+	}
+	guest, err := config.Guest()
+	if err != nil {
+		return sim.Guest{}, err
+	}
+	if guest.MaxVCPUs > maxCores {
+		return sim.Guest{}, fmt.Errorf("a simulated guest has at most %d vCPUs", maxCores)
+	}
+	facts := xenctl.Config{Type: guest.Type, Footprint: xenctl.Bytes(guest.Footprint), Bridges: guest.Bridges()}
+	for _, disk := range guest.Disks {
+		facts.Disks = append(facts.Disks, xenctl.Disk{Target: disk.Target, Writable: disk.Writable, Share: disk.Target})
+	}
+	return sim.Guest{
+		Name: guest.Name, UUID: guest.UUID, Memory: xenctl.Bytes(guest.Memory), VCPUs: guest.VCPUs, MaxVCPUs: guest.MaxVCPUs,
+		Config: facts, Workload: sim.Steady(float64(guest.VCPUs)),
+	}, nil
+}

@@ -1,0 +1,165 @@
+package metrics
+
+import (
+	"errors"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/testutil"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/vcsched/vcsched/internal/wire/gossip"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// cluster is one agent and one controller, with something in every field that is exported.
+type cluster struct {
+	agent      *Agent
+	controller *Controller
+	report     *pb.Report
+	overview   *pb.Overview
+	hosts      []*pb.Host
+	follows    bool
+}
+
+func (c *cluster) Overview() *pb.Overview { return c.overview }
+func (c *cluster) Hosts() []*pb.Host      { return c.hosts }
+
+func newCluster() *cluster {
+	c := &cluster{
+		agent: NewAgent("h1", "1.0"), controller: NewController("c1", "1.0"),
+		report: &pb.Report{Host: "h1", Vms: []*pb.VMReport{
+			{Uuid: "u1", Name: "web", State: pb.VMState_VM_STATE_RUNNING, Need: 2, Allocation: 1.5, Cap: 150},
+			{Uuid: "u2", Name: "db", State: pb.VMState_VM_STATE_INCOMING},
+		}},
+		overview: &pb.Overview{
+			Hosts: 2, StaleHosts: 1, MinYield: 0.75, Redundancy: &pb.Redundancy{Holds: true},
+			Settings: &pb.Settings{Mode: pb.Mode_MODE_CAPS.Enum()}, Migrations: []*pb.Migration{{Phase: pb.Phase_PHASE_ROLLING_BACK}},
+		},
+		hosts: []*pb.Host{{Name: "h1", Need: 2, ReportAge: durationpb.New(3 * time.Second)}, {Name: "h2", Stale: true, State: pb.HostState_HOST_STATE_UP}},
+	}
+	c.agent.WatchReport(func() *pb.Report { return c.report })
+	c.controller.WatchCluster(func() View { return c }, func() bool { return !c.follows })
+	c.controller.WatchRaft(func() map[string]string {
+		return map[string]string{
+			"state": "Leader", "last_contact": "0", "term": "7", "num_peers": "2",
+			"commit_index": "9", "applied_index": "9", "last_snapshot_index": "0",
+		}
+	}, func() bool { return true })
+	for _, node := range []*Node{c.agent.Node, c.controller.Node} {
+		node.WatchGossip(func() gossip.Stats { return gossip.Stats{Members: 5, Dropped: 2} })
+	}
+	return c
+}
+
+func (c *cluster) gatherer() prometheus.Gatherer { return prometheus.Gatherers{c.agent, c.controller} }
+
+func serve(handler http.Handler) *httptest.ResponseRecorder {
+	response := httptest.NewRecorder()
+	handler.ServeHTTP(response, httptest.NewRequest(http.MethodGet, "/", nil))
+	return response
+}
+
+// expect checks that a scrape has each text, or lacks it if it starts with "no ".
+func (c *cluster) expect(t *testing.T, texts ...string) {
+	t.Helper()
+	scraped := serve(Handler(c.agent, c.controller)).Body.String()
+	for _, text := range texts {
+		if sought, unwanted := strings.CutPrefix(text, "no "); strings.Contains(scraped, sought) == unwanted {
+			t.Errorf("want %s", text)
+		}
+	}
+}
+
+func TestNamesPassTheLinter(t *testing.T) {
+	problems, err := testutil.GatherAndLint(newCluster().gatherer())
+	if err != nil || len(problems) > 0 {
+		t.Errorf("problems %v, error %v", problems, err)
+	}
+}
+
+func TestEveryMetricIsOursAndDocumented(t *testing.T) {
+	manual, err := os.ReadFile("../../../docs/monitoring.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	families, _ := newCluster().gatherer().Gather()
+	for _, family := range families {
+		name, ours := strings.CutPrefix(family.GetName(), prefix)
+		if !ours || !strings.HasPrefix(name, "process_") && !strings.Contains(string(manual), "`"+name+"`") {
+			t.Errorf("%s lacks the prefix, or is not in the manual", family.GetName())
+		}
+	}
+}
+
+// promtool cannot tell that a rule names a metric that does not exist.
+func TestAlertRulesNameRealMetrics(t *testing.T) {
+	rules, err := os.ReadFile("../../../packaging/prometheus/alerts.yml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, name := range regexp.MustCompile(prefix+`\w+`).FindAllString(string(rules), -1) {
+		newCluster().expect(t, "\n"+name+"{")
+	}
+}
+
+func TestValues(t *testing.T) {
+	c := newCluster()
+	c.agent.OnCap(time.Second, errors.New("refused"))
+	c.controller.OnRound(&pb.Round{Took: durationpb.New(250 * time.Millisecond)})
+	c.controller.OnMigrationEnd(&pb.Migration{Phase: pb.Phase_PHASE_FAILED, Bytes: 10})
+	c.controller.OnMigrationEnd(&pb.Migration{Phase: pb.Phase_PHASE_FAILED, Bytes: 20, Cancelled: true})
+	c.controller.OnMigrationEnd(&pb.Migration{Phase: pb.Phase_PHASE_DONE, Bytes: 30, Cancelled: true})
+	c.expect(t,
+		`vcsched_vm_yield_ratio{host="h1",node="h1",uuid="u1",vm="web"} 0.75`,
+		`vcsched_vm_cap_cores{host="h1",node="h1",uuid="u1",vm="web"} 1.5`,
+		`no vm="db"`,
+		`vcsched_cap_latency_seconds_sum{node="h1",outcome="failed"} 1`,
+		`vcsched_round_duration_seconds_sum{node="c1"} 0.25`,
+		`vcsched_migrated_bytes_total{node="c1",outcome="failed"} 10`,
+		`vcsched_migrated_bytes_total{node="c1",outcome="cancelled"} 20`,
+		`vcsched_migrated_bytes_total{node="c1",outcome="done"} 30`,
+		`vcsched_migrations_active{node="c1",phase="rolling_back"} 1`,
+		`vcsched_cluster_mode{mode="caps",node="c1"} 1`,
+		`vcsched_host_stale{host="h2",node="c1"} 1`,
+		`no vcsched_host_need_cores{host="h2"`,
+		`vcsched_raft_term{node="c1"} 7`,
+		`vcsched_gossip_reports_total{node="h1",outcome="dropped"} 2`)
+}
+
+func TestWhatHasLeftLeavesNoSeries(t *testing.T) {
+	c := newCluster()
+	c.expect(t, `vm="web"`, `host="h2"`, "vcsched_budget_bytes")
+	c.report.Vms, c.hosts, c.overview.BudgetLeft = nil, c.hosts[:1], -1
+	c.expect(t, `no vm="web"`, `no host="h2"`, "no vcsched_budget_bytes")
+	c.report = nil
+	c.expect(t, "no vcsched_agent_info", `vcsched_node_info{node="h1",role="agent",version="1.0"} 1`)
+}
+
+func TestAFollowerExportsOnlyWhatItKnowsItself(t *testing.T) {
+	c := newCluster()
+	c.follows = true
+	c.expect(t, "no vcsched_cluster_", "no vcsched_host_need", `vcsched_host_report_age_seconds{host="h1",node="c1"} 3`)
+}
+
+func TestNamesStayLabels(t *testing.T) {
+	c := newCluster()
+	c.report.Vms[0].Name = "a\"} 1\nb\xff"
+	c.expect(t, `vm="a\"} 1\nb`+"\uFFFD"+`"} 0.75`)
+}
+
+func TestProbes(t *testing.T) {
+	if response := serve(Alive()); response.Code != http.StatusOK || response.Body.String() != "ok\n" {
+		t.Errorf("alive: %d %q", response.Code, response.Body)
+	}
+	response := serve(Probe(func() error { return errors.New("no leader") }))
+	if response.Code != http.StatusServiceUnavailable || response.Body.String() != "no leader\n" {
+		t.Errorf("not ready: %d %q", response.Code, response.Body)
+	}
+}

@@ -1,0 +1,63 @@
+package node
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"connectrpc.com/connect"
+
+	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/internal/trust/identity"
+	"github.com/vcsched/vcsched/internal/trust/membership"
+	"github.com/vcsched/vcsched/internal/wire/gate"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
+)
+
+// apiRoutes are those that the leader answers.
+func (c *Controller) apiRoutes() []gate.Route {
+	controllers := newPeers(c.endpoint, identity.Controller)
+	forwarder := &gate.Forwarder{Self: c.name, Log: c.log, Client: func(leader consensus.Member) *http.Client {
+		return controllers.client(leader.Name, leader.Address)
+	}}
+	cluster := gate.Service{
+		Descriptor: pb.File_vcsched_v1_api_proto.Services().ByName("ClusterService"),
+		Handler: func(options ...connect.HandlerOption) (string, http.Handler) {
+			options = append(options, connect.WithInterceptors(connect.UnaryInterceptorFunc(c.onceFormed)))
+			return vcschedv1connect.NewClusterServiceHandler(c.controller.API(), options...)
+		},
+		Method: clusterMethod, Forwarder: forwarder,
+	}
+	members := gate.Service{
+		Descriptor: pb.File_vcsched_v1_membership_proto.Services().ByName("MembershipService"),
+		Handler: func(options ...connect.HandlerOption) (string, http.Handler) {
+			return vcschedv1connect.NewMembershipServiceHandler(c.membership, options...)
+		},
+		Method: membership.Method, Forwarder: forwarder,
+	}
+	return slices.Concat(cluster.Routes(), members.Routes())
+}
+
+func clusterMethod(name string) gate.Method {
+	switch {
+	case strings.HasPrefix(name, "Get"), strings.HasPrefix(name, "List"), name == "Explain":
+		return gate.Method{Access: gate.Viewers, Repeatable: true}
+	case name == "SubmitJob", name == "ScaleJob", name == "StopJob":
+		return gate.Method{Access: gate.Submitters}
+	}
+	return gate.Method{Access: gate.Administrators}
+}
+
+func (c *Controller) onceFormed(next connect.UnaryFunc) connect.UnaryFunc {
+	return func(ctx context.Context, request connect.AnyRequest) (connect.AnyResponse, error) {
+		if trust := c.log.State().GetTrust(); !trust.GetFormed() {
+			return nil, connect.NewError(connect.CodeFailedPrecondition, fmt.Errorf(
+				"the cluster has %d of the %d controllers that it expects, and waits for the rest: join them, or run 'vcsched cluster expect 1'",
+				len(c.log.Members()), trust.GetExpectedControllers()))
+		}
+		return next(ctx, request)
+	}
+}

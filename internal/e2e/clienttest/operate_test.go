@@ -1,0 +1,192 @@
+//go:build ui
+
+package clienttest
+
+import (
+	"net/url"
+	"testing"
+	"time"
+
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+
+	"github.com/vcsched/vcsched/internal/daemon/devcluster"
+	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/trust/identity"
+	"github.com/vcsched/vcsched/internal/trust/pki"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/sched"
+)
+
+const markup = `<img src=x onerror=alert(1)>&amp;/?#%"'`
+
+// startLopsided starts a cluster in observe mode that one move would make fair. Its moves take seconds.
+func startLopsided(t *testing.T) *devcluster.Cluster {
+	var problem sched.Problem
+	for _, name := range []string{"h1", "h2", "h3", "h4"} {
+		problem.Hosts = append(problem.Hosts, sched.Host{Name: name, CPU: 2, Memory: 8 * units.GiB})
+	}
+	problem.VMs = []sched.VM{
+		{Name: "web", Need: 2, Memory: 2 * units.GiB, Host: "h1"},
+		{Name: "db", Need: 2, Memory: 4 * units.GiB, Host: "h1"},
+		{Name: markup, Need: 0.5, Memory: units.GiB, Host: "h2"},
+	}
+	cluster, err := devcluster.Start(t.Context(), devcluster.Config{
+		Scenario: devcluster.Scenario{Problem: problem}, Settings: &pb.Settings{Mode: pb.Mode_MODE_OBSERVE.Enum()},
+	})
+	must(t, err)
+	t.Cleanup(cluster.Close)
+	return cluster
+}
+
+func TestOperating(t *testing.T) {
+	cluster := startLopsided(t)
+	b := newBrowser(t, cluster.URL)
+	overview := func(t *testing.T) *pb.Overview {
+		response, err := cluster.Client().GetOverview(t.Context(), &pb.GetOverviewRequest{})
+		must(t, err)
+		return response.Overview
+	}
+	limitBandwidth := func(t *testing.T, bytes int64) {
+		_, err := cluster.Client().UpdateSettings(t.Context(), &pb.UpdateSettingsRequest{Settings: &pb.Settings{Bandwidth: &bytes}})
+		must(t, err)
+	}
+	pin := func(t *testing.T, pinned bool) {
+		_, err := cluster.Client().UpdateVM(t.Context(), &pb.UpdateVMRequest{Vm: "web", Pinned: &pinned})
+		must(t, err)
+	}
+
+	t.Run("names stay text", func(t *testing.T) {
+		b := b.in(t)
+		b.open("vms/" + url.PathEscape(markup))
+		b.sees("h1", markup)
+		for _, route := range []string{"", "hosts/h2", "vms"} {
+			b.visit(route)
+			b.sees("main", markup)
+			b.lacks("main img", "")
+		}
+		b.visit("map")
+		b.click(".bar a", markup)
+		b.sees("h1", markup)
+	})
+
+	t.Run("apply the advice", func(t *testing.T) {
+		b := b.in(t)
+		limitBandwidth(t, 256*units.MiB)
+		defer limitBandwidth(t, 0)
+		b.open("")
+		b.sees("h1", "2 of 3 VMs are short of CPU")
+		b.sees("[aria-label='Most starved']", "web")
+		b.click(".heading a", "1 migration")
+		b.sees(".stat", "0.501.00")
+		b.click("main button", "Apply plan")
+		b.sees("dialog", "from 0.50 to 1.00")
+		b.inspect("confirm")
+		if moves := overview(t).Migrations; len(moves) > 0 {
+			t.Fatalf("moving before the confirmation: %v", moves)
+		}
+		pin(t, true)
+		b.click("dialog button", "Apply plan")
+		b.sees("dialog .problem", "pinned")
+		pin(t, false)
+		b.click("dialog button:enabled", "Apply plan")
+		b.lacks("dialog", "")
+		b.shortcut("1")
+		b.sees(".flights .route", "")
+		b.inspect("moving")
+		b.sees("h1", "Every VM gets the CPU it needs")
+	})
+
+	t.Run("mode and pause", func(t *testing.T) {
+		b := b.in(t)
+		b.visit("")
+		b.click("main button", "full")
+		b.sees("dialog", "Switch to full mode?")
+		b.press(kb.Enter) // Cancel has the focus.
+		b.lacks("dialog", "")
+		b.confirm("Pause", "Pause")
+		if o := overview(t); !o.Paused || o.Settings.GetMode() != pb.Mode_MODE_OBSERVE {
+			t.Errorf("paused %v, mode %v; want a pause in observe mode", o.Paused, o.Settings.GetMode())
+		}
+		b.confirm("Resume", "Resume")
+		b.confirm("caps", "Switch mode")
+		b.sees("[aria-pressed=true]", "caps")
+		if o := overview(t); o.Paused || o.Settings.GetMode() != pb.Mode_MODE_CAPS {
+			t.Errorf("paused %v, mode %v; want no pause, in caps mode", o.Paused, o.Settings.GetMode())
+		}
+	})
+
+	t.Run("drain", func(t *testing.T) {
+		b := b.in(t)
+		b.visit("hosts/h2")
+		b.confirm("Drain", "Drain")
+		b.sees("[aria-label=Drain]", "The host is empty")
+		b.inspect("drained")
+		if guests := cluster.Host("h2").Guests(); len(guests) > 0 {
+			t.Errorf("h2 still has %v", guests)
+		}
+		b.confirm("Uncordon", "Uncordon")
+		b.lacks("h1", "draining")
+	})
+
+	t.Run("login follows the roles", func(t *testing.T) {
+		address := "https://" + cluster.Controllers()[0].Address()
+		b := newBrowser(t, address, chromedp.IgnoreCertErrors)
+		b.do(chromedp.Navigate(address))
+		b.click("input[name=token]", "")
+		b.press("wrong" + kb.Enter)
+		b.sees(".login .problem", "")
+		b.inspect("login")
+
+		b.do(chromedp.Navigate(address + "/#token=" + sessionToken(t, cluster, identity.Viewer)))
+		b.sees(".user", "viewer")
+		b.sees("[aria-pressed=true]:disabled", "")
+		b.lacks("main button", "Pause")
+		b.until("!location.href.includes('token') && !document.cookie")
+		b.click("[aria-label='Sign out']", "")
+
+		b.click("input[name=token]", "")
+		b.do(chromedp.SetValue(chromedp.CSS("input"), sessionToken(t, cluster, identity.Administrator)))
+		b.click("button", "Sign in")
+		b.confirm("Pause", "Pause")
+		b.sees("[aria-label='Latest events'] tbody tr", "the-administrator")
+		b.confirm("Resume", "Resume")
+	})
+
+	t.Run("leader change and lost quorum", func(t *testing.T) {
+		b := b.in(t)
+		b.open("")
+		first := overview(t).Leader
+		b.sees(".health", first+" leads")
+		must(t, cluster.Stop(first))
+		b.sees(".health", "2 of 3 up")
+		b.lacks(".banner", "")
+		// The new leader has the history from before the move.
+		b.until("document.querySelector('.gridline').textContent < 0.5")
+
+		second := overview(t).Leader
+		must(t, cluster.Stop(second))
+		must(t, cluster.Stop("h4"))
+		b.sees(".banner", "Stale")
+		b.sees(".health", "no leader")
+		b.sees(".host.silent", "h4")
+		b.inspect("stale")
+
+		must(t, cluster.Restart(first))
+		b.lacks(".banner", "")
+		b.sees(".live", "Live")
+
+		cluster.Close()
+		b.sees(".banner", "does not answer")
+		b.sees(".host", "h1")
+	})
+}
+
+func sessionToken(t *testing.T, cluster *devcluster.Cluster, role identity.Role) string {
+	key := pki.NewKey()
+	user, err := cluster.Membership().AddUser(t.Context(), &pb.AddUserRequest{Name: "the-" + string(role), Role: string(role), PublicKey: key.PublicDER()})
+	must(t, err)
+	credentials, err := pki.NewCredentials(key, user.Certificate, cluster.Enrolment("c1").Credentials().Authority)
+	must(t, err)
+	return credentials.SessionToken(time.Now().Add(time.Hour))
+}

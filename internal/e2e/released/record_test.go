@@ -1,0 +1,88 @@
+package released_test
+
+import (
+	"archive/zip"
+	"bytes"
+	"encoding/json"
+	"errors"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/internal/trust/identity"
+	"github.com/vcsched/vcsched/internal/trust/membership"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// recordState writes what a host's disk holds after a crash, and what that must be read as.
+// Its keys are made here, and belong to no cluster.
+func recordState(t *testing.T) {
+	dir := t.TempDir()
+	write := func(name string) func([]byte, error) {
+		return func(content []byte, err error) {
+			must(t, errors.Join(err, os.WriteFile(filepath.Join(dir, name), content, 0o600)))
+		}
+	}
+	founding, err := membership.NewFounding(nil, 1)
+	must(t, err)
+	var first *membership.Enrolment
+	for _, role := range []identity.Role{identity.Agent, identity.Controller} {
+		enrolled, err := founding.Enrol(role, "127.0.0.1:7470", "h1")
+		must(t, err)
+		first = enrolled[0]
+		must(t, first.Save(filepath.Join(dir, string(role))))
+	}
+
+	log, stop := lead(t, filepath.Join(dir, "controller", "raft"), func(storage *consensus.Storage) error {
+		return founding.Commit(storage, first, &pb.Settings{Mode: pb.Mode_MODE_FULL.Enum(), Budget: new(int64(8 << 30))})
+	})
+	must(t, log.Update(t.Context(), decideOneOfEach))
+	must(t, log.Update(t.Context(), func(edit *consensus.Edit) error {
+		delete(edit.State.Hosts, "h3")
+		return nil
+	}))
+	var backup bytes.Buffer
+	must(t, log.Backup(&backup))
+	write("backup")(backup.Bytes(), nil)
+	write("state.json")(protojson.Marshal(log.State()))
+	stop()
+
+	host, running, stop := runAgent(t, filepath.Join(dir, "agent"), founding.ClusterID(), operatorParams)
+	defer stop()
+	_, err = running.Direct(t.Context(), &pb.DirectRequest{Directive: &pb.Directive{
+		ClusterId: founding.ClusterID(), Host: "h1", Incarnation: running.Report().Incarnation, Term: term, Revision: 3, Digest: 1,
+		Assignment: &pb.Assignment{Mode: pb.Mode_MODE_FULL, Strict: true}, Orders: []*pb.Order{order},
+	}})
+	must(t, err)
+	time.Sleep(20 * time.Second)
+	if host.Guests()[0].Params == operatorParams {
+		t.Fatal("the guest was not capped")
+	}
+	write("params.json")(json.Marshal(host.Guests()[0].Params))
+
+	var archive bytes.Buffer
+	writer := zip.NewWriter(&archive)
+	must(t, errors.Join(writer.AddFS(os.DirFS(dir)), writer.Close()))
+	must(t, os.WriteFile(filepath.Join("testdata", *record+".zip"), archive.Bytes(), 0o644))
+}
+
+func decideOneOfEach(edit *consensus.Edit) error {
+	state := edit.State
+	state.Pause = &pb.Pause{Paused: true, Until: durationpb.New(time.Hour)}
+	state.Hosts["h1"] = &pb.HostRecord{Name: "h1", State: pb.HostState_HOST_STATE_DRAINING, DrainTotal: 1}
+	state.Hosts["h3"] = &pb.HostRecord{Name: "h3", State: pb.HostState_HOST_STATE_UP}
+	state.Vms[guestUUID] = &pb.VMRecord{Uuid: guestUUID, Name: "web", Host: "h1", Job: "j", Priority: 2, ByteRatio: 1.5}
+	state.Rules["r"] = &pb.Rule{Name: "r", Kind: pb.RuleKind_RULE_KIND_ALLOWED, Vms: []string{guestUUID}, Hosts: []string{"h1", "h2"}}
+	state.Migrations["4"] = &pb.Migration{Id: 4, VmUuid: guestUUID, Source: "h1", Target: "h2", Phase: pb.Phase_PHASE_UNKNOWN, Allowance: 2 << 30}
+	state.Orders["5"] = order
+	state.Jobs["j"] = &pb.Job{Name: "j", Owner: "builds", State: pb.JobState_JOB_STATE_RUNNING, Tasks: 1, Yield: 0.5}
+	state.Templates["t"] = &pb.Template{Name: "t", Config: "memory = 512\n"}
+	state.Quotas["*"] = &pb.Quota{Owner: "*", Tasks: 4}
+	edit.Record("admin", "host.drain", "h1", "its VMs are to leave")
+	return nil
+}

@@ -1,8 +1,0 @@
-SEEDS ?= 10000
-FIRST ?= 0
-
-.PHONY: test-seeds
-
-# The fault simulation at length. `make test` runs its first few hundred seeds.
-test-seeds:
-	go test ./internal/faultsim -v -timeout 0 -run TestSeeds -first $(FIRST) -seeds $(SEEDS)

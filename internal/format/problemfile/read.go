@@ -1,0 +1,186 @@
+// Package problemfile reads and writes planning problems as YAML or JSON.
+// docs/problem-files.md describes the format.
+package problemfile
+
+import (
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/vcsched/vcsched/internal/format/strictyaml"
+	"github.com/vcsched/vcsched/internal/format/suggest"
+	"github.com/vcsched/vcsched/internal/format/textfile"
+	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/sched"
+)
+
+// version is the format that this package reads and writes.
+const version = 1
+
+const (
+	maxFileBytes = 512 * units.MiB
+	maxHosts     = 1_000_000
+	maxVMs       = 4_000_000
+)
+
+var stateNames = []string{sched.Up: "up", sched.Cordoned: "cordoned", sched.Draining: "draining", sched.Down: "down"}
+
+// StateName is how a problem file spells a host's state.
+func StateName(state sched.HostState) string { return stateNames[state] }
+
+type (
+	value = strictyaml.Value
+	field = strictyaml.Field
+)
+
+// Read reads a problem file. Its errors give name, the line and the cause.
+func Read(name string, r io.Reader) (sched.Problem, error) {
+	var file reader
+	if err := strictyaml.Decode(name, r, maxFileBytes, file.read); err != nil {
+		return sched.Problem{}, err
+	}
+	return file.problem, nil
+}
+
+// ReadFile is Read for the file at path.
+func ReadFile(path string) (sched.Problem, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return sched.Problem{}, err
+	}
+	defer file.Close()
+	return Read(path, file)
+}
+
+type reader struct {
+	problem sched.Problem
+	// hostLines has the line of each host's name. It is nil until the hosts are read.
+	hostLines map[string]int
+	// early holds the references to hosts that come before the hosts.
+	early []value
+	// nullHosts are the VMs whose host is spelt like YAML's null.
+	nullHosts []int
+}
+
+func (r *reader) read(root value) error {
+	if root.IsNull() {
+		return textfile.Errorf("", root.Line(), "the file is empty: a problem has hosts and vms")
+	}
+	p := &r.problem
+	err := root.Mapping([]field{
+		{Key: "version", Read: checkVersion},
+		{Key: "budget", Read: strictyaml.Into(&p.Budget, budget)},
+		{Key: "max_moves", Read: strictyaml.Into(&p.MaxMoves, maxMoves)},
+		{Key: "min_gain", Read: strictyaml.Into(&p.MinGain, fraction)},
+		{Key: "noise", Read: strictyaml.Into(&p.Noise, fraction)},
+		{Key: "hosts", Read: r.hosts, Required: true},
+		{Key: "vms", Read: r.vms},
+	})
+	if err != nil {
+		return err
+	}
+	for _, reference := range r.early {
+		if _, err := r.hostName(reference); err != nil {
+			return err
+		}
+	}
+	for _, i := range r.nullHosts {
+		if _, known := r.hostLines[p.VMs[i].Host]; !known {
+			p.VMs[i].Host = ""
+		}
+	}
+	return nil
+}
+
+func (r *reader) hosts(list value) error {
+	count := list.Len()
+	if count > maxHosts {
+		return list.Errorf("more than the limit of %d", maxHosts)
+	}
+	r.problem.Hosts = slices.Grow(r.problem.Hosts, count)
+	r.hostLines = make(map[string]int, count)
+	var host sched.Host
+	fields := []field{
+		{Key: "name", Read: strictyaml.Into(&host.Name, uniqueName("host", r.hostLines)), Required: true, Verbatim: true},
+		{Key: "cpu", Read: strictyaml.Into(&host.CPU, cores), Required: true},
+		{Key: "memory", Read: strictyaml.Into(&host.Memory, summedSize()), Required: true},
+		{Key: "state", Read: strictyaml.Into(&host.State, state)},
+	}
+	return list.List(func(item value) error {
+		host = sched.Host{}
+		err := item.Mapping(fields)
+		r.problem.Hosts = append(r.problem.Hosts, host)
+		return err
+	})
+}
+
+func (r *reader) vms(list value) error {
+	count := list.Len()
+	if count > maxVMs {
+		return list.Errorf("more than the limit of %d", maxVMs)
+	}
+	r.problem.VMs = slices.Grow(r.problem.VMs, count)
+	var vm sched.VM
+	fields := []field{
+		{Key: "name", Read: strictyaml.Into(&vm.Name, uniqueName("VM", make(map[string]int, count))), Required: true, Verbatim: true},
+		{Key: "cpu", Read: strictyaml.Into(&vm.Need, cores), Required: true},
+		{Key: "memory", Read: strictyaml.Into(&vm.Memory, summedSize()), Required: true},
+		{Key: "host", Read: strictyaml.Into(&vm.Host, r.currentHost), Verbatim: true},
+		{Key: "job", Read: strictyaml.Into(&vm.Job, optionalName)},
+		{Key: "pinned", Read: strictyaml.Into(&vm.Pinned, value.Bool)},
+		{Key: "apart", Read: strictyaml.Into(&vm.Apart, oneOrList(name))},
+		{Key: "together", Read: strictyaml.Into(&vm.Together, optionalName)},
+		{Key: "allowed", Read: strictyaml.Into(&vm.Allowed, oneOrList(r.hostName))},
+		{Key: "avoid", Read: strictyaml.Into(&vm.Avoid, oneOrList(r.hostName))},
+		{Key: "priority", Read: strictyaml.Into(&vm.Priority, priority)},
+		{Key: "guarantee", Read: strictyaml.Into(&vm.Guarantee, cores)},
+		{Key: "move_cost", Read: strictyaml.Into(&vm.MoveCost, positive(summedSize()))},
+	}
+	return list.List(func(item value) error {
+		vm = sched.VM{}
+		err := item.Mapping(fields)
+		r.problem.VMs = append(r.problem.VMs, vm)
+		return err
+	})
+}
+
+// currentHost reads the host of the next VM. Null means none, unless a host has that name.
+func (r *reader) currentHost(v value) (string, error) {
+	host, err := v.Text()
+	if v.IsNull() {
+		r.nullHosts = append(r.nullHosts, len(r.problem.VMs))
+	} else if host != "" {
+		return r.hostName(v)
+	}
+	return host, err
+}
+
+// hostName reads a reference to a host.
+func (r *reader) hostName(v value) (string, error) {
+	host, err := name(v)
+	if _, known := r.hostLines[host]; known || err != nil {
+		return host, err
+	}
+	if r.hostLines == nil {
+		r.early = append(r.early, v)
+		return host, nil
+	}
+	names := make([]string, len(r.problem.Hosts))
+	for i, host := range r.problem.Hosts {
+		names[i] = host.Name
+	}
+	if closest := suggest.Closest(host, names); closest != "" {
+		return "", v.Errorf("unknown host %s: did you mean %q?", strictyaml.Quote(host), closest)
+	}
+	return "", v.Errorf("unknown host %s: it is not under hosts", strictyaml.Quote(host))
+}
+
+func state(v value) (sched.HostState, error) {
+	text, err := v.Text()
+	i := slices.Index(stateNames, strings.ToLower(text))
+	if err == nil && i < 0 {
+		err = v.Errorf("unknown state %s: %s", strictyaml.Quote(text), suggest.Hint(text, stateNames))
+	}
+	return sched.HostState(i), err
+}

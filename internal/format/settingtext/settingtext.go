@@ -1,0 +1,131 @@
+// Package settingtext writes and reads the cluster's settings as people type them.
+package settingtext
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/vcsched/vcsched/internal/format/suggest"
+	"github.com/vcsched/vcsched/internal/format/units"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+const unlimited = "unlimited"
+
+// noLimit holds the value that means no limit, for each setting that is a size.
+var noLimit = map[protoreflect.Name]int64{"budget": -1, "bandwidth": 0}
+
+func fields() protoreflect.FieldDescriptors {
+	return (*pb.Settings)(nil).ProtoReflect().Descriptor().Fields()
+}
+
+// Names lists the settings.
+func Names() []string {
+	names := make([]string, fields().Len())
+	for i := range names {
+		names[i] = string(fields().Get(i).Name())
+	}
+	return names
+}
+
+// Canonical returns a setting's name, given in any case and with hyphens or underscores.
+func Canonical(name string) (string, error) {
+	canonical := strings.ReplaceAll(strings.ToLower(name), "-", "_")
+	if fields().ByName(protoreflect.Name(canonical)) == nil {
+		return "", fmt.Errorf("there is no setting %q%s", name, suggest.Hint(canonical, Names()))
+	}
+	return canonical, nil
+}
+
+// Get returns the text of a setting that Names lists.
+func Get(settings *pb.Settings, name string) string {
+	field := fields().ByName(protoreflect.Name(name))
+	switch value := settings.ProtoReflect().Get(field).Interface().(type) {
+	case protoreflect.EnumNumber:
+		return strings.ToLower(strings.TrimPrefix(pb.Mode(value).String(), "MODE_"))
+	case int64:
+		if value == noLimit[field.Name()] {
+			return unlimited
+		}
+		return units.ExactSize(value)
+	case protoreflect.Message:
+		if duration, ok := value.Interface().(*durationpb.Duration); ok {
+			return duration.AsDuration().String()
+		}
+		return strings.Join(value.Interface().(*pb.Paths).GetPaths(), ",")
+	default:
+		return fmt.Sprint(value)
+	}
+}
+
+// Set reads the text of a setting. It checks the form, and leaves the range to the controller.
+func Set(settings *pb.Settings, name, text string) error {
+	name, err := Canonical(name)
+	if err != nil {
+		return err
+	}
+	field := fields().ByName(protoreflect.Name(name))
+	value, err := parse(field, strings.TrimSpace(text))
+	if err != nil {
+		return fmt.Errorf("%s cannot be %q: %w", name, text, err)
+	}
+	settings.ProtoReflect().Set(field, protoreflect.ValueOf(value))
+	return nil
+}
+
+func parse(field protoreflect.FieldDescriptor, text string) (any, error) {
+	switch {
+	case field.Kind() == protoreflect.EnumKind:
+		if mode := pb.Mode_value["MODE_"+strings.ToUpper(text)]; mode != 0 {
+			return protoreflect.EnumNumber(mode), nil
+		}
+		return nil, errors.New("use observe, caps or full")
+	case field.Kind() == protoreflect.Int64Kind && strings.EqualFold(text, unlimited):
+		return noLimit[field.Name()], nil
+	case field.Kind() == protoreflect.Int64Kind:
+		return units.ParseSize(text)
+	case field.Kind() == protoreflect.BoolKind:
+		value, err := strconv.ParseBool(text)
+		return value, advise(err, "use true or false")
+	case field.Kind() == protoreflect.DoubleKind:
+		value, err := strconv.ParseFloat(text, 64)
+		return value, advise(err, "use a number, like 0.5")
+	case field.Kind() == protoreflect.Uint32Kind:
+		value, err := strconv.ParseUint(text, 10, 32)
+		return uint32(value), advise(err, "use a whole number")
+	case field.Message().Name() == "Duration":
+		value, err := time.ParseDuration(text)
+		return durationpb.New(value).ProtoReflect(), advise(err, "use a duration, like 90s or 2h30m")
+	}
+	paths := &pb.Paths{}
+	for path := range strings.SplitSeq(text, ",") {
+		if path = strings.TrimSpace(path); path != "" {
+			paths.Paths = append(paths.Paths, path)
+		}
+	}
+	return paths.ProtoReflect(), nil
+}
+
+func advise(err error, advice string) error {
+	if err != nil {
+		return errors.New(advice)
+	}
+	return nil
+}
+
+// Differences lists the settings that differ, as "name = new value".
+func Differences(before, after *pb.Settings) []string {
+	var differences []string
+	for _, name := range Names() {
+		if value := Get(after, name); value != Get(before, name) {
+			differences = append(differences, name+" = "+value)
+		}
+	}
+	return differences
+}

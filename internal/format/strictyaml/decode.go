@@ -1,0 +1,72 @@
+// Package strictyaml walks a YAML or JSON file against a schema written as code.
+// Unknown and repeated keys are refused, scalars keep their spelling (the name 007
+// stays 007), and every error names its line.
+package strictyaml
+
+import (
+	"bytes"
+	"errors"
+	"io"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/vcsched/vcsched/internal/format/textfile"
+	"github.com/vcsched/vcsched/internal/format/units"
+)
+
+// Limits on a document. JSON is walked in place and YAML needs a tree, so YAML has more of them.
+const (
+	maxDepth     = 32
+	maxYAMLBytes = 16 * units.MiB
+	// maxYAMLItems bounds the lines, commas and opening brackets, and so the tree.
+	maxYAMLItems = 2_000_000
+	// maxAliased bounds the values that aliases add.
+	maxAliased = 1_000_000
+)
+
+// Decode reads one document of at most limit bytes and calls visit with its root,
+// which is null if the file is empty. Errors are *textfile.Error.
+func Decode(name string, r io.Reader, limit int64, visit func(root Value) error) error {
+	text, err := textfile.Read(name, r, limit)
+	if err != nil {
+		return err
+	}
+	root, err := parse(text)
+	if err == nil {
+		err = visit(root)
+	}
+	if err == nil {
+		return nil
+	}
+	if located, ok := errors.AsType[*textfile.Error](err); ok && located.Name == "" {
+		located.Name = name
+		return located
+	}
+	return &textfile.Error{Name: name, Err: err}
+}
+
+func parse(text []byte) (Value, error) {
+	// This accepts what json.Valid does, and is faster.
+	if jsontext.Value(text).IsValid(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)) {
+		return (&jsonCursor{text: string(text), line: 1}).value(), nil
+	}
+	// YAML also covers JSON with trailing commas, and names a NaN by its key.
+	root, err := parseYAML(text)
+	if err != nil && startsAsJSON(text) {
+		return Value{}, jsonSyntaxError(text)
+	}
+	return root, err
+}
+
+func startsAsJSON(text []byte) bool {
+	rest, braced := bytes.CutPrefix(bytes.TrimSpace(text), []byte("{"))
+	return braced && bytes.HasPrefix(bytes.TrimSpace(rest), []byte(`"`))
+}
+
+func errorAt(line int, format string, args ...any) error {
+	return textfile.Errorf("", line, format, args...)
+}
+
+func tooDeep(line int) error {
+	return errorAt(line, "nested deeper than the limit of %d levels", maxDepth)
+}

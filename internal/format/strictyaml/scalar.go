@@ -1,0 +1,72 @@
+package strictyaml
+
+import (
+	"errors"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/vcsched/vcsched/internal/format/units"
+)
+
+// Into returns a Field's Read that stores what read gives: Into(&size, Value.Size).
+func Into[T any](target *T, read func(Value) (T, error)) func(Value) error {
+	return func(v Value) (err error) {
+		*target, err = read(v)
+		return err
+	}
+}
+
+// Text returns a scalar as it is spelt, whatever type YAML would give it.
+func (v Value) Text() (string, error) {
+	if v.children != nil {
+		return "", v.mismatch("a single value")
+	}
+	return v.text, nil
+}
+
+// Float returns a finite decimal number.
+func (v Value) Float() (float64, error) {
+	text := strings.TrimSpace(v.text)
+	number, err := strconv.ParseFloat(text, 64)
+	switch {
+	case errors.Is(err, strconv.ErrRange):
+		return 0, v.Errorf("%s is too large", Quote(text))
+	case math.IsNaN(number), math.IsInf(number, 0), err != nil && yamlNotFinite(text):
+		return 0, v.Errorf("%s is not a finite number", Quote(text))
+	case err != nil, strings.ContainsFunc(text, func(r rune) bool { return r > '9' && r|0x20 != 'e' }): // hexadecimal, or with underscores
+		return 0, v.mismatch("a number")
+	}
+	return number, nil
+}
+
+func yamlNotFinite(text string) bool {
+	text = strings.ToLower(strings.TrimLeft(text, "+-"))
+	return text == ".inf" || text == ".nan"
+}
+
+// Bool returns true, yes or on, or false, no or off, in any letter case.
+func (v Value) Bool() (bool, error) {
+	switch strings.ToLower(v.text) {
+	case "true", "yes", "on":
+		return true, nil
+	case "false", "no", "off":
+		return false, nil
+	}
+	return false, v.mismatch("true or false")
+}
+
+// Size returns the bytes in a size, as units.ParseSize reads it.
+func (v Value) Size() (int64, error) {
+	if v.kind != scalar {
+		return 0, v.mismatch("a size")
+	}
+	bytes, err := units.ParseSize(v.text)
+	if err == nil {
+		return bytes, nil
+	}
+	if _, err := strconv.ParseFloat(v.text, 64); yamlNotFinite(v.text) || err == nil && strings.ContainsAny(v.text, "nN") {
+		return 0, v.Errorf("%s is not a finite number", Quote(v.text))
+	}
+	return 0, v.Errorf("%w", err)
+}

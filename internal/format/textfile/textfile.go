@@ -1,0 +1,117 @@
+// Package textfile reads text as people save it: with or without a byte-order
+// mark, in UTF-8, UTF-16 or UTF-32, with LF, CRLF or CR line ends. Callers see
+// UTF-8 with LF.
+package textfile
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"unicode/utf8"
+
+	"golang.org/x/text/transform"
+
+	"github.com/vcsched/vcsched/internal/format/units"
+)
+
+// Error is a fault at a line of a file. It prints as "NAME: line N: CAUSE".
+type Error struct {
+	// Name may be empty.
+	Name string
+	// Line counts from 1. Zero means the file as a whole.
+	Line int
+	Err  error
+}
+
+// Errorf returns an *Error.
+func Errorf(name string, line int, format string, args ...any) error {
+	return &Error{name, line, fmt.Errorf(format, args...)}
+}
+
+func (e *Error) Error() string {
+	text := e.Err.Error()
+	if e.Line > 0 {
+		text = fmt.Sprintf("line %d: %s", e.Line, text)
+	}
+	if e.Name != "" {
+		text = e.Name + ": " + text
+	}
+	return text
+}
+
+func (e *Error) Unwrap() error { return e.Err }
+
+// NewReader streams r as UTF-8 with LF line ends. It passes on bytes that are
+// not UTF-8, so that a legacy code page in a comment need not stop a reader.
+func NewReader(r io.Reader) io.Reader {
+	buffered := bufio.NewReaderSize(r, 64*units.KiB)
+	head, err := buffered.Peek(4)
+	r = buffered
+	if err != nil {
+		// Peek has taken the error, and a terminal would not repeat its EOF.
+		r = io.MultiReader(bytes.NewReader(head), failing{err})
+	}
+	return transform.NewReader(r, transform.Chain(decoder(head), &lineEnds{}))
+}
+
+type failing struct{ err error }
+
+func (f failing) Read([]byte) (int, error) { return 0, f.err }
+
+// Read returns all of r as valid UTF-8 with LF line ends. It refuses binary
+// data, other encodings, and more than limit bytes of text. Errors are *Error.
+func Read(name string, r io.Reader, limit int64) ([]byte, error) {
+	var text bytes.Buffer
+	if file, ok := r.(fs.File); ok {
+		if info, err := file.Stat(); err == nil {
+			text.Grow(int(min(info.Size(), limit)) + bytes.MinRead)
+		}
+	}
+	checked := transform.NewReader(io.LimitReader(NewReader(r), limit+1), onlyText{})
+	_, err := text.ReadFrom(checked)
+	switch path, isPath := errors.AsType[*fs.PathError](err); {
+	case int64(text.Len()) > limit-utf8.UTFMax && err != nil, int64(text.Len()) > limit:
+		return nil, Errorf(name, 0, "larger than the limit of %s", units.FormatSize(limit))
+	case errors.Is(err, errBinary), errors.Is(err, errEncoding):
+		return nil, &Error{name, 1 + bytes.Count(text.Bytes(), []byte{'\n'}), err}
+	case isPath:
+		return nil, &Error{name, 0, path.Err}
+	case err != nil:
+		return nil, &Error{name, 0, err}
+	}
+	return text.Bytes(), nil
+}
+
+// ReadFile is Read for the file at path.
+func ReadFile(path string, limit int64) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return Read(path, file, limit)
+}
+
+// EachLine streams r and calls visit with each line, without its end, and its
+// number from 1. It stops at the first error, or at a line longer than maxLine
+// bytes, and returns an *Error that names the line.
+func EachLine(name string, r io.Reader, maxLine int, visit func(number int, line string) error) error {
+	scanner := bufio.NewScanner(NewReader(r))
+	scanner.Buffer(nil, maxLine+1)
+	number := 1
+	for ; scanner.Scan(); number++ {
+		if err := visit(number, scanner.Text()); err != nil {
+			return &Error{name, number, err}
+		}
+	}
+	if err := scanner.Err(); errors.Is(err, bufio.ErrTooLong) {
+		return Errorf(name, number, "longer than the limit of %s", units.FormatSize(int64(maxLine)))
+	} else if err != nil {
+		return &Error{name, number, err}
+	}
+	return nil
+}

@@ -1,4 +1,0 @@
-.PHONY: bench-tls
-
-bench-tls:
-	go test -run '^$$' -bench Stream -benchtime 10x ./internal/mtls

@@ -1,0 +1,87 @@
+package simulate
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/vcsched/vcsched/internal/format/suggest"
+	"github.com/vcsched/vcsched/internal/format/units"
+)
+
+// All stands for every policy that migrates VMs or could.
+const All = "all"
+
+// ErrNoRoom marks the error of a cluster that lacks the memory or the cores for its trace.
+var ErrNoRoom = errors.New("the cluster is too small")
+
+// PolicyNames lists what Request.Policies may hold.
+func PolicyNames() []string { return []string{Auto, Static, Repack, Threshold, FCFS, EASY, All} }
+
+// Request asks for a run for each combination of its lists. An empty list leaves the choice to Run.
+type Request struct {
+	Model
+	Policies   []string
+	Hosts      []int
+	HostCPU    []float64
+	HostMemory int64
+	// Load is the mean need as a share of the CPU of a cluster that Run sizes.
+	Load    float64
+	Budgets []int64
+	Rounds  []time.Duration
+	// Of a trace of jobs, SkipJobs are passed over and then Jobs are run, or all if that is zero.
+	SkipJobs, Jobs int
+	// Advise asks for advice on B, for the first cluster and round.
+	Advise bool
+	// Progress may be nil. It is called by one goroutine at a time.
+	Progress func(done, total int)
+}
+
+// Check returns an error that names the flag of a value that is out of range.
+func (r Request) Check() error {
+	for _, name := range r.Policies {
+		if !slices.Contains(PolicyNames(), name) {
+			return fmt.Errorf("unknown policy %q: %s", name, suggest.Hint(name, PolicyNames()))
+		}
+	}
+	const month = 31 * 24 * time.Hour
+	for _, err := range []error{
+		within("hosts", 1, maxHosts, r.Hosts...),
+		within("host-cpu", 0.01, 10_000, r.HostCPU...),
+		within("load", 0.01, 100, r.Load),
+		within("round", 100*time.Millisecond, month, r.Rounds...),
+		within("budget-window", time.Second, month, r.BudgetWindow),
+		within("migration-cpu", 0, 100, r.MigrationCPU),
+		within("threshold", 0.01, 10, r.Threshold),
+		within("smoothing", time.Second, month, r.Settings.Smoothing),
+		within("headroom", 0, 10, r.Settings.Headroom),
+		within("min-gain", 0, 1, r.Settings.MinGain),
+		within("hold-time", 0, month, r.Settings.HoldTime),
+		within("cooldown", 0, month, r.Settings.Cooldown),
+		within("max-moves-per-round", 0, 10_000, r.Settings.MaxMoves),
+		within("jobs", 0, 1e9, r.Jobs),
+		within("skip-jobs", 0, 1e9, r.SkipJobs),
+		within("host-memory", 0, maxMemory, size(r.HostMemory)),
+		within("vm-memory", units.MiB, maxMemory, size(r.VMMemory)),
+		within("bandwidth", units.KiB, units.PiB, size(r.Bandwidth)),
+	} {
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+type size int64
+
+func (s size) String() string { return units.FormatSize(int64(s)) }
+
+func within[T ~int | ~int64 | ~float64](flag string, low, high T, values ...T) error {
+	for _, value := range values {
+		if inside := value >= low && value <= high; !inside {
+			return fmt.Errorf("--%s is %v; it must be from %v to %v", flag, value, low, high)
+		}
+	}
+	return nil
+}

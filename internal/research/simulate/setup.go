@@ -1,0 +1,65 @@
+// Package simulate replays workload traces in virtual time, through the
+// controller's policy and planner and through the rivals that it is judged against.
+package simulate
+
+import (
+	"time"
+
+	"github.com/vcsched/vcsched/internal/decide/policy"
+	"github.com/vcsched/vcsched/internal/format/units"
+)
+
+// The policies. The last two are for traces of jobs only.
+const (
+	Auto      = "auto"
+	Static    = "static"
+	Repack    = "repack"
+	Threshold = "threshold"
+	FCFS      = "fcfs"
+	EASY      = "easy"
+)
+
+// Unlimited is a budget without a limit.
+const Unlimited = -1
+
+// Cluster is a set of equal hosts, by what their guests may use.
+type Cluster struct {
+	Hosts  int     `json:"hosts"`
+	CPU    float64 `json:"host_cpu"`
+	Memory int64   `json:"host_memory"`
+}
+
+func (c Cluster) cores() int { return int(float64(c.Hosts)*c.CPU + 1e-9) }
+
+// Model is what all the runs of a sweep assume.
+type Model struct {
+	// Settings tune Auto.
+	Settings policy.Settings
+	// BudgetWindow is the time in which Auto may migrate its budget.
+	BudgetWindow time.Duration
+	// Threshold is the load, as a share of a host's CPU, above which that policy moves a VM.
+	Threshold float64
+	// Bandwidth is a migration's speed in bytes a second, and MigrationCPU the cores that it takes at each end.
+	Bandwidth    int64
+	MigrationCPU float64
+	// VMMemory stands in where the trace gives none.
+	VMMemory int64
+}
+
+// DefaultModel has the controller's settings, and a 10 Gbit/s network on which one core drives a migration.
+func DefaultModel() Model {
+	return Model{
+		Settings: policy.Defaults(), BudgetWindow: time.Hour, Threshold: 0.9,
+		Bandwidth: 512 * units.MiB, MigrationCPU: 1, VMMemory: units.GiB,
+	}
+}
+
+// Setup describes one run.
+type Setup struct {
+	Model
+	Cluster
+	Policy string
+	// Budget is B, in bytes, or Unlimited. Only Auto has one.
+	Budget int64
+	Round  time.Duration
+}

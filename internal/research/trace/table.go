@@ -1,0 +1,163 @@
+package trace
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/vcsched/vcsched/internal/format/textfile"
+)
+
+// place is a line of a file.
+type place struct {
+	file string
+	line int
+}
+
+func (p place) errorf(format string, args ...any) error {
+	return textfile.Errorf(p.file, p.line, format, args...)
+}
+
+// rationed fails when a row has taken more than its share of the input.
+type rationed struct {
+	io.Reader
+	left int
+}
+
+func (r *rationed) Read(p []byte) (int, error) {
+	if r.left <= 0 {
+		return 0, errLongLine
+	}
+	n, err := r.Reader.Read(p)
+	r.left -= n
+	return n, err
+}
+
+func (b *builder) readTable(f file, t table) error {
+	for range t.skip {
+		if _, err := b.text.ReadSlice('\n'); err != nil {
+			return fmt.Errorf("%s: %w", f.label, err)
+		}
+	}
+	if t.scale[cpuColumn] == 0 {
+		b.note(`a bare CPU figure is in cores; for percent of a core, title the column "cpu (%)"`)
+	}
+	if t.index[memoryColumn] >= 0 && t.scale[memoryColumn] == 0 {
+		b.note("a bare memory figure is in MiB")
+	}
+	if t.header == nil {
+		b.note("with no header, the columns are time, VM, CPU and memory")
+	}
+	input := &rationed{Reader: b.text}
+	rows := newRowReader(input, t.separator)
+	for at := (place{f.label, t.skip}); ; {
+		input.left = maxLine
+		row, err := rows.Read()
+		if err == io.EOF {
+			return nil
+		} else if err != nil {
+			return &textfile.Error{Name: f.label, Line: at.line + 1, Err: err}
+		}
+		line, _ := rows.FieldPos(0)
+		at.line = t.skip + line
+		written := len(row)
+		if i := t.index[vmColumn]; i >= 0 && i < written && !utf8.ValidString(row[i]) {
+			b.note("names that are not UTF-8 were read as Windows-1252, which changes no result")
+		}
+		if row = cleanRow(row); len(row) == 0 || strings.HasPrefix(row[0], "#") && t.index[vmColumn] != 0 || slices.Equal(row, t.header) {
+			continue
+		}
+		if isTotal(row[0]) && t.index[vmColumn] != 0 {
+			b.count("rows of totals were left out")
+			continue
+		}
+		if err := b.readRow(f, &t, row, written, at); err != nil {
+			return at.errorf("%w", err)
+		}
+	}
+}
+
+func isTotal(cell string) bool {
+	return slices.ContainsFunc([]string{"total", "totals", "grand total", "sum", "average"}, func(word string) bool { return strings.EqualFold(cell, word) })
+}
+
+// readRow takes a row without its empty last cells, of which it had written in all.
+func (b *builder) readRow(f file, t *table, row []string, written int, at place) error {
+	cell := func(r role) string {
+		if i := t.index[r]; i >= 0 && i < len(row) {
+			return row[i]
+		}
+		return ""
+	}
+	switch {
+	case len(row) > t.width && t.separator == ',':
+		return fmt.Errorf("%d cells for %d columns; quote any value that holds a comma, or separate cells with semicolons", len(row), t.width)
+	case len(row) > t.width || written <= max(t.index[timeColumn], t.index[vmColumn], t.index[cpuColumn]):
+		return fmt.Errorf("%d cells for %d columns", len(row), t.width)
+	}
+	when, err := b.parseTime(strings.TrimSpace(cell(dateColumn)+" "+cell(timeColumn)), t.scale[timeColumn], at)
+	if err != nil {
+		return err
+	}
+	name := cell(vmColumn)
+	if t.index[vmColumn] < 0 {
+		name = f.vmName()
+	} else if name == "" {
+		return errors.New("the VM has no name")
+	}
+	vm, err := b.vm(name)
+	if err != nil {
+		return err
+	}
+	if text := cell(memoryColumn); !isMissing(text) {
+		memory, err := b.parseAmount(text, t, memoryColumn, 1<<20, maxMemory, at)
+		if err != nil {
+			return err
+		}
+		vm.memory = max(vm.memory, int64(memory))
+	}
+	if isMissing(cell(cpuColumn)) {
+		b.count("rows have no CPU; the VM's last value holds")
+		return nil
+	}
+	need, err := b.parseAmount(cell(cpuColumn), t, cpuColumn, 1, maxCores, at)
+	if err != nil {
+		return err
+	}
+	if t.index[coresColumn] >= 0 {
+		cores, err := b.parseAmount(cell(coresColumn), t, coresColumn, 1, maxCores, at)
+		if err != nil {
+			return err
+		}
+		if need > 1 {
+			b.count("rows pass 100% CPU, and count as 100%")
+		}
+		need = min(need, 1) * cores
+	}
+	return b.add(vm, sample{when, float32(need)})
+}
+
+// parseAmount reads a number in its own unit, or else in its column's, or else in the plain one.
+func (b *builder) parseAmount(text string, t *table, r role, plain, most float64, at place) (float64, error) {
+	value, unit, err := b.parseNumber(text, t.separator, at)
+	if err != nil {
+		return 0, fmt.Errorf("the %s %w", titles[r][0], err)
+	}
+	scale := cmp.Or(t.scale[r], plain)
+	if unit = strings.ToLower(unit); unit != "" {
+		// As in a problem file, 4G is 4GiB.
+		if scale = cmp.Or(scales[r][unit], scales[r][unit+"ib"]); scale == 0 {
+			return 0, fmt.Errorf("the %s %s has an unknown unit", titles[r][0], quote(text))
+		}
+	}
+	if value *= scale; value < 0 {
+		return 0, fmt.Errorf("the %s %s is negative", titles[r][0], quote(text))
+	} else if value > most {
+		return 0, fmt.Errorf("the %s %s is too large; without a unit, as in the title \"memory (KiB)\", CPU is in cores and memory in MiB", titles[r][0], quote(text))
+	}
+	return value, nil
+}

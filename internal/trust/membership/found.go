@@ -1,0 +1,118 @@
+package membership
+
+import (
+	"cmp"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"maps"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/internal/trust/identity"
+	"github.com/vcsched/vcsched/internal/trust/pki"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// Founding is a cluster before its first controller starts. Enrol its first members, then Commit.
+type Founding struct {
+	state      *pb.State
+	authority  *pki.Authority
+	enrolments []*Enrolment
+}
+
+// NewFounding begins a cluster, under the operator's CA or, if that is nil, a new one.
+func NewFounding(authority *pki.Authority, controllers int) (*Founding, error) {
+	if err := CheckControllerCount(controllers); err != nil {
+		return nil, err
+	}
+	state := &pb.State{ClusterId: hex.EncodeToString(pki.Random(8))}
+	if authority == nil {
+		authority = pki.NewAuthority(state.ClusterId, time.Now())
+	}
+	return &Founding{state: state, authority: authority}, revise(state, func(trust *pb.Trust) error {
+		trust.Authority, trust.GossipKeys = authority.PEM(), [][]byte{pki.Random(gossipKeySize)}
+		trust.ExpectedControllers = uint32(controllers)
+		return nil
+	})
+}
+
+// Refounding continues a cluster from its backup, after all of its controllers are lost.
+// They are revoked. Agents and users keep their credentials.
+func Refounding(backup *pb.State, controllers int) (*Founding, error) {
+	if err := CheckControllerCount(controllers); err != nil {
+		return nil, err
+	}
+	authority, err := pki.ParseAuthority(backup.GetTrust().GetAuthority())
+	if err != nil {
+		return nil, fmt.Errorf("the backup's CA: %w", err)
+	}
+	state := proto.CloneOf(backup)
+	return &Founding{state: state, authority: authority}, revise(state, func(trust *pb.Trust) error {
+		for name := range maps.Clone(trust.Controllers) {
+			revoke(trust, identity.Controller, name)
+		}
+		trust.ExpectedControllers, trust.Invitations = uint32(controllers), nil
+		return nil
+	})
+}
+
+// ClusterID returns the cluster's id.
+func (f *Founding) ClusterID() string { return f.state.ClusterId }
+
+// Enrol adds members, in place of any with the same names. The result is in their order.
+// The first controller's address is where the others will look for it.
+func (f *Founding) Enrol(role identity.Role, address string, names ...string) ([]*Enrolment, error) {
+	var enrolments []*Enrolment
+	err := revise(f.state, func(trust *pb.Trust) error {
+		for _, name := range names {
+			key := pki.NewKey()
+			member := &pb.Member{Name: name, Role: string(role), PublicKey: key.PublicDER()}
+			enrolment := &Enrolment{Address: address}
+			if role == identity.Controller {
+				member.Address, enrolment.Authority = address, f.authority
+			}
+			certificate, err := certify(f.authority, f.ClusterID(), member)
+			if err == nil {
+				enrolment.credentials, err = pki.NewCredentials(key, certificate, f.authority.Certificate)
+			}
+			if err == nil {
+				// An operator's CA may have expired, or be barred from these names or uses.
+				_, err = enrolment.credentials.Verify(enrolment.credentials.Certificate, time.Now())
+			}
+			if err != nil {
+				return fmt.Errorf("the CA cannot certify %s %q: %w", role, name, err)
+			}
+			revoke(trust, role, name)
+			membersOf(trust, role)[name] = member
+			enrolments = append(enrolments, enrolment)
+		}
+		return nil
+	})
+	f.enrolments = append(f.enrolments, enrolments...)
+	return enrolments, err
+}
+
+// Invite makes a join token, which admits controllers too if more are expected.
+func (f *Founding) Invite(lifetime time.Duration) (token pki.JoinToken, err error) {
+	err = revise(f.state, func(trust *pb.Trust) error {
+		token, err = invite(trust, f.authority, lifetime, vacancies(trust) > 0)
+		return err
+	})
+	return token, err
+}
+
+// Commit writes the first controller's log. Settings are for a new cluster, and may be nil.
+func (f *Founding) Commit(storage *consensus.Storage, first *Enrolment, settings *pb.Settings) error {
+	f.state.Settings = cmp.Or(f.state.Settings, settings)
+	f.state.Trust.Formed = f.state.Trust.Formed || f.state.Trust.ExpectedControllers == 1
+	trust := ForHosts(f.state.Trust)
+	err := consensus.Found(storage, consensus.Member{Name: first.Credentials().Name, Address: first.Address}, f.state)
+	for _, enrolment := range f.enrolments {
+		_, saveErr := enrolment.Learn(trust)
+		err = errors.Join(err, saveErr)
+	}
+	return err
+}

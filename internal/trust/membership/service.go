@@ -1,0 +1,134 @@
+package membership
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+
+	"connectrpc.com/connect"
+
+	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/trust/identity"
+	"github.com/vcsched/vcsched/internal/trust/pki"
+	"github.com/vcsched/vcsched/internal/wire/gate"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// MaxBackup is the largest backup that a running cluster takes.
+const MaxBackup = 256 * units.MiB
+
+// Service implements vcschedv1connect.MembershipServiceHandler, on the leader.
+type Service struct {
+	Self      *pki.Credentials
+	Authority *pki.Authority
+	Log       *consensus.Log
+	Reports   *Reports
+	// Probe checks that a node answers at an address.
+	Probe  func(ctx context.Context, address string, node identity.Identity) error
+	Logger *slog.Logger
+}
+
+// Method says who may call a method.
+func Method(name string) gate.Method {
+	switch name {
+	case "Join":
+		return gate.Method{Access: gate.Public, Repeatable: true}
+	case "Renew":
+		return gate.Method{Access: gate.Members, Repeatable: true}
+	case "CheckIn":
+		return gate.Method{Access: gate.Nodes, Repeatable: true}
+	case "ListNodes":
+		return gate.Method{Access: gate.Viewers, Repeatable: true}
+	case "ListUsers", "Backup":
+		return gate.Method{Access: gate.Administrators, Repeatable: true}
+	case "Restore":
+		return gate.Method{Access: gate.Administrators, MaxBody: MaxBackup}
+	}
+	return gate.Method{Access: gate.Administrators}
+}
+
+// event describes a change, for the cluster's record. One with no kind is not recorded.
+type event struct{ kind, subject, message string }
+
+// update commits a change to the trust.
+func (s *Service) update(ctx context.Context, record *event, change func(*pb.Trust) error) error {
+	err := s.Log.Update(ctx, func(edit *consensus.Edit) error {
+		if err := revise(edit.State, change); err != nil || record.kind == "" {
+			return err
+		}
+		actor := identity.FromContext(ctx).Name
+		if actor == "" {
+			actor = "vcsched"
+		}
+		edit.Record(actor, record.kind, record.subject, record.message)
+		return nil
+	})
+	return rpcError(err)
+}
+
+// current returns a trust that misses no acknowledged change.
+func (s *Service) current(ctx context.Context) (*pb.Trust, error) {
+	err := s.Log.Verify(ctx)
+	return s.Log.State().GetTrust(), rpcError(err)
+}
+
+// self returns the caller's own record.
+func self(ctx context.Context, trust *pb.Trust) (*pb.Member, error) {
+	who := identity.FromContext(ctx)
+	member := membersOf(trust, who.Role)[who.Name]
+	if member == nil || pki.IDOf(member.PublicKey) != gate.CallerKey(ctx) {
+		return nil, failure(connect.CodePermissionDenied, "%s %q is not a member of the cluster", who.Role, who.Name)
+	}
+	return member, nil
+}
+
+// Renew implements the RPC. It changes nothing in the log.
+func (s *Service) Renew(ctx context.Context, _ *pb.RenewRequest) (*pb.RenewResponse, error) {
+	trust, err := s.current(ctx)
+	if err != nil {
+		return nil, err
+	}
+	member, err := self(ctx, trust)
+	if err != nil {
+		return nil, err
+	}
+	certificate, err := certify(s.Authority, s.Self.Cluster, member)
+	return &pb.RenewResponse{Certificate: certificate}, err
+}
+
+// Backup implements the RPC.
+func (s *Service) Backup(ctx context.Context, _ *pb.BackupRequest) (*pb.BackupResponse, error) {
+	if _, err := s.current(ctx); err != nil {
+		return nil, err
+	}
+	var backup bytes.Buffer
+	err := s.Log.Backup(&backup)
+	s.Logger.Info("gave out a backup", "to", identity.FromContext(ctx).Name)
+	return &pb.BackupResponse{Backup: backup.Bytes()}, err
+}
+
+// Restore implements the RPC.
+func (s *Service) Restore(ctx context.Context, request *pb.RestoreRequest) (*pb.RestoreResponse, error) {
+	s.Logger.Info("restoring a backup", "by", identity.FromContext(ctx).Name)
+	return &pb.RestoreResponse{}, rpcError(s.Log.Restore(bytes.NewReader(request.Backup)))
+}
+
+func failure(code connect.Code, format string, args ...any) error {
+	return connect.NewError(code, fmt.Errorf(format, args...))
+}
+
+func rpcError(err error) error {
+	if _, coded := errors.AsType[*connect.Error](err); coded || err == nil {
+		return err
+	}
+	switch {
+	case errors.Is(err, consensus.ErrNotLeader):
+		return connect.NewError(connect.CodeUnavailable, err)
+	case errors.Is(err, consensus.ErrUncertain):
+		return connect.NewError(connect.CodeAborted, err)
+	}
+	return connect.NewError(connect.CodeFailedPrecondition, err)
+}
