@@ -24,4 +24,4 @@ proto:
 		--connect-go_out=paths=source_relative,simple:proto proto/vcsched/v1/*.proto
 
 # Each part keeps its own targets beside its code.
-include $(wildcard */targets.mk internal/*/targets.mk)
+include $(shell find . -name targets.mk | sort)
