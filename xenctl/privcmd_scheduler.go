@@ -85,6 +85,7 @@ func (s *privcmdScheduler) Domains(ctx context.Context) ([]Domain, error) {
 		} else if d.Name, err = s.xl.store.Read(ctx, fmt.Sprintf("/local/domain/%d/name", d.ID)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return nil, err
 		}
+		d.Migration = MigrationOf(d.Name)
 		domains[i], known[d.ID] = d.Domain, d
 	}
 	s.mu.Lock()

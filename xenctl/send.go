@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -144,8 +143,8 @@ func (h *hypervisor) Resume(ctx context.Context, id DomainID) error {
 	defer h.wakeMonitors(ctx)
 	defer release()
 
-	if name, away := strings.CutSuffix(guest.Name, MigratedAwaySuffix); away {
-		if _, err := h.run(ctx, "rename", "--", id.argument(), name); err != nil {
+	if guest.Migration == MigratedAway {
+		if _, err := h.run(ctx, "rename", "--", id.argument(), guest.OwnName()); err != nil {
 			return err
 		}
 	}

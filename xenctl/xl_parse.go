@@ -87,6 +87,7 @@ func parseDomains(output string, pools []Pool) ([]Domain, error) {
 		if d.Name == "(null)" {
 			d.Name = ""
 		}
+		d.Migration = MigrationOf(d.Name)
 		longest := 0
 		for _, pool := range pools {
 			if strings.HasSuffix(field[11], pool.Name) && len(pool.Name) > longest {

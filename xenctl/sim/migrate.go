@@ -71,7 +71,7 @@ func (h *Host) Resume(ctx context.Context, id xenctl.DomainID) error {
 		if d.state != xenctl.Suspended {
 			return fmt.Errorf("domain %d is not suspended", id)
 		}
-		d.Name, d.state = strings.TrimSuffix(d.Name, xenctl.MigratedAwaySuffix), xenctl.Running
+		d.Name, d.state = strings.TrimSuffix(d.Name, xenctl.MigratedAway.Mark("")), xenctl.Running
 		return nil
 	})
 }

@@ -83,7 +83,7 @@ func (h *Host) receiveHeader(stream io.Reader) (xenctl.DomainID, string, error) 
 	if trace, found := traces.Load(head.Trace); found {
 		guest.Workload.Trace = trace.(func(time.Duration) float64)
 	}
-	guest.Name += xenctl.IncomingSuffix
+	guest.Name = xenctl.Incoming.Mark(guest.Name)
 	now := h.lock()
 	defer h.mu.Unlock()
 	h.settle(now)

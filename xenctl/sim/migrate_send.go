@@ -51,7 +51,7 @@ func (h *Host) Send(ctx context.Context, id xenctl.DomainID, stream io.ReadWrite
 	if err := expect(stream, ready); err != nil {
 		return resume(err)
 	}
-	if err := h.Rename(id, head.Life.Name+xenctl.MigratedAwaySuffix); err != nil {
+	if err := h.Rename(id, xenctl.MigratedAway.Mark(head.Life.Name)); err != nil {
 		return resume(err)
 	}
 	started, err := handOver(ctx, stream)

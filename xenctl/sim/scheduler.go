@@ -39,7 +39,7 @@ func (h *Host) Domains(ctx context.Context) ([]xenctl.Domain, error) {
 	domains := make([]xenctl.Domain, len(h.domains))
 	for i, d := range h.domains {
 		domains[i] = xenctl.Domain{
-			ID: d.id, UUID: d.UUID, Name: d.Name, State: d.state,
+			ID: d.id, UUID: d.UUID, Name: d.Name, State: d.state, Migration: xenctl.MigrationOf(d.Name),
 			OnlineVCPUs: d.VCPUs, MaxVCPUs: d.MaxVCPUs, Memory: d.Memory, Pool: d.Pool,
 		}
 		for v := range d.cpuTime {

@@ -167,6 +167,11 @@ func (f *File) Problems() []string {
 	if unix.Statfs(dir, &disk) == nil && disk.Blocks > 0 && disk.Bfree*uint64(disk.Bsize) < reserve {
 		problems = append(problems, fmt.Sprintf("the disk that holds %s is full; free some space", dir))
 	}
+	return append(problems, f.Damage()...)
+}
+
+// Damage is those of the Problems that tell of a record that was lost.
+func (f *File) Damage() (problems []string) {
 	for _, file := range f.copies {
 		if _, err := os.Lstat(file.Name() + asideSuffix); err == nil {
 			problems = append(problems, fmt.Sprintf(

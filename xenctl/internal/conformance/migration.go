@@ -69,8 +69,8 @@ func (s *suite) migration() {
 	s.must(errors.Join(s.migrate(s.ctx, id, func() {}, func() error {
 		releases++
 		copies, _ := s.copies()
-		if len(copies) != 2 || copies[traveller.Name+xenctl.IncomingSuffix] != xenctl.Paused ||
-			copies[traveller.Name+xenctl.MigratedAwaySuffix] != xenctl.Suspended {
+		if len(copies) != 2 || copies[xenctl.Incoming.Mark(traveller.Name)] != xenctl.Paused ||
+			copies[xenctl.MigratedAway.Mark(traveller.Name)] != xenctl.Suspended {
 			s.Errorf("at the release, copies = %v", copies)
 		}
 		return nil
@@ -99,7 +99,7 @@ func (s *suite) cancel() {
 		s.Errorf("a cancelled migration ended with %v and %v", sendErr, receiveErr)
 	}
 	s.Logf("the sender says: %v\nthe receiver says: %v", sendErr, receiveErr)
-	if copies, last := s.copies(); copies[traveller.Name+xenctl.IncomingSuffix] == xenctl.Paused {
+	if copies, last := s.copies(); copies[xenctl.Incoming.Mark(traveller.Name)] == xenctl.Paused {
 		s.must(s.Target.Destroy(s.ctx, last))
 	}
 	if s.expectOnly(traveller.Name, xenctl.Running) != id {
@@ -115,9 +115,9 @@ func (s *suite) refusedRelease() {
 	if sendErr == nil || !errors.Is(receiveErr, refusal) {
 		s.Errorf("a refused migration ended with %v and %v", sendErr, receiveErr)
 	}
-	s.expectOnly(traveller.Name+xenctl.MigratedAwaySuffix, xenctl.Suspended)
+	s.expectOnly(xenctl.MigratedAway.Mark(traveller.Name), xenctl.Suspended)
 	s.must(s.Host.Unpause(s.ctx, id))
-	s.expectOnly(traveller.Name+xenctl.MigratedAwaySuffix, xenctl.Suspended)
+	s.expectOnly(xenctl.MigratedAway.Mark(traveller.Name), xenctl.Suspended)
 
 	s.must(s.Host.Resume(s.ctx, id))
 	s.expectOnly(traveller.Name, xenctl.Running)
