@@ -5,20 +5,30 @@ export GOFLAGS := $(GOFLAGS) -trimpath
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 TAGS := xen,faults,ui,tools,glpk
 
-.PHONY: build test lint proto
+.PHONY: build help test test-race lint proto
 
-build:
+build: ## Build bin/vcsched
 	go build -o bin/vcsched ./cmd/vcsched
 
-test:
+help: ## List these targets
+	@grep -h '^[a-z-]*:.*## ' $(MAKEFILE_LIST) | sort | awk -F ':.*## ' '{ printf "%-22s%s\n", $$1, $$2 }'
+
+test: ## Run the tests that need only Go
 	go test ./...
 
-lint:
+# The packages that start goroutines. The race detector needs cgo, and so a C compiler.
+CONCURRENT := ./agent/... ./consensus/... ./controller/... ./xenctl/... ./internal/daemon/... ./internal/wire/... ./internal/trust/... ./internal/wait/... ./internal/trouble/...
+
+test-race: ## Run the concurrent packages under the race detector
+	CGO_ENABLED=1 go test -race -short $(CONCURRENT)
+	CGO_ENABLED=1 go test -race ./internal/e2e/faultsim -run TestSeeds -seeds 10
+
+lint: ## Run go vet and golangci-lint
 	go vet -tags $(TAGS) ./...
 	go run $(GOLANGCI_LINT) run
 
 # Needs protoc and its well-known types (Debian: protobuf-compiler, libprotobuf-dev).
-proto:
+proto: ## Regenerate the protobuf code
 	go build -o bin/ google.golang.org/protobuf/cmd/protoc-gen-go connectrpc.com/connect/cmd/protoc-gen-connect-go
 	PATH="$(CURDIR)/bin:$$PATH" protoc -I proto --go_out=paths=source_relative:proto \
 		--connect-go_out=paths=source_relative,simple:proto proto/vcsched/v1/*.proto

@@ -5,30 +5,30 @@ export XEN
 
 .PHONY: lab-tools lab-image lab test-xen test-xen-faults test-xen-operations test-xen-sharing test-xen-install
 
-lab-tools:
+lab-tools: ## Install what the Xen lab needs
 	apt-get update -qq
 	DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends \
 		qemu-system-x86 mmdebstrap cpio e2fsprogs gcc iproute2 libc6-dev socat xz-utils zstd
 
-lab:
+lab: ## Open a shell beside emulated Xen hosts
 	go run ./lab/cmd/lab -hosts $(HOSTS)
 
-lab-image:
+lab-image: ## Build the lab's images
 	go run ./lab/cmd/lab -image
 
 LAB_TEST := go test -tags xen ./lab -count=1 -v -timeout 90m -run
 
-test-xen:
+test-xen: ## Run the whole loop on emulated Xen
 	$(LAB_TEST) '^TestXen$$'
 
-test-xen-faults:
+test-xen-faults: ## Break migrations on emulated Xen
 	$(LAB_TEST) '^TestFaults$$'
 
-test-xen-operations:
+test-xen-operations: ## Run jobs, drains and fences on emulated Xen
 	$(LAB_TEST) '^TestOperations$$'
 
-test-xen-sharing:
+test-xen-sharing: ## Share cpupools on emulated Xen
 	$(LAB_TEST) '^TestSharing$$'
 
-test-xen-install:
+test-xen-install: ## Install the package on emulated Xen
 	$(LAB_TEST) '^TestInstall$$'

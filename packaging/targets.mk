@@ -4,5 +4,5 @@ DIST ?= dist
 
 .PHONY: deb
 
-deb:
+deb: ## Build the Debian package
 	packaging/build-deb $(VERSION) $(DIST)

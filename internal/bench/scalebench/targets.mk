@@ -3,5 +3,5 @@ SOAK ?= 30m
 
 .PHONY: bench-scale
 
-bench-scale:
+bench-scale: ## Measure large clusters, and soak one
 	go run ./internal/bench/scalebench -soak $(SOAK) $(SCALE_FLAGS)

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/internal/e2e/released"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/membership"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -68,7 +69,7 @@ func recordState(t *testing.T) {
 	var archive bytes.Buffer
 	writer := zip.NewWriter(&archive)
 	must(t, errors.Join(writer.AddFS(os.DirFS(dir)), writer.Close()))
-	must(t, os.WriteFile(filepath.Join("testdata", *record+".zip"), archive.Bytes(), 0o644))
+	must(t, os.WriteFile(filepath.Join("testdata", *released.Recording+".zip"), archive.Bytes(), 0o644))
 }
 
 func decideOneOfEach(edit *consensus.Edit) error {

@@ -1,38 +1,15 @@
-// Package released_test holds this release to what earlier ones have promised: their
-// schema, and their stored state. With -record NAME, it adds this release's to testdata.
 package released_test
 
 import (
-	"flag"
 	"fmt"
-	"os"
-	"path/filepath"
-	"slices"
-	"strings"
 	"testing"
 
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
 
+	"github.com/vcsched/vcsched/internal/e2e/released"
 	_ "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
-
-var record = flag.String("record", "", "write this release's schema and state to testdata under this `NAME`")
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func recorded(t *testing.T, pattern string) []string {
-	paths, _ := filepath.Glob(filepath.Join("testdata", pattern))
-	if len(paths) == 0 {
-		t.Fatalf("testdata has no %s", pattern)
-	}
-	return paths
-}
 
 // schema has a line for each thing that a peer, a stored record or a JSON client can depend on.
 func schema() []string {
@@ -63,7 +40,6 @@ func schema() []string {
 			}
 		}
 	}
-	slices.Sort(lines)
 	return lines
 }
 
@@ -93,18 +69,4 @@ func typeOf(field protoreflect.FieldDescriptor) string {
 	return name
 }
 
-func TestTheSchemaOnlyGrows(t *testing.T) {
-	current := schema()
-	if *record != "" {
-		must(t, os.WriteFile(filepath.Join("testdata", *record+".schema"), []byte(strings.Join(current, "\n")+"\n"), 0o644))
-	}
-	for _, path := range recorded(t, "*.schema") {
-		text, err := os.ReadFile(path)
-		must(t, err)
-		for line := range strings.Lines(string(text)) {
-			if _, found := slices.BinarySearch(current, strings.TrimSpace(line)); !found {
-				t.Errorf("%s has what is now changed or gone: %s", path, line)
-			}
-		}
-	}
-}
+func TestTheSchemaOnlyGrows(t *testing.T) { must(t, released.Hold("schema", schema())) }

@@ -17,6 +17,7 @@ import (
 
 	"github.com/vcsched/vcsched/agent"
 	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/internal/e2e/released"
 	"github.com/vcsched/vcsched/internal/trust/membership"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
@@ -35,10 +36,14 @@ var (
 )
 
 func TestStoredStateOpensWhole(t *testing.T) {
-	if *record != "" {
+	if *released.Recording != "" {
 		synctest.Test(t, recordState)
 	}
-	for _, path := range recorded(t, "*.zip") {
+	paths, _ := filepath.Glob("testdata/*.zip")
+	if len(paths) == 0 {
+		t.Fatal("testdata has no stored state")
+	}
+	for _, path := range paths {
 		synctest.Test(t, func(t *testing.T) {
 			archive, err := zip.OpenReader(path)
 			must(t, err)

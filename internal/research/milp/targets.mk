@@ -1,5 +1,5 @@
 .PHONY: test-glpk
 
 # Needs glpsol (Debian: glpk-utils), and fails without it.
-test-glpk:
+test-glpk: ## Compare the planner with GLPK
 	go test -tags glpk -count=1 ./internal/research/milp

@@ -1,4 +1,4 @@
 .PHONY: bench-tls
 
-bench-tls:
+bench-tls: ## Measure the migration stream
 	go test -run '^$$' -bench Stream -benchtime 10x ./internal/wire/mtls
