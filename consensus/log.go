@@ -3,6 +3,11 @@
 // The leader edits a private copy of the state, and the difference is committed
 // as one entry. An entry applies only to the revision it was made from, so a
 // decision never lands on a state that its maker did not see.
+//
+// The revision counts the entries applied. A term is one controller's spell as leader. The
+// cluster's clock travels in the entries, so it never runs backwards, whatever the hosts'
+// clocks do. A committed state is never changed: an edit shares its records, and clones
+// each one that it changes.
 package consensus
 
 import (

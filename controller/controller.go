@@ -96,6 +96,8 @@ func (c *Controller) Observe(report *pb.Report) {
 
 // API returns the cluster's API. It answers only on the leader, and trusts the
 // identity in each call's context; the caller checks the role of each route.
+//
+// Deprecated: internal to vcsched, and exported by accident.
 func (c *Controller) API() vcschedv1connect.ClusterServiceHandler {
 	return api.New(api.Config{
 		Log: c.config.Log, Reports: &c.reports, OnHostRemoved: c.config.OnHostRemoved,

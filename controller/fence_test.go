@@ -24,7 +24,7 @@ func (w *world) elsewhere() []string { return slices.Concat(w.on("h2"), w.on("h3
 func TestAFencedHostsVMRestartsOnce(t *testing.T) {
 	inWorld(t, "fence_after=1m", func(w *world) {
 		h1 := protected(w)
-		w.do(func() { h1.silent = true })
+		w.do(func() { h1.Silent = true })
 		time.Sleep(55 * time.Second)
 		w.expect("before the fence", w.elsewhere(), []string{})
 		time.Sleep(5 * time.Minute)
@@ -32,7 +32,7 @@ func TestAFencedHostsVMRestartsOnce(t *testing.T) {
 		w.expect("after it", w.elsewhere(), []string{"a"})
 
 		// The host boots, and starts its old guests by itself.
-		w.do(func() { h1.silent, h1.vms = false, []*pb.VMReport{guest("a"), guest("b")} })
+		w.do(func() { h1.Silent, h1.VMs = false, []*pb.VMReport{guest("a"), guest("b")} })
 		time.Sleep(10 * time.Second)
 		w.expect("h1", w.on("h1"), []string{"b"})
 		w.expect("the others", w.elsewhere(), []string{"a"})
@@ -45,14 +45,14 @@ func TestSilenceAloneRestartsNothing(t *testing.T) {
 		h1 := protected(w)
 		down := &pb.ConfirmDownRequest{Host: "h1"}
 		w.refuses("h1 reported")(w.ConfirmDown(w.ctx, down))
-		w.do(func() { h1.silent, w.hosts["h3"].silent = true, true })
+		w.do(func() { h1.Silent, w.host("h3").Silent = true, true })
 		time.Sleep(10 * time.Minute)
 		w.expect("in silence", w.elsewhere(), []string{})
 		w.must(w.ConfirmDown(w.ctx, down))
 		time.Sleep(time.Minute)
 		w.expect("while h3 might have it", w.elsewhere(), []string{})
 		w.expectWords(w.overview().Alerts, "confirmed down: h3")
-		w.do(func() { w.hosts["h3"].silent = false })
+		w.do(func() { w.host("h3").Silent = false })
 		time.Sleep(10 * time.Second)
 		w.expect("once all are heard", w.elsewhere(), []string{"a"})
 	})
@@ -64,12 +64,12 @@ func TestAVMThatWasMovedOrStoppedByHandIsNotRestarted(t *testing.T) {
 			h1 := protected(w)
 			want := []string{}
 			if !moved {
-				w.do(func() { h1.vms = h1.vms[1:] })
+				w.do(func() { h1.VMs = h1.VMs[1:] })
 				time.Sleep(2 * time.Second)
 			}
 			w.do(func() {
-				if h1.silent = true; moved {
-					w.hosts["h3"].vms, want = []*pb.VMReport{guest("a")}, []string{"a"}
+				if h1.Silent = true; moved {
+					w.host("h3").VMs, want = []*pb.VMReport{guest("a")}, []string{"a"}
 				}
 			})
 			time.Sleep(5 * time.Minute)
@@ -81,7 +81,7 @@ func TestAVMThatWasMovedOrStoppedByHandIsNotRestarted(t *testing.T) {
 func TestMostHostsSilentIsNoReasonToFence(t *testing.T) {
 	inWorld(t, "fence_after=20s", func(w *world) {
 		h1 := protected(w)
-		w.do(func() { h1.silent, w.hosts["h2"].silent = true, true })
+		w.do(func() { h1.Silent, w.host("h2").Silent = true, true })
 		time.Sleep(5 * time.Minute)
 		w.expect("fenced", w.fenced, []string{})
 	})
@@ -90,8 +90,8 @@ func TestMostHostsSilentIsNoReasonToFence(t *testing.T) {
 func TestACopyThatAFailedRestartLeftPausedIsNotTakenForTheVM(t *testing.T) {
 	inWorld(t, "fence_after=20s", func(w *world) {
 		h1 := protected(w)
-		breakXL := func(broken bool) { w.hosts["h2"].onlyCreates, w.hosts["h3"].onlyCreates = broken, broken }
-		w.do(func() { h1.silent = true; breakXL(true) })
+		breakXL := func(broken bool) { w.host("h2").OnlyCreates, w.host("h3").OnlyCreates = broken, broken }
+		w.do(func() { h1.Silent = true; breakXL(true) })
 		time.Sleep(3 * time.Minute)
 		w.do(func() { breakXL(false) })
 		time.Sleep(5 * time.Minute)

@@ -66,12 +66,12 @@ func TestAJobStartsScalesAndStops(t *testing.T) {
 func TestAJobStartsWholeOrNotAtAll(t *testing.T) {
 	inWorld(t, "", func(w *world) {
 		h1, h2 := twoEmptyHosts(w)
-		w.do(func() { h2.failsCreate = true })
+		w.do(func() { h2.FailsCreate = true })
 		w.submit("j", 4, 1)
 		w.expectJobs("j:failed")
 		w.expectWords(w.log.State().Jobs["j"].Reason, "h2: no such kernel")
 		w.expect("left", w.on("h1"), []string{})
-		w.do(func() { w.expect("orders to h1, none of them to unpause", len(h1.orders), 4) })
+		w.do(func() { w.expect("orders to h1, none of them to unpause", len(h1.Orders), 4) })
 	})
 }
 
@@ -83,7 +83,7 @@ func TestTasksGetOneYieldAcrossHosts(t *testing.T) {
 		w.must(w.GroupJob(w.ctx, &pb.GroupJobRequest{Name: "j", Vms: []string{"t0", "t1"}}))
 		time.Sleep(5 * time.Second)
 		w.do(func() {
-			w.expect("t1's yield", fmt.Sprintf("%.2f", h2.directive.Assignment.Vms[guest("t1").Uuid].GetJobYield()), "0.50")
+			w.expect("t1's yield", fmt.Sprintf("%.2f", h2.Directive.Assignment.Vms[guest("t1").Uuid].GetJobYield()), "0.50")
 		})
 	})
 }
@@ -187,7 +187,7 @@ func BenchmarkAdmission(b *testing.B) {
 			names[j] = fmt.Sprintf("vm-%d-%d", i, j)
 		}
 		h := w.addHost(fmt.Sprint("h", i), float64(14+i%9), names...)
-		w.do(func() { h.memory = 64 * gib })
+		w.do(func() { h.Memory = 64 * gib })
 	}
 	for len(w.log.State().Hosts) < 1000 {
 		time.Sleep(100 * time.Millisecond)

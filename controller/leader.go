@@ -130,7 +130,8 @@ func (l *leader) alert(work string, alerts ...string) {
 			l.Logger.Warn("alert", "detail", alert)
 		}
 	}
-	if l.alerts[work] = alerts; len(alerts) == 0 {
+	l.alerts[work] = alerts
+	if len(alerts) == 0 {
 		delete(l.alerts, work)
 	}
 }

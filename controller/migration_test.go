@@ -11,7 +11,7 @@ import (
 // copying starts a move of "a" that the test has to finish.
 func copying(w *world) (id uint64, h1, h2 *host) {
 	h1, h2 = lopsided(w)
-	w.do(func() { h1.holdsMoves = true })
+	w.do(func() { h1.HoldsMoves = true })
 	time.Sleep(5 * time.Second)
 	response, err := w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "a", Target: "h2"})
 	w.must(nil, err)
@@ -22,9 +22,9 @@ func copying(w *world) (id uint64, h1, h2 *host) {
 
 func (w *world) phase(id uint64) pb.Phase { return w.log.State().Migrations[fmt.Sprint(id)].Phase }
 
-func (h *host) closes(id uint64, held pb.Copy, mayHaveRun bool) {
-	h.w.do(func() {
-		h.statuses[id] = &pb.MigrationStatus{Id: id, Closed: true, Copy: held, MayHaveRun: mayHaveRun, Bytes: gib, Error: "link lost"}
+func (w *world) closes(h *host, id uint64, held pb.Copy, mayHaveRun bool) {
+	w.do(func() {
+		h.Statuses[id] = &pb.MigrationStatus{Id: id, Closed: true, Copy: held, MayHaveRun: mayHaveRun, Bytes: gib, Error: "link lost"}
 	})
 	time.Sleep(3 * time.Second)
 }
@@ -47,11 +47,11 @@ func TestABrokenMigrationIsSettledByBothEnds(t *testing.T) {
 	} {
 		inWorld(t, "", func(w *world) {
 			id, h1, h2 := copying(w)
-			h1.closes(id, c.source, false)
+			w.closes(h1, id, c.source, false)
 			time.Sleep(time.Minute)
 			w.expect("with one end's word", w.phase(id), pb.Phase_PHASE_UNKNOWN)
 			w.expectWords(w.overview().Alerts, "the target has not told")
-			h2.closes(id, c.target, c.mayHaveRun)
+			w.closes(h2, id, c.target, c.mayHaveRun)
 			w.expect(fmt.Sprint(c), w.phase(id), c.want)
 		})
 	}
@@ -60,8 +60,8 @@ func TestABrokenMigrationIsSettledByBothEnds(t *testing.T) {
 func TestOnlyAnOperatorResumesACopyWhoseTwinMayHaveRun(t *testing.T) {
 	inWorld(t, "", func(w *world) {
 		id, h1, h2 := copying(w)
-		w.do(func() { h2.silent = true })
-		h1.closes(id, pb.Copy_COPY_SUSPENDED, false)
+		w.do(func() { h2.Silent = true })
+		w.closes(h1, id, pb.Copy_COPY_SUSPENDED, false)
 		time.Sleep(time.Minute)
 		resume := &pb.ResolveMigrationRequest{Id: id, ResumeSource: true}
 		w.refuses("h2 may still hold a copy")(w.ResolveMigration(w.ctx, resume))
@@ -78,10 +78,10 @@ func TestNoCopyIsResumedBesideOneThatCameByHand(t *testing.T) {
 		inWorld(t, "", func(w *world) {
 			w.addHost("h3", 4)
 			id, h1, h2 := copying(w)
-			h1.closes(id, pb.Copy_COPY_SUSPENDED, false)
-			h2.closes(id, pb.Copy_COPY_NONE, false)
+			w.closes(h1, id, pb.Copy_COPY_SUSPENDED, false)
+			w.closes(h2, id, pb.Copy_COPY_NONE, false)
 			w.expect("phase", w.phase(id), pb.Phase_PHASE_ROLLING_BACK)
-			w.do(func() { w.hosts[where].vms = append(w.hosts[where].vms, guest("a")) })
+			w.do(func() { w.host(where).VMs = append(w.host(where).VMs, guest("a")) })
 			time.Sleep(time.Minute)
 			w.expectWords(w.overview().Alerts, where+" shows another")
 			w.refuses("can only be discarded")(w.ResolveMigration(w.ctx, &pb.ResolveMigrationRequest{Id: id, ResumeSource: true}))
@@ -94,8 +94,8 @@ func TestNoCopyIsResumedBesideOneThatCameByHand(t *testing.T) {
 func TestAFailedMoveIsChargedAndBackedOff(t *testing.T) {
 	inWorld(t, "budget=10GiB", func(w *world) {
 		id, h1, h2 := copying(w)
-		h1.closes(id, pb.Copy_COPY_LIVE, false)
-		h2.closes(id, pb.Copy_COPY_NONE, false)
+		w.closes(h1, id, pb.Copy_COPY_LIVE, false)
+		w.closes(h2, id, pb.Copy_COPY_NONE, false)
 		w.expect("budget left", w.overview().BudgetLeft, 9*gib)
 		w.expectWords(w.explain("a"), "its last move failed, and it rests")
 	})
@@ -104,8 +104,8 @@ func TestAFailedMoveIsChargedAndBackedOff(t *testing.T) {
 func TestAFencedSourceIsChargedItsWholeShare(t *testing.T) {
 	inWorld(t, "budget=10GiB", func(w *world) {
 		id, h1, h2 := copying(w)
-		w.do(func() { h1.silent = true })
-		h2.closes(id, pb.Copy_COPY_NONE, false)
+		w.do(func() { h1.Silent = true })
+		w.closes(h2, id, pb.Copy_COPY_NONE, false)
 		time.Sleep(time.Minute)
 		w.must(w.ConfirmDown(w.ctx, &pb.ConfirmDownRequest{Host: "h1"}))
 		time.Sleep(5 * time.Second)
@@ -117,7 +117,7 @@ func TestAFencedSourceIsChargedItsWholeShare(t *testing.T) {
 func TestTheTargetsMemoryIsReservedFromTheCommit(t *testing.T) {
 	inWorld(t, "", func(w *world) {
 		_, _, h2 := copying(w)
-		w.do(func() { h2.memory = 3 * gib })
+		w.do(func() { h2.Memory = 3 * gib })
 		time.Sleep(2 * time.Second)
 		w.refuses("h2 is 1")(w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "b", Target: "h2"}))
 	})

@@ -78,7 +78,8 @@ func (l *leader) send(ctx context.Context, host *picture.Host, directive *pb.Dir
 	callCtx, cancel := context.WithTimeout(ctx, pushTimeout)
 	defer cancel()
 	_, err := l.Dial(host.Name, host.Report.Address).Direct(callCtx, &pb.DirectRequest{Directive: directive})
-	if last.failures++; err == nil || host.Stale {
+	last.failures++
+	if err == nil || host.Stale {
 		last.failures = 0
 		l.alert("direct " + host.Name)
 	} else if last.failures == failuresBeforeAlert && ctx.Err() == nil {

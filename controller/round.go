@@ -64,7 +64,8 @@ func answered(p *picture.Picture) bool {
 	fresh := 0
 	for _, host := range p.Hosts {
 		if !host.Stale {
-			if fresh++; !host.Current {
+			fresh++
+			if !host.Current {
 				return false
 			}
 		}
@@ -119,7 +120,8 @@ func commit(e *lifecycle.Editor, outcome *planning.Outcome) {
 	if refused, ok := errors.AsType[*connect.Error](err); ok {
 		err = refused.Unwrap()
 	}
-	if round.Committed = err == nil; err != nil {
+	round.Committed = err == nil
+	if err != nil {
 		round.Moves, round.Bytes, round.MinYieldAfter = nil, 0, round.MinYieldBefore
 		round.Reason = fmt.Sprintf("the cluster changed while the plan was made: %v", err)
 	}

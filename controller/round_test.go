@@ -68,7 +68,7 @@ func TestASilentHostIsNeitherEmptyNorRobbed(t *testing.T) {
 		inWorld(t, "", func(w *world) {
 			lopsided(w)
 			time.Sleep(5 * time.Second)
-			w.do(func() { w.hosts[silent].silent = true })
+			w.do(func() { w.host(silent).Silent = true })
 			time.Sleep(20 * time.Second)
 			w.set("mode=full")
 			time.Sleep(5 * time.Minute)
@@ -98,8 +98,8 @@ func TestUnsafeMovesAreRefusedWithTheirReason(t *testing.T) {
 		inWorld(t, "mode=full shared_disks=/srv/vm", func(w *world) {
 			h1, h2 := lopsided(w)
 			w.do(func() {
-				for _, vm := range h1.vms {
-					spoil(vm.Facts, h1.facts, h2.facts)
+				for _, vm := range h1.VMs {
+					spoil(vm.Facts, h1.Facts, h2.Facts)
 				}
 			})
 			time.Sleep(10 * time.Second)
@@ -115,7 +115,7 @@ func TestAdviceIsAppliedOnlyWhileItHolds(t *testing.T) {
 		h1, _ := lopsided(w)
 		need := func(cores float64) {
 			w.do(func() {
-				for _, vm := range h1.vms {
+				for _, vm := range h1.VMs {
 					vm.Need, vm.SmoothedNeed = cores, cores
 				}
 			})
@@ -168,12 +168,12 @@ func TestADrainKeepsNoReasonThatHasPassed(t *testing.T) {
 	inWorld(t, "round_interval=1m", func(w *world) {
 		h1 := w.addHost("h1", 4, "a")
 		w.addHost("h2", 4)
-		w.do(func() { h1.vms[0].Facts = nil })
+		w.do(func() { h1.VMs[0].Facts = nil })
 		time.Sleep(5 * time.Second)
 		w.must(w.SetHostState(w.ctx, &pb.SetHostStateRequest{Host: "h1", State: pb.HostState_HOST_STATE_DRAINING}))
 		time.Sleep(5 * time.Second)
 		w.expectWords(w.controller.View().Hosts()[0].Drain.Stuck, "has not been read")
-		w.do(func() { h1.vms[0].Facts = &pb.VMFacts{Type: "pvh"} })
+		w.do(func() { h1.VMs[0].Facts = &pb.VMFacts{Type: "pvh"} })
 		time.Sleep(5 * time.Second)
 		w.expect("stuck", w.controller.View().Hosts()[0].Drain.Stuck, "[]")
 	})
@@ -184,10 +184,10 @@ func TestRedundancyReallyPacks(t *testing.T) {
 		// The others have 3 GiB free each: enough in all for three guests of 2 GiB, but not one by one.
 		w.addHost("h1", 4, "a", "b", "c")
 		h2, h3 := w.addHost("h2", 4), w.addHost("h3", 4)
-		w.do(func() { h2.memory, h3.memory = 3*gib, 3*gib })
+		w.do(func() { h2.Memory, h3.Memory = 3*gib, 3*gib })
 		time.Sleep(5 * time.Second)
 		w.expect("uncovered", w.overview().Redundancy.UncoveredHosts, []string{"h1"})
-		w.do(func() { h2.memory, h3.memory = 4*gib, 2*gib })
+		w.do(func() { h2.Memory, h3.Memory = 4*gib, 2*gib })
 		time.Sleep(5 * time.Second)
 		w.expect("holds", w.overview().Redundancy.Holds, true)
 	})
@@ -221,9 +221,9 @@ func TestSettingsFollowAVMThatIsCreatedAgain(t *testing.T) {
 		time.Sleep(5 * time.Second)
 		w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "a", Priority: new(3.0)}))
 		id := uuid.NewString()
-		w.do(func() { h1.vms[0].Uuid = id })
+		w.do(func() { h1.VMs[0].Uuid = id })
 		time.Sleep(time.Minute)
-		w.do(func() { w.expect("priority", h1.directive.Assignment.Vms[id].GetPriority(), 3) })
+		w.do(func() { w.expect("priority", h1.Directive.Assignment.Vms[id].GetPriority(), 3) })
 	})
 }
 
@@ -232,8 +232,8 @@ func TestOneBrokenReportStopsNoRound(t *testing.T) {
 		lopsided(w)
 		h3 := w.addHost("h3", math.NaN(), "a2", "", "x")
 		w.do(func() {
-			h3.vms[0].Name, h3.vms[1].SmoothedNeed, h3.vms[2].Footprint, h3.vms[2].Memory = "a", math.Inf(1), -1, -1
-			for _, vm := range h3.vms {
+			h3.VMs[0].Name, h3.VMs[1].SmoothedNeed, h3.VMs[2].Footprint, h3.VMs[2].Memory = "a", math.Inf(1), -1, -1
+			for _, vm := range h3.VMs {
 				vm.Facts.NoMigrate = true
 			}
 		})

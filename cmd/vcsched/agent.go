@@ -14,8 +14,6 @@ import (
 	"github.com/vcsched/vcsched/xenctl"
 )
 
-func init() { register(newAgentCommand) }
-
 func newAgentCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "agent",

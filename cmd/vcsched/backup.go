@@ -16,11 +16,6 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-func init() {
-	register(newBackupCommand)
-	register(newRestoreCommand)
-}
-
 func newBackupCommand() *cobra.Command {
 	return membershipCommand(&cobra.Command{
 		Use: "backup FILE", Short: "Save the cluster's decisions and keys", Args: cobra.ExactArgs(1),

@@ -20,6 +20,7 @@ import (
 	"github.com/vcsched/vcsched/internal/cli/listing"
 	"github.com/vcsched/vcsched/internal/cli/terminal"
 	"github.com/vcsched/vcsched/internal/format/xlcfg"
+	"github.com/vcsched/vcsched/internal/wait"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )
 
@@ -142,9 +143,7 @@ func (c *call) poll(step func() (done bool, err error)) error {
 		} else if time.Since(answered) > outagePatience {
 			return err
 		}
-		select {
-		case <-time.After(pollInterval):
-		case <-c.ctx.Done():
+		if !wait.Sleep(c.ctx, pollInterval) {
 			return errors.New("stopped waiting; the cluster carries on with what it has accepted")
 		}
 	}

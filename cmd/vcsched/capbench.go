@@ -18,8 +18,6 @@ import (
 	"github.com/vcsched/vcsched/xenctl"
 )
 
-func init() { register(newCapbenchCommand) }
-
 type capbenchCommand struct {
 	config              capbench.Config
 	dir                 string

@@ -15,12 +15,10 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-func init() {
-	register(func() *cobra.Command {
-		return groupCommand("cluster", "Manage the cluster's controllers, agents and keys",
-			newClusterListCommand(), newClusterTokenCommand(), newClusterExpectCommand(), newClusterRemoveCommand(),
-			newClusterRevokeCommand(), newClusterTransferCommand(), newClusterRotateCommand(), newClusterRecoverCommand())
-	})
+func newClusterCommand() *cobra.Command {
+	return groupCommand("cluster", "Manage the cluster's controllers, agents and keys",
+		newClusterListCommand(), newClusterTokenCommand(), newClusterExpectCommand(), newClusterRemoveCommand(),
+		newClusterRevokeCommand(), newClusterTransferCommand(), newClusterRotateCommand(), newClusterRecoverCommand())
 }
 
 func newClusterListCommand() *cobra.Command {

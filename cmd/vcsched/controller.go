@@ -13,8 +13,6 @@ import (
 	"github.com/vcsched/vcsched/internal/trust/identity"
 )
 
-func init() { register(newControllerCommand) }
-
 func newControllerCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "controller",

@@ -18,8 +18,6 @@ import (
 	"github.com/vcsched/vcsched/sched"
 )
 
-func init() { register(newDevCommand) }
-
 const usualDevAddress = "127.0.0.1:7480"
 
 type devCommand struct {

@@ -9,8 +9,6 @@ import (
 	"github.com/vcsched/vcsched/internal/daemon/config"
 )
 
-func init() { register(newDoctorCommand) }
-
 func newDoctorCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "doctor",

@@ -11,8 +11,6 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-func init() { register(newEventsCommand) }
-
 // eventWait is how long each request of --follow waits for an event.
 const eventWait = 10 * time.Second
 

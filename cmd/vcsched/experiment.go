@@ -13,8 +13,6 @@ import (
 	"github.com/vcsched/vcsched/internal/research/experiment"
 )
 
-func init() { register(newExperimentCommand) }
-
 const maxExperimentInstances = 1000
 
 type experimentCommand struct {
@@ -61,7 +59,8 @@ After Ctrl-C it saves the problems that it has finished.`,
 func (c *experimentCommand) chooseSet(cmd *cobra.Command, name string) (experiment.Set, error) {
 	set := experiment.Sets()[slices.Index(cmd.ValidArgs, name)]
 	if cmd.Flags().Changed("instances") {
-		if set.Instances = c.instances; c.instances < 1 || c.instances > maxExperimentInstances {
+		set.Instances = c.instances
+		if c.instances < 1 || c.instances > maxExperimentInstances {
 			return set, usageErrorf("--instances must be from 1 to %d", maxExperimentInstances)
 		}
 	}

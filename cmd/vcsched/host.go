@@ -15,8 +15,6 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-func init() { register(newHostCommand) }
-
 func newHostCommand() *cobra.Command {
 	return groupCommand("host", "List, cordon, drain and remove hosts",
 		apiCommand(&cobra.Command{Use: "list", Short: "List the hosts", Example: "  vcsched host list", Args: cobra.NoArgs}, func(c *call) error {

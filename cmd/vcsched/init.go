@@ -17,8 +17,6 @@ import (
 	"github.com/vcsched/vcsched/internal/trust/membership"
 )
 
-func init() { register(newInitCommand) }
-
 type initCommand struct {
 	*hostFlags
 	controllers            int

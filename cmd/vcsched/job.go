@@ -14,8 +14,6 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-func init() { register(newJobCommand) }
-
 func newJobCommand() *cobra.Command {
 	return groupCommand("job", "Run virtual clusters: groups of VMs that get one yield",
 		newSubmitCommand(),

@@ -21,8 +21,6 @@ import (
 	"github.com/vcsched/vcsched/internal/trust/pki"
 )
 
-func init() { register(newJoinCommand) }
-
 const joinTimeout = time.Minute
 
 func newJoinCommand() *cobra.Command {

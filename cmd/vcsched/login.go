@@ -13,11 +13,6 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-func init() {
-	register(newLoginCommand)
-	register(newDashboardCommand)
-}
-
 func newLoginCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "login FILE",

@@ -1,4 +1,8 @@
 // Command vcsched shares a cluster of Xen hosts fairly.
+//
+// It holds flags, wiring and printing only. root.go lists the commands. One that talks to a
+// cluster is made by apiCommand, and does its work on a call, which has the client, the
+// arguments and the choice between text and JSON.
 package main
 
 import (

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra/doc"
 )
 
-func init() { register(newManualCommand) }
+func init() { commands = append(commands, newManualCommand) }
 
 // newManualCommand is built only for packaging, which keeps the Markdown renderer out of the product.
 func newManualCommand() *cobra.Command {

@@ -13,11 +13,6 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-func init() {
-	register(newMigrationCommand)
-	register(newAdviceCommand)
-}
-
 func newMigrateCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "migrate VM HOST",

@@ -19,8 +19,6 @@ import (
 	"github.com/vcsched/vcsched/sched"
 )
 
-func init() { register(newPlanCommand) }
-
 type planCommand struct {
 	algorithm, budget, exportLP string
 	format                      *outputFormat

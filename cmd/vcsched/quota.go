@@ -10,8 +10,6 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-func init() { register(newQuotaCommand) }
-
 func newQuotaCommand() *cobra.Command {
 	return groupCommand("quota", "Bound what each owner's jobs may take",
 		apiCommand(&cobra.Command{Use: "list", Short: "List the quotas", Example: "  vcsched quota list", Args: cobra.NoArgs}, func(c *call) error {

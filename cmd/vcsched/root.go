@@ -28,9 +28,19 @@ func usageErrorf(format string, args ...any) error {
 	return exitError{exitUsage, fmt.Errorf(format, args...)}
 }
 
-var commands []func() *cobra.Command
-
-func register(command func() *cobra.Command) { commands = append(commands, command) }
+// commands lists every top-level command. Help shows them by name.
+var commands = []func() *cobra.Command{
+	// Setting up and running a cluster.
+	newInitCommand, newJoinCommand, newAgentCommand, newControllerCommand, newClusterCommand, newUserCommand,
+	newLoginCommand, newBackupCommand, newRestoreCommand, newDoctorCommand, newVersionCommand,
+	// Looking at it.
+	newStatusCommand, newTopCommand, newDashboardCommand, newEventsCommand, newExplainCommand, newSnapshotCommand,
+	// Changing it.
+	newSettingsCommand, newSetCommand, newPauseCommand, newResumeCommand, newAdviceCommand, newMigrationCommand,
+	newHostCommand, newVMCommand, newRuleCommand, newJobCommand, newTemplateCommand, newQuotaCommand,
+	// Without one.
+	newDevCommand, newPlanCommand, newSimulateCommand, newExperimentCommand, newCapbenchCommand,
+}
 
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{

@@ -7,8 +7,6 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-func init() { register(newRuleCommand) }
-
 func newRuleCommand() *cobra.Command {
 	return groupCommand("rule", "Keep VMs apart, together, or on certain hosts",
 		apiCommand(&cobra.Command{Use: "list", Short: "List the rules", Example: "  vcsched rule list", Args: cobra.NoArgs}, func(c *call) error {

@@ -12,13 +12,6 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-func init() {
-	register(newSettingsCommand)
-	register(newSetCommand)
-	register(newPauseCommand)
-	register(newResumeCommand)
-}
-
 func newSettingsCommand() *cobra.Command {
 	return apiCommand(&cobra.Command{
 		Use:     "settings",
@@ -51,7 +44,8 @@ The value "default" gives a setting its default back.`,
 			if err != nil {
 				return err
 			}
-			if names = append(names, name); value == "default" {
+			names = append(names, name)
+			if value == "default" {
 				request.Defaults = append(request.Defaults, name)
 			} else if err := settingtext.Set(request.Settings, name, value); err != nil {
 				return err

@@ -20,8 +20,6 @@ import (
 	"github.com/vcsched/vcsched/sched"
 )
 
-func init() { register(newSimulateCommand) }
-
 type simulateCommand struct {
 	request                         simulate.Request
 	options                         trace.Options

@@ -11,12 +11,6 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-func init() {
-	register(newStatusCommand)
-	register(newSnapshotCommand)
-	register(newExplainCommand)
-}
-
 func newStatusCommand() *cobra.Command {
 	return apiCommand(&cobra.Command{
 		Use:     "status",

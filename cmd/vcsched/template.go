@@ -7,8 +7,6 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-func init() { register(newTemplateCommand) }
-
 func newTemplateCommand() *cobra.Command {
 	return groupCommand("template", "Register the configs that submitters may use",
 		apiCommand(&cobra.Command{Use: "list", Short: "List the templates", Example: "  vcsched template list", Args: cobra.NoArgs}, func(c *call) error {

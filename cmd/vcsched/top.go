@@ -11,8 +11,6 @@ import (
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )
 
-func init() { register(newTopCommand) }
-
 const shortestTopInterval = 200 * time.Millisecond
 
 func newTopCommand() *cobra.Command {

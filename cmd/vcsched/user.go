@@ -16,10 +16,8 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-func init() {
-	register(func() *cobra.Command {
-		return groupCommand("user", "Give people and monitoring systems credentials", newUserAddCommand(), newUserListCommand(), newUserRemoveCommand())
-	})
+func newUserCommand() *cobra.Command {
+	return groupCommand("user", "Give people and monitoring systems credentials", newUserAddCommand(), newUserListCommand(), newUserRemoveCommand())
 }
 
 func newUserAddCommand() *cobra.Command {

@@ -10,8 +10,6 @@ import (
 	"github.com/vcsched/vcsched/internal/wire/mtls"
 )
 
-func init() { register(newVersionCommand) }
-
 // release is set by the linker: -ldflags "-X main.release=1.2.3".
 var release string
 

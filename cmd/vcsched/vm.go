@@ -8,8 +8,6 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-func init() { register(newVMCommand) }
-
 func newVMCommand() *cobra.Command {
 	return groupCommand("vm", "List, move and tune VMs",
 		newVMListCommand(),

@@ -1,5 +1,9 @@
 // Package dashboard serves the web dashboard: its pages, and the map and the
 // history that they draw. Authentication is the caller's job.
+//
+// The pages are static files that call the API. Each controller samples its own view into
+// series, one for each subject (the cluster, a host, a VM or a job). A series is a few rings
+// of fixed size, so history takes bounded memory, and never enters the log.
 package dashboard
 
 import (
@@ -17,6 +21,8 @@ import (
 const sampleInterval = 2 * time.Second
 
 // View is one controller's picture of the cluster.
+//
+// Deprecated: internal to vcsched, and exported by accident.
 type View interface {
 	Overview() *pb.Overview
 	Hosts() []*pb.Host
@@ -24,6 +30,8 @@ type View interface {
 }
 
 // Dashboard implements vcschedv1connect.DashboardServiceHandler.
+//
+// Deprecated: internal to vcsched, and exported by accident.
 type Dashboard struct {
 	controller string
 	view       func() View
@@ -34,6 +42,8 @@ type Dashboard struct {
 }
 
 // New returns the dashboard of the named controller. It has no history until Run.
+//
+// Deprecated: internal to vcsched, and exported by accident.
 func New(controller string, view func() View) *Dashboard {
 	return &Dashboard{controller: controller, view: view, started: time.Now(), history: newHistory()}
 }

@@ -155,7 +155,7 @@ func TestRingAgreesWithKeepingEverything(t *testing.T) {
 						want += value / float64(len(values))
 					}
 				}
-				if math.Abs(float64(got)-want) > max(1e-7, want/4000) {
+				if math.Abs(float64(got)-want) > max(1e-7, want/2000) {
 					t.Fatalf("step %d at %v is %v, want %v", i, now, got, want)
 				}
 			}

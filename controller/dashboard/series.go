@@ -3,6 +3,8 @@ package dashboard
 import (
 	"math"
 	"time"
+
+	"github.com/x448/float16"
 )
 
 // spans are the stretches of the past that a series keeps, each in equally many steps.
@@ -76,23 +78,19 @@ func (r *ring) read(now time.Duration, quantity int) []float32 {
 	return values
 }
 
-// half is an unsigned float with 5 bits of exponent and 11 of fraction, plus one,
-// so that its zero value is absent. It is good to 1 part in 4,000, up to maxHalf.
-type half uint16
+// half is a 16-bit float, stored negated so that its zero value is absent.
+// It is good to 1 part in 2,000, up to maxHalf.
+type half float16.Float16
 
-const (
-	maxHalf = 65504
-	// halfBias moves a float32's exponent into its five lowest bits.
-	halfBias = 0x1p-112
-)
+const maxHalf = 65504
 
 func toHalf(value float32) half {
-	return half((math.Float32bits(min(value, maxHalf)*halfBias)+1<<11)>>12) + 1
+	return half(float16.Fromfloat32(float32(math.Copysign(float64(min(value, maxHalf)), -1))))
 }
 
 func (h half) float() float32 {
 	if h == 0 {
 		return absent
 	}
-	return math.Float32frombits(uint32(h-1)<<12) / halfBias
+	return -float16.Float16(h).Float32()
 }

@@ -130,10 +130,12 @@ func (e *Editor) replaceInRules(uuid, heir string) {
 			continue
 		}
 		rule = proto.CloneOf(rule)
-		if rule.Vms[i] = heir; heir == "" {
+		rule.Vms[i] = heir
+		if heir == "" {
 			rule.Vms = slices.Delete(rule.Vms, i, i+1)
 		}
-		if e.State.Rules[name] = rule; len(rule.Vms) == 0 {
+		e.State.Rules[name] = rule
+		if len(rule.Vms) == 0 {
 			delete(e.State.Rules, name)
 		}
 	}

@@ -65,7 +65,8 @@ func (e *Editor) MarkDown(seen *picture.Host, how string) []string {
 	for _, record := range e.records(func(record *pb.VMRecord) bool { return record.Host == name }) {
 		// A guest that its host last showed as gone was stopped on purpose, unless it was on the move.
 		stopped := seen.Report.GetLoad() != nil && record.Stage == pb.Stage_STAGE_UNSPECIFIED && seen.Copy(record.Uuid) == nil && !e.migrating(record.Uuid)
-		switch record = e.State.Vms[record.Uuid]; {
+		record = e.State.Vms[record.Uuid]
+		switch {
 		case record.Stage == pb.Stage_STAGE_STOPPING:
 		case starting(record) && !record.Restarting:
 			e.failStart(record, name+" was fenced")

@@ -45,7 +45,8 @@ func (e *Editor) AdvanceOrders() {
 		building[record.Job] = building[record.Job] || record.Stage == pb.Stage_STAGE_CREATING && !record.Restarting
 	}
 	for _, record := range staged {
-		switch record = e.State.Vms[record.Uuid]; {
+		record = e.State.Vms[record.Uuid]
+		switch {
 		case record.Stage == pb.Stage_STAGE_CREATING && !record.Restarting && e.inStageFor(record) > startDeadline:
 			e.failStart(record, fmt.Sprintf("%s did not build it in %v", record.Host, startDeadline))
 		case record.Stage == pb.Stage_STAGE_CREATED && (record.Restarting || !building[record.Job]):

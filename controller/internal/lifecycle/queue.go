@@ -71,7 +71,8 @@ func (e *Editor) AdmitQueued(ctx context.Context) error {
 		}
 		placement, err := e.Admit(ctx, c)
 		if shortfall, ok := errors.AsType[*Shortfall](err); ok {
-			if e.wait(ctx, c, shortfall); e.State.Jobs[job.Name].HoldsQueue {
+			e.wait(ctx, c, shortfall)
+			if e.State.Jobs[job.Name].HoldsQueue {
 				holder = job.Name
 			}
 		} else if err != nil {

@@ -124,7 +124,8 @@ func makeNamesUnique(vms []*VM) {
 func (p *Picture) Recorded(record *pb.VMRecord) *VM {
 	vm := &VM{UUID: record.Uuid, Name: record.Name, Record: record}
 	if record.Stage != pb.Stage_STAGE_LOST {
-		if vm.Host = p.Host(record.Host); !vm.Host.Down() {
+		vm.Host = p.Host(record.Host)
+		if !vm.Host.Down() {
 			vm.Report = vm.Host.Copy(record.Uuid)
 		}
 	}

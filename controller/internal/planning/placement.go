@@ -48,7 +48,8 @@ func Place(ctx context.Context, p *picture.Picture, newcomers []Newcomer, gone f
 			lacking = hostsLacking(p, newcomer.Bridges)
 		}
 		added := m.add(newcomer.VM, "")
-		if added.Avoid = lacking; newcomer.Avoid != "" {
+		added.Avoid = lacking
+		if newcomer.Avoid != "" {
 			added.Avoid = append(slices.Clip(lacking), newcomer.Avoid)
 		}
 	}

@@ -112,7 +112,8 @@ func (m *Model) add(vm *picture.VM, host string) *sched.VM {
 
 // limitBytes takes a negative budget for none.
 func (m *Model) limitBytes(budget int64) {
-	if m.Budget = nil; budget >= 0 {
+	m.Budget = nil
+	if budget >= 0 {
 		m.Budget = new(sched.Bytes(budget))
 	}
 }
@@ -129,7 +130,8 @@ func (m *Model) free(want func(*picture.VM) bool) {
 	}
 	for i, guest := range m.Guests {
 		vm := &m.VMs[i]
-		if vm.Pinned = frozen[vm.Together] || !want(guest) || Held(p, guest) != ""; !vm.Pinned {
+		vm.Pinned = frozen[vm.Together] || !want(guest) || Held(p, guest) != ""
+		if !vm.Pinned {
 			vm.MoveCost, vm.Avoid = sched.Bytes(guest.MoveCost()), obstacles.avoid(guest)
 		}
 	}

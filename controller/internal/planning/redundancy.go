@@ -19,7 +19,8 @@ func Redundancy(ctx context.Context, problem sched.Problem) *pb.Redundancy {
 	}
 	var spare []sched.Host
 	for _, host := range problem.Hosts {
-		if host.Memory -= total(sizes[host.Name]); host.State == sched.Up && host.Memory > 0 {
+		host.Memory -= total(sizes[host.Name])
+		if host.State == sched.Up && host.Memory > 0 {
 			spare = append(spare, host)
 		}
 	}

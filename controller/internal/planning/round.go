@@ -85,7 +85,8 @@ func (out *Outcome) drain(ctx context.Context, m *Model, ignoreBudget bool) erro
 		return nil
 	}
 	m.free(leaves)
-	if m.limitBytes(p.BudgetLeft()); ignoreBudget {
+	m.limitBytes(p.BudgetLeft())
+	if ignoreBudget {
 		m.Budget = nil
 	}
 	plan, err := sched.Solve(ctx, m.Problem, sched.Auto)
@@ -187,7 +188,8 @@ func hindrance(m *Model, current sched.Plan) string {
 			continue
 		}
 		if why := Held(m.picture, vm); why != "" {
-			if held++; held == 1 {
+			held++
+			if held == 1 {
 				first = fmt.Sprintf("; on %s, %s stays because %s", m.VMs[i].Host, vm.Name, why)
 			}
 		}

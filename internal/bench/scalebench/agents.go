@@ -14,6 +14,7 @@ import (
 	"github.com/vcsched/vcsched/controller"
 	"github.com/vcsched/vcsched/internal/daemon/devcluster"
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/wait"
 	"github.com/vcsched/vcsched/internal/wire/gossip"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
@@ -116,8 +117,8 @@ func measureAgents(ctx context.Context, r *report, hosts int, window time.Durati
 	var ages []time.Duration
 	for end := time.Now().Add(window); time.Now().Before(end); {
 		// A pause that follows the reports' own pace would see the same ages each time.
-		if err := sleep(ctx, rand.N(reportInterval)); err != nil {
-			return err
+		if !wait.Sleep(ctx, rand.N(reportInterval)) {
+			return ctx.Err()
 		}
 		for _, c := range cluster.Controllers() {
 			for _, host := range c.Controller().View().Hosts() {

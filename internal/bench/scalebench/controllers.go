@@ -14,6 +14,7 @@ import (
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/membership"
+	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -158,21 +159,21 @@ func measureControllers(ctx context.Context, hosts int, window time.Duration, pr
 }
 
 // measureLeader watches for a window in which nothing changes, and one in which two hosts are overloaded for each round.
-func measureLeader(ctx context.Context, leader, follower *process, fleet *fleet, window time.Duration) (c cost, err error) {
-	if err := sleep(ctx, min(window, 2*roundInterval)); err != nil {
-		return c, err
+func measureLeader(ctx context.Context, leader, follower *process, fleet *wiredFleet, window time.Duration) (c cost, err error) {
+	if !wait.Sleep(ctx, min(window, 2*roundInterval)) {
+		return c, ctx.Err()
 	}
 	start, followerStart := leader.status(), follower.status()
-	if err := sleep(ctx, window); err != nil {
-		return c, err
+	if !wait.Sleep(ctx, window) {
+		return c, ctx.Err()
 	}
 	quiet := leader.status()
 	c.followerCPU = (follower.status().CPU - followerStart.CPU).Seconds() / window.Seconds()
 	began := time.Now()
 	for time.Since(began) < window {
 		fleet.overload(2, busyLoad)
-		if err := sleep(ctx, roundInterval); err != nil {
-			return c, err
+		if !wait.Sleep(ctx, roundInterval) {
+			return c, ctx.Err()
 		}
 	}
 	busy := leader.status()

@@ -10,10 +10,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/google/uuid"
-
+	"github.com/vcsched/vcsched/internal/e2e/fleet"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trust/membership"
+	"github.com/vcsched/vcsched/internal/wait"
 	"github.com/vcsched/vcsched/internal/wire/gossip"
 	"github.com/vcsched/vcsched/internal/wire/mtls"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -23,33 +23,35 @@ import (
 // hostsPerCarrier share a member of the gossip pool, since one machine cannot run a thousand.
 const hostsPerCarrier = 10
 
-// fleet plays the agents of many hosts. Each signs its own reports, takes its
-// directives over mutual TLS on a port of its own, and migrates in no time.
-type fleet struct {
+// wiredFleet puts scripted hosts on the network. Each signs its own reports, and takes
+// its directives over mutual TLS on a port of its own.
+type wiredFleet struct {
+	fleet.Fleet
 	tasks sync.WaitGroup
 
-	mutex  sync.Mutex
+	// Do guards the rest.
 	random *rand.Rand
-	hosts  []*playedHost
+	hosts  []*wiredHost
 	// told is when a directive first named each VM's migration, by UUID.
 	told map[string]time.Time
 }
 
-type playedHost struct {
-	*fleet
+type wiredHost struct {
+	*fleet.Host
+	fleet     *wiredFleet
 	enrolment *membership.Enrolment
 	// carrier takes the host when it has a report due, which it holds once at most.
-	carrier chan<- *playedHost
+	carrier chan<- *wiredHost
 	due     bool
-	report  *pb.Report
 }
 
 // startFleet runs until ctx ends; then call tasks.Wait.
-func startFleet(ctx context.Context, enrolments []*membership.Enrolment, seeds []string, load float64) (*fleet, error) {
-	f := &fleet{random: rand.New(rand.NewPCG(1, 1)), told: map[string]time.Time{}}
-	f.mutex.Lock()
-	defer f.mutex.Unlock()
-	var carrier chan<- *playedHost
+func startFleet(ctx context.Context, enrolments []*membership.Enrolment, seeds []string, load float64) (*wiredFleet, error) {
+	f := &wiredFleet{random: rand.New(rand.NewPCG(1, 1)), told: map[string]time.Time{}}
+	f.Publish = func(host *fleet.Host) {
+		f.hosts[slices.IndexFunc(f.hosts, func(h *wiredHost) bool { return h.Host == host })].publish()
+	}
+	var carrier chan<- *wiredHost
 	for h, enrolment := range enrolments {
 		listener, err := mtls.NewEndpoint(enrolment.Credentials()).Listen(anyPort, slog.New(slog.DiscardHandler))
 		if err == nil && h%hostsPerCarrier == 0 {
@@ -58,9 +60,12 @@ func startFleet(ctx context.Context, enrolments []*membership.Enrolment, seeds [
 		if err != nil {
 			return f, err
 		}
-		host := &playedHost{fleet: f, enrolment: enrolment, carrier: carrier, report: firstReport(h, listener.Addr().String())}
-		host.setLoad(load)
-		f.hosts = append(f.hosts, host)
+		host := &wiredHost{Host: f.Add(hostName(h), hostCores, 64*units.GiB, guestsOf(h)...), fleet: f, enrolment: enrolment, carrier: carrier}
+		f.Do(func() {
+			host.Address, host.Facts.CpuFeatures, host.Facts.Shares = listener.Addr().String(), make([]uint32, 16), []string{"nas:/vms"}
+			host.setLoad(load)
+			f.hosts = append(f.hosts, host)
+		})
 		routes := http.NewServeMux()
 		routes.Handle(vcschedv1connect.NewAgentServiceHandler(host))
 		serve := listener.HTTP(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -74,13 +79,13 @@ func startFleet(ctx context.Context, enrolments []*membership.Enrolment, seeds [
 	return f, nil
 }
 
-func (f *fleet) startCarrier(ctx context.Context, enrolment *membership.Enrolment, seeds []string) (chan<- *playedHost, error) {
+func (f *wiredFleet) startCarrier(ctx context.Context, enrolment *membership.Enrolment, seeds []string) (chan<- *wiredHost, error) {
 	credentials := enrolment.Credentials()
 	node, err := gossip.Start(gossip.Config{Name: "agent/" + credentials.Name, Cluster: credentials.Cluster, Keys: enrolment.Trust().GossipKeys, Seeds: seeds})
 	if err != nil {
 		return nil, err
 	}
-	due := make(chan *playedHost, hostsPerCarrier)
+	due := make(chan *wiredHost, hostsPerCarrier)
 	f.tasks.Go(func() {
 		defer node.Close()
 		for {
@@ -101,49 +106,40 @@ func (f *fleet) startCarrier(ctx context.Context, enrolment *membership.Enrolmen
 	return due, nil
 }
 
-func firstReport(h int, address string) *pb.Report {
-	report := &pb.Report{
-		Host: hostName(h), Incarnation: 1, Address: address, Progress: &pb.Progress{},
-		Facts: &pb.HostFacts{Backend: "sim", XenVersion: "4.17.5", CpuVendor: "AuthenticAMD", CpuFeatures: make([]uint32, 16), Bridges: []string{"xenbr0"}, Shares: []string{"nas:/vms"}},
-		Load:  &pb.HostLoad{Cpu: hostCores, TotalMemory: 68 * units.GiB, Dom0: &pb.Dom0Health{CpuUse: 0.1, TotalMemory: 4 * units.GiB}},
-	}
+func guestsOf(h int) (guests []*pb.VMReport) {
 	for i := range vmsPerHost {
-		name := vmName(h, i)
-		report.Vms = append(report.Vms, &pb.VMReport{
-			Uuid: uuid.NewString(), Name: name, State: pb.VMState_VM_STATE_RUNNING, Confidence: 1, Weight: 256, Vcpus: 2,
-			Memory: units.GiB, Footprint: units.GiB, NetworkBytesPerSecond: 1e5,
-			Facts: &pb.VMFacts{Type: "pvh", Bridges: []string{"xenbr0"}, Disks: []*pb.Disk{{Target: "/srv/vms/" + name + ".img", Writable: true, Share: "nas:/vms"}}},
-		})
+		vm := fleet.Guest(vmName(h, i), units.GiB)
+		vm.Weight, vm.Vcpus, vm.NetworkBytesPerSecond = 256, 2, 1e5
+		vm.Facts.Bridges, vm.Facts.Disks = []string{"xenbr0"}, []*pb.Disk{{Target: "/srv/vms/" + vm.Name + ".img", Writable: true, Share: "nas:/vms"}}
+		guests = append(guests, vm)
 	}
-	return report
+	return guests
 }
 
 // setLoad gives the host's first guests needs that add up to a share of its CPU.
-func (h *playedHost) setLoad(load float64) {
-	for i, need := range spreadNeeds(h.random, load)[:min(vmsPerHost, len(h.report.Vms))] {
-		h.report.Vms[i].SmoothedNeed, h.report.Vms[i].NeedDeviation = need, need/20
+func (h *wiredHost) setLoad(load float64) {
+	for i, need := range spreadNeeds(h.fleet.random, load)[:min(vmsPerHost, len(h.VMs))] {
+		h.VMs[i].SmoothedNeed, h.VMs[i].NeedDeviation = need, need/20
 	}
 }
 
 // overload changes the load of some hosts, picked at random.
-func (f *fleet) overload(count int, load float64) {
-	f.mutex.Lock()
-	defer f.mutex.Unlock()
-	for range count {
-		f.hosts[f.random.IntN(len(f.hosts))].setLoad(load)
-	}
+func (f *wiredFleet) overload(count int, load float64) {
+	f.Do(func() {
+		for range count {
+			f.hosts[f.random.IntN(len(f.hosts))].setLoad(load)
+		}
+	})
 }
 
-func (h *playedHost) keepReporting(ctx context.Context, offset time.Duration) {
-	if sleep(ctx, offset+rand.N(reportInterval/hostsPerCarrier/2)) != nil {
+func (h *wiredHost) keepReporting(ctx context.Context, offset time.Duration) {
+	if !wait.Sleep(ctx, offset+rand.N(reportInterval/hostsPerCarrier/2)) {
 		return
 	}
 	ticks := time.NewTicker(reportInterval)
 	defer ticks.Stop()
 	for {
-		h.mutex.Lock()
-		h.publish()
-		h.mutex.Unlock()
+		h.fleet.Do(h.publish)
 		select {
 		case <-ticks.C:
 		case <-ctx.Done():
@@ -152,7 +148,7 @@ func (h *playedHost) keepReporting(ctx context.Context, offset time.Duration) {
 	}
 }
 
-func (h *playedHost) publish() {
+func (h *wiredHost) publish() {
 	if !h.due {
 		h.due = true
 		h.carrier <- h
@@ -160,62 +156,38 @@ func (h *playedHost) publish() {
 }
 
 // seal never sends the same figures twice, as no real agent would.
-func (h *playedHost) seal() ([]byte, error) {
-	h.mutex.Lock()
-	defer h.mutex.Unlock()
-	h.due = false
-	h.report.Sequence++
-	h.report.Load.FreeMemory = int64(64-len(h.report.Vms)) * units.GiB
-	for _, vm := range h.report.Vms {
-		vm.Need = max(vm.SmoothedNeed+vm.NeedDeviation*h.random.NormFloat64(), 0)
-		vm.Use, vm.Allocation = vm.Need, vm.Need
-	}
-	return h.enrolment.Seal(h.report, h.enrolment.Trust().GetVersion())
-}
-
-// Direct obeys at once, and reports at once.
-func (h *playedHost) Direct(_ context.Context, request *pb.DirectRequest) (*pb.DirectResponse, error) {
-	arrived := time.Now()
-	h.mutex.Lock()
-	defer h.mutex.Unlock()
-	directive := request.Directive
-	progress := &pb.Progress{Digest: directive.Digest, Term: directive.Term, Revision: directive.Revision}
-	for _, m := range directive.Migrations {
-		h.told[m.VmUuid] = cmp.Or(h.told[m.VmUuid], arrived)
-		status := &pb.MigrationStatus{Id: m.Id, Ready: m.Target == h.report.Host}
-		if m.Phase != pb.Phase_PHASE_PREPARING {
-			h.migrate(m)
-			status.Closed, status.Bytes, status.Copy = true, m.Estimate, pb.Copy_COPY_NONE
-			if status.Ready {
-				status.Copy, status.MayHaveRun = pb.Copy_COPY_LIVE, true
-			}
+func (h *wiredHost) seal() ([]byte, error) {
+	var report *pb.Report
+	h.fleet.Do(func() {
+		h.due = false
+		for _, vm := range h.VMs {
+			vm.Need = max(vm.SmoothedNeed+vm.NeedDeviation*h.fleet.random.NormFloat64(), 0)
+			vm.Use, vm.Allocation = vm.Need, vm.Need
 		}
-		progress.Migrations = append(progress.Migrations, status)
-	}
-	h.report.Progress = progress
-	h.publish()
-	return &pb.DirectResponse{Progress: progress}, nil
+		report = h.Report()
+	})
+	return h.enrolment.Seal(report, h.enrolment.Trust().GetVersion())
 }
 
-func (f *fleet) migrate(m *pb.Migration) {
-	find := func(name string) *pb.Report {
-		return f.hosts[slices.IndexFunc(f.hosts, func(h *playedHost) bool { return h.report.Host == name })].report
-	}
-	source, target := find(m.Source), find(m.Target)
-	if i := slices.IndexFunc(source.Vms, func(vm *pb.VMReport) bool { return vm.Uuid == m.VmUuid }); i >= 0 {
-		target.Vms = append(target.Vms, source.Vms[i])
-		source.Vms = slices.Delete(source.Vms, i, i+1)
-	}
+// Direct notes when the host heard of each migration.
+func (h *wiredHost) Direct(ctx context.Context, request *pb.DirectRequest) (*pb.DirectResponse, error) {
+	arrived := time.Now()
+	h.fleet.Do(func() {
+		for _, m := range request.Directive.Migrations {
+			h.fleet.told[m.VmUuid] = cmp.Or(h.fleet.told[m.VmUuid], arrived)
+		}
+	})
+	return h.Host.Direct(ctx, request)
 }
 
 // firstTold returns when a host first heard of any of a round's moves.
-func (f *fleet) firstTold(r round) (first time.Time, told bool) {
-	f.mutex.Lock()
-	defer f.mutex.Unlock()
-	for _, id := range r.Moves {
-		if at := f.told[id]; at.After(r.Began) && (!told || at.Before(first)) {
-			first, told = at, true
+func (f *wiredFleet) firstTold(r round) (first time.Time, told bool) {
+	f.Do(func() {
+		for _, id := range r.Moves {
+			if at := f.told[id]; at.After(r.Began) && (!told || at.Before(first)) {
+				first, told = at, true
+			}
 		}
-	}
+	})
 	return first, told
 }

@@ -1,4 +1,7 @@
 // Command scalebench measures vcsched at scale, on loopback, and fails if a target is missed.
+//
+// It has three parts: real agents on simulated hosts, real controller processes under a
+// scripted fleet, and a soak, which churns a small cluster and watches what it holds on to.
 package main
 
 import (
@@ -13,6 +16,8 @@ import (
 	"slices"
 	"syscall"
 	"time"
+
+	"github.com/vcsched/vcsched/internal/wait"
 )
 
 func main() {
@@ -89,14 +94,6 @@ func quantile[T ~int | ~int64 | ~uint64 | ~float64](values []T, share float64) T
 
 func milliseconds(d time.Duration) time.Duration { return d.Round(time.Millisecond) }
 
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return ctx.Err()
-}
-
 const patience = 10 * time.Minute
 
 // await returns how long it took until done.
@@ -106,8 +103,8 @@ func await(ctx context.Context, what string, done func() bool) (time.Duration, e
 		if time.Since(began) > patience {
 			return 0, fmt.Errorf("waited %s in vain until %s", patience, what)
 		}
-		if err := sleep(ctx, 100*time.Millisecond); err != nil {
-			return 0, fmt.Errorf("waiting until %s: %w", what, err)
+		if !wait.Sleep(ctx, 100*time.Millisecond) {
+			return 0, fmt.Errorf("waiting until %s: %w", what, ctx.Err())
 		}
 	}
 	return time.Since(began).Round(100 * time.Millisecond), nil

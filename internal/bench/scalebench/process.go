@@ -23,6 +23,7 @@ import (
 	"github.com/vcsched/vcsched/controller"
 	"github.com/vcsched/vcsched/internal/daemon/node"
 	"github.com/vcsched/vcsched/internal/trust/membership"
+	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -91,7 +92,7 @@ func runController(ctx context.Context, args []string, out io.Writer) error {
 		stop()
 	}()
 	go func() {
-		for lines := json.NewEncoder(out); sleep(ctx, 250*time.Millisecond) == nil; {
+		for lines := json.NewEncoder(out); wait.Sleep(ctx, 250*time.Millisecond); {
 			s := statusOf(c)
 			for len(rounds) > 0 {
 				s.Rounds = append(s.Rounds, <-rounds)

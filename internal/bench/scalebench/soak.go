@@ -20,6 +20,7 @@ import (
 	"github.com/vcsched/vcsched/controller"
 	"github.com/vcsched/vcsched/internal/daemon/devcluster"
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 	"github.com/vcsched/vcsched/xenctl/sim"
@@ -64,8 +65,8 @@ func runSoak(ctx context.Context, r *report, length time.Duration, profiles stri
 	var heap, goroutines, files []float64
 	for began := time.Now(); len(heap) < soakSamples; {
 		for time.Since(began) < length*time.Duration(len(heap)+1)/soakSamples {
-			if err := sleep(ctx, min(churnEvery, length/soakSamples)); err != nil {
-				return err
+			if !wait.Sleep(ctx, min(churnEvery, length/soakSamples)) {
+				return ctx.Err()
 			}
 			c.step(ctx)
 		}
@@ -206,7 +207,8 @@ func (c *churn) drain(ctx context.Context) error {
 		request.Host, request.State = c.anyHost(), pb.HostState_HOST_STATE_DRAINING
 	}
 	_, err := c.Client().SetHostState(ctx, request)
-	if c.drained = request.Host; err == nil && request.State == pb.HostState_HOST_STATE_UP {
+	c.drained = request.Host
+	if err == nil && request.State == pb.HostState_HOST_STATE_UP {
 		c.drained = ""
 	}
 	return err

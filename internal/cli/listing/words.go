@@ -1,4 +1,7 @@
 // Package listing prints the API's messages for people. Every name passes through terminal.Safe.
+//
+// A function with a plural name prints a table with a row for each message; one with a
+// singular name prints one message, a field to a line. JSON does not pass through here.
 package listing
 
 import (

@@ -1,4 +1,8 @@
 // Package remote connects the command line to a cluster, and remembers how.
+//
+// A connection is an HTTP client and its base URL: plain HTTP to a dev cluster, and otherwise
+// mutual TLS to any of the controllers. What is remembered is a file of credentials, which
+// commands use when they are given no other.
 package remote
 
 import (

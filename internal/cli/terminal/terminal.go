@@ -1,4 +1,7 @@
 // Package terminal prints for people: safe text, aligned tables and progress.
+//
+// Names come from guests and users, so they may hold escape sequences. Text is safe once
+// those can no longer act on a terminal. A Table makes each of its cells safe.
 package terminal
 
 import (

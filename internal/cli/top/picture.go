@@ -1,4 +1,7 @@
 // Package top shows a cluster live in a terminal.
+//
+// It fetches a Picture from a Source at intervals, and draws it as a summary above sections
+// of rows, which are laid out to fit the window.
 package top
 
 import (

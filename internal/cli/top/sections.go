@@ -9,6 +9,7 @@ import (
 
 	"github.com/vcsched/vcsched/internal/cli/listing"
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -93,7 +94,7 @@ func (p *Picture) jobSection() section {
 	s := section{key: 'j', header: []any{"JOB", "STATE", "OWNER", "TASKS", "YIELD", "WHY"}}
 	for _, job := range p.jobs {
 		yield := ""
-		if job.GetState() >= pb.JobState_JOB_STATE_STOPPED {
+		if enum.JobEnded(job.GetState()) {
 			continue
 		} else if job.GetYield() > 0 {
 			yield = decimal(job.GetYield())

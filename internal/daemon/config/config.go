@@ -1,4 +1,7 @@
 // Package config reads the daemons' configuration, from a file and from flags.
+//
+// Each key of the file is also a flag. A flag wins over the file, and the file over Default.
+// This is what belongs to one machine; the cluster's settings are in the log.
 package config
 
 import (

@@ -1,5 +1,9 @@
 // Package devcluster runs real controllers and agents in one process, on simulated
 // hosts, behind one plain HTTP listener on loopback that acts as an administrator.
+//
+// A Scenario is a problem, which gives the hosts and the starting placement, and the guests'
+// workloads. Only the hypervisors are simulated: gossip, Raft and mutual TLS are real. Tests
+// can stop and restart any node by name, and switch a host off.
 package devcluster
 
 import (
@@ -187,7 +191,8 @@ func (c *Cluster) addController(enrolment *membership.Enrolment) (err error) {
 
 func (c *Cluster) addAgent(enrolment *membership.Enrolment, folder string) {
 	name, inner := enrolment.Credentials().Name, c.config.Agent
-	if inner.Hypervisor = c.config.Hypervisors[name]; inner.Hypervisor == nil {
+	inner.Hypervisor = c.config.Hypervisors[name]
+	if inner.Hypervisor == nil {
 		inner.Hypervisor, inner.NewHost = c.hosts[name], true
 	}
 	if c.config.Dir != "" {

@@ -56,7 +56,8 @@ func (s Scenario) boot(ctx context.Context, bandwidth int64) (map[string]*sim.Ho
 			guest.Dirty = float64(vm.MoveCost)/float64(vm.Memory) - 1
 		}
 		var changes bool
-		if guest.Workload, changes = s.Workloads[vm.Name]; !changes {
+		guest.Workload, changes = s.Workloads[vm.Name]
+		if !changes {
 			guest.Workload = sim.Steady(float64(vm.Need))
 		}
 		if _, err := hosts[places[i]].Start(guest); err != nil {

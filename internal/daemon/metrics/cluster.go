@@ -3,6 +3,7 @@ package metrics
 import (
 	"strings"
 
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -74,14 +75,14 @@ func collectOverview(s scrape, overview *pb.Overview) {
 		s.gauge(budget, float64(overview.GetSettings().GetBudget()))
 		s.gauge(budgetLeft, float64(left))
 	}
-	for mode := pb.Mode_MODE_OBSERVE; mode <= pb.Mode_MODE_FULL; mode++ {
+	for _, mode := range enum.Modes() {
 		s.flag(clusterMode, mode == overview.GetSettings().GetMode(), enumLabel(mode.String(), "MODE_"))
 	}
 	inPhase := map[pb.Phase]float64{}
 	for _, migration := range overview.GetMigrations() {
 		inPhase[migration.GetPhase()]++
 	}
-	for phase := pb.Phase_PHASE_QUEUED; phase < pb.Phase_PHASE_DONE; phase++ {
+	for _, phase := range enum.ActivePhases() {
 		s.gauge(underWay, inPhase[phase], enumLabel(phase.String(), "PHASE_"))
 	}
 }

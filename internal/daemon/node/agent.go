@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"connectrpc.com/connect"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/vcsched/vcsched/agent"
 	"github.com/vcsched/vcsched/internal/format/units"
@@ -72,24 +73,24 @@ func NewAgent(config AgentConfig) (*Agent, error) {
 
 // Run works until ctx ends or the node fails. It must be called, once.
 func (a *Agent) Run(ctx context.Context) error {
-	tasks := newGroup(ctx)
-	tasks.run(a.listener.HTTP(a.gate))
-	tasks.run(a.streams.Streams(a.agent.AcceptStream))
+	tasks, ctx := errgroup.WithContext(ctx)
+	tasks.Go(infallible(ctx, a.listener.HTTP(a.gate)))
+	tasks.Go(infallible(ctx, a.streams.Streams(a.agent.AcceptStream)))
 	// The agent cuts its own streams, at a moment that is safe.
 	ports, closePorts := context.WithCancel(context.WithoutCancel(ctx))
-	tasks.run(func(context.Context) { a.listener.Serve(ports) })
+	tasks.Go(func() error { a.listener.Serve(ports); return nil })
 	if a.streams != a.listener {
-		tasks.run(func(context.Context) { a.streams.Serve(ports) })
+		tasks.Go(func() error { a.streams.Serve(ports); return nil })
 	}
-	tasks.try(func(ctx context.Context) error {
+	tasks.Go(func() error {
 		defer a.close()
 		defer closePorts()
 		return a.agent.Run(ctx)
 	})
-	tasks.try(func(ctx context.Context) error {
+	tasks.Go(func() error {
 		return a.keepInTouch(ctx, contact{a.knownControllers, a.renew, func() bool { return a.gossip.Stats().Controllers == 0 }})
 	})
-	return tasks.wait()
+	return tasks.Wait()
 }
 
 func (a *Agent) publish(report *pb.Report) {

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/vcsched/vcsched/internal/trust/identity"
+	"github.com/vcsched/vcsched/internal/wait"
 	"github.com/vcsched/vcsched/internal/wire/gate"
 	"github.com/vcsched/vcsched/internal/wire/mtls"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -56,13 +57,13 @@ func (m *member) keepInTouch(ctx context.Context, contact contact) error {
 		}
 		if err == nil && !contact.stranded() {
 			for due := time.Now().Add(jitter(checkInEvery)); time.Now().Before(due) && !contact.stranded(); {
-				if !sleep(ctx, time.Second) {
+				if !wait.Sleep(ctx, time.Second) {
 					return nil
 				}
 			}
 			retry, lastGood = firstRetry, time.Now()
 		}
-		if !sleep(ctx, jitter(retry)) {
+		if !wait.Sleep(ctx, jitter(retry)) {
 			return nil
 		}
 		retry = min(retry*3/2, slowestRetry)
@@ -90,13 +91,3 @@ func (m *member) checkIn(ctx context.Context, contact contact) error {
 }
 
 func jitter(d time.Duration) time.Duration { return d/2 + rand.N(d) }
-
-// sleep reports whether the time passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}

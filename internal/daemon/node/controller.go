@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/errgroup"
 	"golang.org/x/time/rate"
 
 	"github.com/vcsched/vcsched/consensus"
@@ -92,20 +93,20 @@ func NewController(config ControllerConfig) (*Controller, error) {
 
 // Run works until ctx ends or the node fails. It must be called, once.
 func (c *Controller) Run(ctx context.Context) error {
-	tasks := newGroup(ctx)
-	tasks.run(c.listener.HTTP(c.upToDate(c.gate)))
-	tasks.run(c.listener.Serve)
-	tasks.run(c.membership.Run)
-	tasks.run(c.runMonitoring)
-	tasks.try(c.schedule)
-	tasks.try(c.followLog)
-	tasks.try(func(ctx context.Context) error {
+	tasks, ctx := errgroup.WithContext(ctx)
+	tasks.Go(infallible(ctx, c.listener.HTTP(c.upToDate(c.gate))))
+	tasks.Go(infallible(ctx, c.listener.Serve))
+	tasks.Go(infallible(ctx, c.membership.Run))
+	tasks.Go(infallible(ctx, c.runMonitoring))
+	tasks.Go(func() error { return c.schedule(ctx) })
+	tasks.Go(func() error { return c.followLog(ctx) })
+	tasks.Go(func() error {
 		return c.keepInTouch(ctx, contact{c.otherControllers, c.renew, c.unseated})
 	})
-	<-tasks.ctx.Done()
+	<-ctx.Done()
 	c.close()
 	closeErr := errors.Join(c.transport.Close(), c.log.Close())
-	return errors.Join(tasks.wait(), closeErr)
+	return errors.Join(tasks.Wait(), closeErr)
 }
 
 // schedule runs the controller once the expected number of them have come together.

@@ -1,9 +1,14 @@
 // Package node wires the libraries into a running controller or agent. A node
 // has no global state, so a process can run many.
+//
+// A member is what both kinds have: an enrolment, a port, a place in the gossip pool and a
+// gate. Each checks in with the leader from time to time, to renew its certificate and learn
+// what it has missed. Run works in an errgroup, so the first task to fail ends the node.
 package node
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -147,3 +152,11 @@ func (m *member) Gossip() *gossip.Node { return m.gossip }
 
 // Routes lists everything that the node serves over HTTP.
 func (m *member) Routes() []gate.Route { return m.gate.Routes() }
+
+// infallible makes a task for an errgroup of work that only its context ends.
+func infallible(ctx context.Context, work func(context.Context)) func() error {
+	return func() error {
+		work(ctx)
+		return nil
+	}
+}

@@ -18,6 +18,7 @@ import (
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/membership"
 	"github.com/vcsched/vcsched/internal/trust/pki"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 	"github.com/vcsched/vcsched/xenctl/sim"
@@ -169,7 +170,7 @@ func TestMigrationUsesItsOwnNetwork(t *testing.T) {
 		response, err := r.Client().ListMigrations(t.Context(), &pb.ListMigrationsRequest{})
 		r.check(err)
 		migration = response.Migrations[0]
-		return migration.Phase >= pb.Phase_PHASE_DONE
+		return enum.Ended(migration.Phase)
 	})
 	if len(hypervisor.Guests()) != 1 || migration.TargetAddress == target.Address() {
 		t.Errorf("the agent at %s has %d guests after %v", target.Address(), len(hypervisor.Guests()), migration)

@@ -1,4 +1,7 @@
 // Package setup turns a machine into a member of a cluster, by writing its data directory.
+//
+// The first machine founds the cluster, and the others join it with a token. Both leave an
+// enrolment for each role that the machine takes, which is all that its daemons need to start.
 package setup
 
 import (

@@ -10,19 +10,19 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
-	"github.com/google/uuid"
 	"github.com/hashicorp/raft"
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller"
 	"github.com/vcsched/vcsched/controller/dashboard"
+	"github.com/vcsched/vcsched/internal/e2e/fleet"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trust/identity"
+	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )
@@ -33,49 +33,23 @@ const (
 	fleetReportInterval    = 5 * time.Second
 )
 
-// scriptedHost stands for an agent: it accepts directives, and its migrations copy for ever.
-type scriptedHost struct {
-	number    int
-	directive atomic.Pointer[pb.Directive]
-}
-
-func (h *scriptedHost) Direct(_ context.Context, request *pb.DirectRequest) (*pb.DirectResponse, error) {
-	h.directive.Store(request.Directive)
-	return &pb.DirectResponse{}, nil
-}
-
-func (h *scriptedHost) name() string { return fmt.Sprintf("xen%04d", h.number+1) }
-
-// report has needs that sway with time. About one host in eight is overloaded.
-func (h *scriptedHost) report(sequence uint64) *pb.Report {
-	directive := h.directive.Load()
-	report := &pb.Report{
-		Host: h.name(), Incarnation: 1, Sequence: sequence, Facts: &pb.HostFacts{Backend: "sim"},
-		Load:     &pb.HostLoad{Cpu: hostCores, TotalMemory: 256 * units.GiB, FreeMemory: 256 * units.GiB},
-		Progress: &pb.Progress{Term: directive.GetTerm(), Revision: directive.GetRevision(), Digest: directive.GetDigest()},
-	}
-	for _, migration := range directive.GetMigrations() {
-		report.Progress.Migrations = append(report.Progress.Migrations,
-			&pb.MigrationStatus{Id: migration.Id, Ready: migration.Target == h.name(), Bytes: migration.Estimate / 3})
-	}
-	random := rand.New(rand.NewPCG(1, uint64(h.number)))
+// sway gives a host guests whose needs vary with the time. About one host in eight is overloaded.
+func sway(host *fleet.Host, number int, now float64) {
+	random := rand.New(rand.NewPCG(1, uint64(number)))
 	load, total := 0.7*math.Exp(0.3*random.NormFloat64()), 0.0
+	host.VMs = nil
 	for i := range vmsPerHost {
-		name := fmt.Sprintf("%s%05d", []string{"web", "db", "build", "cache"}[i%4], h.number*vmsPerHost+i)
+		name := fmt.Sprintf("%s%05d", []string{"web", "db", "build", "cache"}[i%4], number*vmsPerHost+i)
 		mean := load * hostCores / vmsPerHost * (0.2 + 1.6*random.Float64())
-		need, memory := mean*(1+0.2*math.Sin(float64(sequence)+6*random.Float64())), int64(2*units.GiB)<<random.IntN(4)
-		report.Vms = append(report.Vms, &pb.VMReport{
-			Uuid: uuid.NewSHA1(uuid.Nil, []byte(name)).String(), Name: name, State: pb.VMState_VM_STATE_RUNNING, Vcpus: 8,
-			Need: need, SmoothedNeed: mean, Confidence: 1, Memory: memory, Footprint: memory, Facts: &pb.VMFacts{Type: "pvh"},
-		})
-		total += need
-		report.Load.FreeMemory -= memory
+		need := mean * (1 + 0.2*math.Sin(now+6*random.Float64()))
+		vm := fleet.Guest(name, int64(2*units.GiB)<<random.IntN(4))
+		vm.Vcpus, vm.Need, vm.SmoothedNeed = 8, need, mean
+		host.VMs, total = append(host.VMs, vm), total+need
 	}
-	for _, vm := range report.Vms {
+	for _, vm := range host.VMs {
 		vm.Allocation = vm.Need * min(1, hostCores/total)
 		vm.Use = vm.Allocation
 	}
-	return report
 }
 
 // startFleet serves the dashboard of one real controller that hears from 1,000 scripted hosts.
@@ -87,16 +61,17 @@ func startFleet(t testing.TB) (url string) {
 	t.Cleanup(func() { _ = log.Close() })
 	must(t, log.Bootstrap([]consensus.Member{{Name: "c1", Address: string(address)}}))
 
-	hosts := map[string]*scriptedHost{}
-	for number := range fleetHosts {
-		host := &scriptedHost{number: number}
-		hosts[host.name()] = host
+	var scripted fleet.Fleet
+	hosts := make([]*fleet.Host, fleetHosts)
+	for number := range hosts {
+		hosts[number] = scripted.Add(fmt.Sprintf("xen%04d", number+1), hostCores, 256*units.GiB)
+		hosts[number].HoldsMoves = true
 	}
 	leader := controller.New(controller.Config{
 		Log: log, ClusterID: "fleet",
 		// On a loaded machine the scripted reports come late.
 		Settings: &pb.Settings{Budget: new(int64(units.TiB)), HoldTime: durationpb.New(0), StaleAfter: durationpb.New(5 * time.Minute)},
-		Dial:     func(host, _ string) vcschedv1connect.AgentServiceClient { return hosts[host] },
+		Dial:     scripted.Dial,
 	})
 	board := dashboard.New("c1", func() dashboard.View { return leader.View() })
 
@@ -107,14 +82,14 @@ func startFleet(t testing.TB) (url string) {
 	running.Go(func() { _ = leader.Run(ctx) })
 	running.Go(func() { board.Run(ctx) })
 	running.Go(func() {
-		for sequence := uint64(1); ctx.Err() == nil; sequence++ {
-			for _, host := range hosts {
-				leader.Observe(host.report(sequence))
+		for now := 1.0; ctx.Err() == nil; now++ {
+			for number, host := range hosts {
+				scripted.Do(func() {
+					sway(host, number, now)
+					leader.Observe(host.Report())
+				})
 			}
-			select {
-			case <-ctx.Done():
-			case <-time.After(fleetReportInterval):
-			}
+			wait.Sleep(ctx, fleetReportInterval)
 		}
 	})
 

@@ -1,4 +1,7 @@
 // Package settingtext writes and reads the cluster's settings as people type them.
+//
+// The names and types come from the Settings message, so a new setting of a known type needs
+// no code here. It checks the form of a value; the controller checks the range.
 package settingtext
 
 import (
@@ -105,7 +108,8 @@ func parse(field protoreflect.FieldDescriptor, text string) (any, error) {
 	}
 	paths := &pb.Paths{}
 	for path := range strings.SplitSeq(text, ",") {
-		if path = strings.TrimSpace(path); path != "" {
+		path = strings.TrimSpace(path)
+		if path != "" {
 			paths.Paths = append(paths.Paths, path)
 		}
 	}

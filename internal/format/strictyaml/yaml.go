@@ -84,7 +84,8 @@ func yamlSyntaxError(text []byte, fault error) error {
 
 // explain names the usual faults of pasted text, and else shows the line.
 func explain(line, cause string) string {
-	switch line = strings.Trim(line, " \n"); {
+	line = strings.Trim(line, " \n")
+	switch {
 	case strings.HasPrefix(line, "\t"):
 		return "a tab indents this line: use spaces"
 	case strings.HasPrefix(line, "```"):
@@ -107,7 +108,8 @@ func (e *expansion) expand(node *yaml.Node, depth int, alias *yaml.Node) error {
 		node = node.Alias
 	}
 	if alias != nil {
-		if e.aliased++; e.aliased > maxAliased {
+		e.aliased++
+		if e.aliased > maxAliased {
 			return errorAt(alias.Line, "aliases expand to more than the limit of %d values", maxAliased)
 		}
 	}
@@ -124,7 +126,8 @@ func (e *expansion) expand(node *yaml.Node, depth int, alias *yaml.Node) error {
 
 func yamlValue(node *yaml.Node) Value {
 	v := Value{line: node.Line}
-	switch node = resolved(node); {
+	node = resolved(node)
+	switch {
 	case node.Kind == yaml.MappingNode:
 		v.kind, v.children = mapping, &yamlCursor{merged(node)}
 	case node.Kind == yaml.SequenceNode:

@@ -1,4 +1,7 @@
 // Package suggest helps with misspelt words.
+//
+// It finds the known word that is fewest edits from the given one, if any is near, for an
+// error to offer. It never corrects anything by itself.
 package suggest
 
 import (

@@ -59,7 +59,8 @@ func (l *lineEnds) Transform(dst, src []byte, atEOF bool) (written, read int, er
 		}
 		read++
 		secondHalf := l.afterCR && b == '\n'
-		if l.afterCR = b == '\r'; l.afterCR {
+		l.afterCR = b == '\r'
+		if l.afterCR {
 			b = '\n'
 		}
 		if !secondHalf {

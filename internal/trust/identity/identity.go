@@ -1,4 +1,7 @@
 // Package identity says who is calling, and carries that through a context.
+//
+// An Identity is a name and a Role, as a certificate states them. Nodes and people have roles
+// apart. The gate puts the caller in each request's context, and handlers trust what they find.
 package identity
 
 import "context"

@@ -94,7 +94,8 @@ func (s *Service) Join(ctx context.Context, request *pb.JoinRequest) (*pb.JoinRe
 	var members []*pb.Member
 	record := &event{subject: request.Name}
 	err := s.update(ctx, record, func(trust *pb.Trust) (err error) {
-		if members = alreadyAdmitted(trust, request); len(members) > 0 {
+		members = alreadyAdmitted(trust, request)
+		if len(members) > 0 {
 			return nil
 		}
 		if members, err = applicants(trust, request); err != nil {

@@ -81,7 +81,8 @@ func (s *Service) ListNodes(ctx context.Context, _ *pb.ListNodesRequest) (*pb.Li
 	for _, member := range byName(trust.Agents) {
 		node := &pb.Node{Name: member.Name, Role: member.Role, Status: "silent"}
 		last := s.Reports.last(member.Name)
-		if node.Address = last.address; last.recent() {
+		node.Address = last.address
+		if last.recent() {
 			node.Status = "reporting"
 		}
 		response.Nodes = append(response.Nodes, node)

@@ -88,7 +88,8 @@ func (s *Service) advance(ctx context.Context, version uint64) {
 	record := &event{}
 	err := s.update(ctx, record, func(trust *pb.Trust) error {
 		if trust.Version == version {
-			if advanceRotation(trust); trust.Rotation == pb.Rotation_ROTATION_UNSPECIFIED {
+			advanceRotation(trust)
+			if trust.Rotation == pb.Rotation_ROTATION_UNSPECIFIED {
 				*record = event{"cluster.rotate", "", "the gossip key has changed"}
 			}
 		}

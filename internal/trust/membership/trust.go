@@ -1,5 +1,11 @@
 // Package membership decides who belongs to a cluster: founding it, joining it,
 // renewal, users, removal, and the gossip key.
+//
+// The trust is the record of all that, kept in the log: the CA, each member's public key, the
+// keys revoked, the invitations and the gossip keys. Service changes it on the leader. An
+// Enrolment is one node's side of it, on its own disk: its credentials, and the part of the
+// trust that it last heard of. An invitation is the hash of a join token. A rotation changes
+// the gossip key in stages, so that nodes can read each other throughout.
 package membership
 
 import (

@@ -1,4 +1,10 @@
 // Package pki makes and checks a cluster's certificates, tokens and signatures.
+//
+// An Authority is the CA. It issues a certificate for a Grant: a cluster, an identity and a
+// lifetime. Credentials are a key, its certificate and the CA; a Peer is what a verified
+// certificate says. Renewal keeps the key, so a member is revoked by its KeyID. A join token
+// pins the CA, and a session token stands in for credentials in a browser. This package knows
+// nothing of who has been revoked.
 package pki
 
 import (

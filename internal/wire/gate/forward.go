@@ -88,7 +88,8 @@ func serveLocally(local http.Handler, r *http.Request, body []byte) (*recording,
 	r = r.WithContext(context.WithValue(r.Context(), declinedKey{}, &declined))
 	r.Body = io.NopCloser(bytes.NewReader(body))
 	answer := newRecording()
-	if local.ServeHTTP(answer, r); declined {
+	local.ServeHTTP(answer, r)
+	if declined {
 		return nil, errDeclined
 	}
 	return answer, nil

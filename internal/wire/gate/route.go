@@ -1,5 +1,9 @@
 // Package gate stands between a listener and its handlers. It finds out who calls,
 // holds each route to its roles and limits, and forwards to the leader.
+//
+// A Route has an Access, the roles that may call it. A caller is known by its certificate,
+// or in a browser by a session token. A Service gives each RPC method a route. A call that a
+// controller has declined had no effect, so the Forwarder may send it to the next leader.
 package gate
 
 import (

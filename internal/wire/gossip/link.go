@@ -114,7 +114,8 @@ func (n *Node) serveLink(conn net.Conn) {
 			return
 		}
 		_, err = conn.Write([]byte{0})
-		if n.receive(frame); err != nil {
+		n.receive(frame)
+		if err != nil {
 			return
 		}
 	}

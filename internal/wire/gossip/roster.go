@@ -163,7 +163,8 @@ func (r *roster) sample(count int, except string) []string {
 		if name == r.self || name == except {
 			continue
 		}
-		if seen++; len(picked) < count {
+		seen++
+		if len(picked) < count {
 			picked = append(picked, name)
 		} else if slot := rand.IntN(seen); slot < count {
 			picked[slot] = name

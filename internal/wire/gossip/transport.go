@@ -89,7 +89,8 @@ func parseAdvertise(ctx context.Context, address string, bound netip.AddrPort) (
 		if err != nil {
 			return advertised, fmt.Errorf("advertise address %q: %w", address, err)
 		}
-		if advertised = resolved[0]; advertised.Port() == 0 {
+		advertised = resolved[0]
+		if advertised.Port() == 0 {
 			advertised = netip.AddrPortFrom(advertised.Addr(), bound.Port())
 		}
 	}

@@ -84,7 +84,8 @@ func (t *ticket) release() {
 	if t.account == t.source {
 		t.strangers--
 	}
-	if t.counts[t.account]--; t.counts[t.account] <= 0 {
+	t.counts[t.account]--
+	if t.counts[t.account] <= 0 {
 		delete(t.counts, t.account)
 	}
 	t.account = nil

@@ -110,7 +110,8 @@ func dialFirst(ctx context.Context, addresses []string, dial func(context.Contex
 			if r.err == nil {
 				return r.conn, nil
 			}
-			if failed++; failed == 1 {
+			failed++
+			if failed == 1 {
 				failure = r.err
 			} else {
 				failure = fmt.Errorf("%w; %w", failure, r.err)

@@ -1,5 +1,9 @@
 // Package mtls carries all of a node's TCP traffic but gossip over TLS 1.3, on one port.
 // It checks who is at the other end, and cuts a connection whose peer is revoked or expires.
+//
+// An Endpoint holds one member's credentials and the list of revoked keys. The handshake
+// picks the protocol: HTTP, Raft or a migration's stream. A stranger is a peer that has shown
+// no valid certificate; strangers are counted apart, so that they cannot crowd members out.
 package mtls
 
 import (

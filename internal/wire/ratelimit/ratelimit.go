@@ -1,10 +1,13 @@
 // Package ratelimit keeps one token bucket for each caller, in bounded memory.
+//
+// Once there are too many callers, the one that has been quiet for longest is forgotten,
+// and has a full bucket when it returns. So a caller that keeps calling stays limited.
 package ratelimit
 
 import (
-	"maps"
-	"sync"
+	"cmp"
 
+	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/time/rate"
 )
 
@@ -14,34 +17,22 @@ const maxBuckets = 1 << 14
 type Buckets[K comparable] struct {
 	perSecond rate.Limit
 	burst     int
-	mutex     sync.Mutex
-	buckets   map[K]*rate.Limiter
+	buckets   *lru.Cache[K, *rate.Limiter]
 }
 
 // New returns buckets that hold burst tokens each.
 func New[K comparable](perSecond float64, burst int) *Buckets[K] {
-	return &Buckets[K]{perSecond: rate.Limit(perSecond), burst: burst, buckets: map[K]*rate.Limiter{}}
+	// It fails only for a size below one.
+	buckets, _ := lru.New[K, *rate.Limiter](maxBuckets)
+	return &Buckets[K]{rate.Limit(perSecond), burst, buckets}
 }
 
 // For returns a caller's bucket.
 func (b *Buckets[K]) For(key K) *rate.Limiter {
-	b.mutex.Lock()
-	defer b.mutex.Unlock()
-	bucket := b.buckets[key]
-	if bucket == nil {
-		if len(b.buckets) >= maxBuckets {
-			b.evict()
-		}
-		bucket = rate.NewLimiter(b.perSecond, b.burst)
-		b.buckets[key] = bucket
+	if bucket, known := b.buckets.Get(key); known {
+		return bucket
 	}
-	return bucket
-}
-
-// evict forgets the full buckets, which costs nothing, and all of them if that frees too little.
-func (b *Buckets[K]) evict() {
-	maps.DeleteFunc(b.buckets, func(_ K, bucket *rate.Limiter) bool { return bucket.Tokens() >= float64(b.burst) })
-	if len(b.buckets) > maxBuckets/2 {
-		clear(b.buckets)
-	}
+	fresh := rate.NewLimiter(b.perSecond, b.burst)
+	raced, _, _ := b.buckets.PeekOrAdd(key, fresh)
+	return cmp.Or(raced, fresh)
 }

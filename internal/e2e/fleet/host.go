@@ -1,0 +1,143 @@
+package fleet
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/vcsched/vcsched/internal/format/xlcfg"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// Host is one scripted host and its agent.
+type Host struct {
+	Name, Address string
+	Incarnation   uint64
+	CPU           float64
+	Memory        int64
+	Facts         *pb.HostFacts
+	VMs           []*pb.VMReport
+
+	// Silent hosts send no report and take no directive.
+	Silent bool
+	// FailsCreate makes orders to create fail, and OnlyCreates all the others.
+	FailsCreate, OnlyCreates bool
+	// HoldsMoves keeps the host's outgoing migrations copying, until their Statuses are set.
+	HoldsMoves bool
+
+	// Directive is the last one taken. Statuses and Orders hold the outcomes, by id.
+	Directive *pb.Directive
+	Statuses  map[uint64]*pb.MigrationStatus
+	Orders    map[uint64]*pb.OrderStatus
+
+	fleet    *Fleet
+	sequence uint64
+}
+
+// Report returns the host's next report, which is the caller's own, or nil if the host is silent.
+func (h *Host) Report() *pb.Report {
+	if h.Silent {
+		return nil
+	}
+	h.sequence++
+	report := &pb.Report{
+		Host: h.Name, Incarnation: h.Incarnation, Sequence: h.sequence, Address: h.Address, Facts: h.Facts, Vms: h.VMs,
+		Load:     &pb.HostLoad{Cpu: h.CPU, TotalMemory: h.Memory, FreeMemory: h.Memory},
+		Progress: &pb.Progress{Digest: h.Directive.GetDigest(), Term: h.Directive.GetTerm(), Revision: h.Directive.GetRevision()},
+	}
+	for _, vm := range h.VMs {
+		report.Load.FreeMemory -= vm.Footprint
+	}
+	for _, m := range h.Directive.GetMigrations() {
+		held := &pb.MigrationStatus{Id: m.Id}
+		if h.HoldsMoves {
+			held.Bytes = m.Footprint / 3
+		}
+		report.Progress.Migrations = append(report.Progress.Migrations, cmp.Or(h.Statuses[m.Id], held))
+	}
+	for _, order := range h.Directive.GetOrders() {
+		report.Progress.Orders = append(report.Progress.Orders, h.Orders[order.Id])
+	}
+	return proto.CloneOf(report)
+}
+
+// Direct serves both as the agent's client and as its handler.
+func (h *Host) Direct(_ context.Context, request *pb.DirectRequest) (*pb.DirectResponse, error) {
+	h.fleet.mutex.Lock()
+	defer h.fleet.mutex.Unlock()
+	if h.Silent {
+		return nil, errors.New("no route to host")
+	}
+	h.Directive = request.Directive
+	for _, m := range h.Directive.Migrations {
+		h.migrate(m)
+	}
+	for _, order := range h.Directive.Orders {
+		if h.Orders[order.Id] == nil {
+			h.Orders[order.Id] = &pb.OrderStatus{Id: order.Id, Done: true, Error: h.obey(order)}
+		}
+	}
+	h.publish()
+	return &pb.DirectResponse{}, nil
+}
+
+func (h *Host) publish() {
+	if h.fleet.Publish != nil {
+		h.fleet.Publish(h)
+	}
+}
+
+func (h *Host) migrate(m *pb.Migration) {
+	switch target := h.fleet.hosts[m.Target]; {
+	case h.Statuses[m.Id] != nil:
+	case h == target:
+		h.Statuses[m.Id] = &pb.MigrationStatus{Id: m.Id, Ready: true}
+	case m.Phase == pb.Phase_PHASE_COPYING && !h.HoldsMoves:
+		target.VMs = append(target.VMs, h.take(m.VmUuid))
+		h.Statuses[m.Id] = &pb.MigrationStatus{Id: m.Id, Closed: true, Copy: pb.Copy_COPY_NONE, Bytes: m.Footprint}
+		target.Statuses[m.Id] = &pb.MigrationStatus{Id: m.Id, Closed: true, Copy: pb.Copy_COPY_LIVE, MayHaveRun: true}
+		target.publish()
+	}
+}
+
+func (h *Host) obey(order *pb.Order) (failure string) {
+	if h.OnlyCreates && order.Action != pb.Action_ACTION_CREATE {
+		return "xl failed"
+	}
+	switch order.Action {
+	case pb.Action_ACTION_CREATE:
+		if h.FailsCreate {
+			return "no such kernel"
+		}
+		// The controller has parsed it already.
+		config, _ := xlcfg.Parse(order.Config)
+		parsed, _ := config.Guest()
+		vm := Guest(parsed.Name, parsed.Memory)
+		vm.Uuid, vm.Footprint, vm.State = parsed.UUID, parsed.Footprint, pb.VMState_VM_STATE_PAUSED
+		for _, disk := range parsed.Disks {
+			vm.Facts.Disks = append(vm.Facts.Disks, &pb.Disk{Target: disk.Target, Writable: disk.Writable})
+		}
+		h.VMs = append(h.VMs, vm)
+	case pb.Action_ACTION_UNPAUSE:
+		vm := h.take(order.VmUuid)
+		vm.State = pb.VMState_VM_STATE_RUNNING
+		h.VMs = append(h.VMs, vm)
+	default:
+		h.take(order.VmUuid)
+	}
+	return ""
+}
+
+// take removes a guest and returns it.
+func (h *Host) take(id string) *pb.VMReport {
+	for i, vm := range h.VMs {
+		if vm.Uuid == id {
+			h.VMs = slices.Delete(h.VMs, i, i+1)
+			return vm
+		}
+	}
+	return nil
+}
