@@ -148,11 +148,13 @@ func (e *Estimator) StopProbe() { e.probe = nil }
 
 func (e *Estimator) sampleProbe(now time.Time, vcpus []xenctl.VCPU, waits bool) {
 	p := e.probe
-	if p.window.add(now, vcpus); p.window.samples == 0 {
+	p.window.add(now, vcpus)
+	if p.window.samples == 0 {
 		return
 	}
 	rests, took := p.window.caughtUp(vcpus), now.Sub(p.started)
-	if p.waits += int(oneIf(waits)); rests {
+	p.waits += int(oneIf(waits))
+	if rests {
 		p.awakeSince = now
 	}
 	// Time spent waiting tries no patience.
@@ -192,7 +194,8 @@ func (e *Estimator) endProbe(now time.Time, need float64) {
 	switch {
 	case p.caughtUp:
 		e.learnBacklog(p.catchUpWork-need*p.catchUp.Seconds(), !plan.insatiable)
-		if plan.insatiable = false; e.backlog.kept {
+		plan.insatiable = false
+		if e.backlog.kept {
 			plan.deepGap, plan.nextDeep = 0, time.Time{}
 		}
 	case p.drain > p.patience && stride*e.estimate.Need < need:

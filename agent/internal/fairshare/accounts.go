@@ -60,7 +60,8 @@ func (l *Loop) worth(g *guest, periods time.Duration) float64 {
 func (l *Loop) setTargets() {
 	targets := map[*cpuSet]sums{}
 	for _, g := range l.guests {
-		if g.target = g.allocation; g.balance != 0 {
+		g.target = g.allocation
+		if g.balance != 0 {
 			g.target *= 1 + max(-maxSwing, min(g.balance/l.worth(g, repayPeriods), maxSwing))
 		}
 		targets[g.crowd] = targets[g.crowd].plus(g.target, g)

@@ -52,7 +52,7 @@ func mix(seed uint64) (guests []sim.Guest) {
 }
 
 // record runs a loop, and records it after the first quarter of a minute.
-func record(t *testing.T, cores float64, guests []sim.Guest, assignment *pb.Assignment, length time.Duration) (recording trial.Trial) {
+func record(t *testing.T, cores float64, guests []sim.Guest, assignment *pb.Assignment, length time.Duration) (taken trial.Trial) {
 	synctest.Test(t, func(t *testing.T) {
 		r := run(t, newHost(t, sim.Config{CPU: cores}, guests...), Config{}, assignment)
 		time.Sleep(15 * time.Second)
@@ -61,10 +61,10 @@ func record(t *testing.T, cores float64, guests []sim.Guest, assignment *pb.Assi
 			for i, g := range r.sim.Guests() {
 				moment.Guests = append(moment.Guests, trial.Reading{Need: g.Need, Estimate: vms[i].Need, Allocation: vms[i].Allocation, Work: g.Work})
 			}
-			recording = append(recording, moment)
+			taken = append(taken, moment)
 		}
 	})
-	return recording
+	return taken
 }
 
 // TestTargets holds the loop to its targets, in virtual time. With NEEDS_TABLE

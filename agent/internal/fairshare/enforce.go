@@ -42,7 +42,7 @@ func (l *Loop) manages(g *guest) bool {
 	return l.claims(g) && g.running() && g.recorded
 }
 
-// claims reports whether it should.
+// claims reports whether the assignment gives the loop a guest's cap and weight, even while it cannot set them.
 func (l *Loop) claims(g *guest) bool {
 	return l.enforcing() && g.hasCaps && !g.twin && !g.assigned.GetIgnored()
 }
@@ -52,11 +52,15 @@ func (l *Loop) enforce(ctx context.Context) {
 	now := time.Now()
 	subjects := make([]*guest, 0, len(l.guests)+1)
 	for _, g := range l.everyone() {
-		if !g.hasCaps || g.twin || g.migrating() || g.unborn() || g.State > xenctl.Paused || now.Before(g.retryAt) {
+		if !g.hasCaps || g.twin || g.migrating() || g.Unborn() || g.State.Stopped() || now.Before(g.retryAt) {
 			continue
 		}
-		if now.Sub(g.readAt) >= readPeriods*l.period && !l.noteFailure(ctx, g, l.read(ctx, g)) {
-			continue
+		if now.Sub(g.readAt) >= readPeriods*l.period {
+			err := l.read(ctx, g)
+			if err != nil {
+				l.backOff(ctx, g, err)
+				continue
+			}
 		}
 		subjects = append(subjects, g)
 	}
@@ -65,23 +69,21 @@ func (l *Loop) enforce(ctx context.Context) {
 	for _, g := range subjects {
 		wanted := func() xenctl.Params { return l.wanted(g) }
 		if wanted() != g.live {
-			_, err := l.write(ctx, g, wanted)
-			l.noteFailure(ctx, g, err)
+			if _, err := l.write(ctx, g, wanted); err != nil {
+				l.backOff(ctx, g, err)
+			}
 		}
 	}
 }
 
-// noteFailure reports whether a call worked. If not, the guest is left alone for a while.
-func (l *Loop) noteFailure(ctx context.Context, g *guest, err error) (worked bool) {
-	if err == nil {
-		return true
-	}
+// backOff leaves a guest alone for a while after a call has failed.
+func (l *Loop) backOff(ctx context.Context, g *guest, err error) {
 	g.retryAt = time.Now().Add(retryPeriods * l.period)
 	g.estimator.StopProbe()
 	if !errors.Is(err, xenctl.ErrNoDomain) {
-		l.problems.noteUntil(ctx, "caps", fmt.Errorf("setting the cap and weight of %q: %w", g.Name, err), g.retryAt.Add(retryPeriods*l.period))
+		err = fmt.Errorf("setting the cap and weight of %q: %w", g.Name, err)
+		l.problems.NoteUntil(settingCaps, unlessStopping(ctx, err), g.retryAt.Add(retryPeriods*l.period))
 	}
-	return false
 }
 
 // wanted returns the values that a guest should have. They are the live ones if those are close enough.
@@ -115,7 +117,8 @@ func (l *Loop) wanted(g *guest) xenctl.Params {
 	if g.exact {
 		percent, capBand = 100*target, exactBand
 	}
-	if percent *= g.squeeze; g.dividedNeed < idleNeed && !g.exact {
+	percent *= g.squeeze
+	if g.dividedNeed < idleNeed && !g.exact {
 		percent = max(percent, idleCap)
 	}
 	// Xen counts a weight once for each busy vCPU.

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/vcsched/vcsched/monitor"
@@ -46,15 +45,9 @@ type remembered struct {
 	since    time.Time
 }
 
-func (g *guest) incoming() bool { return strings.HasSuffix(g.Name, xenctl.IncomingSuffix) }
+func (g *guest) incoming() bool { return g.Migration == xenctl.Incoming }
 
-func (g *guest) migrating() bool {
-	return g.incoming() || strings.HasSuffix(g.Name, xenctl.MigratedAwaySuffix)
-}
-
-// unborn reports whether the domain has yet to run. The toolstack makes it with
-// Xen's defaults and no name, and gives it its cap and weight only later.
-func (g *guest) unborn() bool { return g.State == xenctl.Paused && g.CPUTime == 0 }
+func (g *guest) migrating() bool { return g.Migration != xenctl.Settled }
 
 func (g *guest) running() bool { return g.State == xenctl.Running && !g.migrating() }
 
@@ -93,8 +86,8 @@ func (l *Loop) everyone() []*guest {
 
 // list brings the guests and the host up to date.
 func (l *Loop) list(ctx context.Context) (err error) {
-	defer func() { l.problems.note(ctx, "listing", err) }()
-	domains, err := l.hv.Domains(ctx)
+	defer func() { l.problems.Note(listing, unlessStopping(ctx, err)) }()
+	domains, err := xenctl.ListDomains(ctx, l.hv)
 	if err != nil {
 		return fmt.Errorf("listing domains: %w", err)
 	}

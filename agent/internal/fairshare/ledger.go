@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 
 	"github.com/vcsched/vcsched/internal/format/statefile"
@@ -86,7 +85,7 @@ func (l *ledger) damage() []string {
 	if file == nil {
 		return nil
 	}
-	return slices.DeleteFunc(file.Problems(), func(problem string) bool { return !strings.Contains(problem, ledgerName) })
+	return file.Damage()
 }
 
 func (l *ledger) get(uuid string) (xenctl.Params, bool) {
@@ -111,7 +110,8 @@ func (l *ledger) update(put []entry, drop []string) error {
 	entries := slices.DeleteFunc(slices.Clone(l.entries), func(e entry) bool {
 		return slices.Contains(drop, e.UUID) || slices.ContainsFunc(put, func(p entry) bool { return p.UUID == e.UUID })
 	})
-	if entries = append(entries, put...); slices.Equal(entries, l.entries) {
+	entries = append(entries, put...)
+	if slices.Equal(entries, l.entries) {
 		return nil
 	}
 	if err := l.save(entries); err != nil {

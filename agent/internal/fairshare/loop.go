@@ -1,6 +1,20 @@
 // Package fairshare is an agent's fast loop. Several times a second it measures
 // its guests' needs, divides the host among them, and sets weights and caps.
 // docs/needs.md explains the method.
+//
+// One goroutine does it all, in steps a period apart: list the domains (guest.go), sample
+// their vCPUs (measure.go), divide each set of CPUs (divide.go), start the probes that are
+// due (probe.go), and write what has changed (enforce.go). Slow reads have a goroutine of
+// their own (survey.go), and others see only a published snapshot (report.go).
+//
+// Its words:
+//
+//   - A window is the ten or so periods from one division to the next.
+//   - A set is a cpupool, or the part of one that some guests are pinned to. A crowd is a set that is short of CPU.
+//   - A guest's allocation is its fair part. Its account holds what it has had too little or too
+//     much, and its target is the allocation, swung so as to settle that.
+//   - A probe frees one guest for a moment, to see its need. A squeeze lowers its neighbours' caps meanwhile.
+//   - The operator's values are the cap and weight that a guest would have without us. The ledger keeps them on disk.
 package fairshare
 
 import (
@@ -12,6 +26,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/trouble"
+	"github.com/vcsched/vcsched/internal/wait"
 	"github.com/vcsched/vcsched/monitor"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
@@ -59,9 +75,9 @@ type Loop struct {
 	hv       xenctl.Hypervisor
 	log      *slog.Logger
 	ledger   *ledger
-	problems *problems
+	problems *trouble.Register
 	survey   *survey
-	assigned chan struct{}
+	assigned wait.Bell
 	refresh  chan chan error
 
 	mu        sync.Mutex
@@ -94,8 +110,8 @@ func New(config Config) (*Loop, error) {
 	}
 	log := cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	l := &Loop{
-		config: config, hv: config.Hypervisor, log: log, problems: &problems{log: log}, ledger: &ledger{dir: config.Dir},
-		assigned: make(chan struct{}, 1), refresh: make(chan chan error),
+		config: config, hv: config.Hypervisor, log: log, problems: trouble.Logged(log), ledger: &ledger{dir: config.Dir},
+		assigned: wait.NewBell(), refresh: make(chan chan error),
 		imported: map[string]remembered{}, departed: map[string]remembered{},
 		period: cmp.Or(config.Period, defaultPeriod), random: rand.New(rand.NewPCG(1, 2)),
 	}
@@ -153,10 +169,7 @@ func (l *Loop) Assign(assignment *pb.Assignment, committed time.Time) {
 	l.mu.Lock()
 	l.next, l.committed = assignment, committed
 	l.mu.Unlock()
-	select {
-	case l.assigned <- struct{}{}:
-	default:
-	}
+	l.assigned.Ring()
 }
 
 // Refresh returns once Fill shows the domains as Run listed them after this call began.

@@ -28,7 +28,10 @@ func (l *Loop) sample(ctx context.Context, closing bool) (leapt bool) {
 		vcpus, err := l.hv.VCPUs(ctx, g.ID)
 		if err == nil {
 			g.estimator.Sample(time.Now(), vcpus)
-		} else if g.estimator.Interrupt(); !errors.Is(err, xenctl.ErrNoDomain) {
+		} else {
+			g.estimator.Interrupt()
+		}
+		if err != nil && !errors.Is(err, xenctl.ErrNoDomain) {
 			failure = fmt.Errorf("sampling %q: %w", g.Name, err)
 		}
 		if probing && !g.estimator.Probing() {
@@ -36,7 +39,7 @@ func (l *Loop) sample(ctx context.Context, closing bool) (leapt bool) {
 		}
 	}
 	if closing {
-		l.problems.note(ctx, "sampling", failure)
+		l.problems.Note(sampling, unlessStopping(ctx, failure))
 	}
 	return leapt
 }

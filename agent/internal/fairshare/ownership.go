@@ -134,11 +134,13 @@ func (l *Loop) record(ctx context.Context, guests []*guest) {
 	err := l.ledger.update(put, drop)
 	retryAt := time.Now().Add(retryPeriods * l.period)
 	for _, g := range changed {
-		if g.recorded = err == nil && l.claims(g); err != nil {
+		g.recorded = err == nil && l.claims(g)
+		if err != nil {
 			g.retryAt = retryAt
 		}
 	}
 	if err != nil {
-		l.problems.noteUntil(ctx, "ledger", fmt.Errorf("%w; guests that are not on record are left as they are", err), retryAt.Add(retryPeriods*l.period))
+		err = fmt.Errorf("%w; guests that are not on record are left as they are", err)
+		l.problems.NoteUntil(recording, unlessStopping(ctx, err), retryAt.Add(retryPeriods*l.period))
 	}
 }

@@ -33,7 +33,7 @@ func (l *Loop) release(ctx context.Context) (restored int, err error) {
 	}
 	var done []string
 	for _, g := range l.everyone() {
-		if g.State == xenctl.Dying || g.twin || !g.hasCaps || g.unborn() && !g.incoming() {
+		if g.State == xenctl.Dying || g.twin || !g.hasCaps || g.Unborn() && !g.incoming() {
 			continue
 		}
 		wrote, failure := l.write(ctx, g, func() xenctl.Params { return g.operator })

@@ -47,7 +47,7 @@ func (l *Loop) publish() {
 // Fill sets a report's facts, load and VMs, and adds to its problems, from what
 // Run last saw. Before its first listing there is no load.
 func (l *Loop) Fill(report *pb.Report) {
-	report.Problems = slices.Concat(report.Problems, l.problems.list(), l.ledger.damage())
+	report.Problems = slices.Concat(report.Problems, l.problems.List(), l.ledger.damage())
 	dom0 := l.survey.facts()
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -89,7 +89,7 @@ var states = map[xenctl.DomainState]pb.VMState{
 func (s *status) report() *pb.VMReport {
 	demand := monitor.JudgeMemory(s.Memory, s.memory)
 	vm := &pb.VMReport{
-		Uuid: s.UUID, Name: strings.TrimSuffix(s.Name, xenctl.MigratedAwaySuffix), State: states[s.State],
+		Uuid: s.UUID, Name: s.OwnName(), State: states[s.State],
 		Need: s.estimate.Need, SmoothedNeed: s.estimate.Smoothed.Mean, NeedDeviation: s.estimate.Smoothed.Deviation(),
 		Confidence: s.estimate.Confidence, Use: s.estimate.Use, Starvation: s.estimate.Starvation,
 		Allocation: min(s.allocation, s.estimate.Need),
@@ -98,10 +98,8 @@ func (s *status) report() *pb.VMReport {
 		MemoryDemand: int64(demand.Bytes), ShortOfMemory: demand.Short, Oversized: demand.Oversized,
 		NetworkBytesPerSecond: s.traffic,
 	}
-	if name, incoming := strings.CutSuffix(vm.Name, xenctl.IncomingSuffix); incoming {
-		if vm.Name = name; s.State == xenctl.Paused {
-			vm.State = pb.VMState_VM_STATE_INCOMING
-		}
+	if s.Migration == xenctl.Incoming && s.State == xenctl.Paused {
+		vm.State = pb.VMState_VM_STATE_INCOMING
 	}
 	vm.Name = strings.ToValidUTF8(vm.Name, "\uFFFD") // or the whole report could not be encoded
 	if config := s.config; config != nil {

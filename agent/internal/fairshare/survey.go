@@ -5,10 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/trouble"
+	"github.com/vcsched/vcsched/internal/wait"
 	"github.com/vcsched/vcsched/monitor"
 	"github.com/vcsched/vcsched/xenctl"
 )
@@ -26,8 +27,8 @@ const (
 type survey struct {
 	hv       xenctl.Hypervisor
 	inDom0   bool
-	problems *problems
-	wake     chan struct{}
+	problems *trouble.Register
+	wake     wait.Bell
 
 	mu       sync.Mutex
 	subjects map[xenctl.DomainID]*subject
@@ -53,8 +54,8 @@ type dom0Facts struct {
 	links  []monitor.Link
 }
 
-func newSurvey(config Config, problems *problems) *survey {
-	return &survey{hv: config.Hypervisor, inDom0: config.Dom0, problems: problems, wake: make(chan struct{}, 1)}
+func newSurvey(config Config, problems *trouble.Register) *survey {
+	return &survey{hv: config.Hypervisor, inDom0: config.Dom0, problems: problems, wake: wait.NewBell()}
 }
 
 // follow sets the domains to read. A copy under migration is not among them, since the toolstack may hold its lock.
@@ -63,7 +64,7 @@ func (s *survey) follow(domains []xenctl.Domain) {
 	defer s.mu.Unlock()
 	subjects := make(map[xenctl.DomainID]*subject, len(domains))
 	for _, d := range domains {
-		if d.State > xenctl.Paused || strings.HasSuffix(d.Name, xenctl.IncomingSuffix) {
+		if d.State.Stopped() || d.Migration == xenctl.Incoming {
 			continue
 		}
 		known := s.subjects[d.ID]
@@ -76,10 +77,7 @@ func (s *survey) follow(domains []xenctl.Domain) {
 		known.domain, subjects[d.ID] = d, known
 	}
 	s.subjects = subjects
-	select {
-	case s.wake <- struct{}{}:
-	default:
-	}
+	s.wake.Ring()
 }
 
 // details returns what is known of a domain, or else what was known before.
@@ -166,14 +164,15 @@ func (s *survey) readDetails(ctx context.Context, known *subject, period time.Du
 	known.due = time.Now().Add(surveyPeriods * period)
 	// A paused domain may still be under construction.
 	if !errors.Is(err, xenctl.ErrNoDomain) && domain.State == xenctl.Running {
-		s.problems.noteUntil(ctx, "config", fmt.Errorf("reading the configuration of %q: %w", domain.Name, err), known.due.Add(detailTimeout))
+		err = fmt.Errorf("reading the configuration of %q: %w", domain.Name, err)
+		s.problems.NoteUntil(readingConfig, unlessStopping(ctx, err), known.due.Add(detailTimeout))
 	}
 }
 
 func (s *survey) readDom0(ctx context.Context, network *monitor.Network) {
 	memory, memoryErr := monitor.Dom0Memory(ctx)
 	links, linksErr := network.Read()
-	s.problems.note(ctx, "dom0", errors.Join(memoryErr, linksErr))
+	s.problems.Note(readingDom0, unlessStopping(ctx, errors.Join(memoryErr, linksErr)))
 	s.setDom0(memory, links)
 }
 
@@ -186,7 +185,8 @@ func (s *survey) setDom0(memory xenctl.GuestMemory, links []monitor.Link) {
 	defer s.mu.Unlock()
 	s.dom0 = dom0Facts{memory, slices.DeleteFunc(links, func(link monitor.Link) bool { return !link.Uplink })}
 	for _, known := range s.subjects {
-		if known.traffic = 0; known.config != nil {
+		known.traffic = 0
+		if known.config != nil {
 			for _, name := range known.config.Interfaces {
 				known.traffic += traffic[name]
 			}

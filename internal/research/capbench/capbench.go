@@ -180,12 +180,3 @@ func cappedPools(host xenctl.Host) (pools []xenctl.Pool, err error) {
 	}
 	return pools, nil
 }
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
-	}
-}

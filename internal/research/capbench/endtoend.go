@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/internal/daemon/devcluster"
+	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 	"github.com/vcsched/vcsched/sched"
@@ -131,8 +132,8 @@ func (p *pair) timeCommits(ctx context.Context) error {
 		return err
 	}
 	for trial := range p.Repeats {
-		if err := sleep(ctx, time.Second+time.Duration(p.random.Int64N(int64(time.Second)))); err != nil {
-			return err
+		if !wait.Sleep(ctx, time.Second+time.Duration(p.random.Int64N(int64(time.Second)))) {
+			return ctx.Err()
 		}
 		percent := xenctl.CapPercent(30 + 30*(trial%2))
 		began, answer := time.Now(), make(chan error, 1)
@@ -155,8 +156,8 @@ func await(ctx context.Context, what string, holds func() (bool, error)) (time.T
 		if done, err := holds(); done || err != nil {
 			return time.Now(), err
 		}
-		if err := sleep(ctx, pollPause); err != nil {
-			return time.Time{}, err
+		if !wait.Sleep(ctx, pollPause) {
+			return time.Time{}, ctx.Err()
 		}
 	}
 	return time.Time{}, fmt.Errorf("waited %v for %s; if another agent runs on this host, stop it first", trialTimeout, what)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/internal/format/suggest"
+	"github.com/vcsched/vcsched/internal/wait"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
@@ -95,7 +96,7 @@ func (e *experiment) restore(ctx context.Context, g *guest, own xenctl.Params) e
 		if err == nil {
 			return nil
 		}
-		if waited >= rebootTime || sleep(ctx, pause) != nil {
+		if waited >= rebootTime || !wait.Sleep(ctx, pause) {
 			return fmt.Errorf("could not give %q its own cap back (%s); set it to %d with xl", g.name, err.Error(), own.Cap)
 		}
 	}
@@ -108,7 +109,8 @@ func (e *experiment) watch(ctx context.Context, guests []*guest) error {
 	for began := time.Now(); time.Since(began) < length; samples++ {
 		for i, g := range guests {
 			vcpus, err := e.Hypervisor.VCPUs(ctx, g.id)
-			if err = errors.Join(err, e.checkParams(ctx, g), sleep(ctx, pause/time.Duration(len(guests)))); err != nil {
+			wait.Sleep(ctx, pause/time.Duration(len(guests)))
+			if err = errors.Join(err, e.checkParams(ctx, g), ctx.Err()); err != nil {
 				return err
 			}
 			if !slices.ContainsFunc(vcpus, func(v xenctl.VCPU) bool { return v.Online && !v.Blocked }) {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/wait"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
@@ -106,8 +107,8 @@ func (e *experiment) trace(ctx context.Context, g group, length time.Duration) (
 		if asked.Sub(began) >= length {
 			return curves, nil
 		}
-		if err := sleep(ctx, samplePause); err != nil {
-			return nil, err
+		if !wait.Sleep(ctx, samplePause) {
+			return nil, ctx.Err()
 		}
 	}
 }
