@@ -81,13 +81,15 @@ func newReplay(p Problem) (*replay, error) {
 		apart:   map[groupOnHost]int{},
 	}
 	for i, h := range p.Hosts {
-		if r.hosts[h.Name] = (&replayHost{Host: h}); len(r.hosts) <= i {
+		r.hosts[h.Name] = &replayHost{Host: h}
+		if len(r.hosts) <= i {
 			return nil, fmt.Errorf("two hosts are named %q", h.Name)
 		}
 	}
 	for i := range p.VMs {
 		v := &p.VMs[i]
-		if r.vms[v.Name] = i; len(r.vms) <= i {
+		r.vms[v.Name] = i
+		if len(r.vms) <= i {
 			return nil, fmt.Errorf("two VMs are named %q", v.Name)
 		}
 		switch h := r.hosts[v.Host]; {

@@ -11,8 +11,9 @@ func Evaluate(p Problem) (Plan, error) {
 		return Plan{}, err
 	}
 	at := c.starts()
-	plan := c.summarize(at, allocateFairly(c, at))
-	plan.Reason = "this is the current placement; no moves were considered"
+	plan := c.summarize(at, c.numbers.AllocateFairly(at))
+	plan.Why = Reason{Kind: asItIs}
+	plan.Reason = plan.Why.String()
 	return plan, nil
 }
 
@@ -23,17 +24,18 @@ func (c *cluster) summarize(at []int, cpu []float64) Plan {
 		cpu, need float64
 		running   bool
 	}
-	jobs := make([]total, len(c.jobs))
+	jobs := make([]total, len(c.numbers.Jobs))
 	var sum, count float64
 	for k, v := range c.vms {
 		a := &plan.VMs[v.index]
-		if a.Name = v.Name; at[k] == nowhere {
+		a.Name = v.Name
+		if at[k] == nowhere {
 			continue
 		}
 		a.Host, a.CPU, a.Yield = c.hosts[at[k]].Name, Cores(cpu[k]), yield(cpu[k], float64(v.Need))
 		plan.MinYield = min(plan.MinYield, a.Yield)
-		if v.job >= 0 {
-			jobs[v.job] = total{jobs[v.job].cpu + cpu[k], jobs[v.job].need + float64(v.Need), true}
+		if j := c.numbers.VMs[k].Job; j >= 0 {
+			jobs[j] = total{jobs[j].cpu + cpu[k], jobs[j].need + float64(v.Need), true}
 		} else {
 			sum, count = sum+a.Yield, count+1
 		}

@@ -1,45 +1,49 @@
 package sched
 
 import (
-	"fmt"
 	"slices"
-	"strings"
+
+	"github.com/vcsched/vcsched/sched/internal/layout"
+	"github.com/vcsched/vcsched/sched/internal/model"
 )
+
+// An outcome is a layout with the names that explain it.
+type outcome struct {
+	*instance
+	*layout.Layout
+}
 
 // plan turns a layout in which every item has a host into a plan, with reasons.
 // Unless fairly is set, CPU is divided by the paper's average-yield phase.
-func (l *layout) plan(fairly bool) Plan {
-	l.settle()
-	at := make([]int, len(l.vms))
-	for i := range l.items {
-		for _, k := range l.items[i].vms {
-			at[k] = l.at[i]
+func (o outcome) plan(fairly bool) Plan {
+	o.Settle()
+	at := make([]int, len(o.vms))
+	for i := range o.Items {
+		for _, k := range o.Items[i].VMs {
+			at[k] = o.At(i)
 		}
 	}
-	cpu := allocateFairly(l.cluster, at)
-	after := l.hostYields(at, cpu)
+	cpu := o.AllocateFairly(at)
+	after := o.hostYields(at, cpu)
 	if !fairly {
-		cpu = allocateForAverage(l.cluster, at)
+		cpu = o.AllocateForAverage(at)
 	}
-	plan := l.summarize(at, cpu)
-	plan.MigratedBytes, plan.Stuck = l.spent, l.stuck(plan)
-	if len(l.done) == 0 {
-		plan.Reason = l.whyNoMoves(after)
+	plan := o.summarize(at, cpu)
+	plan.MigratedBytes, plan.Stuck = Bytes(o.Spent()), o.stuck(plan)
+	if len(o.Done()) == 0 {
+		plan.Why, plan.Obstacle = o.whyNoMoves(after)
 	} else {
 		// New VMs count on both sides, so that the difference is the moves' doing.
 		unmoved := slices.Clone(at)
-		for k, v := range l.vms {
+		for k, v := range o.vms {
 			if v.start != nowhere {
 				unmoved[k] = v.start
 			}
 		}
-		before := l.hostYields(unmoved, allocateFairly(l.cluster, unmoved))
-		plan.Migrations = l.migrations(before, after)
-		plan.Reason = l.whyMoves(before, after)
+		before := o.hostYields(unmoved, o.AllocateFairly(unmoved))
+		plan.Migrations, plan.Why = o.migrations(before, after), o.whyMoves(before, after)
 	}
-	if n := len(plan.Stuck); n > 0 {
-		plan.Reason += fmt.Sprintf("; %s should move and cannot", count(n, "VM"))
-	}
+	plan.Reason = o.describePlan(plan)
 	return plan
 }
 
@@ -52,127 +56,129 @@ func (c *cluster) hostYields(at []int, cpus []float64) []float64 {
 	return yields
 }
 
-func (l *layout) migrations(before, after []float64) []Migration {
-	last, arrivals := map[int]int{}, map[int][]int{}
-	for n, m := range l.done {
-		last[m.item], arrivals[m.to] = n, append(arrivals[m.to], n)
+func (o outcome) migrations(before, after []float64) []Migration {
+	done, last, arrivals := o.Done(), map[int]int{}, map[int][]int{}
+	for n, m := range done {
+		last[m.Item], arrivals[m.To] = n, append(arrivals[m.To], m.Item)
 	}
 	var migrations []Migration
 	parked := map[int]int{}
-	for n, m := range l.done {
-		it := &l.items[m.item]
-		from, wasParked := parked[m.item]
+	for n, m := range done {
+		it := &o.Items[m.Item]
+		from, wasParked := parked[m.Item]
 		if !wasParked {
-			from = it.start
+			from = it.Start
 		}
-		parked[m.item] = m.to
-		source, reason := l.hosts[it.start].Name, l.cause[m.item]
-		other := slices.IndexFunc(arrivals[it.start], func(n int) bool { return l.done[n].item != m.item })
+		parked[m.Item] = m.To
+		source, why := o.hosts[it.Start].Name, o.reasonFor(m.Item, o.Cause(m.Item))
+		other := slices.IndexFunc(arrivals[it.Start], func(i int) bool { return i != m.Item })
 		switch {
-		case n < last[m.item]:
-			reason = fmt.Sprintf("parks on %s until %s has room for it", l.hosts[m.to].Name, l.hosts[l.at[m.item]].Name)
-		case reason != "":
-		case after[it.start] > before[it.start]:
-			reason = fmt.Sprintf("relieves %s, whose lowest yield goes %s", source, change(before[it.start], after[it.start]))
+		case n < last[m.Item]:
+			why = Reason{Kind: Parks, Host: o.hosts[m.To].Name, Other: o.hosts[o.At(m.Item)].Name}
+		case why.Kind != "":
+		case after[it.Start] > before[it.Start]:
+			why = Reason{Kind: Relieves, Host: source, Before: before[it.Start], After: after[it.Start]}
 		case other >= 0:
-			reason = fmt.Sprintf("makes room on %s for %s", source, l.name(l.done[arrivals[it.start][other]].item))
+			why = Reason{Kind: MakesRoom, Host: source, Other: o.first(arrivals[it.Start][other]).Name}
 		default:
-			reason = fmt.Sprintf("frees %.2f cores and %s on %s", it.need, size(it.memory), source)
+			why = Reason{Kind: frees, Host: source, Need: Cores(it.Need), Bytes: Bytes(it.Memory)}
 		}
-		for _, k := range it.vms {
-			v := l.vms[k]
-			migration := Migration{v.Name, l.hosts[from].Name, l.hosts[m.to].Name, v.moveCost(), reason}
-			if len(it.vms) > 1 {
-				migration.Reason += "; moves with its together group " + v.Together
-			}
-			migrations = append(migrations, migration)
+		why.Together = o.together(m.Item)
+		for _, k := range it.VMs {
+			v := o.vms[k]
+			migrations = append(migrations, Migration{v.Name, o.hosts[from].Name, o.hosts[m.To].Name, v.moveCost(), describeMove(why), why})
 		}
 	}
 	return migrations
 }
 
-func (l *layout) whyMoves(before, after []float64) string {
-	reason := fmt.Sprintf("%s (%s)", count(l.moves, "move"), size(l.spent))
-	forced := 0
-	for _, m := range l.done {
-		if l.cause[m.item] != "" {
-			forced += len(l.items[m.item].vms)
-		}
+// reasonFor gives names to the cause of an item's move.
+func (o outcome) reasonFor(i int, cause layout.Cause) Reason {
+	if cause.Kind == layout.None {
+		return Reason{}
 	}
-	if forced > 0 {
-		reason += fmt.Sprintf(", %d for a drain, a rule or a new VM", forced)
+	r := Reason{Host: o.hosts[cause.Host].Name}
+	switch cause.Kind {
+	case layout.Draining:
+		r.Kind = HostDrains
+	case layout.NotAllowed:
+		r.Kind = NotAllowed
+	case layout.BesideRival:
+		r.Kind, r.Other, r.Group = SharesHost, o.first(cause.Other).Name, o.groups[o.SharedGroup(i, cause.Other)]
+	case layout.Overfull:
+		r.Kind, r.Bytes = Overfull, Bytes(cause.Excess)
+	case layout.JoinsGroup:
+		r.Kind, r.Group = JoinsGroup, o.first(i).Together
+	case layout.MakesRoom:
+		r.Kind, r.Other = MakesRoom, o.first(cause.Other).Name
 	}
-	was, is := slices.Min(before), slices.Min(after)
-	if !near(was, is) {
-		return reason + ": the minimum yield goes " + change(was, is)
-	}
-	reason += fmt.Sprintf(": the minimum yield stays at %.2f", is)
-	helped := nowhere
-	for h := range l.hosts {
-		if after[h] > before[h] && (helped == nowhere || before[h] < before[helped]) {
-			helped = h
-		}
-	}
-	if helped != nowhere {
-		reason += fmt.Sprintf(", and on %s the lowest goes %s", l.hosts[helped].Name, change(before[helped], after[helped]))
-	}
-	return reason
+	return r
 }
 
-func (l *layout) whyNoMoves(yields []float64) string {
-	if len(l.items) == 0 {
-		return "no moves: there are no VMs"
+func (o outcome) whyMoves(before, after []float64) Reason {
+	why := Reason{Kind: changesMinimum, Before: slices.Min(before), After: slices.Min(after)}
+	for _, m := range o.Done() {
+		if o.Cause(m.Item).Kind != layout.None {
+			why.Count += len(o.Items[m.Item].VMs)
+		}
 	}
-	lowest := slices.Min(yields)
-	if lowest == 1 {
-		return "no moves: every VM gets all the CPU that it needs"
+	if !near(why.Before, why.After) {
+		return why
+	}
+	why.Kind = keepsMinimum
+	for h, host := range o.hosts {
+		if after[h] > before[h] && (why.Host == "" || before[h] < why.Before) {
+			why.Host, why.Before, why.After = host.Name, before[h], after[h]
+		}
+	}
+	why.Yield = slices.Min(after)
+	return why
+}
+
+func (o outcome) whyNoMoves(yields []float64) (why, obstacle Reason) {
+	if len(o.Items) == 0 {
+		return Reason{Kind: noVMs}, Reason{}
+	}
+	if slices.Min(yields) == 1 {
+		return Reason{Kind: AllSatisfied}, Reason{}
 	}
 	worst := 0
-	for h := range l.hosts {
-		if l.level(h) < l.level(worst) {
+	for h := range o.hosts {
+		if o.Level(h) < o.Level(worst) {
 			worst = h
 		}
 	}
-	return fmt.Sprintf("no moves: the lowest yield on %s is %.2f, %s", l.hosts[worst].Name, yields[worst], l.whyNoHelp(worst))
+	return Reason{Kind: staysLow, Host: o.hosts[worst].Name, Yield: yields[worst]}, o.whyNoHelp(worst)
 }
 
 // whyNoHelp says what keeps the items of the worst host where they are.
-func (l *layout) whyNoHelp(h int) string {
-	cheapest, movable, running := Bytes(unlimited), false, false
-	for _, i := range l.on[h] {
-		it := &l.items[i]
-		if running = running || it.start != nowhere; it.start != nowhere && !it.pinned {
-			cheapest = min(cheapest, it.cost)
-			movable = movable || slices.ContainsFunc(l.open, func(to int) bool { return to != h && l.fits(i, to) })
+func (o outcome) whyNoHelp(h int) Reason {
+	cheapest, movable, running := int64(model.Unlimited), false, false
+	for _, i := range o.On(h) {
+		it := &o.Items[i]
+		running = running || it.Start != nowhere
+		if it.Start != nowhere && !it.Pinned {
+			cheapest = min(cheapest, it.Cost)
+			movable = movable || slices.ContainsFunc(o.Open, func(to int) bool { return to != h && o.Fits(i, to) })
 		}
 	}
 	switch {
 	case !running:
-		return "and its VMs are all new"
-	case l.budget == 0:
-		return "but the budget is 0"
-	case l.maxMoves == 0:
-		return "but the limit on moves is 0"
-	case cheapest == unlimited:
-		return "but none of its VMs may move"
-	case l.level(h) > 0.99*l.levelBound():
-		return "and the hosts that are up have next to no CPU to spare"
-	case cheapest > l.budget:
-		return fmt.Sprintf("but its cheapest move costs %s and the budget is %s", size(cheapest), size(l.budget))
-	case l.cancelled():
-		return "but the search was cancelled"
+		return Reason{Kind: allNew}
+	case o.Budget == 0:
+		return Reason{Kind: noBudget}
+	case o.MaxMoves == 0:
+		return Reason{Kind: noMovesAllowed}
+	case cheapest == model.Unlimited:
+		return Reason{Kind: allPinned}
+	case o.Level(h) > 0.99*o.LevelBound():
+		return Reason{Kind: noSpareCPU}
+	case cheapest > o.Budget:
+		return Reason{Kind: allTooDear, Bytes: Bytes(cheapest), Limit: Bytes(o.Budget)}
+	case o.Cancelled():
+		return Reason{Kind: cancelled}
 	case !movable:
-		return "but no other host has the memory for one of its VMs and is allowed to take it"
+		return Reason{Kind: noRoomElsewhere}
 	}
-	var limits []string
-	if l.problem.MinGain > 0 {
-		limits = append(limits, fmt.Sprintf(" by the minimum gain of %g", l.problem.MinGain))
-	}
-	if l.problem.Budget != nil {
-		limits = append(limits, " within the budget of "+size(l.budget))
-	}
-	if l.problem.MaxMoves != nil {
-		limits = append(limits, " in "+count(l.maxMoves, "move"))
-	}
-	return "and no plan was found that raises it" + strings.Join(limits, "")
+	return Reason{Kind: noGainFound}
 }

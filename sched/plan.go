@@ -13,8 +13,10 @@ type Plan struct {
 	// Migrations run in this order. Each fits its target's memory at its turn.
 	// New VMs start after them.
 	Migrations []Migration
-	// Reason says why the plan moves what it moves, or nothing.
-	Reason string
+	// Reason says why the plan moves what it moves, or nothing. It puts Why into
+	// words, and Obstacle, which is what keeps a plan with no moves from helping.
+	Reason        string
+	Why, Obstacle Reason
 	// Stuck lists the VMs that a drain or a rule wants moved, but that stay,
 	// and those whose host cannot meet their guarantee.
 	Stuck []Stuck
@@ -30,15 +32,19 @@ type Allocation struct {
 
 // Migration is one live move.
 type Migration struct {
-	VM     string
-	From   string
-	To     string
-	Bytes  Bytes
+	VM    string
+	From  string
+	To    string
+	Bytes Bytes
+	// Reason puts Why into words.
 	Reason string
+	Why    Reason
 }
 
 // Stuck is a VM that should move and cannot.
 type Stuck struct {
-	VM     string
-	Reason string
+	VM string
+	// Reason puts into words Why it should move and the Obstacle. Either may be zero.
+	Reason        string
+	Why, Obstacle Reason
 }

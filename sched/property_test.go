@@ -37,7 +37,7 @@ func anyProblem(r *rand.Rand) (sched.Problem, sched.Algorithm) {
 }
 
 func TestEveryStepIsSafe(t *testing.T) {
-	forSeeds(t, 500, func(t *testing.T, r *rand.Rand) {
+	forSeeds(t, 500, 0.8, func(t *testing.T, r *rand.Rand) {
 		p, algorithm := anyProblem(r)
 		plan := solveOrSkip(t, p, algorithm)
 
@@ -50,7 +50,8 @@ func TestEveryStepIsSafe(t *testing.T) {
 			}
 			v.Host, spent = m.To, spent+m.Bytes
 			alone := *v
-			if alone.Together = ""; naiveAtFault(now, alone) {
+			alone.Together = ""
+			if naiveAtFault(now, alone) {
 				t.Fatalf("%+v breaks a rule or overfills the host", m)
 			}
 		}
@@ -73,7 +74,7 @@ func TestEveryStepIsSafe(t *testing.T) {
 }
 
 func TestMovesOnlyRaiseTheLowestYield(t *testing.T) {
-	forSeeds(t, 600, func(t *testing.T, r *rand.Rand) {
+	forSeeds(t, 600, 0.4, func(t *testing.T, r *rand.Rand) {
 		p, algorithm := anyProblem(r)
 		if slices.ContainsFunc(p.VMs, func(v sched.VM) bool { return naiveAtFault(p, v) }) {
 			t.SkipNow()
@@ -90,7 +91,7 @@ func TestMovesOnlyRaiseTheLowestYield(t *testing.T) {
 }
 
 func TestRoundsComeToRest(t *testing.T) {
-	forSeeds(t, 150, func(t *testing.T, r *rand.Rand) {
+	forSeeds(t, 150, 0.75, func(t *testing.T, r *rand.Rand) {
 		p, algorithm := anyProblem(r)
 		for range len(p.VMs) + 10 {
 			plan := solveOrSkip(t, p, algorithm)
@@ -104,7 +105,7 @@ func TestRoundsComeToRest(t *testing.T) {
 }
 
 func TestOrderOfInputDoesNotMatter(t *testing.T) {
-	forSeeds(t, 100, func(t *testing.T, r *rand.Rand) {
+	forSeeds(t, 100, 0.75, func(t *testing.T, r *rand.Rand) {
 		p, algorithm := anyProblem(r)
 		want := solveOrSkip(t, p, algorithm)
 		r.Shuffle(len(p.Hosts), reflect.Swapper(p.Hosts))
@@ -119,7 +120,7 @@ func TestOrderOfInputDoesNotMatter(t *testing.T) {
 }
 
 func TestSmallPlansAreOptimal(t *testing.T) {
-	forSeeds(t, 150, func(t *testing.T, r *rand.Rand) {
+	forSeeds(t, 150, 1, func(t *testing.T, r *rand.Rand) {
 		p := runningProblem(r, 3, 3+r.IntN(4))
 		p.Budget, p.MaxMoves = new(sched.Bytes(r.IntN(14))*GiB), nil
 		plan := solveOrSkip(t, p, sched.Auto)
@@ -133,7 +134,7 @@ func TestSmallPlansAreOptimal(t *testing.T) {
 // Fair means that a VM short of its need has a task of its job on a full host
 // where nobody, guarantees aside, has a higher yield for its priority.
 func TestEvaluateIsFair(t *testing.T) {
-	forSeeds(t, 300, func(t *testing.T, r *rand.Rand) {
+	forSeeds(t, 300, 1, func(t *testing.T, r *rand.Rand) {
 		p, _ := anyProblem(r)
 		plan, err := sched.Evaluate(p)
 		if err != nil {
@@ -143,7 +144,8 @@ func TestEvaluateIsFair(t *testing.T) {
 			spare := naiveHost(p, host).CPU
 			for i, a := range plan.VMs {
 				if a.Host == host {
-					if spare -= a.CPU; a.CPU > p.VMs[i].Guarantee+1e-9 && a.Yield/naivePriority(p, p.VMs[i]) > level+1e-9 {
+					spare -= a.CPU
+					if a.CPU > p.VMs[i].Guarantee+1e-9 && a.Yield/naivePriority(p, p.VMs[i]) > level+1e-9 {
 						return false
 					}
 				}
@@ -165,7 +167,7 @@ func TestEvaluateIsFair(t *testing.T) {
 }
 
 func TestShareMatchesTheReference(t *testing.T) {
-	forSeeds(t, 300, func(t *testing.T, r *rand.Rand) {
+	forSeeds(t, 300, 1, func(t *testing.T, r *rand.Rand) {
 		p := messyProblem(r, 1, 1+r.IntN(12))
 		var claims []sched.Claim
 		var guaranteed sched.Cores

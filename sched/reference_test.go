@@ -1,12 +1,18 @@
 package sched_test
 
 import (
+	"fmt"
+	"math/rand/v2"
+	"os"
 	"slices"
+	"strconv"
+	"testing"
 
 	"github.com/vcsched/vcsched/sched"
 )
 
-// This file is the naive reference: slow, and short enough to trust.
+// This file has the naive reference, which is slow and short enough to trust, and
+// the random problems on which the properties compare the planner with it.
 
 // naiveLevel is the highest yield of priority 1 that a host can give, by bisection.
 // It is 1000 if the host satisfies all its VMs, and 0 if it breaks a guarantee.
@@ -32,7 +38,8 @@ func naivePriority(p sched.Problem, v sched.VM) float64 {
 	priority := 0.0
 	for i := range p.VMs {
 		if w := &p.VMs[i]; w.Name == v.Name || v.Job != "" && w.Job == v.Job {
-			if priority = max(priority, w.Priority); w.Priority == 0 {
+			priority = max(priority, w.Priority)
+			if w.Priority == 0 {
 				priority = max(priority, 1)
 			}
 		}
@@ -111,4 +118,111 @@ func naiveOptimum(p sched.Problem) (best float64, bytes sched.Bytes) {
 	}
 	visit(0)
 	return best, bytes
+}
+
+// forSeeds runs a property on n seeds, or on SCHED_SEEDS times as many. It fails
+// if the property skips so many that less than the given share really runs.
+func forSeeds(t *testing.T, n int, leastShare float64, property func(t *testing.T, r *rand.Rand)) {
+	if factor, err := strconv.Atoi(os.Getenv("SCHED_SEEDS")); err == nil {
+		n *= factor
+	}
+	started, finished := 0, 0
+	for seed := 0; seed < n && !t.Failed(); seed++ {
+		t.Run(strconv.Itoa(seed), func(t *testing.T) {
+			started++
+			property(t, rand.New(rand.NewPCG(uint64(seed), 0)))
+			finished++
+		})
+	}
+	if started == n && float64(finished) < leastShare*float64(n) {
+		t.Errorf("only %d of %d seeds ran to the end", finished, n)
+	}
+}
+
+// runningProblem is a cluster of mixed hosts whose VMs all run and fit, with no rules.
+func runningProblem(r *rand.Rand, hosts, vms int) sched.Problem {
+	var p sched.Problem
+	free, share := make([]sched.Bytes, hosts), 1+r.IntN(24*hosts/vms+4)
+	for h := range free {
+		free[h] = sched.Bytes(8+4*r.IntN(3)) * GiB
+		p.Hosts = append(p.Hosts, sched.Host{Name: fmt.Sprint("h", h), CPU: sched.Cores(1 + r.IntN(4)), Memory: free[h]})
+	}
+	for i := range vms {
+		v := sched.VM{Name: fmt.Sprint("v", i), Need: sched.Cores(r.Float64() * 5 * float64(hosts) / float64(vms)), Memory: sched.Bytes(1+r.IntN(share)) * GiB}
+		for _, h := range r.Perm(hosts) {
+			if free[h] >= v.Memory {
+				v.Host, free[h] = p.Hosts[h].Name, free[h]-v.Memory
+				p.VMs = append(p.VMs, v)
+				break
+			}
+		}
+	}
+	if r.IntN(4) > 0 {
+		p.Budget = new(sched.Bytes(r.IntN(2*vms+8)) * GiB)
+	}
+	if r.IntN(4) == 0 {
+		p.MaxMoves = new(r.IntN(6))
+	}
+	return p
+}
+
+// messyProblem adds what live clusters have: each feature is on in a third of the problems.
+func messyProblem(r *rand.Rand, hosts, vms int) sched.Problem {
+	p := runningProblem(r, hosts, vms)
+	someHosts := func() (names []string) {
+		for _, h := range r.Perm(hosts)[:1+r.IntN(hosts)] {
+			names = append(names, p.Hosts[h].Name)
+		}
+		return names
+	}
+	for _, feature := range []func(*sched.VM){
+		func(v *sched.VM) { v.Host = "" },
+		func(v *sched.VM) { v.Pinned = true },
+		func(v *sched.VM) { v.Need = 0 },
+		func(v *sched.VM) { v.Memory = sched.Bytes(r.IntN(2)) * (v.Memory + GiB) },
+		func(v *sched.VM) { v.Job = fmt.Sprint("job", r.IntN(2)) },
+		func(v *sched.VM) { v.Apart = []string{fmt.Sprint("a", r.IntN(2)), fmt.Sprint("a", r.IntN(vms))} },
+		func(v *sched.VM) { v.Apart, v.Together = nil, fmt.Sprint("t", r.IntN(1+vms/6)) },
+		func(v *sched.VM) { v.Allowed = someHosts() },
+		func(v *sched.VM) { v.Avoid = someHosts()[1:] },
+		func(v *sched.VM) { v.Priority = []float64{0.25, 2, 10}[r.IntN(3)] },
+		func(v *sched.VM) { v.Guarantee = sched.Cores(2 * r.Float64()) },
+		func(v *sched.VM) { v.MoveCost = sched.Bytes(1+r.IntN(8)) * GiB },
+	} {
+		for i, on := 0, r.IntN(3) == 0; on && i < len(p.VMs); i++ {
+			if r.IntN(4) == 0 {
+				feature(&p.VMs[i])
+			}
+		}
+	}
+	for h, on := 0, r.IntN(3) == 0; on && h < hosts; h++ {
+		if r.IntN(3) == 0 {
+			p.Hosts[h].State = sched.HostState(r.IntN(4))
+		}
+	}
+	if r.IntN(20) == 0 {
+		p.Hosts[0].CPU = 0
+	}
+	if r.IntN(4) == 0 {
+		p.MinGain = r.Float64() / 10
+	}
+	return p
+}
+
+// anySize picks a size on either side of the limit of the exact search.
+func anySize(r *rand.Rand) (hosts, vms int) {
+	if r.IntN(3) > 0 {
+		return 1 + r.IntN(4), 1 + r.IntN(9)
+	}
+	hosts = 13 + r.IntN(4)
+	return hosts, hosts * (1 + r.IntN(3))
+}
+
+// applied is the problem after the plan.
+func applied(p sched.Problem, plan sched.Plan) sched.Problem {
+	p.VMs = slices.Clone(p.VMs)
+	for i, a := range plan.VMs {
+		p.VMs[i].Host = a.Host
+	}
+	return p
 }

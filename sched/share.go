@@ -2,7 +2,8 @@ package sched
 
 import (
 	"cmp"
-	"math"
+
+	"github.com/vcsched/vcsched/sched/internal/share"
 )
 
 // Claim is what one VM asks of its host.
@@ -23,95 +24,33 @@ type Claim struct {
 // a claim could use it. Guarantees that pass the capacity shrink in proportion.
 // Negative values and NaN count as zero.
 func Share(capacity Cores, claims []Claim) []Cores {
-	demands := make([]demand, len(claims))
+	demands := make([]share.Demand, len(claims))
 	for i, c := range claims {
-		d := newDemand(sane(c.Need), sane(c.Guarantee), cmp.Or(sane(c.Priority), 1))
+		d := share.NewDemand(clamp(c.Need, MaxCores), clamp(c.Guarantee, MaxCores), cmp.Or(clamp(c.Priority, maxNumber), 1))
 		if c.Limit > 0 {
-			d.ceiling = min(d.ceiling, float64(c.Limit))
-			d.floor = min(d.floor, d.ceiling)
+			d.Ceiling = min(d.Ceiling, float64(c.Limit))
+			d.Floor = min(d.Floor, d.Ceiling)
 		}
 		demands[i] = d
 	}
-	level, scale := fill(sane(capacity), demands)
+	level, scale := share.Fill(clamp(capacity, MaxCores), demands)
 	parts := make([]Cores, len(claims))
 	for i, d := range demands {
-		parts[i] = Cores(d.at(level) * scale)
+		parts[i] = Cores(d.At(level) * scale)
 	}
 	return parts
 }
 
-func sane[T ~float64](x T) float64 {
+// MaxCores is the most that a measured or reported amount of CPU is believed to be.
+const MaxCores = 1 << 16
+
+// ClampCores brings an amount from 0 to MaxCores, so that one wild report cannot
+// make a whole problem invalid. NaN counts as zero.
+func ClampCores(cores float64) Cores { return Cores(clamp(cores, MaxCores)) }
+
+func clamp[T ~float64](x T, most float64) float64 {
 	if x > 0 {
-		return min(float64(x), maxNumber)
+		return min(float64(x), most)
 	}
 	return 0
 }
-
-// A demand is a VM's CPU as a function of the level, which is the yield of a VM
-// with priority 1 and no guarantee.
-type demand struct{ floor, ceiling, rate float64 }
-
-func newDemand(need, guarantee, priority float64) demand {
-	return demand{floor: min(guarantee, need), ceiling: need, rate: need * priority}
-}
-
-func (d demand) at(level float64) float64 {
-	if cpu := d.rate * level; cpu < d.ceiling {
-		return max(cpu, d.floor)
-	}
-	return d.ceiling
-}
-
-// fill returns the level at which the demands use up the capacity, or +Inf if
-// all are met. Scale is below 1 only if the floors alone pass the capacity.
-func fill(capacity float64, demands []demand) (level, scale float64) {
-	var floors, ceilings float64
-	for _, d := range demands {
-		floors += d.floor
-		ceilings += d.ceiling
-	}
-	switch {
-	case ceilings <= capacity*(1+rounding):
-		return math.Inf(1), 1
-	case floors > capacity:
-		return 0, capacity / floors
-	}
-	// Each pass solves for the demands that are still linear between low and
-	// high, and then knows at least one more of them to be at a bound.
-	low, high := 0.0, math.Inf(1)
-	for {
-		left, rate := capacity, 0.0
-		for _, d := range demands {
-			switch {
-			case d.ceiling <= d.rate*low:
-				left -= d.ceiling
-			case d.floor >= d.rate*high:
-				left -= d.floor
-			default:
-				rate += d.rate
-			}
-		}
-		level = left / rate
-		if rate == 0 || level <= low {
-			return low, 1
-		}
-		if level >= high {
-			return high, 1
-		}
-		total := 0.0
-		for _, d := range demands {
-			total += d.at(level)
-		}
-		switch {
-		case math.Abs(total-capacity) <= capacity*rounding:
-			return level, 1
-		case total < capacity:
-			low = level
-		default:
-			high = level
-		}
-	}
-}
-
-// rounding is the relative error that sums of CPU may carry.
-const rounding = 1e-12

@@ -4,6 +4,13 @@ import (
 	"context"
 	"fmt"
 	"slices"
+
+	"github.com/vcsched/vcsched/sched/internal/exact"
+	"github.com/vcsched/vcsched/sched/internal/improve"
+	"github.com/vcsched/vcsched/sched/internal/layout"
+	"github.com/vcsched/vcsched/sched/internal/model"
+	"github.com/vcsched/vcsched/sched/internal/pack"
+	"github.com/vcsched/vcsched/sched/internal/paper"
 )
 
 // Algorithm names a planner.
@@ -26,10 +33,30 @@ const (
 	MCB8 Algorithm = "mcb8"
 )
 
+// The paper's other algorithms. But for Exact, they place new VMs, and move a VM
+// that runs only to obey a drain or a rule. Where the paper takes jobs in an
+// arbitrary order, they take them by name.
+const (
+	// GR is greedy: each VM goes to the least loaded host that has the memory.
+	GR Algorithm = "gr"
+	// SG is GR with the VMs sorted by falling memory.
+	SG Algorithm = "sg"
+	// GB is GR with backtracking, for up to 500,000 attempts.
+	GB Algorithm = "gb"
+	// SGB is SG with the backtracking of GB.
+	SGB Algorithm = "sgb"
+	// RRND rounds an optimal vertex of the relaxed program at random, from a fixed seed.
+	RRND Algorithm = "rrnd"
+	// RRNZ is RRND with a small chance for the hosts that the vertex does not use.
+	RRNZ Algorithm = "rrnz"
+	// Exact proves the optimum over all sequences of moves, or fails if the problem is too large for that.
+	Exact Algorithm = "exact"
+)
+
 // A placer gives a host to the items of a layout that are nowhere, and may move
 // others within the limits. To say that it found no placement, it leaves an item
 // nowhere and returns nil.
-type placer func(*layout) error
+type placer func(*layout.Layout) error
 
 type namedPlacer struct {
 	name  Algorithm
@@ -37,17 +64,43 @@ type namedPlacer struct {
 }
 
 func placers() []namedPlacer {
-	return append([]namedPlacer{
-		{Auto, auto},
-		{MCB1, mcb(bySum)},
-		{MCB2, mcb(byDifference)},
-		{MCB3, mcb(byRatio)},
-		{MCB4, mcb(byLarger)},
-		{MCB5, mcb(descending(bySum))},
-		{MCB6, mcb(descending(byDifference))},
-		{MCB7, mcb(descending(byRatio))},
-		{MCB8, mcb(descending(byLarger))},
-	}, paperPlacers()...)
+	const attempts, epsilon = 500_000, 0.01
+	mcb := func(order pack.Ordering) placer {
+		return func(l *layout.Layout) error { pack.MCB(l, order); return nil }
+	}
+	return []namedPlacer{
+		{Auto, placeAuto},
+		{MCB1, mcb(pack.MCB1)}, {MCB2, mcb(pack.MCB2)}, {MCB3, mcb(pack.MCB3)}, {MCB4, mcb(pack.MCB4)},
+		{MCB5, mcb(pack.MCB5)}, {MCB6, mcb(pack.MCB6)}, {MCB7, mcb(pack.MCB7)}, {MCB8, mcb(pack.MCB8)},
+		{GR, paper.Greedy{}.Place},
+		{SG, paper.Greedy{Sorted: true}.Place},
+		{GB, paper.Greedy{Attempts: attempts}.Place},
+		{SGB, paper.Greedy{Sorted: true, Attempts: attempts}.Place},
+		{RRND, paper.Rounding{}.Place},
+		{RRNZ, paper.Rounding{Epsilon: epsilon}.Place},
+		{Exact, placeExactly},
+	}
+}
+
+func placeAuto(l *layout.Layout) error {
+	if l.Noise > 0 {
+		improve.Descend(l)
+	} else {
+		improve.Auto(l)
+	}
+	return nil
+}
+
+func placeExactly(l *layout.Layout) error {
+	// A step looks at every host, so this is some seconds at any size.
+	work := 800_000_000 / max(len(l.Hosts), 4)
+	improve.PlaceNew(l)
+	pack.ObeyRules(l)
+	if exact.Solve(l, work) || l.Cancelled() || len(l.Unplaced()) == 0 && model.Reaches(l.LowestLevel(), l.LevelBound()) {
+		return nil
+	}
+	return fmt.Errorf("%s cannot prove an optimum for %s on %s within its limit of work; use %s, or a MILP solver",
+		Exact, count(len(l.VMs), "VM"), count(len(l.Hosts), "host"), Auto)
 }
 
 // Algorithms lists the names that Solve accepts, Auto first.
@@ -74,38 +127,30 @@ func Solve(ctx context.Context, p Problem, algorithm Algorithm) (Plan, error) {
 	if n < 0 {
 		return Plan{}, fmt.Errorf("unknown algorithm %q; the algorithms are %v", algorithm, Algorithms())
 	}
-	c, err := newCluster(&p)
+	in, err := newInstance(&p)
 	if err != nil {
 		return Plan{}, err
 	}
-	m, err := newModel(c)
-	if err != nil {
+	l := layout.New(ctx, in.model)
+	pack.Gather(l)
+	l.Settle()
+	if slices.ContainsFunc(l.Unplaced(), func(i int) bool { return l.Items[i].Fixed }) {
+		return Plan{}, outcome{in, l}.noPlacement(algorithm)
+	}
+	if err := placers()[n].place(l); err != nil {
 		return Plan{}, err
 	}
-	l := newLayout(ctx, m)
-	l.gather()
-	l.settle()
-	if slices.ContainsFunc(l.unplaced(), func(i int) bool { return l.items[i].fixed }) {
-		return Plan{}, l.noPlacement(algorithm)
-	}
-	place := placers()[n].place
-	if algorithm == Auto && p.Noise > 0 {
-		place = descend
-	}
-	if err := place(l); err != nil {
-		return Plan{}, err
-	}
-	if slices.Contains(l.at, nowhere) {
-		if l.cancelled() {
+	if len(l.Unplaced()) > 0 {
+		if l.Cancelled() {
 			return Plan{}, ctx.Err()
 		}
-		l = newLayout(ctx, m)
-		l.gather()
-		return Plan{}, l.noPlacement(algorithm)
+		l = layout.New(ctx, in.model)
+		pack.Gather(l)
+		return Plan{}, outcome{in, l}.noPlacement(algorithm)
 	}
-	l.obeyRules()
+	pack.ObeyRules(l)
 
-	plan := l.plan(algorithm == Auto)
+	plan := outcome{in, l}.plan(algorithm == Auto)
 	if err := Check(p, plan); err != nil {
 		return Plan{}, fmt.Errorf("%s made a plan that is not safe; please report this as a bug: %w", algorithm, err)
 	}

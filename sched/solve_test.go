@@ -32,6 +32,15 @@ func padded(p sched.Problem) sched.Problem {
 	return p
 }
 
+func solve(t *testing.T, p sched.Problem) sched.Plan {
+	t.Helper()
+	plan, err := sched.Solve(t.Context(), p, sched.Auto)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return plan
+}
+
 func transcript(plan sched.Plan) string {
 	lines := []string{plan.Reason}
 	for _, m := range plan.Migrations {
@@ -111,7 +120,7 @@ func TestPlansAndTheirReasons(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			want := strings.TrimSpace(strings.ReplaceAll(test.want, "\t", ""))
 			for _, p := range []sched.Problem{test.problem, padded(test.problem)} {
-				if got := transcript(solveOrSkip(t, p, sched.Auto)); got != want {
+				if got := transcript(solve(t, p)); got != want {
 					t.Errorf("with %d hosts:\n%s\nwant:\n%s", len(p.Hosts), got, want)
 				}
 			}
@@ -171,7 +180,7 @@ func TestRefusalsSayWhatDidNotFit(t *testing.T) {
 
 // Each host's memory is cut into three VMs, with 1% to spare.
 func TestFindsTightPackings(t *testing.T) {
-	forSeeds(t, 5, func(t *testing.T, r *rand.Rand) {
+	forSeeds(t, 5, 1, func(t *testing.T, r *rand.Rand) {
 		var p sched.Problem
 		for h := range 30 {
 			p.Hosts = append(p.Hosts, host(fmt.Sprint("h", h), 1, 1010))
@@ -193,7 +202,8 @@ type cancelAfter struct {
 }
 
 func (c *cancelAfter) Err() error {
-	if c.left--; c.left < 0 {
+	c.left--
+	if c.left < 0 {
 		return context.Canceled
 	}
 	return nil

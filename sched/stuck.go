@@ -1,61 +1,152 @@
 package sched
 
 import (
-	"fmt"
 	"slices"
+
+	"github.com/vcsched/vcsched/sched/internal/pack"
 )
 
+// NoPlacementError says that a new VM, or a VM of a host that is down, was not placed.
+type NoPlacementError struct {
+	// VMs names the VMs that were left over when the others had been packed.
+	VMs []string
+	// Short is the memory that is missing: in the whole cluster if the VMs pass
+	// its total, or else for the first of VMs on the host that comes closest.
+	// It is zero if the obstacle is not memory.
+	Short Bytes
+	// Reason says what did not fit, and by how much.
+	Reason string
+	// Obstacle is what kept out the first of VMs.
+	Obstacle Reason
+}
+
+func (e *NoPlacementError) Error() string { return "no placement found: " + e.Reason }
+
+// noPlacement packs what it can of the items that are nowhere, largest memory
+// first, and describes the rest.
+func (o outcome) noPlacement(algorithm Algorithm) *NoPlacementError {
+	need, short := o.MemoryShortfall()
+	items := o.Unplaced()
+	rest := pack.FillByMemory(o.Layout, items)
+	if len(rest) == 0 {
+		obstacle := Reason{Kind: gaveUp, Other: string(algorithm)}
+		return &NoPlacementError{VMs: []string{o.first(items[0]).Name}, Reason: obstacle.String(), Obstacle: obstacle}
+	}
+	e := &NoPlacementError{Obstacle: o.obstacle(rest[0])}
+	for _, i := range rest {
+		for _, k := range o.Items[i].VMs {
+			e.VMs = append(e.VMs, o.vms[k].Name)
+		}
+	}
+	e.Short = e.Obstacle.Bytes - e.Obstacle.Limit
+	var total Reason
+	if short > 0 && len(items) > 1 {
+		e.Short, total = Bytes(short), Reason{Kind: noMemoryInAll, Bytes: Bytes(need), Limit: Bytes(need - short)}
+	}
+	e.Reason = describeRefusal(e.VMs, e.Obstacle, total)
+	return e
+}
+
 // stuck lists the VMs for which a drain, a rule or a guarantee is not met.
-func (l *layout) stuck(plan Plan) []Stuck {
-	scattered := map[int]bool{}
-	for _, parts := range l.split {
-		if slices.ContainsFunc(parts, func(i int) bool { return l.at[i] != l.at[parts[0]] }) {
+func (o outcome) stuck(plan Plan) []Stuck {
+	split := map[int]bool{}
+	for _, parts := range o.Split {
+		if slices.ContainsFunc(parts, func(i int) bool { return o.At(i) != o.At(parts[0]) }) {
 			for _, i := range parts {
-				scattered[i] = true
+				split[i] = true
 			}
 		}
 	}
 	var stuck []Stuck
-	for i := range l.items {
-		it, reason := &l.items[i], l.fault(i)
-		switch {
-		case scattered[i]:
-			if reason != "" {
-				reason += ", and "
-			}
-			reason += fmt.Sprintf("its together group %s is on several hosts, and none can take it whole within the rules and limits", l.vms[it.vms[0]].Together)
-		case reason != "":
-			reason += ", but " + l.whyStuck(i)
+	for i := range o.Items {
+		var why, obstacle Reason
+		if o.AtFault(i) {
+			why = o.reasonFor(i, o.Fault(i))
 		}
-		for _, k := range it.vms {
-			v := l.vms[k]
-			if cpu := plan.VMs[v.index].CPU; reason == "" && !atMost(Cores(v.demand.floor), cpu) {
-				stuck = append(stuck, Stuck{v.Name, fmt.Sprintf("it gets %.2f of its %.2f guaranteed cores, because the guarantees on %s pass that host's CPU",
-					cpu, v.demand.floor, l.hosts[l.at[i]].Name)})
-			} else if reason != "" {
-				stuck = append(stuck, Stuck{v.Name, reason})
+		if split[i] {
+			obstacle = Reason{Kind: Scattered, Group: o.first(i).Together}
+		} else if why.Kind != "" {
+			obstacle = o.whyStuck(i)
+		}
+		for _, k := range o.Items[i].VMs {
+			v := o.vms[k]
+			if cpu, due := plan.VMs[v.index].CPU, min(v.Guarantee, v.Need); obstacle.Kind != "" {
+				stuck = append(stuck, newStuck(v.Name, why, obstacle))
+			} else if !atMost(due, cpu) {
+				stuck = append(stuck, newStuck(v.Name, Reason{Kind: ShortOfGuarantee, Host: o.hosts[o.At(i)].Name, Need: due, Gets: cpu}, Reason{}))
 			}
 		}
 	}
 	return stuck
 }
 
-func (l *layout) whyStuck(i int) string {
-	it := &l.items[i]
-	subject := "it"
-	if len(it.vms) > 1 {
-		subject = "its together group"
+func newStuck(name string, why, obstacle Reason) Stuck {
+	return Stuck{name, describeStuck(why, obstacle), why, obstacle}
+}
+
+func (o outcome) whyStuck(i int) Reason {
+	it := &o.Items[i]
+	r := Reason{Together: o.together(i)}
+	switch {
+	case it.Pinned:
+		r.Kind = IsPinned
+	case it.Cost > o.Budget || o.Budget == 0:
+		r.Kind, r.Bytes, r.Limit = OverBudget, Bytes(it.Cost), Bytes(o.Budget)
+	case it.Cost > o.Budget-o.Spent():
+		r.Kind, r.Bytes, r.Limit = BudgetSpent, Bytes(it.Cost), Bytes(o.Budget-o.Spent())
+	case len(it.VMs) > o.MaxMoves-o.Moves():
+		r.Kind, r.Count = OverMoveLimit, o.MaxMoves
+	default:
+		return o.obstacle(i)
+	}
+	return r
+}
+
+// obstacle says why no other host takes the item.
+func (o outcome) obstacle(i int) Reason {
+	it, hosts, kind := &o.Items[i], o.Open, NoMemory
+	for _, k := range it.VMs {
+		if v := o.vms[k]; v.pinnedToDownHost() {
+			return Reason{Kind: pinnedToDownHost, Other: v.Name, Host: v.Host}
+		}
+	}
+	if it.Fixed && it.Start == nowhere {
+		hosts, kind = nil, noMemoryWithGroup
+		for j := range o.Items {
+			if o.first(j).Together == o.first(i).Together && o.At(j) != nowhere {
+				hosts = append(hosts, o.At(j))
+			}
+		}
+	}
+	best, others, admitted, group := nowhere, 0, 0, -1
+	for _, h := range hosts {
+		if h == o.At(i) {
+			continue
+		}
+		others++
+		if !o.Admits(i, h) {
+			continue
+		}
+		admitted++
+		if j := o.Rival(i, h); j >= 0 {
+			group = o.SharedGroup(i, j)
+		} else if best == nowhere || o.Free(h) > o.Free(best) {
+			best = h
+		}
 	}
 	switch {
-	case it.pinned:
-		return subject + " is pinned"
-	case it.cost > l.budget || l.budget == 0:
-		return fmt.Sprintf("moving %s costs %s, more than the whole budget of %s", subject, size(it.cost), size(l.budget))
-	case it.cost > l.budget-l.spent:
-		return fmt.Sprintf("moving %s costs %s and %s of the budget is left", subject, size(it.cost), size(l.budget-l.spent))
-	case len(it.vms) > l.maxMoves-l.moves:
-		return fmt.Sprintf("moving %s would pass the limit of %s", subject, count(l.maxMoves, "move"))
+	case others == 0:
+		return Reason{Kind: noHostUp}
+	case admitted == 0:
+		return Reason{Kind: noHostAllowed}
+	case best == nowhere:
+		return Reason{Kind: RivalsEverywhere, Count: admitted, Group: o.groups[group]}
+	case o.Free(best) >= it.Memory:
+		return Reason{Kind: roomTooLate, Host: o.hosts[best].Name}
 	}
-	obstacle, _ := l.obstacle(i)
-	return obstacle
+	r := Reason{Kind: kind, Host: o.hosts[best].Name, Together: o.together(i), Bytes: Bytes(it.Memory), Limit: Bytes(max(o.Free(best), 0))}
+	if !it.Fixed && (admitted < others || group >= 0) {
+		r.Count = admitted
+	}
+	return r
 }

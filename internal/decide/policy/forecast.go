@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/vcsched/vcsched/sched"
 )
@@ -54,25 +53,17 @@ func newForecast(problem sched.Problem, demands []Demand, headroom float64) (*fo
 		return f, nil
 	}
 	deviation := math.Sqrt(variance / hosts)
-	f.noise = min(deviation/(cpu/hosts), maxCores)
+	f.noise = min(deviation/(cpu/hosts), sched.MaxCores)
 	f.padded.VMs = slices.Clone(problem.VMs)
 	for i, d := range demands {
 		room := headroom * sane(d.Deviation) * min(sane(d.Deviation)/(2*deviation), 1)
-		f.padded.VMs[i].Need += sched.Cores(sane(sched.Cores(room)))
+		f.padded.VMs[i].Need += sched.ClampCores(room)
 		f.padding += room / cpu
 	}
 	return f, nil
 }
 
-// maxCores keeps one wild report from making the whole problem invalid.
-const maxCores = 1e4
-
-func sane(c sched.Cores) float64 {
-	if c > 0 {
-		return min(float64(c), maxCores)
-	}
-	return 0
-}
+func sane(c sched.Cores) float64 { return float64(sched.ClampCores(float64(c))) }
 
 // overloaded reports whether the fresh needs on some host pass its CPU.
 func overloaded(problem sched.Problem, demands []Demand) bool {
@@ -141,15 +132,17 @@ func (f *forecast) restate(plan sched.Plan) (sched.Plan, error) {
 			return sched.Plan{}, err
 		}
 	}
-	restated.Migrations, restated.MigratedBytes, restated.Stuck, restated.Reason = plan.Migrations, plan.MigratedBytes, plan.Stuck, plan.Reason
+	restated.Migrations, restated.MigratedBytes, restated.Stuck = plan.Migrations, plan.MigratedBytes, plan.Stuck
+	restated.Reason, restated.Why, restated.Obstacle = plan.Reason, plan.Why, plan.Obstacle
 	switch {
 	case f.satisfied && len(plan.Migrations)+len(plan.Stuck) == 0:
-		restated.Reason = "no moves: every VM gets all the CPU that it needs"
+		restated.Why, restated.Obstacle = sched.Reason{Kind: sched.AllSatisfied}, sched.Reason{}
+		restated.Reason = restated.Why.String()
 	case f.padding >= visiblePadding:
 		const caveat = " (these yields allow for bursts)"
 		restated.Reason += caveat
 		for i, m := range restated.Migrations {
-			if strings.Contains(m.Reason, "yield") {
+			if m.Why.Kind == sched.Relieves {
 				restated.Migrations[i].Reason += caveat
 			}
 		}

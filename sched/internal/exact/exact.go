@@ -1,0 +1,219 @@
+package exact
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/vcsched/vcsched/sched/internal/layout"
+	"github.com/vcsched/vcsched/sched/internal/pack"
+)
+
+// Solve looks, by branch and bound, for the best of all plans, and leaves
+// it in the layout. It reports whether it had ruled out every better plan when
+// it stopped, which it does after about work steps or when cancelled. Items stay
+// nowhere if it found no plan.
+//
+// Plans are ranked by the rules that stay broken, then by the level of the worst
+// host, of the next worst and so on, and then by bytes and moves. Levels count
+// in steps of the least gain that is worth a move.
+func Solve(l *layout.Layout, work int) (proved bool) {
+	return SolveFrom(l, l.SortedLevels(), work)
+}
+
+// SolveFrom counts the steps of gain from the given levels.
+func SolveFrom(l *layout.Layout, base []float64, work int) (proved bool) {
+	if len(l.Hosts) == 0 {
+		return true
+	}
+	e := newEnumeration(l, base, work)
+	lowest := l.Satisfied
+	for _, host := range e.hosts {
+		lowest = min(lowest, host.level)
+	}
+	e.branch(0, lowest)
+	if !e.best.valid && e.work > 0 && e.movable {
+		e.newWait = true
+		e.branch(0, lowest)
+	}
+	if e.target != nil && !e.apply() {
+		return false
+	}
+	return e.work > 0
+}
+
+// An enumeration gives hosts to the items that may move, one item after another.
+type enumeration struct {
+	l *layout.Layout
+	// items is in the order of branching, and at holds their hosts so far.
+	items, at []int
+	hosts     []partialHost
+	now, best rank
+	// twin is an earlier host that no item can tell from this one, or nowhere.
+	twin []int
+	// movable is true if any running item may move. With newWait, new items
+	// start after the moves instead of before them.
+	movable, newWait bool
+	base, scratch    []float64
+	work             int
+
+	router *router
+	// target and steps describe the best plan, if it is not the layout's own.
+	target []int
+	steps  []layout.Move
+}
+
+type partialHost struct {
+	items       []int
+	free        int64
+	load, level float64
+	arrivals    int
+}
+
+func newEnumeration(l *layout.Layout, base []float64, work int) *enumeration {
+	e := &enumeration{l: l, base: base, work: work, hosts: make([]partialHost, len(l.Hosts))}
+	for h := range e.hosts {
+		e.hosts[h] = partialHost{free: l.Hosts[h].Memory, level: l.Satisfied}
+	}
+	e.now.bytes, e.now.moves = l.Spent(), l.Moves()
+	for i := range l.Items {
+		if it := &l.Items[i]; it.Fixed && l.At(i) != nowhere {
+			e.add(i, l.At(i))
+			continue
+		}
+		e.items, e.movable = append(e.items, i), e.movable || l.Home(i) != nowhere
+		if l.At(i) != nowhere && l.Migrates(i) {
+			e.now.bytes, e.now.moves = e.now.bytes-l.Items[i].Cost, e.now.moves-len(l.Items[i].VMs)
+		}
+	}
+	pack.LargestFirst(l, e.items)
+	e.at, e.router = make([]int, len(e.items)), newRouter(l, e.items, &e.work)
+	e.findTwins()
+	if len(l.Unplaced()) == 0 {
+		e.rankLayout()
+	}
+	return e
+}
+
+func (e *enumeration) findTwins() {
+	l := e.l
+	type kind struct {
+		cpu    float64
+		memory int64
+	}
+	last := map[kind]int{}
+	e.twin = slices.Repeat([]int{nowhere}, len(l.Hosts))
+	for _, h := range l.Open {
+		special := len(e.hosts[h].items) > 0 || slices.ContainsFunc(e.items, func(i int) bool { return l.Home(i) == h || l.Items[i].Barred.Has(h) })
+		if k := (kind{l.Hosts[h].CPU, l.Hosts[h].Memory}); !special {
+			if earlier, ok := last[k]; ok {
+				e.twin[h] = earlier
+			}
+			last[k] = h
+		}
+	}
+}
+
+// add reports whether the host can end with the item too. It adds it either way.
+func (e *enumeration) add(i, h int) bool {
+	l, it, host := e.l, &e.l.Items[i], &e.hosts[h]
+	stays, ok := h == it.Start && h == l.Home(i), true
+	broken := stays && it.Misplaced
+	if it.Apart != nil {
+		for _, j := range host.items {
+			if l.SharedGroup(i, j) >= 0 {
+				broken, ok = true, ok && stays && l.Home(j) == h
+			}
+		}
+	}
+	if broken {
+		e.now.faults += len(it.VMs)
+	}
+	if host.free >= 0 && host.free < it.Memory {
+		e.now.faults++
+	}
+	if !stays {
+		host.arrivals++
+	}
+	host.items, host.free, host.load = append(host.items, i), host.free-it.Memory, host.load+it.Need
+	if l.Plain {
+		host.level = min(l.CPU[h]/host.load, 1)
+	} else {
+		host.level = min(l.LevelOf(host.items, l.CPU[h]), l.Satisfied)
+		e.work -= len(host.items)
+	}
+	return ok && (host.free >= 0 || host.arrivals == 0)
+}
+
+// branch tries each host for item number n. Lowest is the worst level so far.
+func (e *enumeration) branch(n int, lowest float64) {
+	if n == len(e.items) {
+		e.route(lowest)
+		return
+	}
+	l, i := e.l, e.items[n]
+	home, it := l.Home(i), &l.Items[i]
+	for _, h := range e.choices(i, make([]int, 0, 16)) {
+		e.work--
+		if e.work%1024 == 0 && l.Cancelled() {
+			e.work = 0
+		}
+		if e.work <= 0 {
+			return
+		}
+		host, now := e.hosts[h], e.now
+		if home != nowhere && h != home {
+			e.now.bytes, e.now.moves = now.bytes+it.Cost, now.moves+len(it.VMs)
+		}
+		if e.now.bytes <= l.Budget && e.now.moves <= l.MaxMoves && e.add(i, h) {
+			if level := min(lowest, e.hosts[h].level); e.promising(level) {
+				e.at[n] = h
+				e.branch(n+1, level)
+			}
+		}
+		e.hosts[h], e.now = host, now
+	}
+}
+
+// choices lists the item's home and then the other hosts, lightest first.
+func (e *enumeration) choices(i int, hosts []int) []int {
+	l := e.l
+	for _, h := range l.Open {
+		if twin := e.twin[h]; h != l.Home(i) && e.hosts[h].free >= l.Items[i].Memory && l.Admits(i, h) && (twin == nowhere || len(e.hosts[twin].items) > 0) {
+			hosts = append(hosts, h)
+		}
+	}
+	slices.SortStableFunc(hosts, func(a, b int) int { return cmp.Compare(e.hosts[a].load*l.CPU[b], e.hosts[b].load*l.CPU[a]) })
+	if l.Home(i) != nowhere {
+		hosts = slices.Insert(hosts, 0, l.Home(i))
+	}
+	return hosts
+}
+
+// route keeps the placement at a leaf, if moves within the limits lead there.
+func (e *enumeration) route(lowest float64) {
+	if !e.promising(lowest) {
+		return
+	}
+	found := rank{true, e.now.faults, slices.Clone(e.gains()), lowest, e.now.bytes, e.now.moves}
+	budget := e.l.Budget
+	if e.best.valid && found.faults == e.best.faults && slices.Equal(found.gains, e.best.gains) {
+		budget = e.best.bytes
+	}
+	steps, ok := e.router.route(e.at, budget-found.bytes, e.l.MaxMoves-found.moves, e.newWait)
+	if !ok {
+		return
+	}
+	found.bytes, found.moves = found.bytes+e.router.parkedBytes, found.moves+e.router.parkedMoves
+	e.best, e.target, e.steps = found, slices.Clone(e.at), steps
+}
+
+// apply hands the best plan to the layout.
+func (e *enumeration) apply() bool {
+	var starts []layout.Move
+	for n, i := range e.items {
+		if e.l.Home(i) == nowhere {
+			starts = append(starts, layout.Move{Item: i, To: e.target[n]})
+		}
+	}
+	return e.l.Follow(e.items, e.steps, starts)
+}

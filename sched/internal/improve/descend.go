@@ -1,0 +1,119 @@
+package improve
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/vcsched/vcsched/sched/internal/layout"
+	"github.com/vcsched/vcsched/sched/internal/pack"
+)
+
+const (
+	// Each step looks at this many of the fullest hosts, and for each item at
+	// this many of the emptiest that can take it.
+	descentSources = 8
+	descentTargets = 2
+	// A host this many times the noise above the next is as good as sure to be the worse.
+	outlierGap = 3
+)
+
+// Descend is Auto for needs that are only forecasts. Any host within the noise
+// of the worst may turn out worst, so an exact optimum is not worth its moves.
+// It makes single moves, the best for its bytes first, while each one pays.
+func Descend(l *layout.Layout) {
+	if mark := l.Mark(); !pack.Spread(l, l.Unplaced()) {
+		l.Undo(mark)
+		Auto(l)
+		return
+	}
+	pack.ObeyRules(l)
+	d := descent{Layout: l}
+	for h := range l.Hosts {
+		if l.Hosts[h].Open || len(l.On(h)) > 0 {
+			d.order = append(d.order, h)
+		}
+	}
+	for _, it := range l.Items {
+		d.meanCost += float64(it.Cost) / float64(len(l.Items))
+	}
+	d.hostCount = float64(len(d.order))
+	for len(d.order) > 1 && l.Affords(0, 1) && !l.Cancelled() && (d.step() || d.dropOutliers()) {
+		l.Keep()
+	}
+}
+
+type descent struct {
+	*layout.Layout
+	// order lists the hosts that count, the fullest first.
+	order               []int
+	meanCost, hostCount float64
+}
+
+// pressure is the inverse of a host's level, with more weight on it.
+func (d *descent) pressure(h int, more float64) float64 { return (d.Load(h) + more) / d.CPU[h] }
+
+// step makes the best move, if one pays.
+//
+// The expected pressure of the worst host is taken to be the soft maximum
+// noise * log(sum of exp(pressure / noise)), with one more term for the pressure
+// at which all are satisfied. A move's gain is the rise in the inverse of that,
+// times the number of hosts, since a host is the worst only for its share of the
+// time. It must reach MinGain, scaled by the root of the item's relative cost.
+func (d *descent) step() bool {
+	d.WeighAt(d.LowestLevel())
+	slices.SortFunc(d.order, func(a, b int) int { return cmp.Or(cmp.Compare(d.pressure(b, 0), d.pressure(a, 0)), a-b) })
+	noise, top := d.Noise, max(d.pressure(d.order[0], 0), 1/d.Satisfied)
+	term := func(pressure float64) float64 { return math.Exp((pressure - top) / noise) }
+	sum := term(1 / d.Satisfied)
+	for _, h := range d.order {
+		sum += term(d.pressure(h, 0))
+	}
+	level := func(sum float64) float64 { return 1 / (top + noise*math.Log(sum)) }
+
+	best, bestGain, now := layout.Move{Item: nowhere}, d.LeastGain(1/top), level(sum)
+	for _, from := range d.order[:min(descentSources, len(d.order)-1)] {
+		before := d.pressure(from, 0)
+		for _, i := range d.On(from) {
+			it := &d.Items[i]
+			if it.Fixed || d.Weight(i) == 0 || d.Home(i) != from || !d.Affords(it.Cost, len(it.VMs)) {
+				continue
+			}
+			source, tried := d.pressure(from, -d.Weight(i)), 0
+			price := math.Sqrt((float64(it.Cost) + 1) / (d.meanCost + 1))
+			for _, to := range slices.Backward(d.order) {
+				if to == from || tried == descentTargets {
+					break
+				}
+				if !d.Fits(i, to) {
+					continue
+				}
+				tried++
+				target := d.pressure(to, d.Weight(i))
+				after := max(source, target)
+				// Whatever the noise does not blur of MinGain must show on the two hosts.
+				if 1/after-1/before <= max(d.MinGain-noise, 0) {
+					continue
+				}
+				others := max(sum-term(before)-term(d.pressure(to, 0)), 0)
+				// With little noise the terms round to nothing, and the plain maximum is the answer.
+				next := min(level(max(others+term(source)+term(target), math.SmallestNonzeroFloat64)), 1/after, d.Satisfied)
+				if gain := (next - now) * d.hostCount / price; gain > bestGain {
+					best, bestGain = layout.Move{Item: i, To: to}, gain
+				}
+			}
+		}
+	}
+	return best.Item != nowhere && d.Try(best)
+}
+
+// dropOutliers stops counting the worst hosts, if they stand so far out that they hide the others.
+func (d *descent) dropOutliers() bool {
+	for n := 1; n < min(descentSources, len(d.order)); n++ {
+		if next := d.pressure(d.order[n], 0); next > 1/d.Satisfied && d.pressure(d.order[n-1], 0)-next > outlierGap*d.Noise {
+			d.order = d.order[n:]
+			return true
+		}
+	}
+	return false
+}

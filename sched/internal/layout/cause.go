@@ -1,0 +1,53 @@
+package layout
+
+// A Cause says why an item has to move. The zero value says that it need not.
+type Cause struct {
+	Kind CauseKind
+	Host int
+	// Other is the rival, or the item for which room is made.
+	Other int
+	// Excess is by how much an overfull host's items pass its memory.
+	Excess int64
+}
+
+// CauseKind tells causes apart.
+type CauseKind int
+
+// The causes. Up to Overfull they are faults, and Host is the one to leave.
+const (
+	None CauseKind = iota
+	Draining
+	NotAllowed
+	BesideRival
+	Overfull
+	JoinsGroup
+	MakesRoom
+)
+
+// Fault says why the item should leave the host where it ends.
+func (l *Layout) Fault(i int) Cause {
+	h, it := l.at[i], &l.Items[i]
+	if h != it.Start {
+		return Cause{}
+	}
+	switch j := l.Rival(i, h); {
+	case l.Hosts[h].Draining:
+		return Cause{Kind: Draining, Host: h}
+	case it.Misplaced:
+		return Cause{Kind: NotAllowed, Host: h}
+	case j >= 0:
+		return Cause{Kind: BesideRival, Host: h, Other: j}
+	case l.free[h] < 0 && it.Memory > 0:
+		return Cause{Kind: Overfull, Host: h, Excess: -l.free[h]}
+	}
+	return Cause{}
+}
+
+// AtFault reports whether the item has a fault.
+func (l *Layout) AtFault(i int) bool { return l.Fault(i).Kind != None }
+
+// Cause is what Blame last recorded for the item.
+func (l *Layout) Cause(i int) Cause { return l.cause[i] }
+
+// Blame records why the item has to move. Undo does not take it back.
+func (l *Layout) Blame(i int, cause Cause) { l.cause[i] = cause }

@@ -1,0 +1,50 @@
+package model
+
+import "github.com/vcsched/vcsched/sched/internal/share"
+
+// Nowhere is the host of a VM that has none. It also stands for no item.
+const Nowhere = -1
+
+// A Cluster is the hosts and VMs of a valid problem.
+type Cluster struct {
+	Hosts []Host
+	VMs   []VM
+	// Jobs lists the tasks of each job.
+	Jobs [][]int
+}
+
+// A Host is a machine, by what its guests may use.
+type Host struct {
+	CPU    float64
+	Memory int64
+	// Open hosts take VMs, and draining ones give theirs away.
+	Open, Draining bool
+}
+
+// A VM is what the division of CPU needs to know of a guest.
+type VM struct {
+	Need   float64
+	Demand share.Demand
+	// Job indexes Cluster.Jobs, or is -1.
+	Job int
+}
+
+// ByHost lists, for each host, the indexes that at maps to it.
+func ByHost(at []int, hosts int) [][]int {
+	counts := make([]int, hosts)
+	for _, h := range at {
+		if h != Nowhere {
+			counts[h]++
+		}
+	}
+	lists, store := make([][]int, hosts), make([]int, len(at))
+	for h, n := range counts {
+		lists[h], store = store[:0:n], store[n:]
+	}
+	for k, h := range at {
+		if h != Nowhere {
+			lists[h] = append(lists[h], k)
+		}
+	}
+	return lists
+}

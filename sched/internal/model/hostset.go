@@ -1,0 +1,38 @@
+package model
+
+import "slices"
+
+// A HostSet is a set of hosts that never changes. Nil is the empty set.
+type HostSet []uint64
+
+// NewHostSet returns the members, or with inverted all others, of so many hosts.
+func NewHostSet(hosts int, members []int, inverted bool) HostSet {
+	s := make(HostSet, hosts/64+1)
+	for _, h := range members {
+		s[h/64] |= 1 << (h % 64)
+	}
+	if inverted {
+		for n := range s {
+			s[n] = ^s[n]
+		}
+	}
+	return s
+}
+
+// Has reports whether h is in the set.
+func (s HostSet) Has(h int) bool { return s != nil && s[h/64]>>(h%64)&1 != 0 }
+
+// Union may return one of its arguments.
+func (s HostSet) Union(t HostSet) HostSet {
+	if s == nil {
+		return t
+	}
+	if t == nil {
+		return s
+	}
+	u := slices.Clone(s)
+	for n := range u {
+		u[n] |= t[n]
+	}
+	return u
+}

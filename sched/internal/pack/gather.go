@@ -1,0 +1,63 @@
+package pack
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/vcsched/vcsched/sched/internal/layout"
+)
+
+// Gather brings each together group onto one host, where that costs least. If it
+// cannot, the group's new VMs still join one part of it.
+func Gather(l *layout.Layout) {
+	for _, parts := range l.Split {
+		var homes []int
+		var bytes int64
+		for _, i := range parts {
+			if l.At(i) != nowhere {
+				homes, bytes = append(homes, l.At(i)), bytes+l.Items[i].Cost
+			}
+		}
+		if gatherOn(l, homes, parts) || l.Affords(bytes, len(homes)) && !l.Cancelled() && gatherOn(l, l.Open, parts) {
+			continue
+		}
+		gatherOn(l, homes, slices.DeleteFunc(slices.Clone(parts), func(i int) bool { return l.At(i) != nowhere }))
+	}
+}
+
+func gatherOn(l *layout.Layout, hosts, parts []int) bool {
+	type option struct {
+		host   int
+		coming []int
+		memory int64
+		cost   int64
+	}
+	var options []option
+	for _, h := range hosts {
+		o, possible := option{host: h}, true
+		for _, i := range parts {
+			if it := &l.Items[i]; l.At(i) == h {
+				possible = possible && !it.Misplaced
+			} else {
+				possible = possible && !it.Pinned && l.Admits(i, h)
+				o.coming, o.memory, o.cost = append(o.coming, i), o.memory+it.Memory, o.cost+it.Cost
+			}
+		}
+		o.cost += max(o.memory-l.Free(h), 0)
+		if possible && len(o.coming) > 0 {
+			options = append(options, o)
+		}
+	}
+	slices.SortStableFunc(options, func(a, b option) int {
+		return cmp.Or(cmp.Compare(a.cost, b.cost), cmp.Compare(l.Load(a.host)/l.CPU[a.host], l.Load(b.host)/l.CPU[b.host]))
+	})
+	for _, o := range options[:min(len(options), maxTries)] {
+		if makeWay(l, o.host, o.coming...) {
+			for _, i := range o.coming {
+				l.Blame(i, layout.Cause{Kind: layout.JoinsGroup, Host: o.host})
+			}
+			return true
+		}
+	}
+	return false
+}

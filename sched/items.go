@@ -1,0 +1,172 @@
+package sched
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/vcsched/vcsched/sched/internal/model"
+)
+
+// An instance is a cluster made ready for the planners.
+type instance struct {
+	*cluster
+	model *model.Model
+	// groups names the apart groups, by the numbers that the items have for them.
+	groups []string
+}
+
+func newInstance(p *Problem) (*instance, error) {
+	c, err := newCluster(p)
+	if err != nil {
+		return nil, err
+	}
+	m := model.New(c.numbers)
+	m.MinGain, m.Noise = p.MinGain, p.Noise
+	if p.MaxMoves != nil {
+		m.MaxMoves = min(*p.MaxMoves, m.MaxMoves)
+	}
+	if p.Budget != nil {
+		m.Budget = min(int64(*p.Budget), m.Budget)
+	}
+	if m.Budget == 0 {
+		m.MaxMoves = 0
+	}
+	in := &instance{cluster: c, model: m}
+	in.bundle()
+	return in, in.addRules()
+}
+
+// bundle makes the items. The parts of a together group that is split are fixed:
+// they move only to be gathered.
+func (in *instance) bundle() {
+	type key struct {
+		group string
+		host  int
+	}
+	m, bundles, groupIndex := in.model, map[key]int{}, map[string]int{}
+	var groups [][]int
+	singles := make([]int, len(in.vms))
+	m.Items = make([]model.Item, 0, len(in.vms))
+	for k, v := range in.vms {
+		singles[k] = k
+		i, ok := 0, false
+		if v.Together != "" {
+			i, ok = bundles[key{v.Together, v.start}]
+		}
+		if ok {
+			m.Items[i].VMs = append(m.Items[i].VMs, k)
+		} else {
+			i = len(m.Items)
+			m.Items = append(m.Items, model.Item{VMs: singles[k : k+1 : k+1], Start: v.start})
+		}
+		if !ok && v.Together != "" {
+			bundles[key{v.Together, v.start}] = i
+			if _, ok := groupIndex[v.Together]; !ok {
+				groupIndex[v.Together] = len(groups)
+				groups = append(groups, nil)
+			}
+			groups[groupIndex[v.Together]] = append(groups[groupIndex[v.Together]], i)
+		}
+		it := &m.Items[i]
+		it.Need += float64(v.Need)
+		it.Memory += int64(v.Memory)
+		if v.start != nowhere {
+			it.Cost += int64(v.moveCost())
+			it.Pinned = it.Pinned || v.Pinned
+			it.Fixed = it.Pinned || it.Cost > m.Budget || len(it.VMs) > m.MaxMoves
+		}
+	}
+	for _, items := range groups {
+		if len(items) > 1 {
+			m.Split = append(m.Split, items)
+			for _, i := range items {
+				m.Items[i].Fixed = true
+			}
+		}
+	}
+}
+
+// addRules gives each item the rules of all its VMs.
+func (in *instance) addRules() error {
+	sets, groupIndex := hostSets{in.cluster, map[listIdentity]model.HostSet{}}, map[string]int{}
+	type pair struct{ together, apart string }
+	members := map[pair]string{}
+	for i := range in.model.Items {
+		it := &in.model.Items[i]
+		it.Misplaced = it.Start != nowhere && in.hosts[it.Start].State == Draining
+		for _, k := range it.VMs {
+			v := in.vms[k]
+			outside := sets.allBut(v.Allowed)
+			it.Misplaced = it.Misplaced || it.Start != nowhere && outside.Has(it.Start)
+			it.Barred = it.Barred.Union(outside).Union(sets.of(v.Avoid))
+			if v.pinnedToDownHost() {
+				it.Barred = sets.allBut([]string{v.Host})
+			}
+			names := slices.Clone(v.Apart)
+			slices.Sort(names)
+			for _, name := range names {
+				if v.Together != "" {
+					if other, ok := members[pair{v.Together, name}]; ok && other != v.Name {
+						return fmt.Errorf("VMs %q and %q must be both together (group %q) and apart (group %q)", other, v.Name, v.Together, name)
+					}
+					members[pair{v.Together, name}] = v.Name
+				}
+				if _, ok := groupIndex[name]; !ok {
+					groupIndex[name] = len(in.groups)
+					in.groups = append(in.groups, name)
+				}
+				it.Apart = append(it.Apart, groupIndex[name])
+			}
+		}
+		slices.Sort(it.Apart)
+	}
+	return nil
+}
+
+func (v vm) pinnedToDownHost() bool { return v.Pinned && v.Host != "" && v.start == nowhere }
+
+// first is the item's first VM, whose name stands for it.
+func (in *instance) first(i int) vm { return in.vms[in.model.Items[i].VMs[0]] }
+
+// together names the item's group, if it has several VMs.
+func (in *instance) together(i int) string {
+	if len(in.model.Items[i].VMs) > 1 {
+		return in.first(i).Together
+	}
+	return ""
+}
+
+// hostSets turns lists of names into sets, and ignores names that it does not
+// know. VMs that share one slice share one set.
+type hostSets struct {
+	*cluster
+	known map[listIdentity]model.HostSet
+}
+
+type listIdentity struct {
+	first    *string
+	length   int
+	inverted bool
+}
+
+func (s hostSets) of(names []string) model.HostSet { return s.build(names, false) }
+
+// allBut returns the hosts that a list leaves out. An empty list leaves out none.
+func (s hostSets) allBut(names []string) model.HostSet { return s.build(names, true) }
+
+func (s hostSets) build(names []string, inverted bool) model.HostSet {
+	if len(names) == 0 {
+		return nil
+	}
+	id := listIdentity{&names[0], len(names), inverted}
+	if s.known[id] == nil {
+		var members []int
+		for _, name := range names {
+			if h, ok := s.hostIndex[name]; ok {
+				members = append(members, h)
+			}
+		}
+		s.known[id] = model.NewHostSet(len(s.hosts), members, inverted)
+	}
+	return s.known[id]
+}

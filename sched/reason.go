@@ -1,0 +1,277 @@
+package sched
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+)
+
+// A Reason is an explanation as data: a kind, and the values that the kind names.
+// The zero value is no reason. Branch on Kind, never on the words.
+type Reason struct {
+	Kind        ReasonKind
+	Host, Group string
+	// Other is a second VM or host.
+	Other string
+	// Together names the group with which the VM moves, if there is one.
+	Together             string
+	Bytes, Limit         Bytes
+	Need, Gets           Cores
+	Count                int
+	Yield, Before, After float64
+}
+
+// ReasonKind tells reasons apart. There are more kinds than those named here,
+// which are the ones that a caller may have cause to act on.
+type ReasonKind string
+
+// Why a VM moves, or should.
+const (
+	HostDrains       ReasonKind = "host-drains"        // Host
+	NotAllowed       ReasonKind = "not-allowed"        // Host
+	SharesHost       ReasonKind = "shares-host"        // Host, with Other of the apart Group
+	Overfull         ReasonKind = "overfull"           // Host, by Bytes
+	JoinsGroup       ReasonKind = "joins-group"        // the together Group, on Host
+	MakesRoom        ReasonKind = "makes-room"         // on Host, for Other
+	Parks            ReasonKind = "parks"              // on Host, on its way to Other
+	Relieves         ReasonKind = "relieves"           // Host, whose lowest yield goes from Before to After
+	ShortOfGuarantee ReasonKind = "short-of-guarantee" // on Host it Gets less than its guaranteed Need
+
+	frees ReasonKind = "frees"
+)
+
+// What keeps a VM from a host.
+const (
+	IsPinned         ReasonKind = "pinned"
+	OverBudget       ReasonKind = "over-budget"       // Bytes pass the whole budget, which is Limit
+	BudgetSpent      ReasonKind = "budget-spent"      // Bytes pass the Limit that is left
+	OverMoveLimit    ReasonKind = "over-move-limit"   // of Count moves
+	NoMemory         ReasonKind = "no-memory"         // it needs Bytes and Host has Limit; Count is the hosts that rules leave, if they leave out any
+	RivalsEverywhere ReasonKind = "rivals-everywhere" // of the apart Group, on all Count hosts
+	Scattered        ReasonKind = "scattered"         // the together Group is on several hosts
+
+	noMemoryWithGroup ReasonKind = "no-memory-with-group"
+	noMemoryInAll     ReasonKind = "no-memory-in-all"
+	pinnedToDownHost  ReasonKind = "pinned-to-down-host"
+	noHostUp          ReasonKind = "no-host-up"
+	noHostAllowed     ReasonKind = "no-host-allowed"
+	roomTooLate       ReasonKind = "room-too-late"
+	gaveUp            ReasonKind = "gave-up"
+)
+
+// What a whole plan does, and what keeps it from helping the worst host.
+const (
+	AllSatisfied ReasonKind = "all-satisfied"
+
+	asItIs          ReasonKind = "as-it-is"
+	noVMs           ReasonKind = "no-vms"
+	changesMinimum  ReasonKind = "changes-minimum"
+	keepsMinimum    ReasonKind = "keeps-minimum"
+	staysLow        ReasonKind = "stays-low"
+	allNew          ReasonKind = "all-new"
+	noBudget        ReasonKind = "no-budget"
+	noMovesAllowed  ReasonKind = "no-moves-allowed"
+	allPinned       ReasonKind = "all-pinned"
+	noSpareCPU      ReasonKind = "no-spare-cpu"
+	allTooDear      ReasonKind = "all-too-dear"
+	cancelled       ReasonKind = "cancelled"
+	noRoomElsewhere ReasonKind = "no-room-elsewhere"
+	noGainFound     ReasonKind = "no-gain-found"
+)
+
+// String puts the reason into English. The words may change between releases.
+func (r Reason) String() string {
+	subject := "it"
+	if r.Together != "" {
+		subject = "its together group"
+	}
+	switch r.Kind {
+	case HostDrains:
+		return r.Host + " is draining"
+	case NotAllowed:
+		return r.Host + " is not among its allowed hosts"
+	case SharesHost:
+		return fmt.Sprintf("it shares %s with %s, of its apart group %s", r.Host, r.Other, r.Group)
+	case Overfull:
+		return fmt.Sprintf("the VMs on %s pass its memory by %s", r.Host, size(r.Bytes))
+	case JoinsGroup:
+		return fmt.Sprintf("joins its together group %s on %s", r.Group, r.Host)
+	case MakesRoom:
+		return fmt.Sprintf("makes room on %s for %s", r.Host, r.Other)
+	case Parks:
+		return fmt.Sprintf("parks on %s until %s has room for it", r.Host, r.Other)
+	case Relieves:
+		return fmt.Sprintf("relieves %s, whose lowest yield goes %s", r.Host, describeChange(r.Before, r.After))
+	case ShortOfGuarantee:
+		return fmt.Sprintf("it gets %.2f of its %.2f guaranteed cores, because the guarantees on %s pass that host's CPU", r.Gets, r.Need, r.Host)
+	case frees:
+		return fmt.Sprintf("frees %.2f cores and %s on %s", r.Need, size(r.Bytes), r.Host)
+
+	case IsPinned:
+		return subject + " is pinned"
+	case OverBudget:
+		return fmt.Sprintf("moving %s costs %s, more than the whole budget of %s", subject, size(r.Bytes), size(r.Limit))
+	case BudgetSpent:
+		return fmt.Sprintf("moving %s costs %s and %s of the budget is left", subject, size(r.Bytes), size(r.Limit))
+	case OverMoveLimit:
+		return fmt.Sprintf("moving %s would pass the limit of %s", subject, count(r.Count, "move"))
+	case NoMemory, noMemoryWithGroup:
+		where := "the most free"
+		if r.Kind == noMemoryWithGroup {
+			where = "the rest of its together group"
+		} else if r.Count > 0 {
+			where += " of the hosts that its rules allow"
+		}
+		return fmt.Sprintf("%s needs %s of memory and %s, with %s, has %s free, %s short",
+			strings.TrimSpace(subject+" "+r.Together), size(r.Bytes), r.Host, where, size(r.Limit), size(r.Bytes-r.Limit))
+	case RivalsEverywhere:
+		return fmt.Sprintf("every host that it may go to (%d) runs a VM of its apart group %s", r.Count, r.Group)
+	case Scattered:
+		return fmt.Sprintf("its together group %s is on several hosts, and none can take it whole within the rules and limits", r.Group)
+	case noMemoryInAll:
+		return fmt.Sprintf("the VMs to place need %s of memory and the hosts have %s free, %s short", size(r.Bytes), size(r.Limit), size(r.Bytes-r.Limit))
+	case pinnedToDownHost:
+		return fmt.Sprintf("%s is pinned to %s, which is down", r.Other, r.Host)
+	case noHostUp:
+		return "there is no host up to take it"
+	case noHostAllowed:
+		return "it may go to none of the hosts that are up"
+	case roomTooLate:
+		return r.Host + " has room for it only after this plan's moves"
+	case gaveUp:
+		return fmt.Sprintf("%s gave up, though the VMs fit in memory; try the algorithm %s", r.Other, Auto)
+
+	case AllSatisfied:
+		return "no moves: every VM gets all the CPU that it needs"
+	case asItIs:
+		return "this is the current placement; no moves were considered"
+	case noVMs:
+		return "no moves: there are no VMs"
+	case changesMinimum:
+		return "the minimum yield goes " + describeChange(r.Before, r.After)
+	case keepsMinimum:
+		if r.Host == "" {
+			return fmt.Sprintf("the minimum yield stays at %.2f", r.Yield)
+		}
+		return fmt.Sprintf("the minimum yield stays at %.2f, and on %s the lowest goes %s", r.Yield, r.Host, describeChange(r.Before, r.After))
+	case staysLow:
+		return fmt.Sprintf("no moves: the lowest yield on %s is %.2f", r.Host, r.Yield)
+	case allNew:
+		return "and its VMs are all new"
+	case noBudget:
+		return "but the budget is 0"
+	case noMovesAllowed:
+		return "but the limit on moves is 0"
+	case allPinned:
+		return "but none of its VMs may move"
+	case noSpareCPU:
+		return "and the hosts that are up have next to no CPU to spare"
+	case allTooDear:
+		return fmt.Sprintf("but its cheapest move costs %s and the budget is %s", size(r.Bytes), size(r.Limit))
+	case cancelled:
+		return "but the search was cancelled"
+	case noRoomElsewhere:
+		return "but no other host has the memory for one of its VMs and is allowed to take it"
+	case noGainFound:
+		return "and no plan was found that raises it"
+	}
+	return string(r.Kind)
+}
+
+func describeMove(why Reason) string {
+	if why.Together != "" {
+		return why.String() + "; moves with its together group " + why.Together
+	}
+	return why.String()
+}
+
+func describeStuck(why, obstacle Reason) string {
+	switch {
+	case why.Kind == "" || obstacle.Kind == "":
+		return why.String() + obstacle.String()
+	case obstacle.Kind == Scattered:
+		return why.String() + ", and " + obstacle.String()
+	}
+	return why.String() + ", but " + obstacle.String()
+}
+
+func describeRefusal(left []string, obstacle, total Reason) string {
+	text := fmt.Sprintf("%s does not fit: %s", left[0], obstacle)
+	if len(left) > 1 {
+		text += "; also left over: " + someOf(left[1:])
+	}
+	if total.Kind != "" {
+		text += "; " + total.String()
+	}
+	return text
+}
+
+func (c *cluster) describePlan(plan Plan) string {
+	text := plan.Why.String()
+	if len(plan.Migrations) > 0 {
+		forced := ""
+		if plan.Why.Count > 0 {
+			forced = fmt.Sprintf(", %d for a drain, a rule or a new VM", plan.Why.Count)
+		}
+		text = fmt.Sprintf("%s (%s)%s: %s", count(len(plan.Migrations), "move"), size(plan.MigratedBytes), forced, text)
+	}
+	if plan.Obstacle.Kind != "" {
+		text += ", " + plan.Obstacle.String()
+	}
+	if plan.Obstacle.Kind == noGainFound {
+		text += c.problem.describeLimits()
+	}
+	if n := len(plan.Stuck); n > 0 {
+		text += fmt.Sprintf("; %s should move and cannot", count(n, "VM"))
+	}
+	return text
+}
+
+func (p *Problem) describeLimits() (text string) {
+	if p.MinGain > 0 {
+		text += fmt.Sprintf(" by the minimum gain of %g", p.MinGain)
+	}
+	if p.Budget != nil {
+		text += " within the budget of " + size(*p.Budget)
+	}
+	if p.MaxMoves != nil {
+		text += " in " + count(*p.MaxMoves, "move")
+	}
+	return text
+}
+
+// size writes an amount of memory for people.
+func size(b Bytes) string {
+	units := []string{"B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"}
+	x := float64(b)
+	for x >= 1024 {
+		x, units = x/1024, units[1:]
+	}
+	return strconv.FormatFloat(math.Round(x*100)/100, 'f', -1, 64) + units[0]
+}
+
+func count(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}
+
+// someOf lists the first few names.
+func someOf(names []string) string {
+	const few = 5
+	if len(names) > few {
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:few], ", "), len(names)-few)
+	}
+	return strings.Join(names, ", ")
+}
+
+// describeChange writes two yields with enough digits to tell them apart.
+func describeChange(before, after float64) string {
+	digits := 2
+	for digits < 5 && math.Abs(after-before) < math.Pow10(-digits) {
+		digits++
+	}
+	return fmt.Sprintf("from %.*f to %.*f", digits, before, digits, after)
+}
