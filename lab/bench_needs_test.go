@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/internal/bench/trial"
+	"github.com/vcsched/vcsched/internal/stats"
 	"github.com/vcsched/vcsched/lab"
 )
 
@@ -100,8 +101,8 @@ func benchNeeds(b *testing.B, host *lab.Host, rows *benchRows) {
 	for i, guest := range benchMix {
 		rows.add("  "+guest.Name, shared.NeedError(i), "", "usage only %.1f", plain.UsageError(i))
 	}
-	rows.atMost("demand change to new share, median s", trial.Quantile(reactions, 0.5).Seconds(), 1, "%d changes", len(reactions))
-	rows.atMost("demand change to new share, p95 s", trial.Quantile(reactions, 0.95).Seconds(), 2, "")
+	rows.atMost("demand change to new share, median s", stats.Quantile(reactions, 0.5).Seconds(), 1, "%d changes", len(reactions))
+	rows.atMost("demand change to new share, p95 s", stats.Quantile(reactions, 0.95).Seconds(), 2, "")
 	rows.atMost("CPU lost to probes over a minute, %", shared.Shortfall(time.Minute), 2, "over 10 s %.1f", shared.Shortfall(10*time.Second))
 	rows.atLeast("work done, % of plain Xen's", 100*shared.Work()/plain.Work(), 97, "%.3f cores", shared.Work())
 	rows.atLeast("minimum yield", shared.MinYield(30*time.Second), plain.MinYield(30*time.Second), "the target is plain Xen's")

@@ -11,6 +11,7 @@ import (
 
 	"github.com/vcsched/vcsched/internal/bench/trial"
 	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/internal/stats"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl/sim"
 )
@@ -114,8 +115,8 @@ func TestTargets(t *testing.T) {
 		table.Row("  "+kind.name, fmt.Sprintf("%.2f", mean(shared, needError(2*i, 2*i+1))), "",
 			fmt.Sprintf("usage only %.1f; alone %.1f", mean(plain, usageError(2*i, 2*i+1)), mean(alone, needError(2*i, 2*i+1))))
 	}
-	row("demand change to new share, median s", trial.Quantile(reactions, 0.5).Seconds(), "<=", 1, "%d changes", len(reactions))
-	row("demand change to new share, p95 s", trial.Quantile(reactions, 0.95).Seconds(), "<=", 2, "")
+	row("demand change to new share, median s", stats.Quantile(reactions, 0.5).Seconds(), "<=", 1, "%d changes", len(reactions))
+	row("demand change to new share, p95 s", stats.Quantile(reactions, 0.95).Seconds(), "<=", 2, "")
 	row("CPU lost to probes over a minute, %", mean(shared, shortfall(time.Minute)), "<=", 2,
 		"over 10 s %.1f; over 0.1 s, before any is repaid, %.1f", mean(shared, shortfall(10*time.Second)), mean(shared, shortfall(0)))
 	row("work done, % of plain Xen's", 100*mean(shared, trial.Trial.Work)/mean(plain, trial.Trial.Work), ">=", 97, "")

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/sched"
 )
 
 // forgetIncarnationAfter is the silence after which a host may report a lower
@@ -60,20 +61,14 @@ func (r *Reports) All() map[string]Sighting {
 	return maps.Clone(r.newest)
 }
 
-// Bounds on what a report may claim.
-const (
-	maxCores  = 1 << 16
-	maxMemory = 1 << 47
-)
+// maxMemory bounds what a report may claim.
+const maxMemory = 1 << 47
 
 // sanitize brings every figure into range, so that one broken agent cannot stop the planner for all.
 func sanitize(report *pb.Report) {
 	cores := func(values ...*float64) {
 		for _, value := range values {
-			if !(*value > 0) {
-				*value = 0
-			}
-			*value = min(*value, maxCores)
+			*value = float64(sched.ClampCores(*value))
 		}
 	}
 	if load := report.Load; load != nil {

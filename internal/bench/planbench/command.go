@@ -9,9 +9,10 @@ import (
 	"os"
 	"os/exec"
 	"runtime"
-	"slices"
 	"syscall"
 	"time"
+
+	"github.com/vcsched/vcsched/internal/stats"
 )
 
 // An outcome is one run of "vcsched plan", from the start of the process to its end.
@@ -48,23 +49,12 @@ func (b *bench) plan(ctx context.Context, problem []byte, algorithm string) (o o
 		return o, fmt.Errorf("%s plan: %w: %s", b.vcsched, err, stderr.Bytes())
 	}
 	if usage, ok := cmd.ProcessState.SysUsage().(*syscall.Rusage); ok {
-		if o.peakBytes = usage.Maxrss; runtime.GOOS != "darwin" {
+		o.peakBytes = usage.Maxrss
+		if runtime.GOOS != "darwin" {
 			o.peakBytes *= 1024
 		}
 	}
 	return o, json.Unmarshal(stdout.Bytes(), &o)
-}
-
-func median(times []time.Duration) time.Duration {
-	return slices.Sorted(slices.Values(times))[len(times)/2]
-}
-
-func mean(values []float64) float64 {
-	sum := 0.0
-	for _, x := range values {
-		sum += x
-	}
-	return sum / float64(len(values))
 }
 
 func percent(share float64) string { return fmt.Sprintf("%.2f%%", 100*share) }
@@ -78,7 +68,7 @@ func medianTimes(outcomes []outcome) outcome {
 		took, busy = append(took, o.took), append(busy, o.busy)
 	}
 	o := outcomes[0]
-	o.took, o.busy = median(took), median(busy)
+	o.took, o.busy = stats.Median(took), stats.Median(busy)
 	return o
 }
 

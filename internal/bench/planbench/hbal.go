@@ -29,7 +29,8 @@ func (b *bench) runHbal(ctx context.Context, p sched.Problem) (o outcome, err er
 	}
 	start := time.Now()
 	output, err := exec.CommandContext(ctx, b.hbal, "-t", clusterFile, "-U", loadFile, "-l", hbalMoves).CombinedOutput()
-	if o.took = time.Since(start); err != nil {
+	o.took = time.Since(start)
+	if err != nil {
 		return o, fmt.Errorf("hbal: %w: %s", err, output)
 	}
 	o.MinYield, err = bestPrefix(p, string(output))
@@ -69,7 +70,8 @@ func bestPrefix(p sched.Problem, output string) (float64, error) {
 		if i < 0 {
 			return 0, fmt.Errorf("hbal moved the unknown VM %q", move[1])
 		}
-		if spent += p.VMs[i].Memory; err != nil || p.Budget != nil && spent > *p.Budget {
+		spent += p.VMs[i].Memory
+		if err != nil || p.Budget != nil && spent > *p.Budget {
 			break
 		}
 		p.VMs[i].Host = move[2]

@@ -57,7 +57,8 @@ func main() {
 		fmt.Fprintln(os.Stderr, "usage: planbench [flags] [folder of the problem sets]")
 		flag.PrintDefaults()
 	}
-	if flag.Parse(); flag.NArg() > 1 || b.hbalEvery < 0 {
+	flag.Parse()
+	if flag.NArg() > 1 || b.hbalEvery < 0 {
 		flag.Usage()
 		os.Exit(2)
 	}
@@ -67,7 +68,8 @@ func main() {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	err := b.run(ctx, os.Stdout, *only)
-	if stop(); err != nil {
+	stop()
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "planbench:", err)
 		os.Exit(1)
 	}
@@ -85,7 +87,8 @@ func (b *bench) run(ctx context.Context, out io.Writer, only string) (err error)
 		if only != "" && only != r.name {
 			continue
 		}
-		if ran = true; r.needsSets && b.sets == "" {
+		ran = true
+		if r.needsSets && b.sets == "" {
 			table.Row(r.name, "", "", "not run: give the sets' folder, as in make bench SETS=DIR", "")
 			continue
 		}

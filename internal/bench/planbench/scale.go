@@ -10,6 +10,7 @@ import (
 	"github.com/vcsched/vcsched/internal/cli/terminal"
 	"github.com/vcsched/vcsched/internal/format/problemfile"
 	"github.com/vcsched/vcsched/internal/research/experiment"
+	"github.com/vcsched/vcsched/internal/stats"
 	"github.com/vcsched/vcsched/sched"
 )
 
@@ -30,7 +31,8 @@ func (m mix) drifted(ctx context.Context, r *rand.Rand, hosts, vms int, budget f
 	plan, err := sched.Solve(ctx, p, sched.MCB8)
 	p.Budget = new(sched.Bytes(0))
 	for i, a := range plan.VMs {
-		if p.VMs[i].Host = a.Host; r.IntN(3) == 0 {
+		p.VMs[i].Host = a.Host
+		if r.IntN(3) == 0 {
 			p.VMs[i].Need = later.VMs[i].Need
 		}
 		*p.Budget += sched.Bytes(budget * float64(p.VMs[i].Memory))
@@ -52,7 +54,8 @@ func (b *bench) planGenerated(ctx context.Context, p sched.Problem) (o outcome, 
 	if err != nil {
 		return o, err
 	}
-	if o = medianTimes(runs); o.MinYield == 0 {
+	o = medianTimes(runs)
+	if o.MinYield == 0 {
 		return o, fmt.Errorf("no placement for %d VMs on %d hosts", len(p.VMs), len(p.Hosts))
 	}
 	return o, nil
@@ -114,7 +117,7 @@ func (b *bench) round(ctx context.Context) ([]result, error) {
 	}
 	return []result{
 		{"1,000 hosts, 20,000 placed VMs: time, worst", "200 ms", slowest.times(), slowest.took <= 200*time.Millisecond},
-		{measure: "mean share of the bound", measured: fmt.Sprintf("%s (no moves: %s)", percent(mean(after)), percent(mean(before)))},
+		{measure: "mean share of the bound", measured: fmt.Sprintf("%s (no moves: %s)", percent(stats.Mean(after)), percent(stats.Mean(before)))},
 		{"admitting 16 VMs through the library: time, worst", "100 ms", millis(admission), admission <= 100*time.Millisecond},
 	}, nil
 }
@@ -132,5 +135,5 @@ func timeAdmission(ctx context.Context, p sched.Problem) (time.Duration, error) 
 		}
 		times = append(times, time.Since(start))
 	}
-	return median(times), nil
+	return stats.Median(times), nil
 }

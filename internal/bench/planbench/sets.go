@@ -16,6 +16,7 @@ import (
 
 	"github.com/vcsched/vcsched/internal/cli/terminal"
 	"github.com/vcsched/vcsched/internal/format/problemfile"
+	"github.com/vcsched/vcsched/internal/stats"
 )
 
 // An instance is a line of a set. A reference yield of 0 means no placement.
@@ -76,7 +77,7 @@ func meanShare(set []instance, pick func(instance) (yield, reference float64)) f
 			shares = append(shares, yield/reference)
 		}
 	}
-	return mean(shares)
+	return stats.Mean(shares)
 }
 
 func all(measure string, set []instance, holds func(instance) bool) result {
@@ -190,6 +191,6 @@ func (b *bench) againstHbal(ctx context.Context, set []instance) ([]result, erro
 	return []result{
 		{"instances below hbal", "none", fmt.Sprintf("%d of %d", below, len(ours)), below == 0},
 		{"times faster than hbal, over all instances", "200", fmt.Sprintf("%.0f (least on one: %.0f)", speedup, slices.Min(speedups)), speedup >= 200},
-		{measure: "hbal, mean share of the budget bound", measured: fmt.Sprintf("%s (auto on the same: %s)", percent(mean(theirs)), percent(mean(ours)))},
+		{measure: "hbal, mean share of the budget bound", measured: fmt.Sprintf("%s (auto on the same: %s)", percent(stats.Mean(theirs)), percent(stats.Mean(ours)))},
 	}, nil
 }

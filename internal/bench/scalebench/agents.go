@@ -14,6 +14,7 @@ import (
 	"github.com/vcsched/vcsched/controller"
 	"github.com/vcsched/vcsched/internal/daemon/devcluster"
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/stats"
 	"github.com/vcsched/vcsched/internal/wait"
 	"github.com/vcsched/vcsched/internal/wire/gossip"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -127,7 +128,7 @@ func measureAgents(ctx context.Context, r *report, hosts int, window time.Durati
 		}
 	}
 	r.figure("age of reports at the controllers", "median %s, 99th percentile %s, worst %s",
-		milliseconds(quantile(ages, 0.5)), milliseconds(quantile(ages, 0.99)), milliseconds(quantile(ages, 1)))
+		milliseconds(stats.Quantile(ages, 0.5)), milliseconds(stats.Quantile(ages, 0.99)), milliseconds(stats.Quantile(ages, 1)))
 	r.figure("gossip of an agent", "%s", agentTraffic())
 	r.figure("gossip of a controller", "%s", controllerTraffic())
 

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/internal/stats"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/membership"
 	"github.com/vcsched/vcsched/internal/wait"
@@ -48,12 +49,12 @@ func compareControllers(ctx context.Context, r *report, hosts int, window time.D
 			return err
 		}
 		spread := func(times []time.Duration) string {
-			return fmt.Sprintf("median %s, worst %s of %d", milliseconds(quantile(times, 0.5)), milliseconds(quantile(times, 1)), len(times))
+			return fmt.Sprintf("median %s, worst %s of %d", milliseconds(stats.Quantile(times, 0.5)), milliseconds(stats.Quantile(times, 1)), len(times))
 		}
 		r.figure("reports that the leader took in", "%.0f a second", c.reportsPerSecond)
 		r.figure("quiet round", "%s", spread(c.quietRounds))
 		r.figure("busy round, gathering to commit", "%s", spread(c.busyRounds))
-		r.target("busy round, gathering to an agent's directive", len(c.pushes) > 0 && quantile(c.pushes, 1) <= roundTarget,
+		r.target("busy round, gathering to an agent's directive", len(c.pushes) > 0 && stats.Quantile(c.pushes, 1) <= roundTarget,
 			"%s, with %d moves", spread(c.pushes), c.moves)
 		r.target("leader's peak resident memory", c.memory > 0 && c.memory <= memoryTarget, "%.0f MB", float64(c.memory)/1e6)
 		r.target("log entries while nothing changed", c.quietEntries == 0, "%d", c.quietEntries)
@@ -67,8 +68,8 @@ func compareControllers(ctx context.Context, r *report, hosts int, window time.D
 		name  string
 		ratio float64
 	}{
-		{"median quiet round", float64(quantile(large.quietRounds, 0.5)) / float64(quantile(small.quietRounds, 0.5))},
-		{"median busy round, to an agent's directive", float64(quantile(large.pushes, 0.5)) / float64(quantile(small.pushes, 0.5))},
+		{"median quiet round", float64(stats.Quantile(large.quietRounds, 0.5)) / float64(stats.Quantile(small.quietRounds, 0.5))},
+		{"median busy round, to an agent's directive", float64(stats.Quantile(large.pushes, 0.5)) / float64(stats.Quantile(small.pushes, 0.5))},
 		{"leader's CPU, quiet", large.quietCPU / small.quietCPU},
 		{"leader's CPU, busy", large.busyCPU / small.busyCPU},
 		{"leader's memory", float64(large.memory) / float64(small.memory)},

@@ -13,7 +13,6 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
-	"slices"
 	"syscall"
 	"time"
 
@@ -81,15 +80,6 @@ func (r *report) target(name string, met bool, format string, args ...any) {
 	}
 	r.figure(name, format+"  (MISSED)", args...)
 	r.misses = append(r.misses, fmt.Errorf("missed: %s: %s", name, fmt.Sprintf(format, args...)))
-}
-
-// quantile sorts the values. Of none it returns zero.
-func quantile[T ~int | ~int64 | ~uint64 | ~float64](values []T, share float64) T {
-	if len(values) == 0 {
-		return 0
-	}
-	slices.Sort(values)
-	return values[min(int(share*float64(len(values))), len(values)-1)]
 }
 
 func milliseconds(d time.Duration) time.Duration { return d.Round(time.Millisecond) }

@@ -20,6 +20,7 @@ import (
 	"github.com/vcsched/vcsched/controller"
 	"github.com/vcsched/vcsched/internal/daemon/devcluster"
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/stats"
 	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
@@ -93,7 +94,7 @@ func runSoak(ctx context.Context, r *report, length time.Duration, profiles stri
 	r.target("migrations done", migrations.Load() > 0, "%d", migrations.Load())
 	for i, samples := range [][]float64{heap, goroutines, files} {
 		const third = soakSamples / 3
-		first, middle, last := quantile(samples[:third], 0.5), quantile(samples[third:2*third], 0.5), quantile(samples[2*third:], 0.5)
+		first, middle, last := stats.Quantile(samples[:third], 0.5), stats.Quantile(samples[third:2*third], 0.5), stats.Quantile(samples[2*third:], 0.5)
 		r.target([]string{"live heap in MiB", "goroutines", "open files"}[i]+", median of each third",
 			last <= middle*(1+flat), "%.4g, %.4g, %.4g", first, middle, last)
 	}

@@ -153,8 +153,3 @@ func (m Moment) fairYield(capacity float64) float64 {
 	}
 	return min(1, capacity/total)
 }
-
-// Quantile returns the value that a share of the sorted values do not pass. There must be one.
-func Quantile[T any](sorted []T, share float64) T {
-	return sorted[max(0, int(math.Ceil(share*float64(len(sorted))))-1)]
-}

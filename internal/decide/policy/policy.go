@@ -1,5 +1,16 @@
 // Package policy decides, round by round, which moves are worth making while
 // needs keep changing. The controller and the simulator share it.
+//
+// The planner finds the best placement for needs that it takes as exact. The
+// policy chooses which needs to give it, how hard it should look, and when to act.
+//
+// # Words
+//
+//   - A VM's fresh need is its latest, and its smoothed need a moving average.
+//   - The forecast is the smoothed needs, padded for each VM's deviation.
+//   - Noise is how far a usual host's load strays from the forecast. Where it
+//     passes the minimum gain, the best plan would chase it, so single moves do.
+//   - Required moves are those for drains, rules and new VMs. They never wait.
 package policy
 
 import (

@@ -114,7 +114,8 @@ func summedSize() func(value) (sched.Bytes, error) {
 			return 0, v.Errorf("%s is too large: the limit is %s, and a bare number counts MiB",
 				units.FormatSize(bytes), units.FormatSize(maxMemory))
 		}
-		if sum += bytes; sum > units.MaxSize {
+		sum += bytes
+		if sum > units.MaxSize {
 			return 0, v.Errorf("the total so far is too large: the limit is %s", units.FormatSize(units.MaxSize))
 		}
 		return sched.Bytes(bytes), err

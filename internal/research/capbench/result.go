@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/vcsched/vcsched/internal/bench/trial"
+	"github.com/vcsched/vcsched/internal/stats"
 )
 
 const resultFormat = 1
@@ -126,24 +126,17 @@ func describe(values []float64) Summary {
 			drawn[j] = values[random.IntN(len(values))]
 		}
 		slices.Sort(drawn)
-		means[i], medians[i] = mean(drawn), trial.Quantile(drawn, 0.5)
+		means[i], medians[i] = stats.Mean(drawn), stats.Quantile(drawn, 0.5)
 	}
 	interval := func(figures []float64) [2]float64 {
 		slices.Sort(figures)
-		return [2]float64{trial.Quantile(figures, 0.025), trial.Quantile(figures, 0.975)}
+		return [2]float64{stats.Quantile(figures, 0.025), stats.Quantile(figures, 0.975)}
 	}
 	return Summary{
-		Count: len(values), Mean: mean(values), MeanInterval: interval(means),
-		Median: trial.Quantile(values, 0.5), MedianInterval: interval(medians),
-		P95: trial.Quantile(values, 0.95), Worst: values[len(values)-1],
+		Count: len(values), Mean: stats.Mean(values), MeanInterval: interval(means),
+		Median: stats.Quantile(values, 0.5), MedianInterval: interval(medians),
+		P95: stats.Quantile(values, 0.95), Worst: values[len(values)-1],
 	}
-}
-
-func mean(values []float64) (sum float64) {
-	for _, v := range values {
-		sum += v
-	}
-	return sum / float64(len(values))
 }
 
 // Find returns the summary of a measure over all numbers of guests.

@@ -1,4 +1,7 @@
 // Package chart saves results as SVG charts and CSV tables.
+//
+// A chart is a few series of points on two axes, whose scales pick round ticks.
+// The SVG stands alone, with no script, so it can go in a report or a page of docs.
 package chart
 
 import (

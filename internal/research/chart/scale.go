@@ -25,7 +25,8 @@ func newScale(axis Axis, values []float64, from, to float64) scale {
 		low, high = min(low, 0), max(high, 0)
 	}
 	if size := max(math.Abs(low), 1e-100); high-low < size*1e-5 {
-		if high += max(size/10, 0.1); low != 0 {
+		high += max(size/10, 0.1)
+		if low != 0 {
 			low -= size / 10
 		}
 	}

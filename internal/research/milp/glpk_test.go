@@ -66,7 +66,8 @@ func exact(t *testing.T, p sched.Problem) float64 {
 	}
 	level, satisfied := math.Inf(1), 1.0
 	for i, priority := range (&program{Problem: p}).priorities() {
-		if satisfied = max(satisfied, 1/priority); plan.VMs[i].Yield < 1-1e-9 {
+		satisfied = max(satisfied, 1/priority)
+		if plan.VMs[i].Yield < 1-1e-9 {
 			level = min(level, plan.VMs[i].Yield/priority)
 		}
 	}
@@ -91,7 +92,8 @@ func mustAgree(t *testing.T, problems []sched.Problem) {
 			constrained++
 		}
 	}
-	if t.Logf("%d problems, %d with an optimum between 0 and 1", len(problems), constrained); constrained < len(problems)/4 {
+	t.Logf("%d problems, %d with an optimum between 0 and 1", len(problems), constrained)
+	if constrained < len(problems)/4 {
 		t.Error("too few problems are hard enough to tell")
 	}
 }

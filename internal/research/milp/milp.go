@@ -1,6 +1,10 @@
 // Package milp writes a problem as the paper's mixed-integer linear program, in
 // the LP format that GLPK, CPLEX, Gurobi and HiGHS read. It shares no logic with
 // the planners, so a solver's answer is an independent check of theirs.
+//
+// The program has a binary variable for each VM on each host where it may end, and
+// another variable for its CPU there. It knows the end state and the cost of the
+// moves, but not their order, so its optimum can pass that of any plan.
 package milp
 
 import (

@@ -58,7 +58,8 @@ func (r *runner) advise(ctx context.Context, setup Setup) (*Advice, error) {
 		if err != nil {
 			return nil, err
 		}
-		if advice.Runs = append(advice.Runs, runs[0]); runs[0].MeanMinYield-none.MeanMinYield < enough*gain {
+		advice.Runs = append(advice.Runs, runs[0])
+		if runs[0].MeanMinYield-none.MeanMinYield < enough*gain {
 			break
 		}
 		advice.Budget, best = ladder[rung].Budget, runs[0]

@@ -108,7 +108,8 @@ func (s *sharing) admit(ctx context.Context) error {
 		j := &job{Job: s.queue[0], name: strconv.Itoa(s.started), started: s.now, left: s.queue[0].Run.Seconds()}
 		j.Memory = cmp.Or(j.Memory, s.VMMemory)
 		hosts, err := s.place(ctx, j)
-		if s.full = hosts == nil; s.full {
+		s.full = hosts == nil
+		if s.full {
 			if err == nil && len(s.running) == 0 {
 				err = fmt.Errorf("%w: a job of %d tasks does not fit the memory of %d empty hosts; raise --hosts or --host-memory", ErrNoRoom, j.Tasks, s.Hosts)
 			}
@@ -266,7 +267,8 @@ func (s *sharing) run() error {
 		s.tasks[f.vm].host, s.tasks[f.vm].rests, s.full = f.to, s.now+s.Settings.Cooldown, false
 	})
 	s.running = slices.DeleteFunc(s.running, func(j *job) bool {
-		if j.left -= j.yield * length.Seconds(); j.left > 1e-6 {
+		j.left -= j.yield * length.Seconds()
+		if j.left > 1e-6 {
 			return false
 		}
 		s.end(j)

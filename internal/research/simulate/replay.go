@@ -127,7 +127,8 @@ func (r *replay) demand(needs []float64) {
 		if v.need == trace.Absent && need != trace.Absent {
 			r.arriving, v.average = append(r.arriving, i), need
 		}
-		if v.need = need; v.host != nowhere {
+		v.need = need
+		if v.host != nowhere {
 			r.load[v.host] += need
 		}
 	}
@@ -177,14 +178,16 @@ func (r *replay) put(i, host int) {
 		r.settle(v)
 		r.load[v.host] -= v.need
 	}
-	if v.host = host; host != nowhere {
+	v.host = host
+	if host != nowhere {
 		v.since, v.mark = r.now, r.served[host]
 		r.load[host] += v.need
 	}
 }
 
 func (r *replay) settle(v *vm) {
-	if v.lived += r.now - v.since; v.need == 0 {
+	v.lived += r.now - v.since
+	if v.need == 0 {
 		v.served += (r.now - v.since).Seconds()
 	} else {
 		v.served += r.served[v.host] - v.mark

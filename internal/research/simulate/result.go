@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"github.com/vcsched/vcsched/internal/stats"
 )
 
 // Result is how one run went.
@@ -47,12 +49,8 @@ func percentiles(values []float64) Percentiles {
 		return Percentiles{}
 	}
 	slices.Sort(values)
-	at := func(percent int) float64 { return values[max((percent*len(values)+99)/100-1, 0)] }
-	sum := 0.0
-	for _, v := range values {
-		sum += v
-	}
-	return Percentiles{at(0), at(1), at(5), at(25), at(50), at(75), at(95), at(99), at(100), sum / float64(len(values))}
+	at := func(percent float64) float64 { return stats.Quantile(values, percent/100) }
+	return Percentiles{at(0), at(1), at(5), at(25), at(50), at(75), at(95), at(99), at(100), stats.Mean(values)}
 }
 
 func (w *world) result(t *timeline, yields []float64) Result {

@@ -1,5 +1,11 @@
 // Package simulate replays workload traces in virtual time, through the
 // controller's policy and planner and through the rivals that it is judged against.
+//
+// A [Request] names a sweep of runs, each with one [Setup], and [Run] returns
+// them as a study. A run's world holds the hosts and the migrations in flight.
+// Its population is the VMs of a trace or the tasks of a log of jobs. Time jumps
+// from one sample, round or landing to the next. Policies see only a VM's history,
+// never the need that is to come, and the score is the minimum yield over time.
 package simulate
 
 import (

@@ -149,7 +149,8 @@ func (r *runner) runAll(ctx context.Context, setups []Setup) ([]Result, error) {
 			r.mu.Lock()
 			defer r.mu.Unlock()
 			results[i], r.results[setup] = result, result
-			if done++; r.progress != nil {
+			done++
+			if r.progress != nil {
 				r.progress(done, len(setups))
 			}
 			return nil

@@ -11,6 +11,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/vcsched/vcsched/internal/stats"
 )
 
 // maxPending is how many samples wait in memory to go to the spool, VM by VM.
@@ -82,11 +84,13 @@ func (b *builder) vm(name string) (*series, error) {
 }
 
 func (b *builder) add(vm *series, s sample) (err error) {
-	if vm.count++; vm.count > maxSeries {
+	vm.count++
+	if vm.count > maxSeries {
 		return fmt.Errorf("VM %s has more than the limit of %d samples", quote(vm.name), maxSeries)
 	}
 	vm.pending = append(vm.pending, s)
-	if b.pending++; b.pending < max(maxPending, 16*len(b.vms)) {
+	b.pending++
+	if b.pending < max(maxPending, 16*len(b.vms)) {
 		return nil
 	}
 	b.pending = 0
@@ -193,7 +197,7 @@ func (b *builder) measure(vms []*series) (origin float64, step time.Duration, er
 			intervals = append(intervals, s.at-samples[i].at)
 		}
 		if len(intervals) > 0 {
-			medians = append(medians, median(intervals))
+			medians = append(medians, stats.Median(intervals))
 		}
 	}
 	if last-first > maxSeconds {
@@ -202,16 +206,12 @@ func (b *builder) measure(vms []*series) (origin float64, step time.Duration, er
 	if len(medians) == 0 {
 		return 0, 0, errors.New("no VM has samples at two different times")
 	}
-	if step = max(seconds(median(medians)), time.Millisecond); (last-first)/step.Seconds() > maxSteps {
+	step = max(seconds(stats.Median(medians)), time.Millisecond)
+	if (last-first)/step.Seconds() > maxSteps {
 		return 0, 0, fmt.Errorf("its samples are %s apart and span %s, more than the limit of %d steps: is a time mistyped?",
 			step, seconds(last-first), maxSteps)
 	}
 	return first, step, nil
-}
-
-func median(values []float64) float64 {
-	slices.Sort(values)
-	return values[(len(values)-1)/2]
 }
 
 // sharedFolder is the folder that holds all the files, if VMs are named after files.

@@ -17,7 +17,8 @@ import (
 func cleanRow(row []string) []string {
 	length := 0
 	for i, cell := range row {
-		if row[i] = cleanCell(cell); row[i] != "" {
+		row[i] = cleanCell(cell)
+		if row[i] != "" {
 			length = i + 1
 		}
 	}

@@ -81,7 +81,8 @@ func (b *builder) parseTime(text string, scale float64, at place) (float64, erro
 	if err != nil {
 		return 0, fmt.Errorf("the time %s %w", quote(text), err)
 	}
-	if c.kind = cmp.Or(c.kind, kind); kind != c.kind {
+	c.kind = cmp.Or(c.kind, kind)
+	if kind != c.kind {
 		return 0, fmt.Errorf("the time %s is %s, but earlier ones are each %s", quote(text), kind, c.kind)
 	}
 	c.lastText, c.lastValue = text, value
@@ -131,7 +132,8 @@ func secondsOfDay(parts []string, dated bool) (float64, error) {
 		return 0, errors.New("has no such hour, minute or second")
 	}
 	if half != "" {
-		if hour = math.Mod(hour, 12); half[0] == 'p' {
+		hour = math.Mod(hour, 12)
+		if half[0] == 'p' {
 			hour += 12
 		}
 	}
@@ -170,7 +172,8 @@ func (b *builder) readDate(text string, at place) (float64, error) {
 	// Only differences of time matter, so a trace within one date reads the same either way.
 	c := &b.clock
 	c.firstDate = cmp.Or(c.firstDate, text)
-	if c.severalDates = c.severalDates || text != c.firstDate; c.severalDates {
+	c.severalDates = c.severalDates || text != c.firstDate
+	if c.severalDates {
 		b.dateOrder.doubt = c.unclear
 	}
 	if year < 69 {

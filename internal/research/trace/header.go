@@ -85,7 +85,8 @@ func findTable(lines []string, inFolder bool) (table, error) {
 			}
 			// A quoted title may run over several lines.
 			row, _ := newRowReader(strings.NewReader(strings.Join(lines[skip:min(skip+8, len(lines))], "\n")), separator).Read()
-			if row = cleanRow(row); len(row) < 2 {
+			row = cleanRow(row)
+			if len(row) < 2 {
 				continue
 			}
 			t := table{separator: separator, skip: skip, width: len(row), index: [roles]int{0, 1, 2, 3, -1, -1}}

@@ -39,7 +39,8 @@ const (
 
 func isSWF(f file, head string) bool {
 	for line := range strings.Lines(head) {
-		if line = cleanCell(line); line != "" && line[0] != ';' {
+		line = cleanCell(line)
+		if line != "" && line[0] != ';' {
 			if _, err := parseSWFRecord(line); err == nil {
 				return true
 			}

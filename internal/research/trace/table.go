@@ -68,7 +68,8 @@ func (b *builder) readTable(f file, t table) error {
 		if i := t.index[vmColumn]; i >= 0 && i < written && !utf8.ValidString(row[i]) {
 			b.note("names that are not UTF-8 were read as Windows-1252, which changes no result")
 		}
-		if row = cleanRow(row); len(row) == 0 || strings.HasPrefix(row[0], "#") && t.index[vmColumn] != 0 || slices.Equal(row, t.header) {
+		row = cleanRow(row)
+		if len(row) == 0 || strings.HasPrefix(row[0], "#") && t.index[vmColumn] != 0 || slices.Equal(row, t.header) {
 			continue
 		}
 		if isTotal(row[0]) && t.index[vmColumn] != 0 {
@@ -148,13 +149,16 @@ func (b *builder) parseAmount(text string, t *table, r role, plain, most float64
 		return 0, fmt.Errorf("the %s %w", titles[r][0], err)
 	}
 	scale := cmp.Or(t.scale[r], plain)
-	if unit = strings.ToLower(unit); unit != "" {
+	unit = strings.ToLower(unit)
+	if unit != "" {
 		// As in a problem file, 4G is 4GiB.
-		if scale = cmp.Or(scales[r][unit], scales[r][unit+"ib"]); scale == 0 {
+		scale = cmp.Or(scales[r][unit], scales[r][unit+"ib"])
+		if scale == 0 {
 			return 0, fmt.Errorf("the %s %s has an unknown unit", titles[r][0], quote(text))
 		}
 	}
-	if value *= scale; value < 0 {
+	value *= scale
+	if value < 0 {
 		return 0, fmt.Errorf("the %s %s is negative", titles[r][0], quote(text))
 	} else if value > most {
 		return 0, fmt.Errorf("the %s %s is too large; without a unit, as in the title \"memory (KiB)\", CPU is in cores and memory in MiB", titles[r][0], quote(text))

@@ -1,18 +1,5 @@
 package paper_test
 
-import (
-	"errors"
-	"fmt"
-	"math"
-	"math/rand/v2"
-	"slices"
-	"strings"
-	"testing"
-
-	"github.com/vcsched/vcsched/sched"
-	"github.com/vcsched/vcsched/sched/internal/exact"
-)
-
 // These tests follow the paper's definitions and claims, in its order. Those about
 // its simulations are in internal/research/experiment.
 
