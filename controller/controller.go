@@ -2,6 +2,12 @@
 //
 // Every controller keeps the newest report of each host. The one that leads decides,
 // commits each decision to the log, and only then directs the agents.
+//
+// A leader runs a few loops. The round plans and commits moves. Reconciling carries on
+// what is under way, as reports come in. Pushing sends each host its directive: all that
+// the log wants of it. Fencing switches silent hosts off. Each takes a picture of the
+// cluster, and makes its decisions through an editor; the packages under internal hold
+// the decisions themselves.
 package controller
 
 import (
@@ -87,10 +93,10 @@ func (c *Controller) Observe(report *pb.Report) {
 		return
 	}
 	if previous.GetIncarnation() != report.Incarnation {
-		l.pushNow.ring()
+		l.pushNow.Ring()
 	}
 	if !proto.Equal(previous.GetProgress(), report.Progress) {
-		l.reconcileNow.ring()
+		l.reconcileNow.Ring()
 	}
 }
 

@@ -5,8 +5,11 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/hosts"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/internal/trouble"
+	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -15,15 +18,15 @@ const fenceTimeout = 2 * time.Minute
 // fenceLoop runs the operator's fence command on silent hosts that hold VMs to restart.
 func (l *leader) fenceLoop(ctx context.Context) {
 	tried := map[string]time.Time{}
-	for l.Fence != nil && newBell().wait(ctx, tick) {
+	for l.Fence != nil && wait.Sleep(ctx, tick) {
 		p := l.Picture()
 		patience := p.Settings.FenceAfter.AsDuration()
 		for _, host := range p.Hosts {
 			if !host.Stale || host.Down() {
 				delete(tried, host.Name)
-				l.alert("fence " + host.Name)
+				l.alerts.Replace(trouble.Key{Kind: "fence", Subject: host.Name})
 			} else if l.dueForFence(p, host) && time.Since(tried[host.Name]) > patience {
-				l.succeeded(ctx, "fence "+host.Name, l.fence(ctx, host))
+				l.succeeded(ctx, trouble.Key{Kind: "fence", Subject: host.Name}, l.fence(ctx, host))
 				tried[host.Name] = time.Now()
 				// The command takes time, so the next host is judged on a new picture.
 				break
@@ -37,7 +40,7 @@ func (l *leader) dueForFence(p *picture.Picture, host *picture.Host) bool {
 	if host.Report != nil {
 		silence = min(silence, host.Age)
 	}
-	if silence < max(p.Settings.FenceAfter.AsDuration(), p.Settings.StaleAfter.AsDuration()) || !lifecycle.WorthFencing(p.State, host.Name) {
+	if silence < max(p.Settings.FenceAfter.AsDuration(), p.Settings.StaleAfter.AsDuration()) || !hosts.WorthFencing(p.State, host.Name) {
 		return false
 	}
 	// When most hosts seem silent, the fault is more likely on this side.
@@ -51,7 +54,7 @@ func (l *leader) dueForFence(p *picture.Picture, host *picture.Host) bool {
 }
 
 func (l *leader) fence(ctx context.Context, host *picture.Host) error {
-	err := l.Update(ctx, func(e *lifecycle.Editor) error {
+	err := l.Update(ctx, func(e *edit.Editor) error {
 		e.Record("host.fence", host.Name, "running the fence command, since the host is silent and has VMs to restart")
 		return nil
 	})
@@ -63,11 +66,11 @@ func (l *leader) fence(ctx context.Context, host *picture.Host) error {
 	if err := l.Fence(fenceCtx, host.Name); err != nil {
 		return fmt.Errorf("the fence command failed: %w", err)
 	}
-	return l.Update(ctx, func(e *lifecycle.Editor) error {
+	return l.Update(ctx, func(e *edit.Editor) error {
 		// A host that was power-cycled may be back already. It is fenced all the same,
 		// and is taken back as soon as it has answered a directive newer than the fence.
 		if state := e.State.Hosts[host.Name].GetState(); state != pb.HostState_HOST_STATE_UNSPECIFIED && state != pb.HostState_HOST_STATE_DOWN {
-			e.MarkDown(host, "the fence command succeeded")
+			hosts.MarkDown(e, host, "the fence command succeeded")
 		}
 		return nil
 	})

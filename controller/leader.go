@@ -5,15 +5,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"sync"
 	"time"
 
 	"github.com/vcsched/vcsched/consensus"
-	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/view"
+	"github.com/vcsched/vcsched/internal/trouble"
+	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -27,26 +27,26 @@ type leader struct {
 	term    uint64
 	since   time.Time
 
-	reconcileNow, roundNow, pushNow bell
+	reconcileNow, roundNow, pushNow wait.Bell
+	alerts                          trouble.Register
 
 	mutex    sync.Mutex
 	findings view.Findings
-	// alerts are by the work that raised them.
-	alerts map[string][]string
-	advice map[string]advice
+	advice   map[string]advice
 }
 
 func newLeader(c *Controller, term uint64) *leader {
 	return &leader{
 		Config: c.config, reports: &c.reports, term: term, since: time.Now(),
-		reconcileNow: newBell(), roundNow: newBell(), pushNow: newBell(),
-		alerts: map[string][]string{}, advice: map[string]advice{},
+		reconcileNow: wait.NewBell(), roundNow: wait.NewBell(), pushNow: wait.NewBell(),
+		alerts: trouble.Register{Raised: func(_ trouble.Key, alert string) { c.config.Logger.Warn("alert", "detail", alert) }},
+		advice: map[string]advice{},
 	}
 }
 
 func (l *leader) run(ctx context.Context) {
-	for !l.succeeded(ctx, "take office", l.Update(ctx, l.takeOffice)) {
-		if !newBell().wait(ctx, tick) {
+	for !l.succeeded(ctx, trouble.Key{Kind: "take office"}, l.Update(ctx, l.takeOffice)) {
+		if !wait.Sleep(ctx, tick) {
 			return
 		}
 	}
@@ -58,7 +58,7 @@ func (l *leader) run(ctx context.Context) {
 	work.Wait()
 }
 
-func (l *leader) takeOffice(e *lifecycle.Editor) error {
+func (l *leader) takeOffice(e *edit.Editor) error {
 	e.State.ClusterId = cmp.Or(e.State.ClusterId, l.ClusterID)
 	if e.State.Settings == nil {
 		e.State.Settings = l.Settings
@@ -76,13 +76,13 @@ func (l *leader) Picture() *picture.Picture {
 }
 
 // Update commits a decision, and tells of the migrations that it ends.
-func (l *leader) Update(ctx context.Context, decide func(*lifecycle.Editor) error) error {
+func (l *leader) Update(ctx context.Context, decide func(*edit.Editor) error) error {
 	var ended []*pb.Migration
-	err := l.Log.Update(ctx, func(edit *consensus.Edit) error {
-		p := picture.New(edit.State, l.reports.All(), edit.Now, l.term)
-		err := decide(lifecycle.NewEditor(edit, p))
+	err := l.Log.Update(ctx, func(change *consensus.Edit) error {
+		p := picture.New(change.State, l.reports.All(), change.Now, l.term)
+		err := decide(edit.New(change, p))
 		for _, was := range p.Active {
-			if is := edit.State.Migrations[fmt.Sprint(was.Id)]; is != nil && picture.Ended(is) {
+			if is := change.State.Migrations[fmt.Sprint(was.Id)]; is != nil && picture.Ended(is) {
 				ended = append(ended, is)
 			}
 		}
@@ -106,8 +106,8 @@ func (l *leader) Update(ctx context.Context, decide func(*lifecycle.Editor) erro
 
 // Wake brings the next round forward, after an operator's change.
 func (l *leader) Wake() {
-	l.reconcileNow.ring()
-	l.roundNow.ring()
+	l.reconcileNow.Ring()
+	l.roundNow.Ring()
 }
 
 // Findings returns what this leader has found.
@@ -115,58 +115,19 @@ func (l *leader) Findings() view.Findings {
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
 	findings := l.findings
-	for _, work := range slices.Sorted(maps.Keys(l.alerts)) {
-		findings.Alerts = append(findings.Alerts, l.alerts[work]...)
-	}
+	findings.Alerts = l.alerts.List()
 	return findings
 }
 
-// alert replaces the alerts of some work, and logs those that are new.
-func (l *leader) alert(work string, alerts ...string) {
-	l.mutex.Lock()
-	defer l.mutex.Unlock()
-	for _, alert := range alerts {
-		if !slices.Contains(l.alerts[work], alert) {
-			l.Logger.Warn("alert", "detail", alert)
-		}
-	}
-	l.alerts[work] = alerts
-	if len(alerts) == 0 {
-		delete(l.alerts, work)
-	}
-}
-
 // succeeded keeps an alert up for as long as some work fails. The end of the term is no failure.
-func (l *leader) succeeded(ctx context.Context, work string, err error) bool {
+func (l *leader) succeeded(ctx context.Context, work trouble.Key, err error) bool {
 	if err == nil {
-		l.alert(work)
+		l.alerts.Replace(work)
 	} else if ctx.Err() == nil && !errors.Is(err, consensus.ErrNotLeader) {
-		l.alert(work, fmt.Sprintf("the leader could not %s: %v", work, err))
+		l.alerts.Replace(work, fmt.Sprintf("the leader could not %s: %v", work, err))
 	}
 	return err == nil
 }
 
-// bell wakes one loop. Rings that come while it works count as one.
-type bell chan struct{}
-
-func newBell() bell { return make(bell, 1) }
-
-func (b bell) ring() {
-	select {
-	case b <- struct{}{}:
-	default:
-	}
-}
-
-// wait returns at a ring or after the timeout, and false once ctx has ended.
-func (b bell) wait(ctx context.Context, timeout time.Duration) bool {
-	select {
-	case <-b:
-	case <-time.After(timeout):
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
-}
-
 // pace rests for as long as some work took, so that no loop takes over half a core or the log.
-func pace(ctx context.Context, began time.Time) { newBell().wait(ctx, time.Since(began)) }
+func pace(ctx context.Context, began time.Time) { wait.Sleep(ctx, time.Since(began)) }

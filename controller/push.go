@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/internal/trouble"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -38,7 +39,7 @@ func (l *leader) pushLoop(ctx context.Context) {
 		directives := l.directives(p)
 		maps.DeleteFunc(pushes, func(name string, _ *push) bool {
 			if directives[name] == nil {
-				l.alert("direct " + name)
+				l.alerts.Replace(trouble.Key{Kind: "direct", Subject: name})
 			}
 			return directives[name] == nil
 		})
@@ -81,13 +82,13 @@ func (l *leader) send(ctx context.Context, host *picture.Host, directive *pb.Dir
 	last.failures++
 	if err == nil || host.Stale {
 		last.failures = 0
-		l.alert("direct " + host.Name)
+		l.alerts.Replace(trouble.Key{Kind: "direct", Subject: host.Name})
 	} else if last.failures == failuresBeforeAlert && ctx.Err() == nil {
-		l.alert("direct "+host.Name, fmt.Sprintf("host %s reports, but takes no directive: %.300v", host.Name, err))
+		l.alerts.Replace(trouble.Key{Kind: "direct", Subject: host.Name}, fmt.Sprintf("host %s reports, but takes no directive: %.300v", host.Name, err))
 	}
 	last.busy.Store(false)
 	// A change that came meanwhile found this host busy.
 	if l.Log.State().Revision != directive.Revision {
-		l.pushNow.ring()
+		l.pushNow.Ring()
 	}
 }

@@ -12,12 +12,16 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/controller/internal/settings"
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/trouble"
+	"github.com/vcsched/vcsched/internal/wait"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -43,17 +47,17 @@ func (l *leader) Advice(id string) *pb.Round {
 
 func (l *leader) roundLoop(ctx context.Context) {
 	for time.Since(l.since) < firstRoundWait && !answered(l.Picture()) {
-		if !newBell().wait(ctx, firstRoundWait/20) {
+		if !wait.Sleep(ctx, firstRoundWait/20) {
 			return
 		}
 	}
 	var planner planning.Planner
 	for number := uint64(1); ; number++ {
 		began := time.Now()
-		l.succeeded(ctx, "finish a round", l.round(ctx, &planner, number))
+		l.succeeded(ctx, trouble.Key{Kind: "finish a round"}, l.round(ctx, &planner, number))
 		pace(ctx, began)
 		interval := settings.Effective(l.Log.State().Settings).RoundInterval.AsDuration()
-		if !l.roundNow.wait(ctx, interval-time.Since(began)) {
+		if !l.roundNow.Wait(ctx, interval-time.Since(began)) {
 			return
 		}
 	}
@@ -86,35 +90,35 @@ func (l *leader) round(ctx context.Context, planner *planning.Planner, number ui
 		return err
 	}
 	round := outcome.Round
-	err = l.Update(ctx, func(e *lifecycle.Editor) error {
+	err = l.Update(ctx, func(e *edit.Editor) error {
 		for name, yield := range yields {
-			if job := e.State.Jobs[name]; job != nil && !lifecycle.JobEnded(job) {
-				e.EditJob(name).Yield = yield
+			if job := e.State.Jobs[name]; job != nil && !enum.JobEnded(job.State) {
+				e.Job(name).Yield = yield
 			}
 		}
 		commit(e, outcome)
-		return e.AdmitQueued(ctx)
+		return jobs.AdmitQueued(ctx, e)
 	})
 	if err != nil {
 		return err
 	}
-	l.reconcileNow.ring()
+	l.reconcileNow.Ring()
 	round.Number, round.Time, round.Took = number, timestamppb.New(began), durationpb.New(time.Since(began))
 	l.publish(outcome)
 	return nil
 }
 
-func commit(e *lifecycle.Editor, outcome *planning.Outcome) {
+func commit(e *edit.Editor, outcome *planning.Outcome) {
 	if !outcome.Act {
 		return
 	}
 	round := outcome.Round
 	var err error
-	if !outcome.Drain && e.Settings.GetMode() != pb.Mode_MODE_FULL {
+	if !outcome.Drain && e.Picture().Settings.GetMode() != pb.Mode_MODE_FULL {
 		err = errors.New("the mode is no longer full")
 	} else {
-		_, err = migration.Commit(e.Edit(), e.Picture, migration.Request{
-			Moves: round.Moves, Actor: e.Actor, Requested: outcome.Drain, IgnoreBudget: outcome.IgnoreBudget,
+		_, err = migration.Commit(e, e.Picture(), migration.Request{
+			Moves: round.Moves, Requested: outcome.Drain, IgnoreBudget: outcome.IgnoreBudget,
 		})
 	}
 	if refused, ok := errors.AsType[*connect.Error](err); ok {
@@ -125,7 +129,6 @@ func commit(e *lifecycle.Editor, outcome *planning.Outcome) {
 		round.Moves, round.Bytes, round.MinYieldAfter = nil, 0, round.MinYieldBefore
 		round.Reason = fmt.Sprintf("the cluster changed while the plan was made: %v", err)
 	}
-	e.Refresh()
 }
 
 func (l *leader) publish(outcome *planning.Outcome) {

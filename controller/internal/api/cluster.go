@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/consensus"
-	"github.com/vcsched/vcsched/controller/internal/planning"
+	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/internal/format/problemfile"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -28,7 +28,7 @@ func (s server) GetSnapshot(ctx context.Context, _ *pb.GetSnapshotRequest) (*pb.
 	if err != nil {
 		return nil, err
 	}
-	problem := planning.Snapshot(v.Picture)
+	problem := model.Snapshot(v.Picture)
 	if len(problem.Hosts) == 0 {
 		return nil, refusal.Conflict("no host has reported yet")
 	}

@@ -6,9 +6,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/hosts"
 	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -34,9 +36,9 @@ func (s server) GetHost(ctx context.Context, request *pb.GetHostRequest) (*pb.Ge
 }
 
 // writeHost commits a decision about the host that a caller names.
-func (s server) writeHost(ctx context.Context, name string, decide func(*lifecycle.Editor, *picture.Host) error) error {
-	return s.write(ctx, func(e *lifecycle.Editor) error {
-		host, err := e.FindHost(name)
+func (s server) writeHost(ctx context.Context, name string, decide func(*edit.Editor, *picture.Host) error) error {
+	return s.write(ctx, func(e *edit.Editor) error {
+		host, err := e.Picture().FindHost(name)
 		if err != nil {
 			return err
 		}
@@ -55,7 +57,7 @@ func (s server) SetHostState(ctx context.Context, request *pb.SetHostStateReques
 	if !known {
 		return nil, refusal.Invalid("a host can be set up, cordoned or draining; 'vcsched host confirm-down' marks one down")
 	}
-	return answer(&pb.SetHostStateResponse{}, s.writeHost(ctx, request.Host, func(e *lifecycle.Editor, host *picture.Host) error {
+	return answer(&pb.SetHostStateResponse{}, s.writeHost(ctx, request.Host, func(e *edit.Editor, host *picture.Host) error {
 		draining := request.State == pb.HostState_HOST_STATE_DRAINING
 		switch {
 		case host.Down():
@@ -63,12 +65,12 @@ func (s server) SetHostState(ctx context.Context, request *pb.SetHostStateReques
 		case host.State() == request.State && host.Record.GetIgnoreBudget() == (draining && request.IgnoreBudget):
 			return nil
 		}
-		record := e.EditHost(host.Name)
+		record := e.Host(host.Name)
 		record.State, record.IgnoreBudget, record.Drained, record.DrainTotal = request.State, draining && request.IgnoreBudget, false, 0
 		if draining {
-			record.DrainTotal = uint32(len(e.On(host.Name)))
+			record.DrainTotal = uint32(len(e.Picture().On(host.Name)))
 		} else if host.Draining() {
-			migration.DropQueued(e.Edit(), e.Picture, "the drain was called off", func(m *pb.Migration) bool { return m.Source == host.Name })
+			migration.DropQueued(e, e.Picture(), reason.DrainEnded.With(), func(m *pb.Migration) bool { return m.Source == host.Name })
 		}
 		e.Record(event.kind, host.Name, event.message)
 		return nil
@@ -77,27 +79,27 @@ func (s server) SetHostState(ctx context.Context, request *pb.SetHostStateReques
 
 func (s server) ConfirmDown(ctx context.Context, request *pb.ConfirmDownRequest) (*pb.ConfirmDownResponse, error) {
 	response := &pb.ConfirmDownResponse{}
-	return answer(response, s.writeHost(ctx, request.Host, func(e *lifecycle.Editor, host *picture.Host) error {
+	return answer(response, s.writeHost(ctx, request.Host, func(e *edit.Editor, host *picture.Host) error {
 		if !host.Stale {
 			return refusal.Conflict("%s reported %v ago; switch it off, and confirm once it has been silent for %v",
-				host.Name, host.Age.Round(100*time.Millisecond), e.Settings.StaleAfter.AsDuration())
+				host.Name, host.Age.Round(100*time.Millisecond), e.Picture().Settings.StaleAfter.AsDuration())
 		}
 		if !host.Down() {
-			response.Restarts = e.MarkDown(host, "the operator confirms that it is off")
+			response.Restarts = hosts.MarkDown(e, host, "the operator confirms that it is off")
 		}
 		return nil
 	}))
 }
 
 func (s server) RemoveHost(ctx context.Context, request *pb.RemoveHostRequest) (*pb.RemoveHostResponse, error) {
-	err := s.writeHost(ctx, request.Host, func(e *lifecycle.Editor, host *picture.Host) error {
-		if err := checkRemovable(e.Picture, host); err != nil {
+	err := s.writeHost(ctx, request.Host, func(e *edit.Editor, host *picture.Host) error {
+		if err := checkRemovable(e.Picture(), host); err != nil {
 			return err
 		}
 		delete(e.State.Hosts, host.Name)
 		maps.DeleteFunc(e.State.Orders, func(_ string, order *pb.Order) bool { return order.Host == host.Name })
 		if s.OnHostRemoved != nil {
-			s.OnHostRemoved(e.Edit(), host.Name)
+			s.OnHostRemoved(e.Edit, host.Name)
 		}
 		e.Record("host.remove", host.Name, "it is no longer part of the cluster")
 		// Before the commit, so that no decision in between registers it again.

@@ -7,10 +7,10 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/migration"
+	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
-	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
@@ -18,14 +18,14 @@ import (
 
 func (s server) MigrateVM(ctx context.Context, request *pb.MigrateVMRequest) (*pb.MigrateVMResponse, error) {
 	response := &pb.MigrateVMResponse{}
-	return answer(response, s.writeHost(ctx, request.Target, func(e *lifecycle.Editor, target *picture.Host) error {
-		vm, err := e.FindVM(request.Vm)
+	return answer(response, s.writeHost(ctx, request.Target, func(e *edit.Editor, target *picture.Host) error {
+		vm, err := e.Picture().FindVM(request.Vm)
 		if err != nil {
 			return err
 		}
 		move := &pb.Move{VmUuid: vm.UUID, VmName: vm.Name, Source: vm.HostName(), Target: target.Name, Reason: "asked for by " + e.Actor}
-		committed, err := migration.Commit(e.Edit(), e.Picture, migration.Request{
-			Moves: []*pb.Move{move}, Actor: e.Actor, Requested: true, IgnoreBudget: request.IgnoreBudget,
+		committed, err := migration.Commit(e, e.Picture(), migration.Request{
+			Moves: []*pb.Move{move}, Requested: true, IgnoreBudget: request.IgnoreBudget,
 		})
 		if err == nil {
 			response.Migration = committed[0]
@@ -36,7 +36,7 @@ func (s server) MigrateVM(ctx context.Context, request *pb.MigrateVMRequest) (*p
 
 func (s server) ApplyAdvice(ctx context.Context, request *pb.ApplyAdviceRequest) (*pb.ApplyAdviceResponse, error) {
 	response := &pb.ApplyAdviceResponse{}
-	return answer(response, s.write(ctx, func(e *lifecycle.Editor) (err error) {
+	return answer(response, s.write(ctx, func(e *edit.Editor) (err error) {
 		var round *pb.Round
 		if leader := s.Leader(); leader != nil {
 			round = leader.Advice(request.AdviceId)
@@ -44,9 +44,10 @@ func (s server) ApplyAdvice(ctx context.Context, request *pb.ApplyAdviceRequest)
 		if round == nil {
 			return refusal.Conflict("the advice %.20q is stale or unknown; 'vcsched advice' shows the present one", request.AdviceId)
 		}
-		response.Migrations, err = migration.Commit(e.Edit(), e.Picture, migration.Request{Moves: round.Moves, Actor: e.Actor, Requested: true})
+		p := e.Picture()
+		response.Migrations, err = migration.Commit(e, p, migration.Request{Moves: round.Moves, Requested: true})
 		if err == nil {
-			err = checkStillPays(e.Picture, round)
+			err = checkStillPays(p, round)
 		}
 		if err != nil {
 			return refusal.Conflict("the advice is stale: %w", cmp.Or(errors.Unwrap(err), err))
@@ -57,12 +58,12 @@ func (s server) ApplyAdvice(ctx context.Context, request *pb.ApplyAdviceRequest)
 
 // checkStillPays refuses advice that would now bring under half of its gain.
 func checkStillPays(p *picture.Picture, round *pb.Round) error {
-	model := planning.Settled(p)
-	before, err := sched.Evaluate(model.Problem)
+	m := model.Settled(p)
+	before, err := sched.Evaluate(m.Problem)
 	if err != nil {
 		return err
 	}
-	after, err := sched.Evaluate(model.After(round.Moves))
+	after, err := sched.Evaluate(m.After(round.Moves))
 	if err != nil {
 		return err
 	}
@@ -80,19 +81,19 @@ func (s server) ListMigrations(ctx context.Context, _ *pb.ListMigrationsRequest)
 	if err != nil {
 		return nil, err
 	}
-	all := append(migration.History(v.State), v.Migrations(v.Active)...)
+	all := append(v.History(), v.Migrations(v.Active)...)
 	slices.SortFunc(all, func(a, b *pb.Migration) int { return cmp.Compare(a.Id, b.Id) })
 	return &pb.ListMigrationsResponse{Migrations: all}, nil
 }
 
 func (s server) CancelMigration(ctx context.Context, request *pb.CancelMigrationRequest) (*pb.CancelMigrationResponse, error) {
-	return answer(&pb.CancelMigrationResponse{}, s.write(ctx, func(e *lifecycle.Editor) error {
-		return migration.Cancel(e.Edit(), e.Picture, request.Id, e.Actor)
+	return answer(&pb.CancelMigrationResponse{}, s.write(ctx, func(e *edit.Editor) error {
+		return migration.Cancel(e, e.Picture(), request.Id)
 	}))
 }
 
 func (s server) ResolveMigration(ctx context.Context, request *pb.ResolveMigrationRequest) (*pb.ResolveMigrationResponse, error) {
-	return answer(&pb.ResolveMigrationResponse{}, s.write(ctx, func(e *lifecycle.Editor) error {
-		return migration.Resolve(e.Edit(), e.Picture, request.Id, request.ResumeSource, e.Actor)
+	return answer(&pb.ResolveMigrationResponse{}, s.write(ctx, func(e *edit.Editor) error {
+		return migration.Resolve(e, e.Picture(), request.Id, request.ResumeSource)
 	}))
 }

@@ -6,7 +6,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/rules"
@@ -35,20 +35,20 @@ func (s server) AddRule(ctx context.Context, request *pb.AddRuleRequest) (*pb.Ad
 	if err := checkRule(asked); err != nil {
 		return nil, err
 	}
-	return answer(&pb.AddRuleResponse{}, s.write(ctx, func(e *lifecycle.Editor) error {
+	return answer(&pb.AddRuleResponse{}, s.write(ctx, func(e *edit.Editor) error {
 		rule := &pb.Rule{Name: asked.Name, Kind: asked.Kind, Hosts: slices.Compact(slices.Sorted(slices.Values(asked.Hosts)))}
 		for _, name := range rule.Hosts {
-			if _, err := e.FindHost(name); err != nil {
+			if _, err := e.Picture().FindHost(name); err != nil {
 				return err
 			}
 		}
-		vms, err := findVMs(e.Picture, asked.Vms)
+		vms, err := findVMs(e.Picture(), asked.Vms)
 		if err != nil {
 			return err
 		}
 		for _, vm := range vms {
 			// The record keeps the VM's name while it is stopped.
-			rule.Vms = append(rule.Vms, e.EditVM(vm.UUID).Uuid)
+			rule.Vms = append(rule.Vms, e.VM(vm.UUID).Uuid)
 		}
 		switch existing := e.State.Rules[rule.Name]; {
 		case proto.Equal(existing, rule):
@@ -59,8 +59,8 @@ func (s server) AddRule(ctx context.Context, request *pb.AddRuleRequest) (*pb.Ad
 			return refusal.Conflict("the cluster has %d rules, which is the limit", maxRules)
 		}
 		e.State.Rules[rule.Name] = rule
-		e.Record("rule.add", rule.Name, rules.Describe(e.Picture, rule))
-		return rules.CheckConsistent(e.Again())
+		e.Record("rule.add", rule.Name, rules.Describe(e.Picture(), rule))
+		return rules.CheckConsistent(e.Picture())
 	}))
 }
 
@@ -69,7 +69,7 @@ func checkRule(rule *pb.Rule) error {
 		return err
 	}
 	switch allowed := rule.Kind == pb.RuleKind_RULE_KIND_ALLOWED; {
-	case rule.Kind < pb.RuleKind_RULE_KIND_APART || rule.Kind > pb.RuleKind_RULE_KIND_ALLOWED:
+	case !allowed && rule.Kind != pb.RuleKind_RULE_KIND_APART && rule.Kind != pb.RuleKind_RULE_KIND_TOGETHER:
 		return refusal.Invalid("a rule's kind is apart, together or allowed")
 	case allowed && (len(rule.Vms) == 0 || len(rule.Hosts) == 0):
 		return refusal.Invalid("an allowed rule names at least one VM and one host")
@@ -101,13 +101,13 @@ func findVMs(p *picture.Picture, names []string) ([]*picture.VM, error) {
 }
 
 func (s server) RemoveRule(ctx context.Context, request *pb.RemoveRuleRequest) (*pb.RemoveRuleResponse, error) {
-	return answer(&pb.RemoveRuleResponse{}, s.write(ctx, func(e *lifecycle.Editor) error {
+	return answer(&pb.RemoveRuleResponse{}, s.write(ctx, func(e *edit.Editor) error {
 		rule := e.State.Rules[request.Name]
 		if rule == nil {
 			return refusal.NotFound("no rule is named %.60q; 'vcsched rule list' shows them", request.Name)
 		}
 		delete(e.State.Rules, rule.Name)
-		e.Record("rule.remove", rule.Name, "it no longer holds that "+rules.Describe(e.Picture, rule))
+		e.Record("rule.remove", rule.Name, "it no longer holds that "+rules.Describe(e.Picture(), rule))
 		return nil
 	}))
 }

@@ -1,4 +1,8 @@
 // Package api answers the cluster's API on the leader.
+//
+// Every call first has a quorum confirm the leader. A read then answers from a view, and a
+// write makes one decision through an editor, in the caller's name. The gate has checked
+// the caller's role; only what depends on a request's content is checked here.
 package api
 
 import (
@@ -8,7 +12,7 @@ import (
 	"connectrpc.com/connect"
 
 	"github.com/vcsched/vcsched/consensus"
-	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/view"
 	"github.com/vcsched/vcsched/internal/trust/identity"
@@ -20,7 +24,7 @@ import (
 type Leader interface {
 	Picture() *picture.Picture
 	Findings() view.Findings
-	Update(ctx context.Context, decide func(*lifecycle.Editor) error) error
+	Update(ctx context.Context, decide func(*edit.Editor) error) error
 	Advice(id string) *pb.Round
 	Wake()
 }
@@ -31,7 +35,7 @@ type Config struct {
 	Reports *picture.Reports
 	// Leader returns nil on a follower.
 	Leader        func() Leader
-	OnHostRemoved func(edit *consensus.Edit, host string)
+	OnHostRemoved func(change *consensus.Edit, host string)
 }
 
 type server struct{ Config }
@@ -58,12 +62,12 @@ func (s server) read(ctx context.Context) (view.View, error) {
 }
 
 // write commits a decision in the caller's name.
-func (s server) write(ctx context.Context, decide func(*lifecycle.Editor) error) error {
+func (s server) write(ctx context.Context, decide func(*edit.Editor) error) error {
 	leader, err := s.lead(ctx)
 	if err != nil {
 		return err
 	}
-	err = leader.Update(ctx, func(e *lifecycle.Editor) error {
+	err = leader.Update(ctx, func(e *edit.Editor) error {
 		e.Actor = identity.FromContext(ctx).Name
 		return decide(e)
 	})
@@ -74,7 +78,7 @@ func (s server) write(ctx context.Context, decide func(*lifecycle.Editor) error)
 }
 
 // show views what an editor has made.
-func show(e *lifecycle.Editor) view.View { return view.View{Picture: e.Again()} }
+func show(e *edit.Editor) view.View { return view.View{Picture: e.Picture()} }
 
 // coded keeps CodeUnavailable for calls that did nothing, so that they can be tried again.
 func coded(err error) error {

@@ -7,8 +7,9 @@ import (
 
 	"google.golang.org/protobuf/types/known/durationpb"
 
-	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/migration"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/settings"
 	"github.com/vcsched/vcsched/internal/format/settingtext"
@@ -27,17 +28,17 @@ func (s server) GetSettings(ctx context.Context, _ *pb.GetSettingsRequest) (*pb.
 
 func (s server) UpdateSettings(ctx context.Context, request *pb.UpdateSettingsRequest) (*pb.UpdateSettingsResponse, error) {
 	response := &pb.UpdateSettingsResponse{}
-	return answer(response, s.write(ctx, func(e *lifecycle.Editor) error {
+	return answer(response, s.write(ctx, func(e *edit.Editor) error {
 		updated, err := settings.Update(e.State.Settings, request.Settings, request.Defaults)
 		if err != nil {
 			return err
 		}
 		e.State.Settings, response.Settings = updated, settings.Effective(updated)
-		if changes := settingtext.Differences(e.Settings, response.Settings); len(changes) > 0 {
+		if changes := settingtext.Differences(e.Picture().Settings, response.Settings); len(changes) > 0 {
 			e.Record("settings.update", "", strings.Join(changes, ", "))
 		}
-		if response.Settings.GetBudget() != e.Settings.GetBudget() {
-			migration.DropQueued(e.Edit(), e.Picture, "the budget has changed", func(m *pb.Migration) bool { return !m.Requested })
+		if response.Settings.GetBudget() != e.Picture().Settings.GetBudget() {
+			migration.DropQueued(e, e.Picture(), reason.BudgetChanged.With(), func(m *pb.Migration) bool { return !m.Requested })
 		}
 		return nil
 	}))
@@ -48,7 +49,7 @@ func (s server) Pause(ctx context.Context, request *pb.PauseRequest) (*pb.PauseR
 	if request.Duration != nil && (length <= 0 || length > longestPause) {
 		return nil, refusal.Invalid("a pause of %v is not from a moment to a year; give none to pause until resumed", length)
 	}
-	return answer(&pb.PauseResponse{}, s.write(ctx, func(e *lifecycle.Editor) error {
+	return answer(&pb.PauseResponse{}, s.write(ctx, func(e *edit.Editor) error {
 		e.State.Pause = &pb.Pause{Paused: true}
 		until := "until resumed"
 		if request.Duration != nil {
@@ -60,8 +61,8 @@ func (s server) Pause(ctx context.Context, request *pb.PauseRequest) (*pb.PauseR
 }
 
 func (s server) Resume(ctx context.Context, _ *pb.ResumeRequest) (*pb.ResumeResponse, error) {
-	return answer(&pb.ResumeResponse{}, s.write(ctx, func(e *lifecycle.Editor) error {
-		if e.Paused() {
+	return answer(&pb.ResumeResponse{}, s.write(ctx, func(e *edit.Editor) error {
+		if e.Picture().Paused() {
 			e.State.Pause = &pb.Pause{}
 			e.Record("cluster.resume", "", "migrations may start again")
 		}

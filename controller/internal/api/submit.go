@@ -9,8 +9,10 @@ import (
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -28,7 +30,7 @@ func (s server) SubmitJob(ctx context.Context, request *pb.SubmitJobRequest) (*p
 		return nil, err
 	}
 	response := &pb.SubmitJobResponse{}
-	err := s.write(ctx, func(e *lifecycle.Editor) (err error) {
+	err := s.write(ctx, func(e *edit.Editor) (err error) {
 		existing := e.State.Jobs[request.Name]
 		retried := request.RequestId != "" && existing.GetRequestId() == request.RequestId && existing.Owner == e.Actor
 		if !retried {
@@ -64,7 +66,7 @@ func checkSubmit(ctx context.Context, request *pb.SubmitJobRequest) error {
 }
 
 // submit starts or queues a job, and returns the minimum yield if it starts.
-func submit(ctx context.Context, e *lifecycle.Editor, request *pb.SubmitJobRequest) (float64, error) {
+func submit(ctx context.Context, e *edit.Editor, request *pb.SubmitJobRequest) (float64, error) {
 	job, err := newJob(e, request.Name)
 	if err != nil {
 		return 0, err
@@ -78,16 +80,16 @@ func submit(ctx context.Context, e *lifecycle.Editor, request *pb.SubmitJobReque
 		}
 		job.Config = template.Config
 	}
-	tasks, err := e.NewTasks(job, job.Tasks)
+	tasks, err := jobs.NewTasks(e.Picture(), job, job.Tasks)
 	if err != nil {
 		return 0, err
 	}
-	placement, err := e.Admit(ctx, tasks)
-	shortfall, waits := errors.AsType[*lifecycle.Shortfall](err)
+	placement, err := jobs.Admit(ctx, e.Picture(), tasks)
+	shortfall, waits := errors.AsType[*jobs.Shortfall](err)
 	switch {
 	case err == nil:
 		e.Record("job.submit", job.Name, fmt.Sprintf("%d tasks, admitted", job.Tasks))
-		e.Start(tasks, placement)
+		jobs.Start(e, tasks, placement)
 		return placement.MinYield, nil
 	case !waits:
 		return 0, err
@@ -97,15 +99,15 @@ func submit(ctx context.Context, e *lifecycle.Editor, request *pb.SubmitJobReque
 		return 0, refusal.Conflict("job %s is rejected: %w, and the queue is full at %d jobs", job.Name, shortfall, maxQueuedJobs)
 	}
 	e.Record("job.submit", job.Name, fmt.Sprintf("%d tasks, queued: %v", job.Tasks, shortfall))
-	return 0, e.Enqueue(ctx, tasks, shortfall)
+	return 0, jobs.Enqueue(ctx, e, tasks, shortfall)
 }
 
 // newJob stores a job of the caller's under a name that no live job has.
-func newJob(e *lifecycle.Editor, name string) (*pb.Job, error) {
-	if existing := e.State.Jobs[name]; existing != nil && !lifecycle.JobEnded(existing) {
+func newJob(e *edit.Editor, name string) (*pb.Job, error) {
+	if existing := e.State.Jobs[name]; existing != nil && !enum.JobEnded(existing.State) {
 		return nil, refusal.Conflict("a job named %s exists; stop it, or choose another name", name)
 	}
-	e.State.Jobs[name] = &pb.Job{Name: name, Owner: e.Actor, Id: e.Edit().NextID(), SubmittedAt: timestamppb.Now()}
+	e.State.Jobs[name] = &pb.Job{Name: name, Owner: e.Actor, Id: e.NextID(), SubmittedAt: timestamppb.Now()}
 	return e.State.Jobs[name], nil
 }
 
@@ -114,8 +116,8 @@ func (s server) GroupJob(ctx context.Context, request *pb.GroupJobRequest) (*pb.
 		return nil, err
 	}
 	response := &pb.GroupJobResponse{}
-	return answer(response, s.write(ctx, func(e *lifecycle.Editor) error {
-		vms, err := findVMs(e.Picture, request.Vms)
+	return answer(response, s.write(ctx, func(e *edit.Editor) error {
+		vms, err := findVMs(e.Picture(), request.Vms)
 		if err != nil {
 			return err
 		}
@@ -128,7 +130,7 @@ func (s server) GroupJob(ctx context.Context, request *pb.GroupJobRequest) (*pb.
 			if other := vm.Record.GetJob(); other != "" {
 				return refusal.Conflict("%s is a task of job %s already", vm.Name, other)
 			}
-			record := e.EditVM(vm.UUID)
+			record := e.VM(vm.UUID)
 			record.Job, record.Task, record.Footprint, record.Vcpus = job.Name, uint32(i), vm.Footprint(), vm.Report.GetVcpus()
 		}
 		e.Record("job.group", job.Name, "made of "+strings.Join(request.Vms, ", "))

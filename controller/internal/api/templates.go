@@ -7,7 +7,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -47,8 +48,8 @@ func (s server) PutTemplate(ctx context.Context, request *pb.PutTemplateRequest)
 	if err := refusal.CheckName("template", template.GetName()); err != nil {
 		return nil, err
 	}
-	return answer(&pb.PutTemplateResponse{}, s.write(ctx, func(e *lifecycle.Editor) error {
-		if _, err := e.NewTasks(&pb.Job{Name: template.Name, Config: template.Config}, 1); err != nil {
+	return answer(&pb.PutTemplateResponse{}, s.write(ctx, func(e *edit.Editor) error {
+		if _, err := jobs.NewTasks(e.Picture(), &pb.Job{Name: template.Name, Config: template.Config}, 1); err != nil {
 			return err
 		}
 		e.State.Templates[template.Name] = &pb.Template{Name: template.Name, Config: template.Config}
@@ -61,7 +62,7 @@ func (s server) PutTemplate(ctx context.Context, request *pb.PutTemplateRequest)
 }
 
 func (s server) RemoveTemplate(ctx context.Context, request *pb.RemoveTemplateRequest) (*pb.RemoveTemplateResponse, error) {
-	return answer(&pb.RemoveTemplateResponse{}, s.write(ctx, func(e *lifecycle.Editor) error {
+	return answer(&pb.RemoveTemplateResponse{}, s.write(ctx, func(e *edit.Editor) error {
 		template, err := findTemplate(e.State, request.Name)
 		if err == nil {
 			delete(e.State.Templates, template.Name)
@@ -87,7 +88,7 @@ func (s server) PutQuota(ctx context.Context, request *pb.PutQuotaRequest) (*pb.
 	if err != nil {
 		return nil, err
 	}
-	return answer(&pb.PutQuotaResponse{}, s.write(ctx, func(e *lifecycle.Editor) error {
+	return answer(&pb.PutQuotaResponse{}, s.write(ctx, func(e *edit.Editor) error {
 		if quota.Tasks == 0 && quota.Cpu == 0 && quota.Memory == 0 {
 			delete(e.State.Quotas, quota.Owner)
 			e.Record("quota.remove", quota.Owner, "no limit of their own")

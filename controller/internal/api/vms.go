@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/rules"
@@ -58,12 +58,12 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 		return nil, err
 	}
 	response := &pb.UpdateVMResponse{}
-	return answer(response, s.write(ctx, func(e *lifecycle.Editor) error {
-		vm, err := e.FindVM(request.Vm)
+	return answer(response, s.write(ctx, func(e *edit.Editor) error {
+		vm, err := e.Picture().FindVM(request.Vm)
 		if err != nil {
 			return err
 		}
-		record := e.EditVM(vm.UUID)
+		record := e.VM(vm.UUID)
 		var changes []string
 		change(&changes, "pinned", &record.Pinned, request.Pinned)
 		change(&changes, "ignored", &record.Ignored, request.Ignored)
@@ -72,7 +72,7 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 		change(&changes, "guarantee", &record.Guarantee, request.Guarantee)
 		change(&changes, "restart", &record.Restart, request.Restart)
 		if request.Config != nil {
-			if record.Config, _, err = lifecycle.RestartConfig(*request.Config, record); err != nil {
+			if record.Config, _, err = picture.RestartConfig(*request.Config, record); err != nil {
 				return refusal.Invalid("%w", err)
 			}
 			changes = append(changes, "a new config")

@@ -1,4 +1,10 @@
 // Package migration commits live moves, and takes each through its phases.
+//
+// The moves that are committed together are a plan. Each is queued until its turn, and is
+// checked again as it starts. An account is what one end, the source or the target, says
+// about a move; an end has closed once its stream is over for good. A move that has stopped
+// copying is settled by the verdict of both accounts, and stays in doubt for as long as they
+// leave open which copy is the guest. docs/failures.md draws the phases.
 package migration
 
 import (
@@ -10,21 +16,20 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
 
-	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
-
-// System is the actor of events that no person caused.
-const System = "vcsched"
 
 // deadlineGrace lets the agents' own deadline fire first, since they know the cause.
 const deadlineGrace = 10 * time.Second
 
 // Advance moves every migration on as far as the reports allow.
-func Advance(edit *consensus.Edit, p *picture.Picture) {
+func Advance(e *edit.Editor) {
+	p := e.Picture()
 	for _, m := range p.Active {
-		step := step{edit, p, m}
+		step := step{e, p, m}
 		switch m.Phase {
 		case pb.Phase_PHASE_PREPARING:
 			step.preparing()
@@ -39,16 +44,16 @@ func Advance(edit *consensus.Edit, p *picture.Picture) {
 		}
 	}
 	if len(p.Active) > 0 {
-		startQueued(edit, p.Again())
+		startQueued(e)
 	}
-	forgetOld(edit, p)
+	forgetOld(e, p)
 }
 
 // step is one migration under an edit.
 type step struct {
-	edit *consensus.Edit
-	p    *picture.Picture
-	m    *pb.Migration
+	e *edit.Editor
+	p *picture.Picture
+	m *pb.Migration
 }
 
 func key(id uint64) string { return strconv.FormatUint(id, 10) }
@@ -57,14 +62,14 @@ func key(id uint64) string { return strconv.FormatUint(id, 10) }
 func (s step) enter(phase pb.Phase, trouble string) *pb.Migration {
 	next := proto.CloneOf(s.m)
 	if phase != next.Phase {
-		next.Phase, next.PhaseSince = phase, durationpb.New(s.edit.Now)
+		next.Phase, next.PhaseSince = phase, durationpb.New(s.e.Now)
 	}
 	next.Error = trouble
-	s.edit.State.Migrations[key(next.Id)] = next
+	s.e.State.Migrations[key(next.Id)] = next
 	return next
 }
 
-func (s step) age() time.Duration { return s.edit.Now - s.m.PhaseSince.AsDuration() }
+func (s step) age() time.Duration { return s.e.Now - s.m.PhaseSince.AsDuration() }
 
 // fenced is the account of a host that is off. It may have run anything before that.
 var fenced = &pb.MigrationStatus{Closed: true, Copy: pb.Copy_COPY_NONE, MayHaveRun: true, Error: "the host was fenced"}
@@ -80,8 +85,8 @@ func (s step) account(name string) *pb.MigrationStatus {
 	return nil
 }
 
-// complaint returns the first error that either end has closed with.
-func (s step) complaint() string {
+// complaintText returns the first error that either end has closed with.
+func (s step) complaintText() string {
 	for _, name := range []string{s.m.Target, s.m.Source} {
 		if status := s.account(name); status.GetClosed() && status.Error != "" {
 			return fmt.Sprintf("%s: %.500s", name, status.Error)
@@ -93,8 +98,8 @@ func (s step) complaint() string {
 // preparing can end a migration outright, since no source has been told to send.
 func (s step) preparing() {
 	switch target := s.account(s.m.Target); {
-	case s.complaint() != "" || target.GetClosed():
-		s.end(pb.Phase_PHASE_FAILED, cmp.Or(s.complaint(), s.m.Target+" gave the move up"))
+	case s.complaintText() != "" || target.GetClosed():
+		s.end(pb.Phase_PHASE_FAILED, cmp.Or(s.complaintText(), s.m.Target+" gave the move up"))
 	case target.GetReady() && s.p.Host(s.m.Source).Current:
 		report := s.p.Host(s.m.Target).Report
 		s.enter(pb.Phase_PHASE_COPYING, "").TargetAddress = cmp.Or(report.MigrationAddress, report.Address)
@@ -108,8 +113,8 @@ func (s step) copying() {
 	switch {
 	case s.account(s.m.Source).GetClosed() && s.account(s.m.Target).GetClosed():
 		s.settle()
-	case s.complaint() != "":
-		s.enter(pb.Phase_PHASE_UNKNOWN, s.complaint())
+	case s.complaintText() != "":
+		s.enter(pb.Phase_PHASE_UNKNOWN, s.complaintText())
 	case s.age() > deadline+deadlineGrace:
 		s.enter(pb.Phase_PHASE_UNKNOWN, fmt.Sprintf("it did not finish in %v", deadline))
 	}
@@ -117,7 +122,7 @@ func (s step) copying() {
 
 // settle decides whose guest it is, once both ends have closed and looked.
 func (s step) settle() {
-	cause := cmp.Or(s.m.Error, s.complaint(), "the stream ended early")
+	cause := cmp.Or(s.m.Error, s.complaintText(), "the stream ended early")
 	switch verdict, _ := s.verdict(); verdict {
 	case pb.Phase_PHASE_DONE:
 		s.end(verdict, "")
@@ -129,33 +134,31 @@ func (s step) settle() {
 }
 
 // verdict returns the phase that the two accounts lead to, and for PHASE_UNKNOWN what is in doubt.
-func (s step) verdict() (pb.Phase, string) {
+func (s step) verdict() (pb.Phase, *reason.Reason) {
 	source, target := s.account(s.m.Source), s.account(s.m.Target)
 	switch {
 	case !source.GetClosed() || source.Copy == pb.Copy_COPY_UNSPECIFIED:
-		return pb.Phase_PHASE_UNKNOWN, "the source has not told what it holds"
+		return pb.Phase_PHASE_UNKNOWN, reason.SourceMute.With()
 	case !target.GetClosed() || target.Copy == pb.Copy_COPY_UNSPECIFIED:
-		return pb.Phase_PHASE_UNKNOWN, "the target has not told what it holds"
+		return pb.Phase_PHASE_UNKNOWN, reason.TargetMute.With()
 	case target.Copy == pb.Copy_COPY_SUSPENDED:
-		return pb.Phase_PHASE_UNKNOWN, "the target's copy is suspended"
+		return pb.Phase_PHASE_UNKNOWN, reason.TargetSuspended.With()
 	case source.Copy == pb.Copy_COPY_LIVE && target.Copy == pb.Copy_COPY_LIVE:
-		return pb.Phase_PHASE_UNKNOWN, "both hosts hold a live copy; destroy one with xl"
+		return pb.Phase_PHASE_UNKNOWN, reason.BothLive.With()
 	case source.Copy == pb.Copy_COPY_LIVE:
-		return pb.Phase_PHASE_FAILED, ""
+		return pb.Phase_PHASE_FAILED, nil
 	case source.Copy == pb.Copy_COPY_NONE && (target.Copy == pb.Copy_COPY_LIVE || target.MayHaveRun && source.Error == ""):
-		return pb.Phase_PHASE_DONE, ""
+		return pb.Phase_PHASE_DONE, nil
 	case source.Copy == pb.Copy_COPY_NONE:
-		return pb.Phase_PHASE_FAILED, ""
+		return pb.Phase_PHASE_FAILED, nil
 	case target.Copy == pb.Copy_COPY_LIVE:
-		return pb.Phase_PHASE_FINISHING, ""
+		return pb.Phase_PHASE_FINISHING, nil
 	case s.hostOfAnotherCopy() != "":
-		return pb.Phase_PHASE_UNKNOWN, "the source's copy is suspended, and " + s.hostOfAnotherCopy() +
-			" shows another; discard the first with 'vcsched migration resolve'"
+		return pb.Phase_PHASE_UNKNOWN, reason.ThirdCopy.With(s.hostOfAnotherCopy())
 	case !target.MayHaveRun:
-		return pb.Phase_PHASE_ROLLING_BACK, ""
+		return pb.Phase_PHASE_ROLLING_BACK, nil
 	}
-	return pb.Phase_PHASE_UNKNOWN, "the source's copy is suspended, and the target's is gone but may have run and written to its disks; " +
-		"decide with 'vcsched migration resolve'"
+	return pb.Phase_PHASE_UNKNOWN, reason.MayHaveRun.With()
 }
 
 // hostOfAnotherCopy names a host with a copy that neither end accounts for, as after a move
@@ -190,11 +193,11 @@ func (s step) cleanUp(outcome pb.Phase) {
 	}
 }
 
-// Doubt says what an unsettled migration waits for.
-func Doubt(p *picture.Picture, m *pb.Migration) string {
+// WhyUnsettled says what an unsettled migration waits for.
+func WhyUnsettled(p *picture.Picture, m *pb.Migration) *reason.Reason {
 	s := step{p: p, m: m}
 	if m.Phase != pb.Phase_PHASE_UNKNOWN {
-		return fmt.Sprintf("%s still holds a suspended copy", m.Source)
+		return reason.StillSuspended.With(m.Source)
 	}
 	_, doubt := s.verdict()
 	return doubt

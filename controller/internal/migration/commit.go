@@ -8,8 +8,9 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/rules"
 	"github.com/vcsched/vcsched/internal/format/units"
@@ -19,7 +20,6 @@ import (
 // Request is a plan to commit.
 type Request struct {
 	Moves []*pb.Move
-	Actor string
 	// Requested moves are an operator's, and run in any mode.
 	Requested bool
 	// IgnoreBudget lets the moves pass B. They are still charged to it.
@@ -28,7 +28,7 @@ type Request struct {
 
 // Commit checks a plan against the picture, which may be newer than the plan,
 // and queues all of its moves or none.
-func Commit(edit *consensus.Edit, p *picture.Picture, request Request) ([]*pb.Migration, error) {
+func Commit(e *edit.Editor, p *picture.Picture, request Request) ([]*pb.Migration, error) {
 	if p.Paused() {
 		return nil, refusal.Conflict("migrations are paused; 'vcsched resume' ends the pause")
 	}
@@ -46,12 +46,12 @@ func Commit(edit *consensus.Edit, p *picture.Picture, request Request) ([]*pb.Mi
 			units.FormatSize(cost), units.FormatSize(left))
 	}
 	var committed []*pb.Migration
-	plan := edit.State.LastId + 1
+	plan := e.State.LastId + 1
 	for _, move := range request.Moves {
 		vm := p.VM(move.VmUuid)
 		m := &pb.Migration{
-			Id: edit.NextID(), Plan: plan, VmUuid: vm.UUID, VmName: vm.Report.Name, Source: move.Source, Target: move.Target,
-			Phase: pb.Phase_PHASE_QUEUED, PhaseSince: durationpb.New(edit.Now), CommittedAt: timestamppb.Now(),
+			Id: e.NextID(), Plan: plan, VmUuid: vm.UUID, VmName: vm.Report.Name, Source: move.Source, Target: move.Target,
+			Phase: pb.Phase_PHASE_QUEUED, PhaseSince: durationpb.New(e.Now), CommittedAt: timestamppb.Now(),
 			Footprint: vm.Footprint(), Estimate: vm.MoveCost(), Bridges: vm.Report.Facts.Bridges,
 			Reason: move.Reason, Requested: request.Requested,
 		}
@@ -60,11 +60,11 @@ func Commit(edit *consensus.Edit, p *picture.Picture, request Request) ([]*pb.Mi
 			spare := int64(float64(left-cost) * float64(m.Estimate) / float64(cost))
 			m.Allowance = m.Estimate + min(spare, picture.MaxByteRatio*m.Footprint)
 		}
-		edit.State.Migrations[key(m.Id)] = m
+		e.State.Migrations[key(m.Id)] = m
 		committed = append(committed, m)
 	}
 	for _, m := range committed {
-		edit.Record(request.Actor, "migration.commit", m.VmName, fmt.Sprintf("migration %d from %s to %s: %s", m.Id, m.Source, m.Target, m.Reason))
+		e.Record("migration.commit", m.VmName, fmt.Sprintf("migration %d from %s to %s: %s", m.Id, m.Source, m.Target, m.Reason))
 	}
 	return committed, nil
 }
@@ -81,14 +81,14 @@ func check(p *picture.Picture, moves []*pb.Move) error {
 		if !again {
 			at = vm.HostName()
 		}
-		why := cmp.Or(p.Immovable(vm), Unreachable(vm, p.Host(move.Target), room[move.Target]))
+		why := cmp.Or(p.WhyImmovable(vm), WhyNotOn(vm, p.Host(move.Target), room[move.Target]))
 		switch {
 		case at == move.Target:
-			why = "it is there already"
+			why = reason.AlreadyThere.With()
 		case at != move.Source:
-			why = "it is no longer on " + move.Source
+			why = reason.Left.With(move.Source)
 		}
-		if why != "" {
+		if why != nil {
 			return refusal.Conflict("%s cannot move to %s: %s", vm.Name, move.Target, why)
 		}
 		room[move.Target] -= vm.Footprint()
@@ -98,24 +98,24 @@ func check(p *picture.Picture, moves []*pb.Move) error {
 	return rules.CheckMoves(p, moved)
 }
 
-// Unreachable says why a host with this much room cannot take a VM, or nothing.
-func Unreachable(vm *picture.VM, target *picture.Host, room int64) string {
+// WhyNotOn says why a host with this much room cannot take a VM.
+func WhyNotOn(vm *picture.VM, target *picture.Host, room int64) *reason.Reason {
 	if !target.Current {
-		return target.Name + " is not reporting"
+		return reason.TargetSilent.With(target.Name)
 	}
 	if !target.Open() {
-		return target.Name + " is " + strings.ToLower(strings.TrimPrefix(target.State().String(), "HOST_STATE_"))
+		return reason.TargetClosed.With(target.Name, strings.ToLower(strings.TrimPrefix(target.State().String(), "HOST_STATE_")))
 	}
 	for _, guest := range target.Report.Vms {
 		if guest.Name == vm.Report.GetName() && guest.Uuid != vm.UUID {
-			return target.Name + " has another guest of the same name"
+			return reason.Namesake.With(target.Name)
 		}
 	}
 	if room < vm.Footprint() {
-		return fmt.Sprintf("%s is %s short of memory", target.Name, units.FormatSize(vm.Footprint()-room))
+		return reason.ShortOfMemory.With(target.Name, reason.Size(vm.Footprint()-room))
 	}
 	if vm.Host == nil {
-		return ""
+		return nil
 	}
-	return picture.Incompatible(vm.Report.GetFacts(), vm.Host, target)
+	return picture.WhyUnsafe(vm.Report.GetFacts(), vm.Host, target)
 }

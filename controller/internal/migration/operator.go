@@ -5,50 +5,51 @@ import (
 
 	"google.golang.org/protobuf/types/known/durationpb"
 
-	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-func find(edit *consensus.Edit, p *picture.Picture, id uint64) (step, error) {
-	m := edit.State.Migrations[key(id)]
+func find(e *edit.Editor, p *picture.Picture, id uint64) (step, error) {
+	m := e.State.Migrations[key(id)]
 	if m == nil {
 		return step{}, refusal.NotFound("there is no migration %d; 'vcsched migration list' shows them", id)
 	}
 	if picture.Ended(m) {
 		return step{}, refusal.Conflict("migration %d has ended", id)
 	}
-	return step{edit, p, m}, nil
+	return step{e, p, m}, nil
 }
 
 // Cancel stops a migration. One that is past the point of no return finishes all the same.
-func Cancel(edit *consensus.Edit, p *picture.Picture, id uint64, actor string) error {
-	s, err := find(edit, p, id)
+func Cancel(e *edit.Editor, p *picture.Picture, id uint64) error {
+	s, err := find(e, p, id)
 	if err != nil {
 		return err
 	}
-	why := "cancelled by " + actor
+	why := reason.Cancelled.With(e.Actor)
 	switch s.m.Phase {
 	case pb.Phase_PHASE_QUEUED, pb.Phase_PHASE_PREPARING:
 		s.drop(why)
 	case pb.Phase_PHASE_COPYING:
-		s.enter(pb.Phase_PHASE_UNKNOWN, why).Cancelled = true
+		s.enter(pb.Phase_PHASE_UNKNOWN, why.String()).Cancelled = true
 	default:
 		return refusal.Conflict("migration %d has stopped copying, and is being settled", id)
 	}
-	edit.Record(actor, "migration.cancel", s.m.VmName, fmt.Sprintf("cancelled migration %d", id))
+	e.Record("migration.cancel", s.m.VmName, fmt.Sprintf("cancelled migration %d", id))
 	// Without a rest, the next round would plan the same move.
 	if vm := p.VM(s.m.VmUuid); vm != nil {
-		p.EditVM(vm.UUID).CooldownUntil = durationpb.New(edit.Now + p.Settings.Cooldown.AsDuration())
+		e.VM(vm.UUID).CooldownUntil = durationpb.New(e.Now + p.Settings.Cooldown.AsDuration())
 	}
 	return nil
 }
 
 // Resolve settles a migration whose target may have run the guest and no longer has it.
 // It never resumes the source while the target could still hold a copy.
-func Resolve(edit *consensus.Edit, p *picture.Picture, id uint64, resumeSource bool, actor string) error {
-	s, err := find(edit, p, id)
+func Resolve(e *edit.Editor, p *picture.Picture, id uint64, resumeSource bool) error {
+	s, err := find(e, p, id)
 	if err != nil {
 		return err
 	}
@@ -66,6 +67,6 @@ func Resolve(edit *consensus.Edit, p *picture.Picture, id uint64, resumeSource b
 		phase, verb = pb.Phase_PHASE_ROLLING_BACK, "resume"
 	}
 	s.enter(phase, s.m.Error)
-	edit.Record(actor, "migration.resolve", s.m.VmName, fmt.Sprintf("migration %d: %s the copy on %s", id, verb, s.m.Source))
+	e.Record("migration.resolve", s.m.VmName, fmt.Sprintf("migration %d: %s the copy on %s", id, verb, s.m.Source))
 	return nil
 }

@@ -1,57 +1,57 @@
 package picture
 
 import (
-	"fmt"
 	"path"
 	"slices"
 	"strings"
 
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/internal/decide/compat"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-// Immovable says why a VM cannot be moved now, or nothing if it can.
-func (p *Picture) Immovable(vm *VM) string {
+// WhyImmovable says why a VM cannot be moved now.
+func (p *Picture) WhyImmovable(vm *VM) *reason.Reason {
 	switch {
 	case vm.Record.GetStage() != pb.Stage_STAGE_UNSPECIFIED:
-		return "it is being started or stopped"
+		return reason.Staged.With()
 	case vm.Migration != nil:
-		return "it is migrating to " + vm.Migration.Target
+		return reason.Migrating.With(vm.Migration.Target)
 	case !vm.Host.Current:
-		return "its host " + vm.Host.Name + " is not reporting"
+		return reason.HomeSilent.With(vm.Host.Name)
 	case vm.Twin != nil:
-		return "host " + vm.Twin.Name + " shows a copy of it too"
+		return reason.Twin.With(vm.Twin.Name)
 	case !vm.Running():
-		return "it is not running"
+		return reason.NotRunning.With()
 	}
-	return p.Fixed(vm)
+	return p.WhyFixed(vm)
 }
 
-// Fixed says why a VM stays where it is until an operator changes something, or nothing.
-func (p *Picture) Fixed(vm *VM) string {
+// WhyFixed says why a VM stays where it is until an operator changes something.
+func (p *Picture) WhyFixed(vm *VM) *reason.Reason {
 	facts := vm.Report.GetFacts()
 	switch {
 	case vm.Record.GetIgnored():
-		return "it is ignored"
+		return reason.Ignored.With()
 	case vm.Record.GetPinned():
-		return "it is pinned"
+		return reason.Pinned.With()
 	case facts == nil:
-		return "its configuration has not been read yet"
+		return reason.Unread.With()
 	case facts.NoMigrate:
-		return "its configuration says nomigrate"
+		return reason.NoMigrate.With()
 	case facts.PciPassthrough:
-		return "it has a PCI device passed through"
+		return reason.Passthrough.With()
 	case facts.Vnuma:
-		return "Xen cannot migrate a guest with vNUMA"
+		return reason.VirtualNUMA.With()
 	case facts.Type == "pv" && !vm.Host.Report.Facts.GetMigratesPv():
-		return "this build of Xen cannot migrate PV guests; PVH and HVM guests can move"
+		return reason.PV.With()
 	}
 	for _, disk := range facts.Disks {
 		if disk.Share == "" && !p.declaredShared(disk.Target) {
-			return fmt.Sprintf("its disk %q is not known to be shared; if it is, add it to the shared_disks setting", disk.Target)
+			return reason.LocalDisk.With(disk.Target)
 		}
 	}
-	return ""
+	return nil
 }
 
 func (p *Picture) declaredShared(disk string) bool {
@@ -62,9 +62,12 @@ func (p *Picture) declaredShared(disk string) bool {
 	})
 }
 
-// Incompatible says why a guest that runs on one host is not safe on another, or nothing if it is.
-func Incompatible(guest *pb.VMFacts, source, target *Host) string {
-	return compat.Obstacle(guest, source.Report.GetFacts(), target.Report.GetFacts(), target.Name)
+// WhyUnsafe says why a guest that runs on one host is not safe on another.
+func WhyUnsafe(guest *pb.VMFacts, source, target *Host) *reason.Reason {
+	if obstacle := compat.Obstacle(guest, source.Report.GetFacts(), target.Report.GetFacts(), target.Name); obstacle != "" {
+		return reason.Unsafe.With(obstacle)
+	}
+	return nil
 }
 
 // MissingBridge returns one of the bridges that the host lacks, or nothing.

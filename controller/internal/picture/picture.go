@@ -1,4 +1,12 @@
-// Package picture joins what the cluster has decided with what its agents report.
+// Package picture joins what the cluster has decided with what its agents report. It only
+// reads; decisions are made through package edit.
+//
+// A record is what the log holds about a host or a VM, and a report what an agent last saw.
+// A sighting is a report with the times at which it was sampled and received. A host is
+// stale when its report is missing or old, and current when the report is fresh and follows
+// this leader's term and the last fence. A host is down once it is fenced: known to be off.
+// A twin is a second copy of one guest. A footprint is the memory that Xen needs for a
+// guest, and room is the memory that a host has neither in use nor reserved.
 package picture
 
 import (
@@ -11,10 +19,12 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/settings"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-// Picture is the cluster at one moment. It does not follow later edits of its State; see Again.
+// Picture is the cluster at one moment. Nothing in it may be changed. One of an edit's
+// State does not follow later edits: ask the editor for another.
 type Picture struct {
 	State    *pb.State
 	Settings *pb.Settings
@@ -111,9 +121,7 @@ func LastFence(state *pb.State) uint64 {
 }
 
 // Ended reports whether a migration is over.
-func Ended(migration *pb.Migration) bool {
-	return migration.Phase == pb.Phase_PHASE_DONE || migration.Phase == pb.Phase_PHASE_FAILED
-}
+func Ended(migration *pb.Migration) bool { return enum.Ended(migration.Phase) }
 
 // Paused reports whether an operator has stopped new migrations.
 func (p *Picture) Paused() bool {

@@ -6,9 +6,8 @@ import (
 	"strings"
 	"sync"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/vcsched/vcsched/controller/internal/refusal"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -99,7 +98,7 @@ func likelier(host *Host, report *pb.VMReport, vm *VM) bool {
 		return vm.Host.Stale
 	}
 	if report.State != vm.Report.State {
-		return report.State < vm.Report.State
+		return enum.Livelier(report.State, vm.Report.State)
 	}
 	return host.Age < vm.Host.Age
 }
@@ -173,37 +172,6 @@ func (p *Picture) NameOf(uuid string) string {
 	return cmp.Or(p.State.Vms[uuid].GetName(), uuid)
 }
 
-// EditVM puts a copy of a VM's record in the State, or a new record, and returns it to be changed.
-// The State must be an edit's.
-func (p *Picture) EditVM(uuid string) *pb.VMRecord {
-	record := proto.CloneOf(p.State.Vms[uuid])
-	if record == nil {
-		record = &pb.VMRecord{Uuid: uuid}
-		if vm := p.VM(uuid); vm != nil {
-			record.Name, record.Host = vm.Report.GetName(), vm.HostName()
-			record.Footprint, record.Vcpus = vm.Footprint(), vm.Report.GetVcpus()
-		}
-	}
-	p.State.Vms[uuid] = record
-	return record
-}
-
-// EditHost is EditVM for a host.
-func (p *Picture) EditHost(name string) *pb.HostRecord {
-	record := proto.CloneOf(p.State.Hosts[name])
-	if record == nil {
-		record = &pb.HostRecord{Name: name, State: pb.HostState_HOST_STATE_UP}
-	}
-	p.State.Hosts[name] = record
-	return record
-}
-
-// EditJob is EditVM for a job that exists.
-func (p *Picture) EditJob(name string) *pb.Job {
-	p.State.Jobs[name] = proto.CloneOf(p.State.Jobs[name])
-	return p.State.Jobs[name]
-}
-
 // HostName is empty for a VM that has no host.
 func (v *VM) HostName() string {
 	if v.Host == nil {
@@ -230,10 +198,44 @@ func (v *VM) Yield() float64 {
 // and states no need is taken to want all its vCPUs.
 func (v *VM) SmoothedNeed() float64 {
 	switch stage := v.Record.GetStage(); {
-	case stage >= pb.Stage_STAGE_LOST && stage <= pb.Stage_STAGE_STARTING:
+	case stage == pb.Stage_STAGE_LOST || enum.Starting(stage):
 		return cmp.Or(v.Record.StatedNeed, float64(v.Record.Vcpus))
 	case !v.Running() && v.Migration == nil:
 		return 0
 	}
 	return cmp.Or(v.Record.GetStatedNeed(), v.Report.GetSmoothedNeed())
+}
+
+// Destination is the host where the VM will be once its migrations end. It is empty for nil.
+func (v *VM) Destination() string {
+	if v == nil {
+		return ""
+	}
+	return cmp.Or(v.Migration.GetTarget(), v.HostName())
+}
+
+// Migrating reports whether a VM has a migration that has not ended. It costs far less than VM.
+func (p *Picture) Migrating(uuid string) bool {
+	return slices.ContainsFunc(p.Active, func(m *pb.Migration) bool { return m.VmUuid == uuid })
+}
+
+// Records lists the VM records that match, by UUID, so that events come in a steady order.
+func (p *Picture) Records(matches func(*pb.VMRecord) bool) []*pb.VMRecord {
+	var found []*pb.VMRecord
+	for _, record := range p.State.Vms {
+		if matches(record) {
+			found = append(found, record)
+		}
+	}
+	slices.SortFunc(found, func(a, b *pb.VMRecord) int { return cmp.Compare(a.Uuid, b.Uuid) })
+	return found
+}
+
+// Ordered returns the UUIDs that have an order outstanding.
+func (p *Picture) Ordered() map[string]bool {
+	uuids := map[string]bool{}
+	for _, order := range p.State.Orders {
+		uuids[order.VmUuid] = true
+	}
+	return uuids
 }

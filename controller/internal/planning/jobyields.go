@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/sched"
 )
@@ -20,7 +21,7 @@ func JobYields(p *picture.Picture) (map[string]float64, error) {
 	if len(p.State.Jobs) == 0 {
 		return nil, nil
 	}
-	m := Settled(p)
+	m := model.Settled(p)
 	if len(m.Hosts) == 0 {
 		return nil, nil
 	}

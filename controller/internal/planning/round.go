@@ -1,3 +1,9 @@
+// Package planning plans the leader's rounds. It reads a picture and changes nothing, so it
+// runs outside the log's lock.
+//
+// A round's outcome is moves, which are either committed or given as advice, and the VMs
+// that are stuck: they should move and cannot. Redundancy, or N+1, means that the VMs of any
+// one host could be restarted on the rest.
 package planning
 
 import (
@@ -5,7 +11,9 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/settings"
 	"github.com/vcsched/vcsched/internal/decide/policy"
 	"github.com/vcsched/vcsched/internal/format/units"
@@ -22,8 +30,8 @@ type Outcome struct {
 	Drain        bool
 	IgnoreBudget bool
 	// Stuck holds the VMs that should move and cannot, by name, each with the planner's reason.
-	// That is empty where Held has the true one, which may pass before the next round.
-	Stuck      map[string]string
+	// That is nil where model.WhyHeld has the true one, which may pass before the next round.
+	Stuck      map[string]*reason.Reason
 	Redundancy *pb.Redundancy
 }
 
@@ -32,8 +40,8 @@ type Planner struct{ policy policy.Policy }
 
 // Round plans on a picture. It changes nothing.
 func (r *Planner) Round(ctx context.Context, p *picture.Picture) (*Outcome, error) {
-	m := Settled(p)
-	out := &Outcome{Round: &pb.Round{MinYieldBefore: 1, MinYieldAfter: 1}, Stuck: map[string]string{}, Redundancy: Redundancy(ctx, m.Problem)}
+	m := model.Settled(p)
+	out := &Outcome{Round: &pb.Round{MinYieldBefore: 1, MinYieldAfter: 1}, Stuck: map[string]*reason.Reason{}, Redundancy: Redundancy(ctx, m.Problem)}
 	if len(m.Hosts) == 0 {
 		out.Round.Reason = "no host is reporting"
 		return out, nil
@@ -61,7 +69,7 @@ func (r *Planner) Round(ctx context.Context, p *picture.Picture) (*Outcome, erro
 	}
 	switch {
 	case len(out.Round.Moves) == 0:
-		out.Round.Reason += hindrance(m, before)
+		out.Round.Reason += hindranceText(m, before)
 		if unheard := p.Unheard(); len(unheard) > 0 {
 			out.Round.Reason = fmt.Sprintf("%d of %d hosts do not report, so their VMs are frozen; on the rest, %s", len(unheard), len(p.Hosts), out.Round.Reason)
 		}
@@ -76,16 +84,16 @@ func (r *Planner) Round(ctx context.Context, p *picture.Picture) (*Outcome, erro
 }
 
 // drain plans for the draining hosts alone: those that ignore the budget, or the others.
-func (out *Outcome) drain(ctx context.Context, m *Model, ignoreBudget bool) error {
-	p := m.picture
+func (out *Outcome) drain(ctx context.Context, m *model.Model, ignoreBudget bool) error {
+	p := m.Picture
 	leaves := func(vm *picture.VM) bool {
 		return vm.Host != nil && vm.Host.Draining() && vm.Host.Record.IgnoreBudget == ignoreBudget
 	}
 	if p.Paused() || !slices.ContainsFunc(m.Guests, leaves) {
 		return nil
 	}
-	m.free(leaves)
-	m.limitBytes(p.BudgetLeft())
+	m.Free(leaves)
+	m.LimitBytes(p.BudgetLeft())
 	if ignoreBudget {
 		m.Budget = nil
 	}
@@ -101,10 +109,10 @@ func (out *Outcome) drain(ctx context.Context, m *Model, ignoreBudget bool) erro
 	return nil
 }
 
-func (r *Planner) balance(ctx context.Context, m *Model, out *Outcome) error {
-	p := m.picture
-	m.free(func(*picture.VM) bool { return true })
-	m.limitBytes(p.BudgetLeft())
+func (r *Planner) balance(ctx context.Context, m *model.Model, out *Outcome) error {
+	p := m.Picture
+	m.Free(func(*picture.VM) bool { return true })
+	m.LimitBytes(p.BudgetLeft())
 	demands := make([]policy.Demand, len(m.Guests))
 	for i, vm := range m.Guests {
 		demands[i].Fresh = m.VMs[i].Need
@@ -116,7 +124,7 @@ func (r *Planner) balance(ctx context.Context, m *Model, out *Outcome) error {
 	if err != nil {
 		return err
 	}
-	out.noteStuck(m, decision.Plan, func(vm *picture.VM) bool { return out.Stuck[vm.Name] == "" })
+	out.noteStuck(m, decision.Plan, func(vm *picture.VM) bool { return out.Stuck[vm.Name] == nil })
 	if decision.Wait != "" {
 		out.Round.Reason = decision.Wait
 		return nil
@@ -129,7 +137,7 @@ func (r *Planner) balance(ctx context.Context, m *Model, out *Outcome) error {
 }
 
 // keepRedundant cuts the plan short where its later moves would end N+1.
-func (out *Outcome) keepRedundant(ctx context.Context, m *Model) error {
+func (out *Outcome) keepRedundant(ctx context.Context, m *model.Model) error {
 	moves := out.Round.Moves
 	for len(moves) > 0 && !Redundancy(ctx, m.After(moves)).Holds {
 		moves = moves[:len(moves)-1]
@@ -141,7 +149,7 @@ func (out *Outcome) keepRedundant(ctx context.Context, m *Model) error {
 	if err != nil {
 		return err
 	}
-	drains := slices.ContainsFunc(moves, func(move *pb.Move) bool { return m.picture.Host(move.Source).Draining() })
+	drains := slices.ContainsFunc(moves, func(move *pb.Move) bool { return m.Picture.Host(move.Source).Draining() })
 	if after.MinYield <= out.Round.MinYieldBefore && !drains {
 		moves, after.MinYield = nil, out.Round.MinYieldBefore
 	}
@@ -149,34 +157,34 @@ func (out *Outcome) keepRedundant(ctx context.Context, m *Model) error {
 	return nil
 }
 
-func (out *Outcome) take(moves []*pb.Move, minYield float64, reason string) {
+func (out *Outcome) take(moves []*pb.Move, minYield float64, why string) {
 	round := out.Round
-	round.Moves, round.MinYieldAfter, round.Reason, round.Bytes = moves, minYield, reason, 0
+	round.Moves, round.MinYieldAfter, round.Reason, round.Bytes = moves, minYield, why, 0
 	for _, move := range moves {
 		round.Bytes += move.Bytes
 	}
 }
 
-func (out *Outcome) noteStuck(m *Model, plan sched.Plan, wanted func(*picture.VM) bool) {
+func (out *Outcome) noteStuck(m *model.Model, plan sched.Plan, wanted func(*picture.VM) bool) {
 	reasons := map[string]string{}
 	for _, stuck := range plan.Stuck {
 		reasons[stuck.VM] = stuck.Reason
 	}
 	for _, vm := range m.Guests {
-		switch reason := reasons[vm.Name]; {
-		case reason == "" || !wanted(vm):
-		case Held(m.picture, vm) != "":
-			out.Stuck[vm.Name] = ""
-		case vm.Record.GetAvoidUntil().AsDuration() > m.picture.Now:
-			out.Stuck[vm.Name] = fmt.Sprintf("%s; it avoids %s for a while, since a move there failed", reason, vm.Record.Avoid)
+		switch why := reasons[vm.Name]; {
+		case why == "" || !wanted(vm):
+		case model.WhyHeld(m.Picture, vm) != nil:
+			out.Stuck[vm.Name] = nil
+		case vm.Record.GetAvoidUntil().AsDuration() > m.Picture.Now:
+			out.Stuck[vm.Name] = reason.Avoiding.With(why, vm.Record.Avoid)
 		default:
-			out.Stuck[vm.Name] = reason
+			out.Stuck[vm.Name] = reason.Planned.With(why)
 		}
 	}
 }
 
-// hindrance adds what the planner could not know: why the worst host's VMs were pinned for it.
-func hindrance(m *Model, current sched.Plan) string {
+// hindranceText adds what the planner could not know: why the worst host's VMs were pinned for it.
+func hindranceText(m *model.Model, current sched.Plan) string {
 	worst := slices.IndexFunc(current.VMs, func(vm sched.Allocation) bool { return vm.Yield == current.MinYield })
 	if worst < 0 || current.MinYield >= 1 {
 		return ""
@@ -187,17 +195,17 @@ func hindrance(m *Model, current sched.Plan) string {
 		if m.VMs[i].Host != current.VMs[worst].Host {
 			continue
 		}
-		if why := Held(m.picture, vm); why != "" {
+		if why := model.WhyHeld(m.Picture, vm); why != nil {
 			held++
 			if held == 1 {
 				first = fmt.Sprintf("; on %s, %s stays because %s", m.VMs[i].Host, vm.Name, why)
 			}
 		}
 	}
-	switch left := m.picture.BudgetLeft(); {
+	switch left := m.Picture.BudgetLeft(); {
 	case held > 1:
 		return fmt.Sprintf("%s (%d more there cannot move)", first, held-1)
-	case held == 0 && left >= 0 && left < m.picture.Settings.GetBudget():
+	case held == 0 && left >= 0 && left < m.Picture.Settings.GetBudget():
 		return fmt.Sprintf("; %s of the budget is left", units.FormatSize(left))
 	}
 	return first

@@ -1,4 +1,5 @@
-// Package refusal makes the errors that the API gives its callers.
+// Package refusal makes the errors that the API gives its callers. A refusal has a code,
+// which says whose fault it is, and means that nothing was done.
 package refusal
 
 import (

@@ -76,7 +76,7 @@ func pinnedTo(vm *picture.VM) string {
 	case vm.Migration.GetPhase() == pb.Phase_PHASE_QUEUED:
 		return vm.HostName()
 	}
-	return Destination(vm)
+	return vm.Destination()
 }
 
 // seat gives a unit a host of its own, moving others aside if they have another.

@@ -91,18 +91,10 @@ func Names(p *picture.Picture, uuids []string) []string {
 	return names
 }
 
-// Destination is the host where a VM will be once its migrations end.
-func Destination(vm *picture.VM) string {
-	if vm == nil {
-		return ""
-	}
-	return cmp.Or(vm.Migration.GetTarget(), vm.HostName())
-}
-
 // CheckMoves refuses to take VMs, by UUID, to hosts where they would break a rule.
 // A VM may join part of a together group that is already split.
 func CheckMoves(p *picture.Picture, moved map[string]string) error {
-	after := func(uuid string) string { return cmp.Or(moved[uuid], Destination(p.VM(uuid))) }
+	after := func(uuid string) string { return cmp.Or(moved[uuid], p.VM(uuid).Destination()) }
 	for _, rule := range Sorted(p.State) {
 		for _, uuid := range rule.Vms {
 			target, moves := moved[uuid]

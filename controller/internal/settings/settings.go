@@ -1,9 +1,12 @@
 // Package settings gives the cluster's settings their defaults and their limits.
+//
+// The log stores only what an operator has set. The effective settings are those over the defaults.
 package settings
 
 import (
 	"errors"
 	"path"
+	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -13,6 +16,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/internal/decide/policy"
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -112,7 +116,7 @@ func check(s *pb.Settings) error {
 }
 
 func checkMode(mode pb.Mode) error {
-	if mode < pb.Mode_MODE_OBSERVE || mode > pb.Mode_MODE_FULL {
+	if !slices.Contains(enum.Modes(), mode) {
 		return refusal.Invalid("mode must be observe, caps or full")
 	}
 	return nil

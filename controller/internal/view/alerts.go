@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/controller/internal/migration"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -20,8 +21,8 @@ func (v View) alerts(controllers []*pb.Controller) []string {
 	var alerts []string
 	add := func(format string, args ...any) { alerts = append(alerts, fmt.Sprintf(format, args...)) }
 	for _, m := range v.Active {
-		if m.Phase >= pb.Phase_PHASE_UNKNOWN && v.Now-m.PhaseSince.AsDuration() > settleTime {
-			add("migration %d of %s from %s to %s is not settled: %s", m.Id, m.VmName, m.Source, m.Target, migration.Doubt(v.Picture, m))
+		if enum.Settling(m.Phase) && v.Now-m.PhaseSince.AsDuration() > settleTime {
+			add("migration %d of %s from %s to %s is not settled: %s", m.Id, m.VmName, m.Source, m.Target, migration.WhyUnsettled(v.Picture, m))
 		}
 	}
 	for _, vm := range v.VMs() {

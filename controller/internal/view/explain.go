@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/controller/internal/migration"
+	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
-	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/controller/internal/rules"
 	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -40,8 +40,8 @@ func (v View) ExplainRound() []string {
 		l.add("%s from %s to %s: %s.", move.VmName, move.Source, move.Target, move.Reason)
 	}
 	for _, vm := range v.VMs() {
-		if _, should := v.Findings.Stuck[vm.Name]; should && v.stuck(vm) != "" && len(l) <= len(round.Moves)+maxListed {
-			l.add("%s should move, and stays: %s.", vm.Name, v.stuck(vm))
+		if _, should := v.Findings.Stuck[vm.Name]; should && v.whyStuck(vm) != nil && len(l) <= len(round.Moves)+maxListed {
+			l.add("%s should move, and stays: %s.", vm.Name, v.whyStuck(vm))
 		}
 	}
 	if unheard := v.Unheard(); len(unheard) > 0 {
@@ -105,7 +105,7 @@ func (v View) explainYield(l *lines, vm *picture.VM) {
 }
 
 func (v View) explainHost(l *lines, vm *picture.VM) {
-	history := slices.DeleteFunc(migration.History(v.State), func(m *pb.Migration) bool { return m.VmUuid != vm.UUID })
+	history := slices.DeleteFunc(v.History(), func(m *pb.Migration) bool { return m.VmUuid != vm.UUID })
 	switch last := len(history) - 1; {
 	case vm.Migration != nil:
 		l.add("It is moving from %s to %s: %s.", vm.Migration.Source, vm.Migration.Target, vm.Migration.Reason)
@@ -120,13 +120,13 @@ func (v View) explainHost(l *lines, vm *picture.VM) {
 	for _, rule := range rules.Of(v.State, vm.UUID) {
 		l.add("Rule %s: %s.", rule.Name, rules.Describe(v.Picture, rule))
 	}
-	if why := planning.Held(v.Picture, vm); why != "" {
+	if why := model.WhyHeld(v.Picture, vm); why != nil {
 		l.add("It stays because %s.", why)
 		return
 	}
 	room, listed := v.Room(true), 0
 	for _, host := range v.Hosts {
-		if why := migration.Unreachable(vm, host, room[host.Name]); host != vm.Host && why != "" && listed < maxListed {
+		if why := migration.WhyNotOn(vm, host, room[host.Name]); host != vm.Host && why != nil && listed < maxListed {
 			l.add("It cannot go to %s: %s.", host.Name, why)
 			listed++
 		}

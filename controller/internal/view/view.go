@@ -1,4 +1,7 @@
-// Package view shows a picture of the cluster in the API's messages.
+// Package view shows a picture of the cluster in the API's messages, and explains it.
+//
+// Findings are what the leader knows beyond the log and the reports, such as its last round.
+// An alert is something that needs an operator; it is shown for as long as it is true.
 package view
 
 import (
@@ -9,9 +12,11 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/consensus"
-	"github.com/vcsched/vcsched/controller/internal/lifecycle"
+	"github.com/vcsched/vcsched/controller/internal/jobs"
+	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/planning"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -20,7 +25,7 @@ type Findings struct {
 	Round      *pb.Round
 	Redundancy *pb.Redundancy
 	// Stuck is that of the last planning.Outcome.
-	Stuck  map[string]string
+	Stuck  map[string]*reason.Reason
 	Alerts []string
 }
 
@@ -138,23 +143,23 @@ func (v View) drain(host *picture.Host) *pb.Drain {
 	}
 	drain.Total = max(drain.Total, drain.Left)
 	for _, vm := range vms {
-		if why := v.stuck(vm); why != "" {
-			drain.Stuck = append(drain.Stuck, &pb.Stuck{Vm: vm.Name, Reason: why, Passing: v.passing(vm)})
+		if why := v.whyStuck(vm); why != nil {
+			drain.Stuck = append(drain.Stuck, &pb.Stuck{Vm: vm.Name, Reason: why.String(), Passing: v.passing(vm)})
 		}
 	}
 	slices.SortFunc(drain.Stuck, func(a, b *pb.Stuck) int { return cmp.Compare(a.Vm, b.Vm) })
 	return drain
 }
 
-// stuck says why a VM that should move does not, or nothing.
-func (v View) stuck(vm *picture.VM) string {
+// whyStuck says why a VM that should move does not.
+func (v View) whyStuck(vm *picture.VM) *reason.Reason {
 	switch {
 	case vm.Migration != nil:
-		return ""
+		return nil
 	case v.Paused():
-		return "migrations are paused"
+		return reason.Paused.With()
 	}
-	return cmp.Or(planning.Held(v.Picture, vm), v.Findings.Stuck[vm.Name])
+	return cmp.Or(model.WhyHeld(v.Picture, vm), v.Findings.Stuck[vm.Name])
 }
 
 // passing reports whether a stuck VM waits for a rest or for its own start to end, rather than for an operator.
@@ -171,7 +176,7 @@ func (v View) ShowVMs(vms ...*picture.VM) []*pb.VM {
 			Uuid: vm.UUID, Name: vm.Name, Host: vm.HostName(), Yield: vm.Yield(), Report: vm.Report, Stale: vm.Host == nil || vm.Host.Stale,
 			Job: record.GetJob(), Pinned: record.GetPinned(), Ignored: record.GetIgnored(), Restart: record.GetRestart(),
 			StatedNeed: record.GetStatedNeed(), Priority: cmp.Or(record.GetPriority(), 1), Guarantee: record.GetGuarantee(),
-			Immovable: planning.Held(v.Picture, vm), MovingTo: vm.Migration.GetTarget(), Stage: record.GetStage(),
+			Immovable: model.WhyHeld(v.Picture, vm).String(), MovingTo: vm.Migration.GetTarget(), Stage: record.GetStage(),
 		}
 	}
 	return shown
@@ -183,7 +188,7 @@ func (v View) ShowJob(name string, withConfig bool) *pb.JobDetail {
 	if !withConfig {
 		detail.Job.Config = ""
 	}
-	for _, task := range lifecycle.Tasks(v.State, name) {
+	for _, task := range jobs.Tasks(v.State, name) {
 		detail.Tasks = append(detail.Tasks, v.ShowVMs(v.Recorded(task))...)
 	}
 	return detail

@@ -1,5 +1,10 @@
-// Package planning turns a picture of the cluster into the planner's problems, and plans rounds.
-package planning
+// Package model turns a picture of the cluster into problems for sched, which answers every
+// question of placement. The controller has no rules of its own.
+//
+// In a model every VM starts pinned; each question frees those that it may move. A VM is
+// held when something other than placement keeps it where it is, like a pin or a cooldown.
+// A newcomer is a VM that has no host yet.
+package model
 
 import (
 	"slices"
@@ -18,7 +23,7 @@ type Model struct {
 	sched.Problem
 	Guests []*picture.VM
 
-	picture     *picture.Picture
+	Picture     *picture.Picture
 	constraints map[string]rules.Constraint
 }
 
@@ -29,7 +34,7 @@ func Settled(p *picture.Picture) *Model {
 	m := newModel(p)
 	used := make(map[string]int64, len(p.Hosts))
 	for _, vm := range p.VMs() {
-		if host := p.Host(rules.Destination(vm)); host.Current && !host.Down() {
+		if host := p.Host(vm.Destination()); host.Current && !host.Down() {
 			m.add(vm, host.Name).Pinned = true
 			used[host.Name] += vm.Footprint()
 		}
@@ -54,7 +59,7 @@ func Snapshot(p *picture.Picture) sched.Problem {
 			continue
 		}
 		added := m.add(vm, vm.Host.Name)
-		added.Pinned = vm.Host.Stale || p.Fixed(vm) != ""
+		added.Pinned = vm.Host.Stale || p.WhyFixed(vm) != nil
 		added.Avoid = obstacles.incompatible(vm)
 		if vm.Record.GetByteRatio() > 1 {
 			added.MoveCost = sched.Bytes(vm.MoveCost())
@@ -73,14 +78,14 @@ func Snapshot(p *picture.Picture) sched.Problem {
 			vm.Pinned = vm.Pinned || len(vm.Allowed) == 0
 		}
 	}
-	m.limitBytes(p.BudgetExpected())
+	m.LimitBytes(p.BudgetExpected())
 	return m.Problem
 }
 
 func newModel(p *picture.Picture) *Model {
 	// Room for a job, without copying the rest.
 	const spare = 64
-	m := &Model{picture: p, constraints: rules.Constraints(p.State), Guests: make([]*picture.VM, 0, len(p.VMs())+spare)}
+	m := &Model{Picture: p, constraints: rules.Constraints(p.State), Guests: make([]*picture.VM, 0, len(p.VMs())+spare)}
 	m.VMs = make([]sched.VM, 0, len(p.VMs())+spare)
 	return m
 }
@@ -110,17 +115,17 @@ func (m *Model) add(vm *picture.VM, host string) *sched.VM {
 	return &m.VMs[len(m.VMs)-1]
 }
 
-// limitBytes takes a negative budget for none.
-func (m *Model) limitBytes(budget int64) {
+// LimitBytes takes a negative budget for none.
+func (m *Model) LimitBytes(budget int64) {
 	m.Budget = nil
 	if budget >= 0 {
 		m.Budget = new(sched.Bytes(budget))
 	}
 }
 
-// free unpins the guests that may move and that want selects.
-func (m *Model) free(want func(*picture.VM) bool) {
-	p, obstacles := m.picture, newObstacles(m.picture)
+// Free unpins the guests that may move and that want selects.
+func (m *Model) Free(want func(*picture.VM) bool) {
+	p, obstacles := m.Picture, newObstacles(m.Picture)
 	// A group with a member out of sight stays where it is.
 	frozen := map[string]bool{}
 	for uuid, constraint := range m.constraints {
@@ -130,7 +135,7 @@ func (m *Model) free(want func(*picture.VM) bool) {
 	}
 	for i, guest := range m.Guests {
 		vm := &m.VMs[i]
-		vm.Pinned = frozen[vm.Together] || !want(guest) || Held(p, guest) != ""
+		vm.Pinned = frozen[vm.Together] || !want(guest) || WhyHeld(p, guest) != nil
 		if !vm.Pinned {
 			vm.MoveCost, vm.Avoid = sched.Bytes(guest.MoveCost()), obstacles.avoid(guest)
 		}

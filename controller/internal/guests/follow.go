@@ -1,4 +1,10 @@
-package lifecycle
+// Package guests follows VMs as they come and go, and takes those that vcsched starts or
+// stops through their stages.
+//
+// People use xl beside vcsched, so the records follow the reports, and never the other way.
+// A VM is built paused by one order and let run by the next. A lost VM is one that waits for
+// a restart. A task is retired once it has stopped: it leaves its job.
+package guests
 
 import (
 	"cmp"
@@ -7,7 +13,9 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -20,74 +28,75 @@ type Follower struct {
 }
 
 // Follow updates the records of VMs that have moved, changed or stopped.
-func (f *Follower) Follow(e *Editor) {
+func (f *Follower) Follow(e *edit.Editor) {
+	p := e.Picture()
 	missing := map[string]time.Duration{}
-	allHeard := len(e.Unheard()) == 0
+	allHeard := len(p.Unheard()) == 0
 	var gone []*pb.VMRecord
 	for uuid, record := range e.State.Vms {
-		home := e.Host(record.Host)
+		home := p.Host(record.Host)
 		if report := home.Copy(uuid); home.Current && !home.Down() && record.Stage != pb.Stage_STAGE_LOST && report.GetState() == pb.VMState_VM_STATE_RUNNING && report.Name == record.Name {
 			continue
 		}
-		if starting(record) {
+		if enum.Starting(record.Stage) {
 			continue
 		}
-		switch vm := e.VM(uuid); {
+		switch vm := p.VM(uuid); {
 		case vm != nil && vm.Report != nil:
-			e.sight(record, vm)
+			sight(e, p, record, vm)
 		case record.Stage != pb.Stage_STAGE_UNSPECIFIED:
 		case record.Host == "":
 			gone = append(gone, record)
-		case (home.Current || home.Down() || home.Record == nil) && !e.migrating(uuid):
+		case (home.Current || home.Down() || home.Record == nil) && !p.Migrating(uuid):
 			// It may have been moved by hand to a host that is silent.
 			missing[uuid] = cmp.Or(f.missingSince[uuid], e.Now)
 			if allHeard && e.Now-missing[uuid] >= goneAfter {
-				e.noteStopped(record)
+				noteStopped(e, record)
 			}
 		}
 	}
 	f.missingSince = missing
-	e.tidy(gone)
+	tidy(e, p, gone)
 }
 
-func (e *Editor) sight(record *pb.VMRecord, vm *picture.VM) {
+func sight(e *edit.Editor, p *picture.Picture, record *pb.VMRecord, vm *picture.VM) {
 	report := vm.Report
-	if !vm.Host.Current || vm.Migration != nil || vm.Twin != nil || report.State > pb.VMState_VM_STATE_PAUSED {
+	if !vm.Host.Current || vm.Migration != nil || vm.Twin != nil || !enum.Live(report.State) {
 		return
 	}
-	if record.Stage == pb.Stage_STAGE_LOST && !e.ordered()[vm.UUID] && !leftOver(record, vm) {
-		record = e.enter(vm.UUID, pb.Stage_STAGE_UNSPECIFIED)
+	if record.Stage == pb.Stage_STAGE_LOST && !p.Ordered()[vm.UUID] && !LeftOver(record, vm) {
+		record = e.Enter(vm.UUID, pb.Stage_STAGE_UNSPECIFIED)
 		e.Record("vm.found", vm.Name, "it runs on "+vm.Host.Name+", so it is not restarted")
 	}
 	if record.Stage == pb.Stage_STAGE_UNSPECIFIED && (record.Host != vm.Host.Name || record.Name != report.Name) {
-		record = e.EditVM(vm.UUID)
+		record = e.VM(vm.UUID)
 		record.Host, record.Name = vm.Host.Name, report.Name
 	}
 }
 
-func (e *Editor) noteStopped(record *pb.VMRecord) {
+func noteStopped(e *edit.Editor, record *pb.VMRecord) {
 	if record.Job != "" {
 		e.Record("task.exit", record.Name, "a task of job "+record.Job+" has stopped")
-		e.retire(record)
+		retire(e, record)
 		return
 	}
-	e.EditVM(record.Uuid).Host = ""
+	e.VM(record.Uuid).Host = ""
 }
 
 // retire forgets a task that was made for its job, and takes any other VM out of its job.
-func (e *Editor) retire(record *pb.VMRecord) {
+func retire(e *edit.Editor, record *pb.VMRecord) {
 	if e.State.Jobs[record.Job].GetConfig() != "" {
 		delete(e.State.Vms, record.Uuid)
-		e.replaceInRules(record.Uuid, "")
+		replaceInRules(e, record.Uuid, "")
 		return
 	}
-	record = e.enter(record.Uuid, pb.Stage_STAGE_UNSPECIFIED)
+	record = e.Enter(record.Uuid, pb.Stage_STAGE_UNSPECIFIED)
 	record.Job, record.Task, record.Host = "", 0, ""
 }
 
 // tidy drops the records of stopped VMs that hold no decision of an operator. xl gives a
 // guest a new UUID at each create unless its config has one, so the rest pass to a namesake.
-func (e *Editor) tidy(gone []*pb.VMRecord) {
+func tidy(e *edit.Editor, p *picture.Picture, gone []*pb.VMRecord) {
 	if len(gone) == 0 {
 		return
 	}
@@ -105,13 +114,13 @@ func (e *Editor) tidy(gone []*pb.VMRecord) {
 			delete(e.State.Vms, record.Uuid)
 		}
 	}
-	for _, vm := range e.VMs() {
+	for _, vm := range p.VMs() {
 		if old := kept[vm.Name]; old != nil && vm.Running() && vm.Host.Current && !decided(vm.Record) && !ruled[vm.UUID] {
 			heir := proto.CloneOf(old)
 			heir.Uuid, heir.Host = vm.UUID, vm.Host.Name
 			delete(e.State.Vms, old.Uuid)
 			e.State.Vms[vm.UUID] = heir
-			e.replaceInRules(old.Uuid, vm.UUID)
+			replaceInRules(e, old.Uuid, vm.UUID)
 			e.Record("vm.recreated", vm.Name, "it has a new UUID, and keeps its settings and rules")
 		}
 	}
@@ -123,7 +132,7 @@ func decided(record *pb.VMRecord) bool {
 }
 
 // replaceInRules removes the VM if heir is empty, and with it any rule that is left with no VM.
-func (e *Editor) replaceInRules(uuid, heir string) {
+func replaceInRules(e *edit.Editor, uuid, heir string) {
 	for name, rule := range e.State.Rules {
 		i := slices.Index(rule.Vms, uuid)
 		if i < 0 {
@@ -139,4 +148,9 @@ func (e *Editor) replaceInRules(uuid, heir string) {
 			delete(e.State.Rules, name)
 		}
 	}
+}
+
+// LeftOver reports whether a lost VM's only copy is one that a failed restart left paused, and failed to clear away.
+func LeftOver(record *pb.VMRecord, vm *picture.VM) bool {
+	return vm.Report.GetState() == pb.VMState_VM_STATE_PAUSED && vm.Twin == nil && record.Host == "" && record.Avoid == vm.Host.Name
 }

@@ -1,36 +1,34 @@
-package planning
+package model
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/internal/decide/compat"
-	"github.com/vcsched/vcsched/internal/format/units"
 )
 
-// Held says why the planner may not move a VM now, or nothing if it may.
-func Held(p *picture.Picture, vm *picture.VM) string {
-	if why := p.Immovable(vm); why != "" {
+// WhyHeld says why the planner may not move a VM now.
+func WhyHeld(p *picture.Picture, vm *picture.VM) *reason.Reason {
+	if why := p.WhyImmovable(vm); why != nil {
 		return why
 	}
 	exempt := vm.Host.Draining() && vm.Host.Record.IgnoreBudget
 	if budget := p.Settings.GetBudget(); budget >= 0 && vm.MoveCost() > budget && !exempt {
-		return fmt.Sprintf("it is larger than the budget: a move would send about %s, and B is %s", units.FormatSize(vm.MoveCost()), units.FormatSize(budget))
+		return reason.OverBudget.With(reason.Size(vm.MoveCost()), reason.Size(budget))
 	}
 	if vm.Record == nil {
-		return ""
+		return nil
 	}
 	switch rest := (vm.Record.CooldownUntil.AsDuration() - p.Now); {
 	case rest > 0 && vm.Record.Failures > 0:
-		return fmt.Sprintf("its last move failed, and it rests for %v more", rest.Round(time.Second))
+		return reason.Resting.With(rest.Round(time.Second))
 	case rest > 0 && !vm.Host.Draining():
-		return fmt.Sprintf("it is in its cooldown for %v more", rest.Round(time.Second))
+		return reason.Cooling.With(rest.Round(time.Second))
 	}
-	return ""
+	return nil
 }
 
 // obstacles finds the hosts to which a guest may not move. Hosts with the same facts
@@ -54,7 +52,7 @@ type demand struct {
 func newObstacles(p *picture.Picture) *obstacles {
 	o := &obstacles{
 		picture: p, kindOf: map[*picture.Host]int{}, known: map[demand][]string{},
-		broken: migration.BrokenLinks(p), named: map[string][]string{},
+		broken: p.BrokenLinks(), named: map[string][]string{},
 	}
 	index := map[string]int{}
 	for _, host := range p.Hosts {
@@ -87,7 +85,7 @@ func (o *obstacles) incompatible(vm *picture.VM) []string {
 	names, known := o.known[wants]
 	if !known {
 		for _, kind := range o.kinds {
-			if picture.Incompatible(facts, vm.Host, kind[0]) != "" {
+			if picture.WhyUnsafe(facts, vm.Host, kind[0]) != nil {
 				for _, host := range kind {
 					names = append(names, host.Name)
 				}

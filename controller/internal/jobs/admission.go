@@ -1,4 +1,4 @@
-package lifecycle
+package jobs
 
 import (
 	"cmp"
@@ -10,6 +10,8 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
@@ -48,13 +50,13 @@ type Candidates struct {
 }
 
 // NewTasks makes count tasks from a job's config, with the lowest numbers that are free.
-func (e *Editor) NewTasks(job *pb.Job, count uint32) (*Candidates, error) {
+func NewTasks(p *picture.Picture, job *pb.Job, count uint32) (*Candidates, error) {
 	config, err := xlcfg.Parse(job.Config)
 	if err != nil {
 		return nil, refusal.Invalid("%w", err)
 	}
 	taken := map[uint32]bool{}
-	for _, task := range Tasks(e.State, job.Name) {
+	for _, task := range Tasks(p.State, job.Name) {
 		taken[task.Task] = true
 	}
 	c, claims := &Candidates{job: job}, xlcfg.DiskClaims{}
@@ -80,41 +82,41 @@ func (e *Editor) NewTasks(job *pb.Job, count uint32) (*Candidates, error) {
 }
 
 // Admit places candidates, or returns a *Shortfall. It changes nothing.
-func (e *Editor) Admit(ctx context.Context, c *Candidates) (*planning.Placement, error) {
-	if err := e.checkQuota(c, true); err != nil {
+func Admit(ctx context.Context, p *picture.Picture, c *Candidates) (*model.Placement, error) {
+	if err := checkQuota(p, c, true); err != nil {
 		return nil, err
 	}
-	if err := e.checkClashes(c); err != nil {
+	if err := checkClashes(p, c); err != nil {
 		return nil, err
 	}
-	for _, other := range JobsInOrder(e.State) {
+	for _, other := range InOrder(p.State) {
 		ahead := other.Id < c.job.Id || c.job.State != pb.JobState_JOB_STATE_QUEUED
 		if other.State == pb.JobState_JOB_STATE_QUEUED && ahead && (other.HoldsQueue || other.WaitsFor == waitsForQuota && other.Owner == c.job.Owner) {
 			return nil, behind(other.Name)
 		}
 	}
-	return e.fit(ctx, c, nil)
+	return fit(ctx, p, c, nil)
 }
 
 // fit checks the cluster's room, floor and redundancy, as if the guests that gone selects had stopped.
-func (e *Editor) fit(ctx context.Context, c *Candidates, gone func(*picture.VM) bool) (*planning.Placement, error) {
-	newcomers := make([]planning.Newcomer, len(c.records))
+func fit(ctx context.Context, p *picture.Picture, c *Candidates, gone func(*picture.VM) bool) (*model.Placement, error) {
+	newcomers := make([]model.Newcomer, len(c.records))
 	for i, record := range c.records {
-		newcomers[i] = planning.Newcomer{VM: &picture.VM{UUID: record.Uuid, Name: record.Name, Record: record}, Bridges: c.guests[i].Bridges()}
+		newcomers[i] = model.Newcomer{VM: &picture.VM{UUID: record.Uuid, Name: record.Name, Record: record}, Bridges: c.guests[i].Bridges()}
 	}
-	placement, err := planning.Place(ctx, e.Picture, newcomers, gone)
+	placement, err := model.Place(ctx, p, newcomers, gone)
 	if noRoom, ok := errors.AsType[*sched.NoPlacementError](err); ok {
-		return nil, short(waitsForRoom, "%s%s", noRoom.Reason, e.bridgeHint(newcomers[0].Bridges))
+		return nil, short(waitsForRoom, "%s%s", noRoom.Reason, bridgeHint(p, newcomers[0].Bridges))
 	} else if err != nil {
 		return nil, err
 	}
 	if placement.Overcommitted != "" {
 		return nil, short(waitsForRoom, "the guarantees on %s would pass its CPU by %.2f cores", placement.Overcommitted, placement.Excess)
 	}
-	if floor := e.Settings.GetYieldFloor(); placement.MinYield < floor-1e-9 {
+	if floor := p.Settings.GetYieldFloor(); placement.MinYield < floor-1e-9 {
 		return nil, short(waitsForYield, "the minimum yield would be %.2f, which is %.2f below the floor of %.2f", placement.MinYield, floor-placement.MinYield, floor)
 	}
-	if e.Settings.GetNPlusOne() {
+	if p.Settings.GetNPlusOne() {
 		if redundancy := planning.Redundancy(ctx, placement.After); !redundancy.Holds {
 			return nil, short(waitsForRedundancy, "N+1 would not hold: %s", redundancy.Reason)
 		}
@@ -122,8 +124,8 @@ func (e *Editor) fit(ctx context.Context, c *Candidates, gone func(*picture.VM) 
 	return placement, nil
 }
 
-func (e *Editor) bridgeHint(bridges []string) string {
-	for _, host := range e.Hosts {
+func bridgeHint(p *picture.Picture, bridges []string) string {
+	for _, host := range p.Hosts {
 		if bridge := host.MissingBridge(bridges); host.Open() && bridge != "" {
 			return fmt.Sprintf(" (%s has no bridge %q)", host.Name, bridge)
 		}
@@ -132,14 +134,14 @@ func (e *Editor) bridgeHint(bridges []string) string {
 }
 
 // checkQuota counts a task's CPU as its stated need or else its vCPUs, and at least its guarantee.
-func (e *Editor) checkQuota(c *Candidates, withRunning bool) error {
-	quota := cmp.Or(e.State.Quotas[c.job.Owner], e.State.Quotas["*"])
+func checkQuota(p *picture.Picture, c *Candidates, withRunning bool) error {
+	quota := cmp.Or(p.State.Quotas[c.job.Owner], p.State.Quotas["*"])
 	if quota == nil {
 		return nil
 	}
 	tasks := slices.Clone(c.records)
-	for _, record := range e.State.Vms {
-		if withRunning && record.Job != "" && e.State.Jobs[record.Job].GetOwner() == c.job.Owner {
+	for _, record := range p.State.Vms {
+		if withRunning && record.Job != "" && p.State.Jobs[record.Job].GetOwner() == c.job.Owner {
 			tasks = append(tasks, record)
 		}
 	}
@@ -166,7 +168,7 @@ func (e *Editor) checkQuota(c *Candidates, withRunning bool) error {
 }
 
 // checkClashes refuses a name that is taken, and a disk that would be both written and shared.
-func (e *Editor) checkClashes(c *Candidates) error {
+func checkClashes(p *picture.Picture, c *Candidates) error {
 	names, owners := map[string]bool{}, map[string]int{}
 	for i, guest := range c.guests {
 		names[guest.Name] = true
@@ -174,7 +176,7 @@ func (e *Editor) checkClashes(c *Candidates) error {
 			owners[disk.ID()] = i
 		}
 	}
-	for _, vm := range e.VMs() {
+	for _, vm := range p.VMs() {
 		if name := cmp.Or(vm.Report.GetName(), vm.Name); names[name] {
 			return short(waitsForDisk, "a VM named %s already exists", name)
 		}
@@ -196,7 +198,7 @@ func (e *Editor) checkClashes(c *Candidates) error {
 // disksOf falls back on the stored config of a VM that no host describes yet.
 func disksOf(vm *picture.VM) []xlcfg.Disk {
 	if vm.Report.GetFacts() == nil && vm.Record.GetConfig() != "" {
-		_, guest, _ := RestartConfig(vm.Record.Config, vm.Record)
+		_, guest, _ := picture.RestartConfig(vm.Record.Config, vm.Record)
 		return guest.Disks
 	}
 	var disks []xlcfg.Disk
@@ -207,17 +209,16 @@ func disksOf(vm *picture.VM) []xlcfg.Disk {
 }
 
 // Start orders admitted tasks built. They are let run only once all of them are.
-func (e *Editor) Start(c *Candidates, placement *planning.Placement) {
+func Start(e *edit.Editor, c *Candidates, placement *model.Placement) {
 	for i, record := range c.records {
 		e.State.Vms[record.Uuid] = record
-		e.create(record.Uuid, placement.Hosts[i])
+		e.Create(record.Uuid, placement.Hosts[i])
 	}
-	job := e.EditJob(c.job.Name)
+	job := e.Job(c.job.Name)
 	if job.State == pb.JobState_JOB_STATE_QUEUED {
 		job.State, job.Reason, job.WaitsFor, job.HoldsQueue = pb.JobState_JOB_STATE_STARTING, "", "", false
 		job.Yield = placement.Yields[0]
 	}
 	hosts := slices.Compact(slices.Sorted(slices.Values(placement.Hosts)))
 	e.Record("job.start", job.Name, fmt.Sprintf("starting %d tasks on %s", len(c.records), strings.Join(hosts, ", ")))
-	e.Refresh()
 }

@@ -1,4 +1,10 @@
-package lifecycle
+// Package jobs admits jobs, queues them, and makes each job's state follow its tasks'.
+//
+// A job is a group of VMs, its tasks, that get one yield. Candidates are tasks that have been
+// made from the job's config and are not yet admitted. They start all together or not at
+// all; a shortfall says why not yet. A queued job holds the queue when only other jobs keep
+// it waiting, and then no later job may pass it.
+package jobs
 
 import (
 	"cmp"
@@ -6,14 +12,13 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
 // endedJobsKept is how many stopped and failed jobs stay listed.
 const endedJobsKept = 100
-
-// JobEnded reports whether a job has stopped or failed.
-func JobEnded(job *pb.Job) bool { return job.State >= pb.JobState_JOB_STATE_STOPPED }
 
 // Tasks lists a job's records by number.
 func Tasks(state *pb.State, job string) []*pb.VMRecord {
@@ -27,42 +32,42 @@ func Tasks(state *pb.State, job string) []*pb.VMRecord {
 	return tasks
 }
 
-// JobsInOrder lists the jobs as they were submitted.
-func JobsInOrder(state *pb.State) []*pb.Job {
+// InOrder lists the jobs as they were submitted.
+func InOrder(state *pb.State) []*pb.Job {
 	return slices.SortedFunc(maps.Values(state.Jobs), func(a, b *pb.Job) int { return cmp.Compare(a.Id, b.Id) })
 }
 
-// AdvanceJobs makes each job's state follow its tasks'.
-func (e *Editor) AdvanceJobs() {
+// Advance makes each job's state follow its tasks'.
+func Advance(e *edit.Editor) {
 	type tally struct{ all, new, stopping uint32 }
 	tallies := map[string]tally{}
 	for _, record := range e.State.Vms {
 		count := tallies[record.Job]
 		count.all++
-		if starting(record) && !record.Restarting {
+		if enum.Starting(record.Stage) && !record.Restarting {
 			count.new++
 		} else if record.Stage == pb.Stage_STAGE_STOPPING {
 			count.stopping++
 		}
 		tallies[record.Job] = count
 	}
-	for _, job := range JobsInOrder(e.State) {
+	for _, job := range InOrder(e.State) {
 		switch count := tallies[job.Name]; {
-		case job.State == pb.JobState_JOB_STATE_QUEUED || JobEnded(job):
+		case job.State == pb.JobState_JOB_STATE_QUEUED || enum.JobEnded(job.State):
 		case count.all == 0:
-			e.endJob(job.Name)
+			end(e, job.Name)
 		case job.State == pb.JobState_JOB_STATE_STOPPING:
 		case job.State == pb.JobState_JOB_STATE_STARTING && count.new == 0:
-			e.EditJob(job.Name).State = pb.JobState_JOB_STATE_RUNNING
+			e.Job(job.Name).State = pb.JobState_JOB_STATE_RUNNING
 			e.Record("job.running", job.Name, fmt.Sprintf("all %d tasks run", count.all))
 		case job.Tasks != count.all-count.stopping:
-			e.EditJob(job.Name).Tasks = count.all - count.stopping
+			e.Job(job.Name).Tasks = count.all - count.stopping
 		}
 	}
 }
 
-func (e *Editor) endJob(name string) {
-	job := e.EditJob(name)
+func end(e *edit.Editor, name string) {
+	job := e.Job(name)
 	job.State, job.Yield, job.WaitsFor, job.HoldsQueue = pb.JobState_JOB_STATE_STOPPED, 0, "", false
 	job.Reason = cmp.Or(job.Reason, "all its tasks have stopped")
 	if job.Failing {
@@ -71,53 +76,53 @@ func (e *Editor) endJob(name string) {
 	} else {
 		e.Record("job.stopped", name, job.Reason)
 	}
-	ended := slices.DeleteFunc(JobsInOrder(e.State), func(job *pb.Job) bool { return !JobEnded(job) || job.Name == name })
+	ended := slices.DeleteFunc(InOrder(e.State), func(job *pb.Job) bool { return !enum.JobEnded(job.State) || job.Name == name })
 	for _, old := range ended[:max(0, len(ended)+1-endedJobsKept)] {
 		delete(e.State.Jobs, old.Name)
 	}
 }
 
-// failStart undoes the start of which a task is part: the whole job's, or one scaling's.
-func (e *Editor) failStart(task *pb.VMRecord, why string) {
+// FailStart undoes the start of which a task is part: the whole job's, or one scaling's.
+func FailStart(e *edit.Editor, task *pb.VMRecord, why string) {
 	why = fmt.Sprintf("%s did not start: %s", task.Name, why)
 	if e.State.Jobs[task.Job].GetState() == pb.JobState_JOB_STATE_STARTING {
-		e.EditJob(task.Job).Failing = true
-		e.StopJob(task.Job, why)
+		e.Job(task.Job).Failing = true
+		Stop(e, task.Job, why)
 		return
 	}
 	e.Record("job.scale_failed", task.Job, why)
 	for _, other := range Tasks(e.State, task.Job) {
-		if starting(other) && !other.Restarting {
-			e.markStopping(other.Uuid)
+		if enum.Starting(other.Stage) && !other.Restarting {
+			e.Stop(other.Uuid)
 		}
 	}
 }
 
-// StopJob stops every task of a job.
-func (e *Editor) StopJob(name, why string) {
-	job := e.EditJob(name)
+// Stop stops every task of a job.
+func Stop(e *edit.Editor, name, why string) {
+	job := e.Job(name)
 	job.State, job.Reason = pb.JobState_JOB_STATE_STOPPING, why
 	tasks := Tasks(e.State, name)
-	e.StopTasks(tasks)
+	StopTasks(e, tasks)
 	if len(tasks) == 0 {
-		e.endJob(name)
+		end(e, name)
 	}
 }
 
 // StopTasks stops some tasks of a job.
-func (e *Editor) StopTasks(tasks []*pb.VMRecord) {
+func StopTasks(e *edit.Editor, tasks []*pb.VMRecord) {
 	for _, task := range tasks {
 		if task.Stage != pb.Stage_STAGE_STOPPING {
-			e.markStopping(task.Uuid)
+			e.Stop(task.Uuid)
 		}
 	}
 }
 
 // Disband ends a job and leaves its VMs running.
-func (e *Editor) Disband(name, why string) {
+func Disband(e *edit.Editor, name, why string) {
 	for _, task := range Tasks(e.State, name) {
-		record := e.EditVM(task.Uuid)
+		record := e.VM(task.Uuid)
 		record.Job, record.Task = "", 0
 	}
-	e.StopJob(name, why)
+	Stop(e, name, why)
 }

@@ -1,4 +1,4 @@
-package planning
+package model
 
 import (
 	"context"
@@ -53,7 +53,7 @@ func Place(ctx context.Context, p *picture.Picture, newcomers []Newcomer, gone f
 			added.Avoid = append(slices.Clip(lacking), newcomer.Avoid)
 		}
 	}
-	m.limitBytes(0)
+	m.LimitBytes(0)
 	lumped := m.Problem
 	lumped.VMs = append(lump(m.VMs[:first]), m.VMs[first:]...)
 	plan, err := sched.Solve(ctx, lumped, sched.Auto)

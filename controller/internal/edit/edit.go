@@ -1,0 +1,111 @@
+// Package edit is how the leader makes a decision: an Editor changes a private copy of the
+// state, which package consensus then commits whole, or not at all.
+//
+// Records are shared with the committed state, so each is changed through VM, Host or Job,
+// which put a copy in its place. A step of work takes a Picture, which shows every edit made
+// before it, reads from that, and writes through the editor.
+//
+// A stage is how far a VM that vcsched starts or stops has come. An order asks one agent to
+// take it a stage further.
+package edit
+
+import (
+	"maps"
+	"strconv"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// System is the actor of events that no person caused.
+const System = "vcsched"
+
+// Editor makes one decision.
+type Editor struct {
+	*consensus.Edit
+	// Actor is who the events name.
+	Actor string
+
+	// first holds the reports and the settings, which no edit changes.
+	first *picture.Picture
+}
+
+// New returns an editor that acts as vcsched itself, on a picture of the edit's state.
+func New(edit *consensus.Edit, p *picture.Picture) *Editor { return &Editor{edit, System, p} }
+
+// Picture pictures the cluster with the edits so far.
+func (e *Editor) Picture() *picture.Picture { return e.first.Again() }
+
+// Record adds an event.
+func (e *Editor) Record(kind, subject, message string) {
+	e.Edit.Record(e.Actor, kind, subject, message)
+}
+
+// VM puts a copy of a VM's record in the State, or a new record, and returns it to be changed.
+func (e *Editor) VM(uuid string) *pb.VMRecord {
+	record := proto.CloneOf(e.State.Vms[uuid])
+	if record == nil {
+		record = &pb.VMRecord{Uuid: uuid}
+		if vm := e.first.VM(uuid); vm != nil {
+			record.Name, record.Host = vm.Report.GetName(), vm.HostName()
+			record.Footprint, record.Vcpus = vm.Footprint(), vm.Report.GetVcpus()
+		}
+	}
+	e.State.Vms[uuid] = record
+	return record
+}
+
+// Host is VM for a host.
+func (e *Editor) Host(name string) *pb.HostRecord {
+	record := proto.CloneOf(e.State.Hosts[name])
+	if record == nil {
+		record = &pb.HostRecord{Name: name, State: pb.HostState_HOST_STATE_UP}
+	}
+	e.State.Hosts[name] = record
+	return record
+}
+
+// Job is VM for a job that exists.
+func (e *Editor) Job(name string) *pb.Job {
+	e.State.Jobs[name] = proto.CloneOf(e.State.Jobs[name])
+	return e.State.Jobs[name]
+}
+
+// Enter puts a VM in a stage, and returns its record to be changed further.
+func (e *Editor) Enter(uuid string, stage pb.Stage) *pb.VMRecord {
+	record := e.VM(uuid)
+	record.Stage, record.StageSince = stage, durationpb.New(e.Now)
+	if stage == pb.Stage_STAGE_UNSPECIFIED {
+		record.StageSince, record.Restarting = nil, false
+	}
+	return record
+}
+
+// Order gives a host an order about a VM.
+func (e *Editor) Order(action pb.Action, host, uuid string) *pb.Order {
+	order := &pb.Order{Id: e.NextID(), Host: host, VmUuid: uuid, Action: action}
+	e.State.Orders[strconv.FormatUint(order.Id, 10)] = order
+	return order
+}
+
+// Create orders a VM built, paused, on a host.
+func (e *Editor) Create(uuid, host string) {
+	record := e.Enter(uuid, pb.Stage_STAGE_CREATING)
+	record.Host = host
+	order := e.Order(pb.Action_ACTION_CREATE, host, uuid)
+	order.Config, order.Footprint = record.Config, record.Footprint
+}
+
+// Stop marks a VM as stopping. The order follows in guests.AdvanceOrders.
+func (e *Editor) Stop(uuid string) {
+	record := e.Enter(uuid, pb.Stage_STAGE_STOPPING)
+	record.CooldownUntil, record.Failures = nil, 0
+	// A guest that is still paused must not start now.
+	maps.DeleteFunc(e.State.Orders, func(_ string, order *pb.Order) bool {
+		return order.VmUuid == uuid && order.Action == pb.Action_ACTION_UNPAUSE
+	})
+}

@@ -1,0 +1,139 @@
+package guests
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/jobs"
+	"github.com/vcsched/vcsched/controller/internal/migration"
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/internal/wire/enum"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+const (
+	// startDeadline is how long a new task may take to be built.
+	startDeadline = 10 * time.Minute
+	// silencePatience is how long silent hosts can keep a stopped task from being forgotten.
+	silencePatience = 5 * time.Minute
+)
+
+// AdvanceOrders takes in the orders that are done, and gives those that follow.
+func AdvanceOrders(e *edit.Editor) {
+	p := e.Picture()
+	for _, key := range slices.Sorted(maps.Keys(e.State.Orders)) {
+		order := e.State.Orders[key]
+		host := p.Host(order.GetHost())
+		for _, status := range host.Report.GetProgress().GetOrders() {
+			if status.Id == order.Id && status.Done && host.Current {
+				delete(e.State.Orders, key)
+				finish(e, order, status.Error)
+			}
+		}
+	}
+	staged := p.Records(func(record *pb.VMRecord) bool { return enum.Staged(record.Stage) })
+	if len(staged) == 0 {
+		return
+	}
+	building, ordered := map[string]bool{}, p.Ordered()
+	for _, record := range staged {
+		building[record.Job] = building[record.Job] || record.Stage == pb.Stage_STAGE_CREATING && !record.Restarting
+	}
+	for _, record := range staged {
+		record = e.State.Vms[record.Uuid]
+		switch {
+		case record.Stage == pb.Stage_STAGE_CREATING && !record.Restarting && inStageFor(p, record) > startDeadline:
+			jobs.FailStart(e, record, fmt.Sprintf("%s did not build it in %v", record.Host, startDeadline))
+		case record.Stage == pb.Stage_STAGE_CREATED && (record.Restarting || !building[record.Job]):
+			e.Enter(record.Uuid, pb.Stage_STAGE_STARTING)
+			e.Order(pb.Action_ACTION_UNPAUSE, record.Host, record.Uuid)
+		case record.Stage == pb.Stage_STAGE_STOPPING && !ordered[record.Uuid]:
+			stop(e, p, record)
+		}
+	}
+}
+
+func finish(e *edit.Editor, order *pb.Order, failure string) {
+	record := e.State.Vms[order.VmUuid]
+	if failure != "" {
+		failure = fmt.Sprintf("%s: %.500s", order.Host, failure)
+	}
+	switch {
+	case record == nil || record.Host != order.Host:
+	case record.Stage == pb.Stage_STAGE_STOPPING && enum.Stops(order.Action):
+		record = e.VM(record.Uuid)
+		if failure == "" {
+			record.Host, record.StageSince = "", durationpb.New(e.Now)
+		} else {
+			record.Failures++
+			record.CooldownUntil = durationpb.New(e.Now + picture.Backoff(record.Failures))
+			e.Record("vm.stop_failed", record.Name, failure)
+		}
+	case !enum.Starting(record.Stage) || enum.Stops(order.Action):
+	case failure != "" && record.Restarting:
+		failRestart(e, record, order, failure)
+	case failure != "":
+		jobs.FailStart(e, record, failure)
+	case order.Action == pb.Action_ACTION_CREATE:
+		e.Enter(record.Uuid, pb.Stage_STAGE_CREATED)
+	default:
+		if record.Restarting {
+			e.Record("vm.restarted", record.Name, "it runs again, on "+order.Host)
+		}
+		e.Enter(record.Uuid, pb.Stage_STAGE_UNSPECIFIED).Failures = 0
+	}
+}
+
+// stop orders a VM stopped wherever it is, and retires it once it is nowhere.
+func stop(e *edit.Editor, p *picture.Picture, record *pb.VMRecord) {
+	if i := slices.IndexFunc(p.Active, func(m *pb.Migration) bool { return m.VmUuid == record.Uuid }); i >= 0 {
+		// One that is past cancelling ends by itself.
+		_ = migration.Cancel(e, p, p.Active[i].Id)
+		return
+	}
+	if record.Failures > 0 && e.Now < record.CooldownUntil.AsDuration() {
+		return
+	}
+	switch vm, home := p.VM(record.Uuid), p.Host(record.Host); {
+	case vm != nil && vm.Report != nil && vm.Report.State == pb.VMState_VM_STATE_DYING:
+	case vm != nil && vm.Report != nil:
+		action := pb.Action_ACTION_DESTROY
+		if vm.Running() {
+			action = pb.Action_ACTION_STOP
+		}
+		e.VM(record.Uuid).Host = vm.Host.Name
+		e.Order(action, vm.Host.Name, record.Uuid)
+	case home.Record != nil && !home.Down():
+		// It may be between two lives of a reboot, or its host may be silent.
+		e.Order(pb.Action_ACTION_STOP, home.Name, record.Uuid)
+	case allReportedWithin(p, inStageFor(p, record)) || inStageFor(p, record) > silencePatience:
+		retire(e, record)
+	}
+}
+
+// allReportedWithin reports whether every host that could have been given a guest by hand has since listed its own.
+func allReportedWithin(p *picture.Picture, elapsed time.Duration) bool {
+	return !slices.ContainsFunc(p.Hosts, func(host *picture.Host) bool { return !host.Down() && (!host.Current || host.Age > elapsed) })
+}
+
+// failRestart clears away what the try left, and lets the VM wait for another.
+func failRestart(e *edit.Editor, record *pb.VMRecord, failed *pb.Order, why string) {
+	if failed.Action == pb.Action_ACTION_UNPAUSE {
+		e.Order(pb.Action_ACTION_DESTROY, failed.Host, record.Uuid)
+	}
+	record = e.Enter(record.Uuid, pb.Stage_STAGE_LOST)
+	record.Failures++
+	rest := picture.Backoff(record.Failures)
+	record.CooldownUntil = durationpb.New(e.Now + rest)
+	record.Host, record.Avoid, record.AvoidUntil = "", failed.Host, durationpb.New(e.Now+2*rest)
+	e.Record("vm.restart_failed", record.Name, why)
+}
+
+func inStageFor(p *picture.Picture, record *pb.VMRecord) time.Duration {
+	return p.Now - record.StageSince.AsDuration()
+}
