@@ -14,20 +14,25 @@ import (
 // MemoryMarker is in the memory of every guest.
 const MemoryMarker = "private memory of a lab guest"
 
-// Guest is a PVH guest that runs a workload and prints a Tick each second.
+// Guest is a guest that runs a workload and prints a Tick each second.
 // It may use every CPU but dom0's.
 type Guest struct {
 	Name string
 	Work Workload
 	// VCPUs is 1 by default, and at most 8.
 	VCPUs int
-	// MiB is 8 by default, or 128 for Linux.
+	// MiB is 8 by default, or for Linux 128, or 192 if that is not PVH.
 	MiB int
 	// Linux boots Debian's kernel, which has disks and a network, but is slow to
 	// boot and keeps its first workload. The default is a tiny kernel of the lab's own.
 	Linux bool
 	// Address gives a Linux guest a network interface, like "192.0.2.101".
 	Address string
+	// Type is "pvh" by default. "pv" and "hvm" need Linux, and "hvm" needs a Disk.
+	Type string
+	// Disk is the path in dom0 of a Linux guest's disk, which MakeDisk fills. The guest
+	// writes to it and reads it back for as long as it runs; see Host.DiskChecks.
+	Disk string
 	// Extra is more xl.cfg text, which overrides the rest.
 	Extra string
 }
@@ -35,18 +40,37 @@ type Guest struct {
 // Config returns the guest's xl.cfg.
 func (g Guest) Config() string {
 	boot := fmt.Sprintf("memory = %d\nkernel = '/mnt/tiny'\ncmdline = 'work=%s'", cmp.Or(g.MiB, 8), g.Work.encode())
-	if g.Linux {
-		boot = fmt.Sprintf("memory = %d\nkernel = '/mnt/vmlinux'\nramdisk = '/mnt/linux-initrd'\n"+
-			"cmdline = 'console=hvc0 quiet mitigations=off cryptomgr.notests work=%s address=%s'",
-			cmp.Or(g.MiB, 128), g.Work.encode(), g.Address)
+	const kernel = "memory = %d\nkernel = '/mnt/vmlinux'\nramdisk = '/mnt/linux-initrd'\ncmdline = '%s'"
+	vdev := "xvda"
+	switch {
+	case g.Type == "hvm":
+		// The BIOS reads a SCSI disk in seconds, and IDE or AHCI in minutes. Linux then has it as xvda.
+		vdev = "sda"
+		boot = fmt.Sprintf("memory = %d\nboot = 'c'\nvga = 'none'\nvnc = 0", cmp.Or(g.MiB, 192))
+	case g.Type == "pv":
+		boot = fmt.Sprintf(kernel, cmp.Or(g.MiB, 192), g.commandLine())
+	case g.Linux:
+		boot = fmt.Sprintf(kernel, cmp.Or(g.MiB, 128), g.commandLine())
+	}
+	if g.Disk != "" {
+		boot += fmt.Sprintf("\ndisk = ['vdev=%s,format=raw,backendtype=qdisk,target=%s']", vdev, g.Disk)
 	}
 	if g.Address != "" {
-		boot += "\nvif = ['bridge=xenbr0']"
+		boot += "\nvif = ['bridge=xenbr0,type=vif']"
 	}
-	return fmt.Sprintf("name = %q\ntype = 'pvh'\nvcpus = %d\ncpus = 'all,^0'\n%s\n%s\n", g.Name, cmp.Or(g.VCPUs, 1), boot, g.Extra)
+	return fmt.Sprintf("name = %q\ntype = '%s'\nvcpus = %d\ncpus = 'all,^0'\n%s\n%s\n",
+		g.Name, cmp.Or(g.Type, "pvh"), cmp.Or(g.VCPUs, 1), boot, g.Extra)
 }
 
-// StartGuests creates guests with xl, and returns once each has printed a Tick.
+func (g Guest) commandLine() string {
+	line := fmt.Sprintf("console=hvc0 quiet mitigations=off cryptomgr.notests work=%s address=%s", g.Work.encode(), g.Address)
+	if g.Disk != "" {
+		line += " diary=/dev/xvda"
+	}
+	return line
+}
+
+// StartGuests makes the guests' disks, creates them with xl, and returns once each has printed a Tick.
 func (h *Host) StartGuests(ctx context.Context, guests ...Guest) error {
 	ctx, cancel := context.WithTimeout(ctx, bootTimeout)
 	defer cancel()
@@ -54,6 +78,9 @@ func (h *Host) StartGuests(ctx context.Context, guests ...Guest) error {
 	for i, guest := range guests {
 		earlier[i] = len(h.Ticks(guest.Name))
 		if err := os.WriteFile(filepath.Join(h.Dir(), guest.Name+".cfg"), []byte(guest.Config()), 0o644); err != nil {
+			return err
+		}
+		if err := h.MakeDisk(ctx, guest); err != nil {
 			return err
 		}
 		if _, err := h.Run(ctx, "xl create -q "+quote("/mnt/"+h.Name+"/"+guest.Name+".cfg")); err != nil {
@@ -100,14 +127,24 @@ type Tick struct {
 // those that were created here, then those that arrived by migration.
 func (h *Host) Ticks(guest string) []Tick {
 	var ticks []Tick
-	for _, name := range []string{guest, guest + "--incoming"} {
-		console, _ := os.ReadFile(filepath.Join(h.Dir(), "guest-"+name+".log"))
-		for line := range strings.Lines(string(console)) {
-			var count, work, need int
-			if n, _ := fmt.Sscanf(line, "count %d work %d need %d", &count, &work, &need); n == 3 && strings.HasSuffix(line, "\n") {
-				ticks = append(ticks, Tick{count, time.Duration(work) * time.Millisecond, float64(need) / 1000})
-			}
+	for _, line := range h.consoleLines(guest) {
+		var count, work, need int
+		if n, _ := fmt.Sscanf(line, "count %d work %d need %d", &count, &work, &need); n == 3 {
+			ticks = append(ticks, Tick{count, time.Duration(work) * time.Millisecond, float64(need) / 1000})
 		}
 	}
 	return ticks
+}
+
+// consoleLines leaves out a line that is still being printed.
+func (h *Host) consoleLines(guest string) (lines []string) {
+	for _, name := range []string{guest, guest + "--incoming"} {
+		console, _ := os.ReadFile(filepath.Join(h.Dir(), "guest-"+name+".log"))
+		for line := range strings.Lines(string(console)) {
+			if strings.HasSuffix(line, "\n") {
+				lines = append(lines, line)
+			}
+		}
+	}
+	return lines
 }

@@ -8,7 +8,7 @@ export XEN
 lab-tools: ## Install what the Xen lab needs
 	apt-get update -qq
 	DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends \
-		qemu-system-x86 mmdebstrap cpio e2fsprogs gcc iproute2 libc6-dev socat xz-utils zstd
+		qemu-system-x86 mmdebstrap cpio e2fsprogs gcc grub-pc-bin iproute2 libc6-dev socat xz-utils zstd
 
 lab: ## Open a shell beside emulated Xen hosts
 	go run ./lab/cmd/lab -hosts $(HOSTS)

@@ -8,6 +8,7 @@ gcc -m32 -O1 -Wall -ffreestanding -fno-pie -fno-stack-protector -fcf-protection=
 
 cp -r "$image/linux-guest" root
 gcc -O1 -Wall -static -pthread "$sources"/{linux,work}.c -o root/work
+gcc -O1 -Wall -static -s "$sources/diary.c" -o root/diary
 install "$sources/linux-init" root/init
 (cd root && find . | cpio --quiet -o -H newc) >linux-initrd
 rm -r root
