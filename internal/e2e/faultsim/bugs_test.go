@@ -6,6 +6,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -24,7 +25,6 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 	const patience = 1000
 	for planted, harm := range map[bug]invariant{noTermCheck: ordersOnce, noReservation: memoryFits, blindResume: oneCopy} {
 		t.Run(string(planted), func(t *testing.T) {
-			t.Parallel()
 			for seed := range uint64(patience) {
 				if breach := runSeed(t, seed, planted).judge.breaches[harm]; breach != "" {
 					t.Logf("seed %d breaks %q: %s", seed, harm, breach)
@@ -66,7 +66,7 @@ func (b bug) rewriteReport(run *controllerRun, report *pb.Report) *pb.Report {
 	}
 	for _, m := range run.log.State().Migrations {
 		arrived := slices.ContainsFunc(report.Vms, func(vm *pb.VMReport) bool { return vm.Uuid == m.VmUuid })
-		if m.Target == report.Host && m.Phase <= pb.Phase_PHASE_COPYING && !arrived {
+		if m.Target == report.Host && !enum.PastCopying(m.Phase) && !arrived {
 			report.Load.FreeMemory += m.Footprint
 		}
 	}

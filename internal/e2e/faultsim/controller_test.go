@@ -11,6 +11,7 @@ import (
 
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller"
+	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )
@@ -106,17 +107,18 @@ func (c *controllerNode) crash() (restart func()) {
 
 // fence is the operator's fence command, which can fail, or work and seem to fail.
 func (w *world) fence(ctx context.Context, h *host) error {
-	if !sleep(ctx, w.dice.upTo(3*time.Second)) || w.network.happens(0.2) {
+	d := w.diceOf("fence", h.name)
+	if !wait.Sleep(ctx, d.upTo(3*time.Second)) || w.happens(d, 0.2) {
 		return errors.New("the power switch did not answer")
 	}
 	w.tell("%s is fenced", h.name)
 	w.count("hosts fenced")
 	restore := h.powerOff()
 	w.tasks.Go(func() {
-		sleep(w.ctx, 10*time.Second+w.dice.upTo(time.Minute))
+		wait.Sleep(w.ctx, 10*time.Second+d.upTo(time.Minute))
 		restore()
 	})
-	if w.network.happens(0.1) {
+	if w.happens(d, 0.1) {
 		return errors.New("the power switch's answer was lost")
 	}
 	return nil

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl/sim"
 )
@@ -87,7 +88,7 @@ func (w *world) inflict(f fault, h, other *host, d *dice) {
 	w.count("faults")
 	mend := f.strike(h, other, d)
 	w.tasks.Go(func() {
-		sleep(w.storm, lasts)
+		wait.Sleep(w.storm, lasts)
 		mend()
 	})
 }
@@ -95,7 +96,7 @@ func (w *world) inflict(f fault, h, other *host, d *dice) {
 // makeTrouble inflicts faults at random times.
 func (w *world) makeTrouble(script *dice) {
 	gap := pick(script, []time.Duration{30 * time.Second, time.Minute, 3 * time.Minute})
-	for sleep(w.storm, script.upTo(gap)) {
+	for wait.Sleep(w.storm, script.upTo(gap)) {
 		i, offset := script.below(len(w.hosts)), 1+script.below(len(w.hosts)-1)
 		w.inflict(pickFault(script), w.hosts[i], w.hosts[(i+offset)%len(w.hosts)], script)
 	}
@@ -121,20 +122,21 @@ func (w *world) trap(at string, source, target *host) error {
 	if at == point(pb.Phase_PHASE_PREPARING) || at == point(pb.Phase_PHASE_COPYING) {
 		rate /= 2 // both ends pass these
 	}
-	if !w.network.happens(rate) {
+	d := w.diceOf("traps", at, source.name, target.name)
+	if !w.happens(d, rate) {
 		return nil
 	}
 	w.count("faults at: " + at)
 	w.tell("TRAP at %s, from %s to %s", at, source.name, target.name)
-	if inXL := strings.HasPrefix(at, "sender") || strings.HasPrefix(at, "receiver"); inXL && w.dice.chance(0.35) {
-		err := pick(w.dice, []error{sim.ErrKilled, sim.ErrKilled, errors.New("xl failed")})
+	if inXL := strings.HasPrefix(at, "sender") || strings.HasPrefix(at, "receiver"); inXL && d.chance(0.35) {
+		err := pick(d, []error{sim.ErrKilled, sim.ErrKilled, errors.New("xl failed")})
 		w.tell("FAULT %v", err)
 		w.count("faults")
 		return err
 	}
-	if w.dice.chance(0.5) {
+	if d.chance(0.5) {
 		source, target = target, source
 	}
-	w.inflict(pickFault(w.dice), source, target, w.dice)
+	w.inflict(pickFault(d), source, target, d)
 	return nil
 }

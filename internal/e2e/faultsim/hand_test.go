@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/wait"
 	"github.com/vcsched/vcsched/xenctl"
 	"github.com/vcsched/vcsched/xenctl/sim"
 )
@@ -15,7 +16,7 @@ import (
 
 func (w *world) useXL(d *dice) {
 	gap := pick(d, []time.Duration{15 * time.Second, 40 * time.Second, 10 * time.Minute})
-	for sleep(w.storm, d.upTo(gap)) {
+	for wait.Sleep(w.storm, d.upTo(gap)) {
 		action, where, which := d.below(8), pick(d, w.hosts), d.fraction()
 		guests := slices.DeleteFunc(w.copies(), func(c copyAt) bool { return c.State != xenctl.Running })
 		if len(guests) == 0 || action == 0 {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/vcsched/vcsched/agent"
 	"github.com/vcsched/vcsched/internal/format/xlcfg"
+	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 	"github.com/vcsched/vcsched/xenctl/sim"
@@ -229,7 +230,7 @@ func (r *agentRun) publish(report *pb.Report) {
 func (r *agentRun) dial(ctx context.Context, name, _ string) (net.Conn, error) {
 	target, l := r.world.host(name), link{r.name, name}
 	for !r.network.open(l) || !r.network.open(link{name, r.name}) {
-		if !sleep(ctx, time.Second) {
+		if !wait.Sleep(ctx, time.Second) {
 			return nil, errNoAnswer
 		}
 	}
@@ -263,7 +264,7 @@ func (d disk) Save(records []byte) error {
 	}
 	full := d.diskFull.Load() > 0
 	// A write that fails may still have reached the disk.
-	if !full || d.dice.chance(0.2) {
+	if !full || d.diceOf("disk", d.name).chance(0.2) {
 		d.records = records
 	}
 	if full {

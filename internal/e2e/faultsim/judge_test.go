@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/wait"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
@@ -82,12 +83,12 @@ func (j *judge) vm(uuid string) *vm {
 
 // keepWatch adds to the checks that come before and after each act of a toolstack.
 func (j *judge) keepWatch() {
-	for sleep(j.w.ctx, time.Second) {
+	for wait.Sleep(j.w.ctx, time.Second) {
 		j.check()
 	}
 }
 
-func incoming(c copyAt) bool { return strings.HasSuffix(c.Name, xenctl.IncomingSuffix) }
+func incoming(c copyAt) bool { return xenctl.MigrationOf(c.Name) == xenctl.Incoming }
 
 // check looks for second copies and lost guests.
 func (j *judge) check() {
@@ -107,7 +108,8 @@ func (j *judge) check() {
 			if other.UUID != c.UUID || k == i {
 				continue
 			}
-			if alone = false; other.State == xenctl.Running {
+			alone = false
+			if other.State == xenctl.Running {
 				j.breach(oneCopy, "%s runs on %s and on %s", c.Name, c.host.name, other.host.name)
 			} else if other.State == xenctl.Suspended && !slices.ContainsFunc(v.overtaken, other.is) {
 				v.overtaken = append(v.overtaken, other)

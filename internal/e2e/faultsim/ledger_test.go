@@ -95,7 +95,7 @@ func (j *judge) sawState(state *pb.State) {
 			j.awaited[uuid] = true
 		}
 	}
-	for key, m := range state.Migrations {
+	for key, m := range sorted(state.Migrations) {
 		if m.Phase != old.Migrations[key].GetPhase() {
 			j.w.tell("LOG migration %d of %s from %s to %s: %v %s", m.Id, m.VmName, m.Source, m.Target, m.Phase, m.Error)
 			j.w.count("migrations: " + m.Phase.String())
@@ -104,7 +104,7 @@ func (j *judge) sawState(state *pb.State) {
 			}
 		}
 	}
-	for key, order := range state.Orders {
+	for key, order := range sorted(state.Orders) {
 		if old.Orders[key] == nil {
 			j.w.tell("LOG order %d: %v %s on %s", order.Id, order.Action, state.Vms[order.VmUuid].GetName(), order.Host)
 			if order.Action == pb.Action_ACTION_CREATE {

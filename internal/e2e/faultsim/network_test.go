@@ -6,6 +6,8 @@ import (
 	"net"
 	"sync"
 	"time"
+
+	"github.com/vcsched/vcsched/internal/wait"
 )
 
 const (
@@ -51,24 +53,21 @@ func (n *network) open(l link) bool {
 	return n.cuts[l] == 0
 }
 
-func (n *network) happens(rate float64) bool {
-	return rate > 0 && n.storm.Err() == nil && n.dice.chance(rate)
-}
-
-func (n *network) passes(l link) bool { return n.open(l) && !n.happens(n.loss) }
+func (n *network) passes(l link, d *dice) bool { return n.open(l) && !n.happens(d, n.loss) }
 
 // send calls deliver as often as the message arrives: perhaps never, perhaps late, perhaps twice.
 func (n *network) send(l link, deliver func()) {
-	if !n.passes(l) {
+	d := n.diceOf("messages", l.from, l.to)
+	if !n.passes(l, d) {
 		return
 	}
-	after := func(longest time.Duration) { time.AfterFunc(n.dice.upTo(longest), deliver) }
-	if n.happens(n.late) {
+	after := func(longest time.Duration) { time.AfterFunc(d.upTo(longest), deliver) }
+	if n.happens(d, n.late) {
 		after(maxLateness)
 	} else {
 		after(latency)
 	}
-	if n.happens(n.repeat) {
+	if n.happens(d, n.repeat) {
 		after(maxLateness)
 	}
 }
@@ -81,7 +80,8 @@ func call[T any](ctx context.Context, n *network, l link, serve func() (T, error
 	}
 	answers := make(chan answer, 2)
 	n.send(l, func() {
-		if value, err := serve(); n.passes(link{l.to, l.from}) {
+		value, err := serve()
+		if n.passes(link{l.to, l.from}, n.diceOf("answers", l.to, l.from)) {
 			answers <- answer{value, err}
 		}
 	})
@@ -106,7 +106,7 @@ func (n *network) connect(l link) (near, far net.Conn) {
 		buffer := make([]byte, 2048)
 		for {
 			size, err := from.Read(buffer)
-			sleep(n.ctx, n.dice.upTo(latency))
+			wait.Sleep(n.ctx, n.diceOf("streams", l.from, l.to).upTo(latency))
 			sleepWhile(n.ctx, func() bool { return !n.open(l) })
 			if err != nil {
 				return

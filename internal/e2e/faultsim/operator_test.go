@@ -11,6 +11,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/vcsched/vcsched/internal/trust/identity"
+	"github.com/vcsched/vcsched/internal/wait"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 	"github.com/vcsched/vcsched/xenctl"
@@ -60,7 +62,7 @@ func (o *operator) work() {
 		o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.cancel,
 		o.submit, o.submit, o.changeJob, o.drain, o.uncordon, o.confirmDown, o.resolve,
 	}
-	for sleep(o.storm, o.script.upTo(10*time.Second)) {
+	for wait.Sleep(o.storm, o.script.upTo(10*time.Second)) {
 		pick(o.script, commands)()
 	}
 }
@@ -85,8 +87,8 @@ func (o *operator) migrate() {
 }
 
 func (o *operator) cancel() {
-	for _, m := range o.judge.newest().Migrations {
-		if m.Phase <= pb.Phase_PHASE_COPYING {
+	for _, m := range sorted(o.judge.newest().Migrations) {
+		if !enum.PastCopying(m.Phase) {
 			o.ask(fmt.Sprint("cancel ", m.Id), func(ctx context.Context, api api) error {
 				return only(api.CancelMigration(ctx, &pb.CancelMigrationRequest{Id: m.Id}))
 			})
@@ -108,7 +110,7 @@ func (o *operator) submit() {
 			o.acknowledged = append(o.acknowledged, name)
 			return
 		}
-		sleep(o.storm, time.Second)
+		wait.Sleep(o.storm, time.Second)
 	}
 }
 
@@ -139,8 +141,8 @@ func (o *operator) drain() {
 
 // uncordon opens the hosts that were drained, or were fenced and are back.
 func (o *operator) uncordon() {
-	for _, record := range o.judge.newest().Hosts {
-		if record.State > pb.HostState_HOST_STATE_UP && o.host(record.Name).powered().Err() == nil {
+	for _, record := range sorted(o.judge.newest().Hosts) {
+		if record.State != pb.HostState_HOST_STATE_UP && o.host(record.Name).powered().Err() == nil {
 			o.setState(record.Name, pb.HostState_HOST_STATE_UP)
 		}
 	}
@@ -157,7 +159,7 @@ func (o *operator) confirmDown() {
 			return only(api.ConfirmDown(ctx, &pb.ConfirmDownRequest{Host: h.name}))
 		})
 		o.tasks.Go(func() {
-			sleep(o.storm, 10*time.Second)
+			wait.Sleep(o.storm, 10*time.Second)
 			restore()
 		})
 	}
@@ -171,7 +173,7 @@ func (o *operator) resolve() {
 		return
 	}
 	for _, alert := range leader.View().Overview().Alerts {
-		for _, m := range leader.log.State().Migrations {
+		for _, m := range sorted(leader.log.State().Migrations) {
 			if m.Phase != pb.Phase_PHASE_UNKNOWN || !strings.Contains(alert, "migration resolve") || !strings.Contains(alert, fmt.Sprintf("migration %d ", m.Id)) {
 				continue
 			}

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/wait"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
@@ -14,7 +16,7 @@ import (
 func (w *world) awaitOrder(o *operator) {
 	o.done.Wait()
 	calmed := time.Now()
-	for sleep(w.ctx, reportInterval) {
+	for wait.Sleep(w.ctx, reportInterval) {
 		o.resolve()
 		disorder := w.disorder()
 		if disorder == "" {
@@ -45,7 +47,7 @@ func (w *world) disorder() string {
 		}
 	}
 	for _, m := range state.Migrations {
-		if m.Phase < pb.Phase_PHASE_DONE {
+		if !enum.Ended(m.Phase) {
 			return fmt.Sprintf("migration %d is in %v", m.Id, m.Phase)
 		}
 	}
@@ -92,7 +94,7 @@ func (j *judge) unfinished(state *pb.State, all []copyAt) string {
 		}
 	}
 	for _, record := range state.Vms {
-		if record.Stage > pb.Stage_STAGE_LOST {
+		if enum.Staged(record.Stage) {
 			return fmt.Sprintf("%s is in %v", record.Name, record.Stage)
 		}
 	}

@@ -1,14 +1,12 @@
+//go:debug randseednop=0
+
 package faultsim
 
 import (
 	"flag"
-	"fmt"
 	"maps"
-	"runtime"
 	"runtime/debug"
 	"slices"
-	"sync"
-	"sync/atomic"
 	"testing"
 	"testing/synctest"
 )
@@ -16,9 +14,9 @@ import (
 const usualSeeds = 200
 
 var (
-	seeds    = flag.Uint64("seeds", usualSeeds, "how many seeds to run")
-	first    = flag.Uint64("first", 0, "the first seed")
-	withLogs = flag.Bool("story", false, "print the story of a failing seed, with the nodes' logs")
+	seeds      = flag.Uint64("seeds", usualSeeds, "how many seeds to run")
+	first      = flag.Uint64("first", 0, "the first seed")
+	allStories = flag.Bool("story", false, "print the story of every seed, and not only of the first that fails")
 )
 
 func TestMain(m *testing.M) {
@@ -27,36 +25,25 @@ func TestMain(m *testing.M) {
 }
 
 func runSeed(t *testing.T, seed uint64, planted bug) (w *world) {
-	synctest.Test(t, func(*testing.T) { w = simulate(seed, planted, *withLogs) })
+	synctest.Test(t, func(*testing.T) { w = simulate(seed, planted) })
 	return w
 }
 
 func TestSeeds(t *testing.T) {
-	var next atomic.Uint64
-	var mu sync.Mutex
 	counts := map[string]int{}
-	t.Run("worker", func(t *testing.T) {
-		for i := range runtime.GOMAXPROCS(0) {
-			t.Run(fmt.Sprint(i), func(t *testing.T) {
-				t.Parallel()
-				for n := next.Add(1); n <= *seeds; n = next.Add(1) {
-					seed := *first + n - 1
-					w := runSeed(t, seed, noBug)
-					for which, breach := range w.judge.breaches {
-						t.Errorf("seed %d breaks %q: %s", seed, which, breach)
-					}
-					if len(w.judge.breaches) > 0 && *withLogs {
-						t.Logf("the story of seed %d:\n%s", seed, &w.story)
-					}
-					mu.Lock()
-					for what, count := range w.counts {
-						counts[what] += count
-					}
-					mu.Unlock()
-				}
-			})
+	for seed := *first; seed < *first+*seeds; seed++ {
+		w := runSeed(t, seed, noBug)
+		// One story is enough to begin with, and a second run may not fail.
+		if *allStories || len(w.judge.breaches) > 0 && !t.Failed() {
+			t.Logf("the story of seed %d:\n%s", seed, &w.story)
 		}
-	})
+		for which, breach := range w.judge.breaches {
+			t.Errorf("seed %d breaks %q: %s", seed, which, breach)
+		}
+		for what, count := range w.counts {
+			counts[what] += count
+		}
+	}
 	for _, what := range slices.Sorted(maps.Keys(counts)) {
 		t.Logf("%8d %s", counts[what], what)
 	}

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/wait"
 	"github.com/vcsched/vcsched/xenctl"
 	"github.com/vcsched/vcsched/xenctl/sim"
 )
@@ -64,18 +65,19 @@ func (t toolstack) SetParams(ctx context.Context, id xenctl.DomainID, params xen
 
 // xl is a command that takes time before and after its effect, and can fail.
 func (t toolstack) xl(ctx context.Context, command string, effect func() error) error {
-	sleep(ctx, t.run.dice.upTo(500*time.Millisecond))
+	d := t.run.diceOf("xl "+command, t.run.name)
+	wait.Sleep(ctx, d.upTo(500*time.Millisecond))
 	if err := t.wait(ctx, &t.run.xlHung); err != nil {
 		return err
 	}
-	if t.run.network.happens(0.03) {
+	if t.run.happens(d, 0.03) {
 		return errors.New("xl " + command + " failed")
 	}
 	t.run.judge.check()
 	err := effect()
 	t.run.tell("%s's agent runs xl %s: %v", t.run.name, command, err)
 	t.run.judge.check()
-	sleep(ctx, t.run.dice.upTo(500*time.Millisecond))
+	wait.Sleep(ctx, d.upTo(500*time.Millisecond))
 	return err
 }
 
@@ -131,7 +133,7 @@ func (t toolstack) migrate(ctx context.Context, source, target *host, end func(c
 	return end(sim.WithStepHook(ctx, func(step sim.Step) error {
 		h.judge.check()
 		err := h.trap(point(step), source, target)
-		sleep(power, h.dice.upTo(200*time.Millisecond))
+		wait.Sleep(power, h.diceOf(point(step), h.name).upTo(200*time.Millisecond))
 		sleepWhile(power, func() bool { return h.xlHung.Load() > 0 })
 		if power.Err() != nil {
 			return sim.ErrKilled
@@ -176,7 +178,7 @@ func (m meter) Pretend(n int) (int, error) {
 // sleepWhile returns once a condition no longer holds, or ctx has ended.
 func sleepWhile(ctx context.Context, holds func() bool) {
 	for holds() {
-		if !sleep(ctx, time.Second) {
+		if !wait.Sleep(ctx, time.Second) {
 			return
 		}
 	}

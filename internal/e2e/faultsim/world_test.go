@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"math/rand/v2"
 	"strings"
 	"sync"
 	"time"
@@ -12,6 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
 
+	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl/sim"
 )
@@ -35,6 +35,7 @@ type world struct {
 	// ctx ends with the simulation, and storm with its faults.
 	ctx, storm context.Context
 	tasks      sync.WaitGroup
+	seed       uint64
 	began      time.Time
 	bug        bug
 	logger     *slog.Logger
@@ -44,36 +45,33 @@ type world struct {
 	hosts       []*host
 	controllers []*controllerNode
 	judge       *judge
-	// dice decides what depends on the order of events, and so cannot repeat exactly.
-	dice *dice
 	// trapRate is the chance of a fault at each step of a migration.
 	trapRate float64
 
-	mu     sync.Mutex
-	story  strings.Builder
-	counts map[string]int
+	mu      sync.Mutex
+	story   strings.Builder
+	counts  map[string]int
+	allDice map[string]*dice
 }
 
 // simulate runs one seed to its end. It must be called in a synctest bubble.
-func simulate(seed uint64, planted bug, withLogs bool) *world {
+func simulate(seed uint64, planted bug) *world {
 	script := newDice(seed, 1)
-	w := &world{began: time.Now(), bug: planted, dice: newDice(seed, 2), counts: map[string]int{}}
-	w.logger = slog.New(slog.DiscardHandler)
-	if withLogs {
-		w.logger = w.storyLogger()
-	}
+	w := &world{seed: seed, began: time.Now(), bug: planted, allDice: map[string]*dice{}, counts: map[string]int{}}
+	w.logger = w.storyLogger()
+	w.seedLibraries()
 	var end, calm context.CancelFunc
 	w.ctx, end = context.WithCancel(context.Background())
 	w.storm, calm = context.WithCancel(w.ctx)
 	w.build(script)
 
-	sleep(w.ctx, 3*electionTimeout)
+	wait.Sleep(w.ctx, 3*electionTimeout)
 	operator := newOperator(w, newDice(seed, 3))
 	w.tasks.Go(operator.work)
 	w.tasks.Go(func() { w.useXL(newDice(seed, 4)) })
 	w.tasks.Go(func() { w.makeTrouble(script) })
 	w.tasks.Go(w.judge.keepWatch)
-	sleep(w.ctx, stormTime)
+	wait.Sleep(w.ctx, stormTime)
 	w.tell("the faults stop")
 	calm()
 	if planted == noBug {
@@ -105,11 +103,14 @@ func (w *world) build(script *dice) {
 	for i := range 3 {
 		w.controllers = append(w.controllers, newControllerNode(w, fmt.Sprintf("c%d", i+1)))
 	}
+	// Nodes that start apart seldom wake together, which is what a seed cannot fix.
 	for _, c := range w.controllers {
 		c.start()
+		time.Sleep(script.upTo(latency))
 	}
 	for _, h := range w.hosts {
 		h.start()
+		time.Sleep(script.upTo(latency))
 	}
 }
 
@@ -170,40 +171,3 @@ func (w *world) storyLogger() *slog.Logger {
 		},
 	}))
 }
-
-// sleep returns false if ctx ended first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-		return false
-	case <-timer.C:
-		return true
-	}
-}
-
-// dice is a seeded source that goroutines can share.
-type dice struct {
-	mu     sync.Mutex
-	source *rand.Rand
-}
-
-func newDice(seed, stream uint64) *dice { return &dice{source: rand.New(rand.NewPCG(seed, stream))} }
-
-func (d *dice) fraction() float64 {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return d.source.Float64()
-}
-
-func (d *dice) chance(p float64) bool { return d.fraction() < p }
-func (d *dice) below(n int) int       { return int(d.fraction() * float64(n)) }
-
-// upTo favours short times.
-func (d *dice) upTo(longest time.Duration) time.Duration {
-	f := d.fraction()
-	return time.Millisecond + time.Duration(f*f*float64(longest))
-}
-
-func pick[T any](d *dice, from []T) T { return from[d.below(len(from))] }

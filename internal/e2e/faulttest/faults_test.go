@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl/sim"
 )
@@ -102,7 +103,8 @@ func TestFaults(t *testing.T) {
 		response, err := c.clients[0].ListMigrations(t.Context(), &pb.ListMigrationsRequest{})
 		clear(outcomes)
 		for _, m := range response.GetMigrations() {
-			if outcomes[m.Phase]++; m.Phase < pb.Phase_PHASE_DONE {
+			outcomes[m.Phase]++
+			if !enum.Ended(m.Phase) {
 				return false
 			}
 		}
