@@ -3,6 +3,19 @@
 //
 // An agent follows the last directive that it accepted, and keeps that on disk with
 // a record of each piece of work. It can stop at any instant without harm to a guest.
+//
+// A directive is everything that the cluster wants of one host, and a report everything
+// that the host has to tell. Neither is a difference from the last, so a lost one costs only
+// time. Each run of an agent is an incarnation, and a directive is fresh if it names the
+// present one: only then has the controller heard from the host since it last started.
+//
+// This package takes directives, sends reports and joins the parts under internal:
+//
+//	journal    what must outlive a crash, and the others' only way to hear of a directive
+//	fairshare  the fast loop, which measures needs and sets caps
+//	guests     the toolstack with a time limit, and the memory that is spoken for
+//	migrate    this host's end of each migration
+//	orders     starting and stopping guests
 package agent
 
 import (
@@ -18,7 +31,13 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/agent/internal/fairshare"
+	"github.com/vcsched/vcsched/agent/internal/guests"
+	"github.com/vcsched/vcsched/agent/internal/journal"
+	"github.com/vcsched/vcsched/agent/internal/migrate"
+	"github.com/vcsched/vcsched/agent/internal/orders"
 	"github.com/vcsched/vcsched/internal/format/statefile"
+	"github.com/vcsched/vcsched/internal/trouble"
+	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
@@ -30,6 +49,8 @@ type Config struct {
 	// Dir holds the agent's state. With none, nothing outlives the agent, which suits only simulated hosts.
 	Dir string
 	// Store, if set, keeps the records of directives and work in place of a file in Dir.
+	//
+	// Deprecated: internal to vcsched, and exported by accident.
 	Store Store
 	// Address and MigrationAddress are where directives and streams reach this agent.
 	Address          string
@@ -60,27 +81,43 @@ type Config struct {
 
 	// NewHost says that no guest can be in the middle of a reboot. Otherwise the
 	// agent waits for any such guest before it gives away memory.
+	//
+	// Deprecated: internal to vcsched, and exported by accident.
 	NewHost bool
 
 	// WallClock is time.Now by default. No timeout depends on it.
+	//
+	// Deprecated: internal to vcsched, and exported by accident.
 	WallClock func() time.Time
 	Logger    *slog.Logger
+}
+
+// Store keeps an agent's records.
+//
+// Deprecated: internal to vcsched, and exported by accident.
+type Store interface {
+	// Load returns what was last saved, or nil if that is nothing or is lost.
+	Load() ([]byte, error)
+	// Save returns once the records would survive a power cut.
+	Save(records []byte) error
+	// Problems says what the operator should mend.
+	Problems() []string
 }
 
 // Agent is the agent of one host.
 type Agent struct {
 	config   Config
 	file     *statefile.File // nil unless the records are in Dir
-	journal  *journal
-	problems *problems
+	journal  *journal.Journal
+	problems *trouble.Register
+	host     *guests.Host
 	share    *fairshare.Loop
-	memory   *ledger
+	ends     *migrate.Ends
+	orders   *orders.Runner
 
 	directing sync.Mutex
-	creating  chan struct{} // holds a token for each guest being built
-	reportDue chan struct{}
+	reportDue wait.Bell
 	report    atomic.Pointer[pb.Report]
-	ends      sync.Map // *end by migration id
 }
 
 // New returns an agent that has read its state and has locked Dir, until Run returns.
@@ -92,10 +129,9 @@ func New(config Config) (*Agent, error) {
 	config = config.withDefaults()
 	a := &Agent{
 		config:    config,
-		problems:  &problems{logger: config.Logger, bySubject: map[string]string{}},
-		memory:    newLedger(),
-		creating:  make(chan struct{}, maxCreates),
-		reportDue: make(chan struct{}, 1),
+		problems:  trouble.Logged(config.Logger),
+		host:      guests.NewHost(config.Host, config.Hypervisor, config.ReportInterval),
+		reportDue: wait.NewBell(),
 	}
 	store, err := a.openStore()
 	if err != nil {
@@ -109,18 +145,23 @@ func New(config Config) (*Agent, error) {
 		a.closeStore()
 		return nil, err
 	}
-	a.journal = openJournal(store, a.problems)
+	a.journal = journal.Open(store, a.problems)
+	a.ends = migrate.New(migrate.Config{
+		Host: a.host, Journal: a.journal, Problems: a.problems, Share: a.share, Logger: config.Logger,
+		DialStream: config.DialStream, ReportSoon: a.reportSoon,
+	})
+	a.orders = orders.New(orders.Config{Host: a.host, Journal: a.journal, Logger: config.Logger, ReportSoon: a.reportSoon})
 	if config.NewHost {
-		a.memory.watchedUntil = time.Now().Add(config.ReportInterval + rebootGap)
+		a.host.Memory.AssumeNoReboots()
 	}
-	a.journal.note(func(r *records) {
+	a.journal.Note(func(r *journal.Records) {
 		// The clock keeps incarnations rising when the records are lost.
 		r.Incarnation = max(r.Incarnation+1, uint64(max(0, config.WallClock().UnixMilli())))
 		if r.Directive.GetClusterId() != config.ClusterID || r.Directive.GetHost() != config.Host {
 			r.Directive = nil
 		}
 	})
-	if last := a.journal.read().Directive; last != nil {
+	if last := a.journal.Read().Directive; last != nil {
 		a.share.Assign(last.GetAssignment(), time.Time{})
 	}
 	a.report.Store(a.blankReport())
@@ -162,7 +203,7 @@ func (a *Agent) closeStore() {
 }
 
 func openStateFile(dir string) (*statefile.File, error) {
-	file, err := statefile.Open(filepath.Join(dir, "agent.state"), stateFormat)
+	file, err := statefile.Open(filepath.Join(dir, "agent.state"), journal.Format)
 	if errors.Is(err, statefile.ErrBusy) {
 		return nil, fmt.Errorf("an agent is already running on %s; stop it first", dir)
 	}
@@ -186,6 +227,12 @@ func (a *Agent) Run(ctx context.Context) error {
 	tasks.Go(func() { a.keepReporting(ctx) })
 	tasks.Go(func() { a.supervise(ctx) })
 	return a.share.Run(ctx)
+}
+
+// AcceptStream takes a migration's stream from a host that the caller has
+// authenticated. It closes the connection, and returns once it is done with it.
+func (a *Agent) AcceptStream(ctx context.Context, peerHost string, conn net.Conn) {
+	a.ends.Accept(ctx, peerHost, conn)
 }
 
 // Release gives guests back their operator's caps and weights after an agent has

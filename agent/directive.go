@@ -10,6 +10,7 @@ import (
 	"connectrpc.com/connect"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/vcsched/vcsched/agent/internal/journal"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -22,33 +23,33 @@ func (a *Agent) Direct(_ context.Context, request *pb.DirectRequest) (*pb.Direct
 	}
 	a.directing.Lock()
 	defer a.directing.Unlock()
-	before := a.journal.read()
+	before := a.journal.Read()
 	if directive.Incarnation > before.Incarnation {
 		// An earlier run got further, so the records were lost and the clock went back.
-		a.journal.note(func(r *records) { r.Incarnation = directive.Incarnation + 1 })
+		a.journal.Note(func(r *journal.Records) { r.Incarnation = directive.Incarnation + 1 })
 		a.reportSoon()
 	}
 	if err := checkAge(directive, before); err != nil {
 		return nil, connect.NewError(connect.CodeFailedPrecondition, err)
 	}
 	if !proto.Equal(directive, before.Directive) {
-		if err := a.journal.commit(func(r *records) { r.accept(directive) }); err != nil {
+		if err := a.journal.Commit(func(r *journal.Records) { r.Accept(directive) }); err != nil {
 			return nil, connect.NewError(connect.CodeUnavailable, err)
 		}
 		a.reportSoon()
 	}
-	if !before.fresh() || !proto.Equal(directive.Assignment, before.Directive.Assignment) {
+	if !before.Fresh() || !proto.Equal(directive.Assignment, before.Directive.Assignment) {
 		a.share.Assign(directive.Assignment, committedAt(directive, before))
 	}
-	if a.config.OnTrust != nil && directive.Trust != nil && (!before.fresh() || !proto.Equal(directive.Trust, before.Directive.Trust)) {
+	if a.config.OnTrust != nil && directive.Trust != nil && (!before.Fresh() || !proto.Equal(directive.Trust, before.Directive.Trust)) {
 		a.config.OnTrust(directive.Trust)
 	}
 	return &pb.DirectResponse{Progress: a.progress()}, nil
 }
 
 // committedAt is zero for a run's first directive, whose commit may be long past.
-func committedAt(d *pb.Directive, before *records) time.Time {
-	if !before.fresh() || d.CommittedAt == nil {
+func committedAt(d *pb.Directive, before *journal.Records) time.Time {
+	if !before.Fresh() || d.CommittedAt == nil {
 		return time.Time{}
 	}
 	return d.CommittedAt.AsTime()
@@ -77,7 +78,7 @@ func (a *Agent) checkContent(d *pb.Directive) error {
 	return nil
 }
 
-func checkAge(d *pb.Directive, r *records) error {
+func checkAge(d *pb.Directive, r *journal.Records) error {
 	if d.Incarnation != r.Incarnation {
 		return fmt.Errorf("the directive is for incarnation %d of the agent, and this is %d", d.Incarnation, r.Incarnation)
 	}
@@ -87,35 +88,4 @@ func checkAge(d *pb.Directive, r *records) error {
 			d.Term, d.Revision, last.GetTerm(), last.GetRevision())
 	}
 	return nil
-}
-
-// accept takes a directive, and starts a record for each migration and order that is new.
-func (r *records) accept(d *pb.Directive) {
-	blank := r.Directive == nil
-	r.Directive = d
-	for _, m := range d.Migrations {
-		if _, known := r.Migrations[m.Id]; !known {
-			r.Migrations[m.Id] = firstRecord(m, m.Target == d.Host, blank)
-		}
-	}
-	for _, o := range d.Orders {
-		if _, known := r.Orders[o.Id]; !known {
-			r.Orders[o.Id] = orderRecord{UUID: o.VmUuid, Action: o.Action}
-		}
-	}
-}
-
-// firstRecord assumes the worst of a migration in which this host may have
-// played a part that it has forgotten.
-func firstRecord(m *pb.Migration, target, blank bool) migrationRecord {
-	forgotten := blank && m.Phase > pb.Phase_PHASE_PREPARING
-	if target {
-		// Copying begins only after the target has recorded that it is ready.
-		forgotten = forgotten || m.Phase == pb.Phase_PHASE_COPYING || m.TargetAddress != ""
-	}
-	record := migrationRecord{UUID: m.VmUuid, Target: target, Opened: forgotten, Released: forgotten && target}
-	if forgotten && !target {
-		record.Bytes = mostBytes(m)
-	}
-	return record
 }

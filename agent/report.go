@@ -3,12 +3,14 @@ package agent
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/vcsched/vcsched/internal/trouble"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -23,25 +25,16 @@ const (
 // until the guests have been listed.
 func (a *Agent) Report() *pb.Report { return a.report.Load() }
 
-func (a *Agent) reportSoon() {
-	select {
-	case a.reportDue <- struct{}{}:
-	default:
-	}
-}
+func (a *Agent) reportSoon() { a.reportDue.Ring() }
 
 // progress tells of what the directive names.
 func (a *Agent) progress() *pb.Progress {
-	r, progress := a.journal.read(), new(pb.Progress)
-	if r.fresh() {
+	r, progress := a.journal.Read(), new(pb.Progress)
+	if r.Fresh() {
 		progress.Digest, progress.Term, progress.Revision = r.Directive.Digest, r.Directive.Term, r.Directive.Revision
 	}
 	for _, m := range r.Directive.GetMigrations() {
-		status := &pb.MigrationStatus{Id: m.Id}
-		if e := a.end(m.Id); e != nil {
-			status = e.status(r.Migrations[m.Id])
-		}
-		progress.Migrations = append(progress.Migrations, status)
+		progress.Migrations = append(progress.Migrations, a.ends.Status(m.Id, r.Migrations[m.Id]))
 	}
 	for _, o := range r.Directive.GetOrders() {
 		record := r.Orders[o.Id]
@@ -52,7 +45,7 @@ func (a *Agent) progress() *pb.Progress {
 
 func (a *Agent) blankReport() *pb.Report {
 	return &pb.Report{
-		Host: a.config.Host, Incarnation: a.journal.read().Incarnation, Age: durationpb.New(never),
+		Host: a.config.Host, Incarnation: a.journal.Read().Incarnation, Age: durationpb.New(never),
 		Address: a.config.Address, MigrationAddress: a.config.MigrationAddress, Version: a.config.Version,
 	}
 }
@@ -62,27 +55,27 @@ func (a *Agent) keepReporting(ctx context.Context) {
 	clock, observer := clockWatch{wall: a.config.WallClock}, observer{Agent: a}
 	good, listed := a.Report(), time.Now().Add(-never)
 	for sequence := uint64(1); ; sequence++ {
-		a.journal.flush()
-		a.problems.set("clock", clock.check())
+		a.journal.Flush()
+		a.problems.Note(trouble.Key{Kind: "clock"}, clock.check())
 		report, err := observer.next(ctx)
 		if ctx.Err() != nil {
 			return
 		}
-		a.problems.set("guests", err)
+		a.problems.Note(trouble.Key{Kind: "guests"}, err)
 		if err == nil {
 			good, listed = report, time.Now()
-			a.memory.observe(report.Vms, a.config.ReportInterval)
+			a.host.Memory.Observe(report.Vms)
 		} else {
 			// An old report says that it is old. An empty one would say that the guests are gone.
 			report = proto.CloneOf(good)
 			report.Problems = nil
 		}
 		report.Sequence, report.Age = sequence, durationpb.New(time.Since(listed))
-		report.Problems = append(append(report.Problems, a.problems.list()...), a.journal.store.Problems()...)
+		report.Problems = slices.Concat(report.Problems, a.problems.List(), a.journal.Problems())
 		report.SentAt = timestamppb.New(a.config.WallClock())
 		a.report.Store(report)
 		a.config.Publish(report)
-		if !pause(ctx, a.config.ReportInterval, a.reportDue) {
+		if !a.reportDue.Wait(ctx, a.config.ReportInterval) {
 			return
 		}
 	}

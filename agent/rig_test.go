@@ -226,7 +226,8 @@ func (p *pair) dial(as string) net.Conn {
 // enter tells some ends of a phase, or both if none is named.
 func (p *pair) enter(phase pb.Phase, ends ...*node) {
 	p.source.t.Helper()
-	if p.move.Phase = phase; phase == pb.Phase_PHASE_COPYING {
+	p.move.Phase = phase
+	if phase == pb.Phase_PHASE_COPYING {
 		p.move.TargetAddress = "b:1"
 	}
 	if ends == nil {

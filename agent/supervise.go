@@ -2,7 +2,13 @@ package agent
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"sync"
+
+	"github.com/vcsched/vcsched/agent/internal/guests"
+	"github.com/vcsched/vcsched/internal/trouble"
+	"github.com/vcsched/vcsched/internal/wait"
 )
 
 // supervise keeps one goroutine on each migration and order that has a record.
@@ -17,10 +23,13 @@ func (a *Agent) supervise(ctx context.Context) {
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
 	running, finished := map[task]bool{}, make(chan task)
-	start := func(t task, run func()) {
+	start := func(t task, run func(context.Context, uint64)) {
+		if running[t] {
+			return
+		}
 		running[t] = true
 		tasks.Go(func() {
-			run()
+			run(ctx, t.id)
 			select {
 			case finished <- t:
 			case <-ctx.Done():
@@ -28,25 +37,16 @@ func (a *Agent) supervise(ctx context.Context) {
 		})
 	}
 	for ctx.Err() == nil {
-		r := a.journal.read()
-		for id, record := range r.Migrations {
-			if t := (task{id: id}); !running[t] {
-				e := a.newEnd(id, record)
-				a.ends.Store(id, e)
-				start(t, func() {
-					defer a.ends.Delete(id)
-					e.run(ctx)
-				})
-			}
+		r := a.journal.Read()
+		for _, id := range slices.Sorted(maps.Keys(r.Migrations)) {
+			start(task{id: id}, a.ends.Run)
 		}
-		for id := range r.Orders {
-			if t := (task{id: id, order: true}); !running[t] {
-				start(t, func() { a.runOrder(ctx, id) })
-			}
+		for _, id := range slices.Sorted(maps.Keys(r.Orders)) {
+			start(task{id: id, order: true}, a.orders.Run)
 		}
 		select {
 		case <-ctx.Done():
-		case <-r.superseded:
+		case <-r.Superseded():
 		case t := <-finished:
 			delete(running, t)
 		}
@@ -56,20 +56,14 @@ func (a *Agent) supervise(ctx context.Context) {
 // quiesce waits out the toolstack's work for an earlier run. It returns false if ctx ends first.
 func (a *Agent) quiesce(ctx context.Context) bool {
 	for {
-		err := a.call(ctx, "waiting for the migrations of the agent's last run to end", a.config.Hypervisor.Quiesce)
+		err := guests.Call(ctx, "waiting for the migrations of the agent's last run to end", a.config.Hypervisor.Quiesce)
 		if ctx.Err() != nil {
 			return false
 		}
-		if a.problems.set("quiesce", err); err == nil {
+		a.problems.Note(trouble.Key{Kind: "quiesce"}, err)
+		if err == nil {
 			return true
 		}
-		pause(ctx, retryInterval, nil)
+		wait.Sleep(ctx, guests.RetryInterval)
 	}
-}
-
-// end returns nil if nothing works on that migration.
-func (a *Agent) end(id uint64) *end {
-	found, _ := a.ends.Load(id)
-	e, _ := found.(*end)
-	return e
 }

@@ -15,12 +15,12 @@ type libxlConfig struct {
 	Create struct{ Type, Name, UUID, HAP string } `json:"c_info"`
 	Build  struct {
 		VCPUs      int64             `json:"max_vcpus"`
-		MaxKiB     int64             `json:"max_memkb"`
-		TargetKiB  int64             `json:"target_memkb"`
-		ShadowKiB  int64             `json:"shadow_memkb"`
-		IOMMUKiB   int64             `json:"iommu_memkb"`
-		VideoKiB   int64             `json:"video_memkb"`
-		StubKiB    int64             `json:"stubdomain_memkb"`
+		MaxKiB     Bytes             `json:"max_memkb"`
+		TargetKiB  Bytes             `json:"target_memkb"`
+		ShadowKiB  Bytes             `json:"shadow_memkb"`
+		IOMMUKiB   Bytes             `json:"iommu_memkb"`
+		VideoKiB   Bytes             `json:"video_memkb"`
+		StubKiB    Bytes             `json:"stubdomain_memkb"`
 		Stub       string            `json:"device_model_stubdomain"`
 		NoMigrate  string            `json:"disable_migrate"`
 		VNUMANodes []json.RawMessage `json:"vnuma_nodes"`
@@ -102,22 +102,14 @@ func (c libxlConfig) summary(id DomainID) Config {
 	return config
 }
 
-// footprint follows libxl_domain_need_memory.
 func (c libxlConfig) footprint() Bytes {
-	const mib = 1024
 	b := c.Build
-	paging, extra := b.VCPUs*mib, int64(mib)
-	if c.Create.Type != "pv" {
-		paging, extra = paging+b.MaxKiB/256, 2*mib
+	sizes := Sizes{
+		Type: c.Create.Type, MaxVCPUs: int(b.VCPUs), Memory: b.TargetKiB << 10, MaxMemory: b.MaxKiB << 10,
+		NoHAP: c.Create.HAP == "False", Paging: b.ShadowKiB << 10, IOMMU: b.IOMMUKiB << 10,
+		Stub: b.Stub == "True", StubMemory: b.StubKiB << 10, Video: b.VideoKiB << 10,
 	}
-	if c.Create.HAP == "False" || c.Create.Type == "pv" {
-		paging += b.MaxKiB / 256
-	}
-	if b.Stub == "True" {
-		extra += cmp.Or(b.StubKiB, 128*mib) + b.VideoKiB
-	}
-	total := b.TargetKiB + cmp.Or(b.ShadowKiB, paging) + b.IOMMUKiB + extra
-	return Bytes((total+2*mib-1)/(2*mib)) * 2 << 20
+	return sizes.Footprint()
 }
 
 func affinity(vcpus []listedVCPU) []int {

@@ -4,7 +4,10 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"strings"
 	"testing"
+
+	"github.com/moby/sys/mountinfo"
 )
 
 const xlConfig = `[{"domid": 7, "config": {
@@ -17,12 +20,12 @@ const xlConfig = `[{"domid": 7, "config": {
 		{"devid": 2, "bridge": "unused", "script": "/etc/xen/scripts/vif-route", "nictype": "vif"}],
 	"pcidevs": [{"bus": 3}]}}]`
 
-const mountLines = `/dev/sda1 / ext4 rw 0 0
-nas:/vms /srv/my\040vms nfs4 rw 0 0
-/dev/sdb1 /srv/my\040vms/scratch xfs rw 0 0
-localhost:/x /srv/loop nfs rw 0 0
-nas:/old /mnt/old nfs rw 0 0
-tmpfs /mnt tmpfs rw 0 0
+const mountLines = `1 0 8:1 / / rw - ext4 /dev/sda1 rw
+2 1 0:40 / /srv/my\040vms rw - nfs4 nas:/vms rw
+3 2 8:17 / /srv/my\040vms/scratch rw - xfs /dev/sdb1 rw
+4 1 0:41 / /srv/loop rw - nfs localhost:/x rw
+5 1 0:42 / /mnt/old rw - nfs nas:/old rw
+6 1 0:43 / /mnt rw - tmpfs tmpfs rw
 `
 
 func TestConfig(t *testing.T) {
@@ -50,7 +53,11 @@ func TestConfig(t *testing.T) {
 
 func TestMountedShares(t *testing.T) {
 	const nas = "nas:/vms on /srv/my vms"
-	mounts := parseMounts(mountLines)
+	table, err := mountinfo.GetMountsFromReader(strings.NewReader(mountLines), nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	mounts := mountsOf(table)
 	if got := shares(mounts); !reflect.DeepEqual(got, []string{nas}) {
 		t.Errorf("shares = %q", got)
 	}

@@ -6,8 +6,9 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
+
+	"github.com/moby/sys/mountinfo"
 )
 
 var (
@@ -16,7 +17,6 @@ var (
 	networkDisk = regexp.MustCompile(`^(rbd|nbd|iscsi|gluster|sheepdog|nfs)(\+tcp)?:`)
 	thisHost    = regexp.MustCompile(`(^|[/@:=\[])(localhost|127\.\d+\.\d+\.\d+|::1|unix)($|[/:,\]])`)
 	secrets     = regexp.MustCompile(`\b(key|secret|password|passwd)=[^:,]*|//[^/]*@`)
-	octalEscape = regexp.MustCompile(`\\[0-3][0-7][0-7]`)
 )
 
 // describeDisks works in a goroutine, since a look at a dead NFS server never returns.
@@ -76,23 +76,18 @@ func share(spec libxlDisk, target string, mounts []mount) string {
 type mount struct{ point, share string }
 
 func mountTable() []mount {
-	table, _ := os.ReadFile("/proc/self/mounts")
-	return parseMounts(string(table))
+	table, _ := mountinfo.GetMounts(nil) // without it, no disk is shown to be shared
+	return mountsOf(table)
 }
 
-func parseMounts(table string) []mount {
-	var mounts []mount
-	for line := range strings.Lines(table) {
-		fields := strings.Fields(line)
-		if len(fields) < 3 {
-			continue
-		}
-		m := mount{point: unescape(fields[1])}
+func mountsOf(table []*mountinfo.Info) []mount {
+	mounts := make([]mount, len(table))
+	for i, info := range table {
+		mounts[i].point = info.Mountpoint
 		// A guest's paths travel with it, so the mount point is part of the name.
-		if source := unescape(fields[0]); slices.Contains(networkFilesystems, fields[2]) && !thisHost.MatchString(source) {
-			m.share = source + " on " + m.point
+		if slices.Contains(networkFilesystems, info.FSType) && !thisHost.MatchString(info.Source) {
+			mounts[i].share = info.Source + " on " + info.Mountpoint
 		}
-		mounts = append(mounts, m)
 	}
 	return mounts
 }
@@ -115,11 +110,4 @@ func shares(mounts []mount) []string {
 		}
 	}
 	return names
-}
-
-func unescape(field string) string {
-	return octalEscape.ReplaceAllStringFunc(field, func(escape string) string {
-		code, _ := strconv.ParseUint(escape[1:], 8, 8)
-		return string([]byte{byte(code)})
-	})
 }

@@ -128,7 +128,8 @@ func parseVCPUs(output string) (map[DomainID][]listedVCPU, error) {
 	unfinished := false
 	for _, row := range rows(output) {
 		field := vcpuRow.FindStringSubmatch(row)
-		if unfinished = field == nil; unfinished {
+		unfinished = field == nil
+		if unfinished {
 			continue
 		}
 		v := listedVCPU{VCPU: VCPU{Running: field[3] == "r", Blocked: field[4] == "b", Online: field[5] != "p", CPUTime: n.tenths(field[6])}}
@@ -181,7 +182,8 @@ func parsePools(summary, cpuLists string, pools []Pool) error {
 	for i := range pools {
 		field := poolRow.FindStringSubmatch(summaries[i])
 		list, named := strings.CutPrefix(lists[i], pools[i].Name)
-		if pools[i].CPUs = n.cpus(strings.TrimSpace(list)); field == nil || !named || n.err != nil {
+		pools[i].CPUs = n.cpus(strings.TrimSpace(list))
+		if field == nil || !named || n.err != nil {
 			return unreadable("cpupool-list", summaries[i]+"\n"+lists[i])
 		}
 		pools[i].Scheduler = field[1]

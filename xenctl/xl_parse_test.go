@@ -112,7 +112,7 @@ func TestGuestMemoryIsNotTrusted(t *testing.T) {
 }
 
 func FuzzParsers(f *testing.F) {
-	for _, seed := range []string{xlInfo, xlVCPUs, xlPools, xlPoolCPUs, xlConfig, mountLines, "Name\n" + listRow("web", 1, "r-----", "Pool-0")} {
+	for _, seed := range []string{xlInfo, xlVCPUs, xlPools, xlPoolCPUs, xlConfig, "Name\n" + listRow("web", 1, "r-----", "Pool-0")} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, output string) {
@@ -131,7 +131,6 @@ func FuzzParsers(f *testing.F) {
 		_, _ = parseVCPUs(output)
 		_, _ = parseParams(output)
 		_ = parsePools(output, output, []Pool{{Name: "Pool-0"}, {Name: "a"}})
-		shares(parseMounts(output))
 		monitoredGuest(output, 1)
 	})
 }

@@ -114,7 +114,8 @@ func (s *xlScheduler) countVCPUs(ctx context.Context, domains []Domain) (err err
 	var vcpus map[DomainID][]listedVCPU
 	for i, d := range domains {
 		key := incarnation{d.ID, d.UUID}
-		if counts[key] = before[key]; counts[key] == 0 {
+		counts[key] = before[key]
+		if counts[key] == 0 {
 			if vcpus == nil {
 				if vcpus, err = s.listVCPUs(ctx); err != nil {
 					return err

@@ -96,7 +96,8 @@ func (f *Findings) checkPorts(ctx context.Context, hosts []*pb.Host) {
 	dials.SetLimit(parallelDials)
 	for i, host := range hosts {
 		dials.Go(func() error {
-			if errs[i] = dial(ctx, host.Address); errs[i] == nil && host.MigrationAddress != "" && host.MigrationAddress != host.Address {
+			errs[i] = dial(ctx, host.Address)
+			if errs[i] == nil && host.MigrationAddress != "" && host.MigrationAddress != host.Address {
 				errs[i] = dial(ctx, host.MigrationAddress)
 			}
 			return errs[i]

@@ -26,7 +26,8 @@ func (f *Findings) checkXen(ctx context.Context, options xenctl.Options, require
 	if err != nil {
 		status, fix := Fail, "run this as root, and check that 'xl info' works"
 		if errors.Is(err, xenctl.ErrNoXen) {
-			if fix = "boot Xen (Debian: xen-system-amd64) to run an agent here; a controller needs none, and 'vcsched dev' simulates hosts"; !required {
+			fix = "boot Xen (Debian: xen-system-amd64) to run an agent here; a controller needs none, and 'vcsched dev' simulates hosts"
+			if !required {
 				status = Warn
 			}
 		}

@@ -142,7 +142,8 @@ func (d *diskParser) positional(value string) error {
 }
 
 func (d *diskParser) setFormat(format string) error {
-	if format = cmp.Or(format, "raw"); !slices.Contains(diskFormats, format) {
+	format = cmp.Or(format, "raw")
+	if !slices.Contains(diskFormats, format) {
 		return fmt.Errorf("unknown format %.40q: the order is target, format, vdev, access", format)
 	}
 	if format == d.Format {
@@ -152,14 +153,16 @@ func (d *diskParser) setFormat(format string) error {
 }
 
 func (d *diskParser) setAccess(access string) error {
-	if d.Writable = access != "r" && access != "ro"; d.Writable && access != "w" && access != "rw" && access != "" {
+	d.Writable = access != "r" && access != "ro"
+	if d.Writable && access != "w" && access != "rw" && access != "" {
 		return fmt.Errorf("unknown access %.40q: use rw or ro", access)
 	}
 	return nil
 }
 
 func (d *diskParser) setType(devtype string) error {
-	if d.CDROM = devtype == "cdrom"; !d.CDROM && devtype != "disk" {
+	d.CDROM = devtype == "cdrom"
+	if !d.CDROM && devtype != "disk" {
 		return fmt.Errorf("unknown device type %.40q: use disk or cdrom", devtype)
 	}
 	return nil

@@ -4,38 +4,33 @@ import (
 	"cmp"
 
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/xenctl"
 )
 
 const (
 	page               = 4 * units.KiB
 	entriesPerTable    = 512
-	defaultStubMemory  = 128 * units.MiB
 	defaultVideoMemory = 16 * units.MiB
 )
 
 // footprint is libxl's estimate of the memory that a guest takes from its host.
 // Where that depends on the host, it is the larger case.
 func (r *reader) footprint(g Guest) int64 {
-	paravirtual := g.Type == "pv"
-	pagesPerMiB := int64(1)
-	if !paravirtual && !r.flag("hap", true) {
-		pagesPerMiB = 2
+	sizes := xenctl.Sizes{
+		Type: g.Type, MaxVCPUs: g.MaxVCPUs, Memory: xenctl.Bytes(g.Memory), MaxMemory: xenctl.Bytes(g.MaxMemory),
+		Paging: xenctl.Bytes(r.mebibytes("shadow_memory", 0)),
 	}
-	paging := int64(g.MaxVCPUs)*units.MiB + g.MaxMemory/units.MiB*pagesPerMiB*page
-	if r.find("shadow_memory") != nil {
-		paging = r.mebibytes("shadow_memory", 0)
+	if g.Type != "pv" {
+		sizes.NoHAP, sizes.Stub = !r.flag("hap", true), r.flag("device_model_stubdomain_override", false)
 	}
-	total := g.Memory + paging + units.MiB
-	if !paravirtual {
-		total += units.MiB
-		if r.flag("device_model_stubdomain_override", false) {
-			total += cmp.Or(r.mebibytes("stubdomain_memory", 0), defaultStubMemory) + cmp.Or(r.mebibytes("videoram", 0), defaultVideoMemory)
-		}
+	if sizes.Stub {
+		sizes.StubMemory = xenctl.Bytes(r.mebibytes("stubdomain_memory", 0))
+		sizes.Video = xenctl.Bytes(cmp.Or(r.mebibytes("videoram", 0), defaultVideoMemory))
 	}
 	if pci, _ := r.Get("pci"); len(pci.Items) > 0 || cmp.Or(r.text("passthrough"), "disabled") != "disabled" {
-		total += iommuTables(g.MaxMemory)
+		sizes.IOMMU = xenctl.Bytes(iommuTables(g.MaxMemory))
 	}
-	return divideUp(total, 2*units.MiB) * 2 * units.MiB
+	return int64(sizes.Footprint())
 }
 
 // iommuTables is the size of a four-level page table over some memory.

@@ -54,11 +54,13 @@ func (c *Config) Guest() (Guest, error) {
 		r.fail("vnuma", "set memory as well")
 	}
 	g.Memory = cmp.Or(g.Memory, g.MaxMemory, defaultMemory)
-	if g.MaxMemory = cmp.Or(g.MaxMemory, g.Memory); g.MaxMemory < g.Memory {
+	g.MaxMemory = cmp.Or(g.MaxMemory, g.Memory)
+	if g.MaxMemory < g.Memory {
 		r.fail("maxmem", "less than memory")
 	}
 	g.VCPUs = max(1, int(r.number("vcpus", 0, maxVCPUs)))
-	if g.MaxVCPUs = cmp.Or(int(r.number("maxvcpus", 0, maxVCPUs)), g.VCPUs); g.MaxVCPUs < g.VCPUs {
+	g.MaxVCPUs = cmp.Or(int(r.number("maxvcpus", 0, maxVCPUs)), g.VCPUs)
+	if g.MaxVCPUs < g.VCPUs {
 		r.fail("maxvcpus", "less than vcpus")
 	}
 	g.Footprint = r.footprint(g)

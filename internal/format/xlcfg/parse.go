@@ -81,7 +81,8 @@ func (p *parser) assignment() (key string, err error) {
 	if s.key == "" {
 		return "", p.expected("a key in lower case")
 	}
-	if s.added = p.take("+="); !s.added && !p.take("=") {
+	s.added = p.take("+=")
+	if !s.added && !p.take("=") {
 		return "", p.expected("= after " + s.key)
 	}
 	if s.value, err = p.value(1); err != nil {
@@ -144,7 +145,8 @@ func (p *parser) quoted(quote byte) (Value, error) {
 	for i := 0; i < len(p.rest) && p.rest[i] != '\n'; i++ {
 		b := p.rest[i]
 		if b == quote {
-			if p.rest = p.rest[i+1:]; !utf8.Valid(text) {
+			p.rest = p.rest[i+1:]
+			if !utf8.Valid(text) {
 				return Value{}, p.errorf("a string is not UTF-8: save the file as UTF-8")
 			}
 			return Value{Text: string(text), line: p.line}, nil
@@ -154,7 +156,8 @@ func (p *parser) quoted(quote byte) (Value, error) {
 		}
 		if b == '\\' && i+1 < len(p.rest) {
 			i++
-			if b = escapes[p.rest[i]]; b == 0 {
+			b = escapes[p.rest[i]]
+			if b == 0 {
 				return Value{}, p.errorf(`xl has no escape for %q: write a backslash as \\`, p.rest[i:i+1])
 			}
 		}

@@ -19,7 +19,8 @@ type VIF struct {
 // vifParameters splits as xl does: it drops spaces before a parameter, but not after.
 func vifParameters(spec string) (parameters []string) {
 	for parameter := range strings.SplitSeq(spec, ",") {
-		if parameter = strings.TrimLeft(parameter, " "); parameter != "" {
+		parameter = strings.TrimLeft(parameter, " ")
+		if parameter != "" {
 			parameters = append(parameters, parameter)
 		}
 	}

@@ -1,4 +1,4 @@
-package agent
+package migrate
 
 import (
 	"context"
@@ -6,13 +6,14 @@ import (
 	"fmt"
 	"net"
 
+	"github.com/vcsched/vcsched/agent/internal/journal"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
 // send is the source's part in PHASE_COPYING.
 func (e *end) send(ctx context.Context, m *pb.Migration) error {
-	copies, err := e.copiesOf(ctx, e.uuid)
+	copies, err := e.Host.CopiesOf(ctx, e.uuid)
 	switch {
 	case err != nil:
 		return err
@@ -29,26 +30,26 @@ func (e *end) send(ctx context.Context, m *pb.Migration) error {
 		return fmt.Errorf("connecting to %s at %s: %w", m.Target, m.TargetAddress, err)
 	}
 	defer conn.Close()
-	err = e.journal.commit(e.edit(func(r *migrationRecord) { r.Opened, r.Domain, r.Bytes = true, guest, mostBytes(m) }))
+	err = e.Journal.Commit(e.edit(func(r *journal.Migration) { r.Opened, r.Domain, r.Bytes = true, guest, journal.MostBytes(m) }))
 	if err != nil {
 		return err
 	}
 	e.logger.Info("sending", "name", m.VmName, "target", m.Target)
-	limits := e.journal.read().Directive.GetLimits()
+	limits := e.Journal.Read().Directive.GetLimits()
 	s := newStream(ctx, conn, streamConfig{sending: true, limits: limits, allowance: m.Allowance, bytes: &e.bytes})
-	return e.overStream(s, func(ctx context.Context) error { return e.config.Hypervisor.Send(ctx, guest, s) })
+	return e.overStream(s, func(ctx context.Context) error { return e.Host.Xen.Send(ctx, guest, s) })
 }
 
 // connect returns a stream that the target has accepted.
 func (e *end) connect(ctx context.Context, m *pb.Migration) (net.Conn, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, greetingTimeout, fmt.Errorf("no answer in %v", greetingTimeout))
 	defer cancel()
-	conn, err := e.config.DialStream(ctx, m.Target, m.TargetAddress)
+	conn, err := e.DialStream(ctx, m.Target, m.TargetAddress)
 	if err != nil {
 		return nil, err
 	}
 	stop := context.AfterFunc(ctx, func() { conn.Close() })
-	if err = writeHeader(conn, header{migration: e.id, carried: e.share.Export(e.uuid)}); err == nil {
+	if err = writeHeader(conn, header{migration: e.id, carried: e.Share.Export(e.uuid)}); err == nil {
 		err = readAnswer(conn)
 	}
 	if !stop() {

@@ -1,10 +1,14 @@
-package agent
+package migrate
 
 import (
 	"context"
 	"fmt"
 	"slices"
 
+	"github.com/vcsched/vcsched/agent/internal/guests"
+	"github.com/vcsched/vcsched/agent/internal/journal"
+	"github.com/vcsched/vcsched/internal/trouble"
+	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
@@ -12,7 +16,7 @@ import (
 // close tidies up after the stream and records the end as closed. It keeps trying,
 // and returns false if the agent stops first.
 func (e *end) close(ctx context.Context, failure error) bool {
-	work, cancel := linger(ctx, stopGrace)
+	work, cancel := wait.Linger(ctx, stopGrace)
 	defer cancel()
 	tidy := e.tidySource
 	if e.target {
@@ -25,16 +29,17 @@ func (e *end) close(ctx context.Context, failure error) bool {
 		if record.Opened {
 			err = tidy(work, &record, failure)
 		}
-		if e.complain(err); err == nil {
-			record.Closed, record.Bytes, record.Error = true, e.bytes.Load(), describe(failure)
+		e.complain(err)
+		if err == nil {
+			record.Closed, record.Bytes, record.Error = true, e.bytes.Load(), trouble.Line(failure)
 			_, _ = e.look(work, record)
 			// Unwritten, this still holds: a restart closes whatever was open.
-			e.journal.note(e.edit(func(r *migrationRecord) { *r = record }))
-			e.reportSoon()
+			e.Journal.Note(e.edit(func(r *journal.Migration) { *r = record }))
+			e.ReportSoon()
 			e.logger.Info("closed", "copy", pb.Copy(e.held.Load()), "error", record.Error)
 			return true
 		}
-		if !pause(ctx, retryInterval, nil) {
+		if !wait.Sleep(ctx, guests.RetryInterval) {
 			return false
 		}
 	}
@@ -42,13 +47,13 @@ func (e *end) close(ctx context.Context, failure error) bool {
 
 func (e *end) complain(err error) {
 	if err != nil {
-		err = fmt.Errorf("%s of %s is held up: %w", e.subject(), e.uuid, err)
+		err = fmt.Errorf("migration %d of %s is held up: %w", e.id, e.uuid, err)
 	}
-	e.problems.set(e.subject(), err)
+	e.Problems.Note(e.key("migration"), err)
 }
 
-func (e *end) tidySource(ctx context.Context, record *migrationRecord, failure error) error {
-	copies, err := e.copiesOf(ctx, e.uuid)
+func (e *end) tidySource(ctx context.Context, record *journal.Migration, failure error) error {
+	copies, err := e.Host.CopiesOf(ctx, e.uuid)
 	if err != nil {
 		return err
 	}
@@ -56,38 +61,38 @@ func (e *end) tidySource(ctx context.Context, record *migrationRecord, failure e
 		return d.State == xenctl.Suspended && (record.Domain == 0 || record.Domain == d.ID)
 	})
 	if failure == nil {
-		e.memory.departed(e.uuid)
+		e.Host.Memory.Departed(e.uuid)
 	}
 	switch {
 	case i < 0:
 	case failure == nil:
 		// The guest runs on the target, and xl does not check that it destroyed this copy.
-		return e.destroy(ctx, copies[i])
+		return e.Host.Destroy(ctx, copies[i])
 	default:
 		record.Stranded, record.Domain = true, copies[i].ID
 	}
 	return nil
 }
 
-func (e *end) tidyTarget(ctx context.Context, record *migrationRecord, failure error) error {
+func (e *end) tidyTarget(ctx context.Context, record *journal.Migration, failure error) error {
 	if failure == nil {
 		return nil
 	}
-	copies, err := e.copiesOf(ctx, e.uuid)
+	copies, err := e.Host.CopiesOf(ctx, e.uuid)
 	if err != nil {
 		return err
 	}
 	for _, d := range copies {
 		switch {
 		case d.State == xenctl.Dying && d.CPUTime == 0:
-		case incoming(d), neverRan(d) && !record.Released:
+		case guests.Incoming(d), d.Unborn() && !record.Released:
 			// The proof that it never ran goes with it, so record that first.
 			if record.Released {
 				record.Released = false
-				e.journal.note(e.edit(func(r *migrationRecord) { r.Released = false }))
+				e.Journal.Note(e.edit(func(r *journal.Migration) { r.Released = false }))
 			}
-			err = e.destroy(ctx, d)
-		case neverRan(d):
+			err = e.Host.Destroy(ctx, d)
+		case d.Unborn():
 			err = e.complete(ctx, d)
 		default:
 			record.Released = true // if not by us, then by hand
@@ -103,26 +108,26 @@ func (e *end) tidyTarget(ctx context.Context, record *migrationRecord, failure e
 // source has given up its own, so only a later decision can stand in the way.
 func (e *end) complete(ctx context.Context, d xenctl.Domain) error {
 	// A guest that ran and is rebooting looks the same for a moment.
-	if !pause(ctx, rebootGap, nil) || e.journal.await(ctx, (*records).fresh) == nil {
+	if !wait.Sleep(ctx, guests.RebootGap) || e.Journal.Await(ctx, (*journal.Records).Fresh) == nil {
 		return ctx.Err()
 	}
-	copies, err := e.copiesOf(ctx, e.uuid)
+	copies, err := e.Host.CopiesOf(ctx, e.uuid)
 	if err != nil || !slices.Contains(copies, d) {
 		return err
 	}
 	if d.Name == "" {
-		return e.destroy(ctx, d) // it was never built whole
+		return e.Host.Destroy(ctx, d) // it was never built whole
 	}
-	if m := e.journal.read().migration(e.id); m == nil || m.Phase == pb.Phase_PHASE_ROLLING_BACK {
+	if m := e.Journal.Read().Migration(e.id); m == nil || m.Phase == pb.Phase_PHASE_ROLLING_BACK {
 		return nil
 	}
 	e.logger.Info("starting the copy that xl left paused")
-	return e.call(ctx, "unpausing "+d.Name, func(ctx context.Context) error { return e.config.Hypervisor.Unpause(ctx, d.ID) })
+	return e.Host.Unpause(ctx, d)
 }
 
 // look updates what the end says it holds, and returns the stranded copy if there is one.
-func (e *end) look(ctx context.Context, record migrationRecord) (stranded *xenctl.Domain, err error) {
-	copies, err := e.copiesOf(ctx, e.uuid)
+func (e *end) look(ctx context.Context, record journal.Migration) (stranded *xenctl.Domain, err error) {
+	copies, err := e.Host.CopiesOf(ctx, e.uuid)
 	held := pb.Copy_COPY_NONE
 	if err != nil {
 		held = pb.Copy_COPY_UNSPECIFIED
@@ -131,7 +136,7 @@ func (e *end) look(ctx context.Context, record migrationRecord) (stranded *xenct
 		switch {
 		case record.Stranded && d.ID == record.Domain && d.State == xenctl.Suspended:
 			stranded = &d
-		case e.target && !record.Opened, incoming(d), d.State == xenctl.Dying:
+		case e.target && !record.Opened, guests.Incoming(d), d.State == xenctl.Dying:
 		default:
 			// That includes a copy that somebody else has suspended, and is theirs to resume.
 			held = pb.Copy_COPY_LIVE
@@ -140,8 +145,9 @@ func (e *end) look(ctx context.Context, record migrationRecord) (stranded *xenct
 	if stranded != nil {
 		held = pb.Copy_COPY_SUSPENDED
 	}
-	if pb.Copy(e.held.Swap(int32(held))) != held {
-		e.reportSoon()
+	before := pb.Copy(e.held.Swap(int32(held)))
+	if before != held {
+		e.ReportSoon()
 	}
 	return stranded, err
 }
@@ -150,11 +156,11 @@ func (e *end) look(ctx context.Context, record migrationRecord) (stranded *xenct
 // log has decided. It forgets the migration once no directive names it.
 func (e *end) settle(ctx context.Context) {
 	for {
-		r := e.journal.read()
-		m := r.migration(e.id)
+		r := e.Journal.Read()
+		m := r.Migration(e.id)
 		if m == nil {
-			e.journal.note(func(r *records) {
-				if r.migration(e.id) == nil {
+			e.Journal.Note(func(r *journal.Records) {
+				if r.Migration(e.id) == nil {
 					delete(r.Migrations, e.id)
 				}
 			})
@@ -164,12 +170,12 @@ func (e *end) settle(ctx context.Context) {
 		switch {
 		case err != nil:
 		case stranded == nil && r.Migrations[e.id].Stranded:
-			e.journal.note(e.edit(func(r *migrationRecord) { r.Stranded = false }))
-		case stranded == nil || !r.fresh():
+			e.Journal.Note(e.edit(func(r *journal.Migration) { r.Stranded = false }))
+		case stranded == nil || !r.Fresh():
 		case m.Phase == pb.Phase_PHASE_FINISHING:
 			e.logger.Info("destroying the suspended copy")
-			e.memory.departed(e.uuid)
-			err = e.destroy(ctx, *stranded)
+			e.Host.Memory.Departed(e.uuid)
+			err = e.Host.Destroy(ctx, *stranded)
 		case m.Phase == pb.Phase_PHASE_ROLLING_BACK:
 			err = e.resume(ctx, *stranded)
 		}
@@ -180,7 +186,7 @@ func (e *end) settle(ctx context.Context) {
 			return
 		}
 		e.complain(err)
-		if !pause(ctx, retryInterval, r.superseded) {
+		if !wait.SleepOr(ctx, guests.RetryInterval, r.Superseded()) {
 			return
 		}
 	}
@@ -188,7 +194,7 @@ func (e *end) settle(ctx context.Context) {
 
 // resume lets the stranded copy run, unless someone has brought another here since the controller last heard.
 func (e *end) resume(ctx context.Context, stranded xenctl.Domain) error {
-	copies, err := e.copiesOf(ctx, e.uuid)
+	copies, err := e.Host.CopiesOf(ctx, e.uuid)
 	if err != nil {
 		return err
 	}
@@ -198,5 +204,5 @@ func (e *end) resume(ctx context.Context, stranded xenctl.Domain) error {
 		}
 	}
 	e.logger.Info("resuming the suspended copy")
-	return e.call(ctx, "resuming "+stranded.Name, func(ctx context.Context) error { return e.config.Hypervisor.Resume(ctx, stranded.ID) })
+	return guests.Call(ctx, "resuming "+stranded.Name, func(ctx context.Context) error { return e.Host.Xen.Resume(ctx, stranded.ID) })
 }

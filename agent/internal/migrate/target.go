@@ -1,4 +1,4 @@
-package agent
+package migrate
 
 import (
 	"context"
@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/vcsched/vcsched/agent/internal/journal"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
@@ -18,26 +19,26 @@ type arrival struct {
 	carried *pb.Carried
 }
 
-// AcceptStream takes a migration's stream from a host that the caller has
+// Accept takes a migration's stream from a host that the caller has
 // authenticated. It closes the connection, and returns once it is done with it.
-func (a *Agent) AcceptStream(ctx context.Context, peerHost string, conn net.Conn) {
+func (all *Ends) Accept(ctx context.Context, peerHost string, conn net.Conn) {
 	defer conn.Close()
 	_ = conn.SetDeadline(time.Now().Add(greetingTimeout))
 	stop := context.AfterFunc(ctx, func() { conn.Close() })
 	head, err := readHeader(conn)
 	stop()
 	if err == nil {
-		err = a.deliver(head, peerHost, conn)
+		err = all.deliver(head, peerHost, conn)
 	}
 	if err != nil {
-		a.config.Logger.Warn("refused a migration stream", "peer", peerHost, "error", err)
+		all.config.Logger.Warn("refused a migration stream", "peer", peerHost, "error", err)
 		_ = writeAnswer(conn, err)
 	}
 }
 
 // deliver hands a stream to the end that awaits it, and waits for that end.
-func (a *Agent) deliver(head header, peerHost string, conn net.Conn) error {
-	m, e := a.journal.read().migration(head.migration), a.end(head.migration)
+func (all *Ends) deliver(head header, peerHost string, conn net.Conn) error {
+	m, e := all.config.Journal.Read().Migration(head.migration), all.find(head.migration)
 	if e == nil || !e.target || m == nil || m.Source != peerHost {
 		return fmt.Errorf("no migration %d from %q to this host is committed", head.migration, peerHost)
 	}
@@ -57,16 +58,16 @@ func (e *end) receive(ctx context.Context, m *pb.Migration) error {
 	if err := e.checkArrival(ctx, m); err != nil {
 		return err
 	}
-	release, err := e.reserve(ctx, e.uuid, xenctl.Bytes(m.Footprint))
+	release, err := e.Host.Reserve(ctx, e.uuid, xenctl.Bytes(m.Footprint))
 	if err != nil {
 		return err
 	}
 	defer release()
-	if err := e.journal.commit(e.edit(func(r *migrationRecord) { r.Ready = true })); err != nil {
+	if err := e.Journal.Commit(e.edit(func(r *journal.Migration) { r.Ready = true })); err != nil {
 		return err
 	}
 	e.ready.Store(true)
-	e.reportSoon()
+	e.ReportSoon()
 
 	var in arrival
 	select {
@@ -76,34 +77,34 @@ func (e *end) receive(ctx context.Context, m *pb.Migration) error {
 	}
 	// Someone may have used xl since.
 	if err = e.checkArrival(ctx, m); err == nil {
-		err = e.checkRoom(ctx)
+		err = e.Host.CheckRoom(ctx)
 	}
 	if err == nil {
-		err = e.share.Import(e.uuid, in.carried)
+		err = e.Share.Import(e.uuid, in.carried)
 	}
 	if err == nil {
-		err = e.journal.commit(e.edit(func(r *migrationRecord) { r.Opened = true }))
+		err = e.Journal.Commit(e.edit(func(r *journal.Migration) { r.Opened = true }))
 	}
 	if err := errors.Join(err, writeAnswer(in.conn, err), in.conn.SetDeadline(time.Time{})); err != nil {
 		return err
 	}
 	e.logger.Info("receiving", "name", m.VmName, "source", m.Source)
-	s := newStream(ctx, in.conn, streamConfig{limits: e.journal.read().Directive.GetLimits(), bytes: &e.bytes})
-	return e.overStream(s, func(ctx context.Context) error { return e.config.Hypervisor.Receive(ctx, s, e.openGate) })
+	s := newStream(ctx, in.conn, streamConfig{limits: e.Journal.Read().Directive.GetLimits(), bytes: &e.bytes})
+	return e.overStream(s, func(ctx context.Context) error { return e.Host.Xen.Receive(ctx, s, e.openGate) })
 }
 
 // openGate lets the copy run, once that is on disk.
 func (e *end) openGate() error {
-	if m := e.journal.read().migration(e.id); m == nil || m.Phase == pb.Phase_PHASE_ROLLING_BACK {
+	if m := e.Journal.Read().Migration(e.id); m == nil || m.Phase == pb.Phase_PHASE_ROLLING_BACK {
 		return errCalledOff
 	}
-	e.memory.expect(e.uuid)
-	return e.journal.commit(e.edit(func(r *migrationRecord) { r.Released, r.Bytes = true, e.bytes.Load() }))
+	e.Host.Memory.Expect(e.uuid)
+	return e.Journal.Commit(e.edit(func(r *journal.Migration) { r.Released, r.Bytes = true, e.bytes.Load() }))
 }
 
 // checkArrival checks what the controller could only know from a report, except memory.
 func (e *end) checkArrival(ctx context.Context, m *pb.Migration) error {
-	host, guests, err := e.survey(ctx)
+	host, domains, err := e.Host.Survey(ctx)
 	if err != nil {
 		return err
 	}
@@ -112,11 +113,11 @@ func (e *end) checkArrival(ctx context.Context, m *pb.Migration) error {
 			return fmt.Errorf("the target has no bridge %q", bridge)
 		}
 	}
-	for _, guest := range guests {
+	for _, guest := range domains {
 		if guest.UUID == m.VmUuid {
 			return fmt.Errorf("the target already has a guest of that UUID, named %q", guest.Name)
 		}
-		if ownName(guest) == m.VmName {
+		if guest.OwnName() == m.VmName {
 			return fmt.Errorf("the target already has a guest named %q", guest.Name)
 		}
 	}

@@ -1,7 +1,6 @@
-package agent
+package migrate
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,6 +8,10 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/vcsched/vcsched/agent/internal/guests"
+	"github.com/vcsched/vcsched/agent/internal/journal"
+	"github.com/vcsched/vcsched/internal/trouble"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -24,7 +27,7 @@ const stopGrace = 2 * handoverGrace
 // end is this host's end of one migration. It carries the guest at most once, closes,
 // and then settles what is left for as long as directives name the migration.
 type end struct {
-	*Agent
+	*Config
 	id     uint64
 	uuid   string
 	target bool
@@ -41,29 +44,29 @@ type end struct {
 	held    atomic.Int32 // a pb.Copy
 }
 
-func (a *Agent) newEnd(id uint64, record migrationRecord) *end {
+func (all *Ends) newEnd(id uint64, record journal.Migration) *end {
 	return &end{
-		Agent: a, id: id, uuid: record.UUID, target: record.Target,
-		logger:   a.config.Logger.With("migration", id, "vm", record.UUID),
+		Config: &all.config, id: id, uuid: record.UUID, target: record.Target,
+		logger:   all.config.Logger.With("migration", id, "vm", record.UUID),
 		arrivals: make(chan arrival), carried: make(chan struct{}),
 	}
 }
 
-func (e *end) record() migrationRecord { return e.journal.read().Migrations[e.id] }
+func (e *end) record() journal.Migration { return e.Journal.Read().Migrations[e.id] }
 
 // edit turns a change to this end's record into one for the journal.
-func (e *end) edit(change func(*migrationRecord)) func(*records) {
-	return func(r *records) {
+func (e *end) edit(change func(*journal.Migration)) func(*journal.Records) {
+	return func(r *journal.Records) {
 		record := r.Migrations[e.id]
 		change(&record)
 		r.Migrations[e.id] = record
 	}
 }
 
-func (e *end) subject() string { return fmt.Sprintf("migration %d", e.id) }
+func (e *end) key(kind string) trouble.Key { return trouble.Key{Kind: kind, Subject: fmt.Sprint(e.id)} }
 
 func (e *end) run(ctx context.Context) {
-	defer e.problems.set(e.subject(), nil)
+	defer e.complain(nil)
 	record := e.record()
 	failure := errRestarted
 	if record.Ready || record.Opened {
@@ -83,8 +86,8 @@ func (e *end) run(ctx context.Context) {
 
 // carry returns once the toolstack is still.
 func (e *end) carry(agentCtx context.Context) error {
-	ctx, cancel := e.journal.until(context.WithoutCancel(agentCtx), func(r *records) error {
-		if m := r.migration(e.id); m == nil || m.Phase > pb.Phase_PHASE_COPYING {
+	ctx, cancel := e.Journal.Until(context.WithoutCancel(agentCtx), func(r *journal.Records) error {
+		if m := r.Migration(e.id); m == nil || enum.PastCopying(m.Phase) {
 			return errCalledOff
 		}
 		return nil
@@ -96,24 +99,13 @@ func (e *end) carry(agentCtx context.Context) error {
 	if e.target {
 		turn, play = pb.Phase_PHASE_PREPARING, e.receive
 	}
-	r := e.journal.await(ctx, func(r *records) bool {
-		return r.fresh() && r.migration(e.id).GetPhase() == turn && !r.hasOpenEnd(e.uuid, e.id)
+	r := e.Journal.Await(ctx, func(r *journal.Records) bool {
+		return r.Fresh() && r.Migration(e.id).GetPhase() == turn && !r.HasOpenEnd(e.uuid, e.id)
 	})
 	if r == nil {
 		return context.Cause(ctx)
 	}
-	return play(ctx, r.migration(e.id))
-}
-
-// hasOpenEnd reports whether another migration of a guest has yet to tidy up, and could take
-// the next one's copy for its own.
-func (r *records) hasOpenEnd(uuid string, except uint64) bool {
-	for id, record := range r.Migrations {
-		if id != except && record.UUID == uuid && record.Opened && !record.Closed {
-			return true
-		}
-	}
-	return false
+	return play(ctx, r.Migration(e.id))
 }
 
 // overStream runs the toolstack on a stream, and reports a toolstack that outlives it for too long.
@@ -122,21 +114,18 @@ func (e *end) overStream(s *stream, toolstack func(context.Context) error) error
 	defer close(done)
 	go func() {
 		<-s.ctx.Done()
-		defer e.problems.setAfter(callTimeout, e.subject()+" stream",
-			fmt.Errorf("%s: xl has not ended %v after its stream did, and may be hung", e.subject(), callTimeout))()
+		defer e.Problems.NoteAfter(guests.CallTimeout, e.key("migration stream"),
+			fmt.Errorf("migration %d: xl has not ended %v after its stream did, and may be hung", e.id, guests.CallTimeout))()
 		<-done
 	}()
 	began := time.Now()
 	err := s.explain(toolstack(s.ctx))
 	s.Close()
-	e.logger.Info("stream ended", "took", time.Since(began), "bytes", e.bytes.Load(), "error", describe(err))
+	e.logger.Info("stream ended", "took", time.Since(began), "bytes", e.bytes.Load(), "error", trouble.Line(err))
 	return err
 }
 
-// mostBytes is what a source owns up to when it has lost count.
-func mostBytes(m *pb.Migration) int64 { return cmp.Or(m.Allowance, m.Estimate) }
-
-func (e *end) status(record migrationRecord) *pb.MigrationStatus {
+func (e *end) status(record journal.Migration) *pb.MigrationStatus {
 	status := &pb.MigrationStatus{Id: e.id, Ready: e.ready.Load(), Bytes: e.bytes.Load()}
 	if record.Closed {
 		status.Ready, status.Closed, status.Copy = false, true, pb.Copy(e.held.Load())

@@ -1,4 +1,4 @@
-package agent
+package migrate
 
 import (
 	"context"
@@ -12,6 +12,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -81,7 +82,7 @@ func (s *stream) guard(ctx context.Context) {
 	}
 	s.mu.Unlock()
 	if handover {
-		pause(s.ctx, handoverGrace, nil)
+		wait.Sleep(s.ctx, handoverGrace)
 		s.end(cause)
 	}
 }
@@ -96,7 +97,7 @@ func (s *stream) watch(ctx context.Context) error {
 		if left <= 0 {
 			return fmt.Errorf("the stream was idle for %v", idle)
 		}
-		if !pause(ctx, left, s.ctx.Done()) {
+		if !wait.SleepOr(ctx, left, s.ctx.Done()) {
 			return context.Cause(ctx)
 		}
 	}
@@ -107,7 +108,8 @@ func (s *stream) watch(ctx context.Context) error {
 func (s *stream) explain(err error) error {
 	cause := context.Cause(s.ctx)
 	if cause == nil || errors.Is(cause, errStreamClosed) {
-		if cause = nil; s.broke.Load() {
+		cause = nil
+		if s.broke.Load() {
 			cause = errBroken
 		}
 	}

@@ -1,4 +1,4 @@
-package agent
+package migrate
 
 import (
 	"encoding/binary"
@@ -9,6 +9,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/vcsched/vcsched/internal/trouble"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -51,7 +52,9 @@ func readHeader(r io.Reader) (header, error) {
 	return h, proto.Unmarshal(body[8:], h.carried)
 }
 
-func writeAnswer(w io.Writer, refusal error) error { return writeFrame(w, []byte(describe(refusal))) }
+func writeAnswer(w io.Writer, refusal error) error {
+	return writeFrame(w, []byte(trouble.Line(refusal)))
+}
 
 func readAnswer(r io.Reader) error {
 	body, err := readFrame(r)

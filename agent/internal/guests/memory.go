@@ -1,0 +1,170 @@
+package guests
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"sync"
+	"time"
+
+	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/wait"
+	"github.com/vcsched/vcsched/internal/wire/enum"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+// RebootGap is how long a guest that has vanished may just be rebooting.
+const RebootGap = 10 * time.Second
+
+var errBlind = errors.New("a guest may be rebooting unseen")
+
+// Memory counts the memory that Xen shows as free and that is spoken for. Xen itself
+// reserves nothing for a guest that is arriving or rebooting.
+type Memory struct {
+	// interval is the longest time between reports.
+	interval time.Duration
+	// turn lets one reservation be weighed at a time.
+	turn chan struct{}
+
+	mu       sync.Mutex
+	reserved map[string]xenctl.Bytes // by UUID
+	seen     map[string]sighting
+	// watchedUntil is when the last sightings run out. After a longer gap, a guest may be
+	// rebooting unseen, and will be back by blindUntil.
+	watchedUntil, blindUntil time.Time
+}
+
+type sighting struct {
+	footprint xenctl.Bytes
+	// until is when the guest, if it is not seen again, counts as gone.
+	until time.Time
+}
+
+func newMemory(interval time.Duration) *Memory {
+	return &Memory{interval: interval, turn: make(chan struct{}, 1), reserved: map[string]xenctl.Bytes{}, seen: map[string]sighting{}}
+}
+
+// AssumeNoReboots vouches, before the first report, that no guest is in the middle of a reboot.
+func (m *Memory) AssumeNoReboots() { m.watchedUntil = time.Now().Add(m.interval + RebootGap) }
+
+// Observe notes the guests of a report, which will be the last for an interval.
+func (m *Memory) Observe(vms []*pb.VMReport) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	now := time.Now()
+	if now.After(m.watchedUntil) {
+		m.blindUntil = now.Add(RebootGap)
+	}
+	m.watchedUntil = now.Add(m.interval + RebootGap)
+	maps.DeleteFunc(m.seen, func(_ string, s sighting) bool { return now.After(s.until) })
+	for _, vm := range vms {
+		// One that is paused may be started, and reboot, before the next report.
+		if enum.Live(vm.State) {
+			m.seen[vm.Uuid] = sighting{xenctl.Bytes(vm.Footprint), m.watchedUntil}
+		}
+	}
+}
+
+// blind reports whether a guest could be rebooting unseen.
+func (m *Memory) blind() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return time.Now().After(m.watchedUntil) || time.Now().Before(m.blindUntil)
+}
+
+// Expect notes a guest that is about to run here, and could reboot before any report shows it.
+func (m *Memory) Expect(uuid string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.seen[uuid] = sighting{m.reserved[uuid], time.Now().Add(2 * RebootGap)}
+}
+
+// Departed notes that a guest is known not to be coming back.
+func (m *Memory) Departed(uuid string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	delete(m.seen, uuid)
+}
+
+// MayReturn reports whether a guest that is absent may be rebooting.
+func (m *Memory) MayReturn(uuid string) bool {
+	if m.blind() {
+		return true
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return time.Now().Before(m.seen[uuid].until)
+}
+
+// owed is what arriving and rebooting guests have yet to take.
+func (m *Memory) owed(guests []xenctl.Domain) (owed xenctl.Bytes) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	holds := make(map[string]xenctl.Bytes, len(guests))
+	for _, d := range guests {
+		holds[d.UUID] += d.Memory
+	}
+	for uuid, footprint := range m.reserved {
+		owed += max(0, footprint-holds[uuid])
+	}
+	for uuid, s := range m.seen {
+		_, here := holds[uuid]
+		if _, counted := m.reserved[uuid]; !here && !counted && time.Now().Before(s.until) {
+			owed += s.footprint
+		}
+	}
+	return owed
+}
+
+func (m *Memory) set(uuid string, footprint xenctl.Bytes) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.reserved[uuid] = footprint
+	if footprint == 0 {
+		delete(m.reserved, uuid)
+	}
+}
+
+// Reserve sets memory aside for a guest. It waits a little for memory that is on its way back.
+func (h *Host) Reserve(ctx context.Context, uuid string, footprint xenctl.Bytes) (release func(), err error) {
+	release = func() { h.Memory.set(uuid, 0) }
+	for deadline := time.Now().Add(h.Memory.interval + RebootGap); ; {
+		select {
+		case h.Memory.turn <- struct{}{}:
+		case <-ctx.Done():
+			return nil, context.Cause(ctx)
+		}
+		h.Memory.set(uuid, footprint)
+		if err = h.CheckRoom(ctx); err != nil {
+			release()
+		}
+		<-h.Memory.turn
+		if err == nil {
+			return release, nil
+		}
+		if errors.Is(err, errBlind) {
+			deadline = time.Now().Add(RebootGap)
+		}
+		if time.Now().After(deadline) || !wait.Sleep(ctx, RetryInterval) {
+			return nil, err
+		}
+	}
+}
+
+// CheckRoom checks that every reservation can be met.
+func (h *Host) CheckRoom(ctx context.Context) error {
+	host, guests, err := h.Survey(ctx)
+	if err != nil {
+		return err
+	}
+	if h.Memory.blind() {
+		return errBlind
+	}
+	if owed := h.Memory.owed(guests); owed > host.FreeMemory {
+		return fmt.Errorf("%s is short of memory: %s is free, and the guests on their way to it need %s",
+			h.Name, units.FormatSize(int64(host.FreeMemory)), units.FormatSize(int64(owed)))
+	}
+	return nil
+}
