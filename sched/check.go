@@ -3,195 +3,198 @@ package sched
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 )
 
 // Check returns an error if the plan is not safe to carry out on the problem.
 // It shares no logic with the planners.
 //
-// It replays the migrations in order, and then starts the new VMs. Each arrival
-// must fit the host's memory and obey the VM's rules, and the migrations must
-// keep to the limits. A rule that was broken at the start may stay broken. The
+// It replays the migrations in order, and then starts the new VMs, as CheckMoves
+// does. Every VM must end on a host, unless the plan lists it as unplaced. The
 // allocations must fit the hosts, meet every guarantee that a host can meet,
 // and give each job one yield.
 func Check(p Problem, plan Plan) error {
-	if err := p.validate(); err != nil {
+	r, err := newReplay(p)
+	if err != nil {
 		return err
 	}
 	if len(plan.VMs) != len(p.VMs) {
 		return fmt.Errorf("the plan has %d VMs and the problem has %d", len(plan.VMs), len(p.VMs))
 	}
+	for n, m := range plan.Migrations {
+		if err := r.checkMigration(m); err != nil {
+			return fmt.Errorf("migration %d, of %q from %q to %q: %w", n+1, m.VM, m.From, m.To, err)
+		}
+	}
+	if r.bytes != plan.MigratedBytes {
+		return fmt.Errorf("the migrations move %d bytes and the plan says %d", r.bytes, plan.MigratedBytes)
+	}
+	if err := r.checkHosts(plan); err != nil {
+		return err
+	}
+	if i, why := r.splitGroup(); why.Kind != "" {
+		return fmt.Errorf("VM %q: %s", p.VMs[i].Name, why)
+	}
+	return r.checkAllocations(plan)
+}
+
+// A Move takes a VM to a host. If the VM is new, or its host is down, it starts it there.
+type Move struct{ VM, To string }
+
+// MoveError says which of a list of moves is not safe, and why.
+type MoveError struct {
+	// Index is the move's place in the list.
+	Index int
+	Move
+	Why Reason
+}
+
+func (e *MoveError) Error() string { return fmt.Sprintf("%s cannot go to %s: %s", e.VM, e.To, e.Why) }
+
+// CheckMoves replays moves in order, and returns a *MoveError for the first that
+// is not safe. Any other error means that the problem is invalid.
+//
+// Each arrival must fit the host's memory and obey the VM's hard rules, and the
+// migrations must keep to the limits. At the end, no together group may be on
+// more hosts than it began on. A rule that was broken at the start may stay
+// broken, and new VMs may stay unplaced.
+func CheckMoves(p Problem, moves []Move) error {
 	r, err := newReplay(p)
 	if err != nil {
 		return err
 	}
-	if err := r.migrate(plan); err != nil {
-		return err
+	for n, m := range moves {
+		if why := r.move(m); why.Kind != "" {
+			return &MoveError{n, m, why}
+		}
+	}
+	if _, why := r.splitGroup(); why.Kind != "" {
+		n := slices.IndexFunc(moves, func(m Move) bool { return p.VMs[r.vms[m.VM]].Together == why.Group })
+		return &MoveError{n, moves[n], why}
+	}
+	return nil
+}
+
+// Broken lists the VMs whose present host breaks one of their hard rules:
+// Allowed, Apart, ApartZones or Together. Each has one Why, and no Obstacle.
+func Broken(p Problem) ([]Stuck, error) {
+	r, err := newReplay(p)
+	if err != nil {
+		return nil, err
+	}
+	var broken []Stuck
+	spread := r.hostsOfGroups(r.at)
+	for i, h := range r.at {
+		if h == nil {
+			continue
+		}
+		v := &p.VMs[i]
+		var why Reason
+		switch meets := r.rival(i, h); {
+		case len(v.Allowed) > 0 && !slices.Contains(v.Allowed, h.Name):
+			why = Reason{Kind: NotAllowed, Host: h.Name}
+		case meets.Kind == MeetsRival:
+			why = meets
+			why.Kind = SharesHost
+		case meets.Kind == MeetsRivalInZone:
+			why = meets
+			why.Kind = SharesZone
+		case spread[v.Together] > 1:
+			why = Reason{Kind: AwayFromGroup, Group: v.Together, Count: spread[v.Together]}
+		default:
+			continue
+		}
+		broken = append(broken, newStuck(v.Name, why, Reason{}))
+	}
+	return broken, nil
+}
+
+func (r *replay) checkMigration(m Migration) error {
+	if i, ok := r.vms[m.VM]; ok {
+		if r.at[i] == nil || r.at[i].Name != m.From {
+			return errors.New("the VM is not running there")
+		}
+		if cost := r.VMs[i].moveCost(); m.Bytes != cost {
+			return fmt.Errorf("it is charged %d bytes and costs %d", m.Bytes, cost)
+		}
+	}
+	if why := r.move(Move{m.VM, m.To}); why.Kind != "" {
+		return errors.New(why.String())
+	}
+	return nil
+}
+
+// checkHosts starts the new VMs, and compares the hosts of the others with the plan's.
+func (r *replay) checkHosts(plan Plan) error {
+	unplaced := map[string]bool{}
+	for _, left := range plan.Unplaced {
+		unplaced[left.VM] = true
 	}
 	for i, a := range plan.VMs {
-		v := &p.VMs[i]
-		switch {
+		switch v := &r.VMs[i]; {
 		case a.Name != v.Name:
 			return fmt.Errorf("VM number %d is %q in the plan and %q in the problem", i+1, a.Name, v.Name)
 		case r.at[i] != nil:
 			if r.at[i].Name != a.Host {
 				return fmt.Errorf("the plan has %q on %q, but its migrations leave it on %q", v.Name, a.Host, r.at[i].Name)
 			}
-		case v.Pinned && v.Host != "":
-			return fmt.Errorf("%q is pinned to %q, which is down", v.Name, v.Host)
-		default:
-			if err := r.arrive(i, a.Host); err != nil {
-				return fmt.Errorf("starting %q on %q: %w", v.Name, a.Host, err)
+		case a.Host != "" || !unplaced[v.Name]:
+			if why := r.arrive(i, a.Host); why.Kind != "" {
+				return fmt.Errorf("starting %q on %q: %s", v.Name, a.Host, why)
 			}
 		}
 	}
-	if err := r.checkTogether(); err != nil {
-		return err
-	}
-	return r.checkAllocations(plan)
-}
-
-// A replay is the cluster part-way through a plan.
-type replay struct {
-	Problem
-	hosts map[string]*replayHost
-	vms   map[string]int
-	// start and at give each VM's host, or nil.
-	start, at []*replayHost
-	apart     map[groupOnHost]int
-}
-
-type replayHost struct {
-	Host
-	used                  Bytes
-	allocated, guaranteed Cores
-}
-
-type groupOnHost struct {
-	group string
-	host  *replayHost
-}
-
-func newReplay(p Problem) (*replay, error) {
-	r := &replay{
-		Problem: p,
-		hosts:   make(map[string]*replayHost, len(p.Hosts)),
-		vms:     make(map[string]int, len(p.VMs)),
-		at:      make([]*replayHost, len(p.VMs)),
-		apart:   map[groupOnHost]int{},
-	}
-	for i, h := range p.Hosts {
-		r.hosts[h.Name] = &replayHost{Host: h}
-		if len(r.hosts) <= i {
-			return nil, fmt.Errorf("two hosts are named %q", h.Name)
-		}
-	}
-	for i := range p.VMs {
-		v := &p.VMs[i]
-		r.vms[v.Name] = i
-		if len(r.vms) <= i {
-			return nil, fmt.Errorf("two VMs are named %q", v.Name)
-		}
-		switch h := r.hosts[v.Host]; {
-		case h == nil && v.Host != "":
-			return nil, fmt.Errorf("VM %q is on the unknown host %q", v.Name, v.Host)
-		case h != nil && h.State != Down:
-			r.at[i] = h
-			r.count(v, h, 1)
-		}
-	}
-	r.start = slices.Clone(r.at)
-	return r, nil
-}
-
-func (r *replay) count(v *VM, h *replayHost, sign int) {
-	h.used += Bytes(sign) * v.Memory
-	for _, group := range v.Apart {
-		r.apart[groupOnHost{group, h}] += sign
-	}
-}
-
-func (r *replay) migrate(plan Plan) error {
-	var bytes Bytes
-	for n, m := range plan.Migrations {
-		if err := r.move(m); err != nil {
-			return fmt.Errorf("migration %d, of %q from %q to %q: %w", n+1, m.VM, m.From, m.To, err)
-		}
-		bytes += m.Bytes
-	}
-	switch moves := len(plan.Migrations); {
-	case bytes != plan.MigratedBytes:
-		return fmt.Errorf("the migrations move %d bytes and the plan says %d", bytes, plan.MigratedBytes)
-	case r.Budget != nil && (bytes > *r.Budget || *r.Budget == 0 && moves > 0):
-		return fmt.Errorf("the migrations move %d bytes and the budget is %d", bytes, *r.Budget)
-	case r.MaxMoves != nil && moves > *r.MaxMoves:
-		return fmt.Errorf("the plan has %d migrations and the limit is %d", moves, *r.MaxMoves)
-	}
 	return nil
 }
 
-func (r *replay) move(m Migration) error {
-	i, ok := r.vms[m.VM]
-	if !ok {
-		return errors.New("there is no such VM")
-	}
-	v, from := &r.VMs[i], r.at[i]
-	switch {
-	case from == nil || from.Name != m.From:
-		return errors.New("the VM is not running there")
-	case m.From == m.To:
-		return errors.New("the VM is there already")
-	case v.Pinned:
-		return errors.New("the VM is pinned")
-	case m.Bytes != v.moveCost():
-		return fmt.Errorf("it is charged %d bytes and costs %d", m.Bytes, v.moveCost())
-	}
-	if err := r.arrive(i, m.To); err != nil {
-		return err
-	}
-	r.count(v, from, -1)
-	return nil
-}
+// checkTolerance is the relative error that Check forgives in amounts of CPU.
+const checkTolerance = 1e-6
 
-func (r *replay) arrive(i int, host string) error {
-	v, h := &r.VMs[i], r.hosts[host]
-	switch {
-	case h == nil:
-		return errors.New("there is no such host")
-	case h.State != Up:
-		return errors.New("the host takes no VMs")
-	case len(v.Allowed) > 0 && !slices.Contains(v.Allowed, host), slices.Contains(v.Avoid, host):
-		return errors.New("the VM may not go to that host")
-	case h.used+v.Memory > h.Memory:
-		return fmt.Errorf("the host is %s short of memory", size(h.used+v.Memory-h.Memory))
-	}
-	for _, group := range v.Apart {
-		if r.apart[groupOnHost{group, h}] > 0 {
-			return fmt.Errorf("the host runs another VM of the apart group %q", group)
-		}
-	}
-	r.at[i] = h
-	r.count(v, h, 1)
-	return nil
-}
+// atMost is false if either value is NaN.
+func atMost[T ~float64](a, b T) bool { return a <= b+checkTolerance*max(b, 1e-3) }
 
-// checkTogether requires that no group ends on more hosts than it began on.
-func (r *replay) checkTogether() error {
-	spread := func(at []*replayHost) map[string]int {
-		seen, hosts := map[groupOnHost]bool{}, map[string]int{}
-		for i, h := range at {
-			if key := (groupOnHost{r.VMs[i].Together, h}); key.group != "" && h != nil && !seen[key] {
-				seen[key] = true
-				hosts[key.group]++
-			}
+func near(a, b float64) bool { return math.Abs(a-b) <= checkTolerance }
+
+// checkAllocations runs once every VM is on its last host.
+func (r *replay) checkAllocations(plan Plan) error {
+	lowest, jobYield := 1.0, map[string]float64{}
+	for i, a := range plan.VMs {
+		if r.at[i] == nil {
+			continue
 		}
-		return hosts
+		v, want := &r.VMs[i], 1.0
+		if v.Need > 0 {
+			want = float64(a.CPU / v.Need)
+		}
+		switch {
+		case a.CPU < 0 || !atMost(a.CPU, v.Need):
+			return fmt.Errorf("%q gets %g cores and needs %g", v.Name, a.CPU, v.Need)
+		case !near(a.Yield, want):
+			return fmt.Errorf("the yield of %q is %g and the plan says %g", v.Name, want, a.Yield)
+		}
+		r.at[i].allocated += a.CPU
+		r.at[i].guaranteed += min(v.Guarantee, v.Need)
+		lowest = min(lowest, a.Yield)
+		if y, ok := jobYield[v.Job]; v.Job != "" && (!ok || a.Yield < y) {
+			jobYield[v.Job] = a.Yield
+		}
 	}
-	before, after := spread(r.start), spread(r.at)
-	for i := range r.VMs {
-		if group := r.VMs[i].Together; group != "" && after[group] > max(before[group], 1) {
-			return fmt.Errorf("the plan spreads the together group %q over %d hosts", group, after[group])
+	for i, a := range plan.VMs {
+		v, h := &r.VMs[i], r.at[i]
+		guarantee := min(v.Guarantee, v.Need)
+		switch {
+		case h == nil:
+		case !atMost(h.allocated, h.CPU):
+			return fmt.Errorf("host %q gives out %g cores and has %g", h.Name, h.allocated, h.CPU)
+		case h.guaranteed <= h.CPU && !atMost(guarantee, a.CPU):
+			return fmt.Errorf("%q gets %g cores and is guaranteed %g", v.Name, a.CPU, guarantee)
+		case v.Job != "" && !near(a.Yield, jobYield[v.Job]) && !atMost(a.CPU, guarantee):
+			return fmt.Errorf("job %q has the yields %g and %g", v.Job, jobYield[v.Job], a.Yield)
 		}
+	}
+	if !near(plan.MinYield, lowest) {
+		return fmt.Errorf("the minimum yield is %g and the plan says %g", lowest, plan.MinYield)
 	}
 	return nil
 }

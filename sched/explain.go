@@ -105,6 +105,11 @@ func (o outcome) reasonFor(i int, cause layout.Cause) Reason {
 		r.Kind = NotAllowed
 	case layout.BesideRival:
 		r.Kind, r.Other, r.Group = SharesHost, o.first(cause.Other).Name, o.groups[o.SharedGroup(i, cause.Other)]
+	case layout.InRivalsZone:
+		r.Kind, r.Other, r.Group = SharesZone, o.first(cause.Other).Name, o.groups[o.SharedZoneGroup(i, cause.Other)]
+		r.Zone = o.hosts[cause.Host].Zone
+	case layout.Spreads:
+		r.Kind, r.Group = Spreads, o.groups[cause.Other]
 	case layout.Overfull:
 		r.Kind, r.Bytes = Overfull, Bytes(cause.Excess)
 	case layout.JoinsGroup:
@@ -165,6 +170,8 @@ func (o outcome) whyNoHelp(h int) Reason {
 	switch {
 	case !running:
 		return Reason{Kind: allNew}
+	case !o.MovesForYield:
+		return Reason{Kind: outOfScope}
 	case o.Budget == 0:
 		return Reason{Kind: noBudget}
 	case o.MaxMoves == 0:

@@ -37,13 +37,17 @@ func newCluster(p *Problem) (*cluster, error) {
 	}
 	c := &cluster{problem: p, hosts: slices.Clone(p.Hosts), hostIndex: make(map[string]int, len(p.Hosts)), numbers: &model.Cluster{}}
 	slices.SortFunc(c.hosts, func(a, b Host) int { return compareNames(a.Name, b.Name) })
+	zones := map[string]int{}
 	for h, host := range c.hosts {
 		if h > 0 && host.Name == c.hosts[h-1].Name {
 			return nil, fmt.Errorf("two hosts are named %q", host.Name)
 		}
 		c.hostIndex[host.Name] = h
+		if _, known := zones[host.Zone]; !known || host.Zone == "" {
+			zones[host.Zone] = h
+		}
 		c.numbers.Hosts = append(c.numbers.Hosts, model.Host{
-			CPU: float64(host.CPU), Memory: int64(host.Memory), Open: host.State == Up, Draining: host.State == Draining,
+			CPU: float64(host.CPU), Memory: int64(host.Memory), Open: host.State == Up, Draining: host.State == Draining, Zone: zones[host.Zone],
 		})
 	}
 	type entry struct {

@@ -21,7 +21,7 @@ func newInstance(p *Problem) (*instance, error) {
 		return nil, err
 	}
 	m := model.New(c.numbers)
-	m.MinGain, m.Noise = p.MinGain, p.Noise
+	m.MinGain, m.Noise, m.MovesForYield, m.MovesForRules = p.MinGain, p.Noise, p.Scope == ForYield, p.Scope != ForRoom
 	if p.MaxMoves != nil {
 		m.MaxMoves = min(*p.MaxMoves, m.MaxMoves)
 	}
@@ -88,37 +88,72 @@ func (in *instance) bundle() {
 
 // addRules gives each item the rules of all its VMs.
 func (in *instance) addRules() error {
-	sets, groupIndex := hostSets{in.cluster, map[listIdentity]model.HostSet{}}, map[string]int{}
-	type pair struct{ together, apart string }
-	members := map[pair]string{}
+	sets, numbers := hostSets{in.cluster, map[listIdentity]model.HostSet{}}, map[groupKey]int{}
 	for i := range in.model.Items {
 		it := &in.model.Items[i]
 		it.Misplaced = it.Start != nowhere && in.hosts[it.Start].State == Draining
 		for _, k := range it.VMs {
 			v := in.vms[k]
 			outside := sets.allBut(v.Allowed)
-			it.Misplaced = it.Misplaced || it.Start != nowhere && outside.Has(it.Start)
+			it.Misplaced = it.Misplaced || it.Start != nowhere && outside.Has(it.Start) && in.model.MovesForRules
 			it.Barred = it.Barred.Union(outside).Union(sets.of(v.Avoid))
 			if v.pinnedToDownHost() {
 				it.Barred = sets.allBut([]string{v.Host})
 			}
-			names := slices.Clone(v.Apart)
-			slices.Sort(names)
-			for _, name := range names {
-				if v.Together != "" {
-					if other, ok := members[pair{v.Together, name}]; ok && other != v.Name {
-						return fmt.Errorf("VMs %q and %q must be both together (group %q) and apart (group %q)", other, v.Name, v.Together, name)
-					}
-					members[pair{v.Together, name}] = v.Name
+			it.Apart = in.number(it.Apart, v.Apart, model.Group{}, numbers)
+			it.Zoned = in.number(it.Zoned, v.ApartZones, model.Group{ByZone: true}, numbers)
+			it.Soft = in.number(it.Soft, v.SoftApart, model.Group{Soft: true}, numbers)
+			it.Soft = in.number(it.Soft, v.SoftApartZones, model.Group{ByZone: true, Soft: true}, numbers)
+		}
+		it.Apart = append(it.Apart, it.Zoned...)
+		slices.Sort(it.Apart)
+	}
+	return in.checkContradictions()
+}
+
+type groupKey struct {
+	name string
+	kind model.Group
+}
+
+// number adds the named groups of one kind to a list, once each, and gives numbers to those that are new.
+func (in *instance) number(list []int, names []string, kind model.Group, numbers map[groupKey]int) []int {
+	if len(names) > 1 {
+		names = slices.Sorted(slices.Values(names))
+	}
+	for _, name := range names {
+		g, known := numbers[groupKey{name, kind}]
+		if !known {
+			g = len(in.groups)
+			numbers[groupKey{name, kind}] = g
+			in.groups, in.model.Groups = append(in.groups, name), append(in.model.Groups, kind)
+		}
+		if !slices.Contains(list, g) {
+			list = append(list, g)
+		}
+	}
+	return list
+}
+
+func (in *instance) checkContradictions() error {
+	type pair struct {
+		together, apart string
+		byZone          int
+	}
+	members := map[pair]string{}
+	for _, v := range in.vms {
+		if v.Together == "" {
+			continue
+		}
+		for byZone, names := range [][]string{v.Apart, v.ApartZones} {
+			for _, name := range slices.Sorted(slices.Values(names)) {
+				key := pair{v.Together, name, byZone}
+				if other, ok := members[key]; ok && other != v.Name {
+					return fmt.Errorf("VMs %q and %q must be both together (group %q) and apart (group %q)", other, v.Name, v.Together, name)
 				}
-				if _, ok := groupIndex[name]; !ok {
-					groupIndex[name] = len(in.groups)
-					in.groups = append(in.groups, name)
-				}
-				it.Apart = append(it.Apart, groupIndex[name])
+				members[key] = v.Name
 			}
 		}
-		slices.Sort(it.Apart)
 	}
 	return nil
 }

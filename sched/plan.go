@@ -20,6 +20,8 @@ type Plan struct {
 	// Stuck lists the VMs that a drain or a rule wants moved, but that stay,
 	// and those whose host cannot meet their guarantee.
 	Stuck []Stuck
+	// Unplaced lists the VMs that Admit leaves without a host. They count towards no yield.
+	Unplaced []Stuck
 }
 
 // Allocation is one VM's host and share of CPU.

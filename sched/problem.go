@@ -26,6 +26,8 @@ type Host struct {
 	CPU    Cores
 	Memory Bytes
 	State  HostState
+	// Zone names the hosts that may fail together. A host without one is a zone of its own.
+	Zone string
 }
 
 // VM is a guest, or a task of a job.
@@ -57,6 +59,16 @@ type VM struct {
 	Guarantee Cores
 	// MoveCost is what one move charges to the budget. Zero means Memory.
 	MoveCost Bytes
+	// ApartZones lists groups whose members never share a zone.
+	ApartZones []string
+	// SoftApart and SoftApartZones list groups whose members are spread over hosts,
+	// or zones, as evenly as they can be. They give way to drains, hard rules and new VMs.
+	SoftApart, SoftApartZones []string
+	// Class says whether the VM serves requests, and so suffers more than its yield shows.
+	Class Class
+	// Weight is the VM's claim under plain Xen: its busy vCPUs, times its weight over 256.
+	// Zero means its need, rounded up.
+	Weight float64
 }
 
 // Problem is a cluster at one moment, and the limits on changing it.
@@ -74,4 +86,49 @@ type Problem struct {
 	// by about this share of its CPU. Above zero, Auto does not seek the best
 	// plan: it makes only single moves that each raise the yield to be expected.
 	Noise float64
+	// Scope says what is worth a migration.
+	Scope Scope
+	// Sharing says whether VMs that plain Xen would satisfy are left whole.
+	Sharing Sharing
 }
+
+// Scope narrows what a plan migrates for. In every scope, the VMs that have to
+// move or start go where the yield is best.
+type Scope int
+
+const (
+	// ForYield migrates for drains, new VMs, rules and yield.
+	ForYield Scope = iota
+	// ForRules migrates for drains, new VMs and rules, hard or soft.
+	ForRules
+	// ForRoom migrates only to empty draining hosts, and to make room for their VMs
+	// and for new ones. A rule that is broken stays broken, and is not reported.
+	ForRoom
+)
+
+// Class says how a VM is served when its host is short of CPU.
+type Class int
+
+const (
+	// ClassDefault is ClassAuto under SharingProtective for a VM outside any job, and otherwise ClassBatch.
+	ClassDefault Class = iota
+	// ClassAuto VMs get all that they need if plain Xen would give them that.
+	// Under SharingEqual they count as ClassBatch.
+	ClassAuto
+	// ClassService VMs are served first and in full, within a limit that keeps the others alive.
+	ClassService
+	// ClassBatch VMs share what is left at equal yield. This is the paper's model.
+	ClassBatch
+)
+
+// Sharing is a cluster's way to divide CPU.
+type Sharing int
+
+const (
+	// SharingUnstated is SharingEqual, but for the VMs that state ClassAuto.
+	SharingUnstated Sharing = iota
+	// SharingEqual gives all VMs but services one yield.
+	SharingEqual
+	// SharingProtective first satisfies the VMs that plain Xen would.
+	SharingProtective
+)

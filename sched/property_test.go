@@ -1,6 +1,7 @@
 package sched_test
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"math/rand/v2"
@@ -74,9 +75,9 @@ func TestEveryStepIsSafe(t *testing.T) {
 }
 
 func TestMovesOnlyRaiseTheLowestYield(t *testing.T) {
-	forSeeds(t, 600, 0.4, func(t *testing.T, r *rand.Rand) {
+	forSeeds(t, 800, 0.25, func(t *testing.T, r *rand.Rand) {
 		p, algorithm := anyProblem(r)
-		if slices.ContainsFunc(p.VMs, func(v sched.VM) bool { return naiveAtFault(p, v) }) {
+		if slices.ContainsFunc(p.VMs, func(v sched.VM) bool { return naiveAtFault(p, v) || v.SoftApart != nil || v.SoftApartZones != nil }) {
 			t.SkipNow()
 		}
 		plan := solveOrSkip(t, p, algorithm)
@@ -186,6 +187,51 @@ func TestShareMatchesTheReference(t *testing.T) {
 			if !(math.Abs(float64(got-want)) < 1e-8) {
 				t.Errorf("%+v gets %g, want %g", claims[i], got, want)
 			}
+		}
+	})
+}
+
+func TestAdmitIsSafeAndLeavesOutNoVMThatFits(t *testing.T) {
+	forSeeds(t, 150, 0.3, func(t *testing.T, r *rand.Rand) {
+		p, _ := anyProblem(r)
+		p.Hosts[0].State, p.Scope = sched.Down, sched.Scope(r.IntN(3))
+		plan, err := sched.Admit(t.Context(), p)
+		if err = cmp.Or(err, sched.Check(p, plan)); err != nil {
+			t.Fatal(err)
+		}
+		if len(plan.Unplaced) == 0 {
+			t.SkipNow()
+		}
+		after := applied(p, plan)
+		for _, left := range plan.Unplaced {
+			v := p.VMs[slices.IndexFunc(p.VMs, func(v sched.VM) bool { return v.Name == left.VM })]
+			for _, h := range p.Hosts {
+				alone := v.Job == "" && v.Together == "" && !v.Pinned
+				if left.Reason == "" || alone && sched.CheckMoves(after, []sched.Move{{VM: v.Name, To: h.Name}}) == nil {
+					t.Fatalf("%+v fits on %s", left, h.Name)
+				}
+			}
+		}
+	})
+}
+
+func TestSoftGroupsEndEvenAndStayThatWay(t *testing.T) {
+	forSeeds(t, 60, 1, func(t *testing.T, r *rand.Rand) {
+		hosts, vms := anySize(r)
+		p := runningProblem(r, hosts, vms)
+		p.Budget, p.MaxMoves, p.Noise = nil, nil, float64(r.IntN(2))/10
+		for h := range p.Hosts {
+			p.Hosts[h].Memory *= 1000
+		}
+		for i := 0; i < len(p.VMs); i += 2 {
+			p.VMs[i].SoftApart = []string{"s"}
+		}
+		members := make([]int, hosts)
+		for i, a := range solve(t, p).VMs {
+			members[slices.IndexFunc(p.Hosts, func(h sched.Host) bool { return h.Name == a.Host })] += len(p.VMs[i].SoftApart)
+		}
+		if slices.Max(members) > slices.Min(members)+1 {
+			t.Errorf("the spread is %v", members)
 		}
 	})
 }

@@ -10,8 +10,8 @@ import (
 // A Reason is an explanation as data: a kind, and the values that the kind names.
 // The zero value is no reason. Branch on Kind, never on the words.
 type Reason struct {
-	Kind        ReasonKind
-	Host, Group string
+	Kind              ReasonKind
+	Host, Zone, Group string
 	// Other is a second VM or host.
 	Other string
 	// Together names the group with which the VM moves, if there is one.
@@ -31,6 +31,9 @@ const (
 	HostDrains       ReasonKind = "host-drains"        // Host
 	NotAllowed       ReasonKind = "not-allowed"        // Host
 	SharesHost       ReasonKind = "shares-host"        // Host, with Other of the apart Group
+	SharesZone       ReasonKind = "shares-zone"        // Zone, with Other of the apart Group
+	AwayFromGroup    ReasonKind = "away-from-group"    // its together Group is on Count hosts
+	Spreads          ReasonKind = "spreads"            // its soft Group, by leaving Host
 	Overfull         ReasonKind = "overfull"           // Host, by Bytes
 	JoinsGroup       ReasonKind = "joins-group"        // the together Group, on Host
 	MakesRoom        ReasonKind = "makes-room"         // on Host, for Other
@@ -43,13 +46,14 @@ const (
 
 // What keeps a VM from a host.
 const (
-	IsPinned         ReasonKind = "pinned"
-	OverBudget       ReasonKind = "over-budget"       // Bytes pass the whole budget, which is Limit
-	BudgetSpent      ReasonKind = "budget-spent"      // Bytes pass the Limit that is left
-	OverMoveLimit    ReasonKind = "over-move-limit"   // of Count moves
-	NoMemory         ReasonKind = "no-memory"         // it needs Bytes and Host has Limit; Count is the hosts that rules leave, if they leave out any
-	RivalsEverywhere ReasonKind = "rivals-everywhere" // of the apart Group, on all Count hosts
-	Scattered        ReasonKind = "scattered"         // the together Group is on several hosts
+	IsPinned          ReasonKind = "pinned"
+	OverBudget        ReasonKind = "over-budget"          // Bytes pass the whole budget, which is Limit
+	BudgetSpent       ReasonKind = "budget-spent"         // Bytes pass the Limit that is left
+	OverMoveLimit     ReasonKind = "over-move-limit"      // of Count moves
+	NoMemory          ReasonKind = "no-memory"            // it needs Bytes and Host has Limit; Count is the hosts that rules leave, if they leave out any
+	RivalsEverywhere  ReasonKind = "rivals-everywhere"    // of the apart Group, on all Count hosts
+	RivalsInEveryZone ReasonKind = "rivals-in-every-zone" // likewise
+	Scattered         ReasonKind = "scattered"            // the together Group is on several hosts
 
 	noMemoryWithGroup ReasonKind = "no-memory-with-group"
 	noMemoryInAll     ReasonKind = "no-memory-in-all"
@@ -57,7 +61,22 @@ const (
 	noHostUp          ReasonKind = "no-host-up"
 	noHostAllowed     ReasonKind = "no-host-allowed"
 	roomTooLate       ReasonKind = "room-too-late"
+	noRoomForAll      ReasonKind = "no-room-for-all"
 	gaveUp            ReasonKind = "gave-up"
+)
+
+// Why a move is refused, beside IsPinned, OverBudget, BudgetSpent and OverMoveLimit.
+const (
+	HostClosed       ReasonKind = "host-closed"         // Host is not up
+	Barred           ReasonKind = "barred"              // from Host, by Allowed or Avoid
+	ShortOfMemory    ReasonKind = "short-of-memory"     // Host, by Bytes
+	MeetsRival       ReasonKind = "meets-rival"         // Other of the apart Group, on Host
+	MeetsRivalInZone ReasonKind = "meets-rival-in-zone" // Other of the apart Group, in Zone
+	SplitsGroup      ReasonKind = "splits-group"        // the together Group, over Count hosts
+
+	noSuchVM     ReasonKind = "no-such-vm"
+	noSuchHost   ReasonKind = "no-such-host"
+	alreadyThere ReasonKind = "already-there"
 )
 
 // What a whole plan does, and what keeps it from helping the worst host.
@@ -69,6 +88,7 @@ const (
 	changesMinimum  ReasonKind = "changes-minimum"
 	keepsMinimum    ReasonKind = "keeps-minimum"
 	staysLow        ReasonKind = "stays-low"
+	outOfScope      ReasonKind = "out-of-scope"
 	allNew          ReasonKind = "all-new"
 	noBudget        ReasonKind = "no-budget"
 	noMovesAllowed  ReasonKind = "no-moves-allowed"
@@ -93,6 +113,12 @@ func (r Reason) String() string {
 		return r.Host + " is not among its allowed hosts"
 	case SharesHost:
 		return fmt.Sprintf("it shares %s with %s, of its apart group %s", r.Host, r.Other, r.Group)
+	case SharesZone:
+		return fmt.Sprintf("it shares the zone %s with %s, of its apart group %s", r.Zone, r.Other, r.Group)
+	case AwayFromGroup:
+		return fmt.Sprintf("its together group %s is on %d hosts", r.Group, r.Count)
+	case Spreads:
+		return fmt.Sprintf("spreads its group %s more evenly", r.Group)
 	case Overfull:
 		return fmt.Sprintf("the VMs on %s pass its memory by %s", r.Host, size(r.Bytes))
 	case JoinsGroup:
@@ -127,6 +153,10 @@ func (r Reason) String() string {
 			strings.TrimSpace(subject+" "+r.Together), size(r.Bytes), r.Host, where, size(r.Limit), size(r.Bytes-r.Limit))
 	case RivalsEverywhere:
 		return fmt.Sprintf("every host that it may go to (%d) runs a VM of its apart group %s", r.Count, r.Group)
+	case RivalsInEveryZone:
+		return fmt.Sprintf("every host that it may go to (%d) is in a zone with a VM of its apart group %s", r.Count, r.Group)
+	case noRoomForAll:
+		return "there is no room for all the VMs that start with it"
 	case Scattered:
 		return fmt.Sprintf("its together group %s is on several hosts, and none can take it whole within the rules and limits", r.Group)
 	case noMemoryInAll:
@@ -141,6 +171,25 @@ func (r Reason) String() string {
 		return r.Host + " has room for it only after this plan's moves"
 	case gaveUp:
 		return fmt.Sprintf("%s gave up, though the VMs fit in memory; try the algorithm %s", r.Other, Auto)
+
+	case HostClosed:
+		return r.Host + " takes no VMs"
+	case Barred:
+		return "it may not go to " + r.Host
+	case ShortOfMemory:
+		return fmt.Sprintf("%s is %s short of memory", r.Host, size(r.Bytes))
+	case MeetsRival:
+		return fmt.Sprintf("%s runs %s, of its apart group %s", r.Host, r.Other, r.Group)
+	case MeetsRivalInZone:
+		return fmt.Sprintf("%s, of its apart group %s, runs in the zone %s", r.Other, r.Group, r.Zone)
+	case SplitsGroup:
+		return fmt.Sprintf("its together group %s would be on %d hosts", r.Group, r.Count)
+	case noSuchVM:
+		return "there is no such VM"
+	case noSuchHost:
+		return "there is no such host"
+	case alreadyThere:
+		return "it is there already"
 
 	case AllSatisfied:
 		return "no moves: every VM gets all the CPU that it needs"
@@ -157,6 +206,8 @@ func (r Reason) String() string {
 		return fmt.Sprintf("the minimum yield stays at %.2f, and on %s the lowest goes %s", r.Yield, r.Host, describeChange(r.Before, r.After))
 	case staysLow:
 		return fmt.Sprintf("no moves: the lowest yield on %s is %.2f", r.Host, r.Yield)
+	case outOfScope:
+		return "but this plan makes no moves for yield"
 	case allNew:
 		return "and its VMs are all new"
 	case noBudget:

@@ -79,6 +79,11 @@ func naiveAtFault(p sched.Problem, v sched.VM) bool {
 		if w.Name != v.Name && w.Host == v.Host && rivals || v.Together != "" && v.Together == w.Together && w.Host != v.Host {
 			return true
 		}
+		if w.Name != v.Name && w.Host != "" && slices.ContainsFunc(v.ApartZones, func(group string) bool { return slices.Contains(w.ApartZones, group) }) {
+			if here, there := naiveHost(p, v.Host), naiveHost(p, w.Host); there.State != sched.Down && (here == there || here.Zone != "" && here.Zone == there.Zone) {
+				return true
+			}
+		}
 	}
 	return v.Memory > 0 && naiveFree(p, v.Host) < 0
 }
@@ -198,6 +203,21 @@ func messyProblem(r *rand.Rand, hosts, vms int) sched.Problem {
 	for h, on := 0, r.IntN(3) == 0; on && h < hosts; h++ {
 		if r.IntN(3) == 0 {
 			p.Hosts[h].State = sched.HostState(r.IntN(4))
+		}
+	}
+	if r.IntN(3) == 0 {
+		for h := range p.Hosts {
+			p.Hosts[h].Zone = []string{"", "east", "west", "north"}[r.IntN(4)]
+		}
+		for i := range p.VMs {
+			switch v, group := &p.VMs[i], []string{fmt.Sprint("g", r.IntN(1+vms/8))}; r.IntN(8) {
+			case 0:
+				v.ApartZones, v.Together = group, ""
+			case 1, 2:
+				v.SoftApart = group
+			case 3:
+				v.SoftApartZones = group
+			}
 		}
 	}
 	if r.IntN(20) == 0 {

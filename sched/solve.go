@@ -83,9 +83,12 @@ func placers() []namedPlacer {
 }
 
 func placeAuto(l *layout.Layout) error {
-	if l.Noise > 0 {
+	switch {
+	case !l.MovesForYield:
+		improve.Required(l)
+	case l.Noise > 0:
 		improve.Descend(l)
-	} else {
+	default:
 		improve.Auto(l)
 	}
 	return nil

@@ -1,6 +1,7 @@
 package sched_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,6 +19,8 @@ func host(name string, cpu sched.Cores, gib sched.Bytes) sched.Host {
 }
 
 func in(state sched.HostState, h sched.Host) sched.Host { h.State = state; return h }
+
+func inZone(zone string, h sched.Host) sched.Host { h.Zone = zone; return h }
 
 func gib(n sched.Bytes) *sched.Bytes { return new(n * GiB) }
 
@@ -56,6 +59,7 @@ func TestPlansAndTheirReasons(t *testing.T) {
 	type vms = []sched.VM
 	two := []sched.Host{host("h1", 1, 8), host("h2", 1, 8)}
 	pile := vms{{Name: "a", Need: 1, Memory: 4 * GiB, Host: "h1"}, {Name: "b", Need: 1, Memory: 2 * GiB, Host: "h1"}}
+	soft := vms{{Name: "dns1", Memory: 4 * GiB, Host: "h1", SoftApart: []string{"dns"}}, {Name: "dns2", Memory: 2 * GiB, Host: "h1", SoftApart: []string{"dns"}}}
 	draining := []sched.Host{in(sched.Draining, host("h1", 1, 8)), host("h2", 1, 8)}
 	for name, test := range map[string]struct {
 		problem sched.Problem
@@ -102,6 +106,25 @@ func TestPlansAndTheirReasons(t *testing.T) {
 			{Name: "db1", Memory: 4 * GiB, Host: "h1", Apart: []string{"db"}}, {Name: "db2", Memory: 2 * GiB, Host: "h1", Apart: []string{"db"}}}}, `
 			1 move (2GiB), 1 for a drain, a rule or a new VM: the minimum yield stays at 1.00
 			db2 to h2: it shares h1 with db1, of its apart group db`},
+		"rivals in one zone": {sched.Problem{Hosts: []sched.Host{inZone("east", two[0]), inZone("east", two[1]), host("h3", 1, 8)}, VMs: vms{
+			{Name: "pg1", Memory: 4 * GiB, Host: "h1", ApartZones: []string{"pg"}}, {Name: "pg2", Memory: 2 * GiB, Host: "h2", ApartZones: []string{"pg"}}}}, `
+			1 move (2GiB), 1 for a drain, a rule or a new VM: the minimum yield stays at 1.00
+			pg2 to h3: it shares the zone east with pg1, of its apart group pg`},
+		"a soft group": {sched.Problem{Hosts: two, VMs: soft, Scope: sched.ForRules}, `
+			1 move (2GiB), 1 for a drain, a rule or a new VM: the minimum yield stays at 1.00
+			dns2 to h2: spreads its group dns more evenly`},
+		"a soft group gives way to a drain": {sched.Problem{Hosts: draining, VMs: soft}, `
+			2 moves (6GiB), 2 for a drain, a rule or a new VM: the minimum yield stays at 1.00
+			dns1 to h2: h1 is draining
+			dns2 to h2: h1 is draining`},
+		"room only": {sched.Problem{Hosts: two, Scope: sched.ForRoom, VMs: vms{
+			{Name: "a", Need: 1, Memory: 2 * GiB, Host: "h1", Apart: []string{"x"}, SoftApart: []string{"s"}},
+			{Name: "b", Need: 1, Memory: 2 * GiB, Host: "h1", Apart: []string{"x"}, SoftApart: []string{"s"}, Allowed: []string{"h2"}}}}, `
+			no moves: the lowest yield on h1 is 0.50, but this plan makes no moves for yield`},
+		"a small host is spared": {sched.Problem{Hosts: []sched.Host{draining[0], host("large", 8, 64), host("small", 8, 4)}, VMs: vms{
+			{Name: "a", Need: 1, Memory: 4 * GiB, Host: "h1"}, {Name: "b", Need: 2, Memory: 4 * GiB, Host: "large"}}}, `
+			1 move (4GiB), 1 for a drain, a rule or a new VM: the minimum yield stays at 1.00
+			a to large: h1 is draining`},
 		"a scattered group": {sched.Problem{Hosts: two, VMs: vms{
 			{Name: "app", Memory: 2 * GiB, Host: "h1", Together: "shop"}, {Name: "db", Memory: 4 * GiB, Host: "h2", Together: "shop"}}}, `
 			1 move (2GiB), 1 for a drain, a rule or a new VM: the minimum yield stays at 1.00
@@ -174,6 +197,35 @@ func TestRefusalsSayWhatDidNotFit(t *testing.T) {
 			if refusal, ok := errors.AsType[*sched.NoPlacementError](err); !ok || !strings.Contains(refusal.Reason, want) {
 				t.Errorf("%s: %v; want %q", algorithm, err, want)
 			}
+		}
+	}
+}
+
+func TestAdmitPlacesWhatItCan(t *testing.T) {
+	type vms = []sched.VM
+	hosts := []sched.Host{host("h1", 1, 8), host("h2", 1, 8), in(sched.Down, host("h3", 1, 32))}
+	for name, test := range map[string]struct {
+		vms  vms
+		left string
+	}{
+		"all, by making room":           {vms{{Memory: 2, Host: "h1"}, {Memory: 3, Host: "h2"}, {Memory: 8, Host: "h3"}, {Memory: 3}}, ""},
+		"the most":                      {vms{{Memory: 8}, {Memory: 4}, {Memory: 4}, {Memory: 4}, {Memory: 4}}, "v0"},
+		"by priority":                   {vms{{Memory: 8, Priority: 2}, {Memory: 7, Priority: 2}, {Memory: 4}, {Memory: 1, Priority: 0.5}}, "v2"},
+		"past one that can never start": {vms{{Memory: 1, Host: "h3", Pinned: true, Priority: 9}, {Memory: 9, Priority: 9}, {Memory: 8}}, "v0 v1"},
+		"a new job whole":               {vms{{Memory: 5, Job: "j"}, {Memory: 5, Job: "j"}, {Memory: 5, Job: "j"}, {Memory: 6}}, "v0 v1 v2"},
+		"a lost job in part":            {vms{{Memory: 5, Job: "j", Host: "h3"}, {Memory: 5, Job: "j", Host: "h3"}, {Memory: 5, Job: "j", Host: "h3"}}, "v2"},
+	} {
+		for i := range test.vms {
+			test.vms[i].Name, test.vms[i].Memory = fmt.Sprint("v", i), test.vms[i].Memory*GiB
+		}
+		p := sched.Problem{Hosts: hosts, VMs: test.vms, Scope: sched.ForRoom}
+		plan, err := sched.Admit(t.Context(), p)
+		var left []string
+		for _, unplaced := range plan.Unplaced {
+			left = append(left, unplaced.VM)
+		}
+		if err = cmp.Or(err, sched.Check(p, plan)); err != nil || strings.Join(left, " ") != test.left {
+			t.Errorf("%s: left out %+v, want %q; %v", name, plan.Unplaced, test.left, err)
 		}
 	}
 }

@@ -63,7 +63,7 @@ func (o outcome) stuck(plan Plan) []Stuck {
 		if o.AtFault(i) {
 			why = o.reasonFor(i, o.Fault(i))
 		}
-		if split[i] {
+		if split[i] && (o.MovesForRules || why.Kind != "") {
 			obstacle = Reason{Kind: Scattered, Group: o.first(i).Together}
 		} else if why.Kind != "" {
 			obstacle = o.whyStuck(i)
@@ -130,6 +130,8 @@ func (o outcome) obstacle(i int) Reason {
 		admitted++
 		if j := o.Rival(i, h); j >= 0 {
 			group = o.SharedGroup(i, j)
+		} else if j := o.ZoneRival(i, h); j >= 0 {
+			group = o.SharedZoneGroup(i, j)
 		} else if best == nowhere || o.Free(h) > o.Free(best) {
 			best = h
 		}
@@ -139,6 +141,8 @@ func (o outcome) obstacle(i int) Reason {
 		return Reason{Kind: noHostUp}
 	case admitted == 0:
 		return Reason{Kind: noHostAllowed}
+	case best == nowhere && o.Groups[group].ByZone:
+		return Reason{Kind: RivalsInEveryZone, Count: admitted, Group: o.groups[group]}
 	case best == nowhere:
 		return Reason{Kind: RivalsEverywhere, Count: admitted, Group: o.groups[group]}
 	case o.Free(best) >= it.Memory:

@@ -25,16 +25,18 @@ func (p *Problem) validate() error {
 	if err := cmp.Or(checkNumber("the minimum gain", p.MinGain), checkNumber("the noise", p.Noise)); err != nil {
 		return err
 	}
+	switch {
+	case p.Scope < ForYield || p.Scope > ForRoom:
+		return fmt.Errorf("unknown scope %d", p.Scope)
+	case p.Sharing < SharingUnstated || p.Sharing > SharingProtective:
+		return fmt.Errorf("unknown way of sharing %d", p.Sharing)
+	}
 	var capacity, memory, cost Bytes
 	for i, h := range p.Hosts {
 		if h.Name == "" {
 			return fmt.Errorf("host number %d has no name", i+1)
 		}
-		err := cmp.Or(checkNumber("CPU", float64(h.CPU)), addBytes("memory", h.Memory, &capacity))
-		if h.State < Up || h.State > Down {
-			err = fmt.Errorf("unknown state %d", h.State)
-		}
-		if err != nil {
+		if err := h.validate(&capacity); err != nil {
 			return fmt.Errorf("host %q: %w", h.Name, err)
 		}
 	}
@@ -43,23 +45,44 @@ func (p *Problem) validate() error {
 		if v.Name == "" {
 			return fmt.Errorf("VM number %d has no name", i+1)
 		}
-		err := cmp.Or(
-			checkNumber("the need", float64(v.Need)),
-			checkNumber("the guarantee", float64(v.Guarantee)),
-			checkNumber("the priority", v.Priority),
-			addBytes("memory", v.Memory, &memory),
-			addBytes("the cost of a move", v.MoveCost, &cost))
-		if v.Priority > 0 && v.Priority < minPriority {
-			err = fmt.Errorf("the priority is %g; the least is %g", v.Priority, minPriority)
-		}
-		if slices.Contains(v.Apart, "") {
-			err = errors.New("an apart group has no name")
-		}
-		if err != nil {
+		if err := v.validate(&memory, &cost); err != nil {
 			return fmt.Errorf("VM %q: %w", v.Name, err)
 		}
 	}
 	return nil
+}
+
+// Validate returns an error if one of the host's values would make a problem invalid.
+// It does not look at the name.
+func (h Host) Validate() error { return h.validate(new(Bytes)) }
+
+func (h Host) validate(capacity *Bytes) error {
+	if h.State < Up || h.State > Down {
+		return fmt.Errorf("unknown state %d", h.State)
+	}
+	return cmp.Or(checkNumber("CPU", float64(h.CPU)), addBytes("memory", h.Memory, capacity))
+}
+
+// Validate returns an error if one of the VM's values would make a problem invalid.
+// It does not look at the names of the VM and its hosts.
+func (v VM) Validate() error { return v.validate(new(Bytes), new(Bytes)) }
+
+func (v *VM) validate(memory, cost *Bytes) error {
+	switch {
+	case slices.Contains(v.Apart, "") || slices.Contains(v.ApartZones, "") || slices.Contains(v.SoftApart, "") || slices.Contains(v.SoftApartZones, ""):
+		return errors.New("an apart group has no name")
+	case v.Priority > 0 && v.Priority < minPriority:
+		return fmt.Errorf("the priority is %g; the least is %g", v.Priority, minPriority)
+	case v.Class < ClassDefault || v.Class > ClassBatch:
+		return fmt.Errorf("unknown class %d", v.Class)
+	}
+	return cmp.Or(
+		checkNumber("the need", float64(v.Need)),
+		checkNumber("the guarantee", float64(v.Guarantee)),
+		checkNumber("the priority", v.Priority),
+		checkNumber("the weight", v.Weight),
+		addBytes("memory", v.Memory, memory),
+		addBytes("the cost of a move", v.MoveCost, cost))
 }
 
 func checkNumber(what string, x float64) error {

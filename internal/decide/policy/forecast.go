@@ -110,8 +110,9 @@ func (f *forecast) worth(gain float64) *sched.Bytes {
 // required plans only the moves that rules, drains and new VMs call for.
 func (f *forecast) required(ctx context.Context) (sched.Plan, error) {
 	problem := f.padded
-	// No gain reaches this, and noise keeps the planner from a long search.
-	problem.MinGain, problem.Noise = 1e9, 1
+	if problem.Scope == sched.ForYield {
+		problem.Scope = sched.ForRules
+	}
 	return sched.Solve(ctx, problem, sched.Auto)
 }
 

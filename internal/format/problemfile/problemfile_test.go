@@ -15,9 +15,9 @@ import (
 )
 
 var everyKey = sched.Problem{
-	Budget: new(sched.Bytes(8 << 30)), MaxMoves: new(4), MinGain: 0.05, Noise: 0.1,
+	Budget: new(sched.Bytes(8 << 30)), MaxMoves: new(4), MinGain: 0.05, Noise: 0.1, Scope: sched.ForRules, Sharing: sched.SharingProtective,
 	Hosts: []sched.Host{
-		{Name: "h1", CPU: 8, Memory: 64 << 30},
+		{Name: "h1", CPU: 8, Memory: 64 << 30, Zone: "east"},
 		{Name: "h2", CPU: 4, Memory: 32e9, State: sched.Draining},
 	},
 	VMs: []sched.VM{
@@ -25,6 +25,7 @@ var everyKey = sched.Problem{
 		{
 			Name: "café", Need: 2, Memory: 8 << 30, Job: "shop", Apart: []string{"db", "disk"}, Together: "pair",
 			Allowed: []string{"h1", "h2"}, Avoid: []string{"h2"}, Priority: 2, Guarantee: 0.5, MoveCost: 12 << 30,
+			ApartZones: []string{"pg"}, SoftApart: []string{"web", "cache"}, SoftApartZones: []string{"dns"}, Class: sched.ClassService, Weight: 4,
 		},
 	},
 }
@@ -69,7 +70,7 @@ func checkRoundTrip(t *testing.T, p sched.Problem) {
 
 // A new field of sched.Problem fails here until the format has a key for it.
 func TestTheSampleSetsEveryField(t *testing.T) {
-	for _, samples := range [][]any{{everyKey}, {everyKey.Hosts[1]}, {everyKey.VMs[0], everyKey.VMs[1]}} {
+	for _, samples := range [][]any{{everyKey}, {everyKey.Hosts[0], everyKey.Hosts[1]}, {everyKey.VMs[0], everyKey.VMs[1]}} {
 		for field := range reflect.TypeOf(samples[0]).Fields() {
 			set := false
 			for _, sample := range samples {

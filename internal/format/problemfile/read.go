@@ -24,7 +24,13 @@ const (
 	maxVMs       = 4_000_000
 )
 
-var stateNames = []string{sched.Up: "up", sched.Cordoned: "cordoned", sched.Draining: "draining", sched.Down: "down"}
+// The words for each value. One that is empty stands for an absent key.
+var (
+	stateNames   = []string{sched.Up: "up", sched.Cordoned: "cordoned", sched.Draining: "draining", sched.Down: "down"}
+	scopeNames   = []string{sched.ForYield: "yield", sched.ForRules: "rules", sched.ForRoom: "room"}
+	classNames   = []string{sched.ClassAuto: "auto", sched.ClassService: "service", sched.ClassBatch: "batch"}
+	sharingNames = []string{sched.SharingEqual: "equal", sched.SharingProtective: "protective"}
+)
 
 // StateName is how a problem file spells a host's state.
 func StateName(state sched.HostState) string { return stateNames[state] }
@@ -74,6 +80,8 @@ func (r *reader) read(root value) error {
 		{Key: "max_moves", Read: strictyaml.Into(&p.MaxMoves, maxMoves)},
 		{Key: "min_gain", Read: strictyaml.Into(&p.MinGain, fraction)},
 		{Key: "noise", Read: strictyaml.Into(&p.Noise, fraction)},
+		{Key: "scope", Read: strictyaml.Into(&p.Scope, oneOf[sched.Scope]("scope", scopeNames))},
+		{Key: "sharing", Read: strictyaml.Into(&p.Sharing, oneOf[sched.Sharing]("way of sharing", sharingNames))},
 		{Key: "hosts", Read: r.hosts, Required: true},
 		{Key: "vms", Read: r.vms},
 	})
@@ -105,7 +113,8 @@ func (r *reader) hosts(list value) error {
 		{Key: "name", Read: strictyaml.Into(&host.Name, uniqueName("host", r.hostLines)), Required: true, Verbatim: true},
 		{Key: "cpu", Read: strictyaml.Into(&host.CPU, cores), Required: true},
 		{Key: "memory", Read: strictyaml.Into(&host.Memory, summedSize()), Required: true},
-		{Key: "state", Read: strictyaml.Into(&host.State, state)},
+		{Key: "state", Read: strictyaml.Into(&host.State, oneOf[sched.HostState]("state", stateNames))},
+		{Key: "zone", Read: strictyaml.Into(&host.Zone, optionalName)},
 	}
 	return list.List(func(item value) error {
 		host = sched.Host{}
@@ -136,6 +145,11 @@ func (r *reader) vms(list value) error {
 		{Key: "priority", Read: strictyaml.Into(&vm.Priority, priority)},
 		{Key: "guarantee", Read: strictyaml.Into(&vm.Guarantee, cores)},
 		{Key: "move_cost", Read: strictyaml.Into(&vm.MoveCost, positive(summedSize()))},
+		{Key: "apart_zones", Read: strictyaml.Into(&vm.ApartZones, oneOrList(name))},
+		{Key: "soft_apart", Read: strictyaml.Into(&vm.SoftApart, oneOrList(name))},
+		{Key: "soft_apart_zones", Read: strictyaml.Into(&vm.SoftApartZones, oneOrList(name))},
+		{Key: "class", Read: strictyaml.Into(&vm.Class, oneOf[sched.Class]("class", classNames))},
+		{Key: "weight", Read: strictyaml.Into(&vm.Weight, weight)},
 	}
 	return list.List(func(item value) error {
 		vm = sched.VM{}
@@ -176,11 +190,15 @@ func (r *reader) hostName(v value) (string, error) {
 	return "", v.Errorf("unknown host %s: it is not under hosts", strictyaml.Quote(host))
 }
 
-func state(v value) (sched.HostState, error) {
-	text, err := v.Text()
-	i := slices.Index(stateNames, strings.ToLower(text))
-	if err == nil && i < 0 {
-		err = v.Errorf("unknown state %s: %s", strictyaml.Quote(text), suggest.Hint(text, stateNames))
+// oneOf returns a reader of a word, in any letter case, that gives its place among the names.
+func oneOf[T ~int](what string, names []string) func(value) (T, error) {
+	return func(v value) (T, error) {
+		text, err := v.Text()
+		i := slices.Index(names, strings.ToLower(text))
+		if err == nil && i < 0 {
+			words := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return name == "" })
+			err = v.Errorf("unknown %s %s: %s", what, strictyaml.Quote(text), suggest.Hint(text, words))
+		}
+		return T(i), err
 	}
-	return sched.HostState(i), err
 }

@@ -82,6 +82,8 @@ func cores(v value) (sched.Cores, error) {
 	return sched.Cores(number), err
 }
 
+func weight(v value) (float64, error) { return upTo(v, maxCores) }
+
 func fraction(v value) (float64, error) { return upTo(v, 1) }
 
 func priority(v value) (float64, error) {

@@ -74,6 +74,14 @@ func (e *entries) addIf(present bool, key, value string) {
 	}
 }
 
+func (e *entries) addGroups(key string, groups []string) {
+	if len(groups) == 1 {
+		e.add(key, e.name(groups[0]))
+	} else if len(groups) > 1 {
+		e.add(key, e.names(groups))
+	}
+}
+
 func (e *entries) String() string { return "{" + strings.Join(e.texts, ", ") + "}" }
 
 func (s syntax) settings(p sched.Problem) []string {
@@ -87,6 +95,8 @@ func (s syntax) settings(p sched.Problem) []string {
 	}
 	e.addIf(p.MinGain != 0, "min_gain", number(p.MinGain))
 	e.addIf(p.Noise != 0, "noise", number(p.Noise))
+	e.addIf(p.Scope != sched.ForYield, "scope", s.name(scopeNames[p.Scope]))
+	e.addIf(p.Sharing != sched.SharingUnstated, "sharing", s.name(sharingNames[p.Sharing]))
 	return e.texts
 }
 
@@ -109,6 +119,7 @@ func (s syntax) host(host sched.Host) string {
 	e.add("cpu", number(host.CPU))
 	e.add("memory", s.size(int64(host.Memory)))
 	e.addIf(host.State != sched.Up, "state", s.name(StateName(host.State)))
+	e.addIf(host.Zone != "", "zone", s.name(host.Zone))
 	return e.String()
 }
 
@@ -120,16 +131,18 @@ func (s syntax) vm(vm sched.VM) string {
 	e.addIf(vm.Host != "", "host", s.name(vm.Host))
 	e.addIf(vm.Job != "", "job", s.name(vm.Job))
 	e.addIf(vm.Pinned, "pinned", "true")
-	if len(vm.Apart) == 1 {
-		e.add("apart", s.name(vm.Apart[0]))
-	}
-	e.addIf(len(vm.Apart) > 1, "apart", s.names(vm.Apart))
+	e.addGroups("apart", vm.Apart)
+	e.addGroups("apart_zones", vm.ApartZones)
+	e.addGroups("soft_apart", vm.SoftApart)
+	e.addGroups("soft_apart_zones", vm.SoftApartZones)
 	e.addIf(vm.Together != "", "together", s.name(vm.Together))
 	e.addIf(len(vm.Allowed) > 0, "allowed", s.names(vm.Allowed))
 	e.addIf(len(vm.Avoid) > 0, "avoid", s.names(vm.Avoid))
 	e.addIf(vm.Priority != 0, "priority", number(vm.Priority))
 	e.addIf(vm.Guarantee != 0, "guarantee", number(vm.Guarantee))
 	e.addIf(vm.MoveCost != 0, "move_cost", s.size(int64(vm.MoveCost)))
+	e.addIf(vm.Class != sched.ClassDefault, "class", s.name(classNames[vm.Class]))
+	e.addIf(vm.Weight != 0, "weight", number(vm.Weight))
 	return e.String()
 }
 

@@ -172,3 +172,11 @@ func TestOddProblemsAreValidPrograms(t *testing.T) {
 		}
 	}
 }
+
+func TestZones(t *testing.T) {
+	mustAgree(t, running(func(random *rand.Rand, p *sched.Problem) {
+		p.Hosts[0].Zone, p.Hosts[1].Zone, p.Budget = "east", "east", nil
+		// A new VM never has to wait for its rival to change zones, so order cannot matter.
+		p.VMs[0].ApartZones, p.VMs[1].ApartZones, p.VMs[random.IntN(2)].Host = []string{"z"}, []string{"z"}, ""
+	}))
+}

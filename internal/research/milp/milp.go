@@ -191,6 +191,15 @@ func (p *program) groups() {
 			p.row(p.present(1, j, vms...), "<=", 1, "apart", group, j)
 		}
 	}
+	for group, vms := range p.members(func(vm sched.VM) []string { return vm.ApartZones }) {
+		for _, hosts := range p.zones() {
+			var inZone sum
+			for _, j := range hosts {
+				inZone = append(inZone, p.present(1, j, vms...)...)
+			}
+			p.row(inZone, "<=", 1, "apart_zones", group, hosts[0])
+		}
+	}
 	for _, vms := range p.members(func(vm sched.VM) []string { return []string{vm.Together} }) {
 		for _, k := range vms[1:] {
 			for j := range p.Hosts {
@@ -198,6 +207,18 @@ func (p *program) groups() {
 			}
 		}
 	}
+}
+
+// zones lists the hosts of each zone.
+func (p *program) zones() (zones [][]int) {
+	index := map[string]int{}
+	for j, host := range p.Hosts {
+		if _, known := index[host.Zone]; !known || host.Zone == "" {
+			index[host.Zone], zones = len(zones), append(zones, nil)
+		}
+		zones[index[host.Zone]] = append(zones[index[host.Zone]], j)
+	}
+	return zones
 }
 
 // present sums the variables that put the VMs on host j.

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/vcsched/vcsched/sched/internal/layout"
+	"github.com/vcsched/vcsched/sched/internal/model"
 	"github.com/vcsched/vcsched/sched/internal/pack"
 )
 
@@ -13,7 +14,7 @@ import (
 // it stopped, which it does after about work steps or when cancelled. Items stay
 // nowhere if it found no plan.
 //
-// Plans are ranked by the rules that stay broken, then by the level of the worst
+// Plans are ranked by the rules that stay broken and the crowding, then by the level of the worst
 // host, of the next worst and so on, and then by bytes and moves. Levels count
 // in steps of the least gain that is worth a move.
 func Solve(l *layout.Layout, work int) (proved bool) {
@@ -50,6 +51,8 @@ type enumeration struct {
 	now, best rank
 	// twin is an earlier host that no item can tell from this one, or nowhere.
 	twin []int
+	// zoneOf lists, for each host, those on which its items may have rivals.
+	zoneOf [][]int
 	// movable is true if any running item may move. With newWait, new items
 	// start after the moves instead of before them.
 	movable, newWait bool
@@ -74,6 +77,7 @@ func newEnumeration(l *layout.Layout, base []float64, work int) *enumeration {
 	for h := range e.hosts {
 		e.hosts[h] = partialHost{free: l.Hosts[h].Memory, level: l.Satisfied}
 	}
+	e.zoneOf = zones(l)
 	e.now.bytes, e.now.moves = l.Spent(), l.Moves()
 	for i := range l.Items {
 		if it := &l.Items[i]; it.Fixed && l.At(i) != nowhere {
@@ -86,12 +90,28 @@ func newEnumeration(l *layout.Layout, base []float64, work int) *enumeration {
 		}
 	}
 	pack.LargestFirst(l, e.items)
-	e.at, e.router = make([]int, len(e.items)), newRouter(l, e.items, &e.work)
+	e.at, e.router = make([]int, len(e.items)), newRouter(l, e.items, e.zoneOf, &e.work)
 	e.findTwins()
 	if len(l.Unplaced()) == 0 {
 		e.rankLayout()
 	}
 	return e
+}
+
+func zones(l *layout.Layout) [][]int {
+	byZone := slices.ContainsFunc(l.Groups, func(g model.Group) bool { return g.ByZone })
+	zoneOf := make([]int, len(l.Hosts))
+	for h, host := range l.Hosts {
+		zoneOf[h] = h
+		if byZone {
+			zoneOf[h] = host.Zone
+		}
+	}
+	members, lists := model.ByHost(zoneOf, len(zoneOf)), make([][]int, len(zoneOf))
+	for h, zone := range zoneOf {
+		lists[h] = members[zone]
+	}
+	return lists
 }
 
 func (e *enumeration) findTwins() {
@@ -103,7 +123,7 @@ func (e *enumeration) findTwins() {
 	last := map[kind]int{}
 	e.twin = slices.Repeat([]int{nowhere}, len(l.Hosts))
 	for _, h := range l.Open {
-		special := len(e.hosts[h].items) > 0 || slices.ContainsFunc(e.items, func(i int) bool { return l.Home(i) == h || l.Items[i].Barred.Has(h) })
+		special := len(e.hosts[h].items) > 0 || len(e.zoneOf[h]) > 1 || slices.ContainsFunc(e.items, func(i int) bool { return l.Home(i) == h || l.Items[i].Barred.Has(h) })
 		if k := (kind{l.Hosts[h].CPU, l.Hosts[h].Memory}); !special {
 			if earlier, ok := last[k]; ok {
 				e.twin[h] = earlier
@@ -118,18 +138,23 @@ func (e *enumeration) add(i, h int) bool {
 	l, it, host := e.l, &e.l.Items[i], &e.hosts[h]
 	stays, ok := h == it.Start && h == l.Home(i), true
 	broken := stays && it.Misplaced
-	if it.Apart != nil {
-		for _, j := range host.items {
-			if l.SharedGroup(i, j) >= 0 {
-				broken, ok = true, ok && stays && l.Home(j) == h
+	if it.Apart != nil || it.Soft != nil {
+		for _, near := range e.zoneOf[h] {
+			for _, j := range e.hosts[near].items {
+				if l.Clash(i, h, j, near) {
+					broken, ok = broken || l.MovesForRules, ok && stays && l.Home(j) == near
+				}
+				if l.MovesForRules {
+					e.now.faults += l.CrowdingOf(i, h, j, near)
+				}
 			}
 		}
 	}
 	if broken {
-		e.now.faults += len(it.VMs)
+		e.now.faults += hardFault * len(it.VMs)
 	}
-	if host.free >= 0 && host.free < it.Memory {
-		e.now.faults++
+	if host.free >= 0 && host.free < it.Memory && l.MovesForRules {
+		e.now.faults += hardFault
 	}
 	if !stays {
 		host.arrivals++

@@ -8,6 +8,9 @@ import (
 	"github.com/vcsched/vcsched/sched/internal/model"
 )
 
+// hardFault is what a broken rule counts, where a pair in a soft group counts one.
+const hardFault = 1 << 16
+
 // A rank orders plans by faults, then by gains, bytes and moves, and last by the lowest level.
 type rank struct {
 	valid  bool
@@ -57,6 +60,9 @@ func (e *enumeration) gains() []float64 {
 
 // gain counts the steps by which the k-th worst host passes its base.
 func (e *enumeration) gain(k int, level float64) float64 {
+	if e.movable && !e.l.MovesForYield {
+		return 0
+	}
 	step := 1e-9
 	if e.movable && k == 0 {
 		step = max(step, e.l.MinGain)

@@ -14,8 +14,9 @@ type router struct {
 	l     *layout.Layout
 	items []int
 	// idle is each host's memory without the items.
-	idle []int64
-	work *int
+	idle   []int64
+	zoneOf [][]int
+	work   *int
 
 	at, target []int
 	free       []int64
@@ -29,8 +30,8 @@ type router struct {
 // maxParks bounds the detours in one plan.
 const maxParks = 3
 
-func newRouter(l *layout.Layout, items []int, work *int) *router {
-	r := &router{l: l, items: items, idle: make([]int64, len(l.Hosts)), work: work, at: make([]int, len(items)), seen: map[uint64]bool{}}
+func newRouter(l *layout.Layout, items []int, zoneOf [][]int, work *int) *router {
+	r := &router{l: l, zoneOf: zoneOf, items: items, idle: make([]int64, len(l.Hosts)), work: work, at: make([]int, len(items)), seen: map[uint64]bool{}}
 	for h := range r.idle {
 		r.idle[h] = l.Free(h)
 	}
@@ -152,9 +153,11 @@ func (r *router) hasRival(i, h int) bool {
 		return false
 	}
 	for n, j := range r.items {
-		if r.at[n] == h && r.l.SharedGroup(i, j) >= 0 {
+		if j != i && r.at[n] != nowhere && r.l.Clash(i, h, j, r.at[n]) {
 			return true
 		}
 	}
-	return slices.ContainsFunc(r.l.On(h), func(j int) bool { return r.l.Items[j].Fixed && r.l.SharedGroup(i, j) >= 0 })
+	return slices.ContainsFunc(r.zoneOf[h], func(near int) bool {
+		return slices.ContainsFunc(r.l.On(near), func(j int) bool { return r.l.Items[j].Fixed && r.l.Clash(i, h, j, near) })
+	})
 }

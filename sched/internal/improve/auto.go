@@ -19,21 +19,12 @@ const maxPasses = 4
 
 // Auto starts from MCB8 and improves on it. If it finds no placement, it leaves an item nowhere.
 func Auto(l *layout.Layout) {
-	if _, short := l.MemoryShortfall(); short > 0 {
+	size := sizeUp(l)
+	if !size.worthTrying {
 		return
 	}
-	loose, running := 0, false
-	for i := range l.Items {
-		if !l.Items[i].Fixed {
-			loose, running = loose+1, running || l.Home(i) != nowhere
-		}
-	}
-	if loose == 0 || len(l.Open) == 0 {
-		return
-	}
-	small := loose <= smallItems && len(l.Hosts) <= smallHosts
 	if !PlaceNew(l) {
-		if small {
+		if size.small {
 			exact.Solve(l, smallWork)
 		}
 		return
@@ -41,10 +32,12 @@ func Auto(l *layout.Layout) {
 	pack.ObeyRules(l)
 	raiseForFree(l)
 	base := l.SortedLevels()
-	raised := running && raiseByMoving(l)
-	deadlocked := balance(l, running, false)
-	if small && exact.SolveFrom(l, base, smallWork) {
+	raised := size.running && raiseByMoving(l)
+	deadlocked := balance(l, size.running, false)
+	pack.SpareSmallHosts(l)
+	if size.small && exact.SolveFrom(l, base, smallWork) {
 		balance(l, false, false)
+		pack.SpareSmallHosts(l)
 		return
 	}
 	// Where memory is the obstacle and not the limits, it can pay to move VMs again.
@@ -56,4 +49,63 @@ func Auto(l *layout.Layout) {
 		l.Settle()
 		balance(l, true, true)
 	}
+}
+
+// Required is Auto without the moves for yield.
+func Required(l *layout.Layout) {
+	size := sizeUp(l)
+	if !size.worthTrying {
+		return
+	}
+	placed := PlaceNew(l)
+	if placed {
+		pack.ObeyRules(l)
+	}
+	if placed && hasFree(l) {
+		raiseForFree(l)
+		balance(l, false, false)
+	}
+	if size.small && (!placed || hasFaults(l)) {
+		exact.Solve(l, smallWork)
+	}
+	pack.SpareSmallHosts(l)
+}
+
+type problemSize struct {
+	// worthTrying is false if nothing can move or start, or the new items cannot fit.
+	worthTrying bool
+	// running is true if an item that runs may move, and small if the exact search applies.
+	running, small bool
+}
+
+func sizeUp(l *layout.Layout) (size problemSize) {
+	loose := 0
+	for i := range l.Items {
+		if !l.Items[i].Fixed {
+			loose, size.running = loose+1, size.running || l.Home(i) != nowhere
+		}
+	}
+	_, short := l.MemoryShortfall()
+	size.worthTrying = short <= 0 && loose > 0 && len(l.Open) > 0
+	size.small = loose <= smallItems && len(l.Hosts) <= smallHosts
+	return size
+}
+
+// hasFaults reports whether an item that could move is at fault.
+func hasFaults(l *layout.Layout) bool {
+	for i := range l.Items {
+		if !l.Items[i].Fixed && l.AtFault(i) {
+			return true
+		}
+	}
+	return false
+}
+
+func hasFree(l *layout.Layout) bool {
+	for i := range l.Items {
+		if l.IsFree(i) {
+			return true
+		}
+	}
+	return false
 }

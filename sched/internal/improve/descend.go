@@ -41,6 +41,7 @@ func Descend(l *layout.Layout) {
 	for len(d.order) > 1 && l.Affords(0, 1) && !l.Cancelled() && (d.step() || d.dropOutliers()) {
 		l.Keep()
 	}
+	pack.SpareSmallHosts(l)
 }
 
 type descent struct {

@@ -13,6 +13,9 @@ func PlaceNew(l *layout.Layout) bool {
 	}
 	_, shortfall := l.MemoryShortfall()
 	if pack.New(l, items) {
+		if l.LowestLevelOf(items) >= l.Satisfied {
+			return true
+		}
 		// With less than a share of the average item to spare on each host, memory is tight.
 		if need := l.MemoryOf(items); float64(-shortfall)/float64(len(l.Open)) < tight*float64(need)/float64(len(items)) {
 			squeezeIn(l, items)

@@ -36,7 +36,7 @@ func squeezeIn(l *layout.Layout, items []int) bool {
 				return false
 			}
 		}
-		s := newSearch(l, l.IsNew)
+		s := newSearch(l, l.IsFree)
 		s.squeeze, s.patience = q, s.patience*squeezePatience
 		if len(items) > smallItems && len(l.Items) <= model.ManyItems {
 			s.work *= squeezeEffort

@@ -4,7 +4,7 @@ package layout
 type Cause struct {
 	Kind CauseKind
 	Host int
-	// Other is the rival, or the item for which room is made.
+	// Other is the rival, the item for which room is made, or the soft group that is spread.
 	Other int
 	// Excess is by how much an overfull host's items pass its memory.
 	Excess int64
@@ -19,9 +19,11 @@ const (
 	Draining
 	NotAllowed
 	BesideRival
+	InRivalsZone
 	Overfull
 	JoinsGroup
 	MakesRoom
+	Spreads
 )
 
 // Fault says why the item should leave the host where it ends.
@@ -33,10 +35,13 @@ func (l *Layout) Fault(i int) Cause {
 	switch j := l.Rival(i, h); {
 	case l.Hosts[h].Draining:
 		return Cause{Kind: Draining, Host: h}
+	case !l.MovesForRules:
 	case it.Misplaced:
 		return Cause{Kind: NotAllowed, Host: h}
 	case j >= 0:
 		return Cause{Kind: BesideRival, Host: h, Other: j}
+	case l.ZoneRival(i, h) >= 0:
+		return Cause{Kind: InRivalsZone, Host: h, Other: l.ZoneRival(i, h)}
 	case l.free[h] < 0 && it.Memory > 0:
 		return Cause{Kind: Overfull, Host: h, Excess: -l.free[h]}
 	}

@@ -38,6 +38,8 @@ type Layout struct {
 	load   []float64
 	weight []float64
 
+	spots
+
 	spent int64
 	moves int
 
@@ -62,6 +64,7 @@ func New(ctx context.Context, m *model.Model) *Layout {
 		home: make([]int, items), when: make([]float64, items), slot: make([]int, items), weight: make([]float64, items),
 		left: make([][]int, hosts), leaving: make([]int64, hosts), free: make([]int64, hosts), load: make([]float64, hosts),
 	}
+	l.spots = spots{ending: map[model.Spot][]int{}, homes: map[model.Spot][]int{}, mostCrowding: math.MaxInt}
 	for i := range m.Items {
 		l.home[i], l.weight[i] = m.Items[i].Start, m.WeightAt(i, m.Satisfied)
 	}
@@ -70,6 +73,8 @@ func New(ctx context.Context, m *model.Model) *Layout {
 		l.free[h] = m.Hosts[h].Memory
 		for n, i := range items {
 			l.slot[i] = n
+			l.track(i, h, 1)
+			l.list(l.homes, m.Items[i].Zoned, i, h, 1)
 			l.free[h] -= m.Items[i].Memory
 			l.load[h] += l.weight[i]
 		}
@@ -188,6 +193,9 @@ func (l *Layout) record(p Change) {
 func (l *Layout) set(p Change) {
 	i, it, home := p.item, &l.Items[p.item], l.home[p.item]
 	if h := l.at[i]; h != nowhere {
+		if len(l.Groups) > 0 {
+			l.track(i, h, -1)
+		}
 		last := l.on[h][len(l.on[h])-1]
 		l.on[h][l.slot[i]], l.slot[last] = last, l.slot[i]
 		l.on[h] = l.on[h][:len(l.on[h])-1]
@@ -205,6 +213,9 @@ func (l *Layout) set(p Change) {
 	}
 	l.at[i], l.when[i] = p.host, p.when
 	if h := p.host; h != nowhere {
+		if len(l.Groups) > 0 {
+			l.track(i, h, 1)
+		}
 		l.slot[i], l.on[h] = len(l.on[h]), append(l.on[h], i)
 		l.free[h] -= it.Memory
 		l.load[h] += l.weight[i]
@@ -247,6 +258,8 @@ func (l *Layout) Settle() {
 		from := l.home[i]
 		l.left[from], l.leaving[from] = nil, 0
 		l.done = append(l.done, Move{Item: i, To: l.at[i]})
+		l.list(l.homes, l.Items[i].Zoned, i, from, -1)
+		l.list(l.homes, l.Items[i].Zoned, i, l.at[i], 1)
 		l.home[i] = l.at[i]
 	}
 	clear(l.when)

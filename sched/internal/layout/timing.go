@@ -41,7 +41,11 @@ func (l *Layout) MayEndOn(i, h, leaving int) bool {
 	if h == l.home[i] && l.Items[i].Misplaced && h == l.Items[i].Start || h != l.home[i] && !l.Admits(i, h) {
 		return false
 	}
-	return l.Items[i].Apart == nil || !slices.ContainsFunc(l.on[h], func(j int) bool {
+	it := &l.Items[i]
+	if it.Zoned != nil && !l.zonesAllow(i, h, leaving) || it.Soft != nil && !l.spreadAllows(i, h, leaving) {
+		return false
+	}
+	return it.Apart == nil || !slices.ContainsFunc(l.on[h], func(j int) bool {
 		return j != i && j != leaving && l.SharedGroup(i, j) >= 0
 	})
 }

@@ -48,11 +48,13 @@ func (l *Layout) Follow(items []int, moves, starts []Move) bool {
 		l.set(Change{m.Item, m.To, 0})
 	}
 	l.Keep()
+	l.HoldSpread()
 	return true
 }
 
 func (l *Layout) canFollow(items []int, steps []Move) bool {
 	trial := l.Clone()
+	trial.ReleaseSpread()
 	for _, i := range items {
 		trial.set(Change{i, l.home[i], 0})
 	}
@@ -75,6 +77,7 @@ func (l *Layout) Clone() *Layout {
 	c.done, c.home, c.at, c.when, c.slot = slices.Clone(l.done), slices.Clone(l.home), slices.Clone(l.at), slices.Clone(l.when), slices.Clone(l.slot)
 	c.leaving, c.free, c.load, c.weight = slices.Clone(l.leaving), slices.Clone(l.free), slices.Clone(l.load), slices.Clone(l.weight)
 	c.on, c.left, c.cause, c.journal, c.events = cloneLists(l.on), cloneLists(l.left), maps.Clone(l.cause), nil, nil
+	c.spots = l.clone()
 	return &c
 }
 

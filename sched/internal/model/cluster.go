@@ -19,6 +19,8 @@ type Host struct {
 	Memory int64
 	// Open hosts take VMs, and draining ones give theirs away.
 	Open, Draining bool
+	// Zone is the first host of its zone.
+	Zone int
 }
 
 // A VM is what the division of CPU needs to know of a guest.

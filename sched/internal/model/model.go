@@ -19,6 +19,10 @@ type Model struct {
 	MaxMoves int
 	// MinGain and Noise are the problem's.
 	MinGain, Noise float64
+	// Moves are always made for drains and new items. These say what else is worth one.
+	MovesForYield, MovesForRules bool
+	// Groups describes the apart groups, by number.
+	Groups []Group
 
 	// CPU is each host's capacity, kept above zero so that it can divide.
 	CPU []float64
@@ -43,15 +47,16 @@ type Item struct {
 	Pinned, Fixed bool
 	// Misplaced items start on a host that is draining or not allowed.
 	Misplaced bool
-	// Apart numbers the item's apart groups, in order.
-	Apart []int
+	// Apart numbers the item's hard groups, in order. Zoned has those of them
+	// that go by zone, and Soft has the soft ones.
+	Apart, Zoned, Soft []int
 	// Barred holds the hosts to which the item may not go.
 	Barred HostSet
 }
 
 // New returns a model with no limits, to which the caller adds the items.
 func New(c *Cluster) *Model {
-	m := &Model{Cluster: c, Budget: Unlimited, MaxMoves: math.MaxInt32, Plain: true, Satisfied: 1, Starved: 1e-3}
+	m := &Model{Cluster: c, Budget: Unlimited, MaxMoves: math.MaxInt32, Plain: true, Satisfied: 1, Starved: 1e-3, MovesForYield: true, MovesForRules: true}
 	for h, host := range c.Hosts {
 		m.CPU = append(m.CPU, max(host.CPU, 1e-9))
 		if host.Open {
@@ -71,22 +76,6 @@ func New(c *Cluster) *Model {
 // Admits reports whether the host's state and the item's lists let it arrive.
 func (m *Model) Admits(i, h int) bool {
 	return m.Hosts[h].Open && !m.Items[i].Barred.Has(h)
-}
-
-// SharedGroup returns an apart group that holds both items, or -1.
-func (m *Model) SharedGroup(i, j int) int {
-	a, b := m.Items[i].Apart, m.Items[j].Apart
-	for len(a) > 0 && len(b) > 0 {
-		switch {
-		case a[0] == b[0]:
-			return a[0]
-		case a[0] < b[0]:
-			a = a[1:]
-		default:
-			b = b[1:]
-		}
-	}
-	return -1
 }
 
 // AverageHost is the mean size of the hosts that take VMs, and is never zero.

@@ -18,10 +18,15 @@ func Gather(l *layout.Layout) {
 				homes, bytes = append(homes, l.At(i)), bytes+l.Items[i].Cost
 			}
 		}
+		fresh := slices.DeleteFunc(slices.Clone(parts), func(i int) bool { return l.At(i) != nowhere })
+		wanted := l.MovesForRules || slices.ContainsFunc(parts, func(i int) bool { return l.Items[i].Misplaced })
+		if !wanted && (len(fresh) == 0 || gatherOn(l, homes, fresh)) {
+			continue
+		}
 		if gatherOn(l, homes, parts) || l.Affords(bytes, len(homes)) && !l.Cancelled() && gatherOn(l, l.Open, parts) {
 			continue
 		}
-		gatherOn(l, homes, slices.DeleteFunc(slices.Clone(parts), func(i int) bool { return l.At(i) != nowhere }))
+		gatherOn(l, homes, fresh)
 	}
 }
 

@@ -39,7 +39,7 @@ func MCB(l *layout.Layout, order Ordering) {
 		return
 	}
 	ObeyRules(l)
-	if now := l.LowestLevel(); len(fresh) < len(l.Items) && !model.Reaches(now, l.Satisfied) {
+	if now := l.LowestLevel(); l.MovesForYield && len(fresh) < len(l.Items) && !model.Reaches(now, l.Satisfied) {
 		SearchMCB(l, order, min(now+l.LeastGain(now), l.Satisfied), l.LevelBound(), mcbPrecision, true)
 	}
 }

@@ -8,15 +8,23 @@ import (
 )
 
 // ObeyRules moves, as far as the limits allow, the items that are on a host
-// where they may not stay, that share one with a rival, or that overfill one.
+// where they may not stay, that share one with a rival, or that overfill one. Then it
+// spreads the soft groups, and has the layout hold them that way.
 func ObeyRules(l *layout.Layout) {
+	l.ReleaseSpread()
+	mendFaults(l)
+	spreadSoftGroups(l)
+	l.HoldSpread()
+}
+
+func mendFaults(l *layout.Layout) {
 	var misplaced, crowded []int
 	for i := range l.Items {
 		switch it, h := &l.Items[i], l.At(i); {
 		case it.Fixed || h != it.Start || h == nowhere:
 		case it.Misplaced:
 			misplaced = append(misplaced, i)
-		case l.Rival(i, h) >= 0 || l.Free(h) < 0:
+		case l.AtFault(i):
 			crowded = append(crowded, i)
 		}
 	}

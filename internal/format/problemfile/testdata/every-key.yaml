@@ -4,8 +4,10 @@ budget: 8GiB
 max_moves: 4
 min_gain: 0.05
 noise: 0.1
+scope: rules
+sharing: Protective
 hosts:
-  - {name: h1, cpu: 8, memory: 64GiB}
+  - {name: h1, cpu: 8, memory: 64GiB, zone: east}
   - {name: h2, cpu: 4, memory: 32GB, state: draining}
 vms:
   - {name: web, cpu: 1.5, memory: 4096, host: h1, pinned: true, apart: front}
@@ -20,3 +22,8 @@ vms:
     priority: 2
     guarantee: 0.5
     move_cost: 12GiB
+    apart_zones: pg
+    soft_apart: [web, cache]
+    soft_apart_zones: dns
+    class: service
+    weight: 4

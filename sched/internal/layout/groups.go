@@ -1,0 +1,108 @@
+package layout
+
+import (
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/vcsched/vcsched/sched/internal/model"
+)
+
+// Rivals on one host are kept apart by the times of their moves. Zones have a
+// simpler and stricter rule: an item migrates into a zone only if no rival has its
+// home there. To follow a rival out of a zone, settle the rival's move first.
+
+// spots tracks the members of the groups that are soft or go by zone.
+type spots struct {
+	// ending lists the items that end at each spot, and homes those whose home it is.
+	ending, homes map[model.Spot][]int
+	// crowding is that of all soft groups, and may not pass mostCrowding.
+	crowding, mostCrowding int
+}
+
+func (s spots) clone() spots {
+	s.ending, s.homes = maps.Clone(s.ending), maps.Clone(s.homes)
+	for _, lists := range []map[model.Spot][]int{s.ending, s.homes} {
+		for spot, items := range lists {
+			lists[spot] = slices.Clone(items)
+		}
+	}
+	return s
+}
+
+// list adds the item to the lists of its groups at h, or with a sign of -1 removes it.
+func (l *Layout) list(lists map[model.Spot][]int, groups []int, i, h, sign int) {
+	for _, g := range groups {
+		spot := l.SpotOf(g, h)
+		if items := lists[spot]; sign > 0 {
+			lists[spot] = append(items, i)
+		} else {
+			items[slices.Index(items, i)] = items[len(items)-1]
+			lists[spot] = items[:len(items)-1]
+		}
+	}
+}
+
+// track notes that the item ends on h, or with a sign of -1 that it no longer does.
+func (l *Layout) track(i, h, sign int) {
+	it := &l.Items[i]
+	l.list(l.ending, it.Zoned, i, h, sign)
+	if sign < 0 {
+		l.list(l.ending, it.Soft, i, h, sign)
+	}
+	for _, g := range it.Soft {
+		l.crowding += sign * l.Members(g, h)
+	}
+	if sign > 0 {
+		l.list(l.ending, it.Soft, i, h, sign)
+	}
+}
+
+// Members counts the items of a soft group that end on h, or in its zone.
+func (l *Layout) Members(g, h int) int { return len(l.ending[l.SpotOf(g, h)]) }
+
+// ZoneRival returns another item that ends in the zone of h and must not share one with i, or -1.
+func (l *Layout) ZoneRival(i, h int) int { return l.other(l.ending, i, h, nowhere) }
+
+func (l *Layout) other(lists map[model.Spot][]int, i, h, except int) int {
+	for _, g := range l.Items[i].Zoned {
+		for _, j := range lists[l.SpotOf(g, h)] {
+			if j != i && j != except {
+				return j
+			}
+		}
+	}
+	return -1
+}
+
+func (l *Layout) zonesAllow(i, h, leaving int) bool {
+	return l.other(l.ending, i, h, leaving) < 0 && (l.home[i] == nowhere || l.home[i] == h || l.other(l.homes, i, h, nowhere) < 0)
+}
+
+// Crowding counts the pairs that the item would form in its soft groups, if it ended on h.
+func (l *Layout) Crowding(i, h int) (pairs int) {
+	for _, g := range l.Items[i].Soft {
+		pairs += l.Members(g, h)
+		if l.at[i] != nowhere && l.SpotOf(g, l.at[i]) == l.SpotOf(g, h) {
+			pairs--
+		}
+	}
+	return pairs
+}
+
+// HoldSpread makes the layout refuse whatever would crowd the soft groups more than now.
+func (l *Layout) HoldSpread() { l.mostCrowding = l.crowding }
+
+// ReleaseSpread lets the soft groups give way again.
+func (l *Layout) ReleaseSpread() { l.mostCrowding = math.MaxInt }
+
+func (l *Layout) spreadAllows(i, h, leaving int) bool {
+	crowding := l.crowding + l.Crowding(i, h)
+	if l.at[i] != nowhere {
+		crowding -= l.Crowding(i, l.at[i])
+	}
+	if leaving != nowhere {
+		crowding -= l.CrowdingOf(i, h, leaving, h)
+	}
+	return crowding <= l.mostCrowding
+}
