@@ -40,6 +40,10 @@ func newForecast(problem sched.Problem, demands []Demand, headroom float64) (*fo
 	f := &forecast{smoothed: problem, current: current, padded: problem}
 	f.satisfied = current.MinYield == 1 && !overloaded(problem, demands)
 
+	f.padded.VMs = slices.Clone(problem.VMs)
+	for i, d := range demands {
+		f.padded.VMs[i].Pinned = problem.VMs[i].Pinned || d.Cooling
+	}
 	var variance, cpu, hosts float64
 	for _, d := range demands {
 		variance += sane(d.Deviation) * sane(d.Deviation)
@@ -54,7 +58,6 @@ func newForecast(problem sched.Problem, demands []Demand, headroom float64) (*fo
 	}
 	deviation := math.Sqrt(variance / hosts)
 	f.noise = min(deviation/(cpu/hosts), sched.MaxCores)
-	f.padded.VMs = slices.Clone(problem.VMs)
 	for i, d := range demands {
 		room := headroom * sane(d.Deviation) * min(sane(d.Deviation)/(2*deviation), 1)
 		f.padded.VMs[i].Need += sched.ClampCores(room)

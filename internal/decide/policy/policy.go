@@ -29,7 +29,7 @@ type Settings struct {
 	Headroom float64
 	// HoldTime is how long a gain must last before it is acted on.
 	HoldTime time.Duration
-	// Cooldown is how long the caller pins a VM after a move.
+	// Cooldown is how long after a move the caller marks a VM as Cooling.
 	Cooldown time.Duration
 	// Smoothing is the time constant with which the caller smooths needs.
 	Smoothing time.Duration
@@ -46,6 +46,8 @@ func Defaults() Settings {
 type Demand struct {
 	// Fresh is its latest need, and Deviation the standard deviation of its need.
 	Fresh, Deviation sched.Cores
+	// Cooling says that the VM is in its cooldown.
+	Cooling bool
 }
 
 // Decision is the outcome of one round.
@@ -68,8 +70,8 @@ type Policy struct {
 	gaining bool
 }
 
-// Decide plans one round. The problem holds smoothed needs, the budget left, and
-// the VMs in cooldown as Pinned. Demands is nil, or has one entry for each VM.
+// Decide plans one round. The problem holds smoothed needs, and the budget
+// left. Demands is nil, or has one entry for each VM.
 // Moves for rules, drains and new VMs never wait.
 func (p *Policy) Decide(ctx context.Context, now time.Duration, settings Settings, problem sched.Problem, demands []Demand) (Decision, error) {
 	if settings.MaxMoves > 0 && problem.MaxMoves == nil {

@@ -25,7 +25,7 @@ func cluster(hosts, piled int, needs ...sched.Cores) sched.Problem {
 func demands(p sched.Problem, deviation sched.Cores) []Demand {
 	var all []Demand
 	for _, vm := range p.VMs {
-		all = append(all, Demand{vm.Need, deviation})
+		all = append(all, Demand{Fresh: vm.Need, Deviation: deviation})
 	}
 	return all
 }
@@ -115,7 +115,7 @@ func TestRoundsNearTheBestAndComeToRest(t *testing.T) {
 
 func TestWildReportsDoNotStopARound(t *testing.T) {
 	p := cluster(2, 1, 3, 3, 1)
-	wild := []Demand{{sched.Cores(math.NaN()), sched.Cores(math.NaN())}, {-1, -1}, {1, sched.Cores(math.Inf(1))}}
+	wild := []Demand{{sched.Cores(math.NaN()), sched.Cores(math.NaN()), false}, {-1, -1, false}, {1, sched.Cores(math.Inf(1)), false}}
 	if d := decide(t, &Policy{}, 0, p, wild); d.Before != 4.0/7 {
 		t.Errorf("got %+v", d)
 	}
