@@ -20,8 +20,11 @@ func (l *leader) directives(p *picture.Picture) map[string]*pb.Directive {
 	all := make(map[string]*pb.Directive, len(p.Hosts))
 	for _, host := range p.Hosts {
 		all[host.Name] = &pb.Directive{
-			Limits:     limits,
-			Assignment: &pb.Assignment{Mode: settings.GetMode(), Strict: settings.GetStrict(), Smoothing: settings.Smoothing, Vms: map[string]*pb.VMAssignment{}},
+			Limits: limits,
+			Assignment: &pb.Assignment{
+				Mode: settings.GetMode(), Strict: settings.GetStrict(), Sharing: settings.GetSharing(),
+				Smoothing: settings.Smoothing, Vms: map[string]*pb.VMAssignment{},
+			},
 		}
 	}
 	assign := func(host string, record *pb.VMRecord) {
@@ -69,10 +72,14 @@ func assignmentOf(state *pb.State, record *pb.VMRecord) *pb.VMAssignment {
 	if job := state.Jobs[record.Job]; job.GetTasks() > 1 && job.Yield < 1 {
 		jobYield = job.Yield
 	}
-	if !record.Ignored && max(jobYield, record.StatedNeed, record.Priority, record.Guarantee) == 0 {
+	class := picture.ClassOf(record)
+	if !record.Ignored && class == pb.Class_CLASS_AUTO && max(jobYield, record.StatedNeed, record.Priority, record.Guarantee) == 0 {
 		return nil
 	}
-	return &pb.VMAssignment{StatedNeed: record.StatedNeed, Priority: record.Priority, Guarantee: record.Guarantee, JobYield: jobYield, Ignored: record.Ignored}
+	return &pb.VMAssignment{
+		StatedNeed: record.StatedNeed, Priority: record.Priority, Guarantee: record.Guarantee, JobYield: jobYield,
+		Ignored: record.Ignored, Class: class,
+	}
 }
 
 func digest(salt []byte, message proto.Message) uint64 {

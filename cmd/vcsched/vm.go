@@ -1,10 +1,13 @@
 package main
 
 import (
+	"strings"
+
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/vcsched/vcsched/internal/cli/listing"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -54,11 +57,20 @@ func newVMListCommand() *cobra.Command {
 func newVMSetCommand() *cobra.Command {
 	var need, priority, guarantee float64
 	var restart bool
-	var config string
-	cmd := oneVMCommand("set", "State a VM's need, priority or guarantee, or have it restarted after a fence", func(c *call, vm string) error {
+	var config, class string
+	cmd := oneVMCommand("set", "State a VM's class, need, priority or guarantee, or have it restarted after a fence", func(c *call, vm string) error {
 		request := &pb.UpdateVMRequest{
 			StatedNeed: ifGiven(c, "need", &need), Priority: ifGiven(c, "priority", &priority),
 			Guarantee: ifGiven(c, "guarantee", &guarantee), Restart: ifGiven(c, "restart", &restart),
+		}
+		if strings.EqualFold(class, "default") {
+			request.Class = pb.Class_CLASS_UNSPECIFIED.Enum()
+		} else if class != "" {
+			number, err := enum.Parse(pb.Class(0).Descriptor(), class)
+			if err != nil {
+				return usageErrorf("--class cannot be %q: %w", class, err)
+			}
+			request.Class = pb.Class(number).Enum()
 		}
 		if config != "" {
 			text, err := c.readGuestConfig(config)
@@ -68,13 +80,15 @@ func newVMSetCommand() *cobra.Command {
 			request.Config = &text
 		}
 		if proto.Size(request) == 0 {
-			return usageErrorf("give at least one of --need, --priority, --guarantee, --restart and --config")
+			return usageErrorf("give at least one of --class, --need, --priority, --guarantee, --restart and --config")
 		}
 		request.Vm = vm
 		response, err := c.UpdateVM(c.ctx, request)
 		return c.show(response.GetVm(), err, func() error { return listing.VM(c.out, response.Vm) })
 	})
-	cmd.Example = "  vcsched vm set db --priority 2 --guarantee 1.5\n  vcsched vm set db --restart --config /etc/xen/db.cfg\n  vcsched vm set db --need 0"
+	cmd.Example = "  vcsched vm set web --class service\n  vcsched vm set db --priority 2 --guarantee 1.5\n  vcsched vm set db --restart --config /etc/xen/db.cfg\n  vcsched vm set db --need 0"
+	cmd.Flags().StringVar(&class, "class", "", "auto: satisfied if plain Xen would satisfy it; service: served first; batch: at equal yield; default: auto, or batch in a job")
+	_ = cmd.RegisterFlagCompletionFunc("class", cobra.FixedCompletions([]string{"auto", "service", "batch", "default"}, cobra.ShellCompDirectiveNoFileComp))
 	addShareFlags(cmd, &need, &priority, &guarantee, &restart)
 	cmd.Flags().StringVar(&config, "config", "", "the xl.cfg that restarts it")
 	return cmd

@@ -9,6 +9,7 @@ import (
 
 	"github.com/vcsched/vcsched/monitor"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/sched"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
@@ -43,23 +44,15 @@ func (l *Loop) Import(uuid string, carried *pb.Carried) error {
 			return err
 		}
 	}
-	deviation, now := sane(carried.NeedDeviation), time.Now()
+	deviation, now := float64(sched.ClampCores(carried.NeedDeviation)), time.Now()
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	maps.DeleteFunc(l.imported, func(_ string, r remembered) bool { return now.Sub(r.since) > rememberFor })
 	l.imported[uuid] = remembered{since: now, estimate: monitor.Estimate{
-		Need: sane(carried.Need), Confidence: min(sane(carried.Confidence), 1),
+		Need: float64(sched.ClampCores(carried.Need)), Confidence: min(float64(sched.ClampCores(carried.Confidence)), 1),
 		Smoothed: monitor.Smoother{
-			Mean: sane(carried.SmoothedNeed), Variance: deviation * deviation, Span: max(0, carried.History.AsDuration()),
+			Mean: float64(sched.ClampCores(carried.SmoothedNeed)), Variance: deviation * deviation, Span: max(0, carried.History.AsDuration()),
 		},
 	}}
 	return nil
-}
-
-// sane turns into zero what no number of cores can be.
-func sane(cores float64) float64 {
-	if cores > 0 && cores < math.MaxUint16 {
-		return cores
-	}
-	return 0
 }

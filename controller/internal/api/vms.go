@@ -11,6 +11,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/rules"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -57,6 +58,9 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 	if err := refusal.CheckShares(request.GetStatedNeed(), request.GetPriority(), request.GetGuarantee()); err != nil {
 		return nil, err
 	}
+	if pb.Class_name[int32(request.GetClass())] == "" {
+		return nil, refusal.Invalid("class must be auto, service or batch")
+	}
 	response := &pb.UpdateVMResponse{}
 	return answer(response, s.write(ctx, func(e *edit.Editor) error {
 		vm, err := e.Picture().FindVM(request.Vm)
@@ -70,6 +74,10 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 		change(&changes, "need", &record.StatedNeed, request.StatedNeed)
 		change(&changes, "priority", &record.Priority, request.Priority)
 		change(&changes, "guarantee", &record.Guarantee, request.Guarantee)
+		if request.Class != nil && *request.Class != record.Class {
+			record.Class = *request.Class
+			changes = append(changes, "class = "+enum.Word(picture.ClassOf(record)))
+		}
 		change(&changes, "restart", &record.Restart, request.Restart)
 		if request.Config != nil {
 			if record.Config, _, err = picture.RestartConfig(*request.Config, record); err != nil {

@@ -82,11 +82,21 @@ func Snapshot(p *picture.Picture) sched.Problem {
 	return m.Problem
 }
 
+var (
+	classes = map[pb.Class]sched.Class{
+		pb.Class_CLASS_AUTO: sched.ClassAuto, pb.Class_CLASS_SERVICE: sched.ClassService, pb.Class_CLASS_BATCH: sched.ClassBatch,
+	}
+	sharings = map[pb.Sharing]sched.Sharing{
+		pb.Sharing_SHARING_PROTECTIVE: sched.SharingProtective, pb.Sharing_SHARING_EQUAL: sched.SharingEqual,
+	}
+)
+
 func newModel(p *picture.Picture) *Model {
 	// Room for a job, without copying the rest.
 	const spare = 64
 	m := &Model{Picture: p, constraints: rules.Constraints(p.State), Guests: make([]*picture.VM, 0, len(p.VMs())+spare)}
 	m.VMs = make([]sched.VM, 0, len(p.VMs())+spare)
+	m.Sharing = sharings[p.Settings.GetSharing()]
 	return m
 }
 
@@ -110,6 +120,7 @@ func (m *Model) add(vm *picture.VM, host string) *sched.VM {
 	m.VMs = append(m.VMs, sched.VM{
 		Name: vm.Name, Host: host, Need: sched.Cores(vm.SmoothedNeed()), Memory: sched.Bytes(vm.Footprint()),
 		Job: vm.Record.GetJob(), Priority: vm.Record.GetPriority(), Guarantee: sched.Cores(vm.Record.GetGuarantee()),
+		Class: classes[vm.Record.GetClass()], Weight: float64(sched.ClampCores(vm.Report.GetPlainWeight())),
 		Apart: constraint.Apart, Together: constraint.Together, Allowed: constraint.Allowed,
 	})
 	return &m.VMs[len(m.VMs)-1]

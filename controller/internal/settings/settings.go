@@ -44,6 +44,7 @@ func Effective(stored *pb.Settings) *pb.Settings {
 		YieldFloor:         proto.Float64(0),
 		NPlusOne:           proto.Bool(false),
 		SharedDisks:        &pb.Paths{},
+		Sharing:            pb.Sharing_SHARING_EQUAL.Enum(), // as before there was a choice; a new cluster stores its own
 		FenceAfter:         durationpb.New(time.Minute),
 	}, stored)
 }
@@ -67,6 +68,9 @@ func Update(stored, changes *pb.Settings, defaults []string) (*pb.Settings, erro
 			return nil, refusal.Invalid("there is no setting %.60q", name)
 		}
 		updated.ProtoReflect().Clear(field)
+		if name == "sharing" { // absent, it would be that of an old cluster
+			updated.Sharing = pb.Sharing_SHARING_PROTECTIVE.Enum()
+		}
 	}
 	updated = overlay(updated, changes)
 	return updated, check(Effective(updated))
@@ -89,6 +93,7 @@ const (
 func check(s *pb.Settings) error {
 	for _, err := range []error{
 		checkMode(s.GetMode()),
+		checkSharing(s.GetSharing()),
 		refusal.CheckRange("budget", float64(s.GetBudget()), -1, 1024*units.PiB),
 		checkDuration("budget_window", s.BudgetWindow, time.Second),
 		checkDuration("round_interval", s.RoundInterval, 100*time.Millisecond),
@@ -118,6 +123,13 @@ func check(s *pb.Settings) error {
 func checkMode(mode pb.Mode) error {
 	if !slices.Contains(enum.Modes(), mode) {
 		return refusal.Invalid("mode must be observe, caps or full")
+	}
+	return nil
+}
+
+func checkSharing(sharing pb.Sharing) error {
+	if sharing != pb.Sharing_SHARING_PROTECTIVE && sharing != pb.Sharing_SHARING_EQUAL {
+		return refusal.Invalid("sharing must be protective or equal")
 	}
 	return nil
 }

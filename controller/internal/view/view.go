@@ -176,6 +176,7 @@ func (v View) ShowVMs(vms ...*picture.VM) []*pb.VM {
 			Uuid: vm.UUID, Name: vm.Name, Host: vm.HostName(), Yield: vm.Yield(), Report: vm.Report, Stale: vm.Host == nil || vm.Host.Stale,
 			Job: record.GetJob(), Pinned: record.GetPinned(), Ignored: record.GetIgnored(), Restart: record.GetRestart(),
 			StatedNeed: record.GetStatedNeed(), Priority: cmp.Or(record.GetPriority(), 1), Guarantee: record.GetGuarantee(),
+			Class:     picture.ClassOf(record),
 			Immovable: model.WhyHeld(v.Picture, vm).String(), MovingTo: vm.Migration.GetTarget(), Stage: record.GetStage(),
 		}
 	}

@@ -41,11 +41,21 @@ func (f *Findings) CheckCluster(ctx context.Context, cluster vcschedv1connect.Cl
 		return
 	}
 	f.checkControllers(overview.Overview.Controllers)
+	f.checkSharing(overview.Overview.Settings)
 	heard := f.checkAgents(hosts.Hosts)
 	f.checkPorts(ctx, heard)
 	f.checkClocks(heard)
 	f.checkMigration(heard)
 	f.checkVMs(vms.Vms)
+}
+
+func (f *Findings) checkSharing(settings *pb.Settings) {
+	if settings.GetSharing() == pb.Sharing_SHARING_PROTECTIVE {
+		f.ok("sharing", "guests that plain Xen would satisfy are left whole")
+		return
+	}
+	f.add(Warn, "sharing", "with sharing=equal a busy host caps even its light guests, so a server can answer many times more slowly than under plain Xen, or never catch up",
+		"run 'vcsched set sharing=protective', unless every guest is a batch job")
 }
 
 func (f *Findings) checkControllers(controllers []*pb.Controller) {

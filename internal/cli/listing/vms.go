@@ -38,6 +38,7 @@ func notes(vm *pb.VM) string {
 	var notes []string
 	for note, holds := range map[string]bool{
 		"pinned": vm.Pinned, "ignored": vm.Ignored, "restart": vm.Restart,
+		"service": vm.Class == pb.Class_CLASS_SERVICE, "batch": vm.Class == pb.Class_CLASS_BATCH && vm.Job == "",
 		"short of memory": vm.Report.GetShortOfMemory(), "oversized": vm.Report.GetOversized(),
 	} {
 		if holds {
@@ -59,12 +60,14 @@ func VM(w io.Writer, vm *pb.VM) error {
 		table.Row("Yield:", decimal(vm.Yield))
 		table.Row("Need:", fmt.Sprintf("%.2f cores now, %.2f smoothed, confidence %.2f, on %d vCPUs", r.Need, r.SmoothedNeed, r.Confidence, r.Vcpus))
 		table.Row("CPU:", fmt.Sprintf("%.2f cores allocated, %.2f used", r.Allocation, r.Use))
+		table.Row("Protected:", yesNo(r.Protected))
 		table.Row("Cap:", unlessZero(r.Cap, percent))
 		table.Row("Operator's cap:", unlessZero(r.OperatorCap, percent))
 		table.Row("Weight:", r.Weight)
 		table.Row("Memory:", fmt.Sprintf("%s, %s with overhead", units.FormatSize(r.Memory), units.FormatSize(r.Footprint)))
 		table.Row("Guest says it uses:", unlessZero(r.MemoryDemand, units.FormatSize))
 	}
+	table.Row("Class:", Word(vm.Class))
 	table.Row("Stated need:", unlessZero(vm.StatedNeed, decimal))
 	table.Row("Priority:", vm.Priority)
 	table.Row("Guarantee:", unlessZero(vm.Guarantee, decimal))

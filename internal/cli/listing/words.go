@@ -16,7 +16,7 @@ import (
 // Word turns an enum's name, like HOST_STATE_UP, into a word, like "up".
 func Word(enum fmt.Stringer) string {
 	name := enum.String()
-	for _, prefix := range []string{"HOST_STATE_", "JOB_STATE_", "VM_STATE_", "RULE_KIND_", "MODE_", "PHASE_", "STAGE_"} {
+	for _, prefix := range []string{"HOST_STATE_", "JOB_STATE_", "VM_STATE_", "RULE_KIND_", "MODE_", "PHASE_", "STAGE_", "CLASS_", "SHARING_"} {
 		name = strings.TrimPrefix(name, prefix)
 	}
 	return strings.ReplaceAll(strings.ToLower(name), "_", " ")

@@ -16,6 +16,7 @@ import (
 
 	"github.com/vcsched/vcsched/internal/format/suggest"
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -51,7 +52,7 @@ func Get(settings *pb.Settings, name string) string {
 	field := fields().ByName(protoreflect.Name(name))
 	switch value := settings.ProtoReflect().Get(field).Interface().(type) {
 	case protoreflect.EnumNumber:
-		return strings.ToLower(strings.TrimPrefix(pb.Mode(value).String(), "MODE_"))
+		return enum.WordOf(field.Enum(), value)
 	case int64:
 		if value == noLimit[field.Name()] {
 			return unlimited
@@ -85,10 +86,7 @@ func Set(settings *pb.Settings, name, text string) error {
 func parse(field protoreflect.FieldDescriptor, text string) (any, error) {
 	switch {
 	case field.Kind() == protoreflect.EnumKind:
-		if mode := pb.Mode_value["MODE_"+strings.ToUpper(text)]; mode != 0 {
-			return protoreflect.EnumNumber(mode), nil
-		}
-		return nil, errors.New("use observe, caps or full")
+		return enum.Parse(field.Enum(), text)
 	case field.Kind() == protoreflect.Int64Kind && strings.EqualFold(text, unlimited):
 		return noLimit[field.Name()], nil
 	case field.Kind() == protoreflect.Int64Kind:

@@ -1,7 +1,6 @@
 package membership
 
 import (
-	"cmp"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -21,6 +20,8 @@ type Founding struct {
 	state      *pb.State
 	authority  *pki.Authority
 	enrolments []*Enrolment
+	// isNew is false for a cluster that continues from a backup.
+	isNew bool
 }
 
 // NewFounding begins a cluster, under the operator's CA or, if that is nil, a new one.
@@ -32,7 +33,7 @@ func NewFounding(authority *pki.Authority, controllers int) (*Founding, error) {
 	if authority == nil {
 		authority = pki.NewAuthority(state.ClusterId, time.Now())
 	}
-	return &Founding{state: state, authority: authority}, revise(state, func(trust *pb.Trust) error {
+	return &Founding{state: state, authority: authority, isNew: true}, revise(state, func(trust *pb.Trust) error {
 		trust.Authority, trust.GossipKeys = authority.PEM(), [][]byte{pki.Random(gossipKeySize)}
 		trust.ExpectedControllers = uint32(controllers)
 		return nil
@@ -106,7 +107,10 @@ func (f *Founding) Invite(lifetime time.Duration) (token pki.JoinToken, err erro
 
 // Commit writes the first controller's log. Settings are for a new cluster, and may be nil.
 func (f *Founding) Commit(storage *consensus.Storage, first *Enrolment, settings *pb.Settings) error {
-	f.state.Settings = cmp.Or(f.state.Settings, settings)
+	if f.isNew {
+		f.state.Settings = &pb.Settings{Sharing: pb.Sharing_SHARING_PROTECTIVE.Enum()}
+		proto.Merge(f.state.Settings, settings)
+	}
 	f.state.Trust.Formed = f.state.Trust.Formed || f.state.Trust.ExpectedControllers == 1
 	trust := ForHosts(f.state.Trust)
 	err := consensus.Found(storage, consensus.Member{Name: first.Credentials().Name, Address: first.Address}, f.state)

@@ -315,7 +315,9 @@ type Assignment struct {
 	Strict    bool                   `protobuf:"varint,2,opt,name=strict,proto3" json:"strict,omitempty"`
 	Smoothing *durationpb.Duration   `protobuf:"bytes,3,opt,name=smoothing,proto3" json:"smoothing,omitempty"`
 	// By UUID. A VM that is absent has the defaults.
-	Vms           map[string]*VMAssignment `protobuf:"bytes,4,rep,name=vms,proto3" json:"vms,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Vms map[string]*VMAssignment `protobuf:"bytes,4,rep,name=vms,proto3" json:"vms,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// Unspecified is equal.
+	Sharing       Sharing `protobuf:"varint,40,opt,name=sharing,proto3,enum=vcsched.v1.Sharing" json:"sharing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -378,6 +380,13 @@ func (x *Assignment) GetVms() map[string]*VMAssignment {
 	return nil
 }
 
+func (x *Assignment) GetSharing() Sharing {
+	if x != nil {
+		return x.Sharing
+	}
+	return Sharing_SHARING_UNSPECIFIED
+}
+
 // VMAssignment is what the cluster has decided about one VM.
 type VMAssignment struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -389,7 +398,9 @@ type VMAssignment struct {
 	// The one yield of its job, which it must not pass; 0 is none.
 	JobYield float64 `protobuf:"fixed64,4,opt,name=job_yield,json=jobYield,proto3" json:"job_yield,omitempty"`
 	// Measure it, and leave its cap and weight alone.
-	Ignored       bool `protobuf:"varint,5,opt,name=ignored,proto3" json:"ignored,omitempty"`
+	Ignored bool `protobuf:"varint,5,opt,name=ignored,proto3" json:"ignored,omitempty"`
+	// Unspecified is auto.
+	Class         Class `protobuf:"varint,40,opt,name=class,proto3,enum=vcsched.v1.Class" json:"class,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -457,6 +468,13 @@ func (x *VMAssignment) GetIgnored() bool {
 		return x.Ignored
 	}
 	return false
+}
+
+func (x *VMAssignment) GetClass() Class {
+	if x != nil {
+		return x.Class
+	}
+	return Class_CLASS_UNSPECIFIED
 }
 
 // MigrationLimits hold for each stream. Zero is no limit.
@@ -635,23 +653,25 @@ const file_vcsched_v1_agent_proto_rawDesc = "" +
 	"\x06limits\x18\n" +
 	" \x01(\v2\x1b.vcsched.v1.MigrationLimitsR\x06limits\x12)\n" +
 	"\x06orders\x18\v \x03(\v2\x11.vcsched.v1.OrderR\x06orders\x12+\n" +
-	"\x05trust\x18\f \x01(\v2\x15.vcsched.v1.HostTrustR\x05trust\"\x88\x02\n" +
+	"\x05trust\x18\f \x01(\v2\x15.vcsched.v1.HostTrustR\x05trust\"\xb7\x02\n" +
 	"\n" +
 	"Assignment\x12$\n" +
 	"\x04mode\x18\x01 \x01(\x0e2\x10.vcsched.v1.ModeR\x04mode\x12\x16\n" +
 	"\x06strict\x18\x02 \x01(\bR\x06strict\x127\n" +
 	"\tsmoothing\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\tsmoothing\x121\n" +
-	"\x03vms\x18\x04 \x03(\v2\x1f.vcsched.v1.Assignment.VmsEntryR\x03vms\x1aP\n" +
+	"\x03vms\x18\x04 \x03(\v2\x1f.vcsched.v1.Assignment.VmsEntryR\x03vms\x12-\n" +
+	"\asharing\x18( \x01(\x0e2\x13.vcsched.v1.SharingR\asharing\x1aP\n" +
 	"\bVmsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12.\n" +
-	"\x05value\x18\x02 \x01(\v2\x18.vcsched.v1.VMAssignmentR\x05value:\x028\x01\"\xa0\x01\n" +
+	"\x05value\x18\x02 \x01(\v2\x18.vcsched.v1.VMAssignmentR\x05value:\x028\x01\"\xc9\x01\n" +
 	"\fVMAssignment\x12\x1f\n" +
 	"\vstated_need\x18\x01 \x01(\x01R\n" +
 	"statedNeed\x12\x1a\n" +
 	"\bpriority\x18\x02 \x01(\x01R\bpriority\x12\x1c\n" +
 	"\tguarantee\x18\x03 \x01(\x01R\tguarantee\x12\x1b\n" +
 	"\tjob_yield\x18\x04 \x01(\x01R\bjobYield\x12\x18\n" +
-	"\aignored\x18\x05 \x01(\bR\aignored\"\xa4\x01\n" +
+	"\aignored\x18\x05 \x01(\bR\aignored\x12'\n" +
+	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassR\x05class\"\xa4\x01\n" +
 	"\x0fMigrationLimits\x12\x1c\n" +
 	"\tbandwidth\x18\x01 \x01(\x03R\tbandwidth\x125\n" +
 	"\bdeadline\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\bdeadline\x12<\n" +
@@ -702,6 +722,8 @@ var file_vcsched_v1_agent_proto_goTypes = []any{
 	(*HostTrust)(nil),             // 12: vcsched.v1.HostTrust
 	(Mode)(0),                     // 13: vcsched.v1.Mode
 	(*durationpb.Duration)(nil),   // 14: google.protobuf.Duration
+	(Sharing)(0),                  // 15: vcsched.v1.Sharing
+	(Class)(0),                    // 16: vcsched.v1.Class
 }
 var file_vcsched_v1_agent_proto_depIdxs = []int32{
 	3,  // 0: vcsched.v1.DirectRequest.directive:type_name -> vcsched.v1.Directive
@@ -715,17 +737,19 @@ var file_vcsched_v1_agent_proto_depIdxs = []int32{
 	13, // 8: vcsched.v1.Assignment.mode:type_name -> vcsched.v1.Mode
 	14, // 9: vcsched.v1.Assignment.smoothing:type_name -> google.protobuf.Duration
 	8,  // 10: vcsched.v1.Assignment.vms:type_name -> vcsched.v1.Assignment.VmsEntry
-	14, // 11: vcsched.v1.MigrationLimits.deadline:type_name -> google.protobuf.Duration
-	14, // 12: vcsched.v1.MigrationLimits.idle_timeout:type_name -> google.protobuf.Duration
-	0,  // 13: vcsched.v1.Order.action:type_name -> vcsched.v1.Action
-	5,  // 14: vcsched.v1.Assignment.VmsEntry.value:type_name -> vcsched.v1.VMAssignment
-	1,  // 15: vcsched.v1.AgentService.Direct:input_type -> vcsched.v1.DirectRequest
-	2,  // 16: vcsched.v1.AgentService.Direct:output_type -> vcsched.v1.DirectResponse
-	16, // [16:17] is the sub-list for method output_type
-	15, // [15:16] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	15, // 11: vcsched.v1.Assignment.sharing:type_name -> vcsched.v1.Sharing
+	16, // 12: vcsched.v1.VMAssignment.class:type_name -> vcsched.v1.Class
+	14, // 13: vcsched.v1.MigrationLimits.deadline:type_name -> google.protobuf.Duration
+	14, // 14: vcsched.v1.MigrationLimits.idle_timeout:type_name -> google.protobuf.Duration
+	0,  // 15: vcsched.v1.Order.action:type_name -> vcsched.v1.Action
+	5,  // 16: vcsched.v1.Assignment.VmsEntry.value:type_name -> vcsched.v1.VMAssignment
+	1,  // 17: vcsched.v1.AgentService.Direct:input_type -> vcsched.v1.DirectRequest
+	2,  // 18: vcsched.v1.AgentService.Direct:output_type -> vcsched.v1.DirectResponse
+	18, // [18:19] is the sub-list for method output_type
+	17, // [17:18] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_agent_proto_init() }

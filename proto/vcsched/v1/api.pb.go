@@ -1479,7 +1479,9 @@ type UpdateVMRequest struct {
 	Guarantee  *float64 `protobuf:"fixed64,6,opt,name=guarantee,proto3,oneof" json:"guarantee,omitempty"`
 	Restart    *bool    `protobuf:"varint,7,opt,name=restart,proto3,oneof" json:"restart,omitempty"`
 	// The xl.cfg that restarts it.
-	Config        *string `protobuf:"bytes,8,opt,name=config,proto3,oneof" json:"config,omitempty"`
+	Config *string `protobuf:"bytes,8,opt,name=config,proto3,oneof" json:"config,omitempty"`
+	// Unspecified gives the VM its default back.
+	Class         *Class `protobuf:"varint,40,opt,name=class,proto3,enum=vcsched.v1.Class,oneof" json:"class,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1568,6 +1570,13 @@ func (x *UpdateVMRequest) GetConfig() string {
 		return *x.Config
 	}
 	return ""
+}
+
+func (x *UpdateVMRequest) GetClass() Class {
+	if x != nil && x.Class != nil {
+		return *x.Class
+	}
+	return Class_CLASS_UNSPECIFIED
 }
 
 type UpdateVMResponse struct {
@@ -3322,7 +3331,7 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\fGetVMRequest\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\"/\n" +
 	"\rGetVMResponse\x12\x1e\n" +
-	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"\xdc\x02\n" +
+	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"\x94\x03\n" +
 	"\x0fUpdateVMRequest\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x1b\n" +
 	"\x06pinned\x18\x02 \x01(\bH\x00R\x06pinned\x88\x01\x01\x12\x1d\n" +
@@ -3332,7 +3341,8 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\bpriority\x18\x05 \x01(\x01H\x03R\bpriority\x88\x01\x01\x12!\n" +
 	"\tguarantee\x18\x06 \x01(\x01H\x04R\tguarantee\x88\x01\x01\x12\x1d\n" +
 	"\arestart\x18\a \x01(\bH\x05R\arestart\x88\x01\x01\x12\x1b\n" +
-	"\x06config\x18\b \x01(\tH\x06R\x06config\x88\x01\x01B\t\n" +
+	"\x06config\x18\b \x01(\tH\x06R\x06config\x88\x01\x01\x12,\n" +
+	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassH\aR\x05class\x88\x01\x01B\t\n" +
 	"\a_pinnedB\n" +
 	"\n" +
 	"\b_ignoredB\x0e\n" +
@@ -3342,7 +3352,8 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"_guaranteeB\n" +
 	"\n" +
 	"\b_restartB\t\n" +
-	"\a_config\"2\n" +
+	"\a_configB\b\n" +
+	"\x06_class\"2\n" +
 	"\x10UpdateVMResponse\x12\x1e\n" +
 	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"_\n" +
 	"\x10MigrateVMRequest\x12\x0e\n" +
@@ -3559,11 +3570,12 @@ var file_vcsched_v1_api_proto_goTypes = []any{
 	(*Host)(nil),                     // 75: vcsched.v1.Host
 	(*VM)(nil),                       // 76: vcsched.v1.VM
 	(HostState)(0),                   // 77: vcsched.v1.HostState
-	(*Rule)(nil),                     // 78: vcsched.v1.Rule
-	(*Job)(nil),                      // 79: vcsched.v1.Job
-	(*JobDetail)(nil),                // 80: vcsched.v1.JobDetail
-	(*Template)(nil),                 // 81: vcsched.v1.Template
-	(*Quota)(nil),                    // 82: vcsched.v1.Quota
+	(Class)(0),                       // 78: vcsched.v1.Class
+	(*Rule)(nil),                     // 79: vcsched.v1.Rule
+	(*Job)(nil),                      // 80: vcsched.v1.Job
+	(*JobDetail)(nil),                // 81: vcsched.v1.JobDetail
+	(*Template)(nil),                 // 82: vcsched.v1.Template
+	(*Quota)(nil),                    // 83: vcsched.v1.Quota
 }
 var file_vcsched_v1_api_proto_depIdxs = []int32{
 	70, // 0: vcsched.v1.GetOverviewResponse.overview:type_name -> vcsched.v1.Overview
@@ -3580,96 +3592,97 @@ var file_vcsched_v1_api_proto_depIdxs = []int32{
 	77, // 11: vcsched.v1.SetHostStateRequest.state:type_name -> vcsched.v1.HostState
 	76, // 12: vcsched.v1.ListVMsResponse.vms:type_name -> vcsched.v1.VM
 	76, // 13: vcsched.v1.GetVMResponse.vm:type_name -> vcsched.v1.VM
-	76, // 14: vcsched.v1.UpdateVMResponse.vm:type_name -> vcsched.v1.VM
-	74, // 15: vcsched.v1.MigrateVMResponse.migration:type_name -> vcsched.v1.Migration
-	74, // 16: vcsched.v1.ListMigrationsResponse.migrations:type_name -> vcsched.v1.Migration
-	78, // 17: vcsched.v1.ListRulesResponse.rules:type_name -> vcsched.v1.Rule
-	78, // 18: vcsched.v1.AddRuleRequest.rule:type_name -> vcsched.v1.Rule
-	79, // 19: vcsched.v1.ListJobsResponse.jobs:type_name -> vcsched.v1.Job
-	80, // 20: vcsched.v1.GetJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	80, // 21: vcsched.v1.SubmitJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	80, // 22: vcsched.v1.GroupJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	80, // 23: vcsched.v1.ScaleJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	80, // 24: vcsched.v1.StopJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	81, // 25: vcsched.v1.ListTemplatesResponse.templates:type_name -> vcsched.v1.Template
-	81, // 26: vcsched.v1.PutTemplateRequest.template:type_name -> vcsched.v1.Template
-	82, // 27: vcsched.v1.ListQuotasResponse.quotas:type_name -> vcsched.v1.Quota
-	82, // 28: vcsched.v1.PutQuotaRequest.quota:type_name -> vcsched.v1.Quota
-	0,  // 29: vcsched.v1.ClusterService.GetOverview:input_type -> vcsched.v1.GetOverviewRequest
-	2,  // 30: vcsched.v1.ClusterService.GetSnapshot:input_type -> vcsched.v1.GetSnapshotRequest
-	4,  // 31: vcsched.v1.ClusterService.Explain:input_type -> vcsched.v1.ExplainRequest
-	6,  // 32: vcsched.v1.ClusterService.ListEvents:input_type -> vcsched.v1.ListEventsRequest
-	8,  // 33: vcsched.v1.ClusterService.GetSettings:input_type -> vcsched.v1.GetSettingsRequest
-	10, // 34: vcsched.v1.ClusterService.UpdateSettings:input_type -> vcsched.v1.UpdateSettingsRequest
-	12, // 35: vcsched.v1.ClusterService.Pause:input_type -> vcsched.v1.PauseRequest
-	14, // 36: vcsched.v1.ClusterService.Resume:input_type -> vcsched.v1.ResumeRequest
-	16, // 37: vcsched.v1.ClusterService.ApplyAdvice:input_type -> vcsched.v1.ApplyAdviceRequest
-	18, // 38: vcsched.v1.ClusterService.ListHosts:input_type -> vcsched.v1.ListHostsRequest
-	20, // 39: vcsched.v1.ClusterService.GetHost:input_type -> vcsched.v1.GetHostRequest
-	22, // 40: vcsched.v1.ClusterService.SetHostState:input_type -> vcsched.v1.SetHostStateRequest
-	24, // 41: vcsched.v1.ClusterService.ConfirmDown:input_type -> vcsched.v1.ConfirmDownRequest
-	26, // 42: vcsched.v1.ClusterService.RemoveHost:input_type -> vcsched.v1.RemoveHostRequest
-	28, // 43: vcsched.v1.ClusterService.ListVMs:input_type -> vcsched.v1.ListVMsRequest
-	30, // 44: vcsched.v1.ClusterService.GetVM:input_type -> vcsched.v1.GetVMRequest
-	32, // 45: vcsched.v1.ClusterService.UpdateVM:input_type -> vcsched.v1.UpdateVMRequest
-	34, // 46: vcsched.v1.ClusterService.MigrateVM:input_type -> vcsched.v1.MigrateVMRequest
-	36, // 47: vcsched.v1.ClusterService.ListMigrations:input_type -> vcsched.v1.ListMigrationsRequest
-	38, // 48: vcsched.v1.ClusterService.CancelMigration:input_type -> vcsched.v1.CancelMigrationRequest
-	40, // 49: vcsched.v1.ClusterService.ResolveMigration:input_type -> vcsched.v1.ResolveMigrationRequest
-	42, // 50: vcsched.v1.ClusterService.ListRules:input_type -> vcsched.v1.ListRulesRequest
-	44, // 51: vcsched.v1.ClusterService.AddRule:input_type -> vcsched.v1.AddRuleRequest
-	46, // 52: vcsched.v1.ClusterService.RemoveRule:input_type -> vcsched.v1.RemoveRuleRequest
-	48, // 53: vcsched.v1.ClusterService.ListJobs:input_type -> vcsched.v1.ListJobsRequest
-	50, // 54: vcsched.v1.ClusterService.GetJob:input_type -> vcsched.v1.GetJobRequest
-	52, // 55: vcsched.v1.ClusterService.SubmitJob:input_type -> vcsched.v1.SubmitJobRequest
-	54, // 56: vcsched.v1.ClusterService.GroupJob:input_type -> vcsched.v1.GroupJobRequest
-	56, // 57: vcsched.v1.ClusterService.ScaleJob:input_type -> vcsched.v1.ScaleJobRequest
-	58, // 58: vcsched.v1.ClusterService.StopJob:input_type -> vcsched.v1.StopJobRequest
-	60, // 59: vcsched.v1.ClusterService.ListTemplates:input_type -> vcsched.v1.ListTemplatesRequest
-	62, // 60: vcsched.v1.ClusterService.PutTemplate:input_type -> vcsched.v1.PutTemplateRequest
-	64, // 61: vcsched.v1.ClusterService.RemoveTemplate:input_type -> vcsched.v1.RemoveTemplateRequest
-	66, // 62: vcsched.v1.ClusterService.ListQuotas:input_type -> vcsched.v1.ListQuotasRequest
-	68, // 63: vcsched.v1.ClusterService.PutQuota:input_type -> vcsched.v1.PutQuotaRequest
-	1,  // 64: vcsched.v1.ClusterService.GetOverview:output_type -> vcsched.v1.GetOverviewResponse
-	3,  // 65: vcsched.v1.ClusterService.GetSnapshot:output_type -> vcsched.v1.GetSnapshotResponse
-	5,  // 66: vcsched.v1.ClusterService.Explain:output_type -> vcsched.v1.ExplainResponse
-	7,  // 67: vcsched.v1.ClusterService.ListEvents:output_type -> vcsched.v1.ListEventsResponse
-	9,  // 68: vcsched.v1.ClusterService.GetSettings:output_type -> vcsched.v1.GetSettingsResponse
-	11, // 69: vcsched.v1.ClusterService.UpdateSettings:output_type -> vcsched.v1.UpdateSettingsResponse
-	13, // 70: vcsched.v1.ClusterService.Pause:output_type -> vcsched.v1.PauseResponse
-	15, // 71: vcsched.v1.ClusterService.Resume:output_type -> vcsched.v1.ResumeResponse
-	17, // 72: vcsched.v1.ClusterService.ApplyAdvice:output_type -> vcsched.v1.ApplyAdviceResponse
-	19, // 73: vcsched.v1.ClusterService.ListHosts:output_type -> vcsched.v1.ListHostsResponse
-	21, // 74: vcsched.v1.ClusterService.GetHost:output_type -> vcsched.v1.GetHostResponse
-	23, // 75: vcsched.v1.ClusterService.SetHostState:output_type -> vcsched.v1.SetHostStateResponse
-	25, // 76: vcsched.v1.ClusterService.ConfirmDown:output_type -> vcsched.v1.ConfirmDownResponse
-	27, // 77: vcsched.v1.ClusterService.RemoveHost:output_type -> vcsched.v1.RemoveHostResponse
-	29, // 78: vcsched.v1.ClusterService.ListVMs:output_type -> vcsched.v1.ListVMsResponse
-	31, // 79: vcsched.v1.ClusterService.GetVM:output_type -> vcsched.v1.GetVMResponse
-	33, // 80: vcsched.v1.ClusterService.UpdateVM:output_type -> vcsched.v1.UpdateVMResponse
-	35, // 81: vcsched.v1.ClusterService.MigrateVM:output_type -> vcsched.v1.MigrateVMResponse
-	37, // 82: vcsched.v1.ClusterService.ListMigrations:output_type -> vcsched.v1.ListMigrationsResponse
-	39, // 83: vcsched.v1.ClusterService.CancelMigration:output_type -> vcsched.v1.CancelMigrationResponse
-	41, // 84: vcsched.v1.ClusterService.ResolveMigration:output_type -> vcsched.v1.ResolveMigrationResponse
-	43, // 85: vcsched.v1.ClusterService.ListRules:output_type -> vcsched.v1.ListRulesResponse
-	45, // 86: vcsched.v1.ClusterService.AddRule:output_type -> vcsched.v1.AddRuleResponse
-	47, // 87: vcsched.v1.ClusterService.RemoveRule:output_type -> vcsched.v1.RemoveRuleResponse
-	49, // 88: vcsched.v1.ClusterService.ListJobs:output_type -> vcsched.v1.ListJobsResponse
-	51, // 89: vcsched.v1.ClusterService.GetJob:output_type -> vcsched.v1.GetJobResponse
-	53, // 90: vcsched.v1.ClusterService.SubmitJob:output_type -> vcsched.v1.SubmitJobResponse
-	55, // 91: vcsched.v1.ClusterService.GroupJob:output_type -> vcsched.v1.GroupJobResponse
-	57, // 92: vcsched.v1.ClusterService.ScaleJob:output_type -> vcsched.v1.ScaleJobResponse
-	59, // 93: vcsched.v1.ClusterService.StopJob:output_type -> vcsched.v1.StopJobResponse
-	61, // 94: vcsched.v1.ClusterService.ListTemplates:output_type -> vcsched.v1.ListTemplatesResponse
-	63, // 95: vcsched.v1.ClusterService.PutTemplate:output_type -> vcsched.v1.PutTemplateResponse
-	65, // 96: vcsched.v1.ClusterService.RemoveTemplate:output_type -> vcsched.v1.RemoveTemplateResponse
-	67, // 97: vcsched.v1.ClusterService.ListQuotas:output_type -> vcsched.v1.ListQuotasResponse
-	69, // 98: vcsched.v1.ClusterService.PutQuota:output_type -> vcsched.v1.PutQuotaResponse
-	64, // [64:99] is the sub-list for method output_type
-	29, // [29:64] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	78, // 14: vcsched.v1.UpdateVMRequest.class:type_name -> vcsched.v1.Class
+	76, // 15: vcsched.v1.UpdateVMResponse.vm:type_name -> vcsched.v1.VM
+	74, // 16: vcsched.v1.MigrateVMResponse.migration:type_name -> vcsched.v1.Migration
+	74, // 17: vcsched.v1.ListMigrationsResponse.migrations:type_name -> vcsched.v1.Migration
+	79, // 18: vcsched.v1.ListRulesResponse.rules:type_name -> vcsched.v1.Rule
+	79, // 19: vcsched.v1.AddRuleRequest.rule:type_name -> vcsched.v1.Rule
+	80, // 20: vcsched.v1.ListJobsResponse.jobs:type_name -> vcsched.v1.Job
+	81, // 21: vcsched.v1.GetJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	81, // 22: vcsched.v1.SubmitJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	81, // 23: vcsched.v1.GroupJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	81, // 24: vcsched.v1.ScaleJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	81, // 25: vcsched.v1.StopJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	82, // 26: vcsched.v1.ListTemplatesResponse.templates:type_name -> vcsched.v1.Template
+	82, // 27: vcsched.v1.PutTemplateRequest.template:type_name -> vcsched.v1.Template
+	83, // 28: vcsched.v1.ListQuotasResponse.quotas:type_name -> vcsched.v1.Quota
+	83, // 29: vcsched.v1.PutQuotaRequest.quota:type_name -> vcsched.v1.Quota
+	0,  // 30: vcsched.v1.ClusterService.GetOverview:input_type -> vcsched.v1.GetOverviewRequest
+	2,  // 31: vcsched.v1.ClusterService.GetSnapshot:input_type -> vcsched.v1.GetSnapshotRequest
+	4,  // 32: vcsched.v1.ClusterService.Explain:input_type -> vcsched.v1.ExplainRequest
+	6,  // 33: vcsched.v1.ClusterService.ListEvents:input_type -> vcsched.v1.ListEventsRequest
+	8,  // 34: vcsched.v1.ClusterService.GetSettings:input_type -> vcsched.v1.GetSettingsRequest
+	10, // 35: vcsched.v1.ClusterService.UpdateSettings:input_type -> vcsched.v1.UpdateSettingsRequest
+	12, // 36: vcsched.v1.ClusterService.Pause:input_type -> vcsched.v1.PauseRequest
+	14, // 37: vcsched.v1.ClusterService.Resume:input_type -> vcsched.v1.ResumeRequest
+	16, // 38: vcsched.v1.ClusterService.ApplyAdvice:input_type -> vcsched.v1.ApplyAdviceRequest
+	18, // 39: vcsched.v1.ClusterService.ListHosts:input_type -> vcsched.v1.ListHostsRequest
+	20, // 40: vcsched.v1.ClusterService.GetHost:input_type -> vcsched.v1.GetHostRequest
+	22, // 41: vcsched.v1.ClusterService.SetHostState:input_type -> vcsched.v1.SetHostStateRequest
+	24, // 42: vcsched.v1.ClusterService.ConfirmDown:input_type -> vcsched.v1.ConfirmDownRequest
+	26, // 43: vcsched.v1.ClusterService.RemoveHost:input_type -> vcsched.v1.RemoveHostRequest
+	28, // 44: vcsched.v1.ClusterService.ListVMs:input_type -> vcsched.v1.ListVMsRequest
+	30, // 45: vcsched.v1.ClusterService.GetVM:input_type -> vcsched.v1.GetVMRequest
+	32, // 46: vcsched.v1.ClusterService.UpdateVM:input_type -> vcsched.v1.UpdateVMRequest
+	34, // 47: vcsched.v1.ClusterService.MigrateVM:input_type -> vcsched.v1.MigrateVMRequest
+	36, // 48: vcsched.v1.ClusterService.ListMigrations:input_type -> vcsched.v1.ListMigrationsRequest
+	38, // 49: vcsched.v1.ClusterService.CancelMigration:input_type -> vcsched.v1.CancelMigrationRequest
+	40, // 50: vcsched.v1.ClusterService.ResolveMigration:input_type -> vcsched.v1.ResolveMigrationRequest
+	42, // 51: vcsched.v1.ClusterService.ListRules:input_type -> vcsched.v1.ListRulesRequest
+	44, // 52: vcsched.v1.ClusterService.AddRule:input_type -> vcsched.v1.AddRuleRequest
+	46, // 53: vcsched.v1.ClusterService.RemoveRule:input_type -> vcsched.v1.RemoveRuleRequest
+	48, // 54: vcsched.v1.ClusterService.ListJobs:input_type -> vcsched.v1.ListJobsRequest
+	50, // 55: vcsched.v1.ClusterService.GetJob:input_type -> vcsched.v1.GetJobRequest
+	52, // 56: vcsched.v1.ClusterService.SubmitJob:input_type -> vcsched.v1.SubmitJobRequest
+	54, // 57: vcsched.v1.ClusterService.GroupJob:input_type -> vcsched.v1.GroupJobRequest
+	56, // 58: vcsched.v1.ClusterService.ScaleJob:input_type -> vcsched.v1.ScaleJobRequest
+	58, // 59: vcsched.v1.ClusterService.StopJob:input_type -> vcsched.v1.StopJobRequest
+	60, // 60: vcsched.v1.ClusterService.ListTemplates:input_type -> vcsched.v1.ListTemplatesRequest
+	62, // 61: vcsched.v1.ClusterService.PutTemplate:input_type -> vcsched.v1.PutTemplateRequest
+	64, // 62: vcsched.v1.ClusterService.RemoveTemplate:input_type -> vcsched.v1.RemoveTemplateRequest
+	66, // 63: vcsched.v1.ClusterService.ListQuotas:input_type -> vcsched.v1.ListQuotasRequest
+	68, // 64: vcsched.v1.ClusterService.PutQuota:input_type -> vcsched.v1.PutQuotaRequest
+	1,  // 65: vcsched.v1.ClusterService.GetOverview:output_type -> vcsched.v1.GetOverviewResponse
+	3,  // 66: vcsched.v1.ClusterService.GetSnapshot:output_type -> vcsched.v1.GetSnapshotResponse
+	5,  // 67: vcsched.v1.ClusterService.Explain:output_type -> vcsched.v1.ExplainResponse
+	7,  // 68: vcsched.v1.ClusterService.ListEvents:output_type -> vcsched.v1.ListEventsResponse
+	9,  // 69: vcsched.v1.ClusterService.GetSettings:output_type -> vcsched.v1.GetSettingsResponse
+	11, // 70: vcsched.v1.ClusterService.UpdateSettings:output_type -> vcsched.v1.UpdateSettingsResponse
+	13, // 71: vcsched.v1.ClusterService.Pause:output_type -> vcsched.v1.PauseResponse
+	15, // 72: vcsched.v1.ClusterService.Resume:output_type -> vcsched.v1.ResumeResponse
+	17, // 73: vcsched.v1.ClusterService.ApplyAdvice:output_type -> vcsched.v1.ApplyAdviceResponse
+	19, // 74: vcsched.v1.ClusterService.ListHosts:output_type -> vcsched.v1.ListHostsResponse
+	21, // 75: vcsched.v1.ClusterService.GetHost:output_type -> vcsched.v1.GetHostResponse
+	23, // 76: vcsched.v1.ClusterService.SetHostState:output_type -> vcsched.v1.SetHostStateResponse
+	25, // 77: vcsched.v1.ClusterService.ConfirmDown:output_type -> vcsched.v1.ConfirmDownResponse
+	27, // 78: vcsched.v1.ClusterService.RemoveHost:output_type -> vcsched.v1.RemoveHostResponse
+	29, // 79: vcsched.v1.ClusterService.ListVMs:output_type -> vcsched.v1.ListVMsResponse
+	31, // 80: vcsched.v1.ClusterService.GetVM:output_type -> vcsched.v1.GetVMResponse
+	33, // 81: vcsched.v1.ClusterService.UpdateVM:output_type -> vcsched.v1.UpdateVMResponse
+	35, // 82: vcsched.v1.ClusterService.MigrateVM:output_type -> vcsched.v1.MigrateVMResponse
+	37, // 83: vcsched.v1.ClusterService.ListMigrations:output_type -> vcsched.v1.ListMigrationsResponse
+	39, // 84: vcsched.v1.ClusterService.CancelMigration:output_type -> vcsched.v1.CancelMigrationResponse
+	41, // 85: vcsched.v1.ClusterService.ResolveMigration:output_type -> vcsched.v1.ResolveMigrationResponse
+	43, // 86: vcsched.v1.ClusterService.ListRules:output_type -> vcsched.v1.ListRulesResponse
+	45, // 87: vcsched.v1.ClusterService.AddRule:output_type -> vcsched.v1.AddRuleResponse
+	47, // 88: vcsched.v1.ClusterService.RemoveRule:output_type -> vcsched.v1.RemoveRuleResponse
+	49, // 89: vcsched.v1.ClusterService.ListJobs:output_type -> vcsched.v1.ListJobsResponse
+	51, // 90: vcsched.v1.ClusterService.GetJob:output_type -> vcsched.v1.GetJobResponse
+	53, // 91: vcsched.v1.ClusterService.SubmitJob:output_type -> vcsched.v1.SubmitJobResponse
+	55, // 92: vcsched.v1.ClusterService.GroupJob:output_type -> vcsched.v1.GroupJobResponse
+	57, // 93: vcsched.v1.ClusterService.ScaleJob:output_type -> vcsched.v1.ScaleJobResponse
+	59, // 94: vcsched.v1.ClusterService.StopJob:output_type -> vcsched.v1.StopJobResponse
+	61, // 95: vcsched.v1.ClusterService.ListTemplates:output_type -> vcsched.v1.ListTemplatesResponse
+	63, // 96: vcsched.v1.ClusterService.PutTemplate:output_type -> vcsched.v1.PutTemplateResponse
+	65, // 97: vcsched.v1.ClusterService.RemoveTemplate:output_type -> vcsched.v1.RemoveTemplateResponse
+	67, // 98: vcsched.v1.ClusterService.ListQuotas:output_type -> vcsched.v1.ListQuotasResponse
+	69, // 99: vcsched.v1.ClusterService.PutQuota:output_type -> vcsched.v1.PutQuotaResponse
+	65, // [65:100] is the sub-list for method output_type
+	30, // [30:65] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_api_proto_init() }

@@ -594,7 +594,11 @@ type VMReport struct {
 	Oversized             bool    `protobuf:"varint,19,opt,name=oversized,proto3" json:"oversized,omitempty"`
 	NetworkBytesPerSecond float64 `protobuf:"fixed64,20,opt,name=network_bytes_per_second,json=networkBytesPerSecond,proto3" json:"network_bytes_per_second,omitempty"`
 	// Absent until the guest's configuration has been read.
-	Facts         *VMFacts `protobuf:"bytes,21,opt,name=facts,proto3" json:"facts,omitempty"`
+	Facts *VMFacts `protobuf:"bytes,21,opt,name=facts,proto3" json:"facts,omitempty"`
+	// Its claim under plain Xen: its busy vCPUs, times the operator's weight over 256.
+	PlainWeight float64 `protobuf:"fixed64,40,opt,name=plain_weight,json=plainWeight,proto3" json:"plain_weight,omitempty"`
+	// The agent neither caps nor probes it.
+	Protected     bool `protobuf:"varint,41,opt,name=protected,proto3" json:"protected,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -774,6 +778,20 @@ func (x *VMReport) GetFacts() *VMFacts {
 		return x.Facts
 	}
 	return nil
+}
+
+func (x *VMReport) GetPlainWeight() float64 {
+	if x != nil {
+		return x.PlainWeight
+	}
+	return 0
+}
+
+func (x *VMReport) GetProtected() bool {
+	if x != nil {
+		return x.Protected
+	}
+	return false
 }
 
 // VMFacts decide where a guest can move.
@@ -1071,7 +1089,7 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x04Link\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02up\x18\x02 \x01(\bR\x02up\x12&\n" +
-	"\x0fbits_per_second\x18\x03 \x01(\x03R\rbitsPerSecond\"\x97\x05\n" +
+	"\x0fbits_per_second\x18\x03 \x01(\x03R\rbitsPerSecond\"\xd8\x05\n" +
 	"\bVMReport\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12)\n" +
@@ -1100,7 +1118,9 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x0fshort_of_memory\x18\x12 \x01(\bR\rshortOfMemory\x12\x1c\n" +
 	"\toversized\x18\x13 \x01(\bR\toversized\x127\n" +
 	"\x18network_bytes_per_second\x18\x14 \x01(\x01R\x15networkBytesPerSecond\x12)\n" +
-	"\x05facts\x18\x15 \x01(\v2\x13.vcsched.v1.VMFactsR\x05facts\"\xbd\x01\n" +
+	"\x05facts\x18\x15 \x01(\v2\x13.vcsched.v1.VMFactsR\x05facts\x12!\n" +
+	"\fplain_weight\x18( \x01(\x01R\vplainWeight\x12\x1c\n" +
+	"\tprotected\x18) \x01(\bR\tprotected\"\xbd\x01\n" +
 	"\aVMFacts\x12\x12\n" +
 	"\x04type\x18\x01 \x01(\tR\x04type\x12&\n" +
 	"\x05disks\x18\x02 \x03(\v2\x10.vcsched.v1.DiskR\x05disks\x12\x18\n" +

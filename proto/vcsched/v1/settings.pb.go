@@ -78,6 +78,115 @@ func (Mode) EnumDescriptor() ([]byte, []int) {
 	return file_vcsched_v1_settings_proto_rawDescGZIP(), []int{0}
 }
 
+// Sharing is how a host that is short of CPU is divided.
+type Sharing int32
+
+const (
+	Sharing_SHARING_UNSPECIFIED Sharing = 0
+	// Guests that plain Xen would satisfy are left whole, and the others share the rest at one yield.
+	Sharing_SHARING_PROTECTIVE Sharing = 1
+	// All but services have one yield.
+	Sharing_SHARING_EQUAL Sharing = 2
+)
+
+// Enum value maps for Sharing.
+var (
+	Sharing_name = map[int32]string{
+		0: "SHARING_UNSPECIFIED",
+		1: "SHARING_PROTECTIVE",
+		2: "SHARING_EQUAL",
+	}
+	Sharing_value = map[string]int32{
+		"SHARING_UNSPECIFIED": 0,
+		"SHARING_PROTECTIVE":  1,
+		"SHARING_EQUAL":       2,
+	}
+)
+
+func (x Sharing) Enum() *Sharing {
+	p := new(Sharing)
+	*p = x
+	return p
+}
+
+func (x Sharing) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Sharing) Descriptor() protoreflect.EnumDescriptor {
+	return file_vcsched_v1_settings_proto_enumTypes[1].Descriptor()
+}
+
+func (Sharing) Type() protoreflect.EnumType {
+	return &file_vcsched_v1_settings_proto_enumTypes[1]
+}
+
+func (x Sharing) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Sharing.Descriptor instead.
+func (Sharing) EnumDescriptor() ([]byte, []int) {
+	return file_vcsched_v1_settings_proto_rawDescGZIP(), []int{1}
+}
+
+// Class says how a VM is served on a host that is short of CPU.
+type Class int32
+
+const (
+	// Batch for a job's task, and otherwise auto.
+	Class_CLASS_UNSPECIFIED Class = 0
+	// As the setting sharing says.
+	Class_CLASS_AUTO Class = 1
+	// First and in full, within a limit that keeps the others alive.
+	Class_CLASS_SERVICE Class = 2
+	// At one yield with the others.
+	Class_CLASS_BATCH Class = 3
+)
+
+// Enum value maps for Class.
+var (
+	Class_name = map[int32]string{
+		0: "CLASS_UNSPECIFIED",
+		1: "CLASS_AUTO",
+		2: "CLASS_SERVICE",
+		3: "CLASS_BATCH",
+	}
+	Class_value = map[string]int32{
+		"CLASS_UNSPECIFIED": 0,
+		"CLASS_AUTO":        1,
+		"CLASS_SERVICE":     2,
+		"CLASS_BATCH":       3,
+	}
+)
+
+func (x Class) Enum() *Class {
+	p := new(Class)
+	*p = x
+	return p
+}
+
+func (x Class) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Class) Descriptor() protoreflect.EnumDescriptor {
+	return file_vcsched_v1_settings_proto_enumTypes[2].Descriptor()
+}
+
+func (Class) Type() protoreflect.EnumType {
+	return &file_vcsched_v1_settings_proto_enumTypes[2]
+}
+
+func (x Class) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Class.Descriptor instead.
+func (Class) EnumDescriptor() ([]byte, []int) {
+	return file_vcsched_v1_settings_proto_rawDescGZIP(), []int{2}
+}
+
 // Settings can change while the cluster runs. An absent one has its default.
 type Settings struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -118,7 +227,9 @@ type Settings struct {
 	// Disks under these paths are the same storage on every host.
 	SharedDisks *Paths `protobuf:"bytes,20,opt,name=shared_disks,json=sharedDisks,proto3" json:"shared_disks,omitempty"`
 	// How long a host with VMs to restart is silent before the fence command runs.
-	FenceAfter    *durationpb.Duration `protobuf:"bytes,21,opt,name=fence_after,json=fenceAfter,proto3" json:"fence_after,omitempty"`
+	FenceAfter *durationpb.Duration `protobuf:"bytes,21,opt,name=fence_after,json=fenceAfter,proto3" json:"fence_after,omitempty"`
+	// A new cluster is founded with protective. Absent, it is equal.
+	Sharing       *Sharing `protobuf:"varint,40,opt,name=sharing,proto3,enum=vcsched.v1.Sharing,oneof" json:"sharing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -300,6 +411,13 @@ func (x *Settings) GetFenceAfter() *durationpb.Duration {
 	return nil
 }
 
+func (x *Settings) GetSharing() Sharing {
+	if x != nil && x.Sharing != nil {
+		return *x.Sharing
+	}
+	return Sharing_SHARING_UNSPECIFIED
+}
+
 // Paths is a list that can be set to empty.
 type Paths struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -350,7 +468,8 @@ var File_vcsched_v1_settings_proto protoreflect.FileDescriptor
 const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"\n" +
 	"\x19vcsched/v1/settings.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\"\xc9\t\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\"\x89\n" +
+	"\n" +
 	"\bSettings\x12)\n" +
 	"\x04mode\x18\x01 \x01(\x0e2\x10.vcsched.v1.ModeH\x00R\x04mode\x88\x01\x01\x12\x1b\n" +
 	"\x06budget\x18\x02 \x01(\x03H\x01R\x06budget\x88\x01\x01\x12>\n" +
@@ -378,7 +497,8 @@ const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"R\bnPlusOne\x88\x01\x01\x124\n" +
 	"\fshared_disks\x18\x14 \x01(\v2\x11.vcsched.v1.PathsR\vsharedDisks\x12:\n" +
 	"\vfence_after\x18\x15 \x01(\v2\x19.google.protobuf.DurationR\n" +
-	"fenceAfterB\a\n" +
+	"fenceAfter\x122\n" +
+	"\asharing\x18( \x01(\x0e2\x13.vcsched.v1.SharingH\vR\asharing\x88\x01\x01B\a\n" +
 	"\x05_modeB\t\n" +
 	"\a_budgetB\t\n" +
 	"\a_strictB\v\n" +
@@ -390,14 +510,26 @@ const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"\n" +
 	"_bandwidthB\x0e\n" +
 	"\f_yield_floorB\r\n" +
-	"\v_n_plus_one\"\x1d\n" +
+	"\v_n_plus_oneB\n" +
+	"\n" +
+	"\b_sharing\"\x1d\n" +
 	"\x05Paths\x12\x14\n" +
 	"\x05paths\x18\x01 \x03(\tR\x05paths*L\n" +
 	"\x04Mode\x12\x14\n" +
 	"\x10MODE_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fMODE_OBSERVE\x10\x01\x12\r\n" +
 	"\tMODE_CAPS\x10\x02\x12\r\n" +
-	"\tMODE_FULL\x10\x03B7Z5github.com/vcsched/vcsched/proto/vcsched/v1;vcschedv1b\x06proto3"
+	"\tMODE_FULL\x10\x03*M\n" +
+	"\aSharing\x12\x17\n" +
+	"\x13SHARING_UNSPECIFIED\x10\x00\x12\x16\n" +
+	"\x12SHARING_PROTECTIVE\x10\x01\x12\x11\n" +
+	"\rSHARING_EQUAL\x10\x02*R\n" +
+	"\x05Class\x12\x15\n" +
+	"\x11CLASS_UNSPECIFIED\x10\x00\x12\x0e\n" +
+	"\n" +
+	"CLASS_AUTO\x10\x01\x12\x11\n" +
+	"\rCLASS_SERVICE\x10\x02\x12\x0f\n" +
+	"\vCLASS_BATCH\x10\x03B7Z5github.com/vcsched/vcsched/proto/vcsched/v1;vcschedv1b\x06proto3"
 
 var (
 	file_vcsched_v1_settings_proto_rawDescOnce sync.Once
@@ -411,31 +543,34 @@ func file_vcsched_v1_settings_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_settings_proto_rawDescData
 }
 
-var file_vcsched_v1_settings_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_vcsched_v1_settings_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
 var file_vcsched_v1_settings_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
 var file_vcsched_v1_settings_proto_goTypes = []any{
 	(Mode)(0),                   // 0: vcsched.v1.Mode
-	(*Settings)(nil),            // 1: vcsched.v1.Settings
-	(*Paths)(nil),               // 2: vcsched.v1.Paths
-	(*durationpb.Duration)(nil), // 3: google.protobuf.Duration
+	(Sharing)(0),                // 1: vcsched.v1.Sharing
+	(Class)(0),                  // 2: vcsched.v1.Class
+	(*Settings)(nil),            // 3: vcsched.v1.Settings
+	(*Paths)(nil),               // 4: vcsched.v1.Paths
+	(*durationpb.Duration)(nil), // 5: google.protobuf.Duration
 }
 var file_vcsched_v1_settings_proto_depIdxs = []int32{
 	0,  // 0: vcsched.v1.Settings.mode:type_name -> vcsched.v1.Mode
-	3,  // 1: vcsched.v1.Settings.budget_window:type_name -> google.protobuf.Duration
-	3,  // 2: vcsched.v1.Settings.round_interval:type_name -> google.protobuf.Duration
-	3,  // 3: vcsched.v1.Settings.hold_time:type_name -> google.protobuf.Duration
-	3,  // 4: vcsched.v1.Settings.cooldown:type_name -> google.protobuf.Duration
-	3,  // 5: vcsched.v1.Settings.smoothing:type_name -> google.protobuf.Duration
-	3,  // 6: vcsched.v1.Settings.migration_deadline:type_name -> google.protobuf.Duration
-	3,  // 7: vcsched.v1.Settings.idle_timeout:type_name -> google.protobuf.Duration
-	3,  // 8: vcsched.v1.Settings.stale_after:type_name -> google.protobuf.Duration
-	2,  // 9: vcsched.v1.Settings.shared_disks:type_name -> vcsched.v1.Paths
-	3,  // 10: vcsched.v1.Settings.fence_after:type_name -> google.protobuf.Duration
-	11, // [11:11] is the sub-list for method output_type
-	11, // [11:11] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	5,  // 1: vcsched.v1.Settings.budget_window:type_name -> google.protobuf.Duration
+	5,  // 2: vcsched.v1.Settings.round_interval:type_name -> google.protobuf.Duration
+	5,  // 3: vcsched.v1.Settings.hold_time:type_name -> google.protobuf.Duration
+	5,  // 4: vcsched.v1.Settings.cooldown:type_name -> google.protobuf.Duration
+	5,  // 5: vcsched.v1.Settings.smoothing:type_name -> google.protobuf.Duration
+	5,  // 6: vcsched.v1.Settings.migration_deadline:type_name -> google.protobuf.Duration
+	5,  // 7: vcsched.v1.Settings.idle_timeout:type_name -> google.protobuf.Duration
+	5,  // 8: vcsched.v1.Settings.stale_after:type_name -> google.protobuf.Duration
+	4,  // 9: vcsched.v1.Settings.shared_disks:type_name -> vcsched.v1.Paths
+	5,  // 10: vcsched.v1.Settings.fence_after:type_name -> google.protobuf.Duration
+	1,  // 11: vcsched.v1.Settings.sharing:type_name -> vcsched.v1.Sharing
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_settings_proto_init() }
@@ -449,7 +584,7 @@ func file_vcsched_v1_settings_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_settings_proto_rawDesc), len(file_vcsched_v1_settings_proto_rawDesc)),
-			NumEnums:      1,
+			NumEnums:      3,
 			NumMessages:   2,
 			NumExtensions: 0,
 			NumServices:   0,

@@ -750,7 +750,8 @@ type VMRecord struct {
 	Vcpus      uint32               `protobuf:"varint,20,opt,name=vcpus,proto3" json:"vcpus,omitempty"`
 	StageSince *durationpb.Duration `protobuf:"bytes,21,opt,name=stage_since,json=stageSince,proto3" json:"stage_since,omitempty"`
 	// It is being started again after a fence, not for the first time.
-	Restarting    bool `protobuf:"varint,22,opt,name=restarting,proto3" json:"restarting,omitempty"`
+	Restarting    bool  `protobuf:"varint,22,opt,name=restarting,proto3" json:"restarting,omitempty"`
+	Class         Class `protobuf:"varint,40,opt,name=class,proto3,enum=vcsched.v1.Class" json:"class,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -937,6 +938,13 @@ func (x *VMRecord) GetRestarting() bool {
 		return x.Restarting
 	}
 	return false
+}
+
+func (x *VMRecord) GetClass() Class {
+	if x != nil {
+		return x.Class
+	}
+	return Class_CLASS_UNSPECIFIED
 }
 
 // Rule restricts where VMs run.
@@ -1485,7 +1493,7 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"drainTotal\x12\x18\n" +
 	"\aevicted\x18\x05 \x03(\tR\aevicted\x12\x18\n" +
 	"\adrained\x18\x06 \x01(\bR\adrained\x12'\n" +
-	"\x0ffenced_revision\x18\a \x01(\x04R\x0efencedRevision\"\xb3\x05\n" +
+	"\x0ffenced_revision\x18\a \x01(\x04R\x0efencedRevision\"\xdc\x05\n" +
 	"\bVMRecord\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
@@ -1515,7 +1523,8 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"stageSince\x12\x1e\n" +
 	"\n" +
 	"restarting\x18\x16 \x01(\bR\n" +
-	"restarting\"l\n" +
+	"restarting\x12'\n" +
+	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassR\x05class\"l\n" +
 	"\x04Rule\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12(\n" +
 	"\x04kind\x18\x02 \x01(\x0e2\x14.vcsched.v1.RuleKindR\x04kind\x12\x10\n" +
@@ -1628,8 +1637,9 @@ var file_vcsched_v1_state_proto_goTypes = []any{
 	(*timestamppb.Timestamp)(nil), // 24: google.protobuf.Timestamp
 	(*Settings)(nil),              // 25: vcsched.v1.Settings
 	(*Trust)(nil),                 // 26: vcsched.v1.Trust
-	(*Migration)(nil),             // 27: vcsched.v1.Migration
-	(*Order)(nil),                 // 28: vcsched.v1.Order
+	(Class)(0),                    // 27: vcsched.v1.Class
+	(*Migration)(nil),             // 28: vcsched.v1.Migration
+	(*Order)(nil),                 // 29: vcsched.v1.Order
 }
 var file_vcsched_v1_state_proto_depIdxs = []int32{
 	23, // 0: vcsched.v1.State.clock:type_name -> google.protobuf.Duration
@@ -1654,23 +1664,24 @@ var file_vcsched_v1_state_proto_depIdxs = []int32{
 	23, // 19: vcsched.v1.VMRecord.cooldown_until:type_name -> google.protobuf.Duration
 	23, // 20: vcsched.v1.VMRecord.avoid_until:type_name -> google.protobuf.Duration
 	23, // 21: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
-	2,  // 22: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
-	3,  // 23: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
-	24, // 24: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
-	24, // 25: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
-	8,  // 26: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
-	9,  // 27: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
-	10, // 28: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
-	27, // 29: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
-	28, // 30: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
-	11, // 31: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
-	12, // 32: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
-	13, // 33: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
-	34, // [34:34] is the sub-list for method output_type
-	34, // [34:34] is the sub-list for method input_type
-	34, // [34:34] is the sub-list for extension type_name
-	34, // [34:34] is the sub-list for extension extendee
-	0,  // [0:34] is the sub-list for field type_name
+	27, // 22: vcsched.v1.VMRecord.class:type_name -> vcsched.v1.Class
+	2,  // 23: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
+	3,  // 24: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
+	24, // 25: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
+	24, // 26: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
+	8,  // 27: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
+	9,  // 28: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
+	10, // 29: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
+	28, // 30: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
+	29, // 31: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
+	11, // 32: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
+	12, // 33: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
+	13, // 34: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
+	35, // [35:35] is the sub-list for method output_type
+	35, // [35:35] is the sub-list for method input_type
+	35, // [35:35] is the sub-list for extension type_name
+	35, // [35:35] is the sub-list for extension extendee
+	0,  // [0:35] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_state_proto_init() }

@@ -914,8 +914,10 @@ type VM struct {
 	// Why it cannot move now; empty if it can.
 	Immovable string `protobuf:"bytes,14,opt,name=immovable,proto3" json:"immovable,omitempty"`
 	// Set while it migrates.
-	MovingTo      string `protobuf:"bytes,15,opt,name=moving_to,json=movingTo,proto3" json:"moving_to,omitempty"`
-	Stage         Stage  `protobuf:"varint,16,opt,name=stage,proto3,enum=vcsched.v1.Stage" json:"stage,omitempty"`
+	MovingTo string `protobuf:"bytes,15,opt,name=moving_to,json=movingTo,proto3" json:"moving_to,omitempty"`
+	Stage    Stage  `protobuf:"varint,16,opt,name=stage,proto3,enum=vcsched.v1.Stage" json:"stage,omitempty"`
+	// Never unspecified.
+	Class         Class `protobuf:"varint,40,opt,name=class,proto3,enum=vcsched.v1.Class" json:"class,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1060,6 +1062,13 @@ func (x *VM) GetStage() Stage {
 		return x.Stage
 	}
 	return Stage_STAGE_UNSPECIFIED
+}
+
+func (x *VM) GetClass() Class {
+	if x != nil {
+		return x.Class
+	}
+	return Class_CLASS_UNSPECIFIED
 }
 
 // JobDetail is a job with its tasks.
@@ -1215,7 +1224,7 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x05Stuck\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x18\n" +
-	"\apassing\x18\x03 \x01(\bR\apassing\"\xb7\x03\n" +
+	"\apassing\x18\x03 \x01(\bR\apassing\"\xe0\x03\n" +
 	"\x02VM\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -1234,7 +1243,8 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\tguarantee\x18\r \x01(\x01R\tguarantee\x12\x1c\n" +
 	"\timmovable\x18\x0e \x01(\tR\timmovable\x12\x1b\n" +
 	"\tmoving_to\x18\x0f \x01(\tR\bmovingTo\x12'\n" +
-	"\x05stage\x18\x10 \x01(\x0e2\x11.vcsched.v1.StageR\x05stage\"T\n" +
+	"\x05stage\x18\x10 \x01(\x0e2\x11.vcsched.v1.StageR\x05stage\x12'\n" +
+	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassR\x05class\"T\n" +
 	"\tJobDetail\x12!\n" +
 	"\x03job\x18\x01 \x01(\v2\x0f.vcsched.v1.JobR\x03job\x12$\n" +
 	"\x05tasks\x18\x02 \x03(\v2\x0e.vcsched.v1.VMR\x05tasksB7Z5github.com/vcsched/vcsched/proto/vcsched/v1;vcschedv1b\x06proto3"
@@ -1272,7 +1282,8 @@ var file_vcsched_v1_view_proto_goTypes = []any{
 	(*HostLoad)(nil),              // 16: vcsched.v1.HostLoad
 	(*VMReport)(nil),              // 17: vcsched.v1.VMReport
 	(Stage)(0),                    // 18: vcsched.v1.Stage
-	(*Job)(nil),                   // 19: vcsched.v1.Job
+	(Class)(0),                    // 19: vcsched.v1.Class
+	(*Job)(nil),                   // 20: vcsched.v1.Job
 }
 var file_vcsched_v1_view_proto_depIdxs = []int32{
 	1,  // 0: vcsched.v1.Overview.controllers:type_name -> vcsched.v1.Controller
@@ -1293,13 +1304,14 @@ var file_vcsched_v1_view_proto_depIdxs = []int32{
 	7,  // 15: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
 	17, // 16: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
 	18, // 17: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
-	19, // 18: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
-	8,  // 19: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
-	20, // [20:20] is the sub-list for method output_type
-	20, // [20:20] is the sub-list for method input_type
-	20, // [20:20] is the sub-list for extension type_name
-	20, // [20:20] is the sub-list for extension extendee
-	0,  // [0:20] is the sub-list for field type_name
+	19, // 18: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
+	20, // 19: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
+	8,  // 20: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
+	21, // [21:21] is the sub-list for method output_type
+	21, // [21:21] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_view_proto_init() }
