@@ -174,6 +174,7 @@ func (r *replay) checkAllocations(plan Plan) error {
 			return fmt.Errorf("the yield of %q is %g and the plan says %g", v.Name, want, a.Yield)
 		}
 		r.at[i].allocated += a.CPU
+		r.at[i].serves = r.at[i].serves || v.Class == ClassService
 		r.at[i].guaranteed += min(v.Guarantee, v.Need)
 		lowest = min(lowest, a.Yield)
 		if y, ok := jobYield[v.Job]; v.Job != "" && (!ok || a.Yield < y) {
@@ -189,7 +190,7 @@ func (r *replay) checkAllocations(plan Plan) error {
 			return fmt.Errorf("host %q gives out %g cores and has %g", h.Name, h.allocated, h.CPU)
 		case h.guaranteed <= h.CPU && !atMost(guarantee, a.CPU):
 			return fmt.Errorf("%q gets %g cores and is guaranteed %g", v.Name, a.CPU, guarantee)
-		case v.Job != "" && !near(a.Yield, jobYield[v.Job]) && !atMost(a.CPU, guarantee):
+		case v.Job != "" && r.classOf(v) == ClassBatch && !h.serves && !near(a.Yield, jobYield[v.Job]) && !atMost(a.CPU, guarantee):
 			return fmt.Errorf("job %q has the yields %g and %g", v.Job, jobYield[v.Job], a.Yield)
 		}
 	}

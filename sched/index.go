@@ -78,6 +78,7 @@ func newCluster(p *Problem) (*cluster, error) {
 		c.vms[k] = v
 	}
 	c.indexJobs()
+	c.indexClasses()
 	return c, nil
 }
 
@@ -113,6 +114,28 @@ func (c *cluster) indexJobs() {
 			c.numbers.VMs[k].Demand.Rate = float64(c.vms[k].Need) * priority[j]
 		}
 	}
+}
+
+func (c *cluster) indexClasses() {
+	if !slices.ContainsFunc(c.vms, func(v vm) bool { return c.problem.classOf(v.VM) != ClassBatch }) {
+		return
+	}
+	kinds := [...]share.Kind{ClassAuto: share.Auto, ClassService: share.Service, ClassBatch: share.Batch}
+	c.numbers.Standings = make([]share.Standing, len(c.vms))
+	for k, v := range c.vms {
+		c.numbers.Standings[k] = share.NewStanding(kinds[c.problem.classOf(v.VM)], float64(v.Need), v.Weight)
+	}
+}
+
+// classOf is the class that applies to a VM. It is never ClassDefault.
+func (p *Problem) classOf(v *VM) Class {
+	switch {
+	case v.Class == ClassDefault && p.Sharing == SharingProtective && v.Job == "":
+		return ClassAuto
+	case v.Class == ClassDefault, v.Class == ClassAuto && p.Sharing == SharingEqual:
+		return ClassBatch
+	}
+	return v.Class
 }
 
 // starts returns each VM's host before the plan.

@@ -39,7 +39,7 @@ type VM struct {
 	// Host is where the VM runs. A VM without one is new, and is placed for free.
 	Host string
 	// Job names a group of VMs that all get one yield, at the highest priority
-	// among them. Only its own guarantee lifts a task above the others.
+	// among them. Only its own guarantee or class lifts a task above the others.
 	Job string
 	// Pinned VMs never move.
 	Pinned bool

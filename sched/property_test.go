@@ -40,6 +40,10 @@ func anyProblem(r *rand.Rand) (sched.Problem, sched.Algorithm) {
 func TestEveryStepIsSafe(t *testing.T) {
 	forSeeds(t, 500, 0.8, func(t *testing.T, r *rand.Rand) {
 		p, algorithm := anyProblem(r)
+		p.Sharing = sched.Sharing(r.IntN(3))
+		for i := 0; i < len(p.VMs); i += 1 + r.IntN(20) {
+			p.VMs[i].Class = sched.Class(r.IntN(4))
+		}
 		plan := solveOrSkip(t, p, algorithm)
 
 		now, spent := p, sched.Bytes(0)
@@ -232,6 +236,34 @@ func TestSoftGroupsEndEvenAndStayThatWay(t *testing.T) {
 		}
 		if slices.Max(members) > slices.Min(members)+1 {
 			t.Errorf("the spread is %v", members)
+		}
+	})
+}
+
+func TestClassesAreDividedAsAgentsDivideThem(t *testing.T) {
+	forSeeds(t, 200, 1, func(t *testing.T, r *rand.Rand) {
+		hosts, vms := anySize(r)
+		p := runningProblem(r, hosts, vms)
+		p.Sharing = sched.SharingProtective
+		for i := range p.VMs {
+			p.VMs[i].Class, p.VMs[i].Weight = sched.Class(r.IntN(4)), float64(r.IntN(3))
+		}
+		before, err := sched.Evaluate(p)
+		plan := solve(t, p)
+		if err != nil || plan.MinYield < before.MinYield-1e-6 {
+			t.Errorf("the minimum yield falls from %g to %g; %v", before.MinYield, plan.MinYield, err)
+		}
+		for _, h := range p.Hosts {
+			var claims []sched.Claim
+			var got []sched.Cores
+			for i, v := range p.VMs {
+				if plan.VMs[i].Host == h.Name {
+					claims, got = append(claims, sched.Claim{Need: v.Need, Class: cmp.Or(v.Class, sched.ClassAuto), Weight: v.Weight}), append(got, plan.VMs[i].CPU)
+				}
+			}
+			if want := sched.Share(h.CPU, claims); !slices.EqualFunc(got, want, func(a, b sched.Cores) bool { return math.Abs(float64(a-b)) < 1e-9 }) {
+				t.Errorf("%s gives %v, and Share %v", h.Name, got, want)
+			}
 		}
 	})
 }

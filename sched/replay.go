@@ -23,6 +23,8 @@ type replayHost struct {
 	Host
 	used                  Bytes
 	allocated, guaranteed Cores
+	// serves is true beside a service, where every VM is owed enough to stay alive.
+	serves bool
 }
 
 // A spot is where at most one VM of a group may be: on a host, or in a zone.

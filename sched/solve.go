@@ -157,5 +157,17 @@ func Solve(ctx context.Context, p Problem, algorithm Algorithm) (Plan, error) {
 	if err := Check(p, plan); err != nil {
 		return Plan{}, fmt.Errorf("%s made a plan that is not safe; please report this as a bug: %w", algorithm, err)
 	}
+	if in.numbers.Standings != nil && p.Scope == ForYield && plan.Why.Kind == changesMinimum && plan.Why.After < plan.Why.Before {
+		// The search only estimates what classes are owed, so its moves for yield can miss.
+		narrower := p
+		narrower.Scope = ForRules
+		if required, err := Solve(ctx, narrower, algorithm); err == nil && required.MinYield > plan.MinYield && len(required.Stuck) <= len(plan.Stuck) {
+			plan = required
+		}
+		if plan.Obstacle.Kind == outOfScope {
+			plan.Obstacle.Kind = noGainFound
+			plan.Reason = in.describePlan(plan)
+		}
+	}
 	return plan, nil
 }

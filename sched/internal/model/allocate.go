@@ -9,15 +9,16 @@ import (
 )
 
 // AllocateFairly raises all yields together, and stops each job when one of its
-// hosts is full. On one host this is what share.Fill does.
+// hosts is full. On one host this is what an agent does.
 func (c *Cluster) AllocateFairly(at []int) []float64 {
 	on := ByHost(at, len(c.Hosts))
+	owed := c.demandsAt(on)
 	jobLevel := slices.Repeat([]float64{math.Inf(1)}, len(c.Jobs))
 	var demands []share.Demand
 	fillHost := func(h int) (level, scale float64) {
 		demands = demands[:0]
 		for _, k := range on[h] {
-			d := c.VMs[k].Demand
+			d := owed[k]
 			if j := c.VMs[k].Job; j >= 0 {
 				d.Ceiling = d.At(jobLevel[j])
 			}
@@ -55,10 +56,12 @@ func (c *Cluster) AllocateFairly(at []int) []float64 {
 func (c *Cluster) AllocateForAverage(at []int) []float64 {
 	lowest, scales := math.Inf(1), make([]float64, len(c.Hosts))
 	var demands []share.Demand
-	for h, vms := range ByHost(at, len(c.Hosts)) {
+	on := ByHost(at, len(c.Hosts))
+	owed := c.demandsAt(on)
+	for h, vms := range on {
 		demands = demands[:0]
 		for _, k := range vms {
-			demands = append(demands, c.VMs[k].Demand)
+			demands = append(demands, owed[k])
 		}
 		var level float64
 		level, scales[h] = share.Fill(c.Hosts[h].CPU, demands)
@@ -69,7 +72,7 @@ func (c *Cluster) AllocateForAverage(at []int) []float64 {
 		spare[h] = host.CPU
 	}
 	for k, h := range at {
-		cpu[k] = c.VMs[k].Demand.At(lowest) * scales[h]
+		cpu[k] = owed[k].At(lowest) * scales[h]
 		spare[h] -= cpu[k]
 	}
 
@@ -80,14 +83,14 @@ func (c *Cluster) AllocateForAverage(at []int) []float64 {
 			h := at[rest[0]]
 			room := max(spare[h], 0)
 			for demands = demands[:0]; len(rest) > 0 && at[rest[0]] == h; rest = rest[1:] {
-				demands = append(demands, c.VMs[rest[0]].Demand)
+				demands = append(demands, owed[rest[0]])
 				room += cpu[rest[0]]
 			}
 			reached, _ := share.Fill(room, demands)
 			level = min(level, reached)
 		}
 		for _, k := range tasks {
-			more := c.VMs[k].Demand.At(max(level, lowest))*scales[at[k]] - cpu[k]
+			more := owed[k].At(max(level, lowest))*scales[at[k]] - cpu[k]
 			cpu[k] += more
 			spare[at[k]] -= more
 		}

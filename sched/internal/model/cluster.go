@@ -11,6 +11,8 @@ type Cluster struct {
 	VMs   []VM
 	// Jobs lists the tasks of each job.
 	Jobs [][]int
+	// Standings has each VM's class. It is nil if all are batch.
+	Standings []share.Standing
 }
 
 // A Host is a machine, by what its guests may use.
