@@ -6,14 +6,18 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"path"
 	"slices"
 	"strings"
 )
 
 // libxlConfig is part of libxl's JSON, which leaves out whatever has its default value.
 type libxlConfig struct {
-	Create struct{ Type, Name, UUID, HAP string } `json:"c_info"`
-	Build  struct {
+	Create struct {
+		Type, Name, UUID, HAP string
+		Pool                  string `json:"pool_name"`
+	} `json:"c_info"`
+	Build struct {
 		VCPUs      int64             `json:"max_vcpus"`
 		MaxKiB     Bytes             `json:"max_memkb"`
 		TargetKiB  Bytes             `json:"target_memkb"`
@@ -24,13 +28,29 @@ type libxlConfig struct {
 		Stub       string            `json:"device_model_stubdomain"`
 		NoMigrate  string            `json:"disable_migrate"`
 		VNUMANodes []json.RawMessage `json:"vnuma_nodes"`
+		Pins       [][]int           `json:"vcpu_hard_affinity"`
+		// Some boot files are kept by the guest's type.
+		libxlBoot
+		PV  libxlBoot `json:"type.pv"`
+		HVM struct {
+			libxlBoot
+			USB    []string `json:"usbdevice_list"`
+			OneUSB string   `json:"usbdevice"`
+		} `json:"type.hvm"`
+		IOPorts, IRQs, IOMem []json.RawMessage
 	} `json:"b_info"`
 	Disks []libxlDisk
 	NICs  []struct {
 		DevID                           int
 		Bridge, IfName, NICType, Script string
+		Backend                         string `json:"backend_domname"`
 	}
-	PCIDevs, USBDevs []json.RawMessage
+	PCIDevs, USBDevs, P9s, VTPMs, Virtios []json.RawMessage
+}
+
+type libxlBoot struct {
+	Kernel, Ramdisk, Bootloader, Firmware string
+	SystemFirmware                        string `json:"system_firmware"`
 }
 
 type libxlDisk struct {
@@ -40,23 +60,45 @@ type libxlDisk struct {
 	ReadWrite int
 }
 
+var errNoRecord = errors.New("xl has no configuration for it: it is being built, or its device model does not answer")
+
 func (h *hypervisor) Config(ctx context.Context, id DomainID) (Config, error) {
+	domain, err := findDomain(ctx, h, id)
+	if err != nil {
+		return Config{}, err
+	}
 	// The stored configuration does not follow xl vcpu-pin.
 	vcpus, err := h.listVCPUs(ctx, id.argument())
 	if len(vcpus[id]) == 0 {
 		return Config{}, explain(ctx, h, id, cmp.Or(err, errors.New("xl lists no vCPUs")))
 	}
+	config, err := h.storedConfig(ctx, id)
+	switch {
+	case errors.Is(err, errNoRecord) && domain.State == Running && !exists(userData("/", domain, "libxl-json")):
+		config = Config{Footprint: domain.Memory, Owner: ownerWithoutRecord("/")}
+	case err != nil:
+		return Config{}, explain(ctx, h, id, fmt.Errorf("domain %d: %w", id, err))
+	default:
+		config.Owner = ownerOf("/", domain)
+	}
+	config.Affinity = affinity(vcpus[id])
+	if fast, is := h.Scheduler.(*privcmdScheduler); is {
+		config.CPUFeatures = fast.featuresOf(id)
+	}
+	return config, nil
+}
+
+func (h *hypervisor) storedConfig(ctx context.Context, id DomainID) (Config, error) {
 	listing, err := h.run(ctx, "list", "-l", id.argument())
 	if err != nil {
-		return Config{}, explain(ctx, h, id, err)
+		return Config{}, err
 	}
 	stored, err := parseConfig(listing)
 	if err != nil {
-		return Config{}, explain(ctx, h, id, fmt.Errorf("domain %d: %w", id, err))
+		return Config{}, err
 	}
 	config := stored.summary(id)
-	config.Affinity = affinity(vcpus[id])
-	config.Disks, err = describeDisks(ctx, stored.Disks)
+	config.Disks, err = h.describeDisks(ctx, stored.Disks)
 	return config, err
 }
 
@@ -66,7 +108,7 @@ func parseConfig(listing string) (libxlConfig, error) {
 		return libxlConfig{}, notJSON(err)
 	}
 	if len(domains) != 1 {
-		return libxlConfig{}, errors.New("xl has no configuration for it: it is being built, or another toolstack made it")
+		return libxlConfig{}, errNoRecord
 	}
 	return domains[0].Config, nil
 }
@@ -83,16 +125,24 @@ func (c libxlConfig) summary(id DomainID) Config {
 		PCIPassthrough: len(c.PCIDevs)+len(c.USBDevs) > 0,
 		VNUMA:          len(c.Build.VNUMANodes) > 0,
 		NoMigrate:      c.Build.NoMigrate == "True",
+		BootFiles:      c.bootFiles(), Devices: c.devices(), Pool: c.Create.Pool,
+	}
+	for _, disk := range c.Disks {
+		if !isDom0(disk.Backend) {
+			config.Backends = with(config.Backends, disk.Backend)
+		}
+	}
+	for _, pin := range c.Build.Pins {
+		if len(pin) > 0 && !slices.ContainsFunc(config.Pins, func(other []int) bool { return slices.Equal(other, pin) }) {
+			config.Pins = append(config.Pins, pin)
+		}
 	}
 	for _, nic := range c.NICs {
-		bridge := cmp.Or(nic.Bridge, "xenbr0")
-		if i := strings.IndexAny(bridge, ".:"); i > 0 && strings.Contains(nic.Script, "openvswitch") {
-			bridge = bridge[:i] // the rest are VLANs
+		if !isDom0(nic.Backend) {
+			config.Backends = with(config.Backends, nic.Backend)
+			continue
 		}
-		bridged := !strings.Contains(nic.Script, "vif-route") && !strings.Contains(nic.Script, "vif-nat")
-		if bridged && !slices.Contains(config.Bridges, bridge) {
-			config.Bridges = append(config.Bridges, bridge)
-		}
+		config.Bridges = with(config.Bridges, BridgeOf(cmp.Or(nic.Bridge, "xenbr0"), nic.Script))
 		name := cmp.Or(nic.IfName, fmt.Sprintf("vif%d.%d", id, nic.DevID))
 		config.Interfaces = append(config.Interfaces, name)
 		if c.Create.Type == "hvm" && nic.NICType != "vif" {
@@ -100,6 +150,47 @@ func (c libxlConfig) summary(id DomainID) Config {
 		}
 	}
 	return config
+}
+
+func isDom0(backend string) bool { return backend == "" || backend == "0" || backend == "Domain-0" }
+
+// with adds a name to a list, unless it is empty or there.
+func with(names []string, name string) []string {
+	if name == "" || slices.Contains(names, name) {
+		return names
+	}
+	return append(names, name)
+}
+
+// bootFiles leaves out a name like "pygrub", which Xen finds among its own files.
+func (c libxlConfig) bootFiles() (files []string) {
+	for _, boot := range []libxlBoot{c.Build.libxlBoot, c.Build.PV, c.Build.HVM.libxlBoot} {
+		if boot.Bootloader != "" {
+			boot.Kernel, boot.Ramdisk = "", "" // these are then in the guest's disk
+		}
+		for _, file := range []string{boot.Kernel, boot.Ramdisk, boot.Bootloader, boot.Firmware, boot.SystemFirmware} {
+			if path.IsAbs(file) {
+				files = with(files, file)
+			}
+		}
+	}
+	return files
+}
+
+func (c libxlConfig) devices() (keys []string) {
+	b := c.Build
+	for key, has := range map[string]bool{
+		"p9": len(c.P9s) > 0, "vtpm": len(c.VTPMs) > 0, "virtio": len(c.Virtios) > 0,
+		"ioports": len(b.IOPorts) > 0, "irqs": len(b.IRQs) > 0, "iomem": len(b.IOMem) > 0,
+		// An emulated tablet or keyboard travels.
+		"usbdevice": slices.ContainsFunc(append(b.HVM.USB, b.HVM.OneUSB), func(device string) bool { return strings.HasPrefix(device, "host:") }),
+	} {
+		if has {
+			keys = append(keys, key)
+		}
+	}
+	slices.Sort(keys)
+	return keys
 }
 
 func (c libxlConfig) footprint() Bytes {

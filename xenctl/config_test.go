@@ -41,7 +41,7 @@ func TestConfig(t *testing.T) {
 		t.Errorf("got  %+v\nwant %+v", got, want)
 	}
 	const ceph = "rbd:pool/db:id=xen:key=...:mon_host=ceph1"
-	if got, _ := describeDisks(t.Context(), stored.Disks); !reflect.DeepEqual(got, []Disk{{"/dev/vg/db", true, ""}, {ceph, false, ceph}}) {
+	if got, _ := new(files).describeDisks(t.Context(), stored.Disks); !reflect.DeepEqual(got, []Disk{{Target: "/dev/vg/db", Writable: true}, {Target: ceph, Share: ceph}}) {
 		t.Errorf("disks = %+v", got)
 	}
 	for _, bad := range []string{"[]", "(domain (domid 7))"} {
@@ -65,7 +65,7 @@ func TestMountedShares(t *testing.T) {
 		"/srv/my vms/db.img": nas, "/srv/my vms2/db.img": "", "/srv/my vms/scratch/db.img": "",
 		"/srv/loop/db.img": "", "/mnt/old/db.img": "",
 	} {
-		if got := mountedShare(path, mounts); got != want {
+		if got := mountOf(path, mounts).share; got != want {
 			t.Errorf("%s is on %q, want %q", path, got, want)
 		}
 	}
@@ -84,10 +84,31 @@ func TestADiskIsLocalUntilShownShared(t *testing.T) {
 		{Path: image}: "nas", {Path: link}: "", {Path: dir}: "", {Path: image + "x"}: "",
 		{Path: image, Backend: "storage"}: "", {Path: image, Script: "block-drbd"}: "",
 		{Path: "nbd:san:10809"}: "nbd:san:10809", {Path: "nbd:localhost:10809"}: "", {Path: "nbd:unix:/run/nbd"}: "",
+		{Path: "san 2000", Script: "block-nbd"}: "san 2000", {Path: "localhost 2000", Script: "block-nbd"}: "",
 		{Path: iscsi, Script: "block-iscsi"}: iscsi, {Path: "iscsi://127.0.0.1/iqn/1"}: "",
 	} {
-		if got := share(spec, spec.Path, []mount{{dir, "nas"}}); got != want {
+		if got := describeDisk("/", spec, []mount{{dir, "nas:/vms", "nas"}}).Share; got != want {
 			t.Errorf("%+v is on %q, want %q", spec, got, want)
+		}
+	}
+}
+
+func TestTiesAreRead(t *testing.T) {
+	for text, want := range map[string]Config{
+		`"b_info": {"kernel": "/boot/k", "ramdisk": "/boot/r"}`:                                             {BootFiles: []string{"/boot/k", "/boot/r"}},
+		`"b_info": {"kernel": "/boot/k", "bootloader": "pygrub"}`:                                           {},
+		`"b_info": {"type.pv": {"bootloader": "/opt/loader"}}`:                                              {BootFiles: []string{"/opt/loader"}},
+		`"b_info": {"type.hvm": {"system_firmware": "/srv/ovmf", "usbdevice_list": ["tablet"]}}`:            {BootFiles: []string{"/srv/ovmf"}},
+		`"b_info": {"type.hvm": {"usbdevice_list": ["host:1.2"]}, "irqs": [5]}, "p9s": [{}], "vtpms": [{}]`: {Devices: []string{"irqs", "p9", "usbdevice", "vtpm"}},
+		`"b_info": {"ioports": [{}], "iomem": [{}]}, "virtios": [{}]`:                                       {Devices: []string{"iomem", "ioports", "virtio"}},
+		`"c_info": {"pool_name": "fast"}, "b_info": {"vcpu_hard_affinity": [[4], [4], [5, 6], []]}`:         {Pool: "fast", Pins: [][]int{{4}, {5, 6}}},
+		`"nics": [{"bridge": "far", "backend_domname": "net"}], "disks": [{"backend_domname": "Domain-0"}]`: {Backends: []string{"net"}},
+	} {
+		stored, err := parseConfig(`[{"config": {` + text + `}}]`)
+		got := stored.summary(7)
+		got.Footprint = 0
+		if err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("%s: got %+v, %v", text, got, err)
 		}
 	}
 }

@@ -164,32 +164,6 @@ type Params struct {
 	Cap    CapPercent
 }
 
-// Config is the part of a guest's configuration that bears on scheduling and migration.
-type Config struct {
-	// Type is "pv", "pvh" or "hvm".
-	Type string
-	// Footprint is the memory that Xen needs to build the guest, overhead included.
-	Footprint Bytes
-	// Affinity lists the physical CPUs that the guest may use. Empty means all of its pool.
-	Affinity       []int
-	Disks          []Disk
-	Bridges        []string
-	Interfaces     []string // the guest's network devices in dom0
-	PCIPassthrough bool
-	VNUMA          bool
-	NoMigrate      bool
-}
-
-// Disk is a guest's block device.
-type Disk struct {
-	Target   string
-	Writable bool
-	// Share names the network storage that holds the disk, the same on every
-	// host that mounts it. It is empty when the disk cannot be shown to be shared.
-	// It equals Target for a disk that needs no mount, such as rbd:pool/image.
-	Share string
-}
-
 // GuestMemory is a guest's own account of its memory. The guest can lie.
 type GuestMemory struct {
 	Total     Bytes

@@ -23,6 +23,13 @@ type Host struct {
 	Bridges    []string
 	// Shares names the network filesystems that are mounted, as Disk.Share does.
 	Shares []string
+	// GuestFeatures are the CPU features that Xen can give a guest, in the words of its featureset. Unlike
+	// CPUFeatures they include those that come with microcode. They are nil where they cannot be read.
+	GuestFeatures []uint32
+	// VIFScript is the script of an interface that names none. Empty is vif-bridge.
+	VIFScript string
+	// UnsizedDom0 says that Xen was booted without dom0_mem, so that dom0 holds nearly all the memory.
+	UnsizedDom0 bool
 }
 
 // Pool is a cpupool: physical CPUs under one scheduler.

@@ -70,10 +70,12 @@ type hypervisor struct {
 	Scheduler
 	*xl
 	monitors monitors
+	services services
+	xendomains
 }
 
 func newHypervisor(scheduler Scheduler, tool *xl) *hypervisor {
-	return &hypervisor{Scheduler: scheduler, xl: tool}
+	return &hypervisor{Scheduler: scheduler, xl: tool, xendomains: xendomains{root: "/"}}
 }
 
 func checkDom0() error {

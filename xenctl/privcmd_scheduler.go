@@ -38,6 +38,8 @@ type namedDomain struct {
 func (s *privcmdScheduler) Host(ctx context.Context) (Host, error) {
 	host := s.fixed
 	host.Backend, host.BackendReason, host.CPUFeatures, host.Pools = BackendPrivcmd, "", slices.Clone(host.CPUFeatures), nil
+	// Microcode can be loaded while Xen runs. Without an answer, CPUFeatures stand in.
+	host.GuestFeatures, _ = s.conn.HostFeatures()
 	total, free, err := s.conn.Memory()
 	if err != nil {
 		return Host{}, err
@@ -54,6 +56,19 @@ func (s *privcmdScheduler) Host(ctx context.Context) (Host, error) {
 		return Host{}, err
 	}
 	return host, nil
+}
+
+// featuresOf leaves out the bits that the toolstack sets whatever the CPU, as for a guest's topology.
+func (s *privcmdScheduler) featuresOf(id DomainID) []uint32 {
+	offered, hostErr := s.conn.HostFeatures()
+	features, err := s.conn.DomainFeatures(uint16(id))
+	if hostErr != nil || err != nil {
+		return nil
+	}
+	for i := range features {
+		features[i] &= offered[i]
+	}
+	return features
 }
 
 func (s *privcmdScheduler) lastSeen() map[DomainID]namedDomain {

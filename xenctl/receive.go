@@ -43,7 +43,7 @@ func (x *xl) Receive(ctx context.Context, stream io.ReadWriteCloser, release fun
 		return err
 	}
 
-	patience, stop := x.afterGrace(ctx)
+	patience, stop := afterGrace(ctx, x.grace)
 	defer stop()
 	exited := make(chan error, 1)
 	go func() { exited <- receiver.wait(patience) }()

@@ -32,7 +32,7 @@ func (h *hypervisor) Send(ctx context.Context, id DomainID, stream io.ReadWriteC
 	defer context.AfterFunc(ctx, func() { _ = closeStream() })()
 
 	var streamErr error
-	err = h.migrate(ctx, id, func(fromXL, toXL *os.File) {
+	err = h.migrate(ctx, guest, func(fromXL, toXL *os.File) {
 		var answers sync.WaitGroup
 		answers.Go(func() {
 			_, _ = io.Copy(toXL, stream)
@@ -67,7 +67,7 @@ func withCause(ctx context.Context, streamErr, xlErr error) error {
 }
 
 // migrate runs xl migrate, with talk in the place of the receiver.
-func (x *xl) migrate(ctx context.Context, id DomainID, talk func(fromXL, toXL *os.File)) error {
+func (x *xl) migrate(ctx context.Context, guest Domain, talk func(fromXL, toXL *os.File)) error {
 	// xl insists on running a shell command as its transport. This one only lends us
 	// its two pipes, through /proc, which spares a relay process and a copy of every byte.
 	const lendPipes = "exec 5<&0 6>&1; echo $$ >&3; read done <&4; exit 0"
@@ -83,7 +83,7 @@ func (x *xl) migrate(ctx context.Context, id DomainID, talk func(fromXL, toXL *o
 	}
 	defer lent.Close()
 	defer lentEnd.Close()
-	command := x.command("migrate", "-s", "", id.argument(), lendPipes)
+	command := x.command("migrate", "-s", "", guest.ID.argument(), lendPipes)
 	command.ExtraFiles = []*os.File{pidsEnd, lentEnd}
 	sender, err := x.start(command)
 	if err != nil {
@@ -111,7 +111,8 @@ func (x *xl) migrate(ctx context.Context, id DomainID, talk func(fromXL, toXL *o
 			talk(fromXL, toXL)
 		}
 	})
-	patience, stop := x.afterGrace(ctx)
+	// After a success, xl destroys the copy here once the stream has closed.
+	patience, stop := afterGrace(ctx, x.grace+TeardownTime(guest.Memory))
 	defer stop()
 	err = sender.wait(patience)
 	markExited()
@@ -120,9 +121,9 @@ func (x *xl) migrate(ctx context.Context, id DomainID, talk func(fromXL, toXL *o
 }
 
 // afterGrace ends a while after ctx does. By then an xl whose stream was closed is hung, and killing it does no more harm.
-func (x *xl) afterGrace(ctx context.Context) (context.Context, context.CancelFunc) {
+func afterGrace(ctx context.Context, grace time.Duration) (context.Context, context.CancelFunc) {
 	patience, cancel := context.WithCancel(context.Background())
-	stop := context.AfterFunc(ctx, func() { time.AfterFunc(x.grace, cancel) })
+	stop := context.AfterFunc(ctx, func() { time.AfterFunc(grace, cancel) })
 	return patience, func() { stop(); cancel() }
 }
 
@@ -148,7 +149,7 @@ func (h *hypervisor) Resume(ctx context.Context, id DomainID) error {
 			return err
 		}
 	}
-	migrateErr := h.migrate(ctx, id, func(fromXL, toXL *os.File) {
+	migrateErr := h.migrate(ctx, guest, func(fromXL, toXL *os.File) {
 		// If the stream fails before libxc has begun, xl exits or crashes, and resumes nothing.
 		if _, err := toXL.WriteString(xlstream.Banner); err == nil {
 			_ = xlstream.SkipHeaders(fromXL)

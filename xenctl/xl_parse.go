@@ -14,6 +14,7 @@ var (
 	vcpuRow   = regexp.MustCompile(` (\d+) +(\d+) +(?:\d+|-) +([r-])([b-])([p-]) +(\d+\.\d)  (\S+) / \S+$`)
 	paramsRow = regexp.MustCompile(` (\d+) +(\d+) +(\d+)$`)
 	poolRow   = regexp.MustCompile(`\d +(\w+) +y +\d+$`)
+	dom0Size  = regexp.MustCompile(`(^| )dom0[-_]mem=`)
 	progress  = regexp.MustCompile(`^(xc: (info|progress)|Saving to|Loading new|Savefile contains|Parsing config|migration target: Ready|$)`)
 )
 
@@ -56,6 +57,7 @@ func parseInfo(output string) (Host, error) {
 	host := Host{
 		XenVersion:  info["xen_version"],
 		MigratesPV:  strings.Contains(info["virt_caps"], "shadow"),
+		UnsizedDom0: !dom0Size.MatchString(info["xen_commandline"]),
 		TotalMemory: n.mib(info["total_memory"]),
 		FreeMemory:  n.mib(info["free_memory"]),
 	}

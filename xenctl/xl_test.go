@@ -47,7 +47,7 @@ func TestAHungXLEndsWithTheContext(t *testing.T) {
 	stream, _ := net.Pipe()
 	errs := make(chan error)
 	go func() { errs <- tool.Receive(ctx, stream, nil) }()
-	go func() { err := tool.migrate(ctx, 1, nil); errs <- withCause(ctx, nil, err) }()
+	go func() { err := tool.migrate(ctx, Domain{ID: 1}, nil); errs <- withCause(ctx, nil, err) }()
 	go func() { _, err := tool.run(ctx, "list"); errs <- err }()
 	for range 3 {
 		if err := <-errs; !errors.Is(err, context.DeadlineExceeded) {

@@ -64,7 +64,7 @@ func (p *Picture) declaredShared(disk string) bool {
 
 // WhyUnsafe says why a guest that runs on one host is not safe on another.
 func WhyUnsafe(guest *pb.VMFacts, source, target *Host) *reason.Reason {
-	if obstacle := compat.Obstacle(guest, source.Report.GetFacts(), target.Report.GetFacts(), target.Name); obstacle != "" {
+	if obstacle := compat.WhyUnsafe(guest, source.Report.GetFacts(), target.Report.GetFacts(), target.Name); obstacle != "" {
 		return reason.Unsafe.With(obstacle)
 	}
 	return nil

@@ -6,6 +6,7 @@ package settings
 import (
 	"errors"
 	"path"
+	"regexp"
 	"slices"
 	"time"
 
@@ -141,14 +142,17 @@ func checkDuration(name string, value *durationpb.Duration, shortest time.Durati
 	return nil
 }
 
+// kindOfDisk starts the name of a disk that a protocol or a hotplug script interprets.
+var kindOfDisk = regexp.MustCompile(`^[a-zA-Z][\w.+-]*:`)
+
 func checkPaths(paths []string) error {
 	if len(paths) > maxSharedPaths {
 		return refusal.Invalid("shared_disks has %d paths, and may have %d", len(paths), maxSharedPaths)
 	}
 	var errs []error
 	for _, p := range paths {
-		if !path.IsAbs(p) {
-			errs = append(errs, refusal.Invalid("shared_disks: %.200q is not an absolute path", p))
+		if !path.IsAbs(p) && !kindOfDisk.MatchString(p) {
+			errs = append(errs, refusal.Invalid("shared_disks: %.200q is neither an absolute path nor KIND:NAME, like drbd:r0", p))
 		}
 	}
 	return errors.Join(errs...)

@@ -166,7 +166,7 @@ func (f *Findings) checkMigration(hosts []*pb.Host) {
 		}
 		for _, to := range kinds {
 			route := fmt.Sprintf("from %s to %s", some(from.names), some(to.names))
-			switch all, few := compat.Obstacle(nil, from.facts, to.facts, to.names[0]), compat.Obstacle(greedy, from.facts, to.facts, to.names[0]); {
+			switch all, few := compat.WhyUnsafe(nil, from.facts, to.facts, to.names[0]), compat.WhyUnsafe(greedy, from.facts, to.facts, to.names[0]); {
 			case len(*f)-before >= maxPairs:
 			case all != "":
 				f.add(Warn, "migration", "no VM can move "+route+": "+all, "run one release of Xen, and level the CPUs with Xen's cpuid= boot option; vcsched plans around this meanwhile")

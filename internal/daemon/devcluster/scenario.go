@@ -106,9 +106,9 @@ func parseGuest(text string) (sim.Guest, error) {
 	if guest.MaxVCPUs > maxCores {
 		return sim.Guest{}, fmt.Errorf("a simulated guest has at most %d vCPUs", maxCores)
 	}
-	facts := xenctl.Config{Type: guest.Type, Footprint: xenctl.Bytes(guest.Footprint), Bridges: guest.Bridges()}
-	for _, disk := range guest.Disks {
-		facts.Disks = append(facts.Disks, xenctl.Disk{Target: disk.Target, Writable: disk.Writable, Share: disk.Target})
+	facts := guest.Config()
+	for i, disk := range facts.Disks {
+		facts.Disks[i].Share = disk.Target
 	}
 	return sim.Guest{
 		Name: guest.Name, UUID: guest.UUID, Memory: xenctl.Bytes(guest.Memory), VCPUs: guest.VCPUs, MaxVCPUs: guest.MaxVCPUs,

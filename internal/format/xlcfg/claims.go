@@ -1,23 +1,6 @@
 package xlcfg
 
-import (
-	"fmt"
-	"path"
-)
-
-// ID is equal for disks whose specifications name the same storage. It cannot see through links.
-func (d Disk) ID() string {
-	id := d.Target
-	if path.IsAbs(id) {
-		id = path.Clean(id)
-	} else if d.Script != "" {
-		id = path.Base(d.Script) + ":" + id
-	}
-	if d.Backend != "" && d.Backend != "0" && d.Backend != "Domain-0" {
-		id += " in " + d.Backend
-	}
-	return id
-}
+import "fmt"
 
 // DiskClaims records who uses which disk. Start from DiskClaims{}.
 type DiskClaims map[string]claim

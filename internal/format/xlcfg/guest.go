@@ -2,13 +2,13 @@ package xlcfg
 
 import (
 	"cmp"
-	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/google/uuid"
 
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/xenctl"
 )
 
 const (
@@ -30,19 +30,9 @@ type Guest struct {
 	VCPUs, MaxVCPUs int
 	Disks           []Disk
 	VIFs            []VIF
-}
 
-// Bridges lists the bridges that the guest names, sorted, each once.
-// An interface that names none uses the host's default.
-func (g Guest) Bridges() []string {
-	var bridges []string
-	for _, vif := range g.VIFs {
-		if vif.Bridge != "" {
-			bridges = append(bridges, vif.Bridge)
-		}
-	}
-	slices.Sort(bridges)
-	return slices.Compact(bridges)
+	// ties holds what Config adds to the above.
+	ties xenctl.Config
 }
 
 // Guest interprets the config.
@@ -65,6 +55,7 @@ func (c *Config) Guest() (Guest, error) {
 	}
 	g.Footprint = r.footprint(g)
 	g.Disks, g.VIFs = parseEach(r, "disk", ParseDisk), parseEach(r, "vif", parseVIF)
+	g.ties = r.ties(g)
 	return g, r.err
 }
 

@@ -14,6 +14,8 @@ type VIF struct {
 	Bridge string
 	// Name is the interface's name on the host.
 	Name string
+	// Script is its hotplug script, and Backend the domain that serves it.
+	Script, Backend string
 }
 
 // vifParameters splits as xl does: it drops spaces before a parameter, but not after.
@@ -37,6 +39,10 @@ func parseVIF(spec string) (vif VIF, err error) {
 			vif.MAC, err = parseMAC(value)
 		case key == "bridge":
 			vif.Bridge = value
+		case key == "script":
+			vif.Script = value
+		case key == "backend":
+			vif.Backend = value
 		case key == "vifname":
 			vif.Name = value
 		}

@@ -5,6 +5,8 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+
+	"github.com/vcsched/vcsched/xenctl"
 )
 
 const someUUID = "6ba7b810-9dad-11d1-80b4-00c04fd430c8"
@@ -33,7 +35,8 @@ func TestGuest(t *testing.T) {
 			{Target: "/srv/{job}/{task}.img", Format: "raw", VDev: "xvda", Writable: true},
 			{Target: "/dev/vg/données", Format: "raw", VDev: "xvdb"},
 		},
-		VIFs: []VIF{{"00:16:3e:00:00:01", "br0", "worker"}, {}, {"", "br0", "st{task}"}},
+		VIFs: []VIF{{MAC: "00:16:3e:00:00:01", Bridge: "br0", Name: "worker"}, {}, {MAC: "", Bridge: "br0", Name: "st{task}"}},
+		ties: xenctl.Config{BootFiles: []string{"/srv/boot/vmlinuz"}},
 	}
 	for _, text := range []string{worker(t), "\ufeff" + strings.ReplaceAll(worker(t), "\n", "\r\n"), worker(t) + "# caf\xe9"} {
 		if got, err := guestOf(text); err != nil || !reflect.DeepEqual(got, want) {

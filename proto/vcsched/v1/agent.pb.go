@@ -190,6 +190,7 @@ type Directive struct {
 	Limits        *MigrationLimits `protobuf:"bytes,10,opt,name=limits,proto3" json:"limits,omitempty"`
 	Orders        []*Order         `protobuf:"bytes,11,rep,name=orders,proto3" json:"orders,omitempty"`
 	Trust         *HostTrust       `protobuf:"bytes,12,opt,name=trust,proto3" json:"trust,omitempty"`
+	Boot          *BootPlan        `protobuf:"bytes,30,opt,name=boot,proto3" json:"boot,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -308,6 +309,13 @@ func (x *Directive) GetTrust() *HostTrust {
 	return nil
 }
 
+func (x *Directive) GetBoot() *BootPlan {
+	if x != nil {
+		return x.Boot
+	}
+	return nil
+}
+
 // Assignment bounds how an agent divides its host.
 type Assignment struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
@@ -400,9 +408,11 @@ type VMAssignment struct {
 	// Measure it, and leave its cap and weight alone.
 	Ignored bool `protobuf:"varint,5,opt,name=ignored,proto3" json:"ignored,omitempty"`
 	// Unspecified is auto.
-	Class         Class `protobuf:"varint,40,opt,name=class,proto3,enum=vcsched.v1.Class" json:"class,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Class Class `protobuf:"varint,40,opt,name=class,proto3,enum=vcsched.v1.Class" json:"class,omitempty"`
+	// For a guest that has an owner: what to go back to where the owner has built it with its defaults.
+	OperatorValues *OperatorValues `protobuf:"bytes,30,opt,name=operator_values,json=operatorValues,proto3" json:"operator_values,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *VMAssignment) Reset() {
@@ -475,6 +485,13 @@ func (x *VMAssignment) GetClass() Class {
 		return x.Class
 	}
 	return Class_CLASS_UNSPECIFIED
+}
+
+func (x *VMAssignment) GetOperatorValues() *OperatorValues {
+	if x != nil {
+		return x.OperatorValues
+	}
+	return nil
 }
 
 // MigrationLimits hold for each stream. Zero is no limit.
@@ -630,11 +647,11 @@ var File_vcsched_v1_agent_proto protoreflect.FileDescriptor
 const file_vcsched_v1_agent_proto_rawDesc = "" +
 	"\n" +
 	"\x16vcsched/v1/agent.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1avcsched/v1/migration.proto\x1a\x19vcsched/v1/progress.proto\x1a\x19vcsched/v1/settings.proto\x1a\x16vcsched/v1/trust.proto\"D\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1avcsched/v1/migration.proto\x1a\x19vcsched/v1/progress.proto\x1a\x19vcsched/v1/settings.proto\x1a\x15vcsched/v1/ties.proto\x1a\x16vcsched/v1/trust.proto\"D\n" +
 	"\rDirectRequest\x123\n" +
 	"\tdirective\x18\x01 \x01(\v2\x15.vcsched.v1.DirectiveR\tdirective\"B\n" +
 	"\x0eDirectResponse\x120\n" +
-	"\bprogress\x18\x01 \x01(\v2\x14.vcsched.v1.ProgressR\bprogress\"\xe3\x03\n" +
+	"\bprogress\x18\x01 \x01(\v2\x14.vcsched.v1.ProgressR\bprogress\"\x8d\x04\n" +
 	"\tDirective\x12\x1d\n" +
 	"\n" +
 	"cluster_id\x18\x01 \x01(\tR\tclusterId\x12\x12\n" +
@@ -653,7 +670,8 @@ const file_vcsched_v1_agent_proto_rawDesc = "" +
 	"\x06limits\x18\n" +
 	" \x01(\v2\x1b.vcsched.v1.MigrationLimitsR\x06limits\x12)\n" +
 	"\x06orders\x18\v \x03(\v2\x11.vcsched.v1.OrderR\x06orders\x12+\n" +
-	"\x05trust\x18\f \x01(\v2\x15.vcsched.v1.HostTrustR\x05trust\"\xb7\x02\n" +
+	"\x05trust\x18\f \x01(\v2\x15.vcsched.v1.HostTrustR\x05trust\x12(\n" +
+	"\x04boot\x18\x1e \x01(\v2\x14.vcsched.v1.BootPlanR\x04boot\"\xb7\x02\n" +
 	"\n" +
 	"Assignment\x12$\n" +
 	"\x04mode\x18\x01 \x01(\x0e2\x10.vcsched.v1.ModeR\x04mode\x12\x16\n" +
@@ -663,7 +681,7 @@ const file_vcsched_v1_agent_proto_rawDesc = "" +
 	"\asharing\x18( \x01(\x0e2\x13.vcsched.v1.SharingR\asharing\x1aP\n" +
 	"\bVmsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12.\n" +
-	"\x05value\x18\x02 \x01(\v2\x18.vcsched.v1.VMAssignmentR\x05value:\x028\x01\"\xc9\x01\n" +
+	"\x05value\x18\x02 \x01(\v2\x18.vcsched.v1.VMAssignmentR\x05value:\x028\x01\"\x8e\x02\n" +
 	"\fVMAssignment\x12\x1f\n" +
 	"\vstated_need\x18\x01 \x01(\x01R\n" +
 	"statedNeed\x12\x1a\n" +
@@ -671,7 +689,8 @@ const file_vcsched_v1_agent_proto_rawDesc = "" +
 	"\tguarantee\x18\x03 \x01(\x01R\tguarantee\x12\x1b\n" +
 	"\tjob_yield\x18\x04 \x01(\x01R\bjobYield\x12\x18\n" +
 	"\aignored\x18\x05 \x01(\bR\aignored\x12'\n" +
-	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassR\x05class\"\xa4\x01\n" +
+	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassR\x05class\x12C\n" +
+	"\x0foperator_values\x18\x1e \x01(\v2\x1a.vcsched.v1.OperatorValuesR\x0eoperatorValues\"\xa4\x01\n" +
 	"\x0fMigrationLimits\x12\x1c\n" +
 	"\tbandwidth\x18\x01 \x01(\x03R\tbandwidth\x125\n" +
 	"\bdeadline\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\bdeadline\x12<\n" +
@@ -720,10 +739,12 @@ var file_vcsched_v1_agent_proto_goTypes = []any{
 	(*timestamppb.Timestamp)(nil), // 10: google.protobuf.Timestamp
 	(*Migration)(nil),             // 11: vcsched.v1.Migration
 	(*HostTrust)(nil),             // 12: vcsched.v1.HostTrust
-	(Mode)(0),                     // 13: vcsched.v1.Mode
-	(*durationpb.Duration)(nil),   // 14: google.protobuf.Duration
-	(Sharing)(0),                  // 15: vcsched.v1.Sharing
-	(Class)(0),                    // 16: vcsched.v1.Class
+	(*BootPlan)(nil),              // 13: vcsched.v1.BootPlan
+	(Mode)(0),                     // 14: vcsched.v1.Mode
+	(*durationpb.Duration)(nil),   // 15: google.protobuf.Duration
+	(Sharing)(0),                  // 16: vcsched.v1.Sharing
+	(Class)(0),                    // 17: vcsched.v1.Class
+	(*OperatorValues)(nil),        // 18: vcsched.v1.OperatorValues
 }
 var file_vcsched_v1_agent_proto_depIdxs = []int32{
 	3,  // 0: vcsched.v1.DirectRequest.directive:type_name -> vcsched.v1.Directive
@@ -734,22 +755,24 @@ var file_vcsched_v1_agent_proto_depIdxs = []int32{
 	6,  // 5: vcsched.v1.Directive.limits:type_name -> vcsched.v1.MigrationLimits
 	7,  // 6: vcsched.v1.Directive.orders:type_name -> vcsched.v1.Order
 	12, // 7: vcsched.v1.Directive.trust:type_name -> vcsched.v1.HostTrust
-	13, // 8: vcsched.v1.Assignment.mode:type_name -> vcsched.v1.Mode
-	14, // 9: vcsched.v1.Assignment.smoothing:type_name -> google.protobuf.Duration
-	8,  // 10: vcsched.v1.Assignment.vms:type_name -> vcsched.v1.Assignment.VmsEntry
-	15, // 11: vcsched.v1.Assignment.sharing:type_name -> vcsched.v1.Sharing
-	16, // 12: vcsched.v1.VMAssignment.class:type_name -> vcsched.v1.Class
-	14, // 13: vcsched.v1.MigrationLimits.deadline:type_name -> google.protobuf.Duration
-	14, // 14: vcsched.v1.MigrationLimits.idle_timeout:type_name -> google.protobuf.Duration
-	0,  // 15: vcsched.v1.Order.action:type_name -> vcsched.v1.Action
-	5,  // 16: vcsched.v1.Assignment.VmsEntry.value:type_name -> vcsched.v1.VMAssignment
-	1,  // 17: vcsched.v1.AgentService.Direct:input_type -> vcsched.v1.DirectRequest
-	2,  // 18: vcsched.v1.AgentService.Direct:output_type -> vcsched.v1.DirectResponse
-	18, // [18:19] is the sub-list for method output_type
-	17, // [17:18] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	13, // 8: vcsched.v1.Directive.boot:type_name -> vcsched.v1.BootPlan
+	14, // 9: vcsched.v1.Assignment.mode:type_name -> vcsched.v1.Mode
+	15, // 10: vcsched.v1.Assignment.smoothing:type_name -> google.protobuf.Duration
+	8,  // 11: vcsched.v1.Assignment.vms:type_name -> vcsched.v1.Assignment.VmsEntry
+	16, // 12: vcsched.v1.Assignment.sharing:type_name -> vcsched.v1.Sharing
+	17, // 13: vcsched.v1.VMAssignment.class:type_name -> vcsched.v1.Class
+	18, // 14: vcsched.v1.VMAssignment.operator_values:type_name -> vcsched.v1.OperatorValues
+	15, // 15: vcsched.v1.MigrationLimits.deadline:type_name -> google.protobuf.Duration
+	15, // 16: vcsched.v1.MigrationLimits.idle_timeout:type_name -> google.protobuf.Duration
+	0,  // 17: vcsched.v1.Order.action:type_name -> vcsched.v1.Action
+	5,  // 18: vcsched.v1.Assignment.VmsEntry.value:type_name -> vcsched.v1.VMAssignment
+	1,  // 19: vcsched.v1.AgentService.Direct:input_type -> vcsched.v1.DirectRequest
+	2,  // 20: vcsched.v1.AgentService.Direct:output_type -> vcsched.v1.DirectResponse
+	20, // [20:21] is the sub-list for method output_type
+	19, // [19:20] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_agent_proto_init() }
@@ -760,6 +783,7 @@ func file_vcsched_v1_agent_proto_init() {
 	file_vcsched_v1_migration_proto_init()
 	file_vcsched_v1_progress_proto_init()
 	file_vcsched_v1_settings_proto_init()
+	file_vcsched_v1_ties_proto_init()
 	file_vcsched_v1_trust_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{

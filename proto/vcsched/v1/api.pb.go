@@ -1481,7 +1481,9 @@ type UpdateVMRequest struct {
 	// The xl.cfg that restarts it.
 	Config *string `protobuf:"bytes,8,opt,name=config,proto3,oneof" json:"config,omitempty"`
 	// Unspecified gives the VM its default back.
-	Class         *Class `protobuf:"varint,40,opt,name=class,proto3,enum=vcsched.v1.Class,oneof" json:"class,omitempty"`
+	Class *Class `protobuf:"varint,40,opt,name=class,proto3,enum=vcsched.v1.Class,oneof" json:"class,omitempty"`
+	// Have vcsched start it at boot, in the place of xendomains.
+	Autostart     *bool `protobuf:"varint,30,opt,name=autostart,proto3,oneof" json:"autostart,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1577,6 +1579,13 @@ func (x *UpdateVMRequest) GetClass() Class {
 		return *x.Class
 	}
 	return Class_CLASS_UNSPECIFIED
+}
+
+func (x *UpdateVMRequest) GetAutostart() bool {
+	if x != nil && x.Autostart != nil {
+		return *x.Autostart
+	}
+	return false
 }
 
 type UpdateVMResponse struct {
@@ -3331,7 +3340,7 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\fGetVMRequest\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\"/\n" +
 	"\rGetVMResponse\x12\x1e\n" +
-	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"\x94\x03\n" +
+	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"\xc5\x03\n" +
 	"\x0fUpdateVMRequest\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x1b\n" +
 	"\x06pinned\x18\x02 \x01(\bH\x00R\x06pinned\x88\x01\x01\x12\x1d\n" +
@@ -3342,7 +3351,8 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\tguarantee\x18\x06 \x01(\x01H\x04R\tguarantee\x88\x01\x01\x12\x1d\n" +
 	"\arestart\x18\a \x01(\bH\x05R\arestart\x88\x01\x01\x12\x1b\n" +
 	"\x06config\x18\b \x01(\tH\x06R\x06config\x88\x01\x01\x12,\n" +
-	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassH\aR\x05class\x88\x01\x01B\t\n" +
+	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassH\aR\x05class\x88\x01\x01\x12!\n" +
+	"\tautostart\x18\x1e \x01(\bH\bR\tautostart\x88\x01\x01B\t\n" +
 	"\a_pinnedB\n" +
 	"\n" +
 	"\b_ignoredB\x0e\n" +
@@ -3353,7 +3363,9 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\n" +
 	"\b_restartB\t\n" +
 	"\a_configB\b\n" +
-	"\x06_class\"2\n" +
+	"\x06_classB\f\n" +
+	"\n" +
+	"_autostart\"2\n" +
 	"\x10UpdateVMResponse\x12\x1e\n" +
 	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"_\n" +
 	"\x10MigrateVMRequest\x12\x0e\n" +

@@ -262,7 +262,9 @@ type OrderStatus struct {
 	Id    uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
 	Done  bool                   `protobuf:"varint,2,opt,name=done,proto3" json:"done,omitempty"`
 	// Set when the order is done and has failed.
-	Error         string `protobuf:"bytes,3,opt,name=error,proto3" json:"error,omitempty"`
+	Error string `protobuf:"bytes,3,opt,name=error,proto3" json:"error,omitempty"`
+	// The disks of the guest that ACTION_CREATE built, as its host found them.
+	Disks         []*Disk `protobuf:"bytes,30,rep,name=disks,proto3" json:"disks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -318,12 +320,19 @@ func (x *OrderStatus) GetError() string {
 	return ""
 }
 
+func (x *OrderStatus) GetDisks() []*Disk {
+	if x != nil {
+		return x.Disks
+	}
+	return nil
+}
+
 var File_vcsched_v1_progress_proto protoreflect.FileDescriptor
 
 const file_vcsched_v1_progress_proto_rawDesc = "" +
 	"\n" +
 	"\x19vcsched/v1/progress.proto\x12\n" +
-	"vcsched.v1\"\xc0\x01\n" +
+	"vcsched.v1\x1a\x15vcsched/v1/ties.proto\"\xc0\x01\n" +
 	"\bProgress\x12\x16\n" +
 	"\x06digest\x18\x01 \x01(\x06R\x06digest\x12;\n" +
 	"\n" +
@@ -340,11 +349,12 @@ const file_vcsched_v1_progress_proto_rawDesc = "" +
 	"\fmay_have_run\x18\x05 \x01(\bR\n" +
 	"mayHaveRun\x12\x14\n" +
 	"\x05bytes\x18\x06 \x01(\x03R\x05bytes\x12\x14\n" +
-	"\x05error\x18\a \x01(\tR\x05error\"G\n" +
+	"\x05error\x18\a \x01(\tR\x05error\"o\n" +
 	"\vOrderStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x14\n" +
-	"\x05error\x18\x03 \x01(\tR\x05error*N\n" +
+	"\x05error\x18\x03 \x01(\tR\x05error\x12&\n" +
+	"\x05disks\x18\x1e \x03(\v2\x10.vcsched.v1.DiskR\x05disks*N\n" +
 	"\x04Copy\x12\x14\n" +
 	"\x10COPY_UNSPECIFIED\x10\x00\x12\r\n" +
 	"\tCOPY_NONE\x10\x01\x12\r\n" +
@@ -370,16 +380,18 @@ var file_vcsched_v1_progress_proto_goTypes = []any{
 	(*Progress)(nil),        // 1: vcsched.v1.Progress
 	(*MigrationStatus)(nil), // 2: vcsched.v1.MigrationStatus
 	(*OrderStatus)(nil),     // 3: vcsched.v1.OrderStatus
+	(*Disk)(nil),            // 4: vcsched.v1.Disk
 }
 var file_vcsched_v1_progress_proto_depIdxs = []int32{
 	2, // 0: vcsched.v1.Progress.migrations:type_name -> vcsched.v1.MigrationStatus
 	3, // 1: vcsched.v1.Progress.orders:type_name -> vcsched.v1.OrderStatus
 	0, // 2: vcsched.v1.MigrationStatus.copy:type_name -> vcsched.v1.Copy
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	4, // 3: vcsched.v1.OrderStatus.disks:type_name -> vcsched.v1.Disk
+	4, // [4:4] is the sub-list for method output_type
+	4, // [4:4] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_progress_proto_init() }
@@ -387,6 +399,7 @@ func file_vcsched_v1_progress_proto_init() {
 	if File_vcsched_v1_progress_proto != nil {
 		return
 	}
+	file_vcsched_v1_ties_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -100,7 +100,7 @@ type Report struct {
 	MigrationAddress string     `protobuf:"bytes,6,opt,name=migration_address,json=migrationAddress,proto3" json:"migration_address,omitempty"`
 	Facts            *HostFacts `protobuf:"bytes,7,opt,name=facts,proto3" json:"facts,omitempty"`
 	Load             *HostLoad  `protobuf:"bytes,8,opt,name=load,proto3" json:"load,omitempty"`
-	// Every guest, copies under migration included. Never dom0.
+	// Every guest, copies under migration included. Never dom0, or a driver, stub or xenstore domain.
 	Vms []*VMReport `protobuf:"bytes,9,rep,name=vms,proto3" json:"vms,omitempty"`
 	// The guests above were listed after everything told here had happened.
 	Progress *Progress `protobuf:"bytes,10,opt,name=progress,proto3" json:"progress,omitempty"`
@@ -109,7 +109,11 @@ type Report struct {
 	// The agent's release.
 	Version string `protobuf:"bytes,12,opt,name=version,proto3" json:"version,omitempty"`
 	// The host's wall clock when this copy left it. Only for finding clocks that are wrong.
-	SentAt        *timestamppb.Timestamp `protobuf:"bytes,13,opt,name=sent_at,json=sentAt,proto3" json:"sent_at,omitempty"`
+	SentAt *timestamppb.Timestamp `protobuf:"bytes,13,opt,name=sent_at,json=sentAt,proto3" json:"sent_at,omitempty"`
+	// Absent when it is not known.
+	Boot *Boot `protobuf:"bytes,30,opt,name=boot,proto3" json:"boot,omitempty"`
+	// A controller moves dying domains here from vms, since they count only for their memory.
+	Dying         []*VMReport `protobuf:"bytes,31,rep,name=dying,proto3" json:"dying,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -235,6 +239,20 @@ func (x *Report) GetSentAt() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *Report) GetBoot() *Boot {
+	if x != nil {
+		return x.Boot
+	}
+	return nil
+}
+
+func (x *Report) GetDying() []*VMReport {
+	if x != nil {
+		return x.Dying
+	}
+	return nil
+}
+
 // HostFacts change rarely.
 type HostFacts struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -249,7 +267,18 @@ type HostFacts struct {
 	// One for each cpupool.
 	Schedulers []string `protobuf:"bytes,8,rep,name=schedulers,proto3" json:"schedulers,omitempty"`
 	// The network storage that the host has mounted.
-	Shares        []string `protobuf:"bytes,9,rep,name=shares,proto3" json:"shares,omitempty"`
+	Shares []string `protobuf:"bytes,9,rep,name=shares,proto3" json:"shares,omitempty"`
+	// The CPU features that Xen can give a guest, in the words of Xen's featureset; empty if unknown.
+	GuestFeatures []uint32 `protobuf:"varint,30,rep,packed,name=guest_features,json=guestFeatures,proto3" json:"guest_features,omitempty"`
+	// The first is where a guest goes that names none.
+	Pools         []*CPUPool `protobuf:"bytes,31,rep,name=pools,proto3" json:"pools,omitempty"`
+	DriverDomains []string   `protobuf:"bytes,32,rep,name=driver_domains,json=driverDomains,proto3" json:"driver_domains,omitempty"`
+	// Those of BootPlan.files that it lacks.
+	MissingFiles []string `protobuf:"bytes,33,rep,name=missing_files,json=missingFiles,proto3" json:"missing_files,omitempty"`
+	// The script of an interface that names none, from xl.conf.
+	VifScript string `protobuf:"bytes,34,opt,name=vif_script,json=vifScript,proto3" json:"vif_script,omitempty"`
+	// Xen was booted without dom0_mem, so dom0 holds nearly all the memory.
+	UnsizedDom0   bool `protobuf:"varint,35,opt,name=unsized_dom0,json=unsizedDom0,proto3" json:"unsized_dom0,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -345,6 +374,48 @@ func (x *HostFacts) GetShares() []string {
 		return x.Shares
 	}
 	return nil
+}
+
+func (x *HostFacts) GetGuestFeatures() []uint32 {
+	if x != nil {
+		return x.GuestFeatures
+	}
+	return nil
+}
+
+func (x *HostFacts) GetPools() []*CPUPool {
+	if x != nil {
+		return x.Pools
+	}
+	return nil
+}
+
+func (x *HostFacts) GetDriverDomains() []string {
+	if x != nil {
+		return x.DriverDomains
+	}
+	return nil
+}
+
+func (x *HostFacts) GetMissingFiles() []string {
+	if x != nil {
+		return x.MissingFiles
+	}
+	return nil
+}
+
+func (x *HostFacts) GetVifScript() string {
+	if x != nil {
+		return x.VifScript
+	}
+	return ""
+}
+
+func (x *HostFacts) GetUnsizedDom0() bool {
+	if x != nil {
+		return x.UnsizedDom0
+	}
+	return false
 }
 
 // HostLoad is what a host has to give.
@@ -598,9 +669,11 @@ type VMReport struct {
 	// Its claim under plain Xen: its busy vCPUs, times the operator's weight over 256.
 	PlainWeight float64 `protobuf:"fixed64,40,opt,name=plain_weight,json=plainWeight,proto3" json:"plain_weight,omitempty"`
 	// The agent neither caps nor probes it.
-	Protected     bool `protobuf:"varint,41,opt,name=protected,proto3" json:"protected,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Protected bool `protobuf:"varint,41,opt,name=protected,proto3" json:"protected,omitempty"`
+	// Only for a guest that has an owner.
+	OperatorValues *OperatorValues `protobuf:"bytes,30,opt,name=operator_values,json=operatorValues,proto3" json:"operator_values,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *VMReport) Reset() {
@@ -794,6 +867,13 @@ func (x *VMReport) GetProtected() bool {
 	return false
 }
 
+func (x *VMReport) GetOperatorValues() *OperatorValues {
+	if x != nil {
+		return x.OperatorValues
+	}
+	return nil
+}
+
 // VMFacts decide where a guest can move.
 type VMFacts struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -804,8 +884,22 @@ type VMFacts struct {
 	PciPassthrough bool     `protobuf:"varint,4,opt,name=pci_passthrough,json=pciPassthrough,proto3" json:"pci_passthrough,omitempty"`
 	Vnuma          bool     `protobuf:"varint,5,opt,name=vnuma,proto3" json:"vnuma,omitempty"`
 	NoMigrate      bool     `protobuf:"varint,6,opt,name=no_migrate,json=noMigrate,proto3" json:"no_migrate,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The toolstack that manages it: "libvirt", "ganeti", "xapi" or "unknown". Empty for plain xl.
+	Owner string `protobuf:"bytes,30,opt,name=owner,proto3" json:"owner,omitempty"`
+	// The kernel, ramdisk, bootloader and firmware that its next boot takes from dom0.
+	BootFiles []string `protobuf:"bytes,31,rep,name=boot_files,json=bootFiles,proto3" json:"boot_files,omitempty"`
+	// Its other devices that belong to its host, by their keys in xl.cfg.
+	Devices []string `protobuf:"bytes,32,rep,name=devices,proto3" json:"devices,omitempty"`
+	// The driver domains that serve it.
+	Backends []string `protobuf:"bytes,33,rep,name=backends,proto3" json:"backends,omitempty"`
+	// The cpupool that its configuration names.
+	Pool string `protobuf:"bytes,34,opt,name=pool,proto3" json:"pool,omitempty"`
+	// Sets of physical CPUs, as in CPUPool. Its pool must have a CPU of each.
+	Pins [][]byte `protobuf:"bytes,35,rep,name=pins,proto3" json:"pins,omitempty"`
+	// Those of its host's guest_features that it booted with; empty if unknown.
+	CpuFeatures   []uint32 `protobuf:"varint,36,rep,packed,name=cpu_features,json=cpuFeatures,proto3" json:"cpu_features,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *VMFacts) Reset() {
@@ -880,66 +974,53 @@ func (x *VMFacts) GetNoMigrate() bool {
 	return false
 }
 
-// Disk is a guest's block device.
-type Disk struct {
-	state    protoimpl.MessageState `protogen:"open.v1"`
-	Target   string                 `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
-	Writable bool                   `protobuf:"varint,2,opt,name=writable,proto3" json:"writable,omitempty"`
-	// The network storage that holds it; empty when it cannot be shown to be shared.
-	Share         string `protobuf:"bytes,3,opt,name=share,proto3" json:"share,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Disk) Reset() {
-	*x = Disk{}
-	mi := &file_vcsched_v1_report_proto_msgTypes[7]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Disk) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Disk) ProtoMessage() {}
-
-func (x *Disk) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_report_proto_msgTypes[7]
+func (x *VMFacts) GetOwner() string {
 	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Disk.ProtoReflect.Descriptor instead.
-func (*Disk) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_report_proto_rawDescGZIP(), []int{7}
-}
-
-func (x *Disk) GetTarget() string {
-	if x != nil {
-		return x.Target
+		return x.Owner
 	}
 	return ""
 }
 
-func (x *Disk) GetWritable() bool {
+func (x *VMFacts) GetBootFiles() []string {
 	if x != nil {
-		return x.Writable
+		return x.BootFiles
 	}
-	return false
+	return nil
 }
 
-func (x *Disk) GetShare() string {
+func (x *VMFacts) GetDevices() []string {
 	if x != nil {
-		return x.Share
+		return x.Devices
+	}
+	return nil
+}
+
+func (x *VMFacts) GetBackends() []string {
+	if x != nil {
+		return x.Backends
+	}
+	return nil
+}
+
+func (x *VMFacts) GetPool() string {
+	if x != nil {
+		return x.Pool
 	}
 	return ""
+}
+
+func (x *VMFacts) GetPins() [][]byte {
+	if x != nil {
+		return x.Pins
+	}
+	return nil
+}
+
+func (x *VMFacts) GetCpuFeatures() []uint32 {
+	if x != nil {
+		return x.CpuFeatures
+	}
+	return nil
 }
 
 // Carried is what one agent knows of a guest, and hands to the next in a migration.
@@ -952,14 +1033,16 @@ type Carried struct {
 	OperatorCap    uint32                 `protobuf:"varint,5,opt,name=operator_cap,json=operatorCap,proto3" json:"operator_cap,omitempty"`
 	OperatorWeight uint32                 `protobuf:"varint,6,opt,name=operator_weight,json=operatorWeight,proto3" json:"operator_weight,omitempty"`
 	// How much time the smoothed need stands for.
-	History       *durationpb.Duration `protobuf:"bytes,7,opt,name=history,proto3" json:"history,omitempty"`
+	History *durationpb.Duration `protobuf:"bytes,7,opt,name=history,proto3" json:"history,omitempty"`
+	// What the guest asks of a host, as the source has just read it. It has no disks.
+	Facts         *VMFacts `protobuf:"bytes,30,opt,name=facts,proto3" json:"facts,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Carried) Reset() {
 	*x = Carried{}
-	mi := &file_vcsched_v1_report_proto_msgTypes[8]
+	mi := &file_vcsched_v1_report_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -971,7 +1054,7 @@ func (x *Carried) String() string {
 func (*Carried) ProtoMessage() {}
 
 func (x *Carried) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_report_proto_msgTypes[8]
+	mi := &file_vcsched_v1_report_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -984,7 +1067,7 @@ func (x *Carried) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Carried.ProtoReflect.Descriptor instead.
 func (*Carried) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_report_proto_rawDescGZIP(), []int{8}
+	return file_vcsched_v1_report_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Carried) GetNeed() float64 {
@@ -1036,12 +1119,19 @@ func (x *Carried) GetHistory() *durationpb.Duration {
 	return nil
 }
 
+func (x *Carried) GetFacts() *VMFacts {
+	if x != nil {
+		return x.Facts
+	}
+	return nil
+}
+
 var File_vcsched_v1_report_proto protoreflect.FileDescriptor
 
 const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\n" +
 	"\x17vcsched/v1/report.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19vcsched/v1/progress.proto\"\xea\x03\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19vcsched/v1/progress.proto\x1a\x15vcsched/v1/ties.proto\"\xbc\x04\n" +
 	"\x06Report\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x04R\vincarnation\x12\x1a\n" +
@@ -1056,7 +1146,9 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	" \x01(\v2\x14.vcsched.v1.ProgressR\bprogress\x12\x1a\n" +
 	"\bproblems\x18\v \x03(\tR\bproblems\x12\x18\n" +
 	"\aversion\x18\f \x01(\tR\aversion\x123\n" +
-	"\asent_at\x18\r \x01(\v2\x1a.google.protobuf.TimestampR\x06sentAt\"\xa2\x02\n" +
+	"\asent_at\x18\r \x01(\v2\x1a.google.protobuf.TimestampR\x06sentAt\x12$\n" +
+	"\x04boot\x18\x1e \x01(\v2\x10.vcsched.v1.BootR\x04boot\x12*\n" +
+	"\x05dying\x18\x1f \x03(\v2\x14.vcsched.v1.VMReportR\x05dying\"\x82\x04\n" +
 	"\tHostFacts\x12\x18\n" +
 	"\abackend\x18\x01 \x01(\tR\abackend\x12%\n" +
 	"\x0ebackend_reason\x18\x02 \x01(\tR\rbackendReason\x12\x1f\n" +
@@ -1071,7 +1163,14 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\n" +
 	"schedulers\x18\b \x03(\tR\n" +
 	"schedulers\x12\x16\n" +
-	"\x06shares\x18\t \x03(\tR\x06shares\"\xb4\x01\n" +
+	"\x06shares\x18\t \x03(\tR\x06shares\x12%\n" +
+	"\x0eguest_features\x18\x1e \x03(\rR\rguestFeatures\x12)\n" +
+	"\x05pools\x18\x1f \x03(\v2\x13.vcsched.v1.CPUPoolR\x05pools\x12%\n" +
+	"\x0edriver_domains\x18  \x03(\tR\rdriverDomains\x12#\n" +
+	"\rmissing_files\x18! \x03(\tR\fmissingFiles\x12\x1d\n" +
+	"\n" +
+	"vif_script\x18\" \x01(\tR\tvifScript\x12!\n" +
+	"\funsized_dom0\x18# \x01(\bR\vunsizedDom0\"\xb4\x01\n" +
 	"\bHostLoad\x12\x10\n" +
 	"\x03cpu\x18\x01 \x01(\x01R\x03cpu\x12!\n" +
 	"\ftotal_memory\x18\x02 \x01(\x03R\vtotalMemory\x12\x1f\n" +
@@ -1089,7 +1188,7 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x04Link\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02up\x18\x02 \x01(\bR\x02up\x12&\n" +
-	"\x0fbits_per_second\x18\x03 \x01(\x03R\rbitsPerSecond\"\xd8\x05\n" +
+	"\x0fbits_per_second\x18\x03 \x01(\x03R\rbitsPerSecond\"\x9d\x06\n" +
 	"\bVMReport\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12)\n" +
@@ -1120,7 +1219,8 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x18network_bytes_per_second\x18\x14 \x01(\x01R\x15networkBytesPerSecond\x12)\n" +
 	"\x05facts\x18\x15 \x01(\v2\x13.vcsched.v1.VMFactsR\x05facts\x12!\n" +
 	"\fplain_weight\x18( \x01(\x01R\vplainWeight\x12\x1c\n" +
-	"\tprotected\x18) \x01(\bR\tprotected\"\xbd\x01\n" +
+	"\tprotected\x18) \x01(\bR\tprotected\x12C\n" +
+	"\x0foperator_values\x18\x1e \x01(\v2\x1a.vcsched.v1.OperatorValuesR\x0eoperatorValues\"\xf3\x02\n" +
 	"\aVMFacts\x12\x12\n" +
 	"\x04type\x18\x01 \x01(\tR\x04type\x12&\n" +
 	"\x05disks\x18\x02 \x03(\v2\x10.vcsched.v1.DiskR\x05disks\x12\x18\n" +
@@ -1128,11 +1228,15 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x0fpci_passthrough\x18\x04 \x01(\bR\x0epciPassthrough\x12\x14\n" +
 	"\x05vnuma\x18\x05 \x01(\bR\x05vnuma\x12\x1d\n" +
 	"\n" +
-	"no_migrate\x18\x06 \x01(\bR\tnoMigrate\"P\n" +
-	"\x04Disk\x12\x16\n" +
-	"\x06target\x18\x01 \x01(\tR\x06target\x12\x1a\n" +
-	"\bwritable\x18\x02 \x01(\bR\bwritable\x12\x14\n" +
-	"\x05share\x18\x03 \x01(\tR\x05share\"\x8a\x02\n" +
+	"no_migrate\x18\x06 \x01(\bR\tnoMigrate\x12\x14\n" +
+	"\x05owner\x18\x1e \x01(\tR\x05owner\x12\x1d\n" +
+	"\n" +
+	"boot_files\x18\x1f \x03(\tR\tbootFiles\x12\x18\n" +
+	"\adevices\x18  \x03(\tR\adevices\x12\x1a\n" +
+	"\bbackends\x18! \x03(\tR\bbackends\x12\x12\n" +
+	"\x04pool\x18\" \x01(\tR\x04pool\x12\x12\n" +
+	"\x04pins\x18# \x03(\fR\x04pins\x12!\n" +
+	"\fcpu_features\x18$ \x03(\rR\vcpuFeatures\"\xb5\x02\n" +
 	"\aCarried\x12\x12\n" +
 	"\x04need\x18\x01 \x01(\x01R\x04need\x12#\n" +
 	"\rsmoothed_need\x18\x02 \x01(\x01R\fsmoothedNeed\x12%\n" +
@@ -1142,7 +1246,8 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"confidence\x12!\n" +
 	"\foperator_cap\x18\x05 \x01(\rR\voperatorCap\x12'\n" +
 	"\x0foperator_weight\x18\x06 \x01(\rR\x0eoperatorWeight\x123\n" +
-	"\ahistory\x18\a \x01(\v2\x19.google.protobuf.DurationR\ahistory*\x91\x01\n" +
+	"\ahistory\x18\a \x01(\v2\x19.google.protobuf.DurationR\ahistory\x12)\n" +
+	"\x05facts\x18\x1e \x01(\v2\x13.vcsched.v1.VMFactsR\x05facts*\x91\x01\n" +
 	"\aVMState\x12\x18\n" +
 	"\x14VM_STATE_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10VM_STATE_RUNNING\x10\x01\x12\x13\n" +
@@ -1164,7 +1269,7 @@ func file_vcsched_v1_report_proto_rawDescGZIP() []byte {
 }
 
 var file_vcsched_v1_report_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_vcsched_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_vcsched_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_vcsched_v1_report_proto_goTypes = []any{
 	(VMState)(0),                  // 0: vcsched.v1.VMState
 	(*Report)(nil),                // 1: vcsched.v1.Report
@@ -1174,30 +1279,38 @@ var file_vcsched_v1_report_proto_goTypes = []any{
 	(*Link)(nil),                  // 5: vcsched.v1.Link
 	(*VMReport)(nil),              // 6: vcsched.v1.VMReport
 	(*VMFacts)(nil),               // 7: vcsched.v1.VMFacts
-	(*Disk)(nil),                  // 8: vcsched.v1.Disk
-	(*Carried)(nil),               // 9: vcsched.v1.Carried
-	(*durationpb.Duration)(nil),   // 10: google.protobuf.Duration
-	(*Progress)(nil),              // 11: vcsched.v1.Progress
-	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
+	(*Carried)(nil),               // 8: vcsched.v1.Carried
+	(*durationpb.Duration)(nil),   // 9: google.protobuf.Duration
+	(*Progress)(nil),              // 10: vcsched.v1.Progress
+	(*timestamppb.Timestamp)(nil), // 11: google.protobuf.Timestamp
+	(*Boot)(nil),                  // 12: vcsched.v1.Boot
+	(*CPUPool)(nil),               // 13: vcsched.v1.CPUPool
+	(*OperatorValues)(nil),        // 14: vcsched.v1.OperatorValues
+	(*Disk)(nil),                  // 15: vcsched.v1.Disk
 }
 var file_vcsched_v1_report_proto_depIdxs = []int32{
-	10, // 0: vcsched.v1.Report.age:type_name -> google.protobuf.Duration
+	9,  // 0: vcsched.v1.Report.age:type_name -> google.protobuf.Duration
 	2,  // 1: vcsched.v1.Report.facts:type_name -> vcsched.v1.HostFacts
 	3,  // 2: vcsched.v1.Report.load:type_name -> vcsched.v1.HostLoad
 	6,  // 3: vcsched.v1.Report.vms:type_name -> vcsched.v1.VMReport
-	11, // 4: vcsched.v1.Report.progress:type_name -> vcsched.v1.Progress
-	12, // 5: vcsched.v1.Report.sent_at:type_name -> google.protobuf.Timestamp
-	4,  // 6: vcsched.v1.HostLoad.dom0:type_name -> vcsched.v1.Dom0Health
-	5,  // 7: vcsched.v1.HostLoad.links:type_name -> vcsched.v1.Link
-	0,  // 8: vcsched.v1.VMReport.state:type_name -> vcsched.v1.VMState
-	7,  // 9: vcsched.v1.VMReport.facts:type_name -> vcsched.v1.VMFacts
-	8,  // 10: vcsched.v1.VMFacts.disks:type_name -> vcsched.v1.Disk
-	10, // 11: vcsched.v1.Carried.history:type_name -> google.protobuf.Duration
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	10, // 4: vcsched.v1.Report.progress:type_name -> vcsched.v1.Progress
+	11, // 5: vcsched.v1.Report.sent_at:type_name -> google.protobuf.Timestamp
+	12, // 6: vcsched.v1.Report.boot:type_name -> vcsched.v1.Boot
+	6,  // 7: vcsched.v1.Report.dying:type_name -> vcsched.v1.VMReport
+	13, // 8: vcsched.v1.HostFacts.pools:type_name -> vcsched.v1.CPUPool
+	4,  // 9: vcsched.v1.HostLoad.dom0:type_name -> vcsched.v1.Dom0Health
+	5,  // 10: vcsched.v1.HostLoad.links:type_name -> vcsched.v1.Link
+	0,  // 11: vcsched.v1.VMReport.state:type_name -> vcsched.v1.VMState
+	7,  // 12: vcsched.v1.VMReport.facts:type_name -> vcsched.v1.VMFacts
+	14, // 13: vcsched.v1.VMReport.operator_values:type_name -> vcsched.v1.OperatorValues
+	15, // 14: vcsched.v1.VMFacts.disks:type_name -> vcsched.v1.Disk
+	9,  // 15: vcsched.v1.Carried.history:type_name -> google.protobuf.Duration
+	7,  // 16: vcsched.v1.Carried.facts:type_name -> vcsched.v1.VMFacts
+	17, // [17:17] is the sub-list for method output_type
+	17, // [17:17] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_report_proto_init() }
@@ -1206,13 +1319,14 @@ func file_vcsched_v1_report_proto_init() {
 		return
 	}
 	file_vcsched_v1_progress_proto_init()
+	file_vcsched_v1_ties_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_report_proto_rawDesc), len(file_vcsched_v1_report_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   9,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -629,14 +629,16 @@ type HostRecord struct {
 	IgnoreBudget bool `protobuf:"varint,3,opt,name=ignore_budget,json=ignoreBudget,proto3" json:"ignore_budget,omitempty"`
 	// While draining: how many VMs it had at the start.
 	DrainTotal uint32 `protobuf:"varint,4,opt,name=drain_total,json=drainTotal,proto3" json:"drain_total,omitempty"`
-	// VMs that were taken from it while it was down. Copies that it shows are destroyed.
+	// VMs that it lost when it was fenced, and has not had since. A second copy that it shows is destroyed.
 	Evicted []string `protobuf:"bytes,5,rep,name=evicted,proto3" json:"evicted,omitempty"`
 	// While draining: it has been seen empty.
 	Drained bool `protobuf:"varint,6,opt,name=drained,proto3" json:"drained,omitempty"`
 	// The revision at which it was last fenced. No report older than that is acted on.
 	FencedRevision uint64 `protobuf:"varint,7,opt,name=fenced_revision,json=fencedRevision,proto3" json:"fenced_revision,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// As it last reported, without the text of any config.
+	Boot          *Boot `protobuf:"bytes,30,opt,name=boot,proto3" json:"boot,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *HostRecord) Reset() {
@@ -718,6 +720,13 @@ func (x *HostRecord) GetFencedRevision() uint64 {
 	return 0
 }
 
+func (x *HostRecord) GetBoot() *Boot {
+	if x != nil {
+		return x.Boot
+	}
+	return nil
+}
+
 // VMRecord is what has been decided about one VM.
 type VMRecord struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
@@ -750,10 +759,19 @@ type VMRecord struct {
 	Vcpus      uint32               `protobuf:"varint,20,opt,name=vcpus,proto3" json:"vcpus,omitempty"`
 	StageSince *durationpb.Duration `protobuf:"bytes,21,opt,name=stage_since,json=stageSince,proto3" json:"stage_since,omitempty"`
 	// It is being started again after a fence, not for the first time.
-	Restarting    bool  `protobuf:"varint,22,opt,name=restarting,proto3" json:"restarting,omitempty"`
-	Class         Class `protobuf:"varint,40,opt,name=class,proto3,enum=vcsched.v1.Class" json:"class,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Restarting bool  `protobuf:"varint,22,opt,name=restarting,proto3" json:"restarting,omitempty"`
+	Class      Class `protobuf:"varint,40,opt,name=class,proto3,enum=vcsched.v1.Class" json:"class,omitempty"`
+	// vcsched starts it when its home boots, in the place of xendomains.
+	Autostart bool `protobuf:"varint,30,opt,name=autostart,proto3" json:"autostart,omitempty"`
+	// Where it last ran; kept for a VM that vcsched may start.
+	Home string `protobuf:"bytes,31,opt,name=home,proto3" json:"home,omitempty"`
+	// Its disks as a host last found them; kept likewise.
+	Disks []*Disk `protobuf:"bytes,32,rep,name=disks,proto3" json:"disks,omitempty"`
+	// As in VMFacts, when it was last seen.
+	Owner          string          `protobuf:"bytes,33,opt,name=owner,proto3" json:"owner,omitempty"`
+	OperatorValues *OperatorValues `protobuf:"bytes,34,opt,name=operator_values,json=operatorValues,proto3" json:"operator_values,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *VMRecord) Reset() {
@@ -945,6 +963,41 @@ func (x *VMRecord) GetClass() Class {
 		return x.Class
 	}
 	return Class_CLASS_UNSPECIFIED
+}
+
+func (x *VMRecord) GetAutostart() bool {
+	if x != nil {
+		return x.Autostart
+	}
+	return false
+}
+
+func (x *VMRecord) GetHome() string {
+	if x != nil {
+		return x.Home
+	}
+	return ""
+}
+
+func (x *VMRecord) GetDisks() []*Disk {
+	if x != nil {
+		return x.Disks
+	}
+	return nil
+}
+
+func (x *VMRecord) GetOwner() string {
+	if x != nil {
+		return x.Owner
+	}
+	return ""
+}
+
+func (x *VMRecord) GetOperatorValues() *OperatorValues {
+	if x != nil {
+		return x.OperatorValues
+	}
+	return nil
 }
 
 // Rule restricts where VMs run.
@@ -1424,7 +1477,7 @@ var File_vcsched_v1_state_proto protoreflect.FileDescriptor
 const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\n" +
 	"\x16vcsched/v1/state.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16vcsched/v1/agent.proto\x1a\x1avcsched/v1/migration.proto\x1a\x19vcsched/v1/settings.proto\x1a\x16vcsched/v1/trust.proto\"\xae\v\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16vcsched/v1/agent.proto\x1a\x1avcsched/v1/migration.proto\x1a\x19vcsched/v1/settings.proto\x1a\x15vcsched/v1/ties.proto\x1a\x16vcsched/v1/trust.proto\"\xae\v\n" +
 	"\x05State\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x04R\brevision\x12/\n" +
 	"\x05clock\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05clock\x12=\n" +
@@ -1483,7 +1536,7 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x04name\x18\x02 \x01(\tR\x04name\"P\n" +
 	"\x05Pause\x12\x16\n" +
 	"\x06paused\x18\x01 \x01(\bR\x06paused\x12/\n" +
-	"\x05until\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05until\"\xf0\x01\n" +
+	"\x05until\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05until\"\x96\x02\n" +
 	"\n" +
 	"HostRecord\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
@@ -1493,7 +1546,8 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"drainTotal\x12\x18\n" +
 	"\aevicted\x18\x05 \x03(\tR\aevicted\x12\x18\n" +
 	"\adrained\x18\x06 \x01(\bR\adrained\x12'\n" +
-	"\x0ffenced_revision\x18\a \x01(\x04R\x0efencedRevision\"\xdc\x05\n" +
+	"\x0ffenced_revision\x18\a \x01(\x04R\x0efencedRevision\x12$\n" +
+	"\x04boot\x18\x1e \x01(\v2\x10.vcsched.v1.BootR\x04boot\"\x91\a\n" +
 	"\bVMRecord\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
@@ -1524,7 +1578,12 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\n" +
 	"restarting\x18\x16 \x01(\bR\n" +
 	"restarting\x12'\n" +
-	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassR\x05class\"l\n" +
+	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassR\x05class\x12\x1c\n" +
+	"\tautostart\x18\x1e \x01(\bR\tautostart\x12\x12\n" +
+	"\x04home\x18\x1f \x01(\tR\x04home\x12&\n" +
+	"\x05disks\x18  \x03(\v2\x10.vcsched.v1.DiskR\x05disks\x12\x14\n" +
+	"\x05owner\x18! \x01(\tR\x05owner\x12C\n" +
+	"\x0foperator_values\x18\" \x01(\v2\x1a.vcsched.v1.OperatorValuesR\x0eoperatorValues\"l\n" +
 	"\x04Rule\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12(\n" +
 	"\x04kind\x18\x02 \x01(\x0e2\x14.vcsched.v1.RuleKindR\x04kind\x12\x10\n" +
@@ -1637,9 +1696,12 @@ var file_vcsched_v1_state_proto_goTypes = []any{
 	(*timestamppb.Timestamp)(nil), // 24: google.protobuf.Timestamp
 	(*Settings)(nil),              // 25: vcsched.v1.Settings
 	(*Trust)(nil),                 // 26: vcsched.v1.Trust
-	(Class)(0),                    // 27: vcsched.v1.Class
-	(*Migration)(nil),             // 28: vcsched.v1.Migration
-	(*Order)(nil),                 // 29: vcsched.v1.Order
+	(*Boot)(nil),                  // 27: vcsched.v1.Boot
+	(Class)(0),                    // 28: vcsched.v1.Class
+	(*Disk)(nil),                  // 29: vcsched.v1.Disk
+	(*OperatorValues)(nil),        // 30: vcsched.v1.OperatorValues
+	(*Migration)(nil),             // 31: vcsched.v1.Migration
+	(*Order)(nil),                 // 32: vcsched.v1.Order
 }
 var file_vcsched_v1_state_proto_depIdxs = []int32{
 	23, // 0: vcsched.v1.State.clock:type_name -> google.protobuf.Duration
@@ -1660,28 +1722,31 @@ var file_vcsched_v1_state_proto_depIdxs = []int32{
 	6,  // 15: vcsched.v1.Change.delete:type_name -> vcsched.v1.Key
 	23, // 16: vcsched.v1.Pause.until:type_name -> google.protobuf.Duration
 	0,  // 17: vcsched.v1.HostRecord.state:type_name -> vcsched.v1.HostState
-	1,  // 18: vcsched.v1.VMRecord.stage:type_name -> vcsched.v1.Stage
-	23, // 19: vcsched.v1.VMRecord.cooldown_until:type_name -> google.protobuf.Duration
-	23, // 20: vcsched.v1.VMRecord.avoid_until:type_name -> google.protobuf.Duration
-	23, // 21: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
-	27, // 22: vcsched.v1.VMRecord.class:type_name -> vcsched.v1.Class
-	2,  // 23: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
-	3,  // 24: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
-	24, // 25: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
-	24, // 26: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
-	8,  // 27: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
-	9,  // 28: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
-	10, // 29: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
-	28, // 30: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
-	29, // 31: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
-	11, // 32: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
-	12, // 33: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
-	13, // 34: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
-	35, // [35:35] is the sub-list for method output_type
-	35, // [35:35] is the sub-list for method input_type
-	35, // [35:35] is the sub-list for extension type_name
-	35, // [35:35] is the sub-list for extension extendee
-	0,  // [0:35] is the sub-list for field type_name
+	27, // 18: vcsched.v1.HostRecord.boot:type_name -> vcsched.v1.Boot
+	1,  // 19: vcsched.v1.VMRecord.stage:type_name -> vcsched.v1.Stage
+	23, // 20: vcsched.v1.VMRecord.cooldown_until:type_name -> google.protobuf.Duration
+	23, // 21: vcsched.v1.VMRecord.avoid_until:type_name -> google.protobuf.Duration
+	23, // 22: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
+	28, // 23: vcsched.v1.VMRecord.class:type_name -> vcsched.v1.Class
+	29, // 24: vcsched.v1.VMRecord.disks:type_name -> vcsched.v1.Disk
+	30, // 25: vcsched.v1.VMRecord.operator_values:type_name -> vcsched.v1.OperatorValues
+	2,  // 26: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
+	3,  // 27: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
+	24, // 28: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
+	24, // 29: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
+	8,  // 30: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
+	9,  // 31: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
+	10, // 32: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
+	31, // 33: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
+	32, // 34: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
+	11, // 35: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
+	12, // 36: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
+	13, // 37: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
+	38, // [38:38] is the sub-list for method output_type
+	38, // [38:38] is the sub-list for method input_type
+	38, // [38:38] is the sub-list for extension type_name
+	38, // [38:38] is the sub-list for extension extendee
+	0,  // [0:38] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_state_proto_init() }
@@ -1692,6 +1757,7 @@ func file_vcsched_v1_state_proto_init() {
 	file_vcsched_v1_agent_proto_init()
 	file_vcsched_v1_migration_proto_init()
 	file_vcsched_v1_settings_proto_init()
+	file_vcsched_v1_ties_proto_init()
 	file_vcsched_v1_trust_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{

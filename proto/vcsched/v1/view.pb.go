@@ -608,7 +608,11 @@ type Host struct {
 	Problems         []string `protobuf:"bytes,15,rep,name=problems,proto3" json:"problems,omitempty"`
 	MigrationAddress string   `protobuf:"bytes,16,opt,name=migration_address,json=migrationAddress,proto3" json:"migration_address,omitempty"`
 	// How far its wall clock is ahead of this controller's, less the report's time on the way.
-	ClockOffset   *durationpb.Duration `protobuf:"bytes,17,opt,name=clock_offset,json=clockOffset,proto3" json:"clock_offset,omitempty"`
+	ClockOffset *durationpb.Duration `protobuf:"bytes,17,opt,name=clock_offset,json=clockOffset,proto3" json:"clock_offset,omitempty"`
+	// Absent when it is not known.
+	Boot *Boot `protobuf:"bytes,30,opt,name=boot,proto3" json:"boot,omitempty"`
+	// Domains that have ended, and still hold memory.
+	Dying         []*VMReport `protobuf:"bytes,31,rep,name=dying,proto3" json:"dying,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -758,6 +762,20 @@ func (x *Host) GetMigrationAddress() string {
 func (x *Host) GetClockOffset() *durationpb.Duration {
 	if x != nil {
 		return x.ClockOffset
+	}
+	return nil
+}
+
+func (x *Host) GetBoot() *Boot {
+	if x != nil {
+		return x.Boot
+	}
+	return nil
+}
+
+func (x *Host) GetDying() []*VMReport {
+	if x != nil {
+		return x.Dying
 	}
 	return nil
 }
@@ -918,6 +936,7 @@ type VM struct {
 	Stage    Stage  `protobuf:"varint,16,opt,name=stage,proto3,enum=vcsched.v1.Stage" json:"stage,omitempty"`
 	// Never unspecified.
 	Class         Class `protobuf:"varint,40,opt,name=class,proto3,enum=vcsched.v1.Class" json:"class,omitempty"`
+	Autostart     bool  `protobuf:"varint,30,opt,name=autostart,proto3" json:"autostart,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1071,6 +1090,13 @@ func (x *VM) GetClass() Class {
 	return Class_CLASS_UNSPECIFIED
 }
 
+func (x *VM) GetAutostart() bool {
+	if x != nil {
+		return x.Autostart
+	}
+	return false
+}
+
 // JobDetail is a job with its tasks.
 type JobDetail struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1129,7 +1155,7 @@ var File_vcsched_v1_view_proto protoreflect.FileDescriptor
 const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\n" +
 	"\x15vcsched/v1/view.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x16vcsched/v1/state.proto\"\xe4\x05\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/ties.proto\"\xe4\x05\n" +
 	"\bOverview\x12\x1d\n" +
 	"\n" +
 	"cluster_id\x18\x01 \x01(\tR\tclusterId\x12\x16\n" +
@@ -1194,7 +1220,7 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"Redundancy\x12\x14\n" +
 	"\x05holds\x18\x01 \x01(\bR\x05holds\x12'\n" +
 	"\x0funcovered_hosts\x18\x02 \x03(\tR\x0euncoveredHosts\x12\x16\n" +
-	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xce\x04\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xa0\x05\n" +
 	"\x04Host\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x15.vcsched.v1.HostStateR\x05state\x12\x14\n" +
@@ -1215,7 +1241,9 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x05drain\x18\x0e \x01(\v2\x11.vcsched.v1.DrainR\x05drain\x12\x1a\n" +
 	"\bproblems\x18\x0f \x03(\tR\bproblems\x12+\n" +
 	"\x11migration_address\x18\x10 \x01(\tR\x10migrationAddress\x12<\n" +
-	"\fclock_offset\x18\x11 \x01(\v2\x19.google.protobuf.DurationR\vclockOffset\"r\n" +
+	"\fclock_offset\x18\x11 \x01(\v2\x19.google.protobuf.DurationR\vclockOffset\x12$\n" +
+	"\x04boot\x18\x1e \x01(\v2\x10.vcsched.v1.BootR\x04boot\x12*\n" +
+	"\x05dying\x18\x1f \x03(\v2\x14.vcsched.v1.VMReportR\x05dying\"r\n" +
 	"\x05Drain\x12\x14\n" +
 	"\x05total\x18\x01 \x01(\rR\x05total\x12\x12\n" +
 	"\x04left\x18\x02 \x01(\rR\x04left\x12\x16\n" +
@@ -1224,7 +1252,7 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x05Stuck\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x18\n" +
-	"\apassing\x18\x03 \x01(\bR\apassing\"\xe0\x03\n" +
+	"\apassing\x18\x03 \x01(\bR\apassing\"\xfe\x03\n" +
 	"\x02VM\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -1244,7 +1272,8 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\timmovable\x18\x0e \x01(\tR\timmovable\x12\x1b\n" +
 	"\tmoving_to\x18\x0f \x01(\tR\bmovingTo\x12'\n" +
 	"\x05stage\x18\x10 \x01(\x0e2\x11.vcsched.v1.StageR\x05stage\x12'\n" +
-	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassR\x05class\"T\n" +
+	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassR\x05class\x12\x1c\n" +
+	"\tautostart\x18\x1e \x01(\bR\tautostart\"T\n" +
 	"\tJobDetail\x12!\n" +
 	"\x03job\x18\x01 \x01(\v2\x0f.vcsched.v1.JobR\x03job\x12$\n" +
 	"\x05tasks\x18\x02 \x03(\v2\x0e.vcsched.v1.VMR\x05tasksB7Z5github.com/vcsched/vcsched/proto/vcsched/v1;vcschedv1b\x06proto3"
@@ -1280,10 +1309,11 @@ var file_vcsched_v1_view_proto_goTypes = []any{
 	(HostState)(0),                // 14: vcsched.v1.HostState
 	(*HostFacts)(nil),             // 15: vcsched.v1.HostFacts
 	(*HostLoad)(nil),              // 16: vcsched.v1.HostLoad
-	(*VMReport)(nil),              // 17: vcsched.v1.VMReport
-	(Stage)(0),                    // 18: vcsched.v1.Stage
-	(Class)(0),                    // 19: vcsched.v1.Class
-	(*Job)(nil),                   // 20: vcsched.v1.Job
+	(*Boot)(nil),                  // 17: vcsched.v1.Boot
+	(*VMReport)(nil),              // 18: vcsched.v1.VMReport
+	(Stage)(0),                    // 19: vcsched.v1.Stage
+	(Class)(0),                    // 20: vcsched.v1.Class
+	(*Job)(nil),                   // 21: vcsched.v1.Job
 }
 var file_vcsched_v1_view_proto_depIdxs = []int32{
 	1,  // 0: vcsched.v1.Overview.controllers:type_name -> vcsched.v1.Controller
@@ -1301,17 +1331,19 @@ var file_vcsched_v1_view_proto_depIdxs = []int32{
 	16, // 12: vcsched.v1.Host.load:type_name -> vcsched.v1.HostLoad
 	6,  // 13: vcsched.v1.Host.drain:type_name -> vcsched.v1.Drain
 	11, // 14: vcsched.v1.Host.clock_offset:type_name -> google.protobuf.Duration
-	7,  // 15: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
-	17, // 16: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
-	18, // 17: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
-	19, // 18: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
-	20, // 19: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
-	8,  // 20: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
-	21, // [21:21] is the sub-list for method output_type
-	21, // [21:21] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	17, // 15: vcsched.v1.Host.boot:type_name -> vcsched.v1.Boot
+	18, // 16: vcsched.v1.Host.dying:type_name -> vcsched.v1.VMReport
+	7,  // 17: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
+	18, // 18: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
+	19, // 19: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
+	20, // 20: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
+	21, // 21: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
+	8,  // 22: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
+	23, // [23:23] is the sub-list for method output_type
+	23, // [23:23] is the sub-list for method input_type
+	23, // [23:23] is the sub-list for extension type_name
+	23, // [23:23] is the sub-list for extension extendee
+	0,  // [0:23] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_view_proto_init() }
@@ -1323,6 +1355,7 @@ func file_vcsched_v1_view_proto_init() {
 	file_vcsched_v1_report_proto_init()
 	file_vcsched_v1_settings_proto_init()
 	file_vcsched_v1_state_proto_init()
+	file_vcsched_v1_ties_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -1,0 +1,57 @@
+package ties
+
+import (
+	"cmp"
+
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// BootOf is what a host starts by itself, as it last said to any leader.
+func BootOf(host *picture.Host) *pb.Boot {
+	return cmp.Or(host.Report.GetBoot(), host.Record.GetBoot())
+}
+
+// Starts reports whether a file is that of a guest.
+func Starts(file *pb.Autostart, name, uuid string) bool {
+	return file.Name == name || file.Uuid != "" && file.Uuid == uuid
+}
+
+// whyStartedAgain says why a host would start a guest again, wherever that runs by then.
+func whyStartedAgain(host *picture.Host, name, uuid string) *reason.Reason {
+	for _, file := range BootOf(host).GetAutostarts() {
+		switch {
+		case file.Aside || !Starts(file, name, uuid):
+		case file.Saved:
+			return reason.SavedImage.With(host.Name, file.Path)
+		default:
+			return reason.Autostarted.With(host.Name, file.Path, shellWord(name))
+		}
+	}
+	return nil
+}
+
+// Traps lists the running VMs of which some other host would start a second copy when it boots.
+func Traps(p *picture.Picture) (traps []*reason.Reason) {
+	var byName map[string]*picture.VM
+	for _, host := range p.Hosts {
+		for _, file := range BootOf(host).GetAutostarts() {
+			if file.Aside {
+				continue
+			}
+			if byName == nil {
+				byName = map[string]*picture.VM{}
+				for _, vm := range p.VMs() {
+					byName[vm.Report.GetName()] = vm
+				}
+			}
+			// A guest that is taken over is seen to when that host next reports.
+			vm := cmp.Or(p.VM(file.Uuid), byName[file.Name])
+			if vm != nil && vm.Running() && vm.Host != host && !vm.Record.GetAutostart() {
+				traps = append(traps, reason.SecondStart.With(vm.Name, vm.Host.Name, whyStartedAgain(host, file.Name, file.Uuid)))
+			}
+		}
+	}
+	return traps
+}

@@ -1,0 +1,94 @@
+package ties
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/internal/decide/compat"
+	"github.com/vcsched/vcsched/internal/format/xlcfg"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+// WhyNotStart says why a VM may not be started anywhere from a config: a new task, a lost VM,
+// or for N+1 a VM that still runs, whose own copy is then overlooked.
+func (x *Index) WhyNotStart(record *pb.VMRecord, guest xlcfg.Guest) *reason.Reason {
+	if record.Owner != "" {
+		return reason.Owned.With(OwnerName(record.Owner))
+	}
+	// The agent of a fenced host sets the files of a guest that is taken over aside before xendomains runs.
+	if home := x.home(record); !record.Autostart || !home.Down() && record.Stage == pb.Stage_STAGE_LOST {
+		if why := whyStartedAgain(home, record.Name, record.Uuid); why != nil {
+			return why
+		}
+	}
+	return cmp.Or(x.whyNameTaken(record), x.WhyDiskTaken(record, guest))
+}
+
+// home is a host with no name for a VM that has never run.
+func (x *Index) home(record *pb.VMRecord) *picture.Host {
+	return x.p.Host(cmp.Or(record.Host, record.Home))
+}
+
+// whyHomebound says why a VM that has run may start only where it did.
+func whyHomebound(record *pb.VMRecord, config xenctl.Config) *reason.Reason {
+	switch {
+	case record.Host == "" && record.Home == "":
+		return nil
+	case record.Autostart && !record.Restart:
+		return reason.OnlyAtBoot.With()
+	}
+	return whyDevices(config.PCIPassthrough, config.Devices)
+}
+
+// WhyNotStartOn says why a VM may not be started on one host.
+func (x *Index) WhyNotStartOn(record *pb.VMRecord, guest xlcfg.Guest, host *picture.Host) *reason.Reason {
+	home := x.home(record)
+	if why := whyHomebound(record, guest.Config()); why != nil && host.Name != home.Name {
+		return reason.Homebound.With(home.Name, why)
+	}
+	return whyUnfit(x.needs(record, guest), guest, home, host)
+}
+
+// BarredFromStart lists the hosts against which WhyNotStartOn has a reason. The list must not be changed.
+func (x *Index) BarredFromStart(record *pb.VMRecord, guest xlcfg.Guest) []string {
+	home, needs := x.home(record), x.needs(record, guest)
+	if whyHomebound(record, guest.Config()) != nil {
+		var names []string
+		for _, host := range x.p.Hosts {
+			if host.Report != nil && (host != home || whyUnfit(needs, guest, home, host) != nil) {
+				names = append(names, host.Name)
+			}
+		}
+		return slices.Clip(names)
+	}
+	wants := demand{start: true, needs: compat.Demand(needs) + strings.Join(guest.BridgesWith("vif-openvswitch"), "\x00")}
+	return x.barredTo(home, wants, func(host *picture.Host) *reason.Reason { return whyUnfit(needs, guest, home, host) })
+}
+
+// needs are the facts of a config, with the shares on which its home found its disks.
+func (x *Index) needs(record *pb.VMRecord, guest xlcfg.Guest) *pb.VMFacts {
+	facts := compat.GuestFacts(guest.Config())
+	for i, disk := range facts.Disks {
+		if found := slices.IndexFunc(record.Disks, func(d *pb.Disk) bool { return d.Target == disk.Target }); found >= 0 {
+			facts.Disks[i] = record.Disks[found]
+		}
+	}
+	// A back end that no host shows may go by a number or have yet to start, so xl is left to judge it.
+	facts.Backends = slices.DeleteFunc(facts.Backends, func(name string) bool {
+		return !slices.ContainsFunc(x.p.Hosts, func(host *picture.Host) bool {
+			return slices.Contains(host.Report.GetFacts().GetDriverDomains(), name)
+		})
+	})
+	return facts
+}
+
+// whyUnfit changes the bridges of needs, since how a config names them depends on the host.
+func whyUnfit(needs *pb.VMFacts, guest xlcfg.Guest, home, host *picture.Host) *reason.Reason {
+	facts := host.Report.GetFacts()
+	needs.Bridges = guest.BridgesWith(facts.GetVifScript())
+	return unsafe(cmp.Or(compat.WhyUnfit(needs, facts, host.Name), compat.WhyUnmounted(needs.Disks, home.Report.GetFacts(), facts, host.Name)))
+}

@@ -1,0 +1,161 @@
+package ties
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/internal/format/xlcfg"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// writers is the record of who uses which disk and which name. It has every guest that a
+// host shows, whoever started it, and every guest that vcsched is about to start.
+type writers struct {
+	// byDisk has each use under all its disk's names.
+	byDisk map[string][]use
+	byName map[string][]*picture.VM
+}
+
+type use struct {
+	vm   *picture.VM
+	disk *pb.Disk
+	// planned means that only a config says so.
+	planned bool
+}
+
+func (x *Index) findWriters() *writers {
+	if x.writers != nil {
+		return x.writers
+	}
+	x.writers = &writers{map[string][]use{}, make(map[string][]*picture.VM, len(x.p.VMs()))}
+	for _, vm := range x.p.VMs() {
+		switch facts := vm.Report.GetFacts(); {
+		case facts != nil:
+			x.writers.add(vm, facts.Disks, false)
+		case vm.Record.GetConfig() == "" || len(vm.Record.Disks) > 0 && vm.Record.Stage != pb.Stage_STAGE_CREATING:
+			x.writers.add(vm, vm.Record.GetDisks(), false)
+		default:
+			_, guest, _ := picture.RestartConfig(vm.Record.Config, vm.Record) // it was read when it was stored
+			x.writers.add(vm, x.needs(vm.Record, guest).Disks, true)
+		}
+	}
+	return x.writers
+}
+
+func (w *writers) add(vm *picture.VM, disks []*pb.Disk, planned bool) {
+	name := cmp.Or(vm.Report.GetName(), vm.Record.GetName())
+	w.byName[name] = append(w.byName[name], vm)
+	for _, disk := range disks {
+		for _, name := range namesOf(disk) {
+			w.byDisk[name] = append(w.byDisk[name], use{vm, disk, planned})
+		}
+	}
+}
+
+// Claim records a VM that is about to be started, so that WhyNotStart holds it against the next.
+func (x *Index) Claim(record *pb.VMRecord, guest xlcfg.Guest) {
+	x.findWriters().add(&picture.VM{UUID: record.Uuid, Name: record.Name}, x.needs(record, guest).Disks, true)
+}
+
+// whyNameTaken matters for a restart too: a guest that xl has created again has a new UUID.
+func (x *Index) whyNameTaken(record *pb.VMRecord) *reason.Reason {
+	for _, other := range x.findWriters().byName[record.Name] {
+		// Namesakes that were lost together are each restarted.
+		if other.UUID != record.Uuid && (!record.Restarting || !other.Record.GetRestarting()) {
+			return reason.NameTaken.With(record.Name)
+		}
+	}
+	return nil
+}
+
+// WhyDiskTaken says why a config would give some disk a writer beside another user.
+func (x *Index) WhyDiskTaken(record *pb.VMRecord, guest xlcfg.Guest) *reason.Reason {
+	if len(guest.Disks) == 0 {
+		return nil
+	}
+	// Of two lost VMs whose configs clash, and neither of which is known to have the disk, one may start.
+	return x.whyTaken(record, guest, x.needs(record, guest).Disks, func(other use) bool {
+		return other.planned && record.Stage == pb.Stage_STAGE_LOST && other.vm.Record.GetStage() == pb.Stage_STAGE_LOST
+	})
+}
+
+// WhyNotRun judges a VM that has been built paused, by the disks that its host then found. Only now
+// are links seen through. Of two that are built on one disk, the lower UUID may run.
+func (x *Index) WhyNotRun(record *pb.VMRecord) *reason.Reason {
+	if len(record.Disks) == 0 {
+		return nil
+	}
+	_, guest, _ := picture.RestartConfig(record.Config, record)
+	return x.whyTaken(record, guest, record.Disks, func(other use) bool {
+		stage := other.vm.Record.GetStage()
+		return other.planned && other.vm.Report == nil || stage == pb.Stage_STAGE_CREATED && other.vm.UUID > record.Uuid
+	})
+}
+
+// whyTaken assumes the worst of two disks with one name, unless the VM stays on its host and neither is known to be shared.
+func (x *Index) whyTaken(record *pb.VMRecord, guest xlcfg.Guest, disks []*pb.Disk, yields func(other use) bool) *reason.Reason {
+	stays := whyHomebound(record, guest.Config()) != nil
+	for _, disk := range disks {
+		for _, name := range namesOf(disk) {
+			for _, other := range x.findWriters().byDisk[name] {
+				switch {
+				case other.vm.UUID == record.Uuid || !disk.Writable && !other.disk.Writable || yields(other):
+				case stays && !x.same(name, x.home(record), disk, other):
+				case disk.Writable && other.disk.Writable:
+					return reason.BothWrite.With(other.vm.Name, record.Name, nameOf(disk))
+				default:
+					return reason.OneWrites.With(other.vm.Name, record.Name, nameOf(disk))
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// same reports whether a disk on a host is known to be the one that another guest uses by the same name.
+func (x *Index) same(name string, host *picture.Host, disk *pb.Disk, other use) bool {
+	return host == other.vm.Host || unique(name) || shared(x.p, disk) && shared(x.p, other.disk)
+}
+
+// WriteOneDisk reports whether two guests' facts name a disk that both write.
+func WriteOneDisk(a, b *pb.VMFacts) bool {
+	for _, one := range a.GetDisks() {
+		for _, other := range b.GetDisks() {
+			if one.Writable && other.Writable && slices.ContainsFunc(namesOf(one), func(name string) bool { return slices.Contains(namesOf(other), name) }) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// Clashes lists the pairs of running guests that write one disk, or have one name.
+func (x *Index) Clashes() (clashes []*reason.Reason) {
+	w := x.findWriters()
+	runs := func(vm *picture.VM) bool { return vm.Running() && !vm.Host.Stale }
+	told := map[*picture.VM]bool{}
+	for _, vm := range x.p.VMs() {
+		if !runs(vm) || told[vm] {
+			continue
+		}
+		for _, disk := range vm.Report.GetFacts().GetDisks() {
+			for _, name := range namesOf(disk) {
+				for _, other := range w.byDisk[name] {
+					if other.vm != vm && !told[other.vm] && runs(other.vm) && disk.Writable && other.disk.Writable && x.same(name, vm.Host, disk, other) {
+						told[vm], told[other.vm] = true, true
+						clashes = append(clashes, reason.TwoWriters.With(vm.Name, vm.Host.Name, other.vm.Name, other.vm.Host.Name, nameOf(disk)))
+					}
+				}
+			}
+		}
+		for _, other := range w.byName[vm.Report.Name] {
+			if other != vm && !told[other] && runs(other) {
+				told[vm], told[other] = true, true
+				clashes = append(clashes, reason.TwoNamed.With(vm.Report.Name, vm.Host.Name, other.Host.Name))
+			}
+		}
+	}
+	return clashes
+}

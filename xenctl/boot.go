@@ -1,0 +1,154 @@
+package xenctl
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+)
+
+// Booter is a Hypervisor that knows the files from which dom0 boots guests. Those that Open returns are.
+type Booter interface {
+	// Boot reads what the host starts by itself.
+	Boot(ctx context.Context) (Boot, error)
+	// SetAside moves a file to where xendomains does not look, or with false moves it back.
+	// It returns once that would survive a power cut.
+	SetAside(ctx context.Context, file Autostart, aside bool) error
+	// MissingFiles returns those of the paths that lead to nothing.
+	MissingFiles(ctx context.Context, paths []string) ([]string, error)
+}
+
+// Boot is what xendomains, the service that starts guests when dom0 boots, would do.
+type Boot struct {
+	// ID changes each time the host boots.
+	ID         string
+	Autostarts []Autostart
+	// SavesGuests says that it saves running guests when dom0 shuts down, and restores them at boot.
+	// Debian's does that to every guest, wherever it came from.
+	SavesGuests bool
+}
+
+// Autostart is a file from which xendomains starts a guest that does not run on this host.
+// It does not ask whether the guest runs on another.
+type Autostart struct {
+	// Path is where the file is now.
+	Path string
+	// Saved marks a saved image, which is named after its guest. Any other file is an xl.cfg, whose text is Config.
+	Saved  bool
+	Config string
+	// Aside says that SetAside has moved it.
+	Aside bool
+}
+
+// asideSuffix makes the name of a directory beside xendomains', so that a relative link still leads to its file.
+const asideSuffix = ".vcsched"
+
+// xendomains is the Booter of a real host.
+type xendomains struct {
+	root string
+	files
+}
+
+func (x *xendomains) Boot(ctx context.Context) (Boot, error) {
+	settings := map[string]string{"XENDOMAINS_AUTO": "/etc/xen/auto"}
+	for _, file := range []string{"etc/conf.d/xendomains", "etc/sysconfig/xendomains", "etc/default/xendomains"} {
+		if found := readSettings(filepath.Join(x.root, file)); found != nil {
+			settings = found
+		}
+	}
+	// Debian's script restores for any value at all, "false" too.
+	boot := Boot{
+		ID:          firstLine(filepath.Join(x.root, "proc/sys/kernel/random/boot_id")),
+		SavesGuests: settings["XENDOMAINS_SAVE"] != "" && settings["XENDOMAINS_RESTORE"] != "",
+	}
+	var kinds []Autostart
+	if dir := settings["XENDOMAINS_AUTO"]; dir != "" {
+		kinds = append(kinds, Autostart{Path: dir}, Autostart{Path: filepath.Clean(dir) + asideSuffix, Aside: true})
+	}
+	if dir := settings["XENDOMAINS_SAVE"]; boot.SavesGuests {
+		kinds = append(kinds, Autostart{Path: dir, Saved: true}, Autostart{Path: filepath.Clean(dir) + asideSuffix, Saved: true, Aside: true})
+	}
+	mounts := mountTable()
+	for _, kind := range kinds {
+		kind.Path = filepath.Join(x.root, kind.Path)
+		found, err := look(ctx, &x.files, kind.Path, mounts, func() []Autostart { return listAutostarts(kind) })
+		if err != nil {
+			return Boot{}, err
+		}
+		boot.Autostarts = append(boot.Autostarts, found...)
+	}
+	return boot, nil
+}
+
+// listAutostarts lists a directory as the shell's * does. An xl.cfg that cannot be read, perhaps
+// for want of a mount, is listed without its text.
+func listAutostarts(dir Autostart) (found []Autostart) {
+	const maxConfig = 1 << 20
+	entries, _ := os.ReadDir(dir.Path) // xendomains passes over a directory that is not there
+	for _, entry := range entries {
+		file := dir
+		file.Path = filepath.Join(dir.Path, entry.Name())
+		info, err := os.Stat(file.Path)
+		if strings.HasPrefix(entry.Name(), ".") || err == nil && !info.Mode().IsRegular() {
+			continue
+		}
+		if err == nil && !file.Saved && info.Size() <= maxConfig {
+			text, _ := os.ReadFile(file.Path)
+			file.Config = string(text)
+		}
+		found = append(found, file)
+	}
+	return found
+}
+
+func (x *xendomains) SetAside(ctx context.Context, file Autostart, aside bool) error {
+	if file.Aside == aside {
+		return nil
+	}
+	from := filepath.Dir(file.Path)
+	to := strings.TrimSuffix(from, asideSuffix)
+	if aside {
+		to = from + asideSuffix
+	}
+	failure, err := look(ctx, &x.files, from, mountTable(), func() error { return moveFile(from, to, filepath.Base(file.Path), aside) })
+	return cmp.Or(err, failure)
+}
+
+// moveFile moves a file between two directories. Only with replace does it overwrite one.
+func moveFile(from, to, name string, replace bool) error {
+	if err := os.MkdirAll(to, 0o700); err != nil {
+		return err
+	}
+	if !replace && exists(filepath.Join(to, name)) {
+		return fmt.Errorf("%s is in the way", filepath.Join(to, name))
+	}
+	if err := os.Rename(filepath.Join(from, name), filepath.Join(to, name)); err != nil {
+		return err
+	}
+	for _, changed := range []string{filepath.Dir(to), to, from} {
+		if dir, err := os.Open(changed); err == nil {
+			_ = dir.Sync() // not every file system can
+			dir.Close()
+		}
+	}
+	return nil
+}
+
+func (x *xendomains) MissingFiles(ctx context.Context, paths []string) (missing []string, _ error) {
+	mounts := mountTable()
+	for _, path := range paths {
+		failure, err := look(ctx, &x.files, path, mounts, func() error {
+			_, err := os.Stat(filepath.Join(x.root, path))
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+		if failure != nil {
+			missing = append(missing, path)
+		}
+	}
+	return missing, nil
+}

@@ -1,0 +1,87 @@
+package xenctl
+
+import (
+	"strings"
+	"time"
+)
+
+// Config is the part of a guest's configuration that bears on scheduling and migration.
+type Config struct {
+	// Type is "pv", "pvh" or "hvm".
+	Type string
+	// Footprint is the memory that Xen needs to build the guest, overhead included.
+	Footprint Bytes
+	// Affinity lists the physical CPUs that the guest may use. Empty means all of its pool.
+	Affinity       []int
+	Disks          []Disk
+	Bridges        []string
+	Interfaces     []string // the guest's network devices in dom0
+	PCIPassthrough bool
+	VNUMA          bool
+	NoMigrate      bool
+
+	// Owner is the toolstack that manages the guest. It cannot be told for sure while the domain is Unborn.
+	Owner Owner
+	// BootFiles are the kernel, ramdisk, bootloader and firmware that its next boot takes from dom0.
+	// A migration opens none of them, so it succeeds without.
+	BootFiles []string
+	// Devices names, by their keys in xl.cfg, its other devices that belong to this host.
+	Devices []string
+	// Backends names the driver domains that serve it. Their bridges are not among Bridges.
+	Backends []string
+	// Pool is the cpupool that its configuration names, and Pins the distinct sets of CPUs that it gives
+	// its vCPUs. These travel with it, unlike a later xl cpupool-migrate or xl vcpu-pin.
+	Pool string
+	Pins [][]int
+	// CPUFeatures are those of Host.GuestFeatures that it booted with, or nil if that is not known.
+	CPUFeatures []uint32
+}
+
+// Disk is a guest's block device.
+type Disk struct {
+	Target   string
+	Writable bool
+	// Share names the network storage that holds the disk, the same on every
+	// host that mounts it. It is empty when the disk cannot be shown to be shared.
+	// It equals Target for a disk that needs no mount, such as rbd:pool/image.
+	Share string
+	// Script is the hotplug script that interprets Target, and Backend the domain that serves it, if not dom0.
+	Script, Backend string
+	// ID is what Target leads to, past links and mount points: "SERVER:/PATH" for a file on a share,
+	// "drbd:RESOURCE", "rbd:POOL/IMAGE", "dm:UUID" or "wwid:ID" for such a device, and otherwise a path.
+	// It is empty if Target is not a path in dom0.
+	ID string
+}
+
+// Owner is a toolstack other than plain xl. It keeps its own record of where its guests
+// run, so it starts a second copy of one that somebody else has moved.
+type Owner string
+
+// The owners. A guest of plain xl has none.
+const (
+	NoOwner Owner = ""
+	Libvirt Owner = "libvirt"
+	Ganeti  Owner = "ganeti"
+	XAPI    Owner = "xapi"
+	// UnknownOwner made a guest of which xl has no record.
+	UnknownOwner Owner = "unknown"
+)
+
+// BridgeOf returns the bridge in dom0 that an interface needs, given its bridge= and its
+// script. That is none for a routed interface, and Open vSwitch's comes without its VLANs.
+func BridgeOf(bridge, script string) string {
+	vlans := ":" // which no interface's name can hold
+	switch {
+	case strings.Contains(script, "vif-route"), strings.Contains(script, "vif-nat"):
+		return ""
+	case strings.Contains(script, "openvswitch"):
+		vlans = ".:"
+	}
+	if i := strings.IndexAny(bridge, vlans); i > 0 {
+		return bridge[:i]
+	}
+	return bridge
+}
+
+// TeardownTime is a generous limit on how long Xen takes to free a guest's memory, which it scrubs.
+func TeardownTime(memory Bytes) time.Duration { return time.Duration(memory>>30) * 2 * time.Second }
