@@ -14,6 +14,7 @@
 //	journal    what must outlive a crash, and the others' only way to hear of a directive
 //	fairshare  the fast loop, which measures needs and sets caps
 //	guests     the toolstack with a time limit, and the memory that is spoken for
+//	boot       the files from which dom0 starts guests by itself
 //	migrate    this host's end of each migration
 //	orders     starting and stopping guests
 package agent
@@ -23,6 +24,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"github.com/vcsched/vcsched/agent/internal/boot"
 	"log/slog"
 	"net"
 	"path/filepath"
@@ -64,6 +66,9 @@ type Config struct {
 	DialStream func(ctx context.Context, host, address string) (net.Conn, error)
 	// OnTrust hears of the first directive's trust, and of each change.
 	OnTrust func(*pb.HostTrust)
+	// OnBootChecked is called once, when xendomains can start no guest that the cluster has restarted elsewhere.
+	// That is at once, unless the host has such a guest's file, and within about 90 s in any case.
+	OnBootChecked func()
 
 	// ReportInterval is the longest time between reports, 2 s by default.
 	ReportInterval time.Duration
@@ -112,6 +117,7 @@ type Agent struct {
 	problems *trouble.Register
 	host     *guests.Host
 	share    *fairshare.Loop
+	boot     *boot.Keeper
 	ends     *migrate.Ends
 	orders   *orders.Runner
 
@@ -146,8 +152,11 @@ func New(config Config) (*Agent, error) {
 		return nil, err
 	}
 	a.journal = journal.Open(store, a.problems)
+	a.boot = boot.New(boot.Config{
+		Host: a.host, Journal: a.journal, Problems: a.problems, Logger: config.Logger, ReportSoon: a.reportSoon, OnChecked: config.OnBootChecked,
+	})
 	a.ends = migrate.New(migrate.Config{
-		Host: a.host, Journal: a.journal, Problems: a.problems, Share: a.share, Logger: config.Logger,
+		Host: a.host, Journal: a.journal, Problems: a.problems, Share: a.share, Boot: a.boot, Logger: config.Logger,
 		DialStream: config.DialStream, ReportSoon: a.reportSoon,
 	})
 	a.orders = orders.New(orders.Config{Host: a.host, Journal: a.journal, Logger: config.Logger, ReportSoon: a.reportSoon})
@@ -173,6 +182,9 @@ func (c Config) withDefaults() Config {
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
 	if c.WallClock == nil {
 		c.WallClock = time.Now
+	}
+	if c.OnBootChecked == nil {
+		c.OnBootChecked = func() {}
 	}
 	if c.Publish == nil {
 		c.Publish = func(*pb.Report) {}
@@ -226,6 +238,7 @@ func (a *Agent) Run(ctx context.Context) error {
 	defer cancel()
 	tasks.Go(func() { a.keepReporting(ctx) })
 	tasks.Go(func() { a.supervise(ctx) })
+	tasks.Go(func() { a.boot.Run(ctx) })
 	return a.share.Run(ctx)
 }
 

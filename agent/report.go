@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/vcsched/vcsched/internal/decide/compat"
 	"github.com/vcsched/vcsched/internal/trouble"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -38,7 +39,7 @@ func (a *Agent) progress() *pb.Progress {
 	}
 	for _, o := range r.Directive.GetOrders() {
 		record := r.Orders[o.Id]
-		progress.Orders = append(progress.Orders, &pb.OrderStatus{Id: o.Id, Done: record.Done, Error: record.Error})
+		progress.Orders = append(progress.Orders, &pb.OrderStatus{Id: o.Id, Done: record.Done, Error: record.Error, Disks: compat.Disks(record.Disks)})
 	}
 	return progress
 }
@@ -119,5 +120,6 @@ func (a *Agent) observe(ctx context.Context) observation {
 		return observation{err: fmt.Errorf("the guests cannot be listed: %w", err)}
 	}
 	a.share.Fill(report)
+	a.boot.Fill(ctx, report)
 	return observation{report: report}
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
+	"os"
 
 	"github.com/spf13/cobra"
 
@@ -38,6 +40,7 @@ Each flag is also a key of the configuration file; see docs/cluster.md.`,
 		}
 		running, err := node.NewAgent(node.AgentConfig{Config: shared, MigrationAddress: c.Agent.MigrationAddress, Agent: agent.Config{
 			Hypervisor: hypervisor, Dom0: true, Dir: c.Dir(identity.Agent), ReportInterval: c.Agent.ReportInterval, SamplePeriod: c.Agent.SamplePeriod,
+			OnBootChecked: func() { releaseXendomains(shared.Logger) },
 		}})
 		if err != nil {
 			return err
@@ -46,6 +49,13 @@ Each flag is also a key of the configuration file; see docs/cluster.md.`,
 	}
 	cmd.AddCommand(newAgentReleaseCommand())
 	return cmd
+}
+
+// releaseXendomains makes the file that packaging/systemd/xendomains.conf waits for.
+func releaseXendomains(logger *slog.Logger) {
+	if err := os.WriteFile("/run/vcsched-boot-checked", nil, 0o644); err != nil {
+		logger.Error("xendomains will wait two minutes", "error", err)
+	}
 }
 
 func newAgentReleaseCommand() *cobra.Command {

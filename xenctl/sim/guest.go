@@ -29,7 +29,10 @@ type Guest struct {
 	Reported xenctl.GuestMemory
 	Workload Workload
 	// Dirty is the share of its memory that a migration has to copy again.
-	Dirty float64
+	Dirty   float64
+	Service xenctl.Service
+	// Teardown is how long its old domain stays listed at a reboot, and BootMenu how long the new one then waits without memory.
+	Teardown, BootMenu time.Duration
 }
 
 // life is what a guest keeps through migrations and reboots.
@@ -49,6 +52,8 @@ type domain struct {
 	cpuTime []float64 // seconds by vCPU, as of Host.since
 	// due is when a dying domain goes, or a rebooting one returns.
 	due time.Time
+	// menu is the empty domain that a rebooting guest has while its bootloader runs.
+	menu *domain
 
 	claim float64 // its weight against its rivals
 	need  float64 // cores that the workload asks for

@@ -38,6 +38,14 @@ type Config struct {
 	Shares      []string // none by default
 	// NoPVMigration makes it a Xen without shadow paging.
 	NoPVMigration bool
+	// GuestFeatures are what its guests boot with. A guest that arrives loses any others, as in Xen.
+	GuestFeatures []uint32
+	// MissingFiles are the kernels and the like that dom0 lacks. It has all others.
+	MissingFiles []string
+	// UnsizedDom0 is only reported: give such a host little Memory too.
+	UnsizedDom0 bool
+	// SavesGuests has SaveGuests save them, as Debian's xendomains does.
+	SavesGuests bool
 
 	// Bandwidth is the memory that a migration copies in a second, 2 GiB by default.
 	Bandwidth xenctl.Bytes
@@ -51,16 +59,21 @@ const dom0Memory = 1 << 30
 type Host struct {
 	config Config
 
-	mu        sync.Mutex
-	domains   []*domain // by rising id
-	rebooting []*domain
-	lastID    xenctl.DomainID
-	calls     Calls
+	mu         sync.Mutex
+	domains    []*domain // by rising id
+	rebooting  []*domain
+	lastID     xenctl.DomainID
+	calls      Calls
+	boots      int
+	autostarts []autostart
 	// Every domain's rate is constant from since until until.
 	since, until time.Time
 }
 
-var _ xenctl.Hypervisor = (*Host)(nil)
+var (
+	_ xenctl.Hypervisor = (*Host)(nil)
+	_ xenctl.Booter     = (*Host)(nil)
+)
 
 // New returns a host with no guests.
 func New(config Config) *Host {

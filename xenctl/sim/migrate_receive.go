@@ -84,9 +84,13 @@ func (h *Host) receiveHeader(stream io.Reader) (xenctl.DomainID, string, error) 
 		guest.Workload.Trace = trace.(func(time.Duration) float64)
 	}
 	guest.Name = xenctl.Incoming.Mark(guest.Name)
+	for i := range guest.Config.CPUFeatures[:min(len(guest.Config.CPUFeatures), len(h.config.GuestFeatures))] {
+		guest.Config.CPUFeatures[i] &= h.config.GuestFeatures[i]
+	}
 	now := h.lock()
 	defer h.mu.Unlock()
 	h.settle(now)
+	guest.Params = rebuilt(guest)
 	d := newDomain(guest, head.Life.Born)
 	d.state = xenctl.Paused
 	err = h.add(d)

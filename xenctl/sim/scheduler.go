@@ -15,16 +15,17 @@ func (h *Host) Host(ctx context.Context) (xenctl.Host, error) {
 	defer h.mu.Unlock()
 	h.calls.Reads++
 	return xenctl.Host{
-		Backend:     "sim",
-		XenVersion:  h.config.XenVersion,
-		CPUVendor:   h.config.CPUVendor,
-		CPUFeatures: slices.Clone(h.config.CPUFeatures),
-		MigratesPV:  !h.config.NoPVMigration,
-		TotalMemory: h.config.Memory + dom0Memory,
-		FreeMemory:  h.freeMemory(),
-		Pools:       slices.Clone(h.config.Pools),
-		Bridges:     slices.Clone(h.config.Bridges),
-		Shares:      slices.Clone(h.config.Shares),
+		Backend:       "sim",
+		XenVersion:    h.config.XenVersion,
+		CPUVendor:     h.config.CPUVendor,
+		CPUFeatures:   slices.Clone(h.config.CPUFeatures),
+		MigratesPV:    !h.config.NoPVMigration,
+		TotalMemory:   h.config.Memory + dom0Memory,
+		FreeMemory:    h.freeMemory(),
+		Pools:         slices.Clone(h.config.Pools),
+		Bridges:       slices.Clone(h.config.Bridges),
+		GuestFeatures: slices.Clone(h.config.GuestFeatures), UnsizedDom0: h.config.UnsizedDom0,
+		Shares: slices.Clone(h.config.Shares),
 	}, ctx.Err()
 }
 
@@ -40,7 +41,7 @@ func (h *Host) Domains(ctx context.Context) ([]xenctl.Domain, error) {
 	for i, d := range h.domains {
 		domains[i] = xenctl.Domain{
 			ID: d.id, UUID: d.UUID, Name: d.Name, State: d.state, Migration: xenctl.MigrationOf(d.Name),
-			OnlineVCPUs: d.VCPUs, MaxVCPUs: d.MaxVCPUs, Memory: d.Memory, Pool: d.Pool,
+			OnlineVCPUs: d.VCPUs, MaxVCPUs: d.MaxVCPUs, Memory: d.Memory, Pool: d.Pool, Service: d.Service,
 		}
 		for v := range d.cpuTime {
 			domains[i].CPUTime += d.vcpu(v, h.since, now).CPUTime

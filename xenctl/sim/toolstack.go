@@ -40,8 +40,19 @@ func (h *Host) build(g Guest, state xenctl.DomainState) (xenctl.DomainID, error)
 	h.settle(now)
 	d := newDomain(g, now)
 	d.state = state
-	err := h.add(d)
+	err := h.boot(d)
 	return d.id, err
+}
+
+// boot adds a domain that starts from its kernel, and not from another host's memory.
+func (h *Host) boot(d *domain) error {
+	for _, file := range d.Config.BootFiles {
+		if slices.Contains(h.config.MissingFiles, file) {
+			return fmt.Errorf("guest %q: there is no file %s", d.Name, file)
+		}
+	}
+	d.Config.CPUFeatures = slices.Clone(h.config.GuestFeatures)
+	return h.add(d)
 }
 
 // add gives a domain the next free id, if it fits. Like Xen, it allows a repeated UUID.
@@ -49,9 +60,21 @@ func (h *Host) add(d *domain) error {
 	if err := h.checkName(d.Name); err != nil {
 		return err
 	}
+	if name := d.Config.Pool; name != "" {
+		i := slices.IndexFunc(h.config.Pools, func(p xenctl.Pool) bool { return p.Name == name })
+		if i < 0 {
+			return fmt.Errorf("guest %q: there is no cpupool %q", d.Name, name)
+		}
+		d.Pool = h.config.Pools[i].ID
+	}
 	pool, found := h.pool(d.Pool)
 	if !found {
 		return fmt.Errorf("guest %q: there is no cpupool %d", d.Name, d.Pool)
+	}
+	for _, pin := range d.Config.Pins {
+		if !slices.ContainsFunc(pin, func(cpu int) bool { return slices.Contains(pool.CPUs, cpu) }) {
+			return fmt.Errorf("guest %q: its cpupool has none of the CPUs %v", d.Name, pin)
+		}
 	}
 	if free := h.freeMemory(); d.Config.Footprint > free {
 		return fmt.Errorf("guest %q needs %d MiB of memory, and %d MiB are free", d.Name, d.Config.Footprint>>20, free>>20)
@@ -98,10 +121,14 @@ func (h *Host) finishTransitions() time.Duration {
 	}
 	h.domains = slices.DeleteFunc(h.domains, func(d *domain) bool { return d.state == xenctl.Dying && isDue(d) })
 	h.rebooting = slices.DeleteFunc(h.rebooting, func(d *domain) bool {
+		if d.menu != nil && d.menu.id == 0 && isDue(d.menu) {
+			_ = h.add(d.menu)
+		}
 		if !isDue(d) {
 			return false
 		}
-		_ = h.add(d) // as with xl, a guest whose memory was taken meanwhile stays down
+		h.remove(d.menu)
+		_ = h.boot(d) // as with xl, a guest whose memory was taken meanwhile stays down, as does one without its kernel
 		return true
 	})
 	return next
@@ -121,6 +148,9 @@ func (h *Host) changeGuest(ctx context.Context, id xenctl.DomainID, edit func(d 
 // Config implements xenctl.Toolstack.
 func (h *Host) Config(ctx context.Context, id xenctl.DomainID) (config xenctl.Config, err error) {
 	err = h.read(ctx, id, func(d *domain, _ time.Time) error {
+		if d.Memory == 0 {
+			return fmt.Errorf("domain %d has no configuration", id)
+		}
 		config = d.Config
 		return nil
 	})
@@ -165,5 +195,10 @@ func (h *Host) Shutdown(ctx context.Context, id xenctl.DomainID) error {
 
 // Destroy implements xenctl.Toolstack.
 func (h *Host) Destroy(ctx context.Context, id xenctl.DomainID) error {
-	return h.changeGuest(ctx, id, func(d *domain, _ time.Time) { h.remove(d) })
+	return h.changeGuest(ctx, id, func(d *domain, _ time.Time) {
+		if d.state != xenctl.Dying || d.Name != "" { // a zombie has been destroyed already
+			h.remove(d)
+		}
+		h.rebooting = slices.DeleteFunc(h.rebooting, func(r *domain) bool { return r.menu == d })
+	})
 }

@@ -21,7 +21,7 @@ func (l *Loop) Export(uuid string) *pb.Carried {
 		return nil
 	}
 	for _, s := range l.published.guests {
-		if s.UUID == uuid {
+		if s.UUID == uuid && s.State != xenctl.Dying {
 			return &pb.Carried{
 				Need: s.measured.Need, Confidence: s.measured.Confidence,
 				SmoothedNeed: s.measured.Smoothed.Mean, NeedDeviation: s.measured.Smoothed.Deviation(),

@@ -20,7 +20,9 @@ type ownership struct {
 	recorded bool
 	// arrived is set for a guest that came by migration, and imported if another agent sent word of it.
 	arrived, imported bool
-	readAt, retryAt   time.Time
+	// capChanged and weightChanged are set once the operator has been seen to change that value.
+	capChanged, weightChanged bool
+	readAt, retryAt           time.Time
 }
 
 // Live values outlast a crash, and travel with reboots and migrations. So the
@@ -54,10 +56,10 @@ func (l *Loop) read(ctx context.Context, g *guest) error {
 		g.operator = l.adopt(g, live)
 	case live != g.attempted:
 		if live.Weight != g.live.Weight {
-			g.operator.Weight = live.Weight
+			g.operator.Weight, g.weightChanged = live.Weight, true
 		}
 		if live.Cap != g.live.Cap {
-			g.operator.Cap = live.Cap
+			g.operator.Cap, g.capChanged = live.Cap, true
 		}
 	}
 	if g.operator != before {
@@ -66,6 +68,7 @@ func (l *Loop) read(ctx context.Context, g *guest) error {
 		}
 		g.recorded = false
 	}
+	l.bringBack(g)
 	g.live, g.attempted, g.read, g.readAt = live, xenctl.Params{}, true, time.Now()
 	return nil
 }

@@ -2,8 +2,8 @@ package fairshare
 
 import (
 	"slices"
-	"strings"
 
+	"github.com/vcsched/vcsched/internal/decide/compat"
 	"github.com/vcsched/vcsched/monitor"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
@@ -15,6 +15,8 @@ type snapshot struct {
 	capacity float64
 	dom0     monitor.Dom0Load
 	guests   []status
+	// services are the domains that work for the host. No report lists them.
+	services []xenctl.Domain
 }
 
 type status struct {
@@ -24,7 +26,8 @@ type status struct {
 	estimate, measured monitor.Estimate
 	allocation         float64
 	// steady is the live values, except that it leaves out probes.
-	steady, operator xenctl.Params
+	steady xenctl.Params
+	ownership
 }
 
 func (l *Loop) publish() {
@@ -35,13 +38,18 @@ func (l *Loop) publish() {
 		l.published = &snapshot{}
 	}
 	guests := l.published.guests[:0]
+	var services []xenctl.Domain
 	for _, g := range l.guests {
+		if g.Service != xenctl.NoService {
+			services = append(services, g.Domain)
+			continue
+		}
 		if !g.estimator.Probing() {
 			g.steady = g.live
 		}
-		guests = append(guests, status{g.Domain, g.details, g.estimate(), g.estimator.Estimate(), g.allocation, g.steady, g.operator})
+		guests = append(guests, status{g.Domain, g.details, g.estimate(), g.estimator.Estimate(), g.allocation, g.steady, g.ownership})
 	}
-	*l.published = snapshot{l.host, capacity, l.dom0Load, guests}
+	*l.published = snapshot{l.host, capacity, l.dom0Load, guests, services}
 }
 
 // Fill sets a report's facts, load and VMs, and adds to its problems, from what
@@ -55,14 +63,7 @@ func (l *Loop) Fill(report *pb.Report) {
 	if s == nil {
 		return
 	}
-	report.Facts = &pb.HostFacts{
-		Backend: s.host.Backend, BackendReason: s.host.BackendReason, XenVersion: s.host.XenVersion,
-		CpuVendor: s.host.CPUVendor, CpuFeatures: s.host.CPUFeatures, MigratesPv: s.host.MigratesPV, Bridges: s.host.Bridges,
-		Shares: s.host.Shares,
-	}
-	for _, pool := range s.host.Pools {
-		report.Facts.Schedulers = append(report.Facts.Schedulers, pool.Scheduler)
-	}
+	report.Facts = compat.HostFacts(s.host, s.services)
 	report.Load = &pb.HostLoad{
 		Cpu: s.capacity, TotalMemory: int64(s.host.TotalMemory), FreeMemory: int64(s.host.FreeMemory),
 		Dom0: &pb.Dom0Health{
@@ -101,15 +102,12 @@ func (s *status) report() *pb.VMReport {
 	if s.Migration == xenctl.Incoming && s.State == xenctl.Paused {
 		vm.State = pb.VMState_VM_STATE_INCOMING
 	}
-	vm.Name = strings.ToValidUTF8(vm.Name, "\uFFFD") // or the whole report could not be encoded
+	vm.Name = compat.Text(vm.Name)
 	if config := s.config; config != nil {
 		vm.Footprint = max(vm.Footprint, int64(config.Footprint))
-		vm.Facts = &pb.VMFacts{
-			Type: config.Type, Bridges: config.Bridges,
-			PciPassthrough: config.PCIPassthrough, Vnuma: config.VNUMA, NoMigrate: config.NoMigrate,
-		}
-		for _, disk := range config.Disks {
-			vm.Facts.Disks = append(vm.Facts.Disks, &pb.Disk{Target: disk.Target, Writable: disk.Writable, Share: disk.Share})
+		vm.Facts = compat.GuestFacts(*config)
+		if config.Owner != xenctl.NoOwner && s.read {
+			vm.OperatorValues = s.stated()
 		}
 	}
 	return vm

@@ -2,7 +2,8 @@
 // with a limit on the time of each call, and the memory that is spoken for.
 //
 // A guest is known by its UUID. Each domain with that UUID is a copy of it, and there can
-// be none for a moment, while it reboots, or two, while it migrates.
+// be none for a moment, while it reboots, or two, while it migrates. A dying domain is no
+// copy: it will never run again, and counts only for its memory.
 package guests
 
 import (
@@ -36,14 +37,18 @@ func NewHost(name string, xen xenctl.Hypervisor, interval time.Duration) *Host {
 
 // Call gives the toolstack a limited time, and says what failed.
 func Call(ctx context.Context, what string, do func(context.Context) error) error {
-	limited, cancel := context.WithTimeout(ctx, CallTimeout)
+	return callWithin(ctx, CallTimeout, what, do)
+}
+
+func callWithin(ctx context.Context, limit time.Duration, what string, do func(context.Context) error) error {
+	limited, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	err := do(limited)
 	switch {
 	case err == nil:
 		return nil
 	case limited.Err() != nil && ctx.Err() == nil:
-		return fmt.Errorf("%s: the toolstack did not answer in %v, and may be hung", what, CallTimeout)
+		return fmt.Errorf("%s: the toolstack did not answer in %v, and may be hung", what, limit)
 	}
 	return fmt.Errorf("%s: %w", what, err)
 }
@@ -81,12 +86,24 @@ func (h *Host) Survey(ctx context.Context) (host xenctl.Host, guests []xenctl.Do
 
 // Destroy succeeds if the domain is gone already.
 func (h *Host) Destroy(ctx context.Context, d xenctl.Domain) error {
-	err := Call(ctx, "destroying "+d.Name, func(ctx context.Context) error { return h.Xen.Destroy(ctx, d.ID) })
+	err := callWithin(ctx, CallTimeout+xenctl.TeardownTime(d.Memory), "destroying "+d.Name, func(ctx context.Context) error { return h.Xen.Destroy(ctx, d.ID) })
 	if errors.Is(err, xenctl.ErrNoDomain) {
 		return nil
 	}
 	return err
 }
+
+// Config reads a domain's configuration afresh.
+func (h *Host) Config(ctx context.Context, d xenctl.Domain) (config xenctl.Config, err error) {
+	err = Call(ctx, "reading the configuration of "+d.Name, func(ctx context.Context) error {
+		config, err = h.Xen.Config(ctx, d.ID)
+		return err
+	})
+	return config, err
+}
+
+// Zombie reports whether a domain has been destroyed, and stays listed only until Xen has let go of it.
+func Zombie(d xenctl.Domain) bool { return d.State == xenctl.Dying && d.Name == "" }
 
 // Unpause lets a paused domain run.
 func (h *Host) Unpause(ctx context.Context, d xenctl.Domain) error {

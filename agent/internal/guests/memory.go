@@ -18,6 +18,9 @@ import (
 // RebootGap is how long a guest that has vanished may just be rebooting.
 const RebootGap = 10 * time.Second
 
+// dyingPatience is how long the old domain of a rebooting guest may take to go, besides the time to free its memory.
+const dyingPatience = 5 * time.Minute
+
 var errBlind = errors.New("a guest may be rebooting unseen")
 
 // Memory counts the memory that Xen shows as free and that is spoken for. Xen itself
@@ -37,9 +40,15 @@ type Memory struct {
 }
 
 type sighting struct {
-	footprint xenctl.Bytes
-	// until is when the guest, if it is not seen again, counts as gone.
-	until time.Time
+	// memory is what the guest held, and footprint what it takes to build.
+	memory, footprint xenctl.Bytes
+	// until is when the guest, if it is not seen again, counts as gone. While its old domain
+	// is dying that is put off, but not past limit, since a zombie can stay for ever.
+	until, limit time.Time
+}
+
+func sightingOf(memory, footprint xenctl.Bytes, until time.Time) sighting {
+	return sighting{memory, footprint, until, until.Add(dyingPatience + xenctl.TeardownTime(memory))}
 }
 
 func newMemory(interval time.Duration) *Memory {
@@ -60,9 +69,17 @@ func (m *Memory) Observe(vms []*pb.VMReport) {
 	m.watchedUntil = now.Add(m.interval + RebootGap)
 	maps.DeleteFunc(m.seen, func(_ string, s sighting) bool { return now.After(s.until) })
 	for _, vm := range vms {
-		// One that is paused may be started, and reboot, before the next report.
-		if enum.Live(vm.State) {
-			m.seen[vm.Uuid] = sighting{xenctl.Bytes(vm.Footprint), m.watchedUntil}
+		before, known := m.seen[vm.Uuid]
+		switch memory := xenctl.Bytes(vm.Memory); {
+		case vm.State == pb.VMState_VM_STATE_PAUSED && memory < before.memory:
+			// xl makes an empty domain first, and gives it memory only after its bootloader has run.
+			m.seen[vm.Uuid] = sightingOf(before.memory, before.footprint, m.watchedUntil)
+		case enum.Live(vm.State):
+			// One that is paused may be started, and reboot, before the next report.
+			m.seen[vm.Uuid] = sightingOf(memory, xenctl.Bytes(vm.Footprint), m.watchedUntil)
+		case vm.State == pb.VMState_VM_STATE_DYING && known && now.Before(before.limit):
+			before.until = m.watchedUntil
+			m.seen[vm.Uuid] = before
 		}
 	}
 }
@@ -78,7 +95,7 @@ func (m *Memory) blind() bool {
 func (m *Memory) Expect(uuid string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.seen[uuid] = sighting{m.reserved[uuid], time.Now().Add(2 * RebootGap)}
+	m.seen[uuid] = sightingOf(m.reserved[uuid], m.reserved[uuid], time.Now().Add(2*RebootGap))
 }
 
 // Departed notes that a guest is known not to be coming back.
@@ -102,17 +119,18 @@ func (m *Memory) MayReturn(uuid string) bool {
 func (m *Memory) owed(guests []xenctl.Domain) (owed xenctl.Bytes) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	holds := make(map[string]xenctl.Bytes, len(guests))
+	holds, whole := make(map[string]xenctl.Bytes, len(guests)), make(map[string]bool, len(guests))
 	for _, d := range guests {
 		holds[d.UUID] += d.Memory
+		rebooting := d.State == xenctl.Dying || d.Unborn() && d.Memory < m.seen[d.UUID].memory
+		whole[d.UUID] = whole[d.UUID] || !rebooting
 	}
 	for uuid, footprint := range m.reserved {
 		owed += max(0, footprint-holds[uuid])
 	}
 	for uuid, s := range m.seen {
-		_, here := holds[uuid]
-		if _, counted := m.reserved[uuid]; !here && !counted && time.Now().Before(s.until) {
-			owed += s.footprint
+		if _, counted := m.reserved[uuid]; !whole[uuid] && !counted && time.Now().Before(s.until) {
+			owed += max(0, s.footprint-holds[uuid])
 		}
 	}
 	return owed
@@ -163,8 +181,12 @@ func (h *Host) CheckRoom(ctx context.Context) error {
 		return errBlind
 	}
 	if owed := h.Memory.owed(guests); owed > host.FreeMemory {
-		return fmt.Errorf("%s is short of memory: %s is free, and the guests on their way to it need %s",
-			h.Name, units.FormatSize(int64(host.FreeMemory)), units.FormatSize(int64(owed)))
+		cause := ""
+		if host.UnsizedDom0 {
+			cause = "; dom0 holds the rest, so boot Xen there with dom0_mem=2G,max:2G or the like"
+		}
+		return fmt.Errorf("%s is short of memory: %s is free, and the guests on their way to it need %s%s",
+			h.Name, units.FormatSize(int64(host.FreeMemory)), units.FormatSize(int64(owed)), cause)
 	}
 	return nil
 }

@@ -31,6 +31,8 @@ type Migration struct {
 	Opened bool `json:",omitzero"`
 	// Domain is the source's copy. It is zero if that is not known.
 	Domain xenctl.DomainID `json:",omitzero"`
+	// Zombies are the guest's dying domains that the target had before it opened.
+	Zombies []xenctl.DomainID `json:",omitzero"`
 	// Released means that the target's copy may have been let run.
 	Released bool `json:",omitzero"`
 	Closed   bool `json:",omitzero"`
@@ -49,6 +51,8 @@ type Order struct {
 	Started bool   `json:",omitzero"`
 	Done    bool   `json:",omitzero"`
 	Error   string `json:",omitzero"`
+	// Disks are those of the guest that the order built.
+	Disks []xenctl.Disk `json:",omitzero"`
 }
 
 // Superseded is closed once there are newer records.

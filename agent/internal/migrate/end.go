@@ -13,6 +13,7 @@ import (
 	"github.com/vcsched/vcsched/internal/trouble"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/xenctl"
 )
 
 var (
@@ -109,13 +110,15 @@ func (e *end) carry(agentCtx context.Context) error {
 }
 
 // overStream runs the toolstack on a stream, and reports a toolstack that outlives it for too long.
-func (e *end) overStream(s *stream, toolstack func(context.Context) error) error {
+func (e *end) overStream(s *stream, m *pb.Migration, toolstack func(context.Context) error) error {
 	done := make(chan struct{})
 	defer close(done)
+	// After a success, the source's xl destroys its copy once the stream has closed.
+	patience := guests.CallTimeout + xenctl.TeardownTime(xenctl.Bytes(m.Footprint))
 	go func() {
 		<-s.ctx.Done()
-		defer e.Problems.NoteAfter(guests.CallTimeout, e.key("migration stream"),
-			fmt.Errorf("migration %d: xl has not ended %v after its stream did, and may be hung", e.id, guests.CallTimeout))()
+		defer e.Problems.NoteAfter(patience, e.key("migration stream"),
+			fmt.Errorf("migration %d: xl has not ended %v after its stream did, and may be hung", e.id, patience))()
 		<-done
 	}()
 	began := time.Now()

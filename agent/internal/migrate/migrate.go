@@ -16,6 +16,7 @@ package migrate
 
 import (
 	"context"
+	"github.com/vcsched/vcsched/agent/internal/boot"
 	"log/slog"
 	"net"
 	"sync"
@@ -32,6 +33,7 @@ type Config struct {
 	Journal  *journal.Journal
 	Problems *trouble.Register
 	Share    Share
+	Boot     *boot.Keeper
 	Logger   *slog.Logger
 	// DialStream connects to the Accept of another host, and makes sure that it is that host's.
 	DialStream func(ctx context.Context, host, address string) (net.Conn, error)

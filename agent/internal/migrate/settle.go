@@ -84,7 +84,7 @@ func (e *end) tidyTarget(ctx context.Context, record *journal.Migration, failure
 	}
 	for _, d := range copies {
 		switch {
-		case d.State == xenctl.Dying && d.CPUTime == 0:
+		case d.State == xenctl.Dying && (d.CPUTime == 0 || slices.Contains(record.Zombies, d.ID)):
 		case guests.Incoming(d), d.Unborn() && !record.Released:
 			// The proof that it never ran goes with it, so record that first.
 			if record.Released {

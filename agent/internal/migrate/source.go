@@ -1,12 +1,17 @@
 package migrate
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/vcsched/vcsched/agent/internal/journal"
+	"github.com/vcsched/vcsched/internal/decide/compat"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
@@ -14,6 +19,7 @@ import (
 // send is the source's part in PHASE_COPYING.
 func (e *end) send(ctx context.Context, m *pb.Migration) error {
 	copies, err := e.Host.CopiesOf(ctx, e.uuid)
+	copies = slices.DeleteFunc(copies, func(d xenctl.Domain) bool { return d.State == xenctl.Dying })
 	switch {
 	case err != nil:
 		return err
@@ -25,7 +31,11 @@ func (e *end) send(ctx context.Context, m *pb.Migration) error {
 		return errors.New("the guest is not running")
 	}
 	guest := copies[0].ID
-	conn, err := e.connect(ctx, m)
+	carried, err := e.checkDeparture(ctx, copies[0])
+	if err != nil {
+		return err
+	}
+	conn, err := e.connect(ctx, m, carried)
 	if err != nil {
 		return fmt.Errorf("connecting to %s at %s: %w", m.Target, m.TargetAddress, err)
 	}
@@ -37,11 +47,32 @@ func (e *end) send(ctx context.Context, m *pb.Migration) error {
 	e.logger.Info("sending", "name", m.VmName, "target", m.Target)
 	limits := e.Journal.Read().Directive.GetLimits()
 	s := newStream(ctx, conn, streamConfig{sending: true, limits: limits, allowance: m.Allowance, bytes: &e.bytes})
-	return e.overStream(s, func(ctx context.Context) error { return e.Host.Xen.Send(ctx, guest, s) })
+	return e.overStream(s, m, func(ctx context.Context) error { return e.Host.Xen.Send(ctx, guest, s) })
+}
+
+// checkDeparture looks afresh at what would bring a second copy about, since the controller knew it only from
+// a report. It returns what the target should know.
+func (e *end) checkDeparture(ctx context.Context, guest xenctl.Domain) (*pb.Carried, error) {
+	config, err := e.Host.Config(ctx, guest)
+	if err != nil {
+		return nil, err
+	}
+	if config.Owner != xenctl.NoOwner {
+		return nil, fmt.Errorf("the guest belongs to another toolstack (%s)", config.Owner)
+	}
+	if err := e.Boot.CheckNotStarted(ctx, guest); err != nil {
+		return nil, err
+	}
+	carried := cmp.Or(e.Share.Export(e.uuid), new(pb.Carried))
+	config.Disks = nil
+	if facts := compat.GuestFacts(config); proto.Size(facts) < maxFrame/2 {
+		carried.Facts = facts
+	}
+	return carried, nil
 }
 
 // connect returns a stream that the target has accepted.
-func (e *end) connect(ctx context.Context, m *pb.Migration) (net.Conn, error) {
+func (e *end) connect(ctx context.Context, m *pb.Migration, carried *pb.Carried) (net.Conn, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, greetingTimeout, fmt.Errorf("no answer in %v", greetingTimeout))
 	defer cancel()
 	conn, err := e.DialStream(ctx, m.Target, m.TargetAddress)
@@ -49,7 +80,7 @@ func (e *end) connect(ctx context.Context, m *pb.Migration) (net.Conn, error) {
 		return nil, err
 	}
 	stop := context.AfterFunc(ctx, func() { conn.Close() })
-	if err = writeHeader(conn, header{migration: e.id, carried: e.Share.Export(e.uuid)}); err == nil {
+	if err = writeHeader(conn, header{migration: e.id, carried: carried}); err == nil {
 		err = readAnswer(conn)
 	}
 	if !stop() {

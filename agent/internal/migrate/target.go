@@ -1,14 +1,15 @@
 package migrate
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net"
-	"slices"
 	"time"
 
 	"github.com/vcsched/vcsched/agent/internal/journal"
+	"github.com/vcsched/vcsched/internal/decide/compat"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
@@ -55,7 +56,7 @@ func (all *Ends) deliver(head header, peerHost string, conn net.Conn) error {
 
 // receive is the target's part, from PHASE_PREPARING on.
 func (e *end) receive(ctx context.Context, m *pb.Migration) error {
-	if err := e.checkArrival(ctx, m); err != nil {
+	if _, err := e.checkArrival(ctx, m, nil); err != nil {
 		return err
 	}
 	release, err := e.Host.Reserve(ctx, e.uuid, xenctl.Bytes(m.Footprint))
@@ -76,21 +77,22 @@ func (e *end) receive(ctx context.Context, m *pb.Migration) error {
 	case in = <-e.arrivals:
 	}
 	// Someone may have used xl since.
-	if err = e.checkArrival(ctx, m); err == nil {
+	zombies, err := e.checkArrival(ctx, m, in.carried.GetFacts())
+	if err == nil {
 		err = e.Host.CheckRoom(ctx)
 	}
 	if err == nil {
 		err = e.Share.Import(e.uuid, in.carried)
 	}
 	if err == nil {
-		err = e.Journal.Commit(e.edit(func(r *journal.Migration) { r.Opened = true }))
+		err = e.Journal.Commit(e.edit(func(r *journal.Migration) { r.Opened, r.Zombies = true, zombies }))
 	}
 	if err := errors.Join(err, writeAnswer(in.conn, err), in.conn.SetDeadline(time.Time{})); err != nil {
 		return err
 	}
 	e.logger.Info("receiving", "name", m.VmName, "source", m.Source)
 	s := newStream(ctx, in.conn, streamConfig{limits: e.Journal.Read().Directive.GetLimits(), bytes: &e.bytes})
-	return e.overStream(s, func(ctx context.Context) error { return e.Host.Xen.Receive(ctx, s, e.openGate) })
+	return e.overStream(s, m, func(ctx context.Context) error { return e.Host.Xen.Receive(ctx, s, e.openGate) })
 }
 
 // openGate lets the copy run, once that is on disk.
@@ -102,24 +104,30 @@ func (e *end) openGate() error {
 	return e.Journal.Commit(e.edit(func(r *journal.Migration) { r.Released, r.Bytes = true, e.bytes.Load() }))
 }
 
-// checkArrival checks what the controller could only know from a report, except memory.
-func (e *end) checkArrival(ctx context.Context, m *pb.Migration) error {
+// checkArrival checks what the controller could only know from a report, except memory. The
+// guest's facts are nil until the source has sent them. It returns the guest's zombies here.
+func (e *end) checkArrival(ctx context.Context, m *pb.Migration, guest *pb.VMFacts) (zombies []xenctl.DomainID, _ error) {
 	host, domains, err := e.Host.Survey(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	for _, bridge := range m.Bridges {
-		if !slices.Contains(host.Bridges, bridge) {
-			return fmt.Errorf("the target has no bridge %q", bridge)
+	guest = cmp.Or(guest, &pb.VMFacts{Bridges: m.Bridges})
+	facts := compat.HostFacts(host, domains)
+	if facts.MissingFiles, err = e.Boot.MissingFiles(ctx, guest.BootFiles); err != nil {
+		return nil, err
+	}
+	if why := compat.WhyUnfit(guest, facts, "the target"); why != "" {
+		return nil, errors.New(why)
+	}
+	for _, d := range domains {
+		switch {
+		case d.UUID == m.VmUuid && d.State != xenctl.Dying:
+			return nil, fmt.Errorf("the target already has a guest of that UUID, named %q", d.Name)
+		case d.OwnName() == m.VmName:
+			return nil, fmt.Errorf("the target already has a guest named %q", d.Name)
+		case d.UUID == m.VmUuid:
+			zombies = append(zombies, d.ID)
 		}
 	}
-	for _, guest := range domains {
-		if guest.UUID == m.VmUuid {
-			return fmt.Errorf("the target already has a guest of that UUID, named %q", guest.Name)
-		}
-		if guest.OwnName() == m.VmName {
-			return fmt.Errorf("the target already has a guest named %q", guest.Name)
-		}
-	}
-	return nil
+	return zombies, nil
 }

@@ -107,7 +107,9 @@ func (o *Runner) obey(ctx context.Context, order *pb.Order, record journal.Order
 	var err error
 	switch order.Action {
 	case pb.Action_ACTION_CREATE:
-		err = o.create(ctx, order, interrupted)
+		if err = o.create(ctx, order, interrupted); err == nil {
+			record.Disks = o.disksOf(ctx, order.VmUuid)
+		}
 	case pb.Action_ACTION_UNPAUSE:
 		err = o.unpause(ctx, order.VmUuid)
 	case pb.Action_ACTION_STOP:
@@ -171,6 +173,19 @@ func (o *Runner) build(ctx context.Context, order *pb.Order) error {
 	return err
 }
 
+// disksOf tells the controller what the disks of a guest that was just built lead to, before it lets that run.
+// Without an answer the controller goes by their names.
+func (o *Runner) disksOf(ctx context.Context, uuid string) []xenctl.Disk {
+	copies, _ := o.Host.CopiesOf(ctx, uuid)
+	for _, d := range copies {
+		if d.State != xenctl.Dying {
+			config, _ := o.Host.Config(ctx, d)
+			return config.Disks
+		}
+	}
+	return nil
+}
+
 // discardUnborn destroys the copies of a guest that were built and never ran.
 func (o *Runner) discardUnborn(ctx context.Context, uuid string) error {
 	copies, err := o.Host.CopiesOf(ctx, uuid)
@@ -203,6 +218,13 @@ func (o *Runner) stop(ctx context.Context, uuid string, patience time.Duration) 
 		if err != nil {
 			return err
 		}
+		if slices.ContainsFunc(copies, guests.Zombie) && time.Now().Before(deadline) {
+			lastSeen = time.Now() // xl starts the next domain of a reboot only after the teardown
+		}
+		copies = slices.DeleteFunc(copies, guests.Zombie)
+		if err := o.checkOwners(ctx, copies, asked); err != nil {
+			return err
+		}
 		// A guest that vanishes may have rebooted rather than obeyed.
 		waiting := len(copies) == 0 && (len(asked) == 0 && o.Host.Memory.MayReturn(uuid) || len(asked) > 0 && time.Since(lastSeen) < rebootPause)
 		for _, d := range copies {
@@ -226,4 +248,18 @@ func (o *Runner) stop(ctx context.Context, uuid string, patience time.Duration) 
 			return ctx.Err()
 		}
 	}
+}
+
+// checkOwners refuses a guest of another toolstack, of which the controller may not have heard yet.
+// One whose configuration cannot be read may be a second copy, so the order stands.
+func (o *Runner) checkOwners(ctx context.Context, copies []xenctl.Domain, checked map[xenctl.DomainID]bool) error {
+	for _, d := range copies {
+		if checked[d.ID] {
+			continue
+		}
+		if config, _ := o.Host.Config(ctx, d); config.Owner != xenctl.NoOwner {
+			return fmt.Errorf("%s belongs to another toolstack (%s), and is left alone", d.Name, config.Owner)
+		}
+	}
+	return nil
 }

@@ -33,16 +33,21 @@ func GuestFacts(config xenctl.Config) *pb.VMFacts {
 	facts := &pb.VMFacts{
 		Type: config.Type, Owner: string(config.Owner), Bridges: texts(config.Bridges), BootFiles: texts(config.BootFiles),
 		PciPassthrough: config.PCIPassthrough, Vnuma: config.VNUMA, NoMigrate: config.NoMigrate, Devices: config.Devices,
-		Backends: texts(config.Backends), Pool: Text(config.Pool), CpuFeatures: config.CPUFeatures,
-	}
-	for _, disk := range config.Disks {
-		facts.Disks = append(facts.Disks, &pb.Disk{
-			Target: Text(disk.Target), Writable: disk.Writable, Share: Text(disk.Share),
-			Script: Text(disk.Script), Backend: Text(disk.Backend), Id: Text(disk.ID),
-		})
+		Backends: texts(config.Backends), Pool: Text(config.Pool), CpuFeatures: config.CPUFeatures, Disks: Disks(config.Disks),
 	}
 	for _, pin := range config.Pins {
 		facts.Pins = append(facts.Pins, bitmap(pin))
+	}
+	return facts
+}
+
+// Disks puts disks into a report's terms.
+func Disks(disks []xenctl.Disk) (facts []*pb.Disk) {
+	for _, disk := range disks {
+		facts = append(facts, &pb.Disk{
+			Target: Text(disk.Target), Writable: disk.Writable, Share: Text(disk.Share),
+			Script: Text(disk.Script), Backend: Text(disk.Backend), Id: Text(disk.ID),
+		})
 	}
 	return facts
 }

@@ -1,0 +1,204 @@
+// Package boot looks after the files from which dom0 starts guests by itself, so that it starts
+// no second copy of one that vcsched has put on another host.
+//
+// xendomains starts each xl.cfg in /etc/xen/auto, and restores each image that it saved at
+// shutdown. The Keeper reports those files, and sets two kinds aside, where xendomains does not
+// look: the xl.cfg of a guest that vcsched has taken over, and the image of one that was evicted,
+// that is, restarted elsewhere while this host was fenced.
+//
+// A host that boots cannot know what happened while it was away. So xendomains waits for the
+// check: until the Keeper has acted on a fresh directive, or has seen that none could matter.
+package boot
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/vcsched/vcsched/agent/internal/guests"
+	"github.com/vcsched/vcsched/agent/internal/journal"
+	"github.com/vcsched/vcsched/internal/decide/compat"
+	"github.com/vcsched/vcsched/internal/trouble"
+	"github.com/vcsched/vcsched/internal/wait"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+const (
+	// checkPatience is how long xendomains is kept waiting for the cluster.
+	checkPatience = 90 * time.Second
+	// tendInterval is the time between looks at files that no directive has brought up.
+	tendInterval = 10 * time.Second
+	// readPatience keeps dead storage from holding up a report.
+	readPatience = 2 * time.Second
+)
+
+// Config is all that the Keeper sees of its agent.
+type Config struct {
+	Host     *guests.Host
+	Journal  *journal.Journal
+	Problems *trouble.Register
+	Logger   *slog.Logger
+	// ReportSoon says that there is news. It must not block.
+	ReportSoon func()
+	// OnChecked is called once, when xendomains may go ahead.
+	OnChecked func()
+}
+
+// Keeper is safe for concurrent use. On a hypervisor that is no xenctl.Booter, it finds nothing.
+type Keeper struct {
+	Config
+	xen     xenctl.Booter
+	missing atomic.Pointer[[]string]
+}
+
+// New returns a keeper.
+func New(config Config) *Keeper {
+	k := &Keeper{Config: config}
+	k.xen, _ = config.Host.Xen.(xenctl.Booter)
+	k.missing.Store(new([]string))
+	return k
+}
+
+// Run follows the directives until ctx ends.
+func (k *Keeper) Run(ctx context.Context) {
+	checked := sync.OnceFunc(k.OnChecked)
+	if k.xen == nil {
+		checked()
+		return
+	}
+	deadline, waiting := time.Now().Add(checkPatience), true
+	for {
+		r := k.Journal.Read()
+		plan, late := r.Directive.GetBoot(), !time.Now().Before(deadline)
+		settled := r.Fresh() && !plan.GetFenced()
+		doubts, err := k.tend(ctx, r, waiting && late && !settled)
+		if ctx.Err() != nil {
+			return
+		}
+		k.Problems.Note(trouble.Key{Kind: "xendomains"}, err)
+		if late || err == nil && (settled || !doubts) {
+			waiting = false
+			checked()
+		}
+		k.findMissing(ctx, plan.GetFiles())
+		changed, cancel := k.Journal.Until(ctx, func(next *journal.Records) error {
+			if next.Fresh() != r.Fresh() || !proto.Equal(next.Directive.GetBoot(), plan) {
+				return errNewPlan
+			}
+			return nil
+		})
+		wait.Sleep(changed, tendInterval)
+		cancel(nil)
+	}
+}
+
+var errNewPlan = errors.New("there is a new plan")
+
+// tend moves files as the directive says. It reports whether xendomains would start a guest that
+// the cluster may have restarted. With giveUp, it sets the images of such guests aside.
+func (k *Keeper) tend(ctx context.Context, r *journal.Records, giveUp bool) (doubts bool, _ error) {
+	_, files, err := k.read(ctx)
+	if err != nil || len(files) == 0 {
+		return false, err
+	}
+	domains, err := k.Host.List(ctx)
+	if err != nil {
+		return false, err
+	}
+	plan := r.Directive.GetBoot()
+	var errs []error
+	for _, f := range files {
+		here := slices.ContainsFunc(domains, func(d xenctl.Domain) bool { return d.State == xenctl.Running && f.starts(d) })
+		doubted := !f.Aside && !here && slices.Contains(plan.GetRestartable(), f.name)
+		aside := f.Aside
+		switch {
+		case f.Saved:
+			// An image is never put back: its guest's disks may have moved on.
+			aside = aside || doubted && giveUp || r.Fresh() && slices.Contains(plan.GetEvicted(), f.name)
+		case slices.Contains(plan.GetTakenOver(), f.name):
+			aside = true
+		case r.Fresh() && plan != nil && here:
+			aside = false
+		}
+		doubts = doubts || doubted && !aside
+		if aside != f.Aside {
+			errs = append(errs, k.move(ctx, f, aside))
+		}
+	}
+	return doubts, errors.Join(errs...)
+}
+
+func (k *Keeper) move(ctx context.Context, f file, aside bool) error {
+	err := guests.Call(ctx, "moving "+f.Path, func(ctx context.Context) error { return k.xen.SetAside(ctx, f.Autostart, aside) })
+	if err == nil {
+		k.Logger.Info("moved a file of xendomains", "file", f.Path, "vm", f.name, "aside", aside)
+		k.ReportSoon()
+	}
+	return err
+}
+
+func (k *Keeper) findMissing(ctx context.Context, paths []string) {
+	missing, err := k.MissingFiles(ctx, paths)
+	k.Problems.Note(trouble.Key{Kind: "boot files"}, err)
+	if err == nil && !slices.Equal(missing, *k.missing.Load()) {
+		k.missing.Store(&missing)
+		k.ReportSoon()
+	}
+}
+
+// MissingFiles returns those of the paths that lead to nothing in dom0.
+func (k *Keeper) MissingFiles(ctx context.Context, paths []string) (missing []string, err error) {
+	if k.xen == nil || len(paths) == 0 {
+		return nil, nil
+	}
+	err = guests.Call(ctx, "looking for kernels", func(ctx context.Context) error {
+		missing, err = k.xen.MissingFiles(ctx, paths)
+		return err
+	})
+	return missing, err
+}
+
+// CheckNotStarted fails if xendomains would start a guest again after it has left.
+func (k *Keeper) CheckNotStarted(ctx context.Context, guest xenctl.Domain) error {
+	if k.xen == nil {
+		return nil
+	}
+	_, files, err := k.read(ctx)
+	for _, f := range files {
+		if !f.Aside && f.starts(guest) {
+			return fmt.Errorf("this host would start the guest again at boot, from %s", f.Path)
+		}
+	}
+	return err
+}
+
+// Fill adds to a report whose guests have been listed, so that one that has been saved shows in one place or the other.
+func (k *Keeper) Fill(ctx context.Context, report *pb.Report) {
+	if k.xen == nil || report.Facts == nil {
+		return
+	}
+	report.Facts.MissingFiles = *k.missing.Load()
+	ctx, cancel := context.WithTimeout(ctx, readPatience)
+	defer cancel()
+	boot, files, err := k.read(ctx)
+	if err != nil {
+		return // Run tells of that, and the controller goes by what it last heard
+	}
+	wanted := k.Journal.Read().Directive.GetBoot().GetWanted()
+	report.Boot = &pb.Boot{Id: boot.ID, SavesGuests: boot.SavesGuests}
+	for _, f := range files {
+		told := &pb.Autostart{Path: compat.Text(f.Path), Name: f.name, Uuid: f.uuid, Saved: f.Saved, Aside: f.Aside}
+		if slices.Contains(wanted, f.name) {
+			told.Config = f.text()
+		}
+		report.Boot.Autostarts = append(report.Boot.Autostarts, told)
+	}
+}
