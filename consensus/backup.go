@@ -16,8 +16,8 @@ import (
 func (l *Log) Backup(w io.Writer) error { return writeState(w, l.State()) }
 
 // Restore brings back what operators had decided when a backup was made.
-// What is under way stays as it is now: migrations, orders, which hosts are
-// fenced, the cluster's id and whom it trusts.
+// What is under way stays as it is now: migrations, orders, returns, a cycle, which hosts
+// are fenced, the cluster's id and whom it trusts.
 func (l *Log) Restore(r io.Reader) error {
 	backup, err := ReadBackup(r)
 	if err != nil {
@@ -56,6 +56,8 @@ func restoreHosts(state, backup *pb.State) {
 			host.State = pb.HostState_HOST_STATE_CORDONED
 		}
 		host.Evicted, host.FencedRevision = current.GetEvicted(), current.GetFencedRevision()
+		// Nor does an old drain or cycle of where its VMs are.
+		host.Away, host.Returning, host.Stayed, host.Turn = current.GetAway(), current.GetReturning(), current.GetStayed(), current.GetTurn()
 		state.Hosts[name] = host
 	}
 }

@@ -5,9 +5,10 @@
 //
 // A leader runs a few loops. The round plans and commits moves. Reconciling carries on
 // what is under way, as reports come in. Pushing sends each host its directive: all that
-// the log wants of it. Fencing switches silent hosts off. Each takes a picture of the
-// cluster, and makes its decisions through an editor; the packages under internal hold
-// the decisions themselves.
+// the log wants of it. Others admit queued jobs, fence silent hosts, restart their VMs, and
+// service the hosts of a cycle. Each plans on a picture of the cluster, outside the log's
+// lock, and has the result checked again as an editor commits it. The packages under
+// internal hold the decisions themselves.
 package controller
 
 import (
@@ -38,6 +39,9 @@ type Config struct {
 	HostTrust func(*pb.Trust) *pb.HostTrust
 	// Fence returns nil only once the host is known to be off. Without it, only an operator fences.
 	Fence func(ctx context.Context, host string) error
+	// Maintain services a host that a cycle has drained, and returns nil once that has gone well.
+	// It is called again if its leader falls meanwhile. Without it, a cycle waits for an operator.
+	Maintain func(ctx context.Context, host string) error
 	// OnRound and OnMigrationEnd are called on the leader, and must not block.
 	OnRound        func(*pb.Round)
 	OnMigrationEnd func(*pb.Migration)
@@ -105,15 +109,26 @@ func (c *Controller) Observe(report *pb.Report) {
 //
 // Deprecated: internal to vcsched, and exported by accident.
 func (c *Controller) API() vcschedv1connect.ClusterServiceHandler {
-	return api.New(api.Config{
-		Log: c.config.Log, Reports: &c.reports, OnHostRemoved: c.config.OnHostRemoved,
+	return api.New(c.apiConfig())
+}
+
+// MaintenanceAPI is API for the routes that describe hosts and service them.
+//
+// Deprecated: internal to vcsched, like API.
+func (c *Controller) MaintenanceAPI() vcschedv1connect.MaintenanceServiceHandler {
+	return api.NewMaintenance(c.apiConfig())
+}
+
+func (c *Controller) apiConfig() api.Config {
+	return api.Config{
+		Log: c.config.Log, Reports: &c.reports, OnHostRemoved: c.config.OnHostRemoved, HasMaintenanceCommand: c.config.Maintain != nil,
 		Leader: func() api.Leader {
 			if l := c.leader.Load(); l != nil {
 				return l
 			}
 			return nil
 		},
-	})
+	}
 }
 
 // View is one controller's picture of the cluster. What it returns must not be changed.

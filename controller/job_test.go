@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -203,4 +204,21 @@ func BenchmarkAdmission(b *testing.B) {
 	slices.Sort(took)
 	b.ReportMetric(took[len(took)/2].Seconds()*1000, "median-ms")
 	b.ReportMetric(took[len(took)*95/100].Seconds()*1000, "p95-ms")
+}
+
+func TestSubmitsAtOnceCountEachOther(t *testing.T) {
+	inWorld(t, "yield_floor=1", func(w *world) {
+		twoEmptyHosts(w)
+		var submits sync.WaitGroup
+		for n := range 8 {
+			submits.Go(func() {
+				if _, err := w.SubmitJob(w.ctx, jobRequest(fmt.Sprint("j", n), 1, 1)); err != nil {
+					t.Error(err)
+				}
+			})
+		}
+		submits.Wait()
+		settle()
+		w.expect("tasks and queued jobs", []int{len(w.on("h1")), len(w.on("h2")), int(w.overview().QueuedJobs)}, []int{2, 2, 4})
+	})
 }

@@ -27,8 +27,10 @@ type leader struct {
 	term    uint64
 	since   time.Time
 
-	reconcileNow, roundNow, pushNow wait.Bell
-	alerts                          trouble.Register
+	reconcileNow, roundNow, pushNow, queueNow, restartNow wait.Bell
+	// admitting holds a token while tasks are admitted, so that each admission counts the ones before it.
+	admitting chan struct{}
+	alerts    trouble.Register
 
 	mutex    sync.Mutex
 	findings view.Findings
@@ -39,6 +41,7 @@ func newLeader(c *Controller, term uint64) *leader {
 	return &leader{
 		Config: c.config, reports: &c.reports, term: term, since: time.Now(),
 		reconcileNow: wait.NewBell(), roundNow: wait.NewBell(), pushNow: wait.NewBell(),
+		queueNow: wait.NewBell(), restartNow: wait.NewBell(), admitting: make(chan struct{}, 1),
 		alerts: trouble.Register{Raised: func(_ trouble.Key, alert string) { c.config.Logger.Warn("alert", "detail", alert) }},
 		advice: map[string]advice{},
 	}
@@ -52,7 +55,7 @@ func (l *leader) run(ctx context.Context) {
 	}
 	l.Logger.Info("leading", "term", l.term)
 	var work sync.WaitGroup
-	for _, loop := range []func(context.Context){l.pushLoop, l.reconcileLoop, l.roundLoop, l.fenceLoop} {
+	for _, loop := range []func(context.Context){l.pushLoop, l.reconcileLoop, l.roundLoop, l.queueLoop, l.fenceLoop, l.restartLoop, l.serviceLoop} {
 		work.Go(func() { loop(ctx) })
 	}
 	work.Wait()
@@ -108,6 +111,14 @@ func (l *leader) Update(ctx context.Context, decide func(*edit.Editor) error) er
 func (l *leader) Wake() {
 	l.reconcileNow.Ring()
 	l.roundNow.Ring()
+	l.restartNow.Ring()
+}
+
+// note changes the findings.
+func (l *leader) note(change func(*view.Findings)) {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	change(&l.findings)
 }
 
 // Findings returns what this leader has found.

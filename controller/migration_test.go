@@ -135,3 +135,25 @@ func TestMovesWaitForAFreeHostAndEndAtTheDeadline(t *testing.T) {
 		w.expect("second", w.phase(second.Migration.Id), pb.Phase_PHASE_COPYING)
 	})
 }
+
+func TestHistoryIsBoundedAndStillCharged(t *testing.T) {
+	inWorld(t, "budget=2000GiB budget_window=1h round_interval=1h", func(w *world) {
+		w.addHost("h0", 8, "a")
+		w.addHost("h1", 8)
+		settle()
+		const moves = 400
+		for n := range moves {
+			w.must(w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "a", Target: fmt.Sprint("h", (n+1)%2)}))
+			time.Sleep(8 * time.Second)
+		}
+		if records := len(w.log.State().Migrations); records > 166 {
+			t.Errorf("%d moves left %d records", moves, records)
+		}
+		listed, err := w.ListMigrations(w.ctx, &pb.ListMigrationsRequest{})
+		w.must(nil, err)
+		w.expect("listed", len(listed.Migrations), 101)
+		w.expect("GiB left", w.overview().BudgetLeft/gib, 2000-2*moves)
+		time.Sleep(time.Hour)
+		w.expect("GiB left after the window", w.overview().BudgetLeft/gib, 2000)
+	})
+}

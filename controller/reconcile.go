@@ -9,30 +9,46 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/hosts"
 	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"github.com/vcsched/vcsched/controller/internal/migration"
+	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/controller/internal/view"
 	"github.com/vcsched/vcsched/internal/trouble"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-// reconcileLoop carries on whatever is under way, as the reports come in.
+// reconcileLoop carries on whatever is under way, as the reports come in. It plans nothing.
 func (l *leader) reconcileLoop(ctx context.Context) {
 	var follower guests.Follower
+	var maintainer hosts.Maintainer
 	for l.reconcileNow.Wait(ctx, tick) {
-		began, revision := time.Now(), l.Log.State().Revision
-		var waiting []string
+		began, before, stuck := time.Now(), l.Log.State(), l.Findings().Stuck
+		var cycleWaits *reason.Reason
 		err := l.Update(ctx, func(e *edit.Editor) error {
 			hosts.Follow(e)
 			migration.Advance(e)
 			follower.Follow(e)
 			guests.AdvanceOrders(e)
 			jobs.Advance(e)
-			waiting = hosts.RestartLost(ctx, e)
+			hosts.ClearLeftovers(e)
+			maintainer.EndReturns(e, stuck)
+			cycleWaits = maintainer.AdvanceCycle(e, stuck, l.Log)
 			return nil
 		})
 		if l.succeeded(ctx, trouble.Key{Kind: "follow the cluster"}, err) {
-			l.alerts.Replace(trouble.Key{Kind: "restart"}, waiting...)
-			if l.Log.State().Revision != revision {
-				l.reconcileNow.Ring()
-			}
+			l.note(func(findings *view.Findings) { findings.CycleWaits = cycleWaits })
+			l.followUp(before, l.Log.State())
 		}
 		pace(ctx, began)
+	}
+}
+
+// followUp wakes the loops that a change of the state gives work to.
+func (l *leader) followUp(before, after *pb.State) {
+	if after.Revision == before.Revision {
+		return
+	}
+	l.reconcileNow.Ring()
+	l.restartNow.Ring()
+	if hosts.AtTurn(before).GetTurn().GetStep() != hosts.AtTurn(after).GetTurn().GetStep() {
+		l.roundNow.Ring()
 	}
 }

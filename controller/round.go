@@ -13,10 +13,11 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
-	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"github.com/vcsched/vcsched/controller/internal/migration"
+	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/planning"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/settings"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trouble"
@@ -78,34 +79,37 @@ func answered(p *picture.Picture) bool {
 }
 
 // round plans outside the log's lock, and has the plan checked again as it is committed.
+// A part that fails is reported, and keeps no other part from its work.
 func (l *leader) round(ctx context.Context, planner *planning.Planner, number uint64) error {
+	defer l.queueNow.Ring()
 	began := time.Now()
 	p := l.Picture()
-	yields, err := planning.JobYields(p)
-	if err != nil {
-		return err
-	}
-	outcome, err := planner.Round(ctx, p)
-	if err = errors.Join(err, ctx.Err()); err != nil {
-		return err
+	yields, yieldsErr := planning.JobYields(p)
+	outcome, planErr := planner.Round(ctx, p)
+	if ctx.Err() != nil {
+		return ctx.Err()
 	}
 	round := outcome.Round
-	err = l.Update(ctx, func(e *edit.Editor) error {
+	err := l.Update(ctx, func(e *edit.Editor) error {
 		for name, yield := range yields {
 			if job := e.State.Jobs[name]; job != nil && !enum.JobEnded(job.State) {
 				e.Job(name).Yield = yield
 			}
 		}
 		commit(e, outcome)
-		return jobs.AdmitQueued(ctx, e)
+		return nil
 	})
 	if err != nil {
 		return err
 	}
 	l.reconcileNow.Ring()
 	round.Number, round.Time, round.Took = number, timestamppb.New(began), durationpb.New(time.Since(began))
+	if round.Committed {
+		// What was true of N+1 before the moves is no promise now.
+		outcome.Redundancy = planning.Redundancy(ctx, model.Settled(l.Picture()))
+	}
 	l.publish(outcome)
-	return nil
+	return errors.Join(yieldsErr, planErr)
 }
 
 func commit(e *edit.Editor, outcome *planning.Outcome) {
@@ -114,11 +118,11 @@ func commit(e *edit.Editor, outcome *planning.Outcome) {
 	}
 	round := outcome.Round
 	var err error
-	if !outcome.Drain && e.Picture().Settings.GetMode() != pb.Mode_MODE_FULL {
-		err = errors.New("the mode is no longer full")
+	if !outcome.Requested && e.Picture().Settings.GetMode() != pb.Mode_MODE_FULL {
+		err = errors.New(reason.NotFull.With().String())
 	} else {
 		_, err = migration.Commit(e, e.Picture(), migration.Request{
-			Moves: round.Moves, Requested: outcome.Drain, IgnoreBudget: outcome.IgnoreBudget,
+			Moves: round.Moves, Requested: outcome.Requested, IgnoreBudget: outcome.IgnoreBudget,
 		})
 	}
 	if refused, ok := errors.AsType[*connect.Error](err); ok {
@@ -127,7 +131,7 @@ func commit(e *edit.Editor, outcome *planning.Outcome) {
 	round.Committed = err == nil
 	if err != nil {
 		round.Moves, round.Bytes, round.MinYieldAfter = nil, 0, round.MinYieldBefore
-		round.Reason = fmt.Sprintf("the cluster changed while the plan was made: %v", err)
+		round.Reason = fmt.Sprintf("%v: %v", edit.ErrOutdated, err)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/google/uuid"
 	"google.golang.org/protobuf/types/known/durationpb"
 
+	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/internal/format/problemfile"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -86,7 +87,7 @@ func TestUnsafeMovesAreRefusedWithTheirReason(t *testing.T) {
 		"vNUMA":                  func(vm *pb.VMFacts, _, _ *pb.HostFacts) { vm.Vnuma = true },
 		"cannot migrate PV":      func(vm *pb.VMFacts, _, _ *pb.HostFacts) { vm.Type = "pv" },
 		"not known to be shared": func(vm *pb.VMFacts, _, _ *pb.HostFacts) { vm.Disks = []*pb.Disk{{Target: "/srv/vm2/a.img"}} },
-		"/srv/vm/../local/a.img": func(vm *pb.VMFacts, _, _ *pb.HostFacts) { vm.Disks = []*pb.Disk{{Target: "/srv/vm/../local/a.img"}} },
+		"/srv/local/a.img":       func(vm *pb.VMFacts, _, _ *pb.HostFacts) { vm.Disks = []*pb.Disk{{Target: "/srv/vm/../local/a.img"}} },
 		`no bridge "dmz"`:        func(vm *pb.VMFacts, _, _ *pb.HostFacts) { vm.Bridges = []string{"dmz"} },
 		"CPU from AMD":           func(_ *pb.VMFacts, _, target *pb.HostFacts) { target.CpuVendor = "AMD" },
 		"lacks CPU features":     func(_ *pb.VMFacts, _, target *pb.HostFacts) { target.CpuFeatures = []uint32{5} },
@@ -193,28 +194,6 @@ func TestRedundancyReallyPacks(t *testing.T) {
 	})
 }
 
-func TestRulesAreObeyedAndConflictsRefused(t *testing.T) {
-	inWorld(t, "", func(w *world) {
-		w.addHost("h1", 8, "a", "b", "c")
-		w.addHost("h2", 8, "d")
-		time.Sleep(5 * time.Second)
-		rule := func(name string, kind pb.RuleKind, vms string, hosts ...string) (any, error) {
-			return w.AddRule(w.ctx, &pb.AddRuleRequest{Rule: &pb.Rule{Name: name, Kind: kind, Vms: strings.Fields(vms), Hosts: hosts}})
-		}
-		w.must(rule("ab", pb.RuleKind_RULE_KIND_APART, "a b"))
-		w.must(rule("bc", pb.RuleKind_RULE_KIND_TOGETHER, "b c"))
-		w.must(rule("a1", pb.RuleKind_RULE_KIND_ALLOWED, "a", "h1"))
-		w.refuses("keeps them together")(rule("ac", pb.RuleKind_RULE_KIND_TOGETHER, "a c"))
-		w.refuses("no host is left for a")(rule("a2", pb.RuleKind_RULE_KIND_ALLOWED, "a", "h2"))
-		w.refuses("which the others need")(rule("c1", pb.RuleKind_RULE_KIND_ALLOWED, "c", "h1"))
-		w.refuses("which the others need")(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "c", Pinned: new(true)}))
-		w.set("mode=full")
-		time.Sleep(time.Minute)
-		w.expect("h2", w.on("h2"), []string{"b", "c", "d"})
-		w.refuses("rule a1")(w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "a", Target: "h2"}))
-	})
-}
-
 func TestSettingsFollowAVMThatIsCreatedAgain(t *testing.T) {
 	inWorld(t, "", func(w *world) {
 		h1 := w.addHost("h1", 2, "a")
@@ -243,5 +222,33 @@ func TestOneBrokenReportStopsNoRound(t *testing.T) {
 		snapshot, err := w.GetSnapshot(w.ctx, &pb.GetSnapshotRequest{})
 		w.must(nil, err)
 		w.must(problemfile.Read("snapshot", strings.NewReader(snapshot.Problem)))
+	})
+}
+
+func TestNoPriorityStopsARound(t *testing.T) {
+	inWorld(t, "mode=full", func(w *world) {
+		lopsided(w)
+		w.addHost("h3", 2)
+		settle()
+		w.refuses("priority")(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "a", Priority: new(1e-10)}))
+		tiny := jobRequest("tiny", 1, 1)
+		tiny.Priority = 1e-10
+		w.refuses("priority")(w.SubmitJob(w.ctx, tiny))
+		w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "b", Priority: new(1000.0), StatedNeed: new(4096.0), Guarantee: new(5e-324)}))
+
+		// The first release let such values into the log.
+		w.must(nil, w.log.Update(w.ctx, func(edit *consensus.Edit) error {
+			id := guest("a").Uuid
+			edit.State.Vms[id] = &pb.VMRecord{Uuid: id, Name: "a", Host: "h1", Priority: 1e-10, StatedNeed: 5e-324}
+			for name, config := range map[string]string{"tiny": tiny.Config, "garbled": "memory = ["} {
+				edit.State.Jobs[name] = &pb.Job{Name: name, Id: edit.NextID(), State: pb.JobState_JOB_STATE_QUEUED, Tasks: 1, Config: config, Priority: 1e-300}
+			}
+			return nil
+		}))
+		w.setState("h1", draining)
+		time.Sleep(time.Minute)
+		w.expect("h1", w.on("h1"), "[]")
+		w.expectJobs("garbled:failed tiny:running")
+		w.expect("alerts", w.overview().Alerts, "[]")
 	})
 }

@@ -3,7 +3,9 @@ package controller_test
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -26,6 +28,7 @@ const gib = int64(1) << 30
 // world is one real controller over scripted hosts, in a synctest bubble.
 type world struct {
 	vcschedv1connect.ClusterServiceHandler
+	vcschedv1connect.MaintenanceServiceHandler
 	t          testing.TB
 	ctx        context.Context
 	log        *consensus.Log
@@ -34,6 +37,10 @@ type world struct {
 	fleet fleet.Fleet
 	// fenced lists the calls of the fence command.
 	fenced []string
+	// maintain is the maintenance command.
+	maintain func(ctx context.Context, host string) error
+	// depose ends the leader's term, and another begins at once.
+	depose func()
 }
 
 type host = fleet.Host
@@ -53,15 +60,23 @@ func newWorld(t testing.TB, settings string) *world {
 	w.must(nil, w.log.Bootstrap([]consensus.Member{{Name: "c1", Address: "c1"}}))
 	w.controller = controller.New(controller.Config{
 		Log: w.log, ClusterID: "test", Settings: w.parse("round_interval=2s hold_time=0s cooldown=1m budget=unlimited " + settings),
-		Dial: w.fleet.Dial,
+		Dial:     w.fleet.Dial,
+		Maintain: func(ctx context.Context, name string) error { return w.maintain(ctx, name) },
 		Fence: func(_ context.Context, name string) error {
 			w.do(func() { w.fenced, w.host(name).VMs = append(w.fenced, name), nil })
 			return nil
 		},
 	})
-	w.ClusterServiceHandler = w.controller.API()
+	w.ClusterServiceHandler, w.MaintenanceServiceHandler = w.controller.API(), w.controller.MaintenanceAPI()
 	var running sync.WaitGroup
-	running.Go(func() { _ = w.controller.Run(t.Context()) })
+	running.Go(func() {
+		for t.Context().Err() == nil {
+			term, end := context.WithCancel(t.Context())
+			w.do(func() { w.depose = end })
+			_ = w.controller.Run(term)
+			end()
+		}
+	})
 	running.Go(func() {
 		for ; t.Context().Err() == nil; time.Sleep(time.Second) {
 			w.do(func() {
@@ -163,4 +178,70 @@ func (w *world) report(h *host) {
 	if report := h.Report(); report != nil {
 		w.controller.Observe(report)
 	}
+}
+
+// addSized adds a host with some GiB, and guests given as "name:GiB" that need next to no CPU.
+func (w *world) addSized(name string, memoryGiB int64, vms ...string) *host {
+	var guests []*pb.VMReport
+	for _, text := range vms {
+		vm, size, _ := strings.Cut(text, ":")
+		n, err := strconv.ParseInt(size, 10, 64)
+		w.must(nil, err)
+		g := fleet.Guest(vm, n*gib)
+		g.Need, g.SmoothedNeed = 0.1, 0.1
+		guests = append(guests, g)
+	}
+	return w.fleet.Add(name, 64, memoryGiB*gib, guests...)
+}
+
+// settle is long enough for a few rounds, and for their moves to end.
+func settle() { time.Sleep(15 * time.Second) }
+
+// expectPlacement takes what every host really has, like "h1: a b; h2:".
+func (w *world) expectPlacement(want string) {
+	w.t.Helper()
+	var names, got []string
+	w.do(func() { names = slices.Sorted(maps.Keys(w.fleet.Hosts())) })
+	for _, name := range names {
+		got = append(got, strings.TrimSpace(name+": "+strings.Join(w.on(name), " ")))
+	}
+	w.expect("placement", strings.Join(got, "; "), want)
+}
+
+// rule adds a rule given as on the command line, like "apart ab a b --soft" or "allowed a1 a --hosts=h1".
+func (w *world) rule(text string) (any, error) {
+	words := strings.Fields(text)
+	rule := &pb.Rule{Name: words[1], Kind: pb.RuleKind(pb.RuleKind_value["RULE_KIND_"+strings.ToUpper(words[0])])}
+	for _, word := range words[2:] {
+		switch hosts, listed := strings.CutPrefix(word, "--hosts="); {
+		case listed:
+			rule.Hosts = strings.Split(hosts, ",")
+		case word == "--soft":
+			rule.Soft = true
+		case word == "--zones":
+			rule.Zones = true
+		default:
+			rule.Vms = append(rule.Vms, word)
+		}
+	}
+	return w.AddRule(w.ctx, &pb.AddRuleRequest{Rule: rule})
+}
+
+func (w *world) setState(host string, state pb.HostState) {
+	w.t.Helper()
+	w.must(w.SetHostState(w.ctx, &pb.SetHostStateRequest{Host: host, State: state}))
+}
+
+func (w *world) zone(zone string, hosts ...string) {
+	w.t.Helper()
+	for _, host := range hosts {
+		w.must(w.UpdateHost(w.ctx, &pb.UpdateHostRequest{Host: host, Zone: &zone}))
+	}
+}
+
+func (w *world) shown(host string) *pb.Host {
+	w.t.Helper()
+	response, err := w.GetHost(w.ctx, &pb.GetHostRequest{Host: host})
+	w.must(nil, err)
+	return response.Host
 }

@@ -24,6 +24,8 @@ data_dir: /var/lib/vcsched
 #  # the host's name is added as the last argument.
 #  fence_command: [/usr/local/sbin/power-off, --wait]
 #  fence_timeout: 1m
+#  maintenance_command: [/usr/local/sbin/patch-and-reboot]
+#  maintenance_timeout: 1h
 
 #agent:
 #  address: 10.0.0.11:7472

@@ -33,6 +33,7 @@ const (
 // call is one run of a command that talks to the cluster.
 type call struct {
 	vcschedv1connect.ClusterServiceClient
+	vcschedv1connect.MaintenanceServiceClient
 	ctx  context.Context
 	cmd  *cobra.Command
 	args []string
@@ -45,8 +46,14 @@ type call struct {
 func apiCommand(cmd *cobra.Command, work func(*call) error, listers ...lister) *cobra.Command {
 	client, format := addClientFlags(cmd), addOutputFlag(cmd)
 	begin := func(cmd *cobra.Command, args []string) (*call, error) {
-		cluster, err := client.cluster()
-		return &call{cluster, cmd.Context(), cmd, args, cmd.OutOrStdout(), *format == outputJSON}, err
+		connection, url, err := client.connect()
+		if err != nil {
+			return nil, err
+		}
+		return &call{
+			vcschedv1connect.NewClusterServiceClient(connection, url), vcschedv1connect.NewMaintenanceServiceClient(connection, url),
+			cmd.Context(), cmd, args, cmd.OutOrStdout(), *format == outputJSON,
+		}, nil
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		c, err := begin(cmd, args)

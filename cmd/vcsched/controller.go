@@ -1,9 +1,11 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os/exec"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -32,11 +34,11 @@ Each flag is also a key of the configuration file; see docs/cluster.md.`,
 			return err
 		}
 		settings := node.ControllerConfig{ElectionTimeout: c.Controller.ElectionTimeout}
-		if command := c.Controller.FenceCommand; len(command) > 0 {
-			if _, err := exec.LookPath(command[0]); err != nil {
-				return fmt.Errorf("the fence command: %w", err)
-			}
-			settings.Controller.Fence = node.FenceCommand(command, c.Controller.FenceTimeout)
+		if settings.Controller.Fence, err = hostCommand("fence", c.Controller.FenceCommand, c.Controller.FenceTimeout); err != nil {
+			return err
+		}
+		if settings.Controller.Maintain, err = hostCommand("maintenance", c.Controller.MaintenanceCommand, c.Controller.MaintenanceTimeout); err != nil {
+			return err
 		}
 		if settings.Config, err = nodeConfig(cmd, c, identity.Controller, c.Controller.Network); err != nil {
 			return err
@@ -52,4 +54,15 @@ Each flag is also a key of the configuration file; see docs/cluster.md.`,
 		return runDaemon(cmd.Context(), settings.Config, running)
 	}
 	return cmd
+}
+
+// hostCommand returns nil for a command that is not configured.
+func hostCommand(purpose string, command []string, timeout time.Duration) (func(context.Context, string) error, error) {
+	if len(command) == 0 {
+		return nil, nil
+	}
+	if _, err := exec.LookPath(command[0]); err != nil {
+		return nil, fmt.Errorf("the %s command: %w", purpose, err)
+	}
+	return node.HostCommand(command, timeout), nil
 }

@@ -16,7 +16,7 @@ import (
 func newMigrateCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "migrate VM HOST",
-		Short:   "Move a VM, with the same checks as the planner's moves",
+		Short:   "Move a VM and its together group, with the same checks as the planner's moves",
 		Example: "  vcsched vm migrate web h2",
 		Args:    cobra.ExactArgs(2),
 	}
@@ -28,8 +28,18 @@ func newMigrateCommand() *cobra.Command {
 		if err != nil || *noWait {
 			return c.confirm(m, err, "Migration %d is committed; 'vcsched migration list' follows it.", m.GetId())
 		}
-		m, err = awaitMigration(c, m)
-		return c.confirm(m, err, "%s runs on %s; %s crossed.", m.VmName, m.Target, units.FormatSize(m.Bytes))
+		moves := append([]*pb.Migration{m}, response.Companions...)
+		for i := range moves {
+			if moves[i], err = awaitMigration(c, moves[i]); err != nil {
+				return err
+			}
+		}
+		return c.show(moves[0], nil, func() error {
+			for _, m := range moves {
+				listing.Linef(c.out, "%s runs on %s; %s crossed.", m.VmName, m.Target, units.FormatSize(m.Bytes))
+			}
+			return nil
+		})
 	}, vmNames, hostNames, noNames)
 }
 

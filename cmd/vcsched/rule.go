@@ -30,6 +30,11 @@ func addRuleCommand(kind pb.RuleKind, short, example string) *cobra.Command {
 		cmd.Flags().StringSliceVar(&rule.Hosts, "hosts", nil, "the hosts, with commas between them")
 		_ = cmd.MarkFlagRequired("hosts")
 	}
+	if kind == pb.RuleKind_RULE_KIND_APART {
+		cmd.Flags().BoolVar(&rule.Soft, "soft", false, "spread them as evenly as can be, and give way to drains and restarts")
+		cmd.Flags().BoolVar(&rule.Zones, "zones", false, "keep them in different zones; see 'vcsched host set'")
+		cmd.Example += "\n  vcsched rule apart workers w1 w2 w3 w4 --soft\n  vcsched rule apart replicas pg1 pg2 --zones"
+	}
 	return apiCommand(cmd, func(c *call) error {
 		rule.Name, rule.Vms = c.args[0], c.args[1:]
 		response, err := c.AddRule(c.ctx, &pb.AddRuleRequest{Rule: rule})

@@ -19,7 +19,7 @@ func newVMCommand() *cobra.Command {
 			return c.show(response.GetVm(), err, func() error { return listing.VM(c.out, response.Vm) })
 		}),
 		newMigrateCommand(),
-		markVMCommand("pin", "Keep a VM on its host", "%s stays on its host.", &pb.UpdateVMRequest{Pinned: new(true)}),
+		newPinCommand(),
 		markVMCommand("unpin", "Let a pinned VM move again", "%s may move again.", &pb.UpdateVMRequest{Pinned: new(false)}),
 		markVMCommand("ignore", "Neither cap nor move a VM; its load still counts", "%s is left alone.", &pb.UpdateVMRequest{Ignored: new(true)}),
 		markVMCommand("unignore", "Manage an ignored VM again", "%s is managed again.", &pb.UpdateVMRequest{Ignored: new(false)}),
@@ -38,6 +38,20 @@ func markVMCommand(verb, short, done string, request *pb.UpdateVMRequest) *cobra
 		response, err := c.UpdateVM(c.ctx, request)
 		return c.confirm(response.GetVm(), err, done, vm)
 	})
+}
+
+func newPinCommand() *cobra.Command {
+	request := &pb.UpdateVMRequest{Pinned: new(true)}
+	cmd := oneVMCommand("pin", "Keep a VM on its host", func(c *call, vm string) error {
+		request.Vm = vm
+		response, err := c.UpdateVM(c.ctx, request)
+		if request.ExceptDrain {
+			return c.confirm(response.GetVm(), err, "%s stays on its host, unless that is drained.", vm)
+		}
+		return c.confirm(response.GetVm(), err, "%s stays on its host.", vm)
+	})
+	cmd.Flags().BoolVar(&request.ExceptDrain, "except-drain", false, "let a drain of its host move it, and a return bring it home")
+	return cmd
 }
 
 func newVMListCommand() *cobra.Command {

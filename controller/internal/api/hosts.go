@@ -8,10 +8,9 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/hosts"
-	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/picture"
-	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -46,34 +45,9 @@ func (s server) writeHost(ctx context.Context, name string, decide func(*edit.Ed
 	})
 }
 
-var hostStateEvents = map[pb.HostState]struct{ kind, message string }{
-	pb.HostState_HOST_STATE_UP:       {"host.uncordon", "it takes VMs again"},
-	pb.HostState_HOST_STATE_CORDONED: {"host.cordon", "it takes no more VMs"},
-	pb.HostState_HOST_STATE_DRAINING: {"host.drain", "its VMs are to leave"},
-}
-
 func (s server) SetHostState(ctx context.Context, request *pb.SetHostStateRequest) (*pb.SetHostStateResponse, error) {
-	event, known := hostStateEvents[request.State]
-	if !known {
-		return nil, refusal.Invalid("a host can be set up, cordoned or draining; 'vcsched host confirm-down' marks one down")
-	}
 	return answer(&pb.SetHostStateResponse{}, s.writeHost(ctx, request.Host, func(e *edit.Editor, host *picture.Host) error {
-		draining := request.State == pb.HostState_HOST_STATE_DRAINING
-		switch {
-		case host.Down():
-			return refusal.Conflict("%s is fenced; it comes back by itself when its agent reports", host.Name)
-		case host.State() == request.State && host.Record.GetIgnoreBudget() == (draining && request.IgnoreBudget):
-			return nil
-		}
-		record := e.Host(host.Name)
-		record.State, record.IgnoreBudget, record.Drained, record.DrainTotal = request.State, draining && request.IgnoreBudget, false, 0
-		if draining {
-			record.DrainTotal = uint32(len(e.Picture().On(host.Name)))
-		} else if host.Draining() {
-			migration.DropQueued(e, e.Picture(), reason.DrainEnded.With(), func(m *pb.Migration) bool { return m.Source == host.Name })
-		}
-		e.Record(event.kind, host.Name, event.message)
-		return nil
+		return hosts.SetState(e, host, request)
 	}))
 }
 
@@ -119,6 +93,8 @@ func checkRemovable(p *picture.Picture, host *picture.Host) error {
 		}
 	}
 	switch count := len(p.On(host.Name)); {
+	case enum.InCycle(host.Record.GetTurn().GetStep()):
+		return refusal.Conflict("%s is part of a cycle; 'vcsched host cycle --stop' ends it", host.Name)
 	case host.Down():
 	case count > 0 && !host.Stale:
 		return refusal.Conflict("%s still has %d VMs; run 'vcsched host drain' first", host.Name, count)

@@ -10,14 +10,12 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/jobs"
+	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
+	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
-
-func queued(state *pb.State) []*pb.Job {
-	return slices.DeleteFunc(jobs.InOrder(state), func(job *pb.Job) bool { return job.State != pb.JobState_JOB_STATE_QUEUED })
-}
 
 func findJob(state *pb.State, name string) (*pb.Job, error) {
 	if job := state.Jobs[name]; job != nil {
@@ -31,7 +29,7 @@ func (s server) ListJobs(ctx context.Context, _ *pb.ListJobsRequest) (*pb.ListJo
 	if err != nil {
 		return nil, err
 	}
-	listed := queued(v.State)
+	listed := jobs.Queued(v.State)
 	for _, name := range slices.Sorted(maps.Keys(v.State.Jobs)) {
 		if job := v.State.Jobs[name]; job.State != pb.JobState_JOB_STATE_QUEUED {
 			listed = append(listed, job)
@@ -56,70 +54,80 @@ func (s server) GetJob(ctx context.Context, request *pb.GetJobRequest) (*pb.GetJ
 	return &pb.GetJobResponse{Detail: v.ShowJob(request.Name, isAdministrator(ctx))}, nil
 }
 
-// writeJob commits a decision about a job, for its owner or an administrator.
-func (s server) writeJob(ctx context.Context, name string, decide func(*edit.Editor, *pb.Job) error) (detail *pb.JobDetail, err error) {
-	err = s.write(ctx, func(e *edit.Editor) error {
-		job, err := findJob(e.State, name)
-		if err != nil {
-			return err
-		}
-		if job.Owner != e.Actor && !isAdministrator(ctx) {
-			return refusal.Denied("job %s belongs to %s", name, job.Owner)
-		}
-		if err := decide(e, job); err != nil {
-			return err
-		}
-		detail = show(e).ShowJob(name, false)
-		return nil
-	})
-	return detail, err
+// findOwnJob returns a job for its owner or an administrator.
+func findOwnJob(ctx context.Context, state *pb.State, name string) (*pb.Job, error) {
+	job, err := findJob(state, name)
+	if err == nil && job.Owner != identity.FromContext(ctx).Name && !isAdministrator(ctx) {
+		return nil, refusal.Denied("job %s belongs to %s", name, job.Owner)
+	}
+	return job, err
 }
 
 func (s server) ScaleJob(ctx context.Context, request *pb.ScaleJobRequest) (*pb.ScaleJobResponse, error) {
 	if err := refusal.CheckRange("tasks", float64(request.Tasks), 1, maxTasks); err != nil {
 		return nil, err
 	}
-	detail, err := s.writeJob(ctx, request.Name, func(e *edit.Editor, job *pb.Job) error {
+	response := &pb.ScaleJobResponse{}
+	return answer(response, s.admit(ctx, func(p *picture.Picture) (func(*edit.Editor) error, error) {
+		job, err := findOwnJob(ctx, p.State, request.Name)
+		if err != nil {
+			return nil, err
+		}
 		if job.State != pb.JobState_JOB_STATE_RUNNING {
-			return refusal.Conflict("job %s is not running, so it cannot be scaled", job.Name)
+			return nil, refusal.Conflict("job %s is not running, so it cannot be scaled", job.Name)
 		}
-		tasks := slices.DeleteFunc(jobs.Tasks(e.State, job.Name), func(task *pb.VMRecord) bool { return task.Stage == pb.Stage_STAGE_STOPPING })
-		have := uint32(len(tasks))
-		if request.Tasks == have {
+		have := uint32(len(liveTasks(p.State, job.Name)))
+		scale := func(e *edit.Editor) error {
+			jobs.StopTasks(e, liveTasks(e.State, job.Name)[request.Tasks:])
 			return nil
 		}
-		e.Job(job.Name).Tasks = request.Tasks
-		e.Record("job.scale", job.Name, fmt.Sprintf("from %d tasks to %d", have, request.Tasks))
-		if request.Tasks < have {
-			jobs.StopTasks(e, tasks[request.Tasks:])
-			return nil
+		if request.Tasks > have {
+			scale, err = planGrowth(ctx, p, job, request.Tasks-have)
 		}
-		return grow(ctx, e, job, request.Tasks-have)
-	})
-	return answer(&pb.ScaleJobResponse{Detail: detail}, err)
+		return func(e *edit.Editor) error {
+			if now := e.State.Jobs[job.Name]; now.GetId() != job.Id || now.State != job.State || uint32(len(liveTasks(e.State, job.Name))) != have {
+				return edit.ErrOutdated
+			}
+			if request.Tasks != have {
+				e.Job(job.Name).Tasks = request.Tasks
+				e.Record("job.scale", job.Name, fmt.Sprintf("from %d tasks to %d", have, request.Tasks))
+			}
+			err := scale(e)
+			response.Detail = show(e).ShowJob(job.Name, false)
+			return err
+		}, err
+	}))
 }
 
-func grow(ctx context.Context, e *edit.Editor, job *pb.Job, count uint32) error {
+func liveTasks(state *pb.State, job string) []*pb.VMRecord {
+	return slices.DeleteFunc(jobs.Tasks(state, job), func(task *pb.VMRecord) bool { return task.Stage == pb.Stage_STAGE_STOPPING })
+}
+
+func planGrowth(ctx context.Context, p *picture.Picture, job *pb.Job, count uint32) (func(*edit.Editor) error, error) {
 	if job.Config == "" {
-		return refusal.Conflict("job %s is a group of VMs, and has no config to make more from", job.Name)
+		return nil, refusal.Conflict("job %s is a group of VMs, and has no config to make more from", job.Name)
 	}
-	tasks, err := jobs.NewTasks(e.Picture(), job, count)
+	tasks, err := jobs.NewTasks(p, job, count)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	placement, err := jobs.Admit(ctx, e.Picture(), tasks)
-	if err != nil {
-		return refusal.Conflict("job %s cannot grow by %d tasks: %w", job.Name, count, err)
+	verdict, err := jobs.NewAdmission(p).Judge(ctx, tasks)
+	if err == nil && verdict.Placement == nil {
+		err = refusal.Conflict("job %s cannot grow by %d tasks: %v", job.Name, count, verdict.Shortfall)
 	}
-	jobs.Start(e, tasks, placement)
-	return nil
+	return func(e *edit.Editor) error { return jobs.Start(e, tasks, verdict.Placement) }, err
 }
 
 func (s server) StopJob(ctx context.Context, request *pb.StopJobRequest) (*pb.StopJobResponse, error) {
 	if request.KeepVms && !isAdministrator(ctx) {
 		return nil, refusal.Denied("only administrators keep a job's VMs, since they would leave its owner's quota")
 	}
-	detail, err := s.writeJob(ctx, request.Name, func(e *edit.Editor, job *pb.Job) error {
+	response := &pb.StopJobResponse{}
+	return answer(response, s.write(ctx, func(e *edit.Editor) error {
+		job, err := findOwnJob(ctx, e.State, request.Name)
+		if err != nil {
+			return err
+		}
 		changing := slices.ContainsFunc(jobs.Tasks(e.State, job.Name), func(task *pb.VMRecord) bool { return enum.Staged(task.Stage) })
 		switch {
 		case job.State == pb.JobState_JOB_STATE_STOPPING || enum.JobEnded(job.State):
@@ -131,7 +139,7 @@ func (s server) StopJob(ctx context.Context, request *pb.StopJobRequest) (*pb.St
 			e.Record("job.stop", job.Name, "stopping its tasks")
 			jobs.Stop(e, job.Name, "stopped by "+e.Actor)
 		}
+		response.Detail = show(e).ShowJob(job.Name, false)
 		return nil
-	})
-	return answer(&pb.StopJobResponse{Detail: detail}, err)
+	}))
 }

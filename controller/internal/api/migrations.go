@@ -11,6 +11,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
@@ -19,16 +20,15 @@ import (
 func (s server) MigrateVM(ctx context.Context, request *pb.MigrateVMRequest) (*pb.MigrateVMResponse, error) {
 	response := &pb.MigrateVMResponse{}
 	return answer(response, s.writeHost(ctx, request.Target, func(e *edit.Editor, target *picture.Host) error {
-		vm, err := e.Picture().FindVM(request.Vm)
+		p := e.Picture()
+		vm, err := p.FindVM(request.Vm)
 		if err != nil {
 			return err
 		}
-		move := &pb.Move{VmUuid: vm.UUID, VmName: vm.Name, Source: vm.HostName(), Target: target.Name, Reason: "asked for by " + e.Actor}
-		committed, err := migration.Commit(e, e.Picture(), migration.Request{
-			Moves: []*pb.Move{move}, Requested: true, IgnoreBudget: request.IgnoreBudget,
-		})
+		moves := model.Around(p, model.Committed, vm.UUID).GroupMoves(vm, target.Name, reason.Asked.With(e.Actor))
+		committed, err := migration.Commit(e, p, migration.Request{Moves: moves, Requested: true, IgnoreBudget: request.IgnoreBudget})
 		if err == nil {
-			response.Migration = committed[0]
+			response.Migration, response.Companions = committed[0], committed[1:]
 		}
 		return err
 	}))
@@ -63,7 +63,7 @@ func checkStillPays(p *picture.Picture, round *pb.Round) error {
 	if err != nil {
 		return err
 	}
-	after, err := sched.Evaluate(m.After(round.Moves))
+	after, err := sched.Evaluate(m.After(round.Moves).Problem)
 	if err != nil {
 		return err
 	}

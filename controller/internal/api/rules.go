@@ -7,6 +7,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/rules"
@@ -25,7 +26,9 @@ func (s server) ListRules(ctx context.Context, _ *pb.ListRulesRequest) (*pb.List
 	}
 	response := &pb.ListRulesResponse{}
 	for _, rule := range rules.Sorted(v.State) {
-		response.Rules = append(response.Rules, &pb.Rule{Name: rule.Name, Kind: rule.Kind, Vms: rules.Names(v.Picture, rule.Vms), Hosts: rule.Hosts})
+		shown := proto.CloneOf(rule)
+		shown.Vms = rules.Names(v.Picture, rule.Vms)
+		response.Rules = append(response.Rules, shown)
 	}
 	return response, nil
 }
@@ -35,8 +38,12 @@ func (s server) AddRule(ctx context.Context, request *pb.AddRuleRequest) (*pb.Ad
 	if err := checkRule(asked); err != nil {
 		return nil, err
 	}
-	return answer(&pb.AddRuleResponse{}, s.write(ctx, func(e *edit.Editor) error {
-		rule := &pb.Rule{Name: asked.Name, Kind: asked.Kind, Hosts: slices.Compact(slices.Sorted(slices.Values(asked.Hosts)))}
+	bound := asked.Vms
+	if asked.Soft {
+		bound = nil
+	}
+	return answer(&pb.AddRuleResponse{}, s.writeRule(ctx, bound, func(e *edit.Editor) error {
+		rule := &pb.Rule{Name: asked.Name, Kind: asked.Kind, Soft: asked.Soft, Zones: asked.Zones, Hosts: slices.Compact(slices.Sorted(slices.Values(asked.Hosts)))}
 		for _, name := range rule.Hosts {
 			if _, err := e.Picture().FindHost(name); err != nil {
 				return err
@@ -60,6 +67,7 @@ func (s server) AddRule(ctx context.Context, request *pb.AddRuleRequest) (*pb.Ad
 		}
 		e.State.Rules[rule.Name] = rule
 		e.Record("rule.add", rule.Name, rules.Describe(e.Picture(), rule))
+		migration.CallOffBreaches(e, rule)
 		return rules.CheckConsistent(e.Picture())
 	}))
 }
@@ -75,6 +83,8 @@ func checkRule(rule *pb.Rule) error {
 		return refusal.Invalid("an allowed rule names at least one VM and one host")
 	case !allowed && (len(rule.Vms) < 2 || len(rule.Hosts) > 0):
 		return refusal.Invalid("an apart or together rule names at least two VMs, and no host")
+	case (rule.Soft || rule.Zones) && rule.Kind != pb.RuleKind_RULE_KIND_APART:
+		return refusal.Invalid("only an apart rule can be soft, or be about zones")
 	case len(rule.Hosts) > maxMembers:
 		return refusal.Invalid("a rule names at most %d hosts", maxMembers)
 	}

@@ -6,6 +6,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -13,7 +14,9 @@ import (
 
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/view"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -25,6 +28,7 @@ type Leader interface {
 	Picture() *picture.Picture
 	Findings() view.Findings
 	Update(ctx context.Context, decide func(*edit.Editor) error) error
+	Admit(ctx context.Context, plan edit.Plan) error
 	Advice(id string) *pb.Round
 	Wake()
 }
@@ -34,14 +38,19 @@ type Config struct {
 	Log     *consensus.Log
 	Reports *picture.Reports
 	// Leader returns nil on a follower.
-	Leader        func() Leader
-	OnHostRemoved func(change *consensus.Edit, host string)
+	Leader func() Leader
+	// HasMaintenanceCommand means that a cycle need not wait for an operator.
+	HasMaintenanceCommand bool
+	OnHostRemoved         func(change *consensus.Edit, host string)
 }
 
 type server struct{ Config }
 
 // New returns the API.
 func New(config Config) vcschedv1connect.ClusterServiceHandler { return server{config} }
+
+// NewMaintenance returns the part of the API that describes hosts and services them.
+func NewMaintenance(config Config) vcschedv1connect.MaintenanceServiceHandler { return server{config} }
 
 // lead returns the leader once a quorum has confirmed it, which makes every answer linearizable.
 func (s server) lead(ctx context.Context) (Leader, error) {
@@ -75,6 +84,65 @@ func (s server) write(ctx context.Context, decide func(*edit.Editor) error) erro
 		leader.Wake()
 	}
 	return coded(err)
+}
+
+// admit is write for a decision that starts tasks, which is planned outside the log's lock.
+func (s server) admit(ctx context.Context, plan edit.Plan) error {
+	leader, err := s.lead(ctx)
+	if err != nil {
+		return err
+	}
+	err = leader.Admit(ctx, func(p *picture.Picture) (func(*edit.Editor) error, error) {
+		commit, err := plan(p)
+		return func(e *edit.Editor) error {
+			e.Actor = identity.FromContext(ctx).Name
+			return commit(e)
+		}, err
+	})
+	if errors.Is(err, edit.ErrOutdated) {
+		return refusal.Conflict("%w; try again", err)
+	} else if err == nil {
+		leader.Wake()
+	}
+	return coded(err)
+}
+
+// errDryRun discards an edit that has gone well.
+var errDryRun = errors.New("dry run")
+
+// draft pictures the cluster as a decision would leave it, and commits nothing.
+func (s server) draft(ctx context.Context, decide func(*edit.Editor) error) (*picture.Picture, error) {
+	var p *picture.Picture
+	err := s.write(ctx, func(e *edit.Editor) error {
+		err := decide(e)
+		p = e.Picture()
+		return cmp.Or(err, errDryRun)
+	})
+	if errors.Is(err, errDryRun) {
+		return p, nil
+	}
+	return nil, err
+}
+
+// writeRule is write for a new rule or pin of some VMs. It first has the planner see, outside
+// the log's lock, that their rules can then be met.
+func (s server) writeRule(ctx context.Context, vms []string, decide func(*edit.Editor) error) error {
+	p, err := s.draft(ctx, decide)
+	if err != nil {
+		return err
+	}
+	uuids := make([]string, len(vms))
+	for i, name := range vms {
+		vm, err := p.FindVM(name)
+		if err != nil {
+			return err
+		}
+		uuids[i] = vm.UUID
+	}
+	if err := model.CheckMeetable(ctx, p, uuids); err != nil {
+		return err
+	}
+	return s.write(ctx, decide)
 }
 
 // show views what an editor has made.

@@ -38,7 +38,7 @@ func (s server) UpdateSettings(ctx context.Context, request *pb.UpdateSettingsRe
 			e.Record("settings.update", "", strings.Join(changes, ", "))
 		}
 		if response.Settings.GetBudget() != e.Picture().Settings.GetBudget() {
-			migration.DropQueued(e, e.Picture(), reason.BudgetChanged.With(), func(m *pb.Migration) bool { return !m.Requested })
+			migration.DropQueued(e, reason.BudgetChanged.With(), func(m *pb.Migration) bool { return !m.Requested })
 		}
 		return nil
 	}))

@@ -11,7 +11,9 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/jobs"
+	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
+	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -22,27 +24,32 @@ const (
 	maxRequestID  = 100
 )
 
-// errDryRun discards an edit that has gone well.
-var errDryRun = errors.New("dry run")
-
 func (s server) SubmitJob(ctx context.Context, request *pb.SubmitJobRequest) (*pb.SubmitJobResponse, error) {
 	if err := checkSubmit(ctx, request); err != nil {
 		return nil, err
 	}
 	response := &pb.SubmitJobResponse{}
-	err := s.write(ctx, func(e *edit.Editor) (err error) {
-		existing := e.State.Jobs[request.Name]
-		retried := request.RequestId != "" && existing.GetRequestId() == request.RequestId && existing.Owner == e.Actor
-		if !retried {
-			if response.MinYield, err = submit(ctx, e, request); err != nil {
+	owner := identity.FromContext(ctx).Name
+	err := s.admit(ctx, func(p *picture.Picture) (commit func(*edit.Editor) error, err error) {
+		commit = func(*edit.Editor) error { return nil }
+		existing := p.State.Jobs[request.Name]
+		if retried := request.RequestId != "" && existing.GetRequestId() == request.RequestId && existing.Owner == owner; !retried {
+			commit, response.MinYield, err = planSubmit(ctx, p, owner, request)
+		}
+		submit := commit
+		return func(e *edit.Editor) error {
+			if err := submit(e); err != nil {
 				return err
 			}
-		}
-		response.Detail = show(e).ShowJob(request.Name, false)
-		if request.DryRun {
-			return errDryRun
-		}
-		return nil
+			if e.State.Jobs[request.Name] == nil {
+				return edit.ErrOutdated
+			}
+			response.Detail = show(e).ShowJob(request.Name, false)
+			if request.DryRun {
+				return errDryRun
+			}
+			return nil
+		}, err
 	})
 	if errors.Is(err, errDryRun) {
 		err = nil
@@ -65,50 +72,70 @@ func checkSubmit(ctx context.Context, request *pb.SubmitJobRequest) error {
 		refusal.CheckShares(request.Need, request.Priority, request.Guarantee))
 }
 
-// submit starts or queues a job, and returns the minimum yield if it starts.
-func submit(ctx context.Context, e *edit.Editor, request *pb.SubmitJobRequest) (float64, error) {
-	job, err := newJob(e, request.Name)
-	if err != nil {
-		return 0, err
+// planSubmit plans to start or queue a job, and returns the minimum yield if it starts.
+func planSubmit(ctx context.Context, p *picture.Picture, owner string, request *pb.SubmitJobRequest) (func(*edit.Editor) error, float64, error) {
+	job := &pb.Job{
+		Name: request.Name, Owner: owner, State: pb.JobState_JOB_STATE_QUEUED, Tasks: request.Tasks, Config: request.Config, Template: request.Template,
+		Need: request.Need, Priority: request.Priority, Guarantee: request.Guarantee, Restart: request.Restart, RequestId: request.RequestId,
 	}
-	job.State, job.Tasks, job.Config, job.Template = pb.JobState_JOB_STATE_QUEUED, request.Tasks, request.Config, request.Template
-	job.Need, job.Priority, job.Guarantee, job.Restart, job.RequestId = request.Need, request.Priority, request.Guarantee, request.Restart, request.RequestId
+	if err := checkNameFree(p.State, job.Name); err != nil {
+		return nil, 0, err
+	}
 	if request.Template != "" {
-		template, err := findTemplate(e.State, request.Template)
+		template, err := findTemplate(p.State, request.Template)
 		if err != nil {
-			return 0, err
+			return nil, 0, err
 		}
 		job.Config = template.Config
 	}
-	tasks, err := jobs.NewTasks(e.Picture(), job, job.Tasks)
+	tasks, err := jobs.NewTasks(p, job, job.Tasks)
 	if err != nil {
-		return 0, err
+		return nil, 0, err
 	}
-	placement, err := jobs.Admit(ctx, e.Picture(), tasks)
-	shortfall, waits := errors.AsType[*jobs.Shortfall](err)
+	admission := jobs.NewAdmission(p)
+	verdict, err := admission.Judge(ctx, tasks)
 	switch {
-	case err == nil:
-		e.Record("job.submit", job.Name, fmt.Sprintf("%d tasks, admitted", job.Tasks))
-		jobs.Start(e, tasks, placement)
-		return placement.MinYield, nil
-	case !waits:
-		return 0, err
+	case err != nil:
+		return nil, 0, err
+	case verdict.Placement != nil:
+		return func(e *edit.Editor) error {
+			if err := addJob(e, job); err != nil {
+				return err
+			}
+			e.Record("job.submit", job.Name, fmt.Sprintf("%d tasks, admitted", job.Tasks))
+			return jobs.Start(e, tasks, verdict.Placement)
+		}, verdict.Placement.MinYield, nil
 	case request.NoQueue:
-		return 0, refusal.Conflict("job %s is rejected: %w", job.Name, shortfall)
-	case len(queued(e.State)) > maxQueuedJobs:
-		return 0, refusal.Conflict("job %s is rejected: %w, and the queue is full at %d jobs", job.Name, shortfall, maxQueuedJobs)
+		return nil, 0, refusal.Conflict("job %s is rejected: %v", job.Name, verdict.Shortfall)
+	case len(jobs.Queued(p.State)) >= maxQueuedJobs:
+		return nil, 0, refusal.Conflict("job %s is rejected: %v, and the queue is full at %d jobs", job.Name, verdict.Shortfall, maxQueuedJobs)
 	}
-	e.Record("job.submit", job.Name, fmt.Sprintf("%d tasks, queued: %v", job.Tasks, shortfall))
-	return 0, jobs.Enqueue(ctx, e, tasks, shortfall)
+	waits, err := admission.Enqueue(ctx, tasks, verdict.Shortfall)
+	return func(e *edit.Editor) error {
+		if err := addJob(e, job); err != nil {
+			return err
+		}
+		e.Record("job.submit", job.Name, fmt.Sprintf("%d tasks, queued: %v", job.Tasks, verdict.Shortfall))
+		waits.Store(e)
+		return nil
+	}, 0, err
 }
 
-// newJob stores a job of the caller's under a name that no live job has.
-func newJob(e *edit.Editor, name string) (*pb.Job, error) {
-	if existing := e.State.Jobs[name]; existing != nil && !enum.JobEnded(existing.State) {
-		return nil, refusal.Conflict("a job named %s exists; stop it, or choose another name", name)
+func checkNameFree(state *pb.State, name string) error {
+	if existing := state.Jobs[name]; existing != nil && !enum.JobEnded(existing.State) {
+		return refusal.Conflict("a job named %s exists; stop it, or choose another name", name)
 	}
-	e.State.Jobs[name] = &pb.Job{Name: name, Owner: e.Actor, Id: e.NextID(), SubmittedAt: timestamppb.Now()}
-	return e.State.Jobs[name], nil
+	return nil
+}
+
+// addJob stores a new job under a name that no live job has.
+func addJob(e *edit.Editor, job *pb.Job) error {
+	if err := checkNameFree(e.State, job.Name); err != nil {
+		return err
+	}
+	job.Id, job.SubmittedAt = e.NextID(), timestamppb.Now()
+	e.State.Jobs[job.Name] = job
+	return nil
 }
 
 func (s server) GroupJob(ctx context.Context, request *pb.GroupJobRequest) (*pb.GroupJobResponse, error) {
@@ -121,11 +148,10 @@ func (s server) GroupJob(ctx context.Context, request *pb.GroupJobRequest) (*pb.
 		if err != nil {
 			return err
 		}
-		job, err := newJob(e, request.Name)
-		if err != nil {
+		job := &pb.Job{Name: request.Name, Owner: e.Actor, State: pb.JobState_JOB_STATE_RUNNING, Tasks: uint32(len(vms))}
+		if err := addJob(e, job); err != nil {
 			return err
 		}
-		job.State, job.Tasks = pb.JobState_JOB_STATE_RUNNING, uint32(len(vms))
 		for i, vm := range vms {
 			if other := vm.Record.GetJob(); other != "" {
 				return refusal.Conflict("%s is a task of job %s already", vm.Name, other)

@@ -61,8 +61,17 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 	if pb.Class_name[int32(request.GetClass())] == "" {
 		return nil, refusal.Invalid("class must be auto, service or batch")
 	}
+	if request.ExceptDrain && !request.GetPinned() {
+		return nil, refusal.Invalid("except_drain goes with pinned")
+	}
+	write := s.write
+	if request.GetPinned() {
+		write = func(ctx context.Context, decide func(*edit.Editor) error) error {
+			return s.writeRule(ctx, []string{request.Vm}, decide)
+		}
+	}
 	response := &pb.UpdateVMResponse{}
-	return answer(response, s.write(ctx, func(e *edit.Editor) error {
+	return answer(response, write(ctx, func(e *edit.Editor) error {
 		vm, err := e.Picture().FindVM(request.Vm)
 		if err != nil {
 			return err
@@ -70,6 +79,9 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 		record := e.VM(vm.UUID)
 		var changes []string
 		change(&changes, "pinned", &record.Pinned, request.Pinned)
+		if request.Pinned != nil {
+			change(&changes, "except drain", &record.ExceptDrain, &request.ExceptDrain)
+		}
 		change(&changes, "ignored", &record.Ignored, request.Ignored)
 		change(&changes, "need", &record.StatedNeed, request.StatedNeed)
 		change(&changes, "priority", &record.Priority, request.Priority)

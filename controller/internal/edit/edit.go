@@ -10,6 +10,7 @@
 package edit
 
 import (
+	"errors"
 	"maps"
 	"strconv"
 
@@ -109,3 +110,10 @@ func (e *Editor) Stop(uuid string) {
 		return order.VmUuid == uuid && order.Action == pb.Action_ACTION_UNPAUSE
 	})
 }
+
+// ErrOutdated means that the cluster has changed under a plan, which is worth making again.
+var ErrOutdated = errors.New("the cluster changed while the plan was made")
+
+// Plan works a decision out on a picture, outside the log's lock. The function that it
+// returns checks the result against the cluster of its own moment, and makes the edits.
+type Plan func(*picture.Picture) (commit func(*Editor) error, err error)

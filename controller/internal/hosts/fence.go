@@ -3,9 +3,14 @@
 // A fence is the knowledge that a host is off, from the operator or the fence command. It
 // marks the host down and its restartable VMs lost. Those that are then started elsewhere are
 // evicted: the host is taken back only once it holds no copy of them.
+//
+// A drain empties a host and notes its VMs as away; a return brings them home. A cycle gives
+// each of several hosts a turn: it is drained, serviced, awaited, and its VMs are returned.
+// All of that is in the log, so the next leader carries it on.
 package hosts
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 
@@ -34,7 +39,7 @@ func Follow(e *edit.Editor) {
 	}
 }
 
-// takeBack opens a fenced host that reports again, once it holds no second copy of a restarted VM.
+// takeBack gives a fenced host that reports again the state that it had, once it holds no second copy of a restarted VM.
 func takeBack(e *edit.Editor, p *picture.Picture, name string) {
 	host, ordered, clean := p.Host(name), p.Ordered(), true
 	for _, uuid := range host.Record.Evicted {
@@ -54,7 +59,8 @@ func takeBack(e *edit.Editor, p *picture.Picture, name string) {
 	}
 	if clean {
 		record := e.Host(name)
-		record.State, record.Evicted = pb.HostState_HOST_STATE_UP, nil
+		record.State, record.Evicted = cmp.Or(record.StateBeforeFence, pb.HostState_HOST_STATE_UP), nil
+		record.StateBeforeFence = pb.HostState_HOST_STATE_UNSPECIFIED
 		e.Record("host.return", name, "it reports again after being fenced")
 	}
 }
@@ -65,8 +71,8 @@ func MarkDown(e *edit.Editor, seen *picture.Host, how string) []string {
 	p := e.Picture()
 	name := seen.Name
 	host := e.Host(name)
+	host.StateBeforeFence, host.Drained = host.State, false
 	host.State, host.FencedRevision = pb.HostState_HOST_STATE_DOWN, e.State.Revision+1
-	host.IgnoreBudget, host.DrainTotal, host.Drained = false, 0, false
 	e.Record("host.down", name, how)
 	maps.DeleteFunc(e.State.Orders, func(_ string, order *pb.Order) bool { return order.Host == name })
 

@@ -1,70 +1,91 @@
 package hosts
 
 import (
-	"cmp"
-	"context"
 	"fmt"
-	"slices"
-	"strings"
 
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/guests"
+	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/planning"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-// RestartLost starts the VMs of fenced hosts, highest priority first, and says why any must wait.
-// It waits for every other host to report, since a VM could have been moved there by hand.
-func RestartLost(ctx context.Context, e *edit.Editor) (waiting []string) {
-	p := e.Picture()
-	lost := p.Records(func(record *pb.VMRecord) bool { return record.Stage == pb.Stage_STAGE_LOST })
-	if unheard := p.Unheard(); len(lost) > 0 && len(unheard) > 0 {
-		return []string{fmt.Sprintf("%d VMs wait to be restarted until these hosts report or are confirmed down: %s",
-			len(lost), strings.Join(unheard, ", "))}
+// Restart commits the moves of a plan, and starts those of its VMs that can start now.
+// It returns why the others wait.
+func Restart(e *edit.Editor, plan *planning.Restarts) (waiting []*reason.Reason, err error) {
+	if len(plan.Moves) > 0 {
+		if _, err := migration.Commit(e, e.Picture(), migration.Request{Moves: plan.Moves}); err != nil {
+			return nil, fmt.Errorf("%w: %w", edit.ErrOutdated, err)
+		}
 	}
-	slices.SortStableFunc(lost, func(a, b *pb.VMRecord) int { return -compareRank(a, b) })
-	ordered := p.Ordered()
-	for _, record := range lost {
-		vm := p.VM(record.Uuid)
-		if vm.Migration != nil || ordered[record.Uuid] || mayReturn(p, record) ||
-			record.Failures > 0 && e.Now < record.CooldownUntil.AsDuration() {
+	p := e.Picture()
+	if len(plan.Newcomers) == 0 || len(p.Unheard()) > 0 {
+		return nil, nil
+	}
+	uuids := make([]string, len(plan.Newcomers))
+	for i, planned := range plan.Newcomers {
+		uuids[i] = planned.UUID
+	}
+	m, ordered := model.Around(p, model.Committed, uuids...), p.Ordered()
+	var starting []model.Newcomer
+	var targets []string
+	for i, uuid := range uuids {
+		vm := p.VM(uuid)
+		if vm == nil || !due(p, vm, ordered) || vm.Report != nil {
 			continue
 		}
-		if guests.LeftOver(record, vm) {
+		newcomer, why := m.Restarted(vm)
+		if why == nil {
+			why = m.WhyNotStarted(append(starting, newcomer), append(targets, plan.Hosts[i]))
+		}
+		if why == nil {
+			m.Ties.Claim(vm.Record, newcomer.Guest)
+			starting, targets = append(starting, newcomer), append(targets, plan.Hosts[i])
+		} else if p.Moving() {
+			waiting = append(waiting, reason.AwaitsRestart.With(vm.Name, reason.RoomComing.With()))
+		} else {
+			waiting = append(waiting, reason.AwaitsRestart.With(vm.Name, why))
+		}
+	}
+	for i, newcomer := range starting {
+		start(e, p, newcomer, targets[i])
+	}
+	return waiting, nil
+}
+
+func start(e *edit.Editor, p *picture.Picture, newcomer model.Newcomer, target string) {
+	record := e.VM(newcomer.UUID)
+	record.Config, record.Footprint, record.Vcpus = newcomer.Record.Config, newcomer.Record.Footprint, newcomer.Record.Vcpus
+	if p.Host(record.Host).Down() {
+		host := e.Host(record.Host)
+		host.Evicted = append(host.Evicted, record.Uuid)
+	}
+	e.Record("vm.restart", newcomer.Name, fmt.Sprintf("starting it on %s, since its host was fenced", target))
+	e.Create(record.Uuid, target)
+}
+
+// due reports whether a VM is lost, and nothing is under way that could still bring it back.
+func due(p *picture.Picture, vm *picture.VM, ordered map[string]bool) bool {
+	record := vm.Record
+	return record.GetStage() == pb.Stage_STAGE_LOST && vm.Migration == nil && !ordered[vm.UUID] && !mayReturn(p, record) &&
+		(record.Failures == 0 || p.Now >= record.CooldownUntil.AsDuration())
+}
+
+// ClearLeftovers destroys the paused copies that failed restarts have left behind.
+func ClearLeftovers(e *edit.Editor) {
+	p := e.Picture()
+	ordered := p.Ordered()
+	for _, record := range p.Lost() {
+		if vm := p.VM(record.Uuid); len(p.Unheard()) == 0 && due(p, vm, ordered) && guests.LeftOver(record, vm) {
 			e.Order(pb.Action_ACTION_DESTROY, vm.Host.Name, record.Uuid)
 			e.VM(record.Uuid).CooldownUntil = durationpb.New(e.Now + picture.Backoff(record.Failures))
 		}
-		if vm.Report != nil {
-			continue
-		}
-		config, guest, err := picture.RestartConfig(record.Config, record)
-		if err != nil {
-			waiting = append(waiting, fmt.Sprintf("%s cannot be restarted: %v", vm.Name, err))
-			continue
-		}
-		record = e.VM(record.Uuid)
-		record.Config, record.Footprint, record.Vcpus = config, guest.Footprint, uint32(guest.VCPUs)
-		newcomer := model.Newcomer{VM: e.Picture().VM(record.Uuid), Bridges: guest.Bridges()}
-		if e.Now < record.AvoidUntil.AsDuration() {
-			newcomer.Avoid = record.Avoid
-		}
-		placement, err := model.Place(ctx, p, []model.Newcomer{newcomer}, nil)
-		if err != nil {
-			waiting = append(waiting, fmt.Sprintf("%s waits to be restarted: %v", vm.Name, err))
-			continue
-		}
-		if p.Host(record.Host).Down() {
-			host := e.Host(record.Host)
-			host.Evicted = append(host.Evicted, record.Uuid)
-		}
-		e.Record("vm.restart", vm.Name, fmt.Sprintf("starting it on %s, since its host was fenced", placement.Hosts[0]))
-		e.Create(record.Uuid, placement.Hosts[0])
-		p = e.Picture()
 	}
-	return waiting
 }
 
 // mayReturn reports whether a fenced host is back, and shows the VM.
@@ -75,9 +96,4 @@ func mayReturn(p *picture.Picture, record *pb.VMRecord) bool {
 		}
 	}
 	return false
-}
-
-// compareRank orders by priority, and then by size, since large VMs are the hardest to fit.
-func compareRank(a, b *pb.VMRecord) int {
-	return cmp.Or(cmp.Compare(cmp.Or(a.Priority, 1), cmp.Or(b.Priority, 1)), cmp.Compare(a.Footprint, b.Footprint))
 }

@@ -45,8 +45,8 @@ func Advance(e *edit.Editor) {
 	}
 	if len(p.Active) > 0 {
 		startQueued(e)
+		foldHistory(e, p)
 	}
-	forgetOld(e, p)
 }
 
 // step is one migration under an edit.

@@ -16,8 +16,6 @@ import (
 const (
 	// avoidFactor is how much longer than the VM's rest the failed target is avoided, so that the next try goes elsewhere.
 	avoidFactor = 4
-	// historyKept is how many ended migrations stay once they no longer count against the budget.
-	historyKept = 100
 )
 
 // end charges the migration, and keeps what it taught about the VM.
@@ -29,6 +27,9 @@ func (s step) end(outcome pb.Phase, cause string) {
 	if uncounted && (outcome != pb.Phase_PHASE_DONE || s.p.Host(m.Target).Down()) {
 		// The target's count leaves out what was lost on the way.
 		m.Bytes = max(m.Bytes, m.Allowance, m.Estimate)
+	}
+	if outcome == pb.Phase_PHASE_DONE && s.m.Phase == pb.Phase_PHASE_COPYING {
+		m.CopyTime = durationpb.New(s.age())
 	}
 	route := fmt.Sprintf("from %s to %s", m.Source, m.Target)
 	ratio := picture.ByteRatio(m)
@@ -56,17 +57,4 @@ func (s step) end(outcome pb.Phase, cause string) {
 		vm.ByteRatio = min(1.5*ratio, picture.MaxByteRatio)
 	}
 	s.e.Edit.Record(edit.System, "migration.failed", m.VmName, fmt.Sprintf("not moved %s, after %s: %s", route, units.FormatSize(m.Bytes), cause))
-}
-
-// forgetOld prunes only while something migrates, so that an idle cluster writes nothing.
-func forgetOld(e *edit.Editor, p *picture.Picture) {
-	if len(p.Active) == 0 {
-		return
-	}
-	ended := e.Picture().History()
-	for _, m := range ended[:max(0, len(ended)-historyKept)] {
-		if !p.InWindow(m) {
-			delete(e.State.Migrations, key(m.Id))
-		}
-	}
 }

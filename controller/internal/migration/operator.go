@@ -9,6 +9,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -29,15 +30,10 @@ func Cancel(e *edit.Editor, p *picture.Picture, id uint64) error {
 	if err != nil {
 		return err
 	}
-	why := reason.Cancelled.With(e.Actor)
-	switch s.m.Phase {
-	case pb.Phase_PHASE_QUEUED, pb.Phase_PHASE_PREPARING:
-		s.drop(why)
-	case pb.Phase_PHASE_COPYING:
-		s.enter(pb.Phase_PHASE_UNKNOWN, why.String()).Cancelled = true
-	default:
+	if enum.Settling(s.m.Phase) {
 		return refusal.Conflict("migration %d has stopped copying, and is being settled", id)
 	}
+	s.stop(reason.Cancelled.With(e.Actor))
 	e.Record("migration.cancel", s.m.VmName, fmt.Sprintf("cancelled migration %d", id))
 	// Without a rest, the next round would plan the same move.
 	if vm := p.VM(s.m.VmUuid); vm != nil {
@@ -69,4 +65,13 @@ func Resolve(e *edit.Editor, p *picture.Picture, id uint64, resumeSource bool) e
 	s.enter(phase, s.m.Error)
 	e.Record("migration.resolve", s.m.VmName, fmt.Sprintf("migration %d: %s the copy on %s", id, verb, s.m.Source))
 	return nil
+}
+
+// stop calls off a move that is queued, preparing or copying.
+func (s step) stop(why *reason.Reason) {
+	if s.m.Phase == pb.Phase_PHASE_COPYING {
+		s.enter(pb.Phase_PHASE_UNKNOWN, why.String()).Cancelled = true
+		return
+	}
+	s.drop(why)
 }

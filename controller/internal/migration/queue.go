@@ -1,12 +1,14 @@
 package migration
 
 import (
-	"cmp"
+	"slices"
 	"time"
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/controller/internal/rules"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -17,6 +19,9 @@ const patience = 30 * time.Second
 // startQueued starts the moves whose turn it is, and drops those that the cluster has outgrown.
 func startQueued(e *edit.Editor) {
 	p := e.Picture()
+	if !p.Queued() {
+		return
+	}
 	busy, inCluster := map[string]uint32{}, uint32(0)
 	occupy := func(m *pb.Migration) { busy[m.Source]++; busy[m.Target]++; inCluster++ }
 	for _, m := range p.Active {
@@ -24,13 +29,13 @@ func startQueued(e *edit.Editor) {
 			occupy(m)
 		}
 	}
-	room := p.Room(false)
+	convoys := convoysOf(p)
 	for _, m := range p.Active {
 		if m.Phase != pb.Phase_PHASE_QUEUED {
 			continue
 		}
 		s := step{e, p, m}
-		waits, idle, hopeless := s.turn()
+		waits, idle, hopeless := s.turn(convoys)
 		if hopeless != nil {
 			s.drop(hopeless)
 			continue
@@ -38,27 +43,49 @@ func startQueued(e *edit.Editor) {
 		if waits || inCluster >= p.Settings.GetMaxMovesPerCluster() || max(busy[m.Source], busy[m.Target]) >= p.Settings.GetMaxMovesPerHost() {
 			continue
 		}
-		switch obstacle := s.whyNotNow(room[m.Target]); {
-		case obstacle == nil:
+		switch why := s.whyNotNow(convoys); {
+		case why == nil:
 			s.enter(pb.Phase_PHASE_PREPARING, "")
 			occupy(m)
-			room[m.Target] -= m.Footprint
+			p = e.Picture()
 		case idle > patience:
-			s.drop(obstacle)
+			s.drop(why)
 		}
 	}
 }
 
+// convoys finds the moves of one plan that take a together group from one host to another.
+// They go one by one. Once one has set out the rest follow, even through a pause, and once
+// one has failed the rest stay, so that the group is split no further.
+type convoys map[string]rules.Constraint
+
+func convoysOf(p *picture.Picture) convoys { return rules.Constraints(p.State) }
+
+func (c convoys) same(a, b *pb.Migration) bool {
+	group := c[a.VmUuid].Together
+	return group != "" && group == c[b.VmUuid].Together && a.Plan == b.Plan && a.Source == b.Source && a.Target == b.Target
+}
+
+// underWay reports whether another move of a queued one's convoy has set out.
+func (c convoys) underWay(state *pb.State, m *pb.Migration) bool {
+	for _, other := range state.Migrations {
+		if c.same(m, other) && other.Phase != pb.Phase_PHASE_QUEUED && other.Phase != pb.Phase_PHASE_FAILED {
+			return true
+		}
+	}
+	return false
+}
+
 // turn looks at the earlier moves of the same plan. It returns whether this one must wait
 // for them, how long ago the plan last made progress, and why it can never start, if so.
-func (s step) turn() (waits bool, idle time.Duration, hopeless *reason.Reason) {
+func (s step) turn(convoys convoys) (waits bool, idle time.Duration, hopeless *reason.Reason) {
 	switch {
-	case s.p.Paused():
-		return false, 0, reason.Paused.With()
-	case !s.m.Requested && s.p.Settings.GetMode() != pb.Mode_MODE_FULL:
-		return false, 0, reason.NotFull.With()
 	case s.p.Host(s.m.Target).State() != pb.HostState_HOST_STATE_UP:
 		return false, 0, reason.NoLongerOpen.With(s.m.Target)
+	case s.p.Paused() && !convoys.underWay(s.e.State, s.m):
+		return false, 0, reason.Paused.With()
+	case !s.m.Requested && s.p.Settings.GetMode() != pb.Mode_MODE_FULL && !convoys.underWay(s.e.State, s.m):
+		return false, 0, reason.NotFull.With()
 	}
 	idle = s.age()
 	for _, earlier := range s.e.State.Migrations {
@@ -67,7 +94,7 @@ func (s step) turn() (waits bool, idle time.Duration, hopeless *reason.Reason) {
 		}
 		age := s.e.Now - earlier.PhaseSince.AsDuration()
 		idle = min(idle, age)
-		needed := earlier.VmUuid == s.m.VmUuid || earlier.Source == s.m.Target
+		needed := earlier.VmUuid == s.m.VmUuid || earlier.Source == s.m.Target || convoys.same(earlier, s.m) || s.clearsZone(earlier, convoys)
 		switch phase := earlier.Phase; {
 		case phase == pb.Phase_PHASE_DONE:
 		case needed && (phase == pb.Phase_PHASE_FAILED || enum.Settling(phase) && age > patience):
@@ -79,18 +106,26 @@ func (s step) turn() (waits bool, idle time.Duration, hopeless *reason.Reason) {
 	return waits, idle, nil
 }
 
-// whyNotNow says why the move cannot start at this moment.
-func (s step) whyNotNow(room int64) *reason.Reason {
-	vm := s.p.VM(s.m.VmUuid)
-	if vm == nil || vm.HostName() != s.m.Source {
-		return reason.Left.With(s.m.Source)
+// clearsZone reports whether another move takes a VM that this one must be zones apart from out of its way.
+func (s step) clearsZone(other *pb.Migration, constraints map[string]rules.Constraint) bool {
+	return slices.ContainsFunc(constraints[s.m.VmUuid].ApartZones, func(group string) bool {
+		return slices.Contains(constraints[other.VmUuid].ApartZones, group) && s.p.Host(other.Source).Zone() == s.p.Host(s.m.Target).Zone()
+	})
+}
+
+// whyNotNow checks the move again, with the rest of its convoy, against the rules and the room of this moment.
+func (s step) whyNotNow(convoys convoys) *reason.Reason {
+	var moves []*pb.Move
+	var uuids []string
+	for _, m := range s.p.Active {
+		if m.Id == s.m.Id || m.Id > s.m.Id && m.Phase == pb.Phase_PHASE_QUEUED && convoys.same(s.m, m) && !slices.Contains(uuids, m.VmUuid) {
+			moves, uuids = append(moves, &pb.Move{VmUuid: m.VmUuid, VmName: m.VmName, Source: m.Source, Target: m.Target}), append(uuids, m.VmUuid)
+		}
 	}
-	unqueued := *vm
-	unqueued.Migration = nil
-	if vm.Footprint() > s.m.Footprint {
+	if vm := s.p.VM(s.m.VmUuid); vm != nil && vm.Footprint() > s.m.Footprint {
 		return reason.Grown.With()
 	}
-	return cmp.Or(s.p.WhyImmovable(&unqueued), WhyNotOn(vm, s.p.Host(s.m.Target), room))
+	return model.Around(s.p, model.Started, uuids...).WhyRefused(moves)
 }
 
 // drop ends a move that never started, and holds it against nobody.
@@ -101,10 +136,25 @@ func (s step) drop(why *reason.Reason) {
 }
 
 // DropQueued ends the queued moves that match, after a decision that outdates them.
-func DropQueued(e *edit.Editor, p *picture.Picture, why *reason.Reason, matches func(*pb.Migration) bool) {
+func DropQueued(e *edit.Editor, why *reason.Reason, matches func(*pb.Migration) bool) {
+	p := e.Picture()
+	convoys := convoysOf(p)
 	for _, m := range p.Active {
-		if m.Phase == pb.Phase_PHASE_QUEUED && matches(m) {
+		if m.Phase == pb.Phase_PHASE_QUEUED && matches(m) && !convoys.underWay(e.State, m) {
 			step{e, p, m}.drop(why)
 		}
+	}
+}
+
+// CallOffBreaches ends the moves that would break a new hard rule, as far as they can still be
+// stopped.
+func CallOffBreaches(e *edit.Editor, rule *pb.Rule) {
+	p := e.Picture()
+	for _, m := range p.Active {
+		if rule.Soft || !slices.Contains(rule.Vms, m.VmUuid) || enum.Settling(m.Phase) || !model.BrokenBy(p, rule, m.VmUuid) {
+			continue
+		}
+		step{e, p, m}.stop(reason.Ruled.With(rule.Name, rules.Describe(p, rule)))
+		p = e.Picture()
 	}
 }

@@ -3,83 +3,83 @@
 //
 // In a model every VM starts pinned; each question frees those that it may move. A VM is
 // held when something other than placement keeps it where it is, like a pin or a cooldown.
-// A newcomer is a VM that has no host yet.
+// A newcomer is a VM that has no host yet. A horizon says how much of the migrations under
+// way a model takes as done.
 package model
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/rules"
+	"github.com/vcsched/vcsched/controller/internal/ties"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
 )
 
-// leastCPU keeps a host that has none to give within the planner's range.
-const leastCPU = 0.01
+const (
+	// leastCPU keeps a host that has none to give within the planner's range.
+	leastCPU = 0.01
+	// leastPriority does the same for what an earlier release let into the log.
+	leastPriority = 1e-9
+)
 
-// Model is a problem, and the guests behind its first VMs, index for index.
+// Horizon says how a model counts migrations that have not ended.
+type Horizon int
+
+const (
+	// Committed puts each VM where its migrations lead. The host that it leaves is not yet on
+	// offer: neither its memory, nor to a VM that it must be apart from. What is safe here is safe now.
+	Committed Horizon = iota
+	// Started is Committed without the queued migrations.
+	Started
+	// Finished is the cluster once the migrations have gone well. It only says what is worth waiting for.
+	Finished
+)
+
+// Model is a problem, and the guests behind its VMs, index for index.
 type Model struct {
 	sched.Problem
-	Guests []*picture.VM
+	Guests  []*picture.VM
+	Picture *picture.Picture
+	// Ties is shared with the model's clones, so none of them is safe for concurrent use.
+	Ties *ties.Index
 
-	Picture     *picture.Picture
+	horizon     Horizon
 	constraints map[string]rules.Constraint
+	// shadows lists, for each apart rule, the hosts that are closed to it by a member that
+	// the problem shows elsewhere or not at all: one that is leaving, or is on a silent host.
+	shadows map[string][]string
 }
 
-// Settled models the hosts that report, as they will be once the migrations under
-// way have ended, with smoothed needs and every VM pinned. The memory that those
-// migrations will free is not yet on offer.
-func Settled(p *picture.Picture) *Model {
+// Settled models the hosts that report, with smoothed needs, at the horizon Committed.
+func Settled(p *picture.Picture) *Model { return At(p, Committed) }
+
+// At is Settled at any horizon.
+func At(p *picture.Picture, horizon Horizon) *Model {
 	m := newModel(p)
-	used := make(map[string]int64, len(p.Hosts))
-	for _, vm := range p.VMs() {
-		if host := p.Host(vm.Destination()); host.Current && !host.Down() {
-			m.add(vm, host.Name).Pinned = true
-			used[host.Name] += vm.Footprint()
-		}
-	}
-	room := p.Room(true)
-	for _, host := range p.Hosts {
-		if host.Current && !host.Down() {
-			m.addHost(host, used[host.Name]+max(0, room[host.Name]))
-		}
-	}
+	m.fill(horizon, func(*picture.VM) bool { return true })
 	return m
 }
 
-// Snapshot models the cluster as it is, for a problem file. Only what an operator
-// would have to change is pinned, and a silent host is cordoned with its VMs on it.
-func Snapshot(p *picture.Picture) sched.Problem {
+// Around models only some VMs, and those that hard rules link them to. The rest are
+// just memory in use. It is enough to check moves and starts, at far less cost.
+func Around(p *picture.Picture, horizon Horizon, uuids ...string) *Model {
 	m := newModel(p)
-	obstacles := newObstacles(p)
-	used := map[string]int64{}
-	for _, vm := range p.VMs() {
-		if vm.Host == nil || vm.Host.Report == nil || vm.Host.Down() {
-			continue
-		}
-		added := m.add(vm, vm.Host.Name)
-		added.Pinned = vm.Host.Stale || p.WhyFixed(vm) != nil
-		added.Avoid = obstacles.incompatible(vm)
-		if vm.Record.GetByteRatio() > 1 {
-			added.MoveCost = sched.Bytes(vm.MoveCost())
-		}
-		used[vm.Host.Name] += vm.Footprint()
-	}
-	for _, host := range p.Hosts {
-		if host.Report != nil {
-			m.addHost(host, max(host.Capacity(), used[host.Name]))
+	named, groups := map[string]bool{}, map[string]bool{}
+	for _, uuid := range uuids {
+		named[uuid] = true
+		for _, group := range m.constraints[uuid].Groups() {
+			groups[group] = true
 		}
 	}
-	for i := range m.VMs {
-		vm := &m.VMs[i]
-		if vm.Allowed != nil {
-			vm.Allowed = slices.DeleteFunc(slices.Clone(vm.Allowed), func(name string) bool { return p.Host(name).Report == nil })
-			vm.Pinned = vm.Pinned || len(vm.Allowed) == 0
-		}
-	}
-	m.LimitBytes(p.BudgetExpected())
-	return m.Problem
+	m.fill(horizon, func(vm *picture.VM) bool {
+		return named[vm.UUID] || len(groups) > 0 && slices.ContainsFunc(m.constraints[vm.UUID].Groups(), func(group string) bool { return groups[group] })
+	})
+	return m
 }
 
 var (
@@ -92,16 +92,87 @@ var (
 )
 
 func newModel(p *picture.Picture) *Model {
-	// Room for a job, without copying the rest.
-	const spare = 64
-	m := &Model{Picture: p, constraints: rules.Constraints(p.State), Guests: make([]*picture.VM, 0, len(p.VMs())+spare)}
-	m.VMs = make([]sched.VM, 0, len(p.VMs())+spare)
-	m.Sharing = sharings[p.Settings.GetSharing()]
-	return m
+	return &Model{
+		Problem: sched.Problem{Sharing: sharings[p.Settings.GetSharing()]},
+		Picture: p, Ties: ties.New(p), constraints: rules.Constraints(p.State), shadows: map[string][]string{},
+	}
+}
+
+func heard(host *picture.Host) bool { return host.Current && !host.Down() }
+
+func (m *Model) fill(horizon Horizon, include func(*picture.VM) bool) {
+	p := m.Picture
+	m.horizon = horizon
+	room, bound := p.Room(horizon != Started), map[string]string{}
+	for _, migration := range p.Active {
+		if horizon == Started && migration.Phase == pb.Phase_PHASE_QUEUED {
+			continue
+		}
+		bound[migration.VmUuid] = migration.Target
+		if source := p.Host(migration.Source); horizon == Finished && !enum.Settling(migration.Phase) {
+			room[source.Name] += source.Copy(migration.VmUuid).GetFootprint()
+		} else if !source.Down() {
+			m.castShadow(migration.VmUuid, source)
+		}
+	}
+	var guests []*picture.VM
+	for _, vm := range p.VMs() {
+		if !include(vm) {
+			continue
+		}
+		if host := p.Host(cmp.Or(bound[vm.UUID], vm.HostName())); heard(host) {
+			guests = append(guests, vm)
+		} else if host.Name != "" && !host.Down() {
+			m.castShadow(vm.UUID, host)
+		}
+	}
+	m.Guests, m.VMs = guests, make([]sched.VM, len(guests))
+	used := make(map[string]int64, len(p.Hosts))
+	for i, vm := range guests {
+		m.VMs[i] = m.describe(vm, cmp.Or(bound[vm.UUID], vm.HostName()))
+		m.VMs[i].Pinned = true
+		used[m.VMs[i].Host] += vm.Footprint()
+	}
+	for _, host := range p.Hosts {
+		if heard(host) {
+			m.addHost(host, used[host.Name]+max(0, room[host.Name]))
+		}
+	}
+}
+
+func (m *Model) castShadow(uuid string, host *picture.Host) {
+	constraint := m.constraints[uuid]
+	for _, group := range constraint.Apart {
+		m.shadows[group] = append(m.shadows[group], host.Name)
+	}
+	for _, group := range constraint.ApartZones {
+		for _, other := range m.Picture.Hosts {
+			if other.Zone() == host.Zone() {
+				m.shadows[group] = append(m.shadows[group], other.Name)
+			}
+		}
+	}
+}
+
+// shadowed lists the hosts that shadows close to a VM.
+func (m *Model) shadowed(vm *sched.VM) (hosts []string) {
+	for _, group := range slices.Concat(vm.Apart, vm.ApartZones) {
+		hosts = append(hosts, m.shadows[group]...)
+	}
+	return hosts
+}
+
+// bar adds to the hosts that a VM must avoid. It shares a list where it can, since most VMs have the same.
+func bar(vm *sched.VM, hosts []string) {
+	if len(vm.Avoid) == 0 {
+		vm.Avoid = hosts
+	} else if len(hosts) > 0 {
+		vm.Avoid = slices.Concat(vm.Avoid, hosts)
+	}
 }
 
 func (m *Model) addHost(host *picture.Host, memory int64) {
-	added := sched.Host{Name: host.Name, CPU: sched.Cores(max(host.Report.GetLoad().GetCpu(), leastCPU)), Memory: sched.Bytes(max(memory, 1))}
+	added := sched.Host{Name: host.Name, Zone: host.Record.GetZone(), CPU: sched.Cores(max(host.Report.GetLoad().GetCpu(), leastCPU)), Memory: sched.Bytes(max(memory, 1))}
 	switch {
 	case host.Down():
 		added.State = sched.Down
@@ -113,17 +184,57 @@ func (m *Model) addHost(host *picture.Host, memory int64) {
 	m.Hosts = append(m.Hosts, added)
 }
 
-// add puts a guest on a host, or on none to have it placed. The result is valid until the next add.
-func (m *Model) add(vm *picture.VM, host string) *sched.VM {
+// describe returns a guest as the planner sees it: on a host, or on none to have it placed.
+func (m *Model) describe(vm *picture.VM, host string) sched.VM {
 	constraint := m.constraints[vm.UUID]
-	m.Guests = append(m.Guests, vm)
-	m.VMs = append(m.VMs, sched.VM{
+	described := sched.VM{
 		Name: vm.Name, Host: host, Need: sched.Cores(vm.SmoothedNeed()), Memory: sched.Bytes(vm.Footprint()),
-		Job: vm.Record.GetJob(), Priority: vm.Record.GetPriority(), Guarantee: sched.Cores(vm.Record.GetGuarantee()),
+		Job: vm.Record.GetJob(), Priority: max(cmp.Or(vm.Record.GetPriority(), 1), leastPriority), Guarantee: sched.Cores(vm.Record.GetGuarantee()),
 		Class: classes[vm.Record.GetClass()], Weight: float64(sched.ClampCores(vm.Report.GetPlainWeight())),
-		Apart: constraint.Apart, Together: constraint.Together, Allowed: constraint.Allowed,
-	})
+		Apart: constraint.Apart, ApartZones: constraint.ApartZones, SoftApart: constraint.SoftApart, SoftApartZones: constraint.SoftApartZones,
+		Together: constraint.Together, Allowed: constraint.Allowed,
+	}
+	if described.Priority == 1 {
+		described.Priority = 0
+	}
+	return described
+}
+
+// add appends a guest. The result is valid until the next add.
+func (m *Model) add(vm *picture.VM, host string) *sched.VM {
+	m.Guests, m.VMs = append(m.Guests, vm), append(m.VMs, m.describe(vm, host))
 	return &m.VMs[len(m.VMs)-1]
+}
+
+// Clone returns a model whose hosts, VMs and limits can be changed without changing this one's.
+func (m *Model) Clone() *Model {
+	clone := *m
+	clone.Hosts, clone.VMs, clone.Guests = slices.Clone(m.Hosts), slices.Clone(m.VMs), slices.Clone(m.Guests)
+	return &clone
+}
+
+// Without returns the model as if some guests had stopped.
+func (m *Model) Without(gone func(*picture.VM, *sched.VM) bool) *Model {
+	rest := m.Clone()
+	rest.VMs, rest.Guests = rest.VMs[:0], rest.Guests[:0]
+	for i, guest := range m.Guests {
+		if !gone(guest, &m.VMs[i]) {
+			rest.VMs, rest.Guests = append(rest.VMs, m.VMs[i]), append(rest.Guests, guest)
+		}
+	}
+	return rest
+}
+
+// After returns the model with the moves made.
+func (m *Model) After(moves []*pb.Move) *Model {
+	after, targets := m.Clone(), map[string]string{}
+	for _, move := range moves {
+		targets[move.VmUuid] = move.Target
+	}
+	for i, guest := range m.Guests {
+		after.VMs[i].Host = cmp.Or(targets[guest.UUID], after.VMs[i].Host)
+	}
+	return after
 }
 
 // LimitBytes takes a negative budget for none.
@@ -134,9 +245,10 @@ func (m *Model) LimitBytes(budget int64) {
 	}
 }
 
-// Free unpins the guests that may move and that want selects.
-func (m *Model) Free(want func(*picture.VM) bool) {
-	p, obstacles := m.Picture, newObstacles(m.Picture)
+// Free unpins the guests that may selects, and pins the rest. It is told why each is held,
+// if it is, and may overrule only a cooldown or the budget.
+func (m *Model) Free(may func(vm *picture.VM, held *reason.Reason) bool) {
+	p, homeward, detoursOf := m.Picture, m.Picture.Homeward(), detours(m.Picture)
 	// A group with a member out of sight stays where it is.
 	frozen := map[string]bool{}
 	for uuid, constraint := range m.constraints {
@@ -145,10 +257,14 @@ func (m *Model) Free(want func(*picture.VM) bool) {
 		}
 	}
 	for i, guest := range m.Guests {
-		vm := &m.VMs[i]
-		vm.Pinned = frozen[vm.Together] || !want(guest) || WhyHeld(p, guest) != nil
+		vm, held := &m.VMs[i], WhyHeld(p, guest)
+		// One that is on its way home is moved by its return alone, unless it has to leave anyway.
+		reserved := homeward[guest.UUID] && !p.Host(vm.Host).Draining()
+		vm.Pinned = frozen[vm.Together] || reserved || held != nil && !held.Is(reason.Cooling, reason.OverBudget) || !may(guest, held)
 		if !vm.Pinned {
-			vm.MoveCost, vm.Avoid = sched.Bytes(guest.MoveCost()), obstacles.avoid(guest)
+			vm.MoveCost, vm.Avoid = sched.Bytes(guest.MoveCost()), m.Ties.BarredFromMove(guest)
+			bar(vm, detoursOf(guest))
+			bar(vm, m.shadowed(vm))
 		}
 	}
 }
@@ -167,16 +283,4 @@ func (m *Model) Moves(migrations []sched.Migration) []*pb.Move {
 
 func (m *Model) index(name string) int {
 	return slices.IndexFunc(m.VMs, func(vm sched.VM) bool { return vm.Name == name })
-}
-
-// After returns the problem with the moves made.
-func (m *Model) After(moves []*pb.Move) sched.Problem {
-	after := m.Problem
-	after.VMs = slices.Clone(m.VMs)
-	for _, move := range moves {
-		if i := slices.IndexFunc(m.Guests, func(vm *picture.VM) bool { return vm.UUID == move.VmUuid }); i >= 0 {
-			after.VMs[i].Host = move.Target
-		}
-	}
-	return after
 }

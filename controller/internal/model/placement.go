@@ -1,82 +1,153 @@
 package model
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/internal/format/xlcfg"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
 )
 
-// Newcomer is a VM to be started.
+// Newcomer is a VM to be started. Its record has the config, and the size, with which it starts.
 type Newcomer struct {
-	VM      *picture.VM
-	Bridges []string
-	// Avoid is a host where it has just failed to start.
-	Avoid string
+	*picture.VM
+	// Barred lists the hosts on which it cannot start.
+	Barred []string
+	// Guest is what its config says, and stored its record before this start.
+	Guest  xlcfg.Guest
+	stored *pb.VMRecord
+}
+
+// WithTie adds to the reason why a newcomer has no host what keeps it from the first open one that is barred to it.
+func (m *Model) WithTie(newcomer Newcomer, why *reason.Reason) *reason.Reason {
+	for _, name := range newcomer.Barred {
+		if host := m.Picture.Host(name); host.Open() && name != newcomer.stored.Host {
+			if tie := m.Ties.WhyNotStartOn(newcomer.stored, newcomer.Guest, host); tie != nil {
+				return reason.Because.With(why, tie)
+			}
+		}
+	}
+	return why
+}
+
+// Task returns a task of a job as a newcomer.
+func (m *Model) Task(record *pb.VMRecord, guest xlcfg.Guest) Newcomer {
+	vm := &picture.VM{UUID: record.Uuid, Name: record.Name, Record: record}
+	return Newcomer{vm, m.Ties.BarredFromStart(record, guest), guest, record}
+}
+
+// Restarted returns a VM as a restart would start it, or why none would. One that has
+// not been given a config is taken at its present size.
+func (m *Model) Restarted(vm *picture.VM) (Newcomer, *reason.Reason) {
+	old := vm.Record
+	record := &pb.VMRecord{
+		Uuid: vm.UUID, Name: old.GetName(), Stage: pb.Stage_STAGE_LOST, Footprint: vm.Footprint(),
+		StatedNeed: old.GetStatedNeed(), Priority: old.GetPriority(), Guarantee: old.GetGuarantee(), Class: old.GetClass(),
+	}
+	newcomer := Newcomer{VM: &picture.VM{UUID: vm.UUID, Name: vm.Name, Record: record}}
+	if !old.GetRestart() && old.GetStage() != pb.Stage_STAGE_LOST {
+		return newcomer, nil
+	}
+	config, guest, err := picture.RestartConfig(old.Config, old)
+	if err != nil {
+		return newcomer, reason.Failed.With(err)
+	}
+	record.Config, record.Footprint, record.Vcpus = config, guest.Footprint, uint32(guest.VCPUs)
+	if !slices.ContainsFunc(m.Hosts, func(host sched.Host) bool { return m.Picture.Host(host.Name).Capacity() >= guest.Footprint }) {
+		return newcomer, reason.LargerThanAnyHost.With(reason.Size(guest.Footprint))
+	}
+	if why := m.Ties.WhyNotStart(old, guest); why != nil {
+		return newcomer, why
+	}
+	newcomer.Barred, newcomer.Guest, newcomer.stored = m.Ties.BarredFromStart(old, guest), guest, old
+	if old.Stage == pb.Stage_STAGE_LOST && m.Picture.Now < old.AvoidUntil.AsDuration() {
+		newcomer.Barred = append(slices.Clip(newcomer.Barred), old.Avoid)
+	}
+	return newcomer, nil
+}
+
+// With returns the model with newcomers after its own VMs.
+func (m *Model) With(newcomers []Newcomer) *Model {
+	with := m.Clone()
+	for _, newcomer := range newcomers {
+		added := with.add(newcomer.VM, "")
+		added.Avoid = newcomer.Barred
+		bar(added, m.shadowed(added))
+	}
+	return with
+}
+
+// Admit places as many of the VMs that have no host as fit, the highest priority first. The
+// only moves are those of free VMs that make room. Of the plan's VMs, only the last, which
+// are the newcomers, are the model's.
+func (m *Model) Admit(ctx context.Context) (sched.Plan, error) {
+	lumped := *m
+	lumped.VMs = lump(m.VMs)
+	return lumped.admit(ctx)
+}
+
+func (m *Model) admit(ctx context.Context) (sched.Plan, error) {
+	problem := m.Problem
+	problem.Scope = sched.ForRoom
+	plan, err := sched.Admit(ctx, problem)
+	return plan, cmp.Or(ctx.Err(), err)
 }
 
 // Placement is where newcomers go, and what follows.
 type Placement struct {
-	// Hosts and Yields are in the order of the newcomers.
-	Hosts    []string
-	Yields   []float64
-	MinYield float64
+	// Hosts is in the order of the newcomers.
+	Hosts []string
+	// Yield is the first newcomer's, and MinYield the cluster's.
+	Yield, MinYield float64
 	// Overcommitted is a host whose guarantees would pass its CPU, by Excess cores.
 	Overcommitted string
 	Excess        float64
 	// After is the cluster with the newcomers in it.
-	After sched.Problem
+	After *Model
 }
 
-// Place finds hosts for newcomers without moving anyone, as if the guests that
-// gone selects had stopped. A *sched.NoPlacementError says what does not fit.
-func Place(ctx context.Context, p *picture.Picture, newcomers []Newcomer, gone func(*picture.VM) bool) (*Placement, error) {
-	m := Settled(p)
+// Place finds hosts for all the newcomers without moving anyone.
+// A *sched.NoPlacementError says what does not fit.
+func (m *Model) Place(ctx context.Context, newcomers []Newcomer) (*Placement, error) {
 	if len(m.Hosts) == 0 {
 		return nil, &sched.NoPlacementError{Reason: "no host is reporting"}
 	}
-	if gone != nil {
-		next := 0
-		m.VMs = slices.DeleteFunc(m.VMs, func(sched.VM) bool { next++; return gone(m.Guests[next-1]) })
-	}
-	first := len(m.VMs)
-	var lacking []string
-	for i, newcomer := range newcomers {
-		if i == 0 || !slices.Equal(newcomer.Bridges, newcomers[i-1].Bridges) {
-			lacking = hostsLacking(p, newcomer.Bridges)
-		}
-		added := m.add(newcomer.VM, "")
-		added.Avoid = lacking
-		if newcomer.Avoid != "" {
-			added.Avoid = append(slices.Clip(lacking), newcomer.Avoid)
-		}
-	}
-	m.LimitBytes(0)
-	lumped := m.Problem
-	lumped.VMs = append(lump(m.VMs[:first]), m.VMs[first:]...)
+	first, after := len(m.VMs), m.With(newcomers)
+	after.LimitBytes(0)
+	lumped := after.Problem
+	lumped.VMs = lump(after.VMs)
 	plan, err := sched.Solve(ctx, lumped, sched.Auto)
 	if err = errors.Join(ctx.Err(), err); err != nil {
 		return nil, err
 	}
-	placement := &Placement{MinYield: plan.MinYield, After: m.Problem}
+	placement := &Placement{After: after}
 	for i, allocation := range plan.VMs[len(plan.VMs)-len(newcomers):] {
-		placement.Hosts, placement.Yields = append(placement.Hosts, allocation.Host), append(placement.Yields, allocation.Yield)
-		m.VMs[first+i].Host = allocation.Host
+		placement.Hosts, after.VMs[first+i].Host = append(placement.Hosts, allocation.Host), allocation.Host
 	}
+	if m.Sharing == sched.SharingProtective {
+		// Here the VMs of a lump need not get one yield.
+		if plan, err = sched.Evaluate(after.Problem); err != nil {
+			return nil, err
+		}
+	}
+	placement.MinYield, placement.Yield = plan.MinYield, plan.VMs[len(plan.VMs)-len(newcomers)].Yield
 	placement.checkGuarantees(first)
 	return placement, nil
 }
 
-// lump merges the ordinary VMs of each host. They share one yield and none of
-// them moves, so the planner finds the same placement in a fraction of the time.
-func lump(pinned []sched.VM) []sched.VM {
+// lump merges the ordinary pinned VMs of each host. None of them moves, so the
+// planner finds as good a placement in a fraction of the time.
+func lump(vms []sched.VM) []sched.VM {
 	var lumps []sched.VM
 	index := map[string]int{}
-	for i := range pinned {
-		vm := &pinned[i]
-		ordinary := vm.Job == "" && vm.Together == "" && len(vm.Apart) == 0 && vm.Allowed == nil && vm.Priority == 0 && vm.Guarantee == 0
+	for i := range vms {
+		vm := &vms[i]
+		ordinary := vm.Pinned && vm.Job == "" && vm.Class != sched.ClassService && !ruled(vm) && vm.Priority == 0 && vm.Guarantee == 0
 		if at, seen := index[vm.Host]; ordinary && seen {
 			lumps[at].Need += vm.Need
 			lumps[at].Memory += vm.Memory
@@ -85,18 +156,15 @@ func lump(pinned []sched.VM) []sched.VM {
 			index[vm.Host] = len(lumps)
 		}
 		lumps = append(lumps, *vm)
+		if ordinary {
+			lumps[len(lumps)-1].Class = sched.ClassBatch
+		}
 	}
 	return lumps
 }
 
-func hostsLacking(p *picture.Picture, bridges []string) []string {
-	var names []string
-	for _, host := range p.Hosts {
-		if host.MissingBridge(bridges) != "" {
-			names = append(names, host.Name)
-		}
-	}
-	return names
+func ruled(vm *sched.VM) bool {
+	return vm.Together != "" || vm.Allowed != nil || len(vm.Apart)+len(vm.ApartZones)+len(vm.SoftApart)+len(vm.SoftApartZones) > 0
 }
 
 // checkGuarantees counts guarantees in full, since a VM may come to need all of its own.

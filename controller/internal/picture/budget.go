@@ -2,7 +2,11 @@ package picture
 
 import (
 	"cmp"
+	"maps"
+	"slices"
+	"time"
 
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -67,4 +71,37 @@ func (h *Host) Status(migration *pb.Migration) *pb.MigrationStatus {
 // Crossed returns the bytes that a migration's two ends have told of so far.
 func (p *Picture) Crossed(migration *pb.Migration) int64 {
 	return max(migration.Bytes, p.Host(migration.Source).Status(migration).GetBytes(), p.Host(migration.Target).Status(migration).GetBytes())
+}
+
+// WhyUnaffordable says that moves of some cost must wait for the budget once the planned ones
+// are made, and for how long.
+func (p *Picture) WhyUnaffordable(cost int64, planned []*pb.Move) *reason.Reason {
+	var taken int64
+	for _, move := range planned {
+		taken += move.Bytes
+	}
+	budget, left := p.Settings.GetBudget(), max(0, p.BudgetLeft()-taken)
+	switch {
+	case budget < 0 || cost <= left:
+		return nil
+	case cost > budget:
+		return reason.OverBudget.With(reason.Size(cost), reason.Size(budget))
+	}
+	// Charges expire oldest first, and those of the moves under way after a whole window.
+	window := p.Settings.BudgetWindow.AsDuration()
+	later, wait := *p, window
+	ends := map[time.Duration]bool{}
+	for _, migration := range p.State.Migrations {
+		if Ended(migration) && p.InWindow(migration) {
+			ends[migration.PhaseSince.AsDuration()] = true
+		}
+	}
+	for _, end := range slices.Sorted(maps.Keys(ends)) {
+		later.Now = end + window
+		if later.BudgetLeft()-taken >= cost {
+			wait = later.Now - p.Now
+			break
+		}
+	}
+	return reason.BudgetSpent.With(reason.Size(cost), reason.Size(left), reason.Size(budget), wait.Round(time.Second))
 }

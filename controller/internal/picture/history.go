@@ -13,11 +13,11 @@ const (
 	longestBackoff = time.Hour
 )
 
-// History lists the migrations that have ended, by rising id.
+// History lists the migrations that have ended and are not yet folded, by rising id.
 func (p *Picture) History() []*pb.Migration {
 	var ended []*pb.Migration
 	for _, m := range p.State.Migrations {
-		if Ended(m) {
+		if Ended(m) && m.Folded == 0 {
 			ended = append(ended, m)
 		}
 	}

@@ -15,14 +15,14 @@ func (h *Host) Capacity() int64 {
 	return capacity
 }
 
-// Room returns each host's memory that is neither in use nor reserved. A migration
-// reserves its target's from commit to end, and frees its source's only when it ends.
+// Room returns each host's memory that is neither in use nor reserved, by the operator or for an arrival.
+// A migration reserves its target's from commit to end, and frees its source's only when it ends.
 // Queued ones count if withQueued is set; a plan may count on memory that an earlier
 // move frees, so room can then be negative.
 func (p *Picture) Room(withQueued bool) map[string]int64 {
 	room := make(map[string]int64, len(p.Hosts))
 	for _, host := range p.Hosts {
-		room[host.Name] = host.Capacity()
+		room[host.Name] = host.Capacity() - host.Record.GetReservedMemory()
 		for _, vm := range host.Report.GetVms() {
 			room[host.Name] -= vm.Footprint
 		}

@@ -183,3 +183,11 @@ func (h *Host) Copy(uuid string) *pb.VMReport {
 	}
 	return nil
 }
+
+// Zone names the host's failure domain. Without one, the host is a zone of its own.
+func (h *Host) Zone() string {
+	if zone := h.Record.GetZone(); zone != "" {
+		return "zone " + zone
+	}
+	return h.Name
+}

@@ -239,3 +239,51 @@ func (p *Picture) Ordered() map[string]bool {
 	}
 	return uuids
 }
+
+// Pinned reports whether the operator's pin holds a VM now. One that makes an exception
+// for drains lets go while the VM's host drains, and while the VM is being brought home.
+func (p *Picture) Pinned(vm *VM) bool {
+	if !vm.Record.GetPinned() || !vm.Record.ExceptDrain {
+		return vm.Record.GetPinned()
+	}
+	return (vm.Host == nil || !vm.Host.Draining()) && !p.Homeward()[vm.UUID]
+}
+
+// Homeward returns the UUIDs of the VMs that are being brought home after a drain.
+func (p *Picture) Homeward() map[string]bool {
+	uuids := map[string]bool{}
+	for _, host := range p.Hosts {
+		if host.Record.GetReturning() {
+			for _, uuid := range host.Record.Away {
+				uuids[uuid] = true
+			}
+		}
+	}
+	return uuids
+}
+
+// Away lists the VMs of a host's last drain that exist, and have not arrived back on it.
+func (p *Picture) Away(host *Host) []*VM {
+	var vms []*VM
+	for _, uuid := range host.Record.GetAway() {
+		if vm := p.VM(uuid); vm != nil && (vm.HostName() != host.Name || vm.Migration != nil) {
+			vms = append(vms, vm)
+		}
+	}
+	return vms
+}
+
+// Lost lists the records of the VMs that wait for a restart.
+func (p *Picture) Lost() []*pb.VMRecord {
+	return p.Records(func(record *pb.VMRecord) bool { return record.Stage == pb.Stage_STAGE_LOST })
+}
+
+// Moving reports whether any migration is queued or copying.
+func (p *Picture) Moving() bool {
+	return slices.ContainsFunc(p.Active, func(m *pb.Migration) bool { return !enum.Settling(m.Phase) })
+}
+
+// Queued reports whether any migration waits for its turn.
+func (p *Picture) Queued() bool {
+	return slices.ContainsFunc(p.Active, func(m *pb.Migration) bool { return m.Phase == pb.Phase_PHASE_QUEUED })
+}

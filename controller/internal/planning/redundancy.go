@@ -1,90 +1,140 @@
 package planning
 
 import (
-	"cmp"
 	"context"
-	"fmt"
 	"slices"
 
-	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/controller/internal/model"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
 )
 
-// Redundancy packs the memory of each host's VMs into what the other open hosts have free.
-func Redundancy(ctx context.Context, problem sched.Problem) *pb.Redundancy {
-	sizes := make(map[string][]sched.Bytes, len(problem.Hosts))
-	for _, vm := range problem.VMs {
-		sizes[vm.Host] = append(sizes[vm.Host], vm.Memory)
-	}
-	var spare []sched.Host
-	for _, host := range problem.Hosts {
-		host.Memory -= total(sizes[host.Name])
-		if host.State == sched.Up && host.Memory > 0 {
-			spare = append(spare, host)
-		}
-	}
-	slices.SortFunc(spare, func(a, b sched.Host) int { return cmp.Compare(b.Memory, a.Memory) })
+const (
+	// maxMended bounds the domains that one round tries to make room for.
+	maxMended = 4
+	// mendTries bounds the plans for each, since one may only shift the trouble to its target.
+	mendTries = 3
+)
 
-	result := &pb.Redundancy{Holds: true, Reason: "the VMs of any one host fit on the others"}
-	for _, failed := range problem.Hosts {
-		// n VMs fill at most n hosts, and the emptiest n are the best.
-		lost := sizes[failed.Name]
-		refuge := slices.Clone(spare[:min(len(spare), len(lost)+1)])
-		refuge = slices.DeleteFunc(refuge, func(host sched.Host) bool { return host.Name == failed.Name })
-		if why := pack(ctx, lost, refuge); why != "" {
-			if result.Holds {
-				result.Holds, result.Reason = false, fmt.Sprintf("if %s fails, %s", failed.Name, why)
-			}
-			result.UncoveredHosts = append(result.UncoveredHosts, failed.Name)
-		}
+// Redundancy says whether a restart would succeed, whichever domain failed now.
+func Redundancy(ctx context.Context, m *model.Model) *pb.Redundancy {
+	return redundancy(m, m.Exposures(ctx))
+}
+
+func redundancy(m *model.Model, exposures []model.Exposure) *pb.Redundancy {
+	result := &pb.Redundancy{}
+	for _, exposure := range exposures {
+		result.UncoveredHosts = append(result.UncoveredHosts, exposure.Hosts...)
 	}
+	var lost reason.Names
+	for _, record := range m.Picture.Lost() {
+		lost = append(lost, record.Name)
+	}
+	var why *reason.Reason
+	switch unheard := m.Picture.Unheard(); {
+	case len(unheard) > 0:
+		why = reason.Unheard.With(reason.Names(unheard))
+	case len(m.Domains()) < 2:
+		why = reason.Alone.With(m.DomainKind())
+	case len(exposures) > 0:
+		why = reason.Uncovered.With(exposures[0].Name, exposures[0].Why)
+	case len(lost) > 0:
+		why = reason.StillLost.With(lost)
+	default:
+		result.Holds, why = true, reason.Covered.With(m.DomainKind())
+	}
+	result.Reason = why.String()
 	return result
 }
 
-// pack says why the sizes do not fit the hosts, which come largest first, or nothing if they do.
-func pack(ctx context.Context, sizes []sched.Bytes, hosts []sched.Host) string {
-	if len(sizes) == 0 {
-		return ""
+// newlyExposed lists the domains that are exposed after, and were not before.
+func newlyExposed(before, after []model.Exposure) []model.Exposure {
+	was := map[string]bool{}
+	for _, exposure := range before {
+		was[exposure.Name] = true
 	}
-	slices.SortFunc(sizes, func(a, b sched.Bytes) int { return cmp.Compare(b, a) })
-	free := make([]sched.Bytes, len(hosts))
-	for i, host := range hosts {
-		free[i] = host.Memory
-	}
-	if short := total(sizes) - total(free); short > 0 {
-		return fmt.Sprintf("the others are %s short of its VMs' memory", units.FormatSize(int64(short)))
-	}
-	if short := sizes[0] - free[0]; short > 0 {
-		return fmt.Sprintf("its largest VM is %s too large for any other host", units.FormatSize(int64(short)))
-	}
-	if firstFit(sizes, free) {
-		return ""
-	}
-	problem := sched.Problem{Hosts: hosts}
-	for i, size := range sizes {
-		problem.VMs = append(problem.VMs, sched.VM{Name: fmt.Sprint(i), Memory: size})
-	}
-	if _, err := sched.Solve(ctx, problem, sched.Auto); err != nil {
-		return "the others have enough memory in all, but no packing of its VMs was found"
-	}
-	return ""
+	return slices.DeleteFunc(slices.Clone(after), func(exposure model.Exposure) bool { return was[exposure.Name] })
 }
 
-func firstFit(sizes, free []sched.Bytes) bool {
-	for _, size := range sizes {
-		i := slices.IndexFunc(free, func(room sched.Bytes) bool { return room >= size })
-		if i < 0 {
-			return false
+// mend plans moves that cover an exposed domain, and expose no other. They are the moves that
+// would make room for its restarts, made ahead of time.
+func (r *round) mend(ctx context.Context) error {
+	if !r.p.Settings.GetNPlusOne() || r.p.Moving() || len(r.p.Unheard()) > 0 {
+		return nil
+	}
+	refuge := r.m.NewRefuge()
+	for n := range min(len(r.exposures), maxMended) {
+		// Each round begins elsewhere, so that hopeless domains do not hide the others.
+		domain := r.exposures[(r.number*maxMended+n)%len(r.exposures)].Domain
+		if len(r.exposures) <= maxMended {
+			domain = r.exposures[n].Domain
 		}
-		free[i] -= size
+		lost, why := refuge.Lose(domain)
+		if why != nil {
+			continue
+		}
+		moves, err := r.cover(ctx, domain, lost)
+		if err != nil {
+			return err
+		}
+		if len(moves) > 0 {
+			return r.propose(moves, "these moves restore the room for the VMs of "+domain.Name+" (N+1)")
+		}
 	}
-	return true
+	return nil
 }
 
-func total(sizes []sched.Bytes) (sum sched.Bytes) {
-	for _, size := range sizes {
-		sum += size
+func (r *round) cover(ctx context.Context, domain model.Domain, lost []model.Newcomer) ([]*pb.Move, error) {
+	rest := r.m.Failing(domain)
+	rest.Free(makesRoom)
+	rest.LimitBytes(r.p.BudgetLeft())
+	for range mendTries {
+		with := rest.With(lost)
+		plan, err := with.Admit(ctx)
+		if err != nil || len(plan.Unplaced) > 0 || len(plan.Migrations) == 0 {
+			return nil, err
+		}
+		moves := with.Moves(plan.Migrations)
+		after := r.m.After(moves).Exposures(ctx)
+		if len(after) < len(r.exposures) && len(newlyExposed(r.exposures, after)) == 0 && r.m.WhyRefused(moves) == nil {
+			for _, move := range moves {
+				move.Reason = reason.MendsRedundancy.With(domain.Name).String()
+			}
+			return moves, nil
+		}
+		// The next try must do without the last move.
+		last := plan.Migrations[len(plan.Migrations)-1]
+		vm := &rest.VMs[slices.IndexFunc(rest.VMs, func(vm sched.VM) bool { return vm.Name == last.VM })]
+		vm.Avoid = append(slices.Clip(vm.Avoid), last.To)
 	}
-	return sum
+	return nil, nil
+}
+
+// keepRedundant cuts a balancing plan short where its later moves would expose a domain. It
+// cuts only where the plan can end: with no together group split, and no VM parked.
+func (r *round) keepRedundant(ctx context.Context) error {
+	all := r.Round.Moves
+	moves := all
+	for ; len(moves) > 0; moves = moves[:len(moves)-1] {
+		parked := slices.ContainsFunc(all[len(moves):], func(later *pb.Move) bool {
+			return slices.ContainsFunc(moves, func(move *pb.Move) bool { return move.VmUuid == later.VmUuid })
+		})
+		if !parked && r.m.WhyRefused(moves) == nil && len(newlyExposed(r.exposures, r.m.After(moves).Exposures(ctx))) == 0 {
+			break
+		}
+	}
+	if len(moves) == len(all) {
+		return nil
+	}
+	const why = "further moves would leave no room for a failed host's VMs (N+1)"
+	after, err := sched.Evaluate(r.m.After(moves).Problem)
+	if err != nil {
+		return err
+	}
+	if after.MinYield <= r.Round.MinYieldBefore {
+		moves, after.MinYield = nil, r.Round.MinYieldBefore
+	}
+	r.take(moves, after.MinYield, why)
+	return nil
 }

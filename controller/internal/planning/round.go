@@ -8,9 +8,12 @@ package planning
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
+	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
@@ -26,92 +29,82 @@ type Outcome struct {
 	Round *pb.Round
 	// Act means that the moves are to be committed. Otherwise they are advice.
 	Act bool
-	// Drain means that the moves only empty hosts, so they run in any mode.
-	Drain        bool
+	// Requested moves are those of a drain or a return, so they run in any mode.
+	Requested    bool
 	IgnoreBudget bool
-	// Stuck holds the VMs that should move and cannot, by name, each with the planner's reason.
-	// That is nil where model.WhyHeld has the true one, which may pass before the next round.
-	Stuck      map[string]*reason.Reason
-	Redundancy *pb.Redundancy
+	Stuck        Stuck
+	Redundancy   *pb.Redundancy
 }
 
 // Planner plans one leader's rounds. Its zero value is ready.
-type Planner struct{ policy policy.Policy }
+type Planner struct {
+	policy policy.Policy
+	rounds int
+}
 
-// Round plans on a picture. It changes nothing.
-func (r *Planner) Round(ctx context.Context, p *picture.Picture) (*Outcome, error) {
-	m := model.Settled(p)
-	out := &Outcome{Round: &pb.Round{MinYieldBefore: 1, MinYieldAfter: 1}, Stuck: map[string]*reason.Reason{}, Redundancy: Redundancy(ctx, m.Problem)}
-	if len(m.Hosts) == 0 {
-		out.Round.Reason = "no host is reporting"
-		return out, nil
+// round is an outcome in the making.
+type round struct {
+	*Outcome
+	p         *picture.Picture
+	m         *model.Model
+	policy    *policy.Policy
+	number    int
+	exposures []model.Exposure
+	before    sched.Plan
+}
+
+// Round plans on a picture. It tries its concerns in the order of their claim, and the first
+// that wants moves has the round. One that fails keeps none of the others from theirs, so there
+// is an outcome even beside an error.
+func (planner *Planner) Round(ctx context.Context, p *picture.Picture) (*Outcome, error) {
+	planner.rounds++
+	r := &round{p: p, m: model.Settled(p), policy: &planner.policy, number: planner.rounds}
+	r.exposures = r.m.Exposures(ctx)
+	r.Outcome = &Outcome{Round: &pb.Round{MinYieldBefore: 1, MinYieldAfter: 1}, Stuck: Stuck{}, Redundancy: redundancy(r.m, r.exposures)}
+	if len(r.m.Hosts) == 0 {
+		r.Round.Reason = "no host is reporting"
+		return r.Outcome, nil
 	}
-	before, err := sched.Evaluate(m.Problem)
-	if err != nil {
-		return nil, err
+	var err error
+	if r.before, err = sched.Evaluate(r.m.Problem); err != nil {
+		r.Round.Reason = "the cluster could not be evaluated"
+		return r.Outcome, err
 	}
-	out.Round.MinYieldBefore, out.Round.MinYieldAfter = before.MinYield, before.MinYield
-	if slices.ContainsFunc(p.Active, func(m *pb.Migration) bool { return m.Phase == pb.Phase_PHASE_QUEUED }) {
-		out.Round.Reason = "moves of the last plan are still waiting for their turn"
-		return out, nil
+	r.Round.MinYieldBefore, r.Round.MinYieldAfter = r.before.MinYield, r.before.MinYield
+	if p.Queued() {
+		r.Round.Reason = "moves of the last plan are still waiting for their turn"
+		return r.Outcome, nil
 	}
-	full := p.Settings.GetMode() == pb.Mode_MODE_FULL
-	if err := out.drain(ctx, m, true); err != nil || out.Act {
-		return out, err
-	}
-	if !full {
-		if err := out.drain(ctx, m, false); err != nil || out.Act {
-			return out, err
+	for _, concern := range []func(context.Context) error{r.drain, r.bringHome, r.adviseRoom, r.mend, r.balance} {
+		if len(r.Round.Moves) == 0 {
+			err = errors.Join(err, concern(ctx))
 		}
 	}
-	if err := r.balance(ctx, m, out); err != nil {
-		return nil, err
-	}
+	r.conclude()
+	return r.Outcome, err
+}
+
+// conclude decides whether moves that no operator asked for are made.
+func (r *round) conclude() {
 	switch {
-	case len(out.Round.Moves) == 0:
-		out.Round.Reason += hindranceText(m, before)
-		if unheard := p.Unheard(); len(unheard) > 0 {
-			out.Round.Reason = fmt.Sprintf("%d of %d hosts do not report, so their VMs are frozen; on the rest, %s", len(unheard), len(p.Hosts), out.Round.Reason)
+	case r.Requested:
+	case len(r.Round.Moves) == 0:
+		r.Round.Reason += hindranceText(r.m, r.before)
+		if unheard := r.p.Unheard(); len(unheard) > 0 {
+			r.Round.Reason = fmt.Sprintf("%d of %d hosts do not report, so their VMs are frozen; on the rest, %s", len(unheard), len(r.p.Hosts), r.Round.Reason)
 		}
-	case p.Paused():
-		out.Round.Reason = "migrations are paused; " + out.Round.Reason
-	case !full:
-		out.Round.Reason = "only advice, since the mode is not full; " + out.Round.Reason
+	case r.p.Paused():
+		r.Round.Reason = "migrations are paused; " + r.Round.Reason
+	case r.p.Settings.GetMode() != pb.Mode_MODE_FULL:
+		r.Round.Reason = "only advice, since the mode is not full; " + r.Round.Reason
 	default:
-		out.Act = true
+		r.Act = true
 	}
-	return out, nil
 }
 
-// drain plans for the draining hosts alone: those that ignore the budget, or the others.
-func (out *Outcome) drain(ctx context.Context, m *model.Model, ignoreBudget bool) error {
-	p := m.Picture
-	leaves := func(vm *picture.VM) bool {
-		return vm.Host != nil && vm.Host.Draining() && vm.Host.Record.IgnoreBudget == ignoreBudget
-	}
-	if p.Paused() || !slices.ContainsFunc(m.Guests, leaves) {
-		return nil
-	}
-	m.Free(leaves)
-	m.LimitBytes(p.BudgetLeft())
-	if ignoreBudget {
-		m.Budget = nil
-	}
-	plan, err := sched.Solve(ctx, m.Problem, sched.Auto)
-	if err != nil {
-		return err
-	}
-	out.noteStuck(m, plan, leaves)
-	if len(plan.Migrations) > 0 {
-		out.take(m.Moves(plan.Migrations), plan.MinYield, plan.Reason)
-		out.Act, out.Drain, out.IgnoreBudget = true, true, ignoreBudget
-	}
-	return nil
-}
-
-func (r *Planner) balance(ctx context.Context, m *model.Model, out *Outcome) error {
-	p := m.Picture
-	m.Free(func(*picture.VM) bool { return true })
+func (r *round) balance(ctx context.Context) error {
+	p, m := r.p, r.m.Clone()
+	m.Free(func(_ *picture.VM, held *reason.Reason) bool { return !held.Is(reason.OverBudget) })
 	m.LimitBytes(p.BudgetLeft())
 	demands := make([]policy.Demand, len(m.Guests))
 	for i, vm := range m.Guests {
@@ -119,68 +112,40 @@ func (r *Planner) balance(ctx context.Context, m *model.Model, out *Outcome) err
 		if vm.Record.GetStatedNeed() == 0 && vm.Running() {
 			demands[i] = policy.Demand{Fresh: sched.Cores(vm.Report.Need), Deviation: sched.Cores(vm.Report.NeedDeviation)}
 		}
+		demands[i].Cooling = !m.VMs[i].Pinned && model.WhyHeld(p, vm).Is(reason.Cooling)
 	}
 	decision, err := r.policy.Decide(ctx, p.Now, settings.Policy(p.Settings), m.Problem, demands)
 	if err != nil {
 		return err
 	}
-	out.noteStuck(m, decision.Plan, func(vm *picture.VM) bool { return out.Stuck[vm.Name] == nil })
+	maps.Copy(r.Stuck, stuckIn(m, decision.Plan, func(vm *picture.VM) bool { return r.Stuck[vm.UUID] == nil }))
 	if decision.Wait != "" {
-		out.Round.Reason = decision.Wait
+		r.Round.Reason = decision.Wait
 		return nil
 	}
-	out.take(m.Moves(decision.Plan.Migrations), decision.Plan.MinYield, decision.Plan.Reason)
-	if p.Settings.GetNPlusOne() && out.Redundancy.Holds {
-		return out.keepRedundant(ctx, m)
-	}
-	return nil
-}
-
-// keepRedundant cuts the plan short where its later moves would end N+1.
-func (out *Outcome) keepRedundant(ctx context.Context, m *model.Model) error {
-	moves := out.Round.Moves
-	for len(moves) > 0 && !Redundancy(ctx, m.After(moves)).Holds {
-		moves = moves[:len(moves)-1]
-	}
-	if len(moves) == len(out.Round.Moves) {
+	r.take(m.Moves(decision.Plan.Migrations), decision.Plan.MinYield, decision.Plan.Reason)
+	if !p.Settings.GetNPlusOne() || slices.ContainsFunc(decision.Plan.Migrations, obeys) {
 		return nil
 	}
-	after, err := sched.Evaluate(m.After(moves))
-	if err != nil {
-		return err
-	}
-	drains := slices.ContainsFunc(moves, func(move *pb.Move) bool { return m.Picture.Host(move.Source).Draining() })
-	if after.MinYield <= out.Round.MinYieldBefore && !drains {
-		moves, after.MinYield = nil, out.Round.MinYieldBefore
-	}
-	out.take(moves, after.MinYield, "further moves would leave no room for a failed host's VMs (N+1)")
-	return nil
+	return r.keepRedundant(ctx)
 }
 
-func (out *Outcome) take(moves []*pb.Move, minYield float64, why string) {
-	round := out.Round
-	round.Moves, round.MinYieldAfter, round.Reason, round.Bytes = moves, minYield, why, 0
-	for _, move := range moves {
-		round.Bytes += move.Bytes
-	}
+// obeys reports whether a drain or a hard rule calls for a move. Those come before N+1.
+func obeys(m sched.Migration) bool {
+	return slices.Contains([]sched.ReasonKind{sched.HostDrains, sched.NotAllowed, sched.SharesHost, sched.SharesZone, sched.JoinsGroup, sched.AwayFromGroup}, m.Why.Kind)
 }
 
-func (out *Outcome) noteStuck(m *model.Model, plan sched.Plan, wanted func(*picture.VM) bool) {
-	reasons := map[string]string{}
-	for _, stuck := range plan.Stuck {
-		reasons[stuck.VM] = stuck.Reason
+// propose takes moves that come with no yield of their own.
+func (r *round) propose(moves []*pb.Move, why string) error {
+	after, err := sched.Evaluate(r.m.After(moves).Problem)
+	if err == nil {
+		r.take(moves, after.MinYield, why)
 	}
-	for _, vm := range m.Guests {
-		switch why := reasons[vm.Name]; {
-		case why == "" || !wanted(vm):
-		case model.WhyHeld(m.Picture, vm) != nil:
-			out.Stuck[vm.Name] = nil
-		case vm.Record.GetAvoidUntil().AsDuration() > m.Picture.Now:
-			out.Stuck[vm.Name] = reason.Avoiding.With(why, vm.Record.Avoid)
-		default:
-			out.Stuck[vm.Name] = reason.Planned.With(why)
-		}
-	}
+	return err
+}
+
+func (r *round) take(moves []*pb.Move, minYield float64, why string) {
+	r.Round.Moves, r.Round.MinYieldAfter, r.Round.Reason, r.Round.Bytes = moves, minYield, why, migration.Cost(r.p, moves)
 }
 
 // hindranceText adds what the planner could not know: why the worst host's VMs were pinned for it.

@@ -9,11 +9,18 @@ var (
 	NotRunning = lasting("it is not running")
 	Ignored    = lasting("it is ignored")
 	Pinned     = lasting("it is pinned")
-	OverBudget = lasting("it is larger than the budget: a move would send about %v, and B is %v")
-	Resting    = passing("its last move failed, and it rests for %v more")
-	Cooling    = passing("it is in its cooldown for %v more")
-	Avoiding   = passing("%v; it avoids %s for a while, since a move there failed")
-	Paused     = lasting("migrations are paused")
+	OverBudget = lasting("it is larger than the budget: a move would send about %v, and B is %v; raise B, or use --ignore-budget")
+	// BudgetSpent has what the moves would send, what is left, B, and the time until enough is back.
+	BudgetSpent = lasting("it waits for the budget: moving it would send about %v, and %v of %v is left; " +
+		"enough is back in %v, or use --ignore-budget")
+	PlanOverBudget     = lasting("it would send about %v, and %v of the budget is left; raise the budget or use --ignore-budget")
+	Unsettled          = passing("%v; the moves under way may change that")
+	PausedUntilResumed = lasting("migrations are paused; 'vcsched resume' ends the pause")
+	Gone               = lasting("it is gone")
+	Resting            = passing("its last move failed, and it rests for %v more")
+	Cooling            = passing("it is in its cooldown for %v more")
+	Avoiding           = passing("%v; it avoids %s for a while, since a move there failed")
+	Paused             = lasting("migrations are paused")
 )
 
 // Why a VM cannot go to a host.
@@ -24,6 +31,10 @@ var (
 	ShortOfMemory = lasting("%s is %v short of memory")
 	AlreadyThere  = lasting("it is there already")
 	Left          = lasting("it is no longer on %s")
+	Ruled         = lasting("rule %s says that %s")
+	RivalStays    = passing("a VM that it must be apart from is leaving that host or zone, or is on a silent host there")
+	// CannotMove has the VM, the host, and the reason.
+	CannotMove = lasting("%s cannot move to %s: %v")
 )
 
 // Why a queued move is dropped.

@@ -11,6 +11,8 @@ import (
 	"strings"
 
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/wire/enum"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
 // Kind is a sort of reason. Its words are a clause, with a verb of fmt for each value.
@@ -61,10 +63,17 @@ func (n Names) String() string {
 	return strings.Join(n, ", ")
 }
 
-// Reasons that come from outside the controller, already in words.
+// Reasons that hold others.
 var (
 	// Planned holds a reason of the planner's.
 	Planned = lasting("%v")
+	// Because adds a second reason to a first.
+	Because = lasting("%v (%v)")
 	// Failed holds an error.
 	Failed = lasting("%v")
 )
+
+// State is a value that names a host's state.
+type State pb.HostState
+
+func (s State) String() string { return enum.Word(pb.HostState(s)) }

@@ -7,6 +7,8 @@ import (
 	"regexp"
 
 	"connectrpc.com/connect"
+
+	"github.com/vcsched/vcsched/sched"
 )
 
 // Invalid refuses a request that could never be right.
@@ -64,6 +66,9 @@ func CheckShares(need, priority, guarantee float64) error {
 		if err != nil {
 			return err
 		}
+	}
+	if err := (sched.VM{Name: "it", Need: sched.Cores(need), Priority: priority, Guarantee: sched.Cores(guarantee)}).Validate(); err != nil {
+		return Invalid("%w", err)
 	}
 	return nil
 }

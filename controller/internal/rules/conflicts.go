@@ -16,18 +16,18 @@ type unit struct {
 	hosts []string // nil is any
 }
 
-// CheckConsistent refuses rules and pins that no placement could obey, whatever the memory.
-// Apart rules are judged one at a time.
+// CheckConsistent refuses rules and pins that contradict each other, on any cluster.
+// Whether this one has the hosts for them is a question for model.CheckMeetable.
 func CheckConsistent(p *picture.Picture) error {
 	unitOf, err := units(p)
 	if err != nil {
 		return err
 	}
 	for _, rule := range Sorted(p.State) {
-		if rule.Kind != pb.RuleKind_RULE_KIND_APART {
+		if rule.Kind != pb.RuleKind_RULE_KIND_APART || rule.Soft {
 			continue
 		}
-		taken, seen := map[string]*unit{}, map[*unit]string{}
+		seen := map[*unit]string{}
 		for _, uuid := range rule.Vms {
 			u := unitOf[uuid]
 			if other, twice := seen[u]; twice {
@@ -35,10 +35,6 @@ func CheckConsistent(p *picture.Picture) error {
 					rule.Name, p.NameOf(other), p.NameOf(uuid), ruleNames(p, u.vms, pb.RuleKind_RULE_KIND_TOGETHER))
 			}
 			seen[u] = uuid
-			if u.hosts != nil && !seat(u, taken, map[string]bool{}) {
-				return refusal.Conflict("rule %s says that %s, but pins and allowed hosts leave %s only %s, which the others need",
-					rule.Name, Describe(p, rule), p.NameOf(uuid), strings.Join(u.hosts, ", "))
-			}
 		}
 	}
 	return nil
@@ -57,7 +53,7 @@ func units(p *picture.Picture) (map[string]*unit, error) {
 			groups[c.Together] = u
 		}
 		unitOf[uuid], u.vms, u.hosts = u, append(u.vms, uuid), intersect(u.hosts, c.Allowed)
-		if host := pinnedTo(p.VM(uuid)); host != "" {
+		if host := PinnedTo(p.VM(uuid)); host != "" {
 			u.hosts = intersect(u.hosts, []string{host})
 		}
 		if u.hosts != nil && len(u.hosts) == 0 {
@@ -68,8 +64,8 @@ func units(p *picture.Picture) (map[string]*unit, error) {
 	return unitOf, nil
 }
 
-// pinnedTo returns the host of a pinned VM. A pin calls off a move that has not started.
-func pinnedTo(vm *picture.VM) string {
+// PinnedTo returns the host of a pinned VM. A pin calls off a move that has not started.
+func PinnedTo(vm *picture.VM) string {
 	switch {
 	case vm == nil || !vm.Record.GetPinned():
 		return ""
@@ -77,20 +73,6 @@ func pinnedTo(vm *picture.VM) string {
 		return vm.HostName()
 	}
 	return vm.Destination()
-}
-
-// seat gives a unit a host of its own, moving others aside if they have another.
-func seat(u *unit, taken map[string]*unit, tried map[string]bool) bool {
-	for _, host := range u.hosts {
-		if !tried[host] {
-			tried[host] = true
-			if taken[host] == nil || seat(taken[host], taken, tried) {
-				taken[host] = u
-				return true
-			}
-		}
-	}
-	return false
 }
 
 func ruleNames(p *picture.Picture, vms []string, kinds ...pb.RuleKind) string {

@@ -1,4 +1,8 @@
-// Package rules keeps the operator's rules on placement consistent, and checks moves against them.
+// Package rules reads the operator's rules on placement. Obeying them is left to sched.
+//
+// Rules overlap, so each VM gets one Constraint from all that name it. A hard rule binds every
+// move and start; a soft one is only a wish. A hard rule is broken while the VMs run against
+// it, as when it has just been added, or after a move by hand.
 package rules
 
 import (
@@ -9,17 +13,38 @@ import (
 	"strings"
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
-	"github.com/vcsched/vcsched/controller/internal/refusal"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
 // Constraint is what all rules together ask of one VM.
 type Constraint struct {
-	Apart []string
+	// These list the apart rules that name it, by their sort.
+	Apart, ApartZones, SoftApart, SoftApartZones []string
 	// Together names the union of the together rules that overlap.
 	Together string
 	// Allowed is nil if any host will do.
 	Allowed []string
+}
+
+func (c *Constraint) apartGroups(rule *pb.Rule) *[]string {
+	switch {
+	case rule.Soft && rule.Zones:
+		return &c.SoftApartZones
+	case rule.Soft:
+		return &c.SoftApart
+	case rule.Zones:
+		return &c.ApartZones
+	}
+	return &c.Apart
+}
+
+// Groups names the rules by which the VM's place depends on that of others, whatever their wishes.
+func (c Constraint) Groups() []string {
+	groups := slices.Concat(c.Apart, c.ApartZones)
+	if c.Together != "" {
+		groups = append(groups, c.Together)
+	}
+	return groups
 }
 
 // Sorted lists the rules by name.
@@ -40,7 +65,8 @@ func Constraints(state *pb.State) map[string]Constraint {
 			c := all[uuid]
 			switch {
 			case rule.Kind == pb.RuleKind_RULE_KIND_APART:
-				c.Apart = append(c.Apart, rule.Name)
+				groups := c.apartGroups(rule)
+				*groups = append(*groups, rule.Name)
 			case rule.Kind == pb.RuleKind_RULE_KIND_ALLOWED:
 				c.Allowed = intersect(c.Allowed, rule.Hosts)
 			case c.Together == "":
@@ -59,6 +85,11 @@ func Constraints(state *pb.State) map[string]Constraint {
 	return all
 }
 
+// ConstraintOf returns what one rule alone asks of each of its VMs.
+func ConstraintOf(rule *pb.Rule) Constraint {
+	return Constraints(&pb.State{Rules: map[string]*pb.Rule{rule.Name: rule}})[rule.Vms[0]]
+}
+
 // intersect treats nil as every host.
 func intersect(a, b []string) []string {
 	if a == nil {
@@ -75,7 +106,14 @@ func Describe(p *picture.Picture, rule *pb.Rule) string {
 	names := strings.Join(Names(p, rule.Vms), ", ")
 	switch rule.Kind {
 	case pb.RuleKind_RULE_KIND_APART:
-		return names + " never share a host"
+		domain := "host"
+		if rule.Zones {
+			domain = "zone"
+		}
+		if rule.Soft {
+			return fmt.Sprintf("%s are spread over the %ss as evenly as they can be", names, domain)
+		}
+		return names + " never share a " + domain
 	case pb.RuleKind_RULE_KIND_TOGETHER:
 		return names + " share one host"
 	}
@@ -89,32 +127,4 @@ func Names(p *picture.Picture, uuids []string) []string {
 		names[i] = p.NameOf(uuid)
 	}
 	return names
-}
-
-// CheckMoves refuses to take VMs, by UUID, to hosts where they would break a rule.
-// A VM may join part of a together group that is already split.
-func CheckMoves(p *picture.Picture, moved map[string]string) error {
-	after := func(uuid string) string { return cmp.Or(moved[uuid], p.VM(uuid).Destination()) }
-	for _, rule := range Sorted(p.State) {
-		for _, uuid := range rule.Vms {
-			target, moves := moved[uuid]
-			if !moves {
-				continue
-			}
-			beside, elsewhere := 0, 0
-			for _, other := range rule.Vms {
-				if host := after(other); other != uuid && host == target {
-					beside++
-				} else if other != uuid && host != "" {
-					elsewhere++
-				}
-			}
-			if rule.Kind == pb.RuleKind_RULE_KIND_APART && beside > 0 ||
-				rule.Kind == pb.RuleKind_RULE_KIND_TOGETHER && beside == 0 && elsewhere > 0 ||
-				rule.Kind == pb.RuleKind_RULE_KIND_ALLOWED && !slices.Contains(rule.Hosts, target) {
-				return refusal.Conflict("%s cannot move to %s: rule %s says that %s", p.NameOf(uuid), target, rule.Name, Describe(p, rule))
-			}
-		}
-	}
-	return nil
 }

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/controller/internal/migration"
+	"github.com/vcsched/vcsched/controller/internal/model"
+	"github.com/vcsched/vcsched/controller/internal/rules"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -38,13 +40,22 @@ func (v View) alerts(controllers []*pb.Controller) []string {
 	}
 	for _, host := range v.Hosts {
 		switch {
-		case host.Down():
+		case host.Down() || host.Stale && enum.InService(host.Record.GetTurn().GetStep()):
 		case host.Stale:
 			add("host %s is not reporting, so its VMs are frozen; if it is off, run 'vcsched host confirm-down'", host.Name)
 		default:
 			for _, problem := range host.Report.Problems {
 				add("host %s: %.500s", host.Name, problem)
 			}
+		}
+	}
+	for _, rule := range model.Broken(v.Picture) {
+		add("rule %s is broken: it says that %s", rule.Name, rules.Describe(v.Picture, rule))
+	}
+	for _, host := range v.Hosts {
+		// The alert lasts until the operator has dealt with the host.
+		if turn := host.Record.GetTurn(); turn.GetStep() == pb.Step_STEP_FAILED && host.Draining() {
+			add("the cycle ended at %s, which is still draining: %s", host.Name, turn.Error)
 		}
 	}
 	if redundancy := v.Findings.Redundancy; v.Settings.GetNPlusOne() && redundancy != nil && !redundancy.Holds {

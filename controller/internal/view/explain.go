@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/rules"
@@ -40,8 +39,12 @@ func (v View) ExplainRound() []string {
 		l.add("%s from %s to %s: %s.", move.VmName, move.Source, move.Target, move.Reason)
 	}
 	for _, vm := range v.VMs() {
-		if _, should := v.Findings.Stuck[vm.Name]; should && v.whyStuck(vm) != nil && len(l) <= len(round.Moves)+maxListed {
-			l.add("%s should move, and stays: %s.", vm.Name, v.whyStuck(vm))
+		_, should := v.Findings.Stuck[vm.UUID]
+		if !should || len(l) > len(round.Moves)+maxListed {
+			continue
+		}
+		if why := v.Findings.Stuck.WhyStays(v.Picture, vm); why != nil {
+			l.add("%s should move, and stays: %s.", vm.Name, why)
 		}
 	}
 	if unheard := v.Unheard(); len(unheard) > 0 {
@@ -124,9 +127,12 @@ func (v View) explainHost(l *lines, vm *picture.VM) {
 		l.add("It stays because %s.", why)
 		return
 	}
-	room, listed := v.Room(true), 0
+	around, listed := model.Around(v.Picture, model.Committed, vm.UUID), 0
 	for _, host := range v.Hosts {
-		if why := migration.WhyNotOn(vm, host, room[host.Name]); host != vm.Host && why != nil && listed < maxListed {
+		if host == vm.Host || listed == maxListed {
+			continue
+		}
+		if why := around.WhyNotOn(vm, host.Name); why != nil {
 			l.add("It cannot go to %s: %s.", host.Name, why)
 			listed++
 		}

@@ -12,11 +12,13 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/controller/internal/hosts"
 	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -24,9 +26,10 @@ import (
 type Findings struct {
 	Round      *pb.Round
 	Redundancy *pb.Redundancy
-	// Stuck is that of the last planning.Outcome.
-	Stuck  map[string]*reason.Reason
-	Alerts []string
+	Stuck      planning.Stuck
+	// CycleWaits is what the host whose turn it is waits for.
+	CycleWaits *reason.Reason
+	Alerts     []string
 }
 
 // View is a picture with a leader's findings, if this controller leads.
@@ -100,15 +103,16 @@ func (v View) Migrations(stored []*pb.Migration) []*pb.Migration {
 }
 
 // ShowHosts shows hosts.
-func (v View) ShowHosts(hosts ...*picture.Host) []*pb.Host {
+func (v View) ShowHosts(which ...*picture.Host) []*pb.Host {
 	room := v.Room(true)
-	shown := make([]*pb.Host, len(hosts))
-	for i, host := range hosts {
-		report := host.Report
+	shown := make([]*pb.Host, len(which))
+	for i, host := range which {
+		report, reserved := host.Report, host.Record.GetReservedMemory()
 		h := &pb.Host{
 			Name: host.Name, State: host.State(), Stale: host.Stale, Address: report.GetAddress(), Version: report.GetVersion(),
 			Facts: report.GetFacts(), Load: report.GetLoad(), Problems: report.GetProblems(),
-			Memory: host.Capacity(), MemoryUsed: host.Capacity() - max(0, room[host.Name]), MinYield: 1, Vms: uint32(len(v.On(host.Name))),
+			Zone: host.Record.GetZone(), ReservedMemory: reserved, Stayed: host.Record.GetStayed(),
+			Memory: host.Capacity(), MemoryUsed: host.Capacity() - max(0, room[host.Name]+reserved), MinYield: 1, Vms: uint32(len(v.On(host.Name))),
 		}
 		if report != nil {
 			h.ReportAge, h.MigrationAddress = durationpb.New(host.Age), report.MigrationAddress
@@ -123,6 +127,12 @@ func (v View) ShowHosts(hosts ...*picture.Host) []*pb.Host {
 		}
 		if host.Draining() {
 			h.Drain = v.drain(host)
+		}
+		if host.Record.GetReturning() {
+			h.Homecoming = v.homecoming(host)
+		}
+		if step := host.Record.GetTurn().GetStep(); enum.InCycle(step) {
+			h.Step = step
 		}
 		shown[i] = h
 	}
@@ -142,29 +152,49 @@ func (v View) drain(host *picture.Host) *pb.Drain {
 		}
 	}
 	drain.Total = max(drain.Total, drain.Left)
-	for _, vm := range vms {
-		if why := v.whyStuck(vm); why != nil {
-			drain.Stuck = append(drain.Stuck, &pb.Stuck{Vm: vm.Name, Reason: why.String(), Passing: v.passing(vm)})
-		}
-	}
-	slices.SortFunc(drain.Stuck, func(a, b *pb.Stuck) int { return cmp.Compare(a.Vm, b.Vm) })
+	drain.Stuck = ShowStuck(v.Picture, v.Findings.Stuck, vms)
 	return drain
 }
 
-// whyStuck says why a VM that should move does not.
-func (v View) whyStuck(vm *picture.VM) *reason.Reason {
-	switch {
-	case vm.Migration != nil:
-		return nil
-	case v.Paused():
-		return reason.Paused.With()
+func (v View) homecoming(host *picture.Host) *pb.Drain {
+	away := v.Away(host)
+	progress := &pb.Drain{Total: uint32(len(host.Record.Away)), Left: uint32(len(away)), Stuck: ShowStuck(v.Picture, v.Findings.Stuck, away)}
+	for _, vm := range away {
+		if vm.Migration != nil {
+			progress.Moving++
+		}
 	}
-	return cmp.Or(model.WhyHeld(v.Picture, vm), v.Findings.Stuck[vm.Name])
+	return progress
 }
 
-// passing reports whether a stuck VM waits for a rest or for its own start to end, rather than for an operator.
-func (v View) passing(vm *picture.VM) bool {
-	return vm.Record.GetStage() != pb.Stage_STAGE_UNSPECIFIED || vm.Record.GetFailures() > 0 || vm.Report.GetFacts() == nil || vm.Twin != nil
+// ShowStuck shows, by name, those of some VMs that have a reason to stay.
+func ShowStuck(p *picture.Picture, stuck planning.Stuck, vms []*picture.VM) (shown []*pb.Stuck) {
+	for _, vm := range vms {
+		if why := stuck.WhyStays(p, vm); why != nil {
+			shown = append(shown, &pb.Stuck{Vm: vm.Name, Reason: why.String(), Passing: why.Passing()})
+		}
+	}
+	slices.SortFunc(shown, func(a, b *pb.Stuck) int { return cmp.Compare(a.Vm, b.Vm) })
+	return shown
+}
+
+// Cycle shows the cycle that runs, or else the last one. It is nil if there has been none.
+func (v View) Cycle() *pb.Cycle {
+	var cycle *pb.Cycle
+	current := hosts.AtTurn(v.State)
+	for _, record := range hosts.Turns(v.State) {
+		cycle = cmp.Or(cycle, &pb.Cycle{Id: record.Turn.Cycle, Options: record.Turn.Options, Ended: current == nil})
+		shown := &pb.CycleHost{Host: record.Name, Step: record.Turn.Step, Detail: record.Turn.Error}
+		switch {
+		case record != current:
+		case record.Turn.Step == pb.Step_STEP_SERVICING && record.Turn.Options.GetManual():
+			shown.Detail = reason.AwaitsOperator.With().String()
+		case !v.Findings.CycleWaits.Is(reason.AwaitsOperator):
+			shown.Detail = v.Findings.CycleWaits.String()
+		}
+		cycle.Hosts = append(cycle.Hosts, shown)
+	}
+	return cycle
 }
 
 // ShowVMs shows guests.
@@ -178,6 +208,7 @@ func (v View) ShowVMs(vms ...*picture.VM) []*pb.VM {
 			StatedNeed: record.GetStatedNeed(), Priority: cmp.Or(record.GetPriority(), 1), Guarantee: record.GetGuarantee(),
 			Class:     picture.ClassOf(record),
 			Immovable: model.WhyHeld(v.Picture, vm).String(), MovingTo: vm.Migration.GetTarget(), Stage: record.GetStage(),
+			ExceptDrain: record.GetExceptDrain(),
 		}
 	}
 	return shown

@@ -8,14 +8,15 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
 // Hosts prints a row for each host.
 func Hosts(w io.Writer, hosts []*pb.Host) error {
-	table := terminal.NewTable(w, "HOST", "STATE", "VMS", "NEED", "CPU", "MIN YIELD", "MEMORY", "BACKEND")
+	table := terminal.NewTable(w, "HOST", "STATE", "VMS", "NEED", "CPU", "MIN YIELD", "MEMORY", "BACKEND", "ZONE")
 	for _, h := range hosts {
-		table.Row(h.Name, hostState(h), h.Vms, decimal(h.Need), decimal(h.Load.GetCpu()), decimal(h.MinYield), outOf(h.MemoryUsed, h.Memory), h.Facts.GetBackend())
+		table.Row(h.Name, hostState(h), h.Vms, decimal(h.Need), decimal(h.Load.GetCpu()), decimal(h.MinYield), outOf(h.MemoryUsed, h.Memory), h.Facts.GetBackend(), h.Zone)
 	}
 	return table.Flush()
 }
@@ -28,6 +29,9 @@ func hostState(h *pb.Host) string {
 	if h.Stale && h.State != pb.HostState_HOST_STATE_DOWN {
 		state += ", silent"
 	}
+	if h.Step != pb.Step_STEP_UNSPECIFIED {
+		state += ", in a cycle"
+	}
 	return state
 }
 
@@ -36,6 +40,11 @@ func Host(w io.Writer, h *pb.Host, vms []*pb.VM) error {
 	table := terminal.NewTable(w)
 	table.Row("Host:", h.Name)
 	table.Row("State:", hostState(h))
+	table.Row("Zone:", h.Zone)
+	table.Row("Reserved memory:", unlessZero(h.ReservedMemory, units.FormatSize))
+	if h.Step != pb.Step_STEP_UNSPECIFIED {
+		table.Row("Cycle:", Word(h.Step))
+	}
 	if h.ReportAge != nil {
 		table.Row("Agent:", fmt.Sprintf("%s at %s, heard %v ago", h.Version, h.Address, h.ReportAge.AsDuration().Round(100*time.Millisecond)))
 		table.Row("Xen:", h.Facts.GetXenVersion()+", "+strings.Join(h.Facts.GetSchedulers(), " and "))
@@ -55,6 +64,15 @@ func Host(w io.Writer, h *pb.Host, vms []*pb.VM) error {
 	}
 	for _, stuck := range h.Drain.GetStuck() {
 		table.Row("Cannot leave:", stuck.Vm+": "+stuck.Reason)
+	}
+	if h.Homecoming != nil {
+		table.Row("Return:", fmt.Sprintf("%d of %d VMs to come, %d moving", h.Homecoming.Left, h.Homecoming.Total, h.Homecoming.Moving))
+	}
+	for _, stuck := range h.Homecoming.GetStuck() {
+		table.Row("Cannot return:", stuck.Vm+": "+stuck.Reason)
+	}
+	for _, stayed := range h.Stayed {
+		table.Row("Did not return:", stayed)
 	}
 	for _, problem := range h.Problems {
 		table.Row("Problem:", problem)

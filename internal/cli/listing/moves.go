@@ -25,11 +25,15 @@ func Advice(w io.Writer, round *pb.Round) error {
 		return nil
 	}
 	Linef(w, "These moves take the minimum yield from %.2f to %.2f, and send about %s.", round.MinYieldBefore, round.MinYieldAfter, units.FormatSize(round.Bytes))
-	table := terminal.NewTable(w, "VM", "FROM", "TO", "SIZE", "WHY")
-	for _, move := range round.Moves {
-		table.Row(move.VmName, move.Source, move.Target, units.FormatSize(move.Bytes), move.Reason)
-	}
-	err := table.Flush()
+	err := moves(w, round.Moves)
 	Linef(w, "To make them: vcsched advice apply %s", round.AdviceId)
 	return err
+}
+
+func moves(w io.Writer, moves []*pb.Move) error {
+	table := terminal.NewTable(w, "VM", "FROM", "TO", "SIZE", "WHY")
+	for _, move := range moves {
+		table.Row(move.VmName, move.Source, move.Target, units.FormatSize(move.Bytes), move.Reason)
+	}
+	return table.Flush()
 }

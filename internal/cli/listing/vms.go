@@ -37,7 +37,7 @@ func vmState(vm *pb.VM) string {
 func notes(vm *pb.VM) string {
 	var notes []string
 	for note, holds := range map[string]bool{
-		"pinned": vm.Pinned, "ignored": vm.Ignored, "restart": vm.Restart,
+		"pinned": vm.Pinned && !vm.ExceptDrain, "pinned except for drains": vm.ExceptDrain, "ignored": vm.Ignored, "restart": vm.Restart,
 		"service": vm.Class == pb.Class_CLASS_SERVICE, "batch": vm.Class == pb.Class_CLASS_BATCH && vm.Job == "",
 		"short of memory": vm.Report.GetShortOfMemory(), "oversized": vm.Report.GetOversized(),
 	} {
@@ -81,7 +81,14 @@ func VM(w io.Writer, vm *pb.VM) error {
 func Rules(w io.Writer, rules []*pb.Rule) error {
 	table := terminal.NewTable(w, "RULE", "KIND", "VMS", "HOSTS")
 	for _, rule := range rules {
-		table.Row(rule.Name, Word(rule.Kind), strings.Join(rule.Vms, ", "), strings.Join(rule.Hosts, ", "))
+		kind := Word(rule.Kind)
+		if rule.Zones {
+			kind += " by zone"
+		}
+		if rule.Soft {
+			kind += ", soft"
+		}
+		table.Row(rule.Name, kind, strings.Join(rule.Vms, ", "), strings.Join(rule.Hosts, ", "))
 	}
 	return table.Flush()
 }

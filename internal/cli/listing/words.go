@@ -9,18 +9,15 @@ import (
 	"io"
 	"strings"
 
+	"google.golang.org/protobuf/reflect/protoreflect"
+
 	"github.com/vcsched/vcsched/internal/cli/terminal"
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 )
 
-// Word turns an enum's name, like HOST_STATE_UP, into a word, like "up".
-func Word(enum fmt.Stringer) string {
-	name := enum.String()
-	for _, prefix := range []string{"HOST_STATE_", "JOB_STATE_", "VM_STATE_", "RULE_KIND_", "MODE_", "PHASE_", "STAGE_", "CLASS_", "SHARING_"} {
-		name = strings.TrimPrefix(name, prefix)
-	}
-	return strings.ReplaceAll(strings.ToLower(name), "_", " ")
-}
+// Word turns an enum's value, like PHASE_ROLLING_BACK, into words, like "rolling back".
+func Word(value protoreflect.Enum) string { return strings.ReplaceAll(enum.Word(value), "_", " ") }
 
 // Linef prints one safe line.
 func Linef(w io.Writer, format string, args ...any) {
@@ -58,4 +55,12 @@ func section[T any](w io.Writer, rows []T, table func(io.Writer, []T) error) err
 	}
 	fmt.Fprintln(w)
 	return table(w, rows)
+}
+
+// Count writes a number with its noun, like "1 VM" or "2 VMs".
+func Count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprint(n, " ", noun)
 }

@@ -32,9 +32,11 @@ type Config struct {
 	Controllers []string
 	Controller  struct {
 		Network
-		ElectionTimeout time.Duration
-		FenceCommand    []string
-		FenceTimeout    time.Duration
+		ElectionTimeout    time.Duration
+		FenceCommand       []string
+		FenceTimeout       time.Duration
+		MaintenanceCommand []string
+		MaintenanceTimeout time.Duration
 	}
 	Agent struct {
 		Network
@@ -55,7 +57,7 @@ type Network struct {
 // Default returns the configuration of a host with no file.
 func Default() *Config {
 	c := &Config{DataDir: DefaultDataDir, LogLevel: "info", LogFormat: "text"}
-	c.Controller.FenceTimeout = time.Minute
+	c.Controller.FenceTimeout, c.Controller.MaintenanceTimeout = time.Minute, time.Hour
 	return c
 }
 
@@ -67,6 +69,8 @@ func (c *Config) settings(section identity.Role) []setting {
 			one("election_timeout", &c.Controller.ElectionTimeout, between(50*time.Millisecond, time.Minute), "the `DURATION` of silence after which a follower stands for election (default 500ms)"),
 			command("fence_command", &c.Controller.FenceCommand, "a `WORD` of the command that switches a host off; repeat it for each, and the host's name is added"),
 			one("fence_timeout", &c.Controller.FenceTimeout, between(time.Second, time.Hour), "the longest `DURATION` of the fence command (default 1m)"),
+			command("maintenance_command", &c.Controller.MaintenanceCommand, "a `WORD` of the command that 'host cycle' runs for each drained host; repeat it for each, and the host's name is added"),
+			one("maintenance_timeout", &c.Controller.MaintenanceTimeout, between(time.Second, 24*time.Hour), "the longest `DURATION` of the maintenance command (default 1h)"),
 		)
 	case identity.Agent:
 		return append(c.Agent.settings(AgentPort),

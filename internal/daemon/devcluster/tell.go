@@ -24,7 +24,8 @@ func (c *Cluster) tell(ctx context.Context) error {
 		return err
 	}
 	defer c.serve(listener).Close()
-	api := vcschedv1connect.NewClusterServiceClient(c.client, "http://"+listener.Addr().String(), connect.WithInterceptors(connect.UnaryInterceptorFunc(insist)))
+	url, insisting := "http://"+listener.Addr().String(), connect.WithInterceptors(connect.UnaryInterceptorFunc(insist))
+	api, maintenance := vcschedv1connect.NewClusterServiceClient(c.client, url, insisting), vcschedv1connect.NewMaintenanceServiceClient(c.client, url, insisting)
 	problem := c.config.Problem
 	err = waitFor(ctx, "every host to report", func() bool {
 		response, err := api.GetOverview(ctx, &pb.GetOverviewRequest{})
@@ -32,6 +33,9 @@ func (c *Cluster) tell(ctx context.Context) error {
 		return err == nil && int(overview.Hosts-overview.StaleHosts) >= len(problem.Hosts) && int(overview.Vms) >= len(problem.VMs)
 	})
 	if err != nil {
+		return err
+	}
+	if err := tellZones(ctx, maintenance, problem); err != nil {
 		return err
 	}
 	for _, step := range []func(context.Context, vcschedv1connect.ClusterServiceClient, sched.Problem) error{tellVMs, tellRules, c.tellHosts} {
@@ -114,6 +118,22 @@ func tellVMs(ctx context.Context, api vcschedv1connect.ClusterServiceClient, pro
 	return nil
 }
 
+func tellZones(ctx context.Context, api vcschedv1connect.MaintenanceServiceClient, problem sched.Problem) error {
+	taken, zones := names{}, map[string]string{}
+	for _, host := range problem.Hosts {
+		if host.Zone == "" {
+			continue
+		}
+		if zones[host.Zone] == "" {
+			zones[host.Zone] = taken.add(host.Zone)
+		}
+		if _, err := api.UpdateHost(ctx, &pb.UpdateHostRequest{Host: host.Name, Zone: new(zones[host.Zone])}); err != nil {
+			return fmt.Errorf("host %q: %w", host.Name, err)
+		}
+	}
+	return nil
+}
+
 func tellRules(ctx context.Context, api vcschedv1connect.ClusterServiceClient, problem sched.Problem) error {
 	taken := names{}
 	for _, rule := range rulesOf(problem) {
@@ -121,7 +141,13 @@ func tellRules(ctx context.Context, api vcschedv1connect.ClusterServiceClient, p
 			continue
 		}
 		rule.Name = taken.add(rule.Name)
-		if _, err := api.AddRule(ctx, &pb.AddRuleRequest{Rule: rule}); err != nil {
+		_, err := api.AddRule(ctx, &pb.AddRuleRequest{Rule: rule})
+		if connect.CodeOf(err) == connect.CodeFailedPrecondition && rule.Kind == pb.RuleKind_RULE_KIND_APART {
+			// A problem may have a group that its hosts cannot keep apart, and a cluster may not.
+			rule.Soft = true
+			_, err = api.AddRule(ctx, &pb.AddRuleRequest{Rule: rule})
+		}
+		if err != nil {
 			return fmt.Errorf("rule %q: %w", rule.Name, err)
 		}
 	}
@@ -132,16 +158,22 @@ func rulesOf(problem sched.Problem) []*pb.Rule {
 	var rules []*pb.Rule
 	groups := map[string]*pb.Rule{}
 	add := func(vm string, rule *pb.Rule) {
-		key := fmt.Sprintf("%v %q %q", rule.Kind, rule.Name, rule.Hosts)
+		key := fmt.Sprintf("%v %t %t %q %q", rule.Kind, rule.Soft, rule.Zones, rule.Name, rule.Hosts)
 		if groups[key] == nil {
 			groups[key], rules = rule, append(rules, rule)
 		}
 		groups[key].Vms = append(groups[key].Vms, vm)
 	}
 	for _, vm := range problem.VMs {
-		for _, group := range vm.Apart {
-			add(vm.Name, &pb.Rule{Kind: pb.RuleKind_RULE_KIND_APART, Name: group})
+		apart := func(groups []string, soft, zones bool) {
+			for _, group := range groups {
+				add(vm.Name, &pb.Rule{Kind: pb.RuleKind_RULE_KIND_APART, Name: group, Soft: soft, Zones: zones})
+			}
 		}
+		apart(vm.Apart, false, false)
+		apart(vm.ApartZones, false, true)
+		apart(vm.SoftApart, true, false)
+		apart(vm.SoftApartZones, true, true)
 		if vm.Together != "" {
 			add(vm.Name, &pb.Rule{Kind: pb.RuleKind_RULE_KIND_TOGETHER, Name: vm.Together})
 		}

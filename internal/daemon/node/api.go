@@ -31,6 +31,14 @@ func (c *Controller) apiRoutes() []gate.Route {
 		},
 		Method: clusterMethod, Forwarder: forwarder,
 	}
+	maintenance := gate.Service{
+		Descriptor: pb.File_vcsched_v1_maintenance_proto.Services().ByName("MaintenanceService"),
+		Handler: func(options ...connect.HandlerOption) (string, http.Handler) {
+			options = append(options, connect.WithInterceptors(connect.UnaryInterceptorFunc(c.onceFormed)))
+			return vcschedv1connect.NewMaintenanceServiceHandler(c.controller.MaintenanceAPI(), options...)
+		},
+		Method: clusterMethod, Forwarder: forwarder,
+	}
 	members := gate.Service{
 		Descriptor: pb.File_vcsched_v1_membership_proto.Services().ByName("MembershipService"),
 		Handler: func(options ...connect.HandlerOption) (string, http.Handler) {
@@ -38,7 +46,7 @@ func (c *Controller) apiRoutes() []gate.Route {
 		},
 		Method: membership.Method, Forwarder: forwarder,
 	}
-	return slices.Concat(cluster.Routes(), members.Routes())
+	return slices.Concat(cluster.Routes(), maintenance.Routes(), members.Routes())
 }
 
 func clusterMethod(name string) gate.Method {

@@ -224,9 +224,9 @@ func TestTakenPortIsAClearError(t *testing.T) {
 	}
 }
 
-func TestFenceCommand(t *testing.T) {
+func TestHostCommand(t *testing.T) {
 	fence := func(script, host string, timeout time.Duration) error {
-		return node.FenceCommand([]string{"sh", "-c", script, "fence", "two words"}, timeout)(context.Background(), host)
+		return node.HostCommand([]string{"sh", "-c", script, "fence", "two words"}, timeout)(context.Background(), host)
 	}
 	if err := fence(`test "$#/$1/$2" = "2/two words/h1"`, "h1", patience); err != nil {
 		t.Error(err)

@@ -30,6 +30,7 @@ const (
 const (
 	cluster   = "POST /vcsched.v1.ClusterService/"
 	belonging = "POST /vcsched.v1.MembershipService/"
+	upkeep    = "POST /vcsched.v1.MaintenanceService/"
 	pages     = "POST /vcsched.v1.DashboardService/"
 )
 
@@ -53,6 +54,13 @@ var controllerRoutes = map[string]string{
 	pages + "GetStatus":  viewers,
 	pages + "GetMap":     viewers,
 	pages + "GetHistory": viewers,
+
+	upkeep + "GetDrainPlan":  viewers,
+	upkeep + "GetCycle":      viewers,
+	upkeep + "UpdateHost":    administrators,
+	upkeep + "StartCycle":    administrators,
+	upkeep + "ContinueCycle": administrators,
+	upkeep + "StopCycle":     administrators,
 
 	cluster + "GetOverview":      viewers,
 	cluster + "GetSnapshot":      viewers,

@@ -71,3 +71,13 @@ func Livelier(a, b pb.VMState) bool {
 	}
 	return slices.Index(rising, a) > slices.Index(rising, b)
 }
+
+// InCycle reports whether a host's turn in a cycle is under way or still to come.
+func InCycle(step pb.Step) bool {
+	return InService(step) || among(step, pb.Step_STEP_WAITING, pb.Step_STEP_DRAINING, pb.Step_STEP_RETURNING)
+}
+
+// InService reports whether a cycle has emptied a host, and expects that it may be off.
+func InService(step pb.Step) bool {
+	return among(step, pb.Step_STEP_SERVICING, pb.Step_STEP_COMING_BACK)
+}

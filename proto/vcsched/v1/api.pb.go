@@ -984,10 +984,12 @@ func (x *GetHostResponse) GetVms() []*VM {
 }
 
 type SetHostStateRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Host          string                 `protobuf:"bytes,1,opt,name=host,proto3" json:"host,omitempty"`
-	State         HostState              `protobuf:"varint,2,opt,name=state,proto3,enum=vcsched.v1.HostState" json:"state,omitempty"`
-	IgnoreBudget  bool                   `protobuf:"varint,3,opt,name=ignore_budget,json=ignoreBudget,proto3" json:"ignore_budget,omitempty"`
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Host         string                 `protobuf:"bytes,1,opt,name=host,proto3" json:"host,omitempty"`
+	State        HostState              `protobuf:"varint,2,opt,name=state,proto3,enum=vcsched.v1.HostState" json:"state,omitempty"`
+	IgnoreBudget bool                   `protobuf:"varint,3,opt,name=ignore_budget,json=ignoreBudget,proto3" json:"ignore_budget,omitempty"`
+	// With HOST_STATE_UP: bring home the VMs that the host had when its last drain began.
+	ReturnVms     bool `protobuf:"varint,4,opt,name=return_vms,json=returnVms,proto3" json:"return_vms,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1039,6 +1041,13 @@ func (x *SetHostStateRequest) GetState() HostState {
 func (x *SetHostStateRequest) GetIgnoreBudget() bool {
 	if x != nil {
 		return x.IgnoreBudget
+	}
+	return false
+}
+
+func (x *SetHostStateRequest) GetReturnVms() bool {
+	if x != nil {
+		return x.ReturnVms
 	}
 	return false
 }
@@ -1483,7 +1492,9 @@ type UpdateVMRequest struct {
 	// Unspecified gives the VM its default back.
 	Class *Class `protobuf:"varint,40,opt,name=class,proto3,enum=vcsched.v1.Class,oneof" json:"class,omitempty"`
 	// Have vcsched start it at boot, in the place of xendomains.
-	Autostart     *bool `protobuf:"varint,30,opt,name=autostart,proto3,oneof" json:"autostart,omitempty"`
+	Autostart *bool `protobuf:"varint,30,opt,name=autostart,proto3,oneof" json:"autostart,omitempty"`
+	// With pinned true: let a drain of its host move it.
+	ExceptDrain   bool `protobuf:"varint,9,opt,name=except_drain,json=exceptDrain,proto3" json:"except_drain,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1584,6 +1595,13 @@ func (x *UpdateVMRequest) GetClass() Class {
 func (x *UpdateVMRequest) GetAutostart() bool {
 	if x != nil && x.Autostart != nil {
 		return *x.Autostart
+	}
+	return false
+}
+
+func (x *UpdateVMRequest) GetExceptDrain() bool {
+	if x != nil {
+		return x.ExceptDrain
 	}
 	return false
 }
@@ -1693,8 +1711,10 @@ func (x *MigrateVMRequest) GetIgnoreBudget() bool {
 }
 
 type MigrateVMResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Migration     *Migration             `protobuf:"bytes,1,opt,name=migration,proto3" json:"migration,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Migration *Migration             `protobuf:"bytes,1,opt,name=migration,proto3" json:"migration,omitempty"`
+	// The moves of the rest of its together group.
+	Companions    []*Migration `protobuf:"bytes,2,rep,name=companions,proto3" json:"companions,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1732,6 +1752,13 @@ func (*MigrateVMResponse) Descriptor() ([]byte, []int) {
 func (x *MigrateVMResponse) GetMigration() *Migration {
 	if x != nil {
 		return x.Migration
+	}
+	return nil
+}
+
+func (x *MigrateVMResponse) GetCompanions() []*Migration {
+	if x != nil {
+		return x.Companions
 	}
 	return nil
 }
@@ -3315,11 +3342,13 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\x04host\x18\x01 \x01(\tR\x04host\"Y\n" +
 	"\x0fGetHostResponse\x12$\n" +
 	"\x04host\x18\x01 \x01(\v2\x10.vcsched.v1.HostR\x04host\x12 \n" +
-	"\x03vms\x18\x02 \x03(\v2\x0e.vcsched.v1.VMR\x03vms\"{\n" +
+	"\x03vms\x18\x02 \x03(\v2\x0e.vcsched.v1.VMR\x03vms\"\x9a\x01\n" +
 	"\x13SetHostStateRequest\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x12+\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x15.vcsched.v1.HostStateR\x05state\x12#\n" +
-	"\rignore_budget\x18\x03 \x01(\bR\fignoreBudget\"\x16\n" +
+	"\rignore_budget\x18\x03 \x01(\bR\fignoreBudget\x12\x1d\n" +
+	"\n" +
+	"return_vms\x18\x04 \x01(\bR\treturnVms\"\x16\n" +
 	"\x14SetHostStateResponse\"(\n" +
 	"\x12ConfirmDownRequest\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\"1\n" +
@@ -3340,7 +3369,7 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\fGetVMRequest\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\"/\n" +
 	"\rGetVMResponse\x12\x1e\n" +
-	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"\xc5\x03\n" +
+	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"\xe8\x03\n" +
 	"\x0fUpdateVMRequest\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x1b\n" +
 	"\x06pinned\x18\x02 \x01(\bH\x00R\x06pinned\x88\x01\x01\x12\x1d\n" +
@@ -3352,7 +3381,8 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\arestart\x18\a \x01(\bH\x05R\arestart\x88\x01\x01\x12\x1b\n" +
 	"\x06config\x18\b \x01(\tH\x06R\x06config\x88\x01\x01\x12,\n" +
 	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassH\aR\x05class\x88\x01\x01\x12!\n" +
-	"\tautostart\x18\x1e \x01(\bH\bR\tautostart\x88\x01\x01B\t\n" +
+	"\tautostart\x18\x1e \x01(\bH\bR\tautostart\x88\x01\x01\x12!\n" +
+	"\fexcept_drain\x18\t \x01(\bR\vexceptDrainB\t\n" +
 	"\a_pinnedB\n" +
 	"\n" +
 	"\b_ignoredB\x0e\n" +
@@ -3371,9 +3401,12 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\x10MigrateVMRequest\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x16\n" +
 	"\x06target\x18\x02 \x01(\tR\x06target\x12#\n" +
-	"\rignore_budget\x18\x03 \x01(\bR\fignoreBudget\"H\n" +
+	"\rignore_budget\x18\x03 \x01(\bR\fignoreBudget\"\x7f\n" +
 	"\x11MigrateVMResponse\x123\n" +
-	"\tmigration\x18\x01 \x01(\v2\x15.vcsched.v1.MigrationR\tmigration\"\x17\n" +
+	"\tmigration\x18\x01 \x01(\v2\x15.vcsched.v1.MigrationR\tmigration\x125\n" +
+	"\n" +
+	"companions\x18\x02 \x03(\v2\x15.vcsched.v1.MigrationR\n" +
+	"companions\"\x17\n" +
 	"\x15ListMigrationsRequest\"O\n" +
 	"\x16ListMigrationsResponse\x125\n" +
 	"\n" +
@@ -3607,94 +3640,95 @@ var file_vcsched_v1_api_proto_depIdxs = []int32{
 	78, // 14: vcsched.v1.UpdateVMRequest.class:type_name -> vcsched.v1.Class
 	76, // 15: vcsched.v1.UpdateVMResponse.vm:type_name -> vcsched.v1.VM
 	74, // 16: vcsched.v1.MigrateVMResponse.migration:type_name -> vcsched.v1.Migration
-	74, // 17: vcsched.v1.ListMigrationsResponse.migrations:type_name -> vcsched.v1.Migration
-	79, // 18: vcsched.v1.ListRulesResponse.rules:type_name -> vcsched.v1.Rule
-	79, // 19: vcsched.v1.AddRuleRequest.rule:type_name -> vcsched.v1.Rule
-	80, // 20: vcsched.v1.ListJobsResponse.jobs:type_name -> vcsched.v1.Job
-	81, // 21: vcsched.v1.GetJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	81, // 22: vcsched.v1.SubmitJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	81, // 23: vcsched.v1.GroupJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	81, // 24: vcsched.v1.ScaleJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	81, // 25: vcsched.v1.StopJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	82, // 26: vcsched.v1.ListTemplatesResponse.templates:type_name -> vcsched.v1.Template
-	82, // 27: vcsched.v1.PutTemplateRequest.template:type_name -> vcsched.v1.Template
-	83, // 28: vcsched.v1.ListQuotasResponse.quotas:type_name -> vcsched.v1.Quota
-	83, // 29: vcsched.v1.PutQuotaRequest.quota:type_name -> vcsched.v1.Quota
-	0,  // 30: vcsched.v1.ClusterService.GetOverview:input_type -> vcsched.v1.GetOverviewRequest
-	2,  // 31: vcsched.v1.ClusterService.GetSnapshot:input_type -> vcsched.v1.GetSnapshotRequest
-	4,  // 32: vcsched.v1.ClusterService.Explain:input_type -> vcsched.v1.ExplainRequest
-	6,  // 33: vcsched.v1.ClusterService.ListEvents:input_type -> vcsched.v1.ListEventsRequest
-	8,  // 34: vcsched.v1.ClusterService.GetSettings:input_type -> vcsched.v1.GetSettingsRequest
-	10, // 35: vcsched.v1.ClusterService.UpdateSettings:input_type -> vcsched.v1.UpdateSettingsRequest
-	12, // 36: vcsched.v1.ClusterService.Pause:input_type -> vcsched.v1.PauseRequest
-	14, // 37: vcsched.v1.ClusterService.Resume:input_type -> vcsched.v1.ResumeRequest
-	16, // 38: vcsched.v1.ClusterService.ApplyAdvice:input_type -> vcsched.v1.ApplyAdviceRequest
-	18, // 39: vcsched.v1.ClusterService.ListHosts:input_type -> vcsched.v1.ListHostsRequest
-	20, // 40: vcsched.v1.ClusterService.GetHost:input_type -> vcsched.v1.GetHostRequest
-	22, // 41: vcsched.v1.ClusterService.SetHostState:input_type -> vcsched.v1.SetHostStateRequest
-	24, // 42: vcsched.v1.ClusterService.ConfirmDown:input_type -> vcsched.v1.ConfirmDownRequest
-	26, // 43: vcsched.v1.ClusterService.RemoveHost:input_type -> vcsched.v1.RemoveHostRequest
-	28, // 44: vcsched.v1.ClusterService.ListVMs:input_type -> vcsched.v1.ListVMsRequest
-	30, // 45: vcsched.v1.ClusterService.GetVM:input_type -> vcsched.v1.GetVMRequest
-	32, // 46: vcsched.v1.ClusterService.UpdateVM:input_type -> vcsched.v1.UpdateVMRequest
-	34, // 47: vcsched.v1.ClusterService.MigrateVM:input_type -> vcsched.v1.MigrateVMRequest
-	36, // 48: vcsched.v1.ClusterService.ListMigrations:input_type -> vcsched.v1.ListMigrationsRequest
-	38, // 49: vcsched.v1.ClusterService.CancelMigration:input_type -> vcsched.v1.CancelMigrationRequest
-	40, // 50: vcsched.v1.ClusterService.ResolveMigration:input_type -> vcsched.v1.ResolveMigrationRequest
-	42, // 51: vcsched.v1.ClusterService.ListRules:input_type -> vcsched.v1.ListRulesRequest
-	44, // 52: vcsched.v1.ClusterService.AddRule:input_type -> vcsched.v1.AddRuleRequest
-	46, // 53: vcsched.v1.ClusterService.RemoveRule:input_type -> vcsched.v1.RemoveRuleRequest
-	48, // 54: vcsched.v1.ClusterService.ListJobs:input_type -> vcsched.v1.ListJobsRequest
-	50, // 55: vcsched.v1.ClusterService.GetJob:input_type -> vcsched.v1.GetJobRequest
-	52, // 56: vcsched.v1.ClusterService.SubmitJob:input_type -> vcsched.v1.SubmitJobRequest
-	54, // 57: vcsched.v1.ClusterService.GroupJob:input_type -> vcsched.v1.GroupJobRequest
-	56, // 58: vcsched.v1.ClusterService.ScaleJob:input_type -> vcsched.v1.ScaleJobRequest
-	58, // 59: vcsched.v1.ClusterService.StopJob:input_type -> vcsched.v1.StopJobRequest
-	60, // 60: vcsched.v1.ClusterService.ListTemplates:input_type -> vcsched.v1.ListTemplatesRequest
-	62, // 61: vcsched.v1.ClusterService.PutTemplate:input_type -> vcsched.v1.PutTemplateRequest
-	64, // 62: vcsched.v1.ClusterService.RemoveTemplate:input_type -> vcsched.v1.RemoveTemplateRequest
-	66, // 63: vcsched.v1.ClusterService.ListQuotas:input_type -> vcsched.v1.ListQuotasRequest
-	68, // 64: vcsched.v1.ClusterService.PutQuota:input_type -> vcsched.v1.PutQuotaRequest
-	1,  // 65: vcsched.v1.ClusterService.GetOverview:output_type -> vcsched.v1.GetOverviewResponse
-	3,  // 66: vcsched.v1.ClusterService.GetSnapshot:output_type -> vcsched.v1.GetSnapshotResponse
-	5,  // 67: vcsched.v1.ClusterService.Explain:output_type -> vcsched.v1.ExplainResponse
-	7,  // 68: vcsched.v1.ClusterService.ListEvents:output_type -> vcsched.v1.ListEventsResponse
-	9,  // 69: vcsched.v1.ClusterService.GetSettings:output_type -> vcsched.v1.GetSettingsResponse
-	11, // 70: vcsched.v1.ClusterService.UpdateSettings:output_type -> vcsched.v1.UpdateSettingsResponse
-	13, // 71: vcsched.v1.ClusterService.Pause:output_type -> vcsched.v1.PauseResponse
-	15, // 72: vcsched.v1.ClusterService.Resume:output_type -> vcsched.v1.ResumeResponse
-	17, // 73: vcsched.v1.ClusterService.ApplyAdvice:output_type -> vcsched.v1.ApplyAdviceResponse
-	19, // 74: vcsched.v1.ClusterService.ListHosts:output_type -> vcsched.v1.ListHostsResponse
-	21, // 75: vcsched.v1.ClusterService.GetHost:output_type -> vcsched.v1.GetHostResponse
-	23, // 76: vcsched.v1.ClusterService.SetHostState:output_type -> vcsched.v1.SetHostStateResponse
-	25, // 77: vcsched.v1.ClusterService.ConfirmDown:output_type -> vcsched.v1.ConfirmDownResponse
-	27, // 78: vcsched.v1.ClusterService.RemoveHost:output_type -> vcsched.v1.RemoveHostResponse
-	29, // 79: vcsched.v1.ClusterService.ListVMs:output_type -> vcsched.v1.ListVMsResponse
-	31, // 80: vcsched.v1.ClusterService.GetVM:output_type -> vcsched.v1.GetVMResponse
-	33, // 81: vcsched.v1.ClusterService.UpdateVM:output_type -> vcsched.v1.UpdateVMResponse
-	35, // 82: vcsched.v1.ClusterService.MigrateVM:output_type -> vcsched.v1.MigrateVMResponse
-	37, // 83: vcsched.v1.ClusterService.ListMigrations:output_type -> vcsched.v1.ListMigrationsResponse
-	39, // 84: vcsched.v1.ClusterService.CancelMigration:output_type -> vcsched.v1.CancelMigrationResponse
-	41, // 85: vcsched.v1.ClusterService.ResolveMigration:output_type -> vcsched.v1.ResolveMigrationResponse
-	43, // 86: vcsched.v1.ClusterService.ListRules:output_type -> vcsched.v1.ListRulesResponse
-	45, // 87: vcsched.v1.ClusterService.AddRule:output_type -> vcsched.v1.AddRuleResponse
-	47, // 88: vcsched.v1.ClusterService.RemoveRule:output_type -> vcsched.v1.RemoveRuleResponse
-	49, // 89: vcsched.v1.ClusterService.ListJobs:output_type -> vcsched.v1.ListJobsResponse
-	51, // 90: vcsched.v1.ClusterService.GetJob:output_type -> vcsched.v1.GetJobResponse
-	53, // 91: vcsched.v1.ClusterService.SubmitJob:output_type -> vcsched.v1.SubmitJobResponse
-	55, // 92: vcsched.v1.ClusterService.GroupJob:output_type -> vcsched.v1.GroupJobResponse
-	57, // 93: vcsched.v1.ClusterService.ScaleJob:output_type -> vcsched.v1.ScaleJobResponse
-	59, // 94: vcsched.v1.ClusterService.StopJob:output_type -> vcsched.v1.StopJobResponse
-	61, // 95: vcsched.v1.ClusterService.ListTemplates:output_type -> vcsched.v1.ListTemplatesResponse
-	63, // 96: vcsched.v1.ClusterService.PutTemplate:output_type -> vcsched.v1.PutTemplateResponse
-	65, // 97: vcsched.v1.ClusterService.RemoveTemplate:output_type -> vcsched.v1.RemoveTemplateResponse
-	67, // 98: vcsched.v1.ClusterService.ListQuotas:output_type -> vcsched.v1.ListQuotasResponse
-	69, // 99: vcsched.v1.ClusterService.PutQuota:output_type -> vcsched.v1.PutQuotaResponse
-	65, // [65:100] is the sub-list for method output_type
-	30, // [30:65] is the sub-list for method input_type
-	30, // [30:30] is the sub-list for extension type_name
-	30, // [30:30] is the sub-list for extension extendee
-	0,  // [0:30] is the sub-list for field type_name
+	74, // 17: vcsched.v1.MigrateVMResponse.companions:type_name -> vcsched.v1.Migration
+	74, // 18: vcsched.v1.ListMigrationsResponse.migrations:type_name -> vcsched.v1.Migration
+	79, // 19: vcsched.v1.ListRulesResponse.rules:type_name -> vcsched.v1.Rule
+	79, // 20: vcsched.v1.AddRuleRequest.rule:type_name -> vcsched.v1.Rule
+	80, // 21: vcsched.v1.ListJobsResponse.jobs:type_name -> vcsched.v1.Job
+	81, // 22: vcsched.v1.GetJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	81, // 23: vcsched.v1.SubmitJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	81, // 24: vcsched.v1.GroupJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	81, // 25: vcsched.v1.ScaleJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	81, // 26: vcsched.v1.StopJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	82, // 27: vcsched.v1.ListTemplatesResponse.templates:type_name -> vcsched.v1.Template
+	82, // 28: vcsched.v1.PutTemplateRequest.template:type_name -> vcsched.v1.Template
+	83, // 29: vcsched.v1.ListQuotasResponse.quotas:type_name -> vcsched.v1.Quota
+	83, // 30: vcsched.v1.PutQuotaRequest.quota:type_name -> vcsched.v1.Quota
+	0,  // 31: vcsched.v1.ClusterService.GetOverview:input_type -> vcsched.v1.GetOverviewRequest
+	2,  // 32: vcsched.v1.ClusterService.GetSnapshot:input_type -> vcsched.v1.GetSnapshotRequest
+	4,  // 33: vcsched.v1.ClusterService.Explain:input_type -> vcsched.v1.ExplainRequest
+	6,  // 34: vcsched.v1.ClusterService.ListEvents:input_type -> vcsched.v1.ListEventsRequest
+	8,  // 35: vcsched.v1.ClusterService.GetSettings:input_type -> vcsched.v1.GetSettingsRequest
+	10, // 36: vcsched.v1.ClusterService.UpdateSettings:input_type -> vcsched.v1.UpdateSettingsRequest
+	12, // 37: vcsched.v1.ClusterService.Pause:input_type -> vcsched.v1.PauseRequest
+	14, // 38: vcsched.v1.ClusterService.Resume:input_type -> vcsched.v1.ResumeRequest
+	16, // 39: vcsched.v1.ClusterService.ApplyAdvice:input_type -> vcsched.v1.ApplyAdviceRequest
+	18, // 40: vcsched.v1.ClusterService.ListHosts:input_type -> vcsched.v1.ListHostsRequest
+	20, // 41: vcsched.v1.ClusterService.GetHost:input_type -> vcsched.v1.GetHostRequest
+	22, // 42: vcsched.v1.ClusterService.SetHostState:input_type -> vcsched.v1.SetHostStateRequest
+	24, // 43: vcsched.v1.ClusterService.ConfirmDown:input_type -> vcsched.v1.ConfirmDownRequest
+	26, // 44: vcsched.v1.ClusterService.RemoveHost:input_type -> vcsched.v1.RemoveHostRequest
+	28, // 45: vcsched.v1.ClusterService.ListVMs:input_type -> vcsched.v1.ListVMsRequest
+	30, // 46: vcsched.v1.ClusterService.GetVM:input_type -> vcsched.v1.GetVMRequest
+	32, // 47: vcsched.v1.ClusterService.UpdateVM:input_type -> vcsched.v1.UpdateVMRequest
+	34, // 48: vcsched.v1.ClusterService.MigrateVM:input_type -> vcsched.v1.MigrateVMRequest
+	36, // 49: vcsched.v1.ClusterService.ListMigrations:input_type -> vcsched.v1.ListMigrationsRequest
+	38, // 50: vcsched.v1.ClusterService.CancelMigration:input_type -> vcsched.v1.CancelMigrationRequest
+	40, // 51: vcsched.v1.ClusterService.ResolveMigration:input_type -> vcsched.v1.ResolveMigrationRequest
+	42, // 52: vcsched.v1.ClusterService.ListRules:input_type -> vcsched.v1.ListRulesRequest
+	44, // 53: vcsched.v1.ClusterService.AddRule:input_type -> vcsched.v1.AddRuleRequest
+	46, // 54: vcsched.v1.ClusterService.RemoveRule:input_type -> vcsched.v1.RemoveRuleRequest
+	48, // 55: vcsched.v1.ClusterService.ListJobs:input_type -> vcsched.v1.ListJobsRequest
+	50, // 56: vcsched.v1.ClusterService.GetJob:input_type -> vcsched.v1.GetJobRequest
+	52, // 57: vcsched.v1.ClusterService.SubmitJob:input_type -> vcsched.v1.SubmitJobRequest
+	54, // 58: vcsched.v1.ClusterService.GroupJob:input_type -> vcsched.v1.GroupJobRequest
+	56, // 59: vcsched.v1.ClusterService.ScaleJob:input_type -> vcsched.v1.ScaleJobRequest
+	58, // 60: vcsched.v1.ClusterService.StopJob:input_type -> vcsched.v1.StopJobRequest
+	60, // 61: vcsched.v1.ClusterService.ListTemplates:input_type -> vcsched.v1.ListTemplatesRequest
+	62, // 62: vcsched.v1.ClusterService.PutTemplate:input_type -> vcsched.v1.PutTemplateRequest
+	64, // 63: vcsched.v1.ClusterService.RemoveTemplate:input_type -> vcsched.v1.RemoveTemplateRequest
+	66, // 64: vcsched.v1.ClusterService.ListQuotas:input_type -> vcsched.v1.ListQuotasRequest
+	68, // 65: vcsched.v1.ClusterService.PutQuota:input_type -> vcsched.v1.PutQuotaRequest
+	1,  // 66: vcsched.v1.ClusterService.GetOverview:output_type -> vcsched.v1.GetOverviewResponse
+	3,  // 67: vcsched.v1.ClusterService.GetSnapshot:output_type -> vcsched.v1.GetSnapshotResponse
+	5,  // 68: vcsched.v1.ClusterService.Explain:output_type -> vcsched.v1.ExplainResponse
+	7,  // 69: vcsched.v1.ClusterService.ListEvents:output_type -> vcsched.v1.ListEventsResponse
+	9,  // 70: vcsched.v1.ClusterService.GetSettings:output_type -> vcsched.v1.GetSettingsResponse
+	11, // 71: vcsched.v1.ClusterService.UpdateSettings:output_type -> vcsched.v1.UpdateSettingsResponse
+	13, // 72: vcsched.v1.ClusterService.Pause:output_type -> vcsched.v1.PauseResponse
+	15, // 73: vcsched.v1.ClusterService.Resume:output_type -> vcsched.v1.ResumeResponse
+	17, // 74: vcsched.v1.ClusterService.ApplyAdvice:output_type -> vcsched.v1.ApplyAdviceResponse
+	19, // 75: vcsched.v1.ClusterService.ListHosts:output_type -> vcsched.v1.ListHostsResponse
+	21, // 76: vcsched.v1.ClusterService.GetHost:output_type -> vcsched.v1.GetHostResponse
+	23, // 77: vcsched.v1.ClusterService.SetHostState:output_type -> vcsched.v1.SetHostStateResponse
+	25, // 78: vcsched.v1.ClusterService.ConfirmDown:output_type -> vcsched.v1.ConfirmDownResponse
+	27, // 79: vcsched.v1.ClusterService.RemoveHost:output_type -> vcsched.v1.RemoveHostResponse
+	29, // 80: vcsched.v1.ClusterService.ListVMs:output_type -> vcsched.v1.ListVMsResponse
+	31, // 81: vcsched.v1.ClusterService.GetVM:output_type -> vcsched.v1.GetVMResponse
+	33, // 82: vcsched.v1.ClusterService.UpdateVM:output_type -> vcsched.v1.UpdateVMResponse
+	35, // 83: vcsched.v1.ClusterService.MigrateVM:output_type -> vcsched.v1.MigrateVMResponse
+	37, // 84: vcsched.v1.ClusterService.ListMigrations:output_type -> vcsched.v1.ListMigrationsResponse
+	39, // 85: vcsched.v1.ClusterService.CancelMigration:output_type -> vcsched.v1.CancelMigrationResponse
+	41, // 86: vcsched.v1.ClusterService.ResolveMigration:output_type -> vcsched.v1.ResolveMigrationResponse
+	43, // 87: vcsched.v1.ClusterService.ListRules:output_type -> vcsched.v1.ListRulesResponse
+	45, // 88: vcsched.v1.ClusterService.AddRule:output_type -> vcsched.v1.AddRuleResponse
+	47, // 89: vcsched.v1.ClusterService.RemoveRule:output_type -> vcsched.v1.RemoveRuleResponse
+	49, // 90: vcsched.v1.ClusterService.ListJobs:output_type -> vcsched.v1.ListJobsResponse
+	51, // 91: vcsched.v1.ClusterService.GetJob:output_type -> vcsched.v1.GetJobResponse
+	53, // 92: vcsched.v1.ClusterService.SubmitJob:output_type -> vcsched.v1.SubmitJobResponse
+	55, // 93: vcsched.v1.ClusterService.GroupJob:output_type -> vcsched.v1.GroupJobResponse
+	57, // 94: vcsched.v1.ClusterService.ScaleJob:output_type -> vcsched.v1.ScaleJobResponse
+	59, // 95: vcsched.v1.ClusterService.StopJob:output_type -> vcsched.v1.StopJobResponse
+	61, // 96: vcsched.v1.ClusterService.ListTemplates:output_type -> vcsched.v1.ListTemplatesResponse
+	63, // 97: vcsched.v1.ClusterService.PutTemplate:output_type -> vcsched.v1.PutTemplateResponse
+	65, // 98: vcsched.v1.ClusterService.RemoveTemplate:output_type -> vcsched.v1.RemoveTemplateResponse
+	67, // 99: vcsched.v1.ClusterService.ListQuotas:output_type -> vcsched.v1.ListQuotasResponse
+	69, // 100: vcsched.v1.ClusterService.PutQuota:output_type -> vcsched.v1.PutQuotaResponse
+	66, // [66:101] is the sub-list for method output_type
+	31, // [31:66] is the sub-list for method input_type
+	31, // [31:31] is the sub-list for extension type_name
+	31, // [31:31] is the sub-list for extension extendee
+	0,  // [0:31] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_api_proto_init() }

@@ -129,7 +129,11 @@ type Migration struct {
 	// An operator stopped it, so the failure is not held against the VM or the link.
 	Cancelled bool `protobuf:"varint,18,opt,name=cancelled,proto3" json:"cancelled,omitempty"`
 	// An operator asked for it, so it runs in any mode.
-	Requested     bool `protobuf:"varint,19,opt,name=requested,proto3" json:"requested,omitempty"`
+	Requested bool `protobuf:"varint,19,opt,name=requested,proto3" json:"requested,omitempty"`
+	// Above 0, this record only stands for that many ended ones: it has their bytes, and the end of the last.
+	Folded uint32 `protobuf:"varint,20,opt,name=folded,proto3" json:"folded,omitempty"`
+	// How long it copied, once it is done.
+	CopyTime      *durationpb.Duration `protobuf:"bytes,21,opt,name=copy_time,json=copyTime,proto3" json:"copy_time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -297,12 +301,26 @@ func (x *Migration) GetRequested() bool {
 	return false
 }
 
+func (x *Migration) GetFolded() uint32 {
+	if x != nil {
+		return x.Folded
+	}
+	return 0
+}
+
+func (x *Migration) GetCopyTime() *durationpb.Duration {
+	if x != nil {
+		return x.CopyTime
+	}
+	return nil
+}
+
 var File_vcsched_v1_migration_proto protoreflect.FileDescriptor
 
 const file_vcsched_v1_migration_proto_rawDesc = "" +
 	"\n" +
 	"\x1avcsched/v1/migration.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xce\x04\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9e\x05\n" +
 	"\tMigration\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x17\n" +
 	"\avm_uuid\x18\x02 \x01(\tR\x06vmUuid\x12\x17\n" +
@@ -324,7 +342,9 @@ const file_vcsched_v1_migration_proto_rawDesc = "" +
 	"\vphase_since\x18\x11 \x01(\v2\x19.google.protobuf.DurationR\n" +
 	"phaseSince\x12\x1c\n" +
 	"\tcancelled\x18\x12 \x01(\bR\tcancelled\x12\x1c\n" +
-	"\trequested\x18\x13 \x01(\bR\trequested*\xba\x01\n" +
+	"\trequested\x18\x13 \x01(\bR\trequested\x12\x16\n" +
+	"\x06folded\x18\x14 \x01(\rR\x06folded\x126\n" +
+	"\tcopy_time\x18\x15 \x01(\v2\x19.google.protobuf.DurationR\bcopyTime*\xba\x01\n" +
 	"\x05Phase\x12\x15\n" +
 	"\x11PHASE_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fPHASE_QUEUED\x10\x01\x12\x13\n" +
@@ -361,11 +381,12 @@ var file_vcsched_v1_migration_proto_depIdxs = []int32{
 	0, // 0: vcsched.v1.Migration.phase:type_name -> vcsched.v1.Phase
 	2, // 1: vcsched.v1.Migration.committed_at:type_name -> google.protobuf.Timestamp
 	3, // 2: vcsched.v1.Migration.phase_since:type_name -> google.protobuf.Duration
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	3, // 3: vcsched.v1.Migration.copy_time:type_name -> google.protobuf.Duration
+	4, // [4:4] is the sub-list for method output_type
+	4, // [4:4] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_migration_proto_init() }

@@ -222,14 +222,16 @@ type Settings struct {
 	StaleAfter *durationpb.Duration `protobuf:"bytes,17,opt,name=stale_after,json=staleAfter,proto3" json:"stale_after,omitempty"`
 	// A job is admitted only if the minimum yield stays at or above this.
 	YieldFloor *float64 `protobuf:"fixed64,18,opt,name=yield_floor,json=yieldFloor,proto3,oneof" json:"yield_floor,omitempty"`
-	// Keep room for the memory of any one host's VMs on the rest.
+	// Keep, and restore, the room to restart any one host's VMs on the rest.
 	NPlusOne *bool `protobuf:"varint,19,opt,name=n_plus_one,json=nPlusOne,proto3,oneof" json:"n_plus_one,omitempty"`
 	// Disks under these paths are the same storage on every host.
 	SharedDisks *Paths `protobuf:"bytes,20,opt,name=shared_disks,json=sharedDisks,proto3" json:"shared_disks,omitempty"`
 	// How long a host with VMs to restart is silent before the fence command runs.
 	FenceAfter *durationpb.Duration `protobuf:"bytes,21,opt,name=fence_after,json=fenceAfter,proto3" json:"fence_after,omitempty"`
 	// A new cluster is founded with protective. Absent, it is equal.
-	Sharing       *Sharing `protobuf:"varint,40,opt,name=sharing,proto3,enum=vcsched.v1.Sharing,oneof" json:"sharing,omitempty"`
+	Sharing *Sharing `protobuf:"varint,40,opt,name=sharing,proto3,enum=vcsched.v1.Sharing,oneof" json:"sharing,omitempty"`
+	// N+1 is about the failure of a whole zone, and not of one host.
+	NPlusOneZones *bool `protobuf:"varint,22,opt,name=n_plus_one_zones,json=nPlusOneZones,proto3,oneof" json:"n_plus_one_zones,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -418,6 +420,13 @@ func (x *Settings) GetSharing() Sharing {
 	return Sharing_SHARING_UNSPECIFIED
 }
 
+func (x *Settings) GetNPlusOneZones() bool {
+	if x != nil && x.NPlusOneZones != nil {
+		return *x.NPlusOneZones
+	}
+	return false
+}
+
 // Paths is a list that can be set to empty.
 type Paths struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -468,7 +477,7 @@ var File_vcsched_v1_settings_proto protoreflect.FileDescriptor
 const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"\n" +
 	"\x19vcsched/v1/settings.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\"\x89\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\"\xcc\n" +
 	"\n" +
 	"\bSettings\x12)\n" +
 	"\x04mode\x18\x01 \x01(\x0e2\x10.vcsched.v1.ModeH\x00R\x04mode\x88\x01\x01\x12\x1b\n" +
@@ -498,7 +507,8 @@ const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"\fshared_disks\x18\x14 \x01(\v2\x11.vcsched.v1.PathsR\vsharedDisks\x12:\n" +
 	"\vfence_after\x18\x15 \x01(\v2\x19.google.protobuf.DurationR\n" +
 	"fenceAfter\x122\n" +
-	"\asharing\x18( \x01(\x0e2\x13.vcsched.v1.SharingH\vR\asharing\x88\x01\x01B\a\n" +
+	"\asharing\x18( \x01(\x0e2\x13.vcsched.v1.SharingH\vR\asharing\x88\x01\x01\x12,\n" +
+	"\x10n_plus_one_zones\x18\x16 \x01(\bH\fR\rnPlusOneZones\x88\x01\x01B\a\n" +
 	"\x05_modeB\t\n" +
 	"\a_budgetB\t\n" +
 	"\a_strictB\v\n" +
@@ -512,7 +522,8 @@ const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"\f_yield_floorB\r\n" +
 	"\v_n_plus_oneB\n" +
 	"\n" +
-	"\b_sharing\"\x1d\n" +
+	"\b_sharingB\x13\n" +
+	"\x11_n_plus_one_zones\"\x1d\n" +
 	"\x05Paths\x12\x14\n" +
 	"\x05paths\x18\x01 \x03(\tR\x05paths*L\n" +
 	"\x04Mode\x12\x14\n" +

@@ -80,6 +80,79 @@ func (HostState) EnumDescriptor() ([]byte, []int) {
 	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{0}
 }
 
+// Step is how far a host has come in a cycle.
+type Step int32
+
+const (
+	Step_STEP_UNSPECIFIED Step = 0
+	// For the hosts before it.
+	Step_STEP_WAITING  Step = 1
+	Step_STEP_DRAINING Step = 2
+	// It is empty, and the operator or the maintenance command works on it.
+	Step_STEP_SERVICING Step = 3
+	// The work is done, and the host has yet to show that it is back.
+	Step_STEP_COMING_BACK Step = 4
+	// Its VMs are being brought home.
+	Step_STEP_RETURNING Step = 5
+	Step_STEP_DONE      Step = 6
+	Step_STEP_FAILED    Step = 7
+	// The cycle ended before its turn.
+	Step_STEP_SKIPPED Step = 8
+)
+
+// Enum value maps for Step.
+var (
+	Step_name = map[int32]string{
+		0: "STEP_UNSPECIFIED",
+		1: "STEP_WAITING",
+		2: "STEP_DRAINING",
+		3: "STEP_SERVICING",
+		4: "STEP_COMING_BACK",
+		5: "STEP_RETURNING",
+		6: "STEP_DONE",
+		7: "STEP_FAILED",
+		8: "STEP_SKIPPED",
+	}
+	Step_value = map[string]int32{
+		"STEP_UNSPECIFIED": 0,
+		"STEP_WAITING":     1,
+		"STEP_DRAINING":    2,
+		"STEP_SERVICING":   3,
+		"STEP_COMING_BACK": 4,
+		"STEP_RETURNING":   5,
+		"STEP_DONE":        6,
+		"STEP_FAILED":      7,
+		"STEP_SKIPPED":     8,
+	}
+)
+
+func (x Step) Enum() *Step {
+	p := new(Step)
+	*p = x
+	return p
+}
+
+func (x Step) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Step) Descriptor() protoreflect.EnumDescriptor {
+	return file_vcsched_v1_state_proto_enumTypes[1].Descriptor()
+}
+
+func (Step) Type() protoreflect.EnumType {
+	return &file_vcsched_v1_state_proto_enumTypes[1]
+}
+
+func (x Step) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Step.Descriptor instead.
+func (Step) EnumDescriptor() ([]byte, []int) {
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{1}
+}
+
 // Stage is how far a VM that vcsched starts or stops has come.
 type Stage int32
 
@@ -125,11 +198,11 @@ func (x Stage) String() string {
 }
 
 func (Stage) Descriptor() protoreflect.EnumDescriptor {
-	return file_vcsched_v1_state_proto_enumTypes[1].Descriptor()
+	return file_vcsched_v1_state_proto_enumTypes[2].Descriptor()
 }
 
 func (Stage) Type() protoreflect.EnumType {
-	return &file_vcsched_v1_state_proto_enumTypes[1]
+	return &file_vcsched_v1_state_proto_enumTypes[2]
 }
 
 func (x Stage) Number() protoreflect.EnumNumber {
@@ -138,7 +211,7 @@ func (x Stage) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Stage.Descriptor instead.
 func (Stage) EnumDescriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{1}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{2}
 }
 
 // RuleKind is what a rule asks of its VMs.
@@ -178,11 +251,11 @@ func (x RuleKind) String() string {
 }
 
 func (RuleKind) Descriptor() protoreflect.EnumDescriptor {
-	return file_vcsched_v1_state_proto_enumTypes[2].Descriptor()
+	return file_vcsched_v1_state_proto_enumTypes[3].Descriptor()
 }
 
 func (RuleKind) Type() protoreflect.EnumType {
-	return &file_vcsched_v1_state_proto_enumTypes[2]
+	return &file_vcsched_v1_state_proto_enumTypes[3]
 }
 
 func (x RuleKind) Number() protoreflect.EnumNumber {
@@ -191,7 +264,7 @@ func (x RuleKind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use RuleKind.Descriptor instead.
 func (RuleKind) EnumDescriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{2}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{3}
 }
 
 // JobState is a job's place in its life.
@@ -240,11 +313,11 @@ func (x JobState) String() string {
 }
 
 func (JobState) Descriptor() protoreflect.EnumDescriptor {
-	return file_vcsched_v1_state_proto_enumTypes[3].Descriptor()
+	return file_vcsched_v1_state_proto_enumTypes[4].Descriptor()
 }
 
 func (JobState) Type() protoreflect.EnumType {
-	return &file_vcsched_v1_state_proto_enumTypes[3]
+	return &file_vcsched_v1_state_proto_enumTypes[4]
 }
 
 func (x JobState) Number() protoreflect.EnumNumber {
@@ -253,7 +326,7 @@ func (x JobState) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use JobState.Descriptor instead.
 func (JobState) EnumDescriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{3}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{4}
 }
 
 // State is everything that the cluster has decided. Durations named "until" or
@@ -276,7 +349,7 @@ type State struct {
 	// By UUID; only the VMs about which something was decided.
 	Vms   map[string]*VMRecord `protobuf:"bytes,10,rep,name=vms,proto3" json:"vms,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	Rules map[string]*Rule     `protobuf:"bytes,11,rep,name=rules,proto3" json:"rules,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
-	// By decimal id. Ended ones stay for as long as they count against the budget.
+	// By decimal id. The last ones to end stay, and older ones are folded into a few.
 	Migrations map[string]*Migration `protobuf:"bytes,12,rep,name=migrations,proto3" json:"migrations,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// By decimal id; only those not yet done.
 	Orders    map[string]*Order    `protobuf:"bytes,13,rep,name=orders,proto3" json:"orders,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
@@ -625,7 +698,7 @@ type HostRecord struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	State HostState              `protobuf:"varint,2,opt,name=state,proto3,enum=vcsched.v1.HostState" json:"state,omitempty"`
-	// While draining: its VMs leave whatever is left of the budget.
+	// While draining or returning: its VMs move whatever is left of the budget.
 	IgnoreBudget bool `protobuf:"varint,3,opt,name=ignore_budget,json=ignoreBudget,proto3" json:"ignore_budget,omitempty"`
 	// While draining: how many VMs it had at the start.
 	DrainTotal uint32 `protobuf:"varint,4,opt,name=drain_total,json=drainTotal,proto3" json:"drain_total,omitempty"`
@@ -636,7 +709,21 @@ type HostRecord struct {
 	// The revision at which it was last fenced. No report older than that is acted on.
 	FencedRevision uint64 `protobuf:"varint,7,opt,name=fenced_revision,json=fencedRevision,proto3" json:"fenced_revision,omitempty"`
 	// As it last reported, without the text of any config.
-	Boot          *Boot `protobuf:"bytes,30,opt,name=boot,proto3" json:"boot,omitempty"`
+	Boot *Boot `protobuf:"bytes,30,opt,name=boot,proto3" json:"boot,omitempty"`
+	// Its failure domain. Without one, it is a zone of its own.
+	Zone string `protobuf:"bytes,8,opt,name=zone,proto3" json:"zone,omitempty"`
+	// The memory that vcsched gives to no guest.
+	ReservedMemory int64 `protobuf:"varint,9,opt,name=reserved_memory,json=reservedMemory,proto3" json:"reserved_memory,omitempty"`
+	// While down: the state to which it returns.
+	StateBeforeFence HostState `protobuf:"varint,10,opt,name=state_before_fence,json=stateBeforeFence,proto3,enum=vcsched.v1.HostState" json:"state_before_fence,omitempty"`
+	// The UUIDs of the VMs that it had when its last drain began, until they are brought home.
+	Away []string `protobuf:"bytes,11,rep,name=away,proto3" json:"away,omitempty"`
+	// Those VMs are being brought home.
+	Returning bool `protobuf:"varint,12,opt,name=returning,proto3" json:"returning,omitempty"`
+	// The VMs that its last return gave up on, each as its name and the reason.
+	Stayed []string `protobuf:"bytes,13,rep,name=stayed,proto3" json:"stayed,omitempty"`
+	// Its part in the last cycle, if it had one.
+	Turn          *Turn `protobuf:"bytes,14,opt,name=turn,proto3" json:"turn,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -727,6 +814,224 @@ func (x *HostRecord) GetBoot() *Boot {
 	return nil
 }
 
+func (x *HostRecord) GetZone() string {
+	if x != nil {
+		return x.Zone
+	}
+	return ""
+}
+
+func (x *HostRecord) GetReservedMemory() int64 {
+	if x != nil {
+		return x.ReservedMemory
+	}
+	return 0
+}
+
+func (x *HostRecord) GetStateBeforeFence() HostState {
+	if x != nil {
+		return x.StateBeforeFence
+	}
+	return HostState_HOST_STATE_UNSPECIFIED
+}
+
+func (x *HostRecord) GetAway() []string {
+	if x != nil {
+		return x.Away
+	}
+	return nil
+}
+
+func (x *HostRecord) GetReturning() bool {
+	if x != nil {
+		return x.Returning
+	}
+	return false
+}
+
+func (x *HostRecord) GetStayed() []string {
+	if x != nil {
+		return x.Stayed
+	}
+	return nil
+}
+
+func (x *HostRecord) GetTurn() *Turn {
+	if x != nil {
+		return x.Turn
+	}
+	return nil
+}
+
+// CycleOptions hold for every host of a cycle.
+type CycleOptions struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Wait for the operator, even if the controllers have a maintenance command.
+	Manual       bool `protobuf:"varint,1,opt,name=manual,proto3" json:"manual,omitempty"`
+	IgnoreBudget bool `protobuf:"varint,2,opt,name=ignore_budget,json=ignoreBudget,proto3" json:"ignore_budget,omitempty"`
+	// Service a controller's host even if the rest are no quorum.
+	IgnoreQuorum bool `protobuf:"varint,3,opt,name=ignore_quorum,json=ignoreQuorum,proto3" json:"ignore_quorum,omitempty"`
+	// The longest wait for a host to come back, or for a quorum without it. Absent: 30 minutes.
+	Timeout       *durationpb.Duration `protobuf:"bytes,4,opt,name=timeout,proto3" json:"timeout,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CycleOptions) Reset() {
+	*x = CycleOptions{}
+	mi := &file_vcsched_v1_state_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CycleOptions) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CycleOptions) ProtoMessage() {}
+
+func (x *CycleOptions) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_state_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CycleOptions.ProtoReflect.Descriptor instead.
+func (*CycleOptions) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *CycleOptions) GetManual() bool {
+	if x != nil {
+		return x.Manual
+	}
+	return false
+}
+
+func (x *CycleOptions) GetIgnoreBudget() bool {
+	if x != nil {
+		return x.IgnoreBudget
+	}
+	return false
+}
+
+func (x *CycleOptions) GetIgnoreQuorum() bool {
+	if x != nil {
+		return x.IgnoreQuorum
+	}
+	return false
+}
+
+func (x *CycleOptions) GetTimeout() *durationpb.Duration {
+	if x != nil {
+		return x.Timeout
+	}
+	return nil
+}
+
+// Turn is one host's part in a cycle, which is the rolling maintenance of several.
+type Turn struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The id of the cycle, and the host's place in it from 0.
+	Cycle    uint64        `protobuf:"varint,1,opt,name=cycle,proto3" json:"cycle,omitempty"`
+	Position uint32        `protobuf:"varint,2,opt,name=position,proto3" json:"position,omitempty"`
+	Options  *CycleOptions `protobuf:"bytes,3,opt,name=options,proto3" json:"options,omitempty"`
+	Step     Step          `protobuf:"varint,4,opt,name=step,proto3,enum=vcsched.v1.Step" json:"step,omitempty"`
+	// When the step began, or the wait for this turn ended.
+	Since *durationpb.Duration `protobuf:"bytes,5,opt,name=since,proto3" json:"since,omitempty"`
+	// The agent's incarnation when the maintenance command last began or ended; 0 before that.
+	Incarnation uint64 `protobuf:"varint,6,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
+	// Why it failed.
+	Error         string `protobuf:"bytes,7,opt,name=error,proto3" json:"error,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Turn) Reset() {
+	*x = Turn{}
+	mi := &file_vcsched_v1_state_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Turn) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Turn) ProtoMessage() {}
+
+func (x *Turn) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_state_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Turn.ProtoReflect.Descriptor instead.
+func (*Turn) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Turn) GetCycle() uint64 {
+	if x != nil {
+		return x.Cycle
+	}
+	return 0
+}
+
+func (x *Turn) GetPosition() uint32 {
+	if x != nil {
+		return x.Position
+	}
+	return 0
+}
+
+func (x *Turn) GetOptions() *CycleOptions {
+	if x != nil {
+		return x.Options
+	}
+	return nil
+}
+
+func (x *Turn) GetStep() Step {
+	if x != nil {
+		return x.Step
+	}
+	return Step_STEP_UNSPECIFIED
+}
+
+func (x *Turn) GetSince() *durationpb.Duration {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
+func (x *Turn) GetIncarnation() uint64 {
+	if x != nil {
+		return x.Incarnation
+	}
+	return 0
+}
+
+func (x *Turn) GetError() string {
+	if x != nil {
+		return x.Error
+	}
+	return ""
+}
+
 // VMRecord is what has been decided about one VM.
 type VMRecord struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
@@ -770,13 +1075,15 @@ type VMRecord struct {
 	// As in VMFacts, when it was last seen.
 	Owner          string          `protobuf:"bytes,33,opt,name=owner,proto3" json:"owner,omitempty"`
 	OperatorValues *OperatorValues `protobuf:"bytes,34,opt,name=operator_values,json=operatorValues,proto3" json:"operator_values,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// With pinned: a drain of its host moves it all the same, and a return brings it home.
+	ExceptDrain   bool `protobuf:"varint,23,opt,name=except_drain,json=exceptDrain,proto3" json:"except_drain,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *VMRecord) Reset() {
 	*x = VMRecord{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[5]
+	mi := &file_vcsched_v1_state_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -788,7 +1095,7 @@ func (x *VMRecord) String() string {
 func (*VMRecord) ProtoMessage() {}
 
 func (x *VMRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[5]
+	mi := &file_vcsched_v1_state_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -801,7 +1108,7 @@ func (x *VMRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VMRecord.ProtoReflect.Descriptor instead.
 func (*VMRecord) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{5}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *VMRecord) GetUuid() string {
@@ -1000,6 +1307,13 @@ func (x *VMRecord) GetOperatorValues() *OperatorValues {
 	return nil
 }
 
+func (x *VMRecord) GetExceptDrain() bool {
+	if x != nil {
+		return x.ExceptDrain
+	}
+	return false
+}
+
 // Rule restricts where VMs run.
 type Rule struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1008,14 +1322,18 @@ type Rule struct {
 	// UUIDs in the log; names or UUIDs in the API.
 	Vms []string `protobuf:"bytes,3,rep,name=vms,proto3" json:"vms,omitempty"`
 	// For RULE_KIND_ALLOWED.
-	Hosts         []string `protobuf:"bytes,4,rep,name=hosts,proto3" json:"hosts,omitempty"`
+	Hosts []string `protobuf:"bytes,4,rep,name=hosts,proto3" json:"hosts,omitempty"`
+	// For RULE_KIND_APART: spread the VMs as evenly as can be, and never block a move or a start.
+	Soft bool `protobuf:"varint,5,opt,name=soft,proto3" json:"soft,omitempty"`
+	// For RULE_KIND_APART: keep the VMs in different zones, and not only on different hosts.
+	Zones         bool `protobuf:"varint,6,opt,name=zones,proto3" json:"zones,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Rule) Reset() {
 	*x = Rule{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[6]
+	mi := &file_vcsched_v1_state_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1027,7 +1345,7 @@ func (x *Rule) String() string {
 func (*Rule) ProtoMessage() {}
 
 func (x *Rule) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[6]
+	mi := &file_vcsched_v1_state_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1040,7 +1358,7 @@ func (x *Rule) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rule.ProtoReflect.Descriptor instead.
 func (*Rule) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{6}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Rule) GetName() string {
@@ -1069,6 +1387,20 @@ func (x *Rule) GetHosts() []string {
 		return x.Hosts
 	}
 	return nil
+}
+
+func (x *Rule) GetSoft() bool {
+	if x != nil {
+		return x.Soft
+	}
+	return false
+}
+
+func (x *Rule) GetZones() bool {
+	if x != nil {
+		return x.Zones
+	}
+	return false
 }
 
 // Job is a virtual cluster: VMs, called tasks, that get one yield.
@@ -1107,7 +1439,7 @@ type Job struct {
 
 func (x *Job) Reset() {
 	*x = Job{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[7]
+	mi := &file_vcsched_v1_state_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1119,7 +1451,7 @@ func (x *Job) String() string {
 func (*Job) ProtoMessage() {}
 
 func (x *Job) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[7]
+	mi := &file_vcsched_v1_state_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1132,7 +1464,7 @@ func (x *Job) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Job.ProtoReflect.Descriptor instead.
 func (*Job) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{7}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Job) GetName() string {
@@ -1272,7 +1604,7 @@ type Template struct {
 
 func (x *Template) Reset() {
 	*x = Template{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[8]
+	mi := &file_vcsched_v1_state_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1284,7 +1616,7 @@ func (x *Template) String() string {
 func (*Template) ProtoMessage() {}
 
 func (x *Template) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[8]
+	mi := &file_vcsched_v1_state_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1297,7 +1629,7 @@ func (x *Template) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Template.ProtoReflect.Descriptor instead.
 func (*Template) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{8}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Template) GetName() string {
@@ -1328,7 +1660,7 @@ type Quota struct {
 
 func (x *Quota) Reset() {
 	*x = Quota{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[9]
+	mi := &file_vcsched_v1_state_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1340,7 +1672,7 @@ func (x *Quota) String() string {
 func (*Quota) ProtoMessage() {}
 
 func (x *Quota) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[9]
+	mi := &file_vcsched_v1_state_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1353,7 +1685,7 @@ func (x *Quota) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quota.ProtoReflect.Descriptor instead.
 func (*Quota) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{9}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Quota) GetOwner() string {
@@ -1402,7 +1734,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[10]
+	mi := &file_vcsched_v1_state_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1414,7 +1746,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[10]
+	mi := &file_vcsched_v1_state_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1427,7 +1759,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{10}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Event) GetId() uint64 {
@@ -1536,7 +1868,7 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x04name\x18\x02 \x01(\tR\x04name\"P\n" +
 	"\x05Pause\x12\x16\n" +
 	"\x06paused\x18\x01 \x01(\bR\x06paused\x12/\n" +
-	"\x05until\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05until\"\x96\x02\n" +
+	"\x05until\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05until\"\x88\x04\n" +
 	"\n" +
 	"HostRecord\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
@@ -1547,7 +1879,28 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\aevicted\x18\x05 \x03(\tR\aevicted\x12\x18\n" +
 	"\adrained\x18\x06 \x01(\bR\adrained\x12'\n" +
 	"\x0ffenced_revision\x18\a \x01(\x04R\x0efencedRevision\x12$\n" +
-	"\x04boot\x18\x1e \x01(\v2\x10.vcsched.v1.BootR\x04boot\"\x91\a\n" +
+	"\x04boot\x18\x1e \x01(\v2\x10.vcsched.v1.BootR\x04boot\x12\x12\n" +
+	"\x04zone\x18\b \x01(\tR\x04zone\x12'\n" +
+	"\x0freserved_memory\x18\t \x01(\x03R\x0ereservedMemory\x12C\n" +
+	"\x12state_before_fence\x18\n" +
+	" \x01(\x0e2\x15.vcsched.v1.HostStateR\x10stateBeforeFence\x12\x12\n" +
+	"\x04away\x18\v \x03(\tR\x04away\x12\x1c\n" +
+	"\treturning\x18\f \x01(\bR\treturning\x12\x16\n" +
+	"\x06stayed\x18\r \x03(\tR\x06stayed\x12$\n" +
+	"\x04turn\x18\x0e \x01(\v2\x10.vcsched.v1.TurnR\x04turn\"\xa5\x01\n" +
+	"\fCycleOptions\x12\x16\n" +
+	"\x06manual\x18\x01 \x01(\bR\x06manual\x12#\n" +
+	"\rignore_budget\x18\x02 \x01(\bR\fignoreBudget\x12#\n" +
+	"\rignore_quorum\x18\x03 \x01(\bR\fignoreQuorum\x123\n" +
+	"\atimeout\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\atimeout\"\xfb\x01\n" +
+	"\x04Turn\x12\x14\n" +
+	"\x05cycle\x18\x01 \x01(\x04R\x05cycle\x12\x1a\n" +
+	"\bposition\x18\x02 \x01(\rR\bposition\x122\n" +
+	"\aoptions\x18\x03 \x01(\v2\x18.vcsched.v1.CycleOptionsR\aoptions\x12$\n" +
+	"\x04step\x18\x04 \x01(\x0e2\x10.vcsched.v1.StepR\x04step\x12/\n" +
+	"\x05since\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\x05since\x12 \n" +
+	"\vincarnation\x18\x06 \x01(\x04R\vincarnation\x12\x14\n" +
+	"\x05error\x18\a \x01(\tR\x05error\"\xb4\a\n" +
 	"\bVMRecord\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
@@ -1583,12 +1936,15 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x04home\x18\x1f \x01(\tR\x04home\x12&\n" +
 	"\x05disks\x18  \x03(\v2\x10.vcsched.v1.DiskR\x05disks\x12\x14\n" +
 	"\x05owner\x18! \x01(\tR\x05owner\x12C\n" +
-	"\x0foperator_values\x18\" \x01(\v2\x1a.vcsched.v1.OperatorValuesR\x0eoperatorValues\"l\n" +
+	"\x0foperator_values\x18\" \x01(\v2\x1a.vcsched.v1.OperatorValuesR\x0eoperatorValues\x12!\n" +
+	"\fexcept_drain\x18\x17 \x01(\bR\vexceptDrain\"\x96\x01\n" +
 	"\x04Rule\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12(\n" +
 	"\x04kind\x18\x02 \x01(\x0e2\x14.vcsched.v1.RuleKindR\x04kind\x12\x10\n" +
 	"\x03vms\x18\x03 \x03(\tR\x03vms\x12\x14\n" +
-	"\x05hosts\x18\x04 \x03(\tR\x05hosts\"\x81\x04\n" +
+	"\x05hosts\x18\x04 \x03(\tR\x05hosts\x12\x12\n" +
+	"\x04soft\x18\x05 \x01(\bR\x04soft\x12\x14\n" +
+	"\x05zones\x18\x06 \x01(\bR\x05zones\"\x81\x04\n" +
 	"\x03Job\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05owner\x18\x02 \x01(\tR\x05owner\x12*\n" +
@@ -1631,7 +1987,17 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\rHOST_STATE_UP\x10\x01\x12\x17\n" +
 	"\x13HOST_STATE_CORDONED\x10\x02\x12\x17\n" +
 	"\x13HOST_STATE_DRAINING\x10\x03\x12\x13\n" +
-	"\x0fHOST_STATE_DOWN\x10\x04*}\n" +
+	"\x0fHOST_STATE_DOWN\x10\x04*\xb1\x01\n" +
+	"\x04Step\x12\x14\n" +
+	"\x10STEP_UNSPECIFIED\x10\x00\x12\x10\n" +
+	"\fSTEP_WAITING\x10\x01\x12\x11\n" +
+	"\rSTEP_DRAINING\x10\x02\x12\x12\n" +
+	"\x0eSTEP_SERVICING\x10\x03\x12\x14\n" +
+	"\x10STEP_COMING_BACK\x10\x04\x12\x12\n" +
+	"\x0eSTEP_RETURNING\x10\x05\x12\r\n" +
+	"\tSTEP_DONE\x10\x06\x12\x0f\n" +
+	"\vSTEP_FAILED\x10\a\x12\x10\n" +
+	"\fSTEP_SKIPPED\x10\b*}\n" +
 	"\x05Stage\x12\x15\n" +
 	"\x11STAGE_UNSPECIFIED\x10\x00\x12\x0e\n" +
 	"\n" +
@@ -1666,87 +2032,96 @@ func file_vcsched_v1_state_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_state_proto_rawDescData
 }
 
-var file_vcsched_v1_state_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_vcsched_v1_state_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
+var file_vcsched_v1_state_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
+var file_vcsched_v1_state_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
 var file_vcsched_v1_state_proto_goTypes = []any{
 	(HostState)(0),                // 0: vcsched.v1.HostState
-	(Stage)(0),                    // 1: vcsched.v1.Stage
-	(RuleKind)(0),                 // 2: vcsched.v1.RuleKind
-	(JobState)(0),                 // 3: vcsched.v1.JobState
-	(*State)(nil),                 // 4: vcsched.v1.State
-	(*Change)(nil),                // 5: vcsched.v1.Change
-	(*Key)(nil),                   // 6: vcsched.v1.Key
-	(*Pause)(nil),                 // 7: vcsched.v1.Pause
-	(*HostRecord)(nil),            // 8: vcsched.v1.HostRecord
-	(*VMRecord)(nil),              // 9: vcsched.v1.VMRecord
-	(*Rule)(nil),                  // 10: vcsched.v1.Rule
-	(*Job)(nil),                   // 11: vcsched.v1.Job
-	(*Template)(nil),              // 12: vcsched.v1.Template
-	(*Quota)(nil),                 // 13: vcsched.v1.Quota
-	(*Event)(nil),                 // 14: vcsched.v1.Event
-	nil,                           // 15: vcsched.v1.State.HostsEntry
-	nil,                           // 16: vcsched.v1.State.VmsEntry
-	nil,                           // 17: vcsched.v1.State.RulesEntry
-	nil,                           // 18: vcsched.v1.State.MigrationsEntry
-	nil,                           // 19: vcsched.v1.State.OrdersEntry
-	nil,                           // 20: vcsched.v1.State.JobsEntry
-	nil,                           // 21: vcsched.v1.State.TemplatesEntry
-	nil,                           // 22: vcsched.v1.State.QuotasEntry
-	(*durationpb.Duration)(nil),   // 23: google.protobuf.Duration
-	(*timestamppb.Timestamp)(nil), // 24: google.protobuf.Timestamp
-	(*Settings)(nil),              // 25: vcsched.v1.Settings
-	(*Trust)(nil),                 // 26: vcsched.v1.Trust
-	(*Boot)(nil),                  // 27: vcsched.v1.Boot
-	(Class)(0),                    // 28: vcsched.v1.Class
-	(*Disk)(nil),                  // 29: vcsched.v1.Disk
-	(*OperatorValues)(nil),        // 30: vcsched.v1.OperatorValues
-	(*Migration)(nil),             // 31: vcsched.v1.Migration
-	(*Order)(nil),                 // 32: vcsched.v1.Order
+	(Step)(0),                     // 1: vcsched.v1.Step
+	(Stage)(0),                    // 2: vcsched.v1.Stage
+	(RuleKind)(0),                 // 3: vcsched.v1.RuleKind
+	(JobState)(0),                 // 4: vcsched.v1.JobState
+	(*State)(nil),                 // 5: vcsched.v1.State
+	(*Change)(nil),                // 6: vcsched.v1.Change
+	(*Key)(nil),                   // 7: vcsched.v1.Key
+	(*Pause)(nil),                 // 8: vcsched.v1.Pause
+	(*HostRecord)(nil),            // 9: vcsched.v1.HostRecord
+	(*CycleOptions)(nil),          // 10: vcsched.v1.CycleOptions
+	(*Turn)(nil),                  // 11: vcsched.v1.Turn
+	(*VMRecord)(nil),              // 12: vcsched.v1.VMRecord
+	(*Rule)(nil),                  // 13: vcsched.v1.Rule
+	(*Job)(nil),                   // 14: vcsched.v1.Job
+	(*Template)(nil),              // 15: vcsched.v1.Template
+	(*Quota)(nil),                 // 16: vcsched.v1.Quota
+	(*Event)(nil),                 // 17: vcsched.v1.Event
+	nil,                           // 18: vcsched.v1.State.HostsEntry
+	nil,                           // 19: vcsched.v1.State.VmsEntry
+	nil,                           // 20: vcsched.v1.State.RulesEntry
+	nil,                           // 21: vcsched.v1.State.MigrationsEntry
+	nil,                           // 22: vcsched.v1.State.OrdersEntry
+	nil,                           // 23: vcsched.v1.State.JobsEntry
+	nil,                           // 24: vcsched.v1.State.TemplatesEntry
+	nil,                           // 25: vcsched.v1.State.QuotasEntry
+	(*durationpb.Duration)(nil),   // 26: google.protobuf.Duration
+	(*timestamppb.Timestamp)(nil), // 27: google.protobuf.Timestamp
+	(*Settings)(nil),              // 28: vcsched.v1.Settings
+	(*Trust)(nil),                 // 29: vcsched.v1.Trust
+	(*Boot)(nil),                  // 30: vcsched.v1.Boot
+	(Class)(0),                    // 31: vcsched.v1.Class
+	(*Disk)(nil),                  // 32: vcsched.v1.Disk
+	(*OperatorValues)(nil),        // 33: vcsched.v1.OperatorValues
+	(*Migration)(nil),             // 34: vcsched.v1.Migration
+	(*Order)(nil),                 // 35: vcsched.v1.Order
 }
 var file_vcsched_v1_state_proto_depIdxs = []int32{
-	23, // 0: vcsched.v1.State.clock:type_name -> google.protobuf.Duration
-	24, // 1: vcsched.v1.State.committed_at:type_name -> google.protobuf.Timestamp
-	25, // 2: vcsched.v1.State.settings:type_name -> vcsched.v1.Settings
-	7,  // 3: vcsched.v1.State.pause:type_name -> vcsched.v1.Pause
-	26, // 4: vcsched.v1.State.trust:type_name -> vcsched.v1.Trust
-	15, // 5: vcsched.v1.State.hosts:type_name -> vcsched.v1.State.HostsEntry
-	16, // 6: vcsched.v1.State.vms:type_name -> vcsched.v1.State.VmsEntry
-	17, // 7: vcsched.v1.State.rules:type_name -> vcsched.v1.State.RulesEntry
-	18, // 8: vcsched.v1.State.migrations:type_name -> vcsched.v1.State.MigrationsEntry
-	19, // 9: vcsched.v1.State.orders:type_name -> vcsched.v1.State.OrdersEntry
-	20, // 10: vcsched.v1.State.jobs:type_name -> vcsched.v1.State.JobsEntry
-	21, // 11: vcsched.v1.State.templates:type_name -> vcsched.v1.State.TemplatesEntry
-	22, // 12: vcsched.v1.State.quotas:type_name -> vcsched.v1.State.QuotasEntry
-	14, // 13: vcsched.v1.State.events:type_name -> vcsched.v1.Event
-	4,  // 14: vcsched.v1.Change.put:type_name -> vcsched.v1.State
-	6,  // 15: vcsched.v1.Change.delete:type_name -> vcsched.v1.Key
-	23, // 16: vcsched.v1.Pause.until:type_name -> google.protobuf.Duration
+	26, // 0: vcsched.v1.State.clock:type_name -> google.protobuf.Duration
+	27, // 1: vcsched.v1.State.committed_at:type_name -> google.protobuf.Timestamp
+	28, // 2: vcsched.v1.State.settings:type_name -> vcsched.v1.Settings
+	8,  // 3: vcsched.v1.State.pause:type_name -> vcsched.v1.Pause
+	29, // 4: vcsched.v1.State.trust:type_name -> vcsched.v1.Trust
+	18, // 5: vcsched.v1.State.hosts:type_name -> vcsched.v1.State.HostsEntry
+	19, // 6: vcsched.v1.State.vms:type_name -> vcsched.v1.State.VmsEntry
+	20, // 7: vcsched.v1.State.rules:type_name -> vcsched.v1.State.RulesEntry
+	21, // 8: vcsched.v1.State.migrations:type_name -> vcsched.v1.State.MigrationsEntry
+	22, // 9: vcsched.v1.State.orders:type_name -> vcsched.v1.State.OrdersEntry
+	23, // 10: vcsched.v1.State.jobs:type_name -> vcsched.v1.State.JobsEntry
+	24, // 11: vcsched.v1.State.templates:type_name -> vcsched.v1.State.TemplatesEntry
+	25, // 12: vcsched.v1.State.quotas:type_name -> vcsched.v1.State.QuotasEntry
+	17, // 13: vcsched.v1.State.events:type_name -> vcsched.v1.Event
+	5,  // 14: vcsched.v1.Change.put:type_name -> vcsched.v1.State
+	7,  // 15: vcsched.v1.Change.delete:type_name -> vcsched.v1.Key
+	26, // 16: vcsched.v1.Pause.until:type_name -> google.protobuf.Duration
 	0,  // 17: vcsched.v1.HostRecord.state:type_name -> vcsched.v1.HostState
-	27, // 18: vcsched.v1.HostRecord.boot:type_name -> vcsched.v1.Boot
-	1,  // 19: vcsched.v1.VMRecord.stage:type_name -> vcsched.v1.Stage
-	23, // 20: vcsched.v1.VMRecord.cooldown_until:type_name -> google.protobuf.Duration
-	23, // 21: vcsched.v1.VMRecord.avoid_until:type_name -> google.protobuf.Duration
-	23, // 22: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
-	28, // 23: vcsched.v1.VMRecord.class:type_name -> vcsched.v1.Class
-	29, // 24: vcsched.v1.VMRecord.disks:type_name -> vcsched.v1.Disk
-	30, // 25: vcsched.v1.VMRecord.operator_values:type_name -> vcsched.v1.OperatorValues
-	2,  // 26: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
-	3,  // 27: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
-	24, // 28: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
-	24, // 29: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
-	8,  // 30: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
-	9,  // 31: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
-	10, // 32: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
-	31, // 33: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
-	32, // 34: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
-	11, // 35: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
-	12, // 36: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
-	13, // 37: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
-	38, // [38:38] is the sub-list for method output_type
-	38, // [38:38] is the sub-list for method input_type
-	38, // [38:38] is the sub-list for extension type_name
-	38, // [38:38] is the sub-list for extension extendee
-	0,  // [0:38] is the sub-list for field type_name
+	30, // 18: vcsched.v1.HostRecord.boot:type_name -> vcsched.v1.Boot
+	0,  // 19: vcsched.v1.HostRecord.state_before_fence:type_name -> vcsched.v1.HostState
+	11, // 20: vcsched.v1.HostRecord.turn:type_name -> vcsched.v1.Turn
+	26, // 21: vcsched.v1.CycleOptions.timeout:type_name -> google.protobuf.Duration
+	10, // 22: vcsched.v1.Turn.options:type_name -> vcsched.v1.CycleOptions
+	1,  // 23: vcsched.v1.Turn.step:type_name -> vcsched.v1.Step
+	26, // 24: vcsched.v1.Turn.since:type_name -> google.protobuf.Duration
+	2,  // 25: vcsched.v1.VMRecord.stage:type_name -> vcsched.v1.Stage
+	26, // 26: vcsched.v1.VMRecord.cooldown_until:type_name -> google.protobuf.Duration
+	26, // 27: vcsched.v1.VMRecord.avoid_until:type_name -> google.protobuf.Duration
+	26, // 28: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
+	31, // 29: vcsched.v1.VMRecord.class:type_name -> vcsched.v1.Class
+	32, // 30: vcsched.v1.VMRecord.disks:type_name -> vcsched.v1.Disk
+	33, // 31: vcsched.v1.VMRecord.operator_values:type_name -> vcsched.v1.OperatorValues
+	3,  // 32: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
+	4,  // 33: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
+	27, // 34: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
+	27, // 35: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
+	9,  // 36: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
+	12, // 37: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
+	13, // 38: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
+	34, // 39: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
+	35, // 40: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
+	14, // 41: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
+	15, // 42: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
+	16, // 43: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
+	44, // [44:44] is the sub-list for method output_type
+	44, // [44:44] is the sub-list for method input_type
+	44, // [44:44] is the sub-list for extension type_name
+	44, // [44:44] is the sub-list for extension extendee
+	0,  // [0:44] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_state_proto_init() }
@@ -1764,8 +2139,8 @@ func file_vcsched_v1_state_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_state_proto_rawDesc), len(file_vcsched_v1_state_proto_rawDesc)),
-			NumEnums:      4,
-			NumMessages:   19,
+			NumEnums:      5,
+			NumMessages:   21,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -524,7 +524,7 @@ func (x *Move) GetReason() string {
 // Redundancy is the N+1 check.
 type Redundancy struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The VMs of any one host fit on the rest.
+	// The VMs of any one host, or with n_plus_one_zones of any one zone, could be restarted on the rest.
 	Holds          bool     `protobuf:"varint,1,opt,name=holds,proto3" json:"holds,omitempty"`
 	UncoveredHosts []string `protobuf:"bytes,2,rep,name=uncovered_hosts,json=uncoveredHosts,proto3" json:"uncovered_hosts,omitempty"`
 	Reason         string   `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
@@ -612,7 +612,15 @@ type Host struct {
 	// Absent when it is not known.
 	Boot *Boot `protobuf:"bytes,30,opt,name=boot,proto3" json:"boot,omitempty"`
 	// Domains that have ended, and still hold memory.
-	Dying         []*VMReport `protobuf:"bytes,31,rep,name=dying,proto3" json:"dying,omitempty"`
+	Dying          []*VMReport `protobuf:"bytes,31,rep,name=dying,proto3" json:"dying,omitempty"`
+	Zone           string      `protobuf:"bytes,18,opt,name=zone,proto3" json:"zone,omitempty"`
+	ReservedMemory int64       `protobuf:"varint,19,opt,name=reserved_memory,json=reservedMemory,proto3" json:"reserved_memory,omitempty"`
+	// Set while its VMs are being brought home.
+	Homecoming *Drain `protobuf:"bytes,20,opt,name=homecoming,proto3" json:"homecoming,omitempty"`
+	// The VMs that its last return gave up on, each as its name and the reason.
+	Stayed []string `protobuf:"bytes,21,rep,name=stayed,proto3" json:"stayed,omitempty"`
+	// Set while a cycle that includes it has not ended.
+	Step          Step `protobuf:"varint,22,opt,name=step,proto3,enum=vcsched.v1.Step" json:"step,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -780,7 +788,42 @@ func (x *Host) GetDying() []*VMReport {
 	return nil
 }
 
-// Drain is the progress of a drain.
+func (x *Host) GetZone() string {
+	if x != nil {
+		return x.Zone
+	}
+	return ""
+}
+
+func (x *Host) GetReservedMemory() int64 {
+	if x != nil {
+		return x.ReservedMemory
+	}
+	return 0
+}
+
+func (x *Host) GetHomecoming() *Drain {
+	if x != nil {
+		return x.Homecoming
+	}
+	return nil
+}
+
+func (x *Host) GetStayed() []string {
+	if x != nil {
+		return x.Stayed
+	}
+	return nil
+}
+
+func (x *Host) GetStep() Step {
+	if x != nil {
+		return x.Step
+	}
+	return Step_STEP_UNSPECIFIED
+}
+
+// Drain is the progress of a drain, or of the return after one.
 type Drain struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Total         uint32                 `protobuf:"varint,1,opt,name=total,proto3" json:"total,omitempty"`
@@ -935,8 +978,10 @@ type VM struct {
 	MovingTo string `protobuf:"bytes,15,opt,name=moving_to,json=movingTo,proto3" json:"moving_to,omitempty"`
 	Stage    Stage  `protobuf:"varint,16,opt,name=stage,proto3,enum=vcsched.v1.Stage" json:"stage,omitempty"`
 	// Never unspecified.
-	Class         Class `protobuf:"varint,40,opt,name=class,proto3,enum=vcsched.v1.Class" json:"class,omitempty"`
-	Autostart     bool  `protobuf:"varint,30,opt,name=autostart,proto3" json:"autostart,omitempty"`
+	Class     Class `protobuf:"varint,40,opt,name=class,proto3,enum=vcsched.v1.Class" json:"class,omitempty"`
+	Autostart bool  `protobuf:"varint,30,opt,name=autostart,proto3" json:"autostart,omitempty"`
+	// With pinned: a drain of its host moves it all the same.
+	ExceptDrain   bool `protobuf:"varint,17,opt,name=except_drain,json=exceptDrain,proto3" json:"except_drain,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1097,6 +1142,13 @@ func (x *VM) GetAutostart() bool {
 	return false
 }
 
+func (x *VM) GetExceptDrain() bool {
+	if x != nil {
+		return x.ExceptDrain
+	}
+	return false
+}
+
 // JobDetail is a job with its tasks.
 type JobDetail struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1220,7 +1272,7 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"Redundancy\x12\x14\n" +
 	"\x05holds\x18\x01 \x01(\bR\x05holds\x12'\n" +
 	"\x0funcovered_hosts\x18\x02 \x03(\tR\x0euncoveredHosts\x12\x16\n" +
-	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xa0\x05\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xce\x06\n" +
 	"\x04Host\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x15.vcsched.v1.HostStateR\x05state\x12\x14\n" +
@@ -1243,7 +1295,14 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x11migration_address\x18\x10 \x01(\tR\x10migrationAddress\x12<\n" +
 	"\fclock_offset\x18\x11 \x01(\v2\x19.google.protobuf.DurationR\vclockOffset\x12$\n" +
 	"\x04boot\x18\x1e \x01(\v2\x10.vcsched.v1.BootR\x04boot\x12*\n" +
-	"\x05dying\x18\x1f \x03(\v2\x14.vcsched.v1.VMReportR\x05dying\"r\n" +
+	"\x05dying\x18\x1f \x03(\v2\x14.vcsched.v1.VMReportR\x05dying\x12\x12\n" +
+	"\x04zone\x18\x12 \x01(\tR\x04zone\x12'\n" +
+	"\x0freserved_memory\x18\x13 \x01(\x03R\x0ereservedMemory\x121\n" +
+	"\n" +
+	"homecoming\x18\x14 \x01(\v2\x11.vcsched.v1.DrainR\n" +
+	"homecoming\x12\x16\n" +
+	"\x06stayed\x18\x15 \x03(\tR\x06stayed\x12$\n" +
+	"\x04step\x18\x16 \x01(\x0e2\x10.vcsched.v1.StepR\x04step\"r\n" +
 	"\x05Drain\x12\x14\n" +
 	"\x05total\x18\x01 \x01(\rR\x05total\x12\x12\n" +
 	"\x04left\x18\x02 \x01(\rR\x04left\x12\x16\n" +
@@ -1252,7 +1311,7 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x05Stuck\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x18\n" +
-	"\apassing\x18\x03 \x01(\bR\apassing\"\xfe\x03\n" +
+	"\apassing\x18\x03 \x01(\bR\apassing\"\xa1\x04\n" +
 	"\x02VM\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -1273,7 +1332,8 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\tmoving_to\x18\x0f \x01(\tR\bmovingTo\x12'\n" +
 	"\x05stage\x18\x10 \x01(\x0e2\x11.vcsched.v1.StageR\x05stage\x12'\n" +
 	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassR\x05class\x12\x1c\n" +
-	"\tautostart\x18\x1e \x01(\bR\tautostart\"T\n" +
+	"\tautostart\x18\x1e \x01(\bR\tautostart\x12!\n" +
+	"\fexcept_drain\x18\x11 \x01(\bR\vexceptDrain\"T\n" +
 	"\tJobDetail\x12!\n" +
 	"\x03job\x18\x01 \x01(\v2\x0f.vcsched.v1.JobR\x03job\x12$\n" +
 	"\x05tasks\x18\x02 \x03(\v2\x0e.vcsched.v1.VMR\x05tasksB7Z5github.com/vcsched/vcsched/proto/vcsched/v1;vcschedv1b\x06proto3"
@@ -1311,9 +1371,10 @@ var file_vcsched_v1_view_proto_goTypes = []any{
 	(*HostLoad)(nil),              // 16: vcsched.v1.HostLoad
 	(*Boot)(nil),                  // 17: vcsched.v1.Boot
 	(*VMReport)(nil),              // 18: vcsched.v1.VMReport
-	(Stage)(0),                    // 19: vcsched.v1.Stage
-	(Class)(0),                    // 20: vcsched.v1.Class
-	(*Job)(nil),                   // 21: vcsched.v1.Job
+	(Step)(0),                     // 19: vcsched.v1.Step
+	(Stage)(0),                    // 20: vcsched.v1.Stage
+	(Class)(0),                    // 21: vcsched.v1.Class
+	(*Job)(nil),                   // 22: vcsched.v1.Job
 }
 var file_vcsched_v1_view_proto_depIdxs = []int32{
 	1,  // 0: vcsched.v1.Overview.controllers:type_name -> vcsched.v1.Controller
@@ -1333,17 +1394,19 @@ var file_vcsched_v1_view_proto_depIdxs = []int32{
 	11, // 14: vcsched.v1.Host.clock_offset:type_name -> google.protobuf.Duration
 	17, // 15: vcsched.v1.Host.boot:type_name -> vcsched.v1.Boot
 	18, // 16: vcsched.v1.Host.dying:type_name -> vcsched.v1.VMReport
-	7,  // 17: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
-	18, // 18: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
-	19, // 19: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
-	20, // 20: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
-	21, // 21: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
-	8,  // 22: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
-	23, // [23:23] is the sub-list for method output_type
-	23, // [23:23] is the sub-list for method input_type
-	23, // [23:23] is the sub-list for extension type_name
-	23, // [23:23] is the sub-list for extension extendee
-	0,  // [0:23] is the sub-list for field type_name
+	6,  // 17: vcsched.v1.Host.homecoming:type_name -> vcsched.v1.Drain
+	19, // 18: vcsched.v1.Host.step:type_name -> vcsched.v1.Step
+	7,  // 19: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
+	18, // 20: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
+	20, // 21: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
+	21, // 22: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
+	22, // 23: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
+	8,  // 24: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
+	25, // [25:25] is the sub-list for method output_type
+	25, // [25:25] is the sub-list for method input_type
+	25, // [25:25] is the sub-list for extension type_name
+	25, // [25:25] is the sub-list for extension extendee
+	0,  // [0:25] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_view_proto_init() }

@@ -12,11 +12,11 @@ import (
 	"github.com/vcsched/vcsched/internal/trust/membership"
 )
 
-const maxFenceOutput = 500
+const maxOutput = 500
 
-// FenceCommand returns a fence that runs a program, without a shell, with the host's name
-// as its last argument. Status 0 within the timeout is its word that the host is off.
-func FenceCommand(command []string, timeout time.Duration) func(ctx context.Context, host string) error {
+// HostCommand returns a fence or a maintenance step that runs a program, without a shell, with
+// the host's name as its last argument. Status 0 within the timeout is its word that all went well.
+func HostCommand(command []string, timeout time.Duration) func(ctx context.Context, host string) error {
 	return func(ctx context.Context, host string) error {
 		if err := membership.CheckName(host); err != nil {
 			return err
@@ -44,6 +44,6 @@ type tail []byte
 
 func (t *tail) Write(p []byte) (int, error) {
 	*t = append(*t, p...)
-	*t = (*t)[max(0, len(*t)-maxFenceOutput):]
+	*t = (*t)[max(0, len(*t)-maxOutput):]
 	return len(p), nil
 }

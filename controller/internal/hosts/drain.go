@@ -1,0 +1,150 @@
+package hosts
+
+import (
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/migration"
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/planning"
+	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/controller/internal/refusal"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+var stateEvents = map[pb.HostState]struct{ kind, message string }{
+	pb.HostState_HOST_STATE_UP:       {"host.uncordon", "it takes VMs again"},
+	pb.HostState_HOST_STATE_CORDONED: {"host.cordon", "it takes no more VMs"},
+	pb.HostState_HOST_STATE_DRAINING: {"host.drain", "its VMs are to leave"},
+}
+
+// SetState cordons, drains or uncordons a host, and with the last may begin its return.
+func SetState(e *edit.Editor, host *picture.Host, request *pb.SetHostStateRequest) error {
+	event, known := stateEvents[request.State]
+	draining := request.State == pb.HostState_HOST_STATE_DRAINING
+	returning := request.ReturnVms && len(host.Record.GetAway()) > 0
+	ignoreBudget := request.IgnoreBudget && (draining || returning)
+	switch {
+	case !known:
+		return refusal.Invalid("a host can be set up, cordoned or draining; 'vcsched host confirm-down' marks one down")
+	case request.ReturnVms && request.State != pb.HostState_HOST_STATE_UP:
+		return refusal.Invalid("VMs return only to a host that is set up")
+	case host.Down():
+		return refusal.Conflict("%s is fenced; it comes back by itself when its agent reports", host.Name)
+	case host.State() == request.State && host.Record.GetIgnoreBudget() == ignoreBudget && host.Record.GetReturning() == returning:
+		return nil
+	}
+	p, record := e.Picture(), e.Host(host.Name)
+	if draining {
+		noteAway(e, p, record)
+	} else if host.Draining() {
+		migration.DropQueued(e, reason.DrainEnded.With(), func(m *pb.Migration) bool { return m.Source == host.Name })
+	}
+	record.State, record.IgnoreBudget, record.Returning, record.Stayed = request.State, ignoreBudget, returning, nil
+	record.Drained, record.DrainTotal = false, 0
+	if draining {
+		record.DrainTotal = uint32(len(p.On(host.Name)))
+	}
+	if returning {
+		event.message += ", and its own are to return"
+	}
+	e.Record(event.kind, host.Name, event.message)
+	return nil
+}
+
+// noteAway makes a host the home of its VMs, but for those that are only here while their own is closed.
+func noteAway(e *edit.Editor, p *picture.Picture, record *pb.HostRecord) {
+	pending := func(host *pb.HostRecord) bool { return host.State != pb.HostState_HOST_STATE_UP || host.Returning }
+	if !pending(record) {
+		record.Away = nil
+	}
+	here := map[string]bool{}
+	for _, vm := range p.On(record.Name) {
+		here[vm.UUID] = true
+	}
+	for _, other := range p.Hosts {
+		claims := slices.ContainsFunc(other.Record.GetAway(), func(uuid string) bool { return here[uuid] })
+		switch {
+		case other.Name == record.Name || !claims:
+		case pending(other.Record):
+			maps.DeleteFunc(here, func(uuid string, _ bool) bool { return slices.Contains(other.Record.Away, uuid) })
+		default:
+			former := e.Host(other.Name)
+			former.Away = slices.DeleteFunc(former.Away, func(uuid string) bool { return here[uuid] })
+		}
+	}
+	for _, uuid := range record.Away {
+		here[uuid] = here[uuid] || p.VM(uuid) != nil
+	}
+	maps.DeleteFunc(here, func(_ string, exists bool) bool { return !exists })
+	record.Away = slices.Sorted(maps.Keys(here))
+}
+
+// Maintainer carries returns and cycles on. The zero value is ready.
+type Maintainer struct {
+	// blockedSince holds, by host, since when none of the VMs that it waits for has been able to move.
+	blockedSince map[string]time.Duration
+}
+
+// settleTime is how long something must have lasted to be believed: that VMs cannot move, or that a host is back.
+func settleTime(p *picture.Picture) time.Duration { return 2 * p.Settings.StaleAfter.AsDuration() }
+
+// hopeless returns why each of some VMs stays, once that has been so for a while and only an
+// operator could change it. Otherwise it returns what they wait for, if anything.
+func (m *Maintainer) hopeless(p *picture.Picture, host string, vms []*picture.VM, stuck planning.Stuck) (stayed []string, waits *reason.Reason) {
+	since, wasBlocked := m.blockedSince[host]
+	delete(m.blockedSince, host)
+	for _, vm := range vms {
+		why := stuck.WhyStays(p, vm)
+		if why == nil {
+			return nil, nil
+		}
+		waits = reason.Stays.With(vm.Name, why)
+		if why.Is(reason.BudgetSpent, reason.Paused, reason.Unsettled) {
+			return nil, waits
+		}
+		stayed = append(stayed, vm.Name+": "+why.String())
+	}
+	if !wasBlocked {
+		since = p.Now
+	}
+	if p.Now-since >= settleTime(p) {
+		return stayed, waits
+	}
+	if m.blockedSince == nil {
+		m.blockedSince = map[string]time.Duration{}
+	}
+	m.blockedSince[host] = since
+	return nil, waits
+}
+
+// EndReturns ends each return whose VMs are home, or cannot come.
+func (m *Maintainer) EndReturns(e *edit.Editor, stuck planning.Stuck) {
+	p := e.Picture()
+	for _, host := range p.Hosts {
+		if !host.Record.GetReturning() {
+			continue
+		}
+		away := p.Away(host)
+		var stayed []string
+		if len(away) > 0 {
+			stayed, _ = m.hopeless(p, host.Name, away, stuck)
+		}
+		if len(stayed) < len(away) {
+			continue
+		}
+		record := e.Host(host.Name)
+		record.Returning, record.IgnoreBudget, record.Away, record.Stayed = false, false, nil, stayed
+		for _, vm := range away {
+			record.Away = append(record.Away, vm.UUID)
+		}
+		if len(stayed) == 0 {
+			e.Record("host.home", host.Name, "its VMs are back")
+		} else {
+			e.Record("host.home_failed", host.Name, reason.NotHome.With(strings.Join(stayed, "; ")).String())
+		}
+	}
+}

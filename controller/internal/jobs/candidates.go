@@ -1,0 +1,101 @@
+package jobs
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/google/uuid"
+
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/controller/internal/refusal"
+	"github.com/vcsched/vcsched/controller/internal/ties"
+	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/format/xlcfg"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// Candidates are tasks of a job that have yet to be admitted.
+type Candidates struct {
+	job     *pb.Job
+	records []*pb.VMRecord
+	guests  []xlcfg.Guest
+}
+
+// NewTasks makes count tasks from a job's config, with the lowest numbers that are free.
+func NewTasks(p *picture.Picture, job *pb.Job, count uint32) (*Candidates, error) {
+	config, err := xlcfg.Parse(job.Config)
+	if err != nil {
+		return nil, refusal.Invalid("%w", err)
+	}
+	taken := map[uint32]bool{}
+	for _, task := range Tasks(p.State, job.Name) {
+		taken[task.Task] = true
+	}
+	c, claims := &Candidates{job: job}, xlcfg.DiskClaims{}
+	for number := uint32(0); len(c.records) < int(count); number++ {
+		if taken[number] {
+			continue
+		}
+		task, err := config.Task(job.Name, int(number), uuid.NewString())
+		if err == nil {
+			err = claims.Add(task.Name, task.Disks)
+		}
+		if err != nil {
+			return nil, refusal.Invalid("%w", err)
+		}
+		c.guests = append(c.guests, task.Guest)
+		c.records = append(c.records, &pb.VMRecord{
+			Uuid: task.UUID, Name: task.Name, Job: job.Name, Task: number, Config: task.Text, Stage: pb.Stage_STAGE_CREATING,
+			Footprint: task.Footprint, Vcpus: uint32(task.VCPUs),
+			StatedNeed: job.Need, Priority: job.Priority, Guarantee: job.Guarantee, Restart: job.Restart,
+		})
+	}
+	return c, nil
+}
+
+// whyOverQuota counts a task's CPU as its stated need or else its vCPUs, and at least its guarantee.
+func whyOverQuota(p *picture.Picture, c *Candidates, withRunning bool) *reason.Reason {
+	quota := cmp.Or(p.State.Quotas[c.job.Owner], p.State.Quotas["*"])
+	if quota == nil {
+		return nil
+	}
+	tasks := slices.Clone(c.records)
+	for _, record := range p.State.Vms {
+		if withRunning && record.Job != "" && p.State.Jobs[record.Job].GetOwner() == c.job.Owner {
+			tasks = append(tasks, record)
+		}
+	}
+	var cpu float64
+	var memory int64
+	for _, task := range tasks {
+		cpu += max(cmp.Or(task.StatedNeed, float64(task.Vcpus)), task.Guarantee)
+		memory += task.Footprint
+	}
+	var excess []string
+	if count := uint32(len(tasks)); quota.Tasks > 0 && count > quota.Tasks {
+		excess = append(excess, fmt.Sprintf("%d tasks by %d", quota.Tasks, count-quota.Tasks))
+	}
+	if quota.Cpu > 0 && cpu > quota.Cpu+1e-9 {
+		excess = append(excess, fmt.Sprintf("%g cores by %.2f", quota.Cpu, cpu-quota.Cpu))
+	}
+	if quota.Memory > 0 && memory > quota.Memory {
+		excess = append(excess, fmt.Sprintf("%s by %s", units.FormatSize(quota.Memory), units.FormatSize(memory-quota.Memory)))
+	}
+	if len(excess) > 0 {
+		return reason.OverQuota.With(c.job.Owner, strings.Join(excess, ", and of "))
+	}
+	return nil
+}
+
+// whyClashing refuses a name that is taken, and a disk that would be both written and shared.
+func whyClashing(index *ties.Index, c *Candidates) *reason.Reason {
+	for i, record := range c.records {
+		if why := index.WhyNotStart(record, c.guests[i]); why != nil {
+			return why
+		}
+	}
+	return nil
+}

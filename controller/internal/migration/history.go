@@ -1,0 +1,82 @@
+package migration
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+const (
+	// historyKept is how many ended migrations keep their own records.
+	historyKept = 100
+	// slots is into how many parts the budget's window is cut, for the ended migrations before those.
+	slots = 64
+)
+
+// foldHistory bounds the ended migrations in the state, however fast VMs move. Of the older ones
+// only the charge to the budget matters, so those that ended in one slot of the window become
+// one record. It expires with the last of them: late by one slot at most, and never early.
+//
+// The plans that were active in p are left whole, since their moves look at each other.
+func foldHistory(e *edit.Editor, p *picture.Picture) {
+	active := map[uint64]bool{}
+	for _, m := range p.Active {
+		active[m.Plan] = true
+	}
+	var ended []*pb.Migration
+	for _, m := range e.State.Migrations {
+		if picture.Ended(m) && !active[m.Plan] {
+			ended = append(ended, m)
+		}
+	}
+	slices.SortFunc(ended, func(a, b *pb.Migration) int {
+		return cmp.Or(cmp.Compare(a.PhaseSince.AsDuration(), b.PhaseSince.AsDuration()), cmp.Compare(a.Id, b.Id))
+	})
+	slot, sums := p.Settings.BudgetWindow.AsDuration()/slots, map[time.Duration]*pb.Migration{}
+	for _, m := range ended[:max(0, len(ended)-historyKept)] {
+		delete(e.State.Migrations, key(m.Id))
+		if !p.InWindow(m) {
+			continue
+		}
+		at := m.PhaseSince.AsDuration() / slot
+		if sums[at] == nil {
+			sums[at] = &pb.Migration{Id: m.Id, Phase: pb.Phase_PHASE_DONE}
+			e.State.Migrations[key(m.Id)] = sums[at]
+		}
+		sum := sums[at]
+		sum.Bytes, sum.Folded, sum.PhaseSince = sum.Bytes+m.Bytes, sum.Folded+max(m.Folded, 1), m.PhaseSince
+	}
+}
+
+// Rate returns the bytes a second at which a host is expected to send its VMs, and where that figure comes from.
+func Rate(p *picture.Picture, host *picture.Host) (rate int64, source string) {
+	var bytes int64
+	var took time.Duration
+	for _, m := range p.History() {
+		if m.CopyTime.AsDuration() > 0 {
+			bytes, took = bytes+m.Bytes, took+m.CopyTime.AsDuration()
+		}
+	}
+	var fastest int64
+	for _, link := range host.Report.GetLoad().GetLinks() {
+		if link.Up {
+			fastest = max(fastest, link.BitsPerSecond/8)
+		}
+	}
+	switch {
+	case bytes > 0:
+		rate, source = max(1, int64(float64(bytes)/took.Seconds())), "the rate of recent migrations"
+	case fastest > 0:
+		rate, source = fastest, "the speed of its fastest link"
+	default:
+		rate, source = 1e9/8, "an assumed 1 Gbit/s"
+	}
+	if limit := p.Settings.GetBandwidth(); limit > 0 && limit < rate {
+		return limit, "the bandwidth setting"
+	}
+	return rate, source
+}

@@ -1,0 +1,41 @@
+package model
+
+import (
+	"slices"
+
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/sched"
+)
+
+// Snapshot models the cluster as it is, for a problem file. Only what an operator
+// would have to change is pinned, and a silent host is cordoned with its VMs on it.
+func Snapshot(p *picture.Picture) sched.Problem {
+	m := newModel(p)
+	used := map[string]int64{}
+	for _, vm := range p.VMs() {
+		if vm.Host == nil || vm.Host.Report == nil || vm.Host.Down() {
+			continue
+		}
+		added := m.add(vm, vm.Host.Name)
+		added.Pinned = vm.Host.Stale || whyFixed(p, vm) != nil
+		added.Avoid = m.Ties.BarredFromMove(vm)
+		if vm.Record.GetByteRatio() > 1 {
+			added.MoveCost = sched.Bytes(vm.MoveCost())
+		}
+		used[vm.Host.Name] += vm.Footprint()
+	}
+	for _, host := range p.Hosts {
+		if host.Report != nil {
+			m.addHost(host, max(host.Capacity()-host.Record.GetReservedMemory(), used[host.Name]))
+		}
+	}
+	for i := range m.VMs {
+		vm := &m.VMs[i]
+		if vm.Allowed != nil {
+			vm.Allowed = slices.DeleteFunc(slices.Clone(vm.Allowed), func(name string) bool { return p.Host(name).Report == nil })
+			vm.Pinned = vm.Pinned || len(vm.Allowed) == 0
+		}
+	}
+	m.LimitBytes(p.BudgetExpected())
+	return m.Problem
+}

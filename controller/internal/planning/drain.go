@@ -1,0 +1,174 @@
+package planning
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/vcsched/vcsched/controller/internal/migration"
+	"github.com/vcsched/vcsched/controller/internal/model"
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/sched"
+)
+
+// Stuck holds, by UUID, what a round has found to keep VMs from moves that they should make.
+// The reason is nil for a VM that was held, since that may pass before the next round.
+type Stuck map[string]*reason.Reason
+
+// WhyStays says why a VM that should move does not, or nothing if it is about to. What holds
+// the VM itself is looked up afresh, since it may have passed since the round.
+func (s Stuck) WhyStays(p *picture.Picture, vm *picture.VM) *reason.Reason {
+	switch held := model.WhyHeld(p, vm); {
+	case vm.Migration != nil:
+		return nil
+	case p.Paused():
+		return reason.Paused.With()
+	case held != nil && !(held.Is(reason.Cooling, reason.OverBudget) && p.Homeward()[vm.UUID]):
+		return held
+	}
+	return s[vm.UUID]
+}
+
+// Drain is a plan to empty hosts.
+type Drain struct {
+	Moves []*pb.Move
+	Stuck Stuck
+	// MinYieldAfter and Reason are those of the planner's plan.
+	MinYieldAfter float64
+	Reason        string
+}
+
+// PlanDrain plans for the draining hosts that ignore the budget, or for the others. Other VMs
+// move only to make room.
+func PlanDrain(ctx context.Context, settled *model.Model, ignoreBudget bool) (*Drain, error) {
+	m, p := settled.Clone(), settled.Picture
+	leaves := func(vm *picture.VM) bool {
+		return vm.Host != nil && vm.Host.Draining() && vm.Host.Record.IgnoreBudget == ignoreBudget
+	}
+	m.Free(func(vm *picture.VM, held *reason.Reason) bool {
+		return (leaves(vm) || !vm.Host.Draining()) && (ignoreBudget || !held.Is(reason.OverBudget))
+	})
+	m.Scope = sched.ForRoom
+	m.LimitBytes(p.BudgetLeft())
+	if ignoreBudget {
+		m.Budget = nil
+	}
+	plan, err := sched.Solve(ctx, m.Problem, sched.Auto)
+	if err != nil {
+		return nil, err
+	}
+	drain := &Drain{Moves: m.Moves(plan.Migrations), Stuck: Stuck{}, MinYieldAfter: plan.MinYield, Reason: plan.Reason}
+	stuck := stuckIn(m, plan, leaves)
+	if len(stuck) == 0 || m.Budget == nil {
+		drain.Stuck = stuck
+		return drain, nil
+	}
+
+	// What stays even without a budget has a better reason. The rest waits for it.
+	left := int64(*m.Budget) - migration.Cost(p, drain.Moves)
+	m.Budget = nil
+	unlimited, err := sched.Solve(ctx, m.Problem, sched.Auto)
+	if err != nil {
+		return nil, err
+	}
+	anyway := stuckIn(m, unlimited, leaves)
+	for uuid, why := range stuck {
+		if why == nil {
+			drain.Stuck[uuid] = nil
+			continue
+		}
+		// If its own move is within what is left, then those that make room for it are not.
+		cost := p.VM(uuid).MoveCost()
+		if cost <= left {
+			cost = int64(unlimited.MigratedBytes - plan.MigratedBytes)
+		}
+		drain.Stuck[uuid] = cmp.Or(anyway[uuid], p.WhyUnaffordable(cost, drain.Moves), why)
+	}
+	return drain, nil
+}
+
+// stuckIn returns the planner's reasons for the wanted VMs.
+func stuckIn(m *model.Model, plan sched.Plan, wanted func(*picture.VM) bool) Stuck {
+	p, left, stuck := m.Picture, map[string]sched.Stuck{}, Stuck{}
+	for _, vm := range plan.Stuck {
+		left[vm.VM] = vm
+	}
+	for _, vm := range m.Guests {
+		if left[vm.Name].VM == "" || !wanted(vm) {
+			continue
+		}
+		if model.WhyHeld(p, vm) != nil {
+			stuck[vm.UUID] = nil
+			continue
+		}
+		why := m.WhyLeft(left[vm.Name])
+		switch {
+		case vm.Record.GetAvoidUntil().AsDuration() > p.Now:
+			why = reason.Avoiding.With(why, vm.Record.Avoid)
+		case p.Moving():
+			why = reason.Unsettled.With(why)
+		}
+		stuck[vm.UUID] = why
+	}
+	return stuck
+}
+
+func (r *round) drain(ctx context.Context) error {
+	for _, ignoreBudget := range []bool{true, false} {
+		wanted := slices.ContainsFunc(r.p.Hosts, func(host *picture.Host) bool {
+			return host.Draining() && host.Record.IgnoreBudget == ignoreBudget && len(r.p.On(host.Name)) > 0
+		})
+		if !wanted || r.p.Paused() {
+			continue
+		}
+		drain, err := PlanDrain(ctx, r.m, ignoreBudget)
+		if err != nil {
+			return err
+		}
+		maps.Copy(r.Stuck, drain.Stuck)
+		if len(drain.Moves) > 0 {
+			r.take(drain.Moves, drain.MinYieldAfter, drain.Reason)
+			r.Act, r.Requested, r.IgnoreBudget = true, true, ignoreBudget
+			break
+		}
+	}
+	return nil
+}
+
+// bringHome plans the return of one host's VMs. There is nothing to choose, so each VM, with
+// its together group, is only put to the check.
+func (r *round) bringHome(context.Context) error {
+	for _, host := range r.p.Hosts {
+		if !host.Record.GetReturning() || r.p.Paused() {
+			continue
+		}
+		away := r.p.Away(host)
+		around := model.Around(r.p, model.Committed, host.Record.Away...)
+		var moves []*pb.Move
+		for _, vm := range away {
+			planned := slices.ContainsFunc(moves, func(move *pb.Move) bool { return move.VmUuid == vm.UUID })
+			if planned || r.Stuck.WhyStays(r.p, vm) != nil || vm.Migration != nil {
+				continue
+			}
+			group := around.GroupMoves(vm, host.Name, reason.ComesHome.With(host.Name))
+			why := around.WhyRefused(slices.Concat(moves, group))
+			if why == nil && !host.Record.IgnoreBudget {
+				why = r.p.WhyUnaffordable(migration.Cost(r.p, group), moves)
+			}
+			if why != nil {
+				r.Stuck[vm.UUID] = why
+				continue
+			}
+			moves = append(moves, group...)
+		}
+		if len(moves) > 0 {
+			err := r.propose(moves, "these moves bring the VMs of "+host.Name+" home")
+			r.Act, r.Requested, r.IgnoreBudget = true, true, host.Record.IgnoreBudget
+			return err
+		}
+	}
+	return nil
+}
