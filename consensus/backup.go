@@ -58,6 +58,7 @@ func restoreHosts(state, backup *pb.State) {
 		host.Evicted, host.FencedRevision = current.GetEvicted(), current.GetFencedRevision()
 		// Nor does an old drain or cycle of where its VMs are.
 		host.Away, host.Returning, host.Stayed, host.Turn = current.GetAway(), current.GetReturning(), current.GetStayed(), current.GetTurn()
+		host.Boot = current.GetBoot()
 		state.Hosts[name] = host
 	}
 }

@@ -3,6 +3,7 @@ package controller
 import (
 	"cmp"
 	"fmt"
+	"github.com/vcsched/vcsched/controller/internal/hosts"
 	"hash/fnv"
 	"maps"
 	"slices"
@@ -18,9 +19,10 @@ func (l *leader) directives(p *picture.Picture) map[string]*pb.Directive {
 	state, settings := p.State, p.Settings
 	limits := &pb.MigrationLimits{Bandwidth: settings.GetBandwidth(), Deadline: settings.MigrationDeadline, IdleTimeout: settings.IdleTimeout}
 	all := make(map[string]*pb.Directive, len(p.Hosts))
+	boots := hosts.BootPlans(p)
 	for _, host := range p.Hosts {
 		all[host.Name] = &pb.Directive{
-			Limits: limits,
+			Limits: limits, Boot: boots[host.Name],
 			Assignment: &pb.Assignment{
 				Mode: settings.GetMode(), Strict: settings.GetStrict(), Sharing: settings.GetSharing(),
 				Smoothing: settings.Smoothing, Vms: map[string]*pb.VMAssignment{},
@@ -73,12 +75,12 @@ func assignmentOf(state *pb.State, record *pb.VMRecord) *pb.VMAssignment {
 		jobYield = job.Yield
 	}
 	class := picture.ClassOf(record)
-	if !record.Ignored && class == pb.Class_CLASS_AUTO && max(jobYield, record.StatedNeed, record.Priority, record.Guarantee) == 0 {
+	if !record.Ignored && record.OperatorValues == nil && class == pb.Class_CLASS_AUTO && max(jobYield, record.StatedNeed, record.Priority, record.Guarantee) == 0 {
 		return nil
 	}
 	return &pb.VMAssignment{
 		StatedNeed: record.StatedNeed, Priority: record.Priority, Guarantee: record.Guarantee, JobYield: jobYield,
-		Ignored: record.Ignored, Class: class,
+		Ignored: record.Ignored, OperatorValues: record.OperatorValues, Class: class,
 	}
 }
 

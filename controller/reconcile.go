@@ -19,6 +19,7 @@ import (
 func (l *leader) reconcileLoop(ctx context.Context) {
 	var follower guests.Follower
 	var maintainer hosts.Maintainer
+	var evictor hosts.Evictor
 	for l.reconcileNow.Wait(ctx, tick) {
 		began, before, stuck := time.Now(), l.Log.State(), l.Findings().Stuck
 		var cycleWaits *reason.Reason
@@ -26,6 +27,8 @@ func (l *leader) reconcileLoop(ctx context.Context) {
 			hosts.Follow(e)
 			migration.Advance(e)
 			follower.Follow(e)
+			evictor.Evict(e)
+			hosts.FollowBoots(e)
 			guests.AdvanceOrders(e)
 			jobs.Advance(e)
 			hosts.ClearLeftovers(e)

@@ -70,12 +70,13 @@ func newVMListCommand() *cobra.Command {
 
 func newVMSetCommand() *cobra.Command {
 	var need, priority, guarantee float64
-	var restart bool
+	var restart, autostart bool
 	var config, class string
 	cmd := oneVMCommand("set", "State a VM's class, need, priority or guarantee, or have it restarted after a fence", func(c *call, vm string) error {
 		request := &pb.UpdateVMRequest{
 			StatedNeed: ifGiven(c, "need", &need), Priority: ifGiven(c, "priority", &priority),
 			Guarantee: ifGiven(c, "guarantee", &guarantee), Restart: ifGiven(c, "restart", &restart),
+			Autostart: ifGiven(c, "autostart", &autostart),
 		}
 		if strings.EqualFold(class, "default") {
 			request.Class = pb.Class_CLASS_UNSPECIFIED.Enum()
@@ -94,7 +95,7 @@ func newVMSetCommand() *cobra.Command {
 			request.Config = &text
 		}
 		if proto.Size(request) == 0 {
-			return usageErrorf("give at least one of --class, --need, --priority, --guarantee, --restart and --config")
+			return usageErrorf("give at least one of --class, --need, --priority, --guarantee, --restart, --autostart and --config")
 		}
 		request.Vm = vm
 		response, err := c.UpdateVM(c.ctx, request)
@@ -104,6 +105,7 @@ func newVMSetCommand() *cobra.Command {
 	cmd.Flags().StringVar(&class, "class", "", "auto: satisfied if plain Xen would satisfy it; service: served first; batch: at equal yield; default: auto, or batch in a job")
 	_ = cmd.RegisterFlagCompletionFunc("class", cobra.FixedCompletions([]string{"auto", "service", "batch", "default"}, cobra.ShellCompDirectiveNoFileComp))
 	addShareFlags(cmd, &need, &priority, &guarantee, &restart)
+	cmd.Flags().BoolVar(&autostart, "autostart", false, "start it at boot in the place of xendomains, so that it can move; false hands it back")
 	cmd.Flags().StringVar(&config, "config", "", "the xl.cfg that restarts it")
 	return cmd
 }

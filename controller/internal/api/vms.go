@@ -91,16 +91,14 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 			changes = append(changes, "class = "+enum.Word(picture.ClassOf(record)))
 		}
 		change(&changes, "restart", &record.Restart, request.Restart)
+		change(&changes, "autostart", &record.Autostart, request.Autostart)
+		if err := setStarting(e.Picture(), vm, record, request); err != nil {
+			return err
+		}
 		if request.Config != nil {
-			if record.Config, _, err = picture.RestartConfig(*request.Config, record); err != nil {
-				return refusal.Invalid("%w", err)
-			}
 			changes = append(changes, "a new config")
 		}
-		if record.Restart && record.Config == "" {
-			return refusal.Invalid("restarting %s takes its xl.cfg; give it with --config", vm.Name)
-		}
-		if !record.Restart && record.Stage == pb.Stage_STAGE_LOST {
+		if !record.Restart && !record.Autostart && record.Stage == pb.Stage_STAGE_LOST {
 			record.Stage, record.StageSince, record.Restarting = pb.Stage_STAGE_UNSPECIFIED, nil, false
 		}
 		if len(changes) > 0 {

@@ -8,6 +8,7 @@ package guests
 
 import (
 	"cmp"
+	"github.com/vcsched/vcsched/controller/internal/ties"
 	"slices"
 	"time"
 
@@ -21,6 +22,9 @@ import (
 
 // goneAfter is how long a guest may be missing before it counts as stopped. A reboot takes less.
 const goneAfter = 30 * time.Second
+
+// teardownPatience is added while its old domain is still dying, which for a zombie is for ever.
+const teardownPatience = 5 * time.Minute
 
 // Follower keeps the VM records true to what people do with xl. Its zero value is ready.
 type Follower struct {
@@ -44,19 +48,34 @@ func (f *Follower) Follow(e *edit.Editor) {
 		switch vm := p.VM(uuid); {
 		case vm != nil && vm.Report != nil:
 			sight(e, p, record, vm)
+		case record.Stage == pb.Stage_STAGE_LOST && recreated(home, record):
+			e.Enter(uuid, pb.Stage_STAGE_UNSPECIFIED).Host = ""
+			e.Record("vm.found", record.Name, "it runs on "+home.Name+" with a new UUID, so it is not restarted")
 		case record.Stage != pb.Stage_STAGE_UNSPECIFIED:
 		case record.Host == "":
 			gone = append(gone, record)
 		case (home.Current || home.Down() || home.Record == nil) && !p.Migrating(uuid):
 			// It may have been moved by hand to a host that is silent.
 			missing[uuid] = cmp.Or(f.missingSince[uuid], e.Now)
-			if allHeard && e.Now-missing[uuid] >= goneAfter {
+			patience := goneAfter
+			if ties.MayComeBack(home, record) {
+				patience += teardownPatience
+			}
+			if allHeard && e.Now-missing[uuid] >= patience {
 				noteStopped(e, record)
 			}
 		}
 	}
 	f.missingSince = missing
 	tidy(e, p, gone)
+	remember(e, p)
+}
+
+// recreated reports whether a VM's host runs a guest of its name, as after xendomains has started it from a file with no UUID.
+func recreated(home *picture.Host, record *pb.VMRecord) bool {
+	return home.Current && !home.Down() && slices.ContainsFunc(home.Report.Vms, func(vm *pb.VMReport) bool {
+		return vm.Name == record.Name && vm.State == pb.VMState_VM_STATE_RUNNING
+	})
 }
 
 func sight(e *edit.Editor, p *picture.Picture, record *pb.VMRecord, vm *picture.VM) {
@@ -127,7 +146,7 @@ func tidy(e *edit.Editor, p *picture.Picture, gone []*pb.VMRecord) {
 }
 
 func decided(record *pb.VMRecord) bool {
-	return record != nil && (record.Pinned || record.Ignored || record.Restart || record.Job != "" ||
+	return record != nil && (record.Pinned || record.Ignored || record.Restart || record.Autostart || record.OperatorValues != nil || record.Job != "" ||
 		record.StatedNeed > 0 || record.Priority > 0 || record.Guarantee > 0 || record.Class != pb.Class_CLASS_UNSPECIFIED)
 }
 

@@ -12,6 +12,8 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/controller/internal/ties"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -32,7 +34,7 @@ func AdvanceOrders(e *edit.Editor) {
 		for _, status := range host.Report.GetProgress().GetOrders() {
 			if status.Id == order.Id && status.Done && host.Current {
 				delete(e.State.Orders, key)
-				finish(e, order, status.Error)
+				finish(e, order, status)
 			}
 		}
 	}
@@ -40,7 +42,7 @@ func AdvanceOrders(e *edit.Editor) {
 	if len(staged) == 0 {
 		return
 	}
-	building, ordered := map[string]bool{}, p.Ordered()
+	building, ordered, gate := map[string]bool{}, p.Ordered(), newGate(e.Picture())
 	for _, record := range staged {
 		building[record.Job] = building[record.Job] || record.Stage == pb.Stage_STAGE_CREATING && !record.Restarting
 	}
@@ -50,16 +52,15 @@ func AdvanceOrders(e *edit.Editor) {
 		case record.Stage == pb.Stage_STAGE_CREATING && !record.Restarting && inStageFor(p, record) > startDeadline:
 			jobs.FailStart(e, record, fmt.Sprintf("%s did not build it in %v", record.Host, startDeadline))
 		case record.Stage == pb.Stage_STAGE_CREATED && (record.Restarting || !building[record.Job]):
-			e.Enter(record.Uuid, pb.Stage_STAGE_STARTING)
-			e.Order(pb.Action_ACTION_UNPAUSE, record.Host, record.Uuid)
+			gate.pass(e, record)
 		case record.Stage == pb.Stage_STAGE_STOPPING && !ordered[record.Uuid]:
 			stop(e, p, record)
 		}
 	}
 }
 
-func finish(e *edit.Editor, order *pb.Order, failure string) {
-	record := e.State.Vms[order.VmUuid]
+func finish(e *edit.Editor, order *pb.Order, status *pb.OrderStatus) {
+	record, failure := e.State.Vms[order.VmUuid], status.Error
 	if failure != "" {
 		failure = fmt.Sprintf("%s: %.500s", order.Host, failure)
 	}
@@ -80,7 +81,10 @@ func finish(e *edit.Editor, order *pb.Order, failure string) {
 	case failure != "":
 		jobs.FailStart(e, record, failure)
 	case order.Action == pb.Action_ACTION_CREATE:
-		e.Enter(record.Uuid, pb.Stage_STAGE_CREATED)
+		record = e.Enter(record.Uuid, pb.Stage_STAGE_CREATED)
+		if len(status.Disks) > 0 {
+			record.Disks = status.Disks
+		}
 	default:
 		if record.Restarting {
 			e.Record("vm.restarted", record.Name, "it runs again, on "+order.Host)
@@ -100,7 +104,9 @@ func stop(e *edit.Editor, p *picture.Picture, record *pb.VMRecord) {
 		return
 	}
 	switch vm, home := p.VM(record.Uuid), p.Host(record.Host); {
-	case vm != nil && vm.Report != nil && vm.Report.State == pb.VMState_VM_STATE_DYING:
+	case vm != nil && ties.Owner(vm) != "":
+		e.Record("vm.stop_failed", record.Name, reason.Owned.With(ties.OwnerName(ties.Owner(vm))).String())
+		retire(e, record)
 	case vm != nil && vm.Report != nil:
 		action := pb.Action_ACTION_DESTROY
 		if vm.Running() {

@@ -1,8 +1,8 @@
 // Package hosts follows hosts through joining, failure and maintenance.
 //
 // A fence is the knowledge that a host is off, from the operator or the fence command. It
-// marks the host down and its restartable VMs lost. Those that are then started elsewhere are
-// evicted: the host is taken back only once it holds no copy of them.
+// marks the host down and its restartable VMs lost. They stay evicted from it until they next
+// run there alone: it is taken back only once it holds no second copy, and a later one is destroyed too.
 //
 // A drain empties a host and notes its VMs as away; a return brings them home. A cycle gives
 // each of several hosts a turn: it is drained, serviced, awaited, and its VMs are returned.
@@ -13,10 +13,12 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"slices"
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/ties"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -41,25 +43,10 @@ func Follow(e *edit.Editor) {
 
 // takeBack gives a fenced host that reports again the state that it had, once it holds no second copy of a restarted VM.
 func takeBack(e *edit.Editor, p *picture.Picture, name string) {
-	host, ordered, clean := p.Host(name), p.Ordered(), true
-	for _, uuid := range host.Record.Evicted {
-		if host.Copy(uuid) == nil {
-			continue
-		}
-		switch other := p.VM(uuid); {
-		case other == nil && len(p.Unheard()) == 0 || other != nil && other.Host == nil:
-			// This is the only copy.
-		case other == nil || !other.Host.Current || ordered[uuid]:
-			clean = false
-		default:
-			clean = false
-			e.Order(pb.Action_ACTION_DESTROY, name, uuid)
-			e.Record("vm.duplicate", other.Name, fmt.Sprintf("destroying the copy on %s, which was fenced; it now runs on %s", name, other.HostName()))
-		}
-	}
-	if clean {
+	host := p.Host(name)
+	if !slices.ContainsFunc(host.Record.Evicted, func(uuid string) bool { return mayBeSecond(p, host, uuid) }) {
 		record := e.Host(name)
-		record.State, record.Evicted = cmp.Or(record.StateBeforeFence, pb.HostState_HOST_STATE_UP), nil
+		record.State = cmp.Or(record.StateBeforeFence, pb.HostState_HOST_STATE_UP)
 		record.StateBeforeFence = pb.HostState_HOST_STATE_UNSPECIFIED
 		e.Record("host.return", name, "it reports again after being fenced")
 	}
@@ -79,7 +66,8 @@ func MarkDown(e *edit.Editor, seen *picture.Host, how string) []string {
 	var restarts []string
 	for _, record := range p.Records(func(record *pb.VMRecord) bool { return record.Host == name }) {
 		// A guest that its host last showed as gone was stopped on purpose, unless it was on the move.
-		stopped := seen.Report.GetLoad() != nil && record.Stage == pb.Stage_STAGE_UNSPECIFIED && seen.Copy(record.Uuid) == nil && !p.Migrating(record.Uuid)
+		stopped := seen.Report.GetLoad() != nil && record.Stage == pb.Stage_STAGE_UNSPECIFIED && seen.Copy(record.Uuid) == nil &&
+			!p.Migrating(record.Uuid) && !ties.MayComeBack(seen, record)
 		record = e.State.Vms[record.Uuid]
 		switch {
 		case record.Stage == pb.Stage_STAGE_STOPPING:
@@ -88,6 +76,9 @@ func MarkDown(e *edit.Editor, seen *picture.Host, how string) []string {
 		case record.Restart && !stopped:
 			e.Enter(record.Uuid, pb.Stage_STAGE_LOST).Restarting = true
 			restarts = append(restarts, record.Name)
+			if !slices.Contains(host.Evicted, record.Uuid) {
+				host.Evicted = append(host.Evicted, record.Uuid)
+			}
 		}
 	}
 	return restarts

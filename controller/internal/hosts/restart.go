@@ -61,11 +61,11 @@ func Restart(e *edit.Editor, plan *planning.Restarts) (waiting []*reason.Reason,
 func start(e *edit.Editor, p *picture.Picture, newcomer model.Newcomer, target string) {
 	record := e.VM(newcomer.UUID)
 	record.Config, record.Footprint, record.Vcpus = newcomer.Record.Config, newcomer.Record.Footprint, newcomer.Record.Vcpus
+	cause := "it runs nowhere"
 	if p.Host(record.Host).Down() {
-		host := e.Host(record.Host)
-		host.Evicted = append(host.Evicted, record.Uuid)
+		cause = "its host was fenced"
 	}
-	e.Record("vm.restart", newcomer.Name, fmt.Sprintf("starting it on %s, since its host was fenced", target))
+	e.Record("vm.restart", newcomer.Name, fmt.Sprintf("starting it on %s, since %s", target, cause))
 	e.Create(record.Uuid, target)
 }
 

@@ -2,6 +2,7 @@ package picture
 
 import (
 	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -64,6 +65,8 @@ func (r *Reports) All() map[string]Sighting {
 // maxMemory bounds what a report may claim.
 const maxMemory = 1 << 47
 
+const xenstoreUUID = "00000000-0000-0000-0000-000000000000"
+
 // sanitize brings every figure into range, so that one broken agent cannot stop the planner for all.
 func sanitize(report *pb.Report) {
 	cores := func(values ...*float64) {
@@ -80,4 +83,13 @@ func sanitize(report *pb.Report) {
 		vm.Memory = min(max(vm.Memory, 0), maxMemory)
 		vm.Footprint = min(max(vm.Footprint, vm.Memory, 1), maxMemory)
 	}
+	// A dying domain is no copy of its guest, and can stay listed for ever. Its memory is simply not free.
+	// An agent of an earlier release lists the xenstore domain, which has the same UUID on every host.
+	report.Vms = slices.DeleteFunc(report.Vms, func(vm *pb.VMReport) bool {
+		if vm.State == pb.VMState_VM_STATE_DYING {
+			report.Dying = append(report.Dying, vm)
+			return true
+		}
+		return vm.Uuid == xenstoreUUID
+	})
 }

@@ -28,6 +28,7 @@ var (
 
 // Guests that are in each other's way, or will be.
 var (
+	TwoCopies   = lasting("%s is reported running on both %s and %s")
 	TwoWriters  = lasting("%s on %s and %s on %s both write the disk %q; stop one of them at once")
 	TwoNamed    = lasting("two guests named %q run, on %s and on %s; if they are copies of one guest, stop one at once")
 	SecondStart = lasting("%s runs on %s, and %v")

@@ -2,6 +2,9 @@ package ties
 
 import (
 	"cmp"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
@@ -54,4 +57,30 @@ func Traps(p *picture.Picture) (traps []*reason.Reason) {
 		}
 	}
 	return traps
+}
+
+// MayComeBack reports whether a host that does not show a VM may only be between two of its lives: it
+// has saved the VM, or is still tearing its last domain down.
+func MayComeBack(host *picture.Host, record *pb.VMRecord) bool {
+	return slices.ContainsFunc(host.Report.GetDying(), func(vm *pb.VMReport) bool { return vm.Uuid == record.Uuid }) ||
+		slices.ContainsFunc(BootOf(host).GetAutostarts(), func(file *pb.Autostart) bool { return file.Saved && !file.Aside && file.Name == record.Name })
+}
+
+// ConfigFile returns the xl.cfg of a guest that a host has for xendomains, set aside or not, or nil.
+func ConfigFile(host *picture.Host, name, uuid string) *pb.Autostart {
+	for _, file := range BootOf(host).GetAutostarts() {
+		if !file.Saved && Starts(file, name, uuid) {
+			return file
+		}
+	}
+	return nil
+}
+
+// WithoutConfigs leaves out the text of the files, which can hold passwords.
+func WithoutConfigs(boot *pb.Boot) *pb.Boot {
+	boot = proto.CloneOf(boot)
+	for _, file := range boot.GetAutostarts() {
+		file.Config = ""
+	}
+	return boot
 }

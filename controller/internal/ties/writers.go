@@ -90,7 +90,7 @@ func (x *Index) WhyNotRun(record *pb.VMRecord) *reason.Reason {
 	_, guest, _ := picture.RestartConfig(record.Config, record)
 	return x.whyTaken(record, guest, record.Disks, func(other use) bool {
 		stage := other.vm.Record.GetStage()
-		return other.planned && other.vm.Report == nil || stage == pb.Stage_STAGE_CREATED && other.vm.UUID > record.Uuid
+		return other.planned || stage == pb.Stage_STAGE_CREATING || stage == pb.Stage_STAGE_CREATED && other.vm.UUID > record.Uuid
 	})
 }
 
@@ -131,12 +131,15 @@ func WriteOneDisk(a, b *pb.VMFacts) bool {
 	return false
 }
 
-// Clashes lists the pairs of running guests that write one disk, or have one name.
+// Clashes lists the pairs of running guests that have one UUID or one name, or write one disk.
 func (x *Index) Clashes() (clashes []*reason.Reason) {
 	w := x.findWriters()
 	runs := func(vm *picture.VM) bool { return vm.Running() && !vm.Host.Stale }
 	told := map[*picture.VM]bool{}
 	for _, vm := range x.p.VMs() {
+		if runs(vm) && vm.Twin != nil && !vm.Twin.Stale && vm.Migration == nil && vm.Twin.Copy(vm.UUID).State == pb.VMState_VM_STATE_RUNNING {
+			clashes = append(clashes, reason.TwoCopies.With(vm.Name, vm.Host.Name, vm.Twin.Name))
+		}
 		if !runs(vm) || told[vm] {
 			continue
 		}

@@ -2,6 +2,7 @@ package view
 
 import (
 	"fmt"
+	"github.com/vcsched/vcsched/controller/internal/ties"
 	"slices"
 	"time"
 
@@ -19,18 +20,16 @@ const (
 )
 
 // alerts lists what needs an operator, the most urgent first.
-func (v View) alerts(controllers []*pb.Controller) []string {
-	var alerts []string
+func (v View) alerts(clashes []string, controllers []*pb.Controller) []string {
+	alerts := slices.Clone(clashes)
 	add := func(format string, args ...any) { alerts = append(alerts, fmt.Sprintf(format, args...)) }
 	for _, m := range v.Active {
 		if enum.Settling(m.Phase) && v.Now-m.PhaseSince.AsDuration() > settleTime {
 			add("migration %d of %s from %s to %s is not settled: %s", m.Id, m.VmName, m.Source, m.Target, migration.WhyUnsettled(v.Picture, m))
 		}
 	}
-	for _, vm := range v.VMs() {
-		if vm.Twin != nil && !vm.Twin.Stale && vm.Migration == nil && vm.Running() && vm.Twin.Copy(vm.UUID).State == pb.VMState_VM_STATE_RUNNING {
-			add("%s is reported running on both %s and %s", vm.Name, vm.Host.Name, vm.Twin.Name)
-		}
+	for _, trap := range ties.Traps(v.Picture) {
+		add("%v", trap)
 	}
 	alerts = slices.Concat(alerts, v.Findings.Alerts)
 	for _, controller := range controllers {
@@ -65,4 +64,12 @@ func (v View) alerts(controllers []*pb.Controller) []string {
 		alerts = append(alerts[:maxAlerts], fmt.Sprintf("and %d more", len(alerts)-maxAlerts))
 	}
 	return alerts
+}
+
+// clashes lists the guests that may be ruining a disk at this moment.
+func (v View) clashes() (clashes []string) {
+	for _, why := range ties.New(v.Picture).Clashes() {
+		clashes = append(clashes, why.String())
+	}
+	return clashes[:min(len(clashes), maxAlerts)]
 }

@@ -6,6 +6,7 @@ package view
 
 import (
 	"cmp"
+	"github.com/vcsched/vcsched/controller/internal/ties"
 	"slices"
 
 	"google.golang.org/protobuf/proto"
@@ -62,7 +63,8 @@ func (v View) Overview() *pb.Overview {
 		}
 	}
 	v.sumYields(overview)
-	overview.Alerts = v.alerts(overview.Controllers)
+	overview.Clashes = v.clashes()
+	overview.Alerts = v.alerts(overview.Clashes, overview.Controllers)
 	return overview
 }
 
@@ -111,6 +113,7 @@ func (v View) ShowHosts(which ...*picture.Host) []*pb.Host {
 		h := &pb.Host{
 			Name: host.Name, State: host.State(), Stale: host.Stale, Address: report.GetAddress(), Version: report.GetVersion(),
 			Facts: report.GetFacts(), Load: report.GetLoad(), Problems: report.GetProblems(),
+			Boot: ties.WithoutConfigs(ties.BootOf(host)), Dying: report.GetDying(),
 			Zone: host.Record.GetZone(), ReservedMemory: reserved, Stayed: host.Record.GetStayed(),
 			Memory: host.Capacity(), MemoryUsed: host.Capacity() - max(0, room[host.Name]+reserved), MinYield: 1, Vms: uint32(len(v.On(host.Name))),
 		}
@@ -204,7 +207,7 @@ func (v View) ShowVMs(vms ...*picture.VM) []*pb.VM {
 		record := vm.Record
 		shown[i] = &pb.VM{
 			Uuid: vm.UUID, Name: vm.Name, Host: vm.HostName(), Yield: vm.Yield(), Report: vm.Report, Stale: vm.Host == nil || vm.Host.Stale,
-			Job: record.GetJob(), Pinned: record.GetPinned(), Ignored: record.GetIgnored(), Restart: record.GetRestart(),
+			Job: record.GetJob(), Pinned: record.GetPinned(), Ignored: record.GetIgnored(), Restart: record.GetRestart(), Autostart: record.GetAutostart(),
 			StatedNeed: record.GetStatedNeed(), Priority: cmp.Or(record.GetPriority(), 1), Guarantee: record.GetGuarantee(),
 			Class:     picture.ClassOf(record),
 			Immovable: model.WhyHeld(v.Picture, vm).String(), MovingTo: vm.Migration.GetTarget(), Stage: record.GetStage(),

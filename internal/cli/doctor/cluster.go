@@ -47,6 +47,10 @@ func (f *Findings) CheckCluster(ctx context.Context, cluster vcschedv1connect.Cl
 	f.checkClocks(heard)
 	f.checkMigration(heard)
 	f.checkVMs(vms.Vms)
+	f.checkHosts(heard)
+	f.checkAutostarts(hosts.Hosts, vms.Vms)
+	f.checkOwners(vms.Vms)
+	f.checkClashes(overview.Overview.Clashes)
 }
 
 func (f *Findings) checkSharing(settings *pb.Settings) {
@@ -160,7 +164,7 @@ func (f *Findings) checkMigration(hosts []*pb.Host) {
 	before := len(*f)
 	for _, from := range kinds {
 		// A guest that uses all that its host has.
-		greedy := &pb.VMFacts{Bridges: from.facts.GetBridges()}
+		greedy := &pb.VMFacts{Bridges: from.facts.GetBridges(), Backends: from.facts.GetDriverDomains()}
 		for _, share := range from.facts.GetShares() {
 			greedy.Disks = append(greedy.Disks, &pb.Disk{Share: share})
 		}
@@ -171,7 +175,7 @@ func (f *Findings) checkMigration(hosts []*pb.Host) {
 			case all != "":
 				f.add(Warn, "migration", "no VM can move "+route+": "+all, "run one release of Xen, and level the CPUs with Xen's cpuid= boot option; vcsched plans around this meanwhile")
 			case few != "":
-				f.add(Warn, "migration", "not every VM can move "+route+": "+few, "give the hosts the same bridges and mounts")
+				f.add(Warn, "migration", "not every VM can move "+route+": "+few, "give the hosts the same bridges, mounts and driver domains")
 			case from != to || len(from.names) > 1:
 				f.ok("migration", "VMs can move %s", route)
 			}
@@ -182,7 +186,7 @@ func (f *Findings) checkMigration(hosts []*pb.Host) {
 func (f *Findings) checkVMs(vms []*pb.VM) {
 	var held []string
 	for _, vm := range vms {
-		if vm.Immovable != "" && !vm.Pinned && !vm.Ignored && vm.MovingTo == "" {
+		if vm.Immovable != "" && !vm.Pinned && !vm.Ignored && vm.MovingTo == "" && vm.Report.GetFacts().GetOwner() == "" {
 			held = append(held, vm.Name)
 		}
 	}

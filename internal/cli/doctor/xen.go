@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/vcsched/vcsched/internal/decide/compat"
@@ -18,6 +20,7 @@ const (
 	oldestXen = "4.17"
 	xlConf    = "/etc/xen/xl.conf"
 	bootFix   = "to GRUB_CMDLINE_XEN_DEFAULT in /etc/default/grub.d/xen.cfg, run update-grub, and reboot"
+	dom0Fix   = "add dom0_mem=2G,max:2G or the like " + bootFix
 )
 
 // checkXen checks this machine's hypervisor. A machine that has no agent need not have one.
@@ -67,9 +70,15 @@ func (f *Findings) checkHypervisor(ctx context.Context, hypervisor xenctl.Schedu
 	} else {
 		f.ok("privcmd", "samples and caps go through hypercalls")
 	}
+	if slices.ContainsFunc(bootOptions, coarseScheduling.MatchString) {
+		f.add(Warn, "scheduler", "sched-gran schedules whole cores, so Xen refuses high caps, and a cap allows more CPU than it says",
+			"take sched-gran out of Xen's options, or set smt=0 instead")
+	}
 	f.checkAutoballoon(hasOption(bootOptions, "dom0_mem"), conf)
 	f.checkDom0(ctx, hypervisor, hasOption(bootOptions, "dom0_vcpus_pin"))
 }
+
+var coarseScheduling = regexp.MustCompile(`^sched[-_]gran=(core|socket)$`)
 
 func hasOption(options []string, name string) bool {
 	has := false
@@ -90,7 +99,7 @@ func (f *Findings) checkAutoballoon(dom0IsSized bool, conf string) {
 	}
 	switch {
 	case !dom0IsSized:
-		f.add(Warn, "autoballoon", "dom0 has no fixed size, so it holds the memory that vcsched would place VMs in", "add dom0_mem=2G,max:2G or the like "+bootFix)
+		f.add(Warn, "autoballoon", "dom0 has no fixed size, so it holds the memory that vcsched would place VMs in", dom0Fix)
 	case setting == "on" || setting == "1":
 		f.add(Warn, "autoballoon", "xl shrinks dom0 to make room, and takes arriving guests one at a time", `set autoballoon="off" in `+xlConf)
 	default:

@@ -59,6 +59,16 @@ func Host(w io.Writer, h *pb.Host, vms []*pb.VM) error {
 	for _, link := range h.Load.GetLinks() {
 		table.Row("Link:", linkText(link))
 	}
+	for _, file := range h.Boot.GetAutostarts() {
+		if file.Aside {
+			table.Row("Set aside:", file.Name+", in "+file.Path)
+		} else {
+			table.Row("Starts at boot:", file.Name+", from "+file.Path)
+		}
+	}
+	for _, domain := range h.Dying {
+		table.Row("Dying domain:", domain.Uuid+", with "+units.FormatSize(domain.Memory))
+	}
 	if h.Drain != nil {
 		table.Row("Drain:", fmt.Sprintf("%d of %d VMs left, %d moving", h.Drain.Left, h.Drain.Total, h.Drain.Moving))
 	}

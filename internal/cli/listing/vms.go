@@ -38,6 +38,7 @@ func notes(vm *pb.VM) string {
 	var notes []string
 	for note, holds := range map[string]bool{
 		"pinned": vm.Pinned && !vm.ExceptDrain, "pinned except for drains": vm.ExceptDrain, "ignored": vm.Ignored, "restart": vm.Restart,
+		"autostart": vm.Autostart, "owner " + vm.Report.GetFacts().GetOwner(): vm.Report.GetFacts().GetOwner() != "",
 		"service": vm.Class == pb.Class_CLASS_SERVICE, "batch": vm.Class == pb.Class_CLASS_BATCH && vm.Job == "",
 		"short of memory": vm.Report.GetShortOfMemory(), "oversized": vm.Report.GetOversized(),
 	} {

@@ -20,6 +20,9 @@ type Host struct {
 	Memory        int64
 	Facts         *pb.HostFacts
 	VMs           []*pb.VMReport
+	Boot          *pb.Boot
+	// Links gives the ID of each disk whose target is a link.
+	Links map[string]string
 
 	// Silent hosts send no report and take no directive.
 	Silent bool
@@ -44,7 +47,7 @@ func (h *Host) Report() *pb.Report {
 	}
 	h.sequence++
 	report := &pb.Report{
-		Host: h.Name, Incarnation: h.Incarnation, Sequence: h.sequence, Address: h.Address, Facts: h.Facts, Vms: h.VMs,
+		Host: h.Name, Incarnation: h.Incarnation, Sequence: h.sequence, Address: h.Address, Facts: h.Facts, Vms: h.VMs, Boot: h.Boot,
 		Load:     &pb.HostLoad{Cpu: h.CPU, TotalMemory: h.Memory, FreeMemory: h.Memory},
 		Progress: &pb.Progress{Digest: h.Directive.GetDigest(), Term: h.Directive.GetTerm(), Revision: h.Directive.GetRevision()},
 	}
@@ -78,6 +81,9 @@ func (h *Host) Direct(_ context.Context, request *pb.DirectRequest) (*pb.DirectR
 	for _, order := range h.Directive.Orders {
 		if h.Orders[order.Id] == nil {
 			h.Orders[order.Id] = &pb.OrderStatus{Id: order.Id, Done: true, Error: h.obey(order)}
+			if i := slices.IndexFunc(h.VMs, func(vm *pb.VMReport) bool { return vm.Uuid == order.VmUuid }); i >= 0 {
+				h.Orders[order.Id].Disks = h.VMs[i].Facts.GetDisks()
+			}
 		}
 	}
 	h.publish()
@@ -118,7 +124,7 @@ func (h *Host) obey(order *pb.Order) (failure string) {
 		vm := Guest(parsed.Name, parsed.Memory)
 		vm.Uuid, vm.Footprint, vm.State = parsed.UUID, parsed.Footprint, pb.VMState_VM_STATE_PAUSED
 		for _, disk := range parsed.Disks {
-			vm.Facts.Disks = append(vm.Facts.Disks, &pb.Disk{Target: disk.Target, Writable: disk.Writable})
+			vm.Facts.Disks = append(vm.Facts.Disks, &pb.Disk{Target: disk.Target, Writable: disk.Writable, Script: disk.Script, Id: h.Links[disk.Target]})
 		}
 		h.VMs = append(h.VMs, vm)
 	case pb.Action_ACTION_UNPAUSE:

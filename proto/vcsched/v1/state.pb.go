@@ -1076,7 +1076,9 @@ type VMRecord struct {
 	Owner          string          `protobuf:"bytes,33,opt,name=owner,proto3" json:"owner,omitempty"`
 	OperatorValues *OperatorValues `protobuf:"bytes,34,opt,name=operator_values,json=operatorValues,proto3" json:"operator_values,omitempty"`
 	// With pinned: a drain of its host moves it all the same, and a return brings it home.
-	ExceptDrain   bool `protobuf:"varint,23,opt,name=except_drain,json=exceptDrain,proto3" json:"except_drain,omitempty"`
+	ExceptDrain bool `protobuf:"varint,23,opt,name=except_drain,json=exceptDrain,proto3" json:"except_drain,omitempty"`
+	// Those that its config names, if an operator gave it.
+	BootFiles     []string `protobuf:"bytes,35,rep,name=boot_files,json=bootFiles,proto3" json:"boot_files,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1312,6 +1314,13 @@ func (x *VMRecord) GetExceptDrain() bool {
 		return x.ExceptDrain
 	}
 	return false
+}
+
+func (x *VMRecord) GetBootFiles() []string {
+	if x != nil {
+		return x.BootFiles
+	}
+	return nil
 }
 
 // Rule restricts where VMs run.
@@ -1900,7 +1909,7 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x04step\x18\x04 \x01(\x0e2\x10.vcsched.v1.StepR\x04step\x12/\n" +
 	"\x05since\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\x05since\x12 \n" +
 	"\vincarnation\x18\x06 \x01(\x04R\vincarnation\x12\x14\n" +
-	"\x05error\x18\a \x01(\tR\x05error\"\xb4\a\n" +
+	"\x05error\x18\a \x01(\tR\x05error\"\xd3\a\n" +
 	"\bVMRecord\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
@@ -1937,7 +1946,9 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x05disks\x18  \x03(\v2\x10.vcsched.v1.DiskR\x05disks\x12\x14\n" +
 	"\x05owner\x18! \x01(\tR\x05owner\x12C\n" +
 	"\x0foperator_values\x18\" \x01(\v2\x1a.vcsched.v1.OperatorValuesR\x0eoperatorValues\x12!\n" +
-	"\fexcept_drain\x18\x17 \x01(\bR\vexceptDrain\"\x96\x01\n" +
+	"\fexcept_drain\x18\x17 \x01(\bR\vexceptDrain\x12\x1d\n" +
+	"\n" +
+	"boot_files\x18# \x03(\tR\tbootFiles\"\x96\x01\n" +
 	"\x04Rule\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12(\n" +
 	"\x04kind\x18\x02 \x01(\x0e2\x14.vcsched.v1.RuleKindR\x04kind\x12\x10\n" +

@@ -52,9 +52,11 @@ type Overview struct {
 	LastRound  *Round       `protobuf:"bytes,17,opt,name=last_round,json=lastRound,proto3" json:"last_round,omitempty"`
 	Redundancy *Redundancy  `protobuf:"bytes,18,opt,name=redundancy,proto3" json:"redundancy,omitempty"`
 	// What needs an operator.
-	Alerts        []string `protobuf:"bytes,19,rep,name=alerts,proto3" json:"alerts,omitempty"`
-	Revision      uint64   `protobuf:"varint,20,opt,name=revision,proto3" json:"revision,omitempty"`
-	Term          uint64   `protobuf:"varint,21,opt,name=term,proto3" json:"term,omitempty"`
+	Alerts   []string `protobuf:"bytes,19,rep,name=alerts,proto3" json:"alerts,omitempty"`
+	Revision uint64   `protobuf:"varint,20,opt,name=revision,proto3" json:"revision,omitempty"`
+	Term     uint64   `protobuf:"varint,21,opt,name=term,proto3" json:"term,omitempty"`
+	// Those of the alerts that tell of two running guests with one UUID, one name or one disk that both write.
+	Clashes       []string `protobuf:"bytes,30,rep,name=clashes,proto3" json:"clashes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -234,6 +236,13 @@ func (x *Overview) GetTerm() uint64 {
 		return x.Term
 	}
 	return 0
+}
+
+func (x *Overview) GetClashes() []string {
+	if x != nil {
+		return x.Clashes
+	}
+	return nil
 }
 
 // Controller is a member of the Raft group.
@@ -1207,7 +1216,7 @@ var File_vcsched_v1_view_proto protoreflect.FileDescriptor
 const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\n" +
 	"\x15vcsched/v1/view.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/ties.proto\"\xe4\x05\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/ties.proto\"\xfe\x05\n" +
 	"\bOverview\x12\x1d\n" +
 	"\n" +
 	"cluster_id\x18\x01 \x01(\tR\tclusterId\x12\x16\n" +
@@ -1241,7 +1250,8 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"redundancy\x12\x16\n" +
 	"\x06alerts\x18\x13 \x03(\tR\x06alerts\x12\x1a\n" +
 	"\brevision\x18\x14 \x01(\x04R\brevision\x12\x12\n" +
-	"\x04term\x18\x15 \x01(\x04R\x04term\"\x86\x01\n" +
+	"\x04term\x18\x15 \x01(\x04R\x04term\x12\x18\n" +
+	"\aclashes\x18\x1e \x03(\tR\aclashes\"\x86\x01\n" +
 	"\n" +
 	"Controller\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +

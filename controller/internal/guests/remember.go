@@ -1,0 +1,66 @@
+package guests
+
+import (
+	"cmp"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/controller/internal/ties"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/xenctl"
+)
+
+// remember keeps in the log what must be known of a guest when its host cannot tell: its owner and
+// its operator's values, and for one that vcsched may start, its home and its disks.
+func remember(e *edit.Editor, p *picture.Picture) {
+	for _, host := range p.Hosts {
+		if !host.Current || host.Down() {
+			continue
+		}
+		for _, vm := range host.Report.Vms {
+			record := e.State.Vms[vm.Uuid]
+			settled := record == nil || record.Host == host.Name && record.Stage == pb.Stage_STAGE_UNSPECIFIED
+			if !settled || vm.Facts == nil || vm.State != pb.VMState_VM_STATE_RUNNING {
+				continue
+			}
+			rememberOwner(e, record, vm)
+			if record.GetConfig() != "" && (record.Home != host.Name || !slices.EqualFunc(record.Disks, vm.Facts.Disks, sameDisk)) {
+				record = e.VM(vm.Uuid)
+				record.Home, record.Disks = host.Name, vm.Facts.Disks
+			}
+		}
+	}
+}
+
+func sameDisk(a, b *pb.Disk) bool {
+	return a.Target == b.Target && a.Id == b.Id && a.Share == b.Share && a.Writable == b.Writable
+}
+
+// rememberOwner makes a record only for a guest whose operator has given it a cap or a weight.
+func rememberOwner(e *edit.Editor, record *pb.VMRecord, vm *pb.VMReport) {
+	owner := vm.Facts.Owner
+	if owner == "" && record.GetOwner() == "" {
+		return
+	}
+	values := new(pb.OperatorValues)
+	proto.Merge(values, record.GetOperatorValues())
+	proto.Merge(values, vm.OperatorValues)
+	if owner == "" || values.GetCap() == 0 && cmp.Or(values.GetWeight(), defaultWeight) == defaultWeight {
+		values = nil
+	}
+	if record == nil && values == nil || record.GetOwner() == owner && proto.Equal(record.GetOperatorValues(), values) {
+		return
+	}
+	record = e.VM(vm.Uuid)
+	record.Owner, record.OperatorValues = owner, values
+	if owner != "" && (record.Restart || record.Autostart) {
+		record.Restart, record.Autostart = false, false
+		e.Record("vm.update", vm.Name, "it is no longer restarted: "+reason.Owned.With(ties.OwnerName(owner)).String())
+	}
+}
+
+const defaultWeight = uint32(xenctl.DefaultWeight)

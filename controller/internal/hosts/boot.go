@@ -1,0 +1,147 @@
+package hosts
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/ties"
+	"github.com/vcsched/vcsched/internal/format/xlcfg"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// maxWatchedFiles bounds the kernels and the like that every host looks for. Others are checked only when a guest arrives.
+const maxWatchedFiles = 1024
+
+// FollowBoots keeps what each host starts by itself in the log, where it outlasts the host. It takes the
+// configs of the VMs that vcsched takes over from xendomains, and has those started when their home has booted.
+func FollowBoots(e *edit.Editor) {
+	p := e.Picture()
+	for _, host := range p.Hosts {
+		boot := host.Report.GetBoot()
+		if boot == nil || !host.Current || host.Record == nil || host.Down() {
+			continue
+		}
+		if slices.ContainsFunc(boot.Autostarts, func(file *pb.Autostart) bool { return file.Config != "" }) {
+			takeConfigs(e, p, boot)
+			boot = ties.WithoutConfigs(boot)
+		}
+		before := host.Record.Boot
+		if before != nil && before.Id != boot.Id {
+			startAtBoot(e, p, host)
+		}
+		if !proto.Equal(before, boot) {
+			e.Host(host.Name).Boot = boot
+		}
+	}
+}
+
+func takeConfigs(e *edit.Editor, p *picture.Picture, boot *pb.Boot) {
+	for _, record := range p.Records(func(record *pb.VMRecord) bool { return record.Autostart && record.Config == "" }) {
+		i := slices.IndexFunc(boot.Autostarts, func(file *pb.Autostart) bool { return file.Config != "" && ties.Starts(file, record.Name, record.Uuid) })
+		if i < 0 {
+			continue
+		}
+		file, record := boot.Autostarts[i], e.VM(record.Uuid)
+		if err := SetConfig(p, record, file.Config); err != nil {
+			record.Autostart, record.Restart = false, false
+			e.Record("vm.autostart_failed", record.Name, fmt.Sprintf("xendomains keeps it, since %s is refused: %v", file.Path, err))
+		} else {
+			e.Record("vm.autostart", record.Name, "vcsched starts it at boot, with a copy of "+file.Path)
+		}
+	}
+}
+
+// SetConfig gives a record that is being edited the xl.cfg that starts it, unless that is another guest's.
+func SetConfig(p *picture.Picture, record *pb.VMRecord, text string) error {
+	config, guest, err := picture.RestartConfig(text, record)
+	if err != nil {
+		return err
+	}
+	written, _ := xlcfg.Parse(text) // as RestartConfig has
+	name, _ := written.Get("name")
+	uuid, _ := written.Get("uuid")
+	for _, other := range p.VMs() {
+		named := name.Text != record.Name && name.Text == cmp.Or(other.Report.GetName(), other.Name)
+		if other.UUID != record.Uuid && (named || strings.EqualFold(uuid.Text, other.UUID)) {
+			return fmt.Errorf("the config is that of %s, not of %s", other.Name, record.Name)
+		}
+	}
+	if why := ties.New(p).WhyDiskTaken(record, guest); why != nil {
+		return errors.New(why.String())
+	}
+	record.Config, record.BootFiles = config, guest.Config().BootFiles
+	return nil
+}
+
+// startAtBoot only marks the VMs as lost. Like any restart, their start then waits until it is sure that they run nowhere.
+func startAtBoot(e *edit.Editor, p *picture.Picture, host *picture.Host) {
+	for _, record := range p.Records(func(record *pb.VMRecord) bool { return record.Autostart && record.Config != "" }) {
+		vm := p.VM(record.Uuid)
+		if cmp.Or(record.Host, record.Home) != host.Name || record.Stage != pb.Stage_STAGE_UNSPECIFIED || vm != nil && vm.Report != nil || p.Migrating(record.Uuid) {
+			continue
+		}
+		record = e.Enter(record.Uuid, pb.Stage_STAGE_LOST)
+		record.Host, record.Home, record.Restarting = host.Name, host.Name, true
+		e.Record("vm.boot", record.Name, host.Name+" has booted, so it is started if it runs nowhere")
+	}
+}
+
+// BootPlans returns what the cluster wants of each host's boot files.
+func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
+	plans, watched := make(map[string]*pb.BootPlan, len(p.Hosts)), map[string]bool{}
+	watch := func(files []string) {
+		for _, file := range files {
+			watched[file] = true
+		}
+	}
+	for _, host := range p.Hosts {
+		plans[host.Name] = &pb.BootPlan{Fenced: host.Down()}
+		for _, vm := range host.Report.GetVms() {
+			watch(vm.Facts.GetBootFiles())
+		}
+	}
+	takenOver := map[string]*pb.VMRecord{}
+	for _, record := range p.State.Vms {
+		watch(record.BootFiles)
+		if record.Autostart {
+			takenOver[record.Name], takenOver[record.Uuid] = record, record
+		}
+		if plan := plans[record.Host]; plan != nil && record.Restart && startsGuests(p.Host(record.Host)) {
+			plan.Restartable = append(plan.Restartable, record.Name)
+		}
+	}
+	files := slices.Sorted(maps.Keys(watched))
+	for _, host := range p.Hosts {
+		plan := plans[host.Name]
+		plan.Files = files[:min(len(files), maxWatchedFiles)]
+		slices.Sort(plan.Restartable)
+		for _, uuid := range host.Record.GetEvicted() {
+			if record := p.State.Vms[uuid]; record != nil && record.Host != host.Name {
+				plan.Evicted = append(plan.Evicted, record.Name)
+			}
+		}
+		for _, file := range ties.BootOf(host).GetAutostarts() {
+			switch record := cmp.Or(takenOver[file.Uuid], takenOver[file.Name]); {
+			case record == nil || file.Saved:
+			case record.Config == "":
+				plan.Wanted = append(plan.Wanted, file.Name)
+			default:
+				plan.TakenOver = append(plan.TakenOver, file.Name)
+			}
+		}
+	}
+	return plans
+}
+
+func startsGuests(host *picture.Host) bool {
+	boot := ties.BootOf(host)
+	return boot.GetSavesGuests() || len(boot.GetAutostarts()) > 0
+}
