@@ -36,8 +36,12 @@ func (d *domain) after(elapsed float64) life {
 	l := d.life
 	l.Work += d.rate * elapsed
 	l.Demand += d.need * elapsed
-	l.Backlog = min(l.Backlog+(d.need-d.rate)*elapsed, l.Workload.Backlog.Seconds())
-	if l.Backlog < 1e-6 {
+	if d.serves() {
+		l.Backlog -= d.rate * elapsed
+	} else {
+		l.Backlog = min(l.Backlog+(d.need-d.rate)*elapsed, l.Workload.Backlog.Seconds())
+	}
+	if l.Backlog < instant {
 		l.Backlog = 0
 	}
 	return l
@@ -60,16 +64,22 @@ func (h *Host) divide() time.Duration {
 		if d.Params.Cap != xenctl.NoCap {
 			d.speed = min(d.speed, float64(d.Params.Cap)/100)
 		}
-		if d.rate = min(d.need, d.speed); d.Backlog > 0 {
+		if d.serves() {
+			d.serve(h.since)
+		} else {
+			d.rate = min(d.need, d.speed)
+		}
+		if d.Backlog > 0 {
 			d.rate = d.speed
 		}
 	}
 	for _, pool := range h.config.Pools {
-		h.weigh(pool)
 		h.dividePool(pool)
 	}
 	for _, d := range h.domains {
-		if d.Backlog > 0 && d.rate > d.need {
+		if d.serves() {
+			holds = min(holds, seconds(min(d.nextChange(), forever.Seconds())))
+		} else if d.Backlog > 0 && d.rate > d.need {
 			holds = min(holds, seconds(min(d.Backlog/(d.rate-d.need), forever.Seconds())))
 		}
 	}
@@ -95,6 +105,7 @@ func (h *Host) dividePool(pool xenctl.Pool) {
 				members = append(members, d)
 			}
 		}
+		h.weigh(pool, set)
 		squeeze(members, float64(len(set)))
 	}
 }
@@ -110,8 +121,12 @@ func (d *domain) confinedTo(set []int, pool xenctl.Pool) bool {
 // every vCPU gets a least slice in each round of credit, however low its weight.
 const credit2Range = 20
 
-// weigh sets each domain's claim. Both credit schedulers count a weight once for each busy vCPU.
-func (h *Host) weigh(pool xenctl.Pool) {
+// aheadOfAll outweighs any weight.
+const aheadOfAll = 1e6
+
+// weigh sets each domain's claim on some CPUs. Both credit schedulers count a weight once for each busy vCPU.
+// Credit deals out the whole pool's time, so on a part of it all have plenty, and simply take turns.
+func (h *Host) weigh(pool xenctl.Pool, cpus []int) {
 	least := 0.0
 	for _, d := range h.domains {
 		if d.Pool == pool.ID && pool.Scheduler == "credit2" {
@@ -119,9 +134,16 @@ func (h *Host) weigh(pool xenctl.Pool) {
 		}
 	}
 	for _, d := range h.domains {
-		if d.Pool == pool.ID {
-			d.claim = max(float64(d.Params.Weight), least) * float64(d.threads())
+		if d.Pool != pool.ID {
+			continue
 		}
+		weight := max(float64(d.Params.Weight), least)
+		if d.ahead() {
+			weight = aheadOfAll
+		} else if pool.Scheduler == "credit" && len(cpus) < len(pool.CPUs) {
+			weight = float64(xenctl.DefaultWeight)
+		}
+		d.claim = weight * float64(d.threads())
 	}
 }
 

@@ -55,6 +55,8 @@ type domain struct {
 	// menu is the empty domain that a rebooting guest has while its bootloader runs.
 	menu *domain
 
+	queue queue
+
 	claim float64 // its weight against its rivals
 	need  float64 // cores that the workload asks for
 	rate  float64 // cores that it gets
@@ -116,12 +118,16 @@ func (d *domain) vcpu(i int, since, now time.Time) xenctl.VCPU {
 	v.CPUTime = seconds(d.cpuTime[i] + d.ran(i, since, now))
 	if d.state != xenctl.Running {
 		v.Blocked = false
-	} else if d.rate > 0 {
-		count, _ := d.cycles(i, now)
-		_, phase := math.Modf(count)
-		v.Blocked = phase >= d.rate/d.speed
-		v.Running = phase < d.rate/float64(d.threads())
+		return v
 	}
+	count, _ := d.cycles(i, now)
+	_, phase := math.Modf(count)
+	awake := 0.0
+	if d.rate > 0 {
+		awake = d.rate / d.speed
+	}
+	v.Blocked = phase >= awake+(1-awake)*d.Workload.DeviceWait
+	v.Running = phase < d.rate/float64(d.threads())
 	return v
 }
 

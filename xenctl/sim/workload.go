@@ -16,6 +16,12 @@ type Workload struct {
 	// Backlog is the most CPU time that the guest puts off when it is starved,
 	// and works off when it can. What goes beyond it is dropped.
 	Backlog time.Duration `json:",omitempty"`
+	// Request makes the guest a server. Its need then comes as requests of this much CPU
+	// time each, at random. One that finds more than Backlog waiting is refused. See Host.Answers.
+	Request time.Duration `json:",omitempty"`
+	// DeviceWait is the part of its sleep that an HVM guest spends waiting for its device
+	// model. Xen shows such a vCPU as it shows one that waits for a CPU.
+	DeviceWait float64 `json:",omitempty"`
 	// Threads is how many vCPUs the work is spread over. Zero means all.
 	Threads int `json:",omitempty"`
 }
