@@ -9,6 +9,8 @@ const lumpPeriods = 5
 type backlog struct {
 	// kept is set for a VM that has been seen to queue work rather than drop it.
 	kept bool
+	// dropped is set for one that was starved, and then caught up at once in its last probe.
+	dropped bool
 	// missed is the core-seconds that it has gone without since it last rested.
 	missed float64
 	// drainedBy is when it should have caught up, after being set free.
@@ -33,5 +35,5 @@ func (e *Estimator) learnBacklog(extra float64, missedIsKnown bool) {
 	} else if missedIsKnown && e.backlog.missed > 2*lump && extra < e.backlog.missed/4 {
 		e.backlog.kept = false
 	}
-	e.backlog.missed = 0
+	e.backlog.missed, e.backlog.dropped = 0, !e.backlog.kept
 }

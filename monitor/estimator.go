@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -19,6 +20,13 @@ const (
 	blend = 0.4
 	// trustPeriods is the time constant with which a measurement loses its confidence.
 	trustPeriods = 400
+	// recentPeriods is the time over which use is averaged, where one window may hold no request or several.
+	recentPeriods = 80
+	// A protected VM that has rested within restingPeriods gets what it needs.
+	restingPeriods = 30
+	oneLeapPeriods = 120
+	// A VM that uses less than this part of what it is sure to get is not waiting for a CPU.
+	unhinderedShare = 0.6
 )
 
 // Estimate is what is known of a VM's need, in cores.
@@ -45,6 +53,14 @@ type Conditions struct {
 	CanProbe bool
 	// Smoothing is the time constant of the smoothed need.
 	Smoothing time.Duration
+	// Assured is the CPU that it would surely have had by asking, and AssuredInProbe that of a probe.
+	// Zero is unknown. They tell a wait for a CPU from an HVM guest's wait for its device model, which looks the same.
+	Assured, AssuredInProbe float64
+	// Protected is set if it is served in full for as long as it rests now and then.
+	Protected bool
+	// Even is set if no neighbour gets less than under plain Xen. To take it for CPU-bound then
+	// harms nobody, so there is no call for a deep probe to see whether it is only behind.
+	Even bool
 }
 
 // Estimator finds one VM's need. A VM that runs freely needs what it uses. One
@@ -60,10 +76,16 @@ type Estimator struct {
 	plan       probePlan
 	backlog    backlog
 
-	heldBack bool
+	recentUse Smoother
+	// rested is when a busy vCPU last had nothing to do.
+	rested time.Time
+	// unhindered is set while any waiting is known to be for something other than a CPU.
+	heldBack, unhindered bool
 	// measured is when the need was last seen rather than guessed, and changed
 	// is when it last leapt.
 	measured, changed time.Time
+	// changedBefore is when it leapt before that, and known when it was first measured.
+	changedBefore, known time.Time
 	// confirmed is when the need before the last leap was last seen.
 	confirmed time.Time
 	// guessed is set while the smoothed need holds nothing but guesses.
@@ -74,7 +96,13 @@ type Estimator struct {
 func NewEstimator(period time.Duration) *Estimator { return &Estimator{period: period, guessed: true} }
 
 // Estimate returns what is known as of the last window or probe.
-func (e *Estimator) Estimate() Estimate { return e.estimate }
+func (e *Estimator) Estimate() Estimate {
+	estimate := e.estimate
+	if e.unhindered {
+		estimate.Starvation = 0
+	}
+	return estimate
+}
 
 // Inherit starts from what another host knew at a recent time.
 func (e *Estimator) Inherit(known Estimate, now time.Time) {
@@ -86,13 +114,36 @@ func (e *Estimator) Inherit(known Estimate, now time.Time) {
 
 // Interrupt keeps the estimate and drops the samples, for a VM that has stopped running.
 func (e *Estimator) Interrupt() {
-	e.window, e.probe, e.heldBack = window{}, nil, false
+	e.window, e.probe, e.heldBack, e.rested = window{}, nil, false, time.Time{}
 	e.estimate.Use, e.estimate.Starvation = 0, 0
 }
 
 // HeldBack reports whether the VM may have wanted more in the last window.
-// If not, one sample a window is enough.
 func (e *Estimator) HeldBack() bool { return e.heldBack }
+
+// WantsSamples reports whether one sample a window is too few. It is enough for a VM
+// that runs freely, for a protected one that has just rested, and for one that probes keep
+// finding CPU-bound, until it is seen to rest.
+//
+// Deprecated: internal to vcsched, and exported by accident.
+func (e *Estimator) WantsSamples() bool {
+	return e.probe != nil || e.heldBack && e.plan.bound < 2 && (!e.conditions.Protected || e.Restless() > 0)
+}
+
+// Restless returns how long the VM has been held back without a rest.
+//
+// Deprecated: internal to vcsched, and exported by accident.
+func (e *Estimator) Restless() time.Duration {
+	if !e.heldBack {
+		return 0
+	}
+	return e.window.end.Sub(e.rested)
+}
+
+// Drops reports whether probes have shown that the VM drops the work that it has no CPU for, and does not queue it.
+//
+// Deprecated: internal to vcsched, and exported by accident.
+func (e *Estimator) Drops() bool { return e.backlog.dropped }
 
 // LastChange returns the times between which the need last leapt.
 func (e *Estimator) LastChange() (after, by time.Time) { return e.confirmed, e.changed }
@@ -102,10 +153,14 @@ func (e *Estimator) Sample(now time.Time, vcpus []xenctl.VCPU) {
 	e.window.add(now, vcpus)
 	waits := slices.ContainsFunc(vcpus, func(v xenctl.VCPU) bool { return v.Online && !v.Blocked && !v.Running })
 	e.estimate.Starvation += (oneIf(waits) - e.estimate.Starvation) / flagMemory
+	rests := e.window.caughtUp(vcpus)
+	if rests || !e.heldBack {
+		e.rested = now
+	}
 	if e.probe != nil {
 		e.sampleProbe(now, vcpus, waits)
-	} else if e.window.caughtUp(vcpus) {
-		e.backlog.missed, e.backlog.drainedBy = 0, time.Time{}
+	} else if rests {
+		e.backlog.missed, e.backlog.drainedBy, e.plan.bound = 0, time.Time{}, 0
 	}
 }
 
@@ -124,7 +179,14 @@ func (e *Estimator) CloseWindow(c Conditions) {
 	e.estimate.Use, e.estimate.Threads = w.use(), w.threads()
 	low, high := min(w.use(), c.Limit), min(w.atMost(1), c.Limit)
 	wasHeldBack := e.heldBack
-	e.heldBack = c.Crowded || e.estimate.Starvation > starvedShare
+	e.recentUse.Add(low, w.length(), recentPeriods*e.period)
+	free := max(low, e.recentUse.Mean) < unhinderedShare*c.Assured
+	e.heldBack = !free && (c.Crowded || e.estimate.Starvation > starvedShare)
+	e.unhindered = free || e.unhindered && c.CanProbe
+	if c.Protected {
+		// It may have become anything by the time that it is next probed.
+		e.backlog, e.plan, e.known = backlog{}, probePlan{unsure: true}, now
+	}
 	if wasHeldBack && !e.heldBack {
 		e.backlog.drainedBy = now.Add(min(e.drainTime(), deepPeriods*e.period))
 	}
@@ -134,6 +196,8 @@ func (e *Estimator) CloseWindow(c Conditions) {
 
 	switch {
 	case e.probe != nil || e.plan.ended.After(w.start): // the probe knows better
+	case c.Protected && e.Restless() < restingPeriods*e.period:
+		e.estimate.Need, e.measured = e.recentUse.Mean, now
 	case !e.heldBack && now.Before(e.backlog.drainedBy):
 	case !e.heldBack || high-low < closeBounds:
 		e.measure(low, now)
@@ -172,17 +236,26 @@ func (e *Estimator) measure(need float64, now time.Time) {
 	case e.measured.IsZero() || e.plan.unsure:
 		e.estimate.Need, e.plan.unsure = need, false
 	case math.Abs(surprise) > e.noise():
-		e.estimate.Need, e.confirmed, e.changed = need, e.measured, now
+		e.estimate.Need = need
+		e.noteLeap(now)
 	default:
 		e.estimate.Need += blend * surprise
 	}
-	e.measured = now
+	e.measured, e.known = now, cmp.Or(e.known, now)
 }
 
 // leap moves an estimate that the bounds have ruled out, until a probe does better.
 func (e *Estimator) leap(need float64, now time.Time) {
 	if !e.plan.unsure {
-		e.confirmed, e.changed = e.measured, now
+		e.noteLeap(now)
 	}
-	e.estimate.Need, e.plan.unsure = need, true
+	e.estimate.Need, e.plan.unsure, e.plan.bound = need, true, 0
+}
+
+func (e *Estimator) noteLeap(now time.Time) {
+	// Leaps that follow closely are steps towards one new need.
+	if now.Sub(e.changed) > oneLeapPeriods*e.period {
+		e.changedBefore = e.changed
+	}
+	e.confirmed, e.changed = e.measured, now
 }

@@ -26,11 +26,20 @@ const (
 	memoryPeriods = 800
 	// costlyPeriods replaces steadyPeriods for a CPU-bound VM with few CPUs to share.
 	costlyPeriods = 120
+	// Probes back off while their answers agree, but not for a VM whose need has leapt twice within restivePeriods.
+	restivePeriods = 7200
+	// The gap is then calmShare of the time for which they have agreed beyond calmPeriods, up to longestGap.
+	calmPeriods = 4800
+	calmShare   = 0.1
+	longestGap  = 800
+	// For a CPU-bound VM it grows by boundGrowth with each probe, up to longestBoundGap.
+	boundGrowth     = 4
+	longestBoundGap = 4800
 	// A deep probe waits up to deepPeriods, to tell a backlog from endless work.
 	// The time between those that fail doubles from firstDeepGap to lastDeepGap.
 	deepPeriods  = 200
 	firstDeepGap = 800
-	lastDeepGap  = 6400
+	lastDeepGap  = 25600
 )
 
 // stride is how far one probe can raise an estimate past what the VM was seen to
@@ -63,8 +72,10 @@ type probePlan struct {
 	// when its neighbours kept it waiting.
 	insatiable, jostled bool
 	glances             int
-	nextDeep            time.Time
-	deepGap             time.Duration
+	// bound counts the probes in a row in which it never rested.
+	bound    int
+	nextDeep time.Time
+	deepGap  time.Duration
 }
 
 // ProbeRequest is a VM's wish for a probe.
@@ -91,17 +102,30 @@ func (e *Estimator) NextProbe() (request ProbeRequest, wanted bool) {
 	if request.MustBeDeep && !deepIsDue {
 		return request, false
 	}
-	request.Deep = request.MustBeDeep || e.plan.insatiable && deepIsDue
-	switch {
-	case e.measured.IsZero() || e.plan.unsure:
-	case e.measured.Sub(e.changed) < memoryPeriods*e.period:
-		request.Due = e.measured.Add(livelyPeriods * e.period)
-	case e.plan.insatiable && e.plan.jostled:
-		request.Due = e.measured.Add(costlyPeriods * e.period)
-	default:
-		request.Due = e.measured.Add(steadyPeriods * e.period)
+	request.Deep = request.MustBeDeep || e.plan.insatiable && deepIsDue && !e.conditions.Even
+	if !e.measured.IsZero() && !e.plan.unsure {
+		request.Due = e.measured.Add(e.probeGap(request.Deep))
 	}
 	return request, true
+}
+
+// probeGap is the time from a measurement to the next probe.
+func (e *Estimator) probeGap(deep bool) time.Duration {
+	gap := steadyPeriods * e.period
+	switch {
+	case e.measured.Sub(e.changed) < memoryPeriods*e.period:
+		gap = livelyPeriods * e.period
+	case e.plan.insatiable && e.plan.jostled:
+		gap = costlyPeriods * e.period
+	}
+	switch {
+	case deep || e.measured.Sub(e.changedBefore) < restivePeriods*e.period:
+		return gap
+	case e.plan.bound > 1:
+		return max(gap, time.Duration(min(steadyPeriods*math.Pow(boundGrowth, float64(e.plan.bound-1)), longestBoundGap))*e.period)
+	}
+	calm := min(e.measured.Sub(e.changed), e.measured.Sub(e.known)) - calmPeriods*e.period
+	return max(gap, min(time.Duration(calmShare*float64(calm)), longestGap*e.period))
 }
 
 // StartProbe says that from now on, and while Probing, nothing holds the VM back.
@@ -190,8 +214,12 @@ func (e *Estimator) glanceAgrees() bool {
 
 func (e *Estimator) endProbe(now time.Time, need float64) {
 	p, plan := e.probe, &e.plan
-	e.probe, plan.glances = nil, 0
+	bound := plan.bound
+	e.probe, plan.glances, plan.bound, e.backlog.dropped = nil, 0, 0, false
+	e.unhindered = !p.caughtUp && p.window.use() < unhinderedShare*e.conditions.AssuredInProbe
 	switch {
+	case e.unhindered:
+		need, plan.insatiable = p.window.use(), false
 	case p.caughtUp:
 		e.learnBacklog(p.catchUpWork-need*p.catchUp.Seconds(), !plan.insatiable)
 		plan.insatiable = false
@@ -204,6 +232,9 @@ func (e *Estimator) endProbe(now time.Time, need float64) {
 		e.putOffDeepProbe(now)
 	default:
 		e.backlog.kept, plan.insatiable = false, true
+		if need < stride*e.estimate.Need { // or it is still being followed upwards
+			plan.bound = bound + 1
+		}
 		if p.patience > patiencePeriods*e.period+p.drain {
 			e.putOffDeepProbe(now)
 		}

@@ -20,7 +20,7 @@ type Claim struct {
 	// Weight is as in VM.
 	Weight float64
 	// Queues marks a ClassAuto claim whose work may pile up. It gets no less
-	// than plain Xen would give it, even if that is not all that it needs.
+	// than plain Xen would give it, even if that is not all that it needs, but for what services take.
 	Queues bool
 }
 

@@ -4,9 +4,12 @@ import "time"
 
 const (
 	// repayPeriods is the time over which a guest would settle its account, if
-	// its share could swing by more than maxSwing.
-	repayPeriods = 40
-	maxSwing     = 0.6
+	// its share could swing by more than maxFall and maxRise. The few that are seldom probed
+	// are owed by the many that often are, so a share may rise further than it falls.
+	repayPeriods       = 40
+	gentleRepayPeriods = 240
+	maxFall            = 0.6
+	maxRise            = 1.2
 	// An account holds at most this many periods' worth of the guest's allocation.
 	maxCreditPeriods = 200
 	maxDebtPeriods   = 1200
@@ -30,7 +33,7 @@ func (l *Loop) keepAccounts() {
 	for _, g := range l.guests {
 		use, held := g.estimator.Use()
 		switch {
-		case !l.enforcing() || !g.running() || g.crowd == nil && !g.levelled():
+		case !l.enforcing() || !g.competes() || g.standing == whole || g.crowd == nil && !g.levelled():
 			g.balance = 0
 		case use < g.allocation && g.balance >= 0 && g.estimator.Estimate().Starvation < hungry:
 			g.balance /= 2 // what it did not want, it is not owed
@@ -56,18 +59,28 @@ func (l *Loop) worth(g *guest, periods time.Duration) float64 {
 	return g.allocation * (periods * l.period).Seconds()
 }
 
+// repayment is in periods. Where all get their plain shares, probes are rare, and steadiness matters more than haste.
+func (g *guest) repayment() time.Duration {
+	if g.crowd != nil && !g.crowd.uneven && g.standing == sharing {
+		return gentleRepayPeriods
+	}
+	return repayPeriods
+}
+
 // setTargets swings each allocation so as to settle its account, and leaves no CPU of a crowd unused.
 func (l *Loop) setTargets() {
 	targets := map[*cpuSet]sums{}
 	for _, g := range l.guests {
 		g.target = g.allocation
 		if g.balance != 0 {
-			g.target *= 1 + max(-maxSwing, min(g.balance/l.worth(g, repayPeriods), maxSwing))
+			g.target *= 1 + max(-maxFall, min(g.balance/l.worth(g, g.repayment()), maxRise))
 		}
-		targets[g.crowd] = targets[g.crowd].plus(g.target, g)
+		if g.standing != whole {
+			targets[g.crowd] = targets[g.crowd].plus(g.target, g)
+		}
 	}
 	for _, g := range l.guests {
-		if all := targets[g.crowd]; g.crowd != nil {
+		if all := targets[g.crowd]; g.crowd != nil && g.standing != whole {
 			g.target *= all.allocation / all.figure
 		}
 	}

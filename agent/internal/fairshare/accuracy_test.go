@@ -104,7 +104,7 @@ func TestTargets(t *testing.T) {
 
 	table := terminal.NewTable(os.Stdout, "SIMULATED, OVERCOMMITTED TWICE", "MEASURED", "TARGET", "BESIDE")
 	row := func(what string, got float64, relation string, target float64, beside string, args ...any) {
-		table.Row(what, fmt.Sprintf("%.2f", got), fmt.Sprintf("%s %.3g", relation, target), fmt.Sprintf(beside, args...))
+		table.Row(what, fmt.Sprintf("%.3f", got), fmt.Sprintf("%s %.3g", relation, target), fmt.Sprintf(beside, args...))
 		if relation == "<=" && got > target || relation == ">=" && got < target {
 			t.Errorf("%s: %.3f, want %s %.3g", what, got, relation, target)
 		}

@@ -3,6 +3,8 @@ package fairshare
 import (
 	"cmp"
 	"slices"
+
+	"github.com/vcsched/vcsched/xenctl"
 )
 
 // cpuSet is a pool, or the part of one that some guests are pinned to.
@@ -12,9 +14,26 @@ type cpuSet struct {
 	guests []*guest
 	// dom0Part is the part of dom0's use that falls on these CPUs.
 	dom0Part float64
-	// capacity is what dom0 leaves.
+	// serviceUse is that of the driver, stub and xenstore domains in it.
+	serviceUse float64
+	// capacity is what those and dom0 leave.
 	capacity float64
-	room     room
+	// blind is set where Xen ignores weights. Credit deals out a whole pool's time by
+	// weight, so guests that are pinned to a small part of it all have plenty, and simply take turns.
+	blind bool
+
+	// The rest is as of the last division.
+
+	// guaranteed is the CPU that guarantees hold and guests use.
+	guaranteed float64
+	// short counts the guests that get less than they need.
+	short int
+	// uneven is set if some guest gets less than plain Xen would give it.
+	uneven bool
+	// givingWay is set while only lower caps on its neighbours can give a guest what it is owed.
+	givingWay   bool
+	probeWeight float64
+	room        room
 }
 
 // cpus returns the physical CPUs that a domain may use.
@@ -46,10 +65,15 @@ func (l *Loop) findSets() {
 	}
 	own := make([]int, len(l.guests))
 	for i, g := range l.guests {
-		own[i], g.rooms = find(l.cpus(g)), g.rooms[:0]
+		own[i], g.sets = find(l.cpus(g)), g.sets[:0]
 	}
 	for _, pool := range l.host.Pools {
 		find(pool.CPUs)
+	}
+	for _, set := range l.sets {
+		set.blind = slices.ContainsFunc(l.host.Pools, func(pool xenctl.Pool) bool {
+			return pool.Scheduler == "credit" && float64(len(set.cpus)) < blindPart*float64(len(pool.CPUs)) && overlap(set.cpus, pool.CPUs) > 0
+		})
 	}
 	dom0 := l.cpus(l.dom0)
 	inside := make([]bool, len(l.sets))
@@ -58,24 +82,30 @@ func (l *Loop) findSets() {
 			inside[i] = len(other.cpus) > 0 && overlap(other.cpus, set.cpus) == len(other.cpus)
 		}
 		for i, g := range l.guests {
-			if g.running() && inside[own[i]] {
-				set.guests, g.rooms = append(set.guests, g), append(g.rooms, &set.room)
+			if g.competes() && inside[own[i]] {
+				set.guests, g.sets = append(set.guests, g), append(g.sets, set)
+			} else if g.running() && inside[own[i]] {
+				set.serviceUse += g.estimate().Need
 			}
 		}
 		// Xen moves dom0 to an idle CPU if it may, so it counts only where it cannot escape.
 		if overlap(dom0, set.cpus) == len(dom0) {
 			set.dom0Part = 1
 		}
-		set.capacity = max(float64(len(set.cpus))-set.dom0Part*l.dom0Load.Recent(), leastCapacity)
+		set.capacity = max(float64(len(set.cpus))-set.dom0Part*l.dom0Load.Recent()-set.serviceUse, leastCapacity)
 	}
 	slices.SortStableFunc(l.sets, func(a, b *cpuSet) int { return cmp.Compare(len(a.cpus), len(b.cpus)) })
 }
+
+// blindPart is the part of a pool below which credit has too much to deal out for weights to count.
+const blindPart = 0.8
 
 // leastCapacity keeps a busy dom0 from making the host look like it has no CPU at all.
 const leastCapacity = 0.1
 
 // capacity is the CPU that the planner may count on. CPUs that dom0 has to
 // itself are not part of it. If it has none, its use is taken off instead.
+// So is that of the other domains that are part of the host.
 func (l *Loop) capacity() float64 {
 	total := 0
 	for _, pool := range l.host.Pools {
@@ -83,12 +113,18 @@ func (l *Loop) capacity() float64 {
 	}
 	dom0 := l.cpus(l.dom0)
 	shared := len(dom0) == total || slices.ContainsFunc(l.guests, func(g *guest) bool {
-		return g.running() && g.details.config != nil && overlap(l.cpus(g), dom0) > 0
+		return g.competes() && g.details.config != nil && overlap(l.cpus(g), dom0) > 0
 	})
+	taken := float64(len(dom0))
 	if shared {
-		return max(float64(total)-l.dom0Load.Usual(), leastCapacity)
+		taken = l.dom0Load.Usual()
 	}
-	return float64(total - len(dom0))
+	for _, g := range l.guests {
+		if g.running() && g.partOfHost() && (shared || overlap(l.cpus(g), dom0) < len(l.cpus(g))) {
+			taken += g.estimate().Smoothed.Mean
+		}
+	}
+	return max(float64(total)-taken, leastCapacity)
 }
 
 // overlap counts the CPUs in both of two rising lists.

@@ -28,49 +28,103 @@ type share struct {
 	probed    time.Time
 	// squeeze is the part of its cap that it keeps during its neighbours' probes.
 	squeeze float64
-	// rooms are those of the sets that the guest is in.
-	rooms []*room
+	// sets are those that the guest is in.
+	sets []*cpuSet
 }
 
 // levelled reports whether the guest must keep pace with the slower tasks of its job.
-func (g *guest) levelled() bool { return g.assigned.GetJobYield() > 0 && g.assigned.GetJobYield() < 1 }
+func (g *guest) levelled() bool {
+	return !g.protected() && g.assigned.GetJobYield() > 0 && g.assigned.GetJobYield() < 1
+}
 
 // divide allocates each set of CPUs, smallest first. What a guest gets in one
 // is its limit in the larger ones, which is exact when no two overlap in part.
 func (l *Loop) divide() {
 	l.findSets()
 	for _, g := range l.guests {
+		g.dividedNeed = l.needToMeet(g)
+	}
+	l.findPlainShares()
+	l.heaviest = 1
+	for _, g := range l.guests {
 		g.allocation, g.crowd, g.exact = 0, nil, l.assignment.GetStrict()
-		if !g.running() {
+		if !g.competes() {
 			g.balance = 0
 			continue
 		}
-		g.dividedNeed = max(g.estimate().Need, leastNeed)
-		g.allocation = g.dividedNeed
-		if g.levelled() {
-			g.allocation, g.exact = g.allocation*g.assigned.GetJobYield(), true
+		g.standing, g.allocation = l.judge(g), g.dividedNeed
+		switch {
+		case g.levelled():
+			g.allocation, g.exact = max(g.allocation*g.assigned.GetJobYield(), min(g.allocation, g.guarantee())), true
+		case g.protected() && l.class(g) == sched.ClassAuto:
+			g.allocation, l.heaviest = min(g.allocation, g.plain), max(l.heaviest, g.operator.Weight)
 		}
 	}
-	claims := make([]sched.Claim, 0, len(l.guests))
 	for _, set := range l.sets {
-		claims = claims[:0]
-		asked, unmanaged := 0.0, false
-		for _, g := range set.guests {
-			asked += g.allocation
-			unmanaged = unmanaged || g.assigned.GetIgnored()
-			claims = append(claims, sched.Claim{
-				Need: sched.Cores(g.dividedNeed), Limit: sched.Cores(g.allocation),
-				Guarantee: sched.Cores(g.assigned.GetGuarantee()), Priority: g.assigned.GetPriority(),
-			})
-		}
-		if asked <= set.capacity*1.001 {
-			continue
-		}
-		for i, part := range sched.Share(sched.Cores(set.capacity), claims) {
-			g := set.guests[i]
-			// An ignored guest's weight is no match for ours, so only caps can leave it its part.
-			g.allocation, g.crowd, g.exact = max(float64(part), leastNeed), set, g.exact || unmanaged
-		}
+		l.divideSet(set)
+	}
+	for _, set := range l.sets {
+		l.review(set)
 	}
 	l.setTargets()
+}
+
+// needToMeet is a guest's need, or all that it is promised once it has stopped resting: that must not wait for a probe.
+func (l *Loop) needToMeet(g *guest) float64 {
+	need := max(g.estimate().Need, leastNeed)
+	switch {
+	case g.estimator.Restless() < pressedPeriods*l.period:
+		return need
+	case l.class(g) == sched.ClassService:
+		return max(need, min(g.limit(), float64(g.threads())))
+	}
+	return max(need, g.guarantee())
+}
+
+func (l *Loop) divideSet(set *cpuSet) {
+	claims := make([]sched.Claim, len(set.guests))
+	asked, needed, unmanaged := 0.0, 0.0, false
+	for i, g := range set.guests {
+		asked += g.allocation
+		if g.standing == surging {
+			needed += g.dividedNeed - g.allocation
+		}
+		unmanaged = unmanaged || g.assigned.GetIgnored()
+		claims[i] = sched.Claim{
+			Need: sched.Cores(g.dividedNeed), Limit: sched.Cores(g.allocation),
+			Guarantee: sched.Cores(g.assigned.GetGuarantee()), Priority: g.assigned.GetPriority(),
+			Class: l.class(g), Weight: g.plainWeight(),
+			// A server that has fallen behind looks like any other hungry guest, so the doubt is in its favour.
+			Queues: !g.estimator.Drops(),
+		}
+	}
+	if asked+needed <= set.capacity*1.001 {
+		return
+	}
+	for i, part := range sched.Share(sched.Cores(set.capacity), claims) {
+		g := set.guests[i]
+		// An ignored guest's weight is no match for ours, so only caps can leave it its part.
+		g.allocation, g.crowd, g.exact = max(float64(part), leastNeed), set, g.exact || unmanaged
+	}
+}
+
+// review notes what the division means for the set's probes and caps.
+func (l *Loop) review(set *cpuSet) {
+	set.probeWeight = topWeight
+	for _, g := range set.guests {
+		set.guaranteed += min(g.guarantee(), g.dividedNeed)
+		set.uneven = set.uneven || g.allocation*(1+contendedBand) < min(g.plain, g.dividedNeed)
+		if g.allocation*plainMargin < g.dividedNeed {
+			set.short++
+		}
+		if g.standing == surging || g.guarantee() > 0 {
+			set.probeWeight = gentleProbeWeight
+		} else if g.standing == whole {
+			set.probeWeight = min(set.probeWeight, max(l.wholeSetting(g).weight, gentleProbeWeight))
+		}
+		if set.blind && g.protected() && (l.class(g) == sched.ClassService || g.guarantee() > 0) {
+			// Taking turns gives it an equal part at the least.
+			set.givingWay = set.givingWay || g.allocation > giveWay*set.capacity/float64(len(set.guests))
+		}
+	}
 }

@@ -32,6 +32,7 @@ type guest struct {
 	twin bool
 
 	share
+	protection
 	// steady is the live cap and weight as last seen outside a probe.
 	steady xenctl.Params
 	// reacted is the last leap of the need that OnReaction has heard of.
@@ -50,6 +51,16 @@ func (g *guest) incoming() bool { return g.Migration == xenctl.Incoming }
 func (g *guest) migrating() bool { return g.Migration != xenctl.Settled }
 
 func (g *guest) running() bool { return g.State == xenctl.Running && !g.migrating() }
+
+// partOfHost reports whether the domain works for the others, as dom0 does. Its CPU is not theirs to share.
+func (g *guest) partOfHost() bool { return g.ID == xenctl.Dom0 || g.Service != xenctl.NoService }
+
+// competes reports whether the domain takes part in the division.
+func (g *guest) competes() bool { return g.running() && !g.partOfHost() }
+
+func (g *guest) threads() int { return max(1, g.estimator.Estimate().Threads) }
+
+func (g *guest) guarantee() float64 { return min(g.assigned.GetGuarantee(), g.limit()) }
 
 // limit is the most CPU that the guest could use alone.
 func (g *guest) limit() float64 {

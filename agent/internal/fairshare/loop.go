@@ -4,13 +4,15 @@
 //
 // One goroutine does it all, in steps a period apart: list the domains (guest.go), sample
 // their vCPUs (measure.go), divide each set of CPUs (divide.go), start the probes that are
-// due (probe.go), and write what has changed (enforce.go). Slow reads have a goroutine of
+// due (probe.go), and write the weights and caps that have changed (weigh.go, enforce.go). Slow reads have a goroutine of
 // their own (survey.go), and others see only a published snapshot (report.go).
 //
 // Its words:
 //
 //   - A window is the ten or so periods from one division to the next.
 //   - A set is a cpupool, or the part of one that some guests are pinned to. A crowd is a set that is short of CPU.
+//   - A guest's plain share is what plain Xen would give it. Its standing (protect.go) says whether
+//     it is left whole, held to that share by its weight, or shares the rest at one yield.
 //   - A guest's allocation is its fair part. Its account holds what it has had too little or too
 //     much, and its target is the allocation, swung so as to settle that.
 //   - A probe frees one guest for a moment, to see its need. A squeeze lowers its neighbours' caps meanwhile.
@@ -98,6 +100,8 @@ type Loop struct {
 	departed   map[string]remembered
 	sets       []*cpuSet
 	steps      int
+	// heaviest is the highest weight that the operator has given a whole guest.
+	heaviest uint16
 	// lateness is how many periods late the steps have been ending, as in a dom0 that is short of CPU.
 	lateness  monitor.Smoother
 	windowEnd time.Time
@@ -126,9 +130,7 @@ func (l *Loop) Run(ctx context.Context) error {
 		return err
 	}
 	defer l.ledger.close()
-	if host, _ := l.hv.Host(ctx); host.Backend == xenctl.BackendXL && l.config.Period == 0 {
-		l.period = xlPeriod
-	}
+	l.pickPeriod(ctx)
 	var surveying sync.WaitGroup
 	defer surveying.Wait()
 	surveying.Go(func() { l.survey.run(ctx, l.period) })
@@ -154,6 +156,23 @@ func (l *Loop) Run(ctx context.Context) error {
 			due = time.Now().Add(max(l.pause(), time.Since(began)))
 			timer.Reset(time.Until(due))
 		}
+	}
+}
+
+// pickPeriod suits the period to the back end. Nothing can be sampled before that is known, so it keeps asking.
+func (l *Loop) pickPeriod(ctx context.Context) {
+	read := func(ctx context.Context) (err error) {
+		l.host, err = l.hv.Host(ctx)
+		if err != nil {
+			l.problems.Note(listing, unlessStopping(ctx, fmt.Errorf("reading the host: %w", err)))
+		}
+		return err
+	}
+	for l.config.Period == 0 && l.bounded(ctx, read) != nil && wait.Sleep(ctx, xlPeriod) {
+		continue
+	}
+	if l.host.Backend == xenctl.BackendXL && l.config.Period == 0 {
+		l.period = xlPeriod
 	}
 }
 
@@ -248,10 +267,10 @@ func (l *Loop) step(ctx context.Context) error {
 	return nil
 }
 
-// pause is the time to the next step. A host where nobody is held back needs one step a window.
+// pause is the time to the next step. One a window will do while no guest wants more samples.
 func (l *Loop) pause() time.Duration {
 	for _, g := range l.guests {
-		if g.estimator.HeldBack() {
+		if g.estimator.WantsSamples() {
 			return l.jitter(l.period/2, l.period)
 		}
 	}

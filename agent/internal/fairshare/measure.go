@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/vcsched/vcsched/monitor"
@@ -15,13 +16,13 @@ import (
 const saturation = 0.9
 
 // sample reads the vCPUs of the guests that are due: at each step in a probe, at
-// every other while held back, and otherwise only as a window closes.
+// every other while they want samples, and otherwise only as a window closes.
 // It reports whether a probe has found what cannot wait for that.
 func (l *Loop) sample(ctx context.Context, closing bool) (leapt bool) {
 	var failure error
 	for _, g := range l.everyone() {
 		probing := g.estimator.Probing()
-		due := closing || probing || g.estimator.HeldBack() && g != l.dom0 && (l.steps+int(g.ID))%2 == 0
+		due := closing || probing || g.estimator.WantsSamples() && g != l.dom0 && (l.steps+int(g.ID))%2 == 0
 		if !due || !g.running() {
 			continue
 		}
@@ -56,7 +57,7 @@ func (l *Loop) closeWindows() {
 
 	crowded := map[*guest]bool{}
 	for _, set := range l.sets {
-		load := dom0Use * set.dom0Part
+		load := dom0Use*set.dom0Part + set.serviceUse
 		for _, g := range set.guests {
 			use, _ := g.estimator.Use()
 			load += use
@@ -67,15 +68,34 @@ func (l *Loop) closeWindows() {
 	}
 	l.keepAccounts()
 	for _, g := range l.guests {
-		if g.running() {
-			g.estimator.CloseWindow(monitor.Conditions{
-				Limit:     g.limit(),
-				Crowded:   crowded[g] || g.live.Cap != g.operator.Cap,
-				CanProbe:  l.manages(g) && g.assigned.GetStatedNeed() <= 0,
-				Smoothing: smoothing,
-			})
+		if !g.running() {
+			continue
 		}
+		c := monitor.Conditions{Limit: g.limit(), Smoothing: smoothing, Protected: g.protected(), Assured: math.Inf(1)}
+		if g.competes() {
+			use, held := g.estimator.Use()
+			l.followLead(g, use, held)
+			c.Crowded = crowded[g] || g.live.Cap != g.operator.Cap
+			c.CanProbe = l.manages(g) && !g.protected() && g.assigned.GetStatedNeed() <= 0
+			c.Even = g.crowd != nil && !g.crowd.uneven
+			c.Assured, c.AssuredInProbe = l.assured(g, c.Crowded)
+		}
+		g.estimator.CloseWindow(c)
 	}
+}
+
+// assured returns the CPU that a guest is sure to get by asking, as things stand and in a probe.
+func (l *Loop) assured(g *guest, crowded bool) (now, inProbe float64) {
+	plain := min(g.plain, float64(g.threads()))
+	switch {
+	case g.details.config == nil || g.assigned.GetIgnored(): // it may be pinned beside others, or outweighed by them
+		return 0, 0
+	case !crowded && g.live.Cap == xenctl.NoCap:
+		return math.Inf(1), plain
+	case !l.enforcing() || g.protected():
+		return plain, plain
+	}
+	return 0, plain
 }
 
 func (l *Loop) timeReactions() {

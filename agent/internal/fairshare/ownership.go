@@ -41,7 +41,7 @@ func markWeight(weight float64, operator xenctl.Params) uint16 {
 	if operator == defaults {
 		mark = markDefaults
 	}
-	return uint16(max(0, math.Round((min(weight, probeWeight)-mark)/markBase))*markBase + mark)
+	return uint16(max(0, math.Round((min(weight, topWeight)-mark)/markBase))*markBase + mark)
 }
 
 // read fetches the live values. What has changed behind our back is the operator's.

@@ -12,6 +12,9 @@ const (
 	// deepRoom that for deep ones. One probe is always allowed.
 	probeRoom = 0.75
 	deepRoom  = 0.3
+	// scarceRoom replaces them while a protected guest is behind. No more is allowed
+	// then, but to a guest that has gone unprobed for longer than any surge lasts.
+	scarceRoom = 0.1
 	// probeMargin is the cores by which a guest may have outgrown its estimate without spoiling another's probe.
 	probeMargin = 0.1
 	// leastSqueeze is the part of its cap that a guest keeps whatever a probe wants.
@@ -41,7 +44,7 @@ func (l *Loop) startProbes() {
 	now, late := time.Now(), max(0, l.lateness.Mean-tolerableLateness)
 	var queue []candidate
 	for _, g := range l.guests {
-		if !l.manages(g) {
+		if !l.manages(g) || g.protected() {
 			g.estimator.StopProbe()
 			continue
 		}
@@ -61,14 +64,20 @@ func (l *Loop) startProbes() {
 	for _, set := range l.sets {
 		set.room = room{capacity: set.capacity}
 		for _, g := range set.guests {
+			set.room.scarce = set.room.scarce || l.behind(g)
 			if g.estimator.Probing() {
 				set.room.take(g)
 			}
 		}
 	}
 	for _, c := range queue {
-		c.tryProbe(now)
+		c.tryProbe(now, now.Sub(c.probed) > maxGracePeriods*l.period)
 	}
+}
+
+// behind reports whether a protected guest has a queue that a neighbour's probe would lengthen.
+func (l *Loop) behind(g *guest) bool {
+	return g.standing == surging || g.standing == whole && g.estimator.Restless() >= pressedPeriods*l.period && g.allocation*plainMargin >= g.dividedNeed
 }
 
 // mustRepay holds a probe back until the last is repaid, but not for ever: Xen
@@ -89,8 +98,7 @@ func (l *Loop) mustRepay(g *guest, request monitor.ProbeRequest, now time.Time) 
 }
 
 // makeWay lowers the caps of a probed guest's neighbours where its weight is not
-// enough. Credit deals out a whole pool's time by weight, so guests that are
-// pinned to a part of it all have plenty, and simply take turns.
+// enough, as it is not under credit.
 func (l *Loop) makeWay() {
 	for _, g := range l.guests {
 		g.squeeze = 1
@@ -104,11 +112,13 @@ func (l *Loop) makeWay() {
 			if g.scheduler == "credit" && g.estimator.Jostled() {
 				left -= min(g.limit(), float64(g.estimator.Estimate().Threads))
 				awake = max(awake, g.estimator.Awake())
+			} else if g.protected() {
+				left -= g.target
 			} else if !g.estimator.Probing() {
 				rest += g.target
 			}
 		}
-		if left == set.capacity || left >= rest {
+		if awake == 0 || left >= rest {
 			continue
 		}
 		for _, g := range set.guests {
@@ -122,6 +132,8 @@ type room struct {
 	capacity, all, deep float64
 	// closed keeps later guests from passing a large one that is waiting for room.
 	closed bool
+	// scarce is set while a protected guest is behind.
+	scarce bool
 }
 
 func (r *room) take(g *guest) {
@@ -135,12 +147,14 @@ func (r *room) fits(taken, load, part float64) bool {
 	return taken == 0 || taken+load <= part*r.capacity
 }
 
-func (c candidate) tryProbe(now time.Time) {
+func (c candidate) tryProbe(now time.Time, overdue bool) {
 	load := c.limit()
 	if !c.Due.IsZero() {
 		load = min(load, c.estimate().Need+probeMargin)
 	}
-	deep := c.Deep && !slices.ContainsFunc(c.rooms, func(r *room) bool { return !r.fits(r.deep, c.limit(), deepRoom) })
+	deep := c.Deep && !slices.ContainsFunc(c.sets, func(s *cpuSet) bool {
+		return s.room.scarce || !s.room.fits(s.room.deep, c.limit(), deepRoom)
+	})
 	if c.MustBeDeep && !deep {
 		return
 	}
@@ -148,7 +162,11 @@ func (c candidate) tryProbe(now time.Time) {
 	if deep {
 		load, depth = c.limit(), 1
 	}
-	for _, r := range c.rooms {
+	for _, set := range c.sets {
+		r := &set.room
+		if r.scarce && !overdue && r.all+load > scarceRoom*r.capacity {
+			return
+		}
 		if r.closed || !r.fits(r.all, load, probeRoom) {
 			r.closed = r.closed || r.fits(r.deep, load, probeRoom) // but not to wait for a deep probe
 			return
@@ -158,7 +176,7 @@ func (c candidate) tryProbe(now time.Time) {
 	}
 	c.probeLoad, c.deep, c.probed = load, deep, now
 	c.estimator.StartProbe(now, depth)
-	for _, r := range c.rooms {
-		r.take(c.guest)
+	for _, set := range c.sets {
+		set.room.take(c.guest)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/vcsched/vcsched/internal/decide/compat"
 	"github.com/vcsched/vcsched/monitor"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/sched"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
@@ -23,8 +24,9 @@ type status struct {
 	xenctl.Domain
 	details
 	// estimate may be a stated need, and measured never is.
-	estimate, measured monitor.Estimate
-	allocation         float64
+	estimate, measured      monitor.Estimate
+	allocation, plainWeight float64
+	protected               bool
 	// steady is the live values, except that it leaves out probes.
 	steady xenctl.Params
 	ownership
@@ -47,7 +49,13 @@ func (l *Loop) publish() {
 		if !g.estimator.Probing() {
 			g.steady = g.live
 		}
-		guests = append(guests, status{g.Domain, g.details, g.estimate(), g.estimator.Estimate(), g.allocation, g.steady, g.ownership})
+		allocation := g.allocation
+		if g.standing == whole && g.competes() && l.class(g) == sched.ClassAuto {
+			allocation = g.dividedNeed // a burst may pass its plain share
+		}
+		guests = append(guests, status{
+			g.Domain, g.details, g.estimate(), g.estimator.Estimate(), allocation, g.plainWeight(), g.protected(), g.steady, g.ownership,
+		})
 	}
 	*l.published = snapshot{l.host, capacity, l.dom0Load, guests, services}
 }
@@ -97,7 +105,7 @@ func (s *status) report() *pb.VMReport {
 		Cap:        uint32(s.steady.Cap), Weight: uint32(s.steady.Weight), OperatorCap: uint32(s.operator.Cap),
 		Vcpus: uint32(s.OnlineVCPUs), Memory: int64(s.Memory), Footprint: int64(s.Memory),
 		MemoryDemand: int64(demand.Bytes), ShortOfMemory: demand.Short, Oversized: demand.Oversized,
-		NetworkBytesPerSecond: s.traffic,
+		NetworkBytesPerSecond: s.traffic, PlainWeight: s.plainWeight, Protected: s.protected,
 	}
 	if s.Migration == xenctl.Incoming && s.State == xenctl.Paused {
 		vm.State = pb.VMState_VM_STATE_INCOMING

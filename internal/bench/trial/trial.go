@@ -99,6 +99,22 @@ func (t Trial) MinYield(span time.Duration) float64 {
 	return sum / float64(len(spans))
 }
 
+// Steadiness is the least share, of any guest, of the seconds in which it ran within 15% of its mean rate.
+func (t Trial) Steadiness() float64 {
+	least, seconds := 1.0, t.spans(time.Second)
+	rate := func(s Trial, g int) float64 { return s.work(g) / (s[len(s)-1].At - s[0].At).Seconds() }
+	for g := range t[0].Guests {
+		steady := 0
+		for _, s := range seconds {
+			if math.Abs(rate(s, g)-rate(t, g)) <= 0.15*rate(t, g) {
+				steady++
+			}
+		}
+		least = min(least, float64(steady)/float64(len(seconds)))
+	}
+	return least
+}
+
 // Shortfall is the CPU by which guests fell short of their allocations, as a
 // percentage of all that was allocated. A guest can make up for a loss within
 // a span of time, and no later. What it had no need of is no loss.

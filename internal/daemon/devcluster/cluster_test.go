@@ -92,6 +92,7 @@ func TestProblemFileIsHonoured(t *testing.T) {
 	t.Parallel()
 	file := scenario(t, `
 budget: 20GiB
+sharing: equal
 hosts:
   - {name: h1, cpu: 2, memory: 16GiB}
   - {name: h2, cpu: 2, memory: 16GiB}
@@ -103,7 +104,7 @@ vms:
   - {name: db, cpu: 0.2, memory: 1GiB, host: h1, apart: db}
   - {name: mpi0, cpu: 0.2, memory: 1GiB, host: leaving, job: mpi}
   - {name: mpi1, cpu: 0.2, memory: 1GiB, job: mpi}
-  - {name: orphan, cpu: 0.2, memory: 1GiB, host: dead, priority: 2, allowed: [h2]}
+  - {name: orphan, cpu: 0.2, memory: 1GiB, host: dead, priority: 2, class: service, allowed: [h2]}
 `)
 	cluster := start(t, Config{Scenario: file, Controllers: 1, Settings: &pb.Settings{StaleAfter: durationpb.New(2 * time.Second)}})
 	eventually(t, "the rules and the drain to hold", func() bool {
@@ -116,13 +117,13 @@ vms:
 	snapshot := scenario(t, response.Problem).Problem
 	for _, want := range file.Problem.VMs {
 		if !slices.ContainsFunc(snapshot.VMs, func(got sched.VM) bool {
-			return got.Name == want.Name && got.Job == want.Job && slices.Equal(got.Apart, want.Apart) && (got.Pinned || !want.Pinned) && got.Priority >= want.Priority
+			return got.Name == want.Name && got.Job == want.Job && slices.Equal(got.Apart, want.Apart) && (got.Pinned || !want.Pinned) && got.Priority >= want.Priority && got.Class == want.Class
 		}) {
 			t.Errorf("the snapshot lacks %+v:\n%s", want, response.Problem)
 		}
 	}
 	state := cluster.Controllers()[0].Log().State()
-	if state.Hosts["dead"].State != pb.HostState_HOST_STATE_DOWN || state.Settings.GetBudget() != 20<<30 {
+	if state.Hosts["dead"].State != pb.HostState_HOST_STATE_DOWN || state.Settings.GetBudget() != 20<<30 || snapshot.Sharing != sched.SharingEqual {
 		t.Errorf("hosts %v, settings %v", state.Hosts, state.Settings)
 	}
 }

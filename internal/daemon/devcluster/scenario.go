@@ -55,6 +55,9 @@ func (s Scenario) boot(ctx context.Context, bandwidth int64) (map[string]*sim.Ho
 		if vm.Memory > 0 && vm.MoveCost > vm.Memory {
 			guest.Dirty = float64(vm.MoveCost)/float64(vm.Memory) - 1
 		}
+		if vm.Weight > 0 {
+			guest.Params.Weight = uint16(min(max(1, math.Round(vm.Weight/float64(guest.VCPUs)*float64(xenctl.DefaultWeight))), math.MaxUint16))
+		}
 		var changes bool
 		guest.Workload, changes = s.Workloads[vm.Name]
 		if !changes {

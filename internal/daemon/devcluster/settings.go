@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/sched"
 )
 
 // settings make a cluster act within seconds, and keep to the problem's limits.
@@ -23,6 +24,9 @@ func (c Config) settings() *pb.Settings {
 	}
 	if budget := c.Problem.Budget; budget != nil {
 		settings.Budget = new(int64(*budget))
+	}
+	if c.Problem.Sharing == sched.SharingEqual {
+		settings.Sharing = pb.Sharing_SHARING_EQUAL.Enum()
 	}
 	if c.BudgetWindow > 0 {
 		settings.BudgetWindow = durationpb.New(c.BudgetWindow)

@@ -101,10 +101,10 @@ func tellVMs(ctx context.Context, api vcschedv1connect.ClusterServiceClient, pro
 		}
 	}
 	for _, vm := range problem.VMs {
-		if !vm.Pinned && vm.Priority == 0 && vm.Guarantee == 0 {
+		if !vm.Pinned && vm.Priority == 0 && vm.Guarantee == 0 && vm.Class == sched.ClassDefault {
 			continue
 		}
-		request := &pb.UpdateVMRequest{Vm: vm.Name, Pinned: &vm.Pinned}
+		request := &pb.UpdateVMRequest{Vm: vm.Name, Pinned: &vm.Pinned, Class: classes[vm.Class].Enum()}
 		if vm.Priority > 0 {
 			request.Priority = &vm.Priority
 		}
@@ -116,6 +116,10 @@ func tellVMs(ctx context.Context, api vcschedv1connect.ClusterServiceClient, pro
 		}
 	}
 	return nil
+}
+
+var classes = map[sched.Class]pb.Class{
+	sched.ClassAuto: pb.Class_CLASS_AUTO, sched.ClassService: pb.Class_CLASS_SERVICE, sched.ClassBatch: pb.Class_CLASS_BATCH,
 }
 
 func tellZones(ctx context.Context, api vcschedv1connect.MaintenanceServiceClient, problem sched.Problem) error {

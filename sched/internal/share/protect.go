@@ -13,9 +13,9 @@ const (
 	Batch Kind = iota
 	// Auto VMs are owed all that they need, if plain Xen would give them that.
 	Auto
-	// Queueing VMs are owed what plain Xen would give them, even if that is not all.
+	// Queueing VMs are owed that too, and otherwise their plain share, as far as services leave it.
 	Queueing
-	// Service VMs are owed that, and then the rest of their need.
+	// Service VMs are owed their plain share, and then the rest of their need.
 	Service
 )
 
@@ -33,11 +33,16 @@ func NewStanding(kind Kind, need, weight float64) Standing {
 	return Standing{kind, weight}
 }
 
-// keepAlive is the part of its plain share that services cannot take from a VM.
-const keepAlive = 0.2
+const (
+	// keepAlive is the part of its plain share that services cannot take from a VM.
+	keepAlive = 0.2
+	// tolerance lets a need that was itself worked out as a plain share count as met.
+	tolerance = 1e-9
+)
 
 // Protect raises the floors of a host's demands to what they are owed, for Fill. Guarantees
-// come first, then plain shares, then enough to keep every VM alive, and then services.
+// come first, then the VMs that plain Xen would satisfy, then enough to keep every VM
+// alive, then services, and then queues.
 // It allocates nothing, and changes nothing if all are Batch.
 func Protect(capacity float64, demands []Demand, standings []Standing) {
 	level := plainLevel(capacity, demands, standings)
@@ -45,25 +50,32 @@ func Protect(capacity float64, demands []Demand, standings []Standing) {
 		return
 	}
 	plain := func(i int) float64 { return min(demands[i].Ceiling, level*standings[i].Weight) }
-	raise(capacity, demands, func(i int) float64 {
-		switch kind := standings[i].Kind; {
-		case kind == Auto && demands[i].Ceiling <= plain(i)*(1+Rounding):
-			return demands[i].Ceiling
-		case kind == Queueing || kind == Service:
-			return plain(i)
-		}
-		return 0
-	})
-	if !slices.ContainsFunc(standings, func(s Standing) bool { return s.Kind == Service }) {
-		return
+	// served VMs come before the rest.
+	served := func(i int) bool {
+		kind := standings[i].Kind
+		return kind == Service || kind != Batch && demands[i].Ceiling <= plain(i)*(1+tolerance)
 	}
-	raise(capacity, demands, func(i int) float64 { return keepAlive * plain(i) })
+	raise(capacity, demands, func(i int) float64 { return only(served(i), plain(i)) })
+	if slices.ContainsFunc(standings, func(s Standing) bool { return s.Kind == Service }) {
+		raise(capacity, demands, func(i int) float64 { return keepAlive * plain(i) })
+		raise(capacity, demands, func(i int) float64 { return only(standings[i].Kind == Service, demands[i].Ceiling) })
+	}
+	// What services take beyond their plain shares, the rest give up alike.
+	left, had := capacity, 0.0
+	for i, d := range demands {
+		left -= only(served(i), d.Floor)
+		had += only(!served(i), plain(i))
+	}
 	raise(capacity, demands, func(i int) float64 {
-		if standings[i].Kind == Service {
-			return demands[i].Ceiling
-		}
-		return 0
+		return only(!served(i) && standings[i].Kind == Queueing, plain(i)*min(1, left/had))
 	})
+}
+
+func only(condition bool, cores float64) float64 {
+	if condition {
+		return cores
+	}
+	return 0
 }
 
 // raise lifts each floor to what is owed, or if the capacity does not allow that, by the same part of the way.

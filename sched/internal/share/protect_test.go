@@ -29,6 +29,7 @@ func TestWhatEachKindGetsOfOneCore(t *testing.T) {
 		"past it":                {{Auto, 0.6, 0, 0.375}, {Auto, 1, 0, 0.625}},
 		"past it, with a queue":  {{Queueing, 0.6, 0, 0.5}, {Auto, 1, 0, 0.5}},
 		"service":                {{Service, 0.6, 0, 0.6}, {Auto, 0.1, 0, 0.1}, {Batch, 1, 0, 0.3}},
+		"service before a queue": {{Service, 0.6, 0, 0.6}, {Queueing, 0.5, 0, 0.2}, {Batch, 1, 0, 0.2}},
 		"the rest stay alive":    {{Service, 1, 0, 0.9}, {Batch, 1, 0, 0.1}},
 		"guarantees come before": {{Service, 1, 0, 0.2}, {Batch, 1, 0.8, 0.8}},
 	} {
@@ -65,7 +66,7 @@ func TestNoVMThatPlainXenSatisfiesLoses(t *testing.T) {
 			if math.Abs(min(need, shares[i])-had) > 1e-9 {
 				t.Fatalf("a plain share of %v for a need of %v, where Xen gives %v", shares[i], need, had)
 			}
-			if kind != Batch && (kind != Auto || had == need) && part < had-1e-9 || part > need {
+			if (kind == Service || kind != Batch && had == need) && part < had-1e-9 || part > need {
 				t.Fatalf("kind %d needs %v, has %v under plain Xen, and gets %v", kind, need, had, part)
 			}
 			if kind == Auto && had == need && asked > capacity {

@@ -21,9 +21,13 @@ import (
 
 func main() {
 	length := flag.Duration("for", time.Minute, "how long to record")
+	protective := flag.Bool("protective", false, "share as a new cluster does, and not as among batch guests")
 	observe := flag.Bool("observe", false, "leave Xen to itself")
 	flag.Parse()
 	assignment := &pb.Assignment{Mode: pb.Mode_MODE_CAPS}
+	if *protective {
+		assignment.Sharing = pb.Sharing_SHARING_PROTECTIVE
+	}
 	if *observe {
 		assignment.Mode = pb.Mode_MODE_OBSERVE
 	}
