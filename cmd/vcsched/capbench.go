@@ -18,8 +18,12 @@ import (
 	"github.com/vcsched/vcsched/xenctl"
 )
 
+// latencyHold gives a step enough requests for its quantiles.
+const latencyHold = 20 * time.Second
+
 type capbenchCommand struct {
 	config              capbench.Config
+	server              capbench.Server
 	dir                 string
 	endToEnd, simulated bool
 	format              *outputFormat
@@ -40,17 +44,25 @@ destroys them afterwards. Guests that you name must be busy, and get their own
 caps back, even after Ctrl-C. No other guest is touched. Stop this host's agent
 first, or put the cluster in observe mode.
 
+With --latency it sends requests to a URL that the one named guest serves, and
+reports their latency under each cap, and the time to recover once the cap is
+lifted, in latency.json, .csv and .svg. That slows the server for all its users.
+
 docs/capbench.md gives the method.`,
 		Example: `  vcsched capbench
   vcsched capbench burn1 burn2 --repeats 30 --dir results
   vcsched capbench --end-to-end
+  vcsched capbench web --latency http://192.0.2.110/ --rate 10
   vcsched capbench --simulated --counts 2 --repeats 3 --hold 1s -o json`,
 		RunE: c.run,
 	}
 	flags := cmd.Flags()
 	flags.IntSliceVar(&c.config.Counts, "counts", []int{1, 2, 5, 10}, "the `NUMBERS` of guests to make and step together, each from 1 to 10")
 	flags.IntVar(&c.config.Repeats, "repeats", 12, "steps for each number of guests")
-	flags.DurationVar(&c.config.Hold, "hold", 4*time.Second, "how long each step lasts")
+	flags.DurationVar(&c.config.Hold, "hold", 4*time.Second, "how long each step lasts; 20s with --latency")
+	flags.StringVar(&c.server.URL, "latency", "", "measure the latency of this `URL` against the cap of the guest that serves it")
+	flags.Float64Var(&c.server.Rate, "rate", 5, "with --latency, the requests a second")
+	flags.IntSliceVar(&c.server.Caps, "caps", nil, "with --latency, the caps in `PERCENT` of a core; from 4 to 0.8 times the guest's use if none")
 	flags.Uint64Var(&c.config.Seed, "seed", 1, "seed of the caps that are drawn")
 	flags.StringVar(&c.dir, "dir", ".", "write the JSON, CSV and SVG files into `DIR`")
 	flags.BoolVar(&c.endToEnd, "end-to-end", false, "run a controller and an agent, and time a change of demand and a commit to the new cap")
@@ -63,6 +75,14 @@ func (c *capbenchCommand) run(cmd *cobra.Command, guests []string) error {
 	c.config.Guests = guests
 	if len(guests) > 0 && (c.endToEnd || c.simulated || cmd.Flags().Changed("counts")) {
 		return usageErrorf("--end-to-end, --simulated and --counts are for guests that capbench makes; name none")
+	}
+	if given := cmd.Flags().Changed; given("latency") {
+		c.config.Server = &c.server
+		if !given("hold") {
+			c.config.Hold = latencyHold
+		}
+	} else if given("rate") || given("caps") {
+		return usageErrorf("--rate and --caps are for --latency")
 	}
 	if err := c.config.Validate(); err != nil {
 		return usageErrorf("%w", err)
@@ -84,6 +104,8 @@ func (c *capbenchCommand) run(cmd *cobra.Command, guests []string) error {
 	experiment := capbench.Run
 	if c.endToEnd {
 		experiment = capbench.EndToEnd
+	} else if c.config.Server != nil {
+		experiment = capbench.Latency
 	}
 	result, err := experiment(ctx, c.config)
 	if err != nil {

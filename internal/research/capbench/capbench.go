@@ -1,5 +1,6 @@
 // Package capbench repeats the paper's Xen experiment: it steps the caps of
 // CPU-bound guests, and measures how soon and how closely their rates follow.
+// It also measures what a cap does to a server (latency.go), and times an agent (endtoend.go).
 package capbench
 
 import (
@@ -34,12 +35,19 @@ type Config struct {
 	Repeats int
 	Hold    time.Duration
 	Seed    uint64
+	// Server is for Latency, whose guest need not be CPU-bound.
+	Server *Server
 	// Progress may be nil.
 	Progress func(done, total int)
 }
 
 // Validate says which setting is out of range, by the name of its flag.
 func (c Config) Validate() error {
+	if c.Server != nil {
+		if err := c.Server.validate(c.Guests); err != nil {
+			return err
+		}
+	}
 	switch {
 	case len(c.Guests) > MaxGuests:
 		return fmt.Errorf("%d guests are named; the most is %d", len(c.Guests), MaxGuests)

@@ -1,6 +1,7 @@
 package capbench
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,6 +24,8 @@ type guest struct {
 	uuid, name string
 	// params is what the experiment last set or found.
 	params xenctl.Params
+	// mostCap is its own cap, or else what its vCPUs allow.
+	mostCap xenctl.CapPercent
 }
 
 // borrow finds the named guests, checks that they suit, and arranges for their caps to come back.
@@ -48,6 +51,7 @@ func (e *experiment) borrow(ctx context.Context, host xenctl.Host) (groups []gro
 		if g.params, err = e.Hypervisor.Params(ctx, d.ID); err != nil {
 			return nil, err
 		}
+		g.mostCap = cmp.Or(g.params.Cap, xenctl.CapPercent(100*d.MaxVCPUs))
 		scheduler := host.Pools[pool].Scheduler
 		i := slices.IndexFunc(groups, func(g group) bool { return g.scheduler == scheduler })
 		if i < 0 {
@@ -102,7 +106,8 @@ func (e *experiment) restore(ctx context.Context, g *guest, own xenctl.Params) e
 	}
 }
 
-// watch makes sure, before anything is changed, that the guests are CPU-bound and nothing else manages them.
+// watch makes sure, before anything is changed, that nothing else manages the guests,
+// and that they are CPU-bound, unless one is to serve requests.
 func (e *experiment) watch(ctx context.Context, guests []*guest) error {
 	const length, pause = 3 * time.Second, 47 * time.Millisecond
 	resting, samples := make([]int, len(guests)), 0
@@ -119,7 +124,7 @@ func (e *experiment) watch(ctx context.Context, guests []*guest) error {
 		}
 	}
 	for i, g := range guests {
-		if resting[i] > samples/10 {
+		if e.Server == nil && resting[i] > samples/10 {
 			return fmt.Errorf("guest %q is idle %d%% of the time; start a busy loop in it, or name no guests to have some made",
 				g.name, 100*resting[i]/samples)
 		}

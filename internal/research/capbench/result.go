@@ -21,6 +21,9 @@ type Result struct {
 	Summary []Summary `json:"summary"`
 	Steps   []Step    `json:"steps,omitempty"`
 	Timings []Timing  `json:"timings,omitempty"`
+	// Latency and its Rate of requests replace all three in the latency experiment.
+	Latency []LatencyStep `json:"latency,omitempty"`
+	Rate    float64       `json:"requests_per_second,omitempty"`
 }
 
 // Step is one change of one guest's cap. Caps and rates are in points of a core.

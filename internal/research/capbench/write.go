@@ -39,6 +39,9 @@ func (r *Result) WriteTable(w io.Writer) error {
 	} else {
 		fmt.Fprintf(w, "Xen %s, through %s.\n\n", terminal.Safe(r.XenVersion), r.Backend)
 	}
+	if len(r.Latency) > 0 {
+		return r.writeLatencyTable(w)
+	}
 	table := terminal.NewTable(w, "SCHEDULER", "MEASURE", "GUESTS", "N", "MEAN (95% CI)", "MEDIAN (95% CI)", "P95", "WORST")
 	withInterval := func(value float64, interval [2]float64) string {
 		return fmt.Sprintf("%s (%s to %s)", number(value), number(interval[0]), number(interval[1]))
@@ -74,7 +77,9 @@ func number(value float64) string {
 // Save writes the result's files into a directory, and returns their paths.
 func (r *Result) Save(dir string) (paths []string, err error) {
 	name, rows, picture := "capbench", r.stepRows(), r.responseChart()
-	if len(r.Steps) == 0 {
+	if len(r.Latency) > 0 {
+		name, rows, picture = "latency", r.latencyRows(), r.latencyChart()
+	} else if len(r.Steps) == 0 {
 		name, rows, picture = "end-to-end", r.timingRows(), r.timingChart()
 	}
 	path := func(extension string) string {
@@ -92,11 +97,7 @@ func (r *Result) Save(dir string) (paths []string, err error) {
 func (r *Result) stepRows() (rows chart.Table) {
 	rows.Row("scheduler", "guests", "guest", "from", "to", "call_ms", "settle_ms", "unsettled", "rate", "error")
 	for _, s := range r.Steps {
-		settle := math.NaN()
-		if s.Settle != nil {
-			settle = *s.Settle
-		}
-		rows.Row(s.Scheduler, s.Guests, s.Guest, s.From, s.To, s.Call, settle, s.Unsettled, s.Rate, s.Error)
+		rows.Row(s.Scheduler, s.Guests, s.Guest, s.From, s.To, s.Call, orNaN(s.Settle), s.Unsettled, s.Rate, s.Error)
 	}
 	return rows
 }
