@@ -86,7 +86,16 @@ func recordTrial(b *testing.B, host *lab.Host, guests []lab.Guest, flags string)
 	return slices.DeleteFunc(recording, func(m trial.Moment) bool { return m.At < trialWarmUp })
 }
 
-// benchNeeds runs the mix under the fast loop, and then under plain Xen.
+// benchSteadiness runs identical busy guests under the fast loop.
+func benchSteadiness(b *testing.B, host *lab.Host, rows *benchRows) {
+	busy := []lab.Guest{{Name: "a", Work: lab.Steady(1)}, {Name: "b", Work: lab.Steady(1)}, {Name: "c", Work: lab.Steady(1)}}
+	must(b, host.StartGuests(b.Context(), busy...))
+	defer func() { _ = host.DestroyGuests(b.Context()) }()
+	shared := recordTrial(b, host, busy, "-protective")
+	rows.atLeast("busy guests, % of seconds within 15% of the mean", 100*shared.Steadiness(), 95, "the worst of three, with %.3f cores of work", shared.Work())
+}
+
+// benchNeeds runs the mix as batch guests under the fast loop, and then under plain Xen.
 func benchNeeds(b *testing.B, host *lab.Host, rows *benchRows) {
 	if err := host.StartGuests(b.Context(), benchMix...); err != nil {
 		b.Fatal(err)
@@ -104,6 +113,6 @@ func benchNeeds(b *testing.B, host *lab.Host, rows *benchRows) {
 	rows.atMost("demand change to new share, median s", stats.Quantile(reactions, 0.5).Seconds(), 1, "%d changes", len(reactions))
 	rows.atMost("demand change to new share, p95 s", stats.Quantile(reactions, 0.95).Seconds(), 2, "")
 	rows.atMost("CPU lost to probes over a minute, %", shared.Shortfall(time.Minute), 2, "over 10 s %.1f", shared.Shortfall(10*time.Second))
-	rows.atLeast("work done, % of plain Xen's", 100*shared.Work()/plain.Work(), 97, "%.3f cores", shared.Work())
+	rows.atLeast("work done, % of plain Xen's", 100*shared.Work()/plain.Work(), 98, "%.3f cores", shared.Work())
 	rows.atLeast("minimum yield", shared.MinYield(30*time.Second), plain.MinYield(30*time.Second), "the target is plain Xen's")
 }

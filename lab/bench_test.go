@@ -27,7 +27,7 @@ func BenchmarkXen(b *testing.B) {
 				b.Fatal(err)
 			}
 			defer l.Close()
-			for _, command := range []string{"github.com/vcsched/vcsched/cmd/vcsched", recorder} {
+			for _, command := range []string{"github.com/vcsched/vcsched/cmd/vcsched", recorder, loadGenerator} {
 				if err := l.Install(b.Context(), command); err != nil {
 					b.Fatal(err)
 				}
@@ -37,6 +37,8 @@ func BenchmarkXen(b *testing.B) {
 			b.Run("caps", func(b *testing.B) { benchCaps(b, host, rows) })
 			b.Run("end-to-end", func(b *testing.B) { benchEndToEnd(b, host, rows) })
 			b.Run("needs", func(b *testing.B) { benchNeeds(b, host, rows) })
+			b.Run("steadiness", func(b *testing.B) { benchSteadiness(b, host, rows) })
+			b.Run("server", func(b *testing.B) { benchServer(b, l, rows) })
 			if dir := os.Getenv("BENCH_DIR"); dir != "" {
 				if err := os.CopyFS(filepath.Join(dir, scheduler), os.DirFS(host.Dir())); err != nil {
 					b.Error(err)

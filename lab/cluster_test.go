@@ -36,7 +36,7 @@ const (
 
 var joinCommand = regexp.MustCompile(`echo (\S+) \| vcsched join (\S+)`)
 
-func startCluster(t *testing.T, l *lab.Lab, agentFlags string, controllerFlags ...string) *cluster {
+func startCluster(t testing.TB, l *lab.Lab, agentFlags string, controllerFlags ...string) *cluster {
 	c := &cluster{l, t.TempDir(), agentFlags, controllerFlags, map[*lab.Host]*lab.Daemon{}, map[string]*exec.Cmd{}}
 	t.Cleanup(func() {
 		if t.Failed() {
@@ -84,7 +84,7 @@ func (c *cluster) command(args ...string) *exec.Cmd {
 
 func (c *cluster) try(args ...string) (string, error) { return c.Output(c.command(args...)) }
 
-func (c *cluster) run(t *testing.T, args ...string) string {
+func (c *cluster) run(t testing.TB, args ...string) string {
 	t.Helper()
 	output, err := c.try(args...)
 	must(t, err)
@@ -92,7 +92,7 @@ func (c *cluster) run(t *testing.T, args ...string) string {
 }
 
 // status waits out an election.
-func (c *cluster) status(t *testing.T) *pb.Overview {
+func (c *cluster) status(t testing.TB) *pb.Overview {
 	t.Helper()
 	var overview pb.Overview
 	eventually(t, "vcsched status", func() error {
@@ -105,7 +105,7 @@ func (c *cluster) status(t *testing.T) *pb.Overview {
 	return &overview
 }
 
-func (c *cluster) awaitHosts(t *testing.T) {
+func (c *cluster) awaitHosts(t testing.TB) {
 	t.Helper()
 	eventually(t, "every agent to report", func() error {
 		events, _ := c.try("events", "--limit", "0")
@@ -114,7 +114,7 @@ func (c *cluster) awaitHosts(t *testing.T) {
 	})
 }
 
-func (c *cluster) awaitRounds(t *testing.T, rounds int) {
+func (c *cluster) awaitRounds(t testing.TB, rounds int) {
 	t.Helper()
 	seen := map[int64]bool{}
 	eventually(t, "more rounds", func() error {
@@ -124,12 +124,12 @@ func (c *cluster) awaitRounds(t *testing.T, rounds int) {
 }
 
 // retry is for commands that are refused until the agents' reports have caught up.
-func (c *cluster) retry(t *testing.T, args ...string) {
+func (c *cluster) retry(t testing.TB, args ...string) {
 	t.Helper()
 	eventually(t, strings.Join(args, " "), func() error { _, err := c.try(args...); return err })
 }
 
-func (c *cluster) startController(t *testing.T, name string) {
+func (c *cluster) startController(t testing.TB, name string) {
 	log, err := os.OpenFile(filepath.Join(c.dir, name+".log"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	must(t, err)
 	defer log.Close()
@@ -145,13 +145,13 @@ func (c *cluster) killController(name string) {
 	_ = c.controllers[name].Wait()
 }
 
-func (c *cluster) startAgent(t *testing.T, h *lab.Host) {
+func (c *cluster) startAgent(t testing.TB, h *lab.Host) {
 	agent, err := h.StartDaemon(t.Context(), "agent", "env GOGC=400 GODEBUG=asyncpreemptoff=1 vcsched agent "+c.agentFlags)
 	must(t, err)
 	c.agents[h] = agent
 }
 
-func (c *cluster) showLogs(t *testing.T) {
+func (c *cluster) showLogs(t testing.TB) {
 	for _, command := range []string{"status", "vm list", "migration list", "events"} {
 		output, _ := c.try(strings.Fields(command)...)
 		t.Logf("vcsched %s:\n%s", command, output)

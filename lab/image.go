@@ -20,7 +20,7 @@ var sources embed.FS
 var suites = map[string]string{"4.17": "bookworm", "4.20": "trixie"}
 
 // images are directories in the user's cache.
-type images struct{ host, guests string }
+type images struct{ host, guests, web string }
 
 // Prepare builds the images that Boot would, unless they are cached.
 func Prepare(ctx context.Context, options Options) error {
@@ -39,7 +39,12 @@ func buildImages(ctx context.Context, options Options) (images, error) {
 	}
 	inputs, _ := fs.Glob(sources, "guest/*")
 	guests, err := build(ctx, options, "guests-"+options.Xen, "recipe/guests.sh", inputs, "../guest", host)
-	return images{host, guests}, err
+	if err != nil {
+		return images{}, err
+	}
+	inputs, _ = fs.Glob(sources, "recipe/web-*")
+	web, err := build(ctx, options, "web-"+options.Xen, "recipe/web.sh", inputs, host, suite)
+	return images{host, guests, web}, err
 }
 
 // build returns the directory that a recipe made. It runs the recipe only if

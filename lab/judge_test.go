@@ -19,7 +19,7 @@ import (
 
 const patience = 5 * time.Minute
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
@@ -33,7 +33,7 @@ func expect(holds bool, format string, args ...any) error {
 	return fmt.Errorf(format, args...)
 }
 
-func eventually(t *testing.T, what string, check func() error) {
+func eventually(t testing.TB, what string, check func() error) {
 	t.Helper()
 	for deadline := time.Now().Add(patience); ; {
 		began := time.Now()
@@ -49,7 +49,7 @@ func eventually(t *testing.T, what string, check func() error) {
 	}
 }
 
-func boot(t *testing.T, options lab.Options) *lab.Lab {
+func boot(t testing.TB, options lab.Options) *lab.Lab {
 	if options.Logf = t.Logf; options.Schedulers == nil {
 		options.Schedulers = []string{"credit", "credit2"}
 	}
@@ -62,7 +62,7 @@ func boot(t *testing.T, options lab.Options) *lab.Lab {
 	return l
 }
 
-func eachHost(t *testing.T, l *lab.Lab, do func(*lab.Host) error) {
+func eachHost(t testing.TB, l *lab.Lab, do func(*lab.Host) error) {
 	t.Helper()
 	var hosts errgroup.Group
 	for _, h := range l.Hosts {
@@ -71,7 +71,7 @@ func eachHost(t *testing.T, l *lab.Lab, do func(*lab.Host) error) {
 	must(t, hosts.Wait())
 }
 
-func on(t *testing.T, h *lab.Host, script string) string {
+func on(t testing.TB, h *lab.Host, script string) string {
 	t.Helper()
 	output, err := h.Run(t.Context(), script)
 	must(t, err)
@@ -79,7 +79,7 @@ func on(t *testing.T, h *lab.Host, script string) string {
 }
 
 // column maps each guest's name to a column of an xl table.
-func column(t *testing.T, h *lab.Host, command string, width, index int) map[string]string {
+func column(t testing.TB, h *lab.Host, command string, width, index int) map[string]string {
 	t.Helper()
 	cells := map[string]string{}
 	for line := range strings.Lines(on(t, h, command)) {
@@ -91,11 +91,11 @@ func column(t *testing.T, h *lab.Host, command string, width, index int) map[str
 }
 
 // guests gives each guest's state, like r----- or --p---.
-func guests(t *testing.T, h *lab.Host) map[string]string { return column(t, h, "xl list", 6, 4) }
+func guests(t testing.TB, h *lab.Host) map[string]string { return column(t, h, "xl list", 6, 4) }
 
 func runs(state string) bool { return strings.HasSuffix(state, "----") }
 
-func caps(t *testing.T, h *lab.Host) map[string]int {
+func caps(t testing.TB, h *lab.Host) map[string]int {
 	percents := map[string]int{}
 	for name, cell := range column(t, h, "xl sched-"+h.Scheduler+" | grep -v ^Cpupool", 4, 3) {
 		percents[name], _ = strconv.Atoi(cell)
@@ -116,7 +116,7 @@ func latest(l *lab.Lab, guest string) (last lab.Tick) {
 }
 
 // rates measures the cores that each guest gets, over its next ticks.
-func rates(t *testing.T, l *lab.Lab, window int, names ...string) map[string]float64 {
+func rates(t testing.TB, l *lab.Lab, window int, names ...string) map[string]float64 {
 	t.Helper()
 	first, cores := map[string]lab.Tick{}, map[string]float64{}
 	for _, name := range names {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/vcsched/vcsched/internal/research/load"
 	"github.com/vcsched/vcsched/lab"
 )
 
@@ -18,10 +19,15 @@ func TestXen(t *testing.T) {
 }
 
 // testLoop piles three busy guests on one core of one host. Each needs a core, so its rate is its yield.
+// Beside them nginx serves requests throughout.
 func testLoop(t *testing.T, l *lab.Lab) {
 	names, crowded, empty := []string{"a", "b", "c"}, l.Hosts[0], l.Hosts[1]
 	must(t, crowded.StartGuests(t.Context(), lab.Guest{Name: "a", Extra: "cpu_weight = 300"}, lab.Guest{Name: "b"}, lab.Guest{Name: "c"}))
+	must(t, crowded.StartWebServer(t.Context(), nginx))
+	must(t, l.Install(t.Context(), loadGenerator))
 	c := startCluster(t, l, measuring)
+	c.retry(t, "vm", "pin", nginx.Name)
+	stopLoad := keepLoading(t, l)
 	c.run(t, "set", "hold_time=0s", "smoothing=10s")
 	minYield := func(when string) float64 {
 		yields := rates(t, l, 15, names...)
@@ -30,15 +36,18 @@ func testLoop(t *testing.T, l *lab.Lab) {
 	}
 	expectNoMove := func(when string) {
 		c.awaitRounds(t, 3)
-		if here, there := guests(t, crowded), guests(t, empty); len(here) != len(names) || len(there) != 0 {
+		if here, there := guests(t, crowded), guests(t, empty); len(here) != len(names)+1 || len(there) != 0 {
 			t.Fatalf("%s, the hosts hold %v and %v", when, here, there)
 		}
 	}
 	// A cap swings while needs are probed, so the consoles judge the shares.
 	awaitCaps := func(h *lab.Host) {
 		eventually(t, "caps on "+h.Name, func() error {
-			percents := slices.Collect(maps.Values(caps(t, h)))
-			t.Logf("under %s, xl shows the caps %v", h.Scheduler, percents)
+			all := caps(t, h)
+			t.Logf("under %s, xl shows the caps %v", h.Scheduler, all)
+			must(t, expect(all[nginx.Name] == 0, "nginx is capped"))
+			delete(all, nginx.Name)
+			percents := slices.Collect(maps.Values(all))
 			return expect(len(percents) > 0 && slices.Min(percents) > 0 && slices.Min(percents) < 100, "xl shows %v", percents)
 		})
 	}
@@ -68,12 +77,17 @@ func testLoop(t *testing.T, l *lab.Lab) {
 	})
 	eventually(t, "the move to end", func() error {
 		here, there := guests(t, crowded), guests(t, empty)
-		return expect(len(here) == 2 && len(there) == 1, "the hosts hold %v and %v", here, there)
+		return expect(len(here) == 3 && len(there) == 1, "the hosts hold %v and %v", here, there)
 	})
 	eventually(t, "the minimum yield to rise", func() error {
 		managed := minYield("after the move")
 		return expect(managed > 1.2*unmanaged, "it went from %.2f to %.2f", unmanaged, managed)
 	})
+
+	awaitCaps(crowded)
+	served := load.Summarise(stopLoad())
+	t.Logf("meanwhile nginx served %+v", served)
+	must(t, expect(served.Requests > 0 && served.Failed == 0, "nginx failed %d of %d requests", served.Failed, served.Requests))
 
 	leader := c.status(t).Leader
 	c.killController(leader)

@@ -80,6 +80,8 @@ func run(options lab.Options, imageOnly bool, command []string) error {
 func furnish(ctx context.Context, l *lab.Lab) error {
 	errs := []error{
 		l.Install(ctx, "github.com/vcsched/vcsched/cmd/vcsched"),
+		l.Install(ctx, "github.com/vcsched/vcsched/lab/cmd/load"),
+		l.FurnishWebServer(lab.WebServer{Name: "nginx", Address: "192.0.2.110"}),
 		os.WriteFile(filepath.Join(l.Share, "bin", "on"), onScript, 0o755),
 	}
 	for _, guest := range []lab.Guest{

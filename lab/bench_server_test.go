@@ -1,0 +1,161 @@
+//go:build xen
+
+package lab_test
+
+import (
+	"flag"
+	"fmt"
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/vcsched/vcsched/internal/research/load"
+	"github.com/vcsched/vcsched/lab"
+)
+
+var (
+	rounds    = flag.Int("rounds", 4, "the alternating rounds of the server's benchmark")
+	runLength = flag.Duration("run-length", 30*time.Second, "the length of each of their runs")
+)
+
+// The ways in which the host is run.
+const plainXen, noSettings, asService = "", "auto", "service"
+
+// dearPage costs several of a scheduler's time slices, as a page that is computed does.
+// In dearestPage the cost of waking the guest hardly counts, so its load is in proportion to its rate.
+const dearPage, dearestPage = "/work/256", "/work/1024"
+
+// serverBench is nginx beside two busy guests on one core, under a real cluster whose agent has its default settings.
+type serverBench struct {
+	*cluster
+	host *lab.Host
+	way  string
+	// cost is the CPU time of a request for dearestPage, in seconds.
+	cost float64
+}
+
+func benchServer(b *testing.B, l *lab.Lab, rows *benchRows) {
+	s := &serverBench{host: l.Hosts[0]}
+	must(b, s.host.StartWebServer(b.Context(), nginx))
+	defer func() { _ = s.host.DestroyGuests(b.Context()) }()
+	s.cluster, s.way = startCluster(b, l, ""), noSettings
+	s.run(b, "set", "mode=caps", "round_interval=10s")
+	s.runAs(b, plainXen)
+	defer s.runAs(b, plainXen)
+	if s.host.Scheduler == "credit2" {
+		// A switch between guests is so dear under emulation that one each millisecond can sink nginx under plain Xen too.
+		on(b, s.host, "xl sched-credit2 -s -r 10000")
+		defer on(b, s.host, "xl sched-credit2 -s -r 1000")
+	}
+	s.load(b, dearestPage, 0, "10s", load.Phase{Rate: 3, For: 3 * time.Second})
+	before := s.cpuTime(b)
+	alone := s.load(b, dearestPage, 0, "10s", load.Phase{Rate: 5, For: 10 * time.Second})
+	s.cost = (s.cpuTime(b) - before) / float64(len(alone))
+	rows.add("the dearest page alone: median ms", load.Summarise(alone).Median, "", "%.0f ms of CPU", 1000*s.cost)
+	must(b, s.host.StartGuests(b.Context(), lab.Guest{Name: "a"}, lab.Guest{Name: "b"}))
+
+	b.Run("small", func(b *testing.B) { s.latency(b, rows, "small page", "/", 8) })
+	b.Run("dear", func(b *testing.B) { s.latency(b, rows, "dear page", dearPage, 4) })
+	b.Run("overload", func(b *testing.B) { s.overload(b, rows) })
+	b.Run("surge", func(b *testing.B) { s.surge(b, rows) })
+}
+
+func (s *serverBench) cpuTime(b *testing.B) float64 {
+	seconds, err := strconv.ParseFloat(column(b, s.host, "xl list", 6, 5)[nginx.Name], 64)
+	must(b, err)
+	return seconds
+}
+
+func (s *serverBench) load(b *testing.B, page string, seed int, timeout string, phases ...load.Phase) []load.Request {
+	requests, err := loadNginx(s.Lab, page, seed, timeout, phases...)
+	must(b, err)
+	return requests
+}
+
+// runAs stops the agent for plain Xen. Otherwise it returns once the busy guests are capped.
+func (s *serverBench) runAs(b *testing.B, way string) {
+	from := s.way
+	s.way = way
+	if way == plainXen {
+		if from != plainXen {
+			must(b, s.agents[s.host].Stop(b.Context(), "TERM"))
+		}
+		return
+	}
+	s.retry(b, "vm", "set", nginx.Name, "--class", way)
+	if from == plainXen {
+		s.startAgent(b, s.host)
+		time.Sleep(10 * time.Second) // it starts by reading every guest's configuration with xl
+	}
+	eventually(b, "caps on the busy guests", func() error {
+		percents := caps(b, s.host)
+		return expect(percents["a"] > 0 && percents["b"] > 0, "xl shows %v", percents)
+	})
+}
+
+// latency sends the same requests in each way, round after round, and compares all of one way with all of plain Xen.
+func (s *serverBench) latency(b *testing.B, rows *benchRows, what, page string, rate float64) {
+	all, runs := map[string][]load.Request{}, map[string][]load.Summary{}
+	ways := []string{plainXen, noSettings, asService}
+	for round := range *rounds {
+		for _, way := range ways {
+			s.runAs(b, way)
+			requests := s.load(b, page, round, "10s", load.Phase{Rate: rate, For: *runLength})
+			all[way], runs[way] = append(all[way], requests...), append(runs[way], load.Summarise(requests))
+		}
+		slices.Reverse(ways) // so that a drift of the machine favours none
+	}
+	compare := func(way, name string, figure func(load.Summary) float64, target float64) {
+		describe := func(way string) string {
+			var each []float64
+			for _, run := range runs[way] {
+				each = append(each, figure(run))
+			}
+			whole := load.Summarise(all[way])
+			return fmt.Sprintf("%.1f ms (runs %.0f to %.0f, %d of %d failed)", figure(whole), slices.Min(each), slices.Max(each), whole.Failed, whole.Requests)
+		}
+		rows.atMost(fmt.Sprintf("%s, %s: %s, of plain Xen's", what, way, name), figure(load.Summarise(all[way]))/figure(load.Summarise(all[plainXen])),
+			target, "%s against %s", describe(way), describe(plainXen))
+	}
+	median, p99 := func(s load.Summary) float64 { return s.Median }, func(s load.Summary) float64 { return s.P99 }
+	compare(noSettings, "median", median, 1.1)
+	compare(noSettings, "p99", p99, 1.1)
+	compare(asService, "p99", p99, 0.7)
+}
+
+// overload asks for half of the core, where plain Xen gives a third.
+func (s *serverBench) overload(b *testing.B, rows *benchRows) {
+	under := func(way string) load.Summary {
+		s.runAs(b, way)
+		defer s.awaitRest(b)
+		return load.Summarise(s.load(b, dearestPage, 0, "5s", load.Phase{Rate: 0.5 / s.cost, For: 40 * time.Second}))
+	}
+	ours, plain := under(asService), under(plainXen)
+	rows.atMost("a service past its plain share: requests over 5 s", float64(ours.Failed), 0, "of %d, with a p99 of %.0f ms; plain Xen fails %d", ours.Requests, ours.P99, plain.Failed)
+}
+
+func (s *serverBench) awaitRest(b *testing.B) {
+	eventually(b, "nginx's queue to empty", func() error {
+		got := load.Summarise(s.load(b, "/", 0, "1s", load.Phase{Rate: 10, For: time.Second}))
+		return expect(got.Failed == 0, "%+v", got)
+	})
+}
+
+// surge triples the load for 30 s, from half of the plain share.
+func (s *serverBench) surge(b *testing.B, rows *benchRows) {
+	const before, length, after = 15 * time.Second, 30 * time.Second, 60 * time.Second
+	rate := 0.17 / s.cost
+	under := func(way string) float64 {
+		s.runAs(b, way)
+		defer s.awaitRest(b)
+		requests := s.load(b, dearestPage, 0, "60s", load.Phase{Rate: rate, For: before}, load.Phase{Rate: 3 * rate, For: length}, load.Phase{Rate: rate, For: after})
+		took, recovered := load.Recovery(requests, before+length, time.Second)
+		if !recovered {
+			took = after
+		}
+		return took.Seconds()
+	}
+	plain, ours := under(plainXen), under(noSettings)
+	rows.atMost("recovery from a tripled load, s after plain Xen's", ours-plain, 5, "%.1f s against %.1f s, counted up to %v", ours, plain, after)
+}
