@@ -84,6 +84,14 @@ func decideOneOfEach(edit *consensus.Edit) error {
 	state.Jobs["j"] = &pb.Job{Name: "j", Owner: "builds", State: pb.JobState_JOB_STATE_RUNNING, Tasks: 1, Yield: 0.5}
 	state.Templates["t"] = &pb.Template{Name: "t", Config: "memory = 512\n"}
 	state.Quotas["*"] = &pb.Quota{Owner: "*", Tasks: 4}
+	state.Hosts["h2"] = &pb.HostRecord{
+		Name: "h2", State: pb.HostState_HOST_STATE_DOWN, StateBeforeFence: pb.HostState_HOST_STATE_DRAINING, Zone: "east", ReservedMemory: 1 << 30,
+		Away: []string{guestUUID}, Stayed: []string{"web: it is pinned"},
+		Turn: &pb.Turn{Cycle: 3, Step: pb.Step_STEP_COMING_BACK, Incarnation: 2, Options: &pb.CycleOptions{Manual: true, Timeout: durationpb.New(time.Hour)}},
+	}
+	state.Vms[guestUUID].Pinned, state.Vms[guestUUID].ExceptDrain = true, true
+	state.Rules["s"] = &pb.Rule{Name: "s", Kind: pb.RuleKind_RULE_KIND_APART, Vms: []string{guestUUID, order.VmUuid}, Soft: true, Zones: true}
+	state.Migrations["2"] = &pb.Migration{Id: 2, Phase: pb.Phase_PHASE_DONE, Bytes: 5 << 30, Folded: 3, PhaseSince: durationpb.New(time.Second)}
 	edit.Record("admin", "host.drain", "h1", "its VMs are to leave")
 	return nil
 }
