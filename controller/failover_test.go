@@ -241,3 +241,22 @@ func TestRedundancyIsAPromise(t *testing.T) {
 		t.Errorf("only %d clusters had N+1", promised)
 	}
 }
+
+func TestTheRoomOfASilentHostsVMsIsKeptUntilItsFence(t *testing.T) {
+	inWorld(t, "fence_after=5m", func(w *world) {
+		h1 := w.addSized("h1", 16, "a:12")
+		w.addSized("h2", 16)
+		w.addSized("h3", 8, "b:6")
+		settle()
+		w.restartAt("a:12288")
+		w.lose(h1)
+		w.expectWords(w.submit("greedy", 1, 8).Reason, "the room is kept")
+		w.submit("modest", 1, 1)
+		w.setState("h3", draining)
+		settle()
+		w.expectWords(w.shown("h3").Drain.Stuck, "the room is kept")
+		time.Sleep(3 * time.Minute)
+		w.expectWords(w.on("h2"), "[a")
+		w.expectJobs("greedy:queued modest:running")
+	})
+}

@@ -134,3 +134,19 @@ func TestATogetherGroupMovesWholeOrNotAtAll(t *testing.T) {
 		w.expectPlacement("h1:; h2: a b c; h3:")
 	})
 }
+
+func TestARebootingVMKeepsItsRules(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h1 := w.addHost("h1", 8, "a", "b")
+		w.addHost("h2", 8, "c")
+		settle()
+		w.must(w.rule("together ab a b"))
+		w.must(w.rule("apart ac a c"))
+		w.do(func() { h1.VMs = h1.VMs[1:] })
+		time.Sleep(5 * time.Second)
+		w.refuses("is rebooting")(w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "b", Target: "h2"}))
+		w.refuses("is rebooting")(w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "c", Target: "h1"}))
+		time.Sleep(time.Minute)
+		w.must(w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "c", Target: "h1"}))
+	})
+}

@@ -13,6 +13,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/ties"
+	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
 )
@@ -129,6 +130,9 @@ func (a *Admission) whyUnwise(ctx context.Context, placement *model.Placement) *
 	if floor := a.p.Settings.GetYieldFloor(); placement.MinYield < floor-1e-9 {
 		return reason.BelowFloor.With(placement.MinYield, floor-placement.MinYield, floor)
 	}
+	if a.settled.Strands(ctx, placement.After) {
+		return reason.RoomKept.With()
+	}
 	if !a.p.Settings.GetNPlusOne() {
 		return nil
 	}
@@ -155,6 +159,6 @@ func Start(e *edit.Editor, c *Candidates, placement *model.Placement) error {
 		job.Yield = placement.Yield
 	}
 	hosts := slices.Compact(slices.Sorted(slices.Values(placement.Hosts)))
-	e.Record("job.start", job.Name, fmt.Sprintf("starting %d tasks on %s", len(c.records), strings.Join(hosts, ", ")))
+	e.Record("job.start", job.Name, fmt.Sprintf("starting %s on %s", units.Count(len(c.records), "task"), strings.Join(hosts, ", ")))
 	return nil
 }

@@ -76,7 +76,7 @@ func whyOverQuota(p *picture.Picture, c *Candidates, withRunning bool) *reason.R
 	}
 	var excess []string
 	if count := uint32(len(tasks)); quota.Tasks > 0 && count > quota.Tasks {
-		excess = append(excess, fmt.Sprintf("%d tasks by %d", quota.Tasks, count-quota.Tasks))
+		excess = append(excess, fmt.Sprintf("%s by %d", units.Count(quota.Tasks, "task"), count-quota.Tasks))
 	}
 	if quota.Cpu > 0 && cpu > quota.Cpu+1e-9 {
 		excess = append(excess, fmt.Sprintf("%g cores by %.2f", quota.Cpu, cpu-quota.Cpu))

@@ -13,6 +13,7 @@ import (
 	"slices"
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -59,7 +60,7 @@ func Advance(e *edit.Editor) {
 		case job.State == pb.JobState_JOB_STATE_STOPPING:
 		case job.State == pb.JobState_JOB_STATE_STARTING && count.new == 0:
 			e.Job(job.Name).State = pb.JobState_JOB_STATE_RUNNING
-			e.Record("job.running", job.Name, fmt.Sprintf("all %d tasks run", count.all))
+			e.Record("job.running", job.Name, "it runs, with "+units.Count(count.all, "task"))
 		case job.Tasks != count.all-count.stopping:
 			e.Job(job.Name).Tasks = count.all - count.stopping
 		}

@@ -27,7 +27,7 @@ func waitsFor(shortfall *reason.Reason) string {
 		return waitsForQuota
 	case reason.BelowFloor:
 		return waitsForYield
-	case reason.NotRedundant:
+	case reason.NotRedundant, reason.RoomKept:
 		return waitsForRedundancy
 	case reason.Behind, reason.RestartsFirst:
 		return waitsForTurn

@@ -52,7 +52,7 @@ func (m *Model) GroupMoves(vm *picture.VM, host string, why *reason.Reason) []*p
 }
 
 func (m *Model) firstRefused(moves []*pb.Move) (*pb.Move, *reason.Reason) {
-	trial, at := m.Clone(), map[string]string{}
+	trial, at, frozen := m.Clone(), map[string]string{}, m.frozen()
 	steps := make([]sched.Move, len(moves))
 	for n, move := range moves {
 		vm := m.Picture.VM(move.VmUuid)
@@ -69,6 +69,9 @@ func (m *Model) firstRefused(moves []*pb.Move) (*pb.Move, *reason.Reason) {
 		}
 		if why := m.whyTied(vm, m.Picture.Host(move.Target)); why != nil {
 			return move, why
+		}
+		if frozen[m.constraints[vm.UUID].Together] {
+			return move, reason.CompanionUnseen.With()
 		}
 		mover := &trial.VMs[slices.Index(m.Guests, vm)]
 		mover.Pinned, mover.Avoid = false, m.shadowed(mover)

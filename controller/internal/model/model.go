@@ -51,7 +51,7 @@ type Model struct {
 	horizon     Horizon
 	constraints map[string]rules.Constraint
 	// shadows lists, for each apart rule, the hosts that are closed to it by a member that
-	// the problem shows elsewhere or not at all: one that is leaving, or is on a silent host.
+	// the problem shows elsewhere or not at all: one that is leaving, rebooting, or on a silent host.
 	shadows map[string][]string
 }
 
@@ -115,6 +115,11 @@ func (m *Model) fill(horizon Horizon, include func(*picture.VM) bool) {
 			m.castShadow(migration.VmUuid, source)
 		}
 	}
+	for uuid := range m.constraints {
+		if host := m.unseenOn(uuid); host != nil {
+			m.castShadow(uuid, host)
+		}
+	}
 	var guests []*picture.VM
 	for _, vm := range p.VMs() {
 		if !include(vm) {
@@ -138,6 +143,25 @@ func (m *Model) fill(horizon Horizon, include func(*picture.VM) bool) {
 			m.addHost(host, used[host.Name]+max(0, room[host.Name]))
 		}
 	}
+}
+
+// unseenOn returns the host of a VM that no report shows, but that may only be rebooting there.
+func (m *Model) unseenOn(uuid string) *picture.Host {
+	if name := m.Picture.State.Vms[uuid].GetHost(); name != "" && m.Picture.VM(uuid) == nil && !m.Picture.Host(name).Down() {
+		return m.Picture.Host(name)
+	}
+	return nil
+}
+
+// frozen returns the together groups that stay where they are, since a member is out of sight.
+func (m *Model) frozen() map[string]bool {
+	groups := map[string]bool{}
+	for uuid, constraint := range m.constraints {
+		if vm := m.Picture.VM(uuid); constraint.Together != "" && (m.unseenOn(uuid) != nil || vm != nil && vm.Host != nil && !vm.Host.Current) {
+			groups[constraint.Together] = true
+		}
+	}
+	return groups
 }
 
 func (m *Model) castShadow(uuid string, host *picture.Host) {
@@ -249,13 +273,7 @@ func (m *Model) LimitBytes(budget int64) {
 // if it is, and may overrule only a cooldown or the budget.
 func (m *Model) Free(may func(vm *picture.VM, held *reason.Reason) bool) {
 	p, homeward, detoursOf := m.Picture, m.Picture.Homeward(), detours(m.Picture)
-	// A group with a member out of sight stays where it is.
-	frozen := map[string]bool{}
-	for uuid, constraint := range m.constraints {
-		if vm := p.VM(uuid); constraint.Together != "" && vm != nil && vm.Host != nil && !vm.Host.Current {
-			frozen[constraint.Together] = true
-		}
-	}
+	frozen := m.frozen()
 	for i, guest := range m.Guests {
 		vm, held := &m.VMs[i], WhyHeld(p, guest)
 		// One that is on its way home is moved by its return alone, unless it has to leave anyway.

@@ -9,6 +9,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
 )
@@ -41,7 +42,7 @@ func makesRoom(vm *picture.VM, held *reason.Reason) bool {
 func PlanRestarts(ctx context.Context, p *picture.Picture) (*Restarts, error) {
 	records := p.Lost()
 	if unheard := p.Unheard(); len(records) > 0 && len(unheard) > 0 {
-		return &Restarts{Waiting: []*reason.Reason{reason.AwaitsHosts.With(len(records), reason.Names(unheard))}}, nil
+		return &Restarts{Waiting: []*reason.Reason{reason.AwaitsHosts.With(units.Count(len(records), "VM"), reason.Names(unheard))}}, nil
 	} else if len(records) == 0 {
 		return &Restarts{}, nil
 	}
@@ -85,17 +86,22 @@ func bestRestarts(ctx context.Context, m *model.Model, lost []model.Newcomer) (*
 	p := m.Picture
 	asItIs := func() (sched.Plan, error) { return m.With(lost).Admit(ctx) }
 	asPromised := func() (sched.Plan, error) { return m.NewRefuge().Shelter(ctx, lost, model.Domain{}) }
+	afterMoves := func() (sched.Plan, error) { return model.At(p, model.Finished).With(lost).Admit(ctx) }
 	byMoves := func() (sched.Plan, error) {
-		if p.Moving() {
-			return model.At(p, model.Finished).With(lost).Admit(ctx)
-		}
 		free := m.Clone()
 		free.Free(makesRoom)
 		free.LimitBytes(p.BudgetLeft())
 		return free.With(lost).Admit(ctx)
 	}
+	tries := []func() (sched.Plan, error){asItIs, asPromised}
+	if p.Moving() {
+		tries = append(tries, afterMoves)
+	}
+	if !p.Queued() {
+		tries = append(tries, byMoves)
+	}
 	var best *Restarts
-	for _, try := range []func() (sched.Plan, error){asItIs, asPromised, byMoves} {
+	for _, try := range tries {
 		plan, err := try()
 		if err != nil && best == nil {
 			return nil, err

@@ -80,8 +80,24 @@ func (planner *Planner) Round(ctx context.Context, p *picture.Picture) (*Outcome
 			err = errors.Join(err, concern(ctx))
 		}
 	}
+	r.keepRoom(ctx)
 	r.conclude()
 	return r.Outcome, err
+}
+
+// keepRoom withdraws a plan that would take the room of VMs that may soon have to be restarted.
+func (r *round) keepRoom(ctx context.Context) {
+	if len(r.Round.Moves) == 0 || !r.m.Strands(ctx, r.m.After(r.Round.Moves)) {
+		return
+	}
+	why := reason.RoomKept.With()
+	for _, move := range r.Round.Moves {
+		if r.Requested {
+			r.Stuck[move.VmUuid] = why
+		}
+	}
+	r.take(nil, r.Round.MinYieldBefore, why.String())
+	r.Act, r.Requested = false, false
 }
 
 // conclude decides whether moves that no operator asked for are made.

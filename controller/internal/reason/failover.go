@@ -13,7 +13,7 @@ var (
 
 // Why a lost VM has not been restarted.
 var (
-	AwaitsHosts   = lasting("%d VMs wait to be restarted until these hosts report or are confirmed down: %v")
+	AwaitsHosts   = lasting("the restart of %s waits until these hosts report or are confirmed down: %v")
 	AwaitsRestart = lasting("%s waits to be restarted: %v")
 	RoomComing    = passing("other VMs are moving to make room for it")
 	RoomAdvised   = lasting("%v; moving other VMs would make room, and 'vcsched advice' shows how")

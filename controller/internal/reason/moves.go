@@ -9,7 +9,7 @@ var (
 	NotRunning = lasting("it is not running")
 	Ignored    = lasting("it is ignored")
 	Pinned     = lasting("it is pinned")
-	OverBudget = lasting("it is larger than the budget: a move would send about %v, and B is %v; raise B, or use --ignore-budget")
+	OverBudget = lasting("it is larger than the budget: a move would send about %v, and the whole budget is %v; raise it, or use --ignore-budget")
 	// BudgetSpent has what the moves would send, what is left, B, and the time until enough is back.
 	BudgetSpent = lasting("it waits for the budget: moving it would send about %v, and %v of %v is left; " +
 		"enough is back in %v, or use --ignore-budget")
@@ -25,14 +25,16 @@ var (
 
 // Why a VM cannot go to a host.
 var (
-	TargetSilent  = lasting("%s is not reporting")
-	TargetClosed  = lasting("%s is %s")
-	Namesake      = lasting("%s has another guest of the same name")
-	ShortOfMemory = lasting("%s is %v short of memory")
-	AlreadyThere  = lasting("it is there already")
-	Left          = lasting("it is no longer on %s")
-	Ruled         = lasting("rule %s says that %s")
-	RivalStays    = passing("a VM that it must be apart from is leaving that host or zone, or is on a silent host there")
+	TargetSilent    = lasting("%s is not reporting")
+	TargetClosed    = lasting("%s is %s")
+	Namesake        = lasting("%s has another guest of the same name")
+	ShortOfMemory   = lasting("%s is %v short of memory")
+	AlreadyThere    = lasting("it is there already")
+	Left            = lasting("it is no longer on %s")
+	Ruled           = lasting("rule %s says that %s")
+	RivalStays      = passing("a VM that it must be apart from is leaving that host or zone, is rebooting, or is on a silent host there")
+	CompanionUnseen = passing("a VM of its together group is rebooting, or is on a silent host")
+	RoomKept        = lasting("the room is kept for the VMs of a silent or failed host, until they are restarted or it reports")
 	// CannotMove has the VM, the host, and the reason.
 	CannotMove = lasting("%s cannot move to %s: %v")
 )
