@@ -69,6 +69,7 @@ func (j *judge) sawState(state *pb.State) {
 		return
 	}
 	j.state = state
+	j.checkRules(old, state)
 	scaleFailed := map[string]bool{}
 	for _, event := range state.Events {
 		if event.Id > old.LastId {

@@ -58,9 +58,11 @@ func (o *operator) work() {
 			o.askRestart(g)
 		}
 	}
+	o.zoneHosts()
+	o.addRule()
 	commands := []func(){
 		o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.cancel,
-		o.submit, o.submit, o.changeJob, o.drain, o.uncordon, o.confirmDown, o.resolve,
+		o.submit, o.submit, o.changeJob, o.drain, o.uncordon, o.confirmDown, o.resolve, o.addRule, o.bringHome,
 	}
 	for wait.Sleep(o.storm, o.script.upTo(10*time.Second)) {
 		pick(o.script, commands)()

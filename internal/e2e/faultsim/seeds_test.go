@@ -50,6 +50,11 @@ func TestSeeds(t *testing.T) {
 	if *seeds < usualSeeds {
 		return
 	}
+	for _, what := range []string{ruledArrivals, promisedLosses} {
+		if counts[what] < usualSeeds/10 {
+			t.Errorf("the seeds had only %d %s", counts[what], what)
+		}
+	}
 	for _, at := range points {
 		if counts["faults at: "+at] == 0 {
 			t.Errorf("no seed had a fault at: %s", at)

@@ -76,6 +76,7 @@ func simulate(seed uint64, planted bug) *world {
 	calm()
 	if planted == noBug {
 		w.awaitOrder(operator)
+		operator.loseAHost()
 	}
 	end()
 	w.tasks.Wait()
