@@ -6,24 +6,27 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/vcsched/vcsched/lab"
 )
 
-// The fence command asks the test to pull the plug, and waits for its word.
-const fenceScript = `: >"$0.$1.asked"; until [ -e "$0.$1.off" ]; do sleep 1; done`
+// The fence and maintenance commands ask the test to pull the plug, and wait for its word.
+const plugScript = `: >"$0.$1.asked"; until [ -e "$0.$1.off" ]; do sleep 1; done`
 
 func TestOperations(t *testing.T) {
 	l := boot(t, lab.Options{})
-	fence := filepath.Join(l.Share, "fence")
-	must(t, os.WriteFile(fence, []byte("#!/bin/sh\n"+fenceScript+"\n"), 0o755))
-	c := startCluster(t, l, measuring, "--fence-command", fence, "--fence-timeout", "10m")
+	fence, maintain := filepath.Join(l.Share, "fence"), filepath.Join(l.Share, "maintain")
+	for _, path := range []string{fence, maintain} {
+		must(t, os.WriteFile(path, []byte("#!/bin/sh\n"+plugScript+"\n"), 0o755))
+	}
+	c := startCluster(t, l, measuring, "--fence-command", fence, "--fence-timeout", "10m", "--maintenance-command", maintain)
 	c.run(t, "set", "mode=caps", "smoothing=10s")
 	for _, step := range []struct {
 		name string
 		test func(*testing.T, *cluster)
-	}{{"Drain", testDrain}, {"Fence", testFence}, {"Job", testJob}, {"Restore", testRestore}} {
+	}{{"Drain", testDrain}, {"Cycle", testCycle}, {"Fence", testFence}, {"Job", testJob}, {"Restore", testRestore}} {
 		if !t.Run(step.name, func(t *testing.T) { step.test(t, c) }) {
 			return
 		}
@@ -78,6 +81,49 @@ func testDrain(t *testing.T, c *cluster) {
 	c.run(t, "set", "mode=caps")
 	c.run(t, "host", "uncordon", drained.Name)
 	must(t, other.DestroyGuests(t.Context()))
+}
+
+// Each host is switched off and booted in its turn, and the leader is killed while the first is off.
+func testCycle(t *testing.T, c *cluster) {
+	homes := map[string]*lab.Host{"dns1": c.Hosts[0], "dns2": c.Hosts[1]}
+	for name, h := range homes {
+		must(t, h.StartGuests(t.Context(), lab.Guest{Name: name, Work: lab.Steady(0.1)}))
+	}
+	c.retry(t, "rule", "apart", "dns", "dns1", "dns2", "--soft")
+	c.run(t, "vm", "pin", "dns1", "--except-drain")
+	t.Log(c.run(t, "host", "drain", c.Hosts[0].Name, "--dry-run"))
+	c.run(t, "host", "cycle", c.Hosts[0].Name, c.Hosts[1].Name, "--no-wait")
+	for i, h := range c.Hosts {
+		plug := filepath.Join(c.Share, "maintain."+h.Name)
+		eventually(t, "the maintenance command", func() error { _, err := os.Stat(plug + ".asked"); return err })
+		if left := guests(t, h); len(left) > 0 {
+			t.Fatalf("%s is to be serviced, and holds %v", h.Name, left)
+		}
+		on(t, h, "sync")
+		h.Kill()
+		must(t, os.WriteFile(plug+".off", nil, 0o644))
+		eventually(t, "the command to end", func() error {
+			output, _ := c.try("host", "cycle", "--no-wait")
+			return expect(strings.Contains(output, "coming back"), "%s", output)
+		})
+		if i == 0 {
+			leader := c.status(t).Leader
+			c.killController(leader)
+			c.startController(t, leader)
+		}
+		must(t, h.Boot(t.Context()))
+		c.startAgent(t, h)
+	}
+	t.Log(c.run(t, "host", "cycle"))
+	for name, want := range homes {
+		if home, err := onlyCopy(t, c.Lab, name); home != want {
+			t.Errorf("%s is not back on %s: %v", name, want.Name, err)
+		}
+		expectOneLife(t, c.Lab, name)
+	}
+	t.Log(c.run(t, "migration", "list"))
+	c.run(t, "rule", "remove", "dns")
+	eachHost(t, c.Lab, func(h *lab.Host) error { return h.DestroyGuests(t.Context()) })
 }
 
 func testFence(t *testing.T, c *cluster) {
