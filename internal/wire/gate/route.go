@@ -74,7 +74,7 @@ func (s Service) Routes() []Route {
 		method := s.Method(name)
 		limit := max(method.MaxBody, DefaultMaxBody)
 		if handlers[limit] == nil {
-			_, handlers[limit] = s.Handler(connect.WithReadMaxBytes(int(limit)), connect.WithCompressMinBytes(64<<10),
+			_, handlers[limit] = s.Handler(strictCodecs, connect.WithReadMaxBytes(int(limit)), connect.WithCompressMinBytes(64<<10),
 				connect.WithInterceptors(connect.UnaryInterceptorFunc(noteDeclined)))
 		}
 		handler := handlers[limit]
