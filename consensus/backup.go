@@ -18,7 +18,10 @@ func (l *Log) Backup(w io.Writer) error { return writeState(w, l.State()) }
 // Restore brings back what operators had decided when a backup was made.
 // What is under way stays as it is now: migrations, orders, returns, a cycle, which hosts
 // are fenced, the cluster's id and whom it trusts.
-func (l *Log) Restore(r io.Reader) error {
+func (l *Log) Restore(r io.Reader) error { return l.RestoreAs("vcsched", r) }
+
+// RestoreAs is Restore, with an event that names who asked for it.
+func (l *Log) RestoreAs(actor string, r io.Reader) error {
 	backup, err := ReadBackup(r)
 	if err != nil {
 		return err
@@ -28,7 +31,7 @@ func (l *Log) Restore(r io.Reader) error {
 			return fmt.Errorf("the backup is of cluster %q, and this is %q", backup.ClusterId, edit.State.ClusterId)
 		}
 		restoreDecisions(edit.State, backup, edit.Now)
-		edit.Record("vcsched", "cluster.restore", "", fmt.Sprintf("restored the backup of revision %d, from %s",
+		edit.Record(actor, "cluster.restore", "", fmt.Sprintf("restored the backup of revision %d, from %s",
 			backup.Revision, backup.CommittedAt.AsTime().Format(time.RFC3339)))
 		return nil
 	})

@@ -14,6 +14,7 @@ import (
 
 	"github.com/vcsched/vcsched/internal/cli/terminal"
 	"github.com/vcsched/vcsched/internal/daemon/devcluster"
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/research/trace"
 	"github.com/vcsched/vcsched/sched"
 )
@@ -80,8 +81,8 @@ func (c *devCommand) run(cmd *cobra.Command, _ []string) error {
 		Scenario: scenario, Listen: cmp.Or(c.listen, usualDevAddress), Version: version(),
 		Logger: devLogger(cmd.ErrOrStderr(), &controllers), AgentLogger: devLogger(cmd.ErrOrStderr(), &agents),
 		Announce: func(url string) {
-			fmt.Fprintf(cmd.OutOrStdout(), "Simulating %d hosts and %d VMs. The dashboard and the API are at %s\nTry: vcsched status --addr %[3]s\n",
-				len(scenario.Problem.Hosts), len(scenario.Problem.VMs), url)
+			fmt.Fprintf(cmd.OutOrStdout(), "Simulating %s and %s. The dashboard and the API are at %s\nTry: vcsched status --addr %[3]s\n",
+				units.Count(len(scenario.Problem.Hosts), "host"), units.Count(len(scenario.Problem.VMs), "VM"), url)
 			setLevels(slog.LevelInfo, slog.LevelWarn)
 		},
 	}

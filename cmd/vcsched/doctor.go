@@ -7,6 +7,7 @@ import (
 
 	"github.com/vcsched/vcsched/internal/cli/doctor"
 	"github.com/vcsched/vcsched/internal/daemon/config"
+	"github.com/vcsched/vcsched/internal/format/units"
 )
 
 func newDoctorCommand() *cobra.Command {
@@ -38,7 +39,7 @@ hosts can migrate to which. It changes nothing, and exits 1 if a check fails.`,
 			err = findings.Print(cmd.OutOrStdout())
 		}
 		if failures := findings.Failures(); err == nil && failures > 0 {
-			return fmt.Errorf("%d checks failed", failures)
+			return fmt.Errorf("%s failed", units.Count(failures, "check"))
 		}
 		return err
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/vcsched/vcsched/internal/cli/listing"
 	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -88,7 +89,7 @@ func awaitDrain(c *call, host string) error {
 	case drain == nil || response.Host.Stale:
 		return fmt.Errorf("%s is silent or no longer draining; see 'vcsched host show'", terminal.Safe(host))
 	case len(drain.Stuck) > 0:
-		return c.failWith(response, fmt.Sprintf("%s is still draining, but %s cannot leave now:", host, listing.Count(len(drain.Stuck), "VM")), drain.Stuck)
+		return c.failWith(response, fmt.Sprintf("%s is still draining, but %s cannot leave now:", host, units.Count(len(drain.Stuck), "VM")), drain.Stuck)
 	}
 	return c.confirm(response, nil, "%s is drained.", host)
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/google/uuid"
 	"github.com/spf13/cobra"
@@ -29,14 +30,14 @@ func newJobCommand() *cobra.Command {
 			response, err := c.GroupJob(c.ctx, &pb.GroupJobRequest{Name: c.args[0], Vms: c.args[1:]})
 			return c.showJob(response.GetDetail(), err)
 		}, noNames, vmNames),
-		apiCommand(&cobra.Command{Use: "scale JOB TASKS", Short: "Add tasks, all or none, or stop the last ones", Example: "  vcsched job scale mpi 8", Args: cobra.ExactArgs(2)}, func(c *call) error {
-			tasks, err := strconv.ParseUint(c.args[1], 10, 32)
-			if err != nil {
-				return usageErrorf("%q is not a number of tasks", c.args[1])
+		apiCommand(&cobra.Command{Use: "ungroup JOB", Short: "End a job, and leave its VMs running", Example: "  vcsched job ungroup mpi", Args: cobra.ExactArgs(1)}, func(c *call) error {
+			response, err := c.StopJob(c.ctx, &pb.StopJobRequest{Name: c.args[0], KeepVms: true})
+			if state := response.GetDetail().GetJob().GetState(); state == pb.JobState_JOB_STATE_STOPPING {
+				return fmt.Errorf("job %s is stopping already, so its VMs cannot be kept", c.args[0])
 			}
-			response, err := c.ScaleJob(c.ctx, &pb.ScaleJobRequest{Name: c.args[0], Tasks: uint32(tasks)})
-			return c.showJob(response.GetDetail(), err)
+			return c.confirm(response.GetDetail(), err, "Job %s has ended, and no VM was stopped.", c.args[0])
 		}, jobNames, noNames),
+		newScaleJobCommand(),
 		newStopJobCommand(),
 	)
 }
@@ -103,21 +104,75 @@ and {name} stand for the job, N and the task's name, so that each task can have 
 	}, noNames)
 }
 
+// askToStop asks before VMs are shut down that vcsched did not make, and could not make again.
+func askToStop(c *call, job *pb.Job, tasks []*pb.VM) error {
+	if job.Config != "" || job.Template != "" || len(tasks) == 0 {
+		return nil
+	}
+	return c.ask(fmt.Sprintf("Job %s is a group of VMs that vcsched did not start; 'vcsched job ungroup' leaves them running. Shut down %s?",
+		job.Name, strings.Join(namesOf(tasks), ", ")))
+}
+
+func newScaleJobCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "scale JOB TASKS", Short: "Add tasks, all or none, or stop the last ones", Example: "  vcsched job scale mpi 8", Args: cobra.ExactArgs(2)}
+	var yes bool
+	addYesFlag(cmd, &yes)
+	return apiCommand(cmd, func(c *call) error {
+		count, err := strconv.ParseUint(c.args[1], 10, 32)
+		if err != nil {
+			return usageErrorf("%q is not a number of tasks", c.args[1])
+		}
+		before, err := c.GetJob(c.ctx, &pb.GetJobRequest{Name: c.args[0]})
+		if tasks := before.GetDetail().GetTasks(); err == nil && !yes && count > 0 {
+			err = askToStop(c, before.Detail.Job, tasks[min(int(count), len(tasks)):])
+		}
+		if err != nil {
+			return err
+		}
+		response, err := c.ScaleJob(c.ctx, &pb.ScaleJobRequest{Name: c.args[0], Tasks: uint32(count)})
+		return c.showJob(response.GetDetail(), err)
+	}, jobNames, noNames)
+}
+
 func newStopJobCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "stop JOB",
 		Short:   "Shut a job's tasks down, or take it out of the queue",
-		Example: "  vcsched job stop mpi\n  vcsched job stop mpi --keep-vms",
+		Example: "  vcsched job stop mpi\n  vcsched job stop mpi --dry-run",
 		Args:    cobra.ExactArgs(1),
 	}
-	keep := cmd.Flags().Bool("keep-vms", false, "end the job, and leave its VMs running")
+	keep := cmd.Flags().Bool("keep-vms", false, "end the job, and leave its VMs running, as 'job ungroup' does")
 	wait := cmd.Flags().Bool("wait", false, "return when every task has stopped")
+	caution := addCaution(cmd)
 	return apiCommand(cmd, func(c *call) error {
-		response, err := c.StopJob(c.ctx, &pb.StopJobRequest{Name: c.args[0], KeepVms: *keep})
+		before, err := c.GetJob(c.ctx, &pb.GetJobRequest{Name: c.args[0]})
+		if err != nil {
+			return err
+		}
+		job, ending := before.Detail.Job, before.Detail.Tasks
+		if *keep {
+			ending = nil
+		}
+		names := cmp.Or(strings.Join(namesOf(ending), ", "), "none")
+		if caution.dryRun {
+			return c.confirm(&pb.JobDetail{Job: job, Tasks: ending}, nil, "Job %s is %s. VMs that stopping it would shut down: %s.", job.Name, listing.Word(job.State), names)
+		}
+		if !caution.yes {
+			if err := askToStop(c, job, ending); err != nil {
+				return err
+			}
+		}
+		response, err := c.StopJob(c.ctx, &pb.StopJobRequest{Name: job.Name, KeepVms: *keep})
 		detail := response.GetDetail()
 		if err == nil && *wait {
 			detail, err = awaitJob(c, detail, pb.JobState_JOB_STATE_STOPPING)
 		}
-		return c.confirm(detail, err, "Job %s is %s.", c.args[0], listing.Word(detail.GetJob().GetState()))
+		return c.show(detail, err, func() error {
+			listing.Linef(c.out, "Job %s is %s.", job.Name, listing.Word(detail.Job.State))
+			if len(ending) > 0 {
+				listing.Linef(c.out, "VMs shut down: %s.", names)
+			}
+			return nil
+		})
 	}, jobNames, noNames)
 }

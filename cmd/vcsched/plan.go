@@ -136,6 +136,9 @@ func (c *planCommand) export(cmd *cobra.Command, problem sched.Problem) error {
 	if c.exportLP == "-" {
 		return milp.Write(cmd.OutOrStdout(), problem)
 	}
+	if err := checkReplaceable(c.exportLP, "an exported program", `\ Y is the minimum yield`); err != nil {
+		return err
+	}
 	var program bytes.Buffer
 	if err := milp.Write(&program, problem); err != nil {
 		return err

@@ -32,9 +32,9 @@ func newSetQuotaCommand() *cobra.Command {
 		Example: "  vcsched quota set builds --tasks 20 --cpu 16 --memory 64GiB\n  vcsched quota set '*' --tasks 4",
 		Args:    cobra.ExactArgs(1),
 	}
-	cmd.Flags().Uint32Var(&quota.Tasks, "tasks", 0, "the most tasks")
-	cmd.Flags().Float64Var(&quota.Cpu, "cpu", 0, "the most cores, counting each task's stated need or else its vCPUs")
-	memory := cmd.Flags().String("memory", "", "the most memory")
+	cmd.Flags().Uint32Var(&quota.Tasks, "tasks", 0, "the most tasks; 0 is no limit")
+	cmd.Flags().Float64Var(&quota.Cpu, "cpu", 0, "the most cores, counting each task's stated need or else its vCPUs; 0 is no limit")
+	memory := cmd.Flags().String("memory", "", "the most memory; 0 is no limit")
 	cmd.MarkFlagsOneRequired("tasks", "cpu", "memory")
 	return apiCommand(cmd, func(c *call) (err error) {
 		quota.Owner = c.args[0]

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"strings"
+
 	"github.com/spf13/cobra"
 
 	"github.com/vcsched/vcsched/internal/cli/listing"
@@ -38,6 +40,6 @@ func addRuleCommand(kind pb.RuleKind, short, example string) *cobra.Command {
 	return apiCommand(cmd, func(c *call) error {
 		rule.Name, rule.Vms = c.args[0], c.args[1:]
 		response, err := c.AddRule(c.ctx, &pb.AddRuleRequest{Rule: rule})
-		return c.confirm(response, err, "Rule %s is added.", rule.Name)
+		return c.confirm(response, err, "Rule %s is added. It names %s.", rule.Name, strings.Join(rule.Vms, ", "))
 	}, noNames, vmNames)
 }

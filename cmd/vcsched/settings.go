@@ -29,7 +29,8 @@ func newSetCommand() *cobra.Command {
 		Use:   "set NAME=VALUE...",
 		Short: "Change the mode, the budget or other settings, while the cluster runs",
 		Long: `Change settings, all or none. 'vcsched settings' lists them.
-The value "default" gives a setting its default back.`,
+The value "default" gives a setting its default back. A budget of 0 forbids
+migration, and "unlimited" or "none" lifts it; a bandwidth of 0 is unlimited.`,
 		Example: "  vcsched set mode=full budget=32GiB\n  vcsched set budget=unlimited\n  vcsched set shared_disks=/srv/vm,/dev/san cooldown=default",
 		Args:    cobra.MinimumNArgs(1),
 	}, func(c *call) error {

@@ -163,7 +163,7 @@ func checkReportPath(report, tracePath string) error {
 	if source, _ := os.Stat(tracePath); err == nil && (target.IsDir() || os.SameFile(source, target)) {
 		return usageErrorf("--report %s is a folder or the trace itself; name a new HTML file", report)
 	}
-	return nil
+	return checkReplaceable(report, "a report", "<!doctype html>")
 }
 
 // read gives up at Ctrl-C, which a long read would not notice.

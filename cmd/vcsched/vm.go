@@ -113,7 +113,7 @@ func newVMSetCommand() *cobra.Command {
 // addShareFlags adds the flags that a VM and a job's tasks have in common.
 func addShareFlags(cmd *cobra.Command, need, priority, guarantee *float64, restart *bool) {
 	cmd.Flags().Float64Var(need, "need", 0, "the cores that a VM would use alone; 0 has the agent measure it")
-	cmd.Flags().Float64Var(priority, "priority", 1, "at 2, a VM gets twice the yield of an ordinary one beside it")
+	cmd.Flags().Float64Var(priority, "priority", 1, "at 2, a VM gets twice the yield of an ordinary one beside it; 0 is the same as 1")
 	cmd.Flags().Float64Var(guarantee, "guarantee", 0, "the cores that a VM gets before any are shared")
 	cmd.Flags().BoolVar(restart, "restart", false, "restart a VM elsewhere once its host is fenced")
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/hosts"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -97,7 +98,7 @@ func checkRemovable(p *picture.Picture, host *picture.Host) error {
 		return refusal.Conflict("%s is part of a cycle; 'vcsched host cycle --stop' ends it", host.Name)
 	case host.Down():
 	case count > 0 && !host.Stale:
-		return refusal.Conflict("%s still has %d VMs; run 'vcsched host drain' first", host.Name, count)
+		return refusal.Conflict("%s still has %s; run 'vcsched host drain' first", host.Name, units.Count(count, "VM"))
 	case host.Stale && (count > 0 || !host.Record.GetDrained()):
 		return refusal.Conflict("%s is silent and may still run VMs; if it is off, run 'vcsched host confirm-down' first", host.Name)
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -90,7 +91,7 @@ func (s server) ScaleJob(ctx context.Context, request *pb.ScaleJobRequest) (*pb.
 			}
 			if request.Tasks != have {
 				e.Job(job.Name).Tasks = request.Tasks
-				e.Record("job.scale", job.Name, fmt.Sprintf("from %d tasks to %d", have, request.Tasks))
+				e.Record("job.scale", job.Name, fmt.Sprintf("from %s to %d", units.Count(have, "task"), request.Tasks))
 			}
 			err := scale(e)
 			response.Detail = show(e).ShowJob(job.Name, false)
@@ -113,7 +114,7 @@ func planGrowth(ctx context.Context, p *picture.Picture, job *pb.Job, count uint
 	}
 	verdict, err := jobs.NewAdmission(p).Judge(ctx, tasks)
 	if err == nil && verdict.Placement == nil {
-		err = refusal.Conflict("job %s cannot grow by %d tasks: %v", job.Name, count, verdict.Shortfall)
+		err = refusal.Conflict("job %s cannot grow by %s: %v", job.Name, units.Count(count, "task"), verdict.Shortfall)
 	}
 	return func(e *edit.Editor) error { return jobs.Start(e, tasks, verdict.Placement) }, err
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -102,7 +103,7 @@ func planSubmit(ctx context.Context, p *picture.Picture, owner string, request *
 			if err := addJob(e, job); err != nil {
 				return err
 			}
-			e.Record("job.submit", job.Name, fmt.Sprintf("%d tasks, admitted", job.Tasks))
+			e.Record("job.submit", job.Name, units.Count(job.Tasks, "task")+", admitted")
 			return jobs.Start(e, tasks, verdict.Placement)
 		}, verdict.Placement.MinYield, nil
 	case request.NoQueue:
@@ -115,7 +116,7 @@ func planSubmit(ctx context.Context, p *picture.Picture, owner string, request *
 		if err := addJob(e, job); err != nil {
 			return err
 		}
-		e.Record("job.submit", job.Name, fmt.Sprintf("%d tasks, queued: %v", job.Tasks, verdict.Shortfall))
+		e.Record("job.submit", job.Name, fmt.Sprintf("%s, queued: %v", units.Count(job.Tasks, "task"), verdict.Shortfall))
 		waits.Store(e)
 		return nil
 	}, 0, err

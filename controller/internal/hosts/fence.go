@@ -11,7 +11,6 @@ package hosts
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"slices"
 
@@ -19,6 +18,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/ties"
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -31,7 +31,7 @@ func Follow(e *edit.Editor) {
 		case !host.Current:
 		case host.Record == nil:
 			e.Host(host.Name)
-			e.Record("host.join", host.Name, fmt.Sprintf("joined with %d VMs", len(host.Report.Vms)))
+			e.Record("host.join", host.Name, "joined with "+units.Count(len(host.Report.Vms), "VM"))
 		case host.Down():
 			takeBack(e, p, host.Name)
 		case host.Draining() && !host.Record.Drained && len(host.Report.Vms) == 0:

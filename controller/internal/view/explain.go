@@ -3,11 +3,11 @@ package view
 import (
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/rules"
 	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -48,7 +48,7 @@ func (v View) ExplainRound() []string {
 		}
 	}
 	if unheard := v.Unheard(); len(unheard) > 0 {
-		l.add("%d hosts are left out because they do not report: %s.", len(unheard), strings.Join(unheard[:min(len(unheard), maxListed)], ", "))
+		l.add("Left out, for want of a report: %v.", reason.Names(unheard))
 	}
 	if left := v.BudgetExpected(); left >= 0 {
 		l.add("%s is left of the budget of %s in %v.", units.FormatSize(left), units.FormatSize(v.Settings.GetBudget()), v.Settings.BudgetWindow.AsDuration())
@@ -86,9 +86,9 @@ func (v View) explainYield(l *lines, vm *picture.VM) {
 	}
 	l.add("%s needs %.2f cores (%s) and gets %.2f, a yield of %.2f.", vm.Name, report.Need, source, report.Allocation, vm.Yield())
 	if cpu := host.Load.GetCpu(); host.Need > cpu {
-		l.add("The %d VMs on %s need %.2f cores, and it has %.2f to share.", host.Vms, host.Name, host.Need, cpu)
+		l.add("%s has %.2f cores to share, for a need of %.2f from %s.", host.Name, cpu, host.Need, units.Count(host.Vms, "VM"))
 	} else {
-		l.add("%s has CPU to spare: its %d VMs need %.2f of %.2f cores.", host.Name, host.Vms, host.Need, cpu)
+		l.add("%s has CPU to spare: %.2f cores, for a need of %.2f from %s.", host.Name, cpu, host.Need, units.Count(host.Vms, "VM"))
 	}
 	if ceiling := float64(report.OperatorCap) / 100; ceiling > 0 && ceiling < report.Need {
 		l.add("The operator's own cap holds it to %.2f cores.", ceiling)

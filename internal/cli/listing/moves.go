@@ -20,6 +20,10 @@ func Migrations(w io.Writer, migrations []*pb.Migration) error {
 
 // Advice prints the moves that a round would make.
 func Advice(w io.Writer, round *pb.Round) error {
+	if round.GetCommitted() {
+		Linef(w, "There is nothing to apply: the last round is making its moves itself.")
+		return nil
+	}
 	if round.GetAdviceId() == "" {
 		Linef(w, "There is nothing to apply: %s.", cmp.Or(round.GetReason(), "no round has run yet"))
 		return nil

@@ -27,7 +27,7 @@ func Status(w io.Writer, o *pb.Overview, hosts []*pb.Host) error {
 		table.Row("N+1:", yesNo(o.Redundancy.Holds)+": "+o.Redundancy.Reason)
 	}
 	if round := o.LastRound; round != nil {
-		table.Row("Last round:", fmt.Sprintf("%d moves: %s", len(round.Moves), round.Reason))
+		table.Row("Last round:", round.Reason)
 	}
 	for _, alert := range o.Alerts {
 		table.Row("Alert:", alert)

@@ -59,7 +59,7 @@ func VM(w io.Writer, vm *pb.VM) error {
 	table.Row("State:", vmState(vm))
 	if r := vm.Report; r != nil {
 		table.Row("Yield:", decimal(vm.Yield))
-		table.Row("Need:", fmt.Sprintf("%.2f cores now, %.2f smoothed, confidence %.2f, on %d vCPUs", r.Need, r.SmoothedNeed, r.Confidence, r.Vcpus))
+		table.Row("Need:", fmt.Sprintf("%.2f cores now, %.2f smoothed, confidence %.2f, on %s", r.Need, r.SmoothedNeed, r.Confidence, units.Count(r.Vcpus, "vCPU")))
 		table.Row("CPU:", fmt.Sprintf("%.2f cores allocated, %.2f used", r.Allocation, r.Use))
 		table.Row("Protected:", yesNo(r.Protected))
 		table.Row("Cap:", unlessZero(r.Cap, percent))

@@ -56,11 +56,3 @@ func section[T any](w io.Writer, rows []T, table func(io.Writer, []T) error) err
 	fmt.Fprintln(w)
 	return table(w, rows)
 }
-
-// Count writes a number with its noun, like "1 VM" or "2 VMs".
-func Count(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprint(n, " ", noun)
-}

@@ -42,7 +42,7 @@ func Names() []string {
 func Canonical(name string) (string, error) {
 	canonical := strings.ReplaceAll(strings.ToLower(name), "-", "_")
 	if fields().ByName(protoreflect.Name(canonical)) == nil {
-		return "", fmt.Errorf("there is no setting %q%s", name, suggest.Hint(canonical, Names()))
+		return "", fmt.Errorf("there is no setting %q: %s", name, suggest.Hint(canonical, Names()))
 	}
 	return canonical, nil
 }
@@ -87,7 +87,7 @@ func parse(field protoreflect.FieldDescriptor, text string) (any, error) {
 	switch {
 	case field.Kind() == protoreflect.EnumKind:
 		return enum.Parse(field.Enum(), text)
-	case field.Kind() == protoreflect.Int64Kind && strings.EqualFold(text, unlimited):
+	case field.Kind() == protoreflect.Int64Kind && (strings.EqualFold(text, unlimited) || strings.EqualFold(text, "none")):
 		return noLimit[field.Name()], nil
 	case field.Kind() == protoreflect.Int64Kind:
 		return units.ParseSize(text)

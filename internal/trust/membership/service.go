@@ -112,8 +112,9 @@ func (s *Service) Backup(ctx context.Context, _ *pb.BackupRequest) (*pb.BackupRe
 
 // Restore implements the RPC.
 func (s *Service) Restore(ctx context.Context, request *pb.RestoreRequest) (*pb.RestoreResponse, error) {
-	s.Logger.Info("restoring a backup", "by", identity.FromContext(ctx).Name)
-	return &pb.RestoreResponse{}, rpcError(s.Log.Restore(bytes.NewReader(request.Backup)))
+	caller := identity.FromContext(ctx).Name
+	s.Logger.Info("restoring a backup", "by", caller)
+	return &pb.RestoreResponse{}, rpcError(s.Log.RestoreAs(caller, bytes.NewReader(request.Backup)))
 }
 
 func failure(code connect.Code, format string, args ...any) error {
