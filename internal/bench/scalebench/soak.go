@@ -17,6 +17,7 @@ import (
 	"connectrpc.com/connect"
 
 	"github.com/vcsched/vcsched/agent"
+	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller"
 	"github.com/vcsched/vcsched/internal/daemon/devcluster"
 	"github.com/vcsched/vcsched/internal/format/units"
@@ -32,7 +33,11 @@ const (
 	soakSamples        = 90
 	churnEvery         = time.Second
 	// flat is how far a resource may rise from the middle third of the soak to the last.
-	flat = 0.10
+	flat = 0.03
+	// soakWindow is the budget's window, for which migrations are remembered. A soak must outlast many.
+	soakWindow, fewestWindows = time.Minute, 15
+	// mostFailed is the share of the actions that may fail, as those do that meet an election.
+	mostFailed = 0.02
 )
 
 // runSoak churns a small cluster whose logs and agents' state are on disk.
@@ -45,6 +50,7 @@ func runSoak(ctx context.Context, r *report, length time.Duration, profiles stri
 	defer os.RemoveAll(dir)
 	var migrations atomic.Int64
 	scenario := devcluster.Generate(soakHosts, soakVMs)
+	scenario.BudgetWindow = soakWindow
 	cluster, err := devcluster.Start(ctx, devcluster.Config{
 		Scenario: scenario, Dir: dir, ElectionTimeout: 2 * time.Second,
 		Agent: agent.Config{ReportInterval: 2 * time.Second, SamplePeriod: 250 * time.Millisecond},
@@ -59,6 +65,9 @@ func runSoak(ctx context.Context, r *report, length time.Duration, profiles stri
 	}
 	defer cluster.Close()
 
+	if err := fillEvents(ctx, cluster); err != nil {
+		return err
+	}
 	c := &churn{Cluster: cluster, random: rand.New(rand.NewPCG(1, 1)), done: map[string]int{}}
 	for _, host := range scenario.Problem.Hosts {
 		c.hosts = append(c.hosts, host.Name)
@@ -87,10 +96,13 @@ func runSoak(ctx context.Context, r *report, length time.Duration, profiles stri
 		}
 	}
 
+	actions := 0
 	for _, action := range churnActions {
 		r.figure(action.name, "%d", c.done[action.name])
+		actions += c.done[action.name]
 	}
-	r.figure("of all those, refused or failed", "%d", c.failed)
+	r.target("of all those, refused or failed", float64(c.failed) <= mostFailed*float64(actions), "%d", c.failed)
+	r.target("windows of the budget", length >= fewestWindows*soakWindow, "%d", length/soakWindow)
 	r.target("migrations done", migrations.Load() > 0, "%d", migrations.Load())
 	for i, samples := range [][]float64{heap, goroutines, files} {
 		const third = soakSamples / 3
@@ -99,6 +111,22 @@ func runSoak(ctx context.Context, r *report, length time.Duration, profiles stri
 			last <= middle*(1+flat), "%.4g, %.4g, %.4g", first, middle, last)
 	}
 	return nil
+}
+
+// fillEvents brings the log's events to their limit. They would take much of a soak to reach it,
+// and a leak could hide behind their growth.
+func fillEvents(ctx context.Context, cluster *devcluster.Cluster) error {
+	leader, err := cluster.Leader(ctx)
+	for held := -1; err == nil && held < len(leader.Log().State().Events); {
+		held = len(leader.Log().State().Events)
+		err = leader.Log().Update(ctx, func(edit *consensus.Edit) error {
+			for range 1000 {
+				edit.Record("vcsched", "migration.done", "filler", "moved from one host to another, sending as many bytes as a real event tells of")
+			}
+			return nil
+		})
+	}
+	return err
 }
 
 // churn keeps changing a cluster, without making it any larger.
