@@ -15,8 +15,8 @@ import (
 )
 
 var (
-	rounds    = flag.Int("rounds", 4, "the alternating rounds of the server's benchmark")
-	runLength = flag.Duration("run-length", 30*time.Second, "the length of each of their runs")
+	rounds    = flag.Int("rounds", 3, "the alternating rounds of the server's benchmark")
+	runLength = flag.Duration("run-length", 20*time.Second, "the length of each of their runs, for each page")
 )
 
 // The ways in which the host is run.
@@ -25,6 +25,11 @@ const plainXen, noSettings, asService = "", "auto", "service"
 // dearPage costs several of a scheduler's time slices, as a page that is computed does.
 // In dearestPage the cost of waking the guest hardly counts, so its load is in proportion to its rate.
 const dearPage, dearestPage = "/work/256", "/work/1024"
+
+var pages = []struct {
+	name, path string
+	rate       float64
+}{{"small page", "/", 8}, {"dear page", dearPage, 4}}
 
 // serverBench is nginx beside two busy guests on one core, under a real cluster whose agent has its default settings.
 type serverBench struct {
@@ -53,10 +58,14 @@ func benchServer(b *testing.B, l *lab.Lab, rows *benchRows) {
 	alone := s.load(b, dearestPage, 0, "10s", load.Phase{Rate: 5, For: 10 * time.Second})
 	s.cost = (s.cpuTime(b) - before) / float64(len(alone))
 	rows.add("the dearest page alone: median ms", load.Summarise(alone).Median, "", "%.0f ms of CPU", 1000*s.cost)
+	b.Run("alone", func(b *testing.B) {
+		for _, page := range pages {
+			got := load.Summarise(s.load(b, page.path, 0, "10s", load.Phase{Rate: page.rate, For: *runLength}))
+			rows.add(page.name+", with no neighbours: p99 ms", got.P99, "", "median %.1f ms, of %d", got.Median, got.Requests)
+		}
+	})
 	must(b, s.host.StartGuests(b.Context(), lab.Guest{Name: "a"}, lab.Guest{Name: "b"}))
-
-	b.Run("small", func(b *testing.B) { s.latency(b, rows, "small page", "/", 8) })
-	b.Run("dear", func(b *testing.B) { s.latency(b, rows, "dear page", dearPage, 4) })
+	b.Run("latency", func(b *testing.B) { s.latency(b, rows) })
 	b.Run("overload", func(b *testing.B) { s.overload(b, rows) })
 	b.Run("surge", func(b *testing.B) { s.surge(b, rows) })
 }
@@ -95,41 +104,48 @@ func (s *serverBench) runAs(b *testing.B, way string) {
 }
 
 // latency sends the same requests in each way, round after round, and compares all of one way with all of plain Xen.
-func (s *serverBench) latency(b *testing.B, rows *benchRows, what, page string, rate float64) {
-	all, runs := map[string][]load.Request{}, map[string][]load.Summary{}
-	ways := []string{plainXen, noSettings, asService}
+func (s *serverBench) latency(b *testing.B, rows *benchRows) {
+	type series struct{ way, page string }
+	runs, ways := map[series][][]load.Request{}, []string{plainXen, noSettings, asService}
 	for round := range *rounds {
 		for _, way := range ways {
 			s.runAs(b, way)
-			requests := s.load(b, page, round, "10s", load.Phase{Rate: rate, For: *runLength})
-			all[way], runs[way] = append(all[way], requests...), append(runs[way], load.Summarise(requests))
+			for _, page := range pages {
+				key := series{way, page.name}
+				runs[key] = append(runs[key], s.load(b, page.path, round, "10s", load.Phase{Rate: page.rate, For: *runLength}))
+			}
 		}
 		slices.Reverse(ways) // so that a drift of the machine favours none
 	}
-	compare := func(way, name string, figure func(load.Summary) float64, target float64) {
-		describe := func(way string) string {
-			var each []float64
-			for _, run := range runs[way] {
-				each = append(each, figure(run))
-			}
-			whole := load.Summarise(all[way])
-			return fmt.Sprintf("%.1f ms (runs %.0f to %.0f, %d of %d failed)", figure(whole), slices.Min(each), slices.Max(each), whole.Failed, whole.Requests)
-		}
-		rows.atMost(fmt.Sprintf("%s, %s: %s, of plain Xen's", what, way, name), figure(load.Summarise(all[way]))/figure(load.Summarise(all[plainXen])),
-			target, "%s against %s", describe(way), describe(plainXen))
+	compare := func(key series, name string, figure func(load.Summary) float64, target float64) {
+		ours, oursSpread := pooled(runs[key], figure)
+		plain, plainSpread := pooled(runs[series{plainXen, key.page}], figure)
+		rows.atMost(fmt.Sprintf("%s, %s: %s, of plain Xen's", key.page, key.way, name), ours/plain, target, "%s against %s", oursSpread, plainSpread)
 	}
 	median, p99 := func(s load.Summary) float64 { return s.Median }, func(s load.Summary) float64 { return s.P99 }
-	compare(noSettings, "median", median, 1.1)
-	compare(noSettings, "p99", p99, 1.1)
-	compare(asService, "p99", p99, 0.7)
+	for _, page := range pages {
+		compare(series{noSettings, page.name}, "median", median, 1.1)
+		compare(series{noSettings, page.name}, "p99", p99, 1.1)
+		compare(series{asService, page.name}, "p99", p99, 0.7)
+	}
 }
 
-// overload asks for half of the core, where plain Xen gives a third.
+// pooled returns a figure of all the runs together, and a text with its spread between them.
+func pooled(runs [][]load.Request, figure func(load.Summary) float64) (value float64, spreadText string) {
+	var each []float64
+	for _, run := range runs {
+		each = append(each, figure(load.Summarise(run)))
+	}
+	all := load.Summarise(slices.Concat(runs...))
+	return figure(all), fmt.Sprintf("%.1f ms (runs %.0f to %.0f, %d of %d failed)", figure(all), slices.Min(each), slices.Max(each), all.Failed, all.Requests)
+}
+
+// overload asks for three fifths of the core, where plain Xen gives a third.
 func (s *serverBench) overload(b *testing.B, rows *benchRows) {
 	under := func(way string) load.Summary {
 		s.runAs(b, way)
 		defer s.awaitRest(b)
-		return load.Summarise(s.load(b, dearestPage, 0, "5s", load.Phase{Rate: 0.5 / s.cost, For: 40 * time.Second}))
+		return load.Summarise(s.load(b, dearestPage, 0, "5s", load.Phase{Rate: 0.6 / s.cost, For: 30 * time.Second}))
 	}
 	ours, plain := under(asService), under(plainXen)
 	rows.atMost("a service past its plain share: requests over 5 s", float64(ours.Failed), 0, "of %d, with a p99 of %.0f ms; plain Xen fails %d", ours.Requests, ours.P99, plain.Failed)
@@ -144,7 +160,7 @@ func (s *serverBench) awaitRest(b *testing.B) {
 
 // surge triples the load for 30 s, from half of the plain share.
 func (s *serverBench) surge(b *testing.B, rows *benchRows) {
-	const before, length, after = 15 * time.Second, 30 * time.Second, 60 * time.Second
+	const before, length, after = 15 * time.Second, 30 * time.Second, 45 * time.Second
 	rate := 0.17 / s.cost
 	under := func(way string) float64 {
 		s.runAs(b, way)
