@@ -64,6 +64,10 @@ func benchServer(b *testing.B, l *lab.Lab, rows *benchRows) {
 			rows.add(page.name+", with no neighbours: p99 ms", got.P99, "", "median %.1f ms, of %d", got.Median, got.Requests)
 		}
 	})
+	b.Run("capbench", func(b *testing.B) {
+		b.Log("\n" + on(b, s.host, fmt.Sprintf("vcsched capbench %s --latency http://%s%s --rate 4 --hold 10s --caps 50,25,12 --dir /mnt/%s",
+			nginx.Name, nginx.Address, dearPage, s.host.Name)))
+	})
 	must(b, s.host.StartGuests(b.Context(), lab.Guest{Name: "a"}, lab.Guest{Name: "b"}))
 	b.Run("latency", func(b *testing.B) { s.latency(b, rows) })
 	b.Run("overload", func(b *testing.B) { s.overload(b, rows) })

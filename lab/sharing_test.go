@@ -3,12 +3,18 @@
 package lab_test
 
 import (
+	"encoding/json"
+	"errors"
 	"maps"
 	"math"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/vcsched/vcsched/internal/bench/trial"
+	"github.com/vcsched/vcsched/internal/stats"
 	"github.com/vcsched/vcsched/lab"
 )
 
@@ -27,6 +33,7 @@ func TestSharing(t *testing.T) {
 		eventually(t, "a cap", func() error { return expect(caps(t, h)["plain"] > 0, "there is none") })
 	}
 
+	t.Run("DeviceModel", func(t *testing.T) { testDeviceModel(t, l) })
 	t.Run("InterruptedCapbench", func(t *testing.T) {
 		on(t, h, "xl vcpu-pin plain all 0")
 		defer on(t, h, "xl vcpu-pin plain all 1")
@@ -39,7 +46,7 @@ func TestSharing(t *testing.T) {
 	})
 
 	c := startCluster(t, l, measuring)
-	c.run(t, "set", "mode=caps")
+	c.run(t, "set", "mode=caps", "sharing=equal")
 	t.Run("ReleaseAfterACrash", func(t *testing.T) {
 		awaitChange(t)
 		must(t, c.agents[h].Stop(t.Context(), "KILL"))
@@ -68,4 +75,23 @@ func TestSharing(t *testing.T) {
 		on(t, h, "xl destroy small && xl destroy big && xl pause own-cap")
 		expectRates(t, map[string]float64{"plain": 1})
 	})
+}
+
+// testDeviceModel watches an HVM guest boot on a CPU of its own. Its BIOS spends most of that time waiting for QEMU.
+func testDeviceModel(t *testing.T, l *lab.Lab) {
+	h := l.Hosts[0]
+	hvm := lab.Guest{Name: "hvm", Linux: true, Type: "hvm", Disk: "/mnt/hvm.img", Extra: "pool = 'other'\ncpus = 'all'"}
+	must(t, errors.Join(l.Install(t.Context(), recorder), h.MakeDisk(t.Context(), hvm), os.WriteFile(filepath.Join(l.Share, "hvm.cfg"), []byte(hvm.Config()), 0o644)))
+	on(t, h, "xl pause own-cap && xl pause plain && xl create -q /mnt/hvm.cfg")
+	defer on(t, h, "xl destroy hvm && xl unpause own-cap && xl unpause plain")
+	var recording trial.Trial
+	output := on(t, h, "record -observe -for 20s")
+	must(t, json.Unmarshal([]byte(output[strings.LastIndex(output, "\n["):]), &recording))
+	recording = recording[len(recording)/2:] // by then its configuration has been read
+	var needs []float64
+	for _, moment := range recording {
+		needs = append(needs, moment.Guests[2].Estimate)
+	}
+	t.Logf("it uses %.2f cores, and is given a need of %.2f", recording.Work(), stats.Mean(needs))
+	must(t, expect(stats.Mean(needs) < recording.Work()+0.1, "it is taken for starved"))
 }

@@ -1,6 +1,7 @@
 package fairshare
 
 import (
+	"cmp"
 	"time"
 
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -91,14 +92,15 @@ func (l *Loop) findPlainShares() {
 	}
 }
 
-// followLead books a window's use against the plain share.
+// followLead books a window's use against the plain share, or a stated need that is less.
 func (l *Loop) followLead(g *guest, use float64, held time.Duration) {
 	if g.plain == 0 { // not divided yet
 		return
 	}
-	bound := g.plain * (burstPeriods * l.period).Seconds()
+	due := min(g.plain, cmp.Or(g.assigned.GetStatedNeed(), g.plain))
+	bound := due * (burstPeriods * l.period).Seconds()
 	// Up to twice the bound, so that what it takes before it is noticed is repaid too.
-	g.lead = min(max(0, g.lead+(use-g.plain)*held.Seconds()), 2*bound)
+	g.lead = min(max(0, g.lead+(use-due)*held.Seconds()), 2*bound)
 	g.overdrawn = g.lead >= bound || g.overdrawn && g.lead > bound/2
 	switch {
 	case l.hungry(g):

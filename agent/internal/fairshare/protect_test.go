@@ -128,6 +128,9 @@ func TestTheOthersShareTheRestAtOneYield(t *testing.T) {
 		r.Assign(protective(first(&pb.VMAssignment{Class: pb.Class_CLASS_BATCH})), time.Time{})
 		time.Sleep(20 * time.Second)
 		r.wantRates(0.039, 0.176, 0.392, 0.392)
+		r.Assign(protective(map[string]*pb.VMAssignment{"g1": {StatedNeed: 0.2}}), time.Time{})
+		time.Sleep(20 * time.Second)
+		r.wantRates(0.1, 0.2, 0.35, 0.35)
 	})
 }
 

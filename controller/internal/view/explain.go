@@ -93,6 +93,11 @@ func (v View) explainYield(l *lines, vm *picture.VM) {
 	if ceiling := float64(report.OperatorCap) / 100; ceiling > 0 && ceiling < report.Need {
 		l.add("The operator's own cap holds it to %.2f cores.", ceiling)
 	}
+	if picture.ClassOf(vm.Record) == pb.Class_CLASS_SERVICE {
+		l.add("It is a service, so it is served first.")
+	} else if report.Protected {
+		l.add("It is protected: it gets no less than under plain Xen, and is neither capped nor probed.")
+	}
 	if job := v.State.Jobs[vm.Record.GetJob()]; job != nil && job.Yield > 0 {
 		l.add("It is a task of job %s, whose tasks all get the yield of the worst placed: %.2f.", job.Name, job.Yield)
 	}

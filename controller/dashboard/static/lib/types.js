@@ -23,7 +23,7 @@
  * @typedef {Partial<{total: number, left: number, moving: number, stuck: {vm: string, reason: string}[]}>} Drain
  * @typedef {{uuid: string, name: string} & Partial<{host: string, yield: number, report: VMReport, stale: boolean,
  *   job: string, pinned: boolean, ignored: boolean, restart: boolean, statedNeed: number, priority: number,
- *   guarantee: number, immovable: string, movingTo: string, stage: string}>} VM
+ *   guarantee: number, class: string, immovable: string, movingTo: string, stage: string}>} VM
  * @typedef {Partial<{state: string, need: number, smoothedNeed: number, confidence: number, use: number,
  *   allocation: number, cap: number, weight: number, operatorCap: number, vcpus: number, memory: string,
  *   shortOfMemory: boolean, oversized: boolean, facts: {type?: string}}>} VMReport

@@ -43,6 +43,7 @@ export function view({ vm, lines, history, events }, { params, overview }) {
       card('Yield', null, chart(history, yieldScale, [['yield', 'Yield', 'main']])),
       card('Details', null, facts({
         UUID: h('code', null, vm.uuid), Type: report?.facts?.type?.toUpperCase(),
+        Class: vm.class?.replace('CLASS_', '').toLowerCase(),
         Size: report && `${count(report.vcpus, 'vCPU')}, ${size(report.memory)}${report.oversized ? ' (more than it uses)' : ''}`,
         'Smoothed need': report && `${cores(report.smoothedNeed)} cores`,
         'Your cap': report?.operatorCap && `${cap(report.operatorCap)} cores`,
