@@ -81,6 +81,8 @@ docs/simulation.md has the model, the formats and results.`,
 	flags.IntVar(&r.Settings.MaxMoves, "max-moves-per-round", r.Settings.MaxMoves, "`NUMBER` of migrations in a round; 0 is no limit")
 	flags.IntVar(&r.Jobs, "jobs", 5000, "`NUMBER` of a log's jobs to run; 0 is all")
 	flags.IntVar(&r.SkipJobs, "skip-jobs", 0, "`NUMBER` of a log's first jobs to pass over")
+	flags.StringVar(&c.options.CPUUnit, "cpu-unit", "", "`UNIT` of CPU figures that name none: cores, the default, or percent of a core")
+	flags.DurationVar(&c.options.Interval, "interval", 0, "the time between xentop's samples, if they have no time stamps; 3s by default")
 	flags.StringVar(&c.options.DateOrder, "date-order", "", "`ORDER` of a CSV's dates such as 01/02/2024: dmy or mdy")
 	flags.StringVar(&c.options.DecimalMark, "decimal-mark", "", "`MARK` before the decimals in a CSV's numbers such as 1,234: . or ,")
 	c.format = addOutputFlag(cmd)

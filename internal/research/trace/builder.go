@@ -28,6 +28,9 @@ type builder struct {
 
 	dateOrder, decimalMark convention
 	clock                  clock
+	// cpuUnit is the cores that a bare figure of 1 stands for.
+	cpuUnit  float64
+	interval time.Duration
 
 	vms         map[string]*series
 	raw, sorted spool
@@ -51,6 +54,7 @@ func newBuilder(options Options) *builder {
 	return &builder{
 		text: bufio.NewReaderSize(nil, maxLine), counts: map[string]int{}, vms: map[string]*series{},
 		dateOrder: convention{given: options.DateOrder}, decimalMark: convention{given: options.DecimalMark},
+		cpuUnit: cmp.Or(scales[cpuColumn][options.CPUUnit], 1), interval: cmp.Or(options.Interval, xentopDelay),
 	}
 }
 
@@ -64,6 +68,16 @@ func (b *builder) note(text string) {
 		b.notes = append(b.notes, text)
 	}
 }
+
+// bareCPU returns cpuUnit, and says so where that is only the default.
+func (b *builder) bareCPU() float64 {
+	if b.cpuUnit == 1 {
+		b.note("a bare CPU figure is in cores; for percent of a core, give --cpu-unit percent")
+	}
+	return b.cpuUnit
+}
+
+const noCPU = "rows have no CPU; the VM's last value holds"
 
 // count adds one to a note that starts with a number.
 func (b *builder) count(text string) { b.counts[text]++ }
@@ -217,7 +231,7 @@ func (b *builder) measure(vms []*series) (origin float64, step time.Duration, er
 // sharedFolder is the folder that holds all the files, if VMs are named after files.
 func (b *builder) sharedFolder(vms []*series) string {
 	folder := path.Dir(vms[0].name) + "/"
-	if b.format == CSV || slices.ContainsFunc(vms, func(vm *series) bool { return !strings.HasPrefix(vm.name, folder) }) {
+	if b.format != PlanetLab && b.format != Bitbrains || slices.ContainsFunc(vms, func(vm *series) bool { return !strings.HasPrefix(vm.name, folder) }) {
 		return ""
 	}
 	return folder

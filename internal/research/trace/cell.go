@@ -66,7 +66,7 @@ func isMissing(cell string) bool {
 		return false
 	}
 	switch strings.ToLower(cell) {
-	case "", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none":
+	case "", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "undefined":
 		return true
 	}
 	return false

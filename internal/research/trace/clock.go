@@ -89,6 +89,11 @@ func (b *builder) parseTime(text string, scale float64, at place) (float64, erro
 	return value, nil
 }
 
+// fixedLayouts are those of programs: compact ISO, XAPI, date in the C and English locales, and ts.
+var fixedLayouts = []string{
+	"20060102T150405", "20060102T15:04:05", time.UnixDate, "Mon Jan _2 03:04:05 PM MST 2006", "Mon _2 Jan 15:04:05 MST 2006", time.Stamp,
+}
+
 var errTime = errors.New("is not a number of seconds, nor a date like 2024-03-31 14:05:00")
 
 func (b *builder) readTime(text string, scale float64, at place) (value float64, kind string, err error) {
@@ -107,8 +112,10 @@ func (b *builder) readTime(text string, scale float64, at place) (value float64,
 	if length, err := time.ParseDuration(strings.ReplaceAll(strings.Replace(text, "min", "m", 1), " ", "")); err == nil {
 		return length.Seconds(), "a number", nil
 	}
-	if compact, err := time.Parse("20060102T150405", strings.TrimSuffix(text, "Z")); err == nil {
-		return float64(compact.Unix()), "a date", nil
+	for _, layout := range fixedLayouts {
+		if moment, err := time.Parse(layout, strings.TrimSuffix(text, "Z")); err == nil {
+			return float64(moment.Unix()), "a date", nil
+		}
 	}
 	date := text
 	if parts := timeOfDay.FindStringSubmatch(text); parts != nil {

@@ -31,6 +31,10 @@ func (b *builder) readFile(f file, r io.Reader) error {
 	format, read := PlanetLab, b.readPlanetLab
 	if isSWF(f, string(head)) {
 		format, read = SWF, b.readSWF
+	} else if jsonStart.Match(head) {
+		format, read = Prometheus, b.readPrometheus
+	} else if isXentop(lines) {
+		format, read = Xentop, b.readXentop
 	} else if !isPlanetLab(lines) {
 		t, err := findTable(lines, f.name != "")
 		if err != nil {

@@ -30,8 +30,8 @@ const (
 // titles lists the names of each column, best first, as the letters that are left without units.
 var titles = [roles][]string{
 	timeColumn:   {"time", "timestamp", "datetime", "ts", "t", "seconds", "epoch", "when"},
-	vmColumn:     {"vm", "vmname", "vmid", "virtualmachine", "guest", "domain", "instance", "name", "machine", "uuid", "id"},
-	cpuColumn:    {"cpu", "cpuneed", "need", "cpudemand", "cpuusage", "cpuuse", "cpuused", "cpuutil", "cpuutilization", "cpuutilisation", "cpuload"},
+	vmColumn:     {"vm", "vmname", "vmid", "virtualmachine", "guest", "domain", "instance", "name", "machine", "uuid", "id", "containerid", "machineid", "series", "metric"},
+	cpuColumn:    {"cpu", "cpuneed", "need", "cpudemand", "cpuusage", "cpuuse", "cpuused", "cpuutil", "cpuutilization", "cpuutilisation", "cpuload", "value"},
 	memoryColumn: {"memory", "mem", "ram", "memorycapacityprovisioned", "memorysize", "memoryusage", "memusage", "memoryused", "memused"},
 	coresColumn:  {"cpucores", "vcpus", "vcpu", "cores", "cpus"},
 	dateColumn:   {"date", "day"},
@@ -57,6 +57,10 @@ type table struct {
 	// index is -1 for a column that is absent, and scale 0 for one whose title has no unit.
 	index [roles]int
 	scale [roles]float64
+	// wide is set if each VM has columns of its own.
+	wide []wideVM
+	// note says how a table with no header is taken.
+	note string
 }
 
 func (t table) format() Format {
@@ -74,7 +78,7 @@ func newRowReader(r io.Reader, separator rune) *csv.Reader {
 	return rows
 }
 
-// findTable looks for a header, or for a first row of time, VM, CPU and memory.
+// findTable looks for a header, or for a first row of a layout that has none.
 // A file in a folder needs no column of VMs.
 func findTable(lines []string, inFolder bool) (table, error) {
 	var nearest error
@@ -84,13 +88,16 @@ func findTable(lines []string, inFolder bool) (table, error) {
 				continue
 			}
 			// A quoted title may run over several lines.
-			row, _ := newRowReader(strings.NewReader(strings.Join(lines[skip:min(skip+8, len(lines))], "\n")), separator).Read()
+			rows := newRowReader(strings.NewReader(strings.Join(lines[skip:min(skip+8, len(lines))], "\n")), separator)
+			rows.ReuseRecord = false
+			row, _ := rows.Read()
+			written := len(row)
 			row = cleanRow(row)
 			if len(row) < 2 {
 				continue
 			}
-			t := table{separator: separator, skip: skip, width: len(row), index: [roles]int{0, 1, 2, 3, -1, -1}}
-			if looksLikeSample(row) && line[0] != '#' {
+			t := table{separator: separator, skip: skip, width: len(row)}
+			if line[0] != '#' && t.takeBare(row, written) {
 				if nearest != nil {
 					return t, nearest
 				}
@@ -103,6 +110,12 @@ func findTable(lines []string, inFolder bool) (table, error) {
 			if err == nil {
 				return t, nil
 			}
+			wide := table{separator: separator, skip: skip, width: len(row)}
+			if taken, err := wide.readWideHeader(row, nextRow(rows)); err != nil {
+				return wide, fmt.Errorf("line %d: %w", skip+1, err)
+			} else if taken {
+				return wide, nil
+			}
 			if found >= 2 && separator != ' ' {
 				nearest = fmt.Errorf("line %d: %w", skip+1, err)
 			}
@@ -111,18 +124,18 @@ func findTable(lines []string, inFolder bool) (table, error) {
 	if nearest != nil {
 		return table{}, nearest
 	}
-	return table{}, errors.New("not a trace: expected a table of time, vm, cpu and memory, a PlanetLab or Bitbrains file, or the Standard Workload Format")
+	return table{}, errors.New("not a trace: expected a table of time, vm, cpu and memory, the output of xentop -b or of a Prometheus range query, a PlanetLab or Bitbrains file, or the Standard Workload Format")
 }
 
-func looksLikeSample(row []string) bool {
-	var b builder
-	if len(row) != 4 {
-		return false
+// nextRow returns the next row that is neither empty nor a comment, or nil.
+func nextRow(rows *csv.Reader) []string {
+	for {
+		row, err := rows.Read()
+		row = cleanRow(row)
+		if err != nil || len(row) > 0 && !strings.HasPrefix(row[0], "#") {
+			return row
+		}
 	}
-	_, badTime := b.parseTime(row[0], 0, place{})
-	_, _, badCPU := b.parseNumber(row[2], ',', place{})
-	_, _, badMemory := b.parseNumber(row[3], ',', place{})
-	return badTime == nil && badCPU == nil && badMemory == nil
 }
 
 func looksLikeHeader(line string, separator rune, width int) bool {

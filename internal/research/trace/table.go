@@ -25,12 +25,13 @@ func (p place) errorf(format string, args ...any) error {
 // rationed fails when a row has taken more than its share of the input.
 type rationed struct {
 	io.Reader
-	left int
+	left  int
+	spent error
 }
 
 func (r *rationed) Read(p []byte) (int, error) {
 	if r.left <= 0 {
-		return 0, errLongLine
+		return 0, r.spent
 	}
 	n, err := r.Reader.Read(p)
 	r.left -= n
@@ -44,15 +45,15 @@ func (b *builder) readTable(f file, t table) error {
 		}
 	}
 	if t.scale[cpuColumn] == 0 {
-		b.note(`a bare CPU figure is in cores; for percent of a core, title the column "cpu (%)"`)
+		b.bareCPU()
 	}
 	if t.index[memoryColumn] >= 0 && t.scale[memoryColumn] == 0 {
 		b.note("a bare memory figure is in MiB")
 	}
-	if t.header == nil {
-		b.note("with no header, the columns are time, VM, CPU and memory")
+	if t.note != "" {
+		b.note(t.note)
 	}
-	input := &rationed{Reader: b.text}
+	input := &rationed{Reader: b.text, spent: errLongLine}
 	rows := newRowReader(input, t.separator)
 	for at := (place{f.label, t.skip}); ; {
 		input.left = maxLine
@@ -104,7 +105,10 @@ func (b *builder) readRow(f file, t *table, row []string, written int, at place)
 	if err != nil {
 		return err
 	}
-	name := cell(vmColumn)
+	if t.wide != nil {
+		return b.readWideRow(t, row, when, at)
+	}
+	name := nameInLegend(cell(vmColumn))
 	if t.index[vmColumn] < 0 {
 		name = f.vmName()
 	} else if name == "" {
@@ -122,10 +126,10 @@ func (b *builder) readRow(f file, t *table, row []string, written int, at place)
 		vm.memory = max(vm.memory, int64(memory))
 	}
 	if isMissing(cell(cpuColumn)) {
-		b.count("rows have no CPU; the VM's last value holds")
+		b.count(noCPU)
 		return nil
 	}
-	need, err := b.parseAmount(cell(cpuColumn), t, cpuColumn, 1, maxCores, at)
+	need, err := b.parseAmount(cell(cpuColumn), t, cpuColumn, b.cpuUnit, maxCores, at)
 	if err != nil {
 		return err
 	}

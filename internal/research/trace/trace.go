@@ -1,5 +1,5 @@
-// Package trace reads workload traces: PlanetLab and Bitbrains folders, the
-// Standard Workload Format, and CSV. It tells them apart by their content.
+// Package trace reads workload traces: PlanetLab and Bitbrains folders, the Standard Workload
+// Format, the output of xentop and Prometheus, and CSV in many layouts. It tells them apart by their content.
 //
 // Samples wait in a temporary file once they outgrow a few megabytes, so memory
 // follows the number of VMs and the longest series, not the size of the trace.
@@ -17,10 +17,12 @@ type Format string
 
 // The formats.
 const (
-	PlanetLab Format = "PlanetLab"
-	Bitbrains Format = "Bitbrains"
-	CSV       Format = "CSV"
-	SWF       Format = "SWF"
+	PlanetLab  Format = "PlanetLab"
+	Bitbrains  Format = "Bitbrains"
+	CSV        Format = "CSV"
+	SWF        Format = "SWF"
+	Xentop     Format = "xentop"
+	Prometheus Format = "Prometheus"
 )
 
 // Limits on a trace.
@@ -42,6 +44,10 @@ type Options struct {
 	DateOrder string
 	// DecimalMark is "." or ",".
 	DecimalMark string
+	// CPUUnit is "cores" or "percent", for figures that name no unit.
+	CPUUnit string
+	// Interval is the time between xentop's samples, where they have no stamps.
+	Interval time.Duration
 }
 
 // Check refuses a value that is not one of the choices.
@@ -51,6 +57,12 @@ func (o Options) Check() error {
 	}
 	if o.DecimalMark != "" && o.DecimalMark != "." && o.DecimalMark != "," {
 		return fmt.Errorf(`the decimal mark is %q; use "." or ","`, o.DecimalMark)
+	}
+	if o.CPUUnit != "" && o.CPUUnit != "cores" && o.CPUUnit != "percent" {
+		return fmt.Errorf("the CPU unit is %q; use cores or percent", o.CPUUnit)
+	}
+	if o.Interval < 0 || o.Interval > 24*time.Hour {
+		return fmt.Errorf("the interval is %v, and may be up to 24h", o.Interval)
 	}
 	return nil
 }
@@ -113,7 +125,6 @@ func read(name string, options Options, walk func(visitor) error) (*Trace, error
 	for {
 		b := newBuilder(options)
 		err := walk(b.readFile)
-		settled := Options{cmp.Or(options.DateOrder, b.dateOrder.proven()), cmp.Or(options.DecimalMark, b.decimalMark.proven())}
 		again := b.dateOrder.guessedWrong() || b.decimalMark.guessedWrong()
 		if err == nil && !again {
 			err = cmp.Or(b.decimalMark.unresolved(), b.dateOrder.unresolved())
@@ -129,7 +140,7 @@ func read(name string, options Options, walk func(visitor) error) (*Trace, error
 		if !again {
 			return nil, err
 		}
-		options = settled
+		options.DateOrder, options.DecimalMark = cmp.Or(options.DateOrder, b.dateOrder.proven()), cmp.Or(options.DecimalMark, b.decimalMark.proven())
 	}
 }
 

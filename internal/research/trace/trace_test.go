@@ -232,6 +232,9 @@ func FuzzRead(f *testing.F) {
 	for _, text := range spellings() {
 		f.Add(text)
 	}
+	for _, export := range exports() {
+		f.Add(export.text)
+	}
 	f.Add("10\n20\n")
 	f.Add(bitbrainsHeader + "1;\t4;\t0;\t0;\t25;\t1;\t9\n2;\t4;\t0;\t0;\t25;\t1;\t9\n")
 	f.Add(swfLog(swfJob(0, 10, 2, 5)))
