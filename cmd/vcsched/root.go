@@ -32,9 +32,9 @@ func usageErrorf(format string, args ...any) error {
 var commands = []func() *cobra.Command{
 	// Setting up and running a cluster.
 	newInitCommand, newJoinCommand, newAgentCommand, newControllerCommand, newClusterCommand, newUserCommand,
-	newLoginCommand, newBackupCommand, newRestoreCommand, newDoctorCommand, newVersionCommand,
+	newLoginCommand, newBackupCommand, newRestoreCommand, newDoctorCommand, newSupportBundleCommand, newVersionCommand,
 	// Looking at it.
-	newStatusCommand, newTopCommand, newDashboardCommand, newEventsCommand, newExplainCommand, newSnapshotCommand,
+	newStatusCommand, newTopCommand, newDashboardCommand, newEventsCommand, newExplainCommand, newSnapshotCommand, newRecordCommand,
 	// Changing it.
 	newSettingsCommand, newSetCommand, newPauseCommand, newResumeCommand, newAdviceCommand, newMigrationCommand,
 	newHostCommand, newVMCommand, newRuleCommand, newJobCommand, newTemplateCommand, newQuotaCommand,

@@ -1,0 +1,23 @@
+package bundle
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestSecretsAreBlankedAndTheRestStays(t *testing.T) {
+	for _, text := range []string{
+		"before echo vcs1-HUSH | after",
+		`before "rbd:pool/a:id=x:key=HUSH==:conf=after"`,
+		"before iscsi://user%HUSH@after/iqn",
+		"before https://admin:HUSH@after",
+		`before msg="vncpasswd=\"HUSH\"" after`,
+		"before fence_ipmilan --password HUSH after",
+		"before /login#token=HUSH after",
+		"before -----BEGIN EC PRIVATE KEY-----\nHUSH\n-----END EC PRIVATE KEY-----\nafter",
+	} {
+		if got := string(blankSecrets([]byte(text))); strings.Contains(got, "HUSH") || !strings.HasPrefix(got, "before") || !strings.Contains(got, "after") {
+			t.Errorf("%q becomes %q", text, got)
+		}
+	}
+}
