@@ -67,7 +67,7 @@ type Config struct {
 	// OnTrust hears of the first directive's trust, and of each change.
 	OnTrust func(*pb.HostTrust)
 	// OnBootChecked is called once, when xendomains can start no guest that the cluster has restarted elsewhere.
-	// That is at once, unless the host has such a guest's file, and within about 90 s in any case.
+	// That is once the cluster has answered, if xendomains has anything to start, and after a minute in any case.
 	OnBootChecked func()
 
 	// ReportInterval is the longest time between reports, 2 s by default.

@@ -109,6 +109,8 @@ type node struct {
 	next *pb.Directive
 }
 
+var missing = map[string][]string{"b": {"/boot/old"}}
+
 // newNode has 8 GiB, and copies 1 GiB a second. A config is "NAME UUID GIB".
 func newNode(t *testing.T, name string) *node {
 	parse := func(config string) (g sim.Guest, err error) {
@@ -117,7 +119,7 @@ func newNode(t *testing.T, name string) *node {
 		return g, err
 	}
 	n := &node{
-		t: t, disk: new(disk), xen: &toolstack{machine: sim.New(sim.Config{CPU: 1, Memory: 8 * gib, Bandwidth: gib, Parse: parse})},
+		t: t, disk: new(disk), xen: &toolstack{machine: sim.New(sim.Config{CPU: 1, Memory: 8 * gib, Bandwidth: gib, Parse: parse, MissingFiles: missing[name]})},
 		next: &pb.Directive{ClusterId: "c", Host: name, Term: 1},
 	}
 	n.config = agent.Config{Host: name, ClusterID: "c", Store: n.disk, Hypervisor: n.xen, SamplePeriod: 250 * time.Millisecond, NewHost: true}

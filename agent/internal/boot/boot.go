@@ -7,7 +7,7 @@
 // that is, restarted elsewhere while this host was fenced.
 //
 // A host that boots cannot know what happened while it was away. So xendomains waits for the
-// check: until the Keeper has acted on a fresh directive, or has seen that none could matter.
+// check: until the Keeper has acted on a fresh directive, or has seen that it has nothing to start.
 package boot
 
 import (
@@ -33,7 +33,7 @@ import (
 
 const (
 	// checkPatience is how long xendomains is kept waiting for the cluster.
-	checkPatience = 90 * time.Second
+	checkPatience = time.Minute
 	// tendInterval is the time between looks at files that no directive has brought up.
 	tendInterval = 10 * time.Second
 	// readPatience keeps dead storage from holding up a report.
@@ -55,13 +55,15 @@ type Config struct {
 // Keeper is safe for concurrent use. On a hypervisor that is no xenctl.Booter, it finds nothing.
 type Keeper struct {
 	Config
-	xen     xenctl.Booter
+	xen xenctl.Booter
+	// before is the last plan of the agent's previous run.
+	before  *pb.BootPlan
 	missing atomic.Pointer[[]string]
 }
 
-// New returns a keeper.
+// New must be called before the journal takes a directive.
 func New(config Config) *Keeper {
-	k := &Keeper{Config: config}
+	k := &Keeper{Config: config, before: config.Journal.Read().Directive.GetBoot()}
 	k.xen, _ = config.Host.Xen.(xenctl.Booter)
 	k.missing.Store(new([]string))
 	return k
@@ -79,12 +81,12 @@ func (k *Keeper) Run(ctx context.Context) {
 		r := k.Journal.Read()
 		plan, late := r.Directive.GetBoot(), !time.Now().Before(deadline)
 		settled := r.Fresh() && !plan.GetFenced()
-		doubts, err := k.tend(ctx, r, waiting && late && !settled)
+		pending, err := k.tend(ctx, r, waiting && late && !settled)
 		if ctx.Err() != nil {
 			return
 		}
 		k.Problems.Note(trouble.Key{Kind: "xendomains"}, err)
-		if late || err == nil && (settled || !doubts) {
+		if late || err == nil && (settled || !pending) {
 			waiting = false
 			checked()
 		}
@@ -102,9 +104,9 @@ func (k *Keeper) Run(ctx context.Context) {
 
 var errNewPlan = errors.New("there is a new plan")
 
-// tend moves files as the directive says. It reports whether xendomains would start a guest that
-// the cluster may have restarted. With giveUp, it sets the images of such guests aside.
-func (k *Keeper) tend(ctx context.Context, r *journal.Records, giveUp bool) (doubts bool, _ error) {
+// tend moves files as the directive says. It reports whether xendomains would start any guest.
+// With giveUp, it sets aside the images of those that the cluster may have replaced.
+func (k *Keeper) tend(ctx context.Context, r *journal.Records, giveUp bool) (pending bool, _ error) {
 	_, files, err := k.read(ctx)
 	if err != nil || len(files) == 0 {
 		return false, err
@@ -117,23 +119,28 @@ func (k *Keeper) tend(ctx context.Context, r *journal.Records, giveUp bool) (dou
 	var errs []error
 	for _, f := range files {
 		here := slices.ContainsFunc(domains, func(d xenctl.Domain) bool { return d.State == xenctl.Running && f.starts(d) })
-		doubted := !f.Aside && !here && slices.Contains(plan.GetRestartable(), f.name)
 		aside := f.Aside
 		switch {
 		case f.Saved:
 			// An image is never put back: its guest's disks may have moved on.
-			aside = aside || doubted && giveUp || r.Fresh() && slices.Contains(plan.GetEvicted(), f.name)
+			aside = aside || r.Fresh() && k.replaced(plan, f.name) ||
+				giveUp && !here && slices.Contains(slices.Concat(plan.GetRestartable(), plan.GetTasks()), f.name)
 		case slices.Contains(plan.GetTakenOver(), f.name):
 			aside = true
 		case r.Fresh() && plan != nil && here:
 			aside = false
 		}
-		doubts = doubts || doubted && !aside
+		pending = pending || !here && !aside
 		if aside != f.Aside {
 			errs = append(errs, k.move(ctx, f, aside))
 		}
 	}
-	return doubts, errors.Join(errs...)
+	return pending, errors.Join(errs...)
+}
+
+// replaced reports whether a guest has been restarted elsewhere, or was a task and has been given up.
+func (k *Keeper) replaced(plan *pb.BootPlan, name string) bool {
+	return slices.Contains(plan.GetEvicted(), name) || slices.Contains(k.before.GetTasks(), name) && !slices.Contains(plan.GetTasks(), name)
 }
 
 func (k *Keeper) move(ctx context.Context, f file, aside bool) error {

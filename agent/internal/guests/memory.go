@@ -42,13 +42,14 @@ type Memory struct {
 type sighting struct {
 	// memory is what the guest held, and footprint what it takes to build.
 	memory, footprint xenctl.Bytes
+	disks             []*pb.Disk
 	// until is when the guest, if it is not seen again, counts as gone. While its old domain
 	// is dying that is put off, but not past limit, since a zombie can stay for ever.
 	until, limit time.Time
 }
 
 func sightingOf(memory, footprint xenctl.Bytes, until time.Time) sighting {
-	return sighting{memory, footprint, until, until.Add(dyingPatience + xenctl.TeardownTime(memory))}
+	return sighting{memory: memory, footprint: footprint, until: until, limit: until.Add(dyingPatience + xenctl.TeardownTime(memory))}
 }
 
 func newMemory(interval time.Duration) *Memory {
@@ -58,8 +59,9 @@ func newMemory(interval time.Duration) *Memory {
 // AssumeNoReboots vouches, before the first report, that no guest is in the middle of a reboot.
 func (m *Memory) AssumeNoReboots() { m.watchedUntil = time.Now().Add(m.interval + RebootGap) }
 
-// Observe notes the guests of a report, which will be the last for an interval.
-func (m *Memory) Observe(vms []*pb.VMReport) {
+// Observe notes the guests of a report, which will be the last for an interval. It returns the
+// disks of those that are between two lives, or may be.
+func (m *Memory) Observe(vms []*pb.VMReport) (vacated []*pb.Disk) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	now := time.Now()
@@ -68,20 +70,30 @@ func (m *Memory) Observe(vms []*pb.VMReport) {
 	}
 	m.watchedUntil = now.Add(m.interval + RebootGap)
 	maps.DeleteFunc(m.seen, func(_ string, s sighting) bool { return now.After(s.until) })
+	live := make(map[string]bool, len(vms))
 	for _, vm := range vms {
 		before, known := m.seen[vm.Uuid]
 		switch memory := xenctl.Bytes(vm.Memory); {
 		case vm.State == pb.VMState_VM_STATE_PAUSED && memory < before.memory:
 			// xl makes an empty domain first, and gives it memory only after its bootloader has run.
-			m.seen[vm.Uuid] = sightingOf(before.memory, before.footprint, m.watchedUntil)
+			before.until = m.watchedUntil
+			m.seen[vm.Uuid] = before
 		case enum.Live(vm.State):
 			// One that is paused may be started, and reboot, before the next report.
-			m.seen[vm.Uuid] = sightingOf(memory, xenctl.Bytes(vm.Footprint), m.watchedUntil)
+			s := sightingOf(memory, xenctl.Bytes(vm.Footprint), m.watchedUntil)
+			s.disks = vm.Facts.GetDisks()
+			m.seen[vm.Uuid], live[vm.Uuid] = s, true
 		case vm.State == pb.VMState_VM_STATE_DYING && known && now.Before(before.limit):
 			before.until = m.watchedUntil
 			m.seen[vm.Uuid] = before
 		}
 	}
+	for uuid, s := range m.seen {
+		if !live[uuid] {
+			vacated = append(vacated, s.disks...)
+		}
+	}
+	return vacated
 }
 
 // blind reports whether a guest could be rebooting unseen.

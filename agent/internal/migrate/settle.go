@@ -118,7 +118,8 @@ func (e *end) complete(ctx context.Context, d xenctl.Domain) error {
 	if d.Name == "" {
 		return e.Host.Destroy(ctx, d) // it was never built whole
 	}
-	if m := e.Journal.Read().Migration(e.id); m == nil || m.Phase == pb.Phase_PHASE_ROLLING_BACK {
+	// One with no memory has rebooted, and is at its bootloader's menu.
+	if m := e.Journal.Read().Migration(e.id); m == nil || m.Phase == pb.Phase_PHASE_ROLLING_BACK || d.Memory == 0 {
 		return nil
 	}
 	e.logger.Info("starting the copy that xl left paused")

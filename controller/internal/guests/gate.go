@@ -13,7 +13,7 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-// unreadPatience is how long a VM with disks waits for the disks of some other guest to become known.
+// unreadPatience is how long a VM with disks waits to learn whether another guest has them.
 const unreadPatience = time.Minute
 
 // gate is the last check before a VM that has been built is let run, and so write. It knows more
@@ -28,13 +28,17 @@ func newGate(p *picture.Picture) gate { return gate{p, ties.New(p)} }
 // pass lets a VM run, has it wait, or gives its start up.
 func (g gate) pass(e *edit.Editor, record *pb.VMRecord) {
 	why := cmp.Or(g.whyRunsAlready(record), g.index.WhyNotRun(record))
+	patient := inStageFor(g.p, record) < unreadPatience
+	if why == nil && !patient {
+		why = g.whyUnknown(record)
+	}
 	switch {
 	case why != nil && record.Restarting:
 		failRestart(e, record, &pb.Order{Action: pb.Action_ACTION_UNPAUSE, Host: record.Host}, why.String())
 		e.VM(record.Uuid).Disks = nil // or it would hold them against their rightful user
 	case why != nil:
 		jobs.FailStart(e, record, why.String())
-	case len(record.Disks) > 0 && inStageFor(g.p, record) < unreadPatience && g.someUnread():
+	case patient && (g.whyUnknown(record) != nil || g.inDoubt(record)):
 	default:
 		e.Enter(record.Uuid, pb.Stage_STAGE_STARTING)
 		e.Order(pb.Action_ACTION_UNPAUSE, record.Host, record.Uuid)
@@ -54,6 +58,23 @@ func (g gate) whyRunsAlready(record *pb.VMRecord) *reason.Reason {
 	return nil
 }
 
-func (g gate) someUnread() bool {
-	return slices.ContainsFunc(g.p.VMs(), func(vm *picture.VM) bool { return vm.Running() && vm.Report.Facts == nil && vm.Host.Current })
+// whyUnknown names a host of which this leader has never heard, if the VM would write a disk.
+func (g gate) whyUnknown(record *pb.VMRecord) *reason.Reason {
+	if !slices.ContainsFunc(record.Disks, (*pb.Disk).GetWritable) {
+		return nil
+	}
+	for _, host := range g.p.Hosts {
+		if host.Report.GetLoad() == nil && !host.Down() {
+			return reason.WritersUnknown.With(host.Name)
+		}
+	}
+	return nil
+}
+
+// inDoubt reports whether a guest that has only just started, or may be rebooting, could have one of a VM's disks.
+func (g gate) inDoubt(record *pb.VMRecord) bool {
+	unread := func(vm *pb.VMReport) bool { return vm.Facts == nil && vm.State == pb.VMState_VM_STATE_RUNNING }
+	return len(record.Disks) > 0 && slices.ContainsFunc(g.p.Hosts, func(host *picture.Host) bool {
+		return host.Current && (slices.ContainsFunc(host.Report.Vms, unread) || ties.WriteOneDisk(record.Disks, host.Report.Vacated))
+	})
 }

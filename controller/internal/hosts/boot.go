@@ -114,8 +114,15 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 		if record.Autostart {
 			takenOver[record.Name], takenOver[record.Uuid] = record, record
 		}
-		if plan := plans[record.Host]; plan != nil && record.Restart && startsGuests(p.Host(record.Host)) {
+		plan := plans[record.Host]
+		if plan == nil || !ties.BootOf(p.Host(record.Host)).GetSavesGuests() {
+			continue
+		}
+		if record.Restart {
 			plan.Restartable = append(plan.Restartable, record.Name)
+		}
+		if p.State.Jobs[record.Job].GetConfig() != "" && record.Stage != pb.Stage_STAGE_STOPPING {
+			plan.Tasks = append(plan.Tasks, record.Name)
 		}
 	}
 	files := slices.Sorted(maps.Keys(watched))
@@ -123,6 +130,7 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 		plan := plans[host.Name]
 		plan.Files = files[:min(len(files), maxWatchedFiles)]
 		slices.Sort(plan.Restartable)
+		slices.Sort(plan.Tasks)
 		for _, uuid := range host.Record.GetEvicted() {
 			if record := p.State.Vms[uuid]; record != nil && record.Host != host.Name {
 				plan.Evicted = append(plan.Evicted, record.Name)
@@ -139,9 +147,4 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 		}
 	}
 	return plans
-}
-
-func startsGuests(host *picture.Host) bool {
-	boot := ties.BootOf(host)
-	return boot.GetSavesGuests() || len(boot.GetAutostarts()) > 0
 }

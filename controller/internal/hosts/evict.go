@@ -58,7 +58,7 @@ func strayCopy(host *picture.Host, record *pb.VMRecord) *pb.VMReport {
 	}
 	for _, vm := range host.Report.GetVms() {
 		recreated := vm.Name == record.Name && vm.Facts.GetOwner() == "" &&
-			(ties.WriteOneDisk(vm.Facts, &pb.VMFacts{Disks: record.Disks}) || ties.ConfigFile(host, record.Name, record.Uuid) != nil)
+			(ties.WriteOneDisk(vm.Facts.GetDisks(), record.Disks) || ties.ConfigFile(host, record.Name, record.Uuid) != nil)
 		if enum.Live(vm.State) && (vm.Uuid == record.Uuid || recreated) {
 			return vm
 		}

@@ -272,13 +272,22 @@ func (m *Model) LimitBytes(budget int64) {
 // Free unpins the guests that may selects, and pins the rest. It is told why each is held,
 // if it is, and may overrule only a cooldown or the budget.
 func (m *Model) Free(may func(vm *picture.VM, held *reason.Reason) bool) {
+	m.free(may, reason.Cooling, reason.OverBudget)
+}
+
+// FreeOwned unpins only the guests that another toolstack could move. A plan for them is never committed.
+func (m *Model) FreeOwned() {
+	m.free(func(_ *picture.VM, held *reason.Reason) bool { return held != nil }, reason.OwnerMoves)
+}
+
+func (m *Model) free(may func(*picture.VM, *reason.Reason) bool, overruled ...reason.Kind) {
 	p, homeward, detoursOf := m.Picture, m.Picture.Homeward(), detours(m.Picture)
 	frozen := m.frozen()
 	for i, guest := range m.Guests {
 		vm, held := &m.VMs[i], WhyHeld(p, guest)
 		// One that is on its way home is moved by its return alone, unless it has to leave anyway.
 		reserved := homeward[guest.UUID] && !p.Host(vm.Host).Draining()
-		vm.Pinned = frozen[vm.Together] || reserved || held != nil && !held.Is(reason.Cooling, reason.OverBudget) || !may(guest, held)
+		vm.Pinned = frozen[vm.Together] || reserved || held != nil && !held.Is(overruled...) || !may(guest, held)
 		if !vm.Pinned {
 			vm.MoveCost, vm.Avoid = sched.Bytes(guest.MoveCost()), m.Ties.BarredFromMove(guest)
 			bar(vm, detoursOf(guest))

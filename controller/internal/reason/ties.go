@@ -21,9 +21,10 @@ var (
 
 // Why a guest may not start beside the others.
 var (
-	NameTaken = lasting("a VM named %s already exists")
-	BothWrite = lasting("%q and %q would both write the disk %q")
-	OneWrites = lasting("%q and %q would share, and one would write, the disk %q")
+	NameTaken      = lasting("a VM named %s already exists")
+	WritersUnknown = lasting("%s has not reported, so it may have a guest on the same disk; if it is off, run 'vcsched host confirm-down'")
+	BothWrite      = lasting("%q and %q would both write the disk %q")
+	OneWrites      = lasting("%q and %q would share, and one would write, the disk %q")
 )
 
 // Guests that are in each other's way, or will be.

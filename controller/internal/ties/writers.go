@@ -119,10 +119,10 @@ func (x *Index) same(name string, host *picture.Host, disk *pb.Disk, other use) 
 	return host == other.vm.Host || unique(name) || shared(x.p, disk) && shared(x.p, other.disk)
 }
 
-// WriteOneDisk reports whether two guests' facts name a disk that both write.
-func WriteOneDisk(a, b *pb.VMFacts) bool {
-	for _, one := range a.GetDisks() {
-		for _, other := range b.GetDisks() {
+// WriteOneDisk reports whether two guests have a disk that both write.
+func WriteOneDisk(a, b []*pb.Disk) bool {
+	for _, one := range a {
+		for _, other := range b {
 			if one.Writable && other.Writable && slices.ContainsFunc(namesOf(one), func(name string) bool { return slices.Contains(namesOf(other), name) }) {
 				return true
 			}

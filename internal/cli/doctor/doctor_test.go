@@ -54,6 +54,7 @@ func TestHypervisor(t *testing.T) {
 	good := machine{host: xenctl.Host{XenVersion: "4.20.1", Pools: []xenctl.Pool{{Scheduler: "credit2"}}}, dom0: xenctl.Params{Weight: 256}}
 	expect(t, check(good, "dom0_mem=1G dom0-vcpus-pin", "#autoballoon=\"on\"\n"))
 	expect(t, check(good, "dom0_mem=1G dom0_vcpus_pin=false", "autoballoon=1\nvif.default.bridge='br0'\n"), "warn xl shrinks dom0", "warn at weight 256")
+	expect(t, check(good, "dom0_mem=1G dom0_vcpus_pin sched-gran=core", ""), "warn sched-gran")
 	bad := machine{host: xenctl.Host{XenVersion: "4.9.0", Backend: xenctl.BackendXL, Pools: []xenctl.Pool{{Scheduler: "null"}}}, dom0: xenctl.Params{Cap: 50}}
 	expect(t, check(bad, "", ""), "warn 4.9.0 is older", "warn has no caps", "warn through xl", "warn no fixed size", "warn capped at 50%")
 }
@@ -87,4 +88,22 @@ func TestCluster(t *testing.T) {
 	f.checkMigration(heard)
 	expect(t, f, "fail no report from h0", "warn h1 by -1m0s",
 		`warn not every VM can move from h1, h2, h3, h4, h5 and 2 more to h8: h8 has no bridge "br0"`, "warn no VM can move from h8 to h1")
+}
+
+func TestWhatElseRunsOnTheHosts(t *testing.T) {
+	h1 := &pb.Host{Name: "h1", Boot: &pb.Boot{SavesGuests: true, Autostarts: []*pb.Autostart{
+		{Name: "plain"}, {Name: "stopped"}, {Name: "taken", Aside: true}, {Name: "restarts"}, {Name: "moved"}, {Name: "old", Saved: true, Aside: true},
+	}}}
+	h2 := &pb.Host{Name: "h2", Facts: &pb.HostFacts{UnsizedDom0: true, MissingFiles: []string{"/boot/k"}}, Dying: []*pb.VMReport{{}}}
+	vms := []*pb.VM{
+		{Uuid: "1", Name: "plain", Host: "h1"}, {Uuid: "2", Name: "taken", Host: "h2"}, {Uuid: "3", Name: "restarts", Host: "h1", Restart: true},
+		{Uuid: "4", Name: "moved", Host: "h2"}, {Uuid: "5", Name: "owned", Host: "h2", Report: &pb.VMReport{Facts: &pb.VMFacts{Owner: "libvirt"}}},
+	}
+	var f Findings
+	f.checkHosts([]*pb.Host{h1, h2})
+	f.checkAutostarts([]*pb.Host{h1, h2}, vms)
+	f.checkOwners(vms)
+	f.checkClashes([]string{"both write"})
+	expect(t, f, "warn without dom0_mem", "warn h2 lacks /boot/k", "warn still listed", "fail not restarted elsewhere", "fail though it runs on h2",
+		"warn old may have run elsewhere", "warn starts plain at boot, so", "fail saves its guests", "warn (libvirt)", "fail both write")
 }

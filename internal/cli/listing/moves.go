@@ -26,6 +26,12 @@ func Advice(w io.Writer, round *pb.Round) error {
 	}
 	if round.GetAdviceId() == "" {
 		Linef(w, "There is nothing to apply: %s.", cmp.Or(round.GetReason(), "no round has run yet"))
+		if len(round.GetOwnerCommands()) > 0 {
+			Linef(w, "These moves would raise the minimum yield, and only the guests' owners may make them:")
+		}
+		for _, command := range round.GetOwnerCommands() {
+			Linef(w, "  %s", command)
+		}
 		return nil
 	}
 	Linef(w, "These moves take the minimum yield from %.2f to %.2f, and send about %s.", round.MinYieldBefore, round.MinYieldAfter, units.FormatSize(round.Bytes))

@@ -113,7 +113,9 @@ type Report struct {
 	// Absent when it is not known.
 	Boot *Boot `protobuf:"bytes,30,opt,name=boot,proto3" json:"boot,omitempty"`
 	// A controller moves dying domains here from vms, since they count only for their memory.
-	Dying         []*VMReport `protobuf:"bytes,31,rep,name=dying,proto3" json:"dying,omitempty"`
+	Dying []*VMReport `protobuf:"bytes,31,rep,name=dying,proto3" json:"dying,omitempty"`
+	// The disks of guests that have only just gone, and may be rebooting.
+	Vacated       []*Disk `protobuf:"bytes,32,rep,name=vacated,proto3" json:"vacated,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -249,6 +251,13 @@ func (x *Report) GetBoot() *Boot {
 func (x *Report) GetDying() []*VMReport {
 	if x != nil {
 		return x.Dying
+	}
+	return nil
+}
+
+func (x *Report) GetVacated() []*Disk {
+	if x != nil {
+		return x.Vacated
 	}
 	return nil
 }
@@ -1131,7 +1140,7 @@ var File_vcsched_v1_report_proto protoreflect.FileDescriptor
 const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\n" +
 	"\x17vcsched/v1/report.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19vcsched/v1/progress.proto\x1a\x15vcsched/v1/ties.proto\"\xbc\x04\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19vcsched/v1/progress.proto\x1a\x15vcsched/v1/ties.proto\"\xe8\x04\n" +
 	"\x06Report\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x04R\vincarnation\x12\x1a\n" +
@@ -1148,7 +1157,8 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\aversion\x18\f \x01(\tR\aversion\x123\n" +
 	"\asent_at\x18\r \x01(\v2\x1a.google.protobuf.TimestampR\x06sentAt\x12$\n" +
 	"\x04boot\x18\x1e \x01(\v2\x10.vcsched.v1.BootR\x04boot\x12*\n" +
-	"\x05dying\x18\x1f \x03(\v2\x14.vcsched.v1.VMReportR\x05dying\"\x82\x04\n" +
+	"\x05dying\x18\x1f \x03(\v2\x14.vcsched.v1.VMReportR\x05dying\x12*\n" +
+	"\avacated\x18  \x03(\v2\x10.vcsched.v1.DiskR\avacated\"\x82\x04\n" +
 	"\tHostFacts\x12\x18\n" +
 	"\abackend\x18\x01 \x01(\tR\abackend\x12%\n" +
 	"\x0ebackend_reason\x18\x02 \x01(\tR\rbackendReason\x12\x1f\n" +
@@ -1284,9 +1294,9 @@ var file_vcsched_v1_report_proto_goTypes = []any{
 	(*Progress)(nil),              // 10: vcsched.v1.Progress
 	(*timestamppb.Timestamp)(nil), // 11: google.protobuf.Timestamp
 	(*Boot)(nil),                  // 12: vcsched.v1.Boot
-	(*CPUPool)(nil),               // 13: vcsched.v1.CPUPool
-	(*OperatorValues)(nil),        // 14: vcsched.v1.OperatorValues
-	(*Disk)(nil),                  // 15: vcsched.v1.Disk
+	(*Disk)(nil),                  // 13: vcsched.v1.Disk
+	(*CPUPool)(nil),               // 14: vcsched.v1.CPUPool
+	(*OperatorValues)(nil),        // 15: vcsched.v1.OperatorValues
 }
 var file_vcsched_v1_report_proto_depIdxs = []int32{
 	9,  // 0: vcsched.v1.Report.age:type_name -> google.protobuf.Duration
@@ -1297,20 +1307,21 @@ var file_vcsched_v1_report_proto_depIdxs = []int32{
 	11, // 5: vcsched.v1.Report.sent_at:type_name -> google.protobuf.Timestamp
 	12, // 6: vcsched.v1.Report.boot:type_name -> vcsched.v1.Boot
 	6,  // 7: vcsched.v1.Report.dying:type_name -> vcsched.v1.VMReport
-	13, // 8: vcsched.v1.HostFacts.pools:type_name -> vcsched.v1.CPUPool
-	4,  // 9: vcsched.v1.HostLoad.dom0:type_name -> vcsched.v1.Dom0Health
-	5,  // 10: vcsched.v1.HostLoad.links:type_name -> vcsched.v1.Link
-	0,  // 11: vcsched.v1.VMReport.state:type_name -> vcsched.v1.VMState
-	7,  // 12: vcsched.v1.VMReport.facts:type_name -> vcsched.v1.VMFacts
-	14, // 13: vcsched.v1.VMReport.operator_values:type_name -> vcsched.v1.OperatorValues
-	15, // 14: vcsched.v1.VMFacts.disks:type_name -> vcsched.v1.Disk
-	9,  // 15: vcsched.v1.Carried.history:type_name -> google.protobuf.Duration
-	7,  // 16: vcsched.v1.Carried.facts:type_name -> vcsched.v1.VMFacts
-	17, // [17:17] is the sub-list for method output_type
-	17, // [17:17] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	13, // 8: vcsched.v1.Report.vacated:type_name -> vcsched.v1.Disk
+	14, // 9: vcsched.v1.HostFacts.pools:type_name -> vcsched.v1.CPUPool
+	4,  // 10: vcsched.v1.HostLoad.dom0:type_name -> vcsched.v1.Dom0Health
+	5,  // 11: vcsched.v1.HostLoad.links:type_name -> vcsched.v1.Link
+	0,  // 12: vcsched.v1.VMReport.state:type_name -> vcsched.v1.VMState
+	7,  // 13: vcsched.v1.VMReport.facts:type_name -> vcsched.v1.VMFacts
+	15, // 14: vcsched.v1.VMReport.operator_values:type_name -> vcsched.v1.OperatorValues
+	13, // 15: vcsched.v1.VMFacts.disks:type_name -> vcsched.v1.Disk
+	9,  // 16: vcsched.v1.Carried.history:type_name -> google.protobuf.Duration
+	7,  // 17: vcsched.v1.Carried.facts:type_name -> vcsched.v1.VMFacts
+	18, // [18:18] is the sub-list for method output_type
+	18, // [18:18] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_report_proto_init() }

@@ -189,7 +189,9 @@ type BootPlan struct {
 	// Guests whose xl.cfg the cluster needs before it can take them over.
 	Wanted []string `protobuf:"bytes,5,rep,name=wanted,proto3" json:"wanted,omitempty"`
 	// Kernels and the like. The host reports those that it lacks.
-	Files         []string `protobuf:"bytes,6,rep,name=files,proto3" json:"files,omitempty"`
+	Files []string `protobuf:"bytes,6,rep,name=files,proto3" json:"files,omitempty"`
+	// Its guests that are tasks of running jobs. The image of one that leaves this list is set aside.
+	Tasks         []string `protobuf:"bytes,7,rep,name=tasks,proto3" json:"tasks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -262,6 +264,13 @@ func (x *BootPlan) GetWanted() []string {
 func (x *BootPlan) GetFiles() []string {
 	if x != nil {
 		return x.Files
+	}
+	return nil
+}
+
+func (x *BootPlan) GetTasks() []string {
+	if x != nil {
+		return x.Tasks
 	}
 	return nil
 }
@@ -480,7 +489,7 @@ const file_vcsched_v1_ties_proto_rawDesc = "" +
 	"\x04uuid\x18\x03 \x01(\tR\x04uuid\x12\x14\n" +
 	"\x05saved\x18\x04 \x01(\bR\x05saved\x12\x14\n" +
 	"\x05aside\x18\x05 \x01(\bR\x05aside\x12\x16\n" +
-	"\x06config\x18\x06 \x01(\tR\x06config\"\xab\x01\n" +
+	"\x06config\x18\x06 \x01(\tR\x06config\"\xc1\x01\n" +
 	"\bBootPlan\x12\x16\n" +
 	"\x06fenced\x18\x01 \x01(\bR\x06fenced\x12 \n" +
 	"\vrestartable\x18\x02 \x03(\tR\vrestartable\x12\x18\n" +
@@ -488,7 +497,8 @@ const file_vcsched_v1_ties_proto_rawDesc = "" +
 	"\n" +
 	"taken_over\x18\x04 \x03(\tR\ttakenOver\x12\x16\n" +
 	"\x06wanted\x18\x05 \x03(\tR\x06wanted\x12\x14\n" +
-	"\x05files\x18\x06 \x03(\tR\x05files\"1\n" +
+	"\x05files\x18\x06 \x03(\tR\x05files\x12\x14\n" +
+	"\x05tasks\x18\a \x03(\tR\x05tasks\"1\n" +
 	"\aCPUPool\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04cpus\x18\x02 \x01(\fR\x04cpus\"W\n" +

@@ -340,7 +340,9 @@ type Round struct {
 	// Why it moved what it did, or nothing.
 	Reason string `protobuf:"bytes,9,opt,name=reason,proto3" json:"reason,omitempty"`
 	// Names these moves, for ApplyAdvice. Empty when there is nothing to apply.
-	AdviceId      string `protobuf:"bytes,10,opt,name=advice_id,json=adviceId,proto3" json:"advice_id,omitempty"`
+	AdviceId string `protobuf:"bytes,10,opt,name=advice_id,json=adviceId,proto3" json:"advice_id,omitempty"`
+	// In a round with no moves: the commands of other toolstacks that would raise the minimum yield by moving their guests.
+	OwnerCommands []string `protobuf:"bytes,30,rep,name=owner_commands,json=ownerCommands,proto3" json:"owner_commands,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -443,6 +445,13 @@ func (x *Round) GetAdviceId() string {
 		return x.AdviceId
 	}
 	return ""
+}
+
+func (x *Round) GetOwnerCommands() []string {
+	if x != nil {
+		return x.OwnerCommands
+	}
+	return nil
 }
 
 // Move is a migration that is planned.
@@ -1258,7 +1267,7 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x16\n" +
 	"\x06leader\x18\x03 \x01(\bR\x06leader\x12\x14\n" +
 	"\x05voter\x18\x04 \x01(\bR\x05voter\x12\x1c\n" +
-	"\treachable\x18\x05 \x01(\bR\treachable\"\xe1\x02\n" +
+	"\treachable\x18\x05 \x01(\bR\treachable\"\x88\x03\n" +
 	"\x05Round\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x04R\x06number\x12.\n" +
 	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12-\n" +
@@ -1270,7 +1279,8 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\tcommitted\x18\b \x01(\bR\tcommitted\x12\x16\n" +
 	"\x06reason\x18\t \x01(\tR\x06reason\x12\x1b\n" +
 	"\tadvice_id\x18\n" +
-	" \x01(\tR\badviceId\"\x96\x01\n" +
+	" \x01(\tR\badviceId\x12%\n" +
+	"\x0eowner_commands\x18\x1e \x03(\tR\rownerCommands\"\x96\x01\n" +
 	"\x04Move\x12\x17\n" +
 	"\avm_uuid\x18\x01 \x01(\tR\x06vmUuid\x12\x17\n" +
 	"\avm_name\x18\x02 \x01(\tR\x06vmName\x12\x16\n" +

@@ -1,0 +1,107 @@
+package agent_test
+
+import (
+	"context"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/xenctl"
+	"github.com/vcsched/vcsched/xenctl/sim"
+)
+
+// replace gives the source's guest more to it.
+func (p *pair) replace(g sim.Guest) {
+	_ = p.source.xen.Destroy(context.Background(), p.guest)
+	g.Name, g.UUID, g.Memory = "web", web, 4*gib
+	p.guest = p.source.boot(g)
+}
+
+func TestBothEndsLookAtTiesAfresh(t *testing.T) {
+	for failure, spoil := range map[string]func(p *pair){
+		"another toolstack (libvirt)": func(p *pair) { p.replace(sim.Guest{Config: xenctl.Config{Owner: xenctl.Libvirt}}) },
+		"from /etc/xen/auto/web.cfg":  func(p *pair) { p.source.xen.AddAutostart("web.cfg", "") },
+		"from /etc/xen/auto/odd":      func(p *pair) { p.source.xen.AddAutostart("odd", "name = 'web'\nthis is no xl.cfg") },
+		`lacks the file "/boot/old"`:  func(p *pair) { p.replace(sim.Guest{Config: xenctl.Config{BootFiles: []string{"/boot/old"}}}) },
+		`no driver domain "net"`:      func(p *pair) { p.replace(sim.Guest{Config: xenctl.Config{Backends: []string{"net"}}}) },
+	} {
+		scenario(t, failure, func(t *testing.T) {
+			p := newPair(t)
+			spoil(p)
+			p.begin()
+			p.source.wantEnd("closed COPY_LIVE", failure)
+			p.target.wantGuests("")
+		})
+	}
+}
+
+func TestZombiesAndServiceDomainsAreInNobodysWay(t *testing.T) {
+	haunted := func(t *testing.T) *pair {
+		p := newPair(t)
+		for _, n := range []*node{p.source, p.target} {
+			n.boot(sim.Guest{Name: "net", Service: xenctl.DriverDomain})
+			n.xen.Haunt(web, time.Hour)
+		}
+		p.begin()
+		return p
+	}
+	scenario(t, "a move and a stop", func(t *testing.T) {
+		p := haunted(t)
+		wait(6 * time.Second)
+		p.target.wantEnd("closed COPY_LIVE ran", "")
+		if r := p.source.Report(); len(r.Vms) != 1 || r.Vms[0].State != pb.VMState_VM_STATE_DYING || len(r.Facts.DriverDomains) != 1 {
+			t.Errorf("the source lists %v, and the driver domains %q", r.Vms, r.Facts.DriverDomains)
+		}
+		p.target.order(pb.Action_ACTION_DESTROY)
+		p.target.wantLastOrder("")
+		p.target.wantGuests("net:running :dying")
+	})
+	scenario(t, "a move that is called off", func(t *testing.T) {
+		p := haunted(t)
+		p.enter(pb.Phase_PHASE_UNKNOWN)
+		p.target.wantEnd("closed COPY_NONE", "called the migration off")
+	})
+}
+
+func TestASlowRebootKeepsItsMemoryAndItsDisks(t *testing.T) {
+	for _, after := range []time.Duration{30 * time.Second, 90 * time.Second} {
+		scenario(t, after.String(), func(t *testing.T) {
+			n := newNode(t, "a").start()
+			disks := []xenctl.Disk{{Target: "/san/big", Writable: true}}
+			big := n.boot(sim.Guest{Name: "big", Memory: 7 * gib, Teardown: time.Minute, BootMenu: time.Minute, Config: xenctl.Config{Disks: disks}})
+			wait(5 * time.Second)
+			_ = n.xen.Reboot(big)
+			wait(after)
+			n.order(pb.Action_ACTION_CREATE)
+			wait(20 * time.Second)
+			n.wantLastOrder("short of memory")
+			if vacated := n.Report().Vacated; len(vacated) != 1 {
+				t.Errorf("the vacated disks are %v", vacated)
+			}
+			wait(2 * time.Minute)
+			n.wantGuests("big:running")
+		})
+	}
+}
+
+func TestAnotherToolstacksGuestIsSharedAndNeverStopped(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := newNode(t, "a").start()
+		id := n.boot(sim.Guest{Name: "web", UUID: web, Workload: sim.Steady(1), Config: xenctl.Config{Owner: xenctl.Libvirt}})
+		n.direct(func(d *pb.Directive) { d.Assignment = &pb.Assignment{Mode: pb.Mode_MODE_CAPS} })
+		wait(15 * time.Second)
+		_ = n.xen.SetParams(t.Context(), id, xenctl.Params{Weight: 512, Cap: 40})
+		wait(15 * time.Second)
+		told := n.Report().Vms[0].OperatorValues
+		n.direct(func(d *pb.Directive) { d.Assignment.Vms = map[string]*pb.VMAssignment{web: {OperatorValues: told}} })
+		_ = n.xen.Reboot(id)
+		wait(30 * time.Second)
+		n.order(pb.Action_ACTION_DESTROY)
+		n.wantLastOrder("another toolstack (libvirt)")
+		n.stop()
+		if got := n.xen.Guests()[0].Params; got != (xenctl.Params{Weight: 512, Cap: 40}) {
+			t.Errorf("after a reboot it has %+v; the report told %v", got, told)
+		}
+	})
+}
