@@ -32,6 +32,8 @@ type cluster struct {
 const (
 	measuring = "--sample-period 100ms --report-interval 4s"
 	dozing    = "--sample-period 400ms --report-interval 4s"
+	// bySystemd starts the agents through a unit that the test has installed.
+	bySystemd = ""
 )
 
 var joinCommand = regexp.MustCompile(`echo (\S+) \| vcsched join (\S+)`)
@@ -146,7 +148,11 @@ func (c *cluster) killController(name string) {
 }
 
 func (c *cluster) startAgent(t testing.TB, h *lab.Host) {
-	agent, err := h.StartDaemon(t.Context(), "agent", "env GOGC=400 GODEBUG=asyncpreemptoff=1 vcsched agent "+c.agentFlags)
+	command := "env GOGC=400 GODEBUG=asyncpreemptoff=1 vcsched agent " + c.agentFlags
+	if c.agentFlags == bySystemd {
+		command = "systemctl enable --now vcsched-agent"
+	}
+	agent, err := h.StartDaemon(t.Context(), "agent", command)
 	must(t, err)
 	c.agents[h] = agent
 }

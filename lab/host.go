@@ -44,7 +44,7 @@ func (h *Host) Dir() string { return filepath.Join(h.lab.Share, h.Name) }
 
 func (h *Host) file(kind string) string { return filepath.Join(h.lab.dir, h.Name+"."+kind) }
 
-// Boot starts a host that was killed. Its disk holds what dom0 had flushed.
+// Boot starts a host that was killed or shut down. Its disk holds what dom0 had flushed.
 func (h *Host) Boot(ctx context.Context) error {
 	started := time.Now()
 	log, err := os.Create(h.file("log"))
@@ -87,6 +87,21 @@ func (h *Host) Kill() {
 	}
 }
 
+// Shutdown has systemd stop the host, and returns once it is off. It needs Options.Systemd.
+func (h *Host) Shutdown(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, bootTimeout)
+	defer cancel()
+	if _, err := h.Run(ctx, "setsid sh -c 'sleep 1; systemctl reboot' >/dev/null 2>&1 &"); err != nil { // QEMU ends at a reboot
+		return err
+	}
+	select {
+	case <-h.exited:
+		return nil
+	case <-ctx.Done():
+		return fmt.Errorf("%s did not shut down: %w\n%s", h.Name, ctx.Err(), tail([]byte(h.Console())))
+	}
+}
+
 // Console returns what Xen and dom0's kernel have printed since the host booted.
 func (h *Host) Console() string {
 	console, _ := os.ReadFile(h.file("log"))
@@ -100,9 +115,13 @@ func (h *Host) qemuArguments() []string {
 	if options.Systemd {
 		dom0 += " systemd=yes"
 	}
+	cpu := "qemu64,+svm,+npt"
+	if h.number <= len(options.CPUFlags) {
+		cpu = strings.TrimSuffix(cpu+","+options.CPUFlags[h.number-1], ",")
+	}
 	arguments := []string{
 		// Without SVM and nested paging there are no PVH guests, and so no live migration.
-		"-accel", "tcg,thread=multi", "-cpu", "qemu64,+svm,+npt", "-smp", fmt.Sprint(options.CPUs), "-m", "1536",
+		"-accel", "tcg,thread=multi", "-cpu", cpu, "-smp", fmt.Sprint(options.CPUs), "-m", "1536",
 		"-nodefaults", "-display", "none", "-no-reboot", "-serial", "stdio",
 		"-drive", "if=virtio,format=raw,cache=unsafe,file=" + quote(h.file("img")),
 		"-virtfs", "local,mount_tag=share,security_model=none,multidevs=remap,path=" + quote(h.lab.Share),

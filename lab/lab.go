@@ -29,6 +29,8 @@ type Options struct {
 	Xen string
 	// CPUs is the number in each host, 2 by default. dom0 has CPU 0 to itself.
 	CPUs int
+	// CPUFlags gives each host in turn more features than the plain emulated CPU has, like "+popcnt,+ssse3".
+	CPUFlags []string
 	// Systemd runs systemd in each dom0, which slows the boot.
 	Systemd bool
 	// Capture records each host's link, for Host.Captured.

@@ -3,7 +3,7 @@ XEN ?= 4.17
 HOSTS ?= credit,credit2
 export XEN
 
-.PHONY: lab-tools lab-image lab test-xen test-xen-faults test-xen-operations test-xen-sharing test-xen-install
+.PHONY: lab-tools lab-image lab test-xen test-xen-faults test-xen-operations test-xen-sharing test-xen-install test-xen-hosts
 
 lab-tools: ## Install what the Xen lab needs
 	apt-get update -qq
@@ -32,3 +32,6 @@ test-xen-sharing: ## Share cpupools on emulated Xen
 
 test-xen-install: ## Install the package on emulated Xen
 	$(LAB_TEST) '^TestInstall$$'
+
+test-xen-hosts: ## Meet libvirt, xendomains and NFS on emulated Xen
+	$(LAB_TEST) '^TestHosts$$'

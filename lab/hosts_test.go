@@ -1,0 +1,177 @@
+//go:build xen
+
+package lab_test
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/vcsched/vcsched/lab"
+)
+
+// TestHosts runs vcsched beside what real hosts run. Its parts can be run alone, as with -run Hosts/Libvirt.
+func TestHosts(t *testing.T) {
+	l := boot(t, lab.Options{Systemd: true, CPUFlags: []string{"", "+popcnt,+ssse3"}})
+	must(t, l.Install(t.Context(), "github.com/vcsched/vcsched/cmd/vcsched"))
+	installUnits(t, l)
+	fence := filepath.Join(l.Share, "fence")
+	must(t, os.WriteFile(fence, []byte("#!/bin/sh\n"+fenceScript+"\n"), 0o755))
+	c := startCluster(t, l, bySystemd, "--fence-command", fence, "--fence-timeout", "10m")
+	c.run(t, "set", "mode=caps", "smoothing=10s", "fence_after=24h", "budget=unlimited")
+	for _, part := range []struct {
+		name string
+		test func(*testing.T, *cluster)
+	}{{"Libvirt", testLibvirt}, {"Ties", testTies}, {"Disks", testDisks}, {"Xendomains", testXendomains}} {
+		t.Run(part.name, func(t *testing.T) {
+			t.Cleanup(func() {
+				if t.Failed() {
+					c.showLogs(t)
+				}
+			})
+			defer eachHost(t, l, func(h *lab.Host) error { return h.DestroyGuests(t.Context()) })
+			part.test(t, c)
+		})
+	}
+}
+
+// installUnits puts the package's units in place, which is far quicker than dpkg under emulation.
+func installUnits(t *testing.T, l *lab.Lab) {
+	must(t, os.CopyFS(filepath.Join(l.Share, "units"), os.DirFS("../packaging/systemd")))
+	eachHost(t, l, func(h *lab.Host) error {
+		_, err := h.Run(t.Context(), `set -e; cd /etc/systemd/system; mkdir xendomains.service.d vcsched-agent.service.d
+			ln -s /mnt/bin/vcsched /usr/bin/
+			cp /mnt/units/vcsched-agent.service .
+			cp /mnt/units/xendomains.conf xendomains.service.d/vcsched.conf
+			printf '%s\n' '[Service]' ExecStart= 'ExecStart=/usr/bin/vcsched agent --sample-period 200ms --report-interval 4s' \
+				'Environment=GOGC=400 GODEBUG=asyncpreemptoff=1' StandardOutput=append:/mnt/`+h.Name+`/agent.log >vcsched-agent.service.d/lab.conf`)
+		return err
+	})
+}
+
+// refused waits until a command fails with some words, as it does once the reports have caught up.
+func (c *cluster) refused(t *testing.T, words string, args ...string) {
+	t.Helper()
+	eventually(t, strings.Join(args, " ")+" to be refused", func() error {
+		output, err := c.try(args...)
+		if err == nil {
+			t.Fatalf("%q worked: %s", args, output)
+		}
+		return expect(strings.Contains(output, words), "it says %s", output)
+	})
+}
+
+// says waits until a command prints some words, whether or not it fails.
+func (c *cluster) says(t *testing.T, words string, args ...string) {
+	t.Helper()
+	eventually(t, fmt.Sprintf("%q to say %q", args, words), func() error {
+		output, _ := c.try(args...)
+		return expect(strings.Contains(output, words), "it says %s", output)
+	})
+}
+
+func expectOnlyOn(t *testing.T, c *cluster, guest string, want *lab.Host) {
+	t.Helper()
+	if home, err := onlyCopy(t, c.Lab, guest); home != want || err != nil {
+		t.Fatalf("%s is not on %s alone: %v", guest, want.Name, err)
+	}
+}
+
+const libvirtGuest = `<domain type="xen"><name>owned</name><memory unit="MiB">8</memory><vcpu cpuset="1">1</vcpu>
+<os><type machine="xenpvh">xenpvh</type><kernel>/mnt/tiny</kernel><cmdline>work=100,0,1000,0</cmdline></os>
+<devices><console type="pty"/></devices></domain>`
+
+func testLibvirt(t *testing.T, c *cluster) {
+	h, empty := c.Hosts[0], c.Hosts[1]
+	const virsh = "virsh -q -c xen:///system "
+	on(t, h, "libvirtd -d && echo '"+libvirtGuest+"' >/tmp/owned.xml && "+virsh+"'define /tmp/owned.xml; start owned'")
+	must(t, h.StartGuests(t.Context(), lab.Guest{Name: "rival"}))
+	c.retry(t, "vm", "pin", "rival")
+	c.run(t, "vm", "set", "rival", "--priority", "3")
+	c.run(t, "set", "mode=full", "hold_time=0s")
+	defer c.run(t, "set", "mode=caps")
+
+	const command = "virsh migrate --live --persistent --undefinesource owned xen+ssh://host2/system"
+	c.refused(t, command, "vm", "migrate", "owned", empty.Name)
+	c.refused(t, "libvirt owns it", "vm", "set", "owned", "--restart", "--config", configFile(t, lab.Guest{Name: "owned"}))
+	c.says(t, command, "advice")
+	eventually(t, "libvirt's guest to be capped", func() error {
+		got, limit := rates(t, c.Lab, 8, "owned", "rival"), caps(t, h)["owned"]
+		t.Logf("the consoles show %v, and xl a cap of %d", got, limit)
+		return expect(limit > 0 && limit < 60 && got["owned"] < 0.6*got["rival"], "they get %v, under a cap of %d", got, limit)
+	})
+	expectOnlyOn(t, c, "owned", h)
+
+	// libvirt builds each domain from its XML, which has no cap.
+	on(t, h, "xl destroy rival")
+	eventually(t, "the cap to go", func() error { return expect(caps(t, h)["owned"] == 0, "it is still there") })
+	on(t, h, "xl sched-credit -d owned -c 40")
+	c.says(t, "40%", "vm", "show", "owned")
+	c.awaitRounds(t, 2)
+	on(t, h, virsh+"'destroy owned; start owned'")
+	eventually(t, "the operator's cap to come back", func() error { return expect(caps(t, h)["owned"] == 40, "it has not") })
+	on(t, h, virsh+"destroy owned && kill $(cat /run/libvirtd.pid)")
+}
+
+func testTies(t *testing.T, c *cluster) {
+	older, newer := c.Hosts[0], c.Hosts[1]
+	idle := lab.Steady(0.02)
+	on(t, older, "cp /mnt/tiny /boot/only-here")
+	must(t, older.StartGuests(t.Context(), lab.Guest{Name: "old", Work: idle},
+		lab.Guest{Name: "local", Work: idle, Extra: "kernel = '/boot/only-here'"}, lab.Guest{Name: "driver", Work: idle, Extra: "driver_domain = 1"}))
+	must(t, newer.StartGuests(t.Context(), lab.Guest{Name: "new", Work: idle}))
+
+	c.says(t, "host2 lacks /boot/only-here", "doctor")
+	c.refused(t, `lacks the file "/boot/only-here"`, "vm", "migrate", "local", newer.Name)
+	c.refused(t, "lacks CPU features", "vm", "migrate", "new", older.Name)
+	if list := c.run(t, "vm", "list"); strings.Contains(list, "driver") {
+		t.Errorf("a driver domain is listed as a VM:\n%s", list)
+	}
+	c.retry(t, "vm", "migrate", "old", newer.Name)
+	c.retry(t, "vm", "migrate", "old", older.Name)
+	expectOnlyOn(t, c, "old", older)
+}
+
+// The grace period, in which a new server lets nobody write, is cut to its least.
+const exportNFS = `set -e; mkdir -p /srv/guests; modprobe nfsd; mount -t nfsd nfsd /proc/fs/nfsd
+echo 10 >/proc/fs/nfsd/nfsv4gracetime
+exportfs -o rw,async,no_root_squash,no_subtree_check,fsid=0 192.0.2.0/24:/srv/guests; rpc.mountd -N 3; rpc.nfsd -N 3 2`
+
+func testDisks(t *testing.T, c *cluster) {
+	source, target := c.Hosts[0], c.Hosts[1]
+	on(t, source, exportNFS)
+	for _, h := range c.Hosts {
+		on(t, h, "mkdir -p /nfs && modprobe nfsv4 && mount -t nfs4 "+source.Address+":/ /nfs && ln -s /nfs/pv.img /srv/link")
+	}
+	var all []lab.Guest
+	for _, kind := range []string{"hvm", "pv", "pvh"} {
+		all = append(all, lab.Guest{Name: kind, Linux: true, Type: kind, Disk: "/nfs/" + kind + ".img", Work: lab.Steady(0.01)})
+	}
+	must(t, source.StartGuests(t.Context(), all...))
+	for _, guest := range all {
+		eventually(t, guest.Name+" to write", func() error { return expect(len(source.DiskChecks(guest.Name)) > 0, "it has not") })
+	}
+
+	thief := lab.Guest{Name: "thief", Extra: "disk = ['vdev=xvda,format=raw,backendtype=qdisk,target=/srv/link']"}
+	c.run(t, "host", "cordon", source.Name)
+	c.refused(t, "would both write the disk", "job", "submit", "thief", "--no-queue", "--wait", "--config", configFile(t, thief))
+	must(t, expect(len(target.Ticks("thief-0")) == 0, "a second writer has run"))
+
+	t.Log(c.run(t, "host", "drain", source.Name))
+	for _, guest := range all {
+		eventually(t, guest.Name+" to read its disk on the target", func() error { return expect(len(target.DiskChecks(guest.Name)) > 1, "it has not") })
+		expectOnlyOn(t, c, guest.Name, target)
+		expectOneLife(t, c.Lab, guest.Name)
+		checks := slices.Concat(source.DiskChecks(guest.Name), target.DiskChecks(guest.Name))
+		for i, check := range checks {
+			must(t, expect(check.Damaged == 0 && (i == 0 || check.Written > checks[i-1].Written), "%s found %v", guest.Name, checks))
+		}
+		t.Logf("%s has read back %d sectors whole, across the move", guest.Name, checks[len(checks)-1].Written)
+	}
+	c.run(t, "host", "uncordon", source.Name)
+	must(t, target.DestroyGuests(t.Context()))
+	eachHost(t, c.Lab, func(h *lab.Host) error { _, err := h.Run(t.Context(), "umount /nfs"); return err })
+}
