@@ -80,7 +80,8 @@ func expectOnlyOn(t *testing.T, c *cluster, guest string, want *lab.Host) {
 	}
 }
 
-const libvirtGuest = `<domain type="xen"><name>owned</name><memory unit="MiB">8</memory><vcpu cpuset="1">1</vcpu>
+const libvirtGuest = `<domain type="xen"><name>owned</name><memory unit="MiB">8</memory><vcpu>1</vcpu>
+<cputune><vcpupin vcpu="0" cpuset="1"/></cputune>
 <os><type machine="xenpvh">xenpvh</type><kernel>/mnt/tiny</kernel><cmdline>work=100,0,1000,0</cmdline></os>
 <devices><console type="pty"/></devices></domain>`
 

@@ -18,12 +18,16 @@ const (
 	noTermCheck   bug = "no term check"
 	noReservation bug = "no reservation"
 	blindResume   bug = "a blind resume"
+	blindRestore  bug = "a blind restore"
+	blindToLinks  bug = "links are not followed"
 )
 
 // TestPlantedBugsAreCaught shows that the simulation can see the harm that each bug does.
 func TestPlantedBugsAreCaught(t *testing.T) {
 	const patience = 1000
-	for planted, harm := range map[bug]invariant{noTermCheck: ordersOnce, noReservation: memoryFits, blindResume: oneCopy} {
+	for planted, harm := range map[bug]invariant{
+		noTermCheck: ordersOnce, noReservation: memoryFits, blindResume: oneCopy, blindRestore: oneCopy, blindToLinks: oneWriter,
+	} {
 		t.Run(string(planted), func(t *testing.T) {
 			for seed := range uint64(patience) {
 				if breach := runSeed(t, seed, planted).judge.breaches[harm]; breach != "" {
@@ -48,6 +52,9 @@ func (b bug) rewriteDirective(run *agentRun, original *pb.Directive) *pb.Directi
 		d.Term, d.Revision = run.newest.Term, run.newest.Revision
 		run.hostMu.Unlock()
 	}
+	if b == blindRestore {
+		d.Boot.Evicted = nil
+	}
 	for _, m := range d.Migrations {
 		if b == blindResume && m.Source == run.name && m.Phase == pb.Phase_PHASE_UNKNOWN {
 			m.Phase = pb.Phase_PHASE_ROLLING_BACK
@@ -59,11 +66,16 @@ func (b bug) rewriteDirective(run *agentRun, original *pb.Directive) *pb.Directi
 	return d
 }
 
-// rewriteReport gives a controller back, as free memory, what it has reserved for guests that have yet to arrive.
 func (b bug) rewriteReport(run *controllerRun, report *pb.Report) *pb.Report {
+	for _, order := range report.Progress.GetOrders() {
+		if b == blindToLinks {
+			order.Disks = nil
+		}
+	}
 	if b != noReservation || report.Load == nil {
 		return report
 	}
+	// A controller gets back, as free memory, what it has reserved for guests that have yet to arrive.
 	for _, m := range run.log.State().Migrations {
 		arrived := slices.ContainsFunc(report.Vms, func(vm *pb.VMReport) bool { return vm.Uuid == m.VmUuid })
 		if m.Target == report.Host && !enum.PastCopying(m.Phase) && !arrived {

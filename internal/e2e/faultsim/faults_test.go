@@ -3,6 +3,7 @@ package faultsim
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -73,9 +74,13 @@ func (w *world) likelyLeader() *controllerNode {
 	return w.controllers[0]
 }
 
-func pickFault(d *dice) fault {
+func (w *world) pickFault(d *dice) fault {
+	from := faults
+	if w.quirky {
+		from = slices.Concat(faults, quirkyFaults)
+	}
 	for {
-		if f := pick(d, faults); d.below(6) < f.weight {
+		if f := pick(d, from); d.below(6) < f.weight {
 			return f
 		}
 	}
@@ -98,7 +103,7 @@ func (w *world) makeTrouble(script *dice) {
 	gap := pick(script, []time.Duration{30 * time.Second, time.Minute, 3 * time.Minute})
 	for wait.Sleep(w.storm, script.upTo(gap)) {
 		i, offset := script.below(len(w.hosts)), 1+script.below(len(w.hosts)-1)
-		w.inflict(pickFault(script), w.hosts[i], w.hosts[(i+offset)%len(w.hosts)], script)
+		w.inflict(w.pickFault(script), w.hosts[i], w.hosts[(i+offset)%len(w.hosts)], script)
 	}
 }
 
@@ -137,6 +142,6 @@ func (w *world) trap(at string, source, target *host) error {
 	if d.chance(0.5) {
 		source, target = target, source
 	}
-	w.inflict(pickFault(d), source, target, d)
+	w.inflict(w.pickFault(d), source, target, d)
 	return nil
 }

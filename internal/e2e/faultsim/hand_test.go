@@ -61,6 +61,7 @@ func (w *world) createByHand(d *dice, h *host) {
 	if h.powered().Err() != nil {
 		return
 	}
+	h.addQuirks(&guest, number)
 	w.judge.tookMemory(h)
 	if _, err := h.xen.Start(guest); err == nil {
 		w.byHand("create", copyAt{sim.Truth{Name: guest.Name}, h})
@@ -76,6 +77,7 @@ func (w *world) migrateByHand(g copyAt, to *host) {
 	if to.powered().Err() != nil {
 		return
 	}
+	defer raise(&w.handMoves)()
 	w.byHand("migrate to "+to.name, g)
 	w.judge.tookMemory(to)
 	defer w.judge.tookMemory(to)

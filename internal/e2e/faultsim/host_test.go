@@ -35,6 +35,8 @@ type host struct {
 	skew                      atomic.Int64
 	// xls counts the Sends and Receives under way, which outlive their agent.
 	xls atomic.Int32
+	// booting is set from a power cut until xendomains has run.
+	booting atomic.Bool
 
 	hostMu sync.Mutex
 	// power ends when the host loses it.
@@ -61,7 +63,8 @@ type agentRun struct {
 
 func newHost(w *world, name string) *host {
 	h := &host{world: w, name: name, done: map[uint64]bool{}}
-	h.xen = sim.New(sim.Config{CPU: 2, Memory: hostMemory, Bandwidth: 2 * gib, Parse: parseConfig})
+	h.xen = sim.New(w.quirkyConfig(name, sim.Config{CPU: 2, Memory: hostMemory, Bandwidth: 2 * gib, Parse: parseConfig}))
+	h.startServices()
 	h.power, h.cutPower = context.WithCancel(w.ctx)
 	h.peer = h
 	return h
@@ -73,9 +76,13 @@ func parseConfig(text string) (sim.Guest, error) {
 		return sim.Guest{}, err
 	}
 	g, err := config.Guest()
+	facts := xenctl.Config{Footprint: xenctl.Bytes(g.Footprint)}
+	for _, disk := range g.Disks {
+		facts.Disks = append(facts.Disks, sharedDisk(disk.Target))
+	}
 	return sim.Guest{
 		Name: g.Name, UUID: g.UUID, Memory: xenctl.Bytes(g.Memory), Workload: sim.Steady(0.6),
-		Config: xenctl.Config{Footprint: xenctl.Bytes(g.Footprint)},
+		Config: facts,
 	}, err
 }
 
@@ -96,11 +103,13 @@ func (h *host) start() {
 	var ctx context.Context
 	ctx, run.stop = context.WithCancel(run.alive)
 	var err error
+	began := time.Now()
 	run.Agent, err = agent.New(agent.Config{
 		Host: h.name, ClusterID: clusterID, Address: h.name, MigrationAddress: h.name,
 		Store: disk{run}, Hypervisor: toolstack{run}, Publish: run.publish, DialStream: run.dial,
 		ReportInterval: reportInterval, SamplePeriod: time.Second, Logger: h.logger.With("node", h.name),
-		WallClock: func() time.Time { return time.Now().Add(time.Duration(h.skew.Load())) },
+		OnBootChecked: func() { run.bootChecked(began) },
+		WallClock:     func() time.Time { return time.Now().Add(time.Duration(h.skew.Load())) },
 	})
 	if err != nil {
 		panic(err)
@@ -161,6 +170,7 @@ func (h *host) powerOff() (restore func()) {
 	h.cutPower()
 	h.hostMu.Unlock()
 	h.running.Store(nil)
+	h.booting.Store(true)
 	h.judge.powerCycle(h)
 	return restore
 }

@@ -95,6 +95,7 @@ func (j *judge) check() {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	all := j.w.copies()
+	j.checkWriters(all)
 	for i, c := range all {
 		if c.State != xenctl.Running {
 			continue
@@ -120,7 +121,7 @@ func (j *judge) check() {
 		}
 	}
 	for uuid, v := range j.vms {
-		if !v.protected || time.Since(v.rebooted) < rebootTime || j.meantToStop(uuid) {
+		if !v.protected || time.Since(v.rebooted) < j.rebootTime() || j.meantToStop(uuid) {
 			continue
 		}
 		if !slices.ContainsFunc(all, func(c copyAt) bool {
@@ -159,7 +160,7 @@ func (j *judge) powerCycle(h *host) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	for _, guest := range h.xen.Guests() {
-		if c := (copyAt{guest, h}); !incoming(c) && !slices.ContainsFunc(j.vm(c.UUID).overtaken, c.is) {
+		if c := (copyAt{guest, h}); isGuest(guest) && !incoming(c) && !slices.ContainsFunc(j.vm(c.UUID).overtaken, c.is) {
 			j.unprotect(c.UUID)
 		}
 	}
@@ -167,11 +168,17 @@ func (j *judge) powerCycle(h *host) {
 	h.xen.PowerCycle()
 }
 
-const rebootTime = 2*time.Second + time.Millisecond
+func (j *judge) rebootTime() time.Duration {
+	pause := 2*time.Second + time.Millisecond
+	if j.w.quirky {
+		return teardown + pause + bootMenu
+	}
+	return pause
+}
 
 func (j *judge) excuseReboots() {
 	for uuid, v := range j.vms {
-		if time.Since(v.rebooted) < rebootTime {
+		if time.Since(v.rebooted) < j.rebootTime() {
 			j.unprotect(uuid)
 		}
 	}

@@ -132,7 +132,9 @@ func (j *judge) checkPromises(h *host) {
 		}
 	}
 	for _, guest := range h.xen.Guests() {
-		takes[guest.UUID] = int64(guest.Memory)
+		if isGuest(guest) {
+			takes[guest.UUID] = int64(guest.Memory)
+		}
 	}
 	var total int64
 	for _, bytes := range takes {

@@ -64,13 +64,14 @@ func (o *operator) work() {
 		o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.cancel,
 		o.submit, o.submit, o.changeJob, o.drain, o.uncordon, o.confirmDown, o.resolve, o.addRule, o.bringHome,
 	}
+	commands = append(commands, o.quirkyCommands()...)
 	for wait.Sleep(o.storm, o.script.upTo(10*time.Second)) {
 		pick(o.script, commands)()
 	}
 }
 
 func (o *operator) askRestart(g copyAt) {
-	config := fmt.Sprintf("name = %q\nuuid = %q\ntype = \"pvh\"\nmemory = %d\n", g.Name, g.UUID, g.Memory>>20)
+	config := o.configOf(g.Name, g.UUID, g.Memory)
 	o.ask("restart "+g.Name, func(ctx context.Context, api api) error {
 		return only(api.UpdateVM(ctx, &pb.UpdateVMRequest{Vm: g.UUID, Restart: proto.Bool(true), Config: &config}))
 	})

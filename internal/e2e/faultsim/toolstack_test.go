@@ -87,7 +87,7 @@ func (t toolstack) onDomain(ctx context.Context, command string, id xenctl.Domai
 			command += " " + guest.Name
 		}
 	}
-	return t.xl(ctx, command, func() error { return effect(ctx, id) })
+	return t.xl(ctx, command, func() error { t.touch(ctx, id); return effect(ctx, id) })
 }
 
 func (t toolstack) Create(ctx context.Context, config string) (id xenctl.DomainID, err error) {
@@ -144,6 +144,7 @@ func (t toolstack) migrate(ctx context.Context, source, target *host, end func(c
 
 func (t toolstack) Send(ctx context.Context, id xenctl.DomainID, stream io.ReadWriteCloser) error {
 	return t.migrate(ctx, t.run.host, t.run.lastPeer(), func(ctx context.Context) error {
+		t.touch(ctx, id)
 		return t.run.xen.Send(ctx, id, meter{stream.(pretender), t.run.judge})
 	})
 }

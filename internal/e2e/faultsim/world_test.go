@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -47,6 +48,10 @@ type world struct {
 	judge       *judge
 	// trapRate is the chance of a fault at each step of a migration.
 	trapRate float64
+	// quirky worlds have the quirks of real hosts.
+	quirky bool
+	// handMoves counts the migrations by hand that are under way.
+	handMoves atomic.Int32
 
 	mu      sync.Mutex
 	story   strings.Builder
@@ -86,6 +91,7 @@ func simulate(seed uint64, planted bug) *world {
 
 func (w *world) build(script *dice) {
 	w.trapRate = pick(script, []float64{0.03, 0.08, 0.15})
+	w.quirky = w.seed%3 == 2
 	w.network = newNetwork(w, script)
 	w.judge = newJudge(w)
 	second := func(n int) *durationpb.Duration { return durationpb.New(time.Duration(n) * time.Second) }
@@ -130,12 +136,14 @@ type copyAt struct {
 	host *host
 }
 
-// copies returns every domain of the cluster. Nothing passes between hosts in no
+// copies returns every copy of a guest in the cluster. Nothing passes between hosts in no
 // time, so they are those of one instant.
 func (w *world) copies() (all []copyAt) {
 	for _, h := range w.hosts {
 		for _, guest := range h.xen.Guests() {
-			all = append(all, copyAt{guest, h})
+			if isGuest(guest) {
+				all = append(all, copyAt{guest, h})
+			}
 		}
 	}
 	return all

@@ -1,0 +1,181 @@
+package faultsim
+
+import (
+	"context"
+	"fmt"
+	"path"
+	"strings"
+	"time"
+
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/xenctl"
+	"github.com/vcsched/vcsched/xenctl/sim"
+)
+
+// This file has the quirks of real hosts, which a third of the seeds have: xendomains, another
+// toolstack, zombies, service domains, slow reboots, a kernel that one host lacks, and links to disks.
+
+const (
+	oneWriter  invariant = "never two writers on a disk"
+	ownersKept invariant = "another toolstack's guest is never moved or stopped"
+
+	localKernel = "/boot/vmlinuz-old"
+	// A slow reboot still ends within the time that a new agent waits for one.
+	teardown, bootMenu = 4 * time.Second, 3 * time.Second
+	// bootPatience is how long an agent keeps xendomains waiting.
+	bootPatience = time.Minute
+)
+
+var quirkyFaults = []fault{
+	{"reboot with no drain", 6, func(h, _ *host, _ *dice) func() { return h.shutDown() }},
+	{"zombie", 6, func(h, _ *host, d *dice) func() {
+		if guests := h.copies(); len(guests) > 0 {
+			h.xen.Haunt(pick(d, guests).UUID, time.Hour)
+		}
+		return func() {}
+	}},
+}
+
+// quirkyConfig has h2 lack a kernel.
+func (w *world) quirkyConfig(name string, config sim.Config) sim.Config {
+	config.SavesGuests = w.quirky
+	if w.quirky && name == "h2" {
+		config.MissingFiles = []string{localKernel}
+	}
+	return config
+}
+
+// addQuirks changes a guest that is about to be created by hand. Those that nobody moves by hand get the ties.
+func (h *host) addQuirks(guest *sim.Guest, number int) {
+	if !h.quirky {
+		return
+	}
+	guest.Teardown, guest.BootMenu = teardown, bootMenu
+	guest.Config.Disks = []xenctl.Disk{sharedDisk("/san/" + guest.Name)}
+	switch number {
+	case 2, 3:
+		h.xen.AddAutostart(guest.Name+".cfg", h.configOf(guest.Name, guest.UUID, guest.Memory))
+	case 1:
+		guest.Config.BootFiles = []string{localKernel}
+	case 4:
+		guest.Name, guest.Config.Owner = "owned", xenctl.Libvirt
+	}
+}
+
+func (w *world) configOf(name, uuid string, memory xenctl.Bytes) string {
+	config := fmt.Sprintf("name = %q\nuuid = %q\ntype = \"pvh\"\nmemory = %d\n", name, uuid, memory>>20)
+	if w.quirky {
+		config += fmt.Sprintf("disk = ['/san/%s,,xvda']\n", strings.TrimRight(name, "x"))
+	}
+	return config
+}
+
+// sharedDisk takes /link for a link to /san.
+func sharedDisk(target string) xenctl.Disk {
+	return xenctl.Disk{Target: target, Writable: true, Share: "san", ID: "san:/" + path.Base(target)}
+}
+
+// isGuest leaves out zombies and service domains.
+func isGuest(d sim.Truth) bool { return d.Name != "" && d.Name != "Xenstore" }
+
+func (h *host) startServices() {
+	if h.quirky {
+		_, _ = h.xen.Start(sim.Guest{Name: "Xenstore", UUID: "00000000-0000-0000-0000-000000000000", Memory: 1 << 20, Service: xenctl.XenstoreDomain})
+	}
+}
+
+// shutDown has xendomains save the guests. It cannot save one that is being migrated, so that is left to a power cut.
+func (h *host) shutDown() (restore func()) {
+	restart := h.crashAgent()
+	if h.xls.Load() == 0 && h.handMoves.Load() == 0 && h.powered().Err() == nil {
+		h.judge.saveGuests(h)
+	}
+	powerOn := h.powerOff()
+	return func() { restart(); powerOn() }
+}
+
+func (j *judge) saveGuests(h *host) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	for _, guest := range h.xen.Guests() {
+		if guest.State == xenctl.Running && isGuest(guest) {
+			j.unprotect(guest.UUID)
+		} else if guest.State == xenctl.Running {
+			_ = h.xen.Destroy(j.w.ctx, guest.ID)
+		}
+	}
+	h.xen.SaveGuests()
+}
+
+// bootChecked runs xendomains, once for each boot. An agent that has given up on the cluster
+// can only guess what is safe, and nothing is promised then, so this host's operator waits for the next.
+func (r *agentRun) bootChecked(began time.Time) {
+	if r.alive.Err() != nil || time.Since(began) >= bootPatience || !r.quirky || !r.booting.Swap(false) {
+		return
+	}
+	r.tell("%s runs xendomains", r.name)
+	r.count("runs of xendomains")
+	r.judge.tookMemory(r.host)
+	r.startServices()
+	r.xen.RunXendomains()
+	r.judge.check()
+}
+
+func (t toolstack) Boot(ctx context.Context) (xenctl.Boot, error) { return t.run.xen.Boot(ctx) }
+
+func (t toolstack) MissingFiles(ctx context.Context, paths []string) ([]string, error) {
+	return t.run.xen.MissingFiles(ctx, paths)
+}
+
+func (t toolstack) SetAside(ctx context.Context, file xenctl.Autostart, aside bool) error {
+	if t.run.alive.Err() != nil {
+		return errDead
+	}
+	t.run.tell("%s's agent moves %s", t.run.name, file.Path)
+	t.run.count("files of xendomains moved")
+	return t.run.xen.SetAside(ctx, file, aside)
+}
+
+// touch notes that an agent acts on a domain.
+func (t toolstack) touch(ctx context.Context, id xenctl.DomainID) {
+	if config, _ := t.run.xen.Config(ctx, id); config.Owner != xenctl.NoOwner {
+		t.run.judge.broken(ownersKept, "the agent of %s acts on domain %d", t.run.name, id)
+	}
+}
+
+func (j *judge) checkWriters(all []copyAt) {
+	writers := map[string]copyAt{}
+	for _, c := range all {
+		if c.State != xenctl.Running || !j.w.quirky {
+			continue
+		}
+		config, _ := c.host.xen.Config(context.Background(), c.ID)
+		for _, disk := range config.Disks {
+			if other, taken := writers[disk.ID]; taken {
+				j.breach(oneWriter, "%s on %s and %s on %s write %s", c.Name, c.host.name, other.Name, other.host.name, disk.ID)
+			}
+			writers[disk.ID] = c
+		}
+	}
+}
+
+// quirkyCommands are the operator's answers to the quirks, and their slips.
+func (o *operator) quirkyCommands() []func() {
+	if !o.quirky {
+		return nil
+	}
+	return []func(){o.takeOver, o.takeOver, o.slip}
+}
+
+func (o *operator) takeOver() {
+	name, on := pick(o.script, []string{"vm2", "vm3"}), o.script.chance(0.9)
+	o.ask(fmt.Sprint("autostart ", name, " ", on), func(ctx context.Context, api api) error {
+		return only(api.UpdateVM(ctx, &pb.UpdateVMRequest{Vm: name, Autostart: &on}))
+	})
+}
+
+// slip submits a job on the disk of a running guest, through a link.
+func (o *operator) slip() {
+	request := &pb.SubmitJobRequest{Name: fmt.Sprint("slip", o.judge.nextNumber()), Tasks: 1, Config: "memory = 100\ndisk = ['/link/vm1,,xvda']"}
+	o.ask("submit "+request.Name, func(ctx context.Context, api api) error { return only(api.SubmitJob(ctx, request)) })
+}
