@@ -49,6 +49,7 @@ func (c *cluster) summarize(at []int, cpu []float64) Plan {
 		plan.AvgYield = max(sum/count, plan.MinYield)
 	}
 	plan.Bound = max(plan.Bound, plan.MinYield) // they differ by rounding at most
+	plan.BudgetBound = plan.Bound
 	return plan
 }
 

@@ -6,7 +6,10 @@ type Plan struct {
 	// AvgYield counts each job once.
 	AvgYield float64
 	// Bound is a minimum yield that no placement can pass.
-	Bound         float64
+	Bound float64
+	// BudgetBound is one that no plan can pass within the budget, the limit on moves
+	// and the pins. It is at most Bound.
+	BudgetBound   float64
 	MigratedBytes Bytes
 	// VMs is in the order of the problem's VMs.
 	VMs []Allocation

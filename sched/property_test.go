@@ -3,9 +3,11 @@ package sched_test
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"reflect"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -72,7 +74,7 @@ func TestEveryStepIsSafe(t *testing.T) {
 				t.Errorf("%s is at fault: %t, but stuck: %t", v.Name, atFault, stuck)
 			}
 		}
-		if plan.Reason == "" || plan.MinYield > plan.Bound || plan.MinYield > plan.AvgYield {
+		if plan.Reason == "" || plan.MinYield > plan.BudgetBound || plan.BudgetBound > plan.Bound || plan.MinYield > plan.AvgYield {
 			t.Errorf("the summary makes no sense: %+v", plan)
 		}
 	})
@@ -124,13 +126,26 @@ func TestOrderOfInputDoesNotMatter(t *testing.T) {
 	})
 }
 
+func TestTheNumberOfCoresDoesNotMatter(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
+	forSeeds(t, 10, 1, func(t *testing.T, r *rand.Rand) {
+		p := runningProblem(r, 14, 50)
+		runtime.GOMAXPROCS(1)
+		want := solve(t, p)
+		runtime.GOMAXPROCS(4)
+		if got := solve(t, p); !reflect.DeepEqual(got, want) {
+			t.Errorf("got %+v\nwant %+v", got, want)
+		}
+	})
+}
+
 func TestSmallPlansAreOptimal(t *testing.T) {
 	forSeeds(t, 150, 1, func(t *testing.T, r *rand.Rand) {
 		p := runningProblem(r, 3, 3+r.IntN(4))
 		p.Budget, p.MaxMoves = new(sched.Bytes(r.IntN(14))*GiB), nil
 		plan := solveOrSkip(t, p, sched.Auto)
 		best, bytes := naiveOptimum(p)
-		if math.Abs(plan.MinYield-best) > 1e-8 || best == 1 && plan.MigratedBytes != bytes {
+		if math.Abs(plan.MinYield-best) > 1e-8 || plan.BudgetBound < best-1e-8 || best == 1 && plan.MigratedBytes != bytes {
 			t.Errorf("yield %g for %d bytes; the optimum is %g for %d", plan.MinYield, plan.MigratedBytes, best, bytes)
 		}
 	})
@@ -264,6 +279,28 @@ func TestClassesAreDividedAsAgentsDivideThem(t *testing.T) {
 			if want := sched.Share(h.CPU, claims); !slices.EqualFunc(got, want, func(a, b sched.Cores) bool { return math.Abs(float64(a-b)) < 1e-9 }) {
 				t.Errorf("%s gives %v, and Share %v", h.Name, got, want)
 			}
+		}
+	})
+}
+
+func TestProtectivePlansAreNearTheBestPlacement(t *testing.T) {
+	forSeeds(t, 30, 1, func(t *testing.T, r *rand.Rand) {
+		p := sched.Problem{Hosts: []sched.Host{host("h0", 2, 64), host("h1", 2, 64), host("h2", 2, 64)}, Sharing: sched.SharingProtective}
+		for i := range 7 {
+			p.VMs = append(p.VMs, sched.VM{Name: fmt.Sprint("v", i), Need: sched.Cores(0.2 + 1.8*r.Float64()), Memory: GiB, Class: sched.Class(r.IntN(12) % 4 * r.IntN(2))})
+		}
+		best := 0.0
+		for code := range 3 * 3 * 3 * 3 * 3 * 3 { // the hosts are alike, so the last VM may stay on the first
+			for i := range p.VMs {
+				p.VMs[i].Host, code = p.Hosts[code%3].Name, code/3
+			}
+			plan, _ := sched.Evaluate(p)
+			best = max(best, plan.MinYield)
+		}
+		// Padding leaves the problem to the heuristics.
+		small, large := solve(t, p).MinYield, solve(t, padded(p)).MinYield
+		if small < best-1e-6 || large < 0.98*best {
+			t.Errorf("the yields are %g and, padded, %g; the best is %g", small, large, best)
 		}
 	})
 }

@@ -2,6 +2,7 @@ package sched
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -82,14 +83,16 @@ func placers() []namedPlacer {
 	}
 }
 
+// errImpossible is a placer's proof that there is no placement.
+var errImpossible = errors.New("no placement exists")
+
 func placeAuto(l *layout.Layout) error {
-	switch {
-	case !l.MovesForYield:
-		improve.Required(l)
-	case l.Noise > 0:
-		improve.Descend(l)
-	default:
-		improve.Auto(l)
+	place := improve.Auto
+	if l.Noise > 0 && l.MovesForYield {
+		place = improve.Descend
+	}
+	if impossible := place(l); impossible {
+		return errImpossible
 	}
 	return nil
 }
@@ -97,9 +100,21 @@ func placeAuto(l *layout.Layout) error {
 func placeExactly(l *layout.Layout) error {
 	// A step looks at every host, so this is some seconds at any size.
 	work := 800_000_000 / max(len(l.Hosts), 4)
-	improve.PlaceNew(l)
-	pack.ObeyRules(l)
-	if exact.Solve(l, work) || l.Cancelled() || len(l.Unplaced()) == 0 && model.Reaches(l.LowestLevel(), l.LevelBound()) {
+	if slices.ContainsFunc(l.Split, l.IsScattered) {
+		// The exact search leaves such groups as they are.
+		l.WithoutYield(func() { improve.Auto(l) })
+	}
+	if l.Stranded() {
+		return nil
+	}
+	if len(l.Split) == 0 {
+		improve.PlaceNew(l)
+		pack.ObeyRules(l)
+	}
+	switch verdict := exact.Solve(l, work); {
+	case verdict == exact.NoPlan:
+		return errImpossible
+	case verdict == exact.Best, l.Cancelled(), len(l.Unplaced()) == 0 && model.Reaches(l.LowestLevel(), l.LevelBound()):
 		return nil
 	}
 	return fmt.Errorf("%s cannot prove an optimum for %s on %s within its limit of work; use %s, or a MILP solver",
@@ -137,37 +152,32 @@ func Solve(ctx context.Context, p Problem, algorithm Algorithm) (Plan, error) {
 	l := layout.New(ctx, in.model)
 	pack.Gather(l)
 	l.Settle()
-	if slices.ContainsFunc(l.Unplaced(), func(i int) bool { return l.Items[i].Fixed }) {
-		return Plan{}, outcome{in, l}.noPlacement(algorithm)
+	if algorithm == Auto || algorithm == Exact || !l.Stranded() {
+		err = placers()[n].place(l)
 	}
-	if err := placers()[n].place(l); err != nil {
+	impossible := errors.Is(err, errImpossible)
+	if err != nil && !impossible {
 		return Plan{}, err
 	}
 	if len(l.Unplaced()) > 0 {
-		if l.Cancelled() {
+		if l.Cancelled() && !impossible {
 			return Plan{}, ctx.Err()
 		}
 		l = layout.New(ctx, in.model)
+		impossible = impossible || l.CannotPlace()
 		pack.Gather(l)
-		return Plan{}, outcome{in, l}.noPlacement(algorithm)
+		refusal := outcome{in, l}.noPlacement(algorithm)
+		refusal.Proved = impossible
+		return Plan{}, refusal
 	}
 	pack.ObeyRules(l)
 
 	plan := outcome{in, l}.plan(algorithm == Auto)
-	if err := Check(p, plan); err != nil {
+	checked := make(chan error, 1)
+	go func(plan Plan) { checked <- Check(p, plan) }(plan)
+	plan.BudgetBound = max(improve.LimitedBound(ctx, in.model.ByYield(), plan.MinYield, plan.Bound), plan.MinYield)
+	if err := <-checked; err != nil {
 		return Plan{}, fmt.Errorf("%s made a plan that is not safe; please report this as a bug: %w", algorithm, err)
-	}
-	if in.numbers.Standings != nil && p.Scope == ForYield && plan.Why.Kind == changesMinimum && plan.Why.After < plan.Why.Before {
-		// The search only estimates what classes are owed, so its moves for yield can miss.
-		narrower := p
-		narrower.Scope = ForRules
-		if required, err := Solve(ctx, narrower, algorithm); err == nil && required.MinYield > plan.MinYield && len(required.Stuck) <= len(plan.Stuck) {
-			plan = required
-		}
-		if plan.Obstacle.Kind == outOfScope {
-			plan.Obstacle.Kind = noGainFound
-			plan.Reason = in.describePlan(plan)
-		}
 	}
 	return plan, nil
 }

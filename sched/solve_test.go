@@ -201,6 +201,73 @@ func TestRefusalsSayWhatDidNotFit(t *testing.T) {
 	}
 }
 
+// Each of these takes a chain of moves, or several small VMs leaving for one large one.
+func TestTightMemory(t *testing.T) {
+	type vms = []sched.VM
+	vm := func(need sched.Cores, gib sched.Bytes, host string) sched.VM {
+		return sched.VM{Need: need, Memory: gib * GiB, Host: host}
+	}
+	with := func(v sched.VM, together string, apart ...string) sched.VM {
+		v.Together, v.Apart = together, apart
+		return v
+	}
+	for name, p := range map[string]sched.Problem{
+		"three leave for one": {Hosts: []sched.Host{host("a", 2, 36), host("b", 2, 20), host("c", 0.5, 10)}, VMs: vms{
+			vm(1.9, 16, "a"), vm(1.9, 16, "a"), vm(0.1, 4, "b"), vm(0.1, 5, "b"), vm(0.1, 5, "b"), vm(0.05, 4, "b")}},
+		"a restart after a swap": {Hosts: []sched.Host{in(sched.Down, host("a", 4, 64)), host("b", 2, 40), host("c", 2, 20)}, VMs: vms{
+			vm(1, 12, "a"), vm(2, 12, "b"), vm(0.5, 10, "b"), vm(0.3, 14, "c")}},
+		"a drain after a chain": {Scope: sched.ForRoom, Hosts: []sched.Host{in(sched.Draining, host("a", 4, 64)), host("b", 4, 16), host("c", 4, 10), host("d", 4, 4)}, VMs: vms{
+			vm(1, 16, "a"), vm(1, 8, "b"), vm(1, 4, "c")}},
+		"a group gathered after a chain": {Hosts: []sched.Host{host("a", 4, 40), host("b", 4, 12), host("c", 4, 10), host("d", 4, 12)}, VMs: vms{
+			with(vm(1, 30, "a"), "t"), with(vm(1, 8, "b"), "t"), with(vm(1, 7, "a"), "", "x"), with(vm(1, 1, "b"), "", "x"), vm(1, 6, "c"), with(vm(1, 5, "d"), "", "x")}},
+	} {
+		for i := range p.VMs {
+			p.VMs[i].Name = fmt.Sprint("v", i)
+		}
+		exact, err := sched.Solve(t.Context(), p, sched.Exact)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, plan := range []sched.Plan{exact, solve(t, p), solve(t, padded(p))} {
+			if plan.MinYield < 1 || len(plan.Stuck) > 0 {
+				t.Errorf("%s, with %d VMs:\n%s", name, len(plan.VMs), transcript(plan))
+			}
+		}
+	}
+}
+
+func TestOnlyAProofSaysThatNoPlacementExists(t *testing.T) {
+	// Each host takes two of these at most, which no simple count shows.
+	packing := func(hosts int) (p sched.Problem) {
+		for h := range hosts {
+			p.Hosts = append(p.Hosts, host(fmt.Sprint("h", h), 1, 100))
+		}
+		for i := range 2*hosts + 1 {
+			p.VMs = append(p.VMs, sched.VM{Name: fmt.Sprint("v", i), Memory: sched.Bytes(38-5*min(max(i-2*hosts+2, 0), 1)) * GiB})
+		}
+		return p
+	}
+	for hosts, want := range map[int]string{3: "no placement exists: ", 14: "no placement found: "} {
+		if _, err := sched.Solve(t.Context(), packing(hosts), sched.Auto); err == nil || !strings.HasPrefix(err.Error(), want) {
+			t.Errorf("on %d hosts: %v; want %q", hosts, err, want)
+		}
+	}
+}
+
+func TestAverageYieldKeepsSlowHostsToFewJobs(t *testing.T) {
+	p := sched.Problem{Hosts: []sched.Host{host("h1", 2, 64), host("h2", 2, 64), host("h3", 4, 1)}, VMs: []sched.VM{{Name: "big", Need: 8, Host: "h3", Pinned: true}}}
+	for i := range 10 {
+		p.VMs = append(p.VMs, sched.VM{Name: fmt.Sprint("v", i), Need: 0.5, Memory: 2 * GiB})
+		if i < 6 {
+			p.VMs[i+1].Job = "wide"
+		}
+	}
+	// The wide job runs at 2/3 on a host of its own, and the other four are satisfied.
+	if plan := solve(t, p); plan.MinYield != 0.5 || math.Abs(plan.AvgYield-(0.5+2./3+4)/6) > 1e-9 {
+		t.Errorf("the yields are %g and %g", plan.MinYield, plan.AvgYield)
+	}
+}
+
 func TestAdmitPlacesWhatItCan(t *testing.T) {
 	type vms = []sched.VM
 	hosts := []sched.Host{host("h1", 1, 8), host("h2", 1, 8), in(sched.Down, host("h3", 1, 32))}

@@ -1,10 +1,6 @@
 package sched
 
-import (
-	"slices"
-
-	"github.com/vcsched/vcsched/sched/internal/pack"
-)
+import "github.com/vcsched/vcsched/sched/internal/pack"
 
 // NoPlacementError says that a new VM, or a VM of a host that is down, was not placed.
 type NoPlacementError struct {
@@ -18,9 +14,16 @@ type NoPlacementError struct {
 	Reason string
 	// Obstacle is what kept out the first of VMs.
 	Obstacle Reason
+	// Proved is true if no placement exists within the limits. Otherwise none was found.
+	Proved bool
 }
 
-func (e *NoPlacementError) Error() string { return "no placement found: " + e.Reason }
+func (e *NoPlacementError) Error() string {
+	if e.Proved {
+		return "no placement exists: " + e.Reason
+	}
+	return "no placement found: " + e.Reason
+}
 
 // noPlacement packs what it can of the items that are nowhere, largest memory
 // first, and describes the rest.
@@ -51,7 +54,7 @@ func (o outcome) noPlacement(algorithm Algorithm) *NoPlacementError {
 func (o outcome) stuck(plan Plan) []Stuck {
 	split := map[int]bool{}
 	for _, parts := range o.Split {
-		if slices.ContainsFunc(parts, func(i int) bool { return o.At(i) != o.At(parts[0]) }) {
+		if o.IsScattered(parts) {
 			for _, i := range parts {
 				split[i] = true
 			}

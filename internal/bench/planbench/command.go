@@ -18,8 +18,11 @@ import (
 // An outcome is one run of "vcsched plan", from the start of the process to its end.
 type outcome struct {
 	// MinYield is 0 if there is no placement.
-	MinYield float64 `json:"min_yield"`
-	Bound    float64 `json:"bound"`
+	MinYield      float64 `json:"min_yield"`
+	Bound         float64 `json:"bound"`
+	AvgYield      float64 `json:"avg_yield"`
+	MigratedBytes int64   `json:"migrated_bytes"`
+	Stuck         []struct{}
 	// took is by the clock. busy is CPU time, which other work on the machine disturbs less.
 	took, busy time.Duration
 	// peakBytes is resident memory. Linux counts it as at least this process's own.

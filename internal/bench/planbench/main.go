@@ -43,8 +43,12 @@ func (b *bench) rows() []row {
 		{"large", true, b.large},
 		{"budget-small", true, b.budgetSmall},
 		{"budget-large", true, b.budgetLarge},
+		{"operations", true, b.operations},
+		{"thousand-hosts", true, b.thousandHosts},
+		{"jobs", true, b.jobs},
 		{"scale", false, b.scale},
 		{"round", false, b.round},
+		{"growth", false, b.growth},
 	}
 }
 
@@ -52,7 +56,7 @@ func main() {
 	b := &bench{progress: os.Stderr}
 	flag.StringVar(&b.vcsched, "vcsched", "bin/vcsched", "the `binary` to measure")
 	flag.IntVar(&b.hbalEvery, "hbal-every", 13, "run Ganeti's hbal, where installed, on every `N`th instance of budget-large; 0 for none")
-	only := flag.String("only", "", "run only this `row`: small, large, budget-small, budget-large, scale or round")
+	only := flag.String("only", "", "run only this `row`: small, large, budget-small, budget-large, operations, thousand-hosts, jobs, scale, round or growth")
 	flag.Usage = func() {
 		fmt.Fprintln(os.Stderr, "usage: planbench [flags] [folder of the problem sets]")
 		flag.PrintDefaults()

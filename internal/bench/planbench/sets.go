@@ -26,6 +26,12 @@ type instance struct {
 	Reference struct {
 		Best, Bound, MCB8, Before float64
 		BudgetBound               float64 `json:"budget_bound"`
+		MinYield                  float64 `json:"min_yield"`
+		AvgYield                  float64 `json:"avg_yield"`
+		Lean                      *struct {
+			MinYield float64 `json:"min_yield"`
+			MiB      int64
+		}
 	}
 	auto, mcb8 outcome
 }
@@ -55,12 +61,12 @@ func readSet(path string) ([]instance, error) {
 	}
 }
 
-// solveSet runs auto and MCB8 on each instance.
-func (b *bench) solveSet(ctx context.Context, name string) ([]instance, error) {
+// solveSet runs auto on each instance, and if asked MCB8.
+func (b *bench) solveSet(ctx context.Context, name string, withMCB8 bool) ([]instance, error) {
 	set, err := readSet(filepath.Join(b.sets, name+".jsonl.gz"))
 	progress := terminal.Progress(b.progress, name)
 	for n := 0; n < len(set) && err == nil; n++ {
-		if set[n].auto, err = b.plan(ctx, set[n].Problem, "auto"); err == nil {
+		if set[n].auto, err = b.plan(ctx, set[n].Problem, "auto"); err == nil && withMCB8 {
 			set[n].mcb8, err = b.plan(ctx, set[n].Problem, "mcb8")
 		}
 		progress(n+1, len(set))
@@ -107,7 +113,7 @@ func medianRun(set []instance) outcome {
 }
 
 func (b *bench) small(ctx context.Context) ([]result, error) {
-	set, err := b.solveSet(ctx, "small")
+	set, err := b.solveSet(ctx, "small", true)
 	if err != nil {
 		return nil, err
 	}
@@ -119,7 +125,7 @@ func (b *bench) small(ctx context.Context) ([]result, error) {
 }
 
 func (b *bench) large(ctx context.Context) ([]result, error) {
-	set, err := b.solveSet(ctx, "large")
+	set, err := b.solveSet(ctx, "large", true)
 	if err != nil {
 		return nil, err
 	}
@@ -135,7 +141,7 @@ func (b *bench) large(ctx context.Context) ([]result, error) {
 }
 
 func (b *bench) budgetSmall(ctx context.Context) ([]result, error) {
-	set, err := b.solveSet(ctx, "budget-small")
+	set, err := b.solveSet(ctx, "budget-small", true)
 	if err != nil {
 		return nil, err
 	}
@@ -146,7 +152,7 @@ func (b *bench) budgetSmall(ctx context.Context) ([]result, error) {
 }
 
 func (b *bench) budgetLarge(ctx context.Context) ([]result, error) {
-	set, err := b.solveSet(ctx, "budget-large")
+	set, err := b.solveSet(ctx, "budget-large", true)
 	if err != nil {
 		return nil, err
 	}

@@ -47,7 +47,7 @@ func (r report) summary() {
 		budget = "budget " + size(*r.problem.Budget)
 	}
 	fmt.Fprintf(r.out, "Minimum yield  %s (bound %s)\nAverage yield  %s\nMigrated       %s (%s)\nReason         %s\n",
-		minimum, decimal(r.after.Bound), average, size(r.after.MigratedBytes), budget, terminal.Safe(r.after.Reason))
+		minimum, decimal(r.after.BudgetBound), average, size(r.after.MigratedBytes), budget, terminal.Safe(r.after.Reason))
 }
 
 // table prints rows after an empty line, unless there are none.

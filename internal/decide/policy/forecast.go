@@ -19,6 +19,8 @@ type forecast struct {
 	smoothed sched.Problem
 	current  sched.Plan
 	padded   sched.Problem
+	demands  []Demand
+	loads    map[string]*load
 	// noise is the standard deviation of a usual host's load, as a share of its CPU.
 	noise float64
 	// padding is what was added to the needs, as a share of all CPU.
@@ -37,8 +39,11 @@ func newForecast(problem sched.Problem, demands []Demand, headroom float64) (*fo
 	if err != nil {
 		return nil, err
 	}
-	f := &forecast{smoothed: problem, current: current, padded: problem}
-	f.satisfied = current.MinYield == 1 && !overloaded(problem, demands)
+	f := &forecast{smoothed: problem, current: current, padded: problem, demands: demands, loads: loadsOf(problem, demands)}
+	f.satisfied = current.MinYield == 1
+	for _, l := range f.loads {
+		f.satisfied = f.satisfied && !l.starved()
+	}
 
 	f.padded.VMs = slices.Clone(problem.VMs)
 	for i, d := range demands {
@@ -67,15 +72,6 @@ func newForecast(problem sched.Problem, demands []Demand, headroom float64) (*fo
 }
 
 func sane(c sched.Cores) float64 { return float64(sched.ClampCores(float64(c))) }
-
-// overloaded reports whether the fresh needs on some host pass its CPU.
-func overloaded(problem sched.Problem, demands []Demand) bool {
-	load := make(map[string]float64, len(problem.Hosts))
-	for i, d := range demands {
-		load[problem.VMs[i].Host] += sane(d.Fresh)
-	}
-	return slices.ContainsFunc(problem.Hosts, func(h sched.Host) bool { return load[h.Name] > float64(h.CPU)*(1+1e-9) })
-}
 
 // plan seeks the best placement if needs are steady. If they are noisier than
 // the minimum gain it makes the single moves that pay, and searches further only
@@ -124,32 +120,54 @@ const visiblePadding = 0.002
 
 // restate gives a plan for the padded needs the yields of the smoothed ones.
 func (f *forecast) restate(plan sched.Plan) (sched.Plan, error) {
-	restated := f.current
-	if !slices.EqualFunc(plan.VMs, f.current.VMs, func(a, b sched.Allocation) bool { return a.Host == b.Host }) {
-		after := f.smoothed
-		after.VMs = slices.Clone(after.VMs)
-		for i := range after.VMs {
-			after.VMs[i].Host = plan.VMs[i].Host
-		}
-		var err error
-		if restated, err = sched.Evaluate(after); err != nil {
-			return sched.Plan{}, err
-		}
-	}
-	restated.Migrations, restated.MigratedBytes, restated.Stuck = plan.Migrations, plan.MigratedBytes, plan.Stuck
-	restated.Reason, restated.Why, restated.Obstacle = plan.Reason, plan.Why, plan.Obstacle
+	restated, err := evaluated(plan, f.smoothed, f.current)
 	switch {
 	case f.satisfied && len(plan.Migrations)+len(plan.Stuck) == 0:
 		restated.Why, restated.Obstacle = sched.Reason{Kind: sched.AllSatisfied}, sched.Reason{}
 		restated.Reason = restated.Why.String()
 	case f.padding >= visiblePadding:
-		const caveat = " (these yields allow for bursts)"
-		restated.Reason += caveat
-		for i, m := range restated.Migrations {
-			if m.Why.Kind == sched.Relieves {
-				restated.Migrations[i].Reason += caveat
-			}
+		qualify(&restated, " (these yields allow for bursts)")
+	}
+	return restated, err
+}
+
+// decideOnRelief gives a plan for relief the yields of all the fresh needs.
+func (f *forecast) decideOnRelief(relief sched.Plan) (Decision, error) {
+	fresh := f.smoothed
+	fresh.VMs = slices.Clone(fresh.VMs)
+	for i, d := range f.demands {
+		fresh.VMs[i].Need = sched.ClampCores(float64(d.Fresh))
+	}
+	before, err := sched.Evaluate(fresh)
+	if err != nil {
+		return Decision{}, err
+	}
+	plan, err := evaluated(relief, fresh, before)
+	qualify(&plan, " (at the latest needs, in a surge)")
+	return Decision{Plan: plan, Before: before.MinYield}, err
+}
+
+// evaluated gives a plan the yields that its placement has in another problem, whose own are current.
+func evaluated(plan sched.Plan, problem sched.Problem, current sched.Plan) (restated sched.Plan, err error) {
+	restated = current
+	if !slices.EqualFunc(plan.VMs, current.VMs, func(a, b sched.Allocation) bool { return a.Host == b.Host }) {
+		problem.VMs = slices.Clone(problem.VMs)
+		for i := range problem.VMs {
+			problem.VMs[i].Host = plan.VMs[i].Host
+		}
+		restated, err = sched.Evaluate(problem)
+	}
+	restated.Migrations, restated.MigratedBytes, restated.Stuck = plan.Migrations, plan.MigratedBytes, plan.Stuck
+	restated.Reason, restated.Why, restated.Obstacle = plan.Reason, plan.Why, plan.Obstacle
+	return restated, err
+}
+
+// qualify adds a remark to the reasons that quote yields.
+func qualify(plan *sched.Plan, remark string) {
+	plan.Reason += remark
+	for i, m := range plan.Migrations {
+		if m.Why.Kind == sched.Relieves {
+			plan.Migrations[i].Reason += remark
 		}
 	}
-	return restated, nil
 }

@@ -10,6 +10,10 @@
 //   - The forecast is the smoothed needs, padded for each VM's deviation.
 //   - Noise is how far a usual host's load strays from the forecast. Where it
 //     passes the minimum gain, the best plan would chase it, so single moves do.
+//   - A host is starved while its fresh needs pass its CPU, and is surging once
+//     that has lasted and stands out from its usual noise. The forecast would take
+//     many minutes to show it, so relief moves VMs at once, at their fresh needs,
+//     but only to a refuge: a host that has room for them now and on average.
 //   - Required moves are those for drains, rules and new VMs. They never wait.
 package policy
 
@@ -52,7 +56,7 @@ type Demand struct {
 
 // Decision is the outcome of one round.
 type Decision struct {
-	// Plan has the yields that the smoothed needs get after its moves.
+	// Plan has the yields after its moves: of the smoothed needs, or for relief of the fresh ones.
 	Plan sched.Plan
 	// Before is the minimum yield without them.
 	Before float64
@@ -60,19 +64,21 @@ type Decision struct {
 	Wait string
 }
 
-// Policy remembers how long a gain has lasted. The zero value is ready.
+// Policy remembers how long gains and starvation have lasted. The zero value is ready.
 type Policy struct {
 	// last is the time of the last round, if there was one.
 	last    time.Duration
 	started bool
-	// since is when the rounds began to find moves, if the last one did.
-	since   time.Duration
-	gaining bool
+	// gaining is the rounds that have found moves, and records is by host.
+	gaining spell
+	records map[string]record
 }
 
 // Decide plans one round. The problem holds smoothed needs, and the budget
 // left. Demands is nil, or has one entry for each VM.
-// Moves for rules, drains and new VMs never wait.
+//
+// Required moves come first and never wait, then relief for surges, and then
+// moves for a gain in the forecast.
 func (p *Policy) Decide(ctx context.Context, now time.Duration, settings Settings, problem sched.Problem, demands []Demand) (Decision, error) {
 	if settings.MaxMoves > 0 && problem.MaxMoves == nil {
 		problem.MaxMoves = &settings.MaxMoves
@@ -86,31 +92,46 @@ func (p *Policy) Decide(ctx context.Context, now time.Duration, settings Setting
 	if err != nil {
 		return Decision{}, err
 	}
-	decision := Decision{Before: f.current.MinYield}
-	if lasted := p.observe(now, len(plan.Migrations) > 0); len(plan.Migrations) > 0 && lasted < settings.HoldTime {
-		required, err := f.required(ctx)
-		if err != nil {
+	surging := p.observe(now, f, len(plan.Migrations) > 0, settings)
+	relief, err := f.relieve(ctx, surging)
+	if err != nil {
+		return Decision{}, err
+	}
+	lasted := now - p.gaining.since
+	waits := len(plan.Migrations) > 0 && lasted < settings.HoldTime
+	required := plan
+	if len(plan.Migrations) > 0 && (waits || len(relief.Migrations) > 0) {
+		if required, err = f.required(ctx); err != nil {
 			return Decision{}, err
 		}
-		if len(required.Migrations) > 0 {
-			plan = required
-		} else {
-			decision.Wait = fmt.Sprintf("the gain has lasted %s of %s", lasted.Round(time.Second), settings.HoldTime)
-		}
+	}
+
+	decision := Decision{Before: f.current.MinYield}
+	switch {
+	case len(required.Migrations) > 0:
+		plan = required
+	case len(relief.Migrations) > 0:
+		p.gaining = spell{}
+		relief.Stuck = required.Stuck
+		return f.decideOnRelief(relief)
+	case waits:
+		decision.Wait = fmt.Sprintf("the gain has lasted %s of %s", lasted.Round(time.Second), settings.HoldTime)
 	}
 	decision.Plan, err = f.restate(plan)
 	return decision, err
 }
 
-// observe returns how long the gain has lasted. Needs are means over the time
-// since the last round, so a gain that is new counts from then.
-func (p *Policy) observe(now time.Duration, gaining bool) time.Duration {
+// observe adds a round to the spells, and returns the hosts that are surging.
+func (p *Policy) observe(now time.Duration, f *forecast, gaining bool, settings Settings) (surging map[string]bool) {
 	if !p.started {
 		p.started, p.last = true, now
 	}
-	if !p.gaining {
-		p.since = p.last
+	if gaining {
+		p.gaining = p.gaining.extend(p.last)
+	} else {
+		p.gaining = spell{}
 	}
-	p.last, p.gaining = now, gaining
-	return now - p.since
+	surging = p.watch(f.loads, now, settings)
+	p.last = now
+	return surging
 }

@@ -9,22 +9,35 @@ import (
 	"github.com/vcsched/vcsched/sched/internal/pack"
 )
 
+// A Verdict is what a search has shown.
+type Verdict int
+
+const (
+	// Unfinished searches ran out of work, or were cancelled.
+	Unfinished Verdict = iota
+	// Best means that the search has no better plan than the layout's, which may be none.
+	// It leaves split together groups as they are, and parks at most maxParks items.
+	Best
+	// NoPlan means that no placement fits, in any order of moves.
+	NoPlan
+)
+
 // Solve looks, by branch and bound, for the best of all plans, and leaves
-// it in the layout. It reports whether it had ruled out every better plan when
-// it stopped, which it does after about work steps or when cancelled. Items stay
+// it in the layout. It stops after about work steps, or when cancelled. Items stay
 // nowhere if it found no plan.
 //
 // Plans are ranked by the rules that stay broken and the crowding, then by the level of the worst
 // host, of the next worst and so on, and then by bytes and moves. Levels count
 // in steps of the least gain that is worth a move.
-func Solve(l *layout.Layout, work int) (proved bool) {
+func Solve(l *layout.Layout, work int) Verdict {
+	l.CountClasses(true)
 	return SolveFrom(l, l.SortedLevels(), work)
 }
 
 // SolveFrom counts the steps of gain from the given levels.
-func SolveFrom(l *layout.Layout, base []float64, work int) (proved bool) {
+func SolveFrom(l *layout.Layout, base []float64, work int) Verdict {
 	if len(l.Hosts) == 0 {
-		return true
+		return Best
 	}
 	e := newEnumeration(l, base, work)
 	lowest := l.Satisfied
@@ -32,14 +45,13 @@ func SolveFrom(l *layout.Layout, base []float64, work int) (proved bool) {
 		lowest = min(lowest, host.level)
 	}
 	e.branch(0, lowest)
-	if !e.best.valid && e.work > 0 && e.movable {
-		e.newWait = true
-		e.branch(0, lowest)
+	switch {
+	case e.target != nil && !e.apply(), e.work <= 0:
+		return Unfinished
+	case !e.best.valid && !e.reachedLeaf && len(l.Split) == 0:
+		return NoPlan
 	}
-	if e.target != nil && !e.apply() {
-		return false
-	}
-	return e.work > 0
+	return Best
 }
 
 // An enumeration gives hosts to the items that may move, one item after another.
@@ -53,11 +65,12 @@ type enumeration struct {
 	twin []int
 	// zoneOf lists, for each host, those on which its items may have rivals.
 	zoneOf [][]int
-	// movable is true if any running item may move. With newWait, new items
-	// start after the moves instead of before them.
-	movable, newWait bool
-	base, scratch    []float64
-	work             int
+	// reachedLeaf is true once a placement fits, whether or not moves lead there.
+	reachedLeaf bool
+	// movable is true if any running item may move.
+	movable       bool
+	base, scratch []float64
+	work          int
 
 	router *router
 	// target and steps describe the best plan, if it is not the layout's own.
@@ -216,15 +229,20 @@ func (e *enumeration) choices(i int, hosts []int) []int {
 
 // route keeps the placement at a leaf, if moves within the limits lead there.
 func (e *enumeration) route(lowest float64) {
+	if e.l.ByClass() {
+		defer copy(e.hosts, slices.Clone(e.hosts))
+		lowest = e.countClasses()
+	}
 	if !e.promising(lowest) {
 		return
 	}
+	e.reachedLeaf = true
 	found := rank{true, e.now.faults, slices.Clone(e.gains()), lowest, e.now.bytes, e.now.moves}
 	budget := e.l.Budget
 	if e.best.valid && found.faults == e.best.faults && slices.Equal(found.gains, e.best.gains) {
 		budget = e.best.bytes
 	}
-	steps, ok := e.router.route(e.at, budget-found.bytes, e.l.MaxMoves-found.moves, e.newWait)
+	steps, ok := e.router.route(e.at, budget-found.bytes, e.l.MaxMoves-found.moves)
 	if !ok {
 		return
 	}

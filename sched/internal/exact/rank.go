@@ -27,6 +27,7 @@ func (e *enumeration) rankLayout() {
 	for _, i := range e.items {
 		e.add(i, e.l.At(i))
 	}
+	e.countClasses()
 	e.best = rank{true, e.now.faults, slices.Clone(e.gains()), e.l.LowestLevel(), e.l.Spent(), e.l.Moves()}
 	e.hosts, e.now = hosts, now
 }
@@ -70,4 +71,19 @@ func (e *enumeration) gain(k int, level float64) float64 {
 		step = max(step, e.l.LeastLaterGain(e.base[k]))
 	}
 	return math.Floor((level - e.base[k] + 1e-11) / step)
+}
+
+// countClasses lowers the hosts' levels to their class levels, and returns the lowest.
+// Only a leaf may do that: more items can raise a class level, so it bounds nothing.
+func (e *enumeration) countClasses() (lowest float64) {
+	lowest = e.l.Satisfied
+	for h := range e.hosts {
+		host := &e.hosts[h]
+		if e.l.ByClass() {
+			host.level = min(host.level, e.l.LevelWith(host.items, h))
+			e.work -= 2 * len(host.items)
+		}
+		lowest = min(lowest, host.level)
+	}
+	return lowest
 }

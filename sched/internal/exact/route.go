@@ -43,20 +43,15 @@ func newRouter(l *layout.Layout, items []int, zoneOf [][]int, work *int) *router
 	return r
 }
 
-// route returns moves with the fewest detours. New items take their place before
-// the moves or, with newWait, after them.
-func (r *router) route(target []int, budget int64, maxMoves int, newWait bool) ([]layout.Move, bool) {
+// route returns moves with the fewest detours. New items start after them.
+func (r *router) route(target []int, budget int64, maxMoves int) ([]layout.Move, bool) {
 	r.target, r.budget, r.maxMoves = slices.Clone(target), budget, maxMoves
 	r.free, r.steps, r.parkedBytes, r.parkedMoves = slices.Clone(r.idle), nil, 0, 0
 	for n, i := range r.items {
 		r.at[n] = r.l.Home(i)
 		if r.at[n] == nowhere {
-			if newWait {
-				r.target[n] = nowhere
-			}
-			r.at[n] = r.target[n]
-		}
-		if r.at[n] != nowhere {
+			r.target[n] = nowhere
+		} else {
 			r.free[r.at[n]] -= r.l.Items[i].Memory
 		}
 	}

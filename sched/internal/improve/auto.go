@@ -1,6 +1,9 @@
 package improve
 
 import (
+	"slices"
+
+	"github.com/vcsched/vcsched/sched/internal/anneal"
 	"github.com/vcsched/vcsched/sched/internal/exact"
 	"github.com/vcsched/vcsched/sched/internal/layout"
 	"github.com/vcsched/vcsched/sched/internal/model"
@@ -14,34 +17,73 @@ const (
 	smallWork  = 1_500_000
 )
 
+// On more than fewHosts, single moves have so much choice that annealing seldom
+// helps. It is then tried only for faults, or below farShort of the bound.
+const fewHosts, farShort = 40, 0.9
+
 // maxPasses bounds how often an item may move for the sake of the lowest level.
 const maxPasses = 4
 
-// Auto starts from MCB8 and improves on it. If it finds no placement, it leaves an item nowhere.
-func Auto(l *layout.Layout) {
+// Auto starts from MCB8 and improves on it. If it finds no placement, it leaves
+// an item nowhere, and reports whether it has proved that there is none.
+func Auto(l *layout.Layout) (impossible bool) {
 	size := sizeUp(l)
-	if !size.worthTrying {
-		return
-	}
-	if !PlaceNew(l) {
-		if size.small {
-			exact.Solve(l, smallWork)
-		}
-		return
+	if impossible := placeAll(l, size); impossible || !size.movable || len(l.Unplaced()) > 0 {
+		return impossible
 	}
 	pack.ObeyRules(l)
+	if l.MovesForYield {
+		raise(l, size)
+		raiseAverage(l)
+	} else {
+		mend(l, size)
+	}
+	return false
+}
+
+// placeAll places the new items, by the cheapest means that works.
+func placeAll(l *layout.Layout, size problemSize) (impossible bool) {
+	if len(l.Unplaced()) == 0 {
+		return false
+	}
+	if l.CannotPlace() {
+		return true
+	}
+	if !l.Stranded() {
+		if PlaceNew(l) {
+			return false
+		}
+		if size.small && exact.Solve(l, smallWork) == exact.NoPlan {
+			return true
+		}
+	}
+	if len(l.Unplaced()) > 0 {
+		annealed(l)
+	}
+	return false
+}
+
+// raise makes the moves for yield, once all items are placed and the rules are obeyed.
+func raise(l *layout.Layout, size problemSize) {
+	l.CountClasses(false)
 	raiseForFree(l)
-	base := l.SortedLevels()
+	l.CountClasses(true)
+	mark, base := l.Mark(), l.SortedLevels()
+	l.CountClasses(false)
 	raised := size.running && raiseByMoving(l)
+	l.CountClasses(true)
+	if l.ByClass() && raised && !model.Reaches(l.LowestLevel(), min(base[0]+l.LeastGain(base[0]), l.Satisfied)) {
+		l.Undo(mark) // the gain was one in loads only
+	}
 	deadlocked := balance(l, size.running, false)
 	pack.SpareSmallHosts(l)
-	if size.small && exact.SolveFrom(l, base, smallWork) {
+	if size.small && exact.SolveFrom(l, base, smallWork) == exact.Best && len(l.Split) == 0 {
 		balance(l, false, false)
 		pack.SpareSmallHosts(l)
 		return
 	}
 	// Where memory is the obstacle and not the limits, it can pay to move VMs again.
-	for pass := 1; pass < maxPasses && raised && len(l.Items) <= model.ManyItems && l.Affords(l.Spent(), l.Moves()); pass++ {
+	for pass := 1; pass < maxPasses && raised && !l.ByClass() && len(l.Items) <= model.ManyItems && l.Affords(l.Spent(), l.Moves()); pass++ {
 		l.Settle()
 		raised = raiseByMoving(l)
 	}
@@ -49,31 +91,42 @@ func Auto(l *layout.Layout) {
 		l.Settle()
 		balance(l, true, true)
 	}
+	few := len(l.Hosts) <= fewHosts
+	if size.running && len(l.Items) <= model.ManyItems && (few || hasFaults(l) || l.LowestLevel() < farShort*reachable(l)) && annealed(l) {
+		balance(l, true, false)
+	}
 }
 
-// Required is Auto without the moves for yield.
-func Required(l *layout.Layout) {
-	size := sizeUp(l)
-	if !size.worthTrying {
-		return
+// raiseAverage places the tasks of new jobs for the mean yield, if the lowest leaves room for that.
+func raiseAverage(l *layout.Layout) {
+	isNewTask := func(it model.Item) bool { return it.Start == nowhere && l.VMs[it.VMs[0]].Job >= 0 }
+	if l.Plain && !l.ByClass() && len(l.Hosts) <= fewHosts && len(l.Items) <= model.ManyItems && slices.ContainsFunc(l.Items, isNewTask) && l.LowestLevel() < 0.995*l.LevelBound() {
+		anneal.RaiseAverage(l)
 	}
-	placed := PlaceNew(l)
-	if placed {
-		pack.ObeyRules(l)
-	}
-	if placed && hasFree(l) {
+}
+
+// mend finishes a plan that makes no moves for yield.
+func mend(l *layout.Layout, size problemSize) {
+	if hasFree(l) {
+		l.CountClasses(false)
 		raiseForFree(l)
+		l.CountClasses(true)
 		balance(l, false, false)
 	}
-	if size.small && (!placed || hasFaults(l)) {
-		exact.Solve(l, smallWork)
+	if hasFaults(l) && (!size.small || exact.Solve(l, smallWork) != exact.Best || len(l.Split) > 0) {
+		annealed(l)
 	}
 	pack.SpareSmallHosts(l)
 }
 
+// annealed reports whether annealing has found a better plan.
+func annealed(l *layout.Layout) bool {
+	return len(l.Items) <= model.ManyItems && anneal.Improve(l, reachable(l))
+}
+
 type problemSize struct {
-	// worthTrying is false if nothing can move or start, or the new items cannot fit.
-	worthTrying bool
+	// movable is false if nothing can move or start.
+	movable bool
 	// running is true if an item that runs may move, and small if the exact search applies.
 	running, small bool
 }
@@ -85,8 +138,8 @@ func sizeUp(l *layout.Layout) (size problemSize) {
 			loose, size.running = loose+1, size.running || l.Home(i) != nowhere
 		}
 	}
-	_, short := l.MemoryShortfall()
-	size.worthTrying = short <= 0 && loose > 0 && len(l.Open) > 0
+	size.running = size.running || len(l.Split) > 0
+	size.movable = loose+len(l.Split) > 0 && len(l.Open) > 0
 	size.small = loose <= smallItems && len(l.Hosts) <= smallHosts
 	return size
 }
@@ -98,7 +151,7 @@ func hasFaults(l *layout.Layout) bool {
 			return true
 		}
 	}
-	return false
+	return l.MovesForRules && slices.ContainsFunc(l.Split, l.IsScattered)
 }
 
 func hasFree(l *layout.Layout) bool {

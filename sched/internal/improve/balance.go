@@ -81,7 +81,7 @@ func (b *balancer) bestExchange(a int, level float64) layout.Exchange {
 	for n := 0; n < len(b.Open) && (b.work > stop || best.I == nowhere && b.work > stop-3*pairsPerStep); n++ {
 		other := b.Open[(first+n)%len(b.Open)]
 		b.work--
-		if other == a || b.Load(other)*b.CPU[a] >= b.Load(a)*b.CPU[other] {
+		if other == a || !b.mayHelp(other, a, level) {
 			continue
 		}
 		b.consider(mine, layout.Exchange{J: nowhere, A: a, B: other}, level, &best)
@@ -95,6 +95,14 @@ func (b *balancer) bestExchange(a int, level float64) layout.Exchange {
 	return best
 }
 
+// mayHelp reports whether the other host is light enough to take weight from a, which is at the level.
+func (b *balancer) mayHelp(other, a int, level float64) bool {
+	if b.ByClass() {
+		return b.Load(other)*level < b.CPU[other]
+	}
+	return b.Load(other)*b.CPU[a] < b.Load(a)*b.CPU[other]
+}
+
 // consider completes x with each of mine, and keeps the best.
 func (b *balancer) consider(mine []int, x layout.Exchange, level float64, best *layout.Exchange) {
 	var weight, toll float64
@@ -106,6 +114,9 @@ func (b *balancer) consider(mine []int, x layout.Exchange, level float64, best *
 		}
 	}
 	room := b.Load(x.A)*b.CPU[x.B]/b.CPU[x.A] - b.Load(x.B)
+	if b.ByClass() {
+		room = b.CPU[x.B]/level - b.Load(x.B)
+	}
 	b.work -= len(mine)
 	for _, x.I = range mine {
 		shift, more := b.Weight(x.I)-weight, b.Items[x.I].Memory-memory
@@ -122,6 +133,10 @@ func (b *balancer) consider(mine []int, x layout.Exchange, level float64, best *
 			if !b.IsFree(x.I) {
 				price += b.toll[x.I]
 			}
+		}
+		if b.ByClass() && (after-level)/price > best.Score && model.Reaches(after, b.least(level, bytes, moves)) {
+			after = min(after, b.LevelAfter(x.A, x.I, x.J), b.LevelAfter(x.B, x.J, x.I))
+			b.work -= 2 * (len(b.On(x.A)) + len(b.On(x.B)))
 		}
 		x.Score = (after - level) / price
 		if x.Score <= best.Score || !model.Reaches(after, b.least(level, bytes, moves)) || !b.MayExchange(x) {
@@ -146,7 +161,7 @@ func (b *balancer) consider(mine []int, x layout.Exchange, level float64, best *
 func (b *balancer) perform(x layout.Exchange, level float64) bool {
 	bytes, moves := b.PriceOf(x)
 	least := b.least(level, bytes, moves)
-	if !b.Plain && !(model.Reaches(b.levelAfter(x.A, x.I, x.J), least) && model.Reaches(b.levelAfter(x.B, x.J, x.I), least)) {
+	if !b.Plain && !(model.Reaches(b.LevelAfter(x.A, x.I, x.J), least) && model.Reaches(b.LevelAfter(x.B, x.J, x.I), least)) {
 		return false
 	}
 	if !b.parking {
@@ -170,19 +185,6 @@ func (b *balancer) perform(x layout.Exchange, level float64) bool {
 		b.Try(m)
 	}
 	return true
-}
-
-func (b *balancer) levelAfter(h, leaving, coming int) float64 {
-	var items []int
-	for _, i := range b.On(h) {
-		if i != leaving {
-			items = append(items, i)
-		}
-	}
-	if coming != nowhere {
-		items = append(items, coming)
-	}
-	return b.LevelOf(items, b.CPU[h])
 }
 
 // parkingFor finds a host on which one item of a swap can wait, within the limits.

@@ -1,5 +1,7 @@
 package layout
 
+import "slices"
+
 // A Cause says why an item has to move. The zero value says that it need not.
 type Cause struct {
 	Kind CauseKind
@@ -56,3 +58,16 @@ func (l *Layout) Cause(i int) Cause { return l.cause[i] }
 
 // Blame records why the item has to move. Undo does not take it back.
 func (l *Layout) Blame(i int, cause Cause) { l.cause[i] = cause }
+
+// IsScattered reports whether the parts of a together group end on several hosts.
+func (l *Layout) IsScattered(parts []int) bool {
+	return slices.ContainsFunc(parts, func(i int) bool { return l.at[i] != l.at[parts[0]] })
+}
+
+// Stranded reports whether a new item has yet to join the rest of its together
+// group. It is fixed, so only a search that knows of such groups may place it.
+func (l *Layout) Stranded() bool {
+	return slices.ContainsFunc(l.Split, func(parts []int) bool {
+		return slices.ContainsFunc(parts, func(i int) bool { return l.at[i] == nowhere })
+	})
+}

@@ -33,12 +33,16 @@ type Layout struct {
 	// left lists the items that leave each host, and leaving is their memory.
 	left    [][]int
 	leaving []int64
+	// arrivals counts the items that end on each host and have their home elsewhere.
+	arrivals []int
 	// free is each host's memory at the end, and load the weight of its items.
 	free   []int64
 	load   []float64
 	weight []float64
 
 	spots
+	// byClass is true once levels count what classes are owed.
+	byClass bool
 
 	spent int64
 	moves int
@@ -62,7 +66,7 @@ func New(ctx context.Context, m *model.Model) *Layout {
 	l := &Layout{
 		Model: m, ctx: ctx, Random: rand.New(rand.NewPCG(1, 1)), cause: map[int]Cause{},
 		home: make([]int, items), when: make([]float64, items), slot: make([]int, items), weight: make([]float64, items),
-		left: make([][]int, hosts), leaving: make([]int64, hosts), free: make([]int64, hosts), load: make([]float64, hosts),
+		left: make([][]int, hosts), arrivals: make([]int, hosts), leaving: make([]int64, hosts), free: make([]int64, hosts), load: make([]float64, hosts),
 	}
 	l.spots = spots{ending: map[model.Spot][]int{}, homes: map[model.Spot][]int{}, mostCrowding: math.MaxInt}
 	for i := range m.Items {
@@ -200,6 +204,9 @@ func (l *Layout) set(p Change) {
 		l.on[h][l.slot[i]], l.slot[last] = last, l.slot[i]
 		l.on[h] = l.on[h][:len(l.on[h])-1]
 		l.free[h] += it.Memory
+		if h != home {
+			l.arrivals[h]--
+		}
 		l.load[h] = max(l.load[h]-l.weight[i], 0)
 		if len(l.on[h]) == 0 {
 			l.load[h] = 0
@@ -218,6 +225,9 @@ func (l *Layout) set(p Change) {
 		}
 		l.slot[i], l.on[h] = len(l.on[h]), append(l.on[h], i)
 		l.free[h] -= it.Memory
+		if h != home {
+			l.arrivals[h]++
+		}
 		l.load[h] += l.weight[i]
 		if l.Migrates(i) {
 			l.left[home] = append(l.left[home], i)
@@ -261,6 +271,7 @@ func (l *Layout) Settle() {
 		l.list(l.homes, l.Items[i].Zoned, i, from, -1)
 		l.list(l.homes, l.Items[i].Zoned, i, l.at[i], 1)
 		l.home[i] = l.at[i]
+		l.arrivals[l.at[i]]--
 	}
 	clear(l.when)
 	l.Keep()
@@ -279,14 +290,3 @@ func (l *Layout) Unplaced() []int {
 
 // IsFree reports whether the item can change hosts at no further cost.
 func (l *Layout) IsFree(i int) bool { return !l.Items[i].Fixed && l.home[i] != l.at[i] }
-
-// MemoryShortfall is by how much the items that are nowhere pass the memory that
-// any plan could free for them.
-func (l *Layout) MemoryShortfall() (need, short int64) {
-	var free int64
-	need = l.MemoryOf(l.Unplaced())
-	for _, h := range l.Open {
-		free += max(l.free[h], 0)
-	}
-	return need, need - free
-}

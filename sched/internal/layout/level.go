@@ -21,11 +21,40 @@ func (l *Layout) WeighAt(level float64) {
 
 // Level is above satisfied on a host with CPU to spare.
 func (l *Layout) Level(h int) float64 {
-	if l.Plain {
+	if l.Plain && (!l.byClass || l.load[h] <= l.CPU[h]) {
 		return l.CPU[h] / l.load[h]
 	}
-	return l.LevelOf(l.on[h], l.CPU[h])
+	return l.LevelWith(l.on[h], h)
 }
+
+// LevelWith is the level that h would have with just these items.
+func (l *Layout) LevelWith(items []int, h int) float64 {
+	if l.byClass {
+		return l.ClassLevel(items, l.CPU[h])
+	}
+	return l.LevelOf(items, l.CPU[h])
+}
+
+// LevelAfter is the level of h once one item has left and another has come. Either may be nowhere.
+func (l *Layout) LevelAfter(h, leaving, coming int) float64 {
+	items := make([]int, 0, 64)
+	for _, i := range l.on[h] {
+		if i != leaving {
+			items = append(items, i)
+		}
+	}
+	if coming != nowhere {
+		items = append(items, coming)
+	}
+	return l.LevelWith(items, h)
+}
+
+// CountClasses says whether levels are class levels from now on, if any VM has a
+// class. Loads then only bound the levels, so searches that rely on them must be over.
+func (l *Layout) CountClasses(count bool) { l.byClass = count && l.Standings != nil }
+
+// ByClass reports whether levels are class levels.
+func (l *Layout) ByClass() bool { return l.byClass }
 
 // LowestLevel is the level of the worst host, up to satisfied.
 func (l *Layout) LowestLevel() float64 {

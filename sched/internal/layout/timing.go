@@ -64,7 +64,7 @@ func (l *Layout) Rival(i, h int) int {
 
 // roomFrom is the time of the last departure from h for which the item must wait.
 func (l *Layout) roomFrom(i, h int) float64 {
-	if l.alwaysRoom(i, h) {
+	if len(l.left[h]) == 0 || l.alwaysRoom(i, h) {
 		return 0
 	}
 	free := l.free[h]
@@ -81,7 +81,7 @@ func (l *Layout) roomFrom(i, h int) float64 {
 // for, or 2 if there is none.
 func (l *Layout) roomUntil(i, h int) float64 {
 	until, free := 2.0, l.free[h]
-	if l.alwaysRoom(i, h) {
+	if l.arrivals[h] == 0 || l.alwaysRoom(i, h) {
 		return until
 	}
 	for _, e := range slices.Backward(l.timeline(h)) {

@@ -77,6 +77,7 @@ func (l *Layout) Clone() *Layout {
 	c.done, c.home, c.at, c.when, c.slot = slices.Clone(l.done), slices.Clone(l.home), slices.Clone(l.at), slices.Clone(l.when), slices.Clone(l.slot)
 	c.leaving, c.free, c.load, c.weight = slices.Clone(l.leaving), slices.Clone(l.free), slices.Clone(l.load), slices.Clone(l.weight)
 	c.on, c.left, c.cause, c.journal, c.events = cloneLists(l.on), cloneLists(l.left), maps.Clone(l.cause), nil, nil
+	c.arrivals = slices.Clone(l.arrivals)
 	c.spots = l.clone()
 	return &c
 }
@@ -87,4 +88,38 @@ func cloneLists(lists [][]int) [][]int {
 		clones[n] = slices.Clone(list)
 	}
 	return clones
+}
+
+// Replace starts again from no moves, makes and settles the given ones in order,
+// and starts each new item on its host in at. If a step is not safe, it changes
+// nothing and reports false. Marks are of no more use afterwards.
+func (l *Layout) Replace(moves []Move, at []int) bool {
+	fresh := New(l.ctx, l.Model)
+	var starts []Move
+	for _, i := range fresh.Unplaced() {
+		starts = append(starts, Move{i, at[i]})
+	}
+	for _, m := range moves {
+		fresh.cause[m.Item] = fresh.Fault(m.Item)
+	}
+	for _, parts := range l.Split {
+		for _, i := range parts {
+			fresh.cause[i] = Cause{Kind: JoinsGroup, Host: at[i]}
+		}
+	}
+	if !fresh.Follow(nil, moves, starts) {
+		return false
+	}
+	fresh.Random, fresh.byClass = l.Random, l.byClass
+	*l = *fresh
+	return true
+}
+
+// WithoutYield runs a stage as if the problem allowed no moves for yield.
+func (l *Layout) WithoutYield(stage func()) {
+	whole, narrow := l.Model, *l.Model
+	narrow.MovesForYield = false
+	l.Model = &narrow
+	stage()
+	l.Model = whole
 }

@@ -15,7 +15,7 @@ func (m *Model) WeightAt(i int, level float64) float64 {
 	level = min(max(level, m.Starved), m.Satisfied)
 	cpu := 0.0
 	for _, k := range m.Items[i].VMs {
-		cpu += m.expected[k].At(level)
+		cpu += m.VMs[k].Demand.At(level)
 	}
 	return cpu / level
 }
@@ -27,7 +27,7 @@ func (m *Model) LevelOf(items []int, cpu float64) float64 {
 		demands := make([]share.Demand, 0, 64)
 		for _, i := range items {
 			for _, k := range m.Items[i].VMs {
-				demands = append(demands, m.expected[k])
+				demands = append(demands, m.VMs[k].Demand)
 			}
 		}
 		level, _ = share.Fill(cpu, demands)

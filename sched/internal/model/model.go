@@ -1,10 +1,6 @@
 package model
 
-import (
-	"math"
-
-	"github.com/vcsched/vcsched/sched/internal/share"
-)
+import "math"
 
 // Unlimited is the budget of a problem that has none. Costs can be added to it.
 const Unlimited = math.MaxInt64 / 2
@@ -32,13 +28,11 @@ type Model struct {
 	CPU []float64
 	// Open lists the hosts that take VMs.
 	Open []int
-	// Plain is true if no VM has a priority, or is owed anything before the others.
+	// Plain is true if no VM has a priority or a guarantee.
 	Plain bool
 	// Satisfied is the level at which every VM has all that it needs. Below the
 	// level Starved, only guarantees matter.
 	Satisfied, Starved float64
-	// expected has each VM's demand, whatever its host.
-	expected []share.Demand
 }
 
 // An Item is one VM, or several that move as one.
@@ -69,15 +63,22 @@ func New(c *Cluster) *Model {
 			m.Open = append(m.Open, h)
 		}
 	}
-	m.expected = c.expectedDemands()
-	for _, d := range m.expected {
-		if d.Floor > 0 || d.Rate != d.Ceiling {
+	for _, v := range c.VMs {
+		if d := v.Demand; d.Floor > 0 || d.Rate != d.Ceiling {
 			m.Plain = false
 			m.Satisfied = max(m.Satisfied, d.Ceiling/d.Rate)
 			m.Starved = min(m.Starved, 1e-3*d.Ceiling/d.Rate)
 		}
 	}
 	return m
+}
+
+// ByYield returns a copy of the model in which the level is the lowest yield that
+// a host could give, whatever the priorities, guarantees and classes.
+func (m *Model) ByYield() *Model {
+	plain := *m
+	plain.Plain, plain.Satisfied, plain.Starved = true, 1, 1e-3
+	return &plain
 }
 
 // Admits reports whether the host's state and the item's lists let it arrive.

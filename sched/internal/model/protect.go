@@ -4,7 +4,10 @@ import "github.com/vcsched/vcsched/sched/internal/share"
 
 // demandsAt gives each VM its demand on its host, with the floor that its class is owed there.
 func (c *Cluster) demandsAt(on [][]int) []share.Demand {
-	all := c.demands()
+	all := make([]share.Demand, len(c.VMs))
+	for k := range c.VMs {
+		all[k] = c.VMs[k].Demand
+	}
 	if c.Standings == nil {
 		return all
 	}
@@ -23,32 +26,26 @@ func (c *Cluster) demandsAt(on [][]int) []share.Demand {
 	return all
 }
 
-// expectedDemands is what a search takes the demands to be. What a class is owed
-// depends on the neighbours, and a search needs weights that add up. So a VM
-// counts as owed what it would be if all hosts were one, and a service as owed all.
-func (c *Cluster) expectedDemands() []share.Demand {
-	all, cpu := c.demands(), 0.0
-	if c.Standings == nil {
-		return all
+// ClassLevel is the lowest level of any VM among the items, once their classes have
+// what they are owed on the given CPU. It is never above LevelOf. It cannot be
+// told from a sum of weights, since what a VM is owed depends on its neighbours.
+func (m *Model) ClassLevel(items []int, cpu float64) float64 {
+	lowest := m.LevelOf(items, cpu)
+	if m.Standings == nil || lowest >= m.Satisfied {
+		return lowest
 	}
-	for _, host := range c.Hosts {
-		if host.Open {
-			cpu += host.CPU
+	demands, standings := make([]share.Demand, 0, 64), make([]share.Standing, 0, 64)
+	for _, i := range items {
+		for _, k := range m.Items[i].VMs {
+			demands, standings = append(demands, m.VMs[k].Demand), append(standings, m.Standings[k])
 		}
 	}
-	share.Protect(cpu, all, c.Standings)
-	for k, standing := range c.Standings {
-		if standing.Kind == share.Service {
-			all[k].Floor = all[k].Ceiling
+	share.Protect(cpu, demands, standings)
+	level, _ := share.Fill(cpu, demands)
+	for _, d := range demands {
+		if gets := d.At(level); gets < d.Ceiling*(1-share.Rounding) {
+			lowest = min(lowest, max(gets/d.Rate, m.Starved))
 		}
 	}
-	return all
-}
-
-func (c *Cluster) demands() []share.Demand {
-	all := make([]share.Demand, len(c.VMs))
-	for k := range c.VMs {
-		all[k] = c.VMs[k].Demand
-	}
-	return all
+	return lowest
 }

@@ -38,7 +38,7 @@ func SpareSmallHosts(l *layout.Layout) {
 				continue
 			}
 			least := max(min(l.Level(from), ampleCPU*l.Satisfied), l.Satisfied)
-			if model.Reaches(l.LevelOf(append(slices.Clone(l.On(to)), i), l.CPU[to]), least) && l.Try(layout.Move{Item: i, To: to}) {
+			if model.Reaches(l.LevelAfter(to, nowhere, i), least) && l.Try(layout.Move{Item: i, To: to}) {
 				break
 			}
 		}

@@ -33,6 +33,19 @@ func (k *Knapsack) Cheapest(amount float64) (items []int, ok bool) {
 	return k.best, k.found
 }
 
+// LeastCost is never more than the cost of any offers that add up to the amount.
+// It is exact unless the work runs out.
+func (k *Knapsack) LeastCost(amount float64) (cost float64) {
+	if _, ok := k.Cheapest(amount); ok && k.work >= 0 {
+		return k.bestCost
+	}
+	for _, o := range k.Offers {
+		part := min(o.Amount, max(amount, 0))
+		cost, amount = cost+o.Cost*part/o.Amount, amount-part
+	}
+	return cost
+}
+
 func (k *Knapsack) branch(offers []Offer, amount, cost float64) {
 	if amount <= 0 {
 		if !k.found || cost < k.bestCost {

@@ -81,6 +81,9 @@ func Relocate(l *layout.Layout, i int) bool {
 	return false
 }
 
+// enoughHosts is the hosts that an item which has to move compares, if one of them fits.
+const enoughHosts = 256
+
 // relocateDirectly is relocate without moving any other item.
 func relocateDirectly(l *layout.Layout, i int) bool {
 	mark, from := l.Mark(), l.At(i)
@@ -88,7 +91,7 @@ func relocateDirectly(l *layout.Layout, i int) bool {
 		return false
 	}
 	l.Take(i)
-	if !l.PutOnLightest(i, len(l.Open), from) {
+	if !l.PutOnLightest(i, enoughHosts, from) {
 		l.Undo(mark)
 		return false
 	}

@@ -1,0 +1,70 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+
+	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/sched"
+)
+
+// A shape makes a kind of problem that can cost time with the square of its size.
+type shape struct {
+	name     string
+	vms      int
+	generate func(r *rand.Rand, vms int) sched.Problem
+}
+
+var shapes = []shape{
+	{"2,000 VMs on one overfull host", 2000, func(r *rand.Rand, vms int) sched.Problem {
+		return dealt(r, vms/20, vms, func(_ int, vm *sched.VM) { vm.Host = "h0" })
+	}},
+	{"one apart group of 10,000 new VMs", 10_000, func(r *rand.Rand, vms int) sched.Problem {
+		return dealt(r, vms, vms, func(_ int, vm *sched.VM) { vm.Host, vm.Apart = "", []string{"all"} })
+	}},
+	{"one apart group of 10,000, ten to a host", 10_000, func(r *rand.Rand, vms int) sched.Problem {
+		return dealt(r, vms, vms, func(i int, vm *sched.VM) { vm.Host, vm.Apart = fmt.Sprint("h", i/10), []string{"all"} })
+	}},
+	{"ten groups and a drain at 40,000 VMs", 40_000, func(r *rand.Rand, vms int) sched.Problem {
+		p := dealt(r, vms/8, vms, func(i int, vm *sched.VM) { vm.Apart = []string{fmt.Sprint("g", r.IntN(10))} })
+		for h := 0; h < len(p.Hosts); h += 20 {
+			p.Hosts[h].State = sched.Draining
+		}
+		return p
+	}},
+}
+
+// dealt has equal hosts with the VMs dealt out over them, and then changes each VM.
+// At twenty to a host, CPU is just short and memory is three quarters full.
+func dealt(r *rand.Rand, hosts, vms int, change func(i int, vm *sched.VM)) (p sched.Problem) {
+	for h := range hosts {
+		p.Hosts = append(p.Hosts, sched.Host{Name: fmt.Sprint("h", h), CPU: 16, Memory: 100 << 30})
+	}
+	for i := range vms {
+		vm := sched.VM{Name: fmt.Sprint("v", i), Need: sched.Cores(1.8 * r.Float64()), Memory: 1 << (30 + r.IntN(4)), Host: p.Hosts[i%hosts].Name}
+		change(i, &vm)
+		p.VMs = append(p.VMs, vm)
+	}
+	return p
+}
+
+func (b *bench) growth(ctx context.Context) ([]result, error) {
+	r, progress := rand.New(rand.NewPCG(3, 3)), terminal.Progress(b.progress, "growth")
+	var results []result
+	for n, s := range shapes {
+		tenth, err := b.planGenerated(ctx, s.generate(r, s.vms/10))
+		if err != nil {
+			return nil, err
+		}
+		full, err := b.planGenerated(ctx, s.generate(r, s.vms))
+		if err != nil {
+			return nil, err
+		}
+		growth := full.took.Seconds() / tenth.took.Seconds()
+		measured := fmt.Sprintf("%.1f: %s against %s, %d stuck", growth, full.times(), tenth.times(), len(full.Stuck))
+		results = append(results, result{s.name + ": time over that of a tenth", "15", measured, growth <= 15})
+		progress(n+1, len(shapes))
+	}
+	return results, nil
+}
