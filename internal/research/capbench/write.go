@@ -82,6 +82,9 @@ func (r *Result) Save(dir string) (paths []string, err error) {
 	} else if len(r.Steps) == 0 {
 		name, rows, picture = "end-to-end", r.timingRows(), r.timingChart()
 	}
+	if r.Backend == "sim" {
+		picture.Title += " (simulated)"
+	}
 	path := func(extension string) string {
 		paths = append(paths, filepath.Join(dir, name+extension))
 		return paths[len(paths)-1]

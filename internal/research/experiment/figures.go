@@ -1,6 +1,7 @@
 package experiment
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math"
@@ -16,6 +17,8 @@ type figure struct {
 	x           parameter
 	y           chart.Axis
 	measure     func(Summary) float64
+	// boundName replaces "bound" where that is no bound on the measure.
+	boundName string
 }
 
 type parameter struct {
@@ -29,13 +32,13 @@ var (
 
 	figures = []figure{
 		{"min-yield", "Minimum yield", slack, chart.Axis{Label: "Mean over the solved instances"},
-			func(s Summary) float64 { return s.ifSolved(s.MinYield) }},
+			func(s Summary) float64 { return s.ifSolved(s.MinYield) }, ""},
 		{"avg-yield", "Average yield", slack, chart.Axis{Label: "Mean over the solved instances"},
-			func(s Summary) float64 { return s.ifSolved(s.AvgYield) }},
+			func(s Summary) float64 { return s.ifSolved(s.AvgYield) }, "bound on the minimum yield"},
 		{"failure-rate", "Failure rate", slack, chart.Axis{Label: "Share of instances with no placement", FromZero: true},
-			func(s Summary) float64 { return s.FailureRate }},
+			func(s Summary) float64 { return s.FailureRate }, ""},
 		{"run-time", "Run time", tasks, chart.Axis{Label: "Mean CPU time (ms)", Log: true},
-			func(s Summary) float64 { return s.RunTimeMS }},
+			func(s Summary) float64 { return s.RunTimeMS }, ""},
 	}
 )
 
@@ -68,7 +71,7 @@ func (r Results) plot(f figure, algorithms []sched.Algorithm) (chart.Chart, char
 			if f.y.Log {
 				continue // a formula has no run time
 			}
-			series.Style = chart.Reference
+			series.Name, series.Style = cmp.Or(f.boundName, series.Name), chart.Reference
 		}
 		table[0] = append(table[0], algorithm)
 		for n, x := range xs {

@@ -45,7 +45,7 @@ func (r *runner) advise(ctx context.Context, setup Setup) (*Advice, error) {
 		advice.Budget = 1 << bits.Len64(uint64(free.busiestWindow-1))
 	}
 	var ladder []Setup
-	for setup.Budget = advice.Budget / 2; setup.Budget > 0 && len(ladder) < maxRungs; setup.Budget /= 2 {
+	for setup.Budget = advice.Budget; setup.Budget > 0 && len(ladder) <= maxRungs; setup.Budget /= 2 {
 		ladder = append(ladder, setup)
 	}
 	for rung := range ladder {
@@ -59,7 +59,7 @@ func (r *runner) advise(ctx context.Context, setup Setup) (*Advice, error) {
 			return nil, err
 		}
 		advice.Runs = append(advice.Runs, runs[0])
-		if runs[0].MeanMinYield-none.MeanMinYield < enough*gain {
+		if rung > 0 && runs[0].MeanMinYield-none.MeanMinYield < enough*gain {
 			break
 		}
 		advice.Budget, best = ladder[rung].Budget, runs[0]

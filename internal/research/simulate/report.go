@@ -19,6 +19,9 @@ var reportPage string
 // maxCurves keeps the plots of a large sweep readable.
 const maxCurves = 8
 
+// A curve of yields is averaged over one part in smoothParts of the run, or noise would hide which is higher.
+const smoothParts = 12
+
 // WriteReport writes one HTML page that needs no other file and no script.
 func (s *Study) WriteReport(w io.Writer, name string) error {
 	page := struct {
@@ -41,7 +44,7 @@ func (s *Study) WriteReport(w io.Writer, name string) error {
 }
 
 func (s *Study) charts() []chart.Chart {
-	yields := chart.Chart{Title: "Minimum yield over time", X: chart.Axis{Label: "hours", FromZero: true}, Y: chart.Axis{Label: "minimum yield"}}
+	yields := chart.Chart{Title: "Minimum yield over time, as a moving mean", X: chart.Axis{Label: "hours", FromZero: true}, Y: chart.Axis{Label: "minimum yield"}}
 	bytes := chart.Chart{Title: "Bytes migrated so far", X: yields.X, Y: chart.Axis{Label: "GiB", Log: true}}
 	spread := chart.Chart{Title: "Each VM's mean yield", X: chart.Axis{Label: "percentile of VMs"}, Y: chart.Axis{Label: "yield"}}
 	stretches := chart.Chart{Title: "Stretch", X: chart.Axis{Label: "percentile of jobs"}, Y: chart.Axis{Label: "stretch", Log: true}}
@@ -54,9 +57,14 @@ func (s *Study) charts() []chart.Chart {
 			continue
 		}
 		yield, moved := chart.Series{Name: label}, chart.Series{Name: label, Style: chart.Step}
-		for n, slot := range r.timeline.slots {
-			hours := float64(n) * r.timeline.slot.Hours()
-			yield.Points = append(yield.Points, chart.Point{X: hours, Y: slot.yield / slot.seconds})
+		slots := r.timeline.slots
+		for n, slot := range slots {
+			hours, sum, seconds := float64(n)*r.timeline.slot.Hours(), 0.0, 0.0
+			reach := len(slots) / (2 * smoothParts)
+			for _, near := range slots[max(0, n-reach):min(n+reach+1, len(slots))] {
+				sum, seconds = sum+near.yield, seconds+near.seconds
+			}
+			yield.Points = append(yield.Points, chart.Point{X: hours, Y: sum / seconds})
 			moved.Points = append(moved.Points, chart.Point{X: hours, Y: gib(slot.bytes)})
 		}
 		yields.Series, bytes.Series = append(yields.Series, yield), append(bytes.Series, moved)

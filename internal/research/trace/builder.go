@@ -202,7 +202,9 @@ func (b *builder) measure(vms []*series) (origin float64, step time.Duration, er
 	first, last := math.Inf(1), math.Inf(-1)
 	var samples []sample
 	var medians, intervals []float64
+	count := 0
 	for _, vm := range vms {
+		count += vm.count
 		if samples, err = b.samples(vm, samples); err != nil {
 			return 0, 0, err
 		}
@@ -224,6 +226,9 @@ func (b *builder) measure(vms []*series) (origin float64, step time.Duration, er
 	if (last-first)/step.Seconds() > maxSteps {
 		return 0, 0, fmt.Errorf("its samples are %s apart and span %s, more than the limit of %d steps: is a time mistyped?",
 			step, seconds(last-first), maxSteps)
+	}
+	if steps := (last - first) / step.Seconds(); steps > maxEmptySteps*float64(count) && steps > maxEmptySteps*100 {
+		return 0, 0, fmt.Errorf("its %d samples are %s apart, but span %s: is a time mistyped?", count, step, seconds(last-first))
 	}
 	return first, step, nil
 }

@@ -89,6 +89,8 @@ func TestAnExportThatWouldMisleadIsRefused(t *testing.T) {
 		strings.ReplaceAll(matrix, `"instance":"h1:9100"`, `"__name__":"a_total"`): "is a counter",
 		strings.Replace(matrix, `"domain":"db"`, `"domain":"web","vcpu":"1"`, 1):   "sum by",
 		strings.Replace(matrix, `"1.25"`, `"-1"`, 1):                               "series 1:",
+		"time,vm,cpu\ns,,cores\n0,a,1\n":                                           "line 2: this looks like a row of units",
+		"time,vm,cpu\n0,a,1\n1,a,1\n2,a,1\n1900000,a,1\n":                          "is a time mistyped",
 		"Time,web,web\n0,1,1\n60,1,1\n":                                            `two columns are for the VM "web"`,
 		"Time,web,db\n0,1,1\n60,1,lots\n":                                          `line 3: column "db"`,
 	} {

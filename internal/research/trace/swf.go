@@ -91,7 +91,7 @@ func (b *builder) readSWF(f file) error {
 		if r[swfCPUTime] > 0 {
 			job.Need = min(max(r[swfCPUTime]/r[swfRun], leastTaskNeed), 1)
 		} else {
-			b.count("jobs with no CPU time need a whole core for each task")
+			b.count("jobs of the whole log give no CPU time, and need a whole core for each task")
 		}
 		b.jobs = append(b.jobs, job)
 		return nil

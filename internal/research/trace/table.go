@@ -73,6 +73,9 @@ func (b *builder) readTable(f file, t table) error {
 		if len(row) == 0 || strings.HasPrefix(row[0], "#") && t.index[vmColumn] != 0 || slices.Equal(row, t.header) {
 			continue
 		}
+		if line <= 2 && t.header != nil && !slices.ContainsFunc(row, isNumber) && !slices.ContainsFunc(row, isTime) {
+			return at.errorf(`this looks like a row of units; put them in the titles, as in "memory (GiB)", and delete the row`)
+		}
 		if isTotal(row[0]) && t.index[vmColumn] != 0 {
 			b.count("rows of totals were left out")
 			continue

@@ -27,15 +27,17 @@ const (
 
 // Limits on a trace.
 const (
-	maxVMs     = 200_000
-	maxSteps   = 2_000_000
-	maxSeries  = 10_000_000
-	maxJobs    = 10_000_000
-	maxLine    = 64 << 10
-	maxName    = 512
-	maxCores   = 100_000
-	maxMemory  = 1 << 50
-	maxSeconds = 100 * 365 * 24 * 3600
+	maxVMs   = 200_000
+	maxSteps = 2_000_000
+	// maxEmptySteps is for each sample, in a long trace.
+	maxEmptySteps = 1000
+	maxSeries     = 10_000_000
+	maxJobs       = 10_000_000
+	maxLine       = 64 << 10
+	maxName       = 512
+	maxCores      = 100_000
+	maxMemory     = 1 << 50
+	maxSeconds    = 100 * 365 * 24 * 3600
 )
 
 // Options settle what a table leaves ambiguous. The zero value works each out from the table.
