@@ -19,7 +19,7 @@ func TestHosts(t *testing.T) {
 	must(t, l.Install(t.Context(), "github.com/vcsched/vcsched/cmd/vcsched"))
 	installUnits(t, l)
 	fence := filepath.Join(l.Share, "fence")
-	must(t, os.WriteFile(fence, []byte("#!/bin/sh\n"+fenceScript+"\n"), 0o755))
+	must(t, os.WriteFile(fence, []byte("#!/bin/sh\n"+plugScript+"\n"), 0o755))
 	c := startCluster(t, l, bySystemd, "--fence-command", fence, "--fence-timeout", "10m")
 	c.run(t, "set", "mode=caps", "smoothing=10s", "fence_after=24h", "budget=unlimited")
 	for _, part := range []struct {
