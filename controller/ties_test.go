@@ -323,6 +323,23 @@ func TestAnotherToolstacksGuest(t *testing.T) {
 	})
 }
 
+func TestAGuestThatGainsAnOwnerIsNeitherRestartedNorStopped(t *testing.T) {
+	inWorld(t, "fence_after=20s", func(w *world) {
+		h1 := protected(w)
+		w.must(w.GroupJob(w.ctx, &pb.GroupJobRequest{Name: "group", Vms: []string{"b"}}))
+		w.do(func() { h1.VMs[0].Facts.Owner, h1.VMs[1].Facts.Owner = "libvirt", "libvirt" })
+		settle()
+		w.stop("group")
+		settle()
+		w.expect("after the job", w.on("h1"), []string{"a", "b"})
+		w.do(func() { h1.Silent = true })
+		time.Sleep(time.Minute)
+		w.must(w.ConfirmDown(w.ctx, &pb.ConfirmDownRequest{Host: "h1"}))
+		settle()
+		w.expect("fences and restarts", slices.Concat(w.fenced, w.elsewhere()), []string{})
+	})
+}
+
 func TestADrainNamesDom0Mem(t *testing.T) {
 	inWorld(t, "mode=full", func(w *world) {
 		w.addHost("h1", 2, "a")

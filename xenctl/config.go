@@ -74,12 +74,13 @@ func (h *hypervisor) Config(ctx context.Context, id DomainID) (Config, error) {
 	}
 	config, err := h.storedConfig(ctx, id)
 	switch {
-	case errors.Is(err, errNoRecord) && domain.State == Running && !exists(userData("/", domain, "libxl-json")):
-		config = Config{Footprint: domain.Memory, Owner: ownerWithoutRecord("/")}
-	case err != nil:
+	case errors.Is(err, errNoRecord) && h.runsWithoutRecord(ctx, domain):
+		config, err = Config{Footprint: domain.Memory, Owner: ownerWithoutRecord("/")}, nil
+	case err == nil:
+		config.Owner, err = look(ctx, &h.files, ganetiFile("/", domain), nil, func() Owner { return ownerOf("/", domain) })
+	}
+	if err != nil {
 		return Config{}, explain(ctx, h, id, fmt.Errorf("domain %d: %w", id, err))
-	default:
-		config.Owner = ownerOf("/", domain)
 	}
 	config.Affinity = affinity(vcpus[id])
 	if fast, is := h.Scheduler.(*privcmdScheduler); is {

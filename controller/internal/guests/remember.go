@@ -8,8 +8,6 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
-	"github.com/vcsched/vcsched/controller/internal/reason"
-	"github.com/vcsched/vcsched/controller/internal/ties"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
@@ -57,10 +55,6 @@ func rememberOwner(e *edit.Editor, record *pb.VMRecord, vm *pb.VMReport) {
 	}
 	record = e.VM(vm.Uuid)
 	record.Owner, record.OperatorValues = owner, values
-	if owner != "" && (record.Restart || record.Autostart) {
-		record.Restart, record.Autostart = false, false
-		e.Record("vm.update", vm.Name, "it is no longer restarted: "+reason.Owned.With(ties.OwnerName(owner)).String())
-	}
 }
 
 const defaultWeight = uint32(xenctl.DefaultWeight)

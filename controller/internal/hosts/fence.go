@@ -73,7 +73,7 @@ func MarkDown(e *edit.Editor, seen *picture.Host, how string) []string {
 		case record.Stage == pb.Stage_STAGE_STOPPING:
 		case enum.Starting(record.Stage) && !record.Restarting:
 			jobs.FailStart(e, record, name+" was fenced")
-		case record.Restart && !stopped:
+		case record.Restart && record.Owner == "" && !stopped:
 			e.Enter(record.Uuid, pb.Stage_STAGE_LOST).Restarting = true
 			restarts = append(restarts, record.Name)
 			if !slices.Contains(host.Evicted, record.Uuid) {
@@ -87,7 +87,7 @@ func MarkDown(e *edit.Editor, seen *picture.Host, how string) []string {
 // WorthFencing reports whether a silent host holds up something that a fence would free.
 func WorthFencing(state *pb.State, host string) bool {
 	for _, record := range state.Vms {
-		if record.Restart && record.Host == host {
+		if record.Restart && record.Owner == "" && record.Host == host {
 			return true
 		}
 	}

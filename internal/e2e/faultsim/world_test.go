@@ -91,7 +91,7 @@ func simulate(seed uint64, planted bug) *world {
 
 func (w *world) build(script *dice) {
 	w.trapRate = pick(script, []float64{0.03, 0.08, 0.15})
-	w.quirky = w.seed%3 == 2
+	w.quirky = w.seed%3 == 2 || w.bug == blindRestore || w.bug == blindToLinks
 	w.network = newNetwork(w, script)
 	w.judge = newJudge(w)
 	second := func(n int) *durationpb.Duration { return durationpb.New(time.Duration(n) * time.Second) }
