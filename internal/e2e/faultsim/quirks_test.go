@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 	"github.com/vcsched/vcsched/xenctl/sim"
@@ -91,7 +92,11 @@ func (h *host) shutDown() (restore func()) {
 		h.judge.saveGuests(h)
 	}
 	powerOn := h.powerOff()
-	return func() { restart(); powerOn() }
+	return func() {
+		wait.Sleep(h.storm, 30*time.Second) // often enough for a fence and the restarts
+		restart()
+		powerOn()
+	}
 }
 
 func (j *judge) saveGuests(h *host) {
@@ -156,6 +161,15 @@ func (j *judge) checkWriters(all []copyAt) {
 			}
 			writers[disk.ID] = c
 		}
+	}
+}
+
+// rebootEarly makes sure of one reboot that is over before the storm is, as few of the random ones are.
+func (w *world) rebootEarly() {
+	d := w.diceOf("early reboot")
+	if w.quirky && d.chance(0.5) && wait.Sleep(w.storm, 15*time.Second+d.upTo(10*time.Second)) {
+		h := pick(d, w.hosts)
+		w.inflict(quirkyFaults[0], h, h, d)
 	}
 }
 

@@ -75,6 +75,7 @@ func simulate(seed uint64, planted bug) *world {
 	w.tasks.Go(operator.work)
 	w.tasks.Go(func() { w.useXL(newDice(seed, 4)) })
 	w.tasks.Go(func() { w.makeTrouble(script) })
+	w.tasks.Go(w.rebootEarly)
 	w.tasks.Go(w.judge.keepWatch)
 	wait.Sleep(w.ctx, stormTime)
 	w.tell("the faults stop")
