@@ -16,8 +16,8 @@ func WriteJSON(w io.Writer, plan sched.Plan) error {
 	s.float("{\n  \"min_yield\": ", plan.MinYield)
 	s.float(",\n  \"avg_yield\": ", plan.AvgYield)
 	s.float(",\n  \"bound\": ", plan.Bound)
-	s.float(",\n  \"budget_bound\": ", plan.BudgetBound)
 	s.any(",\n  \"migrated_bytes\": ", plan.MigratedBytes)
+	s.float(",\n  \"budget_bound\": ", plan.BudgetBound)
 	s.text(",\n  \"reason\": ", plan.Reason)
 	list(s, "vms", plan.VMs, func(a sched.Allocation) {
 		s.text(`{"name":`, a.Name)

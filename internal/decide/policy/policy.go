@@ -97,8 +97,7 @@ func (p *Policy) Decide(ctx context.Context, now time.Duration, settings Setting
 	if err != nil {
 		return Decision{}, err
 	}
-	lasted := now - p.gaining.since
-	waits := len(plan.Migrations) > 0 && lasted < settings.HoldTime
+	waits := len(plan.Migrations) > 0 && !p.gaining.lasts(now, settings.HoldTime)
 	required := plan
 	if len(plan.Migrations) > 0 && (waits || len(relief.Migrations) > 0) {
 		if required, err = f.required(ctx); err != nil {
@@ -115,7 +114,7 @@ func (p *Policy) Decide(ctx context.Context, now time.Duration, settings Setting
 		relief.Stuck = required.Stuck
 		return f.decideOnRelief(relief)
 	case waits:
-		decision.Wait = fmt.Sprintf("the gain has lasted %s of %s", lasted.Round(time.Second), settings.HoldTime)
+		decision.Wait = fmt.Sprintf("the gain has lasted %s of %s", (now - p.gaining.since).Round(time.Second), settings.HoldTime)
 	}
 	decision.Plan, err = f.restate(plan)
 	return decision, err

@@ -136,3 +136,49 @@ func BenchmarkRoundOf20000VMs(b *testing.B) {
 		})
 	}
 }
+
+// surge runs rounds 10 s apart on needs that are smoothed to 0.2, of which the
+// first two jump for a while. It returns when the first move came, and which VM it took.
+func surge(t *testing.T, p sched.Problem, height sched.Cores, length time.Duration, cooling ...int) (after time.Duration, vm string) {
+	const calm = 10 * time.Minute
+	var policy Policy
+	for now := time.Duration(0); now < 2*calm; now += 10*time.Second - time.Millisecond {
+		d := demands(p, 0.05)
+		if now > calm && now < calm+length {
+			d[0].Fresh, d[1].Fresh = height, height
+		}
+		for _, i := range cooling {
+			d[i].Cooling = true
+		}
+		if decision := decide(t, &policy, now, p, d); decision.Wait == "" && len(decision.Plan.Migrations) > 0 {
+			if len(decision.Plan.Migrations) > 1 || decision.Plan.MinYield <= decision.Before {
+				t.Errorf("got %+v", decision)
+			}
+			return now - calm, decision.Plan.Migrations[0].VM
+		}
+	}
+	return 0, ""
+}
+
+func TestSurges(t *testing.T) {
+	roomy, full := cluster(2, 1, 0.2, 0.2), cluster(2, 1, 0.2, 0.2, 2)
+	full.VMs[2].Host = "h1"
+	for name, c := range map[string]struct {
+		problem sched.Problem
+		height  sched.Cores
+		length  time.Duration
+		cooling []int
+		moves   string
+	}{
+		"a lasting one":                 {roomy, 3, time.Hour, nil, "vm0"},
+		"of VMs that need a whole host": {roomy, 4, time.Hour, nil, "vm0"},
+		"a spike":                       {roomy, 3, 45 * time.Second, nil, ""},
+		"with no real room":             {full, 3, time.Hour, nil, ""},
+		"with one VM in cooldown":       {roomy, 3, time.Hour, []int{0}, "vm1"},
+		"with every VM in cooldown":     {roomy, 3, time.Hour, []int{0, 1}, "vm0"},
+	} {
+		if after, vm := surge(t, c.problem, c.height, c.length, c.cooling...); vm != c.moves || after > time.Minute {
+			t.Errorf("%s: moved %q after %s, want %q", name, vm, after, c.moves)
+		}
+	}
+}

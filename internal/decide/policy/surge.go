@@ -12,7 +12,9 @@ import (
 
 const (
 	// A refuge may be filled to this share of its CPU, less this many times its jitter.
-	refugeShare, refugeJitters = 0.95, 3
+	refugeShare, refugeJitters = 0.95, 4
+	// A host with this share of its CPU as room takes any VM, even one that needs all of it.
+	nearlyIdle = 0.75
 	// mostRefuges bounds the hosts that a VM considers, the roomiest first.
 	mostRefuges = 32
 	// The planner takes fresh needs to be off by this share of a host's CPU.
@@ -70,6 +72,9 @@ func (s spell) extend(last time.Duration) spell {
 	return spell{s.since, s.rounds + 1}
 }
 
+// lasts allows for rounds that come a moment early, which would otherwise cost a whole one more.
+func (s spell) lasts(now, hold time.Duration) bool { return now-s.since >= hold-hold/50 }
+
 // A record is what the policy remembers of one host.
 type record struct {
 	// fresh is its need in the last round, and jitter a moving mean of how much that
@@ -94,7 +99,7 @@ func (p *Policy) watch(loads map[string]*load, now time.Duration, settings Setti
 		if l.starved() {
 			r.starved = old.starved.extend(p.last)
 			standsOut := (l.fresh-l.smoothed)*float64(r.starved.rounds) > evidence*old.jitter
-			if now-r.starved.since >= settings.HoldTime && (standsOut || r.starved.rounds >= enoughRounds) {
+			if r.starved.lasts(now, settings.HoldTime) && (standsOut || r.starved.rounds >= enoughRounds) {
 				surging[host] = true
 			}
 		}
@@ -154,10 +159,11 @@ func (f *forecast) reliefProblem(surging map[string]bool, refuges []string, even
 func (f *forecast) refugesFor(vm *sched.VM, refuges []string) []string {
 	hosts := []string{vm.Host}
 	for _, h := range refuges {
-		if len(hosts) > mostRefuges || f.loads[h].room() < float64(vm.Need) {
+		if len(hosts) > mostRefuges {
 			break
 		}
-		if (len(vm.Allowed) == 0 || slices.Contains(vm.Allowed, h)) && !slices.Contains(vm.Avoid, h) && f.loads[h].free >= vm.Memory {
+		l := f.loads[h]
+		if l.room() >= min(float64(vm.Need), nearlyIdle*l.cpu) && (len(vm.Allowed) == 0 || slices.Contains(vm.Allowed, h)) && !slices.Contains(vm.Avoid, h) && l.free >= vm.Memory {
 			hosts = append(hosts, h)
 		}
 	}

@@ -66,10 +66,9 @@ func newSearch(l *layout.Layout, sp *space, bound float64) *search {
 		state.reset(s.best.at, 1)
 		s.best.rank = rank{faults: state.allFaults(), crowding: state.crowding, level: sp.exactLevel(s.best.at), bytes: l.Spent()}
 	}
+	s.leastFaults = s.runs[0].faultsForGood()
 	for i := range sp.Items {
-		if it := &sp.Items[i]; it.Misplaced && !sp.canMove[i] {
-			s.leastFaults += len(it.VMs)
-		} else if it.Misplaced {
+		if it := &sp.Items[i]; it.Misplaced && sp.canLeave(i) {
 			s.leastBytes += it.Cost
 		}
 	}
@@ -115,7 +114,7 @@ func (s *search) raise() {
 	for round, misses := 0, 0; !s.cancelled(); round++ {
 		gap := 1 - s.best.level/s.bound
 		patience := patience
-		if s.faulty() || gap > farShort {
+		if s.faulty() || gap > farShort && s.Standings == nil {
 			patience *= 2
 		}
 		if !s.faulty() && (gap <= closeEnough || !s.MovesForYield || !model.Reaches(s.bound, s.worthwhile)) || misses >= patience || round >= mostRounds {

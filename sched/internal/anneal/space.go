@@ -3,6 +3,7 @@ package anneal
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"github.com/vcsched/vcsched/sched/internal/layout"
 	"github.com/vcsched/vcsched/sched/internal/model"
@@ -62,6 +63,11 @@ func newSpace(m *model.Model, mayMove func(*model.Item) bool) *space {
 func (sp *space) mayEndOn(i, h int) bool {
 	it := &sp.Items[i]
 	return h == it.Start || !it.Pinned && sp.Admits(i, h) && it.Memory <= sp.Hosts[h].Memory
+}
+
+// canLeave reports whether the item could end anywhere but on its start.
+func (sp *space) canLeave(i int) bool {
+	return sp.canMove[i] && slices.ContainsFunc(sp.Open, func(h int) bool { return h != sp.Items[i].Start && sp.mayEndOn(i, h) })
 }
 
 // spot numbers the host or zone that h is to a group.

@@ -171,6 +171,24 @@ func (s *state) allFaults() int {
 	return faults
 }
 
+// faultsForGood counts faults that no plan can mend. The state needs a reset afterwards.
+func (s *state) faultsForGood() int {
+	s.reset(nil, 1)
+	for i := range s.Items {
+		if start := s.Items[i].Start; start != nowhere && !s.canLeave(i) {
+			s.count(i, start, 1)
+		}
+	}
+	faults := s.faults
+	for _, parts := range s.Split {
+		takesAll := func(h int) bool { return !slices.ContainsFunc(parts, func(i int) bool { return !s.mayEndOn(i, h) }) }
+		if s.MovesForRules && !slices.ContainsFunc(parts, func(i int) bool { return s.Items[i].Start != nowhere && takesAll(s.Items[i].Start) }) && !slices.ContainsFunc(s.Open, takesAll) {
+			faults += len(parts)
+		}
+	}
+	return faults
+}
+
 func (s *state) isSplit(parts []int) bool {
 	return slices.ContainsFunc(parts, func(i int) bool { return s.at[i] != s.at[parts[0]] })
 }
