@@ -127,7 +127,7 @@ func (e *Estimator) HeldBack() bool { return e.heldBack }
 //
 // Deprecated: internal to vcsched, and exported by accident.
 func (e *Estimator) WantsSamples() bool {
-	return e.probe != nil || e.heldBack && e.plan.bound < 2 && (!e.conditions.Protected || e.Restless() > 0)
+	return e.probe != nil || e.heldBack && e.plan.bound < boundProbes && (!e.conditions.Protected || e.Restless() > 0)
 }
 
 // Restless returns how long the VM has been held back without a rest.

@@ -32,9 +32,9 @@ const (
 	calmPeriods = 4800
 	calmShare   = 0.1
 	longestGap  = 800
-	// For a CPU-bound VM it grows by boundGrowth with each probe, up to longestBoundGap.
-	boundGrowth     = 4
-	longestBoundGap = 4800
+	// A VM that has not rested in boundProbes probes in a row is next probed after boundGap.
+	boundProbes = 3
+	boundGap    = 4800
 	// A deep probe waits up to deepPeriods, to tell a backlog from endless work.
 	// The time between those that fail doubles from firstDeepGap to lastDeepGap.
 	deepPeriods  = 200
@@ -45,6 +45,9 @@ const (
 // stride is how far one probe can raise an estimate past what the VM was seen to
 // take. It matters only where the VM could not be given a CPU to itself.
 const stride = 1.3
+
+// jostledDoubt is the cores by which a probe may read too low if neighbours kept the VM waiting.
+const jostledDoubt = 0.15
 
 // probe is a moment in which the VM may take what it wants. First it works off
 // its backlog. Then its use, from one rest to another, is its need.
@@ -121,8 +124,8 @@ func (e *Estimator) probeGap(deep bool) time.Duration {
 	switch {
 	case deep || e.measured.Sub(e.changedBefore) < restivePeriods*e.period:
 		return gap
-	case e.plan.bound > 1:
-		return max(gap, time.Duration(min(steadyPeriods*math.Pow(boundGrowth, float64(e.plan.bound-1)), longestBoundGap))*e.period)
+	case e.plan.bound >= boundProbes:
+		return boundGap * e.period
 	}
 	calm := min(e.measured.Sub(e.changed), e.measured.Sub(e.known)) - calmPeriods*e.period
 	return max(gap, min(time.Duration(calmShare*float64(calm)), longestGap*e.period))
@@ -197,7 +200,7 @@ func (e *Estimator) sampleProbe(now time.Time, vcpus []xenctl.VCPU, waits bool) 
 		})
 		e.endProbe(now, min(most, stride*max(p.window.use(), e.estimate.Need)))
 	case p.caughtUp && (rests && p.window.length() >= watch || p.window.length() >= watch*3/2):
-		e.endProbe(now, p.window.use())
+		e.endProbe(now, p.window.useUnjostled())
 	case p.caughtUp && rests && e.glanceAgrees():
 		glances := e.plan.glances + 1
 		e.endProbe(now, e.estimate.Need)
@@ -221,6 +224,9 @@ func (e *Estimator) endProbe(now time.Time, need float64) {
 	case e.unhindered:
 		need, plan.insatiable = p.window.use(), false
 	case p.caughtUp:
+		if p.waits >= 2 { // a need that is read too low would pass for a backlog
+			p.catchUpWork -= jostledDoubt * p.catchUp.Seconds()
+		}
 		e.learnBacklog(p.catchUpWork-need*p.catchUp.Seconds(), !plan.insatiable)
 		plan.insatiable = false
 		if e.backlog.kept {

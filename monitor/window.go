@@ -17,7 +17,8 @@ type window struct {
 type tally struct {
 	first, last time.Duration
 	online      bool
-	blocked     int
+	// blocked and waited count samples.
+	blocked, waited int
 	// rest is the blocked share of the samples, over the last few windows.
 	rest float64
 }
@@ -38,6 +39,8 @@ func (w *window) add(now time.Time, vcpus []xenctl.VCPU) {
 		t.rest += (oneIf(v.Blocked) - t.rest) / flagMemory
 		if v.Blocked {
 			t.blocked++
+		} else if !v.Running {
+			t.waited++
 		}
 	}
 }
@@ -46,7 +49,7 @@ func (w *window) add(now time.Time, vcpus []xenctl.VCPU) {
 func (w *window) restart() {
 	w.start, w.samples = w.end, 0
 	for i := range w.vcpus {
-		w.vcpus[i].first, w.vcpus[i].blocked = w.vcpus[i].last, 0
+		w.vcpus[i].first, w.vcpus[i].blocked, w.vcpus[i].waited = w.vcpus[i].last, 0, 0
 	}
 }
 
@@ -64,18 +67,36 @@ func (w *window) sum(figure func(t tally, use float64) float64) (total float64) 
 
 func (w *window) use() float64 { return w.sum(func(_ tally, use float64) float64 { return use }) }
 
+// leastWaitingUse is about one of credit's time slices in a window.
+const leastWaitingUse = 0.1
+
 // atMost is the highest need that fits the samples, if doubt of them were blocked by chance.
 func (w *window) atMost(doubt float64) float64 {
 	return w.sum(func(t tally, use float64) float64 {
+		if t.waited > 0 { // credit parks a vCPU for whole windows, so it may have been about to run
+			use = max(use, leastWaitingUse)
+		}
 		return withoutWaiting(use, max(0, float64(t.blocked)-doubt)/float64(w.samples))
 	})
 }
 
 // guess leans to the highest possible need as far as the vCPUs never rest.
 func (w *window) guess() float64 {
+	return w.sum(func(t tally, use float64) float64 { return lean(use, t.rest) })
+}
+
+// useUnjostled is the use, or a guess from this window alone for a vCPU that was often kept waiting, and may have dropped work.
+func (w *window) useUnjostled() float64 {
 	return w.sum(func(t tally, use float64) float64 {
-		return use + (withoutWaiting(use, t.rest)-use)*math.Pow(1-t.rest, 4)
+		if 3*t.waited < w.samples {
+			return use
+		}
+		return lean(use, max(float64(t.blocked), 1)/float64(w.samples))
 	})
+}
+
+func lean(use, rest float64) float64 {
+	return use + (withoutWaiting(use, rest)-use)*math.Pow(1-rest, 4)
 }
 
 // busy reports whether a vCPU carries its part of the work, as against waking for timers.
