@@ -43,16 +43,17 @@ func (x *xendomains) wantStarted(want string) {
 }
 
 func TestXendomainsWaitsForTheCluster(t *testing.T) {
-	restartable, task := &pb.BootPlan{Restartable: []string{"web"}}, &pb.BootPlan{Tasks: []string{"web"}}
+	restartable, task := &pb.BootPlan{Restartable: []string{"web"}}, &pb.BootPlan{Tasks: []string{web}}
 	for name, test := range map[string]struct {
 		before, after *pb.BootPlan
 		want          string
 	}{
-		"nothing has happened":       {restartable, restartable, "web:running db:running"},
-		"evicted":                    {restartable, &pb.BootPlan{Evicted: []string{"web"}}, "db:running"},
-		"taken over":                 {nil, &pb.BootPlan{TakenOver: []string{"db", "web"}}, "web:running"},
-		"a task that goes on":        {task, task, "web:running db:running"},
-		"a task whose job has ended": {task, &pb.BootPlan{}, "db:running"},
+		"nothing has happened":          {restartable, restartable, "web:running db:running"},
+		"evicted":                       {restartable, &pb.BootPlan{Evicted: []string{"web"}}, "db:running"},
+		"evicted under an earlier name": {nil, &pb.BootPlan{Evicted: []string{"www", web}}, "db:running"},
+		"taken over":                    {nil, &pb.BootPlan{TakenOver: []string{"db", "web"}}, "web:running"},
+		"a task that goes on":           {task, task, "web:running db:running"},
+		"a task whose job has ended":    {task, &pb.BootPlan{}, "db:running"},
 	} {
 		scenario(t, name, func(t *testing.T) {
 			x := rebooted(t, test.before)

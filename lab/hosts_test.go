@@ -137,6 +137,8 @@ func testTies(t *testing.T, c *cluster) {
 }
 
 // The grace period, in which a new server lets nobody write, is cut to its least.
+//
+//nolint:misspell // exportfs is a command.
 const exportNFS = `set -e; mkdir -p /srv/guests; modprobe nfsd; mount -t nfsd nfsd /proc/fs/nfsd
 echo 10 >/proc/fs/nfsd/nfsv4gracetime
 exportfs -o rw,async,no_root_squash,no_subtree_check,fsid=0 192.0.2.0/24:/srv/guests; rpc.mountd -N 3; rpc.nfsd -N 3 2`

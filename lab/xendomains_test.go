@@ -5,6 +5,7 @@ package lab_test
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/vcsched/vcsched/lab"
@@ -54,6 +55,10 @@ func testXendomains(t *testing.T, c *cluster) {
 	// xendomains saves a guest that came by migration like any other, and still restores those that stayed.
 	on(t, second, "test -s /var/lib/xen/save.vcsched/db")
 	expectOnlyOn(t, c, "plain", second)
+	eventually(t, "the image's UUID", func() error {
+		shown := strings.Join(strings.Fields(c.run(t, "host", "show", second.Name, "-o", "json")), "")
+		return expect(strings.Contains(shown, `"name":"db","uuid":"`) && !strings.Contains(shown, `"name":"db","uuid":""`), "it shows %s", shown)
+	})
 
 	t.Log("a power cut with no fence")
 	c.run(t, "vm", "set", "db", "--restart=false")

@@ -3,7 +3,9 @@ package xenctl
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -38,6 +40,8 @@ type Autostart struct {
 	// Saved marks a saved image, which is named after its guest. Any other file is an xl.cfg, whose text is Config.
 	Saved  bool
 	Config string
+	// UUID is that of the guest in an image, if it can be read.
+	UUID string
 	// Aside says that SetAside has moved it.
 	Aside bool
 }
@@ -82,10 +86,11 @@ func (x *xendomains) Boot(ctx context.Context) (Boot, error) {
 	return boot, nil
 }
 
+const maxConfig = 1 << 20
+
 // listAutostarts lists a directory as the shell's * does. An xl.cfg that cannot be read, perhaps
 // for want of a mount, is listed without its text.
 func listAutostarts(dir Autostart) (found []Autostart) {
-	const maxConfig = 1 << 20
 	entries, _ := os.ReadDir(dir.Path) // xendomains passes over a directory that is not there
 	for _, entry := range entries {
 		file := dir
@@ -94,13 +99,28 @@ func listAutostarts(dir Autostart) (found []Autostart) {
 		if strings.HasPrefix(entry.Name(), ".") || err == nil && !info.Mode().IsRegular() {
 			continue
 		}
-		if err == nil && !file.Saved && info.Size() <= maxConfig {
+		if file.Saved {
+			file.UUID = savedUUID(file.Path)
+		} else if err == nil && info.Size() <= maxConfig {
 			text, _ := os.ReadFile(file.Path)
 			file.Config = string(text)
 		}
 		found = append(found, file)
 	}
 	return found
+}
+
+// savedUUID reads the configuration that follows the header of an image of xl's.
+func savedUUID(path string) string {
+	const header = 48 + 4 // with the configuration's length
+	image, err := os.Open(path)
+	if err != nil {
+		return ""
+	}
+	defer image.Close()
+	var saved libxlConfig
+	_ = json.NewDecoder(io.NewSectionReader(image, header, maxConfig)).Decode(&saved) // one that is still being written has none yet
+	return saved.Create.UUID
 }
 
 func (x *xendomains) SetAside(ctx context.Context, file Autostart, aside bool) error {

@@ -116,7 +116,7 @@ func TestXendomains(t *testing.T) {
 	root := dom0(t, map[string]string{
 		"etc/default/xendomains": "#XENDOMAINS_AUTO=/old\nXENDOMAINS_SAVE=/var/lib/xen/save # here\nexport XENDOMAINS_RESTORE='true'\nXENDOMAINS_AUTO=\"/etc/xen/auto/\"\n",
 		"etc/xen/db.cfg":         "name = 'db'", "etc/xen/auto/10-db": "->../db.cfg", "etc/xen/auto/.hidden": "", "etc/xen/auto/lost": "->/nowhere",
-		"var/lib/xen/save/web": "an image", "proc/sys/kernel/random/boot_id": "b1\n",
+		"var/lib/xen/save/web": fmt.Sprintf("%-52s%s\x00pages", "Xen saved domain", `{"c_info": {"uuid": "u"}}`), "proc/sys/kernel/random/boot_id": "b1\n",
 	})
 	x := &xendomains{root: root}
 	expect := func(want ...Autostart) []Autostart {
@@ -134,12 +134,12 @@ func TestXendomains(t *testing.T) {
 		}
 	}
 	db, lost := Autostart{Path: root + "/etc/xen/auto/10-db", Config: "name = 'db'"}, Autostart{Path: root + "/etc/xen/auto/lost"}
-	web := Autostart{Path: root + "/var/lib/xen/save/web", Saved: true}
+	web := Autostart{Path: root + "/var/lib/xen/save/web", UUID: "u", Saved: true}
 	expect(db, lost, web)
 	move(db, true)
 	move(web, true)
 	aside := expect(lost, Autostart{Path: root + "/etc/xen/auto.vcsched/10-db", Config: db.Config, Aside: true},
-		Autostart{Path: root + "/var/lib/xen/save.vcsched/web", Saved: true, Aside: true})
+		Autostart{Path: root + "/var/lib/xen/save.vcsched/web", UUID: "u", Saved: true, Aside: true})
 	move(aside[1], false)
 	move(aside[2], false)
 	expect(db, lost, web)

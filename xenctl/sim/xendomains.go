@@ -43,7 +43,7 @@ func (h *Host) SaveGuests() {
 		}
 		h.remove(d)
 		if h.config.SavesGuests {
-			h.autostarts = append(h.autostarts, autostart{xenctl.Autostart{Path: path.Join(saveDir, d.Name), Saved: true}, d.Guest})
+			h.autostarts = append(h.autostarts, autostart{xenctl.Autostart{Path: path.Join(saveDir, d.Name), UUID: d.UUID, Saved: true}, d.Guest})
 		}
 	}
 }

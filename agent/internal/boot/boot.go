@@ -123,8 +123,7 @@ func (k *Keeper) tend(ctx context.Context, r *journal.Records, giveUp bool) (pen
 		switch {
 		case f.Saved:
 			// An image is never put back: its guest's disks may have moved on.
-			aside = aside || r.Fresh() && k.replaced(plan, f.name) ||
-				giveUp && !here && slices.Contains(slices.Concat(plan.GetRestartable(), plan.GetTasks()), f.name)
+			aside = aside || r.Fresh() && k.replaced(plan, f) || giveUp && !here && (f.in(plan.GetRestartable()) || f.in(plan.GetTasks()))
 		case slices.Contains(plan.GetTakenOver(), f.name):
 			aside = true
 		case r.Fresh() && plan != nil && here:
@@ -139,8 +138,8 @@ func (k *Keeper) tend(ctx context.Context, r *journal.Records, giveUp bool) (pen
 }
 
 // replaced reports whether a guest has been restarted elsewhere, or was a task and has been given up.
-func (k *Keeper) replaced(plan *pb.BootPlan, name string) bool {
-	return slices.Contains(plan.GetEvicted(), name) || slices.Contains(k.before.GetTasks(), name) && !slices.Contains(plan.GetTasks(), name)
+func (k *Keeper) replaced(plan *pb.BootPlan, f file) bool {
+	return f.in(plan.GetEvicted()) || f.in(k.before.GetTasks()) && !f.in(plan.GetTasks())
 }
 
 func (k *Keeper) move(ctx context.Context, f file, aside bool) error {

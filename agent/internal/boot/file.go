@@ -5,6 +5,7 @@ import (
 	"context"
 	"path"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/vcsched/vcsched/agent/internal/guests"
@@ -38,7 +39,7 @@ var nameLine = regexp.MustCompile(`(?m)^\s*name\s*=\s*["']([^"'\n]+)["']`)
 func fileOf(found xenctl.Autostart) file {
 	f := file{Autostart: found, name: path.Base(found.Path)}
 	if found.Saved {
-		f.name = compat.Text(f.name)
+		f.name, f.uuid = compat.Text(f.name), found.UUID
 		return f
 	}
 	f.name = strings.TrimSuffix(f.name, ".cfg")
@@ -51,6 +52,11 @@ func fileOf(found xenctl.Autostart) file {
 	}
 	f.name, f.uuid = compat.Text(f.name), compat.Text(f.uuid)
 	return f
+}
+
+// in reports whether a list has the guest, by name or by UUID: either can have changed behind the cluster's back.
+func (f file) in(list []string) bool {
+	return slices.Contains(list, f.name) || slices.Contains(list, f.uuid)
 }
 
 func (f file) starts(d xenctl.Domain) bool {

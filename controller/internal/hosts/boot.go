@@ -119,10 +119,10 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 			continue
 		}
 		if record.Restart {
-			plan.Restartable = append(plan.Restartable, record.Name)
+			plan.Restartable = append(plan.Restartable, record.Name, record.Uuid)
 		}
 		if p.State.Jobs[record.Job].GetConfig() != "" && record.Stage != pb.Stage_STAGE_STOPPING {
-			plan.Tasks = append(plan.Tasks, record.Name)
+			plan.Tasks = append(plan.Tasks, record.Uuid)
 		}
 	}
 	files := slices.Sorted(maps.Keys(watched))
@@ -133,7 +133,7 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 		slices.Sort(plan.Tasks)
 		for _, uuid := range host.Record.GetEvicted() {
 			if record := p.State.Vms[uuid]; record != nil && record.Host != host.Name {
-				plan.Evicted = append(plan.Evicted, record.Name)
+				plan.Evicted = append(plan.Evicted, record.Name, uuid)
 			}
 		}
 		for _, file := range ties.BootOf(host).GetAutostarts() {

@@ -63,7 +63,9 @@ func Traps(p *picture.Picture) (traps []*reason.Reason) {
 // has saved the VM, or is still tearing its last domain down.
 func MayComeBack(host *picture.Host, record *pb.VMRecord) bool {
 	return slices.ContainsFunc(host.Report.GetDying(), func(vm *pb.VMReport) bool { return vm.Uuid == record.Uuid }) ||
-		slices.ContainsFunc(BootOf(host).GetAutostarts(), func(file *pb.Autostart) bool { return file.Saved && !file.Aside && file.Name == record.Name })
+		slices.ContainsFunc(BootOf(host).GetAutostarts(), func(file *pb.Autostart) bool {
+			return file.Saved && !file.Aside && Starts(file, record.Name, record.Uuid)
+		})
 }
 
 // ConfigFile returns the xl.cfg of a guest that a host has for xendomains, set aside or not, or nil.

@@ -174,23 +174,23 @@ func (x *Autostart) GetConfig() string {
 	return ""
 }
 
-// BootPlan is what the cluster wants of the files from which a host boots guests. Guests are given by name.
+// BootPlan is what the cluster wants of the files from which a host boots guests.
 type BootPlan struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The host is fenced, so more of its guests may yet be started elsewhere.
 	Fenced bool `protobuf:"varint,1,opt,name=fenced,proto3" json:"fenced,omitempty"`
-	// Its guests that would be started elsewhere after a fence.
+	// Its guests that would be started elsewhere after a fence, by name and by UUID.
 	Restartable []string `protobuf:"bytes,2,rep,name=restartable,proto3" json:"restartable,omitempty"`
-	// Its guests that were. Their saved images are set aside.
+	// Its guests that were, likewise. Their saved images are set aside.
 	Evicted []string `protobuf:"bytes,3,rep,name=evicted,proto3" json:"evicted,omitempty"`
-	// Guests that vcsched starts at boot. Their xl.cfgs are set aside, and go back once
+	// The names of guests that vcsched starts at boot. Their xl.cfgs are set aside, and go back once
 	// they are not listed here and run on this host.
 	TakenOver []string `protobuf:"bytes,4,rep,name=taken_over,json=takenOver,proto3" json:"taken_over,omitempty"`
-	// Guests whose xl.cfg the cluster needs before it can take them over.
+	// The names of guests whose xl.cfg the cluster needs before it can take them over.
 	Wanted []string `protobuf:"bytes,5,rep,name=wanted,proto3" json:"wanted,omitempty"`
 	// Kernels and the like. The host reports those that it lacks.
 	Files []string `protobuf:"bytes,6,rep,name=files,proto3" json:"files,omitempty"`
-	// Its guests that are tasks of running jobs. The image of one that leaves this list is set aside.
+	// The UUIDs of its guests that are tasks of running jobs. The image of one that leaves this list is set aside.
 	Tasks         []string `protobuf:"bytes,7,rep,name=tasks,proto3" json:"tasks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
