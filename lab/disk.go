@@ -54,18 +54,18 @@ func (l *Lab) bootFiles(ctx context.Context, guest Guest) ([]byte, error) {
 	kernel, kernelErr := os.ReadFile(filepath.Join(l.images.host, "vmlinuz"))
 	ramdisk, ramdiskErr := os.ReadFile(filepath.Join(l.images.guests, "linux-initrd"))
 	first, firstErr := os.ReadFile(bootSector)
-	scriptFile := filepath.Join(l.dir, guest.Name+".grub")
-	grub := exec.CommandContext(ctx, "grub-mkimage", "-O", "i386-pc", "-p", "(hd0)", "-c", scriptFile, "biosdisk", "linux", "boot")
+	scriptFile, loaderFile := filepath.Join(l.dir, guest.Name+".grub"), filepath.Join(l.dir, guest.Name+".core")
+	grub := exec.CommandContext(ctx, "grub-mkimage", "-O", "i386-pc", "-p", "(hd0)", "-c", scriptFile, "-o", loaderFile, "biosdisk", "linux", "boot")
 	script := fmt.Sprintf("linux %s %s\ninitrd %s\nboot\n", add(kernel), guest.commandLine(), add(ramdisk))
 	if err := errors.Join(kernelErr, ramdiskErr, firstErr, os.WriteFile(scriptFile, []byte(script), 0o644)); err != nil {
 		return nil, err
 	}
-	loader, err := grub.Output()
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", grub, err)
+	if _, err := l.Output(grub); err != nil {
+		return nil, err
 	}
+	loader, err := os.ReadFile(loaderFile)
 	copy(disk, append(first, loader...))
-	return disk, nil
+	return disk, err
 }
 
 // DiskCheck is what a guest found on reading back all that it has written to its disk.

@@ -92,8 +92,9 @@ func testLibvirt(t *testing.T, c *cluster) {
 	must(t, h.StartGuests(t.Context(), lab.Guest{Name: "rival"}))
 	c.retry(t, "vm", "pin", "rival")
 	c.run(t, "vm", "set", "rival", "--priority", "3")
-	c.run(t, "set", "mode=full", "hold_time=0s")
-	defer c.run(t, "set", "mode=caps")
+	// Protective sharing would leave each its plain half, for as long as it may be queueing work.
+	c.run(t, "set", "mode=full", "hold_time=0s", "sharing=equal")
+	defer c.run(t, "set", "mode=caps", "sharing=protective")
 
 	const command = "virsh migrate --live --persistent --undefinesource owned xen+ssh://host2/system"
 	c.refused(t, command, "vm", "migrate", "owned", empty.Name)
