@@ -66,6 +66,8 @@ type toolstack struct {
 	// aroundGate is given the agent's release gate to call.
 	aroundGate  func(release func() error) error
 	afterCreate func(ctx context.Context)
+	// teardown is how long a Send goes on after its stream has closed.
+	teardown time.Duration
 	// receive replaces Receive.
 	receive func(ctx context.Context, stream io.ReadWriteCloser, release func() error) error
 }
@@ -85,6 +87,11 @@ func (x *toolstack) Create(ctx context.Context, config string) (xenctl.DomainID,
 		x.afterCreate(ctx)
 	}
 	return id, err
+}
+
+func (x *toolstack) Send(ctx context.Context, id xenctl.DomainID, stream io.ReadWriteCloser) error {
+	defer time.Sleep(x.teardown)
+	return x.machine.Send(ctx, id, stream)
 }
 
 func (x *toolstack) Receive(ctx context.Context, stream io.ReadWriteCloser, release func() error) error {

@@ -105,3 +105,17 @@ func TestAnotherToolstacksGuestIsSharedAndNeverStopped(t *testing.T) {
 		}
 	})
 }
+
+func TestALargerGuestMayTakeLongerToTearDown(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPair(t)
+		p.source.xen.teardown = 2 * time.Minute
+		p.begin()
+		wait(4*time.Second + time.Minute + 6*time.Second) // the copy, any call's limit, and less than its 4 GiB add
+		p.source.wantProblem("")
+		wait(10 * time.Second)
+		p.source.wantProblem("may be hung")
+		wait(time.Minute)
+		p.source.wantEnd("closed COPY_NONE", "")
+	})
+}

@@ -147,3 +147,11 @@ func FuzzAnyNameIsReadBack(f *testing.F) {
 		}
 	})
 }
+
+func TestDom0IsUnsizedWithoutItsOption(t *testing.T) {
+	for options, want := range map[string]bool{"placeholder": true, "dom0_max_vcpus=1": true, "placeholder dom0_mem=2G,max:2G": false, "dom0-mem=1G": false} {
+		if host, err := parseInfo(xlInfo + "\nxen_commandline : " + options + "\n"); err != nil || host.UnsizedDom0 != want {
+			t.Errorf("%s: got %t, %v", options, host.UnsizedDom0, err)
+		}
+	}
+}
