@@ -273,6 +273,28 @@ func TestAGuestThatItsHostWouldStartAgain(t *testing.T) {
 	})
 }
 
+func TestARestartThatSeemsToFailKeepsTheCopyThatComesUp(t *testing.T) {
+	inWorld(t, "fence_after=20s", func(w *world) {
+		h1, h2 := w.addHost("h1", 2, "a"), w.addHost("h2", 2)
+		w.addHost("h3", 0.5)
+		time.Sleep(3 * time.Second)
+		w.must(w.restartWith("a", ""))
+		w.do(func() { h1.Silent, h2.OnlyCreates = true, true })
+		for len(w.on("h2")) == 0 {
+			time.Sleep(time.Second)
+		}
+		// It had run after all, and h2 has saved it.
+		w.do(func() {
+			h2.VMs, h2.OnlyCreates, h2.Boot = nil, false, &pb.Boot{Autostarts: []*pb.Autostart{{Name: "a", Saved: true}}}
+		})
+		time.Sleep(5 * time.Minute)
+		w.expect("while the image waits", w.elsewhere(), []string{})
+		w.do(func() { h2.VMs, h2.Boot = []*pb.VMReport{guest("a")}, &pb.Boot{} })
+		settle()
+		w.expect("once it is restored", w.elsewhere(), []string{"a"})
+	})
+}
+
 func TestARestartMindsTheTiesInItsConfig(t *testing.T) {
 	for config, want := range map[string][]string{
 		"vif=['bridge=xenbr0.102,script=vif-openvswitch', 'bridge=xenbr0:101:102', 'bridge=far,backend=net']": {"a"},

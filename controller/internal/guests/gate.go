@@ -34,7 +34,7 @@ func (g gate) pass(e *edit.Editor, record *pb.VMRecord) {
 	}
 	switch {
 	case why != nil && record.Restarting:
-		failRestart(e, record, &pb.Order{Action: pb.Action_ACTION_UNPAUSE, Host: record.Host}, why.String())
+		failRestart(e, record, g.p.Host(record.Host), why.String())
 		e.VM(record.Uuid).Disks = nil // or it would hold them against their rightful user
 	case why != nil:
 		jobs.FailStart(e, record, why.String())

@@ -34,7 +34,7 @@ func AdvanceOrders(e *edit.Editor) {
 		for _, status := range host.Report.GetProgress().GetOrders() {
 			if status.Id == order.Id && status.Done && host.Current {
 				delete(e.State.Orders, key)
-				finish(e, order, status)
+				finish(e, host, order, status)
 			}
 		}
 	}
@@ -59,7 +59,7 @@ func AdvanceOrders(e *edit.Editor) {
 	}
 }
 
-func finish(e *edit.Editor, order *pb.Order, status *pb.OrderStatus) {
+func finish(e *edit.Editor, host *picture.Host, order *pb.Order, status *pb.OrderStatus) {
 	record, failure := e.State.Vms[order.VmUuid], status.Error
 	if failure != "" {
 		failure = fmt.Sprintf("%s: %.500s", order.Host, failure)
@@ -77,7 +77,7 @@ func finish(e *edit.Editor, order *pb.Order, status *pb.OrderStatus) {
 		}
 	case !enum.Starting(record.Stage) || enum.Stops(order.Action):
 	case failure != "" && record.Restarting:
-		failRestart(e, record, order, failure)
+		failRestart(e, record, host, failure)
 	case failure != "":
 		jobs.FailStart(e, record, failure)
 	case order.Action == pb.Action_ACTION_CREATE:
@@ -128,15 +128,16 @@ func allReportedWithin(p *picture.Picture, elapsed time.Duration) bool {
 }
 
 // failRestart clears away what the try left, and lets the VM wait for another.
-func failRestart(e *edit.Editor, record *pb.VMRecord, failed *pb.Order, why string) {
-	if failed.Action == pb.Action_ACTION_UNPAUSE {
-		e.Order(pb.Action_ACTION_DESTROY, failed.Host, record.Uuid)
+func failRestart(e *edit.Editor, record *pb.VMRecord, host *picture.Host, why string) {
+	// An unpause can seem to fail and have worked, so a copy that runs is left to be found.
+	if record.Stage != pb.Stage_STAGE_CREATING && host.Copy(record.Uuid).GetState() == pb.VMState_VM_STATE_PAUSED {
+		e.Order(pb.Action_ACTION_DESTROY, host.Name, record.Uuid)
 	}
 	record = e.Enter(record.Uuid, pb.Stage_STAGE_LOST)
 	record.Failures++
 	rest := picture.Backoff(record.Failures)
 	record.CooldownUntil = durationpb.New(e.Now + rest)
-	record.Host, record.Avoid, record.AvoidUntil = "", failed.Host, durationpb.New(e.Now+2*rest)
+	record.Host, record.Avoid, record.AvoidUntil = "", host.Name, durationpb.New(e.Now+2*rest)
 	e.Record("vm.restart_failed", record.Name, why)
 }
 

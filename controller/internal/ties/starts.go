@@ -25,7 +25,22 @@ func (x *Index) WhyNotStart(record *pb.VMRecord, guest xlcfg.Guest) *reason.Reas
 			return why
 		}
 	}
-	return cmp.Or(x.whyNameTaken(record), x.WhyDiskTaken(record, guest))
+	return cmp.Or(x.whyRestoring(record), x.whyNameTaken(record), x.WhyDiskTaken(record, guest))
+}
+
+// whyRestoring finds an image of a lost VM on a host that is up, such as one that shut down during an earlier try.
+func (x *Index) whyRestoring(record *pb.VMRecord) *reason.Reason {
+	if record.Stage != pb.Stage_STAGE_LOST {
+		return nil
+	}
+	for _, host := range x.p.Hosts {
+		for _, file := range BootOf(host).GetAutostarts() {
+			if file.Saved && !file.Aside && !host.Down() && Starts(file, record.Name, record.Uuid) && !slices.Contains(host.Record.GetEvicted(), record.Uuid) {
+				return reason.SavedImage.With(host.Name, file.Path)
+			}
+		}
+	}
+	return nil
 }
 
 // home is a host with no name for a VM that has never run.
