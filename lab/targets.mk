@@ -3,7 +3,7 @@ XEN ?= 4.17
 HOSTS ?= credit,credit2
 export XEN
 
-.PHONY: lab-tools lab-image lab test-xen test-xen-faults test-xen-operations test-xen-sharing test-xen-install test-xen-hosts
+.PHONY: lab-tools lab-image lab test-xen test-xen-faults test-xen-operations test-xen-sharing test-xen-surge test-xen-install test-xen-hosts
 
 lab-tools: ## Install what the Xen lab needs
 	apt-get update -qq
@@ -29,6 +29,9 @@ test-xen-operations: ## Run jobs, drains and fences on emulated Xen
 
 test-xen-sharing: ## Share cpupools on emulated Xen
 	$(LAB_TEST) '^TestSharing$$'
+
+test-xen-surge: ## Answer a surge on emulated Xen
+	$(LAB_TEST) '^TestSurge$$'
 
 test-xen-install: ## Install the package on emulated Xen
 	$(LAB_TEST) '^TestInstall$$'

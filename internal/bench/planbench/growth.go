@@ -27,7 +27,7 @@ var shapes = []shape{
 		return dealt(r, vms, vms, func(i int, vm *sched.VM) { vm.Host, vm.Apart = fmt.Sprint("h", i/10), []string{"all"} })
 	}},
 	{"ten groups and a drain at 40,000 VMs", 40_000, func(r *rand.Rand, vms int) sched.Problem {
-		p := dealt(r, vms/8, vms, func(i int, vm *sched.VM) { vm.Apart = []string{fmt.Sprint("g", r.IntN(10))} })
+		p := dealt(r, vms/8, vms, func(_ int, vm *sched.VM) { vm.Apart = []string{fmt.Sprint("g", r.IntN(10))} })
 		for h := 0; h < len(p.Hosts); h += 20 {
 			p.Hosts[h].State = sched.Draining
 		}

@@ -43,7 +43,7 @@ type Settings struct {
 
 // Defaults are the controller's defaults. docs/simulation.md shows how they fare.
 func Defaults() Settings {
-	return Settings{MinGain: 0.03, Headroom: 0.5, HoldTime: time.Minute, Cooldown: 30 * time.Minute, Smoothing: time.Hour, MaxMoves: 16}
+	return Settings{MinGain: 0.025, Headroom: 0.5, HoldTime: time.Minute, Cooldown: 30 * time.Minute, Smoothing: time.Hour, MaxMoves: 16}
 }
 
 // Demand is what is known of a VM beyond its smoothed need.

@@ -114,15 +114,27 @@ func shifting(t *testing.T, seed uint64) *trace.Trace {
 	return table(t, needs...)
 }
 
+// One early move more or less changes a trace's share by a tenth, so the bar is on the sum of a few.
 func TestAutoGainsMuchForFewBytes(t *testing.T) {
+	var gain, repacksGain float64
+	for seed := uint64(1); seed <= 4; seed++ {
+		runs := study(t, shifting(t, seed), request(Auto, Static, Repack)).Runs
+		auto, static, repack := runs[0], runs[1], runs[2]
+		gain, repacksGain = gain+auto.MeanMinYield-static.MeanMinYield, repacksGain+repack.MeanMinYield-static.MeanMinYield
+		if auto.MigratedBytes > repack.MigratedBytes/50 {
+			t.Errorf("%v", rows(runs))
+		}
+	}
+	if gain < 0.8*repacksGain || gain < 4*0.02 {
+		t.Errorf("auto gains %.3f in all, and repack %.3f", gain, repacksGain)
+	}
+}
+
+func TestAdviceAndReport(t *testing.T) {
 	r := request(All)
 	r.Advise = true
 	s := study(t, shifting(t, 1), r)
-	auto, static, repack := s.Runs[0], s.Runs[1], s.Runs[2]
-	if gain := auto.MeanMinYield - static.MeanMinYield; gain < 0.7*(repack.MeanMinYield-static.MeanMinYield) || gain < 0.02 ||
-		auto.MigratedBytes > repack.MigratedBytes/50 {
-		t.Errorf("%v", rows(s.Runs))
-	}
+	auto, static := s.Runs[0], s.Runs[1]
 	r.Policies, r.Budgets, r.Advise = nil, []int64{s.Advice.Budget, 0}, false
 	runs := study(t, shifting(t, 1), r).Runs
 	if kept := (runs[0].MeanMinYield - static.MeanMinYield) / (auto.MeanMinYield - static.MeanMinYield); kept < enough {

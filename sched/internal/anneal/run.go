@@ -19,7 +19,7 @@ type run struct {
 	step    []shift
 	// leaving is scratch for the items that a step takes from their start.
 	leaving []int
-	weights
+	weights weights
 	// current is that of the state, though its moves last only until the next appraisal.
 	current appraisal
 	best    plan
@@ -173,8 +173,8 @@ func (r *run) keepIfBest() {
 func (r *run) energy(a appraisal) float64 {
 	route := a.route
 	traffic := float64(r.bytes+route.parkedBytes)/r.meanCost + moveWeight*float64(r.migrations+route.parkedMoves)
-	return r.weights.excess*(r.sums.excess+a.classExcess+faultWeight*float64(r.allFaults())+faultWeight/2*float64(r.crowding)) +
-		r.traffic*traffic + r.weights.violation*r.violation(route) - r.weights.average*a.average
+	return r.weights.excess*(r.excess+a.classExcess+faultWeight*float64(r.allFaults())+faultWeight/2*float64(r.crowding)) +
+		r.weights.traffic*traffic + r.weights.violation*r.violation(route) - r.weights.average*a.average
 }
 
 // violation is zero for a safe state. Its unit is a VM of the mean size.

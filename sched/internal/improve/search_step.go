@@ -114,7 +114,7 @@ func (s *search) scan(a, b int, best *layout.Exchange) int {
 			shift, memory := mine[k].weight-other.weight, mine[k].memory-other.memory
 			score := base + mine[k].toll + penalty(excessA-shift, flat, urgencyA) + penalty(excessB+shift, flat, urgencyB)
 			// One branch, seldom taken: the score is better, and neither host lacks memory.
-			if int64(math.Float64bits(score-best.Score))&^int64((freeB-memory)|(freeA+memory)) >= 0 {
+			if int64(math.Float64bits(score-best.Score))&^((freeB-memory)|(freeA+memory)) >= 0 {
 				continue
 			}
 			if x := (layout.Exchange{I: mine[k].item, J: other.item, A: a, B: b, Score: score}); s.possible(x) {

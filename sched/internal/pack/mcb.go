@@ -20,7 +20,10 @@ var (
 	MCB3 Ordering = func(larger, smaller float64) float64 { return larger / max(smaller, 1e-18) }
 	MCB4 Ordering = func(larger, _ float64) float64 { return larger }
 
-	MCB5, MCB6, MCB7, MCB8 = descending(MCB1), descending(MCB2), descending(MCB3), descending(MCB4)
+	MCB5 = descending(MCB1)
+	MCB6 = descending(MCB2)
+	MCB7 = descending(MCB3)
+	MCB8 = descending(MCB4)
 )
 
 func descending(key Ordering) Ordering {
