@@ -89,7 +89,7 @@ func TestInstall(t *testing.T) {
 	}
 
 	// The guest's monitor was started by the agent's unit, and must outlive it.
-	on(t, first, "vcsched set strict=true")
+	on(t, first, "vcsched set sharing=equal strict=true")
 	eventually(t, "a cap of vcsched's", func() error {
 		limit := caps(t, second)[guest.Name]
 		return expect(limit > 0 && limit < 80, "the cap is %d", limit)

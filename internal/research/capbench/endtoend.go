@@ -74,7 +74,7 @@ func (p *pair) start(ctx context.Context, host xenctl.Host, pool xenctl.Pool) (e
 		Scenario:    devcluster.Scenario{Problem: sched.Problem{Hosts: []sched.Host{{Name: "host", CPU: 1, Memory: 1 << 30}}}},
 		Hypervisors: map[string]xenctl.Hypervisor{"host": blinkered{p.Hypervisor, []string{p.busy.uuid, p.pulse.uuid}}},
 		Controllers: 1, Dir: dir,
-		Settings: &pb.Settings{Mode: pb.Mode_MODE_CAPS.Enum(), Strict: new(true)},
+		Settings: &pb.Settings{Mode: pb.Mode_MODE_CAPS.Enum(), Sharing: pb.Sharing_SHARING_EQUAL.Enum(), Strict: new(true)},
 	})
 	if err != nil {
 		return fmt.Errorf("starting a controller and an agent: %w", err)
