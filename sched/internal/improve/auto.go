@@ -19,7 +19,7 @@ const (
 
 // On more than fewHosts, single moves have so much choice that annealing seldom
 // helps. It is then tried only for faults, or below farShort of the bound.
-const fewHosts, farShort = 40, 0.9
+const fewHosts, farShort = 40, 0.8
 
 // maxPasses bounds how often an item may move for the sake of the lowest level.
 const maxPasses = 4

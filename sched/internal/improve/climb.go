@@ -43,16 +43,19 @@ func raiseByMoving(l *layout.Layout) (raised bool) {
 		return false
 	}
 	pack.SearchMCB(l, pack.MCB8, start, bound, 4e-3, true)
-	if packed := s.lowest(); packed < wellShort*bound {
-		changes := l.ChangesSince(mark)
-		l.Undo(mark)
-		if !pack.Displace(l, packed, bound, 2e-3) {
-			l.Redo(changes)
-		}
-	}
 	reserve := s.work / 8
 	s.work -= reserve
 	s.climb(bound, stride)
+	if climbed := s.lowest(); climbed < wellShort*bound {
+		changes := l.ChangesSince(mark)
+		l.Undo(mark)
+		if pack.Displace(l, climbed, bound, 2e-3) {
+			s.work = max(s.work, 2*reserve)
+			s.climb(bound, stride)
+		} else {
+			l.Redo(changes)
+		}
+	}
 	reached := s.lowest()
 	if !model.Reaches(reached, worthwhile) {
 		l.Undo(mark)

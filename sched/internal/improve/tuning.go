@@ -15,7 +15,7 @@ const (
 	// hurry is the steps that the work left must cover for each host above the target.
 	hurry = 60
 
-	// A packing below this share of the bound is held back by memory, and displacing may help.
+	// A climb that ends below this share of the bound is held back by memory, and displacing may help.
 	wellShort = 0.96
 
 	// stride is the share of the way to the bound at which a climb first aims.
