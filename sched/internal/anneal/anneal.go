@@ -135,15 +135,20 @@ func (s *search) raise() {
 
 // trim looks for the same level in fewer bytes.
 func (s *search) trim() {
-	for s.best.rank != noPlan && float64(s.best.bytes) > nearlyLeast*float64(s.leastBytes) && !s.cancelled() {
+	// New items go anywhere for free, which leaves many more ways to save bytes.
+	patience := 1
+	if slices.ContainsFunc(s.Items, func(it model.Item) bool { return it.Start == nowhere }) {
+		patience = 2
+	}
+	for misses := 0; misses < patience && s.best.rank != noPlan && float64(s.best.bytes) > nearlyLeast*float64(s.leastBytes) && !s.cancelled(); {
 		before := s.best.rank
 		aim := schedule{before.level, trimHot, trimCold, trimWork * s.size}
 		if !s.MovesForYield {
 			aim = schedule{s.bound, thriftyHot, thriftyCold, aim.work}
 		}
 		s.round(aim, s.best.at, s.scratch)
-		if float64(s.best.bytes) > 0.9*float64(before.bytes) {
-			return
+		if float64(s.best.bytes) > (1-trimProgress)*float64(before.bytes) {
+			misses++
 		}
 	}
 }

@@ -54,8 +54,8 @@ const (
 	closeEnough, progress, farShort = 0.005, 0.002, 0.02
 	patience, mostRounds            = 4, 40
 	averageRounds                   = 4
-	// Trimming ends at nearlyLeast times the bytes that have to move.
-	nearlyLeast = 1.05
+	// Trimming ends at nearlyLeast times the bytes that have to move, or when rounds save less than trimProgress.
+	nearlyLeast, trimProgress = 1.05, 0.1
 	// mostSpots bounds the groups times the hosts.
 	mostSpots = 1 << 20
 )
