@@ -135,15 +135,16 @@ func profiled(prefix string, work func() error) error {
 		err = work()
 		pprof.StopCPUProfile()
 	}
-	return errors.Join(err, cpu.Close(), saveHeap(prefix+".heap"))
+	return errors.Join(err, cpu.Close(), saveProfile("heap", prefix))
 }
 
-func saveHeap(path string) error {
-	file, err := os.Create(path)
+// saveProfile adds the kind to the path.
+func saveProfile(kind, path string) error {
+	file, err := os.Create(path + "." + kind)
 	if err != nil {
 		return err
 	}
-	return errors.Join(pprof.WriteHeapProfile(file), file.Close())
+	return errors.Join(pprof.Lookup(kind).WriteTo(file, 0), file.Close())
 }
 
 // process is a controller, as its parent sees it.

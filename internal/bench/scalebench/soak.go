@@ -90,7 +90,8 @@ func runSoak(ctx context.Context, r *report, length time.Duration, profiles stri
 		heap, goroutines = append(heap, float64(memory.HeapAlloc)/units.MiB), append(goroutines, float64(runtime.NumGoroutine()))
 		files = append(files, float64(len(open)))
 		if profiles != "" && len(heap)%(soakSamples/6) == 0 {
-			if err := saveHeap(filepath.Join(profiles, fmt.Sprint("soak-", len(heap), ".heap"))); err != nil {
+			path := filepath.Join(profiles, fmt.Sprint("soak-", len(heap)))
+			if err := errors.Join(saveProfile("heap", path), saveProfile("goroutine", path)); err != nil {
 				return err
 			}
 		}
