@@ -55,6 +55,9 @@ func (m *Model) Exposures(ctx context.Context) []Exposure {
 	r := m.NewRefuge()
 	var exposures []Exposure
 	for _, domain := range m.Domains() {
+		if sizes, plain := r.plainSizes(domain); plain && r.firstFit(sizes, domain) {
+			continue
+		}
 		lost, why := r.Lose(domain)
 		if why == nil {
 			why = r.whyNoShelter(ctx, lost, domain)
@@ -117,7 +120,11 @@ func (r *Refuge) Lose(domain Domain) ([]Newcomer, *reason.Reason) {
 }
 
 func (r *Refuge) whyNoShelter(ctx context.Context, lost []Newcomer, failed Domain) *reason.Reason {
-	if len(lost) == 0 || r.plainlyFit(lost, failed) {
+	sizes := make([]sched.Bytes, len(lost))
+	for i, newcomer := range lost {
+		sizes[i] = sched.Bytes(newcomer.Footprint())
+	}
+	if r.unrestricted(lost) && r.firstFit(sizes, failed) {
 		return nil
 	}
 	plan, err := r.Shelter(ctx, lost, failed)
@@ -145,17 +152,24 @@ func (r *Refuge) unrestricted(lost []Newcomer) bool {
 	})
 }
 
-// plainlyFit spares most domains the planner: it never misses a packing that first fit finds.
-func (r *Refuge) plainlyFit(lost []Newcomer, failed Domain) bool {
-	if !r.unrestricted(lost) {
-		return false
+// plainSizes returns the memory of a domain's VMs, and whether that is all there is to know of them.
+func (r *Refuge) plainSizes(domain Domain) (sizes []sched.Bytes, plain bool) {
+	for _, host := range domain.Hosts {
+		sizes = slices.Grow(sizes, len(r.on[host]))
+		for _, i := range r.on[host] {
+			if ruled(&r.m.VMs[i]) || restarts(r.m.Guests[i].Record) {
+				return nil, false
+			}
+			sizes = append(sizes, r.m.VMs[i].Memory)
+		}
 	}
-	sizes := make([]sched.Bytes, len(lost))
-	for i, newcomer := range lost {
-		sizes[i] = sched.Bytes(newcomer.Footprint())
-	}
+	return sizes, true
+}
+
+// firstFit spares most domains the planner, which never misses a packing that first fit finds.
+func (r *Refuge) firstFit(sizes []sched.Bytes, failed Domain) bool {
 	slices.Sort(sizes)
-	hosts := r.emptiest(len(lost), failed)
+	hosts := r.emptiest(len(sizes), failed)
 	for _, size := range slices.Backward(sizes) {
 		i := slices.IndexFunc(hosts, func(host sched.Host) bool { return host.Memory >= size })
 		if i < 0 {

@@ -120,27 +120,26 @@ func (m *Model) fill(horizon Horizon, include func(*picture.VM) bool) {
 			m.castShadow(uuid, host)
 		}
 	}
-	var guests []*picture.VM
-	for _, vm := range p.VMs() {
-		if !include(vm) {
-			continue
+	included := slices.DeleteFunc(slices.Clone(p.VMs()), func(vm *picture.VM) bool { return !include(vm) })
+	m.Guests, m.VMs = included[:0], make([]sched.VM, 0, len(included))
+	used := make(map[*picture.Host]int64, len(p.Hosts))
+	for _, vm := range included {
+		host := vm.Host
+		if vm.Migration != nil && bound[vm.UUID] != "" {
+			host = p.Host(bound[vm.UUID])
 		}
-		if host := p.Host(cmp.Or(bound[vm.UUID], vm.HostName())); heard(host) {
-			guests = append(guests, vm)
-		} else if host.Name != "" && !host.Down() {
+		switch {
+		case host == nil || host.Down():
+		case !host.Current:
 			m.castShadow(vm.UUID, host)
+		default:
+			m.add(vm, host.Name).Pinned = true
+			used[host] += vm.Footprint()
 		}
-	}
-	m.Guests, m.VMs = guests, make([]sched.VM, len(guests))
-	used := make(map[string]int64, len(p.Hosts))
-	for i, vm := range guests {
-		m.VMs[i] = m.describe(vm, cmp.Or(bound[vm.UUID], vm.HostName()))
-		m.VMs[i].Pinned = true
-		used[m.VMs[i].Host] += vm.Footprint()
 	}
 	for _, host := range p.Hosts {
 		if heard(host) {
-			m.addHost(host, used[host.Name]+max(0, room[host.Name]))
+			m.addHost(host, used[host]+max(0, room[host.Name]))
 		}
 	}
 }

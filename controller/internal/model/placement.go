@@ -41,6 +41,10 @@ func (m *Model) Task(record *pb.VMRecord, guest xlcfg.Guest) Newcomer {
 	return Newcomer{vm, m.Ties.BarredFromStart(record, guest), guest, record}
 }
 
+func restarts(record *pb.VMRecord) bool {
+	return record.GetRestart() || record.GetStage() == pb.Stage_STAGE_LOST
+}
+
 // Restarted returns a VM as a restart would start it, or why none would. One that has
 // not been given a config is taken at its present size.
 func (m *Model) Restarted(vm *picture.VM) (Newcomer, *reason.Reason) {
@@ -50,7 +54,7 @@ func (m *Model) Restarted(vm *picture.VM) (Newcomer, *reason.Reason) {
 		StatedNeed: old.GetStatedNeed(), Priority: old.GetPriority(), Guarantee: old.GetGuarantee(), Class: old.GetClass(),
 	}
 	newcomer := Newcomer{VM: &picture.VM{UUID: vm.UUID, Name: vm.Name, Record: record}}
-	if !old.GetRestart() && old.GetStage() != pb.Stage_STAGE_LOST {
+	if !restarts(old) {
 		return newcomer, nil
 	}
 	config, guest, err := picture.RestartConfig(old.Config, old)
@@ -73,13 +77,15 @@ func (m *Model) Restarted(vm *picture.VM) (Newcomer, *reason.Reason) {
 
 // With returns the model with newcomers after its own VMs.
 func (m *Model) With(newcomers []Newcomer) *Model {
-	with := m.Clone()
+	with := *m
+	with.Hosts = slices.Clone(m.Hosts)
+	with.VMs, with.Guests = append(make([]sched.VM, 0, len(m.VMs)+len(newcomers)), m.VMs...), slices.Clip(m.Guests)
 	for _, newcomer := range newcomers {
 		added := with.add(newcomer.VM, "")
 		added.Avoid = newcomer.Barred
 		bar(added, m.shadowed(added))
 	}
-	return with
+	return &with
 }
 
 // Admit places as many of the VMs that have no host as fit, the highest priority first. The
