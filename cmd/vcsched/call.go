@@ -78,6 +78,9 @@ func groupCommand(use, short string, children ...*cobra.Command) *cobra.Command 
 	group := &cobra.Command{Use: use, Short: short}
 	var examples []string
 	for _, child := range children {
+		if child.Name() == "list" {
+			child.Aliases = append(child.Aliases, "ls")
+		}
 		first, _, _ := strings.Cut(child.Example, "\n")
 		examples = append(examples, first)
 	}
@@ -95,6 +98,9 @@ func inPlainWords(err error) error {
 	message := terminal.Safe(failure.Message())
 	switch failure.Code() {
 	case connect.CodeUnavailable:
+		if connect.IsWireError(err) {
+			return fmt.Errorf("no leader answers: %s", message)
+		}
 		return fmt.Errorf("no leader answers: %s; check --addr, and that most controllers run", message)
 	case connect.CodeAborted:
 		return fmt.Errorf("%s; look before you try again", message)

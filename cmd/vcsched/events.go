@@ -1,13 +1,14 @@
 package main
 
 import (
-	"encoding/json"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/internal/cli/listing"
+	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -26,20 +27,40 @@ With --follow, -o json prints one object a line.`,
 	follow := cmd.Flags().BoolP("follow", "f", false, "keep printing events as they come")
 	limit := cmd.Flags().Uint32P("limit", "n", 50, "how many past events to show; 0 is all")
 	subject := cmd.Flags().String("subject", "", "only the events of this host, VM, job or rule")
+	since := cmd.Flags().String("since", "", "only the events of the last `DURATION`, like 90m or 2d; all of them, unless --limit is given")
 	return apiCommand(cmd, func(c *call) error {
-		response, err := c.ListEvents(c.ctx, &pb.ListEventsRequest{Limit: *limit, Subject: *subject})
-		if err == nil && *follow {
-			return followEvents(c, *subject, response.Events)
+		var oldest time.Time
+		if *since != "" {
+			length, err := units.ParseDuration(*since)
+			if err != nil || length <= 0 {
+				return usageErrorf("--since: %q is not a duration, like 90m or 2d", *since)
+			}
+			oldest = time.Now().Add(-length)
+			if !cmd.Flags().Changed("limit") {
+				*limit = 0
+			}
 		}
-		return c.show(response, err, func() error {
+		response, err := c.ListEvents(c.ctx, &pb.ListEventsRequest{Limit: *limit, Subject: *subject})
+		if err != nil {
+			return err
+		}
+		var last uint64
+		response.Events = slices.DeleteFunc(response.Events, func(event *pb.Event) bool {
+			last = max(last, event.Id)
+			return event.Time.AsTime().Before(oldest)
+		})
+		if *follow {
+			return followEvents(c, *subject, response.Events, last)
+		}
+		return c.show(response, nil, func() error {
 			listing.Events(c.out, response.Events)
 			return nil
 		})
 	})
 }
 
-func followEvents(c *call, subject string, events []*pb.Event) error {
-	request := &pb.ListEventsRequest{After: new(uint64), Subject: subject, Wait: durationpb.New(eventWait)}
+func followEvents(c *call, subject string, events []*pb.Event, last uint64) error {
+	request := &pb.ListEventsRequest{After: &last, Subject: subject, Wait: durationpb.New(eventWait)}
 	err := c.poll(func() (bool, error) {
 		for _, event := range events {
 			if err := printEvent(c, event); err != nil {
@@ -66,5 +87,5 @@ func printEvent(c *call, event *pb.Event) error {
 	if err != nil {
 		return err
 	}
-	return json.NewEncoder(c.out).Encode(encoded)
+	return encodeJSON(c.out, encoded, "")
 }

@@ -3,14 +3,17 @@ package main
 import (
 	"errors"
 	"fmt"
+	"os"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/vcsched/vcsched/internal/cli/listing"
 	"github.com/vcsched/vcsched/internal/cli/remote"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/pki"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )
 
 func newLoginCommand() *cobra.Command {
@@ -75,4 +78,35 @@ func newDashboardCommand() *cobra.Command {
 	}, nil)
 	cmd.Flags().DurationVar(&lifetime, "lifetime", 12*time.Hour, "how long the link and the session last")
 	return cmd
+}
+
+func newLogoutCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:     "logout",
+		Short:   "Stop using the remembered credentials",
+		Long:    "Logout renames the remembered credentials, since they may be the only copy. They stay valid\nuntil an administrator runs 'vcsched user remove'.",
+		Example: "  vcsched logout",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			former, err := remote.Forget()
+			if errors.Is(err, os.ErrNotExist) {
+				return errors.New("no credentials are remembered")
+			} else if err == nil {
+				listing.Linef(cmd.OutOrStdout(), "Logged out. The credentials are now in %s; remove that file to be rid of them.", former)
+			}
+			return err
+		},
+	}
+}
+
+func newWhoamiCommand() *cobra.Command {
+	return membershipCommand(&cobra.Command{
+		Use: "whoami", Short: "Show whom the cluster takes you for", Example: "  vcsched whoami", Args: cobra.NoArgs,
+	}, func(c *membershipCall) error {
+		status, err := vcschedv1connect.NewDashboardServiceClient(c.connection.Client, c.connection.BaseURL).GetStatus(c.ctx, &pb.GetStatusRequest{})
+		if err == nil && c.json {
+			return printJSON(c.out, map[string]any{"name": status.User, "role": status.Role, "controller": status.Controller})
+		}
+		return c.confirm(nil, err, "%s, %s, at controller %s.", status.GetUser(), status.GetRole(), status.GetController())
+	}, nil)
 }

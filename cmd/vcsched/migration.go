@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"strconv"
 
@@ -113,13 +114,15 @@ and resuming it can ruin its file systems. When in doubt, discard it and boot th
 func newAdviceCommand() *cobra.Command {
 	cmd := apiCommand(&cobra.Command{
 		Use:     "advice",
-		Short:   "Show the moves that vcsched would make in full mode",
+		Short:   "Show the moves that full mode would make, and in observe mode whom caps would affect",
 		Example: "  vcsched advice\n  vcsched advice apply 3fa9c1d2e4b7",
 		Args:    cobra.NoArgs,
 	}, func(c *call) error {
 		response, err := c.GetOverview(c.ctx, &pb.GetOverviewRequest{})
 		round := cmp.Or(response.GetOverview().GetLastRound(), &pb.Round{})
-		return c.show(round, err, func() error { return listing.Advice(c.out, round) })
+		return c.show(round, err, func() error {
+			return errors.Join(listing.Preview(c.out, response.Overview.Preview), listing.Advice(c.out, round))
+		})
 	})
 	cmd.AddCommand(apiCommand(&cobra.Command{
 		Use:     "apply ID",

@@ -3,7 +3,10 @@ package main
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
+	"strings"
+	"unicode"
 
 	"github.com/spf13/cobra"
 )
@@ -35,8 +38,23 @@ func (f *outputFormat) Set(value string) error {
 	return errors.New("use text or json")
 }
 
-func printJSON(w io.Writer, value any) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(value)
+func printJSON(w io.Writer, value any) error { return encodeJSON(w, value, "  ") }
+
+// encodeJSON escapes what could drive a terminal, beyond what JSON itself demands.
+func encodeJSON(w io.Writer, value any, indent string) error {
+	var plain, safe strings.Builder
+	encoder := json.NewEncoder(&plain)
+	encoder.SetIndent("", indent)
+	if err := encoder.Encode(value); err != nil {
+		return err
+	}
+	for _, r := range plain.String() {
+		if r == '\n' || r > 0xffff || !unicode.In(r, unicode.Cc, unicode.Cf) {
+			safe.WriteRune(r)
+		} else {
+			fmt.Fprintf(&safe, `\u%04x`, r)
+		}
+	}
+	_, err := io.WriteString(w, safe.String())
+	return err
 }

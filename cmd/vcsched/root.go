@@ -32,7 +32,7 @@ func usageErrorf(format string, args ...any) error {
 var commands = []func() *cobra.Command{
 	// Setting up and running a cluster.
 	newInitCommand, newJoinCommand, newAgentCommand, newControllerCommand, newClusterCommand, newUserCommand,
-	newLoginCommand, newBackupCommand, newRestoreCommand, newDoctorCommand, newSupportBundleCommand, newVersionCommand,
+	newLoginCommand, newLogoutCommand, newWhoamiCommand, newBackupCommand, newRestoreCommand, newDoctorCommand, newSupportBundleCommand, newVersionCommand,
 	// Looking at it.
 	newStatusCommand, newTopCommand, newDashboardCommand, newEventsCommand, newExplainCommand, newSnapshotCommand, newRecordCommand,
 	// Changing it.
@@ -51,9 +51,11 @@ hosts, by caps and by live migrations within a budget of bytes.
 
 Exit status: 0 done, 1 bad input or failure, 2 bad usage, 3 no placement found.`,
 		Example:       "  vcsched dev\n  vcsched plan cluster.yaml",
+		Version:       version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
+	root.SetVersionTemplate("vcsched {{.Version}}\n")
 	for _, command := range commands {
 		root.AddCommand(command())
 	}

@@ -2,13 +2,13 @@ package main
 
 import (
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/internal/cli/listing"
 	"github.com/vcsched/vcsched/internal/format/settingtext"
+	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -72,9 +72,9 @@ func newPauseCommand() *cobra.Command {
 	}, func(c *call) error {
 		request, until := &pb.PauseRequest{}, "until 'vcsched resume'"
 		if len(c.args) == 1 {
-			length, err := time.ParseDuration(c.args[0])
+			length, err := units.ParseDuration(c.args[0])
 			if err != nil {
-				return usageErrorf("%q is not a duration, like 90m or 2h", c.args[0])
+				return usageErrorf("%q is not a duration, like 90m, 2h or 1d", c.args[0])
 			}
 			request.Duration, until = durationpb.New(length), "for "+length.String()
 		}

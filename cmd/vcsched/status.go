@@ -2,6 +2,7 @@ package main
 
 import (
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -56,9 +57,9 @@ It has the smoothed needs, and what is left of the budget.`,
 
 func newExplainCommand() *cobra.Command {
 	return apiCommand(&cobra.Command{
-		Use:     "explain [VM]",
-		Short:   "Say why a VM has its yield and its host, or what the last round did",
-		Example: "  vcsched explain\n  vcsched explain web",
+		Use:     "explain [VM|HOST|JOB]",
+		Short:   "Say why a VM, a host or a job fares as it does, or what the last round did",
+		Example: "  vcsched explain\n  vcsched explain web\n  vcsched explain h1",
 		Args:    cobra.MaximumNArgs(1),
 	}, func(c *call) error {
 		response, err := c.Explain(c.ctx, &pb.ExplainRequest{Vm: strings.Join(c.args, "")})
@@ -68,5 +69,5 @@ func newExplainCommand() *cobra.Command {
 			}
 			return nil
 		})
-	}, vmNames, noNames)
+	}, func(c *call) []string { return slices.Concat(vmNames(c), hostNames(c), jobNames(c)) }, noNames)
 }

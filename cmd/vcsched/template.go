@@ -1,6 +1,11 @@
 package main
 
 import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
 	"github.com/spf13/cobra"
 
 	"github.com/vcsched/vcsched/internal/cli/listing"
@@ -18,6 +23,7 @@ func newTemplateCommand() *cobra.Command {
 				return nil
 			})
 		}),
+		apiCommand(&cobra.Command{Use: "show NAME", Short: "Print a template's xl.cfg, for administrators", Example: "  vcsched template show small", Args: cobra.ExactArgs(1)}, showTemplate, templateNames, noNames),
 		apiCommand(&cobra.Command{Use: "add NAME FILE", Short: "Register an xl.cfg, or replace one", Example: "  vcsched template add small small.cfg", Args: cobra.ExactArgs(2)}, func(c *call) error {
 			config, err := c.readGuestConfig(c.args[1])
 			if err != nil {
@@ -31,4 +37,23 @@ func newTemplateCommand() *cobra.Command {
 			return c.confirm(response, err, "Template %s is removed.", c.args[0])
 		}, templateNames, noNames),
 	)
+}
+
+func showTemplate(c *call) error {
+	response, err := c.ListTemplates(c.ctx, &pb.ListTemplatesRequest{})
+	i := slices.Index(namesOf(response.GetTemplates()), c.args[0])
+	switch {
+	case err != nil:
+		return err
+	case i < 0:
+		return fmt.Errorf("no template is named %.60q; 'vcsched template list' shows them", c.args[0])
+	case response.Templates[i].Config == "":
+		return errors.New("a config can hold passwords, so only administrators see one")
+	}
+	return c.show(response.Templates[i], nil, func() error {
+		for line := range strings.Lines(response.Templates[i].Config) {
+			listing.Linef(c.out, "%s", strings.ReplaceAll(strings.TrimSuffix(line, "\n"), "\t", " "))
+		}
+		return nil
+	})
 }

@@ -32,24 +32,27 @@ func oneVMCommand(verb, short string, work func(c *call, vm string) error) *cobr
 	return apiCommand(cmd, func(c *call) error { return work(c, c.args[0]) }, vmNames, noNames)
 }
 
+// markVMCommand makes one change to each VM that is named. It stops at the first that is refused.
 func markVMCommand(verb, short, done string, request *pb.UpdateVMRequest) *cobra.Command {
-	return oneVMCommand(verb, short, func(c *call, vm string) error {
-		request.Vm = vm
-		response, err := c.UpdateVM(c.ctx, request)
-		return c.confirm(response.GetVm(), err, done, vm)
-	})
+	cmd := &cobra.Command{Use: verb + " VM...", Short: short, Example: "  vcsched vm " + verb + " web", Args: cobra.MinimumNArgs(1)}
+	return apiCommand(cmd, func(c *call) error {
+		format := done
+		if request.ExceptDrain {
+			format = "%s stays on its host, unless that is drained."
+		}
+		for _, request.Vm = range c.args {
+			response, err := c.UpdateVM(c.ctx, request)
+			if err := c.confirm(response.GetVm(), err, format, request.Vm); err != nil {
+				return err
+			}
+		}
+		return nil
+	}, vmNames)
 }
 
 func newPinCommand() *cobra.Command {
 	request := &pb.UpdateVMRequest{Pinned: new(true)}
-	cmd := oneVMCommand("pin", "Keep a VM on its host", func(c *call, vm string) error {
-		request.Vm = vm
-		response, err := c.UpdateVM(c.ctx, request)
-		if request.ExceptDrain {
-			return c.confirm(response.GetVm(), err, "%s stays on its host, unless that is drained.", vm)
-		}
-		return c.confirm(response.GetVm(), err, "%s stays on its host.", vm)
-	})
+	cmd := markVMCommand("pin", "Keep VMs on their hosts", "%s stays on its host.", request)
 	cmd.Flags().BoolVar(&request.ExceptDrain, "except-drain", false, "let a drain of its host move it, and a return bring it home")
 	return cmd
 }

@@ -37,6 +37,7 @@ type guest struct {
 	steady xenctl.Params
 	// reacted is the last leap of the need that OnReaction has heard of.
 	reacted time.Time
+	served  served
 }
 
 // remembered is what is known of a guest that is not here at present.

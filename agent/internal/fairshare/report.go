@@ -2,6 +2,7 @@ package fairshare
 
 import (
 	"slices"
+	"time"
 
 	"github.com/vcsched/vcsched/internal/decide/compat"
 	"github.com/vcsched/vcsched/monitor"
@@ -30,6 +31,8 @@ type status struct {
 	// steady is the live values, except that it leaves out probes.
 	steady xenctl.Params
 	ownership
+	// use and yield are what the guest has been served lately.
+	use, yield float64
 }
 
 func (l *Loop) publish() {
@@ -53,8 +56,10 @@ func (l *Loop) publish() {
 		if g.standing == whole && g.competes() && l.class(g) == sched.ClassAuto {
 			allocation = g.dividedNeed // a burst may pass its plain share
 		}
+		g.served.add(time.Now(), g.estimate().Use, g.estimate().Need, g.estimator.HeldBack())
+		use, yield := g.served.means()
 		guests = append(guests, status{
-			g.Domain, g.details, g.estimate(), g.estimator.Estimate(), allocation, g.plainWeight(), g.protected(), g.steady, g.ownership,
+			g.Domain, g.details, g.estimate(), g.estimator.Estimate(), allocation, g.plainWeight(), g.protected(), g.steady, g.ownership, use, yield,
 		})
 	}
 	*l.published = snapshot{l.host, capacity, l.dom0Load, guests, services}
@@ -100,7 +105,7 @@ func (s *status) report() *pb.VMReport {
 	vm := &pb.VMReport{
 		Uuid: s.UUID, Name: s.OwnName(), State: states[s.State],
 		Need: s.estimate.Need, SmoothedNeed: s.estimate.Smoothed.Mean, NeedDeviation: s.estimate.Smoothed.Deviation(),
-		Confidence: s.estimate.Confidence, Use: s.estimate.Use, Starvation: s.estimate.Starvation,
+		Confidence: s.estimate.Confidence, Use: s.use, Yield: new(s.yield), Starvation: s.estimate.Starvation,
 		Allocation: min(s.allocation, s.estimate.Need),
 		Cap:        uint32(s.steady.Cap), Weight: uint32(s.steady.Weight), OperatorCap: uint32(s.operator.Cap),
 		Vcpus: uint32(s.OnlineVCPUs), Memory: int64(s.Memory), Footprint: int64(s.Memory),

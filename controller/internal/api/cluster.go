@@ -46,10 +46,16 @@ func (s server) Explain(ctx context.Context, request *pb.ExplainRequest) (*pb.Ex
 		return &pb.ExplainResponse{Lines: v.ExplainRound()}, nil
 	}
 	vm, err := v.FindVM(request.Vm)
-	if err != nil {
-		return nil, err
+	host, noHost := v.FindHost(request.Vm)
+	switch job := v.State.Jobs[request.Vm]; {
+	case err == nil:
+		return &pb.ExplainResponse{Lines: v.ExplainVM(vm)}, nil
+	case noHost == nil:
+		return &pb.ExplainResponse{Lines: v.ExplainHost(host)}, nil
+	case job != nil:
+		return &pb.ExplainResponse{Lines: v.ExplainJob(job)}, nil
 	}
-	return &pb.ExplainResponse{Lines: v.ExplainVM(vm)}, nil
+	return nil, err
 }
 
 func (s server) ListEvents(ctx context.Context, request *pb.ListEventsRequest) (*pb.ListEventsResponse, error) {

@@ -6,8 +6,6 @@ import (
 	"maps"
 	"slices"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"github.com/vcsched/vcsched/controller/internal/picture"
@@ -36,11 +34,7 @@ func (s server) ListJobs(ctx context.Context, _ *pb.ListJobsRequest) (*pb.ListJo
 			listed = append(listed, job)
 		}
 	}
-	for i, job := range listed {
-		listed[i] = proto.CloneOf(job)
-		listed[i].Config = ""
-	}
-	return &pb.ListJobsResponse{Jobs: listed}, nil
+	return &pb.ListJobsResponse{Jobs: v.ShowJobs(listed)}, nil
 }
 
 func (s server) GetJob(ctx context.Context, request *pb.GetJobRequest) (*pb.GetJobResponse, error) {

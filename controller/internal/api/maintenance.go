@@ -91,7 +91,7 @@ func (s server) GetDrainPlan(ctx context.Context, request *pb.GetDrainPlanReques
 	})
 	response := &pb.GetDrainPlanResponse{
 		Moves: drain.Moves, Bytes: migration.Cost(p, drain.Moves), Stuck: view.ShowStuck(p, drain.Stuck, staying),
-		MinYieldBefore: before.MinYield, MinYieldAfter: drain.MinYieldAfter,
+		MinYieldBefore: before.MinYield, MinYieldAfter: drain.Plan.MinYield,
 	}
 	response.BytesPerSecond, response.RateSource = migration.Rate(p, host)
 	seconds := min(math.Ceil(float64(response.Bytes)/float64(response.BytesPerSecond)), math.MaxInt32)

@@ -27,6 +27,11 @@ func (s server) ListVMs(ctx context.Context, request *pb.ListVMsRequest) (*pb.Li
 			return nil, err
 		}
 	}
+	if request.Job != "" {
+		if _, err := findJob(v.State, request.Job); err != nil {
+			return nil, err
+		}
+	}
 	search := strings.ToLower(request.Search)
 	vms := slices.DeleteFunc(slices.Clone(v.VMs()), func(vm *picture.VM) bool {
 		return request.Host != "" && vm.HostName() != request.Host || request.Job != "" && vm.Record.GetJob() != request.Job ||

@@ -299,6 +299,10 @@ func (m *Model) free(may func(*picture.VM, *reason.Reason) bool, overruled ...re
 func (m *Model) Moves(migrations []sched.Migration) []*pb.Move {
 	var moves []*pb.Move
 	for _, migration := range migrations {
+		if migration.Why.Kind == sched.Relieves {
+			// The planner's figures are for one host and padded needs, and would contradict the round's.
+			migration.Reason = reason.Relieves.With(migration.Why.Host).String()
+		}
 		moves = append(moves, &pb.Move{
 			VmUuid: m.Guests[m.index(migration.VM)].UUID, VmName: migration.VM,
 			Source: migration.From, Target: migration.To, Bytes: int64(migration.Bytes), Reason: migration.Reason,

@@ -1,9 +1,11 @@
 package model
 
 import (
+	"math"
 	"slices"
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/sched"
 )
 
@@ -19,15 +21,18 @@ func Snapshot(p *picture.Picture) sched.Problem {
 		added := m.add(vm, vm.Host.Name)
 		added.Pinned = vm.Host.Stale || whyFixed(p, vm) != nil
 		added.Avoid = m.Ties.BarredFromMove(vm)
-		if vm.Record.GetByteRatio() > 1 {
-			added.MoveCost = sched.Bytes(vm.MoveCost())
-		}
+		// It is for people to read and edit.
+		added.Need, added.Weight = sched.Cores(thousandths(float64(added.Need))), thousandths(added.Weight)
+		added.MoveCost = sched.Bytes((vm.MoveCost() + units.MiB/2) / units.MiB * units.MiB)
 		used[vm.Host.Name] += vm.Footprint()
 	}
 	for _, host := range p.Hosts {
 		if host.Report != nil {
 			m.addHost(host, max(host.Capacity()-host.Record.GetReservedMemory(), used[host.Name]))
 		}
+	}
+	for i := range m.Hosts {
+		m.Hosts[i].CPU = sched.Cores(thousandths(float64(m.Hosts[i].CPU)))
 	}
 	for i := range m.VMs {
 		vm := &m.VMs[i]
@@ -39,3 +44,5 @@ func Snapshot(p *picture.Picture) sched.Problem {
 	m.LimitBytes(p.BudgetExpected())
 	return m.Problem
 }
+
+func thousandths(value float64) float64 { return math.Round(value*1000) / 1000 }

@@ -80,6 +80,10 @@ func sanitize(report *pb.Report) {
 	}
 	for _, vm := range report.Vms {
 		cores(&vm.Need, &vm.SmoothedNeed, &vm.NeedDeviation, &vm.Allocation, &vm.Use)
+		if vm.Yield != nil {
+			cores(vm.Yield)
+			*vm.Yield = min(*vm.Yield, 1)
+		}
 		vm.Memory = min(max(vm.Memory, 0), maxMemory)
 		vm.Footprint = min(max(vm.Footprint, vm.Memory, 1), maxMemory)
 	}

@@ -186,8 +186,16 @@ func (v *VM) Running() bool { return v.Report.GetState() == pb.VMState_VM_STATE_
 // Footprint is the memory that the VM takes on a host.
 func (v *VM) Footprint() int64 { return cmp.Or(v.Report.GetFootprint(), v.Record.GetFootprint()) }
 
-// Yield is the VM's allocation over its fresh need.
+// Yield is what the VM has lately got of what it wanted. An older agent does not measure that.
 func (v *VM) Yield() float64 {
+	if v.Running() && v.Report.Yield != nil {
+		return v.Report.GetYield()
+	}
+	return v.PlannedYield()
+}
+
+// PlannedYield is the VM's allocation over its fresh need.
+func (v *VM) PlannedYield() float64 {
 	if need := v.Report.GetNeed(); need > 0 && v.Running() {
 		return min(1, v.Report.Allocation/need)
 	}

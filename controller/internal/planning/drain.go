@@ -36,9 +36,7 @@ func (s Stuck) WhyStays(p *picture.Picture, vm *picture.VM) *reason.Reason {
 type Drain struct {
 	Moves []*pb.Move
 	Stuck Stuck
-	// MinYieldAfter and Reason are those of the planner's plan.
-	MinYieldAfter float64
-	Reason        string
+	Plan  sched.Plan
 }
 
 // PlanDrain plans for the draining hosts that ignore the budget, or for the others. Other VMs
@@ -60,7 +58,7 @@ func PlanDrain(ctx context.Context, settled *model.Model, ignoreBudget bool) (*D
 	if err != nil {
 		return nil, err
 	}
-	drain := &Drain{Moves: m.Moves(plan.Migrations), Stuck: Stuck{}, MinYieldAfter: plan.MinYield, Reason: plan.Reason}
+	drain := &Drain{Moves: m.Moves(plan.Migrations), Stuck: Stuck{}, Plan: plan}
 	stuck := stuckIn(m, plan, leaves)
 	if len(stuck) == 0 || m.Budget == nil {
 		drain.Stuck = stuck
@@ -130,7 +128,7 @@ func (r *round) drain(ctx context.Context) error {
 		}
 		maps.Copy(r.Stuck, drain.Stuck)
 		if len(drain.Moves) > 0 {
-			r.take(drain.Moves, drain.MinYieldAfter, drain.Reason)
+			r.take(drain.Moves, drain.Plan.MinYield, r.summary(drain.Plan).String())
 			r.Act, r.Requested, r.IgnoreBudget = true, true, ignoreBudget
 			break
 		}

@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 
 	"github.com/vcsched/vcsched/controller/internal/migration"
@@ -139,11 +140,31 @@ func (r *round) balance(ctx context.Context) error {
 		r.Round.Reason = decision.Wait
 		return nil
 	}
-	r.take(m.Moves(decision.Plan.Migrations), decision.Plan.MinYield, decision.Plan.Reason)
+	r.take(m.Moves(decision.Plan.Migrations), decision.Plan.MinYield, r.summary(decision.Plan).String())
 	if !p.Settings.GetNPlusOne() || slices.ContainsFunc(decision.Plan.Migrations, obeys) {
 		return nil
 	}
 	return r.keepRedundant(ctx)
+}
+
+// summary says what a plan does, in the round's own figures.
+func (r *round) summary(plan sched.Plan) *reason.Reason {
+	before, left, budget := r.Round.MinYieldBefore, r.p.BudgetLeft(), r.p.Settings.GetBudget()
+	count, size := units.Count(len(plan.Migrations), "move"), reason.Size(plan.MigratedBytes)
+	switch obstacle := plan.Obstacle; {
+	case len(plan.Migrations) > 0 && math.Abs(plan.MinYield-before) < 0.005:
+		return reason.MovesLevel.With(count, size, before)
+	case len(plan.Migrations) > 0:
+		return reason.Moves.With(count, size, before, plan.MinYield)
+	case before >= Satisfied:
+		return reason.EnoughCPU.With()
+	case left >= 0 && left < budget && (left == 0 || obstacle.Bytes > obstacle.Limit):
+		// The planner knows only what is left, and would call that the budget.
+		return reason.AwaitsBudget.With(before, reason.Size(left), reason.Size(budget))
+	case obstacle.Kind != "":
+		return reason.StaysLow.With(before, ", "+obstacle.String())
+	}
+	return reason.StaysLow.With(before, "")
 }
 
 // obeys reports whether a drain or a hard rule calls for a move. Those come before N+1.
@@ -183,11 +204,8 @@ func hindranceText(m *model.Model, current sched.Plan) string {
 			}
 		}
 	}
-	switch left := m.Picture.BudgetLeft(); {
-	case held > 1:
+	if held > 1 {
 		return fmt.Sprintf("%s (%d more there cannot move)", first, held-1)
-	case held == 0 && left >= 0 && left < m.Picture.Settings.GetBudget():
-		return fmt.Sprintf("; %s of the budget is left", units.FormatSize(left))
 	}
 	return first
 }

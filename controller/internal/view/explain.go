@@ -5,11 +5,13 @@ import (
 	"slices"
 	"time"
 
+	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/rules"
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -29,7 +31,7 @@ func (v View) ExplainRound() []string {
 	var l lines
 	switch {
 	case len(round.Moves) == 0:
-		l.add("Round %d moved nothing, at a minimum yield of %.2f: %s.", round.Number, round.MinYieldBefore, round.Reason)
+		l.add("Round %d: %s.", round.Number, round.Reason)
 	case round.Committed:
 		l.add("Round %d committed its plan: %s.", round.Number, round.Reason)
 	default:
@@ -84,12 +86,8 @@ func (v View) explainYield(l *lines, vm *picture.VM) {
 	if vm.Record.GetStatedNeed() > 0 {
 		source = "as stated"
 	}
-	l.add("%s needs %.2f cores (%s) and gets %.2f, a yield of %.2f.", vm.Name, report.Need, source, report.Allocation, vm.Yield())
-	if cpu := host.Load.GetCpu(); host.Need > cpu {
-		l.add("%s has %.2f cores to share, for a need of %.2f from %s.", host.Name, cpu, host.Need, units.Count(host.Vms, "VM"))
-	} else {
-		l.add("%s has CPU to spare: %.2f cores, for a need of %.2f from %s.", host.Name, cpu, host.Need, units.Count(host.Vms, "VM"))
-	}
+	l.add("%s needs %.2f cores (%s) and gets %.2f, a yield of %.2f.", vm.Name, report.Need, source, report.Use, vm.Yield())
+	explainLoad(l, host)
 	if ceiling := float64(report.OperatorCap) / 100; ceiling > 0 && ceiling < report.Need {
 		l.add("The operator's own cap holds it to %.2f cores.", ceiling)
 	}
@@ -99,7 +97,7 @@ func (v View) explainYield(l *lines, vm *picture.VM) {
 		l.add("It is protected: it gets no less than under plain Xen, and is neither capped nor probed.")
 	}
 	if job := v.State.Jobs[vm.Record.GetJob()]; job != nil && job.Yield > 0 {
-		l.add("It is a task of job %s, whose tasks all get the yield of the worst placed: %.2f.", job.Name, job.Yield)
+		l.add("It is a task of job %s, whose tasks are all held to the planned yield of the worst placed: %.2f.", job.Name, job.Yield)
 	}
 	if priority := vm.Record.GetPriority(); priority > 0 && priority != 1 {
 		l.add("Its priority gives it %g times the yield of an ordinary VM beside it.", priority)
@@ -108,7 +106,7 @@ func (v View) explainYield(l *lines, vm *picture.VM) {
 		l.add("It is guaranteed %.2f cores.", guarantee)
 	}
 	if vm.Record.GetIgnored() || v.Settings.GetMode() == pb.Mode_MODE_OBSERVE {
-		l.add("That share is only advice: vcsched leaves its cap and weight alone, and it uses %.2f cores.", report.Use)
+		l.add("vcsched leaves its cap and weight alone. With caps its planned yield would be %.2f.", vm.PlannedYield())
 	}
 }
 
@@ -149,4 +147,57 @@ func (v View) explainHost(l *lines, vm *picture.VM) {
 			l.add("The last round left it there: %s.", round.Reason)
 		}
 	}
+}
+
+func explainLoad(l *lines, host *pb.Host) {
+	if cpu := host.Load.GetCpu(); host.Need > cpu {
+		l.add("%s has %.2f cores to share, for a need of %.2f from %s.", host.Name, cpu, host.Need, units.Count(host.Vms, "VM"))
+	} else {
+		l.add("%s has CPU to spare: %.2f cores, for a need of %.2f from %s.", host.Name, cpu, host.Need, units.Count(host.Vms, "VM"))
+	}
+}
+
+// ExplainHost says how a host's VMs fare, and which of them cannot leave it.
+func (v View) ExplainHost(host *picture.Host) []string {
+	var l lines
+	l.add("%s is %v.", host.Name, reason.State(host.State()))
+	if host.Stale {
+		l.add("It is not reporting, so its VMs are frozen.")
+		return l
+	}
+	shown := v.ShowHosts(host)[0]
+	explainLoad(&l, shown)
+	l.add("The lowest yield on it is %.2f, and %s of its %s of memory is taken.", shown.MinYield, units.FormatSize(shown.MemoryUsed), units.FormatSize(shown.Memory))
+	if slices.Contains(v.Findings.Redundancy.GetUncoveredHosts(), host.Name) {
+		l.add("If it failed, not all of its VMs could be restarted.")
+	}
+	stuck := ShowStuck(v.Picture, v.Findings.Stuck, v.On(host.Name))
+	for _, vm := range stuck[:min(len(stuck), maxListed)] {
+		l.add("%s stays because %s.", vm.Vm, vm.Reason)
+	}
+	if len(stuck) > maxListed {
+		l.add("Of its other VMs, %d cannot move either.", len(stuck)-maxListed)
+	}
+	return l
+}
+
+// ExplainJob says why a job waits or has ended, or which task holds its yield down.
+func (v View) ExplainJob(job *pb.Job) []string {
+	var l lines
+	if job.Reason != "" {
+		l.add("Job %s is %s: %s.", job.Name, enum.Word(job.State), job.Reason)
+	} else {
+		l.add("Job %s is %s, with %s.", job.Name, enum.Word(job.State), units.Count(job.Tasks, "task"))
+	}
+	var worst *picture.VM
+	for _, task := range jobs.Tasks(v.State, job.Name) {
+		if vm := v.Recorded(task); vm.Running() && (worst == nil || vm.Yield() < worst.Yield()) {
+			worst = vm
+		}
+	}
+	if worst != nil {
+		l.add("Its lowest yield is %.2f, that of %s on %s.", worst.Yield(), worst.Name, worst.Host.Name)
+		explainLoad(&l, v.ShowHosts(worst.Host)[0])
+	}
+	return l
 }

@@ -6,7 +6,6 @@ package view
 
 import (
 	"cmp"
-	"github.com/vcsched/vcsched/controller/internal/ties"
 	"slices"
 
 	"google.golang.org/protobuf/proto"
@@ -19,6 +18,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/controller/internal/ties"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -63,6 +63,7 @@ func (v View) Overview() *pb.Overview {
 		}
 	}
 	v.sumYields(overview)
+	overview.Preview = v.preview()
 	overview.Clashes = v.clashes()
 	overview.Alerts = v.alerts(overview.Clashes, overview.Controllers)
 	return overview
@@ -211,7 +212,7 @@ func (v View) ShowVMs(vms ...*picture.VM) []*pb.VM {
 			StatedNeed: record.GetStatedNeed(), Priority: cmp.Or(record.GetPriority(), 1), Guarantee: record.GetGuarantee(),
 			Class:     picture.ClassOf(record),
 			Immovable: model.WhyHeld(v.Picture, vm).String(), MovingTo: vm.Migration.GetTarget(), Stage: record.GetStage(),
-			ExceptDrain: record.GetExceptDrain(),
+			ExceptDrain: record.GetExceptDrain(), PlannedYield: vm.PlannedYield(),
 		}
 	}
 	return shown
@@ -224,7 +225,31 @@ func (v View) ShowJob(name string, withConfig bool) *pb.JobDetail {
 		detail.Job.Config = ""
 	}
 	for _, task := range jobs.Tasks(v.State, name) {
-		detail.Tasks = append(detail.Tasks, v.ShowVMs(v.Recorded(task))...)
+		vm := v.Recorded(task)
+		detail.Tasks = append(detail.Tasks, v.ShowVMs(vm)...)
+		measure(detail.Job, vm)
 	}
 	return detail
+}
+
+// ShowJobs shows jobs without their configs.
+func (v View) ShowJobs(stored []*pb.Job) []*pb.Job {
+	shown, byName := make([]*pb.Job, len(stored)), map[string]*pb.Job{}
+	for i, job := range stored {
+		shown[i] = proto.CloneOf(job)
+		shown[i].Config, byName[job.Name] = "", shown[i]
+	}
+	for _, record := range v.State.Vms {
+		if job := byName[record.Job]; job != nil {
+			measure(job, v.Recorded(record))
+		}
+	}
+	return shown
+}
+
+// measure counts a task in its job's measured yield.
+func measure(job *pb.Job, task *picture.VM) {
+	if task.Running() && (job.MeasuredYield == nil || task.Yield() < *job.MeasuredYield) {
+		job.MeasuredYield = new(task.Yield())
+	}
 }

@@ -3,11 +3,13 @@ package doctor
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"time"
 
+	"connectrpc.com/connect"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/vcsched/vcsched/internal/decide/compat"
@@ -24,7 +26,15 @@ const (
 
 // NoCluster notes why the cluster could not be checked.
 func (f *Findings) NoCluster(status Status, err error) {
-	f.add(status, "cluster", err.Error(), "run this where 'vcsched status' works: on a controller, or with --addr and --credentials")
+	answer, _ := errors.AsType[*connect.Error](err)
+	switch answered := connect.IsWireError(err); {
+	case answered && answer.Code() == connect.CodeUnavailable:
+		f.add(status, "cluster", answer.Message(), "start the missing controllers; if they are lost for good, see 'vcsched cluster recover --help'")
+	case answered && answer.Code() == connect.CodeFailedPrecondition:
+		f.add(status, "cluster", answer.Message(), "join the other controllers, or lower their number with 'vcsched cluster expect'")
+	default:
+		f.add(status, "cluster", err.Error(), "run this where 'vcsched status' works: on a controller, or with --addr and --credentials")
+	}
 }
 
 // CheckCluster checks what the leader knows, and the way from this machine to each agent.
@@ -95,6 +105,8 @@ func (f *Findings) checkAgents(hosts []*pb.Host) (heard []*pb.Host) {
 	}
 	if len(silent) > 0 {
 		f.add(Fail, "agents", "no report from "+some(silent), "start the agent there, and open the controllers' gossip ports, for TCP and UDP")
+	} else if len(heard) == 0 {
+		f.add(Warn, "agents", "none reports", "run 'vcsched join' on each Xen host, and start its agent")
 	} else {
 		f.ok("agents", "%d report", len(heard))
 	}

@@ -17,9 +17,17 @@ import (
 func Jobs(w io.Writer, jobs []*pb.Job) error {
 	table := terminal.NewTable(w, "JOB", "OWNER", "STATE", "TASKS", "YIELD", "WHY")
 	for _, job := range jobs {
-		table.Row(job.Name, job.Owner, Word(job.State), job.Tasks, unlessZero(job.Yield, decimal), job.Reason)
+		table.Row(job.Name, job.Owner, Word(job.State), job.Tasks, JobYield(job), job.Reason)
 	}
 	return table.Flush()
+}
+
+// JobYield is the lowest measured yield of a job's tasks, or empty if none runs.
+func JobYield(job *pb.Job) string {
+	if job.MeasuredYield == nil {
+		return ""
+	}
+	return decimal(*job.MeasuredYield)
 }
 
 // Job prints one job and its tasks.
@@ -30,7 +38,7 @@ func Job(w io.Writer, detail *pb.JobDetail) error {
 	table.Row("State:", strings.TrimSuffix(Word(job.State)+": "+job.Reason, ": "))
 	table.Row("Submitted:", job.SubmittedAt.AsTime().Local().Format(time.DateTime))
 	table.Row("Tasks:", job.Tasks)
-	table.Row("Yield:", unlessZero(job.Yield, decimal))
+	table.Row("Yield:", JobYield(job))
 	table.Row("Template:", job.Template)
 	table.Row("Need:", cmp.Or(unlessZero(job.Need, decimal), "measured"))
 	table.Row("Priority:", cmp.Or(job.Priority, 1))
@@ -58,7 +66,7 @@ func Submitted(w io.Writer, response *pb.SubmitJobResponse, dryRun bool) error {
 		Linef(w, "Job %s would be queued: %s.", job.Name, job.Reason)
 		return nil
 	}
-	Linef(w, "Job %s would start with a yield of %.2f, and the cluster's minimum would be %.2f.", job.Name, job.Yield, response.MinYield)
+	Linef(w, "Job %s would start with a planned yield of %.2f, and the cluster's minimum would be %.2f.", job.Name, job.Yield, response.MinYield)
 	table := terminal.NewTable(w, "TASK", "HOST")
 	for _, task := range response.Detail.Tasks {
 		table.Row(task.Name, task.Host)

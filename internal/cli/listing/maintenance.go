@@ -15,7 +15,7 @@ func DrainPlan(w io.Writer, host string, plan *pb.GetDrainPlanResponse) error {
 	if len(plan.Moves) == 0 {
 		Linef(w, "Draining %s would move nothing now.", host)
 	} else {
-		Linef(w, "Draining %s would make %s and send about %s. The minimum yield would go from %.2f to %.2f.",
+		Linef(w, "Draining %s would make %s and send about %s. The planned minimum yield would go from %.2f to %.2f.",
 			host, units.Count(len(plan.Moves), "move"), units.FormatSize(plan.Bytes), plan.MinYieldBefore, plan.MinYieldAfter)
 		Linef(w, "It would take about %v at %s/s, which is %s.", plan.Time.AsDuration(), units.FormatSize(plan.BytesPerSecond), plan.RateSource)
 		err = moves(w, plan.Moves)

@@ -2,7 +2,9 @@ package listing
 
 import (
 	"cmp"
+	"fmt"
 	"io"
+	"time"
 
 	"github.com/vcsched/vcsched/internal/cli/terminal"
 	"github.com/vcsched/vcsched/internal/format/units"
@@ -11,9 +13,11 @@ import (
 
 // Migrations prints a row for each migration.
 func Migrations(w io.Writer, migrations []*pb.Migration) error {
-	table := terminal.NewTable(w, "ID", "VM", "FROM", "TO", "PHASE", "SENT", "WHY")
+	table := terminal.NewTable(w, "ID", "VM", "FROM", "TO", "PHASE", "SENT", "COMMITTED", "TOOK", "WHY")
 	for _, m := range migrations {
-		table.Row(m.Id, m.VmName, m.Source, m.Target, Word(m.Phase), units.FormatSize(m.Bytes), cmp.Or(m.Error, m.Reason))
+		took := unlessZero(m.CopyTime.AsDuration().Round(100*time.Millisecond), time.Duration.String)
+		table.Row(m.Id, m.VmName, m.Source, m.Target, Word(m.Phase), units.FormatSize(m.Bytes),
+			m.CommittedAt.AsTime().Local().Format(time.DateTime), took, cmp.Or(m.Error, m.Reason))
 	}
 	return table.Flush()
 }
@@ -34,10 +38,26 @@ func Advice(w io.Writer, round *pb.Round) error {
 		}
 		return nil
 	}
-	Linef(w, "These moves take the minimum yield from %.2f to %.2f, and send about %s.", round.MinYieldBefore, round.MinYieldAfter, units.FormatSize(round.Bytes))
+	Linef(w, "These moves take the planned minimum yield from %.2f to %.2f, and send about %s.", round.MinYieldBefore, round.MinYieldAfter, units.FormatSize(round.Bytes))
 	err := moves(w, round.Moves)
 	Linef(w, "To make them: vcsched advice apply %s", round.AdviceId)
 	return err
+}
+
+// Preview prints who would gain and who would lose under caps. It prints nothing for nil.
+func Preview(w io.Writer, preview *pb.Preview) error {
+	if preview == nil {
+		return nil
+	} else if len(preview.Shifts) == 0 {
+		Linef(w, "With mode=caps, no VM's yield would change much.")
+		return nil
+	}
+	Linef(w, "With mode=caps, %s would gain and %s would lose:", units.Count(preview.Gainers, "VM"), units.Count(preview.Losers, "VM"))
+	table := terminal.NewTable(w, "VM", "HOST", "YIELD NOW", "PLANNED", "CHANGE")
+	for _, shift := range preview.Shifts {
+		table.Row(shift.VmName, shift.Host, decimal(shift.Yield), decimal(shift.PlannedYield), fmt.Sprintf("%+.2f", shift.PlannedYield-shift.Yield))
+	}
+	return table.Flush()
 }
 
 func moves(w io.Writer, moves []*pb.Move) error {

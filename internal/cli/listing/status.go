@@ -16,7 +16,11 @@ import (
 // Status prints the cluster at a glance.
 func Status(w io.Writer, o *pb.Overview, hosts []*pb.Host) error {
 	table := terminal.NewTable(w)
-	table.Row("Yield:", fmt.Sprintf("minimum %.2f, average %.2f, bound %.2f", o.MinYield, o.AvgYield, o.Bound))
+	if o.Hosts > o.StaleHosts {
+		table.Row("Yield:", fmt.Sprintf("minimum %.2f, average %.2f, bound %.2f", o.MinYield, o.AvgYield, o.Bound))
+	} else {
+		table.Row("Yield:", "unknown, since no host is reporting")
+	}
 	table.Row("Mode:", mode(o))
 	table.Row("Budget:", budget(o))
 	table.Row("Hosts:", fmt.Sprintf("%d, of which %d silent", o.Hosts, o.StaleHosts))

@@ -17,7 +17,7 @@ func VMs(w io.Writer, vms []*pb.VM) error {
 	for _, vm := range vms {
 		r := vm.Report
 		table.Row(vm.Name, vm.Host, vmState(vm), decimal(r.GetNeed()), decimal(r.GetUse()), decimal(vm.Yield),
-			unlessZero(r.GetCap(), percent), unlessZero(r.GetFootprint(), units.FormatSize), vm.Job, notes(vm))
+			Cap(r.GetCap()), unlessZero(r.GetFootprint(), units.FormatSize), vm.Job, notes(vm))
 	}
 	return table.Flush()
 }
@@ -40,6 +40,7 @@ func notes(vm *pb.VM) string {
 		"pinned": vm.Pinned && !vm.ExceptDrain, "pinned except for drains": vm.ExceptDrain, "ignored": vm.Ignored, "restart": vm.Restart,
 		"autostart": vm.Autostart, "owner " + vm.Report.GetFacts().GetOwner(): vm.Report.GetFacts().GetOwner() != "",
 		"service": vm.Class == pb.Class_CLASS_SERVICE, "batch": vm.Class == pb.Class_CLASS_BATCH && vm.Job == "",
+		fmt.Sprint("priority ", vm.Priority): vm.Priority != 1, "guarantee " + decimal(vm.Guarantee): vm.Guarantee > 0,
 		"short of memory": vm.Report.GetShortOfMemory(), "oversized": vm.Report.GetOversized(),
 	} {
 		if holds {
@@ -59,11 +60,12 @@ func VM(w io.Writer, vm *pb.VM) error {
 	table.Row("State:", vmState(vm))
 	if r := vm.Report; r != nil {
 		table.Row("Yield:", decimal(vm.Yield))
+		table.Row("Planned yield:", decimal(vm.PlannedYield))
 		table.Row("Need:", fmt.Sprintf("%.2f cores now, %.2f smoothed, confidence %.2f, on %s", r.Need, r.SmoothedNeed, r.Confidence, units.Count(r.Vcpus, "vCPU")))
 		table.Row("CPU:", fmt.Sprintf("%.2f cores allocated, %.2f used", r.Allocation, r.Use))
 		table.Row("Protected:", yesNo(r.Protected))
-		table.Row("Cap:", unlessZero(r.Cap, percent))
-		table.Row("Operator's cap:", unlessZero(r.OperatorCap, percent))
+		table.Row("Cap:", Cap(r.Cap))
+		table.Row("Operator's cap:", Cap(r.OperatorCap))
 		table.Row("Weight:", r.Weight)
 		table.Row("Memory:", fmt.Sprintf("%s, %s with overhead", units.FormatSize(r.Memory), units.FormatSize(r.Footprint)))
 		table.Row("Guest says it uses:", unlessZero(r.MemoryDemand, units.FormatSize))

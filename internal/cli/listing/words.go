@@ -35,7 +35,8 @@ func unlessZero[T comparable](value T, format func(T) string) string {
 	return format(value)
 }
 
-func percent(value uint32) string { return fmt.Sprintf("%d%%", value) }
+// Cap writes Xen's percent in cores, like every other amount of CPU. It is empty for no cap.
+func Cap(percent uint32) string { return unlessZero(float64(percent)/100, decimal) }
 
 func yesNo(value bool) string {
 	if value {

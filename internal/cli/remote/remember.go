@@ -33,12 +33,18 @@ func RememberedPath() string {
 func Remember(file pki.File) (former string, err error) {
 	path := RememberedPath()
 	if old, err := pki.ReadFile(path); err == nil && old.Key != file.Key {
-		former = strings.TrimSuffix(path, ".pem") + time.Now().Format("-20060102-150405.000") + ".pem"
-		if err := os.Rename(path, former); err != nil {
+		if former, err = Forget(); err != nil {
 			return "", err
 		}
 	}
 	return former, pki.WriteSecret(path, file.Encode())
+}
+
+// Forget leaves no credentials as the default. They are kept, at the path that it returns.
+func Forget() (former string, err error) {
+	path := RememberedPath()
+	former = strings.TrimSuffix(path, ".pem") + time.Now().Format("-20060102-150405.000") + ".pem"
+	return former, os.Rename(path, former)
 }
 
 // RememberLink makes a controller's own credentials the default, unless there is one.

@@ -35,7 +35,8 @@ const printedHeight = 60
 
 // Print writes the picture once, as plain text.
 func (p *Picture) Print(w io.Writer) error {
-	for _, line := range p.layout(0, printedHeight) {
+	lines, _ := p.layout(0, printedHeight, 0)
+	for _, line := range lines {
 		if _, err := fmt.Fprintln(w, strings.TrimRight(line.text, " ")); err != nil {
 			return err
 		}
@@ -44,7 +45,8 @@ func (p *Picture) Print(w io.Writer) error {
 }
 
 // layout fits the summary and the section with the given key, or else all of them, into height lines.
-func (p *Picture) layout(key byte, height int) []line {
+// It scrolls past skip rows as far as there are any, and returns how far that was.
+func (p *Picture) layout(key byte, height, skip int) (lines []line, skipped int) {
 	lines, sections := p.summary(), p.sections()
 	if alone := slices.IndexFunc(sections, func(s section) bool { return s.key == key }); alone >= 0 {
 		sections = sections[alone : alone+1]
@@ -54,9 +56,10 @@ func (p *Picture) layout(key byte, height int) []line {
 	// A section is worth a blank line, a header and two rows.
 	sections = sections[:min(len(sections), max(0, height-len(lines))/4)]
 	for i, rows := range share(sections, height-len(lines)-2*len(sections)) {
-		lines = append(append(lines, line{}), sections[i].lines(rows)...)
+		first := min(skip, len(sections[i].rows)-rows)
+		lines, skipped = append(append(lines, line{}), sections[i].lines(first, rows)...), max(skipped, first)
 	}
-	return lines[:min(len(lines), height)]
+	return lines[:min(len(lines), height)], skipped
 }
 
 // share deals rows to the sections in turn, for as long as they have use for them.
@@ -75,11 +78,11 @@ func share(sections []section, rows int) []int {
 	return shares
 }
 
-// lines returns the header and so many rows. The header tells how many more there are.
-func (s section) lines(rows int) []line {
+// lines returns the header and so many rows from the first. The header tells how many more there are.
+func (s section) lines(first, rows int) []line {
 	var text strings.Builder
 	table := terminal.NewTable(&text, s.header...)
-	for _, row := range s.rows[:rows] {
+	for _, row := range s.rows[first : first+rows] {
 		table.Row(row.cells...)
 	}
 	_ = table.Flush()
@@ -89,12 +92,14 @@ func (s section) lines(rows int) []line {
 		next := line{plain, strings.TrimSuffix(aligned, "\n")}
 		if len(lines) == 0 {
 			next.style = reverse
-		} else if s.rows[len(lines)-1].warn {
+		} else if s.rows[first+len(lines)-1].warn {
 			next.style = warning
 		}
 		lines = append(lines, next)
 	}
-	if all := len(s.rows) + s.unfetched; rows < all {
+	if all := len(s.rows) + s.unfetched; first > 0 {
+		lines[0].text += fmt.Sprintf("  (%d-%d of %d)", first+1, first+rows, all)
+	} else if rows < all {
 		lines[0].text += fmt.Sprintf("  (%d of %d)", rows, all)
 	}
 	return lines

@@ -19,7 +19,7 @@ import (
 
 const (
 	fetchDeadline = 10 * time.Second
-	// mostRows is more VMs and events than a screen holds.
+	// mostRows is how many VMs and events can be scrolled through.
 	mostRows = 200
 )
 

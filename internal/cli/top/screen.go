@@ -4,7 +4,9 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math"
 	"os"
+	"regexp"
 	"strings"
 	"time"
 
@@ -16,7 +18,7 @@ const (
 	enterScreen = "\x1b[?1049h\x1b[?25l\x1b[?7l"
 	leaveScreen = "\x1b[?7h\x1b[?25h\x1b[?1049l"
 
-	controlC, controlD = 3, 4
+	controlC, controlD = "\x03", "\x04"
 
 	// redrawInterval is how soon a new size of the window shows.
 	redrawInterval = 250 * time.Millisecond
@@ -26,9 +28,11 @@ const (
 
 // screen is what the terminal shows. A picture stays, marked stale, while newer ones fail.
 type screen struct {
-	picture  *Picture
-	err      error
-	section  byte
+	picture *Picture
+	err     error
+	section byte
+	// skip is the rows that have been scrolled past.
+	skip     int
 	interval time.Duration
 	colour   bool
 }
@@ -37,7 +41,7 @@ type screen struct {
 func Watch(ctx context.Context, source Source, first *Picture, interval time.Duration, in io.Reader, out *os.File) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	keys := make(chan byte)
+	keys := make(chan string)
 	if file, ok := in.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
 		before, err := term.MakeRaw(int(file.Fd()))
 		if err != nil {
@@ -67,12 +71,13 @@ func Watch(ctx context.Context, source Source, first *Picture, interval time.Dur
 		case <-ctx.Done():
 			return nil
 		case key := <-keys:
-			if key == 'q' || key == controlC || key == controlD {
+			if key == "q" || key == controlC || key == controlD {
 				return nil
 			}
-			s.section = key
+			s.press(key, height)
 		case next := <-updates:
-			if s.err = next.err; s.err == nil {
+			s.err = next.err
+			if s.err == nil {
 				s.picture = next.picture
 			}
 		case <-time.After(redrawInterval):
@@ -100,28 +105,56 @@ func poll(ctx context.Context, source Source, interval time.Duration, updates ch
 	}
 }
 
-func readKeys(ctx context.Context, in io.Reader, keys chan<- byte) {
-	for key := []byte{0}; ctx.Err() == nil; {
-		if _, err := io.ReadFull(in, key); err != nil {
+// oneKey matches an escape sequence, which a terminal sends in one piece, or else one character.
+var oneKey = regexp.MustCompile(`(?s)\x1b[\[O][0-9;]*[A-Za-z~]|.`)
+
+func readKeys(ctx context.Context, in io.Reader, keys chan<- string) {
+	for buffer := make([]byte, 1024); ctx.Err() == nil; {
+		n, err := in.Read(buffer)
+		if err != nil {
 			return
 		}
-		select {
-		case <-ctx.Done():
-		case keys <- key[0]:
+		for _, key := range oneKey.FindAllString(string(buffer[:n]), -1) {
+			select {
+			case <-ctx.Done():
+			case keys <- key:
+			}
 		}
 	}
 }
 
+// press scrolls, or chooses a section. Other keys do nothing.
+func (s *screen) press(key string, height int) {
+	switch page := max(1, height/2); strings.Replace(key, "\x1bO", "\x1b[", 1) {
+	case "a", "h", "v", "m", "j", "e":
+		s.section, s.skip = key[0], 0
+	case "\x1b[A":
+		s.skip--
+	case "\x1b[B":
+		s.skip++
+	case "\x1b[5~":
+		s.skip -= page
+	case "\x1b[6~", " ":
+		s.skip += page
+	case "\x1b[H", "\x1b[1~":
+		s.skip = 0
+	case "\x1b[F", "\x1b[4~":
+		s.skip = math.MaxInt
+	}
+	_, s.skip = s.picture.layout(s.section, height-1, max(0, s.skip))
+}
+
 // frame returns the bytes that draw a whole screen over the last one.
 func (s screen) frame(width, height int, now time.Time) string {
-	status := textf(faint, "%s  a all  h hosts  v VMs  m moves  j jobs  e events  q quit", s.picture.time.Format(time.TimeOnly))
+	status := textf(faint, "%s  a all  h hosts  v VMs  m moves  j jobs  e events  ↑↓  q quit", s.picture.time.Format(time.TimeOnly))
 	if age := now.Sub(s.picture.time); s.err != nil {
 		status = textf(warning, "STALE for %s, trying again: %v", age.Round(time.Second), s.err)
 	} else if age > s.interval+lateAfter {
 		status = textf(warning, "STALE for %s: the controller is slow to answer", age.Round(time.Second))
 	}
 	lines := make([]line, height)
-	copy(lines, s.picture.layout(s.section, height-1))
+	body, _ := s.picture.layout(s.section, height-1, s.skip)
+	copy(lines, body)
 	lines[height-1] = status
 
 	var frame strings.Builder

@@ -62,16 +62,13 @@ func (p *Picture) vmSection() section {
 		s.unfetched = max(0, int(p.overview.GetVms())-mostRows)
 	}
 	for _, vm := range p.vms {
-		report, capCores := vm.GetReport(), ""
+		report := vm.GetReport()
 		if report == nil || vm.GetStale() {
 			s.add(false, vm.GetName(), vm.GetHost(), "", "", "", "", "", vm.GetJob())
 			continue
 		}
-		if report.GetCap() > 0 {
-			capCores = decimal(float64(report.GetCap()) / 100)
-		}
 		s.add(vm.GetYield() < satisfied, vm.GetName(), vm.GetHost(), decimal(vm.GetYield()), decimal(report.GetNeed()),
-			decimal(report.GetUse()), capCores, units.FormatSize(report.GetMemory()), vm.GetJob())
+			decimal(report.GetUse()), listing.Cap(report.GetCap()), units.FormatSize(report.GetMemory()), vm.GetJob())
 	}
 	return s
 }
@@ -93,13 +90,9 @@ func (p *Picture) moveSection() section {
 func (p *Picture) jobSection() section {
 	s := section{key: 'j', header: []any{"JOB", "STATE", "OWNER", "TASKS", "YIELD", "WHY"}}
 	for _, job := range p.jobs {
-		yield := ""
-		if enum.JobEnded(job.GetState()) {
-			continue
-		} else if job.GetYield() > 0 {
-			yield = decimal(job.GetYield())
+		if !enum.JobEnded(job.GetState()) {
+			s.add(false, job.GetName(), listing.Word(job.GetState()), job.GetOwner(), job.GetTasks(), listing.JobYield(job), job.GetReason())
 		}
-		s.add(false, job.GetName(), listing.Word(job.GetState()), job.GetOwner(), job.GetTasks(), yield, job.GetReason())
 	}
 	return s
 }

@@ -38,7 +38,7 @@ func verdict(o *pb.Overview) line {
 	case o.GetHosts() == o.GetStaleHosts():
 		return textf(warning, "No host is reporting")
 	case o.GetStarvedVms() > 0:
-		return textf(bold, "Short of CPU: %d of %d VMs", o.GetStarvedVms(), o.GetVms())
+		return textf(bold, "Short of CPU: %d of %s", o.GetStarvedVms(), units.Count(o.GetVms(), "VM"))
 	case o.GetStaleHosts() > 0:
 		return textf(bold, "No VM is short of CPU on the hosts that report")
 	}
@@ -88,7 +88,7 @@ func activity(o *pb.Overview) string {
 	case len(o.GetMigrations()) > 0:
 		return fmt.Sprintf("migrating; %d under way", len(o.GetMigrations()))
 	case round.GetAdviceId() != "":
-		return fmt.Sprintf("advising moves of %s, for a minimum yield of %.2f instead of %.2f",
+		return fmt.Sprintf("advising moves of %s, for a planned minimum yield of %.2f instead of %.2f",
 			units.FormatSize(round.GetBytes()), round.GetMinYieldAfter(), round.GetMinYieldBefore())
 	case round == nil:
 		return "waiting for the first round"

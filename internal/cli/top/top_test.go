@@ -45,7 +45,7 @@ func TestPrint(t *testing.T) {
 Yield   min 0.50  avg 0.75  bound 1.00  █     ▆     ▅
 Mode    observe; budget 6GiB left of 8GiB in any 1h0m0s
 Health  controllers 2/3, c1 leads; agents 2/2; N+1 holds
-Doing   advising moves of 1GiB, for a minimum yield of 1.00 instead of 0.50
+Doing   advising moves of 1GiB, for a planned minimum yield of 1.00 instead of 0.50
 
 HOST  STATE     VMS  YIELD  LOAD           NEED/CORES  MEMORY
 h2    cordoned  1    0.50   ████████████+  2.00/1.00   1GiB/8GiB
@@ -110,6 +110,24 @@ func TestFrameShows(t *testing.T) {
 	} {
 		if frame := test.screen.frame(80, 24, p.time.Add(test.age)); !strings.Contains(frame, test.has) || strings.Contains(frame, test.lacks) {
 			t.Errorf("want %q and no %q in %q", test.has, test.lacks, frame)
+		}
+	}
+}
+
+func TestScrolling(t *testing.T) {
+	p := &Picture{overview: &pb.Overview{}}
+	for i := range 50 {
+		p.vms = append(p.vms, &pb.VM{Name: fmt.Sprintf("vm%02d", i)})
+	}
+	s := screen{picture: p}
+	for _, step := range [][3]string{
+		{"v", "vm00", "vm20"}, {"\x1b[B\x1bOBx", "(3-", "vm01"}, {"\x1b[F", "vm49", "vm20"}, {"\x1b[B\x1b[B\x1b[A", "vm48", "vm49"}, {"\x1b[H\x1b[A", "vm00", "(1-"},
+	} {
+		for _, key := range oneKey.FindAllString(step[0], -1) {
+			s.press(key, 24)
+		}
+		if frame := s.frame(100, 24, p.time); s.section != 'v' || !strings.Contains(frame, step[1]) || strings.Contains(frame, step[2]) {
+			t.Errorf("after %q the screen should have %q and not %q:\n%s", step[0], step[1], step[2], frame)
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	"github.com/vcsched/vcsched/internal/cli/terminal"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -14,7 +15,7 @@ var (
 	vmUse        = describeVM("vm_use_cores", "The CPU that the VM uses.")
 	vmAllocation = describeVM("vm_allocation_cores", "The VM's share of its host; in observe mode, what it would be.")
 	vmCap        = describeVM("vm_cap_cores", "The cap in force; 0 is none.")
-	vmYield      = describeVM("vm_yield_ratio", "The VM's allocation over its need.")
+	vmYield      = describeVM("vm_yield_ratio", "What the VM has got of the CPU that it wanted, over the last few seconds.")
 	vmMemory     = describeVM("vm_memory_bytes", "The memory that the VM holds.")
 
 	agentInfo     = describe("agent_info", "Always 1; tells how the agent reaches Xen.", "backend", "xen_version")
@@ -86,15 +87,11 @@ func (a *Agent) WatchReport(latest func() *pb.Report) {
 }
 
 func collectVM(s scrape, host string, vm *pb.VMReport) {
-	yield := 1.0
-	if vm.GetNeed() > 0 {
-		yield = min(1, vm.GetAllocation()/vm.GetNeed())
-	}
-	labels := []string{host, vm.GetName(), vm.GetUuid()}
+	labels := []string{host, terminal.Safe(vm.GetName()), vm.GetUuid()}
 	s.gauge(vmNeed, vm.GetNeed(), labels...)
 	s.gauge(vmUse, vm.GetUse(), labels...)
 	s.gauge(vmAllocation, vm.GetAllocation(), labels...)
 	s.gauge(vmCap, float64(vm.GetCap())/100, labels...)
-	s.gauge(vmYield, yield, labels...)
+	s.gauge(vmYield, vm.GetYield(), labels...)
 	s.gauge(vmMemory, float64(vm.GetMemory()), labels...)
 }

@@ -36,7 +36,7 @@ func newCluster() *cluster {
 	c := &cluster{
 		agent: NewAgent("h1", "1.0"), controller: NewController("c1", "1.0"),
 		report: &pb.Report{Host: "h1", Vms: []*pb.VMReport{
-			{Uuid: "u1", Name: "web", State: pb.VMState_VM_STATE_RUNNING, Need: 2, Allocation: 1.5, Cap: 150},
+			{Uuid: "u1", Name: "web", State: pb.VMState_VM_STATE_RUNNING, Need: 2, Allocation: 1.5, Yield: new(0.75), Cap: 150},
 			{Uuid: "u2", Name: "db", State: pb.VMState_VM_STATE_INCOMING},
 		}},
 		overview: &pb.Overview{
@@ -169,7 +169,7 @@ func TestAFollowerExportsOnlyWhatItKnowsItself(t *testing.T) {
 func TestNamesStayLabels(t *testing.T) {
 	c := newCluster()
 	c.report.Vms[0].Name = "a\"} 1\nb\xff"
-	c.expect(t, `vm="a\"} 1\nb`+"\uFFFD"+`"} 0.75`)
+	c.expect(t, `vm="a\"} 1\\nb`+"\uFFFD"+`"} 0.75`)
 }
 
 func TestProbes(t *testing.T) {

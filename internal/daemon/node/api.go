@@ -6,6 +6,8 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync"
+	"time"
 
 	"connectrpc.com/connect"
 
@@ -20,7 +22,7 @@ import (
 // apiRoutes are those that the leader answers.
 func (c *Controller) apiRoutes() []gate.Route {
 	controllers := newPeers(c.endpoint, identity.Controller)
-	forwarder := &gate.Forwarder{Self: c.name, Log: c.log, Client: func(leader consensus.Member) *http.Client {
+	forwarder := &gate.Forwarder{Self: c.name, Log: c.log, WhyLeaderless: c.whyLeaderless, Client: func(leader consensus.Member) *http.Client {
 		return controllers.client(leader.Name, leader.Address)
 	}}
 	cluster := gate.Service{
@@ -47,6 +49,30 @@ func (c *Controller) apiRoutes() []gate.Route {
 		Method: membership.Method, Forwarder: forwarder,
 	}
 	return slices.Concat(cluster.Routes(), maintenance.Routes(), members.Routes())
+}
+
+// whyLeaderless names the controllers that do not answer this one, and the way back. It returns nil if all do.
+func (c *Controller) whyLeaderless(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	members := c.log.Members()
+	missing := make([]string, len(members))
+	var probes sync.WaitGroup
+	for i, member := range members {
+		probes.Go(func() {
+			if member.Name != c.name && c.endpoint.Probe(ctx, member.Address, identity.Identity{Name: member.Name, Role: identity.Controller}) != nil {
+				missing[i] = member.Name + " at " + member.Address
+			}
+		})
+	}
+	probes.Wait()
+	missing = slices.DeleteFunc(missing, func(name string) bool { return name == "" })
+	if len(missing) == 0 {
+		return nil
+	}
+	return fmt.Errorf("no controller leads: that takes %d of the %d, and %s cannot reach %s. Guests keep running. "+
+		"Start those controllers, or if they are lost for good, stop %[3]s and run 'vcsched cluster recover' there",
+		len(members)/2+1, len(members), c.name, strings.Join(missing, " or "))
 }
 
 func clusterMethod(name string) gate.Method {

@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
-	"time"
 
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -57,7 +56,13 @@ func Get(settings *pb.Settings, name string) string {
 		if value == noLimit[field.Name()] {
 			return unlimited
 		}
-		return units.ExactSize(value)
+		// One that was given in decimal units is shown so.
+		if exact := units.ExactSize(value); value == 0 || value%1e6 != 0 || value%units.MiB == 0 {
+			return exact
+		} else if value%1e9 != 0 {
+			return fmt.Sprint(value/1e6, "MB")
+		}
+		return fmt.Sprint(value/1e9, "GB")
 	case protoreflect.Message:
 		if duration, ok := value.Interface().(*durationpb.Duration); ok {
 			return duration.AsDuration().String()
@@ -89,6 +94,8 @@ func parse(field protoreflect.FieldDescriptor, text string) (any, error) {
 		return enum.Parse(field.Enum(), text)
 	case field.Kind() == protoreflect.Int64Kind && (strings.EqualFold(text, unlimited) || strings.EqualFold(text, "none")):
 		return noLimit[field.Name()], nil
+	case field.Name() == "bandwidth":
+		return units.ParseSize(strings.TrimSuffix(text, "/s"))
 	case field.Kind() == protoreflect.Int64Kind:
 		return units.ParseSize(text)
 	case field.Kind() == protoreflect.BoolKind:
@@ -101,8 +108,8 @@ func parse(field protoreflect.FieldDescriptor, text string) (any, error) {
 		value, err := strconv.ParseUint(text, 10, 32)
 		return uint32(value), advise(err, "use a whole number")
 	case field.Message().Name() == "Duration":
-		value, err := time.ParseDuration(text)
-		return durationpb.New(value).ProtoReflect(), advise(err, "use a duration, like 90s or 2h30m")
+		value, err := units.ParseDuration(text)
+		return durationpb.New(value).ProtoReflect(), advise(err, "use a duration, like 90s, 2h30m or 1d")
 	}
 	paths := &pb.Paths{}
 	for path := range strings.SplitSeq(text, ",") {

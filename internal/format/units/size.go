@@ -1,4 +1,4 @@
-// Package units reads and writes sizes of memory, and writes counts.
+// Package units reads and writes sizes of memory, reads durations, and writes counts.
 //
 // 4GiB and 4G are binary, 4GB is decimal, and a bare number is MiB, as in xl.cfg. FormatSize
 // rounds, for people; ExactSize writes what ParseSize reads back unchanged.

@@ -2,6 +2,7 @@ package gate
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -36,6 +37,8 @@ type Forwarder struct {
 	Self   string
 	Log    Leadership
 	Client func(leader consensus.Member) *http.Client
+	// WhyLeaderless, if set, is asked once a request has waited for a leader in vain.
+	WhyLeaderless func(context.Context) error
 }
 
 // errDeclined means that the request has had no effect, and can go to the next leader.
@@ -61,13 +64,20 @@ func (f *Forwarder) wrap(local http.Handler, repeatable bool) http.Handler {
 			case !repeatable && !errors.Is(err, errDeclined):
 				refuse(w, r, http.StatusBadGateway, fmt.Errorf("the leader was lost (%w), and the change may or may not have been made", err))
 			case time.Now().After(deadline) || r.Context().Err() != nil:
-				refuse(w, r, http.StatusServiceUnavailable, err)
+				refuse(w, r, http.StatusServiceUnavailable, f.explained(r.Context(), err))
 			default:
 				continue
 			}
 			return
 		}
 	})
+}
+
+func (f *Forwarder) explained(ctx context.Context, err error) error {
+	if f.WhyLeaderless == nil || !errors.Is(err, errDeclined) {
+		return err
+	}
+	return cmp.Or(f.WhyLeaderless(ctx), err)
 }
 
 func (f *Forwarder) attempt(local http.Handler, r *http.Request, body []byte) (*recording, error) {

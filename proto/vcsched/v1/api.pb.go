@@ -185,7 +185,7 @@ func (x *GetSnapshotResponse) GetProblem() string {
 
 type ExplainRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Empty explains the last round.
+	// A VM, or else a host or a job. Empty explains the last round.
 	Vm            string `protobuf:"bytes,1,opt,name=vm,proto3" json:"vm,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

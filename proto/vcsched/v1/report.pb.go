@@ -653,7 +653,8 @@ type VMReport struct {
 	NeedDeviation float64 `protobuf:"fixed64,6,opt,name=need_deviation,json=needDeviation,proto3" json:"need_deviation,omitempty"`
 	// From 0, a guess, to 1.
 	Confidence float64 `protobuf:"fixed64,7,opt,name=confidence,proto3" json:"confidence,omitempty"`
-	Use        float64 `protobuf:"fixed64,8,opt,name=use,proto3" json:"use,omitempty"`
+	// The mean over the last few seconds.
+	Use float64 `protobuf:"fixed64,8,opt,name=use,proto3" json:"use,omitempty"`
 	// Its share of the host; in observe mode, what its share would be.
 	Allocation float64 `protobuf:"fixed64,9,opt,name=allocation,proto3" json:"allocation,omitempty"`
 	// The share of samples in which it wanted a CPU and had none.
@@ -675,6 +676,8 @@ type VMReport struct {
 	NetworkBytesPerSecond float64 `protobuf:"fixed64,20,opt,name=network_bytes_per_second,json=networkBytesPerSecond,proto3" json:"network_bytes_per_second,omitempty"`
 	// Absent until the guest's configuration has been read.
 	Facts *VMFacts `protobuf:"bytes,21,opt,name=facts,proto3" json:"facts,omitempty"`
+	// What it has got of what it wanted, over the last few seconds. Older agents leave it out.
+	Yield *float64 `protobuf:"fixed64,22,opt,name=yield,proto3,oneof" json:"yield,omitempty"`
 	// Its claim under plain Xen: its busy vCPUs, times the operator's weight over 256.
 	PlainWeight float64 `protobuf:"fixed64,40,opt,name=plain_weight,json=plainWeight,proto3" json:"plain_weight,omitempty"`
 	// The agent neither caps nor probes it.
@@ -860,6 +863,13 @@ func (x *VMReport) GetFacts() *VMFacts {
 		return x.Facts
 	}
 	return nil
+}
+
+func (x *VMReport) GetYield() float64 {
+	if x != nil && x.Yield != nil {
+		return *x.Yield
+	}
+	return 0
 }
 
 func (x *VMReport) GetPlainWeight() float64 {
@@ -1198,7 +1208,7 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x04Link\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02up\x18\x02 \x01(\bR\x02up\x12&\n" +
-	"\x0fbits_per_second\x18\x03 \x01(\x03R\rbitsPerSecond\"\x9d\x06\n" +
+	"\x0fbits_per_second\x18\x03 \x01(\x03R\rbitsPerSecond\"\xc2\x06\n" +
 	"\bVMReport\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12)\n" +
@@ -1227,10 +1237,12 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x0fshort_of_memory\x18\x12 \x01(\bR\rshortOfMemory\x12\x1c\n" +
 	"\toversized\x18\x13 \x01(\bR\toversized\x127\n" +
 	"\x18network_bytes_per_second\x18\x14 \x01(\x01R\x15networkBytesPerSecond\x12)\n" +
-	"\x05facts\x18\x15 \x01(\v2\x13.vcsched.v1.VMFactsR\x05facts\x12!\n" +
+	"\x05facts\x18\x15 \x01(\v2\x13.vcsched.v1.VMFactsR\x05facts\x12\x19\n" +
+	"\x05yield\x18\x16 \x01(\x01H\x00R\x05yield\x88\x01\x01\x12!\n" +
 	"\fplain_weight\x18( \x01(\x01R\vplainWeight\x12\x1c\n" +
 	"\tprotected\x18) \x01(\bR\tprotected\x12C\n" +
-	"\x0foperator_values\x18\x1e \x01(\v2\x1a.vcsched.v1.OperatorValuesR\x0eoperatorValues\"\xf3\x02\n" +
+	"\x0foperator_values\x18\x1e \x01(\v2\x1a.vcsched.v1.OperatorValuesR\x0eoperatorValuesB\b\n" +
+	"\x06_yield\"\xf3\x02\n" +
 	"\aVMFacts\x12\x12\n" +
 	"\x04type\x18\x01 \x01(\tR\x04type\x12&\n" +
 	"\x05disks\x18\x02 \x03(\v2\x10.vcsched.v1.DiskR\x05disks\x12\x18\n" +
@@ -1331,6 +1343,7 @@ func file_vcsched_v1_report_proto_init() {
 	}
 	file_vcsched_v1_progress_proto_init()
 	file_vcsched_v1_ties_proto_init()
+	file_vcsched_v1_report_proto_msgTypes[5].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -1441,7 +1441,9 @@ type Job struct {
 	// While queued: "quota", "room", "yield", "redundancy", "disk" or "turn".
 	WaitsFor string `protobuf:"bytes,17,opt,name=waits_for,json=waitsFor,proto3" json:"waits_for,omitempty"`
 	// While queued: it would fit if running jobs ended, so no later job may pass it.
-	HoldsQueue    bool `protobuf:"varint,18,opt,name=holds_queue,json=holdsQueue,proto3" json:"holds_queue,omitempty"`
+	HoldsQueue bool `protobuf:"varint,18,opt,name=holds_queue,json=holdsQueue,proto3" json:"holds_queue,omitempty"`
+	// In the API only: the lowest measured yield of its running tasks.
+	MeasuredYield *float64 `protobuf:"fixed64,19,opt,name=measured_yield,json=measuredYield,proto3,oneof" json:"measured_yield,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1600,6 +1602,13 @@ func (x *Job) GetHoldsQueue() bool {
 		return x.HoldsQueue
 	}
 	return false
+}
+
+func (x *Job) GetMeasuredYield() float64 {
+	if x != nil && x.MeasuredYield != nil {
+		return *x.MeasuredYield
+	}
+	return 0
 }
 
 // Template is an xl.cfg that any submitter may use.
@@ -1955,7 +1964,7 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x03vms\x18\x03 \x03(\tR\x03vms\x12\x14\n" +
 	"\x05hosts\x18\x04 \x03(\tR\x05hosts\x12\x12\n" +
 	"\x04soft\x18\x05 \x01(\bR\x04soft\x12\x14\n" +
-	"\x05zones\x18\x06 \x01(\bR\x05zones\"\x81\x04\n" +
+	"\x05zones\x18\x06 \x01(\bR\x05zones\"\xc0\x04\n" +
 	"\x03Job\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05owner\x18\x02 \x01(\tR\x05owner\x12*\n" +
@@ -1977,7 +1986,9 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\afailing\x18\x10 \x01(\bR\afailing\x12\x1b\n" +
 	"\twaits_for\x18\x11 \x01(\tR\bwaitsFor\x12\x1f\n" +
 	"\vholds_queue\x18\x12 \x01(\bR\n" +
-	"holdsQueue\"6\n" +
+	"holdsQueue\x12*\n" +
+	"\x0emeasured_yield\x18\x13 \x01(\x01H\x00R\rmeasuredYield\x88\x01\x01B\x11\n" +
+	"\x0f_measured_yield\"6\n" +
 	"\bTemplate\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06config\x18\x02 \x01(\tR\x06config\"]\n" +
@@ -2145,6 +2156,7 @@ func file_vcsched_v1_state_proto_init() {
 	file_vcsched_v1_settings_proto_init()
 	file_vcsched_v1_ties_proto_init()
 	file_vcsched_v1_trust_proto_init()
+	file_vcsched_v1_state_proto_msgTypes[9].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

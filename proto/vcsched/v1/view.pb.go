@@ -34,7 +34,7 @@ type Overview struct {
 	Paused   bool      `protobuf:"varint,5,opt,name=paused,proto3" json:"paused,omitempty"`
 	// Absent when not paused, or paused until resumed.
 	PauseLeft *durationpb.Duration `protobuf:"bytes,6,opt,name=pause_left,json=pauseLeft,proto3" json:"pause_left,omitempty"`
-	// Of the running VMs on hosts that report, from their fresh needs.
+	// Of the running VMs on hosts that report, as measured.
 	MinYield float64 `protobuf:"fixed64,7,opt,name=min_yield,json=minYield,proto3" json:"min_yield,omitempty"`
 	AvgYield float64 `protobuf:"fixed64,8,opt,name=avg_yield,json=avgYield,proto3" json:"avg_yield,omitempty"`
 	// A minimum yield that no placement can pass.
@@ -55,6 +55,8 @@ type Overview struct {
 	Alerts   []string `protobuf:"bytes,19,rep,name=alerts,proto3" json:"alerts,omitempty"`
 	Revision uint64   `protobuf:"varint,20,opt,name=revision,proto3" json:"revision,omitempty"`
 	Term     uint64   `protobuf:"varint,21,opt,name=term,proto3" json:"term,omitempty"`
+	// Set in observe mode.
+	Preview *Preview `protobuf:"bytes,22,opt,name=preview,proto3" json:"preview,omitempty"`
 	// Those of the alerts that tell of two running guests with one UUID, one name or one disk that both write.
 	Clashes       []string `protobuf:"bytes,30,rep,name=clashes,proto3" json:"clashes,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -238,11 +240,166 @@ func (x *Overview) GetTerm() uint64 {
 	return 0
 }
 
+func (x *Overview) GetPreview() *Preview {
+	if x != nil {
+		return x.Preview
+	}
+	return nil
+}
+
 func (x *Overview) GetClashes() []string {
 	if x != nil {
 		return x.Clashes
 	}
 	return nil
+}
+
+// Preview says what would change for the VMs if caps were set.
+type Preview struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How many would get more CPU, and how many less.
+	Gainers uint32 `protobuf:"varint,1,opt,name=gainers,proto3" json:"gainers,omitempty"`
+	Losers  uint32 `protobuf:"varint,2,opt,name=losers,proto3" json:"losers,omitempty"`
+	// The ten largest gains, then the ten largest losses.
+	Shifts          []*Shift `protobuf:"bytes,3,rep,name=shifts,proto3" json:"shifts,omitempty"`
+	PlannedMinYield float64  `protobuf:"fixed64,4,opt,name=planned_min_yield,json=plannedMinYield,proto3" json:"planned_min_yield,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
+}
+
+func (x *Preview) Reset() {
+	*x = Preview{}
+	mi := &file_vcsched_v1_view_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Preview) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Preview) ProtoMessage() {}
+
+func (x *Preview) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_view_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Preview.ProtoReflect.Descriptor instead.
+func (*Preview) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Preview) GetGainers() uint32 {
+	if x != nil {
+		return x.Gainers
+	}
+	return 0
+}
+
+func (x *Preview) GetLosers() uint32 {
+	if x != nil {
+		return x.Losers
+	}
+	return 0
+}
+
+func (x *Preview) GetShifts() []*Shift {
+	if x != nil {
+		return x.Shifts
+	}
+	return nil
+}
+
+func (x *Preview) GetPlannedMinYield() float64 {
+	if x != nil {
+		return x.PlannedMinYield
+	}
+	return 0
+}
+
+// Shift is one VM's yield as it is, and as caps would make it.
+type Shift struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	VmUuid        string                 `protobuf:"bytes,1,opt,name=vm_uuid,json=vmUuid,proto3" json:"vm_uuid,omitempty"`
+	VmName        string                 `protobuf:"bytes,2,opt,name=vm_name,json=vmName,proto3" json:"vm_name,omitempty"`
+	Host          string                 `protobuf:"bytes,3,opt,name=host,proto3" json:"host,omitempty"`
+	Yield         float64                `protobuf:"fixed64,4,opt,name=yield,proto3" json:"yield,omitempty"`
+	PlannedYield  float64                `protobuf:"fixed64,5,opt,name=planned_yield,json=plannedYield,proto3" json:"planned_yield,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Shift) Reset() {
+	*x = Shift{}
+	mi := &file_vcsched_v1_view_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Shift) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Shift) ProtoMessage() {}
+
+func (x *Shift) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_view_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Shift.ProtoReflect.Descriptor instead.
+func (*Shift) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Shift) GetVmUuid() string {
+	if x != nil {
+		return x.VmUuid
+	}
+	return ""
+}
+
+func (x *Shift) GetVmName() string {
+	if x != nil {
+		return x.VmName
+	}
+	return ""
+}
+
+func (x *Shift) GetHost() string {
+	if x != nil {
+		return x.Host
+	}
+	return ""
+}
+
+func (x *Shift) GetYield() float64 {
+	if x != nil {
+		return x.Yield
+	}
+	return 0
+}
+
+func (x *Shift) GetPlannedYield() float64 {
+	if x != nil {
+		return x.PlannedYield
+	}
+	return 0
 }
 
 // Controller is a member of the Raft group.
@@ -260,7 +417,7 @@ type Controller struct {
 
 func (x *Controller) Reset() {
 	*x = Controller{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[1]
+	mi := &file_vcsched_v1_view_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -272,7 +429,7 @@ func (x *Controller) String() string {
 func (*Controller) ProtoMessage() {}
 
 func (x *Controller) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[1]
+	mi := &file_vcsched_v1_view_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -285,7 +442,7 @@ func (x *Controller) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Controller.ProtoReflect.Descriptor instead.
 func (*Controller) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{1}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Controller) GetName() string {
@@ -330,7 +487,7 @@ type Round struct {
 	Number uint64                 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
 	Time   *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
 	Took   *durationpb.Duration   `protobuf:"bytes,3,opt,name=took,proto3" json:"took,omitempty"`
-	// From smoothed needs.
+	// Planned, from smoothed needs.
 	MinYieldBefore float64 `protobuf:"fixed64,4,opt,name=min_yield_before,json=minYieldBefore,proto3" json:"min_yield_before,omitempty"`
 	MinYieldAfter  float64 `protobuf:"fixed64,5,opt,name=min_yield_after,json=minYieldAfter,proto3" json:"min_yield_after,omitempty"`
 	Moves          []*Move `protobuf:"bytes,6,rep,name=moves,proto3" json:"moves,omitempty"`
@@ -349,7 +506,7 @@ type Round struct {
 
 func (x *Round) Reset() {
 	*x = Round{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[2]
+	mi := &file_vcsched_v1_view_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -361,7 +518,7 @@ func (x *Round) String() string {
 func (*Round) ProtoMessage() {}
 
 func (x *Round) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[2]
+	mi := &file_vcsched_v1_view_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -374,7 +531,7 @@ func (x *Round) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Round.ProtoReflect.Descriptor instead.
 func (*Round) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{2}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Round) GetNumber() uint64 {
@@ -469,7 +626,7 @@ type Move struct {
 
 func (x *Move) Reset() {
 	*x = Move{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[3]
+	mi := &file_vcsched_v1_view_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -481,7 +638,7 @@ func (x *Move) String() string {
 func (*Move) ProtoMessage() {}
 
 func (x *Move) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[3]
+	mi := &file_vcsched_v1_view_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -494,7 +651,7 @@ func (x *Move) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Move.ProtoReflect.Descriptor instead.
 func (*Move) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{3}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Move) GetVmUuid() string {
@@ -552,7 +709,7 @@ type Redundancy struct {
 
 func (x *Redundancy) Reset() {
 	*x = Redundancy{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[4]
+	mi := &file_vcsched_v1_view_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -564,7 +721,7 @@ func (x *Redundancy) String() string {
 func (*Redundancy) ProtoMessage() {}
 
 func (x *Redundancy) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[4]
+	mi := &file_vcsched_v1_view_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -577,7 +734,7 @@ func (x *Redundancy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Redundancy.ProtoReflect.Descriptor instead.
 func (*Redundancy) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{4}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Redundancy) GetHolds() bool {
@@ -645,7 +802,7 @@ type Host struct {
 
 func (x *Host) Reset() {
 	*x = Host{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[5]
+	mi := &file_vcsched_v1_view_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -657,7 +814,7 @@ func (x *Host) String() string {
 func (*Host) ProtoMessage() {}
 
 func (x *Host) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[5]
+	mi := &file_vcsched_v1_view_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -670,7 +827,7 @@ func (x *Host) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Host.ProtoReflect.Descriptor instead.
 func (*Host) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{5}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Host) GetName() string {
@@ -854,7 +1011,7 @@ type Drain struct {
 
 func (x *Drain) Reset() {
 	*x = Drain{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[6]
+	mi := &file_vcsched_v1_view_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -866,7 +1023,7 @@ func (x *Drain) String() string {
 func (*Drain) ProtoMessage() {}
 
 func (x *Drain) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[6]
+	mi := &file_vcsched_v1_view_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -879,7 +1036,7 @@ func (x *Drain) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Drain.ProtoReflect.Descriptor instead.
 func (*Drain) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{6}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Drain) GetTotal() uint32 {
@@ -923,7 +1080,7 @@ type Stuck struct {
 
 func (x *Stuck) Reset() {
 	*x = Stuck{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[7]
+	mi := &file_vcsched_v1_view_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -935,7 +1092,7 @@ func (x *Stuck) String() string {
 func (*Stuck) ProtoMessage() {}
 
 func (x *Stuck) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[7]
+	mi := &file_vcsched_v1_view_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -948,7 +1105,7 @@ func (x *Stuck) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Stuck.ProtoReflect.Descriptor instead.
 func (*Stuck) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{7}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Stuck) GetVm() string {
@@ -978,7 +1135,7 @@ type VM struct {
 	Uuid  string                 `protobuf:"bytes,1,opt,name=uuid,proto3" json:"uuid,omitempty"`
 	Name  string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
 	Host  string                 `protobuf:"bytes,3,opt,name=host,proto3" json:"host,omitempty"`
-	// Its allocation over its need; 1 when it needs nothing.
+	// What it has got of what it wanted, over the last few seconds; 1 when it wants nothing.
 	Yield float64 `protobuf:"fixed64,4,opt,name=yield,proto3" json:"yield,omitempty"`
 	// Absent while it is being created or waits for a restart.
 	Report     *VMReport `protobuf:"bytes,5,opt,name=report,proto3" json:"report,omitempty"`
@@ -999,14 +1156,16 @@ type VM struct {
 	Class     Class `protobuf:"varint,40,opt,name=class,proto3,enum=vcsched.v1.Class" json:"class,omitempty"`
 	Autostart bool  `protobuf:"varint,30,opt,name=autostart,proto3" json:"autostart,omitempty"`
 	// With pinned: a drain of its host moves it all the same.
-	ExceptDrain   bool `protobuf:"varint,17,opt,name=except_drain,json=exceptDrain,proto3" json:"except_drain,omitempty"`
+	ExceptDrain bool `protobuf:"varint,17,opt,name=except_drain,json=exceptDrain,proto3" json:"except_drain,omitempty"`
+	// Its allocation over its need. In observe mode, the yield that caps would give it.
+	PlannedYield  float64 `protobuf:"fixed64,18,opt,name=planned_yield,json=plannedYield,proto3" json:"planned_yield,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *VM) Reset() {
 	*x = VM{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[8]
+	mi := &file_vcsched_v1_view_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1018,7 +1177,7 @@ func (x *VM) String() string {
 func (*VM) ProtoMessage() {}
 
 func (x *VM) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[8]
+	mi := &file_vcsched_v1_view_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1031,7 +1190,7 @@ func (x *VM) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VM.ProtoReflect.Descriptor instead.
 func (*VM) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{8}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *VM) GetUuid() string {
@@ -1167,6 +1326,13 @@ func (x *VM) GetExceptDrain() bool {
 	return false
 }
 
+func (x *VM) GetPlannedYield() float64 {
+	if x != nil {
+		return x.PlannedYield
+	}
+	return 0
+}
+
 // JobDetail is a job with its tasks.
 type JobDetail struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1178,7 +1344,7 @@ type JobDetail struct {
 
 func (x *JobDetail) Reset() {
 	*x = JobDetail{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[9]
+	mi := &file_vcsched_v1_view_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1190,7 +1356,7 @@ func (x *JobDetail) String() string {
 func (*JobDetail) ProtoMessage() {}
 
 func (x *JobDetail) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[9]
+	mi := &file_vcsched_v1_view_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1203,7 +1369,7 @@ func (x *JobDetail) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JobDetail.ProtoReflect.Descriptor instead.
 func (*JobDetail) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{9}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *JobDetail) GetJob() *Job {
@@ -1225,7 +1391,7 @@ var File_vcsched_v1_view_proto protoreflect.FileDescriptor
 const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\n" +
 	"\x15vcsched/v1/view.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/ties.proto\"\xfe\x05\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/ties.proto\"\xad\x06\n" +
 	"\bOverview\x12\x1d\n" +
 	"\n" +
 	"cluster_id\x18\x01 \x01(\tR\tclusterId\x12\x16\n" +
@@ -1259,8 +1425,20 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"redundancy\x12\x16\n" +
 	"\x06alerts\x18\x13 \x03(\tR\x06alerts\x12\x1a\n" +
 	"\brevision\x18\x14 \x01(\x04R\brevision\x12\x12\n" +
-	"\x04term\x18\x15 \x01(\x04R\x04term\x12\x18\n" +
-	"\aclashes\x18\x1e \x03(\tR\aclashes\"\x86\x01\n" +
+	"\x04term\x18\x15 \x01(\x04R\x04term\x12-\n" +
+	"\apreview\x18\x16 \x01(\v2\x13.vcsched.v1.PreviewR\apreview\x12\x18\n" +
+	"\aclashes\x18\x1e \x03(\tR\aclashes\"\x92\x01\n" +
+	"\aPreview\x12\x18\n" +
+	"\againers\x18\x01 \x01(\rR\againers\x12\x16\n" +
+	"\x06losers\x18\x02 \x01(\rR\x06losers\x12)\n" +
+	"\x06shifts\x18\x03 \x03(\v2\x11.vcsched.v1.ShiftR\x06shifts\x12*\n" +
+	"\x11planned_min_yield\x18\x04 \x01(\x01R\x0fplannedMinYield\"\x88\x01\n" +
+	"\x05Shift\x12\x17\n" +
+	"\avm_uuid\x18\x01 \x01(\tR\x06vmUuid\x12\x17\n" +
+	"\avm_name\x18\x02 \x01(\tR\x06vmName\x12\x12\n" +
+	"\x04host\x18\x03 \x01(\tR\x04host\x12\x14\n" +
+	"\x05yield\x18\x04 \x01(\x01R\x05yield\x12#\n" +
+	"\rplanned_yield\x18\x05 \x01(\x01R\fplannedYield\"\x86\x01\n" +
 	"\n" +
 	"Controller\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
@@ -1331,7 +1509,7 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x05Stuck\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x18\n" +
-	"\apassing\x18\x03 \x01(\bR\apassing\"\xa1\x04\n" +
+	"\apassing\x18\x03 \x01(\bR\apassing\"\xc6\x04\n" +
 	"\x02VM\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -1353,7 +1531,8 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x05stage\x18\x10 \x01(\x0e2\x11.vcsched.v1.StageR\x05stage\x12'\n" +
 	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassR\x05class\x12\x1c\n" +
 	"\tautostart\x18\x1e \x01(\bR\tautostart\x12!\n" +
-	"\fexcept_drain\x18\x11 \x01(\bR\vexceptDrain\"T\n" +
+	"\fexcept_drain\x18\x11 \x01(\bR\vexceptDrain\x12#\n" +
+	"\rplanned_yield\x18\x12 \x01(\x01R\fplannedYield\"T\n" +
 	"\tJobDetail\x12!\n" +
 	"\x03job\x18\x01 \x01(\v2\x0f.vcsched.v1.JobR\x03job\x12$\n" +
 	"\x05tasks\x18\x02 \x03(\v2\x0e.vcsched.v1.VMR\x05tasksB7Z5github.com/vcsched/vcsched/proto/vcsched/v1;vcschedv1b\x06proto3"
@@ -1370,63 +1549,67 @@ func file_vcsched_v1_view_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_view_proto_rawDescData
 }
 
-var file_vcsched_v1_view_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_vcsched_v1_view_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_vcsched_v1_view_proto_goTypes = []any{
 	(*Overview)(nil),              // 0: vcsched.v1.Overview
-	(*Controller)(nil),            // 1: vcsched.v1.Controller
-	(*Round)(nil),                 // 2: vcsched.v1.Round
-	(*Move)(nil),                  // 3: vcsched.v1.Move
-	(*Redundancy)(nil),            // 4: vcsched.v1.Redundancy
-	(*Host)(nil),                  // 5: vcsched.v1.Host
-	(*Drain)(nil),                 // 6: vcsched.v1.Drain
-	(*Stuck)(nil),                 // 7: vcsched.v1.Stuck
-	(*VM)(nil),                    // 8: vcsched.v1.VM
-	(*JobDetail)(nil),             // 9: vcsched.v1.JobDetail
-	(*Settings)(nil),              // 10: vcsched.v1.Settings
-	(*durationpb.Duration)(nil),   // 11: google.protobuf.Duration
-	(*Migration)(nil),             // 12: vcsched.v1.Migration
-	(*timestamppb.Timestamp)(nil), // 13: google.protobuf.Timestamp
-	(HostState)(0),                // 14: vcsched.v1.HostState
-	(*HostFacts)(nil),             // 15: vcsched.v1.HostFacts
-	(*HostLoad)(nil),              // 16: vcsched.v1.HostLoad
-	(*Boot)(nil),                  // 17: vcsched.v1.Boot
-	(*VMReport)(nil),              // 18: vcsched.v1.VMReport
-	(Step)(0),                     // 19: vcsched.v1.Step
-	(Stage)(0),                    // 20: vcsched.v1.Stage
-	(Class)(0),                    // 21: vcsched.v1.Class
-	(*Job)(nil),                   // 22: vcsched.v1.Job
+	(*Preview)(nil),               // 1: vcsched.v1.Preview
+	(*Shift)(nil),                 // 2: vcsched.v1.Shift
+	(*Controller)(nil),            // 3: vcsched.v1.Controller
+	(*Round)(nil),                 // 4: vcsched.v1.Round
+	(*Move)(nil),                  // 5: vcsched.v1.Move
+	(*Redundancy)(nil),            // 6: vcsched.v1.Redundancy
+	(*Host)(nil),                  // 7: vcsched.v1.Host
+	(*Drain)(nil),                 // 8: vcsched.v1.Drain
+	(*Stuck)(nil),                 // 9: vcsched.v1.Stuck
+	(*VM)(nil),                    // 10: vcsched.v1.VM
+	(*JobDetail)(nil),             // 11: vcsched.v1.JobDetail
+	(*Settings)(nil),              // 12: vcsched.v1.Settings
+	(*durationpb.Duration)(nil),   // 13: google.protobuf.Duration
+	(*Migration)(nil),             // 14: vcsched.v1.Migration
+	(*timestamppb.Timestamp)(nil), // 15: google.protobuf.Timestamp
+	(HostState)(0),                // 16: vcsched.v1.HostState
+	(*HostFacts)(nil),             // 17: vcsched.v1.HostFacts
+	(*HostLoad)(nil),              // 18: vcsched.v1.HostLoad
+	(*Boot)(nil),                  // 19: vcsched.v1.Boot
+	(*VMReport)(nil),              // 20: vcsched.v1.VMReport
+	(Step)(0),                     // 21: vcsched.v1.Step
+	(Stage)(0),                    // 22: vcsched.v1.Stage
+	(Class)(0),                    // 23: vcsched.v1.Class
+	(*Job)(nil),                   // 24: vcsched.v1.Job
 }
 var file_vcsched_v1_view_proto_depIdxs = []int32{
-	1,  // 0: vcsched.v1.Overview.controllers:type_name -> vcsched.v1.Controller
-	10, // 1: vcsched.v1.Overview.settings:type_name -> vcsched.v1.Settings
-	11, // 2: vcsched.v1.Overview.pause_left:type_name -> google.protobuf.Duration
-	12, // 3: vcsched.v1.Overview.migrations:type_name -> vcsched.v1.Migration
-	2,  // 4: vcsched.v1.Overview.last_round:type_name -> vcsched.v1.Round
-	4,  // 5: vcsched.v1.Overview.redundancy:type_name -> vcsched.v1.Redundancy
-	13, // 6: vcsched.v1.Round.time:type_name -> google.protobuf.Timestamp
-	11, // 7: vcsched.v1.Round.took:type_name -> google.protobuf.Duration
-	3,  // 8: vcsched.v1.Round.moves:type_name -> vcsched.v1.Move
-	14, // 9: vcsched.v1.Host.state:type_name -> vcsched.v1.HostState
-	11, // 10: vcsched.v1.Host.report_age:type_name -> google.protobuf.Duration
-	15, // 11: vcsched.v1.Host.facts:type_name -> vcsched.v1.HostFacts
-	16, // 12: vcsched.v1.Host.load:type_name -> vcsched.v1.HostLoad
-	6,  // 13: vcsched.v1.Host.drain:type_name -> vcsched.v1.Drain
-	11, // 14: vcsched.v1.Host.clock_offset:type_name -> google.protobuf.Duration
-	17, // 15: vcsched.v1.Host.boot:type_name -> vcsched.v1.Boot
-	18, // 16: vcsched.v1.Host.dying:type_name -> vcsched.v1.VMReport
-	6,  // 17: vcsched.v1.Host.homecoming:type_name -> vcsched.v1.Drain
-	19, // 18: vcsched.v1.Host.step:type_name -> vcsched.v1.Step
-	7,  // 19: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
-	18, // 20: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
-	20, // 21: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
-	21, // 22: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
-	22, // 23: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
-	8,  // 24: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
-	25, // [25:25] is the sub-list for method output_type
-	25, // [25:25] is the sub-list for method input_type
-	25, // [25:25] is the sub-list for extension type_name
-	25, // [25:25] is the sub-list for extension extendee
-	0,  // [0:25] is the sub-list for field type_name
+	3,  // 0: vcsched.v1.Overview.controllers:type_name -> vcsched.v1.Controller
+	12, // 1: vcsched.v1.Overview.settings:type_name -> vcsched.v1.Settings
+	13, // 2: vcsched.v1.Overview.pause_left:type_name -> google.protobuf.Duration
+	14, // 3: vcsched.v1.Overview.migrations:type_name -> vcsched.v1.Migration
+	4,  // 4: vcsched.v1.Overview.last_round:type_name -> vcsched.v1.Round
+	6,  // 5: vcsched.v1.Overview.redundancy:type_name -> vcsched.v1.Redundancy
+	1,  // 6: vcsched.v1.Overview.preview:type_name -> vcsched.v1.Preview
+	2,  // 7: vcsched.v1.Preview.shifts:type_name -> vcsched.v1.Shift
+	15, // 8: vcsched.v1.Round.time:type_name -> google.protobuf.Timestamp
+	13, // 9: vcsched.v1.Round.took:type_name -> google.protobuf.Duration
+	5,  // 10: vcsched.v1.Round.moves:type_name -> vcsched.v1.Move
+	16, // 11: vcsched.v1.Host.state:type_name -> vcsched.v1.HostState
+	13, // 12: vcsched.v1.Host.report_age:type_name -> google.protobuf.Duration
+	17, // 13: vcsched.v1.Host.facts:type_name -> vcsched.v1.HostFacts
+	18, // 14: vcsched.v1.Host.load:type_name -> vcsched.v1.HostLoad
+	8,  // 15: vcsched.v1.Host.drain:type_name -> vcsched.v1.Drain
+	13, // 16: vcsched.v1.Host.clock_offset:type_name -> google.protobuf.Duration
+	19, // 17: vcsched.v1.Host.boot:type_name -> vcsched.v1.Boot
+	20, // 18: vcsched.v1.Host.dying:type_name -> vcsched.v1.VMReport
+	8,  // 19: vcsched.v1.Host.homecoming:type_name -> vcsched.v1.Drain
+	21, // 20: vcsched.v1.Host.step:type_name -> vcsched.v1.Step
+	9,  // 21: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
+	20, // 22: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
+	22, // 23: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
+	23, // 24: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
+	24, // 25: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
+	10, // 26: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
+	27, // [27:27] is the sub-list for method output_type
+	27, // [27:27] is the sub-list for method input_type
+	27, // [27:27] is the sub-list for extension type_name
+	27, // [27:27] is the sub-list for extension extendee
+	0,  // [0:27] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_view_proto_init() }
@@ -1445,7 +1628,7 @@ func file_vcsched_v1_view_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_view_proto_rawDesc), len(file_vcsched_v1_view_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   10,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,0 +1,50 @@
+package fairshare
+
+import (
+	"slices"
+	"time"
+)
+
+// servedSpan is over how long the use and the yield that people see are measured. Probes and
+// bursts even out over it, and a lasting change shows whole once it has passed.
+const servedSpan = 5 * time.Second
+
+// served adds up the CPU that a guest has got and has wanted. Nothing is decided by it.
+type served struct {
+	// marks holds running totals about a second apart, the oldest first, and total the newest.
+	marks []mark
+	total mark
+}
+
+type mark struct {
+	at          time.Time
+	got, wanted float64
+}
+
+// add counts the time since the last call. A guest wanted its need only if something held it
+// back; otherwise it had all that it wanted, whatever the estimate says.
+func (s *served) add(now time.Time, use, need float64, heldBack bool) {
+	if len(s.marks) > 0 {
+		wanted, seconds := use, now.Sub(s.total.at).Seconds()
+		if heldBack {
+			wanted = max(use, need)
+		}
+		s.total.got, s.total.wanted = s.total.got+use*seconds, s.total.wanted+wanted*seconds
+	}
+	s.total.at = now
+	if len(s.marks) == 0 || now.Sub(s.marks[len(s.marks)-1].at) >= time.Second {
+		s.marks = append(s.marks, s.total)
+	}
+	for len(s.marks) > 1 && now.Sub(s.marks[1].at) >= servedSpan {
+		s.marks = slices.Delete(s.marks, 0, 1)
+	}
+}
+
+// means returns the use in cores, and the yield.
+func (s *served) means() (use, yield float64) {
+	got, wanted, span := s.total.got-s.marks[0].got, s.total.wanted-s.marks[0].wanted, s.total.at.Sub(s.marks[0].at)
+	if span <= 0 || wanted <= 0 {
+		return 0, 1
+	}
+	return got / span.Seconds(), min(1, got/wanted)
+}

@@ -1,0 +1,19 @@
+package units
+
+import (
+	"fmt"
+	"regexp"
+	"strconv"
+	"time"
+)
+
+var leadingDays = regexp.MustCompile(`^(\d{1,5})d(\d.*)?$`)
+
+// ParseDuration is time.ParseDuration, but it also takes whole days in front, like 1d or 2d12h.
+func ParseDuration(text string) (time.Duration, error) {
+	if match := leadingDays.FindStringSubmatch(text); match != nil {
+		days, _ := strconv.Atoi(match[1])
+		text = fmt.Sprint(24*days, "h", match[2])
+	}
+	return time.ParseDuration(text)
+}
