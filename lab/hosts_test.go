@@ -26,15 +26,13 @@ func TestHosts(t *testing.T) {
 		name string
 		test func(*testing.T, *cluster)
 	}{{"Libvirt", testLibvirt}, {"Ties", testTies}, {"Disks", testDisks}, {"Xendomains", testXendomains}} {
-		t.Run(part.name, func(t *testing.T) {
-			t.Cleanup(func() {
-				if t.Failed() {
-					c.showLogs(t)
-				}
-			})
-			defer eachHost(t, l, func(h *lab.Host) error { return h.DestroyGuests(t.Context()) })
+		passed := t.Run(part.name, func(t *testing.T) {
 			part.test(t, c)
+			eachHost(t, l, func(h *lab.Host) error { return h.DestroyGuests(t.Context()) })
 		})
+		if !passed {
+			return
+		}
 	}
 }
 
@@ -164,6 +162,14 @@ func testDisks(t *testing.T, c *cluster) {
 	c.refused(t, "would both write the disk", "job", "submit", "thief", "--no-queue", "--wait", "--config", configFile(t, thief))
 	must(t, expect(len(target.Ticks("thief-0")) == 0, "a second writer has run"))
 
+	// Debian builds Xen 4.20 without shadow paging.
+	if !strings.Contains(on(t, source, "xl info virt_caps"), "shadow") {
+		c.run(t, "host", "uncordon", source.Name)
+		c.refused(t, "cannot migrate PV guests", "vm", "migrate", "pv", target.Name)
+		on(t, source, "xl destroy pv")
+		all = slices.DeleteFunc(all, func(guest lab.Guest) bool { return guest.Type == "pv" })
+		eventually(t, "the PV guest to go", func() error { return expect(c.status(t).Vms == 2, "it is still shown") })
+	}
 	t.Log(c.run(t, "host", "drain", source.Name))
 	for _, guest := range all {
 		eventually(t, guest.Name+" to read its disk on the target", func() error { return expect(len(target.DiskChecks(guest.Name)) > 1, "it has not") })
