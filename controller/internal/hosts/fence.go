@@ -63,6 +63,11 @@ func MarkDown(e *edit.Editor, seen *picture.Host, how string) []string {
 	e.Record("host.down", name, how)
 	maps.DeleteFunc(e.State.Orders, func(_ string, order *pb.Order) bool { return order.Host == name })
 
+	evict := func(uuid string) {
+		if !slices.Contains(host.Evicted, uuid) {
+			host.Evicted = append(host.Evicted, uuid)
+		}
+	}
 	var restarts []string
 	for _, record := range p.Records(func(record *pb.VMRecord) bool { return record.Host == name }) {
 		// A guest that its host last showed as gone was stopped on purpose, unless it was on the move.
@@ -76,9 +81,15 @@ func MarkDown(e *edit.Editor, seen *picture.Host, how string) []string {
 		case record.Restart && record.Owner == "" && !stopped:
 			e.Enter(record.Uuid, pb.Stage_STAGE_LOST).Restarting = true
 			restarts = append(restarts, record.Name)
-			if !slices.Contains(host.Evicted, record.Uuid) {
-				host.Evicted = append(host.Evicted, record.Uuid)
-			}
+			evict(record.Uuid)
+		}
+	}
+	// A guest that was arriving may have been saved there, and yet be resumed at its source.
+	for _, m := range p.Active {
+		if m.Target == name && enum.PastPreparing(m.Phase) {
+			record := e.VM(m.VmUuid)
+			record.Name = cmp.Or(record.Name, m.VmName)
+			evict(m.VmUuid)
 		}
 	}
 	return restarts

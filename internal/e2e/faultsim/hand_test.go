@@ -29,7 +29,7 @@ func (w *world) useXL(d *dice) {
 		case action == 1 && own:
 			w.byHand("destroy", g)
 			w.judge.excuse(g.UUID, func() { _ = g.host.xen.Destroy(w.ctx, g.ID) })
-		case action == 2 && own:
+		case action == 2 && own && !w.autostarted(g.Name):
 			w.byHand("rename", g)
 			_ = g.host.xen.Rename(g.ID, g.Name+"x")
 		case action == 3:

@@ -96,7 +96,7 @@ func (h *host) start() {
 	if h.power.Err() != nil {
 		h.power, h.cutPower = context.WithCancel(h.ctx)
 	}
-	run := &agentRun{host: h}
+	run, blank := &agentRun{host: h}, h.accepted == nil
 	run.alive, run.die = context.WithCancel(h.power)
 	h.hostMu.Unlock()
 
@@ -108,7 +108,7 @@ func (h *host) start() {
 		Host: h.name, ClusterID: clusterID, Address: h.name, MigrationAddress: h.name,
 		Store: disk{run}, Hypervisor: toolstack{run}, Publish: run.publish, DialStream: run.dial,
 		ReportInterval: reportInterval, SamplePeriod: time.Second, Logger: h.logger.With("node", h.name),
-		OnBootChecked: func() { run.bootChecked(began) },
+		OnBootChecked: func() { run.bootChecked(began, blank) },
 		WallClock:     func() time.Time { return time.Now().Add(time.Duration(h.skew.Load())) },
 	})
 	if err != nil {

@@ -112,10 +112,10 @@ func (j *judge) saveGuests(h *host) {
 	h.xen.SaveGuests()
 }
 
-// bootChecked runs xendomains, once for each boot. An agent that has given up on the cluster
-// can only guess what is safe, and nothing is promised then, so this host's operator waits for the next.
-func (r *agentRun) bootChecked(began time.Time) {
-	if r.alive.Err() != nil || time.Since(began) >= bootPatience || !r.quirky || !r.booting.Swap(false) {
+// bootChecked runs xendomains, once for each boot. An agent that has given up on the cluster, or lost
+// its records, can only guess what is safe, and nothing is promised then, so xendomains waits for the next.
+func (r *agentRun) bootChecked(began time.Time, blank bool) {
+	if r.alive.Err() != nil || time.Since(began) >= bootPatience || blank || !r.quirky || !r.booting.Swap(false) {
 		return
 	}
 	r.tell("%s runs xendomains", r.name)
@@ -193,3 +193,6 @@ func (o *operator) slip() {
 	request := &pb.SubmitJobRequest{Name: fmt.Sprint("slip", o.judge.nextNumber()), Tasks: 1, Config: "memory = 100\ndisk = ['/link/vm1,,xvda']"}
 	o.ask("submit "+request.Name, func(ctx context.Context, api api) error { return only(api.SubmitJob(ctx, request)) })
 }
+
+// autostarted guests are never renamed: xendomains would then start a second copy, whatever vcsched does.
+func (w *world) autostarted(name string) bool { return w.quirky && (name == "vm2" || name == "vm3") }
