@@ -121,7 +121,8 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 		if record.Restart {
 			plan.Restartable = append(plan.Restartable, record.Name, record.Uuid)
 		}
-		if p.State.Jobs[record.Job].GetConfig() != "" && record.Stage != pb.Stage_STAGE_STOPPING {
+		evicted := slices.Contains(p.State.Hosts[record.Host].GetEvicted(), record.Uuid)
+		if p.State.Jobs[record.Job].GetConfig() != "" && record.Stage != pb.Stage_STAGE_STOPPING && !evicted {
 			plan.Tasks = append(plan.Tasks, record.Uuid)
 		}
 	}

@@ -82,6 +82,8 @@ func MarkDown(e *edit.Editor, seen *picture.Host, how string) []string {
 			e.Enter(record.Uuid, pb.Stage_STAGE_LOST).Restarting = true
 			restarts = append(restarts, record.Name)
 			evict(record.Uuid)
+		case e.State.Jobs[record.Job].GetConfig() != "":
+			evict(record.Uuid) // its disks may be given to another, so its image must not be restored
 		}
 	}
 	// A guest that was arriving may have been saved there, and yet be resumed at its source.
