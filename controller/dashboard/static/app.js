@@ -61,7 +61,7 @@ function draw() {
   const { status, data, error, freshAt } = known;
   const overview = known.leaders ?? status?.overview;
   const stale = Boolean(error && !refusal()) || Date.now() - freshAt > staleAfter;
-  const context = status && overview && { ...route, overview, admin: status.role === 'administrator' };
+  const context = status && overview && { ...route, overview, user: status.user, role: status.role, admin: status.role === 'administrator' };
   render(app,
     header(route.section, status, overview, stale),
     stale && staleBanner(error, freshAt, status),

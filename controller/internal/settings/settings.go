@@ -44,6 +44,7 @@ func Effective(stored *pb.Settings) *pb.Settings {
 		StaleAfter:         durationpb.New(15 * time.Second),
 		YieldFloor:         proto.Float64(0),
 		NPlusOne:           proto.Bool(false),
+		NPlusOneZones:      proto.Bool(false),
 		SharedDisks:        &pb.Paths{},
 		Sharing:            pb.Sharing_SHARING_EQUAL.Enum(), // as before there was a choice; a new cluster stores its own
 		FenceAfter:         durationpb.New(time.Minute),

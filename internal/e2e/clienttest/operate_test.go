@@ -125,8 +125,9 @@ func TestOperating(t *testing.T) {
 		if guests := cluster.Host("h2").Guests(); len(guests) > 0 {
 			t.Errorf("h2 still has %v", guests)
 		}
-		b.confirm("Uncordon", "Uncordon")
+		b.act("main button", "Uncordon", "returnVms", "on")
 		b.lacks("h1", "draining")
+		b.sees("[aria-label=Events]", "host.home")
 	})
 
 	t.Run("login follows the roles", func(t *testing.T) {

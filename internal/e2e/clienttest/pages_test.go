@@ -40,11 +40,13 @@ func TestPagesOfDev(t *testing.T) {
 		b.tour("small", [][2]string{
 			{"map", "cache4"}, {"hosts", "host4"}, {"hosts/host1", "Capacity"}, {"vms", "20 VMs"}, {"vms/web1", "web1 needs"},
 			{"jobs", "1 in the queue"}, {"jobs/solver", "batch2"}, {"jobs/render", "queued"}, {"plan", "Budget left"}, {"events", "job.group"},
-			{"vms/nobody", "Nothing to show"}, {"nowhere", "No page has this address"}, {"?span=24h", "Bound"}, {"", "Bound"},
+			{"rules", "No rules"}, {"settings", "fence_after"}, {"vms/nobody", "Nothing to show"}, {"nowhere", "No page has this address"}, {"?span=24h", "Bound"}, {"", "Bound"},
 		})
 		b.do(chromedp.EmulateViewport(390, 800))
 		defer b.do(chromedp.EmulateViewport(windowWidth, windowHeight))
-		b.tour("phone", [][2]string{{"", "Bound"}, {"vms/web1", "web1 needs"}, {"hosts", "host4"}})
+		b.tour("phone", [][2]string{{"", "Bound"}, {"vms/web1", "web1 needs"}, {"hosts", "host4"}, {"events", "job.group"}, {"jobs", "render"}, {"plan", "Migrations"}, {"settings", "cooldown"}})
+		b.visit("events")
+		b.until("[...document.querySelectorAll('td.prose')].every(cell => cell.getBoundingClientRect().right <= innerWidth)")
 	})
 
 	t.Run("links and keys", func(t *testing.T) {

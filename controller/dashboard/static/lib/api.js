@@ -36,3 +36,4 @@ const client = (service, deadline) =>
 export const askLocal = client('DashboardService', readDeadline);
 export const askLeader = client('ClusterService', readDeadline);
 export const tellLeader = client('ClusterService', writeDeadline);
+export const tellMaintenance = client('MaintenanceService', writeDeadline);

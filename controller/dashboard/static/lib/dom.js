@@ -4,6 +4,9 @@
 /** @typedef {View|string|number|boolean|null|undefined} Leaf */
 /** @typedef {Leaf|(Leaf|Leaf[])[]} Child */
 
+/** Characters with which a name could reverse the text around it. */
+const reorders = /[\u202a-\u202e\u2066-\u2069]/g;
+
 const svgTags = new Set(['svg', 'path', 'circle']);
 
 /** @type {WeakMap<Node, View>} */
@@ -28,7 +31,7 @@ export function h(selector, props, ...children) {
 function flatten(children) {
   return children.flat(2).map(child => {
     if (child == null || typeof child === 'boolean') return '';
-    return typeof child === 'object' ? child : String(child);
+    return typeof child === 'object' ? child : String(child).replace(reorders, '\ufffd');
   });
 }
 

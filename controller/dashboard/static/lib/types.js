@@ -5,9 +5,12 @@
  * @typedef {Partial<{leader: string, controllers: Controller[], settings: Settings, paused: boolean,
  *   pauseLeft: string, minYield: number, avgYield: number, bound: number, budgetLeft: string, hosts: number,
  *   staleHosts: number, vms: number, starvedVms: number, queuedJobs: number, migrations: Migration[],
- *   lastRound: Round, redundancy: Redundancy, alerts: string[]}>} Overview
+ *   lastRound: Round, redundancy: Redundancy, alerts: string[], preview: Preview}>} Overview
+ * @typedef {Partial<{gainers: number, losers: number, shifts: Shift[]}>} Preview
+ * @typedef {{vmUuid: string, vmName: string, host: string, yield?: number, plannedYield?: number}} Shift
+ * @typedef {{name: string, kind: string} & Partial<{vms: string[], hosts: string[], soft: boolean, zones: boolean}>} Rule
  * @typedef {{name: string, address?: string, voter?: boolean, reachable?: boolean}} Controller
- * @typedef {Partial<{mode: string, budget: string, budgetWindow: string}>} Settings
+ * @typedef {Partial<{mode: string, budget: string, budgetWindow: string, nPlusOneZones: boolean}>} Settings
  * @typedef {Partial<{holds: boolean, uncoveredHosts: string[], reason: string}>} Redundancy
  * @typedef {Partial<{time: string, took: string, minYieldBefore: number, minYieldAfter: number, moves: Move[],
  *   bytes: string, committed: boolean, reason: string, adviceId: string}>} Round
@@ -16,19 +19,21 @@
  *   committedAt: string, cancelled: boolean}>} Migration
  * @typedef {{name: string} & Partial<{state: string, stale: boolean, reportAge: string, address: string,
  *   version: string, facts: HostFacts, load: HostLoad, memory: string, memoryUsed: string, need: number,
- *   minYield: number, vms: number, drain: Drain, problems: string[]}>} Host
+ *   minYield: number, vms: number, drain: Drain, homecoming: Drain, stayed: string[], problems: string[],
+ *   zone: string, reservedMemory: string, step: string}>} Host
  * @typedef {Partial<{backend: string, xenVersion: string, cpuVendor: string, schedulers: string[],
  *   bridges: string[]}>} HostFacts
  * @typedef {{cpu?: number, dom0?: {cpuUse?: number, availableMemory?: string}}} HostLoad
  * @typedef {Partial<{total: number, left: number, moving: number, stuck: {vm: string, reason: string}[]}>} Drain
  * @typedef {{uuid: string, name: string} & Partial<{host: string, yield: number, report: VMReport, stale: boolean,
  *   job: string, pinned: boolean, ignored: boolean, restart: boolean, statedNeed: number, priority: number,
- *   guarantee: number, class: string, immovable: string, movingTo: string, stage: string}>} VM
+ *   guarantee: number, class: string, immovable: string, movingTo: string, stage: string,
+ *   exceptDrain: boolean, plannedYield: number}>} VM
  * @typedef {Partial<{state: string, need: number, smoothedNeed: number, confidence: number, use: number,
  *   allocation: number, cap: number, weight: number, operatorCap: number, vcpus: number, memory: string,
  *   shortOfMemory: boolean, oversized: boolean, facts: {type?: string}}>} VMReport
  * @typedef {{name: string, state: string} & Partial<{owner: string, reason: string, tasks: number, template: string,
- *   need: number, priority: number, guarantee: number, yield: number, submittedAt: string}>} Job
+ *   need: number, priority: number, guarantee: number, measuredYield: number, submittedAt: string}>} Job
  * @typedef {{id: string, time: string, kind: string, actor?: string, subject?: string, message?: string}} ClusterEvent
  * @typedef {{controller: string, user?: string, role?: string, overview?: Overview}} Status
  * @typedef {{step?: string, series?: {name: string, values: number[]}[]}} History
@@ -37,7 +42,7 @@
 /**
  * What every page is given.
  * @typedef {{name: string, params: URLSearchParams}} Route
- * @typedef {Route & {overview: Overview, admin: boolean}} Context
+ * @typedef {Route & {overview: Overview, user?: string, role?: string, admin: boolean}} Context
  */
 
 export {};

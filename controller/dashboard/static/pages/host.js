@@ -2,7 +2,7 @@
 import { askLeader } from '../lib/api.js';
 import { toMapHost } from '../lib/cluster.js';
 import { h } from '../lib/dom.js';
-import { cores, count, integer, seconds, size, span } from '../lib/format.js';
+import { cores, count, integer, seconds, size, span, word } from '../lib/format.js';
 import { hostControls } from '../parts/actions.js';
 import { chart, coreScale, loadHistory, spanChooser, yieldScale } from '../parts/chart.js';
 import { eventTable, loadEvents } from '../parts/events.js';
@@ -27,7 +27,9 @@ export function view({ host, vms = [], history, events }, { params, overview, ad
     heading([host.name, ...hostBadges(mapped)], [link('hosts', 'Hosts', ''), ` / ${count(host.vms, 'VM')}, `,
       host.reportAge ? `reported ${span(seconds(host.reportAge))} ago` : 'no report'], admin && hostControls(host)),
     warnings(host.problems),
-    host.drain && drainCard(host.drain),
+    warnings(host.stayed?.map(stayed => `Did not return: ${stayed}`)),
+    host.drain && movesCard('Drain', 'leave', host.drain),
+    host.homecoming && movesCard('Return', 'return', host.homecoming),
     h('section.card', { class: host.stale && 'silent' }, hostBars(mapped, overview.migrations ?? [])),
     h('div.split.even', null,
       card('CPU, in cores', spanChooser(params),
@@ -36,18 +38,19 @@ export function view({ host, vms = [], history, events }, { params, overview, ad
     h('div.split', null,
       card('VMs', null, vmTable(vms, 'Host')),
       card('Details', null, facts({
+        Zone: host.zone, Reserved: host.reservedMemory && size(host.reservedMemory), Cycle: word(host.step),
         Address: host.address, Agent: host.version, Xen: host.facts?.xenVersion, 'Driven by': host.facts?.backend,
         Scheduler: host.facts?.schedulers?.join(', '), CPU: host.facts?.cpuVendor, Bridges: host.facts?.bridges?.join(', '),
         dom0: dom0?.availableMemory && `uses ${cores(dom0.cpuUse)} cores, ${size(dom0.availableMemory)} free`,
         'N+1': overview.redundancy && (overview.redundancy.uncoveredHosts?.includes(host.name)
-          ? 'its VMs would not fit on the other hosts' : 'its VMs would fit on the other hosts'),
+          ? 'not all of its VMs could be restarted' : 'its VMs could be restarted on the others'),
       }))),
     card('Events', null, eventTable(events)),
   ];
 }
 
-/** @param {Drain} drain */
-const drainCard = ({ total = 0, left = 0, moving, stuck = [] }) => card('Drain',
-  left ? `${count(left, 'VM')} left of ${integer(total)}, ${integer(moving)} moving` : 'The host is empty',
+/** @param {string} title @param {string} verb @param {Drain} moves */
+const movesCard = (title, verb, { total = 0, left = 0, moving, stuck = [] }) => card(title,
+  left ? `${count(left, 'VM')} left of ${integer(total)}, ${integer(moving)} moving` : verb === 'leave' ? 'The host is empty' : 'All are home',
   meter(left ? Math.max(0, 1 - left / total) : 1),
-  stuck.length > 0 && h('ul.explanation', null, stuck.map(({ vm, reason }) => h('li', null, link('vms', vm), ` cannot leave: ${reason}`))));
+  stuck.length > 0 && h('ul.explanation', null, stuck.map(({ vm, reason }) => h('li', null, link('vms', vm), ` cannot ${verb}: ${reason}`))));

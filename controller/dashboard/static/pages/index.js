@@ -9,6 +9,8 @@ import * as jobs from './jobs.js';
 import * as map from './map.js';
 import * as overview from './overview.js';
 import * as plan from './plan.js';
+import * as rules from './rules.js';
+import * as settings from './settings.js';
 import * as vm from './vm.js';
 import * as vms from './vms.js';
 
@@ -26,6 +28,8 @@ export const sections = [
   { path: 'jobs', title: 'Jobs', page: jobs, detail: job },
   { path: 'plan', title: 'Plan', page: plan },
   { path: 'events', title: 'Events', page: events },
+  { path: 'rules', title: 'Rules', page: rules },
+  { path: 'settings', title: 'Settings', page: settings },
 ];
 
 /** @type {Page} */

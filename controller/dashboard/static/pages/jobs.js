@@ -4,6 +4,7 @@ import { h } from '../lib/dom.js';
 import { clock, count, integer, word } from '../lib/format.js';
 import { matches } from '../lib/route.js';
 import { chart, countScale, loadHistory, spanChooser } from '../parts/chart.js';
+import { submitButton } from '../parts/jobactions.js';
 import { limitOf, more, table } from '../parts/table.js';
 import { badge, card, empty, filterBox, heading, link, yieldMark } from '../parts/widgets.js';
 
@@ -18,13 +19,16 @@ export const jobBadge = ({ state }) =>
   badge(word(state), state === 'JOB_STATE_FAILED' ? 'warn' : state === 'JOB_STATE_STOPPED' ? '' : 'info');
 
 /** @param {Awaited<ReturnType<load>>} data @param {Context} context */
-export function view({ jobs, history }, { params }) {
+export function view({ jobs, history }, context) {
+  const { params } = context;
   const queue = jobs.filter(job => job.state === 'JOB_STATE_QUEUED');
   const shown = jobs.filter(job => matches(params, [job.name, job.owner, word(job.state)]));
-  const [waiting, admitted] = [true, false].map(queued => shown.filter(job => (job.state === 'JOB_STATE_QUEUED') === queued));
+  const [waiting, others] = [true, false].map(queued => shown.filter(job => (job.state === 'JOB_STATE_QUEUED') === queued));
+  const ended = (/** @type {Job} */ job) => Number(['JOB_STATE_STOPPED', 'JOB_STATE_FAILED'].includes(job.state));
+  others.sort((a, b) => ended(a) - ended(b));
   return [
     heading('Jobs', `${count(jobs.length, 'job')}, ${integer(queue.length)} in the queue. The tasks of a job get one yield.`,
-      filterBox(params, 'Filter by name, owner or state')),
+      [filterBox(params, 'Filter by name, owner or state'), submitButton(context)]),
     h('div.split', null,
       card('Queue', null, table(waiting.slice(0, limitOf(params)), [
         ['Place', job => queue.indexOf(job) + 1, 'muted'],
@@ -34,14 +38,14 @@ export function view({ jobs, history }, { params }) {
         ['Why it waits', job => job.reason, 'prose'],
       ], empty('No job is waiting')), more(params, waiting.length)),
       card('Queue length', spanChooser(params), chart(history, countScale, [['queued_jobs', 'Waiting', 'main']]))),
-    card('Admitted', null, table(admitted.slice(0, limitOf(params)), [
+    card('Running and ended', null, table(others.slice(0, limitOf(params)), [
       ['Job', job => link('jobs', job.name)],
       ['State', jobBadge],
       ['Owner', job => job.owner],
       ['Tasks', job => integer(job.tasks), 'number'],
-      ['Yield', job => job.state === 'JOB_STATE_RUNNING' && job.yield ? yieldMark(job.yield) : '–', 'number'],
+      ['Yield', job => job.measuredYield === undefined ? '–' : yieldMark(job.measuredYield), 'number'],
       ['Submitted', job => clock(job.submittedAt), 'muted'],
       ['Note', job => job.reason, 'prose'],
-    ], empty('No jobs', ['Start one with ', h('code', null, 'vcsched job submit'), '.'])), more(params, admitted.length)),
+    ], empty('No jobs', ['Start one with ', h('code', null, 'vcsched job submit'), '.'])), more(params, others.length)),
   ];
 }

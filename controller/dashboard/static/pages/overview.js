@@ -9,6 +9,7 @@ import { chart, loadHistory, spanChooser, yieldScale } from '../parts/chart.js';
 import { eventTable, loadEvents } from '../parts/events.js';
 import { hostMap } from '../parts/hostmap.js';
 import { migrationTable } from '../parts/migrations.js';
+import { previewCard } from '../parts/preview.js';
 import { activity, budgetStat, health, verdict, yieldStats } from '../parts/summary.js';
 import { table } from '../parts/table.js';
 import { card, empty, heading, link, meter, warnings } from '../parts/widgets.js';
@@ -51,9 +52,10 @@ export function view({ hosts, history, starved }, context) {
         ['Yield', vm => h('span.gauge', null, meter(vm.yield, level(vm.yield)), decimal(vm.yield)), 'number'],
       ], hosts.every(host => host.stale) ? empty('No reports')
         : empty('Nobody is starved', 'A VM is starved when it gets under 99% of the CPU it needs.')))),
+    previewCard(overview.preview),
     card('Hosts', seeAll('#/map', 'Open the map'),
       hosts.length ? hostMap(hosts, migrations) : empty('No hosts yet', 'A host appears when its agent first reports.')),
-    migrations.length > 0 && card('Migrations under way', seeAll('#/plan', 'All migrations'), migrationTable(migrations.slice(0, shortList))),
+    migrations.length > 0 && card('Migrations under way', seeAll('#/plan', 'All migrations'), migrationTable(migrations.slice(0, shortList), context.admin)),
     events && card('Latest events', seeAll('#/events', 'All events'), eventTable(events)),
   ];
 }

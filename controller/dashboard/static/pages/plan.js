@@ -5,6 +5,7 @@ import { clock, count, decimal, seconds, size, span } from '../lib/format.js';
 import { applyAdvice, clusterControls } from '../parts/actions.js';
 import { icon } from '../parts/icons.js';
 import { journey, migrationTable, movedVM } from '../parts/migrations.js';
+import { previewCard } from '../parts/preview.js';
 import { budgetStat } from '../parts/summary.js';
 import { limitOf, more, table } from '../parts/table.js';
 import { card, empty, explanation, heading, stat } from '../parts/widgets.js';
@@ -26,7 +27,7 @@ export function view({ lines, migrations }, context) {
     heading('Plan', round.time ? `From the round at ${clock(round.time)}, which took ${span(seconds(round.took))}.` : 'No round has run yet.',
       clusterControls(context)),
     round.time && h('div.stats', null,
-      stat('Minimum yield', moves.length ? [decimal(before), icon('arrow'), decimal(after)] : decimal(before),
+      stat('Planned minimum yield', moves.length ? [decimal(before), icon('arrow'), decimal(after)] : decimal(before),
         `from smoothed needs; the bound is ${decimal(overview.bound)}`),
       stat('Gain', moves.length ? `${gain < 0 ? '−' : '+'}${decimal(Math.abs(gain))}` : 'None', 'of minimum yield'),
       stat('Cost', size(round.bytes), `in ${count(moves.length, 'migration')}`),
@@ -38,6 +39,7 @@ export function view({ lines, migrations }, context) {
           ['VM', movedVM], ['Hosts', journey], ['Cost', move => size(move.bytes), 'number'], ['Why', move => move.reason, 'prose'],
         ], empty('Nothing to move'))),
       card('Why', null, explanation(reasons))),
-    card('Migrations', null, migrationTable(migrations.slice(0, limitOf(params))), more(params, migrations.length)),
+    previewCard(overview.preview),
+    card('Migrations', null, migrationTable(migrations.slice(0, limitOf(params)), admin), more(params, migrations.length)),
   ];
 }

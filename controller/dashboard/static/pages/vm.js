@@ -2,10 +2,11 @@
 import { askLeader } from '../lib/api.js';
 import { level } from '../lib/cluster.js';
 import { h } from '../lib/dom.js';
-import { cores, count, decimal, size } from '../lib/format.js';
+import { cores, count, decimal, size, word } from '../lib/format.js';
 import { chart, coreScale, loadHistory, spanChooser, yieldScale } from '../parts/chart.js';
 import { eventTable, loadEvents } from '../parts/events.js';
 import { migrationTable } from '../parts/migrations.js';
+import { vmControls } from '../parts/vmactions.js';
 import { cap, vmBadges } from '../parts/vmtable.js';
 import { card, explanation, facts, heading, link, meter, stat } from '../parts/widgets.js';
 
@@ -23,18 +24,18 @@ export async function load({ name, params }) {
 const inCores = value => [cores(value), h('small', null, ' cores')];
 
 /** @param {Awaited<ReturnType<load>>} data @param {Context} context */
-export function view({ vm, lines, history, events }, { params, overview }) {
+export function view({ vm, lines, history, events }, { params, overview, admin }) {
   const { report } = vm;
   const moves = overview.migrations?.filter(({ vmUuid }) => vmUuid === vm.uuid) ?? [];
   return [
     heading([vm.name, ...vmBadges(vm)],
-      [link('vms', 'VMs', ''), ' / on ', link('hosts', vm.host), vm.job && [', a task of ', link('jobs', vm.job)]]),
+      [link('vms', 'VMs', ''), ' / on ', link('hosts', vm.host), vm.job && [', a task of ', link('jobs', vm.job)]], admin && vmControls(vm)),
     report && h('div.stats', null,
-      stat('Yield', decimal(vm.yield), meter(vm.yield ?? 0, level(vm.yield)), 'its allocation over its need'),
+      stat('Yield', decimal(vm.yield), meter(vm.yield ?? 0, level(vm.yield)), 'what it has got of what it wanted'),
       stat('Need', inCores(report.need), vm.statedNeed ? 'as stated' : `measured, with confidence ${decimal(report.confidence)}`),
-      stat('Use', inCores(report.use), `of ${cores(report.allocation)} allocated`),
+      stat('Use', inCores(report.use), `its planned share is ${cores(report.allocation)}`),
       stat('Cap', report.cap ? inCores(report.cap / 100) : 'None', report.weight ? `weight ${report.weight}` : '')),
-    moves.length > 0 && card('Migration', null, migrationTable(moves)),
+    moves.length > 0 && card('Migration', null, migrationTable(moves, admin)),
     h('div.split', null,
       card('CPU, in cores', spanChooser(params),
         chart(history, coreScale, [['use', 'Use', 'main'], ['need', 'Need', 'second'], ['cap', 'Cap', 'limit']])),
@@ -43,7 +44,7 @@ export function view({ vm, lines, history, events }, { params, overview }) {
       card('Yield', null, chart(history, yieldScale, [['yield', 'Yield', 'main']])),
       card('Details', null, facts({
         UUID: h('code', null, vm.uuid), Type: report?.facts?.type?.toUpperCase(),
-        Class: vm.class?.replace('CLASS_', '').toLowerCase(),
+        Class: word(vm.class),
         Size: report && `${count(report.vcpus, 'vCPU')}, ${size(report.memory)}${report.oversized ? ' (more than it uses)' : ''}`,
         'Smoothed need': report && `${cores(report.smoothedNeed)} cores`,
         'Your cap': report?.operatorCap && `${cap(report.operatorCap)} cores`,

@@ -1,14 +1,12 @@
 // What an administrator can do. The API checks the role again.
 /** @import {Context, Host, Round} from '../lib/types.js' */
-import { tellLeader } from '../lib/api.js';
+import { tellLeader, tellMaintenance } from '../lib/api.js';
 import { h } from '../lib/dom.js';
 import { count, decimal, seconds, size, span, word } from '../lib/format.js';
 import { confirm } from './dialog.js';
+import { checkbox, field, numberField, p } from './fields.js';
 import { icon } from './icons.js';
 import { badge, segmented } from './widgets.js';
-
-/** @param {string} text */
-const p = text => h('p', null, text);
 
 const modes = {
   MODE_OBSERVE: 'vcsched will only measure and advise. The caps and weights that it set go back to yours.',
@@ -54,25 +52,32 @@ const resume = () => confirm({
 /** Applies the round that was on the page at the click, never a later one. @param {Round} round */
 export const applyAdvice = round => confirm({
   title: `Start ${count(round.moves?.length, 'migration')}?`, verb: 'Apply plan', done: 'The plan is committed.',
-  body: [p(`This sends about ${size(round.bytes)}, and should take the minimum yield from ` +
+  body: [p(`This sends about ${size(round.bytes)}, and should take the planned minimum yield from ` +
     `${decimal(round.minYieldBefore)} to ${decimal(round.minYieldAfter)}.`)],
   run: () => tellLeader('ApplyAdvice', { adviceId: round.adviceId }),
 });
 
 /** @param {Host} host */
-export function hostControls({ name, state, vms }) {
+export function hostControls({ name, state, vms, drain, zone = '', reservedMemory = '0' }) {
   /** @param {string} verb @param {string} to @param {...import('../lib/dom.js').Child} body */
-  const button = (verb, to, ...body) => state !== to && h('button', {
+  const button = (verb, to, ...body) => h('button', {
     onclick: () => confirm({
       title: `${verb} ${name}?`, body, verb, done: `${name} is ${word(to)}.`,
-      run: form => tellLeader('SetHostState', { host: name, state: to, ignoreBudget: form.has('ignoreBudget') }),
+      run: form => tellLeader('SetHostState', { host: name, state: to, ignoreBudget: form.has('ignoreBudget'), returnVms: form.has('returnVms') }),
     }),
   }, verb);
+  const edit = () => confirm({
+    title: `Zone and reserve of ${name}`, verb: 'Save', done: `${name} is changed.`,
+    body: [field('Zone', 'zone', { value: zone, placeholder: 'none' }), numberField('Reserve, in GiB', 'reserve', Number(reservedMemory) / 2 ** 30)],
+    run: form => tellMaintenance('UpdateHost', { host: name, zone: form.get('zone'), reservedMemory: Math.round(Number(form.get('reserve')) * 2 ** 30) }),
+  });
+  const closed = state === 'HOST_STATE_CORDONED' || state === 'HOST_STATE_DRAINING';
   return [
-    button('Uncordon', 'HOST_STATE_UP', p('VMs may be placed on it again.')),
+    closed && button('Uncordon', 'HOST_STATE_UP', p('VMs may be placed on it again.'), drain && checkbox('Bring its own VMs home', 'returnVms')),
     state === 'HOST_STATE_UP' && button('Cordon', 'HOST_STATE_CORDONED', p('It will take no more VMs.')),
-    state !== 'HOST_STATE_DOWN' && button('Drain', 'HOST_STATE_DRAINING',
-      p(`Its ${count(vms, 'VM')} will migrate to other hosts, and it will take no more.`),
-      h('label', null, h('input', { type: 'checkbox', name: 'ignoreBudget' }), 'Do not wait for the budget')),
+    // A drain that waits can still be told to pass the budget.
+    state !== 'HOST_STATE_DOWN' && (!drain || drain.stuck) && button('Drain', 'HOST_STATE_DRAINING',
+      p(`Its ${count(vms, 'VM')} will migrate to other hosts, and it will take no more.`), checkbox('Do not wait for the budget', 'ignoreBudget')),
+    h('button', { onclick: edit }, 'Zone and reserve'),
   ];
 }

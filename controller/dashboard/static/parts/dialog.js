@@ -56,7 +56,7 @@ export function confirm({ title, body, verb, done, run }) {
 let toastTimer = 0;
 
 /** @param {string} message */
-function toast(message) {
+export function toast(message) {
   const element = /** @type {Element} */ (document.getElementById('toast'));
   element.textContent = message;
   clearTimeout(toastTimer);

@@ -3,6 +3,7 @@ import { h } from '../lib/dom.js';
 import { clock, size, word } from '../lib/format.js';
 import { icon } from './icons.js';
 import { table } from './table.js';
+import { cancelButton } from './vmactions.js';
 import { badge, empty, link, meter } from './widgets.js';
 
 /** @param {Move} move */
@@ -20,11 +21,12 @@ function progress({ phase, cancelled, bytes = '0', estimate }) {
   return h('span.row', null, state, bytes !== '0' && size(bytes));
 }
 
-/** @param {Migration[]} migrations */
-export const migrationTable = migrations => table(migrations, [
+/** @param {Migration[]} migrations @param {boolean} admin */
+export const migrationTable = (migrations, admin) => table(migrations, [
   ['Committed', migration => clock(migration.committedAt), 'muted'],
   ['VM', movedVM],
   ['Hosts', journey],
   ['State', progress],
   ['Why', migration => migration.error || migration.reason, 'prose'],
+  ['', migration => admin && cancelButton(migration)],
 ], empty('No migrations', 'None is under way, and none counts against the budget.'));

@@ -25,7 +25,7 @@ export function activity({ leader, migrations, lastRound: round }) {
   if (migrations?.length) return ['vcsched is moving ', plan(count(migrations.length, 'VM')), '.'];
   if (round?.adviceId) {
     return ['vcsched advises ', plan(count(round.moves?.length, 'migration')),
-      `, to take the minimum yield from ${decimal(round.minYieldBefore)} to ${decimal(round.minYieldAfter)} for ${size(round.bytes)}.`];
+      `, to take the planned minimum yield from ${decimal(round.minYieldBefore)} to ${decimal(round.minYieldAfter)} for ${size(round.bytes)}.`];
   }
   return round ? [plan('Last round'), ` · ${round.reason}`] : 'No round has run yet.';
 }
@@ -59,6 +59,7 @@ export function health(overview) {
       controllers.map(({ name, reachable }) => `${name}: ${reachable ? 'up' : 'unreachable'}`).join('\n')),
     row('Agents', Boolean(hosts) && !staleHosts, `${integer(reporting(overview))} of ${integer(hosts)} reporting`),
     row('N+1', redundancy && Boolean(redundancy.holds),
-      !redundancy ? 'not checked' : redundancy.holds ? 'any one host may fail' : `${count(redundancy.uncoveredHosts?.length, 'host')} not covered`,
+      !redundancy ? 'not checked' : redundancy.holds ? `any one ${overview.settings?.nPlusOneZones ? 'zone' : 'host'} may fail`
+        : redundancy.uncoveredHosts ? `${count(redundancy.uncoveredHosts.length, 'host')} not covered` : 'does not hold',
       redundancy?.reason)));
 }

@@ -10,7 +10,8 @@ import { setParams } from '../lib/route.js';
  */
 
 /** @template T @param {T[]} rows @param {Column<T>[]} columns @param {Child} whenEmpty */
-export const table = (rows, columns, whenEmpty) => !rows.length ? whenEmpty : h('div.scroll', null, h('table', null,
+export const table = (rows, columns, whenEmpty) => !rows.length ? whenEmpty : h('div.scroll', null,
+  h('table', { class: columns.some(([, , style]) => style === 'prose') && 'wordy' },
   h('thead', null, h('tr', null, columns.map(([title, , style]) => h('th', { class: style, scope: 'col' }, title)))),
   h('tbody', null, rows.map(row => h('tr', null, columns.map(([, cell, style]) => h('td', { class: style }, cell(row))))))));
 

@@ -11,7 +11,8 @@ export const vmBadges = vm => [
   vm.movingTo && badge(`moving to ${vm.movingTo}`, 'info'),
   vm.stale && badge('stale', 'warn'),
   vm.report?.shortOfMemory && badge('short of memory', 'warn'),
-  vm.pinned && badge('pinned'),
+  vm.class === 'CLASS_SERVICE' && badge('service'),
+  vm.pinned && badge(vm.exceptDrain ? 'pinned except for drains' : 'pinned'),
   vm.ignored && badge('ignored'),
 ];
 

@@ -1,0 +1,50 @@
+// What submitters can do to their own jobs, and administrators to any. The API checks the role again.
+/** @import {Context, Job, VM} from '../lib/types.js' */
+import { askLeader, tellLeader } from '../lib/api.js';
+import { h } from '../lib/dom.js';
+import { count } from '../lib/format.js';
+import { confirm, toast } from './dialog.js';
+import { choice, field, numberField, p } from './fields.js';
+
+const wholeNumber = { min: 1, step: 1 };
+
+/** @param {Context} context */
+export const submitButton = ({ role }) => role !== 'viewer' && h('button', { onclick: () => submit().catch(error => toast(error.message)) }, 'Submit a job');
+
+async function submit() {
+  /** @type {{templates?: {name: string}[]}} */
+  const { templates = [] } = await askLeader('ListTemplates');
+  if (!templates.length) return toast("There is no template yet; an administrator adds one with 'vcsched template add'.");
+  // The same id for each try, so that a lost answer starts no second job.
+  const requestId = crypto.getRandomValues(new Uint32Array(4)).join('-');
+  confirm({
+    title: 'Submit a job', verb: 'Submit', done: 'The job is submitted.',
+    body: [
+      field('Name', 'name', { required: true }), choice('Template', 'template', templates.map(({ name }) => [name, name])),
+      numberField('Tasks', 'tasks', 1, wholeNumber), numberField('Need; 0 measures it', 'need', 0),
+    ],
+    run: form => tellLeader('SubmitJob', { ...Object.fromEntries(form), requestId }),
+  });
+}
+
+/** @param {Job} job @param {VM[]} tasks @param {Context} context */
+export function jobControls({ name, state, owner, tasks: size = 1 }, tasks, { admin, role, user }) {
+  const live = ['JOB_STATE_QUEUED', 'JOB_STATE_STARTING', 'JOB_STATE_RUNNING'].includes(state);
+  if (!live || !(admin || role === 'submitter' && owner === user)) return null;
+  const names = tasks.slice(0, 20).map(task => task.name).join(', ') + (tasks.length > 20 ? ' and more' : '');
+  /** @param {string} verb @param {Omit<Parameters<typeof confirm>[0], 'title'|'verb'>} action */
+  const button = (verb, action) => h('button', { onclick: () => confirm({ title: `${verb} job ${name}?`, verb, ...action }) }, verb);
+  return [
+    state === 'JOB_STATE_RUNNING' && button('Scale', {
+      body: [numberField('Tasks', 'tasks', size, wholeNumber), p('With fewer, the last tasks are shut down.')], done: `${name} is being scaled.`,
+      run: form => tellLeader('ScaleJob', { name, tasks: form.get('tasks') }),
+    }),
+    admin && state === 'JOB_STATE_RUNNING' && button('Ungroup', {
+      body: [p('The job ends, and its VMs keep running.')], done: `${name} has ended.`, run: () => tellLeader('StopJob', { name, keepVms: true }),
+    }),
+    button('Stop', {
+      body: [p(tasks.length ? `This shuts down ${count(tasks.length, 'VM')}: ${names}.` : 'It leaves the queue.')], done: `${name} is stopping.`,
+      run: () => tellLeader('StopJob', { name }),
+    }),
+  ];
+}
