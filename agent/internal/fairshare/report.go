@@ -58,6 +58,10 @@ func (l *Loop) publish() {
 		}
 		g.served.add(time.Now(), g.estimate().Use, g.estimate().Need, g.estimator.HeldBack())
 		use, yield := g.served.means()
+		// Without probes the need is a guess, which runs high for a light guest on a crowded host.
+		if assured, _ := l.assured(g, true); use < contentShare*assured && g.estimator.Restless() < contentRest {
+			yield = 1
+		}
 		guests = append(guests, status{
 			g.Domain, g.details, g.estimate(), g.estimator.Estimate(), allocation, g.plainWeight(), g.protected(), g.steady, g.ownership, use, yield,
 		})

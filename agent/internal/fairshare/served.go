@@ -9,6 +9,13 @@ import (
 // bursts even out over it, and a lasting change shows whole once it has passed.
 const servedSpan = 5 * time.Second
 
+// A guest has all that it wants if it uses less than contentShare of what it could have by asking,
+// and has rested within contentRest.
+const (
+	contentShare = 0.85
+	contentRest  = time.Second
+)
+
 // served adds up the CPU that a guest has got and has wanted. Nothing is decided by it.
 type served struct {
 	// marks holds running totals about a second apart, the oldest first, and total the newest.
