@@ -24,7 +24,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"github.com/vcsched/vcsched/agent/internal/boot"
 	"log/slog"
 	"net"
 	"path/filepath"
@@ -32,6 +31,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/vcsched/vcsched/agent/internal/boot"
 	"github.com/vcsched/vcsched/agent/internal/fairshare"
 	"github.com/vcsched/vcsched/agent/internal/guests"
 	"github.com/vcsched/vcsched/agent/internal/journal"

@@ -3,13 +3,13 @@ package controller
 import (
 	"cmp"
 	"fmt"
-	"github.com/vcsched/vcsched/controller/internal/hosts"
 	"hash/fnv"
 	"maps"
 	"slices"
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/vcsched/vcsched/controller/internal/hosts"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )

@@ -16,11 +16,11 @@ package migrate
 
 import (
 	"context"
-	"github.com/vcsched/vcsched/agent/internal/boot"
 	"log/slog"
 	"net"
 	"sync"
 
+	"github.com/vcsched/vcsched/agent/internal/boot"
 	"github.com/vcsched/vcsched/agent/internal/guests"
 	"github.com/vcsched/vcsched/agent/internal/journal"
 	"github.com/vcsched/vcsched/internal/trouble"

@@ -8,7 +8,6 @@ package guests
 
 import (
 	"cmp"
-	"github.com/vcsched/vcsched/controller/internal/ties"
 	"slices"
 	"time"
 
@@ -16,6 +15,7 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/ties"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )

@@ -2,11 +2,11 @@ package guests
 
 import (
 	"cmp"
-	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"slices"
 	"time"
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/ties"

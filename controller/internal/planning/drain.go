@@ -26,7 +26,7 @@ func (s Stuck) WhyStays(p *picture.Picture, vm *picture.VM) *reason.Reason {
 		return nil
 	case p.Paused():
 		return reason.Paused.With()
-	case held != nil && !(held.Is(reason.Cooling, reason.OverBudget) && p.Homeward()[vm.UUID]):
+	case held != nil && (!held.Is(reason.Cooling, reason.OverBudget) || !p.Homeward()[vm.UUID]):
 		return held
 	}
 	return s[vm.UUID]

@@ -2,13 +2,13 @@ package view
 
 import (
 	"fmt"
-	"github.com/vcsched/vcsched/controller/internal/ties"
 	"slices"
 	"time"
 
 	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/rules"
+	"github.com/vcsched/vcsched/controller/internal/ties"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
