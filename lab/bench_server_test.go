@@ -164,7 +164,7 @@ func (s *serverBench) awaitRest(b *testing.B) {
 
 // surge triples the load for 30 s, from half of the plain share.
 func (s *serverBench) surge(b *testing.B, rows *benchRows) {
-	const before, length, after = 15 * time.Second, 30 * time.Second, 45 * time.Second
+	const before, length, after = 15 * time.Second, 30 * time.Second, 35 * time.Second
 	rate := 0.17 / s.cost
 	under := func(way string) float64 {
 		s.runAs(b, way)
