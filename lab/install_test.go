@@ -16,13 +16,14 @@ import (
 // An emulated dom0 that holds both nodes needs more time than the defaults give.
 const emulatedTiming = `printf 'agent: {sample_period: 400ms, report_interval: 4s}\ncontroller: {election_timeout: 5s}\n' >>/etc/vcsched/vcsched.yaml`
 
-// guideCommand returns the install guide's block of commands that starts with the given words.
+// guideCommand returns the tutorial's block of commands for real hosts that starts with the given words.
 func guideCommand(t *testing.T, start string) string {
-	guide, err := os.ReadFile("../docs/install.md")
+	guide, err := os.ReadFile("../docs/tutorial.md")
 	must(t, err)
+	_, guide, _ = bytes.Cut(guide, []byte("## On real hosts"))
 	block := regexp.MustCompile("```sh\n(" + regexp.QuoteMeta(start) + "[^`]*)```").FindSubmatch(guide)
 	if block == nil {
-		t.Fatalf("the install guide has no %q", start)
+		t.Fatalf("the tutorial has no %q", start)
 	}
 	return "set -e; cd /mnt\n" + strings.ReplaceAll(string(block[1]), "10.0.0.11", "192.0.2.11")
 }
@@ -94,7 +95,7 @@ func TestInstall(t *testing.T) {
 		limit := caps(t, second)[guest.Name]
 		return expect(limit > 0 && limit < 80, "the cap is %d", limit)
 	})
-	on(t, second, guideCommand(t, "dpkg -r")+"! systemctl is-active vcsched-agent && ls /var/lib/vcsched/agent/*")
+	on(t, second, "dpkg -r vcsched && ! systemctl is-active vcsched-agent && ls /var/lib/vcsched/agent/*")
 	if limit := caps(t, second)[guest.Name]; limit != 80 {
 		t.Errorf("without the package, the cap is %d", limit)
 	}

@@ -1,4 +1,4 @@
-# See docs/needs.md.
+# See docs/measurements.md.
 .PHONY: bench-needs bench-xen
 
 bench-needs: ## Measure needs and sharing in simulation

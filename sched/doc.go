@@ -18,4 +18,54 @@
 //
 // The model and the MCB algorithms are those of Stillwell, Schanzenbach, Vivien
 // and Casanova, "Resource Allocation using Virtual Clusters" (2009).
+//
+// # Rules
+//
+//   - Pinned. Meaning: never moves, whatever a drain or another rule wants. If its host is down
+//     there is no placement.
+//   - Cordoned host. Meaning: takes no VMs. Its own may stay or leave.
+//   - Draining host. Meaning: takes no VMs, and its own leave.
+//   - Allowed, avoid. Meaning: the only hosts where a VM may run; hosts to which it may not move.
+//   - Apart. Meaning: members never share a host.
+//   - Apart by zone. Meaning: members never share a zone. A host without a zone is one of its own.
+//   - Soft. Meaning: the fewest pairs of members share a host, or a zone. It gives way to drains,
+//     hard rules and new VMs, but not to yield, and is never listed as stuck.
+//   - Together. Meaning: members move as one, and only if the limits cover them all. A scattered
+//     group is gathered first. Two VMs that are both together and apart are an error.
+//   - Memory. Meaning: a host whose VMs pass its memory is treated as a broken rule.
+//
+// # The search
+//
+// MCB (mcb1 to mcb8) is the paper's bin packing, with a binary search on the yield. With hosts of
+// mixed sizes it measures VMs against the average host and fills the largest hosts first. On a
+// running cluster it is incremental: each host that misses the yield sheds the fewest bytes that
+// get it there (a knapsack), and only those VMs are packed.
+//
+// auto has these stages:
+//
+//   - Place. What it does: new VMs go by MCB8 or to the lightest hosts, whichever does better, and
+//     heavy hosts then trade VMs with light ones. If they barely fit, a search that may overfill
+//     hosts on its way takes over. Running VMs make room as a last resort.
+//   - Obey. What it does: Drains and broken rules, moving other VMs out of the way if needed.
+//   - Raise. What it does: from incremental MCB8, a search of moves and swaps aims at ever higher
+//     yields. A host that stays above the target grows more urgent, and bytes grow dearer while
+//     the plan is over budget. Each move has a time, so every state of the search has a safe
+//     order. If it ends well below the bound, hosts with spare CPU evict light VMs to admit heavy
+//     ones. Then it looks for the same yield in fewer bytes.
+//   - Balance. What it does: each host, worst first, gets the exchange that gains most for its
+//     bytes. Two full hosts swap VMs by parking one on a third, and that move is charged too.
+//   - Prove. What it does: Up to 20 movable VMs on 12 hosts, a branch and bound tries all
+//     placements within a limit of work, and orders the moves with up to three parked VMs.
+//   - Anneal. What it does: Where that proves nothing, simulated annealing sends one VM to a host
+//     and up to five away from it. It places VMs and mends rules that need a chain of moves,
+//     raises the yield, and then trims the bytes: twice the bytes must buy 0.4% more yield. Two
+//     runs go side by side, on two cores. It takes up to 2,000 VMs, and beyond 40 hosts runs only
+//     if a VM is left over or stuck, or the yield is under 80% of the bound.
+//   - Average. What it does: on up to 40 hosts with no priorities, guarantees or classes, the
+//     tasks of new jobs are placed so that slow hosts hold few jobs. This never lowers the minimum
+//     yield.
+//
+// A problem that sets Noise, as the controller's rounds do, gets a cheaper descent by single moves
+// in place of the stages from Raise on, because an exact optimum of a forecast is not worth its
+// migrations.
 package sched

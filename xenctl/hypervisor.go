@@ -1,14 +1,3 @@
-// Package xenctl is the interface to one Xen host, and its real back ends.
-//
-// A domain is what Xen runs, and has an id that lasts until it reboots or moves. A guest is
-// what its operator sees: one UUID and one name, through any number of domains. Xen itself
-// only schedules domains. The toolstack, here xl, builds them from a configuration, gives
-// them their devices, and migrates them.
-//
-// Open picks a back end for the Scheduler, whose calls must be cheap: privcmd, which makes
-// hypercalls, where the release of Xen is known and agrees with xl, and otherwise xl. The
-// Toolstack and the Migrator always run xl. Package sim is a third back end, and
-// internal/conformance holds all three to one behaviour.
 package xenctl
 
 import (

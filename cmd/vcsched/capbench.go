@@ -48,7 +48,7 @@ With --latency it sends requests to a URL that the one named guest serves, and
 reports their latency under each cap, and the time to recover once the cap is
 lifted, in latency.json, .csv and .svg. That slows the server for all its users.
 
-docs/capbench.md gives the method.`,
+docs/research.md gives the method.`,
 		Example: `  vcsched capbench
   vcsched capbench burn1 burn2 --repeats 30 --dir results
   vcsched capbench --end-to-end

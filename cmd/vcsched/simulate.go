@@ -49,7 +49,7 @@ Policies:
   threshold   moves a VM off each host above a set load
   fcfs, easy  batch schedulers, which every log of jobs is compared with
 
-docs/simulation.md has the model, the formats and results.`,
+docs/simulation.md has the formats and the model.`,
 		Example: `  vcsched simulate planetlab/20110303
   vcsched simulate bitbrains --policy all --report week.html
   vcsched simulate usage.csv --hosts 8,10,12 --budget 4GiB,16GiB,none -o json

@@ -1,8 +1,3 @@
-// Package sim is a simulated Xen host. It divides CPU by caps and weights, shows
-// what Xen would show of that, and lets tests read what Xen cannot know.
-//
-// A host has no goroutine. It catches up with time.Now when it is asked
-// something, so it is free while idle and works in testing/synctest bubbles.
 package sim
 
 import (

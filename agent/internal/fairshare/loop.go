@@ -1,22 +1,3 @@
-// Package fairshare is an agent's fast loop. Several times a second it measures
-// its guests' needs, divides the host among them, and sets weights and caps.
-// docs/needs.md explains the method.
-//
-// One goroutine does it all, in steps a period apart: list the domains (guest.go), sample
-// their vCPUs (measure.go), divide each set of CPUs (divide.go), start the probes that are
-// due (probe.go), and write the weights and caps that have changed (weigh.go, enforce.go). Slow reads have a goroutine of
-// their own (survey.go), and others see only a published snapshot (report.go).
-//
-// Its words:
-//
-//   - A window is the ten or so periods from one division to the next.
-//   - A set is a cpupool, or the part of one that some guests are pinned to. A crowd is a set that is short of CPU.
-//   - A guest's plain share is what plain Xen would give it. Its standing (protect.go) says whether
-//     it is left whole, held to that share by its weight, or shares the rest at one yield.
-//   - A guest's allocation is its fair part. Its account holds what it has had too little or too
-//     much, and its target is the allocation, swung so as to settle that.
-//   - A probe frees one guest for a moment, to see its need. A squeeze lowers its neighbours' caps meanwhile.
-//   - The operator's values are the cap and weight that a guest would have without us. The ledger keeps them on disk.
 package fairshare
 
 import (

@@ -1,10 +1,3 @@
-// Package migration commits live moves, and takes each through its phases.
-//
-// The moves that are committed together are a plan. Each is queued until its turn, and is
-// checked again as it starts. An account is what one end, the source or the target, says
-// about a move; an end has closed once its stream is over for good. A move that has stopped
-// copying is settled by the verdict of both accounts, and stays in doubt for as long as they
-// leave open which copy is the guest. docs/failures.md draws the phases.
 package migration
 
 import (

@@ -1,12 +1,3 @@
-// Package ties says what binds a guest to its host, and so where else it may run. Moves,
-// restarts, jobs and N+1 all ask here, and hand the answers to the planner.
-//
-// A guest is fixed if it may not move at all: another toolstack owns it, its host would start
-// it again, or it uses a device or a disk of that host. A host is barred to a guest that needs
-// something it lacks, like a bridge or a kernel. A guest's home is the host where it last ran.
-//
-// A move is judged by the facts of the running guest, and a start by those of its xl.cfg. No
-// start may give a disk a second writer, so the Index also records who uses which disk.
 package ties
 
 import (

@@ -1,7 +1,3 @@
-// Command scalebench measures vcsched at scale, on loopback, and fails if a target is missed.
-//
-// It has three parts: real agents on simulated hosts, real controller processes under a
-// scripted fleet, and a soak, which churns a small cluster and watches what it holds on to.
 package main
 
 import (

@@ -1,4 +1,4 @@
-# See docs/scale.md. For a quick look: make bench-scale SOAK=0
+# For a quick look: make bench-scale SOAK=0
 SOAK ?= 30m
 
 .PHONY: bench-scale

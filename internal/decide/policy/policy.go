@@ -41,7 +41,7 @@ type Settings struct {
 	MaxMoves int
 }
 
-// Defaults are the controller's defaults. docs/simulation.md shows how they fare.
+// Defaults are the controller's defaults. docs/measurements.md shows how they fare.
 func Defaults() Settings {
 	return Settings{MinGain: 0.025, Headroom: 0.5, HoldTime: time.Minute, Cooldown: 30 * time.Minute, Smoothing: time.Hour, MaxMoves: 16}
 }

@@ -1,8 +1,3 @@
-// Package xlcfg reads xl.cfg(5) files as xl does, and makes each task of a job
-// its own. Where xl would warn and go on with a default, it refuses.
-//
-// A Config is the file's settings, whatever they mean, and prints back as text that xl
-// reads the same way. A Guest is what those settings say of sizes, disks and networks.
 package xlcfg
 
 import (

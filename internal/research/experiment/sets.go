@@ -1,10 +1,3 @@
-// Package experiment repeats the simulations of Stillwell, Schanzenbach, Vivien
-// and Casanova, "Resource Allocation using Virtual Clusters" (2009).
-//
-// A spec gives the size of a problem, its slack (the share of memory left over)
-// and how much its needs and sizes vary. An instance is one seeded draw from a
-// spec, and a set is the specs behind one of the paper's sections. Each algorithm
-// runs on each instance, and the summaries become the paper's figures and tables.
 package experiment
 
 import (

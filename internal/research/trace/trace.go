@@ -1,8 +1,3 @@
-// Package trace reads workload traces: PlanetLab and Bitbrains folders, the Standard Workload
-// Format, the output of xentop and Prometheus, and CSV in many layouts. It tells them apart by their content.
-//
-// Samples wait in a temporary file once they outgrow a few megabytes, so memory
-// follows the number of VMs and the longest series, not the size of the trace.
 package trace
 
 import (

@@ -1,10 +1,3 @@
-// Package gossip joins a node to its cluster's memberlist, and carries agents'
-// reports to every controller.
-//
-// A report is too big for a datagram, and flooding cannot scale, so it goes to
-// each controller over a lasting link, and through peers while that path
-// fails. Reports may be lost, repeated or reordered. They are opaque here, and
-// any holder of a key can pose as any member, so the caller must sign them.
 package gossip
 
 import (

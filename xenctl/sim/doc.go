@@ -1,0 +1,23 @@
+// Package sim is a simulated Xen host. It divides CPU by caps and weights, shows
+// what Xen would show of that, and lets tests read what Xen cannot know.
+//
+// A host has no goroutine. It catches up with time.Now when it is asked
+// something, so it is free while idle and works in testing/synctest bubbles.
+//
+// # Calibration against the lab
+//
+// The simulated host divides CPU as a fluid, and takes these from the lab:
+//
+//   - A new cap shows within 10 ms: the median settling time is that much above an instant
+//     change's. In the simulation: new values take effect within 10 ms.
+//   - The steady error under credit2 is below a tenth of a point. In the simulation: none.
+//   - A guest is awake for its use divided by the speed that it is allowed, and always once that
+//     is below its need. In the simulation: the same. Work comes in lumps, every 30 to 130 ms.
+//   - Credit ignores the weights of guests that are pinned to a part of its pool. In the
+//     simulation: the same.
+//   - Under credit2 a guest with a thousandth of the highest weight still gets about a tenth of a
+//     core. In the simulation: Weights below a twentieth of the highest count as a twentieth,
+//     which is the limit in credit2's source.
+//
+// It leaves out time slices and the emulator's stalls. So it is kinder than one real core.
+package sim
