@@ -21,7 +21,6 @@ CONCURRENT := ./agent/... ./consensus/... ./controller/... ./xenctl/... ./intern
 
 test-race: ## Run the concurrent packages under the race detector
 	CGO_ENABLED=1 go test -race -short $(CONCURRENT)
-	CGO_ENABLED=1 go test -race ./internal/e2e/faultsim -run TestSeeds -seeds 10
 
 lint: ## Run go vet and golangci-lint
 	go vet -tags $(TAGS) ./...

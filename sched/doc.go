@@ -21,18 +21,18 @@
 //
 // # Rules
 //
-//   - Pinned. Meaning: never moves, whatever a drain or another rule wants. If its host is down
+//   - Pinned: never moves, whatever a drain or another rule wants. If its host is down
 //     there is no placement.
-//   - Cordoned host. Meaning: takes no VMs. Its own may stay or leave.
-//   - Draining host. Meaning: takes no VMs, and its own leave.
-//   - Allowed, avoid. Meaning: the only hosts where a VM may run; hosts to which it may not move.
-//   - Apart. Meaning: members never share a host.
-//   - Apart by zone. Meaning: members never share a zone. A host without a zone is one of its own.
-//   - Soft. Meaning: the fewest pairs of members share a host, or a zone. It gives way to drains,
+//   - Cordoned host: takes no VMs. Its own may stay or leave.
+//   - Draining host: takes no VMs, and its own leave.
+//   - Allowed, avoid: the only hosts where a VM may run; hosts to which it may not move.
+//   - Apart: members never share a host.
+//   - Apart by zone: members never share a zone. A host without a zone is one of its own.
+//   - Soft: the fewest pairs of members share a host, or a zone. It gives way to drains,
 //     hard rules and new VMs, but not to yield, and is never listed as stuck.
-//   - Together. Meaning: members move as one, and only if the limits cover them all. A scattered
+//   - Together: members move as one, and only if the limits cover them all. A scattered
 //     group is gathered first. Two VMs that are both together and apart are an error.
-//   - Memory. Meaning: a host whose VMs pass its memory is treated as a broken rule.
+//   - Memory: a host whose VMs pass its memory is treated as a broken rule.
 //
 // # The search
 //

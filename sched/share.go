@@ -20,7 +20,7 @@ type Claim struct {
 	// Weight is as in VM.
 	Weight float64
 	// Queues marks a ClassAuto claim whose work may pile up. It gets no less
-	// than plain Xen would give it, even if that is not all that it needs, but for what services take.
+	// than plain Xen would give it, even if that is not all that it needs, but for what services and higher priorities take.
 	Queues bool
 }
 
@@ -60,7 +60,8 @@ func describe(claims []Claim) ([]share.Demand, []share.Standing) {
 	demands, standings := make([]share.Demand, len(claims)), make([]share.Standing, len(claims))
 	for i, c := range claims {
 		need := clamp(c.Need, MaxCores)
-		d := share.NewDemand(need, clamp(c.Guarantee, MaxCores), cmp.Or(clamp(c.Priority, maxNumber), 1))
+		priority := cmp.Or(clamp(c.Priority, maxNumber), 1)
+		d := share.NewDemand(need, clamp(c.Guarantee, MaxCores), priority)
 		if c.Limit > 0 {
 			d.Ceiling = min(d.Ceiling, float64(c.Limit))
 			d.Floor = min(d.Floor, d.Ceiling)
@@ -75,6 +76,7 @@ func describe(claims []Claim) ([]share.Demand, []share.Standing) {
 			kind = share.Auto
 		}
 		demands[i], standings[i] = d, share.NewStanding(kind, need, clamp(c.Weight, maxNumber))
+		standings[i].Priority = priority
 	}
 	return demands, standings
 }

@@ -71,6 +71,7 @@ func record(t *testing.T, cores float64, guests []sim.Guest, assignment *pb.Assi
 // TestTargets holds the loop to its targets, in virtual time. With NEEDS_TABLE
 // set it takes more seeds and prints the figures: see make bench-needs.
 func TestTargets(t *testing.T) {
+	skipUnderTheRaceDetector(t)
 	seeds, printing := 1, os.Getenv("NEEDS_TABLE") != ""
 	if printing {
 		seeds = 10

@@ -100,3 +100,10 @@ func wantParams(t testing.TB, host *sim.Host, want ...xenctl.Params) {
 		}
 	}
 }
+
+// skipUnderTheRaceDetector spares make test-race, which passes -short, the long tests that add no goroutine to the others.
+func skipUnderTheRaceDetector(t *testing.T) {
+	if testing.Short() {
+		t.Skip("long")
+	}
+}

@@ -78,6 +78,7 @@ func randomMix(random *rand.Rand, cores int) (guests []sim.Guest) {
 
 // Each mix runs under plain Xen and under the loop, with the same requests at the same times.
 func TestAGuestThatPlainXenSatisfiesStaysSatisfied(t *testing.T) {
+	skipUnderTheRaceDetector(t)
 	judged := 0
 	for seed := range uint64(40) {
 		synctest.Test(t, func(t *testing.T) {
@@ -131,6 +132,9 @@ func TestTheOthersShareTheRestAtOneYield(t *testing.T) {
 		r.Assign(protective(map[string]*pb.VMAssignment{"g1": {StatedNeed: 0.2}}), time.Time{})
 		time.Sleep(20 * time.Second)
 		r.wantRates(0.1, 0.2, 0.35, 0.35)
+		r.Assign(protective(map[string]*pb.VMAssignment{"g1": {StatedNeed: 0.1}, "g2": {Priority: 3}}), time.Time{})
+		time.Sleep(20 * time.Second)
+		r.wantRates(0.1, 0.1, 0.6, 0.2)
 	})
 }
 
@@ -181,6 +185,7 @@ func TestAServiceIsServedBeyondItsPlainShare(t *testing.T) {
 }
 
 func TestPosingAsAServerGainsNothing(t *testing.T) {
+	skipUnderTheRaceDetector(t)
 	for _, cycle := range [][2]float64{{0.2, 0.05}, {0.5, 0.5}, {0.8, 0.3}, {2, 1}, {5, 0.3}, {5, 5}, {20, 3}} {
 		onOneCore(t, func(t *testing.T, start func(*pb.Assignment, ...sim.Guest) *rig) {
 			poser := sim.Guest{Workload: sim.Workload{Repeat: true, Phases: []sim.Phase{{Need: 1, For: seconds(cycle[0])}, {For: seconds(cycle[1])}}}}
@@ -216,6 +221,7 @@ func TestAGuaranteeHoldsWhateverTheEstimate(t *testing.T) {
 }
 
 func TestBusyGuestsRunSteadily(t *testing.T) {
+	skipUnderTheRaceDetector(t)
 	for _, assignment := range []*pb.Assignment{capsMode, protective(nil)} {
 		for name, c := range map[string]struct {
 			cores  float64

@@ -13,7 +13,7 @@ const (
 	Batch Kind = iota
 	// Auto VMs are owed all that they need, if plain Xen would give them that.
 	Auto
-	// Queueing VMs are owed that too, and otherwise their plain share, as far as services leave it.
+	// Queueing VMs are owed that too, and otherwise their plain share, as far as services and priorities leave it.
 	Queueing
 	// Service VMs are owed their plain share, and then the rest of their need.
 	Service
@@ -23,6 +23,8 @@ const (
 type Standing struct {
 	Kind   Kind
 	Weight float64
+	// Priority matters only beside a Queueing VM.
+	Priority float64
 }
 
 // NewStanding takes a weight of zero for the default: as many vCPUs as the need takes.
@@ -30,7 +32,7 @@ func NewStanding(kind Kind, need, weight float64) Standing {
 	if weight == 0 {
 		weight = max(1, math.Ceil(need))
 	}
-	return Standing{kind, weight}
+	return Standing{kind, weight, 1}
 }
 
 const (
@@ -60,14 +62,15 @@ func Protect(capacity float64, demands []Demand, standings []Standing) {
 		raise(capacity, demands, func(i int) float64 { return keepAlive * plain(i) })
 		raise(capacity, demands, func(i int) float64 { return only(standings[i].Kind == Service, demands[i].Ceiling) })
 	}
-	// What services take beyond their plain shares, the rest give up alike.
+	// The rest give way to services, and to one another's priorities.
+	claim := func(i int) float64 { return only(!served(i), plain(i)*standings[i].Priority) }
 	left, had := capacity, 0.0
 	for i, d := range demands {
 		left -= only(served(i), d.Floor)
-		had += only(!served(i), plain(i))
+		had += claim(i)
 	}
 	raise(capacity, demands, func(i int) float64 {
-		return only(!served(i) && standings[i].Kind == Queueing, plain(i)*min(1, left/had))
+		return only(!served(i) && standings[i].Kind == Queueing, min(plain(i), claim(i)*left/had))
 	})
 }
 

@@ -56,7 +56,7 @@ func TestNoVMThatPlainXenSatisfiesLoses(t *testing.T) {
 		for range 2 + random.IntN(10) {
 			need, weight := 2*math.Pow(random.Float64(), 2), float64(1+random.IntN(4))
 			demands, plain = append(demands, NewDemand(need, 0, 0.5+3*random.Float64())), append(plain, Demand{Ceiling: need, Rate: weight})
-			standings, asked = append(standings, Standing{Kind(random.IntN(4)), weight}), asked+need
+			standings, asked = append(standings, NewStanding(Kind(random.IntN(4)), need, weight)), asked+need
 		}
 		level, _ := Fill(capacity, plain)
 		shares, total := Plain(capacity, demands, standings), 0.0
