@@ -132,9 +132,9 @@ func TestTheOthersShareTheRestAtOneYield(t *testing.T) {
 		r.Assign(protective(map[string]*pb.VMAssignment{"g1": {StatedNeed: 0.2}}), time.Time{})
 		time.Sleep(20 * time.Second)
 		r.wantRates(0.1, 0.2, 0.35, 0.35)
-		r.Assign(protective(map[string]*pb.VMAssignment{"g1": {StatedNeed: 0.1}, "g2": {Priority: 3}}), time.Time{})
+		r.Assign(protective(map[string]*pb.VMAssignment{"g1": {StatedNeed: 0.2}, "g2": {Priority: 3}}), time.Time{})
 		time.Sleep(20 * time.Second)
-		r.wantRates(0.1, 0.1, 0.6, 0.2)
+		r.wantRates(0.1, 0.2, 0.525, 0.175)
 	})
 }
 
