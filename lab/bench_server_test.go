@@ -44,7 +44,7 @@ func benchServer(b *testing.B, l *lab.Lab, rows *benchRows) {
 	s := &serverBench{host: l.Hosts[0]}
 	must(b, s.host.StartWebServer(b.Context(), nginx))
 	defer func() { _ = s.host.DestroyGuests(b.Context()) }()
-	s.cluster, s.way = startCluster(b, l, ""), noSettings
+	s.cluster, s.way = startCluster(b, l, "--backend auto"), noSettings
 	s.run(b, "set", "mode=caps", "round_interval=10s")
 	s.runAs(b, plainXen)
 	defer s.runAs(b, plainXen)
