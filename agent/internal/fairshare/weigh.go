@@ -91,7 +91,9 @@ func (g *guest) probeSetting() setting {
 func (l *Loop) wholeSetting(g *guest) setting {
 	s := setting{weight: wholeWeight, weightBand: restingBand, capBand: contendedBand}
 	if l.class(g) == sched.ClassService {
-		s.cap, s.capped = g.allocation, g.allocation*plainMargin < g.dividedNeed && !g.alone()
+		// A cap stalls a guest in each of Xen's periods, so a service gets one only once it does reach its limit.
+		atLimit := g.allocation*plainMargin < g.dividedNeed && g.estimate().Use*(1+contendedBand) > g.allocation
+		s.cap, s.capped = g.allocation, atLimit && !g.alone()
 		return s
 	}
 	s.weight = max(wholeWeight*float64(g.operator.Weight)/float64(l.heaviest), 2*coreWeight*min(1, g.plain/float64(g.threads())))
