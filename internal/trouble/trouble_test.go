@@ -3,6 +3,7 @@ package trouble
 import (
 	"errors"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -11,14 +12,22 @@ import (
 
 func TestProblemsBeginAndEndOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
+		var mu sync.Mutex
 		var heard []string
+		hear := func(news string) {
+			mu.Lock()
+			defer mu.Unlock()
+			heard = append(heard, news)
+		}
 		r := Register{
-			Raised: func(_ Key, problem string) { heard = append(heard, "+"+problem) },
-			Ended:  func(key Key) { heard = append(heard, "-"+key.String()) },
+			Raised: func(_ Key, problem string) { hear("+" + problem) },
+			Ended:  func(key Key) { hear("-" + key.String()) },
 		}
 		expect := func(list, news string) {
 			t.Helper()
 			gotList := strings.Join(r.List(), ",")
+			mu.Lock()
+			defer mu.Unlock()
 			if gotNews := strings.Join(heard, ","); gotList != list || gotNews != news {
 				t.Errorf("listed %q and heard %q, want %q and %q", gotList, gotNews, list, news)
 			}
