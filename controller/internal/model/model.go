@@ -108,6 +108,10 @@ func (m *Model) fill(horizon Horizon, include func(*picture.VM) bool) {
 		if horizon == Started && migration.Phase == pb.Phase_PHASE_QUEUED {
 			continue
 		}
+		// Nothing arrives on a host that is down: the VM still counts where it is.
+		if vm := p.VM(migration.VmUuid); vm != nil && vm.Host == p.Host(migration.Source) && p.Host(migration.Target).Down() {
+			continue
+		}
 		bound[migration.VmUuid] = migration.Target
 		if source := p.Host(migration.Source); horizon == Finished && !enum.Settling(migration.Phase) {
 			room[source.Name] += source.Copy(migration.VmUuid).GetFootprint()
