@@ -48,12 +48,13 @@ func TestXendomainsWaitsForTheCluster(t *testing.T) {
 		before, after *pb.BootPlan
 		want          string
 	}{
-		"nothing has happened":          {restartable, restartable, "web:running db:running"},
-		"evicted":                       {restartable, &pb.BootPlan{Evicted: []string{"web"}}, "db:running"},
-		"evicted under an earlier name": {nil, &pb.BootPlan{Evicted: []string{"www", web}}, "db:running"},
-		"taken over":                    {nil, &pb.BootPlan{TakenOver: []string{"db", "web"}}, "web:running"},
-		"a task that goes on":           {task, task, "web:running db:running"},
-		"a task whose job has ended":    {task, &pb.BootPlan{}, "db:running"},
+		"nothing has happened":           {restartable, restartable, "web:running db:running"},
+		"evicted":                        {restartable, &pb.BootPlan{Evicted: []string{"web"}}, "db:running"},
+		"evicted under an earlier name":  {nil, &pb.BootPlan{Evicted: []string{"www", web}}, "db:running"},
+		"taken over":                     {nil, &pb.BootPlan{TakenOver: []string{"db", "web"}}, "web:running"},
+		"evicted, and handed back since": {nil, &pb.BootPlan{Evicted: []string{"db"}}, "web:running"},
+		"a task that goes on":            {task, task, "web:running db:running"},
+		"a task whose job has ended":     {task, &pb.BootPlan{}, "db:running"},
 	} {
 		scenario(t, name, func(t *testing.T) {
 			x := rebooted(t, test.before)

@@ -3,7 +3,7 @@
 //
 // xendomains starts each xl.cfg in /etc/xen/auto, and restores each image that it saved at
 // shutdown. The Keeper reports those files, and sets two kinds aside, where xendomains does not
-// look: the xl.cfg of a guest that vcsched has taken over, and the image of one that was evicted,
+// look: the xl.cfg of a guest that vcsched has taken over, and any file of one that was evicted,
 // that is, restarted elsewhere while this host was fenced.
 //
 // A host that boots cannot know what happened while it was away. So xendomains waits for the
@@ -124,7 +124,7 @@ func (k *Keeper) tend(ctx context.Context, r *journal.Records, giveUp bool) (pen
 		case f.Saved:
 			// An image is never put back: its guest's disks may have moved on.
 			aside = aside || r.Fresh() && k.replaced(plan, f) || giveUp && !here && (f.in(plan.GetRestartable()) || f.in(plan.GetTasks()))
-		case slices.Contains(plan.GetTakenOver(), f.name):
+		case slices.Contains(plan.GetTakenOver(), f.name), r.Fresh() && f.in(plan.GetEvicted()):
 			aside = true
 		case r.Fresh() && plan != nil && here:
 			aside = false
