@@ -260,3 +260,47 @@ func TestTheRoomOfASilentHostsVMsIsKeptUntilItsFence(t *testing.T) {
 		w.expectJobs("greedy:queued modest:running")
 	})
 }
+
+func TestTheRoomOfAHostThatHasJustFailedIsKept(t *testing.T) {
+	for what, take := range map[string]func(*world){
+		"drain": func(w *world) { w.setState("h3", pb.HostState_HOST_STATE_DRAINING) },
+		"job": func(w *world) {
+			w.must(w.SubmitJob(w.ctx, &pb.SubmitJobRequest{Name: "j", Tasks: 1, Config: "memory=5000"}))
+		},
+	} {
+		inWorld(t, "mode=caps", func(w *world) {
+			h1 := w.addSized("h1", 8, "a:6")
+			w.addSized("h2", 8)
+			w.addSized("h3", 4, "b:3")
+			settle()
+			w.restartAt("a:6144")
+			w.expectRedundancy(true, "any one host")
+			w.do(func() { h1.Silent = true })
+			take(w)
+			w.lose(h1)
+			w.expect(what, w.on("h2"), []string{"a"})
+		})
+	}
+}
+
+func TestAFailedMoveDoesNotBarItsTargetToARestart(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h1, h2 := w.addHost("h1", 2, "a"), w.addHost("h2", 2)
+		w.do(func() { h1.HoldsMoves = true })
+		settle()
+		w.restartAt("a:2048")
+		w.must(w.move("a", "h2"))
+		settle()
+		w.do(func() {
+			h1.Silent = true
+			for id := range h2.Statuses {
+				h2.Statuses[id] = &pb.MigrationStatus{Id: id, Closed: true, Copy: pb.Copy_COPY_NONE}
+			}
+		})
+		for len(w.on("h1")) > 0 {
+			time.Sleep(time.Second)
+		}
+		settle()
+		w.expectPlacement("h1:; h2: a")
+	})
+}

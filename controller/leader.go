@@ -75,7 +75,9 @@ func (l *leader) takeOffice(e *edit.Editor) error {
 // is older than those on which the state was decided.
 func (l *leader) Picture() *picture.Picture {
 	state := l.Log.State()
-	return picture.New(state, l.reports.All(), l.Log.Now(), l.term)
+	p := picture.New(state, l.reports.All(), l.Log.Now(), l.term)
+	p.RollCall = l.rollCall
+	return p
 }
 
 // Update commits a decision, and tells of the migrations that it ends.

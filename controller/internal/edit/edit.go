@@ -86,6 +86,16 @@ func (e *Editor) Enter(uuid string, stage pb.Stage) *pb.VMRecord {
 	return record
 }
 
+// Lose marks a VM as waiting for a restart, which failures of its migrations must not hold up.
+func (e *Editor) Lose(uuid string) *pb.VMRecord {
+	record := e.Enter(uuid, pb.Stage_STAGE_LOST)
+	if !record.Restarting {
+		record.Failures, record.Avoid, record.AvoidUntil = 0, "", nil
+	}
+	record.Restarting = true
+	return record
+}
+
 // Order gives a host an order about a VM.
 func (e *Editor) Order(action pb.Action, host, uuid string) *pb.Order {
 	order := &pb.Order{Id: e.NextID(), Host: host, VmUuid: uuid, Action: action}

@@ -79,7 +79,7 @@ func MarkDown(e *edit.Editor, seen *picture.Host, how string) []string {
 		case enum.Starting(record.Stage) && !record.Restarting:
 			jobs.FailStart(e, record, name+" was fenced")
 		case record.Restart && record.Owner == "" && !stopped:
-			e.Enter(record.Uuid, pb.Stage_STAGE_LOST).Restarting = true
+			e.Lose(record.Uuid)
 			restarts = append(restarts, record.Name)
 			evict(record.Uuid)
 		case e.State.Jobs[record.Job].GetConfig() != "":

@@ -49,9 +49,12 @@ func (s step) end(outcome pb.Phase, cause string) {
 	}
 	vm := s.e.VM(m.VmUuid)
 	vm.Name = cmp.Or(vm.Name, m.VmName)
-	vm.Failures++
-	vm.CooldownUntil = durationpb.New(s.e.Now + picture.Backoff(vm.Failures))
-	vm.Avoid, vm.AvoidUntil = m.Target, durationpb.New(s.e.Now+avoidFactor*picture.Backoff(vm.Failures))
+	// For a lost VM, these would hold up its restart.
+	if !vm.Restarting {
+		vm.Failures++
+		vm.CooldownUntil = durationpb.New(s.e.Now + picture.Backoff(vm.Failures))
+		vm.Avoid, vm.AvoidUntil = m.Target, durationpb.New(s.e.Now+avoidFactor*picture.Backoff(vm.Failures))
+	}
 	if float64(m.Bytes) > 0.95*float64(m.Estimate) {
 		// It wanted more than it sent.
 		vm.ByteRatio = min(1.5*ratio, picture.MaxByteRatio)

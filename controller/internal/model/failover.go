@@ -8,7 +8,6 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
-	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
 )
 
@@ -234,31 +233,4 @@ func (m *Model) Failing(domain Domain) *Model {
 	rest := m.Without(func(_ *picture.VM, vm *sched.VM) bool { return slices.Contains(domain.Hosts, vm.Host) })
 	rest.Hosts = slices.DeleteFunc(rest.Hosts, func(host sched.Host) bool { return slices.Contains(domain.Hosts, host.Name) })
 	return rest
-}
-
-// Strands reports whether a later state of the model has room for fewer of the VMs that may soon
-// have to be restarted: those of silent hosts, and lost ones. What N+1 promised them must not be
-// given away between a host's failure and its fence.
-func (m *Model) Strands(ctx context.Context, later *Model) bool {
-	p := m.Picture
-	var awaited []Newcomer
-	for _, record := range p.Records(func(record *pb.VMRecord) bool {
-		return record.Stage == pb.Stage_STAGE_LOST || record.Restart && record.Host != "" && !p.Host(record.Host).Current
-	}) {
-		if vm := p.VM(record.Uuid); vm != nil && !heard(p.Host(vm.Destination())) {
-			if newcomer, why := m.Restarted(vm); why == nil {
-				awaited = append(awaited, newcomer)
-			}
-		}
-	}
-	if len(awaited) == 0 {
-		return false
-	}
-	left := func(m *Model) int {
-		// A problem that the planner cannot take has no room to lose.
-		plan, _ := m.NewRefuge().Shelter(ctx, awaited, Domain{})
-		return len(plan.Unplaced)
-	}
-	after := left(later)
-	return after > 0 && after > left(m)
 }

@@ -11,6 +11,7 @@ package picture
 
 import (
 	"cmp"
+	"context"
 	"maps"
 	"slices"
 	"strings"
@@ -34,6 +35,9 @@ type Picture struct {
 	Hosts []*Host
 	// Active holds the migrations that have not ended, by rising id.
 	Active []*pb.Migration
+	// RollCall, if set, calls hosts and returns the names of those that do not answer. A host
+	// that has just failed is current until its report grows old.
+	RollCall func(context.Context, []*Host) []string
 
 	term    uint64
 	reports map[string]Sighting

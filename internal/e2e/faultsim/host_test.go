@@ -200,6 +200,9 @@ func (h *host) direct(directive *pb.Directive) (*pb.DirectResponse, error) {
 	if run == nil {
 		return nil, errNotRunning
 	}
+	if directive == nil {
+		return run.Direct(run.alive, &pb.DirectRequest{})
+	}
 	h.hostMu.Lock()
 	last := h.accepted
 	h.hostMu.Unlock()

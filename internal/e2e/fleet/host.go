@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 
+	"connectrpc.com/connect"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/vcsched/vcsched/internal/format/xlcfg"
@@ -73,6 +74,9 @@ func (h *Host) Direct(_ context.Context, request *pb.DirectRequest) (*pb.DirectR
 	defer h.fleet.mutex.Unlock()
 	if h.Silent {
 		return nil, errors.New("no route to host")
+	}
+	if request.Directive == nil {
+		return nil, connect.NewError(connect.CodeInvalidArgument, errors.New("the request has no directive"))
 	}
 	h.Directive = request.Directive
 	for _, m := range h.Directive.Migrations {

@@ -5,12 +5,14 @@
 package vcschedv1connect
 
 import (
-	connect "connectrpc.com/connect"
 	context "context"
 	errors "errors"
-	v1 "github.com/vcsched/vcsched/proto/vcsched/v1"
 	http "net/http"
 	strings "strings"
+
+	connect "connectrpc.com/connect"
+
+	v1 "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
 // This is a compile-time assertion to ensure that this generated file and the connect package are
@@ -40,6 +42,7 @@ const (
 // AgentServiceClient is a client for the vcsched.v1.AgentService service.
 type AgentServiceClient interface {
 	// Direct is idempotent. It returns once the directive is on disk, without waiting for the work.
+	// A request with no directive is refused as invalid, which tells a leader that the agent is alive.
 	Direct(context.Context, *v1.DirectRequest) (*v1.DirectResponse, error)
 }
 
@@ -80,6 +83,7 @@ func (c *agentServiceClient) Direct(ctx context.Context, req *v1.DirectRequest) 
 // AgentServiceHandler is an implementation of the vcsched.v1.AgentService service.
 type AgentServiceHandler interface {
 	// Direct is idempotent. It returns once the directive is on disk, without waiting for the work.
+	// A request with no directive is refused as invalid, which tells a leader that the agent is alive.
 	Direct(context.Context, *v1.DirectRequest) (*v1.DirectResponse, error)
 }
 

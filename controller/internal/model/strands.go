@@ -1,0 +1,61 @@
+package model
+
+import (
+	"context"
+	"slices"
+
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// Strands reports whether a later state of the model has room for fewer of the VMs that may soon
+// have to be restarted: those of silent hosts, and lost ones. What N+1 promised them must not be
+// given away between a host's failure and its fence.
+func (m *Model) Strands(ctx context.Context, later *Model) bool {
+	p := m.Picture
+	failed := Domain{Hosts: later.justFailed(ctx)}
+	silent := func(host string) bool { return !heard(p.Host(host)) || slices.Contains(failed.Hosts, host) }
+	var awaited []Newcomer
+	for _, record := range p.Records(func(record *pb.VMRecord) bool {
+		return record.Stage == pb.Stage_STAGE_LOST || record.Restart && record.Host != "" && silent(record.Host)
+	}) {
+		if vm := p.VM(record.Uuid); vm != nil && silent(vm.Destination()) {
+			if newcomer, why := m.Restarted(vm); why == nil {
+				awaited = append(awaited, newcomer)
+			}
+		}
+	}
+	if len(awaited) == 0 {
+		return false
+	}
+	left := func(m *Model) int {
+		// A problem that the planner cannot take has no room to lose.
+		plan, _ := m.NewRefuge().Shelter(ctx, awaited, failed)
+		return len(plan.Unplaced)
+	}
+	after := left(later)
+	return after > 0 && after > left(m)
+}
+
+// justFailed lists the hosts that still seem to report, but do not answer. It calls only those
+// that matter: the ones with restartable VMs, whose loss the model could not cover.
+func (m *Model) justFailed(ctx context.Context) []string {
+	p, restarts := m.Picture, map[string]bool{}
+	for _, record := range p.State.Vms {
+		if record.Restart {
+			restarts[record.Host] = true
+		}
+	}
+	if p.RollCall == nil || len(restarts) == 0 {
+		return nil
+	}
+	var exposed []*picture.Host
+	for _, exposure := range m.Exposures(ctx) {
+		for _, host := range exposure.Hosts {
+			if restarts[host] {
+				exposed = append(exposed, p.Host(host))
+			}
+		}
+	}
+	return p.RollCall(ctx, exposed)
+}
