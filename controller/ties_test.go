@@ -374,3 +374,30 @@ func TestADrainNamesDom0Mem(t *testing.T) {
 		w.expectWords(w.shown("h1").Drain.Stuck, "add dom0_mem=2G,max:2G")
 	})
 }
+
+func TestAGuestThatItsHostWouldBringBackKeepsItsDisks(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h1 := w.addHost("h1", 2, "a")
+		w.addHost("h2", 2)
+		submit := func() (any, error) {
+			settle()
+			return w.SubmitJob(w.ctx, &pb.SubmitJobRequest{Name: "j", Tasks: 1, NoQueue: true, Config: "memory=1024\ndisk=['/san/a,,xvda']"})
+		}
+		held := w.refuses(`"a" keeps the disk "/san/a", since h1 would start`)
+		w.do(func() {
+			h1.Boot = &pb.Boot{SavesGuests: true}
+			writes(h1.VMs[0], &pb.Disk{Target: "/san/a", Share: "san"})
+		})
+		settle()
+		w.do(func() {
+			h1.VMs, h1.Boot.Autostarts = nil, []*pb.Autostart{{Name: "a", Saved: true}}
+		})
+		held(submit())
+		w.lose(h1)
+		w.must(w.ConfirmDown(w.ctx, &pb.ConfirmDownRequest{Host: "h1"}))
+		w.do(w.depose)
+		held(submit())
+		w.do(func() { h1.Silent, h1.Boot.Autostarts = false, nil })
+		w.must(submit())
+	})
+}

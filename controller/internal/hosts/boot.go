@@ -33,6 +33,7 @@ func FollowBoots(e *edit.Editor) {
 			takeConfigs(e, p, boot)
 			boot = ties.WithoutConfigs(boot)
 		}
+		boot = ties.WithReturning(p, host, boot)
 		before := host.Record.Boot
 		if before != nil && before.Id != boot.Id {
 			startAtBoot(e, p, host)
@@ -88,8 +89,8 @@ func startAtBoot(e *edit.Editor, p *picture.Picture, host *picture.Host) {
 		if cmp.Or(record.Host, record.Home) != host.Name || record.Stage != pb.Stage_STAGE_UNSPECIFIED || vm != nil && vm.Report != nil || p.Migrating(record.Uuid) {
 			continue
 		}
-		record = e.Enter(record.Uuid, pb.Stage_STAGE_LOST)
-		record.Host, record.Home, record.Restarting = host.Name, host.Name, true
+		record = e.Lose(record.Uuid)
+		record.Host, record.Home = host.Name, host.Name
 		e.Record("vm.boot", record.Name, host.Name+" has booted, so it is started if it runs nowhere")
 	}
 }

@@ -24,6 +24,7 @@ var (
 	NameTaken      = lasting("a VM named %s already exists")
 	WritersUnknown = lasting("%s has not reported, so it may have a guest on the same disk; if it is off, run 'vcsched host confirm-down'")
 	BothWrite      = lasting("%q and %q would both write the disk %q")
+	DiskHeld       = lasting("%q keeps the disk %q, since %s would start that guest again at boot")
 	OneWrites      = lasting("%q and %q would share, and one would write, the disk %q")
 )
 

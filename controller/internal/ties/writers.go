@@ -11,7 +11,7 @@ import (
 )
 
 // writers is the record of who uses which disk and which name. It has every guest that a
-// host shows, whoever started it, and every guest that vcsched is about to start.
+// host shows or would bring back, whoever started it, and every guest that vcsched is about to start.
 type writers struct {
 	// byDisk has each use under all its disk's names.
 	byDisk map[string][]use
@@ -23,6 +23,8 @@ type use struct {
 	disk *pb.Disk
 	// planned means that only a config says so.
 	planned bool
+	// returning means that the guest is gone, and its host would bring it back.
+	returning bool
 }
 
 func (x *Index) findWriters() *writers {
@@ -50,15 +52,20 @@ func (x *Index) findWriters() *writers {
 			x.writers.add(&picture.VM{UUID: uuid, Name: record.Name, Host: host, Record: record}, record.Disks, false)
 		}
 	}
+	x.writers.addReturning(x.p)
 	return x.writers
 }
 
 func (w *writers) add(vm *picture.VM, disks []*pb.Disk, planned bool) {
 	name := cmp.Or(vm.Report.GetName(), vm.Record.GetName())
 	w.byName[name] = append(w.byName[name], vm)
-	for _, disk := range disks {
-		for _, name := range namesOf(disk) {
-			w.byDisk[name] = append(w.byDisk[name], use{vm, disk, planned})
+	w.addUses(use{vm: vm, planned: planned}, disks)
+}
+
+func (w *writers) addUses(u use, disks []*pb.Disk) {
+	for _, u.disk = range disks {
+		for _, name := range namesOf(u.disk) {
+			w.byDisk[name] = append(w.byDisk[name], u)
 		}
 	}
 }
@@ -112,6 +119,8 @@ func (x *Index) whyTaken(record *pb.VMRecord, guest xlcfg.Guest, disks []*pb.Dis
 				switch {
 				case other.vm.UUID == record.Uuid || !disk.Writable && !other.disk.Writable || yields(other):
 				case stays && !x.same(name, x.home(record), disk, other):
+				case other.returning:
+					return reason.DiskHeld.With(other.vm.Name, nameOf(disk), other.vm.Host.Name)
 				case disk.Writable && other.disk.Writable:
 					return reason.BothWrite.With(other.vm.Name, record.Name, nameOf(disk))
 				default:

@@ -28,7 +28,9 @@ type Boot struct {
 	Id         string       `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	Autostarts []*Autostart `protobuf:"bytes,2,rep,name=autostarts,proto3" json:"autostarts,omitempty"`
 	// xendomains saves running guests when the host shuts down, and restores them when it boots.
-	SavesGuests   bool `protobuf:"varint,3,opt,name=saves_guests,json=savesGuests,proto3" json:"saves_guests,omitempty"`
+	SavesGuests bool `protobuf:"varint,3,opt,name=saves_guests,json=savesGuests,proto3" json:"saves_guests,omitempty"`
+	// Only in the log: the guests that it would bring back, which keep their disks while it is away.
+	Returning     []*Returning `protobuf:"bytes,4,rep,name=returning,proto3" json:"returning,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -84,6 +86,74 @@ func (x *Boot) GetSavesGuests() bool {
 	return false
 }
 
+func (x *Boot) GetReturning() []*Returning {
+	if x != nil {
+		return x.Returning
+	}
+	return nil
+}
+
+// Returning is a guest as its host last ran it.
+type Returning struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Uuid          string                 `protobuf:"bytes,2,opt,name=uuid,proto3" json:"uuid,omitempty"`
+	Disks         []*Disk                `protobuf:"bytes,3,rep,name=disks,proto3" json:"disks,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Returning) Reset() {
+	*x = Returning{}
+	mi := &file_vcsched_v1_ties_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Returning) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Returning) ProtoMessage() {}
+
+func (x *Returning) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_ties_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Returning.ProtoReflect.Descriptor instead.
+func (*Returning) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Returning) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Returning) GetUuid() string {
+	if x != nil {
+		return x.Uuid
+	}
+	return ""
+}
+
+func (x *Returning) GetDisks() []*Disk {
+	if x != nil {
+		return x.Disks
+	}
+	return nil
+}
+
 // Autostart is a file from which xendomains starts a guest.
 type Autostart struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -104,7 +174,7 @@ type Autostart struct {
 
 func (x *Autostart) Reset() {
 	*x = Autostart{}
-	mi := &file_vcsched_v1_ties_proto_msgTypes[1]
+	mi := &file_vcsched_v1_ties_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -116,7 +186,7 @@ func (x *Autostart) String() string {
 func (*Autostart) ProtoMessage() {}
 
 func (x *Autostart) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_ties_proto_msgTypes[1]
+	mi := &file_vcsched_v1_ties_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -129,7 +199,7 @@ func (x *Autostart) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Autostart.ProtoReflect.Descriptor instead.
 func (*Autostart) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{1}
+	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Autostart) GetPath() string {
@@ -198,7 +268,7 @@ type BootPlan struct {
 
 func (x *BootPlan) Reset() {
 	*x = BootPlan{}
-	mi := &file_vcsched_v1_ties_proto_msgTypes[2]
+	mi := &file_vcsched_v1_ties_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -210,7 +280,7 @@ func (x *BootPlan) String() string {
 func (*BootPlan) ProtoMessage() {}
 
 func (x *BootPlan) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_ties_proto_msgTypes[2]
+	mi := &file_vcsched_v1_ties_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -223,7 +293,7 @@ func (x *BootPlan) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BootPlan.ProtoReflect.Descriptor instead.
 func (*BootPlan) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{2}
+	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *BootPlan) GetFenced() bool {
@@ -287,7 +357,7 @@ type CPUPool struct {
 
 func (x *CPUPool) Reset() {
 	*x = CPUPool{}
-	mi := &file_vcsched_v1_ties_proto_msgTypes[3]
+	mi := &file_vcsched_v1_ties_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -299,7 +369,7 @@ func (x *CPUPool) String() string {
 func (*CPUPool) ProtoMessage() {}
 
 func (x *CPUPool) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_ties_proto_msgTypes[3]
+	mi := &file_vcsched_v1_ties_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -312,7 +382,7 @@ func (x *CPUPool) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CPUPool.ProtoReflect.Descriptor instead.
 func (*CPUPool) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{3}
+	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *CPUPool) GetName() string {
@@ -341,7 +411,7 @@ type OperatorValues struct {
 
 func (x *OperatorValues) Reset() {
 	*x = OperatorValues{}
-	mi := &file_vcsched_v1_ties_proto_msgTypes[4]
+	mi := &file_vcsched_v1_ties_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -353,7 +423,7 @@ func (x *OperatorValues) String() string {
 func (*OperatorValues) ProtoMessage() {}
 
 func (x *OperatorValues) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_ties_proto_msgTypes[4]
+	mi := &file_vcsched_v1_ties_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -366,7 +436,7 @@ func (x *OperatorValues) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OperatorValues.ProtoReflect.Descriptor instead.
 func (*OperatorValues) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{4}
+	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *OperatorValues) GetCap() uint32 {
@@ -401,7 +471,7 @@ type Disk struct {
 
 func (x *Disk) Reset() {
 	*x = Disk{}
-	mi := &file_vcsched_v1_ties_proto_msgTypes[5]
+	mi := &file_vcsched_v1_ties_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -413,7 +483,7 @@ func (x *Disk) String() string {
 func (*Disk) ProtoMessage() {}
 
 func (x *Disk) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_ties_proto_msgTypes[5]
+	mi := &file_vcsched_v1_ties_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -426,7 +496,7 @@ func (x *Disk) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Disk.ProtoReflect.Descriptor instead.
 func (*Disk) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{5}
+	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Disk) GetTarget() string {
@@ -476,13 +546,18 @@ var File_vcsched_v1_ties_proto protoreflect.FileDescriptor
 const file_vcsched_v1_ties_proto_rawDesc = "" +
 	"\n" +
 	"\x15vcsched/v1/ties.proto\x12\n" +
-	"vcsched.v1\"p\n" +
+	"vcsched.v1\"\xa5\x01\n" +
 	"\x04Boot\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x125\n" +
 	"\n" +
 	"autostarts\x18\x02 \x03(\v2\x15.vcsched.v1.AutostartR\n" +
 	"autostarts\x12!\n" +
-	"\fsaves_guests\x18\x03 \x01(\bR\vsavesGuests\"\x8b\x01\n" +
+	"\fsaves_guests\x18\x03 \x01(\bR\vsavesGuests\x123\n" +
+	"\treturning\x18\x04 \x03(\v2\x15.vcsched.v1.ReturningR\treturning\"[\n" +
+	"\tReturning\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04uuid\x18\x02 \x01(\tR\x04uuid\x12&\n" +
+	"\x05disks\x18\x03 \x03(\v2\x10.vcsched.v1.DiskR\x05disks\"\x8b\x01\n" +
 	"\tAutostart\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -527,22 +602,25 @@ func file_vcsched_v1_ties_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_ties_proto_rawDescData
 }
 
-var file_vcsched_v1_ties_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_vcsched_v1_ties_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_vcsched_v1_ties_proto_goTypes = []any{
 	(*Boot)(nil),           // 0: vcsched.v1.Boot
-	(*Autostart)(nil),      // 1: vcsched.v1.Autostart
-	(*BootPlan)(nil),       // 2: vcsched.v1.BootPlan
-	(*CPUPool)(nil),        // 3: vcsched.v1.CPUPool
-	(*OperatorValues)(nil), // 4: vcsched.v1.OperatorValues
-	(*Disk)(nil),           // 5: vcsched.v1.Disk
+	(*Returning)(nil),      // 1: vcsched.v1.Returning
+	(*Autostart)(nil),      // 2: vcsched.v1.Autostart
+	(*BootPlan)(nil),       // 3: vcsched.v1.BootPlan
+	(*CPUPool)(nil),        // 4: vcsched.v1.CPUPool
+	(*OperatorValues)(nil), // 5: vcsched.v1.OperatorValues
+	(*Disk)(nil),           // 6: vcsched.v1.Disk
 }
 var file_vcsched_v1_ties_proto_depIdxs = []int32{
-	1, // 0: vcsched.v1.Boot.autostarts:type_name -> vcsched.v1.Autostart
-	1, // [1:1] is the sub-list for method output_type
-	1, // [1:1] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	2, // 0: vcsched.v1.Boot.autostarts:type_name -> vcsched.v1.Autostart
+	1, // 1: vcsched.v1.Boot.returning:type_name -> vcsched.v1.Returning
+	6, // 2: vcsched.v1.Returning.disks:type_name -> vcsched.v1.Disk
+	3, // [3:3] is the sub-list for method output_type
+	3, // [3:3] is the sub-list for method input_type
+	3, // [3:3] is the sub-list for extension type_name
+	3, // [3:3] is the sub-list for extension extendee
+	0, // [0:3] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_ties_proto_init() }
@@ -550,14 +628,14 @@ func file_vcsched_v1_ties_proto_init() {
 	if File_vcsched_v1_ties_proto != nil {
 		return
 	}
-	file_vcsched_v1_ties_proto_msgTypes[4].OneofWrappers = []any{}
+	file_vcsched_v1_ties_proto_msgTypes[5].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_ties_proto_rawDesc), len(file_vcsched_v1_ties_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
