@@ -134,6 +134,22 @@ func TestAdviceIsAppliedOnlyWhileItHolds(t *testing.T) {
 	})
 }
 
+func TestAdviceForASurgeIsJudgedByTheLatestNeeds(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h1, _ := lopsided(w)
+		w.do(func() {
+			for _, vm := range h1.VMs {
+				vm.Need, vm.SmoothedNeed = 1, 0.1
+			}
+		})
+		settle()
+		round := w.overview().LastRound
+		w.expect("surge", round.Surge, true)
+		w.expectWords(round.Reason, "goes from 0.50 to 1.00")
+		w.must(w.ApplyAdvice(w.ctx, &pb.ApplyAdviceRequest{AdviceId: round.AdviceId}))
+	})
+}
+
 func TestAPauseEndsByItself(t *testing.T) {
 	inWorld(t, "mode=full", func(w *world) {
 		time.Sleep(3 * time.Second)

@@ -59,6 +59,9 @@ func (s server) ApplyAdvice(ctx context.Context, request *pb.ApplyAdviceRequest)
 // checkStillPays refuses advice that would now bring under half of its gain.
 func checkStillPays(p *picture.Picture, round *pb.Round) error {
 	m := model.Settled(p)
+	if round.Surge {
+		m = m.AtFreshNeeds()
+	}
 	before, err := sched.Evaluate(m.Problem)
 	if err != nil {
 		return err

@@ -240,6 +240,15 @@ func (m *Model) Clone() *Model {
 	return &clone
 }
 
+// AtFreshNeeds returns the model with each VM's latest need.
+func (m *Model) AtFreshNeeds() *Model {
+	fresh := m.Clone()
+	for i, guest := range m.Guests {
+		fresh.VMs[i].Need = sched.Cores(guest.FreshNeed())
+	}
+	return fresh
+}
+
 // Without returns the model as if some guests had stopped.
 func (m *Model) Without(gone func(*picture.VM, *sched.VM) bool) *Model {
 	rest := m.Clone()

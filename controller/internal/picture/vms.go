@@ -214,6 +214,17 @@ func (v *VM) SmoothedNeed() float64 {
 	return cmp.Or(v.Record.GetStatedNeed(), v.Report.GetSmoothedNeed())
 }
 
+// Measured reports whether the VM's need comes from its agent.
+func (v *VM) Measured() bool { return v.Record.GetStatedNeed() == 0 && v.Running() }
+
+// FreshNeed is SmoothedNeed without the smoothing.
+func (v *VM) FreshNeed() float64 {
+	if v.Measured() {
+		return v.Report.Need
+	}
+	return v.SmoothedNeed()
+}
+
 // Destination is the host where the VM will be once its migrations end. It is empty for nil.
 func (v *VM) Destination() string {
 	if v == nil {

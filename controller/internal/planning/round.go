@@ -125,9 +125,9 @@ func (r *round) balance(ctx context.Context) error {
 	m.LimitBytes(p.BudgetLeft())
 	demands := make([]policy.Demand, len(m.Guests))
 	for i, vm := range m.Guests {
-		demands[i].Fresh = m.VMs[i].Need
-		if vm.Record.GetStatedNeed() == 0 && vm.Running() {
-			demands[i] = policy.Demand{Fresh: sched.Cores(vm.Report.Need), Deviation: sched.Cores(vm.Report.NeedDeviation)}
+		demands[i].Fresh = sched.Cores(vm.FreshNeed())
+		if vm.Measured() {
+			demands[i].Deviation = sched.Cores(vm.Report.NeedDeviation)
 		}
 		demands[i].Cooling = !m.VMs[i].Pinned && model.WhyHeld(p, vm).Is(reason.Cooling)
 	}
@@ -139,6 +139,9 @@ func (r *round) balance(ctx context.Context) error {
 	if decision.Wait != "" {
 		r.Round.Reason = decision.Wait
 		return nil
+	}
+	if decision.Surge {
+		r.Round.Surge, r.Round.MinYieldBefore, r.m = true, decision.Before, r.m.AtFreshNeeds()
 	}
 	r.take(m.Moves(decision.Plan.Migrations), decision.Plan.MinYield, r.summary(decision.Plan).String())
 	if !p.Settings.GetNPlusOne() || slices.ContainsFunc(decision.Plan.Migrations, obeys) {

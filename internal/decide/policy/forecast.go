@@ -144,7 +144,7 @@ func (f *forecast) decideOnRelief(relief sched.Plan) (Decision, error) {
 	}
 	plan, err := evaluated(relief, fresh, before)
 	qualify(&plan, " (at the latest needs, in a surge)")
-	return Decision{Plan: plan, Before: before.MinYield}, err
+	return Decision{Plan: plan, Before: before.MinYield, Surge: true}, err
 }
 
 // evaluated gives a plan the yields that its placement has in another problem, whose own are current.

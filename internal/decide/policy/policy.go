@@ -60,6 +60,8 @@ type Decision struct {
 	Plan sched.Plan
 	// Before is the minimum yield without them.
 	Before float64
+	// Surge means that the moves are relief.
+	Surge bool
 	// Wait, if not empty, says why Plan's moves are not to be made yet.
 	Wait string
 }

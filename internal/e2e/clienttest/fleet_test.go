@@ -33,15 +33,15 @@ const (
 	fleetReportInterval    = 5 * time.Second
 )
 
-// sway gives a host guests whose needs vary with the time. About one host in eight is overloaded.
-func sway(host *fleet.Host, number int, now float64) {
+// populate gives a host guests whose needs are off their means, and stay so, or advice would go stale.
+// About one host in eight is overloaded.
+func populate(host *fleet.Host, number int) {
 	random := rand.New(rand.NewPCG(1, uint64(number)))
 	load, total := 0.7*math.Exp(0.3*random.NormFloat64()), 0.0
-	host.VMs = nil
 	for i := range vmsPerHost {
 		name := fmt.Sprintf("%s%05d", []string{"web", "db", "build", "cache"}[i%4], number*vmsPerHost+i)
 		mean := load * hostCores / vmsPerHost * (0.2 + 1.6*random.Float64())
-		need := mean * (1 + 0.2*math.Sin(now+6*random.Float64()))
+		need := mean * (1 + 0.2*math.Sin(6*random.Float64()))
 		vm := fleet.Guest(name, int64(2*units.GiB)<<random.IntN(4))
 		vm.Vcpus, vm.Need, vm.SmoothedNeed = 8, need, mean
 		host.VMs, total = append(host.VMs, vm), total+need
@@ -66,6 +66,7 @@ func startFleet(t testing.TB) (url string) {
 	for number := range hosts {
 		hosts[number] = scripted.Add(fmt.Sprintf("xen%04d", number+1), hostCores, 256*units.GiB)
 		hosts[number].HoldsMoves = true
+		populate(hosts[number], number)
 	}
 	leader := controller.New(controller.Config{
 		Log: log, ClusterID: "fleet",
@@ -82,12 +83,9 @@ func startFleet(t testing.TB) (url string) {
 	running.Go(func() { _ = leader.Run(ctx) })
 	running.Go(func() { board.Run(ctx) })
 	running.Go(func() {
-		for now := 1.0; ctx.Err() == nil; now++ {
-			for number, host := range hosts {
-				scripted.Do(func() {
-					sway(host, number, now)
-					leader.Observe(host.Report())
-				})
+		for ctx.Err() == nil {
+			for _, host := range hosts {
+				scripted.Do(func() { leader.Observe(host.Report()) })
 			}
 			wait.Sleep(ctx, fleetReportInterval)
 		}

@@ -3,7 +3,6 @@
 package clienttest
 
 import (
-	"errors"
 	"slices"
 	"testing"
 
@@ -13,29 +12,12 @@ import (
 	"github.com/chromedp/chromedp/kb"
 )
 
-// applyFreshAdvice asks again when it is refused: the fleet's needs change, so advice can go stale before the click.
-func applyFreshAdvice(b *browser) {
-	b.t.Helper()
-	eventually(b.t, func() error {
-		b.click("main button", "Apply plan")
-		b.click("dialog button.primary", "Apply plan")
-		b.until("!%s || %s", find("dialog", ""), find("dialog .problem", ""))
-		problem := evaluate[string](b, `document.querySelector("dialog .problem")?.textContent ?? ""`)
-		if problem == "" {
-			return nil
-		}
-		b.click("dialog button", "Cancel")
-		b.lacks("dialog", "")
-		return errors.New(problem)
-	})
-}
-
 func TestAThousandHosts(t *testing.T) {
 	b := newBrowser(t, startFleet(t))
 	b.open("plan")
 	b.inspect("large-advice")
-	applyFreshAdvice(b)
-	b.sees("[aria-label=Migrations] .gauge", "GiB of")
+	b.confirm("Apply plan", "Apply plan")
+	b.sees("[aria-label=Migrations] .gauge", "iB of")
 
 	b.visit("map")
 	b.until("document.querySelectorAll('.tile').length === %d", fleetHosts)

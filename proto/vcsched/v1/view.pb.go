@@ -487,7 +487,7 @@ type Round struct {
 	Number uint64                 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
 	Time   *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
 	Took   *durationpb.Duration   `protobuf:"bytes,3,opt,name=took,proto3" json:"took,omitempty"`
-	// Planned, from smoothed needs.
+	// Planned, from smoothed needs; in a surge, from the latest.
 	MinYieldBefore float64 `protobuf:"fixed64,4,opt,name=min_yield_before,json=minYieldBefore,proto3" json:"min_yield_before,omitempty"`
 	MinYieldAfter  float64 `protobuf:"fixed64,5,opt,name=min_yield_after,json=minYieldAfter,proto3" json:"min_yield_after,omitempty"`
 	Moves          []*Move `protobuf:"bytes,6,rep,name=moves,proto3" json:"moves,omitempty"`
@@ -498,6 +498,8 @@ type Round struct {
 	Reason string `protobuf:"bytes,9,opt,name=reason,proto3" json:"reason,omitempty"`
 	// Names these moves, for ApplyAdvice. Empty when there is nothing to apply.
 	AdviceId string `protobuf:"bytes,10,opt,name=advice_id,json=adviceId,proto3" json:"advice_id,omitempty"`
+	// The moves relieve a surge, which the smoothed needs do not show yet.
+	Surge bool `protobuf:"varint,11,opt,name=surge,proto3" json:"surge,omitempty"`
 	// In a round with no moves: the commands of other toolstacks that would raise the minimum yield by moving their guests.
 	OwnerCommands []string `protobuf:"bytes,30,rep,name=owner_commands,json=ownerCommands,proto3" json:"owner_commands,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -602,6 +604,13 @@ func (x *Round) GetAdviceId() string {
 		return x.AdviceId
 	}
 	return ""
+}
+
+func (x *Round) GetSurge() bool {
+	if x != nil {
+		return x.Surge
+	}
+	return false
 }
 
 func (x *Round) GetOwnerCommands() []string {
@@ -1445,7 +1454,7 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x16\n" +
 	"\x06leader\x18\x03 \x01(\bR\x06leader\x12\x14\n" +
 	"\x05voter\x18\x04 \x01(\bR\x05voter\x12\x1c\n" +
-	"\treachable\x18\x05 \x01(\bR\treachable\"\x88\x03\n" +
+	"\treachable\x18\x05 \x01(\bR\treachable\"\x9e\x03\n" +
 	"\x05Round\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x04R\x06number\x12.\n" +
 	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12-\n" +
@@ -1457,7 +1466,8 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\tcommitted\x18\b \x01(\bR\tcommitted\x12\x16\n" +
 	"\x06reason\x18\t \x01(\tR\x06reason\x12\x1b\n" +
 	"\tadvice_id\x18\n" +
-	" \x01(\tR\badviceId\x12%\n" +
+	" \x01(\tR\badviceId\x12\x14\n" +
+	"\x05surge\x18\v \x01(\bR\x05surge\x12%\n" +
 	"\x0eowner_commands\x18\x1e \x03(\tR\rownerCommands\"\x96\x01\n" +
 	"\x04Move\x12\x17\n" +
 	"\avm_uuid\x18\x01 \x01(\tR\x06vmUuid\x12\x17\n" +

@@ -13,7 +13,7 @@
  * @typedef {Partial<{mode: string, budget: string, budgetWindow: string, nPlusOneZones: boolean}>} Settings
  * @typedef {Partial<{holds: boolean, uncoveredHosts: string[], reason: string}>} Redundancy
  * @typedef {Partial<{time: string, took: string, minYieldBefore: number, minYieldAfter: number, moves: Move[],
- *   bytes: string, committed: boolean, reason: string, adviceId: string}>} Round
+ *   bytes: string, committed: boolean, reason: string, adviceId: string, surge: boolean}>} Round
  * @typedef {{vmUuid: string, vmName: string, source: string, target: string, bytes?: string, reason?: string}} Move
  * @typedef {Move & {id: string, phase: string} & Partial<{footprint: string, estimate: string, error: string,
  *   committedAt: string, cancelled: boolean}>} Migration

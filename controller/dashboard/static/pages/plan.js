@@ -28,7 +28,7 @@ export function view({ lines, migrations }, context) {
       clusterControls(context)),
     round.time && h('div.stats', null,
       stat('Planned minimum yield', moves.length ? [decimal(before), icon('arrow'), decimal(after)] : decimal(before),
-        `from smoothed needs; the bound is ${decimal(overview.bound)}`),
+        `from ${round.surge ? 'the latest needs, in a surge' : 'smoothed needs'}; the bound is ${decimal(overview.bound)}`),
       stat('Gain', moves.length ? `${gain < 0 ? '−' : '+'}${decimal(Math.abs(gain))}` : 'None', 'of minimum yield'),
       stat('Cost', size(round.bytes), `in ${count(moves.length, 'migration')}`),
       budgetStat(overview)),
