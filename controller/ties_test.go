@@ -401,3 +401,40 @@ func TestAGuestThatItsHostWouldBringBackKeepsItsDisks(t *testing.T) {
 		w.must(submit())
 	})
 }
+
+func TestTheImageOfATaskThatWasGivenUpIsSetAside(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h1 := w.addHost("h1", 2)
+		settle()
+		w.submitOn("j", "target=/a")
+		var image *pb.Autostart
+		w.do(func() { image = &pb.Autostart{Name: "j-0", Uuid: h1.VMs[0].Uuid, Saved: true} })
+		w.lose(h1)
+		w.must(w.ConfirmDown(w.ctx, &pb.ConfirmDownRequest{Host: "h1"}))
+		time.Sleep(time.Minute)
+		w.expect("records", len(w.log.State().Vms), 0)
+		w.do(func() { h1.Silent, h1.VMs, h1.Boot = false, nil, &pb.Boot{Autostarts: []*pb.Autostart{image}} })
+		settle()
+		w.do(func() { w.expect("evicted", h1.Directive.Boot.Evicted, []string{image.Uuid}); image.Aside = true })
+		settle()
+		w.do(func() { w.expect("evicted", len(h1.Directive.Boot.Evicted), 0) })
+	})
+}
+
+func TestNoRivalIsRestartedBesideAnImage(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h1, h2, h3 := w.addHost("h1", 2, "a"), w.addHost("h2", 2, "b"), w.addHost("h3", 2)
+		settle()
+		w.restartAt("a:2048", "b:2048")
+		w.must(w.rule("apart ab a b"))
+		w.do(func() { h3.Boot = &pb.Boot{Autostarts: []*pb.Autostart{{Name: "a", Saved: true}}} })
+		w.lose(h1, h2)
+		w.must(w.ConfirmDown(w.ctx, &pb.ConfirmDownRequest{Host: "h1"}))
+		w.must(w.ConfirmDown(w.ctx, &pb.ConfirmDownRequest{Host: "h2"}))
+		settle()
+		w.expect("beside the image", len(w.on("h3")), 0)
+		w.do(func() { h3.Boot = &pb.Boot{} })
+		settle()
+		w.expect("once it is gone", len(w.on("h3")), 1)
+	})
+}

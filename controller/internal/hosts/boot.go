@@ -122,8 +122,7 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 		if record.Restart {
 			plan.Restartable = append(plan.Restartable, record.Name, record.Uuid)
 		}
-		evicted := slices.Contains(p.State.Hosts[record.Host].GetEvicted(), record.Uuid)
-		if p.State.Jobs[record.Job].GetConfig() != "" && record.Stage != pb.Stage_STAGE_STOPPING && !evicted {
+		if p.MadeForJob(record) && record.Stage != pb.Stage_STAGE_STOPPING {
 			plan.Tasks = append(plan.Tasks, record.Uuid)
 		}
 	}
@@ -134,8 +133,11 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 		slices.Sort(plan.Restartable)
 		slices.Sort(plan.Tasks)
 		for _, uuid := range host.Record.GetEvicted() {
-			if record := p.State.Vms[uuid]; record != nil && record.Host != host.Name {
+			switch record := p.State.Vms[uuid]; {
+			case record != nil && record.Host != host.Name:
 				plan.Evicted = append(plan.Evicted, record.Name, uuid)
+			case record == nil || p.MadeForJob(record):
+				plan.Evicted = append(plan.Evicted, uuid)
 			}
 		}
 		for _, file := range ties.BootOf(host).GetAutostarts() {

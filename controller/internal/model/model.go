@@ -123,6 +123,7 @@ func (m *Model) fill(horizon Horizon, include func(*picture.VM) bool) {
 		if host := m.unseenOn(uuid); host != nil {
 			m.castShadow(uuid, host)
 		}
+		m.shadowIfStarting(uuid)
 	}
 	included := slices.DeleteFunc(slices.Clone(p.VMs()), func(vm *picture.VM) bool { return !include(vm) })
 	m.Guests, m.VMs = included[:0], make([]sched.VM, 0, len(included))
@@ -154,6 +155,19 @@ func (m *Model) unseenOn(uuid string) *picture.Host {
 		return m.Picture.Host(name)
 	}
 	return nil
+}
+
+// shadowIfStarting casts a lost VM's shadow on each host that may be starting it from a file just now.
+func (m *Model) shadowIfStarting(uuid string) {
+	record := m.Picture.State.Vms[uuid]
+	if record.GetStage() != pb.Stage_STAGE_LOST {
+		return
+	}
+	for _, host := range m.Picture.Hosts {
+		if !host.Down() && ties.WouldStart(host, record.Name, uuid) {
+			m.castShadow(uuid, host)
+		}
+	}
 }
 
 // frozen returns the together groups that stay where they are, since a member is out of sight.

@@ -233,6 +233,11 @@ func (v *VM) Destination() string {
 	return cmp.Or(v.Migration.GetTarget(), v.HostName())
 }
 
+// MadeForJob reports whether a record, which may be nil, is that of a task that its job started.
+func (p *Picture) MadeForJob(record *pb.VMRecord) bool {
+	return p.State.Jobs[record.GetJob()].GetConfig() != ""
+}
+
 // Migrating reports whether a VM has a migration that has not ended. It costs far less than VM.
 func (p *Picture) Migrating(uuid string) bool {
 	return slices.ContainsFunc(p.Active, func(m *pb.Migration) bool { return m.VmUuid == uuid })

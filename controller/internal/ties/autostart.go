@@ -21,6 +21,11 @@ func Starts(file *pb.Autostart, name, uuid string) bool {
 	return file.Name == name || file.Uuid != "" && file.Uuid == uuid
 }
 
+// WouldStart reports whether a host has a file from which it would start or restore a guest.
+func WouldStart(host *picture.Host, name, uuid string) bool {
+	return whyStartedAgain(host, name, uuid) != nil
+}
+
 // whyStartedAgain says why a host would start a guest again, wherever that runs by then.
 func whyStartedAgain(host *picture.Host, name, uuid string) *reason.Reason {
 	for _, file := range BootOf(host).GetAutostarts() {

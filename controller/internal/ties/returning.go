@@ -22,8 +22,7 @@ func WithReturning(p *picture.Picture, host *picture.Host, reported *pb.Boot) *p
 			continue
 		}
 		read[vm.Name], read[vm.Uuid] = true, true
-		task := p.State.Jobs[p.State.Vms[vm.Uuid].GetJob()].GetConfig() != ""
-		if len(vm.Facts.Disks) > 0 && !task && (boot.SavesGuests || hasFile(vm.Name, vm.Uuid)) {
+		if len(vm.Facts.Disks) > 0 && !p.MadeForJob(p.State.Vms[vm.Uuid]) && (boot.SavesGuests || hasFile(vm.Name, vm.Uuid)) {
 			boot.Returning = append(boot.Returning, &pb.Returning{Name: vm.Name, Uuid: vm.Uuid, Disks: vm.Facts.Disks})
 		}
 	}
