@@ -52,12 +52,16 @@ func TestInstall(t *testing.T) {
 
 	install := guideCommand(t, "dpkg -i") + emulatedTiming
 	eachHost(t, l, func(h *lab.Host) error { _, err := h.Run(t.Context(), install); return err })
-	token := joinCommand.FindStringSubmatch(on(t, first, guideCommand(t, "vcsched init")))[1]
-	on(t, second, strings.Replace(guideCommand(t, "echo TOKEN"), "TOKEN", token, 1))
+	founded := on(t, first, guideCommand(t, "vcsched init"))
+	t.Log(founded)
+	token := joinCommand.FindStringSubmatch(founded)[1]
+	t.Log(on(t, second, strings.Replace(guideCommand(t, "echo TOKEN"), "TOKEN", token, 1)))
 	guest := lab.Guest{Name: "payroll-database", Work: lab.Steady(0.05), Extra: "cap = 80"}
 	must(t, first.StartGuests(t.Context(), guest))
 	retry(first, guideCommand(t, "vcsched doctor"))
-	on(t, first, guideCommand(t, "vcsched set"))
+	for _, script := range []string{guideCommand(t, "vcsched advice"), "vcsched explain " + guest.Name, guideCommand(t, "vcsched set")} {
+		retry(first, script)
+	}
 
 	retry(first, "vcsched vm migrate "+guest.Name+" "+second.Name)
 	if home, err := onlyCopy(t, l, guest.Name); home != second || err != nil {
