@@ -27,13 +27,13 @@ const (
 // Decode reads one document of at most limit bytes and calls visit with its root,
 // which is null if the file is empty. Errors are *textfile.Error.
 func Decode(name string, r io.Reader, limit int64, visit func(root Value) error) error {
-	text, err := textfile.Read(name, r, limit)
+	text, err := textfile.ReadWhile(name, r, limit, maxYAMLBytes+1, beginsJSON) // more can only be JSON
 	if err != nil {
 		return err
 	}
 	root, err := parse(text)
 	if err == nil {
-		err = visit(root)
+		err = textfile.NotePaste(text, visit(root))
 	}
 	if err == nil {
 		return nil
@@ -45,10 +45,15 @@ func Decode(name string, r io.Reader, limit int64, visit func(root Value) error)
 	return &textfile.Error{Name: name, Err: err}
 }
 
+// With these options, jsontext accepts what json.Valid does, and is faster.
+var asEncodingJSON = []jsontext.Options{jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)}
+
 func parse(text []byte) (Value, error) {
-	// This accepts what json.Valid does, and is faster.
-	if jsontext.Value(text).IsValid(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)) {
+	if jsontext.Value(text).IsValid(asEncodingJSON...) {
 		return (&jsonCursor{text: string(text), line: 1}).value(), nil
+	}
+	if startsAsJSON(text) && beginsJSON(text) {
+		return Value{}, jsonSyntaxError(text) // cut short, so no YAML either
 	}
 	// YAML also covers JSON with trailing commas, and names a NaN by its key.
 	root, err := parseYAML(text)
@@ -56,6 +61,16 @@ func parse(text []byte) (Value, error) {
 		return Value{}, jsonSyntaxError(text)
 	}
 	return root, err
+}
+
+// beginsJSON reports whether valid JSON can start with head.
+func beginsJSON(head []byte) bool {
+	decoder := jsontext.NewDecoder(bytes.NewBuffer(head), asEncodingJSON...)
+	_, err := decoder.ReadValue()
+	if err == nil {
+		return len(bytes.TrimSpace(head[decoder.InputOffset():])) == 0
+	}
+	return errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF)
 }
 
 func startsAsJSON(text []byte) bool {

@@ -23,6 +23,11 @@ func TestLimitsAndSyntaxErrors(t *testing.T) {
 		"a:\n- {x: 1}\n- {x: 2\n- {x: 3}\n":            "line 3: not valid YAML",
 		"a: 1\nb:\u00a02\nc: 3":                        "line 2: not valid YAML: this line has a no-break space",
 		"```yaml\na: 1":                                "line 1: not valid YAML: a Markdown fence",
+		"a:\u00a01\n\nb:\n- 2":                         "line 1: not valid YAML: this line has a no-break space",
+		"a: 'x\u00a0//' # \u00a0\nb: c: d":             "line 2: not valid YAML: mapping values",
+		"// note\n{\"a\": 1}":                          "line 1: not valid YAML: this line has a // or /* comment",
+		"{\"a\": 1, /* note */\n\"b\": 2}":             "line 1: not valid JSON: this line has a // or /* comment",
+		"a:\n\tb: 1":                                   "line 2: not valid YAML: a tab indents",
 		"a: b: c":                                      "line 1: not valid YAML",
 		"{\"a\": [\n1,\n2":                             "line 3: not valid JSON: unexpected end",
 	} {
@@ -45,6 +50,28 @@ func TestLenLooksAheadWithoutReading(t *testing.T) {
 			return nil
 		})
 		if err != nil {
+			t.Error(err)
+		}
+	}
+}
+
+func TestAPastedKeyIsExplained(t *testing.T) {
+	err := Decode("f", strings.NewReader("{\u00a0a: 1}"), 100, func(root Value) error { return root.Mapping([]Field{{Key: "a"}}) })
+	if err == nil || !strings.HasSuffix(err.Error(), "(this line has a no-break space: use a plain one)") {
+		t.Error(err)
+	}
+}
+
+func TestOnlyJSONIsReadPastTheLimitForYAML(t *testing.T) {
+	filler := strings.Repeat(" ", maxYAMLBytes+1<<20)
+	for head, want := range map[string]string{"a: 1": "for YAML: use JSON", `{"a": y`: "line 1: not valid JSON"} {
+		stream := strings.NewReader(head + filler)
+		if err := Decode("f", stream, 1<<30, nil); err == nil || !strings.Contains(err.Error(), want) || stream.Len() == 0 {
+			t.Errorf("%s: %v, with %d bytes unread", head, err, stream.Len())
+		}
+	}
+	for _, text := range []string{`{"a":` + filler + "1}", `{"a": 1}` + filler} {
+		if err := Decode("f", strings.NewReader(text), 1<<30, func(Value) error { return nil }); err != nil {
 			t.Error(err)
 		}
 	}

@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"errors"
 	"strings"
+
+	"github.com/vcsched/vcsched/internal/format/textfile"
 )
 
 // jsonCursor walks text that is known to be valid JSON, once and in order,
@@ -112,6 +114,9 @@ func jsonSyntaxError(text []byte) error {
 	line := 1 + bytes.Count(text[:max(syntax.Offset-1, 0)], []byte{'\n'})
 	if strings.Contains(err.Error(), "max depth") {
 		return tooDeep(line)
+	}
+	if fault := textfile.PasteFault(text, line); fault != "" {
+		return errorAt(line, "not valid JSON: %s", fault)
 	}
 	return errorAt(line, "not valid JSON: %w", err)
 }

@@ -11,6 +11,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/vcsched/vcsched/internal/format/textfile"
 	"github.com/vcsched/vcsched/internal/format/units"
 )
 
@@ -77,23 +78,27 @@ func yamlSyntaxError(text []byte, fault error) error {
 			_, err := documents(bytes.Join(lines[:last+1], nil))
 			return err != nil && err.Error() == fault.Error()
 		})
-		cause = explain(string(lines[line-1]), cause)
+		cause += ", in " + Quote(strings.Trim(string(lines[line-1]), " \n"))
+		if strings.HasPrefix(strings.TrimLeft(string(lines[line-1]), " "), "\t") {
+			cause = "a tab indents this line: use spaces"
+		}
+	}
+	if at, fault := findPaste(text, line); fault != "" {
+		line, cause = at, fault
 	}
 	return errorAt(line, "not valid YAML: %.300s", cause)
 }
 
-// explain names the usual faults of pasted text, and else shows the line.
-func explain(line, cause string) string {
-	line = strings.Trim(line, " \n")
-	switch {
-	case strings.HasPrefix(line, "\t"):
-		return "a tab indents this line: use spaces"
-	case strings.HasPrefix(line, "```"):
-		return "a Markdown fence: remove this line"
-	case strings.Contains(line, "\u00a0"):
-		return "this line has a no-break space: use a plain one"
+// findPaste looks at the line of a syntax error and the few before it: YAML takes a line that it
+// does not understand for the start of a long text, and stumbles only later.
+func findPaste(text []byte, line int) (at int, fault string) {
+	const reach = 8
+	for at = max(1, line-reach); at <= line; at++ {
+		if fault = textfile.PasteFault(text, at); fault != "" {
+			break
+		}
 	}
-	return cause + ", in " + Quote(line)
+	return at, fault
 }
 
 // expansion checks a tree against the limits, as if its aliases were written out.

@@ -65,14 +65,22 @@ func (f failing) Read([]byte) (int, error) { return 0, f.err }
 // Read returns all of r as valid UTF-8 with LF line ends. It refuses binary
 // data, other encodings, and more than limit bytes of text. Errors are *Error.
 func Read(name string, r io.Reader, limit int64) ([]byte, error) {
+	return ReadWhile(name, r, limit, 0, func([]byte) bool { return true })
+}
+
+// ReadWhile is Read, but once it has headSize bytes it returns just those, unless they are promising.
+func ReadWhile(name string, r io.Reader, limit, headSize int64, promising func(head []byte) bool) ([]byte, error) {
 	var text bytes.Buffer
 	if file, ok := r.(fs.File); ok {
 		if info, err := file.Stat(); err == nil {
-			text.Grow(int(min(info.Size(), limit)) + bytes.MinRead)
+			text = *bytes.NewBuffer(make([]byte, 0, min(info.Size(), limit)+bytes.MinRead))
 		}
 	}
 	checked := transform.NewReader(io.LimitReader(NewReader(r), limit+1), onlyText{})
-	_, err := text.ReadFrom(checked)
+	got, err := text.ReadFrom(io.LimitReader(checked, headSize))
+	if err == nil && got == headSize && promising(text.Bytes()) {
+		_, err = text.ReadFrom(checked)
+	}
 	switch path, isPath := errors.AsType[*fs.PathError](err); {
 	case int64(text.Len()) > limit-utf8.UTFMax && err != nil, int64(text.Len()) > limit:
 		return nil, Errorf(name, 0, "larger than the limit of %s", units.FormatSize(limit))

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"regexp"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -16,4 +17,16 @@ func ParseDuration(text string) (time.Duration, error) {
 		text = fmt.Sprint(24*days, "h", match[2])
 	}
 	return time.ParseDuration(text)
+}
+
+// FormatDuration writes 1h for 1h0m0s. ParseDuration and time.ParseDuration read it back unchanged.
+func FormatDuration(d time.Duration) string {
+	text := d.String()
+	if strings.HasSuffix(text, "m0s") {
+		text = strings.TrimSuffix(text, "0s")
+	}
+	if strings.HasSuffix(text, "h0m") {
+		text = strings.TrimSuffix(text, "0m")
+	}
+	return text
 }

@@ -45,7 +45,7 @@ func Read(name string, r io.Reader) (*Config, error) {
 		return nil, config.errorf(0, "larger than the limit of %s", units.FormatSize(MaxBytes))
 	}
 	if err := (&parser{config: config, rest: string(text), line: 1}).statements(); err != nil {
-		return nil, err
+		return nil, textfile.NotePaste(text, err)
 	}
 	return config, nil
 }

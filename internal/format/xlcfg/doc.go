@@ -31,5 +31,7 @@
 //   - disk or vif that is not a list, and blanks around the name of a vif parameter
 //   - numeric escapes in strings, such as \101
 //
+// Unknown keys are kept. Doubts finds those that look misspelt.
+//
 // A config is at most 64 KiB, with lists nested at most 8 deep.
 package xlcfg
