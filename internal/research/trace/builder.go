@@ -8,10 +8,12 @@ import (
 	"maps"
 	"math"
 	"path"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/stats"
 )
 
@@ -28,6 +30,8 @@ type builder struct {
 
 	dateOrder, decimalMark convention
 	clock                  clock
+	// separator is that of the table being read.
+	separator rune
 	// cpuUnit is the cores that a bare figure of 1 stands for.
 	cpuUnit  float64
 	interval time.Duration
@@ -77,9 +81,14 @@ func (b *builder) bareCPU() float64 {
 	return b.cpuUnit
 }
 
-const noCPU = "rows have no CPU; the VM's last value holds"
+const (
+	noCPU  = "{row has|rows have} no CPU; the VM's last value holds"
+	totals = "{row of totals was|rows of totals were} left out"
+)
 
-// count adds one to a note that starts with a number.
+var oneOrMany = regexp.MustCompile(`\{(.*?)\|(.*?)\}`)
+
+// count adds one to a note that starts with a number, and has {singular|plural} forms.
 func (b *builder) count(text string) { b.counts[text]++ }
 
 func (b *builder) vm(name string) (*series, error) {
@@ -148,14 +157,25 @@ func (b *builder) finish() (*Trace, error) {
 	}
 	t.Notes = b.notes
 	for _, text := range slices.Sorted(maps.Keys(b.counts)) {
-		t.Notes = append(t.Notes, fmt.Sprintf("%d %s", b.counts[text], text))
+		form := "$2"
+		if b.counts[text] == 1 {
+			form = "$1"
+		}
+		t.Notes = append(t.Notes, fmt.Sprintf("%d %s", b.counts[text], oneOrMany.ReplaceAllString(text, form)))
 	}
 	return t, b.raw.Close()
 }
 
 func (b *builder) finishVMs(t *Trace) (err error) {
 	vms := slices.SortedFunc(maps.Values(b.vms), func(a, b *series) int { return cmp.Compare(a.name, b.name) })
-	if vms = slices.DeleteFunc(vms, func(vm *series) bool { return vm.count == 0 }); len(vms) == 0 {
+	vms = slices.DeleteFunc(vms, func(vm *series) bool {
+		total := vm.count == 1 && isTotal(vm.name)
+		if total {
+			b.count(totals)
+		}
+		return total || vm.count == 0
+	})
+	if len(vms) == 0 {
 		return errors.New("it holds no samples")
 	}
 	if b.format == PlanetLab {
@@ -176,10 +196,10 @@ func (b *builder) finishVMs(t *Trace) (err error) {
 			return err
 		}
 		if repeats := s.count - len(samples); repeats > 0 {
-			b.counts["rows repeat a VM and a time; the last of each counts"] += repeats
+			b.counts["{row repeats|rows repeat} a VM and a time; the last of each counts"] += repeats
 		}
 		if len(samples) == 1 {
-			b.count("VMs have only one sample: is a name misspelt?")
+			b.count("{VM has|VMs have} only one sample: is a name misspelt?")
 		}
 		vm := VM{Name: strings.TrimPrefix(s.name, folder), Memory: s.memory}
 		for i := range samples {
@@ -225,10 +245,10 @@ func (b *builder) measure(vms []*series) (origin float64, step time.Duration, er
 	step = max(seconds(stats.Median(medians)), time.Millisecond)
 	if (last-first)/step.Seconds() > maxSteps {
 		return 0, 0, fmt.Errorf("its samples are %s apart and span %s, more than the limit of %d steps: is a time mistyped?",
-			step, seconds(last-first), maxSteps)
+			units.FormatDuration(step), units.FormatDuration(seconds(last-first)), maxSteps)
 	}
 	if steps := (last - first) / step.Seconds(); steps > maxEmptySteps*float64(count) && steps > maxEmptySteps*100 {
-		return 0, 0, fmt.Errorf("its %d samples are %s apart, but span %s: is a time mistyped?", count, step, seconds(last-first))
+		return 0, 0, fmt.Errorf("its %d samples are %s apart, but span %s: is a time mistyped?", count, units.FormatDuration(step), units.FormatDuration(seconds(last-first)))
 	}
 	return first, step, nil
 }

@@ -97,7 +97,7 @@ var fixedLayouts = []string{
 var errTime = errors.New("is not a number of seconds, nor a date like 2024-03-31 14:05:00")
 
 func (b *builder) readTime(text string, scale float64, at place) (value float64, kind string, err error) {
-	if value, unit, err := b.parseNumber(text, ',', at); err == nil && unit == "" {
+	if value, unit, err := b.parseNumber(text, cmp.Or(b.separator, ','), at); err == nil && unit == "" {
 		if mantissa, _, short := strings.Cut(strings.ToLower(text), "e+"); short && value >= 1e9 && len(mantissa) < 10 {
 			return 0, "", errors.New("has lost digits to a spreadsheet: format the column as a whole number, and save it again")
 		}

@@ -23,7 +23,7 @@ func (b *builder) readFile(f file, r io.Reader) error {
 	case bytes.IndexByte(head, 0) >= 0:
 		return fmt.Errorf("%s is binary data, not a trace", f.label)
 	case len(bytes.TrimSpace(head)) == 0:
-		b.count("empty files were left out")
+		b.count("empty {file was|files were} left out")
 		return nil
 	}
 	lines := strings.SplitN(string(head), "\n", maxPreamble+1)

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 	"math"
 	"os"
 )
@@ -59,6 +60,29 @@ func (s *spool) Close() error {
 		return nil
 	}
 	return s.file.Close()
+}
+
+// recording lets a stream be read twice. It takes no more than is asked for, so a stream that is
+// refused at its first line need not have an end.
+type recording struct {
+	source io.Reader
+	kept   spool
+	// end is kept because a terminal would not repeat its EOF.
+	end error
+}
+
+func (r *recording) fromStart() io.Reader {
+	return io.MultiReader(io.NewSectionReader(&r.kept, 0, r.kept.size), r)
+}
+
+func (r *recording) Read(data []byte) (n int, err error) {
+	if r.end == nil {
+		n, r.end = r.source.Read(data)
+		if _, err := r.kept.Write(data[:n]); err != nil {
+			r.end = err
+		}
+	}
+	return n, r.end
 }
 
 // sample is a need, in cores, from a time on.

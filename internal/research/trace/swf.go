@@ -78,7 +78,7 @@ func (b *builder) readSWF(f file) error {
 		memory := max(r[swfMemory], r[swfAskedMemory], 0) * 1024
 		switch {
 		case r[swfSubmit] < 0 || r[swfRun] < 0.001 || tasks < 1:
-			b.count("jobs with no submit time, run time or processors were left out")
+			b.count("{job|jobs} with no submit time, run time or processors {was|were} left out")
 			return nil
 		case r[swfSubmit] > maxSeconds || r[swfRun] > maxSeconds/100:
 			return errors.New("a job may be submitted within 100 years, and run for one")
@@ -91,7 +91,7 @@ func (b *builder) readSWF(f file) error {
 		if r[swfCPUTime] > 0 {
 			job.Need = min(max(r[swfCPUTime]/r[swfRun], leastTaskNeed), 1)
 		} else {
-			b.count("jobs of the whole log give no CPU time, and need a whole core for each task")
+			b.count("{job|jobs} of the whole log {gives|give} no CPU time, and {needs|need} a whole core for each task")
 		}
 		b.jobs = append(b.jobs, job)
 		return nil

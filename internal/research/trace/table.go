@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/vcsched/vcsched/internal/format/textfile"
+	"github.com/vcsched/vcsched/internal/format/units"
 )
 
 // place is a line of a file.
@@ -53,6 +54,7 @@ func (b *builder) readTable(f file, t table) error {
 	if t.note != "" {
 		b.note(t.note)
 	}
+	b.separator = t.separator
 	input := &rationed{Reader: b.text, spent: errLongLine}
 	rows := newRowReader(input, t.separator)
 	for at := (place{f.label, t.skip}); ; {
@@ -70,14 +72,15 @@ func (b *builder) readTable(f file, t table) error {
 			b.note("names that are not UTF-8 were read as Windows-1252, which changes no result")
 		}
 		row = cleanRow(row)
-		if len(row) == 0 || strings.HasPrefix(row[0], "#") && t.index[vmColumn] != 0 || slices.Equal(row, t.header) {
+		if len(row) == 0 || strings.HasPrefix(row[0], "#") && t.index[vmColumn] != 0 || slices.Equal(row, t.header) || isFence(row) {
 			continue
 		}
 		if line <= 2 && t.header != nil && !slices.ContainsFunc(row, isNumber) && !slices.ContainsFunc(row, isTime) {
 			return at.errorf(`this looks like a row of units; put them in the titles, as in "memory (GiB)", and delete the row`)
 		}
-		if isTotal(row[0]) && t.index[vmColumn] != 0 {
-			b.count("rows of totals were left out")
+		// A VM may be named Total. If this row has a time, finishVMs decides.
+		if i := t.index[timeColumn]; isTotal(row[0]) && (t.index[vmColumn] != 0 || i >= len(row) || row[i] == "") {
+			b.count(totals)
 			continue
 		}
 		if err := b.readRow(f, &t, row, written, at); err != nil {
@@ -85,6 +88,9 @@ func (b *builder) readTable(f file, t table) error {
 		}
 	}
 }
+
+// isFence knows the marks around a table that was copied from Markdown.
+func isFence(row []string) bool { return len(row) == 1 && strings.HasPrefix(row[0], "```") }
 
 func isTotal(cell string) bool {
 	return slices.ContainsFunc([]string{"total", "totals", "grand total", "sum", "average"}, func(word string) bool { return strings.EqualFold(cell, word) })
@@ -102,7 +108,7 @@ func (b *builder) readRow(f file, t *table, row []string, written int, at place)
 	case len(row) > t.width && t.separator == ',':
 		return fmt.Errorf("%d cells for %d columns; quote any value that holds a comma, or separate cells with semicolons", len(row), t.width)
 	case len(row) > t.width || written <= max(t.index[timeColumn], t.index[vmColumn], t.index[cpuColumn]):
-		return fmt.Errorf("%d cells for %d columns", len(row), t.width)
+		return fmt.Errorf("%s for %d columns", units.Count(len(row), "cell"), t.width)
 	}
 	when, err := b.parseTime(strings.TrimSpace(cell(dateColumn)+" "+cell(timeColumn)), t.scale[timeColumn], at)
 	if err != nil {
@@ -142,7 +148,7 @@ func (b *builder) readRow(f file, t *table, row []string, written int, at place)
 			return err
 		}
 		if need > 1 {
-			b.count("rows pass 100% CPU, and count as 100%")
+			b.count("{row passes|rows pass} 100% CPU, and {counts|count} as 100%")
 		}
 		need = min(need, 1) * cores
 	}

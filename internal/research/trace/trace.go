@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"time"
+
+	"github.com/vcsched/vcsched/internal/format/units"
 )
 
 // Format names a kind of trace.
@@ -59,7 +61,7 @@ func (o Options) Check() error {
 		return fmt.Errorf("the CPU unit is %q; use cores or percent", o.CPUUnit)
 	}
 	if o.Interval < 0 || o.Interval > 24*time.Hour {
-		return fmt.Errorf("the interval is %v, and may be up to 24h", o.Interval)
+		return fmt.Errorf("the interval is %v, and may be up to 24h", units.FormatDuration(o.Interval))
 	}
 	return nil
 }
@@ -103,15 +105,9 @@ func Open(path string, options Options) (*Trace, error) {
 
 // Read is Open for a stream. The name is for errors.
 func Read(name string, r io.Reader, options Options) (*Trace, error) {
-	var input spool
-	defer input.Close()
-	size, err := io.Copy(&input, r)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	return read(name, options, func(visit visitor) error {
-		return walkFile(file{label: name}, io.NewSectionReader(&input, 0, size), visit)
-	})
+	input := recording{source: r}
+	defer input.kept.Close()
+	return read(name, options, func(visit visitor) error { return walkFile(file{label: name}, input.fromStart(), visit) })
 }
 
 // read goes through the input a second time if a late row shows how to read earlier ones.

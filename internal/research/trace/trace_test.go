@@ -107,6 +107,7 @@ func TestOptionsSettleWhatIsAmbiguous(t *testing.T) {
 		want        string
 	}{
 		{timed("01/02/2024 23:55", "01/03/2024 00:00", "01/03/2024 00:05"), "line 2: the date \"01/02/2024\" could have", Options{DateOrder: "mdy"}, cleanRead},
+		{"time;vm;cpu\n900;a;1\n1.200;a;2\n", "line 3: \"1.200\" could be about 1 or 1200", Options{DecimalMark: ","}, "5m0s a 0 [1 2]"},
 		{"time;vm;cpu\n0;a;1,250\n60;a;2\n", "line 2: \"1,250\" could be about 1 or 1250", Options{DecimalMark: ","}, "1m0s a 0 [1.25 2]"},
 	} {
 		if _, err := readText(c.text, Options{}); err == nil || !strings.Contains(err.Error(), c.doubt) {
@@ -194,7 +195,7 @@ func TestJobs(t *testing.T) {
 		t.Fatal(err)
 	}
 	want := "[{0s 40s 1m0s 4 0.25 1048576} {30s 1m40s 1m40s 2 1 1048576}]"
-	if fmt.Sprint(trace.Jobs) != want || trace.Processors != 16 || !strings.Contains(fmt.Sprint(trace.Notes), "1 jobs with no submit time") {
+	if fmt.Sprint(trace.Jobs) != want || trace.Processors != 16 || !strings.Contains(fmt.Sprint(trace.Notes), "1 job with no submit time, run time or processors was left out") {
 		t.Errorf("got %+v", trace)
 	}
 }
@@ -258,4 +259,11 @@ func FuzzRead(f *testing.F) {
 			t.Fatal(err)
 		}
 	})
+}
+
+func TestAStreamIsRefusedBeforeItsEnd(t *testing.T) {
+	stream := strings.NewReader(strings.Repeat("y\n", 1<<20))
+	if _, err := Read("-", stream, Options{}); err == nil || stream.Len() < 1<<20 {
+		t.Errorf("%v, with %d bytes unread", err, stream.Len())
+	}
 }

@@ -11,7 +11,7 @@ import (
 // wideVM is a VM in a table that has a row for each time, as Grafana and rrd2csv write.
 type wideVM struct {
 	name string
-	// cpus are the columns that add up to its need. memory is 0 if it has none.
+	// cpus are the columns that add up to its need. memory is -1 if it has none.
 	cpus   []int
 	memory int
 }
@@ -22,16 +22,29 @@ var (
 	rrdVCPU  = regexp.MustCompile(`^cpu\d+$`)
 )
 
-// readWideHeader takes a header whose first column is the time, and whose others are
+// asides are the titles of columns that people add beside the VMs.
+var asides = regexp.MustCompile(`(?i)^(remarks?|notes?|comments?|(grand )?totals?)$`)
+
+// readWideHeader takes a header that has a column for the time, and others that are
 // named for nothing that we know, if the row below has only numbers under them.
 func (t *table) readWideHeader(header, below []string) (taken bool, err error) {
-	rank, scale := timeColumn.match(header[0])
-	if rank < 0 || len(below) == 0 || len(below) > len(header) || !isTime(below[0]) ||
-		slices.ContainsFunc(below[1:], func(cell string) bool { return !isMissing(cell) && !isNumber(cell) }) {
+	clock := slices.IndexFunc(header, func(title string) bool { rank, _ := timeColumn.match(title); return rank >= 0 })
+	if clock < 0 || len(below) <= clock || len(below) > len(header) || !isTime(below[clock]) {
 		return false, nil
 	}
+	for i, cell := range below {
+		if i != clock && !asides.MatchString(header[i]) && !isMissing(cell) && !isNumber(cell) {
+			return false, nil
+		}
+	}
 	var vms []wideVM
-	for i := 1; i < len(header); i++ {
+	for i := range header {
+		if i == clock {
+			continue
+		} else if asides.MatchString(header[i]) {
+			t.note = "columns of remarks or totals were left out"
+			continue
+		}
 		name, figure := nameInLegend(header[i]), ""
 		if rrd := rrdTitle.FindStringSubmatch(header[i]); rrd != nil {
 			name, figure = rrd[3], rrd[4]
@@ -47,7 +60,7 @@ func (t *table) readWideHeader(header, below []string) (taken bool, err error) {
 		case name == "":
 			return true, fmt.Errorf("column %d has no title to name its VM", i+1)
 		case known < 0:
-			known, vms = len(vms), append(vms, wideVM{name: name})
+			known, vms = len(vms), append(vms, wideVM{name: name, memory: -1})
 		case figure == "":
 			return true, fmt.Errorf("two columns are for the VM %s; add them up, or keep one", quote(name))
 		}
@@ -57,7 +70,8 @@ func (t *table) readWideHeader(header, below []string) (taken bool, err error) {
 			vms[known].cpus = append(vms[known].cpus, i)
 		}
 	}
-	t.header, t.wide, t.scale[timeColumn], t.index = slices.Clone(header), vms, scale, [roles]int{0, -1, -1, -1, -1, -1}
+	_, t.scale[timeColumn] = timeColumn.match(header[clock])
+	t.header, t.wide, t.index = slices.Clone(header), vms, [roles]int{clock, -1, -1, -1, -1, -1}
 	return len(vms) > 0, nil
 }
 
@@ -71,7 +85,7 @@ func isFigureTitle(title string) bool {
 // readWideRow takes a row without its empty last cells. A VM with no figure in it has no sample at its time.
 func (b *builder) readWideRow(t *table, row []string, when float64, at place) error {
 	amount := func(i int, r role, plain, most float64) (value float64, given bool, err error) {
-		if i == 0 || i >= len(row) || isMissing(row[i]) {
+		if i < 0 || i >= len(row) || isMissing(row[i]) {
 			return 0, false, nil
 		}
 		if value, err = b.parseAmount(row[i], t, r, plain, most, at); err != nil {
