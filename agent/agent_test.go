@@ -155,7 +155,7 @@ func TestClockJump(t *testing.T) {
 		first := n.start().Report().Incarnation
 		skew.Store(int64(-time.Hour))
 		wait(3 * time.Second)
-		n.wantProblem("jumped by -1h0m0s")
+		n.wantProblem("jumped by -1h")
 		n.crash()
 		second := n.start().Report().Incarnation
 		if second <= first {

@@ -3,6 +3,8 @@ package agent
 import (
 	"fmt"
 	"time"
+
+	"github.com/vcsched/vcsched/internal/format/units"
 )
 
 const (
@@ -23,7 +25,7 @@ type clockWatch struct {
 func (c *clockWatch) check() error {
 	wall, now := c.wall().Round(0), time.Now()
 	if step := wall.Sub(c.lastWall) - now.Sub(c.last); !c.last.IsZero() && step.Abs() >= minJump {
-		c.jump = fmt.Errorf("the host's clock jumped by %v; scheduling is not affected, but logs and certificates can be", step.Round(time.Second))
+		c.jump = fmt.Errorf("the host's clock jumped by %v; scheduling is not affected, but logs and certificates can be", units.FormatDuration(step.Round(time.Second)))
 		c.forgetJumpAfter = now.Add(jumpNotice)
 	}
 	c.lastWall, c.last = wall, now

@@ -233,7 +233,7 @@ func TestACycleWaitsForTheOperator(t *testing.T) {
 func TestACycleStopsAtTheFirstFailure(t *testing.T) {
 	for detail, spoil := range map[string]func(*world){
 		"command failed: no mirror": func(w *world) { w.maintain = func(context.Context, string) error { return errors.New("no mirror") } },
-		"gave up after 5m0s": func(w *world) {
+		"gave up after 5m": func(w *world) {
 			w.maintain = func(_ context.Context, host string) error { w.reboot(host, time.Hour); return nil }
 		},
 		"b: it is pinned": func(w *world) { w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "b", Pinned: new(true)})) },

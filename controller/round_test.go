@@ -27,7 +27,7 @@ func TestWhatMoves(t *testing.T) {
 		"mode=full":             {2, ""},
 		"mode=observe":          {0, "only advice"},
 		"mode=caps":             {0, "only advice"},
-		"mode=full budget=0":    {0, "larger than the budget"},
+		"mode=full budget=0":    {0, "the budget is 0"},
 		"mode=full budget=1GiB": {0, "larger than the budget"},
 		"mode=full budget=3GiB": {1, "budget"},
 	} {

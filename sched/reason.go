@@ -248,14 +248,16 @@ func describeStuck(why, obstacle Reason) string {
 }
 
 func describeRefusal(left []string, obstacle, total Reason) string {
-	text := fmt.Sprintf("%s does not fit: %s", left[0], obstacle)
-	if len(left) > 1 {
-		text += "; also left over: " + someOf(left[1:])
+	switch {
+	case total.Kind != "" && len(left) > 1:
+		// Which ones are left over is chance, and so is what stopped the first.
+		return fmt.Sprintf("%s; %s does not fit, with %d more", total, left[0], len(left)-1)
+	case total.Kind != "":
+		return fmt.Sprintf("%s; %s does not fit: %s", total, left[0], obstacle)
+	case len(left) > 1:
+		return fmt.Sprintf("%s does not fit: %s; also left over: %s", left[0], obstacle, someOf(left[1:]))
 	}
-	if total.Kind != "" {
-		text += "; " + total.String()
-	}
-	return text
+	return fmt.Sprintf("%s does not fit: %s", left[0], obstacle)
 }
 
 func (c *cluster) describePlan(plan Plan) string {

@@ -170,6 +170,8 @@ func ifGiven[T any](c *call, flag string, value *T) *T {
 	return nil
 }
 
+func (c *call) warn(text string) { c.cmd.PrintErrln("vcsched: warning:", terminal.Safe(text)) }
+
 // readGuestConfig reads an xl.cfg, or standard input for "-", and returns it in UTF-8.
 func (c *call) readGuestConfig(path string) (string, error) {
 	source := c.cmd.InOrStdin()
@@ -184,6 +186,9 @@ func (c *call) readGuestConfig(path string) (string, error) {
 	config, err := xlcfg.Read(path, source)
 	if err != nil {
 		return "", err
+	}
+	for _, doubt := range config.Doubts() {
+		c.warn(doubt.Error())
 	}
 	// Only here can an error name the user's own file and line.
 	if _, err := config.Task("job", 0, uuid.NewString()); err != nil {

@@ -50,7 +50,7 @@ lifted, in latency.json, .csv and .svg. That slows the server for all its users.
 
 docs/research.md gives the method.`,
 		Example: `  vcsched capbench
-  vcsched capbench burn1 burn2 --repeats 30 --dir results
+  vcsched capbench burn1 burn2 --repeats 30 --out results
   vcsched capbench --end-to-end
   vcsched capbench web --latency http://192.0.2.110/ --rate 10
   vcsched capbench --simulated --counts 2 --repeats 3 --hold 1s -o json`,

@@ -14,8 +14,10 @@ import (
 
 	"github.com/vcsched/vcsched/internal/cli/terminal"
 	"github.com/vcsched/vcsched/internal/daemon/devcluster"
+	"github.com/vcsched/vcsched/internal/format/settingtext"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/research/trace"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
 )
 
@@ -23,6 +25,7 @@ const usualDevAddress = "127.0.0.1:7480"
 
 type devCommand struct {
 	listen, problem, trace string
+	mode                   string
 	hosts, vms             int
 	speed                  float64
 	verbose                bool
@@ -39,6 +42,7 @@ plain HTTP on loopback, where every caller is an administrator. It keeps nothing
 
 With no flags, the guests start piled on half of the hosts, and their demand changes.`,
 		Example: `  vcsched dev
+  vcsched dev --mode observe
   vcsched dev --problem cluster.yaml --listen 127.0.0.1:8080
   vcsched dev --trace planetlab/20110303 --vms 100
   vcsched dev --hosts 50 --vms 500`,
@@ -48,7 +52,8 @@ With no flags, the guests start piled on half of the hosts, and their demand cha
 	flags := cmd.Flags()
 	flags.StringVar(&c.listen, "listen", "", "serve at this loopback `ADDRESS` (default "+usualDevAddress+", or any port if that is taken)")
 	flags.StringVar(&c.problem, "problem", "", "take the hosts, the placement, the rules and the true needs from a problem `FILE`")
-	flags.StringVar(&c.trace, "trace", "", "replay the demand of the trace at `PATH`: PlanetLab, Bitbrains or CSV")
+	flags.StringVar(&c.trace, "trace", "", "replay the demand of the trace at `PATH`, in a format that simulate reads")
+	flags.StringVar(&c.mode, "mode", "full", "start in this `MODE`: observe, caps or full")
 	flags.IntVar(&c.hosts, "hosts", 0, "simulate `N` hosts (default 4, or one for every 10 VMs)")
 	flags.IntVar(&c.vms, "vms", 0, "simulate `N` VMs (default 5 for each host, or 10 with a trace)")
 	flags.Float64Var(&c.speed, "speed", 60, "replay the trace `N` times as fast")
@@ -61,6 +66,10 @@ With no flags, the guests start piled on half of the hosts, and their demand cha
 
 func (c *devCommand) run(cmd *cobra.Command, _ []string) error {
 	ctx := cmd.Context()
+	settings := &pb.Settings{}
+	if err := settingtext.Set(settings, "mode", c.mode); err != nil {
+		return exitError{exitUsage, err}
+	}
 	scenario, err := c.scenario(cmd)
 	if err != nil {
 		return err
@@ -78,7 +87,7 @@ func (c *devCommand) run(cmd *cobra.Command, _ []string) error {
 	silence := func() { setLevels(slog.LevelError+1, slog.LevelError+1) }
 	defer context.AfterFunc(ctx, silence)()
 	config := devcluster.Config{
-		Scenario: scenario, Listen: cmp.Or(c.listen, usualDevAddress), Version: version(),
+		Scenario: scenario, Settings: settings, Listen: cmp.Or(c.listen, usualDevAddress), Version: version(),
 		Logger: devLogger(cmd.ErrOrStderr(), &controllers), AgentLogger: devLogger(cmd.ErrOrStderr(), &agents),
 		Announce: func(url string) {
 			fmt.Fprintf(cmd.OutOrStdout(), "Simulating %s and %s. The dashboard and the API are at %s\nTry: vcsched status --addr %[3]s\n",

@@ -10,6 +10,7 @@ import (
 
 	"github.com/vcsched/vcsched/internal/cli/listing"
 	"github.com/vcsched/vcsched/internal/cli/remote"
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/pki"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -53,7 +54,7 @@ func newDashboardCommand() *cobra.Command {
 		Example: "  vcsched dashboard\n  vcsched dashboard --lifetime 1h -o json",
 	}, func(c *membershipCall) error {
 		if lifetime <= 0 || lifetime > pki.MaxSession {
-			return usageErrorf("--lifetime must be above 0 and at most %s", pki.MaxSession)
+			return usageErrorf("--lifetime must be above 0 and at most %s", units.FormatDuration(pki.MaxSession))
 		}
 		nodes, err := c.members.ListNodes(c.ctx, &pb.ListNodesRequest{})
 		if err != nil {

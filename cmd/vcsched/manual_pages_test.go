@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"io"
 	"os"
@@ -28,7 +29,9 @@ func TestTheTutorialWorksOnDev(t *testing.T) {
 	t.Parallel()
 	ctx, cancel := context.WithTimeout(t.Context(), 2*scriptPatience)
 	defer cancel()
-	dev := exec.CommandContext(ctx, "vcsched", "dev", "--listen", "127.0.0.1:0")
+	laptop, _, _ := strings.Cut(readPage(t, repository+"/docs/tutorial.md"), "## On real hosts")
+	start := strings.Fields(regexp.MustCompile("vcsched dev.*").FindString(laptop))
+	dev := exec.CommandContext(ctx, "vcsched", append(start[1:], "--listen", "127.0.0.1:0")...)
 	output, _ := dev.StdoutPipe()
 	if err := dev.Start(); err != nil {
 		t.Fatal(err)
@@ -43,16 +46,24 @@ func TestTheTutorialWorksOnDev(t *testing.T) {
 	}
 	go func() { _, _ = io.Copy(io.Discard, output) }()
 
-	laptop, _, _ := strings.Cut(readPage(t, repository+"/docs/tutorial.md"), "## On real hosts")
 	commands := regexp.MustCompile("(?m)^vcsched .*").FindAllString(laptop, -1)
 	if len(commands) < 10 {
 		t.Fatalf("the tutorial has only %q", commands)
 	}
 	for _, line := range commands {
-		command := exec.CommandContext(ctx, "vcsched", strings.Fields(line)[1:]...)
-		command.Env = append(os.Environ(), "VCSCHED_ADDR="+address, "HOME="+t.TempDir())
-		if printed, err := command.CombinedOutput(); err != nil || len(printed) == 0 {
+		attempt := func() ([]byte, error) {
+			command := exec.CommandContext(ctx, "vcsched", strings.Fields(line)[1:]...)
+			command.Env = append(os.Environ(), "VCSCHED_ADDR="+address, "HOME="+t.TempDir())
+			return command.CombinedOutput()
+		}
+		printed, err := attempt()
+		for err != nil && bytes.Contains(printed, []byte("no leader answers")) { // a busy machine brings on elections
+			printed, err = attempt()
+		}
+		if err != nil || len(printed) == 0 {
 			t.Fatalf("%s: %v\n%s", line, err, printed)
+		} else if line == "vcsched status" && !regexp.MustCompile(`Mode: +observe`).Match(printed) {
+			t.Errorf("the tutorial begins in another mode:\n%s", printed)
 		}
 	}
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -17,11 +18,21 @@ func newQuotaCommand() *cobra.Command {
 			return c.show(response, err, func() error { return listing.Quotas(c.out, response.Quotas) })
 		}),
 		newSetQuotaCommand(),
-		apiCommand(&cobra.Command{Use: "remove OWNER", Short: "Remove a quota", Example: "  vcsched quota remove builds", Args: cobra.ExactArgs(1)}, func(c *call) error {
-			response, err := c.PutQuota(c.ctx, &pb.PutQuotaRequest{Quota: &pb.Quota{Owner: c.args[0]}})
-			return c.confirm(response, err, "%s has no quota of its own.", c.args[0])
-		}),
+		apiCommand(&cobra.Command{Use: "remove OWNER", Short: "Remove a quota", Example: "  vcsched quota remove builds", Args: cobra.ExactArgs(1)}, removeQuota),
 	)
+}
+
+func removeQuota(c *call) error {
+	owner := c.args[0]
+	before, err := c.ListQuotas(c.ctx, &pb.ListQuotasRequest{})
+	if err != nil {
+		return err
+	}
+	response, err := c.PutQuota(c.ctx, &pb.PutQuotaRequest{Quota: &pb.Quota{Owner: owner}})
+	if !slices.ContainsFunc(before.Quotas, func(quota *pb.Quota) bool { return quota.Owner == owner }) {
+		return c.confirm(response, err, "There was no quota for %s to remove.", owner)
+	}
+	return c.confirm(response, err, "The quota for %s is removed.", owner)
 }
 
 func newSetQuotaCommand() *cobra.Command {
@@ -42,6 +53,9 @@ func newSetQuotaCommand() *cobra.Command {
 			return usageErrorf("--memory: %w", err)
 		}
 		response, err := c.PutQuota(c.ctx, &pb.PutQuotaRequest{Quota: quota})
+		if quota.Tasks == 0 && quota.Cpu == 0 && quota.Memory == 0 {
+			return c.confirm(response, err, "0 is no limit, so %s now has no quota, or that of '*'.", quota.Owner)
+		}
 		return c.show(response, err, func() error { return listing.Quotas(c.out, []*pb.Quota{quota}) })
 	})
 }

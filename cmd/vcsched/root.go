@@ -7,6 +7,8 @@ import (
 	"io"
 
 	"github.com/spf13/cobra"
+
+	"github.com/vcsched/vcsched/internal/format/suggest"
 )
 
 // Exit statuses.
@@ -59,6 +61,7 @@ Exit status: 0 done, 1 bad input or failure, 2 bad usage, 3 no placement found.`
 	for _, command := range commands {
 		root.AddCommand(command())
 	}
+	unifyFlags(root)
 	return root
 }
 
@@ -102,10 +105,21 @@ func noteStart(command *cobra.Command, started *bool) {
 		}
 	} else if command.HasParent() {
 		// Without this, a group answers an unknown subcommand with its help and status 0.
-		command.Args = cobra.NoArgs
+		command.Args = noSubcommand
 		command.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
 	}
 	for _, child := range command.Commands() {
 		noteStart(child, started)
 	}
+}
+
+func noSubcommand(group *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return nil
+	}
+	var names []string
+	for _, child := range group.Commands() {
+		names = append(names, child.Name())
+	}
+	return fmt.Errorf("unknown command %q for %q: %s", args[0], group.CommandPath(), suggest.Hint(args[0], names))
 }

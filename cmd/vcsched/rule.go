@@ -1,6 +1,7 @@
 package main
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -40,6 +41,9 @@ func addRuleCommand(kind pb.RuleKind, short, example string) *cobra.Command {
 	return apiCommand(cmd, func(c *call) error {
 		rule.Name, rule.Vms = c.args[0], c.args[1:]
 		response, err := c.AddRule(c.ctx, &pb.AddRuleRequest{Rule: rule})
+		if _, noVM := c.GetVM(c.ctx, &pb.GetVMRequest{Vm: rule.Name}); err == nil && noVM == nil && !slices.Contains(rule.Vms, rule.Name) {
+			c.warn("the first word is the rule's name, so the VM " + rule.Name + " is not in the rule")
+		}
 		return c.confirm(response, err, "Rule %s is added. It names %s.", rule.Name, strings.Join(rule.Vms, ", "))
 	}, noNames, vmNames)
 }

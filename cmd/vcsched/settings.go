@@ -76,7 +76,7 @@ func newPauseCommand() *cobra.Command {
 			if err != nil {
 				return usageErrorf("%q is not a duration, like 90m, 2h or 1d", c.args[0])
 			}
-			request.Duration, until = durationpb.New(length), "for "+length.String()
+			request.Duration, until = durationpb.New(length), "for "+units.FormatDuration(length)
 		}
 		response, err := c.Pause(c.ctx, request)
 		return c.confirm(response, err, "Migrations are paused %s.", until)

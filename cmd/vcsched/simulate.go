@@ -37,9 +37,10 @@ func newSimulateCommand() *cobra.Command {
 		Long: `Simulate replays a trace in virtual time through the controller's own policy and
 planner. Policies see only the past, and migrations take time and CPU.
 
-TRACE is a PlanetLab or Bitbrains folder or tar archive, a log in the Standard
-Workload Format, or a CSV of time, VM, CPU (cores) and memory (MiB), gzipped or
-not; - is standard input. With no flags the cluster is sized so that the trace
+TRACE is a CSV of time, VM, CPU (cores) and memory (MiB); what xentop -b, rrd2csv,
+Grafana or a Prometheus range query give; an Azure or Alibaba trace; a PlanetLab or
+Bitbrains folder or tar archive; or a log in the Standard Workload Format. It may be
+gzipped, and - is standard input. With no flags the cluster is sized so that the trace
 is contended. A list of values, separated by commas, runs a sweep.
 
 Policies:

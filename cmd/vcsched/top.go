@@ -21,7 +21,8 @@ func newTopCommand() *cobra.Command {
 Hosts and VMs come lowest yield first. CPU is in cores.
 
 The keys h, v, m, j and e give the screen to hosts, VMs, moves, jobs or events;
-a shows them all again, and q quits. NO_COLOR turns colours off.
+the arrows, Page Up and Page Down then scroll, a shows them all again, and q quits.
+NO_COLOR turns colours off.
 With --once or -o json, or when the output is not a terminal, it prints once.`,
 		Example: "  vcsched top\n  vcsched top --interval 10s\n  vcsched top -o json | jq .overview.min_yield",
 		Args:    cobra.NoArgs,

@@ -30,7 +30,7 @@ does everything. Hand the file over in private: 'vcsched login FILE' remembers i
 and curl and Prometheus take it as certificate, key and CA.
 
 Credentials last a year, and commands renew them as they are used.`,
-		Example: "  vcsched user add builds --role submitter\n  vcsched user add prometheus --lifetime 87600h --file /etc/prometheus/vcsched.pem",
+		Example: "  vcsched user add builds --role submitter\n  vcsched user add prometheus --lifetime 3650d --out /etc/prometheus/vcsched.pem",
 	}, func(c *membershipCall) error {
 		key := pki.NewKey()
 		request := &pb.AddUserRequest{Name: c.args[0], Role: role, PublicKey: key.PublicDER()}

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
@@ -48,7 +49,7 @@ func callWithin(ctx context.Context, limit time.Duration, what string, do func(c
 	case err == nil:
 		return nil
 	case limited.Err() != nil && ctx.Err() == nil:
-		return fmt.Errorf("%s: the toolstack did not answer in %v, and may be hung", what, limit)
+		return fmt.Errorf("%s: the toolstack did not answer in %v, and may be hung", what, units.FormatDuration(limit))
 	}
 	return fmt.Errorf("%s: %w", what, err)
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/vcsched/vcsched/agent/internal/guests"
 	"github.com/vcsched/vcsched/agent/internal/journal"
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trouble"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -118,7 +119,7 @@ func (e *end) overStream(s *stream, m *pb.Migration, toolstack func(context.Cont
 	go func() {
 		<-s.ctx.Done()
 		defer e.Problems.NoteAfter(patience, e.key("migration stream"),
-			fmt.Errorf("migration %d: xl has not ended %v after its stream did, and may be hung", e.id, patience))()
+			fmt.Errorf("migration %d: xl has not ended %v after its stream did, and may be hung", e.id, units.FormatDuration(patience)))()
 		<-done
 	}()
 	began := time.Now()

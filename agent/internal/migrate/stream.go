@@ -71,7 +71,7 @@ func (s *stream) guard(ctx context.Context) {
 	defer s.conn.Close()
 	if deadline := s.limits.GetDeadline().AsDuration(); deadline > 0 {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeoutCause(ctx, deadline, fmt.Errorf("the migration passed its deadline of %v", deadline))
+		ctx, cancel = context.WithTimeoutCause(ctx, deadline, fmt.Errorf("the migration passed its deadline of %v", units.FormatDuration(deadline)))
 		defer cancel()
 	}
 	cause := s.watch(ctx)
@@ -95,7 +95,7 @@ func (s *stream) watch(ctx context.Context) error {
 			left = idle - (time.Since(s.began) - time.Duration(s.active.Load()))
 		}
 		if left <= 0 {
-			return fmt.Errorf("the stream was idle for %v", idle)
+			return fmt.Errorf("the stream was idle for %v", units.FormatDuration(idle))
 		}
 		if !wait.SleepOr(ctx, left, s.ctx.Done()) {
 			return context.Cause(ctx)

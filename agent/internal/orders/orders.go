@@ -15,6 +15,7 @@ import (
 
 	"github.com/vcsched/vcsched/agent/internal/guests"
 	"github.com/vcsched/vcsched/agent/internal/journal"
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trouble"
 	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -159,7 +160,7 @@ func (o *Runner) build(ctx context.Context, order *pb.Order) error {
 	defer cancel()
 	id, err := o.Host.Xen.Create(limited, order.Config)
 	if errors.Is(limited.Err(), context.DeadlineExceeded) && err != nil {
-		return fmt.Errorf("the toolstack did not build the guest in %v, and may be hung", createTimeout)
+		return fmt.Errorf("the toolstack did not build the guest in %v, and may be hung", units.FormatDuration(createTimeout))
 	}
 	if err != nil {
 		return err

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"time"
 
+	"connectrpc.com/connect"
+
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
@@ -54,6 +56,8 @@ func (s server) Explain(ctx context.Context, request *pb.ExplainRequest) (*pb.Ex
 		return &pb.ExplainResponse{Lines: v.ExplainHost(host)}, nil
 	case job != nil:
 		return &pb.ExplainResponse{Lines: v.ExplainJob(job)}, nil
+	case connect.CodeOf(err) == connect.CodeNotFound:
+		return nil, refusal.NotFound("no VM is named %.100q, nor any host or job; 'vcsched vm list' shows the VMs", request.Vm)
 	}
 	return nil, err
 }

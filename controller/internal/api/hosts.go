@@ -57,7 +57,7 @@ func (s server) ConfirmDown(ctx context.Context, request *pb.ConfirmDownRequest)
 	return answer(response, s.writeHost(ctx, request.Host, func(e *edit.Editor, host *picture.Host) error {
 		if !host.Stale {
 			return refusal.Conflict("%s reported %v ago; switch it off, and confirm once it has been silent for %v",
-				host.Name, host.Age.Round(100*time.Millisecond), e.Picture().Settings.StaleAfter.AsDuration())
+				host.Name, units.FormatDuration(host.Age.Round(100*time.Millisecond)), units.FormatDuration(e.Picture().Settings.StaleAfter.AsDuration()))
 		}
 		if !host.Down() {
 			response.Restarts = hosts.MarkDown(e, host, "the operator confirms that it is off")

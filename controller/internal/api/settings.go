@@ -13,6 +13,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/settings"
 	"github.com/vcsched/vcsched/internal/format/settingtext"
+	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -47,13 +48,13 @@ func (s server) UpdateSettings(ctx context.Context, request *pb.UpdateSettingsRe
 func (s server) Pause(ctx context.Context, request *pb.PauseRequest) (*pb.PauseResponse, error) {
 	length := request.Duration.AsDuration()
 	if request.Duration != nil && (length <= 0 || length > longestPause) {
-		return nil, refusal.Invalid("a pause of %v is not from a moment to a year; give none to pause until resumed", length)
+		return nil, refusal.Invalid("a pause of %v is not from a moment to a year; give none to pause until resumed", units.FormatDuration(length))
 	}
 	return answer(&pb.PauseResponse{}, s.write(ctx, func(e *edit.Editor) error {
 		e.State.Pause = &pb.Pause{Paused: true}
 		until := "until resumed"
 		if request.Duration != nil {
-			e.State.Pause.Until, until = durationpb.New(e.Now+length), "for "+length.String()
+			e.State.Pause.Until, until = durationpb.New(e.Now+length), "for "+units.FormatDuration(length)
 		}
 		e.Record("cluster.pause", "", "no migration starts "+until)
 		return nil

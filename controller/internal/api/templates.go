@@ -98,7 +98,7 @@ func (s server) PutQuota(ctx context.Context, request *pb.PutQuotaRequest) (*pb.
 		if len(e.State.Quotas) > maxQuotas {
 			return refusal.Conflict("the cluster has %d quotas, which is the limit", maxQuotas)
 		}
-		e.Record("quota.put", quota.Owner, fmt.Sprintf("%d tasks, %g cores, %s (0 is no limit)", quota.Tasks, quota.Cpu, units.FormatSize(quota.Memory)))
+		e.Record("quota.put", quota.Owner, fmt.Sprintf("%s, %g cores, %s (0 is no limit)", units.Count(quota.Tasks, "task"), quota.Cpu, units.FormatSize(quota.Memory)))
 		return nil
 	}))
 }

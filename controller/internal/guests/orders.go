@@ -14,6 +14,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/ties"
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -50,7 +51,7 @@ func AdvanceOrders(e *edit.Editor) {
 		record = e.State.Vms[record.Uuid]
 		switch {
 		case record.Stage == pb.Stage_STAGE_CREATING && !record.Restarting && inStageFor(p, record) > startDeadline:
-			jobs.FailStart(e, record, fmt.Sprintf("%s did not build it in %v", record.Host, startDeadline))
+			jobs.FailStart(e, record, fmt.Sprintf("%s did not build it in %v", record.Host, units.FormatDuration(startDeadline)))
 		case record.Stage == pb.Stage_STAGE_CREATED && (record.Restarting || !building[record.Job]):
 			gate.pass(e, record)
 		case record.Stage == pb.Stage_STAGE_STOPPING && !ordered[record.Uuid]:

@@ -15,6 +15,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -77,7 +78,7 @@ func StartCycle(e *edit.Editor, names []string, options *pb.CycleOptions, quorum
 		return refusal.Conflict("a cycle is at %s; 'vcsched host cycle' follows it, and --stop ends it", record.Name)
 	}
 	if timeout := options.Timeout.AsDuration(); options.Timeout != nil && (timeout < time.Second || timeout > longestTimeout) {
-		return refusal.Invalid("the timeout is %v, and must be from 1s to 31 days", timeout)
+		return refusal.Invalid("the timeout is %v, and must be from 1s to 31 days", units.FormatDuration(timeout))
 	}
 	if len(names) == 0 {
 		return refusal.Invalid("a cycle names at least one host")

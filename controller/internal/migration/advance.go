@@ -12,6 +12,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -109,7 +110,7 @@ func (s step) copying() {
 	case s.complaintText() != "":
 		s.enter(pb.Phase_PHASE_UNKNOWN, s.complaintText())
 	case s.age() > deadline+deadlineGrace:
-		s.enter(pb.Phase_PHASE_UNKNOWN, fmt.Sprintf("it did not finish in %v", deadline))
+		s.enter(pb.Phase_PHASE_UNKNOWN, fmt.Sprintf("it did not finish in %v", units.FormatDuration(deadline)))
 	}
 }
 

@@ -136,8 +136,8 @@ func (r *round) balance(ctx context.Context) error {
 		return err
 	}
 	maps.Copy(r.Stuck, stuckIn(m, decision.Plan, func(vm *picture.VM) bool { return r.Stuck[vm.UUID] == nil }))
-	if decision.Wait != "" {
-		r.Round.Reason = decision.Wait
+	if decision.Wait != nil {
+		r.Round.Reason = reason.Waiting(*decision.Wait).String()
 		return nil
 	}
 	if decision.Surge {
@@ -191,7 +191,7 @@ func (r *round) take(moves []*pb.Move, minYield float64, why string) {
 // hindranceText adds what the planner could not know: why the worst host's VMs were pinned for it.
 func hindranceText(m *model.Model, current sched.Plan) string {
 	worst := slices.IndexFunc(current.VMs, func(vm sched.Allocation) bool { return vm.Yield == current.MinYield })
-	if worst < 0 || current.MinYield >= 1 {
+	if worst < 0 || current.MinYield >= 1 || m.Picture.Settings.GetBudget() == 0 {
 		return ""
 	}
 	var first string

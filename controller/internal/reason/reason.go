@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
@@ -44,7 +45,13 @@ func (r *Reason) String() string {
 	if r == nil {
 		return ""
 	}
-	return fmt.Sprintf(r.Kind.words, r.Values...)
+	values := slices.Clone(r.Values)
+	for i, value := range values {
+		if duration, ok := value.(time.Duration); ok {
+			values[i] = units.FormatDuration(duration)
+		}
+	}
+	return fmt.Sprintf(r.Kind.words, values...)
 }
 
 // Size is a value in bytes.

@@ -1,5 +1,11 @@
 package reason
 
+import (
+	"time"
+
+	"github.com/vcsched/vcsched/internal/decide/policy"
+)
+
 // What a round does. Its yields are planned, from smoothed needs, and are called so, since
 // they stand beside the measured ones.
 var (
@@ -13,3 +19,12 @@ var (
 	AwaitsBudget = lasting("no moves: the planned minimum yield is %.2f, but only %v of the budget of %v is left")
 	Relieves     = lasting("relieves %s")
 )
+
+var waits = map[policy.WaitKind]Kind{
+	policy.ForGain: passing("no moves yet: a gain has lasted %v, and hold_time is %v"),
+}
+
+// Waiting is the reason for a wait of the policy's.
+func Waiting(wait policy.Wait) *Reason {
+	return waits[wait.Kind].With(wait.Lasted.Round(time.Second), wait.Needed)
+}

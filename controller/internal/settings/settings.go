@@ -138,7 +138,7 @@ func checkSharing(sharing pb.Sharing) error {
 
 func checkDuration(name string, value *durationpb.Duration, shortest time.Duration) error {
 	if d := value.AsDuration(); value.CheckValid() != nil || d < shortest || d > longest {
-		return refusal.Invalid("%s is %v, and must be from %v to 31 days", name, d, shortest)
+		return refusal.Invalid("%s is %v, and must be from %v to 31 days", name, units.FormatDuration(d), units.FormatDuration(shortest))
 	}
 	return nil
 }

@@ -53,7 +53,7 @@ func (v View) ExplainRound() []string {
 		l.add("Left out, for want of a report: %v.", reason.Names(unheard))
 	}
 	if left := v.BudgetExpected(); left >= 0 {
-		l.add("%s is left of the budget of %s in %v.", units.FormatSize(left), units.FormatSize(v.Settings.GetBudget()), v.Settings.BudgetWindow.AsDuration())
+		l.add("%s is left of the budget of %s in %v.", units.FormatSize(left), units.FormatSize(v.Settings.GetBudget()), units.FormatDuration(v.Settings.BudgetWindow.AsDuration()))
 	}
 	return l
 }
@@ -69,7 +69,7 @@ func (v View) ExplainVM(vm *picture.VM) []string {
 		l.add("%s belongs on %s, which has not reported it.", vm.Name, vm.HostName())
 		return l
 	case vm.Host.Stale:
-		l.add("%s has not reported for %v, so what follows may be out of date.", vm.Host.Name, vm.Host.Age.Round(time.Second))
+		l.add("%s has not reported for %v, so what follows may be out of date.", vm.Host.Name, units.FormatDuration(vm.Host.Age.Round(time.Second)))
 	}
 	v.explainYield(&l, vm)
 	v.explainHost(&l, vm)

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/vcsched/vcsched/internal/decide/compat"
+	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )
@@ -147,7 +148,7 @@ func (f *Findings) checkClocks(hosts []*pb.Host) {
 	var wrong []string
 	for _, host := range hosts {
 		if offset := host.ClockOffset.AsDuration(); offset.Abs() > clockTolerance {
-			wrong = append(wrong, fmt.Sprintf("%s by %v", host.Name, offset.Round(time.Second)))
+			wrong = append(wrong, fmt.Sprintf("%s by %v", host.Name, units.FormatDuration(offset.Round(time.Second))))
 		}
 	}
 	if len(wrong) > 0 {

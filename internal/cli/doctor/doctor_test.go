@@ -86,7 +86,7 @@ func TestCluster(t *testing.T) {
 	heard := f.checkAgents(hosts)
 	f.checkClocks(heard)
 	f.checkMigration(heard)
-	expect(t, f, "fail no report from h0", "warn h1 by -1m0s",
+	expect(t, f, "fail no report from h0", "warn h1 by -1m",
 		`warn not every VM can move from h1, h2, h3, h4, h5 and 2 more to h8: h8 has no bridge "br0"`, "warn no VM can move from h8 to h1")
 }
 

@@ -46,7 +46,7 @@ func Host(w io.Writer, h *pb.Host, vms []*pb.VM) error {
 		table.Row("Cycle:", Word(h.Step))
 	}
 	if h.ReportAge != nil {
-		table.Row("Agent:", fmt.Sprintf("%s at %s, heard %v ago", h.Version, h.Address, h.ReportAge.AsDuration().Round(100*time.Millisecond)))
+		table.Row("Agent:", fmt.Sprintf("%s at %s, heard %v ago", h.Version, h.Address, units.FormatDuration(h.ReportAge.AsDuration().Round(100*time.Millisecond))))
 		table.Row("Xen:", h.Facts.GetXenVersion()+", "+strings.Join(h.Facts.GetSchedulers(), " and "))
 		table.Row("Backend:", strings.TrimSuffix(h.Facts.GetBackend()+": "+h.Facts.GetBackendReason(), ": "))
 		table.Row("CPU:", fmt.Sprintf("%.2f cores needed of %.2f, minimum yield %.2f", h.Need, h.Load.GetCpu(), h.MinYield))

@@ -17,7 +17,7 @@ func DrainPlan(w io.Writer, host string, plan *pb.GetDrainPlanResponse) error {
 	} else {
 		Linef(w, "Draining %s would make %s and send about %s. The planned minimum yield would go from %.2f to %.2f.",
 			host, units.Count(len(plan.Moves), "move"), units.FormatSize(plan.Bytes), plan.MinYieldBefore, plan.MinYieldAfter)
-		Linef(w, "It would take about %v at %s/s, which is %s.", plan.Time.AsDuration(), units.FormatSize(plan.BytesPerSecond), plan.RateSource)
+		Linef(w, "It would take about %v at %s/s, which is %s.", units.FormatDuration(plan.Time.AsDuration()), units.FormatSize(plan.BytesPerSecond), plan.RateSource)
 		err = moves(w, plan.Moves)
 	}
 	for _, stuck := range plan.Stuck {

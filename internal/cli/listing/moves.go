@@ -15,7 +15,7 @@ import (
 func Migrations(w io.Writer, migrations []*pb.Migration) error {
 	table := terminal.NewTable(w, "ID", "VM", "FROM", "TO", "PHASE", "SENT", "COMMITTED", "TOOK", "WHY")
 	for _, m := range migrations {
-		took := unlessZero(m.CopyTime.AsDuration().Round(100*time.Millisecond), time.Duration.String)
+		took := unlessZero(m.CopyTime.AsDuration().Round(100*time.Millisecond), units.FormatDuration)
 		table.Row(m.Id, m.VmName, m.Source, m.Target, Word(m.Phase), units.FormatSize(m.Bytes),
 			m.CommittedAt.AsTime().Local().Format(time.DateTime), took, cmp.Or(m.Error, m.Reason))
 	}
@@ -29,7 +29,8 @@ func Advice(w io.Writer, round *pb.Round) error {
 		return nil
 	}
 	if round.GetAdviceId() == "" {
-		Linef(w, "There is nothing to apply: %s.", cmp.Or(round.GetReason(), "no round has run yet"))
+		Linef(w, "There is nothing to apply.")
+		Linef(w, "Last round: %s.", cmp.Or(round.GetReason(), "none has run yet"))
 		if len(round.GetOwnerCommands()) > 0 {
 			Linef(w, "These moves would raise the minimum yield, and only the guests' owners may make them:")
 		}

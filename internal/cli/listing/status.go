@@ -10,6 +10,7 @@ import (
 
 	"github.com/vcsched/vcsched/internal/cli/terminal"
 	"github.com/vcsched/vcsched/internal/format/settingtext"
+	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -42,7 +43,7 @@ func Status(w io.Writer, o *pb.Overview, hosts []*pb.Host) error {
 func mode(o *pb.Overview) string {
 	text := Word(o.Settings.GetMode())
 	if o.PauseLeft != nil {
-		return fmt.Sprintf("%s, paused for %v more", text, o.PauseLeft.AsDuration().Round(time.Second))
+		return fmt.Sprintf("%s, paused for %v more", text, units.FormatDuration(o.PauseLeft.AsDuration().Round(time.Second)))
 	} else if o.Paused {
 		return text + ", paused"
 	}
@@ -53,7 +54,7 @@ func budget(o *pb.Overview) string {
 	if o.BudgetLeft < 0 {
 		return "unlimited"
 	}
-	return fmt.Sprintf("%s left, in any %v", outOf(o.BudgetLeft, o.Settings.GetBudget()), o.Settings.GetBudgetWindow().AsDuration())
+	return fmt.Sprintf("%s left, in any %v", outOf(o.BudgetLeft, o.Settings.GetBudget()), units.FormatDuration(o.Settings.GetBudgetWindow().AsDuration()))
 }
 
 func controllers(all []*pb.Controller) string {

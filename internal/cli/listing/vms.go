@@ -16,7 +16,11 @@ func VMs(w io.Writer, vms []*pb.VM) error {
 	table := terminal.NewTable(w, "VM", "HOST", "STATE", "NEED", "USE", "YIELD", "CAP", "MEMORY", "JOB", "NOTES")
 	for _, vm := range vms {
 		r := vm.Report
-		table.Row(vm.Name, vm.Host, vmState(vm), decimal(r.GetNeed()), decimal(r.GetUse()), decimal(vm.Yield),
+		var need, use, yield string
+		if r != nil {
+			need, use, yield = decimal(r.Need), decimal(r.Use), decimal(vm.Yield)
+		}
+		table.Row(vm.Name, vm.Host, vmState(vm), need, use, yield,
 			Cap(r.GetCap()), unlessZero(r.GetFootprint(), units.FormatSize), vm.Job, notes(vm))
 	}
 	return table.Flush()

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"golang.org/x/term"
+
+	"github.com/vcsched/vcsched/internal/format/units"
 )
 
 const (
@@ -148,9 +150,9 @@ func (s *screen) press(key string, height int) {
 func (s screen) frame(width, height int, now time.Time) string {
 	status := textf(faint, "%s  a all  h hosts  v VMs  m moves  j jobs  e events  ↑↓  q quit", s.picture.time.Format(time.TimeOnly))
 	if age := now.Sub(s.picture.time); s.err != nil {
-		status = textf(warning, "STALE for %s, trying again: %v", age.Round(time.Second), s.err)
+		status = textf(warning, "STALE for %s, trying again: %v", units.FormatDuration(age.Round(time.Second)), s.err)
 	} else if age > s.interval+lateAfter {
-		status = textf(warning, "STALE for %s: the controller is slow to answer", age.Round(time.Second))
+		status = textf(warning, "STALE for %s: the controller is slow to answer", units.FormatDuration(age.Round(time.Second)))
 	}
 	lines := make([]line, height)
 	body, _ := s.picture.layout(s.section, height-1, s.skip)

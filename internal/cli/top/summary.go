@@ -48,7 +48,7 @@ func verdict(o *pb.Overview) line {
 func mode(o *pb.Overview) string {
 	text := listing.Word(o.GetSettings().GetMode())
 	if left := o.GetPauseLeft(); left != nil {
-		return fmt.Sprintf("%s, paused for %s more", text, left.AsDuration().Round(time.Second))
+		return fmt.Sprintf("%s, paused for %s more", text, units.FormatDuration(left.AsDuration().Round(time.Second)))
 	} else if o.GetPaused() {
 		return text + ", paused"
 	}
@@ -60,7 +60,7 @@ func budget(o *pb.Overview) string {
 		return "no limit on migrated bytes"
 	}
 	return fmt.Sprintf("budget %s left of %s in any %s", units.FormatSize(o.GetBudgetLeft()),
-		units.FormatSize(o.GetSettings().GetBudget()), o.GetSettings().GetBudgetWindow().AsDuration())
+		units.FormatSize(o.GetSettings().GetBudget()), units.FormatDuration(o.GetSettings().GetBudgetWindow().AsDuration()))
 }
 
 func health(o *pb.Overview) line {

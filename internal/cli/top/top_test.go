@@ -43,7 +43,7 @@ func examplePicture() *Picture {
 func TestPrint(t *testing.T) {
 	const want = `Short of CPU: 1 of 2 VMs
 Yield   min 0.50  avg 0.75  bound 1.00  █     ▆     ▅
-Mode    observe; budget 6GiB left of 8GiB in any 1h0m0s
+Mode    observe; budget 6GiB left of 8GiB in any 1h
 Health  controllers 2/3, c1 leads; agents 2/2; N+1 holds
 Doing   advising moves of 1GiB, for a planned minimum yield of 1.00 instead of 0.50
 
@@ -106,7 +106,7 @@ func TestFrameShows(t *testing.T) {
 		{screen{picture: p, colour: true}, 0, "\x1b[33mweb", "STALE"},
 		{screen{picture: p, section: 'v'}, 0, "NEED  USE", "NEED/CORES"},
 		{screen{picture: p, err: errors.New("no leader")}, 3 * time.Second, "STALE for 3s, trying again: no leader", "q quit"},
-		{screen{picture: p, interval: time.Second}, time.Minute, "STALE for 1m0s", "q quit"},
+		{screen{picture: p, interval: time.Second}, time.Minute, "STALE for 1m", "q quit"},
 	} {
 		if frame := test.screen.frame(80, 24, p.time.Add(test.age)); !strings.Contains(frame, test.has) || strings.Contains(frame, test.lacks) {
 			t.Errorf("want %q and no %q in %q", test.has, test.lacks, frame)

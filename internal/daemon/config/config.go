@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/xenctl"
 )
@@ -119,11 +120,11 @@ func path(text string) (string, error) {
 
 func between(least, most time.Duration) func(string) (time.Duration, error) {
 	return func(text string) (time.Duration, error) {
-		duration, err := time.ParseDuration(text)
+		duration, err := units.ParseDuration(text)
 		if err != nil {
 			return 0, fmt.Errorf("%.40q is not a duration, like 500ms or 2s", text)
 		} else if duration < least || duration > most {
-			return 0, fmt.Errorf("%s is not between %s and %s", duration, least, most)
+			return 0, fmt.Errorf("%s is not between %s and %s", units.FormatDuration(duration), units.FormatDuration(least), units.FormatDuration(most))
 		}
 		return duration, nil
 	}

@@ -53,7 +53,7 @@ func TestErrorsNameTheLineAndTheCause(t *testing.T) {
 		"agent:\n  address: a:65535":                  "up to 65532",
 		"agent:\n  listen: 10.0.0.1:80":               "is not an IP address",
 		"agent:\n  report_interval: 2":                `"2" is not a duration`,
-		"controller:\n  election_timeout: 1ms":        "not between 50ms and 1m0s",
+		"controller:\n  election_timeout: 1ms":        "not between 50ms and 1m",
 		"controller:\n  fence_command: ipmi off; rm":  "no shell runs it",
 		"controller:\n  fence_command: [a, [nested]]": "expected a single value",
 	} {

@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trust/membership"
 )
 
@@ -21,7 +22,7 @@ func HostCommand(command []string, timeout time.Duration) func(ctx context.Conte
 		if err := membership.CheckName(host); err != nil {
 			return err
 		}
-		ctx, cancel := context.WithTimeoutCause(ctx, timeout, fmt.Errorf("no answer within %s", timeout))
+		ctx, cancel := context.WithTimeoutCause(ctx, timeout, fmt.Errorf("no answer within %s", units.FormatDuration(timeout)))
 		defer cancel()
 		cmd := exec.CommandContext(ctx, command[0], slices.Concat(command[1:], []string{host})...)
 		var output tail

@@ -19,7 +19,6 @@ package policy
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/vcsched/vcsched/sched"
@@ -62,9 +61,21 @@ type Decision struct {
 	Before float64
 	// Surge means that the moves are relief.
 	Surge bool
-	// Wait, if not empty, says why Plan's moves are not to be made yet.
-	Wait string
+	// Wait, if not nil, says why Plan's moves are not to be made yet.
+	Wait *Wait
 }
+
+// Wait is a condition that must last longer. The controller puts it into words.
+type Wait struct {
+	Kind           WaitKind
+	Lasted, Needed time.Duration
+}
+
+// WaitKind says what must last.
+type WaitKind int
+
+// ForGain waits until rounds have found a gain for HoldTime.
+const ForGain WaitKind = iota
 
 // Policy remembers how long gains and starvation have lasted. The zero value is ready.
 type Policy struct {
@@ -116,7 +127,7 @@ func (p *Policy) Decide(ctx context.Context, now time.Duration, settings Setting
 		relief.Stuck = required.Stuck
 		return f.decideOnRelief(relief)
 	case waits:
-		decision.Wait = fmt.Sprintf("the gain has lasted %s of %s", (now - p.gaining.since).Round(time.Second), settings.HoldTime)
+		decision.Wait = &Wait{ForGain, now - p.gaining.since, settings.HoldTime}
 	}
 	decision.Plan, err = f.restate(plan)
 	return decision, err

@@ -47,10 +47,13 @@ func TestGainMustLast(t *testing.T) {
 		want    string
 	}{{piled, "wait"}, {piled, "wait"}, {calm, "stay"}, {piled, "wait"}, {piled, "wait"}, {piled, "move"}} {
 		d, got := decide(t, &policy, time.Duration(round)*20*time.Second, c.problem, nil), "stay"
-		if d.Wait != "" {
+		if d.Wait != nil {
 			got = "wait"
 		} else if len(d.Plan.Migrations) > 0 {
 			got = "move"
+		}
+		if want := (Wait{ForGain, 40 * time.Second, time.Minute}); round == 4 && *d.Wait != want {
+			t.Errorf("it waits with %+v, want %+v", *d.Wait, want)
 		}
 		if got != c.want {
 			t.Errorf("round %d: %s, want %s", round, got, c.want)
@@ -62,7 +65,7 @@ func TestDrainDoesNotWaitAndTakesNothingElseAlong(t *testing.T) {
 	p := cluster(4, 2, 3, 0.1, 3)
 	p.Hosts[1].State = sched.Draining
 	d := decide(t, &Policy{}, 0, p, nil)
-	if moves := d.Plan.Migrations; d.Wait != "" || len(moves) != 1 || moves[0].VM != "vm1" {
+	if moves := d.Plan.Migrations; d.Wait != nil || len(moves) != 1 || moves[0].VM != "vm1" {
 		t.Errorf("got %+v", d)
 	}
 }
@@ -105,7 +108,7 @@ func TestRoundsNearTheBestAndComeToRest(t *testing.T) {
 				t.Fatalf("seed %d: still moving", seed)
 			}
 			for i := range p.VMs {
-				if d.Wait == "" {
+				if d.Wait == nil {
 					p.VMs[i].Host = d.Plan.VMs[i].Host
 				}
 			}
@@ -150,7 +153,7 @@ func surge(t *testing.T, p sched.Problem, height sched.Cores, length time.Durati
 		for _, i := range cooling {
 			d[i].Cooling = true
 		}
-		if decision := decide(t, &policy, now, p, d); decision.Wait == "" && len(decision.Plan.Migrations) > 0 {
+		if decision := decide(t, &policy, now, p, d); decision.Wait == nil && len(decision.Plan.Migrations) > 0 {
 			if len(decision.Plan.Migrations) > 1 || decision.Plan.MinYield <= decision.Before {
 				t.Errorf("got %+v", decision)
 			}

@@ -65,7 +65,7 @@ func Get(settings *pb.Settings, name string) string {
 		return fmt.Sprint(value/1e9, "GB")
 	case protoreflect.Message:
 		if duration, ok := value.Interface().(*durationpb.Duration); ok {
-			return duration.AsDuration().String()
+			return units.FormatDuration(duration.AsDuration())
 		}
 		return strings.Join(value.Interface().(*pb.Paths).GetPaths(), ",")
 	default:
@@ -94,10 +94,15 @@ func parse(field protoreflect.FieldDescriptor, text string) (any, error) {
 		return enum.Parse(field.Enum(), text)
 	case field.Kind() == protoreflect.Int64Kind && (strings.EqualFold(text, unlimited) || strings.EqualFold(text, "none")):
 		return noLimit[field.Name()], nil
-	case field.Name() == "bandwidth":
-		return units.ParseSize(strings.TrimSuffix(text, "/s"))
 	case field.Kind() == protoreflect.Int64Kind:
-		return units.ParseSize(text)
+		if field.Name() == "bandwidth" {
+			text = strings.TrimSuffix(text, "/s")
+		}
+		size, err := units.ParseSize(text)
+		if err != nil {
+			err = fmt.Errorf("%w; %q is no limit", err, unlimited)
+		}
+		return size, err
 	case field.Kind() == protoreflect.BoolKind:
 		value, err := strconv.ParseBool(text)
 		return value, advise(err, "use true or false")

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
@@ -56,7 +57,7 @@ func (c Config) Validate() error {
 	case c.Repeats < 2 || c.Repeats > MaxRepeats:
 		return fmt.Errorf("--repeats must be from 2 to %d", MaxRepeats)
 	case c.Hold < MinHold || c.Hold > MaxHold:
-		return fmt.Errorf("--hold must be from %v to %v", MinHold, MaxHold)
+		return fmt.Errorf("--hold must be from %v to %v", MinHold, units.FormatDuration(MaxHold))
 	}
 	return nil
 }

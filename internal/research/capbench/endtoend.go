@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/internal/daemon/devcluster"
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
@@ -160,7 +161,7 @@ func await(ctx context.Context, what string, holds func() (bool, error)) (time.T
 			return time.Time{}, ctx.Err()
 		}
 	}
-	return time.Time{}, fmt.Errorf("waited %v for %s; if another agent runs on this host, stop it first", trialTimeout, what)
+	return time.Time{}, fmt.Errorf("waited %v for %s; if another agent runs on this host, stop it first", units.FormatDuration(trialTimeout), what)
 }
 
 // blinkered shows an agent only some guests, and gives it no cause to touch dom0 or the toolstack's processes.

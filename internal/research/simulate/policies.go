@@ -38,7 +38,7 @@ func (w *world) auto(ctx context.Context, all population, vms []int) (moving boo
 		demands[n] = policy.Demand{Fresh: sched.Cores(h.last), Deviation: sched.Cores(h.deviation)}
 	}
 	decision, err := w.policy.Decide(ctx, w.now, w.Settings, p, demands)
-	if decision.Wait == "" {
+	if decision.Wait == nil {
 		w.waiting = w.moves(vms, p, decision.Plan)
 	}
 	return len(decision.Plan.Migrations) > 0, err

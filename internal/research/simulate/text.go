@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/vcsched/vcsched/internal/cli/terminal"
@@ -12,25 +11,15 @@ import (
 	"github.com/vcsched/vcsched/internal/research/trace"
 )
 
-// span writes 1h for 1h0m0s.
-func span(d time.Duration) string {
-	text := d.String()
-	if strings.HasSuffix(text, "m0s") {
-		text = strings.TrimSuffix(text, "0s")
-	}
-	if strings.HasSuffix(text, "h0m") {
-		text = strings.TrimSuffix(text, "0m")
-	}
-	return text
-}
+var span = units.FormatDuration
 
 func (r *runner) describe() string {
 	t := r.trace
 	if r.jobs != nil {
-		return fmt.Sprintf("%s: %d jobs, submitted over %.1f days", t.Format, len(r.jobs), r.jobs[len(r.jobs)-1].Submit.Hours()/24)
+		return fmt.Sprintf("%s: %s, submitted over %.1f days", t.Format, units.Count(len(r.jobs), "job"), r.jobs[len(r.jobs)-1].Submit.Hours()/24)
 	}
-	return fmt.Sprintf("%s: %d VMs over %s, sampled every %s, with a mean need of %.4g cores in all",
-		t.Format, len(t.VMs), span(t.Duration()), span(t.Step), meanNeed(t))
+	return fmt.Sprintf("%s: %s over %s, sampled every %s, with a mean need of %.4g cores in all",
+		t.Format, units.Count(len(t.VMs), "VM"), span(t.Duration()), span(t.Step), meanNeed(t))
 }
 
 func (r *runner) assumptions(request Request, setups []Setup) []string {
@@ -41,7 +30,7 @@ func (r *runner) assumptions(request Request, setups []Setup) []string {
 		}
 	}
 	for _, s := range setups {
-		add("%d hosts of %g cores and %s, %s", s.Hosts, s.CPU, units.FormatSize(s.Memory), r.describeLoad(s.Cluster))
+		add("%s of %g cores and %s, %s", units.Count(s.Hosts, "host"), s.CPU, units.FormatSize(s.Memory), r.describeLoad(s.Cluster))
 	}
 	t, m := r.trace, request.Model
 	if len(r.jobs) < len(t.Jobs) {

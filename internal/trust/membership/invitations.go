@@ -10,6 +10,7 @@ import (
 
 	"connectrpc.com/connect"
 
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/pki"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -29,7 +30,7 @@ const (
 
 func invite(trust *pb.Trust, authority *pki.Authority, lifetime time.Duration, controllers bool) (pki.JoinToken, error) {
 	if lifetime <= 0 || lifetime > maxTokenLifetime {
-		return pki.JoinToken{}, failure(connect.CodeInvalidArgument, "a token's lifetime must be above 0 and at most %s, not %s", maxTokenLifetime, lifetime)
+		return pki.JoinToken{}, failure(connect.CodeInvalidArgument, "a token's lifetime must be above 0 and at most %s, not %s", units.FormatDuration(maxTokenLifetime), units.FormatDuration(lifetime))
 	}
 	trust.Invitations = slices.DeleteFunc(trust.Invitations, expired)
 	if len(trust.Invitations) >= maxInvitations {
@@ -67,7 +68,7 @@ func (s *Service) CreateToken(ctx context.Context, request *pb.CreateTokenReques
 		lifetime = request.Lifetime.AsDuration()
 	}
 	response := &pb.CreateTokenResponse{Expires: expiry(lifetime)}
-	return response, s.update(ctx, &event{"cluster.token", "", "made a join token for " + lifetime.String()}, func(trust *pb.Trust) error {
+	return response, s.update(ctx, &event{"cluster.token", "", "made a join token for " + units.FormatDuration(lifetime)}, func(trust *pb.Trust) error {
 		if request.Controllers && vacancies(trust) <= 0 {
 			return noVacancy(trust)
 		}
