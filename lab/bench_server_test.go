@@ -53,11 +53,8 @@ func benchServer(b *testing.B, l *lab.Lab, rows *benchRows) {
 		on(b, s.host, "xl sched-credit2 -s -r 10000")
 		defer on(b, s.host, "xl sched-credit2 -s -r 1000")
 	}
-	s.load(b, dearestPage, 0, "10s", load.Phase{Rate: 3, For: 3 * time.Second})
-	before := s.cpuTime(b)
-	alone := s.load(b, dearestPage, 0, "10s", load.Phase{Rate: 5, For: 10 * time.Second})
-	s.cost = (s.cpuTime(b) - before) / float64(len(alone))
-	rows.add("the dearest page alone: median ms", load.Summarise(alone).Median, "", "%.0f ms of CPU", 1000*s.cost)
+	// The emulator is slow at first.
+	s.load(b, dearestPage, 0, "10s", load.Phase{Rate: 3, For: 10 * time.Second})
 	b.Run("alone", func(b *testing.B) {
 		for _, page := range pages {
 			got := load.Summarise(s.load(b, page.path, 0, "10s", load.Phase{Rate: page.rate, For: *runLength}))
@@ -69,6 +66,8 @@ func benchServer(b *testing.B, l *lab.Lab, rows *benchRows) {
 			nginx.Name, nginx.Address, dearPage, s.host.Name)))
 	})
 	must(b, s.host.StartGuests(b.Context(), lab.Guest{Name: "a"}, lab.Guest{Name: "b"}))
+	s.cost, _ = s.costOf(b, dearestPage, load.Phase{Rate: 2, For: 12 * time.Second})
+	b.Run("queue", func(b *testing.B) { s.queue(b, rows) })
 	b.Run("latency", func(b *testing.B) { s.latency(b, rows) })
 	b.Run("overload", func(b *testing.B) { s.overload(b, rows) })
 	b.Run("surge", func(b *testing.B) { s.surge(b, rows) })
@@ -78,6 +77,20 @@ func (s *serverBench) cpuTime(b *testing.B) float64 {
 	seconds, err := strconv.ParseFloat(column(b, s.host, "xl list", 6, 5)[nginx.Name], 64)
 	must(b, err)
 	return seconds
+}
+
+// costOf returns the seconds of CPU that each request takes beyond what the idle guest does, and the requests.
+func (s *serverBench) costOf(b *testing.B, page string, phase load.Phase) (float64, []load.Request) {
+	use := func(work func()) (cores, seconds float64) {
+		before, began := s.cpuTime(b), time.Now()
+		work()
+		after := s.cpuTime(b)
+		return (after - before) / time.Since(began).Seconds(), time.Since(began).Seconds()
+	}
+	var requests []load.Request
+	busy, seconds := use(func() { requests = s.load(b, page, 1, "10s", phase) })
+	idle, _ := use(func() { time.Sleep(5 * time.Second) })
+	return (busy - idle) * seconds / float64(len(requests)), requests
 }
 
 func (s *serverBench) load(b *testing.B, page string, seed int, timeout string, phases ...load.Phase) []load.Request {
@@ -144,15 +157,15 @@ func pooled(runs [][]load.Request, figure func(load.Summary) float64) (value flo
 	return figure(all), fmt.Sprintf("%.1f ms (runs %.0f to %.0f, %d of %d failed)", figure(all), slices.Min(each), slices.Max(each), all.Failed, all.Requests)
 }
 
-// overload asks for three fifths of the core, where plain Xen gives a third.
+// overload asks for two thirds of the core, where plain Xen gives a third.
 func (s *serverBench) overload(b *testing.B, rows *benchRows) {
 	under := func(way string) load.Summary {
 		s.runAs(b, way)
 		defer s.awaitRest(b)
-		return load.Summarise(s.load(b, dearestPage, 0, "5s", load.Phase{Rate: 0.6 / s.cost, For: 30 * time.Second}))
+		return load.Summarise(s.load(b, dearestPage, 1, "5s", load.Phase{Rate: 0.67 / s.cost, For: 30 * time.Second}))
 	}
 	ours, plain := under(asService), under(plainXen)
-	rows.atMost("a service past its plain share: requests over 5 s", float64(ours.Failed), 0, "of %d, with a p99 of %.0f ms; plain Xen fails %d", ours.Requests, ours.P99, plain.Failed)
+	rows.atMost("a service past its plain share: requests over 5 s", float64(ours.Failed), 0, "of %d that cost %.0f ms, with a p99 of %.0f ms; plain Xen fails %d", ours.Requests, 1000*s.cost, ours.P99, plain.Failed)
 }
 
 func (s *serverBench) awaitRest(b *testing.B) {
