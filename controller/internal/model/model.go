@@ -109,8 +109,11 @@ func (m *Model) fill(horizon Horizon, include func(*picture.VM) bool) {
 			continue
 		}
 		// Nothing arrives on a host that is down: the VM still counts where it is.
-		if vm := p.VM(migration.VmUuid); vm != nil && vm.Host == p.Host(migration.Source) && p.Host(migration.Target).Down() {
+		switch vm, target := p.VM(migration.VmUuid), p.Host(migration.Target); {
+		case vm != nil && vm.Host == p.Host(migration.Source) && target.Down():
 			continue
+		case vm == nil && !target.Down():
+			m.castShadow(migration.VmUuid, target)
 		}
 		bound[migration.VmUuid] = migration.Target
 		if source := p.Host(migration.Source); horizon == Finished && !enum.Settling(migration.Phase) {
