@@ -98,12 +98,9 @@ func (s *search) scan(a, b int, best *layout.Exchange) int {
 	theirs := s.Sample(s.On(b))
 	s.work -= 2*len(mine) + 3*len(theirs) + 10
 	for n := -1; n < len(theirs); n++ {
-		other := piece{item: nowhere}
-		if n >= 0 {
-			other = s.pieces[theirs[n]]
-			if other.rests > s.step {
-				continue
-			}
+		other, awake := s.partner(theirs, n)
+		if !awake {
+			continue
 		}
 		base := rate*other.tollFor(b, a) - before
 		if base+leastToll >= best.Score {
@@ -140,6 +137,15 @@ func (p *piece) tollFor(from, to int) float64 {
 		return -p.toll
 	}
 	return 0
+}
+
+// partner returns the nth of their pieces, and whether it may move now. Number -1 is none, for a plain move.
+func (s *search) partner(theirs []int, n int) (other piece, awake bool) {
+	if n < 0 {
+		return piece{item: nowhere}, true
+	}
+	other = s.pieces[theirs[n]]
+	return other, other.rests <= s.step
 }
 
 // possible rules out most of the exchanges that swap would refuse. Memory at the end must fit.

@@ -79,12 +79,9 @@ func (s *search) scanSqueezing(a, b int, best *layout.Exchange) int {
 		penalty(overA, flatMemory, memoryA) + penalty(overB, flatMemory, memoryB)
 	theirs := s.Sample(s.On(b))
 	for n := -1; n < len(theirs); n++ {
-		other := piece{item: nowhere}
-		if n >= 0 {
-			other = s.pieces[theirs[n]]
-			if other.rests > s.step {
-				continue
-			}
+		other, awake := s.partner(theirs, n)
+		if !awake {
+			continue
 		}
 		for k := range s.mine {
 			shift, memory := s.mine[k].weight-other.weight, float64(s.mine[k].memory-other.memory)
