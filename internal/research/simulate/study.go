@@ -88,7 +88,7 @@ func (r *runner) setups(request Request) ([]Setup, error) {
 			cluster := r.size(Cluster{hosts, cpu, request.HostMemory}, request)
 			for _, round := range orDefault(request.Rounds, cmp.Or(r.trace.Step, jobRound)) {
 				if r.trace.Duration()/round > maxRounds {
-					return nil, fmt.Errorf("rounds of %s over %s pass the limit of %d rounds", round, r.trace.Duration(), maxRounds)
+					return nil, fmt.Errorf("rounds of %s over %s pass the limit of %d rounds", span(round), span(r.trace.Duration()), maxRounds)
 				}
 				for _, policy := range r.policies(request.Policies, cluster) {
 					if r.jobs == nil && (policy == FCFS || policy == EASY) {

@@ -21,8 +21,8 @@ export function view({ lines, migrations }, context) {
   const round = overview.lastRound ?? {};
   const { moves = [], minYieldBefore: before = 0, minYieldAfter: after = 0 } = round;
   const gain = Number(decimal(after)) - Number(decimal(before));
-  // The table tells of each move already.
-  const reasons = lines.filter(line => !moves.some(move => line.startsWith(`${move.vmName} from `)));
+  // A line for each move follows the first, and the table tells of those already.
+  const reasons = lines.filter((_, i) => i === 0 || i > moves.length);
   return [
     heading('Plan', round.time ? `From the round at ${clock(round.time)}, which took ${span(seconds(round.took))}.` : 'No round has run yet.',
       clusterControls(context)),
