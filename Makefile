@@ -7,8 +7,8 @@ TAGS := xen,faults,ui,tools,glpk
 
 .PHONY: build help test test-race lint proto
 
-build: ## Build bin/vcsched
-	go build -o bin/vcsched ./cmd/vcsched
+build: ## Build bin/vcsched and bin/vcsched-guest
+	go build -o bin/ ./cmd/vcsched ./xenctl/cmd/vcsched-guest
 
 help: ## List these targets
 	@grep -h '^[a-z-]*:.*## ' $(MAKEFILE_LIST) | sort | awk -F ':.*## ' '{ printf "%-22s%s\n", $$1, $$2 }'

@@ -62,8 +62,9 @@
 //
 //   - Memory footprint. From: libxl's formula: the target, the paging pool, IOMMU tables and any
 //     stub domain.
-//   - The guest's own account of its memory. From: data/meminfo_total and data/meminfo_free in
-//     xenstore, which the guest can forge.
+//   - The guest's own account of its memory. From: data/vcsched/memory in xenstore, or else
+//     data/meminfo_total and data/meminfo_free. The guest can forge them all.
+//   - The size that it is told to have. From: memory/target, which it cannot write.
 //   - Pinning. From: the hard affinity in force, so xl vcpu-pin counts.
 //   - What ties it to its host, and its disks. From: xl list -l, and dom0's mounts and devices.
 //   - CPU features. From: its CPU policy, by hypercall: the 19 words of Xen's featureset.

@@ -27,6 +27,8 @@ type Guest struct {
 	Config xenctl.Config
 	// Reported is what an agent in the guest says of its memory.
 	Reported xenctl.GuestMemory
+	// Kernel is how it uses its memory, and answers a new size.
+	Kernel   Kernel
 	Workload Workload
 	// Dirty is the share of its memory that a migration has to copy again.
 	Dirty   float64
@@ -40,6 +42,8 @@ type life struct {
 	Guest
 	// Born is when the workload's age was zero.
 	Born time.Time
+	// Target is the size that it was last told to have, and MaxMemory that with which it first booted.
+	Target, MaxMemory xenctl.Bytes
 	// Work, Demand and Backlog are in core-seconds, as of Host.since.
 	Work, Demand, Backlog float64
 }
@@ -54,6 +58,8 @@ type domain struct {
 	due time.Time
 	// menu is the empty domain that a rebooting guest has while its bootloader runs.
 	menu *domain
+	// resized is when its balloon driver next acts.
+	resized time.Time
 
 	queue queue
 
@@ -78,7 +84,7 @@ func newDomain(g Guest, now time.Time) *domain {
 	g.Params.Weight = cmp.Or(g.Params.Weight, xenctl.DefaultWeight)
 	g.Config.Type = cmp.Or(g.Config.Type, "pvh")
 	g.Config.Footprint = max(g.Config.Footprint, g.Memory)
-	return &domain{life: life{Guest: g, Born: now}, cpuTime: make([]float64, g.MaxVCPUs)}
+	return &domain{life: life{Guest: g, Born: now, Target: g.Memory, MaxMemory: g.Memory}, cpuTime: make([]float64, g.MaxVCPUs)}
 }
 
 // threads is the number of vCPUs that share the work: the first ones.

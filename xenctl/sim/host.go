@@ -54,12 +54,14 @@ const dom0Memory = 1 << 30
 type Host struct {
 	config Config
 
-	mu         sync.Mutex
-	domains    []*domain // by rising id
-	rebooting  []*domain
-	lastID     xenctl.DomainID
-	calls      Calls
-	boots      int
+	mu        sync.Mutex
+	domains   []*domain // by rising id
+	rebooting []*domain
+	lastID    xenctl.DomainID
+	calls     Calls
+	boots     int
+	// ballooning is set while some domain is not at its target.
+	ballooning bool
 	autostarts []autostart
 	// Every domain's rate is constant from since until until.
 	since, until time.Time
@@ -68,6 +70,7 @@ type Host struct {
 var (
 	_ xenctl.Hypervisor = (*Host)(nil)
 	_ xenctl.Booter     = (*Host)(nil)
+	_ xenctl.Resizer    = (*Host)(nil)
 )
 
 // New returns a host with no guests.
@@ -102,6 +105,7 @@ func (h *Host) lock() time.Time {
 	h.mu.Lock()
 	now := time.Now()
 	h.advance(now)
+	h.runBalloons(now)
 	return now
 }
 

@@ -91,8 +91,11 @@ func (h *Host) receiveHeader(stream io.Reader) (xenctl.DomainID, string, error) 
 	defer h.mu.Unlock()
 	h.settle(now)
 	guest.Params = rebuilt(guest)
-	d := newDomain(guest, head.Life.Born)
+	d := h.restored(life{Guest: guest, Target: head.Life.Target, MaxMemory: head.Life.MaxMemory}, head.Life.Born)
 	d.state = xenctl.Paused
+	if d.Memory > d.Target+1<<20 {
+		return 0, "", errors.New("the guest holds more memory than its target allows")
+	}
 	err = h.add(d)
 	return d.id, head.Life.Name, err
 }

@@ -52,6 +52,9 @@ func (h *Host) boot(d *domain) error {
 		}
 	}
 	d.Config.CPUFeatures = slices.Clone(h.config.GuestFeatures)
+	// xl reboots a guest at its present target.
+	d.hold(d.Target)
+	d.Kernel.OnDemand = d.Kernel.OnDemand || d.Target < d.MaxMemory && d.Config.Type != "pv"
 	return h.add(d)
 }
 

@@ -19,6 +19,8 @@ type Truth struct {
 	// Demand and Work are their integrals over the guest's life, on all its hosts.
 	Demand, Work time.Duration
 	Backlog      time.Duration
+	// Target is the size that it was last told to have, and Uses the memory that it cannot do without.
+	Target, Uses xenctl.Bytes
 }
 
 // Guests returns the truth about every domain but dom0, by rising id.
@@ -31,6 +33,7 @@ func (h *Host) Guests() []Truth {
 		guests = append(guests, Truth{
 			ID: d.id, UUID: d.UUID, Name: d.Name, State: d.state, Memory: d.Memory, Params: d.Params,
 			Need: d.need, Rate: d.rate, Demand: seconds(l.Demand), Work: seconds(l.Work), Backlog: seconds(l.Backlog),
+			Target: d.Target, Uses: d.Kernel.Uses,
 		})
 	}
 	return guests

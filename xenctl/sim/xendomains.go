@@ -22,7 +22,7 @@ const (
 type autostart struct {
 	xenctl.Autostart
 	// image is the guest in a saved file.
-	image Guest
+	image life
 }
 
 // AddAutostart puts an xl.cfg in /etc/xen/auto. Config.Parse must be able to read it.
@@ -43,7 +43,7 @@ func (h *Host) SaveGuests() {
 		}
 		h.remove(d)
 		if h.config.SavesGuests {
-			h.autostarts = append(h.autostarts, autostart{xenctl.Autostart{Path: path.Join(saveDir, d.Name), UUID: d.UUID, Saved: true}, d.Guest})
+			h.autostarts = append(h.autostarts, autostart{xenctl.Autostart{Path: path.Join(saveDir, d.Name), UUID: d.UUID, Saved: true}, d.life})
 		}
 	}
 }
@@ -54,7 +54,7 @@ func (h *Host) RunXendomains() {
 	defer h.mu.Unlock()
 	h.settle(now)
 	h.autostarts = slices.DeleteFunc(h.autostarts, func(file autostart) bool {
-		return file.Saved && !file.Aside && h.add(newDomain(file.image, now)) == nil
+		return file.Saved && !file.Aside && h.add(h.restored(file.image, now)) == nil
 	})
 	for _, file := range h.autostarts {
 		if file.Saved || file.Aside || h.config.Parse == nil {

@@ -93,10 +93,14 @@ func (c *Conn) begin(command, version uint32) []byte {
 }
 
 func (c *Conn) call(hypercall uint64) error {
-	arguments := [6]uint64{hypercall, address(c.request)}
+	return c.callWith(le.Uint32(c.request), [6]uint64{hypercall, address(c.request)})
+}
+
+// callWith makes the hypercall whose number is the first argument. The command is only for the error.
+func (c *Conn) callWith(command uint32, arguments [6]uint64) error {
 	_, _, errno := unix.Syscall(unix.SYS_IOCTL, c.device.Fd(), hypercallIoctl, uintptr(unsafe.Pointer(&arguments)))
 	if errno != 0 {
-		return fmt.Errorf("hypercall %d, command %d: %w", hypercall, le.Uint32(c.request), errno)
+		return fmt.Errorf("hypercall %d, command %d: %w", arguments[0], command, errno)
 	}
 	return nil
 }

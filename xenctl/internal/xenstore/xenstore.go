@@ -1,4 +1,4 @@
-// Package xenstore reads Xen's store, whose wire protocol is the same in every release.
+// Package xenstore reads and writes Xen's store, whose wire protocol is the same in every release.
 package xenstore
 
 import (
@@ -17,6 +17,7 @@ import (
 const (
 	directoryRequest = 1
 	readRequest      = 2
+	writeRequest     = 11
 	errorReply       = 16
 	headerSize       = 16
 	maxPayload       = 4096
@@ -34,9 +35,18 @@ func Dial() (Conn, error) {
 	if socketErr == nil {
 		return socket, nil
 	}
-	device, err := os.OpenFile("/dev/xen/xenbus", os.O_RDWR, 0)
+	device, err := DialKernel()
 	if err != nil {
 		return nil, errors.Join(socketErr, err)
+	}
+	return device, nil
+}
+
+// DialKernel is the only way for a guest.
+func DialKernel() (Conn, error) {
+	device, err := os.OpenFile("/dev/xen/xenbus", os.O_RDWR, 0)
+	if err != nil {
+		return nil, err
 	}
 	return device, nil
 }
@@ -57,16 +67,22 @@ func New(dial func() (Conn, error)) *Client {
 
 // Read returns a node's value. The error for a missing node wraps fs.ErrNotExist.
 func (c *Client) Read(ctx context.Context, path string) (string, error) {
-	return c.request(ctx, readRequest, path)
+	return c.request(ctx, readRequest, path, "")
+}
+
+// Write sets a node's value. A path with no leading slash starts at the caller's own domain.
+func (c *Client) Write(ctx context.Context, path, value string) error {
+	_, err := c.request(ctx, writeRequest, path, value)
+	return err
 }
 
 // List returns the names of a node's children.
 func (c *Client) List(ctx context.Context, path string) ([]string, error) {
-	reply, err := c.request(ctx, directoryRequest, path)
+	reply, err := c.request(ctx, directoryRequest, path, "")
 	return strings.FieldsFunc(reply, func(r rune) bool { return r == 0 }), err
 }
 
-func (c *Client) request(ctx context.Context, kind uint32, path string) (_ string, err error) {
+func (c *Client) request(ctx context.Context, kind uint32, path, value string) (_ string, err error) {
 	defer func() {
 		if err != nil {
 			err = fmt.Errorf("xenstore %s: %w", path, err)
@@ -86,7 +102,7 @@ func (c *Client) request(ctx context.Context, kind uint32, path string) (_ strin
 	}
 	used := conn
 	stop := context.AfterFunc(ctx, func() { _ = used.SetDeadline(time.Now()) })
-	kind, reply, err := exchange(conn, kind, path)
+	kind, reply, err := exchange(conn, kind, path+"\x00"+value)
 	if !stop() {
 		err = ctx.Err()
 	}
@@ -104,9 +120,9 @@ func (c *Client) request(ctx context.Context, kind uint32, path string) (_ strin
 	}
 }
 
-func exchange(conn Conn, kind uint32, path string) (uint32, string, error) {
-	header, _ := binary.Append(nil, binary.NativeEndian, [4]uint32{kind, 0, 0, uint32(len(path) + 1)})
-	if _, err := conn.Write(append(header, path+"\x00"...)); err != nil {
+func exchange(conn Conn, kind uint32, payload string) (uint32, string, error) {
+	header, _ := binary.Append(nil, binary.NativeEndian, [4]uint32{kind, 0, 0, uint32(len(payload))})
+	if _, err := conn.Write(append(header, payload...)); err != nil {
 		return 0, "", err
 	}
 	if _, err := io.ReadFull(conn, header[:headerSize]); err != nil {
