@@ -17,7 +17,11 @@ import (
 // do the tasks of a job that have no Host. Each such party has the highest
 // priority among its VMs.
 func Admit(ctx context.Context, p Problem) (Plan, error) {
-	plan, err := Solve(ctx, p, Auto)
+	return shrinkIfNeeded(p, func(p Problem) (Plan, error) { return admit(ctx, p) })
+}
+
+func admit(ctx context.Context, p Problem) (Plan, error) {
+	plan, err := solve(ctx, p, Auto)
 	if _, full := errors.AsType[*NoPlacementError](err); !full {
 		return plan, err
 	}
@@ -115,7 +119,7 @@ func (a *admission) admitFirst(ctx context.Context, parties []party) (admitted i
 	for step, tooMany := 1, len(parties)+1; admitted+1 < tooMany; step *= 2 {
 		next := admitted + min(step, (tooMany-admitted)/2)
 		a.setWaiting(parties[admitted:next], false)
-		plan, err := Solve(ctx, a.admitted(), Auto)
+		plan, err := solve(ctx, a.admitted(), Auto)
 		if _, full := errors.AsType[*NoPlacementError](err); full {
 			a.setWaiting(parties[admitted:next], true)
 			tooMany = next
@@ -160,7 +164,7 @@ func (a *admission) asksNoLess(p, refused party) bool {
 func (a *admission) finish(ctx context.Context) (plan Plan, err error) {
 	if a.plan != nil {
 		plan = *a.plan
-	} else if plan, err = Solve(ctx, a.admitted(), Auto); err != nil {
+	} else if plan, err = solve(ctx, a.admitted(), Auto); err != nil {
 		return Plan{}, err
 	}
 	after, placed := a.Problem, plan.VMs

@@ -10,11 +10,15 @@ import (
 // Check returns an error if the plan is not safe to carry out on the problem.
 // It shares no logic with the planners.
 //
-// It replays the migrations in order, and then starts the new VMs, as CheckMoves
-// does. Every VM must end on a host, unless the plan lists it as unplaced. The
+// It makes the shrinks, replays the migrations in order, and then starts the new VMs,
+// as CheckMoves does. Every VM must end on a host, unless the plan lists it as unplaced. The
 // allocations must fit the hosts, meet every guarantee that a host can meet,
 // and give each job one yield.
 func Check(p Problem, plan Plan) error {
+	p, err := withShrinks(p, plan.Shrinks)
+	if err != nil {
+		return err
+	}
 	r, err := newReplay(p)
 	if err != nil {
 		return err
@@ -37,6 +41,26 @@ func Check(p Problem, plan Plan) error {
 		return fmt.Errorf("VM %q: %s", p.VMs[i].Name, why)
 	}
 	return r.checkAllocations(plan)
+}
+
+// withShrinks returns the problem with some running VMs smaller, each within its bounds.
+func withShrinks(p Problem, shrinks []Shrink) (Problem, error) {
+	if len(shrinks) == 0 {
+		return p, nil
+	}
+	r, err := newReplay(p)
+	if err != nil {
+		return p, err
+	}
+	p.VMs = slices.Clone(p.VMs)
+	for _, s := range shrinks {
+		i, ok := r.vms[s.VM]
+		if !ok || r.at[i] == nil || p.VMs[i].MinMemory == 0 || s.Memory < p.VMs[i].MinMemory || s.Memory > p.VMs[i].Memory {
+			return p, fmt.Errorf("%q may not shrink to %d bytes", s.VM, s.Memory)
+		}
+		p.VMs[i].Memory = s.Memory
+	}
+	return p, nil
 }
 
 // A Move takes a VM to a host. If the VM is new, or its host is down, it starts it there.

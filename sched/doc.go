@@ -33,6 +33,8 @@
 //   - Together: members move as one, and only if the limits cover them all. A scattered
 //     group is gathered first. Two VMs that are both together and apart are an error.
 //   - Memory: a host whose VMs pass its memory is treated as a broken rule.
+//   - MinMemory: running VMs shrink only if that starts or drains more VMs than any plan
+//     found at full sizes. Such a plan makes no moves for yield.
 //
 // # The search
 //

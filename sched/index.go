@@ -149,4 +149,4 @@ func (c *cluster) starts() []int {
 
 func (v *VM) priority() float64 { return cmp.Or(v.Priority, 1) }
 
-func (v *VM) moveCost() Bytes { return cmp.Or(v.MoveCost, v.Memory) }
+func (v *VM) moveCost() Bytes { return cmp.Or(v.MoveCost, v.MinMemory, v.Memory) }

@@ -25,6 +25,17 @@ type Plan struct {
 	Stuck []Stuck
 	// Unplaced lists the VMs that Admit leaves without a host. They count towards no yield.
 	Unplaced []Stuck
+	// Shrinks lists the VMs that must have less than their Memory. The plan holds at these sizes from its start.
+	Shrinks []Shrink
+}
+
+// Shrink is a VM that gives up memory to make room.
+type Shrink struct {
+	VM     string
+	Memory Bytes
+	// Reason puts Why into words.
+	Reason string
+	Why    Reason
 }
 
 // Allocation is one VM's host and share of CPU.

@@ -57,7 +57,7 @@ type VM struct {
 	Priority float64
 	// Guarantee is CPU that the VM gets before any is shared, as far as it needs it.
 	Guarantee Cores
-	// MoveCost is what one move charges to the budget. Zero means Memory.
+	// MoveCost is what one move charges to the budget. Zero means MinMemory, or else Memory.
 	MoveCost Bytes
 	// ApartZones lists groups whose members never share a zone.
 	ApartZones []string
@@ -69,6 +69,9 @@ type VM struct {
 	// Weight is the VM's claim under plain Xen: its busy vCPUs, times its weight over 256.
 	// Zero means its need, rounded up.
 	Weight float64
+	// MinMemory is how far the VM may shrink, once it runs. It crosses at that size when it moves.
+	// It stays below Memory only if a drain or a new VM finds no room otherwise. Zero means Memory.
+	MinMemory Bytes
 }
 
 // Problem is a cluster at one moment, and the limits on changing it.

@@ -138,6 +138,11 @@ func Algorithms() []Algorithm {
 // *NoPlacementError. Once ctx is done, Solve returns the best plan so far, or
 // ctx's error if it has none.
 func Solve(ctx context.Context, p Problem, algorithm Algorithm) (Plan, error) {
+	return shrinkIfNeeded(p, func(p Problem) (Plan, error) { return solve(ctx, p, algorithm) })
+}
+
+// solve is Solve with every VM at its Memory.
+func solve(ctx context.Context, p Problem, algorithm Algorithm) (Plan, error) {
 	if algorithm == "" {
 		algorithm = Auto
 	}

@@ -73,6 +73,8 @@ func (v *VM) validate(memory, cost *Bytes) error {
 		return errors.New("an apart group has no name")
 	case v.Priority > 0 && v.Priority < minPriority:
 		return fmt.Errorf("the priority is %g; the least is %g", v.Priority, minPriority)
+	case v.MinMemory < 0 || v.MinMemory > max(v.Memory, 0):
+		return fmt.Errorf("the least memory is %d bytes; it must be from 0 to its memory, %s", v.MinMemory, size(v.Memory))
 	case v.Class < ClassDefault || v.Class > ClassBatch:
 		return fmt.Errorf("unknown class %d", v.Class)
 	}

@@ -36,6 +36,13 @@ func WriteJSON(w io.Writer, plan sched.Plan) error {
 		s.text(`{"vm":`, stuck.VM)
 		s.text(`,"reason":`, stuck.Reason)
 	})
+	if len(plan.Shrinks) > 0 {
+		list(s, "shrinks", plan.Shrinks, func(shrink sched.Shrink) {
+			s.text(`{"vm":`, shrink.VM)
+			s.any(`,"bytes":`, shrink.Memory)
+			s.text(`,"reason":`, shrink.Reason)
+		})
+	}
 	s.raw("\n}\n")
 	if s.err != nil {
 		return s.err

@@ -2,6 +2,7 @@ package planreport
 
 import (
 	"bufio"
+	"cmp"
 	"fmt"
 	"io"
 	"strconv"
@@ -18,10 +19,14 @@ func WriteText(w io.Writer, problem sched.Problem, plan sched.Plan) error {
 	if err != nil {
 		return err
 	}
-	r := report{bufio.NewWriter(w), problem, before, plan}
+	r := report{bufio.NewWriter(w), problem, before, plan, map[string]sched.Bytes{}}
+	for _, shrink := range plan.Shrinks {
+		r.shrunk[shrink.VM] = shrink.Memory
+	}
 	r.summary()
 	r.hosts()
 	r.vms()
+	r.shrinks()
 	r.migrations()
 	r.stuck()
 	return r.out.Flush()
@@ -32,6 +37,8 @@ type report struct {
 	out           *bufio.Writer
 	problem       sched.Problem
 	before, after sched.Plan
+	// shrunk has the sizes that the plan lowers.
+	shrunk map[string]sched.Bytes
 }
 
 func (r report) summary() {
@@ -77,7 +84,7 @@ func (l hostLoad) yield() string {
 	return decimal(l.lowest)
 }
 
-func (r report) loads(plan sched.Plan) map[string]hostLoad {
+func (r report) loads(plan sched.Plan, shrunk map[string]sched.Bytes) map[string]hostLoad {
 	loads := make(map[string]hostLoad, len(r.problem.Hosts))
 	for i, a := range plan.VMs {
 		load, seen := loads[a.Host]
@@ -85,13 +92,13 @@ func (r report) loads(plan sched.Plan) map[string]hostLoad {
 			load.lowest = 1
 		}
 		vm := &r.problem.VMs[i]
-		loads[a.Host] = hostLoad{load.vms + 1, load.need + vm.Need, load.memory + vm.Memory, min(load.lowest, a.Yield)}
+		loads[a.Host] = hostLoad{load.vms + 1, load.need + vm.Need, load.memory + cmp.Or(shrunk[vm.Name], vm.Memory), min(load.lowest, a.Yield)}
 	}
 	return loads
 }
 
 func (r report) hosts() {
-	before, after := r.loads(r.before), r.loads(r.after)
+	before, after := r.loads(r.before, nil), r.loads(r.after, r.shrunk)
 	r.table(len(r.problem.Hosts), func(i int) []any {
 		host := r.problem.Hosts[i]
 		was, is := before[host.Name], after[host.Name]
@@ -113,8 +120,15 @@ func (r report) vms() {
 		if was.Host != "" {
 			yield = change(decimal(was.Yield), yield)
 		}
-		return []any{vm.Name, host, size(vm.Memory), cores(vm.Need), cores(is.CPU), yield}
+		return []any{vm.Name, host, change(size(vm.Memory), size(cmp.Or(r.shrunk[vm.Name], vm.Memory))), cores(vm.Need), cores(is.CPU), yield}
 	}, "VM", "HOST", "MEMORY", "NEED", "CPU", "YIELD")
+}
+
+func (r report) shrinks() {
+	r.table(len(r.after.Shrinks), func(i int) []any {
+		shrink := r.after.Shrinks[i]
+		return []any{shrink.VM, size(shrink.Memory), shrink.Reason}
+	}, "SHRINK", "TO", "REASON")
 }
 
 func (r report) migrations() {

@@ -98,7 +98,7 @@ func (f *forecast) plan(ctx context.Context) (sched.Plan, error) {
 func (f *forecast) worth(gain float64) *sched.Bytes {
 	p, mean := f.padded, 0.0
 	for _, vm := range p.VMs {
-		mean += float64(cmp.Or(vm.MoveCost, vm.Memory)) / float64(len(p.VMs))
+		mean += float64(cmp.Or(vm.MoveCost, vm.MinMemory, vm.Memory)) / float64(len(p.VMs))
 	}
 	if bytes := mean * gain / p.MinGain; bytes < math.MaxInt64/2 && (p.Budget == nil || sched.Bytes(bytes) < *p.Budget) {
 		return new(sched.Bytes(bytes))

@@ -26,6 +26,7 @@ var everyKey = sched.Problem{
 			Name: "café", Need: 2, Memory: 8 << 30, Job: "shop", Apart: []string{"db", "disk"}, Together: "pair",
 			Allowed: []string{"h1", "h2"}, Avoid: []string{"h2"}, Priority: 2, Guarantee: 0.5, MoveCost: 12 << 30,
 			ApartZones: []string{"pg"}, SoftApart: []string{"web", "cache"}, SoftApartZones: []string{"dns"}, Class: sched.ClassService, Weight: 4,
+			MinMemory: 2 << 30,
 		},
 	},
 }

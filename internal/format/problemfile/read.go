@@ -150,10 +150,14 @@ func (r *reader) vms(list value) error {
 		{Key: "soft_apart_zones", Read: strictyaml.Into(&vm.SoftApartZones, oneOrList(name))},
 		{Key: "class", Read: strictyaml.Into(&vm.Class, oneOf[sched.Class]("class", classNames))},
 		{Key: "weight", Read: strictyaml.Into(&vm.Weight, weight)},
+		{Key: "memory_min", Read: strictyaml.Into(&vm.MinMemory, positive(summedSize()))},
 	}
 	return list.List(func(item value) error {
 		vm = sched.VM{}
 		err := item.Mapping(fields)
+		if err == nil && vm.MinMemory > vm.Memory {
+			err = item.Errorf("memory_min, %s, is more than memory, %s", units.ExactSize(int64(vm.MinMemory)), units.ExactSize(int64(vm.Memory)))
+		}
 		r.problem.VMs = append(r.problem.VMs, vm)
 		return err
 	})

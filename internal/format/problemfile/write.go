@@ -128,6 +128,7 @@ func (s syntax) vm(vm sched.VM) string {
 	e.add("name", s.name(vm.Name))
 	e.add("cpu", number(vm.Need))
 	e.add("memory", s.size(int64(vm.Memory)))
+	e.addIf(vm.MinMemory != 0, "memory_min", s.size(int64(vm.MinMemory)))
 	e.addIf(vm.Host != "", "host", s.name(vm.Host))
 	e.addIf(vm.Job != "", "job", s.name(vm.Job))
 	e.addIf(vm.Pinned, "pinned", "true")

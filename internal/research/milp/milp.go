@@ -171,7 +171,7 @@ func (p *program) limits() {
 	for i, vm := range p.VMs {
 		for _, j := range p.hostsOf[i] {
 			if p.start[i] >= 0 && j != p.start[i] {
-				bytes, moves = bytes.plus(mebibytes(cmp.Or(vm.MoveCost, vm.Memory)), placed(i, j)), moves.plus(1, placed(i, j))
+				bytes, moves = bytes.plus(mebibytes(cmp.Or(vm.MoveCost, vm.MinMemory, vm.Memory)), placed(i, j)), moves.plus(1, placed(i, j))
 			}
 		}
 	}

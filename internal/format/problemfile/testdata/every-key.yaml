@@ -27,3 +27,4 @@ vms:
     soft_apart_zones: dns
     class: service
     weight: 4
+    memory_min: 2GiB
