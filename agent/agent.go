@@ -14,6 +14,7 @@
 //	journal    what must outlive a crash, and the others' only way to hear of a directive
 //	fairshare  the fast loop, which measures needs and sets caps
 //	guests     the toolstack with a time limit, and the memory that is spoken for
+//	balloon    guests' demand for memory, and the sizes of those that may shrink
 //	boot       the files from which dom0 starts guests by itself
 //	migrate    this host's end of each migration
 //	orders     starting and stopping guests
@@ -31,6 +32,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/vcsched/vcsched/agent/internal/balloon"
 	"github.com/vcsched/vcsched/agent/internal/boot"
 	"github.com/vcsched/vcsched/agent/internal/fairshare"
 	"github.com/vcsched/vcsched/agent/internal/guests"
@@ -117,6 +119,7 @@ type Agent struct {
 	problems *trouble.Register
 	host     *guests.Host
 	share    *fairshare.Loop
+	balloon  *balloon.Keeper
 	boot     *boot.Keeper
 	ends     *migrate.Ends
 	orders   *orders.Runner
@@ -155,11 +158,14 @@ func New(config Config) (*Agent, error) {
 	a.boot = boot.New(boot.Config{
 		Host: a.host, Journal: a.journal, Problems: a.problems, Logger: config.Logger, ReportSoon: a.reportSoon, OnChecked: config.OnBootChecked,
 	})
+	a.balloon = balloon.New(balloon.Config{
+		Host: a.host, Journal: a.journal, Problems: a.problems, Describe: a.share.Describe, Logger: config.Logger, ReportSoon: a.reportSoon,
+	})
 	a.ends = migrate.New(migrate.Config{
-		Host: a.host, Journal: a.journal, Problems: a.problems, Share: a.share, Boot: a.boot, Logger: config.Logger,
+		Host: a.host, Journal: a.journal, Problems: a.problems, Share: a.share, Boot: a.boot, Balloon: a.balloon, Logger: config.Logger,
 		DialStream: config.DialStream, ReportSoon: a.reportSoon,
 	})
-	a.orders = orders.New(orders.Config{Host: a.host, Journal: a.journal, Logger: config.Logger, ReportSoon: a.reportSoon})
+	a.orders = orders.New(orders.Config{Host: a.host, Journal: a.journal, Balloon: a.balloon, Logger: config.Logger, ReportSoon: a.reportSoon})
 	if config.NewHost {
 		a.host.Memory.AssumeNoReboots()
 	}
@@ -229,7 +235,7 @@ func (noStore) Save([]byte) error     { return nil }
 func (noStore) Problems() []string    { return nil }
 
 // Run works until ctx ends. It then cuts its streams, and gives guests back their
-// operator's caps and weights. It may be called once.
+// operator's caps, weights and sizes. It may be called once.
 func (a *Agent) Run(ctx context.Context) error {
 	defer a.closeStore()
 	ctx, cancel := context.WithCancel(ctx)
@@ -237,7 +243,13 @@ func (a *Agent) Run(ctx context.Context) error {
 	defer tasks.Wait()
 	defer cancel()
 	tasks.Go(func() { a.keepReporting(ctx) })
-	tasks.Go(func() { a.supervise(ctx) })
+	tasks.Go(func() {
+		// Migrations and orders need the keeper to their end, and it has the last word.
+		keeping, stop := context.WithCancel(context.WithoutCancel(ctx))
+		defer stop()
+		tasks.Go(func() { a.balloon.Run(keeping) })
+		a.supervise(ctx)
+	})
 	tasks.Go(func() { a.boot.Run(ctx) })
 	return a.share.Run(ctx)
 }
@@ -248,13 +260,15 @@ func (a *Agent) AcceptStream(ctx context.Context, peerHost string, conn net.Conn
 	a.ends.Accept(ctx, peerHost, conn)
 }
 
-// Release gives guests back their operator's caps and weights after an agent has
-// crashed, and returns how many it changed. It refuses while an agent runs on dir.
+// Release gives guests back their operator's caps, weights and sizes after an agent has
+// crashed, and returns how many changes it made. It refuses while an agent runs on dir.
 func Release(ctx context.Context, hypervisor xenctl.Hypervisor, dir string) (restored int, err error) {
 	file, err := openStateFile(dir)
 	if err != nil {
 		return 0, err
 	}
 	defer file.Close()
-	return fairshare.Release(ctx, hypervisor, dir)
+	restored, err = fairshare.Release(ctx, hypervisor, dir)
+	resized, resizeErr := balloon.Release(ctx, hypervisor, journal.Open(file, new(trouble.Register)))
+	return restored + resized, errors.Join(err, resizeErr)
 }

@@ -40,6 +40,7 @@ func (a *Agent) Direct(_ context.Context, request *pb.DirectRequest) (*pb.Direct
 	}
 	if !before.Fresh() || !proto.Equal(directive.Assignment, before.Directive.Assignment) {
 		a.share.Assign(directive.Assignment, committedAt(directive, before))
+		a.balloon.Wake()
 	}
 	if a.config.OnTrust != nil && directive.Trust != nil && (!before.Fresh() || !proto.Equal(directive.Trust, before.Directive.Trust)) {
 		a.config.OnTrust(directive.Trust)

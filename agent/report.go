@@ -120,6 +120,7 @@ func (a *Agent) observe(ctx context.Context) observation {
 		return observation{err: fmt.Errorf("the guests cannot be listed: %w", err)}
 	}
 	a.share.Fill(report)
+	a.balloon.Fill(report)
 	a.boot.Fill(ctx, report)
 	return observation{report: report}
 }

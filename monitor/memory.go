@@ -2,8 +2,7 @@ package monitor
 
 import "github.com/vcsched/vcsched/xenctl"
 
-// MemoryDemand is what a guest's own account says of its size. The guest can
-// lie, so this is for people to read and decides nothing.
+// MemoryDemand is what a guest's own account says of its size. The guest can lie.
 type MemoryDemand struct {
 	// Bytes is zero when the guest says nothing that makes sense.
 	Bytes xenctl.Bytes

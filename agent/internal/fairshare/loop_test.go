@@ -130,13 +130,12 @@ func TestRefreshShowsANewGuestAndItsMemory(t *testing.T) {
 		time.Sleep(time.Second)
 		_, _ = r.sim.Start(sim.Guest{
 			Name: "big", Memory: 8 << 30, Config: xenctl.Config{Footprint: 8<<30 + 64<<20},
-			Reported: xenctl.GuestMemory{Total: 8 << 30, Available: 7 << 30},
 		})
 		if err := r.Refresh(t.Context()); err != nil || len(r.report().Vms) != 1 || r.report().Load.FreeMemory != 960<<20 {
 			t.Fatalf("%v: %v", err, r.report())
 		}
 		time.Sleep(time.Minute)
-		if vm := r.report().Vms[0]; vm.Footprint != 8<<30+64<<20 || vm.MemoryDemand != 1<<30 || !vm.Oversized || vm.Facts.Type != "pvh" {
+		if vm := r.report().Vms[0]; vm.Footprint != 8<<30+64<<20 || vm.Facts.Type != "pvh" {
 			t.Errorf("reported as %v", vm)
 		}
 	})

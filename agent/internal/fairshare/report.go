@@ -97,6 +97,12 @@ func (l *Loop) Fill(report *pb.Report) {
 	}
 }
 
+// Describe returns a domain's configuration, which is nil until it has been read, and Xen's overhead for it.
+func (l *Loop) Describe(id xenctl.DomainID) (config *xenctl.Config, overhead xenctl.Bytes) {
+	known := l.survey.details(id, details{})
+	return known.config, known.overhead
+}
+
 var states = map[xenctl.DomainState]pb.VMState{
 	xenctl.Running:   pb.VMState_VM_STATE_RUNNING,
 	xenctl.Paused:    pb.VMState_VM_STATE_PAUSED,
@@ -105,7 +111,6 @@ var states = map[xenctl.DomainState]pb.VMState{
 }
 
 func (s *status) report() *pb.VMReport {
-	demand := monitor.JudgeMemory(s.Memory, s.memory)
 	vm := &pb.VMReport{
 		Uuid: s.UUID, Name: s.OwnName(), State: states[s.State],
 		Need: s.estimate.Need, SmoothedNeed: s.estimate.Smoothed.Mean, NeedDeviation: s.estimate.Smoothed.Deviation(),
@@ -113,7 +118,6 @@ func (s *status) report() *pb.VMReport {
 		Allocation: min(s.allocation, s.estimate.Need),
 		Cap:        uint32(s.steady.Cap), Weight: uint32(s.steady.Weight), OperatorCap: uint32(s.operator.Cap),
 		Vcpus: uint32(s.OnlineVCPUs), Memory: int64(s.Memory), Footprint: int64(s.Memory),
-		MemoryDemand: int64(demand.Bytes), ShortOfMemory: demand.Short, Oversized: demand.Oversized,
 		NetworkBytesPerSecond: s.traffic, PlainWeight: s.plainWeight, Protected: s.protected,
 	}
 	if s.Migration == xenctl.Incoming && s.State == xenctl.Paused {

@@ -17,7 +17,7 @@ import (
 const (
 	// surveyPeriods is how often dom0's links and memory are read.
 	surveyPeriods = 120
-	// detailPeriods is how often each guest's configuration and own memory are read again.
+	// detailPeriods is how often each guest's configuration is read again.
 	detailPeriods = 2400
 	// detailTimeout bounds the reading of one guest.
 	detailTimeout = 30 * time.Second
@@ -44,7 +44,8 @@ type subject struct {
 // details are what the toolstack knows of a guest.
 type details struct {
 	config *xenctl.Config // nil until it has been read
-	memory xenctl.GuestMemory
+	// overhead is the part of the config's footprint that stays when the guest is resized.
+	overhead xenctl.Bytes
 	// traffic is in bytes a second.
 	traffic float64
 }
@@ -152,13 +153,19 @@ func (s *survey) readDetails(ctx context.Context, known *subject, period time.Du
 
 	ctx, cancel := context.WithTimeout(ctx, detailTimeout)
 	defer cancel()
+	target := s.memoryTarget(ctx, domain.ID)
 	config, err := s.hv.Config(ctx, domain.ID)
-	memory, _ := s.hv.GuestMemory(ctx, domain.ID) // a guest that cannot be asked has said nothing
+	steady := target > 0 && target == s.memoryTarget(ctx, domain.ID)
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err == nil {
-		known.config, known.memory = &config, memory
+		known.config = &config
+		if steady {
+			known.overhead = max(0, config.Footprint-target)
+		} else if target > 0 {
+			known.due = time.Now()
+		}
 		return
 	}
 	known.due = time.Now().Add(surveyPeriods * period)
@@ -167,6 +174,14 @@ func (s *survey) readDetails(ctx context.Context, known *subject, period time.Du
 		err = fmt.Errorf("reading the configuration of %q: %w", domain.Name, err)
 		s.problems.NoteUntil(readingConfig, unlessStopping(ctx, err), known.due.Add(detailTimeout))
 	}
+}
+
+// memoryTarget is zero if it is not known.
+func (s *survey) memoryTarget(ctx context.Context, id xenctl.DomainID) (target xenctl.Bytes) {
+	if resizer, can := s.hv.(xenctl.Resizer); can {
+		target, _ = resizer.MemoryTarget(ctx, id)
+	}
+	return target
 }
 
 func (s *survey) readDom0(ctx context.Context, network *monitor.Network) {

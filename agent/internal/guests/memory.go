@@ -24,7 +24,7 @@ const dyingPatience = 5 * time.Minute
 var errBlind = errors.New("a guest may be rebooting unseen")
 
 // Memory counts the memory that Xen shows as free and that is spoken for. Xen itself
-// reserves nothing for a guest that is arriving or rebooting.
+// reserves nothing for a guest that is arriving, rebooting or growing.
 type Memory struct {
 	// interval is the longest time between reports.
 	interval time.Duration
@@ -33,6 +33,8 @@ type Memory struct {
 
 	mu       sync.Mutex
 	reserved map[string]xenctl.Bytes // by UUID
+	// promised is the size to which each ballooned guest may grow.
+	promised map[string]xenctl.Bytes
 	seen     map[string]sighting
 	// watchedUntil is when the last sightings run out. After a longer gap, a guest may be
 	// rebooting unseen, and will be back by blindUntil.
@@ -127,7 +129,7 @@ func (m *Memory) MayReturn(uuid string) bool {
 	return time.Now().Before(m.seen[uuid].until)
 }
 
-// owed is what arriving and rebooting guests have yet to take.
+// owed is what arriving, rebooting and growing guests have yet to take.
 func (m *Memory) owed(guests []xenctl.Domain) (owed xenctl.Bytes) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -139,6 +141,11 @@ func (m *Memory) owed(guests []xenctl.Domain) (owed xenctl.Bytes) {
 	}
 	for uuid, footprint := range m.reserved {
 		owed += max(0, footprint-holds[uuid])
+	}
+	for uuid, size := range m.promised {
+		if _, counted := m.reserved[uuid]; whole[uuid] && !counted {
+			owed += max(0, size-holds[uuid])
+		}
 	}
 	for uuid, s := range m.seen {
 		if _, counted := m.reserved[uuid]; !whole[uuid] && !counted && time.Now().Before(s.until) {
@@ -201,4 +208,34 @@ func (h *Host) CheckRoom(ctx context.Context) error {
 			h.Name, units.FormatSize(int64(host.FreeMemory)), units.FormatSize(int64(owed)), cause)
 	}
 	return nil
+}
+
+// Promise replaces the sizes to which guests may grow. It checks nothing: a guest is promised more only within Apportion.
+func (m *Memory) Promise(sizes map[string]xenctl.Bytes) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.promised = sizes
+}
+
+// Reserved reports whether memory is set aside for a guest.
+func (m *Memory) Reserved(uuid string) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.reserved[uuid] > 0
+}
+
+// Apportion calls decide with the memory that is not spoken for, and makes no reservation meanwhile.
+// Unless sure is set, a guest that is rebooting unseen may need that memory.
+func (h *Host) Apportion(ctx context.Context, decide func(spare xenctl.Bytes, sure bool)) error {
+	select {
+	case h.Memory.turn <- struct{}{}:
+		defer func() { <-h.Memory.turn }()
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+	host, guests, err := h.Survey(ctx)
+	if err == nil {
+		decide(host.FreeMemory-h.Memory.owed(guests), !h.Memory.blind())
+	}
+	return err
 }

@@ -2,6 +2,7 @@ package journal
 
 import (
 	"cmp"
+	"time"
 
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -41,6 +42,15 @@ type Migration struct {
 	// Bytes is an upper bound until the end is closed.
 	Bytes int64  `json:",omitzero"`
 	Error string `json:",omitzero"`
+	// Cost is what a source has measured of a stream that succeeded.
+	Cost Cost `json:",omitzero"`
+}
+
+// Cost is what a move took, besides bytes.
+type Cost struct {
+	CopyTime, Downtime time.Duration
+	// Shrink is how far below its size the guest crossed.
+	Shrink int64
 }
 
 // Order is how far an order has come.

@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"google.golang.org/protobuf/types/known/durationpb"
+
 	"github.com/vcsched/vcsched/agent/internal/guests"
 	"github.com/vcsched/vcsched/agent/internal/journal"
 	"github.com/vcsched/vcsched/internal/format/units"
@@ -44,6 +46,8 @@ type end struct {
 	claimed atomic.Bool
 	bytes   atomic.Int64
 	held    atomic.Int32 // a pb.Copy
+	// cost is set by a send that succeeds.
+	cost journal.Cost
 }
 
 func (all *Ends) newEnd(id uint64, record journal.Migration) *end {
@@ -134,6 +138,9 @@ func (e *end) status(record journal.Migration) *pb.MigrationStatus {
 	if record.Closed {
 		status.Ready, status.Closed, status.Copy = false, true, pb.Copy(e.held.Load())
 		status.MayHaveRun, status.Bytes, status.Error = record.Released, record.Bytes, record.Error
+	}
+	if cost := record.Cost; cost.CopyTime > 0 {
+		status.CopyTime, status.Downtime, status.Shrink = durationpb.New(cost.CopyTime), durationpb.New(cost.Downtime), cost.Shrink
 	}
 	return status
 }

@@ -20,6 +20,7 @@ import (
 	"net"
 	"sync"
 
+	"github.com/vcsched/vcsched/agent/internal/balloon"
 	"github.com/vcsched/vcsched/agent/internal/boot"
 	"github.com/vcsched/vcsched/agent/internal/guests"
 	"github.com/vcsched/vcsched/agent/internal/journal"
@@ -34,6 +35,7 @@ type Config struct {
 	Problems *trouble.Register
 	Share    Share
 	Boot     *boot.Keeper
+	Balloon  *balloon.Keeper
 	Logger   *slog.Logger
 	// DialStream connects to the Accept of another host, and makes sure that it is that host's.
 	DialStream func(ctx context.Context, host, address string) (net.Conn, error)

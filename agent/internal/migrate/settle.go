@@ -31,7 +31,7 @@ func (e *end) close(ctx context.Context, failure error) bool {
 		}
 		e.complain(err)
 		if err == nil {
-			record.Closed, record.Bytes, record.Error = true, e.bytes.Load(), trouble.Line(failure)
+			record.Closed, record.Bytes, record.Error, record.Cost = true, e.bytes.Load(), trouble.Line(failure), e.cost
 			_, _ = e.look(work, record)
 			// Unwritten, this still holds: a restart closes whatever was open.
 			e.Journal.Note(e.edit(func(r *journal.Migration) { *r = record }))

@@ -35,6 +35,11 @@ func (e *end) send(ctx context.Context, m *pb.Migration) error {
 	if err != nil {
 		return err
 	}
+	hold, err := e.Balloon.Hold(ctx, m)
+	if err != nil {
+		return err
+	}
+	defer hold.Release()
 	conn, err := e.connect(ctx, m, carried)
 	if err != nil {
 		return fmt.Errorf("connecting to %s at %s: %w", m.Target, m.TargetAddress, err)
@@ -47,7 +52,13 @@ func (e *end) send(ctx context.Context, m *pb.Migration) error {
 	e.logger.Info("sending", "name", m.VmName, "target", m.Target)
 	limits := e.Journal.Read().Directive.GetLimits()
 	s := newStream(ctx, conn, streamConfig{sending: true, limits: limits, allowance: m.Allowance, bytes: &e.bytes})
-	return e.overStream(s, m, func(ctx context.Context) error { return e.Host.Xen.Send(ctx, guest, s) })
+	hold.Guard(s.cut)
+	downtime := e.timeDowntime(s, guest, copies[0].Memory-hold.Shrink)
+	err = e.overStream(s, m, func(ctx context.Context) error { return e.Host.Xen.Send(ctx, guest, s) })
+	if stopped := downtime(); err == nil {
+		e.cost = journal.Cost{CopyTime: s.lastActive().Sub(s.began), Downtime: stopped, Shrink: int64(hold.Shrink)}
+	}
+	return err
 }
 
 // checkDeparture looks afresh at what would bring a second copy about, since the controller knew it only from

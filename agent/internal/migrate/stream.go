@@ -74,25 +74,31 @@ func (s *stream) guard(ctx context.Context) {
 		ctx, cancel = context.WithTimeoutCause(ctx, deadline, fmt.Errorf("the migration passed its deadline of %v", units.FormatDuration(deadline)))
 		defer cancel()
 	}
-	cause := s.watch(ctx)
-	s.mu.Lock()
-	handover := s.handover
-	if !handover {
-		s.end(cause)
-	}
-	s.mu.Unlock()
-	if handover {
+	if cause := s.watch(ctx); !s.cut(cause) {
 		wait.Sleep(s.ctx, handoverGrace)
 		s.end(cause)
 	}
 }
+
+// cut ends the stream, unless the handover has begun. Once it has returned true, none will.
+func (s *stream) cut(cause error) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.handover {
+		s.end(cause)
+	}
+	return !s.handover
+}
+
+// lastActive is when a byte last crossed.
+func (s *stream) lastActive() time.Time { return s.began.Add(time.Duration(s.active.Load())) }
 
 func (s *stream) watch(ctx context.Context) error {
 	idle := s.limits.GetIdleTimeout().AsDuration()
 	for s.ctx.Err() == nil {
 		left := time.Hour
 		if idle > 0 {
-			left = idle - (time.Since(s.began) - time.Duration(s.active.Load()))
+			left = idle - time.Since(s.lastActive())
 		}
 		if left <= 0 {
 			return fmt.Errorf("the stream was idle for %v", units.FormatDuration(idle))

@@ -59,7 +59,7 @@ func (e *end) receive(ctx context.Context, m *pb.Migration) error {
 	if _, err := e.checkArrival(ctx, m, nil); err != nil {
 		return err
 	}
-	release, err := e.Host.Reserve(ctx, e.uuid, xenctl.Bytes(m.Footprint))
+	release, err := e.Balloon.ReserveArrival(ctx, m)
 	if err != nil {
 		return err
 	}

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/vcsched/vcsched/agent/internal/balloon"
 	"github.com/vcsched/vcsched/agent/internal/guests"
 	"github.com/vcsched/vcsched/agent/internal/journal"
 	"github.com/vcsched/vcsched/internal/format/units"
@@ -38,6 +39,7 @@ var errWithdrawn = errors.New("the order was withdrawn")
 type Config struct {
 	Host    *guests.Host
 	Journal *journal.Journal
+	Balloon *balloon.Keeper
 	Logger  *slog.Logger
 	// ReportSoon says that there is news. It must not block.
 	ReportSoon func()
@@ -138,7 +140,7 @@ func (o *Runner) create(ctx context.Context, order *pb.Order, interrupted bool) 
 	if err != nil || slices.ContainsFunc(copies, func(d xenctl.Domain) bool { return d.State != xenctl.Dying }) {
 		return err
 	}
-	release, err := o.Host.Reserve(ctx, order.VmUuid, xenctl.Bytes(order.Footprint))
+	release, err := o.Balloon.ReserveStart(ctx, order)
 	if err != nil {
 		return err
 	}

@@ -325,9 +325,11 @@ type Assignment struct {
 	// By UUID. A VM that is absent has the defaults.
 	Vms map[string]*VMAssignment `protobuf:"bytes,4,rep,name=vms,proto3" json:"vms,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// Unspecified is equal.
-	Sharing       Sharing `protobuf:"varint,40,opt,name=sharing,proto3,enum=vcsched.v1.Sharing" json:"sharing,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Sharing Sharing `protobuf:"varint,40,opt,name=sharing,proto3,enum=vcsched.v1.Sharing" json:"sharing,omitempty"`
+	// The memory that is to stay free. Only a guest under pressure gets any of it back.
+	ReservedMemory int64 `protobuf:"varint,60,opt,name=reserved_memory,json=reservedMemory,proto3" json:"reserved_memory,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Assignment) Reset() {
@@ -395,6 +397,13 @@ func (x *Assignment) GetSharing() Sharing {
 	return Sharing_SHARING_UNSPECIFIED
 }
 
+func (x *Assignment) GetReservedMemory() int64 {
+	if x != nil {
+		return x.ReservedMemory
+	}
+	return 0
+}
+
 // VMAssignment is what the cluster has decided about one VM.
 type VMAssignment struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -411,8 +420,12 @@ type VMAssignment struct {
 	Class Class `protobuf:"varint,40,opt,name=class,proto3,enum=vcsched.v1.Class" json:"class,omitempty"`
 	// For a guest that has an owner: what to go back to where the owner has built it with its defaults.
 	OperatorValues *OperatorValues `protobuf:"bytes,30,opt,name=operator_values,json=operatorValues,proto3" json:"operator_values,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The least memory that it may be shrunk to; 0 forbids shrinking.
+	MemoryMin int64 `protobuf:"varint,60,opt,name=memory_min,json=memoryMin,proto3" json:"memory_min,omitempty"`
+	// The size that its operator gave it, to which it goes back.
+	MemorySize    int64 `protobuf:"varint,61,opt,name=memory_size,json=memorySize,proto3" json:"memory_size,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *VMAssignment) Reset() {
@@ -494,6 +507,20 @@ func (x *VMAssignment) GetOperatorValues() *OperatorValues {
 	return nil
 }
 
+func (x *VMAssignment) GetMemoryMin() int64 {
+	if x != nil {
+		return x.MemoryMin
+	}
+	return 0
+}
+
+func (x *VMAssignment) GetMemorySize() int64 {
+	if x != nil {
+		return x.MemorySize
+	}
+	return 0
+}
+
 // MigrationLimits hold for each stream. Zero is no limit.
 type MigrationLimits struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -565,7 +592,9 @@ type Order struct {
 	// The text of an xl.cfg, for ACTION_CREATE.
 	Config string `protobuf:"bytes,5,opt,name=config,proto3" json:"config,omitempty"`
 	// The memory that ACTION_CREATE takes.
-	Footprint     int64 `protobuf:"varint,6,opt,name=footprint,proto3" json:"footprint,omitempty"`
+	Footprint int64 `protobuf:"varint,6,opt,name=footprint,proto3" json:"footprint,omitempty"`
+	// The host may shrink its guests to find that memory.
+	Tight         bool `protobuf:"varint,60,opt,name=tight,proto3" json:"tight,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -642,6 +671,13 @@ func (x *Order) GetFootprint() int64 {
 	return 0
 }
 
+func (x *Order) GetTight() bool {
+	if x != nil {
+		return x.Tight
+	}
+	return false
+}
+
 var File_vcsched_v1_agent_proto protoreflect.FileDescriptor
 
 const file_vcsched_v1_agent_proto_rawDesc = "" +
@@ -671,17 +707,18 @@ const file_vcsched_v1_agent_proto_rawDesc = "" +
 	" \x01(\v2\x1b.vcsched.v1.MigrationLimitsR\x06limits\x12)\n" +
 	"\x06orders\x18\v \x03(\v2\x11.vcsched.v1.OrderR\x06orders\x12+\n" +
 	"\x05trust\x18\f \x01(\v2\x15.vcsched.v1.HostTrustR\x05trust\x12(\n" +
-	"\x04boot\x18\x1e \x01(\v2\x14.vcsched.v1.BootPlanR\x04boot\"\xb7\x02\n" +
+	"\x04boot\x18\x1e \x01(\v2\x14.vcsched.v1.BootPlanR\x04boot\"\xe0\x02\n" +
 	"\n" +
 	"Assignment\x12$\n" +
 	"\x04mode\x18\x01 \x01(\x0e2\x10.vcsched.v1.ModeR\x04mode\x12\x16\n" +
 	"\x06strict\x18\x02 \x01(\bR\x06strict\x127\n" +
 	"\tsmoothing\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\tsmoothing\x121\n" +
 	"\x03vms\x18\x04 \x03(\v2\x1f.vcsched.v1.Assignment.VmsEntryR\x03vms\x12-\n" +
-	"\asharing\x18( \x01(\x0e2\x13.vcsched.v1.SharingR\asharing\x1aP\n" +
+	"\asharing\x18( \x01(\x0e2\x13.vcsched.v1.SharingR\asharing\x12'\n" +
+	"\x0freserved_memory\x18< \x01(\x03R\x0ereservedMemory\x1aP\n" +
 	"\bVmsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12.\n" +
-	"\x05value\x18\x02 \x01(\v2\x18.vcsched.v1.VMAssignmentR\x05value:\x028\x01\"\x8e\x02\n" +
+	"\x05value\x18\x02 \x01(\v2\x18.vcsched.v1.VMAssignmentR\x05value:\x028\x01\"\xce\x02\n" +
 	"\fVMAssignment\x12\x1f\n" +
 	"\vstated_need\x18\x01 \x01(\x01R\n" +
 	"statedNeed\x12\x1a\n" +
@@ -690,18 +727,23 @@ const file_vcsched_v1_agent_proto_rawDesc = "" +
 	"\tjob_yield\x18\x04 \x01(\x01R\bjobYield\x12\x18\n" +
 	"\aignored\x18\x05 \x01(\bR\aignored\x12'\n" +
 	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassR\x05class\x12C\n" +
-	"\x0foperator_values\x18\x1e \x01(\v2\x1a.vcsched.v1.OperatorValuesR\x0eoperatorValues\"\xa4\x01\n" +
+	"\x0foperator_values\x18\x1e \x01(\v2\x1a.vcsched.v1.OperatorValuesR\x0eoperatorValues\x12\x1d\n" +
+	"\n" +
+	"memory_min\x18< \x01(\x03R\tmemoryMin\x12\x1f\n" +
+	"\vmemory_size\x18= \x01(\x03R\n" +
+	"memorySize\"\xa4\x01\n" +
 	"\x0fMigrationLimits\x12\x1c\n" +
 	"\tbandwidth\x18\x01 \x01(\x03R\tbandwidth\x125\n" +
 	"\bdeadline\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\bdeadline\x12<\n" +
-	"\fidle_timeout\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\vidleTimeout\"\xa6\x01\n" +
+	"\fidle_timeout\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\vidleTimeout\"\xbc\x01\n" +
 	"\x05Order\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
 	"\x04host\x18\x02 \x01(\tR\x04host\x12\x17\n" +
 	"\avm_uuid\x18\x03 \x01(\tR\x06vmUuid\x12*\n" +
 	"\x06action\x18\x04 \x01(\x0e2\x12.vcsched.v1.ActionR\x06action\x12\x16\n" +
 	"\x06config\x18\x05 \x01(\tR\x06config\x12\x1c\n" +
-	"\tfootprint\x18\x06 \x01(\x03R\tfootprint*l\n" +
+	"\tfootprint\x18\x06 \x01(\x03R\tfootprint\x12\x14\n" +
+	"\x05tight\x18< \x01(\bR\x05tight*l\n" +
 	"\x06Action\x12\x16\n" +
 	"\x12ACTION_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rACTION_CREATE\x10\x01\x12\x12\n" +

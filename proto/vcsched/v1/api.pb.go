@@ -1494,7 +1494,9 @@ type UpdateVMRequest struct {
 	// Have vcsched start it at boot, in the place of xendomains.
 	Autostart *bool `protobuf:"varint,30,opt,name=autostart,proto3,oneof" json:"autostart,omitempty"`
 	// With pinned true: let a drain of its host move it.
-	ExceptDrain   bool `protobuf:"varint,9,opt,name=except_drain,json=exceptDrain,proto3" json:"except_drain,omitempty"`
+	ExceptDrain bool `protobuf:"varint,9,opt,name=except_drain,json=exceptDrain,proto3" json:"except_drain,omitempty"`
+	// The least memory that vcsched may shrink it to; 0 forbids shrinking.
+	MemoryMin     *int64 `protobuf:"varint,60,opt,name=memory_min,json=memoryMin,proto3,oneof" json:"memory_min,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1604,6 +1606,13 @@ func (x *UpdateVMRequest) GetExceptDrain() bool {
 		return x.ExceptDrain
 	}
 	return false
+}
+
+func (x *UpdateVMRequest) GetMemoryMin() int64 {
+	if x != nil && x.MemoryMin != nil {
+		return *x.MemoryMin
+	}
+	return 0
 }
 
 type UpdateVMResponse struct {
@@ -3369,7 +3378,7 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\fGetVMRequest\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\"/\n" +
 	"\rGetVMResponse\x12\x1e\n" +
-	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"\xe8\x03\n" +
+	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"\x9b\x04\n" +
 	"\x0fUpdateVMRequest\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x1b\n" +
 	"\x06pinned\x18\x02 \x01(\bH\x00R\x06pinned\x88\x01\x01\x12\x1d\n" +
@@ -3382,7 +3391,9 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\x06config\x18\b \x01(\tH\x06R\x06config\x88\x01\x01\x12,\n" +
 	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassH\aR\x05class\x88\x01\x01\x12!\n" +
 	"\tautostart\x18\x1e \x01(\bH\bR\tautostart\x88\x01\x01\x12!\n" +
-	"\fexcept_drain\x18\t \x01(\bR\vexceptDrainB\t\n" +
+	"\fexcept_drain\x18\t \x01(\bR\vexceptDrain\x12\"\n" +
+	"\n" +
+	"memory_min\x18< \x01(\x03H\tR\tmemoryMin\x88\x01\x01B\t\n" +
 	"\a_pinnedB\n" +
 	"\n" +
 	"\b_ignoredB\x0e\n" +
@@ -3395,7 +3406,8 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\a_configB\b\n" +
 	"\x06_classB\f\n" +
 	"\n" +
-	"_autostart\"2\n" +
+	"_autostartB\r\n" +
+	"\v_memory_min\"2\n" +
 	"\x10UpdateVMResponse\x12\x1e\n" +
 	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"_\n" +
 	"\x10MigrateVMRequest\x12\x0e\n" +

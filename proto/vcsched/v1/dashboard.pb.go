@@ -443,6 +443,8 @@ type GetHistoryResponse struct {
 	Step *durationpb.Duration `protobuf:"bytes,1,opt,name=step,proto3" json:"step,omitempty"`
 	// The cluster has min_yield, avg_yield, bound and queued_jobs. A host has need, use,
 	// capacity and yield; a VM need, use, cap and yield; a job need, use, allocation and yield.
+	// Where guests say what they use, all but a job also have memory_given, memory_needed and
+	// memory_size, in GiB, and a VM has memory_pressure.
 	Series        []*Series `protobuf:"bytes,2,rep,name=series,proto3" json:"series,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

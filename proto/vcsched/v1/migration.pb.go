@@ -108,7 +108,7 @@ type Migration struct {
 	// Where the source connects; set from PHASE_COPYING on.
 	TargetAddress string `protobuf:"bytes,6,opt,name=target_address,json=targetAddress,proto3" json:"target_address,omitempty"`
 	Phase         Phase  `protobuf:"varint,7,opt,name=phase,proto3,enum=vcsched.v1.Phase" json:"phase,omitempty"`
-	// The memory reserved on the target.
+	// The memory reserved on the target: the guest's at its full size.
 	Footprint int64 `protobuf:"varint,8,opt,name=footprint,proto3" json:"footprint,omitempty"`
 	// The bytes that the move is expected to send.
 	Estimate int64 `protobuf:"varint,9,opt,name=estimate,proto3" json:"estimate,omitempty"`
@@ -133,7 +133,13 @@ type Migration struct {
 	// Above 0, this record only stands for that many ended ones: it has their bytes, and the end of the last.
 	Folded uint32 `protobuf:"varint,20,opt,name=folded,proto3" json:"folded,omitempty"`
 	// How long it copied, once it is done.
-	CopyTime      *durationpb.Duration `protobuf:"bytes,21,opt,name=copy_time,json=copyTime,proto3" json:"copy_time,omitempty"`
+	CopyTime *durationpb.Duration `protobuf:"bytes,21,opt,name=copy_time,json=copyTime,proto3" json:"copy_time,omitempty"`
+	// How much the source is to shrink the guest first. Once the move is done, how much it was shrunk.
+	Shrink int64 `protobuf:"varint,60,opt,name=shrink,proto3" json:"shrink,omitempty"`
+	// The target has no room at full sizes. It reserves footprint less shrink, and may shrink its guests for that.
+	Tight bool `protobuf:"varint,61,opt,name=tight,proto3" json:"tight,omitempty"`
+	// For how long the guest ran nowhere, at most, once the move is done.
+	Downtime      *durationpb.Duration `protobuf:"bytes,62,opt,name=downtime,proto3" json:"downtime,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -315,12 +321,33 @@ func (x *Migration) GetCopyTime() *durationpb.Duration {
 	return nil
 }
 
+func (x *Migration) GetShrink() int64 {
+	if x != nil {
+		return x.Shrink
+	}
+	return 0
+}
+
+func (x *Migration) GetTight() bool {
+	if x != nil {
+		return x.Tight
+	}
+	return false
+}
+
+func (x *Migration) GetDowntime() *durationpb.Duration {
+	if x != nil {
+		return x.Downtime
+	}
+	return nil
+}
+
 var File_vcsched_v1_migration_proto protoreflect.FileDescriptor
 
 const file_vcsched_v1_migration_proto_rawDesc = "" +
 	"\n" +
 	"\x1avcsched/v1/migration.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9e\x05\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x83\x06\n" +
 	"\tMigration\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x17\n" +
 	"\avm_uuid\x18\x02 \x01(\tR\x06vmUuid\x12\x17\n" +
@@ -344,7 +371,10 @@ const file_vcsched_v1_migration_proto_rawDesc = "" +
 	"\tcancelled\x18\x12 \x01(\bR\tcancelled\x12\x1c\n" +
 	"\trequested\x18\x13 \x01(\bR\trequested\x12\x16\n" +
 	"\x06folded\x18\x14 \x01(\rR\x06folded\x126\n" +
-	"\tcopy_time\x18\x15 \x01(\v2\x19.google.protobuf.DurationR\bcopyTime*\xba\x01\n" +
+	"\tcopy_time\x18\x15 \x01(\v2\x19.google.protobuf.DurationR\bcopyTime\x12\x16\n" +
+	"\x06shrink\x18< \x01(\x03R\x06shrink\x12\x14\n" +
+	"\x05tight\x18= \x01(\bR\x05tight\x125\n" +
+	"\bdowntime\x18> \x01(\v2\x19.google.protobuf.DurationR\bdowntime*\xba\x01\n" +
 	"\x05Phase\x12\x15\n" +
 	"\x11PHASE_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fPHASE_QUEUED\x10\x01\x12\x13\n" +
@@ -382,11 +412,12 @@ var file_vcsched_v1_migration_proto_depIdxs = []int32{
 	2, // 1: vcsched.v1.Migration.committed_at:type_name -> google.protobuf.Timestamp
 	3, // 2: vcsched.v1.Migration.phase_since:type_name -> google.protobuf.Duration
 	3, // 3: vcsched.v1.Migration.copy_time:type_name -> google.protobuf.Duration
-	4, // [4:4] is the sub-list for method output_type
-	4, // [4:4] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	3, // 4: vcsched.v1.Migration.downtime:type_name -> google.protobuf.Duration
+	5, // [5:5] is the sub-list for method output_type
+	5, // [5:5] is the sub-list for method input_type
+	5, // [5:5] is the sub-list for extension type_name
+	5, // [5:5] is the sub-list for extension extendee
+	0, // [0:5] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_migration_proto_init() }

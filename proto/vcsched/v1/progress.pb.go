@@ -9,6 +9,7 @@ package vcschedv1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	durationpb "google.golang.org/protobuf/types/known/durationpb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -171,8 +172,13 @@ type MigrationStatus struct {
 	// Target: its copy was let run, or that cannot be ruled out. Final once closed.
 	MayHaveRun bool `protobuf:"varint,5,opt,name=may_have_run,json=mayHaveRun,proto3" json:"may_have_run,omitempty"`
 	// What has crossed the link.
-	Bytes         int64  `protobuf:"varint,6,opt,name=bytes,proto3" json:"bytes,omitempty"`
-	Error         string `protobuf:"bytes,7,opt,name=error,proto3" json:"error,omitempty"`
+	Bytes int64  `protobuf:"varint,6,opt,name=bytes,proto3" json:"bytes,omitempty"`
+	Error string `protobuf:"bytes,7,opt,name=error,proto3" json:"error,omitempty"`
+	// Source, after a stream that succeeded: how long that took, for how much of it the guest was
+	// stopped, and how far below its size the guest was.
+	CopyTime      *durationpb.Duration `protobuf:"bytes,60,opt,name=copy_time,json=copyTime,proto3" json:"copy_time,omitempty"`
+	Downtime      *durationpb.Duration `protobuf:"bytes,61,opt,name=downtime,proto3" json:"downtime,omitempty"`
+	Shrink        int64                `protobuf:"varint,62,opt,name=shrink,proto3" json:"shrink,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -256,6 +262,27 @@ func (x *MigrationStatus) GetError() string {
 	return ""
 }
 
+func (x *MigrationStatus) GetCopyTime() *durationpb.Duration {
+	if x != nil {
+		return x.CopyTime
+	}
+	return nil
+}
+
+func (x *MigrationStatus) GetDowntime() *durationpb.Duration {
+	if x != nil {
+		return x.Downtime
+	}
+	return nil
+}
+
+func (x *MigrationStatus) GetShrink() int64 {
+	if x != nil {
+		return x.Shrink
+	}
+	return 0
+}
+
 // OrderStatus is the outcome of an order. It is on disk before it is told.
 type OrderStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -332,7 +359,7 @@ var File_vcsched_v1_progress_proto protoreflect.FileDescriptor
 const file_vcsched_v1_progress_proto_rawDesc = "" +
 	"\n" +
 	"\x19vcsched/v1/progress.proto\x12\n" +
-	"vcsched.v1\x1a\x15vcsched/v1/ties.proto\"\xc0\x01\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x15vcsched/v1/ties.proto\"\xc0\x01\n" +
 	"\bProgress\x12\x16\n" +
 	"\x06digest\x18\x01 \x01(\x06R\x06digest\x12;\n" +
 	"\n" +
@@ -340,7 +367,7 @@ const file_vcsched_v1_progress_proto_rawDesc = "" +
 	"migrations\x12/\n" +
 	"\x06orders\x18\x03 \x03(\v2\x17.vcsched.v1.OrderStatusR\x06orders\x12\x12\n" +
 	"\x04term\x18\x04 \x01(\x04R\x04term\x12\x1a\n" +
-	"\brevision\x18\x05 \x01(\x04R\brevision\"\xc3\x01\n" +
+	"\brevision\x18\x05 \x01(\x04R\brevision\"\xca\x02\n" +
 	"\x0fMigrationStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +
 	"\x05ready\x18\x02 \x01(\bR\x05ready\x12\x16\n" +
@@ -349,7 +376,10 @@ const file_vcsched_v1_progress_proto_rawDesc = "" +
 	"\fmay_have_run\x18\x05 \x01(\bR\n" +
 	"mayHaveRun\x12\x14\n" +
 	"\x05bytes\x18\x06 \x01(\x03R\x05bytes\x12\x14\n" +
-	"\x05error\x18\a \x01(\tR\x05error\"o\n" +
+	"\x05error\x18\a \x01(\tR\x05error\x126\n" +
+	"\tcopy_time\x18< \x01(\v2\x19.google.protobuf.DurationR\bcopyTime\x125\n" +
+	"\bdowntime\x18= \x01(\v2\x19.google.protobuf.DurationR\bdowntime\x12\x16\n" +
+	"\x06shrink\x18> \x01(\x03R\x06shrink\"o\n" +
 	"\vOrderStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x14\n" +
@@ -376,22 +406,25 @@ func file_vcsched_v1_progress_proto_rawDescGZIP() []byte {
 var file_vcsched_v1_progress_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
 var file_vcsched_v1_progress_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_vcsched_v1_progress_proto_goTypes = []any{
-	(Copy)(0),               // 0: vcsched.v1.Copy
-	(*Progress)(nil),        // 1: vcsched.v1.Progress
-	(*MigrationStatus)(nil), // 2: vcsched.v1.MigrationStatus
-	(*OrderStatus)(nil),     // 3: vcsched.v1.OrderStatus
-	(*Disk)(nil),            // 4: vcsched.v1.Disk
+	(Copy)(0),                   // 0: vcsched.v1.Copy
+	(*Progress)(nil),            // 1: vcsched.v1.Progress
+	(*MigrationStatus)(nil),     // 2: vcsched.v1.MigrationStatus
+	(*OrderStatus)(nil),         // 3: vcsched.v1.OrderStatus
+	(*durationpb.Duration)(nil), // 4: google.protobuf.Duration
+	(*Disk)(nil),                // 5: vcsched.v1.Disk
 }
 var file_vcsched_v1_progress_proto_depIdxs = []int32{
 	2, // 0: vcsched.v1.Progress.migrations:type_name -> vcsched.v1.MigrationStatus
 	3, // 1: vcsched.v1.Progress.orders:type_name -> vcsched.v1.OrderStatus
 	0, // 2: vcsched.v1.MigrationStatus.copy:type_name -> vcsched.v1.Copy
-	4, // 3: vcsched.v1.OrderStatus.disks:type_name -> vcsched.v1.Disk
-	4, // [4:4] is the sub-list for method output_type
-	4, // [4:4] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	4, // 3: vcsched.v1.MigrationStatus.copy_time:type_name -> google.protobuf.Duration
+	4, // 4: vcsched.v1.MigrationStatus.downtime:type_name -> google.protobuf.Duration
+	5, // 5: vcsched.v1.OrderStatus.disks:type_name -> vcsched.v1.Disk
+	6, // [6:6] is the sub-list for method output_type
+	6, // [6:6] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_progress_proto_init() }

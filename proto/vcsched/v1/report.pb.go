@@ -287,7 +287,9 @@ type HostFacts struct {
 	// The script of an interface that names none, from xl.conf.
 	VifScript string `protobuf:"bytes,34,opt,name=vif_script,json=vifScript,proto3" json:"vif_script,omitempty"`
 	// Xen was booted without dom0_mem, so dom0 holds nearly all the memory.
-	UnsizedDom0   bool `protobuf:"varint,35,opt,name=unsized_dom0,json=unsizedDom0,proto3" json:"unsized_dom0,omitempty"`
+	UnsizedDom0 bool `protobuf:"varint,35,opt,name=unsized_dom0,json=unsizedDom0,proto3" json:"unsized_dom0,omitempty"`
+	// Its agent would give a guest that arrives shrunk its memory back. Those of older releases would not.
+	Resizes       bool `protobuf:"varint,60,opt,name=resizes,proto3" json:"resizes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -423,6 +425,13 @@ func (x *HostFacts) GetVifScript() string {
 func (x *HostFacts) GetUnsizedDom0() bool {
 	if x != nil {
 		return x.UnsizedDom0
+	}
+	return false
+}
+
+func (x *HostFacts) GetResizes() bool {
+	if x != nil {
+		return x.Resizes
 	}
 	return false
 }
@@ -667,7 +676,7 @@ type VMReport struct {
 	Vcpus       uint32 `protobuf:"varint,14,opt,name=vcpus,proto3" json:"vcpus,omitempty"`
 	// What it holds now.
 	Memory int64 `protobuf:"varint,15,opt,name=memory,proto3" json:"memory,omitempty"`
-	// What Xen needs to build it, overhead included. Never below memory.
+	// What Xen needs to build it at its full size, overhead included. Never below memory.
 	Footprint int64 `protobuf:"varint,16,opt,name=footprint,proto3" json:"footprint,omitempty"`
 	// What the guest says that it uses. Untrusted; 0 when it says nothing.
 	MemoryDemand          int64   `protobuf:"varint,17,opt,name=memory_demand,json=memoryDemand,proto3" json:"memory_demand,omitempty"`
@@ -684,8 +693,19 @@ type VMReport struct {
 	Protected bool `protobuf:"varint,41,opt,name=protected,proto3" json:"protected,omitempty"`
 	// Only for a guest that has an owner.
 	OperatorValues *OperatorValues `protobuf:"bytes,30,opt,name=operator_values,json=operatorValues,proto3" json:"operator_values,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// How long ago the guest last changed what it says of its memory. Absent when it says nothing.
+	MemoryDemandAge *durationpb.Duration `protobuf:"bytes,60,opt,name=memory_demand_age,json=memoryDemandAge,proto3" json:"memory_demand_age,omitempty"`
+	// The share of the last 10 s in which some of its tasks waited for memory, as it says.
+	MemoryPressure float64 `protobuf:"fixed64,61,opt,name=memory_pressure,json=memoryPressure,proto3" json:"memory_pressure,omitempty"`
+	// Its highest memory_demand in the time that this agent has watched it, which is a day at most.
+	MemoryPeak    int64                `protobuf:"varint,62,opt,name=memory_peak,json=memoryPeak,proto3" json:"memory_peak,omitempty"`
+	MemoryWatched *durationpb.Duration `protobuf:"bytes,63,opt,name=memory_watched,json=memoryWatched,proto3" json:"memory_watched,omitempty"`
+	// The size that would suit that peak; 0 if the present one does.
+	RightSize int64 `protobuf:"varint,64,opt,name=right_size,json=rightSize,proto3" json:"right_size,omitempty"`
+	// Only for a guest that may be shrunk, or has been.
+	Balloon       *Balloon `protobuf:"bytes,65,opt,name=balloon,proto3" json:"balloon,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *VMReport) Reset() {
@@ -893,6 +913,130 @@ func (x *VMReport) GetOperatorValues() *OperatorValues {
 	return nil
 }
 
+func (x *VMReport) GetMemoryDemandAge() *durationpb.Duration {
+	if x != nil {
+		return x.MemoryDemandAge
+	}
+	return nil
+}
+
+func (x *VMReport) GetMemoryPressure() float64 {
+	if x != nil {
+		return x.MemoryPressure
+	}
+	return 0
+}
+
+func (x *VMReport) GetMemoryPeak() int64 {
+	if x != nil {
+		return x.MemoryPeak
+	}
+	return 0
+}
+
+func (x *VMReport) GetMemoryWatched() *durationpb.Duration {
+	if x != nil {
+		return x.MemoryWatched
+	}
+	return nil
+}
+
+func (x *VMReport) GetRightSize() int64 {
+	if x != nil {
+		return x.RightSize
+	}
+	return 0
+}
+
+func (x *VMReport) GetBalloon() *Balloon {
+	if x != nil {
+		return x.Balloon
+	}
+	return nil
+}
+
+// Balloon is how far a guest is shrunk, and could be.
+type Balloon struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The size that its operator gave it; 0 while that is not known.
+	Size int64 `protobuf:"varint,1,opt,name=size,proto3" json:"size,omitempty"`
+	// The minimum that the agent keeps to.
+	Min int64 `protobuf:"varint,2,opt,name=min,proto3" json:"min,omitempty"`
+	// Its demand plus a margin, from min to size. It is size while the guest is left alone.
+	Least int64 `protobuf:"varint,3,opt,name=least,proto3" json:"least,omitempty"`
+	// Why it is left alone.
+	LeftAlone string `protobuf:"bytes,4,opt,name=left_alone,json=leftAlone,proto3" json:"left_alone,omitempty"`
+	// Why it is below its size; empty unless vcsched has shrunk it.
+	Shrunk        string `protobuf:"bytes,5,opt,name=shrunk,proto3" json:"shrunk,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Balloon) Reset() {
+	*x = Balloon{}
+	mi := &file_vcsched_v1_report_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Balloon) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Balloon) ProtoMessage() {}
+
+func (x *Balloon) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_report_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Balloon.ProtoReflect.Descriptor instead.
+func (*Balloon) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_report_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Balloon) GetSize() int64 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
+}
+
+func (x *Balloon) GetMin() int64 {
+	if x != nil {
+		return x.Min
+	}
+	return 0
+}
+
+func (x *Balloon) GetLeast() int64 {
+	if x != nil {
+		return x.Least
+	}
+	return 0
+}
+
+func (x *Balloon) GetLeftAlone() string {
+	if x != nil {
+		return x.LeftAlone
+	}
+	return ""
+}
+
+func (x *Balloon) GetShrunk() string {
+	if x != nil {
+		return x.Shrunk
+	}
+	return ""
+}
+
 // VMFacts decide where a guest can move.
 type VMFacts struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -923,7 +1067,7 @@ type VMFacts struct {
 
 func (x *VMFacts) Reset() {
 	*x = VMFacts{}
-	mi := &file_vcsched_v1_report_proto_msgTypes[6]
+	mi := &file_vcsched_v1_report_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -935,7 +1079,7 @@ func (x *VMFacts) String() string {
 func (*VMFacts) ProtoMessage() {}
 
 func (x *VMFacts) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_report_proto_msgTypes[6]
+	mi := &file_vcsched_v1_report_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -948,7 +1092,7 @@ func (x *VMFacts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VMFacts.ProtoReflect.Descriptor instead.
 func (*VMFacts) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_report_proto_rawDescGZIP(), []int{6}
+	return file_vcsched_v1_report_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *VMFacts) GetType() string {
@@ -1061,7 +1205,7 @@ type Carried struct {
 
 func (x *Carried) Reset() {
 	*x = Carried{}
-	mi := &file_vcsched_v1_report_proto_msgTypes[7]
+	mi := &file_vcsched_v1_report_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1073,7 +1217,7 @@ func (x *Carried) String() string {
 func (*Carried) ProtoMessage() {}
 
 func (x *Carried) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_report_proto_msgTypes[7]
+	mi := &file_vcsched_v1_report_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1086,7 +1230,7 @@ func (x *Carried) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Carried.ProtoReflect.Descriptor instead.
 func (*Carried) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_report_proto_rawDescGZIP(), []int{7}
+	return file_vcsched_v1_report_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Carried) GetNeed() float64 {
@@ -1168,7 +1312,7 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\asent_at\x18\r \x01(\v2\x1a.google.protobuf.TimestampR\x06sentAt\x12$\n" +
 	"\x04boot\x18\x1e \x01(\v2\x10.vcsched.v1.BootR\x04boot\x12*\n" +
 	"\x05dying\x18\x1f \x03(\v2\x14.vcsched.v1.VMReportR\x05dying\x12*\n" +
-	"\avacated\x18  \x03(\v2\x10.vcsched.v1.DiskR\avacated\"\x82\x04\n" +
+	"\avacated\x18  \x03(\v2\x10.vcsched.v1.DiskR\avacated\"\x9c\x04\n" +
 	"\tHostFacts\x12\x18\n" +
 	"\abackend\x18\x01 \x01(\tR\abackend\x12%\n" +
 	"\x0ebackend_reason\x18\x02 \x01(\tR\rbackendReason\x12\x1f\n" +
@@ -1190,7 +1334,8 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\rmissing_files\x18! \x03(\tR\fmissingFiles\x12\x1d\n" +
 	"\n" +
 	"vif_script\x18\" \x01(\tR\tvifScript\x12!\n" +
-	"\funsized_dom0\x18# \x01(\bR\vunsizedDom0\"\xb4\x01\n" +
+	"\funsized_dom0\x18# \x01(\bR\vunsizedDom0\x12\x18\n" +
+	"\aresizes\x18< \x01(\bR\aresizes\"\xb4\x01\n" +
 	"\bHostLoad\x12\x10\n" +
 	"\x03cpu\x18\x01 \x01(\x01R\x03cpu\x12!\n" +
 	"\ftotal_memory\x18\x02 \x01(\x03R\vtotalMemory\x12\x1f\n" +
@@ -1208,7 +1353,7 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x04Link\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02up\x18\x02 \x01(\bR\x02up\x12&\n" +
-	"\x0fbits_per_second\x18\x03 \x01(\x03R\rbitsPerSecond\"\xc2\x06\n" +
+	"\x0fbits_per_second\x18\x03 \x01(\x03R\rbitsPerSecond\"\xe3\b\n" +
 	"\bVMReport\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12)\n" +
@@ -1241,8 +1386,23 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x05yield\x18\x16 \x01(\x01H\x00R\x05yield\x88\x01\x01\x12!\n" +
 	"\fplain_weight\x18( \x01(\x01R\vplainWeight\x12\x1c\n" +
 	"\tprotected\x18) \x01(\bR\tprotected\x12C\n" +
-	"\x0foperator_values\x18\x1e \x01(\v2\x1a.vcsched.v1.OperatorValuesR\x0eoperatorValuesB\b\n" +
-	"\x06_yield\"\xf3\x02\n" +
+	"\x0foperator_values\x18\x1e \x01(\v2\x1a.vcsched.v1.OperatorValuesR\x0eoperatorValues\x12E\n" +
+	"\x11memory_demand_age\x18< \x01(\v2\x19.google.protobuf.DurationR\x0fmemoryDemandAge\x12'\n" +
+	"\x0fmemory_pressure\x18= \x01(\x01R\x0ememoryPressure\x12\x1f\n" +
+	"\vmemory_peak\x18> \x01(\x03R\n" +
+	"memoryPeak\x12@\n" +
+	"\x0ememory_watched\x18? \x01(\v2\x19.google.protobuf.DurationR\rmemoryWatched\x12\x1d\n" +
+	"\n" +
+	"right_size\x18@ \x01(\x03R\trightSize\x12-\n" +
+	"\aballoon\x18A \x01(\v2\x13.vcsched.v1.BalloonR\aballoonB\b\n" +
+	"\x06_yield\"|\n" +
+	"\aBalloon\x12\x12\n" +
+	"\x04size\x18\x01 \x01(\x03R\x04size\x12\x10\n" +
+	"\x03min\x18\x02 \x01(\x03R\x03min\x12\x14\n" +
+	"\x05least\x18\x03 \x01(\x03R\x05least\x12\x1d\n" +
+	"\n" +
+	"left_alone\x18\x04 \x01(\tR\tleftAlone\x12\x16\n" +
+	"\x06shrunk\x18\x05 \x01(\tR\x06shrunk\"\xf3\x02\n" +
 	"\aVMFacts\x12\x12\n" +
 	"\x04type\x18\x01 \x01(\tR\x04type\x12&\n" +
 	"\x05disks\x18\x02 \x03(\v2\x10.vcsched.v1.DiskR\x05disks\x12\x18\n" +
@@ -1291,7 +1451,7 @@ func file_vcsched_v1_report_proto_rawDescGZIP() []byte {
 }
 
 var file_vcsched_v1_report_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_vcsched_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_vcsched_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_vcsched_v1_report_proto_goTypes = []any{
 	(VMState)(0),                  // 0: vcsched.v1.VMState
 	(*Report)(nil),                // 1: vcsched.v1.Report
@@ -1300,40 +1460,44 @@ var file_vcsched_v1_report_proto_goTypes = []any{
 	(*Dom0Health)(nil),            // 4: vcsched.v1.Dom0Health
 	(*Link)(nil),                  // 5: vcsched.v1.Link
 	(*VMReport)(nil),              // 6: vcsched.v1.VMReport
-	(*VMFacts)(nil),               // 7: vcsched.v1.VMFacts
-	(*Carried)(nil),               // 8: vcsched.v1.Carried
-	(*durationpb.Duration)(nil),   // 9: google.protobuf.Duration
-	(*Progress)(nil),              // 10: vcsched.v1.Progress
-	(*timestamppb.Timestamp)(nil), // 11: google.protobuf.Timestamp
-	(*Boot)(nil),                  // 12: vcsched.v1.Boot
-	(*Disk)(nil),                  // 13: vcsched.v1.Disk
-	(*CPUPool)(nil),               // 14: vcsched.v1.CPUPool
-	(*OperatorValues)(nil),        // 15: vcsched.v1.OperatorValues
+	(*Balloon)(nil),               // 7: vcsched.v1.Balloon
+	(*VMFacts)(nil),               // 8: vcsched.v1.VMFacts
+	(*Carried)(nil),               // 9: vcsched.v1.Carried
+	(*durationpb.Duration)(nil),   // 10: google.protobuf.Duration
+	(*Progress)(nil),              // 11: vcsched.v1.Progress
+	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
+	(*Boot)(nil),                  // 13: vcsched.v1.Boot
+	(*Disk)(nil),                  // 14: vcsched.v1.Disk
+	(*CPUPool)(nil),               // 15: vcsched.v1.CPUPool
+	(*OperatorValues)(nil),        // 16: vcsched.v1.OperatorValues
 }
 var file_vcsched_v1_report_proto_depIdxs = []int32{
-	9,  // 0: vcsched.v1.Report.age:type_name -> google.protobuf.Duration
+	10, // 0: vcsched.v1.Report.age:type_name -> google.protobuf.Duration
 	2,  // 1: vcsched.v1.Report.facts:type_name -> vcsched.v1.HostFacts
 	3,  // 2: vcsched.v1.Report.load:type_name -> vcsched.v1.HostLoad
 	6,  // 3: vcsched.v1.Report.vms:type_name -> vcsched.v1.VMReport
-	10, // 4: vcsched.v1.Report.progress:type_name -> vcsched.v1.Progress
-	11, // 5: vcsched.v1.Report.sent_at:type_name -> google.protobuf.Timestamp
-	12, // 6: vcsched.v1.Report.boot:type_name -> vcsched.v1.Boot
+	11, // 4: vcsched.v1.Report.progress:type_name -> vcsched.v1.Progress
+	12, // 5: vcsched.v1.Report.sent_at:type_name -> google.protobuf.Timestamp
+	13, // 6: vcsched.v1.Report.boot:type_name -> vcsched.v1.Boot
 	6,  // 7: vcsched.v1.Report.dying:type_name -> vcsched.v1.VMReport
-	13, // 8: vcsched.v1.Report.vacated:type_name -> vcsched.v1.Disk
-	14, // 9: vcsched.v1.HostFacts.pools:type_name -> vcsched.v1.CPUPool
+	14, // 8: vcsched.v1.Report.vacated:type_name -> vcsched.v1.Disk
+	15, // 9: vcsched.v1.HostFacts.pools:type_name -> vcsched.v1.CPUPool
 	4,  // 10: vcsched.v1.HostLoad.dom0:type_name -> vcsched.v1.Dom0Health
 	5,  // 11: vcsched.v1.HostLoad.links:type_name -> vcsched.v1.Link
 	0,  // 12: vcsched.v1.VMReport.state:type_name -> vcsched.v1.VMState
-	7,  // 13: vcsched.v1.VMReport.facts:type_name -> vcsched.v1.VMFacts
-	15, // 14: vcsched.v1.VMReport.operator_values:type_name -> vcsched.v1.OperatorValues
-	13, // 15: vcsched.v1.VMFacts.disks:type_name -> vcsched.v1.Disk
-	9,  // 16: vcsched.v1.Carried.history:type_name -> google.protobuf.Duration
-	7,  // 17: vcsched.v1.Carried.facts:type_name -> vcsched.v1.VMFacts
-	18, // [18:18] is the sub-list for method output_type
-	18, // [18:18] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	8,  // 13: vcsched.v1.VMReport.facts:type_name -> vcsched.v1.VMFacts
+	16, // 14: vcsched.v1.VMReport.operator_values:type_name -> vcsched.v1.OperatorValues
+	10, // 15: vcsched.v1.VMReport.memory_demand_age:type_name -> google.protobuf.Duration
+	10, // 16: vcsched.v1.VMReport.memory_watched:type_name -> google.protobuf.Duration
+	7,  // 17: vcsched.v1.VMReport.balloon:type_name -> vcsched.v1.Balloon
+	14, // 18: vcsched.v1.VMFacts.disks:type_name -> vcsched.v1.Disk
+	10, // 19: vcsched.v1.Carried.history:type_name -> google.protobuf.Duration
+	8,  // 20: vcsched.v1.Carried.facts:type_name -> vcsched.v1.VMFacts
+	21, // [21:21] is the sub-list for method output_type
+	21, // [21:21] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_report_proto_init() }
@@ -1350,7 +1514,7 @@ func file_vcsched_v1_report_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_report_proto_rawDesc), len(file_vcsched_v1_report_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   8,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

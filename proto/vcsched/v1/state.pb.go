@@ -1078,7 +1078,15 @@ type VMRecord struct {
 	// With pinned: a drain of its host moves it all the same, and a return brings it home.
 	ExceptDrain bool `protobuf:"varint,23,opt,name=except_drain,json=exceptDrain,proto3" json:"except_drain,omitempty"`
 	// Those that its config names, if an operator gave it.
-	BootFiles     []string `protobuf:"bytes,35,rep,name=boot_files,json=bootFiles,proto3" json:"boot_files,omitempty"`
+	BootFiles []string `protobuf:"bytes,35,rep,name=boot_files,json=bootFiles,proto3" json:"boot_files,omitempty"`
+	// The least memory that it may be shrunk to; 0 forbids shrinking.
+	MemoryMin int64 `protobuf:"varint,60,opt,name=memory_min,json=memoryMin,proto3" json:"memory_min,omitempty"`
+	// The size that its operator gave it. It is kept for as long as the VM may be below it.
+	MemorySize int64 `protobuf:"varint,61,opt,name=memory_size,json=memorySize,proto3" json:"memory_size,omitempty"`
+	// It was below that size when it was last seen.
+	Shrunk bool `protobuf:"varint,62,opt,name=shrunk,proto3" json:"shrunk,omitempty"`
+	// What its last move taught. It takes the place of byte_ratio, until a move fails for its cost.
+	Dirtying      *Dirtying `protobuf:"bytes,63,opt,name=dirtying,proto3" json:"dirtying,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1323,6 +1331,88 @@ func (x *VMRecord) GetBootFiles() []string {
 	return nil
 }
 
+func (x *VMRecord) GetMemoryMin() int64 {
+	if x != nil {
+		return x.MemoryMin
+	}
+	return 0
+}
+
+func (x *VMRecord) GetMemorySize() int64 {
+	if x != nil {
+		return x.MemorySize
+	}
+	return 0
+}
+
+func (x *VMRecord) GetShrunk() bool {
+	if x != nil {
+		return x.Shrunk
+	}
+	return false
+}
+
+func (x *VMRecord) GetDirtying() *Dirtying {
+	if x != nil {
+		return x.Dirtying
+	}
+	return nil
+}
+
+// Dirtying is how a guest wrote to its memory during a move.
+type Dirtying struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The bytes that had to be sent again, for each second of the move.
+	BytesPerSecond int64                `protobuf:"varint,1,opt,name=bytes_per_second,json=bytesPerSecond,proto3" json:"bytes_per_second,omitempty"`
+	CopyTime       *durationpb.Duration `protobuf:"bytes,2,opt,name=copy_time,json=copyTime,proto3" json:"copy_time,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *Dirtying) Reset() {
+	*x = Dirtying{}
+	mi := &file_vcsched_v1_state_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Dirtying) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Dirtying) ProtoMessage() {}
+
+func (x *Dirtying) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_state_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Dirtying.ProtoReflect.Descriptor instead.
+func (*Dirtying) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Dirtying) GetBytesPerSecond() int64 {
+	if x != nil {
+		return x.BytesPerSecond
+	}
+	return 0
+}
+
+func (x *Dirtying) GetCopyTime() *durationpb.Duration {
+	if x != nil {
+		return x.CopyTime
+	}
+	return nil
+}
+
 // Rule restricts where VMs run.
 type Rule struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1342,7 +1432,7 @@ type Rule struct {
 
 func (x *Rule) Reset() {
 	*x = Rule{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[8]
+	mi := &file_vcsched_v1_state_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1354,7 +1444,7 @@ func (x *Rule) String() string {
 func (*Rule) ProtoMessage() {}
 
 func (x *Rule) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[8]
+	mi := &file_vcsched_v1_state_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1367,7 +1457,7 @@ func (x *Rule) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rule.ProtoReflect.Descriptor instead.
 func (*Rule) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{8}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Rule) GetName() string {
@@ -1450,7 +1540,7 @@ type Job struct {
 
 func (x *Job) Reset() {
 	*x = Job{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[9]
+	mi := &file_vcsched_v1_state_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1462,7 +1552,7 @@ func (x *Job) String() string {
 func (*Job) ProtoMessage() {}
 
 func (x *Job) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[9]
+	mi := &file_vcsched_v1_state_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1475,7 +1565,7 @@ func (x *Job) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Job.ProtoReflect.Descriptor instead.
 func (*Job) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{9}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Job) GetName() string {
@@ -1622,7 +1712,7 @@ type Template struct {
 
 func (x *Template) Reset() {
 	*x = Template{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[10]
+	mi := &file_vcsched_v1_state_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1634,7 +1724,7 @@ func (x *Template) String() string {
 func (*Template) ProtoMessage() {}
 
 func (x *Template) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[10]
+	mi := &file_vcsched_v1_state_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1647,7 +1737,7 @@ func (x *Template) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Template.ProtoReflect.Descriptor instead.
 func (*Template) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{10}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Template) GetName() string {
@@ -1678,7 +1768,7 @@ type Quota struct {
 
 func (x *Quota) Reset() {
 	*x = Quota{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[11]
+	mi := &file_vcsched_v1_state_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1690,7 +1780,7 @@ func (x *Quota) String() string {
 func (*Quota) ProtoMessage() {}
 
 func (x *Quota) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[11]
+	mi := &file_vcsched_v1_state_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1703,7 +1793,7 @@ func (x *Quota) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quota.ProtoReflect.Descriptor instead.
 func (*Quota) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{11}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Quota) GetOwner() string {
@@ -1752,7 +1842,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[12]
+	mi := &file_vcsched_v1_state_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1764,7 +1854,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[12]
+	mi := &file_vcsched_v1_state_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1777,7 +1867,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{12}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Event) GetId() uint64 {
@@ -1918,7 +2008,7 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x04step\x18\x04 \x01(\x0e2\x10.vcsched.v1.StepR\x04step\x12/\n" +
 	"\x05since\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\x05since\x12 \n" +
 	"\vincarnation\x18\x06 \x01(\x04R\vincarnation\x12\x14\n" +
-	"\x05error\x18\a \x01(\tR\x05error\"\xd3\a\n" +
+	"\x05error\x18\a \x01(\tR\x05error\"\xdd\b\n" +
 	"\bVMRecord\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
@@ -1957,7 +2047,16 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x0foperator_values\x18\" \x01(\v2\x1a.vcsched.v1.OperatorValuesR\x0eoperatorValues\x12!\n" +
 	"\fexcept_drain\x18\x17 \x01(\bR\vexceptDrain\x12\x1d\n" +
 	"\n" +
-	"boot_files\x18# \x03(\tR\tbootFiles\"\x96\x01\n" +
+	"boot_files\x18# \x03(\tR\tbootFiles\x12\x1d\n" +
+	"\n" +
+	"memory_min\x18< \x01(\x03R\tmemoryMin\x12\x1f\n" +
+	"\vmemory_size\x18= \x01(\x03R\n" +
+	"memorySize\x12\x16\n" +
+	"\x06shrunk\x18> \x01(\bR\x06shrunk\x120\n" +
+	"\bdirtying\x18? \x01(\v2\x14.vcsched.v1.DirtyingR\bdirtying\"l\n" +
+	"\bDirtying\x12(\n" +
+	"\x10bytes_per_second\x18\x01 \x01(\x03R\x0ebytesPerSecond\x126\n" +
+	"\tcopy_time\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\bcopyTime\"\x96\x01\n" +
 	"\x04Rule\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12(\n" +
 	"\x04kind\x18\x02 \x01(\x0e2\x14.vcsched.v1.RuleKindR\x04kind\x12\x10\n" +
@@ -2055,7 +2154,7 @@ func file_vcsched_v1_state_proto_rawDescGZIP() []byte {
 }
 
 var file_vcsched_v1_state_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
-var file_vcsched_v1_state_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
+var file_vcsched_v1_state_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
 var file_vcsched_v1_state_proto_goTypes = []any{
 	(HostState)(0),                // 0: vcsched.v1.HostState
 	(Step)(0),                     // 1: vcsched.v1.Step
@@ -2070,80 +2169,83 @@ var file_vcsched_v1_state_proto_goTypes = []any{
 	(*CycleOptions)(nil),          // 10: vcsched.v1.CycleOptions
 	(*Turn)(nil),                  // 11: vcsched.v1.Turn
 	(*VMRecord)(nil),              // 12: vcsched.v1.VMRecord
-	(*Rule)(nil),                  // 13: vcsched.v1.Rule
-	(*Job)(nil),                   // 14: vcsched.v1.Job
-	(*Template)(nil),              // 15: vcsched.v1.Template
-	(*Quota)(nil),                 // 16: vcsched.v1.Quota
-	(*Event)(nil),                 // 17: vcsched.v1.Event
-	nil,                           // 18: vcsched.v1.State.HostsEntry
-	nil,                           // 19: vcsched.v1.State.VmsEntry
-	nil,                           // 20: vcsched.v1.State.RulesEntry
-	nil,                           // 21: vcsched.v1.State.MigrationsEntry
-	nil,                           // 22: vcsched.v1.State.OrdersEntry
-	nil,                           // 23: vcsched.v1.State.JobsEntry
-	nil,                           // 24: vcsched.v1.State.TemplatesEntry
-	nil,                           // 25: vcsched.v1.State.QuotasEntry
-	(*durationpb.Duration)(nil),   // 26: google.protobuf.Duration
-	(*timestamppb.Timestamp)(nil), // 27: google.protobuf.Timestamp
-	(*Settings)(nil),              // 28: vcsched.v1.Settings
-	(*Trust)(nil),                 // 29: vcsched.v1.Trust
-	(*Boot)(nil),                  // 30: vcsched.v1.Boot
-	(Class)(0),                    // 31: vcsched.v1.Class
-	(*Disk)(nil),                  // 32: vcsched.v1.Disk
-	(*OperatorValues)(nil),        // 33: vcsched.v1.OperatorValues
-	(*Migration)(nil),             // 34: vcsched.v1.Migration
-	(*Order)(nil),                 // 35: vcsched.v1.Order
+	(*Dirtying)(nil),              // 13: vcsched.v1.Dirtying
+	(*Rule)(nil),                  // 14: vcsched.v1.Rule
+	(*Job)(nil),                   // 15: vcsched.v1.Job
+	(*Template)(nil),              // 16: vcsched.v1.Template
+	(*Quota)(nil),                 // 17: vcsched.v1.Quota
+	(*Event)(nil),                 // 18: vcsched.v1.Event
+	nil,                           // 19: vcsched.v1.State.HostsEntry
+	nil,                           // 20: vcsched.v1.State.VmsEntry
+	nil,                           // 21: vcsched.v1.State.RulesEntry
+	nil,                           // 22: vcsched.v1.State.MigrationsEntry
+	nil,                           // 23: vcsched.v1.State.OrdersEntry
+	nil,                           // 24: vcsched.v1.State.JobsEntry
+	nil,                           // 25: vcsched.v1.State.TemplatesEntry
+	nil,                           // 26: vcsched.v1.State.QuotasEntry
+	(*durationpb.Duration)(nil),   // 27: google.protobuf.Duration
+	(*timestamppb.Timestamp)(nil), // 28: google.protobuf.Timestamp
+	(*Settings)(nil),              // 29: vcsched.v1.Settings
+	(*Trust)(nil),                 // 30: vcsched.v1.Trust
+	(*Boot)(nil),                  // 31: vcsched.v1.Boot
+	(Class)(0),                    // 32: vcsched.v1.Class
+	(*Disk)(nil),                  // 33: vcsched.v1.Disk
+	(*OperatorValues)(nil),        // 34: vcsched.v1.OperatorValues
+	(*Migration)(nil),             // 35: vcsched.v1.Migration
+	(*Order)(nil),                 // 36: vcsched.v1.Order
 }
 var file_vcsched_v1_state_proto_depIdxs = []int32{
-	26, // 0: vcsched.v1.State.clock:type_name -> google.protobuf.Duration
-	27, // 1: vcsched.v1.State.committed_at:type_name -> google.protobuf.Timestamp
-	28, // 2: vcsched.v1.State.settings:type_name -> vcsched.v1.Settings
+	27, // 0: vcsched.v1.State.clock:type_name -> google.protobuf.Duration
+	28, // 1: vcsched.v1.State.committed_at:type_name -> google.protobuf.Timestamp
+	29, // 2: vcsched.v1.State.settings:type_name -> vcsched.v1.Settings
 	8,  // 3: vcsched.v1.State.pause:type_name -> vcsched.v1.Pause
-	29, // 4: vcsched.v1.State.trust:type_name -> vcsched.v1.Trust
-	18, // 5: vcsched.v1.State.hosts:type_name -> vcsched.v1.State.HostsEntry
-	19, // 6: vcsched.v1.State.vms:type_name -> vcsched.v1.State.VmsEntry
-	20, // 7: vcsched.v1.State.rules:type_name -> vcsched.v1.State.RulesEntry
-	21, // 8: vcsched.v1.State.migrations:type_name -> vcsched.v1.State.MigrationsEntry
-	22, // 9: vcsched.v1.State.orders:type_name -> vcsched.v1.State.OrdersEntry
-	23, // 10: vcsched.v1.State.jobs:type_name -> vcsched.v1.State.JobsEntry
-	24, // 11: vcsched.v1.State.templates:type_name -> vcsched.v1.State.TemplatesEntry
-	25, // 12: vcsched.v1.State.quotas:type_name -> vcsched.v1.State.QuotasEntry
-	17, // 13: vcsched.v1.State.events:type_name -> vcsched.v1.Event
+	30, // 4: vcsched.v1.State.trust:type_name -> vcsched.v1.Trust
+	19, // 5: vcsched.v1.State.hosts:type_name -> vcsched.v1.State.HostsEntry
+	20, // 6: vcsched.v1.State.vms:type_name -> vcsched.v1.State.VmsEntry
+	21, // 7: vcsched.v1.State.rules:type_name -> vcsched.v1.State.RulesEntry
+	22, // 8: vcsched.v1.State.migrations:type_name -> vcsched.v1.State.MigrationsEntry
+	23, // 9: vcsched.v1.State.orders:type_name -> vcsched.v1.State.OrdersEntry
+	24, // 10: vcsched.v1.State.jobs:type_name -> vcsched.v1.State.JobsEntry
+	25, // 11: vcsched.v1.State.templates:type_name -> vcsched.v1.State.TemplatesEntry
+	26, // 12: vcsched.v1.State.quotas:type_name -> vcsched.v1.State.QuotasEntry
+	18, // 13: vcsched.v1.State.events:type_name -> vcsched.v1.Event
 	5,  // 14: vcsched.v1.Change.put:type_name -> vcsched.v1.State
 	7,  // 15: vcsched.v1.Change.delete:type_name -> vcsched.v1.Key
-	26, // 16: vcsched.v1.Pause.until:type_name -> google.protobuf.Duration
+	27, // 16: vcsched.v1.Pause.until:type_name -> google.protobuf.Duration
 	0,  // 17: vcsched.v1.HostRecord.state:type_name -> vcsched.v1.HostState
-	30, // 18: vcsched.v1.HostRecord.boot:type_name -> vcsched.v1.Boot
+	31, // 18: vcsched.v1.HostRecord.boot:type_name -> vcsched.v1.Boot
 	0,  // 19: vcsched.v1.HostRecord.state_before_fence:type_name -> vcsched.v1.HostState
 	11, // 20: vcsched.v1.HostRecord.turn:type_name -> vcsched.v1.Turn
-	26, // 21: vcsched.v1.CycleOptions.timeout:type_name -> google.protobuf.Duration
+	27, // 21: vcsched.v1.CycleOptions.timeout:type_name -> google.protobuf.Duration
 	10, // 22: vcsched.v1.Turn.options:type_name -> vcsched.v1.CycleOptions
 	1,  // 23: vcsched.v1.Turn.step:type_name -> vcsched.v1.Step
-	26, // 24: vcsched.v1.Turn.since:type_name -> google.protobuf.Duration
+	27, // 24: vcsched.v1.Turn.since:type_name -> google.protobuf.Duration
 	2,  // 25: vcsched.v1.VMRecord.stage:type_name -> vcsched.v1.Stage
-	26, // 26: vcsched.v1.VMRecord.cooldown_until:type_name -> google.protobuf.Duration
-	26, // 27: vcsched.v1.VMRecord.avoid_until:type_name -> google.protobuf.Duration
-	26, // 28: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
-	31, // 29: vcsched.v1.VMRecord.class:type_name -> vcsched.v1.Class
-	32, // 30: vcsched.v1.VMRecord.disks:type_name -> vcsched.v1.Disk
-	33, // 31: vcsched.v1.VMRecord.operator_values:type_name -> vcsched.v1.OperatorValues
-	3,  // 32: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
-	4,  // 33: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
-	27, // 34: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
-	27, // 35: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
-	9,  // 36: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
-	12, // 37: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
-	13, // 38: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
-	34, // 39: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
-	35, // 40: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
-	14, // 41: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
-	15, // 42: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
-	16, // 43: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
-	44, // [44:44] is the sub-list for method output_type
-	44, // [44:44] is the sub-list for method input_type
-	44, // [44:44] is the sub-list for extension type_name
-	44, // [44:44] is the sub-list for extension extendee
-	0,  // [0:44] is the sub-list for field type_name
+	27, // 26: vcsched.v1.VMRecord.cooldown_until:type_name -> google.protobuf.Duration
+	27, // 27: vcsched.v1.VMRecord.avoid_until:type_name -> google.protobuf.Duration
+	27, // 28: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
+	32, // 29: vcsched.v1.VMRecord.class:type_name -> vcsched.v1.Class
+	33, // 30: vcsched.v1.VMRecord.disks:type_name -> vcsched.v1.Disk
+	34, // 31: vcsched.v1.VMRecord.operator_values:type_name -> vcsched.v1.OperatorValues
+	13, // 32: vcsched.v1.VMRecord.dirtying:type_name -> vcsched.v1.Dirtying
+	27, // 33: vcsched.v1.Dirtying.copy_time:type_name -> google.protobuf.Duration
+	3,  // 34: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
+	4,  // 35: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
+	28, // 36: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
+	28, // 37: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
+	9,  // 38: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
+	12, // 39: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
+	14, // 40: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
+	35, // 41: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
+	36, // 42: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
+	15, // 43: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
+	16, // 44: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
+	17, // 45: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
+	46, // [46:46] is the sub-list for method output_type
+	46, // [46:46] is the sub-list for method input_type
+	46, // [46:46] is the sub-list for extension type_name
+	46, // [46:46] is the sub-list for extension extendee
+	0,  // [0:46] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_state_proto_init() }
@@ -2156,14 +2258,14 @@ func file_vcsched_v1_state_proto_init() {
 	file_vcsched_v1_settings_proto_init()
 	file_vcsched_v1_ties_proto_init()
 	file_vcsched_v1_trust_proto_init()
-	file_vcsched_v1_state_proto_msgTypes[9].OneofWrappers = []any{}
+	file_vcsched_v1_state_proto_msgTypes[10].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_state_proto_rawDesc), len(file_vcsched_v1_state_proto_rawDesc)),
 			NumEnums:      5,
-			NumMessages:   21,
+			NumMessages:   22,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

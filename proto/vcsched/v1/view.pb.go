@@ -58,7 +58,8 @@ type Overview struct {
 	// Set in observe mode.
 	Preview *Preview `protobuf:"bytes,22,opt,name=preview,proto3" json:"preview,omitempty"`
 	// Those of the alerts that tell of two running guests with one UUID, one name or one disk that both write.
-	Clashes       []string `protobuf:"bytes,30,rep,name=clashes,proto3" json:"clashes,omitempty"`
+	Clashes       []string   `protobuf:"bytes,30,rep,name=clashes,proto3" json:"clashes,omitempty"`
+	MemoryUse     *MemoryUse `protobuf:"bytes,60,opt,name=memory_use,json=memoryUse,proto3" json:"memory_use,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -254,6 +255,93 @@ func (x *Overview) GetClashes() []string {
 	return nil
 }
 
+func (x *Overview) GetMemoryUse() *MemoryUse {
+	if x != nil {
+		return x.MemoryUse
+	}
+	return nil
+}
+
+// MemoryUse sums up the VMs that say how much memory they use. It is absent if none does.
+type MemoryUse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Vms   uint32                 `protobuf:"varint,1,opt,name=vms,proto3" json:"vms,omitempty"`
+	// What they hold, and what they say that they use.
+	Given  int64 `protobuf:"varint,2,opt,name=given,proto3" json:"given,omitempty"`
+	Needed int64 `protobuf:"varint,3,opt,name=needed,proto3" json:"needed,omitempty"`
+	// What their right sizes would free. Negative if those would take more.
+	Freeable int64 `protobuf:"varint,4,opt,name=freeable,proto3" json:"freeable,omitempty"`
+	// How far below their sizes vcsched has shrunk them.
+	Shrunk        int64 `protobuf:"varint,5,opt,name=shrunk,proto3" json:"shrunk,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MemoryUse) Reset() {
+	*x = MemoryUse{}
+	mi := &file_vcsched_v1_view_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MemoryUse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MemoryUse) ProtoMessage() {}
+
+func (x *MemoryUse) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_view_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MemoryUse.ProtoReflect.Descriptor instead.
+func (*MemoryUse) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *MemoryUse) GetVms() uint32 {
+	if x != nil {
+		return x.Vms
+	}
+	return 0
+}
+
+func (x *MemoryUse) GetGiven() int64 {
+	if x != nil {
+		return x.Given
+	}
+	return 0
+}
+
+func (x *MemoryUse) GetNeeded() int64 {
+	if x != nil {
+		return x.Needed
+	}
+	return 0
+}
+
+func (x *MemoryUse) GetFreeable() int64 {
+	if x != nil {
+		return x.Freeable
+	}
+	return 0
+}
+
+func (x *MemoryUse) GetShrunk() int64 {
+	if x != nil {
+		return x.Shrunk
+	}
+	return 0
+}
+
 // Preview says what would change for the VMs if caps were set.
 type Preview struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -269,7 +357,7 @@ type Preview struct {
 
 func (x *Preview) Reset() {
 	*x = Preview{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[1]
+	mi := &file_vcsched_v1_view_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -281,7 +369,7 @@ func (x *Preview) String() string {
 func (*Preview) ProtoMessage() {}
 
 func (x *Preview) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[1]
+	mi := &file_vcsched_v1_view_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -294,7 +382,7 @@ func (x *Preview) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Preview.ProtoReflect.Descriptor instead.
 func (*Preview) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{1}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Preview) GetGainers() uint32 {
@@ -339,7 +427,7 @@ type Shift struct {
 
 func (x *Shift) Reset() {
 	*x = Shift{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[2]
+	mi := &file_vcsched_v1_view_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -351,7 +439,7 @@ func (x *Shift) String() string {
 func (*Shift) ProtoMessage() {}
 
 func (x *Shift) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[2]
+	mi := &file_vcsched_v1_view_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -364,7 +452,7 @@ func (x *Shift) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Shift.ProtoReflect.Descriptor instead.
 func (*Shift) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{2}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Shift) GetVmUuid() string {
@@ -417,7 +505,7 @@ type Controller struct {
 
 func (x *Controller) Reset() {
 	*x = Controller{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[3]
+	mi := &file_vcsched_v1_view_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -429,7 +517,7 @@ func (x *Controller) String() string {
 func (*Controller) ProtoMessage() {}
 
 func (x *Controller) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[3]
+	mi := &file_vcsched_v1_view_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -442,7 +530,7 @@ func (x *Controller) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Controller.ProtoReflect.Descriptor instead.
 func (*Controller) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{3}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Controller) GetName() string {
@@ -508,7 +596,7 @@ type Round struct {
 
 func (x *Round) Reset() {
 	*x = Round{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[4]
+	mi := &file_vcsched_v1_view_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -520,7 +608,7 @@ func (x *Round) String() string {
 func (*Round) ProtoMessage() {}
 
 func (x *Round) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[4]
+	mi := &file_vcsched_v1_view_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -533,7 +621,7 @@ func (x *Round) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Round.ProtoReflect.Descriptor instead.
 func (*Round) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{4}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Round) GetNumber() uint64 {
@@ -622,20 +710,22 @@ func (x *Round) GetOwnerCommands() []string {
 
 // Move is a migration that is planned.
 type Move struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	VmUuid        string                 `protobuf:"bytes,1,opt,name=vm_uuid,json=vmUuid,proto3" json:"vm_uuid,omitempty"`
-	VmName        string                 `protobuf:"bytes,2,opt,name=vm_name,json=vmName,proto3" json:"vm_name,omitempty"`
-	Source        string                 `protobuf:"bytes,3,opt,name=source,proto3" json:"source,omitempty"`
-	Target        string                 `protobuf:"bytes,4,opt,name=target,proto3" json:"target,omitempty"`
-	Bytes         int64                  `protobuf:"varint,5,opt,name=bytes,proto3" json:"bytes,omitempty"`
-	Reason        string                 `protobuf:"bytes,6,opt,name=reason,proto3" json:"reason,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	VmUuid string                 `protobuf:"bytes,1,opt,name=vm_uuid,json=vmUuid,proto3" json:"vm_uuid,omitempty"`
+	VmName string                 `protobuf:"bytes,2,opt,name=vm_name,json=vmName,proto3" json:"vm_name,omitempty"`
+	Source string                 `protobuf:"bytes,3,opt,name=source,proto3" json:"source,omitempty"`
+	Target string                 `protobuf:"bytes,4,opt,name=target,proto3" json:"target,omitempty"`
+	Bytes  int64                  `protobuf:"varint,5,opt,name=bytes,proto3" json:"bytes,omitempty"`
+	Reason string                 `protobuf:"bytes,6,opt,name=reason,proto3" json:"reason,omitempty"`
+	// It is part of a plan that fits only if guests shrink.
+	Tight         bool `protobuf:"varint,60,opt,name=tight,proto3" json:"tight,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Move) Reset() {
 	*x = Move{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[5]
+	mi := &file_vcsched_v1_view_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -647,7 +737,7 @@ func (x *Move) String() string {
 func (*Move) ProtoMessage() {}
 
 func (x *Move) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[5]
+	mi := &file_vcsched_v1_view_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -660,7 +750,7 @@ func (x *Move) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Move.ProtoReflect.Descriptor instead.
 func (*Move) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{5}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Move) GetVmUuid() string {
@@ -705,6 +795,13 @@ func (x *Move) GetReason() string {
 	return ""
 }
 
+func (x *Move) GetTight() bool {
+	if x != nil {
+		return x.Tight
+	}
+	return false
+}
+
 // Redundancy is the N+1 check.
 type Redundancy struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -718,7 +815,7 @@ type Redundancy struct {
 
 func (x *Redundancy) Reset() {
 	*x = Redundancy{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[6]
+	mi := &file_vcsched_v1_view_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -730,7 +827,7 @@ func (x *Redundancy) String() string {
 func (*Redundancy) ProtoMessage() {}
 
 func (x *Redundancy) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[6]
+	mi := &file_vcsched_v1_view_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -743,7 +840,7 @@ func (x *Redundancy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Redundancy.ProtoReflect.Descriptor instead.
 func (*Redundancy) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{6}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Redundancy) GetHolds() bool {
@@ -804,14 +901,15 @@ type Host struct {
 	// The VMs that its last return gave up on, each as its name and the reason.
 	Stayed []string `protobuf:"bytes,21,rep,name=stayed,proto3" json:"stayed,omitempty"`
 	// Set while a cycle that includes it has not ended.
-	Step          Step `protobuf:"varint,22,opt,name=step,proto3,enum=vcsched.v1.Step" json:"step,omitempty"`
+	Step          Step       `protobuf:"varint,22,opt,name=step,proto3,enum=vcsched.v1.Step" json:"step,omitempty"`
+	MemoryUse     *MemoryUse `protobuf:"bytes,60,opt,name=memory_use,json=memoryUse,proto3" json:"memory_use,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Host) Reset() {
 	*x = Host{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[7]
+	mi := &file_vcsched_v1_view_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -823,7 +921,7 @@ func (x *Host) String() string {
 func (*Host) ProtoMessage() {}
 
 func (x *Host) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[7]
+	mi := &file_vcsched_v1_view_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -836,7 +934,7 @@ func (x *Host) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Host.ProtoReflect.Descriptor instead.
 func (*Host) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{7}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Host) GetName() string {
@@ -1007,6 +1105,13 @@ func (x *Host) GetStep() Step {
 	return Step_STEP_UNSPECIFIED
 }
 
+func (x *Host) GetMemoryUse() *MemoryUse {
+	if x != nil {
+		return x.MemoryUse
+	}
+	return nil
+}
+
 // Drain is the progress of a drain, or of the return after one.
 type Drain struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1020,7 +1125,7 @@ type Drain struct {
 
 func (x *Drain) Reset() {
 	*x = Drain{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[8]
+	mi := &file_vcsched_v1_view_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1032,7 +1137,7 @@ func (x *Drain) String() string {
 func (*Drain) ProtoMessage() {}
 
 func (x *Drain) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[8]
+	mi := &file_vcsched_v1_view_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1045,7 +1150,7 @@ func (x *Drain) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Drain.ProtoReflect.Descriptor instead.
 func (*Drain) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{8}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Drain) GetTotal() uint32 {
@@ -1089,7 +1194,7 @@ type Stuck struct {
 
 func (x *Stuck) Reset() {
 	*x = Stuck{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[9]
+	mi := &file_vcsched_v1_view_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1101,7 +1206,7 @@ func (x *Stuck) String() string {
 func (*Stuck) ProtoMessage() {}
 
 func (x *Stuck) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[9]
+	mi := &file_vcsched_v1_view_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1114,7 +1219,7 @@ func (x *Stuck) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Stuck.ProtoReflect.Descriptor instead.
 func (*Stuck) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{9}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Stuck) GetVm() string {
@@ -1167,14 +1272,19 @@ type VM struct {
 	// With pinned: a drain of its host moves it all the same.
 	ExceptDrain bool `protobuf:"varint,17,opt,name=except_drain,json=exceptDrain,proto3" json:"except_drain,omitempty"`
 	// Its allocation over its need. In observe mode, the yield that caps would give it.
-	PlannedYield  float64 `protobuf:"fixed64,18,opt,name=planned_yield,json=plannedYield,proto3" json:"planned_yield,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	PlannedYield float64 `protobuf:"fixed64,18,opt,name=planned_yield,json=plannedYield,proto3" json:"planned_yield,omitempty"`
+	// The least memory that it may be shrunk to; 0 forbids shrinking.
+	MemoryMin int64 `protobuf:"varint,60,opt,name=memory_min,json=memoryMin,proto3" json:"memory_min,omitempty"`
+	// What a move is expected to send, and the rate at which it dirtied its memory during the last.
+	MoveBytes           int64 `protobuf:"varint,61,opt,name=move_bytes,json=moveBytes,proto3" json:"move_bytes,omitempty"`
+	DirtyBytesPerSecond int64 `protobuf:"varint,62,opt,name=dirty_bytes_per_second,json=dirtyBytesPerSecond,proto3" json:"dirty_bytes_per_second,omitempty"`
+	unknownFields       protoimpl.UnknownFields
+	sizeCache           protoimpl.SizeCache
 }
 
 func (x *VM) Reset() {
 	*x = VM{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[10]
+	mi := &file_vcsched_v1_view_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1186,7 +1296,7 @@ func (x *VM) String() string {
 func (*VM) ProtoMessage() {}
 
 func (x *VM) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[10]
+	mi := &file_vcsched_v1_view_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1199,7 +1309,7 @@ func (x *VM) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VM.ProtoReflect.Descriptor instead.
 func (*VM) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{10}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *VM) GetUuid() string {
@@ -1342,6 +1452,27 @@ func (x *VM) GetPlannedYield() float64 {
 	return 0
 }
 
+func (x *VM) GetMemoryMin() int64 {
+	if x != nil {
+		return x.MemoryMin
+	}
+	return 0
+}
+
+func (x *VM) GetMoveBytes() int64 {
+	if x != nil {
+		return x.MoveBytes
+	}
+	return 0
+}
+
+func (x *VM) GetDirtyBytesPerSecond() int64 {
+	if x != nil {
+		return x.DirtyBytesPerSecond
+	}
+	return 0
+}
+
 // JobDetail is a job with its tasks.
 type JobDetail struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1353,7 +1484,7 @@ type JobDetail struct {
 
 func (x *JobDetail) Reset() {
 	*x = JobDetail{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[11]
+	mi := &file_vcsched_v1_view_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1365,7 +1496,7 @@ func (x *JobDetail) String() string {
 func (*JobDetail) ProtoMessage() {}
 
 func (x *JobDetail) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[11]
+	mi := &file_vcsched_v1_view_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1378,7 +1509,7 @@ func (x *JobDetail) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JobDetail.ProtoReflect.Descriptor instead.
 func (*JobDetail) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{11}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *JobDetail) GetJob() *Job {
@@ -1400,7 +1531,7 @@ var File_vcsched_v1_view_proto protoreflect.FileDescriptor
 const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\n" +
 	"\x15vcsched/v1/view.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/ties.proto\"\xad\x06\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/ties.proto\"\xe3\x06\n" +
 	"\bOverview\x12\x1d\n" +
 	"\n" +
 	"cluster_id\x18\x01 \x01(\tR\tclusterId\x12\x16\n" +
@@ -1436,7 +1567,15 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\brevision\x18\x14 \x01(\x04R\brevision\x12\x12\n" +
 	"\x04term\x18\x15 \x01(\x04R\x04term\x12-\n" +
 	"\apreview\x18\x16 \x01(\v2\x13.vcsched.v1.PreviewR\apreview\x12\x18\n" +
-	"\aclashes\x18\x1e \x03(\tR\aclashes\"\x92\x01\n" +
+	"\aclashes\x18\x1e \x03(\tR\aclashes\x124\n" +
+	"\n" +
+	"memory_use\x18< \x01(\v2\x15.vcsched.v1.MemoryUseR\tmemoryUse\"\x7f\n" +
+	"\tMemoryUse\x12\x10\n" +
+	"\x03vms\x18\x01 \x01(\rR\x03vms\x12\x14\n" +
+	"\x05given\x18\x02 \x01(\x03R\x05given\x12\x16\n" +
+	"\x06needed\x18\x03 \x01(\x03R\x06needed\x12\x1a\n" +
+	"\bfreeable\x18\x04 \x01(\x03R\bfreeable\x12\x16\n" +
+	"\x06shrunk\x18\x05 \x01(\x03R\x06shrunk\"\x92\x01\n" +
 	"\aPreview\x12\x18\n" +
 	"\againers\x18\x01 \x01(\rR\againers\x12\x16\n" +
 	"\x06losers\x18\x02 \x01(\rR\x06losers\x12)\n" +
@@ -1468,19 +1607,20 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\tadvice_id\x18\n" +
 	" \x01(\tR\badviceId\x12\x14\n" +
 	"\x05surge\x18\v \x01(\bR\x05surge\x12%\n" +
-	"\x0eowner_commands\x18\x1e \x03(\tR\rownerCommands\"\x96\x01\n" +
+	"\x0eowner_commands\x18\x1e \x03(\tR\rownerCommands\"\xac\x01\n" +
 	"\x04Move\x12\x17\n" +
 	"\avm_uuid\x18\x01 \x01(\tR\x06vmUuid\x12\x17\n" +
 	"\avm_name\x18\x02 \x01(\tR\x06vmName\x12\x16\n" +
 	"\x06source\x18\x03 \x01(\tR\x06source\x12\x16\n" +
 	"\x06target\x18\x04 \x01(\tR\x06target\x12\x14\n" +
 	"\x05bytes\x18\x05 \x01(\x03R\x05bytes\x12\x16\n" +
-	"\x06reason\x18\x06 \x01(\tR\x06reason\"c\n" +
+	"\x06reason\x18\x06 \x01(\tR\x06reason\x12\x14\n" +
+	"\x05tight\x18< \x01(\bR\x05tight\"c\n" +
 	"\n" +
 	"Redundancy\x12\x14\n" +
 	"\x05holds\x18\x01 \x01(\bR\x05holds\x12'\n" +
 	"\x0funcovered_hosts\x18\x02 \x03(\tR\x0euncoveredHosts\x12\x16\n" +
-	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xce\x06\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\"\x84\a\n" +
 	"\x04Host\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x15.vcsched.v1.HostStateR\x05state\x12\x14\n" +
@@ -1510,7 +1650,9 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"homecoming\x18\x14 \x01(\v2\x11.vcsched.v1.DrainR\n" +
 	"homecoming\x12\x16\n" +
 	"\x06stayed\x18\x15 \x03(\tR\x06stayed\x12$\n" +
-	"\x04step\x18\x16 \x01(\x0e2\x10.vcsched.v1.StepR\x04step\"r\n" +
+	"\x04step\x18\x16 \x01(\x0e2\x10.vcsched.v1.StepR\x04step\x124\n" +
+	"\n" +
+	"memory_use\x18< \x01(\v2\x15.vcsched.v1.MemoryUseR\tmemoryUse\"r\n" +
 	"\x05Drain\x12\x14\n" +
 	"\x05total\x18\x01 \x01(\rR\x05total\x12\x12\n" +
 	"\x04left\x18\x02 \x01(\rR\x04left\x12\x16\n" +
@@ -1519,7 +1661,7 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x05Stuck\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x18\n" +
-	"\apassing\x18\x03 \x01(\bR\apassing\"\xc6\x04\n" +
+	"\apassing\x18\x03 \x01(\bR\apassing\"\xb9\x05\n" +
 	"\x02VM\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -1542,7 +1684,12 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassR\x05class\x12\x1c\n" +
 	"\tautostart\x18\x1e \x01(\bR\tautostart\x12!\n" +
 	"\fexcept_drain\x18\x11 \x01(\bR\vexceptDrain\x12#\n" +
-	"\rplanned_yield\x18\x12 \x01(\x01R\fplannedYield\"T\n" +
+	"\rplanned_yield\x18\x12 \x01(\x01R\fplannedYield\x12\x1d\n" +
+	"\n" +
+	"memory_min\x18< \x01(\x03R\tmemoryMin\x12\x1d\n" +
+	"\n" +
+	"move_bytes\x18= \x01(\x03R\tmoveBytes\x123\n" +
+	"\x16dirty_bytes_per_second\x18> \x01(\x03R\x13dirtyBytesPerSecond\"T\n" +
 	"\tJobDetail\x12!\n" +
 	"\x03job\x18\x01 \x01(\v2\x0f.vcsched.v1.JobR\x03job\x12$\n" +
 	"\x05tasks\x18\x02 \x03(\v2\x0e.vcsched.v1.VMR\x05tasksB7Z5github.com/vcsched/vcsched/proto/vcsched/v1;vcschedv1b\x06proto3"
@@ -1559,67 +1706,70 @@ func file_vcsched_v1_view_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_view_proto_rawDescData
 }
 
-var file_vcsched_v1_view_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_vcsched_v1_view_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_vcsched_v1_view_proto_goTypes = []any{
 	(*Overview)(nil),              // 0: vcsched.v1.Overview
-	(*Preview)(nil),               // 1: vcsched.v1.Preview
-	(*Shift)(nil),                 // 2: vcsched.v1.Shift
-	(*Controller)(nil),            // 3: vcsched.v1.Controller
-	(*Round)(nil),                 // 4: vcsched.v1.Round
-	(*Move)(nil),                  // 5: vcsched.v1.Move
-	(*Redundancy)(nil),            // 6: vcsched.v1.Redundancy
-	(*Host)(nil),                  // 7: vcsched.v1.Host
-	(*Drain)(nil),                 // 8: vcsched.v1.Drain
-	(*Stuck)(nil),                 // 9: vcsched.v1.Stuck
-	(*VM)(nil),                    // 10: vcsched.v1.VM
-	(*JobDetail)(nil),             // 11: vcsched.v1.JobDetail
-	(*Settings)(nil),              // 12: vcsched.v1.Settings
-	(*durationpb.Duration)(nil),   // 13: google.protobuf.Duration
-	(*Migration)(nil),             // 14: vcsched.v1.Migration
-	(*timestamppb.Timestamp)(nil), // 15: google.protobuf.Timestamp
-	(HostState)(0),                // 16: vcsched.v1.HostState
-	(*HostFacts)(nil),             // 17: vcsched.v1.HostFacts
-	(*HostLoad)(nil),              // 18: vcsched.v1.HostLoad
-	(*Boot)(nil),                  // 19: vcsched.v1.Boot
-	(*VMReport)(nil),              // 20: vcsched.v1.VMReport
-	(Step)(0),                     // 21: vcsched.v1.Step
-	(Stage)(0),                    // 22: vcsched.v1.Stage
-	(Class)(0),                    // 23: vcsched.v1.Class
-	(*Job)(nil),                   // 24: vcsched.v1.Job
+	(*MemoryUse)(nil),             // 1: vcsched.v1.MemoryUse
+	(*Preview)(nil),               // 2: vcsched.v1.Preview
+	(*Shift)(nil),                 // 3: vcsched.v1.Shift
+	(*Controller)(nil),            // 4: vcsched.v1.Controller
+	(*Round)(nil),                 // 5: vcsched.v1.Round
+	(*Move)(nil),                  // 6: vcsched.v1.Move
+	(*Redundancy)(nil),            // 7: vcsched.v1.Redundancy
+	(*Host)(nil),                  // 8: vcsched.v1.Host
+	(*Drain)(nil),                 // 9: vcsched.v1.Drain
+	(*Stuck)(nil),                 // 10: vcsched.v1.Stuck
+	(*VM)(nil),                    // 11: vcsched.v1.VM
+	(*JobDetail)(nil),             // 12: vcsched.v1.JobDetail
+	(*Settings)(nil),              // 13: vcsched.v1.Settings
+	(*durationpb.Duration)(nil),   // 14: google.protobuf.Duration
+	(*Migration)(nil),             // 15: vcsched.v1.Migration
+	(*timestamppb.Timestamp)(nil), // 16: google.protobuf.Timestamp
+	(HostState)(0),                // 17: vcsched.v1.HostState
+	(*HostFacts)(nil),             // 18: vcsched.v1.HostFacts
+	(*HostLoad)(nil),              // 19: vcsched.v1.HostLoad
+	(*Boot)(nil),                  // 20: vcsched.v1.Boot
+	(*VMReport)(nil),              // 21: vcsched.v1.VMReport
+	(Step)(0),                     // 22: vcsched.v1.Step
+	(Stage)(0),                    // 23: vcsched.v1.Stage
+	(Class)(0),                    // 24: vcsched.v1.Class
+	(*Job)(nil),                   // 25: vcsched.v1.Job
 }
 var file_vcsched_v1_view_proto_depIdxs = []int32{
-	3,  // 0: vcsched.v1.Overview.controllers:type_name -> vcsched.v1.Controller
-	12, // 1: vcsched.v1.Overview.settings:type_name -> vcsched.v1.Settings
-	13, // 2: vcsched.v1.Overview.pause_left:type_name -> google.protobuf.Duration
-	14, // 3: vcsched.v1.Overview.migrations:type_name -> vcsched.v1.Migration
-	4,  // 4: vcsched.v1.Overview.last_round:type_name -> vcsched.v1.Round
-	6,  // 5: vcsched.v1.Overview.redundancy:type_name -> vcsched.v1.Redundancy
-	1,  // 6: vcsched.v1.Overview.preview:type_name -> vcsched.v1.Preview
-	2,  // 7: vcsched.v1.Preview.shifts:type_name -> vcsched.v1.Shift
-	15, // 8: vcsched.v1.Round.time:type_name -> google.protobuf.Timestamp
-	13, // 9: vcsched.v1.Round.took:type_name -> google.protobuf.Duration
-	5,  // 10: vcsched.v1.Round.moves:type_name -> vcsched.v1.Move
-	16, // 11: vcsched.v1.Host.state:type_name -> vcsched.v1.HostState
-	13, // 12: vcsched.v1.Host.report_age:type_name -> google.protobuf.Duration
-	17, // 13: vcsched.v1.Host.facts:type_name -> vcsched.v1.HostFacts
-	18, // 14: vcsched.v1.Host.load:type_name -> vcsched.v1.HostLoad
-	8,  // 15: vcsched.v1.Host.drain:type_name -> vcsched.v1.Drain
-	13, // 16: vcsched.v1.Host.clock_offset:type_name -> google.protobuf.Duration
-	19, // 17: vcsched.v1.Host.boot:type_name -> vcsched.v1.Boot
-	20, // 18: vcsched.v1.Host.dying:type_name -> vcsched.v1.VMReport
-	8,  // 19: vcsched.v1.Host.homecoming:type_name -> vcsched.v1.Drain
-	21, // 20: vcsched.v1.Host.step:type_name -> vcsched.v1.Step
-	9,  // 21: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
-	20, // 22: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
-	22, // 23: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
-	23, // 24: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
-	24, // 25: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
-	10, // 26: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
-	27, // [27:27] is the sub-list for method output_type
-	27, // [27:27] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	4,  // 0: vcsched.v1.Overview.controllers:type_name -> vcsched.v1.Controller
+	13, // 1: vcsched.v1.Overview.settings:type_name -> vcsched.v1.Settings
+	14, // 2: vcsched.v1.Overview.pause_left:type_name -> google.protobuf.Duration
+	15, // 3: vcsched.v1.Overview.migrations:type_name -> vcsched.v1.Migration
+	5,  // 4: vcsched.v1.Overview.last_round:type_name -> vcsched.v1.Round
+	7,  // 5: vcsched.v1.Overview.redundancy:type_name -> vcsched.v1.Redundancy
+	2,  // 6: vcsched.v1.Overview.preview:type_name -> vcsched.v1.Preview
+	1,  // 7: vcsched.v1.Overview.memory_use:type_name -> vcsched.v1.MemoryUse
+	3,  // 8: vcsched.v1.Preview.shifts:type_name -> vcsched.v1.Shift
+	16, // 9: vcsched.v1.Round.time:type_name -> google.protobuf.Timestamp
+	14, // 10: vcsched.v1.Round.took:type_name -> google.protobuf.Duration
+	6,  // 11: vcsched.v1.Round.moves:type_name -> vcsched.v1.Move
+	17, // 12: vcsched.v1.Host.state:type_name -> vcsched.v1.HostState
+	14, // 13: vcsched.v1.Host.report_age:type_name -> google.protobuf.Duration
+	18, // 14: vcsched.v1.Host.facts:type_name -> vcsched.v1.HostFacts
+	19, // 15: vcsched.v1.Host.load:type_name -> vcsched.v1.HostLoad
+	9,  // 16: vcsched.v1.Host.drain:type_name -> vcsched.v1.Drain
+	14, // 17: vcsched.v1.Host.clock_offset:type_name -> google.protobuf.Duration
+	20, // 18: vcsched.v1.Host.boot:type_name -> vcsched.v1.Boot
+	21, // 19: vcsched.v1.Host.dying:type_name -> vcsched.v1.VMReport
+	9,  // 20: vcsched.v1.Host.homecoming:type_name -> vcsched.v1.Drain
+	22, // 21: vcsched.v1.Host.step:type_name -> vcsched.v1.Step
+	1,  // 22: vcsched.v1.Host.memory_use:type_name -> vcsched.v1.MemoryUse
+	10, // 23: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
+	21, // 24: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
+	23, // 25: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
+	24, // 26: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
+	25, // 27: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
+	11, // 28: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
+	29, // [29:29] is the sub-list for method output_type
+	29, // [29:29] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_view_proto_init() }
@@ -1638,7 +1788,7 @@ func file_vcsched_v1_view_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_view_proto_rawDesc), len(file_vcsched_v1_view_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   12,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
