@@ -25,7 +25,7 @@ func (l *leader) directives(p *picture.Picture) map[string]*pb.Directive {
 			Limits: limits, Boot: boots[host.Name],
 			Assignment: &pb.Assignment{
 				Mode: settings.GetMode(), Strict: settings.GetStrict(), Sharing: settings.GetSharing(),
-				Smoothing: settings.Smoothing, Vms: map[string]*pb.VMAssignment{},
+				Smoothing: settings.Smoothing, ReservedMemory: host.Record.GetReservedMemory(), Vms: map[string]*pb.VMAssignment{},
 			},
 		}
 	}
@@ -75,12 +75,14 @@ func assignmentOf(state *pb.State, record *pb.VMRecord) *pb.VMAssignment {
 		jobYield = job.Yield
 	}
 	class := picture.ClassOf(record)
-	if !record.Ignored && record.OperatorValues == nil && class == pb.Class_CLASS_AUTO && max(jobYield, record.StatedNeed, record.Priority, record.Guarantee) == 0 {
+	if !record.Ignored && record.OperatorValues == nil && class == pb.Class_CLASS_AUTO && max(jobYield, record.StatedNeed, record.Priority, record.Guarantee) == 0 &&
+		record.MemoryMin == 0 && record.MemorySize == 0 {
 		return nil
 	}
 	return &pb.VMAssignment{
 		StatedNeed: record.StatedNeed, Priority: record.Priority, Guarantee: record.Guarantee, JobYield: jobYield,
 		Ignored: record.Ignored, OperatorValues: record.OperatorValues, Class: class,
+		MemoryMin: record.MemoryMin, MemorySize: record.MemorySize,
 	}
 }
 

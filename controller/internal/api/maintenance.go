@@ -93,9 +93,16 @@ func (s server) GetDrainPlan(ctx context.Context, request *pb.GetDrainPlanReques
 		Moves: drain.Moves, Bytes: migration.Cost(p, drain.Moves), Stuck: view.ShowStuck(p, drain.Stuck, staying),
 		MinYieldBefore: before.MinYield, MinYieldAfter: drain.Plan.MinYield,
 	}
-	response.BytesPerSecond, response.RateSource = migration.Rate(p, host)
-	seconds := min(math.Ceil(float64(response.Bytes)/float64(response.BytesPerSecond)), math.MaxInt32)
-	response.Time = durationpb.New(time.Duration(seconds) * time.Second)
+	response.BytesPerSecond, response.RateSource = p.Rate(host.Name, "")
+	var seconds float64
+	for _, move := range drain.Moves {
+		rate, _ := p.Rate(move.Source, move.Target)
+		seconds += float64(move.Bytes) / float64(rate)
+	}
+	if seconds > 0 {
+		response.BytesPerSecond = int64(math.Round(float64(response.Bytes) / seconds))
+	}
+	response.Time = durationpb.New(time.Duration(min(math.Ceil(seconds), math.MaxInt32)) * time.Second)
 	return response, nil
 }
 

@@ -9,8 +9,10 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/rules"
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -95,6 +97,10 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 			record.Class = *request.Class
 			changes = append(changes, "class = "+enum.Word(picture.ClassOf(record)))
 		}
+		if err := checkMemoryMin(vm, request.GetMemoryMin()); err != nil {
+			return err
+		}
+		change(&changes, "least memory", (*reason.Size)(&record.MemoryMin), (*reason.Size)(request.MemoryMin))
 		change(&changes, "restart", &record.Restart, request.Restart)
 		change(&changes, "autostart", &record.Autostart, request.Autostart)
 		if err := setStarting(e.Picture(), vm, record, request); err != nil {
@@ -116,6 +122,17 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 		}
 		return nil
 	}))
+}
+
+// leastMemoryMin catches a size given in the wrong unit. No Linux runs in less.
+const leastMemoryMin = 32 * units.MiB
+
+func checkMemoryMin(vm *picture.VM, least int64) error {
+	size := cmp.Or(vm.Report.GetBalloon().GetSize(), vm.Report.GetMemory(), vm.Footprint())
+	if least != 0 && (least < leastMemoryMin || least > size) {
+		return refusal.Invalid("the least memory of %s must be from %v to its size, %v; 0 forbids shrinking", vm.Name, reason.Size(leastMemoryMin), reason.Size(size))
+	}
+	return nil
 }
 
 // change sets a field if a new value is given, and notes it.

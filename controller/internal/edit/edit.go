@@ -103,12 +103,13 @@ func (e *Editor) Order(action pb.Action, host, uuid string) *pb.Order {
 	return order
 }
 
-// Create orders a VM built, paused, on a host.
-func (e *Editor) Create(uuid, host string) {
+// Create orders a VM built, paused, on a host. It returns the order to be changed further.
+func (e *Editor) Create(uuid, host string) *pb.Order {
 	record := e.Enter(uuid, pb.Stage_STAGE_CREATING)
 	record.Host = host
 	order := e.Order(pb.Action_ACTION_CREATE, host, uuid)
 	order.Config, order.Footprint = record.Config, record.Footprint
+	return order
 }
 
 // Stop marks a VM as stopping. The order follows in guests.AdvanceOrders.

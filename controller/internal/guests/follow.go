@@ -147,7 +147,7 @@ func tidy(e *edit.Editor, p *picture.Picture, gone []*pb.VMRecord) {
 
 func decided(record *pb.VMRecord) bool {
 	return record != nil && (record.Pinned || record.Ignored || record.Restart || record.Autostart || record.OperatorValues != nil || record.Job != "" ||
-		record.StatedNeed > 0 || record.Priority > 0 || record.Guarantee > 0 || record.Class != pb.Class_CLASS_UNSPECIFIED)
+		record.StatedNeed > 0 || record.Priority > 0 || record.Guarantee > 0 || record.MemoryMin > 0 || record.Shrunk || record.Class != pb.Class_CLASS_UNSPECIFIED)
 }
 
 // replaceInRules removes the VM if heir is empty, and with it any rule that is left with no VM.

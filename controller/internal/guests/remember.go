@@ -2,18 +2,20 @@ package guests
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
 // remember keeps in the log what must be known of a guest when its host cannot tell: its owner and
-// its operator's values, and for one that vcsched may start, its home and its disks.
+// its operator's values and size, and for one that vcsched may start, its home and its disks.
 func remember(e *edit.Editor, p *picture.Picture) {
 	for _, host := range p.Hosts {
 		if !host.Current || host.Down() {
@@ -26,6 +28,7 @@ func remember(e *edit.Editor, p *picture.Picture) {
 				continue
 			}
 			rememberOwner(e, record, vm)
+			rememberSize(e, record, vm)
 			if record.GetConfig() != "" && (record.Home != host.Name || !slices.EqualFunc(record.Disks, vm.Facts.Disks, sameDisk)) {
 				record = e.VM(vm.Uuid)
 				record.Home, record.Disks = host.Name, vm.Facts.Disks
@@ -55,6 +58,32 @@ func rememberOwner(e *edit.Editor, record *pb.VMRecord, vm *pb.VMReport) {
 	}
 	record = e.VM(vm.Uuid)
 	record.Owner, record.OperatorValues = owner, values
+}
+
+// rememberSize follows the size of a guest that may shrink, which its agent does only once that is
+// in the log. The size is forgotten once the guest has it back, and the agent knows to leave it so.
+func rememberSize(e *edit.Editor, record *pb.VMRecord, vm *pb.VMReport) {
+	balloon := vm.Balloon
+	if record == nil || balloon == nil {
+		return
+	}
+	size, shrunk := record.MemorySize, balloon.Shrunk != ""
+	switch {
+	case shrunk:
+	case record.MemoryMin > 0 || balloon.Min > 0:
+		size = balloon.Size
+	default:
+		size = 0
+	}
+	if shrunk && !record.Shrunk {
+		e.Record("vm.shrink", vm.Name, fmt.Sprintf("it is below its %v, %s", reason.Size(size), balloon.Shrunk))
+	} else if record.Shrunk && !shrunk {
+		e.Record("vm.grow", vm.Name, fmt.Sprintf("it is back at %v", reason.Size(balloon.Size)))
+	}
+	if size != record.MemorySize || shrunk != record.Shrunk {
+		record = e.VM(vm.Uuid)
+		record.MemorySize, record.Shrunk = size, shrunk
+	}
 }
 
 const defaultWeight = uint32(xenctl.DefaultWeight)

@@ -31,7 +31,7 @@ func Restart(e *edit.Editor, plan *planning.Restarts) (waiting []*reason.Reason,
 	for i, planned := range plan.Newcomers {
 		uuids[i] = planned.UUID
 	}
-	m, ordered := model.Around(p, model.Committed, uuids...), p.Ordered()
+	m, ordered := model.ForCheck(p, model.Committed, plan.Tight, uuids...), p.Ordered()
 	var starting []model.Newcomer
 	var targets []string
 	for i, uuid := range uuids {
@@ -53,12 +53,12 @@ func Restart(e *edit.Editor, plan *planning.Restarts) (waiting []*reason.Reason,
 		}
 	}
 	for i, newcomer := range starting {
-		start(e, p, newcomer, targets[i])
+		start(e, p, newcomer, targets[i], plan.Tight)
 	}
 	return waiting, nil
 }
 
-func start(e *edit.Editor, p *picture.Picture, newcomer model.Newcomer, target string) {
+func start(e *edit.Editor, p *picture.Picture, newcomer model.Newcomer, target string, tight bool) {
 	record := e.VM(newcomer.UUID)
 	record.Config, record.Footprint, record.Vcpus = newcomer.Record.Config, newcomer.Record.Footprint, newcomer.Record.Vcpus
 	cause := "it runs nowhere"
@@ -66,7 +66,7 @@ func start(e *edit.Editor, p *picture.Picture, newcomer model.Newcomer, target s
 		cause = "its host was fenced"
 	}
 	e.Record("vm.restart", newcomer.Name, fmt.Sprintf("starting it on %s, since %s", target, cause))
-	e.Create(record.Uuid, target)
+	e.Create(record.Uuid, target).Tight = tight
 }
 
 // due reports whether a VM is lost, and nothing is under way that could still bring it back.

@@ -145,13 +145,13 @@ func (a *Admission) whyUnwise(ctx context.Context, placement *model.Placement) *
 // Start checks admitted tasks again, and orders them built. They are let run only once all of them are.
 func Start(e *edit.Editor, c *Candidates, placement *model.Placement) error {
 	p := e.Picture()
-	m := model.Around(p, model.Committed)
+	m := model.ForCheck(p, model.Committed, placement.Tight)
 	if why := cmp.Or(whyBarred(m, Queued(p.State), c), m.WhyNotStarted(c.newcomers(m), placement.Hosts)); why != nil {
 		return fmt.Errorf("%w: %v", edit.ErrOutdated, why)
 	}
 	for i, record := range c.records {
 		e.State.Vms[record.Uuid] = record
-		e.Create(record.Uuid, placement.Hosts[i])
+		e.Create(record.Uuid, placement.Hosts[i]).Tight = placement.Tight
 	}
 	job := e.Job(c.job.Name)
 	if job.State == pb.JobState_JOB_STATE_QUEUED {

@@ -2,6 +2,7 @@ package migration
 
 import (
 	"fmt"
+	"slices"
 
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
@@ -39,7 +40,7 @@ func Commit(e *edit.Editor, p *picture.Picture, request Request) ([]*pb.Migratio
 			Id: e.NextID(), Plan: plan, VmUuid: vm.UUID, VmName: vm.Report.Name, Source: move.Source, Target: move.Target,
 			Phase: pb.Phase_PHASE_QUEUED, PhaseSince: durationpb.New(e.Now), CommittedAt: timestamppb.Now(),
 			Footprint: vm.Footprint(), Estimate: vm.MoveCost(), Bridges: vm.Report.Facts.Bridges,
-			Reason: move.Reason, Requested: request.Requested,
+			Shrink: vm.Shrinkable(), Tight: move.Tight, Reason: move.Reason, Requested: request.Requested,
 		}
 		if limited {
 			// The moves share what is left, so that together they cannot pass B.
@@ -64,7 +65,8 @@ func WhyRefused(p *picture.Picture, request Request) *reason.Reason {
 	for i, move := range request.Moves {
 		uuids[i] = move.VmUuid
 	}
-	if why := model.Around(p, model.Committed, uuids...).WhyRefused(request.Moves); why != nil {
+	tight := slices.ContainsFunc(request.Moves, (*pb.Move).GetTight)
+	if why := model.ForCheck(p, model.Committed, tight, uuids...).WhyRefused(request.Moves); why != nil {
 		return why
 	}
 	if cost, left := Cost(p, request.Moves), p.BudgetLeft(); left >= 0 && cost > left && !request.IgnoreBudget {

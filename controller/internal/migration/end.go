@@ -28,7 +28,12 @@ func (s step) end(outcome pb.Phase, cause string) {
 		// The target's count leaves out what was lost on the way.
 		m.Bytes = max(m.Bytes, m.Allowance, m.Estimate)
 	}
-	if outcome == pb.Phase_PHASE_DONE && s.m.Phase == pb.Phase_PHASE_COPYING {
+	measured := source.Status(m)
+	switch {
+	case outcome != pb.Phase_PHASE_DONE:
+	case measured.GetCopyTime().AsDuration() > 0:
+		m.CopyTime, m.Downtime, m.Shrink = measured.CopyTime, measured.Downtime, min(max(measured.Shrink, 0), m.Footprint-1)
+	case s.m.Phase == pb.Phase_PHASE_COPYING:
 		m.CopyTime = durationpb.New(s.age())
 	}
 	route := fmt.Sprintf("from %s to %s", m.Source, m.Target)
@@ -40,6 +45,7 @@ func (s step) end(outcome pb.Phase, cause string) {
 		vm.CooldownUntil = durationpb.New(s.e.Now + s.p.Settings.Cooldown.AsDuration())
 		// A guest may fill its memory at any time, so a light move promises nothing.
 		vm.ByteRatio = min(max(ratio, 1), picture.MaxByteRatio)
+		vm.Dirtying = picture.Dirtying(m)
 		s.e.Edit.Record(edit.System, "migration.done", m.VmName, fmt.Sprintf("moved %s, sending %s", route, units.FormatSize(m.Bytes)))
 		return
 	}
@@ -57,7 +63,7 @@ func (s step) end(outcome pb.Phase, cause string) {
 	}
 	if float64(m.Bytes) > 0.95*float64(m.Estimate) {
 		// It wanted more than it sent.
-		vm.ByteRatio = min(1.5*ratio, picture.MaxByteRatio)
+		vm.ByteRatio, vm.Dirtying = min(1.5*ratio, picture.MaxByteRatio), nil
 	}
 	s.e.Edit.Record(edit.System, "migration.failed", m.VmName, fmt.Sprintf("not moved %s, after %s: %s", route, units.FormatSize(m.Bytes), cause))
 }

@@ -51,32 +51,3 @@ func foldHistory(e *edit.Editor, p *picture.Picture) {
 		sum.Bytes, sum.Folded, sum.PhaseSince = sum.Bytes+m.Bytes, sum.Folded+max(m.Folded, 1), m.PhaseSince
 	}
 }
-
-// Rate returns the bytes a second at which a host is expected to send its VMs, and where that figure comes from.
-func Rate(p *picture.Picture, host *picture.Host) (rate int64, source string) {
-	var bytes int64
-	var took time.Duration
-	for _, m := range p.History() {
-		if m.CopyTime.AsDuration() > 0 {
-			bytes, took = bytes+m.Bytes, took+m.CopyTime.AsDuration()
-		}
-	}
-	var fastest int64
-	for _, link := range host.Report.GetLoad().GetLinks() {
-		if link.Up {
-			fastest = max(fastest, link.BitsPerSecond/8)
-		}
-	}
-	switch {
-	case bytes > 0:
-		rate, source = max(1, int64(float64(bytes)/took.Seconds())), "the rate of recent migrations"
-	case fastest > 0:
-		rate, source = fastest, "the speed of its fastest link"
-	default:
-		rate, source = 1e9/8, "an assumed 1 Gbit/s"
-	}
-	if limit := p.Settings.GetBandwidth(); limit > 0 && limit < rate {
-		return limit, "the bandwidth setting"
-	}
-	return rate, source
-}

@@ -125,7 +125,7 @@ func (s step) whyNotNow(convoys convoys) *reason.Reason {
 	if vm := s.p.VM(s.m.VmUuid); vm != nil && vm.Footprint() > s.m.Footprint {
 		return reason.Grown.With()
 	}
-	return model.Around(s.p, model.Started, uuids...).WhyRefused(moves)
+	return model.ForCheck(s.p, model.Started, s.m.Tight, uuids...).WhyRefused(moves)
 }
 
 // drop ends a move that never started, and holds it against nobody.

@@ -53,6 +53,8 @@ type Model struct {
 	// shadows lists, for each apart rule, the hosts that are closed to it by a member that
 	// the problem shows elsewhere or not at all: one that is leaving, rebooting, or on a silent host.
 	shadows map[string][]string
+	// overdrawn has, by host, the memory that it lacks for what is there and reserved at full sizes.
+	overdrawn map[string]int64
 }
 
 // Settled models the hosts that report, with smoothed needs, at the horizon Committed.
@@ -94,7 +96,7 @@ var (
 func newModel(p *picture.Picture) *Model {
 	return &Model{
 		Problem: sched.Problem{Sharing: sharings[p.Settings.GetSharing()]},
-		Picture: p, Ties: ties.New(p), constraints: rules.Constraints(p.State), shadows: map[string][]string{},
+		Picture: p, Ties: ties.New(p), constraints: rules.Constraints(p.State), shadows: map[string][]string{}, overdrawn: map[string]int64{},
 	}
 }
 
@@ -148,6 +150,9 @@ func (m *Model) fill(horizon Horizon, include func(*picture.VM) bool) {
 	for _, host := range p.Hosts {
 		if heard(host) {
 			m.addHost(host, used[host]+max(0, room[host.Name]))
+			if room[host.Name] < 0 {
+				m.overdrawn[host.Name] = -room[host.Name]
+			}
 		}
 	}
 }

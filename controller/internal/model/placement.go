@@ -115,9 +115,11 @@ type Placement struct {
 	Excess        float64
 	// After is the cluster with the newcomers in it.
 	After *Model
+	// Tight means that guests must shrink for them.
+	Tight bool
 }
 
-// Place finds hosts for all the newcomers without moving anyone.
+// Place finds hosts for all the newcomers without moving anyone, and if it can without shrinking anyone.
 // A *sched.NoPlacementError says what does not fit.
 func (m *Model) Place(ctx context.Context, newcomers []Newcomer) (*Placement, error) {
 	if len(m.Hosts) == 0 {
@@ -125,13 +127,13 @@ func (m *Model) Place(ctx context.Context, newcomers []Newcomer) (*Placement, er
 	}
 	first, after := len(m.VMs), m.With(newcomers)
 	after.LimitBytes(0)
-	lumped := after.Problem
-	lumped.VMs = lump(after.VMs)
+	lumped := after.Shrinking().Problem
+	lumped.VMs = lump(lumped.VMs)
 	plan, err := sched.Solve(ctx, lumped, sched.Auto)
 	if err = errors.Join(ctx.Err(), err); err != nil {
 		return nil, err
 	}
-	placement := &Placement{After: after}
+	placement := &Placement{After: after, Tight: len(plan.Shrinks) > 0}
 	for i, allocation := range plan.VMs[len(plan.VMs)-len(newcomers):] {
 		placement.Hosts, after.VMs[first+i].Host = append(placement.Hosts, allocation.Host), allocation.Host
 	}
@@ -156,6 +158,9 @@ func lump(vms []sched.VM) []sched.VM {
 		ordinary := vm.Pinned && vm.Job == "" && vm.Class != sched.ClassService && !ruled(vm) && vm.Priority == 0 && vm.Guarantee == 0
 		if at, seen := index[vm.Host]; ordinary && seen {
 			lumps[at].Need += vm.Need
+			if lumps[at].MinMemory > 0 || vm.MinMemory > 0 {
+				lumps[at].MinMemory = cmp.Or(lumps[at].MinMemory, lumps[at].Memory) + cmp.Or(vm.MinMemory, vm.Memory)
+			}
 			lumps[at].Memory += vm.Memory
 			continue
 		} else if ordinary {

@@ -24,7 +24,10 @@ func Snapshot(p *picture.Picture) sched.Problem {
 		// It is for people to read and edit.
 		added.Need, added.Weight = sched.Cores(thousandths(float64(added.Need))), thousandths(added.Weight)
 		added.MoveCost = sched.Bytes((vm.MoveCost() + units.MiB/2) / units.MiB * units.MiB)
-		used[vm.Host.Name] += vm.Footprint()
+		if slack := vm.Shrinkable(); slack > 0 {
+			added.MinMemory = min(added.Memory, sched.Bytes((vm.Footprint()-slack+units.MiB-1)/units.MiB*units.MiB))
+		}
+		used[vm.Host.Name] += vm.Footprint() - vm.Shrinkable()
 	}
 	for _, host := range p.Hosts {
 		if host.Report != nil {

@@ -1,7 +1,6 @@
 package picture
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -9,25 +8,6 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
-
-const (
-	// costMargin allows for the pages that a guest dirties beyond what is known of it.
-	costMargin = 1.1
-	// streamOverhead is the page lists in the stream of a PVH or HVM guest of any size.
-	streamOverhead = 8 << 20
-	// MaxByteRatio is the most that xl sends for each byte of memory: five live passes and a last one.
-	MaxByteRatio = 6
-)
-
-// MoveCost is the bytes that one move of the VM is expected to send.
-func (v *VM) MoveCost() int64 {
-	return streamOverhead + int64(float64(v.Footprint())*min(MaxByteRatio, costMargin*cmp.Or(v.Record.GetByteRatio(), 1)))
-}
-
-// ByteRatio is what a migration has sent for each byte of its guest.
-func ByteRatio(migration *pb.Migration) float64 {
-	return float64(migration.Bytes-streamOverhead) / float64(max(migration.Footprint, 1))
-}
 
 // BudgetLeft returns the bytes that new migrations may send, or -1 for no limit. A migration
 // counts at its allowance until it ends, and then at its real bytes for one whole window.

@@ -13,6 +13,8 @@ const (
 	longestBackoff = time.Hour
 )
 
+type link struct{ source, target string }
+
 // History lists the migrations that have ended and are not yet folded, by rising id.
 func (p *Picture) History() []*pb.Migration {
 	var ended []*pb.Migration
@@ -27,7 +29,6 @@ func (p *Picture) History() []*pb.Migration {
 
 // BrokenLinks returns, for each source, the targets that its last moves have failed to reach.
 func (p *Picture) BrokenLinks() map[string][]string {
-	type link struct{ source, target string }
 	failures, last := map[link]uint32{}, map[link]time.Duration{}
 	for _, m := range p.History() {
 		switch link := (link{m.Source, m.Target}); {

@@ -9,16 +9,52 @@ func (h *Host) Capacity() int64 {
 		if vm.State == pb.VMState_VM_STATE_INCOMING {
 			capacity += vm.Memory
 		} else {
-			capacity += vm.Footprint
+			capacity += vm.Footprint - Lent(vm)
 		}
 	}
 	return capacity
 }
 
+// Lent is how far a guest is below the size that its operator gave it. Its footprint is that of the
+// full size, so what it has lent is free on its host and yet is no room.
+func Lent(vm *pb.VMReport) int64 { return max(0, vm.GetBalloon().GetSize()-vm.GetMemory()) }
+
+// Slack is how far below its full size a VM can be counted on to go. One that is
+// to move holds to what its migration says, and then only if that is a tight one.
+func (v *VM) Slack() int64 {
+	switch {
+	case v.Migration == nil:
+		return v.Shrinkable()
+	case v.Migration.Tight:
+		return v.Migration.Shrink
+	}
+	return 0
+}
+
+// Shrinkable is how far below its full size a VM's agent would shrink it now.
+func (v *VM) Shrinkable() int64 {
+	if balloon := v.Report.GetBalloon(); balloon != nil && balloon.Min > 0 && balloon.Min == v.Record.GetMemoryMin() && v.picture.Inflexible() == "" {
+		return balloon.Size - balloon.Least
+	}
+	return 0
+}
+
+// Inflexible names a host that would leave a guest shrunk. While there is one, no guest is shrunk.
+func (p *Picture) Inflexible() string { return p.inflexible() }
+
+func (p *Picture) findInflexible() string {
+	for _, host := range p.Hosts {
+		if facts := host.Report.GetFacts(); facts != nil && !facts.Resizes && !host.Down() {
+			return host.Name
+		}
+	}
+	return ""
+}
+
 // Room returns each host's memory that is neither in use nor reserved, by the operator or for an arrival.
 // A migration reserves its target's from commit to end, and frees its source's only when it ends.
 // Queued ones count if withQueued is set; a plan may count on memory that an earlier
-// move frees, so room can then be negative.
+// move frees, so room can then be negative. So it is on a host whose guests fit only shrunk.
 func (p *Picture) Room(withQueued bool) map[string]int64 {
 	room := make(map[string]int64, len(p.Hosts))
 	for _, host := range p.Hosts {

@@ -43,6 +43,9 @@ type Picture struct {
 	reports map[string]Sighting
 	hosts   map[string]*Host
 	guests  func() *guests
+	// These are worked out when first asked for, as the guests are.
+	links      func() map[link]traffic
+	inflexible func() string
 }
 
 // Host is one host in a picture.
@@ -112,7 +115,7 @@ func (p *Picture) findMigrations() {
 		}
 	}
 	slices.SortFunc(p.Active, func(a, b *pb.Migration) int { return cmp.Compare(a.Id, b.Id) })
-	p.guests = sync.OnceValue(p.findGuests)
+	p.guests, p.links, p.inflexible = sync.OnceValue(p.findGuests), sync.OnceValue(p.measureLinks), sync.OnceValue(p.findInflexible)
 }
 
 // LastFence returns the revision at which a host was last fenced.

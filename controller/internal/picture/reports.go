@@ -86,6 +86,11 @@ func sanitize(report *pb.Report) {
 		}
 		vm.Memory = min(max(vm.Memory, 0), maxMemory)
 		vm.Footprint = min(max(vm.Footprint, vm.Memory, 1), maxMemory)
+		vm.MemoryDemand, vm.RightSize = min(max(vm.MemoryDemand, 0), vm.Memory), min(max(vm.RightSize, 0), maxMemory)
+		if balloon := vm.Balloon; balloon != nil {
+			balloon.Size = min(max(balloon.Size, 1), vm.Footprint)
+			balloon.Least = min(max(balloon.Least, 1), balloon.Size)
+		}
 	}
 	// A dying domain is no copy of its guest, and can stay listed for ever. Its memory is simply not free.
 	// An agent of an earlier release lists the xenstore domain, which has the same UUID on every host.

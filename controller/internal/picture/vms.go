@@ -26,6 +26,8 @@ type VM struct {
 	Migration *pb.Migration
 	// Twin is another host that shows a copy.
 	Twin *Host
+
+	picture *Picture
 }
 
 type guests struct {
@@ -44,6 +46,7 @@ func (p *Picture) findGuests() *guests {
 	// One block, never grown, so that pointers into it hold.
 	block := make([]VM, 0, count+len(p.State.Vms))
 	add := func(vm VM) {
+		vm.picture = p
 		block = append(block, vm)
 		g.all, g.byUUID[vm.UUID] = append(g.all, &block[len(block)-1]), &block[len(block)-1]
 	}
@@ -121,7 +124,7 @@ func makeNamesUnique(vms []*VM) {
 // Recorded returns the guest of a record, as its recorded host shows it.
 // It costs far less than VM, and does not see copies elsewhere.
 func (p *Picture) Recorded(record *pb.VMRecord) *VM {
-	vm := &VM{UUID: record.Uuid, Name: record.Name, Record: record}
+	vm := &VM{UUID: record.Uuid, Name: record.Name, Record: record, picture: p}
 	if record.Stage != pb.Stage_STAGE_LOST {
 		vm.Host = p.Host(record.Host)
 		if !vm.Host.Down() {
@@ -183,7 +186,7 @@ func (v *VM) HostName() string {
 // Running reports whether the VM's host shows it running.
 func (v *VM) Running() bool { return v.Report.GetState() == pb.VMState_VM_STATE_RUNNING }
 
-// Footprint is the memory that the VM takes on a host.
+// Footprint is the memory that the VM takes on a host, at its full size.
 func (v *VM) Footprint() int64 { return cmp.Or(v.Report.GetFootprint(), v.Record.GetFootprint()) }
 
 // Yield is what the VM has lately got of what it wanted. An older agent does not measure that.

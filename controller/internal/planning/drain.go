@@ -40,9 +40,9 @@ type Drain struct {
 }
 
 // PlanDrain plans for the draining hosts that ignore the budget, or for the others. Other VMs
-// move only to make room.
+// move or shrink only to make room.
 func PlanDrain(ctx context.Context, settled *model.Model, ignoreBudget bool) (*Drain, error) {
-	m, p := settled.Clone(), settled.Picture
+	m, p := settled.Shrinking().Clone(), settled.Picture
 	leaves := func(vm *picture.VM) bool {
 		return vm.Host != nil && vm.Host.Draining() && vm.Host.Record.IgnoreBudget == ignoreBudget
 	}
@@ -58,7 +58,7 @@ func PlanDrain(ctx context.Context, settled *model.Model, ignoreBudget bool) (*D
 	if err != nil {
 		return nil, err
 	}
-	drain := &Drain{Moves: m.Moves(plan.Migrations), Stuck: Stuck{}, Plan: plan}
+	drain := &Drain{Moves: m.MovesOf(plan), Stuck: Stuck{}, Plan: plan}
 	stuck := stuckIn(m, plan, leaves)
 	if len(stuck) == 0 || m.Budget == nil {
 		drain.Stuck = stuck

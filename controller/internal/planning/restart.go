@@ -22,6 +22,8 @@ type Restarts struct {
 	Hosts     []string
 	// Moves make room. They are to be committed first.
 	Moves []*pb.Move
+	// Tight means that guests must shrink for the newcomers.
+	Tight bool
 	// Waiting says why the other VMs have no host.
 	Waiting []*reason.Reason
 
@@ -37,7 +39,7 @@ func makesRoom(vm *picture.VM, held *reason.Reason) bool {
 }
 
 // PlanRestarts places all the lost VMs together. If they do not all fit it counts on the moves
-// under way, and then on moves of its own. It waits for every host to report, since a lost VM
+// under way, then on moves of its own, and last on guests that may shrink. It waits for every host to report, since a lost VM
 // could have been moved there by hand.
 func PlanRestarts(ctx context.Context, p *picture.Picture) (*Restarts, error) {
 	records := p.Lost()
@@ -100,6 +102,9 @@ func bestRestarts(ctx context.Context, m *model.Model, lost []model.Newcomer) (*
 	if !p.Queued() {
 		tries = append(tries, byMoves)
 	}
+	if shrinking := m.Shrinking(); shrinking != m {
+		tries = append(tries, func() (sched.Plan, error) { return shrinking.With(lost).Admit(ctx) })
+	}
 	var best *Restarts
 	for _, try := range tries {
 		plan, err := try()
@@ -126,7 +131,7 @@ func bestRestarts(ctx context.Context, m *model.Model, lost []model.Newcomer) (*
 }
 
 func restartsOf(plan sched.Plan, lost []model.Newcomer) *Restarts {
-	r := &Restarts{unplaced: map[string]sched.Stuck{}}
+	r := &Restarts{Tight: len(plan.Shrinks) > 0, unplaced: map[string]sched.Stuck{}}
 	for _, left := range plan.Unplaced {
 		r.unplaced[left.VM] = left
 	}

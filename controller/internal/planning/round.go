@@ -76,7 +76,7 @@ func (planner *Planner) Round(ctx context.Context, p *picture.Picture) (*Outcome
 		r.Round.Reason = "moves of the last plan are still waiting for their turn"
 		return r.Outcome, nil
 	}
-	for _, concern := range []func(context.Context) error{r.drain, r.bringHome, r.adviseRoom, r.mend, r.balance, r.adviseOwners} {
+	for _, concern := range []func(context.Context) error{r.drain, r.bringHome, r.adviseRoom, r.unsqueeze, r.mend, r.balance, r.adviseOwners} {
 		if len(r.Round.Moves) == 0 {
 			err = errors.Join(err, concern(ctx))
 		}

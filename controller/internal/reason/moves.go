@@ -39,6 +39,9 @@ var (
 	CannotMove = lasting("%s cannot move to %s: %v")
 )
 
+// Shrinks adds to the reason for a move who has to shrink for it.
+var Shrinks = lasting("%s; it fits only if guests shrink there, such as %v")
+
 // Why a queued move is dropped.
 var (
 	NotFull       = lasting("the mode is no longer full")

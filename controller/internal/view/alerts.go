@@ -46,6 +46,11 @@ func (v View) alerts(clashes []string, controllers []*pb.Controller) []string {
 			for _, problem := range host.Report.Problems {
 				add("host %s: %.500s", host.Name, problem)
 			}
+			for _, vm := range host.Report.Vms {
+				if vm.ShortOfMemory && vm.Balloon.GetShrunk() != "" {
+					add("%s is shrunk and short of memory, and %s has none to give back; move or stop a VM there", vm.Name, host.Name)
+				}
+			}
 		}
 	}
 	for _, rule := range model.Broken(v.Picture) {

@@ -73,6 +73,7 @@ func (v View) ExplainVM(vm *picture.VM) []string {
 	}
 	v.explainYield(&l, vm)
 	v.explainHost(&l, vm)
+	v.explainMemory(&l, vm)
 	return l
 }
 

@@ -63,7 +63,7 @@ func (v View) Overview() *pb.Overview {
 		}
 	}
 	v.sumYields(overview)
-	overview.Preview = v.preview()
+	overview.Preview, overview.MemoryUse = v.preview(), memoryUse(v.VMs())
 	overview.Clashes = v.clashes()
 	overview.Alerts = v.alerts(overview.Clashes, overview.Controllers)
 	return overview
@@ -118,6 +118,7 @@ func (v View) ShowHosts(which ...*picture.Host) []*pb.Host {
 			Zone: host.Record.GetZone(), ReservedMemory: reserved, Stayed: host.Record.GetStayed(),
 			Memory: host.Capacity(), MemoryUsed: host.Capacity() - max(0, room[host.Name]+reserved), MinYield: 1, Vms: uint32(len(v.On(host.Name))),
 		}
+		h.MemoryUse = memoryUse(v.On(host.Name))
 		if report != nil {
 			h.ReportAge, h.MigrationAddress = durationpb.New(host.Age), report.MigrationAddress
 		}
@@ -213,6 +214,7 @@ func (v View) ShowVMs(vms ...*picture.VM) []*pb.VM {
 			Class:     picture.ClassOf(record),
 			Immovable: model.WhyHeld(v.Picture, vm).String(), MovingTo: vm.Migration.GetTarget(), Stage: record.GetStage(),
 			ExceptDrain: record.GetExceptDrain(), PlannedYield: vm.PlannedYield(),
+			MemoryMin: record.GetMemoryMin(), MoveBytes: vm.MoveCost(), DirtyBytesPerSecond: record.GetDirtying().GetBytesPerSecond(),
 		}
 	}
 	return shown
