@@ -22,7 +22,7 @@ func newAgentCommand() *cobra.Command {
 		Short: "Run this Xen host's agent",
 		Long: `The agent runs as root in dom0. It measures the guests' needs, divides the CPU,
 and carries out the controllers' orders. When it stops, guests keep running and
-get their operator's caps and weights back.
+get their operator's caps, weights and sizes back.
 
 Each flag is also a key of the configuration file; see docs/cluster.md.`,
 		Example: "  vcsched agent\n  vcsched agent --migration-address 192.168.100.11",
@@ -61,7 +61,7 @@ func releaseXendomains(logger *slog.Logger) {
 func newAgentReleaseCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "release",
-		Short:   "Give guests their operator's caps and weights back, after the agent has crashed",
+		Short:   "Give guests their operator's caps, weights and sizes back, after the agent has crashed",
 		Example: "  vcsched agent release",
 		Args:    cobra.NoArgs,
 	}
@@ -73,7 +73,7 @@ func newAgentReleaseCommand() *cobra.Command {
 		}
 		restored, err := agent.Release(cmd.Context(), hypervisor, c.Dir(identity.Agent))
 		if err == nil {
-			fmt.Fprintf(cmd.OutOrStdout(), "Guests whose caps and weights were given back: %d\n", restored)
+			fmt.Fprintf(cmd.OutOrStdout(), "Caps, weights and sizes that were given back: %d\n", restored)
 		}
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/vcsched/vcsched/internal/cli/listing"
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -18,6 +19,7 @@ func newVMCommand() *cobra.Command {
 			response, err := c.GetVM(c.ctx, &pb.GetVMRequest{Vm: vm})
 			return c.show(response.GetVm(), err, func() error { return listing.VM(c.out, response.Vm) })
 		}),
+		newVMSizesCommand(),
 		newMigrateCommand(),
 		newPinCommand(),
 		markVMCommand("unpin", "Let a pinned VM move again", "%s may move again.", &pb.UpdateVMRequest{Pinned: new(false)}),
@@ -71,11 +73,19 @@ func newVMListCommand() *cobra.Command {
 	})
 }
 
+func newVMSizesCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "sizes", Short: "Compare the memory that VMs have with what they use, and advise on their sizes", Example: "  vcsched vm sizes", Args: cobra.NoArgs}
+	return apiCommand(cmd, func(c *call) error {
+		response, err := c.ListVMs(c.ctx, &pb.ListVMsRequest{})
+		return c.show(response, err, func() error { return listing.Sizes(c.out, response.Vms) })
+	})
+}
+
 func newVMSetCommand() *cobra.Command {
 	var need, priority, guarantee float64
 	var restart, autostart bool
-	var config, class string
-	cmd := oneVMCommand("set", "State a VM's class, need, priority or guarantee, or have it restarted after a fence", func(c *call, vm string) error {
+	var config, class, memoryMin string
+	cmd := oneVMCommand("set", "State a VM's class, need, priority, guarantee or least memory, or have it restarted after a fence", func(c *call, vm string) error {
 		request := &pb.UpdateVMRequest{
 			StatedNeed: ifGiven(c, "need", &need), Priority: ifGiven(c, "priority", &priority),
 			Guarantee: ifGiven(c, "guarantee", &guarantee), Restart: ifGiven(c, "restart", &restart),
@@ -90,6 +100,13 @@ func newVMSetCommand() *cobra.Command {
 			}
 			request.Class = pb.Class(number).Enum()
 		}
+		if c.cmd.Flags().Changed("memory-min") {
+			size, err := units.ParseSize(memoryMin)
+			if err != nil {
+				return usageErrorf("--memory-min: %w", err)
+			}
+			request.MemoryMin = &size
+		}
 		if config != "" {
 			text, err := c.readGuestConfig(config)
 			if err != nil {
@@ -98,17 +115,18 @@ func newVMSetCommand() *cobra.Command {
 			request.Config = &text
 		}
 		if proto.Size(request) == 0 {
-			return usageErrorf("give at least one of --class, --need, --priority, --guarantee, --restart, --autostart and --config")
+			return usageErrorf("give at least one of --class, --need, --priority, --guarantee, --memory-min, --restart, --autostart and --config")
 		}
 		request.Vm = vm
 		response, err := c.UpdateVM(c.ctx, request)
 		return c.show(response.GetVm(), err, func() error { return listing.VM(c.out, response.Vm) })
 	})
-	cmd.Example = "  vcsched vm set web --class service\n  vcsched vm set db --priority 2 --guarantee 1.5\n  vcsched vm set db --restart --config /etc/xen/db.cfg\n  vcsched vm set db --need 0"
+	cmd.Example = "  vcsched vm set web --class service\n  vcsched vm set db --priority 2 --guarantee 1.5\n  vcsched vm set db --restart --config /etc/xen/db.cfg\n  vcsched vm set db --need 0\n  vcsched vm set web --memory-min 2GiB"
 	cmd.Flags().StringVar(&class, "class", "", "auto: satisfied if plain Xen would satisfy it; service: served first; batch: at equal yield; default: auto, or batch in a job")
 	_ = cmd.RegisterFlagCompletionFunc("class", cobra.FixedCompletions([]string{"auto", "service", "batch", "default"}, cobra.ShellCompDirectiveNoFileComp))
 	addShareFlags(cmd, &need, &priority, &guarantee, &restart)
 	cmd.Flags().BoolVar(&autostart, "autostart", false, "start it at boot in the place of xendomains, so that it can move; false hands it back")
+	cmd.Flags().StringVar(&memoryMin, "memory-min", "", "let vcsched shrink it to no less than `SIZE`, for a move or to make room; 0 forbids that")
 	cmd.Flags().StringVar(&config, "config", "", "the xl.cfg that restarts it")
 	return cmd
 }

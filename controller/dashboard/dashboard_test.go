@@ -226,3 +226,16 @@ func BenchmarkHistory(b *testing.B) {
 	b.ReportMetric((heap()-before)/first, "growth")
 	runtime.KeepAlive([]any{h, view})
 }
+
+func TestGuestsThatReportHaveAHistoryOfMemory(t *testing.T) {
+	view := twoTasks()
+	view.vms[0].Report.MemoryDemand, view.vms[0].Report.Balloon = units.GiB/4, &pb.Balloon{Size: 2 * units.GiB}
+	view.overview.MemoryUse = &pb.MemoryUse{Given: units.GiB, Needed: units.GiB / 4, Shrunk: units.GiB}
+	d := New("c1", func() View { return view })
+	d.sample()
+	for _, request := range []*pb.GetHistoryRequest{{}, ofVM("a")} {
+		if got := newest(t, d, request); !slices.Equal(got[4:7], []float32{1, 0.25, 2}) {
+			t.Errorf("%v: got %v", request, got)
+		}
+	}
+}

@@ -23,6 +23,8 @@ const (
 type history struct {
 	now                       time.Duration
 	cluster, hosts, vms, jobs *table
+	// memory has more series for some subjects of the tables above: those that say what they use.
+	memory map[*table]*table
 }
 
 // table is the series of one kind of subject. Subjects past its limit get none.
@@ -36,12 +38,17 @@ func newHistory() *history {
 	newTable := func(steps, limit int, names ...string) *table {
 		return &table{[quantities]string(names), steps, limit, map[string]*series{}}
 	}
-	return &history{
+	h := &history{
 		cluster: newTable(clusterSteps, 1, "min_yield", "avg_yield", "bound", "queued_jobs"),
 		hosts:   newTable(subjectSteps, 5_000, "need", "use", "capacity", "yield"),
 		vms:     newTable(subjectSteps, 50_000, "need", "use", "cap", "yield"),
 		jobs:    newTable(subjectSteps, 5_000, "need", "use", "allocation", "yield"),
+		memory:  map[*table]*table{},
 	}
+	for _, t := range []*table{h.cluster, h.hosts, h.vms} {
+		h.memory[t] = newTable(t.steps, t.limit, "memory_given", "memory_needed", "memory_size", "memory_pressure")
+	}
+	return h
 }
 
 func (t *table) add(now time.Duration, subject string, values sample) {
@@ -100,8 +107,31 @@ func (h *history) record(now time.Duration, overview *pb.Overview, hosts []*pb.H
 		}
 		h.hosts.add(now, host.GetName(), values)
 	}
-	for _, t := range []*table{h.hosts, h.vms, h.jobs} {
+	h.recordMemory(now, overview, hosts, vms)
+	for _, t := range slices.AppendSeq([]*table{h.hosts, h.vms, h.jobs}, maps.Values(h.memory)) {
 		maps.DeleteFunc(t.series, func(_ string, s *series) bool { return now-s.last > forgetAfter })
+	}
+}
+
+// recordMemory counts in GiB, which suits the range of a series.
+func (h *history) recordMemory(now time.Duration, overview *pb.Overview, hosts []*pb.Host, vms []*pb.VM) {
+	add := func(t *table, subject string, given, needed, size int64, pressure float64) {
+		const gib = 1 << 30
+		if needed > 0 {
+			h.memory[t].add(now, subject, sample{float64(given) / gib, float64(needed) / gib, float64(size) / gib, pressure})
+		}
+	}
+	addSum := func(t *table, subject string, use *pb.MemoryUse) {
+		add(t, subject, use.GetGiven(), use.GetNeeded(), use.GetGiven()+use.GetShrunk(), absent)
+	}
+	addSum(h.cluster, "", overview.GetMemoryUse())
+	for _, host := range hosts {
+		addSum(h.hosts, host.GetName(), host.GetMemoryUse())
+	}
+	for _, vm := range vms {
+		if r := vm.GetReport(); !vm.GetStale() {
+			add(h.vms, vm.GetUuid(), r.GetMemory(), r.GetMemoryDemand(), max(r.GetMemory(), r.GetBalloon().GetSize()), r.GetMemoryPressure())
+		}
 	}
 }
 
@@ -116,15 +146,17 @@ func (h *history) read(request *pb.GetHistoryRequest, span time.Duration) *pb.Ge
 	case *pb.GetHistoryRequest_Job:
 		t, subject = h.jobs, request.GetJob()
 	}
-	s := t.series[subject]
-	if s == nil {
-		return &pb.GetHistoryResponse{}
-	}
 	shortest, _ := slices.BinarySearch(spans[:], span)
-	ring := &s.rings[shortest]
-	response := &pb.GetHistoryResponse{Step: durationpb.New(ring.step)}
-	for i, name := range t.names {
-		response.Series = append(response.Series, &pb.Series{Name: name, Values: ring.read(h.now, i)})
+	response := &pb.GetHistoryResponse{}
+	for _, t := range []*table{t, h.memory[t]} {
+		if t == nil || t.series[subject] == nil {
+			break
+		}
+		ring := &t.series[subject].rings[shortest]
+		response.Step = durationpb.New(ring.step)
+		for i, name := range t.names {
+			response.Series = append(response.Series, &pb.Series{Name: name, Values: ring.read(h.now, i)})
+		}
 	}
 	return response
 }

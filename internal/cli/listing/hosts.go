@@ -51,6 +51,7 @@ func Host(w io.Writer, h *pb.Host, vms []*pb.VM) error {
 		table.Row("Backend:", strings.TrimSuffix(h.Facts.GetBackend()+": "+h.Facts.GetBackendReason(), ": "))
 		table.Row("CPU:", fmt.Sprintf("%.2f cores needed of %.2f, minimum yield %.2f", h.Need, h.Load.GetCpu(), h.MinYield))
 		table.Row("Memory:", outOf(h.MemoryUsed, h.Memory))
+		memoryUseRow(table, h.MemoryUse)
 		table.Row("Bridges:", strings.Join(h.Facts.GetBridges(), ", "))
 	}
 	if dom0 := h.Load.GetDom0(); dom0 != nil {

@@ -13,11 +13,11 @@ import (
 
 // Migrations prints a row for each migration.
 func Migrations(w io.Writer, migrations []*pb.Migration) error {
-	table := terminal.NewTable(w, "ID", "VM", "FROM", "TO", "PHASE", "SENT", "COMMITTED", "TOOK", "WHY")
+	table := terminal.NewTable(w, "ID", "VM", "FROM", "TO", "PHASE", "SENT", "COMMITTED", "TOOK", "DOWNTIME", "WHY")
 	for _, m := range migrations {
 		took := unlessZero(m.CopyTime.AsDuration().Round(100*time.Millisecond), units.FormatDuration)
 		table.Row(m.Id, m.VmName, m.Source, m.Target, Word(m.Phase), units.FormatSize(m.Bytes),
-			m.CommittedAt.AsTime().Local().Format(time.DateTime), took, cmp.Or(m.Error, m.Reason))
+			m.CommittedAt.AsTime().Local().Format(time.DateTime), took, downtime(m), cmp.Or(m.Error, m.Reason))
 	}
 	return table.Flush()
 }

@@ -27,6 +27,7 @@ func Status(w io.Writer, o *pb.Overview, hosts []*pb.Host) error {
 	table.Row("Hosts:", fmt.Sprintf("%d, of which %d silent", o.Hosts, o.StaleHosts))
 	table.Row("VMs:", fmt.Sprintf("%d, of which %d starved", o.Vms, o.StarvedVms))
 	table.Row("Queued jobs:", o.QueuedJobs)
+	memoryUseRow(table, o.MemoryUse)
 	table.Row("Controllers:", controllers(o.Controllers))
 	if o.Redundancy != nil {
 		table.Row("N+1:", yesNo(o.Redundancy.Holds)+": "+o.Redundancy.Reason)

@@ -46,6 +46,7 @@ func notes(vm *pb.VM) string {
 		"service": vm.Class == pb.Class_CLASS_SERVICE, "batch": vm.Class == pb.Class_CLASS_BATCH && vm.Job == "",
 		fmt.Sprint("priority ", vm.Priority): vm.Priority != 1, "guarantee " + decimal(vm.Guarantee): vm.Guarantee > 0,
 		"short of memory": vm.Report.GetShortOfMemory(), "oversized": vm.Report.GetOversized(),
+		"shrunk": vm.Report.GetBalloon().GetShrunk() != "", "uses " + units.FormatSize(vm.Report.GetMemoryDemand()): vm.Report.GetMemoryDemand() > 0,
 	} {
 		if holds {
 			notes = append(notes, note)
@@ -72,7 +73,7 @@ func VM(w io.Writer, vm *pb.VM) error {
 		table.Row("Operator's cap:", Cap(r.OperatorCap))
 		table.Row("Weight:", r.Weight)
 		table.Row("Memory:", fmt.Sprintf("%s, %s with overhead", units.FormatSize(r.Memory), units.FormatSize(r.Footprint)))
-		table.Row("Guest says it uses:", unlessZero(r.MemoryDemand, units.FormatSize))
+		memoryRows(table, vm)
 	}
 	table.Row("Class:", Word(vm.Class))
 	table.Row("Stated need:", unlessZero(vm.StatedNeed, decimal))

@@ -68,7 +68,7 @@ func (p *Picture) vmSection() section {
 			continue
 		}
 		s.add(vm.GetYield() < satisfied, vm.GetName(), vm.GetHost(), decimal(vm.GetYield()), decimal(report.GetNeed()),
-			decimal(report.GetUse()), listing.Cap(report.GetCap()), units.FormatSize(report.GetMemory()), vm.GetJob())
+			decimal(report.GetUse()), listing.Cap(report.GetCap()), memory(report), vm.GetJob())
 	}
 	return s
 }
@@ -103,6 +103,14 @@ func (p *Picture) eventSection() section {
 		s.add(false, event.GetTime().AsTime().Local().Format(time.TimeOnly), event.GetKind(), event.GetSubject(), event.GetMessage())
 	}
 	return s
+}
+
+// memory is what a VM holds, after what it uses if it says so.
+func memory(report *pb.VMReport) string {
+	if report.GetMemoryDemand() == 0 {
+		return units.FormatSize(report.GetMemory())
+	}
+	return units.FormatSize(report.GetMemoryDemand()) + "/" + units.FormatSize(report.GetMemory())
 }
 
 func decimal(value float64) string { return fmt.Sprintf("%.2f", value) }

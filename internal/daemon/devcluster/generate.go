@@ -26,7 +26,8 @@ func Generate(hosts, vms int) Scenario {
 	random := rand.New(rand.NewPCG(uint64(hosts), uint64(vms)))
 	seconds := func(least, most int) time.Duration { return time.Duration(least+random.IntN(most-least)) * time.Second }
 	kinds := []string{"web", "db", "build", "cache", "batch"}
-	scenario := Scenario{Workloads: map[string]sim.Workload{}}
+	scenario := Scenario{Workloads: map[string]sim.Workload{}, MemoryUses: map[string]sched.Bytes{}}
+	percentUsed := map[string]sched.Bytes{"web": 30, "db": 85, "build": 60, "cache": 75, "batch": 40}
 	for i := range vms {
 		kind := kinds[i%len(kinds)]
 		mean := min(load*cores*float64(hosts)/float64(vms), cores/2) * (0.6 + 0.8*random.Float64())
@@ -40,7 +41,7 @@ func Generate(hosts, vms int) Scenario {
 			workload = sim.Bursty(random.Uint64(), 0.4*mean, peak, seconds(30, 50), seconds(15, 30))
 		}
 		vm := sched.VM{Name: numbered(kind, i/len(kinds), vms/len(kinds)), Need: sched.Cores(peak), Memory: sched.Bytes(units.GiB << random.IntN(3))}
-		scenario.Workloads[vm.Name] = workload
+		scenario.Workloads[vm.Name], scenario.MemoryUses[vm.Name] = workload, vm.Memory*percentUsed[kind]/100
 		scenario.Problem.VMs = append(scenario.Problem.VMs, vm)
 	}
 	scenario.pile(hosts, cores)

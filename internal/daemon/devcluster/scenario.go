@@ -1,6 +1,7 @@
 package devcluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,6 +28,8 @@ type Scenario struct {
 	Problem sched.Problem
 	// Workloads, by VM, replace steady needs. The problem's need is then the most that the VM asks for.
 	Workloads map[string]sim.Workload
+	// MemoryUses, by VM, is what its guest says that it uses. One with a MinMemory uses half of that by default.
+	MemoryUses map[string]sched.Bytes
 	// BudgetWindow is the time in which the problem's budget may be spent. Zero is the controller's default.
 	BudgetWindow time.Duration
 }
@@ -55,6 +58,7 @@ func (s Scenario) boot(ctx context.Context, bandwidth int64) (map[string]*sim.Ho
 		if vm.Memory > 0 && vm.MoveCost > vm.Memory {
 			guest.Dirty = float64(vm.MoveCost)/float64(vm.Memory) - 1
 		}
+		guest.Kernel.Uses = xenctl.Bytes(cmp.Or(s.MemoryUses[vm.Name], vm.MinMemory/2))
 		if vm.Weight > 0 {
 			guest.Params.Weight = uint16(min(max(1, math.Round(vm.Weight/float64(guest.VCPUs)*float64(xenctl.DefaultWeight))), math.MaxUint16))
 		}

@@ -17,6 +17,10 @@ var (
 	vmCap        = describeVM("vm_cap_cores", "The cap in force; 0 is none.")
 	vmYield      = describeVM("vm_yield_ratio", "What the VM has got of the CPU that it wanted, over the last few seconds.")
 	vmMemory     = describeVM("vm_memory_bytes", "The memory that the VM holds.")
+	vmDemand     = describeVM("vm_memory_demand_bytes", "The memory that the VM says it uses.")
+	vmDemandAge  = describeVM("vm_memory_demand_age_seconds", "How long ago the VM last changed what it says.")
+	vmPressure   = describeVM("vm_memory_pressure_ratio", "The share of its time that the VM says it waits for memory.")
+	vmSize       = describeVM("vm_memory_size_bytes", "The full size of a VM that may be shrunk.")
 
 	agentInfo     = describe("agent_info", "Always 1; tells how the agent reaches Xen.", "backend", "xen_version")
 	agentProblems = describe("agent_problems", "Troubles that the agent reports, like a full disk.")
@@ -94,4 +98,12 @@ func collectVM(s scrape, host string, vm *pb.VMReport) {
 	s.gauge(vmCap, float64(vm.GetCap())/100, labels...)
 	s.gauge(vmYield, vm.GetYield(), labels...)
 	s.gauge(vmMemory, float64(vm.GetMemory()), labels...)
+	if vm.GetMemoryDemand() > 0 {
+		s.gauge(vmDemand, float64(vm.GetMemoryDemand()), labels...)
+		s.gauge(vmDemandAge, vm.GetMemoryDemandAge().AsDuration().Seconds(), labels...)
+		s.gauge(vmPressure, vm.GetMemoryPressure(), labels...)
+	}
+	if balloon := vm.GetBalloon(); balloon != nil {
+		s.gauge(vmSize, float64(balloon.GetSize()), labels...)
+	}
 }

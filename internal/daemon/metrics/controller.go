@@ -13,6 +13,7 @@ const cancelled = "cancelled"
 type Controller struct {
 	*Node
 	roundTime             prometheus.Histogram
+	copyTime, downtime    prometheus.Histogram
 	migrations, bytesSent *prometheus.CounterVec
 }
 
@@ -30,6 +31,14 @@ func NewController(name, version string) *Controller {
 	c.bytesSent = factory.NewCounterVec(prometheus.CounterOpts{
 		Name: "migrated_bytes_total", Help: "Bytes sent by migrations that have ended.",
 	}, []string{"outcome"})
+	c.copyTime = factory.NewHistogram(prometheus.HistogramOpts{
+		Name: "migration_duration_seconds", Help: "How long a migration that is done took to copy.",
+		Buckets: prometheus.ExponentialBuckets(1, 2, 12),
+	})
+	c.downtime = factory.NewHistogram(prometheus.HistogramOpts{
+		Name: "migration_downtime_seconds", Help: "For how long the guest of a migration that is done ran nowhere, at most.",
+		Buckets: prometheus.ExponentialBuckets(0.05, 2, 11),
+	})
 	// A counter that starts at its first event would hide that event from rate().
 	for _, label := range []string{outcome(false), outcome(true), cancelled} {
 		c.migrations.WithLabelValues(label)
@@ -52,4 +61,10 @@ func (c *Controller) OnMigrationEnd(migration *pb.Migration) {
 	}
 	c.migrations.WithLabelValues(label).Inc()
 	c.bytesSent.WithLabelValues(label).Add(float64(max(0, migration.GetBytes())))
+	if took := migration.GetCopyTime(); took != nil {
+		c.copyTime.Observe(took.AsDuration().Seconds())
+	}
+	if downtime := migration.GetDowntime(); downtime != nil {
+		c.downtime.Observe(downtime.AsDuration().Seconds())
+	}
 }

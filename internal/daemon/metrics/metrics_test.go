@@ -36,7 +36,7 @@ func newCluster() *cluster {
 	c := &cluster{
 		agent: NewAgent("h1", "1.0"), controller: NewController("c1", "1.0"),
 		report: &pb.Report{Host: "h1", Vms: []*pb.VMReport{
-			{Uuid: "u1", Name: "web", State: pb.VMState_VM_STATE_RUNNING, Need: 2, Allocation: 1.5, Yield: new(0.75), Cap: 150},
+			{Uuid: "u1", Name: "web", State: pb.VMState_VM_STATE_RUNNING, Need: 2, Allocation: 1.5, Yield: new(0.75), Cap: 150, MemoryDemand: 1 << 20, Balloon: &pb.Balloon{Size: 2 << 20}},
 			{Uuid: "u2", Name: "db", State: pb.VMState_VM_STATE_INCOMING},
 		}},
 		overview: &pb.Overview{
@@ -180,4 +180,14 @@ func TestProbes(t *testing.T) {
 	if response.Code != http.StatusServiceUnavailable || response.Body.String() != "no leader\n" {
 		t.Errorf("not ready: %d %q", response.Code, response.Body)
 	}
+}
+
+func TestMemoryAndTheCostOfMovesAreExported(t *testing.T) {
+	c := newCluster()
+	c.controller.OnMigrationEnd(&pb.Migration{Phase: pb.Phase_PHASE_DONE, CopyTime: durationpb.New(8 * time.Second), Downtime: durationpb.New(time.Second / 4)})
+	c.controller.OnMigrationEnd(&pb.Migration{Phase: pb.Phase_PHASE_FAILED})
+	c.expect(t, `migration_duration_seconds_sum{node="c1"} 8`, `migration_downtime_seconds_sum{node="c1"} 0.25`, `migration_downtime_seconds_count{node="c1"} 1`,
+		`vm_memory_demand_bytes{host="h1",node="h1",uuid="u1",vm="web"} 1.048576e+06`)
+	c.report.Vms[0].MemoryDemand = 0
+	c.expect(t, "no vm_memory_demand_bytes", "vm_memory_size_bytes")
 }

@@ -2,10 +2,12 @@
 // fields that are zero or empty, and writes 64-bit numbers and durations as strings.
 
 /**
- * @typedef {Partial<{leader: string, controllers: Controller[], settings: Settings, paused: boolean,
+ * @typedef {Partial<{memoryUse: MemoryUse, leader: string, controllers: Controller[], settings: Settings, paused: boolean,
  *   pauseLeft: string, minYield: number, avgYield: number, bound: number, budgetLeft: string, hosts: number,
  *   staleHosts: number, vms: number, starvedVms: number, queuedJobs: number, migrations: Migration[],
  *   lastRound: Round, redundancy: Redundancy, alerts: string[], preview: Preview}>} Overview
+ * @typedef {Partial<{vms: number, given: string, needed: string, freeable: string, shrunk: string}>} MemoryUse
+ * @typedef {Partial<{size: string, least: string, leftAlone: string, shrunk: string}>} Balloon
  * @typedef {Partial<{gainers: number, losers: number, shifts: Shift[]}>} Preview
  * @typedef {{vmUuid: string, vmName: string, host: string, yield?: number, plannedYield?: number}} Shift
  * @typedef {{name: string, kind: string} & Partial<{vms: string[], hosts: string[], soft: boolean, zones: boolean}>} Rule
@@ -16,8 +18,8 @@
  *   bytes: string, committed: boolean, reason: string, adviceId: string, surge: boolean}>} Round
  * @typedef {{vmUuid: string, vmName: string, source: string, target: string, bytes?: string, reason?: string}} Move
  * @typedef {Move & {id: string, phase: string} & Partial<{footprint: string, estimate: string, error: string,
- *   committedAt: string, cancelled: boolean}>} Migration
- * @typedef {{name: string} & Partial<{state: string, stale: boolean, reportAge: string, address: string,
+ *   committedAt: string, cancelled: boolean, copyTime: string, downtime: string}>} Migration
+ * @typedef {{name: string} & Partial<{memoryUse: MemoryUse, state: string, stale: boolean, reportAge: string, address: string,
  *   version: string, facts: HostFacts, load: HostLoad, memory: string, memoryUsed: string, need: number,
  *   minYield: number, vms: number, drain: Drain, homecoming: Drain, stayed: string[], problems: string[],
  *   zone: string, reservedMemory: string, step: string}>} Host
@@ -28,9 +30,10 @@
  * @typedef {{uuid: string, name: string} & Partial<{host: string, yield: number, report: VMReport, stale: boolean,
  *   job: string, pinned: boolean, ignored: boolean, restart: boolean, statedNeed: number, priority: number,
  *   guarantee: number, class: string, immovable: string, movingTo: string, stage: string,
- *   exceptDrain: boolean, plannedYield: number}>} VM
+ *   exceptDrain: boolean, plannedYield: number, memoryMin: string, moveBytes: string, dirtyBytesPerSecond: string}>} VM
  * @typedef {Partial<{state: string, need: number, smoothedNeed: number, confidence: number, use: number,
  *   allocation: number, cap: number, weight: number, operatorCap: number, vcpus: number, memory: string,
+ *   memoryDemand: string, memoryDemandAge: string, memoryPeak: string, memoryWatched: string, rightSize: string, balloon: Balloon,
  *   shortOfMemory: boolean, oversized: boolean, facts: {type?: string}}>} VMReport
  * @typedef {{name: string, state: string} & Partial<{owner: string, reason: string, tasks: number, template: string,
  *   need: number, priority: number, guarantee: number, measuredYield: number, submittedAt: string}>} Job

@@ -7,6 +7,7 @@ import { hostControls } from '../parts/actions.js';
 import { chart, coreScale, loadHistory, spanChooser, yieldScale } from '../parts/chart.js';
 import { eventTable, loadEvents } from '../parts/events.js';
 import { hostBadges, hostBars } from '../parts/hostcard.js';
+import { summedMemory } from '../parts/memory.js';
 import { vmTable } from '../parts/vmtable.js';
 import { card, facts, heading, link, meter, warnings } from '../parts/widgets.js';
 
@@ -45,6 +46,7 @@ export function view({ host, vms = [], history, events }, { params, overview, ad
         'N+1': overview.redundancy && (overview.redundancy.uncoveredHosts?.includes(host.name)
           ? 'not all of its VMs could be restarted' : 'its VMs could be restarted on the others'),
       }))),
+    summedMemory(host.memoryUse, history),
     card('Events', null, eventTable(events)),
   ];
 }

@@ -8,6 +8,7 @@ import { clusterControls } from '../parts/actions.js';
 import { chart, loadHistory, spanChooser, yieldScale } from '../parts/chart.js';
 import { eventTable, loadEvents } from '../parts/events.js';
 import { hostMap } from '../parts/hostmap.js';
+import { summedMemory } from '../parts/memory.js';
 import { migrationTable } from '../parts/migrations.js';
 import { previewCard } from '../parts/preview.js';
 import { activity, budgetStat, health, verdict, yieldStats } from '../parts/summary.js';
@@ -55,6 +56,7 @@ export function view({ hosts, history, starved }, context) {
     previewCard(overview.preview),
     card('Hosts', seeAll('#/map', 'Open the map'),
       hosts.length ? hostMap(hosts, migrations) : empty('No hosts yet', 'A host appears when its agent first reports.')),
+    summedMemory(overview.memoryUse, history),
     migrations.length > 0 && card('Migrations under way', seeAll('#/plan', 'All migrations'), migrationTable(migrations.slice(0, shortList), context.admin)),
     events && card('Latest events', seeAll('#/events', 'All events'), eventTable(events)),
   ];

@@ -5,6 +5,7 @@ import { h } from '../lib/dom.js';
 import { cores, count, decimal, size, word } from '../lib/format.js';
 import { chart, coreScale, loadHistory, spanChooser, yieldScale } from '../parts/chart.js';
 import { eventTable, loadEvents } from '../parts/events.js';
+import { vmMemory } from '../parts/memory.js';
 import { migrationTable } from '../parts/migrations.js';
 import { vmControls } from '../parts/vmactions.js';
 import { cap, vmBadges } from '../parts/vmtable.js';
@@ -49,8 +50,10 @@ export function view({ vm, lines, history, events }, { params, overview, admin }
         'Smoothed need': report && `${cores(report.smoothedNeed)} cores`,
         'Your cap': report?.operatorCap && `${cap(report.operatorCap)} cores`,
         Priority: vm.priority, Guarantee: vm.guarantee,
+        'A move sends': report && `about ${size(vm.moveBytes)}`, 'Dirtied in its last': vm.dirtyBytesPerSecond && `${size(vm.dirtyBytesPerSecond)}/s`,
         Migration: vm.immovable || 'possible', 'If its host dies': vm.restart ? 'restarted, once the host is fenced' : 'not restarted',
       }))),
+    vmMemory(vm, history),
     card('Events', null, eventTable(events)),
   ];
 }

@@ -1,6 +1,6 @@
 /** @import {Migration, Move} from '../lib/types.js' */
 import { h } from '../lib/dom.js';
-import { clock, size, word } from '../lib/format.js';
+import { clock, seconds, size, span, word } from '../lib/format.js';
 import { icon } from './icons.js';
 import { table } from './table.js';
 import { cancelButton } from './vmactions.js';
@@ -13,12 +13,13 @@ export const movedVM = move => link('vms', move.vmName, move.vmUuid);
 export const journey = move => h('span.journey', null, link('hosts', move.source), icon('arrow'), link('hosts', move.target));
 
 /** @param {Migration} migration */
-function progress({ phase, cancelled, bytes = '0', estimate }) {
+function progress({ phase, cancelled, bytes = '0', estimate, copyTime, downtime }) {
   if (phase === 'PHASE_COPYING') return h('span.gauge', null, meter(Number(bytes) / Number(estimate)), `${size(bytes)} of ${size(estimate)}`);
   const troubled = ['PHASE_FAILED', 'PHASE_UNKNOWN', 'PHASE_ROLLING_BACK'].includes(phase);
   const state = phase === 'PHASE_FAILED' && cancelled ? badge('cancelled')
     : badge(word(phase), troubled ? 'warn' : phase === 'PHASE_DONE' ? '' : 'info');
-  return h('span.row', null, state, bytes !== '0' && size(bytes));
+  return h('span.row', null, state, bytes !== '0' && size(bytes),
+    copyTime && ` in ${span(seconds(copyTime))}`, downtime && `, ${span(seconds(downtime))} down`);
 }
 
 /** @param {Migration[]} migrations @param {boolean} admin */

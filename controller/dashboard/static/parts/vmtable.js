@@ -11,6 +11,7 @@ export const vmBadges = vm => [
   vm.movingTo && badge(`moving to ${vm.movingTo}`, 'info'),
   vm.stale && badge('stale', 'warn'),
   vm.report?.shortOfMemory && badge('short of memory', 'warn'),
+  vm.report?.balloon?.shrunk && badge('shrunk', 'info'),
   vm.class === 'CLASS_SERVICE' && badge('service'),
   vm.pinned && badge(vm.exceptDrain ? 'pinned except for drains' : 'pinned'),
   vm.ignored && badge('ignored'),
@@ -30,7 +31,7 @@ export function vmTable(vms, without) {
     ['Need', vm => cores(vm.report?.need), 'number'],
     ['Use', vm => cores(vm.report?.use), 'number'],
     ['Cap', vm => cap(vm.report?.cap), 'number'],
-    ['Memory', vm => size(vm.report?.memory), 'number'],
+    ['Memory', vm => `${vm.report?.memoryDemand ? `${size(vm.report.memoryDemand)} of ` : ''}${size(vm.report?.memory)}`, 'number'],
   ];
   return table(vms, columns.filter(([title]) => title !== without), empty('No VMs'));
 }
