@@ -3,7 +3,7 @@ XEN ?= 4.17
 HOSTS ?= credit,credit2
 export XEN
 
-.PHONY: lab-tools lab-image lab test-xen test-xen-faults test-xen-operations test-xen-sharing test-xen-surge test-xen-install test-xen-hosts
+.PHONY: lab-tools lab-image lab test-xen test-xen-faults test-xen-operations test-xen-sharing test-xen-surge test-xen-install test-xen-hosts test-xen-memory
 
 lab-tools: ## Install what the Xen lab needs
 	apt-get update -qq
@@ -38,3 +38,6 @@ test-xen-install: ## Install the package on emulated Xen
 
 test-xen-hosts: ## Meet libvirt, xendomains and NFS on emulated Xen
 	$(LAB_TEST) '^TestHosts$$'
+
+test-xen-memory: ## Measure and balloon Linux guests on emulated Xen
+	$(LAB_TEST) '^TestMemory$$'

@@ -23,6 +23,8 @@
 //   - In a third of the seeds, hosts reboot with no drain and xendomains saves, restores and
 //     starts their guests. There are zombies, a guest of libvirt, a xenstore domain, slow reboots,
 //     a kernel that one host lacks, and jobs that reach a guest's disk through a link.
+//   - In a quarter, the hosts are fuller and guests may shrink. Some of those lie about their use,
+//     give nothing up, stop reporting, or have populate-on-demand pages.
 //
 // The guarantees are checked against the truth of the hosts, before and after each act of a
 // toolstack. Then the faults stop. Within ten simulated minutes no migration or order may be open,

@@ -118,7 +118,7 @@ var points = []string{
 	point(sim.SenderSuspended), point(sim.ReceiverFilled), point(sim.SenderRenamed), point(sim.SenderPermitted),
 	point(sim.ReceiverAsking), point(sim.ReceiverReleased), point(sim.ReceiverRenamed), point(sim.ReceiverStarted),
 	point(sim.SenderConfirmed), point(pb.Phase_PHASE_UNKNOWN), point(pb.Phase_PHASE_FINISHING),
-	point(pb.Phase_PHASE_ROLLING_BACK), guestBuilt,
+	point(pb.Phase_PHASE_ROLLING_BACK), guestBuilt, guestResized,
 }
 
 // trap may inflict a fault on either end at a point of a migration. Its error is for xl.

@@ -62,6 +62,7 @@ func (w *world) createByHand(d *dice, h *host) {
 		return
 	}
 	h.addQuirks(&guest, number)
+	w.addKernel(&guest)
 	w.judge.tookMemory(h)
 	if _, err := h.xen.Start(guest); err == nil {
 		w.byHand("create", copyAt{sim.Truth{Name: guest.Name}, h})

@@ -120,21 +120,30 @@ func (j *judge) checkPromises(h *host) {
 	if time.Since(j.touched[h]) < handNotice {
 		return
 	}
-	takes := map[string]int64{}
+	takes, tight := map[string]int64{}, false
 	for _, m := range j.state.Migrations {
 		if m.Target == h.name && (m.Phase == pb.Phase_PHASE_PREPARING || m.Phase == pb.Phase_PHASE_COPYING) {
 			takes[m.VmUuid] = m.Footprint
+			if m.Tight {
+				takes[m.VmUuid], tight = m.Footprint-m.Shrink, true
+			}
 		}
 	}
 	for _, order := range j.state.Orders {
 		if order.Host == h.name && order.Action == pb.Action_ACTION_CREATE {
-			takes[order.VmUuid] = order.Footprint
+			takes[order.VmUuid], tight = order.Footprint, tight || order.Tight
 		}
 	}
 	for _, guest := range h.xen.Guests() {
 		if isGuest(guest) {
 			takes[guest.UUID] = int64(guest.Memory)
 		}
+		if isGuest(guest) && tight {
+			takes[guest.UUID] = int64(j.w.leastOf(guest))
+		}
+	}
+	if tight {
+		j.w.count(tightSteps)
 	}
 	var total int64
 	for _, bytes := range takes {

@@ -65,13 +65,14 @@ func (o *operator) work() {
 		o.submit, o.submit, o.changeJob, o.drain, o.uncordon, o.confirmDown, o.resolve, o.addRule, o.bringHome,
 	}
 	commands = append(commands, o.quirkyCommands()...)
+	commands = append(commands, o.balloonCommands()...)
 	for wait.Sleep(o.storm, o.script.upTo(10*time.Second)) {
 		pick(o.script, commands)()
 	}
 }
 
 func (o *operator) askRestart(g copyAt) {
-	config := o.configOf(g.Name, g.UUID, g.Memory)
+	config := o.configOf(g.Name, g.UUID, max(g.Memory, o.boundsOf(g.UUID).size))
 	o.ask("restart "+g.Name, func(ctx context.Context, api api) error {
 		return only(api.UpdateVM(ctx, &pb.UpdateVMRequest{Vm: g.UUID, Restart: proto.Bool(true), Config: &config}))
 	})

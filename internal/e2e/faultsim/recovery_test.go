@@ -1,6 +1,7 @@
 package faultsim
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -77,7 +78,7 @@ func (w *world) disorder() string {
 			return fmt.Sprintf("the leader shows %s, which is gone", vm.Name)
 		}
 	}
-	return w.judge.unfinished(state, all)
+	return cmp.Or(w.withheld(all), w.judge.unfinished(state, all))
 }
 
 func runs(all []copyAt, uuid string) bool {

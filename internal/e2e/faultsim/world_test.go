@@ -50,6 +50,8 @@ type world struct {
 	trapRate float64
 	// quirky worlds have the quirks of real hosts.
 	quirky bool
+	// balloons is nil unless guests may shrink.
+	balloons *balloons
 	// handMoves counts the migrations by hand that are under way.
 	handMoves atomic.Int32
 
@@ -76,6 +78,7 @@ func simulate(seed uint64, planted bug) *world {
 	w.tasks.Go(func() { w.useXL(newDice(seed, 4)) })
 	w.tasks.Go(func() { w.makeTrouble(script) })
 	w.tasks.Go(w.rebootEarly)
+	w.tasks.Go(w.changeKernels)
 	w.tasks.Go(w.judge.keepWatch)
 	wait.Sleep(w.ctx, stormTime)
 	w.tell("the faults stop")
@@ -105,8 +108,15 @@ func (w *world) build(script *dice) {
 	for i := range 3 + script.below(2) {
 		w.hosts = append(w.hosts, newHost(w, fmt.Sprintf("h%d", i+1)))
 	}
-	for range 2 * len(w.hosts) {
+	guestsPerHost := 2
+	if w.seed%4 == 1 && w.bug == noBug {
+		w.balloons, guestsPerHost = &balloons{bounds: map[string]bounds{}}, 4
+	}
+	for range guestsPerHost * len(w.hosts) {
 		w.createByHand(script, pick(script, w.hosts))
+	}
+	if w.balloons != nil {
+		clear(w.judge.touched) // no agent has looked yet
 	}
 	for i := range 3 {
 		w.controllers = append(w.controllers, newControllerNode(w, fmt.Sprintf("c%d", i+1)))

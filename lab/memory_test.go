@@ -1,0 +1,199 @@
+//go:build xen
+
+package lab_test
+
+import (
+	"math"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/vcsched/vcsched/lab"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// TestMemory's parts each run alone, too.
+func TestMemory(t *testing.T) {
+	l := boot(t, lab.Options{})
+	makeHogRamdisk(t, l)
+	a, b := &hogger{name: "a", mib: 288, home: l.Hosts[0]}, &hogger{name: "b", mib: 192, home: l.Hosts[1]}
+	eachHost(t, l, func(h *lab.Host) error {
+		if h == a.home {
+			return h.StartGuests(t.Context(), hogGuest(a.name, a.mib))
+		}
+		return h.StartGuests(t.Context(), hogGuest(b.name, b.mib))
+	})
+	c := startCluster(t, l, dozing+" --xl /mnt/bin/fatal-xl")
+	a.cluster, b.cluster = c, c
+	c.run(t, "set", "budget=unlimited")
+
+	t.Run("Demand", func(t *testing.T) { testDemand(t, a) })
+	t.Run("Bytes", func(t *testing.T) { testFewerBytes(t, a) })
+	t.Run("Drain", func(t *testing.T) { testTightDrain(t, a, b) })
+	t.Run("Growth", func(t *testing.T) { testGrowth(t, a) })
+	t.Run("Kills", func(t *testing.T) { testKills(t, a) })
+	t.Run("Dirtying", func(t *testing.T) { testDirtying(t, b) })
+	t.Run("Reporter", func(t *testing.T) {
+		var kib, cpu, age int
+		must(t, expect(b.lastLine("reporter %d %d %d", &kib, &cpu, &age), "the guest has printed nothing of it"))
+		t.Logf("vcsched-guest has held %d KiB at most, and used %d of %d ticks of an emulated CPU", kib, cpu, age)
+		must(t, expect(kib < 10_000_000>>10, "that is too much memory"))
+	})
+	t.Logf("\n%s\n%s\n%s", c.run(t, "vm", "list"), c.run(t, "migration", "list"), c.run(t, "events", "--limit", "0"))
+}
+
+// testDemand compares the rise in demand with what the guest has taken.
+func testDemand(t *testing.T, g *hogger) {
+	demand := func() float64 { return float64(g.shown(t).GetReport().GetMemoryDemand()) / mib }
+	g.hold(t, 0, 0, 0)
+	soon(t, "a first report", func() error { return expect(demand() > 0, "there is none") })
+	idle := demand()
+	for _, holds := range []int{100, 160, 60, 130} {
+		g.hold(t, holds, 0, 0)
+		changed := time.Now()
+		soon(t, "the demand to follow", func() error {
+			rise := demand() - idle
+			return expect(math.Abs(rise/float64(holds)-1) <= 0.1, "it is %.0f MiB over the idle %.0f, for %d MiB held", rise, idle, holds)
+		})
+		took := time.Since(changed)
+		time.Sleep(2 * time.Second)
+		t.Logf("for %d MiB held, the demand was within 10%% after %v, and came to %.1f MiB over the idle %.1f", holds, took.Round(10*time.Millisecond), demand()-idle, idle)
+		if took > 3*time.Second {
+			t.Error("that is too slow")
+		}
+	}
+}
+
+func expectPredicted(t *testing.T, m *pb.Migration) {
+	t.Helper()
+	miss := float64(m.Estimate)/float64(m.Bytes) - 1
+	t.Logf("the prediction was off by %+.1f%%", 100*miss)
+	if math.Abs(miss) > 0.15 {
+		t.Error("that is too far")
+	}
+}
+
+func testFewerBytes(t *testing.T, g *hogger) {
+	g.useAThird(t)
+	_, whole := g.move(t)
+	g.optIn(t)
+	m, shrunk := g.move(t)
+	t.Logf("the link carried %d MiB at full size, and %d MiB shrunk: %.0f%%", whole/mib, shrunk/mib, 100*float64(shrunk)/float64(whole))
+	if shrunk > whole*6/10 {
+		t.Error("that is too many")
+	}
+	expectPredicted(t, m)
+	g.awaitFullSize(t)
+	g.expectNoKills(t)
+	expectOneLife(t, g.Lab, g.name)
+}
+
+func testDirtying(t *testing.T, g *hogger) {
+	g.retry(t, "vm", "set", g.name, "--memory-min", "0")
+	g.hold(t, 24, 0, 24)
+	g.move(t)
+	m, _ := g.move(t)
+	must(t, expect(m.Bytes > m.Footprint*5/4, "the guest dirtied next to nothing"))
+	expectPredicted(t, m)
+}
+
+// testTightDrain leaves the target so little memory that both guests have to shrink. It kills the
+// target's agent while that makes room, and has the guests released once there is room again.
+func testTightDrain(t *testing.T, mover, resident *hogger) {
+	if mover.home == resident.home {
+		mover.move(t)
+	}
+	source, target := mover.home, resident.home
+	mover.useAThird(t)
+	mover.optIn(t)
+	resident.optIn(t)
+	free, err := strconv.Atoi(strings.TrimSpace(on(t, target, "xl info free_memory")))
+	must(t, err)
+	room := int(mover.shown(t).Report.Balloon.Least/mib) - 15
+	must(t, target.StartGuests(t.Context(), lab.Guest{Name: "ballast", MiB: free - room - 6, Work: hogGuest("", 0).Work}))
+	t.Cleanup(func() { _, _ = mover.try("host", "uncordon", source.Name) })
+	mover.retry(t, "vm", "pin", "ballast")
+	t.Logf("%s has %s MiB free", target.Name, strings.TrimSpace(on(t, target, "xl info free_memory")))
+
+	on(t, target, ": >/run/kill-after")
+	mover.run(t, "host", "drain", source.Name, "--no-wait")
+	mover.awaitKill(t, target)
+	mover.startAgent(t, target)
+	eventually(t, "the drain", func() error {
+		return expect(len(guests(t, source)) == 0 && len(mover.status(t).Migrations) == 0, "%s", mover.run(t, "host", "show", source.Name))
+	})
+	mover.home = target
+	t.Logf("after the drain %s holds %d of %d MiB, and %s %d of %d", mover.name, mover.holds(t, target), mover.mib, resident.name, resident.holds(t, target), resident.mib)
+
+	must(t, mover.agents[target].Stop(t.Context(), "KILL"))
+	t.Log(on(t, target, "xl destroy ballast && vcsched agent release"))
+	for _, g := range []*hogger{mover, resident} {
+		g.awaitFullSize(t)
+		g.expectNoKills(t)
+		expectOneLife(t, g.Lab, g.name)
+	}
+	mover.startAgent(t, target)
+}
+
+func (c *cluster) awaitKill(t *testing.T, h *lab.Host) {
+	t.Helper()
+	eventually(t, "the agent of "+h.Name+" to be killed", func() error {
+		_, err := h.Run(t.Context(), "! ls /run/kill-* && ! pgrep -x vcsched")
+		return err
+	})
+}
+
+// testGrowth has a guest grow from when it is shrunk for a slow move, until it uses nearly all of its size.
+func testGrowth(t *testing.T, g *hogger) {
+	g.useAThird(t)
+	g.optIn(t)
+	g.run(t, "set", "bandwidth=1MiB")
+	defer g.run(t, "set", "bandwidth=0")
+	var holds, available int
+	g.lastLine("hog holds %d available %d", &holds, &available)
+	id := g.beginMove(t)
+	g.awaitCopying(t, id)
+	shrunk, before := g.holds(t, g.home), len(g.console(g.home))
+	must(t, expect(shrunk < g.mib*2/3, "the guest was not shrunk, and holds %d MiB", shrunk))
+	g.hold(t, holds+available>>10-g.mib/10, float64(g.mib)/20, 0)
+	t.Logf("from %d MiB it grew thus:\n%s", shrunk, g.console(g.home)[before:])
+	g.endMove(t, id)
+	g.awaitFullSize(t)
+	g.expectNoKills(t)
+	// A new agent forgets that the guest is to be left alone.
+	must(t, g.agents[g.home].Stop(t.Context(), "TERM"))
+	g.startAgent(t, g.home)
+}
+
+// testKills kills an agent at each step of a move that shrinks its guest.
+func testKills(t *testing.T, g *hogger) {
+	g.useAThird(t)
+	for _, step := range []string{"BeforeShrinking", "AfterShrinking", "WhileCopying", "BeforeGrowing"} {
+		t.Run(step, func(t *testing.T) {
+			g.optIn(t)
+			victim, trap := g.home, ": >/run/kill-before"
+			switch step {
+			case "AfterShrinking":
+				trap = ": >/run/kill-after"
+			case "WhileCopying":
+				trap = ":"
+			case "BeforeGrowing":
+				victim = g.away()
+			}
+			on(t, victim, trap)
+			id := g.beginMove(t)
+			if step == "WhileCopying" {
+				g.awaitCopying(t, id)
+				must(t, g.agents[victim].Stop(t.Context(), "KILL"))
+			}
+			g.awaitKill(t, victim)
+			t.Logf("with no agent on %s, it holds %d MiB there", victim.Name, g.holds(t, victim))
+			g.startAgent(t, victim)
+			g.endMove(t, id)
+			g.awaitFullSize(t)
+			g.expectNoKills(t)
+			expectOneLife(t, g.Lab, g.name)
+		})
+	}
+}
