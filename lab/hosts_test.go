@@ -62,12 +62,12 @@ func (c *cluster) refused(t *testing.T, words string, args ...string) {
 	})
 }
 
-// says waits until a command prints some words, whether or not it fails.
+// says waits until a command prints some words, however spaced, and whether or not it fails.
 func (c *cluster) says(t *testing.T, words string, args ...string) {
 	t.Helper()
 	eventually(t, fmt.Sprintf("%q to say %q", args, words), func() error {
 		output, _ := c.try(args...)
-		return expect(strings.Contains(output, words), "it says %s", output)
+		return expect(strings.Contains(strings.Join(strings.Fields(output), " "), words), "it says %s", output)
 	})
 }
 
@@ -109,7 +109,7 @@ func testLibvirt(t *testing.T, c *cluster) {
 	on(t, h, "xl destroy rival")
 	eventually(t, "the cap to go", func() error { return expect(caps(t, h)["owned"] == 0, "it is still there") })
 	on(t, h, "xl sched-credit -d owned -c 40")
-	c.says(t, "40%", "vm", "show", "owned")
+	c.says(t, "Operator's cap: 0.40", "vm", "show", "owned")
 	c.awaitRounds(t, 2)
 	on(t, h, virsh+"'destroy owned; start owned'")
 	eventually(t, "the operator's cap to come back", func() error { return expect(caps(t, h)["owned"] == 40, "it has not") })
