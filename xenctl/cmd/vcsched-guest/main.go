@@ -48,16 +48,20 @@ func run() error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 
-	meminfo, err := os.Open("/proc/meminfo")
+	meminfo, err := openProcFile("/proc/meminfo")
+	if err != nil {
+		return err
+	}
+	ticks, err := tick(memreport.SamplePeriod)
 	if err != nil {
 		return err
 	}
 	store := xenstore.New(xenstore.DialKernel)
 	reporter := memreport.Reporter{
-		Meminfo: meminfo,
-		Write:   func(ctx context.Context, value string) error { return store.Write(ctx, memreport.Key, value) },
+		Meminfo: meminfo, Ticks: ticks,
+		Write: func(ctx context.Context, value string) error { return store.Write(ctx, memreport.Key, value) },
 	}
-	if pressure, err := os.Open("/proc/pressure/memory"); err == nil {
+	if pressure, err := openProcFile("/proc/pressure/memory"); err == nil {
 		reporter.Pressure = pressure
 	}
 	switch err = reporter.Run(ctx); {

@@ -25,6 +25,7 @@ func TestNewsIsWrittenAtOnceAndTheRestWithTheHeartbeat(t *testing.T) {
 		began := time.Now()
 		r := Reporter{
 			Meminfo: &memory, Pressure: strings.NewReader("some avg10=12.34 avg60=0.00 avg300=0.00 total=1\nfull avg10=1.00 avg60=0.00\n"),
+			Ticks: time.Tick(SamplePeriod),
 			Write: func(_ context.Context, value string) error {
 				written = append(written, fmt.Sprint(time.Since(began), " ", value))
 				return nil

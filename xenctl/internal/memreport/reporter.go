@@ -12,7 +12,8 @@ import (
 )
 
 const (
-	samplePeriod = 500 * time.Millisecond
+	// SamplePeriod is the time between a Reporter's Ticks.
+	SamplePeriod = 500 * time.Millisecond
 	// heartbeat is the longest time between reports.
 	heartbeat = 5 * time.Second
 	// A change is news if it is one part in newsworthy of the guest's memory, or of full pressure.
@@ -23,6 +24,7 @@ const (
 type Reporter struct {
 	// Meminfo is /proc/meminfo. Pressure is /proc/pressure/memory, and may be nil.
 	Meminfo, Pressure io.ReaderAt
+	Ticks             <-chan time.Time
 	// Write sets Key.
 	Write func(ctx context.Context, value string) error
 
@@ -31,8 +33,6 @@ type Reporter struct {
 
 // Run reports until ctx ends, or until it cannot. It then takes the report back.
 func (r *Reporter) Run(ctx context.Context) error {
-	ticker := time.NewTicker(samplePeriod)
-	defer ticker.Stop()
 	var last Report
 	var written time.Time
 	for {
@@ -43,7 +43,7 @@ func (r *Reporter) Run(ctx context.Context) error {
 		}
 		if err == nil {
 			select {
-			case <-ticker.C:
+			case <-r.Ticks:
 				continue
 			case <-ctx.Done():
 			}
