@@ -110,6 +110,17 @@ func TestShrinkingForAMove(t *testing.T) {
 		}
 		p.target.wantMiB(web, 4096, 4096)
 	})
+	scenario(t, "a new agent first hears from the guest", func(t *testing.T) {
+		p := newShrinkingPair(t, sim.Kernel{Uses: gib, Hung: true})
+		p.source.crash()
+		p.source.start()
+		p.begin()
+		_ = p.source.xen.SetKernel(p.guest, sim.Kernel{Uses: gib})
+		wait(10 * time.Second)
+		if status := p.source.wantEnd("closed COPY_NONE", ""); status.Shrink != p.move.Shrink {
+			t.Errorf("the source says %v", status)
+		}
+	})
 	for name, kernel := range map[string]sim.Kernel{
 		"stubborn": {Uses: gib, Stubborn: true}, "lying": {Uses: 3 * gib, Claims: gib}, "on demand": {Uses: gib, OnDemand: true}, "busy": {Uses: 4*gib - mib},
 	} {

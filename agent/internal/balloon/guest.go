@@ -27,6 +27,7 @@ const (
 type guest struct {
 	xenctl.Domain
 	demand
+	found time.Time
 	// size is zero unless the guest is managed. recorded is the size that the cluster has.
 	size, recorded, minimum xenctl.Bytes
 	// target is in force, and next is what this pass is to make it.

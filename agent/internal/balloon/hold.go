@@ -6,10 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"time"
 
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
+
+// acquaintance is how long a move waits to hear from a guest that has just arrived, or whose agent has just started.
+const acquaintance = 10 * time.Second
 
 var errNeedsMemory = errors.New("the guest was shrunk for the move, and needed its memory back")
 
@@ -99,6 +103,7 @@ func (h *Hold) advance(g *guest) {
 		h.answer(0, "it cannot be resized")
 	case g.State.Stopped():
 		h.answer(g.lent(), "it is not running")
+	case h.before == 0 && h.move.Shrink > 0 && g.leftAlone() != "" && time.Since(g.found) < acquaintance:
 	case h.before == 0:
 		h.before = g.next
 		if goal := h.goal(g); goal < g.next && !h.answered {

@@ -183,7 +183,7 @@ func (k *Keeper) look(ctx context.Context) error {
 		}
 		g := k.guests[d.UUID]
 		if g == nil || g.ID != d.ID {
-			g = &guest{}
+			g = &guest{found: time.Now()}
 		}
 		present[d.UUID] = g
 		k.update(ctx, g, d, assigned[d.UUID])
