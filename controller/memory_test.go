@@ -173,3 +173,22 @@ func TestAVMLeavesASqueezedHostOnceThereIsRoomElsewhere(t *testing.T) {
 		w.expectWords(w.lastMove().Reason, "pass its memory by 2GiB")
 	})
 }
+
+func TestASourceThatLostCountTeachesNothing(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h1, h2 := w.addSized("h1", 16, "a:4"), w.addSized("h2", 16)
+		w.do(func() { h1.HoldsMoves = true })
+		settle()
+		response, err := w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "a", Target: "h2"})
+		w.must(nil, err)
+		time.Sleep(3 * time.Second)
+		m := response.Migration
+		w.do(func() {
+			h1.Statuses[m.Id] = &pb.MigrationStatus{Id: m.Id, Closed: true, Copy: pb.Copy_COPY_LIVE, Bytes: m.Estimate, Error: "the agent restarted"}
+			h2.Statuses[m.Id] = &pb.MigrationStatus{Id: m.Id, Closed: true, Copy: pb.Copy_COPY_NONE}
+		})
+		settle()
+		w.expect("phase", w.lastMove().Phase, pb.Phase_PHASE_FAILED)
+		w.expect("the next estimate", w.moveBytes("a"), m.Estimate)
+	})
+}

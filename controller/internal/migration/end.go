@@ -61,7 +61,7 @@ func (s step) end(outcome pb.Phase, cause string) {
 		vm.CooldownUntil = durationpb.New(s.e.Now + picture.Backoff(vm.Failures))
 		vm.Avoid, vm.AvoidUntil = m.Target, durationpb.New(s.e.Now+avoidFactor*picture.Backoff(vm.Failures))
 	}
-	if float64(m.Bytes) > 0.95*float64(m.Estimate) {
+	if lostCount := m.Bytes == cmp.Or(m.Allowance, m.Estimate); !lostCount && float64(m.Bytes) > 0.95*float64(m.Estimate) {
 		// It wanted more than it sent.
 		vm.ByteRatio, vm.Dirtying = min(1.5*ratio, picture.MaxByteRatio), nil
 	}
