@@ -2,7 +2,7 @@
 /** @import {History} from '../lib/types.js' */
 import { askLocal } from '../lib/api.js';
 import { h } from '../lib/dom.js';
-import { clock, cores, decimal, seconds, size } from '../lib/format.js';
+import { clock, cores, decimal, seconds } from '../lib/format.js';
 import { redraw } from '../lib/route.js';
 import { chooser } from './widgets.js';
 
@@ -27,9 +27,6 @@ const fromZero = least => values => {
 export const coreScale = { format: cores, range: fromZero(0.04) };
 /** @type {Scale} */
 export const countScale = { format: value => String(Math.round(value)), range: fromZero(4) };
-
-/** For series in GiB. @type {Scale} */
-export const memoryScale = { format: value => size(value * 2 ** 30), range: fromZero(0.25) };
 
 /** @type {Record<string, string>} */
 const spans = { '1h': '3600s', '24h': '86400s' };

@@ -2,13 +2,13 @@
 /** @import {History, MemoryUse, VM} from '../lib/types.js' */
 import { h } from '../lib/dom.js';
 import { count, seconds, size, span } from '../lib/format.js';
-import { chart, memoryScale } from './chart.js';
+import { chart, coreScale } from './chart.js';
 import { card, facts } from './widgets.js';
 
 /** @param {History} history @param {Parameters<facts>[0]} details */
 const cards = (history, details) => h('div.split', null,
-  card('Memory', null,
-    chart(history, memoryScale, [['memory_needed', 'Used', 'main'], ['memory_given', 'Given', 'second'], ['memory_size', 'Full size', 'limit']])),
+  card('Memory, in GiB', null,
+    chart(history, coreScale, [['memory_needed', 'Used', 'main'], ['memory_given', 'Given', 'second'], ['memory_size', 'Full size', 'limit']])),
   card('Right size', null, facts(details)));
 
 /** @param {number} bytes */
