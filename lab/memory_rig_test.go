@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 	"testing"
@@ -44,7 +45,10 @@ func makeHogRamdisk(t *testing.T, l *lab.Lab) {
 func hogGuest(name string, mib int) lab.Guest {
 	work := lab.Steady(0)
 	work.Period = time.Second
-	return lab.Guest{Name: name, Linux: true, MiB: mib, Work: work, Extra: "ramdisk = '/mnt/hog-initrd'"}
+	guest := lab.Guest{Name: name, Linux: true, MiB: mib, Work: work}
+	commandLine := regexp.MustCompile(`cmdline = '[^']*`).FindString(guest.Config())
+	guest.Extra = "ramdisk = '/mnt/hog-initrd'\n" + commandLine + " init_on_alloc=0'"
+	return guest
 }
 
 // soon is eventually for what should take seconds, and is timed.

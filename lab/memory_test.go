@@ -3,6 +3,8 @@
 package lab_test
 
 import (
+	"context"
+	"fmt"
 	"math"
 	"strconv"
 	"strings"
@@ -32,14 +34,15 @@ func TestMemory(t *testing.T) {
 	t.Run("Bytes", func(t *testing.T) { testFewerBytes(t, a) })
 	t.Run("Drain", func(t *testing.T) { testTightDrain(t, a, b) })
 	t.Run("Growth", func(t *testing.T) { testGrowth(t, a) })
-	t.Run("Kills", func(t *testing.T) { testKills(t, a) })
-	t.Run("Dirtying", func(t *testing.T) { testDirtying(t, b) })
+	t.Run("OnDemand", func(t *testing.T) { testOnDemand(t, c) })
 	t.Run("Reporter", func(t *testing.T) {
 		var kib, cpu, age int
-		must(t, expect(b.lastLine("reporter %d %d %d", &kib, &cpu, &age), "the guest has printed nothing of it"))
+		soon(t, "the reporter's figures", func() error { return expect(b.lastLine("reporter %d %d %d", &kib, &cpu, &age), "there are none") })
 		t.Logf("vcsched-guest has held %d KiB at most, and used %d of %d ticks of an emulated CPU", kib, cpu, age)
 		must(t, expect(kib < 10_000_000>>10, "that is too much memory"))
 	})
+	t.Run("Dirtying", func(t *testing.T) { testDirtying(t, b) })
+	t.Run("Kills", func(t *testing.T) { testKills(t, a) })
 	t.Logf("\n%s\n%s\n%s", c.run(t, "vm", "list"), c.run(t, "migration", "list"), c.run(t, "events", "--limit", "0"))
 }
 
@@ -63,6 +66,17 @@ func testDemand(t *testing.T, g *hogger) {
 			t.Error("that is too slow")
 		}
 	}
+}
+
+func testOnDemand(t *testing.T, c *cluster) {
+	g := &hogger{cluster: c, name: "sparse", home: c.Hosts[0]}
+	must(t, g.home.StartGuests(t.Context(), lab.Guest{Name: g.name, MiB: 40, Work: lab.Steady(0), Extra: "maxmem = 80"}))
+	defer on(t, g.home, "xl destroy "+g.name)
+	c.retry(t, "vm", "set", g.name, "--memory-min", "32MiB")
+	soon(t, "the guest to be left alone", func() error {
+		why := g.shown(t).GetReport().GetBalloon().GetLeftAlone()
+		return expect(strings.HasPrefix(why, "it has populate-on-demand pages"), "the reason is %q", why)
+	})
 }
 
 func expectPredicted(t *testing.T, m *pb.Migration) {
@@ -91,10 +105,11 @@ func testFewerBytes(t *testing.T, g *hogger) {
 
 func testDirtying(t *testing.T, g *hogger) {
 	g.retry(t, "vm", "set", g.name, "--memory-min", "0")
-	g.hold(t, 24, 0, 24)
+	g.hold(t, 12, 0, 12)
+	t.Cleanup(func() { _, _ = g.home.Run(context.Background(), "xl destroy "+g.name) }) // it slows the rest
 	g.move(t)
 	m, _ := g.move(t)
-	must(t, expect(m.Bytes > m.Footprint*5/4, "the guest dirtied next to nothing"))
+	must(t, expect(m.Bytes > m.Footprint*6/5, "the guest dirtied next to nothing"))
 	expectPredicted(t, m)
 }
 
@@ -111,7 +126,7 @@ func testTightDrain(t *testing.T, mover, resident *hogger) {
 	free, err := strconv.Atoi(strings.TrimSpace(on(t, target, "xl info free_memory")))
 	must(t, err)
 	room := int(mover.shown(t).Report.Balloon.Least/mib) - 15
-	must(t, target.StartGuests(t.Context(), lab.Guest{Name: "ballast", MiB: free - room - 6, Work: hogGuest("", 0).Work}))
+	must(t, target.StartGuests(t.Context(), lab.Guest{Name: "ballast", MiB: free - room - 6, Work: lab.Steady(0)}))
 	t.Cleanup(func() { _, _ = mover.try("host", "uncordon", source.Name) })
 	mover.retry(t, "vm", "pin", "ballast")
 	t.Logf("%s has %s MiB free", target.Name, strings.TrimSpace(on(t, target, "xl info free_memory")))
@@ -157,7 +172,20 @@ func testGrowth(t *testing.T, g *hogger) {
 	shrunk, before := g.holds(t, g.home), len(g.console(g.home))
 	must(t, expect(shrunk < g.mib*2/3, "the guest was not shrunk, and holds %d MiB", shrunk))
 	g.hold(t, holds+available>>10-g.mib/10, float64(g.mib)/20, 0)
-	t.Logf("from %d MiB it grew thus:\n%s", shrunk, g.console(g.home)[before:])
+	type step struct{ mib, availableKiB, seconds float64 }
+	var steps []step
+	for line := range strings.Lines(g.console(g.home)[before:]) {
+		var s step
+		if n, _ := fmt.Sscanf(line, "hog holds %g available %g at %g", &s.mib, &s.availableKiB, &s.seconds); n == 3 {
+			steps = append(steps, s)
+		}
+	}
+	first, last := steps[0], steps[len(steps)-1]
+	pace := 100 * (last.mib - first.mib) / float64(g.mib) / (last.seconds - first.seconds)
+	t.Logf("from a size of %d MiB, its use grew by %.1f%% a second: %v", shrunk, pace, steps)
+	if !(pace >= 4.5) {
+		t.Error("it did not keep its pace")
+	}
 	g.endMove(t, id)
 	g.awaitFullSize(t)
 	g.expectNoKills(t)

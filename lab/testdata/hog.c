@@ -1,5 +1,7 @@
 /* hog holds memory as data/hog in xenstore says: "HOLD PACE HOT", all in MiB. It takes PACE more a second,
-   or all at once for 0, until it has HOLD, and keeps writing to the first HOT. It prints what it holds. */
+   or all at once for 0, until it has HOLD, and keeps writing to the first HOT. It prints what it holds.
+   The memory is a file in RAM, which is allocated untouched: page faults are too slow under emulation. */
+#define _GNU_SOURCE
 #include <err.h>
 #include <fcntl.h>
 #include <stdint.h>
@@ -34,19 +36,18 @@ static long available_kib(void) {
 }
 
 int main(void) {
-  int store = open("/dev/xen/xenbus", O_RDWR), held = 0, hold = 0, hot = 0, printed = -1;
-  volatile char *memory = mmap(NULL, (size_t)MOST * MIB, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  int store = open("/dev/xen/xenbus", O_RDWR), file = memfd_create("hog", 0), held = 0, hold = 0, hot = 0, printed = -1;
+  volatile char *memory = mmap(NULL, (size_t)MOST * MIB, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
   if (store < 0 || memory == MAP_FAILED) err(1, "hog");
-  madvise((char *)memory, (size_t)MOST * MIB, MADV_NOHUGEPAGE);
   for (double pace = 0, due = 0, last = now();; usleep(250000)) {
     ask(store, &hold, &pace, &hot);
     double time = now();
     due = pace > 0 && due < hold ? due + pace * (time - last) : hold;
     last = time;
     for (; held < due && held < hold; held++)
-      for (int at = 0; at < MIB; at += PAGE) memory[(size_t)held * MIB + at] = 1;
-    if (held > hold) madvise((char *)memory + (size_t)hold * MIB, (size_t)(held - hold) * MIB, MADV_DONTNEED), held = hold;
+      if (fallocate(file, 0, (off_t)held * MIB, MIB) < 0) err(1, "hog");
+    if (held > hold && ftruncate(file, (off_t)(held = hold) * MIB) < 0) err(1, "hog");
     for (size_t at = 0; at < (size_t)(hot < held ? hot : held) * MIB; at += PAGE) memory[at]++;
-    if (held != printed) dprintf(1, "hog holds %d available %ld\n", printed = held, available_kib());
+    if (held != printed) dprintf(1, "hog holds %d available %ld at %.2f\n", printed = held, available_kib(), now());
   }
 }
