@@ -48,12 +48,14 @@ Policies:
   static      never moves a VM
   repack      packs afresh with MCB8 each round, at no cost and with no budget
   threshold   moves a VM off each host above a set load
+  watermarks  with --power: switches hosts off below 45% load, and on above 81%
   fcfs, easy  batch schedulers, which every log of jobs is compared with
 
 docs/simulation.md has the formats and the model.`,
 		Example: `  vcsched simulate planetlab/20110303
   vcsched simulate bitbrains --policy all --report week.html
   vcsched simulate usage.csv --hosts 8,10,12 --budget 4GiB,16GiB,none -o json
+  vcsched simulate usage.csv --load 0.3 --power
   vcsched simulate HPC2N-2002-2.2-cln.swf.gz --jobs 20000`,
 		Args: cobra.ExactArgs(1),
 		RunE: c.run,
@@ -80,6 +82,9 @@ docs/simulation.md has the formats and the model.`,
 	flags.DurationVar(&r.Settings.HoldTime, "hold-time", r.Settings.HoldTime, "`TIME` that a gain must last")
 	flags.DurationVar(&r.Settings.Cooldown, "cooldown", r.Settings.Cooldown, "`TIME` that a VM stays put after a move")
 	flags.IntVar(&r.Settings.MaxMoves, "max-moves-per-round", r.Settings.MaxMoves, "`NUMBER` of migrations in a round; 0 is no limit")
+	flags.BoolVar(&r.Power, "power", false, "let auto switch spare hosts off and wake them, and count the host-hours")
+	flags.DurationVar(&r.StandbyAfter, "standby-after", r.StandbyAfter, "with --power, the `TIME` that a host must have been spare")
+	flags.DurationVar(&r.BootTime, "boot-time", r.BootTime, "with --power, the `TIME` that a host takes to wake")
 	flags.IntVar(&r.Jobs, "jobs", 5000, "`NUMBER` of a log's jobs to run; 0 is all")
 	flags.IntVar(&r.SkipJobs, "skip-jobs", 0, "`NUMBER` of a log's first jobs to pass over")
 	flags.StringVar(&c.options.CPUUnit, "cpu-unit", "", "`UNIT` of CPU figures that name none: cores, the default, or percent of a core")
@@ -92,6 +97,9 @@ docs/simulation.md has the formats and the model.`,
 }
 
 func (c *simulateCommand) run(cmd *cobra.Command, args []string) error {
+	if c.request.Power && !cmd.Flags().Changed("advise") {
+		c.request.Advise = false
+	}
 	if err := cmp.Or(c.parseSizes(), c.request.Check(), c.options.Check()); err != nil {
 		return exitError{exitUsage, err}
 	}
@@ -103,7 +111,7 @@ func (c *simulateCommand) run(cmd *cobra.Command, args []string) error {
 			c.request.Policies = []string{simulate.All}
 		}
 	}
-	if !cmd.Flags().Changed("advise") && c.report == "" && len(c.request.Policies) > 0 {
+	if !cmd.Flags().Changed("advise") && c.report == "" && len(c.request.Policies) > 0 && !c.request.Power {
 		c.request.Advise = slices.Contains(c.request.Policies, simulate.Auto) || slices.Contains(c.request.Policies, simulate.All)
 	}
 	t, err := c.read(cmd, args[0])

@@ -24,7 +24,7 @@ func (w *world) plan(ctx context.Context, all population, vms []int) (moving boo
 	case w.Policy == Repack:
 		err = w.repack(ctx, all, vms)
 	case w.Policy == Threshold:
-		w.threshold(all, vms)
+		w.threshold(all, vms, w.Threshold)
 	}
 	return len(w.waiting) > 0, err
 }
@@ -32,16 +32,20 @@ func (w *world) plan(ctx context.Context, all population, vms []int) (moving boo
 // auto does what the controller does in a round.
 func (w *world) auto(ctx context.Context, all population, vms []int) (moving bool, err error) {
 	p := w.problem(vms, all, func(h history) float64 { return h.smoothed })
+	decision, err := w.policy.Decide(ctx, w.now, w.Settings, p, demands(all, vms))
+	if decision.Wait == nil {
+		w.waiting = w.moves(vms, p, decision.Plan)
+	}
+	return len(decision.Plan.Migrations) > 0, err
+}
+
+func demands(all population, vms []int) []policy.Demand {
 	demands := make([]policy.Demand, len(vms))
 	for n, i := range vms {
 		h := all.history(i)
 		demands[n] = policy.Demand{Fresh: sched.Cores(h.last), Deviation: sched.Cores(h.deviation)}
 	}
-	decision, err := w.policy.Decide(ctx, w.now, w.Settings, p, demands)
-	if decision.Wait == nil {
-		w.waiting = w.moves(vms, p, decision.Plan)
-	}
-	return len(decision.Plan.Migrations) > 0, err
+	return demands
 }
 
 // repack packs all VMs afresh with MCB8, and moves them in no time. If MCB8 finds no packing, they stay.
@@ -68,8 +72,8 @@ func (w *world) repack(ctx context.Context, all population, vms []int) error {
 // threshold moves one VM off each host whose last load was above the threshold,
 // the fullest first, to the emptiest host that has the memory. It picks the least
 // need that brings the source under, or else the greatest, among those that leave
-// the target under the threshold.
-func (w *world) threshold(all population, vms []int) {
+// the target under the threshold. It counts the hosts that it could not help.
+func (w *world) threshold(all population, vms []int, threshold float64) (unhelped int) {
 	load, free, on := make([]float64, w.Hosts), slices.Repeat([]int64{w.Memory}, w.Hosts), make([][]int, w.Hosts)
 	for _, i := range vms {
 		v, need := all.guest(i), all.history(i).last
@@ -79,13 +83,13 @@ func (w *world) threshold(all population, vms []int) {
 	}
 	var idle []int
 	for h, busy := range w.busy {
-		if !busy {
+		if !busy && w.hosts[h].State == sched.Up {
 			idle = append(idle, h)
 		}
 	}
 	byLoad := func(a, b int) int { return cmp.Or(cmp.Compare(load[a], load[b]), a-b) }
 	slices.SortFunc(idle, byLoad)
-	limit := w.Threshold * w.CPU
+	limit := threshold * w.CPU
 	for _, from := range slices.Backward(slices.Clone(idle)) {
 		if load[from] <= limit {
 			continue
@@ -108,6 +112,9 @@ func (w *world) threshold(all population, vms []int) {
 			load[from], load[best.to], free[best.to] = load[from]-need, load[best.to]+need, free[best.to]-v.memory
 			w.waiting = append(w.waiting, best)
 			slices.SortFunc(idle, byLoad)
+		} else {
+			unhelped++
 		}
 	}
+	return unhelped
 }

@@ -32,9 +32,11 @@ type vm struct {
 // owner states: it decides where the VM starts, and is not scored.
 type replay struct {
 	world
+	supply
 	vms []vm
-	// running lists the VMs that are on a host, and arriving those that wait for one.
-	running, arriving []int
+	// running lists the VMs that are on a host, and arriving those that get one at the next step.
+	// The unplaced are past that, and get no CPU until a host has woken for them.
+	running, arriving, unplaced []int
 	// load is the need on each host, and served the integral of its yield.
 	load, served []float64
 	timeline     timeline
@@ -42,7 +44,7 @@ type replay struct {
 
 func replayVMs(ctx context.Context, t *trace.Trace, setup Setup) (Result, error) {
 	r := &replay{
-		world: newWorld(setup), vms: make([]vm, len(t.VMs)), timeline: newTimeline(t.Step, t.Duration()),
+		world: newWorld(setup), supply: newSupply(), vms: make([]vm, len(t.VMs)), timeline: newTimeline(t.Step, t.Duration()),
 		load: make([]float64, setup.Hosts), served: make([]float64, setup.Hosts),
 	}
 	for i, v := range t.VMs {
@@ -61,7 +63,7 @@ func replayVMs(ctx context.Context, t *trace.Trace, setup Setup) (Result, error)
 		r.demand(needs)
 		for end, first := r.now+t.Step, true; r.now < end; first = false {
 			if r.now == nextRound {
-				if _, err := r.plan(ctx, r, r.running); err != nil || ctx.Err() != nil {
+				if err := r.round(ctx); err != nil || ctx.Err() != nil {
 					return Result{}, cmp.Or(err, ctx.Err())
 				}
 				nextRound += setup.Round
@@ -72,6 +74,16 @@ func replayVMs(ctx context.Context, t *trace.Trace, setup Setup) (Result, error)
 		}
 	}
 	return r.result(), nil
+}
+
+func (r *replay) round(ctx context.Context) error {
+	if r.Model.Power {
+		if taken, err := r.powerRound(ctx); taken || err != nil {
+			return err
+		}
+	}
+	_, err := r.plan(ctx, r, r.running)
+	return err
 }
 
 func (r *replay) guest(i int) *guest { return &r.vms[i].guest }
@@ -89,7 +101,8 @@ func (r *replay) depart(needs []float64) {
 			r.put(i, nowhere)
 		}
 	}
-	r.running, r.arriving = slices.DeleteFunc(r.running, gone), slices.DeleteFunc(r.arriving, gone)
+	r.running, r.arriving = slices.DeleteFunc(r.running, gone), slices.DeleteFunc(slices.Concat(r.unplaced, r.arriving), gone)
+	r.unplaced = nil
 }
 
 // admit places the new VMs without moving others, in the same way for every policy.
@@ -98,19 +111,32 @@ func (r *replay) admit(ctx context.Context) error {
 		return nil
 	}
 	r.waiting = nil
+	r.switchHosts()
 	placed := len(r.running)
 	r.running, r.arriving = append(r.running, r.arriving...), nil
 	p := r.problem(r.running, r, func(h history) float64 { return h.average })
 	p.MaxMoves = new(0)
+	if r.Model.Power {
+		doubtIdleness(p.VMs[placed:])
+	}
 	plan, err := sched.Solve(ctx, p, sched.Auto)
-	if _, full := errors.AsType[*sched.NoPlacementError](err); full {
+	_, full := errors.AsType[*sched.NoPlacementError](err)
+	if full && r.wakeFor(ctx, p) {
+		plan, err = sched.Admit(ctx, p)
+	} else if full {
 		return fmt.Errorf("%w: %s into the trace, %w; raise --hosts or --host-memory", ErrNoRoom, span(r.now), err)
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	for n := placed; n < len(r.running); n++ {
-		r.put(r.running[n], r.index[plan.VMs[n].Host])
+		if host := plan.VMs[n].Host; host != "" {
+			r.put(r.running[n], r.index[host])
+		} else {
+			r.unplaced = append(r.unplaced, r.running[n])
+		}
 	}
+	r.running = slices.DeleteFunc(r.running, func(i int) bool { return r.vms[i].host == nowhere })
 	// The planner sorts VMs this way in every round, and is quickest if they come sorted.
 	slices.SortFunc(r.running, func(a, b int) int { return cmp.Or(len(r.vms[a].name)-len(r.vms[b].name), a-b) })
 	return nil
@@ -150,9 +176,16 @@ func (r *replay) observe(held time.Duration, newSample bool) {
 // run scores the time up to until. The VMs of a host all have its yield, as sched.Share gives them.
 func (r *replay) run(until time.Duration) {
 	for r.now < until {
+		r.switchHosts()
 		r.launch(r)
-		length := min(until, r.nextLanding()) - r.now
+		length := min(until, r.nextLanding(), r.nextBoot()) - r.now
 		lowest := 1.0
+		for _, i := range r.unplaced {
+			lowest, r.vms[i].lived = 0, r.vms[i].lived+length
+		}
+		if r.Model.Power {
+			r.meter(length)
+		}
 		for h, load := range r.load {
 			yield := 1.0
 			if capacity := r.capacity(h); load > capacity {
@@ -161,7 +194,7 @@ func (r *replay) run(until time.Duration) {
 			r.served[h] += yield * length.Seconds()
 			lowest = min(lowest, yield)
 		}
-		if len(r.running) > 0 {
+		if len(r.running)+len(r.unplaced) > 0 {
 			r.timeline.add(r.now, length, lowest, r.migratedBytes)
 		}
 		r.now += length
@@ -170,6 +203,7 @@ func (r *replay) run(until time.Duration) {
 			r.vms[f.vm].rests = r.now + r.Settings.Cooldown
 		})
 	}
+	r.switchHosts()
 }
 
 func (r *replay) put(i, host int) {
@@ -205,5 +239,9 @@ func (r *replay) result() Result {
 			yields = append(yields, min(v.served/v.lived.Seconds(), 1))
 		}
 	}
-	return r.world.result(&r.timeline, yields)
+	result := r.world.result(&r.timeline, yields)
+	if r.Model.Power {
+		result.Power = new(r.supply.Power)
+	}
+	return result
 }

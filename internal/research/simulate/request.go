@@ -17,7 +17,9 @@ const All = "all"
 var ErrNoRoom = errors.New("the cluster is too small")
 
 // PolicyNames lists what Request.Policies may hold.
-func PolicyNames() []string { return []string{Auto, Static, Repack, Threshold, FCFS, EASY, All} }
+func PolicyNames() []string {
+	return []string{Auto, Static, Repack, Threshold, Watermarks, FCFS, EASY, All}
+}
 
 // Request asks for a run for each combination of its lists. An empty list leaves the choice to Run.
 type Request struct {
@@ -45,6 +47,12 @@ func (r Request) Check() error {
 			return fmt.Errorf("unknown policy %q: %s", name, suggest.Hint(name, PolicyNames()))
 		}
 	}
+	switch {
+	case !r.Power && slices.Contains(r.Policies, Watermarks):
+		return errors.New("the policy watermarks switches hosts off, so it needs --power")
+	case r.Power && r.Advise:
+		return errors.New("--advise does not go with --power; try budgets with --budget, which takes a list")
+	}
 	const month = 31 * 24 * time.Hour
 	for _, err := range []error{
 		within("hosts", 1, maxHosts, r.Hosts...),
@@ -60,6 +68,8 @@ func (r Request) Check() error {
 		within("hold-time", 0, month, r.Settings.HoldTime),
 		within("cooldown", 0, month, r.Settings.Cooldown),
 		within("max-moves-per-round", 0, 10_000, r.Settings.MaxMoves),
+		within("standby-after", time.Second, month, r.StandbyAfter),
+		within("boot-time", time.Second, 24*time.Hour, r.BootTime),
 		within("jobs", 0, 1e9, r.Jobs),
 		within("skip-jobs", 0, 1e9, r.SkipJobs),
 		within("host-memory", 0, maxMemory, size(r.HostMemory)),

@@ -24,6 +24,8 @@ type Result struct {
 	VMYield Percentiles `json:"vm_yield"`
 	// Stretch is over the jobs of a trace of jobs.
 	Stretch *Percentiles `json:"stretch,omitempty"`
+	// Power is nil without Model.Power.
+	*Power
 
 	timeline      timeline
 	busiestWindow int64

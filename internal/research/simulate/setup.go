@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/internal/decide/policy"
+	"github.com/vcsched/vcsched/internal/decide/power"
 	"github.com/vcsched/vcsched/internal/format/units"
 )
 
@@ -21,8 +22,10 @@ const (
 	Static    = "static"
 	Repack    = "repack"
 	Threshold = "threshold"
-	FCFS      = "fcfs"
-	EASY      = "easy"
+	// Watermarks switches hosts off and on by their load alone. It needs Model.Power.
+	Watermarks = "watermarks"
+	FCFS       = "fcfs"
+	EASY       = "easy"
 )
 
 // Unlimited is a budget without a limit.
@@ -50,6 +53,9 @@ type Model struct {
 	MigrationCPU float64
 	// VMMemory stands in where the trace gives none.
 	VMMemory int64
+	// Power lets Auto switch hosts off once they have been spare for StandbyAfter. They take BootTime to wake.
+	Power                  bool
+	StandbyAfter, BootTime time.Duration
 }
 
 // DefaultModel has the controller's settings, and a 10 Gbit/s network on which one core drives a migration.
@@ -57,6 +63,7 @@ func DefaultModel() Model {
 	return Model{
 		Settings: policy.Defaults(), BudgetWindow: time.Hour, Threshold: 0.9,
 		Bandwidth: 512 * units.MiB, MigrationCPU: 1, VMMemory: units.GiB,
+		StandbyAfter: power.DefaultAfter, BootTime: power.UsualBootTime,
 	}
 }
 

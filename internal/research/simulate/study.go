@@ -3,6 +3,7 @@ package simulate
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"runtime"
 	"slices"
@@ -49,6 +50,9 @@ func Run(ctx context.Context, t *trace.Trace, request Request) (*Study, error) {
 	}
 	r := &runner{trace: t, results: map[Setup]Result{}, progress: request.Progress}
 	if t.Format == trace.SWF {
+		if request.Power {
+			return nil, errors.New("--power needs a trace of VMs, and this is a log of jobs")
+		}
 		if request.SkipJobs >= len(t.Jobs) {
 			return nil, fmt.Errorf("cannot skip %d jobs of %d", request.SkipJobs, len(t.Jobs))
 		}
@@ -90,7 +94,7 @@ func (r *runner) setups(request Request) ([]Setup, error) {
 				if r.trace.Duration()/round > maxRounds {
 					return nil, fmt.Errorf("rounds of %s over %s pass the limit of %d rounds", span(round), span(r.trace.Duration()), maxRounds)
 				}
-				for _, policy := range r.policies(request.Policies, cluster) {
+				for _, policy := range r.policies(request.Policies, cluster, request.Power) {
 					if r.jobs == nil && (policy == FCFS || policy == EASY) {
 						return nil, fmt.Errorf("%s needs a trace of jobs, and this is a %s trace of VMs", policy, r.trace.Format)
 					}
@@ -121,10 +125,14 @@ func (r *runner) size(given Cluster, request Request) Cluster {
 }
 
 // policies adds the batch schedulers to those asked for, where they can run the jobs.
-func (r *runner) policies(asked []string, cluster Cluster) []string {
+func (r *runner) policies(asked []string, cluster Cluster, power bool) []string {
 	asked = orDefault(asked, Auto)
 	if i := slices.Index(asked, All); i >= 0 {
-		return r.policies(slices.Concat(asked[:i], []string{Auto, Static, Repack, Threshold}, asked[i+1:]), cluster)
+		all := []string{Auto, Static, Repack, Threshold}
+		if power {
+			all = append(all, Watermarks)
+		}
+		return r.policies(slices.Concat(asked[:i], all, asked[i+1:]), cluster, power)
 	}
 	if r.jobs == nil || slices.ContainsFunc(r.jobs, func(job trace.Job) bool { return job.Tasks > cluster.cores() }) {
 		return asked

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/internal/cli/terminal"
+	"github.com/vcsched/vcsched/internal/decide/power"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/research/trace"
 )
@@ -41,12 +42,20 @@ func (r *runner) assumptions(request Request, setups []Setup) []string {
 		add("a VM has %s where the trace gives no memory", units.FormatSize(m.VMMemory))
 	}
 	add("a migration copies a VM's memory once, at %s/s, and uses %g of the cores of each of its hosts", units.FormatSize(m.Bandwidth), m.MigrationCPU)
+	if m.Power {
+		add("all hosts start on, and take %s to wake; a new VM that waits for one has a yield of 0", span(m.BootTime))
+	}
 	for _, s := range setups {
 		switch s.Policy {
 		case Auto:
 			add("auto: smoothing %s, headroom %g, minimum gain %g, hold %s, cooldown %s, %d moves a round, and B counts over any %s",
 				span(m.Settings.Smoothing), m.Settings.Headroom, m.Settings.MinGain, span(m.Settings.HoldTime), span(m.Settings.Cooldown),
 				m.Settings.MaxMoves, span(m.BudgetWindow))
+			if m.Power {
+				add("auto: a host is switched off once it has been spare for %s, and at most %d times a day", span(m.StandbyAfter), power.RestsADay)
+			}
+		case Watermarks:
+			add("watermarks: a host is switched off after %s below %.0f%% of its CPU, and one is woken for a host above %.0f%%", span(lowTime), 100*lowMark, 100*highMark)
 		case Repack:
 			add("repack: its moves take neither time nor CPU")
 		case Threshold:
@@ -76,6 +85,9 @@ func rows(runs []Result) [][]any {
 	if runs[0].Stretch != nil {
 		header = append(header, "STRETCH MEAN/P99/MAX")
 	}
+	if runs[0].Power != nil {
+		header = append(header, "HOST-HOURS", "BOUND", "POWER CYCLES")
+	}
 	table := [][]any{header}
 	for _, r := range runs {
 		budget := "no limit"
@@ -88,6 +100,9 @@ func rows(runs []Result) [][]any {
 			fmt.Sprintf("%.3f/%.3f/%.3f", r.VMYield.P1, r.VMYield.P50, r.VMYield.P99), r.Migrations, units.FormatSize(r.MigratedBytes)}
 		if s := r.Stretch; s != nil {
 			row = append(row, fmt.Sprintf("%.1f/%.1f/%.1f", s.Mean, s.P99, s.Max))
+		}
+		if p := r.Power; p != nil {
+			row = append(row, fmt.Sprintf("%.1f", p.HostHours), fmt.Sprintf("%.1f", p.HostHoursBound), p.PowerCycles)
 		}
 		table = append(table, row)
 	}
