@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -62,7 +63,24 @@ func restoreHosts(state, backup *pb.State) {
 		// Nor does an old drain or cycle of where its VMs are.
 		host.Away, host.Returning, host.Stayed, host.Turn = current.GetAway(), current.GetReturning(), current.GetStayed(), current.GetTurn()
 		host.Boot = current.GetBoot()
+		restorePower(host, current)
 		state.Hosts[name] = host
+	}
+}
+
+// restorePower takes only the opt-in from a backup, which cannot say whether a host is on.
+func restorePower(host, current *pb.HostRecord) {
+	old := host.Power
+	if old.GetStep() != pb.PowerStep_POWER_STEP_UNSPECIFIED {
+		host.State, host.Drained = old.StateBefore, false
+	}
+	host.Power = proto.CloneOf(current.GetPower())
+	if host.Power.GetStep() != pb.PowerStep_POWER_STEP_UNSPECIFIED {
+		host.State = current.State
+	}
+	if old.GetOptedIn() != host.Power.GetOptedIn() {
+		host.Power = cmp.Or(host.Power, &pb.HostPower{})
+		host.Power.OptedIn = old.GetOptedIn()
 	}
 }
 

@@ -273,3 +273,18 @@ func TestStorageIsRefusedUntouched(t *testing.T) {
 		}
 	}
 }
+
+func TestRestoreTakesTheOptInButNotWhetherAHostIsOn(t *testing.T) {
+	on := &pb.HostRecord{Name: "h1", State: pb.HostState_HOST_STATE_UP, Power: &pb.HostPower{}}
+	off := &pb.HostRecord{
+		Name: "h1", State: pb.HostState_HOST_STATE_STANDBY,
+		Power: &pb.HostPower{OptedIn: true, Step: pb.PowerStep_POWER_STEP_OFF, StateBefore: pb.HostState_HOST_STATE_UP},
+	}
+	for then, now := range map[*pb.HostRecord]*pb.HostRecord{on: off, off: on} {
+		state := &pb.State{Hosts: map[string]*pb.HostRecord{"h1": now}}
+		restoreHosts(state, &pb.State{Hosts: map[string]*pb.HostRecord{"h1": proto.CloneOf(then)}})
+		if got := state.Hosts["h1"]; got.State != now.State || got.Power.Step != now.Power.Step || got.Power.OptedIn != then.Power.OptedIn {
+			t.Errorf("a backup of %v over %v gives %v", then, now, got)
+		}
+	}
+}

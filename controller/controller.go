@@ -10,6 +10,7 @@ import (
 
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller/internal/api"
+	"github.com/vcsched/vcsched/controller/internal/hosts"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/view"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -28,6 +29,8 @@ type Config struct {
 	HostTrust func(*pb.Trust) *pb.HostTrust
 	// Fence returns nil only once the host is known to be off. Without it, only an operator fences.
 	Fence func(ctx context.Context, host string) error
+	// BMCs, if not nil, put hosts in standby and wake them. A host that has one is fenced through it first.
+	BMCs hosts.BMCs
 	// Maintain services a host that a cycle has drained, and returns nil once that has gone well.
 	// It is called again if its leader falls meanwhile. Without it, a cycle waits for an operator.
 	Maintain func(ctx context.Context, host string) error
@@ -50,6 +53,9 @@ type Controller struct {
 // New returns a controller that does nothing until Run.
 func New(config Config) *Controller {
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
+	if config.BMCs == nil {
+		config.BMCs = hosts.NoBMCs{}
+	}
 	return &Controller{config: config}
 }
 
@@ -108,9 +114,17 @@ func (c *Controller) MaintenanceAPI() vcschedv1connect.MaintenanceServiceHandler
 	return api.NewMaintenance(c.apiConfig())
 }
 
+// PowerAPI is API for the routes that work the hosts' BMCs.
+//
+// Deprecated: internal to vcsched, like API.
+func (c *Controller) PowerAPI() vcschedv1connect.PowerServiceHandler {
+	return api.NewPower(c.apiConfig())
+}
+
 func (c *Controller) apiConfig() api.Config {
 	return api.Config{
 		Log: c.config.Log, Reports: &c.reports, OnHostRemoved: c.config.OnHostRemoved, HasMaintenanceCommand: c.config.Maintain != nil,
+		Plant: c.config.plant(),
 		Leader: func() api.Leader {
 			if l := c.leader.Load(); l != nil {
 				return l

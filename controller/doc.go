@@ -5,10 +5,10 @@
 //
 // A leader runs a few loops. The round plans and commits moves. Reconciling carries on
 // what is under way, as reports come in. Pushing sends each host its directive: all that
-// the log wants of it. Others admit queued jobs, fence silent hosts, restart their VMs, and
-// service the hosts of a cycle. Each plans on a picture of the cluster, outside the log's
-// lock, and has the result checked again as an editor commits it. The packages under
-// internal hold the decisions themselves.
+// the log wants of it. Others admit queued jobs, fence silent hosts, restart their VMs,
+// service the hosts of a cycle, and put spare ones in standby. Each plans on a picture of the
+// cluster, outside the log's lock, and has the result checked again as an editor commits it.
+// The packages under internal hold the decisions themselves.
 //
 // # Directives
 //

@@ -2,6 +2,7 @@ package controller
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -15,17 +16,17 @@ import (
 
 const fenceTimeout = 2 * time.Minute
 
-// fenceLoop runs the operator's fence command on silent hosts that hold VMs to restart.
+// fenceLoop switches off the silent hosts that hold VMs to restart.
 func (l *leader) fenceLoop(ctx context.Context) {
 	tried := map[string]time.Time{}
-	for l.Fence != nil && wait.Sleep(ctx, tick) {
+	for wait.Sleep(ctx, tick) {
 		p := l.Picture()
 		patience := p.Settings.FenceAfter.AsDuration()
 		for _, host := range p.Hosts {
 			if !host.Stale || host.Down() {
 				delete(tried, host.Name)
 				l.alerts.Replace(trouble.Key{Kind: "fence", Subject: host.Name})
-			} else if l.dueForFence(p, host) && time.Since(tried[host.Name]) > patience {
+			} else if l.dueForFence(p, host) && len(l.fences(host.Name)) > 0 && time.Since(tried[host.Name]) > patience {
 				l.succeeded(ctx, trouble.Key{Kind: "fence", Subject: host.Name}, l.fence(ctx, host))
 				tried[host.Name] = time.Now()
 				// The command takes time, so the next host is judged on a new picture.
@@ -44,18 +45,45 @@ func (l *leader) dueForFence(p *picture.Picture, host *picture.Host) bool {
 		return false
 	}
 	// When most hosts seem silent, the fault is more likely on this side.
-	heard := 0
-	for _, other := range p.Hosts {
-		if other.Current {
-			heard++
-		}
+	return p.Heard() >= len(p.Unheard())
+}
+
+// fence is one way to switch a host off.
+type fence struct {
+	name string
+	run  func(ctx context.Context, host string) error
+}
+
+// fences lists a host's ways in the order in which they are tried. A BMC may have lost its power with its host.
+func (l *leader) fences(host string) (all []fence) {
+	if l.BMCs.Has(host) {
+		all = append(all, fence{"the fence agent", func(ctx context.Context, host string) error { return l.BMCs.Switch(ctx, host, false) }})
 	}
-	return heard >= len(p.Unheard())
+	if l.Fence != nil {
+		all = append(all, fence{"the fence command", l.Fence})
+	}
+	return all
 }
 
 func (l *leader) fence(ctx context.Context, host *picture.Host) error {
+	var failures []error
+	for _, way := range l.fences(host.Name) {
+		err := l.fenceBy(ctx, way, host)
+		if err == nil {
+			return nil
+		}
+		failures = append(failures, err)
+		// The attempt took time, in which the host may have come back.
+		if p := l.Picture(); !p.Host(host.Name).Stale || p.Host(host.Name).Down() {
+			break
+		}
+	}
+	return errors.Join(failures...)
+}
+
+func (l *leader) fenceBy(ctx context.Context, way fence, host *picture.Host) error {
 	err := l.Update(ctx, func(e *edit.Editor) error {
-		e.Record("host.fence", host.Name, "running the fence command, since the host is silent and has VMs to restart")
+		e.Record("host.fence", host.Name, "running "+way.name+", since the host is silent and has VMs to restart")
 		return nil
 	})
 	if err != nil {
@@ -63,14 +91,14 @@ func (l *leader) fence(ctx context.Context, host *picture.Host) error {
 	}
 	fenceCtx, cancel := context.WithTimeout(ctx, fenceTimeout)
 	defer cancel()
-	if err := l.Fence(fenceCtx, host.Name); err != nil {
-		return fmt.Errorf("the fence command failed: %w", err)
+	if err := way.run(fenceCtx, host.Name); err != nil {
+		return fmt.Errorf("%s failed: %w", way.name, err)
 	}
 	return l.Update(ctx, func(e *edit.Editor) error {
 		// A host that was power-cycled may be back already. It is fenced all the same,
 		// and is taken back as soon as it has answered a directive newer than the fence.
 		if state := e.State.Hosts[host.Name].GetState(); state != pb.HostState_HOST_STATE_UNSPECIFIED && state != pb.HostState_HOST_STATE_DOWN {
-			hosts.MarkDown(e, host, "the fence command succeeded")
+			hosts.MarkDown(e, host, way.name+" succeeded")
 		}
 		return nil
 	})

@@ -27,7 +27,7 @@ type leader struct {
 	term    uint64
 	since   time.Time
 
-	reconcileNow, roundNow, pushNow, queueNow, restartNow wait.Bell
+	reconcileNow, roundNow, pushNow, queueNow, restartNow, powerNow wait.Bell
 	// admitting holds a token while tasks are admitted, so that each admission counts the ones before it.
 	admitting chan struct{}
 	alerts    trouble.Register
@@ -41,7 +41,7 @@ func newLeader(c *Controller, term uint64) *leader {
 	return &leader{
 		Config: c.config, reports: &c.reports, term: term, since: time.Now(),
 		reconcileNow: wait.NewBell(), roundNow: wait.NewBell(), pushNow: wait.NewBell(),
-		queueNow: wait.NewBell(), restartNow: wait.NewBell(), admitting: make(chan struct{}, 1),
+		queueNow: wait.NewBell(), restartNow: wait.NewBell(), powerNow: wait.NewBell(), admitting: make(chan struct{}, 1),
 		alerts: trouble.Register{Raised: func(_ trouble.Key, alert string) { c.config.Logger.Warn("alert", "detail", alert) }},
 		advice: map[string]advice{},
 	}
@@ -55,7 +55,7 @@ func (l *leader) run(ctx context.Context) {
 	}
 	l.Logger.Info("leading", "term", l.term)
 	var work sync.WaitGroup
-	for _, loop := range []func(context.Context){l.pushLoop, l.reconcileLoop, l.roundLoop, l.queueLoop, l.fenceLoop, l.restartLoop, l.serviceLoop} {
+	for _, loop := range []func(context.Context){l.pushLoop, l.reconcileLoop, l.roundLoop, l.queueLoop, l.fenceLoop, l.restartLoop, l.serviceLoop, l.powerLoop, l.switchLoop} {
 		work.Go(func() { loop(ctx) })
 	}
 	work.Wait()
@@ -128,7 +128,7 @@ func (l *leader) Findings() view.Findings {
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
 	findings := l.findings
-	findings.Alerts = l.alerts.List()
+	findings.Alerts, findings.Plant = l.alerts.List(), new(l.plant())
 	return findings
 }
 

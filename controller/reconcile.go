@@ -33,6 +33,7 @@ func (l *leader) reconcileLoop(ctx context.Context) {
 			jobs.Advance(e)
 			hosts.ClearLeftovers(e)
 			maintainer.EndReturns(e, stuck)
+			maintainer.AdvancePower(e, stuck, l.plant())
 			cycleWaits = maintainer.AdvanceCycle(e, stuck, l.Log)
 			return nil
 		})

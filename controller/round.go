@@ -68,7 +68,7 @@ func (l *leader) roundLoop(ctx context.Context) {
 func answered(p *picture.Picture) bool {
 	fresh := 0
 	for _, host := range p.Hosts {
-		if !host.Stale {
+		if !host.Stale && !host.Standby() {
 			fresh++
 			if !host.Current {
 				return false
@@ -82,6 +82,7 @@ func answered(p *picture.Picture) bool {
 // A part that fails is reported, and keeps no other part from its work.
 func (l *leader) round(ctx context.Context, planner *planning.Planner, number uint64) error {
 	defer l.queueNow.Ring()
+	defer l.powerNow.Ring()
 	began := time.Now()
 	p := l.Picture()
 	yields, yieldsErr := planning.JobYields(p)

@@ -37,6 +37,7 @@ type world struct {
 	fleet fleet.Fleet
 	// fenced lists the calls of the fence command.
 	fenced []string
+	bmcs   *bmcs
 	// maintain is the maintenance command.
 	maintain func(ctx context.Context, host string) error
 	// depose ends the leader's term, and another begins at once.
@@ -52,7 +53,7 @@ func inWorld(t *testing.T, settings string, test func(*world)) {
 
 func newWorld(t testing.TB, settings string) *world {
 	w := &world{t: t, ctx: as(t.Context(), "root", identity.Administrator)}
-	w.fleet.Publish = w.report
+	w.fleet.Publish, w.bmcs = w.report, &bmcs{w, map[string]*bmc{}}
 	_, transport := raft.NewInmemTransport("c1")
 	var err error
 	w.log, err = consensus.Open(consensus.Config{Name: "c1", Storage: consensus.MemoryStorage(), Transport: transport})
@@ -60,6 +61,7 @@ func newWorld(t testing.TB, settings string) *world {
 	w.must(nil, w.log.Bootstrap([]consensus.Member{{Name: "c1", Address: "c1"}}))
 	w.controller = controller.New(controller.Config{
 		Log: w.log, ClusterID: "test", Settings: w.parse("round_interval=2s hold_time=0s cooldown=1m budget=unlimited " + settings),
+		BMCs:     w.bmcs,
 		Dial:     w.fleet.Dial,
 		Maintain: func(ctx context.Context, name string) error { return w.maintain(ctx, name) },
 		Fence: func(_ context.Context, name string) error {

@@ -23,6 +23,8 @@ data_dir: /var/lib/vcsched
 #  # Switches a host off, and exits 0 only once it is off. No shell runs it, and
 #  # the host's name is added as the last argument.
 #  fence_command: [/usr/local/sbin/power-off, --wait]
+#  # A file for each host, with its fence agent and that agent's options.
+#  bmc_dir: /etc/vcsched/bmc
 #  fence_timeout: 1m
 #  maintenance_command: [/usr/local/sbin/patch-and-reboot]
 #  maintenance_timeout: 1h

@@ -34,6 +34,7 @@ const (
 type call struct {
 	vcschedv1connect.ClusterServiceClient
 	vcschedv1connect.MaintenanceServiceClient
+	vcschedv1connect.PowerServiceClient
 	ctx  context.Context
 	cmd  *cobra.Command
 	args []string
@@ -52,7 +53,7 @@ func apiCommand(cmd *cobra.Command, work func(*call) error, listers ...lister) *
 		}
 		return &call{
 			vcschedv1connect.NewClusterServiceClient(connection, url), vcschedv1connect.NewMaintenanceServiceClient(connection, url),
-			cmd.Context(), cmd, args, cmd.OutOrStdout(), *format == outputJSON,
+			vcschedv1connect.NewPowerServiceClient(connection, url), cmd.Context(), cmd, args, cmd.OutOrStdout(), *format == outputJSON,
 		}, nil
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {

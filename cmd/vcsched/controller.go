@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"os/exec"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/internal/daemon/bmc"
 	"github.com/vcsched/vcsched/internal/daemon/config"
 	"github.com/vcsched/vcsched/internal/daemon/node"
 	"github.com/vcsched/vcsched/internal/trust/identity"
@@ -39,6 +41,12 @@ Each flag is also a key of the configuration file; see docs/cluster.md.`,
 		}
 		if settings.Controller.Maintain, err = hostCommand("maintenance", c.Controller.MaintenanceCommand, c.Controller.MaintenanceTimeout); err != nil {
 			return err
+		}
+		if dir := c.Controller.BMCDir; dir != "" {
+			if _, err := os.ReadDir(dir); err != nil {
+				return fmt.Errorf("bmc_dir: %w", err)
+			}
+			settings.Controller.BMCs = bmc.Dir{Path: dir, Timeout: c.Controller.FenceTimeout}
 		}
 		if settings.Config, err = nodeConfig(cmd, c, identity.Controller, c.Controller.Network); err != nil {
 			return err

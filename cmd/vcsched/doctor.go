@@ -8,6 +8,7 @@ import (
 	"github.com/vcsched/vcsched/internal/cli/doctor"
 	"github.com/vcsched/vcsched/internal/daemon/config"
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )
 
 func newDoctorCommand() *cobra.Command {
@@ -15,7 +16,7 @@ func newDoctorCommand() *cobra.Command {
 		Use:   "doctor",
 		Short: "Check this host and its cluster, and say how to mend what is wrong",
 		Long: `Check Xen's version and scheduler, privcmd, autoballooning, dom0's share, certificates
-and ports on this host; then the cluster's controllers, agents and clocks, and which
+and ports on this host; then the cluster's controllers, agents, clocks and BMCs, and which
 hosts can migrate to which. It changes nothing, and exits 1 if a check fails.`,
 		Example: "  vcsched doctor\n  vcsched doctor -o json",
 		Args:    cobra.NoArgs,
@@ -28,10 +29,12 @@ hosts can migrate to which. It changes nothing, and exits 1 if a check fails.`,
 		}
 		var findings doctor.Findings
 		findings.CheckHost(cmd.Context(), c)
-		if cluster, err := client.cluster(); err != nil {
+		findings.CheckBMCs(cmd.Context(), c.Controller.BMCDir)
+		if connection, url, err := client.connect(); err != nil {
 			findings.NoCluster(doctor.Warn, err)
 		} else {
-			findings.CheckCluster(cmd.Context(), cluster)
+			findings.CheckCluster(cmd.Context(), vcschedv1connect.NewClusterServiceClient(connection, url))
+			findings.CheckPower(cmd.Context(), vcschedv1connect.NewPowerServiceClient(connection, url))
 		}
 		if *format == outputJSON {
 			err = printJSON(cmd.OutOrStdout(), map[string]any{"findings": findings})

@@ -29,6 +29,7 @@ func newHostCommand() *cobra.Command {
 		newUncordonCommand(),
 		newCycleCommand(),
 		newHostSetCommand(),
+		newPowerCommand(),
 		oneHostCommand("confirm-down", "Vouch that a silent host is switched off, so that its VMs can be restarted", func(c *call, host string) error {
 			response, err := c.ConfirmDown(c.ctx, &pb.ConfirmDownRequest{Host: host})
 			return c.confirm(response, err, "%s is down. VMs to restart: %s.", host, cmp.Or(strings.Join(response.GetRestarts(), ", "), "none"))
@@ -47,22 +48,24 @@ func oneHostCommand(verb, short string, work func(c *call, host string) error) *
 
 func newHostSetCommand() *cobra.Command {
 	var zone, reserve string
-	cmd := oneHostCommand("set", "Put a host in a zone, or keep some of its memory free", func(c *call, host string) error {
-		request := &pb.UpdateHostRequest{Host: host, Zone: ifGiven(c, "zone", &zone)}
+	var standby bool
+	cmd := oneHostCommand("set", "Put a host in a zone, keep some of its memory free, or let it go to standby", func(c *call, host string) error {
+		request := &pb.UpdateHostRequest{Host: host, Zone: ifGiven(c, "zone", &zone), Standby: ifGiven(c, "standby", &standby)}
 		if c.cmd.Flags().Changed("reserve-memory") {
 			bytes, err := units.ParseSize(reserve)
 			if err != nil {
 				return usageErrorf("--reserve-memory: %v", err)
 			}
 			request.ReservedMemory = &bytes
-		} else if request.Zone == nil {
-			return usageErrorf("give --zone, --reserve-memory or both")
+		} else if request.Zone == nil && request.Standby == nil {
+			return usageErrorf("give --zone, --reserve-memory or --standby")
 		}
 		response, err := c.UpdateHost(c.ctx, request)
 		return c.show(response.GetHost(), err, func() error { return listing.Host(c.out, response.Host, nil) })
 	})
-	cmd.Example = "  vcsched host set h1 --zone rack1\n  vcsched host set h1 --reserve-memory 8GiB"
+	cmd.Example = "  vcsched host set h1 --zone rack1\n  vcsched host set h1 --reserve-memory 8GiB\n  vcsched host set h1 --standby"
 	cmd.Flags().StringVar(&zone, "zone", "", "the `NAME` of its failure domain, for 'rule apart --zones' and N+1; empty for none")
 	cmd.Flags().StringVar(&reserve, "reserve-memory", "", "a `SIZE` of memory that no move, job or restart may take; 0 for none")
+	cmd.Flags().BoolVar(&standby, "standby", false, "with power=on, switch it off when it is spare; --standby=false takes that back")
 	return cmd
 }

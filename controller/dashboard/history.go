@@ -69,7 +69,7 @@ func (h *history) record(now time.Duration, overview *pb.Overview, hosts []*pb.H
 	unknown := sample{absent, absent, absent, absent}
 
 	cluster := sample{absent, absent, absent, float64(overview.GetQueuedJobs())}
-	if overview.GetHosts() > overview.GetStaleHosts() {
+	if overview.GetHosts() > overview.GetStaleHosts()+overview.GetStandbyHosts() {
 		copy(cluster[:], []float64{overview.GetMinYield(), overview.GetAvgYield(), overview.GetBound()})
 	}
 	h.cluster.add(now, "", cluster)

@@ -43,6 +43,9 @@ func (s server) UpdateHost(ctx context.Context, request *pb.UpdateHostRequest) (
 		var changes []string
 		change(&changes, "zone", &record.Zone, request.Zone)
 		change(&changes, "reserved memory", (*reason.Size)(&record.ReservedMemory), (*reason.Size)(request.ReservedMemory))
+		if request.Standby != nil && *request.Standby != host.Power().GetOptedIn() {
+			change(&changes, "standby", &hosts.Power(e, host.Name).OptedIn, request.Standby)
+		}
 		if len(changes) > 0 {
 			e.Record("host.update", host.Name, strings.Join(changes, ", "))
 		}

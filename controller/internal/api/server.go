@@ -14,6 +14,7 @@ import (
 
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/hosts"
 	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
@@ -41,6 +42,7 @@ type Config struct {
 	Leader func() Leader
 	// HasMaintenanceCommand means that a cycle need not wait for an operator.
 	HasMaintenanceCommand bool
+	Plant                 hosts.Plant
 	OnHostRemoved         func(change *consensus.Edit, host string)
 }
 

@@ -95,6 +95,8 @@ func StartCycle(e *edit.Editor, names []string, options *pb.CycleOptions, quorum
 		switch why := whyNoQuorum(quorum, name, func(string) bool { return true }); {
 		case e.State.Hosts[name].GetTurn() != nil:
 			return refusal.Invalid("%s is named twice", name)
+		case host.Power().GetStep() != awake:
+			return refusal.Conflict("%s is in standby or on its way there; run 'vcsched host power %[1]s on' first", name)
 		case host.Stale || host.Down():
 			return refusal.Conflict("%v", reason.TargetSilent.With(name))
 		case why != nil && !options.IgnoreQuorum:

@@ -32,6 +32,13 @@ func SetState(e *edit.Editor, host *picture.Host, request *pb.SetHostStateReques
 		return refusal.Invalid("a host can be set up, cordoned or draining; 'vcsched host confirm-down' marks one down")
 	case request.ReturnVms && request.State != pb.HostState_HOST_STATE_UP:
 		return refusal.Invalid("VMs return only to a host that is set up")
+	case host.Standby():
+		return refusal.Conflict("%s is in standby; 'vcsched host power %[1]s on' wakes it", host.Name)
+	case host.Power().GetStep() == stopping:
+		return refusal.Conflict("%v", reason.AwaitsBMC.With(host.Name))
+	case host.Power().GetStep() == emptying:
+		stayOn(e, host.Name, reason.StateChanged.With(reason.State(request.State)))
+		return SetState(e, e.Picture().Host(host.Name), request)
 	case host.Down():
 		return refusal.Conflict("%s is fenced; it comes back by itself when its agent reports", host.Name)
 	case host.State() == request.State && host.Record.GetIgnoreBudget() == ignoreBudget && host.Record.GetReturning() == returning:
@@ -83,10 +90,12 @@ func noteAway(e *edit.Editor, p *picture.Picture, record *pb.HostRecord) {
 	record.Away = slices.Sorted(maps.Keys(here))
 }
 
-// Maintainer carries returns and cycles on. The zero value is ready.
+// Maintainer carries returns, cycles and standby on. The zero value is ready.
 type Maintainer struct {
 	// blockedSince holds, by host, since when none of the VMs that it waits for has been able to move.
 	blockedSince map[string]time.Duration
+	// emptySince holds since when each host that is to be switched off has been empty.
+	emptySince map[string]time.Duration
 }
 
 // settleTime is how long something must have lasted to be believed: that VMs cannot move, or that a host is back.

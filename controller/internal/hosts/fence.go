@@ -6,6 +6,8 @@
 //
 // A drain empties a host and notes its VMs as away; a return brings them home. A cycle gives
 // each of several hosts a turn: it is drained, serviced, awaited, and its VMs are returned.
+// A host on its way to standby is drained too, and then switched off through its BMC. It is down like
+// a fenced host until it reports again, so it holds nothing up.
 // All of that is in the log, so the next leader carries it on.
 package hosts
 
@@ -41,10 +43,14 @@ func Follow(e *edit.Editor) {
 	}
 }
 
-// takeBack gives a fenced host that reports again the state that it had, once it holds no second copy of a restarted VM.
+// takeBack gives a host that was down and reports again the state that it had, once it holds no second copy of a restarted VM.
 func takeBack(e *edit.Editor, p *picture.Picture, name string) {
 	host := p.Host(name)
-	if !slices.ContainsFunc(host.Record.Evicted, func(uuid string) bool { return mayBeSecond(p, host, uuid) }) {
+	switch {
+	case slices.ContainsFunc(host.Record.Evicted, func(uuid string) bool { return mayBeSecond(p, host, uuid) }):
+	case host.Standby():
+		woken(e, host)
+	default:
 		record := e.Host(name)
 		record.State = cmp.Or(record.StateBeforeFence, pb.HostState_HOST_STATE_UP)
 		record.StateBeforeFence = pb.HostState_HOST_STATE_UNSPECIFIED
@@ -57,6 +63,9 @@ func takeBack(e *edit.Editor, p *picture.Picture, name string) {
 func MarkDown(e *edit.Editor, seen *picture.Host, how string) []string {
 	p := e.Picture()
 	name := seen.Name
+	if p.Host(name).Power().GetStep() != awake {
+		endStandby(e, name)
+	}
 	host := e.Host(name)
 	host.StateBeforeFence, host.Drained = host.State, false
 	host.State, host.FencedRevision = pb.HostState_HOST_STATE_DOWN, e.State.Revision+1

@@ -37,6 +37,13 @@ func waitsFor(shortfall *reason.Reason) string {
 	return waitsForDisk
 }
 
+// LacksRoom reports whether a queued job waits for something that more hosts could give.
+func LacksRoom(job *pb.Job) bool { return lacksRoom(job.WaitsFor) }
+
+func lacksRoom(kind string) bool {
+	return kind == waitsForRoom || kind == waitsForYield || kind == waitsForRedundancy
+}
+
 // Queued lists the queued jobs in their order.
 func Queued(state *pb.State) []*pb.Job {
 	return slices.DeleteFunc(InOrder(state), func(job *pb.Job) bool { return job.State != pb.JobState_JOB_STATE_QUEUED })
@@ -71,7 +78,7 @@ func (a *Admission) Enqueue(ctx context.Context, c *Candidates, shortfall *reaso
 
 func (a *Admission) wait(ctx context.Context, c *Candidates, shortfall *reason.Reason) Wait {
 	w := Wait{job: c.job, shortfall: shortfall}
-	if kind := waitsFor(shortfall); kind == waitsForRoom || kind == waitsForYield || kind == waitsForRedundancy {
+	if lacksRoom(waitsFor(shortfall)) {
 		verdict, _ := a.fit(ctx, c, noTasks)
 		w.holds = verdict.Placement != nil
 	}

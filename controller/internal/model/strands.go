@@ -12,19 +12,8 @@ import (
 // have to be restarted: those of silent hosts, and lost ones. What N+1 promised them must not be
 // given away between a host's failure and its fence.
 func (m *Model) Strands(ctx context.Context, later *Model) bool {
-	p := m.Picture
 	failed := Domain{Hosts: later.justFailed(ctx)}
-	silent := func(host string) bool { return !heard(p.Host(host)) || slices.Contains(failed.Hosts, host) }
-	var awaited []Newcomer
-	for _, record := range p.Records(func(record *pb.VMRecord) bool {
-		return record.Stage == pb.Stage_STAGE_LOST || record.Restart && record.Host != "" && silent(record.Host)
-	}) {
-		if vm := p.VM(record.Uuid); vm != nil && silent(vm.Destination()) {
-			if newcomer, why := m.Restarted(vm); why == nil {
-				awaited = append(awaited, newcomer)
-			}
-		}
-	}
+	awaited, _ := m.awaited(failed)
 	if len(awaited) == 0 {
 		return false
 	}
@@ -35,6 +24,38 @@ func (m *Model) Strands(ctx context.Context, later *Model) bool {
 	}
 	after := left(later)
 	return after > 0 && after > left(m)
+}
+
+// Unsheltered counts the VMs that may soon have to be restarted, and could not be.
+func (m *Model) Unsheltered(ctx context.Context) int {
+	awaited, refused := m.awaited(Domain{})
+	if len(awaited) == 0 {
+		return refused
+	}
+	plan, err := m.NewRefuge().Shelter(ctx, awaited, Domain{})
+	if err != nil {
+		return refused + len(awaited)
+	}
+	return refused + len(plan.Unplaced)
+}
+
+// awaited returns the VMs that are lost, or on hosts that are silent or have just failed, as a
+// restart would start them. It only counts those that none would.
+func (m *Model) awaited(failed Domain) (awaited []Newcomer, refused int) {
+	p := m.Picture
+	silent := func(host string) bool { return !heard(p.Host(host)) || slices.Contains(failed.Hosts, host) }
+	for _, record := range p.Records(func(record *pb.VMRecord) bool {
+		return record.Stage == pb.Stage_STAGE_LOST || record.Restart && record.Host != "" && silent(record.Host)
+	}) {
+		if vm := p.VM(record.Uuid); vm != nil && silent(vm.Destination()) {
+			if newcomer, why := m.Restarted(vm); why == nil {
+				awaited = append(awaited, newcomer)
+			} else {
+				refused++
+			}
+		}
+	}
+	return awaited, refused
 }
 
 // justFailed lists the hosts that still seem to report, but do not answer. It calls only those

@@ -4,7 +4,7 @@
 // A record is what the log holds about a host or a VM, and a report what an agent last saw.
 // A sighting is a report with the times at which it was sampled and received. A host is
 // stale when its report is missing or old, and current when the report is fresh and follows
-// this leader's term and the last fence. A host is down once it is fenced: known to be off.
+// this leader's term and the last fence. A host is down once it is known to be off: fenced, or in standby.
 // A twin is a second copy of one guest. A footprint is the memory that Xen needs for a
 // guest, and room is the memory that a host has neither in use nor reserved.
 package picture
@@ -169,11 +169,21 @@ func (p *Picture) Unheard() []string {
 	return names
 }
 
+// Heard counts the hosts whose reports are current.
+func (p *Picture) Heard() (count int) {
+	for _, host := range p.Hosts {
+		if host.Current {
+			count++
+		}
+	}
+	return count
+}
+
 // State is what the operator has decided about the host.
 func (h *Host) State() pb.HostState { return cmp.Or(h.Record.GetState(), pb.HostState_HOST_STATE_UP) }
 
-// Down reports whether the host is fenced.
-func (h *Host) Down() bool { return h.State() == pb.HostState_HOST_STATE_DOWN }
+// Down reports whether the host is known to run nothing: it is fenced, or in standby.
+func (h *Host) Down() bool { return h.State() == pb.HostState_HOST_STATE_DOWN || h.Standby() }
 
 // Draining reports whether the host's VMs should leave.
 func (h *Host) Draining() bool { return h.State() == pb.HostState_HOST_STATE_DRAINING }

@@ -123,15 +123,7 @@ func (r *round) balance(ctx context.Context) error {
 	p, m := r.p, r.m.Clone()
 	m.Free(func(_ *picture.VM, held *reason.Reason) bool { return !held.Is(reason.OverBudget) })
 	m.LimitBytes(p.BudgetLeft())
-	demands := make([]policy.Demand, len(m.Guests))
-	for i, vm := range m.Guests {
-		demands[i].Fresh = sched.Cores(vm.FreshNeed())
-		if vm.Measured() {
-			demands[i].Deviation = sched.Cores(vm.Report.NeedDeviation)
-		}
-		demands[i].Cooling = !m.VMs[i].Pinned && model.WhyHeld(p, vm).Is(reason.Cooling)
-	}
-	decision, err := r.policy.Decide(ctx, p.Now, settings.Policy(p.Settings), m.Problem, demands)
+	decision, err := r.policy.Decide(ctx, p.Now, settings.Policy(p.Settings), m.Problem, demandsOf(m))
 	if err != nil {
 		return err
 	}
@@ -148,6 +140,19 @@ func (r *round) balance(ctx context.Context) error {
 		return nil
 	}
 	return r.keepRedundant(ctx)
+}
+
+// demandsOf takes a model whose VMs have been freed.
+func demandsOf(m *model.Model) []policy.Demand {
+	demands := make([]policy.Demand, len(m.Guests))
+	for i, vm := range m.Guests {
+		demands[i].Fresh = sched.Cores(vm.FreshNeed())
+		if vm.Measured() {
+			demands[i].Deviation = sched.Cores(vm.Report.NeedDeviation)
+		}
+		demands[i].Cooling = !m.VMs[i].Pinned && model.WhyHeld(m.Picture, vm).Is(reason.Cooling)
+	}
+	return demands
 }
 
 // summary says what a plan does, in the round's own figures.

@@ -16,6 +16,7 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/internal/decide/policy"
+	"github.com/vcsched/vcsched/internal/decide/power"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -47,6 +48,8 @@ func Effective(stored *pb.Settings) *pb.Settings {
 		NPlusOneZones:      proto.Bool(false),
 		SharedDisks:        &pb.Paths{},
 		Sharing:            pb.Sharing_SHARING_EQUAL.Enum(), // as before there was a choice; a new cluster stores its own
+		Power:              pb.Power_POWER_OFF.Enum(),
+		StandbyAfter:       durationpb.New(power.DefaultAfter),
 		FenceAfter:         durationpb.New(time.Minute),
 	}, stored)
 }
@@ -113,6 +116,8 @@ func check(s *pb.Settings) error {
 		checkDuration("stale_after", s.StaleAfter, time.Second),
 		refusal.CheckRange("yield_floor", s.GetYieldFloor(), 0, 1),
 		checkPaths(s.SharedDisks.GetPaths()),
+		checkPower(s.GetPower()),
+		checkDuration("standby_after", s.StandbyAfter, time.Second),
 		checkDuration("fence_after", s.FenceAfter, time.Second),
 	} {
 		if err != nil {
@@ -132,6 +137,13 @@ func checkMode(mode pb.Mode) error {
 func checkSharing(sharing pb.Sharing) error {
 	if sharing != pb.Sharing_SHARING_PROTECTIVE && sharing != pb.Sharing_SHARING_EQUAL {
 		return refusal.Invalid("sharing must be protective or equal")
+	}
+	return nil
+}
+
+func checkPower(setting pb.Power) error {
+	if !slices.Contains([]pb.Power{pb.Power_POWER_OFF, pb.Power_POWER_ADVISE, pb.Power_POWER_ON}, setting) {
+		return refusal.Invalid("power must be off, advise or on")
 	}
 	return nil
 }

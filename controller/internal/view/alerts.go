@@ -38,8 +38,12 @@ func (v View) alerts(clashes []string, controllers []*pb.Controller) []string {
 		}
 	}
 	for _, host := range v.Hosts {
+		if failure := host.Power().GetFailure(); failure != "" {
+			add("host %s: %s", host.Name, failure)
+		}
 		switch {
-		case host.Down() || host.Stale && enum.InService(host.Record.GetTurn().GetStep()):
+		case host.Down() || host.Power().GetStep() == pb.PowerStep_POWER_STEP_STOPPING && host.Power().Failure == "":
+		case host.Stale && enum.InService(host.Record.GetTurn().GetStep()):
 		case host.Stale:
 			add("host %s is not reporting, so its VMs are frozen; if it is off, run 'vcsched host confirm-down'", host.Name)
 		default:

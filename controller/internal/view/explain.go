@@ -161,6 +161,10 @@ func explainLoad(l *lines, host *pb.Host) {
 // ExplainHost says how a host's VMs fare, and which of them cannot leave it.
 func (v View) ExplainHost(host *picture.Host) []string {
 	var l lines
+	if host.Standby() {
+		l.add("%s is in standby: %s.", host.Name, host.Power().GetReason())
+		return l
+	}
 	l.add("%s is %v.", host.Name, reason.State(host.State()))
 	if host.Stale {
 		l.add("It is not reporting, so its VMs are frozen.")

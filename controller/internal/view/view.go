@@ -31,6 +31,9 @@ type Findings struct {
 	// CycleWaits is what the host whose turn it is waits for.
 	CycleWaits *reason.Reason
 	Alerts     []string
+	// PowerAdvice is what the settings keep the leader from doing about standby.
+	PowerAdvice string
+	Plant       *hosts.Plant
 }
 
 // View is a picture with a leader's findings, if this controller leads.
@@ -63,6 +66,7 @@ func (v View) Overview() *pb.Overview {
 		}
 	}
 	v.sumYields(overview)
+	v.sumStandby(overview)
 	overview.Preview, overview.MemoryUse = v.preview(), memoryUse(v.VMs())
 	overview.Clashes = v.clashes()
 	overview.Alerts = v.alerts(overview.Clashes, overview.Controllers)
@@ -73,7 +77,9 @@ func (v View) sumYields(overview *pb.Overview) {
 	var cpu, need, yields, running float64
 	overview.MinYield, overview.AvgYield, overview.Bound = 1, 1, 1
 	for _, host := range v.Hosts {
-		if host.Stale {
+		if host.Standby() {
+			continue
+		} else if host.Stale {
 			overview.StaleHosts++
 			continue
 		}
@@ -112,7 +118,7 @@ func (v View) ShowHosts(which ...*picture.Host) []*pb.Host {
 	for i, host := range which {
 		report, reserved := host.Report, host.Record.GetReservedMemory()
 		h := &pb.Host{
-			Name: host.Name, State: host.State(), Stale: host.Stale, Address: report.GetAddress(), Version: report.GetVersion(),
+			Name: host.Name, State: host.State(), Stale: host.Stale || host.Standby(), Standby: v.standby(host), Address: report.GetAddress(), Version: report.GetVersion(),
 			Facts: report.GetFacts(), Load: report.GetLoad(), Problems: report.GetProblems(),
 			Boot: ties.WithoutConfigs(ties.BootOf(host)), Dying: report.GetDying(),
 			Zone: host.Record.GetZone(), ReservedMemory: reserved, Stayed: host.Record.GetStayed(),

@@ -97,7 +97,7 @@ func (f *Findings) checkAgents(hosts []*pb.Host) (heard []*pb.Host) {
 	for _, host := range hosts {
 		if !host.Stale {
 			heard, versions[host.Version] = append(heard, host), true
-		} else if host.State != pb.HostState_HOST_STATE_DOWN {
+		} else if host.State != pb.HostState_HOST_STATE_DOWN && host.State != pb.HostState_HOST_STATE_STANDBY {
 			silent = append(silent, host.Name)
 		}
 		for _, problem := range host.Problems {

@@ -23,6 +23,15 @@ func Hosts(w io.Writer, hosts []*pb.Host) error {
 
 func hostState(h *pb.Host) string {
 	state := Word(h.State)
+	switch h.Standby.GetStep() {
+	case pb.PowerStep_POWER_STEP_EMPTYING, pb.PowerStep_POWER_STEP_STOPPING:
+		return state + ", for standby"
+	case pb.PowerStep_POWER_STEP_WAKING, pb.PowerStep_POWER_STEP_BOOTING:
+		return state + ", waking"
+	case pb.PowerStep_POWER_STEP_OFF:
+		return state
+	default:
+	}
 	if h.Drain != nil && h.Drain.Left == 0 && !h.Stale {
 		state = "drained"
 	}
@@ -42,6 +51,9 @@ func Host(w io.Writer, h *pb.Host, vms []*pb.VM) error {
 	table.Row("State:", hostState(h))
 	table.Row("Zone:", h.Zone)
 	table.Row("Reserved memory:", unlessZero(h.ReservedMemory, units.FormatSize))
+	if h.Standby != nil {
+		standbyRows(table, h.Standby)
+	}
 	if h.Step != pb.Step_STEP_UNSPECIFIED {
 		table.Row("Cycle:", Word(h.Step))
 	}
@@ -89,6 +101,22 @@ func Host(w io.Writer, h *pb.Host, vms []*pb.VM) error {
 		table.Row("Problem:", problem)
 	}
 	return errors.Join(table.Flush(), section(w, vms, VMs))
+}
+
+func standbyRows(table *terminal.Table, s *pb.Standby) {
+	summary := fmt.Sprintf("opted in: %s; %.1f hours off so far", yesNo(s.OptedIn), s.Total.AsDuration().Hours())
+	if s.BootTime != nil {
+		summary += fmt.Sprintf("; wakes in %v", units.FormatDuration(s.BootTime.AsDuration().Round(time.Second)))
+	}
+	table.Row("Standby:", summary)
+	if s.Step != pb.PowerStep_POWER_STEP_UNSPECIFIED {
+		table.Row("Power:", Word(s.Step)+": "+s.Reason)
+	} else if s.StaysOn != "" {
+		table.Row("Stays on:", s.StaysOn)
+	}
+	if s.Failure != "" {
+		table.Row("Problem:", s.Failure)
+	}
 }
 
 func linkText(link *pb.Link) string {

@@ -17,7 +17,7 @@ import (
 // Status prints the cluster at a glance.
 func Status(w io.Writer, o *pb.Overview, hosts []*pb.Host) error {
 	table := terminal.NewTable(w)
-	if o.Hosts > o.StaleHosts {
+	if o.Hosts > o.StaleHosts+o.StandbyHosts {
 		table.Row("Yield:", fmt.Sprintf("minimum %.2f, average %.2f, bound %.2f", o.MinYield, o.AvgYield, o.Bound))
 	} else {
 		table.Row("Yield:", "unknown, since no host is reporting")
@@ -25,6 +25,12 @@ func Status(w io.Writer, o *pb.Overview, hosts []*pb.Host) error {
 	table.Row("Mode:", mode(o))
 	table.Row("Budget:", budget(o))
 	table.Row("Hosts:", fmt.Sprintf("%d, of which %d silent", o.Hosts, o.StaleHosts))
+	if o.Settings.GetPower() == pb.Power_POWER_ON || o.Settings.GetPower() == pb.Power_POWER_ADVISE || o.StandbyHosts > 0 {
+		table.Row("Power:", fmt.Sprintf("%s; %d in standby, %.1f host-hours saved", Word(o.Settings.GetPower()), o.StandbyHosts, o.HostHoursSaved))
+	}
+	if o.PowerAdvice != "" {
+		table.Row("Power advice:", o.PowerAdvice)
+	}
 	table.Row("VMs:", fmt.Sprintf("%d, of which %d starved", o.Vms, o.StarvedVms))
 	table.Row("Queued jobs:", o.QueuedJobs)
 	memoryUseRow(table, o.MemoryUse)

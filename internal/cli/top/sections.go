@@ -40,14 +40,16 @@ func (p *Picture) sections() []section {
 func (p *Picture) hostSection() section {
 	s := section{key: 'h', header: []any{"HOST", "STATE", "VMS", "YIELD", "LOAD", "NEED/CORES", "MEMORY"}}
 	wellness := func(host *pb.Host) float64 {
-		if host.GetStale() {
+		if host.GetStale() && host.GetState() != pb.HostState_HOST_STATE_STANDBY {
 			return -1
 		}
 		return host.GetMinYield()
 	}
 	for _, host := range slices.SortedStableFunc(slices.Values(p.hosts), func(a, b *pb.Host) int { return cmp.Compare(wellness(a), wellness(b)) }) {
 		state, yield, cpu := listing.Word(host.GetState()), decimal(host.GetMinYield()), host.GetLoad().GetCpu()
-		if host.GetStale() {
+		if host.GetState() == pb.HostState_HOST_STATE_STANDBY {
+			yield = ""
+		} else if host.GetStale() {
 			state, yield = state+", silent", ""
 		}
 		s.add(wellness(host) < satisfied, host.GetName(), state, host.GetVms(), yield, bar(host.GetNeed(), cpu),

@@ -19,7 +19,7 @@ const (
 func (p *Picture) summary() []line {
 	o := p.overview
 	lines := []line{verdict(o)}
-	if o.GetHosts() > o.GetStaleHosts() {
+	if awake(o) > o.GetStaleHosts() {
 		lines = append(lines, textf(plain, "Yield   min %.2f  avg %.2f  bound %.2f  %s",
 			o.GetMinYield(), o.GetAvgYield(), o.GetBound(), sparkline(p.trend)))
 	}
@@ -33,9 +33,12 @@ func (p *Picture) summary() []line {
 	return lines
 }
 
+// awake counts the hosts that are not in standby.
+func awake(o *pb.Overview) uint32 { return o.GetHosts() - o.GetStandbyHosts() }
+
 func verdict(o *pb.Overview) line {
 	switch {
-	case o.GetHosts() == o.GetStaleHosts():
+	case awake(o) == o.GetStaleHosts():
 		return textf(warning, "No host is reporting")
 	case o.GetStarvedVms() > 0:
 		return textf(bold, "Short of CPU: %d of %s", o.GetStarvedVms(), units.Count(o.GetVms(), "VM"))
@@ -80,7 +83,7 @@ func health(o *pb.Overview) line {
 		style = warning
 	}
 	return textf(style, "Health  controllers %d/%d, %s leads; agents %d/%d; N+1 %s",
-		up, len(o.GetControllers()), o.GetLeader(), o.GetHosts()-o.GetStaleHosts(), o.GetHosts(), redundancy)
+		up, len(o.GetControllers()), o.GetLeader(), awake(o)-o.GetStaleHosts(), awake(o), redundancy)
 }
 
 func activity(o *pb.Overview) string {

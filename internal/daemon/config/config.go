@@ -35,6 +35,7 @@ type Config struct {
 		Network
 		ElectionTimeout    time.Duration
 		FenceCommand       []string
+		BMCDir             string
 		FenceTimeout       time.Duration
 		MaintenanceCommand []string
 		MaintenanceTimeout time.Duration
@@ -69,7 +70,8 @@ func (c *Config) settings(section identity.Role) []setting {
 		return append(c.Controller.settings(ControllerPort),
 			one("election_timeout", &c.Controller.ElectionTimeout, between(50*time.Millisecond, time.Minute), "the `DURATION` of silence after which a follower stands for election (default 500ms)"),
 			command("fence_command", &c.Controller.FenceCommand, "a `WORD` of the command that switches a host off; repeat it for each, and the host's name is added"),
-			one("fence_timeout", &c.Controller.FenceTimeout, between(time.Second, time.Hour), "the longest `DURATION` of the fence command (default 1m)"),
+			one("bmc_dir", &c.Controller.BMCDir, path, "the `DIR` with a file for each host that names its fence agent, for fencing and standby"),
+			one("fence_timeout", &c.Controller.FenceTimeout, between(time.Second, time.Hour), "the longest `DURATION` of the fence command, or of a fence agent (default 1m)"),
 			command("maintenance_command", &c.Controller.MaintenanceCommand, "a `WORD` of the command that 'host cycle' runs for each drained host; repeat it for each, and the host's name is added"),
 			one("maintenance_timeout", &c.Controller.MaintenanceTimeout, between(time.Second, 24*time.Hour), "the longest `DURATION` of the maintenance command (default 1h)"),
 		)

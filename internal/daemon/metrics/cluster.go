@@ -18,13 +18,15 @@ var (
 	clusterPaused = describe("cluster_paused", "1 while migrations are paused.")
 	clusterAlerts = describe("cluster_alerts", "Things that need an operator.")
 	nPlusOne      = describe("cluster_n_plus_one", "1 if the VMs of any one host fit on the rest.")
+	standbyHosts  = describe("cluster_standby_hosts", "Hosts that are in standby.")
 	budget        = describe("budget_bytes", "The bytes that may be migrated in one window; absent with no limit.")
 	budgetLeft    = describe("budget_left_bytes", "What is left of the budget; absent with no limit.")
 	underWay      = describe("migrations_active", "Migrations that have not ended.", "phase")
 
 	hostState      = describe("host_state", "Always 1; tells what the operator has decided.", "host", "state")
-	hostStale      = describe("host_stale", "1 if the host's report is missing or too old.", "host")
+	hostStale      = describe("host_stale", "1 if the host's report is missing or too old, and it is not in standby.", "host")
 	reportAge      = describe("host_report_age_seconds", "The age of the host's latest report.", "host")
+	standbyTime    = describe("host_standby_seconds_total", "The time that the host has been switched off in standby.", "host")
 	hostCapacity   = describe("host_capacity_cores", "The CPU that guests may use.", "host")
 	hostNeed       = describe("host_need_cores", "The sum of the needs of the host's VMs.", "host")
 	hostYield      = describe("host_min_yield_ratio", "The lowest yield on the host.", "host")
@@ -58,13 +60,14 @@ func (c *Controller) WatchCluster(view func() View, leads func() bool) {
 }
 
 func collectOverview(s scrape, overview *pb.Overview) {
-	if overview.GetHosts() > overview.GetStaleHosts() {
+	if overview.GetHosts() > overview.GetStaleHosts()+overview.GetStandbyHosts() {
 		s.gauge(minYield, overview.GetMinYield())
 		s.gauge(avgYield, overview.GetAvgYield())
 		s.gauge(yieldBound, overview.GetBound())
 	}
 	s.gauge(clusterVMs, float64(overview.GetVms()))
 	s.gauge(starvedVMs, float64(overview.GetStarvedVms()))
+	s.gauge(standbyHosts, float64(overview.GetStandbyHosts()))
 	s.gauge(queuedJobs, float64(overview.GetQueuedJobs()))
 	s.gauge(clusterAlerts, float64(len(overview.GetAlerts())))
 	s.flag(clusterPaused, overview.GetPaused())
@@ -90,7 +93,8 @@ func collectOverview(s scrape, overview *pb.Overview) {
 func collectHost(s scrape, host *pb.Host) {
 	name := host.GetName()
 	s.gauge(hostState, 1, name, enumLabel(host.GetState().String(), "HOST_STATE_"))
-	s.flag(hostStale, host.GetStale(), name)
+	s.flag(hostStale, host.GetStale() && host.GetState() != pb.HostState_HOST_STATE_STANDBY, name)
+	s.counter(standbyTime, uint64(host.GetStandby().GetTotal().GetSeconds()), name)
 	if host.GetStale() {
 		return
 	}

@@ -191,3 +191,11 @@ func TestMemoryAndTheCostOfMovesAreExported(t *testing.T) {
 	c.report.Vms[0].MemoryDemand = 0
 	c.expect(t, "no vm_memory_demand_bytes", "vm_memory_size_bytes")
 }
+
+func TestAHostInStandbyIsNotSilent(t *testing.T) {
+	c := newCluster()
+	c.overview.StaleHosts, c.overview.StandbyHosts = 0, 1
+	c.hosts[1].State, c.hosts[1].Standby = pb.HostState_HOST_STATE_STANDBY, &pb.Standby{Total: durationpb.New(time.Hour)}
+	c.expect(t, `vcsched_cluster_standby_hosts{node="c1"} 1`, `vcsched_host_stale{host="h2",node="c1"} 0`,
+		`vcsched_host_standby_seconds_total{host="h2",node="c1"} 3600`, `no vcsched_host_need_cores{host="h2"`)
+}

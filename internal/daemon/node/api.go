@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"connectrpc.com/connect"
+	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/internal/trust/identity"
@@ -25,22 +26,25 @@ func (c *Controller) apiRoutes() []gate.Route {
 	forwarder := &gate.Forwarder{Self: c.name, Log: c.log, WhyLeaderless: c.whyLeaderless, Client: func(leader consensus.Member) *http.Client {
 		return controllers.client(leader.Name, leader.Address)
 	}}
-	cluster := gate.Service{
-		Descriptor: pb.File_vcsched_v1_api_proto.Services().ByName("ClusterService"),
-		Handler: func(options ...connect.HandlerOption) (string, http.Handler) {
-			options = append(options, connect.WithInterceptors(connect.UnaryInterceptorFunc(c.onceFormed)))
-			return vcschedv1connect.NewClusterServiceHandler(c.controller.API(), options...)
-		},
-		Method: clusterMethod, Forwarder: forwarder,
+	scheduling := func(file protoreflect.FileDescriptor, handler func(...connect.HandlerOption) (string, http.Handler)) []gate.Route {
+		service := gate.Service{
+			Descriptor: file.Services().Get(0),
+			Handler: func(options ...connect.HandlerOption) (string, http.Handler) {
+				return handler(append(options, connect.WithInterceptors(connect.UnaryInterceptorFunc(c.onceFormed)))...)
+			},
+			Method: clusterMethod, Forwarder: forwarder,
+		}
+		return service.Routes()
 	}
-	maintenance := gate.Service{
-		Descriptor: pb.File_vcsched_v1_maintenance_proto.Services().ByName("MaintenanceService"),
-		Handler: func(options ...connect.HandlerOption) (string, http.Handler) {
-			options = append(options, connect.WithInterceptors(connect.UnaryInterceptorFunc(c.onceFormed)))
-			return vcschedv1connect.NewMaintenanceServiceHandler(c.controller.MaintenanceAPI(), options...)
-		},
-		Method: clusterMethod, Forwarder: forwarder,
-	}
+	cluster := scheduling(pb.File_vcsched_v1_api_proto, func(options ...connect.HandlerOption) (string, http.Handler) {
+		return vcschedv1connect.NewClusterServiceHandler(c.controller.API(), options...)
+	})
+	maintenance := scheduling(pb.File_vcsched_v1_maintenance_proto, func(options ...connect.HandlerOption) (string, http.Handler) {
+		return vcschedv1connect.NewMaintenanceServiceHandler(c.controller.MaintenanceAPI(), options...)
+	})
+	power := scheduling(pb.File_vcsched_v1_power_proto, func(options ...connect.HandlerOption) (string, http.Handler) {
+		return vcschedv1connect.NewPowerServiceHandler(c.controller.PowerAPI(), options...)
+	})
 	members := gate.Service{
 		Descriptor: pb.File_vcsched_v1_membership_proto.Services().ByName("MembershipService"),
 		Handler: func(options ...connect.HandlerOption) (string, http.Handler) {
@@ -48,7 +52,7 @@ func (c *Controller) apiRoutes() []gate.Route {
 		},
 		Method: membership.Method, Forwarder: forwarder,
 	}
-	return slices.Concat(cluster.Routes(), maintenance.Routes(), members.Routes())
+	return slices.Concat(cluster, maintenance, power, members.Routes())
 }
 
 // whyLeaderless names the controllers that do not answer this one, and the way back. It returns nil if all do.

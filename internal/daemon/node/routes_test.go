@@ -31,6 +31,7 @@ const (
 	cluster   = "POST /vcsched.v1.ClusterService/"
 	belonging = "POST /vcsched.v1.MembershipService/"
 	upkeep    = "POST /vcsched.v1.MaintenanceService/"
+	power     = "POST /vcsched.v1.PowerService/"
 	pages     = "POST /vcsched.v1.DashboardService/"
 )
 
@@ -61,6 +62,9 @@ var controllerRoutes = map[string]string{
 	upkeep + "StartCycle":    administrators,
 	upkeep + "ContinueCycle": administrators,
 	upkeep + "StopCycle":     administrators,
+
+	power + "SetPower":   administrators,
+	power + "CheckPower": administrators,
 
 	cluster + "GetOverview":      viewers,
 	cluster + "GetSnapshot":      viewers,

@@ -28,8 +28,10 @@ type UpdateHostRequest struct {
 	// Empty takes it out of its zone.
 	Zone           *string `protobuf:"bytes,2,opt,name=zone,proto3,oneof" json:"zone,omitempty"`
 	ReservedMemory *int64  `protobuf:"varint,3,opt,name=reserved_memory,json=reservedMemory,proto3,oneof" json:"reserved_memory,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// With the setting power, vcsched may switch it off when it is spare.
+	Standby       *bool `protobuf:"varint,80,opt,name=standby,proto3,oneof" json:"standby,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *UpdateHostRequest) Reset() {
@@ -81,6 +83,13 @@ func (x *UpdateHostRequest) GetReservedMemory() int64 {
 		return *x.ReservedMemory
 	}
 	return 0
+}
+
+func (x *UpdateHostRequest) GetStandby() bool {
+	if x != nil && x.Standby != nil {
+		return *x.Standby
+	}
+	return false
 }
 
 type UpdateHostResponse struct {
@@ -756,13 +765,16 @@ var File_vcsched_v1_maintenance_proto protoreflect.FileDescriptor
 const file_vcsched_v1_maintenance_proto_rawDesc = "" +
 	"\n" +
 	"\x1cvcsched/v1/maintenance.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/view.proto\"\x8b\x01\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/view.proto\"\xb6\x01\n" +
 	"\x11UpdateHostRequest\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x12\x17\n" +
 	"\x04zone\x18\x02 \x01(\tH\x00R\x04zone\x88\x01\x01\x12,\n" +
-	"\x0freserved_memory\x18\x03 \x01(\x03H\x01R\x0ereservedMemory\x88\x01\x01B\a\n" +
+	"\x0freserved_memory\x18\x03 \x01(\x03H\x01R\x0ereservedMemory\x88\x01\x01\x12\x1d\n" +
+	"\astandby\x18P \x01(\bH\x02R\astandby\x88\x01\x01B\a\n" +
 	"\x05_zoneB\x12\n" +
-	"\x10_reserved_memory\":\n" +
+	"\x10_reserved_memoryB\n" +
+	"\n" +
+	"\b_standby\":\n" +
 	"\x12UpdateHostResponse\x12$\n" +
 	"\x04host\x18\x01 \x01(\v2\x10.vcsched.v1.HostR\x04host\"N\n" +
 	"\x13GetDrainPlanRequest\x12\x12\n" +

@@ -187,6 +187,61 @@ func (Class) EnumDescriptor() ([]byte, []int) {
 	return file_vcsched_v1_settings_proto_rawDescGZIP(), []int{2}
 }
 
+// Power is whether vcsched puts spare hosts in standby.
+type Power int32
+
+const (
+	Power_POWER_UNSPECIFIED Power = 0
+	Power_POWER_OFF         Power = 1
+	// Say what it would do.
+	Power_POWER_ADVISE Power = 2
+	// Do it, for the hosts that have opted in.
+	Power_POWER_ON Power = 3
+)
+
+// Enum value maps for Power.
+var (
+	Power_name = map[int32]string{
+		0: "POWER_UNSPECIFIED",
+		1: "POWER_OFF",
+		2: "POWER_ADVISE",
+		3: "POWER_ON",
+	}
+	Power_value = map[string]int32{
+		"POWER_UNSPECIFIED": 0,
+		"POWER_OFF":         1,
+		"POWER_ADVISE":      2,
+		"POWER_ON":          3,
+	}
+)
+
+func (x Power) Enum() *Power {
+	p := new(Power)
+	*p = x
+	return p
+}
+
+func (x Power) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Power) Descriptor() protoreflect.EnumDescriptor {
+	return file_vcsched_v1_settings_proto_enumTypes[3].Descriptor()
+}
+
+func (Power) Type() protoreflect.EnumType {
+	return &file_vcsched_v1_settings_proto_enumTypes[3]
+}
+
+func (x Power) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Power.Descriptor instead.
+func (Power) EnumDescriptor() ([]byte, []int) {
+	return file_vcsched_v1_settings_proto_rawDescGZIP(), []int{3}
+}
+
 // Settings can change while the cluster runs. An absent one has its default.
 type Settings struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -231,7 +286,10 @@ type Settings struct {
 	// A new cluster is founded with protective. Absent, it is equal.
 	Sharing *Sharing `protobuf:"varint,40,opt,name=sharing,proto3,enum=vcsched.v1.Sharing,oneof" json:"sharing,omitempty"`
 	// N+1 is about the failure of a whole zone, and not of one host.
-	NPlusOneZones *bool `protobuf:"varint,22,opt,name=n_plus_one_zones,json=nPlusOneZones,proto3,oneof" json:"n_plus_one_zones,omitempty"`
+	NPlusOneZones *bool  `protobuf:"varint,22,opt,name=n_plus_one_zones,json=nPlusOneZones,proto3,oneof" json:"n_plus_one_zones,omitempty"`
+	Power         *Power `protobuf:"varint,80,opt,name=power,proto3,enum=vcsched.v1.Power,oneof" json:"power,omitempty"`
+	// How long the other hosts must have been able to do without one before it goes to standby.
+	StandbyAfter  *durationpb.Duration `protobuf:"bytes,81,opt,name=standby_after,json=standbyAfter,proto3" json:"standby_after,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -427,6 +485,20 @@ func (x *Settings) GetNPlusOneZones() bool {
 	return false
 }
 
+func (x *Settings) GetPower() Power {
+	if x != nil && x.Power != nil {
+		return *x.Power
+	}
+	return Power_POWER_UNSPECIFIED
+}
+
+func (x *Settings) GetStandbyAfter() *durationpb.Duration {
+	if x != nil {
+		return x.StandbyAfter
+	}
+	return nil
+}
+
 // Paths is a list that can be set to empty.
 type Paths struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -477,8 +549,7 @@ var File_vcsched_v1_settings_proto protoreflect.FileDescriptor
 const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"\n" +
 	"\x19vcsched/v1/settings.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\"\xcc\n" +
-	"\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\"\xc4\v\n" +
 	"\bSettings\x12)\n" +
 	"\x04mode\x18\x01 \x01(\x0e2\x10.vcsched.v1.ModeH\x00R\x04mode\x88\x01\x01\x12\x1b\n" +
 	"\x06budget\x18\x02 \x01(\x03H\x01R\x06budget\x88\x01\x01\x12>\n" +
@@ -508,7 +579,9 @@ const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"\vfence_after\x18\x15 \x01(\v2\x19.google.protobuf.DurationR\n" +
 	"fenceAfter\x122\n" +
 	"\asharing\x18( \x01(\x0e2\x13.vcsched.v1.SharingH\vR\asharing\x88\x01\x01\x12,\n" +
-	"\x10n_plus_one_zones\x18\x16 \x01(\bH\fR\rnPlusOneZones\x88\x01\x01B\a\n" +
+	"\x10n_plus_one_zones\x18\x16 \x01(\bH\fR\rnPlusOneZones\x88\x01\x01\x12,\n" +
+	"\x05power\x18P \x01(\x0e2\x11.vcsched.v1.PowerH\rR\x05power\x88\x01\x01\x12>\n" +
+	"\rstandby_after\x18Q \x01(\v2\x19.google.protobuf.DurationR\fstandbyAfterB\a\n" +
 	"\x05_modeB\t\n" +
 	"\a_budgetB\t\n" +
 	"\a_strictB\v\n" +
@@ -523,7 +596,8 @@ const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"\v_n_plus_oneB\n" +
 	"\n" +
 	"\b_sharingB\x13\n" +
-	"\x11_n_plus_one_zones\"\x1d\n" +
+	"\x11_n_plus_one_zonesB\b\n" +
+	"\x06_power\"\x1d\n" +
 	"\x05Paths\x12\x14\n" +
 	"\x05paths\x18\x01 \x03(\tR\x05paths*L\n" +
 	"\x04Mode\x12\x14\n" +
@@ -540,7 +614,12 @@ const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"\n" +
 	"CLASS_AUTO\x10\x01\x12\x11\n" +
 	"\rCLASS_SERVICE\x10\x02\x12\x0f\n" +
-	"\vCLASS_BATCH\x10\x03B7Z5github.com/vcsched/vcsched/proto/vcsched/v1;vcschedv1b\x06proto3"
+	"\vCLASS_BATCH\x10\x03*M\n" +
+	"\x05Power\x12\x15\n" +
+	"\x11POWER_UNSPECIFIED\x10\x00\x12\r\n" +
+	"\tPOWER_OFF\x10\x01\x12\x10\n" +
+	"\fPOWER_ADVISE\x10\x02\x12\f\n" +
+	"\bPOWER_ON\x10\x03B7Z5github.com/vcsched/vcsched/proto/vcsched/v1;vcschedv1b\x06proto3"
 
 var (
 	file_vcsched_v1_settings_proto_rawDescOnce sync.Once
@@ -554,34 +633,37 @@ func file_vcsched_v1_settings_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_settings_proto_rawDescData
 }
 
-var file_vcsched_v1_settings_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
+var file_vcsched_v1_settings_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
 var file_vcsched_v1_settings_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
 var file_vcsched_v1_settings_proto_goTypes = []any{
 	(Mode)(0),                   // 0: vcsched.v1.Mode
 	(Sharing)(0),                // 1: vcsched.v1.Sharing
 	(Class)(0),                  // 2: vcsched.v1.Class
-	(*Settings)(nil),            // 3: vcsched.v1.Settings
-	(*Paths)(nil),               // 4: vcsched.v1.Paths
-	(*durationpb.Duration)(nil), // 5: google.protobuf.Duration
+	(Power)(0),                  // 3: vcsched.v1.Power
+	(*Settings)(nil),            // 4: vcsched.v1.Settings
+	(*Paths)(nil),               // 5: vcsched.v1.Paths
+	(*durationpb.Duration)(nil), // 6: google.protobuf.Duration
 }
 var file_vcsched_v1_settings_proto_depIdxs = []int32{
 	0,  // 0: vcsched.v1.Settings.mode:type_name -> vcsched.v1.Mode
-	5,  // 1: vcsched.v1.Settings.budget_window:type_name -> google.protobuf.Duration
-	5,  // 2: vcsched.v1.Settings.round_interval:type_name -> google.protobuf.Duration
-	5,  // 3: vcsched.v1.Settings.hold_time:type_name -> google.protobuf.Duration
-	5,  // 4: vcsched.v1.Settings.cooldown:type_name -> google.protobuf.Duration
-	5,  // 5: vcsched.v1.Settings.smoothing:type_name -> google.protobuf.Duration
-	5,  // 6: vcsched.v1.Settings.migration_deadline:type_name -> google.protobuf.Duration
-	5,  // 7: vcsched.v1.Settings.idle_timeout:type_name -> google.protobuf.Duration
-	5,  // 8: vcsched.v1.Settings.stale_after:type_name -> google.protobuf.Duration
-	4,  // 9: vcsched.v1.Settings.shared_disks:type_name -> vcsched.v1.Paths
-	5,  // 10: vcsched.v1.Settings.fence_after:type_name -> google.protobuf.Duration
+	6,  // 1: vcsched.v1.Settings.budget_window:type_name -> google.protobuf.Duration
+	6,  // 2: vcsched.v1.Settings.round_interval:type_name -> google.protobuf.Duration
+	6,  // 3: vcsched.v1.Settings.hold_time:type_name -> google.protobuf.Duration
+	6,  // 4: vcsched.v1.Settings.cooldown:type_name -> google.protobuf.Duration
+	6,  // 5: vcsched.v1.Settings.smoothing:type_name -> google.protobuf.Duration
+	6,  // 6: vcsched.v1.Settings.migration_deadline:type_name -> google.protobuf.Duration
+	6,  // 7: vcsched.v1.Settings.idle_timeout:type_name -> google.protobuf.Duration
+	6,  // 8: vcsched.v1.Settings.stale_after:type_name -> google.protobuf.Duration
+	5,  // 9: vcsched.v1.Settings.shared_disks:type_name -> vcsched.v1.Paths
+	6,  // 10: vcsched.v1.Settings.fence_after:type_name -> google.protobuf.Duration
 	1,  // 11: vcsched.v1.Settings.sharing:type_name -> vcsched.v1.Sharing
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	3,  // 12: vcsched.v1.Settings.power:type_name -> vcsched.v1.Power
+	6,  // 13: vcsched.v1.Settings.standby_after:type_name -> google.protobuf.Duration
+	14, // [14:14] is the sub-list for method output_type
+	14, // [14:14] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_settings_proto_init() }
@@ -595,7 +677,7 @@ func file_vcsched_v1_settings_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_settings_proto_rawDesc), len(file_vcsched_v1_settings_proto_rawDesc)),
-			NumEnums:      3,
+			NumEnums:      4,
 			NumMessages:   2,
 			NumExtensions: 0,
 			NumServices:   0,

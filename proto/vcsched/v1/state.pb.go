@@ -33,6 +33,8 @@ const (
 	HostState_HOST_STATE_DRAINING    HostState = 3
 	// Fenced: known to run nothing.
 	HostState_HOST_STATE_DOWN HostState = 4
+	// Emptied and switched off, to be woken again.
+	HostState_HOST_STATE_STANDBY HostState = 5
 )
 
 // Enum value maps for HostState.
@@ -43,6 +45,7 @@ var (
 		2: "HOST_STATE_CORDONED",
 		3: "HOST_STATE_DRAINING",
 		4: "HOST_STATE_DOWN",
+		5: "HOST_STATE_STANDBY",
 	}
 	HostState_value = map[string]int32{
 		"HOST_STATE_UNSPECIFIED": 0,
@@ -50,6 +53,7 @@ var (
 		"HOST_STATE_CORDONED":    2,
 		"HOST_STATE_DRAINING":    3,
 		"HOST_STATE_DOWN":        4,
+		"HOST_STATE_STANDBY":     5,
 	}
 )
 
@@ -78,6 +82,70 @@ func (x HostState) Number() protoreflect.EnumNumber {
 // Deprecated: Use HostState.Descriptor instead.
 func (HostState) EnumDescriptor() ([]byte, []int) {
 	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{0}
+}
+
+// PowerStep is how far a host has come on its way to standby and back.
+type PowerStep int32
+
+const (
+	// It is on, and is to stay so.
+	PowerStep_POWER_STEP_UNSPECIFIED PowerStep = 0
+	// In these two it is draining.
+	PowerStep_POWER_STEP_EMPTYING PowerStep = 1
+	PowerStep_POWER_STEP_STOPPING PowerStep = 2
+	// In the rest it is in standby.
+	PowerStep_POWER_STEP_OFF PowerStep = 3
+	// Its BMC is being told to switch it on.
+	PowerStep_POWER_STEP_WAKING PowerStep = 4
+	// Its BMC has done so, and it has yet to report.
+	PowerStep_POWER_STEP_BOOTING PowerStep = 5
+)
+
+// Enum value maps for PowerStep.
+var (
+	PowerStep_name = map[int32]string{
+		0: "POWER_STEP_UNSPECIFIED",
+		1: "POWER_STEP_EMPTYING",
+		2: "POWER_STEP_STOPPING",
+		3: "POWER_STEP_OFF",
+		4: "POWER_STEP_WAKING",
+		5: "POWER_STEP_BOOTING",
+	}
+	PowerStep_value = map[string]int32{
+		"POWER_STEP_UNSPECIFIED": 0,
+		"POWER_STEP_EMPTYING":    1,
+		"POWER_STEP_STOPPING":    2,
+		"POWER_STEP_OFF":         3,
+		"POWER_STEP_WAKING":      4,
+		"POWER_STEP_BOOTING":     5,
+	}
+)
+
+func (x PowerStep) Enum() *PowerStep {
+	p := new(PowerStep)
+	*p = x
+	return p
+}
+
+func (x PowerStep) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (PowerStep) Descriptor() protoreflect.EnumDescriptor {
+	return file_vcsched_v1_state_proto_enumTypes[1].Descriptor()
+}
+
+func (PowerStep) Type() protoreflect.EnumType {
+	return &file_vcsched_v1_state_proto_enumTypes[1]
+}
+
+func (x PowerStep) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use PowerStep.Descriptor instead.
+func (PowerStep) EnumDescriptor() ([]byte, []int) {
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{1}
 }
 
 // Step is how far a host has come in a cycle.
@@ -137,11 +205,11 @@ func (x Step) String() string {
 }
 
 func (Step) Descriptor() protoreflect.EnumDescriptor {
-	return file_vcsched_v1_state_proto_enumTypes[1].Descriptor()
+	return file_vcsched_v1_state_proto_enumTypes[2].Descriptor()
 }
 
 func (Step) Type() protoreflect.EnumType {
-	return &file_vcsched_v1_state_proto_enumTypes[1]
+	return &file_vcsched_v1_state_proto_enumTypes[2]
 }
 
 func (x Step) Number() protoreflect.EnumNumber {
@@ -150,7 +218,7 @@ func (x Step) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Step.Descriptor instead.
 func (Step) EnumDescriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{1}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{2}
 }
 
 // Stage is how far a VM that vcsched starts or stops has come.
@@ -198,11 +266,11 @@ func (x Stage) String() string {
 }
 
 func (Stage) Descriptor() protoreflect.EnumDescriptor {
-	return file_vcsched_v1_state_proto_enumTypes[2].Descriptor()
+	return file_vcsched_v1_state_proto_enumTypes[3].Descriptor()
 }
 
 func (Stage) Type() protoreflect.EnumType {
-	return &file_vcsched_v1_state_proto_enumTypes[2]
+	return &file_vcsched_v1_state_proto_enumTypes[3]
 }
 
 func (x Stage) Number() protoreflect.EnumNumber {
@@ -211,7 +279,7 @@ func (x Stage) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Stage.Descriptor instead.
 func (Stage) EnumDescriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{2}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{3}
 }
 
 // RuleKind is what a rule asks of its VMs.
@@ -251,11 +319,11 @@ func (x RuleKind) String() string {
 }
 
 func (RuleKind) Descriptor() protoreflect.EnumDescriptor {
-	return file_vcsched_v1_state_proto_enumTypes[3].Descriptor()
+	return file_vcsched_v1_state_proto_enumTypes[4].Descriptor()
 }
 
 func (RuleKind) Type() protoreflect.EnumType {
-	return &file_vcsched_v1_state_proto_enumTypes[3]
+	return &file_vcsched_v1_state_proto_enumTypes[4]
 }
 
 func (x RuleKind) Number() protoreflect.EnumNumber {
@@ -264,7 +332,7 @@ func (x RuleKind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use RuleKind.Descriptor instead.
 func (RuleKind) EnumDescriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{3}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{4}
 }
 
 // JobState is a job's place in its life.
@@ -313,11 +381,11 @@ func (x JobState) String() string {
 }
 
 func (JobState) Descriptor() protoreflect.EnumDescriptor {
-	return file_vcsched_v1_state_proto_enumTypes[4].Descriptor()
+	return file_vcsched_v1_state_proto_enumTypes[5].Descriptor()
 }
 
 func (JobState) Type() protoreflect.EnumType {
-	return &file_vcsched_v1_state_proto_enumTypes[4]
+	return &file_vcsched_v1_state_proto_enumTypes[5]
 }
 
 func (x JobState) Number() protoreflect.EnumNumber {
@@ -326,7 +394,7 @@ func (x JobState) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use JobState.Descriptor instead.
 func (JobState) EnumDescriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{4}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{5}
 }
 
 // State is everything that the cluster has decided. Durations named "until" or
@@ -706,7 +774,7 @@ type HostRecord struct {
 	Evicted []string `protobuf:"bytes,5,rep,name=evicted,proto3" json:"evicted,omitempty"`
 	// While draining: it has been seen empty.
 	Drained bool `protobuf:"varint,6,opt,name=drained,proto3" json:"drained,omitempty"`
-	// The revision at which it was last fenced. No report older than that is acted on.
+	// The revision at which it was last fenced, or put in standby. No report older than that is acted on.
 	FencedRevision uint64 `protobuf:"varint,7,opt,name=fenced_revision,json=fencedRevision,proto3" json:"fenced_revision,omitempty"`
 	// As it last reported, without the text of any config.
 	Boot *Boot `protobuf:"bytes,30,opt,name=boot,proto3" json:"boot,omitempty"`
@@ -723,7 +791,9 @@ type HostRecord struct {
 	// The VMs that its last return gave up on, each as its name and the reason.
 	Stayed []string `protobuf:"bytes,13,rep,name=stayed,proto3" json:"stayed,omitempty"`
 	// Its part in the last cycle, if it had one.
-	Turn          *Turn `protobuf:"bytes,14,opt,name=turn,proto3" json:"turn,omitempty"`
+	Turn *Turn `protobuf:"bytes,14,opt,name=turn,proto3" json:"turn,omitempty"`
+	// Absent until it first has to do with standby.
+	Power         *HostPower `protobuf:"bytes,80,opt,name=power,proto3" json:"power,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -863,6 +933,170 @@ func (x *HostRecord) GetTurn() *Turn {
 	return nil
 }
 
+func (x *HostRecord) GetPower() *HostPower {
+	if x != nil {
+		return x.Power
+	}
+	return nil
+}
+
+// HostPower is a host's part in standby.
+type HostPower struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	OptedIn bool                   `protobuf:"varint,1,opt,name=opted_in,json=optedIn,proto3" json:"opted_in,omitempty"`
+	Step    PowerStep              `protobuf:"varint,2,opt,name=step,proto3,enum=vcsched.v1.PowerStep" json:"step,omitempty"`
+	Since   *durationpb.Duration   `protobuf:"bytes,3,opt,name=since,proto3" json:"since,omitempty"`
+	// Why it is on its way, or why that was last called off.
+	Reason string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
+	// An operator has asked for it to be off, and only an operator wakes it.
+	ByOperator bool `protobuf:"varint,5,opt,name=by_operator,json=byOperator,proto3" json:"by_operator,omitempty"`
+	// The state to which it returns.
+	StateBefore HostState `protobuf:"varint,6,opt,name=state_before,json=stateBefore,proto3,enum=vcsched.v1.HostState" json:"state_before,omitempty"`
+	// Absent until waking it has been shown to work, and again after any failure.
+	BootTime *durationpb.Duration `protobuf:"bytes,7,opt,name=boot_time,json=bootTime,proto3" json:"boot_time,omitempty"`
+	// What last went wrong, until that is put right.
+	Failure string `protobuf:"bytes,8,opt,name=failure,proto3" json:"failure,omitempty"`
+	// When vcsched has lately begun to empty it.
+	Rests []*durationpb.Duration `protobuf:"bytes,9,rep,name=rests,proto3" json:"rests,omitempty"`
+	// Its time off in standby, up to the present step.
+	StandbyTime *durationpb.Duration `protobuf:"bytes,10,opt,name=standby_time,json=standbyTime,proto3" json:"standby_time,omitempty"`
+	// Its agent, and what it offered to guests, before it was switched off.
+	Incarnation   uint64     `protobuf:"varint,11,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
+	Facts         *HostFacts `protobuf:"bytes,12,opt,name=facts,proto3" json:"facts,omitempty"`
+	Cpu           float64    `protobuf:"fixed64,13,opt,name=cpu,proto3" json:"cpu,omitempty"`
+	Memory        int64      `protobuf:"varint,14,opt,name=memory,proto3" json:"memory,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HostPower) Reset() {
+	*x = HostPower{}
+	mi := &file_vcsched_v1_state_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HostPower) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HostPower) ProtoMessage() {}
+
+func (x *HostPower) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_state_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HostPower.ProtoReflect.Descriptor instead.
+func (*HostPower) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *HostPower) GetOptedIn() bool {
+	if x != nil {
+		return x.OptedIn
+	}
+	return false
+}
+
+func (x *HostPower) GetStep() PowerStep {
+	if x != nil {
+		return x.Step
+	}
+	return PowerStep_POWER_STEP_UNSPECIFIED
+}
+
+func (x *HostPower) GetSince() *durationpb.Duration {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
+func (x *HostPower) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *HostPower) GetByOperator() bool {
+	if x != nil {
+		return x.ByOperator
+	}
+	return false
+}
+
+func (x *HostPower) GetStateBefore() HostState {
+	if x != nil {
+		return x.StateBefore
+	}
+	return HostState_HOST_STATE_UNSPECIFIED
+}
+
+func (x *HostPower) GetBootTime() *durationpb.Duration {
+	if x != nil {
+		return x.BootTime
+	}
+	return nil
+}
+
+func (x *HostPower) GetFailure() string {
+	if x != nil {
+		return x.Failure
+	}
+	return ""
+}
+
+func (x *HostPower) GetRests() []*durationpb.Duration {
+	if x != nil {
+		return x.Rests
+	}
+	return nil
+}
+
+func (x *HostPower) GetStandbyTime() *durationpb.Duration {
+	if x != nil {
+		return x.StandbyTime
+	}
+	return nil
+}
+
+func (x *HostPower) GetIncarnation() uint64 {
+	if x != nil {
+		return x.Incarnation
+	}
+	return 0
+}
+
+func (x *HostPower) GetFacts() *HostFacts {
+	if x != nil {
+		return x.Facts
+	}
+	return nil
+}
+
+func (x *HostPower) GetCpu() float64 {
+	if x != nil {
+		return x.Cpu
+	}
+	return 0
+}
+
+func (x *HostPower) GetMemory() int64 {
+	if x != nil {
+		return x.Memory
+	}
+	return 0
+}
+
 // CycleOptions hold for every host of a cycle.
 type CycleOptions struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -879,7 +1113,7 @@ type CycleOptions struct {
 
 func (x *CycleOptions) Reset() {
 	*x = CycleOptions{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[5]
+	mi := &file_vcsched_v1_state_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -891,7 +1125,7 @@ func (x *CycleOptions) String() string {
 func (*CycleOptions) ProtoMessage() {}
 
 func (x *CycleOptions) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[5]
+	mi := &file_vcsched_v1_state_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -904,7 +1138,7 @@ func (x *CycleOptions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CycleOptions.ProtoReflect.Descriptor instead.
 func (*CycleOptions) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{5}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *CycleOptions) GetManual() bool {
@@ -955,7 +1189,7 @@ type Turn struct {
 
 func (x *Turn) Reset() {
 	*x = Turn{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[6]
+	mi := &file_vcsched_v1_state_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -967,7 +1201,7 @@ func (x *Turn) String() string {
 func (*Turn) ProtoMessage() {}
 
 func (x *Turn) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[6]
+	mi := &file_vcsched_v1_state_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -980,7 +1214,7 @@ func (x *Turn) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Turn.ProtoReflect.Descriptor instead.
 func (*Turn) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{6}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Turn) GetCycle() uint64 {
@@ -1093,7 +1327,7 @@ type VMRecord struct {
 
 func (x *VMRecord) Reset() {
 	*x = VMRecord{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[7]
+	mi := &file_vcsched_v1_state_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1105,7 +1339,7 @@ func (x *VMRecord) String() string {
 func (*VMRecord) ProtoMessage() {}
 
 func (x *VMRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[7]
+	mi := &file_vcsched_v1_state_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1118,7 +1352,7 @@ func (x *VMRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VMRecord.ProtoReflect.Descriptor instead.
 func (*VMRecord) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{7}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *VMRecord) GetUuid() string {
@@ -1371,7 +1605,7 @@ type Dirtying struct {
 
 func (x *Dirtying) Reset() {
 	*x = Dirtying{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[8]
+	mi := &file_vcsched_v1_state_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1383,7 +1617,7 @@ func (x *Dirtying) String() string {
 func (*Dirtying) ProtoMessage() {}
 
 func (x *Dirtying) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[8]
+	mi := &file_vcsched_v1_state_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1396,7 +1630,7 @@ func (x *Dirtying) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Dirtying.ProtoReflect.Descriptor instead.
 func (*Dirtying) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{8}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Dirtying) GetBytesPerSecond() int64 {
@@ -1432,7 +1666,7 @@ type Rule struct {
 
 func (x *Rule) Reset() {
 	*x = Rule{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[9]
+	mi := &file_vcsched_v1_state_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1444,7 +1678,7 @@ func (x *Rule) String() string {
 func (*Rule) ProtoMessage() {}
 
 func (x *Rule) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[9]
+	mi := &file_vcsched_v1_state_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1457,7 +1691,7 @@ func (x *Rule) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rule.ProtoReflect.Descriptor instead.
 func (*Rule) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{9}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Rule) GetName() string {
@@ -1540,7 +1774,7 @@ type Job struct {
 
 func (x *Job) Reset() {
 	*x = Job{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[10]
+	mi := &file_vcsched_v1_state_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1552,7 +1786,7 @@ func (x *Job) String() string {
 func (*Job) ProtoMessage() {}
 
 func (x *Job) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[10]
+	mi := &file_vcsched_v1_state_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1565,7 +1799,7 @@ func (x *Job) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Job.ProtoReflect.Descriptor instead.
 func (*Job) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{10}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Job) GetName() string {
@@ -1712,7 +1946,7 @@ type Template struct {
 
 func (x *Template) Reset() {
 	*x = Template{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[11]
+	mi := &file_vcsched_v1_state_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1724,7 +1958,7 @@ func (x *Template) String() string {
 func (*Template) ProtoMessage() {}
 
 func (x *Template) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[11]
+	mi := &file_vcsched_v1_state_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1737,7 +1971,7 @@ func (x *Template) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Template.ProtoReflect.Descriptor instead.
 func (*Template) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{11}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Template) GetName() string {
@@ -1768,7 +2002,7 @@ type Quota struct {
 
 func (x *Quota) Reset() {
 	*x = Quota{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[12]
+	mi := &file_vcsched_v1_state_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1780,7 +2014,7 @@ func (x *Quota) String() string {
 func (*Quota) ProtoMessage() {}
 
 func (x *Quota) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[12]
+	mi := &file_vcsched_v1_state_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1793,7 +2027,7 @@ func (x *Quota) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quota.ProtoReflect.Descriptor instead.
 func (*Quota) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{12}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Quota) GetOwner() string {
@@ -1842,7 +2076,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[13]
+	mi := &file_vcsched_v1_state_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1854,7 +2088,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[13]
+	mi := &file_vcsched_v1_state_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1867,7 +2101,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{13}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Event) GetId() uint64 {
@@ -1917,7 +2151,7 @@ var File_vcsched_v1_state_proto protoreflect.FileDescriptor
 const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\n" +
 	"\x16vcsched/v1/state.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16vcsched/v1/agent.proto\x1a\x1avcsched/v1/migration.proto\x1a\x19vcsched/v1/settings.proto\x1a\x15vcsched/v1/ties.proto\x1a\x16vcsched/v1/trust.proto\"\xae\v\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16vcsched/v1/agent.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x15vcsched/v1/ties.proto\x1a\x16vcsched/v1/trust.proto\"\xae\v\n" +
 	"\x05State\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x04R\brevision\x12/\n" +
 	"\x05clock\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05clock\x12=\n" +
@@ -1976,7 +2210,7 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x04name\x18\x02 \x01(\tR\x04name\"P\n" +
 	"\x05Pause\x12\x16\n" +
 	"\x06paused\x18\x01 \x01(\bR\x06paused\x12/\n" +
-	"\x05until\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05until\"\x88\x04\n" +
+	"\x05until\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05until\"\xb5\x04\n" +
 	"\n" +
 	"HostRecord\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
@@ -1995,7 +2229,25 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x04away\x18\v \x03(\tR\x04away\x12\x1c\n" +
 	"\treturning\x18\f \x01(\bR\treturning\x12\x16\n" +
 	"\x06stayed\x18\r \x03(\tR\x06stayed\x12$\n" +
-	"\x04turn\x18\x0e \x01(\v2\x10.vcsched.v1.TurnR\x04turn\"\xa5\x01\n" +
+	"\x04turn\x18\x0e \x01(\v2\x10.vcsched.v1.TurnR\x04turn\x12+\n" +
+	"\x05power\x18P \x01(\v2\x15.vcsched.v1.HostPowerR\x05power\"\xaf\x04\n" +
+	"\tHostPower\x12\x19\n" +
+	"\bopted_in\x18\x01 \x01(\bR\aoptedIn\x12)\n" +
+	"\x04step\x18\x02 \x01(\x0e2\x15.vcsched.v1.PowerStepR\x04step\x12/\n" +
+	"\x05since\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\x05since\x12\x16\n" +
+	"\x06reason\x18\x04 \x01(\tR\x06reason\x12\x1f\n" +
+	"\vby_operator\x18\x05 \x01(\bR\n" +
+	"byOperator\x128\n" +
+	"\fstate_before\x18\x06 \x01(\x0e2\x15.vcsched.v1.HostStateR\vstateBefore\x126\n" +
+	"\tboot_time\x18\a \x01(\v2\x19.google.protobuf.DurationR\bbootTime\x12\x18\n" +
+	"\afailure\x18\b \x01(\tR\afailure\x12/\n" +
+	"\x05rests\x18\t \x03(\v2\x19.google.protobuf.DurationR\x05rests\x12<\n" +
+	"\fstandby_time\x18\n" +
+	" \x01(\v2\x19.google.protobuf.DurationR\vstandbyTime\x12 \n" +
+	"\vincarnation\x18\v \x01(\x04R\vincarnation\x12+\n" +
+	"\x05facts\x18\f \x01(\v2\x15.vcsched.v1.HostFactsR\x05facts\x12\x10\n" +
+	"\x03cpu\x18\r \x01(\x01R\x03cpu\x12\x16\n" +
+	"\x06memory\x18\x0e \x01(\x03R\x06memory\"\xa5\x01\n" +
 	"\fCycleOptions\x12\x16\n" +
 	"\x06manual\x18\x01 \x01(\bR\x06manual\x12#\n" +
 	"\rignore_budget\x18\x02 \x01(\bR\fignoreBudget\x12#\n" +
@@ -2102,13 +2354,21 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x05actor\x18\x03 \x01(\tR\x05actor\x12\x12\n" +
 	"\x04kind\x18\x04 \x01(\tR\x04kind\x12\x18\n" +
 	"\asubject\x18\x05 \x01(\tR\asubject\x12\x18\n" +
-	"\amessage\x18\x06 \x01(\tR\amessage*\x81\x01\n" +
+	"\amessage\x18\x06 \x01(\tR\amessage*\x99\x01\n" +
 	"\tHostState\x12\x1a\n" +
 	"\x16HOST_STATE_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rHOST_STATE_UP\x10\x01\x12\x17\n" +
 	"\x13HOST_STATE_CORDONED\x10\x02\x12\x17\n" +
 	"\x13HOST_STATE_DRAINING\x10\x03\x12\x13\n" +
-	"\x0fHOST_STATE_DOWN\x10\x04*\xb1\x01\n" +
+	"\x0fHOST_STATE_DOWN\x10\x04\x12\x16\n" +
+	"\x12HOST_STATE_STANDBY\x10\x05*\x9c\x01\n" +
+	"\tPowerStep\x12\x1a\n" +
+	"\x16POWER_STEP_UNSPECIFIED\x10\x00\x12\x17\n" +
+	"\x13POWER_STEP_EMPTYING\x10\x01\x12\x17\n" +
+	"\x13POWER_STEP_STOPPING\x10\x02\x12\x12\n" +
+	"\x0ePOWER_STEP_OFF\x10\x03\x12\x15\n" +
+	"\x11POWER_STEP_WAKING\x10\x04\x12\x16\n" +
+	"\x12POWER_STEP_BOOTING\x10\x05*\xb1\x01\n" +
 	"\x04Step\x12\x14\n" +
 	"\x10STEP_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fSTEP_WAITING\x10\x01\x12\x11\n" +
@@ -2153,99 +2413,110 @@ func file_vcsched_v1_state_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_state_proto_rawDescData
 }
 
-var file_vcsched_v1_state_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
-var file_vcsched_v1_state_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
+var file_vcsched_v1_state_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
+var file_vcsched_v1_state_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_vcsched_v1_state_proto_goTypes = []any{
 	(HostState)(0),                // 0: vcsched.v1.HostState
-	(Step)(0),                     // 1: vcsched.v1.Step
-	(Stage)(0),                    // 2: vcsched.v1.Stage
-	(RuleKind)(0),                 // 3: vcsched.v1.RuleKind
-	(JobState)(0),                 // 4: vcsched.v1.JobState
-	(*State)(nil),                 // 5: vcsched.v1.State
-	(*Change)(nil),                // 6: vcsched.v1.Change
-	(*Key)(nil),                   // 7: vcsched.v1.Key
-	(*Pause)(nil),                 // 8: vcsched.v1.Pause
-	(*HostRecord)(nil),            // 9: vcsched.v1.HostRecord
-	(*CycleOptions)(nil),          // 10: vcsched.v1.CycleOptions
-	(*Turn)(nil),                  // 11: vcsched.v1.Turn
-	(*VMRecord)(nil),              // 12: vcsched.v1.VMRecord
-	(*Dirtying)(nil),              // 13: vcsched.v1.Dirtying
-	(*Rule)(nil),                  // 14: vcsched.v1.Rule
-	(*Job)(nil),                   // 15: vcsched.v1.Job
-	(*Template)(nil),              // 16: vcsched.v1.Template
-	(*Quota)(nil),                 // 17: vcsched.v1.Quota
-	(*Event)(nil),                 // 18: vcsched.v1.Event
-	nil,                           // 19: vcsched.v1.State.HostsEntry
-	nil,                           // 20: vcsched.v1.State.VmsEntry
-	nil,                           // 21: vcsched.v1.State.RulesEntry
-	nil,                           // 22: vcsched.v1.State.MigrationsEntry
-	nil,                           // 23: vcsched.v1.State.OrdersEntry
-	nil,                           // 24: vcsched.v1.State.JobsEntry
-	nil,                           // 25: vcsched.v1.State.TemplatesEntry
-	nil,                           // 26: vcsched.v1.State.QuotasEntry
-	(*durationpb.Duration)(nil),   // 27: google.protobuf.Duration
-	(*timestamppb.Timestamp)(nil), // 28: google.protobuf.Timestamp
-	(*Settings)(nil),              // 29: vcsched.v1.Settings
-	(*Trust)(nil),                 // 30: vcsched.v1.Trust
-	(*Boot)(nil),                  // 31: vcsched.v1.Boot
-	(Class)(0),                    // 32: vcsched.v1.Class
-	(*Disk)(nil),                  // 33: vcsched.v1.Disk
-	(*OperatorValues)(nil),        // 34: vcsched.v1.OperatorValues
-	(*Migration)(nil),             // 35: vcsched.v1.Migration
-	(*Order)(nil),                 // 36: vcsched.v1.Order
+	(PowerStep)(0),                // 1: vcsched.v1.PowerStep
+	(Step)(0),                     // 2: vcsched.v1.Step
+	(Stage)(0),                    // 3: vcsched.v1.Stage
+	(RuleKind)(0),                 // 4: vcsched.v1.RuleKind
+	(JobState)(0),                 // 5: vcsched.v1.JobState
+	(*State)(nil),                 // 6: vcsched.v1.State
+	(*Change)(nil),                // 7: vcsched.v1.Change
+	(*Key)(nil),                   // 8: vcsched.v1.Key
+	(*Pause)(nil),                 // 9: vcsched.v1.Pause
+	(*HostRecord)(nil),            // 10: vcsched.v1.HostRecord
+	(*HostPower)(nil),             // 11: vcsched.v1.HostPower
+	(*CycleOptions)(nil),          // 12: vcsched.v1.CycleOptions
+	(*Turn)(nil),                  // 13: vcsched.v1.Turn
+	(*VMRecord)(nil),              // 14: vcsched.v1.VMRecord
+	(*Dirtying)(nil),              // 15: vcsched.v1.Dirtying
+	(*Rule)(nil),                  // 16: vcsched.v1.Rule
+	(*Job)(nil),                   // 17: vcsched.v1.Job
+	(*Template)(nil),              // 18: vcsched.v1.Template
+	(*Quota)(nil),                 // 19: vcsched.v1.Quota
+	(*Event)(nil),                 // 20: vcsched.v1.Event
+	nil,                           // 21: vcsched.v1.State.HostsEntry
+	nil,                           // 22: vcsched.v1.State.VmsEntry
+	nil,                           // 23: vcsched.v1.State.RulesEntry
+	nil,                           // 24: vcsched.v1.State.MigrationsEntry
+	nil,                           // 25: vcsched.v1.State.OrdersEntry
+	nil,                           // 26: vcsched.v1.State.JobsEntry
+	nil,                           // 27: vcsched.v1.State.TemplatesEntry
+	nil,                           // 28: vcsched.v1.State.QuotasEntry
+	(*durationpb.Duration)(nil),   // 29: google.protobuf.Duration
+	(*timestamppb.Timestamp)(nil), // 30: google.protobuf.Timestamp
+	(*Settings)(nil),              // 31: vcsched.v1.Settings
+	(*Trust)(nil),                 // 32: vcsched.v1.Trust
+	(*Boot)(nil),                  // 33: vcsched.v1.Boot
+	(*HostFacts)(nil),             // 34: vcsched.v1.HostFacts
+	(Class)(0),                    // 35: vcsched.v1.Class
+	(*Disk)(nil),                  // 36: vcsched.v1.Disk
+	(*OperatorValues)(nil),        // 37: vcsched.v1.OperatorValues
+	(*Migration)(nil),             // 38: vcsched.v1.Migration
+	(*Order)(nil),                 // 39: vcsched.v1.Order
 }
 var file_vcsched_v1_state_proto_depIdxs = []int32{
-	27, // 0: vcsched.v1.State.clock:type_name -> google.protobuf.Duration
-	28, // 1: vcsched.v1.State.committed_at:type_name -> google.protobuf.Timestamp
-	29, // 2: vcsched.v1.State.settings:type_name -> vcsched.v1.Settings
-	8,  // 3: vcsched.v1.State.pause:type_name -> vcsched.v1.Pause
-	30, // 4: vcsched.v1.State.trust:type_name -> vcsched.v1.Trust
-	19, // 5: vcsched.v1.State.hosts:type_name -> vcsched.v1.State.HostsEntry
-	20, // 6: vcsched.v1.State.vms:type_name -> vcsched.v1.State.VmsEntry
-	21, // 7: vcsched.v1.State.rules:type_name -> vcsched.v1.State.RulesEntry
-	22, // 8: vcsched.v1.State.migrations:type_name -> vcsched.v1.State.MigrationsEntry
-	23, // 9: vcsched.v1.State.orders:type_name -> vcsched.v1.State.OrdersEntry
-	24, // 10: vcsched.v1.State.jobs:type_name -> vcsched.v1.State.JobsEntry
-	25, // 11: vcsched.v1.State.templates:type_name -> vcsched.v1.State.TemplatesEntry
-	26, // 12: vcsched.v1.State.quotas:type_name -> vcsched.v1.State.QuotasEntry
-	18, // 13: vcsched.v1.State.events:type_name -> vcsched.v1.Event
-	5,  // 14: vcsched.v1.Change.put:type_name -> vcsched.v1.State
-	7,  // 15: vcsched.v1.Change.delete:type_name -> vcsched.v1.Key
-	27, // 16: vcsched.v1.Pause.until:type_name -> google.protobuf.Duration
+	29, // 0: vcsched.v1.State.clock:type_name -> google.protobuf.Duration
+	30, // 1: vcsched.v1.State.committed_at:type_name -> google.protobuf.Timestamp
+	31, // 2: vcsched.v1.State.settings:type_name -> vcsched.v1.Settings
+	9,  // 3: vcsched.v1.State.pause:type_name -> vcsched.v1.Pause
+	32, // 4: vcsched.v1.State.trust:type_name -> vcsched.v1.Trust
+	21, // 5: vcsched.v1.State.hosts:type_name -> vcsched.v1.State.HostsEntry
+	22, // 6: vcsched.v1.State.vms:type_name -> vcsched.v1.State.VmsEntry
+	23, // 7: vcsched.v1.State.rules:type_name -> vcsched.v1.State.RulesEntry
+	24, // 8: vcsched.v1.State.migrations:type_name -> vcsched.v1.State.MigrationsEntry
+	25, // 9: vcsched.v1.State.orders:type_name -> vcsched.v1.State.OrdersEntry
+	26, // 10: vcsched.v1.State.jobs:type_name -> vcsched.v1.State.JobsEntry
+	27, // 11: vcsched.v1.State.templates:type_name -> vcsched.v1.State.TemplatesEntry
+	28, // 12: vcsched.v1.State.quotas:type_name -> vcsched.v1.State.QuotasEntry
+	20, // 13: vcsched.v1.State.events:type_name -> vcsched.v1.Event
+	6,  // 14: vcsched.v1.Change.put:type_name -> vcsched.v1.State
+	8,  // 15: vcsched.v1.Change.delete:type_name -> vcsched.v1.Key
+	29, // 16: vcsched.v1.Pause.until:type_name -> google.protobuf.Duration
 	0,  // 17: vcsched.v1.HostRecord.state:type_name -> vcsched.v1.HostState
-	31, // 18: vcsched.v1.HostRecord.boot:type_name -> vcsched.v1.Boot
+	33, // 18: vcsched.v1.HostRecord.boot:type_name -> vcsched.v1.Boot
 	0,  // 19: vcsched.v1.HostRecord.state_before_fence:type_name -> vcsched.v1.HostState
-	11, // 20: vcsched.v1.HostRecord.turn:type_name -> vcsched.v1.Turn
-	27, // 21: vcsched.v1.CycleOptions.timeout:type_name -> google.protobuf.Duration
-	10, // 22: vcsched.v1.Turn.options:type_name -> vcsched.v1.CycleOptions
-	1,  // 23: vcsched.v1.Turn.step:type_name -> vcsched.v1.Step
-	27, // 24: vcsched.v1.Turn.since:type_name -> google.protobuf.Duration
-	2,  // 25: vcsched.v1.VMRecord.stage:type_name -> vcsched.v1.Stage
-	27, // 26: vcsched.v1.VMRecord.cooldown_until:type_name -> google.protobuf.Duration
-	27, // 27: vcsched.v1.VMRecord.avoid_until:type_name -> google.protobuf.Duration
-	27, // 28: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
-	32, // 29: vcsched.v1.VMRecord.class:type_name -> vcsched.v1.Class
-	33, // 30: vcsched.v1.VMRecord.disks:type_name -> vcsched.v1.Disk
-	34, // 31: vcsched.v1.VMRecord.operator_values:type_name -> vcsched.v1.OperatorValues
-	13, // 32: vcsched.v1.VMRecord.dirtying:type_name -> vcsched.v1.Dirtying
-	27, // 33: vcsched.v1.Dirtying.copy_time:type_name -> google.protobuf.Duration
-	3,  // 34: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
-	4,  // 35: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
-	28, // 36: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
-	28, // 37: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
-	9,  // 38: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
-	12, // 39: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
-	14, // 40: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
-	35, // 41: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
-	36, // 42: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
-	15, // 43: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
-	16, // 44: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
-	17, // 45: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
-	46, // [46:46] is the sub-list for method output_type
-	46, // [46:46] is the sub-list for method input_type
-	46, // [46:46] is the sub-list for extension type_name
-	46, // [46:46] is the sub-list for extension extendee
-	0,  // [0:46] is the sub-list for field type_name
+	13, // 20: vcsched.v1.HostRecord.turn:type_name -> vcsched.v1.Turn
+	11, // 21: vcsched.v1.HostRecord.power:type_name -> vcsched.v1.HostPower
+	1,  // 22: vcsched.v1.HostPower.step:type_name -> vcsched.v1.PowerStep
+	29, // 23: vcsched.v1.HostPower.since:type_name -> google.protobuf.Duration
+	0,  // 24: vcsched.v1.HostPower.state_before:type_name -> vcsched.v1.HostState
+	29, // 25: vcsched.v1.HostPower.boot_time:type_name -> google.protobuf.Duration
+	29, // 26: vcsched.v1.HostPower.rests:type_name -> google.protobuf.Duration
+	29, // 27: vcsched.v1.HostPower.standby_time:type_name -> google.protobuf.Duration
+	34, // 28: vcsched.v1.HostPower.facts:type_name -> vcsched.v1.HostFacts
+	29, // 29: vcsched.v1.CycleOptions.timeout:type_name -> google.protobuf.Duration
+	12, // 30: vcsched.v1.Turn.options:type_name -> vcsched.v1.CycleOptions
+	2,  // 31: vcsched.v1.Turn.step:type_name -> vcsched.v1.Step
+	29, // 32: vcsched.v1.Turn.since:type_name -> google.protobuf.Duration
+	3,  // 33: vcsched.v1.VMRecord.stage:type_name -> vcsched.v1.Stage
+	29, // 34: vcsched.v1.VMRecord.cooldown_until:type_name -> google.protobuf.Duration
+	29, // 35: vcsched.v1.VMRecord.avoid_until:type_name -> google.protobuf.Duration
+	29, // 36: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
+	35, // 37: vcsched.v1.VMRecord.class:type_name -> vcsched.v1.Class
+	36, // 38: vcsched.v1.VMRecord.disks:type_name -> vcsched.v1.Disk
+	37, // 39: vcsched.v1.VMRecord.operator_values:type_name -> vcsched.v1.OperatorValues
+	15, // 40: vcsched.v1.VMRecord.dirtying:type_name -> vcsched.v1.Dirtying
+	29, // 41: vcsched.v1.Dirtying.copy_time:type_name -> google.protobuf.Duration
+	4,  // 42: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
+	5,  // 43: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
+	30, // 44: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
+	30, // 45: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
+	10, // 46: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
+	14, // 47: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
+	16, // 48: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
+	38, // 49: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
+	39, // 50: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
+	17, // 51: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
+	18, // 52: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
+	19, // 53: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
+	54, // [54:54] is the sub-list for method output_type
+	54, // [54:54] is the sub-list for method input_type
+	54, // [54:54] is the sub-list for extension type_name
+	54, // [54:54] is the sub-list for extension extendee
+	0,  // [0:54] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_state_proto_init() }
@@ -2255,17 +2526,18 @@ func file_vcsched_v1_state_proto_init() {
 	}
 	file_vcsched_v1_agent_proto_init()
 	file_vcsched_v1_migration_proto_init()
+	file_vcsched_v1_report_proto_init()
 	file_vcsched_v1_settings_proto_init()
 	file_vcsched_v1_ties_proto_init()
 	file_vcsched_v1_trust_proto_init()
-	file_vcsched_v1_state_proto_msgTypes[10].OneofWrappers = []any{}
+	file_vcsched_v1_state_proto_msgTypes[11].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_state_proto_rawDesc), len(file_vcsched_v1_state_proto_rawDesc)),
-			NumEnums:      5,
-			NumMessages:   22,
+			NumEnums:      6,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

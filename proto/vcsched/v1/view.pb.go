@@ -58,8 +58,14 @@ type Overview struct {
 	// Set in observe mode.
 	Preview *Preview `protobuf:"bytes,22,opt,name=preview,proto3" json:"preview,omitempty"`
 	// Those of the alerts that tell of two running guests with one UUID, one name or one disk that both write.
-	Clashes       []string   `protobuf:"bytes,30,rep,name=clashes,proto3" json:"clashes,omitempty"`
-	MemoryUse     *MemoryUse `protobuf:"bytes,60,opt,name=memory_use,json=memoryUse,proto3" json:"memory_use,omitempty"`
+	Clashes   []string   `protobuf:"bytes,30,rep,name=clashes,proto3" json:"clashes,omitempty"`
+	MemoryUse *MemoryUse `protobuf:"bytes,60,opt,name=memory_use,json=memoryUse,proto3" json:"memory_use,omitempty"`
+	// These are not among the stale hosts.
+	StandbyHosts uint32 `protobuf:"varint,80,opt,name=standby_hosts,json=standbyHosts,proto3" json:"standby_hosts,omitempty"`
+	// The time that its present hosts have been off in standby.
+	HostHoursSaved float64 `protobuf:"fixed64,81,opt,name=host_hours_saved,json=hostHoursSaved,proto3" json:"host_hours_saved,omitempty"`
+	// The hosts that vcsched would switch off or wake, if the settings allowed it.
+	PowerAdvice   string `protobuf:"bytes,82,opt,name=power_advice,json=powerAdvice,proto3" json:"power_advice,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -260,6 +266,27 @@ func (x *Overview) GetMemoryUse() *MemoryUse {
 		return x.MemoryUse
 	}
 	return nil
+}
+
+func (x *Overview) GetStandbyHosts() uint32 {
+	if x != nil {
+		return x.StandbyHosts
+	}
+	return 0
+}
+
+func (x *Overview) GetHostHoursSaved() float64 {
+	if x != nil {
+		return x.HostHoursSaved
+	}
+	return 0
+}
+
+func (x *Overview) GetPowerAdvice() string {
+	if x != nil {
+		return x.PowerAdvice
+	}
+	return ""
 }
 
 // MemoryUse sums up the VMs that say how much memory they use. It is absent if none does.
@@ -901,8 +928,10 @@ type Host struct {
 	// The VMs that its last return gave up on, each as its name and the reason.
 	Stayed []string `protobuf:"bytes,21,rep,name=stayed,proto3" json:"stayed,omitempty"`
 	// Set while a cycle that includes it has not ended.
-	Step          Step       `protobuf:"varint,22,opt,name=step,proto3,enum=vcsched.v1.Step" json:"step,omitempty"`
-	MemoryUse     *MemoryUse `protobuf:"bytes,60,opt,name=memory_use,json=memoryUse,proto3" json:"memory_use,omitempty"`
+	Step      Step       `protobuf:"varint,22,opt,name=step,proto3,enum=vcsched.v1.Step" json:"step,omitempty"`
+	MemoryUse *MemoryUse `protobuf:"bytes,60,opt,name=memory_use,json=memoryUse,proto3" json:"memory_use,omitempty"`
+	// Absent until it first has to do with standby.
+	Standby       *Standby `protobuf:"bytes,80,opt,name=standby,proto3" json:"standby,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1112,6 +1141,116 @@ func (x *Host) GetMemoryUse() *MemoryUse {
 	return nil
 }
 
+func (x *Host) GetStandby() *Standby {
+	if x != nil {
+		return x.Standby
+	}
+	return nil
+}
+
+// Standby is a host's part in saving power. HostPower describes the fields that it shares.
+type Standby struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	OptedIn    bool                   `protobuf:"varint,1,opt,name=opted_in,json=optedIn,proto3" json:"opted_in,omitempty"`
+	Step       PowerStep              `protobuf:"varint,2,opt,name=step,proto3,enum=vcsched.v1.PowerStep" json:"step,omitempty"`
+	Reason     string                 `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
+	ByOperator bool                   `protobuf:"varint,4,opt,name=by_operator,json=byOperator,proto3" json:"by_operator,omitempty"`
+	BootTime   *durationpb.Duration   `protobuf:"bytes,5,opt,name=boot_time,json=bootTime,proto3" json:"boot_time,omitempty"`
+	Failure    string                 `protobuf:"bytes,6,opt,name=failure,proto3" json:"failure,omitempty"`
+	// Its time off in standby, in all.
+	Total *durationpb.Duration `protobuf:"bytes,7,opt,name=total,proto3" json:"total,omitempty"`
+	// Why vcsched would not switch it off, whatever the load.
+	StaysOn       string `protobuf:"bytes,8,opt,name=stays_on,json=staysOn,proto3" json:"stays_on,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Standby) Reset() {
+	*x = Standby{}
+	mi := &file_vcsched_v1_view_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Standby) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Standby) ProtoMessage() {}
+
+func (x *Standby) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_view_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Standby.ProtoReflect.Descriptor instead.
+func (*Standby) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Standby) GetOptedIn() bool {
+	if x != nil {
+		return x.OptedIn
+	}
+	return false
+}
+
+func (x *Standby) GetStep() PowerStep {
+	if x != nil {
+		return x.Step
+	}
+	return PowerStep_POWER_STEP_UNSPECIFIED
+}
+
+func (x *Standby) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *Standby) GetByOperator() bool {
+	if x != nil {
+		return x.ByOperator
+	}
+	return false
+}
+
+func (x *Standby) GetBootTime() *durationpb.Duration {
+	if x != nil {
+		return x.BootTime
+	}
+	return nil
+}
+
+func (x *Standby) GetFailure() string {
+	if x != nil {
+		return x.Failure
+	}
+	return ""
+}
+
+func (x *Standby) GetTotal() *durationpb.Duration {
+	if x != nil {
+		return x.Total
+	}
+	return nil
+}
+
+func (x *Standby) GetStaysOn() string {
+	if x != nil {
+		return x.StaysOn
+	}
+	return ""
+}
+
 // Drain is the progress of a drain, or of the return after one.
 type Drain struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1125,7 +1264,7 @@ type Drain struct {
 
 func (x *Drain) Reset() {
 	*x = Drain{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[9]
+	mi := &file_vcsched_v1_view_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1137,7 +1276,7 @@ func (x *Drain) String() string {
 func (*Drain) ProtoMessage() {}
 
 func (x *Drain) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[9]
+	mi := &file_vcsched_v1_view_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1150,7 +1289,7 @@ func (x *Drain) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Drain.ProtoReflect.Descriptor instead.
 func (*Drain) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{9}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Drain) GetTotal() uint32 {
@@ -1194,7 +1333,7 @@ type Stuck struct {
 
 func (x *Stuck) Reset() {
 	*x = Stuck{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[10]
+	mi := &file_vcsched_v1_view_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1206,7 +1345,7 @@ func (x *Stuck) String() string {
 func (*Stuck) ProtoMessage() {}
 
 func (x *Stuck) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[10]
+	mi := &file_vcsched_v1_view_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1219,7 +1358,7 @@ func (x *Stuck) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Stuck.ProtoReflect.Descriptor instead.
 func (*Stuck) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{10}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Stuck) GetVm() string {
@@ -1284,7 +1423,7 @@ type VM struct {
 
 func (x *VM) Reset() {
 	*x = VM{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[11]
+	mi := &file_vcsched_v1_view_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1296,7 +1435,7 @@ func (x *VM) String() string {
 func (*VM) ProtoMessage() {}
 
 func (x *VM) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[11]
+	mi := &file_vcsched_v1_view_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1309,7 +1448,7 @@ func (x *VM) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VM.ProtoReflect.Descriptor instead.
 func (*VM) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{11}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *VM) GetUuid() string {
@@ -1484,7 +1623,7 @@ type JobDetail struct {
 
 func (x *JobDetail) Reset() {
 	*x = JobDetail{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[12]
+	mi := &file_vcsched_v1_view_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1496,7 +1635,7 @@ func (x *JobDetail) String() string {
 func (*JobDetail) ProtoMessage() {}
 
 func (x *JobDetail) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[12]
+	mi := &file_vcsched_v1_view_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1509,7 +1648,7 @@ func (x *JobDetail) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JobDetail.ProtoReflect.Descriptor instead.
 func (*JobDetail) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{12}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *JobDetail) GetJob() *Job {
@@ -1531,7 +1670,7 @@ var File_vcsched_v1_view_proto protoreflect.FileDescriptor
 const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\n" +
 	"\x15vcsched/v1/view.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/ties.proto\"\xe3\x06\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/ties.proto\"\xd5\a\n" +
 	"\bOverview\x12\x1d\n" +
 	"\n" +
 	"cluster_id\x18\x01 \x01(\tR\tclusterId\x12\x16\n" +
@@ -1569,7 +1708,10 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\apreview\x18\x16 \x01(\v2\x13.vcsched.v1.PreviewR\apreview\x12\x18\n" +
 	"\aclashes\x18\x1e \x03(\tR\aclashes\x124\n" +
 	"\n" +
-	"memory_use\x18< \x01(\v2\x15.vcsched.v1.MemoryUseR\tmemoryUse\"\x7f\n" +
+	"memory_use\x18< \x01(\v2\x15.vcsched.v1.MemoryUseR\tmemoryUse\x12#\n" +
+	"\rstandby_hosts\x18P \x01(\rR\fstandbyHosts\x12(\n" +
+	"\x10host_hours_saved\x18Q \x01(\x01R\x0ehostHoursSaved\x12!\n" +
+	"\fpower_advice\x18R \x01(\tR\vpowerAdvice\"\x7f\n" +
 	"\tMemoryUse\x12\x10\n" +
 	"\x03vms\x18\x01 \x01(\rR\x03vms\x12\x14\n" +
 	"\x05given\x18\x02 \x01(\x03R\x05given\x12\x16\n" +
@@ -1620,7 +1762,7 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"Redundancy\x12\x14\n" +
 	"\x05holds\x18\x01 \x01(\bR\x05holds\x12'\n" +
 	"\x0funcovered_hosts\x18\x02 \x03(\tR\x0euncoveredHosts\x12\x16\n" +
-	"\x06reason\x18\x03 \x01(\tR\x06reason\"\x84\a\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xb3\a\n" +
 	"\x04Host\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x15.vcsched.v1.HostStateR\x05state\x12\x14\n" +
@@ -1652,7 +1794,18 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x06stayed\x18\x15 \x03(\tR\x06stayed\x12$\n" +
 	"\x04step\x18\x16 \x01(\x0e2\x10.vcsched.v1.StepR\x04step\x124\n" +
 	"\n" +
-	"memory_use\x18< \x01(\v2\x15.vcsched.v1.MemoryUseR\tmemoryUse\"r\n" +
+	"memory_use\x18< \x01(\v2\x15.vcsched.v1.MemoryUseR\tmemoryUse\x12-\n" +
+	"\astandby\x18P \x01(\v2\x13.vcsched.v1.StandbyR\astandby\"\xa6\x02\n" +
+	"\aStandby\x12\x19\n" +
+	"\bopted_in\x18\x01 \x01(\bR\aoptedIn\x12)\n" +
+	"\x04step\x18\x02 \x01(\x0e2\x15.vcsched.v1.PowerStepR\x04step\x12\x16\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\x12\x1f\n" +
+	"\vby_operator\x18\x04 \x01(\bR\n" +
+	"byOperator\x126\n" +
+	"\tboot_time\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\bbootTime\x12\x18\n" +
+	"\afailure\x18\x06 \x01(\tR\afailure\x12/\n" +
+	"\x05total\x18\a \x01(\v2\x19.google.protobuf.DurationR\x05total\x12\x19\n" +
+	"\bstays_on\x18\b \x01(\tR\astaysOn\"r\n" +
 	"\x05Drain\x12\x14\n" +
 	"\x05total\x18\x01 \x01(\rR\x05total\x12\x12\n" +
 	"\x04left\x18\x02 \x01(\rR\x04left\x12\x16\n" +
@@ -1706,7 +1859,7 @@ func file_vcsched_v1_view_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_view_proto_rawDescData
 }
 
-var file_vcsched_v1_view_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
+var file_vcsched_v1_view_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_vcsched_v1_view_proto_goTypes = []any{
 	(*Overview)(nil),              // 0: vcsched.v1.Overview
 	(*MemoryUse)(nil),             // 1: vcsched.v1.MemoryUse
@@ -1717,59 +1870,65 @@ var file_vcsched_v1_view_proto_goTypes = []any{
 	(*Move)(nil),                  // 6: vcsched.v1.Move
 	(*Redundancy)(nil),            // 7: vcsched.v1.Redundancy
 	(*Host)(nil),                  // 8: vcsched.v1.Host
-	(*Drain)(nil),                 // 9: vcsched.v1.Drain
-	(*Stuck)(nil),                 // 10: vcsched.v1.Stuck
-	(*VM)(nil),                    // 11: vcsched.v1.VM
-	(*JobDetail)(nil),             // 12: vcsched.v1.JobDetail
-	(*Settings)(nil),              // 13: vcsched.v1.Settings
-	(*durationpb.Duration)(nil),   // 14: google.protobuf.Duration
-	(*Migration)(nil),             // 15: vcsched.v1.Migration
-	(*timestamppb.Timestamp)(nil), // 16: google.protobuf.Timestamp
-	(HostState)(0),                // 17: vcsched.v1.HostState
-	(*HostFacts)(nil),             // 18: vcsched.v1.HostFacts
-	(*HostLoad)(nil),              // 19: vcsched.v1.HostLoad
-	(*Boot)(nil),                  // 20: vcsched.v1.Boot
-	(*VMReport)(nil),              // 21: vcsched.v1.VMReport
-	(Step)(0),                     // 22: vcsched.v1.Step
-	(Stage)(0),                    // 23: vcsched.v1.Stage
-	(Class)(0),                    // 24: vcsched.v1.Class
-	(*Job)(nil),                   // 25: vcsched.v1.Job
+	(*Standby)(nil),               // 9: vcsched.v1.Standby
+	(*Drain)(nil),                 // 10: vcsched.v1.Drain
+	(*Stuck)(nil),                 // 11: vcsched.v1.Stuck
+	(*VM)(nil),                    // 12: vcsched.v1.VM
+	(*JobDetail)(nil),             // 13: vcsched.v1.JobDetail
+	(*Settings)(nil),              // 14: vcsched.v1.Settings
+	(*durationpb.Duration)(nil),   // 15: google.protobuf.Duration
+	(*Migration)(nil),             // 16: vcsched.v1.Migration
+	(*timestamppb.Timestamp)(nil), // 17: google.protobuf.Timestamp
+	(HostState)(0),                // 18: vcsched.v1.HostState
+	(*HostFacts)(nil),             // 19: vcsched.v1.HostFacts
+	(*HostLoad)(nil),              // 20: vcsched.v1.HostLoad
+	(*Boot)(nil),                  // 21: vcsched.v1.Boot
+	(*VMReport)(nil),              // 22: vcsched.v1.VMReport
+	(Step)(0),                     // 23: vcsched.v1.Step
+	(PowerStep)(0),                // 24: vcsched.v1.PowerStep
+	(Stage)(0),                    // 25: vcsched.v1.Stage
+	(Class)(0),                    // 26: vcsched.v1.Class
+	(*Job)(nil),                   // 27: vcsched.v1.Job
 }
 var file_vcsched_v1_view_proto_depIdxs = []int32{
 	4,  // 0: vcsched.v1.Overview.controllers:type_name -> vcsched.v1.Controller
-	13, // 1: vcsched.v1.Overview.settings:type_name -> vcsched.v1.Settings
-	14, // 2: vcsched.v1.Overview.pause_left:type_name -> google.protobuf.Duration
-	15, // 3: vcsched.v1.Overview.migrations:type_name -> vcsched.v1.Migration
+	14, // 1: vcsched.v1.Overview.settings:type_name -> vcsched.v1.Settings
+	15, // 2: vcsched.v1.Overview.pause_left:type_name -> google.protobuf.Duration
+	16, // 3: vcsched.v1.Overview.migrations:type_name -> vcsched.v1.Migration
 	5,  // 4: vcsched.v1.Overview.last_round:type_name -> vcsched.v1.Round
 	7,  // 5: vcsched.v1.Overview.redundancy:type_name -> vcsched.v1.Redundancy
 	2,  // 6: vcsched.v1.Overview.preview:type_name -> vcsched.v1.Preview
 	1,  // 7: vcsched.v1.Overview.memory_use:type_name -> vcsched.v1.MemoryUse
 	3,  // 8: vcsched.v1.Preview.shifts:type_name -> vcsched.v1.Shift
-	16, // 9: vcsched.v1.Round.time:type_name -> google.protobuf.Timestamp
-	14, // 10: vcsched.v1.Round.took:type_name -> google.protobuf.Duration
+	17, // 9: vcsched.v1.Round.time:type_name -> google.protobuf.Timestamp
+	15, // 10: vcsched.v1.Round.took:type_name -> google.protobuf.Duration
 	6,  // 11: vcsched.v1.Round.moves:type_name -> vcsched.v1.Move
-	17, // 12: vcsched.v1.Host.state:type_name -> vcsched.v1.HostState
-	14, // 13: vcsched.v1.Host.report_age:type_name -> google.protobuf.Duration
-	18, // 14: vcsched.v1.Host.facts:type_name -> vcsched.v1.HostFacts
-	19, // 15: vcsched.v1.Host.load:type_name -> vcsched.v1.HostLoad
-	9,  // 16: vcsched.v1.Host.drain:type_name -> vcsched.v1.Drain
-	14, // 17: vcsched.v1.Host.clock_offset:type_name -> google.protobuf.Duration
-	20, // 18: vcsched.v1.Host.boot:type_name -> vcsched.v1.Boot
-	21, // 19: vcsched.v1.Host.dying:type_name -> vcsched.v1.VMReport
-	9,  // 20: vcsched.v1.Host.homecoming:type_name -> vcsched.v1.Drain
-	22, // 21: vcsched.v1.Host.step:type_name -> vcsched.v1.Step
+	18, // 12: vcsched.v1.Host.state:type_name -> vcsched.v1.HostState
+	15, // 13: vcsched.v1.Host.report_age:type_name -> google.protobuf.Duration
+	19, // 14: vcsched.v1.Host.facts:type_name -> vcsched.v1.HostFacts
+	20, // 15: vcsched.v1.Host.load:type_name -> vcsched.v1.HostLoad
+	10, // 16: vcsched.v1.Host.drain:type_name -> vcsched.v1.Drain
+	15, // 17: vcsched.v1.Host.clock_offset:type_name -> google.protobuf.Duration
+	21, // 18: vcsched.v1.Host.boot:type_name -> vcsched.v1.Boot
+	22, // 19: vcsched.v1.Host.dying:type_name -> vcsched.v1.VMReport
+	10, // 20: vcsched.v1.Host.homecoming:type_name -> vcsched.v1.Drain
+	23, // 21: vcsched.v1.Host.step:type_name -> vcsched.v1.Step
 	1,  // 22: vcsched.v1.Host.memory_use:type_name -> vcsched.v1.MemoryUse
-	10, // 23: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
-	21, // 24: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
-	23, // 25: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
-	24, // 26: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
-	25, // 27: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
-	11, // 28: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
-	29, // [29:29] is the sub-list for method output_type
-	29, // [29:29] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	9,  // 23: vcsched.v1.Host.standby:type_name -> vcsched.v1.Standby
+	24, // 24: vcsched.v1.Standby.step:type_name -> vcsched.v1.PowerStep
+	15, // 25: vcsched.v1.Standby.boot_time:type_name -> google.protobuf.Duration
+	15, // 26: vcsched.v1.Standby.total:type_name -> google.protobuf.Duration
+	11, // 27: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
+	22, // 28: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
+	25, // 29: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
+	26, // 30: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
+	27, // 31: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
+	12, // 32: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
+	33, // [33:33] is the sub-list for method output_type
+	33, // [33:33] is the sub-list for method input_type
+	33, // [33:33] is the sub-list for extension type_name
+	33, // [33:33] is the sub-list for extension extendee
+	0,  // [0:33] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_view_proto_init() }
@@ -1788,7 +1947,7 @@ func file_vcsched_v1_view_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_view_proto_rawDesc), len(file_vcsched_v1_view_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   13,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -14,6 +14,9 @@ const MiB = 2 ** 20;
 /** A VM with a lower yield is starved. */
 export const satisfied = 0.99;
 
+/** A host in standby sends no reports, and is not meant to. @param {{state?: string, stale?: boolean}} host */
+export const silent = ({ state = '', stale }) => Boolean(stale) && !/standby$/i.test(state);
+
 /** The lowest yield of each colour, from best to worst. */
 export const levelFloors = [satisfied, 0.9, 0.75, 0.5, 0];
 

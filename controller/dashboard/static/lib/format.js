@@ -45,7 +45,7 @@ export function clock(time) {
 }
 
 /** Turns "HOST_STATE_UP" into "up". @param {string} [name] */
-export const word = (name = '') => name.replace(/^(\w+_STATE|MODE|PHASE|STAGE|STEP|CLASS|SHARING)_/, '').replaceAll('_', ' ').toLowerCase();
+export const word = (name = '') => name.replace(/^(\w+_STATE|MODE|PHASE|STAGE|STEP|CLASS|SHARING|POWER_STEP|POWER)_/, '').replaceAll('_', ' ').toLowerCase();
 
 /** Capitalises the API's messages, unless they may start with a name. @param {string} [text] */
 export const sentence = (text = '') => text.replace(/^[a-z]+ /, first => first[0].toUpperCase() + first.slice(1));

@@ -4,7 +4,8 @@
 /**
  * @typedef {Partial<{memoryUse: MemoryUse, leader: string, controllers: Controller[], settings: Settings, paused: boolean,
  *   pauseLeft: string, minYield: number, avgYield: number, bound: number, budgetLeft: string, hosts: number,
- *   staleHosts: number, vms: number, starvedVms: number, queuedJobs: number, migrations: Migration[],
+ *   staleHosts: number, standbyHosts: number, hostHoursSaved: number, powerAdvice: string,
+ *   vms: number, starvedVms: number, queuedJobs: number, migrations: Migration[],
  *   lastRound: Round, redundancy: Redundancy, alerts: string[], preview: Preview}>} Overview
  * @typedef {Partial<{vms: number, given: string, needed: string, freeable: string, shrunk: string}>} MemoryUse
  * @typedef {Partial<{size: string, least: string, leftAlone: string, shrunk: string}>} Balloon
@@ -22,7 +23,8 @@
  * @typedef {{name: string} & Partial<{memoryUse: MemoryUse, state: string, stale: boolean, reportAge: string, address: string,
  *   version: string, facts: HostFacts, load: HostLoad, memory: string, memoryUsed: string, need: number,
  *   minYield: number, vms: number, drain: Drain, homecoming: Drain, stayed: string[], problems: string[],
- *   zone: string, reservedMemory: string, step: string}>} Host
+ *   zone: string, reservedMemory: string, step: string, standby: Standby}>} Host
+ * @typedef {Partial<{step: string, reason: string, failure: string, total: string, staysOn: string}>} Standby
  * @typedef {Partial<{backend: string, xenVersion: string, cpuVendor: string, schedulers: string[],
  *   bridges: string[]}>} HostFacts
  * @typedef {{cpu?: number, dom0?: {cpuUse?: number, availableMemory?: string}}} HostLoad

@@ -28,6 +28,7 @@ export function view({ host, vms = [], history, events }, { params, overview, ad
     heading([host.name, ...hostBadges(mapped)], [link('hosts', 'Hosts', ''), ` / ${count(host.vms, 'VM')}, `,
       host.reportAge ? `reported ${span(seconds(host.reportAge))} ago` : 'no report'], admin && hostControls(host)),
     warnings(host.problems),
+    warnings(host.standby?.failure ? [host.standby.failure] : []),
     warnings(host.stayed?.map(stayed => `Did not return: ${stayed}`)),
     host.drain && movesCard('Drain', 'leave', host.drain),
     host.homecoming && movesCard('Return', 'return', host.homecoming),
@@ -40,6 +41,9 @@ export function view({ host, vms = [], history, events }, { params, overview, ad
       card('VMs', null, vmTable(vms, 'Host')),
       card('Details', null, facts({
         Zone: host.zone, Reserved: host.reservedMemory && size(host.reservedMemory), Cycle: word(host.step),
+        Standby: host.standby && (host.standby.step ? `${word(host.standby.step)}: ${host.standby.reason}`
+          : host.standby.staysOn ? `stays on: ${host.standby.staysOn}` : 'when it is spare'),
+        'Time in standby': seconds(host.standby?.total) > 0 ? span(seconds(host.standby?.total)) : '',
         Address: host.address, Agent: host.version, Xen: host.facts?.xenVersion, 'Driven by': host.facts?.backend,
         Scheduler: host.facts?.schedulers?.join(', '), CPU: host.facts?.cpuVendor, Bridges: host.facts?.bridges?.join(', '),
         dom0: dom0?.availableMemory && `uses ${cores(dom0.cpuUse)} cores, ${size(dom0.availableMemory)} free`,

@@ -1,6 +1,6 @@
 /** @import {Context, Host} from '../lib/types.js' */
 import { askLeader } from '../lib/api.js';
-import { level } from '../lib/cluster.js';
+import { level, silent } from '../lib/cluster.js';
 import { h } from '../lib/dom.js';
 import { byName, cores, count, integer, seconds, size, span, word } from '../lib/format.js';
 import { matches } from '../lib/route.js';
@@ -11,11 +11,11 @@ import { badge, chooser, empty, filterBox, heading, link, meter, warnings, yield
 export const load = () => askLeader('ListHosts');
 
 /** Silent hosts come before any yield. @param {Host} host */
-const wellness = host => host.stale ? -1 : host.minYield ?? 0;
+const wellness = host => silent(host) ? -1 : host.minYield ?? 0;
 
 /** @param {{hosts?: Host[]}} data @param {Context} context */
 export function view({ hosts: all = [] }, { params, overview: { redundancy } }) {
-  const hosts = all.filter(host => matches(params, [host.name, word(host.state), host.stale ? 'silent' : '']))
+  const hosts = all.filter(host => matches(params, [host.name, word(host.state), silent(host) ? 'silent' : '']))
     .sort((a, b) => (params.get('order') === 'name' ? 0 : wellness(a) - wellness(b)) || byName(a.name, b.name));
   return [
     heading('Hosts', count(hosts.length, 'host'),

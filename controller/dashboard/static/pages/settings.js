@@ -33,6 +33,12 @@ const sharing = {
   edit: value => choice('Sharing', 'value', [['SHARING_PROTECTIVE', 'protective'], ['SHARING_EQUAL', 'equal']], value),
 };
 
+/** @type {Type} */
+const power = {
+  show: word, read: form => form.get('value'),
+  edit: value => choice('Power', 'value', [['POWER_OFF', 'off'], ['POWER_ADVISE', 'advise'], ['POWER_ON', 'on']], value),
+};
+
 /** @param {string} unit @param {number} scale @param {string} unlimited the value that means no limit @returns {Type} */
 const bytes = (unit, scale, unlimited) => ({
   show: value => value === unlimited ? 'unlimited' : size(value),
@@ -63,7 +69,9 @@ const settings = [
   ['n_plus_one', flag, "Keep and restore the room to restart any one host's VMs"],
   ['n_plus_one_zones', flag, 'N+1 is about the failure of a whole zone'],
   ['stale_after', duration, 'The age at which a report freezes its host'],
-  ['fence_after', duration, 'The silence before the fence command runs'],
+  ['fence_after', duration, 'The silence before a fence'],
+  ['power', power, 'Whether spare hosts that have opted in are emptied and switched off'],
+  ['standby_after', duration, 'How long a host must have been spare first'],
 ];
 
 /** The API's answers spell a setting in camel case. @param {string} name */

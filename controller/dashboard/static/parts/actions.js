@@ -76,7 +76,7 @@ export function hostControls({ name, state, vms, drain, zone = '', reservedMemor
     closed && button('Uncordon', 'HOST_STATE_UP', p('VMs may be placed on it again.'), drain && checkbox('Bring its own VMs home', 'returnVms')),
     state === 'HOST_STATE_UP' && button('Cordon', 'HOST_STATE_CORDONED', p('It will take no more VMs.')),
     // A drain that waits can still be told to pass the budget.
-    state !== 'HOST_STATE_DOWN' && (!drain || drain.stuck) && button('Drain', 'HOST_STATE_DRAINING',
+    state !== 'HOST_STATE_DOWN' && state !== 'HOST_STATE_STANDBY' && (!drain || drain.stuck) && button('Drain', 'HOST_STATE_DRAINING',
       p(`Its ${count(vms, 'VM')} will migrate to other hosts, and it will take no more.`), checkbox('Do not wait for the budget', 'ignoreBudget')),
     h('button', { onclick: edit }, 'Zone and reserve'),
   ];

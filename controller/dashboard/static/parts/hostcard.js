@@ -1,7 +1,7 @@
 // One host as two bars, CPU and memory, that its VMs fill.
 /** @import {MapHost, MapVM} from '../lib/cluster.js' */
 /** @import {Migration} from '../lib/types.js' */
-import { level, levelFloors, sum } from '../lib/cluster.js';
+import { level, levelFloors, silent, sum } from '../lib/cluster.js';
 import { h } from '../lib/dom.js';
 import { cores, count, decimal, size } from '../lib/format.js';
 import { href } from '../lib/route.js';
@@ -15,7 +15,7 @@ const memory = vm => vm.memory;
 /** @param {{state: string, stale?: boolean}} host */
 export const hostBadges = ({ state, stale }) => [
   state !== 'up' && badge(state, state === 'down' ? 'warn' : 'info'),
-  Boolean(stale) && state !== 'down' && badge('silent', 'warn'),
+  silent({ state, stale }) && state !== 'down' && badge('silent', 'warn'),
 ];
 
 /** @param {MapHost} host @param {Migration[]} migrations */
@@ -67,8 +67,8 @@ export function hostTile(host, named, props) {
     return `linear-gradient(90deg,${stops.join('')}var(--track) 0 100%)`;
   };
   return h('a.tile', {
-    ...props, href: href('hosts', host.name), class: host.stale ? 'silent' : host.state !== 'up' && 'closed',
+    ...props, href: href('hosts', host.name), class: silent(host) ? 'silent' : host.state !== 'up' && 'closed',
     style: `--cpu:${fill(allocation, host.cpu)};--memory:${fill(memory, host.memory)}`,
-    'aria-label': `${host.name}, ${host.stale ? 'silent' : host.state}, lowest yield ${decimal(host.yield)}`,
+    'aria-label': `${host.name}, ${silent(host) ? 'silent' : host.state}, lowest yield ${decimal(host.yield)}`,
   }, named && host.name);
 }

@@ -6,7 +6,7 @@ import { icon } from './icons.js';
 import { meter, stat } from './widgets.js';
 
 /** @param {Overview} overview */
-const reporting = ({ hosts = 0, staleHosts = 0 }) => hosts - staleHosts;
+const reporting = ({ hosts = 0, staleHosts = 0, standbyHosts = 0 }) => hosts - staleHosts - standbyHosts;
 
 /** Is the cluster fair? @param {Overview} overview */
 export function verdict(overview) {
@@ -49,7 +49,7 @@ export function yieldStats(overview) {
 
 /** @param {Overview} overview */
 export function health(overview) {
-  const { leader, controllers = [], hosts, staleHosts, redundancy } = overview;
+  const { leader, controllers = [], hosts = 0, staleHosts, standbyHosts = 0, hostHoursSaved, powerAdvice, redundancy } = overview;
   const up = controllers.filter(({ reachable }) => reachable).length;
   /** @param {string} name @param {boolean|undefined} well @param {string} text @param {string} [title] */
   const row = (name, well, text, title) =>
@@ -57,7 +57,9 @@ export function health(overview) {
   return h('div.card.stat', null, h('h2', null, 'Health'), h('ul.health', null,
     row('Quorum', Boolean(leader) && up === controllers.length, leader ? `${up} of ${controllers.length} up, ${leader} leads` : 'no leader',
       controllers.map(({ name, reachable }) => `${name}: ${reachable ? 'up' : 'unreachable'}`).join('\n')),
-    row('Agents', Boolean(hosts) && !staleHosts, `${integer(reporting(overview))} of ${integer(hosts)} reporting`),
+    row('Agents', Boolean(hosts) && !staleHosts, `${integer(reporting(overview))} of ${integer(hosts - standbyHosts)} reporting`),
+    Boolean(standbyHosts || hostHoursSaved || powerAdvice) &&
+      row('Standby', true, `${count(standbyHosts, 'host')}, ${decimal(hostHoursSaved ?? 0)} host-hours saved${powerAdvice ? `; advice: ${powerAdvice}` : ''}`),
     row('N+1', redundancy && Boolean(redundancy.holds),
       !redundancy ? 'not checked' : redundancy.holds ? `any one ${overview.settings?.nPlusOneZones ? 'zone' : 'host'} may fail`
         : redundancy.uncoveredHosts ? `${count(redundancy.uncoveredHosts.length, 'host')} not covered` : 'does not hold',

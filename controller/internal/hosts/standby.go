@@ -1,0 +1,211 @@
+package hosts
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/migration"
+	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/planning"
+	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/internal/decide/power"
+	"github.com/vcsched/vcsched/internal/format/units"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+// The steps of a host on its way to standby and back.
+const (
+	awake    = pb.PowerStep_POWER_STEP_UNSPECIFIED
+	emptying = pb.PowerStep_POWER_STEP_EMPTYING
+	stopping = pb.PowerStep_POWER_STEP_STOPPING
+	off      = pb.PowerStep_POWER_STEP_OFF
+	waking   = pb.PowerStep_POWER_STEP_WAKING
+	booting  = pb.PowerStep_POWER_STEP_BOOTING
+)
+
+const (
+	// lateSwitch is how long a host takes no VM after an order to switch it off has failed, since it may yet be obeyed.
+	lateSwitch = 2 * time.Minute
+	// A host has twice its boot time to wake, and this much more.
+	bootSlack = 5 * time.Minute
+	// longestEmptying ends a drain for standby that nobody has asked for.
+	longestEmptying = 2 * time.Hour
+)
+
+// Power returns a host's part in standby, to be changed.
+func Power(e *edit.Editor, name string) *pb.HostPower {
+	record := e.Host(name)
+	record.Power = cmp.Or(record.Power, &pb.HostPower{})
+	return record.Power
+}
+
+func enterStep(e *edit.Editor, name string, step pb.PowerStep) *pb.HostPower {
+	state := Power(e, name)
+	state.StandbyTime = durationpb.New(e.Picture().StandbyTime(state))
+	state.Step, state.Since = step, durationpb.New(e.Now)
+	return state
+}
+
+// beginEmptying drains a host that is on, so that it is then switched off.
+func beginEmptying(e *edit.Editor, host *picture.Host, why *reason.Reason, byOperator bool) {
+	state := enterStep(e, host.Name, emptying)
+	state.StateBefore, state.ByOperator, state.Reason, state.Failure = host.State(), byOperator, why.String(), ""
+	if !byOperator {
+		state.Rests = nil
+		for _, at := range append(power.Recent(planning.Rests(host), e.Now), e.Now) {
+			state.Rests = append(state.Rests, durationpb.New(at))
+		}
+	}
+	if record := e.Host(host.Name); !host.Draining() {
+		record.State, record.DrainTotal, record.Returning = pb.HostState_HOST_STATE_DRAINING, uint32(len(e.Picture().On(host.Name))), false
+	}
+	e.Record("power.empty", host.Name, "it is to be emptied and switched off: "+why.String())
+}
+
+// endStandby gives a host the state that it had before its way to standby began.
+func endStandby(e *edit.Editor, name string) *pb.HostPower {
+	enterStep(e, name, awake)
+	record := e.Host(name)
+	state := record.Power
+	if record.State = state.StateBefore; record.State != pb.HostState_HOST_STATE_DRAINING {
+		record.Drained, record.DrainTotal, record.IgnoreBudget = false, 0, false
+	}
+	state.StateBefore, state.ByOperator, state.Reason, state.Facts = pb.HostState_HOST_STATE_UNSPECIFIED, false, "", nil
+	return state
+}
+
+// stayOn calls off a host's way to standby.
+func stayOn(e *edit.Editor, name string, why *reason.Reason) {
+	endStandby(e, name)
+	if e.State.Hosts[name].State != pb.HostState_HOST_STATE_DRAINING {
+		migration.DropQueued(e, reason.DrainEnded.With(), func(m *pb.Migration) bool { return m.Source == name })
+	}
+	Power(e, name).Reason = why.String()
+	e.Record("power.stay", name, "it stays on: "+why.String())
+}
+
+// Empty reports whether a host shows that it holds nothing, and nothing is on its way there or may only be rebooting there.
+func Empty(p *picture.Picture, host *picture.Host) bool {
+	for _, order := range p.State.Orders {
+		if order.Host == host.Name {
+			return false
+		}
+	}
+	return host.Current && len(host.Report.Vms)+len(host.Report.Vacated) == 0 &&
+		!slices.ContainsFunc(p.Active, func(m *pb.Migration) bool { return m.Source == host.Name || m.Target == host.Name }) &&
+		len(p.Records(func(record *pb.VMRecord) bool { return record.Host == host.Name && record.Stage != pb.Stage_STAGE_LOST })) == 0
+}
+
+// AdvancePower takes each host a step further towards standby or back, where that needs no BMC.
+func (m *Maintainer) AdvancePower(e *edit.Editor, stuck planning.Stuck, plant Plant) {
+	emptySince := map[string]time.Duration{}
+	p := e.Picture()
+	for _, host := range p.Hosts {
+		state := host.Power()
+		switch age := p.Now - state.GetSince().AsDuration(); state.GetStep() {
+		case emptying:
+			if why := cmp.Or(plant.whyNeverOff(p, host), whyCalledOff(p, host), m.whyNotEmptied(p, host, stuck)); why != nil {
+				stayOn(e, host.Name, why)
+			} else if Empty(p, host) {
+				// A guest that reboots is out of sight for a while.
+				emptySince[host.Name] = cmp.Or(m.emptySince[host.Name], p.Now)
+				if p.Now-emptySince[host.Name] >= settleTime(p) {
+					state = enterStep(e, host.Name, stopping)
+					state.Incarnation, state.Facts, state.Cpu, state.Memory = host.Report.Incarnation, host.Report.Facts, host.Report.Load.Cpu, host.Capacity()
+				}
+			}
+		case stopping:
+			if state.Failure != "" && age-host.Age > lateSwitch && host.Current {
+				stayOn(e, host.Name, reason.Failed.With(state.Failure))
+			}
+		case booting:
+			if patience := 2*planning.BootTime(host) + bootSlack; age > patience {
+				FailWaking(e, host.Name, reason.NoReportWithin.With(patience.Round(time.Second)))
+			}
+		default:
+		}
+	}
+	m.emptySince = emptySince
+}
+
+// whyCalledOff says why a drain for standby that no operator has asked for should end.
+func whyCalledOff(p *picture.Picture, host *picture.Host) *reason.Reason {
+	state := host.Power()
+	switch {
+	case state.ByOperator:
+		return nil
+	case !state.OptedIn:
+		return reason.OptedOut.With()
+	case len(p.Lost()) > 0 || slices.ContainsFunc(p.Hosts, func(h *picture.Host) bool { return h.Report != nil && h.Stale && !h.Down() }):
+		return reason.HostsInTrouble.With()
+	case p.Now-state.Since.AsDuration() > longestEmptying:
+		return reason.TimedOut.With(longestEmptying, reason.NotSeenEmpty.With())
+	}
+	return planning.WhyNoRest(p)
+}
+
+func (m *Maintainer) whyNotEmptied(p *picture.Picture, host *picture.Host, stuck planning.Stuck) *reason.Reason {
+	if vms := p.On(host.Name); len(vms) > 0 {
+		if stayed, _ := m.hopeless(p, host.Name, vms, stuck); len(stayed) > 0 {
+			return reason.NotEmptied.With(strings.Join(stayed, "; "))
+		}
+	}
+	return nil
+}
+
+// SwitchedOff takes the BMC's word that a host is off. Like a fence, it outdates every earlier report.
+func SwitchedOff(e *edit.Editor, name string) {
+	enterStep(e, name, off).Failure = ""
+	record := e.Host(name)
+	record.State, record.FencedRevision = pb.HostState_HOST_STATE_STANDBY, e.State.Revision+1
+	e.Record("power.standby", name, "it is switched off")
+}
+
+// FailStopping notes that a host could not be switched off. It stays closed for a while yet.
+func FailStopping(e *edit.Editor, name string, cause any) {
+	enterStep(e, name, stopping)
+	fail(e, name, reason.NotSwitchedOff.With(cause))
+}
+
+func beginWaking(e *edit.Editor, name string, why *reason.Reason) {
+	enterStep(e, name, waking).Reason = why.String()
+	e.Record("power.wake", name, "switching it on: "+why.String())
+}
+
+// SwitchedOn takes the BMC's word that a host is on. Its boot time runs from the order.
+func SwitchedOn(e *edit.Editor, name string) { Power(e, name).Step = booting }
+
+// FailWaking leaves a host in standby, so that the next is tried.
+func FailWaking(e *edit.Editor, name string, cause any) {
+	enterStep(e, name, off)
+	fail(e, name, reason.NotWoken.With(cause))
+}
+
+// fail raises an alert, and withdraws the proof that the host can be woken.
+func fail(e *edit.Editor, name string, why *reason.Reason) {
+	state := Power(e, name)
+	state.Failure, state.BootTime = why.String(), nil
+	e.Record("power.failed", name, why.String())
+}
+
+// woken takes back a host in standby that reports. Only one that came when its BMC was told has shown that waking works.
+func woken(e *edit.Editor, host *picture.Host) {
+	before := host.Power()
+	state := endStandby(e, host.Name)
+	switch took := e.Now - before.Since.AsDuration(); {
+	case host.Report.Incarnation == before.Incarnation:
+		fail(e, host.Name, reason.NeverOff.With())
+	case before.Step == booting:
+		// A slow boot counts at once, and a quick one by half.
+		state.Failure, state.BootTime = "", durationpb.New(max(took, (took+before.BootTime.AsDuration())/2))
+		e.Record("power.awake", host.Name, "it reports, "+units.FormatDuration(took.Round(time.Second))+" after it was switched on")
+	default:
+		state.Failure = ""
+		e.Record("power.awake", host.Name, "it reports again")
+	}
+}
