@@ -147,8 +147,12 @@ func (c *cluster) killController(name string) {
 	_ = c.controllers[name].Wait()
 }
 
+func agentCommand(flags string) string {
+	return "env GOGC=400 GODEBUG=asyncpreemptoff=1 vcsched agent " + flags
+}
+
 func (c *cluster) startAgent(t testing.TB, h *lab.Host) {
-	command := "env GOGC=400 GODEBUG=asyncpreemptoff=1 vcsched agent " + c.agentFlags
+	command := agentCommand(c.agentFlags)
 	if c.agentFlags == bySystemd {
 		command = "systemctl enable --now vcsched-agent"
 	}

@@ -87,6 +87,9 @@ func (h *Host) Kill() {
 	}
 }
 
+// Freeze stops the host dead, with its power still on.
+func (h *Host) Freeze() error { return h.qemu.Process.Signal(syscall.SIGSTOP) }
+
 // Shutdown has systemd stop the host, and returns once it is off. It needs Options.Systemd.
 func (h *Host) Shutdown(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, bootTimeout)

@@ -67,7 +67,7 @@ func (c *controllerNode) start() {
 		panic(err)
 	}
 	run.Controller = controller.New(controller.Config{
-		Log: run.log, ClusterID: clusterID, Settings: proto.CloneOf(c.settings), Logger: logger,
+		Log: run.log, ClusterID: clusterID, Settings: proto.CloneOf(c.settings), Logger: logger, BMCs: c.bmcs,
 		Dial:  func(host, _ string) vcschedv1connect.AgentServiceClient { return agentClient{c, run, c.host(host)} },
 		Fence: func(ctx context.Context, host string) error { return c.fence(ctx, c.host(host)) },
 	})

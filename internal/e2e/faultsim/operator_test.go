@@ -64,8 +64,7 @@ func (o *operator) work() {
 		o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.cancel,
 		o.submit, o.submit, o.changeJob, o.drain, o.uncordon, o.confirmDown, o.resolve, o.addRule, o.bringHome,
 	}
-	commands = append(commands, o.quirkyCommands()...)
-	commands = append(commands, o.balloonCommands()...)
+	commands = slices.Concat(commands, o.quirkyCommands(), o.balloonCommands(), o.standbyCommands())
 	for wait.Sleep(o.storm, o.script.upTo(10*time.Second)) {
 		pick(o.script, commands)()
 	}

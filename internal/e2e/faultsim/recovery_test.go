@@ -19,6 +19,7 @@ func (w *world) awaitOrder(o *operator) {
 	calmed := time.Now()
 	for wait.Sleep(w.ctx, reportInterval) {
 		o.resolve()
+		o.restorePower()
 		disorder := w.disorder()
 		if disorder == "" {
 			break
@@ -56,6 +57,11 @@ func (w *world) disorder() string {
 		return fmt.Sprintf("order %d is not done", order.Id)
 	}
 	for _, host := range view.Hosts() {
+		if w.resting(host) {
+			continue
+		} else if switching(host) {
+			return fmt.Sprintf("%s is in %v", host.Name, host.Standby.Step)
+		}
 		run := w.host(host.Name).running.Load()
 		if host.Stale || run == nil || run.Report().Progress.GetTerm() != view.Overview().Term {
 			return host.Name + " is not in touch with the leader"

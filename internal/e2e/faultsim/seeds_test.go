@@ -55,6 +55,11 @@ func TestSeeds(t *testing.T) {
 			t.Errorf("the seeds had only %d %s", counts[what], what)
 		}
 	}
+	for _, what := range []string{ownStandbys, ownWakes} {
+		if counts[what] == 0 {
+			t.Errorf("the seeds had no %s", what)
+		}
+	}
 	for _, at := range points {
 		if counts["faults at: "+at] == 0 {
 			t.Errorf("no seed had a fault at: %s", at)

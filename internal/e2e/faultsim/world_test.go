@@ -52,6 +52,10 @@ type world struct {
 	quirky bool
 	// balloons is nil unless guests may shrink.
 	balloons *balloons
+	// saving worlds put hosts in standby, through BMCs that fail only once it is stormy.
+	saving bool
+	bmcs   *bmcs
+	stormy atomic.Bool
 	// handMoves counts the migrations by hand that are under way.
 	handMoves atomic.Int32
 
@@ -74,6 +78,7 @@ func simulate(seed uint64, planted bug) *world {
 
 	wait.Sleep(w.ctx, 3*electionTimeout)
 	operator := newOperator(w, newDice(seed, 3))
+	operator.proveWaking()
 	w.tasks.Go(operator.work)
 	w.tasks.Go(func() { w.useXL(newDice(seed, 4)) })
 	w.tasks.Go(func() { w.makeTrouble(script) })
@@ -105,15 +110,19 @@ func (w *world) build(script *dice) {
 		MaxMovesPerHost: proto.Uint32(uint32(1 + script.below(2))), Bandwidth: proto.Int64(pick(script, []int64{0, 0, 0, gib / 2})),
 		MigrationDeadline: second(30), IdleTimeout: second(10), StaleAfter: durationpb.New(staleAfter), FenceAfter: second(20),
 	}
+	w.addStandby()
 	for i := range 3 + script.below(2) {
 		w.hosts = append(w.hosts, newHost(w, fmt.Sprintf("h%d", i+1)))
 	}
-	guestsPerHost := 2
-	if w.seed%4 == 1 && w.bug == noBug {
-		w.balloons, guestsPerHost = &balloons{bounds: map[string]bounds{}}, 4
+	guests, homes := 2*len(w.hosts), w.hosts
+	if w.saving {
+		guests, homes = 2*busyHosts, w.hosts[:busyHosts]
 	}
-	for range guestsPerHost * len(w.hosts) {
-		w.createByHand(script, pick(script, w.hosts))
+	if w.seed%4 == 1 && w.bug == noBug {
+		w.balloons, guests = &balloons{bounds: map[string]bounds{}}, 2*guests
+	}
+	for range guests {
+		w.createByHand(script, pick(script, homes))
 	}
 	if w.balloons != nil {
 		clear(w.judge.touched) // no agent has looked yet
