@@ -24,7 +24,7 @@ type Power struct {
 
 // supply is the power of a replay's hosts. One that is in standby or waking is Down, and one that is about to rest is Draining.
 type supply struct {
-	Power
+	used  Power
 	rules power.Policy
 	// ready is when each waking host will be up, and rests when each host was switched off.
 	ready map[int]time.Duration
@@ -78,7 +78,7 @@ func (r *replay) switchHosts() {
 		r.hosts[h].State = sched.Up
 		if !slices.ContainsFunc(r.running, func(i int) bool { return r.vms[i].host == h }) {
 			r.hosts[h].State, r.rests[h] = sched.Down, append(power.Recent(r.rests[h], r.now), r.now)
-			r.PowerCycles, r.MostDailyCycles = r.PowerCycles+1, max(r.MostDailyCycles, len(r.rests[h]))
+			r.used.PowerCycles, r.used.MostDailyCycles = r.used.PowerCycles+1, max(r.used.MostDailyCycles, len(r.rests[h]))
 		}
 	}
 }
@@ -91,8 +91,8 @@ func (r *replay) meter(length time.Duration) {
 	}
 	_, standby := r.dark()
 	fewest := math.Ceil(max(need/r.CPU, memory/float64(r.Memory)) - 1e-9)
-	r.HostHours += float64(r.Hosts-len(standby)) * length.Hours()
-	r.HostHoursBound += min(fewest, float64(r.Hosts)) * length.Hours()
+	r.used.HostHours += float64(r.Hosts-len(standby)) * length.Hours()
+	r.used.HostHoursBound += min(fewest, float64(r.Hosts)) * length.Hours()
 }
 
 // powerRound does what the controller does about power. It reports whether its moves have the round.

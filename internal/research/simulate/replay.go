@@ -241,7 +241,7 @@ func (r *replay) result() Result {
 	}
 	result := r.world.result(&r.timeline, yields)
 	if r.Model.Power {
-		result.Power = new(r.supply.Power)
+		result.Power = new(r.used)
 	}
 	return result
 }
