@@ -67,6 +67,7 @@ func TestErrorsNameTheCauseAndNoSecret(t *testing.T) {
 		{"agent=AGENT\nhunter2==", 0o600, "has no such option"},
 		{"agent=AGENT\npassword=hunter2\npassword=hunter2", 0o600, "line 3: the option of line 2 is repeated"},
 		{"agent=AGENT -p hunter2", 0o600, "line 1: the agent is one program"},
+		{"agent=AGENT\nip=10.0.0.1 # rack 1", 0o600, "line 2: a comment needs a line of its own"},
 		{"agent=AGENT\naction=reboot", 0o600, "chooses the action"},
 		{"agent=AGENT\nverbose=1", 0o600, "could log its secrets"},
 		{"agent=AGENT.missing", 0o600, "no such file"},

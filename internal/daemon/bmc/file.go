@@ -27,8 +27,9 @@ type option struct {
 }
 
 var (
-	optionName = regexp.MustCompile(`^[a-z][a-z0-9_]*$`)
-	secretName = regexp.MustCompile(`pass|secret|token|key|community|_kg`)
+	optionName      = regexp.MustCompile(`^[a-z][a-z0-9_]*$`)
+	secretName      = regexp.MustCompile(`pass|secret|token|key|community|_kg`)
+	trailingComment = regexp.MustCompile(`\s[#;]`)
 	// With these, an agent writes what it sends to the system's log or to a file.
 	talkative = []string{"verbose", "verbose_level", "debug", "debug_file"}
 )
@@ -69,6 +70,8 @@ func parseDevice(path string, r io.Reader) (*device, error) {
 			return nil, textfile.Errorf(path, o.line, "expected NAME=VALUE, like ip=10.0.1.11")
 		case seen[o.name] > 0:
 			return nil, textfile.Errorf(path, o.line, "the option of line %d is repeated", seen[o.name])
+		case trailingComment.MatchString(o.value) && !secretName.MatchString(o.name):
+			return nil, textfile.Errorf(path, o.line, "a comment needs a line of its own")
 		case o.name == "action":
 			return nil, textfile.Errorf(path, o.line, "vcsched chooses the action, so leave it out")
 		case slices.Contains(talkative, o.name):
