@@ -18,11 +18,12 @@ type WebServer struct {
 	Address string
 }
 
-// Config returns the guest's xl.cfg.
+// Config returns the guest's xl.cfg. Without vcpus, xl would pin nothing.
 func (w WebServer) Config() string {
 	return fmt.Sprintf(`name = %[1]q
 type = 'pvh'
 memory = 160
+vcpus = 1
 cpus = 'all,^0'
 kernel = '/mnt/vmlinux'
 ramdisk = '/mnt/web-initrd'
