@@ -77,7 +77,7 @@ func replayVMs(ctx context.Context, t *trace.Trace, setup Setup) (Result, error)
 }
 
 func (r *replay) round(ctx context.Context) error {
-	if r.Model.Power {
+	if r.Power {
 		if taken, err := r.powerRound(ctx); taken || err != nil {
 			return err
 		}
@@ -116,7 +116,7 @@ func (r *replay) admit(ctx context.Context) error {
 	r.running, r.arriving = append(r.running, r.arriving...), nil
 	p := r.problem(r.running, r, func(h history) float64 { return h.average })
 	p.MaxMoves = new(0)
-	if r.Model.Power {
+	if r.Power {
 		doubtIdleness(p.VMs[placed:])
 	}
 	plan, err := sched.Solve(ctx, p, sched.Auto)
@@ -183,7 +183,7 @@ func (r *replay) run(until time.Duration) {
 		for _, i := range r.unplaced {
 			lowest, r.vms[i].lived = 0, r.vms[i].lived+length
 		}
-		if r.Model.Power {
+		if r.Power {
 			r.meter(length)
 		}
 		for h, load := range r.load {
@@ -240,7 +240,7 @@ func (r *replay) result() Result {
 		}
 	}
 	result := r.world.result(&r.timeline, yields)
-	if r.Model.Power {
+	if r.Power {
 		result.Power = new(r.used)
 	}
 	return result
