@@ -403,6 +403,11 @@ func TestAGuestThatItsHostWouldBringBackKeepsItsDisks(t *testing.T) {
 }
 
 func TestTheImageOfATaskThatWasGivenUpIsSetAside(t *testing.T) {
+	loseATask(t, func(*world) {})
+	loseATask(t, func(w *world) { w.must(w.StopJob(w.ctx, &pb.StopJobRequest{Name: "j"})) })
+}
+
+func loseATask(t *testing.T, meanwhile func(*world)) {
 	inWorld(t, "", func(w *world) {
 		h1 := w.addHost("h1", 2)
 		settle()
@@ -410,6 +415,7 @@ func TestTheImageOfATaskThatWasGivenUpIsSetAside(t *testing.T) {
 		var image *pb.Autostart
 		w.do(func() { image = &pb.Autostart{Name: "j-0", Uuid: h1.VMs[0].Uuid, Saved: true} })
 		w.lose(h1)
+		meanwhile(w)
 		w.must(w.ConfirmDown(w.ctx, &pb.ConfirmDownRequest{Host: "h1"}))
 		time.Sleep(time.Minute)
 		w.expect("records", len(w.log.State().Vms), 0)

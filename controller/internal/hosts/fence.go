@@ -91,7 +91,8 @@ func MarkDown(e *edit.Editor, seen *picture.Host, how string) []string {
 			e.Lose(record.Uuid)
 			restarts = append(restarts, record.Name)
 			evict(record.Uuid)
-		case p.MadeForJob(record):
+		}
+		if p.MadeForJob(record) {
 			evict(record.Uuid) // its disks may be given to another, so its image must not be restored
 		}
 	}

@@ -178,12 +178,17 @@ func (m *Model) shadowIfStarting(uuid string) {
 	}
 }
 
-// frozen returns the together groups that stay where they are, since a member is out of sight.
+// frozen returns the together groups that stay where they are, since a member is out of sight or between hosts.
 func (m *Model) frozen() map[string]bool {
 	groups := map[string]bool{}
 	for uuid, constraint := range m.constraints {
 		if vm := m.Picture.VM(uuid); constraint.Together != "" && (m.unseenOn(uuid) != nil || vm != nil && vm.Host != nil && !vm.Host.Current) {
 			groups[constraint.Together] = true
+		}
+	}
+	for _, migration := range m.Picture.Active {
+		if group := m.constraints[migration.VmUuid].Together; group != "" && migration.Phase != pb.Phase_PHASE_QUEUED {
+			groups[group] = true
 		}
 	}
 	return groups

@@ -16,13 +16,17 @@ import (
 // the alerts that ask for a decision.
 func (w *world) awaitOrder(o *operator) {
 	o.done.Wait()
-	calmed := time.Now()
+	calmed, told := time.Now(), ""
 	for wait.Sleep(w.ctx, reportInterval) {
 		o.resolve()
 		o.restorePower()
 		disorder := w.disorder()
 		if disorder == "" {
 			break
+		}
+		if disorder != told {
+			told = disorder
+			w.tell("WAITING since %s", disorder)
 		}
 		if time.Since(calmed) > recoveryLimit {
 			w.judge.broken(orderReturns, "after %v, %s", recoveryLimit, disorder)
