@@ -65,7 +65,8 @@ func hostsOf(c *Cluster) map[string]string {
 
 func TestPiledVMsReachNineTenthsOfTheBestYield(t *testing.T) {
 	t.Parallel()
-	file := "hosts:\n"
+	// The best yield is that of equal sharing, which protected guests would lower.
+	file := "sharing: equal\nhosts:\n"
 	for i := range 4 {
 		file += fmt.Sprintf("- {name: h%d, cpu: 2, memory: 32GiB}\n", i)
 	}
