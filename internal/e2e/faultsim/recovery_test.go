@@ -15,7 +15,6 @@ import (
 // awaitOrder waits for the cluster to put itself right. The operator only answers
 // the alerts that ask for a decision.
 func (w *world) awaitOrder(o *operator) {
-	o.done.Wait()
 	calmed, told := time.Now(), ""
 	for wait.Sleep(w.ctx, reportInterval) {
 		o.resolve()

@@ -88,6 +88,8 @@ func simulate(seed uint64, planted bug) *world {
 	wait.Sleep(w.ctx, stormTime)
 	w.tell("the faults stop")
 	calm()
+	// Raft never answers a call that comes as it shuts down, and that would outlive the bubble.
+	operator.done.Wait()
 	if planted == noBug {
 		w.awaitOrder(operator)
 		operator.loseAHost()
