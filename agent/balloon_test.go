@@ -3,6 +3,7 @@ package agent_test
 import (
 	"context"
 	"fmt"
+	"io"
 	"strings"
 	"testing"
 	"time"
@@ -155,6 +156,16 @@ func TestShrinkingForAMove(t *testing.T) {
 			wait(100 * time.Millisecond)
 		}
 		p.source.wantEnd("closed COPY_LIVE", "needed its memory back")
+	})
+	scenario(t, "a stranded copy is reported at its full size", func(t *testing.T) {
+		p := newShrinkingPair(t, sim.Kernel{Uses: gib})
+		p.target.xen.aroundGate = func(func() error) error { return io.EOF }
+		p.begin()
+		wait(10 * time.Second)
+		p.source.wantGuests("web--migratedaway:suspended")
+		if vm := p.source.reported(web); vm.Memory > 2*gib || vm.Footprint != 4*gib || vm.Balloon.GetSize() != 4*gib {
+			t.Errorf("reported as %v", vm)
+		}
 	})
 	scenario(t, "what a guest gives up for its move is not given away", func(t *testing.T) {
 		p := newShrinkingPair(t, sim.Kernel{Uses: gib})

@@ -9,6 +9,8 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
+const forWantOfRoom = "until its host has room for all of it"
+
 // show publishes the guests to Fill, and asks for a report if one has changed much.
 func (k *Keeper) show() {
 	shown, news := make(map[string]guest, len(k.guests)), false
@@ -34,13 +36,20 @@ func (k *Keeper) Fill(report *pb.Report) {
 	if report.Facts != nil {
 		report.Facts.Resizes = k.xen != nil
 	}
+	assigned := k.Journal.Read().Directive.GetAssignment().GetVms()
 	for _, vm := range report.Vms {
-		g, known := shown[vm.Uuid]
-		switch running := vm.State == pb.VMState_VM_STATE_RUNNING; {
-		case !known && running:
-			k.Wake()
-		case known && vm.State != pb.VMState_VM_STATE_DYING && vm.State != pb.VMState_VM_STATE_INCOMING:
+		if vm.State == pb.VMState_VM_STATE_DYING || vm.State == pb.VMState_VM_STATE_INCOMING {
+			continue
+		}
+		if g, known := shown[vm.Uuid]; known {
 			g.fill(vm)
+		} else if vm.State == pb.VMState_VM_STATE_RUNNING {
+			k.Wake()
+		}
+		if size := assigned[vm.Uuid].GetMemorySize(); vm.Balloon == nil && vm.Memory < size-tolerance {
+			// The keeper has yet to meet it, as just after a move or a rollback. What it has lent is still no room.
+			vm.Balloon = &pb.Balloon{Size: size, Min: assigned[vm.Uuid].MemoryMin, Least: size, Shrunk: forWantOfRoom}
+			vm.Footprint = max(vm.Footprint, size)
 		}
 	}
 }
@@ -58,6 +67,6 @@ func (g *guest) fill(vm *pb.VMReport) {
 	vm.Balloon = &pb.Balloon{Size: int64(g.size), Min: int64(g.minimum), Least: int64(g.least()), LeftAlone: g.leftAlone()}
 	vm.Footprint = max(vm.Footprint, int64(g.size+g.overhead))
 	if marked(g.target) {
-		vm.Balloon.Shrunk = cmp.Or(g.reason, "until its host has room for all of it")
+		vm.Balloon.Shrunk = cmp.Or(g.reason, forWantOfRoom)
 	}
 }
