@@ -104,7 +104,7 @@ func noteStopped(e *edit.Editor, record *pb.VMRecord) {
 
 // retire forgets a task that was made for its job, and takes any other VM out of its job.
 func retire(e *edit.Editor, record *pb.VMRecord) {
-	if e.State.Jobs[record.Job].GetConfig() != "" {
+	if e.Picture().MadeForJob(record) {
 		delete(e.State.Vms, record.Uuid)
 		replaceInRules(e, record.Uuid, "")
 		return

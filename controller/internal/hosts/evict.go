@@ -33,7 +33,7 @@ func (v *Evictor) Evict(e *edit.Editor) {
 			record := e.State.Vms[uuid]
 			stray := strayCopy(host, record)
 			switch home := p.Host(record.GetHost()); {
-			case record == nil && ties.WouldStart(host, uuid, uuid):
+			case record == nil && ties.WouldStart(host, "", uuid):
 				// Its agent has yet to set the image aside.
 			case record == nil || stray.GetUuid() == uuid && home == host && !host.Down() && record.Stage == pb.Stage_STAGE_UNSPECIFIED:
 				edited := e.Host(host.Name)

@@ -18,26 +18,35 @@ func BootOf(host *picture.Host) *pb.Boot {
 
 // Starts reports whether a file is that of a guest.
 func Starts(file *pb.Autostart, name, uuid string) bool {
-	return file.Name == name || file.Uuid != "" && file.Uuid == uuid
+	return name != "" && file.Name == name || uuid != "" && file.Uuid == uuid
 }
 
 // WouldStart reports whether a host has a file from which it would start or restore a guest.
+// The name may be empty, if it is not known.
 func WouldStart(host *picture.Host, name, uuid string) bool {
-	return whyStartedAgain(host, name, uuid) != nil
+	return fileOf(BootOf(host), name, uuid) != nil
+}
+
+// fileOf returns the first file that is not aside, and would bring a guest back.
+func fileOf(boot *pb.Boot, name, uuid string) *pb.Autostart {
+	for _, file := range boot.GetAutostarts() {
+		if !file.Aside && Starts(file, name, uuid) {
+			return file
+		}
+	}
+	return nil
 }
 
 // whyStartedAgain says why a host would start a guest again, wherever that runs by then.
 func whyStartedAgain(host *picture.Host, name, uuid string) *reason.Reason {
-	for _, file := range BootOf(host).GetAutostarts() {
-		switch {
-		case file.Aside || !Starts(file, name, uuid):
-		case file.Saved:
-			return reason.SavedImage.With(host.Name, file.Path)
-		default:
-			return reason.Autostarted.With(host.Name, file.Path, shellWord(name))
-		}
+	switch file := fileOf(BootOf(host), name, uuid); {
+	case file == nil:
+		return nil
+	case file.Saved:
+		return reason.SavedImage.With(host.Name, file.Path)
+	default:
+		return reason.Autostarted.With(host.Name, file.Path, shellWord(name))
 	}
-	return nil
 }
 
 // Traps lists the running VMs of which some other host would start a second copy when it boots.

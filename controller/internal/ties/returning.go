@@ -13,21 +13,18 @@ import (
 // Tasks are left out, since the agent sets their images aside.
 func WithReturning(p *picture.Picture, host *picture.Host, reported *pb.Boot) *pb.Boot {
 	boot := &pb.Boot{Id: reported.Id, Autostarts: reported.Autostarts, SavesGuests: reported.SavesGuests}
-	hasFile := func(name, uuid string) bool {
-		return slices.ContainsFunc(boot.Autostarts, func(file *pb.Autostart) bool { return !file.Aside && Starts(file, name, uuid) })
-	}
 	read := map[string]bool{}
 	for _, vm := range host.Report.Vms {
 		if vm.Facts == nil || vm.State != pb.VMState_VM_STATE_RUNNING {
 			continue
 		}
 		read[vm.Name], read[vm.Uuid] = true, true
-		if len(vm.Facts.Disks) > 0 && !p.MadeForJob(p.State.Vms[vm.Uuid]) && (boot.SavesGuests || hasFile(vm.Name, vm.Uuid)) {
+		if len(vm.Facts.Disks) > 0 && !p.MadeForJob(p.State.Vms[vm.Uuid]) && (boot.SavesGuests || fileOf(boot, vm.Name, vm.Uuid) != nil) {
 			boot.Returning = append(boot.Returning, &pb.Returning{Name: vm.Name, Uuid: vm.Uuid, Disks: vm.Facts.Disks})
 		}
 	}
 	for _, old := range host.Record.GetBoot().GetReturning() {
-		if !read[old.Name] && !read[old.Uuid] && (host.Copy(old.Uuid) != nil || hasFile(old.Name, old.Uuid)) {
+		if !read[old.Name] && !read[old.Uuid] && (host.Copy(old.Uuid) != nil || fileOf(boot, old.Name, old.Uuid) != nil) {
 			boot.Returning = append(boot.Returning, old)
 		}
 	}

@@ -26,7 +26,7 @@ func (c *Controller) apiRoutes() []gate.Route {
 	forwarder := &gate.Forwarder{Self: c.name, Log: c.log, WhyLeaderless: c.whyLeaderless, Client: func(leader consensus.Member) *http.Client {
 		return controllers.client(leader.Name, leader.Address)
 	}}
-	scheduling := func(file protoreflect.FileDescriptor, handler func(...connect.HandlerOption) (string, http.Handler)) []gate.Route {
+	scheduling := func(file protoreflect.FileDescriptor, handler handlerMaker) []gate.Route {
 		service := gate.Service{
 			Descriptor: file.Services().Get(0),
 			Handler: func(options ...connect.HandlerOption) (string, http.Handler) {
@@ -36,23 +36,24 @@ func (c *Controller) apiRoutes() []gate.Route {
 		}
 		return service.Routes()
 	}
-	cluster := scheduling(pb.File_vcsched_v1_api_proto, func(options ...connect.HandlerOption) (string, http.Handler) {
-		return vcschedv1connect.NewClusterServiceHandler(c.controller.API(), options...)
-	})
-	maintenance := scheduling(pb.File_vcsched_v1_maintenance_proto, func(options ...connect.HandlerOption) (string, http.Handler) {
-		return vcschedv1connect.NewMaintenanceServiceHandler(c.controller.MaintenanceAPI(), options...)
-	})
-	power := scheduling(pb.File_vcsched_v1_power_proto, func(options ...connect.HandlerOption) (string, http.Handler) {
-		return vcschedv1connect.NewPowerServiceHandler(c.controller.PowerAPI(), options...)
-	})
 	members := gate.Service{
 		Descriptor: pb.File_vcsched_v1_membership_proto.Services().ByName("MembershipService"),
-		Handler: func(options ...connect.HandlerOption) (string, http.Handler) {
-			return vcschedv1connect.NewMembershipServiceHandler(c.membership, options...)
-		},
-		Method: membership.Method, Forwarder: forwarder,
+		Handler:    serving[vcschedv1connect.MembershipServiceHandler](vcschedv1connect.NewMembershipServiceHandler, c.membership),
+		Method:     membership.Method, Forwarder: forwarder,
 	}
-	return slices.Concat(cluster, maintenance, power, members.Routes())
+	return slices.Concat(
+		scheduling(pb.File_vcsched_v1_api_proto, serving(vcschedv1connect.NewClusterServiceHandler, c.controller.API())),
+		scheduling(pb.File_vcsched_v1_maintenance_proto, serving(vcschedv1connect.NewMaintenanceServiceHandler, c.controller.MaintenanceAPI())),
+		scheduling(pb.File_vcsched_v1_power_proto, serving(vcschedv1connect.NewPowerServiceHandler, c.controller.PowerAPI())),
+		members.Routes(),
+	)
+}
+
+type handlerMaker = func(...connect.HandlerOption) (string, http.Handler)
+
+// serving binds a generated constructor to a service.
+func serving[S any](construct func(S, ...connect.HandlerOption) (string, http.Handler), service S) handlerMaker {
+	return func(options ...connect.HandlerOption) (string, http.Handler) { return construct(service, options...) }
 }
 
 // whyLeaderless names the controllers that do not answer this one, and the way back. It returns nil if all do.
