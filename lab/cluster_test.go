@@ -42,7 +42,7 @@ func startCluster(t testing.TB, l *lab.Lab, agentFlags string, controllerFlags .
 	c := &cluster{l, t.TempDir(), agentFlags, controllerFlags, map[*lab.Host]*lab.Daemon{}, map[string]*exec.Cmd{}}
 	t.Cleanup(func() {
 		if t.Failed() {
-			c.showLogs(t)
+			c.keepLogs(t)
 		}
 		for name := range c.controllers {
 			c.killController(name)
@@ -161,23 +161,21 @@ func (c *cluster) startAgent(t testing.TB, h *lab.Host) {
 	c.agents[h] = agent
 }
 
-func (c *cluster) showLogs(t testing.TB) {
-	for _, command := range []string{"status", "vm list", "migration list", "events"} {
+// keepLogs writes what the cluster knows to a file that outlives the test, so that the output ends with the cause.
+func (c *cluster) keepLogs(t testing.TB) {
+	file, err := os.CreateTemp("", "vcsched-lab-*.log")
+	must(t, err)
+	defer file.Close()
+	for _, command := range []string{"status", "vm list", "migration list", "events --limit 0"} {
 		output, _ := c.try(strings.Fields(command)...)
-		t.Logf("vcsched %s:\n%s", command, output)
+		fmt.Fprintf(file, "vcsched %s:\n%s\n", command, output)
 	}
 	for name := range c.controllers {
 		log, _ := os.ReadFile(filepath.Join(c.dir, name+".log"))
-		t.Logf("%s:\n%s", name, lastLines(string(log)))
+		fmt.Fprintf(file, "%s:\n%s\n", name, log)
 	}
 	for h, agent := range c.agents {
-		t.Logf("%s:\n%s", h.Name, lastLines(agent.Log()))
+		fmt.Fprintf(file, "%s:\n%s\n", h.Name, agent.Log())
 	}
-}
-
-var chatter = regexp.MustCompile(`(?m)^.*(gossip|reach a controller|moves=0).*\n`)
-
-func lastLines(log string) string {
-	log = chatter.ReplaceAllString(log, "")
-	return log[max(0, len(log)-5000):]
+	t.Logf("the cluster's state and logs are in %s", file.Name())
 }

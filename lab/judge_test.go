@@ -169,3 +169,5 @@ func onlyCopy(t *testing.T, l *lab.Lab, guest string) (*lab.Host, error) {
 	}
 	return home, expect(home != nil && len(copies) == 1, "the copies of %s: %q", guest, copies)
 }
+
+func lastLines(log string) string { return log[max(0, len(log)-5000):] }

@@ -13,7 +13,9 @@ import (
 
 func TestXen(t *testing.T) {
 	l := boot(t, lab.Options{})
-	t.Run("Loop", func(t *testing.T) { testLoop(t, l) })
+	if !t.Run("Loop", func(t *testing.T) { testLoop(t, l) }) {
+		return // its agents still run, and would fail the rest
+	}
 	eachHost(t, l, func(h *lab.Host) error { return h.DestroyGuests(t.Context()) })
 	t.Run("Conformance", func(t *testing.T) { testConformance(t, l) })
 }
@@ -26,7 +28,10 @@ func testLoop(t *testing.T, l *lab.Lab) {
 	must(t, crowded.StartWebServer(t.Context(), nginx))
 	must(t, l.Install(t.Context(), loadGenerator))
 	c := startCluster(t, l, measuring)
-	c.retry(t, "vm", "pin", nginx.Name)
+	// One move is then the only plan. A second would gain what nginx uses, which varies with this machine's speed.
+	for _, name := range []string{nginx.Name, "b", "c"} {
+		c.retry(t, "vm", "pin", name)
+	}
 	stopLoad := keepLoading(t, l)
 	c.run(t, "set", "hold_time=0s", "smoothing=10s")
 	minYield := func(when string) float64 {
@@ -73,7 +78,7 @@ func testLoop(t *testing.T, l *lab.Lab) {
 
 	c.run(t, "set", "budget=1GiB")
 	eventually(t, "a guest to count on the other host", func() error {
-		return expect(slices.ContainsFunc(names, func(name string) bool { return len(empty.Ticks(name)) > 0 }), "none has")
+		return expect(len(empty.Ticks("a")) > 0, "none has")
 	})
 	eventually(t, "the move to end", func() error {
 		here, there := guests(t, crowded), guests(t, empty)
