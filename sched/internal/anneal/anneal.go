@@ -1,6 +1,7 @@
 package anneal
 
 import (
+	"math"
 	"slices"
 	"sync"
 
@@ -76,7 +77,8 @@ func newSearch(l *layout.Layout, sp *space, bound float64) *search {
 	if l.MinGain == 0 {
 		s.worthwhile = min(s.worthwhile, l.Satisfied)
 	}
-	s.size = min(len(sp.movable), largestSize) + leastSize
+	placements := math.Pow(float64(len(sp.Hosts)), float64(len(sp.movable)))
+	s.size = int(min(float64(min(len(sp.movable), largestSize)+leastSize), 1+math.Ceil(placements/placementsPerSize)))
 	return s
 }
 

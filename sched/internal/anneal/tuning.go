@@ -47,6 +47,8 @@ const (
 	// A run's work is one of these times the movable items, up to largestSize, plus leastSize.
 	raiseWork, trimWork, averageWork = 400, 200, 300
 	largestSize, leastSize           = 300, 30
+	// A problem with few placements gets less: enough to try each some twenty times.
+	placementsPerSize = 16
 	// A run aims at stride above the best level so far.
 	stride = 0.05
 	// Raising ends closeEnough to the bound, or after patience rounds with no gain of
