@@ -27,6 +27,8 @@ const (
 	oneLeapPeriods = 120
 	// A VM that uses less than this part of what it is sure to get is not waiting for a CPU.
 	unhinderedShare = 0.6
+	// A need of this many times its use explains why a VM never rests, so that is no sign of a higher one.
+	explains = 1.05
 )
 
 // Estimate is what is known of a VM's need, in cores.
@@ -56,6 +58,8 @@ type Conditions struct {
 	// Assured is the CPU that it would surely have had by asking, and AssuredInProbe that of a probe.
 	// Zero is unknown. They tell a wait for a CPU from an HVM guest's wait for its device model, which looks the same.
 	Assured, AssuredInProbe float64
+	// Hemmed is set if protected neighbours leave it no more than its estimated need, even in a probe.
+	Hemmed bool
 	// Protected is set if it is served in full for as long as it rests now and then.
 	Protected bool
 	// Even is set if no neighbour gets less than under plain Xen. To take it for CPU-bound then
@@ -77,6 +81,8 @@ type Estimator struct {
 	backlog    backlog
 
 	recentUse Smoother
+	// seen is the need when the VM last had all that it wanted.
+	seen float64
 	// rested is when a busy vCPU last had nothing to do.
 	rested time.Time
 	// unhindered is set while any waiting is known to be for something other than a CPU.
@@ -108,7 +114,7 @@ func (e *Estimator) Estimate() Estimate {
 func (e *Estimator) Inherit(known Estimate, now time.Time) {
 	e.estimate, e.guessed = known, known.Smoothed.Span == 0
 	if !e.guessed {
-		e.measured = now
+		e.measured, e.seen = now, known.Need
 	}
 }
 
@@ -198,9 +204,14 @@ func (e *Estimator) CloseWindow(c Conditions) {
 	case e.probe != nil || e.plan.ended.After(w.start): // the probe knows better
 	case c.Protected && e.Restless() < restingPeriods*e.period:
 		e.estimate.Need, e.measured = e.recentUse.Mean, now
+		if e.Restless() < w.length() && e.recentUse.Span >= restingPeriods*e.period {
+			e.seen = e.recentUse.Mean
+		}
 	case !e.heldBack && now.Before(e.backlog.drainedBy):
 	case !e.heldBack || high-low < closeBounds:
 		e.measure(low, now)
+	case c.Protected && e.seen > explains*e.recentUse.Mean:
+		e.estimate.Need = min(e.seen, w.guess())
 	case !c.CanProbe || e.measured.IsZero():
 		e.estimate.Need = w.guess()
 	case e.estimate.Need > high+closeBounds:
@@ -241,7 +252,7 @@ func (e *Estimator) measure(need float64, now time.Time) {
 	default:
 		e.estimate.Need += blend * surprise
 	}
-	e.measured, e.known = now, cmp.Or(e.known, now)
+	e.measured, e.known, e.seen = now, cmp.Or(e.known, now), e.estimate.Need
 }
 
 // leap moves an estimate that the bounds have ruled out, until a probe does better.

@@ -198,6 +198,9 @@ func (e *Estimator) sampleProbe(now time.Time, vcpus []xenctl.VCPU, waits bool) 
 		most := p.window.sum(func(t tally, use float64) float64 {
 			return withoutWaiting(use, max(float64(t.blocked)/float64(p.window.samples), min(missed, max(0, 0.97-use))))
 		})
+		if e.conditions.Hemmed && p.window.use() < e.estimate.Need {
+			most = min(most, e.estimate.Need)
+		}
 		e.endProbe(now, min(most, stride*max(p.window.use(), e.estimate.Need)))
 	case p.caughtUp && (rests && p.window.length() >= watch || p.window.length() >= watch*3/2):
 		e.endProbe(now, p.window.useUnjostled())

@@ -26,6 +26,8 @@ type cpuSet struct {
 
 	// guaranteed is the CPU that guarantees hold and guests use.
 	guaranteed float64
+	// protected is the CPU that goes to guests which no probe may take it from.
+	protected float64
 	// short counts the guests that get less than they need.
 	short int
 	// uneven is set if some guest gets less than plain Xen would give it.

@@ -113,6 +113,9 @@ func (l *Loop) review(set *cpuSet) {
 	set.probeWeight = topWeight
 	for _, g := range set.guests {
 		set.guaranteed += min(g.guarantee(), g.dividedNeed)
+		if g.protected() {
+			set.protected += g.allocation
+		}
 		set.uneven = set.uneven || g.allocation*(1+contendedBand) < min(g.plain, g.dividedNeed)
 		if g.allocation*plainMargin < g.dividedNeed {
 			set.short++

@@ -78,6 +78,7 @@ func (l *Loop) closeWindows() {
 			c.Crowded = crowded[g] || g.live.Cap != g.operator.Cap
 			c.CanProbe = l.manages(g) && !g.protected() && g.assigned.GetStatedNeed() <= 0
 			c.Even = g.crowd != nil && !g.crowd.uneven
+			c.Hemmed = g.crowd != nil && g.crowd.protected > 0 && g.crowd.capacity-g.crowd.protected < g.dividedNeed
 			c.Assured, c.AssuredInProbe = l.assured(g, c.Crowded)
 		}
 		g.estimator.CloseWindow(c)

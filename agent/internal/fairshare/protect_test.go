@@ -300,3 +300,22 @@ func TestAFailedFirstReadStillPicksTheSlowPeriod(t *testing.T) {
 		}
 	})
 }
+
+// No probe can show the need of a guest whose protected neighbours leave it less. To take it for CPU-bound would set the planner moving VMs.
+func TestAHemmedInGuestKeepsTheNeedThatItShowed(t *testing.T) {
+	for _, scheduler := range []string{"credit2", "credit"} {
+		synctest.Test(t, func(t *testing.T) {
+			late := func(need float64) sim.Guest {
+				return sim.Guest{Workload: sim.Workload{Phases: []sim.Phase{{Need: 0.01, For: 20 * time.Second}, {Need: need, For: time.Hour}}}}
+			}
+			r := run(t, newHost(t, sim.Config{CPU: 2, Scheduler: scheduler}, sim.Guest{Workload: sim.Steady(1.4)}, late(0.45), late(0.45)), Config{}, protective(nil))
+			time.Sleep(20 * time.Second)
+			for second := range 300 {
+				time.Sleep(time.Second)
+				if need := r.report().Vms[0].Need; need < 1.2 || need > 1.6 {
+					t.Fatalf("under %s, after %d s a need of 1.4 is taken for %.2f", scheduler, second, need)
+				}
+			}
+		})
+	}
+}
