@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -53,6 +54,23 @@ func TestABrokenMigrationIsSettledByBothEnds(t *testing.T) {
 			w.expectWords(w.overview().Alerts, "the target has not told")
 			w.closes(h2, id, c.target, c.mayHaveRun)
 			w.expect(fmt.Sprint(c), w.phase(id), c.want)
+		})
+	}
+}
+
+func TestAFailedMoveNamesTheCauseAndNotItsEcho(t *testing.T) {
+	for sourceSays, want := range map[string]string{"the guest needed its memory": "h1: the guest needed its memory", enum.CalledOff: "h2: " + enum.StreamBroken} {
+		inWorld(t, "", func(w *world) {
+			id, h1, h2 := copying(w)
+			w.do(func() {
+				h2.Statuses[id] = &pb.MigrationStatus{Id: id, Closed: true, Copy: pb.Copy_COPY_NONE, Error: enum.StreamBroken}
+			})
+			time.Sleep(3 * time.Second)
+			w.do(func() {
+				h1.Statuses[id] = &pb.MigrationStatus{Id: id, Closed: true, Copy: pb.Copy_COPY_LIVE, Error: sourceSays}
+			})
+			time.Sleep(3 * time.Second)
+			w.expect("the cause", w.log.State().Migrations[fmt.Sprint(id)].Error, want)
 		})
 	}
 }

@@ -22,7 +22,7 @@ import (
 var (
 	errRestarted = errors.New("the agent restarted during the migration")
 	errStopping  = errors.New("the agent is stopping")
-	errCalledOff = errors.New("the controller called the migration off")
+	errCalledOff = errors.New(enum.CalledOff)
 )
 
 // stopGrace is how long a stopping agent spends on leaving a migration tidy.

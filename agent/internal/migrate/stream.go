@@ -13,6 +13,7 @@ import (
 
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wait"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -21,7 +22,7 @@ const handoverGrace = 10 * time.Second
 
 var (
 	errStreamClosed = errors.New("the stream is closed")
-	errBroken       = errors.New("the other host closed the stream, or the link broke")
+	errBroken       = errors.New(enum.StreamBroken)
 )
 
 type streamConfig struct {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"strconv"
+	"strings"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -13,6 +14,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -79,14 +81,19 @@ func (s step) account(name string) *pb.MigrationStatus {
 	return nil
 }
 
-// complaintText returns the first error that either end has closed with.
-func (s step) complaintText() string {
+// complaintText returns the error that an end has closed with: by preference, one that is no echo of the other's.
+func (s step) complaintText() (text string) {
 	for _, name := range []string{s.m.Target, s.m.Source} {
-		if status := s.account(name); status.GetClosed() && status.Error != "" {
-			return fmt.Sprintf("%s: %.500s", name, status.Error)
+		if status := s.account(name); status.GetClosed() && status.Error != "" && (text == "" || echo(text) && !enum.Echo(status.Error)) {
+			text = fmt.Sprintf("%s: %.500s", name, status.Error)
 		}
 	}
-	return ""
+	return text
+}
+
+func echo(complaintText string) bool {
+	_, complaint, _ := strings.Cut(complaintText, ": ")
+	return enum.Echo(complaint)
 }
 
 // preparing can end a migration outright, since no source has been told to send.
@@ -116,7 +123,11 @@ func (s step) copying() {
 
 // settle decides whose guest it is, once both ends have closed and looked.
 func (s step) settle() {
-	cause := cmp.Or(s.m.Error, s.complaintText(), "the stream ended early")
+	complaint := s.complaintText()
+	cause := cmp.Or(s.m.Error, complaint, "the stream ended early")
+	if echo(cause) && complaint != "" && !echo(complaint) {
+		cause = complaint
+	}
 	switch verdict, _ := s.verdict(); verdict {
 	case pb.Phase_PHASE_DONE:
 		s.end(verdict, "")
