@@ -31,7 +31,7 @@ func guideCommand(t *testing.T, start string) string {
 func TestInstall(t *testing.T) {
 	l := boot(t, lab.Options{Systemd: true, Capture: true})
 	first, second := l.Hosts[0], l.Hosts[1]
-	if output, err := exec.Command("make", "-C", "..", "deb", "DIST="+l.Share).CombinedOutput(); err != nil {
+	if output, err := exec.Command("make", "-C", "..", "deb", "deb-guest", "DIST="+l.Share).CombinedOutput(); err != nil {
 		t.Fatalf("make deb: %v\n%s", err, output)
 	}
 	defer func() {
@@ -49,6 +49,8 @@ func TestInstall(t *testing.T) {
 			return err
 		})
 	}
+
+	t.Run("Reporter", func(t *testing.T) { testReporterPackage(t, second) })
 
 	install := guideCommand(t, "dpkg -i") + emulatedTiming
 	eachHost(t, l, func(h *lab.Host) error { _, err := h.Run(t.Context(), install); return err })
@@ -108,4 +110,14 @@ func TestInstall(t *testing.T) {
 		console, _ := os.ReadFile(second.Dir() + "/guest-" + guest.Name + ".log")
 		return expect(bytes.Contains(console, []byte("count 1 ")), "its console is %q", console)
 	})
+}
+
+// testReporterPackage uses dom0, which is the lab's only Xen domain with systemd.
+func testReporterPackage(t *testing.T, h *lab.Host) {
+	on(t, h, "dpkg -i /mnt/vcsched-guest_*.deb")
+	eventually(t, "a report in xenstore", func() error {
+		_, err := h.Run(t.Context(), "systemctl is-enabled vcsched-guest && xenstore-read data/vcsched/memory")
+		return err
+	})
+	on(t, h, "dpkg -r vcsched-guest && ! pgrep -x vcsched-guest")
 }
