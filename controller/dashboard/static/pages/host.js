@@ -47,7 +47,7 @@ export function view({ host, vms = [], history, events }, { params, overview, ad
         Address: host.address, Agent: host.version, Xen: host.facts?.xenVersion, 'Driven by': host.facts?.backend,
         Scheduler: host.facts?.schedulers?.join(', '), CPU: host.facts?.cpuVendor, Bridges: host.facts?.bridges?.join(', '),
         dom0: dom0?.availableMemory && `uses ${cores(dom0.cpuUse)} cores, ${size(dom0.availableMemory)} free`,
-        'N+1': overview.redundancy && (overview.redundancy.uncoveredHosts?.includes(host.name)
+        'N+1': host.state !== 'HOST_STATE_STANDBY' && overview.redundancy && (overview.redundancy.uncoveredHosts?.includes(host.name)
           ? 'not all of its VMs could be restarted' : 'its VMs could be restarted on the others'),
       }))),
     summedMemory(host.memoryUse, history),

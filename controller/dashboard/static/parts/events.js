@@ -5,7 +5,7 @@ import { table } from './table.js';
 import { badge, empty, link } from './widgets.js';
 
 /** The section that shows an event's subject, by the first word of its kind. @type {Record<string, string>} */
-const sectionOf = { host: 'hosts', vm: 'vms', task: 'vms', migration: 'vms', job: 'jobs' };
+const sectionOf = { host: 'hosts', power: 'hosts', vm: 'vms', task: 'vms', migration: 'vms', job: 'jobs' };
 
 /** Newest first. @param {{limit?: number, subject?: string}} request @returns {Promise<ClusterEvent[]>} */
 export const loadEvents = async request => (await askLeader('ListEvents', request)).events?.reverse() ?? [];
