@@ -428,10 +428,15 @@ func loseATask(t *testing.T, meanwhile func(*world)) {
 }
 
 func TestNoRivalIsRestartedBesideAnImage(t *testing.T) {
+	t.Run("of a lost VM", func(t *testing.T) { restartBesideAnImage(t, "a:2048", "b:2048") })
+	t.Run("of one that is not to be restarted", func(t *testing.T) { restartBesideAnImage(t, "b:2048") })
+}
+
+func restartBesideAnImage(t *testing.T, restartable ...string) {
 	inWorld(t, "", func(w *world) {
 		h1, h2, h3 := w.addHost("h1", 2, "a"), w.addHost("h2", 2, "b"), w.addHost("h3", 2)
 		settle()
-		w.restartAt("a:2048", "b:2048")
+		w.restartAt(restartable...)
 		w.must(w.rule("apart ab a b"))
 		w.do(func() { h3.Boot = &pb.Boot{Autostarts: []*pb.Autostart{{Name: "a", Saved: true}}} })
 		w.lose(h1, h2)

@@ -165,14 +165,15 @@ func (m *Model) unseenOn(uuid string) *picture.Host {
 	return nil
 }
 
-// shadowIfStarting casts a lost VM's shadow on each host that may be starting it from a file just now.
+// shadowIfStarting casts the shadow of a VM that runs nowhere on each host that may be starting it just now.
 func (m *Model) shadowIfStarting(uuid string) {
-	record := m.Picture.State.Vms[uuid]
-	if record.GetStage() != pb.Stage_STAGE_LOST {
+	record := cmp.Or(m.Picture.State.Vms[uuid], &pb.VMRecord{Uuid: uuid})
+	lost := record.Stage == pb.Stage_STAGE_LOST
+	if !lost && m.Picture.VM(uuid) != nil {
 		return
 	}
 	for _, host := range m.Picture.Hosts {
-		if !host.Down() && ties.WouldStart(host, record.Name, uuid) {
+		if !host.Down() && (lost && ties.WouldStart(host, record.Name, uuid) || !lost && ties.MayComeBack(host, record)) {
 			m.castShadow(uuid, host)
 		}
 	}
