@@ -275,7 +275,20 @@ func TestTargetThatCannotProveItSaysItMayHaveRun(t *testing.T) {
 	scenario(t, "released and gone", func(t *testing.T) {
 		p := strand(t, func(_ *pair, release func() error) error { return errors.Join(release(), io.EOF) })
 		p.target.crash()
-		p.target.start().wantEnd("closed COPY_NONE ran", "EOF")
+		p.target.start().wantEnd("closed COPY_UNSPECIFIED ran", "EOF")
+		wait(15 * time.Second)
+		p.target.wantEnd("closed COPY_NONE ran", "EOF")
+	})
+	scenario(t, "between the lives of a reboot", func(t *testing.T) {
+		p := strand(t, func(_ *pair, release func() error) error { return errors.Join(release(), io.EOF) })
+		id := p.target.boot(sim.Guest{Name: "web", UUID: web, Memory: gib})
+		wait(time.Minute)
+		_ = p.target.xen.Reboot(id)
+		wait(1500 * time.Millisecond)
+		p.target.wantGuests("")
+		p.target.wantEnd("closed COPY_UNSPECIFIED ran", "EOF")
+		wait(3 * time.Second)
+		p.target.wantEnd("closed COPY_LIVE ran", "EOF")
 	})
 	scenario(t, "records lost", func(t *testing.T) {
 		p := strand(t, shutGate)
@@ -283,6 +296,7 @@ func TestTargetThatCannotProveItSaysItMayHaveRun(t *testing.T) {
 		p.target.disk.records = nil
 		p.target.start()
 		p.enter(pb.Phase_PHASE_UNKNOWN)
+		wait(15 * time.Second)
 		p.target.wantEnd("closed COPY_NONE ran", "restarted")
 	})
 }

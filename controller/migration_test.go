@@ -109,6 +109,23 @@ func TestNoCopyIsResumedBesideOneThatCameByHand(t *testing.T) {
 	}
 }
 
+func TestNoCopyIsResumedWhileAnotherReboots(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h3 := w.addHost("h3", 4)
+		id, h1, h2 := copying(w)
+		w.do(func() {
+			writes(h1.VMs[0], &pb.Disk{Target: "/san/a", Share: "san"})
+			h3.Vacated = h1.VMs[0].Facts.Disks
+		})
+		w.closes(h1, id, pb.Copy_COPY_SUSPENDED, false)
+		w.closes(h2, id, pb.Copy_COPY_NONE, false)
+		w.expect("while it may return", w.phase(id), pb.Phase_PHASE_UNKNOWN)
+		w.do(func() { h3.Vacated = nil })
+		settle()
+		w.expect("once it is gone", w.phase(id), pb.Phase_PHASE_ROLLING_BACK)
+	})
+}
+
 func TestAFailedMoveIsChargedAndBackedOff(t *testing.T) {
 	inWorld(t, "budget=10GiB", func(w *world) {
 		id, h1, h2 := copying(w)

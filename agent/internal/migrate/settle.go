@@ -145,6 +145,8 @@ func (e *end) look(ctx context.Context, record journal.Migration) (stranded *xen
 	}
 	if stranded != nil {
 		held = pb.Copy_COPY_SUSPENDED
+	} else if held == pb.Copy_COPY_NONE && e.target && record.Released && e.Host.Memory.MayReturn(e.uuid) {
+		held = pb.Copy_COPY_UNSPECIFIED // on "none", the source's copy could be resumed beside one that is rebooting
 	}
 	before := pb.Copy(e.held.Swap(int32(held)))
 	if before != held {

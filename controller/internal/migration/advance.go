@@ -13,6 +13,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/controller/internal/ties"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -167,8 +168,9 @@ func (s step) verdict() (pb.Phase, *reason.Reason) {
 }
 
 // hostOfAnotherCopy names a host with a copy that neither end accounts for, as after a move
-// or a start by hand. On the source, that is a second one.
+// or a start by hand. On the source, that is a second one. One that is rebooting shows only by its disks.
 func (s step) hostOfAnotherCopy() string {
+	disks := s.p.Host(s.m.Source).Copy(s.m.VmUuid).GetFacts().GetDisks()
 	for _, host := range s.p.Hosts {
 		if host.Name == s.m.Target || host.Down() {
 			continue
@@ -179,7 +181,7 @@ func (s step) hostOfAnotherCopy() string {
 				copies++
 			}
 		}
-		if copies > 1 || copies == 1 && host.Name != s.m.Source {
+		if copies > 1 || host.Name != s.m.Source && (copies == 1 || host.Current && ties.WriteOneDisk(disks, host.Report.Vacated)) {
 			return host.Name
 		}
 	}
