@@ -82,6 +82,13 @@ func Constraints(state *pb.State) map[string]Constraint {
 			all[uuid] = c
 		}
 	}
+	// A VM that is being stopped draws no companion to its host, and keeps none there.
+	for uuid, c := range all {
+		if state.Vms[uuid].GetStage() == pb.Stage_STAGE_STOPPING {
+			c.Together = ""
+			all[uuid] = c
+		}
+	}
 	return all
 }
 

@@ -130,11 +130,17 @@ func breaks(state *pb.State, rule *pb.Rule, m *pb.Migration, at map[string][]str
 			return false
 		case rule.Kind == pb.RuleKind_RULE_KIND_APART:
 			return slices.ContainsFunc(at[uuid], near)
+		case stopping(state, uuid) || stopping(state, m.VmUuid):
+			return false
 		case m.Source == "":
 			return len(at[uuid]) > 0 && !slices.Contains(at[uuid], m.Target) && !follows(uuid) && !split(state, at, m.VmUuid)
 		}
 		return slices.Contains(at[uuid], m.Source) && !slices.Contains(at[uuid], m.Target) && !follows(uuid)
 	})
+}
+
+func stopping(state *pb.State, uuid string) bool {
+	return state.Vms[uuid].GetStage() == pb.Stage_STAGE_STOPPING
 }
 
 // split reports whether the VMs that together rules link to one are on several hosts already.
@@ -154,7 +160,9 @@ func split(state *pb.State, at map[string][]string, uuid string) bool {
 	}
 	for _, other := range group[1:] {
 		for _, host := range at[other] {
-			hosts[host] = true
+			if !stopping(state, other) {
+				hosts[host] = true
+			}
 		}
 	}
 	return len(hosts) > 1
