@@ -10,7 +10,10 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/vcsched/vcsched/internal/research/load"
+	"github.com/vcsched/vcsched/internal/stats"
 	"github.com/vcsched/vcsched/lab"
 )
 
@@ -79,17 +82,19 @@ func (s *serverBench) cpuTime(b *testing.B) float64 {
 	return seconds
 }
 
+func (s *serverBench) coresDuring(b *testing.B, work func()) float64 {
+	before, began := s.cpuTime(b), time.Now()
+	work()
+	return (s.cpuTime(b) - before) / time.Since(began).Seconds()
+}
+
 // costOf returns the seconds of CPU that each request takes beyond what the idle guest does, and the requests.
 func (s *serverBench) costOf(b *testing.B, page string, phase load.Phase) (float64, []load.Request) {
-	use := func(work func()) (cores, seconds float64) {
-		before, began := s.cpuTime(b), time.Now()
-		work()
-		after := s.cpuTime(b)
-		return (after - before) / time.Since(began).Seconds(), time.Since(began).Seconds()
-	}
 	var requests []load.Request
-	busy, seconds := use(func() { requests = s.load(b, page, 1, "10s", phase) })
-	idle, _ := use(func() { time.Sleep(5 * time.Second) })
+	began := time.Now()
+	busy := s.coresDuring(b, func() { requests = s.load(b, page, 1, "10s", phase) })
+	seconds := time.Since(began).Seconds()
+	idle := s.coresDuring(b, func() { time.Sleep(5 * time.Second) })
 	return (busy - idle) * seconds / float64(len(requests)), requests
 }
 
@@ -175,20 +180,42 @@ func (s *serverBench) awaitRest(b *testing.B) {
 	})
 }
 
-// surge triples the load for 30 s, from half of the plain share.
+// surge triples the load for 30 s, from half of the plain share. The queue that this leaves grows
+// steeply as the machine slows, so the CPU that nginx gets meanwhile is shown too.
 func (s *serverBench) surge(b *testing.B, rows *benchRows) {
-	const before, length, after = 15 * time.Second, 30 * time.Second, 35 * time.Second
-	rate := 0.17 / s.cost
-	under := func(way string) float64 {
-		s.runAs(b, way)
-		defer s.awaitRest(b)
-		requests := s.load(b, dearestPage, 0, "60s", load.Phase{Rate: rate, For: before}, load.Phase{Rate: 3 * rate, For: length}, load.Phase{Rate: rate, For: after})
-		took, recovered := load.Recovery(requests, before+length, time.Second)
-		if !recovered {
-			took = after
+	recoveries, shares, ways := map[string][]float64{}, map[string][]float64{}, []string{plainXen, noSettings}
+	for round := range *rounds {
+		for _, way := range ways {
+			s.runAs(b, way)
+			recovery, share := s.surgeOnce(b, round)
+			recoveries[way], shares[way] = append(recoveries[way], recovery), append(shares[way], share)
+			s.awaitRest(b)
 		}
-		return took.Seconds()
+		slices.Reverse(ways)
 	}
-	plain, ours := under(plainXen), under(noSettings)
-	rows.atMost("recovery from a tripled load, s after plain Xen's", ours-plain, 5, "%.1f s against %.1f s, counted up to %v", ours, plain, after)
+	rows.atMost("recovery from a tripled load, s after plain Xen's", stats.Median(recoveries[noSettings])-stats.Median(recoveries[plainXen]), 5,
+		"%.1f s against %.1f s, counted up to %v", recoveries[noSettings], recoveries[plainXen], afterSurge)
+	rows.add("  its CPU meanwhile, of plain Xen's", stats.Median(shares[noSettings])/stats.Median(shares[plainXen]), "", "%.3f cores against %.3f", shares[noSettings], shares[plainXen])
+}
+
+const beforeSurge, surgeLength, afterSurge = 15 * time.Second, 30 * time.Second, 35 * time.Second
+
+// surgeOnce returns the seconds that nginx takes to recover, and the cores that it gets in the last two thirds of the surge.
+func (s *serverBench) surgeOnce(b *testing.B, seed int) (recovery, share float64) {
+	rate := 0.17 / s.cost
+	var requests []load.Request
+	var loading errgroup.Group
+	loading.Go(func() (err error) {
+		requests, err = loadNginx(s.Lab, dearestPage, seed, "60s",
+			load.Phase{Rate: rate, For: beforeSurge}, load.Phase{Rate: 3 * rate, For: surgeLength}, load.Phase{Rate: rate, For: afterSurge})
+		return err
+	})
+	time.Sleep(beforeSurge + surgeLength/3)
+	share = s.coresDuring(b, func() { time.Sleep(surgeLength * 2 / 3) })
+	must(b, loading.Wait())
+	took, recovered := load.Recovery(requests, beforeSurge+surgeLength, time.Second)
+	if !recovered {
+		took = afterSurge
+	}
+	return took.Seconds(), share
 }

@@ -7,4 +7,4 @@ bench-needs: ## Measure needs and sharing in simulation
 
 # Needs what make lab needs. It fails when a figure cannot be measured.
 bench-xen: ## Measure caps, needs and sharing on emulated Xen
-	go test -count=1 -tags xen -timeout 60m -run '^$$' -bench '^BenchmarkXen$$' -benchtime 1x -v ./lab
+	go test -count=1 -tags xen -timeout 90m -run '^$$' -bench '^BenchmarkXen$$' -benchtime 1x -v ./lab
