@@ -180,7 +180,7 @@ func (s *serverBench) awaitRest(b *testing.B) {
 	})
 }
 
-// surge triples the load for 30 s, from half of the plain share. The queue that this leaves grows
+// surge triples the load for 30 s, from two fifths of the plain share. The queue that this leaves grows
 // steeply as the machine slows, so the CPU that nginx gets meanwhile is shown too.
 func (s *serverBench) surge(b *testing.B, rows *benchRows) {
 	recoveries, shares, ways := map[string][]float64{}, map[string][]float64{}, []string{plainXen, noSettings}
@@ -202,7 +202,7 @@ const beforeSurge, surgeLength, afterSurge = 15 * time.Second, 30 * time.Second,
 
 // surgeOnce returns the seconds that nginx takes to recover, and the cores that it gets in the last two thirds of the surge.
 func (s *serverBench) surgeOnce(b *testing.B, seed int) (recovery, share float64) {
-	rate := 0.17 / s.cost
+	rate := 0.14 / s.cost // any more, and plain Xen may not recover in time
 	var requests []load.Request
 	var loading errgroup.Group
 	loading.Go(func() (err error) {
