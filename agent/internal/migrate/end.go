@@ -84,7 +84,9 @@ func (e *end) run(ctx context.Context) {
 	if now := e.record(); ctx.Err() != nil && !now.Ready && !now.Opened {
 		return // nothing has happened, so the next run can carry on
 	}
-	if !record.Closed && !e.close(ctx, failure) {
+	if record.Closed {
+		e.ReportSoon() // a report made before this end began says nothing of it
+	} else if !e.close(ctx, failure) {
 		return
 	}
 	e.settle(ctx)
