@@ -193,9 +193,13 @@ func (s *serverBench) surge(b *testing.B, rows *benchRows) {
 		}
 		slices.Reverse(ways)
 	}
+	rows.add("CPU during a tripled load, of plain Xen's", stats.Median(shares[noSettings])/stats.Median(shares[plainXen]), "", "%.3f cores against %.3f", shares[noSettings], shares[plainXen])
+	if stats.Median(recoveries[plainXen]) >= afterSurge.Seconds() {
+		b.Errorf("plain Xen did not recover in %v, so there is nothing to compare with", afterSurge)
+		return
+	}
 	rows.atMost("recovery from a tripled load, s after plain Xen's", stats.Median(recoveries[noSettings])-stats.Median(recoveries[plainXen]), 5,
 		"%.1f s against %.1f s, counted up to %v", recoveries[noSettings], recoveries[plainXen], afterSurge)
-	rows.add("  its CPU meanwhile, of plain Xen's", stats.Median(shares[noSettings])/stats.Median(shares[plainXen]), "", "%.3f cores against %.3f", shares[noSettings], shares[plainXen])
 }
 
 const beforeSurge, surgeLength, afterSurge = 15 * time.Second, 30 * time.Second, 35 * time.Second
