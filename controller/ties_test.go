@@ -449,3 +449,52 @@ func restartBesideAnImage(t *testing.T, restartable ...string) {
 		w.expect("once it is gone", len(w.on("h3")), 1)
 	})
 }
+
+func TestACompanionIsRestartedBesideAnImage(t *testing.T) {
+	// h1 has a and b, which go together. h3 has an image of a, and is the worse place for b.
+	loseThePair := func(w *world, filler string, restartable ...string) *host {
+		h1, h3 := w.addSized("h1", 16, "a:2", "b:2"), w.addSized("h3", 16, filler)
+		w.addSized("h2", 32)
+		settle()
+		w.restartAt(restartable...)
+		w.must(w.rule("together ab a b"))
+		w.do(func() { h3.Boot = &pb.Boot{Autostarts: []*pb.Autostart{{Name: "a", Saved: true}}} })
+		w.lose(h1)
+		w.must(w.ConfirmDown(w.ctx, &pb.ConfirmDownRequest{Host: "h1"}))
+		settle()
+		return h3
+	}
+	for name, restartable := range map[string][]string{"of a lost VM": {"a:2048", "b:2048"}, "of one that is not to be restarted": {"b:2048"}} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, "mode=caps", func(w *world) {
+				loseThePair(w, "c:8", restartable...)
+				w.expect("h3", w.on("h3"), []string{"b", "c"})
+			})
+		})
+	}
+	t.Run("or waits while that host has no room", func(t *testing.T) {
+		inWorld(t, "mode=caps", func(w *world) {
+			h3 := loseThePair(w, "c:15", "a:2048", "b:2048")
+			w.expect("h2", w.on("h2"), []string{})
+			w.expectWords(w.overview().Alerts, "h3 is about to bring back a, of its together group")
+			w.do(func() { h3.Boot = &pb.Boot{} })
+			settle()
+			w.expect("once the image is gone", w.on("h2"), []string{"a", "b"})
+		})
+	})
+	t.Run("but not if the image is lost too", func(t *testing.T) {
+		inWorld(t, "mode=caps", func(w *world) {
+			h1 := w.addSized("h1", 16, "a:2", "b:2")
+			w.addSized("h2", 16)
+			settle()
+			w.restartAt("b:2048")
+			w.must(w.rule("together ab a b"))
+			w.do(func() { h1.VMs, h1.Boot = h1.VMs[1:], &pb.Boot{Autostarts: []*pb.Autostart{{Name: "a", Saved: true}}} })
+			w.expectRedundancy(true, "")
+			w.lose(h1)
+			w.must(w.ConfirmDown(w.ctx, &pb.ConfirmDownRequest{Host: "h1"}))
+			settle()
+			w.expect("h2", w.on("h2"), []string{"b"})
+		})
+	})
+}

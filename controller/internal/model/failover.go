@@ -196,7 +196,7 @@ func (r *Refuge) Shelter(ctx context.Context, lost []Newcomer, failed Domain) (s
 // problem has some hosts, the newcomers, and the VMs that rules link them to, which take no more memory.
 func (r *Refuge) problem(lost []Newcomer, hosts []sched.Host, failed Domain) *Model {
 	small := *r.m
-	small.Problem, small.Guests = sched.Problem{Hosts: hosts}, nil
+	small.Problem, small.Guests, small.anchors = sched.Problem{Hosts: hosts}, nil, r.m.anchorsOutside(failed)
 	linked := map[int]bool{}
 	for _, newcomer := range lost {
 		for _, group := range r.m.constraints[newcomer.UUID].Groups() {
@@ -232,5 +232,6 @@ func (r *Refuge) problem(lost []Newcomer, hosts []sched.Host, failed Domain) *Mo
 func (m *Model) Failing(domain Domain) *Model {
 	rest := m.Without(func(_ *picture.VM, vm *sched.VM) bool { return slices.Contains(domain.Hosts, vm.Host) })
 	rest.Hosts = slices.DeleteFunc(rest.Hosts, func(host sched.Host) bool { return slices.Contains(domain.Hosts, host.Name) })
+	rest.anchors = m.anchorsOutside(domain)
 	return rest
 }

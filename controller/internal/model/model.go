@@ -53,6 +53,8 @@ type Model struct {
 	// shadows lists, for each apart rule, the hosts that are closed to it by a member that
 	// the problem shows elsewhere or not at all: one that is leaving, rebooting, or on a silent host.
 	shadows map[string][]string
+	// anchors has, for each together group, a member that runs nowhere but is about to.
+	anchors map[string]anchor
 	// overdrawn has, by host, the memory that it lacks for what is there and reserved at full sizes.
 	overdrawn map[string]int64
 }
@@ -96,7 +98,8 @@ var (
 func newModel(p *picture.Picture) *Model {
 	return &Model{
 		Problem: sched.Problem{Sharing: sharings[p.Settings.GetSharing()]},
-		Picture: p, Ties: ties.New(p), constraints: rules.Constraints(p.State), shadows: map[string][]string{}, overdrawn: map[string]int64{},
+		Picture: p, Ties: ties.New(p), constraints: rules.Constraints(p.State), overdrawn: map[string]int64{},
+		shadows: map[string][]string{}, anchors: map[string]anchor{},
 	}
 }
 
@@ -129,6 +132,7 @@ func (m *Model) fill(horizon Horizon, include func(*picture.VM) bool) {
 			m.castShadow(uuid, host)
 		}
 		m.shadowIfStarting(uuid)
+		m.anchorIfAwaited(uuid)
 	}
 	included := slices.DeleteFunc(slices.Clone(p.VMs()), func(vm *picture.VM) bool { return !include(vm) })
 	m.Guests, m.VMs = included[:0], make([]sched.VM, 0, len(included))
@@ -155,66 +159,6 @@ func (m *Model) fill(horizon Horizon, include func(*picture.VM) bool) {
 			}
 		}
 	}
-}
-
-// unseenOn returns the host of a VM that no report shows, but that may only be rebooting there.
-func (m *Model) unseenOn(uuid string) *picture.Host {
-	if name := m.Picture.State.Vms[uuid].GetHost(); name != "" && m.Picture.VM(uuid) == nil && !m.Picture.Host(name).Down() {
-		return m.Picture.Host(name)
-	}
-	return nil
-}
-
-// shadowIfStarting casts the shadow of a VM that runs nowhere on each host that may be starting it just now.
-func (m *Model) shadowIfStarting(uuid string) {
-	record := cmp.Or(m.Picture.State.Vms[uuid], &pb.VMRecord{Uuid: uuid})
-	lost := record.Stage == pb.Stage_STAGE_LOST
-	if !lost && m.Picture.VM(uuid) != nil {
-		return
-	}
-	for _, host := range m.Picture.Hosts {
-		if !host.Down() && (lost && ties.WouldStart(host, record.Name, uuid) || !lost && ties.MayComeBack(host, record)) {
-			m.castShadow(uuid, host)
-		}
-	}
-}
-
-// frozen returns the together groups that stay where they are, since a member is out of sight or between hosts.
-func (m *Model) frozen() map[string]bool {
-	groups := map[string]bool{}
-	for uuid, constraint := range m.constraints {
-		if vm := m.Picture.VM(uuid); constraint.Together != "" && (m.unseenOn(uuid) != nil || vm != nil && vm.Host != nil && !vm.Host.Current) {
-			groups[constraint.Together] = true
-		}
-	}
-	for _, migration := range m.Picture.Active {
-		if group := m.constraints[migration.VmUuid].Together; group != "" && migration.Phase != pb.Phase_PHASE_QUEUED {
-			groups[group] = true
-		}
-	}
-	return groups
-}
-
-func (m *Model) castShadow(uuid string, host *picture.Host) {
-	constraint := m.constraints[uuid]
-	for _, group := range constraint.Apart {
-		m.shadows[group] = append(m.shadows[group], host.Name)
-	}
-	for _, group := range constraint.ApartZones {
-		for _, other := range m.Picture.Hosts {
-			if other.Zone() == host.Zone() {
-				m.shadows[group] = append(m.shadows[group], other.Name)
-			}
-		}
-	}
-}
-
-// shadowed lists the hosts that shadows close to a VM.
-func (m *Model) shadowed(vm *sched.VM) (hosts []string) {
-	for _, group := range slices.Concat(vm.Apart, vm.ApartZones) {
-		hosts = append(hosts, m.shadows[group]...)
-	}
-	return hosts
 }
 
 // bar adds to the hosts that a VM must avoid. It shares a list where it can, since most VMs have the same.

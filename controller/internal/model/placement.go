@@ -23,8 +23,11 @@ type Newcomer struct {
 	stored *pb.VMRecord
 }
 
-// WithTie adds to the reason why a newcomer has no host what keeps it from the first open one that is barred to it.
+// WithTie adds to the reason why a newcomer has no host what holds it to one, or keeps it from the first open one that is barred to it.
 func (m *Model) WithTie(newcomer Newcomer, why *reason.Reason) *reason.Reason {
+	if anchor, anchored := m.anchors[m.constraints[newcomer.UUID].Together]; anchored {
+		return reason.Because.With(why, reason.CompanionAwaited.With(anchor.host, m.Picture.NameOf(anchor.uuid)))
+	}
 	for _, name := range newcomer.Barred {
 		if host := m.Picture.Host(name); host.Open() && name != newcomer.stored.Host {
 			if tie := m.Ties.WhyNotStartOn(newcomer.stored, newcomer.Guest, host); tie != nil {
@@ -84,6 +87,7 @@ func (m *Model) With(newcomers []Newcomer) *Model {
 		added := with.add(newcomer.VM, "")
 		added.Avoid = newcomer.Barred
 		bar(added, m.shadowed(added))
+		bar(added, m.offAnchor(added))
 	}
 	return &with
 }

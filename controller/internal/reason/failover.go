@@ -13,10 +13,11 @@ var (
 
 // Why a lost VM has not been restarted.
 var (
-	AwaitsHosts   = lasting("the restart of %s waits until these hosts report or are confirmed down: %v")
-	AwaitsRestart = lasting("%s waits to be restarted: %v")
-	RoomComing    = passing("other VMs are moving to make room for it")
-	RoomAdvised   = lasting("%v; moving other VMs would make room, and 'vcsched advice' shows how")
+	AwaitsHosts      = lasting("the restart of %s waits until these hosts report or are confirmed down: %v")
+	AwaitsRestart    = lasting("%s waits to be restarted: %v")
+	CompanionAwaited = lasting("%s is about to bring back %s, of its together group")
+	RoomComing       = passing("other VMs are moving to make room for it")
+	RoomAdvised      = lasting("%v; moving other VMs would make room, and 'vcsched advice' shows how")
 )
 
 // Why a VM is moved.

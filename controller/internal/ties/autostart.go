@@ -76,10 +76,25 @@ func Traps(p *picture.Picture) (traps []*reason.Reason) {
 // MayComeBack reports whether a host that does not show a VM may only be between two of its lives: it
 // has saved the VM, or is still tearing its last domain down.
 func MayComeBack(host *picture.Host, record *pb.VMRecord) bool {
-	return slices.ContainsFunc(host.Report.GetDying(), func(vm *pb.VMReport) bool { return vm.Uuid == record.Uuid }) ||
-		slices.ContainsFunc(BootOf(host).GetAutostarts(), func(file *pb.Autostart) bool {
-			return file.Saved && !file.Aside && Starts(file, record.Name, record.Uuid)
-		})
+	return slices.ContainsFunc(host.Report.GetDying(), func(vm *pb.VMReport) bool { return vm.Uuid == record.Uuid }) || imageOf(host, record) != nil
+}
+
+// Restoring returns the image from which a host will restore a VM, or nil. That of a VM which was
+// restarted elsewhere does not count, since the host's agent sets it aside first.
+func Restoring(host *picture.Host, record *pb.VMRecord) *pb.Autostart {
+	if record.Host != host.Name && slices.Contains(host.Record.GetEvicted(), record.Uuid) {
+		return nil
+	}
+	return imageOf(host, record)
+}
+
+func imageOf(host *picture.Host, record *pb.VMRecord) *pb.Autostart {
+	for _, file := range BootOf(host).GetAutostarts() {
+		if file.Saved && !file.Aside && Starts(file, record.Name, record.Uuid) {
+			return file
+		}
+	}
+	return nil
 }
 
 // ConfigFile returns the xl.cfg of a guest that a host has for xendomains, set aside or not, or nil.

@@ -34,10 +34,8 @@ func (x *Index) whyRestoring(record *pb.VMRecord) *reason.Reason {
 		return nil
 	}
 	for _, host := range x.p.Hosts {
-		for _, file := range BootOf(host).GetAutostarts() {
-			if file.Saved && !file.Aside && !host.Down() && Starts(file, record.Name, record.Uuid) && !slices.Contains(host.Record.GetEvicted(), record.Uuid) {
-				return reason.SavedImage.With(host.Name, file.Path)
-			}
+		if image := Restoring(host, record); image != nil && !host.Down() {
+			return reason.SavedImage.With(host.Name, image.Path)
 		}
 	}
 	return nil
