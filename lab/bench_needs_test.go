@@ -20,7 +20,7 @@ import (
 const (
 	recorder    = "github.com/vcsched/vcsched/agent/internal/fairshare/record"
 	trialWarmUp = 10 * time.Second
-	trialLength = 61 * time.Second
+	trialLength = 121 * time.Second
 )
 
 // benchMix has a guest of each kind. Together they need two cores on average.

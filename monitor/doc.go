@@ -47,7 +47,7 @@
 //   - Probes are repaid. Each VM has an account of what it got against its allocation. Its share
 //     falls by up to 60%, or rises by up to 120%, until the account is settled, and its next probe
 //     waits for that, within a limit.
-//   - Credit does not weigh guests that are pinned to part of a pool. There, the neighbours' caps
-//     dip while a probed VM is falling behind, and further the longer that lasts.
+//   - Credit does not weigh guests that are pinned to part of a pool. Some neighbours' caps dip
+//     during a probe, and more of them the longer the probed VM goes without a rest.
 //   - While dom0 is too busy to sample on time, probes are rarer and no neighbour's cap dips.
 package monitor

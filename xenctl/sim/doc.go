@@ -20,4 +20,5 @@
 //     which is the limit in credit2's source.
 //
 // It leaves out time slices and the emulator's stalls. So it is kinder than one real core.
+// The fast loop's tests lay a model of credit's slices over it.
 package sim

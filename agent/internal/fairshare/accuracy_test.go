@@ -52,19 +52,25 @@ func mix(seed uint64) (guests []sim.Guest) {
 	return guests
 }
 
-// record runs a loop, and records it after the first quarter of a minute.
+// record runs a loop on a simulated host.
 func record(t *testing.T, cores float64, guests []sim.Guest, assignment *pb.Assignment, length time.Duration) (taken trial.Trial) {
 	synctest.Test(t, func(t *testing.T) {
 		r := run(t, newHost(t, sim.Config{CPU: cores}, guests...), Config{}, assignment)
-		time.Sleep(15 * time.Second)
-		for began := time.Now(); time.Since(began) <= length; time.Sleep(100 * time.Millisecond) {
-			moment, vms := trial.Moment{At: time.Since(began)}, r.report().Vms
-			for i, g := range r.sim.Guests() {
-				moment.Guests = append(moment.Guests, trial.Reading{Need: g.Need, Estimate: vms[i].Need, Allocation: vms[i].Allocation, Work: g.Work})
-			}
-			taken = append(taken, moment)
-		}
+		taken = r.record(r.sim.Guests, length)
 	})
+	return taken
+}
+
+// record begins after a quarter of a minute.
+func (r *rig) record(truth func() []sim.Truth, length time.Duration) (taken trial.Trial) {
+	time.Sleep(15 * time.Second)
+	for began := time.Now(); time.Since(began) <= length; time.Sleep(100 * time.Millisecond) {
+		moment, vms := trial.Moment{At: time.Since(began)}, r.report().Vms
+		for i, g := range truth() {
+			moment.Guests = append(moment.Guests, trial.Reading{Need: g.Need, Estimate: vms[i].Need, Allocation: vms[i].Allocation, Work: g.Work})
+		}
+		taken = append(taken, moment)
+	}
 	return taken
 }
 

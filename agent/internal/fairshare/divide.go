@@ -26,8 +26,8 @@ type share struct {
 	probeLoad float64
 	deep      bool
 	probed    time.Time
-	// squeeze is the part of its cap that it keeps during its neighbours' probes.
-	squeeze float64
+	// wayCap is its cap while it makes way for a neighbour's probe, and 0 at other times.
+	wayCap float64
 	// sets are those that the guest is in.
 	sets []*cpuSet
 }

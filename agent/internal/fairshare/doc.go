@@ -4,8 +4,8 @@
 //
 // One goroutine does it all, in steps a period apart: list the domains (guest.go), sample
 // their vCPUs (measure.go), divide each set of CPUs (divide.go), start the probes that are
-// due (probe.go), and write the weights and caps that have changed (weigh.go, enforce.go). Slow reads have a goroutine of
-// their own (survey.go), and others see only a published snapshot (report.go).
+// due (probe.go, way.go), and write the weights and caps that have changed (weigh.go, enforce.go). Slow
+// reads have a goroutine of their own (survey.go), and others see only a published snapshot (report.go).
 //
 // Its words:
 //
@@ -15,7 +15,7 @@
 //     it is left whole, held to that share by its weight, or shares the rest at one yield.
 //   - A guest's allocation is its fair part. Its account holds what it has had too little or too
 //     much, and its target is the allocation, swung so as to settle that.
-//   - A probe frees one guest for a moment, to see its need. A squeeze lowers its neighbours' caps meanwhile.
+//   - A probe frees one guest for a moment, to see its need. Under credit, its neighbours make way meanwhile.
 //   - The operator's values are the cap and weight that a guest would have without us. The ledger keeps them on disk.
 //
 // # The host's capacity
@@ -36,6 +36,8 @@
 //     idle guest.
 //   - Contended under credit, and owed CPU. Weight: the same. Cap: its vCPUs, so that it fills the
 //     gaps while others are parked.
+//   - Making way for a probe. Weight: the same. Cap: its vCPUs for those that are owed most, while
+//     their needs fit; 0.3 times the share for the rest.
 //   - strict, a task held to its job's yield, or contended beside an ignored VM. Weight: the same.
 //     Cap: the share itself, at least 1%.
 //   - Protected. Weight: by its standing. Cap: the operator's.

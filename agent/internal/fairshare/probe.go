@@ -17,11 +17,6 @@ const (
 	scarceRoom = 0.1
 	// probeMargin is the cores by which a guest may have outgrown its estimate without spoiling another's probe.
 	probeMargin = 0.1
-	// leastSqueeze is the part of its cap that a guest keeps whatever a probe wants.
-	// Caps begin to fall once a probed guest has gone squeezePeriods without a rest, and
-	// halve as that time doubles: if it rests while the others are parked, the CPU idles.
-	leastSqueeze   = 0.35
-	squeezePeriods = 6
 	// A loop that runs more periods late than tolerableLateness cannot end a probe
 	// on time. Its probes are then gentle, and latePeriods rarer for each period more.
 	tolerableLateness = 1.5
@@ -29,6 +24,8 @@ const (
 	// A guest's probe waits while it owes more than this many periods' worth of its allocation.
 	routineDebtPeriods = 12
 	urgentDebtPeriods  = 60
+	// A debt of slightDebt core-seconds does not count: a few of Xen's slices, which a small guest soon runs up.
+	slightDebt = 0.15
 	// It waits so for at most this many periods, divided by the guest's yield: the longer if the guest queues work.
 	shortWaitPeriods = 20
 	longWaitPeriods  = 400
@@ -94,37 +91,7 @@ func (l *Loop) mustRepay(g *guest, request monitor.ProbeRequest, now time.Time) 
 	if !request.Due.IsZero() {
 		waited = now.Sub(request.Due)
 	}
-	return -g.balance > allowed && waited.Seconds()*g.allocation < wait.Seconds()*g.dividedNeed
-}
-
-// makeWay lowers the caps of a probed guest's neighbours where its weight is not
-// enough, as it is not under credit.
-func (l *Loop) makeWay() {
-	for _, g := range l.guests {
-		g.squeeze = 1
-	}
-	if l.lateness.Mean > tolerableLateness {
-		return
-	}
-	for _, set := range l.sets {
-		left, rest, awake := set.capacity, 0.0, time.Duration(0)
-		for _, g := range set.guests {
-			if g.scheduler == "credit" && g.estimator.Jostled() {
-				left -= min(g.limit(), float64(g.estimator.Estimate().Threads))
-				awake = max(awake, g.estimator.Awake())
-			} else if g.protected() {
-				left -= g.target
-			} else if !g.estimator.Probing() {
-				rest += g.target
-			}
-		}
-		if awake == 0 || left >= rest {
-			continue
-		}
-		for _, g := range set.guests {
-			g.squeeze = min(g.squeeze, max(left/rest, leastSqueeze, float64(squeezePeriods*l.period)/float64(awake)))
-		}
-	}
+	return -g.balance > allowed+slightDebt && waited.Seconds()*g.allocation < wait.Seconds()*g.dividedNeed
 }
 
 // room is the CPU that probes have taken in one set.

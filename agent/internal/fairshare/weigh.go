@@ -117,11 +117,15 @@ func (g *guest) shareSetting() setting {
 		s.cap = g.target * giveWay
 	case g.exact:
 		s.cap, s.capBand = g.target, exactBand
-	case g.scheduler == "credit" && g.balance > 0 && g.squeeze == 1:
+	case g.wayCap > 0:
+		s.cap = g.wayCap
+	case g.scheduler == "credit" && g.balance > 0:
 		// Credit parks a capped guest for whole time slices. Those that are owed CPU fill the gaps.
 		s.cap = float64(g.MaxVCPUs)
 	}
-	s.cap *= g.squeeze
+	if g.wayCap > 0 {
+		s.cap = min(s.cap, g.wayCap)
+	}
 	if g.dividedNeed < idleNeed && !g.exact {
 		s.cap = max(s.cap, idleCap/100.0)
 	}
