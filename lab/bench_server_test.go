@@ -10,10 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/vcsched/vcsched/internal/research/load"
-	"github.com/vcsched/vcsched/internal/stats"
 	"github.com/vcsched/vcsched/lab"
 )
 
@@ -69,7 +66,7 @@ func benchServer(b *testing.B, l *lab.Lab, rows *benchRows) {
 			nginx.Name, nginx.Address, dearPage, s.host.Name)))
 	})
 	must(b, s.host.StartGuests(b.Context(), lab.Guest{Name: "a"}, lab.Guest{Name: "b"}))
-	s.cost, _ = s.costOf(b, dearestPage, load.Phase{Rate: 2, For: 12 * time.Second})
+	s.measureCost(b)
 	b.Run("queue", func(b *testing.B) { s.queue(b, rows) })
 	b.Run("latency", func(b *testing.B) { s.latency(b, rows) })
 	b.Run("overload", func(b *testing.B) { s.overload(b, rows) })
@@ -96,6 +93,10 @@ func (s *serverBench) costOf(b *testing.B, page string, phase load.Phase) (float
 	seconds := time.Since(began).Seconds()
 	idle := s.coresDuring(b, func() { time.Sleep(5 * time.Second) })
 	return (busy - idle) * seconds / float64(len(requests)), requests
+}
+
+func (s *serverBench) measureCost(b *testing.B) {
+	s.cost, _ = s.costOf(b, dearestPage, load.Phase{Rate: 2, For: 12 * time.Second})
 }
 
 func (s *serverBench) load(b *testing.B, page string, seed int, timeout string, phases ...load.Phase) []load.Request {
@@ -178,48 +179,4 @@ func (s *serverBench) awaitRest(b *testing.B) {
 		got := load.Summarise(s.load(b, "/", 0, "1s", load.Phase{Rate: 10, For: time.Second}))
 		return expect(got.Failed == 0, "%+v", got)
 	})
-}
-
-// surge triples the load for 30 s, from two fifths of the plain share. The queue that this leaves grows
-// steeply as the machine slows, so the CPU that nginx gets meanwhile is shown too.
-func (s *serverBench) surge(b *testing.B, rows *benchRows) {
-	recoveries, shares, ways := map[string][]float64{}, map[string][]float64{}, []string{plainXen, noSettings}
-	for round := range *rounds {
-		for _, way := range ways {
-			s.runAs(b, way)
-			recovery, share := s.surgeOnce(b, round)
-			recoveries[way], shares[way] = append(recoveries[way], recovery), append(shares[way], share)
-			s.awaitRest(b)
-		}
-		slices.Reverse(ways)
-	}
-	rows.add("CPU during a tripled load, of plain Xen's", stats.Median(shares[noSettings])/stats.Median(shares[plainXen]), "", "%.3f cores against %.3f", shares[noSettings], shares[plainXen])
-	if stats.Median(recoveries[plainXen]) >= afterSurge.Seconds() {
-		b.Errorf("plain Xen did not recover in %v, so there is nothing to compare with", afterSurge)
-		return
-	}
-	rows.atMost("recovery from a tripled load, s after plain Xen's", stats.Median(recoveries[noSettings])-stats.Median(recoveries[plainXen]), 5,
-		"%.1f s against %.1f s, counted up to %v", recoveries[noSettings], recoveries[plainXen], afterSurge)
-}
-
-const beforeSurge, surgeLength, afterSurge = 15 * time.Second, 30 * time.Second, 35 * time.Second
-
-// surgeOnce returns the seconds that nginx takes to recover, and the cores that it gets in the last two thirds of the surge.
-func (s *serverBench) surgeOnce(b *testing.B, seed int) (recovery, share float64) {
-	rate := 0.14 / s.cost // any more, and plain Xen may not recover in time
-	var requests []load.Request
-	var loading errgroup.Group
-	loading.Go(func() (err error) {
-		requests, err = loadNginx(s.Lab, dearestPage, seed, "60s",
-			load.Phase{Rate: rate, For: beforeSurge}, load.Phase{Rate: 3 * rate, For: surgeLength}, load.Phase{Rate: rate, For: afterSurge})
-		return err
-	})
-	time.Sleep(beforeSurge + surgeLength/3)
-	share = s.coresDuring(b, func() { time.Sleep(surgeLength * 2 / 3) })
-	must(b, loading.Wait())
-	took, recovered := load.Recovery(requests, beforeSurge+surgeLength, time.Second)
-	if !recovered {
-		took = afterSurge
-	}
-	return took.Seconds(), share
 }

@@ -38,6 +38,7 @@ func BenchmarkXen(b *testing.B) {
 			b.Run("end-to-end", func(b *testing.B) { benchEndToEnd(b, host, rows) })
 			b.Run("needs", func(b *testing.B) { benchNeeds(b, host, rows) })
 			b.Run("steadiness", func(b *testing.B) { benchSteadiness(b, host, rows) })
+			b.Run("surge", func(b *testing.B) { benchExactSurge(b, host, rows) })
 			b.Run("server", func(b *testing.B) { benchServer(b, l, rows) })
 			if dir := os.Getenv("BENCH_DIR"); dir != "" {
 				if err := os.CopyFS(filepath.Join(dir, scheduler), os.DirFS(host.Dir())); err != nil {
