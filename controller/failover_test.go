@@ -283,6 +283,34 @@ func TestTheRoomOfAHostThatHasJustFailedIsKept(t *testing.T) {
 	}
 }
 
+func TestTheRoomThatIsBeingMadeForARestartIsKept(t *testing.T) {
+	inWorld(t, "mode=full", func(w *world) {
+		w.addSized("h4", 14, "c:13")
+		h1, h2, h3 := cramped(w), w.host("h2"), w.host("h3")
+		w.restartAt("large:24576")
+		w.do(func() { h2.HoldsMoves, h3.HoldsMoves = true, true })
+		w.lose(h1)
+		w.expectWords(w.overview().Alerts, "other VMs are moving to make room")
+		w.setState("h4", draining)
+		settle()
+		w.expectWords(w.shown("h4").Drain.Stuck, "the room is kept")
+	})
+}
+
+func TestNoPlanCountsOnAMoveToAHostThatHasJustFailed(t *testing.T) {
+	inWorld(t, "mode=caps", func(w *world) {
+		h1 := w.addSized("h1", 16, "a:6")
+		w.addSized("h2", 8)
+		w.addSized("h3", 10, "b:9")
+		settle()
+		w.restartAt("a:6144")
+		w.do(func() { h1.Silent = true })
+		w.setState("h3", draining)
+		settle()
+		w.expect("migrations", len(w.log.State().Migrations), 0)
+	})
+}
+
 func TestAFailedMoveDoesNotBarItsTargetToARestart(t *testing.T) {
 	inWorld(t, "", func(w *world) {
 		h1, h2 := w.addHost("h1", 2, "a"), w.addHost("h2", 2)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/sched"
 )
 
 // Strands reports whether a later state of the model has room for fewer of the VMs that may soon
@@ -17,13 +18,53 @@ func (m *Model) Strands(ctx context.Context, later *Model) bool {
 	if len(awaited) == 0 {
 		return false
 	}
+	if later.addsTo(m, failed) {
+		// Those VMs will not arrive, so the room that they were to leave is not there.
+		return true
+	}
 	left := func(m *Model) int {
 		// A problem that the planner cannot take has no room to lose.
 		plan, _ := m.NewRefuge().Shelter(ctx, awaited, failed)
 		return len(plan.Unplaced)
 	}
-	after := left(later)
-	return after > 0 && after > left(m)
+	loses := func(before, later *Model) bool {
+		after := left(later)
+		return after > 0 && after > left(before)
+	}
+	if loses(m, later) {
+		return true
+	} else if !m.Picture.Moving() {
+		return false
+	}
+	// The room that moves under way are making is kept too.
+	finished := At(m.Picture, Finished)
+	return loses(finished, later.withRoomOf(finished))
+}
+
+// addsTo reports whether the model has a VM in a domain, where an earlier one has not.
+func (m *Model) addsTo(earlier *Model, domain Domain) bool {
+	for i, vm := range m.VMs {
+		if slices.Contains(domain.Hosts, vm.Host) {
+			if at := slices.Index(earlier.Guests, m.Guests[i]); at < 0 || earlier.VMs[at].Host != vm.Host {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// withRoomOf returns the model with the memory and the shadows of another horizon.
+func (m *Model) withRoomOf(other *Model) *Model {
+	memory := make(map[string]sched.Bytes, len(other.Hosts))
+	for _, host := range other.Hosts {
+		memory[host.Name] = host.Memory
+	}
+	with := m.Clone()
+	with.shadows, with.overdrawn = other.shadows, other.overdrawn
+	for i, host := range with.Hosts {
+		with.Hosts[i].Memory = max(host.Memory, memory[host.Name])
+	}
+	return with
 }
 
 // Unsheltered counts the VMs that may soon have to be restarted, and could not be.
