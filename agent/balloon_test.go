@@ -250,6 +250,25 @@ func TestMakingRoom(t *testing.T) {
 			t.Errorf("reported as %v", vm)
 		}
 	})
+	scenario(t, "a guest that loses its minimum keeps the memory that it is taking back", func(t *testing.T) {
+		n := squeezed(t, "", honest)
+		n.destroy(task)
+		for n.truth(web).Target < 4*gib {
+			wait(10 * time.Millisecond)
+		}
+		if err := n.send(func(d *pb.Directive) { delete(d.Assignment.Vms, web) }); err != nil {
+			t.Fatal(err)
+		}
+		wait(100 * time.Millisecond)
+		n.wantMiB(web, 3060, 4000)
+		if vm := n.reported(web); vm.Footprint < 4*gib {
+			t.Errorf("while it grows it is reported as %v", vm)
+		}
+		wait(5 * time.Second)
+		if vm := n.reported(web); vm.Balloon != nil {
+			t.Errorf("at its size it is reported as %v", vm)
+		}
+	})
 	scenario(t, "a release gives back what there is room for", func(t *testing.T) {
 		dir := t.TempDir()
 		n := squeezed(t, dir, honest)

@@ -62,7 +62,8 @@ func (k *Keeper) update(ctx context.Context, g *guest, d xenctl.Domain, assigned
 	g.Domain = d
 	k.listen(ctx, g, atRest)
 	g.minimum, g.recorded = xenctl.Bytes(assigned.GetMemoryMin()), xenctl.Bytes(assigned.GetMemorySize())
-	if k.xen == nil || g.minimum == 0 && g.recorded == 0 {
+	// One that is still taking its memory back stays managed, which keeps that memory from others.
+	if k.xen == nil || g.minimum == 0 && g.recorded == 0 && g.settled() {
 		g.size, g.target = 0, 0
 		return
 	}

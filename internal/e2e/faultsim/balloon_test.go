@@ -158,13 +158,15 @@ func (j *judge) sawResize(h *host, id xenctl.DomainID, target xenctl.Bytes) {
 		return
 	}
 	promised := target - max(g.Target, g.Memory)
+	var sizes []string
 	for _, other := range guests {
 		promised += max(other.Target, other.Memory)
+		sizes = append(sizes, fmt.Sprintf("%s holds %d of %d", other.Name, other.Memory>>20, other.Target>>20))
 	}
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if promised > hostMemory && time.Since(j.touched[h]) > handNotice+longestFault {
-		j.breach(memoryFits, "%s grows to %d MiB, and the guests of %s are then promised %d", g.Name, target>>20, h.name, promised>>20)
+		j.breach(memoryFits, "%s grows to %d MiB, and the guests of %s are then promised %d: %q", g.Name, target>>20, h.name, promised>>20, sizes)
 	}
 }
 
