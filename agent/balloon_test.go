@@ -252,21 +252,20 @@ func TestMakingRoom(t *testing.T) {
 	})
 	scenario(t, "a guest that loses its minimum keeps the memory that it is taking back", func(t *testing.T) {
 		n := squeezed(t, "", honest)
+		_ = n.xen.SetKernel(n.truth(web).ID, sim.Kernel{Uses: gib, Claims: 100 * gib})
+		wait(time.Minute)
 		n.destroy(task)
-		for n.truth(web).Target < 4*gib {
-			wait(10 * time.Millisecond)
+		n.boot(sim.Guest{Name: "small", Memory: 900 * mib})
+		for range 6000 {
+			if wait(10 * time.Millisecond); n.truth(web).Target == 4*gib {
+				break
+			}
 		}
-		if err := n.send(func(d *pb.Directive) { delete(d.Assignment.Vms, web) }); err != nil {
-			t.Fatal(err)
-		}
-		wait(100 * time.Millisecond)
-		n.wantMiB(web, 3060, 4000)
-		if vm := n.reported(web); vm.Footprint < 4*gib {
-			t.Errorf("while it grows it is reported as %v", vm)
-		}
+		n.direct(func(d *pb.Directive) { delete(d.Assignment.Vms, web) })
 		wait(5 * time.Second)
-		if vm := n.reported(web); vm.Balloon != nil {
-			t.Errorf("at its size it is reported as %v", vm)
+		n.wantMiB(web, 4096, 4096)
+		if target := n.truth(cache).Target; target > 4*gib-900*mib || n.reported(web).Balloon != nil {
+			t.Errorf("cache is to have %d MiB, and web is reported as %v", target/mib, n.reported(web))
 		}
 	})
 	scenario(t, "a release gives back what there is room for", func(t *testing.T) {
