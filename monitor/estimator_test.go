@@ -8,6 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/vcsched/vcsched/internal/property"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
@@ -100,7 +101,7 @@ func TestFindsTheNeedOfAGuestThatIsHeldBack(t *testing.T) {
 }
 
 func TestEstimateStaysInRangeWhateverTheSamples(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		e, now := NewEstimator(period), time.Unix(0, 0)
 		vcpu := rapid.Custom(func(t *rapid.T) xenctl.VCPU {
 			return xenctl.VCPU{
@@ -128,4 +129,14 @@ func TestEstimateStaysInRangeWhateverTheSamples(t *testing.T) {
 			},
 		})
 	})
+}
+
+func TestADomainWithoutVCPUsYetAddsOnlyTheTimeWatched(t *testing.T) {
+	e, start := NewEstimator(period), time.Unix(0, 0)
+	e.Sample(start, nil)
+	e.Sample(start.Add(period), nil)
+	e.CloseWindow(Conditions{Limit: 1, Smoothing: time.Minute})
+	if span := e.Estimate().Smoothed.Span; span != period {
+		t.Errorf("the smoothed need stands for %v, want %v", span, period)
+	}
 }

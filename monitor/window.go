@@ -24,7 +24,7 @@ type tally struct {
 }
 
 func (w *window) add(now time.Time, vcpus []xenctl.VCPU) {
-	if len(vcpus) != len(w.vcpus) {
+	if w.start.IsZero() || len(vcpus) != len(w.vcpus) {
 		*w = window{start: now, end: now, vcpus: make([]tally, len(vcpus))}
 		for i, v := range vcpus {
 			w.vcpus[i] = tally{first: v.CPUTime, last: v.CPUTime, online: v.Online, rest: oneIf(v.Blocked)}

@@ -15,6 +15,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/property"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -138,7 +139,7 @@ func TestSubjectsPastTheLimitGetNoHistory(t *testing.T) {
 }
 
 func TestRingAgreesWithKeepingEverything(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		const steps = 5
 		r, kept, now := &newSeries(steps).rings[0], map[int][]float64{}, time.Duration(0)
 		for range rapid.IntRange(1, 40).Draw(t, "samples") {

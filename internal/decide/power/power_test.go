@@ -10,6 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/vcsched/vcsched/internal/decide/policy"
+	"github.com/vcsched/vcsched/internal/property"
 	"github.com/vcsched/vcsched/sched"
 )
 
@@ -114,7 +115,7 @@ func TestFewestDoesAsWellAsAllAndWakesNoneInVain(t *testing.T) {
 		}
 		return 8 - bits.OnesCount8(covered)
 	}
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		hosts := rapid.SliceOfN(rapid.Uint8(), 0, 12).Draw(t, "hosts")
 		picked := Fewest(hosts, shortfall)
 		if shortfall(picked) != shortfall(hosts) {
