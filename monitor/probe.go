@@ -42,9 +42,13 @@ const (
 	lastDeepGap  = 25600
 )
 
-// stride is how far one probe can raise an estimate past what the VM was seen to
-// take. It matters only where the VM could not be given a CPU to itself.
+// stride is the factor by which each probe raises the estimate of a VM that never
+// rests. It matters only where the VM could not be given a CPU to itself.
 const stride = 1.3
+
+// A probed VM that its neighbours keep waiting is taken to lose work in these parts of that
+// time: the first if it still finds time to rest, the second if it does not.
+const restedLoss, restlessLoss = 0.25, 0.65
 
 // jostledDoubt is the cores by which a probe may read too low if neighbours kept the VM waiting.
 const jostledDoubt = 0.15
@@ -201,9 +205,9 @@ func (e *Estimator) sampleProbe(now time.Time, vcpus []xenctl.VCPU, waits bool) 
 		if e.conditions.Hemmed && p.window.use() < e.estimate.Need {
 			most = min(most, e.estimate.Need)
 		}
-		e.endProbe(now, min(most, stride*max(p.window.use(), e.estimate.Need)))
+		e.endProbe(now, min(most, max(p.window.useUnjostled(restlessLoss), stride*max(p.window.use(), e.estimate.Need))))
 	case p.caughtUp && (rests && p.window.length() >= watch || p.window.length() >= watch*3/2):
-		e.endProbe(now, p.window.useUnjostled())
+		e.endProbe(now, p.window.useUnjostled(restedLoss))
 	case p.caughtUp && rests && e.glanceAgrees():
 		glances := e.plan.glances + 1
 		e.endProbe(now, e.estimate.Need)

@@ -82,21 +82,19 @@ func (w *window) atMost(doubt float64) float64 {
 
 // guess leans to the highest possible need as far as the vCPUs never rest.
 func (w *window) guess() float64 {
-	return w.sum(func(t tally, use float64) float64 { return lean(use, t.rest) })
+	return w.sum(func(t tally, use float64) float64 {
+		return use + (withoutWaiting(use, t.rest)-use)*math.Pow(1-t.rest, 4)
+	})
 }
 
-// useUnjostled is the use, or a guess from this window alone for a vCPU that was often kept waiting, and may have dropped work.
-func (w *window) useUnjostled() float64 {
+// useUnjostled is the use, and for a vCPU that was often kept waiting, the part of that time in which it would have worked.
+func (w *window) useUnjostled(part float64) float64 {
 	return w.sum(func(t tally, use float64) float64 {
 		if 3*t.waited < w.samples {
 			return use
 		}
-		return lean(use, max(float64(t.blocked), 1)/float64(w.samples))
+		return use + part*float64(t.waited)/float64(w.samples)
 	})
-}
-
-func lean(use, rest float64) float64 {
-	return use + (withoutWaiting(use, rest)-use)*math.Pow(1-rest, 4)
 }
 
 // busy reports whether a vCPU carries its part of the work, as against waking for timers.

@@ -3,8 +3,6 @@ package fairshare
 import (
 	"cmp"
 	"slices"
-
-	"github.com/vcsched/vcsched/xenctl"
 )
 
 // cpuSet is a pool, or the part of one that some guests are pinned to.
@@ -18,6 +16,8 @@ type cpuSet struct {
 	serviceUse float64
 	// capacity is what those and dom0 leave.
 	capacity float64
+	// sliced is set under credit, which runs and parks guests for whole time slices.
+	sliced bool
 	// blind is set where Xen ignores weights. Credit deals out a whole pool's time by
 	// weight, so guests that are pinned to a small part of it all have plenty, and simply take turns.
 	blind bool
@@ -73,9 +73,11 @@ func (l *Loop) findSets() {
 		find(pool.CPUs)
 	}
 	for _, set := range l.sets {
-		set.blind = slices.ContainsFunc(l.host.Pools, func(pool xenctl.Pool) bool {
-			return pool.Scheduler == "credit" && float64(len(set.cpus)) < blindPart*float64(len(pool.CPUs)) && overlap(set.cpus, pool.CPUs) > 0
-		})
+		for _, pool := range l.host.Pools {
+			if pool.Scheduler == "credit" && overlap(set.cpus, pool.CPUs) > 0 {
+				set.sliced, set.blind = true, float64(len(set.cpus)) < blindPart*float64(len(pool.CPUs))
+			}
+		}
 	}
 	dom0 := l.cpus(l.dom0)
 	inside := make([]bool, len(l.sets))

@@ -37,7 +37,7 @@
 //   - Contended under credit, and owed CPU. Weight: the same. Cap: its vCPUs, so that it fills the
 //     gaps while others are parked.
 //   - Making way for a probe. Weight: the same. Cap: its vCPUs for those that are owed most, while
-//     their needs fit; 0.3 times the share for the rest.
+//     their needs fit; 0.1 times the share for the rest.
 //   - strict, a task held to its job's yield, or contended beside an ignored VM. Weight: the same.
 //     Cap: the share itself, at least 1%.
 //   - Protected. Weight: by its standing. Cap: the operator's.

@@ -12,6 +12,9 @@ const (
 	// deepRoom that for deep ones. One probe is always allowed.
 	probeRoom = 0.75
 	deepRoom  = 0.3
+	// slicedRoom is the cores that they may take beyond that under credit. Some neighbours must
+	// run free there to fill a probe's gaps, and these might as well be probed meanwhile.
+	slicedRoom = 0.7
 	// scarceRoom replaces them while a protected guest is behind. No more is allowed
 	// then, but to a guest that has gone unprobed for longer than any surge lasts.
 	scarceRoom = 0.1
@@ -59,7 +62,7 @@ func (l *Loop) startProbes() {
 	}
 	slices.SortStableFunc(queue, func(a, b candidate) int { return a.Due.Compare(b.Due) })
 	for _, set := range l.sets {
-		set.room = room{capacity: set.capacity}
+		set.room = newRoom(set)
 		for _, g := range set.guests {
 			set.room.scarce = set.room.scarce || l.behind(g)
 			if g.estimator.Probing() {
@@ -96,22 +99,31 @@ func (l *Loop) mustRepay(g *guest, request monitor.ProbeRequest, now time.Time) 
 
 // room is the CPU that probes have taken in one set.
 type room struct {
-	capacity, all, deep float64
+	all, deep budget
 	// closed keeps later guests from passing a large one that is waiting for room.
 	closed bool
 	// scarce is set while a protected guest is behind.
 	scarce bool
 }
 
-func (r *room) take(g *guest) {
-	r.all += g.probeLoad
-	if g.deep {
-		r.deep += g.probeLoad
+// budget is in cores.
+type budget struct{ taken, limit float64 }
+
+func (b budget) fits(load float64) bool { return b.taken == 0 || b.taken+load <= b.limit }
+
+func newRoom(set *cpuSet) room {
+	r := room{all: budget{limit: probeRoom * set.capacity}, deep: budget{limit: deepRoom * set.capacity}}
+	if set.sliced {
+		r.all.limit += slicedRoom
 	}
+	return r
 }
 
-func (r *room) fits(taken, load, part float64) bool {
-	return taken == 0 || taken+load <= part*r.capacity
+func (r *room) take(g *guest) {
+	r.all.taken += g.probeLoad
+	if g.deep {
+		r.deep.taken += g.probeLoad
+	}
 }
 
 func (c candidate) tryProbe(now time.Time, overdue bool) {
@@ -120,7 +132,7 @@ func (c candidate) tryProbe(now time.Time, overdue bool) {
 		load = min(load, c.estimate().Need+probeMargin)
 	}
 	deep := c.Deep && !slices.ContainsFunc(c.sets, func(s *cpuSet) bool {
-		return s.room.scarce || !s.room.fits(s.room.deep, c.limit(), deepRoom)
+		return s.room.scarce || !s.room.deep.fits(c.limit())
 	})
 	if c.MustBeDeep && !deep {
 		return
@@ -131,15 +143,15 @@ func (c candidate) tryProbe(now time.Time, overdue bool) {
 	}
 	for _, set := range c.sets {
 		r := &set.room
-		if r.scarce && !overdue && r.all+load > scarceRoom*r.capacity {
+		if r.scarce && !overdue && r.all.taken+load > scarceRoom*set.capacity {
 			return
 		}
-		if r.closed || !r.fits(r.all, load, probeRoom) {
-			r.closed = r.closed || r.fits(r.deep, load, probeRoom) // but not to wait for a deep probe
+		if r.closed || !r.all.fits(load) {
+			r.closed = r.closed || r.deep.taken == 0 || r.deep.taken+load <= r.all.limit // but not to wait for a deep probe
 			return
 		}
 		// The less that its neighbours keep meanwhile, the sooner a deep probe gives up.
-		depth = min(depth, 0.2+1.2*max(0, 1-load/r.capacity))
+		depth = min(depth, 0.2+1.2*max(0, 1-load/set.capacity))
 	}
 	c.probeLoad, c.deep, c.probed = load, deep, now
 	c.estimator.StartProbe(now, depth)

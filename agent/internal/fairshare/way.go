@@ -7,14 +7,14 @@ import (
 
 const (
 	// A probe of a need above largeNeed has way made from its start, and any other once it is jostled.
-	largeNeed = 0.4
+	largeNeed = 0.25
 	// A probed guest is left wayStep cores more for each period past restPeriods that it goes without a rest.
-	wayStep     = 0.16
-	restPeriods = 5
+	wayStep     = 0.2
+	restPeriods = 9
 	// leastKept is the part of its target that a neighbour keeps whatever a probe wants.
-	leastKept = 0.3
+	leastKept = 0.1
 	// The overbooking of a set is at least these cores. Where weights count, they keep a probe ahead of more.
-	leastOverbooking, leastBlindOverbooking = 1, 0.75
+	leastOverbooking, leastBlindOverbooking = 1.5, 0.7
 )
 
 // makeWay holds back the neighbours of a probed guest under credit, where its weight is not enough.

@@ -41,7 +41,7 @@ func (c creditLayout) record(t *testing.T, seed uint64, assignment *pb.Assignmen
 	return taken
 }
 
-func TestMakingWayUnderCreditLeavesLittleCPUIdle(t *testing.T) {
+func TestProbesUnderCreditAreQuickAndLeaveLittleCPUIdle(t *testing.T) {
 	skipUnderTheRaceDetector(t)
 	const seeds = 3
 	for _, layout := range []creditLayout{{"pinned to one core", 1, 4, false}, {"pinned to two", 2, 8, false}, {"a pool of four", 4, 14, true}} {
@@ -54,6 +54,9 @@ func TestMakingWayUnderCreditLeavesLittleCPUIdle(t *testing.T) {
 				yieldGain += shared.MinYield(30*time.Second) / plain.MinYield(30*time.Second) / seeds
 				needError += shared.NeedError() / seeds
 				reactions = append(reactions, shared.Reactions(float64(layout.cores))...)
+			}
+			if slow := stats.Quantile(reactions, 0.9); slow > 2*time.Second {
+				t.Errorf("a tenth of the reactions take %v or more, want 2s", slow)
 			}
 			reaction := stats.Quantile(reactions, 0.5)
 			if work < 0.98 || yieldGain < 1 || needError > 12 || reaction > time.Second {
