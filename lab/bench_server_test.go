@@ -15,9 +15,12 @@ import (
 )
 
 var (
-	rounds    = flag.Int("rounds", 3, "the alternating rounds of the server's benchmark")
+	rounds    = flag.Int("rounds", 8, "the alternating rounds in which the server's latency is measured")
 	runLength = flag.Duration("run-length", 20*time.Second, "the length of each of their runs, for each page")
 )
+
+// heavyRounds is for the loads that leave a queue, which take minutes each.
+const heavyRounds = 3
 
 // The ways in which the host is run.
 const plainXen, noSettings, asService = "", "auto", "service"
@@ -66,7 +69,6 @@ func benchServer(b *testing.B, l *lab.Lab, rows *benchRows) {
 			nginx.Name, nginx.Address, dearPage, s.host.Name)))
 	})
 	must(b, s.host.StartGuests(b.Context(), lab.Guest{Name: "a"}, lab.Guest{Name: "b"}))
-	s.measureCost(b)
 	b.Run("queue", func(b *testing.B) { s.queue(b, rows) })
 	b.Run("latency", func(b *testing.B) { s.latency(b, rows) })
 	b.Run("overload", func(b *testing.B) { s.overload(b, rows) })
@@ -163,15 +165,24 @@ func pooled(runs [][]load.Request, figure func(load.Summary) float64) (value flo
 	return figure(all), fmt.Sprintf("%.1f ms (runs %.0f to %.0f, %d of %d failed)", figure(all), slices.Min(each), slices.Max(each), all.Failed, all.Requests)
 }
 
-// overload asks for two thirds of the core, where plain Xen gives a third.
+// overload asks for 0.55 cores. Plain Xen gives a third, and a service may take 0.87, so
+// the emulator's speed can drift by half either way. Each round sizes the load afresh.
 func (s *serverBench) overload(b *testing.B, rows *benchRows) {
-	under := func(way string) load.Summary {
-		s.runAs(b, way)
-		defer s.awaitRest(b)
-		return load.Summarise(s.load(b, dearestPage, 1, "5s", load.Phase{Rate: 0.67 / s.cost, For: 30 * time.Second}))
+	requests, cores := map[string][]load.Request{}, map[string][]float64{}
+	for round := range heavyRounds {
+		s.runAs(b, asService)
+		s.measureCost(b)
+		for _, way := range []string{asService, plainXen} {
+			s.runAs(b, way)
+			cores[way] = append(cores[way], s.coresDuring(b, func() {
+				requests[way] = append(requests[way], s.load(b, dearestPage, round, "5s", load.Phase{Rate: 0.55 / s.cost, For: 30 * time.Second})...)
+			}))
+			s.awaitRest(b)
+		}
 	}
-	ours, plain := under(asService), under(plainXen)
-	rows.atMost("a service past its plain share: requests over 5 s", float64(ours.Failed), 0, "of %d that cost %.0f ms, with a p99 of %.0f ms; plain Xen fails %d", ours.Requests, 1000*s.cost, ours.P99, plain.Failed)
+	ours, plain := load.Summarise(requests[asService]), load.Summarise(requests[plainXen])
+	rows.atMost("a service past its plain share: requests over 5 s", float64(ours.Failed), 0, "of %d, with a p99 of %.0f ms and %.2f cores; plain Xen fails %d, with %.2f",
+		ours.Requests, ours.P99, cores[asService], plain.Failed, cores[plainXen])
 }
 
 func (s *serverBench) awaitRest(b *testing.B) {

@@ -44,7 +44,7 @@ func benchExactSurge(b *testing.B, host *lab.Host, rows *benchRows) {
 func (s *serverBench) surge(b *testing.B, rows *benchRows) {
 	recoveries, shares, ways := map[string][]float64{}, map[string][]float64{}, []string{plainXen, noSettings}
 	var delays []float64
-	for round := range *rounds {
+	for round := range heavyRounds {
 		s.measureCost(b)
 		for _, way := range ways {
 			s.runAs(b, way)

@@ -14,15 +14,25 @@ import (
 	"github.com/vcsched/vcsched/lab"
 )
 
+// Credit is measured twice, since it heeds weights only where the guests have most of their pool.
+var benchLayouts = []struct {
+	name    string
+	options lab.Options
+}{
+	{"credit2", lab.Options{Schedulers: []string{"credit2"}}},
+	{"credit", lab.Options{Schedulers: []string{"credit"}}},
+	{"credit-pool", lab.Options{Schedulers: []string{"credit"}, GuestPool: true}},
+}
+
 // BenchmarkXen is make bench-xen. It fails when it cannot measure a figure, and
 // only marks a missed target, since that depends on what else the machine is doing.
 // With BENCH_DIR set, capbench's files and the recordings are kept there.
 func BenchmarkXen(b *testing.B) {
 	rows := &benchRows{table: terminal.NewTable(os.Stdout, "SCHEDULER", "ON EMULATED XEN", "MEASURED", "TARGET", "BESIDE")}
 	defer rows.table.Flush()
-	for _, scheduler := range []string{"credit2", "credit"} {
-		b.Run(scheduler, func(b *testing.B) {
-			l, err := lab.Boot(b.Context(), lab.Options{Schedulers: []string{scheduler}})
+	for _, layout := range benchLayouts {
+		b.Run(layout.name, func(b *testing.B) {
+			l, err := lab.Boot(b.Context(), layout.options)
 			if err != nil {
 				b.Fatal(err)
 			}
@@ -33,15 +43,17 @@ func BenchmarkXen(b *testing.B) {
 				}
 			}
 			host := l.Hosts[0]
-			rows.scheduler = scheduler
-			b.Run("caps", func(b *testing.B) { benchCaps(b, host, rows) })
-			b.Run("end-to-end", func(b *testing.B) { benchEndToEnd(b, host, rows) })
+			rows.scheduler = layout.name
+			if !layout.options.GuestPool { // capbench's own guests are in dom0's pool
+				b.Run("caps", func(b *testing.B) { benchCaps(b, host, rows) })
+				b.Run("end-to-end", func(b *testing.B) { benchEndToEnd(b, host, rows) })
+			}
 			b.Run("needs", func(b *testing.B) { benchNeeds(b, host, rows) })
 			b.Run("steadiness", func(b *testing.B) { benchSteadiness(b, host, rows) })
 			b.Run("surge", func(b *testing.B) { benchExactSurge(b, host, rows) })
 			b.Run("server", func(b *testing.B) { benchServer(b, l, rows) })
 			if dir := os.Getenv("BENCH_DIR"); dir != "" {
-				if err := os.CopyFS(filepath.Join(dir, scheduler), os.DirFS(host.Dir())); err != nil {
+				if err := os.CopyFS(filepath.Join(dir, layout.name), os.DirFS(host.Dir())); err != nil {
 					b.Error(err)
 				}
 			}

@@ -83,7 +83,7 @@ func (h *Host) StartGuests(ctx context.Context, guests ...Guest) error {
 		if err := h.MakeDisk(ctx, guest); err != nil {
 			return err
 		}
-		if _, err := h.Run(ctx, "xl create -q "+quote("/mnt/"+h.Name+"/"+guest.Name+".cfg")); err != nil {
+		if err := h.create(ctx, "/mnt/"+h.Name+"/"+guest.Name+".cfg"); err != nil {
 			return err
 		}
 	}
@@ -99,6 +99,15 @@ func (h *Host) StartGuests(ctx context.Context, guests ...Guest) error {
 		}
 	}
 	return nil
+}
+
+func (h *Host) create(ctx context.Context, config string) error {
+	command := "xl create -q " + quote(config)
+	if h.lab.options.GuestPool {
+		command += ` 'pool="guests"'`
+	}
+	_, err := h.Run(ctx, command)
+	return err
 }
 
 // SetWork changes a running guest's workload, unless it runs Linux.

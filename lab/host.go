@@ -75,6 +75,12 @@ func (h *Host) Boot(ctx context.Context) error {
 	if _, err := h.Run(ctx, "xl info | grep -q '^xen_scheduler *: "+h.Scheduler+"$'"); err != nil {
 		return fmt.Errorf("%s does not run the scheduler %s, which this Xen may lack: %w", h.Name, h.Scheduler, err)
 	}
+	if h.lab.options.GuestPool {
+		const makePool = `xl cpupool-cpu-remove Pool-0 %[1]s && xl cpupool-create 'name="guests"' 'sched="%[2]s"' 'cpus="%[1]s"'`
+		if _, err := h.Run(ctx, fmt.Sprintf(makePool, fmt.Sprint("1-", h.lab.options.CPUs-1), h.Scheduler)); err != nil {
+			return err
+		}
+	}
 	h.lab.options.Logf("%s runs Xen %s with %s after %.0f s", h.Name, h.lab.options.Xen, h.Scheduler, time.Since(started).Seconds())
 	return nil
 }

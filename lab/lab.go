@@ -31,6 +31,8 @@ type Options struct {
 	CPUs int
 	// CPUFlags gives each host in turn more features than the plain emulated CPU has, like "+popcnt,+ssse3".
 	CPUFlags []string
+	// GuestPool puts the guests in a cpupool of their own, with the CPUs that they are otherwise pinned to.
+	GuestPool bool
 	// Systemd runs systemd in each dom0, which slows the boot.
 	Systemd bool
 	// Capture records each host's link, for Host.Captured.

@@ -49,7 +49,7 @@ func (h *Host) StartWebServer(ctx context.Context, w WebServer) error {
 	if err := h.lab.FurnishWebServer(w); err != nil {
 		return err
 	}
-	if _, err := h.Run(ctx, "xl create -q "+quote("/mnt/"+w.Name+".cfg")); err != nil {
+	if err := h.create(ctx, "/mnt/"+w.Name+".cfg"); err != nil {
 		return err
 	}
 	err := await(ctx, func() error {
