@@ -43,3 +43,10 @@ type Pool struct {
 
 // HasCaps reports whether the pool's scheduler honours Params.
 func (p Pool) HasCaps() bool { return p.Scheduler == "credit" || p.Scheduler == "credit2" }
+
+// HeedsWeights reports whether weights divide the CPU among guests that may use only so many of the pool's CPUs.
+// Credit deals out the whole pool's time by weight, so on a small part of it all have plenty, and simply take turns.
+func (p Pool) HeedsWeights(cpus int) bool {
+	const leastPart = 0.8
+	return p.HasCaps() && (p.Scheduler != "credit" || float64(cpus) >= leastPart*float64(len(p.CPUs)))
+}

@@ -13,6 +13,7 @@ import (
 	"github.com/vcsched/vcsched/internal/trust/membership"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
+	"github.com/vcsched/vcsched/xenctl/sim"
 )
 
 // expect takes the findings that are not OK, each as its status and words of its detail.
@@ -36,7 +37,7 @@ func expect(t *testing.T, findings Findings, want ...string) {
 }
 
 type machine struct {
-	xenctl.Scheduler
+	xenctl.Hypervisor
 	host xenctl.Host
 	dom0 xenctl.Params
 }
@@ -57,6 +58,26 @@ func TestHypervisor(t *testing.T) {
 	expect(t, check(good, "dom0_mem=1G dom0_vcpus_pin sched-gran=core", ""), "warn sched-gran")
 	bad := machine{host: xenctl.Host{XenVersion: "4.9.0", Backend: xenctl.BackendXL, Pools: []xenctl.Pool{{Scheduler: "null"}}}, dom0: xenctl.Params{Cap: 50}}
 	expect(t, check(bad, "", ""), "warn 4.9.0 is older", "warn has no caps", "warn through xl", "warn no fixed size", "warn capped at 50%")
+}
+
+func TestPinning(t *testing.T) {
+	for scheduler, want := range map[string][]string{"credit": {"warn plain Xen: narrow"}, "credit2": nil, "null": nil} {
+		pool := xenctl.Pool{Name: "Pool-0", Scheduler: scheduler, CPUs: []int{0, 1, 2, 3, 4}}
+		host := sim.New(sim.Config{Pools: []xenctl.Pool{pool, {ID: 1, Scheduler: scheduler, CPUs: []int{5}}}})
+		for _, guest := range []sim.Guest{
+			{Name: "free"},
+			{Name: "wide", Config: xenctl.Config{Affinity: []int{1, 2, 3, 4}}},
+			{Name: "pooled", Pool: 1, Config: xenctl.Config{Affinity: []int{5}}},
+			{Name: "narrow", Config: xenctl.Config{Affinity: []int{2, 3, 4, 5}}},
+		} {
+			if _, err := host.Start(guest); err != nil {
+				t.Fatal(err)
+			}
+		}
+		var f Findings
+		f.checkPinning(t.Context(), host, pool)
+		expect(t, f, want...)
+	}
 }
 
 func TestCertificate(t *testing.T) {

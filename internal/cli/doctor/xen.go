@@ -47,7 +47,7 @@ func (f *Findings) checkXen(ctx context.Context, options xenctl.Options, require
 	f.checkHypervisor(ctx, hypervisor, strings.Fields(string(bootOptions)), string(conf))
 }
 
-func (f *Findings) checkHypervisor(ctx context.Context, hypervisor xenctl.Scheduler, bootOptions []string, conf string) {
+func (f *Findings) checkHypervisor(ctx context.Context, hypervisor xenctl.Hypervisor, bootOptions []string, conf string) {
 	host, err := hypervisor.Host(ctx)
 	if err != nil {
 		f.add(Fail, "xen", err.Error(), "check that 'xl info' works")
@@ -64,6 +64,7 @@ func (f *Findings) checkHypervisor(ctx context.Context, hypervisor xenctl.Schedu
 		} else {
 			f.add(Warn, "scheduler", fmt.Sprintf("pool %s has %s, which has no caps", pool.Name, pool.Scheduler), "move its guests to a credit2 pool, or add sched=credit2 "+bootFix)
 		}
+		f.checkPinning(ctx, hypervisor, pool)
 	}
 	if host.Backend == xenctl.BackendXL {
 		f.add(Warn, "privcmd", "caps go through xl, which is slow: "+host.BackendReason, "run 'modprobe xen-privcmd', set the agent's backend to auto, or upgrade vcsched to one that knows this Xen")
