@@ -9,6 +9,7 @@ import (
 
 	"github.com/vcsched/vcsched/internal/research/load"
 	"github.com/vcsched/vcsched/internal/stats"
+	"github.com/vcsched/vcsched/lab"
 	"github.com/vcsched/vcsched/xenctl"
 	"github.com/vcsched/vcsched/xenctl/sim"
 )
@@ -20,7 +21,7 @@ func (s *serverBench) queue(b *testing.B, rows *benchRows) {
 	phase := load.Phase{Rate: 4, For: *runLength}
 	base, small := s.costOf(b, "/", phase)
 	cost, dear := s.costOf(b, dearPage, phase)
-	simulated := simulateRequests(b, s.host.Scheduler, cost, phase.Rate)
+	simulated := simulateRequests(b, s.layout, cost, phase.Rate)
 	onXen, network := load.Summarise(dear), max(0, load.Summarise(small).Median-1000*base)
 	compare := func(name string, quantile, want float64) {
 		got := stats.Quantile(simulated, quantile) + network
@@ -31,16 +32,20 @@ func (s *serverBench) queue(b *testing.B, rows *benchRows) {
 }
 
 // simulateRequests returns the milliseconds that servers take, each on one core with two busy guests.
-func simulateRequests(b *testing.B, scheduler string, cost, rate float64) (latencies []float64) {
+func simulateRequests(b *testing.B, layout lab.Options, cost, rate float64) (latencies []float64) {
 	server := sim.Steady(cost * rate).WithBacklog(time.Minute)
 	server.Request = time.Duration(cost * float64(time.Second))
+	config := sim.Config{CPU: 2, Scheduler: layout.Schedulers[0]}
+	if layout.GuestPool {
+		config.CPU = 1
+	}
 	servers := map[*sim.Host]xenctl.DomainID{}
 	// They run in real time, so many at once.
 	for i := range 200 {
-		host := sim.New(sim.Config{CPU: 1, Scheduler: scheduler})
+		host := sim.New(config)
 		for j, work := range []sim.Workload{sim.Steady(1), sim.Steady(1), server} {
 			name := fmt.Sprint(i, "-", j)
-			id, err := host.Start(sim.Guest{Name: name, UUID: name, Memory: 1 << 20, VCPUs: 1, Workload: work})
+			id, err := host.Start(sim.Guest{Name: name, UUID: name, Memory: 1 << 20, VCPUs: 1, Workload: work, Config: xenctl.Config{Affinity: []int{0}}})
 			must(b, err)
 			servers[host] = id
 		}

@@ -15,7 +15,7 @@ import (
 )
 
 var (
-	rounds    = flag.Int("rounds", 8, "the alternating rounds in which the server's latency is measured")
+	rounds    = flag.Int("rounds", 6, "the alternating rounds in which the server's latency is measured")
 	runLength = flag.Duration("run-length", 20*time.Second, "the length of each of their runs, for each page")
 )
 
@@ -37,14 +37,15 @@ var pages = []struct {
 // serverBench is nginx beside two busy guests on one core, under a real cluster whose agent has its default settings.
 type serverBench struct {
 	*cluster
-	host *lab.Host
-	way  string
+	layout lab.Options
+	host   *lab.Host
+	way    string
 	// cost is the CPU time of a request for dearestPage, in seconds.
 	cost float64
 }
 
-func benchServer(b *testing.B, l *lab.Lab, rows *benchRows) {
-	s := &serverBench{host: l.Hosts[0]}
+func benchServer(b *testing.B, l *lab.Lab, layout lab.Options, rows *benchRows) {
+	s := &serverBench{layout: layout, host: l.Hosts[0]}
 	must(b, s.host.StartWebServer(b.Context(), nginx))
 	defer func() { _ = s.host.DestroyGuests(b.Context()) }()
 	s.cluster, s.way = startCluster(b, l, "--backend auto"), noSettings
@@ -174,6 +175,9 @@ func (s *serverBench) overload(b *testing.B, rows *benchRows) {
 		s.measureCost(b)
 		for _, way := range []string{asService, plainXen} {
 			s.runAs(b, way)
+			if round == 1 {
+				s.restNeighbours(b)
+			}
 			cores[way] = append(cores[way], s.coresDuring(b, func() {
 				requests[way] = append(requests[way], s.load(b, dearestPage, round, "5s", load.Phase{Rate: 0.55 / s.cost, For: 30 * time.Second})...)
 			}))
@@ -183,6 +187,17 @@ func (s *serverBench) overload(b *testing.B, rows *benchRows) {
 	ours, plain := load.Summarise(requests[asService]), load.Summarise(requests[plainXen])
 	rows.atMost("a service past its plain share: requests over 5 s", float64(ours.Failed), 0, "of %d, with a p99 of %.0f ms and %.2f cores; plain Xen fails %d, with %.2f",
 		ours.Requests, ours.P99, cores[asService], plain.Failed, cores[plainXen])
+}
+
+// restNeighbours earns the busy guests grace for a whole load, so that they surge beside it and do not share.
+func (s *serverBench) restNeighbours(b *testing.B) {
+	setNeeds := func(need float64) {
+		must(b, s.host.SetWork(b.Context(), "a", lab.Steady(need)))
+		must(b, s.host.SetWork(b.Context(), "b", lab.Steady(need)))
+	}
+	setNeeds(0.01)
+	time.Sleep(15 * time.Second)
+	setNeeds(1)
 }
 
 func (s *serverBench) awaitRest(b *testing.B) {

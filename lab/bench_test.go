@@ -51,7 +51,7 @@ func BenchmarkXen(b *testing.B) {
 			b.Run("needs", func(b *testing.B) { benchNeeds(b, host, rows) })
 			b.Run("steadiness", func(b *testing.B) { benchSteadiness(b, host, rows) })
 			b.Run("surge", func(b *testing.B) { benchExactSurge(b, host, rows) })
-			b.Run("server", func(b *testing.B) { benchServer(b, l, rows) })
+			b.Run("server", func(b *testing.B) { benchServer(b, l, layout.options, rows) })
 			if dir := os.Getenv("BENCH_DIR"); dir != "" {
 				if err := os.CopyFS(filepath.Join(dir, layout.name), os.DirFS(host.Dir())); err != nil {
 					b.Error(err)

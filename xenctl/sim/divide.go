@@ -65,7 +65,8 @@ func (h *Host) divide() time.Duration {
 			d.speed = min(d.speed, float64(d.Params.Cap)/100)
 		}
 		if d.serves() {
-			d.serve(h.since)
+			pool, _ := h.pool(d.Pool)
+			d.serve(h.since, pool)
 		} else {
 			d.rate = min(d.need, d.speed)
 		}
@@ -125,7 +126,6 @@ const credit2Range = 20
 const aheadOfAll = 1e6
 
 // weigh sets each domain's claim on some CPUs. Both credit schedulers count a weight once for each busy vCPU.
-// Credit deals out the whole pool's time, so on a part of it all have plenty, and simply take turns.
 func (h *Host) weigh(pool xenctl.Pool, cpus []int) {
 	least := 0.0
 	for _, d := range h.domains {
@@ -140,7 +140,7 @@ func (h *Host) weigh(pool xenctl.Pool, cpus []int) {
 		weight := max(float64(d.Params.Weight), least)
 		if d.ahead() {
 			weight = aheadOfAll
-		} else if pool.Scheduler == "credit" && len(cpus) < len(pool.CPUs) {
+		} else if !pool.HeedsWeights(len(cpus)) {
 			weight = float64(xenctl.DefaultWeight)
 		}
 		d.claim = weight * float64(d.threads())

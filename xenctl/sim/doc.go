@@ -13,7 +13,7 @@
 //   - The steady error under credit2 is below a tenth of a point. In the simulation: none.
 //   - A guest is awake for its use divided by the speed that it is allowed, and always once that
 //     is below its need. In the simulation: the same. Work comes in lumps, every 30 to 130 ms.
-//   - Credit ignores the weights of guests that are pinned to a part of its pool. In the
+//   - Credit ignores the weights of guests that are pinned to a small part of its pool. In the
 //     simulation: the same.
 //   - Under credit2 a guest with a thousandth of the highest weight still gets about a tenth of a
 //     core. In the simulation: Weights below a twentieth of the highest count as a twentieth,

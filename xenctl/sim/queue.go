@@ -10,14 +10,21 @@ import (
 )
 
 const (
-	// wakeSlice is the CPU time, in seconds, that a guest may take ahead of its rivals when it
-	// wakes, whatever its weight: the credit that credit2 gives it, and about a tick of credit's boost.
-	wakeSlice = 0.010
 	// maxAnswers bounds what Answers has yet to collect. Older ones are dropped.
 	maxAnswers = 1 << 16
 	// instant is the CPU time below which two amounts of work count as one.
 	instant = 1e-6
 )
+
+// wakeSlice is the CPU time, in seconds, that a guest may take ahead of its rivals when it
+// wakes, whatever its weight: the credit that credit2 gives it, and about a tick of credit's boost.
+// Where credit ignores weights no guest runs out of credit, so it keeps the CPU for a whole time slice.
+func (d *domain) wakeSlice(pool xenctl.Pool) float64 {
+	if pins := len(d.Config.Affinity); pins > 0 && !pool.HeedsWeights(pins) {
+		return 0.030
+	}
+	return 0.010
+}
 
 // Answer is the fate of one request to a guest whose Workload has a Request.
 type Answer struct {
@@ -63,7 +70,7 @@ func (d *domain) serves() bool { return d.Workload.Request > 0 }
 func (d *domain) ahead() bool { return d.Backlog > 0 && d.Work < d.queue.aheadUntil-instant }
 
 // serve answers the requests that are done by now, and takes in those that are due.
-func (d *domain) serve(now time.Time) {
+func (d *domain) serve(now time.Time, pool xenctl.Pool) {
 	q, cost := &d.queue, d.Workload.Request.Seconds()
 	if q.random == nil {
 		name := fnv.New64a()
@@ -81,7 +88,7 @@ func (d *domain) serve(now time.Time) {
 			continue
 		}
 		if d.Backlog == 0 {
-			q.aheadUntil = d.Work + wakeSlice
+			q.aheadUntil = d.Work + d.wakeSlice(pool)
 		}
 		d.Backlog += cost
 		q.waiting = append(q.waiting, request{now, d.Work + d.Backlog})
