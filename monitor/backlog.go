@@ -5,12 +5,15 @@ import "time"
 // lumpPeriods is the most work, in periods of one vCPU, that is just the lump in hand and no backlog.
 const lumpPeriods = 5
 
+// trialLumps is the work that a VM may go without on the strength of a probe that could not tell a short queue from none.
+const trialLumps = 3
+
 // backlog follows the work that a VM has put off.
 type backlog struct {
 	// kept is set for a VM that has been seen to queue work rather than drop it.
 	kept bool
-	// dropped is set for one that was starved, and then caught up at once in its last probe.
-	dropped bool
+	// dropped is set for one that caught up at once in its last probe, and sure if it had missed enough for that to show.
+	dropped, sure bool
 	// missed is the core-seconds that it has gone without since it last rested.
 	missed float64
 	// drainedBy is when it should have caught up, after being set free.
@@ -29,11 +32,15 @@ func (e *Estimator) drainTime() time.Duration {
 // learnBacklog takes in the core-seconds that the VM did beyond its need to
 // catch up. Little of that shows that it drops work, if we know that it missed much.
 func (e *Estimator) learnBacklog(extra float64, missedIsKnown bool) {
-	lump := (lumpPeriods * e.period).Seconds() * float64(e.estimate.Threads)
-	if extra > lump {
-		e.backlog.kept = true
-	} else if missedIsKnown && e.backlog.missed > 2*lump && extra < e.backlog.missed/4 {
-		e.backlog.kept = false
+	b := &e.backlog
+	if extra > e.lump() {
+		b.kept, b.sure = true, false
+	} else if missedIsKnown && b.missed > 2*e.lump() && extra < b.missed/4 {
+		b.kept, b.sure = false, true
 	}
-	e.backlog.missed, e.backlog.dropped = 0, !e.backlog.kept
+	b.missed, b.dropped = 0, !b.kept
+}
+
+func (e *Estimator) lump() float64 {
+	return (lumpPeriods * e.period).Seconds() * float64(e.estimate.Threads)
 }

@@ -149,7 +149,9 @@ func (e *Estimator) Restless() time.Duration {
 // Drops reports whether probes have shown that the VM drops the work that it has no CPU for, and does not queue it.
 //
 // Deprecated: internal to vcsched, and exported by accident.
-func (e *Estimator) Drops() bool { return e.backlog.dropped }
+func (e *Estimator) Drops() bool {
+	return e.backlog.dropped && (e.backlog.sure || e.backlog.missed < trialLumps*e.lump())
+}
 
 // LastChange returns the times between which the need last leapt.
 func (e *Estimator) LastChange() (after, by time.Time) { return e.confirmed, e.changed }

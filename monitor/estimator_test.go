@@ -100,6 +100,20 @@ func TestFindsTheNeedOfAGuestThatIsHeldBack(t *testing.T) {
 	}
 }
 
+func TestAProbeThatCouldNotShowAQueueIsTrustedOnlyBriefly(t *testing.T) {
+	for missedBefore, trusted := range map[float64]bool{0.05: false, 1: true} {
+		e := NewEstimator(period)
+		e.estimate.Threads, e.backlog.missed = 1, missedBefore
+		e.learnBacklog(0, true)
+		if !e.Drops() {
+			t.Errorf("having missed %v core-seconds and caught up at once, it is taken to queue", missedBefore)
+		}
+		if e.backlog.missed = 1; e.Drops() != trusted {
+			t.Errorf("having missed %v core-seconds before its probe and 1 since, Drops is %t", missedBefore, e.Drops())
+		}
+	}
+}
+
 func TestEstimateStaysInRangeWhateverTheSamples(t *testing.T) {
 	property.Check(t, func(t *rapid.T) {
 		e, now := NewEstimator(period), time.Unix(0, 0)

@@ -18,8 +18,7 @@ type cpuSet struct {
 	capacity float64
 	// sliced is set under credit, which runs and parks guests for whole time slices.
 	sliced bool
-	// blind is set where Xen ignores weights. Credit deals out a whole pool's time by
-	// weight, so guests that are pinned to a small part of it all have plenty, and simply take turns.
+	// blind is set where Xen ignores weights.
 	blind bool
 
 	// The rest is as of the last division.
@@ -30,7 +29,7 @@ type cpuSet struct {
 	protected float64
 	// short counts the guests that get less than they need.
 	short int
-	// uneven is set if some guest gets less than plain Xen would give it.
+	// uneven is set if some guest is outranked.
 	uneven bool
 	// givingWay is set while only lower caps on its neighbours can give a guest what it is owed.
 	givingWay   bool
@@ -75,7 +74,7 @@ func (l *Loop) findSets() {
 	for _, set := range l.sets {
 		for _, pool := range l.host.Pools {
 			if pool.Scheduler == "credit" && overlap(set.cpus, pool.CPUs) > 0 {
-				set.sliced, set.blind = true, float64(len(set.cpus)) < blindPart*float64(len(pool.CPUs))
+				set.sliced, set.blind = true, !pool.HeedsWeights(len(set.cpus))
 			}
 		}
 	}
@@ -100,9 +99,6 @@ func (l *Loop) findSets() {
 	}
 	slices.SortStableFunc(l.sets, func(a, b *cpuSet) int { return cmp.Compare(len(a.cpus), len(b.cpus)) })
 }
-
-// blindPart is the part of a pool below which credit has too much to deal out for weights to count.
-const blindPart = 0.8
 
 // leastCapacity keeps a busy dom0 from making the host look like it has no CPU at all.
 const leastCapacity = 0.1

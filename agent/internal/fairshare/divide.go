@@ -57,7 +57,7 @@ func (l *Loop) divide() {
 		case g.levelled():
 			g.allocation, g.exact = max(g.allocation*g.assigned.GetJobYield(), min(g.allocation, g.guarantee())), true
 		case g.protected() && l.class(g) == sched.ClassAuto:
-			g.allocation, l.heaviest = min(g.allocation, g.plain), max(l.heaviest, g.operator.Weight)
+			g.allocation, l.heaviest = min(g.allocation, g.protectedLimit()), max(l.heaviest, g.operator.Weight)
 		}
 	}
 	for _, set := range l.sets {
@@ -86,7 +86,7 @@ func (l *Loop) divideSet(set *cpuSet) {
 	asked, needed, unmanaged := 0.0, 0.0, false
 	for i, g := range set.guests {
 		asked += g.allocation
-		if g.standing == surging {
+		if g.standing == surging && g.crowd == nil { // or a smaller set holds it back already
 			needed += g.dividedNeed - g.allocation
 		}
 		unmanaged = unmanaged || g.assigned.GetIgnored()
@@ -116,7 +116,7 @@ func (l *Loop) review(set *cpuSet) {
 		if g.protected() {
 			set.protected += g.allocation
 		}
-		set.uneven = set.uneven || g.allocation*(1+contendedBand) < min(g.plain, g.dividedNeed)
+		set.uneven = set.uneven || g.outranked()
 		if g.allocation*plainMargin < g.dividedNeed {
 			set.short++
 		}

@@ -40,7 +40,8 @@
 //     their needs fit; 0.1 times the share for the rest.
 //   - strict, a task held to its job's yield, or contended beside an ignored VM. Weight: the same.
 //     Cap: the share itself, at least 1%.
-//   - Protected. Weight: by its standing. Cap: the operator's.
+//   - Protected. Weight: by its standing. Cap: the operator's, unless only a cap can hold it to its
+//     share: a service at its limit, or a surging guest that has a guarantee or must give way.
 //   - Dom0, and driver, stub and xenstore domains. Weight: at least 8,000. Cap: never changed.
 //   - observe mode, ignored, or a scheduler without caps. Weight: the operator's. Cap: the
 //     operator's.

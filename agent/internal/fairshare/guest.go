@@ -146,7 +146,7 @@ func (l *Loop) match(domains []xenctl.Domain, now time.Time) {
 	for _, d := range domains {
 		g := known[d.ID]
 		if g == nil {
-			g = &guest{estimator: monitor.NewEstimator(l.period)}
+			g = &guest{estimator: monitor.NewEstimator(l.period), protection: protection{grace: firstGracePeriods * l.period}}
 			if earlier, found := l.departed[d.UUID]; found {
 				g.estimator.Inherit(earlier.estimate, now)
 				g.details.config = earlier.config

@@ -93,7 +93,7 @@ func (l *Loop) assured(g *guest, crowded bool) (now, inProbe float64) {
 		return 0, 0
 	case !crowded && g.live.Cap == xenctl.NoCap:
 		return math.Inf(1), plain
-	case !l.enforcing() || g.protected():
+	case !l.enforcing() || g.protected() && !g.outranked():
 		return plain, plain
 	}
 	return 0, plain

@@ -18,10 +18,13 @@ const (
 	pressedPeriods  = 16
 	// maxGracePeriods is the longest surge that a guest rides out at its plain share.
 	maxGracePeriods = 2400
-	// graceRate is the seconds of that which it earns in a second of being whole and resting.
+	// A guest that is new to the loop has firstGracePeriods, since a server may well be behind when it arrives.
+	firstGracePeriods = 400
+	// graceRate is the seconds of grace that it earns in a second of being whole and resting.
 	graceRate = 5
 	// plainMargin keeps a guest that needs just its plain share from being taken to need more.
 	plainMargin = 1.02
+	surgeMargin = 1.001
 )
 
 // standing is how a guest is treated. A batch guest is always sharing, and a service always whole.
@@ -52,6 +55,15 @@ type protection struct {
 
 // protected guests are never probed or squeezed, and only a service that passes its limit is capped.
 func (g *guest) protected() bool { return g.standing != sharing }
+
+// protectedLimit is the most that a protected guest is allocated. A surging one asks for a little
+// more than its plain share, or the division would take it to be satisfied, and put it before a service.
+func (g *guest) protectedLimit() float64 {
+	if g.standing == surging {
+		return surgeMargin * g.plain
+	}
+	return g.plain
+}
 
 func (l *Loop) class(g *guest) sched.Class {
 	switch class := g.assigned.GetClass(); {

@@ -184,6 +184,59 @@ func TestAServiceIsServedBeyondItsPlainShare(t *testing.T) {
 	})
 }
 
+// Neighbours that have rested have grace, so they are still protected when they turn busy.
+func TestServicesAndGuaranteesComeBeforeNeighboursThatSurge(t *testing.T) {
+	skipUnderTheRaceDetector(t)
+	for seed := range uint64(24) {
+		synctest.Test(t, func(t *testing.T) {
+			random := rand.New(rand.NewPCG(seed, 0))
+			cores, need := 1+random.IntN(3), between(random, 0.3, 0.6)
+			guests := []sim.Guest{server(20*time.Millisecond, sim.Phase{Need: need})}
+			for range 2*cores + random.IntN(2*cores) {
+				rest := sim.Phase{Need: 0.01, For: seconds(between(random, 2, 30))}
+				work := sim.Phase{Need: between(random, 0.6, 1), For: seconds(between(random, 10, 90))}
+				guests = append(guests, sim.Guest{Workload: sim.Workload{Repeat: true, Phases: []sim.Phase{rest, work}}})
+			}
+			config := sim.Config{CPU: float64(cores), Scheduler: []string{"credit2", "credit"}[seed%2]}
+			if pinned := seed/2%2 == 1; pinned {
+				config.CPU, config.Dom0.Config.Affinity = 2*config.CPU, []int{cores}
+				for i := range guests {
+					guests[i].Config.Affinity = []int{0, 1, 2}[:cores]
+				}
+			}
+			owed := []map[string]*pb.VMAssignment{asService, first(&pb.VMAssignment{Guarantee: 1.3 * need})}[seed/4%2]
+			r := run(t, newHost(t, config, guests...), Config{}, protective(owed))
+			time.Sleep(2 * time.Minute)
+			if slowest := slices.Max(latencies(r.sim.Answers(1))); slowest > 3*time.Second {
+				t.Errorf("seed %d: the slowest answer takes %v", seed, slowest)
+			}
+		})
+	}
+}
+
+func TestAGuaranteeIsNoLicenceToSurge(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := run(t, newHost(t, sim.Config{CPU: 1}, steady(0.01, 1, 1)...), Config{}, protective(first(&pb.VMAssignment{Guarantee: 0.5})))
+		time.Sleep(time.Minute)
+		_ = r.sim.SetWorkload(1, sim.Steady(1))
+		time.Sleep(10 * time.Second)
+		r.wantRates(0.5, 0.25, 0.25)
+	})
+}
+
+func TestAServerThatArrivesBehindIsLeftToCatchUp(t *testing.T) {
+	onOneCore(t, func(t *testing.T, start func(*pb.Assignment, ...sim.Guest) *rig) {
+		web := server(20*time.Millisecond, sim.Phase{Need: 0.9, For: 2 * time.Second}, sim.Phase{Need: 0.1})
+		r := start(protective(nil), append(steady(1, 1), web)...)
+		for range 300 {
+			time.Sleep(100 * time.Millisecond)
+			if g := r.sim.Guests()[2]; g.Params.Cap != xenctl.NoCap {
+				t.Fatalf("it is capped at %d%%, with %v of work queued", g.Params.Cap, g.Backlog)
+			}
+		}
+	})
+}
+
 func TestPosingAsAServerGainsNothing(t *testing.T) {
 	skipUnderTheRaceDetector(t)
 	for _, cycle := range [][2]float64{{0.2, 0.05}, {0.5, 0.5}, {0.8, 0.3}, {2, 1}, {5, 0.3}, {5, 5}, {20, 3}} {

@@ -103,17 +103,23 @@ func (l *Loop) wholeSetting(g *guest) setting {
 // alone reports whether no other guest of its crowd is short of CPU for a cap on this one to help.
 func (g *guest) alone() bool { return g.crowd == nil || g.crowd.short < 2 }
 
+// outranked reports whether a guest gets less than plain Xen would give it.
+func (g *guest) outranked() bool { return g.allocation*(1+contendedBand) < min(g.plain, g.dividedNeed) }
+
 // shareSetting holds a guest to its target.
 func (g *guest) shareSetting() setting {
+	givingWay := g.crowd != nil && g.crowd.givingWay
 	s := setting{
 		weight: coreWeight * g.target / float64(g.threads()), cap: g.target * (1 + headroom),
-		capped: g.standing == sharing && (g.crowd != nil || g.exact), weightBand: contendedBand, capBand: contendedBand,
+		capped: givingWay || g.standing == sharing && (g.crowd != nil || g.exact), weightBand: contendedBand, capBand: contendedBand,
 	}
 	if g.crowd == nil {
 		s.weight, s.weightBand, s.capBand = coreWeight*max(g.target, restingShare)/float64(g.threads()), restingBand, restingBand
 	}
 	switch {
-	case g.crowd != nil && g.crowd.givingWay:
+	case givingWay && g.standing == surging && !g.outranked():
+		s.cap = g.target
+	case givingWay:
 		s.cap = g.target * giveWay
 	case g.exact:
 		s.cap, s.capBand = g.target, exactBand
@@ -134,7 +140,7 @@ func (g *guest) shareSetting() setting {
 
 // withGuarantee makes a setting yield the guarantee the moment that the guest asks, whatever it
 // was thought to need. The weight must then stand against whole guests and probes, which is
-// more than its share of the rest, so a sharing guest's cap loses its headroom.
+// more than its share of the rest, so a guest that is not whole gets a cap with little headroom.
 func (g *guest) withGuarantee(s setting) setting {
 	guarantee := g.guarantee()
 	if guarantee == 0 {
@@ -143,8 +149,8 @@ func (g *guest) withGuarantee(s setting) setting {
 	part := min(guarantee/float64(g.threads()), 0.99)
 	if needed := 2 * wholeWeight * part / (1 - part); needed > s.weight {
 		s.weight = needed
-		if g.standing == sharing && !g.estimator.Probing() {
-			s.cap = min(s.cap, g.target)
+		if g.standing != whole && !g.estimator.Probing() {
+			s.cap, s.capped = min(s.cap, g.target*(1+contendedBand)), s.capped || g.crowd != nil
 		}
 	}
 	s.cap = max(s.cap, math.Ceil(100*guarantee)/100)
