@@ -17,6 +17,8 @@ import (
 var (
 	rounds    = flag.Int("rounds", 6, "the alternating rounds in which the server's latency is measured")
 	runLength = flag.Duration("run-length", 20*time.Second, "the length of each of their runs, for each page")
+	// A switch between guests is so dear under emulation that one each millisecond can sink nginx under plain Xen too.
+	rateLimit = flag.Duration("rate-limit", 10*time.Millisecond, "credit2's rate limit while the server is measured")
 )
 
 // heavyRounds is for the loads that leave a queue, which take minutes each.
@@ -53,8 +55,7 @@ func benchServer(b *testing.B, l *lab.Lab, layout lab.Options, rows *benchRows) 
 	s.runAs(b, plainXen)
 	defer s.runAs(b, plainXen)
 	if s.host.Scheduler == "credit2" {
-		// A switch between guests is so dear under emulation that one each millisecond can sink nginx under plain Xen too.
-		on(b, s.host, "xl sched-credit2 -s -r 10000")
+		on(b, s.host, fmt.Sprint("xl sched-credit2 -s -r ", rateLimit.Microseconds()))
 		defer on(b, s.host, "xl sched-credit2 -s -r 1000")
 	}
 	// The emulator is slow at first.

@@ -83,8 +83,8 @@ type Estimator struct {
 	recentUse Smoother
 	// seen is the need when the VM last had all that it wanted.
 	seen float64
-	// rested is when a busy vCPU last had nothing to do.
-	rested time.Time
+	// idled is when a busy vCPU last had nothing to do, and rested when the VM last did so or ran freely.
+	idled, rested time.Time
 	// unhindered is set while any waiting is known to be for something other than a CPU.
 	heldBack, unhindered bool
 	// measured is when the need was last seen rather than guessed, and changed
@@ -162,6 +162,9 @@ func (e *Estimator) Sample(now time.Time, vcpus []xenctl.VCPU) {
 	waits := slices.ContainsFunc(vcpus, func(v xenctl.VCPU) bool { return v.Online && !v.Blocked && !v.Running })
 	e.estimate.Starvation += (oneIf(waits) - e.estimate.Starvation) / flagMemory
 	rests := e.window.caughtUp(vcpus)
+	if rests {
+		e.idled = now
+	}
 	if rests || !e.heldBack {
 		e.rested = now
 	}
@@ -206,7 +209,7 @@ func (e *Estimator) CloseWindow(c Conditions) {
 	case e.probe != nil || e.plan.ended.After(w.start): // the probe knows better
 	case c.Protected && e.Restless() < restingPeriods*e.period:
 		e.estimate.Need, e.measured = e.recentUse.Mean, now
-		if e.Restless() < w.length() && e.recentUse.Span >= restingPeriods*e.period {
+		if e.idled.After(w.start) && e.recentUse.Span >= restingPeriods*e.period {
 			e.seen = e.recentUse.Mean
 		}
 	case !e.heldBack && now.Before(e.backlog.drainedBy):

@@ -17,7 +17,8 @@
 //     simulation: the same.
 //   - Under credit2 a guest with a thousandth of the highest weight still gets about a tenth of a
 //     core. In the simulation: Weights below a twentieth of the highest count as a twentieth,
-//     which is the limit in credit2's source.
+//     which is the limit in credit2's source. That is for the default rate limit; at 10 ms the
+//     lab's ratio is under two, so tests must not rest on weights alone to hold a guest back.
 //
 // It leaves out time slices and the emulator's stalls. So it is kinder than one real core.
 // The fast loop's tests lay a model of credit's slices over it.

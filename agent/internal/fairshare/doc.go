@@ -41,7 +41,7 @@
 //   - strict, a task held to its job's yield, or contended beside an ignored VM. Weight: the same.
 //     Cap: the share itself, at least 1%.
 //   - Protected. Weight: by its standing. Cap: the operator's, unless only a cap can hold it to its
-//     share: a service at its limit, or a surging guest that has a guarantee or must give way.
+//     share: a service at its limit, or a surging guest that has a guarantee or gives way to another.
 //   - Dom0, and driver, stub and xenstore domains. Weight: at least 8,000. Cap: never changed.
 //   - observe mode, ignored, or a scheduler without caps. Weight: the operator's. Cap: the
 //     operator's.

@@ -77,7 +77,7 @@ func (l *Loop) startProbes() {
 
 // behind reports whether a protected guest has a queue that a neighbour's probe would lengthen.
 func (l *Loop) behind(g *guest) bool {
-	return g.standing == surging || g.standing == whole && g.estimator.Restless() >= pressedPeriods*l.period && g.allocation*plainMargin >= g.dividedNeed
+	return g.standing == surging || g.standing == whole && g.estimator.Restless() >= pressedPeriods*l.period
 }
 
 // mustRepay holds a probe back until the last is repaid, but not for ever: Xen

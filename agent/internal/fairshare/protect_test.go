@@ -214,6 +214,29 @@ func TestServicesAndGuaranteesComeBeforeNeighboursThatSurge(t *testing.T) {
 	}
 }
 
+func TestAServiceThatIsBehindHasItsNeighboursHeldBack(t *testing.T) {
+	onOneCore(t, func(t *testing.T, start func(*pb.Assignment, ...sim.Guest) *rig) {
+		r := start(protective(asService), steady(0.01, 0.01, 0.01)...)
+		time.Sleep(time.Minute)
+		for _, id := range []xenctl.DomainID{2, 3, 1} {
+			_ = r.sim.SetWorkload(id, sim.Steady(1))
+			time.Sleep(1500 * time.Millisecond)
+		}
+		time.Sleep(3 * time.Second)
+		const samples = 1800
+		free := 0
+		for range samples {
+			time.Sleep(100 * time.Millisecond)
+			if guests := r.sim.Guests(); slices.ContainsFunc(guests[1:], func(g sim.Truth) bool { return g.Params.Cap == xenctl.NoCap || g.Params.Cap > 25 }) {
+				free++
+			}
+		}
+		if free > samples/25 {
+			t.Errorf("a neighbour runs free in %d of %d samples", free, samples)
+		}
+	})
+}
+
 func TestAGuaranteeIsNoLicenceToSurge(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := run(t, newHost(t, sim.Config{CPU: 1}, steady(0.01, 1, 1)...), Config{}, protective(first(&pb.VMAssignment{Guarantee: 0.5})))

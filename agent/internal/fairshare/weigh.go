@@ -111,8 +111,10 @@ func (g *guest) shareSetting() setting {
 	givingWay := g.crowd != nil && g.crowd.givingWay
 	s := setting{
 		weight: coreWeight * g.target / float64(g.threads()), cap: g.target * (1 + headroom),
-		capped: givingWay || g.standing == sharing && (g.crowd != nil || g.exact), weightBand: contendedBand, capBand: contendedBand,
+		weightBand: contendedBand, capBand: contendedBand,
 	}
+	// Weights alone cannot hold a guest far below its plain share: credit2 runs each for its rate limit in every round.
+	s.capped = givingWay || g.outranked() || g.standing == sharing && (g.crowd != nil || g.exact)
 	if g.crowd == nil {
 		s.weight, s.weightBand, s.capBand = coreWeight*max(g.target, restingShare)/float64(g.threads()), restingBand, restingBand
 	}
