@@ -5,6 +5,7 @@ package lab_test
 import (
 	"maps"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/vcsched/vcsched/internal/research/load"
@@ -32,6 +33,8 @@ func testLoop(t *testing.T, l *lab.Lab) {
 	for _, name := range []string{nginx.Name, "b", "c"} {
 		c.retry(t, "vm", "pin", name)
 	}
+	findings := on(t, crowded, "vcsched doctor || true")
+	must(t, expect(strings.Contains(findings, "plain Xen: a, b, c, "+nginx.Name), "of guests that are pinned under %s, doctor says:\n%s", crowded.Scheduler, findings))
 	stopLoad := keepLoading(t, l)
 	c.run(t, "set", "hold_time=0s", "smoothing=10s")
 	minYield := func(when string) float64 {
