@@ -24,7 +24,6 @@ const (
 	graceRate = 5
 	// plainMargin keeps a guest that needs just its plain share from being taken to need more.
 	plainMargin = 1.02
-	surgeMargin = 1.001
 )
 
 // standing is how a guest is treated. A batch guest is always sharing, and a service always whole.
@@ -33,7 +32,7 @@ type standing int
 const (
 	// A whole guest runs first, and has no cap. Every guest begins so, since that does it no harm.
 	whole standing = iota
-	// A surging guest has outrun its plain share. It is weighed to get just that, and has no cap.
+	// A surging guest has outrun its plain share. It is weighed to get just that, and capped only where weights will not do.
 	surging
 	// A sharing guest lastingly needs more than its plain share, and has one yield with the like of it.
 	sharing
@@ -53,12 +52,13 @@ type protection struct {
 	grace time.Duration
 }
 
-// protected guests are never probed or squeezed, and only a service that passes its limit is capped.
+// protected guests are never probed, nor squeezed for a probe. The package's doc says when one is capped.
 func (g *guest) protected() bool { return g.standing != sharing }
 
 // protectedLimit is the most that a protected guest is allocated. A surging one asks for a little
 // more than its plain share, or the division would take it to be satisfied, and put it before a service.
 func (g *guest) protectedLimit() float64 {
+	const surgeMargin = 1.001
 	if g.standing == surging {
 		return surgeMargin * g.plain
 	}
