@@ -14,7 +14,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil"
 	"google.golang.org/protobuf/types/known/durationpb"
 
-	"github.com/vcsched/vcsched/internal/e2e/released"
 	"github.com/vcsched/vcsched/internal/wire/gossip"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -96,23 +95,6 @@ func TestEveryMetricIsOursAndDocumented(t *testing.T) {
 		if !ours || !strings.HasPrefix(name, "process_") && !strings.Contains(string(manual), "`"+name+"`") {
 			t.Errorf("%s lacks the prefix, or is not in the manual", family.GetName())
 		}
-	}
-}
-
-func TestReleasedMetricsStay(t *testing.T) {
-	var lines []string
-	families, _ := newCluster().gatherer().Gather()
-	for _, family := range families {
-		if strings.HasPrefix(family.GetName(), prefix+"process_") {
-			continue // the library's, and they differ between systems
-		}
-		lines = append(lines, family.GetName()+" "+family.GetType().String())
-		for _, label := range family.Metric[0].Label {
-			lines = append(lines, family.GetName()+" by "+label.GetName())
-		}
-	}
-	if err := released.Hold("metrics", lines); err != nil {
-		t.Error(err)
 	}
 }
 

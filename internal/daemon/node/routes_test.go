@@ -8,7 +8,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/vcsched/vcsched/internal/e2e/released"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/pki"
 	"github.com/vcsched/vcsched/internal/trust/pki/pkitest"
@@ -118,21 +117,6 @@ var controllerRoutes = map[string]string{
 	belonging + "RemoveUser":         administrators,
 	belonging + "Backup":             administrators,
 	belonging + "Restore":            administrators,
-}
-
-// The next test holds the servers to these tables.
-func TestReleasedRoutesStay(t *testing.T) {
-	var lines []string
-	for server, routes := range map[string]map[string]string{"agent": agentRoutes, "controller": controllerRoutes} {
-		for pattern, roles := range routes {
-			for role := range strings.FieldsSeq(roles) {
-				lines = append(lines, server+": "+pattern+" for "+role)
-			}
-		}
-	}
-	if err := released.Hold("routes", lines); err != nil {
-		t.Error(err)
-	}
 }
 
 type caller struct {

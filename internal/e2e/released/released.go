@@ -1,18 +1,9 @@
-// Package released holds the code to what earlier releases have promised.
+// Package released holds the code to what earlier releases have stored.
 //
-// A record lists, one a line, the things of one kind that a program may depend on. It
-// lies in the testdata of the package that can list them, as RELEASE.KIND. Later code may
-// add to such a list, and may neither change nor drop a line.
-//
-//	schema   protobuf messages, fields and methods   here
-//	flags    commands and their flags                cmd/vcsched
-//	keys     the JSON that commands print            cmd/vcsched
-//	routes   HTTP routes, and who may use them       internal/daemon/node
-//	metrics  Prometheus series                       internal/daemon/metrics
-//
-// Two records here are no lists: RELEASE.zip is stored state, which must open whole,
-// and RELEASE.names.tgz is the exported Go names, which make test-names compares.
-// make record-release adds all of them. Never rewrite one.
+// Its testdata has two kinds of record. RELEASE.zip is a host's state, which must open
+// whole. RELEASE.schema lists the fields and enum values of the stored messages, one a
+// line; later code may add to that list, and may neither change nor drop a line.
+// make record-release adds both. Never rewrite one.
 package released
 
 import (

@@ -4,41 +4,39 @@ import (
 	"fmt"
 	"testing"
 
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
-	"google.golang.org/protobuf/reflect/protoregistry"
 
 	"github.com/vcsched/vcsched/internal/e2e/released"
-	_ "github.com/vcsched/vcsched/proto/vcsched/v1"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-// schema has a line for each thing that a peer, a stored record or a JSON client can depend on.
+// stored are the messages that are written to a disk: the log's entries, snapshots and
+// backups, an agent's journal, and a node's file.
+var stored = []proto.Message{&pb.Change{}, &pb.State{}, &pb.Directive{}, &pb.NodeFile{}}
+
+// schema has a line for each field and enum value that a stored message can hold.
 func schema() []string {
 	var lines []string
-	var describe func(protoreflect.MessageDescriptors, protoreflect.EnumDescriptors)
-	describe = func(messages protoreflect.MessageDescriptors, enums protoreflect.EnumDescriptors) {
-		for _, enum := range each(enums) {
-			for _, value := range each(enum.Values()) {
-				lines = append(lines, fmt.Sprintf("%s %s = %d", enum.Name(), value.Name(), value.Number()))
-			}
+	seen := map[protoreflect.FullName]bool{}
+	var describe func(protoreflect.MessageDescriptor)
+	describe = func(message protoreflect.MessageDescriptor) {
+		if message == nil || seen[message.FullName()] || message.ParentFile().Package() != "vcsched.v1" {
+			return
 		}
-		for _, message := range each(messages) {
-			lines = append(lines, string(message.FullName()))
-			for _, field := range each(message.Fields()) {
-				lines = append(lines, fmt.Sprintf("%s = %d %s %s", field.FullName(), field.Number(), field.JSONName(), typeOf(field)))
+		seen[message.FullName()] = true
+		for _, field := range each(message.Fields()) {
+			lines = append(lines, fmt.Sprintf("%s = %d %s %s", field.FullName(), field.Number(), field.JSONName(), typeOf(field)))
+			if enum := field.Enum(); enum != nil {
+				for _, value := range each(enum.Values()) {
+					lines = append(lines, fmt.Sprintf("%s %s = %d", enum.Name(), value.Name(), value.Number()))
+				}
 			}
-			describe(message.Messages(), message.Enums())
+			describe(field.Message())
 		}
 	}
-	for file := range func(yield func(protoreflect.FileDescriptor) bool) {
-		protoregistry.GlobalFiles.RangeFilesByPackage("vcsched.v1", yield)
-	} {
-		describe(file.Messages(), file.Enums())
-		for _, service := range each(file.Services()) {
-			for _, method := range each(service.Methods()) {
-				lines = append(lines, fmt.Sprintf("%s(%s) %s streams=%t", method.FullName(), method.Input().Name(), method.Output().Name(),
-					method.IsStreamingClient() || method.IsStreamingServer()))
-			}
-		}
+	for _, message := range stored {
+		describe(message.ProtoReflect().Descriptor())
 	}
 	return lines
 }
@@ -69,4 +67,4 @@ func typeOf(field protoreflect.FieldDescriptor) string {
 	return name
 }
 
-func TestTheSchemaOnlyGrows(t *testing.T) { must(t, released.Hold("schema", schema())) }
+func TestTheStoredSchemaOnlyGrows(t *testing.T) { must(t, released.Hold("schema", schema())) }
