@@ -425,8 +425,10 @@ func (*GetSettingsRequest) Descriptor() ([]byte, []int) {
 }
 
 type GetSettingsResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Settings      *Settings              `protobuf:"bytes,1,opt,name=settings,proto3" json:"settings,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Settings *Settings              `protobuf:"bytes,1,opt,name=settings,proto3" json:"settings,omitempty"`
+	// Each setting by name, as UpdateSettingsRequest.text reads it.
+	Text          map[string]string `protobuf:"bytes,140,rep,name=text,proto3" json:"text,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -468,12 +470,21 @@ func (x *GetSettingsResponse) GetSettings() *Settings {
 	return nil
 }
 
+func (x *GetSettingsResponse) GetText() map[string]string {
+	if x != nil {
+		return x.Text
+	}
+	return nil
+}
+
 type UpdateSettingsRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Only the settings that are present change.
 	Settings *Settings `protobuf:"bytes,1,opt,name=settings,proto3" json:"settings,omitempty"`
 	// The names of settings that go back to their defaults.
-	Defaults      []string `protobuf:"bytes,2,rep,name=defaults,proto3" json:"defaults,omitempty"`
+	Defaults []string `protobuf:"bytes,2,rep,name=defaults,proto3" json:"defaults,omitempty"`
+	// Settings by name, as people type them: {"budget": "500MiB", "cooldown": "default"}.
+	Text          map[string]string `protobuf:"bytes,140,rep,name=text,proto3" json:"text,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -518,6 +529,13 @@ func (x *UpdateSettingsRequest) GetSettings() *Settings {
 func (x *UpdateSettingsRequest) GetDefaults() []string {
 	if x != nil {
 		return x.Defaults
+	}
+	return nil
+}
+
+func (x *UpdateSettingsRequest) GetText() map[string]string {
+	if x != nil {
+		return x.Text
 	}
 	return nil
 }
@@ -1496,7 +1514,9 @@ type UpdateVMRequest struct {
 	// With pinned true: let a drain of its host move it.
 	ExceptDrain bool `protobuf:"varint,9,opt,name=except_drain,json=exceptDrain,proto3" json:"except_drain,omitempty"`
 	// The least memory that vcsched may shrink it to; 0 forbids shrinking.
-	MemoryMin     *int64 `protobuf:"varint,60,opt,name=memory_min,json=memoryMin,proto3,oneof" json:"memory_min,omitempty"`
+	MemoryMin *int64 `protobuf:"varint,60,opt,name=memory_min,json=memoryMin,proto3,oneof" json:"memory_min,omitempty"`
+	// Fields by name, as people type them: {"class": "service", "memory_min": "2GiB"}.
+	Text          map[string]string `protobuf:"bytes,140,rep,name=text,proto3" json:"text,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1613,6 +1633,13 @@ func (x *UpdateVMRequest) GetMemoryMin() int64 {
 		return *x.MemoryMin
 	}
 	return 0
+}
+
+func (x *UpdateVMRequest) GetText() map[string]string {
+	if x != nil {
+		return x.Text
+	}
+	return nil
 }
 
 type UpdateVMResponse struct {
@@ -2103,8 +2130,10 @@ func (x *ListRulesResponse) GetRules() []*Rule {
 }
 
 type AddRuleRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Rule          *Rule                  `protobuf:"bytes,1,opt,name=rule,proto3" json:"rule,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Rule  *Rule                  `protobuf:"bytes,1,opt,name=rule,proto3" json:"rule,omitempty"`
+	// Fields of the rule by name, as people type them: {"vms": "db1, db2"}.
+	Text          map[string]string `protobuf:"bytes,140,rep,name=text,proto3" json:"text,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2142,6 +2171,13 @@ func (*AddRuleRequest) Descriptor() ([]byte, []int) {
 func (x *AddRuleRequest) GetRule() *Rule {
 	if x != nil {
 		return x.Rule
+	}
+	return nil
+}
+
+func (x *AddRuleRequest) GetText() map[string]string {
+	if x != nil {
+		return x.Text
 	}
 	return nil
 }
@@ -2446,7 +2482,9 @@ type SubmitJobRequest struct {
 	NoQueue bool `protobuf:"varint,9,opt,name=no_queue,json=noQueue,proto3" json:"no_queue,omitempty"`
 	DryRun  bool `protobuf:"varint,10,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
 	// A submit that repeats this id and name returns the first one's job.
-	RequestId     string `protobuf:"bytes,11,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	RequestId string `protobuf:"bytes,11,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// Fields by name, as people type them: {"tasks": "4", "need": "0.5"}.
+	Text          map[string]string `protobuf:"bytes,140,rep,name=text,proto3" json:"text,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2556,6 +2594,13 @@ func (x *SubmitJobRequest) GetRequestId() string {
 		return x.RequestId
 	}
 	return ""
+}
+
+func (x *SubmitJobRequest) GetText() map[string]string {
+	if x != nil {
+		return x.Text
+	}
+	return nil
 }
 
 type SubmitJobResponse struct {
@@ -2708,9 +2753,11 @@ func (x *GroupJobResponse) GetDetail() *JobDetail {
 }
 
 type ScaleJobRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Tasks         uint32                 `protobuf:"varint,2,opt,name=tasks,proto3" json:"tasks,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Tasks uint32                 `protobuf:"varint,2,opt,name=tasks,proto3" json:"tasks,omitempty"`
+	// Fields by name, as people type them: {"tasks": "4"}.
+	Text          map[string]string `protobuf:"bytes,140,rep,name=text,proto3" json:"text,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2757,6 +2804,13 @@ func (x *ScaleJobRequest) GetTasks() uint32 {
 		return x.Tasks
 	}
 	return 0
+}
+
+func (x *ScaleJobRequest) GetText() map[string]string {
+	if x != nil {
+		return x.Text
+	}
+	return nil
 }
 
 type ScaleJobResponse struct {
@@ -3325,12 +3379,20 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\x06_after\"?\n" +
 	"\x12ListEventsResponse\x12)\n" +
 	"\x06events\x18\x01 \x03(\v2\x11.vcsched.v1.EventR\x06events\"\x14\n" +
-	"\x12GetSettingsRequest\"G\n" +
+	"\x12GetSettingsRequest\"\xc0\x01\n" +
 	"\x13GetSettingsResponse\x120\n" +
-	"\bsettings\x18\x01 \x01(\v2\x14.vcsched.v1.SettingsR\bsettings\"e\n" +
+	"\bsettings\x18\x01 \x01(\v2\x14.vcsched.v1.SettingsR\bsettings\x12>\n" +
+	"\x04text\x18\x8c\x01 \x03(\v2).vcsched.v1.GetSettingsResponse.TextEntryR\x04text\x1a7\n" +
+	"\tTextEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xe0\x01\n" +
 	"\x15UpdateSettingsRequest\x120\n" +
 	"\bsettings\x18\x01 \x01(\v2\x14.vcsched.v1.SettingsR\bsettings\x12\x1a\n" +
-	"\bdefaults\x18\x02 \x03(\tR\bdefaults\"J\n" +
+	"\bdefaults\x18\x02 \x03(\tR\bdefaults\x12@\n" +
+	"\x04text\x18\x8c\x01 \x03(\v2+.vcsched.v1.UpdateSettingsRequest.TextEntryR\x04text\x1a7\n" +
+	"\tTextEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"J\n" +
 	"\x16UpdateSettingsResponse\x120\n" +
 	"\bsettings\x18\x01 \x01(\v2\x14.vcsched.v1.SettingsR\bsettings\"E\n" +
 	"\fPauseRequest\x125\n" +
@@ -3378,7 +3440,7 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\fGetVMRequest\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\"/\n" +
 	"\rGetVMResponse\x12\x1e\n" +
-	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"\x9b\x04\n" +
+	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"\x90\x05\n" +
 	"\x0fUpdateVMRequest\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x1b\n" +
 	"\x06pinned\x18\x02 \x01(\bH\x00R\x06pinned\x88\x01\x01\x12\x1d\n" +
@@ -3393,7 +3455,11 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\tautostart\x18\x1e \x01(\bH\bR\tautostart\x88\x01\x01\x12!\n" +
 	"\fexcept_drain\x18\t \x01(\bR\vexceptDrain\x12\"\n" +
 	"\n" +
-	"memory_min\x18< \x01(\x03H\tR\tmemoryMin\x88\x01\x01B\t\n" +
+	"memory_min\x18< \x01(\x03H\tR\tmemoryMin\x88\x01\x01\x12:\n" +
+	"\x04text\x18\x8c\x01 \x03(\v2%.vcsched.v1.UpdateVMRequest.TextEntryR\x04text\x1a7\n" +
+	"\tTextEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\t\n" +
 	"\a_pinnedB\n" +
 	"\n" +
 	"\b_ignoredB\x0e\n" +
@@ -3433,9 +3499,13 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\x18ResolveMigrationResponse\"\x12\n" +
 	"\x10ListRulesRequest\";\n" +
 	"\x11ListRulesResponse\x12&\n" +
-	"\x05rules\x18\x01 \x03(\v2\x10.vcsched.v1.RuleR\x05rules\"6\n" +
+	"\x05rules\x18\x01 \x03(\v2\x10.vcsched.v1.RuleR\x05rules\"\xaa\x01\n" +
 	"\x0eAddRuleRequest\x12$\n" +
-	"\x04rule\x18\x01 \x01(\v2\x10.vcsched.v1.RuleR\x04rule\"\x11\n" +
+	"\x04rule\x18\x01 \x01(\v2\x10.vcsched.v1.RuleR\x04rule\x129\n" +
+	"\x04text\x18\x8c\x01 \x03(\v2$.vcsched.v1.AddRuleRequest.TextEntryR\x04text\x1a7\n" +
+	"\tTextEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x11\n" +
 	"\x0fAddRuleResponse\"'\n" +
 	"\x11RemoveRuleRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"\x14\n" +
@@ -3446,7 +3516,7 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\rGetJobRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"?\n" +
 	"\x0eGetJobResponse\x12-\n" +
-	"\x06detail\x18\x01 \x01(\v2\x15.vcsched.v1.JobDetailR\x06detail\"\xab\x02\n" +
+	"\x06detail\x18\x01 \x01(\v2\x15.vcsched.v1.JobDetailR\x06detail\"\xa1\x03\n" +
 	"\x10SubmitJobRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05tasks\x18\x02 \x01(\rR\x05tasks\x12\x16\n" +
@@ -3460,7 +3530,11 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\adry_run\x18\n" +
 	" \x01(\bR\x06dryRun\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\v \x01(\tR\trequestId\"_\n" +
+	"request_id\x18\v \x01(\tR\trequestId\x12;\n" +
+	"\x04text\x18\x8c\x01 \x03(\v2&.vcsched.v1.SubmitJobRequest.TextEntryR\x04text\x1a7\n" +
+	"\tTextEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"_\n" +
 	"\x11SubmitJobResponse\x12-\n" +
 	"\x06detail\x18\x01 \x01(\v2\x15.vcsched.v1.JobDetailR\x06detail\x12\x1b\n" +
 	"\tmin_yield\x18\x02 \x01(\x01R\bminYield\"7\n" +
@@ -3468,10 +3542,14 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03vms\x18\x02 \x03(\tR\x03vms\"A\n" +
 	"\x10GroupJobResponse\x12-\n" +
-	"\x06detail\x18\x01 \x01(\v2\x15.vcsched.v1.JobDetailR\x06detail\";\n" +
+	"\x06detail\x18\x01 \x01(\v2\x15.vcsched.v1.JobDetailR\x06detail\"\xb0\x01\n" +
 	"\x0fScaleJobRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
-	"\x05tasks\x18\x02 \x01(\rR\x05tasks\"A\n" +
+	"\x05tasks\x18\x02 \x01(\rR\x05tasks\x12:\n" +
+	"\x04text\x18\x8c\x01 \x03(\v2%.vcsched.v1.ScaleJobRequest.TextEntryR\x04text\x1a7\n" +
+	"\tTextEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"A\n" +
 	"\x10ScaleJobResponse\x12-\n" +
 	"\x06detail\x18\x01 \x01(\v2\x15.vcsched.v1.JobDetailR\x06detail\"?\n" +
 	"\x0eStopJobRequest\x12\x12\n" +
@@ -3547,7 +3625,7 @@ func file_vcsched_v1_api_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_api_proto_rawDescData
 }
 
-var file_vcsched_v1_api_proto_msgTypes = make([]protoimpl.MessageInfo, 70)
+var file_vcsched_v1_api_proto_msgTypes = make([]protoimpl.MessageInfo, 76)
 var file_vcsched_v1_api_proto_goTypes = []any{
 	(*GetOverviewRequest)(nil),       // 0: vcsched.v1.GetOverviewRequest
 	(*GetOverviewResponse)(nil),      // 1: vcsched.v1.GetOverviewResponse
@@ -3619,128 +3697,140 @@ var file_vcsched_v1_api_proto_goTypes = []any{
 	(*ListQuotasResponse)(nil),       // 67: vcsched.v1.ListQuotasResponse
 	(*PutQuotaRequest)(nil),          // 68: vcsched.v1.PutQuotaRequest
 	(*PutQuotaResponse)(nil),         // 69: vcsched.v1.PutQuotaResponse
-	(*Overview)(nil),                 // 70: vcsched.v1.Overview
-	(*durationpb.Duration)(nil),      // 71: google.protobuf.Duration
-	(*Event)(nil),                    // 72: vcsched.v1.Event
-	(*Settings)(nil),                 // 73: vcsched.v1.Settings
-	(*Migration)(nil),                // 74: vcsched.v1.Migration
-	(*Host)(nil),                     // 75: vcsched.v1.Host
-	(*VM)(nil),                       // 76: vcsched.v1.VM
-	(HostState)(0),                   // 77: vcsched.v1.HostState
-	(Class)(0),                       // 78: vcsched.v1.Class
-	(*Rule)(nil),                     // 79: vcsched.v1.Rule
-	(*Job)(nil),                      // 80: vcsched.v1.Job
-	(*JobDetail)(nil),                // 81: vcsched.v1.JobDetail
-	(*Template)(nil),                 // 82: vcsched.v1.Template
-	(*Quota)(nil),                    // 83: vcsched.v1.Quota
+	nil,                              // 70: vcsched.v1.GetSettingsResponse.TextEntry
+	nil,                              // 71: vcsched.v1.UpdateSettingsRequest.TextEntry
+	nil,                              // 72: vcsched.v1.UpdateVMRequest.TextEntry
+	nil,                              // 73: vcsched.v1.AddRuleRequest.TextEntry
+	nil,                              // 74: vcsched.v1.SubmitJobRequest.TextEntry
+	nil,                              // 75: vcsched.v1.ScaleJobRequest.TextEntry
+	(*Overview)(nil),                 // 76: vcsched.v1.Overview
+	(*durationpb.Duration)(nil),      // 77: google.protobuf.Duration
+	(*Event)(nil),                    // 78: vcsched.v1.Event
+	(*Settings)(nil),                 // 79: vcsched.v1.Settings
+	(*Migration)(nil),                // 80: vcsched.v1.Migration
+	(*Host)(nil),                     // 81: vcsched.v1.Host
+	(*VM)(nil),                       // 82: vcsched.v1.VM
+	(HostState)(0),                   // 83: vcsched.v1.HostState
+	(Class)(0),                       // 84: vcsched.v1.Class
+	(*Rule)(nil),                     // 85: vcsched.v1.Rule
+	(*Job)(nil),                      // 86: vcsched.v1.Job
+	(*JobDetail)(nil),                // 87: vcsched.v1.JobDetail
+	(*Template)(nil),                 // 88: vcsched.v1.Template
+	(*Quota)(nil),                    // 89: vcsched.v1.Quota
 }
 var file_vcsched_v1_api_proto_depIdxs = []int32{
-	70, // 0: vcsched.v1.GetOverviewResponse.overview:type_name -> vcsched.v1.Overview
-	71, // 1: vcsched.v1.ListEventsRequest.wait:type_name -> google.protobuf.Duration
-	72, // 2: vcsched.v1.ListEventsResponse.events:type_name -> vcsched.v1.Event
-	73, // 3: vcsched.v1.GetSettingsResponse.settings:type_name -> vcsched.v1.Settings
-	73, // 4: vcsched.v1.UpdateSettingsRequest.settings:type_name -> vcsched.v1.Settings
-	73, // 5: vcsched.v1.UpdateSettingsResponse.settings:type_name -> vcsched.v1.Settings
-	71, // 6: vcsched.v1.PauseRequest.duration:type_name -> google.protobuf.Duration
-	74, // 7: vcsched.v1.ApplyAdviceResponse.migrations:type_name -> vcsched.v1.Migration
-	75, // 8: vcsched.v1.ListHostsResponse.hosts:type_name -> vcsched.v1.Host
-	75, // 9: vcsched.v1.GetHostResponse.host:type_name -> vcsched.v1.Host
-	76, // 10: vcsched.v1.GetHostResponse.vms:type_name -> vcsched.v1.VM
-	77, // 11: vcsched.v1.SetHostStateRequest.state:type_name -> vcsched.v1.HostState
-	76, // 12: vcsched.v1.ListVMsResponse.vms:type_name -> vcsched.v1.VM
-	76, // 13: vcsched.v1.GetVMResponse.vm:type_name -> vcsched.v1.VM
-	78, // 14: vcsched.v1.UpdateVMRequest.class:type_name -> vcsched.v1.Class
-	76, // 15: vcsched.v1.UpdateVMResponse.vm:type_name -> vcsched.v1.VM
-	74, // 16: vcsched.v1.MigrateVMResponse.migration:type_name -> vcsched.v1.Migration
-	74, // 17: vcsched.v1.MigrateVMResponse.companions:type_name -> vcsched.v1.Migration
-	74, // 18: vcsched.v1.ListMigrationsResponse.migrations:type_name -> vcsched.v1.Migration
-	79, // 19: vcsched.v1.ListRulesResponse.rules:type_name -> vcsched.v1.Rule
-	79, // 20: vcsched.v1.AddRuleRequest.rule:type_name -> vcsched.v1.Rule
-	80, // 21: vcsched.v1.ListJobsResponse.jobs:type_name -> vcsched.v1.Job
-	81, // 22: vcsched.v1.GetJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	81, // 23: vcsched.v1.SubmitJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	81, // 24: vcsched.v1.GroupJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	81, // 25: vcsched.v1.ScaleJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	81, // 26: vcsched.v1.StopJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	82, // 27: vcsched.v1.ListTemplatesResponse.templates:type_name -> vcsched.v1.Template
-	82, // 28: vcsched.v1.PutTemplateRequest.template:type_name -> vcsched.v1.Template
-	83, // 29: vcsched.v1.ListQuotasResponse.quotas:type_name -> vcsched.v1.Quota
-	83, // 30: vcsched.v1.PutQuotaRequest.quota:type_name -> vcsched.v1.Quota
-	0,  // 31: vcsched.v1.ClusterService.GetOverview:input_type -> vcsched.v1.GetOverviewRequest
-	2,  // 32: vcsched.v1.ClusterService.GetSnapshot:input_type -> vcsched.v1.GetSnapshotRequest
-	4,  // 33: vcsched.v1.ClusterService.Explain:input_type -> vcsched.v1.ExplainRequest
-	6,  // 34: vcsched.v1.ClusterService.ListEvents:input_type -> vcsched.v1.ListEventsRequest
-	8,  // 35: vcsched.v1.ClusterService.GetSettings:input_type -> vcsched.v1.GetSettingsRequest
-	10, // 36: vcsched.v1.ClusterService.UpdateSettings:input_type -> vcsched.v1.UpdateSettingsRequest
-	12, // 37: vcsched.v1.ClusterService.Pause:input_type -> vcsched.v1.PauseRequest
-	14, // 38: vcsched.v1.ClusterService.Resume:input_type -> vcsched.v1.ResumeRequest
-	16, // 39: vcsched.v1.ClusterService.ApplyAdvice:input_type -> vcsched.v1.ApplyAdviceRequest
-	18, // 40: vcsched.v1.ClusterService.ListHosts:input_type -> vcsched.v1.ListHostsRequest
-	20, // 41: vcsched.v1.ClusterService.GetHost:input_type -> vcsched.v1.GetHostRequest
-	22, // 42: vcsched.v1.ClusterService.SetHostState:input_type -> vcsched.v1.SetHostStateRequest
-	24, // 43: vcsched.v1.ClusterService.ConfirmDown:input_type -> vcsched.v1.ConfirmDownRequest
-	26, // 44: vcsched.v1.ClusterService.RemoveHost:input_type -> vcsched.v1.RemoveHostRequest
-	28, // 45: vcsched.v1.ClusterService.ListVMs:input_type -> vcsched.v1.ListVMsRequest
-	30, // 46: vcsched.v1.ClusterService.GetVM:input_type -> vcsched.v1.GetVMRequest
-	32, // 47: vcsched.v1.ClusterService.UpdateVM:input_type -> vcsched.v1.UpdateVMRequest
-	34, // 48: vcsched.v1.ClusterService.MigrateVM:input_type -> vcsched.v1.MigrateVMRequest
-	36, // 49: vcsched.v1.ClusterService.ListMigrations:input_type -> vcsched.v1.ListMigrationsRequest
-	38, // 50: vcsched.v1.ClusterService.CancelMigration:input_type -> vcsched.v1.CancelMigrationRequest
-	40, // 51: vcsched.v1.ClusterService.ResolveMigration:input_type -> vcsched.v1.ResolveMigrationRequest
-	42, // 52: vcsched.v1.ClusterService.ListRules:input_type -> vcsched.v1.ListRulesRequest
-	44, // 53: vcsched.v1.ClusterService.AddRule:input_type -> vcsched.v1.AddRuleRequest
-	46, // 54: vcsched.v1.ClusterService.RemoveRule:input_type -> vcsched.v1.RemoveRuleRequest
-	48, // 55: vcsched.v1.ClusterService.ListJobs:input_type -> vcsched.v1.ListJobsRequest
-	50, // 56: vcsched.v1.ClusterService.GetJob:input_type -> vcsched.v1.GetJobRequest
-	52, // 57: vcsched.v1.ClusterService.SubmitJob:input_type -> vcsched.v1.SubmitJobRequest
-	54, // 58: vcsched.v1.ClusterService.GroupJob:input_type -> vcsched.v1.GroupJobRequest
-	56, // 59: vcsched.v1.ClusterService.ScaleJob:input_type -> vcsched.v1.ScaleJobRequest
-	58, // 60: vcsched.v1.ClusterService.StopJob:input_type -> vcsched.v1.StopJobRequest
-	60, // 61: vcsched.v1.ClusterService.ListTemplates:input_type -> vcsched.v1.ListTemplatesRequest
-	62, // 62: vcsched.v1.ClusterService.PutTemplate:input_type -> vcsched.v1.PutTemplateRequest
-	64, // 63: vcsched.v1.ClusterService.RemoveTemplate:input_type -> vcsched.v1.RemoveTemplateRequest
-	66, // 64: vcsched.v1.ClusterService.ListQuotas:input_type -> vcsched.v1.ListQuotasRequest
-	68, // 65: vcsched.v1.ClusterService.PutQuota:input_type -> vcsched.v1.PutQuotaRequest
-	1,  // 66: vcsched.v1.ClusterService.GetOverview:output_type -> vcsched.v1.GetOverviewResponse
-	3,  // 67: vcsched.v1.ClusterService.GetSnapshot:output_type -> vcsched.v1.GetSnapshotResponse
-	5,  // 68: vcsched.v1.ClusterService.Explain:output_type -> vcsched.v1.ExplainResponse
-	7,  // 69: vcsched.v1.ClusterService.ListEvents:output_type -> vcsched.v1.ListEventsResponse
-	9,  // 70: vcsched.v1.ClusterService.GetSettings:output_type -> vcsched.v1.GetSettingsResponse
-	11, // 71: vcsched.v1.ClusterService.UpdateSettings:output_type -> vcsched.v1.UpdateSettingsResponse
-	13, // 72: vcsched.v1.ClusterService.Pause:output_type -> vcsched.v1.PauseResponse
-	15, // 73: vcsched.v1.ClusterService.Resume:output_type -> vcsched.v1.ResumeResponse
-	17, // 74: vcsched.v1.ClusterService.ApplyAdvice:output_type -> vcsched.v1.ApplyAdviceResponse
-	19, // 75: vcsched.v1.ClusterService.ListHosts:output_type -> vcsched.v1.ListHostsResponse
-	21, // 76: vcsched.v1.ClusterService.GetHost:output_type -> vcsched.v1.GetHostResponse
-	23, // 77: vcsched.v1.ClusterService.SetHostState:output_type -> vcsched.v1.SetHostStateResponse
-	25, // 78: vcsched.v1.ClusterService.ConfirmDown:output_type -> vcsched.v1.ConfirmDownResponse
-	27, // 79: vcsched.v1.ClusterService.RemoveHost:output_type -> vcsched.v1.RemoveHostResponse
-	29, // 80: vcsched.v1.ClusterService.ListVMs:output_type -> vcsched.v1.ListVMsResponse
-	31, // 81: vcsched.v1.ClusterService.GetVM:output_type -> vcsched.v1.GetVMResponse
-	33, // 82: vcsched.v1.ClusterService.UpdateVM:output_type -> vcsched.v1.UpdateVMResponse
-	35, // 83: vcsched.v1.ClusterService.MigrateVM:output_type -> vcsched.v1.MigrateVMResponse
-	37, // 84: vcsched.v1.ClusterService.ListMigrations:output_type -> vcsched.v1.ListMigrationsResponse
-	39, // 85: vcsched.v1.ClusterService.CancelMigration:output_type -> vcsched.v1.CancelMigrationResponse
-	41, // 86: vcsched.v1.ClusterService.ResolveMigration:output_type -> vcsched.v1.ResolveMigrationResponse
-	43, // 87: vcsched.v1.ClusterService.ListRules:output_type -> vcsched.v1.ListRulesResponse
-	45, // 88: vcsched.v1.ClusterService.AddRule:output_type -> vcsched.v1.AddRuleResponse
-	47, // 89: vcsched.v1.ClusterService.RemoveRule:output_type -> vcsched.v1.RemoveRuleResponse
-	49, // 90: vcsched.v1.ClusterService.ListJobs:output_type -> vcsched.v1.ListJobsResponse
-	51, // 91: vcsched.v1.ClusterService.GetJob:output_type -> vcsched.v1.GetJobResponse
-	53, // 92: vcsched.v1.ClusterService.SubmitJob:output_type -> vcsched.v1.SubmitJobResponse
-	55, // 93: vcsched.v1.ClusterService.GroupJob:output_type -> vcsched.v1.GroupJobResponse
-	57, // 94: vcsched.v1.ClusterService.ScaleJob:output_type -> vcsched.v1.ScaleJobResponse
-	59, // 95: vcsched.v1.ClusterService.StopJob:output_type -> vcsched.v1.StopJobResponse
-	61, // 96: vcsched.v1.ClusterService.ListTemplates:output_type -> vcsched.v1.ListTemplatesResponse
-	63, // 97: vcsched.v1.ClusterService.PutTemplate:output_type -> vcsched.v1.PutTemplateResponse
-	65, // 98: vcsched.v1.ClusterService.RemoveTemplate:output_type -> vcsched.v1.RemoveTemplateResponse
-	67, // 99: vcsched.v1.ClusterService.ListQuotas:output_type -> vcsched.v1.ListQuotasResponse
-	69, // 100: vcsched.v1.ClusterService.PutQuota:output_type -> vcsched.v1.PutQuotaResponse
-	66, // [66:101] is the sub-list for method output_type
-	31, // [31:66] is the sub-list for method input_type
-	31, // [31:31] is the sub-list for extension type_name
-	31, // [31:31] is the sub-list for extension extendee
-	0,  // [0:31] is the sub-list for field type_name
+	76, // 0: vcsched.v1.GetOverviewResponse.overview:type_name -> vcsched.v1.Overview
+	77, // 1: vcsched.v1.ListEventsRequest.wait:type_name -> google.protobuf.Duration
+	78, // 2: vcsched.v1.ListEventsResponse.events:type_name -> vcsched.v1.Event
+	79, // 3: vcsched.v1.GetSettingsResponse.settings:type_name -> vcsched.v1.Settings
+	70, // 4: vcsched.v1.GetSettingsResponse.text:type_name -> vcsched.v1.GetSettingsResponse.TextEntry
+	79, // 5: vcsched.v1.UpdateSettingsRequest.settings:type_name -> vcsched.v1.Settings
+	71, // 6: vcsched.v1.UpdateSettingsRequest.text:type_name -> vcsched.v1.UpdateSettingsRequest.TextEntry
+	79, // 7: vcsched.v1.UpdateSettingsResponse.settings:type_name -> vcsched.v1.Settings
+	77, // 8: vcsched.v1.PauseRequest.duration:type_name -> google.protobuf.Duration
+	80, // 9: vcsched.v1.ApplyAdviceResponse.migrations:type_name -> vcsched.v1.Migration
+	81, // 10: vcsched.v1.ListHostsResponse.hosts:type_name -> vcsched.v1.Host
+	81, // 11: vcsched.v1.GetHostResponse.host:type_name -> vcsched.v1.Host
+	82, // 12: vcsched.v1.GetHostResponse.vms:type_name -> vcsched.v1.VM
+	83, // 13: vcsched.v1.SetHostStateRequest.state:type_name -> vcsched.v1.HostState
+	82, // 14: vcsched.v1.ListVMsResponse.vms:type_name -> vcsched.v1.VM
+	82, // 15: vcsched.v1.GetVMResponse.vm:type_name -> vcsched.v1.VM
+	84, // 16: vcsched.v1.UpdateVMRequest.class:type_name -> vcsched.v1.Class
+	72, // 17: vcsched.v1.UpdateVMRequest.text:type_name -> vcsched.v1.UpdateVMRequest.TextEntry
+	82, // 18: vcsched.v1.UpdateVMResponse.vm:type_name -> vcsched.v1.VM
+	80, // 19: vcsched.v1.MigrateVMResponse.migration:type_name -> vcsched.v1.Migration
+	80, // 20: vcsched.v1.MigrateVMResponse.companions:type_name -> vcsched.v1.Migration
+	80, // 21: vcsched.v1.ListMigrationsResponse.migrations:type_name -> vcsched.v1.Migration
+	85, // 22: vcsched.v1.ListRulesResponse.rules:type_name -> vcsched.v1.Rule
+	85, // 23: vcsched.v1.AddRuleRequest.rule:type_name -> vcsched.v1.Rule
+	73, // 24: vcsched.v1.AddRuleRequest.text:type_name -> vcsched.v1.AddRuleRequest.TextEntry
+	86, // 25: vcsched.v1.ListJobsResponse.jobs:type_name -> vcsched.v1.Job
+	87, // 26: vcsched.v1.GetJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	74, // 27: vcsched.v1.SubmitJobRequest.text:type_name -> vcsched.v1.SubmitJobRequest.TextEntry
+	87, // 28: vcsched.v1.SubmitJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	87, // 29: vcsched.v1.GroupJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	75, // 30: vcsched.v1.ScaleJobRequest.text:type_name -> vcsched.v1.ScaleJobRequest.TextEntry
+	87, // 31: vcsched.v1.ScaleJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	87, // 32: vcsched.v1.StopJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	88, // 33: vcsched.v1.ListTemplatesResponse.templates:type_name -> vcsched.v1.Template
+	88, // 34: vcsched.v1.PutTemplateRequest.template:type_name -> vcsched.v1.Template
+	89, // 35: vcsched.v1.ListQuotasResponse.quotas:type_name -> vcsched.v1.Quota
+	89, // 36: vcsched.v1.PutQuotaRequest.quota:type_name -> vcsched.v1.Quota
+	0,  // 37: vcsched.v1.ClusterService.GetOverview:input_type -> vcsched.v1.GetOverviewRequest
+	2,  // 38: vcsched.v1.ClusterService.GetSnapshot:input_type -> vcsched.v1.GetSnapshotRequest
+	4,  // 39: vcsched.v1.ClusterService.Explain:input_type -> vcsched.v1.ExplainRequest
+	6,  // 40: vcsched.v1.ClusterService.ListEvents:input_type -> vcsched.v1.ListEventsRequest
+	8,  // 41: vcsched.v1.ClusterService.GetSettings:input_type -> vcsched.v1.GetSettingsRequest
+	10, // 42: vcsched.v1.ClusterService.UpdateSettings:input_type -> vcsched.v1.UpdateSettingsRequest
+	12, // 43: vcsched.v1.ClusterService.Pause:input_type -> vcsched.v1.PauseRequest
+	14, // 44: vcsched.v1.ClusterService.Resume:input_type -> vcsched.v1.ResumeRequest
+	16, // 45: vcsched.v1.ClusterService.ApplyAdvice:input_type -> vcsched.v1.ApplyAdviceRequest
+	18, // 46: vcsched.v1.ClusterService.ListHosts:input_type -> vcsched.v1.ListHostsRequest
+	20, // 47: vcsched.v1.ClusterService.GetHost:input_type -> vcsched.v1.GetHostRequest
+	22, // 48: vcsched.v1.ClusterService.SetHostState:input_type -> vcsched.v1.SetHostStateRequest
+	24, // 49: vcsched.v1.ClusterService.ConfirmDown:input_type -> vcsched.v1.ConfirmDownRequest
+	26, // 50: vcsched.v1.ClusterService.RemoveHost:input_type -> vcsched.v1.RemoveHostRequest
+	28, // 51: vcsched.v1.ClusterService.ListVMs:input_type -> vcsched.v1.ListVMsRequest
+	30, // 52: vcsched.v1.ClusterService.GetVM:input_type -> vcsched.v1.GetVMRequest
+	32, // 53: vcsched.v1.ClusterService.UpdateVM:input_type -> vcsched.v1.UpdateVMRequest
+	34, // 54: vcsched.v1.ClusterService.MigrateVM:input_type -> vcsched.v1.MigrateVMRequest
+	36, // 55: vcsched.v1.ClusterService.ListMigrations:input_type -> vcsched.v1.ListMigrationsRequest
+	38, // 56: vcsched.v1.ClusterService.CancelMigration:input_type -> vcsched.v1.CancelMigrationRequest
+	40, // 57: vcsched.v1.ClusterService.ResolveMigration:input_type -> vcsched.v1.ResolveMigrationRequest
+	42, // 58: vcsched.v1.ClusterService.ListRules:input_type -> vcsched.v1.ListRulesRequest
+	44, // 59: vcsched.v1.ClusterService.AddRule:input_type -> vcsched.v1.AddRuleRequest
+	46, // 60: vcsched.v1.ClusterService.RemoveRule:input_type -> vcsched.v1.RemoveRuleRequest
+	48, // 61: vcsched.v1.ClusterService.ListJobs:input_type -> vcsched.v1.ListJobsRequest
+	50, // 62: vcsched.v1.ClusterService.GetJob:input_type -> vcsched.v1.GetJobRequest
+	52, // 63: vcsched.v1.ClusterService.SubmitJob:input_type -> vcsched.v1.SubmitJobRequest
+	54, // 64: vcsched.v1.ClusterService.GroupJob:input_type -> vcsched.v1.GroupJobRequest
+	56, // 65: vcsched.v1.ClusterService.ScaleJob:input_type -> vcsched.v1.ScaleJobRequest
+	58, // 66: vcsched.v1.ClusterService.StopJob:input_type -> vcsched.v1.StopJobRequest
+	60, // 67: vcsched.v1.ClusterService.ListTemplates:input_type -> vcsched.v1.ListTemplatesRequest
+	62, // 68: vcsched.v1.ClusterService.PutTemplate:input_type -> vcsched.v1.PutTemplateRequest
+	64, // 69: vcsched.v1.ClusterService.RemoveTemplate:input_type -> vcsched.v1.RemoveTemplateRequest
+	66, // 70: vcsched.v1.ClusterService.ListQuotas:input_type -> vcsched.v1.ListQuotasRequest
+	68, // 71: vcsched.v1.ClusterService.PutQuota:input_type -> vcsched.v1.PutQuotaRequest
+	1,  // 72: vcsched.v1.ClusterService.GetOverview:output_type -> vcsched.v1.GetOverviewResponse
+	3,  // 73: vcsched.v1.ClusterService.GetSnapshot:output_type -> vcsched.v1.GetSnapshotResponse
+	5,  // 74: vcsched.v1.ClusterService.Explain:output_type -> vcsched.v1.ExplainResponse
+	7,  // 75: vcsched.v1.ClusterService.ListEvents:output_type -> vcsched.v1.ListEventsResponse
+	9,  // 76: vcsched.v1.ClusterService.GetSettings:output_type -> vcsched.v1.GetSettingsResponse
+	11, // 77: vcsched.v1.ClusterService.UpdateSettings:output_type -> vcsched.v1.UpdateSettingsResponse
+	13, // 78: vcsched.v1.ClusterService.Pause:output_type -> vcsched.v1.PauseResponse
+	15, // 79: vcsched.v1.ClusterService.Resume:output_type -> vcsched.v1.ResumeResponse
+	17, // 80: vcsched.v1.ClusterService.ApplyAdvice:output_type -> vcsched.v1.ApplyAdviceResponse
+	19, // 81: vcsched.v1.ClusterService.ListHosts:output_type -> vcsched.v1.ListHostsResponse
+	21, // 82: vcsched.v1.ClusterService.GetHost:output_type -> vcsched.v1.GetHostResponse
+	23, // 83: vcsched.v1.ClusterService.SetHostState:output_type -> vcsched.v1.SetHostStateResponse
+	25, // 84: vcsched.v1.ClusterService.ConfirmDown:output_type -> vcsched.v1.ConfirmDownResponse
+	27, // 85: vcsched.v1.ClusterService.RemoveHost:output_type -> vcsched.v1.RemoveHostResponse
+	29, // 86: vcsched.v1.ClusterService.ListVMs:output_type -> vcsched.v1.ListVMsResponse
+	31, // 87: vcsched.v1.ClusterService.GetVM:output_type -> vcsched.v1.GetVMResponse
+	33, // 88: vcsched.v1.ClusterService.UpdateVM:output_type -> vcsched.v1.UpdateVMResponse
+	35, // 89: vcsched.v1.ClusterService.MigrateVM:output_type -> vcsched.v1.MigrateVMResponse
+	37, // 90: vcsched.v1.ClusterService.ListMigrations:output_type -> vcsched.v1.ListMigrationsResponse
+	39, // 91: vcsched.v1.ClusterService.CancelMigration:output_type -> vcsched.v1.CancelMigrationResponse
+	41, // 92: vcsched.v1.ClusterService.ResolveMigration:output_type -> vcsched.v1.ResolveMigrationResponse
+	43, // 93: vcsched.v1.ClusterService.ListRules:output_type -> vcsched.v1.ListRulesResponse
+	45, // 94: vcsched.v1.ClusterService.AddRule:output_type -> vcsched.v1.AddRuleResponse
+	47, // 95: vcsched.v1.ClusterService.RemoveRule:output_type -> vcsched.v1.RemoveRuleResponse
+	49, // 96: vcsched.v1.ClusterService.ListJobs:output_type -> vcsched.v1.ListJobsResponse
+	51, // 97: vcsched.v1.ClusterService.GetJob:output_type -> vcsched.v1.GetJobResponse
+	53, // 98: vcsched.v1.ClusterService.SubmitJob:output_type -> vcsched.v1.SubmitJobResponse
+	55, // 99: vcsched.v1.ClusterService.GroupJob:output_type -> vcsched.v1.GroupJobResponse
+	57, // 100: vcsched.v1.ClusterService.ScaleJob:output_type -> vcsched.v1.ScaleJobResponse
+	59, // 101: vcsched.v1.ClusterService.StopJob:output_type -> vcsched.v1.StopJobResponse
+	61, // 102: vcsched.v1.ClusterService.ListTemplates:output_type -> vcsched.v1.ListTemplatesResponse
+	63, // 103: vcsched.v1.ClusterService.PutTemplate:output_type -> vcsched.v1.PutTemplateResponse
+	65, // 104: vcsched.v1.ClusterService.RemoveTemplate:output_type -> vcsched.v1.RemoveTemplateResponse
+	67, // 105: vcsched.v1.ClusterService.ListQuotas:output_type -> vcsched.v1.ListQuotasResponse
+	69, // 106: vcsched.v1.ClusterService.PutQuota:output_type -> vcsched.v1.PutQuotaResponse
+	72, // [72:107] is the sub-list for method output_type
+	37, // [37:72] is the sub-list for method input_type
+	37, // [37:37] is the sub-list for extension type_name
+	37, // [37:37] is the sub-list for extension extendee
+	0,  // [0:37] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_api_proto_init() }
@@ -3760,7 +3850,7 @@ func file_vcsched_v1_api_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_api_proto_rawDesc), len(file_vcsched_v1_api_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   70,
+			NumMessages:   76,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -29,7 +29,9 @@ type UpdateHostRequest struct {
 	Zone           *string `protobuf:"bytes,2,opt,name=zone,proto3,oneof" json:"zone,omitempty"`
 	ReservedMemory *int64  `protobuf:"varint,3,opt,name=reserved_memory,json=reservedMemory,proto3,oneof" json:"reserved_memory,omitempty"`
 	// With the setting power, vcsched may switch it off when it is spare.
-	Standby       *bool `protobuf:"varint,80,opt,name=standby,proto3,oneof" json:"standby,omitempty"`
+	Standby *bool `protobuf:"varint,80,opt,name=standby,proto3,oneof" json:"standby,omitempty"`
+	// Fields by name, as people type them: {"reserved_memory": "8GiB"}.
+	Text          map[string]string `protobuf:"bytes,140,rep,name=text,proto3" json:"text,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -90,6 +92,13 @@ func (x *UpdateHostRequest) GetStandby() bool {
 		return *x.Standby
 	}
 	return false
+}
+
+func (x *UpdateHostRequest) GetText() map[string]string {
+	if x != nil {
+		return x.Text
+	}
+	return nil
 }
 
 type UpdateHostResponse struct {
@@ -765,12 +774,16 @@ var File_vcsched_v1_maintenance_proto protoreflect.FileDescriptor
 const file_vcsched_v1_maintenance_proto_rawDesc = "" +
 	"\n" +
 	"\x1cvcsched/v1/maintenance.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/view.proto\"\xb6\x01\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/view.proto\"\xad\x02\n" +
 	"\x11UpdateHostRequest\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x12\x17\n" +
 	"\x04zone\x18\x02 \x01(\tH\x00R\x04zone\x88\x01\x01\x12,\n" +
 	"\x0freserved_memory\x18\x03 \x01(\x03H\x01R\x0ereservedMemory\x88\x01\x01\x12\x1d\n" +
-	"\astandby\x18P \x01(\bH\x02R\astandby\x88\x01\x01B\a\n" +
+	"\astandby\x18P \x01(\bH\x02R\astandby\x88\x01\x01\x12<\n" +
+	"\x04text\x18\x8c\x01 \x03(\v2'.vcsched.v1.UpdateHostRequest.TextEntryR\x04text\x1a7\n" +
+	"\tTextEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\a\n" +
 	"\x05_zoneB\x12\n" +
 	"\x10_reserved_memoryB\n" +
 	"\n" +
@@ -835,7 +848,7 @@ func file_vcsched_v1_maintenance_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_maintenance_proto_rawDescData
 }
 
-var file_vcsched_v1_maintenance_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_vcsched_v1_maintenance_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_vcsched_v1_maintenance_proto_goTypes = []any{
 	(*UpdateHostRequest)(nil),     // 0: vcsched.v1.UpdateHostRequest
 	(*UpdateHostResponse)(nil),    // 1: vcsched.v1.UpdateHostResponse
@@ -851,43 +864,45 @@ var file_vcsched_v1_maintenance_proto_goTypes = []any{
 	(*StopCycleResponse)(nil),     // 11: vcsched.v1.StopCycleResponse
 	(*Cycle)(nil),                 // 12: vcsched.v1.Cycle
 	(*CycleHost)(nil),             // 13: vcsched.v1.CycleHost
-	(*Host)(nil),                  // 14: vcsched.v1.Host
-	(*Move)(nil),                  // 15: vcsched.v1.Move
-	(*durationpb.Duration)(nil),   // 16: google.protobuf.Duration
-	(*Stuck)(nil),                 // 17: vcsched.v1.Stuck
-	(*CycleOptions)(nil),          // 18: vcsched.v1.CycleOptions
-	(Step)(0),                     // 19: vcsched.v1.Step
+	nil,                           // 14: vcsched.v1.UpdateHostRequest.TextEntry
+	(*Host)(nil),                  // 15: vcsched.v1.Host
+	(*Move)(nil),                  // 16: vcsched.v1.Move
+	(*durationpb.Duration)(nil),   // 17: google.protobuf.Duration
+	(*Stuck)(nil),                 // 18: vcsched.v1.Stuck
+	(*CycleOptions)(nil),          // 19: vcsched.v1.CycleOptions
+	(Step)(0),                     // 20: vcsched.v1.Step
 }
 var file_vcsched_v1_maintenance_proto_depIdxs = []int32{
-	14, // 0: vcsched.v1.UpdateHostResponse.host:type_name -> vcsched.v1.Host
-	15, // 1: vcsched.v1.GetDrainPlanResponse.moves:type_name -> vcsched.v1.Move
-	16, // 2: vcsched.v1.GetDrainPlanResponse.time:type_name -> google.protobuf.Duration
-	17, // 3: vcsched.v1.GetDrainPlanResponse.stuck:type_name -> vcsched.v1.Stuck
-	18, // 4: vcsched.v1.StartCycleRequest.options:type_name -> vcsched.v1.CycleOptions
-	12, // 5: vcsched.v1.StartCycleResponse.cycle:type_name -> vcsched.v1.Cycle
-	12, // 6: vcsched.v1.GetCycleResponse.cycle:type_name -> vcsched.v1.Cycle
-	12, // 7: vcsched.v1.ContinueCycleResponse.cycle:type_name -> vcsched.v1.Cycle
-	12, // 8: vcsched.v1.StopCycleResponse.cycle:type_name -> vcsched.v1.Cycle
-	13, // 9: vcsched.v1.Cycle.hosts:type_name -> vcsched.v1.CycleHost
-	18, // 10: vcsched.v1.Cycle.options:type_name -> vcsched.v1.CycleOptions
-	19, // 11: vcsched.v1.CycleHost.step:type_name -> vcsched.v1.Step
-	0,  // 12: vcsched.v1.MaintenanceService.UpdateHost:input_type -> vcsched.v1.UpdateHostRequest
-	2,  // 13: vcsched.v1.MaintenanceService.GetDrainPlan:input_type -> vcsched.v1.GetDrainPlanRequest
-	4,  // 14: vcsched.v1.MaintenanceService.StartCycle:input_type -> vcsched.v1.StartCycleRequest
-	6,  // 15: vcsched.v1.MaintenanceService.GetCycle:input_type -> vcsched.v1.GetCycleRequest
-	8,  // 16: vcsched.v1.MaintenanceService.ContinueCycle:input_type -> vcsched.v1.ContinueCycleRequest
-	10, // 17: vcsched.v1.MaintenanceService.StopCycle:input_type -> vcsched.v1.StopCycleRequest
-	1,  // 18: vcsched.v1.MaintenanceService.UpdateHost:output_type -> vcsched.v1.UpdateHostResponse
-	3,  // 19: vcsched.v1.MaintenanceService.GetDrainPlan:output_type -> vcsched.v1.GetDrainPlanResponse
-	5,  // 20: vcsched.v1.MaintenanceService.StartCycle:output_type -> vcsched.v1.StartCycleResponse
-	7,  // 21: vcsched.v1.MaintenanceService.GetCycle:output_type -> vcsched.v1.GetCycleResponse
-	9,  // 22: vcsched.v1.MaintenanceService.ContinueCycle:output_type -> vcsched.v1.ContinueCycleResponse
-	11, // 23: vcsched.v1.MaintenanceService.StopCycle:output_type -> vcsched.v1.StopCycleResponse
-	18, // [18:24] is the sub-list for method output_type
-	12, // [12:18] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	14, // 0: vcsched.v1.UpdateHostRequest.text:type_name -> vcsched.v1.UpdateHostRequest.TextEntry
+	15, // 1: vcsched.v1.UpdateHostResponse.host:type_name -> vcsched.v1.Host
+	16, // 2: vcsched.v1.GetDrainPlanResponse.moves:type_name -> vcsched.v1.Move
+	17, // 3: vcsched.v1.GetDrainPlanResponse.time:type_name -> google.protobuf.Duration
+	18, // 4: vcsched.v1.GetDrainPlanResponse.stuck:type_name -> vcsched.v1.Stuck
+	19, // 5: vcsched.v1.StartCycleRequest.options:type_name -> vcsched.v1.CycleOptions
+	12, // 6: vcsched.v1.StartCycleResponse.cycle:type_name -> vcsched.v1.Cycle
+	12, // 7: vcsched.v1.GetCycleResponse.cycle:type_name -> vcsched.v1.Cycle
+	12, // 8: vcsched.v1.ContinueCycleResponse.cycle:type_name -> vcsched.v1.Cycle
+	12, // 9: vcsched.v1.StopCycleResponse.cycle:type_name -> vcsched.v1.Cycle
+	13, // 10: vcsched.v1.Cycle.hosts:type_name -> vcsched.v1.CycleHost
+	19, // 11: vcsched.v1.Cycle.options:type_name -> vcsched.v1.CycleOptions
+	20, // 12: vcsched.v1.CycleHost.step:type_name -> vcsched.v1.Step
+	0,  // 13: vcsched.v1.MaintenanceService.UpdateHost:input_type -> vcsched.v1.UpdateHostRequest
+	2,  // 14: vcsched.v1.MaintenanceService.GetDrainPlan:input_type -> vcsched.v1.GetDrainPlanRequest
+	4,  // 15: vcsched.v1.MaintenanceService.StartCycle:input_type -> vcsched.v1.StartCycleRequest
+	6,  // 16: vcsched.v1.MaintenanceService.GetCycle:input_type -> vcsched.v1.GetCycleRequest
+	8,  // 17: vcsched.v1.MaintenanceService.ContinueCycle:input_type -> vcsched.v1.ContinueCycleRequest
+	10, // 18: vcsched.v1.MaintenanceService.StopCycle:input_type -> vcsched.v1.StopCycleRequest
+	1,  // 19: vcsched.v1.MaintenanceService.UpdateHost:output_type -> vcsched.v1.UpdateHostResponse
+	3,  // 20: vcsched.v1.MaintenanceService.GetDrainPlan:output_type -> vcsched.v1.GetDrainPlanResponse
+	5,  // 21: vcsched.v1.MaintenanceService.StartCycle:output_type -> vcsched.v1.StartCycleResponse
+	7,  // 22: vcsched.v1.MaintenanceService.GetCycle:output_type -> vcsched.v1.GetCycleResponse
+	9,  // 23: vcsched.v1.MaintenanceService.ContinueCycle:output_type -> vcsched.v1.ContinueCycleResponse
+	11, // 24: vcsched.v1.MaintenanceService.StopCycle:output_type -> vcsched.v1.StopCycleResponse
+	19, // [19:25] is the sub-list for method output_type
+	13, // [13:19] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_maintenance_proto_init() }
@@ -904,7 +919,7 @@ func file_vcsched_v1_maintenance_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_maintenance_proto_rawDesc), len(file_vcsched_v1_maintenance_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   14,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
