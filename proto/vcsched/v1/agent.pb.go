@@ -423,7 +423,9 @@ type VMAssignment struct {
 	// The least memory that it may be shrunk to; 0 forbids shrinking.
 	MemoryMin int64 `protobuf:"varint,60,opt,name=memory_min,json=memoryMin,proto3" json:"memory_min,omitempty"`
 	// The size that its operator gave it, to which it goes back.
-	MemorySize    int64 `protobuf:"varint,61,opt,name=memory_size,json=memorySize,proto3" json:"memory_size,omitempty"`
+	MemorySize int64 `protobuf:"varint,61,opt,name=memory_size,json=memorySize,proto3" json:"memory_size,omitempty"`
+	// The names of the ties that its operator has lifted.
+	Lifted        []string `protobuf:"bytes,31,rep,name=lifted,proto3" json:"lifted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -521,6 +523,13 @@ func (x *VMAssignment) GetMemorySize() int64 {
 	return 0
 }
 
+func (x *VMAssignment) GetLifted() []string {
+	if x != nil {
+		return x.Lifted
+	}
+	return nil
+}
+
 // MigrationLimits hold for each stream. Zero is no limit.
 type MigrationLimits struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -594,7 +603,9 @@ type Order struct {
 	// The memory that ACTION_CREATE takes.
 	Footprint int64 `protobuf:"varint,6,opt,name=footprint,proto3" json:"footprint,omitempty"`
 	// The host may shrink its guests to find that memory.
-	Tight         bool `protobuf:"varint,60,opt,name=tight,proto3" json:"tight,omitempty"`
+	Tight bool `protobuf:"varint,60,opt,name=tight,proto3" json:"tight,omitempty"`
+	// For ACTION_CREATE: the disks as another host found them. The guest is built only if their targets lead to the same here.
+	Disks         []*Disk `protobuf:"bytes,30,rep,name=disks,proto3" json:"disks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -678,6 +689,13 @@ func (x *Order) GetTight() bool {
 	return false
 }
 
+func (x *Order) GetDisks() []*Disk {
+	if x != nil {
+		return x.Disks
+	}
+	return nil
+}
+
 var File_vcsched_v1_agent_proto protoreflect.FileDescriptor
 
 const file_vcsched_v1_agent_proto_rawDesc = "" +
@@ -718,7 +736,7 @@ const file_vcsched_v1_agent_proto_rawDesc = "" +
 	"\x0freserved_memory\x18< \x01(\x03R\x0ereservedMemory\x1aP\n" +
 	"\bVmsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12.\n" +
-	"\x05value\x18\x02 \x01(\v2\x18.vcsched.v1.VMAssignmentR\x05value:\x028\x01\"\xce\x02\n" +
+	"\x05value\x18\x02 \x01(\v2\x18.vcsched.v1.VMAssignmentR\x05value:\x028\x01\"\xe6\x02\n" +
 	"\fVMAssignment\x12\x1f\n" +
 	"\vstated_need\x18\x01 \x01(\x01R\n" +
 	"statedNeed\x12\x1a\n" +
@@ -731,11 +749,12 @@ const file_vcsched_v1_agent_proto_rawDesc = "" +
 	"\n" +
 	"memory_min\x18< \x01(\x03R\tmemoryMin\x12\x1f\n" +
 	"\vmemory_size\x18= \x01(\x03R\n" +
-	"memorySize\"\xa4\x01\n" +
+	"memorySize\x12\x16\n" +
+	"\x06lifted\x18\x1f \x03(\tR\x06lifted\"\xa4\x01\n" +
 	"\x0fMigrationLimits\x12\x1c\n" +
 	"\tbandwidth\x18\x01 \x01(\x03R\tbandwidth\x125\n" +
 	"\bdeadline\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\bdeadline\x12<\n" +
-	"\fidle_timeout\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\vidleTimeout\"\xbc\x01\n" +
+	"\fidle_timeout\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\vidleTimeout\"\xe4\x01\n" +
 	"\x05Order\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
 	"\x04host\x18\x02 \x01(\tR\x04host\x12\x17\n" +
@@ -743,7 +762,8 @@ const file_vcsched_v1_agent_proto_rawDesc = "" +
 	"\x06action\x18\x04 \x01(\x0e2\x12.vcsched.v1.ActionR\x06action\x12\x16\n" +
 	"\x06config\x18\x05 \x01(\tR\x06config\x12\x1c\n" +
 	"\tfootprint\x18\x06 \x01(\x03R\tfootprint\x12\x14\n" +
-	"\x05tight\x18< \x01(\bR\x05tight*l\n" +
+	"\x05tight\x18< \x01(\bR\x05tight\x12&\n" +
+	"\x05disks\x18\x1e \x03(\v2\x10.vcsched.v1.DiskR\x05disks*l\n" +
 	"\x06Action\x12\x16\n" +
 	"\x12ACTION_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rACTION_CREATE\x10\x01\x12\x12\n" +
@@ -787,6 +807,7 @@ var file_vcsched_v1_agent_proto_goTypes = []any{
 	(Sharing)(0),                  // 16: vcsched.v1.Sharing
 	(Class)(0),                    // 17: vcsched.v1.Class
 	(*OperatorValues)(nil),        // 18: vcsched.v1.OperatorValues
+	(*Disk)(nil),                  // 19: vcsched.v1.Disk
 }
 var file_vcsched_v1_agent_proto_depIdxs = []int32{
 	3,  // 0: vcsched.v1.DirectRequest.directive:type_name -> vcsched.v1.Directive
@@ -807,14 +828,15 @@ var file_vcsched_v1_agent_proto_depIdxs = []int32{
 	15, // 15: vcsched.v1.MigrationLimits.deadline:type_name -> google.protobuf.Duration
 	15, // 16: vcsched.v1.MigrationLimits.idle_timeout:type_name -> google.protobuf.Duration
 	0,  // 17: vcsched.v1.Order.action:type_name -> vcsched.v1.Action
-	5,  // 18: vcsched.v1.Assignment.VmsEntry.value:type_name -> vcsched.v1.VMAssignment
-	1,  // 19: vcsched.v1.AgentService.Direct:input_type -> vcsched.v1.DirectRequest
-	2,  // 20: vcsched.v1.AgentService.Direct:output_type -> vcsched.v1.DirectResponse
-	20, // [20:21] is the sub-list for method output_type
-	19, // [19:20] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	19, // 18: vcsched.v1.Order.disks:type_name -> vcsched.v1.Disk
+	5,  // 19: vcsched.v1.Assignment.VmsEntry.value:type_name -> vcsched.v1.VMAssignment
+	1,  // 20: vcsched.v1.AgentService.Direct:input_type -> vcsched.v1.DirectRequest
+	2,  // 21: vcsched.v1.AgentService.Direct:output_type -> vcsched.v1.DirectResponse
+	21, // [21:22] is the sub-list for method output_type
+	20, // [20:21] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_agent_proto_init() }

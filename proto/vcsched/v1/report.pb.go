@@ -1047,7 +1047,7 @@ type VMFacts struct {
 	PciPassthrough bool     `protobuf:"varint,4,opt,name=pci_passthrough,json=pciPassthrough,proto3" json:"pci_passthrough,omitempty"`
 	Vnuma          bool     `protobuf:"varint,5,opt,name=vnuma,proto3" json:"vnuma,omitempty"`
 	NoMigrate      bool     `protobuf:"varint,6,opt,name=no_migrate,json=noMigrate,proto3" json:"no_migrate,omitempty"`
-	// The toolstack that manages it: "libvirt", "ganeti", "xapi" or "unknown". Empty for plain xl.
+	// The toolstack that manages it: "libvirt", "ganeti", "xapi", "pacemaker" or "unknown". Empty for plain xl.
 	Owner string `protobuf:"bytes,30,opt,name=owner,proto3" json:"owner,omitempty"`
 	// The kernel, ramdisk, bootloader and firmware that its next boot takes from dom0.
 	BootFiles []string `protobuf:"bytes,31,rep,name=boot_files,json=bootFiles,proto3" json:"boot_files,omitempty"`
@@ -1060,7 +1060,11 @@ type VMFacts struct {
 	// Sets of physical CPUs, as in CPUPool. Its pool must have a CPU of each.
 	Pins [][]byte `protobuf:"bytes,35,rep,name=pins,proto3" json:"pins,omitempty"`
 	// Those of its host's guest_features that it booted with; empty if unknown.
-	CpuFeatures   []uint32 `protobuf:"varint,36,rep,packed,name=cpu_features,json=cpuFeatures,proto3" json:"cpu_features,omitempty"`
+	CpuFeatures []uint32 `protobuf:"varint,36,rep,packed,name=cpu_features,json=cpuFeatures,proto3" json:"cpu_features,omitempty"`
+	// Each keeps it on its host until an operator lifts it.
+	Ties []*Tie `protobuf:"bytes,37,rep,name=ties,proto3" json:"ties,omitempty"`
+	// The TCP ports of dom0 on which its display must listen.
+	Ports         []uint32 `protobuf:"varint,38,rep,packed,name=ports,proto3" json:"ports,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1186,6 +1190,20 @@ func (x *VMFacts) GetCpuFeatures() []uint32 {
 	return nil
 }
 
+func (x *VMFacts) GetTies() []*Tie {
+	if x != nil {
+		return x.Ties
+	}
+	return nil
+}
+
+func (x *VMFacts) GetPorts() []uint32 {
+	if x != nil {
+		return x.Ports
+	}
+	return nil
+}
+
 // Carried is what one agent knows of a guest, and hands to the next in a migration.
 type Carried struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
@@ -1197,7 +1215,7 @@ type Carried struct {
 	OperatorWeight uint32                 `protobuf:"varint,6,opt,name=operator_weight,json=operatorWeight,proto3" json:"operator_weight,omitempty"`
 	// How much time the smoothed need stands for.
 	History *durationpb.Duration `protobuf:"bytes,7,opt,name=history,proto3" json:"history,omitempty"`
-	// What the guest asks of a host, as the source has just read it. It has no disks.
+	// What the guest asks of a host, as the source has just read it.
 	Facts         *VMFacts `protobuf:"bytes,30,opt,name=facts,proto3" json:"facts,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1402,7 +1420,7 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x05least\x18\x03 \x01(\x03R\x05least\x12\x1d\n" +
 	"\n" +
 	"left_alone\x18\x04 \x01(\tR\tleftAlone\x12\x16\n" +
-	"\x06shrunk\x18\x05 \x01(\tR\x06shrunk\"\xf3\x02\n" +
+	"\x06shrunk\x18\x05 \x01(\tR\x06shrunk\"\xae\x03\n" +
 	"\aVMFacts\x12\x12\n" +
 	"\x04type\x18\x01 \x01(\tR\x04type\x12&\n" +
 	"\x05disks\x18\x02 \x03(\v2\x10.vcsched.v1.DiskR\x05disks\x12\x18\n" +
@@ -1418,7 +1436,9 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\bbackends\x18! \x03(\tR\bbackends\x12\x12\n" +
 	"\x04pool\x18\" \x01(\tR\x04pool\x12\x12\n" +
 	"\x04pins\x18# \x03(\fR\x04pins\x12!\n" +
-	"\fcpu_features\x18$ \x03(\rR\vcpuFeatures\"\xb5\x02\n" +
+	"\fcpu_features\x18$ \x03(\rR\vcpuFeatures\x12#\n" +
+	"\x04ties\x18% \x03(\v2\x0f.vcsched.v1.TieR\x04ties\x12\x14\n" +
+	"\x05ports\x18& \x03(\rR\x05ports\"\xb5\x02\n" +
 	"\aCarried\x12\x12\n" +
 	"\x04need\x18\x01 \x01(\x01R\x04need\x12#\n" +
 	"\rsmoothed_need\x18\x02 \x01(\x01R\fsmoothedNeed\x12%\n" +
@@ -1470,6 +1490,7 @@ var file_vcsched_v1_report_proto_goTypes = []any{
 	(*Disk)(nil),                  // 14: vcsched.v1.Disk
 	(*CPUPool)(nil),               // 15: vcsched.v1.CPUPool
 	(*OperatorValues)(nil),        // 16: vcsched.v1.OperatorValues
+	(*Tie)(nil),                   // 17: vcsched.v1.Tie
 }
 var file_vcsched_v1_report_proto_depIdxs = []int32{
 	10, // 0: vcsched.v1.Report.age:type_name -> google.protobuf.Duration
@@ -1491,13 +1512,14 @@ var file_vcsched_v1_report_proto_depIdxs = []int32{
 	10, // 16: vcsched.v1.VMReport.memory_watched:type_name -> google.protobuf.Duration
 	7,  // 17: vcsched.v1.VMReport.balloon:type_name -> vcsched.v1.Balloon
 	14, // 18: vcsched.v1.VMFacts.disks:type_name -> vcsched.v1.Disk
-	10, // 19: vcsched.v1.Carried.history:type_name -> google.protobuf.Duration
-	8,  // 20: vcsched.v1.Carried.facts:type_name -> vcsched.v1.VMFacts
-	21, // [21:21] is the sub-list for method output_type
-	21, // [21:21] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	17, // 19: vcsched.v1.VMFacts.ties:type_name -> vcsched.v1.Tie
+	10, // 20: vcsched.v1.Carried.history:type_name -> google.protobuf.Duration
+	8,  // 21: vcsched.v1.Carried.facts:type_name -> vcsched.v1.VMFacts
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_report_proto_init() }

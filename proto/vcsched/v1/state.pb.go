@@ -1320,7 +1320,11 @@ type VMRecord struct {
 	// It was below that size when it was last seen.
 	Shrunk bool `protobuf:"varint,62,opt,name=shrunk,proto3" json:"shrunk,omitempty"`
 	// What its last move taught. It takes the place of byte_ratio, until a move fails for its cost.
-	Dirtying      *Dirtying `protobuf:"bytes,63,opt,name=dirtying,proto3" json:"dirtying,omitempty"`
+	Dirtying *Dirtying `protobuf:"bytes,63,opt,name=dirtying,proto3" json:"dirtying,omitempty"`
+	// Those of its ties that bear on a restart, as a host last found them; kept like disks.
+	Ties []*Tie `protobuf:"bytes,36,rep,name=ties,proto3" json:"ties,omitempty"`
+	// The names of the ties that its operator has lifted.
+	Lifted        []string `protobuf:"bytes,37,rep,name=lifted,proto3" json:"lifted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1589,6 +1593,20 @@ func (x *VMRecord) GetShrunk() bool {
 func (x *VMRecord) GetDirtying() *Dirtying {
 	if x != nil {
 		return x.Dirtying
+	}
+	return nil
+}
+
+func (x *VMRecord) GetTies() []*Tie {
+	if x != nil {
+		return x.Ties
+	}
+	return nil
+}
+
+func (x *VMRecord) GetLifted() []string {
+	if x != nil {
+		return x.Lifted
 	}
 	return nil
 }
@@ -2260,7 +2278,7 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x04step\x18\x04 \x01(\x0e2\x10.vcsched.v1.StepR\x04step\x12/\n" +
 	"\x05since\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\x05since\x12 \n" +
 	"\vincarnation\x18\x06 \x01(\x04R\vincarnation\x12\x14\n" +
-	"\x05error\x18\a \x01(\tR\x05error\"\xdd\b\n" +
+	"\x05error\x18\a \x01(\tR\x05error\"\x9a\t\n" +
 	"\bVMRecord\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
@@ -2305,7 +2323,9 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\vmemory_size\x18= \x01(\x03R\n" +
 	"memorySize\x12\x16\n" +
 	"\x06shrunk\x18> \x01(\bR\x06shrunk\x120\n" +
-	"\bdirtying\x18? \x01(\v2\x14.vcsched.v1.DirtyingR\bdirtying\"l\n" +
+	"\bdirtying\x18? \x01(\v2\x14.vcsched.v1.DirtyingR\bdirtying\x12#\n" +
+	"\x04ties\x18$ \x03(\v2\x0f.vcsched.v1.TieR\x04ties\x12\x16\n" +
+	"\x06lifted\x18% \x03(\tR\x06lifted\"l\n" +
 	"\bDirtying\x12(\n" +
 	"\x10bytes_per_second\x18\x01 \x01(\x03R\x0ebytesPerSecond\x126\n" +
 	"\tcopy_time\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\bcopyTime\"\x96\x01\n" +
@@ -2454,8 +2474,9 @@ var file_vcsched_v1_state_proto_goTypes = []any{
 	(Class)(0),                    // 35: vcsched.v1.Class
 	(*Disk)(nil),                  // 36: vcsched.v1.Disk
 	(*OperatorValues)(nil),        // 37: vcsched.v1.OperatorValues
-	(*Migration)(nil),             // 38: vcsched.v1.Migration
-	(*Order)(nil),                 // 39: vcsched.v1.Order
+	(*Tie)(nil),                   // 38: vcsched.v1.Tie
+	(*Migration)(nil),             // 39: vcsched.v1.Migration
+	(*Order)(nil),                 // 40: vcsched.v1.Order
 }
 var file_vcsched_v1_state_proto_depIdxs = []int32{
 	29, // 0: vcsched.v1.State.clock:type_name -> google.protobuf.Duration
@@ -2499,24 +2520,25 @@ var file_vcsched_v1_state_proto_depIdxs = []int32{
 	36, // 38: vcsched.v1.VMRecord.disks:type_name -> vcsched.v1.Disk
 	37, // 39: vcsched.v1.VMRecord.operator_values:type_name -> vcsched.v1.OperatorValues
 	15, // 40: vcsched.v1.VMRecord.dirtying:type_name -> vcsched.v1.Dirtying
-	29, // 41: vcsched.v1.Dirtying.copy_time:type_name -> google.protobuf.Duration
-	4,  // 42: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
-	5,  // 43: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
-	30, // 44: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
-	30, // 45: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
-	10, // 46: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
-	14, // 47: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
-	16, // 48: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
-	38, // 49: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
-	39, // 50: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
-	17, // 51: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
-	18, // 52: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
-	19, // 53: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
-	54, // [54:54] is the sub-list for method output_type
-	54, // [54:54] is the sub-list for method input_type
-	54, // [54:54] is the sub-list for extension type_name
-	54, // [54:54] is the sub-list for extension extendee
-	0,  // [0:54] is the sub-list for field type_name
+	38, // 41: vcsched.v1.VMRecord.ties:type_name -> vcsched.v1.Tie
+	29, // 42: vcsched.v1.Dirtying.copy_time:type_name -> google.protobuf.Duration
+	4,  // 43: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
+	5,  // 44: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
+	30, // 45: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
+	30, // 46: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
+	10, // 47: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
+	14, // 48: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
+	16, // 49: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
+	39, // 50: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
+	40, // 51: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
+	17, // 52: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
+	18, // 53: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
+	19, // 54: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
+	55, // [55:55] is the sub-list for method output_type
+	55, // [55:55] is the sub-list for method input_type
+	55, // [55:55] is the sub-list for extension type_name
+	55, // [55:55] is the sub-list for extension extendee
+	0,  // [0:55] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_state_proto_init() }

@@ -261,7 +261,9 @@ type BootPlan struct {
 	// Kernels and the like. The host reports those that it lacks.
 	Files []string `protobuf:"bytes,6,rep,name=files,proto3" json:"files,omitempty"`
 	// The UUIDs of its guests that are tasks of running jobs. The image of one that leaves this list is set aside.
-	Tasks         []string `protobuf:"bytes,7,rep,name=tasks,proto3" json:"tasks,omitempty"`
+	Tasks []string `protobuf:"bytes,7,rep,name=tasks,proto3" json:"tasks,omitempty"`
+	// Where other hosts have mounted the shares that guests use. The host looks there, so that autofs mounts them.
+	MountPoints   []string `protobuf:"bytes,8,rep,name=mount_points,json=mountPoints,proto3" json:"mount_points,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -341,6 +343,13 @@ func (x *BootPlan) GetFiles() []string {
 func (x *BootPlan) GetTasks() []string {
 	if x != nil {
 		return x.Tasks
+	}
+	return nil
+}
+
+func (x *BootPlan) GetMountPoints() []string {
+	if x != nil {
+		return x.MountPoints
 	}
 	return nil
 }
@@ -455,16 +464,23 @@ func (x *OperatorValues) GetWeight() uint32 {
 
 // Disk is a guest's block device.
 type Disk struct {
-	state    protoimpl.MessageState `protogen:"open.v1"`
-	Target   string                 `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
-	Writable bool                   `protobuf:"varint,2,opt,name=writable,proto3" json:"writable,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Only those parts of its address that are known to hold no secret. "..." stands for the rest.
+	Target   string `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
+	Writable bool   `protobuf:"varint,2,opt,name=writable,proto3" json:"writable,omitempty"`
 	// The network storage that holds it; empty when it cannot be shown to be shared.
 	Share string `protobuf:"bytes,3,opt,name=share,proto3" json:"share,omitempty"`
 	// The hotplug script that interprets the target, and the domain that serves it, if not dom0.
 	Script  string `protobuf:"bytes,30,opt,name=script,proto3" json:"script,omitempty"`
 	Backend string `protobuf:"bytes,31,opt,name=backend,proto3" json:"backend,omitempty"`
 	// What the target leads to, whatever links or mount points are on the way; empty if unknown.
-	Id            string `protobuf:"bytes,32,opt,name=id,proto3" json:"id,omitempty"`
+	Id string `protobuf:"bytes,32,opt,name=id,proto3" json:"id,omitempty"`
+	// Two disks that have one of these in common are the same storage, on whatever hosts they were found.
+	Marks []uint64 `protobuf:"fixed64,33,rep,packed,name=marks,proto3" json:"marks,omitempty"`
+	// The marks of the storage that it is a part of, as a partition is of its disk.
+	Within []uint64 `protobuf:"fixed64,34,rep,packed,name=within,proto3" json:"within,omitempty"`
+	// The guest's configuration does not name it: it is the backing file of an image that it does name.
+	Backing       bool `protobuf:"varint,35,opt,name=backing,proto3" json:"backing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -541,6 +557,90 @@ func (x *Disk) GetId() string {
 	return ""
 }
 
+func (x *Disk) GetMarks() []uint64 {
+	if x != nil {
+		return x.Marks
+	}
+	return nil
+}
+
+func (x *Disk) GetWithin() []uint64 {
+	if x != nil {
+		return x.Within
+	}
+	return nil
+}
+
+func (x *Disk) GetBacking() bool {
+	if x != nil {
+		return x.Backing
+	}
+	return false
+}
+
+// Tie is something about a guest that is not known to be safe on another host.
+type Tie struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What an operator types to lift it, like "serial=/dev/ttyS0".
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Why  string `protobuf:"bytes,2,opt,name=why,proto3" json:"why,omitempty"`
+	// It bears on live migration alone, so the guest may be restarted elsewhere.
+	OnlyMoves     bool `protobuf:"varint,3,opt,name=only_moves,json=onlyMoves,proto3" json:"only_moves,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Tie) Reset() {
+	*x = Tie{}
+	mi := &file_vcsched_v1_ties_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Tie) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Tie) ProtoMessage() {}
+
+func (x *Tie) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_ties_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Tie.ProtoReflect.Descriptor instead.
+func (*Tie) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Tie) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Tie) GetWhy() string {
+	if x != nil {
+		return x.Why
+	}
+	return ""
+}
+
+func (x *Tie) GetOnlyMoves() bool {
+	if x != nil {
+		return x.OnlyMoves
+	}
+	return false
+}
+
 var File_vcsched_v1_ties_proto protoreflect.FileDescriptor
 
 const file_vcsched_v1_ties_proto_rawDesc = "" +
@@ -564,7 +664,7 @@ const file_vcsched_v1_ties_proto_rawDesc = "" +
 	"\x04uuid\x18\x03 \x01(\tR\x04uuid\x12\x14\n" +
 	"\x05saved\x18\x04 \x01(\bR\x05saved\x12\x14\n" +
 	"\x05aside\x18\x05 \x01(\bR\x05aside\x12\x16\n" +
-	"\x06config\x18\x06 \x01(\tR\x06config\"\xc1\x01\n" +
+	"\x06config\x18\x06 \x01(\tR\x06config\"\xe4\x01\n" +
 	"\bBootPlan\x12\x16\n" +
 	"\x06fenced\x18\x01 \x01(\bR\x06fenced\x12 \n" +
 	"\vrestartable\x18\x02 \x03(\tR\vrestartable\x12\x18\n" +
@@ -573,7 +673,8 @@ const file_vcsched_v1_ties_proto_rawDesc = "" +
 	"taken_over\x18\x04 \x03(\tR\ttakenOver\x12\x16\n" +
 	"\x06wanted\x18\x05 \x03(\tR\x06wanted\x12\x14\n" +
 	"\x05files\x18\x06 \x03(\tR\x05files\x12\x14\n" +
-	"\x05tasks\x18\a \x03(\tR\x05tasks\"1\n" +
+	"\x05tasks\x18\a \x03(\tR\x05tasks\x12!\n" +
+	"\fmount_points\x18\b \x03(\tR\vmountPoints\"1\n" +
 	"\aCPUPool\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04cpus\x18\x02 \x01(\fR\x04cpus\"W\n" +
@@ -581,14 +682,22 @@ const file_vcsched_v1_ties_proto_rawDesc = "" +
 	"\x03cap\x18\x01 \x01(\rH\x00R\x03cap\x88\x01\x01\x12\x1b\n" +
 	"\x06weight\x18\x02 \x01(\rH\x01R\x06weight\x88\x01\x01B\x06\n" +
 	"\x04_capB\t\n" +
-	"\a_weight\"\x92\x01\n" +
+	"\a_weight\"\xda\x01\n" +
 	"\x04Disk\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12\x1a\n" +
 	"\bwritable\x18\x02 \x01(\bR\bwritable\x12\x14\n" +
 	"\x05share\x18\x03 \x01(\tR\x05share\x12\x16\n" +
 	"\x06script\x18\x1e \x01(\tR\x06script\x12\x18\n" +
 	"\abackend\x18\x1f \x01(\tR\abackend\x12\x0e\n" +
-	"\x02id\x18  \x01(\tR\x02idB7Z5github.com/vcsched/vcsched/proto/vcsched/v1;vcschedv1b\x06proto3"
+	"\x02id\x18  \x01(\tR\x02id\x12\x14\n" +
+	"\x05marks\x18! \x03(\x06R\x05marks\x12\x16\n" +
+	"\x06within\x18\" \x03(\x06R\x06within\x12\x18\n" +
+	"\abacking\x18# \x01(\bR\abacking\"J\n" +
+	"\x03Tie\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
+	"\x03why\x18\x02 \x01(\tR\x03why\x12\x1d\n" +
+	"\n" +
+	"only_moves\x18\x03 \x01(\bR\tonlyMovesB7Z5github.com/vcsched/vcsched/proto/vcsched/v1;vcschedv1b\x06proto3"
 
 var (
 	file_vcsched_v1_ties_proto_rawDescOnce sync.Once
@@ -602,7 +711,7 @@ func file_vcsched_v1_ties_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_ties_proto_rawDescData
 }
 
-var file_vcsched_v1_ties_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_vcsched_v1_ties_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_vcsched_v1_ties_proto_goTypes = []any{
 	(*Boot)(nil),           // 0: vcsched.v1.Boot
 	(*Returning)(nil),      // 1: vcsched.v1.Returning
@@ -611,6 +720,7 @@ var file_vcsched_v1_ties_proto_goTypes = []any{
 	(*CPUPool)(nil),        // 4: vcsched.v1.CPUPool
 	(*OperatorValues)(nil), // 5: vcsched.v1.OperatorValues
 	(*Disk)(nil),           // 6: vcsched.v1.Disk
+	(*Tie)(nil),            // 7: vcsched.v1.Tie
 }
 var file_vcsched_v1_ties_proto_depIdxs = []int32{
 	2, // 0: vcsched.v1.Boot.autostarts:type_name -> vcsched.v1.Autostart
@@ -635,7 +745,7 @@ func file_vcsched_v1_ties_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_ties_proto_rawDesc), len(file_vcsched_v1_ties_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   7,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1417,8 +1417,10 @@ type VM struct {
 	// What a move is expected to send, and the rate at which it dirtied its memory during the last.
 	MoveBytes           int64 `protobuf:"varint,61,opt,name=move_bytes,json=moveBytes,proto3" json:"move_bytes,omitempty"`
 	DirtyBytesPerSecond int64 `protobuf:"varint,62,opt,name=dirty_bytes_per_second,json=dirtyBytesPerSecond,proto3" json:"dirty_bytes_per_second,omitempty"`
-	unknownFields       protoimpl.UnknownFields
-	sizeCache           protoimpl.SizeCache
+	// The names of the ties that its operator has lifted.
+	Lifted        []string `protobuf:"bytes,31,rep,name=lifted,proto3" json:"lifted,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *VM) Reset() {
@@ -1610,6 +1612,13 @@ func (x *VM) GetDirtyBytesPerSecond() int64 {
 		return x.DirtyBytesPerSecond
 	}
 	return 0
+}
+
+func (x *VM) GetLifted() []string {
+	if x != nil {
+		return x.Lifted
+	}
+	return nil
 }
 
 // JobDetail is a job with its tasks.
@@ -1814,7 +1823,7 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x05Stuck\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x18\n" +
-	"\apassing\x18\x03 \x01(\bR\apassing\"\xb9\x05\n" +
+	"\apassing\x18\x03 \x01(\bR\apassing\"\xd1\x05\n" +
 	"\x02VM\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -1842,7 +1851,8 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"memory_min\x18< \x01(\x03R\tmemoryMin\x12\x1d\n" +
 	"\n" +
 	"move_bytes\x18= \x01(\x03R\tmoveBytes\x123\n" +
-	"\x16dirty_bytes_per_second\x18> \x01(\x03R\x13dirtyBytesPerSecond\"T\n" +
+	"\x16dirty_bytes_per_second\x18> \x01(\x03R\x13dirtyBytesPerSecond\x12\x16\n" +
+	"\x06lifted\x18\x1f \x03(\tR\x06lifted\"T\n" +
 	"\tJobDetail\x12!\n" +
 	"\x03job\x18\x01 \x01(\v2\x0f.vcsched.v1.JobR\x03job\x12$\n" +
 	"\x05tasks\x18\x02 \x03(\v2\x0e.vcsched.v1.VMR\x05tasksB7Z5github.com/vcsched/vcsched/proto/vcsched/v1;vcschedv1b\x06proto3"
