@@ -15,6 +15,7 @@ import (
 	"github.com/vcsched/vcsched/internal/trust/pki"
 	"github.com/vcsched/vcsched/internal/wire/gate"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )
 
 // MaxBackup is the largest backup that a running cluster takes.
@@ -22,6 +23,8 @@ const MaxBackup = 256 * units.MiB
 
 // Service implements vcschedv1connect.MembershipServiceHandler, on the leader.
 type Service struct {
+	vcschedv1connect.UnimplementedMembershipServiceHandler
+
 	Self      *pki.Credentials
 	Authority *pki.Authority
 	Log       *consensus.Log

@@ -208,10 +208,11 @@ func (*RenewRequest) Descriptor() ([]byte, []int) {
 }
 
 type RenewResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Certificate   []byte                 `protobuf:"bytes,1,opt,name=certificate,proto3" json:"certificate,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state                protoimpl.MessageState `protogen:"open.v1"`
+	Certificate          []byte                 `protobuf:"bytes,1,opt,name=certificate,proto3" json:"certificate,omitempty"`
+	AuthorityCertificate []byte                 `protobuf:"bytes,120,opt,name=authority_certificate,json=authorityCertificate,proto3" json:"authority_certificate,omitempty"`
+	unknownFields        protoimpl.UnknownFields
+	sizeCache            protoimpl.SizeCache
 }
 
 func (x *RenewResponse) Reset() {
@@ -251,11 +252,20 @@ func (x *RenewResponse) GetCertificate() []byte {
 	return nil
 }
 
+func (x *RenewResponse) GetAuthorityCertificate() []byte {
+	if x != nil {
+		return x.AuthorityCertificate
+	}
+	return nil
+}
+
 type CheckInRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Where a controller listens.
-	Address       string `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
-	GossipAddress string `protobuf:"bytes,2,opt,name=gossip_address,json=gossipAddress,proto3" json:"gossip_address,omitempty"`
+	Address       string    `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
+	GossipAddress string    `protobuf:"bytes,2,opt,name=gossip_address,json=gossipAddress,proto3" json:"gossip_address,omitempty"`
+	Standing      *Standing `protobuf:"bytes,120,opt,name=standing,proto3" json:"standing,omitempty"`
+	Mark          *Mark     `protobuf:"bytes,121,opt,name=mark,proto3" json:"mark,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -304,9 +314,26 @@ func (x *CheckInRequest) GetGossipAddress() string {
 	return ""
 }
 
+func (x *CheckInRequest) GetStanding() *Standing {
+	if x != nil {
+		return x.Standing
+	}
+	return nil
+}
+
+func (x *CheckInRequest) GetMark() *Mark {
+	if x != nil {
+		return x.Mark
+	}
+	return nil
+}
+
 type CheckInResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Trust         *HostTrust             `protobuf:"bytes,1,opt,name=trust,proto3" json:"trust,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Trust *HostTrust             `protobuf:"bytes,1,opt,name=trust,proto3" json:"trust,omitempty"`
+	Mark  *Mark                  `protobuf:"bytes,120,opt,name=mark,proto3" json:"mark,omitempty"`
+	// The cluster has lost decisions that the caller knew to be committed.
+	Lost          bool `protobuf:"varint,121,opt,name=lost,proto3" json:"lost,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -346,6 +373,20 @@ func (x *CheckInResponse) GetTrust() *HostTrust {
 		return x.Trust
 	}
 	return nil
+}
+
+func (x *CheckInResponse) GetMark() *Mark {
+	if x != nil {
+		return x.Mark
+	}
+	return nil
+}
+
+func (x *CheckInResponse) GetLost() bool {
+	if x != nil {
+		return x.Lost
+	}
+	return false
 }
 
 type ListNodesRequest struct {
@@ -390,8 +431,10 @@ type ListNodesResponse struct {
 	Nodes               []*Node  `protobuf:"bytes,1,rep,name=nodes,proto3" json:"nodes,omitempty"`
 	ExpectedControllers uint32   `protobuf:"varint,2,opt,name=expected_controllers,json=expectedControllers,proto3" json:"expected_controllers,omitempty"`
 	Rotation            Rotation `protobuf:"varint,3,opt,name=rotation,proto3,enum=vcsched.v1.Rotation" json:"rotation,omitempty"`
-	unknownFields       protoimpl.UnknownFields
-	sizeCache           protoimpl.SizeCache
+	// The CA is being replaced, and the former one still vouches.
+	ReplacingAuthority bool `protobuf:"varint,120,opt,name=replacing_authority,json=replacingAuthority,proto3" json:"replacing_authority,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *ListNodesResponse) Reset() {
@@ -443,6 +486,13 @@ func (x *ListNodesResponse) GetRotation() Rotation {
 		return x.Rotation
 	}
 	return Rotation_ROTATION_UNSPECIFIED
+}
+
+func (x *ListNodesResponse) GetReplacingAuthority() bool {
+	if x != nil {
+		return x.ReplacingAuthority
+	}
+	return false
 }
 
 // Node is a controller or an agent that has joined.
@@ -1101,6 +1151,265 @@ func (*RotateGossipKeyResponse) Descriptor() ([]byte, []int) {
 	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{22}
 }
 
+type ReplaceAuthorityRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The certificate and key of the operator's own CA, in PEM. Empty makes a new one.
+	Authority     []byte `protobuf:"bytes,1,opt,name=authority,proto3" json:"authority,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReplaceAuthorityRequest) Reset() {
+	*x = ReplaceAuthorityRequest{}
+	mi := &file_vcsched_v1_membership_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReplaceAuthorityRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReplaceAuthorityRequest) ProtoMessage() {}
+
+func (x *ReplaceAuthorityRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_membership_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReplaceAuthorityRequest.ProtoReflect.Descriptor instead.
+func (*ReplaceAuthorityRequest) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *ReplaceAuthorityRequest) GetAuthority() []byte {
+	if x != nil {
+		return x.Authority
+	}
+	return nil
+}
+
+type ReplaceAuthorityResponse struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Expires *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=expires,proto3" json:"expires,omitempty"`
+	// The new certificate is for the key of the former one.
+	SameKey       bool `protobuf:"varint,2,opt,name=same_key,json=sameKey,proto3" json:"same_key,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReplaceAuthorityResponse) Reset() {
+	*x = ReplaceAuthorityResponse{}
+	mi := &file_vcsched_v1_membership_proto_msgTypes[24]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReplaceAuthorityResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReplaceAuthorityResponse) ProtoMessage() {}
+
+func (x *ReplaceAuthorityResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_membership_proto_msgTypes[24]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReplaceAuthorityResponse.ProtoReflect.Descriptor instead.
+func (*ReplaceAuthorityResponse) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{24}
+}
+
+func (x *ReplaceAuthorityResponse) GetExpires() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Expires
+	}
+	return nil
+}
+
+func (x *ReplaceAuthorityResponse) GetSameKey() bool {
+	if x != nil {
+		return x.SameKey
+	}
+	return false
+}
+
+type GetBrowserCertificateRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetBrowserCertificateRequest) Reset() {
+	*x = GetBrowserCertificateRequest{}
+	mi := &file_vcsched_v1_membership_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetBrowserCertificateRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetBrowserCertificateRequest) ProtoMessage() {}
+
+func (x *GetBrowserCertificateRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_membership_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetBrowserCertificateRequest.ProtoReflect.Descriptor instead.
+func (*GetBrowserCertificateRequest) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{25}
+}
+
+type GetBrowserCertificateResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In PEM.
+	Certificate   string `protobuf:"bytes,1,opt,name=certificate,proto3" json:"certificate,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetBrowserCertificateResponse) Reset() {
+	*x = GetBrowserCertificateResponse{}
+	mi := &file_vcsched_v1_membership_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetBrowserCertificateResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetBrowserCertificateResponse) ProtoMessage() {}
+
+func (x *GetBrowserCertificateResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_membership_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetBrowserCertificateResponse.ProtoReflect.Descriptor instead.
+func (*GetBrowserCertificateResponse) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *GetBrowserCertificateResponse) GetCertificate() string {
+	if x != nil {
+		return x.Certificate
+	}
+	return ""
+}
+
+type EndSessionRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Session       *EndedSession          `protobuf:"bytes,1,opt,name=session,proto3" json:"session,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EndSessionRequest) Reset() {
+	*x = EndSessionRequest{}
+	mi := &file_vcsched_v1_membership_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EndSessionRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EndSessionRequest) ProtoMessage() {}
+
+func (x *EndSessionRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_membership_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EndSessionRequest.ProtoReflect.Descriptor instead.
+func (*EndSessionRequest) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *EndSessionRequest) GetSession() *EndedSession {
+	if x != nil {
+		return x.Session
+	}
+	return nil
+}
+
+type EndSessionResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EndSessionResponse) Reset() {
+	*x = EndSessionResponse{}
+	mi := &file_vcsched_v1_membership_proto_msgTypes[28]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EndSessionResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EndSessionResponse) ProtoMessage() {}
+
+func (x *EndSessionResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_membership_proto_msgTypes[28]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EndSessionResponse.ProtoReflect.Descriptor instead.
+func (*EndSessionResponse) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{28}
+}
+
 type ListUsersRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -1109,7 +1418,7 @@ type ListUsersRequest struct {
 
 func (x *ListUsersRequest) Reset() {
 	*x = ListUsersRequest{}
-	mi := &file_vcsched_v1_membership_proto_msgTypes[23]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1121,7 +1430,7 @@ func (x *ListUsersRequest) String() string {
 func (*ListUsersRequest) ProtoMessage() {}
 
 func (x *ListUsersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_membership_proto_msgTypes[23]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1134,7 +1443,7 @@ func (x *ListUsersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListUsersRequest.ProtoReflect.Descriptor instead.
 func (*ListUsersRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{23}
+	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{29}
 }
 
 type ListUsersResponse struct {
@@ -1147,7 +1456,7 @@ type ListUsersResponse struct {
 
 func (x *ListUsersResponse) Reset() {
 	*x = ListUsersResponse{}
-	mi := &file_vcsched_v1_membership_proto_msgTypes[24]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1159,7 +1468,7 @@ func (x *ListUsersResponse) String() string {
 func (*ListUsersResponse) ProtoMessage() {}
 
 func (x *ListUsersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_membership_proto_msgTypes[24]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1172,7 +1481,7 @@ func (x *ListUsersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListUsersResponse.ProtoReflect.Descriptor instead.
 func (*ListUsersResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{24}
+	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *ListUsersResponse) GetUsers() []*Member {
@@ -1195,7 +1504,7 @@ type AddUserRequest struct {
 
 func (x *AddUserRequest) Reset() {
 	*x = AddUserRequest{}
-	mi := &file_vcsched_v1_membership_proto_msgTypes[25]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1207,7 +1516,7 @@ func (x *AddUserRequest) String() string {
 func (*AddUserRequest) ProtoMessage() {}
 
 func (x *AddUserRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_membership_proto_msgTypes[25]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1220,7 +1529,7 @@ func (x *AddUserRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddUserRequest.ProtoReflect.Descriptor instead.
 func (*AddUserRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{25}
+	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *AddUserRequest) GetName() string {
@@ -1262,7 +1571,7 @@ type AddUserResponse struct {
 
 func (x *AddUserResponse) Reset() {
 	*x = AddUserResponse{}
-	mi := &file_vcsched_v1_membership_proto_msgTypes[26]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1274,7 +1583,7 @@ func (x *AddUserResponse) String() string {
 func (*AddUserResponse) ProtoMessage() {}
 
 func (x *AddUserResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_membership_proto_msgTypes[26]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1287,7 +1596,7 @@ func (x *AddUserResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddUserResponse.ProtoReflect.Descriptor instead.
 func (*AddUserResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{26}
+	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *AddUserResponse) GetCertificate() []byte {
@@ -1320,7 +1629,7 @@ type RemoveUserRequest struct {
 
 func (x *RemoveUserRequest) Reset() {
 	*x = RemoveUserRequest{}
-	mi := &file_vcsched_v1_membership_proto_msgTypes[27]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1332,7 +1641,7 @@ func (x *RemoveUserRequest) String() string {
 func (*RemoveUserRequest) ProtoMessage() {}
 
 func (x *RemoveUserRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_membership_proto_msgTypes[27]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1345,7 +1654,7 @@ func (x *RemoveUserRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveUserRequest.ProtoReflect.Descriptor instead.
 func (*RemoveUserRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{27}
+	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *RemoveUserRequest) GetName() string {
@@ -1363,7 +1672,7 @@ type RemoveUserResponse struct {
 
 func (x *RemoveUserResponse) Reset() {
 	*x = RemoveUserResponse{}
-	mi := &file_vcsched_v1_membership_proto_msgTypes[28]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1375,7 +1684,7 @@ func (x *RemoveUserResponse) String() string {
 func (*RemoveUserResponse) ProtoMessage() {}
 
 func (x *RemoveUserResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_membership_proto_msgTypes[28]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1388,7 +1697,7 @@ func (x *RemoveUserResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveUserResponse.ProtoReflect.Descriptor instead.
 func (*RemoveUserResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{28}
+	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{34}
 }
 
 type BackupRequest struct {
@@ -1399,7 +1708,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_vcsched_v1_membership_proto_msgTypes[29]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1411,7 +1720,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_membership_proto_msgTypes[29]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1424,7 +1733,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{29}
+	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{35}
 }
 
 type BackupResponse struct {
@@ -1436,7 +1745,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_vcsched_v1_membership_proto_msgTypes[30]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1448,7 +1757,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_membership_proto_msgTypes[30]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1461,7 +1770,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{30}
+	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *BackupResponse) GetBackup() []byte {
@@ -1474,13 +1783,14 @@ func (x *BackupResponse) GetBackup() []byte {
 type RestoreRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Backup        []byte                 `protobuf:"bytes,1,opt,name=backup,proto3" json:"backup,omitempty"`
+	DryRun        bool                   `protobuf:"varint,120,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RestoreRequest) Reset() {
 	*x = RestoreRequest{}
-	mi := &file_vcsched_v1_membership_proto_msgTypes[31]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1492,7 +1802,7 @@ func (x *RestoreRequest) String() string {
 func (*RestoreRequest) ProtoMessage() {}
 
 func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_membership_proto_msgTypes[31]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1505,7 +1815,7 @@ func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreRequest.ProtoReflect.Descriptor instead.
 func (*RestoreRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{31}
+	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *RestoreRequest) GetBackup() []byte {
@@ -1515,15 +1825,26 @@ func (x *RestoreRequest) GetBackup() []byte {
 	return nil
 }
 
+func (x *RestoreRequest) GetDryRun() bool {
+	if x != nil {
+		return x.DryRun
+	}
+	return false
+}
+
 type RestoreResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Each change, as a sentence.
+	Changes []string `protobuf:"bytes,120,rep,name=changes,proto3" json:"changes,omitempty"`
+	// The rules, templates and quotas that end.
+	Losses        []string `protobuf:"bytes,121,rep,name=losses,proto3" json:"losses,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RestoreResponse) Reset() {
 	*x = RestoreResponse{}
-	mi := &file_vcsched_v1_membership_proto_msgTypes[32]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1535,7 +1856,7 @@ func (x *RestoreResponse) String() string {
 func (*RestoreResponse) ProtoMessage() {}
 
 func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_membership_proto_msgTypes[32]
+	mi := &file_vcsched_v1_membership_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1548,7 +1869,102 @@ func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreResponse.ProtoReflect.Descriptor instead.
 func (*RestoreResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{32}
+	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{38}
+}
+
+func (x *RestoreResponse) GetChanges() []string {
+	if x != nil {
+		return x.Changes
+	}
+	return nil
+}
+
+func (x *RestoreResponse) GetLosses() []string {
+	if x != nil {
+		return x.Losses
+	}
+	return nil
+}
+
+type AcceptLossRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AcceptLossRequest) Reset() {
+	*x = AcceptLossRequest{}
+	mi := &file_vcsched_v1_membership_proto_msgTypes[39]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AcceptLossRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AcceptLossRequest) ProtoMessage() {}
+
+func (x *AcceptLossRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_membership_proto_msgTypes[39]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AcceptLossRequest.ProtoReflect.Descriptor instead.
+func (*AcceptLossRequest) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{39}
+}
+
+type AcceptLossResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The alerts that have ended.
+	Alerts        []string `protobuf:"bytes,1,rep,name=alerts,proto3" json:"alerts,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AcceptLossResponse) Reset() {
+	*x = AcceptLossResponse{}
+	mi := &file_vcsched_v1_membership_proto_msgTypes[40]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AcceptLossResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AcceptLossResponse) ProtoMessage() {}
+
+func (x *AcceptLossResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_membership_proto_msgTypes[40]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AcceptLossResponse.ProtoReflect.Descriptor instead.
+func (*AcceptLossResponse) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_membership_proto_rawDescGZIP(), []int{40}
+}
+
+func (x *AcceptLossResponse) GetAlerts() []string {
+	if x != nil {
+		return x.Alerts
+	}
+	return nil
 }
 
 var File_vcsched_v1_membership_proto protoreflect.FileDescriptor
@@ -1568,19 +1984,25 @@ const file_vcsched_v1_membership_proto_rawDesc = "" +
 	"\x16controller_certificate\x18\x02 \x01(\fR\x15controllerCertificate\x12\x1c\n" +
 	"\tauthority\x18\x03 \x01(\fR\tauthority\x12+\n" +
 	"\x05trust\x18\x04 \x01(\v2\x15.vcsched.v1.HostTrustR\x05trust\"\x0e\n" +
-	"\fRenewRequest\"1\n" +
+	"\fRenewRequest\"f\n" +
 	"\rRenewResponse\x12 \n" +
-	"\vcertificate\x18\x01 \x01(\fR\vcertificate\"Q\n" +
+	"\vcertificate\x18\x01 \x01(\fR\vcertificate\x123\n" +
+	"\x15authority_certificate\x18x \x01(\fR\x14authorityCertificate\"\xa9\x01\n" +
 	"\x0eCheckInRequest\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12%\n" +
-	"\x0egossip_address\x18\x02 \x01(\tR\rgossipAddress\">\n" +
+	"\x0egossip_address\x18\x02 \x01(\tR\rgossipAddress\x120\n" +
+	"\bstanding\x18x \x01(\v2\x14.vcsched.v1.StandingR\bstanding\x12$\n" +
+	"\x04mark\x18y \x01(\v2\x10.vcsched.v1.MarkR\x04mark\"x\n" +
 	"\x0fCheckInResponse\x12+\n" +
-	"\x05trust\x18\x01 \x01(\v2\x15.vcsched.v1.HostTrustR\x05trust\"\x12\n" +
-	"\x10ListNodesRequest\"\xa0\x01\n" +
+	"\x05trust\x18\x01 \x01(\v2\x15.vcsched.v1.HostTrustR\x05trust\x12$\n" +
+	"\x04mark\x18x \x01(\v2\x10.vcsched.v1.MarkR\x04mark\x12\x12\n" +
+	"\x04lost\x18y \x01(\bR\x04lost\"\x12\n" +
+	"\x10ListNodesRequest\"\xd1\x01\n" +
 	"\x11ListNodesResponse\x12&\n" +
 	"\x05nodes\x18\x01 \x03(\v2\x10.vcsched.v1.NodeR\x05nodes\x121\n" +
 	"\x14expected_controllers\x18\x02 \x01(\rR\x13expectedControllers\x120\n" +
-	"\brotation\x18\x03 \x01(\x0e2\x14.vcsched.v1.RotationR\brotation\"`\n" +
+	"\brotation\x18\x03 \x01(\x0e2\x14.vcsched.v1.RotationR\brotation\x12/\n" +
+	"\x13replacing_authority\x18x \x01(\bR\x12replacingAuthority\"`\n" +
 	"\x04Node\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12\x18\n" +
@@ -1609,7 +2031,18 @@ const file_vcsched_v1_membership_proto_rawDesc = "" +
 	"\x1aTransferLeadershipResponse\x12\x16\n" +
 	"\x06leader\x18\x01 \x01(\tR\x06leader\"\x18\n" +
 	"\x16RotateGossipKeyRequest\"\x19\n" +
-	"\x17RotateGossipKeyResponse\"\x12\n" +
+	"\x17RotateGossipKeyResponse\"7\n" +
+	"\x17ReplaceAuthorityRequest\x12\x1c\n" +
+	"\tauthority\x18\x01 \x01(\fR\tauthority\"k\n" +
+	"\x18ReplaceAuthorityResponse\x124\n" +
+	"\aexpires\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\x12\x19\n" +
+	"\bsame_key\x18\x02 \x01(\bR\asameKey\"\x1e\n" +
+	"\x1cGetBrowserCertificateRequest\"A\n" +
+	"\x1dGetBrowserCertificateResponse\x12 \n" +
+	"\vcertificate\x18\x01 \x01(\tR\vcertificate\"G\n" +
+	"\x11EndSessionRequest\x122\n" +
+	"\asession\x18\x01 \x01(\v2\x18.vcsched.v1.EndedSessionR\asession\"\x14\n" +
+	"\x12EndSessionResponse\"\x12\n" +
 	"\x10ListUsersRequest\"=\n" +
 	"\x11ListUsersResponse\x12(\n" +
 	"\x05users\x18\x01 \x03(\v2\x12.vcsched.v1.MemberR\x05users\"\x8e\x01\n" +
@@ -1628,10 +2061,16 @@ const file_vcsched_v1_membership_proto_rawDesc = "" +
 	"\x12RemoveUserResponse\"\x0f\n" +
 	"\rBackupRequest\"(\n" +
 	"\x0eBackupResponse\x12\x16\n" +
-	"\x06backup\x18\x01 \x01(\fR\x06backup\"(\n" +
+	"\x06backup\x18\x01 \x01(\fR\x06backup\"A\n" +
 	"\x0eRestoreRequest\x12\x16\n" +
-	"\x06backup\x18\x01 \x01(\fR\x06backup\"\x11\n" +
-	"\x0fRestoreResponse2\xef\t\n" +
+	"\x06backup\x18\x01 \x01(\fR\x06backup\x12\x17\n" +
+	"\adry_run\x18x \x01(\bR\x06dryRun\"C\n" +
+	"\x0fRestoreResponse\x12\x18\n" +
+	"\achanges\x18x \x03(\tR\achanges\x12\x16\n" +
+	"\x06losses\x18y \x03(\tR\x06losses\"\x13\n" +
+	"\x11AcceptLossRequest\",\n" +
+	"\x12AcceptLossResponse\x12\x16\n" +
+	"\x06alerts\x18\x01 \x03(\tR\x06alerts2\xd6\f\n" +
 	"\x11MembershipService\x129\n" +
 	"\x04Join\x12\x17.vcsched.v1.JoinRequest\x1a\x18.vcsched.v1.JoinResponse\x12<\n" +
 	"\x05Renew\x12\x18.vcsched.v1.RenewRequest\x1a\x19.vcsched.v1.RenewResponse\x12B\n" +
@@ -1643,13 +2082,19 @@ const file_vcsched_v1_membership_proto_rawDesc = "" +
 	"\x10RemoveController\x12#.vcsched.v1.RemoveControllerRequest\x1a$.vcsched.v1.RemoveControllerResponse\x12N\n" +
 	"\vRevokeAgent\x12\x1e.vcsched.v1.RevokeAgentRequest\x1a\x1f.vcsched.v1.RevokeAgentResponse\x12c\n" +
 	"\x12TransferLeadership\x12%.vcsched.v1.TransferLeadershipRequest\x1a&.vcsched.v1.TransferLeadershipResponse\x12Z\n" +
-	"\x0fRotateGossipKey\x12\".vcsched.v1.RotateGossipKeyRequest\x1a#.vcsched.v1.RotateGossipKeyResponse\x12H\n" +
+	"\x0fRotateGossipKey\x12\".vcsched.v1.RotateGossipKeyRequest\x1a#.vcsched.v1.RotateGossipKeyResponse\x12]\n" +
+	"\x10ReplaceAuthority\x12#.vcsched.v1.ReplaceAuthorityRequest\x1a$.vcsched.v1.ReplaceAuthorityResponse\x12l\n" +
+	"\x15GetBrowserCertificate\x12(.vcsched.v1.GetBrowserCertificateRequest\x1a).vcsched.v1.GetBrowserCertificateResponse\x12K\n" +
+	"\n" +
+	"EndSession\x12\x1d.vcsched.v1.EndSessionRequest\x1a\x1e.vcsched.v1.EndSessionResponse\x12H\n" +
 	"\tListUsers\x12\x1c.vcsched.v1.ListUsersRequest\x1a\x1d.vcsched.v1.ListUsersResponse\x12B\n" +
 	"\aAddUser\x12\x1a.vcsched.v1.AddUserRequest\x1a\x1b.vcsched.v1.AddUserResponse\x12K\n" +
 	"\n" +
 	"RemoveUser\x12\x1d.vcsched.v1.RemoveUserRequest\x1a\x1e.vcsched.v1.RemoveUserResponse\x12?\n" +
 	"\x06Backup\x12\x19.vcsched.v1.BackupRequest\x1a\x1a.vcsched.v1.BackupResponse\x12B\n" +
-	"\aRestore\x12\x1a.vcsched.v1.RestoreRequest\x1a\x1b.vcsched.v1.RestoreResponseB7Z5github.com/vcsched/vcsched/proto/vcsched/v1;vcschedv1b\x06proto3"
+	"\aRestore\x12\x1a.vcsched.v1.RestoreRequest\x1a\x1b.vcsched.v1.RestoreResponse\x12K\n" +
+	"\n" +
+	"AcceptLoss\x12\x1d.vcsched.v1.AcceptLossRequest\x1a\x1e.vcsched.v1.AcceptLossResponseB7Z5github.com/vcsched/vcsched/proto/vcsched/v1;vcschedv1b\x06proto3"
 
 var (
 	file_vcsched_v1_membership_proto_rawDescOnce sync.Once
@@ -1663,93 +2108,117 @@ func file_vcsched_v1_membership_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_membership_proto_rawDescData
 }
 
-var file_vcsched_v1_membership_proto_msgTypes = make([]protoimpl.MessageInfo, 33)
+var file_vcsched_v1_membership_proto_msgTypes = make([]protoimpl.MessageInfo, 41)
 var file_vcsched_v1_membership_proto_goTypes = []any{
-	(*JoinRequest)(nil),                // 0: vcsched.v1.JoinRequest
-	(*JoinResponse)(nil),               // 1: vcsched.v1.JoinResponse
-	(*RenewRequest)(nil),               // 2: vcsched.v1.RenewRequest
-	(*RenewResponse)(nil),              // 3: vcsched.v1.RenewResponse
-	(*CheckInRequest)(nil),             // 4: vcsched.v1.CheckInRequest
-	(*CheckInResponse)(nil),            // 5: vcsched.v1.CheckInResponse
-	(*ListNodesRequest)(nil),           // 6: vcsched.v1.ListNodesRequest
-	(*ListNodesResponse)(nil),          // 7: vcsched.v1.ListNodesResponse
-	(*Node)(nil),                       // 8: vcsched.v1.Node
-	(*CreateTokenRequest)(nil),         // 9: vcsched.v1.CreateTokenRequest
-	(*CreateTokenResponse)(nil),        // 10: vcsched.v1.CreateTokenResponse
-	(*RevokeTokensRequest)(nil),        // 11: vcsched.v1.RevokeTokensRequest
-	(*RevokeTokensResponse)(nil),       // 12: vcsched.v1.RevokeTokensResponse
-	(*ExpectControllersRequest)(nil),   // 13: vcsched.v1.ExpectControllersRequest
-	(*ExpectControllersResponse)(nil),  // 14: vcsched.v1.ExpectControllersResponse
-	(*RemoveControllerRequest)(nil),    // 15: vcsched.v1.RemoveControllerRequest
-	(*RemoveControllerResponse)(nil),   // 16: vcsched.v1.RemoveControllerResponse
-	(*RevokeAgentRequest)(nil),         // 17: vcsched.v1.RevokeAgentRequest
-	(*RevokeAgentResponse)(nil),        // 18: vcsched.v1.RevokeAgentResponse
-	(*TransferLeadershipRequest)(nil),  // 19: vcsched.v1.TransferLeadershipRequest
-	(*TransferLeadershipResponse)(nil), // 20: vcsched.v1.TransferLeadershipResponse
-	(*RotateGossipKeyRequest)(nil),     // 21: vcsched.v1.RotateGossipKeyRequest
-	(*RotateGossipKeyResponse)(nil),    // 22: vcsched.v1.RotateGossipKeyResponse
-	(*ListUsersRequest)(nil),           // 23: vcsched.v1.ListUsersRequest
-	(*ListUsersResponse)(nil),          // 24: vcsched.v1.ListUsersResponse
-	(*AddUserRequest)(nil),             // 25: vcsched.v1.AddUserRequest
-	(*AddUserResponse)(nil),            // 26: vcsched.v1.AddUserResponse
-	(*RemoveUserRequest)(nil),          // 27: vcsched.v1.RemoveUserRequest
-	(*RemoveUserResponse)(nil),         // 28: vcsched.v1.RemoveUserResponse
-	(*BackupRequest)(nil),              // 29: vcsched.v1.BackupRequest
-	(*BackupResponse)(nil),             // 30: vcsched.v1.BackupResponse
-	(*RestoreRequest)(nil),             // 31: vcsched.v1.RestoreRequest
-	(*RestoreResponse)(nil),            // 32: vcsched.v1.RestoreResponse
-	(*HostTrust)(nil),                  // 33: vcsched.v1.HostTrust
-	(Rotation)(0),                      // 34: vcsched.v1.Rotation
-	(*durationpb.Duration)(nil),        // 35: google.protobuf.Duration
-	(*timestamppb.Timestamp)(nil),      // 36: google.protobuf.Timestamp
-	(*Member)(nil),                     // 37: vcsched.v1.Member
+	(*JoinRequest)(nil),                   // 0: vcsched.v1.JoinRequest
+	(*JoinResponse)(nil),                  // 1: vcsched.v1.JoinResponse
+	(*RenewRequest)(nil),                  // 2: vcsched.v1.RenewRequest
+	(*RenewResponse)(nil),                 // 3: vcsched.v1.RenewResponse
+	(*CheckInRequest)(nil),                // 4: vcsched.v1.CheckInRequest
+	(*CheckInResponse)(nil),               // 5: vcsched.v1.CheckInResponse
+	(*ListNodesRequest)(nil),              // 6: vcsched.v1.ListNodesRequest
+	(*ListNodesResponse)(nil),             // 7: vcsched.v1.ListNodesResponse
+	(*Node)(nil),                          // 8: vcsched.v1.Node
+	(*CreateTokenRequest)(nil),            // 9: vcsched.v1.CreateTokenRequest
+	(*CreateTokenResponse)(nil),           // 10: vcsched.v1.CreateTokenResponse
+	(*RevokeTokensRequest)(nil),           // 11: vcsched.v1.RevokeTokensRequest
+	(*RevokeTokensResponse)(nil),          // 12: vcsched.v1.RevokeTokensResponse
+	(*ExpectControllersRequest)(nil),      // 13: vcsched.v1.ExpectControllersRequest
+	(*ExpectControllersResponse)(nil),     // 14: vcsched.v1.ExpectControllersResponse
+	(*RemoveControllerRequest)(nil),       // 15: vcsched.v1.RemoveControllerRequest
+	(*RemoveControllerResponse)(nil),      // 16: vcsched.v1.RemoveControllerResponse
+	(*RevokeAgentRequest)(nil),            // 17: vcsched.v1.RevokeAgentRequest
+	(*RevokeAgentResponse)(nil),           // 18: vcsched.v1.RevokeAgentResponse
+	(*TransferLeadershipRequest)(nil),     // 19: vcsched.v1.TransferLeadershipRequest
+	(*TransferLeadershipResponse)(nil),    // 20: vcsched.v1.TransferLeadershipResponse
+	(*RotateGossipKeyRequest)(nil),        // 21: vcsched.v1.RotateGossipKeyRequest
+	(*RotateGossipKeyResponse)(nil),       // 22: vcsched.v1.RotateGossipKeyResponse
+	(*ReplaceAuthorityRequest)(nil),       // 23: vcsched.v1.ReplaceAuthorityRequest
+	(*ReplaceAuthorityResponse)(nil),      // 24: vcsched.v1.ReplaceAuthorityResponse
+	(*GetBrowserCertificateRequest)(nil),  // 25: vcsched.v1.GetBrowserCertificateRequest
+	(*GetBrowserCertificateResponse)(nil), // 26: vcsched.v1.GetBrowserCertificateResponse
+	(*EndSessionRequest)(nil),             // 27: vcsched.v1.EndSessionRequest
+	(*EndSessionResponse)(nil),            // 28: vcsched.v1.EndSessionResponse
+	(*ListUsersRequest)(nil),              // 29: vcsched.v1.ListUsersRequest
+	(*ListUsersResponse)(nil),             // 30: vcsched.v1.ListUsersResponse
+	(*AddUserRequest)(nil),                // 31: vcsched.v1.AddUserRequest
+	(*AddUserResponse)(nil),               // 32: vcsched.v1.AddUserResponse
+	(*RemoveUserRequest)(nil),             // 33: vcsched.v1.RemoveUserRequest
+	(*RemoveUserResponse)(nil),            // 34: vcsched.v1.RemoveUserResponse
+	(*BackupRequest)(nil),                 // 35: vcsched.v1.BackupRequest
+	(*BackupResponse)(nil),                // 36: vcsched.v1.BackupResponse
+	(*RestoreRequest)(nil),                // 37: vcsched.v1.RestoreRequest
+	(*RestoreResponse)(nil),               // 38: vcsched.v1.RestoreResponse
+	(*AcceptLossRequest)(nil),             // 39: vcsched.v1.AcceptLossRequest
+	(*AcceptLossResponse)(nil),            // 40: vcsched.v1.AcceptLossResponse
+	(*HostTrust)(nil),                     // 41: vcsched.v1.HostTrust
+	(*Standing)(nil),                      // 42: vcsched.v1.Standing
+	(*Mark)(nil),                          // 43: vcsched.v1.Mark
+	(Rotation)(0),                         // 44: vcsched.v1.Rotation
+	(*durationpb.Duration)(nil),           // 45: google.protobuf.Duration
+	(*timestamppb.Timestamp)(nil),         // 46: google.protobuf.Timestamp
+	(*EndedSession)(nil),                  // 47: vcsched.v1.EndedSession
+	(*Member)(nil),                        // 48: vcsched.v1.Member
 }
 var file_vcsched_v1_membership_proto_depIdxs = []int32{
-	33, // 0: vcsched.v1.JoinResponse.trust:type_name -> vcsched.v1.HostTrust
-	33, // 1: vcsched.v1.CheckInResponse.trust:type_name -> vcsched.v1.HostTrust
-	8,  // 2: vcsched.v1.ListNodesResponse.nodes:type_name -> vcsched.v1.Node
-	34, // 3: vcsched.v1.ListNodesResponse.rotation:type_name -> vcsched.v1.Rotation
-	35, // 4: vcsched.v1.CreateTokenRequest.lifetime:type_name -> google.protobuf.Duration
-	36, // 5: vcsched.v1.CreateTokenResponse.expires:type_name -> google.protobuf.Timestamp
-	37, // 6: vcsched.v1.ListUsersResponse.users:type_name -> vcsched.v1.Member
-	35, // 7: vcsched.v1.AddUserRequest.lifetime:type_name -> google.protobuf.Duration
-	0,  // 8: vcsched.v1.MembershipService.Join:input_type -> vcsched.v1.JoinRequest
-	2,  // 9: vcsched.v1.MembershipService.Renew:input_type -> vcsched.v1.RenewRequest
-	4,  // 10: vcsched.v1.MembershipService.CheckIn:input_type -> vcsched.v1.CheckInRequest
-	6,  // 11: vcsched.v1.MembershipService.ListNodes:input_type -> vcsched.v1.ListNodesRequest
-	9,  // 12: vcsched.v1.MembershipService.CreateToken:input_type -> vcsched.v1.CreateTokenRequest
-	11, // 13: vcsched.v1.MembershipService.RevokeTokens:input_type -> vcsched.v1.RevokeTokensRequest
-	13, // 14: vcsched.v1.MembershipService.ExpectControllers:input_type -> vcsched.v1.ExpectControllersRequest
-	15, // 15: vcsched.v1.MembershipService.RemoveController:input_type -> vcsched.v1.RemoveControllerRequest
-	17, // 16: vcsched.v1.MembershipService.RevokeAgent:input_type -> vcsched.v1.RevokeAgentRequest
-	19, // 17: vcsched.v1.MembershipService.TransferLeadership:input_type -> vcsched.v1.TransferLeadershipRequest
-	21, // 18: vcsched.v1.MembershipService.RotateGossipKey:input_type -> vcsched.v1.RotateGossipKeyRequest
-	23, // 19: vcsched.v1.MembershipService.ListUsers:input_type -> vcsched.v1.ListUsersRequest
-	25, // 20: vcsched.v1.MembershipService.AddUser:input_type -> vcsched.v1.AddUserRequest
-	27, // 21: vcsched.v1.MembershipService.RemoveUser:input_type -> vcsched.v1.RemoveUserRequest
-	29, // 22: vcsched.v1.MembershipService.Backup:input_type -> vcsched.v1.BackupRequest
-	31, // 23: vcsched.v1.MembershipService.Restore:input_type -> vcsched.v1.RestoreRequest
-	1,  // 24: vcsched.v1.MembershipService.Join:output_type -> vcsched.v1.JoinResponse
-	3,  // 25: vcsched.v1.MembershipService.Renew:output_type -> vcsched.v1.RenewResponse
-	5,  // 26: vcsched.v1.MembershipService.CheckIn:output_type -> vcsched.v1.CheckInResponse
-	7,  // 27: vcsched.v1.MembershipService.ListNodes:output_type -> vcsched.v1.ListNodesResponse
-	10, // 28: vcsched.v1.MembershipService.CreateToken:output_type -> vcsched.v1.CreateTokenResponse
-	12, // 29: vcsched.v1.MembershipService.RevokeTokens:output_type -> vcsched.v1.RevokeTokensResponse
-	14, // 30: vcsched.v1.MembershipService.ExpectControllers:output_type -> vcsched.v1.ExpectControllersResponse
-	16, // 31: vcsched.v1.MembershipService.RemoveController:output_type -> vcsched.v1.RemoveControllerResponse
-	18, // 32: vcsched.v1.MembershipService.RevokeAgent:output_type -> vcsched.v1.RevokeAgentResponse
-	20, // 33: vcsched.v1.MembershipService.TransferLeadership:output_type -> vcsched.v1.TransferLeadershipResponse
-	22, // 34: vcsched.v1.MembershipService.RotateGossipKey:output_type -> vcsched.v1.RotateGossipKeyResponse
-	24, // 35: vcsched.v1.MembershipService.ListUsers:output_type -> vcsched.v1.ListUsersResponse
-	26, // 36: vcsched.v1.MembershipService.AddUser:output_type -> vcsched.v1.AddUserResponse
-	28, // 37: vcsched.v1.MembershipService.RemoveUser:output_type -> vcsched.v1.RemoveUserResponse
-	30, // 38: vcsched.v1.MembershipService.Backup:output_type -> vcsched.v1.BackupResponse
-	32, // 39: vcsched.v1.MembershipService.Restore:output_type -> vcsched.v1.RestoreResponse
-	24, // [24:40] is the sub-list for method output_type
-	8,  // [8:24] is the sub-list for method input_type
-	8,  // [8:8] is the sub-list for extension type_name
-	8,  // [8:8] is the sub-list for extension extendee
-	0,  // [0:8] is the sub-list for field type_name
+	41, // 0: vcsched.v1.JoinResponse.trust:type_name -> vcsched.v1.HostTrust
+	42, // 1: vcsched.v1.CheckInRequest.standing:type_name -> vcsched.v1.Standing
+	43, // 2: vcsched.v1.CheckInRequest.mark:type_name -> vcsched.v1.Mark
+	41, // 3: vcsched.v1.CheckInResponse.trust:type_name -> vcsched.v1.HostTrust
+	43, // 4: vcsched.v1.CheckInResponse.mark:type_name -> vcsched.v1.Mark
+	8,  // 5: vcsched.v1.ListNodesResponse.nodes:type_name -> vcsched.v1.Node
+	44, // 6: vcsched.v1.ListNodesResponse.rotation:type_name -> vcsched.v1.Rotation
+	45, // 7: vcsched.v1.CreateTokenRequest.lifetime:type_name -> google.protobuf.Duration
+	46, // 8: vcsched.v1.CreateTokenResponse.expires:type_name -> google.protobuf.Timestamp
+	46, // 9: vcsched.v1.ReplaceAuthorityResponse.expires:type_name -> google.protobuf.Timestamp
+	47, // 10: vcsched.v1.EndSessionRequest.session:type_name -> vcsched.v1.EndedSession
+	48, // 11: vcsched.v1.ListUsersResponse.users:type_name -> vcsched.v1.Member
+	45, // 12: vcsched.v1.AddUserRequest.lifetime:type_name -> google.protobuf.Duration
+	0,  // 13: vcsched.v1.MembershipService.Join:input_type -> vcsched.v1.JoinRequest
+	2,  // 14: vcsched.v1.MembershipService.Renew:input_type -> vcsched.v1.RenewRequest
+	4,  // 15: vcsched.v1.MembershipService.CheckIn:input_type -> vcsched.v1.CheckInRequest
+	6,  // 16: vcsched.v1.MembershipService.ListNodes:input_type -> vcsched.v1.ListNodesRequest
+	9,  // 17: vcsched.v1.MembershipService.CreateToken:input_type -> vcsched.v1.CreateTokenRequest
+	11, // 18: vcsched.v1.MembershipService.RevokeTokens:input_type -> vcsched.v1.RevokeTokensRequest
+	13, // 19: vcsched.v1.MembershipService.ExpectControllers:input_type -> vcsched.v1.ExpectControllersRequest
+	15, // 20: vcsched.v1.MembershipService.RemoveController:input_type -> vcsched.v1.RemoveControllerRequest
+	17, // 21: vcsched.v1.MembershipService.RevokeAgent:input_type -> vcsched.v1.RevokeAgentRequest
+	19, // 22: vcsched.v1.MembershipService.TransferLeadership:input_type -> vcsched.v1.TransferLeadershipRequest
+	21, // 23: vcsched.v1.MembershipService.RotateGossipKey:input_type -> vcsched.v1.RotateGossipKeyRequest
+	23, // 24: vcsched.v1.MembershipService.ReplaceAuthority:input_type -> vcsched.v1.ReplaceAuthorityRequest
+	25, // 25: vcsched.v1.MembershipService.GetBrowserCertificate:input_type -> vcsched.v1.GetBrowserCertificateRequest
+	27, // 26: vcsched.v1.MembershipService.EndSession:input_type -> vcsched.v1.EndSessionRequest
+	29, // 27: vcsched.v1.MembershipService.ListUsers:input_type -> vcsched.v1.ListUsersRequest
+	31, // 28: vcsched.v1.MembershipService.AddUser:input_type -> vcsched.v1.AddUserRequest
+	33, // 29: vcsched.v1.MembershipService.RemoveUser:input_type -> vcsched.v1.RemoveUserRequest
+	35, // 30: vcsched.v1.MembershipService.Backup:input_type -> vcsched.v1.BackupRequest
+	37, // 31: vcsched.v1.MembershipService.Restore:input_type -> vcsched.v1.RestoreRequest
+	39, // 32: vcsched.v1.MembershipService.AcceptLoss:input_type -> vcsched.v1.AcceptLossRequest
+	1,  // 33: vcsched.v1.MembershipService.Join:output_type -> vcsched.v1.JoinResponse
+	3,  // 34: vcsched.v1.MembershipService.Renew:output_type -> vcsched.v1.RenewResponse
+	5,  // 35: vcsched.v1.MembershipService.CheckIn:output_type -> vcsched.v1.CheckInResponse
+	7,  // 36: vcsched.v1.MembershipService.ListNodes:output_type -> vcsched.v1.ListNodesResponse
+	10, // 37: vcsched.v1.MembershipService.CreateToken:output_type -> vcsched.v1.CreateTokenResponse
+	12, // 38: vcsched.v1.MembershipService.RevokeTokens:output_type -> vcsched.v1.RevokeTokensResponse
+	14, // 39: vcsched.v1.MembershipService.ExpectControllers:output_type -> vcsched.v1.ExpectControllersResponse
+	16, // 40: vcsched.v1.MembershipService.RemoveController:output_type -> vcsched.v1.RemoveControllerResponse
+	18, // 41: vcsched.v1.MembershipService.RevokeAgent:output_type -> vcsched.v1.RevokeAgentResponse
+	20, // 42: vcsched.v1.MembershipService.TransferLeadership:output_type -> vcsched.v1.TransferLeadershipResponse
+	22, // 43: vcsched.v1.MembershipService.RotateGossipKey:output_type -> vcsched.v1.RotateGossipKeyResponse
+	24, // 44: vcsched.v1.MembershipService.ReplaceAuthority:output_type -> vcsched.v1.ReplaceAuthorityResponse
+	26, // 45: vcsched.v1.MembershipService.GetBrowserCertificate:output_type -> vcsched.v1.GetBrowserCertificateResponse
+	28, // 46: vcsched.v1.MembershipService.EndSession:output_type -> vcsched.v1.EndSessionResponse
+	30, // 47: vcsched.v1.MembershipService.ListUsers:output_type -> vcsched.v1.ListUsersResponse
+	32, // 48: vcsched.v1.MembershipService.AddUser:output_type -> vcsched.v1.AddUserResponse
+	34, // 49: vcsched.v1.MembershipService.RemoveUser:output_type -> vcsched.v1.RemoveUserResponse
+	36, // 50: vcsched.v1.MembershipService.Backup:output_type -> vcsched.v1.BackupResponse
+	38, // 51: vcsched.v1.MembershipService.Restore:output_type -> vcsched.v1.RestoreResponse
+	40, // 52: vcsched.v1.MembershipService.AcceptLoss:output_type -> vcsched.v1.AcceptLossResponse
+	33, // [33:53] is the sub-list for method output_type
+	13, // [13:33] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_membership_proto_init() }
@@ -1764,7 +2233,7 @@ func file_vcsched_v1_membership_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_membership_proto_rawDesc), len(file_vcsched_v1_membership_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   33,
+			NumMessages:   41,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

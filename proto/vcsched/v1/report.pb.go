@@ -115,7 +115,9 @@ type Report struct {
 	// A controller moves dying domains here from vms, since they count only for their memory.
 	Dying []*VMReport `protobuf:"bytes,31,rep,name=dying,proto3" json:"dying,omitempty"`
 	// The disks of guests that have only just gone, and may be rebooting.
-	Vacated       []*Disk `protobuf:"bytes,32,rep,name=vacated,proto3" json:"vacated,omitempty"`
+	Vacated []*Disk `protobuf:"bytes,32,rep,name=vacated,proto3" json:"vacated,omitempty"`
+	// Added as the report is signed.
+	Standing      *Standing `protobuf:"bytes,120,opt,name=standing,proto3" json:"standing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -258,6 +260,13 @@ func (x *Report) GetDying() []*VMReport {
 func (x *Report) GetVacated() []*Disk {
 	if x != nil {
 		return x.Vacated
+	}
+	return nil
+}
+
+func (x *Report) GetStanding() *Standing {
+	if x != nil {
+		return x.Standing
 	}
 	return nil
 }
@@ -1312,7 +1321,7 @@ var File_vcsched_v1_report_proto protoreflect.FileDescriptor
 const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\n" +
 	"\x17vcsched/v1/report.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19vcsched/v1/progress.proto\x1a\x15vcsched/v1/ties.proto\"\xe8\x04\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19vcsched/v1/progress.proto\x1a\x15vcsched/v1/ties.proto\x1a\x16vcsched/v1/trust.proto\"\x9a\x05\n" +
 	"\x06Report\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x04R\vincarnation\x12\x1a\n" +
@@ -1330,7 +1339,8 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\asent_at\x18\r \x01(\v2\x1a.google.protobuf.TimestampR\x06sentAt\x12$\n" +
 	"\x04boot\x18\x1e \x01(\v2\x10.vcsched.v1.BootR\x04boot\x12*\n" +
 	"\x05dying\x18\x1f \x03(\v2\x14.vcsched.v1.VMReportR\x05dying\x12*\n" +
-	"\avacated\x18  \x03(\v2\x10.vcsched.v1.DiskR\avacated\"\x9c\x04\n" +
+	"\avacated\x18  \x03(\v2\x10.vcsched.v1.DiskR\avacated\x120\n" +
+	"\bstanding\x18x \x01(\v2\x14.vcsched.v1.StandingR\bstanding\"\x9c\x04\n" +
 	"\tHostFacts\x12\x18\n" +
 	"\abackend\x18\x01 \x01(\tR\abackend\x12%\n" +
 	"\x0ebackend_reason\x18\x02 \x01(\tR\rbackendReason\x12\x1f\n" +
@@ -1488,9 +1498,10 @@ var file_vcsched_v1_report_proto_goTypes = []any{
 	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
 	(*Boot)(nil),                  // 13: vcsched.v1.Boot
 	(*Disk)(nil),                  // 14: vcsched.v1.Disk
-	(*CPUPool)(nil),               // 15: vcsched.v1.CPUPool
-	(*OperatorValues)(nil),        // 16: vcsched.v1.OperatorValues
-	(*Tie)(nil),                   // 17: vcsched.v1.Tie
+	(*Standing)(nil),              // 15: vcsched.v1.Standing
+	(*CPUPool)(nil),               // 16: vcsched.v1.CPUPool
+	(*OperatorValues)(nil),        // 17: vcsched.v1.OperatorValues
+	(*Tie)(nil),                   // 18: vcsched.v1.Tie
 }
 var file_vcsched_v1_report_proto_depIdxs = []int32{
 	10, // 0: vcsched.v1.Report.age:type_name -> google.protobuf.Duration
@@ -1502,24 +1513,25 @@ var file_vcsched_v1_report_proto_depIdxs = []int32{
 	13, // 6: vcsched.v1.Report.boot:type_name -> vcsched.v1.Boot
 	6,  // 7: vcsched.v1.Report.dying:type_name -> vcsched.v1.VMReport
 	14, // 8: vcsched.v1.Report.vacated:type_name -> vcsched.v1.Disk
-	15, // 9: vcsched.v1.HostFacts.pools:type_name -> vcsched.v1.CPUPool
-	4,  // 10: vcsched.v1.HostLoad.dom0:type_name -> vcsched.v1.Dom0Health
-	5,  // 11: vcsched.v1.HostLoad.links:type_name -> vcsched.v1.Link
-	0,  // 12: vcsched.v1.VMReport.state:type_name -> vcsched.v1.VMState
-	8,  // 13: vcsched.v1.VMReport.facts:type_name -> vcsched.v1.VMFacts
-	16, // 14: vcsched.v1.VMReport.operator_values:type_name -> vcsched.v1.OperatorValues
-	10, // 15: vcsched.v1.VMReport.memory_demand_age:type_name -> google.protobuf.Duration
-	10, // 16: vcsched.v1.VMReport.memory_watched:type_name -> google.protobuf.Duration
-	7,  // 17: vcsched.v1.VMReport.balloon:type_name -> vcsched.v1.Balloon
-	14, // 18: vcsched.v1.VMFacts.disks:type_name -> vcsched.v1.Disk
-	17, // 19: vcsched.v1.VMFacts.ties:type_name -> vcsched.v1.Tie
-	10, // 20: vcsched.v1.Carried.history:type_name -> google.protobuf.Duration
-	8,  // 21: vcsched.v1.Carried.facts:type_name -> vcsched.v1.VMFacts
-	22, // [22:22] is the sub-list for method output_type
-	22, // [22:22] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	15, // 9: vcsched.v1.Report.standing:type_name -> vcsched.v1.Standing
+	16, // 10: vcsched.v1.HostFacts.pools:type_name -> vcsched.v1.CPUPool
+	4,  // 11: vcsched.v1.HostLoad.dom0:type_name -> vcsched.v1.Dom0Health
+	5,  // 12: vcsched.v1.HostLoad.links:type_name -> vcsched.v1.Link
+	0,  // 13: vcsched.v1.VMReport.state:type_name -> vcsched.v1.VMState
+	8,  // 14: vcsched.v1.VMReport.facts:type_name -> vcsched.v1.VMFacts
+	17, // 15: vcsched.v1.VMReport.operator_values:type_name -> vcsched.v1.OperatorValues
+	10, // 16: vcsched.v1.VMReport.memory_demand_age:type_name -> google.protobuf.Duration
+	10, // 17: vcsched.v1.VMReport.memory_watched:type_name -> google.protobuf.Duration
+	7,  // 18: vcsched.v1.VMReport.balloon:type_name -> vcsched.v1.Balloon
+	14, // 19: vcsched.v1.VMFacts.disks:type_name -> vcsched.v1.Disk
+	18, // 20: vcsched.v1.VMFacts.ties:type_name -> vcsched.v1.Tie
+	10, // 21: vcsched.v1.Carried.history:type_name -> google.protobuf.Duration
+	8,  // 22: vcsched.v1.Carried.facts:type_name -> vcsched.v1.VMFacts
+	23, // [23:23] is the sub-list for method output_type
+	23, // [23:23] is the sub-list for method input_type
+	23, // [23:23] is the sub-list for extension type_name
+	23, // [23:23] is the sub-list for extension extendee
+	0,  // [0:23] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_report_proto_init() }
@@ -1529,6 +1541,7 @@ func file_vcsched_v1_report_proto_init() {
 	}
 	file_vcsched_v1_progress_proto_init()
 	file_vcsched_v1_ties_proto_init()
+	file_vcsched_v1_trust_proto_init()
 	file_vcsched_v1_report_proto_msgTypes[5].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -427,6 +427,7 @@ type State struct {
 	Quotas map[string]*Quota `protobuf:"bytes,16,rep,name=quotas,proto3" json:"quotas,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// The newest, by rising id.
 	Events        []*Event `protobuf:"bytes,17,rep,name=events,proto3" json:"events,omitempty"`
+	History       *History `protobuf:"bytes,120,opt,name=history,proto3" json:"history,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -580,6 +581,185 @@ func (x *State) GetEvents() []*Event {
 	return nil
 }
 
+func (x *State) GetHistory() *History {
+	if x != nil {
+		return x.History
+	}
+	return nil
+}
+
+// History tells whether a Mark lies in the past of this state.
+type History struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The latest, in order.
+	Epochs []*Epoch `protobuf:"bytes,1,rep,name=epochs,proto3" json:"epochs,omitempty"`
+	// Nothing is known of the epochs whose ids are below this.
+	ForgottenBefore int64   `protobuf:"varint,2,opt,name=forgotten_before,json=forgottenBefore,proto3" json:"forgotten_before,omitempty"`
+	Losses          []*Loss `protobuf:"bytes,3,rep,name=losses,proto3" json:"losses,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
+}
+
+func (x *History) Reset() {
+	*x = History{}
+	mi := &file_vcsched_v1_state_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *History) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*History) ProtoMessage() {}
+
+func (x *History) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_state_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use History.ProtoReflect.Descriptor instead.
+func (*History) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *History) GetEpochs() []*Epoch {
+	if x != nil {
+		return x.Epochs
+	}
+	return nil
+}
+
+func (x *History) GetForgottenBefore() int64 {
+	if x != nil {
+		return x.ForgottenBefore
+	}
+	return 0
+}
+
+func (x *History) GetLosses() []*Loss {
+	if x != nil {
+		return x.Losses
+	}
+	return nil
+}
+
+// Epoch is one leader's run of changes. Unlike a term, it is not used again by controllers that have gone back in time.
+type Epoch struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// When it began, in nanoseconds of its leader's wall clock.
+	Id int64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// The revision that it began from.
+	Revision      uint64 `protobuf:"varint,2,opt,name=revision,proto3" json:"revision,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Epoch) Reset() {
+	*x = Epoch{}
+	mi := &file_vcsched_v1_state_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Epoch) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Epoch) ProtoMessage() {}
+
+func (x *Epoch) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_state_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Epoch.ProtoReflect.Descriptor instead.
+func (*Epoch) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Epoch) GetId() int64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *Epoch) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+// Loss is a sign that committed decisions are gone.
+type Loss struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Epoch int64                  `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	// The alert, until an operator has accepted the loss.
+	Alert         string `protobuf:"bytes,2,opt,name=alert,proto3" json:"alert,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Loss) Reset() {
+	*x = Loss{}
+	mi := &file_vcsched_v1_state_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Loss) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Loss) ProtoMessage() {}
+
+func (x *Loss) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_state_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Loss.ProtoReflect.Descriptor instead.
+func (*Loss) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Loss) GetEpoch() int64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *Loss) GetAlert() string {
+	if x != nil {
+		return x.Alert
+	}
+	return ""
+}
+
 // Change is one entry of the Raft log.
 type Change struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -597,7 +777,7 @@ type Change struct {
 
 func (x *Change) Reset() {
 	*x = Change{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[1]
+	mi := &file_vcsched_v1_state_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -609,7 +789,7 @@ func (x *Change) String() string {
 func (*Change) ProtoMessage() {}
 
 func (x *Change) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[1]
+	mi := &file_vcsched_v1_state_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -622,7 +802,7 @@ func (x *Change) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Change.ProtoReflect.Descriptor instead.
 func (*Change) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{1}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Change) GetFormat() uint32 {
@@ -665,7 +845,7 @@ type Key struct {
 
 func (x *Key) Reset() {
 	*x = Key{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[2]
+	mi := &file_vcsched_v1_state_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -677,7 +857,7 @@ func (x *Key) String() string {
 func (*Key) ProtoMessage() {}
 
 func (x *Key) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[2]
+	mi := &file_vcsched_v1_state_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -690,7 +870,7 @@ func (x *Key) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Key.ProtoReflect.Descriptor instead.
 func (*Key) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{2}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Key) GetTable() uint32 {
@@ -719,7 +899,7 @@ type Pause struct {
 
 func (x *Pause) Reset() {
 	*x = Pause{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[3]
+	mi := &file_vcsched_v1_state_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -731,7 +911,7 @@ func (x *Pause) String() string {
 func (*Pause) ProtoMessage() {}
 
 func (x *Pause) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[3]
+	mi := &file_vcsched_v1_state_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -744,7 +924,7 @@ func (x *Pause) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pause.ProtoReflect.Descriptor instead.
 func (*Pause) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{3}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Pause) GetPaused() bool {
@@ -800,7 +980,7 @@ type HostRecord struct {
 
 func (x *HostRecord) Reset() {
 	*x = HostRecord{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[4]
+	mi := &file_vcsched_v1_state_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -812,7 +992,7 @@ func (x *HostRecord) String() string {
 func (*HostRecord) ProtoMessage() {}
 
 func (x *HostRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[4]
+	mi := &file_vcsched_v1_state_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -825,7 +1005,7 @@ func (x *HostRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HostRecord.ProtoReflect.Descriptor instead.
 func (*HostRecord) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{4}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *HostRecord) GetName() string {
@@ -971,7 +1151,7 @@ type HostPower struct {
 
 func (x *HostPower) Reset() {
 	*x = HostPower{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[5]
+	mi := &file_vcsched_v1_state_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -983,7 +1163,7 @@ func (x *HostPower) String() string {
 func (*HostPower) ProtoMessage() {}
 
 func (x *HostPower) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[5]
+	mi := &file_vcsched_v1_state_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -996,7 +1176,7 @@ func (x *HostPower) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HostPower.ProtoReflect.Descriptor instead.
 func (*HostPower) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{5}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *HostPower) GetOptedIn() bool {
@@ -1113,7 +1293,7 @@ type CycleOptions struct {
 
 func (x *CycleOptions) Reset() {
 	*x = CycleOptions{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[6]
+	mi := &file_vcsched_v1_state_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1125,7 +1305,7 @@ func (x *CycleOptions) String() string {
 func (*CycleOptions) ProtoMessage() {}
 
 func (x *CycleOptions) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[6]
+	mi := &file_vcsched_v1_state_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1138,7 +1318,7 @@ func (x *CycleOptions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CycleOptions.ProtoReflect.Descriptor instead.
 func (*CycleOptions) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{6}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *CycleOptions) GetManual() bool {
@@ -1189,7 +1369,7 @@ type Turn struct {
 
 func (x *Turn) Reset() {
 	*x = Turn{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[7]
+	mi := &file_vcsched_v1_state_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1201,7 +1381,7 @@ func (x *Turn) String() string {
 func (*Turn) ProtoMessage() {}
 
 func (x *Turn) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[7]
+	mi := &file_vcsched_v1_state_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1214,7 +1394,7 @@ func (x *Turn) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Turn.ProtoReflect.Descriptor instead.
 func (*Turn) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{7}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Turn) GetCycle() uint64 {
@@ -1331,7 +1511,7 @@ type VMRecord struct {
 
 func (x *VMRecord) Reset() {
 	*x = VMRecord{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[8]
+	mi := &file_vcsched_v1_state_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1343,7 +1523,7 @@ func (x *VMRecord) String() string {
 func (*VMRecord) ProtoMessage() {}
 
 func (x *VMRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[8]
+	mi := &file_vcsched_v1_state_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1356,7 +1536,7 @@ func (x *VMRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VMRecord.ProtoReflect.Descriptor instead.
 func (*VMRecord) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{8}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *VMRecord) GetUuid() string {
@@ -1623,7 +1803,7 @@ type Dirtying struct {
 
 func (x *Dirtying) Reset() {
 	*x = Dirtying{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[9]
+	mi := &file_vcsched_v1_state_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1635,7 +1815,7 @@ func (x *Dirtying) String() string {
 func (*Dirtying) ProtoMessage() {}
 
 func (x *Dirtying) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[9]
+	mi := &file_vcsched_v1_state_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1648,7 +1828,7 @@ func (x *Dirtying) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Dirtying.ProtoReflect.Descriptor instead.
 func (*Dirtying) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{9}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Dirtying) GetBytesPerSecond() int64 {
@@ -1684,7 +1864,7 @@ type Rule struct {
 
 func (x *Rule) Reset() {
 	*x = Rule{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[10]
+	mi := &file_vcsched_v1_state_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1696,7 +1876,7 @@ func (x *Rule) String() string {
 func (*Rule) ProtoMessage() {}
 
 func (x *Rule) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[10]
+	mi := &file_vcsched_v1_state_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1709,7 +1889,7 @@ func (x *Rule) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rule.ProtoReflect.Descriptor instead.
 func (*Rule) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{10}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Rule) GetName() string {
@@ -1792,7 +1972,7 @@ type Job struct {
 
 func (x *Job) Reset() {
 	*x = Job{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[11]
+	mi := &file_vcsched_v1_state_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1804,7 +1984,7 @@ func (x *Job) String() string {
 func (*Job) ProtoMessage() {}
 
 func (x *Job) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[11]
+	mi := &file_vcsched_v1_state_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1817,7 +1997,7 @@ func (x *Job) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Job.ProtoReflect.Descriptor instead.
 func (*Job) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{11}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Job) GetName() string {
@@ -1964,7 +2144,7 @@ type Template struct {
 
 func (x *Template) Reset() {
 	*x = Template{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[12]
+	mi := &file_vcsched_v1_state_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1976,7 +2156,7 @@ func (x *Template) String() string {
 func (*Template) ProtoMessage() {}
 
 func (x *Template) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[12]
+	mi := &file_vcsched_v1_state_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1989,7 +2169,7 @@ func (x *Template) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Template.ProtoReflect.Descriptor instead.
 func (*Template) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{12}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Template) GetName() string {
@@ -2020,7 +2200,7 @@ type Quota struct {
 
 func (x *Quota) Reset() {
 	*x = Quota{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[13]
+	mi := &file_vcsched_v1_state_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2032,7 +2212,7 @@ func (x *Quota) String() string {
 func (*Quota) ProtoMessage() {}
 
 func (x *Quota) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[13]
+	mi := &file_vcsched_v1_state_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2045,7 +2225,7 @@ func (x *Quota) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quota.ProtoReflect.Descriptor instead.
 func (*Quota) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{13}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Quota) GetOwner() string {
@@ -2094,7 +2274,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[14]
+	mi := &file_vcsched_v1_state_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2106,7 +2286,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[14]
+	mi := &file_vcsched_v1_state_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2119,7 +2299,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{14}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Event) GetId() uint64 {
@@ -2169,7 +2349,7 @@ var File_vcsched_v1_state_proto protoreflect.FileDescriptor
 const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\n" +
 	"\x16vcsched/v1/state.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16vcsched/v1/agent.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x15vcsched/v1/ties.proto\x1a\x16vcsched/v1/trust.proto\"\xae\v\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16vcsched/v1/agent.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x15vcsched/v1/ties.proto\x1a\x16vcsched/v1/trust.proto\"\xdd\v\n" +
 	"\x05State\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x04R\brevision\x12/\n" +
 	"\x05clock\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05clock\x12=\n" +
@@ -2191,7 +2371,8 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x04jobs\x18\x0e \x03(\v2\x1b.vcsched.v1.State.JobsEntryR\x04jobs\x12>\n" +
 	"\ttemplates\x18\x0f \x03(\v2 .vcsched.v1.State.TemplatesEntryR\ttemplates\x125\n" +
 	"\x06quotas\x18\x10 \x03(\v2\x1d.vcsched.v1.State.QuotasEntryR\x06quotas\x12)\n" +
-	"\x06events\x18\x11 \x03(\v2\x11.vcsched.v1.EventR\x06events\x1aP\n" +
+	"\x06events\x18\x11 \x03(\v2\x11.vcsched.v1.EventR\x06events\x12-\n" +
+	"\ahistory\x18x \x01(\v2\x13.vcsched.v1.HistoryR\ahistory\x1aP\n" +
 	"\n" +
 	"HostsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
@@ -2217,7 +2398,17 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\v2\x14.vcsched.v1.TemplateR\x05value:\x028\x01\x1aL\n" +
 	"\vQuotasEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
-	"\x05value\x18\x02 \x01(\v2\x11.vcsched.v1.QuotaR\x05value:\x028\x01\"\x8a\x01\n" +
+	"\x05value\x18\x02 \x01(\v2\x11.vcsched.v1.QuotaR\x05value:\x028\x01\"\x89\x01\n" +
+	"\aHistory\x12)\n" +
+	"\x06epochs\x18\x01 \x03(\v2\x11.vcsched.v1.EpochR\x06epochs\x12)\n" +
+	"\x10forgotten_before\x18\x02 \x01(\x03R\x0fforgottenBefore\x12(\n" +
+	"\x06losses\x18\x03 \x03(\v2\x10.vcsched.v1.LossR\x06losses\"3\n" +
+	"\x05Epoch\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x03R\x02id\x12\x1a\n" +
+	"\brevision\x18\x02 \x01(\x04R\brevision\"2\n" +
+	"\x04Loss\x12\x14\n" +
+	"\x05epoch\x18\x01 \x01(\x03R\x05epoch\x12\x14\n" +
+	"\x05alert\x18\x02 \x01(\tR\x05alert\"\x8a\x01\n" +
 	"\x06Change\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\rR\x06format\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x04R\brevision\x12#\n" +
@@ -2434,7 +2625,7 @@ func file_vcsched_v1_state_proto_rawDescGZIP() []byte {
 }
 
 var file_vcsched_v1_state_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
-var file_vcsched_v1_state_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
+var file_vcsched_v1_state_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
 var file_vcsched_v1_state_proto_goTypes = []any{
 	(HostState)(0),                // 0: vcsched.v1.HostState
 	(PowerStep)(0),                // 1: vcsched.v1.PowerStep
@@ -2443,102 +2634,108 @@ var file_vcsched_v1_state_proto_goTypes = []any{
 	(RuleKind)(0),                 // 4: vcsched.v1.RuleKind
 	(JobState)(0),                 // 5: vcsched.v1.JobState
 	(*State)(nil),                 // 6: vcsched.v1.State
-	(*Change)(nil),                // 7: vcsched.v1.Change
-	(*Key)(nil),                   // 8: vcsched.v1.Key
-	(*Pause)(nil),                 // 9: vcsched.v1.Pause
-	(*HostRecord)(nil),            // 10: vcsched.v1.HostRecord
-	(*HostPower)(nil),             // 11: vcsched.v1.HostPower
-	(*CycleOptions)(nil),          // 12: vcsched.v1.CycleOptions
-	(*Turn)(nil),                  // 13: vcsched.v1.Turn
-	(*VMRecord)(nil),              // 14: vcsched.v1.VMRecord
-	(*Dirtying)(nil),              // 15: vcsched.v1.Dirtying
-	(*Rule)(nil),                  // 16: vcsched.v1.Rule
-	(*Job)(nil),                   // 17: vcsched.v1.Job
-	(*Template)(nil),              // 18: vcsched.v1.Template
-	(*Quota)(nil),                 // 19: vcsched.v1.Quota
-	(*Event)(nil),                 // 20: vcsched.v1.Event
-	nil,                           // 21: vcsched.v1.State.HostsEntry
-	nil,                           // 22: vcsched.v1.State.VmsEntry
-	nil,                           // 23: vcsched.v1.State.RulesEntry
-	nil,                           // 24: vcsched.v1.State.MigrationsEntry
-	nil,                           // 25: vcsched.v1.State.OrdersEntry
-	nil,                           // 26: vcsched.v1.State.JobsEntry
-	nil,                           // 27: vcsched.v1.State.TemplatesEntry
-	nil,                           // 28: vcsched.v1.State.QuotasEntry
-	(*durationpb.Duration)(nil),   // 29: google.protobuf.Duration
-	(*timestamppb.Timestamp)(nil), // 30: google.protobuf.Timestamp
-	(*Settings)(nil),              // 31: vcsched.v1.Settings
-	(*Trust)(nil),                 // 32: vcsched.v1.Trust
-	(*Boot)(nil),                  // 33: vcsched.v1.Boot
-	(*HostFacts)(nil),             // 34: vcsched.v1.HostFacts
-	(Class)(0),                    // 35: vcsched.v1.Class
-	(*Disk)(nil),                  // 36: vcsched.v1.Disk
-	(*OperatorValues)(nil),        // 37: vcsched.v1.OperatorValues
-	(*Tie)(nil),                   // 38: vcsched.v1.Tie
-	(*Migration)(nil),             // 39: vcsched.v1.Migration
-	(*Order)(nil),                 // 40: vcsched.v1.Order
+	(*History)(nil),               // 7: vcsched.v1.History
+	(*Epoch)(nil),                 // 8: vcsched.v1.Epoch
+	(*Loss)(nil),                  // 9: vcsched.v1.Loss
+	(*Change)(nil),                // 10: vcsched.v1.Change
+	(*Key)(nil),                   // 11: vcsched.v1.Key
+	(*Pause)(nil),                 // 12: vcsched.v1.Pause
+	(*HostRecord)(nil),            // 13: vcsched.v1.HostRecord
+	(*HostPower)(nil),             // 14: vcsched.v1.HostPower
+	(*CycleOptions)(nil),          // 15: vcsched.v1.CycleOptions
+	(*Turn)(nil),                  // 16: vcsched.v1.Turn
+	(*VMRecord)(nil),              // 17: vcsched.v1.VMRecord
+	(*Dirtying)(nil),              // 18: vcsched.v1.Dirtying
+	(*Rule)(nil),                  // 19: vcsched.v1.Rule
+	(*Job)(nil),                   // 20: vcsched.v1.Job
+	(*Template)(nil),              // 21: vcsched.v1.Template
+	(*Quota)(nil),                 // 22: vcsched.v1.Quota
+	(*Event)(nil),                 // 23: vcsched.v1.Event
+	nil,                           // 24: vcsched.v1.State.HostsEntry
+	nil,                           // 25: vcsched.v1.State.VmsEntry
+	nil,                           // 26: vcsched.v1.State.RulesEntry
+	nil,                           // 27: vcsched.v1.State.MigrationsEntry
+	nil,                           // 28: vcsched.v1.State.OrdersEntry
+	nil,                           // 29: vcsched.v1.State.JobsEntry
+	nil,                           // 30: vcsched.v1.State.TemplatesEntry
+	nil,                           // 31: vcsched.v1.State.QuotasEntry
+	(*durationpb.Duration)(nil),   // 32: google.protobuf.Duration
+	(*timestamppb.Timestamp)(nil), // 33: google.protobuf.Timestamp
+	(*Settings)(nil),              // 34: vcsched.v1.Settings
+	(*Trust)(nil),                 // 35: vcsched.v1.Trust
+	(*Boot)(nil),                  // 36: vcsched.v1.Boot
+	(*HostFacts)(nil),             // 37: vcsched.v1.HostFacts
+	(Class)(0),                    // 38: vcsched.v1.Class
+	(*Disk)(nil),                  // 39: vcsched.v1.Disk
+	(*OperatorValues)(nil),        // 40: vcsched.v1.OperatorValues
+	(*Tie)(nil),                   // 41: vcsched.v1.Tie
+	(*Migration)(nil),             // 42: vcsched.v1.Migration
+	(*Order)(nil),                 // 43: vcsched.v1.Order
 }
 var file_vcsched_v1_state_proto_depIdxs = []int32{
-	29, // 0: vcsched.v1.State.clock:type_name -> google.protobuf.Duration
-	30, // 1: vcsched.v1.State.committed_at:type_name -> google.protobuf.Timestamp
-	31, // 2: vcsched.v1.State.settings:type_name -> vcsched.v1.Settings
-	9,  // 3: vcsched.v1.State.pause:type_name -> vcsched.v1.Pause
-	32, // 4: vcsched.v1.State.trust:type_name -> vcsched.v1.Trust
-	21, // 5: vcsched.v1.State.hosts:type_name -> vcsched.v1.State.HostsEntry
-	22, // 6: vcsched.v1.State.vms:type_name -> vcsched.v1.State.VmsEntry
-	23, // 7: vcsched.v1.State.rules:type_name -> vcsched.v1.State.RulesEntry
-	24, // 8: vcsched.v1.State.migrations:type_name -> vcsched.v1.State.MigrationsEntry
-	25, // 9: vcsched.v1.State.orders:type_name -> vcsched.v1.State.OrdersEntry
-	26, // 10: vcsched.v1.State.jobs:type_name -> vcsched.v1.State.JobsEntry
-	27, // 11: vcsched.v1.State.templates:type_name -> vcsched.v1.State.TemplatesEntry
-	28, // 12: vcsched.v1.State.quotas:type_name -> vcsched.v1.State.QuotasEntry
-	20, // 13: vcsched.v1.State.events:type_name -> vcsched.v1.Event
-	6,  // 14: vcsched.v1.Change.put:type_name -> vcsched.v1.State
-	8,  // 15: vcsched.v1.Change.delete:type_name -> vcsched.v1.Key
-	29, // 16: vcsched.v1.Pause.until:type_name -> google.protobuf.Duration
-	0,  // 17: vcsched.v1.HostRecord.state:type_name -> vcsched.v1.HostState
-	33, // 18: vcsched.v1.HostRecord.boot:type_name -> vcsched.v1.Boot
-	0,  // 19: vcsched.v1.HostRecord.state_before_fence:type_name -> vcsched.v1.HostState
-	13, // 20: vcsched.v1.HostRecord.turn:type_name -> vcsched.v1.Turn
-	11, // 21: vcsched.v1.HostRecord.power:type_name -> vcsched.v1.HostPower
-	1,  // 22: vcsched.v1.HostPower.step:type_name -> vcsched.v1.PowerStep
-	29, // 23: vcsched.v1.HostPower.since:type_name -> google.protobuf.Duration
-	0,  // 24: vcsched.v1.HostPower.state_before:type_name -> vcsched.v1.HostState
-	29, // 25: vcsched.v1.HostPower.boot_time:type_name -> google.protobuf.Duration
-	29, // 26: vcsched.v1.HostPower.rests:type_name -> google.protobuf.Duration
-	29, // 27: vcsched.v1.HostPower.standby_time:type_name -> google.protobuf.Duration
-	34, // 28: vcsched.v1.HostPower.facts:type_name -> vcsched.v1.HostFacts
-	29, // 29: vcsched.v1.CycleOptions.timeout:type_name -> google.protobuf.Duration
-	12, // 30: vcsched.v1.Turn.options:type_name -> vcsched.v1.CycleOptions
-	2,  // 31: vcsched.v1.Turn.step:type_name -> vcsched.v1.Step
-	29, // 32: vcsched.v1.Turn.since:type_name -> google.protobuf.Duration
-	3,  // 33: vcsched.v1.VMRecord.stage:type_name -> vcsched.v1.Stage
-	29, // 34: vcsched.v1.VMRecord.cooldown_until:type_name -> google.protobuf.Duration
-	29, // 35: vcsched.v1.VMRecord.avoid_until:type_name -> google.protobuf.Duration
-	29, // 36: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
-	35, // 37: vcsched.v1.VMRecord.class:type_name -> vcsched.v1.Class
-	36, // 38: vcsched.v1.VMRecord.disks:type_name -> vcsched.v1.Disk
-	37, // 39: vcsched.v1.VMRecord.operator_values:type_name -> vcsched.v1.OperatorValues
-	15, // 40: vcsched.v1.VMRecord.dirtying:type_name -> vcsched.v1.Dirtying
-	38, // 41: vcsched.v1.VMRecord.ties:type_name -> vcsched.v1.Tie
-	29, // 42: vcsched.v1.Dirtying.copy_time:type_name -> google.protobuf.Duration
-	4,  // 43: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
-	5,  // 44: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
-	30, // 45: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
-	30, // 46: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
-	10, // 47: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
-	14, // 48: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
-	16, // 49: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
-	39, // 50: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
-	40, // 51: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
-	17, // 52: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
-	18, // 53: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
-	19, // 54: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
-	55, // [55:55] is the sub-list for method output_type
-	55, // [55:55] is the sub-list for method input_type
-	55, // [55:55] is the sub-list for extension type_name
-	55, // [55:55] is the sub-list for extension extendee
-	0,  // [0:55] is the sub-list for field type_name
+	32, // 0: vcsched.v1.State.clock:type_name -> google.protobuf.Duration
+	33, // 1: vcsched.v1.State.committed_at:type_name -> google.protobuf.Timestamp
+	34, // 2: vcsched.v1.State.settings:type_name -> vcsched.v1.Settings
+	12, // 3: vcsched.v1.State.pause:type_name -> vcsched.v1.Pause
+	35, // 4: vcsched.v1.State.trust:type_name -> vcsched.v1.Trust
+	24, // 5: vcsched.v1.State.hosts:type_name -> vcsched.v1.State.HostsEntry
+	25, // 6: vcsched.v1.State.vms:type_name -> vcsched.v1.State.VmsEntry
+	26, // 7: vcsched.v1.State.rules:type_name -> vcsched.v1.State.RulesEntry
+	27, // 8: vcsched.v1.State.migrations:type_name -> vcsched.v1.State.MigrationsEntry
+	28, // 9: vcsched.v1.State.orders:type_name -> vcsched.v1.State.OrdersEntry
+	29, // 10: vcsched.v1.State.jobs:type_name -> vcsched.v1.State.JobsEntry
+	30, // 11: vcsched.v1.State.templates:type_name -> vcsched.v1.State.TemplatesEntry
+	31, // 12: vcsched.v1.State.quotas:type_name -> vcsched.v1.State.QuotasEntry
+	23, // 13: vcsched.v1.State.events:type_name -> vcsched.v1.Event
+	7,  // 14: vcsched.v1.State.history:type_name -> vcsched.v1.History
+	8,  // 15: vcsched.v1.History.epochs:type_name -> vcsched.v1.Epoch
+	9,  // 16: vcsched.v1.History.losses:type_name -> vcsched.v1.Loss
+	6,  // 17: vcsched.v1.Change.put:type_name -> vcsched.v1.State
+	11, // 18: vcsched.v1.Change.delete:type_name -> vcsched.v1.Key
+	32, // 19: vcsched.v1.Pause.until:type_name -> google.protobuf.Duration
+	0,  // 20: vcsched.v1.HostRecord.state:type_name -> vcsched.v1.HostState
+	36, // 21: vcsched.v1.HostRecord.boot:type_name -> vcsched.v1.Boot
+	0,  // 22: vcsched.v1.HostRecord.state_before_fence:type_name -> vcsched.v1.HostState
+	16, // 23: vcsched.v1.HostRecord.turn:type_name -> vcsched.v1.Turn
+	14, // 24: vcsched.v1.HostRecord.power:type_name -> vcsched.v1.HostPower
+	1,  // 25: vcsched.v1.HostPower.step:type_name -> vcsched.v1.PowerStep
+	32, // 26: vcsched.v1.HostPower.since:type_name -> google.protobuf.Duration
+	0,  // 27: vcsched.v1.HostPower.state_before:type_name -> vcsched.v1.HostState
+	32, // 28: vcsched.v1.HostPower.boot_time:type_name -> google.protobuf.Duration
+	32, // 29: vcsched.v1.HostPower.rests:type_name -> google.protobuf.Duration
+	32, // 30: vcsched.v1.HostPower.standby_time:type_name -> google.protobuf.Duration
+	37, // 31: vcsched.v1.HostPower.facts:type_name -> vcsched.v1.HostFacts
+	32, // 32: vcsched.v1.CycleOptions.timeout:type_name -> google.protobuf.Duration
+	15, // 33: vcsched.v1.Turn.options:type_name -> vcsched.v1.CycleOptions
+	2,  // 34: vcsched.v1.Turn.step:type_name -> vcsched.v1.Step
+	32, // 35: vcsched.v1.Turn.since:type_name -> google.protobuf.Duration
+	3,  // 36: vcsched.v1.VMRecord.stage:type_name -> vcsched.v1.Stage
+	32, // 37: vcsched.v1.VMRecord.cooldown_until:type_name -> google.protobuf.Duration
+	32, // 38: vcsched.v1.VMRecord.avoid_until:type_name -> google.protobuf.Duration
+	32, // 39: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
+	38, // 40: vcsched.v1.VMRecord.class:type_name -> vcsched.v1.Class
+	39, // 41: vcsched.v1.VMRecord.disks:type_name -> vcsched.v1.Disk
+	40, // 42: vcsched.v1.VMRecord.operator_values:type_name -> vcsched.v1.OperatorValues
+	18, // 43: vcsched.v1.VMRecord.dirtying:type_name -> vcsched.v1.Dirtying
+	41, // 44: vcsched.v1.VMRecord.ties:type_name -> vcsched.v1.Tie
+	32, // 45: vcsched.v1.Dirtying.copy_time:type_name -> google.protobuf.Duration
+	4,  // 46: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
+	5,  // 47: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
+	33, // 48: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
+	33, // 49: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
+	13, // 50: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
+	17, // 51: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
+	19, // 52: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
+	42, // 53: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
+	43, // 54: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
+	20, // 55: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
+	21, // 56: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
+	22, // 57: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
+	58, // [58:58] is the sub-list for method output_type
+	58, // [58:58] is the sub-list for method input_type
+	58, // [58:58] is the sub-list for extension type_name
+	58, // [58:58] is the sub-list for extension extendee
+	0,  // [0:58] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_state_proto_init() }
@@ -2552,14 +2749,14 @@ func file_vcsched_v1_state_proto_init() {
 	file_vcsched_v1_settings_proto_init()
 	file_vcsched_v1_ties_proto_init()
 	file_vcsched_v1_trust_proto_init()
-	file_vcsched_v1_state_proto_msgTypes[11].OneofWrappers = []any{}
+	file_vcsched_v1_state_proto_msgTypes[14].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_state_proto_rawDesc), len(file_vcsched_v1_state_proto_rawDesc)),
 			NumEnums:      6,
-			NumMessages:   23,
+			NumMessages:   26,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

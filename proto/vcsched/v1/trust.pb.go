@@ -95,7 +95,12 @@ type Trust struct {
 	Rotation            Rotation `protobuf:"varint,9,opt,name=rotation,proto3,enum=vcsched.v1.Rotation" json:"rotation,omitempty"`
 	ExpectedControllers uint32   `protobuf:"varint,10,opt,name=expected_controllers,json=expectedControllers,proto3" json:"expected_controllers,omitempty"`
 	// The expected controllers have all been present once, so scheduling has begun.
-	Formed        bool `protobuf:"varint,11,opt,name=formed,proto3" json:"formed,omitempty"`
+	Formed bool `protobuf:"varint,11,opt,name=formed,proto3" json:"formed,omitempty"`
+	// The CAs that this one has replaced, the latest last.
+	FormerAuthorities []*FormerAuthority `protobuf:"bytes,120,rep,name=former_authorities,json=formerAuthorities,proto3" json:"former_authorities,omitempty"`
+	// The last of those still vouches, while the nodes get their new certificates.
+	Retiring      bool            `protobuf:"varint,121,opt,name=retiring,proto3" json:"retiring,omitempty"`
+	EndedSessions []*EndedSession `protobuf:"bytes,122,rep,name=ended_sessions,json=endedSessions,proto3" json:"ended_sessions,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -207,6 +212,258 @@ func (x *Trust) GetFormed() bool {
 	return false
 }
 
+func (x *Trust) GetFormerAuthorities() []*FormerAuthority {
+	if x != nil {
+		return x.FormerAuthorities
+	}
+	return nil
+}
+
+func (x *Trust) GetRetiring() bool {
+	if x != nil {
+		return x.Retiring
+	}
+	return false
+}
+
+func (x *Trust) GetEndedSessions() []*EndedSession {
+	if x != nil {
+		return x.EndedSessions
+	}
+	return nil
+}
+
+// FormerAuthority is a CA that was replaced. Both certificates are in DER.
+type FormerAuthority struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Certificate []byte                 `protobuf:"bytes,1,opt,name=certificate,proto3" json:"certificate,omitempty"`
+	// It names the key of the next CA, for a member that has missed the change.
+	Succession    []byte `protobuf:"bytes,2,opt,name=succession,proto3" json:"succession,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FormerAuthority) Reset() {
+	*x = FormerAuthority{}
+	mi := &file_vcsched_v1_trust_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FormerAuthority) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FormerAuthority) ProtoMessage() {}
+
+func (x *FormerAuthority) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_trust_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FormerAuthority.ProtoReflect.Descriptor instead.
+func (*FormerAuthority) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *FormerAuthority) GetCertificate() []byte {
+	if x != nil {
+		return x.Certificate
+	}
+	return nil
+}
+
+func (x *FormerAuthority) GetSuccession() []byte {
+	if x != nil {
+		return x.Succession
+	}
+	return nil
+}
+
+// EndedSession is a dashboard link whose holder has logged out. It is kept until it would have expired.
+type EndedSession struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            []byte                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	User          string                 `protobuf:"bytes,2,opt,name=user,proto3" json:"user,omitempty"`
+	Expires       *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expires,proto3" json:"expires,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EndedSession) Reset() {
+	*x = EndedSession{}
+	mi := &file_vcsched_v1_trust_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EndedSession) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EndedSession) ProtoMessage() {}
+
+func (x *EndedSession) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_trust_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EndedSession.ProtoReflect.Descriptor instead.
+func (*EndedSession) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *EndedSession) GetId() []byte {
+	if x != nil {
+		return x.Id
+	}
+	return nil
+}
+
+func (x *EndedSession) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+func (x *EndedSession) GetExpires() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Expires
+	}
+	return nil
+}
+
+// Standing is what a node tells of itself, in each report and check-in.
+type Standing struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Protocol uint32                 `protobuf:"varint,1,opt,name=protocol,proto3" json:"protocol,omitempty"`
+	// When it should have renewed its certificate at the latest.
+	OverdueAt *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=overdue_at,json=overdueAt,proto3" json:"overdue_at,omitempty"`
+	// Identifies the CA that signed that certificate.
+	Authority     uint64 `protobuf:"fixed64,3,opt,name=authority,proto3" json:"authority,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Standing) Reset() {
+	*x = Standing{}
+	mi := &file_vcsched_v1_trust_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Standing) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Standing) ProtoMessage() {}
+
+func (x *Standing) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_trust_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Standing.ProtoReflect.Descriptor instead.
+func (*Standing) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Standing) GetProtocol() uint32 {
+	if x != nil {
+		return x.Protocol
+	}
+	return 0
+}
+
+func (x *Standing) GetOverdueAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.OverdueAt
+	}
+	return nil
+}
+
+func (x *Standing) GetAuthority() uint64 {
+	if x != nil {
+		return x.Authority
+	}
+	return 0
+}
+
+// Mark is a point in the cluster's history that a node knows to be committed.
+type Mark struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Epoch         int64                  `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Revision      uint64                 `protobuf:"varint,2,opt,name=revision,proto3" json:"revision,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Mark) Reset() {
+	*x = Mark{}
+	mi := &file_vcsched_v1_trust_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Mark) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Mark) ProtoMessage() {}
+
+func (x *Mark) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_trust_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Mark.ProtoReflect.Descriptor instead.
+func (*Mark) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Mark) GetEpoch() int64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *Mark) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
 // Member is a node or a person with a certificate. Renewal keeps the key.
 type Member struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -225,7 +482,7 @@ type Member struct {
 
 func (x *Member) Reset() {
 	*x = Member{}
-	mi := &file_vcsched_v1_trust_proto_msgTypes[1]
+	mi := &file_vcsched_v1_trust_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -237,7 +494,7 @@ func (x *Member) String() string {
 func (*Member) ProtoMessage() {}
 
 func (x *Member) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_trust_proto_msgTypes[1]
+	mi := &file_vcsched_v1_trust_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -250,7 +507,7 @@ func (x *Member) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Member.ProtoReflect.Descriptor instead.
 func (*Member) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{1}
+	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Member) GetName() string {
@@ -309,7 +566,7 @@ type Invitation struct {
 
 func (x *Invitation) Reset() {
 	*x = Invitation{}
-	mi := &file_vcsched_v1_trust_proto_msgTypes[2]
+	mi := &file_vcsched_v1_trust_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -321,7 +578,7 @@ func (x *Invitation) String() string {
 func (*Invitation) ProtoMessage() {}
 
 func (x *Invitation) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_trust_proto_msgTypes[2]
+	mi := &file_vcsched_v1_trust_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -334,7 +591,7 @@ func (x *Invitation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Invitation.ProtoReflect.Descriptor instead.
 func (*Invitation) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{2}
+	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Invitation) GetSecretHash() []byte {
@@ -365,14 +622,17 @@ type HostTrust struct {
 	Revoked    [][]byte               `protobuf:"bytes,2,rep,name=revoked,proto3" json:"revoked,omitempty"`
 	GossipKeys [][]byte               `protobuf:"bytes,3,rep,name=gossip_keys,json=gossipKeys,proto3" json:"gossip_keys,omitempty"`
 	// By name, without keys.
-	Controllers   []*Member `protobuf:"bytes,4,rep,name=controllers,proto3" json:"controllers,omitempty"`
+	Controllers []*Member `protobuf:"bytes,4,rep,name=controllers,proto3" json:"controllers,omitempty"`
+	// Once the CA has been replaced: the certificates of the CAs that vouch, the newest first, in DER.
+	Authorities   [][]byte `protobuf:"bytes,120,rep,name=authorities,proto3" json:"authorities,omitempty"`
+	Successions   [][]byte `protobuf:"bytes,121,rep,name=successions,proto3" json:"successions,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *HostTrust) Reset() {
 	*x = HostTrust{}
-	mi := &file_vcsched_v1_trust_proto_msgTypes[3]
+	mi := &file_vcsched_v1_trust_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -384,7 +644,7 @@ func (x *HostTrust) String() string {
 func (*HostTrust) ProtoMessage() {}
 
 func (x *HostTrust) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_trust_proto_msgTypes[3]
+	mi := &file_vcsched_v1_trust_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -397,7 +657,7 @@ func (x *HostTrust) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HostTrust.ProtoReflect.Descriptor instead.
 func (*HostTrust) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{3}
+	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *HostTrust) GetVersion() uint64 {
@@ -428,20 +688,39 @@ func (x *HostTrust) GetControllers() []*Member {
 	return nil
 }
 
-// NodeFile is what a node keeps on disk beside its certificate.
+func (x *HostTrust) GetAuthorities() [][]byte {
+	if x != nil {
+		return x.Authorities
+	}
+	return nil
+}
+
+func (x *HostTrust) GetSuccessions() [][]byte {
+	if x != nil {
+		return x.Successions
+	}
+	return nil
+}
+
+// NodeFile is what makes a node a member, as it keeps it on disk.
 type NodeFile struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Format uint32                 `protobuf:"varint,1,opt,name=format,proto3" json:"format,omitempty"`
 	// Where it listens unless its configuration says otherwise.
-	Address       string     `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
-	Trust         *HostTrust `protobuf:"bytes,3,opt,name=trust,proto3" json:"trust,omitempty"`
+	Address string     `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
+	Trust   *HostTrust `protobuf:"bytes,3,opt,name=trust,proto3" json:"trust,omitempty"`
+	// Its credentials and, on a controller, the CA with its key, in PEM. Format 1 had a file for each.
+	Credentials string `protobuf:"bytes,120,opt,name=credentials,proto3" json:"credentials,omitempty"`
+	Authority   string `protobuf:"bytes,121,opt,name=authority,proto3" json:"authority,omitempty"`
+	// On an agent: how far the cluster had come at its last check-in.
+	Mark          *Mark `protobuf:"bytes,122,opt,name=mark,proto3" json:"mark,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *NodeFile) Reset() {
 	*x = NodeFile{}
-	mi := &file_vcsched_v1_trust_proto_msgTypes[4]
+	mi := &file_vcsched_v1_trust_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -453,7 +732,7 @@ func (x *NodeFile) String() string {
 func (*NodeFile) ProtoMessage() {}
 
 func (x *NodeFile) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_trust_proto_msgTypes[4]
+	mi := &file_vcsched_v1_trust_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -466,7 +745,7 @@ func (x *NodeFile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeFile.ProtoReflect.Descriptor instead.
 func (*NodeFile) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{4}
+	return file_vcsched_v1_trust_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *NodeFile) GetFormat() uint32 {
@@ -490,12 +769,33 @@ func (x *NodeFile) GetTrust() *HostTrust {
 	return nil
 }
 
+func (x *NodeFile) GetCredentials() string {
+	if x != nil {
+		return x.Credentials
+	}
+	return ""
+}
+
+func (x *NodeFile) GetAuthority() string {
+	if x != nil {
+		return x.Authority
+	}
+	return ""
+}
+
+func (x *NodeFile) GetMark() *Mark {
+	if x != nil {
+		return x.Mark
+	}
+	return nil
+}
+
 var File_vcsched_v1_trust_proto protoreflect.FileDescriptor
 
 const file_vcsched_v1_trust_proto_rawDesc = "" +
 	"\n" +
 	"\x16vcsched/v1/trust.proto\x12\n" +
-	"vcsched.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xd3\x05\n" +
+	"vcsched.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xfc\x06\n" +
 	"\x05Trust\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x1c\n" +
 	"\tauthority\x18\x02 \x01(\fR\tauthority\x12D\n" +
@@ -509,7 +809,10 @@ const file_vcsched_v1_trust_proto_rawDesc = "" +
 	"\brotation\x18\t \x01(\x0e2\x14.vcsched.v1.RotationR\brotation\x121\n" +
 	"\x14expected_controllers\x18\n" +
 	" \x01(\rR\x13expectedControllers\x12\x16\n" +
-	"\x06formed\x18\v \x01(\bR\x06formed\x1aR\n" +
+	"\x06formed\x18\v \x01(\bR\x06formed\x12J\n" +
+	"\x12former_authorities\x18x \x03(\v2\x1b.vcsched.v1.FormerAuthorityR\x11formerAuthorities\x12\x1a\n" +
+	"\bretiring\x18y \x01(\bR\bretiring\x12?\n" +
+	"\x0eended_sessions\x18z \x03(\v2\x18.vcsched.v1.EndedSessionR\rendedSessions\x1aR\n" +
 	"\x10ControllersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12(\n" +
 	"\x05value\x18\x02 \x01(\v2\x12.vcsched.v1.MemberR\x05value:\x028\x01\x1aM\n" +
@@ -519,7 +822,24 @@ const file_vcsched_v1_trust_proto_rawDesc = "" +
 	"\n" +
 	"UsersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12(\n" +
-	"\x05value\x18\x02 \x01(\v2\x12.vcsched.v1.MemberR\x05value:\x028\x01\"\xc6\x01\n" +
+	"\x05value\x18\x02 \x01(\v2\x12.vcsched.v1.MemberR\x05value:\x028\x01\"S\n" +
+	"\x0fFormerAuthority\x12 \n" +
+	"\vcertificate\x18\x01 \x01(\fR\vcertificate\x12\x1e\n" +
+	"\n" +
+	"succession\x18\x02 \x01(\fR\n" +
+	"succession\"h\n" +
+	"\fEndedSession\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\fR\x02id\x12\x12\n" +
+	"\x04user\x18\x02 \x01(\tR\x04user\x124\n" +
+	"\aexpires\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\"\x7f\n" +
+	"\bStanding\x12\x1a\n" +
+	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x129\n" +
+	"\n" +
+	"overdue_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\toverdueAt\x12\x1c\n" +
+	"\tauthority\x18\x03 \x01(\x06R\tauthority\"8\n" +
+	"\x04Mark\x12\x14\n" +
+	"\x05epoch\x18\x01 \x01(\x03R\x05epoch\x12\x1a\n" +
+	"\brevision\x18\x02 \x01(\x04R\brevision\"\xc6\x01\n" +
 	"\x06Member\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12\x1d\n" +
@@ -533,17 +853,22 @@ const file_vcsched_v1_trust_proto_rawDesc = "" +
 	"\vsecret_hash\x18\x01 \x01(\fR\n" +
 	"secretHash\x124\n" +
 	"\aexpires\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\x12 \n" +
-	"\vcontrollers\x18\x03 \x01(\bR\vcontrollers\"\x96\x01\n" +
+	"\vcontrollers\x18\x03 \x01(\bR\vcontrollers\"\xda\x01\n" +
 	"\tHostTrust\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x18\n" +
 	"\arevoked\x18\x02 \x03(\fR\arevoked\x12\x1f\n" +
 	"\vgossip_keys\x18\x03 \x03(\fR\n" +
 	"gossipKeys\x124\n" +
-	"\vcontrollers\x18\x04 \x03(\v2\x12.vcsched.v1.MemberR\vcontrollers\"i\n" +
+	"\vcontrollers\x18\x04 \x03(\v2\x12.vcsched.v1.MemberR\vcontrollers\x12 \n" +
+	"\vauthorities\x18x \x03(\fR\vauthorities\x12 \n" +
+	"\vsuccessions\x18y \x03(\fR\vsuccessions\"\xcf\x01\n" +
 	"\bNodeFile\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\rR\x06format\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12+\n" +
-	"\x05trust\x18\x03 \x01(\v2\x15.vcsched.v1.HostTrustR\x05trust*T\n" +
+	"\x05trust\x18\x03 \x01(\v2\x15.vcsched.v1.HostTrustR\x05trust\x12 \n" +
+	"\vcredentials\x18x \x01(\tR\vcredentials\x12\x1c\n" +
+	"\tauthority\x18y \x01(\tR\tauthority\x12$\n" +
+	"\x04mark\x18z \x01(\v2\x10.vcsched.v1.MarkR\x04mark*T\n" +
 	"\bRotation\x12\x18\n" +
 	"\x14ROTATION_UNSPECIFIED\x10\x00\x12\x16\n" +
 	"\x12ROTATION_SPREADING\x10\x01\x12\x16\n" +
@@ -562,37 +887,46 @@ func file_vcsched_v1_trust_proto_rawDescGZIP() []byte {
 }
 
 var file_vcsched_v1_trust_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_vcsched_v1_trust_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_vcsched_v1_trust_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_vcsched_v1_trust_proto_goTypes = []any{
 	(Rotation)(0),                 // 0: vcsched.v1.Rotation
 	(*Trust)(nil),                 // 1: vcsched.v1.Trust
-	(*Member)(nil),                // 2: vcsched.v1.Member
-	(*Invitation)(nil),            // 3: vcsched.v1.Invitation
-	(*HostTrust)(nil),             // 4: vcsched.v1.HostTrust
-	(*NodeFile)(nil),              // 5: vcsched.v1.NodeFile
-	nil,                           // 6: vcsched.v1.Trust.ControllersEntry
-	nil,                           // 7: vcsched.v1.Trust.AgentsEntry
-	nil,                           // 8: vcsched.v1.Trust.UsersEntry
-	(*timestamppb.Timestamp)(nil), // 9: google.protobuf.Timestamp
+	(*FormerAuthority)(nil),       // 2: vcsched.v1.FormerAuthority
+	(*EndedSession)(nil),          // 3: vcsched.v1.EndedSession
+	(*Standing)(nil),              // 4: vcsched.v1.Standing
+	(*Mark)(nil),                  // 5: vcsched.v1.Mark
+	(*Member)(nil),                // 6: vcsched.v1.Member
+	(*Invitation)(nil),            // 7: vcsched.v1.Invitation
+	(*HostTrust)(nil),             // 8: vcsched.v1.HostTrust
+	(*NodeFile)(nil),              // 9: vcsched.v1.NodeFile
+	nil,                           // 10: vcsched.v1.Trust.ControllersEntry
+	nil,                           // 11: vcsched.v1.Trust.AgentsEntry
+	nil,                           // 12: vcsched.v1.Trust.UsersEntry
+	(*timestamppb.Timestamp)(nil), // 13: google.protobuf.Timestamp
 }
 var file_vcsched_v1_trust_proto_depIdxs = []int32{
-	6,  // 0: vcsched.v1.Trust.controllers:type_name -> vcsched.v1.Trust.ControllersEntry
-	7,  // 1: vcsched.v1.Trust.agents:type_name -> vcsched.v1.Trust.AgentsEntry
-	8,  // 2: vcsched.v1.Trust.users:type_name -> vcsched.v1.Trust.UsersEntry
-	3,  // 3: vcsched.v1.Trust.invitations:type_name -> vcsched.v1.Invitation
+	10, // 0: vcsched.v1.Trust.controllers:type_name -> vcsched.v1.Trust.ControllersEntry
+	11, // 1: vcsched.v1.Trust.agents:type_name -> vcsched.v1.Trust.AgentsEntry
+	12, // 2: vcsched.v1.Trust.users:type_name -> vcsched.v1.Trust.UsersEntry
+	7,  // 3: vcsched.v1.Trust.invitations:type_name -> vcsched.v1.Invitation
 	0,  // 4: vcsched.v1.Trust.rotation:type_name -> vcsched.v1.Rotation
-	9,  // 5: vcsched.v1.Member.expires:type_name -> google.protobuf.Timestamp
-	9,  // 6: vcsched.v1.Invitation.expires:type_name -> google.protobuf.Timestamp
-	2,  // 7: vcsched.v1.HostTrust.controllers:type_name -> vcsched.v1.Member
-	4,  // 8: vcsched.v1.NodeFile.trust:type_name -> vcsched.v1.HostTrust
-	2,  // 9: vcsched.v1.Trust.ControllersEntry.value:type_name -> vcsched.v1.Member
-	2,  // 10: vcsched.v1.Trust.AgentsEntry.value:type_name -> vcsched.v1.Member
-	2,  // 11: vcsched.v1.Trust.UsersEntry.value:type_name -> vcsched.v1.Member
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	2,  // 5: vcsched.v1.Trust.former_authorities:type_name -> vcsched.v1.FormerAuthority
+	3,  // 6: vcsched.v1.Trust.ended_sessions:type_name -> vcsched.v1.EndedSession
+	13, // 7: vcsched.v1.EndedSession.expires:type_name -> google.protobuf.Timestamp
+	13, // 8: vcsched.v1.Standing.overdue_at:type_name -> google.protobuf.Timestamp
+	13, // 9: vcsched.v1.Member.expires:type_name -> google.protobuf.Timestamp
+	13, // 10: vcsched.v1.Invitation.expires:type_name -> google.protobuf.Timestamp
+	6,  // 11: vcsched.v1.HostTrust.controllers:type_name -> vcsched.v1.Member
+	8,  // 12: vcsched.v1.NodeFile.trust:type_name -> vcsched.v1.HostTrust
+	5,  // 13: vcsched.v1.NodeFile.mark:type_name -> vcsched.v1.Mark
+	6,  // 14: vcsched.v1.Trust.ControllersEntry.value:type_name -> vcsched.v1.Member
+	6,  // 15: vcsched.v1.Trust.AgentsEntry.value:type_name -> vcsched.v1.Member
+	6,  // 16: vcsched.v1.Trust.UsersEntry.value:type_name -> vcsched.v1.Member
+	17, // [17:17] is the sub-list for method output_type
+	17, // [17:17] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_trust_proto_init() }
@@ -606,7 +940,7 @@ func file_vcsched_v1_trust_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_trust_proto_rawDesc), len(file_vcsched_v1_trust_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   8,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

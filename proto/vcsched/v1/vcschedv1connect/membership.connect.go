@@ -64,6 +64,15 @@ const (
 	// MembershipServiceRotateGossipKeyProcedure is the fully-qualified name of the MembershipService's
 	// RotateGossipKey RPC.
 	MembershipServiceRotateGossipKeyProcedure = "/vcsched.v1.MembershipService/RotateGossipKey"
+	// MembershipServiceReplaceAuthorityProcedure is the fully-qualified name of the MembershipService's
+	// ReplaceAuthority RPC.
+	MembershipServiceReplaceAuthorityProcedure = "/vcsched.v1.MembershipService/ReplaceAuthority"
+	// MembershipServiceGetBrowserCertificateProcedure is the fully-qualified name of the
+	// MembershipService's GetBrowserCertificate RPC.
+	MembershipServiceGetBrowserCertificateProcedure = "/vcsched.v1.MembershipService/GetBrowserCertificate"
+	// MembershipServiceEndSessionProcedure is the fully-qualified name of the MembershipService's
+	// EndSession RPC.
+	MembershipServiceEndSessionProcedure = "/vcsched.v1.MembershipService/EndSession"
 	// MembershipServiceListUsersProcedure is the fully-qualified name of the MembershipService's
 	// ListUsers RPC.
 	MembershipServiceListUsersProcedure = "/vcsched.v1.MembershipService/ListUsers"
@@ -79,6 +88,9 @@ const (
 	// MembershipServiceRestoreProcedure is the fully-qualified name of the MembershipService's Restore
 	// RPC.
 	MembershipServiceRestoreProcedure = "/vcsched.v1.MembershipService/Restore"
+	// MembershipServiceAcceptLossProcedure is the fully-qualified name of the MembershipService's
+	// AcceptLoss RPC.
+	MembershipServiceAcceptLossProcedure = "/vcsched.v1.MembershipService/AcceptLoss"
 )
 
 // MembershipServiceClient is a client for the vcsched.v1.MembershipService service.
@@ -99,12 +111,20 @@ type MembershipServiceClient interface {
 	TransferLeadership(context.Context, *v1.TransferLeadershipRequest) (*v1.TransferLeadershipResponse, error)
 	// RotateGossipKey begins a rotation, which the leader carries through.
 	RotateGossipKey(context.Context, *v1.RotateGossipKeyRequest) (*v1.RotateGossipKeyResponse, error)
+	// ReplaceAuthority begins to replace the CA, which the leader carries through.
+	ReplaceAuthority(context.Context, *v1.ReplaceAuthorityRequest) (*v1.ReplaceAuthorityResponse, error)
+	// GetBrowserCertificate gives a form of the CA that can vouch only for the present controllers.
+	GetBrowserCertificate(context.Context, *v1.GetBrowserCertificateRequest) (*v1.GetBrowserCertificateResponse, error)
+	// EndSession is how a controller tells the leader of a logout.
+	EndSession(context.Context, *v1.EndSessionRequest) (*v1.EndSessionResponse, error)
 	ListUsers(context.Context, *v1.ListUsersRequest) (*v1.ListUsersResponse, error)
 	AddUser(context.Context, *v1.AddUserRequest) (*v1.AddUserResponse, error)
 	RemoveUser(context.Context, *v1.RemoveUserRequest) (*v1.RemoveUserResponse, error)
 	Backup(context.Context, *v1.BackupRequest) (*v1.BackupResponse, error)
-	// Restore replaces every decision with the backup's. Who belongs to the cluster does not change.
+	// Restore brings back the backup's decisions. Who belongs to the cluster does not change, nor does a job that is under way.
 	Restore(context.Context, *v1.RestoreRequest) (*v1.RestoreResponse, error)
+	// AcceptLoss ends the alerts about decisions that were lost.
+	AcceptLoss(context.Context, *v1.AcceptLossRequest) (*v1.AcceptLossResponse, error)
 }
 
 // NewMembershipServiceClient constructs a client for the vcsched.v1.MembershipService service. By
@@ -184,6 +204,24 @@ func NewMembershipServiceClient(httpClient connect.HTTPClient, baseURL string, o
 			connect.WithSchema(membershipServiceMethods.ByName("RotateGossipKey")),
 			connect.WithClientOptions(opts...),
 		),
+		replaceAuthority: connect.NewClient[v1.ReplaceAuthorityRequest, v1.ReplaceAuthorityResponse](
+			httpClient,
+			baseURL+MembershipServiceReplaceAuthorityProcedure,
+			connect.WithSchema(membershipServiceMethods.ByName("ReplaceAuthority")),
+			connect.WithClientOptions(opts...),
+		),
+		getBrowserCertificate: connect.NewClient[v1.GetBrowserCertificateRequest, v1.GetBrowserCertificateResponse](
+			httpClient,
+			baseURL+MembershipServiceGetBrowserCertificateProcedure,
+			connect.WithSchema(membershipServiceMethods.ByName("GetBrowserCertificate")),
+			connect.WithClientOptions(opts...),
+		),
+		endSession: connect.NewClient[v1.EndSessionRequest, v1.EndSessionResponse](
+			httpClient,
+			baseURL+MembershipServiceEndSessionProcedure,
+			connect.WithSchema(membershipServiceMethods.ByName("EndSession")),
+			connect.WithClientOptions(opts...),
+		),
 		listUsers: connect.NewClient[v1.ListUsersRequest, v1.ListUsersResponse](
 			httpClient,
 			baseURL+MembershipServiceListUsersProcedure,
@@ -214,27 +252,37 @@ func NewMembershipServiceClient(httpClient connect.HTTPClient, baseURL string, o
 			connect.WithSchema(membershipServiceMethods.ByName("Restore")),
 			connect.WithClientOptions(opts...),
 		),
+		acceptLoss: connect.NewClient[v1.AcceptLossRequest, v1.AcceptLossResponse](
+			httpClient,
+			baseURL+MembershipServiceAcceptLossProcedure,
+			connect.WithSchema(membershipServiceMethods.ByName("AcceptLoss")),
+			connect.WithClientOptions(opts...),
+		),
 	}
 }
 
 // membershipServiceClient implements MembershipServiceClient.
 type membershipServiceClient struct {
-	join               *connect.Client[v1.JoinRequest, v1.JoinResponse]
-	renew              *connect.Client[v1.RenewRequest, v1.RenewResponse]
-	checkIn            *connect.Client[v1.CheckInRequest, v1.CheckInResponse]
-	listNodes          *connect.Client[v1.ListNodesRequest, v1.ListNodesResponse]
-	createToken        *connect.Client[v1.CreateTokenRequest, v1.CreateTokenResponse]
-	revokeTokens       *connect.Client[v1.RevokeTokensRequest, v1.RevokeTokensResponse]
-	expectControllers  *connect.Client[v1.ExpectControllersRequest, v1.ExpectControllersResponse]
-	removeController   *connect.Client[v1.RemoveControllerRequest, v1.RemoveControllerResponse]
-	revokeAgent        *connect.Client[v1.RevokeAgentRequest, v1.RevokeAgentResponse]
-	transferLeadership *connect.Client[v1.TransferLeadershipRequest, v1.TransferLeadershipResponse]
-	rotateGossipKey    *connect.Client[v1.RotateGossipKeyRequest, v1.RotateGossipKeyResponse]
-	listUsers          *connect.Client[v1.ListUsersRequest, v1.ListUsersResponse]
-	addUser            *connect.Client[v1.AddUserRequest, v1.AddUserResponse]
-	removeUser         *connect.Client[v1.RemoveUserRequest, v1.RemoveUserResponse]
-	backup             *connect.Client[v1.BackupRequest, v1.BackupResponse]
-	restore            *connect.Client[v1.RestoreRequest, v1.RestoreResponse]
+	join                  *connect.Client[v1.JoinRequest, v1.JoinResponse]
+	renew                 *connect.Client[v1.RenewRequest, v1.RenewResponse]
+	checkIn               *connect.Client[v1.CheckInRequest, v1.CheckInResponse]
+	listNodes             *connect.Client[v1.ListNodesRequest, v1.ListNodesResponse]
+	createToken           *connect.Client[v1.CreateTokenRequest, v1.CreateTokenResponse]
+	revokeTokens          *connect.Client[v1.RevokeTokensRequest, v1.RevokeTokensResponse]
+	expectControllers     *connect.Client[v1.ExpectControllersRequest, v1.ExpectControllersResponse]
+	removeController      *connect.Client[v1.RemoveControllerRequest, v1.RemoveControllerResponse]
+	revokeAgent           *connect.Client[v1.RevokeAgentRequest, v1.RevokeAgentResponse]
+	transferLeadership    *connect.Client[v1.TransferLeadershipRequest, v1.TransferLeadershipResponse]
+	rotateGossipKey       *connect.Client[v1.RotateGossipKeyRequest, v1.RotateGossipKeyResponse]
+	replaceAuthority      *connect.Client[v1.ReplaceAuthorityRequest, v1.ReplaceAuthorityResponse]
+	getBrowserCertificate *connect.Client[v1.GetBrowserCertificateRequest, v1.GetBrowserCertificateResponse]
+	endSession            *connect.Client[v1.EndSessionRequest, v1.EndSessionResponse]
+	listUsers             *connect.Client[v1.ListUsersRequest, v1.ListUsersResponse]
+	addUser               *connect.Client[v1.AddUserRequest, v1.AddUserResponse]
+	removeUser            *connect.Client[v1.RemoveUserRequest, v1.RemoveUserResponse]
+	backup                *connect.Client[v1.BackupRequest, v1.BackupResponse]
+	restore               *connect.Client[v1.RestoreRequest, v1.RestoreResponse]
+	acceptLoss            *connect.Client[v1.AcceptLossRequest, v1.AcceptLossResponse]
 }
 
 // Join calls vcsched.v1.MembershipService.Join.
@@ -336,6 +384,33 @@ func (c *membershipServiceClient) RotateGossipKey(ctx context.Context, req *v1.R
 	return nil, err
 }
 
+// ReplaceAuthority calls vcsched.v1.MembershipService.ReplaceAuthority.
+func (c *membershipServiceClient) ReplaceAuthority(ctx context.Context, req *v1.ReplaceAuthorityRequest) (*v1.ReplaceAuthorityResponse, error) {
+	response, err := c.replaceAuthority.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// GetBrowserCertificate calls vcsched.v1.MembershipService.GetBrowserCertificate.
+func (c *membershipServiceClient) GetBrowserCertificate(ctx context.Context, req *v1.GetBrowserCertificateRequest) (*v1.GetBrowserCertificateResponse, error) {
+	response, err := c.getBrowserCertificate.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// EndSession calls vcsched.v1.MembershipService.EndSession.
+func (c *membershipServiceClient) EndSession(ctx context.Context, req *v1.EndSessionRequest) (*v1.EndSessionResponse, error) {
+	response, err := c.endSession.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // ListUsers calls vcsched.v1.MembershipService.ListUsers.
 func (c *membershipServiceClient) ListUsers(ctx context.Context, req *v1.ListUsersRequest) (*v1.ListUsersResponse, error) {
 	response, err := c.listUsers.CallUnary(ctx, connect.NewRequest(req))
@@ -381,6 +456,15 @@ func (c *membershipServiceClient) Restore(ctx context.Context, req *v1.RestoreRe
 	return nil, err
 }
 
+// AcceptLoss calls vcsched.v1.MembershipService.AcceptLoss.
+func (c *membershipServiceClient) AcceptLoss(ctx context.Context, req *v1.AcceptLossRequest) (*v1.AcceptLossResponse, error) {
+	response, err := c.acceptLoss.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // MembershipServiceHandler is an implementation of the vcsched.v1.MembershipService service.
 type MembershipServiceHandler interface {
 	// Join needs a token and no certificate.
@@ -399,12 +483,20 @@ type MembershipServiceHandler interface {
 	TransferLeadership(context.Context, *v1.TransferLeadershipRequest) (*v1.TransferLeadershipResponse, error)
 	// RotateGossipKey begins a rotation, which the leader carries through.
 	RotateGossipKey(context.Context, *v1.RotateGossipKeyRequest) (*v1.RotateGossipKeyResponse, error)
+	// ReplaceAuthority begins to replace the CA, which the leader carries through.
+	ReplaceAuthority(context.Context, *v1.ReplaceAuthorityRequest) (*v1.ReplaceAuthorityResponse, error)
+	// GetBrowserCertificate gives a form of the CA that can vouch only for the present controllers.
+	GetBrowserCertificate(context.Context, *v1.GetBrowserCertificateRequest) (*v1.GetBrowserCertificateResponse, error)
+	// EndSession is how a controller tells the leader of a logout.
+	EndSession(context.Context, *v1.EndSessionRequest) (*v1.EndSessionResponse, error)
 	ListUsers(context.Context, *v1.ListUsersRequest) (*v1.ListUsersResponse, error)
 	AddUser(context.Context, *v1.AddUserRequest) (*v1.AddUserResponse, error)
 	RemoveUser(context.Context, *v1.RemoveUserRequest) (*v1.RemoveUserResponse, error)
 	Backup(context.Context, *v1.BackupRequest) (*v1.BackupResponse, error)
-	// Restore replaces every decision with the backup's. Who belongs to the cluster does not change.
+	// Restore brings back the backup's decisions. Who belongs to the cluster does not change, nor does a job that is under way.
 	Restore(context.Context, *v1.RestoreRequest) (*v1.RestoreResponse, error)
+	// AcceptLoss ends the alerts about decisions that were lost.
+	AcceptLoss(context.Context, *v1.AcceptLossRequest) (*v1.AcceptLossResponse, error)
 }
 
 // NewMembershipServiceHandler builds an HTTP handler from the service implementation. It returns
@@ -480,6 +572,24 @@ func NewMembershipServiceHandler(svc MembershipServiceHandler, opts ...connect.H
 		connect.WithSchema(membershipServiceMethods.ByName("RotateGossipKey")),
 		connect.WithHandlerOptions(opts...),
 	)
+	membershipServiceReplaceAuthorityHandler := connect.NewUnaryHandlerSimple(
+		MembershipServiceReplaceAuthorityProcedure,
+		svc.ReplaceAuthority,
+		connect.WithSchema(membershipServiceMethods.ByName("ReplaceAuthority")),
+		connect.WithHandlerOptions(opts...),
+	)
+	membershipServiceGetBrowserCertificateHandler := connect.NewUnaryHandlerSimple(
+		MembershipServiceGetBrowserCertificateProcedure,
+		svc.GetBrowserCertificate,
+		connect.WithSchema(membershipServiceMethods.ByName("GetBrowserCertificate")),
+		connect.WithHandlerOptions(opts...),
+	)
+	membershipServiceEndSessionHandler := connect.NewUnaryHandlerSimple(
+		MembershipServiceEndSessionProcedure,
+		svc.EndSession,
+		connect.WithSchema(membershipServiceMethods.ByName("EndSession")),
+		connect.WithHandlerOptions(opts...),
+	)
 	membershipServiceListUsersHandler := connect.NewUnaryHandlerSimple(
 		MembershipServiceListUsersProcedure,
 		svc.ListUsers,
@@ -510,6 +620,12 @@ func NewMembershipServiceHandler(svc MembershipServiceHandler, opts ...connect.H
 		connect.WithSchema(membershipServiceMethods.ByName("Restore")),
 		connect.WithHandlerOptions(opts...),
 	)
+	membershipServiceAcceptLossHandler := connect.NewUnaryHandlerSimple(
+		MembershipServiceAcceptLossProcedure,
+		svc.AcceptLoss,
+		connect.WithSchema(membershipServiceMethods.ByName("AcceptLoss")),
+		connect.WithHandlerOptions(opts...),
+	)
 	return "/vcsched.v1.MembershipService/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
 		case MembershipServiceJoinProcedure:
@@ -534,6 +650,12 @@ func NewMembershipServiceHandler(svc MembershipServiceHandler, opts ...connect.H
 			membershipServiceTransferLeadershipHandler.ServeHTTP(w, r)
 		case MembershipServiceRotateGossipKeyProcedure:
 			membershipServiceRotateGossipKeyHandler.ServeHTTP(w, r)
+		case MembershipServiceReplaceAuthorityProcedure:
+			membershipServiceReplaceAuthorityHandler.ServeHTTP(w, r)
+		case MembershipServiceGetBrowserCertificateProcedure:
+			membershipServiceGetBrowserCertificateHandler.ServeHTTP(w, r)
+		case MembershipServiceEndSessionProcedure:
+			membershipServiceEndSessionHandler.ServeHTTP(w, r)
 		case MembershipServiceListUsersProcedure:
 			membershipServiceListUsersHandler.ServeHTTP(w, r)
 		case MembershipServiceAddUserProcedure:
@@ -544,6 +666,8 @@ func NewMembershipServiceHandler(svc MembershipServiceHandler, opts ...connect.H
 			membershipServiceBackupHandler.ServeHTTP(w, r)
 		case MembershipServiceRestoreProcedure:
 			membershipServiceRestoreHandler.ServeHTTP(w, r)
+		case MembershipServiceAcceptLossProcedure:
+			membershipServiceAcceptLossHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -597,6 +721,18 @@ func (UnimplementedMembershipServiceHandler) RotateGossipKey(context.Context, *v
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.MembershipService.RotateGossipKey is not implemented"))
 }
 
+func (UnimplementedMembershipServiceHandler) ReplaceAuthority(context.Context, *v1.ReplaceAuthorityRequest) (*v1.ReplaceAuthorityResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.MembershipService.ReplaceAuthority is not implemented"))
+}
+
+func (UnimplementedMembershipServiceHandler) GetBrowserCertificate(context.Context, *v1.GetBrowserCertificateRequest) (*v1.GetBrowserCertificateResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.MembershipService.GetBrowserCertificate is not implemented"))
+}
+
+func (UnimplementedMembershipServiceHandler) EndSession(context.Context, *v1.EndSessionRequest) (*v1.EndSessionResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.MembershipService.EndSession is not implemented"))
+}
+
 func (UnimplementedMembershipServiceHandler) ListUsers(context.Context, *v1.ListUsersRequest) (*v1.ListUsersResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.MembershipService.ListUsers is not implemented"))
 }
@@ -615,4 +751,8 @@ func (UnimplementedMembershipServiceHandler) Backup(context.Context, *v1.BackupR
 
 func (UnimplementedMembershipServiceHandler) Restore(context.Context, *v1.RestoreRequest) (*v1.RestoreResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.MembershipService.Restore is not implemented"))
+}
+
+func (UnimplementedMembershipServiceHandler) AcceptLoss(context.Context, *v1.AcceptLossRequest) (*v1.AcceptLossResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.MembershipService.AcceptLoss is not implemented"))
 }
