@@ -31,7 +31,7 @@ const (
 	// Build it from config and leave it paused.
 	Action_ACTION_CREATE  Action = 1
 	Action_ACTION_UNPAUSE Action = 2
-	// Ask it to shut down, and destroy it if it has not after a minute.
+	// Ask it to shut down, and wait. A guest with no writable disk is destroyed after a minute.
 	Action_ACTION_STOP    Action = 3
 	Action_ACTION_DESTROY Action = 4
 )
@@ -186,11 +186,13 @@ type Directive struct {
 	CommittedAt *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=committed_at,json=committedAt,proto3" json:"committed_at,omitempty"`
 	Assignment  *Assignment            `protobuf:"bytes,8,opt,name=assignment,proto3" json:"assignment,omitempty"`
 	// Those from PHASE_PREPARING to PHASE_ROLLING_BACK that have this host at one end.
-	Migrations    []*Migration     `protobuf:"bytes,9,rep,name=migrations,proto3" json:"migrations,omitempty"`
-	Limits        *MigrationLimits `protobuf:"bytes,10,opt,name=limits,proto3" json:"limits,omitempty"`
-	Orders        []*Order         `protobuf:"bytes,11,rep,name=orders,proto3" json:"orders,omitempty"`
-	Trust         *HostTrust       `protobuf:"bytes,12,opt,name=trust,proto3" json:"trust,omitempty"`
-	Boot          *BootPlan        `protobuf:"bytes,30,opt,name=boot,proto3" json:"boot,omitempty"`
+	Migrations []*Migration     `protobuf:"bytes,9,rep,name=migrations,proto3" json:"migrations,omitempty"`
+	Limits     *MigrationLimits `protobuf:"bytes,10,opt,name=limits,proto3" json:"limits,omitempty"`
+	Orders     []*Order         `protobuf:"bytes,11,rep,name=orders,proto3" json:"orders,omitempty"`
+	Trust      *HostTrust       `protobuf:"bytes,12,opt,name=trust,proto3" json:"trust,omitempty"`
+	Boot       *BootPlan        `protobuf:"bytes,30,opt,name=boot,proto3" json:"boot,omitempty"`
+	// Unless 0, the id of an order to shut the host down for standby. The agent tries once for each id.
+	Shutdown      uint64 `protobuf:"varint,100,opt,name=shutdown,proto3" json:"shutdown,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -314,6 +316,13 @@ func (x *Directive) GetBoot() *BootPlan {
 		return x.Boot
 	}
 	return nil
+}
+
+func (x *Directive) GetShutdown() uint64 {
+	if x != nil {
+		return x.Shutdown
+	}
+	return 0
 }
 
 // Assignment bounds how an agent divides its host.
@@ -705,7 +714,7 @@ const file_vcsched_v1_agent_proto_rawDesc = "" +
 	"\rDirectRequest\x123\n" +
 	"\tdirective\x18\x01 \x01(\v2\x15.vcsched.v1.DirectiveR\tdirective\"B\n" +
 	"\x0eDirectResponse\x120\n" +
-	"\bprogress\x18\x01 \x01(\v2\x14.vcsched.v1.ProgressR\bprogress\"\x8d\x04\n" +
+	"\bprogress\x18\x01 \x01(\v2\x14.vcsched.v1.ProgressR\bprogress\"\xa9\x04\n" +
 	"\tDirective\x12\x1d\n" +
 	"\n" +
 	"cluster_id\x18\x01 \x01(\tR\tclusterId\x12\x12\n" +
@@ -725,7 +734,8 @@ const file_vcsched_v1_agent_proto_rawDesc = "" +
 	" \x01(\v2\x1b.vcsched.v1.MigrationLimitsR\x06limits\x12)\n" +
 	"\x06orders\x18\v \x03(\v2\x11.vcsched.v1.OrderR\x06orders\x12+\n" +
 	"\x05trust\x18\f \x01(\v2\x15.vcsched.v1.HostTrustR\x05trust\x12(\n" +
-	"\x04boot\x18\x1e \x01(\v2\x14.vcsched.v1.BootPlanR\x04boot\"\xe0\x02\n" +
+	"\x04boot\x18\x1e \x01(\v2\x14.vcsched.v1.BootPlanR\x04boot\x12\x1a\n" +
+	"\bshutdown\x18d \x01(\x04R\bshutdown\"\xe0\x02\n" +
 	"\n" +
 	"Assignment\x12$\n" +
 	"\x04mode\x18\x01 \x01(\x0e2\x10.vcsched.v1.ModeR\x04mode\x12\x16\n" +

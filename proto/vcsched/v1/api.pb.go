@@ -2878,7 +2878,9 @@ type StopJobRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// End the job and leave its VMs running. For administrators.
-	KeepVms       bool `protobuf:"varint,2,opt,name=keep_vms,json=keepVms,proto3" json:"keep_vms,omitempty"`
+	KeepVms bool `protobuf:"varint,2,opt,name=keep_vms,json=keepVms,proto3" json:"keep_vms,omitempty"`
+	// Destroy the tasks at once, even those that are shutting down. What they have not written is lost.
+	Force         bool `protobuf:"varint,100,opt,name=force,proto3" json:"force,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2923,6 +2925,13 @@ func (x *StopJobRequest) GetName() string {
 func (x *StopJobRequest) GetKeepVms() bool {
 	if x != nil {
 		return x.KeepVms
+	}
+	return false
+}
+
+func (x *StopJobRequest) GetForce() bool {
+	if x != nil {
+		return x.Force
 	}
 	return false
 }
@@ -3570,10 +3579,11 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"A\n" +
 	"\x10ScaleJobResponse\x12-\n" +
-	"\x06detail\x18\x01 \x01(\v2\x15.vcsched.v1.JobDetailR\x06detail\"?\n" +
+	"\x06detail\x18\x01 \x01(\v2\x15.vcsched.v1.JobDetailR\x06detail\"U\n" +
 	"\x0eStopJobRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x19\n" +
-	"\bkeep_vms\x18\x02 \x01(\bR\akeepVms\"@\n" +
+	"\bkeep_vms\x18\x02 \x01(\bR\akeepVms\x12\x14\n" +
+	"\x05force\x18d \x01(\bR\x05force\"@\n" +
 	"\x0fStopJobResponse\x12-\n" +
 	"\x06detail\x18\x01 \x01(\v2\x15.vcsched.v1.JobDetailR\x06detail\"\x16\n" +
 	"\x14ListTemplatesRequest\"K\n" +

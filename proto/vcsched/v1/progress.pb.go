@@ -87,8 +87,10 @@ type Progress struct {
 	Migrations []*MigrationStatus `protobuf:"bytes,2,rep,name=migrations,proto3" json:"migrations,omitempty"`
 	Orders     []*OrderStatus     `protobuf:"bytes,3,rep,name=orders,proto3" json:"orders,omitempty"`
 	// The term and revision of that directive. They show that a report is newer than a decision.
-	Term          uint64 `protobuf:"varint,4,opt,name=term,proto3" json:"term,omitempty"`
-	Revision      uint64 `protobuf:"varint,5,opt,name=revision,proto3" json:"revision,omitempty"`
+	Term     uint64 `protobuf:"varint,4,opt,name=term,proto3" json:"term,omitempty"`
+	Revision uint64 `protobuf:"varint,5,opt,name=revision,proto3" json:"revision,omitempty"`
+	// Absent unless the directive's shutdown was refused or has failed.
+	Shutdown      *ShutdownStatus `protobuf:"bytes,100,opt,name=shutdown,proto3" json:"shutdown,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -156,6 +158,13 @@ func (x *Progress) GetRevision() uint64 {
 		return x.Revision
 	}
 	return 0
+}
+
+func (x *Progress) GetShutdown() *ShutdownStatus {
+	if x != nil {
+		return x.Shutdown
+	}
+	return nil
 }
 
 // MigrationStatus is one end's account of a migration. It is on disk before it is told.
@@ -354,12 +363,75 @@ func (x *OrderStatus) GetDisks() []*Disk {
 	return nil
 }
 
+// ShutdownStatus says why a host has not shut down for standby.
+type ShutdownStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// What the agent's last look found in the way. The host was left untouched.
+	Refusal string `protobuf:"bytes,2,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	// Why dom0 could not be told to shut down. It may do so all the same.
+	Error         string `protobuf:"bytes,3,opt,name=error,proto3" json:"error,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ShutdownStatus) Reset() {
+	*x = ShutdownStatus{}
+	mi := &file_vcsched_v1_progress_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ShutdownStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ShutdownStatus) ProtoMessage() {}
+
+func (x *ShutdownStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_progress_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ShutdownStatus.ProtoReflect.Descriptor instead.
+func (*ShutdownStatus) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_progress_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *ShutdownStatus) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *ShutdownStatus) GetRefusal() string {
+	if x != nil {
+		return x.Refusal
+	}
+	return ""
+}
+
+func (x *ShutdownStatus) GetError() string {
+	if x != nil {
+		return x.Error
+	}
+	return ""
+}
+
 var File_vcsched_v1_progress_proto protoreflect.FileDescriptor
 
 const file_vcsched_v1_progress_proto_rawDesc = "" +
 	"\n" +
 	"\x19vcsched/v1/progress.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x15vcsched/v1/ties.proto\"\xc0\x01\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x15vcsched/v1/ties.proto\"\xf8\x01\n" +
 	"\bProgress\x12\x16\n" +
 	"\x06digest\x18\x01 \x01(\x06R\x06digest\x12;\n" +
 	"\n" +
@@ -367,7 +439,8 @@ const file_vcsched_v1_progress_proto_rawDesc = "" +
 	"migrations\x12/\n" +
 	"\x06orders\x18\x03 \x03(\v2\x17.vcsched.v1.OrderStatusR\x06orders\x12\x12\n" +
 	"\x04term\x18\x04 \x01(\x04R\x04term\x12\x1a\n" +
-	"\brevision\x18\x05 \x01(\x04R\brevision\"\xca\x02\n" +
+	"\brevision\x18\x05 \x01(\x04R\brevision\x126\n" +
+	"\bshutdown\x18d \x01(\v2\x1a.vcsched.v1.ShutdownStatusR\bshutdown\"\xca\x02\n" +
 	"\x0fMigrationStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +
 	"\x05ready\x18\x02 \x01(\bR\x05ready\x12\x16\n" +
@@ -384,7 +457,11 @@ const file_vcsched_v1_progress_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x14\n" +
 	"\x05error\x18\x03 \x01(\tR\x05error\x12&\n" +
-	"\x05disks\x18\x1e \x03(\v2\x10.vcsched.v1.DiskR\x05disks*N\n" +
+	"\x05disks\x18\x1e \x03(\v2\x10.vcsched.v1.DiskR\x05disks\"P\n" +
+	"\x0eShutdownStatus\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x18\n" +
+	"\arefusal\x18\x02 \x01(\tR\arefusal\x12\x14\n" +
+	"\x05error\x18\x03 \x01(\tR\x05error*N\n" +
 	"\x04Copy\x12\x14\n" +
 	"\x10COPY_UNSPECIFIED\x10\x00\x12\r\n" +
 	"\tCOPY_NONE\x10\x01\x12\r\n" +
@@ -404,27 +481,29 @@ func file_vcsched_v1_progress_proto_rawDescGZIP() []byte {
 }
 
 var file_vcsched_v1_progress_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_vcsched_v1_progress_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_vcsched_v1_progress_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_vcsched_v1_progress_proto_goTypes = []any{
 	(Copy)(0),                   // 0: vcsched.v1.Copy
 	(*Progress)(nil),            // 1: vcsched.v1.Progress
 	(*MigrationStatus)(nil),     // 2: vcsched.v1.MigrationStatus
 	(*OrderStatus)(nil),         // 3: vcsched.v1.OrderStatus
-	(*durationpb.Duration)(nil), // 4: google.protobuf.Duration
-	(*Disk)(nil),                // 5: vcsched.v1.Disk
+	(*ShutdownStatus)(nil),      // 4: vcsched.v1.ShutdownStatus
+	(*durationpb.Duration)(nil), // 5: google.protobuf.Duration
+	(*Disk)(nil),                // 6: vcsched.v1.Disk
 }
 var file_vcsched_v1_progress_proto_depIdxs = []int32{
 	2, // 0: vcsched.v1.Progress.migrations:type_name -> vcsched.v1.MigrationStatus
 	3, // 1: vcsched.v1.Progress.orders:type_name -> vcsched.v1.OrderStatus
-	0, // 2: vcsched.v1.MigrationStatus.copy:type_name -> vcsched.v1.Copy
-	4, // 3: vcsched.v1.MigrationStatus.copy_time:type_name -> google.protobuf.Duration
-	4, // 4: vcsched.v1.MigrationStatus.downtime:type_name -> google.protobuf.Duration
-	5, // 5: vcsched.v1.OrderStatus.disks:type_name -> vcsched.v1.Disk
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	4, // 2: vcsched.v1.Progress.shutdown:type_name -> vcsched.v1.ShutdownStatus
+	0, // 3: vcsched.v1.MigrationStatus.copy:type_name -> vcsched.v1.Copy
+	5, // 4: vcsched.v1.MigrationStatus.copy_time:type_name -> google.protobuf.Duration
+	5, // 5: vcsched.v1.MigrationStatus.downtime:type_name -> google.protobuf.Duration
+	6, // 6: vcsched.v1.OrderStatus.disks:type_name -> vcsched.v1.Disk
+	7, // [7:7] is the sub-list for method output_type
+	7, // [7:7] is the sub-list for method input_type
+	7, // [7:7] is the sub-list for extension type_name
+	7, // [7:7] is the sub-list for extension extendee
+	0, // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_progress_proto_init() }
@@ -439,7 +518,7 @@ func file_vcsched_v1_progress_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_progress_proto_rawDesc), len(file_vcsched_v1_progress_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   3,
+			NumMessages:   4,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

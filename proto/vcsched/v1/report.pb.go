@@ -117,7 +117,9 @@ type Report struct {
 	// The disks of guests that have only just gone, and may be rebooting.
 	Vacated []*Disk `protobuf:"bytes,32,rep,name=vacated,proto3" json:"vacated,omitempty"`
 	// Added as the report is signed.
-	Standing      *Standing `protobuf:"bytes,120,opt,name=standing,proto3" json:"standing,omitempty"`
+	Standing *Standing `protobuf:"bytes,120,opt,name=standing,proto3" json:"standing,omitempty"`
+	// The agent is stopping on purpose, so the silence that follows is no failure of its host.
+	Goodbye       bool `protobuf:"varint,100,opt,name=goodbye,proto3" json:"goodbye,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -271,6 +273,13 @@ func (x *Report) GetStanding() *Standing {
 	return nil
 }
 
+func (x *Report) GetGoodbye() bool {
+	if x != nil {
+		return x.Goodbye
+	}
+	return false
+}
+
 // HostFacts change rarely.
 type HostFacts struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -298,7 +307,11 @@ type HostFacts struct {
 	// Xen was booted without dom0_mem, so dom0 holds nearly all the memory.
 	UnsizedDom0 bool `protobuf:"varint,35,opt,name=unsized_dom0,json=unsizedDom0,proto3" json:"unsized_dom0,omitempty"`
 	// Its agent would give a guest that arrives shrunk its memory back. Those of older releases would not.
-	Resizes       bool `protobuf:"varint,60,opt,name=resizes,proto3" json:"resizes,omitempty"`
+	Resizes bool `protobuf:"varint,60,opt,name=resizes,proto3" json:"resizes,omitempty"`
+	// The storage that dom0 serves to other machines, like "NFS exports".
+	ServedStorage []string `protobuf:"bytes,100,rep,name=served_storage,json=servedStorage,proto3" json:"served_storage,omitempty"`
+	// dom0's host name and IP addresses, by which other hosts may have mounted its storage.
+	Addresses     []string `protobuf:"bytes,101,rep,name=addresses,proto3" json:"addresses,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -443,6 +456,20 @@ func (x *HostFacts) GetResizes() bool {
 		return x.Resizes
 	}
 	return false
+}
+
+func (x *HostFacts) GetServedStorage() []string {
+	if x != nil {
+		return x.ServedStorage
+	}
+	return nil
+}
+
+func (x *HostFacts) GetAddresses() []string {
+	if x != nil {
+		return x.Addresses
+	}
+	return nil
 }
 
 // HostLoad is what a host has to give.
@@ -1321,7 +1348,7 @@ var File_vcsched_v1_report_proto protoreflect.FileDescriptor
 const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\n" +
 	"\x17vcsched/v1/report.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19vcsched/v1/progress.proto\x1a\x15vcsched/v1/ties.proto\x1a\x16vcsched/v1/trust.proto\"\x9a\x05\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19vcsched/v1/progress.proto\x1a\x15vcsched/v1/ties.proto\x1a\x16vcsched/v1/trust.proto\"\xb4\x05\n" +
 	"\x06Report\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x04R\vincarnation\x12\x1a\n" +
@@ -1340,7 +1367,8 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x04boot\x18\x1e \x01(\v2\x10.vcsched.v1.BootR\x04boot\x12*\n" +
 	"\x05dying\x18\x1f \x03(\v2\x14.vcsched.v1.VMReportR\x05dying\x12*\n" +
 	"\avacated\x18  \x03(\v2\x10.vcsched.v1.DiskR\avacated\x120\n" +
-	"\bstanding\x18x \x01(\v2\x14.vcsched.v1.StandingR\bstanding\"\x9c\x04\n" +
+	"\bstanding\x18x \x01(\v2\x14.vcsched.v1.StandingR\bstanding\x12\x18\n" +
+	"\agoodbye\x18d \x01(\bR\agoodbye\"\xe1\x04\n" +
 	"\tHostFacts\x12\x18\n" +
 	"\abackend\x18\x01 \x01(\tR\abackend\x12%\n" +
 	"\x0ebackend_reason\x18\x02 \x01(\tR\rbackendReason\x12\x1f\n" +
@@ -1363,7 +1391,9 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\n" +
 	"vif_script\x18\" \x01(\tR\tvifScript\x12!\n" +
 	"\funsized_dom0\x18# \x01(\bR\vunsizedDom0\x12\x18\n" +
-	"\aresizes\x18< \x01(\bR\aresizes\"\xb4\x01\n" +
+	"\aresizes\x18< \x01(\bR\aresizes\x12%\n" +
+	"\x0eserved_storage\x18d \x03(\tR\rservedStorage\x12\x1c\n" +
+	"\taddresses\x18e \x03(\tR\taddresses\"\xb4\x01\n" +
 	"\bHostLoad\x12\x10\n" +
 	"\x03cpu\x18\x01 \x01(\x01R\x03cpu\x12!\n" +
 	"\ftotal_memory\x18\x02 \x01(\x03R\vtotalMemory\x12\x1f\n" +

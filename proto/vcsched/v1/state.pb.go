@@ -973,7 +973,11 @@ type HostRecord struct {
 	// Its part in the last cycle, if it had one.
 	Turn *Turn `protobuf:"bytes,14,opt,name=turn,proto3" json:"turn,omitempty"`
 	// Absent until it first has to do with standby.
-	Power         *HostPower `protobuf:"bytes,80,opt,name=power,proto3" json:"power,omitempty"`
+	Power *HostPower `protobuf:"bytes,80,opt,name=power,proto3" json:"power,omitempty"`
+	// Where its agent last took directives, so that a leader with no report can call it before a fence.
+	Address string `protobuf:"bytes,100,opt,name=address,proto3" json:"address,omitempty"`
+	// The incarnation of its agent that said goodbye; 0 once a later one has reported.
+	Goodbye       uint64 `protobuf:"varint,101,opt,name=goodbye,proto3" json:"goodbye,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1120,6 +1124,20 @@ func (x *HostRecord) GetPower() *HostPower {
 	return nil
 }
 
+func (x *HostRecord) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *HostRecord) GetGoodbye() uint64 {
+	if x != nil {
+		return x.Goodbye
+	}
+	return 0
+}
+
 // HostPower is a host's part in standby.
 type HostPower struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -1141,10 +1159,12 @@ type HostPower struct {
 	// Its time off in standby, up to the present step.
 	StandbyTime *durationpb.Duration `protobuf:"bytes,10,opt,name=standby_time,json=standbyTime,proto3" json:"standby_time,omitempty"`
 	// Its agent, and what it offered to guests, before it was switched off.
-	Incarnation   uint64     `protobuf:"varint,11,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
-	Facts         *HostFacts `protobuf:"bytes,12,opt,name=facts,proto3" json:"facts,omitempty"`
-	Cpu           float64    `protobuf:"fixed64,13,opt,name=cpu,proto3" json:"cpu,omitempty"`
-	Memory        int64      `protobuf:"varint,14,opt,name=memory,proto3" json:"memory,omitempty"`
+	Incarnation uint64     `protobuf:"varint,11,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
+	Facts       *HostFacts `protobuf:"bytes,12,opt,name=facts,proto3" json:"facts,omitempty"`
+	Cpu         float64    `protobuf:"fixed64,13,opt,name=cpu,proto3" json:"cpu,omitempty"`
+	Memory      int64      `protobuf:"varint,14,opt,name=memory,proto3" json:"memory,omitempty"`
+	// While stopping: the id of the order to shut down, once its BMC has shown that it answers.
+	Shutdown      uint64 `protobuf:"varint,100,opt,name=shutdown,proto3" json:"shutdown,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1277,6 +1297,13 @@ func (x *HostPower) GetMemory() int64 {
 	return 0
 }
 
+func (x *HostPower) GetShutdown() uint64 {
+	if x != nil {
+		return x.Shutdown
+	}
+	return 0
+}
+
 // CycleOptions hold for every host of a cycle.
 type CycleOptions struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1286,7 +1313,9 @@ type CycleOptions struct {
 	// Service a controller's host even if the rest are no quorum.
 	IgnoreQuorum bool `protobuf:"varint,3,opt,name=ignore_quorum,json=ignoreQuorum,proto3" json:"ignore_quorum,omitempty"`
 	// The longest wait for a host to come back, or for a quorum without it. Absent: 30 minutes.
-	Timeout       *durationpb.Duration `protobuf:"bytes,4,opt,name=timeout,proto3" json:"timeout,omitempty"`
+	Timeout *durationpb.Duration `protobuf:"bytes,4,opt,name=timeout,proto3" json:"timeout,omitempty"`
+	// The maintenance command reboots no host, so the cycle waits for no new boot.
+	NoReboot      bool `protobuf:"varint,100,opt,name=no_reboot,json=noReboot,proto3" json:"no_reboot,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1349,6 +1378,13 @@ func (x *CycleOptions) GetTimeout() *durationpb.Duration {
 	return nil
 }
 
+func (x *CycleOptions) GetNoReboot() bool {
+	if x != nil {
+		return x.NoReboot
+	}
+	return false
+}
+
 // Turn is one host's part in a cycle, which is the rolling maintenance of several.
 type Turn struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1359,10 +1395,14 @@ type Turn struct {
 	Step     Step          `protobuf:"varint,4,opt,name=step,proto3,enum=vcsched.v1.Step" json:"step,omitempty"`
 	// When the step began, or the wait for this turn ended.
 	Since *durationpb.Duration `protobuf:"bytes,5,opt,name=since,proto3" json:"since,omitempty"`
-	// The agent's incarnation when the maintenance command last began or ended; 0 before that.
+	// Only in the logs of earlier releases.
 	Incarnation uint64 `protobuf:"varint,6,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
 	// Why it failed.
-	Error         string `protobuf:"bytes,7,opt,name=error,proto3" json:"error,omitempty"`
+	Error string `protobuf:"bytes,7,opt,name=error,proto3" json:"error,omitempty"`
+	// The host's boot id when the maintenance command first began.
+	BootId string `protobuf:"bytes,100,opt,name=boot_id,json=bootId,proto3" json:"boot_id,omitempty"`
+	// An operator has said that the work is over, and that no reboot is still due.
+	Continued     bool `protobuf:"varint,101,opt,name=continued,proto3" json:"continued,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1444,6 +1484,20 @@ func (x *Turn) GetError() string {
 		return x.Error
 	}
 	return ""
+}
+
+func (x *Turn) GetBootId() string {
+	if x != nil {
+		return x.BootId
+	}
+	return ""
+}
+
+func (x *Turn) GetContinued() bool {
+	if x != nil {
+		return x.Continued
+	}
+	return false
 }
 
 // VMRecord is what has been decided about one VM.
@@ -1966,6 +2020,8 @@ type Job struct {
 	HoldsQueue bool `protobuf:"varint,18,opt,name=holds_queue,json=holdsQueue,proto3" json:"holds_queue,omitempty"`
 	// In the API only: the lowest measured yield of its running tasks.
 	MeasuredYield *float64 `protobuf:"fixed64,19,opt,name=measured_yield,json=measuredYield,proto3,oneof" json:"measured_yield,omitempty"`
+	// While stopping: its tasks are to be destroyed, and not awaited.
+	Force         bool `protobuf:"varint,100,opt,name=force,proto3" json:"force,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2131,6 +2187,13 @@ func (x *Job) GetMeasuredYield() float64 {
 		return *x.MeasuredYield
 	}
 	return 0
+}
+
+func (x *Job) GetForce() bool {
+	if x != nil {
+		return x.Force
+	}
+	return false
 }
 
 // Template is an xl.cfg that any submitter may use.
@@ -2419,7 +2482,7 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x04name\x18\x02 \x01(\tR\x04name\"P\n" +
 	"\x05Pause\x12\x16\n" +
 	"\x06paused\x18\x01 \x01(\bR\x06paused\x12/\n" +
-	"\x05until\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05until\"\xb5\x04\n" +
+	"\x05until\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05until\"\xe9\x04\n" +
 	"\n" +
 	"HostRecord\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
@@ -2439,7 +2502,9 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\treturning\x18\f \x01(\bR\treturning\x12\x16\n" +
 	"\x06stayed\x18\r \x03(\tR\x06stayed\x12$\n" +
 	"\x04turn\x18\x0e \x01(\v2\x10.vcsched.v1.TurnR\x04turn\x12+\n" +
-	"\x05power\x18P \x01(\v2\x15.vcsched.v1.HostPowerR\x05power\"\xaf\x04\n" +
+	"\x05power\x18P \x01(\v2\x15.vcsched.v1.HostPowerR\x05power\x12\x18\n" +
+	"\aaddress\x18d \x01(\tR\aaddress\x12\x18\n" +
+	"\agoodbye\x18e \x01(\x04R\agoodbye\"\xcb\x04\n" +
 	"\tHostPower\x12\x19\n" +
 	"\bopted_in\x18\x01 \x01(\bR\aoptedIn\x12)\n" +
 	"\x04step\x18\x02 \x01(\x0e2\x15.vcsched.v1.PowerStepR\x04step\x12/\n" +
@@ -2456,12 +2521,14 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\vincarnation\x18\v \x01(\x04R\vincarnation\x12+\n" +
 	"\x05facts\x18\f \x01(\v2\x15.vcsched.v1.HostFactsR\x05facts\x12\x10\n" +
 	"\x03cpu\x18\r \x01(\x01R\x03cpu\x12\x16\n" +
-	"\x06memory\x18\x0e \x01(\x03R\x06memory\"\xa5\x01\n" +
+	"\x06memory\x18\x0e \x01(\x03R\x06memory\x12\x1a\n" +
+	"\bshutdown\x18d \x01(\x04R\bshutdown\"\xc2\x01\n" +
 	"\fCycleOptions\x12\x16\n" +
 	"\x06manual\x18\x01 \x01(\bR\x06manual\x12#\n" +
 	"\rignore_budget\x18\x02 \x01(\bR\fignoreBudget\x12#\n" +
 	"\rignore_quorum\x18\x03 \x01(\bR\fignoreQuorum\x123\n" +
-	"\atimeout\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\atimeout\"\xfb\x01\n" +
+	"\atimeout\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\atimeout\x12\x1b\n" +
+	"\tno_reboot\x18d \x01(\bR\bnoReboot\"\xb2\x02\n" +
 	"\x04Turn\x12\x14\n" +
 	"\x05cycle\x18\x01 \x01(\x04R\x05cycle\x12\x1a\n" +
 	"\bposition\x18\x02 \x01(\rR\bposition\x122\n" +
@@ -2469,7 +2536,9 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x04step\x18\x04 \x01(\x0e2\x10.vcsched.v1.StepR\x04step\x12/\n" +
 	"\x05since\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\x05since\x12 \n" +
 	"\vincarnation\x18\x06 \x01(\x04R\vincarnation\x12\x14\n" +
-	"\x05error\x18\a \x01(\tR\x05error\"\x9a\t\n" +
+	"\x05error\x18\a \x01(\tR\x05error\x12\x17\n" +
+	"\aboot_id\x18d \x01(\tR\x06bootId\x12\x1c\n" +
+	"\tcontinued\x18e \x01(\bR\tcontinued\"\x9a\t\n" +
 	"\bVMRecord\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
@@ -2526,7 +2595,7 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x03vms\x18\x03 \x03(\tR\x03vms\x12\x14\n" +
 	"\x05hosts\x18\x04 \x03(\tR\x05hosts\x12\x12\n" +
 	"\x04soft\x18\x05 \x01(\bR\x04soft\x12\x14\n" +
-	"\x05zones\x18\x06 \x01(\bR\x05zones\"\xc0\x04\n" +
+	"\x05zones\x18\x06 \x01(\bR\x05zones\"\xd6\x04\n" +
 	"\x03Job\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05owner\x18\x02 \x01(\tR\x05owner\x12*\n" +
@@ -2549,7 +2618,8 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\twaits_for\x18\x11 \x01(\tR\bwaitsFor\x12\x1f\n" +
 	"\vholds_queue\x18\x12 \x01(\bR\n" +
 	"holdsQueue\x12*\n" +
-	"\x0emeasured_yield\x18\x13 \x01(\x01H\x00R\rmeasuredYield\x88\x01\x01B\x11\n" +
+	"\x0emeasured_yield\x18\x13 \x01(\x01H\x00R\rmeasuredYield\x88\x01\x01\x12\x14\n" +
+	"\x05force\x18d \x01(\bR\x05forceB\x11\n" +
 	"\x0f_measured_yield\"6\n" +
 	"\bTemplate\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
