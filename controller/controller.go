@@ -37,6 +37,8 @@ type Config struct {
 	// OnRound and OnMigrationEnd are called on the leader, and must not block.
 	OnRound        func(*pb.Round)
 	OnMigrationEnd func(*pb.Migration)
+	// Alerts, if set, gives the node's own alerts, which a leader shows before its others.
+	Alerts func() []string
 	// OnHostRemoved adds to the edit that removes a host.
 	OnHostRemoved func(edit *consensus.Edit, host string)
 	Logger        *slog.Logger

@@ -129,6 +129,9 @@ func (l *leader) Findings() view.Findings {
 	defer l.mutex.Unlock()
 	findings := l.findings
 	findings.Alerts, findings.Plant = l.alerts.List(), new(l.plant())
+	if l.Alerts != nil {
+		findings.Alerts = append(l.Alerts(), findings.Alerts...)
+	}
 	return findings
 }
 

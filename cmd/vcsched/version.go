@@ -26,7 +26,7 @@ func version() string {
 func newVersionCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "version",
-		Short:   "Print the release, and the protocol versions that it speaks",
+		Short:   "Print the release, and the protocol that it speaks",
 		Example: "  vcsched version -o json",
 		Args:    cobra.NoArgs,
 	}
@@ -34,10 +34,10 @@ func newVersionCommand() *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if *format == outputJSON {
 			return printJSON(cmd.OutOrStdout(), map[string]any{
-				"version": version(), "go": runtime.Version(), "oldest_protocol": mtls.OldestVersion, "newest_protocol": mtls.NewestVersion,
+				"version": version(), "go": runtime.Version(), "protocol": mtls.Protocol,
 			})
 		}
-		_, err := fmt.Fprintf(cmd.OutOrStdout(), "vcsched %s (%s, protocol %d to %d)\n", version(), runtime.Version(), mtls.OldestVersion, mtls.NewestVersion)
+		_, err := fmt.Fprintf(cmd.OutOrStdout(), "vcsched %s (%s, protocol %d)\n", version(), runtime.Version(), mtls.Protocol)
 		return err
 	}
 	return cmd

@@ -69,7 +69,7 @@ func startFleet(ctx context.Context, enrolments []*membership.Enrolment, seeds [
 		routes := http.NewServeMux()
 		routes.Handle(vcschedv1connect.NewAgentServiceHandler(host))
 		serve := listener.HTTP(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			mtls.StateVersions(w.Header())
+			mtls.StateProtocol(r, w.Header())
 			routes.ServeHTTP(w, r)
 		}))
 		f.tasks.Go(func() { serve(ctx) })

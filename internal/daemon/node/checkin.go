@@ -85,7 +85,7 @@ func (m *member) checkIn(ctx context.Context, contact contact) error {
 	if renewErr != nil {
 		renewErr = fmt.Errorf("renew the certificate: %w", renewErr)
 	}
-	response, err := cluster.CheckIn(ctx, &pb.CheckInRequest{Address: m.address, GossipAddress: m.gossip.Address()})
+	response, err := cluster.CheckIn(ctx, &pb.CheckInRequest{Address: m.address, GossipAddress: m.gossip.Address(), Standing: m.config.Enrolment.Standing()})
 	m.adopt(response.GetTrust())
 	return errors.Join(err, renewErr)
 }

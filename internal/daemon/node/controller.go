@@ -74,13 +74,13 @@ func NewController(config ControllerConfig) (*Controller, error) {
 		return nil, err
 	}
 	c.membership = &membership.Service{
-		Self: c.endpoint.Credentials(), Authority: config.Enrolment.Authority, Log: c.log, Probe: c.endpoint.Probe, Logger: c.logger,
+		Self: c.endpoint.Credentials(), Log: c.log, Probe: c.endpoint.Probe, Logger: c.logger,
 		Reports: membership.NewReports(func() *pb.Trust { return c.log.State().GetTrust() }),
 	}
 	agents := newPeers(c.endpoint, identity.Agent)
 	inner := config.Controller
 	inner.Log, inner.ClusterID, inner.Logger = c.log, c.endpoint.Credentials().Cluster, c.logger
-	inner.HostTrust, inner.OnHostRemoved = c.hostTrust, membership.ForgetHost
+	inner.HostTrust, inner.OnHostRemoved, inner.Alerts = c.hostTrust, membership.ForgetHost, c.membership.Alerts
 	inner.Dial = func(host, address string) vcschedv1connect.AgentServiceClient {
 		return vcschedv1connect.NewAgentServiceClient(agents.client(host, address), mtls.BaseURL)
 	}

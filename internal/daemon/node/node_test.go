@@ -125,7 +125,7 @@ func TestAgentThatMissedARotationCatchesUp(t *testing.T) {
 	fresh := pki.Random(32)
 	r.check(r.Controllers()[0].Log().Update(t.Context(), func(edit *consensus.Edit) error {
 		trust := edit.State.Trust
-		edit.State.Trust = &pb.Trust{Version: trust.Version + 1, GossipKeys: [][]byte{fresh}, Controllers: trust.Controllers, Agents: trust.Agents, Formed: true}
+		edit.State.Trust = &pb.Trust{Version: trust.Version + 1, Authority: trust.Authority, GossipKeys: [][]byte{fresh}, Controllers: trust.Controllers, Agents: trust.Agents, Formed: true}
 		return nil
 	}))
 	r.check(r.Restart("h1"))

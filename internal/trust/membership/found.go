@@ -99,7 +99,7 @@ func (f *Founding) Enrol(role identity.Role, address string, names ...string) ([
 // Invite makes a join token, which admits controllers too if more are expected.
 func (f *Founding) Invite(lifetime time.Duration) (token pki.JoinToken, err error) {
 	err = revise(f.state, func(trust *pb.Trust) error {
-		token, err = invite(trust, f.authority, lifetime, vacancies(trust) > 0)
+		token, err = invite(trust, lifetime, vacancies(trust) > 0)
 		return err
 	})
 	return token, err

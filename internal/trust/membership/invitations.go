@@ -28,13 +28,17 @@ const (
 	maxAgents      = 20_000
 )
 
-func invite(trust *pb.Trust, authority *pki.Authority, lifetime time.Duration, controllers bool) (pki.JoinToken, error) {
+func invite(trust *pb.Trust, lifetime time.Duration, controllers bool) (pki.JoinToken, error) {
 	if lifetime <= 0 || lifetime > maxTokenLifetime {
 		return pki.JoinToken{}, failure(connect.CodeInvalidArgument, "a token's lifetime must be above 0 and at most %s, not %s", units.FormatDuration(maxTokenLifetime), units.FormatDuration(lifetime))
 	}
 	trust.Invitations = slices.DeleteFunc(trust.Invitations, expired)
 	if len(trust.Invitations) >= maxInvitations {
 		return pki.JoinToken{}, failure(connect.CodeResourceExhausted, "%d tokens are still valid: use one again, or run 'vcsched cluster token --revoke-all'", maxInvitations)
+	}
+	authority, err := authorityOf(trust)
+	if err != nil {
+		return pki.JoinToken{}, err
 	}
 	token := pki.NewJoinToken(authority.Certificate)
 	hash := sha256.Sum256(token.Secret)
@@ -72,7 +76,7 @@ func (s *Service) CreateToken(ctx context.Context, request *pb.CreateTokenReques
 		if request.Controllers && vacancies(trust) <= 0 {
 			return noVacancy(trust)
 		}
-		token, err := invite(trust, s.Authority, lifetime, request.Controllers)
+		token, err := invite(trust, lifetime, request.Controllers)
 		response.Token, response.Address = token.Encode(), trust.Controllers[s.Self.Name].GetAddress()
 		return err
 	})
@@ -119,14 +123,19 @@ func (s *Service) Join(ctx context.Context, request *pb.JoinRequest) (*pb.JoinRe
 }
 
 func (s *Service) welcome(members []*pb.Member) (*pb.JoinResponse, error) {
-	response := &pb.JoinResponse{Trust: ForHosts(s.Log.State().GetTrust())}
+	trust := s.Log.State().GetTrust()
+	authority, err := authorityOf(trust)
+	if err != nil {
+		return nil, err
+	}
+	response := &pb.JoinResponse{Trust: ForHosts(trust)}
 	for _, member := range members {
-		certificate, err := certify(s.Authority, s.Self.Cluster, member)
+		certificate, err := certify(authority, s.Self.Cluster, member)
 		if err != nil {
 			return nil, err
 		}
 		if member.Role == string(identity.Controller) {
-			response.ControllerCertificate, response.Authority = certificate, s.Authority.PEM()
+			response.ControllerCertificate, response.Authority = certificate, authority.PEM()
 		} else {
 			response.AgentCertificate = certificate
 		}

@@ -63,7 +63,7 @@ func newRig(t testing.TB) rig {
 	for !log.IsLeader() {
 		time.Sleep(10 * time.Millisecond)
 	}
-	r.Service = &Service{Self: r.first.Credentials(), Authority: r.first.Authority, Log: log, Reports: NewReports(func() *pb.Trust { return log.State().Trust })}
+	r.Service = &Service{Self: r.first.Credentials(), Log: log, Reports: NewReports(func() *pb.Trust { return log.State().Trust })}
 	return r
 }
 

@@ -24,6 +24,7 @@ func (s *Service) CheckIn(ctx context.Context, request *pb.CheckInRequest) (*pb.
 	}
 	member, err := self(ctx, trust)
 	if err == nil && member.Role == string(identity.Controller) {
+		s.Reports.note(identity.Controller, member.Name, sighting{at: time.Now(), standing: request.Standing})
 		err = s.seat(ctx, consensus.Member{Name: member.Name, Address: request.Address}, request.GossipAddress)
 	}
 	return &pb.CheckInResponse{Trust: ForHosts(s.Log.State().GetTrust())}, err

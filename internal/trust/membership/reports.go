@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
 
+	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/pki"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -20,6 +21,10 @@ const silentAfter = 10 * time.Second
 // Seal signs a report as its agent.
 func (e *Enrolment) Seal(report *pb.Report, trustVersion uint64) ([]byte, error) {
 	body, err := proto.Marshal(report)
+	if err == nil {
+		// Two encoded messages in a row read as one, and the report is not ours to change.
+		body, err = proto.MarshalOptions{}.MarshalAppend(body, &pb.Report{Standing: e.Standing()})
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -32,7 +37,7 @@ type Reports struct {
 	trust func() *pb.Trust
 
 	mutex sync.Mutex
-	hosts map[string]sighting
+	nodes map[identity.Identity]sighting
 }
 
 type sighting struct {
@@ -40,6 +45,7 @@ type sighting struct {
 	trustVersion uint64
 	address      string
 	key          parsedKey
+	standing     *pb.Standing
 }
 
 // parsedKey spares each report the parsing of its host's key.
@@ -52,7 +58,7 @@ func (s sighting) recent() bool { return time.Since(s.at) < silentAfter }
 
 // NewReports returns a checker that takes agents' keys from the current trust.
 func NewReports(trust func() *pb.Trust) *Reports {
-	return &Reports{trust: trust, hosts: map[string]sighting{}}
+	return &Reports{trust: trust, nodes: map[identity.Identity]sighting{}}
 }
 
 // Open returns a report that the agent of the host that it describes has signed, aged by its delay on the way.
@@ -79,14 +85,20 @@ func (r *Reports) Open(message []byte, delay time.Duration) (*pb.Report, error) 
 	const century = 100 * 365 * 24 * time.Hour
 	report.Age = durationpb.New(min(max(report.Age.AsDuration(), 0), century) + min(max(delay, 0), century))
 
-	r.mutex.Lock()
-	defer r.mutex.Unlock()
-	r.hosts[sealed.Host] = sighting{time.Now(), sealed.TrustVersion, report.Address, key}
+	r.note(identity.Agent, sealed.Host, sighting{time.Now(), sealed.TrustVersion, report.Address, key, report.Standing})
 	return report, nil
 }
 
-func (r *Reports) last(host string) sighting {
+func (r *Reports) note(role identity.Role, name string, seen sighting) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	return r.hosts[host]
+	r.nodes[identity.Identity{Name: name, Role: role}] = seen
+}
+
+func (r *Reports) last(host string) sighting { return r.lastOf(identity.Agent, host) }
+
+func (r *Reports) lastOf(role identity.Role, name string) sighting {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	return r.nodes[identity.Identity{Name: name, Role: role}]
 }

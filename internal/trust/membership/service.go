@@ -25,10 +25,9 @@ const MaxBackup = 256 * units.MiB
 type Service struct {
 	vcschedv1connect.UnimplementedMembershipServiceHandler
 
-	Self      *pki.Credentials
-	Authority *pki.Authority
-	Log       *consensus.Log
-	Reports   *Reports
+	Self    *pki.Credentials
+	Log     *consensus.Log
+	Reports *Reports
 	// Probe checks that a node answers at an address.
 	Probe  func(ctx context.Context, address string, node identity.Identity) error
 	Logger *slog.Logger
@@ -43,7 +42,9 @@ func Method(name string) gate.Method {
 		return gate.Method{Access: gate.Members, Repeatable: true}
 	case "CheckIn":
 		return gate.Method{Access: gate.Nodes, Repeatable: true}
-	case "ListNodes":
+	case "EndSession":
+		return gate.Method{Access: gate.Controllers, Repeatable: true}
+	case "ListNodes", "GetBrowserCertificate":
 		return gate.Method{Access: gate.Viewers, Repeatable: true}
 	case "ListUsers", "Backup":
 		return gate.Method{Access: gate.Administrators, Repeatable: true}
@@ -78,6 +79,9 @@ func (s *Service) current(ctx context.Context) (*pb.Trust, error) {
 	return s.Log.State().GetTrust(), rpcError(err)
 }
 
+// authority returns the CA that issues certificates now.
+func (s *Service) authority() (*pki.Authority, error) { return authorityOf(s.Log.State().GetTrust()) }
+
 // self returns the caller's own record.
 func self(ctx context.Context, trust *pb.Trust) (*pb.Member, error) {
 	who := identity.FromContext(ctx)
@@ -98,8 +102,12 @@ func (s *Service) Renew(ctx context.Context, _ *pb.RenewRequest) (*pb.RenewRespo
 	if err != nil {
 		return nil, err
 	}
-	certificate, err := certify(s.Authority, s.Self.Cluster, member)
-	return &pb.RenewResponse{Certificate: certificate}, err
+	authority, err := authorityOf(trust)
+	if err != nil {
+		return nil, err
+	}
+	certificate, err := certify(authority, s.Self.Cluster, member)
+	return &pb.RenewResponse{Certificate: certificate, AuthorityCertificate: authority.Certificate.Raw}, err
 }
 
 // Backup implements the RPC.

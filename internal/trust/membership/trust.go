@@ -107,6 +107,10 @@ func ForgetHost(edit *consensus.Edit, host string) {
 	})
 }
 
+func authorityOf(trust *pb.Trust) (*pki.Authority, error) {
+	return pki.ParseAuthority(trust.GetAuthority())
+}
+
 // certify issues a member's certificate.
 func certify(authority *pki.Authority, cluster string, member *pb.Member) ([]byte, error) {
 	grant := pki.Grant{

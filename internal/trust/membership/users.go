@@ -30,16 +30,20 @@ func (s *Service) AddUser(ctx context.Context, request *pb.AddUserRequest) (*pb.
 	case request.Lifetime != nil:
 		member.Expires = expiry(request.Lifetime.AsDuration())
 	}
-	response := &pb.AddUserResponse{AuthorityCertificate: s.Authority.Certificate.Raw}
-	return response, s.update(ctx, &event{"user.add", request.Name, "added as " + request.Role}, func(trust *pb.Trust) (err error) {
+	response := &pb.AddUserResponse{}
+	return response, s.update(ctx, &event{"user.add", request.Name, "added as " + request.Role}, func(trust *pb.Trust) error {
 		if len(trust.Users) >= maxUsers {
 			return failure(connect.CodeResourceExhausted, "the cluster has reached its limit of %d users", maxUsers)
 		}
 		if err := admit(trust, member); err != nil {
 			return err
 		}
-		response.Controllers = Addresses(ForHosts(trust))
-		response.Certificate, err = certify(s.Authority, s.Self.Cluster, member)
+		authority, err := authorityOf(trust)
+		if err != nil {
+			return err
+		}
+		response.Controllers, response.AuthorityCertificate = Addresses(ForHosts(trust)), authority.Certificate.Raw
+		response.Certificate, err = certify(authority, s.Self.Cluster, member)
 		return err
 	})
 }

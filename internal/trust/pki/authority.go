@@ -3,9 +3,11 @@ package pki
 import (
 	"crypto"
 	"crypto/rand"
+	"crypto/sha256"
 	"crypto/tls"
 	"crypto/x509"
 	"crypto/x509/pkix"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
@@ -123,4 +125,10 @@ func (a *Authority) Credentials(key Key, grant Grant) (*Credentials, error) {
 		return nil, err
 	}
 	return NewCredentials(key, certificate, a.Certificate)
+}
+
+// Fingerprint tells one CA's certificate from another. It is too short to prove anything.
+func Fingerprint(authority *x509.Certificate) uint64 {
+	sum := sha256.Sum256(authority.Raw)
+	return binary.BigEndian.Uint64(sum[:])
 }

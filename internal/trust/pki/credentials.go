@@ -53,6 +53,14 @@ func (c *Credentials) DueForRenewal(now time.Time) bool {
 	return now.Before(c.Certificate.NotBefore) || now.Sub(issued) > c.Expires.Sub(issued)/3
 }
 
+// OverdueAt is when a node that runs has had ample time to renew: a day after that was due,
+// or at half the life of a short certificate.
+func (c *Credentials) OverdueAt() time.Time {
+	issued := c.Certificate.NotBefore.Add(backdate)
+	life := c.Expires.Sub(issued)
+	return issued.Add(life/3 + min(life/6, 24*time.Hour))
+}
+
 // TLS returns the certificate to present. The CA follows it, for a joining host to pin.
 func (c *Credentials) TLS() *tls.Certificate {
 	return &tls.Certificate{Certificate: [][]byte{c.Certificate.Raw, c.Authority.Raw}, PrivateKey: c.key.PrivateKey, Leaf: c.Certificate}

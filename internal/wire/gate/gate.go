@@ -73,12 +73,12 @@ func (g *Gate) As(who identity.Identity) http.Handler {
 }
 
 func (g *Gate) serve(w http.ResponseWriter, r *http.Request, who caller) {
-	mtls.StateVersions(w.Header())
+	mtls.StateProtocol(r, w.Header())
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	if !g.pace(r, who) {
 		w.Header().Set("Retry-After", "1")
 		refuse(w, r, http.StatusTooManyRequests, errors.New("too many requests: try again in a second"))
-	} else if err := mtls.CheckVersions(r.Header); err != nil {
+	} else if err := mtls.CheckProtocol(r, r.Header); err != nil {
 		refuse(w, r, http.StatusBadRequest, err)
 	} else {
 		g.handler.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), callerKey{}, who)))

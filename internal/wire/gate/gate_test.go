@@ -150,7 +150,7 @@ func TestLimits(t *testing.T) {
 		"stated size":   {post(gate, pause, strings.NewReader(large)), "limit of 1MiB"},
 		"unstated size": {post(gate, pause, io.MultiReader(strings.NewReader(large))), "limit of 1MiB"},
 		"unzipped size": {post(gate, pause, &zipped, "Content-Encoding", "gzip"), "resource_exhausted"},
-		"version":       {post(gate, pause, strings.NewReader("{}"), mtls.VersionHeader, "7-9"), "upgrade the older"},
+		"version":       {post(gate, pause, strings.NewReader("{}"), mtls.ProtocolHeader, "7-9"), "upgrade the older"},
 		"other site":    {post(gate, pause, strings.NewReader("{}"), "Sec-Fetch-Site", "cross-site"), "cross-origin"},
 		"other origin":  {post(gate, pause, strings.NewReader("{}"), "Origin", "https://other.example"), "cross-origin"},
 	} {
@@ -215,7 +215,7 @@ func FuzzStranger(f *testing.F) {
 	f.Add("Vcsched-Caller", "role=administrator&name=root", "{}")
 	f.Add("Authorization", "Bearer AQID", "{}")
 	f.Add("Cookie", cookieName+"=AQID", "{}")
-	f.Add(mtls.VersionHeader, "1-", "{}")
+	f.Add(mtls.ProtocolHeader, "1-", "{}")
 	f.Fuzz(func(t *testing.T, name, value, body string) {
 		gate.strangers.For("192.0.2.1").SetLimit(1e9)
 		if answer := post(gate, pause, strings.NewReader(body), name, value); answer.Code == http.StatusOK && !strings.Contains(answer.Header().Get("Content-Type"), "grpc") {

@@ -10,6 +10,8 @@ import (
 	"net/http"
 	"time"
 
+	rpc "connectrpc.com/connect"
+
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/pki"
 )
@@ -63,19 +65,20 @@ func newClient(dial func(context.Context) (*tls.Conn, error)) *http.Client {
 	}}}
 }
 
-// versioned exchanges protocol versions on each request.
+// versioned states and checks the protocol on each request.
 type versioned struct{ *http.Transport }
 
 func (v versioned) RoundTrip(request *http.Request) (*http.Response, error) {
 	request = request.Clone(request.Context())
-	StateVersions(request.Header)
+	StateProtocol(request, request.Header)
 	response, err := v.Transport.RoundTrip(request)
 	if err != nil {
 		return nil, err
 	}
-	if err := CheckVersions(response.Header); err != nil {
+	if err := CheckProtocol(request, response.Header); err != nil {
 		_ = response.Body.Close()
-		return nil, err
+		// The code tells the caller that the peer lives and refuses, and is not out of reach.
+		return nil, rpc.NewError(rpc.CodeInvalidArgument, err)
 	}
 	return response, nil
 }

@@ -50,7 +50,7 @@ func connect(ctx context.Context, address string, s *socket, config *tls.Config)
 	conn := tls.Client(s, config)
 	if err := conn.HandshakeContext(ctx); err != nil {
 		_ = s.Close()
-		return nil, fmt.Errorf("TLS with %s: %w", address, err)
+		return nil, fmt.Errorf("TLS with %s: %w", address, explainRefusal(err))
 	}
 	return conn, nil
 }

@@ -1,6 +1,7 @@
 package mtls
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -116,7 +117,12 @@ func (l *Listener) admit(ctx context.Context, s *socket) error {
 // handshake lets anyone through to HTTP, whose routes can tell them why they are refused.
 func (l *Listener) handshake(ctx context.Context, s *socket) (*tls.Conn, error) {
 	credentials := l.endpoint.Credentials()
+	var unlike error
 	conn := tls.Server(s, &tls.Config{
+		GetConfigForClient: func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
+			unlike = checkOffer(hello.SupportedProtos)
+			return nil, nil
+		},
 		MinVersion:             tls.VersionTLS13,
 		Certificates:           []tls.Certificate{*credentials.TLS()},
 		NextProtos:             l.names,
@@ -138,7 +144,10 @@ func (l *Listener) handshake(ctx context.Context, s *socket) (*tls.Conn, error) 
 	})
 	ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
 	defer cancel()
-	return conn, conn.HandshakeContext(ctx)
+	if err := conn.HandshakeContext(ctx); err != nil {
+		return nil, cmp.Or(unlike, err)
+	}
+	return conn, nil
 }
 
 // queue is the net.Listener of one protocol.

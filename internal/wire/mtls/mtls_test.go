@@ -148,11 +148,11 @@ func TestRaftIsForControllersAndOutlivesDeadConnections(t *testing.T) {
 	}
 }
 
-func TestClientFindsALiveControllerAndChecksItsVersions(t *testing.T) {
+func TestClientFindsALiveControllerAndChecksItsProtocol(t *testing.T) {
 	ours := pkitest.New("ours")
 	answer := func(role identity.Role, versions string) string {
 		return serve(t, NewEndpoint(ours.Issue(t, role, "n")), func(l *Listener) func(context.Context) {
-			return l.HTTP(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.Header().Set(VersionHeader, versions) }))
+			return l.HTTP(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.Header().Set(ProtocolHeader, versions) }))
 		})
 	}
 	frozen, err := net.Listen("tcp", "127.0.0.1:0")
@@ -169,8 +169,8 @@ func TestClientFindsALiveControllerAndChecksItsVersions(t *testing.T) {
 		}
 		return err
 	}
-	agent := answer(identity.Agent, "1-1")
-	if err := get(frozen.Addr().String(), agent, answer(identity.Controller, "1-9")); err != nil {
+	agent := answer(identity.Agent, ownProtocol)
+	if err := get(frozen.Addr().String(), agent, answer(identity.Controller, ownProtocol)); err != nil {
 		t.Error(err)
 	}
 	for want, addresses := range map[string][]string{
@@ -222,5 +222,19 @@ func TestAdmissionBoundsStrangersAndMembersApart(t *testing.T) {
 	}
 	if _, err := a.enter(from(3)); !refused || err != nil {
 		t.Errorf("the hasty source was refused: %v; another: %v", refused, err)
+	}
+}
+
+func TestStreamsOfAnotherProtocolAreRefusedInWords(t *testing.T) {
+	ours := pkitest.New("ours")
+	address := serve(t, NewEndpoint(ours.Issue(t, identity.Agent, "h2")), func(l *Listener) func(context.Context) {
+		return l.Streams(func(context.Context, string, net.Conn) { t.Error("the stream was taken") })
+	})
+	older := protocol{names: []string{"vcsched-stream/1"}}
+	_, dialErr := NewEndpoint(ours.Issue(t, identity.Agent, "h1")).dial(t.Context(), address, older, identity.Identity{Role: identity.Agent})
+	for _, err := range []error{dialErr, checkOffer(older.names)} {
+		if err == nil || !strings.Contains(err.Error(), "upgrade the older") {
+			t.Errorf("got %v", err)
+		}
 	}
 }

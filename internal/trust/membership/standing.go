@@ -1,0 +1,82 @@
+package membership
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/vcsched/vcsched/internal/trust/identity"
+	"github.com/vcsched/vcsched/internal/trust/pki"
+	"github.com/vcsched/vcsched/internal/wire/mtls"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+)
+
+const (
+	// checkInLasts is how long a controller's check-in speaks for it.
+	checkInLasts = 3 * time.Minute
+	// authorityMargin is how long before the CA's end the alert begins.
+	authorityMargin = 30 * 24 * time.Hour
+	// namesInAlert bounds the nodes that one alert names.
+	namesInAlert = 20
+)
+
+// Standing is what the node tells the leader of itself.
+func (e *Enrolment) Standing() *pb.Standing {
+	credentials := e.Credentials()
+	return &pb.Standing{Protocol: mtls.Protocol, OverdueAt: timestamppb.New(credentials.OverdueAt()), Authority: pki.Fingerprint(credentials.Authority)}
+}
+
+// nodesWhere names, in order, the nodes that have been heard lately and whose standing meets a condition.
+func (s *Service) nodesWhere(met func(*pb.Standing) bool) (names []string) {
+	trust := s.Log.State().GetTrust()
+	for _, name := range slices.Sorted(maps.Keys(trust.GetControllers())) {
+		if last := s.Reports.lastOf(identity.Controller, name); time.Since(last.at) < checkInLasts && met(last.standing) {
+			names = append(names, "controller "+name)
+		}
+	}
+	controllers := len(names)
+	for name := range trust.GetAgents() {
+		if last := s.Reports.last(name); last.recent() && met(last.standing) {
+			names = append(names, name)
+		}
+	}
+	slices.Sort(names[controllers:])
+	return names
+}
+
+// Overdue names the nodes that should have renewed their certificates by now.
+func (s *Service) Overdue() []string {
+	return s.nodesWhere(func(node *pb.Standing) bool {
+		return node.GetOverdueAt() != nil && time.Now().After(node.OverdueAt.AsTime())
+	})
+}
+
+// Alerts lists what needs an operator, among the members and their certificates. It is for the leader.
+func (s *Service) Alerts() (alerts []string) {
+	add := func(names []string, format string) {
+		if len(names) > 0 {
+			alerts = append(alerts, fmt.Sprintf(format, listed(names)))
+		}
+	}
+	add(s.nodesWhere(func(node *pb.Standing) bool { return node.GetProtocol() < mtls.Protocol }),
+		"vcsched is still to be upgraded on %s; until then, no VM is moved or started there")
+	add(s.nodesWhere(func(node *pb.Standing) bool { return node.GetProtocol() > mtls.Protocol }),
+		"a newer vcsched runs on %s; until the controllers are upgraded, no VM is moved or started there")
+	add(s.Overdue(), "the renewal of the certificate is overdue on %s; see the log there, since a node whose certificate expires must join again")
+	if authority, err := s.authority(); err == nil && time.Until(authority.Certificate.NotAfter) < authorityMargin {
+		alerts = append(alerts, fmt.Sprintf("the cluster's CA ends on %s, and every certificate with it; run 'vcsched cluster replace-ca' before then",
+			authority.Certificate.NotAfter.UTC().Format("2006-01-02 15:04 MST")))
+	}
+	return alerts
+}
+
+func listed(names []string) string {
+	if more := len(names) - namesInAlert; more > 0 {
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:namesInAlert], ", "), more)
+	}
+	return strings.Join(names, ", ")
+}
