@@ -70,7 +70,7 @@ func runInCapsMode(b *testing.B, host *sim.Host) (stop func()) {
 	go func() { stopped <- a.Run(ctx) }()
 	_, err = a.Direct(ctx, &pb.DirectRequest{Directive: &pb.Directive{
 		ClusterId: "cluster", Host: "host", Incarnation: a.Report().Incarnation, Term: 1,
-		Assignment: &pb.Assignment{Mode: pb.Mode_MODE_CAPS},
+		Assignment: &pb.Assignment{Mode: pb.Mode_MODE_CAPS, Sharing: pb.Sharing_SHARING_EQUAL},
 	}})
 	if err != nil {
 		b.Fatal(err)

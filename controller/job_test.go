@@ -113,9 +113,13 @@ func TestAdmissionGivesTheShortfall(t *testing.T) {
 		w.refuses("quota of 3 tasks by 1")(w.SubmitJob(w.ctx, jobRequest("j", 4, 1)))
 		w.set("n_plus_one=true")
 		w.refuses("N+1 would not hold")(w.SubmitJob(w.ctx, jobRequest("j", 2, 9)))
-		greedy := jobRequest("j", 1, 1)
+		greedy := jobRequest("j", 5, 1)
 		greedy.Guarantee = 3
+		w.refuses("has 1 vCPU")(w.SubmitJob(w.ctx, greedy))
+		greedy.Guarantee = 1
+		w.must(w.PutQuota(w.ctx, &pb.PutQuotaRequest{Quota: &pb.Quota{Owner: "*"}}))
 		w.refuses("by 1.00 cores")(w.SubmitJob(w.ctx, greedy))
+		w.must(w.PutQuota(w.ctx, &pb.PutQuotaRequest{Quota: &pb.Quota{Owner: "*", Tasks: 3}}))
 		w.expectJobs("")
 
 		w.submit("first", 2, 1)

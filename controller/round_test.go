@@ -250,7 +250,7 @@ func TestNoPriorityStopsARound(t *testing.T) {
 		tiny := jobRequest("tiny", 1, 1)
 		tiny.Priority = 1e-10
 		w.refuses("priority")(w.SubmitJob(w.ctx, tiny))
-		w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "b", Priority: new(1000.0), StatedNeed: new(4096.0), Guarantee: new(5e-324)}))
+		w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "b", Priority: new(1000.0), StatedNeed: new(1.0), Guarantee: new(5e-324)}))
 
 		// The first release let such values into the log.
 		w.must(nil, w.log.Update(w.ctx, func(edit *consensus.Edit) error {

@@ -48,7 +48,7 @@ type VM struct {
 	// Together names a group whose members share one host.
 	Together string
 	// Allowed lists the only hosts where the VM may run. Empty allows all.
-	// Here and in Avoid, a name that is not among the hosts is ignored.
+	// Here and in Avoid, a name that is not like any host's is ignored.
 	Allowed []string
 	// Avoid lists hosts to which the VM may not move.
 	Avoid []string
@@ -93,6 +93,9 @@ type Problem struct {
 	Scope Scope
 	// Sharing says whether VMs that plain Xen would satisfy are left whole.
 	Sharing Sharing
+	// ExactNames says that names which look alike, such as east and East, are meant to be
+	// different. Without it they make the problem invalid; see [Problem.CheckNames].
+	ExactNames bool
 }
 
 // Scope narrows what a plan migrates for. In every scope, the VMs that have to
@@ -128,10 +131,8 @@ const (
 type Sharing int
 
 const (
-	// SharingUnstated is SharingEqual, but for the VMs that state ClassAuto.
-	SharingUnstated Sharing = iota
-	// SharingEqual gives all VMs but services one yield.
+	// SharingProtective first satisfies the VMs that plain Xen would. It is the default, as in a cluster.
+	SharingProtective Sharing = iota
+	// SharingEqual gives all VMs but services one yield. This is the paper's model.
 	SharingEqual
-	// SharingProtective first satisfies the VMs that plain Xen would.
-	SharingProtective
 )

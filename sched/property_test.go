@@ -42,7 +42,7 @@ func anyProblem(r *rand.Rand) (sched.Problem, sched.Algorithm) {
 func TestEveryStepIsSafe(t *testing.T) {
 	forSeeds(t, 500, 0.8, func(t *testing.T, r *rand.Rand) {
 		p, algorithm := anyProblem(r)
-		p.Sharing = sched.Sharing(r.IntN(3))
+		p.Sharing = sched.Sharing(r.IntN(2))
 		for i := 0; i < len(p.VMs); i += 1 + r.IntN(20) {
 			p.VMs[i].Class = sched.Class(r.IntN(4))
 		}

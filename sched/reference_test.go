@@ -146,7 +146,7 @@ func forSeeds(t *testing.T, n int, leastShare float64, property func(t *testing.
 
 // runningProblem is a cluster of mixed hosts whose VMs all run and fit, with no rules.
 func runningProblem(r *rand.Rand, hosts, vms int) sched.Problem {
-	var p sched.Problem
+	p := sched.Problem{Sharing: sched.SharingEqual}
 	free, share := make([]sched.Bytes, hosts), 1+r.IntN(24*hosts/vms+4)
 	for h := range free {
 		free[h] = sched.Bytes(8+4*r.IntN(3)) * GiB

@@ -255,7 +255,7 @@ func TestOnlyAProofSaysThatNoPlacementExists(t *testing.T) {
 }
 
 func TestAverageYieldKeepsSlowHostsToFewJobs(t *testing.T) {
-	p := sched.Problem{Hosts: []sched.Host{host("h1", 2, 64), host("h2", 2, 64), host("h3", 4, 1)}, VMs: []sched.VM{{Name: "big", Need: 8, Host: "h3", Pinned: true}}}
+	p := sched.Problem{Sharing: sched.SharingEqual, Hosts: []sched.Host{host("h1", 2, 64), host("h2", 2, 64), host("h3", 4, 1)}, VMs: []sched.VM{{Name: "big", Need: 8, Host: "h3", Pinned: true}}}
 	for i := range 10 {
 		p.VMs = append(p.VMs, sched.VM{Name: fmt.Sprint("v", i), Need: 0.5, Memory: 2 * GiB})
 		if i < 6 {

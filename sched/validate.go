@@ -28,7 +28,7 @@ func (p *Problem) validate() error {
 	switch {
 	case p.Scope < ForYield || p.Scope > ForRoom:
 		return fmt.Errorf("unknown scope %d", p.Scope)
-	case p.Sharing < SharingUnstated || p.Sharing > SharingProtective:
+	case p.Sharing < SharingProtective || p.Sharing > SharingEqual:
 		return fmt.Errorf("unknown way of sharing %d", p.Sharing)
 	}
 	var capacity, memory, cost Bytes
@@ -49,7 +49,10 @@ func (p *Problem) validate() error {
 			return fmt.Errorf("VM %q: %w", v.Name, err)
 		}
 	}
-	return nil
+	if p.ExactNames {
+		return nil
+	}
+	return p.CheckNames()
 }
 
 // Validate returns an error if one of the host's values would make a problem invalid.

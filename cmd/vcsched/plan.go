@@ -13,6 +13,7 @@ import (
 	"github.com/vcsched/vcsched/internal/cli/planreport"
 	"github.com/vcsched/vcsched/internal/cli/terminal"
 	"github.com/vcsched/vcsched/internal/format/problemfile"
+	"github.com/vcsched/vcsched/internal/format/settingtext"
 	"github.com/vcsched/vcsched/internal/format/suggest"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/research/milp"
@@ -104,7 +105,7 @@ func (c *planCommand) run(cmd *cobra.Command, args []string) error {
 }
 
 func parsePlanBudget(text string) (*sched.Bytes, error) {
-	if strings.EqualFold(text, "none") || strings.EqualFold(text, "unlimited") {
+	if settingtext.IsUnlimited(text) {
 		return nil, nil
 	}
 	size, err := units.ParseSize(text)

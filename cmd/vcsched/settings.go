@@ -30,11 +30,12 @@ func newSetCommand() *cobra.Command {
 		Short: "Change the mode, the budget or other settings, while the cluster runs",
 		Long: `Change settings, all or none. 'vcsched settings' lists them.
 The value "default" gives a setting its default back. A budget of 0 forbids
-migration, and "unlimited" or "none" lifts it; a bandwidth of 0 is unlimited.`,
+migration, and "unlimited" or "none" lifts it. A bandwidth is in bits, like
+1Gbit/s, or in bytes, like 100MB/s; 0 is unlimited.`,
 		Example: "  vcsched set mode=full budget=32GiB\n  vcsched set budget=unlimited\n  vcsched set shared_disks=/srv/vm,/dev/san cooldown=default",
 		Args:    cobra.MinimumNArgs(1),
 	}, func(c *call) error {
-		request := &pb.UpdateSettingsRequest{Settings: &pb.Settings{}}
+		request := &pb.UpdateSettingsRequest{Text: map[string]string{}}
 		var names []string
 		for _, arg := range c.args {
 			name, value, found := strings.Cut(arg, "=")
@@ -45,12 +46,7 @@ migration, and "unlimited" or "none" lifts it; a bandwidth of 0 is unlimited.`,
 			if err != nil {
 				return err
 			}
-			names = append(names, name)
-			if value == "default" {
-				request.Defaults = append(request.Defaults, name)
-			} else if err := settingtext.Set(request.Settings, name, value); err != nil {
-				return err
-			}
+			names, request.Text[name] = append(names, name), value
 		}
 		response, err := c.UpdateSettings(c.ctx, request)
 		return c.show(response.GetSettings(), err, func() error {
@@ -74,7 +70,7 @@ func newPauseCommand() *cobra.Command {
 		if len(c.args) == 1 {
 			length, err := units.ParseDuration(c.args[0])
 			if err != nil {
-				return usageErrorf("%q is not a duration, like 90m, 2h or 1d", c.args[0])
+				return usageErrorf("%w", err)
 			}
 			request.Duration, until = durationpb.New(length), "for "+units.FormatDuration(length)
 		}

@@ -9,7 +9,6 @@ import (
 	"path/filepath"
 	"runtime/debug"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -73,7 +72,7 @@ docs/simulation.md has the formats and the model.`,
 	flags.StringVar(&c.report, "report", "", "also write a page with plots to this HTML `FILE`")
 	flags.BoolVar(&r.Advise, "advise", true, "with auto, run smaller and smaller budgets to advise a B")
 	flags.StringVar(&c.vmMemory, "vm-memory", units.FormatSize(r.VMMemory), "`SIZE` of a VM where the trace gives none")
-	flags.StringVar(&c.bandwidth, "bandwidth", units.FormatSize(r.Bandwidth), "`SIZE` that a migration copies in a second")
+	flags.StringVar(&c.bandwidth, "bandwidth", units.ExactSize(r.Bandwidth)+"/s", "`RATE` at which a migration copies, like 1Gbit/s or 100MB/s")
 	flags.Float64Var(&r.MigrationCPU, "migration-cpu", r.MigrationCPU, "`CORES` that a migration takes on each of its hosts")
 	flags.Float64Var(&r.Threshold, "threshold", r.Threshold, "`SHARE` of a host's CPU above which the threshold policy acts")
 	flags.DurationVar(&r.Settings.Smoothing, "smoothing", r.Settings.Smoothing, "`TIME` constant of smoothed needs")
@@ -153,16 +152,16 @@ func (c *simulateCommand) parseSizes() error {
 		}
 		c.request.Budgets = append(c.request.Budgets, int64(*cmp.Or(budget, new(sched.Bytes(simulate.Unlimited)))))
 	}
-	parse := func(flag, text string, size *int64) (err error) {
-		if *size, err = units.ParseSize(text); err != nil {
+	parse := func(flag, text string, read func(string) (int64, error), size *int64) (err error) {
+		if *size, err = read(text); err != nil {
 			return fmt.Errorf("--%s: %w", flag, err)
 		}
 		return nil
 	}
 	return cmp.Or(
-		parse("host-memory", cmp.Or(c.hostMemory, "0"), &c.request.HostMemory),
-		parse("vm-memory", c.vmMemory, &c.request.VMMemory),
-		parse("bandwidth", strings.TrimSuffix(c.bandwidth, "/s"), &c.request.Bandwidth))
+		parse("host-memory", cmp.Or(c.hostMemory, "0"), units.ParseSize, &c.request.HostMemory),
+		parse("vm-memory", c.vmMemory, units.ParseSize, &c.request.VMMemory),
+		parse("bandwidth", c.bandwidth, units.ParseRate, &c.request.Bandwidth))
 }
 
 // checkReportPath fails before a long run rather than after it, and keeps the report off the trace.

@@ -12,7 +12,7 @@ import (
 	"github.com/vcsched/vcsched/xenctl/sim"
 )
 
-var capsMode = &pb.Assignment{Mode: pb.Mode_MODE_CAPS}
+var capsMode = &pb.Assignment{Mode: pb.Mode_MODE_CAPS, Sharing: pb.Sharing_SHARING_EQUAL}
 
 // rig is a loop on a simulated host. Use it inside a synctest bubble.
 type rig struct {

@@ -40,7 +40,7 @@ func TestCapsOnlyUnderContentionOrStrict(t *testing.T) {
 		if vms := r.report().Vms; vms[0].Cap != 0 || vms[1].Cap != 0 || vms[0].Weight <= vms[1].Weight {
 			t.Errorf("with room for all: %v", vms)
 		}
-		r.Assign(&pb.Assignment{Mode: pb.Mode_MODE_CAPS, Strict: true}, time.Time{})
+		r.Assign(&pb.Assignment{Mode: pb.Mode_MODE_CAPS, Sharing: pb.Sharing_SHARING_EQUAL, Strict: true}, time.Time{})
 		time.Sleep(5 * time.Second)
 		if vms := r.report().Vms; vms[0].Cap < 45 || vms[0].Cap > 55 || vms[1].Cap != 1 {
 			t.Errorf("under strict: %v", vms)

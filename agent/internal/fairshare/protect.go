@@ -69,7 +69,7 @@ func (l *Loop) class(g *guest) sched.Class {
 	switch class := g.assigned.GetClass(); {
 	case class == pb.Class_CLASS_SERVICE:
 		return sched.ClassService
-	case class == pb.Class_CLASS_BATCH || l.assignment.GetSharing() != pb.Sharing_SHARING_PROTECTIVE:
+	case class == pb.Class_CLASS_BATCH || l.assignment.GetSharing() == pb.Sharing_SHARING_EQUAL:
 		return sched.ClassBatch
 	}
 	return sched.ClassAuto

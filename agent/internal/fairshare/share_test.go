@@ -11,7 +11,7 @@ import (
 )
 
 func assign(vms map[string]*pb.VMAssignment) *pb.Assignment {
-	return &pb.Assignment{Mode: pb.Mode_MODE_CAPS, Vms: vms}
+	return &pb.Assignment{Mode: pb.Mode_MODE_CAPS, Sharing: pb.Sharing_SHARING_EQUAL, Vms: vms}
 }
 
 func TestGuestsGetTheirShares(t *testing.T) {
@@ -27,7 +27,7 @@ func TestGuestsGetTheirShares(t *testing.T) {
 	}{
 		"room for all":   {sim.Config{CPU: 4}, steady(1, 0.3, 2), capsMode, []float64{1, 0.3, 2}},
 		"one yield":      {sim.Config{CPU: 2}, steady(1, 0.6, 0.4, 2), capsMode, []float64{0.5, 0.3, 0.2, 1}},
-		"strict":         {sim.Config{CPU: 2}, steady(1, 0.6, 0.4, 2), &pb.Assignment{Mode: pb.Mode_MODE_FULL, Strict: true}, []float64{0.5, 0.3, 0.2, 1}},
+		"strict":         {sim.Config{CPU: 2}, steady(1, 0.6, 0.4, 2), &pb.Assignment{Mode: pb.Mode_MODE_FULL, Sharing: pb.Sharing_SHARING_EQUAL, Strict: true}, []float64{0.5, 0.3, 0.2, 1}},
 		"dom0 first":     {sim.Config{CPU: 2, Dom0: sim.Guest{Workload: sim.Steady(0.8)}}, steady(1, 1, 0.4), capsMode, []float64{0.5, 0.5, 0.2}},
 		"priority":       {sim.Config{CPU: 1}, steady(1, 1), assign(map[string]*pb.VMAssignment{"g0": {Priority: 3}}), []float64{0.75, 0.25}},
 		"guarantee":      {sim.Config{CPU: 1}, steady(1, 1, 1), assign(map[string]*pb.VMAssignment{"g0": {Guarantee: 0.6}}), []float64{0.6, 0.2, 0.2}},

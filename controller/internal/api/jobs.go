@@ -59,6 +59,9 @@ func findOwnJob(ctx context.Context, state *pb.State, name string) (*pb.Job, err
 }
 
 func (s server) ScaleJob(ctx context.Context, request *pb.ScaleJobRequest) (*pb.ScaleJobResponse, error) {
+	if err := readText(request, request.Text); err != nil {
+		return nil, err
+	}
 	if err := refusal.CheckRange("tasks", float64(request.Tasks), 1, maxTasks); err != nil {
 		return nil, err
 	}

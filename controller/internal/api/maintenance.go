@@ -25,6 +25,9 @@ import (
 )
 
 func (s server) UpdateHost(ctx context.Context, request *pb.UpdateHostRequest) (*pb.UpdateHostResponse, error) {
+	if err := readText(request, request.Text); err != nil {
+		return nil, err
+	}
 	if zone := request.GetZone(); zone != "" {
 		if err := refusal.CheckName("zone", zone); err != nil {
 			return nil, err
@@ -41,6 +44,9 @@ func (s server) UpdateHost(ctx context.Context, request *pb.UpdateHostRequest) (
 		}
 		record := e.Host(host.Name)
 		var changes []string
+		if request.Zone != nil {
+			request.Zone = new(spellZone(e.Picture(), host, *request.Zone))
+		}
 		change(&changes, "zone", &record.Zone, request.Zone)
 		change(&changes, "reserved memory", (*reason.Size)(&record.ReservedMemory), (*reason.Size)(request.ReservedMemory))
 		if request.Standby != nil && *request.Standby != host.Power().GetOptedIn() {

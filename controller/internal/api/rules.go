@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -34,7 +35,10 @@ func (s server) ListRules(ctx context.Context, _ *pb.ListRulesRequest) (*pb.List
 }
 
 func (s server) AddRule(ctx context.Context, request *pb.AddRuleRequest) (*pb.AddRuleResponse, error) {
-	asked := request.Rule
+	asked := cmp.Or(request.Rule, &pb.Rule{})
+	if err := readText(asked, request.Text); err != nil {
+		return nil, err
+	}
 	if err := checkRule(asked); err != nil {
 		return nil, err
 	}
@@ -57,11 +61,11 @@ func (s server) AddRule(ctx context.Context, request *pb.AddRuleRequest) (*pb.Ad
 			// The record keeps the VM's name while it is stopped.
 			rule.Vms = append(rule.Vms, e.VM(vm.UUID).Uuid)
 		}
-		switch existing := e.State.Rules[rule.Name]; {
+		switch existing := findAlike(e.State.Rules, rule.Name, nil); {
 		case proto.Equal(existing, rule):
 			return nil
 		case existing != nil:
-			return refusal.Conflict("a rule named %s exists; remove it first", rule.Name)
+			return refusal.Conflict("a rule named %s exists; remove it first", existing.Name)
 		case len(e.State.Rules) >= maxRules:
 			return refusal.Conflict("the cluster has %d rules, which is the limit", maxRules)
 		}

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"strings"
 	"time"
@@ -24,13 +25,22 @@ func (s server) GetSettings(ctx context.Context, _ *pb.GetSettingsRequest) (*pb.
 	if err != nil {
 		return nil, err
 	}
-	return &pb.GetSettingsResponse{Settings: v.Settings}, nil
+	response := &pb.GetSettingsResponse{Settings: v.Settings, Text: map[string]string{}}
+	for _, name := range settingtext.Names() {
+		response.Text[name] = settingtext.Get(v.Settings, name)
+	}
+	return response, nil
 }
 
 func (s server) UpdateSettings(ctx context.Context, request *pb.UpdateSettingsRequest) (*pb.UpdateSettingsResponse, error) {
+	asked := cmp.Or(request.Settings, &pb.Settings{})
+	defaults, err := settingtext.Read(request.Text, asked)
+	if err != nil {
+		return nil, refusal.Invalid("%w", err)
+	}
 	response := &pb.UpdateSettingsResponse{}
 	return answer(response, s.write(ctx, func(e *edit.Editor) error {
-		updated, err := settings.Update(e.State.Settings, request.Settings, request.Defaults)
+		updated, err := settings.Update(e.State.Settings, asked, append(defaults, request.Defaults...))
 		if err != nil {
 			return err
 		}

@@ -26,6 +26,9 @@ const (
 )
 
 func (s server) SubmitJob(ctx context.Context, request *pb.SubmitJobRequest) (*pb.SubmitJobResponse, error) {
+	if err := readText(request, request.Text); err != nil {
+		return nil, err
+	}
 	if err := checkSubmit(ctx, request); err != nil {
 		return nil, err
 	}
@@ -93,6 +96,9 @@ func planSubmit(ctx context.Context, p *picture.Picture, owner string, request *
 	if err != nil {
 		return nil, 0, err
 	}
+	if err := checkCores(p, "each task", tasks.VCPUs(), job.Need, job.Guarantee); err != nil {
+		return nil, 0, err
+	}
 	admission := jobs.NewAdmission(p)
 	verdict, err := admission.Judge(ctx, tasks)
 	switch {
@@ -123,8 +129,8 @@ func planSubmit(ctx context.Context, p *picture.Picture, owner string, request *
 }
 
 func checkNameFree(state *pb.State, name string) error {
-	if existing := state.Jobs[name]; existing != nil && !enum.JobEnded(existing.State) {
-		return refusal.Conflict("a job named %s exists; stop it, or choose another name", name)
+	if existing := findAlike(state.Jobs, name, func(job *pb.Job) bool { return enum.JobEnded(job.State) }); existing != nil {
+		return refusal.Conflict("a job named %s exists; stop it, or choose another name", existing.Name)
 	}
 	return nil
 }

@@ -62,6 +62,9 @@ func (s server) GetVM(ctx context.Context, request *pb.GetVMRequest) (*pb.GetVMR
 }
 
 func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.UpdateVMResponse, error) {
+	if err := readText(request, request.Text); err != nil {
+		return nil, err
+	}
 	if err := refusal.CheckShares(request.GetStatedNeed(), request.GetPriority(), request.GetGuarantee()); err != nil {
 		return nil, err
 	}
@@ -84,6 +87,9 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 			return err
 		}
 		record := e.VM(vm.UUID)
+		if err := checkCores(e.Picture(), vm.Name, cmp.Or(vm.Report.GetVcpus(), record.Vcpus), request.GetStatedNeed(), request.GetGuarantee()); err != nil {
+			return err
+		}
 		var changes []string
 		change(&changes, "pinned", &record.Pinned, request.Pinned)
 		if request.Pinned != nil {

@@ -56,6 +56,9 @@ func NewTasks(p *picture.Picture, job *pb.Job, count uint32) (*Candidates, error
 	return c, nil
 }
 
+// VCPUs is how many each task has.
+func (c *Candidates) VCPUs() uint32 { return c.records[0].Vcpus }
+
 // whyOverQuota counts a task's CPU as its stated need or else its vCPUs, and at least its guarantee.
 func whyOverQuota(p *picture.Picture, c *Candidates, withRunning bool) *reason.Reason {
 	quota := cmp.Or(p.State.Quotas[c.job.Owner], p.State.Quotas["*"])

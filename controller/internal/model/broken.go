@@ -33,7 +33,7 @@ func BrokenBy(p *picture.Picture, rule *pb.Rule, uuid string) bool {
 
 // breaches counts the VMs that break one hard rule, if each is where hostOf says. An empty host leaves a VM out.
 func breaches(p *picture.Picture, rule *pb.Rule, hostOf func(*picture.VM) string) int {
-	var problem sched.Problem
+	problem := sched.Problem{ExactNames: true}
 	constraint, hosts := rules.ConstraintOf(rule), map[string]bool{}
 	for _, uuid := range rule.Vms {
 		vm := p.VM(uuid)
@@ -43,7 +43,7 @@ func breaches(p *picture.Picture, rule *pb.Rule, hostOf func(*picture.VM) string
 		host := hostOf(vm)
 		if !hosts[host] {
 			hosts[host] = true
-			problem.Hosts = append(problem.Hosts, sched.Host{Name: host, Zone: p.Host(host).Record.GetZone()})
+			problem.Hosts = append(problem.Hosts, sched.Host{Name: host, Zone: p.Host(host).ZoneName})
 		}
 		problem.VMs = append(problem.VMs, sched.VM{
 			Name: uuid, Host: host, Apart: constraint.Apart, ApartZones: constraint.ApartZones, Together: constraint.Together, Allowed: constraint.Allowed,

@@ -196,7 +196,7 @@ func (r *Refuge) Shelter(ctx context.Context, lost []Newcomer, failed Domain) (s
 // problem has some hosts, the newcomers, and the VMs that rules link them to, which take no more memory.
 func (r *Refuge) problem(lost []Newcomer, hosts []sched.Host, failed Domain) *Model {
 	small := *r.m
-	small.Problem, small.Guests, small.anchors = sched.Problem{Hosts: hosts}, nil, r.m.anchorsOutside(failed)
+	small.Problem, small.Guests, small.anchors = sched.Problem{Hosts: hosts, Sharing: sched.SharingEqual, ExactNames: true}, nil, r.m.anchorsOutside(failed)
 	linked := map[int]bool{}
 	for _, newcomer := range lost {
 		for _, group := range r.m.constraints[newcomer.UUID].Groups() {
@@ -214,7 +214,7 @@ func (r *Refuge) problem(lost []Newcomer, hosts []sched.Host, failed Domain) *Mo
 		small.VMs, small.Guests = append(small.VMs, vm), append(small.Guests, r.m.Guests[i])
 		if named := func(host sched.Host) bool { return host.Name == vm.Host }; !slices.ContainsFunc(small.Hosts, named) {
 			// A host that is not spare takes nothing, but its zone counts.
-			host := sched.Host{Name: vm.Host, Zone: r.m.Picture.Host(vm.Host).Record.GetZone(), CPU: leastCPU, State: sched.Cordoned}
+			host := sched.Host{Name: vm.Host, Zone: r.m.Picture.Host(vm.Host).ZoneName, CPU: leastCPU, State: sched.Cordoned}
 			if at := slices.IndexFunc(r.spare, named); at >= 0 {
 				host = r.spare[at]
 			}

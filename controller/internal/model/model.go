@@ -97,7 +97,8 @@ var (
 
 func newModel(p *picture.Picture) *Model {
 	return &Model{
-		Problem: sched.Problem{Sharing: sharings[p.Settings.GetSharing()]},
+		// Names that look alike, if the log has any, are of different hosts, jobs or rules.
+		Problem: sched.Problem{Sharing: sharings[p.Settings.GetSharing()], ExactNames: true},
 		Picture: p, Ties: ties.New(p), constraints: rules.Constraints(p.State), overdrawn: map[string]int64{},
 		shadows: map[string][]string{}, anchors: map[string]anchor{},
 	}
@@ -171,7 +172,7 @@ func bar(vm *sched.VM, hosts []string) {
 }
 
 func (m *Model) addHost(host *picture.Host, memory int64) {
-	added := sched.Host{Name: host.Name, Zone: host.Record.GetZone(), CPU: sched.Cores(max(host.Report.GetLoad().GetCpu(), leastCPU)), Memory: sched.Bytes(max(memory, 1))}
+	added := sched.Host{Name: host.Name, Zone: host.ZoneName, CPU: sched.Cores(max(host.Report.GetLoad().GetCpu(), leastCPU)), Memory: sched.Bytes(max(memory, 1))}
 	switch {
 	case host.Down():
 		added.State = sched.Down

@@ -45,6 +45,7 @@ func Snapshot(p *picture.Picture) sched.Problem {
 		}
 	}
 	m.LimitBytes(p.BudgetExpected())
+	m.ExactNames = m.CheckNames() != nil
 	return m.Problem
 }
 

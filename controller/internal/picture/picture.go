@@ -22,6 +22,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/settings"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/sched"
 )
 
 // Picture is the cluster at one moment. Nothing in it may be changed. One of an edit's
@@ -53,6 +54,8 @@ type Host struct {
 	Name string
 	// Record is nil until the host has been registered.
 	Record *pb.HostRecord
+	// ZoneName is the record's zone, in one spelling for all hosts whose zones look alike.
+	ZoneName string
 	// Report is nil if this controller has had none.
 	Report *pb.Report
 	Age    time.Duration
@@ -104,6 +107,10 @@ func (p *Picture) findHosts() {
 		}
 	}
 	p.Hosts = slices.SortedFunc(maps.Values(p.hosts), func(a, b *Host) int { return strings.Compare(a.Name, b.Name) })
+	zones := sched.Spellings{}
+	for _, host := range p.Hosts {
+		host.ZoneName = zones.First(host.Record.GetZone())
+	}
 }
 
 // findMigrations also readies the guests, which are costly and often not asked for.
@@ -203,8 +210,8 @@ func (h *Host) Copy(uuid string) *pb.VMReport {
 
 // Zone names the host's failure domain. Without one, the host is a zone of its own.
 func (h *Host) Zone() string {
-	if zone := h.Record.GetZone(); zone != "" {
-		return "zone " + zone
+	if h.ZoneName != "" {
+		return "zone " + h.ZoneName
 	}
 	return h.Name
 }

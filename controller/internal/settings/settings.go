@@ -47,7 +47,7 @@ func Effective(stored *pb.Settings) *pb.Settings {
 		NPlusOne:           proto.Bool(false),
 		NPlusOneZones:      proto.Bool(false),
 		SharedDisks:        &pb.Paths{},
-		Sharing:            pb.Sharing_SHARING_EQUAL.Enum(), // as before there was a choice; a new cluster stores its own
+		Sharing:            pb.Sharing_SHARING_PROTECTIVE.Enum(),
 		Power:              pb.Power_POWER_OFF.Enum(),
 		StandbyAfter:       durationpb.New(power.DefaultAfter),
 		FenceAfter:         durationpb.New(time.Minute),
@@ -73,9 +73,6 @@ func Update(stored, changes *pb.Settings, defaults []string) (*pb.Settings, erro
 			return nil, refusal.Invalid("there is no setting %.60q", name)
 		}
 		updated.ProtoReflect().Clear(field)
-		if name == "sharing" { // absent, it would be that of an old cluster
-			updated.Sharing = pb.Sharing_SHARING_PROTECTIVE.Enum()
-		}
 	}
 	updated = overlay(updated, changes)
 	return updated, check(Effective(updated))

@@ -37,7 +37,8 @@ var shapes = []shape{
 
 // dealt has equal hosts with the VMs dealt out over them, and then changes each VM.
 // At twenty to a host, CPU is just short and memory is three quarters full.
-func dealt(r *rand.Rand, hosts, vms int, change func(i int, vm *sched.VM)) (p sched.Problem) {
+func dealt(r *rand.Rand, hosts, vms int, change func(i int, vm *sched.VM)) sched.Problem {
+	p := sched.Problem{Sharing: sched.SharingEqual}
 	for h := range hosts {
 		p.Hosts = append(p.Hosts, sched.Host{Name: fmt.Sprint("h", h), CPU: 16, Memory: 100 << 30})
 	}

@@ -57,6 +57,8 @@ func readSet(path string) ([]instance, error) {
 		} else if err != nil {
 			return nil, fmt.Errorf("%s: instance %d: %w", path, len(set)+1, err)
 		}
+		// The sets' reference values are for the paper's model.
+		next.Problem = bytes.Replace(next.Problem, []byte("{"), []byte(`{"sharing": "equal", `), 1)
 		set = append(set, next)
 	}
 }

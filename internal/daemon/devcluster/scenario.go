@@ -54,7 +54,7 @@ func (s Scenario) boot(ctx context.Context, bandwidth int64) (map[string]*sim.Ho
 		if vm.Need > maxCores {
 			return nil, fmt.Errorf("VM %q: a simulated guest needs at most %d cores", vm.Name, maxCores)
 		}
-		guest := sim.Guest{Name: vm.Name, Memory: xenctl.Bytes(max(vm.Memory, 1)), VCPUs: max(1, int(math.Ceil(float64(vm.Need))))}
+		guest := sim.Guest{Name: vm.Name, Memory: xenctl.Bytes(max(vm.Memory, 1)), VCPUs: vcpusOf(vm)}
 		if vm.Memory > 0 && vm.MoveCost > vm.Memory {
 			guest.Dirty = float64(vm.MoveCost)/float64(vm.Memory) - 1
 		}
@@ -99,6 +99,8 @@ func (s Scenario) places(ctx context.Context) ([]string, error) {
 	}
 	return places, err
 }
+
+func vcpusOf(vm sched.VM) int { return max(1, int(math.Ceil(float64(vm.Need)))) }
 
 // parseGuest reads the config of a guest that a job starts. It keeps its vCPUs busy, and its disks are shared.
 func parseGuest(text string) (sim.Guest, error) {

@@ -76,10 +76,10 @@ type names map[string]bool
 func (taken names) add(text string) string {
 	base := cmp.Or(fmt.Sprintf("%.40s", strings.TrimLeft(unsafeInName.ReplaceAllString(text, "-"), "._-")), "group")
 	name := base
-	for n := 2; taken[name]; n++ {
+	for n := 2; taken[sched.NameKey(name)]; n++ {
 		name = fmt.Sprint(base, "-", n)
 	}
-	taken[name] = true
+	taken[sched.NameKey(name)] = true
 	return name
 }
 
@@ -109,7 +109,9 @@ func tellVMs(ctx context.Context, api vcschedv1connect.ClusterServiceClient, pro
 			request.Priority = &vm.Priority
 		}
 		if vm.Guarantee > 0 {
-			request.Guarantee = new(float64(vm.Guarantee))
+			// A problem may guarantee more than a VM could use or a host could give, and a cluster may not.
+			largest := slices.MaxFunc(problem.Hosts, func(a, b sched.Host) int { return cmp.Compare(a.CPU, b.CPU) })
+			request.Guarantee = new(min(float64(vm.Guarantee), float64(vcpusOf(vm)), float64(largest.CPU)))
 		}
 		if _, err := api.UpdateVM(ctx, request); err != nil {
 			return fmt.Errorf("VM %q: %w", vm.Name, err)

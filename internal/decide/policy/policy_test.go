@@ -12,7 +12,7 @@ import (
 
 // cluster has hosts of 4 cores, and deals the needs out over the first piled of them.
 func cluster(hosts, piled int, needs ...sched.Cores) sched.Problem {
-	var p sched.Problem
+	p := sched.Problem{Sharing: sched.SharingEqual}
 	for h := range hosts {
 		p.Hosts = append(p.Hosts, sched.Host{Name: fmt.Sprint("h", h), CPU: 4, Memory: 64 << 30})
 	}

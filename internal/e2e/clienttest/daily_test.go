@@ -47,9 +47,9 @@ func TestDailyWork(t *testing.T) {
 		for _, name := range slices.DeleteFunc(settingtext.Names(), func(name string) bool { return name == "mode" }) {
 			b.sees("[aria-label='Change "+name+"']", "")
 		}
-		b.act("[aria-label='Change bandwidth']", "Change", "value", "16")
+		b.act("[aria-label='Change bandwidth']", "Change", "value", "16MiB/s")
 		b.act("[aria-label='Change cooldown']", "Change", "value", "90")
-		b.act("[aria-label='Change n_plus_one']", "Change", "value", "on")
+		b.act("[aria-label='Change n_plus_one']", "Change", "value", "true")
 		b.act("[aria-label='Change n_plus_one']", "Change", "default", "on")
 		response, err := api.GetSettings(t.Context(), &pb.GetSettingsRequest{})
 		must(t, err)
@@ -67,7 +67,7 @@ func TestDailyWork(t *testing.T) {
 		b.act(button, "Pin", "exceptDrain", "on")
 		b.sees("h1", "pinned except for drains")
 		b.act(button, "Unpin")
-		b.act(button, "Class and share", "class", "CLASS_BATCH", "priority", "2")
+		b.act(button, "Class and share", "class", "batch", "priority", "2")
 		response, err := api.GetVM(t.Context(), &pb.GetVMRequest{Vm: "web"})
 		must(t, err)
 		if vm := response.Vm; vm.Host != "h1" || vm.Pinned || vm.Class != pb.Class_CLASS_BATCH || vm.Priority != 2 {
@@ -86,7 +86,7 @@ func TestDailyWork(t *testing.T) {
 		b.do(chromedp.EmulateViewport(390, 800))
 		defer b.do(chromedp.EmulateViewport(windowWidth, windowHeight))
 		b.open("hosts/h1")
-		b.act(button, "Zone and reserve", "zone", "east", "reserve", "0.5")
+		b.act(button, "Zone and reserve", "zone", "east", "reserved_memory", "0.5G")
 		b.sees(".facts", "Zoneeast")
 		b.sees(".facts", "512 MiB")
 		b.visit("rules")

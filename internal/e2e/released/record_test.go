@@ -57,7 +57,7 @@ func recordState(t *testing.T) {
 	defer stop()
 	_, err = running.Direct(t.Context(), &pb.DirectRequest{Directive: &pb.Directive{
 		ClusterId: founding.ClusterID(), Host: "h1", Incarnation: running.Report().Incarnation, Term: term, Revision: 3, Digest: 1,
-		Assignment: &pb.Assignment{Mode: pb.Mode_MODE_FULL, Strict: true}, Orders: []*pb.Order{order},
+		Assignment: &pb.Assignment{Mode: pb.Mode_MODE_FULL, Sharing: pb.Sharing_SHARING_EQUAL, Strict: true}, Orders: []*pb.Order{order},
 	}})
 	must(t, err)
 	time.Sleep(20 * time.Second)

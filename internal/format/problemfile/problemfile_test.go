@@ -15,7 +15,7 @@ import (
 )
 
 var everyKey = sched.Problem{
-	Budget: new(sched.Bytes(8 << 30)), MaxMoves: new(4), MinGain: 0.05, Noise: 0.1, Scope: sched.ForRules, Sharing: sched.SharingProtective,
+	Budget: new(sched.Bytes(8 << 30)), MaxMoves: new(4), MinGain: 0.05, Noise: 0.1, Scope: sched.ForRules, Sharing: sched.SharingEqual, ExactNames: true,
 	Hosts: []sched.Host{
 		{Name: "h1", CPU: 8, Memory: 64 << 30, Zone: "east"},
 		{Name: "h2", CPU: 4, Memory: 32e9, State: sched.Draining},
@@ -148,7 +148,7 @@ func TestErrorsNameTheLineAndTheCause(t *testing.T) {
 		`"cpu": -.inf`:                       `cpu: "-.inf" is not a finite number`,
 		`"cpu": 1e999`:                       `cpu: "1e999" is too large`,
 		`"cpu": 1e7`:                         `cpu: 1e+07 is too large`,
-		`"cpu": "1,5"`:                       `cpu: expected a number, found "1,5"`,
+		`"cpu": "1,5"`:                       `cpu: "1,5" has a comma`,
 		`"memory": -4`:                       `memory: "-4" is negative`,
 		`"memory": .nan`:                     `memory: ".nan" is not a finite number`,
 		`"memory": 4294967296`:               `memory: 4PiB is too large`,
@@ -224,5 +224,25 @@ func BenchmarkReadJSON(b *testing.B) {
 				}
 			}
 		})
+	}
+}
+
+func TestNamesThatLookAlikeAreRefusedByLine(t *testing.T) {
+	const vms = "hosts: [{name: h, cpu: 1, memory: 1}]\nvms:\n- {name: a, cpu: 1, memory: 1, KEY: \"café\"}\n- {name: b, cpu: 1, memory: 1, KEY: \"OTHER\"}\n"
+	const hosts = "\nhosts:\n- {cpu: 1, memory: 1, KEY: \"café\"}\n- {cpu: 1, memory: 1, KEY: \"OTHER\"}\n"
+	texts := []string{strings.ReplaceAll(hosts, "KEY", "name"), strings.Replace(strings.Replace(hosts, "KEY", "name: a, zone", 1), "KEY", "name: b, zone", 1)}
+	for _, key := range []string{"job", "together", "apart", "apart_zones", "soft_apart", "soft_apart_zones"} {
+		texts = append(texts, strings.ReplaceAll(vms, "KEY", key))
+	}
+	for _, text := range texts {
+		for _, other := range []string{"Café", "café ", `caf\u200bé`, `cafe\u0301`} {
+			text := strings.Replace(text, "OTHER", other, 1)
+			if _, err := Read("f", strings.NewReader(text)); err == nil || !strings.Contains(err.Error(), "line 4") || !strings.Contains(err.Error(), "on line 3") {
+				t.Errorf("%s gives %v", text, err)
+			}
+			if p, err := Read("f", strings.NewReader(text+"exact_names: true")); err != nil || p.Sharing != sched.SharingProtective {
+				t.Errorf("%s, with exact names, gives %+v, %v", text, p, err)
+			}
+		}
 	}
 }

@@ -67,6 +67,8 @@ type reader struct {
 	early []value
 	// nullHosts are the VMs whose host is spelt like YAML's null.
 	nullHosts []int
+	// alike tells of the first name that is spelt in two ways.
+	alike error
 }
 
 func (r *reader) read(root value) error {
@@ -82,11 +84,15 @@ func (r *reader) read(root value) error {
 		{Key: "noise", Read: strictyaml.Into(&p.Noise, fraction)},
 		{Key: "scope", Read: strictyaml.Into(&p.Scope, oneOf[sched.Scope]("scope", scopeNames))},
 		{Key: "sharing", Read: strictyaml.Into(&p.Sharing, oneOf[sched.Sharing]("way of sharing", sharingNames))},
+		{Key: "exact_names", Read: strictyaml.Into(&p.ExactNames, value.Bool)},
 		{Key: "hosts", Read: r.hosts, Required: true},
 		{Key: "vms", Read: r.vms},
 	})
 	if err != nil {
 		return err
+	}
+	if r.alike != nil && !p.ExactNames {
+		return r.alike
 	}
 	for _, reference := range r.early {
 		if _, err := r.hostName(reference); err != nil {
@@ -110,11 +116,11 @@ func (r *reader) hosts(list value) error {
 	r.hostLines = make(map[string]int, count)
 	var host sched.Host
 	fields := []field{
-		{Key: "name", Read: strictyaml.Into(&host.Name, uniqueName("host", r.hostLines)), Required: true, Verbatim: true},
+		{Key: "name", Read: strictyaml.Into(&host.Name, r.oneSpelling("host", uniqueName("host", r.hostLines))), Required: true, Verbatim: true},
 		{Key: "cpu", Read: strictyaml.Into(&host.CPU, cores), Required: true},
 		{Key: "memory", Read: strictyaml.Into(&host.Memory, summedSize()), Required: true},
 		{Key: "state", Read: strictyaml.Into(&host.State, oneOf[sched.HostState]("state", stateNames))},
-		{Key: "zone", Read: strictyaml.Into(&host.Zone, optionalName)},
+		{Key: "zone", Read: strictyaml.Into(&host.Zone, r.oneSpelling("zone", optionalName))},
 	}
 	return list.List(func(item value) error {
 		host = sched.Host{}
@@ -136,18 +142,18 @@ func (r *reader) vms(list value) error {
 		{Key: "cpu", Read: strictyaml.Into(&vm.Need, cores), Required: true},
 		{Key: "memory", Read: strictyaml.Into(&vm.Memory, summedSize()), Required: true},
 		{Key: "host", Read: strictyaml.Into(&vm.Host, r.currentHost), Verbatim: true},
-		{Key: "job", Read: strictyaml.Into(&vm.Job, optionalName)},
+		{Key: "job", Read: strictyaml.Into(&vm.Job, r.oneSpelling("job", optionalName))},
 		{Key: "pinned", Read: strictyaml.Into(&vm.Pinned, value.Bool)},
-		{Key: "apart", Read: strictyaml.Into(&vm.Apart, oneOrList(name))},
-		{Key: "together", Read: strictyaml.Into(&vm.Together, optionalName)},
+		{Key: "apart", Read: strictyaml.Into(&vm.Apart, oneOrList(r.oneSpelling("group", name)))},
+		{Key: "together", Read: strictyaml.Into(&vm.Together, r.oneSpelling("group", optionalName))},
 		{Key: "allowed", Read: strictyaml.Into(&vm.Allowed, oneOrList(r.hostName))},
 		{Key: "avoid", Read: strictyaml.Into(&vm.Avoid, oneOrList(r.hostName))},
 		{Key: "priority", Read: strictyaml.Into(&vm.Priority, priority)},
 		{Key: "guarantee", Read: strictyaml.Into(&vm.Guarantee, cores)},
 		{Key: "move_cost", Read: strictyaml.Into(&vm.MoveCost, positive(summedSize()))},
-		{Key: "apart_zones", Read: strictyaml.Into(&vm.ApartZones, oneOrList(name))},
-		{Key: "soft_apart", Read: strictyaml.Into(&vm.SoftApart, oneOrList(name))},
-		{Key: "soft_apart_zones", Read: strictyaml.Into(&vm.SoftApartZones, oneOrList(name))},
+		{Key: "apart_zones", Read: strictyaml.Into(&vm.ApartZones, oneOrList(r.oneSpelling("group", name)))},
+		{Key: "soft_apart", Read: strictyaml.Into(&vm.SoftApart, oneOrList(r.oneSpelling("group", name)))},
+		{Key: "soft_apart_zones", Read: strictyaml.Into(&vm.SoftApartZones, oneOrList(r.oneSpelling("group", name)))},
 		{Key: "class", Read: strictyaml.Into(&vm.Class, oneOf[sched.Class]("class", classNames))},
 		{Key: "weight", Read: strictyaml.Into(&vm.Weight, weight)},
 		{Key: "memory_min", Read: strictyaml.Into(&vm.MinMemory, positive(summedSize()))},
@@ -161,6 +167,28 @@ func (r *reader) vms(list value) error {
 		r.problem.VMs = append(r.problem.VMs, vm)
 		return err
 	})
+}
+
+// oneSpelling returns a reader of names of one kind, which notes a name that only looks like an earlier one.
+func (r *reader) oneSpelling(kind string, read func(value) (string, error)) func(value) (string, error) {
+	type use struct {
+		name string
+		line int
+	}
+	firsts := map[string]use{}
+	return func(v value) (string, error) {
+		name, err := read(v)
+		if name == "" || r.alike != nil {
+			return name, err
+		}
+		key := sched.NameKey(name)
+		if first, met := firsts[key]; !met {
+			firsts[key] = use{name, v.Line()}
+		} else if first.name != name {
+			r.alike = v.Errorf("the %s %+.60q looks like %+.60q on line %d: spell them the same, or make them plainly different", kind, name, first.name, first.line)
+		}
+		return name, err
+	}
 }
 
 // currentHost reads the host of the next VM. Null means none, unless a host has that name.

@@ -96,7 +96,8 @@ func (s syntax) settings(p sched.Problem) []string {
 	e.addIf(p.MinGain != 0, "min_gain", number(p.MinGain))
 	e.addIf(p.Noise != 0, "noise", number(p.Noise))
 	e.addIf(p.Scope != sched.ForYield, "scope", s.name(scopeNames[p.Scope]))
-	e.addIf(p.Sharing != sched.SharingUnstated, "sharing", s.name(sharingNames[p.Sharing]))
+	e.add("sharing", s.name(sharingNames[p.Sharing]))
+	e.addIf(p.ExactNames, "exact_names", "true")
 	return e.texts
 }
 

@@ -5,14 +5,15 @@
 package settingtext
 
 import (
-	"errors"
 	"fmt"
-	"strconv"
+	"maps"
+	"slices"
 	"strings"
 
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/known/durationpb"
 
+	"github.com/vcsched/vcsched/internal/format/fieldtext"
 	"github.com/vcsched/vcsched/internal/format/suggest"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
@@ -29,19 +30,13 @@ func fields() protoreflect.FieldDescriptors {
 }
 
 // Names lists the settings.
-func Names() []string {
-	names := make([]string, fields().Len())
-	for i := range names {
-		names[i] = string(fields().Get(i).Name())
-	}
-	return names
-}
+func Names() []string { return fieldtext.Names(&pb.Settings{}) }
 
 // Canonical returns a setting's name, given in any case and with hyphens or underscores.
 func Canonical(name string) (string, error) {
 	canonical := strings.ReplaceAll(strings.ToLower(name), "-", "_")
 	if fields().ByName(protoreflect.Name(canonical)) == nil {
-		return "", fmt.Errorf("there is no setting %q: %s", name, suggest.Hint(canonical, Names()))
+		return "", fmt.Errorf("there is no setting %.60q: %s", name, suggest.Hint(canonical, Names()))
 	}
 	return canonical, nil
 }
@@ -56,13 +51,10 @@ func Get(settings *pb.Settings, name string) string {
 		if value == noLimit[field.Name()] {
 			return unlimited
 		}
-		// One that was given in decimal units is shown so.
-		if exact := units.ExactSize(value); value == 0 || value%1e6 != 0 || value%units.MiB == 0 {
-			return exact
-		} else if value%1e9 != 0 {
-			return fmt.Sprint(value/1e6, "MB")
+		if field.Name() == "bandwidth" {
+			return size(value) + "/s"
 		}
-		return fmt.Sprint(value/1e9, "GB")
+		return size(value)
 	case protoreflect.Message:
 		if duration, ok := value.Interface().(*durationpb.Duration); ok {
 			return units.FormatDuration(duration.AsDuration())
@@ -73,64 +65,72 @@ func Get(settings *pb.Settings, name string) string {
 	}
 }
 
+// size shows one that was given in decimal units so.
+func size(bytes int64) string {
+	switch {
+	case bytes == 0 || bytes%1e6 != 0 || bytes%units.MiB == 0:
+		return units.ExactSize(bytes)
+	case bytes%1e9 != 0:
+		return fmt.Sprint(bytes/1e6, "MB")
+	}
+	return fmt.Sprint(bytes/1e9, "GB")
+}
+
 // Set reads the text of a setting. It checks the form, and leaves the range to the controller.
 func Set(settings *pb.Settings, name, text string) error {
 	name, err := Canonical(name)
 	if err != nil {
 		return err
 	}
-	field := fields().ByName(protoreflect.Name(name))
-	value, err := parse(field, strings.TrimSpace(text))
-	if err != nil {
-		return fmt.Errorf("%s cannot be %q: %w", name, text, err)
+	if err := set(settings, fields().ByName(protoreflect.Name(name)), strings.TrimSpace(text)); err != nil {
+		return fmt.Errorf("%s: %w", name, err)
 	}
-	settings.ProtoReflect().Set(field, protoreflect.ValueOf(value))
 	return nil
 }
 
-func parse(field protoreflect.FieldDescriptor, text string) (any, error) {
+func set(settings *pb.Settings, field protoreflect.FieldDescriptor, text string) error {
+	message := settings.ProtoReflect()
+	lifted, isLimit := noLimit[field.Name()]
 	switch {
-	case field.Kind() == protoreflect.EnumKind:
-		return enum.Parse(field.Enum(), text)
-	case field.Kind() == protoreflect.Int64Kind && (strings.EqualFold(text, unlimited) || strings.EqualFold(text, "none")):
-		return noLimit[field.Name()], nil
-	case field.Kind() == protoreflect.Int64Kind:
-		if field.Name() == "bandwidth" {
-			text = strings.TrimSuffix(text, "/s")
-		}
-		size, err := units.ParseSize(text)
-		if err != nil {
-			err = fmt.Errorf("%w; %q is no limit", err, unlimited)
-		}
-		return size, err
-	case field.Kind() == protoreflect.BoolKind:
-		value, err := strconv.ParseBool(text)
-		return value, advise(err, "use true or false")
-	case field.Kind() == protoreflect.DoubleKind:
-		value, err := strconv.ParseFloat(text, 64)
-		return value, advise(err, "use a number, like 0.5")
-	case field.Kind() == protoreflect.Uint32Kind:
-		value, err := strconv.ParseUint(text, 10, 32)
-		return uint32(value), advise(err, "use a whole number")
-	case field.Message().Name() == "Duration":
-		value, err := units.ParseDuration(text)
-		return durationpb.New(value).ProtoReflect(), advise(err, "use a duration, like 90s, 2h30m or 1d")
+	case field.Message() != nil && field.Message().Name() == "Paths":
+		return fieldtext.Fill(message.Mutable(field).Message().Interface(), map[string]string{"paths": text})
+	case !isLimit:
+		return fieldtext.Set(message, field, text)
+	case IsUnlimited(text):
+		message.Set(field, protoreflect.ValueOfInt64(lifted))
+		return nil
 	}
-	paths := &pb.Paths{}
-	for path := range strings.SplitSeq(text, ",") {
-		path = strings.TrimSpace(path)
-		if path != "" {
-			paths.Paths = append(paths.Paths, path)
-		}
+	parse, advice := units.ParseSize, "0 forbids migration, and "
+	if field.Name() == "bandwidth" {
+		parse, advice = units.ParseRate, ""
 	}
-	return paths.ProtoReflect(), nil
+	bytes, err := parse(text)
+	if err != nil {
+		return fmt.Errorf("%w; %s%q is no limit", err, advice, unlimited)
+	}
+	message.Set(field, protoreflect.ValueOfInt64(bytes))
+	return nil
 }
 
-func advise(err error, advice string) error {
-	if err != nil {
-		return errors.New(advice)
+// IsUnlimited reports whether a text lifts a limit.
+func IsUnlimited(text string) bool {
+	return strings.EqualFold(text, unlimited) || strings.EqualFold(text, "none")
+}
+
+// Read turns texts by name into changes, and the names of the settings whose text is "default".
+func Read(texts map[string]string, changes *pb.Settings) (defaults []string, _ error) {
+	for _, given := range slices.Sorted(maps.Keys(texts)) {
+		name, err := Canonical(given)
+		if err != nil {
+			return nil, err
+		}
+		if strings.EqualFold(strings.TrimSpace(texts[given]), "default") {
+			defaults = append(defaults, name)
+		} else if err := Set(changes, name, texts[given]); err != nil {
+			return nil, err
+		}
 	}
-	return nil
+	return defaults, nil
 }
 
 // Differences lists the settings that differ, as "name = new value".

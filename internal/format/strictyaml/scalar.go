@@ -1,8 +1,6 @@
 package strictyaml
 
 import (
-	"errors"
-	"math"
 	"strconv"
 	"strings"
 
@@ -27,17 +25,16 @@ func (v Value) Text() (string, error) {
 
 // Float returns a finite decimal number.
 func (v Value) Float() (float64, error) {
-	text := strings.TrimSpace(v.text)
-	number, err := strconv.ParseFloat(text, 64)
+	number, err := units.ParseNumber(v.text)
 	switch {
-	case errors.Is(err, strconv.ErrRange):
-		return 0, v.Errorf("%s is too large", Quote(text))
-	case math.IsNaN(number), math.IsInf(number, 0), err != nil && yamlNotFinite(text):
-		return 0, v.Errorf("%s is not a finite number", Quote(text))
-	case err != nil, strings.ContainsFunc(text, func(r rune) bool { return r > '9' && r|0x20 != 'e' }): // hexadecimal, or with underscores
+	case err == nil:
+		return number, nil
+	case v.kind != scalar:
 		return 0, v.mismatch("a number")
+	case yamlNotFinite(v.text):
+		return 0, v.Errorf("%s is not a finite number", Quote(v.text))
 	}
-	return number, nil
+	return 0, v.Errorf("%w", err)
 }
 
 func yamlNotFinite(text string) bool {
@@ -45,15 +42,13 @@ func yamlNotFinite(text string) bool {
 	return text == ".inf" || text == ".nan"
 }
 
-// Bool returns true, yes or on, or false, no or off, in any letter case.
+// Bool returns true or false, as units.ParseBool reads it.
 func (v Value) Bool() (bool, error) {
-	switch strings.ToLower(v.text) {
-	case "true", "yes", "on":
-		return true, nil
-	case "false", "no", "off":
-		return false, nil
+	value, err := units.ParseBool(v.text)
+	if err != nil {
+		return false, v.mismatch("true or false")
 	}
-	return false, v.mismatch("true or false")
+	return value, nil
 }
 
 // Size returns the bytes in a size, as units.ParseSize reads it.

@@ -20,7 +20,7 @@ func TestParseSize(t *testing.T) {
 
 func TestParseSizeNamesTheCause(t *testing.T) {
 	for text, want := range map[string]string{
-		"": "not a size", "GiB": "not a size", "4 gigs": "not a size", "1,5G": "not a size", "0x10": "not a size",
+		"": "not a size", "GiB": "not a size", "4 gigs": "not a size", "1,5G": "comma", "0x10": "not a size",
 		"nan": "not a size", "inf": "not a size", ".inf": "not a size", "1_000": "not a size", "4G4": "not a size",
 		"-1": "negative", "-0.5GiB": "negative", "1025PiB": "too large", "1e999": "too large",
 		strings.Repeat("9", 100): "too long",

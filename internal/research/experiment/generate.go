@@ -21,7 +21,7 @@ const (
 // Problem generates the instance. It depends on nothing but the instance and the seed.
 func (i Instance) Problem(seed uint64) sched.Problem {
 	random := rand.New(rand.NewChaCha8(sha256.Sum256(fmt.Append(nil, seed, i.Hosts, i.Parallel, " ", i.Name()))))
-	var p sched.Problem
+	p := sched.Problem{Sharing: sched.SharingEqual}
 	for h := range i.Hosts {
 		p.Hosts = append(p.Hosts, sched.Host{Name: "h" + strconv.Itoa(h), CPU: 1, Memory: hostMiB * units.MiB})
 	}

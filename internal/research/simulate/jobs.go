@@ -142,7 +142,7 @@ func (s *sharing) place(ctx context.Context, j *job) ([]int, error) {
 	}
 	slices.SortStableFunc(roomy, func(a, b int) int { return cmp.Compare(load[a], load[b]) })
 	// Any noise has the planner put each task on the emptiest host, which is optimal for tasks that are alike.
-	p := sched.Problem{MaxMoves: new(0), Noise: 1, VMs: make([]sched.VM, j.Tasks)}
+	p := sched.Problem{Sharing: sched.SharingEqual, MaxMoves: new(0), Noise: 1, VMs: make([]sched.VM, j.Tasks)}
 	for i := range p.VMs {
 		p.VMs[i] = sched.VM{Name: strconv.Itoa(i), Need: sched.Cores(j.Need), Memory: sched.Bytes(j.Memory)}
 	}

@@ -157,7 +157,7 @@ func (w *world) abandon(gone func(vm int) bool) {
 // problem is the cluster as a planner sees it, with vms in the order given. A VM
 // in flight is pinned to its target, and its source has that much less memory.
 func (w *world) problem(vms []int, all population, needOf func(history) float64) sched.Problem {
-	p := sched.Problem{Hosts: slices.Clone(w.hosts), VMs: make([]sched.VM, len(vms))}
+	p := sched.Problem{Sharing: sched.SharingEqual, Hosts: slices.Clone(w.hosts), VMs: make([]sched.VM, len(vms))}
 	targets := map[int]int{}
 	for _, f := range w.flights {
 		targets[f.vm] = f.to

@@ -91,6 +91,14 @@ var oneOrMany = regexp.MustCompile(`\{(.*?)\|(.*?)\}`)
 // count adds one to a note that starts with a number, and has {singular|plural} forms.
 func (b *builder) count(text string) { b.counts[text]++ }
 
+// leavesOut reports whether a name is dom0's, whose load is not the guests' to share, and notes that.
+func (b *builder) leavesOut(name string) bool {
+	if name == "Domain-0" {
+		b.note("Domain-0 was left out, since it is no VM")
+	}
+	return name == "Domain-0"
+}
+
 func (b *builder) vm(name string) (*series, error) {
 	if vm, known := b.vms[name]; known {
 		return vm, nil

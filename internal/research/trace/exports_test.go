@@ -103,3 +103,27 @@ func TestAnExportThatWouldMisleadIsRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestDom0IsLeftOutWithANote(t *testing.T) {
+	for _, text := range []string{
+		`[{"metric":{"domain":"web"},"values":[[0,"0.5"],[60,"1"]]},{"metric":{"domain":"Domain-0"},"values":[[0,"2"],[60,"2"]]},{"metric":{"host":"h2","guest_os":"Domain-0"},"values":[[0,"2"]]}]`,
+		"time,vm,cpu\n0,web,0.5\n0,Domain-0,2\n60,web,1\n60,Domain-0,2\n",
+		"time,web,Domain-0\n0,0.5,2\n60,1,2\n",
+	} {
+		trace, err := readText(text, Options{})
+		if err != nil {
+			t.Fatalf("%s: %v", text, err)
+		}
+		if got := summary(t, trace); got != "1m0s web 0 [0.5 1]" || !strings.Contains(fmt.Sprint(trace.Notes), "Domain-0 was left out") {
+			t.Errorf("%s is read as %s, with the notes %q", text, got, trace.Notes)
+		}
+	}
+}
+
+func TestMemoryInBitsIsRefused(t *testing.T) {
+	for _, text := range []string{"time,vm,cpu,memory (Gb)\n0,web,1,4\n", "time,vm,cpu,memory\n0,web,1,4Gb\n"} {
+		if _, err := readText(text, Options{}); err == nil || !strings.Contains(err.Error(), "counts bits") {
+			t.Errorf("%q gives %v", text, err)
+		}
+	}
+}

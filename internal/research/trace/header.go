@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/vcsched/vcsched/internal/format/units"
 )
 
 // maxPreamble is how many lines may come before a table's first row.
@@ -46,6 +48,8 @@ var scales = [roles]map[string]float64{
 }
 
 const percent = 0.01
+
+const inBits = "counts bits, and memory is in bytes: write it with a capital B, like GiB or GB"
 
 // table is the layout of a file of rows.
 type table struct {
@@ -169,6 +173,9 @@ func (t *table) readHeader(row []string, inFolder bool) (found int, err error) {
 	if t.index[coresColumn] >= 0 && t.scale[cpuColumn] != percent {
 		// "CPU cores" beside "CPU usage [%]" is the VM's size, though it reads as a need in cores.
 		t.index[coresColumn] = -1
+	}
+	if i := t.index[memoryColumn]; i >= 0 && slices.ContainsFunc(strings.FieldsFunc(row[i], func(c rune) bool { return !unicode.IsLetter(c) }), units.SaysBits) {
+		return found, fmt.Errorf("the column %s %s", quote(row[i]), inBits)
 	}
 	if t.format() == Bitbrains {
 		// Its header says KB and ms of values in KiB and seconds.

@@ -81,6 +81,10 @@ func (b *builder) addSeries(series prometheusSeries) error {
 	if name == "" {
 		return errors.New("it has no label to name its VM")
 	}
+	// Any label may tell, since a series with no name label is named by them all.
+	if slices.ContainsFunc(slices.Collect(maps.Values(series.Metric)), b.leavesOut) {
+		return nil
+	}
 	vm, err := b.vm(name)
 	if err != nil {
 		return err

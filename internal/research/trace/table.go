@@ -123,6 +123,9 @@ func (b *builder) readRow(f file, t *table, row []string, written int, at place)
 	} else if name == "" {
 		return errors.New("the VM has no name")
 	}
+	if b.leavesOut(name) {
+		return nil
+	}
 	vm, err := b.vm(name)
 	if err != nil {
 		return err
@@ -162,6 +165,9 @@ func (b *builder) parseAmount(text string, t *table, r role, plain, most float64
 		return 0, fmt.Errorf("the %s %w", titles[r][0], err)
 	}
 	scale := cmp.Or(t.scale[r], plain)
+	if units.SaysBits(unit) {
+		return 0, fmt.Errorf("the %s %s %s", titles[r][0], quote(text), inBits)
+	}
 	unit = strings.ToLower(unit)
 	if unit != "" {
 		// As in a problem file, 4G is 4GiB.

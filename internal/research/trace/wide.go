@@ -102,7 +102,7 @@ func (b *builder) readWideRow(t *table, row []string, when float64, at place) er
 			}
 			need, sampled = need+cores, sampled || given
 		}
-		if !sampled {
+		if !sampled || b.leavesOut(w.name) {
 			continue
 		}
 		memory, _, memoryErr := amount(w.memory, memoryColumn, 1, maxMemory)

@@ -108,8 +108,7 @@ func (f *Founding) Invite(lifetime time.Duration) (token pki.JoinToken, err erro
 // Commit writes the first controller's log. Settings are for a new cluster, and may be nil.
 func (f *Founding) Commit(storage *consensus.Storage, first *Enrolment, settings *pb.Settings) error {
 	if f.isNew {
-		f.state.Settings = &pb.Settings{Sharing: pb.Sharing_SHARING_PROTECTIVE.Enum()}
-		proto.Merge(f.state.Settings, settings)
+		f.state.Settings = proto.CloneOf(settings)
 	}
 	f.state.Trust.Formed = f.state.Trust.Formed || f.state.Trust.ExpectedControllers == 1
 	trust := ForHosts(f.state.Trust)

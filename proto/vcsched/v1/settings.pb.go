@@ -283,8 +283,7 @@ type Settings struct {
 	SharedDisks *Paths `protobuf:"bytes,20,opt,name=shared_disks,json=sharedDisks,proto3" json:"shared_disks,omitempty"`
 	// How long a host with VMs to restart is silent before the fence command runs.
 	FenceAfter *durationpb.Duration `protobuf:"bytes,21,opt,name=fence_after,json=fenceAfter,proto3" json:"fence_after,omitempty"`
-	// A new cluster is founded with protective. Absent, it is equal.
-	Sharing *Sharing `protobuf:"varint,40,opt,name=sharing,proto3,enum=vcsched.v1.Sharing,oneof" json:"sharing,omitempty"`
+	Sharing    *Sharing             `protobuf:"varint,40,opt,name=sharing,proto3,enum=vcsched.v1.Sharing,oneof" json:"sharing,omitempty"`
 	// N+1 is about the failure of a whole zone, and not of one host.
 	NPlusOneZones *bool  `protobuf:"varint,22,opt,name=n_plus_one_zones,json=nPlusOneZones,proto3,oneof" json:"n_plus_one_zones,omitempty"`
 	Power         *Power `protobuf:"varint,80,opt,name=power,proto3,enum=vcsched.v1.Power,oneof" json:"power,omitempty"`

@@ -24,7 +24,7 @@ func main() {
 	protective := flag.Bool("protective", false, "share as a new cluster does, and not as among batch guests")
 	observe := flag.Bool("observe", false, "leave Xen to itself")
 	flag.Parse()
-	assignment := &pb.Assignment{Mode: pb.Mode_MODE_CAPS}
+	assignment := &pb.Assignment{Mode: pb.Mode_MODE_CAPS, Sharing: pb.Sharing_SHARING_EQUAL}
 	if *protective {
 		assignment.Sharing = pb.Sharing_SHARING_PROTECTIVE
 	}

@@ -4,7 +4,7 @@ import { h } from '../lib/dom.js';
 import { count } from '../lib/format.js';
 import { matches } from '../lib/route.js';
 import { confirm } from '../parts/dialog.js';
-import { choice, field, namesIn, p } from '../parts/fields.js';
+import { choice, field, p } from '../parts/fields.js';
 import { limitOf, more, table } from '../parts/table.js';
 import { empty, filterBox, heading, link } from '../parts/widgets.js';
 
@@ -30,7 +30,7 @@ const add = () => confirm({
     choice('They run', 'sort', sorts.map(([text], i) => [String(i), text])), field('Those hosts', 'hosts', { placeholder: 'for the last choice only' }),
   ],
   run: form => tellLeader('AddRule', {
-    rule: { name: form.get('name'), ...sorts[Number(form.get('sort'))][1], vms: namesIn(form, 'vms'), hosts: namesIn(form, 'hosts') },
+    rule: sorts[Number(form.get('sort'))][1], text: { name: form.get('name'), vms: form.get('vms'), hosts: form.get('hosts') },
   }),
 });
 

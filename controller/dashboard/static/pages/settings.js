@@ -1,58 +1,42 @@
 /** @import {Child} from '../lib/dom.js' */
 /** @import {Context} from '../lib/types.js' */
-import { tellLeader } from '../lib/api.js';
+import { askLeader, tellLeader } from '../lib/api.js';
 import { h } from '../lib/dom.js';
 import { seconds, size, span, word } from '../lib/format.js';
 import { clusterControls } from '../parts/actions.js';
-import { confirm } from '../parts/dialog.js';
-import { checkbox, choice, field, namesIn, numberField, p } from '../parts/fields.js';
+import { confirm, toast } from '../parts/dialog.js';
+import { checkbox, choice, field, p } from '../parts/fields.js';
 import { table } from '../parts/table.js';
 import { heading } from '../parts/widgets.js';
 
 /**
- * How a type of setting is shown, edited in a field named "value", and read back.
- * @typedef {{show: (value: any) => string, edit: (value: any) => Child, read: (form: FormData) => unknown}} Type
+ * How a type of setting is shown, and how the server's text for it is edited in a field named "value".
+ * @typedef {{show: (value: any) => string, edit: (text: string) => Child}} Type
  */
 
-/** @type {Type} */
-const number = { show: String, edit: value => numberField('Value', 'value', value), read: form => form.get('value') };
-/** @type {Type} */
-const flag = { show: value => value ? 'yes' : 'no', edit: value => checkbox('On', 'value', value), read: form => form.has('value') };
-/** @type {Type} */
-const duration = {
-  show: value => span(seconds(value)), edit: value => numberField('Seconds', 'value', seconds(value)), read: form => `${Number(form.get('value'))}s`,
-};
-/** @type {Type} */
-const paths = {
-  show: value => value?.paths?.join(', ') ?? 'none', read: form => ({ paths: namesIn(form, 'value') }),
-  edit: value => field('Paths', 'value', { value: value?.paths?.join(', ') ?? '', placeholder: '/srv/vm, /dev/san' }),
-};
-/** @type {Type} */
-const sharing = {
-  show: word, read: form => form.get('value'),
-  edit: value => choice('Sharing', 'value', [['SHARING_PROTECTIVE', 'protective'], ['SHARING_EQUAL', 'equal']], value),
-};
+/** @param {string} label @param {Type['show']} show @returns {Type} */
+const typed = (label, show) => ({ show, edit: value => field(label, 'value', { value }) });
 
-/** @type {Type} */
-const power = {
-  show: word, read: form => form.get('value'),
-  edit: value => choice('Power', 'value', [['POWER_OFF', 'off'], ['POWER_ADVISE', 'advise'], ['POWER_ON', 'on']], value),
-};
+/** @param {Type['show']} show @param {...string} words @returns {Type} */
+const oneOf = (show, ...words) => ({ show, edit: text => choice('Value', 'value', words.map(one => [one, one]), text) });
 
-/** @param {string} unit @param {number} scale @param {string} unlimited the value that means no limit @returns {Type} */
-const bytes = (unit, scale, unlimited) => ({
-  show: value => value === unlimited ? 'unlimited' : size(value),
-  edit: value => field(unit, 'value', { type: 'number', min: 0, step: 'any', placeholder: 'unlimited', value: value === unlimited ? '' : String(value / scale) }),
-  read: form => form.get('value') ? BigInt(Math.round(Number(form.get('value')) * scale)).toString() : unlimited,
-});
+/** @param {string} label @param {string} unlimited the value that means no limit @param {string} [per] */
+const limit = (label, unlimited, per = '') => typed(`${label}, or unlimited`, value => value === unlimited ? 'unlimited' : size(value) + per);
+
+const number = typed('Value', String);
+const flag = oneOf(String, 'true', 'false');
+const duration = typed('Seconds, or a time like 30m or 2h', value => span(seconds(value)));
+const paths = typed('Paths, like /srv/vm, /dev/san', value => value?.paths?.join(', ') ?? 'none');
+const sharing = oneOf(word, 'protective', 'equal');
+const power = oneOf(word, 'off', 'advise', 'on');
 
 /** @type {[name: string, type: Type, meaning: string][]} */
 const settings = [
   ['sharing', sharing, 'Protective leaves whole each guest that plain Xen would satisfy; equal gives all one yield'],
   ['strict', flag, 'Cap guests on hosts that have CPU to spare, too'],
-  ['budget', bytes('GiB', 2 ** 30, '-1'), 'The bytes that migrations may send in any window; 0 forbids them'],
+  ['budget', limit('A size like 64GiB', '-1'), 'The bytes that migrations may send in any window; 0 forbids them'],
   ['budget_window', duration, 'That window'],
-  ['bandwidth', bytes('MiB a second', 2 ** 20, '0'), 'The most that one migration sends in a second'],
+  ['bandwidth', limit('A rate like 1Gbit/s or 100MB/s', '0', '/s'), 'The most that one migration sends in a second'],
   ['round_interval', duration, 'The time between plans'],
   ['min_gain', number, 'The least rise in yield that is worth a move'],
   ['hold_time', duration, 'How long a gain must last before it is acted on'],
@@ -77,12 +61,15 @@ const settings = [
 /** The API's answers spell a setting in camel case. @param {string} name */
 const camel = name => name.replace(/_(.)/g, (_, letter) => letter.toUpperCase());
 
-/** @param {(typeof settings)[number]} setting @param {unknown} value */
-const change = ([name, type, meaning], value) => confirm({
-  title: `Change ${name}`, verb: 'Save', done: `${name} is changed.`,
-  body: [p(`${meaning}.`), type.edit(value), checkbox('Go back to the default instead', 'default')],
-  run: form => tellLeader('UpdateSettings', form.has('default') ? { defaults: [name] } : { settings: { [name]: type.read(form) } }),
-});
+/** @param {(typeof settings)[number]} setting */
+async function change([name, type, meaning]) {
+  const { text } = await askLeader('GetSettings');
+  confirm({
+    title: `Change ${name}`, verb: 'Save', done: `${name} is changed.`,
+    body: [p(`${meaning}.`), type.edit(text[name]), checkbox('Go back to the default instead', 'default')],
+    run: form => tellLeader('UpdateSettings', { text: { [name]: form.has('default') ? 'default' : form.get('value') } }),
+  });
+}
 
 // The overview has them.
 export const load = async () => ({});
@@ -97,7 +84,7 @@ export function view(_, context) {
       ['Value', ([name, type]) => type.show(values[camel(name)])],
       ['Meaning', ([, , meaning]) => meaning, 'prose'],
       ['', setting => context.admin &&
-        h('button.small', { 'aria-label': `Change ${setting[0]}`, onclick: () => change(setting, values[camel(setting[0])]) }, 'Change')],
+        h('button.small', { 'aria-label': `Change ${setting[0]}`, onclick: () => change(setting).catch(error => toast(error.message)) }, 'Change')],
     ], null)),
   ];
 }

@@ -4,7 +4,7 @@ import { tellLeader, tellMaintenance } from '../lib/api.js';
 import { h } from '../lib/dom.js';
 import { count, decimal, seconds, size, span, word } from '../lib/format.js';
 import { confirm } from './dialog.js';
-import { checkbox, field, numberField, p } from './fields.js';
+import { checkbox, field, p } from './fields.js';
 import { icon } from './icons.js';
 import { badge, segmented } from './widgets.js';
 
@@ -68,8 +68,8 @@ export function hostControls({ name, state, vms, drain, zone = '', reservedMemor
   }, verb);
   const edit = () => confirm({
     title: `Zone and reserve of ${name}`, verb: 'Save', done: `${name} is changed.`,
-    body: [field('Zone', 'zone', { value: zone, placeholder: 'none' }), numberField('Reserve, in GiB', 'reserve', Number(reservedMemory) / 2 ** 30)],
-    run: form => tellMaintenance('UpdateHost', { host: name, zone: form.get('zone'), reservedMemory: Math.round(Number(form.get('reserve')) * 2 ** 30) }),
+    body: [field('Zone', 'zone', { value: zone, placeholder: 'none' }), field('Reserve, like 8GiB', 'reserved_memory', { value: size(reservedMemory) })],
+    run: (_, text) => tellMaintenance('UpdateHost', { host: name, text }),
   });
   const closed = state === 'HOST_STATE_CORDONED' || state === 'HOST_STATE_DRAINING';
   return [

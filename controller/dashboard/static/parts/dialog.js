@@ -12,6 +12,7 @@ export function openDialog(label, className = '') {
   document.body.append(dialog);
   return {
     close: () => dialog.close(),
+    fields: () => new FormData(dialog.querySelector('form') ?? undefined),
     /** @param {...Child} children */
     draw(...children) {
       render(dialog, ...children);
@@ -23,7 +24,9 @@ export function openDialog(label, className = '') {
 
 /**
  * Asks before acting. If the action fails, the dialog stays and says why.
- * @param {{title: string, body: Child[], verb: string, done: string, run: (form: FormData) => Promise<unknown>}} action
+ * `run` is also given the fields that were changed, so that saving them undoes nobody's change of the others.
+ * @param {{title: string, body: Child[], verb: string, done: string,
+ *   run: (form: FormData, changed: Record<string, unknown>) => Promise<unknown>}} action
  */
 export function confirm({ title, body, verb, done, run }) {
   const dialog = openDialog(title);
@@ -34,7 +37,7 @@ export function confirm({ title, body, verb, done, run }) {
     const form = new FormData(/** @type {HTMLFormElement} */ (event.target));
     draw(true);
     try {
-      await run(form);
+      await run(form, Object.fromEntries([...form].filter(([name, value]) => value !== opened.get(name))));
       dialog.close();
       toast(done);
     } catch (error) {
@@ -51,6 +54,7 @@ export function confirm({ title, body, verb, done, run }) {
       h('button', { type: 'button', autofocus: true, onclick: dialog.close }, 'Cancel'),
       h('button.primary', { type: 'submit', disabled: busy }, verb))));
   draw(false);
+  const opened = dialog.fields();
 }
 
 let toastTimer = 0;

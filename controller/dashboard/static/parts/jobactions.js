@@ -4,9 +4,7 @@ import { askLeader, tellLeader } from '../lib/api.js';
 import { h } from '../lib/dom.js';
 import { count } from '../lib/format.js';
 import { confirm, toast } from './dialog.js';
-import { choice, field, numberField, p } from './fields.js';
-
-const wholeNumber = { min: 1, step: 1 };
+import { choice, field, p } from './fields.js';
 
 /** @param {Context} context */
 export const submitButton = ({ role }) => role !== 'viewer' && h('button', { onclick: () => submit().catch(error => toast(error.message)) }, 'Submit a job');
@@ -21,9 +19,9 @@ async function submit() {
     title: 'Submit a job', verb: 'Submit', done: 'The job is submitted.',
     body: [
       field('Name', 'name', { required: true }), choice('Template', 'template', templates.map(({ name }) => [name, name])),
-      numberField('Tasks', 'tasks', 1, wholeNumber), numberField('Need; 0 measures it', 'need', 0),
+      field('Tasks', 'tasks', { value: '1' }), field('Need; 0 measures it', 'need', { value: '0' }),
     ],
-    run: form => tellLeader('SubmitJob', { ...Object.fromEntries(form), requestId }),
+    run: form => tellLeader('SubmitJob', { text: Object.fromEntries(form), requestId }),
   });
 }
 
@@ -36,8 +34,8 @@ export function jobControls({ name, state, owner, tasks: size = 1 }, tasks, { ad
   const button = (verb, action) => h('button', { onclick: () => confirm({ title: `${verb} job ${name}?`, verb, ...action }) }, verb);
   return [
     state === 'JOB_STATE_RUNNING' && button('Scale', {
-      body: [numberField('Tasks', 'tasks', size, wholeNumber), p('With fewer, the last tasks are shut down.')], done: `${name} is being scaled.`,
-      run: form => tellLeader('ScaleJob', { name, tasks: form.get('tasks') }),
+      body: [field('Tasks', 'tasks', { value: size }), p('With fewer, the last tasks are shut down.')], done: `${name} is being scaled.`,
+      run: form => tellLeader('ScaleJob', { name, text: Object.fromEntries(form) }),
     }),
     admin && state === 'JOB_STATE_RUNNING' && button('Ungroup', {
       body: [p('The job ends, and its VMs keep running.')], done: `${name} has ended.`, run: () => tellLeader('StopJob', { name, keepVms: true }),

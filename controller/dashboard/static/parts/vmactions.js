@@ -2,9 +2,9 @@
 /** @import {Host, Migration, VM} from '../lib/types.js' */
 import { askLeader, tellLeader } from '../lib/api.js';
 import { h } from '../lib/dom.js';
-import { cores, size } from '../lib/format.js';
+import { cores, size, word } from '../lib/format.js';
 import { confirm, toast } from './dialog.js';
-import { checkbox, choice, numberField, p } from './fields.js';
+import { checkbox, choice, field, p } from './fields.js';
 
 /** @param {VM} vm */
 export const vmControls = vm => [
@@ -50,14 +50,13 @@ const tune = vm => confirm({
   title: `Class and share of ${vm.name}`, verb: 'Save', done: `${vm.name} is changed.`,
   body: [
     choice('Class', 'class', [
-      ['CLASS_AUTO', 'auto: no worse than plain Xen'], ['CLASS_SERVICE', 'service: served first'], ['CLASS_BATCH', 'batch: at equal yield'],
-    ], vm.class),
-    numberField('Priority', 'priority', vm.priority ?? 1),
-    numberField('Guarantee, in cores', 'guarantee', vm.guarantee ?? 0),
-    numberField('Need; 0 measures it', 'statedNeed', vm.statedNeed ?? 0),
+      ['auto', 'auto: no worse than plain Xen'], ['service', 'service: served first'], ['batch', 'batch: at equal yield'],
+    ], word(vm.class)),
+    field('Priority', 'priority', { value: vm.priority ?? 1 }),
+    field('Guarantee, in cores', 'guarantee', { value: vm.guarantee ?? 0 }),
+    field('Need; 0 measures it', 'stated_need', { value: vm.statedNeed ?? 0 }),
   ],
-  // A class that is left alone stays a default, which depends on the VM's job.
-  run: form => tellLeader('UpdateVM', { vm: vm.uuid, ...Object.fromEntries(form), class: form.get('class') === vm.class ? undefined : form.get('class') }),
+  run: (_, text) => tellLeader('UpdateVM', { vm: vm.uuid, text }),
 });
 
 /** @param {Migration} migration */

@@ -5,7 +5,8 @@ max_moves: 4
 min_gain: 0.05
 noise: 0.1
 scope: rules
-sharing: Protective
+sharing: Equal
+exact_names: true
 hosts:
   - {name: h1, cpu: 8, memory: 64GiB, zone: east}
   - {name: h2, cpu: 4, memory: 32GB, state: draining}
