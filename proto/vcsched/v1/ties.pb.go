@@ -167,7 +167,9 @@ type Autostart struct {
 	// The agent has moved it to where xendomains does not look.
 	Aside bool `protobuf:"varint,5,opt,name=aside,proto3" json:"aside,omitempty"`
 	// The file's text. Only in a report, and only while BootPlan.wanted names the guest.
-	Config        string `protobuf:"bytes,6,opt,name=config,proto3" json:"config,omitempty"`
+	Config string `protobuf:"bytes,6,opt,name=config,proto3" json:"config,omitempty"`
+	// It is an image that the agent keeps from xendomains, and restores itself once the cluster lets it. It is not aside.
+	Held          bool `protobuf:"varint,140,opt,name=held,proto3" json:"held,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -244,6 +246,13 @@ func (x *Autostart) GetConfig() string {
 	return ""
 }
 
+func (x *Autostart) GetHeld() bool {
+	if x != nil {
+		return x.Held
+	}
+	return false
+}
+
 // BootPlan is what the cluster wants of the files from which a host boots guests.
 type BootPlan struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -263,7 +272,13 @@ type BootPlan struct {
 	// The UUIDs of its guests that are tasks of running jobs. The image of one that leaves this list is set aside.
 	Tasks []string `protobuf:"bytes,7,rep,name=tasks,proto3" json:"tasks,omitempty"`
 	// Where other hosts have mounted the shares that guests use. The host looks there, so that autofs mounts them.
-	MountPoints   []string `protobuf:"bytes,8,rep,name=mount_points,json=mountPoints,proto3" json:"mount_points,omitempty"`
+	MountPoints []string `protobuf:"bytes,8,rep,name=mount_points,json=mountPoints,proto3" json:"mount_points,omitempty"`
+	// The UUIDs of guests that have not run since they were saved. Their held images are restored.
+	Restore []string `protobuf:"bytes,140,rep,name=restore,proto3" json:"restore,omitempty"`
+	// The UUIDs of guests that have, or that were tasks and are given up. Their images are deleted.
+	Discard []string `protobuf:"bytes,141,rep,name=discard,proto3" json:"discard,omitempty"`
+	// The names of its guests that vcsched starts at boot.
+	Autostart     []string `protobuf:"bytes,142,rep,name=autostart,proto3" json:"autostart,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -354,6 +369,27 @@ func (x *BootPlan) GetMountPoints() []string {
 	return nil
 }
 
+func (x *BootPlan) GetRestore() []string {
+	if x != nil {
+		return x.Restore
+	}
+	return nil
+}
+
+func (x *BootPlan) GetDiscard() []string {
+	if x != nil {
+		return x.Discard
+	}
+	return nil
+}
+
+func (x *BootPlan) GetAutostart() []string {
+	if x != nil {
+		return x.Autostart
+	}
+	return nil
+}
+
 // CPUPool is a cpupool.
 type CPUPool struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -408,12 +444,16 @@ func (x *CPUPool) GetCpus() []byte {
 	return nil
 }
 
-// OperatorValues are the cap and weight that an operator gave a guest of another toolstack,
-// which forgets them at each reboot and migration. A value is absent if nothing is known of it.
+// OperatorValues are the cap and weight that an operator gave a guest. Another toolstack forgets them at
+// each reboot and migration, and a move by hand leaves vcsched's in their place. An absent value is a default.
 type OperatorValues struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Cap           *uint32                `protobuf:"varint,1,opt,name=cap,proto3,oneof" json:"cap,omitempty"`
-	Weight        *uint32                `protobuf:"varint,2,opt,name=weight,proto3,oneof" json:"weight,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Cap    *uint32                `protobuf:"varint,1,opt,name=cap,proto3,oneof" json:"cap,omitempty"`
+	Weight *uint32                `protobuf:"varint,2,opt,name=weight,proto3,oneof" json:"weight,omitempty"`
+	// Only in a report: the guest came with a weight that bears vcsched's mark, so these may be another agent's.
+	Doubted bool `protobuf:"varint,140,opt,name=doubted,proto3" json:"doubted,omitempty"`
+	// Only in the log: the host that last vouched for them.
+	Host          string `protobuf:"bytes,141,opt,name=host,proto3" json:"host,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -460,6 +500,20 @@ func (x *OperatorValues) GetWeight() uint32 {
 		return *x.Weight
 	}
 	return 0
+}
+
+func (x *OperatorValues) GetDoubted() bool {
+	if x != nil {
+		return x.Doubted
+	}
+	return false
+}
+
+func (x *OperatorValues) GetHost() string {
+	if x != nil {
+		return x.Host
+	}
+	return ""
 }
 
 // Disk is a guest's block device.
@@ -657,14 +711,15 @@ const file_vcsched_v1_ties_proto_rawDesc = "" +
 	"\tReturning\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04uuid\x18\x02 \x01(\tR\x04uuid\x12&\n" +
-	"\x05disks\x18\x03 \x03(\v2\x10.vcsched.v1.DiskR\x05disks\"\x8b\x01\n" +
+	"\x05disks\x18\x03 \x03(\v2\x10.vcsched.v1.DiskR\x05disks\"\xa0\x01\n" +
 	"\tAutostart\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
 	"\x04uuid\x18\x03 \x01(\tR\x04uuid\x12\x14\n" +
 	"\x05saved\x18\x04 \x01(\bR\x05saved\x12\x14\n" +
 	"\x05aside\x18\x05 \x01(\bR\x05aside\x12\x16\n" +
-	"\x06config\x18\x06 \x01(\tR\x06config\"\xe4\x01\n" +
+	"\x06config\x18\x06 \x01(\tR\x06config\x12\x13\n" +
+	"\x04held\x18\x8c\x01 \x01(\bR\x04held\"\xb9\x02\n" +
 	"\bBootPlan\x12\x16\n" +
 	"\x06fenced\x18\x01 \x01(\bR\x06fenced\x12 \n" +
 	"\vrestartable\x18\x02 \x03(\tR\vrestartable\x12\x18\n" +
@@ -674,13 +729,18 @@ const file_vcsched_v1_ties_proto_rawDesc = "" +
 	"\x06wanted\x18\x05 \x03(\tR\x06wanted\x12\x14\n" +
 	"\x05files\x18\x06 \x03(\tR\x05files\x12\x14\n" +
 	"\x05tasks\x18\a \x03(\tR\x05tasks\x12!\n" +
-	"\fmount_points\x18\b \x03(\tR\vmountPoints\"1\n" +
+	"\fmount_points\x18\b \x03(\tR\vmountPoints\x12\x19\n" +
+	"\arestore\x18\x8c\x01 \x03(\tR\arestore\x12\x19\n" +
+	"\adiscard\x18\x8d\x01 \x03(\tR\adiscard\x12\x1d\n" +
+	"\tautostart\x18\x8e\x01 \x03(\tR\tautostart\"1\n" +
 	"\aCPUPool\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
-	"\x04cpus\x18\x02 \x01(\fR\x04cpus\"W\n" +
+	"\x04cpus\x18\x02 \x01(\fR\x04cpus\"\x87\x01\n" +
 	"\x0eOperatorValues\x12\x15\n" +
 	"\x03cap\x18\x01 \x01(\rH\x00R\x03cap\x88\x01\x01\x12\x1b\n" +
-	"\x06weight\x18\x02 \x01(\rH\x01R\x06weight\x88\x01\x01B\x06\n" +
+	"\x06weight\x18\x02 \x01(\rH\x01R\x06weight\x88\x01\x01\x12\x19\n" +
+	"\adoubted\x18\x8c\x01 \x01(\bR\adoubted\x12\x13\n" +
+	"\x04host\x18\x8d\x01 \x01(\tR\x04hostB\x06\n" +
 	"\x04_capB\t\n" +
 	"\a_weight\"\xda\x01\n" +
 	"\x04Disk\x12\x16\n" +
