@@ -18,6 +18,7 @@
 //	boot       the files from which dom0 starts guests by itself
 //	migrate    this host's end of each migration
 //	orders     starting and stopping guests
+//	standby    what dom0 serves to others, and shutting it down
 package agent
 
 import (
@@ -39,6 +40,7 @@ import (
 	"github.com/vcsched/vcsched/agent/internal/journal"
 	"github.com/vcsched/vcsched/agent/internal/migrate"
 	"github.com/vcsched/vcsched/agent/internal/orders"
+	"github.com/vcsched/vcsched/agent/internal/standby"
 	"github.com/vcsched/vcsched/internal/format/statefile"
 	"github.com/vcsched/vcsched/internal/trouble"
 	"github.com/vcsched/vcsched/internal/wait"
@@ -123,10 +125,16 @@ type Agent struct {
 	boot     *boot.Keeper
 	ends     *migrate.Ends
 	orders   *orders.Runner
+	standby  *standby.Keeper
 
 	directing sync.Mutex
 	reportDue wait.Bell
 	report    atomic.Pointer[pb.Report]
+
+	// publishing guards when the last report was sent, and whether the agent has said goodbye.
+	publishing sync.Mutex
+	published  time.Time
+	leaving    bool
 }
 
 // New returns an agent that has read its state and has locked Dir, until Run returns.
@@ -165,7 +173,10 @@ func New(config Config) (*Agent, error) {
 		Host: a.host, Journal: a.journal, Problems: a.problems, Share: a.share, Boot: a.boot, Balloon: a.balloon, Logger: config.Logger,
 		DialStream: config.DialStream, ReportSoon: a.reportSoon,
 	})
-	a.orders = orders.New(orders.Config{Host: a.host, Journal: a.journal, Balloon: a.balloon, Logger: config.Logger, ReportSoon: a.reportSoon})
+	a.orders = orders.New(orders.Config{
+		Host: a.host, Journal: a.journal, Problems: a.problems, Balloon: a.balloon, Logger: config.Logger, ReportSoon: a.reportSoon,
+	})
+	a.standby = standby.New(standby.Config{Host: a.host, Journal: a.journal, Logger: config.Logger, ReportSoon: a.reportSoon})
 	if config.NewHost {
 		a.host.Memory.AssumeNoReboots()
 	}
@@ -251,6 +262,7 @@ func (a *Agent) Run(ctx context.Context) error {
 		a.supervise(ctx)
 	})
 	tasks.Go(func() { a.boot.Run(ctx) })
+	tasks.Go(func() { a.standby.Run(ctx) })
 	return a.share.Run(ctx)
 }
 

@@ -59,7 +59,9 @@ func TestSharingGoesOnWithNoController(t *testing.T) {
 		if n.start(); capped() {
 			t.Error("an agent that was never directed set a cap")
 		}
-		n.direct(func(d *pb.Directive) { d.Assignment = &pb.Assignment{Mode: pb.Mode_MODE_CAPS, Sharing: pb.Sharing_SHARING_EQUAL, Strict: true} })
+		n.direct(func(d *pb.Directive) {
+			d.Assignment = &pb.Assignment{Mode: pb.Mode_MODE_CAPS, Sharing: pb.Sharing_SHARING_EQUAL, Strict: true}
+		})
 		if !capped() {
 			t.Error("no cap in caps mode")
 		}

@@ -30,7 +30,7 @@ func (a *Agent) reportSoon() { a.reportDue.Ring() }
 
 // progress tells of what the directive names.
 func (a *Agent) progress() *pb.Progress {
-	r, progress := a.journal.Read(), new(pb.Progress)
+	r, progress := a.journal.Read(), &pb.Progress{Shutdown: a.standby.Status()}
 	if r.Fresh() {
 		progress.Digest, progress.Term, progress.Revision = r.Directive.Digest, r.Directive.Term, r.Directive.Revision
 	}
@@ -55,7 +55,7 @@ func (a *Agent) blankReport() *pb.Report {
 func (a *Agent) keepReporting(ctx context.Context) {
 	clock, observer := clockWatch{wall: a.config.WallClock}, observer{Agent: a}
 	good, listed := a.Report(), time.Now().Add(-never)
-	for sequence := uint64(1); ; sequence++ {
+	for {
 		a.journal.Flush()
 		a.problems.Note(trouble.Key{Kind: "clock"}, clock.check())
 		report, err := observer.next(ctx)
@@ -71,15 +71,23 @@ func (a *Agent) keepReporting(ctx context.Context) {
 			report = proto.CloneOf(good)
 			report.Problems = nil
 		}
-		report.Sequence, report.Age = sequence, durationpb.New(time.Since(listed))
+		report.Age = durationpb.New(time.Since(listed))
 		report.Problems = slices.Concat(report.Problems, a.problems.List(), a.journal.Problems())
-		report.SentAt = timestamppb.New(a.config.WallClock())
-		a.report.Store(report)
-		a.config.Publish(report)
+		a.publishing.Lock()
+		a.publish(report)
+		a.publishing.Unlock()
 		if !a.reportDue.Wait(ctx, a.config.ReportInterval) {
 			return
 		}
 	}
+}
+
+// publish numbers a report and sends it. The caller holds publishing, so that no report outranks a goodbye without repeating it.
+func (a *Agent) publish(report *pb.Report) {
+	report.Sequence, report.Goodbye = a.Report().Sequence+1, a.leaving
+	report.SentAt, a.published = timestamppb.New(a.config.WallClock()), time.Now()
+	a.report.Store(report)
+	a.config.Publish(report)
 }
 
 // observer makes reports. One that is slow is not given up, or a slow host would never make any.
@@ -122,5 +130,6 @@ func (a *Agent) observe(ctx context.Context) observation {
 	a.share.Fill(report)
 	a.balloon.Fill(report)
 	a.boot.Fill(ctx, report)
+	a.standby.Fill(ctx, report)
 	return observation{report: report}
 }

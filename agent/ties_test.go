@@ -89,7 +89,9 @@ func TestAnotherToolstacksGuestIsSharedAndNeverStopped(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		n := newNode(t, "a").start()
 		id := n.boot(sim.Guest{Name: "web", UUID: web, Workload: sim.Steady(1), Config: xenctl.Config{Owner: xenctl.Libvirt}})
-		n.direct(func(d *pb.Directive) { d.Assignment = &pb.Assignment{Mode: pb.Mode_MODE_CAPS, Sharing: pb.Sharing_SHARING_EQUAL} })
+		n.direct(func(d *pb.Directive) {
+			d.Assignment = &pb.Assignment{Mode: pb.Mode_MODE_CAPS, Sharing: pb.Sharing_SHARING_EQUAL}
+		})
 		wait(15 * time.Second)
 		_ = n.xen.SetParams(t.Context(), id, xenctl.Params{Weight: 512, Cap: 40})
 		wait(15 * time.Second)

@@ -29,7 +29,9 @@ type Config struct {
 	HostTrust func(*pb.Trust) *pb.HostTrust
 	// Fence returns nil only once the host is known to be off. Without it, only an operator fences.
 	Fence func(ctx context.Context, host string) error
-	// BMCs, if not nil, put hosts in standby and wake them. A host that has one is fenced through it first.
+	// Knock reports whether the machine at an agent's address answers at all. A host whose machine does is not fenced.
+	Knock func(ctx context.Context, address string) bool
+	// BMCs, if not nil, confirm that hosts in standby are off, and wake them. A host that has one is fenced through it first.
 	BMCs hosts.BMCs
 	// Maintain services a host that a cycle has drained, and returns nil once that has gone well.
 	// It is called again if its leader falls meanwhile. Without it, a cycle waits for an operator.

@@ -22,7 +22,7 @@ func (l *leader) directives(p *picture.Picture) map[string]*pb.Directive {
 	boots := hosts.BootPlans(p)
 	for _, host := range p.Hosts {
 		all[host.Name] = &pb.Directive{
-			Limits: limits, Boot: boots[host.Name],
+			Limits: limits, Boot: boots[host.Name], Shutdown: hosts.ShutdownOrder(host),
 			Assignment: &pb.Assignment{
 				Mode: settings.GetMode(), Strict: settings.GetStrict(), Sharing: settings.GetSharing(),
 				Smoothing: settings.Smoothing, ReservedMemory: host.Record.GetReservedMemory(), Vms: map[string]*pb.VMAssignment{},

@@ -4,11 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/hosts"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/internal/trouble"
 	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -16,36 +18,102 @@ import (
 
 const fenceTimeout = 2 * time.Minute
 
-// fenceLoop switches off the silent hosts that hold VMs to restart.
+// fencer is one leader's watch over the stale hosts that hold VMs to restart.
+type fencer struct {
+	*leader
+	// answered is when each host last answered a call, and tried when its BMC or the fence command last ran.
+	answered, tried map[string]time.Time
+}
+
+// fenceLoop switches off the hosts that are gone, and hold VMs to restart.
 func (l *leader) fenceLoop(ctx context.Context) {
-	tried := map[string]time.Time{}
+	f := fencer{l, map[string]time.Time{}, map[string]time.Time{}}
 	for wait.Sleep(ctx, tick) {
+		var suspects []*picture.Host
 		p := l.Picture()
-		patience := p.Settings.FenceAfter.AsDuration()
 		for _, host := range p.Hosts {
-			if !host.Stale || host.Down() {
-				delete(tried, host.Name)
+			if f.suspect(p, host) {
+				suspects = append(suspects, host)
+			} else {
+				delete(f.tried, host.Name)
 				l.alerts.Replace(trouble.Key{Kind: "fence", Subject: host.Name})
-			} else if l.dueForFence(p, host) && len(l.fences(host.Name)) > 0 && time.Since(tried[host.Name]) > patience {
-				l.succeeded(ctx, trouble.Key{Kind: "fence", Subject: host.Name}, l.fence(ctx, host))
-				tried[host.Name] = time.Now()
-				// The command takes time, so the next host is judged on a new picture.
+				l.alerts.Replace(trouble.Key{Kind: "spare", Subject: host.Name})
+			}
+		}
+		f.call(ctx, suspects...)
+		// Hosts take turns, so that BMCs which do not answer cannot keep a dead host waiting for ever.
+		slices.SortStableFunc(suspects, func(a, b *picture.Host) int { return f.tried[a.Name].Compare(f.tried[b.Name]) })
+		for _, host := range suspects {
+			// An attempt takes time, so the next host is called again before it is judged.
+			if f.attempt(ctx, host.Name) {
+				f.tried[host.Name] = time.Now()
 				break
 			}
 		}
 	}
 }
 
-func (l *leader) dueForFence(p *picture.Picture, host *picture.Host) bool {
-	silence := time.Since(l.since)
-	if host.Report != nil {
-		silence = min(silence, host.Age)
+// suspect reports whether a host sends no reports, holds something up, and could be fenced.
+func (f fencer) suspect(p *picture.Picture, host *picture.Host) bool {
+	return host.Stale && !p.Reporting(host) && !host.Down() && hosts.WorthFencing(p.State, host.Name) && len(f.fences(host.Name)) > 0
+}
+
+// call looks for a sign of life from each host, and raises an alert for one that gives any.
+func (f fencer) call(ctx context.Context, suspects ...*picture.Host) {
+	known := slices.DeleteFunc(slices.Clone(suspects), func(host *picture.Host) bool { return host.Address() == "" })
+	noAgent := f.rollCall(ctx, known)
+	noMachine := f.knock(ctx, slices.DeleteFunc(known, func(host *picture.Host) bool { return !slices.Contains(noAgent, host.Name) }))
+	for _, host := range suspects {
+		key, why := trouble.Key{Kind: "spare", Subject: host.Name}, reason.MachineAnswers.With(host.Address())
+		switch {
+		case host.Address() == "":
+			// A host that cannot be called has not been shown to be gone.
+			why = reason.NoAddress.With()
+		case !slices.Contains(noAgent, host.Name):
+			why = reason.AgentAnswers.With()
+		case slices.Contains(noMachine, host.Name):
+			f.alerts.Replace(key)
+			continue
+		}
+		f.answered[host.Name] = time.Now()
+		f.alerts.Replace(key, reason.KeepsPower.With(host.Name, why).String())
 	}
-	if silence < max(p.Settings.FenceAfter.AsDuration(), p.Settings.StaleAfter.AsDuration()) || !hosts.WorthFencing(p.State, host.Name) {
+}
+
+// gone reports whether a suspect has given no sign of life for the whole of fence_after.
+func (f fencer) gone(p *picture.Picture, host *picture.Host) bool {
+	// A new leader knows nothing of the calls that its predecessor made, so it counts from its own start.
+	last := slices.MaxFunc([]time.Time{f.since, p.LastReported(host), f.answered[host.Name]}, time.Time.Compare)
+	return f.suspect(p, host) && time.Since(last) >= max(p.Settings.FenceAfter.AsDuration(), p.Settings.StaleAfter.AsDuration())
+}
+
+// mayCut reports whether a host's power may be cut now.
+func (f fencer) mayCut(p *picture.Picture, host *picture.Host) bool {
+	// After a goodbye the host may be saving its guests, or booting, with no network.
+	// When most hosts seem silent, the fault is more likely on this side.
+	return f.gone(p, host) && !host.SaidGoodbye() && p.Heard() >= len(p.Unheard())
+}
+
+// attempt tries to make sure that a host is off, if that is due, and reports whether it was due.
+func (f fencer) attempt(ctx context.Context, name string) bool {
+	p, key := f.Picture(), trouble.Key{Kind: "fence", Subject: name}
+	switch host, rested := p.Host(name), time.Since(f.tried[name]); {
+	case f.mayCut(p, host) && rested > p.Settings.FenceAfter.AsDuration():
+		f.succeeded(ctx, key, f.fence(ctx, host))
+	case f.gone(p, host) && host.SaidGoodbye() && f.BMCs.Has(name) && rested > bmcPause:
+		f.succeeded(ctx, key, f.confirmOff(ctx, host))
+	default:
 		return false
 	}
-	// When most hosts seem silent, the fault is more likely on this side.
-	return p.Heard() >= len(p.Unheard())
+	return true
+}
+
+// confirmOff marks a host down if its BMC shows it off, and switches nothing.
+func (f fencer) confirmOff(ctx context.Context, host *picture.Host) error {
+	if on, err := f.BMCs.IsOn(ctx, host.Name); on || err != nil {
+		return err
+	}
+	return f.markDown(ctx, host, "its agent was stopped, and its BMC shows it off")
 }
 
 // fence is one way to switch a host off.
@@ -65,16 +133,17 @@ func (l *leader) fences(host string) (all []fence) {
 	return all
 }
 
-func (l *leader) fence(ctx context.Context, host *picture.Host) error {
+func (f fencer) fence(ctx context.Context, host *picture.Host) error {
 	var failures []error
-	for _, way := range l.fences(host.Name) {
-		err := l.fenceBy(ctx, way, host)
+	for _, way := range f.fences(host.Name) {
+		err := f.fenceBy(ctx, way, host)
 		if err == nil {
 			return nil
 		}
 		failures = append(failures, err)
 		// The attempt took time, in which the host may have come back.
-		if p := l.Picture(); !p.Host(host.Name).Stale || p.Host(host.Name).Down() {
+		f.call(ctx, host)
+		if p := f.Picture(); !f.mayCut(p, p.Host(host.Name)) {
 			break
 		}
 	}
@@ -82,8 +151,9 @@ func (l *leader) fence(ctx context.Context, host *picture.Host) error {
 }
 
 func (l *leader) fenceBy(ctx context.Context, way fence, host *picture.Host) error {
+	// A leader that has been replaced cannot commit this, and so cuts nothing.
 	err := l.Update(ctx, func(e *edit.Editor) error {
-		e.Record("host.fence", host.Name, "running "+way.name+", since the host is silent and has VMs to restart")
+		e.Record("host.fence", host.Name, "running "+way.name+", since the host does not answer and has VMs to restart")
 		return nil
 	})
 	if err != nil {
@@ -94,11 +164,15 @@ func (l *leader) fenceBy(ctx context.Context, way fence, host *picture.Host) err
 	if err := way.run(fenceCtx, host.Name); err != nil {
 		return fmt.Errorf("%s failed: %w", way.name, err)
 	}
+	return l.markDown(ctx, host, way.name+" succeeded")
+}
+
+func (l *leader) markDown(ctx context.Context, host *picture.Host, how string) error {
 	return l.Update(ctx, func(e *edit.Editor) error {
 		// A host that was power-cycled may be back already. It is fenced all the same,
 		// and is taken back as soon as it has answered a directive newer than the fence.
 		if state := e.State.Hosts[host.Name].GetState(); state != pb.HostState_HOST_STATE_UNSPECIFIED && state != pb.HostState_HOST_STATE_DOWN {
-			hosts.MarkDown(e, host, way.name+" succeeded")
+			hosts.MarkDown(e, host, how)
 		}
 		return nil
 	})

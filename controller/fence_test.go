@@ -99,3 +99,93 @@ func TestACopyThatAFailedRestartLeftPausedIsNotTakenForTheVM(t *testing.T) {
 		w.expect("state", w.controller.View().VMs()[0].Report.GetState(), pb.VMState_VM_STATE_RUNNING)
 	})
 }
+
+// sayGoodbye stops a host's agent, and takes the machine off the network as a reboot does.
+func (w *world) sayGoodbye(h *host) {
+	w.do(func() {
+		h.Goodbye = true
+		w.report(h)
+		h.Silent, h.Goodbye = true, false
+	})
+}
+
+// forgetReports leaves the next leader with the log alone, as a restart of every controller does.
+func (w *world) forgetReports() {
+	w.controller.ForgetReports()
+	w.depose()
+}
+
+func TestAHostThatShowsLifeIsNotFencedUntilItDies(t *testing.T) {
+	for alert, strike := range map[string]func(*host){
+		"its agent answers: xl may be hung": func(h *host) { h.Hung = time.Now() },
+		"its agent answers the leader":      func(h *host) { h.Unheard = true },
+		"its machine answers at h1":         func(h *host) { h.Silent, h.Answers = true, true },
+	} {
+		inWorld(t, "", func(w *world) {
+			h1 := protected(w)
+			w.do(func() { w.bmcs.of["h1"] = &bmc{}; strike(h1) })
+			time.Sleep(3 * time.Minute)
+			w.forgetReports()
+			time.Sleep(3 * time.Minute)
+			w.expectNoCut("h1")
+			w.expect("restarted", w.elsewhere(), []string{})
+			w.expectWords(w.overview().Alerts, alert)
+
+			w.do(func() { h1.Silent, h1.Answers = true, false })
+			time.Sleep(50 * time.Second)
+			w.expectNoCut("h1")
+			time.Sleep(time.Minute)
+			w.expectOff("h1")
+			w.expect("restarted", w.elsewhere(), []string{"a"})
+		})
+	}
+}
+
+func TestAHostWhoseXLHangsCannotBeConfirmedDown(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h1 := protected(w)
+		w.do(func() { h1.Hung = time.Now() })
+		time.Sleep(time.Minute)
+		w.refuses("h1 reported")(w.ConfirmDown(w.ctx, &pb.ConfirmDownRequest{Host: "h1"}))
+	})
+}
+
+func TestAfterAGoodbyeVMsRestartOnlyOnceTheHostIsKnownToBeOff(t *testing.T) {
+	for name, end := range map[string]func(*world){
+		"the BMC":      func(w *world) { w.do(func() { w.bmcs.of["h1"].off = true }) },
+		"the operator": func(w *world) { w.must(w.ConfirmDown(w.ctx, &pb.ConfirmDownRequest{Host: "h1"})) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, "", func(w *world) {
+				h1 := protected(w)
+				w.do(func() { w.bmcs.of["h1"] = &bmc{} })
+				// The goodbye comes between two leaders, and the one after those never hears it.
+				w.depose()
+				w.sayGoodbye(h1)
+				time.Sleep(3 * time.Minute)
+				w.forgetReports()
+				time.Sleep(5 * time.Minute)
+				w.expect("restarted", w.elsewhere(), []string{})
+				w.expectWords(w.overview().Alerts, "its agent was stopped")
+				end(w)
+				time.Sleep(time.Minute)
+				w.expect("restarted", w.elsewhere(), []string{"a"})
+				w.expectNoCut("h1")
+			})
+		})
+	}
+}
+
+func TestAGoodbyeEndsWhenTheAgentReportsAgain(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h1 := protected(w)
+		w.sayGoodbye(h1)
+		time.Sleep(3 * time.Minute)
+		w.do(func() { h1.Silent, h1.Incarnation = false, h1.Incarnation+1 })
+		settle()
+		w.expect("fenced, alerts", []any{w.fenced, w.overview().Alerts}, "[[] []]")
+		w.do(func() { h1.Silent = true })
+		time.Sleep(2 * time.Minute)
+		w.expect("restarted", w.elsewhere(), []string{"a"})
+	})
+}

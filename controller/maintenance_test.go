@@ -151,6 +151,11 @@ func threeHosts(w *world) {
 	w.addHost("h1", 8, "a", "b")
 	w.addHost("h2", 8, "c")
 	w.addHost("h3", 8)
+	w.do(func() {
+		for _, h := range w.fleet.Hosts() {
+			h.Boot = &pb.Boot{Id: "first"}
+		}
+	})
 	settle()
 	w.must(w.rule("apart ac a c"))
 }
@@ -181,7 +186,10 @@ func (w *world) reboot(name string, downFor time.Duration) {
 		w.expect("guests at the reboot of "+name, w.on(name), "[]")
 		w.do(func() { w.host(name).Silent = true })
 		if wait.Sleep(w.ctx, downFor) {
-			w.do(func() { w.host(name).Silent, w.host(name).Incarnation = false, w.host(name).Incarnation+1 })
+			w.do(func() {
+				h := w.host(name)
+				h.Silent, h.Incarnation, h.Boot.Id = false, h.Incarnation+1, h.Boot.Id+" again"
+			})
 		}
 	}()
 }
@@ -212,6 +220,44 @@ func TestACycleRebootsEachEmptyHostAndOutlivesItsLeader(t *testing.T) {
 	})
 }
 
+func TestACycleRefillsNoHostWhoseRebootIsStillToCome(t *testing.T) {
+	for name, end := range map[string]func(*world){
+		"the reboot":  func(w *world) { w.reboot("h1", time.Minute) },
+		"--continue":  func(w *world) { w.must(w.ContinueCycle(w.ctx, &pb.ContinueCycleRequest{})) },
+		"an uncordon": func(w *world) { w.setState("h1", up) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, "", func(w *world) {
+				threeHosts(w)
+				// An upgrade restarts the agent, and is no reboot.
+				w.maintain = func(_ context.Context, host string) error {
+					time.AfterFunc(5*time.Second, func() { w.do(func() { w.host(host).Incarnation++ }) })
+					return nil
+				}
+				w.must(w.cycle(nil, "h1"))
+				time.Sleep(10 * time.Minute)
+				w.expectCycle("h1:coming_back", "if no reboot is due")
+				w.expect("h1", w.on("h1"), "[]")
+				end(w)
+				time.Sleep(3 * time.Minute)
+				w.expectCycle("h1:done", "")
+				w.expectPlacement(threeHostsAtHome)
+			})
+		})
+	}
+}
+
+func TestACycleThatIsToldOfNoRebootWaitsForNone(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		threeHosts(w)
+		w.maintain = func(context.Context, string) error { return nil }
+		w.must(w.cycle(&pb.CycleOptions{NoReboot: true}, "h1", "h2"))
+		time.Sleep(3 * time.Minute)
+		w.expectCycle("h1:done h2:done", "")
+		w.expectPlacement(threeHostsAtHome)
+	})
+}
+
 func TestACycleWaitsForTheOperator(t *testing.T) {
 	inWorld(t, "", func(w *world) {
 		threeHosts(w)
@@ -239,7 +285,11 @@ func TestACycleStopsAtTheFirstFailure(t *testing.T) {
 		"b: it is pinned": func(w *world) { w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "b", Pinned: new(true)})) },
 		"apart group ac":  func(w *world) { w.setState("h3", pb.HostState_HOST_STATE_CORDONED) },
 		"not all of its VMs came home": func(w *world) {
-			w.maintain = func(_ context.Context, host string) error { w.do(func() { w.host(host).Memory = 3 * gib }); return nil }
+			w.maintain = func(_ context.Context, host string) error {
+				w.do(func() { w.host(host).Memory = 3 * gib })
+				w.reboot(host, time.Second)
+				return nil
+			}
 		},
 	} {
 		inWorld(t, "", func(w *world) {

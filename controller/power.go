@@ -10,7 +10,6 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/hosts"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/planning"
-	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/view"
 	"github.com/vcsched/vcsched/internal/trouble"
 	"github.com/vcsched/vcsched/internal/wait"
@@ -62,7 +61,7 @@ func (l *leader) switchLoop(ctx context.Context) {
 	defer work.Wait()
 	var busy sync.Map
 	steps := map[pb.PowerStep]func(context.Context, string) func(*edit.Editor){
-		pb.PowerStep_POWER_STEP_STOPPING: l.switchOff, pb.PowerStep_POWER_STEP_WAKING: l.switchOn,
+		pb.PowerStep_POWER_STEP_STOPPING: l.confirmStandby, pb.PowerStep_POWER_STEP_WAKING: l.switchOn,
 	}
 	for wait.Sleep(ctx, tick) {
 		for name, record := range l.Log.State().Hosts {
@@ -99,25 +98,18 @@ func (l *leader) takeStep(ctx context.Context, record *pb.HostRecord, step func(
 	}))
 }
 
-// switchOff cuts the power only of a host that shows itself empty at this moment. Otherwise it
-// just asks, since an earlier order may have been obeyed.
-func (l *leader) switchOff(ctx context.Context, name string) func(*edit.Editor) {
-	p := l.Picture()
-	host := p.Host(name)
-	untried := host.Power().GetStep() == pb.PowerStep_POWER_STEP_STOPPING && host.Power().Failure == ""
-	if untried && hosts.Empty(p, host) {
-		if err := l.BMCs.Switch(ctx, name, false); err != nil {
-			return func(e *edit.Editor) { hosts.FailStopping(e, name, err) }
-		}
-		return func(e *edit.Editor) { hosts.SwitchedOff(e, name) }
-	}
+// confirmStandby only asks the BMC of a host that is stopping. It is the agent that shuts the host down.
+func (l *leader) confirmStandby(ctx context.Context, name string) func(*edit.Editor) {
+	host := l.Picture().Host(name)
+	unordered := host.ShuttingDown() && host.Power().Shutdown == 0
 	switch on, err := l.BMCs.IsOn(ctx, name); {
 	case err == nil && !on:
 		return func(e *edit.Editor) { hosts.SwitchedOff(e, name) }
-	case untried && err != nil:
+	case unordered && err != nil:
+		// A host whose BMC does not answer could not be woken.
 		return func(e *edit.Editor) { hosts.FailStopping(e, name, err) }
-	case untried && host.Current:
-		return func(e *edit.Editor) { hosts.FailStopping(e, name, reason.GuestAppeared.With()) }
+	case unordered:
+		return func(e *edit.Editor) { l.plant().OrderShutdown(e, name) }
 	}
 	return nil
 }

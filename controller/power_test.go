@@ -11,7 +11,8 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-const bootTime = 30 * time.Second
+// A shutdown lasts long enough for its host to go stale.
+const bootTime, shutdownTime = 30 * time.Second, 20 * time.Second
 
 // bmcs switch the scripted hosts. All of it is guarded by the world's do.
 type bmcs struct {
@@ -24,7 +25,8 @@ type bmc struct {
 	off bool
 	// A broken BMC gives no answer, a dud's host never boots, and a stray one is another machine's.
 	broken, dud, stray bool
-	cuts               int
+	// cuts counts the times that the BMC took the power from a host that had it, and shutdowns those that its agent did.
+	cuts, shutdowns int
 }
 
 func (b *bmcs) Has(name string) (has bool) {
@@ -65,7 +67,17 @@ const saving = "mode=full round_interval=5s standby_after=1m "
 func (w *world) equip(hosts ...string) {
 	time.Sleep(5 * time.Second)
 	for _, name := range hosts {
-		w.do(func() { w.bmcs.of[name] = &bmc{} })
+		w.do(func() {
+			device, h := &bmc{}, w.host(name)
+			w.bmcs.of[name], h.OnShutdown = device, func() string {
+				device.shutdowns++
+				h.Goodbye = true
+				w.report(h)
+				h.Silent, h.Goodbye, h.Directive = true, false, nil
+				time.AfterFunc(shutdownTime, func() { w.do(func() { device.off = !device.stray }) })
+				return ""
+			}
+		})
 		w.must(w.UpdateHost(w.ctx, &pb.UpdateHostRequest{Host: name, Standby: new(true)}))
 	}
 }
@@ -82,11 +94,11 @@ func (w *world) prove(hosts ...string) {
 		for _, name := range hosts {
 			w.must(w.power(name, on))
 		}
-		time.Sleep(bootTime + 15*time.Second)
+		time.Sleep(bootTime + shutdownTime + 15*time.Second)
 	}
 	w.do(func() {
 		for _, name := range hosts {
-			w.bmcs.of[name].cuts = 0
+			w.bmcs.of[name].shutdowns = 0
 		}
 	})
 }
@@ -103,6 +115,13 @@ func (w *world) expectOff(want ...string) {
 		}
 	})
 	w.expect("off", slices.Sorted(slices.Values(off)), want)
+}
+
+func (w *world) expectNoCut(host string) {
+	w.t.Helper()
+	var cuts int
+	w.do(func() { cuts = w.bmcs.of[host].cuts + len(w.fenced) })
+	w.expect("cuts of the power", cuts, 0)
 }
 
 func (w *world) setNeeds(need float64) {
@@ -124,7 +143,7 @@ func quiet(w *world) {
 	w.setNeeds(0.5)
 	w.prove("h2", "h3")
 	w.set("power=on")
-	time.Sleep(150 * time.Second)
+	time.Sleep(4 * time.Minute)
 	w.expectOff("h2", "h3")
 }
 
@@ -146,6 +165,7 @@ func TestASpareHostIsEmptiedSwitchedOffAndWokenByDemand(t *testing.T) {
 		time.Sleep(2 * time.Minute)
 		w.expectPlacement("h1: a b; h2:")
 		w.expectOff("h2")
+		w.expectNoCut("h2")
 
 		w.depose()
 		time.Sleep(6 * time.Minute)
@@ -173,6 +193,13 @@ func TestWhatKeepsAHostOn(t *testing.T) {
 				w.host("h2").Boot = &pb.Boot{Autostarts: []*pb.Autostart{{Name: "old", Path: "/etc/xen/auto/old"}}}
 			})
 		}, "would start old"},
+		"an export":       {func(w *world) { w.do(func() { w.host("h2").Facts.ServedStorage = []string{"DRBD"} }) }, "it serves storage: DRBD"},
+		"a driver domain": {func(w *world) { w.do(func() { w.host("h2").Facts.DriverDomains = []string{"netdom"} }) }, "a driver domain: netdom"},
+		"another host's mount": {func(w *world) {
+			w.do(func() {
+				w.host("h2").Facts.Addresses, w.host("h1").Facts.Shares = []string{"10.9.0.2"}, []string{"10.9.0.2:/vm on /srv"}
+			})
+		}, "the server of 10.9.0.2:/vm on /srv, which h1 uses"},
 		"a hard rule": {func(w *world) { w.must(w.rule("apart ab a b")) }, ""},
 		"a soft rule": {func(w *world) { w.must(w.rule("apart ab a b --soft")) }, ""},
 		"N+1":         {func(w *world) { w.set("n_plus_one=true") }, ""},
@@ -295,7 +322,7 @@ func TestAnOperatorsOffIsCalledOffByAGuestThatCannotLeave(t *testing.T) {
 }
 
 func TestABMCThatFailsOrIsAnothersProvesNothing(t *testing.T) {
-	for words, fault := range map[string]bmc{"could not be switched off": {broken: true}, "another machine's BMC": {stray: true}} {
+	for words, fault := range map[string]bmc{"could not be switched off": {broken: true}, "another machine's BMC": {stray: true, off: true}} {
 		inWorld(t, saving, func(w *world) {
 			w.addHost("h1", 4)
 			w.addHost("h2", 4)
@@ -310,6 +337,51 @@ func TestABMCThatFailsOrIsAnothersProvesNothing(t *testing.T) {
 	}
 }
 
+func TestAShutdownThatGoesWrongCutsNoPower(t *testing.T) {
+	for words, test := range map[string]struct {
+		shutDown func(*host) (refusal string)
+		state    pb.HostState
+	}{
+		"it serves storage: NFS exports": {func(*host) string { return "it serves storage: NFS exports" }, up},
+		"has not shown it off within":    {func(h *host) string { h.Silent = true; return "" }, draining},
+		"its agent has started again":    {func(h *host) string { h.Incarnation++; return "" }, up},
+	} {
+		inWorld(t, "", func(w *world) {
+			w.addHost("h1", 4)
+			h2, orders := w.addHost("h2", 4), 0
+			w.equip("h2")
+			w.do(func() { h2.OnShutdown = func() string { orders++; return test.shutDown(h2) } })
+			w.must(w.power("h2", false))
+			time.Sleep(12 * time.Minute)
+			w.expectOff()
+			w.expectWords([]any{w.shown("h2").Standby.Reason, w.overview().Alerts}, words)
+			w.expect("state", w.shown("h2").State, test.state)
+			w.do(func() { w.expect("orders", orders, 1) })
+		})
+	}
+}
+
+func TestAShutdownOutlivesItsLeaderAndRaisesNoAlert(t *testing.T) {
+	inWorld(t, "n_plus_one=true", func(w *world) {
+		w.addHost("h1", 4, "a")
+		w.addHost("h2", 4)
+		w.addHost("h3", 4)
+		w.equip("h3")
+		w.must(w.power("h3", false))
+		for w.log.State().Hosts["h3"].Power.Shutdown == 0 {
+			time.Sleep(time.Second)
+		}
+		w.depose()
+		time.Sleep(5 * time.Second)
+		for range 40 {
+			time.Sleep(time.Second)
+			w.expect("alerts", w.overview().Alerts, "[]")
+		}
+		w.expect("state", w.shown("h3").State, pb.HostState_HOST_STATE_STANDBY)
+		w.expectNoCut("h3")
+	})
+}
+
 func TestAHostRestsAtMostTwiceADay(t *testing.T) {
 	inWorld(t, saving+"smoothing=5s", func(w *world) {
 		w.addHost("h1", 4, "a", "b")
@@ -322,7 +394,7 @@ func TestAHostRestsAtMostTwiceADay(t *testing.T) {
 			w.setNeeds(3)
 			time.Sleep(time.Minute)
 		}
-		w.do(func() { w.expect("cuts", w.bmcs.of["h2"].cuts, 2) })
+		w.do(func() { w.expect("shutdowns", w.bmcs.of["h2"].shutdowns, 2) })
 		w.expectWords(w.shown("h2").Standby.StaysOn, "2 times within a day")
 	})
 }

@@ -80,7 +80,7 @@ func (l *leader) send(ctx context.Context, host *picture.Host, directive *pb.Dir
 	defer cancel()
 	_, err := l.Dial(host.Name, host.Report.Address).Direct(callCtx, &pb.DirectRequest{Directive: directive})
 	last.failures++
-	if err == nil || host.Stale {
+	if err == nil || host.Stale || host.SaidGoodbye() {
 		last.failures = 0
 		l.alerts.Replace(trouble.Key{Kind: "direct", Subject: host.Name})
 	} else if last.failures == failuresBeforeAlert && ctx.Err() == nil {

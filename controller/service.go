@@ -63,9 +63,9 @@ func (l *leader) service(ctx context.Context, name string, turn *pb.Turn) {
 	switch host := l.Picture().Host(name); {
 	case l.Maintain == nil:
 		fail(reason.NoCommand.With())
-	case turn.Incarnation > 0 && host.Report.GetIncarnation() > turn.Incarnation:
+	case hosts.Rebooted(host, turn):
 		succeed()
-	case !host.Current:
+	case !host.Current || host.SaidGoodbye():
 		// The earlier command may have taken it down. The cycle's timeout bounds the wait.
 		if why := hosts.WhyTimedOut(l.Log.Now(), turn, reason.AwaitsReport.With()); why != nil {
 			fail(why)
@@ -74,7 +74,7 @@ func (l *leader) service(ctx context.Context, name string, turn *pb.Turn) {
 		fail(reason.NoLongerEmpty.With())
 	default:
 		begun := decide(func(e *edit.Editor) error {
-			e.Host(name).Turn.Incarnation = host.Report.Incarnation
+			hosts.BeginCommand(e, host)
 			return nil
 		})
 		if !begun {

@@ -61,8 +61,12 @@ func newWorld(t testing.TB, settings string) *world {
 	w.must(nil, w.log.Bootstrap([]consensus.Member{{Name: "c1", Address: "c1"}}))
 	w.controller = controller.New(controller.Config{
 		Log: w.log, ClusterID: "test", Settings: w.parse("round_interval=2s hold_time=0s cooldown=1m budget=unlimited " + settings),
-		BMCs:     w.bmcs,
-		Dial:     w.fleet.Dial,
+		BMCs: w.bmcs,
+		Dial: w.fleet.Dial,
+		Knock: func(_ context.Context, address string) (answers bool) {
+			w.do(func() { answers = !w.host(address).Silent || w.host(address).Answers })
+			return answers
+		},
 		Maintain: func(ctx context.Context, name string) error { return w.maintain(ctx, name) },
 		Fence: func(_ context.Context, name string) error {
 			w.do(func() { w.fenced, w.host(name).VMs = append(w.fenced, name), nil })

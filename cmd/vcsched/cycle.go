@@ -19,7 +19,8 @@ func newCycleCommand() *cobra.Command {
 		Short: "Drain each host in turn, have it serviced, and bring its VMs home",
 		Long: `Drain each host in turn, have it serviced, wait for it to be back, and bring its VMs home.
 
-If the controllers have a maintenance_command, the leader runs it for each drained host.
+If the controllers have a maintenance_command, the leader runs it for each drained host,
+and waits for the host to reboot, unless you give --no-reboot or later --continue.
 Otherwise the cycle waits for you: service the host, then run this with --continue.
 
 The cycle keeps the rules and the controllers' quorum, and ends at the first failure. It is
@@ -29,10 +30,11 @@ cycle that is running, or shows the last one.`,
 	}
 	options, flags := &pb.CycleOptions{}, cmd.Flags()
 	flags.BoolVar(&options.Manual, "manual", false, "wait for you, even if there is a maintenance command")
+	flags.BoolVar(&options.NoReboot, "no-reboot", false, "say that the maintenance command reboots no host, so that no new boot is awaited")
 	flags.BoolVar(&options.IgnoreBudget, "ignore-budget", false, "move the VMs even past the budget")
 	flags.BoolVar(&options.IgnoreQuorum, "ignore-quorum", false, "service a controller's host even if the other controllers are no quorum")
 	timeout := flags.Duration("timeout", 30*time.Minute, "the longest wait for a host to be back, or for a quorum without it")
-	proceed := flags.Bool("continue", false, "say that the drained host has been serviced")
+	proceed := flags.Bool("continue", false, "say that the drained host has been serviced, and that no reboot is still due")
 	stop := flags.Bool("stop", false, "end the cycle, and leave each host as it is")
 	noWait := flags.Bool("no-wait", false, "show how far it has come, and return")
 	cmd.MarkFlagsMutuallyExclusive("continue", "stop")
@@ -44,7 +46,7 @@ cycle that is running, or shows the last one.`,
 			return usageErrorf("--continue and --stop take no host")
 		case len(c.args) > 0:
 			response, err = c.StartCycle(c.ctx, &pb.StartCycleRequest{Hosts: c.args, Options: options})
-		case slices.ContainsFunc([]string{"manual", "ignore-budget", "ignore-quorum", "timeout"}, flags.Changed):
+		case slices.ContainsFunc([]string{"manual", "no-reboot", "ignore-budget", "ignore-quorum", "timeout"}, flags.Changed):
 			return usageErrorf("name the hosts; a cycle's options are set as it starts")
 		case *proceed:
 			response, err = c.ContinueCycle(c.ctx, &pb.ContinueCycleRequest{})

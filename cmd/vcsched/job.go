@@ -136,12 +136,18 @@ func newScaleJobCommand() *cobra.Command {
 
 func newStopJobCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "stop JOB",
-		Short:   "Shut a job's tasks down, or take it out of the queue",
+		Use:   "stop JOB",
+		Short: "Shut a job's tasks down, or take it out of the queue",
+		Long: `Ask a job's tasks to shut down, or take it out of the queue.
+
+A task with a writable disk is awaited for as long as it takes, with an alert after a minute.
+Any other is destroyed after a minute. --force destroys them all at once.`,
 		Example: "  vcsched job stop mpi\n  vcsched job stop mpi --dry-run",
 		Args:    cobra.ExactArgs(1),
 	}
 	keep := cmd.Flags().Bool("keep-vms", false, "end the job, and leave its VMs running, as 'job ungroup' does")
+	force := cmd.Flags().Bool("force", false, "destroy the tasks at once, and lose what they have not written")
+	cmd.MarkFlagsMutuallyExclusive("force", "keep-vms")
 	wait := cmd.Flags().Bool("wait", false, "return when every task has stopped")
 	caution := addCaution(cmd)
 	return apiCommand(cmd, func(c *call) error {
@@ -162,7 +168,7 @@ func newStopJobCommand() *cobra.Command {
 				return err
 			}
 		}
-		response, err := c.StopJob(c.ctx, &pb.StopJobRequest{Name: job.Name, KeepVms: *keep})
+		response, err := c.StopJob(c.ctx, &pb.StopJobRequest{Name: job.Name, KeepVms: *keep, Force: *force})
 		detail := response.GetDetail()
 		if err == nil && *wait {
 			detail, err = awaitJob(c, detail, pb.JobState_JOB_STATE_STOPPING)

@@ -19,7 +19,7 @@ func newPowerCommand() *cobra.Command {
 		Short: "Wake a host, drain it and switch it off, or ask its BMC",
 		Long: `Power works a host's BMC, which the controllers' bmc_dir describes.
 
-  off     drains the host, cuts its power, and keeps it in standby until 'on'
+  off     drains the host, shuts it down, and keeps it in standby until 'on'
   on      wakes it, or keeps it on, or switches a fenced or silent host on
   status  asks the BMC
 

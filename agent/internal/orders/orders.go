@@ -24,11 +24,6 @@ import (
 )
 
 const (
-	// shutdownPatience is how long a guest has to shut down before it is destroyed.
-	shutdownPatience = time.Minute
-	shutdownPoll     = 250 * time.Millisecond
-	// rebootPause covers the 2 s for which xl leaves a rebooting guest without a domain.
-	rebootPause   = 4 * time.Second
 	createTimeout = 5 * time.Minute
 	maxCreates    = 4
 )
@@ -37,10 +32,11 @@ var errWithdrawn = errors.New("the order was withdrawn")
 
 // Config is all that orders see of their agent.
 type Config struct {
-	Host    *guests.Host
-	Journal *journal.Journal
-	Balloon *balloon.Keeper
-	Logger  *slog.Logger
+	Host     *guests.Host
+	Journal  *journal.Journal
+	Problems *trouble.Register
+	Balloon  *balloon.Keeper
+	Logger   *slog.Logger
 	// ReportSoon says that there is news. It must not block.
 	ReportSoon func()
 }
@@ -116,9 +112,9 @@ func (o *Runner) obey(ctx context.Context, order *pb.Order, record journal.Order
 	case pb.Action_ACTION_UNPAUSE:
 		err = o.unpause(ctx, order.VmUuid)
 	case pb.Action_ACTION_STOP:
-		err = o.stop(ctx, order.VmUuid, shutdownPatience)
+		err = o.stop(ctx, order.VmUuid, false)
 	case pb.Action_ACTION_DESTROY:
-		err = o.stop(ctx, order.VmUuid, 0)
+		err = o.stop(ctx, order.VmUuid, true)
 	default:
 		err = fmt.Errorf("this release of the agent does not know action %d", order.Action)
 	}
@@ -211,58 +207,4 @@ func (o *Runner) unpause(ctx context.Context, uuid string) error {
 		}
 	}
 	return errors.New("the guest is not on this host")
-}
-
-// stop asks a guest to shut down, and destroys what is left once patience runs out.
-func (o *Runner) stop(ctx context.Context, uuid string, patience time.Duration) error {
-	deadline, asked := time.Now().Add(patience), map[xenctl.DomainID]bool{}
-	for lastSeen := time.Now(); ; {
-		copies, err := o.Host.CopiesOf(ctx, uuid)
-		if err != nil {
-			return err
-		}
-		if slices.ContainsFunc(copies, guests.Zombie) && time.Now().Before(deadline) {
-			lastSeen = time.Now() // xl starts the next domain of a reboot only after the teardown
-		}
-		copies = slices.DeleteFunc(copies, guests.Zombie)
-		if err := o.checkOwners(ctx, copies, asked); err != nil {
-			return err
-		}
-		// A guest that vanishes may have rebooted rather than obeyed.
-		waiting := len(copies) == 0 && (len(asked) == 0 && o.Host.Memory.MayReturn(uuid) || len(asked) > 0 && time.Since(lastSeen) < rebootPause)
-		for _, d := range copies {
-			lastSeen = time.Now()
-			if !time.Now().Before(deadline) || d.Unborn() {
-				err = errors.Join(err, o.Host.Destroy(ctx, d))
-				continue
-			}
-			waiting = true
-			if !asked[d.ID] {
-				asked[d.ID] = true
-				// A guest that cannot be asked is destroyed in the end.
-				_ = guests.Call(ctx, "shutting down", func(ctx context.Context) error { return o.Host.Xen.Shutdown(ctx, d.ID) })
-			}
-		}
-		if err != nil || !waiting {
-			o.Host.Memory.Departed(uuid)
-			return err
-		}
-		if !wait.Sleep(ctx, shutdownPoll) {
-			return ctx.Err()
-		}
-	}
-}
-
-// checkOwners refuses a guest of another toolstack, of which the controller may not have heard yet.
-// One whose configuration cannot be read may be a second copy, so the order stands.
-func (o *Runner) checkOwners(ctx context.Context, copies []xenctl.Domain, checked map[xenctl.DomainID]bool) error {
-	for _, d := range copies {
-		if checked[d.ID] {
-			continue
-		}
-		if config, _ := o.Host.Config(ctx, d); config.Owner != xenctl.NoOwner {
-			return fmt.Errorf("%s belongs to another toolstack (%s), and is left alone", d.Name, config.Owner)
-		}
-	}
-	return nil
 }

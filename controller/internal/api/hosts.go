@@ -55,9 +55,10 @@ func (s server) SetHostState(ctx context.Context, request *pb.SetHostStateReques
 func (s server) ConfirmDown(ctx context.Context, request *pb.ConfirmDownRequest) (*pb.ConfirmDownResponse, error) {
 	response := &pb.ConfirmDownResponse{}
 	return answer(response, s.writeHost(ctx, request.Host, func(e *edit.Editor, host *picture.Host) error {
-		if !host.Stale {
+		// A host whose xl hangs is stale, and yet its reports show that it is on.
+		if p := e.Picture(); p.Reporting(host) {
 			return refusal.Conflict("%s reported %v ago; switch it off, and confirm once it has been silent for %v",
-				host.Name, units.FormatDuration(host.Age.Round(100*time.Millisecond)), units.FormatDuration(e.Picture().Settings.StaleAfter.AsDuration()))
+				host.Name, units.FormatDuration(time.Since(p.LastReported(host)).Round(100*time.Millisecond)), units.FormatDuration(p.Settings.StaleAfter.AsDuration()))
 		}
 		if !host.Down() {
 			response.Restarts = hosts.MarkDown(e, host, "the operator confirms that it is off")

@@ -120,6 +120,9 @@ func (s server) StopJob(ctx context.Context, request *pb.StopJobRequest) (*pb.St
 	if request.KeepVms && !isAdministrator(ctx) {
 		return nil, refusal.Denied("only administrators keep a job's VMs, since they would leave its owner's quota")
 	}
+	if request.KeepVms && request.Force {
+		return nil, refusal.Invalid("a job's VMs are either kept or destroyed; give one of keep_vms and force")
+	}
 	response := &pb.StopJobResponse{}
 	return answer(response, s.write(ctx, func(e *edit.Editor) error {
 		job, err := findOwnJob(ctx, e.State, request.Name)
@@ -136,6 +139,9 @@ func (s server) StopJob(ctx context.Context, request *pb.StopJobRequest) (*pb.St
 		default:
 			e.Record("job.stop", job.Name, "stopping its tasks")
 			jobs.Stop(e, job.Name, "stopped by "+e.Actor)
+		}
+		if request.Force {
+			jobs.Force(e, job.Name)
 		}
 		response.Detail = show(e).ShowJob(job.Name, false)
 		return nil

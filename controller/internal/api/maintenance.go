@@ -129,7 +129,7 @@ func (s server) StartCycle(ctx context.Context, request *pb.StartCycleRequest) (
 	asked := request.Options
 	options := &pb.CycleOptions{
 		Manual: asked.GetManual() || !s.HasMaintenanceCommand, IgnoreBudget: asked.GetIgnoreBudget(),
-		IgnoreQuorum: asked.GetIgnoreQuorum(), Timeout: asked.GetTimeout(),
+		IgnoreQuorum: asked.GetIgnoreQuorum(), NoReboot: asked.GetNoReboot(), Timeout: asked.GetTimeout(),
 	}
 	cycle, err := s.writeCycle(ctx, func(e *edit.Editor) error { return hosts.StartCycle(e, request.Hosts, options, s.Log) })
 	return answer(&pb.StartCycleResponse{Cycle: cycle}, err)

@@ -104,20 +104,24 @@ func stop(e *edit.Editor, p *picture.Picture, record *pb.VMRecord) {
 	if record.Failures > 0 && e.Now < record.CooldownUntil.AsDuration() {
 		return
 	}
+	action := pb.Action_ACTION_STOP
+	if e.State.Jobs[record.Job].GetForce() {
+		action = pb.Action_ACTION_DESTROY
+	}
 	switch vm, home := p.VM(record.Uuid), p.Host(record.Host); {
 	case vm != nil && ties.Owner(vm) != "":
 		e.Record("vm.stop_failed", record.Name, reason.Owned.With(ties.OwnerName(ties.Owner(vm))).String())
 		retire(e, record)
 	case vm != nil && vm.Report != nil:
-		action := pb.Action_ACTION_DESTROY
-		if vm.Running() {
-			action = pb.Action_ACTION_STOP
+		// A guest that its operator has paused may hold writes too. The agent destroys one that never ran.
+		if !enum.Live(vm.Report.State) {
+			action = pb.Action_ACTION_DESTROY
 		}
 		e.VM(record.Uuid).Host = vm.Host.Name
 		e.Order(action, vm.Host.Name, record.Uuid)
 	case home.Record != nil && !home.Down():
 		// It may be between two lives of a reboot, or its host may be silent.
-		e.Order(pb.Action_ACTION_STOP, home.Name, record.Uuid)
+		e.Order(action, home.Name, record.Uuid)
 	case allReportedWithin(p, inStageFor(p, record)) || inStageFor(p, record) > silencePatience:
 		retire(e, record)
 	}

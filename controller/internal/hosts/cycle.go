@@ -15,6 +15,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
+	"github.com/vcsched/vcsched/controller/internal/ties"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -108,11 +109,15 @@ func StartCycle(e *edit.Editor, names []string, options *pb.CycleOptions, quorum
 	return nil
 }
 
-// ContinueCycle takes the operator's word that the drained host has been serviced.
+// ContinueCycle takes the operator's word that the drained host has been serviced, and that no reboot is still due.
 func ContinueCycle(e *edit.Editor) error {
 	switch record := AtTurn(e.State); {
 	case record == nil:
 		return refusal.Conflict("no cycle is running")
+	case record.Turn.Step == pb.Step_STEP_COMING_BACK && rebootDue(record.Turn):
+		enter(e, record.Name, pb.Step_STEP_COMING_BACK).Continued = true
+		e.Record("cycle.continue", record.Name, "no reboot is due")
+		return nil
 	case record.Turn.Step != pb.Step_STEP_SERVICING || !record.Turn.Options.GetManual():
 		return refusal.Conflict("the cycle is at %s, and does not wait for an operator; 'vcsched host cycle' follows it", record.Name)
 	default:
@@ -123,7 +128,7 @@ func ContinueCycle(e *edit.Editor) error {
 
 // Serviced notes that the work on a host is over.
 func Serviced(e *edit.Editor, name string) {
-	enter(e, name, pb.Step_STEP_COMING_BACK).Incarnation = e.Picture().Host(name).Report.GetIncarnation()
+	enter(e, name, pb.Step_STEP_COMING_BACK)
 	e.Record("cycle.serviced", name, "waiting for it to be back")
 }
 
@@ -265,13 +270,32 @@ func (t turn) service() (waits *reason.Reason) {
 	return t.whatServices()
 }
 
-// comeBack waits for a report from after the work. A command may end while the reboot that it has
-// asked for is still to come, so after one the agent must have restarted, or stayed for a while.
+// rebootDue is true of a turn unless an operator has said otherwise, or ends the work in person.
+func rebootDue(turn *pb.Turn) bool {
+	return !turn.Options.GetManual() && !turn.Options.GetNoReboot() && !turn.Continued
+}
+
+// BeginCommand notes the boot under which the maintenance command first runs.
+func BeginCommand(e *edit.Editor, host *picture.Host) {
+	turn := e.Host(host.Name).Turn
+	turn.BootId = cmp.Or(turn.BootId, ties.BootOf(host).GetId())
+}
+
+// Rebooted reports whether a host is known to have booted since the maintenance command began.
+func Rebooted(host *picture.Host, turn *pb.Turn) bool {
+	now := host.Report.GetBoot().GetId()
+	return turn.BootId != "" && now != "" && now != turn.BootId
+}
+
+// comeBack waits for a report from after the work.
 func (t turn) comeBack() (waits, failure *reason.Reason) {
-	stayed := t.age() - t.host.Age
-	back := t.Options.GetManual() && stayed > 0 || stayed > settleTime(t.p) || t.host.Report.GetIncarnation() > t.Incarnation
-	if !t.host.Current || t.host.Down() || !back {
+	switch {
+	case !t.host.Current || t.host.Down() || t.host.SaidGoodbye() || t.host.Age >= t.age():
 		return t.await(reason.AwaitsReport.With())
+	case rebootDue(t.Turn) && !Rebooted(t.host, t.Turn) && t.host.State() != pb.HostState_HOST_STATE_UP:
+		// The command may have left a reboot to come at any later time, which would take the VMs down with it.
+		// A new run of the agent shows nothing, since an upgrade restarts it. An uncordon is the operator's word.
+		return t.await(reason.AwaitsBoot.With())
 	}
 	return t.set(pb.HostState_HOST_STATE_UP, pb.Step_STEP_RETURNING)
 }

@@ -98,7 +98,7 @@ type Maintainer struct {
 	emptySince map[string]time.Duration
 }
 
-// settleTime is how long something must have lasted to be believed: that VMs cannot move, or that a host is back.
+// settleTime is how long something must have lasted to be believed: that VMs cannot move, or that a host is empty.
 func settleTime(p *picture.Picture) time.Duration { return 2 * p.Settings.StaleAfter.AsDuration() }
 
 // hopeless returns why each of some VMs stays, once that has been so for a while and only an

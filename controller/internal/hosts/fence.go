@@ -6,8 +6,8 @@
 //
 // A drain empties a host and notes its VMs as away; a return brings them home. A cycle gives
 // each of several hosts a turn: it is drained, serviced, awaited, and its VMs are returned.
-// A host on its way to standby is drained too, and then switched off through its BMC. It is down like
-// a fenced host until it reports again, so it holds nothing up.
+// A host on its way to standby is drained too, and then shut down by its agent. Once its BMC shows it off, it is
+// down like a fenced host until it reports again, so it holds nothing up.
 // All of that is in the log, so the next leader carries it on.
 package hosts
 
@@ -25,7 +25,7 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-// Follow registers new hosts, takes fenced ones back, and notes finished drains.
+// Follow registers new hosts, takes fenced ones back, and notes finished drains and goodbyes.
 func Follow(e *edit.Editor) {
 	p := e.Picture()
 	for _, host := range p.Hosts {
@@ -40,6 +40,7 @@ func Follow(e *edit.Editor) {
 			e.Host(host.Name).Drained = true
 			e.Record("host.drained", host.Name, "no VM is left")
 		}
+		notePresence(e, host)
 	}
 }
 

@@ -67,7 +67,7 @@ func (plant Plant) whyNeverOff(p *picture.Picture, host *picture.Host) *reason.R
 	for _, record := range p.Records(func(r *pb.VMRecord) bool { return r.Autostart && r.Host == "" && r.Home == host.Name }) {
 		return reason.StartsGuest.With(record.Name)
 	}
-	return nil
+	return whyDependedOn(p, host)
 }
 
 func sameMachine(a, b string) bool {

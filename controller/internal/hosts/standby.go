@@ -2,6 +2,7 @@ package hosts
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -29,8 +30,10 @@ const (
 )
 
 const (
-	// lateSwitch is how long a host takes no VM after an order to switch it off has failed, since it may yet be obeyed.
+	// lateSwitch is how long a host takes no VM after an order to shut it down has failed, since it may yet be obeyed.
 	lateSwitch = 2 * time.Minute
+	// longestShutdown is how long dom0 has to shut down before that is an alert.
+	longestShutdown = 10 * time.Minute
 	// A host has twice its boot time to wake, and this much more.
 	bootSlack = 5 * time.Minute
 	// longestEmptying ends a drain for standby that nobody has asked for.
@@ -47,7 +50,7 @@ func Power(e *edit.Editor, name string) *pb.HostPower {
 func enterStep(e *edit.Editor, name string, step pb.PowerStep) *pb.HostPower {
 	state := Power(e, name)
 	state.StandbyTime = durationpb.New(e.Picture().StandbyTime(state))
-	state.Step, state.Since = step, durationpb.New(e.Now)
+	state.Step, state.Since, state.Shutdown = step, durationpb.New(e.Now), 0
 	return state
 }
 
@@ -120,9 +123,7 @@ func (m *Maintainer) AdvancePower(e *edit.Editor, stuck planning.Stuck, plant Pl
 				}
 			}
 		case stopping:
-			if state.Failure != "" && age-host.Age > lateSwitch && host.Current {
-				stayOn(e, host.Name, reason.Failed.With(state.Failure))
-			}
+			followShutdown(e, host, age)
 		case booting:
 			if patience := 2*planning.BootTime(host) + bootSlack; age > patience {
 				FailWaking(e, host.Name, reason.NoReportWithin.With(patience.Round(time.Second)))
@@ -133,6 +134,53 @@ func (m *Maintainer) AdvancePower(e *edit.Editor, stuck planning.Stuck, plant Pl
 	m.emptySince = emptySince
 }
 
+// OrderShutdown has the agent of a host whose BMC answers shut it down, if it is still empty and nothing has come to depend on it.
+func (plant Plant) OrderShutdown(e *edit.Editor, name string) {
+	p := e.Picture()
+	host := p.Host(name)
+	// No order has been given yet, so the host can be opened at once.
+	switch why := cmp.Or(plant.whyNeverOff(p, host), whyCalledOff(p, host)); {
+	case why != nil:
+		stayOn(e, name, why)
+	case Empty(p, host):
+		state := Power(e, name)
+		state.Shutdown, state.Incarnation = e.NextID(), host.Report.Incarnation
+		e.Record("power.shutdown", name, "its agent is to shut it down")
+	case host.Current:
+		stayOn(e, name, reason.GuestAppeared.With())
+	}
+}
+
+// ShutdownOrder returns the id of the order that a host's directive carries, or 0. It is for one run
+// of the agent, so that a host which has booted again does not shut down again.
+func ShutdownOrder(host *picture.Host) uint64 {
+	if host.Report.GetIncarnation() != host.Power().GetIncarnation() {
+		return 0
+	}
+	return host.Power().GetShutdown()
+}
+
+// followShutdown ends a shutdown that does not lead to a host that is off. It never cuts the power instead.
+func followShutdown(e *edit.Editor, host *picture.Host, age time.Duration) {
+	state, status := host.Power(), host.Report.GetProgress().GetShutdown()
+	ordered := state.Shutdown != 0
+	switch answered := ordered && status.GetId() == state.Shutdown; {
+	case state.Failure != "":
+		// The host may be going down after all, so it must report for a while before it gets guests.
+		if age-host.Age > lateSwitch && host.Current && !host.SaidGoodbye() {
+			stayOn(e, host.Name, reason.Failed.With(state.Failure))
+		}
+	case answered && status.Refusal != "":
+		stayOn(e, host.Name, reason.Failed.With(fmt.Sprintf("%.500s", status.Refusal)))
+	case answered:
+		FailStopping(e, host.Name, fmt.Sprintf("%.500s", status.Error))
+	case ordered && host.Current && host.Report.Incarnation != state.Incarnation:
+		FailStopping(e, host.Name, reason.CameBack.With())
+	case age > longestShutdown:
+		FailStopping(e, host.Name, reason.StillOn.With(longestShutdown))
+	}
+}
+
 // whyCalledOff says why a drain for standby that no operator has asked for should end.
 func whyCalledOff(p *picture.Picture, host *picture.Host) *reason.Reason {
 	state := host.Power()
@@ -141,7 +189,7 @@ func whyCalledOff(p *picture.Picture, host *picture.Host) *reason.Reason {
 		return nil
 	case !state.OptedIn:
 		return reason.OptedOut.With()
-	case len(p.Lost()) > 0 || slices.ContainsFunc(p.Hosts, func(h *picture.Host) bool { return h.Report != nil && h.Stale && !h.Down() }):
+	case len(p.Lost()) > 0 || slices.ContainsFunc(p.Hosts, func(h *picture.Host) bool { return h.Report != nil && h.Stale && !h.Down() && !h.ShuttingDown() }):
 		return reason.HostsInTrouble.With()
 	case p.Now-state.Since.AsDuration() > longestEmptying:
 		return reason.TimedOut.With(longestEmptying, reason.NotSeenEmpty.With())

@@ -110,6 +110,18 @@ func Stop(e *edit.Editor, name, why string) {
 	}
 }
 
+// Force has the tasks of a job that is stopping destroyed. Their orders to shut down would be awaited, so those are withdrawn.
+func Force(e *edit.Editor, name string) {
+	if job := e.State.Jobs[name]; job.State != pb.JobState_JOB_STATE_STOPPING || job.Force {
+		return
+	}
+	e.Job(name).Force = true
+	e.Record("job.force", name, "destroying its tasks")
+	maps.DeleteFunc(e.State.Orders, func(_ string, order *pb.Order) bool {
+		return order.Action == pb.Action_ACTION_STOP && e.State.Vms[order.VmUuid].GetJob() == name
+	})
+}
+
 // StopTasks stops some tasks of a job.
 func StopTasks(e *edit.Editor, tasks []*pb.VMRecord) {
 	for _, task := range tasks {

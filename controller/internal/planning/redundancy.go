@@ -32,7 +32,9 @@ func redundancy(m *model.Model, exposures []model.Exposure) *pb.Redundancy {
 		lost = append(lost, record.Name)
 	}
 	var why *reason.Reason
-	switch unheard := m.Picture.Unheard(); {
+	// A host that is shutting down for standby holds nothing, and is about to be down.
+	unheard := slices.DeleteFunc(m.Picture.Unheard(), func(name string) bool { return m.Picture.Host(name).ShuttingDown() })
+	switch {
 	case len(unheard) > 0:
 		why = reason.Unheard.With(reason.Names(unheard))
 	case len(m.Domains()) < 2:

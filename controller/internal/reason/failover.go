@@ -11,6 +11,14 @@ var (
 	LargerThanAnyHost = lasting("its config takes %v of memory, which is more than any host has")
 )
 
+// Why a host that sends no reports is not fenced.
+var (
+	KeepsPower     = lasting("host %s is not fenced, since %v")
+	AgentAnswers   = lasting("its agent answers the leader")
+	MachineAnswers = lasting("its machine answers at %s; start, mend or upgrade its agent")
+	NoAddress      = lasting("the leader knows no address at which to call it")
+)
+
 // Why a lost VM has not been restarted.
 var (
 	AwaitsHosts      = lasting("the restart of %s waits until these hosts report or are confirmed down: %v")
@@ -34,6 +42,7 @@ var (
 	AwaitsOperator = lasting("it is empty; service it, then run 'vcsched host cycle --continue'")
 	AwaitsCommand  = passing("the maintenance command is running")
 	AwaitsReport   = passing("it has yet to show that it is back")
+	AwaitsBoot     = passing("it has yet to show that it has rebooted; if no reboot is due, run 'vcsched host cycle --continue'")
 	TimedOut       = lasting("gave up after %v: %v")
 	// Stays has a VM, and the reason.
 	Stays         = lasting("%s cannot move: %v")

@@ -3,6 +3,7 @@ package view
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/vcsched/vcsched/controller/internal/migration"
@@ -42,8 +43,12 @@ func (v View) alerts(clashes []string, controllers []*pb.Controller) []string {
 			add("host %s: %s", host.Name, failure)
 		}
 		switch {
-		case host.Down() || host.Power().GetStep() == pb.PowerStep_POWER_STEP_STOPPING && host.Power().Failure == "":
+		case host.Down() || host.ShuttingDown():
 		case host.Stale && enum.InService(host.Record.GetTurn().GetStep()):
+		case host.Stale && host.SaidGoodbye():
+			add("host %s is not reporting since its agent was stopped, so its VMs are frozen and it is not fenced; start the agent, or if the host is off, run 'vcsched host confirm-down'", host.Name)
+		case host.Stale && v.Reporting(host):
+			add("host %s is not reporting its guests, so its VMs are frozen; it is not fenced, since its agent answers: %.500s", host.Name, strings.Join(host.Report.Problems, "; "))
 		case host.Stale:
 			add("host %s is not reporting, so its VMs are frozen; if it is off, run 'vcsched host confirm-down'", host.Name)
 		default:

@@ -118,8 +118,11 @@ func (a *Agent) renew(ctx context.Context, cluster vcschedv1connect.MembershipSe
 	return a.useRenewed(credentials)
 }
 
-// Leave tells the gossip pool that the node is about to stop.
-func (a *Agent) Leave() { _ = a.gossip.Leave() }
+// Leave tells the controllers and the gossip pool that the node is about to stop.
+func (a *Agent) Leave() {
+	a.agent.SayGoodbye()
+	_ = a.gossip.Leave()
+}
 
 // Agent returns the agent that the node runs.
 func (a *Agent) Agent() *agent.Agent { return a.agent }

@@ -81,6 +81,7 @@ func NewController(config ControllerConfig) (*Controller, error) {
 	inner := config.Controller
 	inner.Log, inner.ClusterID, inner.Logger = c.log, c.endpoint.Credentials().Cluster, c.logger
 	inner.HostTrust, inner.OnHostRemoved, inner.Alerts = c.hostTrust, membership.ForgetHost, c.membership.Alerts
+	inner.Knock = knock
 	inner.Dial = func(host, address string) vcschedv1connect.AgentServiceClient {
 		return vcschedv1connect.NewAgentServiceClient(agents.client(host, address), mtls.BaseURL)
 	}

@@ -68,7 +68,11 @@ func (c *controllerNode) start() {
 	}
 	run.Controller = controller.New(controller.Config{
 		Log: run.log, ClusterID: clusterID, Settings: proto.CloneOf(c.settings), Logger: logger, BMCs: c.bmcs,
-		Dial:  func(host, _ string) vcschedv1connect.AgentServiceClient { return agentClient{c, run, c.host(host)} },
+		Dial: func(host, _ string) vcschedv1connect.AgentServiceClient { return agentClient{c, run, c.host(host)} },
+		Knock: func(ctx context.Context, host string) bool {
+			on, _ := call(ctx, c.network, link{c.name, host}, func() (bool, error) { return c.host(host).powered().Err() == nil, nil })
+			return on
+		},
 		Fence: func(ctx context.Context, host string) error { return c.fence(ctx, c.host(host)) },
 	})
 	c.running.Store(run)

@@ -26,7 +26,7 @@
 //   - In a quarter, the hosts are fuller and guests may shrink. Some of those lie about their use,
 //     give nothing up, stop reporting, or have populate-on-demand pages.
 //   - In a fifth, vcsched and the operator put hosts in standby and wake them as the load swings,
-//     and fence them, through BMCs that fail, lose their answers or obey late.
+//     and fence them, through shutdowns and BMCs that fail or lose their answers.
 //
 // The guarantees are checked against the truth of the hosts, before and after each act of a
 // toolstack. Then the faults stop. Within ten simulated minutes no migration or order may be open,

@@ -151,6 +151,7 @@ func (h *host) crashAgent() (restart func()) {
 func (h *host) stopAgent() (restart func()) {
 	restart = h.hold(&h.killed)
 	if run := h.running.Load(); run != nil {
+		run.SayGoodbye()
 		run.stop()
 	}
 	return restart

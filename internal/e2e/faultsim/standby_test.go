@@ -20,7 +20,7 @@ import (
 // This file has standby, which a fifth of the seeds have: each host has a BMC, and power is on.
 
 const (
-	onlyEmptyOff invariant = "standby cuts no guest's power"
+	onlyEmptyOff invariant = "standby shuts down no host that has a guest"
 
 	ownStandbys = "hosts put in standby by vcsched"
 	ownWakes    = "hosts woken by vcsched"
@@ -28,9 +28,12 @@ const (
 	busyHosts = 2
 )
 
-var errNoBMC = errors.New("the BMC did not answer")
+var (
+	errNoBMC  = errors.New("the BMC did not answer")
+	errNoInit = errors.New("init did not answer")
+)
 
-// bmcs can fail, obey and seem to fail, obey late, or switch on a host that takes long to boot.
+// bmcs can fail, obey and seem to fail, or switch on a host that takes long to boot.
 type bmcs struct {
 	*world
 	mutex sync.Mutex
@@ -65,18 +68,10 @@ func (b *bmcs) Switch(ctx context.Context, name string, on bool) error {
 	if _, err := b.IsOn(ctx, name); err != nil {
 		return err
 	}
-	switch forStandby := state.GetStep() == pb.PowerStep_POWER_STEP_STOPPING; {
-	case on:
+	if on {
 		b.switchOn(name, d, state.GetStep() == pb.PowerStep_POWER_STEP_WAKING && state.Reason != "asked for by op")
-	case forStandby && b.fails(d, 0.15):
-		b.count("orders to switch off that were obeyed late")
-		b.tasks.Go(func() {
-			wait.Sleep(b.ctx, d.upTo(maxLateness))
-			b.switchOff(b.host(name), state)
-		})
-		return errNoBMC
-	default:
-		b.switchOff(b.host(name), state)
+	} else {
+		b.switchOff(b.host(name), "its BMC")
 	}
 	if b.fails(d, 0.1) {
 		return errNoBMC
@@ -84,20 +79,42 @@ func (b *bmcs) Switch(ctx context.Context, name string, on bool) error {
 	return nil
 }
 
-func (b *bmcs) switchOff(h *host, state *pb.HostPower) {
+func (b *bmcs) switchOff(h *host, how string) {
 	b.mutex.Lock()
 	defer b.mutex.Unlock()
-	if b.restore[h.name] != nil || b.ctx.Err() != nil {
-		return
+	if b.restore[h.name] == nil && b.ctx.Err() == nil {
+		b.tell("%s is switched off by %s", h.name, how)
+		b.restore[h.name] = h.powerOff()
 	}
-	b.tell("the BMC switches %s off", h.name)
-	if state.GetStep() == pb.PowerStep_POWER_STEP_STOPPING {
-		b.judge.checkEmpty(h)
-		if !state.ByOperator {
-			b.count(ownStandbys)
+}
+
+// Serving implements xenctl.Sleeper.
+func (toolstack) Serving(context.Context) (xenctl.Serving, error) { return xenctl.Serving{}, nil }
+
+// PowerOff implements xenctl.Sleeper. It can fail, or work and seem to fail, and the shutdown takes a while.
+func (t toolstack) PowerOff(context.Context) error {
+	x := t.run
+	d, power := x.diceOf("shutdown", x.name), x.powered()
+	if x.alive.Err() != nil || x.bmcs.fails(d, 0.1) {
+		return errNoInit
+	}
+	x.judge.checkEmpty(x.host)
+	if !x.judge.newest().Hosts[x.name].GetPower().GetByOperator() {
+		x.count(ownStandbys)
+	}
+	x.tasks.Go(func() {
+		if !wait.Sleep(power, d.upTo(time.Second)) {
+			return
 		}
+		defer x.stopAgent()()
+		if wait.Sleep(power, d.upTo(5*time.Second)) {
+			x.bmcs.switchOff(x.host, "its own shutdown")
+		}
+	})
+	if x.bmcs.fails(d, 0.1) {
+		return errNoInit
 	}
-	b.restore[h.name] = h.powerOff()
+	return nil
 }
 
 func (b *bmcs) switchOn(name string, d *dice, own bool) {
@@ -128,7 +145,7 @@ func (j *judge) checkEmpty(h *host) {
 	defer j.mu.Unlock()
 	for _, guest := range h.xen.Guests() {
 		if isGuest(guest) && guest.State != xenctl.Dying && time.Since(j.touched[h]) > handNotice {
-			j.breach(onlyEmptyOff, "%s is switched off with %s", h.name, guest.Name)
+			j.breach(onlyEmptyOff, "%s is shut down with %s", h.name, guest.Name)
 		}
 	}
 }

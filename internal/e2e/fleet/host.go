@@ -5,9 +5,11 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"connectrpc.com/connect"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/internal/format/xlcfg"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -26,10 +28,19 @@ type Host struct {
 	// Links gives the ID of each disk whose target is a link.
 	Links map[string]string
 
-	// Silent hosts send no report and take no directive.
-	Silent bool
+	// Silent hosts send no report and take no directive. Unheard ones only send no report.
+	Silent, Unheard bool
+	// Answers says that the machine of a silent host is still on the network.
+	Answers bool
+	// Hung, unless zero, is since when the agent has been unable to list the guests. Goodbye marks its reports as its last.
+	Hung    time.Time
+	Goodbye bool
+	// OnShutdown, if set, is called within Do for each order to shut down, and returns why it is refused.
+	OnShutdown func() (refusal string)
 	// FailsCreate makes orders to create fail, and OnlyCreates all the others.
 	FailsCreate, OnlyCreates bool
+	// HoldsStops keeps orders to stop undone, as a guest does that takes long to shut down.
+	HoldsStops bool
 	// HoldsMoves keeps the host's outgoing migrations copying, until their Statuses are set.
 	HoldsMoves bool
 
@@ -40,11 +51,12 @@ type Host struct {
 
 	fleet    *Fleet
 	sequence uint64
+	shutdown *pb.ShutdownStatus
 }
 
 // Report returns the host's next report, which is the caller's own, or nil if the host is silent.
 func (h *Host) Report() *pb.Report {
-	if h.Silent {
+	if h.Silent || h.Unheard {
 		return nil
 	}
 	h.sequence++
@@ -52,6 +64,12 @@ func (h *Host) Report() *pb.Report {
 		Host: h.Name, Incarnation: h.Incarnation, Sequence: h.sequence, Address: h.Address, Facts: h.Facts, Vms: h.VMs, Boot: h.Boot, Vacated: h.Vacated,
 		Load:     &pb.HostLoad{Cpu: h.CPU, TotalMemory: h.Memory, FreeMemory: h.Memory},
 		Progress: &pb.Progress{Digest: h.Directive.GetDigest(), Term: h.Directive.GetTerm(), Revision: h.Directive.GetRevision()},
+	}
+	if report.Goodbye = h.Goodbye; !h.Hung.IsZero() {
+		report.Age, report.Problems = durationpb.New(time.Since(h.Hung)), []string{"xl may be hung"}
+	}
+	if h.shutdown.GetRefusal() != "" {
+		report.Progress.Shutdown = h.shutdown
 	}
 	for _, vm := range h.VMs {
 		report.Load.FreeMemory -= vm.Footprint
@@ -64,7 +82,7 @@ func (h *Host) Report() *pb.Report {
 		report.Progress.Migrations = append(report.Progress.Migrations, cmp.Or(h.Statuses[m.Id], held))
 	}
 	for _, order := range h.Directive.GetOrders() {
-		report.Progress.Orders = append(report.Progress.Orders, h.Orders[order.Id])
+		report.Progress.Orders = append(report.Progress.Orders, cmp.Or(h.Orders[order.Id], &pb.OrderStatus{Id: order.Id}))
 	}
 	return proto.CloneOf(report)
 }
@@ -84,12 +102,15 @@ func (h *Host) Direct(_ context.Context, request *pb.DirectRequest) (*pb.DirectR
 		h.migrate(m)
 	}
 	for _, order := range h.Directive.Orders {
-		if h.Orders[order.Id] == nil {
+		if h.Orders[order.Id] == nil && (!h.HoldsStops || order.Action != pb.Action_ACTION_STOP) {
 			h.Orders[order.Id] = &pb.OrderStatus{Id: order.Id, Done: true, Error: h.obey(order)}
 			if i := slices.IndexFunc(h.VMs, func(vm *pb.VMReport) bool { return vm.Uuid == order.VmUuid }); i >= 0 {
 				h.Orders[order.Id].Disks = h.VMs[i].Facts.GetDisks()
 			}
 		}
+	}
+	if id := h.Directive.Shutdown; id != 0 && id != h.shutdown.GetId() && h.OnShutdown != nil {
+		h.shutdown = &pb.ShutdownStatus{Id: id, Refusal: h.OnShutdown()}
 	}
 	h.publish()
 	return &pb.DirectResponse{}, nil

@@ -15,7 +15,11 @@ import (
 	"github.com/hashicorp/memberlist"
 )
 
-const leaveTimeout = time.Second
+const (
+	leaveTimeout = time.Second
+	// flushTimeout lets a last report fail on the direct path, and still go through a peer.
+	flushTimeout = 3 * time.Second
+)
 
 // Config describes one node.
 type Config struct {
@@ -159,7 +163,7 @@ func (n *Node) keys() [][]byte {
 	return slices.Clone(n.keyring.GetKeys())
 }
 
-// Leave tells the others that this node is going, for up to a second, and closes it.
+// Leave sends the reports that wait, tells the others that this node is going, and closes it, all within seconds.
 func (n *Node) Leave() error { return n.stop(true) }
 
 // Close stops the node without a word, as a crash would.
@@ -167,6 +171,9 @@ func (n *Node) Close() error { return n.stop(false) }
 
 func (n *Node) stop(announce bool) (err error) {
 	n.closing.Do(func() {
+		if announce {
+			n.outbox.flush(flushTimeout)
+		}
 		n.cancel()
 		n.rejoining.Wait()
 		n.outbox.close()

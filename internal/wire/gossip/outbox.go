@@ -81,6 +81,18 @@ func (o *outbox) load() (queuedBytes int, dropped uint64) {
 	return o.bytes, o.dropped
 }
 
+// flush returns once no letter waits or is being sent, or after the timeout.
+func (o *outbox) flush(timeout time.Duration) {
+	busy := func() bool {
+		o.mu.Lock()
+		defer o.mu.Unlock()
+		return len(o.lanes) > 0
+	}
+	for deadline := time.Now().Add(timeout); busy() && time.Now().Before(deadline); {
+		time.Sleep(10 * time.Millisecond)
+	}
+}
+
 // close discards what waits, and returns when the sends under way have ended.
 func (o *outbox) close() {
 	o.mu.Lock()
