@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 
 	"google.golang.org/protobuf/proto"
 
@@ -14,7 +15,8 @@ import (
 )
 
 // format is the version of log entries, snapshots and backups.
-const format = 1
+// Format 2 added the seal and the checksums of entries.
+const format = 2
 
 // A snapshot or a backup is the magic, the format in four big-endian bytes,
 // a State, and the SHA-256 of all that.
@@ -41,6 +43,23 @@ func writeState(w io.Writer, state *pb.State) error {
 	sum := sha256.Sum256(data)
 	_, err = w.Write(append(data, sum[:]...))
 	return err
+}
+
+// Backup writes the whole state.
+func (l *Log) Backup(w io.Writer) error { return writeState(w, l.State()) }
+
+// ReadBackupFile is ReadBackup for a file, which its errors name.
+func ReadBackupFile(path string) (*pb.State, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	state, err := ReadBackup(file)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return state, nil
 }
 
 // ReadBackup reads a backup or a snapshot of at most 256 MiB.

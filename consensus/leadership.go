@@ -7,8 +7,9 @@ import (
 
 // leadership is one term in which this controller leads and has applied all earlier entries.
 type leadership struct {
-	ctx  context.Context
-	term uint64
+	ctx   context.Context
+	term  uint64
+	epoch int64
 }
 
 func (l *Log) watchLeadership(ctx context.Context, leading <-chan bool) {
@@ -31,7 +32,10 @@ func (l *Log) takeOffice(ctx context.Context) context.CancelFunc {
 	ctx, resign := context.WithCancel(ctx)
 	term := l.raft.CurrentTerm()
 	if l.raft.Barrier(0).Error() == nil {
-		l.leadership.Store(&leadership{ctx, term})
+		l.leadership.Store(&leadership{ctx, term, nextEpoch(l.State())})
+		if l.Abstains() {
+			l.ownUpToCopy(ctx)
+		}
 		l.leaderMoved.fire()
 	}
 	return resign

@@ -8,6 +8,11 @@
 // cluster's clock travels in the entries, so it never runs backwards, whatever the hosts'
 // clocks do. A committed state is never changed: an edit shares its records, and clones
 // each one that it changes.
+//
+// On disk, the seal records what the controller has acknowledged, and a log or a snapshot that
+// falls short of it is refused. A controller that starts from a copy of its files abstains from
+// elections until it has caught up. A mark is a point in the cluster's history, by which a node
+// can show that the controllers have gone back in time all the same.
 package consensus
 
 import (
@@ -59,8 +64,10 @@ type Log struct {
 	leadership  atomic.Pointer[leadership]
 	leaderMoved signal
 	unreachable sync.Map
-	stop        context.CancelFunc
-	watching    sync.WaitGroup
+	// marked is the state at this controller's mark, if that is known.
+	marked   atomic.Pointer[pb.State]
+	stop     context.CancelFunc
+	watching sync.WaitGroup
 }
 
 // Open starts a replica on its storage, which stays the caller's to close.
@@ -69,8 +76,15 @@ func Open(config Config) (*Log, error) {
 	leading := make(chan bool, 16)
 	options := raftOptions(config)
 	options.NotifyCh = leading
+	log.marked.Store(config.Storage.replayToMark())
+	transport := config.Transport
+	abstainer := &abstainer{Transport: transport, name: config.Name, seal: config.Storage.seal, incoming: make(chan raft.RPC)}
+	copied := log.Abstains()
+	if copied {
+		transport = abstainer
+	}
 	var err error
-	log.raft, err = raft.NewRaft(options, log.replica, config.Storage.logs, config.Storage.stable, config.Storage.snapshots, config.Transport)
+	log.raft, err = raft.NewRaft(options, log.replica, config.Storage.logs, config.Storage.seal, config.Storage.snapshots, transport)
 	if err != nil {
 		return nil, fmt.Errorf("open the Raft log: %w", cmp.Or(log.Err(), err))
 	}
@@ -78,6 +92,11 @@ func Open(config Config) (*Log, error) {
 	ctx, log.stop = context.WithCancel(context.Background())
 	log.watching.Go(func() { log.watchLeadership(ctx, leading) })
 	log.watching.Go(func() { log.watchPeers(ctx) })
+	log.watching.Go(func() { log.keepMark(ctx) })
+	if copied {
+		abstainer.log.Store(log)
+		log.watching.Go(func() { abstainer.screen(ctx) })
+	}
 	return log, nil
 }
 
@@ -174,6 +193,9 @@ func (l *Log) decide(decide func(*Edit) error) ([]byte, error) {
 	change := edit.change()
 	if change == nil {
 		return nil, nil
+	}
+	if epoch := l.leadership.Load().epoch; MarkOf(base.state).Epoch != epoch {
+		change.Put.History = withEpoch(edit.State, epoch)
 	}
 	entry, err := proto.Marshal(change)
 	if err != nil {

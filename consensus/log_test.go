@@ -99,6 +99,12 @@ func (g *group) addTemplate(name string) {
 	}))
 }
 
+func newStorageDir(t *testing.T) string {
+	dir := filepath.Join(t.TempDir(), "raft")
+	must(t, MakeEmpty(dir))
+	return dir
+}
+
 func memoryGroup(t *testing.T, size int) *group {
 	storages := make([]*Storage, size)
 	for i := range storages {
@@ -117,7 +123,7 @@ func TestNothingCommittedIsLost(t *testing.T) {
 				must(t, err)
 			}
 			for i := range dirs {
-				dirs[i] = t.TempDir()
+				dirs[i] = newStorageDir(t)
 				open(i)
 			}
 			g := newGroup(t, storages...)
@@ -231,10 +237,10 @@ func TestRestoreBringsBackDecisionsButNotOldPlaces(t *testing.T) {
 			}))
 		}
 		set("h1", true, pb.HostState_HOST_STATE_DOWN)
-		var backup bytes.Buffer
-		must(t, log.Backup(&backup))
+		backup := log.State()
 		set("h2", false, pb.HostState_HOST_STATE_UP)
-		must(t, log.Restore(&backup))
+		_, err := log.Restore(t.Context(), backup, RestoreOptions{Running: func() []string { return nil }})
+		must(t, err)
 		if state := log.State(); !state.Vms["u"].Pinned || state.Vms["u"].Host != "h2" || state.Hosts["h1"].State == pb.HostState_HOST_STATE_DOWN {
 			t.Errorf("restored %v", state)
 		}
@@ -258,17 +264,17 @@ func TestStorageIsRefusedUntouched(t *testing.T) {
 	for want, spoil := range map[string]func(storage *Storage, path string){
 		"in use": func(storage *Storage, _ string) { t.Cleanup(func() { _ = storage.Close() }) },
 		"newer vcsched": func(storage *Storage, _ string) {
-			must(t, errors.Join(storage.stable.SetUint64(formatKey, format+1), storage.Close()))
+			must(t, errors.Join(storage.logs.(entries).store.(raft.StableStore).SetUint64(formatKey, format+1), storage.Close()))
 		},
 		"damaged": func(storage *Storage, path string) {
 			must(t, errors.Join(storage.Close(), os.WriteFile(path, bytes.Repeat([]byte("junk"), 10000), 0o600)))
 		},
 	} {
-		dir := t.TempDir()
+		dir := newStorageDir(t)
 		storage, err := OpenStorage(dir)
 		must(t, err)
 		spoil(storage, filepath.Join(dir, "raft.db"))
-		if _, err := OpenStorage(dir); err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), "raft.db") {
+		if _, err := OpenStorage(dir); err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), dir) {
 			t.Errorf("want %q, got %v", want, err)
 		}
 	}

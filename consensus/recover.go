@@ -24,11 +24,15 @@ var raftTermKey = []byte("CurrentTerm")
 func Recover(storage *Storage, members []Member) error {
 	err := rewrite(storage, members, func(survived *pb.State) *pb.State {
 		state := fork(survived)
-		state.LastId += recoveryGap
+		state.LastId, state.History = state.LastId+recoveryGap, freshHistory(state)
 		return state
 	})
 	if err != nil {
 		return fmt.Errorf("recover: %w", err)
+	}
+	// The operator has chosen this log, copy or not.
+	if err := storage.seal.update(func(record *sealed) { record.Copied = false }); err != nil {
+		return err
 	}
 	return outrankLostTerms(storage)
 }
@@ -39,7 +43,7 @@ func Found(storage *Storage, member Member, state *pb.State) error {
 	_, transport := raft.NewInmemTransport("")
 	defer transport.Close()
 	members := []Member{member}
-	err := raft.BootstrapCluster(raftOptions(Config{Name: member.Name}), storage.logs, storage.stable, storage.snapshots, transport, configuration(members))
+	err := raft.BootstrapCluster(raftOptions(Config{Name: member.Name}), storage.logs, storage.seal, storage.snapshots, transport, configuration(members))
 	if errors.Is(err, raft.ErrCantBootstrap) {
 		return errors.New("this controller already has a Raft log")
 	} else if err != nil {
@@ -51,9 +55,9 @@ func Found(storage *Storage, member Member, state *pb.State) error {
 	backup := proto.CloneOf(state)
 	state = fork(&pb.State{
 		Revision: backup.Revision, Clock: backup.Clock, CommittedAt: backup.CommittedAt, ClusterId: backup.ClusterId,
-		LastId: backup.LastId + recoveryGap, Trust: backup.Trust, Events: backup.Events,
+		LastId: backup.LastId + recoveryGap, Trust: backup.Trust, Events: backup.Events, History: freshHistory(backup),
 	})
-	restoreDecisions(state, backup, backup.Clock.AsDuration())
+	restoreDecisions(state, backup, backup.Clock.AsDuration(), nil)
 	if err := rewrite(storage, members, func(*pb.State) *pb.State { return state }); err != nil {
 		return err
 	}
@@ -68,17 +72,17 @@ func rewrite(storage *Storage, members []Member, revise func(*pb.State) *pb.Stat
 	_, transport := raft.NewInmemTransport("")
 	defer transport.Close()
 	return raft.RecoverCluster(raftOptions(Config{Name: members[0].Name}), revising{newReplica(), revise},
-		storage.logs, storage.stable, storage.snapshots, transport, configuration(members))
+		storage.logs, storage.seal, storage.snapshots, transport, configuration(members))
 }
 
 // outrankLostTerms raises the term past any that agents have seen. Terms rise more
 // slowly than seconds pass, so the time outranks an earlier recovery too.
 func outrankLostTerms(storage *Storage) error {
-	term, err := storage.stable.GetUint64(raftTermKey)
+	term, err := storage.seal.GetUint64(raftTermKey)
 	if err != nil {
 		return fmt.Errorf("read the term: %w", err)
 	}
-	return storage.stable.SetUint64(raftTermKey, max(term+recoveryGap, uint64(time.Now().Unix())))
+	return storage.seal.SetUint64(raftTermKey, max(term+recoveryGap, uint64(time.Now().Unix())))
 }
 
 type revising struct {

@@ -5,97 +5,113 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime/debug"
-	"time"
 
 	"github.com/hashicorp/raft"
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
-	"go.etcd.io/bbolt"
-	bolterrors "go.etcd.io/bbolt/errors"
 )
 
-const snapshotsKept = 2
+// The files of a storage, beside the folder of snapshots.
+const (
+	logFile    = "raft.db"
+	sealFile   = "raft.seal"
+	originFile = "origin"
+	lostFile   = "lost-decisions.backup"
+)
 
 // ErrInUse means that another process has the storage open.
 var ErrInUse = errors.New("in use")
 
-var formatKey = []byte("VcschedFormat")
+// howToRestore ends every refusal of a storage.
+const howToRestore = "If most controllers run, replace this one: run 'vcsched cluster remove' for it, and then 'vcsched join --role controller --force' here. " +
+	"If another is whole but too few are, run 'vcsched cluster recover' there. If none is, restore a backup with 'vcsched init --force --restore FILE'"
 
 // Storage holds one replica's log and snapshots.
 type Storage struct {
+	// dir is empty for a storage in memory.
+	dir       string
+	seal      *seal
 	logs      raft.LogStore
-	stable    raft.StableStore
 	snapshots raft.SnapshotStore
 	close     func() error
 }
 
 // MemoryStorage is storage that lasts as long as the value does.
 func MemoryStorage() *Storage {
-	store := raft.NewInmemStore()
-	return &Storage{store, store, raft.NewInmemSnapshotStore(), func() error { return nil }}
+	return &Storage{seal: &seal{}, logs: raft.NewInmemStore(), snapshots: raft.NewInmemSnapshotStore(), close: func() error { return nil }}
 }
 
-// OpenStorage opens or creates storage in a directory. It changes nothing in
-// storage that is damaged, in use, or of a newer format.
-func OpenStorage(dir string) (*Storage, error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+// CreateStorage makes an empty storage in a new directory. It is for a controller that has
+// only now become a member, since one that lost its log would vote on a false past.
+func CreateStorage(dir string) (*Storage, error) {
+	if err := os.MkdirAll(filepath.Dir(dir), 0o700); err != nil {
 		return nil, err
 	}
-	path := filepath.Join(dir, "raft.db")
-	store, err := openBolt(path)
-	if errors.Is(err, bolterrors.ErrTimeout) {
-		return nil, fmt.Errorf("%s is %w: stop the controller that has it open", path, ErrInUse)
-	} else if err != nil {
-		return nil, fmt.Errorf("open %s: %w", path, err)
+	if err := os.Mkdir(dir, 0o700); err != nil {
+		return nil, err
 	}
-	snapshots, err := raft.NewFileSnapshotStoreWithLogger(dir, snapshotsKept, raftLogger(nil))
-	if err != nil {
-		return nil, errors.Join(err, store.Close())
-	}
-	return &Storage{store, store, snapshots, store.Close}, nil
+	return openStorage(dir, func(s *Storage) error {
+		if err := s.seal.update(func(*sealed) {}); err != nil {
+			return err
+		}
+		return writeLogFile(s.path(logFile), func(raft.LogStore) error { return nil })
+	})
 }
 
-// openBolt reads the whole log once, so that damage is an error here and not a panic inside Raft.
-func openBolt(path string) (store *raftboltdb.BoltStore, err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+// MakeEmpty is CreateStorage for a controller that starts later.
+func MakeEmpty(dir string) error {
+	storage, err := CreateStorage(dir)
+	if err != nil {
+		return err
+	}
+	return storage.Close()
+}
+
+// OpenStorage opens the storage in a directory, and brings one of an earlier format up to date.
+// It refuses one that lacks anything that the controller has acknowledged, and names the file.
+func OpenStorage(dir string) (*Storage, error) {
+	path := filepath.Join(dir, logFile)
+	if info, err := os.Stat(path); errors.Is(err, os.ErrNotExist) || err == nil && info.Size() == 0 {
+		return nil, damaged(path, errors.New("it is missing or empty"))
+	} else if err != nil {
+		return nil, err
+	}
+	return openStorage(dir, (*Storage).verify)
+}
+
+// openStorage locks a directory, has prepare leave a whole log and its seal there, and opens those.
+func openStorage(dir string, prepare func(*Storage) error) (_ *Storage, err error) {
+	s := &Storage{dir: dir}
+	if s.seal, err = openSeal(s.path(sealFile)); err != nil {
+		return nil, err
+	}
 	defer func() {
-		if cause := recover(); cause != nil {
-			err = damaged(fmt.Errorf("%v", cause))
-		}
-		if err != nil && store != nil {
-			_ = store.Close()
+		if err != nil {
+			_ = s.seal.file.Close()
 		}
 	}()
-	store, err = raftboltdb.New(raftboltdb.Options{Path: path, BoltOptions: &bbolt.Options{Timeout: time.Second}})
-	if errors.Is(err, bolterrors.ErrInvalid) || errors.Is(err, bolterrors.ErrChecksum) {
-		return nil, damaged(err)
-	} else if err != nil {
+	snapshots, err := openSnapshots(dir, s.seal)
+	if err != nil {
 		return nil, err
 	}
-	found, err := store.GetUint64(formatKey)
-	if errors.Is(err, raftboltdb.ErrKeyNotFound) {
-		err = store.SetUint64(formatKey, format)
+	s.snapshots = snapshots
+	if err := prepare(s); err != nil {
+		return nil, err
 	}
-	if err = errors.Join(err, checkFormat(found)); err != nil {
-		return store, err
+	if err := errors.Join(snapshots.dropUnsealed(), s.noteOrigin()); err != nil {
+		return nil, err
 	}
-	first, firstErr := store.FirstIndex()
-	last, lastErr := store.LastIndex()
-	err = errors.Join(firstErr, lastErr)
-	for index := max(first, 1); index <= last && err == nil; index++ {
-		// A snapshot from the leader can leave a gap.
-		if err = store.GetLog(index, &raft.Log{}); errors.Is(err, raft.ErrLogNotFound) {
-			err = nil
-		}
-	}
+	store, err := openLogFile(s.path(logFile))
 	if err != nil {
-		return store, damaged(err)
+		return nil, err
 	}
-	return store, nil
+	s.logs = entries{s.path(logFile), store, s.seal}
+	s.close = func() error { return errors.Join(store.Close(), s.seal.file.Close()) }
+	return s, nil
 }
 
-func damaged(cause error) error {
-	return fmt.Errorf("the file is damaged (%w); replace this controller, and the others will send it the state", cause)
+func (s *Storage) path(name string) string { return filepath.Join(s.dir, name) }
+
+func damaged(path string, cause error) error {
+	return fmt.Errorf("%s is damaged (%w), so this controller cannot know what it has promised. %s", path, cause, howToRestore)
 }
 
 // Close releases the storage. Close its Log first.

@@ -2,7 +2,6 @@ package main
 
 import (
 	"bytes"
-	"cmp"
 	"fmt"
 	"io"
 	"os"
@@ -11,13 +10,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/internal/cli/listing"
 	"github.com/vcsched/vcsched/internal/cli/terminal"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trust/membership"
 	"github.com/vcsched/vcsched/internal/trust/pki"
-	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
-	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )
 
 func newBackupCommand() *cobra.Command {
@@ -58,9 +56,10 @@ func newBackupCommand() *cobra.Command {
 func newRestoreCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "restore FILE", Short: "Bring back a backup's decisions in the running cluster", Args: cobra.ExactArgs(1),
-		Long: `Restore brings back the settings, rules, jobs, templates and quotas, and what was
-decided about hosts and VMs. Members, revocations and migrations under way stay as
-they are. If every controller is lost, use 'vcsched init --restore'.`,
+		Long: `Restore brings back the settings, rules, templates and quotas, what was decided
+about hosts and VMs, and the jobs whose VMs still run. Members, revocations, and
+jobs and migrations under way stay as they are. If every controller is lost, use
+'vcsched init --restore'.`,
 		Example: "  vcsched restore cluster.backup --dry-run\n  vcsched restore cluster.backup",
 	}
 	caution := addCaution(cmd)
@@ -89,61 +88,30 @@ they are. If every controller is lost, use 'vcsched init --restore'.`,
 }
 
 func restore(c *membershipCall, caution *caution, backup []byte, state *pb.State) error {
-	losses, err := lossesOfRestore(c, state)
-	summary := strings.Join(losses, "; ")
-	switch {
-	case err != nil && caution.dryRun:
+	response, err := c.members.Restore(c.ctx, &pb.RestoreRequest{Backup: backup, DryRun: true})
+	if err != nil {
 		return err
-	case caution.dryRun && c.json:
-		return printJSON(c.out, map[string]any{"revision": state.Revision, "losses": losses})
-	case caution.dryRun:
-		return c.confirm(nil, nil, "Restoring revision %d would bring back its settings, and end %s.", state.Revision, cmp.Or(summary, "no job, rule, template or quota"))
-	case len(losses) > 0 && !caution.yes:
-		if err := c.ask("This ends " + summary + ". Restore?"); err != nil {
+	}
+	heading := "Restoring revision %d would end nobody's credentials, and make %s."
+	if !caution.dryRun {
+		if len(response.Losses) > 0 && !caution.yes {
+			if err := c.ask("This ends " + strings.Join(response.Losses, "; ") + ". Restore?"); err != nil {
+				return err
+			}
+		}
+		if response, err = c.members.Restore(c.ctx, &pb.RestoreRequest{Backup: backup}); err != nil {
 			return err
 		}
+		heading = "Restored the decisions of revision %d. That ended nobody's credentials, and made %s."
 	}
-	response, err := c.members.Restore(c.ctx, &pb.RestoreRequest{Backup: backup})
-	if len(losses) > 0 {
-		return c.confirm(response, err, "Restored the decisions of revision %d. That ended %s.", state.Revision, summary)
+	if c.json {
+		return printJSON(c.out, map[string]any{
+			"revision": state.Revision, "losses": append([]string{}, response.Losses...), "changes": append([]string{}, response.Changes...),
+		})
 	}
-	return c.confirm(response, err, "Restored the decisions of revision %d.", state.Revision)
-}
-
-// lossesOfRestore names what the cluster has and a backup lacks. A cluster that has not formed
-// cannot tell, and must be restorable all the same.
-func lossesOfRestore(c *membershipCall, backup *pb.State) ([]string, error) {
-	cluster := vcschedv1connect.NewClusterServiceClient(c.connection.Client, c.connection.BaseURL)
-	overview, err := cluster.GetOverview(c.ctx, &pb.GetOverviewRequest{})
-	if err != nil {
-		return nil, err
-	} else if id := overview.Overview.ClusterId; id != backup.ClusterId {
-		return nil, fmt.Errorf("the backup is of cluster %q, and this is %q", backup.ClusterId, id)
+	listing.Linef(c.out, heading, state.Revision, units.Count(len(response.Changes), "change"))
+	for _, change := range response.Changes {
+		listing.Linef(c.out, "  %s", change)
 	}
-	jobs, jobsErr := cluster.ListJobs(c.ctx, &pb.ListJobsRequest{})
-	rules, rulesErr := cluster.ListRules(c.ctx, &pb.ListRulesRequest{})
-	templates, templatesErr := cluster.ListTemplates(c.ctx, &pb.ListTemplatesRequest{})
-	quotas, quotasErr := cluster.ListQuotas(c.ctx, &pb.ListQuotasRequest{})
-	losses := []string{}
-	for _, job := range jobs.GetJobs() {
-		if old := backup.Jobs[job.Name]; !enum.JobEnded(job.State) && (old.GetId() != job.Id || enum.JobEnded(old.State)) {
-			losses = append(losses, "job "+job.Name+", whose VMs run on in no job")
-		}
-	}
-	for _, rule := range rules.GetRules() {
-		if backup.Rules[rule.Name] == nil {
-			losses = append(losses, "rule "+rule.Name)
-		}
-	}
-	for _, template := range templates.GetTemplates() {
-		if backup.Templates[template.Name] == nil {
-			losses = append(losses, "template "+template.Name)
-		}
-	}
-	for _, quota := range quotas.GetQuotas() {
-		if backup.Quotas[quota.Owner] == nil {
-			losses = append(losses, "the quota of "+quota.Owner)
-		}
-	}
-	return losses, cmp.Or(jobsErr, rulesErr, templatesErr, quotasErr)
+	return nil
 }

@@ -18,7 +18,8 @@ import (
 func newClusterCommand() *cobra.Command {
 	return groupCommand("cluster", "Manage the cluster's controllers, agents and keys",
 		newClusterListCommand(), newClusterTokenCommand(), newClusterExpectCommand(), newClusterRemoveCommand(),
-		newClusterRevokeCommand(), newClusterTransferCommand(), newClusterRotateCommand(), newClusterRecoverCommand())
+		newClusterRevokeCommand(), newClusterTransferCommand(), newClusterRotateCommand(), newClusterReplaceCACommand(),
+		newClusterRecoverCommand(), newClusterAcceptLossCommand())
 }
 
 func newClusterListCommand() *cobra.Command {
@@ -37,6 +38,9 @@ func newClusterListCommand() *cobra.Command {
 			}
 			if response.Rotation != pb.Rotation_ROTATION_UNSPECIFIED {
 				fmt.Fprintln(c.out, "\nThe gossip key is changing.")
+			}
+			if response.ReplacingAuthority {
+				fmt.Fprintln(c.out, "\nThe CA is being replaced.")
 			}
 			return err
 		})
@@ -100,7 +104,7 @@ func newClusterExpectCommand() *cobra.Command {
 func newClusterRemoveCommand() *cobra.Command {
 	return membershipCommand(&cobra.Command{
 		Use: "remove CONTROLLER", Aliases: []string{"leave"}, Short: "Take a controller out of the cluster, and revoke it", Args: cobra.ExactArgs(1),
-		Long:    "Remove works on a running controller, which then stops, and on a dead one. To replace it, join another.",
+		Long:    "Remove works on a running controller, which then erases its data and stops, and on a dead one.\nTo replace it, join another.",
 		Example: "  vcsched cluster remove xen3",
 	}, func(c *membershipCall) error {
 		// The answer must not come through the controller that is about to be cut off.
@@ -108,7 +112,7 @@ func newClusterRemoveCommand() *cobra.Command {
 			return err
 		}
 		response, err := c.members.RemoveController(c.ctx, &pb.RemoveControllerRequest{Name: c.args[0]})
-		return c.confirm(response, err, "Removed controller %s. Erase its data directory, which holds the CA's key.", c.args[0])
+		return c.confirm(response, err, "Removed controller %s. It erases the CA's key once it learns of that; if it may never run again, run 'vcsched cluster replace-ca'.", c.args[0])
 	}, listNodes(identity.Controller))
 }
 

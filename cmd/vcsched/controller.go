@@ -14,6 +14,7 @@ import (
 	"github.com/vcsched/vcsched/internal/daemon/bmc"
 	"github.com/vcsched/vcsched/internal/daemon/config"
 	"github.com/vcsched/vcsched/internal/daemon/node"
+	"github.com/vcsched/vcsched/internal/daemon/setup"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 )
 
@@ -35,6 +36,15 @@ Each flag is also a key of the configuration file; see docs/cluster.md.`,
 		if err != nil {
 			return err
 		}
+		if dir := c.Dir(identity.Controller); setup.Erasing(dir) {
+			return eraseRemoved(dir)
+		}
+		// This runs last, once the storage is closed.
+		defer func() {
+			if errors.Is(err, node.ErrRemoved) {
+				err = eraseRemoved(c.Dir(identity.Controller))
+			}
+		}()
 		settings := node.ControllerConfig{ElectionTimeout: c.Controller.ElectionTimeout}
 		if settings.Controller.Fence, err = hostCommand("fence", c.Controller.FenceCommand, c.Controller.FenceTimeout); err != nil {
 			return err
@@ -62,6 +72,14 @@ Each flag is also a key of the configuration file; see docs/cluster.md.`,
 		return runDaemon(cmd.Context(), settings.Config, running)
 	}
 	return cmd
+}
+
+// eraseRemoved erases the data of a controller that was removed, and returns why it stops.
+func eraseRemoved(dir string) error {
+	if err := setup.EraseController(dir); err != nil {
+		return errors.Join(node.ErrRemoved, err)
+	}
+	return fmt.Errorf("%w. Its keys, log and snapshots are erased", node.ErrRemoved)
 }
 
 // hostCommand returns nil for a command that is not configured.

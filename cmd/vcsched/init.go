@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"os"
 	"strings"
 	"time"
 
@@ -76,6 +75,10 @@ func (c *initCommand) run(cmd *cobra.Command, _ []string) error {
 	if strings.HasPrefix(founded.Address, "127.") {
 		fmt.Fprintln(text, "That is loopback, which other hosts cannot reach; --address sets another.")
 	}
+	if c.restore != "" {
+		fmt.Fprintf(text, "This ends every join token, and the credentials of %s.\n", strings.Join(founding.Revoked(), ", "))
+		fmt.Fprintln(text, "The backup's other users and agents keep theirs, even those removed since. Those added since must be added again.")
+	}
 	if c.controllers > 1 {
 		fmt.Fprintf(text, "The next %d hosts to join become controllers too.\n", c.controllers-1)
 	}
@@ -85,7 +88,7 @@ func (c *initCommand) run(cmd *cobra.Command, _ []string) error {
 	if *c.format == outputJSON {
 		return errors.Join(err, printJSON(cmd.OutOrStdout(), map[string]any{
 			"cluster_id": founding.ClusterID(), "name": host.Name, "roles": founded.Roles,
-			"address": founded.Address, "token": token, "expires": expires.UTC(), "command": command,
+			"address": founded.Address, "token": token, "expires": expires.UTC(), "command": command, "revoked": append([]string{}, founding.Revoked()...),
 		}))
 	}
 	printJoinCommand(text, command, expires)
@@ -95,14 +98,9 @@ func (c *initCommand) run(cmd *cobra.Command, _ []string) error {
 func (c *initCommand) founding() (*membership.Founding, error) {
 	switch {
 	case c.restore != "":
-		file, err := os.Open(c.restore)
+		backup, err := consensus.ReadBackupFile(c.restore)
 		if err != nil {
 			return nil, err
-		}
-		defer file.Close()
-		backup, err := consensus.ReadBackup(file)
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", c.restore, err)
 		}
 		return membership.Refounding(backup, c.controllers)
 	case c.caCert != "":

@@ -48,6 +48,7 @@ users can see. 'vcsched init' and 'vcsched cluster token' print the whole comman
 		if err != nil {
 			return exitError{exitUsage, err}
 		}
+		keepFilesPrivate()
 		host, err := flags.host()
 		if err != nil {
 			return err

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"time"
 
@@ -48,11 +49,19 @@ func newLoginCommand() *cobra.Command {
 
 func newDashboardCommand() *cobra.Command {
 	var lifetime time.Duration
+	var certificate bool
 	cmd := membershipCommand(&cobra.Command{
 		Use: "dashboard", Short: "Print a link that logs a browser in to the dashboard", Args: cobra.NoArgs,
-		Long:    "Whoever has the link has your role until it expires. Its token also works as\n'Authorization: Bearer TOKEN' at any controller.",
-		Example: "  vcsched dashboard\n  vcsched dashboard --lifetime 1h -o json",
+		Long:    "Whoever has the link has your role until it expires or is logged out. Its token\nalso works as 'Authorization: Bearer TOKEN' at any controller.",
+		Example: "  vcsched dashboard\n  vcsched dashboard --lifetime 1h -o json\n  vcsched dashboard --certificate > vcsched.crt",
 	}, func(c *membershipCall) error {
+		if certificate {
+			response, err := c.members.GetBrowserCertificate(c.ctx, &pb.GetBrowserCertificateRequest{})
+			return c.show(response, err, func() error {
+				_, err := io.WriteString(c.out, response.Certificate)
+				return err
+			})
+		}
 		if lifetime <= 0 || lifetime > pki.MaxSession {
 			return usageErrorf("--lifetime must be above 0 and at most %s", units.FormatDuration(pki.MaxSession))
 		}
@@ -78,6 +87,7 @@ func newDashboardCommand() *cobra.Command {
 		return c.confirm(nil, nil, "%s", link)
 	}, nil)
 	cmd.Flags().DurationVar(&lifetime, "lifetime", 12*time.Hour, "how long the link and the session last")
+	cmd.Flags().BoolVar(&certificate, "certificate", false, "print no link, but a certificate to import into a browser, which vouches only for the controllers")
 	return cmd
 }
 

@@ -10,8 +10,10 @@ import (
 
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/internal/daemon/config"
+	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/membership"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
 func newClusterRecoverCommand() *cobra.Command {
@@ -52,4 +54,15 @@ Decisions that this controller never received are lost.`,
 		return err
 	}
 	return cmd
+}
+
+func newClusterAcceptLossCommand() *cobra.Command {
+	return membershipCommand(&cobra.Command{
+		Use: "accept-loss", Short: "End the alerts that say that decisions were lost", Args: cobra.NoArgs,
+		Long:    "The controllers have gone back in time, so removed users may be back, and settings may be old.\nCheck those, or restore a newer backup, and then run this.",
+		Example: "  vcsched cluster accept-loss",
+	}, func(c *membershipCall) error {
+		response, err := c.members.AcceptLoss(c.ctx, &pb.AcceptLossRequest{})
+		return c.confirm(response, err, "Ended %s.", units.Count(len(response.GetAlerts()), "alert"))
+	}, nil)
 }

@@ -52,7 +52,8 @@ func (f *Follower) Follow(e *edit.Editor) {
 			e.Enter(uuid, pb.Stage_STAGE_UNSPECIFIED).Host = ""
 			e.Record("vm.found", record.Name, "it runs on "+home.Name+" with a new UUID, so it is not restarted")
 		case record.Stage != pb.Stage_STAGE_UNSPECIFIED:
-		case record.Host == "":
+		case record.Host == "" && record.Job == "":
+			// A task with no host has come from a backup. It is missing, and so ends unless some host shows it.
 			gone = append(gone, record)
 		case (home.Current || home.Down() || home.Record == nil) && !p.Migrating(uuid):
 			// It may have been moved by hand to a host that is silent.

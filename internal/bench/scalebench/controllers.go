@@ -97,14 +97,17 @@ func found(dir string, hosts int) ([]*membership.Enrolment, error) {
 	if err != nil {
 		return nil, err
 	}
-	storage, err := consensus.OpenStorage(raftDir(filepath.Join(dir, "c1")))
+	storage, err := consensus.CreateStorage(raftDir(filepath.Join(dir, "c1")))
 	if err != nil {
 		return nil, err
 	}
 	err = founding.Commit(storage, controllers[0], &pb.Settings{
 		Mode: pb.Mode_MODE_FULL.Enum(), Budget: new(int64(-1)), RoundInterval: durationpb.New(roundInterval), HoldTime: durationpb.New(0),
 	})
-	for _, c := range controllers {
+	for i, c := range controllers {
+		if i > 0 {
+			err = errors.Join(err, consensus.MakeEmpty(raftDir(filepath.Join(dir, c.Credentials().Name))))
+		}
 		err = errors.Join(err, c.Save(filepath.Join(dir, c.Credentials().Name)))
 	}
 	return agents, errors.Join(err, storage.Close())

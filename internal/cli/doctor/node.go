@@ -74,7 +74,7 @@ func (f *Findings) checkCertificate(credentials *pki.Credentials, now time.Time)
 	case now.After(certificate.NotAfter):
 		f.add(Fail, "certificate", "that of "+who+" expired on "+day(certificate.NotAfter), "check this host's clock, or join again with 'vcsched join --force'")
 	case authority.NotAfter.Sub(now) < authorityMargin:
-		f.add(Warn, "certificate", "the cluster's CA expires on "+day(authority.NotAfter), "before then, make a new cluster with 'vcsched init --force', and join every host to it")
+		f.add(Warn, "certificate", "the cluster's CA expires on "+day(authority.NotAfter), "before then, run 'vcsched cluster replace-ca'")
 	case certificate.NotAfter.Sub(now) < certificateMargin:
 		f.add(Warn, "certificate", "that of "+who+" has not renewed, and expires on "+day(certificate.NotAfter), "keep the node running where it can reach a controller")
 	default:

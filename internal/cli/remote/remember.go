@@ -74,20 +74,21 @@ type upkeep struct {
 func (u *upkeep) RoundTrip(request *http.Request) (*http.Response, error) {
 	response, err := u.next.RoundTrip(request)
 	if err == nil && response.StatusCode == http.StatusOK {
-		u.once.Do(func() { u.refresh(request, strings.Fields(response.Header.Get(membership.ControllersHeader))) })
+		u.once.Do(func() { u.refresh(request, response) })
 	}
 	return response, err
 }
 
-func (u *upkeep) refresh(request *http.Request, controllers []string) {
+func (u *upkeep) refresh(request *http.Request, response *http.Response) {
 	fresh := u.file
-	if len(controllers) > 0 {
+	if controllers := strings.Fields(response.Header.Get(membership.ControllersHeader)); len(controllers) > 0 {
 		fresh.Controllers = controllers
 	}
-	if fresh.DueForRenewal(time.Now()) {
+	// The controller shows another CA once that has been replaced.
+	if fresh.DueForRenewal(time.Now()) || !slices.ContainsFunc(response.TLS.PeerCertificates, fresh.Authority.Equal) {
 		cluster := vcschedv1connect.NewMembershipServiceClient(&http.Client{Transport: u.next}, mtls.BaseURL)
-		response, _ := cluster.Renew(request.Context(), &pb.RenewRequest{})
-		if renewed, err := fresh.Renewed(response.GetCertificate()); err == nil {
+		renewal, _ := cluster.Renew(request.Context(), &pb.RenewRequest{})
+		if renewed, err := fresh.Renewed(renewal.GetCertificate(), renewal.GetAuthorityCertificate()); err == nil {
 			fresh.Credentials = renewed
 		}
 	}

@@ -47,7 +47,7 @@ func TestUseRenewsCredentialsAndLearnsAddresses(t *testing.T) {
 	check(t, err)
 	grant := pki.Grant{Cluster: first.Credentials().Cluster, Now: time.Now().Add(-pki.UserLifetime / 2), Lifetime: pki.UserLifetime}
 	grant.Name, grant.Role = "v", "viewer"
-	aged, err := first.Authority.Credentials(key, grant)
+	aged, err := first.Authority().Credentials(key, grant)
 	check(t, err)
 
 	_, err = Remember(pki.File{Credentials: first.Credentials()})

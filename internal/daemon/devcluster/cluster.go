@@ -175,7 +175,7 @@ func (c *Cluster) nodeConfig(enrolment *membership.Enrolment, logger *slog.Logge
 func (c *Cluster) addController(enrolment *membership.Enrolment) (err error) {
 	storage := consensus.MemoryStorage()
 	if c.config.Dir != "" {
-		if storage, err = consensus.OpenStorage(filepath.Join(c.config.Dir, enrolment.Credentials().Name)); err != nil {
+		if storage, err = consensus.CreateStorage(filepath.Join(c.config.Dir, enrolment.Credentials().Name)); err != nil {
 			return err
 		}
 	}

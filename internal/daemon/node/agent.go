@@ -67,7 +67,7 @@ func NewAgent(config AgentConfig) (*Agent, error) {
 		},
 		Method: func(string) gate.Method { return gate.Method{Access: gate.Controllers, MaxBody: maxDirective} },
 	}
-	a.gate = gate.New(a.endpoint, append(directives.Routes(), a.monitoringRoutes()...))
+	a.gate = gate.New(a.endpoint, append(directives.Routes(), a.monitoringRoutes()...), nil)
 	return a, nil
 }
 
@@ -88,7 +88,10 @@ func (a *Agent) Run(ctx context.Context) error {
 		return a.agent.Run(ctx)
 	})
 	tasks.Go(func() error {
-		return a.keepInTouch(ctx, contact{a.knownControllers, a.renew, func() bool { return a.gossip.Stats().Controllers == 0 }})
+		return a.keepInTouch(ctx, contact{
+			controllers: a.knownControllers, renew: a.renew, stranded: func() bool { return a.gossip.Stats().Controllers == 0 },
+			mark: a.config.Enrolment.Mark, answered: a.keepMark,
+		})
 	})
 	return tasks.Wait()
 }
@@ -103,16 +106,24 @@ func (a *Agent) publish(report *pb.Report) {
 	}
 }
 
+// keepMark makes the agent a witness of how far the cluster has come. A loss that it has shown is on record by now.
+func (a *Agent) keepMark(response *pb.CheckInResponse) error {
+	if err := a.config.Enrolment.SetMark(response.Mark); err != nil {
+		a.logger.Warn("cannot keep the cluster's mark", "error", err)
+	}
+	return nil
+}
+
 func (a *Agent) renew(ctx context.Context, cluster vcschedv1connect.MembershipServiceClient) error {
 	credentials := a.endpoint.Credentials()
-	if !credentials.DueForRenewal(time.Now()) {
+	if !credentials.DueForRenewal(time.Now()) && !a.config.Enrolment.Outdated() {
 		return nil
 	}
 	response, err := cluster.Renew(ctx, &pb.RenewRequest{})
 	if err != nil {
 		return err
 	}
-	if credentials, err = credentials.Renewed(response.Certificate); err != nil {
+	if credentials, err = credentials.Renewed(response.Certificate, response.AuthorityCertificate); err != nil {
 		return err
 	}
 	return a.useRenewed(credentials)

@@ -75,6 +75,10 @@ func (c *Controller) whyLeaderless(ctx context.Context) error {
 	if len(missing) == 0 {
 		return nil
 	}
+	if c.log.Abstains() {
+		return fmt.Errorf("no controller leads: %s started from a copy of its data directory, so it votes only once it has heard from %s. Guests keep running. "+
+			"Start those controllers, or if they are lost for good, stop the rest and run 'vcsched cluster recover' on the one with the newest data", c.name, strings.Join(missing, " and "))
+	}
 	return fmt.Errorf("no controller leads: that takes %d of the %d, and %s cannot reach %s. Guests keep running. "+
 		"Start those controllers, or if they are lost for good, stop %[3]s and run 'vcsched cluster recover' there",
 		len(members)/2+1, len(members), c.name, strings.Join(missing, " or "))

@@ -37,15 +37,23 @@ type contact struct {
 	renew func(context.Context, vcschedv1connect.MembershipServiceClient) error
 	// stranded is true while the node has reason to check in sooner.
 	stranded func() bool
+	// mark is how far the node knows the cluster to have come, and answered takes the leader's word on it.
+	mark     func() *pb.Mark
+	answered func(*pb.CheckInResponse) error
 }
 
 // keepInTouch checks in with the cluster, which catches the node up on whatever it
-// missed while it was away. It returns ErrRemoved, or nil when ctx ends.
+// missed while it was away. It returns why the node must stop, or nil when ctx ends.
 func (m *member) keepInTouch(ctx context.Context, contact contact) error {
 	complain := rate.Sometimes{Interval: checkInEvery}
 	retry, lastGood := firstRetry, time.Now()
 	for {
-		err := m.checkIn(ctx, contact)
+		response, err := m.checkIn(ctx, contact)
+		if response != nil {
+			if err := contact.answered(response); err != nil {
+				return err
+			}
+		}
 		if refusal, ok := errors.AsType[*connect.Error](err); ok && refusal.Meta().Get(gate.RevokedHeader) != "" {
 			return ErrRemoved
 		}
@@ -55,8 +63,8 @@ func (m *member) keepInTouch(ctx context.Context, contact contact) error {
 		if err == nil && contact.stranded() {
 			_ = m.gossip.Join(gossipSeeds(m.config.Enrolment.Trust())...)
 		}
-		if err == nil && !contact.stranded() {
-			for due := time.Now().Add(jitter(checkInEvery)); time.Now().Before(due) && !contact.stranded(); {
+		if urgent := func() bool { return contact.stranded() || m.config.Enrolment.Outdated() }; err == nil && !urgent() {
+			for due := time.Now().Add(jitter(checkInEvery)); time.Now().Before(due) && !urgent(); {
 				if !wait.Sleep(ctx, time.Second) {
 					return nil
 				}
@@ -70,7 +78,7 @@ func (m *member) keepInTouch(ctx context.Context, contact contact) error {
 	}
 }
 
-func (m *member) checkIn(ctx context.Context, contact contact) error {
+func (m *member) checkIn(ctx context.Context, contact contact) (*pb.CheckInResponse, error) {
 	ctx, cancel := context.WithTimeout(ctx, checkInTimeout)
 	defer cancel()
 	// One controller that is cut off from the rest must not be the only one ever asked.
@@ -85,9 +93,9 @@ func (m *member) checkIn(ctx context.Context, contact contact) error {
 	if renewErr != nil {
 		renewErr = fmt.Errorf("renew the certificate: %w", renewErr)
 	}
-	response, err := cluster.CheckIn(ctx, &pb.CheckInRequest{Address: m.address, GossipAddress: m.gossip.Address(), Standing: m.config.Enrolment.Standing()})
+	response, err := cluster.CheckIn(ctx, &pb.CheckInRequest{Address: m.address, GossipAddress: m.gossip.Address(), Standing: m.config.Enrolment.Standing(), Mark: contact.mark()})
 	m.adopt(response.GetTrust())
-	return errors.Join(err, renewErr)
+	return response, errors.Join(err, renewErr)
 }
 
 func jitter(d time.Duration) time.Duration { return d/2 + rand.N(d) }

@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"crypto/x509"
 	"errors"
 	"net"
 	"net/http"
@@ -56,9 +57,6 @@ type followedTrust struct {
 
 // NewController binds the node's ports and opens its log, and holds both until Run returns.
 func NewController(config ControllerConfig) (*Controller, error) {
-	if config.Enrolment.Authority == nil {
-		return nil, errors.New("the controller's copy of the CA is missing: remove this controller and join again")
-	}
 	c := &Controller{complain: rate.Sometimes{First: 3, Interval: time.Minute}}
 	err := c.open(config.Config, identity.Controller, c.onReport)
 	if err != nil {
@@ -73,8 +71,14 @@ func NewController(config ControllerConfig) (*Controller, error) {
 		c.close()
 		return nil, err
 	}
+	if c.log.Abstains() {
+		c.logger.Warn("this controller's data directory is a copy, which may be old, so it votes only once it has caught up or has heard from every other controller")
+	}
+	c.endpoint.SetFormerIssuers(func(peer pki.Peer) []*x509.Certificate {
+		return membership.FormerIssuers(c.log.Furthest().GetTrust(), peer)
+	})
 	c.membership = &membership.Service{
-		Self: c.endpoint.Credentials(), Log: c.log, Probe: c.endpoint.Probe, Logger: c.logger,
+		Self: c.endpoint.Credentials(), Log: c.log, Running: c.runningVMs, Probe: c.endpoint.Probe, Logger: c.logger,
 		Reports: membership.NewReports(func() *pb.Trust { return c.log.State().GetTrust() }),
 	}
 	agents := newPeers(c.endpoint, identity.Agent)
@@ -87,7 +91,7 @@ func NewController(config ControllerConfig) (*Controller, error) {
 	}
 	c.instrument(&inner)
 	c.controller = controller.New(inner)
-	c.gate = gate.New(c.endpoint, slices.Concat(c.apiRoutes(), c.monitoringRoutes()))
+	c.gate = gate.New(c.endpoint, slices.Concat(c.apiRoutes(), c.monitoringRoutes()), logouts{c})
 	c.assembled.Store(true)
 	return c, nil
 }
@@ -102,7 +106,7 @@ func (c *Controller) Run(ctx context.Context) error {
 	tasks.Go(func() error { return c.schedule(ctx) })
 	tasks.Go(func() error { return c.followLog(ctx) })
 	tasks.Go(func() error {
-		return c.keepInTouch(ctx, contact{c.otherControllers, c.renew, c.unseated})
+		return c.keepInTouch(ctx, contact{controllers: c.otherControllers, renew: c.renew, stranded: c.unseated, mark: c.log.Mark, answered: c.stopIfLost})
 	})
 	<-ctx.Done()
 	c.close()
@@ -182,6 +186,22 @@ func (c *Controller) onReport(message []byte, delay time.Duration) {
 	}
 }
 
+func (c *Controller) runningVMs() (uuids []string) {
+	for _, vm := range c.controller.View().VMs() {
+		if vm.Report != nil && !vm.Stale {
+			uuids = append(uuids, vm.Uuid)
+		}
+	}
+	return uuids
+}
+
+func (c *Controller) stopIfLost(response *pb.CheckInResponse) error {
+	if response.Lost {
+		return c.log.Abandon()
+	}
+	return nil
+}
+
 // otherControllers lists where to check in. That is here too, once this controller knows a leader.
 func (c *Controller) otherControllers() []string {
 	if _, known := c.log.Leader(); known {
@@ -198,12 +218,13 @@ func (c *Controller) unseated() bool {
 
 // renew needs no other controller, so a cluster that was off for long can start again.
 func (c *Controller) renew(context.Context, vcschedv1connect.MembershipServiceClient) error {
-	old := c.endpoint.Credentials()
+	saveErr := c.config.Enrolment.FollowAuthority(c.log.Furthest().GetTrust())
+	old, authority := c.endpoint.Credentials(), c.config.Enrolment.Authority()
 	host, _, _ := net.SplitHostPort(c.address)
-	if !old.DueForRenewal(time.Now()) && old.Certificate.VerifyHostname(host) == nil {
-		return nil
+	if !old.DueForRenewal(time.Now()) && old.Certificate.VerifyHostname(host) == nil && old.Authority.Equal(authority.Certificate) {
+		return saveErr
 	}
-	credentials, err := c.config.Enrolment.Authority.Credentials(old.PrivateKey(), pki.Grant{
+	credentials, err := authority.Credentials(old.PrivateKey(), pki.Grant{
 		Cluster: old.Cluster, Identity: old.Identity, Address: c.address, Now: time.Now(), Lifetime: pki.NodeLifetime,
 	})
 	if err != nil {

@@ -71,9 +71,15 @@ func (m *member) open(config Config, role identity.Role, onReport func([]byte, t
 	m.logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	m.endpoint = mtls.NewEndpoint(credentials)
 	m.endpoint.SetRevoked(trust.GetRevoked())
+	if err := m.endpoint.SetAuthorities(trust.GetAuthorities(), trust.GetSuccessions()); err != nil {
+		return err
+	}
 	m.trustVersion.Store(trust.GetVersion())
 	if m.listener, m.address, err = m.listen(cmp.Or(config.Address, config.Enrolment.Address), config.Listen); err != nil {
 		return err
+	}
+	if err := config.Enrolment.Mend(); err != nil {
+		m.logger.Error("cannot bring the node's files up to date", "error", err)
 	}
 	host, _, _ := net.SplitHostPort(m.address)
 	m.gossip, err = gossip.Start(gossip.Config{
@@ -124,7 +130,7 @@ func (m *member) adopt(trust *pb.HostTrust) {
 		return
 	}
 	m.endpoint.SetRevoked(trust.Revoked)
-	keyErr := m.gossip.SetKeys(trust.GossipKeys)
+	keyErr := errors.Join(m.gossip.SetKeys(trust.GossipKeys), m.endpoint.SetAuthorities(trust.Authorities, trust.Successions))
 	m.trustVersion.Store(trust.Version)
 	if _, err := m.config.Enrolment.Learn(trust); err != nil || keyErr != nil {
 		m.logger.Error("cannot keep the cluster's keys and revocations", "error", errors.Join(err, keyErr))

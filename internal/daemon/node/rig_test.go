@@ -41,7 +41,7 @@ func newRig(t *testing.T, controllers int, spares ...string) *rig {
 	}
 	t.Cleanup(cluster.Close)
 	first := cluster.Enrolment("c1")
-	return &rig{cluster, t, pkitest.Issuer{Cluster: first.Credentials().Cluster, Authority: first.Authority}}
+	return &rig{cluster, t, pkitest.Issuer{Cluster: first.Credentials().Cluster, Authority: first.Authority()}}
 }
 
 func (r *rig) check(err error) {

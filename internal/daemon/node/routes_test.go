@@ -201,7 +201,11 @@ func TestEveryRouteWithEveryCaller(t *testing.T) {
 					body, contentType = login, "application/x-www-form-urlencoded"
 				}
 				request, _ := http.NewRequest(method, "https://"+node.address+path, strings.NewReader(body))
-				got := r.status(client, request, "Content-Type", contentType, "Authorization", "Bearer "+who.session)
+				// A logout would end the session that the other routes are tried with.
+				if path != "/logout" {
+					request.Header.Set("Authorization", "Bearer "+who.session)
+				}
+				got := r.status(client, request, "Content-Type", contentType)
 				want := []int{http.StatusForbidden}
 				if allowed == everyone || slices.Contains(strings.Fields(allowed), string(who.role)) {
 					want = []int{http.StatusOK, http.StatusNoContent, http.StatusBadRequest, http.StatusNotFound, http.StatusServiceUnavailable}

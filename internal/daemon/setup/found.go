@@ -49,7 +49,7 @@ func (h Host) Found(founding *membership.Founding, tokenLifetime time.Duration) 
 	if err := h.setAsideController(); err != nil {
 		return Founded{}, err
 	}
-	storage, err := consensus.OpenStorage(h.Config.RaftDir())
+	storage, err := consensus.CreateStorage(h.Config.RaftDir())
 	if err != nil {
 		return Founded{}, err
 	}

@@ -87,13 +87,16 @@ func (h Host) checkOwnAddress(role identity.Role) error {
 	return listener.Close()
 }
 
+// asideInfix comes between the name of a directory that is set aside and the time.
+const asideInfix = ".old-"
+
 // setAsideController keeps an old controller's log from being taken for the new one's.
 func (h Host) setAsideController() error {
 	dir := h.Config.Dir(identity.Controller)
 	if entries, _ := os.ReadDir(dir); len(entries) == 0 {
 		return nil
 	}
-	return os.Rename(dir, dir+time.Now().Format(".old-20060102-150405.000"))
+	return os.Rename(dir, dir+asideInfix+time.Now().Format("20060102-150405.000"))
 }
 
 // CredentialsPath is the file of a node's credentials.

@@ -6,6 +6,7 @@ import (
 	"net"
 	"strconv"
 
+	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/internal/daemon/config"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/membership"
@@ -37,8 +38,12 @@ func (h Host) Join(ctx context.Context, controller string, token pki.JoinToken) 
 	if err != nil {
 		return nil, err
 	}
-	if len(enrolments) > 0 && enrolments[0].Authority != nil {
+	if len(enrolments) > 0 && enrolments[0].Authority() != nil {
 		if err := h.setAsideController(); err != nil {
+			return nil, err
+		}
+		// The log is made only here, so a controller that starts without one has lost it.
+		if err := consensus.MakeEmpty(h.Config.RaftDir()); err != nil {
 			return nil, err
 		}
 	}

@@ -94,10 +94,13 @@ func startCluster(t *testing.T, settings *pb.Settings) *cluster {
 	}
 
 	settings.Budget, settings.IdleTimeout = proto.Int64(-1), durationpb.New(2*time.Second)
-	storage, err := consensus.OpenStorage((&config.Config{DataDir: c.controllers[0].dir}).RaftDir())
+	storage, err := consensus.CreateStorage((&config.Config{DataDir: c.controllers[0].dir}).RaftDir())
 	must(t, err)
 	must(t, founding.Commit(storage, enrolled[0], settings))
 	must(t, storage.Close())
+	for _, m := range c.controllers[1:] {
+		must(t, consensus.MakeEmpty((&config.Config{DataDir: m.dir}).RaftDir()))
+	}
 	for enrolment, dir := range dirs {
 		must(t, os.MkdirAll(dir, 0o700))
 		must(t, enrolment.Save(dir))

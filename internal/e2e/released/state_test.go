@@ -105,6 +105,9 @@ func checkAgent(t *testing.T, dir, cluster string) {
 
 // lead opens a log of one member, after prepare if there is one, and waits until it leads.
 func lead(t *testing.T, dir string, prepare func(*consensus.Storage) error) (*consensus.Log, func()) {
+	if prepare != nil {
+		must(t, consensus.MakeEmpty(dir))
+	}
 	storage, err := consensus.OpenStorage(dir)
 	must(t, err)
 	if prepare != nil {

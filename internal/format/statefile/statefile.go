@@ -2,7 +2,8 @@
 //
 // The record is kept twice, and each copy is overwritten in place, one after the
 // other, in space that was set aside beforehand. So one copy is always whole, and
-// saving needs no free block, unless the file system copies on write.
+// saving needs no free block, unless the file system copies on write. A hidden, empty
+// file beside them says that a record was once saved, so that the loss of both is noticed.
 package statefile
 
 import (
@@ -10,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"io"
 	"os"
 	"path/filepath"
 	"syscall"
@@ -25,10 +27,12 @@ const (
 )
 
 var (
-	// ErrNewer means that a later release wrote the file. It is never overwritten.
+	// ErrNewer means that a later release wrote the file. Load then overwrites nothing.
 	ErrNewer = errors.New("a newer release of vcsched wrote it")
 	// ErrBusy means that another process has the file open.
 	ErrBusy = errors.New("another process is using it")
+	// ErrLost means that a record was saved, and that neither copy of it is whole.
+	ErrLost = errors.New("neither copy of it is whole")
 
 	errDamaged = errors.New("damaged")
 )
@@ -37,6 +41,8 @@ var (
 type File struct {
 	format int
 	copies [2]*os.File
+	// kept says that the hidden file is there.
+	kept bool
 }
 
 // Open locks the record at path, and creates it if need be. Records of formats up to
@@ -70,36 +76,86 @@ func Open(path string, format int) (*File, error) {
 // Close releases the lock.
 func (f *File) Close() error { return errors.Join(f.copies[0].Close(), f.copies[1].Close()) }
 
-// Load returns the last record saved, or nil if there is none. If no copy is
-// whole, they are set aside, Problems says so, and there is none.
+// Read returns the last record saved, or nil if there never was one. It changes nothing.
+func (f *File) Read() ([]byte, error) {
+	record, _, err := f.read()
+	return record, err
+}
+
+// read also reports whether both copies hold the record.
+func (f *File) read() (record []byte, twice bool, err error) {
+	var records [2][]byte
+	var errs [2]error
+	for i, file := range f.copies {
+		records[i], errs[i] = f.readCopy(file)
+	}
+	// The first copy is written first, so it is never the older.
+	for _, record := range records {
+		if record != nil {
+			return record, errs[0] == nil && errs[1] == nil && bytes.Equal(records[0], records[1]), nil
+		}
+	}
+	for i, err := range errs {
+		if err != nil && !errors.Is(err, errDamaged) {
+			return nil, false, fmt.Errorf("%s: %w", f.copies[i].Name(), err)
+		}
+	}
+	if _, err := os.Lstat(f.keptPath()); err == nil || errs[0] != nil || errs[1] != nil {
+		return nil, false, ErrLost
+	}
+	return nil, false, nil
+}
+
+func (f *File) readCopy(file *os.File) ([]byte, error) {
+	if info, err := file.Stat(); err == nil && info.Size() > maxSize {
+		return nil, errDamaged
+	}
+	text, err := os.ReadFile(file.Name())
+	if err != nil {
+		return nil, err
+	}
+	return decode(text, f.format)
+}
+
+// Load is Read for a caller that can go on without its record. It mends one copy from the other.
+// If both are lost, it sets them aside, Problems says so, and there is no record.
 func (f *File) Load() ([]byte, error) {
-	damaged := map[string][]byte{}
-	for _, file := range f.copies {
-		if info, err := file.Stat(); err == nil && info.Size() > maxSize {
-			damaged[file.Name()] = nil
+	record, twice, err := f.read()
+	if errors.Is(err, ErrLost) {
+		return nil, f.setAside()
+	}
+	if record != nil && !twice {
+		_ = f.Save(record) // The next Save tries again, and tells of its failure.
+	} else if record != nil {
+		f.noteKept()
+	}
+	return record, err
+}
+
+func (f *File) setAside() error {
+	for i, file := range f.copies {
+		text, _ := io.ReadAll(io.NewSectionReader(file, 0, maxSize))
+		// Even an empty first copy is set aside, since Problems goes by that.
+		if i > 0 && len(text) == 0 {
 			continue
 		}
-		text, err := os.ReadFile(file.Name())
-		if err != nil {
-			return nil, err
-		}
-		record, err := decode(text, f.format)
-		switch {
-		case errors.Is(err, errDamaged):
-			damaged[file.Name()] = text
-		case err != nil:
-			return nil, fmt.Errorf("%s: %w", file.Name(), err)
-		case record != nil:
-			return record, nil
+		if err := os.WriteFile(file.Name()+asideSuffix, text, 0o600); err != nil {
+			return fmt.Errorf("%s is damaged, and cannot be set aside: %w", file.Name(), err)
 		}
 	}
-	for name, text := range damaged {
-		if err := os.WriteFile(name+asideSuffix, text, 0o600); err != nil {
-			return nil, fmt.Errorf("%s is damaged, and cannot be set aside: %w", name, err)
-		}
+	// The loss is on record now, and the next start must not report it anew.
+	if err := errors.Join(f.copies[0].Truncate(0), f.copies[1].Truncate(0)); err != nil {
+		return err
 	}
-	return nil, nil
+	return os.RemoveAll(f.keptPath())
 }
+
+func (f *File) keptPath() string {
+	dir, name := filepath.Split(f.copies[0].Name())
+	return filepath.Join(dir, "."+name+".kept")
+}
+
+func (f *File) noteKept() { f.kept = f.kept || os.WriteFile(f.keptPath(), nil, 0o600) == nil }
 
 // decode returns nil for a copy that was never written.
 func decode(text []byte, newest int) ([]byte, error) {
@@ -136,6 +192,7 @@ func (f *File) Save(record []byte) error {
 			return err
 		}
 	}
+	f.noteKept()
 	return nil
 }
 
@@ -175,7 +232,7 @@ func (f *File) Damage() (problems []string) {
 	for _, file := range f.copies {
 		if _, err := os.Lstat(file.Name() + asideSuffix); err == nil {
 			problems = append(problems, fmt.Sprintf(
-				"%s was damaged, and was started afresh; delete %[1]s%s to clear this", file.Name(), asideSuffix))
+				"%s was damaged or deleted, and was started afresh; delete %[1]s%s to clear this", file.Name(), asideSuffix))
 		}
 	}
 	return problems

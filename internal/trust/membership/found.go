@@ -4,10 +4,11 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"maps"
+	"strings"
 	"time"
 
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/internal/trust/identity"
@@ -21,7 +22,8 @@ type Founding struct {
 	authority  *pki.Authority
 	enrolments []*Enrolment
 	// isNew is false for a cluster that continues from a backup.
-	isNew bool
+	isNew   bool
+	revoked []string
 }
 
 // NewFounding begins a cluster, under the operator's CA or, if that is nil, a new one.
@@ -41,7 +43,7 @@ func NewFounding(authority *pki.Authority, controllers int) (*Founding, error) {
 }
 
 // Refounding continues a cluster from its backup, after all of its controllers are lost.
-// They are revoked. Agents and users keep their credentials.
+// They are revoked. Agents and users keep their credentials, unless Enrol replaces them.
 func Refounding(backup *pb.State, controllers int) (*Founding, error) {
 	if err := CheckControllerCount(controllers); err != nil {
 		return nil, err
@@ -50,15 +52,24 @@ func Refounding(backup *pb.State, controllers int) (*Founding, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the backup's CA: %w", err)
 	}
-	state := proto.CloneOf(backup)
-	return &Founding{state: state, authority: authority}, revise(state, func(trust *pb.Trust) error {
-		for name := range maps.Clone(trust.Controllers) {
-			revoke(trust, identity.Controller, name)
+	f := &Founding{state: proto.CloneOf(backup), authority: authority}
+	return f, revise(f.state, func(trust *pb.Trust) error {
+		for _, member := range byName(trust.Controllers) {
+			f.revoke(trust, identity.Controller, member.Name)
 		}
 		trust.ExpectedControllers, trust.Invitations = uint32(controllers), nil
 		return nil
 	})
 }
+
+func (f *Founding) revoke(trust *pb.Trust, role identity.Role, name string) {
+	if member := membersOf(trust, role)[name]; revoke(trust, role, name) {
+		f.revoked = append(f.revoked, member.Role+" "+name)
+	}
+}
+
+// Revoked names the members of the backup whose credentials end, each by its role and its name.
+func (f *Founding) Revoked() []string { return f.revoked }
 
 // ClusterID returns the cluster's id.
 func (f *Founding) ClusterID() string { return f.state.ClusterId }
@@ -73,20 +84,13 @@ func (f *Founding) Enrol(role identity.Role, address string, names ...string) ([
 			member := &pb.Member{Name: name, Role: string(role), PublicKey: key.PublicDER()}
 			enrolment := &Enrolment{Address: address}
 			if role == identity.Controller {
-				member.Address, enrolment.Authority = address, f.authority
+				member.Address, enrolment.authority = address, f.authority
 			}
-			certificate, err := certify(f.authority, f.ClusterID(), member)
-			if err == nil {
-				enrolment.credentials, err = pki.NewCredentials(key, certificate, f.authority.Certificate)
+			var err error
+			if enrolment.credentials, err = issue(f.authority, f.ClusterID(), member, key); err != nil {
+				return err
 			}
-			if err == nil {
-				// An operator's CA may have expired, or be barred from these names or uses.
-				_, err = enrolment.credentials.Verify(enrolment.credentials.Certificate, time.Now())
-			}
-			if err != nil {
-				return fmt.Errorf("the CA cannot certify %s %q: %w", role, name, err)
-			}
-			revoke(trust, role, name)
+			f.revoke(trust, role, name)
 			membersOf(trust, role)[name] = member
 			enrolments = append(enrolments, enrolment)
 		}
@@ -109,6 +113,13 @@ func (f *Founding) Invite(lifetime time.Duration) (token pki.JoinToken, err erro
 func (f *Founding) Commit(storage *consensus.Storage, first *Enrolment, settings *pb.Settings) error {
 	if f.isNew {
 		f.state.Settings = proto.CloneOf(settings)
+	}
+	if !f.isNew {
+		f.state.LastId++
+		f.state.Events = append(f.state.Events, &pb.Event{
+			Id: f.state.LastId, Time: timestamppb.Now(), Actor: "vcsched", Kind: "cluster.restore", Subject: first.Credentials().Name,
+			Message: fmt.Sprintf("went on from the backup of revision %d, which ends every join token and the credentials of %s", f.state.Revision, strings.Join(f.revoked, ", ")),
+		})
 	}
 	f.state.Trust.Formed = f.state.Trust.Formed || f.state.Trust.ExpectedControllers == 1
 	trust := ForHosts(f.state.Trust)

@@ -64,7 +64,7 @@ func Join(ctx context.Context, address string, token pki.JoinToken, application 
 		if enrolment.credentials, err = pki.NewCredentials(controllerKey, certificate, authority.Load()); err != nil {
 			return nil, err
 		}
-		if enrolment.Authority, err = pki.ParseAuthority(response.Authority); err != nil {
+		if enrolment.authority, err = pki.ParseAuthority(response.Authority); err != nil {
 			return nil, err
 		}
 		enrolments = append(enrolments, enrolment)

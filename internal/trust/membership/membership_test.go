@@ -223,10 +223,11 @@ func TestEnrolmentOnDisk(t *testing.T) {
 		}
 		loaded, err := Load(dir)
 		check(t, err)
-		if !proto.Equal(loaded.Trust(), newer) || loaded.Credentials().Peer != enrolment.Credentials().Peer || loaded.Address != enrolment.Address || loaded.Authority == nil {
+		if !proto.Equal(loaded.Trust(), newer) || loaded.Credentials().Peer != enrolment.Credentials().Peer || loaded.Address != enrolment.Address || loaded.Authority() == nil {
 			t.Errorf("loaded %+v", loaded)
 		}
-		for content, want := range map[string]string{`{"format": 2, "novelty": 1}`: "upgrade vcsched", `{"format": 1, "tru`: "damaged", "": "damaged"} {
+		check(t, os.Remove(filepath.Join(dir, nodeCopy)))
+		for content, want := range map[string]string{`{"format": 3, "novelty": 1}`: "upgrade vcsched", `{"format": 1, "tru`: "damaged", "": "damaged"} {
 			check(t, os.WriteFile(filepath.Join(dir, nodeFile), []byte(content), 0o600))
 			_, err := Load(dir)
 			wantError(t, err, want)

@@ -22,12 +22,19 @@ func (s *Service) CheckIn(ctx context.Context, request *pb.CheckInRequest) (*pb.
 	if err != nil {
 		return nil, err
 	}
+	// This comes first, since a cluster that has gone back in time may have forgotten the caller.
+	who := identity.FromContext(ctx)
+	lost, err := s.Log.CheckMark(ctx, string(who.Role)+" "+who.Name, request.Mark)
+	if err != nil {
+		return nil, rpcError(err)
+	}
 	member, err := self(ctx, trust)
-	if err == nil && member.Role == string(identity.Controller) {
+	if err == nil && member.Role == string(identity.Controller) && !lost {
 		s.Reports.note(identity.Controller, member.Name, sighting{at: time.Now(), standing: request.Standing})
 		err = s.seat(ctx, consensus.Member{Name: member.Name, Address: request.Address}, request.GossipAddress)
 	}
-	return &pb.CheckInResponse{Trust: ForHosts(s.Log.State().GetTrust())}, err
+	state := s.Log.State()
+	return &pb.CheckInResponse{Trust: ForHosts(state.Trust), Mark: consensus.MarkOf(state), Lost: lost}, err
 }
 
 // seat makes a controller a voter, and records where it listens.
@@ -75,7 +82,7 @@ func (s *Service) ListNodes(ctx context.Context, _ *pb.ListNodesRequest) (*pb.Li
 	if err != nil {
 		return nil, err
 	}
-	response := &pb.ListNodesResponse{ExpectedControllers: trust.ExpectedControllers, Rotation: trust.Rotation}
+	response := &pb.ListNodesResponse{ExpectedControllers: trust.ExpectedControllers, Rotation: trust.Rotation, ReplacingAuthority: trust.Retiring}
 	for _, member := range byName(trust.Controllers) {
 		response.Nodes = append(response.Nodes, &pb.Node{Name: member.Name, Role: member.Role, Address: member.Address, Status: s.controllerStatus(member.Name)})
 	}

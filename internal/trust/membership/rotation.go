@@ -45,30 +45,28 @@ func (s *Service) RotateGossipKey(ctx context.Context, _ *pb.RotateGossipKeyRequ
 	})
 }
 
-// Run carries rotations through while this controller leads, until ctx ends.
-func (s *Service) Run(ctx context.Context) {
-	s.Log.Lead(ctx, func(ctx context.Context, _ uint64) {
-		var version uint64
-		var since time.Time
-		for ctx.Err() == nil {
-			changed := s.Log.Changed()
-			var poll <-chan time.Time
-			if trust := s.Log.State().GetTrust(); trust.GetRotation() != pb.Rotation_ROTATION_UNSPECIFIED {
-				if trust.Version != version {
-					version, since = trust.Version, time.Now()
-				}
-				if time.Since(since) >= s.stageLength(trust) {
-					s.advance(ctx, version)
-				}
-				poll = time.After(stageAtLeast / 2)
+// rotateKeys carries rotations through, until ctx ends.
+func (s *Service) rotateKeys(ctx context.Context) {
+	var version uint64
+	var since time.Time
+	for ctx.Err() == nil {
+		changed := s.Log.Changed()
+		var poll <-chan time.Time
+		if trust := s.Log.State().GetTrust(); trust.GetRotation() != pb.Rotation_ROTATION_UNSPECIFIED {
+			if trust.Version != version {
+				version, since = trust.Version, time.Now()
 			}
-			select {
-			case <-changed:
-			case <-poll:
-			case <-ctx.Done():
+			if time.Since(since) >= s.stageLength(trust) {
+				s.advance(ctx, version)
 			}
+			poll = time.After(stageAtLeast / 2)
 		}
-	})
+		select {
+		case <-changed:
+		case <-poll:
+		case <-ctx.Done():
+		}
+	}
 }
 
 func (s *Service) stageLength(trust *pb.Trust) time.Duration {

@@ -1,33 +1,28 @@
 package membership
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
+	"sync"
 
 	"connectrpc.com/connect"
 
 	"github.com/vcsched/vcsched/consensus"
-	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/pki"
 	"github.com/vcsched/vcsched/internal/wire/gate"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
-	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )
-
-// MaxBackup is the largest backup that a running cluster takes.
-const MaxBackup = 256 * units.MiB
 
 // Service implements vcschedv1connect.MembershipServiceHandler, on the leader.
 type Service struct {
-	vcschedv1connect.UnimplementedMembershipServiceHandler
-
 	Self    *pki.Credentials
 	Log     *consensus.Log
 	Reports *Reports
+	// Running returns the UUIDs of the VMs that hosts report.
+	Running func() []string
 	// Probe checks that a node answers at an address.
 	Probe  func(ctx context.Context, address string, node identity.Identity) error
 	Logger *slog.Logger
@@ -52,6 +47,16 @@ func Method(name string) gate.Method {
 		return gate.Method{Access: gate.Administrators, MaxBody: MaxBackup}
 	}
 	return gate.Method{Access: gate.Administrators}
+}
+
+// Run carries changes of the gossip key and of the CA through while this controller leads, until ctx ends.
+func (s *Service) Run(ctx context.Context) {
+	s.Log.Lead(ctx, func(ctx context.Context, _ uint64) {
+		var retiring sync.WaitGroup
+		retiring.Go(func() { s.retireAuthorities(ctx) })
+		s.rotateKeys(ctx)
+		retiring.Wait()
+	})
 }
 
 // event describes a change, for the cluster's record. One with no kind is not recorded.
@@ -79,9 +84,6 @@ func (s *Service) current(ctx context.Context) (*pb.Trust, error) {
 	return s.Log.State().GetTrust(), rpcError(err)
 }
 
-// authority returns the CA that issues certificates now.
-func (s *Service) authority() (*pki.Authority, error) { return authorityOf(s.Log.State().GetTrust()) }
-
 // self returns the caller's own record.
 func self(ctx context.Context, trust *pb.Trust) (*pb.Member, error) {
 	who := identity.FromContext(ctx)
@@ -108,24 +110,6 @@ func (s *Service) Renew(ctx context.Context, _ *pb.RenewRequest) (*pb.RenewRespo
 	}
 	certificate, err := certify(authority, s.Self.Cluster, member)
 	return &pb.RenewResponse{Certificate: certificate, AuthorityCertificate: authority.Certificate.Raw}, err
-}
-
-// Backup implements the RPC.
-func (s *Service) Backup(ctx context.Context, _ *pb.BackupRequest) (*pb.BackupResponse, error) {
-	if _, err := s.current(ctx); err != nil {
-		return nil, err
-	}
-	var backup bytes.Buffer
-	err := s.Log.Backup(&backup)
-	s.Logger.Info("gave out a backup", "to", identity.FromContext(ctx).Name)
-	return &pb.BackupResponse{Backup: backup.Bytes()}, err
-}
-
-// Restore implements the RPC.
-func (s *Service) Restore(ctx context.Context, request *pb.RestoreRequest) (*pb.RestoreResponse, error) {
-	caller := identity.FromContext(ctx).Name
-	s.Logger.Info("restoring a backup", "by", caller)
-	return &pb.RestoreResponse{}, rpcError(s.Log.RestoreAs(caller, bytes.NewReader(request.Backup)))
 }
 
 func failure(code connect.Code, format string, args ...any) error {

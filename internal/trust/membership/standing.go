@@ -9,6 +9,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/pki"
 	"github.com/vcsched/vcsched/internal/wire/mtls"
@@ -55,8 +56,9 @@ func (s *Service) Overdue() []string {
 	})
 }
 
-// Alerts lists what needs an operator, among the members and their certificates. It is for the leader.
+// Alerts lists what needs an operator, among the members, their certificates and their history. It is for the leader.
 func (s *Service) Alerts() (alerts []string) {
+	alerts = consensus.Losses(s.Log.State())
 	add := func(names []string, format string) {
 		if len(names) > 0 {
 			alerts = append(alerts, fmt.Sprintf(format, listed(names)))

@@ -31,6 +31,7 @@ func ForHosts(trust *pb.Trust) *pb.HostTrust {
 	for _, member := range byName(trust.GetControllers()) {
 		hosts.Controllers = append(hosts.Controllers, &pb.Member{Name: member.Name, Address: member.Address, GossipAddress: member.GossipAddress})
 	}
+	tellOfAuthorities(hosts, trust)
 	return hosts
 }
 
@@ -105,10 +106,6 @@ func ForgetHost(edit *consensus.Edit, host string) {
 		revoke(trust, identity.Agent, host)
 		return nil
 	})
-}
-
-func authorityOf(trust *pb.Trust) (*pki.Authority, error) {
-	return pki.ParseAuthority(trust.GetAuthority())
 }
 
 // certify issues a member's certificate.

@@ -14,7 +14,6 @@ type Credentials struct {
 	Certificate *x509.Certificate
 	Authority   *x509.Certificate
 	key         Key
-	roots       *x509.CertPool
 }
 
 // NewCredentials checks that the parts belong together, but not that they are still valid.
@@ -33,17 +32,21 @@ func NewCredentials(key Key, certificateDER []byte, authority *x509.Certificate)
 	if err := certificate.CheckSignatureFrom(authority); err != nil {
 		return nil, fmt.Errorf("the CA did not sign the certificate: %w", err)
 	}
-	roots := x509.NewCertPool()
-	roots.AddCert(authority)
-	return &Credentials{peer, certificate, authority, key, roots}, nil
+	return &Credentials{peer, certificate, authority, key}, nil
 }
 
 // PrivateKey returns the key, for a renewal.
 func (c *Credentials) PrivateKey() Key { return c.key }
 
-// Renewed returns these credentials with a new certificate.
-func (c *Credentials) Renewed(certificateDER []byte) (*Credentials, error) {
-	return NewCredentials(c.key, certificateDER, c.Authority)
+// Renewed returns these credentials with a new certificate, and with the CA that signed it unless that is empty.
+func (c *Credentials) Renewed(certificateDER, authorityDER []byte) (_ *Credentials, err error) {
+	authority := c.Authority
+	if len(authorityDER) > 0 {
+		if authority, err = x509.ParseCertificate(authorityDER); err != nil {
+			return nil, err
+		}
+	}
+	return NewCredentials(c.key, certificateDER, authority)
 }
 
 // DueForRenewal is true once a third of the certificate's life has passed, and for
@@ -67,18 +70,32 @@ func (c *Credentials) TLS() *tls.Certificate {
 }
 
 // Roots returns a pool that holds the CA alone.
-func (c *Credentials) Roots() *x509.CertPool { return c.roots }
+func (c *Credentials) Roots() *x509.CertPool { return poolOf(c.Authority) }
 
 // Verify checks that a certificate is of this cluster and valid now. It knows nothing of revocation.
 func (c *Credentials) Verify(certificate *x509.Certificate, now time.Time) (Peer, error) {
-	peer, err := verify(certificate, c.roots, now)
-	if err == nil && peer.Cluster != c.Cluster {
-		return Peer{}, foreign(peer)
+	if err := c.VerifyUnder(c.Authority, certificate, now); err != nil {
+		return Peer{}, err
 	}
-	return peer, err
+	return PeerOf(certificate)
 }
 
-func verify(certificate *x509.Certificate, roots *x509.CertPool, now time.Time) (Peer, error) {
+// VerifyUnder is Verify with another CA.
+func (c *Credentials) VerifyUnder(authority, certificate *x509.Certificate, now time.Time) error {
+	peer, err := verify(certificate, authority, now)
+	if err == nil && peer.Cluster != c.Cluster {
+		return foreign(peer)
+	}
+	return err
+}
+
+func poolOf(authority *x509.Certificate) *x509.CertPool {
+	pool := x509.NewCertPool()
+	pool.AddCert(authority)
+	return pool
+}
+
+func verify(certificate, authority *x509.Certificate, now time.Time) (Peer, error) {
 	peer, err := PeerOf(certificate)
 	if err != nil {
 		return Peer{}, err
@@ -87,7 +104,7 @@ func verify(certificate *x509.Certificate, roots *x509.CertPool, now time.Time) 
 		return Peer{}, fmt.Errorf("the certificate of %s is valid from %s to %s, and the time here is %s: check both clocks, or replace the expired certificate",
 			peer, stamp(certificate.NotBefore), stamp(certificate.NotAfter), stamp(now))
 	}
-	_, err = certificate.Verify(x509.VerifyOptions{Roots: roots, CurrentTime: now, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}})
+	_, err = certificate.Verify(x509.VerifyOptions{Roots: poolOf(authority), CurrentTime: now, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}})
 	if _, unknown := errors.AsType[x509.UnknownAuthorityError](err); unknown {
 		return Peer{}, foreign(peer)
 	} else if err != nil {
@@ -97,7 +114,7 @@ func verify(certificate *x509.Certificate, roots *x509.CertPool, now time.Time) 
 }
 
 func foreign(peer Peer) error {
-	return fmt.Errorf("the certificate of %s is of another cluster (%q)", peer, peer.Cluster)
+	return fmt.Errorf("the certificate of %s is of another cluster (%q), or of a CA that was replaced", peer, peer.Cluster)
 }
 
 func stamp(t time.Time) string { return t.UTC().Format(time.RFC3339) }

@@ -115,21 +115,21 @@ func TestJoinTokenPinsTheCA(t *testing.T) {
 
 func TestSessionsEnd(t *testing.T) {
 	ours := pkitest.New("ours")
-	self, user := ours.Issue(t, identity.Controller, "c1"), ours.Issue(t, identity.Viewer, "v")
+	user := ours.Issue(t, identity.Viewer, "v")
 	now := time.Now()
 	token := user.SessionToken(now.Add(time.Minute))
-	if peer, err := self.VerifySession(token, now); err != nil || peer.Key != user.Key {
-		t.Errorf("got %v, %v", peer, err)
+	if session, err := pki.OpenSession(token, now); err != nil || !session.Certificate.Equal(user.Certificate) {
+		t.Errorf("got %v, %v", session, err)
 	}
-	_, err := self.VerifySession(token, now.Add(2*time.Minute))
+	_, err := pki.OpenSession(token, now.Add(2*time.Minute))
 	wantError(t, err, "session has expired")
-	_, err = self.VerifySession(user.SessionToken(now.Add(2*pki.MaxSession)), now)
+	_, err = pki.OpenSession(user.SessionToken(now.Add(2*pki.MaxSession)), now)
 	wantError(t, err, "too long")
 
 	// A certificate is no secret, so it must take the key to make a session of it.
 	borrowed := *ours.Issue(t, identity.Viewer, "other")
 	borrowed.Certificate = ours.Issue(t, identity.Administrator, "root").Certificate
-	_, err = self.VerifySession(borrowed.SessionToken(now.Add(time.Minute)), now)
+	_, err = pki.OpenSession(borrowed.SessionToken(now.Add(time.Minute)), now)
 	wantError(t, err, "not valid")
 }
 
@@ -152,13 +152,13 @@ func TestEveryByteOfAReportIsSigned(t *testing.T) {
 	}
 }
 
-func FuzzVerifySession(f *testing.F) {
+func FuzzOpenSession(f *testing.F) {
 	ours := pkitest.New("ours")
 	user := ours.Issue(f, identity.Viewer, "v")
 	f.Add(user.SessionToken(time.Now().Add(time.Hour)))
 	f.Fuzz(func(t *testing.T, token string) {
-		if peer, err := user.VerifySession(token, time.Now()); err == nil && peer.Identity != user.Identity {
-			t.Errorf("became %v", peer)
+		if session, err := pki.OpenSession(token, time.Now()); err == nil && !pki.SameKey(session.Certificate, user.Certificate) {
+			t.Errorf("became %v", session.Certificate.Subject)
 		}
 	})
 }

@@ -50,12 +50,10 @@ func ParseJoinToken(text string) (JoinToken, error) {
 
 // VerifyController checks that a server's chain is a controller's under the pinned CA, and returns that CA.
 func (t JoinToken) VerifyController(chain []*x509.Certificate, now time.Time) (*x509.Certificate, error) {
-	if len(chain) != 2 || sha256.Sum256(chain[1].Raw) != t.pin {
-		return nil, errors.New("its CA is not the one that the token pins: the token is of another cluster, or the address is wrong")
+	if len(chain) < 2 || sha256.Sum256(chain[1].Raw) != t.pin {
+		return nil, errors.New("its CA is not the one that the token pins: the token is of another cluster or of a CA that was replaced, or the address is wrong")
 	}
-	roots := x509.NewCertPool()
-	roots.AddCert(chain[1])
-	peer, err := verify(chain[0], roots, now)
+	peer, err := verify(chain[0], chain[1], now)
 	if err != nil {
 		return nil, err
 	}

@@ -35,13 +35,13 @@ func CallerKey(ctx context.Context) pki.KeyID { return callerOf(ctx).Key }
 func (g *Gate) authenticate(r *http.Request) caller {
 	peer, err := g.endpoint.Caller(r)
 	if claim := r.Header.Get(callerHeader); claim != "" && err == nil {
-		if peer.Role != identity.Controller || !g.sessions {
+		if peer.Role != identity.Controller || g.logouts == nil {
 			return caller{refusal: errors.New("only controllers forward requests to one another")}
 		}
 		return g.forwardedCaller(claim)
 	}
-	if token := sessionToken(r); token != "" && g.sessions && errors.Is(err, mtls.ErrAnonymous) {
-		peer, err = g.verifySession(token)
+	if token := sessionToken(r); token != "" && g.logouts != nil && errors.Is(err, mtls.ErrAnonymous) {
+		peer, _, err = g.verifySession(token)
 	}
 	if err != nil {
 		return caller{refusal: err}

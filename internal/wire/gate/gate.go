@@ -36,20 +36,20 @@ type Gate struct {
 	endpoint *mtls.Endpoint
 	routes   []Route
 	handler  http.Handler
-	// sessions is false on agents: a token that one of them saw could be used at a controller.
-	sessions  bool
+	// logouts is nil on agents, which take no sessions: a token that one of them saw could be used at a controller.
+	logouts   Logouts
 	members   *ratelimit.Buckets[identity.Identity]
 	strangers *ratelimit.Buckets[string]
 }
 
-// New returns a gate with these routes. A controller's also has the routes of browsers' sessions.
-func New(endpoint *mtls.Endpoint, routes []Route) *Gate {
+// New returns a gate with these routes. A controller gives logouts, and gets the routes of browsers' sessions too.
+func New(endpoint *mtls.Endpoint, routes []Route, logouts Logouts) *Gate {
 	g := &Gate{
-		endpoint: endpoint, routes: routes, sessions: endpoint.Credentials().Role == identity.Controller,
+		endpoint: endpoint, routes: routes, logouts: logouts,
 		members:   ratelimit.New[identity.Identity](memberRate, memberBurst),
 		strangers: ratelimit.New[string](strangerRate, strangerBurst),
 	}
-	if g.sessions {
+	if logouts != nil {
 		g.routes = slices.Concat(routes, g.sessionRoutes())
 	}
 	mux := http.NewServeMux()

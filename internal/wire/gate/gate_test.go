@@ -51,6 +51,11 @@ func (a fakeAPI) Pause(context.Context, *pb.PauseRequest) (*pb.PauseResponse, er
 	return &pb.PauseResponse{}, a.pause()
 }
 
+type noLogouts struct{}
+
+func (noLogouts) Ended(pki.Session) bool                         { return false }
+func (noLogouts) End(context.Context, string, pki.Session) error { return nil }
+
 func newGate(t testing.TB, api fakeAPI, repeatable bool, forwarder *Forwarder) *Gate {
 	return New(mtls.NewEndpoint(pkitest.New("ours").Issue(t, identity.Controller, "c1")), Service{
 		Descriptor: pb.File_vcsched_v1_api_proto.Services().ByName("ClusterService"),
@@ -59,7 +64,7 @@ func newGate(t testing.TB, api fakeAPI, repeatable bool, forwarder *Forwarder) *
 		},
 		Method:    func(string) Method { return Method{Access: Administrators, Repeatable: repeatable} },
 		Forwarder: forwarder,
-	}.Routes())
+	}.Routes(), noLogouts{})
 }
 
 func post(handler http.Handler, path string, body io.Reader, header ...string) *httptest.ResponseRecorder {
@@ -181,7 +186,7 @@ func TestAFloodIsRefusedAndOthersAreNot(t *testing.T) {
 
 func TestLoginSetsAGuardedCookie(t *testing.T) {
 	ours := pkitest.New("ours")
-	gate := New(mtls.NewEndpoint(ours.Issue(t, identity.Controller, "c1")), nil)
+	gate := New(mtls.NewEndpoint(ours.Issue(t, identity.Controller, "c1")), nil, noLogouts{})
 	login := func(token string) *httptest.ResponseRecorder {
 		return post(gate, "/login", strings.NewReader("token="+url.QueryEscape(token)), "Content-Type", "application/x-www-form-urlencoded")
 	}

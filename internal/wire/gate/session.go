@@ -1,8 +1,11 @@
 package gate
 
 import (
+	"context"
+	"crypto/x509"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
 	"strings"
 	"time"
@@ -13,10 +16,16 @@ import (
 
 const cookieName = "__Host-vcsched"
 
+// Logouts remembers the sessions whose holders have logged out.
+type Logouts interface {
+	Ended(pki.Session) bool
+	End(ctx context.Context, user string, session pki.Session) error
+}
+
 func (g *Gate) sessionRoutes() []Route {
 	return []Route{
 		{Pattern: "POST /login", Access: Public, Handler: http.HandlerFunc(g.login), MaxBody: 8 << 10},
-		{Pattern: "POST /logout", Access: Public, Handler: http.HandlerFunc(logout)},
+		{Pattern: "POST /logout", Access: Public, Handler: http.HandlerFunc(g.logout)},
 		{Pattern: "GET /whoami", Access: Viewers, Handler: http.HandlerFunc(whoami)},
 	}
 }
@@ -31,20 +40,27 @@ func sessionToken(r *http.Request) string {
 	return ""
 }
 
-func (g *Gate) verifySession(token string) (pki.Peer, error) {
-	peer, err := g.endpoint.Credentials().VerifySession(token, time.Now())
+func (g *Gate) verifySession(token string) (pki.Peer, pki.Session, error) {
+	session, err := pki.OpenSession(token, time.Now())
 	if err != nil {
-		return pki.Peer{}, err
+		return pki.Peer{}, session, err
 	}
-	if !peer.Role.IsPerson() {
-		return pki.Peer{}, errors.New("sessions are for people: make a user with 'vcsched user add'")
+	peer, err := g.endpoint.Verify([]*x509.Certificate{session.Certificate})
+	switch {
+	case err != nil:
+	case !peer.Role.IsPerson():
+		err = errors.New("sessions are for people: make a user with 'vcsched user add'")
+	case g.logouts.Ended(session):
+		err = errors.New("this link was logged out: run 'vcsched dashboard' for a new one")
+	case session.Expires.Before(peer.Expires):
+		peer.Expires = session.Expires
 	}
-	return peer, g.endpoint.Check(peer)
+	return peer, session, err
 }
 
 func (g *Gate) login(w http.ResponseWriter, r *http.Request) {
 	token := strings.TrimSpace(r.PostFormValue("token"))
-	peer, err := g.verifySession(token)
+	peer, _, err := g.verifySession(token)
 	if err != nil {
 		refuse(w, r, http.StatusUnauthorized, err)
 		return
@@ -52,7 +68,16 @@ func (g *Gate) login(w http.ResponseWriter, r *http.Request) {
 	setCookie(w, token, max(1, int(time.Until(peer.Expires).Seconds())))
 }
 
-func logout(w http.ResponseWriter, _ *http.Request) { setCookie(w, "", -1) }
+// logout keeps the cookie if it cannot end the link, so that the user sees the failure and can try again.
+func (g *Gate) logout(w http.ResponseWriter, r *http.Request) {
+	if peer, session, err := g.verifySession(sessionToken(r)); err == nil {
+		if err := g.logouts.End(r.Context(), peer.Name, session); err != nil {
+			refuse(w, r, http.StatusServiceUnavailable, fmt.Errorf("the link is still valid: %w", err))
+			return
+		}
+	}
+	setCookie(w, "", -1)
+}
 
 func setCookie(w http.ResponseWriter, token string, seconds int) {
 	http.SetCookie(w, &http.Cookie{

@@ -17,9 +17,9 @@ func (e *Endpoint) dial(ctx context.Context, address string, protocol protocol, 
 	s := &socket{}
 	conn, err := connect(ctx, address, s, &tls.Config{
 		NextProtos:           protocol.names,
-		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return e.Credentials().TLS(), nil },
-		VerifyConnection: func(state tls.ConnectionState) (err error) {
-			if s.peer, err = e.verify(state.PeerCertificates); err != nil {
+		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return e.certificate(), nil },
+		VerifyConnection: func(state tls.ConnectionState) error {
+			if err := e.verifySocket(s, state.PeerCertificates); err != nil {
 				return err
 			}
 			if s.peer.Role != want.Role || want.Name != "" && s.peer.Name != want.Name {

@@ -10,6 +10,8 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -27,6 +29,9 @@ var (
 // Endpoint is one member's end of its connections. It is safe for concurrent use.
 type Endpoint struct {
 	credentials atomic.Pointer[pki.Credentials]
+	// authorities is nil until the CA is replaced.
+	authorities   atomic.Pointer[authorities]
+	formerIssuers atomic.Pointer[func(pki.Peer) []*x509.Certificate]
 
 	mutex   sync.Mutex
 	revoked map[pki.KeyID]bool
@@ -64,16 +69,13 @@ func (e *Endpoint) SetRevoked(ids [][]byte) {
 func (e *Endpoint) Close() { e.cut(func(*socket) bool { return true }) }
 
 func (e *Endpoint) cut(doomed func(*socket) bool) {
-	var sockets []*socket
 	e.mutex.Lock()
-	for s := range e.open {
-		if doomed(s) {
-			sockets = append(sockets, s)
-		}
-	}
+	sockets := slices.Collect(maps.Keys(e.open))
 	e.mutex.Unlock()
 	for _, s := range sockets {
-		_ = s.Close()
+		if doomed(s) {
+			_ = s.Close()
+		}
 	}
 }
 
@@ -89,17 +91,6 @@ func (e *Endpoint) checkLocked(peer pki.Peer) error {
 		return fmt.Errorf("%s was %w", peer, ErrRevoked)
 	}
 	return nil
-}
-
-func (e *Endpoint) verify(chain []*x509.Certificate) (pki.Peer, error) {
-	if len(chain) == 0 {
-		return pki.Peer{}, ErrAnonymous
-	}
-	peer, err := e.Credentials().Verify(chain[0], time.Now())
-	if err != nil {
-		return pki.Peer{}, err
-	}
-	return peer, e.Check(peer)
 }
 
 // track watches a verified socket until it closes. It checks for revocation
@@ -119,5 +110,8 @@ func (e *Endpoint) track(s *socket) error {
 		defer e.mutex.Unlock()
 		delete(e.open, s)
 	})
+	if e.disowned(s) {
+		return errors.New("the CA was replaced during the handshake")
+	}
 	return nil
 }

@@ -124,13 +124,13 @@ func (l *Listener) handshake(ctx context.Context, s *socket) (*tls.Conn, error) 
 			return nil, nil
 		},
 		MinVersion:             tls.VersionTLS13,
-		Certificates:           []tls.Certificate{*credentials.TLS()},
+		Certificates:           []tls.Certificate{*l.endpoint.certificate()},
 		NextProtos:             l.names,
 		ClientAuth:             tls.RequestClientCert,
 		ClientCAs:              credentials.Roots(),
 		SessionTicketsDisabled: true,
 		VerifyConnection: func(state tls.ConnectionState) error {
-			s.peer, s.refusal = l.endpoint.verify(state.PeerCertificates)
+			s.refusal = l.endpoint.verifySocket(s, state.PeerCertificates)
 			switch q := l.queues[state.NegotiatedProtocol]; {
 			case q == nil:
 				return errors.New("this port does not serve HTTP")

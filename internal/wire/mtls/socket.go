@@ -2,6 +2,7 @@ package mtls
 
 import (
 	"crypto/tls"
+	"crypto/x509"
 	"net"
 	"sync"
 
@@ -14,6 +15,9 @@ type socket struct {
 	// The handshake sets peer, or refusal to why there is none.
 	peer    pki.Peer
 	refusal error
+	// chain is what the peer showed, and verifiedUnder what was known of the CAs then.
+	chain         []*x509.Certificate
+	verifiedUnder *authorities
 	// batches is set on a migration stream, before it is used.
 	batches *batchConn
 

@@ -3,8 +3,9 @@ package consensus
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"io"
+	"strings"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -13,40 +14,56 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-// Backup writes the whole state.
-func (l *Log) Backup(w io.Writer) error { return writeState(w, l.State()) }
+// RestoreOptions say how a backup is restored in a running cluster.
+type RestoreOptions struct {
+	// Actor is who the event names.
+	Actor string
+	// Running returns the UUIDs of the VMs that hosts report.
+	Running func() []string
+	// DryRun changes nothing.
+	DryRun bool
+}
 
-// Restore brings back what operators had decided when a backup was made.
-// What is under way stays as it is now: migrations, orders, returns, a cycle, which hosts
-// are fenced, the cluster's id and whom it trusts.
-func (l *Log) Restore(r io.Reader) error { return l.RestoreAs("vcsched", r) }
+var errDryRun = errors.New("this is a dry run")
 
-// RestoreAs is Restore, with an event that names who asked for it.
-func (l *Log) RestoreAs(actor string, r io.Reader) error {
-	backup, err := ReadBackup(r)
-	if err != nil {
-		return err
+// Restore brings back what operators had decided when a backup was made, and says what that
+// changes. What is under way stays as it is now: jobs, migrations, orders, returns, a cycle,
+// which hosts are fenced, the cluster's id and whom it trusts.
+func (l *Log) Restore(ctx context.Context, backup *pb.State, options RestoreOptions) (changes *pb.RestoreResponse, err error) {
+	if err := l.Verify(ctx); err != nil {
+		return nil, err
 	}
-	return l.Update(context.Background(), func(edit *Edit) error {
+	err = l.Update(ctx, func(edit *Edit) error {
 		if backup.ClusterId != edit.State.ClusterId {
 			return fmt.Errorf("the backup is of cluster %q, and this is %q", backup.ClusterId, edit.State.ClusterId)
 		}
-		restoreDecisions(edit.State, backup, edit.Now)
-		edit.Record(actor, "cluster.restore", "", fmt.Sprintf("restored the backup of revision %d, from %s",
-			backup.Revision, backup.CommittedAt.AsTime().Format(time.RFC3339)))
+		runs := map[string]bool{}
+		for _, uuid := range options.Running() {
+			runs[uuid] = true
+		}
+		restoreDecisions(edit.State, proto.CloneOf(backup), edit.Now, runs)
+		if changes = describeRestore(edit.base, edit.State, backup); options.DryRun {
+			return errDryRun
+		}
+		edit.Record(options.Actor, "cluster.restore", "", fmt.Sprintf("restored the backup of revision %d, from %s, which ends nobody's credentials: %s",
+			backup.Revision, backup.CommittedAt.AsTime().Format(time.RFC3339), cmp.Or(strings.Join(changes.Changes, "; "), "nothing changed")))
 		return nil
 	})
+	if errors.Is(err, errDryRun) {
+		err = nil
+	}
+	return changes, err
 }
 
-// restoreDecisions moves the backup's records into state.
-func restoreDecisions(state, backup *pb.State, now time.Duration) {
+// restoreDecisions moves the backup's records into state. runs is as for restoreJobs.
+func restoreDecisions(state, backup *pb.State, now time.Duration, runs map[string]bool) {
 	state.Settings, state.Rules, state.Templates, state.Quotas = backup.Settings, backup.Rules, backup.Templates, backup.Quotas
-	state.Jobs, state.Pause = backup.Jobs, backup.Pause
+	state.Pause = backup.Pause
 	if until := backup.Pause.GetUntil(); until != nil {
 		state.Pause.Until = durationpb.New(now + until.AsDuration() - backup.Clock.AsDuration())
 	}
 	restoreHosts(state, backup)
-	restoreVMs(state, backup)
+	restoreVMs(state, backup, runs)
 }
 
 func restoreHosts(state, backup *pb.State) {
@@ -82,23 +99,4 @@ func restorePower(host, current *pb.HostRecord) {
 		host.Power = cmp.Or(host.Power, &pb.HostPower{})
 		host.Power.OptedIn = old.GetOptedIn()
 	}
-}
-
-func restoreVMs(state, backup *pb.State) {
-	vms := map[string]*pb.VMRecord{}
-	for uuid, vm := range backup.Vms {
-		current := state.Vms[uuid]
-		// An old place could restart a VM that now runs elsewhere. Reports fill it in again.
-		vm.Host, vm.Stage = current.GetHost(), current.GetStage()
-		vm.StageSince, vm.Restarting = current.GetStageSince(), current.GetRestarting()
-		vm.CooldownUntil, vm.AvoidUntil = current.GetCooldownUntil(), current.GetAvoidUntil()
-		vms[uuid] = vm
-	}
-	for uuid, vm := range state.Vms {
-		if vms[uuid] == nil && vm.Stage != pb.Stage_STAGE_UNSPECIFIED {
-			vms[uuid] = proto.CloneOf(vm)
-			vms[uuid].Job = ""
-		}
-	}
-	state.Vms = vms
 }
