@@ -22,7 +22,7 @@ const chassisScript = `#!/bin/sh
 case "$1 $2 $3" in
 "get power "*) [ -e "$0.on" ] && echo power:1 || echo power:0 ;;
 "set power 1") : >"$0.on" ;;
-"set power 0") rm -f "$0.on" ;;
+"set power 0") rm -f "$0.on"; echo >>"$0.cuts" ;;
 esac
 `
 
@@ -79,6 +79,12 @@ func (b simulatedBMC) on() bool {
 	return err == nil
 }
 
+// cuts counts the times that it was told to take the power away.
+func (b simulatedBMC) cuts() int {
+	lines, _ := os.ReadFile(b.chassis + ".cuts")
+	return len(lines)
+}
+
 // TestBMC runs the real fence agent against a BMC on loopback, with no Xen.
 func TestBMC(t *testing.T) {
 	socket, err := net.ListenPacket("udp4", "127.0.0.1:0")
@@ -87,13 +93,19 @@ func TestBMC(t *testing.T) {
 	b := startBMC(t, (*exec.Cmd).Start, "127.0.0.1", socket.LocalAddr().(*net.UDPAddr).Port)
 	bmcs := bmc.Dir{Path: t.TempDir(), Timeout: time.Minute}
 	describe := func(text string) { must(t, os.WriteFile(filepath.Join(bmcs.Path, "h1"), []byte(text), 0o600)) }
-	describe(b.file)
+	// ipmitool wipes its arguments soon after it starts, so they are noted before it does.
+	spy := filepath.Join(t.TempDir(), "ipmitool")
+	must(t, os.WriteFile(spy, []byte("#!/bin/sh\ncat /proc/$$/cmdline /proc/$$/environ /proc/$PPID/cmdline /proc/$PPID/environ >>\"$0.seen\"\nexec ipmitool \"$@\"\n"), 0o700))
+	describe(b.file + "ipmitool_path=" + spy)
 	for _, want := range []bool{true, false, false, true} {
 		must(t, bmcs.Switch(t.Context(), "h1", want))
 		shown, err := bmcs.IsOn(t.Context(), "h1")
 		must(t, err)
 		must(t, expect(b.on() == want && shown == want, "switched on: %t; it is on: %t, and shown on: %t", want, b.on(), shown))
 	}
+	seen, err := os.ReadFile(spy + ".seen")
+	must(t, err)
+	must(t, expect(strings.Contains(string(seen), "chassis") && !strings.Contains(string(seen), bmcPassword), "a command line or an environment has the password"))
 	for text, words := range map[string]string{
 		strings.Replace(b.file, bmcPassword, "s3cret typo", 1): "Failed",
 		strings.Replace(b.file, "password", "pasword", 1):      "line 7: /usr/sbin/fence_ipmilan has no such option",

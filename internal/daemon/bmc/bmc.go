@@ -8,8 +8,8 @@
 //	username=admin
 //	password=...
 //
-// The file is read at each use. Its options reach the agent on its standard input, and no
-// error quotes a secret.
+// The file is read at each use. Its options reach the agent on its standard input, the
+// password reaches ipmitool in a file, and no error quotes a secret.
 package bmc
 
 import (
@@ -82,18 +82,27 @@ func (d Dir) ask(ctx context.Context, host, action string) ([]byte, error) {
 	}
 	ctx, cancel := context.WithTimeoutCause(ctx, d.Timeout, fmt.Errorf("no answer within %s", units.FormatDuration(d.Timeout)))
 	defer cancel()
-	if err := dev.check(ctx); err != nil {
+	runsIPMITool, err := dev.check(ctx)
+	if err != nil {
 		return nil, err
 	}
-	return dev.run(ctx, action, dev.options)
+	if !runsIPMITool {
+		return dev.run(ctx, action, dev.options)
+	}
+	options, release, err := dev.withoutPassword(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer release()
+	return dev.run(ctx, action, options)
 }
 
 // check holds the options against what the agent says of itself. An agent would copy an option
 // that it does not know to the system's log, value and all.
-func (d *device) check(ctx context.Context) error {
+func (d *device) check(ctx context.Context) (runsIPMITool bool, _ error) {
 	said, err := d.run(ctx, "metadata", nil)
 	if err != nil {
-		return err
+		return false, err
 	}
 	type named struct {
 		Name string `xml:"name,attr"`
@@ -103,20 +112,20 @@ func (d *device) check(ctx context.Context) error {
 		Actions    []named `xml:"actions>action"`
 	}
 	if err := xml.Unmarshal(said, &metadata); err != nil {
-		return fmt.Errorf("%s is no fence agent, since it does not describe itself: %w", d.agent, err)
+		return false, fmt.Errorf("%s is no fence agent, since it does not describe itself: %w", d.agent, err)
 	}
 	// An agent that only cuts a host off from its disks has no reboot.
 	for _, action := range []string{"on", "off", "status", "reboot"} {
 		if !slices.Contains(metadata.Actions, named{action}) {
-			return fmt.Errorf("%s has no action %q, so it cannot switch a host's power and show that it has", d.agent, action)
+			return false, fmt.Errorf("%s has no action %q, so it cannot switch a host's power and show that it has", d.agent, action)
 		}
 	}
 	for _, o := range d.options {
 		if !slices.Contains(metadata.Parameters, named{o.name}) {
-			return textfile.Errorf(d.path, o.line, "%s has no such option; 'man %s' lists them", d.agent, filepath.Base(d.agent))
+			return false, textfile.Errorf(d.path, o.line, "%s has no such option; 'man %s' lists them", d.agent, filepath.Base(d.agent))
 		}
 	}
-	return nil
+	return slices.Contains(metadata.Parameters, named{ipmitoolOption}), nil
 }
 
 // run returns the agent's standard output.

@@ -1,6 +1,7 @@
 package bmc
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"strings"
@@ -52,6 +53,39 @@ func TestAHostIsSwitchedWithItsOptionsOnStandardInput(t *testing.T) {
 	calls, _ := os.ReadFile(agent + ".calls")
 	if want := "0 action=off\nip=\"10.0.0.1\"\npassword=\"a#b= \"c\"\n"; !strings.Contains(string(calls), want) {
 		t.Errorf("the agent got %q, want %q in it", calls, want)
+	}
+}
+
+// ipmiScript runs ipmitool as fence_ipmilan does, and toolScript notes all that another user could see of that.
+const (
+	ipmiScript = `#!/bin/sh
+eval "$(cat)"
+if [ "$action" = metadata ]; then echo '<resource-agent><parameters><parameter name="ipmitool_path"/>
+<parameter name="password"/><parameter name="passwd"/><parameter name="password_script"/></parameters>
+<actions><action name="on"/><action name="off"/><action name="reboot"/><action name="status"/></actions></resource-agent>'; exit; fi
+[ -z "$password_script" ] || password=$($password_script)
+"$ipmitool_path" -P "$password$passwd" chassis power "$action"
+`
+	toolScript = `#!/bin/sh
+cat /proc/$$/cmdline /proc/$$/environ >"$0.visible"
+while [ $# -gt 1 ]; do shift; done
+cat "$1" >"$0.read"
+`
+)
+
+func TestIPMIToolReadsThePasswordFromAFile(t *testing.T) {
+	for _, line := range []string{"password=hunter2", "passwd=hunter2", "password_script=printf hunter%s 2"} {
+		tool := filepath.Join(t.TempDir(), "it's ipmitool")
+		d, agent := newDir(t, "agent=AGENT\nipmitool_path="+tool+"\n"+line, 0o600)
+		if err := errors.Join(os.WriteFile(agent, []byte(ipmiScript), 0o700), os.WriteFile(tool, []byte(toolScript), 0o700)); err != nil {
+			t.Fatal(err)
+		}
+		err := d.Switch(t.Context(), "h1", true)
+		visible, _ := os.ReadFile(tool + ".visible")
+		read, _ := os.ReadFile(tool + ".read")
+		if err != nil || string(read) != "hunter2\n" || !strings.Contains(string(visible), "chassis") || strings.Contains(string(visible), "hunter2") {
+			t.Errorf("%s: ipmitool read %q and showed %.100q: %v", line, read, visible, err)
+		}
 	}
 }
 
