@@ -17,6 +17,8 @@ import (
 	"github.com/vcsched/vcsched/lab"
 )
 
+const fenceAfter = 20 * time.Second
+
 // machine is a host whose power follows its BMC.
 type machine struct {
 	*lab.Host
@@ -25,17 +27,17 @@ type machine struct {
 	running atomic.Bool
 }
 
-// follow cuts the host's power, and boots it and its agent, as the BMC is told.
+// follow cuts the host's power and boots it as the BMC is told, and tells the BMC when the host has switched itself off.
 func (m *machine) follow(ctx context.Context, t *testing.T) {
 	for wait.Sleep(ctx, 100*time.Millisecond) {
 		switch on := m.bmc.on(); {
+		case on && m.running.Load() && m.Exited():
+			_ = os.Remove(m.bmc.chassis + ".on")
+			m.running.Store(false)
+			t.Logf("%s has switched itself off", m.Name)
 		case on == m.running.Load():
 		case on:
-			err := m.Boot(ctx)
-			if err == nil {
-				_, err = m.StartDaemon(ctx, "agent", agentCommand(measuring))
-			}
-			if err != nil && ctx.Err() == nil {
+			if err := m.Boot(ctx); err != nil && ctx.Err() == nil {
 				t.Error(err)
 				return
 			}
@@ -50,7 +52,9 @@ func (m *machine) follow(ctx context.Context, t *testing.T) {
 
 // TestPower gives each host a BMC on the lab's network. Its parts also run alone.
 func TestPower(t *testing.T) {
-	l, dir := boot(t, lab.Options{}), t.TempDir()
+	l, dir := boot(t, lab.Options{Systemd: true}), t.TempDir()
+	must(t, l.Install(t.Context(), "github.com/vcsched/vcsched/cmd/vcsched"))
+	installUnits(t, l)
 	var machines []*machine
 	for i, h := range l.Hosts {
 		m := &machine{Host: h, bmc: startBMC(t, l.Start, lab.Address, 6231+i)}
@@ -58,15 +62,16 @@ func TestPower(t *testing.T) {
 		must(t, os.WriteFile(filepath.Join(dir, h.Name), []byte(m.bmc.file), 0o600))
 		machines = append(machines, m)
 	}
-	c := startCluster(t, l, measuring, "--bmc-dir", dir)
+	c := startCluster(t, l, bySystemd, "--bmc-dir", dir)
 	var following sync.WaitGroup
 	t.Cleanup(following.Wait)
 	for _, m := range machines {
 		following.Go(func() { m.follow(t.Context(), t) })
 	}
-	c.run(t, "set", "mode=full", "smoothing=10s", "hold_time=10s", "cooldown=10s", "stale_after=20s", "fence_after=20s")
+	c.run(t, "set", "mode=full", "smoothing=10s", "hold_time=10s", "cooldown=10s", "stale_after=20s", "fence_after="+fenceAfter.String())
 
 	t.Run("Standby", func(t *testing.T) { testStandby(t, c, machines[0], machines[1]) })
+	t.Run("Alive", func(t *testing.T) { testAlive(t, c, machines[0], machines[1]) })
 	t.Run("Fence", func(t *testing.T) { testFenceByIPMI(t, c, machines[0], machines[1]) })
 	t.Run("Secrets", func(t *testing.T) { testSecrets(t, c) })
 	t.Log(c.run(t, "events"))
@@ -83,10 +88,18 @@ func testStandby(t *testing.T, c *cluster, first, second *machine) {
 	must(t, expect(second.bmc.on() && strings.Contains(shown, "has yet to be shown to work"), "before any test of waking:\n%s", shown))
 
 	c.run(t, "set", "power=advise")
-	t.Log(c.run(t, "host", "power", second.Name, "off"))
+	on(t, second.Host, exportNFS)
+	c.says(t, "it serves storage: NFS exports", "host", "show", second.Name)
+	c.refused(t, "it serves storage", "host", "power", second.Name, "off")
+	// Only a shutdown in order gets a write that nobody has flushed to the disk.
+	on(t, second.Host, "exportfs -ua && rpc.nfsd 0 && sysctl -w vm.dirty_writeback_centisecs=0 && echo kept >/root/unflushed")
+	c.retry(t, "host", "power", second.Name, "off")
 	eventually(t, "the power to go", func() error { return expect(!second.running.Load(), "it runs") })
+	t.Logf("its console ends with:\n%s", second.Console()[max(0, len(second.Console())-300):])
 	must(t, expect(strings.Contains(c.run(t, "host", "power", second.Name, "status"), "is off"), "its BMC does not show it off"))
 	t.Log(c.run(t, "host", "power", second.Name, "on"))
+	eventually(t, "the host to boot", func() error { return expect(second.running.Load(), "it has not") })
+	on(t, second.Host, "grep kept /root/unflushed")
 	must(t, second.StartGuests(t.Context(), lab.Guest{Name: "b", Work: quiet}))
 	c.retry(t, "explain", "b")
 
@@ -111,6 +124,7 @@ func testStandby(t *testing.T, c *cluster, first, second *machine) {
 		return expect(len(here) == 1 && len(there) == 1 && len(c.status(t).Migrations) == 0, "the hosts hold %v and %v", here, there)
 	})
 	t.Logf("it had a guest after %v:\n%s", time.Since(rose).Round(time.Second), c.run(t, "host", "show", second.Name))
+	must(t, expect(second.bmc.cuts() == 0, "standby cut the power %d times", second.bmc.cuts()))
 	expectOneLife(t, c.Lab, "a")
 	expectOneLife(t, c.Lab, "b")
 	eachHost(t, c.Lab, func(h *lab.Host) error { return h.DestroyGuests(t.Context()) })
@@ -122,6 +136,7 @@ func testFenceByIPMI(t *testing.T, c *cluster, victim, survivor *machine) {
 	must(t, victim.StartGuests(t.Context(), db))
 	c.retry(t, "vm", "set", "db", "--restart", "--config", configFile(t, db))
 
+	on(t, victim.Host, "sync")
 	must(t, victim.Freeze())
 	froze := time.Now()
 	eventually(t, "db to restart", func() error { return expect(len(survivor.Ticks("db")) > 0, "its console is empty") })
