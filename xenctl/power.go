@@ -66,6 +66,9 @@ func (*hypervisor) Serving(context.Context) (Serving, error) {
 			serving.Addresses = append(serving.Addresses, network.IP.String())
 		}
 	}
+	// A routed guest's interface repeats an address of dom0's.
+	slices.Sort(serving.Addresses)
+	serving.Addresses = slices.Compact(serving.Addresses)
 	return serving, err
 }
 

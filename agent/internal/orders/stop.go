@@ -18,8 +18,6 @@ const (
 	shutdownPatience = time.Minute
 	// A guest that is overdue may be so for days, and is looked at less often.
 	shutdownPoll, overduePoll = 250 * time.Millisecond, time.Second
-	// rebootPause covers the 2 s for which xl leaves a rebooting guest without a domain.
-	rebootPause = 4 * time.Second
 )
 
 // stop ends a guest. Unless it is to be destroyed at once, it is asked to shut down, and one that
@@ -55,7 +53,7 @@ func (o *Runner) stop(ctx context.Context, uuid string, destroy bool) error {
 			}
 		}
 		// A guest that vanishes may have rebooted rather than obeyed.
-		waiting := len(copies) == 0 && (len(asked) == 0 && o.Host.Memory.MayReturn(uuid) || len(asked) > 0 && time.Since(lastSeen) < rebootPause)
+		waiting := len(copies) == 0 && (len(asked) == 0 && o.Host.Memory.MayReturn(uuid) || len(asked) > 0 && time.Since(lastSeen) < guests.RebootPause)
 		for _, d := range copies {
 			lastSeen = time.Now()
 			if late || d.Unborn() {

@@ -20,12 +20,8 @@ import (
 	"github.com/vcsched/vcsched/xenctl"
 )
 
-const (
-	// servingLifetime is how long reports repeat what dom0 was found to serve.
-	servingLifetime = 30 * time.Second
-	// rebootPause covers the 2 s for which xl leaves a rebooting guest without a domain.
-	rebootPause = 3 * time.Second
-)
+// servingLifetime is how long reports repeat what dom0 was found to serve.
+const servingLifetime = 30 * time.Second
 
 // Config is all that standby sees of its agent.
 type Config struct {
@@ -103,7 +99,7 @@ func (k *Keeper) Run(ctx context.Context) {
 func (k *Keeper) shutDown(ctx context.Context, id uint64) {
 	// A guest that is between two lives of a reboot shows at the second look.
 	obstacle := k.checkUnneeded(ctx)
-	if obstacle == nil && wait.Sleep(ctx, rebootPause) {
+	if obstacle == nil && wait.Sleep(ctx, guests.RebootPause) {
 		obstacle = k.checkUnneeded(ctx)
 	}
 	switch {

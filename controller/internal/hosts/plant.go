@@ -70,6 +70,21 @@ func (plant Plant) whyNeverOff(p *picture.Picture, host *picture.Host) *reason.R
 	return whyDependedOn(p, host)
 }
 
+// whyDependedOn says what other machines or domains would lose if a host went off.
+func whyDependedOn(p *picture.Picture, host *picture.Host) *reason.Reason {
+	facts := host.Report.GetFacts()
+	switch share, client := p.ShareServedBy(host); {
+	case len(facts.GetServedStorage()) > 0:
+		return reason.ServesStorage.With(reason.Names(facts.ServedStorage))
+	case share != "":
+		// This finds a server of a kind that its own agent does not recognise.
+		return reason.ServesShare.With(share, client)
+	case len(facts.GetDriverDomains()) > 0:
+		return reason.HasDriverDomain.With(reason.Names(facts.DriverDomains))
+	}
+	return nil
+}
+
 func sameMachine(a, b string) bool {
 	hostA, _, _ := net.SplitHostPort(a)
 	hostB, _, _ := net.SplitHostPort(b)

@@ -47,6 +47,7 @@ type Picture struct {
 	// These are worked out when first asked for, as the guests are.
 	links      func() map[link]traffic
 	inflexible func() string
+	uses       func() map[string][]use
 }
 
 // Host is one host in a picture.
@@ -123,6 +124,7 @@ func (p *Picture) findMigrations() {
 	}
 	slices.SortFunc(p.Active, func(a, b *pb.Migration) int { return cmp.Compare(a.Id, b.Id) })
 	p.guests, p.links, p.inflexible = sync.OnceValue(p.findGuests), sync.OnceValue(p.measureLinks), sync.OnceValue(p.findInflexible)
+	p.uses = sync.OnceValue(p.findUses)
 }
 
 // LastFence returns the revision at which a host was last fenced.
