@@ -123,7 +123,7 @@ func TestShrinkingForAMove(t *testing.T) {
 		}
 	})
 	for name, kernel := range map[string]sim.Kernel{
-		"stubborn": {Uses: gib, Stubborn: true}, "lying": {Uses: 3 * gib, Claims: gib}, "on demand": {Uses: gib, OnDemand: true}, "busy": {Uses: 4*gib - mib},
+		"stubborn": {Uses: gib, Stubborn: true}, "lying": {Uses: 3 * gib, Claims: gib}, "busy": {Uses: 4*gib - mib},
 	} {
 		scenario(t, "a guest that is "+name+" moves as it is", func(t *testing.T) {
 			p := newShrinkingPair(t, kernel)

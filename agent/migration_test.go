@@ -138,7 +138,6 @@ func TestOnlyTheCommittedSourceMaySend(t *testing.T) {
 		p.enter(pb.Phase_PHASE_PREPARING)
 		refused("c", header, `no migration 7 from "c"`)
 		refused("a", "GET / HTTP/1.1\r\nHost: b\r\n\r\n", "the stream starts with")
-		refused("a", "vcsched migration 1\n\xff\xff", "over the limit")
 		refused("a", "vcsched", "")
 		p.enter(pb.Phase_PHASE_COPYING)
 		refused("a", header, "does not await a stream")

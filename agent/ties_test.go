@@ -18,13 +18,28 @@ func (p *pair) replace(g sim.Guest) {
 	p.guest = p.source.boot(g)
 }
 
+var linked = sim.Guest{Config: xenctl.Config{Disks: []xenctl.Disk{{Target: "/link", Writable: true}}}}
+
 func TestBothEndsLookAtTiesAfresh(t *testing.T) {
 	for failure, spoil := range map[string]func(p *pair){
-		"another toolstack (libvirt)": func(p *pair) { p.replace(sim.Guest{Config: xenctl.Config{Owner: xenctl.Libvirt}}) },
-		"from /etc/xen/auto/web.cfg":  func(p *pair) { p.source.xen.AddAutostart("web.cfg", "") },
-		"from /etc/xen/auto/odd":      func(p *pair) { p.source.xen.AddAutostart("odd", "name = 'web'\nthis is no xl.cfg") },
-		`lacks the file "/boot/old"`:  func(p *pair) { p.replace(sim.Guest{Config: xenctl.Config{BootFiles: []string{"/boot/old"}}}) },
-		`no driver domain "net"`:      func(p *pair) { p.replace(sim.Guest{Config: xenctl.Config{Backends: []string{"net"}}}) },
+		"another toolstack (libvirt)":  func(p *pair) { p.replace(sim.Guest{Config: xenctl.Config{Owner: xenctl.Libvirt}}) },
+		"from /etc/xen/auto/web.cfg":   func(p *pair) { p.source.xen.AddAutostart("web.cfg", "") },
+		"from /etc/xen/auto/odd":       func(p *pair) { p.source.xen.AddAutostart("odd", "name = 'web'\nthis is no xl.cfg") },
+		`lacks the file "/boot/old"`:   func(p *pair) { p.replace(sim.Guest{Config: xenctl.Config{BootFiles: []string{"/boot/old"}}}) },
+		`the tie "nestedhvm"`:          func(p *pair) { p.replace(sim.Guest{Config: xenctl.Config{Ties: []xenctl.Tie{{Name: "nestedhvm"}}}}) },
+		`the tie "populate-on-demand"`: func(p *pair) { p.replace(sim.Guest{Kernel: sim.Kernel{OnDemand: true}}) },
+		`"/link" leads to "/local", and the guest's disk is "nas:/a"`: func(p *pair) {
+			p.source.xen.Link("/link", "nas:/a", 1)
+			p.target.xen.Link("/link", "/local", 2)
+			p.replace(linked)
+		},
+		`has a "/link", but not the one`: func(p *pair) {
+			p.source.xen.Link("/link", "/a", 1)
+			p.target.xen.Link("/link", "/a", 2)
+			p.replace(linked)
+		},
+		`lacks the disk "/link"`: func(p *pair) { p.source.xen.Link("/link", "/a", 1); p.target.xen.Link("/link", ""); p.replace(linked) },
+		`no driver domain "net"`: func(p *pair) { p.replace(sim.Guest{Config: xenctl.Config{Backends: []string{"net"}}}) },
 	} {
 		scenario(t, failure, func(t *testing.T) {
 			p := newPair(t)
@@ -34,6 +49,55 @@ func TestBothEndsLookAtTiesAfresh(t *testing.T) {
 			p.target.wantGuests("")
 		})
 	}
+}
+
+func TestTheTargetChecksUpToTheLastMoment(t *testing.T) {
+	scenario(t, "a link that changes during the copy", func(t *testing.T) {
+		p := newPair(t)
+		p.source.xen.Link("/link", "nas:/a", 1)
+		p.target.xen.Link("/link", "nas:/a", 1)
+		p.replace(linked)
+		p.begin()
+		p.target.xen.Link("/link", "nas:/b", 2)
+		wait(6 * time.Second)
+		p.target.wantEnd("closed COPY_NONE", `leads to "nas:/b"`)
+	})
+	scenario(t, "a port that is taken", func(t *testing.T) {
+		p := newPair(t)
+		shown := sim.Guest{Name: "shown", Config: xenctl.Config{Ports: []int{5901}}}
+		p.target.boot(shown)
+		p.replace(shown)
+		p.begin()
+		p.source.wantEnd("closed COPY_LIVE", "port 5901")
+	})
+}
+
+func TestALiftedTieLetsAGuestMove(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPair(t)
+		p.source.xen.Link("/link", "/a", 1)
+		p.target.xen.Link("/link", "/a", 2)
+		p.replace(sim.Guest{Config: xenctl.Config{Disks: linked.Config.Disks, Ties: []xenctl.Tie{{Name: "nestedhvm"}}}})
+		p.source.direct(func(d *pb.Directive) {
+			d.Assignment = &pb.Assignment{Vms: map[string]*pb.VMAssignment{web: {Lifted: []string{"nestedhvm", "disk=/link"}}}}
+		})
+		p.begin()
+		wait(6 * time.Second)
+		p.target.wantGuests("web:running")
+	})
+}
+
+func TestNoGuestIsBuiltOnAnotherDiskOfTheSameName(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := newNode(t, "a").start()
+		n.xen.Link("/link", "/local", 2)
+		n.direct(func(d *pb.Directive) {
+			disks := []*pb.Disk{{Target: "/link", Id: "nas:/a", Marks: []uint64{1}}}
+			d.Orders = []*pb.Order{{Id: 1, Host: "a", VmUuid: web, Action: pb.Action_ACTION_CREATE, Disks: disks}}
+		})
+		n.wantLastOrder(`leads to "/local"`)
+		n.wantGuests("")
+	})
 }
 
 func TestZombiesAndServiceDomainsAreInNobodysWay(t *testing.T) {

@@ -76,13 +76,13 @@ func assignmentOf(state *pb.State, record *pb.VMRecord) *pb.VMAssignment {
 	}
 	class := picture.ClassOf(record)
 	if !record.Ignored && record.OperatorValues == nil && class == pb.Class_CLASS_AUTO && max(jobYield, record.StatedNeed, record.Priority, record.Guarantee) == 0 &&
-		record.MemoryMin == 0 && record.MemorySize == 0 {
+		record.MemoryMin == 0 && record.MemorySize == 0 && len(record.Lifted) == 0 {
 		return nil
 	}
 	return &pb.VMAssignment{
 		StatedNeed: record.StatedNeed, Priority: record.Priority, Guarantee: record.Guarantee, JobYield: jobYield,
 		Ignored: record.Ignored, OperatorValues: record.OperatorValues, Class: class,
-		MemoryMin: record.MemoryMin, MemorySize: record.MemorySize,
+		MemoryMin: record.MemoryMin, MemorySize: record.MemorySize, Lifted: record.Lifted,
 	}
 }
 

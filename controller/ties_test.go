@@ -101,7 +101,7 @@ func TestEveryKindOfDiskCanBeDeclaredShared(t *testing.T) {
 }
 
 func TestNothingThatWeStartIsASecondWriter(t *testing.T) {
-	inWorld(t, "fence_after=20s", func(w *world) {
+	inWorld(t, "fence_after=20s shared_disks=/link", func(w *world) {
 		h1, h2 := w.addHost("h1", 2, "a"), w.addHost("h2", 4, "b")
 		w.do(func() {
 			writes(h2.VMs[0], &pb.Disk{Target: "r0", Script: "block-drbd"}, &pb.Disk{Target: "/nfs/b.img", Id: "nas:/b.img"})
@@ -172,7 +172,7 @@ func TestALateCopyOnAFencedHostIsDestroyed(t *testing.T) {
 	recreated.Uuid = guest("another life").Uuid
 	writes(recreated, &pb.Disk{Target: "/san/a"})
 	for _, late := range []*pb.VMReport{guest("a"), recreated} {
-		inWorld(t, "fence_after=20s", func(w *world) {
+		inWorld(t, "fence_after=20s shared_disks=/san", func(w *world) {
 			h1 := protected(w)
 			w.must(w.restartWith("a", "disk=['/san/a,,xvda']"))
 			w.do(func() { h1.Silent = true })

@@ -160,7 +160,7 @@ func (x *xendomains) MissingFiles(ctx context.Context, paths []string) (missing 
 	mounts := mountTable()
 	for _, path := range paths {
 		failure, err := look(ctx, &x.files, path, mounts, func() error {
-			_, err := os.Stat(filepath.Join(x.root, path))
+			_, err := os.Stat(x.root + path) // not cleaned, since only a look inside a directory makes autofs mount it
 			return err
 		})
 		if err != nil {

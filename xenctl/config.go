@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"path"
 	"slices"
-	"strings"
 )
 
 // libxlConfig is part of libxl's JSON, which leaves out whatever has its default value.
@@ -34,10 +33,13 @@ type libxlConfig struct {
 		PV  libxlBoot `json:"type.pv"`
 		HVM struct {
 			libxlBoot
-			USB    []string `json:"usbdevice_list"`
-			OneUSB string   `json:"usbdevice"`
+			VNC   libxlVNC
+			Spice struct {
+				Enable, Host string
+				Port         int
+				TLSPort      int `json:"tls_port"`
+			}
 		} `json:"type.hvm"`
-		IOPorts, IRQs, IOMem []json.RawMessage
 	} `json:"b_info"`
 	Disks []libxlDisk
 	NICs  []struct {
@@ -45,7 +47,16 @@ type libxlConfig struct {
 		Bridge, IfName, NICType, Script string
 		Backend                         string `json:"backend_domname"`
 	}
-	PCIDevs, USBDevs, P9s, VTPMs, Virtios []json.RawMessage
+	VFBs             []struct{ VNC libxlVNC }
+	PCIDevs, USBDevs []json.RawMessage
+
+	// whole is all of the JSON.
+	whole map[string]any
+}
+
+type libxlVNC struct {
+	Enable, Listen, FindUnused string
+	Display                    int
 }
 
 type libxlBoot struct {
@@ -57,6 +68,7 @@ type libxlDisk struct {
 	Path      string `json:"pdev_path"`
 	Backend   string `json:"backend_domname"`
 	Script    string
+	Format    string
 	ReadWrite int
 }
 
@@ -72,12 +84,9 @@ func (h *hypervisor) Config(ctx context.Context, id DomainID) (Config, error) {
 	if len(vcpus[id]) == 0 {
 		return Config{}, explain(ctx, h, id, cmp.Or(err, errors.New("xl lists no vCPUs")))
 	}
-	config, err := h.storedConfig(ctx, id)
-	switch {
-	case errors.Is(err, errNoRecord) && h.runsWithoutRecord(ctx, domain):
+	config, err := h.storedConfig(ctx, domain)
+	if errors.Is(err, errNoRecord) && h.runsWithoutRecord(ctx, domain) {
 		config, err = Config{Footprint: domain.Memory, Owner: ownerWithoutRecord("/")}, nil
-	case err == nil:
-		config.Owner, err = look(ctx, &h.files, ganetiFile("/", domain), nil, func() Owner { return ownerOf("/", domain) })
 	}
 	if err != nil {
 		return Config{}, explain(ctx, h, id, fmt.Errorf("domain %d: %w", id, err))
@@ -89,8 +98,8 @@ func (h *hypervisor) Config(ctx context.Context, id DomainID) (Config, error) {
 	return config, nil
 }
 
-func (h *hypervisor) storedConfig(ctx context.Context, id DomainID) (Config, error) {
-	listing, err := h.run(ctx, "list", "-l", id.argument())
+func (h *hypervisor) storedConfig(ctx context.Context, d Domain) (Config, error) {
+	listing, err := h.run(ctx, "list", "-l", d.ID.argument())
 	if err != nil {
 		return Config{}, err
 	}
@@ -98,20 +107,40 @@ func (h *hypervisor) storedConfig(ctx context.Context, id DomainID) (Config, err
 	if err != nil {
 		return Config{}, err
 	}
-	config := stored.summary(id)
-	config.Disks, err = h.describeDisks(ctx, stored.Disks)
+	config := stored.summary(d.ID)
+	for _, spec := range stored.Disks {
+		if spec.Path == "" { // an empty drive
+			continue
+		}
+		if err := h.addDisk(ctx, &config, spec); err != nil {
+			return Config{}, err
+		}
+	}
+	h.markScripted(ctx, d.ID, config.Disks)
+	// Where the pages cannot be counted, any guest below its maxmem may have some.
+	if onDemand, err := h.PopulatesOnDemand(ctx, d.ID); onDemand || err != nil && config.Type != "pv" && stored.Build.TargetKiB < stored.Build.MaxKiB {
+		config.tie(OnDemand)
+	}
+	found, err := look(ctx, &h.files, ganetiFile("/", d), nil, func() ownership { return ownerOf("/", d) })
+	if config.Owner = found.owner; found.doubt.Name != "" {
+		config.tie(found.doubt)
+	}
 	return config, err
 }
 
 func parseConfig(listing string) (libxlConfig, error) {
-	var domains []struct{ Config libxlConfig }
+	var domains []struct{ Config json.RawMessage }
 	if err := json.Unmarshal([]byte(listing), &domains); err != nil {
 		return libxlConfig{}, notJSON(err)
 	}
 	if len(domains) != 1 {
 		return libxlConfig{}, errNoRecord
 	}
-	return domains[0].Config, nil
+	var config libxlConfig
+	if err := cmp.Or(json.Unmarshal(domains[0].Config, &config), json.Unmarshal(domains[0].Config, &config.whole)); err != nil {
+		return libxlConfig{}, notJSON(err)
+	}
+	return config, nil
 }
 
 func notJSON(err error) error {
@@ -126,8 +155,10 @@ func (c libxlConfig) summary(id DomainID) Config {
 		PCIPassthrough: len(c.PCIDevs)+len(c.USBDevs) > 0,
 		VNUMA:          len(c.Build.VNUMANodes) > 0,
 		NoMigrate:      c.Build.NoMigrate == "True",
-		BootFiles:      c.bootFiles(), Devices: c.devices(), Pool: c.Create.Pool,
+		BootFiles:      c.bootFiles(), Pool: c.Create.Pool,
 	}
+	config.weighJSON("", c.whole)
+	c.weighDisplays(&config)
 	for _, disk := range c.Disks {
 		if !isDom0(disk.Backend) {
 			config.Backends = with(config.Backends, disk.Backend)
@@ -152,6 +183,22 @@ func (c libxlConfig) summary(id DomainID) Config {
 	}
 	return config
 }
+
+func (c libxlConfig) namedDisks() (disks []Disk) {
+	for _, spec := range c.Disks {
+		disks = append(disks, spec.named())
+	}
+	return disks
+}
+
+func (c libxlConfig) secrets() (s secrets) {
+	for _, spec := range c.Disks {
+		s.add(spec.Path, spec.Script)
+	}
+	return s
+}
+
+func (d libxlDisk) named() Disk { return NamedDisk(d.Path, d.Script, d.Backend, d.ReadWrite != 0) }
 
 func isDom0(backend string) bool { return backend == "" || backend == "0" || backend == "Domain-0" }
 
@@ -178,20 +225,22 @@ func (c libxlConfig) bootFiles() (files []string) {
 	return files
 }
 
-func (c libxlConfig) devices() (keys []string) {
-	b := c.Build
-	for key, has := range map[string]bool{
-		"p9": len(c.P9s) > 0, "vtpm": len(c.VTPMs) > 0, "virtio": len(c.Virtios) > 0,
-		"ioports": len(b.IOPorts) > 0, "irqs": len(b.IRQs) > 0, "iomem": len(b.IOMem) > 0,
-		// An emulated tablet or keyboard travels.
-		"usbdevice": slices.ContainsFunc(append(b.HVM.USB, b.HVM.OneUSB), func(device string) bool { return strings.HasPrefix(device, "host:") }),
-	} {
-		if has {
-			keys = append(keys, key)
+func (c libxlConfig) weighDisplays(config *Config) {
+	var servers []libxlVNC
+	if c.Create.Type == "hvm" {
+		servers = append(servers, c.Build.HVM.VNC)
+	}
+	for _, vfb := range c.VFBs {
+		servers = append(servers, vfb.VNC)
+	}
+	for _, vnc := range servers {
+		if vnc.Enable != "False" {
+			config.WeighVNC(vnc.Listen, vnc.Display, vnc.FindUnused != "False")
 		}
 	}
-	slices.Sort(keys)
-	return keys
+	if spice := c.Build.HVM.Spice; spice.Enable == "True" {
+		config.WeighListener("spicehost", spice.Host, spice.Port, spice.TLSPort)
+	}
 }
 
 func (c libxlConfig) footprint() Bytes {

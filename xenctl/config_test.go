@@ -1,6 +1,7 @@
 package xenctl
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -36,13 +37,14 @@ func TestConfig(t *testing.T) {
 	want := Config{
 		Type: "hvm", Footprint: (2048 + 2 + 16 + 2) << 20, PCIPassthrough: true, VNUMA: true, NoMigrate: true,
 		Bridges: []string{"xenbr0", "ovs0"}, Interfaces: []string{"vif7.0", "vif7.0-emu", "db1", "vif7.2"},
+		Ties: []Tie{{Name: "vif.script=vif-route", Why: rules["vif.script"].why}},
 	}
 	if got := stored.summary(7); !reflect.DeepEqual(got, want) {
 		t.Errorf("got  %+v\nwant %+v", got, want)
 	}
-	const ceph = "rbd:pool/db:id=xen:key=...:mon_host=ceph1"
-	if got, _ := new(files).describeDisks(t.Context(), stored.Disks); !reflect.DeepEqual(got, []Disk{{Target: "/dev/vg/db", Writable: true}, {Target: ceph, Share: ceph}}) {
-		t.Errorf("disks = %+v", got)
+	const ceph = "rbd:pool/db"
+	if got := stored.Disks[2].named(); !reflect.DeepEqual(got, Disk{Target: ceph, Share: ceph}) {
+		t.Errorf("the third disk is %+v", got)
 	}
 	for _, bad := range []string{"[]", "(domain (domid 7))"} {
 		if _, err := parseConfig(bad); err == nil {
@@ -87,7 +89,11 @@ func TestADiskIsLocalUntilShownShared(t *testing.T) {
 		{Path: "san 2000", Script: "block-nbd"}: "san 2000", {Path: "localhost 2000", Script: "block-nbd"}: "",
 		{Path: iscsi, Script: "block-iscsi"}: iscsi, {Path: "iscsi://127.0.0.1/iqn/1"}: "",
 	} {
-		if got := describeDisk("/", spec, []mount{{dir, "nas:/vms", "nas"}}).Share; got != want {
+		disk := spec.named()
+		if disk.IsPath() {
+			disk = mounted("/", mount{point: dir, export: "nas:/vms", share: "nas"}).identify(disk).Disk
+		}
+		if got := disk.Share; got != want {
 			t.Errorf("%+v is on %q, want %q", spec, got, want)
 		}
 	}
@@ -109,6 +115,51 @@ func TestTiesAreRead(t *testing.T) {
 		got.Footprint = 0
 		if err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %+v, %v", text, got, err)
+		}
+	}
+}
+
+func TestEveryKeyIsHarmlessCheckedOrATie(t *testing.T) {
+	const hvm = `"c_info": {"type": "hvm"}, "b_info": `
+	for text, want := range map[string]string{
+		// What libxl prints for an ordinary guest.
+		hvm + `{"nested_hvm": "False", "altp2m": "disabled", "tsc_mode": "default", "device_model_version": "qemu_xen", "arch_arm": {}, "later": {},
+			"type.hvm": {"serial": "pty", "usbdevice_list": ["tablet"], "rdm": {}, "vga": {"kind": "std"}, "sdl": {"enable": "False"},
+			"vnc": {"enable": "True", "listen": "0.0.0.0", "passwd": "x"}, "spice": {"enable": "False", "host": "10.0.0.1"}}},
+			"nics": [{"script": "/etc/xen/scripts/vif-bridge"}], "disks": [{"format": "qcow2", "backend": "qdisk"}], "on_reboot": "restart",
+			"channels": [{"connection.pty": {}}]`: "",
+
+		`"b_info": {"nested_hvm": "True", "vpmu": "True", "tsc_mode": "native"}`:                                                          "nestedhvm! tsc_mode=native! vpmu!",
+		`"b_info": {"extra_hvm": ["-object", "secret,data=x"]}`:                                                                           "device_model_args_hvm",
+		`"b_info": {"device_model": "/opt/qemu"}`:                                                                                         "/opt/qemu",
+		hvm + `{"type.hvm": {"serial_list": ["pty", "/dev/ttyS0"], "usbdevice": "disk:/x"}}`:                                              "serial=/dev/ttyS0 usbdevice=disk:/x",
+		hvm + `{"type.hvm": {"vnc": {"listen": "10.0.0.1"}}}`:                                                                             "vnclisten=10.0.0.1",
+		hvm + `{"type.hvm": {"vnc": {"listen": "[::]:7", "findunused": "False"}}}`:                                                        "5907",
+		hvm + `{"type.hvm": {"vnc": {"enable": "False", "listen": "10.0.0.1"}, "spice": {"enable": "True", "host": "h1", "port": 6000}}}`: "spicehost=h1 6000",
+		`"vfbs": [{"vnc": {"display": 2, "findunused": "False"}, "sdl": {"enable": "True"}}]`:                                             "sdl 5902",
+		`"channels": [{"connection.socket": {"path": "/run/qga"}}]`:                                                                       "channel.path=/run/qga",
+		`"nics": [{"script": "vif-nat"}, {"script": "/opt/vif-bridge"}]`:                                                                  "vif.script=/opt/vif-bridge vif.script=vif-nat",
+		`"disks": [{"script": "block-san"}, {"format": "vhd"}, {"backend_domname": "storage"}]`:                                           "disk.backend=storage disk.format=vhd disk.script=block-san",
+		`"b_info": {"newer": "x", "type.pv": {"odd": 1}}, "gpus": [{}], "nics": [{"colo_checkpoint_host": "a"}]`:                          "b_info.newer b_info.type.pv.odd gpus nics.colo_checkpoint_host",
+	} {
+		stored, err := parseConfig(`[{"config": {` + text + `}}]`)
+		config := stored.summary(7)
+		got := config.BootFiles
+		for _, tie := range config.Ties {
+			got = append(got, tie.Name+map[bool]string{true: "!"}[tie.OnlyMoves])
+		}
+		for _, port := range config.Ports {
+			got = append(got, fmt.Sprint(port))
+		}
+		if err != nil || strings.Join(got, " ") != want {
+			t.Errorf("%s: got %q, %v; want %q", text, got, err, want)
+		}
+	}
+	// A name that Weigh does not know would make its key harmless.
+	for path, inXL := range libxlKeys {
+		var config Config
+		if config.Weigh(inXL, "/odd"); inXL != "" && reflect.DeepEqual(config, Config{}) {
+			t.Errorf("%s is weighed as %s, which has no rule", path, inXL)
 		}
 	}
 }

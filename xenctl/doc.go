@@ -41,6 +41,10 @@
 //     following the lengths of the stream's records, so nothing in a guest's memory can pass for
 //     it.
 //
+//   - The disks are handed over while the guest is suspended. The source waits for its back ends,
+//     flushes, and only then ends the image. The target drops its cache, and only then opens the
+//     disks. Both do so once more before the permission passes.
+//
 //   - Cancelling closes the stream, and xl cleans up. An xl that is still there 150 s later is
 //     killed. The sender has 2 s more for each GiB that it must free.
 //

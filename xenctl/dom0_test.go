@@ -11,8 +11,6 @@ import (
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
-
-	"github.com/moby/sys/mountinfo"
 )
 
 // dom0 makes a tree of files. Text that starts with "->" makes a link.
@@ -42,12 +40,37 @@ func TestOwners(t *testing.T) {
 	for d, want := range map[Domain]Owner{
 		{ID: 3, UUID: "u"}: Libvirt, {ID: 4, UUID: "u"}: NoOwner, {Name: "instance"}: Ganeti, {Name: "plain"}: NoOwner, {Name: "../xen/instance"}: NoOwner,
 	} {
-		if got := ownerOf(root, d); got != want {
+		if got := ownerOf(root, d).owner; got != want {
 			t.Errorf("%+v is owned by %q, want %q", d, got, want)
 		}
 	}
 	if plain, xcp := ownerWithoutRecord(root), ownerWithoutRecord(dom0(t, map[string]string{"etc/xensource-inventory": ""})); plain != UnknownOwner || xcp != XAPI {
 		t.Errorf("without a record, the owners are %q and %q", plain, xcp)
+	}
+}
+
+func TestPacemakersGuestsAndUnknownOwners(t *testing.T) {
+	const cib = "var/lib/pacemaker/cib/cib.xml"
+	const resources = `<cib><configuration><resources>
+		<template id="vm" class="ocf" provider="heartbeat" type="Xen"/><primitive id="plain" class="ocf" type="IPaddr2"/>
+		<group id="g"><primitive id="by-id" class="ocf" provider="heartbeat" type="Xen"/></group>
+		<primitive id="a" template="vm"><instance_attributes><nvpair name="name" value="by-name"/></instance_attributes></primitive>
+		<primitive id="b" type="Xen"><instance_attributes><nvpair name="xmfile" value="/etc/xen/b.cfg"/></instance_attributes></primitive>
+		</resources></configuration></cib>`
+	root := dom0(t, map[string]string{cib: resources, "etc/xen/b.cfg": "name = 'by-file'"})
+	for name, want := range map[string]Owner{"by-id": Pacemaker, "by-name": Pacemaker, "by-file": Pacemaker, "plain": NoOwner} {
+		if got := ownerOf(root, Domain{Name: name}); got != (ownership{owner: want}) {
+			t.Errorf("%s: got %+v, want %q", name, got, want)
+		}
+	}
+	for _, c := range []struct{ file, text, want string }{
+		{cib, "", "owner=pacemaker"}, {cib, resources[:200], "owner=pacemaker"}, {"proc/7/comm", "pacemaker-remot\n", "owner=pacemaker"},
+		{cib, `<cib><primitive id="a" type="Xen"><instance_attributes id-ref="x"/></primitive></cib>`, "owner=pacemaker"},
+		{"var/lib/xen/userdata-d.3.u.cloud", "", "owner=cloud"}, {"var/lib/xen/userdata-d.3.u.libxl-json", "", ""},
+	} {
+		if got := ownerOf(dom0(t, map[string]string{c.file: c.text}), Domain{ID: 3, UUID: "u", Name: "web"}); got.doubt.Name != c.want {
+			t.Errorf("with %s as %q: got %+v, want %q", c.file, c.text, got, c.want)
+		}
 	}
 }
 
@@ -62,37 +85,11 @@ func TestServices(t *testing.T) {
 	}
 }
 
-func TestDisksAreKnownByWhatTheyLeadTo(t *testing.T) {
-	root := dom0(t, map[string]string{
-		"a/db.img": "", "b/db.img": "", "link": "->a/db.img", "local.img": "", "local": "->local.img",
-		"dev/drbd/by-res/r0/0": "->../../../drbd7", "dev/drbd/by-res/old": "->../../drbd8",
-		"sys/class/block/dm-3/dm/uuid": "LVM-x\n", "sys/class/block/sdb/device/wwid": "naa.6 \n",
-		"sys/class/block/rbd0/device/pool": "vms\n", "sys/class/block/rbd0/device/name": "db\n",
-	})
-	mounts := mountsOf([]*mountinfo.Info{
-		{Mountpoint: root + "/a", FSType: "nfs4", Source: "nas:/vms/", Root: "/"}, {Mountpoint: root + "/b", FSType: "nfs", Source: "nas:/", Root: "/vms"},
-	})
-	for name, want := range map[string]string{"link": "nas:/vms/db.img", "b/db.img": "nas:/vms/db.img", "local": root + "/local.img", "none": ""} {
-		if got := describeDisk(root, libxlDisk{Path: filepath.Join(root, name)}, mounts).ID; got != want {
-			t.Errorf("%s is %q, want %q", name, got, want)
-		}
-	}
-	for name, want := range map[string]string{"drbd7": "drbd:r0", "drbd8": "drbd:old", "dm-3": "dm:LVM-x", "sdb": "wwid:naa.6", "rbd0": "rbd:vms/db", "sda": ""} {
-		device := filepath.Join(root, "dev", name)
-		if err := os.WriteFile(device, nil, 0o600); err != nil {
-			t.Fatal(err)
-		}
-		if got := deviceID(root, device); got != want {
-			t.Errorf("%s is %q, want %q", name, got, want)
-		}
-	}
-}
-
 func TestADeadShareHoldsOneThread(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var f files
 		var looks atomic.Int32
-		mounts, mended := []mount{{"/nfs", "nas:/", "nas:/ on /nfs"}}, make(chan struct{})
+		mounts, mended := []mount{{point: "/nfs", export: "nas:/", share: "nas:/ on /nfs"}}, make(chan struct{})
 		try := func(path string) error {
 			_, err := look(t.Context(), &f, path, mounts, func() bool { looks.Add(1); <-mended; return true })
 			return err

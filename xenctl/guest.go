@@ -27,6 +27,10 @@ type Config struct {
 	BootFiles []string
 	// Devices names, by their keys in xl.cfg, its other devices that belong to this host.
 	Devices []string
+	// Ties are what else is not known to be safe on another host, by name.
+	Ties []Tie
+	// Ports are the TCP ports of dom0 on which its display must listen.
+	Ports []int
 	// Backends names the driver domains that serve it. Their bridges are not among Bridges.
 	Backends []string
 	// Pool is the cpupool that its configuration names, and Pins the distinct sets of CPUs that it gives
@@ -35,22 +39,6 @@ type Config struct {
 	Pins [][]int
 	// CPUFeatures are those of Host.GuestFeatures that it booted with, or nil if that is not known.
 	CPUFeatures []uint32
-}
-
-// Disk is a guest's block device.
-type Disk struct {
-	Target   string
-	Writable bool
-	// Share names the network storage that holds the disk, the same on every
-	// host that mounts it. It is empty when the disk cannot be shown to be shared.
-	// It equals Target for a disk that needs no mount, such as rbd:pool/image.
-	Share string
-	// Script is the hotplug script that interprets Target, and Backend the domain that serves it, if not dom0.
-	Script, Backend string
-	// ID is what Target leads to, past links and mount points: "SERVER:/PATH" for a file on a share,
-	// "drbd:RESOURCE", "rbd:POOL/IMAGE", "dm:UUID" or "wwid:ID" for such a device, and otherwise a path.
-	// It is empty if Target is not a path in dom0.
-	ID string
 }
 
 // Owner is a toolstack other than plain xl. It keeps its own record of where its guests
@@ -63,6 +51,8 @@ const (
 	Libvirt Owner = "libvirt"
 	Ganeti  Owner = "ganeti"
 	XAPI    Owner = "xapi"
+	// Pacemaker starts its guests with plain xl, and looks for them by name.
+	Pacemaker Owner = "pacemaker"
 	// UnknownOwner made a guest of which xl has no record.
 	UnknownOwner Owner = "unknown"
 )

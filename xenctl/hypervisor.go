@@ -28,6 +28,10 @@ type Scheduler interface {
 // Toolstack describes, starts and stops guests. Its calls can take seconds.
 type Toolstack interface {
 	Config(ctx context.Context, id DomainID) (Config, error)
+	// FindDisk returns what the target of a disk, as some host has described it, leads to on this one.
+	FindDisk(ctx context.Context, disk Disk) (Disk, error)
+	// PortIsFree reports whether a guest's display could listen on a TCP port.
+	PortIsFree(port int) bool
 	// GuestMemory is zero when the guest reports nothing that makes sense.
 	GuestMemory(ctx context.Context, id DomainID) (GuestMemory, error)
 	// Create builds a guest from the text of an xl.cfg, and leaves it paused.
@@ -45,10 +49,12 @@ type Toolstack interface {
 type Migrator interface {
 	// Send returns nil when the guest runs on the other side. After an error
 	// the guest here is running or suspended; Domains tells which.
+	// The guest leaves only once its storage has every write that it saw completed.
 	Send(ctx context.Context, id DomainID, stream io.ReadWriteCloser) error
 	// Receive calls release when the sender has given its permission to run the
 	// guest, and before the toolstack hears of it. Unless release has returned
 	// nil, the copy here never runs. After an error a copy may remain.
+	// The guest reads nothing of its disks that this host had cached before.
 	Receive(ctx context.Context, stream io.ReadWriteCloser, release func() error) error
 	// Resume restarts a guest that a failed Send left suspended, under its own name.
 	// The caller must know that no other copy ran or can run.

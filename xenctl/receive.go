@@ -2,6 +2,7 @@ package xenctl
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -49,7 +50,10 @@ func (x *xl) Receive(ctx context.Context, stream io.ReadWriteCloser, release fun
 	go func() { exited <- receiver.wait(patience) }()
 	defer context.AfterFunc(patience, func() { toXL.Close(); fromXL.Close() })()
 
-	err = admit(stream, fromXL, toXL, release)
+	guest, err := greet(stream, fromXL, toXL)
+	if err == nil {
+		err = admit(stream, fromXL, toXL, func() error { return forget(ctx, guest.namedDisks()) }, release)
+	}
 	toXL.Close() // unless it has had permission, xl now destroys its copy
 	if err == nil {
 		err = relayReport(stream, fromXL)
@@ -57,17 +61,34 @@ func (x *xl) Receive(ctx context.Context, stream io.ReadWriteCloser, release fun
 	_ = closeStream()
 	xlErr := <-exited
 	if err != nil {
-		return withCause(ctx, err, xlErr)
+		return guest.secrets().conceal(withCause(ctx, err, xlErr))
 	}
 	return nil
 }
 
-// admit relays a migration up to the sender's permission to run the guest, which xl gets only if release agrees.
-func admit(stream io.ReadWriter, fromXL io.Reader, toXL io.Writer, release func() error) error {
+// greet relays the start of a migration, and returns the configuration from which xl builds the guest.
+func greet(stream io.ReadWriter, fromXL io.Reader, toXL io.Writer) (guest libxlConfig, _ error) {
 	if err := relay(stream, fromXL, xlstream.Banner); err != nil {
-		return fmt.Errorf("greeting the sender: %w", err)
+		return guest, fmt.Errorf("greeting the sender: %w", err)
 	}
-	if err := xlstream.CopyImage(toXL, stream); err != nil {
+	config, err := xlstream.CopyConfig(toXL, stream)
+	if err == nil {
+		err = json.Unmarshal(config, &guest)
+	}
+	if err != nil {
+		return guest, fmt.Errorf("copying the guest's configuration: %w", err)
+	}
+	return guest, nil
+}
+
+// admit relays the rest up to the sender's permission to run the guest, which xl gets only if release agrees.
+// It calls forgetDisks after each of the sender's two flushes.
+func admit(stream io.ReadWriter, fromXL io.Reader, toXL io.Writer, forgetDisks, release func() error) error {
+	// A large cache takes long to drop, so most of it goes while the guest still runs.
+	if err := forgetDisks(); err != nil {
+		return err
+	}
+	if err := xlstream.CopyImage(toXL, stream, forgetDisks); err != nil {
 		return fmt.Errorf("copying the guest: %w", err)
 	}
 	if err := relay(stream, fromXL, xlstream.Ready); err != nil {
@@ -75,6 +96,9 @@ func admit(stream io.ReadWriter, fromXL io.Reader, toXL io.Writer, release func(
 	}
 	if err := xlstream.Expect(stream, xlstream.Go); err != nil {
 		return fmt.Errorf("waiting for permission to run the guest: %w", err)
+	}
+	if err := forgetDisks(); err != nil {
+		return err
 	}
 	if err := release(); err != nil {
 		return err

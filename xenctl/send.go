@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -23,32 +24,71 @@ func (h *hypervisor) Send(ctx context.Context, id DomainID, stream io.ReadWriteC
 	if guest.State != Running {
 		return fmt.Errorf("domain %d is not running, and would not answer a request to suspend", id)
 	}
+	disks, err := h.depart(ctx, id)
+	if err != nil {
+		return err
+	}
+	defer disks.close()
 	release, err := h.monitors.hold(id)
 	if err != nil {
 		return err
 	}
 	defer h.wakeMonitors(ctx)
 	defer release()
+	ctx, giveUp := context.WithCancelCause(ctx)
+	defer giveUp(nil)
 	defer context.AfterFunc(ctx, func() { _ = closeStream() })()
+	copying, stopFlushing := context.WithCancel(ctx)
+	defer stopFlushing()
+	go func() {
+		if err := disks.keepFlushing(copying); copying.Err() == nil {
+			giveUp(err)
+		}
+	}()
+	flush := func() error {
+		stopFlushing()
+		err := disks.flush(ctx)
+		if err != nil {
+			giveUp(err)
+		}
+		return err
+	}
 
 	var streamErr error
-	err = h.migrate(ctx, guest, func(fromXL, toXL *os.File) {
-		var answers sync.WaitGroup
-		answers.Go(func() {
-			_, _ = io.Copy(toXL, stream)
-			toXL.Close()
-			_ = closeStream()
-		})
-		// Hiding WriteTo and ReadFrom keeps the large buffer in use.
-		_, streamErr = io.CopyBuffer(struct{ io.Writer }{stream}, struct{ io.Reader }{fromXL}, make([]byte, xlstream.BufferSize))
-		fromXL.Close()
-		_ = closeStream()
-		answers.Wait()
-	})
+	err = h.migrate(ctx, guest, func(fromXL, toXL *os.File) { streamErr = dismiss(stream, closeStream, fromXL, toXL, flush) })
 	if err != nil {
-		return withCause(ctx, streamErr, err)
+		return disks.secrets.conceal(withCause(ctx, streamErr, err))
 	}
 	return nil
+}
+
+// dismiss relays a migration from xl migrate, and closes all three ends. While the guest is suspended it calls
+// flush twice. If that fails, xl finds the stream closed before it has given its permission, and resumes the guest.
+func dismiss(stream io.ReadWriter, closeStream func() error, fromXL io.ReadCloser, toXL io.WriteCloser, flush func() error) error {
+	var answers sync.WaitGroup
+	answers.Go(func() {
+		defer closeStream() //nolint:errcheck // the outcome is xl's
+		defer toXL.Close()
+		// The second flush catches a request that a back end took from the guest's ring only after the first.
+		if relay(toXL, stream, xlstream.Banner) == nil && xlstream.Expect(stream, xlstream.Ready) == nil && flush() == nil {
+			_, _ = io.Copy(toXL, io.MultiReader(strings.NewReader(xlstream.Ready), stream))
+		}
+	})
+	_, err := xlstream.CopyConfig(stream, fromXL)
+	if err == nil {
+		// The first comes before the image ends, since the target then opens the disks and reads qcow2's tables.
+		err = xlstream.CopyImage(stream, fromXL, flush)
+	}
+	if err == nil {
+		_, err = io.Copy(stream, fromXL)
+	}
+	fromXL.Close()
+	_ = closeStream()
+	answers.Wait()
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		return nil // xl has given up, and says why
+	}
+	return err
 }
 
 // withCause puts the reason why the stream ended, if there is one, before what xl made of that.

@@ -7,12 +7,17 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 )
 
-var errDom0 = errors.New("dom0 is not a guest")
+var (
+	errDom0 = errors.New("dom0 is not a guest")
+	quoted  = regexp.MustCompile(`"(?:[^"\\\n]|\\.)*"|'[^'\n]*'`)
+)
 
 func (h *hypervisor) Pause(ctx context.Context, id DomainID) error {
 	return h.act(ctx, "pause", id, Paused)
@@ -63,7 +68,12 @@ func (h *hypervisor) Create(ctx context.Context, config string) (DomainID, error
 	// xl does not say which domain it made, so a dry run finds the name first.
 	parsed, err := h.run(ctx, "create", "-n", "-q", file.Name())
 	if err != nil {
-		return 0, err
+		// xl quotes what it cannot read, and has not said which strings are disks.
+		var strange secrets
+		for _, text := range quoted.FindAllString(config, -1) {
+			strange.add(strings.Trim(text, `"'`), "")
+		}
+		return 0, strange.conceal(err)
 	}
 	var guest libxlConfig
 	if err := json.NewDecoder(strings.NewReader(parsed)).Decode(&guest); err != nil {
@@ -78,12 +88,16 @@ func (h *hypervisor) Create(ctx context.Context, config string) (DomainID, error
 		return 0, fmt.Errorf("domain %d, %q, already has the UUID %s", domains[i].ID, domains[i].Name, domains[i].UUID)
 	}
 
+	// The guest may have run here before, and written elsewhere since.
+	if err := forget(ctx, guest.namedDisks()); err != nil {
+		return 0, err
+	}
 	create, err := h.start(h.command("create", "-p", "-q", file.Name()))
 	if err != nil {
 		return 0, err
 	}
 	if err := create.wait(ctx); err != nil {
-		return 0, errors.Join(ctx.Err(), err)
+		return 0, errors.Join(ctx.Err(), guest.secrets().conceal(err))
 	}
 	if domains, err = h.Domains(ctx); err != nil {
 		return 0, err
@@ -94,6 +108,11 @@ func (h *hypervisor) Create(ctx context.Context, config string) (DomainID, error
 		}
 	}
 	return 0, fmt.Errorf("guest %q was built, and is gone", guest.Create.Name)
+}
+
+func (h *hypervisor) PortIsFree(port int) bool {
+	listener, err := net.ListenTCP("tcp", &net.TCPAddr{Port: port})
+	return err == nil && listener.Close() == nil
 }
 
 func (h *hypervisor) GuestMemory(ctx context.Context, id DomainID) (GuestMemory, error) {

@@ -13,6 +13,7 @@ import (
 	"strings"
 	"syscall"
 	"time"
+	"unicode"
 
 	"github.com/vcsched/vcsched/xenctl/internal/xenstore"
 )
@@ -21,6 +22,7 @@ import (
 type xl struct {
 	path  string
 	store *xenstore.Client
+	disks files
 	// runDir holds a locked log for each xl that may outlive the process that started it.
 	runDir string
 	// grace is how long xl may take to clean up after a migration. It can wait twice 60 s for a guest.
@@ -93,7 +95,12 @@ func xlError(command *exec.Cmd, err error, stderr string) error {
 			lines = append(lines, line)
 		}
 	}
-	return fmt.Errorf("xl %s: %w: %.1000q", command.Args[1], err, strings.Join(lines, "; "))
+	const most = 1000
+	text := strings.Join(lines, "; ")
+	if len(text) > most { // the start of a secret word would not be concealed
+		text = strings.TrimRightFunc(text[:most], func(r rune) bool { return !unicode.IsSpace(r) })
+	}
+	return fmt.Errorf("xl %s: %w: %q", command.Args[1], err, text)
 }
 
 // job is an xl that changes what runs on the host, and carries on if this process dies.

@@ -88,13 +88,13 @@ func TestQuiesceWaitsForTheJobsOfOtherProcesses(t *testing.T) {
 }
 
 // emptyImage is the shortest stream that the framing allows.
-const emptyImage = "Xen saved domain, xl format\n \x00 \r\x04\x03\x02\x01" + "\x02\x00\x00\x00" + "\x00\x00\x00\x00\x00\x00\x00\x00" +
-	"LibxlFmt\x00\x00\x00\x02\x00\x00\x00\x00" + "\x00\x00\x00\x00\x00\x00\x00\x00"
+const emptyImage = "Xen saved domain, xl format\n \x00 \r\x04\x03\x02\x01" + "\x02\x00\x00\x00" + "\x00\x00\x00\x00\x06\x00\x00\x00" +
+	"\x02\x00\x00\x00{}" + "LibxlFmt\x00\x00\x00\x02\x00\x00\x00\x00" + "\x00\x00\x00\x00\x00\x00\x00\x00"
 
 func TestPermissionSentEarlyStillWaitsForRelease(t *testing.T) {
 	for _, verdict := range []error{nil, errors.New("refused")} {
 		tool, dir := scriptedXL(t, `echo 'xl migration receiver ready, send binary domain data.'
-			dd bs=1 count=72 of=/dev/null; printf 'domain received, ready to unpause\0'
+			dd bs=1 count=78 of=/dev/null; printf 'domain received, ready to unpause\0'
 			cat >"$dir/heard"; printf 'my copy unpause results are as follows\0\0'`)
 		var answers strings.Builder
 		stream := struct {

@@ -85,11 +85,12 @@ func newVMSetCommand() *cobra.Command {
 	var need, priority, guarantee float64
 	var restart, autostart bool
 	var config, class, memoryMin string
+	var lift, restore []string
 	cmd := oneVMCommand("set", "State a VM's class, need, priority, guarantee or least memory, or have it restarted after a fence", func(c *call, vm string) error {
 		request := &pb.UpdateVMRequest{
 			StatedNeed: ifGiven(c, "need", &need), Priority: ifGiven(c, "priority", &priority),
 			Guarantee: ifGiven(c, "guarantee", &guarantee), Restart: ifGiven(c, "restart", &restart),
-			Autostart: ifGiven(c, "autostart", &autostart),
+			Autostart: ifGiven(c, "autostart", &autostart), LiftTies: lift, RestoreTies: restore,
 		}
 		if strings.EqualFold(class, "default") {
 			request.Class = pb.Class_CLASS_UNSPECIFIED.Enum()
@@ -115,7 +116,7 @@ func newVMSetCommand() *cobra.Command {
 			request.Config = &text
 		}
 		if proto.Size(request) == 0 {
-			return usageErrorf("give at least one of --class, --need, --priority, --guarantee, --memory-min, --restart, --autostart and --config")
+			return usageErrorf("give at least one of --class, --need, --priority, --guarantee, --memory-min, --restart, --autostart, --config, --lift-tie and --restore-tie")
 		}
 		request.Vm = vm
 		response, err := c.UpdateVM(c.ctx, request)
@@ -128,6 +129,8 @@ func newVMSetCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&autostart, "autostart", false, "start it at boot in the place of xendomains, so that it can move; false hands it back")
 	cmd.Flags().StringVar(&memoryMin, "memory-min", "", "let vcsched shrink it to no less than `SIZE`, for a move or to make room; 0 forbids that")
 	cmd.Flags().StringVar(&config, "config", "", "the xl.cfg that restarts it")
+	cmd.Flags().StringArrayVar(&lift, "lift-tie", nil, "let it move and restart elsewhere despite the tie `NAME`, which vm show lists; may be repeated")
+	cmd.Flags().StringArrayVar(&restore, "restore-tie", nil, "have the lifted tie `NAME` hold it again; may be repeated")
 	return cmd
 }
 

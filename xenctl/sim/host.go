@@ -63,6 +63,8 @@ type Host struct {
 	// ballooning is set while some domain is not at its target.
 	ballooning bool
 	autostarts []autostart
+	// links has what Link has set, by target.
+	links map[string]xenctl.Disk
 	// Every domain's rate is constant from since until until.
 	since, until time.Time
 }

@@ -155,9 +155,23 @@ func (h *Host) Config(ctx context.Context, id xenctl.DomainID) (config xenctl.Co
 			return fmt.Errorf("domain %d has no configuration", id)
 		}
 		config = d.Config
+		config.Disks = slices.Clone(config.Disks)
+		for i, disk := range config.Disks {
+			config.Disks[i] = h.find(disk)
+		}
+		if d.Kernel.OnDemand {
+			config.Ties = append(slices.Clip(config.Ties), xenctl.OnDemand)
+		}
 		return nil
 	})
 	return config, err
+}
+
+// PortIsFree implements xenctl.Toolstack.
+func (h *Host) PortIsFree(port int) bool {
+	h.lock()
+	defer h.mu.Unlock()
+	return !slices.ContainsFunc(h.domains, func(d *domain) bool { return slices.Contains(d.Config.Ports, port) })
 }
 
 // GuestMemory implements xenctl.Toolstack.

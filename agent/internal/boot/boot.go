@@ -91,6 +91,7 @@ func (k *Keeper) Run(ctx context.Context) {
 			checked()
 		}
 		k.findMissing(ctx, plan.GetFiles())
+		k.wakeMounts(ctx, plan.GetMountPoints())
 		changed, cancel := k.Journal.Until(ctx, func(next *journal.Records) error {
 			if next.Fresh() != r.Fresh() || !proto.Equal(next.Directive.GetBoot(), plan) {
 				return errNewPlan
@@ -157,6 +158,15 @@ func (k *Keeper) findMissing(ctx context.Context, paths []string) {
 	if err == nil && !slices.Equal(missing, *k.missing.Load()) {
 		k.missing.Store(&missing)
 		k.ReportSoon()
+	}
+}
+
+// wakeMounts looks into each share that some guest uses. autofs mounts a share only while it is
+// in use, and a host that does not report it would be sent no guest that could use it.
+func (k *Keeper) wakeMounts(ctx context.Context, points []string) {
+	for _, point := range points {
+		_, err := k.MissingFiles(ctx, []string{point + "/."})
+		k.Problems.NoteUntil(trouble.Key{Kind: "share", Subject: point}, err, time.Now().Add(guests.CallTimeout))
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -19,7 +20,7 @@ import (
 // reason for a refusal, or empty.
 const (
 	magic           = "vcsched migration 1\n"
-	maxFrame        = 4096
+	maxFrame        = math.MaxUint16
 	greetingTimeout = 30 * time.Second
 )
 
@@ -65,6 +66,9 @@ func readAnswer(r io.Reader) error {
 }
 
 func writeFrame(w io.Writer, body []byte) error {
+	if len(body) > maxFrame {
+		return fmt.Errorf("a greeting of %d bytes is over the limit of %d", len(body), maxFrame)
+	}
 	_, err := w.Write(append(binary.BigEndian.AppendUint16([]byte(magic), uint16(len(body))), body...))
 	return err
 }
@@ -77,11 +81,7 @@ func readFrame(r io.Reader) ([]byte, error) {
 	if string(start[:len(magic)]) != magic {
 		return nil, fmt.Errorf("the stream starts with %q, not %q; do both agents run the same release?", start[:len(magic)], magic)
 	}
-	size := binary.BigEndian.Uint16(start[len(magic):])
-	if size > maxFrame {
-		return nil, fmt.Errorf("a greeting of %d bytes is over the limit of %d", size, maxFrame)
-	}
-	body := make([]byte, size)
+	body := make([]byte, binary.BigEndian.Uint16(start[len(magic):]))
 	_, err := io.ReadFull(r, body)
 	return body, err
 }

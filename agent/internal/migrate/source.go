@@ -8,8 +8,6 @@ import (
 	"net"
 	"slices"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/vcsched/vcsched/agent/internal/journal"
 	"github.com/vcsched/vcsched/internal/decide/compat"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -61,7 +59,7 @@ func (e *end) send(ctx context.Context, m *pb.Migration) error {
 	return err
 }
 
-// checkDeparture looks afresh at what would bring a second copy about, since the controller knew it only from
+// checkDeparture looks afresh at what ties a guest to this host, since the controller knew it only from
 // a report. It returns what the target should know.
 func (e *end) checkDeparture(ctx context.Context, guest xenctl.Domain) (*pb.Carried, error) {
 	config, err := e.Host.Config(ctx, guest)
@@ -74,11 +72,16 @@ func (e *end) checkDeparture(ctx context.Context, guest xenctl.Domain) (*pb.Carr
 	if err := e.Boot.CheckNotStarted(ctx, guest); err != nil {
 		return nil, err
 	}
-	carried := cmp.Or(e.Share.Export(e.uuid), new(pb.Carried))
-	config.Disks = nil
-	if facts := compat.GuestFacts(config); proto.Size(facts) < maxFrame/2 {
-		carried.Facts = facts
+	facts, lifted := compat.GuestFacts(config), e.Journal.Read().Directive.GetAssignment().GetVms()[e.uuid].GetLifted()
+	if tie := compat.Holding(facts.Ties, lifted); tie != nil {
+		return nil, fmt.Errorf("the guest has the tie %q: %s", tie.Name, tie.Why)
 	}
+	if len(facts.Devices) > 0 || facts.PciPassthrough {
+		return nil, errors.New("the guest has been given a device of its host")
+	}
+	facts.Disks, facts.Ties = compat.ToProve(facts.Disks, lifted), nil
+	carried := cmp.Or(e.Share.Export(e.uuid), new(pb.Carried))
+	carried.Facts = facts
 	return carried, nil
 }
 

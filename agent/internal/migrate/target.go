@@ -92,11 +92,17 @@ func (e *end) receive(ctx context.Context, m *pb.Migration) error {
 	}
 	e.logger.Info("receiving", "name", m.VmName, "source", m.Source)
 	s := newStream(ctx, in.conn, streamConfig{limits: e.Journal.Read().Directive.GetLimits(), bytes: &e.bytes})
-	return e.overStream(s, m, func(ctx context.Context) error { return e.Host.Xen.Receive(ctx, s, e.openGate) })
+	return e.overStream(s, m, func(ctx context.Context) error {
+		return e.Host.Xen.Receive(ctx, s, func() error { return e.openGate(ctx, in.carried.GetFacts().GetDisks()) })
+	})
 }
 
 // openGate lets the copy run, once that is on disk.
-func (e *end) openGate() error {
+func (e *end) openGate(ctx context.Context, disks []*pb.Disk) error {
+	// xl has only now opened the disks, and a link or a mount may have changed during the copy.
+	if err := e.Host.ProveDisks(ctx, disks); err != nil {
+		return err
+	}
 	if m := e.Journal.Read().Migration(e.id); m == nil || m.Phase == pb.Phase_PHASE_ROLLING_BACK {
 		return errCalledOff
 	}
@@ -118,6 +124,14 @@ func (e *end) checkArrival(ctx context.Context, m *pb.Migration, guest *pb.VMFac
 	}
 	if why := compat.WhyUnfit(guest, facts, "the target"); why != "" {
 		return nil, errors.New(why)
+	}
+	if err := e.Host.ProveDisks(ctx, guest.Disks); err != nil {
+		return nil, err
+	}
+	for _, port := range guest.Ports {
+		if !e.Host.Xen.PortIsFree(int(port)) {
+			return nil, fmt.Errorf("the guest's display listens on port %d, which is taken on the target", port)
+		}
 	}
 	for _, d := range domains {
 		switch {

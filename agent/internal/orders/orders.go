@@ -136,6 +136,10 @@ func (o *Runner) create(ctx context.Context, order *pb.Order, interrupted bool) 
 	if err != nil || slices.ContainsFunc(copies, func(d xenctl.Domain) bool { return d.State != xenctl.Dying }) {
 		return err
 	}
+	// Merely opening another guest's image can write to it, so this comes before the guest is built.
+	if err := o.Host.ProveDisks(ctx, order.Disks); err != nil {
+		return err
+	}
 	release, err := o.Balloon.ReserveStart(ctx, order)
 	if err != nil {
 		return err

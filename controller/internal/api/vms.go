@@ -115,6 +115,9 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 		if request.Config != nil {
 			changes = append(changes, "a new config")
 		}
+		if err := changeTies(&changes, vm, record, request); err != nil {
+			return err
+		}
 		if !record.Restart && !record.Autostart && record.Stage == pb.Stage_STAGE_LOST {
 			record.Stage, record.StageSince, record.Restarting = pb.Stage_STAGE_UNSPECIFIED, nil, false
 		}

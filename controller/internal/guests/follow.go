@@ -147,7 +147,7 @@ func tidy(e *edit.Editor, p *picture.Picture, gone []*pb.VMRecord) {
 }
 
 func decided(record *pb.VMRecord) bool {
-	return record != nil && (record.Pinned || record.Ignored || record.Restart || record.Autostart || record.OperatorValues != nil || record.Job != "" ||
+	return record != nil && (record.Pinned || record.Ignored || record.Restart || record.Autostart || record.OperatorValues != nil || record.Job != "" || len(record.Lifted) > 0 ||
 		record.StatedNeed > 0 || record.Priority > 0 || record.Guarantee > 0 || record.MemoryMin > 0 || record.Shrunk || record.Class != pb.Class_CLASS_UNSPECIFIED)
 }
 

@@ -34,8 +34,12 @@ func (g gate) pass(e *edit.Editor, record *pb.VMRecord) {
 	}
 	switch {
 	case why != nil && record.Restarting:
+		// Any other host has proved its disks to be those that it had. At home a path may now lead to
+		// another guest's, which it must not hold against that guest.
+		if record.Host == record.Home {
+			e.VM(record.Uuid).Disks = nil
+		}
 		failRestart(e, record, g.p.Host(record.Host), why.String())
-		e.VM(record.Uuid).Disks = nil // or it would hold them against their rightful user
 	case why != nil:
 		jobs.FailStart(e, record, why.String())
 	case patient && (g.whyUnknown(record) != nil || g.inDoubt(record)):

@@ -10,12 +10,13 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/controller/internal/ties"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
 // remember keeps in the log what must be known of a guest when its host cannot tell: its owner and
-// its operator's values and size, and for one that vcsched may start, its home and its disks.
+// its operator's values and size, and for one that vcsched may start, its home, its disks and its ties.
 func remember(e *edit.Editor, p *picture.Picture) {
 	for _, host := range p.Hosts {
 		if !host.Current || host.Down() {
@@ -29,17 +30,23 @@ func remember(e *edit.Editor, p *picture.Picture) {
 			}
 			rememberOwner(e, record, vm)
 			rememberSize(e, record, vm)
-			if record.GetConfig() != "" && (record.Home != host.Name || !slices.EqualFunc(record.Disks, vm.Facts.Disks, sameDisk)) {
+			if record.GetConfig() == "" {
+				continue
+			}
+			tied := ties.ForStarts(vm.Facts.Ties)
+			if record.Home != host.Name || !slices.EqualFunc(record.Disks, vm.Facts.Disks, sameDisk) || !slices.EqualFunc(record.Ties, tied, sameTie) {
 				record = e.VM(vm.Uuid)
-				record.Home, record.Disks = host.Name, vm.Facts.Disks
+				record.Home, record.Disks, record.Ties = host.Name, vm.Facts.Disks, tied
 			}
 		}
 	}
 }
 
 func sameDisk(a, b *pb.Disk) bool {
-	return a.Target == b.Target && a.Id == b.Id && a.Share == b.Share && a.Writable == b.Writable
+	return a.Target == b.Target && a.Id == b.Id && a.Share == b.Share && a.Writable == b.Writable && slices.Equal(a.Marks, b.Marks)
 }
+
+func sameTie(a, b *pb.Tie) bool { return a.Name == b.Name }
 
 // rememberOwner makes a record only for a guest whose operator has given it a cap or a weight.
 func rememberOwner(e *edit.Editor, record *pb.VMRecord, vm *pb.VMReport) {

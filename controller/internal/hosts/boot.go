@@ -13,8 +13,10 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/ties"
+	"github.com/vcsched/vcsched/internal/format/textfile"
 	"github.com/vcsched/vcsched/internal/format/xlcfg"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/xenctl"
 )
 
 // maxWatchedFiles bounds the kernels and the like that every host looks for. Others are checked only when a guest arrives.
@@ -53,7 +55,11 @@ func takeConfigs(e *edit.Editor, p *picture.Picture, boot *pb.Boot) {
 		file, record := boot.Autostarts[i], e.VM(record.Uuid)
 		if err := SetConfig(p, record, file.Config); err != nil {
 			record.Autostart, record.Restart = false, false
-			e.Record("vm.autostart_failed", record.Name, fmt.Sprintf("xendomains keeps it, since %s is refused: %v", file.Path, err))
+			why := err.Error()
+			if inText, is := errors.AsType[*textfile.Error](err); is { // it quotes the file, and viewers read events
+				why = fmt.Sprintf("line %d cannot be read; giving the file with --config shows why", inText.Line)
+			}
+			e.Record("vm.autostart_failed", record.Name, fmt.Sprintf("xendomains keeps it, since %s is refused: %s", file.Path, why))
 		} else {
 			e.Record("vm.autostart", record.Name, "vcsched starts it at boot, with a copy of "+file.Path)
 		}
@@ -74,6 +80,9 @@ func SetConfig(p *picture.Picture, record *pb.VMRecord, text string) error {
 		if other.UUID != record.Uuid && (named || strings.EqualFold(uuid.Text, other.UUID)) {
 			return fmt.Errorf("the config is that of %s, not of %s", other.Name, record.Name)
 		}
+	}
+	if record.Stage == pb.Stage_STAGE_LOST {
+		ties.KeepConfigured(record, guest)
 	}
 	if why := ties.New(p).WhyDiskTaken(record, guest); why != nil {
 		return errors.New(why.String())
@@ -103,15 +112,23 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 			watched[file] = true
 		}
 	}
+	shares := map[string]bool{}
+	want := func(disks []*pb.Disk) {
+		for _, disk := range disks {
+			shares[disk.Share] = true
+		}
+	}
 	for _, host := range p.Hosts {
 		plans[host.Name] = &pb.BootPlan{Fenced: host.Down()}
 		for _, vm := range host.Report.GetVms() {
 			watch(vm.Facts.GetBootFiles())
+			want(vm.Facts.GetDisks())
 		}
 	}
 	takenOver := map[string]*pb.VMRecord{}
 	for _, record := range p.State.Vms {
 		watch(record.BootFiles)
+		want(record.Disks)
 		if record.Autostart {
 			takenOver[record.Name], takenOver[record.Uuid] = record, record
 		}
@@ -126,10 +143,11 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 			plan.Tasks = append(plan.Tasks, record.Uuid)
 		}
 	}
-	files := slices.Sorted(maps.Keys(watched))
+	files, mountPoints := slices.Sorted(maps.Keys(watched)), mountPointsOf(shares)
 	for _, host := range p.Hosts {
 		plan := plans[host.Name]
 		plan.Files = files[:min(len(files), maxWatchedFiles)]
+		plan.MountPoints = mountPoints
 		slices.Sort(plan.Restartable)
 		slices.Sort(plan.Tasks)
 		for _, uuid := range host.Record.GetEvicted() {
@@ -151,4 +169,14 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 		}
 	}
 	return plans
+}
+
+func mountPointsOf(shares map[string]bool) (points []string) {
+	for share := range shares {
+		if point := xenctl.MountPointOf(share); point != "" {
+			points = append(points, point)
+		}
+	}
+	slices.Sort(points)
+	return points[:min(len(points), maxWatchedFiles)]
 }

@@ -108,10 +108,11 @@ func MarkDown(e *edit.Editor, seen *picture.Host, how string) []string {
 	return restarts
 }
 
-// WorthFencing reports whether a silent host holds up something that a fence would free.
-func WorthFencing(state *pb.State, host string) bool {
-	for _, record := range state.Vms {
-		if record.Restart && record.Owner == "" && record.Host == host {
+// WorthFencing reports whether a silent host holds a VM that could be restarted on another.
+func WorthFencing(p *picture.Picture, host string) bool {
+	index := ties.New(p)
+	for _, record := range p.State.Vms {
+		if record.Restart && record.Owner == "" && record.Host == host && index.WhyNotElsewhere(record) == nil {
 			return true
 		}
 	}

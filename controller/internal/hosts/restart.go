@@ -53,20 +53,21 @@ func Restart(e *edit.Editor, plan *planning.Restarts) (waiting []*reason.Reason,
 		}
 	}
 	for i, newcomer := range starting {
-		start(e, p, newcomer, targets[i], plan.Tight)
+		start(e, m, newcomer, targets[i], plan.Tight)
 	}
 	return waiting, nil
 }
 
-func start(e *edit.Editor, p *picture.Picture, newcomer model.Newcomer, target string, tight bool) {
+func start(e *edit.Editor, m *model.Model, newcomer model.Newcomer, target string, tight bool) {
 	record := e.VM(newcomer.UUID)
 	record.Config, record.Footprint, record.Vcpus = newcomer.Record.Config, newcomer.Record.Footprint, newcomer.Record.Vcpus
 	cause := "it runs nowhere"
-	if p.Host(record.Host).Down() {
+	if m.Picture.Host(record.Host).Down() {
 		cause = "its host was fenced"
 	}
 	e.Record("vm.restart", newcomer.Name, fmt.Sprintf("starting it on %s, since %s", target, cause))
-	e.Create(record.Uuid, target).Tight = tight
+	order := e.Create(record.Uuid, target)
+	order.Tight, order.Disks = tight, m.Ties.DisksToProve(record, newcomer.Guest, target)
 }
 
 // due reports whether a VM is lost, and nothing is under way that could still bring it back.

@@ -9,6 +9,7 @@ var (
 	PV          = lasting("this build of Xen cannot migrate PV guests; PVH and HVM guests can move")
 	LocalDisk   = lasting("its disk %q is not known to be shared; if it is, add it to the shared_disks setting")
 	LocalDevice = lasting("it has devices that belong to its host: %v")
+	Tied        = lasting("it has the tie %q: %s; if it is safe on other hosts, run: vcsched vm set %s --lift-tie %s")
 	Owned       = lasting("%s owns it, so vcsched never moves, stops or restarts it")
 	OwnerMoves  = lasting("%s owns it, so vcsched never moves, stops or restarts it; to move it, run: %s")
 	Autostarted = lasting("%s would start it again at boot, from %s; 'vcsched vm set %s --autostart' has vcsched start it instead")
@@ -17,6 +18,13 @@ var (
 	OnlyAtBoot  = lasting("it is started at boot, and not marked to restart")
 	// Unsafe holds what package compat has against a host.
 	Unsafe = lasting("%s")
+)
+
+// Why a VM that is marked to restart would not be.
+var (
+	Unrestartable   = lasting("%s would not be started again if its host failed: %v")
+	ConfigLacksDisk = lasting("its stored config is out of date, and lacks its disk %q; give the present one with 'vcsched vm set %s --config'")
+	ConfigAddsDisk  = lasting("its stored config is out of date, and has the disk %q, which it does not use; give the present one with 'vcsched vm set %s --config'")
 )
 
 // Why a guest may not start beside the others.

@@ -6,8 +6,10 @@ import (
 	"strings"
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/internal/format/xlcfg"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/xenctl"
 )
 
 // nameOf is what a disk's specification calls it, in the one spelling of xlcfg.
@@ -15,13 +17,49 @@ func nameOf(disk *pb.Disk) string {
 	return xlcfg.Disk{Target: disk.Target, Script: disk.Script, Backend: disk.Backend}.ID()
 }
 
-// namesOf adds what the disk's host has found behind that name.
-func namesOf(disk *pb.Disk) []string {
+// key is something by which a disk is known: a name, or else a mark.
+type key struct {
+	name string
+	mark uint64
+	// part means that the disk is only a part of the storage with that mark.
+	part bool
+}
+
+// keysOf lists what a disk's specification calls it, and what its host has found behind that.
+func keysOf(disk *pb.Disk) []key {
+	keys := make([]key, 0, 2+len(disk.Marks)+len(disk.Within))
+	// What is withheld of a name may be what tells two disks apart.
 	name := nameOf(disk)
-	if disk.Id == "" || disk.Id == name {
-		return []string{name}
+	if !strings.HasSuffix(name, xenctl.Withheld) {
+		keys = append(keys, key{name: name})
 	}
-	return []string{name, disk.Id}
+	if disk.Id != "" && disk.Id != name {
+		keys = append(keys, key{name: disk.Id})
+	}
+	for _, mark := range disk.Marks {
+		keys = append(keys, key{mark: mark})
+	}
+	for _, mark := range disk.Within {
+		keys = append(keys, key{mark: mark, part: true})
+	}
+	return keys
+}
+
+// overlapping lists the keys of the disks that have data in common with one. Two parts of one whole have none.
+func overlapping(disk *pb.Disk) []key {
+	keys := keysOf(disk)
+	for i := range keys {
+		keys[i].part = false
+	}
+	for _, mark := range disk.Marks {
+		keys = append(keys, key{mark: mark, part: true})
+	}
+	return keys
+}
+
+// unique reports whether a key stands for one piece of storage in the whole world.
+func (k key) unique() bool {
+	return k.name == "" || strings.HasPrefix(k.name, "dm:") || strings.HasPrefix(k.name, "wwid:")
 }
 
 // shared reports whether a disk is the same storage on every host that can reach it.
@@ -37,5 +75,12 @@ func covers(declared, name string) bool {
 	return begins && (rest == "" || rest[0] == '/' || strings.HasSuffix(declared, "/") || strings.HasSuffix(declared, ":"))
 }
 
-// unique reports whether an id names one device in the whole world.
-func unique(id string) bool { return strings.HasPrefix(id, "dm:") || strings.HasPrefix(id, "wwid:") }
+// whyLocal names a disk that is not known to be shared, if there is one.
+func whyLocal(p *picture.Picture, disks []*pb.Disk) *reason.Reason {
+	for _, disk := range disks {
+		if !shared(p, disk) {
+			return reason.LocalDisk.With(nameOf(disk))
+		}
+	}
+	return nil
+}

@@ -1,9 +1,13 @@
 package ties
 
 import (
+	"cmp"
+	"slices"
+
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/internal/decide/compat"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
 // WhyFixed says why a reported VM cannot move to any host.
@@ -21,25 +25,40 @@ func WhyFixed(p *picture.Picture, vm *picture.VM) *reason.Reason {
 	case facts.Type == "pv" && !vm.Host.Report.Facts.GetMigratesPv():
 		return reason.PV.With()
 	}
-	if why := whyDevices(facts.PciPassthrough, facts.Devices); why != nil {
-		return why
-	}
-	for _, disk := range facts.Disks {
-		if !shared(p, disk) {
-			return reason.LocalDisk.With(nameOf(disk))
-		}
-	}
-	return whyStartedAgain(vm.Host, vm.Report.Name, vm.UUID)
+	return cmp.Or(whyDevices(facts), whyLocal(p, facts.Disks), whyTied(vm.Report.Name, facts.Ties, vm.Record), whyStartedAgain(vm.Host, vm.Report.Name, vm.UUID))
 }
 
-func whyDevices(passthrough bool, devices []string) *reason.Reason {
+func whyDevices(facts *pb.VMFacts) *reason.Reason {
 	switch {
-	case passthrough:
+	case facts.PciPassthrough:
 		return reason.Passthrough.With()
-	case len(devices) > 0:
-		return reason.LocalDevice.With(reason.Names(devices))
+	case len(facts.Devices) > 0:
+		return reason.LocalDevice.With(reason.Names(facts.Devices))
 	}
 	return nil
+}
+
+// whyTied names the first of a VM's ties that its operator has not lifted.
+func whyTied(name string, ties []*pb.Tie, record *pb.VMRecord) *reason.Reason {
+	if tie := compat.Holding(ties, record.GetLifted()); tie != nil {
+		return reason.Tied.With(tie.Name, tie.Why, shellWord(name), shellWord(tie.Name))
+	}
+	return nil
+}
+
+// Liftable lists the names of the ties that a VM has, while it runs or for a restart.
+func Liftable(vm *picture.VM, record *pb.VMRecord) (names []string) {
+	facts := vm.Report.GetFacts()
+	_, guest, _ := picture.RestartConfig(record.Config, record) // it was read when it was stored
+	configured := compat.GuestFacts(guest.Config())
+	for _, tie := range slices.Concat(facts.GetTies(), record.Ties, configured.Ties) {
+		names = append(names, tie.Name)
+	}
+	for _, fact := range compat.ToProve(slices.Concat(facts.GetDisks(), record.Disks, configured.Disks), nil) {
+		names = append(names, compat.DiskOf(fact).TieName())
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
 }
 
 // WhyNotMove says why a running VM is not safe on another host.

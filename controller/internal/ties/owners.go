@@ -16,6 +16,8 @@ var owners = map[xenctl.Owner]struct{ name, command string }{
 	xenctl.Libvirt: {"libvirt", "virsh migrate --live --persistent --undefinesource %s xen+ssh://%s/system"},
 	xenctl.Ganeti:  {"Ganeti", "gnt-instance migrate -n %[2]s %[1]s"},
 	xenctl.XAPI:    {"XAPI", "xe vm-migrate vm=%s host=%s live=true"},
+	// Its command takes the name of a resource, which need not be the guest's.
+	xenctl.Pacemaker: {"Pacemaker", ""},
 }
 
 // Owner is the toolstack that manages a VM, as it was last seen. It is empty for plain xl.
@@ -53,7 +55,7 @@ func MoveCommand(vm *picture.VM, target string) string {
 	return fmt.Sprintf(command, shellWord(cmp.Or(vm.Report.GetName(), vm.Name)), shellWord(target))
 }
 
-var plainWord = regexp.MustCompile(`^[\w.@+-]+$`)
+var plainWord = regexp.MustCompile(`^[\w.@+=/:-]+$`)
 
 // shellWord keeps a name one word in a command that an operator may paste.
 func shellWord(name string) string {

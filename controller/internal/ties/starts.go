@@ -2,6 +2,7 @@ package ties
 
 import (
 	"cmp"
+	"path"
 	"slices"
 	"strings"
 
@@ -25,7 +26,7 @@ func (x *Index) WhyNotStart(record *pb.VMRecord, guest xlcfg.Guest) *reason.Reas
 			return why
 		}
 	}
-	return cmp.Or(x.whyRestoring(record), x.whyNameTaken(record), x.WhyDiskTaken(record, guest))
+	return cmp.Or(whyOutdated(record, guest), x.whyRestoring(record), x.whyNameTaken(record), x.WhyDiskTaken(record, guest))
 }
 
 // whyRestoring finds an image of a lost VM on a host that is up, such as one that shut down during an earlier try.
@@ -47,29 +48,38 @@ func (x *Index) home(record *pb.VMRecord) *picture.Host {
 }
 
 // whyHomebound says why a VM that has run may start only where it did.
-func whyHomebound(record *pb.VMRecord, config xenctl.Config) *reason.Reason {
+func (x *Index) whyHomebound(record *pb.VMRecord, needs *pb.VMFacts) *reason.Reason {
+	if record.Host == "" && record.Home == "" {
+		return nil
+	}
+	// On another host, the name of a local disk leads to an old copy, or to another guest's volume.
+	return cmp.Or(whyAlwaysHome(record, needs), whyLocal(x.p, needs.Disks), whyTied(record.Name, needs.Ties, record))
+}
+
+// whyAlwaysHome is the part of whyHomebound that no declaration of an operator's can change.
+func whyAlwaysHome(record *pb.VMRecord, needs *pb.VMFacts) *reason.Reason {
 	switch {
 	case record.Host == "" && record.Home == "":
 		return nil
 	case record.Autostart && !record.Restart:
 		return reason.OnlyAtBoot.With()
 	}
-	return whyDevices(config.PCIPassthrough, config.Devices)
+	return whyDevices(needs)
 }
 
 // WhyNotStartOn says why a VM may not be started on one host.
 func (x *Index) WhyNotStartOn(record *pb.VMRecord, guest xlcfg.Guest, host *picture.Host) *reason.Reason {
-	home := x.home(record)
-	if why := whyHomebound(record, guest.Config()); why != nil && host.Name != home.Name {
+	home, needs := x.home(record), x.needs(record, guest)
+	if why := x.whyHomebound(record, needs); why != nil && host.Name != home.Name {
 		return reason.Homebound.With(home.Name, why)
 	}
-	return whyUnfit(x.needs(record, guest), guest, home, host)
+	return whyUnfit(needs, guest, home, host)
 }
 
 // BarredFromStart lists the hosts against which WhyNotStartOn has a reason. The list must not be changed.
 func (x *Index) BarredFromStart(record *pb.VMRecord, guest xlcfg.Guest) []string {
 	home, needs := x.home(record), x.needs(record, guest)
-	if whyHomebound(record, guest.Config()) != nil {
+	if x.whyHomebound(record, needs) != nil {
 		var names []string
 		for _, host := range x.p.Hosts {
 			if host.Report != nil && (host != home || whyUnfit(needs, guest, home, host) != nil) {
@@ -82,14 +92,22 @@ func (x *Index) BarredFromStart(record *pb.VMRecord, guest xlcfg.Guest) []string
 	return x.barredTo(home, wants, func(host *picture.Host) *reason.Reason { return whyUnfit(needs, guest, home, host) })
 }
 
-// needs are the facts of a config, with the shares on which its home found its disks.
+// needs are the facts of a config that bear on a start, with what its home found of its disks and its ties.
 func (x *Index) needs(record *pb.VMRecord, guest xlcfg.Guest) *pb.VMFacts {
 	facts := compat.GuestFacts(guest.Config())
 	for i, disk := range facts.Disks {
-		if found := slices.IndexFunc(record.Disks, func(d *pb.Disk) bool { return d.Target == disk.Target }); found >= 0 {
-			facts.Disks[i] = record.Disks[found]
+		if found := findNamesake(record.Disks, disk); found != nil {
+			facts.Disks[i] = found
+		} else if disk.Share == "" {
+			disk.Share = shareOf(x.home(record), disk)
 		}
 	}
+	for _, disk := range record.Disks {
+		if disk.Backing {
+			facts.Disks = append(facts.Disks, disk)
+		}
+	}
+	facts.Ties = append(ForStarts(facts.Ties), record.Ties...)
 	// A back end that no host shows may go by a number or have yet to start, so xl is left to judge it.
 	facts.Backends = slices.DeleteFunc(facts.Backends, func(name string) bool {
 		return !slices.ContainsFunc(x.p.Hosts, func(host *picture.Host) bool {
@@ -97,6 +115,21 @@ func (x *Index) needs(record *pb.VMRecord, guest xlcfg.Guest) *pb.VMFacts {
 		})
 	})
 	return facts
+}
+
+// shareOf finds the share, among those that a host has mounted, in which a path lies.
+func shareOf(host *picture.Host, disk *pb.Disk) string {
+	for _, share := range host.Report.GetFacts().GetShares() {
+		if point := xenctl.MountPointOf(share); point != "" && disk.Backend == "" && covers(point, path.Clean(disk.Target)) {
+			return share
+		}
+	}
+	return ""
+}
+
+// ForStarts returns those of a guest's ties that bear on a start elsewhere.
+func ForStarts(ties []*pb.Tie) []*pb.Tie {
+	return slices.DeleteFunc(slices.Clone(ties), (*pb.Tie).GetOnlyMoves)
 }
 
 // whyUnfit changes the bridges of needs, since how a config names them depends on the host.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/internal/decide/compat"
 	"github.com/vcsched/vcsched/internal/format/xlcfg"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -13,8 +14,8 @@ import (
 // writers is the record of who uses which disk and which name. It has every guest that a
 // host shows or would bring back, whoever started it, and every guest that vcsched is about to start.
 type writers struct {
-	// byDisk has each use under all its disk's names.
-	byDisk map[string][]use
+	// byDisk has each use under all its disk's keys.
+	byDisk map[key][]use
 	byName map[string][]*picture.VM
 }
 
@@ -31,7 +32,7 @@ func (x *Index) findWriters() *writers {
 	if x.writers != nil {
 		return x.writers
 	}
-	x.writers = &writers{map[string][]use{}, make(map[string][]*picture.VM, len(x.p.VMs()))}
+	x.writers = &writers{map[key][]use{}, make(map[string][]*picture.VM, len(x.p.VMs()))}
 	for _, vm := range x.p.VMs() {
 		switch facts := vm.Report.GetFacts(); {
 		case facts != nil:
@@ -64,8 +65,8 @@ func (w *writers) add(vm *picture.VM, disks []*pb.Disk, planned bool) {
 
 func (w *writers) addUses(u use, disks []*pb.Disk) {
 	for _, u.disk = range disks {
-		for _, name := range namesOf(u.disk) {
-			w.byDisk[name] = append(w.byDisk[name], u)
+		for _, k := range keysOf(u.disk) {
+			w.byDisk[k] = append(w.byDisk[k], u)
 		}
 	}
 }
@@ -112,13 +113,14 @@ func (x *Index) WhyNotRun(record *pb.VMRecord) *reason.Reason {
 
 // whyTaken assumes the worst of two disks with one name, unless the VM stays on its host and neither is known to be shared.
 func (x *Index) whyTaken(record *pb.VMRecord, guest xlcfg.Guest, disks []*pb.Disk, yields func(other use) bool) *reason.Reason {
-	stays := whyHomebound(record, guest.Config()) != nil
+	// A disk that is not known to be shared keeps a VM at home too, but it may be shared all the same.
+	stays := whyAlwaysHome(record, compat.GuestFacts(guest.Config())) != nil
 	for _, disk := range disks {
-		for _, name := range namesOf(disk) {
-			for _, other := range x.findWriters().byDisk[name] {
+		for _, k := range overlapping(disk) {
+			for _, other := range x.findWriters().byDisk[k] {
 				switch {
 				case other.vm.UUID == record.Uuid || !disk.Writable && !other.disk.Writable || yields(other):
-				case stays && !x.same(name, x.home(record), disk, other):
+				case stays && !x.same(k, x.home(record), disk, other):
 				case other.returning:
 					return reason.DiskHeld.With(other.vm.Name, nameOf(disk), other.vm.Host.Name)
 				case disk.Writable && other.disk.Writable:
@@ -132,16 +134,16 @@ func (x *Index) whyTaken(record *pb.VMRecord, guest xlcfg.Guest, disks []*pb.Dis
 	return nil
 }
 
-// same reports whether a disk on a host is known to be the one that another guest uses by the same name.
-func (x *Index) same(name string, host *picture.Host, disk *pb.Disk, other use) bool {
-	return host == other.vm.Host || unique(name) || shared(x.p, disk) && shared(x.p, other.disk)
+// same reports whether a disk on a host is known to be the one that another guest uses by the same key.
+func (x *Index) same(k key, host *picture.Host, disk *pb.Disk, other use) bool {
+	return host == other.vm.Host || k.unique() || shared(x.p, disk) && shared(x.p, other.disk)
 }
 
 // WriteOneDisk reports whether two guests have a disk that both write.
 func WriteOneDisk(a, b []*pb.Disk) bool {
 	for _, one := range a {
 		for _, other := range b {
-			if one.Writable && other.Writable && slices.ContainsFunc(namesOf(one), func(name string) bool { return slices.Contains(namesOf(other), name) }) {
+			if one.Writable && other.Writable && slices.ContainsFunc(overlapping(one), func(k key) bool { return slices.Contains(keysOf(other), k) }) {
 				return true
 			}
 		}
@@ -162,9 +164,9 @@ func (x *Index) Clashes() (clashes []*reason.Reason) {
 			continue
 		}
 		for _, disk := range vm.Report.GetFacts().GetDisks() {
-			for _, name := range namesOf(disk) {
-				for _, other := range w.byDisk[name] {
-					if other.vm != vm && !told[other.vm] && runs(other.vm) && disk.Writable && other.disk.Writable && x.same(name, vm.Host, disk, other) {
+			for _, k := range overlapping(disk) {
+				for _, other := range w.byDisk[k] {
+					if other.vm != vm && !told[other.vm] && runs(other.vm) && disk.Writable && other.disk.Writable && x.same(k, vm.Host, disk, other) {
 						told[vm], told[other.vm] = true, true
 						clashes = append(clashes, reason.TwoWriters.With(vm.Name, vm.Host.Name, other.vm.Name, other.vm.Host.Name, nameOf(disk)))
 					}

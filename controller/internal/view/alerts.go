@@ -29,7 +29,7 @@ func (v View) alerts(clashes []string, controllers []*pb.Controller) []string {
 			add("migration %d of %s from %s to %s is not settled: %s", m.Id, m.VmName, m.Source, m.Target, migration.WhyUnsettled(v.Picture, m))
 		}
 	}
-	for _, trap := range ties.Traps(v.Picture) {
+	for _, trap := range slices.Concat(ties.Traps(v.Picture), ties.New(v.Picture).Unrestartable()) {
 		add("%v", trap)
 	}
 	alerts = slices.Concat(alerts, v.Findings.Alerts)

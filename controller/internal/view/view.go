@@ -220,7 +220,7 @@ func (v View) ShowVMs(vms ...*picture.VM) []*pb.VM {
 			Class:     picture.ClassOf(record),
 			Immovable: model.WhyHeld(v.Picture, vm).String(), MovingTo: vm.Migration.GetTarget(), Stage: record.GetStage(),
 			ExceptDrain: record.GetExceptDrain(), PlannedYield: vm.PlannedYield(),
-			MemoryMin: record.GetMemoryMin(), MoveBytes: vm.MoveCost(), DirtyBytesPerSecond: record.GetDirtying().GetBytesPerSecond(),
+			Lifted: record.GetLifted(), MemoryMin: record.GetMemoryMin(), MoveBytes: vm.MoveCost(), DirtyBytesPerSecond: record.GetDirtying().GetBytesPerSecond(),
 		}
 	}
 	return shown

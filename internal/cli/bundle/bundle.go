@@ -1,7 +1,8 @@
 // Package bundle packs what commands print into one archive, for a bug report.
 //
-// It reads no file of the node's, so no key can get in that way. Secrets that a
-// command prints, as in a disk's address or a line of a log, are blanked.
+// It reads no file of the node's, so no key can get in that way. vcsched itself prints
+// only the harmless parts of a disk's address. The system's log can hold anything, such as lines
+// of an older release, so what looks like a secret is blanked as well, to the end of its word.
 package bundle
 
 import (
@@ -70,8 +71,8 @@ func Write(ctx context.Context, w io.Writer, parts []Part) (failed []string, err
 var secrets = []*regexp.Regexp{
 	regexp.MustCompile(`(?s)(-----BEGIN [A-Z ]*PRIVATE KEY-----).*?(?:-----END [A-Z ]*PRIVATE KEY-----|\z)`),
 	regexp.MustCompile(`(vcs1-)\w+`),
-	regexp.MustCompile(`(?i)((?:key|passw(?:or)?d|secret|token)=(?:\\?["'])?|--passw(?:or)?d )[^\s"'\\,:&]+`),
-	regexp.MustCompile(`(://[^\s/@:%]+[:%])[^\s/@"]+@`),
+	regexp.MustCompile(`(?i)((?:key|passw(?:or)?d|secret|token)=(?:\\?["'])?|--passw(?:or)?d )[^\s"]+`),
+	regexp.MustCompile(`(//)[^\s"]*@`),
 }
 
 func blankSecrets(text []byte) []byte {

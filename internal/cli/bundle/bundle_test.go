@@ -8,8 +8,9 @@ import (
 func TestSecretsAreBlankedAndTheRestStays(t *testing.T) {
 	for _, text := range []string{
 		"before echo vcs1-HUSH | after",
-		`before "rbd:pool/a:id=x:key=HUSH==:conf=after"`,
-		"before iscsi://user%HUSH@after/iqn",
+		`before "rbd:pool/a:id=x:key=HUSH==:conf=a" after`,
+		"before iscsi://user%HUSH/HUSH:HUSH@HUSH@after/iqn",
+		"before iqn=a,password=HUSH:HUSH,HUSH&HUSH after",
 		"before https://admin:HUSH@after",
 		`before msg="vncpasswd=\"HUSH\"" after`,
 		"before fence_ipmilan --password HUSH after",

@@ -81,6 +81,14 @@ func VM(w io.Writer, vm *pb.VM) error {
 	table.Row("Guarantee:", unlessZero(vm.Guarantee, decimal))
 	table.Row("Job:", vm.Job)
 	table.Row("Notes:", notes(vm))
+	for _, tie := range vm.Report.GetFacts().GetTies() {
+		if !slices.Contains(vm.Lifted, tie.Name) {
+			table.Row("Tie:", tie.Name)
+		}
+	}
+	for _, name := range vm.Lifted {
+		table.Row("Lifted tie:", name)
+	}
 	table.Row("Can move:", strings.TrimSuffix(yesNo(vm.Immovable == "")+": "+vm.Immovable, ": "))
 	return table.Flush()
 }

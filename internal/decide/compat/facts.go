@@ -35,6 +35,12 @@ func GuestFacts(config xenctl.Config) *pb.VMFacts {
 		PciPassthrough: config.PCIPassthrough, Vnuma: config.VNUMA, NoMigrate: config.NoMigrate, Devices: config.Devices,
 		Backends: texts(config.Backends), Pool: Text(config.Pool), CpuFeatures: config.CPUFeatures, Disks: Disks(config.Disks),
 	}
+	for _, tie := range config.Ties {
+		facts.Ties = append(facts.Ties, &pb.Tie{Name: Text(tie.Name), Why: Text(tie.Why), OnlyMoves: tie.OnlyMoves})
+	}
+	for _, port := range config.Ports {
+		facts.Ports = append(facts.Ports, uint32(port))
+	}
 	for _, pin := range config.Pins {
 		facts.Pins = append(facts.Pins, bitmap(pin))
 	}
@@ -47,9 +53,18 @@ func Disks(disks []xenctl.Disk) (facts []*pb.Disk) {
 		facts = append(facts, &pb.Disk{
 			Target: Text(disk.Target), Writable: disk.Writable, Share: Text(disk.Share),
 			Script: Text(disk.Script), Backend: Text(disk.Backend), Id: Text(disk.ID),
+			Marks: disk.Marks, Within: disk.Within, Backing: disk.Backing,
 		})
 	}
 	return facts
+}
+
+// DiskOf is the reverse of Disks, for one.
+func DiskOf(disk *pb.Disk) xenctl.Disk {
+	return xenctl.Disk{
+		Target: disk.Target, Writable: disk.Writable, Share: disk.Share, Script: disk.Script, Backend: disk.Backend,
+		ID: disk.Id, Marks: disk.Marks, Within: disk.Within, Backing: disk.Backing,
+	}
 }
 
 // Text makes a name fit for a message, which cannot be encoded if it holds anything but UTF-8.

@@ -52,6 +52,12 @@ func (t toolstack) Config(ctx context.Context, id xenctl.DomainID) (xenctl.Confi
 	return read(ctx, t, func() (xenctl.Config, error) { return t.run.xen.Config(ctx, id) })
 }
 
+func (t toolstack) FindDisk(ctx context.Context, disk xenctl.Disk) (xenctl.Disk, error) {
+	return read(ctx, t, func() (xenctl.Disk, error) { return t.run.xen.FindDisk(ctx, disk) })
+}
+
+func (t toolstack) PortIsFree(port int) bool { return t.run.xen.PortIsFree(port) }
+
 func (t toolstack) GuestMemory(ctx context.Context, id xenctl.DomainID) (xenctl.GuestMemory, error) {
 	return read(ctx, t, func() (xenctl.GuestMemory, error) { return t.run.xen.GuestMemory(ctx, id) })
 }

@@ -144,6 +144,11 @@ func (h *Host) obey(order *pb.Order) (failure string) {
 		if h.FailsCreate {
 			return "no such kernel"
 		}
+		for _, disk := range order.Disks {
+			if id, linked := h.Links[disk.Target]; linked && id != disk.Id {
+				return disk.Target + " leads to another disk"
+			}
+		}
 		// The controller has parsed it already.
 		config, _ := xlcfg.Parse(order.Config)
 		parsed, _ := config.Guest()

@@ -1,6 +1,11 @@
 package xlcfg
 
-import "fmt"
+import (
+	"fmt"
+	"strings"
+
+	"github.com/vcsched/vcsched/xenctl"
+)
 
 // DiskClaims records who uses which disk. Start from DiskClaims{}.
 type DiskClaims map[string]claim
@@ -18,7 +23,11 @@ func (claims DiskClaims) Add(guest string, disks []Disk) error {
 			continue
 		}
 		id := disk.ID()
-		if other, used := claims[id]; used && (other.writes || disk.Writable) {
+		key := id
+		if strings.HasSuffix(id, xenctl.Withheld) { // what is not shown may be what tells two disks apart
+			key += disk.Target
+		}
+		if other, used := claims[key]; used && (other.writes || disk.Writable) {
 			verb := "share, and one would write,"
 			if other.writes && disk.Writable {
 				verb = "both write"
@@ -26,7 +35,7 @@ func (claims DiskClaims) Add(guest string, disks []Disk) error {
 			return fmt.Errorf("%q and %q would %s the disk %q: put {name} or {task} in its target, or make it read-only",
 				other.guest, guest, verb, id)
 		}
-		claims[id] = claim{guest, disk.Writable}
+		claims[key] = claim{guest, disk.Writable}
 	}
 	return nil
 }

@@ -4,13 +4,15 @@ import (
 	"path"
 	"regexp"
 	"strings"
+
+	"github.com/vcsched/vcsched/xenctl"
 )
 
 // ID is equal for disks whose specifications name the same storage, in whatever syntax. It is
 // a path, or KIND:NAME like "drbd:r0", "iscsi:IQN/LUN", "nbd:HOST:PORT/EXPORT" or "rbd:POOL/IMAGE".
-// It cannot see through links, but for those that udev and LVM always make.
+// It holds no secret. It cannot see through links, but for those that udev and LVM always make.
 func (d Disk) ID() string {
-	id := d.Target
+	id := xenctl.ShowTarget(d.Target, d.Script)
 	kind := strings.TrimPrefix(path.Base(d.Script), "block-")
 	if d.Script != "" && (!path.IsAbs(id) || strings.HasPrefix(id, "//") && (kind == "iscsi" || kind == "nbd")) {
 		id = kind + ":" + id // xl takes the prefix of "nbd://..." for a script

@@ -18,7 +18,7 @@ func (g Guest) Config() xenctl.Config {
 	config.Type, config.Footprint, config.Bridges = g.Type, xenctl.Bytes(g.Footprint), g.Bridges()
 	for _, disk := range g.Disks {
 		if disk.Target != "" {
-			config.Disks = append(config.Disks, xenctl.Disk{Target: disk.Target, Writable: disk.Writable, Script: disk.Script, Backend: disk.Backend})
+			config.Disks = append(config.Disks, xenctl.NamedDisk(disk.Target, disk.Script, disk.Backend, disk.Writable))
 		}
 	}
 	return config
@@ -54,14 +54,7 @@ func (r *reader) ties(g Guest) xenctl.Config {
 	for _, key := range bootKeys {
 		ties.BootFiles = append(ties.BootFiles, slices.DeleteFunc(r.texts(key), func(file string) bool { return !path.IsAbs(file) })...)
 	}
-	for _, key := range []string{"iomem", "ioports", "irqs", "p9", "virtio", "vtpm"} {
-		if has(key) {
-			ties.Devices = append(ties.Devices, key)
-		}
-	}
-	if slices.ContainsFunc(r.texts("usbdevice"), func(device string) bool { return strings.HasPrefix(device, "host:") }) {
-		ties.Devices = append(ties.Devices, "usbdevice")
-	}
+	r.weigh(&ties, g)
 	for _, disk := range g.Disks {
 		ties.Backends = append(ties.Backends, disk.Backend)
 	}
@@ -76,6 +69,58 @@ func (r *reader) ties(g Guest) xenctl.Config {
 		}
 	}
 	return ties
+}
+
+// weigh has xenctl class each setting, as it does those of a running guest.
+func (r *reader) weigh(ties *xenctl.Config, g Guest) {
+	for _, s := range r.settings {
+		for _, text := range r.texts(s.key) {
+			ties.Weigh(s.key, text)
+		}
+	}
+	for _, disk := range g.Disks {
+		ties.Weigh("disk.script", disk.Script)
+		ties.Weigh("disk.backend", disk.Backend)
+		ties.Weigh("disk.format", disk.Format)
+	}
+	for _, vif := range g.VIFs {
+		ties.Weigh("vif.script", vif.Script)
+	}
+	for _, channel := range r.texts("channel") {
+		ties.Weigh("channel.path", parameters(channel)("path"))
+	}
+
+	// An HVM guest has VNC unless it says otherwise, and any other only if it asks.
+	top := func(key string) string { return strings.Join(r.texts(key), "") }
+	var displays []func(key string) string
+	if g.Type == "hvm" || top("vnc") != "" {
+		displays = append(displays, top)
+	}
+	for _, vfb := range r.texts("vfb") {
+		displays = append(displays, parameters(vfb))
+	}
+	number := func(text string) int { n, _ := strconv.Atoi(text); return n }
+	for _, value := range displays {
+		ties.Weigh("sdl", value("sdl"))
+		if value("vnc") != "0" {
+			ties.WeighVNC(value("vnclisten"), number(value("vncdisplay")), value("vncunused") != "0")
+		}
+	}
+	if number(top("spice")) != 0 {
+		ties.WeighListener("spicehost", top("spicehost"), number(top("spiceport")), number(top("spicetls_port")))
+	}
+}
+
+// parameters looks up the values in an entry like "vnc=1, vncdisplay=3".
+func parameters(entry string) func(key string) string {
+	return func(key string) (value string) {
+		for parameter := range strings.SplitSeq(entry, ",") {
+			if name, text, _ := strings.Cut(parameter, "="); strings.TrimSpace(name) == key {
+				value = strings.TrimSpace(text)
+			}
+		}
+		return value
+	}
 }
 
 // texts returns a key's strings that are not empty, whether it has one or a list.

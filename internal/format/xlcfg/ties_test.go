@@ -48,6 +48,7 @@ func TestTies(t *testing.T) {
 		"cpus = ['1', '1', 'all,^0', 'node:1', '9-2']":                                       {Pins: [][]int{{1}}},
 		"vif = ['bridge=br:101:102', 'bridge=ovs.7,script=vif-openvswitch', 'bridge=eth.5']": {Bridges: []string{"br", "eth.5", "ovs"}},
 		"vif = ['bridge=far,backend=net', 'bridge=none,script=vif-nat']":                     {Backends: []string{"net"}},
+		"device_model_override = '/opt/qemu'\nvnc = 1\nvncunused = 0\nvncdisplay = 3":        {BootFiles: []string{"/opt/qemu"}, Ports: []int{5903}},
 	} {
 		config, err := Parse(text)
 		if err != nil {
@@ -55,7 +56,7 @@ func TestTies(t *testing.T) {
 		}
 		guest, err := config.Guest()
 		got := guest.Config()
-		got.Type, got.Footprint = "", 0
+		got.Type, got.Footprint, got.Ties = "", 0, nil
 		if err != nil || fmt.Sprint(got) != fmt.Sprint(want) {
 			t.Errorf("%s: got %+v, %v", text, got, err)
 		}
@@ -63,5 +64,28 @@ func TestTies(t *testing.T) {
 	tagged := Guest{VIFs: []VIF{{Bridge: "ovs.7"}, {Bridge: "eth.5", Script: "vif-bridge"}}}
 	if got := tagged.BridgesWith("vif-openvswitch"); !slices.Equal(got, []string{"eth.5", "ovs"}) {
 		t.Errorf("where Open vSwitch is the default: %q", got)
+	}
+}
+
+func TestSettingsThatAreNotKnownToBeSafeElsewhere(t *testing.T) {
+	for text, want := range map[string]string{
+		"type = 'hvm'\nserial = 'pty'\nvnclisten = '0.0.0.0'\nnestedhvm = 0\nsdl = 0\nvif = ['']\ndisk = ['/a,qcow2,xvda', ',,hdc,cdrom']": "",
+		"vnclisten = '10.0.0.1'": "",
+		"type = 'hvm'\nvnclisten = '10.0.0.1'\nnestedhvm = 1\nserial = ['/dev/ttyS0']":                 "nestedhvm serial=/dev/ttyS0 vnclisten=10.0.0.1",
+		"vfb = ['vnc=1, vnclisten=h1']\nchannel = ['connection=socket, path=/run/qga']":                "channel.path=/run/qga vnclisten=h1",
+		"vif = ['script=vif-route']\ndisk = ['script=block-san,vdev=xvda,target=lun7', '/b,vhd,xvdb']": "disk.format=vhd disk.script=block-san vif.script=vif-route",
+	} {
+		config, err := Parse(text)
+		if err != nil {
+			t.Fatal(err)
+		}
+		guest, err := config.Guest()
+		var got []string
+		for _, tie := range guest.Config().Ties {
+			got = append(got, tie.Name)
+		}
+		if err != nil || strings.Join(got, " ") != want {
+			t.Errorf("%s: got %q, %v; want %q", text, got, err, want)
+		}
 	}
 }

@@ -2,6 +2,7 @@
 package xlstream
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -49,24 +50,42 @@ func Expect(r io.Reader, message string) error {
 // SkipHeaders reads an image as far as libxc's first record.
 func SkipHeaders(from io.Reader) error {
 	c := copier{to: io.Discard, from: from, buffer: make([]byte, BufferSize)}
-	c.config()
+	_, c.err = CopyConfig(io.Discard, from)
 	c.header(len(libxlMagic), libxlMagic)
-	c.record()
+	c.record(nil)
 	c.header(libxcHeaderSize, libxcMagic)
 	return c.err
 }
 
-// CopyImage copies one whole image and reads no further. It goes by the lengths
-// of records alone, so nothing in a guest's memory can pass for the end.
-func CopyImage(to io.Writer, from io.Reader) error {
+// CopyConfig copies the start of an image, and returns the JSON of the guest's configuration.
+func CopyConfig(to io.Writer, from io.Reader) ([]byte, error) {
 	c := copier{to: to, from: from, buffer: make([]byte, BufferSize)}
-	c.config()
+	header := c.header(48, xlMagic)
+	size := le.Uint32(header[44:])
+	switch {
+	case c.err != nil:
+		return nil, c.err
+	case le.Uint32(header[36:])&versionTwoFlag == 0:
+		return nil, errors.New("the migration stream is in the format of Xen 4.5 or older")
+	case size < 4 || size > BufferSize:
+		return nil, fmt.Errorf("the guest's configuration has %d bytes, and the limit is %d", size, BufferSize)
+	}
+	return bytes.TrimRight(c.header(int(size), "")[4:], "\x00"), c.err // its length comes first
+}
+
+// CopyImage copies the rest of an image after CopyConfig, and reads no further. It goes by the lengths
+// of records alone, so nothing in a guest's memory can pass for the end.
+//
+// It calls beforeEnd when only the last record is left, and passes that on only if the call returns nil.
+// By then the sender has suspended the guest, and the receiver has yet to open its disks.
+func CopyImage(to io.Writer, from io.Reader, beforeEnd func() error) error {
+	c := copier{to: to, from: from, buffer: make([]byte, BufferSize)}
 	c.header(len(libxlMagic), libxlMagic)
-	for kind := c.record(); kind != endRecord; kind = c.record() {
+	for kind := c.record(beforeEnd); kind != endRecord; kind = c.record(beforeEnd) {
 		if kind == libxcRecord {
 			c.header(libxcHeaderSize, libxcMagic)
-			for kind = c.record(); kind != endRecord; {
-				kind = c.record()
+			for kind = c.record(nil); kind != endRecord; {
+				kind = c.record(nil)
 			}
 		}
 	}
@@ -81,17 +100,14 @@ type copier struct {
 	err    error
 }
 
-func (c *copier) config() {
-	header := c.header(48, xlMagic)
-	if c.err == nil && le.Uint32(header[36:])&versionTwoFlag == 0 {
-		c.err = errors.New("the migration stream is in the format of Xen 4.5 or older")
-	}
-	c.body(uint64(le.Uint32(header[44:])))
-}
-
-func (c *copier) record() (kind uint32) {
-	header := c.header(8, "")
+// record copies one record. If that ends its layer, it first calls beforeEnd, which may be nil.
+func (c *copier) record(beforeEnd func() error) (kind uint32) {
+	header := c.read(8, "")
 	kind = le.Uint32(header)
+	if c.err == nil && kind == endRecord && beforeEnd != nil {
+		c.err = beforeEnd()
+	}
+	c.write(header)
 	c.body((uint64(le.Uint32(header[4:])) + 7) &^ 7)
 	if c.err != nil {
 		return endRecord
@@ -107,6 +123,12 @@ func (c *copier) body(size uint64) {
 
 // header copies size bytes if they start with magic. The result lasts until the next call.
 func (c *copier) header(size int, magic string) []byte {
+	data := c.read(size, magic)
+	c.write(data)
+	return data
+}
+
+func (c *copier) read(size int, magic string) []byte {
 	data := c.buffer[:size]
 	if c.err != nil {
 		return data
@@ -117,8 +139,11 @@ func (c *copier) header(size int, magic string) []byte {
 	if c.err == nil && string(data[:len(magic)]) != magic {
 		c.err = fmt.Errorf("the migration stream has %q where %q belongs", data[:len(magic)], magic)
 	}
+	return data
+}
+
+func (c *copier) write(data []byte) {
 	if c.err == nil {
 		_, c.err = c.to.Write(data)
 	}
-	return data
 }

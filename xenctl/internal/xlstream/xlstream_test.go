@@ -21,13 +21,20 @@ func image(memory string) string {
 		record(3, "device model") + record(endRecord, "")
 }
 
+func copyAll(to io.Writer, from io.Reader) error {
+	if _, err := CopyConfig(to, from); err != nil {
+		return err
+	}
+	return CopyImage(to, from, nil)
+}
+
 func FuzzNoMemoryPassesForTheEnd(f *testing.F) {
 	f.Add(record(endRecord, "") + record(endRecord, "") + Go)
 	f.Add(strings.Repeat("x", BufferSize+1))
 	f.Fuzz(func(t *testing.T, memory string) {
 		var copied strings.Builder
 		stream := strings.NewReader(image(memory) + Go)
-		if err := CopyImage(&copied, iotest.HalfReader(stream)); err != nil || copied.String() != image(memory) {
+		if err := copyAll(&copied, iotest.HalfReader(stream)); err != nil || copied.String() != image(memory) {
 			t.Fatalf("copied %d bytes of %d: %v", copied.Len(), len(image(memory)), err)
 		}
 		if err := Expect(stream, Go); err != nil {
@@ -40,7 +47,7 @@ func FuzzCopyImage(f *testing.F) {
 	f.Add([]byte(image("memory")))
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		var copied bytes.Buffer
-		_ = CopyImage(&copied, bytes.NewReader(stream))
+		_ = copyAll(&copied, bytes.NewReader(stream))
 		if !bytes.HasPrefix(stream, copied.Bytes()) {
 			t.Error("the copy differs from the stream")
 		}
@@ -50,12 +57,12 @@ func FuzzCopyImage(f *testing.F) {
 func TestBadImagesAreRefused(t *testing.T) {
 	whole := image("memory")
 	for size := range len(whole) {
-		if err := CopyImage(io.Discard, strings.NewReader(whole[:size])); !errors.Is(err, io.ErrUnexpectedEOF) {
+		if err := copyAll(io.Discard, strings.NewReader(whole[:size])); !errors.Is(err, io.ErrUnexpectedEOF) {
 			t.Errorf("cut after %d bytes: %v", size, err)
 		}
 	}
 	for old, changed := range map[string]string{"Xen saved": "Xen Saved", "Fmt\x00\x00\x00\x02": "Fmt\x00\x00\x00\x03", "XENF": "XENG", "\x01\x03": "\x01\x01"} {
-		if CopyImage(io.Discard, strings.NewReader(strings.Replace(whole, old, changed, 1))) == nil {
+		if copyAll(io.Discard, strings.NewReader(strings.Replace(whole, old, changed, 1))) == nil {
 			t.Errorf("an image with %q was accepted", changed)
 		}
 	}
@@ -65,7 +72,7 @@ func BenchmarkCopyImage(b *testing.B) {
 	stream := image(strings.Repeat("x", 64<<20))
 	b.SetBytes(int64(len(stream)))
 	for b.Loop() {
-		if err := CopyImage(io.Discard, strings.NewReader(stream)); err != nil {
+		if err := copyAll(io.Discard, strings.NewReader(stream)); err != nil {
 			b.Fatal(err)
 		}
 	}
