@@ -18,23 +18,66 @@ const (
 	bootSector  = "/usr/lib/grub/i386-pc/boot.img"
 )
 
-// MakeDisk puts a fresh disk at a guest's Disk, if it has one.
-func (h *Host) MakeDisk(ctx context.Context, guest Guest) error {
-	if guest.Disk == "" {
-		return nil
+// Backend is how dom0 serves a disk, in the words of xl.cfg.
+type Backend string
+
+// The back ends.
+const (
+	// Kernel is blkback, on a block device or through a loop device on a file.
+	Kernel Backend = "format=raw,backendtype=phy"
+	Raw    Backend = "format=raw,backendtype=qdisk"
+	// Qcow2 is an image whose backing file, PATH.base, has the disk's first contents.
+	Qcow2 Backend = "format=qcow2,backendtype=qdisk"
+)
+
+// Disk is a Linux guest's disk, at a path in dom0.
+type Disk struct {
+	Path    string
+	Backend Backend
+}
+
+// MakeDisks puts fresh disks at a guest's paths. It leaves a device as it is.
+func (h *Host) MakeDisks(ctx context.Context, guest Guest) error {
+	for i, disk := range guest.Disks {
+		var contents []byte
+		var err error
+		if i == 0 {
+			contents, err = h.lab.bootFiles(ctx, guest)
+		}
+		switch {
+		case err != nil, strings.HasPrefix(disk.Path, "/dev/"):
+		case disk.Backend == Qcow2:
+			err = errors.Join(h.putFile(ctx, disk.Path+".base", contents, diskSize), h.putOverlay(ctx, disk.Path))
+		default:
+			err = h.putFile(ctx, disk.Path, contents, diskSize)
+		}
+		if err != nil {
+			return err
+		}
 	}
-	contents, err := h.lab.bootFiles(ctx, guest)
+	return nil
+}
+
+// putOverlay makes an image with the smallest clusters, so that each new sector changes its tables.
+func (h *Host) putOverlay(ctx context.Context, path string) error {
+	image := filepath.Join(h.lab.dir, "overlay")
+	err := h.lab.run("qemu-img", "create", "-f", "qcow2", "-o", "cluster_size=512", "-u", "-b", filepath.Base(path)+".base", "-F", "raw", image, fmt.Sprint(diskSize))
 	if err != nil {
 		return err
 	}
-	if inShare, shared := strings.CutPrefix(guest.Disk, "/mnt/"); shared {
+	contents, err := os.ReadFile(image)
+	return errors.Join(err, h.putFile(ctx, path, contents, len(contents)))
+}
+
+func (h *Host) putFile(ctx context.Context, path string, contents []byte, size int) error {
+	if inShare, shared := strings.CutPrefix(path, "/mnt/"); shared {
 		image := filepath.Join(h.lab.Share, inShare)
-		return errors.Join(os.WriteFile(image, contents, 0o644), os.Truncate(image, diskSize))
+		return errors.Join(os.WriteFile(image, contents, 0o644), os.Truncate(image, int64(size)))
 	}
 	if err := os.WriteFile(filepath.Join(h.Dir(), "disk"), contents, 0o644); err != nil {
 		return err
 	}
-	_, err = h.Run(ctx, fmt.Sprintf("dd if=/mnt/%s/disk of=%s bs=1M && truncate -s %d %[2]s", h.Name, quote(guest.Disk), diskSize))
+	_, err := h.Run(ctx, fmt.Sprintf("dd if=/mnt/%s/disk of=%s bs=1M && truncate -s %d %[2]s", h.Name, quote(path), size))
 	return err
 }
 
@@ -68,17 +111,18 @@ func (l *Lab) bootFiles(ctx context.Context, guest Guest) ([]byte, error) {
 	return disk, err
 }
 
-// DiskCheck is what a guest found on reading back all that it has written to its disk.
+// DiskCheck is what a guest has found on reading back what it wrote to one of its disks.
 type DiskCheck struct {
-	// Written counts sectors since the guest booted, and Damaged those that read back wrong.
-	Written, Damaged int
+	// Disk is its place among the guest's. Rounds counts the rounds of writing since the
+	// guest booted, and Damaged the sectors that have read back wrong in all that time.
+	Disk, Rounds, Damaged int
 }
 
 // DiskChecks returns the checks that guests of that name have made on this host, in the order of Ticks.
 func (h *Host) DiskChecks(guest string) (checks []DiskCheck) {
 	for _, line := range h.consoleLines(guest) {
 		var check DiskCheck
-		if n, _ := fmt.Sscanf(line, "disk wrote %d damaged %d", &check.Written, &check.Damaged); n == 2 {
+		if n, _ := fmt.Sscanf(line, "disk %d wrote %d damaged %d", &check.Disk, &check.Rounds, &check.Damaged); n == 3 {
 			checks = append(checks, check)
 		}
 	}

@@ -28,11 +28,11 @@ type Guest struct {
 	Linux bool
 	// Address gives a Linux guest a network interface, like "192.0.2.101".
 	Address string
-	// Type is "pvh" by default. "pv" and "hvm" need Linux, and "hvm" needs a Disk.
+	// Type is "pvh" by default. "pv" and "hvm" need Linux, and "hvm" needs a disk.
 	Type string
-	// Disk is the path in dom0 of a Linux guest's disk, which MakeDisk fills. The guest
-	// writes to it and reads it back for as long as it runs; see Host.DiskChecks.
-	Disk string
+	// Disks are those of a Linux guest, which MakeDisks fills. The guest writes to
+	// them and reads them back for as long as it runs; see Host.DiskChecks.
+	Disks []Disk
 	// Extra is more xl.cfg text, which overrides the rest.
 	Extra string
 }
@@ -41,19 +41,23 @@ type Guest struct {
 func (g Guest) Config() string {
 	boot := fmt.Sprintf("memory = %d\nkernel = '/mnt/tiny'\ncmdline = 'work=%s'", cmp.Or(g.MiB, 8), g.Work.encode())
 	const kernel = "memory = %d\nkernel = '/mnt/vmlinux'\nramdisk = '/mnt/linux-initrd'\ncmdline = '%s'"
-	vdev := "xvda"
+	vdev := "xvd"
 	switch {
 	case g.Type == "hvm":
 		// The BIOS reads a SCSI disk in seconds, and IDE or AHCI in minutes. Linux then has it as xvda.
-		vdev = "sda"
+		vdev = "sd"
 		boot = fmt.Sprintf("memory = %d\nboot = 'c'\nvga = 'none'\nvnc = 0", cmp.Or(g.MiB, 192))
 	case g.Type == "pv":
 		boot = fmt.Sprintf(kernel, cmp.Or(g.MiB, 192), g.commandLine())
 	case g.Linux:
 		boot = fmt.Sprintf(kernel, cmp.Or(g.MiB, 128), g.commandLine())
 	}
-	if g.Disk != "" {
-		boot += fmt.Sprintf("\ndisk = ['vdev=%s,format=raw,backendtype=qdisk,target=%s']", vdev, g.Disk)
+	var disks []string
+	for i, disk := range g.Disks {
+		disks = append(disks, fmt.Sprintf("'vdev=%s%c,%s,target=%s'", vdev, 'a'+i, disk.Backend, disk.Path))
+	}
+	if len(disks) > 0 {
+		boot += "\ndisk = [" + strings.Join(disks, ", ") + "]"
 	}
 	if g.Address != "" {
 		boot += "\nvif = ['bridge=xenbr0,type=vif']"
@@ -63,11 +67,11 @@ func (g Guest) Config() string {
 }
 
 func (g Guest) commandLine() string {
-	line := fmt.Sprintf("console=hvc0 quiet mitigations=off cryptomgr.notests work=%s address=%s", g.Work.encode(), g.Address)
-	if g.Disk != "" {
-		line += " diary=/dev/xvda"
+	var devices []string
+	for i := range g.Disks {
+		devices = append(devices, fmt.Sprintf("/dev/xvd%c", 'a'+i))
 	}
-	return line
+	return fmt.Sprintf("console=hvc0 quiet mitigations=off cryptomgr.notests work=%s address=%s diary=%s", g.Work.encode(), g.Address, strings.Join(devices, ","))
 }
 
 // StartGuests makes the guests' disks, creates them with xl, and returns once each has printed a Tick.
@@ -80,7 +84,7 @@ func (h *Host) StartGuests(ctx context.Context, guests ...Guest) error {
 		if err := os.WriteFile(filepath.Join(h.Dir(), guest.Name+".cfg"), []byte(guest.Config()), 0o644); err != nil {
 			return err
 		}
-		if err := h.MakeDisk(ctx, guest); err != nil {
+		if err := h.MakeDisks(ctx, guest); err != nil {
 			return err
 		}
 		if err := h.create(ctx, "/mnt/"+h.Name+"/"+guest.Name+".cfg"); err != nil {

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 
@@ -25,7 +24,7 @@ func TestHosts(t *testing.T) {
 	for _, part := range []struct {
 		name string
 		test func(*testing.T, *cluster)
-	}{{"Libvirt", testLibvirt}, {"Ties", testTies}, {"Disks", testDisks}, {"Xendomains", testXendomains}} {
+	}{{"Libvirt", testLibvirt}, {"Ties", testTies}, {"Xendomains", testXendomains}} {
 		passed := t.Run(part.name, func(t *testing.T) {
 			part.test(t, c)
 			eachHost(t, l, func(h *lab.Host) error { return h.DestroyGuests(t.Context()) })
@@ -135,63 +134,3 @@ func testTies(t *testing.T, c *cluster) {
 	expectOnlyOn(t, c, "old", older)
 }
 
-// The grace period, in which a new server lets nobody write, is cut to its least.
-//
-//nolint:misspell // exportfs is a command.
-const exportNFS = `set -e; mkdir -p /srv/guests; modprobe nfsd; mount -t nfsd nfsd /proc/fs/nfsd
-echo 10 >/proc/fs/nfsd/nfsv4gracetime
-exportfs -o rw,async,no_root_squash,no_subtree_check,fsid=0 192.0.2.0/24:/srv/guests; rpc.mountd -N 3; rpc.nfsd -N 3 2`
-
-func testDisks(t *testing.T, c *cluster) {
-	source, target := c.Hosts[0], c.Hosts[1]
-	on(t, source, exportNFS)
-	for _, h := range c.Hosts {
-		on(t, h, "mkdir -p /nfs && modprobe nfsv4 && mount -t nfs4 "+source.Address+":/ /nfs && ln -s /nfs/pv.img /srv/link")
-	}
-	// One at a time: Linux guests that share an emulated core take many minutes to boot.
-	for _, kind := range []string{"pv", "pvh", "hvm"} {
-		t.Run(kind, func(t *testing.T) {
-			defer eachHost(t, c.Lab, func(h *lab.Host) error { return h.DestroyGuests(t.Context()) })
-			guest := lab.Guest{Name: kind, Linux: true, Type: kind, Disk: "/nfs/" + kind + ".img", Work: lab.Steady(0.01)}
-			must(t, source.StartGuests(t.Context(), guest))
-			eventually(t, "it to write", func() error { return expect(len(source.DiskChecks(kind)) > 0, "it has not") })
-			eventually(t, "its configuration to be read", func() error {
-				shown, err := c.try("vm", "show", kind)
-				return expect(err == nil && !strings.Contains(shown, "has not been read"), "%s", shown)
-			})
-			if kind == "pv" {
-				expectNoSecondWriter(t, c)
-				// Debian builds Xen 4.20 without shadow paging.
-				if !strings.Contains(on(t, source, "xl info virt_caps"), "shadow") {
-					c.refused(t, "cannot migrate PV guests", "vm", "migrate", kind, target.Name)
-					return
-				}
-			}
-			t.Log(c.run(t, "vm", "migrate", kind, target.Name))
-			expectDiskWhole(t, c, kind)
-		})
-	}
-	eachHost(t, c.Lab, func(h *lab.Host) error { _, err := h.Run(t.Context(), "umount /nfs"); return err })
-}
-
-// expectNoSecondWriter submits a job for the second host, on a link to the PV guest's disk.
-func expectNoSecondWriter(t *testing.T, c *cluster) {
-	thief := lab.Guest{Name: "thief", Extra: "disk = ['vdev=xvda,format=raw,backendtype=qdisk,target=/srv/link']"}
-	c.run(t, "host", "cordon", c.Hosts[0].Name)
-	defer c.run(t, "host", "uncordon", c.Hosts[0].Name)
-	c.refused(t, "would both write the disk", "job", "submit", "thief", "--no-queue", "--wait", "--config", configFile(t, thief))
-	must(t, expect(len(c.Hosts[1].Ticks("thief-0")) == 0, "a second writer has run"))
-}
-
-// expectDiskWhole checks a guest that has moved from the first host to the second.
-func expectDiskWhole(t *testing.T, c *cluster, guest string) {
-	source, target := c.Hosts[0], c.Hosts[1]
-	eventually(t, "it to read its disk on the target", func() error { return expect(len(target.DiskChecks(guest)) > 1, "it has not") })
-	expectOnlyOn(t, c, guest, target)
-	expectOneLife(t, c.Lab, guest)
-	checks := slices.Concat(source.DiskChecks(guest), target.DiskChecks(guest))
-	for i, check := range checks {
-		must(t, expect(check.Damaged == 0 && (i == 0 || check.Written > checks[i-1].Written), "%s found %v", guest, checks))
-	}
-	t.Logf("%s has read back %d sectors whole, across the move", guest, checks[len(checks)-1].Written)
-}

@@ -59,7 +59,7 @@ func Boot(ctx context.Context, options Options) (_ *Lab, err error) {
 	if n := len(options.Schedulers); n < 1 || n > 9 {
 		return nil, fmt.Errorf("a lab has 1 to 9 hosts, not %d", n)
 	}
-	for _, tool := range []string{"qemu-system-x86_64", "mmdebstrap", "mke2fs", "cpio", "xz", "zstd", "gcc", "ip", "grub-mkimage"} {
+	for _, tool := range []string{"qemu-system-x86_64", "qemu-img", "mmdebstrap", "mke2fs", "cpio", "xz", "zstd", "gcc", "ip", "grub-mkimage"} {
 		if _, err := exec.LookPath(tool); err != nil {
 			return nil, fmt.Errorf("the lab needs %s: run make lab-tools as root", tool)
 		}

@@ -80,8 +80,8 @@ func TestSharing(t *testing.T) {
 // testDeviceModel watches an HVM guest boot on a CPU of its own. Its BIOS spends most of that time waiting for QEMU.
 func testDeviceModel(t *testing.T, l *lab.Lab) {
 	h := l.Hosts[0]
-	hvm := lab.Guest{Name: "hvm", Linux: true, Type: "hvm", Disk: "/mnt/hvm.img", Extra: "pool = 'other'\ncpus = 'all'"}
-	must(t, errors.Join(l.Install(t.Context(), recorder), h.MakeDisk(t.Context(), hvm), os.WriteFile(filepath.Join(l.Share, "hvm.cfg"), []byte(hvm.Config()), 0o644)))
+	hvm := lab.Guest{Name: "hvm", Linux: true, Type: "hvm", Disks: []lab.Disk{{Path: "/mnt/hvm.img", Backend: lab.Raw}}, Extra: "pool = 'other'\ncpus = 'all'"}
+	must(t, errors.Join(l.Install(t.Context(), recorder), h.MakeDisks(t.Context(), hvm), os.WriteFile(filepath.Join(l.Share, "hvm.cfg"), []byte(hvm.Config()), 0o644)))
 	on(t, h, "xl pause own-cap && xl pause plain && xl create -q /mnt/hvm.cfg")
 	defer on(t, h, "xl destroy hvm && xl unpause own-cap && xl unpause plain")
 	var recording trial.Trial

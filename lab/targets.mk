@@ -3,12 +3,12 @@ XEN ?= 4.17
 HOSTS ?= credit,credit2
 export XEN
 
-.PHONY: lab-tools lab-image lab test-xen test-xen-faults test-xen-operations test-xen-sharing test-xen-surge test-xen-install test-xen-hosts test-xen-memory test-xen-power
+.PHONY: lab-tools lab-image lab test-xen test-xen-faults test-xen-operations test-xen-sharing test-xen-surge test-xen-install test-xen-hosts test-xen-disks test-xen-memory test-xen-power
 
 lab-tools: ## Install what the Xen lab needs
 	apt-get update -qq
 	DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends \
-		qemu-system-x86 mmdebstrap cpio e2fsprogs fence-agents gcc grub-pc-bin iproute2 ipmitool libc6-dev openipmi socat xz-utils zstd
+		qemu-system-x86 qemu-utils mmdebstrap cpio e2fsprogs fence-agents gcc grub-pc-bin iproute2 ipmitool libc6-dev openipmi socat xz-utils zstd
 
 lab: ## Open a shell beside emulated Xen hosts
 	go run ./lab/cmd/lab -hosts $(HOSTS)
@@ -36,7 +36,10 @@ test-xen-surge: ## Answer a surge on emulated Xen
 test-xen-install: ## Install the package on emulated Xen
 	$(LAB_TEST) '^TestInstall$$'
 
-test-xen-hosts: ## Meet libvirt, xendomains and NFS on emulated Xen
+test-xen-disks: ## Hand disks over on NFS, and refuse guests that are tied, on emulated Xen
+	$(LAB_TEST) '^TestDisks$$'
+
+test-xen-hosts: ## Meet libvirt and xendomains on emulated Xen
 	$(LAB_TEST) '^TestHosts$$'
 
 test-xen-memory: ## Measure and balloon Linux guests on emulated Xen

@@ -14,21 +14,31 @@ import (
 
 func TestXen(t *testing.T) {
 	l := boot(t, lab.Options{})
-	if !t.Run("Loop", func(t *testing.T) { testLoop(t, l) }) {
-		return // its agents still run, and would fail the rest
+	c := startCluster(t, l, measuring)
+	passed := t.Run("Loop", func(t *testing.T) { testLoop(t, c) }) && t.Run("Handover", func(t *testing.T) {
+		eachHost(t, l, func(h *lab.Host) error { return h.DestroyGuests(t.Context()) })
+		c.agentFlags = dozing
+		for _, h := range l.Hosts {
+			c.startAgent(t, h)
+		}
+		shareDisks(t, c)
+		testHandover(t, c, "pvh", 1)
+		eachHost(t, l, func(h *lab.Host) error { return c.agents[h].Stop(t.Context(), "TERM") })
+	})
+	if !passed {
+		return // the agents still run, and would fail the rest
 	}
-	eachHost(t, l, func(h *lab.Host) error { return h.DestroyGuests(t.Context()) })
 	t.Run("Conformance", func(t *testing.T) { testConformance(t, l) })
 }
 
 // testLoop piles three busy guests on one core of one host. Each needs a core, so its rate is its yield.
 // Beside them nginx serves requests throughout.
-func testLoop(t *testing.T, l *lab.Lab) {
+func testLoop(t *testing.T, c *cluster) {
+	l := c.Lab
 	names, crowded, empty := []string{"a", "b", "c"}, l.Hosts[0], l.Hosts[1]
 	must(t, crowded.StartGuests(t.Context(), lab.Guest{Name: "a", Extra: "cpu_weight = 300"}, lab.Guest{Name: "b"}, lab.Guest{Name: "c"}))
 	must(t, crowded.StartWebServer(t.Context(), nginx))
 	must(t, l.Install(t.Context(), loadGenerator))
-	c := startCluster(t, l, measuring)
 	// One move is then the only plan. A second would gain what nginx uses, which varies with this machine's speed.
 	for _, name := range []string{nginx.Name, "b", "c"} {
 		c.retry(t, "vm", "pin", name)

@@ -88,11 +88,11 @@ func furnish(ctx context.Context, l *lab.Lab) error {
 		{Name: "busy"},
 		{Name: "light", Work: lab.Steady(0.3)},
 		{Name: "linux", Work: lab.Steady(0.3), Linux: true, Address: "192.0.2.101"},
-		{Name: "pvh", Work: lab.Steady(0.1), Linux: true, Disk: "/mnt/pvh.img", Address: "192.0.2.102"},
-		{Name: "pv", Work: lab.Steady(0.1), Linux: true, Type: "pv", Disk: "/mnt/pv.img", Address: "192.0.2.103"},
-		{Name: "hvm", Work: lab.Steady(0.1), Linux: true, Type: "hvm", Disk: "/mnt/hvm.img", Address: "192.0.2.104"},
+		{Name: "pvh", Work: lab.Steady(0.1), Linux: true, Disks: []lab.Disk{{Path: "/mnt/pvh.img", Backend: lab.Raw}}, Address: "192.0.2.102"},
+		{Name: "pv", Work: lab.Steady(0.1), Linux: true, Type: "pv", Disks: []lab.Disk{{Path: "/mnt/pv.img", Backend: lab.Raw}}, Address: "192.0.2.103"},
+		{Name: "hvm", Work: lab.Steady(0.1), Linux: true, Type: "hvm", Disks: []lab.Disk{{Path: "/mnt/hvm.img", Backend: lab.Raw}}, Address: "192.0.2.104"},
 	} {
-		errs = append(errs, l.Hosts[0].MakeDisk(ctx, guest), os.WriteFile(filepath.Join(l.Share, guest.Name+".cfg"), []byte(guest.Config()), 0o644))
+		errs = append(errs, l.Hosts[0].MakeDisks(ctx, guest), os.WriteFile(filepath.Join(l.Share, guest.Name+".cfg"), []byte(guest.Config()), 0o644))
 	}
 	return errors.Join(errs...)
 }
