@@ -92,7 +92,7 @@ func testStandby(t *testing.T, c *cluster, first, second *machine) {
 	c.says(t, "it serves storage: NFS exports", "host", "show", second.Name)
 	c.refused(t, "it serves storage", "host", "power", second.Name, "off")
 	// Only a shutdown in order gets a write that nobody has flushed to the disk.
-	on(t, second.Host, "exportfs -ua && rpc.nfsd 0 && sysctl -w vm.dirty_writeback_centisecs=0 && echo kept >/root/unflushed")
+	on(t, second.Host, "rpc.nfsd 0 && sysctl -w vm.dirty_writeback_centisecs=0 && echo kept >/root/unflushed")
 	c.retry(t, "host", "power", second.Name, "off")
 	eventually(t, "the power to go", func() error { return expect(!second.running.Load(), "it runs") })
 	t.Logf("its console ends with:\n%s", second.Console()[max(0, len(second.Console())-300):])
