@@ -98,3 +98,23 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The agent on {{ $labels.node }} reports a problem. See vcsched host show."
+
+      - alert: VcschedRenewalOverdue
+        expr: max by (cluster) (vcsched_cluster_overdue_renewals) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "A node has not renewed its certificate, and must join again if that expires. vcsched status names it."
+
+      - alert: VcschedCAEnding
+        expr: min by (cluster) (vcsched_ca_expiry_timestamp_seconds) - time() < 30 * 86400
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The CA ends within 30 days, and every certificate with it. Run vcsched cluster replace-ca."
+
+      - alert: VcschedDecisionsLost
+        expr: max by (cluster) (vcsched_cluster_losses) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The controllers have gone back in time, so removed users may be back. See vcsched status."

@@ -168,3 +168,29 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, node: h1}
             exp_annotations: {summary: "The agent on h1 reports a problem. See vcsched host show."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'vcsched_cluster_overdue_renewals{node="c1"}', values: 0x9 1x30}
+      - {series: 'vcsched_cluster_losses{node="c1"}', values: 0x9 1x30}
+      # It is 30 days from its end after ten minutes.
+      - {series: 'vcsched_ca_expiry_timestamp_seconds{node="c1"}', values: 2592600x40}
+    alert_rule_test:
+      - {alertname: VcschedRenewalOverdue, eval_time: 15m}
+      - {alertname: VcschedCAEnding, eval_time: 15m}
+      - {alertname: VcschedDecisionsLost, eval_time: 5m}
+      - alertname: VcschedRenewalOverdue
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "A node has not renewed its certificate, and must join again if that expires. vcsched status names it."}
+      - alertname: VcschedCAEnding
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "The CA ends within 30 days, and every certificate with it. Run vcsched cluster replace-ca."}
+      - alertname: VcschedDecisionsLost
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "The controllers have gone back in time, so removed users may be back. See vcsched status."}

@@ -53,9 +53,12 @@ func (f *Follower) Follow(e *edit.Editor) {
 			e.Record("vm.found", record.Name, "it runs on "+home.Name+" with a new UUID, so it is not restarted")
 		case record.Stage != pb.Stage_STAGE_UNSPECIFIED:
 		case record.Host == "" && record.Job == "":
-			// A task with no host has come from a backup. It is missing, and so ends unless some host shows it.
 			gone = append(gone, record)
 		case (home.Current || home.Down() || home.Record == nil) && !p.Migrating(uuid):
+			if record.Host == "" {
+				// A task from a backup has no host. Unless it or a namesake shows up, it ends, or its job would run for ever.
+				gone = append(gone, record)
+			}
 			// It may have been moved by hand to a host that is silent.
 			missing[uuid] = cmp.Or(f.missingSince[uuid], e.Now)
 			patience := goneAfter

@@ -1,6 +1,7 @@
 package metrics
 
 import (
+	"crypto/x509"
 	"errors"
 	"net/http"
 	"net/http/httptest"
@@ -14,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil"
 	"google.golang.org/protobuf/types/known/durationpb"
 
+	"github.com/vcsched/vcsched/internal/trust/pki"
 	"github.com/vcsched/vcsched/internal/wire/gossip"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -52,7 +54,10 @@ func newCluster() *cluster {
 			"commit_index": "9", "applied_index": "9", "last_snapshot_index": "0",
 		}
 	}, func() bool { return true })
+	c.controller.WatchMembers(func() []string { return []string{"h2"} }, func() []string { return nil }, func() bool { return !c.follows })
+	credentials := &pki.Credentials{Peer: pki.Peer{Expires: time.Unix(100, 0)}, Authority: &x509.Certificate{NotAfter: time.Unix(200, 0)}}
 	for _, node := range []*Node{c.agent.Node, c.controller.Node} {
+		node.WatchCredentials(func() *pki.Credentials { return credentials })
 		node.WatchGossip(func() gossip.Stats { return gossip.Stats{Members: 5, Dropped: 2} })
 	}
 	return c
@@ -180,4 +185,9 @@ func TestAHostInStandbyIsNotSilent(t *testing.T) {
 	c.hosts[1].State, c.hosts[1].Standby = pb.HostState_HOST_STATE_STANDBY, &pb.Standby{Total: durationpb.New(time.Hour)}
 	c.expect(t, `vcsched_cluster_standby_hosts{node="c1"} 1`, `vcsched_host_stale{host="h2",node="c1"} 0`,
 		`vcsched_host_standby_seconds_total{host="h2",node="c1"} 3600`, `no vcsched_host_need_cores{host="h2"`)
+}
+
+func TestTheEndsOfCertificatesAreExported(t *testing.T) {
+	newCluster().expect(t, `vcsched_certificate_expiry_timestamp_seconds{node="h1"} 100`, `vcsched_ca_expiry_timestamp_seconds{node="c1"} 200`,
+		`vcsched_cluster_overdue_renewals{node="c1"} 1`, `vcsched_cluster_losses{node="c1"} 0`)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/vcsched/vcsched/agent"
+	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller"
 	"github.com/vcsched/vcsched/controller/dashboard"
 	"github.com/vcsched/vcsched/internal/daemon/metrics"
@@ -34,6 +35,8 @@ func (c *Controller) instrument(config *controller.Config) {
 	c.metrics.WatchCluster(func() metrics.View { return c.controller.View() }, c.log.IsLeader)
 	c.metrics.WatchRaft(c.log.Stats, c.knowsLeader)
 	c.metrics.WatchGossip(c.gossip.Stats)
+	c.metrics.WatchCredentials(c.endpoint.Credentials)
+	c.metrics.WatchMembers(c.membership.Overdue, func() []string { return consensus.Losses(c.log.State()) }, c.log.IsLeader)
 	config.OnRound = both(c.metrics.OnRound, config.OnRound)
 	config.OnMigrationEnd = both(c.metrics.OnMigrationEnd, config.OnMigrationEnd)
 }
@@ -75,6 +78,7 @@ func (a *Agent) instrument(config *agent.Config) {
 	a.metrics = metrics.NewAgent(a.name, a.config.Version)
 	a.metrics.WatchReport(func() *pb.Report { return a.agent.Report() })
 	a.metrics.WatchGossip(a.gossip.Stats)
+	a.metrics.WatchCredentials(a.endpoint.Credentials)
 	config.OnReaction = both(a.metrics.OnReaction, config.OnReaction)
 	config.OnAssignment = both(a.metrics.OnAssignment, config.OnAssignment)
 	theirs := config.OnCap

@@ -7,6 +7,8 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -14,16 +16,26 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/internal/daemon/config"
+	"github.com/vcsched/vcsched/internal/daemon/setup"
 	"github.com/vcsched/vcsched/internal/e2e/released"
-	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/membership"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-// recordState writes what a host's disk holds after a crash, and what that must be read as.
-// Its keys are made here, and belong to no cluster.
+// recordState adds this release's fixture. Its keys are made here, and belong to no cluster.
 func recordState(t *testing.T) {
 	dir := t.TempDir()
+	writeHost(t, dir)
+	var archive bytes.Buffer
+	writer := zip.NewWriter(&archive)
+	must(t, errors.Join(writer.AddFS(os.DirFS(dir)), writer.Close()))
+	must(t, os.WriteFile(filepath.Join("testdata", *released.Recording+".zip"), archive.Bytes(), 0o644))
+}
+
+// writeHost founds a cluster and runs it. It writes what the host's disk holds after a crash, and what that must be read as.
+func writeHost(t *testing.T, dir string) {
+	live := t.TempDir()
 	write := func(name string) func([]byte, error) {
 		return func(content []byte, err error) {
 			must(t, errors.Join(err, os.WriteFile(filepath.Join(dir, name), content, 0o600)))
@@ -31,18 +43,19 @@ func recordState(t *testing.T) {
 	}
 	founding, err := membership.NewFounding(nil, 1)
 	must(t, err)
-	var first *membership.Enrolment
-	for _, role := range []identity.Role{identity.Agent, identity.Controller} {
-		enrolled, err := founding.Enrol(role, "127.0.0.1:7470", "h1")
-		must(t, err)
-		first = enrolled[0]
-		must(t, first.Save(filepath.Join(dir, string(role))))
-	}
+	_, err = setup.Host{Config: &config.Config{DataDir: live}, Name: "h1", Address: "127.0.0.1:7470"}.Found(founding, time.Hour)
+	must(t, err)
 
-	log, stop := lead(t, filepath.Join(dir, "controller", "raft"), func(storage *consensus.Storage) error {
-		return founding.Commit(storage, first, &pb.Settings{Mode: pb.Mode_MODE_FULL.Enum(), Budget: new(int64(8 << 30))})
-	})
+	log, stop := lead(t, filepath.Join(live, "controller", "raft"))
+	// These give the log more than one page.
+	for i := range 12 {
+		must(t, log.Update(t.Context(), func(edit *consensus.Edit) error {
+			edit.State.Templates["long"] = &pb.Template{Name: "long", Config: strings.Repeat(strconv.Itoa(i), 500)}
+			return nil
+		}))
+	}
 	must(t, log.Update(t.Context(), decideOneOfEach))
+	must(t, log.Update(t.Context(), decideEveryField))
 	must(t, log.Update(t.Context(), func(edit *consensus.Edit) error {
 		delete(edit.State.Hosts, "h3")
 		return nil
@@ -53,11 +66,15 @@ func recordState(t *testing.T) {
 	write("state.json")(protojson.Marshal(log.State()))
 	stop()
 
-	host, running, stop := runAgent(t, filepath.Join(dir, "agent"), founding.ClusterID(), operatorParams)
+	host, running, stop := runAgent(t, filepath.Join(live, "agent"), founding.ClusterID(), operatorParams)
 	defer stop()
 	_, err = running.Direct(t.Context(), &pb.DirectRequest{Directive: &pb.Directive{
 		ClusterId: founding.ClusterID(), Host: "h1", Incarnation: running.Report().Incarnation, Term: term, Revision: 3, Digest: 1,
-		Assignment: &pb.Assignment{Mode: pb.Mode_MODE_FULL, Sharing: pb.Sharing_SHARING_EQUAL, Strict: true}, Orders: []*pb.Order{order},
+		Assignment: &pb.Assignment{
+			Mode: pb.Mode_MODE_FULL, Strict: true, Sharing: pb.Sharing_SHARING_EQUAL, ReservedMemory: 1 << 30,
+			Vms: map[string]*pb.VMAssignment{"elsewhere": filled(&pb.VMAssignment{})},
+		},
+		Orders: []*pb.Order{order}, Limits: filled(&pb.MigrationLimits{}), Boot: &pb.BootPlan{Restartable: []string{"web"}, Tasks: []string{"j-0"}},
 	}})
 	must(t, err)
 	time.Sleep(20 * time.Second)
@@ -65,11 +82,7 @@ func recordState(t *testing.T) {
 		t.Fatal("the guest was not capped")
 	}
 	write("params.json")(json.Marshal(host.Guests()[0].Params))
-
-	var archive bytes.Buffer
-	writer := zip.NewWriter(&archive)
-	must(t, errors.Join(writer.AddFS(os.DirFS(dir)), writer.Close()))
-	must(t, os.WriteFile(filepath.Join("testdata", *released.Recording+".zip"), archive.Bytes(), 0o644))
+	must(t, os.CopyFS(dir, os.DirFS(live)))
 }
 
 func decideOneOfEach(edit *consensus.Edit) error {

@@ -18,7 +18,9 @@ import (
 	"github.com/vcsched/vcsched/agent"
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/internal/e2e/released"
+	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/membership"
+	"github.com/vcsched/vcsched/internal/trust/pki"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 	"github.com/vcsched/vcsched/xenctl/sim"
@@ -50,12 +52,23 @@ func TestStoredStateOpensWhole(t *testing.T) {
 			defer archive.Close()
 			dir := t.TempDir()
 			must(t, os.CopyFS(dir, archive))
-			want := &pb.State{}
-			must(t, protojson.Unmarshal(read(t, dir, "state.json"), want))
-			checkController(t, dir, want)
+			want := wantedState(t, dir)
+			// The first start migrates, and the second reads what that wrote.
+			for range 2 {
+				must(t, checkController(t, dir, want))
+			}
 			checkAgent(t, dir, want.ClusterId)
+			if backup, err := consensus.ReadBackupFile(filepath.Join(dir, "backup")); err != nil || !proto.Equal(backup, want) {
+				t.Errorf("the backup gives %v, %v", backup, err)
+			}
 		})
 	}
+}
+
+func wantedState(t *testing.T, dir string) *pb.State {
+	want := &pb.State{}
+	must(t, protojson.Unmarshal(read(t, dir, "state.json"), want))
+	return want
 }
 
 func read(t *testing.T, dir, name string) []byte {
@@ -64,28 +77,46 @@ func read(t *testing.T, dir, name string) []byte {
 	return content
 }
 
-func checkController(t *testing.T, dir string, want *pb.State) {
-	log, stop := lead(t, filepath.Join(dir, "controller", "raft"), nil)
-	defer stop()
-	if !proto.Equal(log.State(), want) {
-		t.Errorf("the snapshot and the log give %v", log.State())
-	}
-	file, err := os.Open(filepath.Join(dir, "backup"))
+// checkNode starts from an enrolment as a daemon does.
+func checkNode(t *testing.T, dir string, role identity.Role, cluster string) {
+	t.Helper()
+	enrolment, err := membership.Load(filepath.Join(dir, string(role)))
 	must(t, err)
-	defer file.Close()
-	if backup, err := consensus.ReadBackup(file); err != nil || !proto.Equal(backup, want) {
-		t.Errorf("the backup gives %v, %v", backup, err)
-	}
-	for _, node := range []string{"controller", "agent"} {
-		enrolment, err := membership.Load(filepath.Join(dir, node))
-		must(t, err)
-		if enrolment.Credentials().Cluster != want.ClusterId || len(enrolment.Trust().GossipKeys) == 0 {
-			t.Errorf("the %s is of cluster %q, and trusts %v", node, enrolment.Credentials().Cluster, enrolment.Trust())
-		}
+	must(t, enrolment.Mend())
+	file, err := pki.ReadFile(filepath.Join(dir, string(role), membership.CredentialsFile))
+	must(t, err)
+	if credentials := enrolment.Credentials(); credentials.Cluster != cluster || !file.Certificate.Equal(credentials.Certificate) ||
+		len(enrolment.Trust().GossipKeys) == 0 || (enrolment.Authority() != nil) != (role == identity.Controller) {
+		t.Errorf("the %s is of cluster %q, and trusts %v", role, credentials.Cluster, enrolment.Trust())
 	}
 }
 
+// checkController returns the error with which the controller refuses to start, if it does.
+func checkController(t *testing.T, dir string, want *pb.State) error {
+	t.Helper()
+	checkNode(t, dir, identity.Controller, want.ClusterId)
+	storage, err := consensus.OpenStorage(filepath.Join(dir, "controller", "raft"))
+	if err != nil {
+		return err
+	}
+	log, stop := leadOn(t, storage)
+	defer stop()
+	got := proto.CloneOf(log.State())
+	if len(consensus.Losses(got)) > 0 && got.Revision == want.Revision+1 {
+		// Files that this release wrote know that they are a copy, and the controller has said so.
+		got.Revision, got.LastId, got.Events = want.Revision, got.LastId-1, got.Events[:len(got.Events)-1]
+		got.Clock, got.CommittedAt, got.History = want.Clock, want.CommittedAt, want.History
+	}
+	// Each fixture's controller has led in term 2.
+	if !proto.Equal(got, want) || log.Term() <= 2 {
+		t.Errorf("the snapshot and the log give term %d, and %v", log.Term(), got)
+	}
+	return nil
+}
+
 func checkAgent(t *testing.T, dir, cluster string) {
+	t.Helper()
+	checkNode(t, dir, identity.Agent, cluster)
 	var capped xenctl.Params
 	must(t, json.Unmarshal(read(t, dir, "params.json"), &capped))
 	host, running, stop := runAgent(t, filepath.Join(dir, "agent"), cluster, capped)
@@ -103,16 +134,14 @@ func checkAgent(t *testing.T, dir, cluster string) {
 	}
 }
 
-// lead opens a log of one member, after prepare if there is one, and waits until it leads.
-func lead(t *testing.T, dir string, prepare func(*consensus.Storage) error) (*consensus.Log, func()) {
-	if prepare != nil {
-		must(t, consensus.MakeEmpty(dir))
-	}
+// lead opens a log of one member, and waits until it leads.
+func lead(t *testing.T, dir string) (*consensus.Log, func()) {
 	storage, err := consensus.OpenStorage(dir)
 	must(t, err)
-	if prepare != nil {
-		must(t, prepare(storage))
-	}
+	return leadOn(t, storage)
+}
+
+func leadOn(t *testing.T, storage *consensus.Storage) (*consensus.Log, func()) {
 	_, transport := raft.NewInmemTransport("127.0.0.1:7470")
 	log, err := consensus.Open(consensus.Config{Name: "h1", Storage: storage, Transport: transport})
 	must(t, err)

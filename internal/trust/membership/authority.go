@@ -128,9 +128,11 @@ func (s *Service) retireAuthorities(ctx context.Context) {
 		}
 		authority, err := s.authority()
 		if err == nil {
-			behind := s.nodesWhere(func(node *pb.Standing) bool { return node.GetAuthority() != pki.Fingerprint(authority.Certificate) })
+			behind := func(node *pb.Standing) bool { return node.GetAuthority() != pki.Fingerprint(authority.Certificate) }
+			// Agents would refuse this leader while its own certificate is the old one.
+			waits := len(s.nodesWhere(behind)) > 0 || behind(s.Reports.lastOf(identity.Controller, s.Self.Name).standing)
 			// One node that cannot renew must not keep a leaked key alive.
-			if len(behind) > 0 && time.Since(since) < stageForSlow {
+			if waits && time.Since(since) < stageForSlow {
 				continue
 			}
 			err = s.update(ctx, &event{"cluster.ca", "", "the CA is replaced, and the former one vouches for nothing"}, func(trust *pb.Trust) error {

@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	// checkInLasts is how long a controller's check-in speaks for it.
+	// checkInLasts is how long a follower's check-in speaks for it.
 	checkInLasts = 3 * time.Minute
 	// authorityMargin is how long before the CA's end the alert begins.
 	authorityMargin = 30 * 24 * time.Hour
@@ -35,7 +35,9 @@ func (e *Enrolment) Standing() *pb.Standing {
 func (s *Service) nodesWhere(met func(*pb.Standing) bool) (names []string) {
 	trust := s.Log.State().GetTrust()
 	for _, name := range slices.Sorted(maps.Keys(trust.GetControllers())) {
-		if last := s.Reports.lastOf(identity.Controller, name); time.Since(last.at) < checkInLasts && met(last.standing) {
+		// One that runs and follows no leader checks in every few seconds.
+		last := s.Reports.lastOf(identity.Controller, name)
+		if (last.recent() || s.Log.Reachable(name) && time.Since(last.at) < checkInLasts) && met(last.standing) {
 			names = append(names, "controller "+name)
 		}
 	}

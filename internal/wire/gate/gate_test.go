@@ -228,3 +228,16 @@ func FuzzStranger(f *testing.F) {
 		}
 	})
 }
+
+func TestOnlyCheckInsAndRenewalsCrossProtocols(t *testing.T) {
+	paths := map[string]bool{pause: false, vcschedv1connect.MembershipServiceCheckInProcedure: true, vcschedv1connect.MembershipServiceRenewProcedure: true}
+	for path, crosses := range paths {
+		route := Route{Pattern: "POST " + path, Access: Public, Handler: http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})}
+		gate := New(mtls.NewEndpoint(pkitest.New("ours").Issue(t, identity.Controller, "c1")), []Route{route}, nil)
+		// A release that sees another protocol in an answer throws the answer away.
+		answer := post(gate, path, strings.NewReader("{}"), mtls.ProtocolHeader, "1-1")
+		if (answer.Code == http.StatusOK) != crosses || (answer.Header().Get(mtls.ProtocolHeader) == "") != crosses {
+			t.Errorf("%s: status %d, with %v", path, answer.Code, answer.Header())
+		}
+	}
+}
