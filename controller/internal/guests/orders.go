@@ -104,6 +104,7 @@ func stop(e *edit.Editor, p *picture.Picture, record *pb.VMRecord) {
 	if record.Failures > 0 && e.Now < record.CooldownUntil.AsDuration() {
 		return
 	}
+	// Even a guest that is paused or suspended may hold writes. Its agent destroys only one that has none to lose.
 	action := pb.Action_ACTION_STOP
 	if e.State.Jobs[record.Job].GetForce() {
 		action = pb.Action_ACTION_DESTROY
@@ -113,10 +114,6 @@ func stop(e *edit.Editor, p *picture.Picture, record *pb.VMRecord) {
 		e.Record("vm.stop_failed", record.Name, reason.Owned.With(ties.OwnerName(ties.Owner(vm))).String())
 		retire(e, record)
 	case vm != nil && vm.Report != nil:
-		// A guest that its operator has paused may hold writes too. The agent destroys one that never ran.
-		if !enum.Live(vm.Report.State) {
-			action = pb.Action_ACTION_DESTROY
-		}
 		e.VM(record.Uuid).Host = vm.Host.Name
 		e.Order(action, vm.Host.Name, record.Uuid)
 	case home.Record != nil && !home.Down():
