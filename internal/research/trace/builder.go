@@ -15,6 +15,7 @@ import (
 
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/stats"
+	"github.com/vcsched/vcsched/sched"
 )
 
 // maxPending is how many samples wait in memory to go to the spool, VM by VM.
@@ -37,6 +38,7 @@ type builder struct {
 	interval time.Duration
 
 	vms         map[string]*series
+	spellings   sched.Spellings
 	raw, sorted spool
 	pending     int
 
@@ -56,7 +58,7 @@ type series struct {
 
 func newBuilder(options Options) *builder {
 	return &builder{
-		text: bufio.NewReaderSize(nil, maxLine), counts: map[string]int{}, vms: map[string]*series{},
+		text: bufio.NewReaderSize(nil, maxLine), counts: map[string]int{}, vms: map[string]*series{}, spellings: sched.Spellings{},
 		dateOrder: convention{given: options.DateOrder}, decimalMark: convention{given: options.DecimalMark},
 		cpuUnit: cmp.Or(scales[cpuColumn][options.CPUUnit], 1), interval: cmp.Or(options.Interval, xentopDelay),
 	}
@@ -110,6 +112,9 @@ func (b *builder) vm(name string) (*series, error) {
 		return nil, fmt.Errorf("the name %s is longer than the limit of %d bytes", quote(name), maxName)
 	}
 	vm := &series{name: strings.Clone(name)}
+	if b.spellings.First(vm.name) != name {
+		b.count("{VM's name differs|VMs' names differ} from another's only in case, spaces or Unicode form, and {counts|count} as another VM")
+	}
 	b.vms[vm.name] = vm
 	return vm, nil
 }

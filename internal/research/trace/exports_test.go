@@ -127,3 +127,10 @@ func TestMemoryInBitsIsRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestNamesThatLookAlikeGetANote(t *testing.T) {
+	trace, err := readText("time,vm,cpu\n0,web,0.5\n60,web,1\n60,WEB,1\n", Options{})
+	if err != nil || !strings.Contains(fmt.Sprint(trace.Notes), "1 VM's name differs") {
+		t.Errorf("got %+v, %v", trace, err)
+	}
+}

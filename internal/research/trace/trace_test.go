@@ -123,7 +123,7 @@ func TestErrorsNameTheCauseAndThePlace(t *testing.T) {
 	for want, text := range map[string]string{
 		"t.csv: line 5: the cpu \"lots\" is not a number": clean + "900,café,lots,1\n",
 		"line 5: the cpu \"-1\" is negative":              clean + "900,café,-1,1\n",
-		"line 5: the memory \"1 bit\" counts bits":     clean + "900,café,1,1 bit\n",
+		"line 5: the memory \"1 bit\" counts bits":        clean + "900,café,1,1 bit\n",
 		"line 5: 5 cells for 4 columns; quote":            clean + "900,café,0,5,1\n",
 		"line 5: 2 cells for 4":                           clean + "900,caf",
 		"line 5: the VM has no name":                      clean + "900,,1,1\n",
