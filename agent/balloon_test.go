@@ -296,3 +296,32 @@ func TestMakingRoom(t *testing.T) {
 		}
 	})
 }
+
+func TestAnHVMGuestRestsBelowItsTarget(t *testing.T) {
+	for name, test := range map[string]struct{ uses, least xenctl.Bytes }{
+		"by its minimum": {64 * mib, 1024}, "by its margin": {gib, 1024 + 4096/5},
+	} {
+		scenario(t, "and is bounded "+name, func(t *testing.T) {
+			p := newPair(t)
+			_ = p.source.xen.Destroy(t.Context(), p.guest)
+			kernel := sim.Kernel{Uses: test.uses, Offset: 256 * mib}
+			p.guest = p.source.boot(sim.Guest{Name: "web", UUID: web, Memory: 4 * gib, Config: xenctl.Config{Type: "hvm"}})
+			_ = p.source.xen.SetKernel(p.guest, kernel)
+			p.source.allow(web, 4*gib)
+			p.target.allow(web, 4*gib)
+			p.move.Shrink = 4*gib - p.source.reported(web).Balloon.Least
+			p.begin()
+			wait(700 * time.Millisecond)
+			p.source.wantMiB(web, test.least, test.least+2)
+			wait(4 * time.Second)
+			if status := p.source.wantEnd("closed COPY_NONE", ""); status.Shrink != p.move.Shrink {
+				t.Errorf("the source says %v", status)
+			}
+			wait(5 * time.Second)
+			p.target.wantMiB(web, 4096-256, 4096-256)
+			if balloon := p.target.reported(web).Balloon; balloon.Size != 4*gib || balloon.LeftAlone != "" {
+				t.Errorf("after the move it is reported as %v", balloon)
+			}
+		})
+	}
+}

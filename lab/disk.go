@@ -95,7 +95,7 @@ func (l *Lab) bootFiles(ctx context.Context, guest Guest) ([]byte, error) {
 		return fmt.Sprintf("(hd0)%d+%d", first, count)
 	}
 	kernel, kernelErr := os.ReadFile(filepath.Join(l.images.host, "vmlinuz"))
-	ramdisk, ramdiskErr := os.ReadFile(filepath.Join(l.images.guests, "linux-initrd"))
+	ramdisk, ramdiskErr := os.ReadFile(filepath.Join(l.Share, guest.ramdisk()))
 	first, firstErr := os.ReadFile(bootSector)
 	scriptFile, loaderFile := filepath.Join(l.dir, guest.Name+".grub"), filepath.Join(l.dir, guest.Name+".core")
 	grub := exec.CommandContext(ctx, "grub-mkimage", "-O", "i386-pc", "-p", "(hd0)", "-c", scriptFile, "-o", loaderFile, "biosdisk", "linux", "boot")

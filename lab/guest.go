@@ -26,6 +26,8 @@ type Guest struct {
 	// Linux boots Debian's kernel, which has disks and a network, but is slow to
 	// boot and keeps its first workload. The default is a tiny kernel of the lab's own.
 	Linux bool
+	// Ramdisk is a file in Share for a Linux guest to boot with, in the place of "linux-initrd".
+	Ramdisk string
 	// Address gives a Linux guest a network interface, like "192.0.2.101".
 	Address string
 	// Type is "pvh" by default. "pv" and "hvm" need Linux, and "hvm" needs a disk.
@@ -40,7 +42,7 @@ type Guest struct {
 // Config returns the guest's xl.cfg.
 func (g Guest) Config() string {
 	boot := fmt.Sprintf("memory = %d\nkernel = '/mnt/tiny'\ncmdline = 'work=%s'", cmp.Or(g.MiB, 8), g.Work.encode())
-	const kernel = "memory = %d\nkernel = '/mnt/vmlinux'\nramdisk = '/mnt/linux-initrd'\ncmdline = '%s'"
+	kernel := "memory = %d\nkernel = '/mnt/vmlinux'\nramdisk = '/mnt/" + g.ramdisk() + "'\ncmdline = '%s'"
 	vdev := "xvd"
 	switch {
 	case g.Type == "hvm":
@@ -65,6 +67,8 @@ func (g Guest) Config() string {
 	return fmt.Sprintf("name = %q\ntype = '%s'\nvcpus = %d\ncpus = 'all,^0'\n%s\n%s\n",
 		g.Name, cmp.Or(g.Type, "pvh"), cmp.Or(g.VCPUs, 1), boot, g.Extra)
 }
+
+func (g Guest) ramdisk() string { return cmp.Or(g.Ramdisk, "linux-initrd") }
 
 func (g Guest) commandLine() string {
 	var devices []string

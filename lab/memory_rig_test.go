@@ -45,9 +45,9 @@ func makeHogRamdisk(t *testing.T, l *lab.Lab) {
 func hogGuest(name string, mib int) lab.Guest {
 	work := lab.Steady(0)
 	work.Period = time.Second
-	guest := lab.Guest{Name: name, Linux: true, MiB: mib, Work: work}
+	guest := lab.Guest{Name: name, Linux: true, Ramdisk: "hog-initrd", MiB: mib, Work: work}
 	commandLine := regexp.MustCompile(`cmdline = '[^']*`).FindString(guest.Config())
-	guest.Extra = "ramdisk = '/mnt/hog-initrd'\n" + commandLine + " init_on_alloc=0'"
+	guest.Extra = commandLine + " init_on_alloc=0'"
 	return guest
 }
 

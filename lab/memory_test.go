@@ -46,6 +46,47 @@ func TestMemory(t *testing.T) {
 	t.Logf("\n%s\n%s\n%s", c.run(t, "vm", "list"), c.run(t, "migration", "list"), c.run(t, "events", "--limit", "0"))
 }
 
+// TestMemoryOfAnHVMGuest has a lab of its own, since such a guest needs a core to itself to boot.
+func TestMemoryOfAnHVMGuest(t *testing.T) {
+	const size, video, least = 320, 16, 200
+	l := boot(t, lab.Options{})
+	makeHogRamdisk(t, l)
+	g, guest := &hogger{name: "hvm", mib: size - video, home: l.Hosts[0]}, hogGuest("hvm", size)
+	guest.Type, guest.Disks, guest.Extra = "hvm", []lab.Disk{{Path: "/nfs/hvm.img", Backend: lab.Raw}}, "vga = 'stdvga'"
+	g.cluster = startCluster(t, l, dozing)
+	shareDisks(t, g.cluster)
+	must(t, g.home.StartGuests(t.Context(), guest))
+	g.retry(t, "vm", "set", g.name, "--memory-min", fmt.Sprint(least, "MiB"))
+	for range 2 {
+		soon(t, "the guest to be ready to shrink", func() error {
+			vm := g.shown(t)
+			balloon := vm.GetReport().GetBalloon()
+			return expect(balloon.GetLeast() < (size-32)*mib && balloon.GetSize() == size*mib && vm.Host == g.home.Name, "it is %v", vm)
+		})
+		t.Logf("at rest it holds %d of its %d MiB, and is reported as %v", g.holds(t, g.home), size, g.shown(t).Report.Balloon)
+		began, id := time.Now(), g.beginMove(t)
+		g.awaitCopying(t, id)
+		shrunk := g.holds(t, g.home)
+		t.Logf("the copy had begun after %v, with the guest at %d MiB", time.Since(began).Round(time.Second/10), shrunk)
+		must(t, expect(shrunk >= least && shrunk < size-2*video, "its minimum is %d MiB", least))
+		must(t, expect(g.endMove(t, id).Phase == pb.Phase_PHASE_DONE, "the move failed"))
+		g.awaitFullSize(t)
+		g.expectNoKills(t)
+	}
+
+	// libxl now has the guest down as built below its maximum, and adds 1 MiB to its target in a move at full size.
+	g.retry(t, "vm", "set", g.name, "--memory-min", "0")
+	g.awaitRounds(t, 2)
+	g.move(t)
+	t.Log(on(t, g.home, "xenstore-ls /local/domain/$(xl domid hvm)/memory"))
+	g.retry(t, "vm", "set", g.name, "--memory-min", fmt.Sprint(least, "MiB"))
+	soon(t, "its size", func() error {
+		balloon := g.shown(t).GetReport().GetBalloon()
+		return expect(balloon.GetSize() == size*mib && balloon.LeftAlone == "", "it is %v", balloon)
+	})
+	expectOneLife(t, l, g.name)
+}
+
 // testDemand compares the rise in demand with what the guest has taken.
 func testDemand(t *testing.T, g *hogger) {
 	demand := func() float64 { return float64(g.shown(t).GetReport().GetMemoryDemand()) / mib }

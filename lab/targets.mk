@@ -43,7 +43,7 @@ test-xen-hosts: ## Meet libvirt and xendomains on emulated Xen
 	$(LAB_TEST) '^TestHosts$$'
 
 test-xen-memory: ## Measure and balloon Linux guests on emulated Xen
-	$(LAB_TEST) '^TestMemory$$'
+	$(LAB_TEST) '^TestMemory'
 
 test-xen-power: ## Switch hosts off, wake them and fence them through IPMI on emulated Xen
 	$(LAB_TEST) '^(TestBMC|TestPower)$$'

@@ -46,9 +46,9 @@ func (h *hypervisor) MemoryReport(ctx context.Context, id DomainID) (MemoryRepor
 	return MemoryReport{memory, float64(r.Pressure) / memreport.FullPressure, r.Serial}, nil
 }
 
-func (h *hypervisor) MemoryTarget(ctx context.Context, id DomainID) (target Bytes, _ error) {
-	// xl mem-set counts the video memory in, and xenstore leaves it out.
-	for _, key := range []string{"target", "videoram"} {
+func (h *hypervisor) MemoryTarget(ctx context.Context, id DomainID) (Bytes, error) {
+	var target, video, most Bytes
+	for key, size := range map[string]*Bytes{"target": &target, "videoram": &video, "static-max": &most} {
 		text, err := h.store.Read(ctx, "/local/domain/"+id.argument()+"/memory/"+key)
 		if errors.Is(err, fs.ErrNotExist) {
 			return 0, noDomain(id)
@@ -59,9 +59,11 @@ func (h *hypervisor) MemoryTarget(ctx context.Context, id DomainID) (target Byte
 		if err != nil {
 			return 0, fmt.Errorf("memory/%s of domain %d: %w", key, id, err)
 		}
-		target += Bytes(max(kib, 0)) << 10
+		*size = Bytes(max(kib, 0)) << 10
 	}
-	return target, nil
+	// xl mem-set counts the video memory in, and xenstore leaves it out. libxl can shift the target
+	// of an HVM guest by 1 MiB in a move, even past the most that xl mem-set would take.
+	return min(target+video, most), nil
 }
 
 func (h *hypervisor) SetMemoryTarget(ctx context.Context, id DomainID, target Bytes) error {

@@ -21,6 +21,8 @@ type Kernel struct {
 	Stubborn bool
 	// OnDemand guests have populate-on-demand pages.
 	OnDemand bool
+	// Offset is how far below its target it comes to rest, as Linux in an HVM guest does by the size of its video memory.
+	Offset xenctl.Bytes
 }
 
 // balloonTime is how long a guest takes to follow a new target.
@@ -28,7 +30,7 @@ const balloonTime = 500 * time.Millisecond
 
 // SetKernel changes how a guest treats its memory.
 func (h *Host) SetKernel(id xenctl.DomainID, kernel Kernel) error {
-	return h.changeGuest(context.Background(), id, func(d *domain, _ time.Time) { d.Kernel = kernel })
+	return h.changeGuest(context.Background(), id, func(d *domain, _ time.Time) { d.Kernel, h.ballooning = kernel, true })
 }
 
 // MemoryReport implements xenctl.Resizer.
@@ -83,14 +85,15 @@ func (h *Host) runBalloons(now time.Time) {
 	}
 	h.ballooning = false
 	for _, d := range h.domains[1:] {
+		rest := d.Target - d.Kernel.Offset
 		switch {
 		case d.state != xenctl.Running || now.Before(d.resized):
-		case d.Target > d.Memory:
-			d.hold(min(d.Target, d.Memory+h.freeMemory()))
+		case rest > d.Memory:
+			d.hold(min(rest, d.Memory+h.freeMemory()))
 		case !d.Kernel.Stubborn:
-			d.hold(max(d.Target, min(d.Memory, d.Kernel.Uses)))
+			d.hold(max(rest, min(d.Memory, d.Kernel.Uses)))
 		}
-		h.ballooning = h.ballooning || d.state != xenctl.Dying && d.Memory != d.Target
+		h.ballooning = h.ballooning || d.state != xenctl.Dying && d.Memory != rest
 	}
 }
 
@@ -98,6 +101,9 @@ func (h *Host) runBalloons(now time.Time) {
 func (h *Host) restored(image life, born time.Time) *domain {
 	d := newDomain(image.Guest, born)
 	d.Target, d.MaxMemory, h.ballooning = image.Target, image.MaxMemory, true
+	if d.Config.Type == "hvm" && d.Target < d.MaxMemory {
+		d.Target -= 1 << 20 // libxl keeps that back from one that it builds below its maximum
+	}
 	return d
 }
 

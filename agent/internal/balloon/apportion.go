@@ -79,7 +79,7 @@ func apportion(managed []*guest, spare, reserve xenctl.Bytes, sure bool, wants m
 	free := slices.DeleteFunc(slices.Clone(managed), func(g *guest) bool { return g.held.holds() || g.State.Stopped() })
 	for _, g := range free {
 		// It gets a margin at a time, once it has taken the last.
-		if sure && spare > 0 && g.pressed() && g.Memory >= g.next-tolerance {
+		if sure && spare > 0 && g.pressed() && g.Memory >= g.next-g.offset-tolerance {
 			spare -= g.grow(min(g.margin(), spare))
 		}
 	}

@@ -17,6 +17,8 @@ const (
 	// tolerance is how far past its target Xen lets a guest be. Its firmware takes some of that.
 	tolerance = mib
 
+	// stillTime is how long a guest's memory must stay the same for it to be at rest.
+	stillTime = 2 * time.Second
 	// A guest complies if it gets a twentieth of its size nearer to its target in each stall.
 	stall = 10 * time.Second
 	// restTime is how long a guest is left alone after a shrink that went badly.
@@ -33,8 +35,13 @@ type guest struct {
 	// target is in force, and next is what this pass is to make it.
 	target, next xenctl.Bytes
 	overhead     xenctl.Bytes
-	held         *Hold
-	progress     progress
+	// offset is how far below its target it comes to rest. Linux in an HVM guest takes the video memory off a
+	// target that leaves it out already. still is when its memory or target last changed.
+	offset   xenctl.Bytes
+	learned  bool
+	still    time.Time
+	held     *Hold
+	progress progress
 	// reason is why it was last shrunk.
 	reason string
 	// unfit is why it cannot be shrunk as it is built, and resting why it is not until restUntil.
@@ -59,6 +66,9 @@ func size(memory xenctl.Bytes) string { return units.FormatSize(int64(memory)) }
 
 func (k *Keeper) update(ctx context.Context, g *guest, d xenctl.Domain, assigned *pb.VMAssignment) {
 	atRest := g.Memory == d.Memory && g.settled()
+	if g.Memory != d.Memory {
+		g.still = time.Now()
+	}
 	g.Domain = d
 	k.listen(ctx, g, atRest)
 	g.minimum, g.recorded = xenctl.Bytes(assigned.GetMemoryMin()), xenctl.Bytes(assigned.GetMemorySize())
@@ -73,7 +83,7 @@ func (k *Keeper) update(ctx context.Context, g *guest, d xenctl.Domain, assigned
 		return
 	}
 	if target != g.target {
-		g.progress = progress{d.Memory, time.Now()}
+		g.progress, g.still = progress{d.Memory, time.Now()}, time.Now()
 	}
 	g.target, g.size = target, target
 	if marked(target) {
@@ -86,6 +96,9 @@ func (k *Keeper) whyUnfit(ctx context.Context, g *guest, assigned *pb.VMAssignme
 	var config *xenctl.Config
 	var err error
 	config, g.overhead = k.Describe(g.ID)
+	if config != nil && config.Type == "hvm" {
+		g.learnOffset()
+	}
 	g.onDemand, err = k.xen.PopulatesOnDemand(ctx, g.ID)
 	switch {
 	case g.minimum == 0:
@@ -104,6 +117,14 @@ func (k *Keeper) whyUnfit(ctx context.Context, g *guest, assigned *pb.VMAssignme
 		return "it has populate-on-demand pages, since it booted with less than its maxmem"
 	}
 	return ""
+}
+
+// learnOffset goes by the guest at its full size where it can. One that is shrunk may have stopped short,
+// and would then be taken to rest higher than it does.
+func (g *guest) learnOffset() {
+	if g.State == xenctl.Running && time.Since(g.still) >= stillTime && (g.lent() == 0 || !g.learned) {
+		g.offset, g.learned = max(0, g.target-g.Memory), true
+	}
 }
 
 // leftAlone says why the guest is not to be shrunk now, or nothing.
@@ -136,7 +157,7 @@ func (g *guest) lent() xenctl.Bytes { return g.size - g.target }
 
 // settled reports whether the guest holds about what it was told to.
 func (g *guest) settled() bool {
-	return !g.managed() || g.Memory <= g.target+tolerance && (g.Memory >= g.target-tolerance || g.stalled())
+	return !g.managed() || g.Memory <= g.target+tolerance && (g.Memory >= g.target-g.offset-tolerance || g.stalled())
 }
 
 func (g *guest) stalled() bool { return time.Since(g.progress.at) > stall }
@@ -149,7 +170,7 @@ func (g *guest) least() xenctl.Bytes {
 	if g.leftAlone() != "" {
 		return g.size
 	}
-	return min(g.size, markUp(max(g.minimum, g.need+g.margin())))
+	return min(g.size, markUp(max(g.minimum, g.need+g.margin())+g.offset))
 }
 
 // cramped reports whether the guest has eaten well into its margin.

@@ -131,7 +131,7 @@ func (h *Hold) goal(g *guest) xenctl.Bytes {
 		return g.size
 	}
 	planned := markDown(max(g.size-xenctl.Bytes(h.move.Shrink), mib))
-	if planned < g.minimum || planned < g.least()-g.margin()/8 {
+	if planned < g.minimum+g.offset || planned < g.least()-g.margin()/8 {
 		return g.least()
 	}
 	return planned

@@ -224,7 +224,7 @@ func (k *Keeper) resize(ctx context.Context, managed []*guest) (int, error) {
 			} else {
 				k.Logger.Info("giving memory back", "name", g.Name, "to", size(g.next))
 			}
-			g.target, g.progress = g.next, progress{g.Memory, time.Now()}
+			g.target, g.progress, g.still = g.next, progress{g.Memory, time.Now()}, time.Now()
 		})
 	}
 	calls.Wait()
