@@ -74,14 +74,17 @@ func assignmentOf(state *pb.State, record *pb.VMRecord) *pb.VMAssignment {
 	if job := state.Jobs[record.Job]; job.GetTasks() > 1 && job.Yield < 1 {
 		jobYield = job.Yield
 	}
-	class := picture.ClassOf(record)
-	if !record.Ignored && record.OperatorValues == nil && class == pb.Class_CLASS_AUTO && max(jobYield, record.StatedNeed, record.Priority, record.Guarantee) == 0 &&
+	class, kept := picture.ClassOf(record), record.OperatorValues
+	if kept.GetHost() == record.Host {
+		kept = nil // they came from that host, which knows of any later change
+	}
+	if !record.Ignored && kept == nil && class == pb.Class_CLASS_AUTO && max(jobYield, record.StatedNeed, record.Priority, record.Guarantee) == 0 &&
 		record.MemoryMin == 0 && record.MemorySize == 0 && len(record.Lifted) == 0 {
 		return nil
 	}
 	return &pb.VMAssignment{
 		StatedNeed: record.StatedNeed, Priority: record.Priority, Guarantee: record.Guarantee, JobYield: jobYield,
-		Ignored: record.Ignored, OperatorValues: record.OperatorValues, Class: class,
+		Ignored: record.Ignored, OperatorValues: kept, Class: class,
 		MemoryMin: record.MemoryMin, MemorySize: record.MemorySize, Lifted: record.Lifted,
 	}
 }

@@ -20,6 +20,8 @@ type ownership struct {
 	recorded bool
 	// arrived is set for a guest that came by migration, and imported if another agent sent word of it.
 	arrived, imported bool
+	// doubted is set while operator may be wrong, since the guest came with our mark and no word from another agent.
+	doubted bool
 	// capChanged and weightChanged are set once the operator has been seen to change that value.
 	capChanged, weightChanged bool
 	readAt, retryAt           time.Time
@@ -53,7 +55,7 @@ func (l *Loop) read(ctx context.Context, g *guest) error {
 	before := g.operator
 	switch {
 	case !g.read:
-		g.operator = l.adopt(g, live)
+		g.operator, g.doubted = l.adopt(g, live), marked(live) && !g.imported
 	case live != g.attempted:
 		if live.Weight != g.live.Weight {
 			g.operator.Weight, g.weightChanged = live.Weight, true
@@ -73,25 +75,27 @@ func (l *Loop) read(ctx context.Context, g *guest) error {
 	return nil
 }
 
-// adopt finds the operator's values of a domain that is seen for the first time.
+func marked(params xenctl.Params) bool {
+	return params.Weight%markBase == markDefaults || params.Weight%markBase == markCustom
+}
+
+// adopt finds the operator's values of a domain that is seen for the first time. Where
+// they bear our mark it can only guess, and the cluster puts a wrong guess right; see bringBack.
 func (l *Loop) adopt(g *guest, live xenctl.Params) xenctl.Params {
 	recorded, known := l.ledger.get(g.UUID)
-	mark := live.Weight % markBase
-	if mark != markDefaults && mark != markCustom || known && live == recorded {
+	if !marked(live) || known && live == recorded {
 		return live
 	}
 	// An operator may choose such a weight too, so the mark alone decides only
 	// where we know that a record is missing.
 	unrecorded := g.arrived && !g.imported || !known && len(l.ledger.damage()) > 0
 	switch {
-	case unrecorded && mark == markDefaults:
+	case unrecorded && live.Weight%markBase == markDefaults:
 		return defaults
 	case known && (!unrecorded || recorded != defaults):
 		return recorded
-	case unrecorded:
-		l.log.Warn("the operator's own cap and weight are unknown, so those in force stand for them; set them again with xl",
-			"vm", g.Name, "cap", live.Cap, "weight", live.Weight)
 	}
+	// Our cap never passes the operator's, so it is a safe ceiling meanwhile.
 	return live
 }
 

@@ -257,3 +257,33 @@ func TestChangeOfPoolResetsTheOperatorsValues(t *testing.T) {
 		wantParams(t, r.sim, defaults)
 	})
 }
+
+func TestAPassingCapNeverBecomesTheOperators(t *testing.T) {
+	for _, own := range []xenctl.Params{custom, defaults} {
+		for _, watched := range []bool{true, false} {
+			synctest.Test(t, func(t *testing.T) {
+				guests := steady(1, 1, 1, 1)
+				guests[0].Params = own
+				from, other := run(t, newHost(t, sim.Config{CPU: 1, Bandwidth: 1 << 30}, guests...), Config{}, capsMode), newHost(t, sim.Config{})
+				time.Sleep(time.Minute)
+				kept := from.report().Vms[0].OperatorValues
+				var to *rig
+				if watched {
+					to = run(t, other, Config{}, capsMode)
+				}
+				move(t, from.sim, other, 1)
+				if !watched {
+					to = run(t, other, Config{}, capsMode)
+				}
+				time.Sleep(5 * time.Second)
+				if told := to.report().Vms[0].OperatorValues; !told.Doubted {
+					t.Errorf("the hosts tell %v and %v", kept, told)
+				}
+				to.Assign(assign(map[string]*pb.VMAssignment{"g0": {OperatorValues: kept}}), time.Time{})
+				time.Sleep(5 * time.Second)
+				to.mustStop()
+				wantParams(t, other, own)
+			})
+		}
+	}
+}

@@ -127,8 +127,8 @@ func (s *status) report() *pb.VMReport {
 	if config := s.config; config != nil {
 		vm.Footprint = max(vm.Footprint, int64(config.Footprint))
 		vm.Facts = compat.GuestFacts(*config)
-		if config.Owner != xenctl.NoOwner && s.read {
-			vm.OperatorValues = s.stated()
+		if s.read {
+			vm.OperatorValues = s.stated(config.Owner != xenctl.NoOwner)
 		}
 	}
 	return vm

@@ -29,6 +29,7 @@ const teardownPatience = 5 * time.Minute
 // Follower keeps the VM records true to what people do with xl. Its zero value is ready.
 type Follower struct {
 	missingSince map[string]time.Duration
+	marks        marks
 }
 
 // Follow updates the records of VMs that have moved, changed or stopped.
@@ -72,7 +73,7 @@ func (f *Follower) Follow(e *edit.Editor) {
 	}
 	f.missingSince = missing
 	tidy(e, p, gone)
-	remember(e, p)
+	f.remember(e, p)
 }
 
 // recreated reports whether a VM's host runs a guest of its name, as after xendomains has started it from a file with no UUID.
@@ -150,7 +151,7 @@ func tidy(e *edit.Editor, p *picture.Picture, gone []*pb.VMRecord) {
 }
 
 func decided(record *pb.VMRecord) bool {
-	return record != nil && (record.Pinned || record.Ignored || record.Restart || record.Autostart || record.OperatorValues != nil || record.Job != "" || len(record.Lifted) > 0 ||
+	return record != nil && (record.Pinned || record.Ignored || record.Restart || record.Autostart || record.Owner != "" && record.OperatorValues != nil || record.Job != "" || len(record.Lifted) > 0 ||
 		record.StatedNeed > 0 || record.Priority > 0 || record.Guarantee > 0 || record.MemoryMin > 0 || record.Shrunk || record.Class != pb.Class_CLASS_UNSPECIFIED)
 }
 

@@ -1,23 +1,23 @@
 package guests
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
-
-	"google.golang.org/protobuf/proto"
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/ties"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
-	"github.com/vcsched/vcsched/xenctl"
 )
 
 // remember keeps in the log what must be known of a guest when its host cannot tell: its owner and
 // its operator's values and size, and for one that vcsched may start, its home, its disks and its ties.
-func remember(e *edit.Editor, p *picture.Picture) {
+func (f *Follower) remember(e *edit.Editor, p *picture.Picture) {
+	if f.marks == nil {
+		f.marks = marks{}
+	}
+	f.marks.forgetOld(e.Now)
 	for _, host := range p.Hosts {
 		if !host.Current || host.Down() {
 			continue
@@ -28,7 +28,7 @@ func remember(e *edit.Editor, p *picture.Picture) {
 			if !settled || vm.Facts == nil || vm.State != pb.VMState_VM_STATE_RUNNING {
 				continue
 			}
-			rememberOwner(e, record, vm)
+			f.marks.rememberValues(e, record, host.Name, vm)
 			rememberSize(e, record, vm)
 			if record.GetConfig() == "" {
 				continue
@@ -47,25 +47,6 @@ func sameDisk(a, b *pb.Disk) bool {
 }
 
 func sameTie(a, b *pb.Tie) bool { return a.Name == b.Name }
-
-// rememberOwner makes a record only for a guest whose operator has given it a cap or a weight.
-func rememberOwner(e *edit.Editor, record *pb.VMRecord, vm *pb.VMReport) {
-	owner := vm.Facts.Owner
-	if owner == "" && record.GetOwner() == "" {
-		return
-	}
-	values := new(pb.OperatorValues)
-	proto.Merge(values, record.GetOperatorValues())
-	proto.Merge(values, vm.OperatorValues)
-	if owner == "" || values.GetCap() == 0 && cmp.Or(values.GetWeight(), defaultWeight) == defaultWeight {
-		values = nil
-	}
-	if record == nil && values == nil || record.GetOwner() == owner && proto.Equal(record.GetOperatorValues(), values) {
-		return
-	}
-	record = e.VM(vm.Uuid)
-	record.Owner, record.OperatorValues = owner, values
-}
 
 // rememberSize follows the size of a guest that may shrink, which its agent does only once that is
 // in the log. The size is forgotten once the guest has it back, and the agent knows to leave it so.
@@ -92,5 +73,3 @@ func rememberSize(e *edit.Editor, record *pb.VMRecord, vm *pb.VMReport) {
 		record.MemorySize, record.Shrunk = size, shrunk
 	}
 }
-
-const defaultWeight = uint32(xenctl.DefaultWeight)
