@@ -71,7 +71,7 @@ type Config struct {
 	// OnTrust hears of the first directive's trust, and of each change.
 	OnTrust func(*pb.HostTrust)
 	// OnBootChecked is called once, when xendomains can start no guest that the cluster has restarted elsewhere.
-	// That is once the cluster has answered, if xendomains has anything to start, and after a minute in any case.
+	// That is once the cluster has answered, if xendomains has anything to start, or else after a minute, with the images in doubt held.
 	OnBootChecked func()
 
 	// ReportInterval is the longest time between reports, 2 s by default.
@@ -234,7 +234,7 @@ func (a *Agent) closeStore() {
 func openStateFile(dir string) (*statefile.File, error) {
 	file, err := statefile.Open(filepath.Join(dir, "agent.state"), journal.Format)
 	if errors.Is(err, statefile.ErrBusy) {
-		return nil, fmt.Errorf("an agent is already running on %s; stop it first", dir)
+		return nil, fmt.Errorf("%w on %s; stop it first", ErrRunning, dir)
 	}
 	return file, err
 }
@@ -270,17 +270,4 @@ func (a *Agent) Run(ctx context.Context) error {
 // authenticated. It closes the connection, and returns once it is done with it.
 func (a *Agent) AcceptStream(ctx context.Context, peerHost string, conn net.Conn) {
 	a.ends.Accept(ctx, peerHost, conn)
-}
-
-// Release gives guests back their operator's caps, weights and sizes after an agent has
-// crashed, and returns how many changes it made. It refuses while an agent runs on dir.
-func Release(ctx context.Context, hypervisor xenctl.Hypervisor, dir string) (restored int, err error) {
-	file, err := openStateFile(dir)
-	if err != nil {
-		return 0, err
-	}
-	defer file.Close()
-	restored, err = fairshare.Release(ctx, hypervisor, dir)
-	resized, resizeErr := balloon.Release(ctx, hypervisor, journal.Open(file, new(trouble.Register)))
-	return restored + resized, errors.Join(err, resizeErr)
 }

@@ -1,12 +1,15 @@
 package agent_test
 
 import (
+	"errors"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/vcsched/vcsched/agent"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl/sim"
 )
@@ -71,6 +74,124 @@ func TestXendomainsWaitsForTheCluster(t *testing.T) {
 		x := rebooted(t, restartable)
 		wait(time.Minute + time.Second)
 		x.wantStarted("db:running")
+	})
+}
+
+// images lists where the saved images are.
+func (x *xendomains) images() (paths []string) {
+	boot, _ := x.xen.Boot(x.t.Context())
+	for _, file := range boot.Autostarts {
+		if file.Saved {
+			paths = append(paths, file.Path)
+		}
+	}
+	return paths
+}
+
+func (x *xendomains) wantImages(want ...string) {
+	x.t.Helper()
+	if got := x.images(); !slices.Equal(got, want) {
+		x.t.Fatalf("the images are %q, want %q", got, want)
+	}
+}
+
+const heldImage, asideImage = "/var/lib/xen/save.vcsched-held/web", "/var/lib/xen/save.vcsched/web"
+
+func TestAHeldImageWaitsForTheClustersWord(t *testing.T) {
+	restartable := &pb.BootPlan{Restartable: []string{web}}
+	held := func(t *testing.T, before *pb.BootPlan) *xendomains {
+		x := rebooted(t, before)
+		wait(10 * time.Minute)
+		x.wantStarted("db:running")
+		x.wantImages(heldImage)
+		return x
+	}
+	scenario(t, "and is restored", func(t *testing.T) {
+		x := held(t, restartable)
+		x.plan(restartable)
+		x.wantImages(heldImage)
+		x.plan(&pb.BootPlan{Restore: []string{web}})
+		x.wantGuests("db:running web:running")
+		x.wantImages()
+	})
+	scenario(t, "which must be new", func(t *testing.T) {
+		held(t, &pb.BootPlan{Restartable: []string{web}, Restore: []string{web}, Discard: []string{web}})
+	})
+	scenario(t, "and is deleted", func(t *testing.T) {
+		x := held(t, restartable)
+		x.plan(&pb.BootPlan{Evicted: []string{web}})
+		x.wantImages(asideImage)
+		x.plan(&pb.BootPlan{Restore: []string{web}})
+		x.wantImages(asideImage)
+		x.plan(&pb.BootPlan{Discard: []string{web}})
+		x.wantImages()
+		x.wantGuests("db:running")
+	})
+	scenario(t, "unless its guest has been created afresh", func(t *testing.T) {
+		x := held(t, restartable)
+		x.boot(sim.Guest{Name: "web"})
+		x.plan(&pb.BootPlan{Restore: []string{web}})
+		x.wantImages(asideImage)
+	})
+}
+
+func TestWithNoAgentImagesAreHeldBackFromItsRecords(t *testing.T) {
+	for name, test := range map[string]struct {
+		plan *pb.BootPlan
+		lost bool
+		want string
+	}{
+		"a restartable VM": {&pb.BootPlan{Restartable: []string{"web"}}, false, "other:running"},
+		"a task":           {&pb.BootPlan{Tasks: []string{web}}, false, "other:running"},
+		"any other guest":  {&pb.BootPlan{Files: []string{"/boot/new"}}, false, "web:running other:running"},
+		"with no records":  {&pb.BootPlan{}, true, ""},
+	} {
+		scenario(t, name, func(t *testing.T) {
+			n := onDisk(t, sim.Config{SavesGuests: true})
+			n.boot(sim.Guest{Name: "web", UUID: web})
+			n.boot(sim.Guest{Name: "other"})
+			n.start().plan(test.plan)
+			if _, err := agent.HoldBack(t.Context(), n.xen, n.config.Dir); !errors.Is(err, agent.ErrRunning) {
+				t.Errorf("beside an agent: %v", err)
+			}
+			n.stop()
+			n.xen.SaveGuests()
+			n.xen.PowerCycle()
+			if test.lost {
+				n.config.Dir = t.TempDir()
+			}
+			if _, err := agent.HoldBack(t.Context(), n.xen, n.config.Dir); err != nil {
+				t.Fatal(err)
+			}
+			n.xen.RunXendomains()
+			n.wantGuests(test.want)
+		})
+	}
+}
+
+// onDisk is a node whose records are in a directory.
+func onDisk(t *testing.T, config sim.Config) *node {
+	n := newNode(t, "a")
+	n.xen.machine, n.config.Dir, n.config.Store = sim.New(config), t.TempDir(), nil
+	return n
+}
+
+func TestRemovalHandsBackTheGuestsThatRunHere(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := onDisk(t, sim.Config{Parse: func(config string) (sim.Guest, error) { return sim.Guest{Name: strings.Split(config, "'")[1]}, nil }})
+		n.xen.AddAutostart("db", "name = 'db'")
+		n.xen.AddAutostart("left", "name = 'left'")
+		n.boot(sim.Guest{Name: "db"})
+		n.boot(sim.Guest{Name: "came"})
+		n.start().plan(&pb.BootPlan{TakenOver: []string{"db", "left"}, Autostart: []string{"came", "db"}})
+		n.stop()
+		told, err := agent.HandBack(t.Context(), n.xen, n.config.Dir)
+		if err != nil || len(told) != 3 || !strings.Contains(told[1], "Nothing will start left") || !strings.Contains(told[2], "Nothing will start came") {
+			t.Errorf("it tells %q, %v", told, err)
+		}
+		n.xen.PowerCycle()
+		n.xen.RunXendomains()
+		n.wantGuests("db:running")
 	})
 }
 

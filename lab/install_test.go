@@ -95,13 +95,38 @@ func TestInstall(t *testing.T) {
 		eventually(t, "the capture", func() error { return expect(bytes.Contains(capture(), []byte(secret)), "it misses %q", secret) })
 	}
 
-	// The guest's monitor was started by the agent's unit, and must outlive it.
 	on(t, first, "vcsched set sharing=equal strict=true")
-	eventually(t, "a cap of vcsched's", func() error {
+	awaitPassingCap := func(h *lab.Host) {
+		eventually(t, "a cap of vcsched's", func() error {
+			limit := caps(t, h)[guest.Name]
+			return expect(limit > 0 && limit < 80, "the cap is %d", limit)
+		})
+	}
+	awaitPassingCap(second)
+
+	t.Log("a move by hand")
+	moveByHand(t, second, first, guest.Name)
+	retry(first, "vcsched vm show "+guest.Name+" | tr -s ' ' | grep -c \"Host: "+first.Name+"\\|Operator's cap: 0.80\" | grep -x 2")
+	retry(first, "vcsched vm migrate "+guest.Name+" "+second.Name)
+
+	t.Log("a crash after which the agent cannot start")
+	awaitPassingCap(second)
+	on(t, second, `set -e; cp /etc/vcsched/vcsched.yaml /tmp; echo 'no_such_key: 1' >>/etc/vcsched/vcsched.yaml
+		kill -STOP $(pgrep -x xl); kill -KILL $(systemctl show -P MainPID vcsched-agent)`)
+	eventually(t, "the cap to be released", func() error {
 		limit := caps(t, second)[guest.Name]
-		return expect(limit > 0 && limit < 80, "the cap is %d", limit)
+		return expect(limit == 80, "it is %d", limit)
 	})
-	on(t, second, "dpkg -r vcsched && ! systemctl is-active vcsched-agent && ls /var/lib/vcsched/agent/*")
+	retry(second, "pgrep -x xl && ! ps -o stat= -C xl | grep T")
+	on(t, second, "cp /tmp/vcsched.yaml /etc/vcsched/ && systemctl restart vcsched-agent")
+
+	t.Log("removal")
+	on(t, second, "mkdir -p /etc/xen/auto && cp /mnt/"+first.Name+"/"+guest.Name+".cfg /etc/xen/auto/")
+	retry(first, "vcsched vm set "+guest.Name+" --autostart")
+	retry(second, "test -s /etc/xen/auto.vcsched/"+guest.Name+".cfg")
+	awaitPassingCap(second)
+	// The guest's monitor was started by the agent's unit, and must outlive it.
+	t.Log(on(t, second, "dpkg -r vcsched && ! systemctl is-active vcsched-agent && ls /var/lib/vcsched/agent/* /etc/xen/auto/"+guest.Name+".cfg"))
 	if limit := caps(t, second)[guest.Name]; limit != 80 {
 		t.Errorf("without the package, the cap is %d", limit)
 	}
@@ -110,6 +135,13 @@ func TestInstall(t *testing.T) {
 		console, _ := os.ReadFile(second.Dir() + "/guest-" + guest.Name + ".log")
 		return expect(bytes.Contains(console, []byte("count 1 ")), "its console is %q", console)
 	})
+}
+
+// moveByHand runs xl migrate, with socat in the place of ssh.
+func moveByHand(t *testing.T, from, to *lab.Host, guest string) {
+	_, err := to.StartDaemon(t.Context(), "receiver", "socat -t 60 TCP-LISTEN:8002 EXEC:'xl migrate-receive',nofork")
+	must(t, err)
+	on(t, from, "xl migrate -s '' "+guest+" 'socat - TCP:"+to.Address+":8002,retry=30'")
 }
 
 // testReporterPackage uses dom0, which is the lab's only Xen domain with systemd.

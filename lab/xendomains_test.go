@@ -5,7 +5,6 @@ package lab_test
 import (
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"github.com/vcsched/vcsched/lab"
@@ -53,12 +52,32 @@ func testXendomains(t *testing.T, c *cluster) {
 	expectOnlyOn(t, c, "db", first)
 	must(t, expect(len(second.Ticks("db")) == ranThere, "the saved copy of db has run"))
 	// xendomains saves a guest that came by migration like any other, and still restores those that stayed.
-	on(t, second, "test -s /var/lib/xen/save.vcsched/db")
 	expectOnlyOn(t, c, "plain", second)
-	eventually(t, "the image's UUID", func() error {
-		shown := strings.Join(strings.Fields(c.run(t, "host", "show", second.Name, "-o", "json")), "")
-		return expect(strings.Contains(shown, `"name":"db","uuid":"`) && !strings.Contains(shown, `"name":"db","uuid":""`), "it shows %s", shown)
-	})
+	awaitNoImages := func(h *lab.Host) {
+		eventually(t, "the images to be deleted", func() error {
+			images := on(t, h, "find /var/lib/xen/save* -type f")
+			return expect(images == "", "there are %s", images)
+		})
+	}
+	awaitNoImages(second)
+
+	t.Log("a reboot after which the agent cannot start")
+	must(t, first.StartGuests(t.Context(), lab.Guest{Name: "other", Work: lab.Steady(0.02)}))
+	c.awaitRounds(t, 2)
+	// Disabled, it is not waited for, which spares two minutes.
+	on(t, first, "systemctl disable vcsched-agent")
+	must(t, first.Shutdown(t.Context()))
+	ticks := first.Ticks("db")
+	must(t, first.Boot(t.Context()))
+	eventually(t, "xendomains", func() error { _, err := first.Run(t.Context(), "systemctl is-active xendomains"); return err })
+	expectOnlyOn(t, c, "other", first)
+	on(t, first, "test -s /var/lib/xen/save.vcsched-held/db && ! xl list db")
+	on(t, first, "systemctl enable --now vcsched-agent")
+	awaitNoImages(first)
+	eventually(t, "db to be restored", func() error { return expect(len(first.Ticks("db")) > len(ticks), "it has not") })
+	before, after := ticks[len(ticks)-1], first.Ticks("db")[len(ticks)]
+	must(t, expect(after.Count > before.Count, "it has booted afresh: %v follows %v", after, before))
+	expectOnlyOn(t, c, "db", first)
 
 	t.Log("a power cut with no fence")
 	c.run(t, "vm", "set", "db", "--restart=false")

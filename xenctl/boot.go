@@ -13,6 +13,7 @@ import (
 
 // Booter is a Hypervisor that knows the files from which dom0 boots guests. Those that Open returns are.
 type Booter interface {
+	Images
 	// Boot reads what the host starts by itself.
 	Boot(ctx context.Context) (Boot, error)
 	// SetAside moves a file to where xendomains does not look, or with false moves it back.
@@ -42,12 +43,15 @@ type Autostart struct {
 	Config string
 	// UUID is that of the guest in an image, if it can be read.
 	UUID string
-	// Aside says that SetAside has moved it.
-	Aside bool
+	// Aside says that SetAside has moved it, and Held that HoldImage has.
+	Aside, Held bool
 }
 
-// asideSuffix makes the name of a directory beside xendomains', so that a relative link still leads to its file.
-const asideSuffix = ".vcsched"
+// These make the names of directories beside xendomains', so that a relative link still leads to its file.
+const (
+	asideSuffix = ".vcsched"
+	heldSuffix  = ".vcsched-held"
+)
 
 // xendomains is the Booter of a real host.
 type xendomains struct {
@@ -72,7 +76,8 @@ func (x *xendomains) Boot(ctx context.Context) (Boot, error) {
 		kinds = append(kinds, Autostart{Path: dir}, Autostart{Path: filepath.Clean(dir) + asideSuffix, Aside: true})
 	}
 	if dir := settings["XENDOMAINS_SAVE"]; boot.SavesGuests {
-		kinds = append(kinds, Autostart{Path: dir, Saved: true}, Autostart{Path: filepath.Clean(dir) + asideSuffix, Saved: true, Aside: true})
+		kinds = append(kinds, Autostart{Path: dir, Saved: true}, Autostart{Path: filepath.Clean(dir) + asideSuffix, Saved: true, Aside: true},
+			Autostart{Path: filepath.Clean(dir) + heldSuffix, Saved: true, Held: true})
 	}
 	mounts := mountTable()
 	for _, kind := range kinds {
@@ -124,15 +129,20 @@ func savedUUID(path string) string {
 }
 
 func (x *xendomains) SetAside(ctx context.Context, file Autostart, aside bool) error {
-	if file.Aside == aside {
+	switch {
+	case file.Aside == aside:
 		return nil
+	case aside:
+		return x.move(ctx, file, asideSuffix)
 	}
+	return x.move(ctx, file, "")
+}
+
+// move takes a file to xendomains' own directory, or with a suffix to one beside it.
+func (x *xendomains) move(ctx context.Context, file Autostart, suffix string) error {
 	from := filepath.Dir(file.Path)
-	to := strings.TrimSuffix(from, asideSuffix)
-	if aside {
-		to = from + asideSuffix
-	}
-	failure, err := look(ctx, &x.files, from, mountTable(), func() error { return moveFile(from, to, filepath.Base(file.Path), aside) })
+	to := strings.TrimSuffix(strings.TrimSuffix(from, heldSuffix), asideSuffix) + suffix
+	failure, err := look(ctx, &x.files, from, mountTable(), func() error { return moveFile(from, to, filepath.Base(file.Path), suffix != "") })
 	return cmp.Or(err, failure)
 }
 
@@ -147,13 +157,17 @@ func moveFile(from, to, name string, replace bool) error {
 	if err := os.Rename(filepath.Join(from, name), filepath.Join(to, name)); err != nil {
 		return err
 	}
-	for _, changed := range []string{filepath.Dir(to), to, from} {
-		if dir, err := os.Open(changed); err == nil {
+	syncDirs(filepath.Dir(to), to, from)
+	return nil
+}
+
+func syncDirs(paths ...string) {
+	for _, path := range paths {
+		if dir, err := os.Open(path); err == nil {
 			_ = dir.Sync() // not every file system can
 			dir.Close()
 		}
 	}
-	return nil
 }
 
 func (x *xendomains) MissingFiles(ctx context.Context, paths []string) (missing []string, _ error) {

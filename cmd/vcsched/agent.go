@@ -4,8 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
-	"os"
+	"path/filepath"
 
 	"github.com/spf13/cobra"
 
@@ -45,38 +44,12 @@ Each flag is also a key of the configuration file; see docs/cluster.md.`,
 		if err != nil {
 			return err
 		}
+		if dir, err := filepath.Abs(c.Dir(identity.Agent)); err == nil {
+			noteAgentDir(shared.Logger, dir)
+		}
 		return runDaemon(cmd.Context(), shared, running)
 	}
-	cmd.AddCommand(newAgentReleaseCommand())
-	return cmd
-}
-
-// releaseXendomains makes the file that packaging/systemd/xendomains.conf waits for.
-func releaseXendomains(logger *slog.Logger) {
-	if err := os.WriteFile("/run/vcsched-boot-checked", nil, 0o644); err != nil {
-		logger.Error("xendomains will wait two minutes", "error", err)
-	}
-}
-
-func newAgentReleaseCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:     "release",
-		Short:   "Give guests their operator's caps, weights and sizes back, after the agent has crashed",
-		Example: "  vcsched agent release",
-		Args:    cobra.NoArgs,
-	}
-	flags := config.AddFlags(cmd.Flags(), "")
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		c, hypervisor, err := openXen(cmd.Context(), flags)
-		if err != nil {
-			return err
-		}
-		restored, err := agent.Release(cmd.Context(), hypervisor, c.Dir(identity.Agent))
-		if err == nil {
-			fmt.Fprintf(cmd.OutOrStdout(), "Caps, weights and sizes that were given back: %d\n", restored)
-		}
-		return err
-	}
+	cmd.AddCommand(newAgentReleaseCommand(), newAgentHoldBackCommand(), newAgentHandBackCommand())
 	return cmd
 }
 

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/vcsched/vcsched/xenctl"
 )
@@ -54,7 +55,7 @@ func (h *Host) RunXendomains() {
 	defer h.mu.Unlock()
 	h.settle(now)
 	h.autostarts = slices.DeleteFunc(h.autostarts, func(file autostart) bool {
-		return file.Saved && !file.Aside && h.add(h.restored(file.image, now)) == nil
+		return file.Saved && !file.Aside && !file.Held && h.add(h.restored(file.image, now)) == nil
 	})
 	for _, file := range h.autostarts {
 		if file.Saved || file.Aside || h.config.Parse == nil {
@@ -79,21 +80,51 @@ func (h *Host) Boot(ctx context.Context) (xenctl.Boot, error) {
 
 // SetAside implements xenctl.Booter.
 func (h *Host) SetAside(ctx context.Context, file xenctl.Autostart, aside bool) error {
+	suffix := ""
+	if aside {
+		suffix = ".vcsched"
+	}
+	return h.withFile(ctx, file, func(i int, _ time.Time) error { h.autostarts[i].moveTo(suffix); return nil })
+}
+
+// HoldImage implements xenctl.Booter.
+func (h *Host) HoldImage(ctx context.Context, image xenctl.Autostart) error {
+	return h.withFile(ctx, image, func(i int, _ time.Time) error { h.autostarts[i].moveTo(".vcsched-held"); return nil })
+}
+
+// RestoreImage implements xenctl.Booter.
+func (h *Host) RestoreImage(ctx context.Context, image xenctl.Autostart) error {
+	return h.withFile(ctx, image, func(i int, now time.Time) error {
+		err := h.add(h.restored(h.autostarts[i].image, now))
+		if err == nil {
+			h.autostarts = slices.Delete(h.autostarts, i, i+1)
+		}
+		return err
+	})
+}
+
+// DeleteImage implements xenctl.Booter.
+func (h *Host) DeleteImage(ctx context.Context, image xenctl.Autostart) error {
+	return h.withFile(ctx, image, func(i int, _ time.Time) error { h.autostarts = slices.Delete(h.autostarts, i, i+1); return nil })
+}
+
+func (h *Host) withFile(ctx context.Context, file xenctl.Autostart, do func(i int, now time.Time) error) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	h.mu.Lock()
+	now := h.lock()
 	defer h.mu.Unlock()
+	h.settle(now)
 	i := slices.IndexFunc(h.autostarts, func(other autostart) bool { return other.Path == file.Path })
 	if i < 0 {
 		return fmt.Errorf("%s: %w", file.Path, fs.ErrNotExist)
 	}
-	dir := strings.TrimSuffix(path.Dir(file.Path), ".vcsched")
-	if aside {
-		dir += ".vcsched"
-	}
-	h.autostarts[i].Path, h.autostarts[i].Aside = path.Join(dir, path.Base(file.Path)), aside
-	return nil
+	return do(i, now)
+}
+
+func (a *autostart) moveTo(suffix string) {
+	dir, _, _ := strings.Cut(path.Dir(a.Path), ".vcsched")
+	a.Path, a.Aside, a.Held = path.Join(dir+suffix, path.Base(a.Path)), suffix == ".vcsched", suffix == ".vcsched-held"
 }
 
 // MissingFiles implements xenctl.Booter.

@@ -8,6 +8,8 @@
 //
 // A host that boots cannot know what happened while it was away. So xendomains waits for the
 // check: until the Keeper has acted on a fresh directive, or has seen that it has nothing to start.
+// If no directive comes in time, the images of guests that may have been restarted are held. The
+// Keeper restores those itself once the cluster says that they have not run, and deletes them once they have.
 package boot
 
 import (
@@ -81,12 +83,12 @@ func (k *Keeper) Run(ctx context.Context) {
 		r := k.Journal.Read()
 		plan, late := r.Directive.GetBoot(), !time.Now().Before(deadline)
 		settled := r.Fresh() && !plan.GetFenced()
-		pending, err := k.tend(ctx, r, waiting && late && !settled)
+		pending, err := k.tend(ctx, outlook{plan, r.Fresh(), waiting && late && !settled})
 		if ctx.Err() != nil {
 			return
 		}
 		k.Problems.Note(trouble.Key{Kind: "xendomains"}, err)
-		if late || err == nil && (settled || !pending) {
+		if !errors.Is(err, errUnchecked) && (late || settled || !pending) {
 			waiting = false
 			checked()
 		}
@@ -104,53 +106,6 @@ func (k *Keeper) Run(ctx context.Context) {
 }
 
 var errNewPlan = errors.New("there is a new plan")
-
-// tend moves files as the directive says. It reports whether xendomains would start any guest.
-// With giveUp, it sets aside the images of those that the cluster may have replaced.
-func (k *Keeper) tend(ctx context.Context, r *journal.Records, giveUp bool) (pending bool, _ error) {
-	_, files, err := k.read(ctx)
-	if err != nil || len(files) == 0 {
-		return false, err
-	}
-	domains, err := k.Host.List(ctx)
-	if err != nil {
-		return false, err
-	}
-	plan := r.Directive.GetBoot()
-	var errs []error
-	for _, f := range files {
-		here := slices.ContainsFunc(domains, func(d xenctl.Domain) bool { return d.State == xenctl.Running && f.starts(d) })
-		aside := f.Aside
-		switch {
-		case f.Saved:
-			// An image is never put back: its guest's disks may have moved on.
-			aside = aside || r.Fresh() && k.replaced(plan, f) || giveUp && !here && (f.in(plan.GetRestartable()) || f.in(plan.GetTasks()))
-		case slices.Contains(plan.GetTakenOver(), f.name), r.Fresh() && f.in(plan.GetEvicted()):
-			aside = true
-		case r.Fresh() && plan != nil && here:
-			aside = false
-		}
-		pending = pending || !here && !aside
-		if aside != f.Aside {
-			errs = append(errs, k.move(ctx, f, aside))
-		}
-	}
-	return pending, errors.Join(errs...)
-}
-
-// replaced reports whether a guest has been restarted elsewhere, or was a task and has been given up.
-func (k *Keeper) replaced(plan *pb.BootPlan, f file) bool {
-	return f.in(plan.GetEvicted()) || f.in(k.before.GetTasks()) && !f.in(plan.GetTasks())
-}
-
-func (k *Keeper) move(ctx context.Context, f file, aside bool) error {
-	err := guests.Call(ctx, "moving "+f.Path, func(ctx context.Context) error { return k.xen.SetAside(ctx, f.Autostart, aside) })
-	if err == nil {
-		k.Logger.Info("moved a file of xendomains", "file", f.Path, "vm", f.name, "aside", aside)
-		k.ReportSoon()
-	}
-	return err
-}
 
 func (k *Keeper) findMissing(ctx context.Context, paths []string) {
 	missing, err := k.MissingFiles(ctx, paths)
@@ -211,7 +166,7 @@ func (k *Keeper) Fill(ctx context.Context, report *pb.Report) {
 	wanted := k.Journal.Read().Directive.GetBoot().GetWanted()
 	report.Boot = &pb.Boot{Id: boot.ID, SavesGuests: boot.SavesGuests}
 	for _, f := range files {
-		told := &pb.Autostart{Path: compat.Text(f.Path), Name: f.name, Uuid: f.uuid, Saved: f.Saved, Aside: f.Aside}
+		told := &pb.Autostart{Path: compat.Text(f.Path), Name: f.name, Uuid: f.uuid, Saved: f.Saved, Aside: f.Aside, Held: f.Held}
 		if slices.Contains(wanted, f.name) {
 			told.Config = f.text()
 		}

@@ -63,6 +63,10 @@ func (f file) starts(d xenctl.Domain) bool {
 	return f.name == compat.Text(d.OwnName()) || f.uuid == d.UUID
 }
 
+func (f file) runsIn(domains []xenctl.Domain) bool {
+	return slices.ContainsFunc(domains, func(d xenctl.Domain) bool { return d.State == xenctl.Running && f.starts(d) })
+}
+
 // text is the xl.cfg for a report. Of one that is too long it keeps enough for the controller to say so.
 func (f file) text() string {
 	if config, err := xlcfg.Parse(f.Config); err == nil {

@@ -133,6 +133,9 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 			takenOver[record.Name], takenOver[record.Uuid] = record, record
 		}
 		plan := plans[record.Host]
+		if plan != nil && record.Autostart {
+			plan.Autostart = append(plan.Autostart, record.Name)
+		}
 		if plan == nil || !ties.BootOf(p.Host(record.Host)).GetSavesGuests() {
 			continue
 		}
@@ -150,6 +153,8 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 		plan.MountPoints = mountPoints
 		slices.Sort(plan.Restartable)
 		slices.Sort(plan.Tasks)
+		slices.Sort(plan.Autostart)
+		plan.Restore, plan.Discard = judgeImages(p, host)
 		for _, uuid := range host.Record.GetEvicted() {
 			switch record := p.State.Vms[uuid]; {
 			case record != nil && record.Host != host.Name:

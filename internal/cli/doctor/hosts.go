@@ -43,7 +43,10 @@ func (f *Findings) checkAutostarts(hosts []*pb.Host, vms []*pb.VM) {
 			switch vm := cmp.Or(guests[file.Uuid], guests[file.Name]); {
 			case file.Saved && file.Aside:
 				f.add(Warn, "xendomains", fmt.Sprintf("%s has set the image %s aside, since %s may have run elsewhere after it was saved", host.Name, file.Path, file.Name),
-					"delete it; 'xl restore' it only if the guest has not run since")
+					"it is deleted once the guest is seen to run; 'xl restore' it only if the guest has not run since")
+			case file.Held:
+				f.add(Warn, "xendomains", fmt.Sprintf("%s has yet to restore %s from %s", host.Name, file.Name, file.Path),
+					"'vcsched host show "+host.Name+"' tells of any failure; to give the guest up, delete that image")
 			case file.Aside || vm == nil:
 			case file.Saved:
 				f.add(Fail, "xendomains", starts, "if the guest runs, or has run since, delete that image")

@@ -75,6 +75,8 @@ func Host(w io.Writer, h *pb.Host, vms []*pb.VM) error {
 	for _, file := range h.Boot.GetAutostarts() {
 		if file.Aside {
 			table.Row("Set aside:", file.Name+", in "+file.Path)
+		} else if file.Held {
+			table.Row("To be restored:", file.Name+", from "+file.Path)
 		} else {
 			table.Row("Starts at boot:", file.Name+", from "+file.Path)
 		}

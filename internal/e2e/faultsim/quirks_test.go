@@ -141,6 +141,29 @@ func (t toolstack) SetAside(ctx context.Context, file xenctl.Autostart, aside bo
 	return t.run.xen.SetAside(ctx, file, aside)
 }
 
+func (t toolstack) HoldImage(ctx context.Context, image xenctl.Autostart) error {
+	return t.withImage(ctx, "holds", image, t.run.xen.HoldImage)
+}
+
+func (t toolstack) DeleteImage(ctx context.Context, image xenctl.Autostart) error {
+	return t.withImage(ctx, "deletes", image, t.run.xen.DeleteImage)
+}
+
+func (t toolstack) RestoreImage(ctx context.Context, image xenctl.Autostart) error {
+	t.run.judge.tookMemory(t.run.host)
+	defer t.run.judge.check()
+	return t.withImage(ctx, "restores", image, t.run.xen.RestoreImage)
+}
+
+func (t toolstack) withImage(ctx context.Context, verb string, image xenctl.Autostart, do func(context.Context, xenctl.Autostart) error) error {
+	if t.run.alive.Err() != nil {
+		return errDead
+	}
+	t.run.tell("%s's agent %s %s", t.run.name, verb, image.Path)
+	t.run.count("images that an agent " + verb)
+	return do(ctx, image)
+}
+
 // touch notes that an agent acts on a domain.
 func (t toolstack) touch(ctx context.Context, id xenctl.DomainID) {
 	if config, _ := t.run.xen.Config(ctx, id); config.Owner != xenctl.NoOwner {
