@@ -140,6 +140,14 @@ func TestXendomains(t *testing.T) {
 	move(aside[1], false)
 	move(aside[2], false)
 	expect(db, lost, web)
+	if err := x.HoldImage(t.Context(), web); err != nil {
+		t.Fatal(err)
+	}
+	move(expect(db, lost, Autostart{Path: root + "/var/lib/xen/save.vcsched-held/web", UUID: "u", Saved: true, Held: true})[2], true)
+	if err := x.DeleteImage(t.Context(), expect(db, lost, aside[2])[2]); err != nil {
+		t.Fatal(err)
+	}
+	expect(db, lost)
 
 	if missing, err := x.MissingFiles(t.Context(), []string{"/etc/xen/db.cfg", "/etc/xen/auto/lost"}); err != nil || !slices.Equal(missing, []string{"/etc/xen/auto/lost"}) {
 		t.Errorf("missing: %q, %v", missing, err)
