@@ -44,6 +44,9 @@ type Config struct {
 
 	// Bandwidth is the memory that a migration copies in a second, 2 GiB by default.
 	Bandwidth xenctl.Bytes
+	// Storage is where its guests' disks are, by default its own. NoHandover moves guests as plain xl does, with no flush.
+	Storage    *Storage
+	NoHandover bool
 	// Parse reads the text of an xl.cfg for Create.
 	Parse func(config string) (Guest, error)
 }
@@ -65,6 +68,8 @@ type Host struct {
 	autostarts []autostart
 	// links has what Link has set, by target.
 	links map[string]xenctl.Disk
+	// cache holds disks by their IDs.
+	cache map[string]cached
 	// Every domain's rate is constant from since until until.
 	since, until time.Time
 }
@@ -79,6 +84,7 @@ var (
 func New(config Config) *Host {
 	config.Memory = cmp.Or(config.Memory, 64<<30)
 	config.Bandwidth = cmp.Or(config.Bandwidth, 2<<30)
+	config.Storage = cmp.Or(config.Storage, &Storage{})
 	config.XenVersion = cmp.Or(config.XenVersion, "4.17.5")
 	config.CPUVendor = cmp.Or(config.CPUVendor, "GenuineIntel")
 	if config.Bridges == nil {
@@ -99,7 +105,7 @@ func New(config Config) *Host {
 	dom0.Name, dom0.UUID = "Domain-0", "00000000-0000-0000-0000-000000000000"
 	dom0.Memory, dom0.Pool, dom0.Config.Type = dom0Memory, config.Pools[0].ID, "pv"
 	now := time.Now()
-	return &Host{config: config, domains: []*domain{newDomain(dom0, now)}, since: now, until: now}
+	return &Host{config: config, domains: []*domain{newDomain(dom0, now)}, cache: map[string]cached{}, since: now, until: now}
 }
 
 // lock takes the host's lock and brings the host up to the present, which it returns.

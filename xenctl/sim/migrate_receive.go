@@ -25,6 +25,7 @@ func (h *Host) Receive(ctx context.Context, stream io.ReadWriteCloser, release f
 		return err
 	}
 	at := func(step Step) func() error { return func() error { return reach(ctx, step) } }
+	forget := func() error { return h.handOverDisks(alive, id) }
 	discard := func(cause error) error {
 		if !errors.Is(cause, ErrKilled) {
 			_ = h.Destroy(alive, id)
@@ -37,7 +38,7 @@ func (h *Host) Receive(ctx context.Context, stream io.ReadWriteCloser, release f
 	if _, err := io.WriteString(stream, ready); err != nil {
 		return err // xl exits here without cleaning up
 	}
-	if err := inTurn(func() error { return expect(stream, permission) }, at(ReceiverAsking), release, at(ReceiverReleased)); err != nil {
+	if err := inTurn(func() error { return expect(stream, permission) }, at(ReceiverAsking), forget, release, at(ReceiverReleased)); err != nil {
 		return discard(err)
 	}
 	err = inTurn(func() error { return h.Rename(id, name) }, at(ReceiverRenamed), func() error { return h.Unpause(alive, id) })
@@ -96,7 +97,9 @@ func (h *Host) receiveHeader(stream io.Reader) (xenctl.DomainID, string, error) 
 	if d.Memory > d.Target+1<<20 {
 		return 0, "", errors.New("the guest holds more memory than its target allows")
 	}
-	err = h.add(d)
+	if err = h.add(d); err == nil {
+		h.readDisks(d) // its back end opens them long before the source lets go
+	}
 	return d.id, head.Life.Name, err
 }
 

@@ -104,6 +104,9 @@ func (h *Host) sendGuest(ctx context.Context, id xenctl.DomainID, head header, s
 	if err := reach(ctx, SenderSuspended); err != nil {
 		return err
 	}
+	if err := h.handOverDisks(context.WithoutCancel(ctx), id); err != nil {
+		return err
+	}
 	text, _ = binary.Append(nil, binary.BigEndian, final)
 	return writeRecord(stream, finalRecord, text)
 }

@@ -112,4 +112,5 @@ func (h *Host) PowerCycle() {
 	h.settle(now)
 	h.domains, h.rebooting = h.domains[:1:1], nil
 	h.boots++
+	clear(h.cache)
 }

@@ -109,6 +109,9 @@ func (h *Host) checkName(name string) error {
 }
 
 func (h *Host) remove(d *domain) {
+	if d != nil {
+		h.letGo(d)
+	}
 	h.domains = slices.DeleteFunc(h.domains, func(other *domain) bool { return other == d })
 }
 
@@ -206,6 +209,7 @@ func (h *Host) Shutdown(ctx context.Context, id xenctl.DomainID) error {
 	return h.changeGuest(ctx, id, func(d *domain, now time.Time) {
 		if d.state == xenctl.Running {
 			d.state, d.due = xenctl.Dying, now.Add(shutdownTime)
+			h.letGo(d)
 		}
 	})
 }
