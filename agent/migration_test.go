@@ -312,7 +312,7 @@ func TestTargetSettlesWhatAKilledReceiverLeft(t *testing.T) {
 		scenario(t, name, func(t *testing.T) {
 			p := newPair(t)
 			p.target.xen.receive = func(ctx context.Context, _ io.ReadWriteCloser, release func() error) error {
-				_, err := p.target.xen.machine.Create(ctx, name+" "+web+" 4")
+				_, err := p.target.xen.machine.Create(ctx, xenctl.Definition{Text: name + " " + web + " 4"})
 				if c.released {
 					err = errors.Join(err, release())
 				}
@@ -342,7 +342,7 @@ func TestCopySuspendedByHandIsNeverResumed(t *testing.T) {
 		p.enter(pb.Phase_PHASE_UNKNOWN)
 		near, far := net.Pipe()
 		go func() { _ = p.source.xen.Send(t.Context(), p.guest, near) }()
-		_ = sim.New(sim.Config{}).Receive(t.Context(), far, func() error { return io.EOF })
+		_ = sim.New(sim.Config{}).Receive(t.Context(), xenctl.XL, far, func() error { return io.EOF })
 		p.enter(pb.Phase_PHASE_ROLLING_BACK)
 		if got := p.source.xen.Guests()[0].State; got != xenctl.Suspended {
 			t.Errorf("the copy is in state %d", got)

@@ -80,7 +80,7 @@ func (x *toolstack) Domains(ctx context.Context) ([]xenctl.Domain, error) {
 	return x.machine.Domains(ctx)
 }
 
-func (x *toolstack) Create(ctx context.Context, config string) (xenctl.DomainID, error) {
+func (x *toolstack) Create(ctx context.Context, config xenctl.Definition) (xenctl.DomainID, error) {
 	x.creates.Add(1)
 	id, err := x.machine.Create(ctx, config)
 	if x.afterCreate != nil {
@@ -94,14 +94,14 @@ func (x *toolstack) Send(ctx context.Context, id xenctl.DomainID, stream io.Read
 	return x.machine.Send(ctx, id, stream)
 }
 
-func (x *toolstack) Receive(ctx context.Context, stream io.ReadWriteCloser, release func() error) error {
+func (x *toolstack) Receive(ctx context.Context, owner xenctl.Owner, stream io.ReadWriteCloser, release func() error) error {
 	switch {
 	case x.receive != nil:
 		return x.receive(ctx, stream, release)
 	case x.aroundGate != nil:
-		return x.machine.Receive(ctx, stream, func() error { return x.aroundGate(release) })
+		return x.machine.Receive(ctx, owner, stream, func() error { return x.aroundGate(release) })
 	}
-	return x.machine.Receive(ctx, stream, release)
+	return x.machine.Receive(ctx, owner, stream, release)
 }
 
 // node is a host with its agent, and the test as its controller.

@@ -14,7 +14,7 @@ func protected(w *world) (h1 *host) {
 	w.addHost("h2", 2)
 	w.addHost("h3", 1)
 	time.Sleep(5 * time.Second)
-	w.refuses("takes its xl.cfg")(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "a", Restart: new(true)}))
+	w.refuses("takes its config")(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "a", Restart: new(true)}))
 	w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "a", Restart: new(true), Config: new("type='pvh'\nkernel='/k'\nmemory=1024")}))
 	return h1
 }

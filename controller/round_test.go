@@ -190,7 +190,7 @@ func TestADrainKeepsNoReasonThatHasPassed(t *testing.T) {
 		w.must(w.SetHostState(w.ctx, &pb.SetHostStateRequest{Host: "h1", State: pb.HostState_HOST_STATE_DRAINING}))
 		time.Sleep(5 * time.Second)
 		w.expectWords(w.controller.View().Hosts()[0].Drain.Stuck, "has not been read")
-		w.do(func() { h1.VMs[0].Facts = &pb.VMFacts{Type: "pvh"} })
+		w.do(func() { h1.VMs[0].Facts = guest("a").Facts })
 		time.Sleep(5 * time.Second)
 		w.expect("stuck", w.controller.View().Hosts()[0].Drain.Stuck, "[]")
 	})

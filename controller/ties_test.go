@@ -17,6 +17,8 @@ func writes(vm *pb.VMReport, disks ...*pb.Disk) {
 	}
 }
 
+func owns(guest *pb.VMFacts, owner string) { guest.Owner, guest.Can = owner, &pb.Capabilities{} }
+
 func (w *world) move(vm, target string) (any, error) {
 	return w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: vm, Target: target})
 }
@@ -34,10 +36,10 @@ func (w *world) submitOn(job, disk string) {
 func TestTiesRefuseAMove(t *testing.T) {
 	pools := func(name string, cpus byte) []*pb.CPUPool { return []*pb.CPUPool{{Name: name, Cpus: []byte{cpus}}} }
 	for words, tie := range map[string]func(guest *pb.VMFacts, from, to *host){
-		"run: virsh migrate --live --persistent --undefinesource a xen+ssh://h2/system": func(g *pb.VMFacts, _, _ *host) { g.Owner = "libvirt" },
-		"run: gnt-instance migrate -n h2 a":                                             func(g *pb.VMFacts, _, _ *host) { g.Owner = "ganeti" },
-		"run: xe vm-migrate vm=a host=h2":                                               func(g *pb.VMFacts, _, _ *host) { g.Owner = "xapi" },
-		"another toolstack owns it":                                                     func(g *pb.VMFacts, _, _ *host) { g.Owner = "unknown" },
+		"run: virsh migrate --live --persistent --undefinesource a xen+ssh://h2/system": func(g *pb.VMFacts, _, _ *host) { owns(g, "libvirt") },
+		"run: gnt-instance migrate -n h2 a":                                             func(g *pb.VMFacts, _, _ *host) { owns(g, "ganeti") },
+		"run: xe vm-migrate vm=a host=h2":                                               func(g *pb.VMFacts, _, _ *host) { owns(g, "xapi") },
+		"another toolstack owns it":                                                     func(g *pb.VMFacts, _, _ *host) { owns(g, "unknown") },
 		"belong to its host: p9":                                                        func(g *pb.VMFacts, _, _ *host) { g.Devices = []string{"p9"} },
 		`its disk "drbd:r0" is not known`:                                               func(g *pb.VMFacts, _, _ *host) { g.Disks = []*pb.Disk{{Target: "r0", Script: "block-drbd"}} },
 		`lacks the file "/k"`:                                                           func(g *pb.VMFacts, _, to *host) { g.BootFiles, to.Facts.MissingFiles = []string{"/k"}, []string{"/k"} },
@@ -324,7 +326,8 @@ func TestAnotherToolstacksGuest(t *testing.T) {
 	inWorld(t, "mode=full", func(w *world) {
 		h1, h2 := w.addHost("h1", 1, "a", "b"), w.addHost("h2", 1)
 		w.do(func() {
-			h1.VMs[0].Facts.Owner, h1.VMs[0].OperatorValues = "ganeti", &pb.OperatorValues{Cap: new(uint32(60))}
+			owns(h1.VMs[0].Facts, "ganeti")
+			h1.VMs[0].OperatorValues = &pb.OperatorValues{Cap: new(uint32(60))}
 			h1.VMs[1].Facts.NoMigrate = true
 		})
 		settle()
@@ -349,7 +352,7 @@ func TestAGuestThatGainsAnOwnerIsNeitherRestartedNorStopped(t *testing.T) {
 	inWorld(t, "fence_after=20s", func(w *world) {
 		h1 := protected(w)
 		w.must(w.GroupJob(w.ctx, &pb.GroupJobRequest{Name: "group", Vms: []string{"b"}}))
-		w.do(func() { h1.VMs[0].Facts.Owner, h1.VMs[1].Facts.Owner = "libvirt", "libvirt" })
+		w.do(func() { owns(h1.VMs[0].Facts, "libvirt"); owns(h1.VMs[1].Facts, "libvirt") })
 		settle()
 		w.stop("group")
 		settle()

@@ -107,13 +107,16 @@ func testDiskTies(t *testing.T, c *cluster) {
 	tiny := func(name, extra string, disks ...lab.Disk) lab.Guest {
 		return lab.Guest{Name: name, Work: lab.Steady(0.01), Extra: extra, Disks: disks}
 	}
+	for _, h := range c.Hosts {
+		on(t, h, "ln -s /usr/bin/busybox /usr/sbin/ifconfig") // for vif-route
+	}
 	on(t, source, "truncate -s 1M /nfs/linked.img /nfs/swapped.img /nfs/other.img; ln -s /nfs/linked.img /srv/link; ln -s swapped.img /nfs/current")
 	on(t, target, "truncate -s 1M /srv/link; ln /nfs/linked.img /nfs/hard.img")
 	must(t, source.MakeDisks(t.Context(), tiny("", "", lab.Disk{Path: "/nfs/overlay", Backend: lab.Qcow2})))
 	on(t, source, "mv /nfs/overlay.base /srv/base && ln -s /srv/base /nfs/overlay.base")
 	must(t, source.StartGuests(t.Context(),
 		tiny("linked", "disk = ['/srv/link,,xvda']"), tiny("swapped", "disk = ['vdev=xvda,backendtype=qdisk,target=/nfs/current']"),
-		tiny("backed", "disk = ['/nfs/overlay,qcow2,xvda']"), tiny("routed", "vif = ['script=vif-route,ip=192.0.2.200']"),
+		tiny("backed", "disk = ['/nfs/overlay,qcow2,xvda']"), tiny("routed", "vif = ['script=vif-route,gatewaydev=xenbr0,ip=192.0.2.200']"),
 		tiny("short", "maxmem = 16"), tiny("pacemakers", ""), tiny("shown", "vfb = ['vnclisten="+source.Address+"']")))
 	on(t, source, `ln -sf other.img /nfs/current; mkdir -p /var/lib/pacemaker/cib
 		echo '<cib><primitive id="pacemakers" class="ocf" provider="heartbeat" type="Xen"/></cib>' >/var/lib/pacemaker/cib/cib.xml`)

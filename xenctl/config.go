@@ -91,8 +91,8 @@ func (h *hypervisor) Config(ctx context.Context, id DomainID) (Config, error) {
 	if err != nil {
 		return Config{}, explain(ctx, h, id, fmt.Errorf("domain %d: %w", id, err))
 	}
-	config.Affinity = affinity(vcpus[id])
-	if fast, is := h.Scheduler.(*privcmdScheduler); is {
+	config.Can, config.Affinity = config.Owner.Can(), affinity(vcpus[id])
+	if fast, is := h.CPU.(*privcmdScheduler); is {
 		config.CPUFeatures = fast.featuresOf(id)
 	}
 	return config, nil

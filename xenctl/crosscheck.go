@@ -12,7 +12,7 @@ import (
 )
 
 // openPrivcmd trusts hypercalls only once they have told the same story as xl.
-func openPrivcmd(ctx context.Context, slow *xlScheduler, host Host) (Scheduler, error) {
+func openPrivcmd(ctx context.Context, slow *xlScheduler, host Host) (CPU, error) {
 	conn, err := privcmd.Open(regexp.MustCompile(`^\d+\.\d+`).FindString(host.XenVersion))
 	if err != nil {
 		return nil, err
@@ -29,7 +29,7 @@ func openPrivcmd(ctx context.Context, slow *xlScheduler, host Host) (Scheduler, 
 
 // crossCheck reads every structure that the privcmd back end uses, and changes nothing.
 // It looks at dom0 alone, which cannot come or go meanwhile.
-func crossCheck(ctx context.Context, fast, slow Scheduler, want Host) error {
+func crossCheck(ctx context.Context, fast, slow CPU, want Host) error {
 	got, err := fast.Host(ctx)
 	if err != nil {
 		return err

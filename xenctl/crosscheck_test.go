@@ -8,7 +8,7 @@ import (
 
 // story is what one back end says of a host with only dom0.
 type story struct {
-	Scheduler
+	CPU
 	host   Host
 	dom0   Domain
 	vcpu   VCPU

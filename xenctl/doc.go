@@ -5,10 +5,10 @@
 // only schedules domains. The toolstack, here xl, builds them from a configuration, gives
 // them their devices, and migrates them.
 //
-// Open picks a back end for the Scheduler, whose calls must be cheap: privcmd, which makes
+// Open picks a back end for the CPU, whose calls must be cheap: privcmd, which makes
 // hypercalls, where the release of Xen is known and agrees with xl, and otherwise xl. The
-// Toolstack and the Migrator always run xl. Package sim is a third back end, and
-// internal/conformance holds all three to one behaviour.
+// Toolstack and the Mover have one adapter, for the guests of plain xl. Package sim is a
+// third back end, and internal/conformance holds all three to one behaviour.
 //
 // # Back ends
 //
@@ -25,17 +25,14 @@
 //
 // The agents carry the stream between xl migrate and xl migrate-receive themselves, with no ssh.
 //
-//   - Memory is copied. Source's copy: runs. Target's copy: NAME--incoming, paused.
+//	Step                              The source's copy               The target's copy
+//	memory is copied                  runs                            NAME--incoming, paused
+//	the last pages are copied         suspended                       NAME--incoming, paused
+//	the source gives its permission   NAME--migratedaway, suspended   NAME--incoming, paused
+//	the target records it, tells xl   NAME--migratedaway, suspended   NAME, runs
+//	the target reports                destroyed                       NAME, runs
 //
-//   - The last pages are copied. Source's copy: suspended. Target's copy: NAME--incoming, paused.
-//
-//   - The source gives permission to run. Source's copy: NAME--migratedaway, suspended. Target's
-//     copy: NAME--incoming, paused.
-//
-//   - The target's agent records that, and then tells xl. Source's copy: NAME--migratedaway,
-//     suspended. Target's copy: NAME, runs.
-//
-//   - The target reports. Source's copy: destroyed. Target's copy: NAME, runs.
+// These rules keep that safe:
 //
 //   - The permission is held back until the target's agent has recorded it. The agent finds it by
 //     following the lengths of the stream's records, so nothing in a guest's memory can pass for
@@ -64,14 +61,14 @@
 //
 // # What it learns of a guest
 //
-//   - Memory footprint. From: libxl's formula: the target, the paging pool, IOMMU tables and any
-//     stub domain.
-//   - The guest's own account of its memory. From: data/vcsched/memory in xenstore, or else
-//     data/meminfo_total and data/meminfo_free. The guest can forge them all.
-//   - The size that it is told to have. From: memory/target, which it cannot write.
-//   - Pinning. From: the hard affinity in force, so xl vcpu-pin counts.
-//   - What ties it to its host, and its disks. From: xl list -l, and dom0's mounts and devices.
-//   - CPU features. From: its CPU policy, by hypercall: the 19 words of Xen's featureset.
+// A guest's footprint follows libxl's formula: its target, its paging pool, its IOMMU tables and any
+// stub domain. Its own account of its memory is data/vcsched/memory in xenstore, or else
+// data/meminfo_total and data/meminfo_free, and it can forge them all. The size that it is told to
+// have is memory/target, which it cannot write.
+//
+// Its pinning is the hard affinity in force, so xl vcpu-pin counts. Its disks and ties come from
+// xl list -l, and from dom0's mounts and devices. Its CPU features are the 19 words of Xen's
+// featureset in its CPU policy, which a hypercall reads.
 //
 // A look at a file has 10 s. At most one is outstanding for each share, so a dead NFS server holds
 // one thread.

@@ -38,7 +38,7 @@ func TestOwners(t *testing.T) {
 		"etc/xen/plain":                          "name = 'plain'\n",
 	})
 	for d, want := range map[Domain]Owner{
-		{ID: 3, UUID: "u"}: Libvirt, {ID: 4, UUID: "u"}: NoOwner, {Name: "instance"}: Ganeti, {Name: "plain"}: NoOwner, {Name: "../xen/instance"}: NoOwner,
+		{ID: 3, UUID: "u"}: Libvirt, {ID: 4, UUID: "u"}: XL, {Name: "instance"}: Ganeti, {Name: "plain"}: XL, {Name: "../xen/instance"}: XL,
 	} {
 		if got := ownerOf(root, d).owner; got != want {
 			t.Errorf("%+v is owned by %q, want %q", d, got, want)
@@ -58,7 +58,7 @@ func TestPacemakersGuestsAndUnknownOwners(t *testing.T) {
 		<primitive id="b" type="Xen"><instance_attributes><nvpair name="xmfile" value="/etc/xen/b.cfg"/></instance_attributes></primitive>
 		</resources></configuration></cib>`
 	root := dom0(t, map[string]string{cib: resources, "etc/xen/b.cfg": "name = 'by-file'"})
-	for name, want := range map[string]Owner{"by-id": Pacemaker, "by-name": Pacemaker, "by-file": Pacemaker, "plain": NoOwner} {
+	for name, want := range map[string]Owner{"by-id": Pacemaker, "by-name": Pacemaker, "by-file": Pacemaker, "plain": XL} {
 		if got := ownerOf(root, Domain{Name: name}); got != (ownership{owner: want}) {
 			t.Errorf("%s: got %+v, want %q", name, got, want)
 		}

@@ -48,17 +48,6 @@ const (
 	migratedAwaySuffix = "--migratedaway"
 )
 
-const (
-	// IncomingSuffix is what xl adds to the name of an Incoming domain.
-	//
-	// Deprecated: use Domain.Migration and Domain.OwnName.
-	IncomingSuffix = incomingSuffix
-	// MigratedAwaySuffix is what xl adds to the name of a MigratedAway domain.
-	//
-	// Deprecated: use Domain.Migration and Domain.OwnName.
-	MigratedAwaySuffix = migratedAwaySuffix
-)
-
 // Mark returns the name that xl gives a guest in this part of a migration.
 func (m Migration) Mark(name string) string { return name + m.suffix() }
 
@@ -112,7 +101,7 @@ type Domain struct {
 	// Memory is what the guest holds now, without Xen's overhead.
 	Memory Bytes
 	Pool   uint32
-	// Migration may be left to ListDomains by a Scheduler that marks names as xl does.
+	// Migration may be left to ListDomains by a CPU that marks names as xl does.
 	Migration Migration
 	Service   Service
 }
@@ -123,8 +112,8 @@ func (d Domain) OwnName() string { return strings.TrimSuffix(d.Name, d.Migration
 // Unborn reports whether the domain has been built, or is being built, and has yet to run.
 func (d Domain) Unborn() bool { return d.State == Paused && d.CPUTime == 0 }
 
-// ListDomains is Scheduler.Domains, with Migration filled in for a Scheduler that gives only names.
-func ListDomains(ctx context.Context, s Scheduler) ([]Domain, error) {
+// ListDomains is CPU.Domains, with Migration filled in for a CPU that gives only names.
+func ListDomains(ctx context.Context, s CPU) ([]Domain, error) {
 	domains, err := s.Domains(ctx)
 	unmarked := func(d Domain) bool { return d.Migration == Settled && MigrationOf(d.Name) != Settled }
 	if !slices.ContainsFunc(domains, unmarked) {

@@ -1,6 +1,7 @@
 package xenctl
 
 import (
+	"fmt"
 	"strings"
 	"time"
 )
@@ -22,6 +23,8 @@ type Config struct {
 
 	// Owner is the toolstack that manages the guest. It cannot be told for sure while the domain is Unborn.
 	Owner Owner
+	// Can is what vcsched can do with it. Ask that, and not who owns it.
+	Can Capabilities
 	// BootFiles are the kernel, ramdisk, bootloader and firmware that its next boot takes from dom0.
 	// A migration opens none of them, so it succeeds without.
 	BootFiles []string
@@ -41,13 +44,37 @@ type Config struct {
 	CPUFeatures []uint32
 }
 
-// Owner is a toolstack other than plain xl. It keeps its own record of where its guests
-// run, so it starts a second copy of one that somebody else has moved.
+// Capabilities are what can be done with a guest through its toolstack. Any guest can be measured and capped.
+type Capabilities struct{ Move, Start, Stop, Resize bool }
+
+// Definition is the text from which a toolstack builds a guest.
+type Definition struct {
+	Toolstack Owner
+	Text      string
+}
+
+// Owner is a toolstack. Any but plain xl keeps its own record of where its guests run, so it
+// starts a second copy of one that somebody else has moved.
 type Owner string
 
-// The owners. A guest of plain xl has none.
+// Can is what the adapter for a toolstack can do with its guests. Only xl has an adapter.
+func (o Owner) Can() Capabilities {
+	adapted := o == XL
+	return Capabilities{Move: adapted, Start: adapted, Stop: adapted, Resize: adapted}
+}
+
+// CheckAdapter fails for a toolstack that has no adapter.
+func (o Owner) CheckAdapter() error {
+	if o.Can() == (Capabilities{}) {
+		return fmt.Errorf("this release of the agent cannot drive the toolstack %q", o)
+	}
+	return nil
+}
+
+// The toolstacks.
 const (
-	NoOwner Owner = ""
+	// XL is plain xl, which leaves no mark on its guests.
+	XL      Owner = ""
 	Libvirt Owner = "libvirt"
 	Ganeti  Owner = "ganeti"
 	XAPI    Owner = "xapi"

@@ -6,17 +6,21 @@ import (
 	"io"
 )
 
-// Hypervisor is one host. Its methods are safe for concurrent use, and return
-// when their context ends, even if the toolstack hangs.
+// Hypervisor is one host, with all its toolstacks. Its methods are safe for concurrent use, and
+// return when their context ends, even if a toolstack hangs.
+//
+// A call about a domain goes to the toolstack that owns the domain, and one that makes a domain
+// names its toolstack. Config.Can says which calls a guest's toolstack takes.
 type Hypervisor interface {
-	Scheduler
+	CPU
+	Inspector
 	Toolstack
-	Migrator
+	Mover
 }
 
-// Scheduler samples domains and sets their shares. Its calls are cheap enough
+// CPU samples domains and sets their shares, whoever owns them. Its calls are cheap enough
 // for many times a second, except through the xl back end.
-type Scheduler interface {
+type CPU interface {
 	Host(ctx context.Context) (Host, error)
 	// Domains lists every domain, dom0 included, by rising id.
 	Domains(ctx context.Context) ([]Domain, error)
@@ -25,8 +29,8 @@ type Scheduler interface {
 	SetParams(ctx context.Context, id DomainID, params Params) error
 }
 
-// Toolstack describes, starts and stops guests. Its calls can take seconds.
-type Toolstack interface {
+// Inspector reads what guests ask of a host, whoever owns them, and what the host has. Its calls can take seconds.
+type Inspector interface {
 	Config(ctx context.Context, id DomainID) (Config, error)
 	// FindDisk returns what the target of a disk, as some host has described it, leads to on this one.
 	FindDisk(ctx context.Context, disk Disk) (Disk, error)
@@ -34,19 +38,25 @@ type Toolstack interface {
 	PortIsFree(port int) bool
 	// GuestMemory is zero when the guest reports nothing that makes sense.
 	GuestMemory(ctx context.Context, id DomainID) (GuestMemory, error)
-	// Create builds a guest from the text of an xl.cfg, and leaves it paused.
-	Create(ctx context.Context, config string) (DomainID, error)
+}
+
+// Toolstack starts and stops guests. Its calls can take seconds.
+type Toolstack interface {
+	// Create builds a guest, and leaves it paused.
+	Create(ctx context.Context, definition Definition) (DomainID, error)
 	Pause(ctx context.Context, id DomainID) error
 	Unpause(ctx context.Context, id DomainID) error
 	// Shutdown asks the guest to stop, and does not wait for it.
 	Shutdown(ctx context.Context, id DomainID) error
+	// Destroy also takes a copy that a move has left behind, with all that the toolstack keeps of it on this host.
 	Destroy(ctx context.Context, id DomainID) error
 }
 
-// Migrator moves guests over a stream that the caller owns. Ending the context
-// closes the stream, which is the only safe way to cancel. Send and Receive
-// close the stream, and return only when the toolstack can do no more with it.
-type Migrator interface {
+// Mover moves guests over a stream that the caller owns, and so can count, pace and encrypt. A toolstack
+// that moves in phases says them to its other end over the same stream. Ending the context closes the
+// stream, which is the only safe way to cancel. Send and Receive close the stream, and return only when
+// the toolstack can do no more with it.
+type Mover interface {
 	// Send returns nil when the guest runs on the other side. After an error
 	// the guest here is running or suspended; Domains tells which.
 	// The guest leaves only once its storage has every write that it saw completed.
@@ -55,7 +65,7 @@ type Migrator interface {
 	// guest, and before the toolstack hears of it. Unless release has returned
 	// nil, the copy here never runs. After an error a copy may remain.
 	// The guest reads nothing of its disks that this host had cached before.
-	Receive(ctx context.Context, stream io.ReadWriteCloser, release func() error) error
+	Receive(ctx context.Context, owner Owner, stream io.ReadWriteCloser, release func() error) error
 	// Resume restarts a guest that a failed Send left suspended, under its own name.
 	// The caller must know that no other copy ran or can run.
 	Resume(ctx context.Context, id DomainID) error

@@ -70,7 +70,7 @@ func (m *monitors) hold(id DomainID) (release func(), err error) {
 }
 
 // wake continues every monitor that is not held, save those of suspended guests.
-func (m *monitors) wake(ctx context.Context, scheduler Scheduler) error {
+func (m *monitors) wake(ctx context.Context, scheduler CPU) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	domains, err := scheduler.Domains(ctx)

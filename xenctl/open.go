@@ -67,15 +67,15 @@ func Open(ctx context.Context, options Options) (Hypervisor, error) {
 
 // hypervisor is a real host: either scheduler, and xl for the rest.
 type hypervisor struct {
-	Scheduler
+	CPU
 	*xl
 	monitors monitors
 	services services
 	xendomains
 }
 
-func newHypervisor(scheduler Scheduler, tool *xl) *hypervisor {
-	return &hypervisor{Scheduler: scheduler, xl: tool, xendomains: xendomains{root: "/"}}
+func newHypervisor(scheduler CPU, tool *xl) *hypervisor {
+	return &hypervisor{CPU: scheduler, xl: tool, xendomains: xendomains{root: "/"}}
 }
 
 func checkDom0() error {

@@ -19,7 +19,7 @@ import (
 // nameLifetime is how long a running guest's name is trusted. Asking xenstore costs far more than a hypercall.
 const nameLifetime = 2 * time.Second
 
-// privcmdScheduler is the Scheduler that asks Xen directly.
+// privcmdScheduler is the CPU that asks Xen directly.
 type privcmdScheduler struct {
 	conn    *privcmd.Conn
 	xl      *xl

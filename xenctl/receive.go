@@ -1,6 +1,7 @@
 package xenctl
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -14,10 +15,10 @@ import (
 	"github.com/vcsched/vcsched/xenctl/internal/xlstream"
 )
 
-func (x *xl) Receive(ctx context.Context, stream io.ReadWriteCloser, release func() error) error {
+func (x *xl) Receive(ctx context.Context, owner Owner, stream io.ReadWriteCloser, release func() error) error {
 	closeStream := sync.OnceValue(stream.Close)
 	defer closeStream() //nolint:errcheck // the outcome is xl's
-	if err := ctx.Err(); err != nil {
+	if err := cmp.Or(ctx.Err(), owner.CheckAdapter()); err != nil {
 		return err
 	}
 	defer context.AfterFunc(ctx, func() { _ = closeStream() })()

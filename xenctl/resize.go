@@ -79,7 +79,7 @@ func (h *hypervisor) PopulatesOnDemand(ctx context.Context, id DomainID) (bool, 
 	if err != nil || kind == "pv" {
 		return false, err
 	}
-	fast, is := h.Scheduler.(*privcmdScheduler)
+	fast, is := h.CPU.(*privcmdScheduler)
 	if !is {
 		return false, errors.New("the xl back end cannot tell")
 	}

@@ -26,7 +26,7 @@ type knownService struct {
 
 // Domains adds each domain's Service to what the back end lists.
 func (h *hypervisor) Domains(ctx context.Context) ([]Domain, error) {
-	domains, err := h.Scheduler.Domains(ctx)
+	domains, err := h.CPU.Domains(ctx)
 	if err != nil {
 		return nil, err
 	}

@@ -55,13 +55,16 @@ func (h *hypervisor) guest(ctx context.Context, id DomainID) (Domain, error) {
 	return findDomain(ctx, h, id)
 }
 
-func (h *hypervisor) Create(ctx context.Context, config string) (DomainID, error) {
+func (h *hypervisor) Create(ctx context.Context, definition Definition) (DomainID, error) {
+	if err := definition.Toolstack.CheckAdapter(); err != nil {
+		return 0, err
+	}
 	file, err := h.tempFile()
 	if err != nil {
 		return 0, err
 	}
 	defer discard(file)
-	if _, err := file.WriteString(config + "\n"); err != nil {
+	if _, err := file.WriteString(definition.Text + "\n"); err != nil {
 		return 0, err
 	}
 
@@ -70,7 +73,7 @@ func (h *hypervisor) Create(ctx context.Context, config string) (DomainID, error
 	if err != nil {
 		// xl quotes what it cannot read, and has not said which strings are disks.
 		var strange secrets
-		for _, text := range quoted.FindAllString(config, -1) {
+		for _, text := range quoted.FindAllString(definition.Text, -1) {
 			strange.add(strings.Trim(text, `"'`), "")
 		}
 		return 0, strange.conceal(err)

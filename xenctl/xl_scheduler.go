@@ -12,7 +12,7 @@ import (
 	"sync/atomic"
 )
 
-// xlScheduler is the Scheduler that works on any Xen, at one process or more a call.
+// xlScheduler is the CPU that works on any Xen, at one process or more a call.
 type xlScheduler struct {
 	*xl
 	reason  string
@@ -205,7 +205,7 @@ func (s *xlScheduler) sched(ctx context.Context, id DomainID, args ...string) (s
 	return "", fmt.Errorf("%w; %w", errs[0], errs[1])
 }
 
-func findDomain(ctx context.Context, scheduler Scheduler, id DomainID) (Domain, error) {
+func findDomain(ctx context.Context, scheduler CPU, id DomainID) (Domain, error) {
 	domains, err := scheduler.Domains(ctx)
 	if err != nil {
 		return Domain{}, err
@@ -221,7 +221,7 @@ func findDomain(ctx context.Context, scheduler Scheduler, id DomainID) (Domain, 
 func noDomain(id DomainID) error { return fmt.Errorf("domain %d: %w", id, ErrNoDomain) }
 
 // explain replaces xl's error if the cause is that the domain is gone.
-func explain(ctx context.Context, scheduler Scheduler, id DomainID, err error) error {
+func explain(ctx context.Context, scheduler CPU, id DomainID, err error) error {
 	if err == nil {
 		return nil
 	}

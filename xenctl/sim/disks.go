@@ -17,7 +17,7 @@ func (h *Host) Link(target, id string, marks ...uint64) {
 	h.links[target] = xenctl.Disk{ID: id, Marks: marks}
 }
 
-// FindDisk implements xenctl.Toolstack.
+// FindDisk implements xenctl.Inspector.
 func (h *Host) FindDisk(ctx context.Context, disk xenctl.Disk) (xenctl.Disk, error) {
 	h.lock()
 	defer h.mu.Unlock()

@@ -65,7 +65,7 @@ func pretend(stream any, n int) (int, error) {
 	return n, nil
 }
 
-// Resume implements xenctl.Migrator.
+// Resume implements xenctl.Mover.
 func (h *Host) Resume(ctx context.Context, id xenctl.DomainID) error {
 	return h.change(ctx, id, func(d *domain, _ time.Time) error {
 		if d.state != xenctl.Suspended {
@@ -76,7 +76,7 @@ func (h *Host) Resume(ctx context.Context, id xenctl.DomainID) error {
 	})
 }
 
-// Quiesce implements xenctl.Migrator. Nothing here outlives its caller.
+// Quiesce implements xenctl.Mover. Nothing here outlives its caller.
 func (h *Host) Quiesce(ctx context.Context) error { return ctx.Err() }
 
 func expect(stream io.Reader, message string) error {

@@ -11,11 +11,14 @@ import (
 	"github.com/vcsched/vcsched/xenctl"
 )
 
-// Receive implements xenctl.Migrator.
-func (h *Host) Receive(ctx context.Context, stream io.ReadWriteCloser, release func() error) error {
+// Receive implements xenctl.Mover.
+func (h *Host) Receive(ctx context.Context, owner xenctl.Owner, stream io.ReadWriteCloser, release func() error) error {
 	defer stream.Close()
 	defer context.AfterFunc(ctx, func() { stream.Close() })()
 	alive := context.WithoutCancel(ctx)
+	if err := owner.CheckAdapter(); err != nil {
+		return err
+	}
 
 	if _, err := io.WriteString(stream, banner); err != nil {
 		return err

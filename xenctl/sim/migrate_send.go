@@ -14,7 +14,7 @@ import (
 	"github.com/vcsched/vcsched/xenctl"
 )
 
-// Send implements xenctl.Migrator. It sends Memory × (1 + Dirty) bytes, at Bandwidth
+// Send implements xenctl.Mover. It sends Memory × (1 + Dirty) bytes, at Bandwidth
 // or the stream's pace if that is slower.
 func (h *Host) Send(ctx context.Context, id xenctl.DomainID, stream io.ReadWriteCloser) error {
 	defer stream.Close()

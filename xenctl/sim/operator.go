@@ -41,7 +41,7 @@ func (h *Host) Reboot(id xenctl.DomainID) error {
 
 // rebuilt is what a guest's next domain starts with. Only xl builds it from the live one.
 func rebuilt(g Guest) xenctl.Params {
-	if g.Config.Owner != xenctl.NoOwner {
+	if g.Config.Owner != xenctl.XL {
 		return xenctl.Params{Weight: xenctl.DefaultWeight}
 	}
 	return g.Params

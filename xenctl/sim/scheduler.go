@@ -9,7 +9,7 @@ import (
 	"github.com/vcsched/vcsched/xenctl"
 )
 
-// Host implements xenctl.Scheduler.
+// Host implements xenctl.CPU.
 func (h *Host) Host(ctx context.Context) (xenctl.Host, error) {
 	h.lock()
 	defer h.mu.Unlock()
@@ -29,7 +29,7 @@ func (h *Host) Host(ctx context.Context) (xenctl.Host, error) {
 	}, ctx.Err()
 }
 
-// Domains implements xenctl.Scheduler.
+// Domains implements xenctl.CPU.
 func (h *Host) Domains(ctx context.Context) ([]xenctl.Domain, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
@@ -50,7 +50,7 @@ func (h *Host) Domains(ctx context.Context) ([]xenctl.Domain, error) {
 	return domains, nil
 }
 
-// VCPUs implements xenctl.Scheduler.
+// VCPUs implements xenctl.CPU.
 func (h *Host) VCPUs(ctx context.Context, id xenctl.DomainID) (vcpus []xenctl.VCPU, err error) {
 	err = h.read(ctx, id, func(d *domain, now time.Time) error {
 		h.calls.Reads += d.MaxVCPUs
@@ -63,7 +63,7 @@ func (h *Host) VCPUs(ctx context.Context, id xenctl.DomainID) (vcpus []xenctl.VC
 	return vcpus, err
 }
 
-// Params implements xenctl.Scheduler.
+// Params implements xenctl.CPU.
 func (h *Host) Params(ctx context.Context, id xenctl.DomainID) (params xenctl.Params, err error) {
 	err = h.read(ctx, id, func(d *domain, _ time.Time) error {
 		h.calls.Reads++
@@ -76,7 +76,7 @@ func (h *Host) Params(ctx context.Context, id xenctl.DomainID) (params xenctl.Pa
 // paramsDelay is the most that new Params wait for the scheduler's next accounting.
 const paramsDelay = 10 * time.Millisecond
 
-// SetParams implements xenctl.Scheduler.
+// SetParams implements xenctl.CPU.
 func (h *Host) SetParams(ctx context.Context, id xenctl.DomainID, params xenctl.Params) error {
 	return h.read(ctx, id, func(d *domain, now time.Time) error {
 		h.calls.Writes++

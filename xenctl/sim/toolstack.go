@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -20,14 +21,14 @@ const (
 func (h *Host) Start(g Guest) (xenctl.DomainID, error) { return h.build(g, xenctl.Running) }
 
 // Create implements xenctl.Toolstack, with Config.Parse.
-func (h *Host) Create(ctx context.Context, config string) (xenctl.DomainID, error) {
-	if err := ctx.Err(); err != nil {
+func (h *Host) Create(ctx context.Context, definition xenctl.Definition) (xenctl.DomainID, error) {
+	if err := cmp.Or(ctx.Err(), definition.Toolstack.CheckAdapter()); err != nil {
 		return 0, err
 	}
 	if h.config.Parse == nil {
 		return 0, errors.New("this simulated host has no parser for xl.cfg")
 	}
-	g, err := h.config.Parse(config)
+	g, err := h.config.Parse(definition.Text)
 	if err != nil {
 		return 0, err
 	}
@@ -151,14 +152,14 @@ func (h *Host) changeGuest(ctx context.Context, id xenctl.DomainID, edit func(d 
 	})
 }
 
-// Config implements xenctl.Toolstack.
+// Config implements xenctl.Inspector.
 func (h *Host) Config(ctx context.Context, id xenctl.DomainID) (config xenctl.Config, err error) {
 	err = h.read(ctx, id, func(d *domain, _ time.Time) error {
 		if d.Memory == 0 {
 			return fmt.Errorf("domain %d has no configuration", id)
 		}
 		config = d.Config
-		config.Disks = slices.Clone(config.Disks)
+		config.Can, config.Disks = config.Owner.Can(), slices.Clone(config.Disks)
 		for i, disk := range config.Disks {
 			config.Disks[i] = h.find(disk)
 		}
@@ -170,14 +171,14 @@ func (h *Host) Config(ctx context.Context, id xenctl.DomainID) (config xenctl.Co
 	return config, err
 }
 
-// PortIsFree implements xenctl.Toolstack.
+// PortIsFree implements xenctl.Inspector.
 func (h *Host) PortIsFree(port int) bool {
 	h.lock()
 	defer h.mu.Unlock()
 	return !slices.ContainsFunc(h.domains, func(d *domain) bool { return slices.Contains(d.Config.Ports, port) })
 }
 
-// GuestMemory implements xenctl.Toolstack.
+// GuestMemory implements xenctl.Inspector.
 func (h *Host) GuestMemory(ctx context.Context, id xenctl.DomainID) (memory xenctl.GuestMemory, err error) {
 	err = h.read(ctx, id, func(d *domain, _ time.Time) error {
 		memory = d.Reported

@@ -107,7 +107,7 @@ func (k *Keeper) whyUnfit(ctx context.Context, g *guest, assigned *pb.VMAssignme
 		return "it is ignored"
 	case config == nil:
 		return "its configuration has yet to be read"
-	case config.Owner != xenctl.NoOwner:
+	case !config.Can.Resize:
 		return fmt.Sprintf("it belongs to another toolstack (%s)", config.Owner)
 	case config.PCIPassthrough || config.VNUMA:
 		return "it has a passed-through device or vNUMA"

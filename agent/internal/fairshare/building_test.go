@@ -19,7 +19,7 @@ func TestValuesSetDuringTheBuildAreNotTheOperators(t *testing.T) {
 		r := run(t, host, Config{}, capsMode)
 		time.Sleep(time.Second)
 		imported := r.Import(guest.UUID, &pb.Carried{OperatorWeight: uint32(xenctl.DefaultWeight)})
-		id, err := host.Create(t.Context(), "")
+		id, err := host.Create(t.Context(), xenctl.Definition{})
 		time.Sleep(5 * time.Second)
 		ours := xenctl.Params{Weight: markWeight(800, defaults), Cap: 9}
 		if err := errors.Join(imported, err, host.SetParams(t.Context(), id, ours), host.Unpause(t.Context(), id)); err != nil {

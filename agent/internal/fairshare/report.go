@@ -128,7 +128,7 @@ func (s *status) report() *pb.VMReport {
 		vm.Footprint = max(vm.Footprint, int64(config.Footprint))
 		vm.Facts = compat.GuestFacts(*config)
 		if s.read {
-			vm.OperatorValues = s.stated(config.Owner != xenctl.NoOwner)
+			vm.OperatorValues = s.stated(config.Owner != xenctl.XL)
 		}
 	}
 	return vm

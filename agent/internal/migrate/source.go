@@ -66,7 +66,7 @@ func (e *end) checkDeparture(ctx context.Context, guest xenctl.Domain) (*pb.Carr
 	if err != nil {
 		return nil, err
 	}
-	if config.Owner != xenctl.NoOwner {
+	if !config.Can.Move {
 		return nil, fmt.Errorf("the guest belongs to another toolstack (%s)", config.Owner)
 	}
 	if err := e.Boot.CheckNotStarted(ctx, guest); err != nil {

@@ -77,7 +77,8 @@ func (e *end) receive(ctx context.Context, m *pb.Migration) error {
 	case in = <-e.arrivals:
 	}
 	// Someone may have used xl since.
-	zombies, err := e.checkArrival(ctx, m, in.carried.GetFacts())
+	guest := in.carried.GetFacts()
+	zombies, err := e.checkArrival(ctx, m, guest)
 	if err == nil {
 		err = e.Host.CheckRoom(ctx)
 	}
@@ -93,7 +94,7 @@ func (e *end) receive(ctx context.Context, m *pb.Migration) error {
 	e.logger.Info("receiving", "name", m.VmName, "source", m.Source)
 	s := newStream(ctx, in.conn, streamConfig{limits: e.Journal.Read().Directive.GetLimits(), bytes: &e.bytes})
 	return e.overStream(s, m, func(ctx context.Context) error {
-		return e.Host.Xen.Receive(ctx, s, func() error { return e.openGate(ctx, in.carried.GetFacts().GetDisks()) })
+		return e.Host.Xen.Receive(ctx, xenctl.Owner(guest.GetOwner()), s, func() error { return e.openGate(ctx, guest.GetDisks()) })
 	})
 }
 

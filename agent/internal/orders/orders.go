@@ -160,7 +160,7 @@ func (o *Runner) create(ctx context.Context, order *pb.Order, interrupted bool) 
 func (o *Runner) build(ctx context.Context, order *pb.Order) error {
 	limited, cancel := context.WithTimeout(ctx, createTimeout)
 	defer cancel()
-	id, err := o.Host.Xen.Create(limited, order.Config)
+	id, err := o.Host.Xen.Create(limited, xenctl.Definition{Toolstack: xenctl.Owner(order.Toolstack), Text: order.Config})
 	if errors.Is(limited.Err(), context.DeadlineExceeded) && err != nil {
 		return fmt.Errorf("the toolstack did not build the guest in %v, and may be hung", units.FormatDuration(createTimeout))
 	}

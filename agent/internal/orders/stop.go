@@ -94,7 +94,7 @@ func (o *Runner) checkOwners(ctx context.Context, copies []xenctl.Domain, checke
 		if checked[d.ID] {
 			continue
 		}
-		if config, _ := o.Host.Config(ctx, d); config.Owner != xenctl.NoOwner {
+		if config, err := o.Host.Config(ctx, d); err == nil && !config.Can.Stop {
 			return fmt.Errorf("%s belongs to another toolstack (%s), and is left alone", d.Name, config.Owner)
 		}
 	}

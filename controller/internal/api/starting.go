@@ -5,7 +5,6 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/hosts"
 	"github.com/vcsched/vcsched/controller/internal/picture"
-	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/ties"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -13,8 +12,8 @@ import (
 
 // setStarting gives an edited record the request's config, and checks that vcsched can start the VM as the request asks.
 func setStarting(p *picture.Picture, vm *picture.VM, record *pb.VMRecord, request *pb.UpdateVMRequest) error {
-	if owner := ties.Owner(vm); owner != "" && (request.GetRestart() || request.GetAutostart()) {
-		return refusal.Conflict("%s cannot be restarted: %v", vm.Name, reason.Owned.With(ties.OwnerName(owner)))
+	if why := ties.WhyCannot(vm, (*pb.Capabilities).GetStart); why != nil && (request.GetRestart() || request.GetAutostart()) {
+		return refusal.Conflict("%s cannot be restarted: %v", vm.Name, why)
 	}
 	if request.Config != nil {
 		if err := hosts.SetConfig(p, record, *request.Config); err != nil {
@@ -26,9 +25,9 @@ func setStarting(p *picture.Picture, vm *picture.VM, record *pb.VMRecord, reques
 	switch {
 	case record.Config != "":
 	case record.Autostart && !slices.ContainsFunc(p.Hosts, func(host *picture.Host) bool { return host.Current && hasFile(host) }):
-		return refusal.Invalid("starting %s at boot takes its xl.cfg, and no host that reports has one in /etc/xen/auto; give it with --config", vm.Name)
+		return refusal.Invalid("starting %s at boot takes its config, and no host that reports starts it from one; give it with --config", vm.Name)
 	case record.Restart && !record.Autostart:
-		return refusal.Invalid("restarting %s takes its xl.cfg; give it with --config", vm.Name)
+		return refusal.Invalid("restarting %s takes its config; give it with --config", vm.Name)
 	}
 	if vm.Record.GetAutostart() && !record.Autostart && holder >= 0 && vm.Running() && !hasFile(vm.Host) {
 		return refusal.Conflict("the file that started %s at boot is on %s, and would start a second copy; move %[1]s back there first, or delete %[3]s",

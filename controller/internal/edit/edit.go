@@ -19,6 +19,7 @@ import (
 
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/internal/format/definition"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -108,7 +109,7 @@ func (e *Editor) Create(uuid, host string) *pb.Order {
 	record := e.Enter(uuid, pb.Stage_STAGE_CREATING)
 	record.Host = host
 	order := e.Order(pb.Action_ACTION_CREATE, host, uuid)
-	order.Config, order.Footprint = record.Config, record.Footprint
+	order.Toolstack, order.Config, order.Footprint = definition.Of(record).Toolstack, record.Config, record.Footprint
 	return order
 }
 

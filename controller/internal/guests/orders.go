@@ -12,7 +12,6 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/picture"
-	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/ties"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
@@ -110,8 +109,8 @@ func stop(e *edit.Editor, p *picture.Picture, record *pb.VMRecord) {
 		action = pb.Action_ACTION_DESTROY
 	}
 	switch vm, home := p.VM(record.Uuid), p.Host(record.Host); {
-	case vm != nil && ties.Owner(vm) != "":
-		e.Record("vm.stop_failed", record.Name, reason.Owned.With(ties.OwnerName(ties.Owner(vm))).String())
+	case vm != nil && ties.WhyCannot(vm, (*pb.Capabilities).GetStop) != nil:
+		e.Record("vm.stop_failed", record.Name, ties.WhyCannot(vm, (*pb.Capabilities).GetStop).String())
 		retire(e, record)
 	case vm != nil && vm.Report != nil:
 		e.VM(record.Uuid).Host = vm.Host.Name

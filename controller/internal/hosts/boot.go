@@ -6,15 +6,14 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/ties"
+	"github.com/vcsched/vcsched/internal/format/definition"
 	"github.com/vcsched/vcsched/internal/format/textfile"
-	"github.com/vcsched/vcsched/internal/format/xlcfg"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
@@ -23,7 +22,7 @@ import (
 const maxWatchedFiles = 1024
 
 // FollowBoots keeps what each host starts by itself in the log, where it outlasts the host. It takes the
-// configs of the VMs that vcsched takes over from xendomains, and has those started when their home has booted.
+// configs of the VMs that vcsched takes over from their hosts, and has those started when their home has booted.
 func FollowBoots(e *edit.Editor) {
 	p := e.Picture()
 	for _, host := range p.Hosts {
@@ -59,25 +58,23 @@ func takeConfigs(e *edit.Editor, p *picture.Picture, boot *pb.Boot) {
 			if inText, is := errors.AsType[*textfile.Error](err); is { // it quotes the file, and viewers read events
 				why = fmt.Sprintf("line %d cannot be read; giving the file with --config shows why", inText.Line)
 			}
-			e.Record("vm.autostart_failed", record.Name, fmt.Sprintf("xendomains keeps it, since %s is refused: %s", file.Path, why))
+			e.Record("vm.autostart_failed", record.Name, fmt.Sprintf("its host goes on starting it, since %s is refused: %s", file.Path, why))
 		} else {
 			e.Record("vm.autostart", record.Name, "vcsched starts it at boot, with a copy of "+file.Path)
 		}
 	}
 }
 
-// SetConfig gives a record that is being edited the xl.cfg that starts it, unless that is another guest's.
+// SetConfig gives a record that is being edited the definition that starts it, unless that is another guest's.
 func SetConfig(p *picture.Picture, record *pb.VMRecord, text string) error {
-	config, guest, err := picture.RestartConfig(text, record)
+	guest, err := definition.For(text, record.Name, record.Uuid)
 	if err != nil {
 		return err
 	}
-	written, _ := xlcfg.Parse(text) // as RestartConfig has
-	name, _ := written.Get("name")
-	uuid, _ := written.Get("uuid")
+	name, uuid := definition.Claims(text)
 	for _, other := range p.VMs() {
-		named := name.Text != record.Name && name.Text == cmp.Or(other.Report.GetName(), other.Name)
-		if other.UUID != record.Uuid && (named || strings.EqualFold(uuid.Text, other.UUID)) {
+		named := name != record.Name && name == cmp.Or(other.Report.GetName(), other.Name)
+		if other.UUID != record.Uuid && (named || uuid == other.UUID) {
 			return fmt.Errorf("the config is that of %s, not of %s", other.Name, record.Name)
 		}
 	}
@@ -87,7 +84,7 @@ func SetConfig(p *picture.Picture, record *pb.VMRecord, text string) error {
 	if why := ties.New(p).WhyDiskTaken(record, guest); why != nil {
 		return errors.New(why.String())
 	}
-	record.Config, record.BootFiles = config, guest.Config().BootFiles
+	record.Config, record.BootFiles = guest.Text, guest.Facts().BootFiles
 	return nil
 }
 

@@ -59,7 +59,7 @@ func strayCopy(host *picture.Host, record *pb.VMRecord) *pb.VMReport {
 		return nil
 	}
 	for _, vm := range host.Report.GetVms() {
-		recreated := vm.Name == record.Name && vm.Facts.GetOwner() == "" &&
+		recreated := vm.Name == record.Name && vm.Facts.GetOwner() == record.Owner &&
 			(ties.WriteOneDisk(vm.Facts.GetDisks(), record.Disks) || ties.ConfigFile(host, record.Name, record.Uuid) != nil)
 		if enum.Live(vm.State) && (vm.Uuid == record.Uuid || recreated) {
 			return vm

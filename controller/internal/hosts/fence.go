@@ -20,6 +20,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/ties"
+	"github.com/vcsched/vcsched/internal/format/definition"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -88,7 +89,7 @@ func MarkDown(e *edit.Editor, seen *picture.Host, how string) []string {
 		case record.Stage == pb.Stage_STAGE_STOPPING:
 		case enum.Starting(record.Stage) && !record.Restarting:
 			jobs.FailStart(e, record, name+" was fenced")
-		case record.Restart && record.Owner == "" && !stopped:
+		case record.Restart && !stopped && ties.WhyNotOurs(record, definition.Of(record)) == nil:
 			e.Lose(record.Uuid)
 			restarts = append(restarts, record.Name)
 			evict(record.Uuid)
@@ -112,7 +113,7 @@ func MarkDown(e *edit.Editor, seen *picture.Host, how string) []string {
 func WorthFencing(p *picture.Picture, host string) bool {
 	index := ties.New(p)
 	for _, record := range p.State.Vms {
-		if record.Restart && record.Owner == "" && record.Host == host && index.WhyNotElsewhere(record) == nil {
+		if record.Restart && record.Host == host && index.WhyNotElsewhere(record) == nil {
 			return true
 		}
 	}

@@ -6,14 +6,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/google/uuid"
-
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/ties"
+	"github.com/vcsched/vcsched/internal/format/definition"
 	"github.com/vcsched/vcsched/internal/format/units"
-	"github.com/vcsched/vcsched/internal/format/xlcfg"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -21,35 +19,30 @@ import (
 type Candidates struct {
 	job     *pb.Job
 	records []*pb.VMRecord
-	guests  []xlcfg.Guest
+	guests  []definition.Definition
 }
 
 // NewTasks makes count tasks from a job's config, with the lowest numbers that are free.
 func NewTasks(p *picture.Picture, job *pb.Job, count uint32) (*Candidates, error) {
-	config, err := xlcfg.Parse(job.Config)
-	if err != nil {
-		return nil, refusal.Invalid("%w", err)
-	}
 	taken := map[uint32]bool{}
 	for _, task := range Tasks(p.State, job.Name) {
 		taken[task.Task] = true
 	}
-	c, claims := &Candidates{job: job}, xlcfg.DiskClaims{}
-	for number := uint32(0); len(c.records) < int(count); number++ {
-		if taken[number] {
-			continue
+	var numbers []uint32
+	for number := uint32(0); len(numbers) < int(count); number++ {
+		if !taken[number] {
+			numbers = append(numbers, number)
 		}
-		task, err := config.Task(job.Name, int(number), uuid.NewString())
-		if err == nil {
-			err = claims.Add(task.Name, task.Disks)
-		}
-		if err != nil {
-			return nil, refusal.Invalid("%w", err)
-		}
-		c.guests = append(c.guests, task.Guest)
+	}
+	tasks, err := definition.Tasks(job.Config, job.Name, numbers)
+	if err != nil {
+		return nil, refusal.Invalid("%w", err)
+	}
+	c := &Candidates{job: job, guests: tasks}
+	for i, task := range tasks {
 		c.records = append(c.records, &pb.VMRecord{
-			Uuid: task.UUID, Name: task.Name, Job: job.Name, Task: number, Config: task.Text, Stage: pb.Stage_STAGE_CREATING,
-			Footprint: task.Footprint, Vcpus: uint32(task.VCPUs),
+			Uuid: task.UUID, Name: task.Name, Job: job.Name, Task: numbers[i], Config: task.Text, Stage: pb.Stage_STAGE_CREATING,
+			Footprint: task.Footprint, Vcpus: task.VCPUs,
 			StatedNeed: job.Need, Priority: job.Priority, Guarantee: job.Guarantee, Restart: job.Restart,
 		})
 	}

@@ -8,7 +8,7 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
-	"github.com/vcsched/vcsched/internal/format/xlcfg"
+	"github.com/vcsched/vcsched/internal/format/definition"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
 )
@@ -19,7 +19,7 @@ type Newcomer struct {
 	// Barred lists the hosts on which it cannot start.
 	Barred []string
 	// Guest is what its config says, and stored its record before this start.
-	Guest  xlcfg.Guest
+	Guest  definition.Definition
 	stored *pb.VMRecord
 }
 
@@ -39,7 +39,7 @@ func (m *Model) WithTie(newcomer Newcomer, why *reason.Reason) *reason.Reason {
 }
 
 // Task returns a task of a job as a newcomer.
-func (m *Model) Task(record *pb.VMRecord, guest xlcfg.Guest) Newcomer {
+func (m *Model) Task(record *pb.VMRecord, guest definition.Definition) Newcomer {
 	vm := &picture.VM{UUID: record.Uuid, Name: record.Name, Record: record}
 	return Newcomer{vm, m.Ties.BarredFromStart(record, guest), guest, record}
 }
@@ -60,11 +60,11 @@ func (m *Model) Restarted(vm *picture.VM) (Newcomer, *reason.Reason) {
 	if !restarts(old) {
 		return newcomer, nil
 	}
-	config, guest, err := picture.RestartConfig(old.Config, old)
+	guest, err := definition.For(old.Config, old.Name, old.Uuid)
 	if err != nil {
 		return newcomer, reason.Failed.With(err)
 	}
-	record.Config, record.Footprint, record.Vcpus = config, guest.Footprint, uint32(guest.VCPUs)
+	record.Config, record.Footprint, record.Vcpus = guest.Text, guest.Footprint, guest.VCPUs
 	if !slices.ContainsFunc(m.Hosts, func(host sched.Host) bool { return m.Picture.Host(host.Name).Capacity() >= guest.Footprint }) {
 		return newcomer, reason.LargerThanAnyHost.With(reason.Size(guest.Footprint))
 	}

@@ -14,7 +14,7 @@ const leastOwnerGain = 0.05
 
 // adviseOwners finds the moves that would help and that only another toolstack may make.
 func (r *round) adviseOwners(ctx context.Context) error {
-	if r.before.MinYield > 1-leastOwnerGain || !slices.ContainsFunc(r.m.Guests, func(vm *picture.VM) bool { return ties.Owner(vm) != "" }) {
+	if r.before.MinYield > 1-leastOwnerGain || !slices.ContainsFunc(r.m.Guests, func(vm *picture.VM) bool { return ties.MoveCommand(vm, "") != "" }) {
 		return nil
 	}
 	m := r.m.Clone()

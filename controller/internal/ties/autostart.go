@@ -8,6 +8,7 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/internal/decide/compat"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -45,7 +46,7 @@ func whyStartedAgain(host *picture.Host, name, uuid string) *reason.Reason {
 	case file.Saved:
 		return reason.SavedImage.With(host.Name, file.Path)
 	default:
-		return reason.Autostarted.With(host.Name, file.Path, shellWord(name))
+		return reason.Autostarted.With(host.Name, file.Path, compat.ShellWord(name))
 	}
 }
 
@@ -97,7 +98,7 @@ func imageOf(host *picture.Host, record *pb.VMRecord) *pb.Autostart {
 	return nil
 }
 
-// ConfigFile returns the xl.cfg of a guest that a host has for xendomains, set aside or not, or nil.
+// ConfigFile returns the definition from which a host starts a guest at boot, set aside or not, or nil.
 func ConfigFile(host *picture.Host, name, uuid string) *pb.Autostart {
 	for _, file := range BootOf(host).GetAutostarts() {
 		if !file.Saved && Starts(file, name, uuid) {

@@ -7,15 +7,12 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
-	"github.com/vcsched/vcsched/internal/format/xlcfg"
+	"github.com/vcsched/vcsched/internal/decide/compat"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
-// nameOf is what a disk's specification calls it, in the one spelling of xlcfg.
-func nameOf(disk *pb.Disk) string {
-	return xlcfg.Disk{Target: disk.Target, Script: disk.Script, Backend: disk.Backend}.ID()
-}
+func nameOf(disk *pb.Disk) string { return compat.DiskOf(disk).Name() }
 
 // key is something by which a disk is known: a name, or else a mark.
 type key struct {
@@ -65,7 +62,7 @@ func (k key) unique() bool {
 // shared reports whether a disk is the same storage on every host that can reach it.
 func shared(p *picture.Picture, disk *pb.Disk) bool {
 	return disk.Share != "" || slices.ContainsFunc(p.Settings.SharedDisks.GetPaths(), func(declared string) bool {
-		return covers(xlcfg.StorageID(declared), nameOf(disk)) || path.IsAbs(declared) && covers(path.Clean(declared), path.Clean(disk.Target))
+		return covers(xenctl.StorageName(declared), nameOf(disk)) || path.IsAbs(declared) && covers(path.Clean(declared), path.Clean(disk.Target))
 	})
 }
 

@@ -6,7 +6,7 @@
 // A host is barred to a guest that needs something it lacks, like a bridge or a kernel. A guest's
 // home is the host where it last ran.
 //
-// A move is judged by the facts of the running guest, and a start by those of its xl.cfg, with what
+// A move is judged by the facts of the running guest, and a start by those of its definition, with what
 // its home found while it ran.
 //
 // # Disks

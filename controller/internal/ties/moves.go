@@ -7,6 +7,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/internal/decide/compat"
+	"github.com/vcsched/vcsched/internal/format/definition"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -14,9 +15,9 @@ import (
 func WhyFixed(p *picture.Picture, vm *picture.VM) *reason.Reason {
 	facts := vm.Report.GetFacts()
 	switch {
-	case facts == nil:
+	case facts.GetCan() == nil:
 		return reason.Unread.With()
-	case facts.Owner != "":
+	case !facts.Can.Move:
 		return WhyOwned(vm, "HOST")
 	case facts.NoMigrate:
 		return reason.NoMigrate.With()
@@ -41,7 +42,7 @@ func whyDevices(facts *pb.VMFacts) *reason.Reason {
 // whyTied names the first of a VM's ties that its operator has not lifted.
 func whyTied(name string, ties []*pb.Tie, record *pb.VMRecord) *reason.Reason {
 	if tie := compat.Holding(ties, record.GetLifted()); tie != nil {
-		return reason.Tied.With(tie.Name, tie.Why, shellWord(name), shellWord(tie.Name))
+		return reason.Tied.With(tie.Name, tie.Why, compat.ShellWord(name), compat.ShellWord(tie.Name))
 	}
 	return nil
 }
@@ -49,8 +50,7 @@ func whyTied(name string, ties []*pb.Tie, record *pb.VMRecord) *reason.Reason {
 // Liftable lists the names of the ties that a VM has, while it runs or for a restart.
 func Liftable(vm *picture.VM, record *pb.VMRecord) (names []string) {
 	facts := vm.Report.GetFacts()
-	_, guest, _ := picture.RestartConfig(record.Config, record) // it was read when it was stored
-	configured := compat.GuestFacts(guest.Config())
+	configured := definition.Of(record).Facts()
 	for _, tie := range slices.Concat(facts.GetTies(), record.Ties, configured.Ties) {
 		names = append(names, tie.Name)
 	}

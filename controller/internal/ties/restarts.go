@@ -4,10 +4,9 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/internal/decide/compat"
-	"github.com/vcsched/vcsched/internal/format/xlcfg"
+	"github.com/vcsched/vcsched/internal/format/definition"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -15,19 +14,19 @@ import (
 
 // whyOutdated finds a config that would start a VM on other disks than those that it last wrote. The guest would
 // come back without some of its data, or with an old copy. Disks that it only reads may differ, as a CD does.
-func whyOutdated(record *pb.VMRecord, guest xlcfg.Guest) *reason.Reason {
+func whyOutdated(record *pb.VMRecord, guest definition.Definition) *reason.Reason {
 	if record.Home == "" { // no host has reported it running
 		return nil
 	}
-	configured := compat.Disks(guest.Config().Disks)
+	configured := guest.Facts().Disks
 	for _, disk := range record.Disks {
 		if disk.Writable && findNamesake(configured, disk) == nil {
-			return reason.ConfigLacksDisk.With(nameOf(disk), shellWord(record.Name))
+			return reason.ConfigLacksDisk.With(nameOf(disk), compat.ShellWord(record.Name))
 		}
 	}
 	for _, disk := range configured {
 		if disk.Writable && len(record.Disks) > 0 && findNamesake(record.Disks, disk) == nil {
-			return reason.ConfigAddsDisk.With(nameOf(disk), shellWord(record.Name))
+			return reason.ConfigAddsDisk.With(nameOf(disk), compat.ShellWord(record.Name))
 		}
 	}
 	return nil
@@ -47,7 +46,7 @@ func findNamesake(disks []*pb.Disk, wanted *pb.Disk) *pb.Disk {
 
 // KeepConfigured forgets what a VM that runs nowhere had found of its disks, if a new config names others.
 // Its operator has then chosen which to start it on.
-func KeepConfigured(record *pb.VMRecord, guest xlcfg.Guest) {
+func KeepConfigured(record *pb.VMRecord, guest definition.Definition) {
 	if whyOutdated(record, guest) != nil {
 		record.Disks = nil
 	}
@@ -62,8 +61,7 @@ func (x *Index) Unrestartable() (reasons []*reason.Reason) {
 		case record.Restart:
 			why = x.WhyNotElsewhere(record)
 		case record.Autostart:
-			_, guest, _ := picture.RestartConfig(record.Config, record) // it was read when it was stored
-			why = whyOutdated(record, guest)
+			why = whyOutdated(record, definition.Of(record))
 		}
 		if why != nil {
 			reasons = append(reasons, reason.Unrestartable.With(vm.Name, why))
@@ -74,12 +72,12 @@ func (x *Index) Unrestartable() (reasons []*reason.Reason) {
 
 // WhyNotElsewhere says why a VM with a config could be started on no host but its own, whatever the others are like.
 func (x *Index) WhyNotElsewhere(record *pb.VMRecord) *reason.Reason {
-	_, guest, _ := picture.RestartConfig(record.Config, record) // it was read when it was stored
-	return cmp.Or(whyOutdated(record, guest), x.whyHomebound(record, x.needs(record, guest)))
+	guest := definition.Of(record)
+	return cmp.Or(WhyNotOurs(record, guest), whyOutdated(record, guest), x.whyHomebound(record, x.needs(record, guest)))
 }
 
 // DisksToProve lists the disks that a host must show to be those which a VM had on another, before it builds the VM.
-func (x *Index) DisksToProve(record *pb.VMRecord, guest xlcfg.Guest, host string) []*pb.Disk {
+func (x *Index) DisksToProve(record *pb.VMRecord, guest definition.Definition, host string) []*pb.Disk {
 	if host == record.Home {
 		return nil
 	}

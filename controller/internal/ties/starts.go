@@ -4,29 +4,36 @@ import (
 	"cmp"
 	"path"
 	"slices"
-	"strings"
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/internal/decide/compat"
-	"github.com/vcsched/vcsched/internal/format/xlcfg"
+	"github.com/vcsched/vcsched/internal/format/definition"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
 // WhyNotStart says why a VM may not be started anywhere from a config: a new task, a lost VM,
 // or for N+1 a VM that still runs, whose own copy is then overlooked.
-func (x *Index) WhyNotStart(record *pb.VMRecord, guest xlcfg.Guest) *reason.Reason {
-	if record.Owner != "" {
-		return reason.Owned.With(OwnerName(record.Owner))
+func (x *Index) WhyNotStart(record *pb.VMRecord, guest definition.Definition) *reason.Reason {
+	if why := WhyNotOurs(record, guest); why != nil {
+		return why
 	}
-	// The agent of a fenced host sets the files of a guest that is taken over aside before xendomains runs.
+	// The agent of a fenced host sets the files of a guest that is taken over aside before the host starts any.
 	if home := x.home(record); !record.Autostart || !home.Down() && record.Stage == pb.Stage_STAGE_LOST {
 		if why := whyStartedAgain(home, record.Name, record.Uuid); why != nil {
 			return why
 		}
 	}
 	return cmp.Or(whyOutdated(record, guest), x.whyRestoring(record), x.whyNameTaken(record), x.WhyDiskTaken(record, guest))
+}
+
+// WhyNotOurs finds a VM that was last seen under another toolstack than its definition's. That one keeps its own record, and would start a second copy.
+func WhyNotOurs(record *pb.VMRecord, guest definition.Definition) *reason.Reason {
+	if record.Owner != guest.Toolstack {
+		return reason.Owned.With(compat.OwnerName(record.Owner))
+	}
+	return nil
 }
 
 // whyRestoring finds an image of a lost VM on a host that is up, such as one that shut down during an earlier try.
@@ -68,7 +75,7 @@ func whyAlwaysHome(record *pb.VMRecord, needs *pb.VMFacts) *reason.Reason {
 }
 
 // WhyNotStartOn says why a VM may not be started on one host.
-func (x *Index) WhyNotStartOn(record *pb.VMRecord, guest xlcfg.Guest, host *picture.Host) *reason.Reason {
+func (x *Index) WhyNotStartOn(record *pb.VMRecord, guest definition.Definition, host *picture.Host) *reason.Reason {
 	home, needs := x.home(record), x.needs(record, guest)
 	if why := x.whyHomebound(record, needs); why != nil && host.Name != home.Name {
 		return reason.Homebound.With(home.Name, why)
@@ -77,7 +84,7 @@ func (x *Index) WhyNotStartOn(record *pb.VMRecord, guest xlcfg.Guest, host *pict
 }
 
 // BarredFromStart lists the hosts against which WhyNotStartOn has a reason. The list must not be changed.
-func (x *Index) BarredFromStart(record *pb.VMRecord, guest xlcfg.Guest) []string {
+func (x *Index) BarredFromStart(record *pb.VMRecord, guest definition.Definition) []string {
 	home, needs := x.home(record), x.needs(record, guest)
 	if x.whyHomebound(record, needs) != nil {
 		var names []string
@@ -88,13 +95,13 @@ func (x *Index) BarredFromStart(record *pb.VMRecord, guest xlcfg.Guest) []string
 		}
 		return slices.Clip(names)
 	}
-	wants := demand{start: true, needs: compat.Demand(needs) + strings.Join(guest.BridgesWith("vif-openvswitch"), "\x00")}
+	wants := demand{start: true, needs: compat.Demand(needs) + guest.Network()}
 	return x.barredTo(home, wants, func(host *picture.Host) *reason.Reason { return whyUnfit(needs, guest, home, host) })
 }
 
 // needs are the facts of a config that bear on a start, with what its home found of its disks and its ties.
-func (x *Index) needs(record *pb.VMRecord, guest xlcfg.Guest) *pb.VMFacts {
-	facts := compat.GuestFacts(guest.Config())
+func (x *Index) needs(record *pb.VMRecord, guest definition.Definition) *pb.VMFacts {
+	facts := guest.Facts()
 	for i, disk := range facts.Disks {
 		if found := findNamesake(record.Disks, disk); found != nil {
 			facts.Disks[i] = found
@@ -108,7 +115,7 @@ func (x *Index) needs(record *pb.VMRecord, guest xlcfg.Guest) *pb.VMFacts {
 		}
 	}
 	facts.Ties = append(ForStarts(facts.Ties), record.Ties...)
-	// A back end that no host shows may go by a number or have yet to start, so xl is left to judge it.
+	// A back end that no host shows may go by a number or have yet to start, so the toolstack is left to judge it.
 	facts.Backends = slices.DeleteFunc(facts.Backends, func(name string) bool {
 		return !slices.ContainsFunc(x.p.Hosts, func(host *picture.Host) bool {
 			return slices.Contains(host.Report.GetFacts().GetDriverDomains(), name)
@@ -133,8 +140,8 @@ func ForStarts(ties []*pb.Tie) []*pb.Tie {
 }
 
 // whyUnfit changes the bridges of needs, since how a config names them depends on the host.
-func whyUnfit(needs *pb.VMFacts, guest xlcfg.Guest, home, host *picture.Host) *reason.Reason {
+func whyUnfit(needs *pb.VMFacts, guest definition.Definition, home, host *picture.Host) *reason.Reason {
 	facts := host.Report.GetFacts()
-	needs.Bridges = guest.BridgesWith(facts.GetVifScript())
+	needs.Bridges = guest.BridgesOn(facts)
 	return unsafe(cmp.Or(compat.WhyUnfit(needs, facts, host.Name), compat.WhyUnmounted(needs.Disks, home.Report.GetFacts(), facts, host.Name)))
 }

@@ -6,8 +6,7 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
-	"github.com/vcsched/vcsched/internal/decide/compat"
-	"github.com/vcsched/vcsched/internal/format/xlcfg"
+	"github.com/vcsched/vcsched/internal/format/definition"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -40,8 +39,7 @@ func (x *Index) findWriters() *writers {
 		case vm.Record.GetConfig() == "" || len(vm.Record.Disks) > 0 && vm.Record.Stage != pb.Stage_STAGE_CREATING:
 			x.writers.add(vm, vm.Record.GetDisks(), false)
 		default:
-			_, guest, _ := picture.RestartConfig(vm.Record.Config, vm.Record) // it was read when it was stored
-			x.writers.add(vm, x.needs(vm.Record, guest).Disks, true)
+			x.writers.add(vm, x.needs(vm.Record, definition.Of(vm.Record)).Disks, true)
 		}
 	}
 	// The last report of a silent host can be older than a guest that the log knows to be there.
@@ -72,7 +70,7 @@ func (w *writers) addUses(u use, disks []*pb.Disk) {
 }
 
 // Claim records a VM that is about to be started, so that WhyNotStart holds it against the next.
-func (x *Index) Claim(record *pb.VMRecord, guest xlcfg.Guest) {
+func (x *Index) Claim(record *pb.VMRecord, guest definition.Definition) {
 	x.findWriters().add(&picture.VM{UUID: record.Uuid, Name: record.Name}, x.needs(record, guest).Disks, true)
 }
 
@@ -88,12 +86,13 @@ func (x *Index) whyNameTaken(record *pb.VMRecord) *reason.Reason {
 }
 
 // WhyDiskTaken says why a config would give some disk a writer beside another user.
-func (x *Index) WhyDiskTaken(record *pb.VMRecord, guest xlcfg.Guest) *reason.Reason {
-	if len(guest.Disks) == 0 {
+func (x *Index) WhyDiskTaken(record *pb.VMRecord, guest definition.Definition) *reason.Reason {
+	disks := x.needs(record, guest).Disks
+	if len(disks) == 0 {
 		return nil
 	}
 	// Of two lost VMs whose configs clash, and neither of which is known to have the disk, one may start.
-	return x.whyTaken(record, guest, x.needs(record, guest).Disks, func(other use) bool {
+	return x.whyTaken(record, guest, disks, func(other use) bool {
 		return other.planned && record.Stage == pb.Stage_STAGE_LOST && other.vm.Record.GetStage() == pb.Stage_STAGE_LOST
 	})
 }
@@ -104,17 +103,16 @@ func (x *Index) WhyNotRun(record *pb.VMRecord) *reason.Reason {
 	if len(record.Disks) == 0 {
 		return nil
 	}
-	_, guest, _ := picture.RestartConfig(record.Config, record)
-	return x.whyTaken(record, guest, record.Disks, func(other use) bool {
+	return x.whyTaken(record, definition.Of(record), record.Disks, func(other use) bool {
 		stage := other.vm.Record.GetStage()
 		return other.planned || stage == pb.Stage_STAGE_CREATING || stage == pb.Stage_STAGE_CREATED && other.vm.UUID > record.Uuid
 	})
 }
 
 // whyTaken assumes the worst of two disks with one name, unless the VM stays on its host and neither is known to be shared.
-func (x *Index) whyTaken(record *pb.VMRecord, guest xlcfg.Guest, disks []*pb.Disk, yields func(other use) bool) *reason.Reason {
+func (x *Index) whyTaken(record *pb.VMRecord, guest definition.Definition, disks []*pb.Disk, yields func(other use) bool) *reason.Reason {
 	// A disk that is not known to be shared keeps a VM at home too, but it may be shared all the same.
-	stays := whyAlwaysHome(record, compat.GuestFacts(guest.Config())) != nil
+	stays := whyAlwaysHome(record, guest.Facts()) != nil
 	for _, disk := range disks {
 		for _, k := range overlapping(disk) {
 			for _, other := range x.findWriters().byDisk[k] {

@@ -108,7 +108,7 @@ func (f *Findings) checkAutoballoon(dom0IsSized bool, conf string) {
 	}
 }
 
-func (f *Findings) checkDom0(ctx context.Context, hypervisor xenctl.Scheduler, pinned bool) {
+func (f *Findings) checkDom0(ctx context.Context, hypervisor xenctl.CPU, pinned bool) {
 	const xlSched = "'xl sched-credit2 -d 0 %s' (sched-credit under that scheduler) at each boot"
 	switch params, err := hypervisor.Params(ctx, xenctl.Dom0); {
 	case errors.Is(err, xenctl.ErrNoCaps):

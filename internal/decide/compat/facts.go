@@ -34,6 +34,7 @@ func GuestFacts(config xenctl.Config) *pb.VMFacts {
 		Type: config.Type, Owner: string(config.Owner), Bridges: texts(config.Bridges), BootFiles: texts(config.BootFiles),
 		PciPassthrough: config.PCIPassthrough, Vnuma: config.VNUMA, NoMigrate: config.NoMigrate, Devices: config.Devices,
 		Backends: texts(config.Backends), Pool: Text(config.Pool), CpuFeatures: config.CPUFeatures, Disks: Disks(config.Disks),
+		Can: &pb.Capabilities{Move: config.Can.Move, Start: config.Can.Start, Stop: config.Can.Stop, Resize: config.Can.Resize},
 	}
 	for _, tie := range config.Ties {
 		facts.Ties = append(facts.Ties, &pb.Tie{Name: Text(tie.Name), Why: Text(tie.Why), OnlyMoves: tie.OnlyMoves})

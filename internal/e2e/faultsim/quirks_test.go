@@ -166,7 +166,7 @@ func (t toolstack) withImage(ctx context.Context, verb string, image xenctl.Auto
 
 // touch notes that an agent acts on a domain.
 func (t toolstack) touch(ctx context.Context, id xenctl.DomainID) {
-	if config, _ := t.run.xen.Config(ctx, id); config.Owner != xenctl.NoOwner {
+	if config, _ := t.run.xen.Config(ctx, id); config.Owner != xenctl.XL {
 		t.run.judge.broken(ownersKept, "the agent of %s acts on domain %d", t.run.name, id)
 	}
 }

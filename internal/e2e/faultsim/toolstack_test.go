@@ -96,9 +96,9 @@ func (t toolstack) onDomain(ctx context.Context, command string, id xenctl.Domai
 	return t.xl(ctx, command, func() error { t.touch(ctx, id); return effect(ctx, id) })
 }
 
-func (t toolstack) Create(ctx context.Context, config string) (id xenctl.DomainID, err error) {
+func (t toolstack) Create(ctx context.Context, config xenctl.Definition) (id xenctl.DomainID, err error) {
 	err = t.xl(ctx, "create", func() error {
-		t.run.judge.sawCreate(t.run.host, config)
+		t.run.judge.sawCreate(t.run.host, config.Text)
 		id, err = t.run.xen.Create(ctx, config)
 		t.run.judge.sawArrival(t.run.host, err)
 		return err
@@ -155,9 +155,9 @@ func (t toolstack) Send(ctx context.Context, id xenctl.DomainID, stream io.ReadW
 	})
 }
 
-func (t toolstack) Receive(ctx context.Context, stream io.ReadWriteCloser, release func() error) error {
+func (t toolstack) Receive(ctx context.Context, owner xenctl.Owner, stream io.ReadWriteCloser, release func() error) error {
 	return t.migrate(ctx, t.run.lastPeer(), t.run.host, func(ctx context.Context) error {
-		err := t.run.xen.Receive(ctx, stream, release)
+		err := t.run.xen.Receive(ctx, owner, stream, release)
 		t.run.judge.sawArrival(t.run.host, err)
 		return err
 	})

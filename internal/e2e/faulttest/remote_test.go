@@ -91,7 +91,7 @@ func (x *Xen) migrate(call Call) error {
 	if call.Method == "Send" {
 		return x.host.Send(ctx, call.ID, stream)
 	}
-	return x.host.Receive(ctx, stream, func() error {
+	return x.host.Receive(ctx, xenctl.XL, stream, func() error {
 		gate, err := net.Dial("unix", call.Socket)
 		if err == nil {
 			defer gate.Close()
@@ -174,7 +174,7 @@ func (r *remoteHost) Send(ctx context.Context, id xenctl.DomainID, stream io.Rea
 	return r.migrate(ctx, Call{Method: "Send", ID: id}, stream, func() error { return errors.ErrUnsupported })
 }
 
-func (r *remoteHost) Receive(ctx context.Context, stream io.ReadWriteCloser, release func() error) error {
+func (r *remoteHost) Receive(ctx context.Context, owner xenctl.Owner, stream io.ReadWriteCloser, release func() error) error {
 	return r.migrate(ctx, Call{Method: "Receive"}, stream, release)
 }
 

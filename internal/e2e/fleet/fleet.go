@@ -60,6 +60,7 @@ func (f *Fleet) Dial(name, _ string) (agent vcschedv1connect.AgentServiceClient)
 func Guest(name string, memory int64) *pb.VMReport {
 	return &pb.VMReport{
 		Uuid: uuid.NewSHA1(uuid.Nil, []byte(name)).String(), Name: name, State: pb.VMState_VM_STATE_RUNNING,
-		Need: 1, SmoothedNeed: 1, Confidence: 1, Vcpus: 1, Memory: memory, Footprint: memory, Facts: &pb.VMFacts{Type: "pvh"},
+		Need: 1, SmoothedNeed: 1, Confidence: 1, Vcpus: 1, Memory: memory, Footprint: memory,
+		Facts: &pb.VMFacts{Type: "pvh", Can: &pb.Capabilities{Move: true, Start: true, Stop: true, Resize: true}},
 	}
 }

@@ -40,6 +40,8 @@ func (g Guest) BridgesWith(script string) []string {
 	return slices.Compact(bridges)
 }
 
+func inDom0(backend string) bool { return backend == "" || backend == "0" || backend == "Domain-0" }
+
 // maxPins bounds the sets of CPUs that are kept of a config.
 const maxPins = 64
 

@@ -30,8 +30,9 @@ func TestEverySpellingOfADiskHasOneID(t *testing.T) {
 			if strings.Contains(target, "target=") {
 				spec = "vdev=xvda," + target
 			}
-			if disk, err := ParseDisk(spec); err != nil || disk.ID() != id {
-				t.Errorf("%s is %q (%v), want %q", spec, disk.ID(), err, id)
+			disk, err := ParseDisk(spec)
+			if name := xenctl.NamedDisk(disk.Target, disk.Script, disk.Backend, true).Name(); err != nil || name != id {
+				t.Errorf("%s is %q (%v), want %q", spec, name, err, id)
 			}
 		}
 	}

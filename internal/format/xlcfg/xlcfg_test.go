@@ -167,29 +167,6 @@ uuid = "` + someUUID + "\"\n"
 	}
 }
 
-func TestTasksShareOnlyDisksThatNobodyWrites(t *testing.T) {
-	for disks, want := range map[string]string{
-		`'/{name},,xvda', '/base,,xvdb,ro', ',hdc:cdrom,r'`: "",
-		`'/{job},,xvda'`:                    `"j-0" and "j-1" would both write the disk "/j"`,
-		`'/{task}/../a,,xvda'`:              `both write the disk "/a"`,
-		`'/d{task},,xvda', '//d0,,xvdb,ro'`: `one would write, the disk "/d0"`,
-	} {
-		claims, got := DiskClaims{}, ""
-		for index := range 2 {
-			task, err := Task("disk = ["+disks+"]", "j", index, someUUID)
-			if err != nil {
-				t.Fatal(err)
-			}
-			if err := claims.Add(task.Name, task.Disks); err != nil {
-				got = err.Error()
-			}
-		}
-		if !strings.Contains(got, want) || want == "" && got != "" {
-			t.Errorf("%s: got %q, want %q", disks, got, want)
-		}
-	}
-}
-
 func FuzzConfig(f *testing.F) {
 	f.Add(worker(f), "key", "\"\nkernel = '/evil'\\")
 	f.Fuzz(func(t *testing.T, text, key, value string) {

@@ -27,7 +27,7 @@ const (
 type Config struct {
 	Hypervisor xenctl.Hypervisor
 	// XL is the same host through xl, to time its calls as well. It may be nil.
-	XL xenctl.Scheduler
+	XL xenctl.CPU
 	// Guests names running, CPU-bound guests. If there are none, the experiment makes its own.
 	Guests []string
 	// Counts are the numbers of its own guests to step together.

@@ -42,7 +42,7 @@ func (e *experiment) makeGuest(ctx context.Context, pool xenctl.Pool, prefix str
 	for _, kind := range types {
 		config := fmt.Sprintf("name = %q\nuuid = %q\ntype = %q\nkernel = %q\nmemory = 16\nvcpus = 1\npool = %q\ncpus = \"%d\"\n",
 			g.name, g.uuid, kind, path, pool.Name, slices.Max(pool.CPUs))
-		if g.id, err = e.Hypervisor.Create(ctx, config); err == nil {
+		if g.id, err = e.Hypervisor.Create(ctx, xenctl.Definition{Text: config}); err == nil {
 			return g, e.Hypervisor.Unpause(ctx, g.id)
 		}
 		failures = errors.Join(failures, fmt.Errorf("making a %s guest: %w", kind, err))

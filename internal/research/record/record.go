@@ -69,7 +69,7 @@ func Cluster(api vcschedv1connect.ClusterServiceClient) Source {
 
 // Host reads the CPU that one host's guests have used since the last call. On a host
 // that is short of CPU that is less than they need, which only probes could show.
-func Host(hv xenctl.Scheduler) Source {
+func Host(hv xenctl.CPU) Source {
 	type life struct {
 		id   xenctl.DomainID
 		uuid string

@@ -607,8 +607,9 @@ type Order struct {
 	Host   string                 `protobuf:"bytes,2,opt,name=host,proto3" json:"host,omitempty"`
 	VmUuid string                 `protobuf:"bytes,3,opt,name=vm_uuid,json=vmUuid,proto3" json:"vm_uuid,omitempty"`
 	Action Action                 `protobuf:"varint,4,opt,name=action,proto3,enum=vcsched.v1.Action" json:"action,omitempty"`
-	// The text of an xl.cfg, for ACTION_CREATE.
-	Config string `protobuf:"bytes,5,opt,name=config,proto3" json:"config,omitempty"`
+	// For ACTION_CREATE: the text of the guest's definition, and the toolstack that reads it, as in VMFacts.owner.
+	Config    string `protobuf:"bytes,5,opt,name=config,proto3" json:"config,omitempty"`
+	Toolstack string `protobuf:"bytes,31,opt,name=toolstack,proto3" json:"toolstack,omitempty"`
 	// The memory that ACTION_CREATE takes.
 	Footprint int64 `protobuf:"varint,6,opt,name=footprint,proto3" json:"footprint,omitempty"`
 	// The host may shrink its guests to find that memory.
@@ -680,6 +681,13 @@ func (x *Order) GetAction() Action {
 func (x *Order) GetConfig() string {
 	if x != nil {
 		return x.Config
+	}
+	return ""
+}
+
+func (x *Order) GetToolstack() string {
+	if x != nil {
+		return x.Toolstack
 	}
 	return ""
 }
@@ -764,13 +772,14 @@ const file_vcsched_v1_agent_proto_rawDesc = "" +
 	"\x0fMigrationLimits\x12\x1c\n" +
 	"\tbandwidth\x18\x01 \x01(\x03R\tbandwidth\x125\n" +
 	"\bdeadline\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\bdeadline\x12<\n" +
-	"\fidle_timeout\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\vidleTimeout\"\xe4\x01\n" +
+	"\fidle_timeout\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\vidleTimeout\"\x82\x02\n" +
 	"\x05Order\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
 	"\x04host\x18\x02 \x01(\tR\x04host\x12\x17\n" +
 	"\avm_uuid\x18\x03 \x01(\tR\x06vmUuid\x12*\n" +
 	"\x06action\x18\x04 \x01(\x0e2\x12.vcsched.v1.ActionR\x06action\x12\x16\n" +
 	"\x06config\x18\x05 \x01(\tR\x06config\x12\x1c\n" +
+	"\ttoolstack\x18\x1f \x01(\tR\ttoolstack\x12\x1c\n" +
 	"\tfootprint\x18\x06 \x01(\x03R\tfootprint\x12\x14\n" +
 	"\x05tight\x18< \x01(\bR\x05tight\x12&\n" +
 	"\x05disks\x18\x1e \x03(\v2\x10.vcsched.v1.DiskR\x05disks*l\n" +

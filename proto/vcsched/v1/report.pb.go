@@ -1100,7 +1100,8 @@ type VMFacts struct {
 	// Each keeps it on its host until an operator lifts it.
 	Ties []*Tie `protobuf:"bytes,37,rep,name=ties,proto3" json:"ties,omitempty"`
 	// The TCP ports of dom0 on which its display must listen.
-	Ports         []uint32 `protobuf:"varint,38,rep,packed,name=ports,proto3" json:"ports,omitempty"`
+	Ports         []uint32      `protobuf:"varint,38,rep,packed,name=ports,proto3" json:"ports,omitempty"`
+	Can           *Capabilities `protobuf:"bytes,39,opt,name=can,proto3" json:"can,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1240,6 +1241,83 @@ func (x *VMFacts) GetPorts() []uint32 {
 	return nil
 }
 
+func (x *VMFacts) GetCan() *Capabilities {
+	if x != nil {
+		return x.Can
+	}
+	return nil
+}
+
+// Capabilities are what vcsched can do with a guest through the toolstack that owns it. Any guest can be measured and capped.
+type Capabilities struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Move  bool                   `protobuf:"varint,1,opt,name=move,proto3" json:"move,omitempty"`
+	// It can be started again from a definition.
+	Start         bool `protobuf:"varint,2,opt,name=start,proto3" json:"start,omitempty"`
+	Stop          bool `protobuf:"varint,3,opt,name=stop,proto3" json:"stop,omitempty"`
+	Resize        bool `protobuf:"varint,4,opt,name=resize,proto3" json:"resize,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Capabilities) Reset() {
+	*x = Capabilities{}
+	mi := &file_vcsched_v1_report_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Capabilities) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Capabilities) ProtoMessage() {}
+
+func (x *Capabilities) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_report_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Capabilities.ProtoReflect.Descriptor instead.
+func (*Capabilities) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_report_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Capabilities) GetMove() bool {
+	if x != nil {
+		return x.Move
+	}
+	return false
+}
+
+func (x *Capabilities) GetStart() bool {
+	if x != nil {
+		return x.Start
+	}
+	return false
+}
+
+func (x *Capabilities) GetStop() bool {
+	if x != nil {
+		return x.Stop
+	}
+	return false
+}
+
+func (x *Capabilities) GetResize() bool {
+	if x != nil {
+		return x.Resize
+	}
+	return false
+}
+
 // Carried is what one agent knows of a guest, and hands to the next in a migration.
 type Carried struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
@@ -1259,7 +1337,7 @@ type Carried struct {
 
 func (x *Carried) Reset() {
 	*x = Carried{}
-	mi := &file_vcsched_v1_report_proto_msgTypes[8]
+	mi := &file_vcsched_v1_report_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1271,7 +1349,7 @@ func (x *Carried) String() string {
 func (*Carried) ProtoMessage() {}
 
 func (x *Carried) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_report_proto_msgTypes[8]
+	mi := &file_vcsched_v1_report_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1284,7 +1362,7 @@ func (x *Carried) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Carried.ProtoReflect.Descriptor instead.
 func (*Carried) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_report_proto_rawDescGZIP(), []int{8}
+	return file_vcsched_v1_report_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Carried) GetNeed() float64 {
@@ -1460,7 +1538,7 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x05least\x18\x03 \x01(\x03R\x05least\x12\x1d\n" +
 	"\n" +
 	"left_alone\x18\x04 \x01(\tR\tleftAlone\x12\x16\n" +
-	"\x06shrunk\x18\x05 \x01(\tR\x06shrunk\"\xae\x03\n" +
+	"\x06shrunk\x18\x05 \x01(\tR\x06shrunk\"\xda\x03\n" +
 	"\aVMFacts\x12\x12\n" +
 	"\x04type\x18\x01 \x01(\tR\x04type\x12&\n" +
 	"\x05disks\x18\x02 \x03(\v2\x10.vcsched.v1.DiskR\x05disks\x12\x18\n" +
@@ -1478,7 +1556,13 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x04pins\x18# \x03(\fR\x04pins\x12!\n" +
 	"\fcpu_features\x18$ \x03(\rR\vcpuFeatures\x12#\n" +
 	"\x04ties\x18% \x03(\v2\x0f.vcsched.v1.TieR\x04ties\x12\x14\n" +
-	"\x05ports\x18& \x03(\rR\x05ports\"\xb5\x02\n" +
+	"\x05ports\x18& \x03(\rR\x05ports\x12*\n" +
+	"\x03can\x18' \x01(\v2\x18.vcsched.v1.CapabilitiesR\x03can\"d\n" +
+	"\fCapabilities\x12\x12\n" +
+	"\x04move\x18\x01 \x01(\bR\x04move\x12\x14\n" +
+	"\x05start\x18\x02 \x01(\bR\x05start\x12\x12\n" +
+	"\x04stop\x18\x03 \x01(\bR\x04stop\x12\x16\n" +
+	"\x06resize\x18\x04 \x01(\bR\x06resize\"\xb5\x02\n" +
 	"\aCarried\x12\x12\n" +
 	"\x04need\x18\x01 \x01(\x01R\x04need\x12#\n" +
 	"\rsmoothed_need\x18\x02 \x01(\x01R\fsmoothedNeed\x12%\n" +
@@ -1511,7 +1595,7 @@ func file_vcsched_v1_report_proto_rawDescGZIP() []byte {
 }
 
 var file_vcsched_v1_report_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_vcsched_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_vcsched_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_vcsched_v1_report_proto_goTypes = []any{
 	(VMState)(0),                  // 0: vcsched.v1.VMState
 	(*Report)(nil),                // 1: vcsched.v1.Report
@@ -1522,46 +1606,48 @@ var file_vcsched_v1_report_proto_goTypes = []any{
 	(*VMReport)(nil),              // 6: vcsched.v1.VMReport
 	(*Balloon)(nil),               // 7: vcsched.v1.Balloon
 	(*VMFacts)(nil),               // 8: vcsched.v1.VMFacts
-	(*Carried)(nil),               // 9: vcsched.v1.Carried
-	(*durationpb.Duration)(nil),   // 10: google.protobuf.Duration
-	(*Progress)(nil),              // 11: vcsched.v1.Progress
-	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
-	(*Boot)(nil),                  // 13: vcsched.v1.Boot
-	(*Disk)(nil),                  // 14: vcsched.v1.Disk
-	(*Standing)(nil),              // 15: vcsched.v1.Standing
-	(*CPUPool)(nil),               // 16: vcsched.v1.CPUPool
-	(*OperatorValues)(nil),        // 17: vcsched.v1.OperatorValues
-	(*Tie)(nil),                   // 18: vcsched.v1.Tie
+	(*Capabilities)(nil),          // 9: vcsched.v1.Capabilities
+	(*Carried)(nil),               // 10: vcsched.v1.Carried
+	(*durationpb.Duration)(nil),   // 11: google.protobuf.Duration
+	(*Progress)(nil),              // 12: vcsched.v1.Progress
+	(*timestamppb.Timestamp)(nil), // 13: google.protobuf.Timestamp
+	(*Boot)(nil),                  // 14: vcsched.v1.Boot
+	(*Disk)(nil),                  // 15: vcsched.v1.Disk
+	(*Standing)(nil),              // 16: vcsched.v1.Standing
+	(*CPUPool)(nil),               // 17: vcsched.v1.CPUPool
+	(*OperatorValues)(nil),        // 18: vcsched.v1.OperatorValues
+	(*Tie)(nil),                   // 19: vcsched.v1.Tie
 }
 var file_vcsched_v1_report_proto_depIdxs = []int32{
-	10, // 0: vcsched.v1.Report.age:type_name -> google.protobuf.Duration
+	11, // 0: vcsched.v1.Report.age:type_name -> google.protobuf.Duration
 	2,  // 1: vcsched.v1.Report.facts:type_name -> vcsched.v1.HostFacts
 	3,  // 2: vcsched.v1.Report.load:type_name -> vcsched.v1.HostLoad
 	6,  // 3: vcsched.v1.Report.vms:type_name -> vcsched.v1.VMReport
-	11, // 4: vcsched.v1.Report.progress:type_name -> vcsched.v1.Progress
-	12, // 5: vcsched.v1.Report.sent_at:type_name -> google.protobuf.Timestamp
-	13, // 6: vcsched.v1.Report.boot:type_name -> vcsched.v1.Boot
+	12, // 4: vcsched.v1.Report.progress:type_name -> vcsched.v1.Progress
+	13, // 5: vcsched.v1.Report.sent_at:type_name -> google.protobuf.Timestamp
+	14, // 6: vcsched.v1.Report.boot:type_name -> vcsched.v1.Boot
 	6,  // 7: vcsched.v1.Report.dying:type_name -> vcsched.v1.VMReport
-	14, // 8: vcsched.v1.Report.vacated:type_name -> vcsched.v1.Disk
-	15, // 9: vcsched.v1.Report.standing:type_name -> vcsched.v1.Standing
-	16, // 10: vcsched.v1.HostFacts.pools:type_name -> vcsched.v1.CPUPool
+	15, // 8: vcsched.v1.Report.vacated:type_name -> vcsched.v1.Disk
+	16, // 9: vcsched.v1.Report.standing:type_name -> vcsched.v1.Standing
+	17, // 10: vcsched.v1.HostFacts.pools:type_name -> vcsched.v1.CPUPool
 	4,  // 11: vcsched.v1.HostLoad.dom0:type_name -> vcsched.v1.Dom0Health
 	5,  // 12: vcsched.v1.HostLoad.links:type_name -> vcsched.v1.Link
 	0,  // 13: vcsched.v1.VMReport.state:type_name -> vcsched.v1.VMState
 	8,  // 14: vcsched.v1.VMReport.facts:type_name -> vcsched.v1.VMFacts
-	17, // 15: vcsched.v1.VMReport.operator_values:type_name -> vcsched.v1.OperatorValues
-	10, // 16: vcsched.v1.VMReport.memory_demand_age:type_name -> google.protobuf.Duration
-	10, // 17: vcsched.v1.VMReport.memory_watched:type_name -> google.protobuf.Duration
+	18, // 15: vcsched.v1.VMReport.operator_values:type_name -> vcsched.v1.OperatorValues
+	11, // 16: vcsched.v1.VMReport.memory_demand_age:type_name -> google.protobuf.Duration
+	11, // 17: vcsched.v1.VMReport.memory_watched:type_name -> google.protobuf.Duration
 	7,  // 18: vcsched.v1.VMReport.balloon:type_name -> vcsched.v1.Balloon
-	14, // 19: vcsched.v1.VMFacts.disks:type_name -> vcsched.v1.Disk
-	18, // 20: vcsched.v1.VMFacts.ties:type_name -> vcsched.v1.Tie
-	10, // 21: vcsched.v1.Carried.history:type_name -> google.protobuf.Duration
-	8,  // 22: vcsched.v1.Carried.facts:type_name -> vcsched.v1.VMFacts
-	23, // [23:23] is the sub-list for method output_type
-	23, // [23:23] is the sub-list for method input_type
-	23, // [23:23] is the sub-list for extension type_name
-	23, // [23:23] is the sub-list for extension extendee
-	0,  // [0:23] is the sub-list for field type_name
+	15, // 19: vcsched.v1.VMFacts.disks:type_name -> vcsched.v1.Disk
+	19, // 20: vcsched.v1.VMFacts.ties:type_name -> vcsched.v1.Tie
+	9,  // 21: vcsched.v1.VMFacts.can:type_name -> vcsched.v1.Capabilities
+	11, // 22: vcsched.v1.Carried.history:type_name -> google.protobuf.Duration
+	8,  // 23: vcsched.v1.Carried.facts:type_name -> vcsched.v1.VMFacts
+	24, // [24:24] is the sub-list for method output_type
+	24, // [24:24] is the sub-list for method input_type
+	24, // [24:24] is the sub-list for extension type_name
+	24, // [24:24] is the sub-list for extension extendee
+	0,  // [0:24] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_report_proto_init() }
@@ -1579,7 +1665,7 @@ func file_vcsched_v1_report_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_report_proto_rawDesc), len(file_vcsched_v1_report_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   9,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -104,7 +104,7 @@ func (s *suite) domain(id xenctl.DomainID) xenctl.Domain {
 
 func (s *suite) start(guest Guest) xenctl.DomainID {
 	s.Helper()
-	id, err := s.Host.Create(s.ctx, s.Config(guest))
+	id, err := s.Host.Create(s.ctx, xenctl.Definition{Text: s.Config(guest)})
 	s.must(err)
 	s.must(s.Host.Unpause(s.ctx, id))
 	s.awaitWork(s.Host, id)

@@ -32,7 +32,7 @@ func (w watchedStream) Write(data []byte) (int, error) {
 func (s *suite) migrate(ctx context.Context, id xenctl.DomainID, wrote func(), release func() error) (sendErr, receiveErr error) {
 	out, in := net.Pipe()
 	received := make(chan error)
-	go func() { received <- s.Target.Receive(s.ctx, in, release) }()
+	go func() { received <- s.Target.Receive(s.ctx, xenctl.XL, in, release) }()
 	sendErr = s.Host.Send(ctx, id, watchedStream{out, wrote})
 	return sendErr, <-received
 }

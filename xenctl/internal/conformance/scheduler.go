@@ -45,7 +45,10 @@ func (s *suite) refusals() {
 	if h.Pause(ctx, xenctl.Dom0) == nil || h.Shutdown(ctx, xenctl.Dom0) == nil || h.Destroy(ctx, xenctl.Dom0) == nil {
 		s.Error("dom0 was treated as a guest")
 	}
-	if _, err := h.Create(ctx, "this is [ no configuration"); err == nil {
+	if _, err := h.Create(ctx, xenctl.Definition{Toolstack: xenctl.UnknownOwner, Text: s.Config(Guest{Name: "foreign"})}); err == nil {
+		s.Error("a definition of an unknown toolstack was built")
+	}
+	if _, err := h.Create(ctx, xenctl.Definition{Text: "this is [ no configuration"}); err == nil {
 		s.Error("nonsense was created")
 	}
 	ended, cancel := context.WithCancel(ctx)
@@ -64,13 +67,13 @@ func (s *suite) life() {
 	guest := Guest{Name: "-a b;$(c) 7", UUID: someUUID, VCPUs: 2}
 	before, err := s.Host.Host(s.ctx)
 	s.must(err)
-	id, err := s.Host.Create(s.ctx, s.Config(guest))
+	id, err := s.Host.Create(s.ctx, xenctl.Definition{Text: s.Config(guest)})
 	s.must(err)
 	if d := s.domain(id); d.Name != guest.Name || d.UUID != guest.UUID || d.State != xenctl.Paused || d.MaxVCPUs != 2 ||
 		d.CPUTime != 0 || d.Memory < Memory || d.Memory > Memory+1<<20 {
 		s.Errorf("a new guest = %+v", d)
 	}
-	if _, err := s.Host.Create(s.ctx, s.Config(guest)); err == nil {
+	if _, err := s.Host.Create(s.ctx, xenctl.Definition{Text: s.Config(guest)}); err == nil {
 		s.Error("two guests have one name")
 	}
 	config, err := s.Host.Config(s.ctx, id)

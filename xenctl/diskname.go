@@ -1,30 +1,26 @@
-package xlcfg
+package xenctl
 
 import (
 	"path"
 	"regexp"
 	"strings"
-
-	"github.com/vcsched/vcsched/xenctl"
 )
 
-// ID is equal for disks whose specifications name the same storage, in whatever syntax. It is
+// Name is equal for disks whose specifications name the same storage, in whatever syntax. It is
 // a path, or KIND:NAME like "drbd:r0", "iscsi:IQN/LUN", "nbd:HOST:PORT/EXPORT" or "rbd:POOL/IMAGE".
 // It holds no secret. It cannot see through links, but for those that udev and LVM always make.
-func (d Disk) ID() string {
-	id := xenctl.ShowTarget(d.Target, d.Script)
+func (d Disk) Name() string {
+	id := ShowTarget(d.Target, d.Script)
 	kind := strings.TrimPrefix(path.Base(d.Script), "block-")
 	if d.Script != "" && (!path.IsAbs(id) || strings.HasPrefix(id, "//") && (kind == "iscsi" || kind == "nbd")) {
 		id = kind + ":" + id // xl takes the prefix of "nbd://..." for a script
 	}
-	id = StorageID(id)
-	if !inDom0(d.Backend) {
+	id = StorageName(id)
+	if !isDom0(d.Backend) {
 		id += " in " + d.Backend
 	}
 	return id
 }
-
-func inDom0(backend string) bool { return backend == "" || backend == "0" || backend == "Domain-0" }
 
 const nbdPort = "10809"
 
@@ -48,8 +44,8 @@ var spellings = []struct {
 // mapped is the device mapper's name of a logical volume, in which a dash of either part is doubled.
 var mapped = regexp.MustCompile(`^/dev/mapper/((?:[^-/]|--)+)-((?:[^-/]|--)+)$`)
 
-// StorageID is the ID of a path, or of KIND:TARGET, where the kind is a protocol or a hotplug script.
-func StorageID(name string) string {
+// StorageName is the Name of a path, or of KIND:TARGET, where the kind is a protocol or a hotplug script.
+func StorageName(name string) string {
 	name = strings.TrimPrefix(name, "block-")
 	if path.IsAbs(name) {
 		name = path.Clean(name)
