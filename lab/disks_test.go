@@ -89,8 +89,13 @@ func testHandover(t *testing.T, c *cluster, kind string, moves int) {
 	for move := 1; move <= moves; move++ {
 		target := c.Hosts[move%2]
 		earlier := len(target.DiskChecks(kind))
-		c.says(t, "Can move: yes", "vm", "show", kind)
-		c.run(t, "vm", "migrate", kind, target.Name)
+		eventually(t, "the move to be accepted", func() error {
+			output, err := c.try("vm", "migrate", kind, target.Name)
+			if !strings.Contains(output, "cannot move") { // only a refusal may pass, once the reports have caught up
+				must(t, err)
+			}
+			return err
+		})
 		if !expectWhole(target, earlier) {
 			break
 		}

@@ -8,7 +8,7 @@ import (
 )
 
 // judgeImages says which saved images a host is to restore, and which to delete. Of any other it says nothing,
-// and the image stays. A held image counts everywhere as one that xendomains is about to restore, so
+// and the image stays. A held image counts everywhere as one that its host is about to restore, so
 // nothing else is started from its disks while it waits.
 func judgeImages(p *picture.Picture, host *picture.Host) (restore, discard []string) {
 	if !host.Current {
@@ -22,7 +22,7 @@ func judgeImages(p *picture.Picture, host *picture.Host) (restore, discard []str
 		evicted := slices.Contains(host.Record.GetEvicted(), image.Uuid)
 		switch {
 		case !image.Held && !image.Aside && !evicted:
-			// It is xendomains' own, which may be writing it while the guest still shows as running.
+			// It is the host's own, which may be writing it while the guest still shows as running.
 		case vm != nil && vm.Running() && vm.Host.Current, evicted && record.GetHome() != "" && record.Home != host.Name:
 			// The guest has run since, so its disks have moved on from this memory.
 			discard = append(discard, image.Uuid)

@@ -87,7 +87,7 @@ func (m *Model) anchorIfAwaited(uuid string) {
 	}
 }
 
-// awaitedOn returns the host on which a VM that runs nowhere is rebooting, or which xendomains is about to bring it back on.
+// awaitedOn returns the host on which a VM that runs nowhere is rebooting, or which is about to bring it back by itself.
 func (m *Model) awaitedOn(uuid string) *picture.Host {
 	p := m.Picture
 	record := cmp.Or(p.State.Vms[uuid], &pb.VMRecord{Uuid: uuid})
