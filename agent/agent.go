@@ -12,6 +12,7 @@
 // This package takes directives, sends reports and joins the parts under internal:
 //
 //	journal    what must outlive a crash, and the others' only way to hear of a directive
+//	inventory  the domains and their configurations, for reports and the fast loop
 //	fairshare  the fast loop, which measures needs and sets caps
 //	guests     the toolstack with a time limit, and the memory that is spoken for
 //	balloon    guests' demand for memory, and the sizes of those that may shrink
@@ -37,6 +38,7 @@ import (
 	"github.com/vcsched/vcsched/agent/internal/boot"
 	"github.com/vcsched/vcsched/agent/internal/fairshare"
 	"github.com/vcsched/vcsched/agent/internal/guests"
+	"github.com/vcsched/vcsched/agent/internal/inventory"
 	"github.com/vcsched/vcsched/agent/internal/journal"
 	"github.com/vcsched/vcsched/agent/internal/migrate"
 	"github.com/vcsched/vcsched/agent/internal/orders"
@@ -115,17 +117,18 @@ type Store interface {
 
 // Agent is the agent of one host.
 type Agent struct {
-	config   Config
-	file     *statefile.File // nil unless the records are in Dir
-	journal  *journal.Journal
-	problems *trouble.Register
-	host     *guests.Host
-	share    *fairshare.Loop
-	balloon  *balloon.Keeper
-	boot     *boot.Keeper
-	ends     *migrate.Ends
-	orders   *orders.Runner
-	standby  *standby.Keeper
+	config    Config
+	file      *statefile.File // nil unless the records are in Dir
+	journal   *journal.Journal
+	problems  *trouble.Register
+	host      *guests.Host
+	inventory *inventory.Inventory
+	share     *fairshare.Loop
+	balloon   *balloon.Keeper
+	boot      *boot.Keeper
+	ends      *migrate.Ends
+	orders    *orders.Runner
+	standby   *standby.Keeper
 
 	directing sync.Mutex
 	reportDue wait.Bell
@@ -150,24 +153,25 @@ func New(config Config) (*Agent, error) {
 		host:      guests.NewHost(config.Host, config.Hypervisor, config.ReportInterval),
 		reportDue: wait.NewBell(),
 	}
+	var err error
+	a.inventory, err = inventory.New(inventory.Config{Hypervisor: config.Hypervisor, Problems: a.problems, Period: config.SamplePeriod, Dom0: config.Dom0})
+	if err != nil {
+		return nil, err
+	}
 	store, err := a.openStore()
 	if err != nil {
 		return nil, err
 	}
-	a.share, err = fairshare.New(fairshare.Config{
-		Hypervisor: config.Hypervisor, Dir: config.Dir, Logger: config.Logger, Period: config.SamplePeriod, Dom0: config.Dom0,
+	a.share = fairshare.New(fairshare.Config{
+		CPU: config.Hypervisor, Inventory: a.inventory, Dir: config.Dir, Logger: config.Logger,
 		OnCap: config.OnCap, OnReaction: config.OnReaction, OnAssignment: config.OnAssignment,
 	})
-	if err != nil {
-		a.closeStore()
-		return nil, err
-	}
 	a.journal = journal.Open(store, a.problems)
 	a.boot = boot.New(boot.Config{
 		Host: a.host, Journal: a.journal, Problems: a.problems, Logger: config.Logger, ReportSoon: a.reportSoon, OnChecked: config.OnBootChecked,
 	})
 	a.balloon = balloon.New(balloon.Config{
-		Host: a.host, Journal: a.journal, Problems: a.problems, Describe: a.share.Describe, Logger: config.Logger, ReportSoon: a.reportSoon,
+		Host: a.host, Journal: a.journal, Problems: a.problems, Inventory: a.inventory, Logger: config.Logger, ReportSoon: a.reportSoon,
 	})
 	a.ends = migrate.New(migrate.Config{
 		Host: a.host, Journal: a.journal, Problems: a.problems, Share: a.share, Boot: a.boot, Balloon: a.balloon, Logger: config.Logger,
@@ -253,6 +257,7 @@ func (a *Agent) Run(ctx context.Context) error {
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
 	defer cancel()
+	tasks.Go(func() { a.inventory.Run(ctx) })
 	tasks.Go(func() { a.keepReporting(ctx) })
 	tasks.Go(func() {
 		// Migrations and orders need the keeper to their end, and it has the last word.

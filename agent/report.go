@@ -124,10 +124,13 @@ func (o *observer) next(ctx context.Context) (*pb.Report, error) {
 func (a *Agent) observe(ctx context.Context) observation {
 	report := a.blankReport()
 	report.Progress = a.progress()
-	if err := a.share.Refresh(ctx); err != nil {
+	listed, err := a.inventory.List(ctx)
+	if err == nil {
+		err = a.share.Fill(ctx, report, a.inventory.Fill(report, listed))
+	}
+	if err != nil {
 		return observation{err: fmt.Errorf("the guests cannot be listed: %w", err)}
 	}
-	a.share.Fill(report)
 	a.balloon.Fill(report)
 	a.boot.Fill(ctx, report)
 	a.standby.Fill(ctx, report)

@@ -45,7 +45,11 @@ type Config struct {
 }
 
 // Capabilities are what can be done with a guest through its toolstack. Any guest can be measured and capped.
-type Capabilities struct{ Move, Start, Stop, Resize bool }
+type Capabilities struct {
+	Move, Start, Stop, Resize bool
+	// KeepParams says that a cap and weight set by hand last through its reboots and moves.
+	KeepParams bool
+}
 
 // Definition is the text from which a toolstack builds a guest.
 type Definition struct {
@@ -60,7 +64,7 @@ type Owner string
 // Can is what the adapter for a toolstack can do with its guests. Only xl has an adapter.
 func (o Owner) Can() Capabilities {
 	adapted := o == XL
-	return Capabilities{Move: adapted, Start: adapted, Stop: adapted, Resize: adapted}
+	return Capabilities{Move: adapted, Start: adapted, Stop: adapted, Resize: adapted, KeepParams: o == XL}
 }
 
 // CheckAdapter fails for a toolstack that has no adapter.

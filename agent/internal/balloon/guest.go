@@ -95,7 +95,8 @@ func (k *Keeper) update(ctx context.Context, g *guest, d xenctl.Domain, assigned
 func (k *Keeper) whyUnfit(ctx context.Context, g *guest, assigned *pb.VMAssignment) string {
 	var config *xenctl.Config
 	var err error
-	config, g.overhead = k.Describe(g.ID)
+	details := k.Inventory.Describe(g.ID)
+	config, g.overhead = details.Config, details.Overhead
 	if config != nil && config.Type == "hvm" {
 		g.learnOffset()
 	}

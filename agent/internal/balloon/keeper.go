@@ -25,6 +25,7 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/agent/internal/guests"
+	"github.com/vcsched/vcsched/agent/internal/inventory"
 	"github.com/vcsched/vcsched/agent/internal/journal"
 	"github.com/vcsched/vcsched/internal/trouble"
 	"github.com/vcsched/vcsched/internal/wait"
@@ -43,12 +44,11 @@ const partingTime = 15 * time.Second
 
 // Config is all that a keeper sees of its agent.
 type Config struct {
-	Host     *guests.Host
-	Journal  *journal.Journal
-	Problems *trouble.Register
-	// Describe returns a domain's configuration, or nil, and Xen's overhead for it.
-	Describe func(xenctl.DomainID) (*xenctl.Config, xenctl.Bytes)
-	Logger   *slog.Logger
+	Host      *guests.Host
+	Journal   *journal.Journal
+	Problems  *trouble.Register
+	Inventory *inventory.Inventory
+	Logger    *slog.Logger
 	// ReportSoon says that there is news. It must not block.
 	ReportSoon func()
 }
@@ -118,10 +118,7 @@ func (k *Keeper) period() time.Duration {
 func Release(ctx context.Context, xen xenctl.Hypervisor, records *journal.Journal) (int, error) {
 	host := guests.NewHost("this host", xen, 0)
 	host.Memory.AssumeNoReboots()
-	return New(Config{
-		Host: host, Journal: records, Logger: slog.New(slog.DiscardHandler), ReportSoon: func() {},
-		Describe: func(xenctl.DomainID) (*xenctl.Config, xenctl.Bytes) { return nil, 0 },
-	}).giveBack(ctx)
+	return New(Config{Host: host, Journal: records, Inventory: new(inventory.Inventory), Logger: slog.New(slog.DiscardHandler), ReportSoon: func() {}}).giveBack(ctx)
 }
 
 // giveBack is a last pass, with no hold or want left, and no regard for the reserve.

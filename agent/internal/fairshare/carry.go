@@ -17,9 +17,6 @@ import (
 func (l *Loop) Export(uuid string) *pb.Carried {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.published == nil {
-		return nil
-	}
 	for _, s := range l.published.guests {
 		if s.UUID == uuid && s.State != xenctl.Dying {
 			return &pb.Carried{

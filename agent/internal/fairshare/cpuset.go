@@ -43,7 +43,7 @@ func (l *Loop) cpus(g *guest) []int {
 		if pool.ID != g.Pool {
 			continue
 		}
-		if config := g.details.config; config != nil && len(config.Affinity) > 0 {
+		if config := g.details.Config; config != nil && len(config.Affinity) > 0 {
 			pinned := slices.DeleteFunc(slices.Clone(pool.CPUs), func(cpu int) bool { return !slices.Contains(config.Affinity, cpu) })
 			if len(pinned) > 0 {
 				return pinned
@@ -113,7 +113,7 @@ func (l *Loop) capacity() float64 {
 	}
 	dom0 := l.cpus(l.dom0)
 	shared := len(dom0) == total || slices.ContainsFunc(l.guests, func(g *guest) bool {
-		return g.competes() && g.details.config != nil && overlap(l.cpus(g), dom0) > 0
+		return g.competes() && g.details.Config != nil && overlap(l.cpus(g), dom0) > 0
 	})
 	taken := float64(len(dom0))
 	if shared {

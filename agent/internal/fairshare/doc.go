@@ -4,8 +4,8 @@
 //
 // One goroutine does it all, in steps a period apart: list the domains (guest.go), sample
 // their vCPUs (measure.go), divide each set of CPUs (divide.go), start the probes that are
-// due (probe.go, way.go), and write the weights and caps that have changed (weigh.go, enforce.go). Slow
-// reads have a goroutine of their own (survey.go), and others see only a published snapshot (report.go).
+// due (probe.go, way.go), and write the weights and caps that have changed (weigh.go, enforce.go). The
+// inventory makes the slow reads, and others see only a published snapshot (report.go).
 //
 // Its words:
 //

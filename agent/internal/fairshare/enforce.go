@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/vcsched/vcsched/agent/internal/inventory"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
@@ -61,6 +62,6 @@ func (l *Loop) backOff(ctx context.Context, g *guest, err error) {
 	g.estimator.StopProbe()
 	if !errors.Is(err, xenctl.ErrNoDomain) {
 		err = fmt.Errorf("setting the cap and weight of %q: %w", g.Name, err)
-		l.problems.NoteUntil(settingCaps, unlessStopping(ctx, err), g.retryAt.Add(retryPeriods*l.period))
+		l.problems.NoteUntil(settingCaps, inventory.UnlessStopping(ctx, err), g.retryAt.Add(retryPeriods*l.period))
 	}
 }

@@ -2,19 +2,17 @@ package fairshare
 
 import (
 	"context"
-	"fmt"
 	"maps"
 	"slices"
 	"time"
 
+	"github.com/vcsched/vcsched/agent/internal/inventory"
 	"github.com/vcsched/vcsched/monitor"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
 const (
-	// hostPeriods is how often the host is read while its domains stay the same.
-	hostPeriods = 200
 	// rememberFor is how long an estimate waits for its guest to reboot or arrive.
 	rememberFor = time.Hour
 )
@@ -24,7 +22,7 @@ type guest struct {
 	xenctl.Domain
 	ownership
 	estimator *monitor.Estimator
-	details   details
+	details   inventory.Details
 	assigned  *pb.VMAssignment
 	scheduler string
 	hasCaps   bool
@@ -43,7 +41,6 @@ type guest struct {
 // remembered is what is known of a guest that is not here at present.
 type remembered struct {
 	estimate monitor.Estimate
-	config   *xenctl.Config
 	since    time.Time
 }
 
@@ -66,7 +63,7 @@ func (g *guest) guarantee() float64 { return min(g.assigned.GetGuarantee(), g.li
 // limit is the most CPU that the guest could use alone.
 func (g *guest) limit() float64 {
 	limit := float64(g.OnlineVCPUs)
-	if config := g.details.config; config != nil && len(config.Affinity) > 0 {
+	if config := g.details.Config; config != nil && len(config.Affinity) > 0 {
 		limit = min(limit, float64(len(config.Affinity)))
 	}
 	if g.operator.Cap != xenctl.NoCap {
@@ -98,45 +95,35 @@ func (l *Loop) everyone() []*guest {
 
 // list brings the guests and the host up to date.
 func (l *Loop) list(ctx context.Context) (err error) {
-	defer func() { l.problems.Note(listing, unlessStopping(ctx, err)) }()
-	domains, err := xenctl.ListDomains(ctx, l.hv)
+	defer func() { l.problems.Note(listing, inventory.UnlessStopping(ctx, err)) }()
+	listed, err := l.config.Inventory.List(ctx)
 	if err != nil {
-		return fmt.Errorf("listing domains: %w", err)
+		return err
 	}
 	now := time.Now()
-	before := l.everyone()
-	same := len(domains) == len(before) && len(domains) > 0 && sameShape(l.dom0.Domain, domains[0]) &&
-		slices.EqualFunc(l.guests, domains[1:], func(g *guest, d xenctl.Domain) bool { return sameShape(g.Domain, d) })
-	if !same || now.Sub(l.hostRead) > hostPeriods*l.period {
-		host, err := l.hv.Host(ctx)
-		if err != nil {
-			return fmt.Errorf("reading the host: %w", err)
-		}
-		l.host, l.hostRead = host, now
-	}
-	if !same {
-		l.match(domains, now)
-		l.survey.follow(domains)
+	l.host, l.period, l.traffic = listed.Host, listed.Period, 0
+	if l.shape != listed.Shape {
+		l.shape = listed.Shape
+		l.match(listed.Domains, now)
 	}
 	for _, g := range l.everyone() {
+		i, _ := slices.BinarySearchFunc(listed.Domains, g.ID, byID)
+		g.details = listed.Domains[i].Details
+		l.traffic += g.details.Traffic
 		l.update(g, now)
 	}
 	return nil
 }
 
-func sameShape(a, b xenctl.Domain) bool {
-	a.CPUTime = b.CPUTime
-	return a == b
-}
-
 // match pairs the domains with the guests that are known, and takes on the rest.
-func (l *Loop) match(domains []xenctl.Domain, now time.Time) {
+func (l *Loop) match(domains []inventory.Domain, now time.Time) {
+	l.mu.Lock()
 	known := map[xenctl.DomainID]*guest{}
 	for _, g := range l.everyone() {
 		if i, found := slices.BinarySearchFunc(domains, g.ID, byID); found && domains[i].UUID == g.UUID {
 			known[g.ID] = g
 		} else {
-			l.departed[g.UUID] = remembered{g.estimator.Estimate(), g.details.config, now}
+			l.departed[g.UUID] = remembered{g.estimator.Estimate(), now}
 		}
 	}
 	maps.DeleteFunc(l.departed, func(_ string, r remembered) bool { return now.Sub(r.since) > rememberFor })
@@ -149,13 +136,12 @@ func (l *Loop) match(domains []xenctl.Domain, now time.Time) {
 			g = &guest{estimator: monitor.NewEstimator(l.period), protection: protection{grace: firstGracePeriods * l.period}}
 			if earlier, found := l.departed[d.UUID]; found {
 				g.estimator.Inherit(earlier.estimate, now)
-				g.details.config = earlier.config
 				delete(l.departed, d.UUID)
 			}
 		} else if g.Pool != d.Pool {
 			g.ownership = ownership{} // Xen has reset the cap and weight
 		}
-		g.Domain, g.twin = d, present[d.UUID]
+		g.Domain, g.twin = d.Domain, present[d.UUID]
 		g.arrived = g.arrived || g.incoming()
 		present[d.UUID] = present[d.UUID] || d.State != xenctl.Dying
 		if d.ID == xenctl.Dom0 {
@@ -164,10 +150,11 @@ func (l *Loop) match(domains []xenctl.Domain, now time.Time) {
 			l.guests = append(l.guests, g)
 		}
 	}
+	l.mu.Unlock()
 	l.ledger.forgetOld(present)
 }
 
-func byID(d xenctl.Domain, id xenctl.DomainID) int { return int(d.ID) - int(id) }
+func byID(d inventory.Domain, id xenctl.DomainID) int { return int(d.ID) - int(id) }
 
 // update attaches to a guest what has come from elsewhere.
 func (l *Loop) update(g *guest, now time.Time) {
@@ -178,7 +165,6 @@ func (l *Loop) update(g *guest, now time.Time) {
 			g.scheduler, g.hasCaps = pool.Scheduler, pool.HasCaps()
 		}
 	}
-	g.details = l.survey.details(g.ID, g.details)
 	if !g.running() {
 		g.estimator.Interrupt()
 	}

@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/vcsched/vcsched/agent/internal/inventory"
+	"github.com/vcsched/vcsched/internal/trouble"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 	"github.com/vcsched/vcsched/xenctl/sim"
@@ -43,16 +45,19 @@ func steady(needs ...float64) (guests []sim.Guest) {
 }
 
 func run(t testing.TB, host *sim.Host, config Config, assignment *pb.Assignment) *rig {
-	t.Helper()
-	if config.Hypervisor == nil {
-		config.Hypervisor = host
+	return runAt(t, host, 0, config, assignment)
+}
+
+func runAt(t testing.TB, host *sim.Host, period time.Duration, config Config, assignment *pb.Assignment) *rig {
+	if config.CPU == nil {
+		config.CPU = host
 	}
-	loop, err := New(config)
-	if err != nil {
-		t.Fatal(err)
-	}
+	problems := new(trouble.Register)
+	config.Inventory, _ = inventory.New(inventory.Config{Hypervisor: config.CPU.(xenctl.Hypervisor), Problems: problems, Period: period})
+	loop := New(config)
 	loop.Assign(assignment, time.Time{})
 	ctx, cancel := context.WithCancel(context.Background())
+	go config.Inventory.Run(ctx)
 	var result error
 	done := make(chan struct{})
 	go func() {
@@ -66,7 +71,9 @@ func run(t testing.TB, host *sim.Host, config Config, assignment *pb.Assignment)
 
 func (r *rig) report() *pb.Report {
 	report := &pb.Report{}
-	r.Fill(report)
+	host := r.config.Inventory
+	<-r.measuring
+	_ = r.Fill(context.Background(), report, host.Fill(report, host.Last()))
 	return report
 }
 

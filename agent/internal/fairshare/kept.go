@@ -31,7 +31,7 @@ func (o *ownership) stated(foreign bool) *pb.OperatorValues {
 // bringBack makes the values that the cluster has kept the operator's again, where the domain
 // states none, or states those that are in doubt. What the operator has changed here stands.
 func (l *Loop) bringBack(g *guest) {
-	kept, foreign := g.assigned.GetOperatorValues(), g.details.config != nil && g.details.config.Owner != xenctl.XL
+	kept, foreign := g.assigned.GetOperatorValues(), g.details.Config != nil && !g.details.Config.Can.KeepParams
 	if kept == nil || !g.doubted && (!foreign || !l.claims(g)) {
 		return
 	}

@@ -3,12 +3,12 @@ package fairshare
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"sync"
 	"time"
 
+	"github.com/vcsched/vcsched/agent/internal/inventory"
 	"github.com/vcsched/vcsched/internal/trouble"
 	"github.com/vcsched/vcsched/internal/wait"
 	"github.com/vcsched/vcsched/monitor"
@@ -17,9 +17,8 @@ import (
 )
 
 const (
-	defaultPeriod = 25 * time.Millisecond
-	// xlPeriod suits a back end that starts a process for each sample.
-	xlPeriod = 500 * time.Millisecond
+	// retryPause spaces the attempts at a first listing.
+	retryPause = 500 * time.Millisecond
 	// windowPeriods is the time from one listing of the domains to the next.
 	windowPeriods = 10
 	// latenessSteps is how many steps the mean lateness stands for.
@@ -29,17 +28,13 @@ const (
 	defaultSmoothing = 5 * time.Minute
 )
 
-// Config is what a Loop needs. Only Hypervisor is required.
+// Config is what a Loop needs. CPU and Inventory are required.
 type Config struct {
-	Hypervisor xenctl.Hypervisor
+	CPU       xenctl.CPU
+	Inventory *inventory.Inventory
 	// Dir holds the operator's own caps and weights. If empty, they are kept in memory only.
 	Dir    string
 	Logger *slog.Logger
-	// Period is the mean time between samples, and scales every other time of the
-	// loop. Zero picks one that suits the back end.
-	Period time.Duration
-	// Dom0 says that this process runs in the host's dom0, whose memory and links it then reports.
-	Dom0 bool
 
 	// These are called on the loop's goroutine, and must not block.
 
@@ -55,32 +50,35 @@ type Config struct {
 // Loop shares one host. Its methods are safe for concurrent use.
 type Loop struct {
 	config   Config
-	hv       xenctl.Hypervisor
+	hv       xenctl.CPU
 	log      *slog.Logger
 	ledger   *ledger
 	problems *trouble.Register
-	survey   *survey
 	assigned wait.Bell
-	refresh  chan chan error
+	// measuring is closed once there is a snapshot.
+	measuring chan struct{}
 
 	mu        sync.Mutex
 	next      *pb.Assignment
 	committed time.Time
 	imported  map[string]remembered
-	published *snapshot
+	departed  map[string]remembered
+	published snapshot
 
 	// The rest belongs to Run's goroutine.
+	// period is the mean time between samples, and scales every other time of the loop.
 	period     time.Duration
 	random     *rand.Rand
 	assignment *pb.Assignment
 	host       xenctl.Host
-	hostRead   time.Time
+	shape      uint64
 	dom0       *guest
 	dom0Load   monitor.Dom0Load
-	guests     []*guest // by rising id, without dom0
-	departed   map[string]remembered
-	sets       []*cpuSet
-	steps      int
+	// traffic is that of all guests, in bytes a second.
+	traffic float64
+	guests  []*guest // by rising id, without dom0
+	sets    []*cpuSet
+	steps   int
 	// heaviest is the highest weight that the operator has given a whole guest.
 	heaviest uint16
 	// lateness is how many periods late the steps have been ending, as in a dom0 that is short of CPU.
@@ -89,19 +87,13 @@ type Loop struct {
 }
 
 // New returns a loop in observe mode. Nothing is opened until Run.
-func New(config Config) (*Loop, error) {
-	if config.Period != 0 && (config.Period < time.Millisecond || config.Period > time.Hour) {
-		return nil, fmt.Errorf("the sampling period is %v, and must be between 1ms and 1h", config.Period)
-	}
+func New(config Config) *Loop {
 	log := cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
-	l := &Loop{
-		config: config, hv: config.Hypervisor, log: log, problems: trouble.Logged(log), ledger: &ledger{dir: config.Dir},
-		assigned: wait.NewBell(), refresh: make(chan chan error),
-		imported: map[string]remembered{}, departed: map[string]remembered{},
-		period: cmp.Or(config.Period, defaultPeriod), random: rand.New(rand.NewPCG(1, 2)),
+	return &Loop{
+		config: config, hv: config.CPU, log: log, problems: trouble.Logged(log), ledger: &ledger{dir: config.Dir},
+		assigned: wait.NewBell(), measuring: make(chan struct{}),
+		imported: map[string]remembered{}, departed: map[string]remembered{}, random: rand.New(rand.NewPCG(1, 2)),
 	}
-	l.survey = newSurvey(config, l.problems)
-	return l, nil
 }
 
 // Run shares the host until the context ends, and then gives the operator's
@@ -111,22 +103,16 @@ func (l *Loop) Run(ctx context.Context) error {
 		return err
 	}
 	defer l.ledger.close()
-	l.pickPeriod(ctx)
-	var surveying sync.WaitGroup
-	defer surveying.Wait()
-	surveying.Go(func() { l.survey.run(ctx, l.period) })
+	// The first listing gives the period, and nothing can be sampled before that is known.
+	for l.bounded(ctx, l.list) != nil && wait.Sleep(ctx, retryPause) {
+		continue
+	}
 
 	timer, due := time.NewTimer(0), time.Now()
 	defer timer.Stop()
-	for {
+	for ctx.Err() == nil {
 		select {
 		case <-ctx.Done():
-			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), stepTimeout)
-			defer cancel()
-			_, err := l.release(ctx)
-			return err
-		case done := <-l.refresh:
-			done <- l.bounded(ctx, l.relist)
 		case <-l.assigned:
 			_ = l.bounded(ctx, l.applyAssignment)
 		case <-timer.C:
@@ -138,23 +124,10 @@ func (l *Loop) Run(ctx context.Context) error {
 			timer.Reset(time.Until(due))
 		}
 	}
-}
-
-// pickPeriod suits the period to the back end. Nothing can be sampled before that is known, so it keeps asking.
-func (l *Loop) pickPeriod(ctx context.Context) {
-	read := func(ctx context.Context) (err error) {
-		l.host, err = l.hv.Host(ctx)
-		if err != nil {
-			l.problems.Note(listing, unlessStopping(ctx, fmt.Errorf("reading the host: %w", err)))
-		}
-		return err
-	}
-	for l.config.Period == 0 && l.bounded(ctx, read) != nil && wait.Sleep(ctx, xlPeriod) {
-		continue
-	}
-	if l.host.Backend == xenctl.BackendXL && l.config.Period == 0 {
-		l.period = xlPeriod
-	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), stepTimeout)
+	defer cancel()
+	_, err := l.release(ctx)
+	return err
 }
 
 func (l *Loop) bounded(ctx context.Context, work func(context.Context) error) error {
@@ -170,31 +143,6 @@ func (l *Loop) Assign(assignment *pb.Assignment, committed time.Time) {
 	l.next, l.committed = assignment, committed
 	l.mu.Unlock()
 	l.assigned.Ring()
-}
-
-// Refresh returns once Fill shows the domains as Run listed them after this call began.
-func (l *Loop) Refresh(ctx context.Context) error {
-	done := make(chan error, 1)
-	select {
-	case l.refresh <- done:
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-	select {
-	case err := <-done:
-		return err
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-func (l *Loop) relist(ctx context.Context) error {
-	err := l.list(ctx)
-	if err == nil {
-		l.divide()
-		l.publish()
-	}
-	return err
 }
 
 func (l *Loop) applyAssignment(ctx context.Context) error {

@@ -109,7 +109,7 @@ func TestTrafficIsChargedToCapacity(t *testing.T) {
 		guest := sim.Guest{Config: xenctl.Config{Interfaces: []string{"vif1.0", "vif1.1"}}}
 		r := run(t, newHost(t, sim.Config{Dom0: sim.Guest{Workload: sim.Steady(0.1)}}, guest), Config{}, capsMode)
 		time.Sleep(time.Minute)
-		r.survey.setDom0(xenctl.GuestMemory{}, []monitor.Link{
+		r.config.Inventory.SetDom0(xenctl.GuestMemory{}, []monitor.Link{
 			{Name: "vif1.0", Traffic: 5e7}, {Name: "vif1.1", Traffic: 1e7}, {Name: "eth0", Uplink: true, Traffic: 6e7},
 		})
 		_ = r.sim.SetWorkload(xenctl.Dom0, sim.Steady(0.7))
@@ -124,14 +124,15 @@ func TestTrafficIsChargedToCapacity(t *testing.T) {
 	})
 }
 
-func TestRefreshShowsANewGuestAndItsMemory(t *testing.T) {
+func TestAReportShowsANewGuestBeforeTheLoopHasSeenIt(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := run(t, newHost(t, sim.Config{Memory: 9 << 30}), Config{Period: time.Second}, nil)
+		r := runAt(t, newHost(t, sim.Config{Memory: 9 << 30}), time.Second, Config{}, nil)
 		time.Sleep(time.Second)
+		_ = r.Import("u", &pb.Carried{SmoothedNeed: 0.5})
 		_, _ = r.sim.Start(sim.Guest{
-			Name: "big", Memory: 8 << 30, Config: xenctl.Config{Footprint: 8<<30 + 64<<20},
+			Name: "big", UUID: "u", Memory: 8 << 30, Config: xenctl.Config{Footprint: 8<<30 + 64<<20},
 		})
-		if err := r.Refresh(t.Context()); err != nil || len(r.report().Vms) != 1 || r.report().Load.FreeMemory != 960<<20 {
+		if _, err := r.config.Inventory.List(t.Context()); err != nil || len(r.report().Vms) != 1 || r.report().Vms[0].SmoothedNeed != 0.5 || r.report().Load.FreeMemory != 960<<20 {
 			t.Fatalf("%v: %v", err, r.report())
 		}
 		time.Sleep(time.Minute)
@@ -171,7 +172,7 @@ func (s sluggish) VCPUs(ctx context.Context, id xenctl.DomainID) ([]xenctl.VCPU,
 func TestSlowDom0StallsNoGuest(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		host := newHost(t, sim.Config{CPU: 1, Scheduler: "credit"}, steady(1, 1, 1, 1)...)
-		r := run(t, host, Config{Hypervisor: sluggish{host}}, capsMode)
+		r := run(t, host, Config{CPU: sluggish{host}}, capsMode)
 		for range 100 {
 			time.Sleep(300 * time.Millisecond)
 			for _, g := range host.Guests() {

@@ -8,6 +8,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/vcsched/vcsched/agent/internal/inventory"
 	"github.com/vcsched/vcsched/monitor"
 	"github.com/vcsched/vcsched/xenctl"
 )
@@ -40,7 +41,7 @@ func (l *Loop) sample(ctx context.Context, closing bool) (leapt bool) {
 		}
 	}
 	if closing {
-		l.problems.Note(sampling, unlessStopping(ctx, failure))
+		l.problems.Note(sampling, inventory.UnlessStopping(ctx, failure))
 	}
 	return leapt
 }
@@ -52,7 +53,7 @@ func (l *Loop) closeWindows() {
 		smoothing = defaultSmoothing
 	}
 	dom0Use, held := l.dom0.estimator.Use()
-	l.dom0Load.Add(dom0Use, l.survey.traffic(), held)
+	l.dom0Load.Add(dom0Use, l.traffic, held)
 	l.dom0.estimator.CloseWindow(monitor.Conditions{Smoothing: smoothing})
 
 	crowded := map[*guest]bool{}
@@ -89,7 +90,7 @@ func (l *Loop) closeWindows() {
 func (l *Loop) assured(g *guest, crowded bool) (now, inProbe float64) {
 	plain := min(g.plain, float64(g.threads()))
 	switch {
-	case g.details.config == nil || g.assigned.GetIgnored(): // it may be pinned beside others, or outweighed by them
+	case g.details.Config == nil || g.assigned.GetIgnored(): // it may be pinned beside others, or outweighed by them
 		return 0, 0
 	case !crowded && g.live.Cap == xenctl.NoCap:
 		return math.Inf(1), plain

@@ -6,6 +6,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/vcsched/vcsched/agent/internal/inventory"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
@@ -148,6 +149,6 @@ func (l *Loop) record(ctx context.Context, guests []*guest) {
 	}
 	if err != nil {
 		err = fmt.Errorf("%w; guests that are not on record are left as they are", err)
-		l.problems.NoteUntil(recording, unlessStopping(ctx, err), retryAt.Add(retryPeriods*l.period))
+		l.problems.NoteUntil(recording, inventory.UnlessStopping(ctx, err), retryAt.Add(retryPeriods*l.period))
 	}
 }

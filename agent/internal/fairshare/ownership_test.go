@@ -42,7 +42,7 @@ func (c *cutOff) SetParams(ctx context.Context, id xenctl.DomainID, params xenct
 // crash leaves a loop's caps on a host.
 func crash(t *testing.T, host *sim.Host, dir string) {
 	hv := &cutOff{Hypervisor: host}
-	r := run(t, host, Config{Hypervisor: hv, Dir: dir}, capsMode)
+	r := run(t, host, Config{CPU: hv, Dir: dir}, capsMode)
 	time.Sleep(5 * time.Second)
 	hv.dead.Store(true)
 	if err := r.stop(); err == nil || !strings.Contains(err.Error(), "vcsched agent release") || host.Guests()[1].Params == defaults {

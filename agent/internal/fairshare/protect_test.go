@@ -365,9 +365,9 @@ func (x lateXL) Host(ctx context.Context) (xenctl.Host, error) {
 func TestAFailedFirstReadStillPicksTheSlowPeriod(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		host := newHost(t, sim.Config{}, steady(0.1)...)
-		r := run(t, host, Config{Hypervisor: lateXL{host, time.Now().Add(2 * time.Second)}}, nil)
+		r := run(t, host, Config{CPU: lateXL{host, time.Now().Add(2 * time.Second)}}, nil)
 		time.Sleep(time.Second)
-		if problems := r.report().Problems; len(problems) != 1 {
+		if problems := r.problems.List(); len(problems) != 1 {
 			t.Errorf("problems %q", problems)
 		}
 		time.Sleep(time.Minute)

@@ -5,16 +5,18 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/vcsched/vcsched/agent/internal/inventory"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
 // Release gives the operator's values back after a crash, and returns how many
 // domains it changed. It fails while a loop runs on the same directory.
 func Release(ctx context.Context, hv xenctl.Hypervisor, dir string) (restored int, err error) {
-	l, err := New(Config{Hypervisor: hv, Dir: dir})
+	listing, err := inventory.New(inventory.Config{Hypervisor: hv})
 	if err != nil {
 		return 0, err
 	}
+	l := New(Config{CPU: hv, Inventory: listing, Dir: dir})
 	if err := l.ledger.open(); err != nil {
 		return 0, err
 	}

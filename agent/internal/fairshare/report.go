@@ -1,10 +1,12 @@
 package fairshare
 
 import (
+	"cmp"
+	"context"
 	"slices"
 	"time"
 
-	"github.com/vcsched/vcsched/internal/decide/compat"
+	"github.com/vcsched/vcsched/agent/internal/inventory"
 	"github.com/vcsched/vcsched/monitor"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
@@ -13,17 +15,13 @@ import (
 
 // snapshot is the loop's state as other goroutines see it, under Loop.mu.
 type snapshot struct {
-	host     xenctl.Host
 	capacity float64
 	dom0     monitor.Dom0Load
-	guests   []status
-	// services are the domains that work for the host. No report lists them.
-	services []xenctl.Domain
+	guests   []status // by rising id
 }
 
 type status struct {
 	xenctl.Domain
-	details
 	// estimate may be a stated need, and measured never is.
 	estimate, measured      monitor.Estimate
 	allocation, plainWeight float64
@@ -39,14 +37,9 @@ func (l *Loop) publish() {
 	capacity := l.capacity()
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.published == nil {
-		l.published = &snapshot{}
-	}
 	guests := l.published.guests[:0]
-	var services []xenctl.Domain
 	for _, g := range l.guests {
 		if g.Service != xenctl.NoService {
-			services = append(services, g.Domain)
 			continue
 		}
 		if !g.estimator.Probing() {
@@ -63,73 +56,49 @@ func (l *Loop) publish() {
 			yield = 1
 		}
 		guests = append(guests, status{
-			g.Domain, g.details, g.estimate(), g.estimator.Estimate(), allocation, g.plainWeight(), g.protected(), g.steady, g.ownership, use, yield,
+			g.Domain, g.estimate(), g.estimator.Estimate(), allocation, g.plainWeight(), g.protected(), g.steady, g.ownership, use, yield,
 		})
 	}
-	*l.published = snapshot{l.host, capacity, l.dom0Load, guests, services}
+	l.published = snapshot{capacity, l.dom0Load, guests}
+	select {
+	case <-l.measuring:
+	default:
+		close(l.measuring)
+	}
 }
 
-// Fill sets a report's facts, load and VMs, and adds to its problems, from what
-// Run last saw. Before its first listing there is no load.
-func (l *Loop) Fill(report *pb.Report) {
+// Fill adds what the loop last measured to a report that the inventory has filled with some guests.
+// It waits for nothing but the loop's very first step.
+func (l *Loop) Fill(ctx context.Context, report *pb.Report, guests []inventory.Domain) error {
+	select {
+	case <-l.measuring:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 	report.Problems = slices.Concat(report.Problems, l.problems.List(), l.ledger.damage())
-	dom0 := l.survey.facts()
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	s := l.published
-	if s == nil {
-		return
-	}
-	report.Facts = compat.HostFacts(s.host, s.services)
-	report.Load = &pb.HostLoad{
-		Cpu: s.capacity, TotalMemory: int64(s.host.TotalMemory), FreeMemory: int64(s.host.FreeMemory),
-		Dom0: &pb.Dom0Health{
-			CpuUse: s.dom0.Usual(), NetworkCpu: s.dom0.Network(),
-			TotalMemory: int64(dom0.memory.Total), AvailableMemory: int64(dom0.memory.Available),
-		},
-	}
-	for _, link := range dom0.links {
-		report.Load.Links = append(report.Load.Links, &pb.Link{Name: link.Name, Up: link.Up, BitsPerSecond: link.Speed})
-	}
-	report.Vms = make([]*pb.VMReport, len(s.guests))
-	for i := range s.guests {
-		report.Vms[i] = s.guests[i].report()
-	}
-}
-
-// Describe returns a domain's configuration, which is nil until it has been read, and Xen's overhead for it.
-func (l *Loop) Describe(id xenctl.DomainID) (config *xenctl.Config, overhead xenctl.Bytes) {
-	known := l.survey.details(id, details{})
-	return known.config, known.overhead
-}
-
-var states = map[xenctl.DomainState]pb.VMState{
-	xenctl.Running:   pb.VMState_VM_STATE_RUNNING,
-	xenctl.Paused:    pb.VMState_VM_STATE_PAUSED,
-	xenctl.Suspended: pb.VMState_VM_STATE_SUSPENDED,
-	xenctl.Dying:     pb.VMState_VM_STATE_DYING,
-}
-
-func (s *status) report() *pb.VMReport {
-	vm := &pb.VMReport{
-		Uuid: s.UUID, Name: s.OwnName(), State: states[s.State],
-		Need: s.estimate.Need, SmoothedNeed: s.estimate.Smoothed.Mean, NeedDeviation: s.estimate.Smoothed.Deviation(),
-		Confidence: s.estimate.Confidence, Use: s.use, Yield: new(s.yield), Starvation: s.estimate.Starvation,
-		Allocation: min(s.allocation, s.estimate.Need),
-		Cap:        uint32(s.steady.Cap), Weight: uint32(s.steady.Weight), OperatorCap: uint32(s.operator.Cap),
-		Vcpus: uint32(s.OnlineVCPUs), Memory: int64(s.Memory), Footprint: int64(s.Memory),
-		NetworkBytesPerSecond: s.traffic, PlainWeight: s.plainWeight, Protected: s.protected,
-	}
-	if s.Migration == xenctl.Incoming && s.State == xenctl.Paused {
-		vm.State = pb.VMState_VM_STATE_INCOMING
-	}
-	vm.Name = compat.Text(vm.Name)
-	if config := s.config; config != nil {
-		vm.Footprint = max(vm.Footprint, int64(config.Footprint))
-		vm.Facts = compat.GuestFacts(*config)
-		if s.read {
-			vm.OperatorValues = s.stated(config.Owner != xenctl.XL)
+	report.Load.Cpu, report.Load.Dom0.CpuUse, report.Load.Dom0.NetworkCpu = s.capacity, s.dom0.Usual(), s.dom0.Network()
+	for n, d := range guests {
+		i, seen := slices.BinarySearchFunc(s.guests, d.ID, func(g status, id xenctl.DomainID) int { return int(g.ID) - int(id) })
+		if seen && s.guests[i].UUID == d.UUID {
+			s.guests[i].fill(report.Vms[n], d.Config)
+		} else {
+			// It has come since the loop last looked, and has the need that it brought.
+			newcomer := status{estimate: cmp.Or(l.imported[d.UUID], l.departed[d.UUID]).estimate, yield: 1}
+			newcomer.fill(report.Vms[n], d.Config)
 		}
 	}
-	return vm
+	return nil
+}
+
+func (s *status) fill(vm *pb.VMReport, config *xenctl.Config) {
+	vm.Need, vm.SmoothedNeed, vm.NeedDeviation = s.estimate.Need, s.estimate.Smoothed.Mean, s.estimate.Smoothed.Deviation()
+	vm.Confidence, vm.Starvation, vm.Use, vm.Yield = s.estimate.Confidence, s.estimate.Starvation, s.use, new(s.yield)
+	vm.Allocation, vm.PlainWeight, vm.Protected = min(s.allocation, s.estimate.Need), s.plainWeight, s.protected
+	vm.Cap, vm.Weight, vm.OperatorCap = uint32(s.steady.Cap), uint32(s.steady.Weight), uint32(s.operator.Cap)
+	if config != nil && s.read {
+		vm.OperatorValues = s.stated(!config.Can.KeepParams)
+	}
 }

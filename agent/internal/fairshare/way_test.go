@@ -36,7 +36,7 @@ func (c creditLayout) record(t *testing.T, seed uint64, assignment *pb.Assignmen
 	synctest.Test(t, func(t *testing.T) {
 		host := newHost(t, config, guests...)
 		sliced := newSlicedHost(host, seed, c.cores, pool, guests)
-		taken = run(t, host, Config{Hypervisor: sliced}, assignment).record(sliced.Guests, 2*time.Minute)
+		taken = run(t, host, Config{CPU: sliced}, assignment).record(sliced.Guests, 2*time.Minute)
 	})
 	return taken
 }

@@ -14,7 +14,9 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/agent/internal/fairshare"
+	"github.com/vcsched/vcsched/agent/internal/inventory"
 	"github.com/vcsched/vcsched/internal/bench/trial"
+	"github.com/vcsched/vcsched/internal/trouble"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
@@ -43,14 +45,16 @@ func run(assignment *pb.Assignment, length time.Duration) error {
 	if err != nil {
 		return err
 	}
-	loop, err := fairshare.New(fairshare.Config{Hypervisor: hv, Dom0: true, Logger: slog.Default()})
+	host, err := inventory.New(inventory.Config{Hypervisor: hv, Problems: trouble.Logged(slog.Default()), Dom0: true})
 	if err != nil {
 		return err
 	}
+	go host.Run(ctx)
+	loop := fairshare.New(fairshare.Config{CPU: hv, Inventory: host, Logger: slog.Default()})
 	loop.Assign(assignment, time.Time{})
 	stopped := make(chan error)
 	go func() { stopped <- loop.Run(ctx) }()
-	recording, err := record(ctx, hv, loop, length)
+	recording, err := record(ctx, host, loop, length)
 	stop()
 	if err := errors.Join(err, <-stopped); err != nil {
 		return err
@@ -58,24 +62,24 @@ func run(assignment *pb.Assignment, length time.Duration) error {
 	return json.NewEncoder(os.Stdout).Encode(recording)
 }
 
-func record(ctx context.Context, hv xenctl.Hypervisor, loop *fairshare.Loop, length time.Duration) (trial.Trial, error) {
-	if err := loop.Refresh(ctx); err != nil {
-		return nil, err
-	}
+func record(ctx context.Context, host *inventory.Inventory, loop *fairshare.Loop, length time.Duration) (trial.Trial, error) {
 	var recording trial.Trial
 	fmt.Println("started")
 	for began := time.Now(); time.Since(began) < length; time.Sleep(100 * time.Millisecond) {
-		domains, err := hv.Domains(ctx)
+		listed, err := host.List(ctx)
 		if err != nil {
 			return nil, err
 		}
-		moment := trial.Moment{At: time.Since(began)}
-		var report pb.Report
-		if loop.Fill(&report); len(report.Vms) != len(domains)-1 {
+		moment, report := trial.Moment{At: time.Since(began)}, new(pb.Report)
+		guests := host.Fill(report, listed)
+		if err := loop.Fill(ctx, report, guests); err != nil {
+			return nil, err
+		}
+		if len(recording) > 0 && len(guests) != len(recording[0].Guests) {
 			return nil, errors.New("a guest came or went")
 		}
 		for i, vm := range report.Vms {
-			moment.Guests = append(moment.Guests, trial.Reading{Estimate: vm.Need, Allocation: vm.Allocation, Work: domains[i+1].CPUTime})
+			moment.Guests = append(moment.Guests, trial.Reading{Estimate: vm.Need, Allocation: vm.Allocation, Work: guests[i].CPUTime})
 		}
 		recording = append(recording, moment)
 	}
