@@ -47,6 +47,10 @@ func Commit(e *edit.Editor, p *picture.Picture, request Request) ([]*pb.Migratio
 			spare := int64(float64(left-cost) * float64(m.Estimate) / float64(cost))
 			m.Allowance = m.Estimate + min(spare, picture.MaxByteRatio*m.Footprint)
 		}
+		// If the target falls silent, no report will show the guest, and its disks must still count as taken.
+		if disks := vm.Report.Facts.Disks; len(disks) > 0 {
+			e.VM(vm.UUID).Disks = disks
+		}
 		e.State.Migrations[key(m.Id)] = m
 		committed = append(committed, m)
 	}
