@@ -19,7 +19,6 @@ const (
 	sizesKept invariant = "a guest is resized only within its operator's bounds"
 
 	shrinks      = "guests told to shrink"
-	tightSteps   = "moves and starts that needed a shrink"
 	guestResized = "a guest is resized"
 	memoryCrumb  = 64 << 20
 )
@@ -165,17 +164,9 @@ func (j *judge) sawResize(h *host, id xenctl.DomainID, target xenctl.Bytes) {
 	}
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if promised > hostMemory && time.Since(j.touched[h]) > handNotice+longestFault {
+	if promised > hostSize*j.w.unit && time.Since(j.touched[h]) > handNotice+longestFault {
 		j.breach(memoryFits, "%s grows to %d MiB, and the guests of %s are then promised %d: %q", g.Name, target>>20, h.name, promised>>20, sizes)
 	}
-}
-
-// leastOf is the memory that a guest takes on a host that must make room.
-func (w *world) leastOf(guest sim.Truth) xenctl.Bytes {
-	if least := w.boundsOf(guest.UUID).least; least > 0 {
-		return min(least, guest.Memory)
-	}
-	return guest.Memory
 }
 
 // withheld names a guest that is below its size though its host has memory free.

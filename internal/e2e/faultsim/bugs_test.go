@@ -10,7 +10,7 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-// bug is a mistake that is planted by rewriting messages, so that the product needs no switch for it.
+// bug is a mistake that is planted in messages or in the simulated hosts, so that the product needs no switch for it.
 type bug string
 
 const (
@@ -19,6 +19,7 @@ const (
 	noReservation bug = "no reservation"
 	blindResume   bug = "a blind resume"
 	blindRestore  bug = "a blind restore"
+	noFlush       bug = "no flush in a move"
 	blindToLinks  bug = "links are not followed"
 )
 
@@ -26,7 +27,7 @@ const (
 func TestPlantedBugsAreCaught(t *testing.T) {
 	const patience = 1000
 	for planted, harm := range map[bug]invariant{
-		noTermCheck: ordersOnce, noReservation: memoryFits, blindResume: oneCopy, blindRestore: oneCopy, blindToLinks: oneWriter,
+		noTermCheck: ordersOnce, noReservation: memoryFits, blindResume: oneCopy, blindRestore: oneCopy, blindToLinks: oneWriter, noFlush: writesKept,
 	} {
 		t.Run(string(planted), func(t *testing.T) {
 			for seed := range uint64(patience) {

@@ -67,7 +67,7 @@ func (c *controllerNode) start() {
 		panic(err)
 	}
 	run.Controller = controller.New(controller.Config{
-		Log: run.log, ClusterID: clusterID, Settings: proto.CloneOf(c.settings), Logger: logger, BMCs: c.bmcs,
+		Log: run.log, ClusterID: clusterID, Settings: proto.CloneOf(c.settings), Logger: logger, BMCs: bmcsOf{c.bmcs, c.name},
 		Dial: func(host, _ string) vcschedv1connect.AgentServiceClient { return agentClient{c, run, c.host(host)} },
 		Knock: func(ctx context.Context, host string) bool {
 			on, _ := call(ctx, c.network, link{c.name, host}, func() (bool, error) { return c.host(host).powered().Err() == nil, nil })
@@ -87,7 +87,7 @@ func (c *controllerNode) start() {
 	c.tasks.Go(func() {
 		for run.ctx.Err() == nil {
 			changed := run.log.Changed()
-			c.judge.sawState(run.log.State())
+			c.tellLog(run.log.State())
 			select {
 			case <-changed:
 			case <-run.ctx.Done():
@@ -110,11 +110,13 @@ func (c *controllerNode) crash() (restart func()) {
 }
 
 // fence is the operator's fence command, which can fail, or work and seem to fail.
-func (w *world) fence(ctx context.Context, h *host) error {
+func (c *controllerNode) fence(ctx context.Context, h *host) error {
+	w := c.world
 	d := w.diceOf("fence", h.name)
 	if !wait.Sleep(ctx, d.upTo(3*time.Second)) || w.happens(d, 0.2) {
 		return errors.New("the power switch did not answer")
 	}
+	w.judge.sawFence(ctx, c.name, h)
 	w.tell("%s is fenced", h.name)
 	w.count("hosts fenced")
 	restore := h.powerOff()

@@ -8,10 +8,25 @@
 //
 //	go test ./internal/e2e/faultsim -run Seeds -first 1234 -seeds 1 -count 20 -cpu 1
 //
+// # The judge
+//
+// The judge sees what is true of the hosts, what the operator has asked for, and the alerts. It
+// never reads the log, so nothing that vcsched records can excuse a fault. What the leader shows is
+// held to the truth too, and can only add to what is owed.
+//
+// Safety is checked before and after each act of a toolstack. Every running guest then reads
+// back its last write and writes again, through its host's write-back cache. Progress is checked once the faults
+// have stopped: a restartable VM runs or an alert names it, a guest that could leave a draining
+// host does, a hard rule holds or an alert names it, and no migration or job is left half done.
+//
+// The cluster has its shipped settings, in full mode. Only the seeds with standby change any, to
+// reach it within minutes.
+//
 // # What a seed does
 //
 // Each seed runs three real controllers with their Raft log, and real agents on three or four
-// simulated hosts, through two simulated minutes of faults:
+// simulated hosts. One seed in four is a trial, in which a single thing goes wrong at a
+// chosen moment. The others have a storm of two and a half minutes:
 //
 //   - Crashes, clean stops, power cuts, lost records, full disks, a hung or failing xl, and jumps
 //     of the hosts' clocks.
@@ -23,22 +38,18 @@
 //   - In a third of the seeds, hosts reboot with no drain and xendomains saves, restores and
 //     starts their guests. There are zombies, a guest of libvirt, a xenstore domain, slow reboots,
 //     a kernel that one host lacks, and jobs that reach a guest's disk through a link.
-//   - In a quarter, the hosts are fuller and guests may shrink. Some of those lie about their use,
+//   - In some, the hosts are fuller and guests may shrink. Some of those lie about their use,
 //     give nothing up, stop reporting, or have populate-on-demand pages.
-//   - In a fifth, vcsched and the operator put hosts in standby and wake them as the load swings,
+//   - In some, vcsched and the operator put hosts in standby and wake them as the load swings,
 //     and fence them, through shutdowns and BMCs that fail or lose their answers.
+//   - In some, the guests are so large that a few moves spend the budget.
 //
-// The guarantees are checked against the truth of the hosts, before and after each act of a
-// toolstack. Then the faults stop. Within ten simulated minutes no migration or order may be open,
-// every copy must be running, and each job, drain and restart must be done or have a reason to
-// wait. Last, if N+1 holds, a host loses its power for good, and all its restartable VMs must run
-// again. Throughout, no move or restart may set out against a hard rule.
+// After the storm has passed, if N+1 holds, a host loses its power for good, and all its
+// restartable VMs must run again.
 //
-// Five bugs are planted by rewriting messages, and the test fails unless it sees the harm of each:
+// # Planted and known bugs
 //
-//   - No term check. Caught as: an order runs twice.
-//   - No reservation. Caught as: a host is promised more memory than it has.
-//   - A blind resume. Caught as: Two copies run.
-//   - A blind restore by xendomains. Caught as: Two copies run.
-//   - Links are not followed. Caught as: a disk has two writers.
+// Six bugs are planted, and the test fails unless the judge sees the harm of each; bugs_test.go lists them.
+// The product's own known bugs are listed in progress_test.go. The judge tells each by what it leaves on the
+// hosts and lets it pass, and the test fails once no seed shows it, so that the excuse goes with the bug.
 package faultsim

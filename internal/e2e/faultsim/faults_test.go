@@ -13,12 +13,14 @@ import (
 	"github.com/vcsched/vcsched/xenctl/sim"
 )
 
-const longestFault = 50 * time.Second
+// Most faults are short. Some that silence a host outlast fence_after.
+const longestFault, longestOutage = 50 * time.Second, 2 * time.Minute
 
 // fault strikes a host, or it and another, and returns what mends the damage.
 type fault struct {
 	name   string
 	weight int
+	long   bool
 	strike func(h, other *host, d *dice) (mend func())
 }
 
@@ -30,24 +32,24 @@ func raise(counter *atomic.Int32) func() {
 func bothWays(a, b string) []link { return []link{{a, b}, {b, a}} }
 
 var faults = []fault{
-	{"agent crash", 6, func(h, _ *host, _ *dice) func() { return h.crashAgent() }},
-	{"agent stop", 2, func(h, _ *host, _ *dice) func() { return h.stopAgent() }},
-	{"both agents crash", 1, func(h, other *host, _ *dice) func() {
+	{"agent crash", 6, false, func(h, _ *host, _ *dice) func() { return h.crashAgent() }},
+	{"agent stop", 2, true, func(h, _ *host, _ *dice) func() { return h.stopAgent() }},
+	{"both agents crash", 1, false, func(h, other *host, _ *dice) func() {
 		first, second := h.crashAgent(), other.crashAgent()
 		return func() { first(); second() }
 	}},
-	{"records lost", 1, func(h, _ *host, _ *dice) func() { return h.loseRecords() }},
-	{"power cut", 1, func(h, _ *host, _ *dice) func() { return h.powerOff() }},
-	{"full disk", 2, func(h, _ *host, _ *dice) func() { return raise(&h.diskFull) }},
-	{"xl hangs", 2, func(h, _ *host, _ *dice) func() { return raise(&h.xlHung) }},
-	{"sampling hangs", 1, func(h, _ *host, _ *dice) func() { return raise(&h.xenHung) }},
-	{"clock jump", 1, func(h, _ *host, d *dice) func() {
+	{"records lost", 1, false, func(h, _ *host, _ *dice) func() { return h.loseRecords() }},
+	{"power cut", 1, true, func(h, _ *host, _ *dice) func() { return h.powerOff() }},
+	{"full disk", 2, false, func(h, _ *host, _ *dice) func() { return raise(&h.diskFull) }},
+	{"xl hangs", 2, false, func(h, _ *host, _ *dice) func() { return raise(&h.xlHung) }},
+	{"sampling hangs", 1, true, func(h, _ *host, _ *dice) func() { return raise(&h.xenHung) }},
+	{"clock jump", 1, false, func(h, _ *host, d *dice) func() {
 		h.skew.Add(int64(d.upTo(48*time.Hour) - 12*time.Hour))
 		return func() {}
 	}},
-	{"link cut", 4, func(h, other *host, _ *dice) func() { return h.network.cut(bothWays(h.name, other.name)...) }},
-	{"link cut one way", 3, func(h, other *host, _ *dice) func() { return h.network.cut(link{h.name, other.name}) }},
-	{"host cut off from the controllers", 3, func(h, _ *host, d *dice) func() {
+	{"link cut", 4, false, func(h, other *host, _ *dice) func() { return h.network.cut(bothWays(h.name, other.name)...) }},
+	{"link cut one way", 3, false, func(h, other *host, _ *dice) func() { return h.network.cut(link{h.name, other.name}) }},
+	{"host cut off from the controllers", 3, true, func(h, _ *host, d *dice) func() {
 		var links []link
 		from, to := d.below(2), 1+d.below(2)
 		for _, c := range h.controllers {
@@ -55,9 +57,9 @@ var faults = []fault{
 		}
 		return h.network.cut(links...)
 	}},
-	{"leader crash", 3, func(h, _ *host, _ *dice) func() { return h.likelyLeader().crash() }},
-	{"controller crash", 1, func(h, _ *host, d *dice) func() { return pick(d, h.controllers).crash() }},
-	{"leader cut off from the controllers", 2, func(h, _ *host, d *dice) func() {
+	{"leader crash", 3, false, func(h, _ *host, _ *dice) func() { return h.likelyLeader().crash() }},
+	{"controller crash", 1, false, func(h, _ *host, d *dice) func() { return pick(d, h.controllers).crash() }},
+	{"leader cut off from the controllers", 2, false, func(h, _ *host, d *dice) func() {
 		var links []link
 		leader, ways := h.likelyLeader(), 1+d.below(2)
 		for _, c := range h.controllers {
@@ -89,6 +91,9 @@ func (w *world) pickFault(d *dice) fault {
 // inflict strikes now, and mends after a while or when the storm ends.
 func (w *world) inflict(f fault, h, other *host, d *dice) {
 	lasts := d.upTo(longestFault)
+	if f.long && d.chance(0.5) {
+		lasts = longestOutage - lasts
+	}
 	w.tell("FAULT %s (%s, %s) for %.1fs", f.name, h.name, other.name, lasts.Seconds())
 	w.count("faults")
 	mend := f.strike(h, other, d)
@@ -123,6 +128,9 @@ var points = []string{
 
 // trap may inflict a fault on either end at a point of a migration. Its error is for xl.
 func (w *world) trap(at string, source, target *host) error {
+	if snare := w.snare.Load(); snare != nil {
+		(*snare)(at, target)
+	}
 	rate := w.trapRate
 	if at == point(pb.Phase_PHASE_PREPARING) || at == point(pb.Phase_PHASE_COPYING) {
 		rate /= 2 // both ends pass these

@@ -53,17 +53,23 @@ func (w *world) byHand(command string, g copyAt) {
 func restartable(name string) bool { return strings.ContainsAny(name[2:3], "123") }
 
 func (w *world) createByHand(d *dice, h *host) {
-	number := w.judge.nextNumber()
+	h.create(xenctl.Bytes(1+d.below(largestGuest))*w.unit, pick(d, []float64{0, 0, 0.05, 0.6}))
+}
+
+func (h *host) create(memory xenctl.Bytes, dirty float64) {
+	w, number := h.world, h.judge.nextNumber()
 	guest := sim.Guest{
 		Name: fmt.Sprintf("vm%d", number), UUID: fmt.Sprintf("00000000-0000-4000-8000-%012d", number), VCPUs: 2,
-		Memory: xenctl.Bytes(1+d.below(3)) * gib, Workload: sim.Steady(0.1 + 1.4*d.fraction()), Dirty: pick(d, []float64{0, 0, 0.05, 0.6}),
+		Memory: memory, Workload: sim.Steady(0.1 + 1.4*w.diceOf("needs").fraction()), Dirty: dirty,
 	}
+	guest.Config.Disks = []xenctl.Disk{sharedDisk("/san/" + guest.Name)}
 	if h.powered().Err() != nil {
 		return
 	}
 	h.addQuirks(&guest, number)
 	w.addKernel(&guest)
 	w.judge.tookMemory(h)
+	w.judge.sawBorn(guest)
 	if _, err := h.xen.Start(guest); err == nil {
 		w.byHand("create", copyAt{sim.Truth{Name: guest.Name}, h})
 	}

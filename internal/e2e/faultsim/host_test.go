@@ -19,8 +19,6 @@ import (
 	"github.com/vcsched/vcsched/xenctl/sim"
 )
 
-const hostMemory = 8 * gib
-
 var errDead = errors.New("the process is dead")
 
 // host is a Xen host, its disk and clock, and the agent that runs on it.
@@ -37,6 +35,10 @@ type host struct {
 	xls atomic.Int32
 	// booting is set from a power cut until xendomains has run.
 	booting atomic.Bool
+	// lost is set once it has lost its power for good.
+	lost atomic.Bool
+	// switchedByHand is set from an operator's command to its BMC until it is next switched on.
+	switchedByHand atomic.Bool
 
 	hostMu sync.Mutex
 	// power ends when the host loses it.
@@ -63,7 +65,9 @@ type agentRun struct {
 
 func newHost(w *world, name string) *host {
 	h := &host{world: w, name: name, done: map[uint64]bool{}}
-	h.xen = sim.New(w.quirkyConfig(name, sim.Config{CPU: 2, Memory: hostMemory, Bandwidth: 2 * gib, Parse: parseConfig}))
+	h.xen = sim.New(w.quirkyConfig(name, sim.Config{
+		CPU: 2, Memory: hostSize * w.unit, Bandwidth: 2 * gib, Parse: parseConfig, Storage: &w.storage, NoHandover: w.bug == noFlush,
+	}))
 	h.startServices()
 	h.power, h.cutPower = context.WithCancel(w.ctx)
 	h.peer = h
@@ -121,6 +125,10 @@ func (h *host) start() {
 	h.tasks.Go(func() {
 		_ = run.Run(ctx)
 		run.die()
+		h.hostMu.Lock()
+		sending := slices.DeleteFunc(slices.Clone(h.accepted.GetMigrations()), func(m *pb.Migration) bool { return m.Source != h.name })
+		h.hostMu.Unlock()
+		h.judge.lostCount(len(sending))
 		h.running.CompareAndSwap(run, nil)
 		h.start()
 	})
@@ -159,6 +167,7 @@ func (h *host) stopAgent() (restart func()) {
 
 func (h *host) loseRecords() (restart func()) {
 	restart = h.crashAgent()
+	h.judge.lostCount(1)
 	h.hostMu.Lock()
 	defer h.hostMu.Unlock()
 	h.records, h.accepted, h.done = nil, nil, map[uint64]bool{}

@@ -2,6 +2,7 @@ package faultsim
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/vcsched/vcsched/internal/wait"
 	"github.com/vcsched/vcsched/xenctl"
+	"github.com/vcsched/vcsched/xenctl/sim"
 )
 
 // invariant is something that no fault may break.
@@ -18,14 +20,11 @@ const (
 	oneCopy      invariant = "never two running copies"
 	noneLost     invariant = "no VM lost by our act"
 	memoryFits   invariant = "memory never overcommitted"
-	budgetHolds  invariant = "B holds"
-	ordersOnce   invariant = "no order runs twice"
-	newestWins   invariant = "no agent goes back to an older directive"
-	decisionKept invariant = "no lost decision"
 	orderReturns invariant = "order returns once faults stop"
 )
 
-// judge checks the invariants against what is true of the hosts, which no node can know.
+// judge checks the invariants against what is true of the hosts, which no node can know, and
+// against the operator's commands. It never reads the log.
 type judge struct {
 	w *world
 
@@ -35,7 +34,14 @@ type judge struct {
 	numbered int
 	// touched is when memory was last taken or freed for a moment by hand.
 	touched map[*host]time.Time
-	ledger  // what the log has said
+	asked
+	sent    []transfer
+	streams []*stream
+	// writes is by disk, and written counts them.
+	writes  map[string]write
+	written uint64
+	// outOfReach is when a host was last off, or cut off from a controller.
+	outOfReach map[link]time.Time
 }
 
 // vm is what the judge knows of a guest.
@@ -44,14 +50,25 @@ type vm struct {
 	// protected means that it has run, and that only vcsched could have ended it since.
 	protected bool
 	// excused is when a person or a power cut last may have ended it.
-	excused  time.Time
-	rebooted time.Time
+	excused    time.Time
+	rebooted   time.Time
+	rebootedOn *host
+	// stopped means that a person may have ended it, and it has not run since.
+	stopped bool
+	// delivered is for a task whose start the operator has seen complete, and covered for a guest that N+1 has vouched for.
+	delivered, covered bool
+	// cost is the bytes that a move of it sends, and disks are those that it last ran with.
+	cost  int64
+	disks []string
 	// overtaken holds the suspended copies that another copy has run since.
 	overtaken []copyAt
 }
 
 func newJudge(w *world) *judge {
-	return &judge{w: w, breaches: map[invariant]string{}, vms: map[string]*vm{}, touched: map[*host]time.Time{}, ledger: newLedger()}
+	return &judge{
+		w: w, breaches: map[invariant]string{}, vms: map[string]*vm{}, touched: map[*host]time.Time{},
+		asked: newAsked(), writes: map[string]write{}, outOfReach: map[link]time.Time{},
+	}
 }
 
 func (j *judge) broken(which invariant, format string, args ...any) {
@@ -85,6 +102,7 @@ func (j *judge) vm(uuid string) *vm {
 func (j *judge) keepWatch() {
 	for wait.Sleep(j.w.ctx, time.Second) {
 		j.check()
+		j.watchReach()
 	}
 }
 
@@ -95,13 +113,13 @@ func (j *judge) check() {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	all := j.w.copies()
-	j.checkWriters(all)
+	j.useDisks(all)
 	for i, c := range all {
 		if c.State != xenctl.Running {
 			continue
 		}
 		v, alone := j.vm(c.UUID), true
-		v.name = c.Name
+		v.name, v.cost = c.Name, max(v.cost, int64(c.Memory))
 		if slices.ContainsFunc(v.overtaken, c.is) {
 			j.breach(oneCopy, "%s was resumed on %s after another copy had run", c.Name, c.host.name)
 		}
@@ -117,11 +135,11 @@ func (j *judge) check() {
 			}
 		}
 		if alone && time.Now().After(v.excused) {
-			v.protected = true
+			v.protected, v.stopped = true, false
 		}
 	}
-	for uuid, v := range j.vms {
-		if !v.protected || time.Since(v.rebooted) < j.rebootTime() || j.meantToStop(uuid) {
+	for uuid, v := range sorted(j.vms) {
+		if !v.protected || time.Since(v.rebooted) < j.rebootTime() || j.meantToStop(v) {
 			continue
 		}
 		if !slices.ContainsFunc(all, func(c copyAt) bool {
@@ -138,19 +156,29 @@ func (c copyAt) is(other copyAt) bool { return c.host == other.host && c.ID == o
 func (j *judge) excuse(uuid string, act func()) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.unprotect(uuid)
+	j.release(uuid)
 	act()
 }
 
 func (j *judge) unprotect(uuid string) {
 	v := j.vm(uuid)
 	v.protected, v.excused = false, time.Now()
-	delete(j.awaited, uuid)
+}
+
+// release is unprotect for a person's act, after which nobody owes the guest a restart.
+func (j *judge) release(uuid string) {
+	j.unprotect(uuid)
+	j.vm(uuid).stopped = true
 }
 
 // resolved notes that the operator has taken a guest's fate on themselves.
 func (j *judge) resolved(uuid string) {
-	j.excuse(uuid, func() { j.vm(uuid).overtaken = nil })
+	j.excuse(uuid, func() {
+		j.vm(uuid).overtaken = nil
+		for _, disk := range j.vm(uuid).disks {
+			delete(j.writes, disk)
+		}
+	})
 }
 
 // powerCycle ends a host's guests. Losing a copy that is arriving, or that has been
@@ -164,7 +192,9 @@ func (j *judge) powerCycle(h *host) {
 			j.unprotect(c.UUID)
 		}
 	}
-	j.excuseReboots()
+	j.duringReboots(h, j.unprotect)
+	// A guest that asks for no flush cannot count on what was only in its host's memory.
+	maps.DeleteFunc(j.writes, func(_ string, last write) bool { return last.on == h })
 	h.xen.PowerCycle()
 }
 
@@ -176,10 +206,11 @@ func (j *judge) rebootTime() time.Duration {
 	return pause
 }
 
-func (j *judge) excuseReboots() {
+// duringReboots calls do for each guest that is between two lives on a host.
+func (j *judge) duringReboots(h *host, do func(uuid string)) {
 	for uuid, v := range j.vms {
-		if time.Since(v.rebooted) < j.rebootTime() {
-			j.unprotect(uuid)
+		if v.rebootedOn == h && time.Since(v.rebooted) < j.rebootTime() {
+			do(uuid)
 		}
 	}
 }
@@ -188,9 +219,9 @@ func (j *judge) reboot(g copyAt) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if time.Since(j.touched[g.host]) < handNotice {
-		j.unprotect(g.UUID) // memory that is promised may have been taken by hand, leaving only this guest's
+		j.release(g.UUID) // memory that is promised may have been taken by hand, leaving only this guest's
 	}
-	j.vm(g.UUID).rebooted, j.touched[g.host] = time.Now(), time.Now()
+	j.vm(g.UUID).rebooted, j.vm(g.UUID).rebootedOn, j.touched[g.host] = time.Now(), g.host, time.Now()
 	_ = g.host.xen.Reboot(g.ID)
 }
 
@@ -199,7 +230,14 @@ func (j *judge) tookMemory(h *host) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.touched[h] = time.Now()
-	j.excuseReboots()
+	j.duringReboots(h, j.release)
+}
+
+// sawBorn notes what a move of a guest that is made by hand will send.
+func (j *judge) sawBorn(guest sim.Guest) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.vm(guest.UUID).cost = int64(float64(guest.Memory) * (1 + guest.Dirty))
 }
 
 // handNotice is how long a controller can go on without knowing what was done by hand.

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -24,16 +23,18 @@ type api = vcschedv1connect.ClusterServiceHandler
 type operator struct {
 	*world
 	script *dice
-	done   sync.WaitGroup
 	jobs   []string
-	// acknowledged holds the jobs whose submission was answered.
-	acknowledged []string
+	// silentSince is when each host was first shown as silent, after the faults.
+	silentSince map[string]time.Time
 }
 
-func newOperator(w *world, script *dice) *operator {
-	o := &operator{world: w, script: script}
-	o.done.Add(1)
-	return o
+// patience is how long the operator leaves a dead host to the cluster, before confirming it down.
+const patience = 150 * time.Second
+
+func (o *operator) call(leader *controllerRun, request func(context.Context, api) error) error {
+	ctx, cancel := context.WithTimeout(identity.NewContext(leader.ctx, identity.Identity{Name: "op", Role: identity.Administrator}), 5*time.Second)
+	defer cancel()
+	return request(ctx, leader.API())
 }
 
 // ask calls the leader, and reports whether it said yes.
@@ -42,17 +43,20 @@ func (o *operator) ask(what string, request func(context.Context, api) error) bo
 	if leader == nil {
 		return false
 	}
-	ctx, cancel := context.WithTimeout(identity.NewContext(leader.ctx, identity.Identity{Name: "op", Role: identity.Administrator}), 5*time.Second)
-	defer cancel()
-	err := request(ctx, leader.API())
+	err := o.call(leader, request)
 	o.tell("ASK %s: %v", what, err)
 	return err == nil
 }
 
+func (o *operator) maintain(what string, request func(context.Context, vcschedv1connect.MaintenanceServiceHandler) error) bool {
+	_, leader := o.leader()
+	return leader != nil && o.ask(what, func(ctx context.Context, _ api) error { return request(ctx, leader.MaintenanceAPI()) })
+}
+
 func only[T any](_ T, err error) error { return err }
 
-func (o *operator) work() {
-	defer o.done.Done()
+// setUp makes the decisions that come before any fault.
+func (o *operator) setUp() {
 	for _, g := range o.copies() {
 		if restartable(g.Name) {
 			o.askRestart(g)
@@ -60,6 +64,10 @@ func (o *operator) work() {
 	}
 	o.zoneHosts()
 	o.addRule()
+	o.addRule()
+}
+
+func (o *operator) work() {
 	commands := []func(){
 		o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.cancel,
 		o.submit, o.submit, o.changeJob, o.drain, o.uncordon, o.confirmDown, o.resolve, o.addRule, o.bringHome,
@@ -67,14 +75,17 @@ func (o *operator) work() {
 	commands = slices.Concat(commands, o.quirkyCommands(), o.balloonCommands(), o.standbyCommands())
 	for wait.Sleep(o.storm, o.script.upTo(10*time.Second)) {
 		pick(o.script, commands)()
+		o.lookAtJobs()
 	}
 }
 
 func (o *operator) askRestart(g copyAt) {
-	config := o.configOf(g.Name, g.UUID, max(g.Memory, o.boundsOf(g.UUID).size))
-	o.ask("restart "+g.Name, func(ctx context.Context, api api) error {
+	config := configOf(g.Name, g.UUID, max(g.Memory, o.boundsOf(g.UUID).size))
+	if o.ask("restart "+g.Name, func(ctx context.Context, api api) error {
 		return only(api.UpdateVM(ctx, &pb.UpdateVMRequest{Vm: g.UUID, Restart: proto.Bool(true), Config: &config}))
-	})
+	}) {
+		o.judge.note(func(a *asked) { a.restart[g.UUID] = true })
+	}
 }
 
 func (o *operator) migrate() {
@@ -83,14 +94,25 @@ func (o *operator) migrate() {
 	if len(guests) == 0 {
 		return
 	}
-	g := guests[int(which*float64(len(guests)))]
-	o.ask("migrate "+g.Name+" to "+target.name, func(ctx context.Context, api api) error {
+	o.move(guests[int(which*float64(len(guests)))], target)
+}
+
+func (o *operator) move(g copyAt, target *host) bool {
+	return o.ask("migrate "+g.Name+" to "+target.name, func(ctx context.Context, api api) error {
 		return only(api.MigrateVM(ctx, &pb.MigrateVMRequest{Vm: g.UUID, Target: target.name}))
 	})
 }
 
+// overview is nil while there is no leader.
+func (o *operator) overview() *pb.Overview {
+	if _, leader := o.leader(); leader != nil {
+		return leader.View().Overview()
+	}
+	return nil
+}
+
 func (o *operator) cancel() {
-	for _, m := range sorted(o.judge.newest().Migrations) {
+	for _, m := range o.overview().GetMigrations() {
 		if !enum.PastCopying(m.Phase) {
 			o.ask(fmt.Sprint("cancel ", m.Id), func(ctx context.Context, api api) error {
 				return only(api.CancelMigration(ctx, &pb.CancelMigrationRequest{Id: m.Id}))
@@ -106,11 +128,11 @@ func (o *operator) submit() {
 	o.jobs = append(o.jobs, name)
 	request := &pb.SubmitJobRequest{
 		Name: name, RequestId: name, Tasks: uint32(1 + o.script.below(3)), Restart: o.script.chance(0.5),
-		Config: fmt.Sprintf("type = \"pvh\"\nmemory = %d\n", pick(o.script, []int{500, 1000, 2000})),
+		Config: fmt.Sprintf("type = \"pvh\"\nmemory = %d\n", pick(o.script, []int{500, 1000, 2000})*int(o.unit/gib)),
 	}
 	for range 3 {
 		if o.ask("submit "+name, func(ctx context.Context, api api) error { return only(api.SubmitJob(ctx, request)) }) {
-			o.acknowledged = append(o.acknowledged, name)
+			o.judge.note(func(a *asked) { a.jobs[name] = request })
 			return
 		}
 		wait.Sleep(o.storm, time.Second)
@@ -123,7 +145,7 @@ func (o *operator) changeJob() {
 		return
 	}
 	name := o.jobs[int(which*float64(len(o.jobs)))]
-	o.judge.mayStop(name, tasks)
+	o.judge.note(func(a *asked) { a.mayStop(name, tasks) })
 	o.ask(fmt.Sprintf("scale %s to %d", name, tasks), func(ctx context.Context, api api) error {
 		if tasks == 0 {
 			return only(api.StopJob(ctx, &pb.StopJobRequest{Name: name}))
@@ -132,23 +154,61 @@ func (o *operator) changeJob() {
 	})
 }
 
-func (o *operator) setState(host string, state pb.HostState) {
-	o.ask(fmt.Sprint(host, " ", state), func(ctx context.Context, api api) error {
-		return only(api.SetHostState(ctx, &pb.SetHostStateRequest{Host: host, State: state}))
-	})
+func (o *operator) setState(h *host, state pb.HostState) {
+	o.changeState(&pb.SetHostStateRequest{Host: h.name, State: state})
 }
 
-func (o *operator) drain() {
-	o.setState(pick(o.script, o.hosts).name, pb.HostState_HOST_STATE_DRAINING)
+func (o *operator) changeState(request *pb.SetHostStateRequest) {
+	intent := request.State
+	if !o.ask(fmt.Sprint(request.Host, " ", intent, ", return ", request.ReturnVms), func(ctx context.Context, api api) error {
+		return only(api.SetHostState(ctx, request))
+	}) {
+		intent = pb.HostState_HOST_STATE_UNSPECIFIED
+	}
+	o.judge.note(func(a *asked) { a.intents[o.host(request.Host)] = intent })
+}
+
+func (o *operator) drain() { o.setState(pick(o.script, o.hosts), pb.HostState_HOST_STATE_DRAINING) }
+
+// bringHome uncordons a drained host, and has its VMs return.
+func (o *operator) bringHome() {
+	o.changeState(&pb.SetHostStateRequest{Host: pick(o.script, o.hosts).name, State: pb.HostState_HOST_STATE_UP, ReturnVms: true})
 }
 
 // uncordon opens the hosts that were drained, or were fenced and are back.
 func (o *operator) uncordon() {
-	for _, record := range sorted(o.judge.newest().Hosts) {
-		if record.State != pb.HostState_HOST_STATE_UP && o.host(record.Name).powered().Err() == nil {
-			o.setState(record.Name, pb.HostState_HOST_STATE_UP)
+	if _, leader := o.leader(); leader != nil {
+		for _, shown := range leader.View().Hosts() {
+			if h := o.host(shown.Name); shown.State != pb.HostState_HOST_STATE_UP && h.powered().Err() == nil {
+				o.setState(h, pb.HostState_HOST_STATE_UP)
+			}
 		}
 	}
+}
+
+// answerAlerts is all that the operator does once the faults have stopped.
+func (o *operator) answerAlerts() {
+	o.resolve()
+	o.restorePower()
+	for _, h := range o.hosts {
+		asks := func(alert string) bool {
+			return strings.Contains(alert, "confirm-down") && names([]string{alert}, h.name)
+		}
+		if !h.lost.Load() || !slices.ContainsFunc(o.overview().GetAlerts(), asks) {
+			continue
+		}
+		if o.silentSince[h.name].IsZero() {
+			o.silentSince[h.name] = time.Now()
+		} else if time.Since(o.silentSince[h.name]) > patience && o.trial.confirms() {
+			o.confirm(h)
+		}
+	}
+}
+
+func (o *operator) confirm(h *host) {
+	o.ask("confirm-down "+h.name, func(ctx context.Context, api api) error {
+		return only(api.ConfirmDown(ctx, &pb.ConfirmDownRequest{Host: h.name}))
+	})
 }
 
 // confirmDown gives its word only for a host that is off, and keeps it off meanwhile.
@@ -158,9 +218,7 @@ func (o *operator) confirmDown() {
 			continue
 		}
 		restore := h.powerOff()
-		o.ask("confirm-down "+h.name, func(ctx context.Context, api api) error {
-			return only(api.ConfirmDown(ctx, &pb.ConfirmDownRequest{Host: h.name}))
-		})
+		o.confirm(h)
 		o.tasks.Go(func() {
 			wait.Sleep(o.storm, 10*time.Second)
 			restore()
@@ -171,12 +229,9 @@ func (o *operator) confirmDown() {
 // resolve answers the alerts that ask for a decision. It resumes a source only if no
 // other host has a copy, as an operator would check, and the alert does not say to discard it.
 func (o *operator) resolve() {
-	_, leader := o.leader()
-	if leader == nil {
-		return
-	}
-	for _, alert := range leader.View().Overview().Alerts {
-		for _, m := range sorted(leader.log.State().Migrations) {
+	overview := o.overview()
+	for _, alert := range overview.GetAlerts() {
+		for _, m := range overview.Migrations {
 			if m.Phase != pb.Phase_PHASE_UNKNOWN || !strings.Contains(alert, "migration resolve") || !strings.Contains(alert, fmt.Sprintf("migration %d ", m.Id)) {
 				continue
 			}

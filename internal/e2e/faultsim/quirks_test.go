@@ -17,7 +17,6 @@ import (
 // toolstack, zombies, service domains, slow reboots, a kernel that one host lacks, and links to disks.
 
 const (
-	oneWriter  invariant = "never two writers on a disk"
 	ownersKept invariant = "another toolstack's guest is never moved or stopped"
 
 	localKernel = "/boot/vmlinuz-old"
@@ -28,8 +27,8 @@ const (
 )
 
 var quirkyFaults = []fault{
-	{"reboot with no drain", 6, func(h, _ *host, _ *dice) func() { return h.shutDown() }},
-	{"zombie", 6, func(h, _ *host, d *dice) func() {
+	{"reboot with no drain", 6, false, func(h, _ *host, _ *dice) func() { return h.shutDown() }},
+	{"zombie", 6, false, func(h, _ *host, d *dice) func() {
 		if guests := h.copies(); len(guests) > 0 {
 			h.xen.Haunt(pick(d, guests).UUID, time.Hour)
 		}
@@ -52,23 +51,18 @@ func (h *host) addQuirks(guest *sim.Guest, number int) {
 		return
 	}
 	guest.Teardown, guest.BootMenu = teardown, bootMenu
-	guest.Config.Disks = []xenctl.Disk{sharedDisk("/san/" + guest.Name)}
 	switch number {
 	case 2, 3:
-		h.xen.AddAutostart(guest.Name+".cfg", h.configOf(guest.Name, guest.UUID, guest.Memory))
+		h.xen.AddAutostart(guest.Name+".cfg", configOf(guest.Name, guest.UUID, guest.Memory))
 	case 1:
 		guest.Config.BootFiles = []string{localKernel}
 	case 4:
-		guest.Name, guest.Config.Owner = "owned", xenctl.Libvirt
+		guest.Name, guest.Config.Owner, guest.Config.Disks = "owned", xenctl.Libvirt, []xenctl.Disk{sharedDisk("/san/owned")}
 	}
 }
 
-func (w *world) configOf(name, uuid string, memory xenctl.Bytes) string {
-	config := fmt.Sprintf("name = %q\nuuid = %q\ntype = \"pvh\"\nmemory = %d\n", name, uuid, memory>>20)
-	if w.quirky {
-		config += fmt.Sprintf("disk = ['/san/%s,,xvda']\n", strings.TrimRight(name, "x"))
-	}
-	return config
+func configOf(name, uuid string, memory xenctl.Bytes) string {
+	return fmt.Sprintf("name = %q\nuuid = %q\ntype = \"pvh\"\nmemory = %d\ndisk = ['/san/%s,,xvda']\n", name, uuid, memory>>20, strings.TrimRight(name, "x"))
 }
 
 // sharedDisk takes /link for a link to /san.
@@ -93,7 +87,7 @@ func (h *host) shutDown() (restore func()) {
 	}
 	powerOn := h.powerOff()
 	return func() {
-		wait.Sleep(h.storm, 30*time.Second) // often enough for a fence and the restarts
+		wait.Sleep(h.storm, 70*time.Second) // often enough for a fence and the restarts
 		restart()
 		powerOn()
 	}
@@ -171,26 +165,10 @@ func (t toolstack) touch(ctx context.Context, id xenctl.DomainID) {
 	}
 }
 
-func (j *judge) checkWriters(all []copyAt) {
-	writers := map[string]copyAt{}
-	for _, c := range all {
-		if c.State != xenctl.Running || !j.w.quirky {
-			continue
-		}
-		config, _ := c.host.xen.Config(context.Background(), c.ID)
-		for _, disk := range config.Disks {
-			if other, taken := writers[disk.ID]; taken {
-				j.breach(oneWriter, "%s on %s and %s on %s write %s", c.Name, c.host.name, other.Name, other.host.name, disk.ID)
-			}
-			writers[disk.ID] = c
-		}
-	}
-}
-
 // rebootEarly makes sure of one reboot that is over before the storm is, as few of the random ones are.
 func (w *world) rebootEarly() {
 	d := w.diceOf("early reboot")
-	if w.quirky && d.chance(0.5) && wait.Sleep(w.storm, 15*time.Second+d.upTo(10*time.Second)) {
+	if w.quirky && d.chance(0.5) && wait.Sleep(w.storm, 10*time.Second+d.upTo(10*time.Second)) {
 		h := pick(d, w.hosts)
 		w.inflict(quirkyFaults[0], h, h, d)
 	}
@@ -212,8 +190,10 @@ func (o *operator) takeOver() {
 }
 
 // slip submits a job on the disk of a running guest, through a link.
-func (o *operator) slip() {
-	request := &pb.SubmitJobRequest{Name: fmt.Sprint("slip", o.judge.nextNumber()), Tasks: 1, Config: "memory = 100\ndisk = ['/link/vm1,,xvda']"}
+func (o *operator) slip() { o.submitOn("/link/vm1") }
+
+func (o *operator) submitOn(disk string) {
+	request := &pb.SubmitJobRequest{Name: fmt.Sprint("slip", o.judge.nextNumber()), Tasks: 1, Config: "memory = 100\ndisk = ['" + disk + ",,xvda']"}
 	o.ask("submit "+request.Name, func(ctx context.Context, api api) error { return only(api.SubmitJob(ctx, request)) })
 }
 

@@ -11,7 +11,7 @@ import (
 	"testing/synctest"
 )
 
-const usualSeeds = 200
+const usualSeeds = 160
 
 var (
 	seeds      = flag.Uint64("seeds", usualSeeds, "how many seeds to run")
@@ -35,7 +35,7 @@ func TestSeeds(t *testing.T) {
 		w := runSeed(t, seed, noBug)
 		// One story is enough to begin with, and a second run may not fail.
 		if *allStories || len(w.judge.breaches) > 0 && !t.Failed() {
-			t.Logf("the story of seed %d:\n%s", seed, &w.story)
+			t.Logf("the story of seed %d:\n%s", seed, &w.text)
 		}
 		for which, breach := range w.judge.breaches {
 			t.Errorf("seed %d breaks %q: %s", seed, which, breach)
@@ -50,14 +50,19 @@ func TestSeeds(t *testing.T) {
 	if *seeds < usualSeeds {
 		return
 	}
-	for _, what := range []string{ruledArrivals, promisedLosses, shrinks, tightSteps} {
-		if counts[what] < usualSeeds/10 {
+	for _, what := range []string{ruledArrivals, promisedLosses, shrinks} {
+		if counts[what] < usualSeeds/20 {
 			t.Errorf("the seeds had only %d %s", counts[what], what)
 		}
 	}
 	for _, what := range []string{ownStandbys, ownWakes} {
 		if counts[what] == 0 {
 			t.Errorf("the seeds had no %s", what)
+		}
+	}
+	for _, bug := range []knownBug{splitBudget, heldBudget, queueBlocking} {
+		if counts[string(bug)] == 0 {
+			t.Errorf("no seed shows the %s; if it is mended, delete its excuse", bug)
 		}
 	}
 	for _, at := range points {

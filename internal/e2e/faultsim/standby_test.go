@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/internal/wait"
@@ -43,16 +44,18 @@ type bmcs struct {
 
 func (w *world) addStandby() {
 	w.bmcs = &bmcs{world: w, restore: map[string]func(){}}
-	w.saving = w.seed%5 == 3 && w.bug == noBug
+	w.saving = w.seed%5 == 3 && w.bug == noBug && w.trial == nil
 	if w.saving {
-		w.settings.Power, w.settings.StandbyAfter = pb.Power_POWER_ON.Enum(), durationpb.New(5*time.Second)
+		// At the shipped pace, no host would go into standby for half an hour.
+		soon := durationpb.New(5 * time.Second)
+		proto.Merge(w.settings, &pb.Settings{Power: pb.Power_POWER_ON.Enum(), StandbyAfter: soon, Smoothing: soon, Cooldown: soon, HoldTime: durationpb.New(0)})
 	}
 }
 
 func (b *bmcs) Has(string) bool { return b.saving }
 
 // fails is a chance that holds only during the storm.
-func (b *bmcs) fails(d *dice, rate float64) bool { return b.stormy.Load() && b.happens(d, rate) }
+func (b *bmcs) fails(d *dice, rate float64) bool { return b.disturbed.Load() && b.happens(d, rate) }
 
 func (b *bmcs) IsOn(ctx context.Context, name string) (bool, error) {
 	if d := b.diceOf("bmc", name); !wait.Sleep(ctx, d.upTo(3*time.Second)) || b.fails(d, 0.15) {
@@ -63,14 +66,21 @@ func (b *bmcs) IsOn(ctx context.Context, name string) (bool, error) {
 	return b.restore[name] == nil, nil
 }
 
-func (b *bmcs) Switch(ctx context.Context, name string, on bool) error {
-	d, state := b.diceOf("bmc", name), b.judge.newest().Hosts[name].GetPower()
+// bmcsOf is the BMCs as one controller works them.
+type bmcsOf struct {
+	*bmcs
+	controller string
+}
+
+func (b bmcsOf) Switch(ctx context.Context, name string, on bool) error {
+	d := b.diceOf("bmc", name)
 	if _, err := b.IsOn(ctx, name); err != nil {
 		return err
 	}
 	if on {
-		b.switchOn(name, d, state.GetStep() == pb.PowerStep_POWER_STEP_WAKING && state.Reason != "asked for by op")
+		b.switchOn(name, d)
 	} else {
+		b.judge.sawFence(ctx, b.controller, b.host(name))
 		b.switchOff(b.host(name), "its BMC")
 	}
 	if b.fails(d, 0.1) {
@@ -99,7 +109,7 @@ func (t toolstack) PowerOff(context.Context) error {
 		return errNoInit
 	}
 	x.judge.checkEmpty(x.host)
-	if !x.judge.newest().Hosts[x.name].GetPower().GetByOperator() {
+	if !x.switchedByHand.Load() {
 		x.count(ownStandbys)
 	}
 	x.tasks.Go(func() {
@@ -117,7 +127,7 @@ func (t toolstack) PowerOff(context.Context) error {
 	return nil
 }
 
-func (b *bmcs) switchOn(name string, d *dice, own bool) {
+func (b *bmcs) switchOn(name string, d *dice) {
 	b.mutex.Lock()
 	defer b.mutex.Unlock()
 	restore := b.restore[name]
@@ -125,7 +135,7 @@ func (b *bmcs) switchOn(name string, d *dice, own bool) {
 		return
 	}
 	b.tell("the BMC switches %s on", name)
-	if own {
+	if !b.host(name).switchedByHand.Swap(false) {
 		b.count(ownWakes)
 	}
 	delete(b.restore, name)
@@ -152,6 +162,7 @@ func (j *judge) checkEmpty(h *host) {
 
 func (o *operator) setPower(host string, on bool) {
 	if _, leader := o.leader(); leader != nil {
+		o.host(host).switchedByHand.Store(true)
 		o.ask(fmt.Sprintf("power %s on=%t", host, on), func(ctx context.Context, _ api) error {
 			return only(leader.PowerAPI().SetPower(ctx, &pb.SetPowerRequest{Host: host, On: &on}))
 		})
@@ -160,7 +171,6 @@ func (o *operator) setPower(host string, on bool) {
 
 // proveWaking switches the empty hosts off and on before the storm, and then opts all hosts in.
 func (o *operator) proveWaking() {
-	defer o.stormy.Store(true)
 	if !o.saving {
 		return
 	}
@@ -203,7 +213,7 @@ func (o *operator) restorePower() {
 		return
 	}
 	for _, host := range leader.View().Hosts() {
-		if step := host.Standby.GetStep(); host.Stale && (step == pb.PowerStep_POWER_STEP_UNSPECIFIED || step == pb.PowerStep_POWER_STEP_OFF && host.Standby.Failure != "") {
+		if step := host.Standby.GetStep(); host.Stale && !o.host(host.Name).lost.Load() && (step == pb.PowerStep_POWER_STEP_UNSPECIFIED || step == pb.PowerStep_POWER_STEP_OFF && host.Standby.Failure != "") {
 			o.setPower(host.Name, true)
 		}
 	}

@@ -87,13 +87,18 @@ func (t toolstack) xl(ctx context.Context, command string, effect func() error) 
 	return err
 }
 
-func (t toolstack) onDomain(ctx context.Context, command string, id xenctl.DomainID, effect func(context.Context, xenctl.DomainID) error) error {
+// guest is zero for a domain that is gone.
+func (t toolstack) guest(id xenctl.DomainID) sim.Truth {
 	for _, guest := range t.run.xen.Guests() {
 		if guest.ID == id {
-			command += " " + guest.Name
+			return guest
 		}
 	}
-	return t.xl(ctx, command, func() error { t.touch(ctx, id); return effect(ctx, id) })
+	return sim.Truth{}
+}
+
+func (t toolstack) onDomain(ctx context.Context, command string, id xenctl.DomainID, effect func(context.Context, xenctl.DomainID) error) error {
+	return t.xl(ctx, command+" "+t.guest(id).Name, func() error { t.touch(ctx, id); return effect(ctx, id) })
 }
 
 func (t toolstack) Create(ctx context.Context, config xenctl.Definition) (id xenctl.DomainID, err error) {
@@ -112,7 +117,12 @@ func (t toolstack) Pause(ctx context.Context, id xenctl.DomainID) error {
 }
 
 func (t toolstack) Unpause(ctx context.Context, id xenctl.DomainID) error {
-	return t.onDomain(ctx, "unpause", id, t.run.xen.Unpause)
+	return t.onDomain(ctx, "unpause", id, func(ctx context.Context, id xenctl.DomainID) error {
+		if guest := t.guest(id); guest.State == xenctl.Paused {
+			t.run.judge.sawStart(guest.UUID, t.run.host)
+		}
+		return t.run.xen.Unpause(ctx, id)
+	})
 }
 
 func (t toolstack) Shutdown(ctx context.Context, id xenctl.DomainID) error {
@@ -138,6 +148,11 @@ func (t toolstack) migrate(ctx context.Context, source, target *host, end func(c
 	defer h.judge.check()
 	return end(sim.WithStepHook(ctx, func(step sim.Step) error {
 		h.judge.check()
+		for _, guest := range h.xen.Guests() {
+			if c := (copyAt{guest, h}); step == sim.ReceiverReleased && incoming(c) && h.judge.isSentTo(c) {
+				h.judge.sawStart(c.UUID, h)
+			}
+		}
 		err := h.trap(point(step), source, target)
 		wait.Sleep(power, h.diceOf(point(step), h.name).upTo(200*time.Millisecond))
 		sleepWhile(power, func() bool { return h.xlHung.Load() > 0 })
@@ -151,7 +166,10 @@ func (t toolstack) migrate(ctx context.Context, source, target *host, end func(c
 func (t toolstack) Send(ctx context.Context, id xenctl.DomainID, stream io.ReadWriteCloser) error {
 	return t.migrate(ctx, t.run.host, t.run.lastPeer(), func(ctx context.Context) error {
 		t.touch(ctx, id)
-		return t.run.xen.Send(ctx, id, meter{stream.(pretender), t.run.judge})
+		ended := t.run.judge.sawSend(t.guest(id).UUID, t.run.host, t.run.lastPeer())
+		err := t.run.xen.Send(ctx, id, meter{stream.(pretender), t.run.judge})
+		ended(err)
+		return err
 	})
 }
 
