@@ -18,15 +18,28 @@ import (
 	"github.com/vcsched/vcsched/xenctl/sim"
 )
 
+func TestAGuestThatCompressesNeedsAndIsChargedFewerBytes(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPair(t)
+		p.replace(sim.Guest{Packed: 0.25})
+		p.move.Allowance = gib + mib
+		p.begin()
+		wait(4 * time.Second)
+		if sent := p.source.wantEnd("closed COPY_NONE", ""); sent.Bytes/mib != 1024 || (sent.Bytes+sent.Saved)/mib != 4096 {
+			t.Errorf("the source says %v", sent)
+		}
+	})
+}
+
 func TestMigrationMovesTheGuestWithWhatIsKnownOfIt(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := newPair(t)
-		p.move.Allowance = 4 * gib
+		p.move.Allowance = 4*gib + mib
 		wait(time.Minute)
 		p.begin()
 		wait(4 * time.Second)
 		sent, received := p.source.wantEnd("closed COPY_NONE", ""), p.target.wantEnd("closed COPY_LIVE ran", "")
-		if sent.Bytes != 4*gib || received.Bytes != 4*gib {
+		if sent.Bytes/mib != 4096 || received.Bytes != sent.Bytes {
 			t.Errorf("sent %d bytes and received %d", sent.Bytes, received.Bytes)
 		}
 		p.source.wantGuests("")

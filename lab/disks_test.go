@@ -53,6 +53,18 @@ func shareDisks(t *testing.T, c *cluster) {
 	}
 }
 
+// move waits out refusals, which pass once the reports have caught up. A move that fails ends the test.
+func (c *cluster) move(t *testing.T, guest string, target *lab.Host) {
+	t.Helper()
+	eventually(t, "the move to be accepted", func() error {
+		output, err := c.try("vm", "migrate", guest, target.Name)
+		if !strings.Contains(output, "cannot move") {
+			must(t, err)
+		}
+		return err
+	})
+}
+
 // testHandover moves a guest to and fro while it writes, and never flushes, a disk of each back end.
 func testHandover(t *testing.T, c *cluster, kind string, moves int) {
 	defer eachHost(t, c.Lab, func(h *lab.Host) error { return h.DestroyGuests(t.Context()) })
@@ -89,13 +101,7 @@ func testHandover(t *testing.T, c *cluster, kind string, moves int) {
 	for move := 1; move <= moves; move++ {
 		target := c.Hosts[move%2]
 		earlier := len(target.DiskChecks(kind))
-		eventually(t, "the move to be accepted", func() error {
-			output, err := c.try("vm", "migrate", kind, target.Name)
-			if !strings.Contains(output, "cannot move") { // only a refusal may pass, once the reports have caught up
-				must(t, err)
-			}
-			return err
-		})
+		c.move(t, kind, target)
 		if !expectWhole(target, earlier) {
 			break
 		}

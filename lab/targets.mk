@@ -3,7 +3,7 @@ XEN ?= 4.17
 HOSTS ?= credit,credit2
 export XEN
 
-.PHONY: lab-tools lab-image lab test-xen test-xen-faults test-xen-operations test-xen-sharing test-xen-surge test-xen-install test-xen-hosts test-xen-disks test-xen-memory test-xen-power
+.PHONY: bench-compression lab-tools lab-image lab test-xen test-xen-faults test-xen-operations test-xen-sharing test-xen-surge test-xen-install test-xen-hosts test-xen-disks test-xen-memory test-xen-power
 
 lab-tools: ## Install what the Xen lab needs
 	apt-get update -qq
@@ -47,3 +47,8 @@ test-xen-memory: ## Measure and balloon Linux guests on emulated Xen
 
 test-xen-power: ## Switch hosts off, wake them and fence them through IPMI on emulated Xen
 	$(LAB_TEST) '^(TestBMC|TestPower)$$'
+
+bench-compression: ## Measure compressed moves on emulated Xen, and then time that guest's memory over a link
+	mkdir -p bin
+	$(LAB_TEST) '^TestCompression$$' -keep-image $(CURDIR)/bin/guest-memory
+	go test ./agent/internal/migrate -run '^$$' -bench Move -benchtime 10x -image $(CURDIR)/bin/guest-memory

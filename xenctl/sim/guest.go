@@ -31,7 +31,9 @@ type Guest struct {
 	Kernel   Kernel
 	Workload Workload
 	// Dirty is the share of its memory that a migration has to copy again.
-	Dirty   float64
+	Dirty float64
+	// Packed is the share of their size to which its pages compress, 1 by default.
+	Packed  float64
 	Service xenctl.Service
 	// Teardown is how long its old domain stays listed at a reboot, and BootMenu how long the new one then waits without memory.
 	Teardown, BootMenu time.Duration
@@ -80,7 +82,7 @@ func newDomain(g Guest, now time.Time) *domain {
 		}
 	}
 	g.MaxVCPUs = max(g.MaxVCPUs, g.VCPUs)
-	g.Memory = cmp.Or(g.Memory, 1<<30)
+	g.Memory, g.Packed = cmp.Or(g.Memory, 1<<30), cmp.Or(g.Packed, 1)
 	g.Params.Weight = cmp.Or(g.Params.Weight, xenctl.DefaultWeight)
 	g.Config.Type = cmp.Or(g.Config.Type, "pvh")
 	g.Config.Footprint = max(g.Config.Footprint, g.Memory)

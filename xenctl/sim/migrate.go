@@ -54,13 +54,13 @@ type outgoing struct {
 
 // pretender is a stream that can count, pace and limit memory that is left out of it.
 type pretender interface {
-	// Pretend counts up to n bytes as having crossed, and returns how many.
-	Pretend(n int) (int, error)
+	// Pretend counts up to n bytes as having crossed in a share of their size, and returns how many.
+	Pretend(n int, share float64) (int, error)
 }
 
-func pretend(stream any, n int) (int, error) {
+func pretend(stream any, n int, share float64) (int, error) {
 	if p, ok := stream.(pretender); ok && n > 0 {
-		return p.Pretend(n)
+		return p.Pretend(n, share)
 	}
 	return n, nil
 }

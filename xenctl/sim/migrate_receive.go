@@ -107,13 +107,15 @@ func (h *Host) receiveHeader(stream io.Reader) (xenctl.DomainID, string, error) 
 }
 
 func (h *Host) receiveMemory(ctx context.Context, id xenctl.DomainID, stream io.Reader) error {
+	var packed float64
+	_ = h.read(ctx, id, func(d *domain, _ time.Time) error { packed = d.Packed; return nil }) // the last record finds a copy that is gone
 	for {
 		kind, body, err := readRecord(stream)
 		if err != nil {
 			return err
 		}
 		if kind == pagesRecord && len(body) == 8 {
-			_, _ = pretend(stream, int(binary.BigEndian.Uint64(body)))
+			_, _ = pretend(stream, int(binary.BigEndian.Uint64(body)), packed)
 		}
 		if kind != finalRecord {
 			continue

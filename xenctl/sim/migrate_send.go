@@ -84,7 +84,7 @@ func (h *Host) sendGuest(ctx context.Context, id xenctl.DomainID, head header, s
 		return errors.New("failed to enable logdirty")
 	}
 	bytes := int(float64(guest.Memory) * (1 + guest.Dirty))
-	if err := h.sendPages(ctx, bytes-2*recordOverhead-len(text)-binary.Size(counters{}), stream); err != nil {
+	if err := h.sendPages(ctx, bytes-2*recordOverhead-len(text)-binary.Size(counters{}), guest.Packed, stream); err != nil {
 		return err
 	}
 	if err := reach(ctx, SenderCopying); err != nil {
@@ -112,14 +112,14 @@ func (h *Host) sendGuest(ctx context.Context, id xenctl.DomainID, head header, s
 }
 
 // sendPages sends records that stand for so many bytes, themselves included.
-func (h *Host) sendPages(ctx context.Context, bytes int, stream io.Writer) error {
+func (h *Host) sendPages(ctx context.Context, bytes int, packed float64, stream io.Writer) error {
 	step := max(pagesSize, int(float64(h.config.Bandwidth)*copyStep.Seconds()))
 	for bytes >= pagesSize {
 		began, want := time.Now(), min(bytes, step)
 		if bytes-want < pagesSize {
 			want = bytes
 		}
-		n, err := pretend(stream, want-pagesSize)
+		n, err := pretend(stream, want-pagesSize, packed)
 		if err != nil {
 			return err
 		}

@@ -51,6 +51,8 @@ type Cost struct {
 	CopyTime, Downtime time.Duration
 	// Shrink is how far below its size the guest crossed.
 	Shrink int64
+	// Saved is the bytes that compression kept off the link.
+	Saved int64 `json:",omitzero"`
 }
 
 // Order is how far an order has come.

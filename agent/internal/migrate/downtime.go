@@ -16,7 +16,7 @@ const downtimeGrain = 20 * time.Millisecond
 func (e *end) timeDowntime(s *stream, guest xenctl.DomainID, memory xenctl.Bytes) (result func() time.Duration) {
 	runs := func() bool {
 		// xl stops a guest only once it has sent all of its memory.
-		if s.bytes.Load() < int64(memory)*3/4 {
+		if e.memory.Load() < int64(memory)*3/4 {
 			return true
 		}
 		domains, err := e.Host.List(s.ctx)

@@ -1,6 +1,7 @@
 package migrate
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -44,8 +45,9 @@ type end struct {
 	ready atomic.Bool
 	// claimed is set by the first stream; there is no second.
 	claimed atomic.Bool
-	bytes   atomic.Int64
-	held    atomic.Int32 // a pb.Copy
+	// bytes counts what has crossed the link, and memory what the source has sent before compression.
+	bytes, memory atomic.Int64
+	held          atomic.Int32 // a pb.Copy
 	// cost is set by a send that succeeds.
 	cost journal.Cost
 }
@@ -67,6 +69,12 @@ func (e *end) edit(change func(*journal.Migration)) func(*journal.Records) {
 		change(&record)
 		r.Migrations[e.id] = record
 	}
+}
+
+// limits are the directive's, with the move's own deadline.
+func (e *end) limits(m *pb.Migration) *pb.MigrationLimits {
+	all := e.Journal.Read().Directive.GetLimits()
+	return &pb.MigrationLimits{Bandwidth: all.GetBandwidth(), IdleTimeout: all.GetIdleTimeout(), Deadline: cmp.Or(m.Deadline, all.GetDeadline())}
 }
 
 func (e *end) key(kind string) trouble.Key { return trouble.Key{Kind: kind, Subject: fmt.Sprint(e.id)} }
@@ -143,6 +151,7 @@ func (e *end) status(record journal.Migration) *pb.MigrationStatus {
 	}
 	if cost := record.Cost; cost.CopyTime > 0 {
 		status.CopyTime, status.Downtime, status.Shrink = durationpb.New(cost.CopyTime), durationpb.New(cost.Downtime), cost.Shrink
+		status.Saved = cost.Saved
 	}
 	return status
 }

@@ -15,7 +15,7 @@ import (
 )
 
 // A stream opens with a header from the source and an answer from the target, and is
-// the toolstack's from then on. Each is a frame: the magic, a 16-bit length and a body.
+// the toolstack's from then on, in the blocks of packing.go. Each is a frame: the magic, a 16-bit length and a body.
 // A header's body is the migration's 64-bit id and a Carried. An answer's is the
 // reason for a refusal, or empty.
 const (

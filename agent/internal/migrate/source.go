@@ -48,13 +48,13 @@ func (e *end) send(ctx context.Context, m *pb.Migration) error {
 		return err
 	}
 	e.logger.Info("sending", "name", m.VmName, "target", m.Target)
-	limits := e.Journal.Read().Directive.GetLimits()
-	s := newStream(ctx, conn, streamConfig{sending: true, limits: limits, allowance: m.Allowance, bytes: &e.bytes})
+	s := newStream(ctx, conn, streamConfig{sending: true, limits: e.limits(m), allowance: m.Allowance, bytes: &e.bytes})
 	hold.Guard(s.cut)
 	downtime := e.timeDowntime(s, guest, copies[0].Memory-hold.Shrink)
-	err = e.overStream(s, m, func(ctx context.Context) error { return e.Host.Xen.Send(ctx, guest, s) })
+	packed := &packer{wire: s, memory: &e.memory, thrifty: m.Allowance > 0 && m.Allowance < 2*m.Footprint}
+	err = e.overStream(s, m, func(ctx context.Context) error { return e.Host.Xen.Send(ctx, guest, packed) })
 	if stopped := downtime(); err == nil {
-		e.cost = journal.Cost{CopyTime: s.lastActive().Sub(s.began), Downtime: stopped, Shrink: int64(hold.Shrink)}
+		e.cost = journal.Cost{CopyTime: s.lastActive().Sub(s.began), Downtime: stopped, Shrink: int64(hold.Shrink), Saved: max(0, e.memory.Load()-e.bytes.Load())}
 	}
 	return err
 }

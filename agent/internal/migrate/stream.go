@@ -30,7 +30,7 @@ type streamConfig struct {
 	limits  *pb.MigrationLimits
 	// allowance is the most that may be sent; 0 is no limit.
 	allowance int64
-	// bytes counts the guest's data.
+	// bytes counts the guest's data, as it crosses the link.
 	bytes *atomic.Int64
 }
 
@@ -172,7 +172,7 @@ func (s *stream) watched(n int, err error) (int, error) {
 	return n, err
 }
 
-// Pretend lets a simulated host count up to n bytes as having crossed, and returns how many.
+// Pretend counts up to n bytes of a simulated guest as having crossed, and returns how many.
 func (s *stream) Pretend(n int) (int, error) {
 	var err error
 	if s.sending {

@@ -92,9 +92,9 @@ func (e *end) receive(ctx context.Context, m *pb.Migration) error {
 		return err
 	}
 	e.logger.Info("receiving", "name", m.VmName, "source", m.Source)
-	s := newStream(ctx, in.conn, streamConfig{limits: e.Journal.Read().Directive.GetLimits(), bytes: &e.bytes})
+	s := newStream(ctx, in.conn, streamConfig{limits: e.limits(m), bytes: &e.bytes})
 	return e.overStream(s, m, func(ctx context.Context) error {
-		return e.Host.Xen.Receive(ctx, xenctl.Owner(guest.GetOwner()), s, func() error { return e.openGate(ctx, guest.GetDisks()) })
+		return e.Host.Xen.Receive(ctx, xenctl.Owner(guest.GetOwner()), &unpacker{wire: s, left: mostMemory(m.Footprint)}, func() error { return e.openGate(ctx, guest.GetDisks()) })
 	})
 }
 

@@ -185,7 +185,7 @@ func (t toolstack) Quiesce(ctx context.Context) error { return t.wait(ctx, &t.ru
 
 type pretender interface {
 	io.ReadWriteCloser
-	Pretend(n int) (int, error)
+	Pretend(n int, share float64) (int, error)
 }
 
 // meter counts the memory that a source sends, apart from the agent's own count.
@@ -194,9 +194,9 @@ type meter struct {
 	judge *judge
 }
 
-func (m meter) Pretend(n int) (int, error) {
-	n, err := m.pretender.Pretend(n)
-	m.judge.sawSent(int64(n))
+func (m meter) Pretend(n int, share float64) (int, error) {
+	n, err := m.pretender.Pretend(n, share)
+	m.judge.sawSent(int64(float64(n) * share))
 	return n, err
 }
 

@@ -112,9 +112,9 @@ type Migration struct {
 	Footprint int64 `protobuf:"varint,8,opt,name=footprint,proto3" json:"footprint,omitempty"`
 	// The bytes that the move is expected to send.
 	Estimate int64 `protobuf:"varint,9,opt,name=estimate,proto3" json:"estimate,omitempty"`
-	// The bytes reserved from the budget. The source gives up rather than send more. 0 is no limit.
+	// The bytes that the budget granted it when it started. The source gives up rather than send more. 0 is no limit.
 	Allowance int64 `protobuf:"varint,10,opt,name=allowance,proto3" json:"allowance,omitempty"`
-	// The bytes that crossed: in the log once it has ended, in the API as it goes.
+	// The bytes that crossed the link: in the log once it has ended, in the API as it goes.
 	Bytes  int64  `protobuf:"varint,11,opt,name=bytes,proto3" json:"bytes,omitempty"`
 	Reason string `protobuf:"bytes,12,opt,name=reason,proto3" json:"reason,omitempty"`
 	// Why it failed, or what it waits for.
@@ -139,7 +139,15 @@ type Migration struct {
 	// The target has no room at full sizes. It reserves footprint less shrink, and may shrink its guests for that.
 	Tight bool `protobuf:"varint,61,opt,name=tight,proto3" json:"tight,omitempty"`
 	// For how long the guest ran nowhere, at most, once the move is done.
-	Downtime      *durationpb.Duration `protobuf:"bytes,62,opt,name=downtime,proto3" json:"downtime,omitempty"`
+	Downtime *durationpb.Duration `protobuf:"bytes,62,opt,name=downtime,proto3" json:"downtime,omitempty"`
+	// The bytes that compression kept off the link, once it has ended. They are not among bytes.
+	Saved int64 `protobuf:"varint,30,opt,name=saved,proto3" json:"saved,omitempty"`
+	// How long it may copy; set when it starts.
+	Deadline *durationpb.Duration `protobuf:"bytes,31,opt,name=deadline,proto3" json:"deadline,omitempty"`
+	// The cluster's clock when its stream was known to be over. From then on the budget counts its bytes, and not its allowance.
+	ChargedSince *durationpb.Duration `protobuf:"bytes,32,opt,name=charged_since,json=chargedSince,proto3" json:"charged_since,omitempty"`
+	// It may pass the budget, to which it is still charged.
+	IgnoreBudget  bool `protobuf:"varint,33,opt,name=ignore_budget,json=ignoreBudget,proto3" json:"ignore_budget,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -342,12 +350,40 @@ func (x *Migration) GetDowntime() *durationpb.Duration {
 	return nil
 }
 
+func (x *Migration) GetSaved() int64 {
+	if x != nil {
+		return x.Saved
+	}
+	return 0
+}
+
+func (x *Migration) GetDeadline() *durationpb.Duration {
+	if x != nil {
+		return x.Deadline
+	}
+	return nil
+}
+
+func (x *Migration) GetChargedSince() *durationpb.Duration {
+	if x != nil {
+		return x.ChargedSince
+	}
+	return nil
+}
+
+func (x *Migration) GetIgnoreBudget() bool {
+	if x != nil {
+		return x.IgnoreBudget
+	}
+	return false
+}
+
 var File_vcsched_v1_migration_proto protoreflect.FileDescriptor
 
 const file_vcsched_v1_migration_proto_rawDesc = "" +
 	"\n" +
 	"\x1avcsched/v1/migration.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x83\x06\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb5\a\n" +
 	"\tMigration\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x17\n" +
 	"\avm_uuid\x18\x02 \x01(\tR\x06vmUuid\x12\x17\n" +
@@ -374,7 +410,11 @@ const file_vcsched_v1_migration_proto_rawDesc = "" +
 	"\tcopy_time\x18\x15 \x01(\v2\x19.google.protobuf.DurationR\bcopyTime\x12\x16\n" +
 	"\x06shrink\x18< \x01(\x03R\x06shrink\x12\x14\n" +
 	"\x05tight\x18= \x01(\bR\x05tight\x125\n" +
-	"\bdowntime\x18> \x01(\v2\x19.google.protobuf.DurationR\bdowntime*\xba\x01\n" +
+	"\bdowntime\x18> \x01(\v2\x19.google.protobuf.DurationR\bdowntime\x12\x14\n" +
+	"\x05saved\x18\x1e \x01(\x03R\x05saved\x125\n" +
+	"\bdeadline\x18\x1f \x01(\v2\x19.google.protobuf.DurationR\bdeadline\x12>\n" +
+	"\rcharged_since\x18  \x01(\v2\x19.google.protobuf.DurationR\fchargedSince\x12#\n" +
+	"\rignore_budget\x18! \x01(\bR\fignoreBudget*\xba\x01\n" +
 	"\x05Phase\x12\x15\n" +
 	"\x11PHASE_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fPHASE_QUEUED\x10\x01\x12\x13\n" +
@@ -413,11 +453,13 @@ var file_vcsched_v1_migration_proto_depIdxs = []int32{
 	3, // 2: vcsched.v1.Migration.phase_since:type_name -> google.protobuf.Duration
 	3, // 3: vcsched.v1.Migration.copy_time:type_name -> google.protobuf.Duration
 	3, // 4: vcsched.v1.Migration.downtime:type_name -> google.protobuf.Duration
-	5, // [5:5] is the sub-list for method output_type
-	5, // [5:5] is the sub-list for method input_type
-	5, // [5:5] is the sub-list for extension type_name
-	5, // [5:5] is the sub-list for extension extendee
-	0, // [0:5] is the sub-list for field type_name
+	3, // 5: vcsched.v1.Migration.deadline:type_name -> google.protobuf.Duration
+	3, // 6: vcsched.v1.Migration.charged_since:type_name -> google.protobuf.Duration
+	7, // [7:7] is the sub-list for method output_type
+	7, // [7:7] is the sub-list for method input_type
+	7, // [7:7] is the sub-list for extension type_name
+	7, // [7:7] is the sub-list for extension extendee
+	0, // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_migration_proto_init() }

@@ -185,9 +185,11 @@ type MigrationStatus struct {
 	Error string `protobuf:"bytes,7,opt,name=error,proto3" json:"error,omitempty"`
 	// Source, after a stream that succeeded: how long that took, for how much of it the guest was
 	// stopped, and how far below its size the guest was.
-	CopyTime      *durationpb.Duration `protobuf:"bytes,60,opt,name=copy_time,json=copyTime,proto3" json:"copy_time,omitempty"`
-	Downtime      *durationpb.Duration `protobuf:"bytes,61,opt,name=downtime,proto3" json:"downtime,omitempty"`
-	Shrink        int64                `protobuf:"varint,62,opt,name=shrink,proto3" json:"shrink,omitempty"`
+	CopyTime *durationpb.Duration `protobuf:"bytes,60,opt,name=copy_time,json=copyTime,proto3" json:"copy_time,omitempty"`
+	Downtime *durationpb.Duration `protobuf:"bytes,61,opt,name=downtime,proto3" json:"downtime,omitempty"`
+	Shrink   int64                `protobuf:"varint,62,opt,name=shrink,proto3" json:"shrink,omitempty"`
+	// Source: the bytes that compression has kept off the link.
+	Saved         int64 `protobuf:"varint,30,opt,name=saved,proto3" json:"saved,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -288,6 +290,13 @@ func (x *MigrationStatus) GetDowntime() *durationpb.Duration {
 func (x *MigrationStatus) GetShrink() int64 {
 	if x != nil {
 		return x.Shrink
+	}
+	return 0
+}
+
+func (x *MigrationStatus) GetSaved() int64 {
+	if x != nil {
+		return x.Saved
 	}
 	return 0
 }
@@ -440,7 +449,7 @@ const file_vcsched_v1_progress_proto_rawDesc = "" +
 	"\x06orders\x18\x03 \x03(\v2\x17.vcsched.v1.OrderStatusR\x06orders\x12\x12\n" +
 	"\x04term\x18\x04 \x01(\x04R\x04term\x12\x1a\n" +
 	"\brevision\x18\x05 \x01(\x04R\brevision\x126\n" +
-	"\bshutdown\x18d \x01(\v2\x1a.vcsched.v1.ShutdownStatusR\bshutdown\"\xca\x02\n" +
+	"\bshutdown\x18d \x01(\v2\x1a.vcsched.v1.ShutdownStatusR\bshutdown\"\xe0\x02\n" +
 	"\x0fMigrationStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +
 	"\x05ready\x18\x02 \x01(\bR\x05ready\x12\x16\n" +
@@ -452,7 +461,8 @@ const file_vcsched_v1_progress_proto_rawDesc = "" +
 	"\x05error\x18\a \x01(\tR\x05error\x126\n" +
 	"\tcopy_time\x18< \x01(\v2\x19.google.protobuf.DurationR\bcopyTime\x125\n" +
 	"\bdowntime\x18= \x01(\v2\x19.google.protobuf.DurationR\bdowntime\x12\x16\n" +
-	"\x06shrink\x18> \x01(\x03R\x06shrink\"o\n" +
+	"\x06shrink\x18> \x01(\x03R\x06shrink\x12\x14\n" +
+	"\x05saved\x18\x1e \x01(\x03R\x05saved\"o\n" +
 	"\vOrderStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x14\n" +

@@ -1,0 +1,192 @@
+package migrate
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"sync/atomic"
+	"time"
+
+	"github.com/klauspost/compress/s2"
+
+	"github.com/vcsched/vcsched/internal/format/units"
+)
+
+// What the source writes crosses in blocks: a 32-bit length, whose top bit says that the block
+// is compressed with S2, and that many bytes. The target's few answers cross as they are.
+const (
+	blockHeader = 4
+	packedBit   = 1 << 31
+	maxBlock    = 256 << 10
+	// leastBlock spares the codec the headers of the toolstack's records.
+	leastBlock = 4 << 10
+	// maxSkip is how many blocks in a row go untried once memory has proved incompressible.
+	maxSkip = 32
+	// packingShare is the part of one CPU that compression may take, and packingBurst how far it may run ahead of that.
+	packingShare = 0.5
+	packingBurst = 20 * time.Millisecond
+)
+
+// mostMemory bounds what a stream may expand to. xl sends each page at most six times, with lists of pages.
+func mostMemory(footprint int64) int64 { return 7*footprint + 64*units.MiB }
+
+// wire is a stream as the packing sees it.
+type wire interface {
+	io.ReadWriteCloser
+	Pretend(n int) (int, error)
+}
+
+// packer is the source's side of a stream. It compresses a block if that saves bytes, and as far as its share of the CPU goes.
+type packer struct {
+	wire
+	// thrifty says that the move has few bytes to spare, so it waits for the CPU rather than send a block as it is.
+	thrifty bool
+	// memory counts the bytes that were written, before compression.
+	memory *atomic.Int64
+
+	buffer []byte
+	// skip is the number of blocks that are still to go untried, and backoff that after the next miss.
+	skip, backoff int
+	// paid is when compression will have kept to its share.
+	paid time.Time
+}
+
+// Write implements io.Writer. It holds nothing back.
+func (p *packer) Write(data []byte) (written int, err error) {
+	for written < len(data) && err == nil {
+		block := data[written:min(len(data), written+maxBlock)]
+		if frame := p.pack(block); frame != nil {
+			_, err = p.wire.Write(frame)
+		} else if _, err = p.wire.Write(binary.BigEndian.AppendUint32(nil, uint32(len(block)))); err == nil {
+			_, err = p.wire.Write(block)
+		}
+		if err == nil {
+			written += len(block)
+			p.memory.Add(int64(len(block)))
+		}
+	}
+	return written, err
+}
+
+// pack returns a compressed block with its header, or nil if the block is to cross as it is.
+func (p *packer) pack(block []byte) []byte {
+	ahead := max(0, time.Until(p.paid)) - packingBurst
+	switch {
+	case len(block) < leastBlock:
+		return nil
+	case p.thrifty:
+		time.Sleep(ahead)
+	case p.skip > 0:
+		p.skip--
+		return nil
+	case ahead > 0:
+		return nil
+	}
+	if p.buffer == nil {
+		p.buffer = make([]byte, blockHeader+s2.MaxEncodedLen(maxBlock))
+	}
+	began := time.Now()
+	size := len(s2.Encode(p.buffer[blockHeader:], block))
+	p.paid = began.Add(max(0, p.paid.Sub(began)) + time.Duration(float64(time.Since(began))/packingShare))
+	if size > len(block)*7/8 {
+		p.skip, p.backoff = p.backoff, min(2*p.backoff+1, maxSkip)
+		return nil
+	}
+	p.backoff = 0
+	binary.BigEndian.PutUint32(p.buffer, packedBit|uint32(size))
+	return p.buffer[:blockHeader+size]
+}
+
+// Pretend lets a simulated host count up to n bytes of memory as having crossed in a share of their size, and returns how many.
+func (p *packer) Pretend(n int, share float64) (int, error) {
+	n, err := pretend(p.wire, n, share)
+	p.memory.Add(int64(n))
+	return n, err
+}
+
+func pretend(w wire, n int, share float64) (int, error) {
+	want := int(math.Ceil(float64(n) * share))
+	got, err := w.Pretend(want)
+	if got < want {
+		n = int(float64(got) / share)
+	}
+	return n, err
+}
+
+// unpacker is the target's side of a stream.
+type unpacker struct {
+	wire
+	// left is how much more the stream may expand to.
+	left int64
+
+	// plain is what is left to read of a block that crosses as it is, and unpacked of one that was compressed.
+	plain                    int
+	packed, buffer, unpacked []byte
+}
+
+// Read implements io.Reader. It reads no further than the block that it is asked for.
+func (u *unpacker) Read(data []byte) (n int, err error) {
+	for u.plain == 0 && len(u.unpacked) == 0 {
+		if err := u.nextBlock(); err != nil {
+			return 0, err
+		}
+	}
+	if u.plain > 0 {
+		n, err = u.wire.Read(data[:min(len(data), u.plain)])
+		u.plain -= n
+		return n, err
+	}
+	n = copy(data, u.unpacked)
+	u.unpacked = u.unpacked[n:]
+	return n, nil
+}
+
+func (u *unpacker) nextBlock() error {
+	var header [blockHeader]byte
+	if _, err := io.ReadFull(u.wire, header[:]); err != nil {
+		return err
+	}
+	word := binary.BigEndian.Uint32(header[:])
+	size := int(word &^ packedBit)
+	if size > maxBlock {
+		return fmt.Errorf("a block of %d bytes is over the limit of %d", size, maxBlock)
+	}
+	if word&packedBit == 0 {
+		if err := u.admit(size); err != nil {
+			return err
+		}
+		u.plain = size
+		return nil
+	}
+	if u.packed == nil {
+		u.packed, u.buffer = make([]byte, maxBlock), make([]byte, maxBlock)
+	}
+	packed := u.packed[:size]
+	if _, err := io.ReadFull(u.wire, packed); err != nil {
+		return err
+	}
+	// The codec would allocate whatever a block claims.
+	if size, err := s2.DecodedLen(packed); err != nil || size > maxBlock {
+		return fmt.Errorf("a compressed block is damaged, or expands past %d bytes", maxBlock)
+	}
+	unpacked, err := s2.Decode(u.buffer, packed)
+	if err == nil {
+		err = u.admit(len(unpacked))
+	}
+	if err == nil {
+		u.unpacked = unpacked
+	}
+	return err
+}
+
+func (u *unpacker) admit(size int) error {
+	if u.left -= int64(size); u.left < 0 {
+		return errors.New("the stream expands past all that a guest of this size can send")
+	}
+	return nil
+}
+
+// Pretend is as for a packer.
+func (u *unpacker) Pretend(n int, share float64) (int, error) { return pretend(u.wire, n, share) }
