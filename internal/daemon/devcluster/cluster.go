@@ -193,7 +193,7 @@ func (c *Cluster) addAgent(enrolment *membership.Enrolment, folder string) {
 	name, inner := enrolment.Credentials().Name, c.config.Agent
 	inner.Hypervisor = c.config.Hypervisors[name]
 	if inner.Hypervisor == nil {
-		inner.Hypervisor, inner.NewHost = c.hosts[name], true
+		inner.Hypervisor, inner.NewHost = machine{c.hosts[name], c, name}, true
 	}
 	if c.config.Dir != "" {
 		inner.Dir = filepath.Join(c.config.Dir, folder)

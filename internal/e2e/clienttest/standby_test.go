@@ -5,7 +5,6 @@ package clienttest
 import (
 	"context"
 	"net/http"
-	"sync"
 	"testing"
 
 	"github.com/vcsched/vcsched/controller"
@@ -17,15 +16,11 @@ import (
 )
 
 // plugs are the BMCs of a dev cluster's hosts.
-type plugs struct {
-	cluster *devcluster.Cluster
-	off     sync.Map
-}
+type plugs struct{ cluster *devcluster.Cluster }
 
 func (*plugs) Has(string) bool { return true }
 
 func (p *plugs) Switch(_ context.Context, host string, on bool) error {
-	p.off.Store(host, !on)
 	if on {
 		return p.cluster.Restart(host)
 	}
@@ -33,8 +28,7 @@ func (p *plugs) Switch(_ context.Context, host string, on bool) error {
 }
 
 func (p *plugs) IsOn(_ context.Context, host string) (bool, error) {
-	off, _ := p.off.Load(host)
-	return off != true, nil
+	return p.cluster.Agent(host) != nil, nil
 }
 
 func TestStandby(t *testing.T) {
