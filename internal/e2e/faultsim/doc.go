@@ -3,10 +3,13 @@
 // docs/failures.md lists the guarantees that it checks.
 //
 // A seed fixes the cluster, the schedule of faults and commands, every chance on the network,
-// Raft's timers and the UUIDs. It does not fix the order of goroutines that wake at one instant,
-// so runs of one seed can part ways. The first failure therefore prints its story. To see one again:
+// Raft's timers and the UUIDs. A plain go test still leaves the order of selects, of maps and of
+// timers that fire together to chance, so its first failure prints its story. The script exact
+// takes that chance out of Go's runtime, and there a seed tells the same story every time, alone or after others:
 //
-//	go test ./internal/e2e/faultsim -run Seeds -first 1234 -seeds 1 -count 20 -cpu 1
+//	internal/e2e/faultsim/exact -run TestSeeds -first 1234 -seeds 1 -story -v
+//
+// make test-seeds uses that script.
 //
 // # The judge
 //

@@ -72,6 +72,7 @@ type world struct {
 
 // simulate runs one seed to its end. It must be called in a synctest bubble.
 func simulate(seed uint64, planted bug) *world {
+	collectNow()
 	script := newDice(seed, 1)
 	w := &world{story: story{began: time.Now(), counts: map[string]int{}}, seed: seed, bug: planted, allDice: map[string]*dice{}}
 	w.logger = w.newLogger()
