@@ -163,7 +163,7 @@ func TestRedundancyIsMendedOrAdvised(t *testing.T) {
 		w.expectRedundancy(false, "if h1 fails")
 		w.expectWords(w.overview().LastRound.Moves, "should it fail")
 		w.expect("advised", w.overview().LastRound.AdviceId != "", true)
-		w.set("mode=full")
+		w.set(hasty + "mode=full")
 		w.expectRedundancy(true, "")
 		time.Sleep(10 * time.Minute)
 		w.expect("moves in all", len(w.log.State().Migrations), 1)
@@ -181,7 +181,7 @@ func TestKeepingRedundancySplitsNoGroup(t *testing.T) {
 		w.must(w.rule("together abc a b c"))
 		w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "d", Pinned: new(true)}))
 		w.expectRedundancy(true, "")
-		w.set("mode=full")
+		w.set(hasty + "mode=full")
 		time.Sleep(5 * time.Minute)
 		w.expectPlacement("h1: a b c d; h2:; h3: large")
 		w.expectWords(w.explain(""), "(N+1)")
@@ -284,7 +284,7 @@ func TestTheRoomOfAHostThatHasJustFailedIsKept(t *testing.T) {
 }
 
 func TestTheRoomThatIsBeingMadeForARestartIsKept(t *testing.T) {
-	inWorld(t, "mode=full", func(w *world) {
+	inWorld(t, hasty+"mode=full budget=unlimited", func(w *world) {
 		w.addSized("h4", 14, "c:13")
 		h1, h2, h3 := cramped(w), w.host("h2"), w.host("h3")
 		w.restartAt("large:24576")

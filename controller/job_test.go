@@ -146,7 +146,7 @@ func TestNoTwoTasksWriteOneDisk(t *testing.T) {
 }
 
 func TestSmallJobsDoNotStarveALargeOne(t *testing.T) {
-	inWorld(t, "", func(w *world) {
+	inWorld(t, hasty, func(w *world) {
 		twoEmptyHosts(w)
 		w.submit("early", 2, 6)
 		w.submit("large", 2, 12)

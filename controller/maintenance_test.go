@@ -69,7 +69,7 @@ func TestOnlyASoftRuleGivesWayToADrain(t *testing.T) {
 }
 
 func TestADrainSparesSmallHostsAndReserves(t *testing.T) {
-	inWorld(t, "", func(w *world) {
+	inWorld(t, "budget=unlimited", func(w *world) {
 		w.addSized("h1", 512, "a:32", "b:32")
 		w.addSized("h2", 512, "c:32", "d:32")
 		w.addSized("h3", 64, "e:32")
@@ -107,7 +107,7 @@ func TestAPinThatExceptsDrainsHoldsForAllElse(t *testing.T) {
 		for _, vm := range []string{"a", "b"} {
 			w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: vm, Pinned: new(true), ExceptDrain: true}))
 		}
-		w.set("mode=full")
+		w.set(hasty + "mode=full")
 		settle()
 		w.refuses("it is pinned")(w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "a", Target: "h2"}))
 		w.setState("h1", draining)

@@ -161,7 +161,7 @@ func TestAMoveTeachesItsCost(t *testing.T) {
 }
 
 func TestAVMLeavesASqueezedHostOnceThereIsRoomElsewhere(t *testing.T) {
-	inWorld(t, "mode=full", func(w *world) {
+	inWorld(t, hasty+"mode=full", func(w *world) {
 		h1 := w.addSized("h1", 12, "a:8", "b:4")
 		settle()
 		a := w.letShrink(h1, 2)
@@ -175,7 +175,7 @@ func TestAVMLeavesASqueezedHostOnceThereIsRoomElsewhere(t *testing.T) {
 }
 
 func TestASourceThatLostCountTeachesNothing(t *testing.T) {
-	inWorld(t, "", func(w *world) {
+	inWorld(t, "budget=unlimited", func(w *world) {
 		h1, h2 := w.addSized("h1", 16, "a:4"), w.addSized("h2", 16)
 		w.do(func() { h1.HoldsMoves = true })
 		settle()

@@ -61,7 +61,7 @@ func (b *bmcs) Switch(ctx context.Context, name string, on bool) error {
 	return nil
 }
 
-const saving = "mode=full round_interval=5s standby_after=1m "
+const saving = hasty + "mode=full round_interval=5s standby_after=1m "
 
 // equip gives hosts a BMC, and opts them in.
 func (w *world) equip(hosts ...string) {

@@ -31,7 +31,7 @@ func TestWhatMoves(t *testing.T) {
 		"mode=full budget=1GiB": {0, "larger than the budget"},
 		"mode=full budget=3GiB": {1, "budget"},
 	} {
-		inWorld(t, settings, func(w *world) {
+		inWorld(t, hasty+settings, func(w *world) {
 			lopsided(w)
 			time.Sleep(time.Minute)
 			w.expect(settings, len(w.on("h2")), want.moved)
@@ -41,7 +41,7 @@ func TestWhatMoves(t *testing.T) {
 }
 
 func TestTheBudgetReturnsAfterItsWindow(t *testing.T) {
-	inWorld(t, "mode=full budget=3GiB budget_window=5m", func(w *world) {
+	inWorld(t, hasty+"mode=full budget=3GiB budget_window=5m", func(w *world) {
 		lopsided(w)
 		time.Sleep(4 * time.Minute)
 		w.expect("moved within the window", len(w.on("h2")), 1)
@@ -52,7 +52,7 @@ func TestTheBudgetReturnsAfterItsWindow(t *testing.T) {
 }
 
 func TestAQuietClusterWritesNothing(t *testing.T) {
-	inWorld(t, "mode=full", func(w *world) {
+	inWorld(t, hasty+"mode=full", func(w *world) {
 		lopsided(w)
 		time.Sleep(10 * time.Second)
 		w.submit("runs", 2, 2)
@@ -71,7 +71,7 @@ func TestASilentHostIsNeitherEmptyNorRobbed(t *testing.T) {
 			time.Sleep(5 * time.Second)
 			w.do(func() { w.host(silent).Silent = true })
 			time.Sleep(20 * time.Second)
-			w.set("mode=full")
+			w.set(hasty + "mode=full")
 			time.Sleep(5 * time.Minute)
 			w.expect("migrations", len(w.log.State().Migrations), 0)
 			w.expect("fenced", w.fenced, []string{})
@@ -96,7 +96,7 @@ func TestUnsafeMovesAreRefusedWithTheirReason(t *testing.T) {
 			vm.Disks, source.Shares = []*pb.Disk{{Target: "/v/a.img", Share: "nas:/v"}}, []string{"nas:/v"}
 		},
 	} {
-		inWorld(t, "mode=full shared_disks=/srv/vm", func(w *world) {
+		inWorld(t, hasty+"mode=full shared_disks=/srv/vm", func(w *world) {
 			h1, h2 := lopsided(w)
 			w.do(func() {
 				for _, vm := range h1.VMs {
@@ -112,7 +112,7 @@ func TestUnsafeMovesAreRefusedWithTheirReason(t *testing.T) {
 }
 
 func TestAdviceIsAppliedOnlyWhileItHolds(t *testing.T) {
-	inWorld(t, "", func(w *world) {
+	inWorld(t, hasty, func(w *world) {
 		h1, _ := lopsided(w)
 		need := func(cores float64) {
 			w.do(func() {
@@ -135,7 +135,7 @@ func TestAdviceIsAppliedOnlyWhileItHolds(t *testing.T) {
 }
 
 func TestAdviceForASurgeIsJudgedByTheLatestNeeds(t *testing.T) {
-	inWorld(t, "", func(w *world) {
+	inWorld(t, hasty, func(w *world) {
 		h1, _ := lopsided(w)
 		w.do(func() {
 			for _, vm := range h1.VMs {
@@ -151,7 +151,7 @@ func TestAdviceForASurgeIsJudgedByTheLatestNeeds(t *testing.T) {
 }
 
 func TestAPauseEndsByItself(t *testing.T) {
-	inWorld(t, "mode=full", func(w *world) {
+	inWorld(t, hasty+"mode=full", func(w *world) {
 		time.Sleep(3 * time.Second)
 		w.must(w.Pause(w.ctx, &pb.PauseRequest{Duration: durationpb.New(time.Minute)}))
 		lopsided(w)
@@ -197,7 +197,7 @@ func TestADrainKeepsNoReasonThatHasPassed(t *testing.T) {
 }
 
 func TestRedundancyReallyPacks(t *testing.T) {
-	inWorld(t, "", func(w *world) {
+	inWorld(t, hasty, func(w *world) {
 		// The others have 3 GiB free each: enough in all for three guests of 2 GiB, but not one by one.
 		w.addHost("h1", 4, "a", "b", "c")
 		h2, h3 := w.addHost("h2", 4), w.addHost("h3", 4)
@@ -223,7 +223,7 @@ func TestSettingsFollowAVMThatIsCreatedAgain(t *testing.T) {
 }
 
 func TestOneBrokenReportStopsNoRound(t *testing.T) {
-	inWorld(t, "mode=full", func(w *world) {
+	inWorld(t, hasty+"mode=full", func(w *world) {
 		lopsided(w)
 		h3 := w.addHost("h3", math.NaN(), "a2", "", "x")
 		w.do(func() {
@@ -242,7 +242,7 @@ func TestOneBrokenReportStopsNoRound(t *testing.T) {
 }
 
 func TestNoPriorityStopsARound(t *testing.T) {
-	inWorld(t, "mode=full", func(w *world) {
+	inWorld(t, hasty+"mode=full", func(w *world) {
 		lopsided(w)
 		w.addHost("h3", 2)
 		settle()

@@ -20,7 +20,7 @@ func TestRulesAreObeyedAndConflictsRefused(t *testing.T) {
 		w.refuses("no placement obeys")(w.rule("allowed c1 c --hosts=h1"))
 		w.refuses("no placement obeys")(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "c", Pinned: new(true)}))
 		w.expectWords(w.overview().Alerts, "rule ab is broken")
-		w.set("mode=full")
+		w.set(hasty + "mode=full")
 		time.Sleep(time.Minute)
 		w.expectPlacement("h1: a; h2: b c d")
 		w.expect("alerts", w.overview().Alerts, "[]")
@@ -30,7 +30,7 @@ func TestRulesAreObeyedAndConflictsRefused(t *testing.T) {
 }
 
 func TestAHardRuleThatCannotBeMetIsRefusedAndASoftOneSpreads(t *testing.T) {
-	inWorld(t, "mode=full", func(w *world) {
+	inWorld(t, hasty+"mode=full", func(w *world) {
 		w.addSized("h1", 64, "a:2", "b:2", "c:2", "d:2", "e:2", "f:2", "big:40")
 		w.addSized("h2", 16)
 		w.addSized("h3", 48, "large:30")
@@ -47,7 +47,7 @@ func TestAHardRuleThatCannotBeMetIsRefusedAndASoftOneSpreads(t *testing.T) {
 }
 
 func TestZones(t *testing.T) {
-	inWorld(t, "mode=full", func(w *world) {
+	inWorld(t, hasty+"mode=full", func(w *world) {
 		east := w.addSized("east1", 16, "a:2")
 		w.addSized("east2", 16, "b:2", "c:2")
 		w.addSized("west", 16)

@@ -56,7 +56,7 @@ func TestTiesRefuseAMove(t *testing.T) {
 			from.Boot = &pb.Boot{Autostarts: []*pb.Autostart{{Path: "/etc/xen/auto/x", Name: "renamed", Uuid: guest("a").Uuid}}}
 		},
 	} {
-		inWorld(t, "mode=full", func(w *world) {
+		inWorld(t, hasty+"mode=full", func(w *world) {
 			h1, h2 := w.addHost("h1", 2, "a"), w.addHost("h2", 2)
 			w.do(func() { tie(h1.VMs[0].Facts, h1, h2) })
 			time.Sleep(3 * time.Second)
@@ -150,7 +150,7 @@ func TestTwoWritersOrNamesakesRaiseAnAlert(t *testing.T) {
 }
 
 func TestAZombieHoldsNothingUp(t *testing.T) {
-	inWorld(t, "mode=full fence_after=20s", func(w *world) {
+	inWorld(t, hasty+"mode=full fence_after=20s", func(w *world) {
 		h1 := protected(w)
 		w.do(func() {
 			for _, h := range w.fleet.Hosts() {
@@ -323,7 +323,7 @@ func TestARestartMindsTheTiesInItsConfig(t *testing.T) {
 }
 
 func TestAnotherToolstacksGuest(t *testing.T) {
-	inWorld(t, "mode=full", func(w *world) {
+	inWorld(t, hasty+"mode=full", func(w *world) {
 		h1, h2 := w.addHost("h1", 1, "a", "b"), w.addHost("h2", 1)
 		w.do(func() {
 			owns(h1.VMs[0].Facts, "ganeti")
@@ -366,7 +366,7 @@ func TestAGuestThatGainsAnOwnerIsNeitherRestartedNorStopped(t *testing.T) {
 }
 
 func TestADrainNamesDom0Mem(t *testing.T) {
-	inWorld(t, "mode=full", func(w *world) {
+	inWorld(t, hasty+"mode=full", func(w *world) {
 		w.addHost("h1", 2, "a")
 		h2 := w.addHost("h2", 2)
 		w.do(func() { h2.Memory, h2.Facts.UnsizedDom0 = 128<<20, true })

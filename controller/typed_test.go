@@ -55,7 +55,7 @@ func TestTextGivesASubmitterNoMoreRights(t *testing.T) {
 }
 
 func TestNamesThatLookAlike(t *testing.T) {
-	inWorld(t, "mode=full", func(w *world) {
+	inWorld(t, hasty+"mode=full", func(w *world) {
 		w.addHost("h1", 8, "a", "c")
 		w.addHost("h2", 8, "b", "d")
 		w.addHost("h3", 8)

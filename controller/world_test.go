@@ -51,6 +51,9 @@ func inWorld(t *testing.T, settings string, test func(*world)) {
 	synctest.Test(t, func(t *testing.T) { test(newWorld(t, settings)) })
 }
 
+// hasty is for scenarios that watch the balancer, and would otherwise end before it had acted. The rest have the shipped settings.
+const hasty = "round_interval=2s hold_time=0s cooldown=1m "
+
 func newWorld(t testing.TB, settings string) *world {
 	w := &world{t: t, ctx: as(t.Context(), "root", identity.Administrator)}
 	w.fleet.Publish, w.bmcs = w.report, &bmcs{w, map[string]*bmc{}}
@@ -60,7 +63,7 @@ func newWorld(t testing.TB, settings string) *world {
 	w.must(nil, err)
 	w.must(nil, w.log.Bootstrap([]consensus.Member{{Name: "c1", Address: "c1"}}))
 	w.controller = controller.New(controller.Config{
-		Log: w.log, ClusterID: "test", Settings: w.parse("round_interval=2s hold_time=0s cooldown=1m budget=unlimited " + settings),
+		Log: w.log, ClusterID: "test", Settings: w.parse(settings),
 		BMCs: w.bmcs,
 		Dial: w.fleet.Dial,
 		Knock: func(_ context.Context, address string) (answers bool) {
