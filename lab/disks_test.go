@@ -39,13 +39,13 @@ wait
 `
 
 // shareDisks mounts the first host's export as /nfs on every host, with a block device over one of its files.
-// It makes both back ends slow to let a disk go, so that a move which relies on that gives stale reads.
+// It makes both back ends slow to let a disk go, and dom0 slow to write it out, so that a move which relies on either gives stale reads.
 func shareDisks(t *testing.T, c *cluster) {
 	on(t, c.Hosts[0], exportNFS)
 	must(t, os.WriteFile(filepath.Join(c.Share, "slow-qemu"), []byte(slowQEMU), 0o755))
 	for _, h := range c.Hosts {
 		on(t, h, `set -e; mkdir -p /nfs; modprobe nfsv4; mount -t nfs4 `+c.Hosts[0].Address+`:/ /nfs; losetup /dev/loop7 /nfs/device.img
-			sed -i '1a [ "$1" != remove ] || sleep 12' /etc/xen/scripts/block`)
+			sysctl -q vm.dirty_expire_centisecs=360000; sed -i '1a [ "$1" != remove ] || sleep 12' /etc/xen/scripts/block`)
 	}
 	c.retry(t, "set", "shared_disks=/dev/loop7")
 	for _, h := range c.Hosts {

@@ -25,9 +25,9 @@ func (s server) GetSettings(ctx context.Context, _ *pb.GetSettingsRequest) (*pb.
 	if err != nil {
 		return nil, err
 	}
-	response := &pb.GetSettingsResponse{Settings: v.Settings, Text: map[string]string{}}
+	response := &pb.GetSettingsResponse{Settings: v.ShownSettings(), Text: map[string]string{}}
 	for _, name := range settingtext.Names() {
-		response.Text[name] = settingtext.Get(v.Settings, name)
+		response.Text[name] = settingtext.Get(response.Settings, name)
 	}
 	return response, nil
 }

@@ -27,6 +27,9 @@ func Advance(e *edit.Editor) {
 	p := e.Picture()
 	for _, m := range p.Active {
 		step := step{e, p, m}
+		if enum.PastPreparing(m.Phase) {
+			step = step.charge()
+		}
 		switch m.Phase {
 		case pb.Phase_PHASE_PREPARING:
 			step.preparing()
@@ -67,6 +70,10 @@ func (s step) enter(phase pb.Phase, trouble string) *pb.Migration {
 }
 
 func (s step) age() time.Duration { return s.e.Now - s.m.PhaseSince.AsDuration() }
+
+func (s step) deadline() time.Duration {
+	return cmp.Or(s.m.Deadline, s.p.Settings.MigrationDeadline).AsDuration()
+}
 
 // fenced is the account of a host that is off. It may have run anything before that.
 var fenced = &pb.MigrationStatus{Closed: true, Copy: pb.Copy_COPY_NONE, MayHaveRun: true, Error: "the host was fenced"}
@@ -111,7 +118,7 @@ func (s step) preparing() {
 }
 
 func (s step) copying() {
-	deadline := s.p.Settings.MigrationDeadline.AsDuration()
+	deadline := s.deadline()
 	switch {
 	case s.account(s.m.Source).GetClosed() && s.account(s.m.Target).GetClosed():
 		s.settle()

@@ -30,8 +30,6 @@ func Commit(e *edit.Editor, p *picture.Picture, request Request) ([]*pb.Migratio
 	if why := WhyRefused(p, request); why != nil {
 		return nil, refusal.Conflict("%v", why)
 	}
-	cost, left := Cost(p, request.Moves), p.BudgetLeft()
-	limited := left >= 0 && !request.IgnoreBudget
 	var committed []*pb.Migration
 	plan := e.State.LastId + 1
 	for _, move := range request.Moves {
@@ -40,16 +38,7 @@ func Commit(e *edit.Editor, p *picture.Picture, request Request) ([]*pb.Migratio
 			Id: e.NextID(), Plan: plan, VmUuid: vm.UUID, VmName: vm.Report.Name, Source: move.Source, Target: move.Target,
 			Phase: pb.Phase_PHASE_QUEUED, PhaseSince: durationpb.New(e.Now), CommittedAt: timestamppb.Now(),
 			Footprint: vm.Footprint(), Estimate: vm.MoveCost(), Bridges: vm.Report.Facts.Bridges,
-			Shrink: vm.Shrinkable(), Tight: move.Tight, Reason: move.Reason, Requested: request.Requested,
-		}
-		if limited {
-			// The moves share what is left, so that together they cannot pass B.
-			spare := int64(float64(left-cost) * float64(m.Estimate) / float64(cost))
-			m.Allowance = m.Estimate + min(spare, picture.MaxByteRatio*m.Footprint)
-		}
-		// If the target falls silent, no report will show the guest, and its disks must still count as taken.
-		if disks := vm.Report.Facts.Disks; len(disks) > 0 {
-			e.VM(vm.UUID).Disks = disks
+			Shrink: vm.Shrinkable(), Tight: move.Tight, Reason: move.Reason, Requested: request.Requested, IgnoreBudget: request.IgnoreBudget,
 		}
 		e.State.Migrations[key(m.Id)] = m
 		committed = append(committed, m)
@@ -65,18 +54,25 @@ func WhyRefused(p *picture.Picture, request Request) *reason.Reason {
 	if p.Paused() {
 		return reason.PausedUntilResumed.With()
 	}
-	uuids := make([]string, len(request.Moves))
-	for i, move := range request.Moves {
-		uuids[i] = move.VmUuid
-	}
 	tight := slices.ContainsFunc(request.Moves, (*pb.Move).GetTight)
-	if why := model.ForCheck(p, model.Committed, tight, uuids...).WhyRefused(request.Moves); why != nil {
+	if why := model.ForCheck(p, model.Committed, tight, uuidsOf(request.Moves)...).WhyRefused(request.Moves); why != nil {
 		return why
 	}
-	if cost, left := Cost(p, request.Moves), p.BudgetLeft(); left >= 0 && cost > left && !request.IgnoreBudget {
+	switch cost, left := Cost(p, request.Moves), p.BudgetLeft(); {
+	case left < 0 || request.IgnoreBudget || len(request.Moves) == 0:
+		return nil
+	case cost > left:
 		return reason.PlanOverBudget.With(reason.Size(cost), reason.Size(left))
 	}
-	return nil
+	return p.WhyUnaffordable(Need(p, request.Moves[:1]), nil)
+}
+
+func uuidsOf(moves []*pb.Move) []string {
+	uuids := make([]string, len(moves))
+	for i, move := range moves {
+		uuids[i] = move.VmUuid
+	}
+	return uuids
 }
 
 // Cost is the bytes that moves of VMs in the picture are expected to send.
@@ -85,4 +81,12 @@ func Cost(p *picture.Picture, moves []*pb.Move) (cost int64) {
 		cost += p.VM(move.VmUuid).MoveCost()
 	}
 	return cost
+}
+
+// Need is the bytes that the budget must have before moves that belong together start. Each may use
+// what those before it have left, so only the last needs a margin.
+func Need(p *picture.Picture, moves []*pb.Move) int64 {
+	last := p.VM(moves[len(moves)-1].VmUuid)
+	cost := Cost(p, moves)
+	return max(cost, min(cost-last.MoveCost()+last.MoveNeed(), p.Budget()))
 }

@@ -8,7 +8,7 @@
 //
 // # Phases
 //
-//   - Queued: memory and budget are reserved, until its turn.
+//   - Queued: its memory is reserved, and plans count on its bytes. It is granted those when its turn comes.
 //   - Preparing: the target checks memory, bridges, name and UUID, and becomes ready.
 //   - Copying: both ends check the guest's owner and ties afresh. The source sends the guest,
 //     once, over a stream that the agents own. It is then done, or else unknown.
@@ -30,7 +30,7 @@
 //	anything           it has not answered           alert, and wait for it or for a fence
 //
 // A migration is cut by closing its stream: on migration cancel, at migration_deadline, after
-// idle_timeout of silence, or at the end of its share of B. If the handover has begun, the cut
+// idle_timeout of silence, or at the end of its grant. If the handover has begun, the cut
 // waits up to 10 s for it, so a cancelled move can still arrive. A source that crashed or was
-// fenced has lost count, and is charged its whole share.
+// fenced has lost count, and is charged its whole grant.
 package migration

@@ -24,7 +24,7 @@ func (s step) end(outcome pb.Phase, cause string) {
 	m.Bytes = s.p.Crossed(m)
 	source := s.p.Host(m.Source)
 	uncounted := enum.PastPreparing(s.m.Phase) && source.Down() && !source.Status(m).GetClosed()
-	if uncounted && (outcome != pb.Phase_PHASE_DONE || s.p.Host(m.Target).Down()) {
+	if uncounted && m.ChargedSince == nil && (outcome != pb.Phase_PHASE_DONE || s.p.Host(m.Target).Down()) {
 		// The target's count leaves out what was lost on the way.
 		m.Bytes = max(m.Bytes, m.Allowance, m.Estimate)
 	}
@@ -32,6 +32,7 @@ func (s step) end(outcome pb.Phase, cause string) {
 	switch {
 	case outcome != pb.Phase_PHASE_DONE:
 	case measured.GetCopyTime().AsDuration() > 0:
+		m.Saved = max(measured.Saved, 0)
 		m.CopyTime, m.Downtime, m.Shrink = measured.CopyTime, measured.Downtime, min(max(measured.Shrink, 0), m.Footprint-1)
 	case s.m.Phase == pb.Phase_PHASE_COPYING:
 		m.CopyTime = durationpb.New(s.age())

@@ -34,7 +34,7 @@ func foldHistory(e *edit.Editor, p *picture.Picture) {
 		}
 	}
 	slices.SortFunc(ended, func(a, b *pb.Migration) int {
-		return cmp.Or(cmp.Compare(a.PhaseSince.AsDuration(), b.PhaseSince.AsDuration()), cmp.Compare(a.Id, b.Id))
+		return cmp.Or(cmp.Compare(picture.ChargedSince(a), picture.ChargedSince(b)), cmp.Compare(a.Id, b.Id))
 	})
 	slot, sums := p.Settings.BudgetWindow.AsDuration()/slots, map[time.Duration]*pb.Migration{}
 	for _, m := range ended[:max(0, len(ended)-historyKept)] {
@@ -42,12 +42,12 @@ func foldHistory(e *edit.Editor, p *picture.Picture) {
 		if !p.InWindow(m) {
 			continue
 		}
-		at := m.PhaseSince.AsDuration() / slot
+		at := picture.ChargedSince(m) / slot
 		if sums[at] == nil {
 			sums[at] = &pb.Migration{Id: m.Id, Phase: pb.Phase_PHASE_DONE}
 			e.State.Migrations[key(m.Id)] = sums[at]
 		}
 		sum := sums[at]
-		sum.Bytes, sum.Folded, sum.PhaseSince = sum.Bytes+m.Bytes, sum.Folded+max(m.Folded, 1), m.PhaseSince
+		sum.Bytes, sum.Folded, sum.PhaseSince = sum.Bytes+m.Bytes, sum.Folded+max(m.Folded, 1), cmp.Or(m.ChargedSince, m.PhaseSince)
 	}
 }

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"google.golang.org/protobuf/types/known/durationpb"
+
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
@@ -43,13 +45,22 @@ func startQueued(e *edit.Editor) {
 		if waits || inCluster >= p.Settings.GetMaxMovesPerCluster() || max(busy[m.Source], busy[m.Target]) >= p.Settings.GetMaxMovesPerHost() {
 			continue
 		}
-		switch why := s.whyNotNow(convoys); {
-		case why == nil:
-			s.enter(pb.Phase_PHASE_PREPARING, "")
+		convoy := s.convoy(convoys)
+		if why := s.whyNotNow(convoy); why != nil {
+			if idle > patience {
+				s.drop(why)
+			}
+			continue
+		}
+		switch allowance, granted := s.grant(convoy, convoys.underWay(e.State, m)); {
+		case granted:
+			started := s.enter(pb.Phase_PHASE_PREPARING, "")
+			started.Allowance, started.Deadline = allowance, durationpb.New(p.Deadline(m.Estimate, m.Source, m.Target))
 			occupy(m)
 			p = e.Picture()
-		case idle > patience:
-			s.drop(why)
+		case inCluster == 0:
+			// No running move will give bytes back. It is planned again once the budget has them.
+			s.drop(reason.BudgetShort.With())
 		}
 	}
 }
@@ -113,19 +124,23 @@ func (s step) clearsZone(other *pb.Migration, constraints map[string]rules.Const
 	})
 }
 
-// whyNotNow checks the move again, with the rest of its convoy, against the rules and the room of this moment.
-func (s step) whyNotNow(convoys convoys) *reason.Reason {
-	var moves []*pb.Move
-	var uuids []string
+// convoy lists a queued move, and then the rest of its convoy.
+func (s step) convoy(convoys convoys) (moves []*pb.Move) {
 	for _, m := range s.p.Active {
-		if m.Id == s.m.Id || m.Id > s.m.Id && m.Phase == pb.Phase_PHASE_QUEUED && convoys.same(s.m, m) && !slices.Contains(uuids, m.VmUuid) {
-			moves, uuids = append(moves, &pb.Move{VmUuid: m.VmUuid, VmName: m.VmName, Source: m.Source, Target: m.Target}), append(uuids, m.VmUuid)
+		listed := slices.ContainsFunc(moves, func(move *pb.Move) bool { return move.VmUuid == m.VmUuid })
+		if m.Id == s.m.Id || m.Id > s.m.Id && m.Phase == pb.Phase_PHASE_QUEUED && convoys.same(s.m, m) && !listed {
+			moves = append(moves, &pb.Move{VmUuid: m.VmUuid, VmName: m.VmName, Source: m.Source, Target: m.Target})
 		}
 	}
+	return moves
+}
+
+// whyNotNow checks a convoy again, against the rules and the room of this moment.
+func (s step) whyNotNow(moves []*pb.Move) *reason.Reason {
 	if vm := s.p.VM(s.m.VmUuid); vm != nil && vm.Footprint() > s.m.Footprint {
 		return reason.Grown.With()
 	}
-	return model.ForCheck(s.p, model.Started, s.m.Tight, uuids...).WhyRefused(moves)
+	return model.ForCheck(s.p, model.Started, s.m.Tight, uuidsOf(moves)...).WhyRefused(moves)
 }
 
 // drop ends a move that never started, and holds it against nobody.

@@ -1,6 +1,7 @@
 package model
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -18,7 +19,7 @@ func WhyHeld(p *picture.Picture, vm *picture.VM) *reason.Reason {
 	}
 	rest := vm.Record.GetCooldownUntil().AsDuration() - p.Now
 	exempt := vm.Host.Draining() && vm.Host.Record.IgnoreBudget
-	switch budget := p.Settings.GetBudget(); {
+	switch budget := p.Budget(); {
 	case rest > 0 && vm.Record.GetFailures() > 0:
 		return reason.Resting.With(rest.Round(time.Second))
 	case budget >= 0 && vm.MoveCost() > budget && !exempt:
@@ -43,7 +44,7 @@ func whyImmovable(p *picture.Picture, vm *picture.VM) *reason.Reason {
 	case !vm.Running():
 		return reason.NotRunning.With()
 	}
-	return whyFixed(p, vm)
+	return cmp.Or(whyFixed(p, vm), vm.WhyTooSlow())
 }
 
 // whyFixed says why a VM stays where it is until an operator changes something.

@@ -246,11 +246,18 @@ func (m *Model) After(moves []*pb.Move) *Model {
 	return after
 }
 
-// LimitBytes takes a negative budget for none.
+// LimitBytes takes a negative budget for none. Call it once the VMs have been freed.
 func (m *Model) LimitBytes(budget int64) {
 	m.Budget = nil
-	if budget >= 0 {
-		m.Budget = new(sched.Bytes(budget))
+	if budget < 0 {
+		return
+	}
+	m.Budget = new(sched.Bytes(budget))
+	for i, guest := range m.Guests {
+		// Such a move would never be started, and would be planned again in every round.
+		if m.VMs[i].MoveCost > 0 && guest.MoveNeed() > budget {
+			m.VMs[i].MoveCost = sched.Bytes(guest.MoveNeed())
+		}
 	}
 }
 

@@ -44,7 +44,7 @@ func Snapshot(p *picture.Picture) sched.Problem {
 			vm.Pinned = vm.Pinned || len(vm.Allowed) == 0
 		}
 	}
-	m.LimitBytes(p.BudgetExpected())
+	m.LimitBytes(p.BudgetLeft())
 	m.ExactNames = m.CheckNames() != nil
 	return m.Problem
 }

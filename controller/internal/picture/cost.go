@@ -15,16 +15,46 @@ const (
 	streamOverhead = 8 << 20
 	// MaxByteRatio is the most that xl sends for each byte of memory: five live passes and a last one.
 	MaxByteRatio = 6
+	// safeRatio is what an ordinary guest may send for each byte of its memory, however well its last move went.
+	safeRatio = 1.55
+	// packedMargin allows for a guest that has filled more of its memory since its last move.
+	packedMargin = 1.5
 )
 
-// MoveCost is the bytes that one move of the VM is expected to send, at the size to which it would be shrunk.
+// MoveCost is the bytes that one move of the VM is expected to put on the link, at the size to which it would be shrunk.
 func (v *VM) MoveCost() int64 {
 	crosses := float64(v.Footprint() - v.Shrinkable())
 	cost := crosses * costMargin * cmp.Or(v.Record.GetByteRatio(), 1)
 	if last := v.Record.GetDirtying(); last.GetCopyTime().AsDuration() > 0 && v.picture != nil {
-		cost = measuredMargin * (crosses + v.resent(last, crosses))
+		cost = measuredMargin * (crosses + v.resent(last, crosses)) * min(1, packedMargin*cmp.Or(last.Packed, 1))
 	}
 	return streamOverhead + int64(min(cost, MaxByteRatio*crosses))
+}
+
+// MoveNeed is the bytes that the budget must have before a move of the VM starts. A move that is cut wastes
+// all that it has sent, so this allows for more than is expected, as far as the whole budget does.
+func (v *VM) MoveNeed() int64 {
+	cost := v.MoveCost()
+	if v.picture == nil {
+		return cost
+	}
+	safe := streamOverhead + int64(v.picture.worstRatio()*float64(v.Footprint()-v.Shrinkable()))
+	return max(cost, min(safe, v.picture.Budget()))
+}
+
+// MostBytes is the most that a move of a guest of some size can send.
+func MostBytes(footprint int64) int64 { return (MaxByteRatio+1)*footprint + streamOverhead }
+
+// findWorstRatio is what any move may send for each byte of memory. An operator who has set the budget
+// expects it to be used, so there only what recent moves have sent counts.
+func (p *Picture) findWorstRatio() (worst float64) {
+	if !p.OperatorSetBudget() {
+		return safeRatio
+	}
+	for _, m := range p.History() {
+		worst = max(worst, measuredMargin*ByteRatio(m))
+	}
+	return min(worst, safeRatio)
 }
 
 // resent is what the VM would dirty during a move. A guest that writes ever new pages dirties them in
@@ -34,10 +64,10 @@ func (v *VM) resent(last *pb.Dirtying, crosses float64) float64 {
 	seconds := last.CopyTime.AsDuration().Seconds()
 	resent := float64(last.BytesPerSecond) * seconds
 	rate, _ := v.picture.Rate(v.HostName(), "")
-	return resent * math.Sqrt((streamOverhead+crosses+resent)/float64(rate)/seconds)
+	return resent * math.Sqrt((streamOverhead+crosses+resent)*cmp.Or(last.Packed, 1)/float64(rate)/seconds)
 }
 
-// ByteRatio is what a migration has sent for each byte of its guest.
+// ByteRatio is what a migration has put on the link for each byte of its guest.
 func ByteRatio(migration *pb.Migration) float64 {
 	return float64(migration.Bytes-streamOverhead) / float64(max(migration.Footprint-migration.Shrink, 1))
 }
@@ -49,45 +79,9 @@ func Dirtying(migration *pb.Migration) *pb.Dirtying {
 	if seconds <= 0 {
 		return nil
 	}
-	resent := min(max(migration.Bytes-streamOverhead-crossed, 0), (MaxByteRatio-1)*crossed)
-	return &pb.Dirtying{BytesPerSecond: int64(float64(resent) / max(seconds, 1e-3)), CopyTime: migration.CopyTime}
-}
-
-// traffic is what some migrations sent, and in how many seconds.
-type traffic struct{ bytes, seconds float64 }
-
-// measureLinks sums the history by link, by source (with no target) and in all (with neither).
-// Each move halves the weight of those before it.
-func (p *Picture) measureLinks() map[link]traffic {
-	links := map[link]traffic{}
-	for _, m := range p.History() {
-		if seconds := m.CopyTime.AsDuration().Seconds(); seconds > 0 && m.Bytes > 0 {
-			for _, l := range []link{{m.Source, m.Target}, {m.Source, ""}, {}} {
-				links[l] = traffic{links[l].bytes/2 + float64(m.Bytes), links[l].seconds/2 + seconds}
-			}
-		}
+	sent := migration.Bytes + migration.Saved
+	resent := min(max(sent-streamOverhead-crossed, 0), (MaxByteRatio-1)*crossed)
+	return &pb.Dirtying{
+		BytesPerSecond: int64(float64(resent) / max(seconds, 1e-3)), CopyTime: migration.CopyTime, Packed: float64(migration.Bytes) / float64(max(sent, 1)),
 	}
-	return links
-}
-
-// Rate returns the bytes a second at which one host is expected to send a VM to another, or with
-// no target to any, and where that figure comes from.
-func (p *Picture) Rate(source, target string) (rate int64, basis string) {
-	links := p.links()
-	if measured := cmp.Or(links[link{source, target}], links[link{source, ""}], links[link{}]); measured.seconds > 0 {
-		rate, basis = max(1, int64(measured.bytes/measured.seconds)), "the rate of recent migrations"
-	} else {
-		for _, link := range p.Host(source).Report.GetLoad().GetLinks() {
-			if link.Up && link.BitsPerSecond/8 > rate {
-				rate, basis = link.BitsPerSecond/8, "the speed of its fastest link"
-			}
-		}
-	}
-	if rate == 0 {
-		rate, basis = 1e9/8, "an assumed 1 Gbit/s"
-	}
-	if limit := p.Settings.GetBandwidth(); limit > 0 && limit < rate {
-		return limit, "the bandwidth setting"
-	}
-	return rate, basis
 }

@@ -18,6 +18,8 @@ import (
 	"sync"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/settings"
 	"github.com/vcsched/vcsched/internal/wire/enum"
@@ -46,6 +48,8 @@ type Picture struct {
 	guests  func() *guests
 	// These are worked out when first asked for, as the guests are.
 	links      func() map[link]traffic
+	budget     func() int64
+	worstRatio func() float64
 	inflexible func() string
 	uses       func() map[string][]use
 }
@@ -124,7 +128,7 @@ func (p *Picture) findMigrations() {
 	}
 	slices.SortFunc(p.Active, func(a, b *pb.Migration) int { return cmp.Compare(a.Id, b.Id) })
 	p.guests, p.links, p.inflexible = sync.OnceValue(p.findGuests), sync.OnceValue(p.measureLinks), sync.OnceValue(p.findInflexible)
-	p.uses = sync.OnceValue(p.findUses)
+	p.uses, p.budget, p.worstRatio = sync.OnceValue(p.findUses), sync.OnceValue(p.findBudget), sync.OnceValue(p.findWorstRatio)
 }
 
 // LastFence returns the revision at which a host was last fenced.
@@ -138,6 +142,13 @@ func LastFence(state *pb.State) uint64 {
 
 // Ended reports whether a migration is over.
 func Ended(migration *pb.Migration) bool { return enum.Ended(migration.Phase) }
+
+// ShownSettings are the Settings with the budget that is in force.
+func (p *Picture) ShownSettings() *pb.Settings {
+	shown := proto.CloneOf(p.Settings)
+	shown.Budget = new(p.Budget())
+	return shown
+}
 
 // Paused reports whether an operator has stopped new migrations.
 func (p *Picture) Paused() bool {

@@ -50,9 +50,9 @@ func PlanDrain(ctx context.Context, settled *model.Model, ignoreBudget bool) (*D
 		return (leaves(vm) || !vm.Host.Draining()) && (ignoreBudget || !held.Is(reason.OverBudget))
 	})
 	m.Scope = sched.ForRoom
-	m.LimitBytes(p.BudgetLeft())
-	if ignoreBudget {
-		m.Budget = nil
+	lavish := m.Clone()
+	if !ignoreBudget {
+		m.LimitBytes(p.BudgetLeft())
 	}
 	plan, err := sched.Solve(ctx, m.Problem, sched.Auto)
 	if err != nil {
@@ -67,8 +67,7 @@ func PlanDrain(ctx context.Context, settled *model.Model, ignoreBudget bool) (*D
 
 	// What stays even without a budget has a better reason. The rest waits for it.
 	left := int64(*m.Budget) - migration.Cost(p, drain.Moves)
-	m.Budget = nil
-	unlimited, err := sched.Solve(ctx, m.Problem, sched.Auto)
+	unlimited, err := sched.Solve(ctx, lavish.Problem, sched.Auto)
 	if err != nil {
 		return nil, err
 	}
@@ -79,7 +78,7 @@ func PlanDrain(ctx context.Context, settled *model.Model, ignoreBudget bool) (*D
 			continue
 		}
 		// If its own move is within what is left, then those that make room for it are not.
-		cost := p.VM(uuid).MoveCost()
+		cost := p.VM(uuid).MoveNeed()
 		if cost <= left {
 			cost = int64(unlimited.MigratedBytes - plan.MigratedBytes)
 		}
@@ -154,7 +153,7 @@ func (r *round) bringHome(context.Context) error {
 			group := around.GroupMoves(vm, host.Name, reason.ComesHome.With(host.Name))
 			why := around.WhyRefused(slices.Concat(moves, group))
 			if why == nil && !host.Record.IgnoreBudget {
-				why = r.p.WhyUnaffordable(migration.Cost(r.p, group), moves)
+				why = r.p.WhyUnaffordable(migration.Need(r.p, group), moves)
 			}
 			if why != nil {
 				r.Stuck[vm.UUID] = why

@@ -19,7 +19,7 @@ func (r *round) adviseOwners(ctx context.Context) error {
 	}
 	m := r.m.Clone()
 	m.FreeOwned()
-	m.LimitBytes(r.p.Settings.GetBudget())
+	m.LimitBytes(r.p.Budget())
 	plan, err := sched.Solve(ctx, m.Problem, sched.Auto)
 	if err != nil || plan.MinYield < r.before.MinYield+leastOwnerGain {
 		return err

@@ -54,7 +54,7 @@ type round struct {
 	before    sched.Plan
 }
 
-// Round plans on a picture. It tries its concerns in the order of their claim, and the first
+// Round plans on a picture, around the moves that are queued or under way. It tries its concerns in the order of their claim, and the first
 // that wants moves has the round. One that fails keeps none of the others from theirs, so there
 // is an outcome even beside an error.
 func (planner *Planner) Round(ctx context.Context, p *picture.Picture) (*Outcome, error) {
@@ -72,10 +72,6 @@ func (planner *Planner) Round(ctx context.Context, p *picture.Picture) (*Outcome
 		return r.Outcome, err
 	}
 	r.Round.MinYieldBefore, r.Round.MinYieldAfter = r.before.MinYield, r.before.MinYield
-	if p.Queued() {
-		r.Round.Reason = "moves of the last plan are still waiting for their turn"
-		return r.Outcome, nil
-	}
 	for _, concern := range []func(context.Context) error{r.drain, r.bringHome, r.adviseRoom, r.unsqueeze, r.mend, r.balance, r.adviseOwners} {
 		if len(r.Round.Moves) == 0 {
 			err = errors.Join(err, concern(ctx))
@@ -157,7 +153,7 @@ func demandsOf(m *model.Model) []policy.Demand {
 
 // summary says what a plan does, in the round's own figures.
 func (r *round) summary(plan sched.Plan) *reason.Reason {
-	before, left, budget := r.Round.MinYieldBefore, r.p.BudgetLeft(), r.p.Settings.GetBudget()
+	before, left, budget := r.Round.MinYieldBefore, r.p.BudgetLeft(), r.p.Budget()
 	count, size := units.Count(len(plan.Migrations), "move"), reason.Size(plan.MigratedBytes)
 	switch obstacle := plan.Obstacle; {
 	case len(plan.Migrations) > 0 && math.Abs(plan.MinYield-before) < 0.005:
@@ -196,7 +192,7 @@ func (r *round) take(moves []*pb.Move, minYield float64, why string) {
 // hindranceText adds what the planner could not know: why the worst host's VMs were pinned for it.
 func hindranceText(m *model.Model, current sched.Plan) string {
 	worst := slices.IndexFunc(current.VMs, func(vm sched.Allocation) bool { return vm.Yield == current.MinYield })
-	if worst < 0 || current.MinYield >= 1 || m.Picture.Settings.GetBudget() == 0 {
+	if worst < 0 || current.MinYield >= 1 || m.Picture.Budget() == 0 {
 		return ""
 	}
 	var first string

@@ -11,8 +11,9 @@ var (
 	Pinned     = lasting("it is pinned")
 	OverBudget = lasting("it is larger than the budget: a move would send about %v, and the whole budget is %v; raise it, or use --ignore-budget")
 	// BudgetSpent has what the moves would send, what is left, B, and the time until enough is back.
-	BudgetSpent = lasting("it waits for the budget: moving it would send about %v, and %v of %v is left; " +
+	BudgetSpent = lasting("it waits for the budget: a move may send %v, and %v of %v is left; " +
 		"enough is back in %v, or use --ignore-budget")
+	TooSlow            = lasting("a move would take about %v at %v a second, and migration_deadline is %v; raise that, or the bandwidth")
 	PlanOverBudget     = lasting("it would send about %v, and %v of the budget is left; raise the budget or use --ignore-budget")
 	Unsettled          = passing("%v; the moves under way may change that")
 	PausedUntilResumed = lasting("migrations are paused; 'vcsched resume' ends the pause")
@@ -49,6 +50,7 @@ var (
 	EarlierFailed = lasting("an earlier move that it depends on did not finish")
 	Grown         = lasting("its memory has grown since the plan was made")
 	DrainEnded    = lasting("the drain was called off")
+	BudgetShort   = lasting("the moves before it have left too little of the budget")
 	BudgetChanged = lasting("the budget has changed")
 	Cancelled     = lasting("cancelled by %s")
 )

@@ -52,8 +52,8 @@ func (v View) ExplainRound() []string {
 	if unheard := v.Unheard(); len(unheard) > 0 {
 		l.add("Left out, for want of a report: %v.", reason.Names(unheard))
 	}
-	if left := v.BudgetExpected(); left >= 0 {
-		l.add("%s is left of the budget of %s in %v.", units.FormatSize(left), units.FormatSize(v.Settings.GetBudget()), units.FormatDuration(v.Settings.BudgetWindow.AsDuration()))
+	if left := v.BudgetLeft(); left >= 0 {
+		l.add("%s is left of the budget of %s in %v.", units.FormatSize(left), units.FormatSize(v.Budget()), units.FormatDuration(v.Settings.BudgetWindow.AsDuration()))
 	}
 	return l
 }

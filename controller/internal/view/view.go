@@ -7,6 +7,7 @@ package view
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -48,7 +49,7 @@ func (v View) Overview() *pb.Overview {
 	leader, _ := v.Log.Leader()
 	overview := &pb.Overview{
 		ClusterId: v.State.ClusterId, Leader: leader.Name, Term: v.Log.Term(), Revision: v.State.Revision,
-		Settings: v.Settings, Paused: v.Paused(), BudgetLeft: v.BudgetExpected(),
+		Settings: v.ShownSettings(), Paused: v.Paused(), BudgetLeft: v.BudgetLeft(),
 		Hosts: uint32(len(v.Hosts)), Vms: uint32(len(v.VMs())), Migrations: v.Migrations(v.Active),
 		LastRound: v.Findings.Round, Redundancy: v.Findings.Redundancy,
 	}
@@ -163,8 +164,24 @@ func (v View) drain(host *picture.Host) *pb.Drain {
 		}
 	}
 	drain.Total = max(drain.Total, drain.Left)
-	drain.Stuck = ShowStuck(v.Picture, v.Findings.Stuck, vms)
+	drain.Stuck, drain.EndsIn = ShowStuck(v.Picture, v.Findings.Stuck, vms), v.drainTime(host)
 	return drain
+}
+
+// drainTime is nil if a VM is held by anything but the budget.
+func (v View) drainTime(host *picture.Host) *durationpb.Duration {
+	future := v.Forecast()
+	for _, vm := range v.On(host.Name) {
+		switch why := v.Findings.Stuck.WhyStays(v.Picture, vm); {
+		case vm.Migration != nil:
+			future.Copied += v.CopyTime(max(0, vm.Migration.Estimate-v.Crossed(vm.Migration)), host.Name, vm.Migration.Target)
+		case why == nil || why.Is(reason.BudgetSpent):
+			future.Move(vm, host.Name, "", host.Record.IgnoreBudget)
+		default:
+			return nil
+		}
+	}
+	return durationpb.New(future.Time().Round(time.Second))
 }
 
 func (v View) homecoming(host *picture.Host) *pb.Drain {

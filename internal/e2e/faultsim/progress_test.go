@@ -38,9 +38,6 @@ type debt struct {
 type knownBug string
 
 const (
-	splitBudget   knownBug = "known bug: a plan splits the budget, so moves that it could carry are cut"
-	heldBudget    knownBug = "known bug: a move to a dead target holds its whole allowance"
-	queueBlocking knownBug = "known bug: one queued move stops all planning"
 	// takenForStopped is a VM that went down with a host which was not fenced, or whose last report lacked it.
 	takenForStopped knownBug = "known bug: a VM that is lost with its host is taken for stopped"
 )
@@ -101,7 +98,7 @@ func (j *judge) debts(alerts []string) (debts []debt) {
 		if c.State != xenctl.Running {
 			debts = append(debts, debt{promise: orderReturns, what: fmt.Sprintf("%s on %s is not running", c.Name, c.host.name)})
 		} else if !waiting && j.couldLeave(c) { // VMs that wait have the first claim on room.
-			debts = append(debts, debt{drainsEnd, fmt.Sprintf("%s could leave %s", c.Name, c.host.name), j.whyStays(c)})
+			debts = append(debts, debt{promise: drainsEnd, what: fmt.Sprintf("%s could leave %s", c.Name, c.host.name)})
 		}
 	}
 	if text := j.w.withheld(all); text != "" {
@@ -139,19 +136,4 @@ func (j *judge) couldLeave(c copyAt) bool {
 		facts, _ := h.xen.Host(j.w.ctx)
 		return (!commanded || intent == pb.HostState_HOST_STATE_UP) && h.powered().Err() == nil && !busy(h) && facts.FreeMemory > size+roomMargin
 	})
-}
-
-// whyStays knows each known bug by what it leaves on the hosts.
-func (j *judge) whyStays(c copyAt) knownBug {
-	switch {
-	case j.anyStream(func(s *stream) bool { return s.uuid == c.UUID && s.cut && s.affordable }):
-		return splitBudget
-	case j.anyStream(func(s *stream) bool { return s.to.lost.Load() && mostAllowed*j.vm(s.uuid).cost > j.budgetLeft() }):
-		return heldBudget
-	case j.anyStream(func(s *stream) bool {
-		return !s.ended && j.intents[s.from] == pb.HostState_HOST_STATE_DRAINING && len(s.from.xen.Guests()) > 1
-	}):
-		return queueBlocking
-	}
-	return ""
 }

@@ -60,11 +60,6 @@ func TestSeeds(t *testing.T) {
 			t.Errorf("the seeds had no %s", what)
 		}
 	}
-	for _, bug := range []knownBug{splitBudget, heldBudget, queueBlocking} {
-		if counts[string(bug)] == 0 {
-			t.Errorf("no seed shows the %s; if it is mended, delete its excuse", bug)
-		}
-	}
 	for _, at := range points {
 		if counts["faults at: "+at] == 0 {
 			t.Errorf("no seed had a fault at: %s", at)

@@ -2,7 +2,6 @@ package faultsim
 
 import (
 	"slices"
-	"strings"
 	"time"
 )
 
@@ -30,9 +29,7 @@ type transfer struct {
 type stream struct {
 	uuid     string
 	from, to *host
-	// affordable means that the budget had room for it as it began.
-	affordable bool
-	ended, cut bool
+	ended    bool
 }
 
 func (j *judge) sawSent(bytes int64) {
@@ -68,17 +65,13 @@ func (j *judge) budgetLeft() int64 {
 func (j *judge) sawSend(uuid string, from, to *host) (ended func(error)) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	s := &stream{uuid: uuid, from: from, to: to, affordable: j.vm(uuid).cost < j.budgetLeft()}
+	s, affordable := &stream{uuid: uuid, from: from, to: to}, j.vm(uuid).cost < j.budgetLeft()
 	j.streams = append(j.streams, s)
 	return func(err error) {
 		j.mu.Lock()
 		defer j.mu.Unlock()
-		s.ended, s.cut = true, err != nil && strings.Contains(err.Error(), "that the budget allows it")
-		if err == nil || !s.affordable || j.w.disturbed.Load() || j.w.ctx.Err() != nil {
-			return
-		} else if s.cut {
-			j.excuseKnown(splitBudget)
-		} else {
+		s.ended = true
+		if err != nil && affordable && !j.w.disturbed.Load() && j.w.ctx.Err() == nil {
 			j.breach(movesEnd, "%s from %s to %s: %v", j.vm(uuid).name, from.name, to.name, err)
 		}
 	}

@@ -1851,8 +1851,10 @@ type Dirtying struct {
 	// The bytes that had to be sent again, for each second of the move.
 	BytesPerSecond int64                `protobuf:"varint,1,opt,name=bytes_per_second,json=bytesPerSecond,proto3" json:"bytes_per_second,omitempty"`
 	CopyTime       *durationpb.Duration `protobuf:"bytes,2,opt,name=copy_time,json=copyTime,proto3" json:"copy_time,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The share of their size to which its pages compressed. 0 is unknown.
+	Packed        float64 `protobuf:"fixed64,3,opt,name=packed,proto3" json:"packed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Dirtying) Reset() {
@@ -1897,6 +1899,13 @@ func (x *Dirtying) GetCopyTime() *durationpb.Duration {
 		return x.CopyTime
 	}
 	return nil
+}
+
+func (x *Dirtying) GetPacked() float64 {
+	if x != nil {
+		return x.Packed
+	}
+	return 0
 }
 
 // Rule restricts where VMs run.
@@ -2585,10 +2594,11 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x06shrunk\x18> \x01(\bR\x06shrunk\x120\n" +
 	"\bdirtying\x18? \x01(\v2\x14.vcsched.v1.DirtyingR\bdirtying\x12#\n" +
 	"\x04ties\x18$ \x03(\v2\x0f.vcsched.v1.TieR\x04ties\x12\x16\n" +
-	"\x06lifted\x18% \x03(\tR\x06lifted\"l\n" +
+	"\x06lifted\x18% \x03(\tR\x06lifted\"\x84\x01\n" +
 	"\bDirtying\x12(\n" +
 	"\x10bytes_per_second\x18\x01 \x01(\x03R\x0ebytesPerSecond\x126\n" +
-	"\tcopy_time\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\bcopyTime\"\x96\x01\n" +
+	"\tcopy_time\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\bcopyTime\x12\x16\n" +
+	"\x06packed\x18\x03 \x01(\x01R\x06packed\"\x96\x01\n" +
 	"\x04Rule\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12(\n" +
 	"\x04kind\x18\x02 \x01(\x0e2\x14.vcsched.v1.RuleKindR\x04kind\x12\x10\n" +

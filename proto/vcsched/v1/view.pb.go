@@ -1253,11 +1253,13 @@ func (x *Standby) GetStaysOn() string {
 
 // Drain is the progress of a drain, or of the return after one.
 type Drain struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Total         uint32                 `protobuf:"varint,1,opt,name=total,proto3" json:"total,omitempty"`
-	Left          uint32                 `protobuf:"varint,2,opt,name=left,proto3" json:"left,omitempty"`
-	Moving        uint32                 `protobuf:"varint,3,opt,name=moving,proto3" json:"moving,omitempty"`
-	Stuck         []*Stuck               `protobuf:"bytes,4,rep,name=stuck,proto3" json:"stuck,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Total  uint32                 `protobuf:"varint,1,opt,name=total,proto3" json:"total,omitempty"`
+	Left   uint32                 `protobuf:"varint,2,opt,name=left,proto3" json:"left,omitempty"`
+	Moving uint32                 `protobuf:"varint,3,opt,name=moving,proto3" json:"moving,omitempty"`
+	Stuck  []*Stuck               `protobuf:"bytes,4,rep,name=stuck,proto3" json:"stuck,omitempty"`
+	// When it is expected to end, waits for the budget included. Absent while anything else holds a VM.
+	EndsIn        *durationpb.Duration `protobuf:"bytes,5,opt,name=ends_in,json=endsIn,proto3" json:"ends_in,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1316,6 +1318,13 @@ func (x *Drain) GetMoving() uint32 {
 func (x *Drain) GetStuck() []*Stuck {
 	if x != nil {
 		return x.Stuck
+	}
+	return nil
+}
+
+func (x *Drain) GetEndsIn() *durationpb.Duration {
+	if x != nil {
+		return x.EndsIn
 	}
 	return nil
 }
@@ -1814,12 +1823,13 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\tboot_time\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\bbootTime\x12\x18\n" +
 	"\afailure\x18\x06 \x01(\tR\afailure\x12/\n" +
 	"\x05total\x18\a \x01(\v2\x19.google.protobuf.DurationR\x05total\x12\x19\n" +
-	"\bstays_on\x18\b \x01(\tR\astaysOn\"r\n" +
+	"\bstays_on\x18\b \x01(\tR\astaysOn\"\xa6\x01\n" +
 	"\x05Drain\x12\x14\n" +
 	"\x05total\x18\x01 \x01(\rR\x05total\x12\x12\n" +
 	"\x04left\x18\x02 \x01(\rR\x04left\x12\x16\n" +
 	"\x06moving\x18\x03 \x01(\rR\x06moving\x12'\n" +
-	"\x05stuck\x18\x04 \x03(\v2\x11.vcsched.v1.StuckR\x05stuck\"I\n" +
+	"\x05stuck\x18\x04 \x03(\v2\x11.vcsched.v1.StuckR\x05stuck\x122\n" +
+	"\aends_in\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\x06endsIn\"I\n" +
 	"\x05Stuck\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x18\n" +
@@ -1929,16 +1939,17 @@ var file_vcsched_v1_view_proto_depIdxs = []int32{
 	15, // 25: vcsched.v1.Standby.boot_time:type_name -> google.protobuf.Duration
 	15, // 26: vcsched.v1.Standby.total:type_name -> google.protobuf.Duration
 	11, // 27: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
-	22, // 28: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
-	25, // 29: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
-	26, // 30: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
-	27, // 31: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
-	12, // 32: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
-	33, // [33:33] is the sub-list for method output_type
-	33, // [33:33] is the sub-list for method input_type
-	33, // [33:33] is the sub-list for extension type_name
-	33, // [33:33] is the sub-list for extension extendee
-	0,  // [0:33] is the sub-list for field type_name
+	15, // 28: vcsched.v1.Drain.ends_in:type_name -> google.protobuf.Duration
+	22, // 29: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
+	25, // 30: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
+	26, // 31: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
+	27, // 32: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
+	12, // 33: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
+	34, // [34:34] is the sub-list for method output_type
+	34, // [34:34] is the sub-list for method input_type
+	34, // [34:34] is the sub-list for extension type_name
+	34, // [34:34] is the sub-list for extension extendee
+	0,  // [0:34] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_view_proto_init() }
