@@ -16,11 +16,11 @@ import (
 
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller"
-	"github.com/vcsched/vcsched/internal/e2e/fleet"
 	"github.com/vcsched/vcsched/internal/format/settingtext"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
+	"github.com/vcsched/vcsched/test/fleet"
 )
 
 const gib = int64(1) << 30

@@ -12,9 +12,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/vcsched/vcsched/internal/bench/trial"
 	"github.com/vcsched/vcsched/internal/stats"
 	"github.com/vcsched/vcsched/lab"
+	"github.com/vcsched/vcsched/test/trial"
 )
 
 const (

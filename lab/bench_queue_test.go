@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/vcsched/vcsched/internal/research/load"
 	"github.com/vcsched/vcsched/internal/stats"
 	"github.com/vcsched/vcsched/lab"
+	"github.com/vcsched/vcsched/research/load"
 	"github.com/vcsched/vcsched/xenctl"
 	"github.com/vcsched/vcsched/xenctl/sim"
 )

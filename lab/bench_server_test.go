@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/vcsched/vcsched/internal/research/load"
 	"github.com/vcsched/vcsched/lab"
+	"github.com/vcsched/vcsched/research/load"
 )
 
 var (

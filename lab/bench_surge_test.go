@@ -10,10 +10,10 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/vcsched/vcsched/internal/bench/trial"
-	"github.com/vcsched/vcsched/internal/research/load"
 	"github.com/vcsched/vcsched/internal/stats"
 	"github.com/vcsched/vcsched/lab"
+	"github.com/vcsched/vcsched/research/load"
+	"github.com/vcsched/vcsched/test/trial"
 )
 
 const beforeSurge, surgeLength, afterSurge = 15 * time.Second, 30 * time.Second, 50 * time.Second

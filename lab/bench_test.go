@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/vcsched/vcsched/internal/cli/terminal"
-	"github.com/vcsched/vcsched/internal/research/capbench"
 	"github.com/vcsched/vcsched/lab"
+	"github.com/vcsched/vcsched/research/capbench"
 )
 
 // Credit is measured twice, since it heeds weights only where the guests have most of their pool.

@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/vcsched/vcsched/internal/research/load"
 	"github.com/vcsched/vcsched/lab"
+	"github.com/vcsched/vcsched/research/load"
 )
 
 const loadGenerator = "github.com/vcsched/vcsched/lab/cmd/load"

@@ -13,9 +13,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/vcsched/vcsched/internal/bench/trial"
 	"github.com/vcsched/vcsched/internal/stats"
 	"github.com/vcsched/vcsched/lab"
+	"github.com/vcsched/vcsched/test/trial"
 )
 
 // TestSharing covers the unusual guests and pools of one host, and the ways in which caps come back.

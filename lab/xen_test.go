@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/vcsched/vcsched/internal/research/load"
 	"github.com/vcsched/vcsched/lab"
+	"github.com/vcsched/vcsched/research/load"
 )
 
 func TestXen(t *testing.T) {

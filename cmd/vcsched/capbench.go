@@ -14,7 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vcsched/vcsched/internal/cli/terminal"
-	"github.com/vcsched/vcsched/internal/research/capbench"
+	"github.com/vcsched/vcsched/research/capbench"
 	"github.com/vcsched/vcsched/xenctl"
 )
 

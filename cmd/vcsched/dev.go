@@ -16,8 +16,8 @@ import (
 	"github.com/vcsched/vcsched/internal/daemon/devcluster"
 	"github.com/vcsched/vcsched/internal/format/settingtext"
 	"github.com/vcsched/vcsched/internal/format/units"
-	"github.com/vcsched/vcsched/internal/research/trace"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/research/trace"
 	"github.com/vcsched/vcsched/sched"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vcsched/vcsched/internal/cli/terminal"
-	"github.com/vcsched/vcsched/internal/research/experiment"
+	"github.com/vcsched/vcsched/research/experiment"
 )
 
 const maxExperimentInstances = 1000

@@ -16,7 +16,7 @@ import (
 	"github.com/vcsched/vcsched/internal/format/settingtext"
 	"github.com/vcsched/vcsched/internal/format/suggest"
 	"github.com/vcsched/vcsched/internal/format/units"
-	"github.com/vcsched/vcsched/internal/research/milp"
+	"github.com/vcsched/vcsched/research/milp"
 	"github.com/vcsched/vcsched/sched"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vcsched/vcsched/internal/format/units"
-	"github.com/vcsched/vcsched/internal/research/record"
+	"github.com/vcsched/vcsched/research/record"
 	"github.com/vcsched/vcsched/xenctl"
 )
 

@@ -14,8 +14,8 @@ import (
 
 	"github.com/vcsched/vcsched/internal/cli/terminal"
 	"github.com/vcsched/vcsched/internal/format/units"
-	"github.com/vcsched/vcsched/internal/research/simulate"
-	"github.com/vcsched/vcsched/internal/research/trace"
+	"github.com/vcsched/vcsched/research/simulate"
+	"github.com/vcsched/vcsched/research/trace"
 	"github.com/vcsched/vcsched/sched"
 )
 

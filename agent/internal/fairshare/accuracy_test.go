@@ -9,10 +9,10 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/vcsched/vcsched/internal/bench/trial"
 	"github.com/vcsched/vcsched/internal/cli/terminal"
 	"github.com/vcsched/vcsched/internal/stats"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/test/trial"
 	"github.com/vcsched/vcsched/xenctl/sim"
 )
 

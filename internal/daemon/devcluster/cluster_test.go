@@ -17,8 +17,8 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/internal/format/problemfile"
-	"github.com/vcsched/vcsched/internal/research/trace"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/research/trace"
 	"github.com/vcsched/vcsched/sched"
 )
 

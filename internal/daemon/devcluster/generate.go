@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/internal/format/units"
-	"github.com/vcsched/vcsched/internal/research/trace"
+	"github.com/vcsched/vcsched/research/trace"
 	"github.com/vcsched/vcsched/sched"
 	"github.com/vcsched/vcsched/xenctl/sim"
 )

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/vcsched/vcsched/internal/research/load"
+	"github.com/vcsched/vcsched/research/load"
 )
 
 func main() {

@@ -1,7 +1,7 @@
 package paper_test
 
 // These tests follow the paper's definitions and claims, in its order. Those about
-// its simulations are in internal/research/experiment.
+// its simulations are in research/experiment.
 
 import (
 	"errors"

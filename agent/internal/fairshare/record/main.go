@@ -15,9 +15,9 @@ import (
 
 	"github.com/vcsched/vcsched/agent/internal/fairshare"
 	"github.com/vcsched/vcsched/agent/internal/inventory"
-	"github.com/vcsched/vcsched/internal/bench/trial"
 	"github.com/vcsched/vcsched/internal/trouble"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/test/trial"
 	"github.com/vcsched/vcsched/xenctl"
 )
 

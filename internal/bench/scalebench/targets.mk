@@ -1,7 +1,0 @@
-# For a quick look: make bench-scale SOAK=0
-SOAK ?= 30m
-
-.PHONY: bench-scale
-
-bench-scale: ## Measure large clusters, and soak one
-	go run ./internal/bench/scalebench -soak $(SOAK) $(SCALE_FLAGS)
