@@ -69,18 +69,25 @@ func (d description) add(format string, args ...any) {
 
 // addFields names the fields that differ. It gives no values, since a config may hold a secret.
 func (d description) addFields(what string, before, after proto.Message) {
-	var names []string
-	fields := after.ProtoReflect().Descriptor().Fields()
-	for i := range fields.Len() {
-		if field := fields.Get(i); !before.ProtoReflect().Get(field).Equal(after.ProtoReflect().Get(field)) {
-			names = append(names, string(field.Name()))
-		}
-	}
+	names := differingFields(before.ProtoReflect(), after.ProtoReflect())
 	if !before.ProtoReflect().IsValid() {
 		d.add("the record of %s comes back", what)
 	} else if len(names) > 0 {
 		d.add("%s gets back its %s", what, strings.Join(names, ", "))
 	}
+}
+
+func differingFields(before, after protoreflect.Message) (names []string) {
+	fields := after.Descriptor().Fields()
+	for i := range fields.Len() {
+		switch field := fields.Get(i); {
+		case field.Name() == "wish" || field.Name() == "intent" || field.Name() == "learnt":
+			names = append(names, differingFields(before.Get(field).Message(), after.Get(field).Message())...)
+		case !before.Get(field).Equal(after.Get(field)):
+			names = append(names, string(field.Name()))
+		}
+	}
+	return names
 }
 
 func describeTable[M proto.Message](d description, kind string, before, after map[string]M) {

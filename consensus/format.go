@@ -86,5 +86,5 @@ func ReadBackup(r io.Reader) (*pb.State, error) {
 	if err := proto.Unmarshal(data[headerSize:end], state); err != nil {
 		return nil, fmt.Errorf("the backup is damaged: %w", err)
 	}
-	return state, nil
+	return state, upgrade(state)
 }

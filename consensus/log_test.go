@@ -229,19 +229,19 @@ func TestRemoveKeepsAQuorum(t *testing.T) {
 func TestRestoreBringsBackDecisionsButNotOldPlaces(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		_, log := memoryGroup(t, 1).leader()
-		set := func(host string, pinned bool, state pb.HostState) {
+		set := func(host string, pinned, fenced bool) {
 			must(t, log.Update(t.Context(), func(edit *Edit) error {
-				edit.State.Vms["u"] = &pb.VMRecord{Uuid: "u", Host: host, Pinned: pinned}
-				edit.State.Hosts["h1"] = &pb.HostRecord{Name: "h1", State: state}
+				edit.State.Vms["u"] = &pb.VMRecord{Uuid: "u", Host: host, Wish: &pb.Wish{Pinned: pinned}}
+				edit.State.Hosts["h1"] = &pb.HostRecord{Name: "h1", Intent: &pb.Intent{}, Fenced: fenced}
 				return nil
 			}))
 		}
-		set("h1", true, pb.HostState_HOST_STATE_DOWN)
+		set("h1", true, true)
 		backup := log.State()
-		set("h2", false, pb.HostState_HOST_STATE_UP)
+		set("h2", false, false)
 		_, err := log.Restore(t.Context(), backup, RestoreOptions{Running: func() []string { return nil }})
 		must(t, err)
-		if state := log.State(); !state.Vms["u"].Pinned || state.Vms["u"].Host != "h2" || state.Hosts["h1"].State == pb.HostState_HOST_STATE_DOWN {
+		if state := log.State(); !state.Vms["u"].Wish.Pinned || state.Vms["u"].Host != "h2" || state.Hosts["h1"].Fenced {
 			t.Errorf("restored %v", state)
 		}
 	})
@@ -281,15 +281,12 @@ func TestStorageIsRefusedUntouched(t *testing.T) {
 }
 
 func TestRestoreTakesTheOptInButNotWhetherAHostIsOn(t *testing.T) {
-	on := &pb.HostRecord{Name: "h1", State: pb.HostState_HOST_STATE_UP, Power: &pb.HostPower{}}
-	off := &pb.HostRecord{
-		Name: "h1", State: pb.HostState_HOST_STATE_STANDBY,
-		Power: &pb.HostPower{OptedIn: true, Step: pb.PowerStep_POWER_STEP_OFF, StateBefore: pb.HostState_HOST_STATE_UP},
-	}
+	on := &pb.HostRecord{Name: "h1", Intent: &pb.Intent{}, Power: &pb.HostPower{}}
+	off := &pb.HostRecord{Name: "h1", Intent: &pb.Intent{Standby: true}, Power: &pb.HostPower{Step: pb.PowerStep_POWER_STEP_OFF}}
 	for then, now := range map[*pb.HostRecord]*pb.HostRecord{on: off, off: on} {
 		state := &pb.State{Hosts: map[string]*pb.HostRecord{"h1": now}}
 		restoreHosts(state, &pb.State{Hosts: map[string]*pb.HostRecord{"h1": proto.CloneOf(then)}})
-		if got := state.Hosts["h1"]; got.State != now.State || got.Power.Step != now.Power.Step || got.Power.OptedIn != then.Power.OptedIn {
+		if got := state.Hosts["h1"]; got.Power.Step != now.Power.Step || got.Intent.Standby != then.Intent.Standby {
 			t.Errorf("a backup of %v over %v gives %v", then, now, got)
 		}
 	}

@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -49,7 +50,7 @@ func (r *replica) Apply(entry *raft.Log) any {
 	change := &pb.Change{}
 	err := proto.Unmarshal(entry.Data, change)
 	if err == nil {
-		err = checkFormat(uint64(change.Format))
+		err = cmp.Or(checkFormat(uint64(change.Format)), upgrade(change.Put))
 	}
 	if err != nil {
 		err = fmt.Errorf("entry %d of the Raft log: %w", entry.Index, err)

@@ -66,37 +66,11 @@ func restoreDecisions(state, backup *pb.State, now time.Duration, runs map[strin
 	restoreVMs(state, backup, runs)
 }
 
+// restoreHosts takes only the intents from a backup, which cannot say whether a host is on, or where its VMs are.
 func restoreHosts(state, backup *pb.State) {
-	for name, host := range backup.Hosts {
-		current := state.Hosts[name]
-		if current.GetState() == pb.HostState_HOST_STATE_DOWN {
-			continue
-		}
-		// An old fence says nothing of what the host runs today.
-		if host.State == pb.HostState_HOST_STATE_DOWN {
-			host.State = pb.HostState_HOST_STATE_CORDONED
-		}
-		host.Evicted, host.FencedRevision = current.GetEvicted(), current.GetFencedRevision()
-		// Nor does an old drain or cycle of where its VMs are.
-		host.Away, host.Returning, host.Stayed, host.Turn = current.GetAway(), current.GetReturning(), current.GetStayed(), current.GetTurn()
-		host.Boot = current.GetBoot()
-		restorePower(host, current)
-		state.Hosts[name] = host
-	}
-}
-
-// restorePower takes only the opt-in from a backup, which cannot say whether a host is on.
-func restorePower(host, current *pb.HostRecord) {
-	old := host.Power
-	if old.GetStep() != pb.PowerStep_POWER_STEP_UNSPECIFIED {
-		host.State, host.Drained = old.StateBefore, false
-	}
-	host.Power = proto.CloneOf(current.GetPower())
-	if host.Power.GetStep() != pb.PowerStep_POWER_STEP_UNSPECIFIED {
-		host.State = current.State
-	}
-	if old.GetOptedIn() != host.Power.GetOptedIn() {
-		host.Power = cmp.Or(host.Power, &pb.HostPower{})
-		host.Power.OptedIn = old.GetOptedIn()
+	for name, old := range backup.Hosts {
+		host := cmp.Or(proto.CloneOf(state.Hosts[name]), &pb.HostRecord{Name: name})
+		host.Drained = host.Drained && host.Intent.GetState() == old.Intent.GetState()
+		host.Intent, state.Hosts[name] = old.Intent, host
 	}
 }

@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -63,8 +64,9 @@ func restoreVMs(state, backup *pb.State, runs map[string]bool) {
 		vm.Job, vm.Task = tasks[uuid].GetJob(), tasks[uuid].GetTask()
 		// An old place could restart a VM that now runs elsewhere. Reports fill it in again.
 		vm.Host, vm.Stage = current.GetHost(), current.GetStage()
-		vm.StageSince, vm.Restarting = current.GetStageSince(), current.GetRestarting()
-		vm.CooldownUntil, vm.AvoidUntil = current.GetCooldownUntil(), current.GetAvoidUntil()
+		vm.StageSince, vm.Restarting, vm.FailedHost = current.GetStageSince(), current.GetRestarting(), current.GetFailedHost()
+		vm.Learnt = cmp.Or(vm.Learnt, &pb.Learnt{})
+		vm.Learnt.CooldownUntil, vm.Learnt.AvoidUntil = current.GetLearnt().GetCooldownUntil(), current.GetLearnt().GetAvoidUntil()
 		vms[uuid] = vm
 	}
 	for uuid, vm := range state.Vms {

@@ -38,7 +38,7 @@ func TestAChangeReproducesItsEdit(t *testing.T) {
 		case 2:
 			edit.State.Rules[name] = &pb.Rule{}
 		default:
-			edit.State.Vms[name] = &pb.VMRecord{Failures: uint32(step)}
+			edit.State.Vms[name] = &pb.VMRecord{Learnt: &pb.Learnt{Failures: uint32(step)}}
 		}
 		edit.NextID()
 		before, change := proto.CloneOf(state), &pb.Change{}

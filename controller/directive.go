@@ -25,7 +25,7 @@ func (l *leader) directives(p *picture.Picture) map[string]*pb.Directive {
 			Limits: limits, Boot: boots[host.Name], Shutdown: hosts.ShutdownOrder(host),
 			Assignment: &pb.Assignment{
 				Mode: settings.GetMode(), Strict: settings.GetStrict(), Sharing: settings.GetSharing(),
-				Smoothing: settings.Smoothing, ReservedMemory: host.Record.GetReservedMemory(), Vms: map[string]*pb.VMAssignment{},
+				Smoothing: settings.Smoothing, ReservedMemory: host.Record.GetIntent().GetReservedMemory(), Vms: map[string]*pb.VMAssignment{},
 			},
 		}
 	}
@@ -78,14 +78,14 @@ func assignmentOf(state *pb.State, record *pb.VMRecord) *pb.VMAssignment {
 	if kept.GetHost() == record.Host {
 		kept = nil // they came from that host, which knows of any later change
 	}
-	if !record.Ignored && kept == nil && class == pb.Class_CLASS_AUTO && max(jobYield, record.StatedNeed, record.Priority, record.Guarantee) == 0 &&
-		record.MemoryMin == 0 && record.MemorySize == 0 && len(record.Lifted) == 0 {
+	if !record.Wish.GetIgnored() && kept == nil && class == pb.Class_CLASS_AUTO && max(jobYield, record.Wish.GetStatedNeed(), record.Wish.GetPriority(), record.Wish.GetGuarantee()) == 0 &&
+		record.Wish.GetMemoryMin() == 0 && record.MemorySize == 0 && len(record.Wish.GetLifted()) == 0 {
 		return nil
 	}
 	return &pb.VMAssignment{
-		StatedNeed: record.StatedNeed, Priority: record.Priority, Guarantee: record.Guarantee, JobYield: jobYield,
-		Ignored: record.Ignored, OperatorValues: kept, Class: class,
-		MemoryMin: record.MemoryMin, MemorySize: record.MemorySize, Lifted: record.Lifted,
+		StatedNeed: record.Wish.GetStatedNeed(), Priority: record.Wish.GetPriority(), Guarantee: record.Wish.GetGuarantee(), JobYield: jobYield,
+		Ignored: record.Wish.GetIgnored(), OperatorValues: kept, Class: class,
+		MemoryMin: record.Wish.GetMemoryMin(), MemorySize: record.MemorySize, Lifted: record.Wish.GetLifted(),
 	}
 }
 

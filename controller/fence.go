@@ -13,7 +13,6 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/internal/trouble"
 	"github.com/vcsched/vcsched/internal/wait"
-	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
 const fenceTimeout = 2 * time.Minute
@@ -171,7 +170,7 @@ func (l *leader) markDown(ctx context.Context, host *picture.Host, how string) e
 	return l.Update(ctx, func(e *edit.Editor) error {
 		// A host that was power-cycled may be back already. It is fenced all the same,
 		// and is taken back as soon as it has answered a directive newer than the fence.
-		if state := e.State.Hosts[host.Name].GetState(); state != pb.HostState_HOST_STATE_UNSPECIFIED && state != pb.HostState_HOST_STATE_DOWN {
+		if record := e.State.Hosts[host.Name]; record != nil && !record.Fenced {
 			hosts.MarkDown(e, host, how)
 		}
 		return nil

@@ -36,7 +36,7 @@ func TestAFencedHostsVMRestartsOnce(t *testing.T) {
 		time.Sleep(10 * time.Second)
 		w.expect("h1", w.on("h1"), []string{"b"})
 		w.expect("the others", w.elsewhere(), []string{"a"})
-		w.expect("state", w.log.State().Hosts["h1"].State, pb.HostState_HOST_STATE_UP)
+		w.expect("state", w.shown("h1").State, pb.HostState_HOST_STATE_UP)
 	})
 }
 

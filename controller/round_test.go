@@ -255,7 +255,7 @@ func TestNoPriorityStopsARound(t *testing.T) {
 		// The first release let such values into the log.
 		w.must(nil, w.log.Update(w.ctx, func(edit *consensus.Edit) error {
 			id := guest("a").Uuid
-			edit.State.Vms[id] = &pb.VMRecord{Uuid: id, Name: "a", Host: "h1", Priority: 1e-10, StatedNeed: 5e-324}
+			edit.State.Vms[id] = &pb.VMRecord{Uuid: id, Name: "a", Host: "h1", Wish: &pb.Wish{Priority: 1e-10, StatedNeed: 5e-324}}
 			for name, config := range map[string]string{"tiny": tiny.Config, "garbled": "memory = ["} {
 				edit.State.Jobs[name] = &pb.Job{Name: name, Id: edit.NextID(), State: pb.JobState_JOB_STATE_QUEUED, Tasks: 1, Config: config, Priority: 1e-300}
 			}

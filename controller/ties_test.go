@@ -181,7 +181,7 @@ func TestALateCopyOnAFencedHostIsDestroyed(t *testing.T) {
 			time.Sleep(time.Minute)
 			w.do(func() { h1.Silent = false })
 			time.Sleep(5 * time.Minute)
-			w.expect("state", w.log.State().Hosts["h1"].State, pb.HostState_HOST_STATE_UP)
+			w.expect("state", w.shown("h1").State, pb.HostState_HOST_STATE_UP)
 			w.do(func() { h1.VMs = []*pb.VMReport{late} })
 			time.Sleep(5 * time.Second)
 			w.expect("h1", w.on("h1"), []string{})

@@ -71,7 +71,7 @@ func TestNamesThatLookAlike(t *testing.T) {
 
 		// An earlier release let both spellings into the log.
 		w.must(nil, w.log.Update(w.ctx, func(e *consensus.Edit) error {
-			e.State.Hosts["h2"] = &pb.HostRecord{Name: "h2", State: pb.HostState_HOST_STATE_UP, Zone: "East"}
+			e.State.Hosts["h2"] = &pb.HostRecord{Name: "h2", Intent: &pb.Intent{State: pb.HostState_HOST_STATE_UP, Zone: "East"}}
 			e.State.Rules["CD"] = &pb.Rule{Name: "CD", Kind: pb.RuleKind_RULE_KIND_APART, Vms: e.State.Rules["cd"].Vms}
 			return nil
 		}))

@@ -88,9 +88,9 @@ func writeHost(t *testing.T, dir string) {
 func decideOneOfEach(edit *consensus.Edit) error {
 	state := edit.State
 	state.Pause = &pb.Pause{Paused: true, Until: durationpb.New(time.Hour)}
-	state.Hosts["h1"] = &pb.HostRecord{Name: "h1", State: pb.HostState_HOST_STATE_DRAINING, DrainTotal: 1}
-	state.Hosts["h3"] = &pb.HostRecord{Name: "h3", State: pb.HostState_HOST_STATE_UP}
-	state.Vms[guestUUID] = &pb.VMRecord{Uuid: guestUUID, Name: "web", Host: "h1", Job: "j", Priority: 2, ByteRatio: 1.5}
+	state.Hosts["h1"] = &pb.HostRecord{Name: "h1", Intent: &pb.Intent{State: pb.HostState_HOST_STATE_DRAINING}, DrainTotal: 1}
+	state.Hosts["h3"] = &pb.HostRecord{Name: "h3", Intent: &pb.Intent{State: pb.HostState_HOST_STATE_UP}}
+	state.Vms[guestUUID] = &pb.VMRecord{Uuid: guestUUID, Name: "web", Host: "h1", Job: "j", Wish: &pb.Wish{Priority: 2, Pinned: true, ExceptDrain: true}, Learnt: &pb.Learnt{ByteRatio: 1.5}}
 	state.Rules["r"] = &pb.Rule{Name: "r", Kind: pb.RuleKind_RULE_KIND_ALLOWED, Vms: []string{guestUUID}, Hosts: []string{"h1", "h2"}}
 	state.Migrations["4"] = &pb.Migration{Id: 4, VmUuid: guestUUID, Source: "h1", Target: "h2", Phase: pb.Phase_PHASE_UNKNOWN, Allowance: 2 << 30}
 	state.Orders["5"] = order
@@ -98,11 +98,10 @@ func decideOneOfEach(edit *consensus.Edit) error {
 	state.Templates["t"] = &pb.Template{Name: "t", Config: "memory = 512\n"}
 	state.Quotas["*"] = &pb.Quota{Owner: "*", Tasks: 4}
 	state.Hosts["h2"] = &pb.HostRecord{
-		Name: "h2", State: pb.HostState_HOST_STATE_DOWN, StateBeforeFence: pb.HostState_HOST_STATE_DRAINING, Zone: "east", ReservedMemory: 1 << 30,
+		Name: "h2", Fenced: true, Intent: &pb.Intent{State: pb.HostState_HOST_STATE_DRAINING, Zone: "east", ReservedMemory: 1 << 30},
 		Away: []string{guestUUID}, Stayed: []string{"web: it is pinned"},
 		Turn: &pb.Turn{Cycle: 3, Step: pb.Step_STEP_COMING_BACK, Incarnation: 2, Options: &pb.CycleOptions{Manual: true, Timeout: durationpb.New(time.Hour)}},
 	}
-	state.Vms[guestUUID].Pinned, state.Vms[guestUUID].ExceptDrain = true, true
 	state.Rules["s"] = &pb.Rule{Name: "s", Kind: pb.RuleKind_RULE_KIND_APART, Vms: []string{guestUUID, order.VmUuid}, Soft: true, Zones: true}
 	state.Migrations["2"] = &pb.Migration{Id: 2, Phase: pb.Phase_PHASE_DONE, Bytes: 5 << 30, Folded: 3, PhaseSince: durationpb.New(time.Second)}
 	edit.Record("admin", "host.drain", "h1", "its VMs are to leave")

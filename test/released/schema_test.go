@@ -1,6 +1,7 @@
 package released_test
 
 import (
+	"cmp"
 	"fmt"
 	"testing"
 
@@ -13,7 +14,10 @@ import (
 
 // stored are the messages that are written to a disk: the log's entries, snapshots and
 // backups, an agent's journal, and a node's file.
-var stored = []proto.Message{&pb.Change{}, &pb.State{}, &pb.Directive{}, &pb.NodeFile{}}
+var stored = []proto.Message{&pb.Change{}, &pb.State{}, &pb.Directive{}, &pb.NodeFile{}, &pb.EarlierHostRecord{}, &pb.EarlierHostPower{}}
+
+// heirs are the messages that read fields of another, under the numbers that those had there.
+var heirs = map[protoreflect.Name]protoreflect.Name{"Wish": "VMRecord", "Learnt": "VMRecord", "EarlierHostRecord": "HostRecord", "EarlierHostPower": "HostPower"}
 
 // schema has a line for each field and enum value that a stored message can hold.
 func schema() []string {
@@ -26,7 +30,8 @@ func schema() []string {
 		}
 		seen[message.FullName()] = true
 		for _, field := range each(message.Fields()) {
-			lines = append(lines, fmt.Sprintf("%s = %d %s %s", field.FullName(), field.Number(), field.JSONName(), typeOf(field)))
+			name := message.FullName().Parent().Append(cmp.Or(heirs[message.Name()], message.Name())).Append(field.Name())
+			lines = append(lines, fmt.Sprintf("%s = %d %s %s", name, field.Number(), field.JSONName(), typeOf(field)))
 			if enum := field.Enum(); enum != nil {
 				for _, value := range each(enum.Values()) {
 					lines = append(lines, fmt.Sprintf("%s %s = %d", enum.Name(), value.Name(), value.Number()))

@@ -67,7 +67,7 @@ func TestStoredStateOpensWhole(t *testing.T) {
 
 func wantedState(t *testing.T, dir string) *pb.State {
 	want := &pb.State{}
-	must(t, protojson.Unmarshal(read(t, dir, "state.json"), want))
+	must(t, protojson.Unmarshal(reshaped(t, read(t, dir, "state.json")), want))
 	return want
 }
 

@@ -47,11 +47,9 @@ func (s server) UpdateHost(ctx context.Context, request *pb.UpdateHostRequest) (
 		if request.Zone != nil {
 			request.Zone = new(spellZone(e.Picture(), host, *request.Zone))
 		}
-		change(&changes, "zone", &record.Zone, request.Zone)
-		change(&changes, "reserved memory", (*reason.Size)(&record.ReservedMemory), (*reason.Size)(request.ReservedMemory))
-		if request.Standby != nil && *request.Standby != host.Power().GetOptedIn() {
-			change(&changes, "standby", &hosts.Power(e, host.Name).OptedIn, request.Standby)
-		}
+		change(&changes, "zone", &record.Intent.Zone, request.Zone)
+		change(&changes, "reserved memory", (*reason.Size)(&record.Intent.ReservedMemory), (*reason.Size)(request.ReservedMemory))
+		change(&changes, "standby", &record.Intent.Standby, request.Standby)
 		if len(changes) > 0 {
 			e.Record("host.update", host.Name, strings.Join(changes, ", "))
 		}
@@ -75,7 +73,8 @@ func (s server) GetDrainPlan(ctx context.Context, request *pb.GetDrainPlanReques
 		// Other drains would add their own moves.
 		for _, other := range e.Picture().Hosts {
 			if other.Draining() && other.Name != host.Name {
-				e.Host(other.Name).State = pb.HostState_HOST_STATE_CORDONED
+				record := e.Host(other.Name)
+				record.Intent.State, record.ClosedByCycle, record.Power = pb.HostState_HOST_STATE_CORDONED, false, nil
 			}
 		}
 		return hosts.SetState(e, host, &pb.SetHostStateRequest{State: pb.HostState_HOST_STATE_DRAINING, IgnoreBudget: request.IgnoreBudget})

@@ -70,7 +70,7 @@ func (s server) CheckPower(ctx context.Context, request *pb.CheckPowerRequest) (
 	questions.SetLimit(parallelBMCs)
 	for _, host := range v.Hosts {
 		has := s.Plant.Has(host.Name)
-		if host.Name != request.Host && (request.Host != "" || !has && !host.Power().GetOptedIn() && !host.Standby()) {
+		if host.Name != request.Host && (request.Host != "" || !has && !host.MayRest() && !host.Standby()) {
 			continue
 		}
 		reading := &pb.PowerReading{Host: host.Name}

@@ -24,12 +24,12 @@ func setStarting(p *picture.Picture, vm *picture.VM, record *pb.VMRecord, reques
 	holder := slices.IndexFunc(p.Hosts, hasFile)
 	switch {
 	case record.Config != "":
-	case record.Autostart && !slices.ContainsFunc(p.Hosts, func(host *picture.Host) bool { return host.Current && hasFile(host) }):
+	case record.Wish.GetAutostart() && !slices.ContainsFunc(p.Hosts, func(host *picture.Host) bool { return host.Current && hasFile(host) }):
 		return refusal.Invalid("starting %s at boot takes its config, and no host that reports starts it from one; give it with --config", vm.Name)
-	case record.Restart && !record.Autostart:
+	case record.Wish.GetRestart() && !record.Wish.GetAutostart():
 		return refusal.Invalid("restarting %s takes its config; give it with --config", vm.Name)
 	}
-	if vm.Record.GetAutostart() && !record.Autostart && holder >= 0 && vm.Running() && !hasFile(vm.Host) {
+	if vm.Record.GetWish().GetAutostart() && !record.Wish.GetAutostart() && holder >= 0 && vm.Running() && !hasFile(vm.Host) {
 		return refusal.Conflict("the file that started %s at boot is on %s, and would start a second copy; move %[1]s back there first, or delete %[3]s",
 			vm.Name, p.Hosts[holder].Name, ties.ConfigFile(p.Hosts[holder], record.Name, record.Uuid).Path)
 	}

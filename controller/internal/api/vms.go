@@ -91,24 +91,24 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 			return err
 		}
 		var changes []string
-		change(&changes, "pinned", &record.Pinned, request.Pinned)
+		change(&changes, "pinned", &record.Wish.Pinned, request.Pinned)
 		if request.Pinned != nil {
-			change(&changes, "except drain", &record.ExceptDrain, &request.ExceptDrain)
+			change(&changes, "except drain", &record.Wish.ExceptDrain, &request.ExceptDrain)
 		}
-		change(&changes, "ignored", &record.Ignored, request.Ignored)
-		change(&changes, "need", &record.StatedNeed, request.StatedNeed)
-		change(&changes, "priority", &record.Priority, request.Priority)
-		change(&changes, "guarantee", &record.Guarantee, request.Guarantee)
-		if request.Class != nil && *request.Class != record.Class {
-			record.Class = *request.Class
+		change(&changes, "ignored", &record.Wish.Ignored, request.Ignored)
+		change(&changes, "need", &record.Wish.StatedNeed, request.StatedNeed)
+		change(&changes, "priority", &record.Wish.Priority, request.Priority)
+		change(&changes, "guarantee", &record.Wish.Guarantee, request.Guarantee)
+		if request.Class != nil && *request.Class != record.Wish.GetClass() {
+			record.Wish.Class = *request.Class
 			changes = append(changes, "class = "+enum.Word(picture.ClassOf(record)))
 		}
 		if err := checkMemoryMin(vm, request.GetMemoryMin()); err != nil {
 			return err
 		}
-		change(&changes, "least memory", (*reason.Size)(&record.MemoryMin), (*reason.Size)(request.MemoryMin))
-		change(&changes, "restart", &record.Restart, request.Restart)
-		change(&changes, "autostart", &record.Autostart, request.Autostart)
+		change(&changes, "least memory", (*reason.Size)(&record.Wish.MemoryMin), (*reason.Size)(request.MemoryMin))
+		change(&changes, "restart", &record.Wish.Restart, request.Restart)
+		change(&changes, "autostart", &record.Wish.Autostart, request.Autostart)
 		if err := setStarting(e.Picture(), vm, record, request); err != nil {
 			return err
 		}
@@ -118,7 +118,7 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 		if err := changeTies(&changes, vm, record, request); err != nil {
 			return err
 		}
-		if !record.Restart && !record.Autostart && record.Stage == pb.Stage_STAGE_LOST {
+		if !record.Wish.GetRestart() && !record.Wish.GetAutostart() && record.Stage == pb.Stage_STAGE_LOST {
 			record.Stage, record.StageSince, record.Restarting = pb.Stage_STAGE_UNSPECIFIED, nil, false
 		}
 		if len(changes) > 0 {

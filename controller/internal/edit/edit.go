@@ -10,6 +10,7 @@
 package edit
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"strconv"
@@ -57,6 +58,7 @@ func (e *Editor) VM(uuid string) *pb.VMRecord {
 			record.Footprint, record.Vcpus = vm.Footprint(), vm.Report.GetVcpus()
 		}
 	}
+	record.Wish, record.Learnt = cmp.Or(record.Wish, &pb.Wish{}), cmp.Or(record.Learnt, &pb.Learnt{})
 	e.State.Vms[uuid] = record
 	return record
 }
@@ -65,7 +67,7 @@ func (e *Editor) VM(uuid string) *pb.VMRecord {
 func (e *Editor) Host(name string) *pb.HostRecord {
 	record := proto.CloneOf(e.State.Hosts[name])
 	if record == nil {
-		record = &pb.HostRecord{Name: name, State: pb.HostState_HOST_STATE_UP}
+		record = &pb.HostRecord{Name: name, Intent: &pb.Intent{State: pb.HostState_HOST_STATE_UP}}
 	}
 	e.State.Hosts[name] = record
 	return record
@@ -91,7 +93,7 @@ func (e *Editor) Enter(uuid string, stage pb.Stage) *pb.VMRecord {
 func (e *Editor) Lose(uuid string) *pb.VMRecord {
 	record := e.Enter(uuid, pb.Stage_STAGE_LOST)
 	if !record.Restarting {
-		record.Failures, record.Avoid, record.AvoidUntil = 0, "", nil
+		record.Learnt.Failures, record.Learnt.Avoid, record.Learnt.AvoidUntil = 0, "", nil
 	}
 	record.Restarting = true
 	return record
@@ -116,7 +118,7 @@ func (e *Editor) Create(uuid, host string) *pb.Order {
 // Stop marks a VM as stopping. The order follows in guests.AdvanceOrders.
 func (e *Editor) Stop(uuid string) {
 	record := e.Enter(uuid, pb.Stage_STAGE_STOPPING)
-	record.CooldownUntil, record.Failures = nil, 0
+	record.Learnt.CooldownUntil, record.Learnt.Failures = nil, 0
 	// A guest that is still paused must not start now.
 	maps.DeleteFunc(e.State.Orders, func(_ string, order *pb.Order) bool {
 		return order.VmUuid == uuid && order.Action == pb.Action_ACTION_UNPAUSE

@@ -151,8 +151,8 @@ func tidy(e *edit.Editor, p *picture.Picture, gone []*pb.VMRecord) {
 }
 
 func decided(record *pb.VMRecord) bool {
-	return record != nil && (record.Pinned || record.Ignored || record.Restart || record.Autostart || record.Owner != "" && record.OperatorValues != nil || record.Job != "" || len(record.Lifted) > 0 ||
-		record.StatedNeed > 0 || record.Priority > 0 || record.Guarantee > 0 || record.MemoryMin > 0 || record.Shrunk || record.Class != pb.Class_CLASS_UNSPECIFIED)
+	return record != nil && (record.Wish.GetPinned() || record.Wish.GetIgnored() || record.Wish.GetRestart() || record.Wish.GetAutostart() || record.Owner != "" && record.OperatorValues != nil || record.Job != "" || len(record.Wish.GetLifted()) > 0 ||
+		record.Wish.GetStatedNeed() > 0 || record.Wish.GetPriority() > 0 || record.Wish.GetGuarantee() > 0 || record.Wish.GetMemoryMin() > 0 || record.Shrunk || record.Wish.GetClass() != pb.Class_CLASS_UNSPECIFIED)
 }
 
 // replaceInRules removes the VM if heir is empty, and with it any rule that is left with no VM.
@@ -176,5 +176,5 @@ func replaceInRules(e *edit.Editor, uuid, heir string) {
 
 // LeftOver reports whether a lost VM's only copy is one that a failed restart left paused, and failed to clear away.
 func LeftOver(record *pb.VMRecord, vm *picture.VM) bool {
-	return vm.Report.GetState() == pb.VMState_VM_STATE_PAUSED && vm.Twin == nil && record.Host == "" && record.Avoid == vm.Host.Name
+	return vm.Report.GetState() == pb.VMState_VM_STATE_PAUSED && vm.Twin == nil && record.Host == "" && record.Learnt.GetAvoid() == vm.Host.Name
 }

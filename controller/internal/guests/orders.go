@@ -71,8 +71,8 @@ func finish(e *edit.Editor, host *picture.Host, order *pb.Order, status *pb.Orde
 		if failure == "" {
 			record.Host, record.StageSince = "", durationpb.New(e.Now)
 		} else {
-			record.Failures++
-			record.CooldownUntil = durationpb.New(e.Now + picture.Backoff(record.Failures))
+			record.Learnt.Failures++
+			record.Learnt.CooldownUntil = durationpb.New(e.Now + picture.Backoff(record.Learnt.GetFailures()))
 			e.Record("vm.stop_failed", record.Name, failure)
 		}
 	case !enum.Starting(record.Stage) || enum.Stops(order.Action):
@@ -89,7 +89,7 @@ func finish(e *edit.Editor, host *picture.Host, order *pb.Order, status *pb.Orde
 		if record.Restarting {
 			e.Record("vm.restarted", record.Name, "it runs again, on "+order.Host)
 		}
-		e.Enter(record.Uuid, pb.Stage_STAGE_UNSPECIFIED).Failures = 0
+		e.Enter(record.Uuid, pb.Stage_STAGE_UNSPECIFIED).Learnt.Failures = 0
 	}
 }
 
@@ -100,7 +100,7 @@ func stop(e *edit.Editor, p *picture.Picture, record *pb.VMRecord) {
 		_ = migration.Cancel(e, p, p.Active[i].Id)
 		return
 	}
-	if record.Failures > 0 && e.Now < record.CooldownUntil.AsDuration() {
+	if record.Learnt.GetFailures() > 0 && e.Now < record.Learnt.GetCooldownUntil().AsDuration() {
 		return
 	}
 	// Even a guest that is paused or suspended may hold writes. Its agent destroys only one that has none to lose.
@@ -135,10 +135,10 @@ func failRestart(e *edit.Editor, record *pb.VMRecord, host *picture.Host, why st
 		e.Order(pb.Action_ACTION_DESTROY, host.Name, record.Uuid)
 	}
 	record = e.Enter(record.Uuid, pb.Stage_STAGE_LOST)
-	record.Failures++
-	rest := picture.Backoff(record.Failures)
-	record.CooldownUntil = durationpb.New(e.Now + rest)
-	record.Host, record.Avoid, record.AvoidUntil = "", host.Name, durationpb.New(e.Now+2*rest)
+	record.Learnt.Failures++
+	rest := picture.Backoff(record.Learnt.GetFailures())
+	record.Learnt.CooldownUntil = durationpb.New(e.Now + rest)
+	record.Host, record.Learnt.Avoid, record.Learnt.AvoidUntil = "", host.Name, durationpb.New(e.Now+2*rest)
 	e.Record("vm.restart_failed", record.Name, why)
 }
 

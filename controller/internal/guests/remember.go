@@ -58,7 +58,7 @@ func rememberSize(e *edit.Editor, record *pb.VMRecord, vm *pb.VMReport) {
 	size, shrunk := record.MemorySize, balloon.Shrunk != ""
 	switch {
 	case shrunk:
-	case record.MemoryMin > 0 || balloon.Min > 0:
+	case record.Wish.GetMemoryMin() > 0 || balloon.Min > 0:
 		size = balloon.Size
 	default:
 		size = 0

@@ -46,14 +46,14 @@ func FollowBoots(e *edit.Editor) {
 }
 
 func takeConfigs(e *edit.Editor, p *picture.Picture, boot *pb.Boot) {
-	for _, record := range p.Records(func(record *pb.VMRecord) bool { return record.Autostart && record.Config == "" }) {
+	for _, record := range p.Records(func(record *pb.VMRecord) bool { return record.Wish.GetAutostart() && record.Config == "" }) {
 		i := slices.IndexFunc(boot.Autostarts, func(file *pb.Autostart) bool { return file.Config != "" && ties.Starts(file, record.Name, record.Uuid) })
 		if i < 0 {
 			continue
 		}
 		file, record := boot.Autostarts[i], e.VM(record.Uuid)
 		if err := SetConfig(p, record, file.Config); err != nil {
-			record.Autostart, record.Restart = false, false
+			record.Wish.Autostart, record.Wish.Restart = false, false
 			why := err.Error()
 			if inText, is := errors.AsType[*textfile.Error](err); is { // it quotes the file, and viewers read events
 				why = fmt.Sprintf("line %d cannot be read; giving the file with --config shows why", inText.Line)
@@ -90,7 +90,7 @@ func SetConfig(p *picture.Picture, record *pb.VMRecord, text string) error {
 
 // startAtBoot only marks the VMs as lost. Like any restart, their start then waits until it is sure that they run nowhere.
 func startAtBoot(e *edit.Editor, p *picture.Picture, host *picture.Host) {
-	for _, record := range p.Records(func(record *pb.VMRecord) bool { return record.Autostart && record.Config != "" }) {
+	for _, record := range p.Records(func(record *pb.VMRecord) bool { return record.Wish.GetAutostart() && record.Config != "" }) {
 		vm := p.VM(record.Uuid)
 		if cmp.Or(record.Host, record.Home) != host.Name || record.Stage != pb.Stage_STAGE_UNSPECIFIED || vm != nil && vm.Report != nil || p.Migrating(record.Uuid) {
 			continue
@@ -126,17 +126,17 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 	for _, record := range p.State.Vms {
 		watch(record.BootFiles)
 		want(record.Disks)
-		if record.Autostart {
+		if record.Wish.GetAutostart() {
 			takenOver[record.Name], takenOver[record.Uuid] = record, record
 		}
 		plan := plans[record.Host]
-		if plan != nil && record.Autostart {
+		if plan != nil && record.Wish.GetAutostart() {
 			plan.Autostart = append(plan.Autostart, record.Name)
 		}
 		if plan == nil || !ties.BootOf(p.Host(record.Host)).GetSavesGuests() {
 			continue
 		}
-		if record.Restart {
+		if record.Wish.GetRestart() {
 			plan.Restartable = append(plan.Restartable, record.Name, record.Uuid)
 		}
 		if p.MadeForJob(record) && record.Stage != pb.Stage_STAGE_STOPPING {

@@ -2,7 +2,6 @@ package hosts
 
 import (
 	"cmp"
-	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -211,15 +210,6 @@ func (t turn) whyIndispensable() *reason.Reason {
 	return whyNoQuorum(t.quorum, t.host.Name, t.quorum.Reachable)
 }
 
-func (t turn) set(state pb.HostState, next pb.Step) (waits, failure *reason.Reason) {
-	request := &pb.SetHostStateRequest{State: state, IgnoreBudget: t.Options.GetIgnoreBudget(), ReturnVms: next == pb.Step_STEP_RETURNING}
-	if err := SetState(t.e, t.host, request); err != nil {
-		return nil, reason.Failed.With(errors.Unwrap(err))
-	}
-	enter(t.e, t.host.Name, next)
-	return nil, nil
-}
-
 func (t turn) begin() (waits, failure *reason.Reason) {
 	if !t.host.Current || t.host.Down() {
 		return t.await(reason.TargetSilent.With(t.host.Name))
@@ -227,7 +217,12 @@ func (t turn) begin() (waits, failure *reason.Reason) {
 	if why := t.whyIndispensable(); why != nil {
 		return t.await(why)
 	}
-	return t.set(pb.HostState_HOST_STATE_DRAINING, pb.Step_STEP_DRAINING)
+	noteAway(t.e, t.host)
+	beginDrain(t.e, t.host)
+	t.e.Host(t.host.Name).ClosedByCycle = true
+	enter(t.e, t.host.Name, pb.Step_STEP_DRAINING)
+	t.e.Record("host.drain", t.host.Name, "its VMs are to leave for its turn")
+	return nil, nil
 }
 
 func (t turn) drain(m *Maintainer, stuck planning.Stuck) (waits, failure *reason.Reason) {
@@ -297,12 +292,18 @@ func (t turn) comeBack() (waits, failure *reason.Reason) {
 		// A new run of the agent shows nothing, since an upgrade restarts it. An uncordon is the operator's word.
 		return t.await(reason.AwaitsBoot.With())
 	}
-	return t.set(pb.HostState_HOST_STATE_UP, pb.Step_STEP_RETURNING)
+	// A host that its operator has cordoned or drained stays so, and its VMs wait for 'uncordon --return'.
+	record := t.e.Host(t.host.Name)
+	record.ClosedByCycle, record.Returning = false, t.host.Intent() == pb.HostState_HOST_STATE_UP && len(record.Away) > 0
+	endDrain(t.e, t.host.Name)
+	enter(t.e, t.host.Name, pb.Step_STEP_RETURNING)
+	t.e.Record("cycle.back", t.host.Name, "it is back, and is "+enum.Word(t.host.Intent()))
+	return nil, nil
 }
 
 func (t turn) end(stuck planning.Stuck) (waits, failure *reason.Reason) {
 	switch record := t.host.Record; {
-	case t.host.State() != pb.HostState_HOST_STATE_UP:
+	case t.host.Down():
 		return nil, reason.StateChanged.With(reason.State(t.host.State()))
 	case len(record.Stayed) > 0:
 		return nil, reason.NotHome.With(strings.Join(record.Stayed, "; "))

@@ -41,19 +41,20 @@ func SetState(e *edit.Editor, host *picture.Host, request *pb.SetHostStateReques
 		return SetState(e, e.Picture().Host(host.Name), request)
 	case host.Down():
 		return refusal.Conflict("%s is fenced; it comes back by itself when its agent reports", host.Name)
-	case host.State() == request.State && host.Record.GetIgnoreBudget() == ignoreBudget && host.Record.GetReturning() == returning:
+	case host.Intent() == request.State && !host.Record.GetClosedByCycle() &&
+		host.Record.GetIntent().GetIgnoreBudget() == ignoreBudget && host.Record.GetReturning() == returning:
 		return nil
 	}
-	p, record := e.Picture(), e.Host(host.Name)
 	if draining {
-		noteAway(e, p, record)
-	} else if host.Draining() {
-		migration.DropQueued(e, reason.DrainEnded.With(), func(m *pb.Migration) bool { return m.Source == host.Name })
+		noteAway(e, host)
+		beginDrain(e, host)
 	}
-	record.State, record.IgnoreBudget, record.Returning, record.Stayed = request.State, ignoreBudget, returning, nil
-	record.Drained, record.DrainTotal = false, 0
-	if draining {
-		record.DrainTotal = uint32(len(p.On(host.Name)))
+	// The operator's word outranks a cycle, which then goes on or fails by the state that it finds.
+	record := e.Host(host.Name)
+	record.Intent.State, record.Intent.IgnoreBudget, record.ClosedByCycle = request.State, ignoreBudget, false
+	record.Returning, record.Stayed = returning, nil
+	if host.Draining() {
+		endDrain(e, host.Name)
 	}
 	if returning {
 		event.message += ", and its own are to return"
@@ -62,10 +63,27 @@ func SetState(e *edit.Editor, host *picture.Host, request *pb.SetHostStateReques
 	return nil
 }
 
+// beginDrain starts the count of a drain, unless the host is draining already.
+func beginDrain(e *edit.Editor, host *picture.Host) {
+	if record := e.Host(host.Name); !host.Draining() {
+		record.Drained, record.DrainTotal, record.Returning, record.Stayed = false, uint32(len(e.Picture().On(host.Name))), false, nil
+	}
+}
+
+// endDrain drops what is left of a host's drain, unless something else still wants it empty.
+func endDrain(e *edit.Editor, name string) {
+	if !e.Picture().Host(name).Draining() {
+		record := e.Host(name)
+		record.Drained, record.DrainTotal = false, 0
+		migration.DropQueued(e, reason.DrainEnded.With(), func(m *pb.Migration) bool { return m.Source == name })
+	}
+}
+
 // noteAway makes a host the home of its VMs, but for those that are only here while their own is closed.
-func noteAway(e *edit.Editor, p *picture.Picture, record *pb.HostRecord) {
-	pending := func(host *pb.HostRecord) bool { return host.State != pb.HostState_HOST_STATE_UP || host.Returning }
-	if !pending(record) {
+func noteAway(e *edit.Editor, host *picture.Host) {
+	p, record := e.Picture(), e.Host(host.Name)
+	pending := func(h *picture.Host) bool { return h.State() != pb.HostState_HOST_STATE_UP || h.Record.GetReturning() }
+	if !pending(host) {
 		record.Away = nil
 	}
 	here := map[string]bool{}
@@ -76,7 +94,7 @@ func noteAway(e *edit.Editor, p *picture.Picture, record *pb.HostRecord) {
 		claims := slices.ContainsFunc(other.Record.GetAway(), func(uuid string) bool { return here[uuid] })
 		switch {
 		case other.Name == record.Name || !claims:
-		case pending(other.Record):
+		case pending(other):
 			maps.DeleteFunc(here, func(uuid string, _ bool) bool { return slices.Contains(other.Record.Away, uuid) })
 		default:
 			former := e.Host(other.Name)
@@ -146,7 +164,7 @@ func (m *Maintainer) EndReturns(e *edit.Editor, stuck planning.Stuck) {
 			continue
 		}
 		record := e.Host(host.Name)
-		record.Returning, record.IgnoreBudget, record.Away, record.Stayed = false, false, nil, stayed
+		record.Returning, record.Intent.IgnoreBudget, record.Away, record.Stayed = false, false, nil, stayed
 		for _, vm := range away {
 			record.Away = append(record.Away, vm.UUID)
 		}

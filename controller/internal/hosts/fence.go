@@ -45,7 +45,7 @@ func Follow(e *edit.Editor) {
 	}
 }
 
-// takeBack gives a host that was down and reports again the state that it had, once it holds no second copy of a restarted VM.
+// takeBack ends the fence or the standby of a host that reports again, once it holds no second copy of a restarted VM.
 func takeBack(e *edit.Editor, p *picture.Picture, name string) {
 	host := p.Host(name)
 	switch {
@@ -53,9 +53,7 @@ func takeBack(e *edit.Editor, p *picture.Picture, name string) {
 	case host.Standby():
 		woken(e, host)
 	default:
-		record := e.Host(name)
-		record.State = cmp.Or(record.StateBeforeFence, pb.HostState_HOST_STATE_UP)
-		record.StateBeforeFence = pb.HostState_HOST_STATE_UNSPECIFIED
+		e.Host(name).Fenced = false
 		e.Record("host.return", name, "it reports again after being fenced")
 	}
 }
@@ -69,8 +67,7 @@ func MarkDown(e *edit.Editor, seen *picture.Host, how string) []string {
 		endStandby(e, name)
 	}
 	host := e.Host(name)
-	host.StateBeforeFence, host.Drained = host.State, false
-	host.State, host.FencedRevision = pb.HostState_HOST_STATE_DOWN, e.State.Revision+1
+	host.Fenced, host.FencedRevision, host.Drained = true, e.State.Revision+1, false
 	e.Record("host.down", name, how)
 	maps.DeleteFunc(e.State.Orders, func(_ string, order *pb.Order) bool { return order.Host == name })
 
@@ -89,7 +86,7 @@ func MarkDown(e *edit.Editor, seen *picture.Host, how string) []string {
 		case record.Stage == pb.Stage_STAGE_STOPPING:
 		case enum.Starting(record.Stage) && !record.Restarting:
 			jobs.FailStart(e, record, name+" was fenced")
-		case record.Restart && !stopped && ties.WhyNotOurs(record, definition.Of(record)) == nil:
+		case record.Wish.GetRestart() && !stopped && ties.WhyNotOurs(record, definition.Of(record)) == nil:
 			e.Lose(record.Uuid)
 			restarts = append(restarts, record.Name)
 			evict(record.Uuid)
@@ -113,7 +110,7 @@ func MarkDown(e *edit.Editor, seen *picture.Host, how string) []string {
 func WorthFencing(p *picture.Picture, host string) bool {
 	index := ties.New(p)
 	for _, record := range p.State.Vms {
-		if record.Restart && record.Host == host && index.WhyNotElsewhere(record) == nil {
+		if record.Wish.GetRestart() && record.Host == host && index.WhyNotElsewhere(record) == nil {
 			return true
 		}
 	}

@@ -64,7 +64,7 @@ func (plant Plant) whyNeverOff(p *picture.Picture, host *picture.Host) *reason.R
 			return reason.StartsGuest.With(file.Name)
 		}
 	}
-	for _, record := range p.Records(func(r *pb.VMRecord) bool { return r.Autostart && r.Host == "" && r.Home == host.Name }) {
+	for _, record := range p.Records(func(r *pb.VMRecord) bool { return r.Wish.GetAutostart() && r.Host == "" && r.Home == host.Name }) {
 		return reason.StartsGuest.With(record.Name)
 	}
 	return whyDependedOn(p, host)
@@ -96,7 +96,7 @@ func sameMachine(a, b string) bool {
 func (plant Plant) WhyStaysOn(p *picture.Picture, host *picture.Host) *reason.Reason {
 	acts := p.Settings.GetPower() != pb.Power_POWER_ADVISE
 	switch {
-	case !host.Power().GetOptedIn():
+	case !host.MayRest():
 		return reason.NotOptedIn.With(host.Name)
 	case host.State() != pb.HostState_HOST_STATE_UP:
 		return reason.NotUp.With(reason.State(host.State()))
@@ -108,7 +108,7 @@ func (plant Plant) WhyStaysOn(p *picture.Picture, host *picture.Host) *reason.Re
 		return why
 	case acts && !plant.Has(host.Name):
 		return reason.NoBMC.With(host.Name)
-	case acts && host.Power().BootTime == nil:
+	case acts && host.Power().GetBootTime() == nil:
 		return reason.WakeUnproven.With(host.Name)
 	case len(power.Recent(planning.Rests(host), p.Now)) >= power.RestsADay:
 		return reason.RestedEnough.With(power.RestsADay)

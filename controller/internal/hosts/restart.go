@@ -74,7 +74,7 @@ func start(e *edit.Editor, m *model.Model, newcomer model.Newcomer, target strin
 func due(p *picture.Picture, vm *picture.VM, ordered map[string]bool) bool {
 	record := vm.Record
 	return record.GetStage() == pb.Stage_STAGE_LOST && vm.Migration == nil && !ordered[vm.UUID] && !mayReturn(p, record) &&
-		(record.Failures == 0 || p.Now >= record.CooldownUntil.AsDuration())
+		(record.Learnt.GetFailures() == 0 || p.Now >= record.Learnt.GetCooldownUntil().AsDuration())
 }
 
 // ClearLeftovers destroys the paused copies that failed restarts have left behind.
@@ -84,7 +84,7 @@ func ClearLeftovers(e *edit.Editor) {
 	for _, record := range p.Lost() {
 		if vm := p.VM(record.Uuid); len(p.Unheard()) == 0 && due(p, vm, ordered) && guests.LeftOver(record, vm) {
 			e.Order(pb.Action_ACTION_DESTROY, vm.Host.Name, record.Uuid)
-			e.VM(record.Uuid).CooldownUntil = durationpb.New(e.Now + picture.Backoff(record.Failures))
+			e.VM(record.Uuid).Learnt.CooldownUntil = durationpb.New(e.Now + picture.Backoff(record.Learnt.GetFailures()))
 		}
 	}
 }

@@ -10,7 +10,6 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
-	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/controller/internal/reason"
@@ -56,38 +55,29 @@ func enterStep(e *edit.Editor, name string, step pb.PowerStep) *pb.HostPower {
 
 // beginEmptying drains a host that is on, so that it is then switched off.
 func beginEmptying(e *edit.Editor, host *picture.Host, why *reason.Reason, byOperator bool) {
+	beginDrain(e, host)
 	state := enterStep(e, host.Name, emptying)
-	state.StateBefore, state.ByOperator, state.Reason, state.Failure = host.State(), byOperator, why.String(), ""
+	state.ByOperator, state.Reason, state.Failure = byOperator, why.String(), ""
 	if !byOperator {
 		state.Rests = nil
 		for _, at := range append(power.Recent(planning.Rests(host), e.Now), e.Now) {
 			state.Rests = append(state.Rests, durationpb.New(at))
 		}
 	}
-	if record := e.Host(host.Name); !host.Draining() {
-		record.State, record.DrainTotal, record.Returning = pb.HostState_HOST_STATE_DRAINING, uint32(len(e.Picture().On(host.Name))), false
-	}
 	e.Record("power.empty", host.Name, "it is to be emptied and switched off: "+why.String())
 }
 
-// endStandby gives a host the state that it had before its way to standby began.
+// endStandby leaves a host to its intent again.
 func endStandby(e *edit.Editor, name string) *pb.HostPower {
-	enterStep(e, name, awake)
-	record := e.Host(name)
-	state := record.Power
-	if record.State = state.StateBefore; record.State != pb.HostState_HOST_STATE_DRAINING {
-		record.Drained, record.DrainTotal, record.IgnoreBudget = false, 0, false
-	}
-	state.StateBefore, state.ByOperator, state.Reason, state.Facts = pb.HostState_HOST_STATE_UNSPECIFIED, false, "", nil
-	return state
+	state := enterStep(e, name, awake)
+	state.ByOperator, state.Reason, state.Facts = false, "", nil
+	endDrain(e, name)
+	return Power(e, name)
 }
 
 // stayOn calls off a host's way to standby.
 func stayOn(e *edit.Editor, name string, why *reason.Reason) {
 	endStandby(e, name)
-	if e.State.Hosts[name].State != pb.HostState_HOST_STATE_DRAINING {
-		migration.DropQueued(e, reason.DrainEnded.With(), func(m *pb.Migration) bool { return m.Source == name })
-	}
 	Power(e, name).Reason = why.String()
 	e.Record("power.stay", name, "it stays on: "+why.String())
 }
@@ -187,7 +177,7 @@ func whyCalledOff(p *picture.Picture, host *picture.Host) *reason.Reason {
 	switch {
 	case state.ByOperator:
 		return nil
-	case !state.OptedIn:
+	case !host.MayRest():
 		return reason.OptedOut.With()
 	case len(p.Lost()) > 0 || slices.ContainsFunc(p.Hosts, func(h *picture.Host) bool { return h.Report != nil && h.Stale && !h.Down() && !h.ShuttingDown() }):
 		return reason.HostsInTrouble.With()
@@ -209,8 +199,7 @@ func (m *Maintainer) whyNotEmptied(p *picture.Picture, host *picture.Host, stuck
 // SwitchedOff takes the BMC's word that a host is off. Like a fence, it outdates every earlier report.
 func SwitchedOff(e *edit.Editor, name string) {
 	enterStep(e, name, off).Failure = ""
-	record := e.Host(name)
-	record.State, record.FencedRevision = pb.HostState_HOST_STATE_STANDBY, e.State.Revision+1
+	e.Host(name).FencedRevision = e.State.Revision + 1
 	e.Record("power.standby", name, "it is switched off")
 }
 

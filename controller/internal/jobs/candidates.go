@@ -43,7 +43,7 @@ func NewTasks(p *picture.Picture, job *pb.Job, count uint32) (*Candidates, error
 		c.records = append(c.records, &pb.VMRecord{
 			Uuid: task.UUID, Name: task.Name, Job: job.Name, Task: numbers[i], Config: task.Text, Stage: pb.Stage_STAGE_CREATING,
 			Footprint: task.Footprint, Vcpus: task.VCPUs,
-			StatedNeed: job.Need, Priority: job.Priority, Guarantee: job.Guarantee, Restart: job.Restart,
+			Wish: &pb.Wish{StatedNeed: job.Need, Priority: job.Priority, Guarantee: job.Guarantee, Restart: job.Restart},
 		})
 	}
 	return c, nil
@@ -67,7 +67,7 @@ func whyOverQuota(p *picture.Picture, c *Candidates, withRunning bool) *reason.R
 	var cpu float64
 	var memory int64
 	for _, task := range tasks {
-		cpu += max(cmp.Or(task.StatedNeed, float64(task.Vcpus)), task.Guarantee)
+		cpu += max(cmp.Or(task.Wish.GetStatedNeed(), float64(task.Vcpus)), task.Wish.GetGuarantee())
 		memory += task.Footprint
 	}
 	var excess []string

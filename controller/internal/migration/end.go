@@ -42,11 +42,11 @@ func (s step) end(outcome pb.Phase, cause string) {
 	if outcome == pb.Phase_PHASE_DONE {
 		vm := s.e.VM(m.VmUuid)
 		vm.Name, vm.Host = m.VmName, m.Target
-		vm.Failures, vm.Avoid, vm.AvoidUntil = 0, "", nil
-		vm.CooldownUntil = durationpb.New(s.e.Now + s.p.Settings.Cooldown.AsDuration())
+		vm.Learnt.Failures, vm.Learnt.Avoid, vm.Learnt.AvoidUntil = 0, "", nil
+		vm.Learnt.CooldownUntil = durationpb.New(s.e.Now + s.p.Settings.Cooldown.AsDuration())
 		// A guest may fill its memory at any time, so a light move promises nothing.
-		vm.ByteRatio = min(max(ratio, 1), picture.MaxByteRatio)
-		vm.Dirtying = picture.Dirtying(m)
+		vm.Learnt.ByteRatio = min(max(ratio, 1), picture.MaxByteRatio)
+		vm.Learnt.Dirtying = picture.Dirtying(m)
 		s.e.Edit.Record(edit.System, "migration.done", m.VmName, fmt.Sprintf("moved %s, sending %s", route, units.FormatSize(m.Bytes)))
 		return
 	}
@@ -58,13 +58,13 @@ func (s step) end(outcome pb.Phase, cause string) {
 	vm.Name = cmp.Or(vm.Name, m.VmName)
 	// For a lost VM, these would hold up its restart.
 	if !vm.Restarting {
-		vm.Failures++
-		vm.CooldownUntil = durationpb.New(s.e.Now + picture.Backoff(vm.Failures))
-		vm.Avoid, vm.AvoidUntil = m.Target, durationpb.New(s.e.Now+avoidFactor*picture.Backoff(vm.Failures))
+		vm.Learnt.Failures++
+		vm.Learnt.CooldownUntil = durationpb.New(s.e.Now + picture.Backoff(vm.Learnt.GetFailures()))
+		vm.Learnt.Avoid, vm.Learnt.AvoidUntil = m.Target, durationpb.New(s.e.Now+avoidFactor*picture.Backoff(vm.Learnt.GetFailures()))
 	}
 	if lostCount := m.Bytes == cmp.Or(m.Allowance, m.Estimate); !lostCount && float64(m.Bytes) > 0.95*float64(m.Estimate) {
 		// It wanted more than it sent.
-		vm.ByteRatio, vm.Dirtying = min(1.5*ratio, picture.MaxByteRatio), nil
+		vm.Learnt.ByteRatio, vm.Learnt.Dirtying = min(1.5*ratio, picture.MaxByteRatio), nil
 	}
 	s.e.Edit.Record(edit.System, "migration.failed", m.VmName, fmt.Sprintf("not moved %s, after %s: %s", route, units.FormatSize(m.Bytes), cause))
 }

@@ -37,7 +37,7 @@ func Cancel(e *edit.Editor, p *picture.Picture, id uint64) error {
 	e.Record("migration.cancel", s.m.VmName, fmt.Sprintf("cancelled migration %d", id))
 	// Without a rest, the next round would plan the same move.
 	if vm := p.VM(s.m.VmUuid); vm != nil {
-		e.VM(vm.UUID).CooldownUntil = durationpb.New(e.Now + p.Settings.Cooldown.AsDuration())
+		e.VM(vm.UUID).Learnt.CooldownUntil = durationpb.New(e.Now + p.Settings.Cooldown.AsDuration())
 	}
 	return nil
 }

@@ -17,10 +17,10 @@ func WhyHeld(p *picture.Picture, vm *picture.VM) *reason.Reason {
 	if why := whyImmovable(p, vm); why != nil {
 		return why
 	}
-	rest := vm.Record.GetCooldownUntil().AsDuration() - p.Now
-	exempt := vm.Host.Draining() && vm.Host.Record.IgnoreBudget
+	rest := vm.Record.GetLearnt().GetCooldownUntil().AsDuration() - p.Now
+	exempt := vm.Host.Draining() && vm.Host.IgnoresBudget()
 	switch budget := p.Budget(); {
-	case rest > 0 && vm.Record.GetFailures() > 0:
+	case rest > 0 && vm.Record.GetLearnt().GetFailures() > 0:
 		return reason.Resting.With(rest.Round(time.Second))
 	case budget >= 0 && vm.MoveCost() > budget && !exempt:
 		return reason.OverBudget.With(reason.Size(vm.MoveCost()), reason.Size(budget))
@@ -50,7 +50,7 @@ func whyImmovable(p *picture.Picture, vm *picture.VM) *reason.Reason {
 // whyFixed says why a VM stays where it is until an operator changes something.
 func whyFixed(p *picture.Picture, vm *picture.VM) *reason.Reason {
 	switch {
-	case vm.Record.GetIgnored():
+	case vm.Record.GetWish().GetIgnored():
 		return reason.Ignored.With()
 	case p.Pinned(vm):
 		return reason.Pinned.With()
@@ -69,8 +69,8 @@ func detours(p *picture.Picture) func(*picture.VM) []string {
 	}
 	return func(vm *picture.VM) []string {
 		hosts := slices.Concat(broken[vm.Host.Name], named[vm.Report.Name])
-		if vm.Record.GetAvoidUntil().AsDuration() > p.Now {
-			hosts = append(hosts, vm.Record.Avoid)
+		if vm.Record.GetLearnt().GetAvoidUntil().AsDuration() > p.Now {
+			hosts = append(hosts, vm.Record.Learnt.GetAvoid())
 		}
 		return hosts
 	}

@@ -21,7 +21,7 @@ func CheckMeetable(ctx context.Context, p *picture.Picture, uuids []string) erro
 		// The size of a host that has not reported is unknown, and no ground for a refusal.
 		memory := int64(units.PiB)
 		if host.Report.GetLoad() != nil {
-			memory = host.Capacity() - host.Record.GetReservedMemory()
+			memory = host.Capacity() - host.Record.GetIntent().GetReservedMemory()
 		}
 		m.addHost(host, memory)
 		m.Hosts[len(m.Hosts)-1].State = sched.Up

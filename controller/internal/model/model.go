@@ -189,8 +189,8 @@ func (m *Model) describe(vm *picture.VM, host string) sched.VM {
 	constraint := m.constraints[vm.UUID]
 	described := sched.VM{
 		Name: vm.Name, Host: host, Need: sched.Cores(vm.SmoothedNeed()), Memory: sched.Bytes(vm.Footprint()),
-		Job: vm.Record.GetJob(), Priority: max(cmp.Or(vm.Record.GetPriority(), 1), leastPriority), Guarantee: sched.Cores(vm.Record.GetGuarantee()),
-		Class: classes[vm.Record.GetClass()], Weight: float64(sched.ClampCores(vm.Report.GetPlainWeight())),
+		Job: vm.Record.GetJob(), Priority: max(cmp.Or(vm.Record.GetWish().GetPriority(), 1), leastPriority), Guarantee: sched.Cores(vm.Record.GetWish().GetGuarantee()),
+		Class: classes[vm.Record.GetWish().GetClass()], Weight: float64(sched.ClampCores(vm.Report.GetPlainWeight())),
 		Apart: constraint.Apart, ApartZones: constraint.ApartZones, SoftApart: constraint.SoftApart, SoftApartZones: constraint.SoftApartZones,
 		Together: constraint.Together, Allowed: constraint.Allowed,
 	}

@@ -45,16 +45,17 @@ func (m *Model) Task(record *pb.VMRecord, guest definition.Definition) Newcomer 
 }
 
 func restarts(record *pb.VMRecord) bool {
-	return record.GetRestart() || record.GetStage() == pb.Stage_STAGE_LOST
+	return record.GetWish().GetRestart() || record.GetStage() == pb.Stage_STAGE_LOST
 }
 
 // Restarted returns a VM as a restart would start it, or why none would. One that has
 // not been given a config is taken at its present size.
 func (m *Model) Restarted(vm *picture.VM) (Newcomer, *reason.Reason) {
 	old := vm.Record
+	wish := old.GetWish()
 	record := &pb.VMRecord{
 		Uuid: vm.UUID, Name: old.GetName(), Stage: pb.Stage_STAGE_LOST, Footprint: vm.Footprint(),
-		StatedNeed: old.GetStatedNeed(), Priority: old.GetPriority(), Guarantee: old.GetGuarantee(), Class: old.GetClass(),
+		Wish: &pb.Wish{StatedNeed: wish.GetStatedNeed(), Priority: wish.GetPriority(), Guarantee: wish.GetGuarantee(), Class: wish.GetClass()},
 	}
 	newcomer := Newcomer{VM: &picture.VM{UUID: vm.UUID, Name: vm.Name, Record: record}}
 	if !restarts(old) {
@@ -72,8 +73,8 @@ func (m *Model) Restarted(vm *picture.VM) (Newcomer, *reason.Reason) {
 		return newcomer, why
 	}
 	newcomer.Barred, newcomer.Guest, newcomer.stored = m.Ties.BarredFromStart(old, guest), guest, old
-	if old.Stage == pb.Stage_STAGE_LOST && m.Picture.Now < old.AvoidUntil.AsDuration() {
-		newcomer.Barred = append(slices.Clip(newcomer.Barred), old.Avoid)
+	if old.Stage == pb.Stage_STAGE_LOST && m.Picture.Now < old.Learnt.GetAvoidUntil().AsDuration() {
+		newcomer.Barred = append(slices.Clip(newcomer.Barred), old.Learnt.GetAvoid())
 	}
 	return newcomer, nil
 }

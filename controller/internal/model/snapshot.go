@@ -31,7 +31,7 @@ func Snapshot(p *picture.Picture) sched.Problem {
 	}
 	for _, host := range p.Hosts {
 		if host.Report != nil {
-			m.addHost(host, max(host.Capacity()-host.Record.GetReservedMemory(), used[host.Name]))
+			m.addHost(host, max(host.Capacity()-host.Record.GetIntent().GetReservedMemory(), used[host.Name]))
 		}
 	}
 	for i := range m.Hosts {

@@ -86,7 +86,7 @@ func (m *Model) awaited(failed Domain) (awaited []Newcomer, refused int) {
 	p := m.Picture
 	silent := func(host string) bool { return !heard(p.Host(host)) || slices.Contains(failed.Hosts, host) }
 	for _, record := range p.Records(func(record *pb.VMRecord) bool {
-		return record.Stage == pb.Stage_STAGE_LOST || record.Restart && record.Host != "" && silent(record.Host)
+		return record.Stage == pb.Stage_STAGE_LOST || record.Wish.GetRestart() && record.Host != "" && silent(record.Host)
 	}) {
 		if vm := p.VM(record.Uuid); vm != nil && silent(vm.Destination()) {
 			if newcomer, why := m.Restarted(vm); why == nil {
@@ -104,7 +104,7 @@ func (m *Model) awaited(failed Domain) (awaited []Newcomer, refused int) {
 func (m *Model) justFailed(ctx context.Context) []string {
 	p, restarts := m.Picture, map[string]bool{}
 	for _, record := range p.State.Vms {
-		if record.Restart {
+		if record.Wish.GetRestart() {
 			restarts[record.Host] = true
 		}
 	}

@@ -24,8 +24,8 @@ const (
 // MoveCost is the bytes that one move of the VM is expected to put on the link, at the size to which it would be shrunk.
 func (v *VM) MoveCost() int64 {
 	crosses := float64(v.Footprint() - v.Shrinkable())
-	cost := crosses * costMargin * cmp.Or(v.Record.GetByteRatio(), 1)
-	if last := v.Record.GetDirtying(); last.GetCopyTime().AsDuration() > 0 && v.picture != nil {
+	cost := crosses * costMargin * cmp.Or(v.Record.GetLearnt().GetByteRatio(), 1)
+	if last := v.Record.GetLearnt().GetDirtying(); last.GetCopyTime().AsDuration() > 0 && v.picture != nil {
 		cost = measuredMargin * (crosses + v.resent(last, crosses)) * min(1, packedMargin*cmp.Or(last.Packed, 1))
 	}
 	return streamOverhead + int64(min(cost, MaxByteRatio*crosses))

@@ -33,7 +33,7 @@ func (v *VM) Slack() int64 {
 
 // Shrinkable is how far below its full size a VM's agent would shrink it now.
 func (v *VM) Shrinkable() int64 {
-	if balloon := v.Report.GetBalloon(); balloon != nil && balloon.Min > 0 && balloon.Min == v.Record.GetMemoryMin() && v.picture.Inflexible() == "" {
+	if balloon := v.Report.GetBalloon(); balloon != nil && balloon.Min > 0 && balloon.Min == v.Record.GetWish().GetMemoryMin() && v.picture.Inflexible() == "" {
 		return balloon.Size - balloon.Least
 	}
 	return 0
@@ -58,7 +58,7 @@ func (p *Picture) findInflexible() string {
 func (p *Picture) Room(withQueued bool) map[string]int64 {
 	room := make(map[string]int64, len(p.Hosts))
 	for _, host := range p.Hosts {
-		room[host.Name] = host.Capacity() - host.Record.GetReservedMemory()
+		room[host.Name] = host.Capacity() - host.Record.GetIntent().GetReservedMemory()
 		for _, vm := range host.Report.GetVms() {
 			room[host.Name] -= vm.Footprint
 		}

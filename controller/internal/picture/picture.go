@@ -114,7 +114,7 @@ func (p *Picture) findHosts() {
 	p.Hosts = slices.SortedFunc(maps.Values(p.hosts), func(a, b *Host) int { return strings.Compare(a.Name, b.Name) })
 	zones := sched.Spellings{}
 	for _, host := range p.Hosts {
-		host.ZoneName = zones.First(host.Record.GetZone())
+		host.ZoneName = zones.First(host.Record.GetIntent().GetZone())
 	}
 }
 
@@ -198,18 +198,6 @@ func (p *Picture) Heard() (count int) {
 	}
 	return count
 }
-
-// State is what the operator has decided about the host.
-func (h *Host) State() pb.HostState { return cmp.Or(h.Record.GetState(), pb.HostState_HOST_STATE_UP) }
-
-// Down reports whether the host is known to run nothing: it is fenced, or in standby.
-func (h *Host) Down() bool { return h.State() == pb.HostState_HOST_STATE_DOWN || h.Standby() }
-
-// Draining reports whether the host's VMs should leave.
-func (h *Host) Draining() bool { return h.State() == pb.HostState_HOST_STATE_DRAINING }
-
-// Open reports whether the host can take a VM now.
-func (h *Host) Open() bool { return h.Current && h.State() == pb.HostState_HOST_STATE_UP }
 
 // Copy returns the host's report of a guest, or nil.
 func (h *Host) Copy(uuid string) *pb.VMReport {

@@ -35,7 +35,7 @@ func (p *Picture) Supposing(woken []*Host) *Picture {
 	supposed.hosts, supposed.Hosts = maps.Clone(p.hosts), slices.Clone(p.Hosts)
 	for _, host := range woken {
 		record, power := proto.CloneOf(host.Record), host.Power()
-		record.State = power.StateBefore
+		record.Power.Step = pb.PowerStep_POWER_STEP_UNSPECIFIED
 		report := &pb.Report{Host: host.Name, Facts: power.Facts, Load: &pb.HostLoad{Cpu: power.Cpu, FreeMemory: power.Memory}}
 		supposed.hosts[host.Name] = &Host{Name: host.Name, Record: record, Report: report, Current: true}
 	}

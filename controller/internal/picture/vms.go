@@ -210,15 +210,15 @@ func (v *VM) PlannedYield() float64 {
 func (v *VM) SmoothedNeed() float64 {
 	switch stage := v.Record.GetStage(); {
 	case stage == pb.Stage_STAGE_LOST || enum.Starting(stage):
-		return cmp.Or(v.Record.StatedNeed, float64(v.Record.Vcpus))
+		return cmp.Or(v.Record.Wish.GetStatedNeed(), float64(v.Record.Vcpus))
 	case !v.Running() && v.Migration == nil:
 		return 0
 	}
-	return cmp.Or(v.Record.GetStatedNeed(), v.Report.GetSmoothedNeed())
+	return cmp.Or(v.Record.GetWish().GetStatedNeed(), v.Report.GetSmoothedNeed())
 }
 
 // Measured reports whether the VM's need comes from its agent.
-func (v *VM) Measured() bool { return v.Record.GetStatedNeed() == 0 && v.Running() }
+func (v *VM) Measured() bool { return v.Record.GetWish().GetStatedNeed() == 0 && v.Running() }
 
 // FreshNeed is SmoothedNeed without the smoothing.
 func (v *VM) FreshNeed() float64 {
@@ -270,8 +270,8 @@ func (p *Picture) Ordered() map[string]bool {
 // Pinned reports whether the operator's pin holds a VM now. One that makes an exception
 // for drains lets go while the VM's host drains, and while the VM is being brought home.
 func (p *Picture) Pinned(vm *VM) bool {
-	if !vm.Record.GetPinned() || !vm.Record.ExceptDrain {
-		return vm.Record.GetPinned()
+	if !vm.Record.GetWish().GetPinned() || !vm.Record.Wish.GetExceptDrain() {
+		return vm.Record.GetWish().GetPinned()
 	}
 	return (vm.Host == nil || !vm.Host.Draining()) && !p.Homeward()[vm.UUID]
 }

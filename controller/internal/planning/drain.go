@@ -44,7 +44,7 @@ type Drain struct {
 func PlanDrain(ctx context.Context, settled *model.Model, ignoreBudget bool) (*Drain, error) {
 	m, p := settled.Shrinking().Clone(), settled.Picture
 	leaves := func(vm *picture.VM) bool {
-		return vm.Host != nil && vm.Host.Draining() && vm.Host.Record.IgnoreBudget == ignoreBudget
+		return vm.Host != nil && vm.Host.Draining() && vm.Host.IgnoresBudget() == ignoreBudget
 	}
 	m.Free(func(vm *picture.VM, held *reason.Reason) bool {
 		return (leaves(vm) || !vm.Host.Draining()) && (ignoreBudget || !held.Is(reason.OverBudget))
@@ -103,8 +103,8 @@ func stuckIn(m *model.Model, plan sched.Plan, wanted func(*picture.VM) bool) Stu
 		}
 		why := m.WhyLeft(left[vm.Name])
 		switch {
-		case vm.Record.GetAvoidUntil().AsDuration() > p.Now:
-			why = reason.Avoiding.With(why, vm.Record.Avoid)
+		case vm.Record.GetLearnt().GetAvoidUntil().AsDuration() > p.Now:
+			why = reason.Avoiding.With(why, vm.Record.Learnt.GetAvoid())
 		case p.Moving():
 			why = reason.Unsettled.With(why)
 		}
@@ -116,7 +116,7 @@ func stuckIn(m *model.Model, plan sched.Plan, wanted func(*picture.VM) bool) Stu
 func (r *round) drain(ctx context.Context) error {
 	for _, ignoreBudget := range []bool{true, false} {
 		wanted := slices.ContainsFunc(r.p.Hosts, func(host *picture.Host) bool {
-			return host.Draining() && host.Record.IgnoreBudget == ignoreBudget && len(r.p.On(host.Name)) > 0
+			return host.Draining() && host.IgnoresBudget() == ignoreBudget && len(r.p.On(host.Name)) > 0
 		})
 		if !wanted || r.p.Paused() {
 			continue
@@ -152,7 +152,7 @@ func (r *round) bringHome(context.Context) error {
 			}
 			group := around.GroupMoves(vm, host.Name, reason.ComesHome.With(host.Name))
 			why := around.WhyRefused(slices.Concat(moves, group))
-			if why == nil && !host.Record.IgnoreBudget {
+			if why == nil && !host.IgnoresBudget() {
 				why = r.p.WhyUnaffordable(migration.Need(r.p, group), moves)
 			}
 			if why != nil {
@@ -163,7 +163,7 @@ func (r *round) bringHome(context.Context) error {
 		}
 		if len(moves) > 0 {
 			err := r.propose(moves, "these moves bring the VMs of "+host.Name+" home")
-			r.Act, r.Requested, r.IgnoreBudget = true, true, host.Record.IgnoreBudget
+			r.Act, r.Requested, r.IgnoreBudget = true, true, host.IgnoresBudget()
 			return err
 		}
 	}

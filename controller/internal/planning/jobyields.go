@@ -27,7 +27,7 @@ func JobYields(p *picture.Picture) (map[string]float64, error) {
 	}
 	for i, vm := range m.Guests {
 		if vm.Running() {
-			m.VMs[i].Need = sched.Cores(cmp.Or(vm.Record.GetStatedNeed(), vm.Report.Need))
+			m.VMs[i].Need = sched.Cores(cmp.Or(vm.Record.GetWish().GetStatedNeed(), vm.Report.Need))
 		}
 	}
 	plan, err := sched.Evaluate(m.Problem)

@@ -127,7 +127,7 @@ func newPowerRound(p *picture.Picture) *powerRound {
 		case state.ByOperator || state.Failure != "" && age < wakeRetry:
 		case setting != pb.Power_POWER_ON:
 			r.wake(reason.PowerNotOn.With(), host)
-		case !state.OptedIn:
+		case !host.MayRest():
 			r.wake(reason.OptedOut.With(), host)
 		case age > longestStandbyDays*24*time.Hour:
 			r.wake(reason.ForRenewal.With(longestStandbyDays), host)
@@ -235,7 +235,7 @@ func (r *powerRound) conclude() {
 		*plan = PowerPlan{Advice: fmt.Sprintf("wake %s: %v", plan.Wake[0].Host, plan.Wake[0].Why)}
 	case len(plan.Rest) > 0 && why != nil:
 		*plan = PowerPlan{Advice: fmt.Sprintf("switch %v off: %v; only advice, since %v", reason.Names(plan.Rest), reason.Spare.With(p.Settings.StandbyAfter.AsDuration()), why)}
-	case why != nil || !slices.ContainsFunc(p.Hosts, func(host *picture.Host) bool { return host.Power().GetOptedIn() }):
+	case why != nil || !slices.ContainsFunc(p.Hosts, func(host *picture.Host) bool { return host.MayRest() }):
 		plan.Moves = nil
 	}
 }

@@ -79,7 +79,7 @@ func PlanRestarts(ctx context.Context, p *picture.Picture) (*Restarts, error) {
 	return best, nil
 }
 
-func priority(newcomer model.Newcomer) float64 { return cmp.Or(newcomer.Record.Priority, 1) }
+func priority(newcomer model.Newcomer) float64 { return cmp.Or(newcomer.Record.Wish.GetPriority(), 1) }
 
 func bestRestarts(ctx context.Context, m *model.Model, lost []model.Newcomer) (*Restarts, error) {
 	if len(lost) == 0 {

@@ -37,7 +37,7 @@ func unsheltered(ctx context.Context, p *picture.Picture) int {
 // missingWitnesses counts how many more hosts must report before a silent one is fenced.
 func missingWitnesses(_ context.Context, p *picture.Picture) int {
 	unheard := p.Unheard()
-	if len(p.Records(func(record *pb.VMRecord) bool { return record.Restart && slices.Contains(unheard, record.Host) })) == 0 {
+	if len(p.Records(func(record *pb.VMRecord) bool { return record.Wish.GetRestart() && slices.Contains(unheard, record.Host) })) == 0 {
 		return 0
 	}
 	return max(0, len(unheard)-p.Heard())

@@ -67,7 +67,7 @@ func units(p *picture.Picture) (map[string]*unit, error) {
 // PinnedTo returns the host of a pinned VM. A pin calls off a move that has not started.
 func PinnedTo(vm *picture.VM) string {
 	switch {
-	case vm == nil || !vm.Record.GetPinned():
+	case vm == nil || !vm.Record.GetWish().GetPinned():
 		return ""
 	case vm.Migration.GetPhase() == pb.Phase_PHASE_QUEUED:
 		return vm.HostName()

@@ -66,7 +66,7 @@ func Traps(p *picture.Picture) (traps []*reason.Reason) {
 			}
 			// A guest that is taken over is seen to when that host next reports.
 			vm := cmp.Or(p.VM(file.Uuid), byName[file.Name])
-			if vm != nil && vm.Running() && vm.Host != host && !vm.Record.GetAutostart() {
+			if vm != nil && vm.Running() && vm.Host != host && !vm.Record.GetWish().GetAutostart() {
 				traps = append(traps, reason.SecondStart.With(vm.Name, vm.Host.Name, whyStartedAgain(host, file.Name, file.Uuid)))
 			}
 		}

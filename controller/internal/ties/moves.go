@@ -41,7 +41,7 @@ func whyDevices(facts *pb.VMFacts) *reason.Reason {
 
 // whyTied names the first of a VM's ties that its operator has not lifted.
 func whyTied(name string, ties []*pb.Tie, record *pb.VMRecord) *reason.Reason {
-	if tie := compat.Holding(ties, record.GetLifted()); tie != nil {
+	if tie := compat.Holding(ties, record.GetWish().GetLifted()); tie != nil {
 		return reason.Tied.With(tie.Name, tie.Why, compat.ShellWord(name), compat.ShellWord(tie.Name))
 	}
 	return nil

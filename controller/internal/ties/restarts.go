@@ -58,9 +58,9 @@ func (x *Index) Unrestartable() (reasons []*reason.Reason) {
 		var why *reason.Reason
 		switch record := vm.Record; {
 		case record.GetHome() == "" || !vm.Running():
-		case record.Restart:
+		case record.Wish.GetRestart():
 			why = x.WhyNotElsewhere(record)
-		case record.Autostart:
+		case record.Wish.GetAutostart():
 			why = whyOutdated(record, definition.Of(record))
 		}
 		if why != nil {
@@ -81,5 +81,5 @@ func (x *Index) DisksToProve(record *pb.VMRecord, guest definition.Definition, h
 	if host == record.Home {
 		return nil
 	}
-	return slices.DeleteFunc(compat.ToProve(x.needs(record, guest).Disks, record.Lifted), func(disk *pb.Disk) bool { return disk.Id == "" })
+	return slices.DeleteFunc(compat.ToProve(x.needs(record, guest).Disks, record.Wish.GetLifted()), func(disk *pb.Disk) bool { return disk.Id == "" })
 }

@@ -20,7 +20,7 @@ func (x *Index) WhyNotStart(record *pb.VMRecord, guest definition.Definition) *r
 		return why
 	}
 	// The agent of a fenced host sets the files of a guest that is taken over aside before the host starts any.
-	if home := x.home(record); !record.Autostart || !home.Down() && record.Stage == pb.Stage_STAGE_LOST {
+	if home := x.home(record); !record.Wish.GetAutostart() || !home.Down() && record.Stage == pb.Stage_STAGE_LOST {
 		if why := whyStartedAgain(home, record.Name, record.Uuid); why != nil {
 			return why
 		}
@@ -68,7 +68,7 @@ func whyAlwaysHome(record *pb.VMRecord, needs *pb.VMFacts) *reason.Reason {
 	switch {
 	case record.Host == "" && record.Home == "":
 		return nil
-	case record.Autostart && !record.Restart:
+	case record.Wish.GetAutostart() && !record.Wish.GetRestart():
 		return reason.OnlyAtBoot.With()
 	}
 	return whyDevices(needs)

@@ -84,7 +84,7 @@ func (v View) explainYield(l *lines, vm *picture.VM) {
 		return
 	}
 	source := fmt.Sprintf("measured, with confidence %.2f", report.Confidence)
-	if vm.Record.GetStatedNeed() > 0 {
+	if vm.Record.GetWish().GetStatedNeed() > 0 {
 		source = "as stated"
 	}
 	l.add("%s needs %.2f cores (%s) and gets %.2f, a yield of %.2f.", vm.Name, report.Need, source, report.Use, vm.Yield())
@@ -100,13 +100,13 @@ func (v View) explainYield(l *lines, vm *picture.VM) {
 	if job := v.State.Jobs[vm.Record.GetJob()]; job != nil && job.Yield > 0 {
 		l.add("It is a task of job %s, whose tasks are all held to the planned yield of the worst placed: %.2f.", job.Name, job.Yield)
 	}
-	if priority := vm.Record.GetPriority(); priority > 0 && priority != 1 {
+	if priority := vm.Record.GetWish().GetPriority(); priority > 0 && priority != 1 {
 		l.add("Its priority gives it %g times the yield of an ordinary VM beside it.", priority)
 	}
-	if guarantee := vm.Record.GetGuarantee(); guarantee > 0 {
+	if guarantee := vm.Record.GetWish().GetGuarantee(); guarantee > 0 {
 		l.add("It is guaranteed %.2f cores.", guarantee)
 	}
-	if vm.Record.GetIgnored() || v.Settings.GetMode() == pb.Mode_MODE_OBSERVE {
+	if vm.Record.GetWish().GetIgnored() || v.Settings.GetMode() == pb.Mode_MODE_OBSERVE {
 		l.add("vcsched leaves its cap and weight alone. With caps its planned yield would be %.2f.", vm.PlannedYield())
 	}
 }

@@ -24,11 +24,12 @@ func (v View) sumStandby(overview *pb.Overview) {
 // standby is nil for a host that has never had to do with it.
 func (v View) standby(host *picture.Host) *pb.Standby {
 	state := host.Power()
-	if state == nil {
+	if state == nil && !host.MayRest() {
 		return nil
 	}
+	state = cmp.Or(state, &pb.HostPower{})
 	shown := &pb.Standby{
-		OptedIn: state.OptedIn, Step: state.Step, Reason: state.Reason, ByOperator: state.ByOperator,
+		OptedIn: host.MayRest(), Step: state.Step, Reason: state.Reason, ByOperator: state.ByOperator,
 		BootTime: state.BootTime, Failure: state.Failure, Total: durationpb.New(v.StandbyTime(state)),
 	}
 	if state.Step == pb.PowerStep_POWER_STEP_UNSPECIFIED && v.Findings.Plant != nil {

@@ -24,7 +24,7 @@ func (v View) preview() *pb.Preview {
 	var gainers, losers []*picture.VM
 	gain := func(vm *picture.VM) float64 { return vm.PlannedYield() - vm.Yield() }
 	for _, vm := range v.VMs() {
-		if !vm.Running() || vm.Host.Stale || vm.Record.GetIgnored() {
+		if !vm.Running() || vm.Host.Stale || vm.Record.GetWish().GetIgnored() {
 			continue
 		}
 		preview.PlannedMinYield = min(preview.PlannedMinYield, vm.PlannedYield())

@@ -117,7 +117,7 @@ func (v View) ShowHosts(which ...*picture.Host) []*pb.Host {
 	room := v.Room(true)
 	shown := make([]*pb.Host, len(which))
 	for i, host := range which {
-		report, reserved := host.Report, host.Record.GetReservedMemory()
+		report, reserved := host.Report, host.Record.GetIntent().GetReservedMemory()
 		h := &pb.Host{
 			Name: host.Name, State: host.State(), Stale: host.Stale || host.Standby(), Standby: v.standby(host), Address: report.GetAddress(), Version: report.GetVersion(),
 			Facts: report.GetFacts(), Load: report.GetLoad(), Problems: report.GetProblems(),
@@ -176,7 +176,7 @@ func (v View) drainTime(host *picture.Host) *durationpb.Duration {
 		case vm.Migration != nil:
 			future.Copied += v.CopyTime(max(0, vm.Migration.Estimate-v.Crossed(vm.Migration)), host.Name, vm.Migration.Target)
 		case why == nil || why.Is(reason.BudgetSpent):
-			future.Move(vm, host.Name, "", host.Record.IgnoreBudget)
+			future.Move(vm, host.Name, "", host.IgnoresBudget())
 		default:
 			return nil
 		}
@@ -232,12 +232,12 @@ func (v View) ShowVMs(vms ...*picture.VM) []*pb.VM {
 		record := vm.Record
 		shown[i] = &pb.VM{
 			Uuid: vm.UUID, Name: vm.Name, Host: vm.HostName(), Yield: vm.Yield(), Report: vm.Report, Stale: vm.Host == nil || vm.Host.Stale,
-			Job: record.GetJob(), Pinned: record.GetPinned(), Ignored: record.GetIgnored(), Restart: record.GetRestart(), Autostart: record.GetAutostart(),
-			StatedNeed: record.GetStatedNeed(), Priority: cmp.Or(record.GetPriority(), 1), Guarantee: record.GetGuarantee(),
+			Job: record.GetJob(), Pinned: record.GetWish().GetPinned(), Ignored: record.GetWish().GetIgnored(), Restart: record.GetWish().GetRestart(), Autostart: record.GetWish().GetAutostart(),
+			StatedNeed: record.GetWish().GetStatedNeed(), Priority: cmp.Or(record.GetWish().GetPriority(), 1), Guarantee: record.GetWish().GetGuarantee(),
 			Class:     picture.ClassOf(record),
 			Immovable: model.WhyHeld(v.Picture, vm).String(), MovingTo: vm.Migration.GetTarget(), Stage: record.GetStage(),
-			ExceptDrain: record.GetExceptDrain(), PlannedYield: vm.PlannedYield(),
-			Lifted: record.GetLifted(), MemoryMin: record.GetMemoryMin(), MoveBytes: vm.MoveCost(), DirtyBytesPerSecond: record.GetDirtying().GetBytesPerSecond(),
+			ExceptDrain: record.GetWish().GetExceptDrain(), PlannedYield: vm.PlannedYield(),
+			Lifted: record.GetWish().GetLifted(), MemoryMin: record.GetWish().GetMemoryMin(), MoveBytes: vm.MoveCost(), DirtyBytesPerSecond: record.GetLearnt().GetDirtying().GetBytesPerSecond(),
 		}
 	}
 	return shown

@@ -124,7 +124,7 @@ vms:
 		}
 	}
 	state := cluster.Controllers()[0].Log().State()
-	if state.Hosts["dead"].State != pb.HostState_HOST_STATE_DOWN || state.Settings.GetBudget() != 20<<30 || snapshot.Sharing != sched.SharingEqual {
+	if !state.Hosts["dead"].Fenced || state.Settings.GetBudget() != 20<<30 || snapshot.Sharing != sched.SharingEqual {
 		t.Errorf("hosts %v, settings %v", state.Hosts, state.Settings)
 	}
 }

@@ -23,7 +23,7 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// HostState is what the operator has decided about a host.
+// HostState is a host's intent, unless its power or a procedure overrides that.
 type HostState int32
 
 const (
@@ -941,13 +941,10 @@ func (x *Pause) GetUntil() *durationpb.Duration {
 	return nil
 }
 
-// HostRecord is a host that has reported at least once.
+// HostRecord is a host that has reported at least once: its operator's intent, its power, and how far its procedure has come.
 type HostRecord struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	State HostState              `protobuf:"varint,2,opt,name=state,proto3,enum=vcsched.v1.HostState" json:"state,omitempty"`
-	// While draining or returning: its VMs move whatever is left of the budget.
-	IgnoreBudget bool `protobuf:"varint,3,opt,name=ignore_budget,json=ignoreBudget,proto3" json:"ignore_budget,omitempty"`
 	// While draining: how many VMs it had at the start.
 	DrainTotal uint32 `protobuf:"varint,4,opt,name=drain_total,json=drainTotal,proto3" json:"drain_total,omitempty"`
 	// VMs that it lost when it was fenced, and has not had since. A second copy that it shows is destroyed.
@@ -958,12 +955,6 @@ type HostRecord struct {
 	FencedRevision uint64 `protobuf:"varint,7,opt,name=fenced_revision,json=fencedRevision,proto3" json:"fenced_revision,omitempty"`
 	// As it last reported, without the text of any config.
 	Boot *Boot `protobuf:"bytes,30,opt,name=boot,proto3" json:"boot,omitempty"`
-	// Its failure domain. Without one, it is a zone of its own.
-	Zone string `protobuf:"bytes,8,opt,name=zone,proto3" json:"zone,omitempty"`
-	// The memory that vcsched gives to no guest.
-	ReservedMemory int64 `protobuf:"varint,9,opt,name=reserved_memory,json=reservedMemory,proto3" json:"reserved_memory,omitempty"`
-	// While down: the state to which it returns.
-	StateBeforeFence HostState `protobuf:"varint,10,opt,name=state_before_fence,json=stateBeforeFence,proto3,enum=vcsched.v1.HostState" json:"state_before_fence,omitempty"`
 	// The UUIDs of the VMs that it had when its last drain began, until they are brought home.
 	Away []string `protobuf:"bytes,11,rep,name=away,proto3" json:"away,omitempty"`
 	// Those VMs are being brought home.
@@ -977,7 +968,12 @@ type HostRecord struct {
 	// Where its agent last took directives, so that a leader with no report can call it before a fence.
 	Address string `protobuf:"bytes,100,opt,name=address,proto3" json:"address,omitempty"`
 	// The incarnation of its agent that said goodbye; 0 once a later one has reported.
-	Goodbye       uint64 `protobuf:"varint,101,opt,name=goodbye,proto3" json:"goodbye,omitempty"`
+	Goodbye uint64  `protobuf:"varint,101,opt,name=goodbye,proto3" json:"goodbye,omitempty"`
+	Intent  *Intent `protobuf:"bytes,102,opt,name=intent,proto3" json:"intent,omitempty"`
+	// It is known to be off, and has not been taken back.
+	Fenced bool `protobuf:"varint,103,opt,name=fenced,proto3" json:"fenced,omitempty"`
+	// A cycle is draining or servicing it, or has failed and left it so.
+	ClosedByCycle bool `protobuf:"varint,104,opt,name=closed_by_cycle,json=closedByCycle,proto3" json:"closed_by_cycle,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1019,20 +1015,6 @@ func (x *HostRecord) GetName() string {
 	return ""
 }
 
-func (x *HostRecord) GetState() HostState {
-	if x != nil {
-		return x.State
-	}
-	return HostState_HOST_STATE_UNSPECIFIED
-}
-
-func (x *HostRecord) GetIgnoreBudget() bool {
-	if x != nil {
-		return x.IgnoreBudget
-	}
-	return false
-}
-
 func (x *HostRecord) GetDrainTotal() uint32 {
 	if x != nil {
 		return x.DrainTotal
@@ -1066,27 +1048,6 @@ func (x *HostRecord) GetBoot() *Boot {
 		return x.Boot
 	}
 	return nil
-}
-
-func (x *HostRecord) GetZone() string {
-	if x != nil {
-		return x.Zone
-	}
-	return ""
-}
-
-func (x *HostRecord) GetReservedMemory() int64 {
-	if x != nil {
-		return x.ReservedMemory
-	}
-	return 0
-}
-
-func (x *HostRecord) GetStateBeforeFence() HostState {
-	if x != nil {
-		return x.StateBeforeFence
-	}
-	return HostState_HOST_STATE_UNSPECIFIED
 }
 
 func (x *HostRecord) GetAway() []string {
@@ -1138,18 +1099,248 @@ func (x *HostRecord) GetGoodbye() uint64 {
 	return 0
 }
 
+func (x *HostRecord) GetIntent() *Intent {
+	if x != nil {
+		return x.Intent
+	}
+	return nil
+}
+
+func (x *HostRecord) GetFenced() bool {
+	if x != nil {
+		return x.Fenced
+	}
+	return false
+}
+
+func (x *HostRecord) GetClosedByCycle() bool {
+	if x != nil {
+		return x.ClosedByCycle
+	}
+	return false
+}
+
+// Intent is what an operator has asked for a host. No fence, cycle or standby changes it.
+type Intent struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Up, cordoned or draining.
+	State HostState `protobuf:"varint,2,opt,name=state,proto3,enum=vcsched.v1.HostState" json:"state,omitempty"`
+	// While draining or returning: its VMs move whatever is left of the budget.
+	IgnoreBudget bool `protobuf:"varint,3,opt,name=ignore_budget,json=ignoreBudget,proto3" json:"ignore_budget,omitempty"`
+	// Its failure domain. Without one, it is a zone of its own.
+	Zone string `protobuf:"bytes,8,opt,name=zone,proto3" json:"zone,omitempty"`
+	// The memory that vcsched gives to no guest.
+	ReservedMemory int64 `protobuf:"varint,9,opt,name=reserved_memory,json=reservedMemory,proto3" json:"reserved_memory,omitempty"`
+	// With the setting power, vcsched may switch it off when it is spare.
+	Standby       bool `protobuf:"varint,11,opt,name=standby,proto3" json:"standby,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Intent) Reset() {
+	*x = Intent{}
+	mi := &file_vcsched_v1_state_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Intent) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Intent) ProtoMessage() {}
+
+func (x *Intent) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_state_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Intent.ProtoReflect.Descriptor instead.
+func (*Intent) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Intent) GetState() HostState {
+	if x != nil {
+		return x.State
+	}
+	return HostState_HOST_STATE_UNSPECIFIED
+}
+
+func (x *Intent) GetIgnoreBudget() bool {
+	if x != nil {
+		return x.IgnoreBudget
+	}
+	return false
+}
+
+func (x *Intent) GetZone() string {
+	if x != nil {
+		return x.Zone
+	}
+	return ""
+}
+
+func (x *Intent) GetReservedMemory() int64 {
+	if x != nil {
+		return x.ReservedMemory
+	}
+	return 0
+}
+
+func (x *Intent) GetStandby() bool {
+	if x != nil {
+		return x.Standby
+	}
+	return false
+}
+
+// EarlierHostRecord has the fields in which earlier releases kept a host's intent and its fence. It is only read.
+type EarlierHostRecord struct {
+	state            protoimpl.MessageState `protogen:"open.v1"`
+	State            HostState              `protobuf:"varint,2,opt,name=state,proto3,enum=vcsched.v1.HostState" json:"state,omitempty"`
+	IgnoreBudget     bool                   `protobuf:"varint,3,opt,name=ignore_budget,json=ignoreBudget,proto3" json:"ignore_budget,omitempty"`
+	Zone             string                 `protobuf:"bytes,8,opt,name=zone,proto3" json:"zone,omitempty"`
+	ReservedMemory   int64                  `protobuf:"varint,9,opt,name=reserved_memory,json=reservedMemory,proto3" json:"reserved_memory,omitempty"`
+	StateBeforeFence HostState              `protobuf:"varint,10,opt,name=state_before_fence,json=stateBeforeFence,proto3,enum=vcsched.v1.HostState" json:"state_before_fence,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
+}
+
+func (x *EarlierHostRecord) Reset() {
+	*x = EarlierHostRecord{}
+	mi := &file_vcsched_v1_state_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EarlierHostRecord) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EarlierHostRecord) ProtoMessage() {}
+
+func (x *EarlierHostRecord) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_state_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EarlierHostRecord.ProtoReflect.Descriptor instead.
+func (*EarlierHostRecord) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *EarlierHostRecord) GetState() HostState {
+	if x != nil {
+		return x.State
+	}
+	return HostState_HOST_STATE_UNSPECIFIED
+}
+
+func (x *EarlierHostRecord) GetIgnoreBudget() bool {
+	if x != nil {
+		return x.IgnoreBudget
+	}
+	return false
+}
+
+func (x *EarlierHostRecord) GetZone() string {
+	if x != nil {
+		return x.Zone
+	}
+	return ""
+}
+
+func (x *EarlierHostRecord) GetReservedMemory() int64 {
+	if x != nil {
+		return x.ReservedMemory
+	}
+	return 0
+}
+
+func (x *EarlierHostRecord) GetStateBeforeFence() HostState {
+	if x != nil {
+		return x.StateBeforeFence
+	}
+	return HostState_HOST_STATE_UNSPECIFIED
+}
+
+// EarlierHostPower is the same for HostPower.
+type EarlierHostPower struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	OptedIn       bool                   `protobuf:"varint,1,opt,name=opted_in,json=optedIn,proto3" json:"opted_in,omitempty"`
+	StateBefore   HostState              `protobuf:"varint,6,opt,name=state_before,json=stateBefore,proto3,enum=vcsched.v1.HostState" json:"state_before,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EarlierHostPower) Reset() {
+	*x = EarlierHostPower{}
+	mi := &file_vcsched_v1_state_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EarlierHostPower) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EarlierHostPower) ProtoMessage() {}
+
+func (x *EarlierHostPower) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_state_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EarlierHostPower.ProtoReflect.Descriptor instead.
+func (*EarlierHostPower) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *EarlierHostPower) GetOptedIn() bool {
+	if x != nil {
+		return x.OptedIn
+	}
+	return false
+}
+
+func (x *EarlierHostPower) GetStateBefore() HostState {
+	if x != nil {
+		return x.StateBefore
+	}
+	return HostState_HOST_STATE_UNSPECIFIED
+}
+
 // HostPower is a host's part in standby.
 type HostPower struct {
-	state   protoimpl.MessageState `protogen:"open.v1"`
-	OptedIn bool                   `protobuf:"varint,1,opt,name=opted_in,json=optedIn,proto3" json:"opted_in,omitempty"`
-	Step    PowerStep              `protobuf:"varint,2,opt,name=step,proto3,enum=vcsched.v1.PowerStep" json:"step,omitempty"`
-	Since   *durationpb.Duration   `protobuf:"bytes,3,opt,name=since,proto3" json:"since,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Step  PowerStep              `protobuf:"varint,2,opt,name=step,proto3,enum=vcsched.v1.PowerStep" json:"step,omitempty"`
+	Since *durationpb.Duration   `protobuf:"bytes,3,opt,name=since,proto3" json:"since,omitempty"`
 	// Why it is on its way, or why that was last called off.
 	Reason string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
 	// An operator has asked for it to be off, and only an operator wakes it.
 	ByOperator bool `protobuf:"varint,5,opt,name=by_operator,json=byOperator,proto3" json:"by_operator,omitempty"`
-	// The state to which it returns.
-	StateBefore HostState `protobuf:"varint,6,opt,name=state_before,json=stateBefore,proto3,enum=vcsched.v1.HostState" json:"state_before,omitempty"`
 	// Absent until waking it has been shown to work, and again after any failure.
 	BootTime *durationpb.Duration `protobuf:"bytes,7,opt,name=boot_time,json=bootTime,proto3" json:"boot_time,omitempty"`
 	// What last went wrong, until that is put right.
@@ -1171,7 +1362,7 @@ type HostPower struct {
 
 func (x *HostPower) Reset() {
 	*x = HostPower{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[8]
+	mi := &file_vcsched_v1_state_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1183,7 +1374,7 @@ func (x *HostPower) String() string {
 func (*HostPower) ProtoMessage() {}
 
 func (x *HostPower) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[8]
+	mi := &file_vcsched_v1_state_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1196,14 +1387,7 @@ func (x *HostPower) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HostPower.ProtoReflect.Descriptor instead.
 func (*HostPower) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{8}
-}
-
-func (x *HostPower) GetOptedIn() bool {
-	if x != nil {
-		return x.OptedIn
-	}
-	return false
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *HostPower) GetStep() PowerStep {
@@ -1232,13 +1416,6 @@ func (x *HostPower) GetByOperator() bool {
 		return x.ByOperator
 	}
 	return false
-}
-
-func (x *HostPower) GetStateBefore() HostState {
-	if x != nil {
-		return x.StateBefore
-	}
-	return HostState_HOST_STATE_UNSPECIFIED
 }
 
 func (x *HostPower) GetBootTime() *durationpb.Duration {
@@ -1322,7 +1499,7 @@ type CycleOptions struct {
 
 func (x *CycleOptions) Reset() {
 	*x = CycleOptions{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[9]
+	mi := &file_vcsched_v1_state_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1334,7 +1511,7 @@ func (x *CycleOptions) String() string {
 func (*CycleOptions) ProtoMessage() {}
 
 func (x *CycleOptions) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[9]
+	mi := &file_vcsched_v1_state_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1347,7 +1524,7 @@ func (x *CycleOptions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CycleOptions.ProtoReflect.Descriptor instead.
 func (*CycleOptions) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{9}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *CycleOptions) GetManual() bool {
@@ -1409,7 +1586,7 @@ type Turn struct {
 
 func (x *Turn) Reset() {
 	*x = Turn{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[10]
+	mi := &file_vcsched_v1_state_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1421,7 +1598,7 @@ func (x *Turn) String() string {
 func (*Turn) ProtoMessage() {}
 
 func (x *Turn) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[10]
+	mi := &file_vcsched_v1_state_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1434,7 +1611,7 @@ func (x *Turn) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Turn.ProtoReflect.Descriptor instead.
 func (*Turn) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{10}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Turn) GetCycle() uint64 {
@@ -1500,42 +1677,24 @@ func (x *Turn) GetContinued() bool {
 	return false
 }
 
-// VMRecord is what has been decided about one VM.
+// VMRecord is one VM's state, with its operator's wishes and what its moves have taught.
 type VMRecord struct {
-	state      protoimpl.MessageState `protogen:"open.v1"`
-	Uuid       string                 `protobuf:"bytes,1,opt,name=uuid,proto3" json:"uuid,omitempty"`
-	Name       string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
-	Pinned     bool                   `protobuf:"varint,3,opt,name=pinned,proto3" json:"pinned,omitempty"`
-	Ignored    bool                   `protobuf:"varint,4,opt,name=ignored,proto3" json:"ignored,omitempty"`
-	StatedNeed float64                `protobuf:"fixed64,5,opt,name=stated_need,json=statedNeed,proto3" json:"stated_need,omitempty"`
-	Priority   float64                `protobuf:"fixed64,6,opt,name=priority,proto3" json:"priority,omitempty"`
-	Guarantee  float64                `protobuf:"fixed64,7,opt,name=guarantee,proto3" json:"guarantee,omitempty"`
-	Job        string                 `protobuf:"bytes,8,opt,name=job,proto3" json:"job,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Uuid  string                 `protobuf:"bytes,1,opt,name=uuid,proto3" json:"uuid,omitempty"`
+	Name  string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	Job   string                 `protobuf:"bytes,8,opt,name=job,proto3" json:"job,omitempty"`
 	// Its number in its job.
 	Task uint32 `protobuf:"varint,9,opt,name=task,proto3" json:"task,omitempty"`
-	// Restart it elsewhere once its host is fenced.
-	Restart bool `protobuf:"varint,10,opt,name=restart,proto3" json:"restart,omitempty"`
 	// The xl.cfg that starts it.
 	Config string `protobuf:"bytes,11,opt,name=config,proto3" json:"config,omitempty"`
 	// Where it was last known to be; empty once it has been seen to stop.
-	Host          string               `protobuf:"bytes,12,opt,name=host,proto3" json:"host,omitempty"`
-	Footprint     int64                `protobuf:"varint,13,opt,name=footprint,proto3" json:"footprint,omitempty"`
-	Stage         Stage                `protobuf:"varint,14,opt,name=stage,proto3,enum=vcsched.v1.Stage" json:"stage,omitempty"`
-	CooldownUntil *durationpb.Duration `protobuf:"bytes,15,opt,name=cooldown_until,json=cooldownUntil,proto3" json:"cooldown_until,omitempty"`
-	// Bytes sent for each byte of memory, as learnt from its moves; 0 is unknown.
-	ByteRatio float64 `protobuf:"fixed64,16,opt,name=byte_ratio,json=byteRatio,proto3" json:"byte_ratio,omitempty"`
-	// Failed moves since the last that worked.
-	Failures uint32 `protobuf:"varint,17,opt,name=failures,proto3" json:"failures,omitempty"`
-	// The host that its last move failed to reach, and until when it is avoided.
-	Avoid      string               `protobuf:"bytes,18,opt,name=avoid,proto3" json:"avoid,omitempty"`
-	AvoidUntil *durationpb.Duration `protobuf:"bytes,19,opt,name=avoid_until,json=avoidUntil,proto3" json:"avoid_until,omitempty"`
+	Host       string               `protobuf:"bytes,12,opt,name=host,proto3" json:"host,omitempty"`
+	Footprint  int64                `protobuf:"varint,13,opt,name=footprint,proto3" json:"footprint,omitempty"`
+	Stage      Stage                `protobuf:"varint,14,opt,name=stage,proto3,enum=vcsched.v1.Stage" json:"stage,omitempty"`
 	Vcpus      uint32               `protobuf:"varint,20,opt,name=vcpus,proto3" json:"vcpus,omitempty"`
 	StageSince *durationpb.Duration `protobuf:"bytes,21,opt,name=stage_since,json=stageSince,proto3" json:"stage_since,omitempty"`
 	// It is being started again after a fence, not for the first time.
-	Restarting bool  `protobuf:"varint,22,opt,name=restarting,proto3" json:"restarting,omitempty"`
-	Class      Class `protobuf:"varint,40,opt,name=class,proto3,enum=vcsched.v1.Class" json:"class,omitempty"`
-	// vcsched starts it when its home boots, in the place of xendomains.
-	Autostart bool `protobuf:"varint,30,opt,name=autostart,proto3" json:"autostart,omitempty"`
+	Restarting bool `protobuf:"varint,22,opt,name=restarting,proto3" json:"restarting,omitempty"`
 	// Where it last ran; kept for a VM that vcsched may start.
 	Home string `protobuf:"bytes,31,opt,name=home,proto3" json:"home,omitempty"`
 	// Its disks as a host last found them; kept likewise.
@@ -1543,29 +1702,25 @@ type VMRecord struct {
 	// As in VMFacts, when it was last seen.
 	Owner          string          `protobuf:"bytes,33,opt,name=owner,proto3" json:"owner,omitempty"`
 	OperatorValues *OperatorValues `protobuf:"bytes,34,opt,name=operator_values,json=operatorValues,proto3" json:"operator_values,omitempty"`
-	// With pinned: a drain of its host moves it all the same, and a return brings it home.
-	ExceptDrain bool `protobuf:"varint,23,opt,name=except_drain,json=exceptDrain,proto3" json:"except_drain,omitempty"`
 	// Those that its config names, if an operator gave it.
 	BootFiles []string `protobuf:"bytes,35,rep,name=boot_files,json=bootFiles,proto3" json:"boot_files,omitempty"`
-	// The least memory that it may be shrunk to; 0 forbids shrinking.
-	MemoryMin int64 `protobuf:"varint,60,opt,name=memory_min,json=memoryMin,proto3" json:"memory_min,omitempty"`
 	// The size that its operator gave it. It is kept for as long as the VM may be below it.
 	MemorySize int64 `protobuf:"varint,61,opt,name=memory_size,json=memorySize,proto3" json:"memory_size,omitempty"`
 	// It was below that size when it was last seen.
 	Shrunk bool `protobuf:"varint,62,opt,name=shrunk,proto3" json:"shrunk,omitempty"`
-	// What its last move taught. It takes the place of byte_ratio, until a move fails for its cost.
-	Dirtying *Dirtying `protobuf:"bytes,63,opt,name=dirtying,proto3" json:"dirtying,omitempty"`
 	// Those of its ties that bear on a restart, as a host last found them; kept like disks.
-	Ties []*Tie `protobuf:"bytes,36,rep,name=ties,proto3" json:"ties,omitempty"`
-	// The names of the ties that its operator has lifted.
-	Lifted        []string `protobuf:"bytes,37,rep,name=lifted,proto3" json:"lifted,omitempty"`
+	Ties   []*Tie  `protobuf:"bytes,36,rep,name=ties,proto3" json:"ties,omitempty"`
+	Wish   *Wish   `protobuf:"bytes,100,opt,name=wish,proto3" json:"wish,omitempty"`
+	Learnt *Learnt `protobuf:"bytes,101,opt,name=learnt,proto3" json:"learnt,omitempty"`
+	// A host that went down while it held the VM or was receiving it, until the VM is next seen to run.
+	FailedHost    string `protobuf:"bytes,102,opt,name=failed_host,json=failedHost,proto3" json:"failed_host,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *VMRecord) Reset() {
 	*x = VMRecord{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[11]
+	mi := &file_vcsched_v1_state_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1577,7 +1732,7 @@ func (x *VMRecord) String() string {
 func (*VMRecord) ProtoMessage() {}
 
 func (x *VMRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[11]
+	mi := &file_vcsched_v1_state_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1590,7 +1745,7 @@ func (x *VMRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VMRecord.ProtoReflect.Descriptor instead.
 func (*VMRecord) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{11}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *VMRecord) GetUuid() string {
@@ -1607,41 +1762,6 @@ func (x *VMRecord) GetName() string {
 	return ""
 }
 
-func (x *VMRecord) GetPinned() bool {
-	if x != nil {
-		return x.Pinned
-	}
-	return false
-}
-
-func (x *VMRecord) GetIgnored() bool {
-	if x != nil {
-		return x.Ignored
-	}
-	return false
-}
-
-func (x *VMRecord) GetStatedNeed() float64 {
-	if x != nil {
-		return x.StatedNeed
-	}
-	return 0
-}
-
-func (x *VMRecord) GetPriority() float64 {
-	if x != nil {
-		return x.Priority
-	}
-	return 0
-}
-
-func (x *VMRecord) GetGuarantee() float64 {
-	if x != nil {
-		return x.Guarantee
-	}
-	return 0
-}
-
 func (x *VMRecord) GetJob() string {
 	if x != nil {
 		return x.Job
@@ -1654,13 +1774,6 @@ func (x *VMRecord) GetTask() uint32 {
 		return x.Task
 	}
 	return 0
-}
-
-func (x *VMRecord) GetRestart() bool {
-	if x != nil {
-		return x.Restart
-	}
-	return false
 }
 
 func (x *VMRecord) GetConfig() string {
@@ -1691,41 +1804,6 @@ func (x *VMRecord) GetStage() Stage {
 	return Stage_STAGE_UNSPECIFIED
 }
 
-func (x *VMRecord) GetCooldownUntil() *durationpb.Duration {
-	if x != nil {
-		return x.CooldownUntil
-	}
-	return nil
-}
-
-func (x *VMRecord) GetByteRatio() float64 {
-	if x != nil {
-		return x.ByteRatio
-	}
-	return 0
-}
-
-func (x *VMRecord) GetFailures() uint32 {
-	if x != nil {
-		return x.Failures
-	}
-	return 0
-}
-
-func (x *VMRecord) GetAvoid() string {
-	if x != nil {
-		return x.Avoid
-	}
-	return ""
-}
-
-func (x *VMRecord) GetAvoidUntil() *durationpb.Duration {
-	if x != nil {
-		return x.AvoidUntil
-	}
-	return nil
-}
-
 func (x *VMRecord) GetVcpus() uint32 {
 	if x != nil {
 		return x.Vcpus
@@ -1743,20 +1821,6 @@ func (x *VMRecord) GetStageSince() *durationpb.Duration {
 func (x *VMRecord) GetRestarting() bool {
 	if x != nil {
 		return x.Restarting
-	}
-	return false
-}
-
-func (x *VMRecord) GetClass() Class {
-	if x != nil {
-		return x.Class
-	}
-	return Class_CLASS_UNSPECIFIED
-}
-
-func (x *VMRecord) GetAutostart() bool {
-	if x != nil {
-		return x.Autostart
 	}
 	return false
 }
@@ -1789,25 +1853,11 @@ func (x *VMRecord) GetOperatorValues() *OperatorValues {
 	return nil
 }
 
-func (x *VMRecord) GetExceptDrain() bool {
-	if x != nil {
-		return x.ExceptDrain
-	}
-	return false
-}
-
 func (x *VMRecord) GetBootFiles() []string {
 	if x != nil {
 		return x.BootFiles
 	}
 	return nil
-}
-
-func (x *VMRecord) GetMemoryMin() int64 {
-	if x != nil {
-		return x.MemoryMin
-	}
-	return 0
 }
 
 func (x *VMRecord) GetMemorySize() int64 {
@@ -1824,13 +1874,6 @@ func (x *VMRecord) GetShrunk() bool {
 	return false
 }
 
-func (x *VMRecord) GetDirtying() *Dirtying {
-	if x != nil {
-		return x.Dirtying
-	}
-	return nil
-}
-
 func (x *VMRecord) GetTies() []*Tie {
 	if x != nil {
 		return x.Ties
@@ -1838,9 +1881,242 @@ func (x *VMRecord) GetTies() []*Tie {
 	return nil
 }
 
-func (x *VMRecord) GetLifted() []string {
+func (x *VMRecord) GetWish() *Wish {
+	if x != nil {
+		return x.Wish
+	}
+	return nil
+}
+
+func (x *VMRecord) GetLearnt() *Learnt {
+	if x != nil {
+		return x.Learnt
+	}
+	return nil
+}
+
+func (x *VMRecord) GetFailedHost() string {
+	if x != nil {
+		return x.FailedHost
+	}
+	return ""
+}
+
+// Wish is what an operator, or a task's job, has asked for a VM. No failure or procedure changes it.
+type Wish struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Pinned bool                   `protobuf:"varint,3,opt,name=pinned,proto3" json:"pinned,omitempty"`
+	// With pinned: a drain of its host moves it all the same, and a return brings it home.
+	ExceptDrain bool    `protobuf:"varint,23,opt,name=except_drain,json=exceptDrain,proto3" json:"except_drain,omitempty"`
+	Ignored     bool    `protobuf:"varint,4,opt,name=ignored,proto3" json:"ignored,omitempty"`
+	StatedNeed  float64 `protobuf:"fixed64,5,opt,name=stated_need,json=statedNeed,proto3" json:"stated_need,omitempty"`
+	Priority    float64 `protobuf:"fixed64,6,opt,name=priority,proto3" json:"priority,omitempty"`
+	Guarantee   float64 `protobuf:"fixed64,7,opt,name=guarantee,proto3" json:"guarantee,omitempty"`
+	Class       Class   `protobuf:"varint,40,opt,name=class,proto3,enum=vcsched.v1.Class" json:"class,omitempty"`
+	// Restart it elsewhere once its host is fenced.
+	Restart bool `protobuf:"varint,10,opt,name=restart,proto3" json:"restart,omitempty"`
+	// vcsched starts it when its home boots, in the place of xendomains.
+	Autostart bool `protobuf:"varint,30,opt,name=autostart,proto3" json:"autostart,omitempty"`
+	// The least memory that it may be shrunk to; 0 forbids shrinking.
+	MemoryMin int64 `protobuf:"varint,60,opt,name=memory_min,json=memoryMin,proto3" json:"memory_min,omitempty"`
+	// The names of the ties that its operator has lifted.
+	Lifted        []string `protobuf:"bytes,37,rep,name=lifted,proto3" json:"lifted,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Wish) Reset() {
+	*x = Wish{}
+	mi := &file_vcsched_v1_state_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Wish) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Wish) ProtoMessage() {}
+
+func (x *Wish) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_state_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Wish.ProtoReflect.Descriptor instead.
+func (*Wish) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *Wish) GetPinned() bool {
+	if x != nil {
+		return x.Pinned
+	}
+	return false
+}
+
+func (x *Wish) GetExceptDrain() bool {
+	if x != nil {
+		return x.ExceptDrain
+	}
+	return false
+}
+
+func (x *Wish) GetIgnored() bool {
+	if x != nil {
+		return x.Ignored
+	}
+	return false
+}
+
+func (x *Wish) GetStatedNeed() float64 {
+	if x != nil {
+		return x.StatedNeed
+	}
+	return 0
+}
+
+func (x *Wish) GetPriority() float64 {
+	if x != nil {
+		return x.Priority
+	}
+	return 0
+}
+
+func (x *Wish) GetGuarantee() float64 {
+	if x != nil {
+		return x.Guarantee
+	}
+	return 0
+}
+
+func (x *Wish) GetClass() Class {
+	if x != nil {
+		return x.Class
+	}
+	return Class_CLASS_UNSPECIFIED
+}
+
+func (x *Wish) GetRestart() bool {
+	if x != nil {
+		return x.Restart
+	}
+	return false
+}
+
+func (x *Wish) GetAutostart() bool {
+	if x != nil {
+		return x.Autostart
+	}
+	return false
+}
+
+func (x *Wish) GetMemoryMin() int64 {
+	if x != nil {
+		return x.MemoryMin
+	}
+	return 0
+}
+
+func (x *Wish) GetLifted() []string {
 	if x != nil {
 		return x.Lifted
+	}
+	return nil
+}
+
+// Learnt is what a VM's moves, starts and stops have taught.
+type Learnt struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Bytes sent for each byte of memory, as learnt from its moves; 0 is unknown.
+	ByteRatio float64 `protobuf:"fixed64,16,opt,name=byte_ratio,json=byteRatio,proto3" json:"byte_ratio,omitempty"`
+	// What its last move taught. It takes the place of byte_ratio, until a move fails for its cost.
+	Dirtying *Dirtying `protobuf:"bytes,63,opt,name=dirtying,proto3" json:"dirtying,omitempty"`
+	// Failed moves since the last that worked.
+	Failures      uint32               `protobuf:"varint,17,opt,name=failures,proto3" json:"failures,omitempty"`
+	CooldownUntil *durationpb.Duration `protobuf:"bytes,15,opt,name=cooldown_until,json=cooldownUntil,proto3" json:"cooldown_until,omitempty"`
+	// The host that its last move failed to reach, and until when it is avoided.
+	Avoid         string               `protobuf:"bytes,18,opt,name=avoid,proto3" json:"avoid,omitempty"`
+	AvoidUntil    *durationpb.Duration `protobuf:"bytes,19,opt,name=avoid_until,json=avoidUntil,proto3" json:"avoid_until,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Learnt) Reset() {
+	*x = Learnt{}
+	mi := &file_vcsched_v1_state_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Learnt) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Learnt) ProtoMessage() {}
+
+func (x *Learnt) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_state_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Learnt.ProtoReflect.Descriptor instead.
+func (*Learnt) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *Learnt) GetByteRatio() float64 {
+	if x != nil {
+		return x.ByteRatio
+	}
+	return 0
+}
+
+func (x *Learnt) GetDirtying() *Dirtying {
+	if x != nil {
+		return x.Dirtying
+	}
+	return nil
+}
+
+func (x *Learnt) GetFailures() uint32 {
+	if x != nil {
+		return x.Failures
+	}
+	return 0
+}
+
+func (x *Learnt) GetCooldownUntil() *durationpb.Duration {
+	if x != nil {
+		return x.CooldownUntil
+	}
+	return nil
+}
+
+func (x *Learnt) GetAvoid() string {
+	if x != nil {
+		return x.Avoid
+	}
+	return ""
+}
+
+func (x *Learnt) GetAvoidUntil() *durationpb.Duration {
+	if x != nil {
+		return x.AvoidUntil
 	}
 	return nil
 }
@@ -1859,7 +2135,7 @@ type Dirtying struct {
 
 func (x *Dirtying) Reset() {
 	*x = Dirtying{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[12]
+	mi := &file_vcsched_v1_state_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1871,7 +2147,7 @@ func (x *Dirtying) String() string {
 func (*Dirtying) ProtoMessage() {}
 
 func (x *Dirtying) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[12]
+	mi := &file_vcsched_v1_state_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1884,7 +2160,7 @@ func (x *Dirtying) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Dirtying.ProtoReflect.Descriptor instead.
 func (*Dirtying) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{12}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Dirtying) GetBytesPerSecond() int64 {
@@ -1927,7 +2203,7 @@ type Rule struct {
 
 func (x *Rule) Reset() {
 	*x = Rule{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[13]
+	mi := &file_vcsched_v1_state_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1939,7 +2215,7 @@ func (x *Rule) String() string {
 func (*Rule) ProtoMessage() {}
 
 func (x *Rule) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[13]
+	mi := &file_vcsched_v1_state_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1952,7 +2228,7 @@ func (x *Rule) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rule.ProtoReflect.Descriptor instead.
 func (*Rule) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{13}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Rule) GetName() string {
@@ -2037,7 +2313,7 @@ type Job struct {
 
 func (x *Job) Reset() {
 	*x = Job{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[14]
+	mi := &file_vcsched_v1_state_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2049,7 +2325,7 @@ func (x *Job) String() string {
 func (*Job) ProtoMessage() {}
 
 func (x *Job) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[14]
+	mi := &file_vcsched_v1_state_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2062,7 +2338,7 @@ func (x *Job) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Job.ProtoReflect.Descriptor instead.
 func (*Job) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{14}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Job) GetName() string {
@@ -2216,7 +2492,7 @@ type Template struct {
 
 func (x *Template) Reset() {
 	*x = Template{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[15]
+	mi := &file_vcsched_v1_state_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2228,7 +2504,7 @@ func (x *Template) String() string {
 func (*Template) ProtoMessage() {}
 
 func (x *Template) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[15]
+	mi := &file_vcsched_v1_state_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2241,7 +2517,7 @@ func (x *Template) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Template.ProtoReflect.Descriptor instead.
 func (*Template) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{15}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Template) GetName() string {
@@ -2272,7 +2548,7 @@ type Quota struct {
 
 func (x *Quota) Reset() {
 	*x = Quota{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[16]
+	mi := &file_vcsched_v1_state_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2284,7 +2560,7 @@ func (x *Quota) String() string {
 func (*Quota) ProtoMessage() {}
 
 func (x *Quota) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[16]
+	mi := &file_vcsched_v1_state_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2297,7 +2573,7 @@ func (x *Quota) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quota.ProtoReflect.Descriptor instead.
 func (*Quota) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{16}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Quota) GetOwner() string {
@@ -2346,7 +2622,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[17]
+	mi := &file_vcsched_v1_state_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2358,7 +2634,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[17]
+	mi := &file_vcsched_v1_state_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2371,7 +2647,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{17}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Event) GetId() uint64 {
@@ -2491,37 +2767,50 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x04name\x18\x02 \x01(\tR\x04name\"P\n" +
 	"\x05Pause\x12\x16\n" +
 	"\x06paused\x18\x01 \x01(\bR\x06paused\x12/\n" +
-	"\x05until\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05until\"\xe9\x04\n" +
+	"\x05until\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05until\"\x9f\x04\n" +
 	"\n" +
 	"HostRecord\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
-	"\x05state\x18\x02 \x01(\x0e2\x15.vcsched.v1.HostStateR\x05state\x12#\n" +
-	"\rignore_budget\x18\x03 \x01(\bR\fignoreBudget\x12\x1f\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1f\n" +
 	"\vdrain_total\x18\x04 \x01(\rR\n" +
 	"drainTotal\x12\x18\n" +
 	"\aevicted\x18\x05 \x03(\tR\aevicted\x12\x18\n" +
 	"\adrained\x18\x06 \x01(\bR\adrained\x12'\n" +
 	"\x0ffenced_revision\x18\a \x01(\x04R\x0efencedRevision\x12$\n" +
 	"\x04boot\x18\x1e \x01(\v2\x10.vcsched.v1.BootR\x04boot\x12\x12\n" +
-	"\x04zone\x18\b \x01(\tR\x04zone\x12'\n" +
-	"\x0freserved_memory\x18\t \x01(\x03R\x0ereservedMemory\x12C\n" +
-	"\x12state_before_fence\x18\n" +
-	" \x01(\x0e2\x15.vcsched.v1.HostStateR\x10stateBeforeFence\x12\x12\n" +
 	"\x04away\x18\v \x03(\tR\x04away\x12\x1c\n" +
 	"\treturning\x18\f \x01(\bR\treturning\x12\x16\n" +
 	"\x06stayed\x18\r \x03(\tR\x06stayed\x12$\n" +
 	"\x04turn\x18\x0e \x01(\v2\x10.vcsched.v1.TurnR\x04turn\x12+\n" +
 	"\x05power\x18P \x01(\v2\x15.vcsched.v1.HostPowerR\x05power\x12\x18\n" +
 	"\aaddress\x18d \x01(\tR\aaddress\x12\x18\n" +
-	"\agoodbye\x18e \x01(\x04R\agoodbye\"\xcb\x04\n" +
-	"\tHostPower\x12\x19\n" +
-	"\bopted_in\x18\x01 \x01(\bR\aoptedIn\x12)\n" +
+	"\agoodbye\x18e \x01(\x04R\agoodbye\x12*\n" +
+	"\x06intent\x18f \x01(\v2\x12.vcsched.v1.IntentR\x06intent\x12\x16\n" +
+	"\x06fenced\x18g \x01(\bR\x06fenced\x12&\n" +
+	"\x0fclosed_by_cycle\x18h \x01(\bR\rclosedByCycleJ\x04\b\x02\x10\x03J\x04\b\x03\x10\x04J\x04\b\b\x10\tJ\x04\b\t\x10\n" +
+	"J\x04\b\n" +
+	"\x10\v\"\xb1\x01\n" +
+	"\x06Intent\x12+\n" +
+	"\x05state\x18\x02 \x01(\x0e2\x15.vcsched.v1.HostStateR\x05state\x12#\n" +
+	"\rignore_budget\x18\x03 \x01(\bR\fignoreBudget\x12\x12\n" +
+	"\x04zone\x18\b \x01(\tR\x04zone\x12'\n" +
+	"\x0freserved_memory\x18\t \x01(\x03R\x0ereservedMemory\x12\x18\n" +
+	"\astandby\x18\v \x01(\bR\astandby\"\xe7\x01\n" +
+	"\x11EarlierHostRecord\x12+\n" +
+	"\x05state\x18\x02 \x01(\x0e2\x15.vcsched.v1.HostStateR\x05state\x12#\n" +
+	"\rignore_budget\x18\x03 \x01(\bR\fignoreBudget\x12\x12\n" +
+	"\x04zone\x18\b \x01(\tR\x04zone\x12'\n" +
+	"\x0freserved_memory\x18\t \x01(\x03R\x0ereservedMemory\x12C\n" +
+	"\x12state_before_fence\x18\n" +
+	" \x01(\x0e2\x15.vcsched.v1.HostStateR\x10stateBeforeFence\"g\n" +
+	"\x10EarlierHostPower\x12\x19\n" +
+	"\bopted_in\x18\x01 \x01(\bR\aoptedIn\x128\n" +
+	"\fstate_before\x18\x06 \x01(\x0e2\x15.vcsched.v1.HostStateR\vstateBefore\"\x82\x04\n" +
+	"\tHostPower\x12)\n" +
 	"\x04step\x18\x02 \x01(\x0e2\x15.vcsched.v1.PowerStepR\x04step\x12/\n" +
 	"\x05since\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\x05since\x12\x16\n" +
 	"\x06reason\x18\x04 \x01(\tR\x06reason\x12\x1f\n" +
 	"\vby_operator\x18\x05 \x01(\bR\n" +
-	"byOperator\x128\n" +
-	"\fstate_before\x18\x06 \x01(\x0e2\x15.vcsched.v1.HostStateR\vstateBefore\x126\n" +
+	"byOperator\x126\n" +
 	"\tboot_time\x18\a \x01(\v2\x19.google.protobuf.DurationR\bbootTime\x12\x18\n" +
 	"\afailure\x18\b \x01(\tR\afailure\x12/\n" +
 	"\x05rests\x18\t \x03(\v2\x19.google.protobuf.DurationR\x05rests\x12<\n" +
@@ -2531,7 +2820,7 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x05facts\x18\f \x01(\v2\x15.vcsched.v1.HostFactsR\x05facts\x12\x10\n" +
 	"\x03cpu\x18\r \x01(\x01R\x03cpu\x12\x16\n" +
 	"\x06memory\x18\x0e \x01(\x03R\x06memory\x12\x1a\n" +
-	"\bshutdown\x18d \x01(\x04R\bshutdown\"\xc2\x01\n" +
+	"\bshutdown\x18d \x01(\x04R\bshutdownJ\x04\b\x01\x10\x02J\x04\b\x06\x10\a\"\xc2\x01\n" +
 	"\fCycleOptions\x12\x16\n" +
 	"\x06manual\x18\x01 \x01(\bR\x06manual\x12#\n" +
 	"\rignore_budget\x18\x02 \x01(\bR\fignoreBudget\x12#\n" +
@@ -2547,54 +2836,61 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\vincarnation\x18\x06 \x01(\x04R\vincarnation\x12\x14\n" +
 	"\x05error\x18\a \x01(\tR\x05error\x12\x17\n" +
 	"\aboot_id\x18d \x01(\tR\x06bootId\x12\x1c\n" +
-	"\tcontinued\x18e \x01(\bR\tcontinued\"\x9a\t\n" +
+	"\tcontinued\x18e \x01(\bR\tcontinued\"\xaa\x06\n" +
 	"\bVMRecord\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
-	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
-	"\x06pinned\x18\x03 \x01(\bR\x06pinned\x12\x18\n" +
-	"\aignored\x18\x04 \x01(\bR\aignored\x12\x1f\n" +
-	"\vstated_need\x18\x05 \x01(\x01R\n" +
-	"statedNeed\x12\x1a\n" +
-	"\bpriority\x18\x06 \x01(\x01R\bpriority\x12\x1c\n" +
-	"\tguarantee\x18\a \x01(\x01R\tguarantee\x12\x10\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x10\n" +
 	"\x03job\x18\b \x01(\tR\x03job\x12\x12\n" +
-	"\x04task\x18\t \x01(\rR\x04task\x12\x18\n" +
-	"\arestart\x18\n" +
-	" \x01(\bR\arestart\x12\x16\n" +
+	"\x04task\x18\t \x01(\rR\x04task\x12\x16\n" +
 	"\x06config\x18\v \x01(\tR\x06config\x12\x12\n" +
 	"\x04host\x18\f \x01(\tR\x04host\x12\x1c\n" +
 	"\tfootprint\x18\r \x01(\x03R\tfootprint\x12'\n" +
-	"\x05stage\x18\x0e \x01(\x0e2\x11.vcsched.v1.StageR\x05stage\x12@\n" +
-	"\x0ecooldown_until\x18\x0f \x01(\v2\x19.google.protobuf.DurationR\rcooldownUntil\x12\x1d\n" +
-	"\n" +
-	"byte_ratio\x18\x10 \x01(\x01R\tbyteRatio\x12\x1a\n" +
-	"\bfailures\x18\x11 \x01(\rR\bfailures\x12\x14\n" +
-	"\x05avoid\x18\x12 \x01(\tR\x05avoid\x12:\n" +
-	"\vavoid_until\x18\x13 \x01(\v2\x19.google.protobuf.DurationR\n" +
-	"avoidUntil\x12\x14\n" +
+	"\x05stage\x18\x0e \x01(\x0e2\x11.vcsched.v1.StageR\x05stage\x12\x14\n" +
 	"\x05vcpus\x18\x14 \x01(\rR\x05vcpus\x12:\n" +
 	"\vstage_since\x18\x15 \x01(\v2\x19.google.protobuf.DurationR\n" +
 	"stageSince\x12\x1e\n" +
 	"\n" +
 	"restarting\x18\x16 \x01(\bR\n" +
-	"restarting\x12'\n" +
-	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassR\x05class\x12\x1c\n" +
-	"\tautostart\x18\x1e \x01(\bR\tautostart\x12\x12\n" +
+	"restarting\x12\x12\n" +
 	"\x04home\x18\x1f \x01(\tR\x04home\x12&\n" +
 	"\x05disks\x18  \x03(\v2\x10.vcsched.v1.DiskR\x05disks\x12\x14\n" +
 	"\x05owner\x18! \x01(\tR\x05owner\x12C\n" +
-	"\x0foperator_values\x18\" \x01(\v2\x1a.vcsched.v1.OperatorValuesR\x0eoperatorValues\x12!\n" +
-	"\fexcept_drain\x18\x17 \x01(\bR\vexceptDrain\x12\x1d\n" +
+	"\x0foperator_values\x18\" \x01(\v2\x1a.vcsched.v1.OperatorValuesR\x0eoperatorValues\x12\x1d\n" +
 	"\n" +
-	"boot_files\x18# \x03(\tR\tbootFiles\x12\x1d\n" +
-	"\n" +
-	"memory_min\x18< \x01(\x03R\tmemoryMin\x12\x1f\n" +
+	"boot_files\x18# \x03(\tR\tbootFiles\x12\x1f\n" +
 	"\vmemory_size\x18= \x01(\x03R\n" +
 	"memorySize\x12\x16\n" +
-	"\x06shrunk\x18> \x01(\bR\x06shrunk\x120\n" +
-	"\bdirtying\x18? \x01(\v2\x14.vcsched.v1.DirtyingR\bdirtying\x12#\n" +
-	"\x04ties\x18$ \x03(\v2\x0f.vcsched.v1.TieR\x04ties\x12\x16\n" +
-	"\x06lifted\x18% \x03(\tR\x06lifted\"\x84\x01\n" +
+	"\x06shrunk\x18> \x01(\bR\x06shrunk\x12#\n" +
+	"\x04ties\x18$ \x03(\v2\x0f.vcsched.v1.TieR\x04ties\x12$\n" +
+	"\x04wish\x18d \x01(\v2\x10.vcsched.v1.WishR\x04wish\x12*\n" +
+	"\x06learnt\x18e \x01(\v2\x12.vcsched.v1.LearntR\x06learnt\x12\x1f\n" +
+	"\vfailed_host\x18f \x01(\tR\n" +
+	"failedHostJ\x04\b\x03\x10\x04J\x04\b\x04\x10\x05J\x04\b\x05\x10\x06J\x04\b\x06\x10\aJ\x04\b\a\x10\bJ\x04\b\n" +
+	"\x10\vJ\x04\b\x0f\x10\x10J\x04\b\x10\x10\x11J\x04\b\x11\x10\x12J\x04\b\x12\x10\x13J\x04\b\x13\x10\x14J\x04\b\x17\x10\x18J\x04\b\x1e\x10\x1fJ\x04\b%\x10&J\x04\b(\x10)J\x04\b<\x10=J\x04\b?\x10@\"\xce\x02\n" +
+	"\x04Wish\x12\x16\n" +
+	"\x06pinned\x18\x03 \x01(\bR\x06pinned\x12!\n" +
+	"\fexcept_drain\x18\x17 \x01(\bR\vexceptDrain\x12\x18\n" +
+	"\aignored\x18\x04 \x01(\bR\aignored\x12\x1f\n" +
+	"\vstated_need\x18\x05 \x01(\x01R\n" +
+	"statedNeed\x12\x1a\n" +
+	"\bpriority\x18\x06 \x01(\x01R\bpriority\x12\x1c\n" +
+	"\tguarantee\x18\a \x01(\x01R\tguarantee\x12'\n" +
+	"\x05class\x18( \x01(\x0e2\x11.vcsched.v1.ClassR\x05class\x12\x18\n" +
+	"\arestart\x18\n" +
+	" \x01(\bR\arestart\x12\x1c\n" +
+	"\tautostart\x18\x1e \x01(\bR\tautostart\x12\x1d\n" +
+	"\n" +
+	"memory_min\x18< \x01(\x03R\tmemoryMin\x12\x16\n" +
+	"\x06lifted\x18% \x03(\tR\x06lifted\"\x89\x02\n" +
+	"\x06Learnt\x12\x1d\n" +
+	"\n" +
+	"byte_ratio\x18\x10 \x01(\x01R\tbyteRatio\x120\n" +
+	"\bdirtying\x18? \x01(\v2\x14.vcsched.v1.DirtyingR\bdirtying\x12\x1a\n" +
+	"\bfailures\x18\x11 \x01(\rR\bfailures\x12@\n" +
+	"\x0ecooldown_until\x18\x0f \x01(\v2\x19.google.protobuf.DurationR\rcooldownUntil\x12\x14\n" +
+	"\x05avoid\x18\x12 \x01(\tR\x05avoid\x12:\n" +
+	"\vavoid_until\x18\x13 \x01(\v2\x19.google.protobuf.DurationR\n" +
+	"avoidUntil\"\x84\x01\n" +
 	"\bDirtying\x12(\n" +
 	"\x10bytes_per_second\x18\x01 \x01(\x03R\x0ebytesPerSecond\x126\n" +
 	"\tcopy_time\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\bcopyTime\x12\x16\n" +
@@ -2705,7 +3001,7 @@ func file_vcsched_v1_state_proto_rawDescGZIP() []byte {
 }
 
 var file_vcsched_v1_state_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
-var file_vcsched_v1_state_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
+var file_vcsched_v1_state_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
 var file_vcsched_v1_state_proto_goTypes = []any{
 	(HostState)(0),                // 0: vcsched.v1.HostState
 	(PowerStep)(0),                // 1: vcsched.v1.PowerStep
@@ -2721,101 +3017,110 @@ var file_vcsched_v1_state_proto_goTypes = []any{
 	(*Key)(nil),                   // 11: vcsched.v1.Key
 	(*Pause)(nil),                 // 12: vcsched.v1.Pause
 	(*HostRecord)(nil),            // 13: vcsched.v1.HostRecord
-	(*HostPower)(nil),             // 14: vcsched.v1.HostPower
-	(*CycleOptions)(nil),          // 15: vcsched.v1.CycleOptions
-	(*Turn)(nil),                  // 16: vcsched.v1.Turn
-	(*VMRecord)(nil),              // 17: vcsched.v1.VMRecord
-	(*Dirtying)(nil),              // 18: vcsched.v1.Dirtying
-	(*Rule)(nil),                  // 19: vcsched.v1.Rule
-	(*Job)(nil),                   // 20: vcsched.v1.Job
-	(*Template)(nil),              // 21: vcsched.v1.Template
-	(*Quota)(nil),                 // 22: vcsched.v1.Quota
-	(*Event)(nil),                 // 23: vcsched.v1.Event
-	nil,                           // 24: vcsched.v1.State.HostsEntry
-	nil,                           // 25: vcsched.v1.State.VmsEntry
-	nil,                           // 26: vcsched.v1.State.RulesEntry
-	nil,                           // 27: vcsched.v1.State.MigrationsEntry
-	nil,                           // 28: vcsched.v1.State.OrdersEntry
-	nil,                           // 29: vcsched.v1.State.JobsEntry
-	nil,                           // 30: vcsched.v1.State.TemplatesEntry
-	nil,                           // 31: vcsched.v1.State.QuotasEntry
-	(*durationpb.Duration)(nil),   // 32: google.protobuf.Duration
-	(*timestamppb.Timestamp)(nil), // 33: google.protobuf.Timestamp
-	(*Settings)(nil),              // 34: vcsched.v1.Settings
-	(*Trust)(nil),                 // 35: vcsched.v1.Trust
-	(*Boot)(nil),                  // 36: vcsched.v1.Boot
-	(*HostFacts)(nil),             // 37: vcsched.v1.HostFacts
-	(Class)(0),                    // 38: vcsched.v1.Class
-	(*Disk)(nil),                  // 39: vcsched.v1.Disk
-	(*OperatorValues)(nil),        // 40: vcsched.v1.OperatorValues
-	(*Tie)(nil),                   // 41: vcsched.v1.Tie
-	(*Migration)(nil),             // 42: vcsched.v1.Migration
-	(*Order)(nil),                 // 43: vcsched.v1.Order
+	(*Intent)(nil),                // 14: vcsched.v1.Intent
+	(*EarlierHostRecord)(nil),     // 15: vcsched.v1.EarlierHostRecord
+	(*EarlierHostPower)(nil),      // 16: vcsched.v1.EarlierHostPower
+	(*HostPower)(nil),             // 17: vcsched.v1.HostPower
+	(*CycleOptions)(nil),          // 18: vcsched.v1.CycleOptions
+	(*Turn)(nil),                  // 19: vcsched.v1.Turn
+	(*VMRecord)(nil),              // 20: vcsched.v1.VMRecord
+	(*Wish)(nil),                  // 21: vcsched.v1.Wish
+	(*Learnt)(nil),                // 22: vcsched.v1.Learnt
+	(*Dirtying)(nil),              // 23: vcsched.v1.Dirtying
+	(*Rule)(nil),                  // 24: vcsched.v1.Rule
+	(*Job)(nil),                   // 25: vcsched.v1.Job
+	(*Template)(nil),              // 26: vcsched.v1.Template
+	(*Quota)(nil),                 // 27: vcsched.v1.Quota
+	(*Event)(nil),                 // 28: vcsched.v1.Event
+	nil,                           // 29: vcsched.v1.State.HostsEntry
+	nil,                           // 30: vcsched.v1.State.VmsEntry
+	nil,                           // 31: vcsched.v1.State.RulesEntry
+	nil,                           // 32: vcsched.v1.State.MigrationsEntry
+	nil,                           // 33: vcsched.v1.State.OrdersEntry
+	nil,                           // 34: vcsched.v1.State.JobsEntry
+	nil,                           // 35: vcsched.v1.State.TemplatesEntry
+	nil,                           // 36: vcsched.v1.State.QuotasEntry
+	(*durationpb.Duration)(nil),   // 37: google.protobuf.Duration
+	(*timestamppb.Timestamp)(nil), // 38: google.protobuf.Timestamp
+	(*Settings)(nil),              // 39: vcsched.v1.Settings
+	(*Trust)(nil),                 // 40: vcsched.v1.Trust
+	(*Boot)(nil),                  // 41: vcsched.v1.Boot
+	(*HostFacts)(nil),             // 42: vcsched.v1.HostFacts
+	(*Disk)(nil),                  // 43: vcsched.v1.Disk
+	(*OperatorValues)(nil),        // 44: vcsched.v1.OperatorValues
+	(*Tie)(nil),                   // 45: vcsched.v1.Tie
+	(Class)(0),                    // 46: vcsched.v1.Class
+	(*Migration)(nil),             // 47: vcsched.v1.Migration
+	(*Order)(nil),                 // 48: vcsched.v1.Order
 }
 var file_vcsched_v1_state_proto_depIdxs = []int32{
-	32, // 0: vcsched.v1.State.clock:type_name -> google.protobuf.Duration
-	33, // 1: vcsched.v1.State.committed_at:type_name -> google.protobuf.Timestamp
-	34, // 2: vcsched.v1.State.settings:type_name -> vcsched.v1.Settings
+	37, // 0: vcsched.v1.State.clock:type_name -> google.protobuf.Duration
+	38, // 1: vcsched.v1.State.committed_at:type_name -> google.protobuf.Timestamp
+	39, // 2: vcsched.v1.State.settings:type_name -> vcsched.v1.Settings
 	12, // 3: vcsched.v1.State.pause:type_name -> vcsched.v1.Pause
-	35, // 4: vcsched.v1.State.trust:type_name -> vcsched.v1.Trust
-	24, // 5: vcsched.v1.State.hosts:type_name -> vcsched.v1.State.HostsEntry
-	25, // 6: vcsched.v1.State.vms:type_name -> vcsched.v1.State.VmsEntry
-	26, // 7: vcsched.v1.State.rules:type_name -> vcsched.v1.State.RulesEntry
-	27, // 8: vcsched.v1.State.migrations:type_name -> vcsched.v1.State.MigrationsEntry
-	28, // 9: vcsched.v1.State.orders:type_name -> vcsched.v1.State.OrdersEntry
-	29, // 10: vcsched.v1.State.jobs:type_name -> vcsched.v1.State.JobsEntry
-	30, // 11: vcsched.v1.State.templates:type_name -> vcsched.v1.State.TemplatesEntry
-	31, // 12: vcsched.v1.State.quotas:type_name -> vcsched.v1.State.QuotasEntry
-	23, // 13: vcsched.v1.State.events:type_name -> vcsched.v1.Event
+	40, // 4: vcsched.v1.State.trust:type_name -> vcsched.v1.Trust
+	29, // 5: vcsched.v1.State.hosts:type_name -> vcsched.v1.State.HostsEntry
+	30, // 6: vcsched.v1.State.vms:type_name -> vcsched.v1.State.VmsEntry
+	31, // 7: vcsched.v1.State.rules:type_name -> vcsched.v1.State.RulesEntry
+	32, // 8: vcsched.v1.State.migrations:type_name -> vcsched.v1.State.MigrationsEntry
+	33, // 9: vcsched.v1.State.orders:type_name -> vcsched.v1.State.OrdersEntry
+	34, // 10: vcsched.v1.State.jobs:type_name -> vcsched.v1.State.JobsEntry
+	35, // 11: vcsched.v1.State.templates:type_name -> vcsched.v1.State.TemplatesEntry
+	36, // 12: vcsched.v1.State.quotas:type_name -> vcsched.v1.State.QuotasEntry
+	28, // 13: vcsched.v1.State.events:type_name -> vcsched.v1.Event
 	7,  // 14: vcsched.v1.State.history:type_name -> vcsched.v1.History
 	8,  // 15: vcsched.v1.History.epochs:type_name -> vcsched.v1.Epoch
 	9,  // 16: vcsched.v1.History.losses:type_name -> vcsched.v1.Loss
 	6,  // 17: vcsched.v1.Change.put:type_name -> vcsched.v1.State
 	11, // 18: vcsched.v1.Change.delete:type_name -> vcsched.v1.Key
-	32, // 19: vcsched.v1.Pause.until:type_name -> google.protobuf.Duration
-	0,  // 20: vcsched.v1.HostRecord.state:type_name -> vcsched.v1.HostState
-	36, // 21: vcsched.v1.HostRecord.boot:type_name -> vcsched.v1.Boot
-	0,  // 22: vcsched.v1.HostRecord.state_before_fence:type_name -> vcsched.v1.HostState
-	16, // 23: vcsched.v1.HostRecord.turn:type_name -> vcsched.v1.Turn
-	14, // 24: vcsched.v1.HostRecord.power:type_name -> vcsched.v1.HostPower
-	1,  // 25: vcsched.v1.HostPower.step:type_name -> vcsched.v1.PowerStep
-	32, // 26: vcsched.v1.HostPower.since:type_name -> google.protobuf.Duration
-	0,  // 27: vcsched.v1.HostPower.state_before:type_name -> vcsched.v1.HostState
-	32, // 28: vcsched.v1.HostPower.boot_time:type_name -> google.protobuf.Duration
-	32, // 29: vcsched.v1.HostPower.rests:type_name -> google.protobuf.Duration
-	32, // 30: vcsched.v1.HostPower.standby_time:type_name -> google.protobuf.Duration
-	37, // 31: vcsched.v1.HostPower.facts:type_name -> vcsched.v1.HostFacts
-	32, // 32: vcsched.v1.CycleOptions.timeout:type_name -> google.protobuf.Duration
-	15, // 33: vcsched.v1.Turn.options:type_name -> vcsched.v1.CycleOptions
-	2,  // 34: vcsched.v1.Turn.step:type_name -> vcsched.v1.Step
-	32, // 35: vcsched.v1.Turn.since:type_name -> google.protobuf.Duration
-	3,  // 36: vcsched.v1.VMRecord.stage:type_name -> vcsched.v1.Stage
-	32, // 37: vcsched.v1.VMRecord.cooldown_until:type_name -> google.protobuf.Duration
-	32, // 38: vcsched.v1.VMRecord.avoid_until:type_name -> google.protobuf.Duration
-	32, // 39: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
-	38, // 40: vcsched.v1.VMRecord.class:type_name -> vcsched.v1.Class
-	39, // 41: vcsched.v1.VMRecord.disks:type_name -> vcsched.v1.Disk
-	40, // 42: vcsched.v1.VMRecord.operator_values:type_name -> vcsched.v1.OperatorValues
-	18, // 43: vcsched.v1.VMRecord.dirtying:type_name -> vcsched.v1.Dirtying
-	41, // 44: vcsched.v1.VMRecord.ties:type_name -> vcsched.v1.Tie
-	32, // 45: vcsched.v1.Dirtying.copy_time:type_name -> google.protobuf.Duration
-	4,  // 46: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
-	5,  // 47: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
-	33, // 48: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
-	33, // 49: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
-	13, // 50: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
-	17, // 51: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
-	19, // 52: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
-	42, // 53: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
-	43, // 54: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
-	20, // 55: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
-	21, // 56: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
-	22, // 57: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
-	58, // [58:58] is the sub-list for method output_type
-	58, // [58:58] is the sub-list for method input_type
-	58, // [58:58] is the sub-list for extension type_name
-	58, // [58:58] is the sub-list for extension extendee
-	0,  // [0:58] is the sub-list for field type_name
+	37, // 19: vcsched.v1.Pause.until:type_name -> google.protobuf.Duration
+	41, // 20: vcsched.v1.HostRecord.boot:type_name -> vcsched.v1.Boot
+	19, // 21: vcsched.v1.HostRecord.turn:type_name -> vcsched.v1.Turn
+	17, // 22: vcsched.v1.HostRecord.power:type_name -> vcsched.v1.HostPower
+	14, // 23: vcsched.v1.HostRecord.intent:type_name -> vcsched.v1.Intent
+	0,  // 24: vcsched.v1.Intent.state:type_name -> vcsched.v1.HostState
+	0,  // 25: vcsched.v1.EarlierHostRecord.state:type_name -> vcsched.v1.HostState
+	0,  // 26: vcsched.v1.EarlierHostRecord.state_before_fence:type_name -> vcsched.v1.HostState
+	0,  // 27: vcsched.v1.EarlierHostPower.state_before:type_name -> vcsched.v1.HostState
+	1,  // 28: vcsched.v1.HostPower.step:type_name -> vcsched.v1.PowerStep
+	37, // 29: vcsched.v1.HostPower.since:type_name -> google.protobuf.Duration
+	37, // 30: vcsched.v1.HostPower.boot_time:type_name -> google.protobuf.Duration
+	37, // 31: vcsched.v1.HostPower.rests:type_name -> google.protobuf.Duration
+	37, // 32: vcsched.v1.HostPower.standby_time:type_name -> google.protobuf.Duration
+	42, // 33: vcsched.v1.HostPower.facts:type_name -> vcsched.v1.HostFacts
+	37, // 34: vcsched.v1.CycleOptions.timeout:type_name -> google.protobuf.Duration
+	18, // 35: vcsched.v1.Turn.options:type_name -> vcsched.v1.CycleOptions
+	2,  // 36: vcsched.v1.Turn.step:type_name -> vcsched.v1.Step
+	37, // 37: vcsched.v1.Turn.since:type_name -> google.protobuf.Duration
+	3,  // 38: vcsched.v1.VMRecord.stage:type_name -> vcsched.v1.Stage
+	37, // 39: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
+	43, // 40: vcsched.v1.VMRecord.disks:type_name -> vcsched.v1.Disk
+	44, // 41: vcsched.v1.VMRecord.operator_values:type_name -> vcsched.v1.OperatorValues
+	45, // 42: vcsched.v1.VMRecord.ties:type_name -> vcsched.v1.Tie
+	21, // 43: vcsched.v1.VMRecord.wish:type_name -> vcsched.v1.Wish
+	22, // 44: vcsched.v1.VMRecord.learnt:type_name -> vcsched.v1.Learnt
+	46, // 45: vcsched.v1.Wish.class:type_name -> vcsched.v1.Class
+	23, // 46: vcsched.v1.Learnt.dirtying:type_name -> vcsched.v1.Dirtying
+	37, // 47: vcsched.v1.Learnt.cooldown_until:type_name -> google.protobuf.Duration
+	37, // 48: vcsched.v1.Learnt.avoid_until:type_name -> google.protobuf.Duration
+	37, // 49: vcsched.v1.Dirtying.copy_time:type_name -> google.protobuf.Duration
+	4,  // 50: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
+	5,  // 51: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
+	38, // 52: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
+	38, // 53: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
+	13, // 54: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
+	20, // 55: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
+	24, // 56: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
+	47, // 57: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
+	48, // 58: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
+	25, // 59: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
+	26, // 60: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
+	27, // 61: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
+	62, // [62:62] is the sub-list for method output_type
+	62, // [62:62] is the sub-list for method input_type
+	62, // [62:62] is the sub-list for extension type_name
+	62, // [62:62] is the sub-list for extension extendee
+	0,  // [0:62] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_state_proto_init() }
@@ -2829,14 +3134,14 @@ func file_vcsched_v1_state_proto_init() {
 	file_vcsched_v1_settings_proto_init()
 	file_vcsched_v1_ties_proto_init()
 	file_vcsched_v1_trust_proto_init()
-	file_vcsched_v1_state_proto_msgTypes[14].OneofWrappers = []any{}
+	file_vcsched_v1_state_proto_msgTypes[19].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_state_proto_rawDesc), len(file_vcsched_v1_state_proto_rawDesc)),
 			NumEnums:      6,
-			NumMessages:   26,
+			NumMessages:   31,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
