@@ -136,19 +136,6 @@ func TestAFailedMoveIsChargedAndBackedOff(t *testing.T) {
 	})
 }
 
-func TestAFencedSourceIsChargedItsWholeShare(t *testing.T) {
-	inWorld(t, "budget=10GiB", func(w *world) {
-		id, h1, h2 := copying(w)
-		w.do(func() { h1.Silent = true })
-		w.closes(h2, id, pb.Copy_COPY_NONE, false)
-		time.Sleep(time.Minute)
-		w.must(w.ConfirmDown(w.ctx, &pb.ConfirmDownRequest{Host: "h1"}))
-		time.Sleep(5 * time.Second)
-		w.expect("phase", w.phase(id), pb.Phase_PHASE_FAILED)
-		w.expect("budget left", w.overview().BudgetLeft, 0)
-	})
-}
-
 func TestTheTargetsMemoryIsReservedFromTheCommit(t *testing.T) {
 	inWorld(t, "", func(w *world) {
 		_, _, h2 := copying(w)

@@ -52,6 +52,9 @@ func (l *leader) followUp(before, after *pb.State) {
 	}
 	l.reconcileNow.Ring()
 	l.restartNow.Ring()
+	if len(after.Vms) < len(before.Vms) { // a task has ended, and a queued job may fit
+		l.queueNow.Ring()
+	}
 	if hosts.AtTurn(before).GetTurn().GetStep() != hosts.AtTurn(after).GetTurn().GetStep() {
 		l.roundNow.Ring()
 	}

@@ -20,7 +20,7 @@ func TestHosts(t *testing.T) {
 	fence := filepath.Join(l.Share, "fence")
 	must(t, os.WriteFile(fence, []byte("#!/bin/sh\n"+plugScript+"\n"), 0o755))
 	c := startCluster(t, l, bySystemd, "--fence-command", fence, "--fence-timeout", "10m")
-	c.run(t, "set", "mode=caps", "smoothing=10s", "fence_after=24h", "budget=unlimited")
+	c.run(t, "set", "mode=caps", "smoothing=10s", "fence_after=24h")
 	for _, part := range []struct {
 		name string
 		test func(*testing.T, *cluster)

@@ -28,7 +28,6 @@ func TestMemory(t *testing.T) {
 	})
 	c := startCluster(t, l, dozing+" --xl /mnt/bin/fatal-xl")
 	a.cluster, b.cluster = c, c
-	c.run(t, "set", "budget=unlimited")
 
 	t.Run("Demand", func(t *testing.T) { testDemand(t, a) })
 	t.Run("Bytes", func(t *testing.T) { testFewerBytes(t, a) })

@@ -128,11 +128,17 @@ func (h *Host) migrate(m *pb.Migration) {
 	case h == target:
 		h.Statuses[m.Id] = &pb.MigrationStatus{Id: m.Id, Ready: true}
 	case m.Phase == pb.Phase_PHASE_COPYING && !h.HoldsMoves:
-		target.VMs = append(target.VMs, h.take(m.VmUuid))
-		h.Statuses[m.Id] = &pb.MigrationStatus{Id: m.Id, Closed: true, Copy: pb.Copy_COPY_NONE, Bytes: m.Footprint}
-		target.Statuses[m.Id] = &pb.MigrationStatus{Id: m.Id, Closed: true, Copy: pb.Copy_COPY_LIVE, MayHaveRun: true}
-		target.publish()
+		h.Deliver(m, m.Footprint)
 	}
+}
+
+// Deliver ends one of the host's outgoing migrations well, after it has sent some bytes.
+func (h *Host) Deliver(m *pb.Migration, bytes int64) {
+	target := h.fleet.hosts[m.Target]
+	target.VMs = append(target.VMs, h.take(m.VmUuid))
+	h.Statuses[m.Id] = &pb.MigrationStatus{Id: m.Id, Closed: true, Copy: pb.Copy_COPY_NONE, Bytes: bytes}
+	target.Statuses[m.Id] = &pb.MigrationStatus{Id: m.Id, Closed: true, Copy: pb.Copy_COPY_LIVE, MayHaveRun: true}
+	target.publish()
 }
 
 func (h *Host) obey(order *pb.Order) (failure string) {

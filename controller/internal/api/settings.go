@@ -44,11 +44,15 @@ func (s server) UpdateSettings(ctx context.Context, request *pb.UpdateSettingsRe
 		if err != nil {
 			return err
 		}
+		before := e.Picture().ShownSettings()
 		e.State.Settings, response.Settings = updated, settings.Effective(updated)
-		if changes := settingtext.Differences(e.Picture().Settings, response.Settings); len(changes) > 0 {
+		if updated.Budget == nil {
+			response.Settings.Budget = new(e.Picture().DefaultBudget())
+		}
+		if changes := settingtext.Differences(before, response.Settings); len(changes) > 0 {
 			e.Record("settings.update", "", strings.Join(changes, ", "))
 		}
-		if response.Settings.GetBudget() != e.Picture().Settings.GetBudget() {
+		if response.Settings.GetBudget() != before.GetBudget() {
 			migration.DropQueued(e, reason.BudgetChanged.With(), func(m *pb.Migration) bool { return !m.Requested })
 		}
 		return nil

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/controller/internal/settings"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -13,10 +14,15 @@ import (
 func (p *Picture) Budget() int64 { return p.budget() }
 
 func (p *Picture) findBudget() int64 {
-	budget := p.Settings.GetBudget()
 	if p.OperatorSetBudget() {
-		return budget
+		return p.Settings.GetBudget()
 	}
+	return p.DefaultBudget()
+}
+
+// DefaultBudget is B while no operator has set it.
+func (p *Picture) DefaultBudget() int64 {
+	budget := settings.Effective(nil).GetBudget()
 	for _, vm := range p.VMs() {
 		// Whole GiB keep the figure still while a guest's overhead varies.
 		budget = max(budget, (max(2*vm.Footprint(), vm.MoveCost())+1<<30-1)>>30<<30)
