@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/stats"
@@ -110,6 +111,9 @@ func (b *builder) vm(name string) (*series, error) {
 	}
 	if len(name) > maxName {
 		return nil, fmt.Errorf("the name %s is longer than the limit of %d bytes", quote(name), maxName)
+	}
+	if !utf8.ValidString(name) {
+		return nil, fmt.Errorf("the name %s is not UTF-8: save the file as UTF-8", quote(name))
 	}
 	vm := &series{name: strings.Clone(name)}
 	if b.spellings.First(vm.name) != name {

@@ -9,7 +9,6 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/unicode/norm"
 )
 
@@ -25,13 +24,9 @@ func cleanRow(row []string) []string {
 	return row[:length]
 }
 
-// cleanCell evens out what editors and spreadsheets do to text. Bytes that are
-// not UTF-8 can only be in a name or a space, so any code page keeps them apart.
+// cleanCell evens out what editors and spreadsheets do to text. It leaves bytes that are not UTF-8 for the caller to refuse.
 func cleanCell(cell string) string {
-	if strings.ContainsFunc(cell, func(c rune) bool { return c >= utf8.RuneSelf }) {
-		if !utf8.ValidString(cell) {
-			cell = decodeStrays(cell)
-		}
+	if strings.ContainsFunc(cell, func(c rune) bool { return c >= utf8.RuneSelf }) && utf8.ValidString(cell) {
 		cell = strings.Map(func(c rune) rune {
 			if unicode.Is(unicode.Cf, c) {
 				return -1
@@ -45,20 +40,6 @@ func cleanCell(cell string) string {
 		return cell[2 : len(cell)-1]
 	}
 	return strings.TrimPrefix(cell, "'")
-}
-
-// decodeStrays takes each byte that is not UTF-8 for Windows-1252.
-func decodeStrays(cell string) string {
-	var text strings.Builder
-	for len(cell) > 0 {
-		c, size := utf8.DecodeRuneInString(cell)
-		if c == utf8.RuneError && size == 1 {
-			c = charmap.Windows1252.DecodeByte(cell[0])
-		}
-		text.WriteRune(c)
-		cell = cell[size:]
-	}
-	return text.String()
 }
 
 func isMissing(cell string) bool {

@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"math"
 	"regexp"
-	"slices"
-	"strconv"
 	"strings"
 	"time"
 )
@@ -64,13 +62,6 @@ func (c *clock) seconds(value float64) float64 {
 	return value * cmp.Or(c.unit, 1)
 }
 
-var (
-	timeOfDay = regexp.MustCompile(`(?i)(?:^|[ t_,]+| at )(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]\.?m\.?)? ?(?:z|utc|gmt)? ?(?:([-+])(\d\d):?(\d\d)?)?(?: utc)?$`)
-	dateWord  = regexp.MustCompile(`\d+|\pL+`)
-	months    = strings.Fields("jan feb mar apr may jun jul aug sep oct nov dec")
-	fillers   = strings.Fields("mon tue wed thu fri sat sun st nd rd th of 年 月 日")
-)
-
 // parseTime reads a number, a date, a time of day, or a length of time such as 5m.
 func (b *builder) parseTime(text string, scale float64, at place) (float64, error) {
 	c := &b.clock
@@ -89,12 +80,47 @@ func (b *builder) parseTime(text string, scale float64, at place) (float64, erro
 	return value, nil
 }
 
-// fixedLayouts are those of programs: compact ISO, XAPI, date in the C and English locales, and ts.
-var fixedLayouts = []string{
-	"20060102T150405", "20060102T15:04:05", time.UnixDate, "Mon Jan _2 03:04:05 PM MST 2006", "Mon _2 Jan 15:04:05 MST 2006", time.Stamp,
+// The layouts of times. One that is not in wholeLayouts is a date, a time of day, or both in that order.
+var (
+	// wholeLayouts are those of programs: compact ISO, XAPI, date in the C and English locales, and ts.
+	wholeLayouts = []string{
+		"20060102T150405", "20060102T15:04:05", time.UnixDate, "Mon Jan _2 03:04:05 PM MST 2006", "Mon _2 Jan 15:04:05 MST 2006", time.Stamp,
+	}
+	// dateLayouts have no commas, which are taken out of a date first.
+	dateLayouts = append([]string{"2006-1-2", "2006/1/2", "2006.1.2", "2.1.2006", "2.1.06", "2006年1月2日", "2-Jan-2006", "2-Jan-06"},
+		product([]string{"", "Mon ", "Monday "}, []string{"2 Jan 2006", "2 January 2006", "Jan 2 2006", "January 2 2006"})...)
+	orderedLayouts = map[string][]string{
+		dayFirst:   {"2/1/2006", "2/1/06", "2-1-2006", "2-1-06"},
+		monthFirst: {"1/2/2006", "1/2/06", "1-2-2006", "1-2-06"},
+	}
+	// clockLayouts have no spaces, likewise. The only zones that go by name are those whose offset is sure.
+	clockLayouts = product([]string{"15:04:05", "15:04", "3:04:05PM", "3:04PM"}, []string{"", "Z07:00", "Z0700", "Z07", "UTC", "GMT", "-0700UTC"})
+
+	clockStart = regexp.MustCompile(`(?:^|[ Tt_,]+| at )(\d+:\d\d)`)
+	// elapsed is a time with no date, whose hours may pass 24.
+	elapsed = regexp.MustCompile(`^(\d+):([0-5]\d):([0-5]\d)$`)
+)
+
+func product(starts, ends []string) (all []string) {
+	for _, start := range starts {
+		for _, end := range ends {
+			all = append(all, start+end)
+		}
+	}
+	return all
 }
 
-var errTime = errors.New("is not a number of seconds, nor a date like 2024-03-31 14:05:00")
+// parseAny returns the seconds since 1970, by the first layout that fits.
+func parseAny(layouts []string, text string) (seconds float64, fits bool) {
+	for _, layout := range layouts {
+		if moment, err := time.Parse(layout, text); err == nil {
+			return float64(moment.Unix()) + float64(moment.Nanosecond())/1e9, true
+		}
+	}
+	return 0, false
+}
+
+var errTime = errors.New("is not a number of seconds, nor a real date like 2024-03-31 14:05:00")
 
 func (b *builder) readTime(text string, scale float64, at place) (value float64, kind string, err error) {
 	if value, unit, err := b.parseNumber(text, cmp.Or(b.separator, ','), at); err == nil && unit == "" {
@@ -112,101 +138,62 @@ func (b *builder) readTime(text string, scale float64, at place) (value float64,
 	if length, err := time.ParseDuration(strings.ReplaceAll(strings.Replace(text, "min", "m", 1), " ", "")); err == nil {
 		return length.Seconds(), "a number", nil
 	}
-	for _, layout := range fixedLayouts {
-		if moment, err := time.Parse(layout, strings.TrimSuffix(text, "Z")); err == nil {
-			return float64(moment.Unix()), "a date", nil
-		}
+	if value, fits := parseAny(wholeLayouts, strings.TrimSuffix(text, "Z")); fits {
+		return value, "a date", nil
+	}
+	if length, err := time.ParseDuration(elapsed.ReplaceAllString(text, "${1}h${2}m${3}s")); err == nil {
+		return length.Seconds(), "a time with no date", nil
 	}
 	date := text
-	if parts := timeOfDay.FindStringSubmatch(text); parts != nil {
-		date = text[:len(text)-len(parts[0])]
-		if value, err = secondsOfDay(parts[1:], date != ""); err != nil || date == "" {
-			return value, "a time with no date", err
+	if found := clockStart.FindStringSubmatchIndex(text); found != nil {
+		clock, fits := parseAny(clockLayouts, strings.ToUpper(strings.ReplaceAll(text[found[2]:], " ", "")))
+		if !fits {
+			return 0, "", errTime
+		}
+		// A layout with no date gives a time on the first day of the year 0.
+		date, value = text[:found[0]], clock-float64(time.Date(0, 1, 1, 0, 0, 0, 0, time.UTC).Unix())
+		if date == "" {
+			return value, "a time with no date", nil
 		}
 	}
-	midnight, err := b.readDate(date, at)
+	midnight, err := b.readDate(strings.ReplaceAll(date, ",", ""), at)
 	return midnight + value, "a date", err
 }
 
-// secondsOfDay takes timeOfDay's groups. Without a date, hours may pass 24.
-func secondsOfDay(parts []string, dated bool) (float64, error) {
-	number := func(i int) float64 {
-		value, _ := strconv.ParseFloat(strings.Replace(parts[i], ",", ".", 1), 64)
-		return value
-	}
-	hour, half := number(0), strings.ToLower(parts[3])
-	if number(1) > 59 || number(2) >= 61 || dated && hour > 24 || half != "" && hour > 12 || hour > maxSeconds {
-		return 0, errors.New("has no such hour, minute or second")
-	}
-	if half != "" {
-		hour = math.Mod(hour, 12)
-		if half[0] == 'p' {
-			hour += 12
-		}
-	}
-	offset := number(5)*3600 + number(6)*60
-	if parts[4] == "-" {
-		offset = -offset
-	}
-	return hour*3600 + number(1)*60 + number(2) - offset, nil
-}
-
+// readDate returns a date's midnight. One like 13/02/2024 proves the order of the trace's other dates.
 func (b *builder) readDate(text string, at place) (float64, error) {
-	var numbers []int
-	month, yearFirst := 0, false
-	for _, word := range dateWord.FindAllString(strings.ToLower(text), 12) {
-		stem := word[:min(3, len(word))]
-		if number, err := strconv.Atoi(word); err == nil && len(word) <= 4 {
-			yearFirst = yearFirst || len(numbers) == 0 && len(word) == 4
-			numbers = append(numbers, number)
-		} else if named := slices.Index(months, stem); named >= 0 && month == 0 {
-			month = named + 1
-		} else if !slices.Contains(fillers, stem) {
-			return 0, errTime
-		}
+	if midnight, fits := parseAny(dateLayouts, text); fits {
+		return midnight, nil
 	}
-	if month != 0 && len(numbers) == 2 {
-		numbers = slices.Insert(numbers, 1, month)
-	} else if month != 0 || len(numbers) != 3 {
+	dmy, fitsDMY := parseAny(orderedLayouts[dayFirst], text)
+	mdy, fitsMDY := parseAny(orderedLayouts[monthFirst], text)
+	c, order := &b.clock, dayFirst
+	switch {
+	case fitsDMY && fitsMDY:
+		if dmy != mdy && c.unclear == nil {
+			c.unclear = at.errorf("the date %s could have the day or the month first, and the other dates do not settle it; give --date-order %s or %s",
+				quote(text), dayFirst, monthFirst)
+		}
+		order = b.dateOrder.choose(dayFirst)
+	case fitsMDY:
+		order = monthFirst
+		fallthrough
+	case fitsDMY:
+		b.dateOrder.prove(order)
+		if given := b.dateOrder.given; given != "" && given != order {
+			return 0, fmt.Errorf("has no such day or month in the order %s", given)
+		}
+	default:
 		return 0, errTime
 	}
-	d, m, year := numbers[0], numbers[1], numbers[2]
-	if yearFirst {
-		d, year = year, d
-	} else if month == 0 && !strings.Contains(text, ".") && b.orderOf(text, d, m, at) == monthFirst {
-		d, m = m, d
-	}
 	// Only differences of time matter, so a trace within one date reads the same either way.
-	c := &b.clock
 	c.firstDate = cmp.Or(c.firstDate, text)
 	c.severalDates = c.severalDates || text != c.firstDate
 	if c.severalDates {
 		b.dateOrder.doubt = c.unclear
 	}
-	if year < 69 {
-		year += 2000
-	} else if year < 100 {
-		year += 1900
+	if order == monthFirst {
+		return mdy, nil
 	}
-	date := time.Date(year, time.Month(m), d, 0, 0, 0, 0, time.UTC)
-	if date.Day() != d || int(date.Month()) != m {
-		return 0, errors.New("has no such day or month")
-	}
-	return float64(date.Unix()), nil
-}
-
-// orderOf says how to read a date that starts with two numbers.
-func (b *builder) orderOf(text string, first, second int, at place) string {
-	switch {
-	case first > 12:
-		b.dateOrder.prove(dayFirst)
-		return cmp.Or(b.dateOrder.given, dayFirst)
-	case second > 12:
-		b.dateOrder.prove(monthFirst)
-		return cmp.Or(b.dateOrder.given, monthFirst)
-	case first != second && b.clock.unclear == nil:
-		b.clock.unclear = at.errorf("the date %s could have the day or the month first, and the other dates do not settle it; give --date-order %s or %s",
-			quote(text), dayFirst, monthFirst)
-	}
-	return b.dateOrder.choose(dayFirst)
+	return dmy, nil
 }

@@ -7,7 +7,6 @@ import (
 	"io"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/vcsched/vcsched/internal/format/textfile"
 	"github.com/vcsched/vcsched/internal/format/units"
@@ -68,9 +67,6 @@ func (b *builder) readTable(f file, t table) error {
 		line, _ := rows.FieldPos(0)
 		at.line = t.skip + line
 		written := len(row)
-		if i := t.index[vmColumn]; i >= 0 && i < written && !utf8.ValidString(row[i]) {
-			b.note("names that are not UTF-8 were read as Windows-1252, which changes no result")
-		}
 		row = cleanRow(row)
 		if len(row) == 0 || strings.HasPrefix(row[0], "#") && t.index[vmColumn] != 0 || slices.Equal(row, t.header) || isFence(row) {
 			continue

@@ -65,7 +65,6 @@ func spellings() map[string]string {
 		"clean":             clean,
 		"gzip":              zip(clean),
 		"UTF-16 with tabs":  wide,
-		"Windows-1252":      strings.ReplaceAll(clean, "é", "\xe9"),
 		"decomposed accent": strings.Replace(clean, "é", "e\u0301", 1),
 		"no header":         strings.SplitN(clean, "\n", 2)[1],
 		"spaces":            strings.ReplaceAll(clean, ",", "   "),
@@ -84,7 +83,7 @@ func spellings() map[string]string {
 		"month first, late": timed("3/12/24 11:55 PM", "3/13/24 12:00 AM", "3/13/24 12:05 AM"),
 		"one unclear date":  timed("01/02/2024 10:00", "01/02/2024 10:05", "01/02/2024 10:10"),
 		"dots":              timed("01.02.2024 23:55", "02.02.2024 00:00", "02.02.2024 00:05"),
-		"month names":       timed("Feb 29, 2024 23:55", "1-Mar-24 00:00", "Friday, 1st March 2024 00:05"),
+		"month names":       timed("Feb 29, 2024 23:55", "1-Mar-24 00:00", "Friday, 1 March 2024 00:05"),
 		"times of day":      timed("23:55:00", "24:00:00", "24:05:00"),
 	}
 }
@@ -128,8 +127,9 @@ func TestErrorsNameTheCauseAndThePlace(t *testing.T) {
 		"line 5: 2 cells for 4":                           clean + "900,caf",
 		"line 5: the VM has no name":                      clean + "900,,1,1\n",
 		"but earlier ones are each a number":              clean + "2024-01-01,café,1,1\n",
+		"line 2: the name \"caf\\xe9\" is not UTF-8":      strings.ReplaceAll(clean, "é", "\xe9"),
 		"has lost digits":                                 timed("1.71029E+12", "1.71029E+12", "1.71029E+12"),
-		"no such day":                                     timed("2023-02-28", "2023-02-29", "2023-03-01"),
+		"nor a real date":                                 timed("2023-02-28", "2023-02-29", "2023-03-01"),
 		"is a time mistyped":                              clean + "900000000,café,1,1\n",
 		"a quote is not closed":                           clean + "900,\"" + strings.Repeat("x\n", maxLine),
 		"line 1: the header has no cpu column":            "time,vm,memory\n0,a,1\n",

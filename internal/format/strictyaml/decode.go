@@ -45,12 +45,12 @@ func Decode(name string, r io.Reader, limit int64, visit func(root Value) error)
 	return &textfile.Error{Name: name, Err: err}
 }
 
-// With these options, jsontext accepts what json.Valid does, and is faster.
-var asEncodingJSON = []jsontext.Options{jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)}
+// lenient leaves repeated keys to Mapping, which names their line. The text is known to be UTF-8.
+var lenient = []jsontext.Options{jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)}
 
 func parse(text []byte) (Value, error) {
-	if jsontext.Value(text).IsValid(asEncodingJSON...) {
-		return (&jsonCursor{text: string(text), line: 1}).value(), nil
+	if jsontext.Value(text).IsValid(lenient...) {
+		return parseJSON(text), nil
 	}
 	if startsAsJSON(text) && beginsJSON(text) {
 		return Value{}, jsonSyntaxError(text) // cut short, so no YAML either
@@ -65,7 +65,7 @@ func parse(text []byte) (Value, error) {
 
 // beginsJSON reports whether valid JSON can start with head.
 func beginsJSON(head []byte) bool {
-	decoder := jsontext.NewDecoder(bytes.NewBuffer(head), asEncodingJSON...)
+	decoder := newDecoder(head)
 	_, err := decoder.ReadValue()
 	if err == nil {
 		return len(bytes.TrimSpace(head[decoder.InputOffset():])) == 0

@@ -28,6 +28,7 @@ func TestLimitsAndSyntaxErrors(t *testing.T) {
 		"// note\n{\"a\": 1}":                          "line 1: not valid YAML: this line has a // or /* comment",
 		"{\"a\": 1, /* note */\n\"b\": 2}":             "line 1: not valid JSON: this line has a // or /* comment",
 		"a:\n\tb: 1":                                   "line 2: not valid YAML: a tab indents",
+		"{\"a\": 1}\n\n{\"a\": 2}\n":                   "line 3: not valid JSON: text follows",
 		"a: b: c":                                      "line 1: not valid YAML",
 		"{\"a\": [\n1,\n2":                             "line 3: not valid JSON: unexpected end",
 	} {
@@ -38,20 +39,16 @@ func TestLimitsAndSyntaxErrors(t *testing.T) {
 	}
 }
 
-func TestLenLooksAheadWithoutReading(t *testing.T) {
-	const list = `[ "a,]\"", [1, 2], {"b": [3, 4]}, null ]`
-	for _, text := range []string{list, "# YAML\n" + list} {
-		err := Decode("f", strings.NewReader(text), 100, func(root Value) error {
-			count := root.Len()
-			first, _ := root.children.next()
-			if count != 4 || first.text != `a,]"` {
-				t.Errorf("%s: %d items, the first %q", text, count, first.text)
-			}
+func TestJSONValuesKeepTheirLinesAndSpelling(t *testing.T) {
+	var got string
+	err := Decode("f", strings.NewReader("\n[\"a,\\n]\",\n\n1.50, null,\ntrue]"), 100, func(root Value) error {
+		return root.List(func(item Value) error {
+			got += fmt.Sprintf("%d:%q ", item.line, item.text)
 			return nil
 		})
-		if err != nil {
-			t.Error(err)
-		}
+	})
+	if want := `2:"a,\n]" 4:"1.50" 4:"" 5:"true" `; got != want || err != nil {
+		t.Errorf("got %s, %v", got, err)
 	}
 }
 

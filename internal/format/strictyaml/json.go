@@ -2,121 +2,71 @@ package strictyaml
 
 import (
 	"bytes"
-	"encoding/json"
 	"errors"
+	"io"
 	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/vcsched/vcsched/internal/format/textfile"
 )
 
-// jsonCursor walks text that is known to be valid JSON, once and in order,
-// without building a tree.
+// jsonCursor walks text that is known to be valid JSON, once and in order, without building a tree.
 type jsonCursor struct {
-	text string
-	at   int
-	line int
+	tokens *jsontext.Decoder
+	text   []byte
+	// line is the line at the offset counted.
+	line    int
+	counted int64
 }
 
-// peek returns the first byte of the next token that is not a separator.
-func (c *jsonCursor) peek() byte {
-	for ; ; c.at++ {
-		switch b := c.text[c.at]; b {
-		case '\n':
-			c.line++
-		case ' ', '\t', ',', ':':
-		default:
-			return b
-		}
-	}
+func parseJSON(text []byte) Value {
+	root, _ := (&jsonCursor{tokens: newDecoder(text), text: text, line: 1}).next()
+	return root
 }
 
-// value takes a scalar, or the opening of a list or mapping.
-func (c *jsonCursor) value() Value {
-	first := c.peek()
-	v, start := Value{line: c.line}, c.at
-	switch first {
-	case '{':
-		v.kind, v.children = mapping, c
-		c.at++
-	case '[':
-		v.kind, v.children = list, c
-		c.at++
-	case '"':
-		c.at = stringEnd(c.text, start)
-		v.kind, v.text = scalar, unquote(c.text[start:c.at])
-	default:
-		for c.at < len(c.text) && c.text[c.at] > ' ' && c.text[c.at] != ',' && c.text[c.at] != ']' && c.text[c.at] != '}' {
-			c.at++
-		}
-		if first != 'n' {
-			v.kind, v.text = scalar, c.text[start:c.at]
-		}
-	}
-	return v
+// newDecoder reads in place, since it is given a bytes.Buffer.
+func newDecoder(text []byte) *jsontext.Decoder {
+	return jsontext.NewDecoder(bytes.NewBuffer(text), lenient...)
 }
 
+// next takes a scalar, or the opening of a list or mapping. It returns false at their closing.
 func (c *jsonCursor) next() (Value, bool) {
-	if b := c.peek(); b == '}' || b == ']' {
-		c.at++
+	token, err := c.tokens.ReadToken()
+	end := c.tokens.InputOffset()
+	c.line += bytes.Count(c.text[c.counted:end], []byte{'\n'})
+	c.counted = end
+	v := Value{line: c.line}
+	switch kind := token.Kind(); {
+	case err != nil, kind == '}', kind == ']':
 		return Value{}, false
+	case kind == '{':
+		v.kind, v.children = mapping, c
+	case kind == '[':
+		v.kind, v.children = list, c
+	case kind != 'n':
+		v.kind, v.text = scalar, token.String()
 	}
-	return c.value(), true
+	return v, true
 }
 
-func (c *jsonCursor) remaining() int {
-	if c.peek() == ']' {
-		return 0
-	}
-	items := 1
-	for at, depth := c.at, 0; depth >= 0; at++ {
-		switch c.text[at] {
-		case '"':
-			at = stringEnd(c.text, at) - 1
-		case '{', '[':
-			depth++
-		case '}', ']':
-			depth--
-		case ',':
-			if depth == 0 {
-				items++
-			}
-		}
-	}
-	return items
-}
-
-// stringEnd returns the index after the string that opens at start.
-func stringEnd(text string, start int) int {
-	at := start + 1
-	for ; text[at] != '"'; at++ {
-		if text[at] == '\\' {
-			at++
-		}
-	}
-	return at + 1
-}
-
-func unquote(quoted string) string {
-	if !strings.Contains(quoted, `\`) {
-		return quoted[1 : len(quoted)-1]
-	}
-	var text string
-	_ = json.Unmarshal([]byte(quoted), &text) // valid, like the whole document
-	return text
-}
-
+// jsonSyntaxError explains text that is not valid JSON.
 func jsonSyntaxError(text []byte) error {
-	err := json.Unmarshal(text, new(struct{}))
-	syntax, ok := errors.AsType[*json.SyntaxError](err)
-	if !ok {
-		return err
+	decoder := newDecoder(text)
+	_, err := decoder.ReadValue()
+	rest := bytes.TrimLeft(text[decoder.InputOffset():], " \t\n")
+	offset, cause := len(text)-len(rest), "text follows the end of the document"
+	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+		offset, cause = int(syntax.ByteOffset), syntax.Err.Error()
 	}
-	line := 1 + bytes.Count(text[:max(syntax.Offset-1, 0)], []byte{'\n'})
-	if strings.Contains(err.Error(), "max depth") {
+	line := 1 + bytes.Count(text[:min(offset, len(text)-1)], []byte{'\n'})
+	switch fault := textfile.PasteFault(text, line); {
+	case strings.Contains(cause, "max depth"):
 		return tooDeep(line)
+	case fault != "":
+		cause = fault
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		cause = "unexpected end of the file"
 	}
-	if fault := textfile.PasteFault(text, line); fault != "" {
-		return errorAt(line, "not valid JSON: %s", fault)
-	}
-	return errorAt(line, "not valid JSON: %w", err)
+	return errorAt(line, "not valid JSON: %s", cause)
 }

@@ -1,6 +1,5 @@
-// Package textfile reads text as people save it: with or without a byte-order
-// mark, in UTF-8, UTF-16 or UTF-32, with LF, CRLF or CR line ends. Callers see
-// UTF-8 with LF.
+// Package textfile reads text as people save it: in UTF-8, or in UTF-16 with a byte-order mark,
+// and with LF, CRLF or CR line ends. Callers see UTF-8 with LF.
 package textfile
 
 import (
@@ -13,6 +12,7 @@ import (
 	"os"
 	"unicode/utf8"
 
+	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
 	"github.com/vcsched/vcsched/internal/format/units"
@@ -48,19 +48,8 @@ func (e *Error) Unwrap() error { return e.Err }
 // NewReader streams r as UTF-8 with LF line ends. It passes on bytes that are
 // not UTF-8, so that a legacy code page in a comment need not stop a reader.
 func NewReader(r io.Reader) io.Reader {
-	buffered := bufio.NewReaderSize(r, 64*units.KiB)
-	head, err := buffered.Peek(4)
-	r = buffered
-	if err != nil {
-		// Peek has taken the error, and a terminal would not repeat its EOF.
-		r = io.MultiReader(bytes.NewReader(head), failing{err})
-	}
-	return transform.NewReader(r, transform.Chain(decoder(head), &lineEnds{}))
+	return transform.NewReader(r, transform.Chain(unicode.BOMOverride(transform.Nop), &lineEnds{}))
 }
-
-type failing struct{ err error }
-
-func (f failing) Read([]byte) (int, error) { return 0, f.err }
 
 // Read returns all of r as valid UTF-8 with LF line ends. It refuses binary
 // data, other encodings, and more than limit bytes of text. Errors are *Error.

@@ -12,7 +12,6 @@ import (
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
 )
 
 func TestEveryWayOfSavingReadsTheSame(t *testing.T) {
@@ -20,12 +19,8 @@ func TestEveryWayOfSavingReadsTheSame(t *testing.T) {
 	for name, saveAs := range map[string]encoding.Encoding{
 		"UTF-8":          unicode.UTF8,
 		"UTF-8, mark":    unicode.UTF8BOM,
-		"UTF-16LE":       unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM),
-		"UTF-16BE":       unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM),
 		"UTF-16LE, mark": unicode.UTF16(unicode.LittleEndian, unicode.UseBOM),
 		"UTF-16BE, mark": unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
-		"UTF-32LE, mark": utf32.UTF32(utf32.LittleEndian, utf32.UseBOM),
-		"UTF-32BE, mark": utf32.UTF32(utf32.BigEndian, utf32.UseBOM),
 	} {
 		for _, end := range []string{"\n", "\r\n", "\r"} {
 			saved, err := saveAs.NewEncoder().String(strings.ReplaceAll(want, "\n", end))
@@ -44,6 +39,7 @@ func TestEveryWayOfSavingReadsTheSame(t *testing.T) {
 func TestReadNamesTheFault(t *testing.T) {
 	for text, want := range map[string]string{
 		"a\r\nb\ncaf\xe9\n":     "f: line 3: not UTF-8",
+		"a\x00b\x00":            "f: line 1: binary data",
 		"ab\n\x00":              "f: line 2: binary data",
 		"ab\xe2\x82":            "f: line 1: not UTF-8",
 		strings.Repeat("a", 21): "f: larger than the limit of 20B",

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
 	"golang.org/x/text/transform"
 )
 
@@ -14,35 +12,6 @@ var (
 	errBinary   = errors.New("binary data, not text")
 	errEncoding = errors.New("not UTF-8 or UTF-16 text: save the file as UTF-8")
 )
-
-// decoder picks the encoding from the first four bytes. Without a byte-order
-// mark, UTF-16 shows by the zero half of its first, ASCII, character.
-func decoder(head []byte) transform.Transformer {
-	starts := func(mark string) bool { return bytes.HasPrefix(head, []byte(mark)) }
-	switch {
-	case starts("\xff\xfe\x00\x00"), starts("\x00\x00\xfe\xff"):
-		return utf32.UTF32(utf32.BigEndian, utf32.ExpectBOM).NewDecoder()
-	case starts("\xff\xfe"), len(head) > 1 && head[0] != 0 && head[1] == 0:
-		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewDecoder()
-	case starts("\xfe\xff"), len(head) > 1 && head[0] == 0 && head[1] != 0:
-		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewDecoder()
-	case starts("\xef\xbb\xbf"):
-		return &skip{3}
-	}
-	return transform.Nop
-}
-
-// skip drops the first bytes.
-type skip struct{ left int }
-
-func (*skip) Reset() {}
-
-func (s *skip) Transform(dst, src []byte, atEOF bool) (int, int, error) {
-	skipped := min(s.left, len(src))
-	s.left -= skipped
-	written, read, err := transform.Nop.Transform(dst, src[skipped:], atEOF)
-	return written, skipped + read, err
-}
 
 // lineEnds turns CRLF and CR into LF.
 type lineEnds struct{ afterCR bool }
