@@ -13,16 +13,17 @@
 // The agent reads each vCPU's CPU time and blocked flag at jittered intervals, and closes a window
 // about every 250 ms. Xen does not set the flag on a vCPU that it holds back.
 //
-//   - Runs freely: its CPUs are under 90% full and it has no cap, or it uses under 60% of what it
-//     is sure to get. Its need: its use. An HVM vCPU that waits for its device model looks like
-//     one that waits for a CPU, and this tells them apart.
-//   - Is protected, and rests now and then. Its need: its use, averaged over about 2 s.
-//   - Is held back. Its need: between its use and use / (use + blocked share), for each vCPU. An
-//     estimate outside these bounds is corrected at once. A probe finds the value.
-//   - Is held back and cannot be probed: in observe mode, protected, ignored, or under a scheduler
-//     without caps. Its need: a guess, which leans to the upper bound as far as it never rests. It
-//     has a low confidence.
-//   - Has a stated need (vcsched vm set NAME --need 1.5). Its need: that. It is never probed.
+// A VM runs freely if its CPUs are under 90% full and it has no cap, or if it uses under 60% of what it is
+// sure to get. It then needs what it uses. This test is needed because an HVM vCPU that waits for its device
+// model looks like one that waits for a CPU. A protected VM that rests now and then also needs what it uses,
+// averaged over about 2 s.
+//
+// Each vCPU of a VM that is held back needs between its use and use / (use + blocked share). An estimate
+// outside these bounds is corrected at once, and a probe finds the value. No probe is possible in observe
+// mode, for a protected or ignored VM, or under a scheduler without caps. The need is then a guess of low
+// confidence, which leans to the upper bound as far as the VM never rests.
+//
+// A VM whose need the operator has stated is never probed.
 //
 // A need is never more than the VM's online vCPUs, the CPUs that it is pinned to, or the
 // operator's cap.

@@ -45,29 +45,29 @@
 //
 // auto has these stages:
 //
-//   - Place. What it does: new VMs go by MCB8 or to the lightest hosts, whichever does better, and
+//  1. It places. New VMs go by MCB8 or to the lightest hosts, whichever does better, and
 //     heavy hosts then trade VMs with light ones. If they barely fit, a search that may overfill
 //     hosts on its way takes over. Running VMs make room as a last resort.
-//   - Obey. What it does: Drains and broken rules, moving other VMs out of the way if needed.
-//   - Raise. What it does: from incremental MCB8, a search of moves and swaps aims at ever higher
+//  2. It obeys drains and mends broken rules, moving other VMs out of the way if needed.
+//  3. It raises the yield. From incremental MCB8, a search of moves and swaps aims at ever higher
 //     yields. A host that stays above the target grows more urgent, and bytes grow dearer while
 //     the plan is over budget. Each move has a time, so every state of the search has a safe
 //     order. If it ends well below the bound, hosts with spare CPU evict light VMs to admit heavy
 //     ones. Then it looks for the same yield in fewer bytes.
-//   - Balance. What it does: each host, worst first, gets the exchange that gains most for its
+//  4. It balances. Each host, worst first, gets the exchange that gains most for its
 //     bytes. Two full hosts swap VMs by parking one on a third, and that move is charged too.
-//   - Prove. What it does: Up to 20 movable VMs on 12 hosts, a branch and bound tries all
+//  5. It seeks a proof. For up to 20 movable VMs on 12 hosts, a branch and bound tries all
 //     placements within a limit of work, and orders the moves with up to three parked VMs.
-//   - Anneal. What it does: Where that proves nothing, simulated annealing sends one VM to a host
+//  6. Where that proves nothing, it anneals. Each step sends one VM to a host
 //     and up to five away from it. It places VMs and mends rules that need a chain of moves,
 //     raises the yield, and then trims the bytes: twice the bytes must buy 0.4% more yield. Two
 //     runs go side by side, on two cores. It takes up to 2,000 VMs, and beyond 40 hosts runs only
 //     if a VM is left over or stuck, or the yield is under 80% of the bound.
-//   - Average. What it does: on up to 40 hosts with no priorities, guarantees or classes, the
+//  7. It raises the average. On up to 40 hosts with no priorities, guarantees or classes, the
 //     tasks of new jobs are placed so that slow hosts hold few jobs. This never lowers the minimum
 //     yield.
 //
 // A problem that sets Noise, as the controller's rounds do, gets a cheaper descent by single moves
-// in place of the stages from Raise on, because an exact optimum of a forecast is not worth its
+// in place of the stages from the third on, because an exact optimum of a forecast is not worth its
 // migrations.
 package sched

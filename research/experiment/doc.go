@@ -13,14 +13,14 @@
 // 0 and 1. Job sizes follow Lublin and Feitelson's model, and the last job is cut to fit.
 // --algorithms mcb8,auto compares the default planner.
 //
-//   - min-yield, avg-yield, failure-rate (.svg, .csv). Contents: the paper's figures against
-//     slack.
-//   - run-time (.svg, .csv). Contents: its figure against the number of tasks.
-//   - The same with mcb- in front, and mcb-degradation.csv. Contents: its comparison of the eight
-//     MCB algorithms.
-//   - summary.csv, trials.csv. Contents: one row an algorithm, and one row an algorithm and
-//     problem.
-//   - problems/. Contents: With --save-problems, every instance as a problem file.
+// A run writes these files, each figure as SVG and as CSV:
+//
+//	min-yield, avg-yield, failure-rate   the paper's figures against slack
+//	run-time                             its figure against the number of tasks
+//	mcb-*                                its comparison of the eight MCB algorithms
+//	summary.csv                          a row for each algorithm
+//	trials.csv                           a row for each algorithm and problem
+//	problems/                            every instance as a problem file, with --save-problems
 //
 // # Where our results differ
 //

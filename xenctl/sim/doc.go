@@ -8,17 +8,16 @@
 //
 // The simulated host divides CPU as a fluid, and takes these from the lab:
 //
-//   - A new cap shows within 10 ms: the median settling time is that much above an instant
-//     change's. In the simulation: new values take effect within 10 ms.
-//   - The steady error under credit2 is below a tenth of a point. In the simulation: none.
+//   - New values take effect within 10 ms, which is how much longer a cap takes to settle in the lab
+//     than an instant change would.
+//   - Shares are exact, since the lab's steady error under credit2 is below a tenth of a point.
 //   - A guest is awake for its use divided by the speed that it is allowed, and always once that
-//     is below its need. In the simulation: the same. Work comes in lumps, every 30 to 130 ms.
-//   - Credit ignores the weights of guests that are pinned to a small part of its pool. In the
-//     simulation: the same.
-//   - Under credit2 a guest with a thousandth of the highest weight still gets about a tenth of a
-//     core. In the simulation: Weights below a twentieth of the highest count as a twentieth,
-//     which is the limit in credit2's source. That is for the default rate limit; at 10 ms the
-//     lab's ratio is under two, so tests must not rest on weights alone to hold a guest back.
+//     is below its need. Its work comes in lumps, every 30 to 130 ms.
+//   - Credit ignores the weights of guests that are pinned to a small part of its pool.
+//   - Under credit2, a weight below a twentieth of the highest counts as a twentieth, which is the limit
+//     in credit2's source. In the lab, a guest with a thousandth still gets about a tenth of a core. That
+//     is for the default rate limit. At 10 ms the lab's ratio is under two, so tests must not rest on
+//     weights alone to hold a guest back.
 //
 // It leaves out time slices and the emulator's stalls. So it is kinder than one real core.
 // The fast loop's tests lay a model of credit's slices over it.

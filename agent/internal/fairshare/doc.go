@@ -31,21 +31,23 @@
 // sched.Share. Guests that are not protected have one yield, subject to priorities, guarantees and
 // the yields of jobs.
 //
-//   - CPU to spare. Weight: in proportion to the need. Cap: the operator's.
-//   - Contended. Weight: in proportion to the share. Cap: 1.5 times the share; at least 10% for an
-//     idle guest.
-//   - Contended under credit, and owed CPU. Weight: the same. Cap: its vCPUs, so that it fills the
-//     gaps while others are parked.
-//   - Making way for a probe. Weight: the same. Cap: its vCPUs for those that are owed most, while
-//     their needs fit; 0.1 times the share for the rest.
-//   - strict, a task held to its job's yield, or contended beside an ignored VM. Weight: the same.
-//     Cap: the share itself, at least 1%.
-//   - Protected. Weight: by its standing. Cap: the operator's, unless only a cap can hold it to its
-//     share: a service at its limit, or a surging guest that has a guarantee or gives way to another.
-//   - Dom0, and driver, stub and xenstore domains. Weight: at least 8,000. Cap: never changed.
-//   - observe mode, ignored, or a scheduler without caps. Weight: the operator's. Cap: the
-//     operator's.
-//   - Paused, dying, being built, or a copy under migration. Both stay as they are.
+// A guest's weight follows its need while there is CPU to spare, and its share once there is not.
+// Its cap depends on its case:
+//
+//	CPU to spare                    the operator's
+//	contended                       1.5 times its share, and at least 10% if it is idle
+//	contended under credit, owed    its vCPUs, so that it fills the gaps while others are parked
+//	making way for a probe          0.1 times its share; those owed most keep their vCPUs while their needs fit
+//	held exactly                    its share, and at least 1%
+//
+// A guest is held exactly under strict, as a task at its job's yield, or when contended beside an ignored VM.
+//
+// A protected guest is weighted by its standing. It keeps the operator's cap, unless only a cap can hold it
+// to its share: a service at its limit, or a surging guest that has a guarantee or gives way to another.
+//
+// Dom0 and the driver, stub and xenstore domains get a weight of at least 8,000, and their caps never change.
+// The operator's values hold in observe mode, for an ignored guest, and under a scheduler without caps. Nothing
+// is written for a guest that is paused, dying, being built, or a copy under migration.
 //
 // Small changes are not written: under 8% when contended, 2% for an exact cap, and 40% with CPU to
 // spare.

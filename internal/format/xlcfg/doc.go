@@ -6,14 +6,12 @@
 //
 // # What each task gets
 //
-//   - name. Value: JOB-INDEX, counting from 0. The file's own is replaced.
-//   - uuid. Value: its own. The file's is replaced.
-//   - Each vif's mac. Value: 02: and five bytes derived from the UUID. The file's is replaced.
-//     Xen's 00:16:3e prefix leaves too few bits for thousands of VMs.
-//   - Each vif's vifname. Value: Kept if it holds {task} or {name}, else replaced by one derived
-//     from the UUID. At most 15 bytes, or 11 for HVM. If the file has none, Xen's default stays.
-//   - {job}, {task}, {name}. Value: the job's name, the index and the task's name, in every
-//     string. Other braces stay.
+// A task's name is JOB-INDEX, counting from 0, and its UUID is its own. Both replace the file's. In every
+// string, {job}, {task} and {name} become the job's name, the index and the task's name. Other braces stay.
+//
+// Each vif's mac becomes 02: and five bytes derived from the UUID, since Xen's 00:16:3e prefix leaves too
+// few bits for thousands of VMs. A vifname is kept if it holds {task} or {name}, and is otherwise derived
+// from the UUID too. It has at most 15 bytes, or 11 for HVM. If the file has none, Xen's default stays.
 //
 // A job's name has up to 48 letters, digits, dots, dashes and underscores, and starts with a
 // letter or digit.
