@@ -10,9 +10,5 @@ linters:
       ignore-rules: [cancelled]
   exclusions:
     presets: [std-error-handling]
-    rules:
-      # These words warn other modules off a name that we still use ourselves.
-      - linters: [staticcheck]
-        text: "SA1019: .* is deprecated: internal to vcsched"
 formatters:
   enable: [gofmt]

@@ -57,8 +57,6 @@ type Config struct {
 	// Dir holds the agent's state. With none, nothing outlives the agent, which suits only simulated hosts.
 	Dir string
 	// Store, if set, keeps the records of directives and work in place of a file in Dir.
-	//
-	// Deprecated: internal to vcsched, and exported by accident.
 	Store Store
 	// Address and MigrationAddress are where directives and streams reach this agent.
 	Address          string
@@ -92,20 +90,14 @@ type Config struct {
 
 	// NewHost says that no guest can be in the middle of a reboot. Otherwise the
 	// agent waits for any such guest before it gives away memory.
-	//
-	// Deprecated: internal to vcsched, and exported by accident.
 	NewHost bool
 
 	// WallClock is time.Now by default. No timeout depends on it.
-	//
-	// Deprecated: internal to vcsched, and exported by accident.
 	WallClock func() time.Time
 	Logger    *slog.Logger
 }
 
 // Store keeps an agent's records.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 type Store interface {
 	// Load returns what was last saved, or nil if that is nothing or is lost.
 	Load() ([]byte, error)

@@ -26,14 +26,7 @@ func configuration(members []Member) raft.Configuration {
 	return raft.Configuration{Servers: servers}
 }
 
-// Bootstrapped reports whether this replica belongs to a group.
-//
-// Deprecated: internal to vcsched, and exported by accident.
-func (l *Log) Bootstrapped() bool { return len(l.Members()) > 0 }
-
 // Bootstrap founds a group. It does nothing to a replica that already has one.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 func (l *Log) Bootstrap(members []Member) error {
 	if err := l.raft.BootstrapCluster(configuration(members)).Error(); !errors.Is(err, raft.ErrCantBootstrap) {
 		return err

@@ -105,22 +105,16 @@ func (c *Controller) Observe(report *pb.Report) {
 
 // API returns the cluster's API. It answers only on the leader, and trusts the
 // identity in each call's context; the caller checks the role of each route.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 func (c *Controller) API() vcschedv1connect.ClusterServiceHandler {
 	return api.New(c.apiConfig())
 }
 
 // MaintenanceAPI is API for the routes that describe hosts and service them.
-//
-// Deprecated: internal to vcsched, like API.
 func (c *Controller) MaintenanceAPI() vcschedv1connect.MaintenanceServiceHandler {
 	return api.NewMaintenance(c.apiConfig())
 }
 
 // PowerAPI is API for the routes that work the hosts' BMCs.
-//
-// Deprecated: internal to vcsched, like API.
 func (c *Controller) PowerAPI() vcschedv1connect.PowerServiceHandler {
 	return api.NewPower(c.apiConfig())
 }

@@ -67,7 +67,7 @@ func benchServer(b *testing.B, l *lab.Lab, layout lab.Options, rows *benchRows) 
 		}
 	})
 	b.Run("capbench", func(b *testing.B) {
-		b.Log("\n" + on(b, s.host, fmt.Sprintf("vcsched capbench %s --latency http://%s%s --rate 4 --hold 10s --caps 50,25,12 --dir /mnt/%s",
+		b.Log("\n" + on(b, s.host, fmt.Sprintf("vcsched capbench %s --latency http://%s%s --rate 4 --hold 10s --caps 50,25,12 --out /mnt/%s",
 			nginx.Name, nginx.Address, dearPage, s.host.Name)))
 	})
 	must(b, s.host.StartGuests(b.Context(), lab.Guest{Name: "a"}, lab.Guest{Name: "b"}))

@@ -82,7 +82,7 @@ func (r *benchRows) atLeast(what string, got, target float64, beside string, arg
 
 // runCapbench runs the command as a user would, and returns a way to look up its figures.
 func runCapbench(b *testing.B, host *lab.Host, flags, file string) func(capbench.Measure) capbench.Summary {
-	output, err := host.Run(b.Context(), fmt.Sprintf("vcsched capbench --dir /mnt/%s %s && [ $(xl list | wc -l) = 2 ]", host.Name, flags))
+	output, err := host.Run(b.Context(), fmt.Sprintf("vcsched capbench --out /mnt/%s %s && [ $(xl list | wc -l) = 2 ]", host.Name, flags))
 	if err != nil {
 		b.Fatal(err)
 	}

@@ -1,7 +1,5 @@
 // Package lab boots real Xen hosts under QEMU, on a private network. It needs
 // root on Debian, but no hardware virtualisation. See docs/lab.md.
-//
-// Deprecated: internal to vcsched, and exported by accident. Use make lab.
 package lab
 
 import (

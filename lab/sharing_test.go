@@ -37,7 +37,7 @@ func TestSharing(t *testing.T) {
 	t.Run("InterruptedCapbench", func(t *testing.T) {
 		on(t, h, "xl vcpu-pin plain all 0")
 		defer on(t, h, "xl vcpu-pin plain all 1")
-		bench, err := h.StartDaemon(t.Context(), "capbench", "vcsched capbench own-cap plain --repeats 1000 --dir /tmp")
+		bench, err := h.StartDaemon(t.Context(), "capbench", "vcsched capbench own-cap plain --repeats 1000 --out /tmp")
 		must(t, err)
 		awaitChange(t)
 		must(t, bench.Stop(t.Context(), "INT"))

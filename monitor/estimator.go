@@ -130,15 +130,11 @@ func (e *Estimator) HeldBack() bool { return e.heldBack }
 // WantsSamples reports whether one sample a window is too few. It is enough for a VM
 // that runs freely, for a protected one that has just rested, and for one that probes keep
 // finding CPU-bound, until it is seen to rest.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 func (e *Estimator) WantsSamples() bool {
 	return e.probe != nil || e.heldBack && e.plan.bound < boundProbes && (!e.conditions.Protected || e.Restless() > 0)
 }
 
 // Restless returns how long the VM has been held back without a rest.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 func (e *Estimator) Restless() time.Duration {
 	if !e.heldBack {
 		return 0
@@ -147,8 +143,6 @@ func (e *Estimator) Restless() time.Duration {
 }
 
 // Drops reports whether probes have shown that the VM drops the work that it has no CPU for, and does not queue it.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 func (e *Estimator) Drops() bool {
 	return e.backlog.dropped && (e.backlog.sure || e.backlog.missed < trialLumps*e.lump())
 }

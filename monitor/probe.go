@@ -86,8 +86,6 @@ type probePlan struct {
 }
 
 // ProbeRequest is a VM's wish for a probe.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 type ProbeRequest struct {
 	// Due is zero when the estimate is only a guess.
 	Due time.Time
@@ -98,8 +96,6 @@ type ProbeRequest struct {
 }
 
 // NextProbe returns the probe that the VM should have next, if any.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 func (e *Estimator) NextProbe() (request ProbeRequest, wanted bool) {
 	if !e.heldBack || e.probe != nil || !e.conditions.CanProbe {
 		return request, false
@@ -137,8 +133,6 @@ func (e *Estimator) probeGap(deep bool) time.Duration {
 
 // StartProbe says that from now on, and while Probing, nothing holds the VM back.
 // Depth is 0 for a short probe, and up to 1 for the deepest.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 func (e *Estimator) StartProbe(now time.Time, depth float64) {
 	p := &probe{started: now, awakeSince: now, drain: e.drainTime()}
 	p.patience = patiencePeriods*e.period + p.drain
@@ -149,22 +143,16 @@ func (e *Estimator) StartProbe(now time.Time, depth float64) {
 }
 
 // Probing reports whether a probe is under way.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 func (e *Estimator) Probing() bool { return e.probe != nil }
 
 // Jostled reports whether a probe has gone on for a while without a rest, and
 // with neighbours in its way. The caller should then hold them back.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 func (e *Estimator) Jostled() bool {
 	p := e.probe
 	return p != nil && (e.plan.jostled || p.waits >= 2) && e.Awake() > behindPeriods*e.period
 }
 
 // Awake returns how long a probe has gone on without a rest.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 func (e *Estimator) Awake() time.Duration {
 	if e.probe == nil {
 		return 0
@@ -173,8 +161,6 @@ func (e *Estimator) Awake() time.Duration {
 }
 
 // StopProbe abandons a probe.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 func (e *Estimator) StopProbe() { e.probe = nil }
 
 func (e *Estimator) sampleProbe(now time.Time, vcpus []xenctl.VCPU, waits bool) {

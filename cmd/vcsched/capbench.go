@@ -64,7 +64,7 @@ docs/research.md gives the method.`,
 	flags.Float64Var(&c.server.Rate, "rate", 5, "with --latency, the requests a second")
 	flags.IntSliceVar(&c.server.Caps, "caps", nil, "with --latency, the caps in `PERCENT` of a core; from 4 to 0.8 times the guest's use if none")
 	flags.Uint64Var(&c.config.Seed, "seed", 1, "seed of the caps that are drawn")
-	flags.StringVar(&c.dir, "dir", ".", "write the JSON, CSV and SVG files into `DIR`")
+	flags.StringVar(&c.dir, "out", ".", "write the JSON, CSV and SVG files into `DIR`")
 	flags.BoolVar(&c.endToEnd, "end-to-end", false, "run a controller and an agent, and time a change of demand and a commit to the new cap")
 	flags.BoolVar(&c.simulated, "simulated", false, "try the command on a simulated host, without Xen")
 	c.format = addOutputFlag(cmd)
@@ -98,7 +98,7 @@ func (c *capbenchCommand) run(cmd *cobra.Command, guests []string) error {
 		return err
 	}
 	if err := errors.Join(os.MkdirAll(c.dir, 0o755), unix.Access(c.dir, unix.W_OK)); err != nil {
-		return fmt.Errorf("cannot write into %s; choose another --dir: %w", c.dir, err)
+		return fmt.Errorf("cannot write into %s; choose another --out: %w", c.dir, err)
 	}
 	c.config.Progress = terminal.Progress(cmd.ErrOrStderr(), "Measuring")
 	experiment := capbench.Run

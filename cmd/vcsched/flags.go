@@ -13,28 +13,8 @@ import (
 
 // This file makes flags alike in every command.
 
-// synonyms gives a command's flag a second name: --out is always where output goes, and --xl-config
-// is never the daemons' configuration.
-var synonyms = map[string]struct{ flag, synonym string }{
-	"vcsched capbench":   {"dir", "out"},
-	"vcsched simulate":   {"report", "out"},
-	"vcsched user add":   {"file", "out"},
-	"vcsched job submit": {"config", "xl-config"},
-	"vcsched vm set":     {"config", "xl-config"},
-}
-
 func unifyFlags(command *cobra.Command) {
-	flags := command.Flags()
-	if s, ok := synonyms[command.CommandPath()]; ok {
-		flags.Lookup(s.flag).Usage += fmt.Sprintf(" (also --%s)", s.synonym)
-		flags.SetNormalizeFunc(func(_ *pflag.FlagSet, name string) pflag.NormalizedName {
-			if name == s.synonym {
-				name = s.flag
-			}
-			return pflag.NormalizedName(name)
-		})
-	}
-	flags.VisitAll(func(flag *pflag.Flag) {
+	command.Flags().VisitAll(func(flag *pflag.Flag) {
 		kind, list := strings.CutSuffix(flag.Value.Type(), "Slice")
 		if read := readers[kind]; read != nil {
 			flag.Value = typedValue{flag.Value, read, list}

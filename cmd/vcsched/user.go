@@ -44,7 +44,7 @@ Credentials last a year, and commands renew them as they are used.`,
 		path := cmp.Or(path, request.Name+".pem")
 		reserved, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 		if err != nil {
-			return fmt.Errorf("%w: give another --file", err)
+			return fmt.Errorf("%w: give another --out", err)
 		}
 		_ = reserved.Close()
 		file, err := addUser(c, request, key)
@@ -61,7 +61,7 @@ Credentials last a year, and commands renew them as they are used.`,
 		return c.confirm(nil, nil, "Added %s. Hand over %s, for 'vcsched login'.", file.Peer, path)
 	}, nil)
 	cmd.Flags().StringVar(&role, "role", "viewer", "the `ROLE`: viewer, submitter or administrator")
-	cmd.Flags().StringVar(&path, "file", "", "write the credentials to this new `FILE` (default NAME.pem)")
+	cmd.Flags().StringVar(&path, "out", "", "write the credentials to this new `FILE` (default NAME.pem)")
 	cmd.Flags().DurationVar(&lifetime, "lifetime", 0, "make the credentials last exactly this long, with no need or way to renew them")
 	_ = cmd.RegisterFlagCompletionFunc("role", cobra.FixedCompletions([]string{"viewer", "submitter", "administrator"}, cobra.ShellCompDirectiveNoFileComp))
 	return cmd

@@ -15,8 +15,6 @@ import (
 const sampleInterval = 2 * time.Second
 
 // View is one controller's picture of the cluster.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 type View interface {
 	Overview() *pb.Overview
 	Hosts() []*pb.Host
@@ -24,8 +22,6 @@ type View interface {
 }
 
 // Dashboard implements vcschedv1connect.DashboardServiceHandler.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 type Dashboard struct {
 	controller string
 	view       func() View
@@ -36,8 +32,6 @@ type Dashboard struct {
 }
 
 // New returns the dashboard of the named controller. It has no history until Run.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 func New(controller string, view func() View) *Dashboard {
 	return &Dashboard{controller: controller, view: view, started: time.Now(), history: newHistory()}
 }

@@ -1,5 +1,5 @@
 # An example for Prometheus. Put your own addresses in, and make the credentials with
-#   vcsched user add prometheus --lifetime 87600h --file /etc/prometheus/vcsched.pem
+#   vcsched user add prometheus --lifetime 87600h --out /etc/prometheus/vcsched.pem
 global:
   scrape_interval: 15s
 

@@ -81,7 +81,7 @@ func TestPrometheusScrapesDev(t *testing.T) {
 // startPrometheus runs the shipped configuration on dev's nodes, with one more job, "dev", for its plain listener.
 func startPrometheus(t *testing.T, dev, program string) (address string) {
 	dir := t.TempDir()
-	output(t, exec.Command(program, "user", "add", "prometheus", "--lifetime", "87600h", "--file", filepath.Join(dir, "vcsched.pem"), "--addr", dev))
+	output(t, exec.Command(program, "user", "add", "prometheus", "--lifetime", "87600h", "--out", filepath.Join(dir, "vcsched.pem"), "--addr", dev))
 	api := vcschedv1connect.NewClusterServiceClient(http.DefaultClient, dev)
 	overview, err := api.GetOverview(t.Context(), &pb.GetOverviewRequest{})
 	must(t, err)

@@ -6,13 +6,9 @@ import (
 )
 
 // Step is a point that one end of a migration has reached.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 type Step string
 
 // The steps, in the order in which a migration passes them.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 const (
 	ReceiverBuilt    Step = "receiver has built its copy"
 	SenderCopying    Step = "sender is copying"
@@ -28,16 +24,12 @@ const (
 )
 
 // ErrKilled is for a step's hook. It ends that end of the migration with nothing cleaned up.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 var ErrKilled = errors.New("xl was killed")
 
 type hookKey struct{}
 
 // WithStepHook returns a context under which Send and Receive call hook at each step.
 // The hook may block. An error other than ErrKilled is a failure that xl handles as best it can.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 func WithStepHook(ctx context.Context, hook func(Step) error) context.Context {
 	return context.WithValue(ctx, hookKey{}, hook)
 }

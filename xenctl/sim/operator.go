@@ -85,16 +85,6 @@ func (h *Host) Rename(id xenctl.DomainID, name string) error {
 	})
 }
 
-// Pin is xl vcpu-pin, for all of a domain's vCPUs. No CPUs means all.
-//
-// Deprecated: internal to vcsched, and exported by accident.
-func (h *Host) Pin(id xenctl.DomainID, cpus ...int) error {
-	return h.change(context.Background(), id, func(d *domain, _ time.Time) error {
-		d.Config.Affinity = cpus
-		return nil
-	})
-}
-
 // MoveToPool is xl cpupool-migrate, which resets Params and affinity.
 func (h *Host) MoveToPool(id xenctl.DomainID, pool uint32) error {
 	if _, found := h.pool(pool); !found {

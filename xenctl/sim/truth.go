@@ -40,16 +40,12 @@ func (h *Host) Guests() []Truth {
 }
 
 // Calls counts the hypercalls that a real host would have served.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 type Calls struct {
 	Reads  int
 	Writes int
 }
 
 // Calls returns the counts so far.
-//
-// Deprecated: internal to vcsched, and exported by accident.
 func (h *Host) Calls() Calls {
 	h.mu.Lock()
 	defer h.mu.Unlock()
