@@ -108,7 +108,12 @@ func (r *reader) read(root value) error {
 }
 
 func (r *reader) hosts(list value) error {
-	r.hostLines = map[string]int{}
+	count := list.Len()
+	if count > maxHosts {
+		return list.Errorf("more than the limit of %d", maxHosts)
+	}
+	r.problem.Hosts = slices.Grow(r.problem.Hosts, count)
+	r.hostLines = make(map[string]int, count)
 	var host sched.Host
 	fields := []field{
 		{Key: "name", Read: strictyaml.Into(&host.Name, r.oneSpelling("host", uniqueName("host", r.hostLines))), Required: true, Verbatim: true},
@@ -118,9 +123,6 @@ func (r *reader) hosts(list value) error {
 		{Key: "zone", Read: strictyaml.Into(&host.Zone, r.oneSpelling("zone", optionalName))},
 	}
 	return list.List(func(item value) error {
-		if len(r.problem.Hosts) == maxHosts {
-			return list.Errorf("more than the limit of %d", maxHosts)
-		}
 		host = sched.Host{}
 		err := item.Mapping(fields)
 		r.problem.Hosts = append(r.problem.Hosts, host)
@@ -129,9 +131,14 @@ func (r *reader) hosts(list value) error {
 }
 
 func (r *reader) vms(list value) error {
+	count := list.Len()
+	if count > maxVMs {
+		return list.Errorf("more than the limit of %d", maxVMs)
+	}
+	r.problem.VMs = slices.Grow(r.problem.VMs, count)
 	var vm sched.VM
 	fields := []field{
-		{Key: "name", Read: strictyaml.Into(&vm.Name, uniqueName("VM", map[string]int{})), Required: true, Verbatim: true},
+		{Key: "name", Read: strictyaml.Into(&vm.Name, uniqueName("VM", make(map[string]int, count))), Required: true, Verbatim: true},
 		{Key: "cpu", Read: strictyaml.Into(&vm.Need, cores), Required: true},
 		{Key: "memory", Read: strictyaml.Into(&vm.Memory, summedSize()), Required: true},
 		{Key: "host", Read: strictyaml.Into(&vm.Host, r.currentHost), Verbatim: true},
@@ -152,9 +159,6 @@ func (r *reader) vms(list value) error {
 		{Key: "memory_min", Read: strictyaml.Into(&vm.MinMemory, positive(summedSize()))},
 	}
 	return list.List(func(item value) error {
-		if len(r.problem.VMs) == maxVMs {
-			return list.Errorf("more than the limit of %d", maxVMs)
-		}
 		vm = sched.VM{}
 		err := item.Mapping(fields)
 		if err == nil && vm.MinMemory > vm.Memory {

@@ -52,6 +52,23 @@ func TestJSONValuesKeepTheirLinesAndSpelling(t *testing.T) {
 	}
 }
 
+func TestLenLooksAheadWithoutReading(t *testing.T) {
+	const list = `[ "a,]\"", [1, 2], {"b": [3, 4]}, null ]`
+	for _, text := range []string{list, "# YAML\n" + list} {
+		err := Decode("f", strings.NewReader(text), 100, func(root Value) error {
+			count := root.Len()
+			first, _ := root.children.next()
+			if count != 4 || first.text != `a,]"` {
+				t.Errorf("%s: %d items, the first %q", text, count, first.text)
+			}
+			return nil
+		})
+		if err != nil {
+			t.Error(err)
+		}
+	}
+}
+
 func TestAPastedKeyIsExplained(t *testing.T) {
 	err := Decode("f", strings.NewReader("{\u00a0a: 1}"), 100, func(root Value) error { return root.Mapping([]Field{{Key: "a"}}) })
 	if err == nil || !strings.HasSuffix(err.Error(), "(this line has a no-break space: use a plain one)") {

@@ -50,6 +50,15 @@ func (c *jsonCursor) next() (Value, bool) {
 	return v, true
 }
 
+// remaining reads ahead, from the opening of the list that next has just taken.
+func (c *jsonCursor) remaining() (items int) {
+	ahead := newDecoder(c.text[c.counted-1:])
+	for _, err := ahead.ReadToken(); err == nil && ahead.PeekKind() != ']'; items++ {
+		_, err = ahead.ReadValue()
+	}
+	return items
+}
+
 // jsonSyntaxError explains text that is not valid JSON.
 func jsonSyntaxError(text []byte) error {
 	decoder := newDecoder(text)

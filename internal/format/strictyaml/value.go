@@ -20,6 +20,8 @@ const (
 // cursor yields the items of a list, or the keys and values of a mapping in turn.
 type cursor interface {
 	next() (Value, bool)
+	// remaining counts the items left in a list.
+	remaining() int
 }
 
 // Value is one value of a document. The function that receives it must read it
@@ -107,6 +109,14 @@ func keys(fields []Field) []string {
 		names[i] = field.Key
 	}
 	return names
+}
+
+// Len counts the items of a list that has not been read yet. It is 0 for other values.
+func (v Value) Len() int {
+	if v.kind != list {
+		return 0
+	}
+	return v.children.remaining()
 }
 
 // List calls visit with each item of a list.

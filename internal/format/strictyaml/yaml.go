@@ -200,6 +200,8 @@ func mergeSources(key, value *yaml.Node) ([]*yaml.Node, bool) {
 
 type yamlCursor struct{ nodes []*yaml.Node }
 
+func (c *yamlCursor) remaining() int { return len(c.nodes) }
+
 func (c *yamlCursor) next() (Value, bool) {
 	if len(c.nodes) == 0 {
 		return Value{}, false
