@@ -13,9 +13,6 @@ import (
 func (w *world) letShrink(h *host, leastGiB int64) (vm *pb.VMReport) {
 	w.t.Helper()
 	w.do(func() {
-		for _, other := range w.fleet.Hosts() {
-			other.Facts.Resizes = true
-		}
 		vm = h.VMs[0]
 		vm.Balloon = &pb.Balloon{Size: vm.Memory, Min: gib, Least: leastGiB * gib}
 	})
@@ -80,16 +77,27 @@ func TestJobsAndRestartsGetRoomFromGuestsThatMayShrink(t *testing.T) {
 	})
 }
 
-func TestNoGuestIsShrunkBesideAnOlderAgent(t *testing.T) {
+func TestAGuestIsShrunkOnlyForAHostThatResizes(t *testing.T) {
 	inWorld(t, "", func(w *world) {
-		h1 := w.addSized("h1", 16, "a:8")
+		h1, h2 := w.addSized("h1", 16, "a:8"), w.addSized("h2", 16)
+		w.addSized("h3", 16)
+		w.do(func() { h2.Facts.Resizes = false })
 		settle()
 		w.letShrink(h1, 2)
-		w.addSized("h2", 16)
-		settle()
-		w.expectWords(w.explain("a"), "until the agent of h2 is upgraded")
 		w.must(w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "a", Target: "h2"}))
-		w.expect("shrink", w.lastMove().Shrink, 0)
+		w.expect("shrink for h2", w.lastMove().Shrink, 0)
+		settle()
+		w.must(w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "a", Target: "h3"}))
+		w.expect("shrink for h3", w.lastMove().Shrink, 6*gib)
+	})
+	inWorld(t, "", func(w *world) {
+		h1, h2 := w.addSized("h1", 16, "a:8"), w.addSized("h2", 6)
+		w.do(func() { h2.Facts.Resizes = false })
+		settle()
+		w.letShrink(h1, 2)
+		w.setState("h1", pb.HostState_HOST_STATE_DRAINING)
+		settle()
+		w.expectPlacement("h1: a; h2:")
 	})
 }
 

@@ -154,8 +154,7 @@ func TestAZombieHoldsNothingUp(t *testing.T) {
 		h1 := protected(w)
 		w.do(func() {
 			for _, h := range w.fleet.Hosts() {
-				h.VMs = append(h.VMs, &pb.VMReport{Uuid: guest("a").Uuid, State: pb.VMState_VM_STATE_DYING},
-					&pb.VMReport{Uuid: "00000000-0000-0000-0000-000000000000", Name: "Xenstore", State: pb.VMState_VM_STATE_RUNNING})
+				h.VMs = append(h.VMs, &pb.VMReport{Uuid: guest("a").Uuid, State: pb.VMState_VM_STATE_DYING})
 			}
 		})
 		w.setState("h3", pb.HostState_HOST_STATE_DRAINING)

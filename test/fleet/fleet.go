@@ -35,7 +35,8 @@ func (f *Fleet) Do(change func()) {
 func (f *Fleet) Add(name string, cpu float64, memory int64, guests ...*pb.VMReport) *Host {
 	h := &Host{
 		Name: name, Address: name, Incarnation: 1, CPU: cpu, Memory: memory, VMs: guests, fleet: f,
-		Facts:    &pb.HostFacts{Backend: "sim", XenVersion: "4.17.5", CpuVendor: "Intel", CpuFeatures: []uint32{3}, Bridges: []string{"xenbr0"}},
+		Facts: &pb.HostFacts{Backend: "sim", XenVersion: "4.17.5", CpuVendor: "Intel", CpuFeatures: []uint32{3}, Bridges: []string{"xenbr0"},
+			Pools: []*pb.CPUPool{{Name: "Pool-0", Cpus: []byte{0xff}}}, Resizes: true},
 		Statuses: map[uint64]*pb.MigrationStatus{}, Orders: map[uint64]*pb.OrderStatus{},
 	}
 	f.Do(func() {

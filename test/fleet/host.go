@@ -73,6 +73,9 @@ func (h *Host) Report() *pb.Report {
 	}
 	for _, vm := range h.VMs {
 		report.Load.FreeMemory -= vm.Footprint
+		if vm.Yield = 1; vm.Need > vm.Allocation {
+			vm.Yield = vm.Allocation / vm.Need
+		}
 	}
 	for _, m := range h.Directive.GetMigrations() {
 		held := &pb.MigrationStatus{Id: m.Id}

@@ -95,7 +95,7 @@ func (l *Loop) Fill(ctx context.Context, report *pb.Report, guests []inventory.D
 
 func (s *status) fill(vm *pb.VMReport, config *xenctl.Config) {
 	vm.Need, vm.SmoothedNeed, vm.NeedDeviation = s.estimate.Need, s.estimate.Smoothed.Mean, s.estimate.Smoothed.Deviation()
-	vm.Confidence, vm.Starvation, vm.Use, vm.Yield = s.estimate.Confidence, s.estimate.Starvation, s.use, new(s.yield)
+	vm.Confidence, vm.Starvation, vm.Use, vm.Yield = s.estimate.Confidence, s.estimate.Starvation, s.use, s.yield
 	vm.Allocation, vm.PlainWeight, vm.Protected = min(s.allocation, s.estimate.Need), s.plainWeight, s.protected
 	vm.Cap, vm.Weight, vm.OperatorCap = uint32(s.steady.Cap), uint32(s.steady.Weight), uint32(s.operator.Cap)
 	if config != nil && s.read {

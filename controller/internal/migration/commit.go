@@ -38,7 +38,10 @@ func Commit(e *edit.Editor, p *picture.Picture, request Request) ([]*pb.Migratio
 			Id: e.NextID(), Plan: plan, VmUuid: vm.UUID, VmName: vm.Report.Name, Source: move.Source, Target: move.Target,
 			Phase: pb.Phase_PHASE_QUEUED, PhaseSince: durationpb.New(e.Now), CommittedAt: timestamppb.Now(),
 			Footprint: vm.Footprint(), Estimate: vm.MoveCost(), Bridges: vm.Report.Facts.Bridges,
-			Shrink: vm.Shrinkable(), Tight: move.Tight, Reason: move.Reason, Requested: request.Requested, IgnoreBudget: request.IgnoreBudget,
+			Tight: move.Tight, Reason: move.Reason, Requested: request.Requested, IgnoreBudget: request.IgnoreBudget,
+		}
+		if p.Host(move.Target).Resizes() {
+			m.Shrink = vm.Shrinkable()
 		}
 		e.State.Migrations[key(m.Id)] = m
 		committed = append(committed, m)

@@ -19,10 +19,18 @@ func (m *Model) Shrinking() *Model {
 	if !slices.ContainsFunc(m.Guests, func(vm *picture.VM) bool { return vm.Slack() > 0 }) {
 		return m
 	}
+	// A guest must not count on shrinking into a host that cannot resize it.
+	var rigid []string
+	for _, host := range m.Picture.Hosts {
+		if !host.Resizes() && !host.Stale {
+			rigid = append(rigid, host.Name)
+		}
+	}
 	shrinking := m.Clone()
 	for i, guest := range m.Guests {
 		if vm, slack := &shrinking.VMs[i], sched.Bytes(guest.Slack()); slack > 0 {
 			vm.MinMemory = max(1, vm.Memory-slack)
+			bar(vm, rigid)
 		}
 	}
 	for i := range shrinking.Hosts {

@@ -33,23 +33,14 @@ func (v *VM) Slack() int64 {
 
 // Shrinkable is how far below its full size a VM's agent would shrink it now.
 func (v *VM) Shrinkable() int64 {
-	if balloon := v.Report.GetBalloon(); balloon != nil && balloon.Min > 0 && balloon.Min == v.Record.GetWish().GetMemoryMin() && v.picture.Inflexible() == "" {
+	if balloon := v.Report.GetBalloon(); balloon != nil && balloon.Min > 0 && balloon.Min == v.Record.GetWish().GetMemoryMin() {
 		return balloon.Size - balloon.Least
 	}
 	return 0
 }
 
-// Inflexible names a host that would leave a guest shrunk. While there is one, no guest is shrunk.
-func (p *Picture) Inflexible() string { return p.inflexible() }
-
-func (p *Picture) findInflexible() string {
-	for _, host := range p.Hosts {
-		if facts := host.Report.GetFacts(); facts != nil && !facts.Resizes && !host.Down() {
-			return host.Name
-		}
-	}
-	return ""
-}
+// Resizes reports whether the host would give a guest that arrives shrunk its memory back.
+func (h *Host) Resizes() bool { return h.Report.GetFacts().GetResizes() }
 
 // Room returns each host's memory that is neither in use nor reserved, by the operator or for an arrival.
 // A migration reserves its target's from commit to end, and frees its source's only when it ends.

@@ -50,7 +50,6 @@ type Picture struct {
 	links      func() map[link]traffic
 	budget     func() int64
 	worstRatio func() float64
-	inflexible func() string
 	uses       func() map[string][]use
 }
 
@@ -127,7 +126,7 @@ func (p *Picture) findMigrations() {
 		}
 	}
 	slices.SortFunc(p.Active, func(a, b *pb.Migration) int { return cmp.Compare(a.Id, b.Id) })
-	p.guests, p.links, p.inflexible = sync.OnceValue(p.findGuests), sync.OnceValue(p.measureLinks), sync.OnceValue(p.findInflexible)
+	p.guests, p.links = sync.OnceValue(p.findGuests), sync.OnceValue(p.measureLinks)
 	p.uses, p.budget, p.worstRatio = sync.OnceValue(p.findUses), sync.OnceValue(p.findBudget), sync.OnceValue(p.findWorstRatio)
 }
 

@@ -65,8 +65,6 @@ func (r *Reports) All() map[string]Sighting {
 // maxMemory bounds what a report may claim.
 const maxMemory = 1 << 47
 
-const xenstoreUUID = "00000000-0000-0000-0000-000000000000"
-
 // sanitize brings every figure into range, so that one broken agent cannot stop the planner for all.
 func sanitize(report *pb.Report) {
 	cores := func(values ...*float64) {
@@ -79,11 +77,8 @@ func sanitize(report *pb.Report) {
 		load.FreeMemory = min(max(load.FreeMemory, 0), maxMemory)
 	}
 	for _, vm := range report.Vms {
-		cores(&vm.Need, &vm.SmoothedNeed, &vm.NeedDeviation, &vm.Allocation, &vm.Use)
-		if vm.Yield != nil {
-			cores(vm.Yield)
-			*vm.Yield = min(*vm.Yield, 1)
-		}
+		cores(&vm.Need, &vm.SmoothedNeed, &vm.NeedDeviation, &vm.Allocation, &vm.Use, &vm.Yield)
+		vm.Yield = min(vm.Yield, 1)
 		vm.Memory = min(max(vm.Memory, 0), maxMemory)
 		vm.Footprint = min(max(vm.Footprint, vm.Memory, 1), maxMemory)
 		vm.MemoryDemand, vm.RightSize = min(max(vm.MemoryDemand, 0), vm.Memory), min(max(vm.RightSize, 0), maxMemory)
@@ -93,12 +88,11 @@ func sanitize(report *pb.Report) {
 		}
 	}
 	// A dying domain is no copy of its guest, and can stay listed for ever. Its memory is simply not free.
-	// An agent of an earlier release lists the xenstore domain, which has the same UUID on every host.
 	report.Vms = slices.DeleteFunc(report.Vms, func(vm *pb.VMReport) bool {
 		if vm.State == pb.VMState_VM_STATE_DYING {
 			report.Dying = append(report.Dying, vm)
 			return true
 		}
-		return vm.Uuid == xenstoreUUID
+		return false
 	})
 }

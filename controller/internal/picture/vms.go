@@ -189,12 +189,12 @@ func (v *VM) Running() bool { return v.Report.GetState() == pb.VMState_VM_STATE_
 // Footprint is the memory that the VM takes on a host, at its full size.
 func (v *VM) Footprint() int64 { return cmp.Or(v.Report.GetFootprint(), v.Record.GetFootprint()) }
 
-// Yield is what the VM has lately got of what it wanted. An older agent does not measure that.
+// Yield is what the VM has lately got of what it wanted.
 func (v *VM) Yield() float64 {
-	if v.Running() && v.Report.Yield != nil {
-		return v.Report.GetYield()
+	if v.Running() {
+		return v.Report.Yield
 	}
-	return v.PlannedYield()
+	return 1
 }
 
 // PlannedYield is the VM's allocation over its fresh need.

@@ -39,8 +39,6 @@ func (v View) explainMemory(l *lines, vm *picture.VM) {
 	case balloon == nil:
 	case balloon.Shrunk != "":
 		l.add("vcsched has shrunk it from %v, %s.", reason.Size(balloon.Size), balloon.Shrunk)
-	case v.Inflexible() != "":
-		l.add("It cannot be shrunk until the agent of %s is upgraded.", v.Inflexible())
 	case balloon.LeftAlone != "":
 		l.add("It cannot be shrunk now: %s.", balloon.LeftAlone)
 	case balloon.Least < balloon.Size:

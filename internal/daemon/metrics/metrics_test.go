@@ -37,7 +37,7 @@ func newCluster() *cluster {
 	c := &cluster{
 		agent: NewAgent("h1", "1.0"), controller: NewController("c1", "1.0"),
 		report: &pb.Report{Host: "h1", Vms: []*pb.VMReport{
-			{Uuid: "u1", Name: "web", State: pb.VMState_VM_STATE_RUNNING, Need: 2, Allocation: 1.5, Yield: new(0.75), Cap: 150, MemoryDemand: 1 << 20, Balloon: &pb.Balloon{Size: 2 << 20}},
+			{Uuid: "u1", Name: "web", State: pb.VMState_VM_STATE_RUNNING, Need: 2, Allocation: 1.5, Yield: 0.75, Cap: 150, MemoryDemand: 1 << 20, Balloon: &pb.Balloon{Size: 2 << 20}},
 			{Uuid: "u2", Name: "db", State: pb.VMState_VM_STATE_INCOMING},
 		}},
 		overview: &pb.Overview{

@@ -49,8 +49,8 @@ func whyWeaker(needed, offered []uint32, target string) string {
 }
 
 // WhyUnfit says what a host lacks of the things that a guest's facts name, or nothing.
-// What a host does not tell, as with an agent of an earlier release, is not held against it.
 func WhyUnfit(guest *pb.VMFacts, to *pb.HostFacts, target string) string {
+	// An agent that works through xl cannot read the features that Xen gives guests.
 	if why := whyWeaker(guest.GetCpuFeatures(), to.GetGuestFeatures(), target); why != "" && len(to.GetGuestFeatures()) > 0 {
 		return why
 	}
@@ -62,17 +62,14 @@ func WhyUnfit(guest *pb.VMFacts, to *pb.HostFacts, target string) string {
 			return fmt.Sprintf("%s lacks the file %q, which the guest boots from", target, file)
 		}
 	}
-	if len(to.GetPools()) == 0 {
-		return ""
-	}
 	for _, backend := range guest.GetBackends() {
-		if !slices.Contains(to.DriverDomains, backend) {
+		if !slices.Contains(to.GetDriverDomains(), backend) {
 			return fmt.Sprintf("%s has no driver domain %q", target, backend)
 		}
 	}
-	i := slices.IndexFunc(to.Pools, func(pool *pb.CPUPool) bool { return guest.GetPool() == "" || pool.Name == guest.Pool })
+	i := slices.IndexFunc(to.GetPools(), func(pool *pb.CPUPool) bool { return guest.GetPool() == "" || pool.Name == guest.Pool })
 	if i < 0 {
-		return fmt.Sprintf("%s has no cpupool %q", target, guest.Pool)
+		return fmt.Sprintf("%s has no cpupool %q", target, guest.GetPool())
 	}
 	for _, pin := range guest.GetPins() {
 		if !overlap(pin, to.Pools[i].Cpus) {

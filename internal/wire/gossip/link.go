@@ -11,8 +11,9 @@ import (
 	"time"
 )
 
-// A link is a lasting connection to a controller. A connection for each report, which
-// is memberlist's way, costs both ends more than all else that they do with it.
+// A link is a lasting connection to a controller. memberlist's own sending serves relays, but not this
+// path: SendReliable opens a connection for each report, which costs a follower half as much CPU again,
+// and neither it nor SendBestEffort tells whether a report arrived, which is what starts a relay.
 //
 // On the wire it is linkMark, and then sealed frames, each after 32 bits of length.
 // The controller answers each with one byte.

@@ -47,13 +47,15 @@ func TestALinkTakesOnlyFramesOfItsCluster(t *testing.T) {
 	}
 }
 
-func TestAControllerWithoutLinksGetsReportsFromMemberlist(t *testing.T) {
+// Hosts that are still to be upgraded send their reports so, and would be taken for dead if these were lost.
+func TestAControllerTakesReportsFromMemberlistToo(t *testing.T) {
 	w := newNetwork(t)
 	nodes := w.cluster("c1", "a1")
-	old := Member{Name: "c1", Address: nodes[0].transport.advertised}.node()
-	old.Meta = []byte{metaVersion, roleController}
-	nodes[1].roster.NotifyUpdate(old)
-	w.publish(nodes[1], "as before", "c1")
+	controller, _ := nodes[1].roster.member("c1")
+	w.until("the report arrives", func() bool {
+		_ = nodes[1].list.SendReliable(controller.node(), frame{kindReport, 0, "a1", "c1", []byte("report")}.encode())
+		return nodes[0].Stats().Received > 0
+	})
 }
 
 func FuzzReadSealed(f *testing.F) {

@@ -92,7 +92,7 @@ func (n *Node) sendDirect(l letter) {
 func (n *Node) transmit(peer string, l letter) bool {
 	l.delay += time.Since(l.queued)
 	to, sent := n.roster.member(peer)
-	if to.takesLinks {
+	if to.Controller {
 		sent = n.sendOverLink(to, l.encode()) == nil
 	} else if sent {
 		sent = n.list.SendReliable(to.node(), l.encode()) == nil

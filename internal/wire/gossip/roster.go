@@ -23,28 +23,24 @@ type Member struct {
 	Name       string
 	Address    netip.AddrPort
 	Controller bool
-	// takesLinks is false for an agent, and for a controller of a release without them.
-	takesLinks bool
 }
 
 // A node's metadata is a byte of version, then a byte of roles. Later versions may only append.
 const (
 	metaVersion    = 1
 	roleController = 1
-	roleTakesLinks = 2
 )
 
 func encodeMeta(controller bool) []byte {
 	if controller {
-		return []byte{metaVersion, roleController | roleTakesLinks}
+		return []byte{metaVersion, roleController}
 	}
 	return []byte{metaVersion, 0}
 }
 
 func memberOf(node *memberlist.Node) Member {
 	ip, _ := netip.AddrFromSlice(node.Addr)
-	has := func(role byte) bool { return len(node.Meta) > 1 && node.Meta[1]&role != 0 }
-	return Member{node.Name, netip.AddrPortFrom(ip.Unmap(), node.Port), has(roleController), has(roleTakesLinks)}
+	return Member{node.Name, netip.AddrPortFrom(ip.Unmap(), node.Port), len(node.Meta) > 1 && node.Meta[1]&roleController != 0}
 }
 
 func (m Member) node() *memberlist.Node {

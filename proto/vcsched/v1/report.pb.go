@@ -306,7 +306,7 @@ type HostFacts struct {
 	VifScript string `protobuf:"bytes,34,opt,name=vif_script,json=vifScript,proto3" json:"vif_script,omitempty"`
 	// Xen was booted without dom0_mem, so dom0 holds nearly all the memory.
 	UnsizedDom0 bool `protobuf:"varint,35,opt,name=unsized_dom0,json=unsizedDom0,proto3" json:"unsized_dom0,omitempty"`
-	// Its agent would give a guest that arrives shrunk its memory back. Those of older releases would not.
+	// Its agent would give a guest that arrives shrunk its memory back.
 	Resizes bool `protobuf:"varint,60,opt,name=resizes,proto3" json:"resizes,omitempty"`
 	// The storage that dom0 serves to other machines, like "NFS exports".
 	ServedStorage []string `protobuf:"bytes,100,rep,name=served_storage,json=servedStorage,proto3" json:"served_storage,omitempty"`
@@ -721,8 +721,8 @@ type VMReport struct {
 	NetworkBytesPerSecond float64 `protobuf:"fixed64,20,opt,name=network_bytes_per_second,json=networkBytesPerSecond,proto3" json:"network_bytes_per_second,omitempty"`
 	// Absent until the guest's configuration has been read.
 	Facts *VMFacts `protobuf:"bytes,21,opt,name=facts,proto3" json:"facts,omitempty"`
-	// What it has got of what it wanted, over the last few seconds. Older agents leave it out.
-	Yield *float64 `protobuf:"fixed64,22,opt,name=yield,proto3,oneof" json:"yield,omitempty"`
+	// What it has got of what it wanted, over the last few seconds.
+	Yield float64 `protobuf:"fixed64,22,opt,name=yield,proto3" json:"yield,omitempty"`
 	// Its claim under plain Xen: its busy vCPUs, times the operator's weight over 256.
 	PlainWeight float64 `protobuf:"fixed64,40,opt,name=plain_weight,json=plainWeight,proto3" json:"plain_weight,omitempty"`
 	// The agent neither caps nor probes it.
@@ -922,8 +922,8 @@ func (x *VMReport) GetFacts() *VMFacts {
 }
 
 func (x *VMReport) GetYield() float64 {
-	if x != nil && x.Yield != nil {
-		return *x.Yield
+	if x != nil {
+		return x.Yield
 	}
 	return 0
 }
@@ -1489,7 +1489,7 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x04Link\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02up\x18\x02 \x01(\bR\x02up\x12&\n" +
-	"\x0fbits_per_second\x18\x03 \x01(\x03R\rbitsPerSecond\"\xe3\b\n" +
+	"\x0fbits_per_second\x18\x03 \x01(\x03R\rbitsPerSecond\"\xd4\b\n" +
 	"\bVMReport\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12)\n" +
@@ -1518,8 +1518,8 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x0fshort_of_memory\x18\x12 \x01(\bR\rshortOfMemory\x12\x1c\n" +
 	"\toversized\x18\x13 \x01(\bR\toversized\x127\n" +
 	"\x18network_bytes_per_second\x18\x14 \x01(\x01R\x15networkBytesPerSecond\x12)\n" +
-	"\x05facts\x18\x15 \x01(\v2\x13.vcsched.v1.VMFactsR\x05facts\x12\x19\n" +
-	"\x05yield\x18\x16 \x01(\x01H\x00R\x05yield\x88\x01\x01\x12!\n" +
+	"\x05facts\x18\x15 \x01(\v2\x13.vcsched.v1.VMFactsR\x05facts\x12\x14\n" +
+	"\x05yield\x18\x16 \x01(\x01R\x05yield\x12!\n" +
 	"\fplain_weight\x18( \x01(\x01R\vplainWeight\x12\x1c\n" +
 	"\tprotected\x18) \x01(\bR\tprotected\x12C\n" +
 	"\x0foperator_values\x18\x1e \x01(\v2\x1a.vcsched.v1.OperatorValuesR\x0eoperatorValues\x12E\n" +
@@ -1530,8 +1530,7 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x0ememory_watched\x18? \x01(\v2\x19.google.protobuf.DurationR\rmemoryWatched\x12\x1d\n" +
 	"\n" +
 	"right_size\x18@ \x01(\x03R\trightSize\x12-\n" +
-	"\aballoon\x18A \x01(\v2\x13.vcsched.v1.BalloonR\aballoonB\b\n" +
-	"\x06_yield\"|\n" +
+	"\aballoon\x18A \x01(\v2\x13.vcsched.v1.BalloonR\aballoon\"|\n" +
 	"\aBalloon\x12\x12\n" +
 	"\x04size\x18\x01 \x01(\x03R\x04size\x12\x10\n" +
 	"\x03min\x18\x02 \x01(\x03R\x03min\x12\x14\n" +
@@ -1658,7 +1657,6 @@ func file_vcsched_v1_report_proto_init() {
 	file_vcsched_v1_progress_proto_init()
 	file_vcsched_v1_ties_proto_init()
 	file_vcsched_v1_trust_proto_init()
-	file_vcsched_v1_report_proto_msgTypes[5].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
