@@ -67,9 +67,12 @@ func WhyUnfit(guest *pb.VMFacts, to *pb.HostFacts, target string) string {
 			return fmt.Sprintf("%s has no driver domain %q", target, backend)
 		}
 	}
-	i := slices.IndexFunc(to.GetPools(), func(pool *pb.CPUPool) bool { return guest.GetPool() == "" || pool.Name == guest.Pool })
+	if guest.GetPool() == "" && len(guest.GetPins()) == 0 {
+		return ""
+	}
+	i := slices.IndexFunc(to.GetPools(), func(pool *pb.CPUPool) bool { return guest.Pool == "" || pool.Name == guest.Pool })
 	if i < 0 {
-		return fmt.Sprintf("%s has no cpupool %q", target, guest.GetPool())
+		return fmt.Sprintf("%s has no cpupool %q", target, guest.Pool)
 	}
 	for _, pin := range guest.GetPins() {
 		if !overlap(pin, to.Pools[i].Cpus) {
