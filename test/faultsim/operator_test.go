@@ -26,6 +26,8 @@ type operator struct {
 	jobs   []string
 	// silentSince is when each host was first shown as silent, after the faults.
 	silentSince map[string]time.Time
+	// slowed says that the operator has limited the bandwidth, so that a move takes minutes.
+	slowed bool
 }
 
 // patience is how long the operator leaves a dead host to the cluster, before confirming it down.

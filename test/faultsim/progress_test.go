@@ -63,8 +63,12 @@ func (o *operator) awaitOrder(limit time.Duration) {
 				next[d] = time.Now()
 				o.tell("OWED %s", d.what)
 			}
+			allowed := limit
+			if d.promise == orderReturns && o.slowed {
+				allowed = recoveryLimit
+			}
 			switch {
-			case time.Since(next[d]) <= limit && time.Since(began) <= 3*limit:
+			case time.Since(next[d]) <= allowed && time.Since(began) <= 3*allowed:
 				continue
 			case d.known != "":
 				o.judge.excuseKnown(d.known)

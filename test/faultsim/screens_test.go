@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
@@ -46,8 +47,12 @@ func (o *operator) untrueScreens() (debts []debt) {
 		return debts
 	}
 	view, all := leader.View(), o.copies()
-	for _, m := range view.Overview().Migrations {
-		owe("migration %d has not ended", m.Id)
+	overview := view.Overview()
+	for _, m := range overview.Migrations {
+		// Only a person can say what a dead host holds, so there it is enough to ask for one.
+		if dead := o.host(m.Source).lost.Load() || o.host(m.Target).lost.Load(); !dead || !names(overview.Alerts, strings.TrimRight(m.VmName, "x")) {
+			owe("migration %d has not ended", m.Id)
+		}
 	}
 	for _, host := range view.Hosts() {
 		switch {

@@ -185,6 +185,7 @@ func twoAndOne(w *world, _ *dice) {
 }
 
 func (o *operator) drainDuringDrain() {
+	o.slowed = true
 	o.ask("set bandwidth", func(ctx context.Context, api api) error {
 		return only(api.UpdateSettings(ctx, &pb.UpdateSettingsRequest{Settings: &pb.Settings{Bandwidth: new(int64(4 << 20))}}))
 	})
