@@ -150,8 +150,8 @@ func TestASourceThatLostCountIsChargedWhatItMayHaveSent(t *testing.T) {
 func TestAQueuedMoveStopsNoOtherDrain(t *testing.T) {
 	inWorld(t, "", func(w *world) {
 		h1 := w.addSized("h1", 16, "a:2", "b:2")
-		w.addSized("h2", 16)
-		w.do(func() { h1.HoldsMoves = true })
+		h2 := w.addSized("h2", 16)
+		w.do(func() { h1.HoldsMoves, h2.CPU = true, 1000 }) // h2 is the best target, but for the slow copy
 		settle()
 		w.setState("h1", draining)
 		settle()

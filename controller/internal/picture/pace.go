@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/controller/internal/reason"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
 // This file says how long moves take.
@@ -16,6 +17,22 @@ const (
 	// rateLife is how long a measured rate can keep a move from being tried.
 	rateLife = 24 * time.Hour
 )
+
+// WholeCluster is the key under which Streams gives its total.
+const WholeCluster = ""
+
+// Streams counts the migrations that have started and may still send, by the host at either end.
+func (p *Picture) Streams() map[string]uint32 {
+	streams := map[string]uint32{}
+	for _, m := range p.Active {
+		if m.Phase == pb.Phase_PHASE_PREPARING || m.Phase == pb.Phase_PHASE_COPYING {
+			streams[m.Source]++
+			streams[m.Target]++
+			streams[WholeCluster]++
+		}
+	}
+	return streams
+}
 
 // traffic is what some migrations sent, and in how many seconds.
 type traffic struct {

@@ -54,7 +54,7 @@ func PlanDrain(ctx context.Context, settled *model.Model, ignoreBudget bool) (*D
 	if !ignoreBudget {
 		m.LimitBytes(p.BudgetLeft())
 	}
-	plan, err := sched.Solve(ctx, m.Problem, sched.Auto)
+	plan, err := solveAroundStreams(ctx, m)
 	if err != nil {
 		return nil, err
 	}
@@ -85,6 +85,27 @@ func PlanDrain(ctx context.Context, settled *model.Model, ignoreBudget bool) (*D
 		drain.Stuck[uuid] = cmp.Or(anyway[uuid], p.WhyUnaffordable(cost, drain.Moves), why)
 	}
 	return drain, nil
+}
+
+// solveAroundStreams prefers targets that can receive at once, where they do as well. A move to any other waits for a copy that may be slow.
+func solveAroundStreams(ctx context.Context, m *model.Model) (sched.Plan, error) {
+	plan, err := sched.Solve(ctx, m.Problem, sched.Auto)
+	streams := m.Picture.Streams()
+	busy := func(host string) bool { return streams[host] >= m.Picture.Settings.GetMaxMovesPerHost() }
+	if err != nil || !slices.ContainsFunc(plan.Migrations, func(move sched.Migration) bool { return busy(move.To) }) {
+		return plan, err
+	}
+	idle := m.Clone()
+	for i, host := range idle.Hosts {
+		if host.State == sched.Up && busy(host.Name) {
+			idle.Hosts[i].State = sched.Cordoned
+		}
+	}
+	sooner, err := sched.Solve(ctx, idle.Problem, sched.Auto)
+	if err == nil && len(sooner.Stuck) <= len(plan.Stuck) && sooner.MigratedBytes <= plan.MigratedBytes && sooner.MinYield >= plan.MinYield-1e-9 {
+		return sooner, nil
+	}
+	return plan, nil
 }
 
 // stuckIn returns the planner's reasons for the wanted VMs.
