@@ -17,7 +17,7 @@ import (
 
 // paperProblem has identical hosts of one core and 100 bytes, and a VM for each pair of need and memory.
 func paperProblem(hosts int, needAndMemory ...float64) sched.Problem {
-	var p sched.Problem
+	p := sched.Problem{Sharing: sched.SharingEqual}
 	for h := range hosts {
 		p.Hosts = append(p.Hosts, sched.Host{Name: fmt.Sprint(h), CPU: 1, Memory: 100})
 	}
