@@ -34,14 +34,17 @@ func (o outcome) plan(fairly bool) Plan {
 		plan.Why, plan.Obstacle = o.whyNoMoves(after)
 	} else {
 		// New VMs count on both sides, so that the difference is the moves' doing.
-		unmoved := slices.Clone(at)
+		unmoved, withNew := slices.Clone(at), false
 		for k, v := range o.vms {
 			if v.start != nowhere {
 				unmoved[k] = v.start
+			} else {
+				withNew = true
 			}
 		}
 		before := o.hostYields(unmoved, o.AllocateFairly(unmoved))
-		plan.Migrations, plan.Why = o.migrations(before, after), o.whyMoves(before, after)
+		plan.Migrations, plan.Why = o.migrations(before, after, withNew), o.whyMoves(before, after)
+		plan.Why.WithNew = withNew
 	}
 	plan.Reason = o.describePlan(plan)
 	return plan
@@ -56,7 +59,7 @@ func (c *cluster) hostYields(at []int, cpus []float64) []float64 {
 	return yields
 }
 
-func (o outcome) migrations(before, after []float64) []Migration {
+func (o outcome) migrations(before, after []float64, withNew bool) []Migration {
 	done, last, arrivals := o.Done(), map[int]int{}, map[int][]int{}
 	for n, m := range done {
 		last[m.Item], arrivals[m.To] = n, append(arrivals[m.To], m.Item)
@@ -77,7 +80,7 @@ func (o outcome) migrations(before, after []float64) []Migration {
 			why = Reason{Kind: Parks, Host: o.hosts[m.To].Name, Other: o.hosts[o.At(m.Item)].Name}
 		case why.Kind != "":
 		case after[it.Start] > before[it.Start]:
-			why = Reason{Kind: Relieves, Host: source, Before: before[it.Start], After: after[it.Start]}
+			why = Reason{Kind: Relieves, Host: source, Before: before[it.Start], After: after[it.Start], WithNew: withNew}
 		case other >= 0:
 			why = Reason{Kind: MakesRoom, Host: source, Other: o.first(arrivals[it.Start][other]).Name}
 		default:

@@ -20,6 +20,8 @@ type Reason struct {
 	Need, Gets           Cores
 	Count                int
 	Yield, Before, After float64
+	// WithNew says that Before is not the yield now, but that with the new VMs started and nothing moved.
+	WithNew bool
 }
 
 // ReasonKind tells reasons apart. There are more kinds than those named here,
@@ -128,7 +130,7 @@ func (r Reason) String() string {
 	case Parks:
 		return fmt.Sprintf("parks on %s until %s has room for it", r.Host, r.Other)
 	case Relieves:
-		return fmt.Sprintf("relieves %s, whose lowest yield goes %s", r.Host, describeChange(r.Before, r.After))
+		return fmt.Sprintf("relieves %s, whose lowest yield goes %s", r.Host, r.describeChange())
 	case ShortOfGuarantee:
 		return fmt.Sprintf("it gets %.2f of its %.2f guaranteed cores, because the guarantees on %s pass that host's CPU", r.Gets, r.Need, r.Host)
 	case frees:
@@ -198,12 +200,12 @@ func (r Reason) String() string {
 	case noVMs:
 		return "no moves: there are no VMs"
 	case changesMinimum:
-		return "the minimum yield goes " + describeChange(r.Before, r.After)
+		return "the minimum yield goes " + r.describeChange()
 	case keepsMinimum:
 		if r.Host == "" {
 			return fmt.Sprintf("the minimum yield stays at %.2f", r.Yield)
 		}
-		return fmt.Sprintf("the minimum yield stays at %.2f, and on %s the lowest goes %s", r.Yield, r.Host, describeChange(r.Before, r.After))
+		return fmt.Sprintf("the minimum yield stays at %.2f, and on %s the lowest goes %s", r.Yield, r.Host, r.describeChange())
 	case staysLow:
 		return fmt.Sprintf("no moves: the lowest yield on %s is %.2f", r.Host, r.Yield)
 	case outOfScope:
@@ -321,10 +323,13 @@ func someOf(names []string) string {
 }
 
 // describeChange writes two yields with enough digits to tell them apart.
-func describeChange(before, after float64) string {
-	digits := 2
+func (r Reason) describeChange() string {
+	before, after, digits := r.Before, r.After, 2
 	for digits < 5 && math.Abs(after-before) < math.Pow10(-digits) {
 		digits++
+	}
+	if r.WithNew {
+		return fmt.Sprintf("from %.*f (with the new VMs and no moves) to %.*f", digits, before, digits, after)
 	}
 	return fmt.Sprintf("from %.*f to %.*f", digits, before, digits, after)
 }

@@ -88,6 +88,11 @@ func TestPlansAndTheirReasons(t *testing.T) {
 			light to spare: parks on spare until h2 has room for it
 			heavy to h1: relieves h2, whose lowest yield goes from 0.50 to 1.00
 			light to h2: makes room on h1 for heavy`},
+		"a new VM that counts towards the yield before": {sched.Problem{Hosts: []sched.Host{host("h1", 4, 8), host("h2", 4, 8)}, VMs: vms{
+			{Name: "a", Need: 3, Memory: 2 * GiB, Host: "h1"}, {Name: "b", Need: 3, Memory: GiB, Host: "h1"}, {Name: "c", Need: 1, Memory: GiB, Allowed: []string{"h1"}},
+		}}, `
+			1 move (1GiB): the minimum yield goes from 0.57 (with the new VMs and no moves) to 1.00
+			b to h2: relieves h1, whose lowest yield goes from 0.57 (with the new VMs and no moves) to 1.00`},
 		"a drain that passes the budget": {sched.Problem{Hosts: draining, VMs: pile, Budget: gib(3)}, `
 			1 move (2GiB), 1 for a drain, a rule or a new VM: the minimum yield goes from 0.50 to 1.00; 1 VM should move and cannot
 			b to h2: h1 is draining
