@@ -105,6 +105,9 @@ func (in *instance) addRules() error {
 			it.Soft = in.number(it.Soft, v.SoftApart, model.Group{Soft: true}, numbers)
 			it.Soft = in.number(it.Soft, v.SoftApartZones, model.Group{ByZone: true, Soft: true}, numbers)
 		}
+		if slices.ContainsFunc(it.VMs, func(k int) bool { return len(in.vms[k].Allowed) > 0 }) {
+			it.Choices = it.Barred.FewOthers(len(in.hosts))
+		}
 		it.Apart = append(it.Apart, it.Zoned...)
 		slices.Sort(it.Apart)
 	}

@@ -60,6 +60,13 @@ func (o outcome) stuck(plan Plan) []Stuck {
 			}
 		}
 	}
+	known := map[int]bool{}
+	saturated := func(g int) bool {
+		if _, ok := known[g]; !ok {
+			known[g] = o.Saturates(g)
+		}
+		return known[g]
+	}
 	var stuck []Stuck
 	for i := range o.Items {
 		var why, obstacle Reason
@@ -69,7 +76,7 @@ func (o outcome) stuck(plan Plan) []Stuck {
 		if split[i] && (o.MovesForRules || why.Kind != "") {
 			obstacle = Reason{Kind: Scattered, Group: o.first(i).Together}
 		} else if why.Kind != "" {
-			obstacle = o.whyStuck(i)
+			obstacle = o.whyStuck(i, saturated)
 		}
 		for _, k := range o.Items[i].VMs {
 			v := o.vms[k]
@@ -87,8 +94,11 @@ func newStuck(name string, why, obstacle Reason) Stuck {
 	return Stuck{name, describeStuck(why, obstacle), why, obstacle}
 }
 
-func (o outcome) whyStuck(i int) Reason {
-	it := &o.Items[i]
+func (o outcome) whyStuck(i int, saturated func(group int) bool) Reason {
+	it, others := &o.Items[i], len(o.Open)
+	if o.Hosts[o.At(i)].Open {
+		others--
+	}
 	r := Reason{Together: o.together(i)}
 	switch {
 	case it.Pinned:
@@ -99,6 +109,8 @@ func (o outcome) whyStuck(i int) Reason {
 		r.Kind, r.Bytes, r.Limit = BudgetSpent, Bytes(it.Cost), Bytes(o.Budget-o.Spent())
 	case len(it.VMs) > o.MaxMoves-o.Moves():
 		r.Kind, r.Count = OverMoveLimit, o.MaxMoves
+	case it.Barred == nil && others > 0 && o.ShutOutBy(i, saturated) >= 0:
+		return o.rivalsEverywhere(o.ShutOutBy(i, saturated), others)
 	default:
 		return o.obstacle(i)
 	}
@@ -144,16 +156,22 @@ func (o outcome) obstacle(i int) Reason {
 		return Reason{Kind: noHostUp}
 	case admitted == 0:
 		return Reason{Kind: noHostAllowed}
-	case best == nowhere && o.Groups[group].ByZone:
-		return Reason{Kind: RivalsInEveryZone, Count: admitted, Group: o.groups[group]}
 	case best == nowhere:
-		return Reason{Kind: RivalsEverywhere, Count: admitted, Group: o.groups[group]}
+		return o.rivalsEverywhere(group, admitted)
 	case o.Free(best) >= it.Memory:
 		return Reason{Kind: roomTooLate, Host: o.hosts[best].Name}
 	}
 	r := Reason{Kind: kind, Host: o.hosts[best].Name, Together: o.together(i), Bytes: Bytes(it.Memory), Limit: Bytes(max(o.Free(best), 0))}
 	if !it.Fixed && (admitted < others || group >= 0) {
 		r.Count = admitted
+	}
+	return r
+}
+
+func (o outcome) rivalsEverywhere(group, hosts int) Reason {
+	r := Reason{Kind: RivalsEverywhere, Count: hosts, Group: o.groups[group]}
+	if o.Groups[group].ByZone {
+		r.Kind = RivalsInEveryZone
 	}
 	return r
 }

@@ -33,6 +33,38 @@ var shapes = []shape{
 		}
 		return p
 	}},
+	{"20 soft groups by host and zone at 60,000 VMs", 60_000, ruled(func(i, hosts int, vm *sched.VM) {
+		vm.SoftApart, vm.SoftApartZones = group(i/hosts), group(i/hosts)
+	})},
+	{"two soft groups of 30,000", 60_000, ruled(func(i, hosts int, vm *sched.VM) { vm.SoftApart = group(i / (10 * hosts)) })},
+	{"15,000 soft groups of four", 60_000, ruled(func(i, _ int, vm *sched.VM) { vm.SoftApart, vm.SoftApartZones = group(i/4), group(i/4) })},
+	{"30,000 scattered together groups", 60_000, ruled(func(i, _ int, vm *sched.VM) { vm.Together = fmt.Sprint("g", i/40, "-", i%20) })},
+	{"20,000 groups of three by zone", 60_000, ruled(func(i, _ int, vm *sched.VM) { vm.ApartZones = group(i / 3) })},
+	{"3,000 groups of 20 for ten zones", 60_000, ruled(func(i, _ int, vm *sched.VM) { vm.ApartZones = group(i / 20) })},
+	{"ten apart groups of twice the hosts", 60_000, ruled(func(i, hosts int, vm *sched.VM) { vm.Apart = group(i / (2 * hosts)) })},
+	{"60,000 new VMs with four allowed hosts each", 60_000, ruled(func(i, hosts int, vm *sched.VM) {
+		vm.Host = ""
+		for _, step := range []int{1, 7, 11, 13} {
+			vm.Allowed = append(vm.Allowed, fmt.Sprint("h", (i*step+i/hosts)%hosts))
+		}
+	})},
+}
+
+func group(n int) []string { return []string{fmt.Sprint("g", n)} }
+
+// ruled makes ten zones of hosts with ample memory, fills the hosts in turn with twenty VMs each, and gives each VM its rules.
+func ruled(rules func(i, hosts int, vm *sched.VM)) func(*rand.Rand, int) sched.Problem {
+	return func(r *rand.Rand, vms int) sched.Problem {
+		hosts := vms / 20
+		p := dealt(r, hosts, vms, func(i int, vm *sched.VM) {
+			vm.Host = fmt.Sprint("h", i/20)
+			rules(i, hosts, vm)
+		})
+		for h := range p.Hosts {
+			p.Hosts[h].Zone, p.Hosts[h].Memory = fmt.Sprint("z", 10*h/hosts), 256<<30
+		}
+		return p
+	}
 }
 
 // dealt has equal hosts with the VMs dealt out over them, and then changes each VM.
@@ -62,9 +94,9 @@ func (b *bench) growth(ctx context.Context) ([]result, error) {
 		if err != nil {
 			return nil, err
 		}
-		growth := full.took.Seconds() / tenth.took.Seconds()
+		growth := full.busy.Seconds() / tenth.busy.Seconds()
 		measured := fmt.Sprintf("%.1f: %s against %s, %d stuck", growth, full.times(), tenth.times(), len(full.Stuck))
-		results = append(results, result{s.name + ": time over that of a tenth", "15", measured, growth <= 15})
+		results = append(results, result{s.name + ": CPU time over that of a tenth", "15", measured, growth <= 15})
 		progress(n+1, len(shapes))
 	}
 	return results, nil

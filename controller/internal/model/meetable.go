@@ -26,6 +26,7 @@ func CheckMeetable(ctx context.Context, p *picture.Picture, uuids []string) erro
 		m.addHost(host, memory)
 		m.Hosts[len(m.Hosts)-1].State = sched.Up
 	}
+	var asTheyRun []sched.Move
 	for _, uuid := range m.linked(uuids) {
 		vm := cmp.Or(p.VM(uuid), &picture.VM{UUID: uuid, Name: p.NameOf(uuid) + "@" + uuid, Record: p.State.Vms[uuid]})
 		added := m.add(vm, "")
@@ -33,6 +34,11 @@ func CheckMeetable(ctx context.Context, p *picture.Picture, uuids []string) erro
 		if host := rules.PinnedTo(vm); host != "" {
 			added.Allowed = []string{host}
 		}
+		asTheyRun = append(asTheyRun, sched.Move{VM: added.Name, To: vm.HostName()})
+	}
+	// Rules that hold already need no search, which might miss the one placement that meets them.
+	if sched.CheckMoves(m.Problem, asTheyRun) == nil {
+		return nil
 	}
 	plan, err := m.admit(ctx)
 	if err != nil || len(plan.Unplaced) == 0 {

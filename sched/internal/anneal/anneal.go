@@ -18,6 +18,11 @@ func Improve(l *layout.Layout, bound float64) (improved bool) {
 	}
 	first := s.best.rank
 	s.raise()
+	if s.faulty() && s.best.faults < first.faults {
+		// The rounds so far gave no thought to the level. The faults that they left are taken as there for good.
+		s.leastFaults, s.leastBytes, s.worthwhile = s.best.faults, 0, s.best.level
+		s.raise()
+	}
 	s.trim()
 	if !s.outranks(s.best.rank, first) {
 		return false

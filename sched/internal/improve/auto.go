@@ -31,6 +31,10 @@ func Auto(l *layout.Layout) (impossible bool) {
 	if impossible := placeAll(l, size); impossible || !size.movable || len(l.Unplaced()) > 0 {
 		return impossible
 	}
+	if waiting := ration(l); len(waiting) > 0 {
+		defer l.Hold(waiting)()
+		size = sizeUp(l)
+	}
 	pack.ObeyRules(l)
 	if l.MovesForYield {
 		raise(l, size)
@@ -108,15 +112,20 @@ func raiseAverage(l *layout.Layout) {
 // mend finishes a plan that makes no moves for yield.
 func mend(l *layout.Layout, size problemSize) {
 	if hasFree(l) {
-		l.CountClasses(false)
-		raiseForFree(l)
-		l.CountClasses(true)
-		balance(l, false, false)
+		placeFreeItems(l)
 	}
 	if hasFaults(l) && (!size.small || exact.Solve(l, smallWork) != exact.Best || len(l.Split) > 0) {
 		annealed(l)
 	}
 	pack.SpareSmallHosts(l)
+}
+
+// placeFreeItems finds better hosts for the items that are new or move anyway.
+func placeFreeItems(l *layout.Layout) {
+	l.CountClasses(false)
+	raiseForFree(l)
+	l.CountClasses(true)
+	balance(l, false, false)
 }
 
 // annealed reports whether annealing has found a better plan.

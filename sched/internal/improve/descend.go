@@ -26,6 +26,9 @@ func Descend(l *layout.Layout) (impossible bool) {
 		l.Undo(mark)
 		return Auto(l)
 	}
+	if waiting := ration(l); len(waiting) > 0 {
+		defer l.Hold(waiting)()
+	}
 	pack.ObeyRules(l)
 	if hasFaults(l) {
 		l.WithoutYield(func() { mend(l, sizeUp(l)) })

@@ -25,6 +25,9 @@ const (
 	// maxMisses is the missed targets after which a climb ends.
 	maxMisses = 6
 
+	// leastChoice is the share of the level for which a drain that is cut short takes fewer VMs.
+	leastChoice = 5e-3
+
 	// Memory is tight if the hosts have, on average, less than this share of an item to spare.
 	tight = 0.25
 	// A squeeze is rare and hard, so it gets more work and patience, and aims higher.

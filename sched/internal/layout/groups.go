@@ -14,14 +14,16 @@ import (
 
 // spots tracks the members of the groups that are soft or go by zone.
 type spots struct {
-	// ending lists the items that end at each spot, and homes those whose home it is.
+	// For hard groups by zone, ending lists the items that end at each spot, and homes those whose home it is.
 	ending, homes map[model.Spot][]int
+	// members counts the items of soft groups that end at each spot.
+	members tally
 	// crowding is that of all soft groups, and may not pass mostCrowding.
 	crowding, mostCrowding int
 }
 
 func (s spots) clone() spots {
-	s.ending, s.homes = maps.Clone(s.ending), maps.Clone(s.homes)
+	s.ending, s.homes, s.members = maps.Clone(s.ending), maps.Clone(s.homes), s.members.clone()
 	for _, lists := range []map[model.Spot][]int{s.ending, s.homes} {
 		for spot, items := range lists {
 			lists[spot] = slices.Clone(items)
@@ -47,19 +49,14 @@ func (l *Layout) list(lists map[model.Spot][]int, groups []int, i, h, sign int) 
 func (l *Layout) track(i, h, sign int) {
 	it := &l.Items[i]
 	l.list(l.ending, it.Zoned, i, h, sign)
-	if sign < 0 {
-		l.list(l.ending, it.Soft, i, h, sign)
-	}
 	for _, g := range it.Soft {
-		l.crowding += sign * l.Members(g, h)
-	}
-	if sign > 0 {
-		l.list(l.ending, it.Soft, i, h, sign)
+		others := l.members.add(l.SpotOf(g, h), sign) - max(sign, 0)
+		l.crowding += sign * others
 	}
 }
 
 // Members counts the items of a soft group that end on h, or in its zone.
-func (l *Layout) Members(g, h int) int { return len(l.ending[l.SpotOf(g, h)]) }
+func (l *Layout) Members(g, h int) int { return l.members.at(l.SpotOf(g, h)) }
 
 // ZoneRival returns another item that ends in the zone of h and must not share one with i, or -1.
 func (l *Layout) ZoneRival(i, h int) int { return l.other(l.ending, i, h, nowhere) }

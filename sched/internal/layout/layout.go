@@ -68,7 +68,7 @@ func New(ctx context.Context, m *model.Model) *Layout {
 		home: make([]int, items), when: make([]float64, items), slot: make([]int, items), weight: make([]float64, items),
 		left: make([][]int, hosts), arrivals: make([]int, hosts), leaving: make([]int64, hosts), free: make([]int64, hosts), load: make([]float64, hosts),
 	}
-	l.spots = spots{ending: map[model.Spot][]int{}, homes: map[model.Spot][]int{}, mostCrowding: math.MaxInt}
+	l.spots = spots{ending: map[model.Spot][]int{}, homes: map[model.Spot][]int{}, members: newTally(m), mostCrowding: math.MaxInt}
 	for i := range m.Items {
 		l.home[i], l.weight[i] = m.Items[i].Start, m.WeightAt(i, m.Satisfied)
 	}
@@ -117,21 +117,29 @@ func (l *Layout) PutLate(i, h int) bool {
 // PutOnLightest puts an item that is nowhere on the host, other than except,
 // that then has the least load. It looks at sample hosts, or until one fits.
 func (l *Layout) PutOnLightest(i, sample, except int) bool {
-	best, bestLoad, first := Change{i, nowhere, 0}, math.Inf(1), 0
-	if sample < len(l.Open) {
-		first = l.Random.IntN(len(l.Open))
+	best, bestLoad, next := Change{i, nowhere, 0}, math.Inf(1), 0
+	hosts := l.Open
+	if choices := l.Items[i].Choices; choices != nil {
+		hosts = choices
+	}
+	stride := 1
+	if sample < len(hosts) {
+		next = l.Random.IntN(len(hosts))
+		// The hosts of a zone are often neighbours. A prime stride still comes to each host once.
+		if prime := 7919; l.Items[i].Zoned != nil && len(hosts)%prime != 0 {
+			stride = prime % len(hosts)
+		}
 	}
 	weight, memory := l.weight[i], l.Items[i].Memory
-	for n := range l.Open {
+	for n := range hosts {
 		if n >= sample && best.host != nowhere {
 			break
 		}
-		n += first
-		if n >= len(l.Open) {
-			n -= len(l.Open)
+		h := hosts[next]
+		if next += stride; next >= len(hosts) {
+			next -= len(hosts)
 		}
-		h := l.Open[n]
-		if memory > l.free[h] || l.load[h]+weight >= bestLoad*l.CPU[h] || h == except {
+		if memory > l.free[h] || l.load[h]+weight >= bestLoad*l.CPU[h] || h == except || !l.Hosts[h].Open {
 			continue
 		}
 		if when, ok := l.timeFor(i, h); ok {

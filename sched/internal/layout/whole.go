@@ -123,3 +123,14 @@ func (l *Layout) WithoutYield(stage func()) {
 	stage()
 	l.Model = whole
 }
+
+// Hold makes the items fixed, until the function that it returns is called.
+func (l *Layout) Hold(items []int) (release func()) {
+	whole, narrow := l.Model, *l.Model
+	narrow.Items = slices.Clone(whole.Items)
+	for _, i := range items {
+		narrow.Items[i].Fixed = true
+	}
+	l.Model = &narrow
+	return func() { l.Model = whole }
+}

@@ -8,7 +8,7 @@ import "slices"
 type Group struct{ ByZone, Soft bool }
 
 // A Spot is a host or a zone, as one group sees it.
-type Spot struct{ group, place int }
+type Spot struct{ Group, Place int }
 
 // SpotOf is where a member of group g is, if it is on host h.
 func (m *Model) SpotOf(g, h int) Spot {
@@ -16,6 +16,14 @@ func (m *Model) SpotOf(g, h int) Spot {
 		h = m.Hosts[h].Zone
 	}
 	return Spot{g, h}
+}
+
+// OpenSpots has one open host for each spot of the group.
+func (m *Model) OpenSpots(g int) []int {
+	if m.Groups[g].ByZone {
+		return m.openZones
+	}
+	return m.Open
 }
 
 // SharedGroup returns a hard group that holds both items, or -1.

@@ -1,6 +1,9 @@
 package model
 
-import "slices"
+import (
+	"math/bits"
+	"slices"
+)
 
 // A HostSet is a set of hosts that never changes. Nil is the empty set.
 type HostSet []uint64
@@ -35,4 +38,25 @@ func (s HostSet) Union(t HostSet) HostSet {
 		u[n] |= t[n]
 	}
 	return u
+}
+
+// fewHosts is the most that FewOthers lists.
+const fewHosts = 64
+
+// FewOthers lists those of so many hosts that are not in the set, if they are few among many. Otherwise it returns nil.
+func (s HostSet) FewOthers(hosts int) (others []int) {
+	if hosts <= fewHosts {
+		return nil
+	}
+	for n, word := range s {
+		for absent := ^word; absent != 0; absent &= absent - 1 {
+			if h := 64*n + bits.TrailingZeros64(absent); h < hosts {
+				others = append(others, h)
+			}
+		}
+		if len(others) > fewHosts {
+			return nil
+		}
+	}
+	return others
 }

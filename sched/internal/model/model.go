@@ -26,8 +26,8 @@ type Model struct {
 
 	// CPU is each host's capacity, kept above zero so that it can divide.
 	CPU []float64
-	// Open lists the hosts that take VMs.
-	Open []int
+	// Open lists the hosts that take VMs, and openZones has one of them for each zone.
+	Open, openZones []int
 	// Plain is true if no VM has a priority or a guarantee.
 	Plain bool
 	// Satisfied is the level at which every VM has all that it needs. Below the
@@ -52,15 +52,21 @@ type Item struct {
 	Apart, Zoned, Soft []int
 	// Barred holds the hosts to which the item may not go.
 	Barred HostSet
+	// Choices lists the other hosts, if they are few among many. Otherwise it is nil.
+	Choices []int
 }
 
 // New returns a model with no limits, to which the caller adds the items.
 func New(c *Cluster) *Model {
 	m := &Model{Cluster: c, Budget: Unlimited, MaxMoves: math.MaxInt32, Plain: true, Satisfied: 1, Starved: 1e-3, MovesForYield: true, MovesForRules: true}
+	zoneSeen := make([]bool, len(c.Hosts))
 	for h, host := range c.Hosts {
 		m.CPU = append(m.CPU, max(host.CPU, 1e-9))
 		if host.Open {
 			m.Open = append(m.Open, h)
+		}
+		if host.Open && !zoneSeen[host.Zone] {
+			m.openZones, zoneSeen[host.Zone] = append(m.openZones, h), true
 		}
 	}
 	for _, v := range c.VMs {

@@ -10,6 +10,22 @@ import (
 // Gather brings each together group onto one host, where that costs least. If it
 // cannot, the group's new VMs still join one part of it.
 func Gather(l *layout.Layout) {
+	failures := 0
+	// A sample of the hosts will do for most groups, and only so many may look at all in vain.
+	gatherElsewhere := func(parts []int) bool {
+		if len(l.Open) <= enoughHosts {
+			return gatherOn(l, l.Open, parts)
+		}
+		hosts := l.Open[l.Random.IntN(len(l.Open)-enoughHosts+1):][:enoughHosts]
+		if narrow := slices.IndexFunc(parts, func(i int) bool { return l.Items[i].Choices != nil }); narrow >= 0 {
+			return gatherOn(l, l.Items[parts[narrow]].Choices, parts)
+		}
+		if gatherOn(l, hosts, parts) || failures < maxFailures && gatherOn(l, l.Open, parts) {
+			return true
+		}
+		failures++
+		return false
+	}
 	for _, parts := range l.Split {
 		var homes []int
 		var bytes int64
@@ -23,7 +39,8 @@ func Gather(l *layout.Layout) {
 		if !wanted && (len(fresh) == 0 || gatherOn(l, homes, fresh)) {
 			continue
 		}
-		if gatherOn(l, homes, parts) || l.Affords(bytes, len(homes)) && !l.Cancelled() && gatherOn(l, l.Open, parts) {
+		pinned := slices.ContainsFunc(parts, func(i int) bool { return l.Items[i].Pinned })
+		if gatherOn(l, homes, parts) || !pinned && l.Affords(bytes, len(homes)) && !l.Cancelled() && gatherElsewhere(parts) {
 			continue
 		}
 		gatherOn(l, homes, fresh)

@@ -2,6 +2,7 @@ package pack
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/vcsched/vcsched/sched/internal/layout"
@@ -38,20 +39,28 @@ const mcbPrecision = 1e-4
 // yield sheds the fewest bytes that it can, and those are packed with the new VMs.
 func MCB(l *layout.Layout, order Ordering) {
 	fresh := l.Unplaced()
-	if len(fresh) > 0 && !SearchMCB(l, order, 0, l.LevelBound(), mcbPrecision, false) {
+	if len(fresh) > 0 && !newPacker(l, order, math.MaxInt).search(0, l.LevelBound(), mcbPrecision, false) {
 		return
 	}
 	ObeyRules(l)
 	if now := l.LowestLevel(); l.MovesForYield && len(fresh) < len(l.Items) && !model.Reaches(now, l.Satisfied) {
-		SearchMCB(l, order, min(now+l.LeastGain(now), l.Satisfied), l.LevelBound(), mcbPrecision, true)
+		newPacker(l, order, math.MaxInt).search(min(now+l.LeastGain(now), l.Satisfied), l.LevelBound(), mcbPrecision, true)
 	}
 }
 
 // SearchMCB looks for the highest level between floor and high at which MCB packs the items
 // that are nowhere, and with shedding also those that the hosts shed. It stops
 // at the given relative precision, and reports whether it found a packing.
+//
+// Each host is offered the items in turn, so rules that refuse most of them would cost
+// time with the square of the size. Unlike MCB, it then gives that level up.
 func SearchMCB(l *layout.Layout, order Ordering, floor, high, precision float64, shedding bool) bool {
-	p := newPacker(l, order)
+	const leastRefusals, refusalsPerItem = 1 << 18, 16
+	return newPacker(l, order, leastRefusals+refusalsPerItem*len(l.Items)).search(floor, high, precision, shedding)
+}
+
+func (p *packer) search(floor, high, precision float64, shedding bool) bool {
+	l := p.Layout
 	var best []layout.Change
 	found, mark := false, l.Mark()
 	attempt := func(level float64) bool {
@@ -93,10 +102,12 @@ type packer struct {
 	hostOrder           []int
 	cpuUnit, memoryUnit float64
 	cpuList, memoryList fitList
+	// refusals counts the items that had the room on a host but not the right, in one packing.
+	refusals, maxRefusals int
 }
 
-func newPacker(l *layout.Layout, order Ordering) *packer {
-	p := &packer{Layout: l, order: order, hostOrder: slices.Clone(l.Open)}
+func newPacker(l *layout.Layout, order Ordering, maxRefusals int) *packer {
+	p := &packer{Layout: l, order: order, maxRefusals: maxRefusals, hostOrder: slices.Clone(l.Open)}
 	p.cpuUnit, p.memoryUnit = l.AverageHost()
 	hostSize := func(h int) float64 { return l.CPU[h]/p.cpuUnit + float64(l.Hosts[h].Memory)/p.memoryUnit }
 	slices.SortStableFunc(p.hostOrder, func(a, b int) int { return cmp.Compare(hostSize(b), hostSize(a)) })
@@ -119,8 +130,9 @@ func (p *packer) pack(items []int, level float64) bool {
 	p.cpuList.index()
 	p.memoryList.index()
 	left := len(items)
+	p.refusals = 0
 	for _, h := range p.hostOrder {
-		for left > 0 && p.addTo(h, level) {
+		for left > 0 && p.refusals < p.maxRefusals && p.addTo(h, level) {
 			left--
 		}
 	}
@@ -136,6 +148,12 @@ func (p *packer) addTo(h int, level float64) bool {
 	if p.Load(h)/limit > 1-float64(room.memory)/float64(p.Hosts[h].Memory) {
 		first, second = second, first
 	}
-	put := func(i int) bool { return p.Put(i, h) }
+	put := func(i int) bool {
+		ok := p.Put(i, h)
+		if !ok {
+			p.refusals++
+		}
+		return ok
+	}
 	return first.takeFirst(room, put) || second.takeFirst(room, put)
 }

@@ -18,13 +18,10 @@ func ObeyRules(l *layout.Layout) {
 }
 
 func mendFaults(l *layout.Layout) {
-	var misplaced, crowded []int
+	misplaced := Misplaced(l)
+	var crowded []int
 	for i := range l.Items {
-		switch it, h := &l.Items[i], l.At(i); {
-		case it.Fixed || h != it.Start || h == nowhere:
-		case it.Misplaced:
-			misplaced = append(misplaced, i)
-		case l.AtFault(i):
+		if it := &l.Items[i]; !it.Fixed && !it.Misplaced && l.At(i) != nowhere && l.AtFault(i) {
 			crowded = append(crowded, i)
 		}
 	}
@@ -49,14 +46,18 @@ func mendFaults(l *layout.Layout) {
 
 // relocateAll moves each item that is still at fault, and reports whether all went.
 func relocateAll(l *layout.Layout, items []int) bool {
-	failures := 0
+	failures, saturated := 0, map[int]bool{}
 	for _, i := range items {
 		relocate := Relocate
 		if failures >= maxFailures || l.Cancelled() {
 			relocate = relocateDirectly
 		}
-		if l.AtFault(i) && !relocate(l, i) {
-			failures++
+		if !l.AtFault(i) || l.ShutOutBy(i, func(g int) bool { return saturated[g] }) >= 0 || relocate(l, i) {
+			continue
+		}
+		failures++
+		for _, g := range l.Items[i].Apart {
+			saturated[g] = l.Saturates(g)
 		}
 	}
 	return failures == 0

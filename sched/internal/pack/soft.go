@@ -8,6 +8,23 @@ import (
 	"github.com/vcsched/vcsched/sched/internal/layout"
 )
 
+const (
+	// softSample is the hosts that a crowded item compares, if one of them is better than its own.
+	softSample = 64
+	// Items that find none look further, at this many hosts in all for each member of a soft group, and at leastLooks.
+	looksPerMember, leastLooks = 256, 1 << 20
+)
+
+// A spreader lowers the crowding of the soft groups, in time that grows with their members and not with the hosts.
+type spreader struct {
+	*layout.Layout
+	// hosts has the open ones, shuffled so that any run of them is a fair sample. Each item goes on from next.
+	hosts []int
+	next  int
+	// looks is what is left for looking beyond a sample.
+	looks int
+}
+
 // spreadSoftGroups makes single moves that lower the crowding, until none is left
 // within the limits. Items that are free go first, and then the cheapest.
 func spreadSoftGroups(l *layout.Layout) {
@@ -17,60 +34,110 @@ func spreadSoftGroups(l *layout.Layout) {
 			items = append(items, i)
 		}
 	}
+	if len(items) == 0 || len(l.Open) == 0 {
+		return
+	}
+	s := newSpreader(l, len(items))
 	price := func(i int) int64 { bytes, _ := l.Price(i, nowhere); return bytes }
-	slices.SortStableFunc(items, func(i, j int) int { return cmp.Compare(price(i), price(j)) })
 	for moved := true; moved && !l.Cancelled(); {
-		moved = false
-		// fewest spares the look at every host for the members of a group that is even.
-		fewest := map[int]int{}
-		for _, i := range items {
-			crowding, least := l.Crowding(i, l.At(i)), 0
-			if crowding == 0 || !l.Affords(l.Price(i, nowhere)) {
-				continue
-			}
-			for _, g := range l.Items[i].Soft {
-				if _, known := fewest[g]; !known {
-					fewest[g] = fewestMembers(l, g)
-				}
-				least += min(fewest[g], l.Members(g, l.At(i))-1)
-			}
-			if least < crowding && moveApart(l, i) {
-				moved = true
-			}
-		}
+		slices.SortFunc(items, func(i, j int) int { return cmp.Or(cmp.Compare(price(i), price(j)), i-j) })
+		moved = s.pass(items)
 	}
 }
 
-func fewestMembers(l *layout.Layout, g int) int {
-	fewest := math.MaxInt
-	for _, h := range l.Open {
-		fewest = min(fewest, l.Members(g, h))
+func newSpreader(l *layout.Layout, members int) *spreader {
+	s := &spreader{Layout: l, hosts: slices.Clone(l.Open), looks: max(looksPerMember*members, leastLooks)}
+	if len(s.hosts) > softSample {
+		l.Random.Shuffle(len(s.hosts), func(a, b int) { s.hosts[a], s.hosts[b] = s.hosts[b], s.hosts[a] })
+	}
+	return s
+}
+
+// pass gives each item one try, and reports whether any moved.
+func (s *spreader) pass(items []int) (moved bool) {
+	// fewest spares the search for the members of a group that is even.
+	fewest := map[int]int{}
+	for _, i := range items {
+		crowding, least := s.Crowding(i, s.At(i)), 0
+		if crowding == 0 || !s.Affords(s.Price(i, nowhere)) {
+			continue
+		}
+		for _, g := range s.Items[i].Soft {
+			if _, known := fewest[g]; !known {
+				fewest[g] = s.fewestMembers(g)
+			}
+			least += min(fewest[g], s.Members(g, s.At(i))-1)
+		}
+		if least >= crowding {
+			continue
+		}
+		if s.moveApart(i) {
+			moved = true
+		} else if s.looks > 0 && s.Items[i].Choices == nil {
+			// The group may have become even since it was counted.
+			for _, g := range s.Items[i].Soft {
+				delete(fewest, g)
+			}
+		}
+	}
+	return moved
+}
+
+// fewestMembers stops at an empty spot, so it looks at no more spots than the group has members.
+func (s *spreader) fewestMembers(g int) int {
+	fewest, spots := math.MaxInt, s.OpenSpots(g)
+	for n := 0; n < len(spots) && fewest > 0; n++ {
+		fewest = min(fewest, s.Members(g, spots[n]))
 	}
 	return fewest
 }
 
-// moveApart moves the item to the lightest of the hosts where it is least crowded, if that is less than now.
-func moveApart(l *layout.Layout, i int) bool {
-	from := l.At(i)
-	best, least, lightest := nowhere, l.Crowding(i, from), 0.0
-	for _, h := range l.Open {
-		crowding, load := l.Crowding(i, h), (l.Load(h)+l.Weight(i))/l.CPU[h]
-		if (crowding < least || crowding == least && load < lightest) && l.Fits(i, h) {
-			best, least, lightest = h, crowding, load
+// leastCrowded is the lightest of the hosts in a sample where the item is least crowded, or nowhere if none is better than its own.
+func (s *spreader) leastCrowded(i int) int {
+	best, least, lightest := nowhere, s.Crowding(i, s.At(i)), 0.0
+	consider := func(h int) {
+		if crowding := s.Crowding(i, h); crowding <= least {
+			if load := (s.Load(h) + s.Weight(i)) / s.CPU[h]; (crowding < least || load < lightest) && s.Hosts[h].Open && s.Fits(i, h) {
+				best, least, lightest = h, crowding, load
+			}
 		}
 	}
-	if best == nowhere {
+	if choices := s.Items[i].Choices; choices != nil {
+		for _, h := range choices {
+			consider(h)
+		}
+		return best
+	}
+	for n := range s.hosts {
+		if n >= softSample {
+			if best != nowhere || s.looks <= 0 {
+				break
+			}
+			s.looks--
+		}
+		consider(s.hosts[s.next])
+		if s.next++; s.next == len(s.hosts) {
+			s.next = 0
+		}
+	}
+	return best
+}
+
+// moveApart moves the item to a host where it is less crowded, if it finds one.
+func (s *spreader) moveApart(i int) bool {
+	from, to := s.At(i), s.leastCrowded(i)
+	if to == nowhere {
 		return false
 	}
-	group := slices.MaxFunc(l.Items[i].Soft, func(f, g int) int {
-		return (l.Members(f, from) - l.Members(f, best)) - (l.Members(g, from) - l.Members(g, best))
+	group := slices.MaxFunc(s.Items[i].Soft, func(f, g int) int {
+		return (s.Members(f, from) - s.Members(f, to)) - (s.Members(g, from) - s.Members(g, to))
 	})
-	free := l.IsFree(i)
-	if !l.Try(layout.Move{Item: i, To: best}) {
+	free := s.IsFree(i)
+	if !s.Try(layout.Move{Item: i, To: to}) {
 		return false
 	}
 	if !free {
-		l.Blame(i, layout.Cause{Kind: layout.Spreads, Host: from, Other: group})
+		s.Blame(i, layout.Cause{Kind: layout.Spreads, Host: from, Other: group})
 	}
 	return true
 }
