@@ -332,3 +332,22 @@ func TestAFailedMoveDoesNotBarItsTargetToARestart(t *testing.T) {
 		w.expectPlacement("h1:; h2: a")
 	})
 }
+
+func TestAdmissionLooksForAPlacementThatKeepsRedundancy(t *testing.T) {
+	inWorld(t, "n_plus_one=true mode=caps", func(w *world) {
+		// Spread for CPU, the tasks would leave no host with room for vault.
+		w.addSized("h1", 64, "vault:48")
+		for _, name := range []string{"h2", "h3", "h4"} {
+			w.addSized(name, 64)
+		}
+		w.expectRedundancy(true, "")
+		w.submit("work", 4, 20)
+		w.expectJobs("work:running")
+		w.expectRedundancy(true, "")
+
+		w.must(w.ScaleJob(w.ctx, &pb.ScaleJobRequest{Name: "work", Tasks: 6}))
+		w.expectRedundancy(true, "")
+		w.expect("tasks", len(w.on("h2"))+len(w.on("h3"))+len(w.on("h4")), 6)
+		w.refuses("N+1 would not hold")(w.ScaleJob(w.ctx, &pb.ScaleJobRequest{Name: "work", Tasks: 7}))
+	})
+}

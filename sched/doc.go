@@ -4,7 +4,8 @@
 // it gets divided by its need. [Solve] maximises the lowest yield in a cluster,
 // by placing new VMs and by live migrations that keep within a budget of bytes.
 // [Evaluate] gives the yields of a placement as it is, [Share] divides the CPU
-// of one host, and [Check] verifies a plan from any source.
+// of one host, and [Check] verifies a plan from any source. [PlaceRedundantly] places
+// new VMs so that the cluster still has room for the VMs of any host that fails.
 //
 // The package does no I/O, reads no clock and keeps no state. Its functions do
 // not change their arguments, and are safe to call from many goroutines.
@@ -14,7 +15,7 @@
 // This package validates a problem, turns its names into indexes, and explains and
 // checks the result. The planners are under internal: model and layout hold a
 // problem and a plan in the making, pack makes a first placement, improve raises
-// it, exact proves small ones, and paper has the baselines.
+// it, exact proves small ones, spare keeps N+1, and paper has the baselines.
 //
 // The model and the MCB algorithms are those of Stillwell, Schanzenbach, Vivien
 // and Casanova, "Resource Allocation using Virtual Clusters" (2009).
@@ -49,6 +50,8 @@
 //     heavy hosts then trade VMs with light ones. If they barely fit, a search that may overfill
 //     hosts on its way takes over. Running VMs make room as a last resort.
 //  2. It obeys drains and mends broken rules, moving other VMs out of the way if needed.
+//     If the limits cut a drain short, a knapsack picks the VMs that take the most bytes off,
+//     and the others stay where they are through the later stages.
 //  3. It raises the yield. From incremental MCB8, a search of moves and swaps aims at ever higher
 //     yields. A host that stays above the target grows more urgent, and bytes grow dearer while
 //     the plan is over budget. Each move has a time, so every state of the search has a safe

@@ -68,6 +68,20 @@ func (m *Model) Exposures(ctx context.Context) []Exposure {
 	return exposures
 }
 
+// failover describes the model's restarts to the planner. It reports false if some VM could be restarted nowhere.
+func (m *Model) failover() (_ sched.Failover, possible bool) {
+	failover := sched.Failover{Zones: m.Picture.Settings.GetNPlusOneZones(), Restarts: make(map[string]sched.Restart, len(m.VMs))}
+	for i, guest := range m.Guests {
+		newcomer, why := m.Restarted(guest)
+		if why != nil {
+			return failover, false
+		}
+		vm := &m.VMs[i]
+		failover.Restarts[vm.Name] = sched.Restart{Memory: sched.Bytes(newcomer.Footprint()), Avoid: slices.Concat(newcomer.Barred, m.shadowed(vm))}
+	}
+	return failover, true
+}
+
 // Refuge is the free memory of a model's open hosts. It answers whether newcomers fit by
 // memory and rules alone, from problems far smaller than the cluster. N+1 and restarts both
 // ask it, so what the one promises the other finds.

@@ -122,24 +122,47 @@ type Placement struct {
 	After *Model
 	// Tight means that guests must shrink for them.
 	Tight bool
+	// Exposures is empty if N+1 holds afterwards, or the settings do not ask for it.
+	Exposures []Exposure
 }
 
 // Place finds hosts for all the newcomers without moving anyone, and if it can without shrinking anyone.
-// A *sched.NoPlacementError says what does not fit.
+// Where the settings ask for N+1, it looks for hosts that keep it. A *sched.NoPlacementError says what does not fit.
 func (m *Model) Place(ctx context.Context, newcomers []Newcomer) (*Placement, error) {
 	if len(m.Hosts) == 0 {
 		return nil, &sched.NoPlacementError{Reason: "no host is reporting"}
 	}
-	first, after := len(m.VMs), m.With(newcomers)
-	after.LimitBytes(0)
-	lumped := after.Shrinking().Problem
+	with := m.With(newcomers)
+	with.LimitBytes(0)
+	lumped := with.Shrinking().Problem
 	lumped.VMs = lump(lumped.VMs)
 	plan, err := sched.Solve(ctx, lumped, sched.Auto)
 	if err = errors.Join(ctx.Err(), err); err != nil {
 		return nil, err
 	}
+	placement, err := with.placement(ctx, plan, len(newcomers))
+	if err != nil || len(placement.Exposures) == 0 || placement.Tight {
+		return placement, err
+	}
+	failover, possible := with.failover()
+	if !possible {
+		return placement, nil
+	}
+	// A lump would have to be restarted whole, so this search takes the VMs one by one.
+	plan, err = sched.PlaceRedundantly(ctx, with.Problem, failover)
+	if _, full := errors.AsType[*sched.NoPlacementError](err); full || errors.Is(err, sched.ErrNotRedundant) {
+		return placement, ctx.Err()
+	} else if err != nil {
+		return nil, err
+	}
+	return with.placement(ctx, plan, len(newcomers))
+}
+
+// placement gives the last VMs of the model, which are the newcomers, the hosts of the plan's last.
+func (m *Model) placement(ctx context.Context, plan sched.Plan, newcomers int) (_ *Placement, err error) {
+	first, after := len(m.VMs)-newcomers, m.Clone()
 	placement := &Placement{After: after, Tight: len(plan.Shrinks) > 0}
-	for i, allocation := range plan.VMs[len(plan.VMs)-len(newcomers):] {
+	for i, allocation := range plan.VMs[len(plan.VMs)-newcomers:] {
 		placement.Hosts, after.VMs[first+i].Host = append(placement.Hosts, allocation.Host), allocation.Host
 	}
 	if m.Sharing == sched.SharingProtective {
@@ -148,8 +171,11 @@ func (m *Model) Place(ctx context.Context, newcomers []Newcomer) (*Placement, er
 			return nil, err
 		}
 	}
-	placement.MinYield, placement.Yield = plan.MinYield, plan.VMs[len(plan.VMs)-len(newcomers)].Yield
+	placement.MinYield, placement.Yield = plan.MinYield, plan.VMs[len(plan.VMs)-newcomers].Yield
 	placement.checkGuarantees(first)
+	if m.Picture.Settings.GetNPlusOne() {
+		placement.Exposures = after.Exposures(ctx)
+	}
 	return placement, nil
 }
 

@@ -1,0 +1,157 @@
+package spare
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/vcsched/vcsched/sched/internal/layout"
+	"github.com/vcsched/vcsched/sched/internal/model"
+)
+
+// searchWork bounds the second choices under each preference, and then the moves for yield.
+const searchWork = 3_000_000
+
+// Place gives each new item a host so that N+1 holds, or leaves them all nowhere and reports
+// false. Restarted has the items as they would start again, and zones says that a zone fails
+// as one. Wished is a placement to take if N+1 holds in it. No move may be under way.
+func Place(l *layout.Layout, restarted []model.Item, zones bool, wished []int) bool {
+	s := search{cover: newCover(l, restarted, zones), items: l.Unplaced()}
+	start := s.mark()
+	if !slices.ContainsFunc(s.items, func(i int) bool { return !l.Put(i, wished[i]) }) && s.coverAll() {
+		return true
+	}
+	s.undo(start)
+	if s.outOfMemory() || !s.coverAll() {
+		return false
+	}
+	slices.SortStableFunc(s.items, func(i, j int) int { return cmp.Compare(l.Items[j].Memory, l.Items[i].Memory) })
+	l.WeighAt(l.LevelBound())
+	// The first is best for yield. The second keeps each domain's loss small, and the third keeps large holes whole.
+	for _, s.prefer = range []preference{s.lightest, s.emptiest, s.fullest} {
+		s.work = searchWork
+		if s.place(0, nil) {
+			s.work = searchWork
+			s.evenOut()
+			return true
+		}
+		if s.work > 0 {
+			break // it has tried everything
+		}
+	}
+	return false
+}
+
+type search struct {
+	*cover
+	// items lists the new ones, the largest first.
+	items  []int
+	prefer preference
+}
+
+// A preference orders two hosts for an item, the better first.
+type preference func(i, a, b int) int
+
+func (c *cover) lightest(i, a, b int) int {
+	return cmp.Or(c.Crowding(i, a)-c.Crowding(i, b), cmp.Compare(c.loadWith(i, a), c.loadWith(i, b)))
+}
+
+func (c *cover) emptiest(_, a, b int) int { return cmp.Compare(c.Free(b), c.Free(a)) }
+func (c *cover) fullest(_, a, b int) int  { return cmp.Compare(c.Free(a), c.Free(b)) }
+
+func (c *cover) loadWith(i, h int) float64 { return (c.Load(h) + c.Weight(i)) / c.CPU[h] }
+
+// outOfMemory reports whether the hosts outside some domain are too small for its items and
+// the new ones. Wherever a new item goes, it is outside the domain once that has failed.
+func (s *search) outOfMemory() bool {
+	var spare int64
+	for _, h := range s.Open {
+		spare += max(s.Free(h), 0)
+	}
+	for _, i := range s.items {
+		spare -= min(s.Items[i].Memory, s.restarted[i].Memory)
+	}
+	return slices.ContainsFunc(s.domains, func(hosts []int) bool {
+		left := spare
+		for _, h := range hosts {
+			if s.Hosts[h].Open {
+				left -= max(s.Free(h), 0)
+			}
+			for _, i := range s.On(h) {
+				left -= s.restarted[i].Memory
+			}
+		}
+		return left < 0
+	})
+}
+
+// place adds the items from number n on, or none of them. Hosts has those that are left for the
+// item before. One that has failed an item would fail those alike too, so they do not try it.
+func (s *search) place(n int, hosts []int) bool {
+	if n == len(s.items) {
+		return true
+	}
+	i, before, alike := s.items[n], s.mark(), 1
+	if n == 0 || !s.alike(s.items[n-1], i) {
+		hosts = s.Open
+	}
+	for n+alike < len(s.items) && s.alike(i, s.items[n+alike]) {
+		alike++
+	}
+	hosts = slices.DeleteFunc(slices.Clone(hosts), func(h int) bool { return !s.Fits(i, h) })
+	for s.havePlaces(hosts, s.Items[i].Memory, alike) && !s.Cancelled() {
+		s.work -= len(hosts)
+		h := slices.MinFunc(hosts, func(a, b int) int { return s.prefer(i, a, b) })
+		if s.add(i, h) {
+			if s.place(n+1, hosts) {
+				return true
+			}
+			s.undo(before)
+			if s.work <= 0 {
+				break
+			}
+		}
+		hosts = slices.DeleteFunc(hosts, func(other int) bool { return other == h })
+	}
+	return false
+}
+
+// havePlaces reports whether the hosts have the memory for so many items of one size.
+func (s *search) havePlaces(hosts []int, size int64, items int) bool {
+	places := int64(0)
+	for _, h := range hosts {
+		if places += s.Free(h) / max(size, 1); size == 0 || places >= int64(items) {
+			return true
+		}
+	}
+	return false
+}
+
+// evenOut sends new items to lighter hosts, for as long as N+1 lets it.
+func (s *search) evenOut() {
+	for moved := true; moved; {
+		moved = false
+		for _, i := range s.items {
+			if s.work <= 0 || s.Cancelled() {
+				return
+			}
+			moved = s.lighten(i) || moved
+		}
+	}
+}
+
+func (s *search) lighten(i int) bool {
+	from, before := s.At(i), s.mark()
+	s.Take(i)
+	s.work -= len(s.Open)
+	better := slices.DeleteFunc(slices.Clone(s.Open), func(h int) bool {
+		// The margin keeps rounding from sending an item back and forth.
+		gains := s.loadWith(i, h) < s.loadWith(i, from)*(1-1e-6)
+		return !gains || s.Crowding(i, h) > s.Crowding(i, from) || !s.Fits(i, h)
+	})
+	slices.SortStableFunc(better, func(a, b int) int { return s.lightest(i, a, b) })
+	if slices.ContainsFunc(better, func(h int) bool { return s.work > 0 && s.add(i, h) }) {
+		return true
+	}
+	s.undo(before)
+	return false
+}
