@@ -31,17 +31,15 @@ func Auto(l *layout.Layout) (impossible bool) {
 	if impossible := placeAll(l, size); impossible || !size.movable || len(l.Unplaced()) > 0 {
 		return impossible
 	}
-	if waiting := ration(l); len(waiting) > 0 {
-		defer l.Hold(waiting)()
-		size = sizeUp(l)
-	}
-	pack.ObeyRules(l)
-	if l.MovesForYield {
-		raise(l, size)
-		raiseAverage(l)
-	} else {
-		mend(l, size)
-	}
+	rationed(l, func(l *layout.Layout) {
+		pack.ObeyRules(l)
+		if size := sizeUp(l); l.MovesForYield {
+			raise(l, size)
+			raiseAverage(l)
+		} else {
+			mend(l, size)
+		}
+	})
 	return false
 }
 

@@ -26,9 +26,12 @@ func Descend(l *layout.Layout) (impossible bool) {
 		l.Undo(mark)
 		return Auto(l)
 	}
-	if waiting := ration(l); len(waiting) > 0 {
-		defer l.Hold(waiting)()
-	}
+	rationed(l, descend)
+	return false
+}
+
+// descend takes a layout in which every item has a host.
+func descend(l *layout.Layout) {
 	pack.ObeyRules(l)
 	if hasFaults(l) {
 		l.WithoutYield(func() { mend(l, sizeUp(l)) })
@@ -48,7 +51,6 @@ func Descend(l *layout.Layout) (impossible bool) {
 		l.Keep()
 	}
 	pack.SpareSmallHosts(l)
-	return false
 }
 
 type descent struct {

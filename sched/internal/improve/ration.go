@@ -2,36 +2,94 @@ package improve
 
 import (
 	"math"
-	"slices"
 
 	"github.com/vcsched/vcsched/sched/internal/layout"
 	"github.com/vcsched/vcsched/sched/internal/model"
 	"github.com/vcsched/vcsched/sched/internal/pack"
 )
 
-// ration makes the moves of a drain that the limits cut short, and returns the items that
-// must wait. If the limits cover the whole drain, it does nothing.
+// A ration is the choice of the items that leave, in a drain that the limits cut short.
 //
 // Every byte has to leave in the end, so the set that takes the most bytes off ends the
-// drain soonest. Of such sets it takes the one with the best level, and then the most VMs.
-func ration(l *layout.Layout) (waiting []int) {
-	items := pack.Misplaced(l)
-	var bytes int64
-	var moves int
-	var need float64
-	for _, i := range items {
+// drain soonest. Of such sets the best has the highest level, and then the most VMs.
+type ration struct {
+	// items lists all that should leave, and the other fields are their sums.
+	items []int
+	bytes int64
+	moves int
+	need  float64
+	// step is the bytes within which two sets count as equal.
+	step int64
+}
+
+// A result is what a choice achieves.
+type result struct {
+	bytesOff int64
+	level    float64
+}
+
+// rationed runs the stages that obey rules and raise the yield. If the limits cut a drain
+// short, it first moves the items that are to leave, and holds the others where they are.
+func rationed(l *layout.Layout, stages func(*layout.Layout)) {
+	r := ration{items: pack.Misplaced(l)}
+	for _, i := range r.items {
 		it := &l.Items[i]
-		bytes, moves, need = bytes+it.Cost, moves+len(it.VMs), need+it.Need
+		r.bytes, r.moves, r.need = r.bytes+it.Cost, r.moves+len(it.VMs), r.need+it.Need
 	}
-	if l.Affords(bytes, moves) {
-		return nil
+	if l.Affords(r.bytes, r.moves) {
+		stages(l)
+		return
+	}
+	r.step = min(l.Budget-l.Spent(), r.bytes) / pack.RationSteps
+	unrationed := l.Clone()
+	direct := r.moveBestSet(l)
+
+	// An item that the limits would still cover has found no room, and the stages may make some.
+	var waiting []int
+	for _, i := range pack.Misplaced(l) {
+		if !l.Affords(l.Price(i, nowhere)) {
+			waiting = append(waiting, i)
+		}
+	}
+	release := l.Hold(waiting)
+	stages(l)
+	release()
+
+	// Where memory is tight too, a set that needs a chain of moves may be better, and only annealing finds those.
+	if !direct && len(l.Items) <= model.ManyItems {
+		if stages(unrationed); r.beats(r.resultOf(unrationed), r.resultOf(l)) {
+			*l = *unrationed
+		}
+	}
+}
+
+// moveBestSet reports whether every set that it tried could go directly.
+func (r *ration) moveBestSet(l *layout.Layout) (direct bool) {
+	l.ReleaseSpread()
+	var changes []layout.Change
+	var best result
+	mark, direct := l.Mark(), true
+	for n, merit := range r.merits(l) {
+		direct = pack.Ration(l, r.items, merit) && direct
+		placeFreeItems(l)
+		if next := r.resultOf(l); n == 0 || r.beats(next, best) {
+			best, changes = next, l.ChangesSince(mark)
+		}
+		l.Undo(mark)
+	}
+	l.Redo(changes)
+	return direct
+}
+
+// merits lists ways to choose among the sets of the most bytes. The first takes the most VMs.
+func (r *ration) merits(l *layout.Layout) []func(item int) float64 {
+	// room is the most weight that a host can take without becoming the worst.
+	room, lowest := 0.0, max(l.LowestLevel(), l.Starved)
+	for _, h := range l.Open {
+		room = max(room, l.CPU[h]/lowest-l.Load(h))
 	}
 	vms := func(i int) float64 { return float64(len(l.Items[i].VMs)) }
-	share := func(i int) float64 { return l.Items[i].Need / (need + 1) }
-	var room float64
-	for _, h := range l.Open {
-		room = max(room, l.CPU[h]-l.Load(h))
-	}
+	share := func(i int) float64 { return l.Items[i].Need / (r.need + 1) }
 	merits := []func(int) float64{
 		func(i int) float64 { return vms(i) - share(i)*share(i) },
 		// The lightest spare the other hosts, and small ones fit their gaps.
@@ -41,30 +99,23 @@ func ration(l *layout.Layout) (waiting []int) {
 		share,
 		func(i int) float64 { return math.Copysign(share(i), room-l.Weight(i)) },
 	}
-	if !l.Affords(0, moves) {
+	if !l.Affords(0, r.moves) {
 		merits = append(merits, func(i int) float64 { return -vms(i) })
 	}
+	return merits
+}
 
-	l.ReleaseSpread()
-	var best []layout.Change
-	bestBytes, bestLevel := int64(-1), 0.0
-	mark, step := l.Mark(), min(l.Budget-l.Spent(), bytes)/pack.RationSteps
-	for _, merit := range merits {
-		pack.Ration(l, items, merit)
-		placeFreeItems(l)
-		var off int64
-		for _, i := range items {
-			if l.At(i) != l.Items[i].Start {
-				off += l.Items[i].Cost
-			}
+func (r *ration) resultOf(l *layout.Layout) (res result) {
+	for _, i := range r.items {
+		if it := &l.Items[i]; l.At(i) != it.Start {
+			res.bytesOff += it.Cost
 		}
-		level := l.LowestLevel()
-		if best == nil || off > bestBytes+step || off >= bestBytes-step && model.Reaches(level, bestLevel*(1+leastChoice)) {
-			best, bestBytes, bestLevel = l.ChangesSince(mark), off, level
-		}
-		l.Undo(mark)
 	}
-	l.Redo(best)
-	// An item that the limits would still cover has found no room, and later stages may make some.
-	return slices.DeleteFunc(pack.Misplaced(l), func(i int) bool { return l.Affords(l.Price(i, nowhere)) })
+	l.CountClasses(true)
+	res.level = l.LowestLevel()
+	return res
+}
+
+func (r *ration) beats(a, b result) bool {
+	return a.bytesOff > b.bytesOff+r.step || a.bytesOff >= b.bytesOff-r.step && model.Reaches(a.level, b.level*(1+leastChoice))
 }

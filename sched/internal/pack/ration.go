@@ -18,20 +18,23 @@ func Misplaced(l *layout.Layout) (items []int) {
 
 // Ration moves those of the items that use the most of what is left of the budget. Of
 // sets that use about as much, it takes the one whose items have the most merit.
-func Ration(l *layout.Layout, items []int, merit func(item int) float64) {
+// It reports whether that set went directly, with no other item moved or left out for room.
+func Ration(l *layout.Layout, items []int, merit func(item int) float64) (direct bool) {
 	items = slices.Clone(items)
 	LargestFirst(l, items)
 	// An item that finds no room leaves its part of the budget to another choice.
-	for range maxTries {
-		chosen := fullestSet(l, items, merit)
+	for try := range maxTries {
+		chosen, moves := fullestSet(l, items, merit), l.Moves()
 		for _, i := range chosen {
+			moves += len(l.Items[i].VMs)
 			l.Blame(i, l.Fault(i))
 		}
 		if relocateAll(l, chosen) {
-			return
+			return try == 0 && l.Moves() == moves
 		}
 		items = slices.DeleteFunc(items, func(i int) bool { return l.At(i) != l.Items[i].Start || slices.Contains(chosen, i) })
 	}
+	return false
 }
 
 // RationSteps is the number of steps in which Ration measures the budget.
