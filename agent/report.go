@@ -65,7 +65,7 @@ func (a *Agent) keepReporting(ctx context.Context) {
 		a.problems.Note(trouble.Key{Kind: "guests"}, err)
 		if err == nil {
 			good, listed = report, time.Now()
-			report.Vacated = a.host.Memory.Observe(report.Vms)
+			report.Absent = a.host.Memory.Observe(report.Vms)
 		} else {
 			// An old report says that it is old. An empty one would say that the guests are gone.
 			report = proto.CloneOf(good)

@@ -140,8 +140,8 @@ func TestASlowRebootKeepsItsMemoryAndItsDisks(t *testing.T) {
 			n.order(pb.Action_ACTION_CREATE)
 			wait(20 * time.Second)
 			n.wantLastOrder("short of memory")
-			if vacated := n.Report().Vacated; len(vacated) != 1 {
-				t.Errorf("the vacated disks are %v", vacated)
+			if absent := n.Report().Absent; len(absent) != 1 || len(absent[0].Disks) != 1 {
+				t.Errorf("the absent guests are %v", absent)
 			}
 			wait(2 * time.Minute)
 			n.wantGuests("big:running")

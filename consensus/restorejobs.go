@@ -70,7 +70,7 @@ func restoreVMs(state, backup *pb.State, runs map[string]bool) {
 		vms[uuid] = vm
 	}
 	for uuid, vm := range state.Vms {
-		if vms[uuid] == nil && (vm.Stage != pb.Stage_STAGE_UNSPECIFIED || vm.Job != "") {
+		if vms[uuid] == nil && (vm.Stage != pb.Stage_STAGE_UNSPECIFIED || vm.Job != "" || vm.FailedHost != "") {
 			vms[uuid] = proto.CloneOf(vm)
 		}
 	}

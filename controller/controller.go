@@ -152,4 +152,4 @@ func (v *View) Overview() *pb.Overview { return v.view.Overview() }
 func (v *View) Hosts() []*pb.Host { return v.view.ShowHosts(v.view.Hosts...) }
 
 // VMs lists the guests, host by host.
-func (v *View) VMs() []*pb.VM { return v.view.ShowVMs(v.view.VMs()...) }
+func (v *View) VMs() []*pb.VM { return v.view.ShowVMs(v.view.Listed()...) }

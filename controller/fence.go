@@ -54,7 +54,7 @@ func (l *leader) fenceLoop(ctx context.Context) {
 
 // suspect reports whether a host sends no reports, holds something up, and could be fenced.
 func (f fencer) suspect(p *picture.Picture, host *picture.Host) bool {
-	return host.Stale && !p.Reporting(host) && !host.Down() && hosts.WorthFencing(p, host.Name) && len(f.fences(host.Name)) > 0
+	return host.Stale && !p.Reporting(host) && !host.Down() && hosts.WorthFencing(p, host) && len(f.fences(host.Name)) > 0
 }
 
 // call looks for a sign of life from each host, and raises an alert for one that gives any.

@@ -64,8 +64,12 @@ func TestAVMThatWasMovedOrStoppedByHandIsNotRestarted(t *testing.T) {
 			h1 := protected(w)
 			want := []string{}
 			if !moved {
+				// That another host is silent meanwhile changes nothing.
+				w.do(func() { w.host("h3").Silent = true })
+				time.Sleep(time.Minute)
 				w.do(func() { h1.VMs = h1.VMs[1:] })
-				time.Sleep(2 * time.Second)
+				time.Sleep(35 * time.Second)
+				w.do(func() { w.host("h3").Silent = false })
 			}
 			w.do(func() {
 				if h1.Silent = true; moved {

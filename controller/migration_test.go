@@ -113,14 +113,11 @@ func TestNoCopyIsResumedWhileAnotherReboots(t *testing.T) {
 	inWorld(t, "", func(w *world) {
 		h3 := w.addHost("h3", 4)
 		id, h1, h2 := copying(w)
-		w.do(func() {
-			writes(h1.VMs[0], &pb.Disk{Target: "/san/a", Share: "san"})
-			h3.Vacated = h1.VMs[0].Facts.Disks
-		})
+		w.do(func() { h3.Absent = []*pb.Returning{{Uuid: h1.VMs[0].Uuid}} })
 		w.closes(h1, id, pb.Copy_COPY_SUSPENDED, false)
 		w.closes(h2, id, pb.Copy_COPY_NONE, false)
 		w.expect("while it may return", w.phase(id), pb.Phase_PHASE_UNKNOWN)
-		w.do(func() { h3.Vacated = nil })
+		w.do(func() { h3.Absent = nil })
 		settle()
 		w.expect("once it is gone", w.phase(id), pb.Phase_PHASE_ROLLING_BACK)
 	})

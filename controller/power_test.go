@@ -372,11 +372,9 @@ func TestAShutdownOutlivesItsLeaderAndRaisesNoAlert(t *testing.T) {
 			time.Sleep(time.Second)
 		}
 		w.depose()
-		time.Sleep(5 * time.Second)
-		for range 40 {
-			time.Sleep(time.Second)
-			// The other hosts may be named, until a round has seen them answer the new leader.
-			if alerts := strings.Join(w.overview().Alerts, "; "); strings.Contains(alerts, "h3") {
+		for range 450 {
+			time.Sleep(100 * time.Millisecond)
+			if alerts := w.overview().Alerts; len(alerts) > 0 {
 				t.Fatal(alerts)
 			}
 		}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"time"
 
 	"connectrpc.com/connect"
@@ -27,8 +28,8 @@ import (
 )
 
 const (
-	// firstRoundWait is the longest that a new leader waits for the hosts to answer it.
-	firstRoundWait = time.Second
+	// answerWait is the longest that a round waits for the hosts to answer a new leader, or the news that a host is off.
+	answerWait = time.Second
 	// adviceLife is how long advice can be applied after it was last given.
 	adviceLife = 5 * time.Minute
 )
@@ -47,8 +48,8 @@ func (l *leader) Advice(id string) *pb.Round {
 }
 
 func (l *leader) roundLoop(ctx context.Context) {
-	for time.Since(l.since) < firstRoundWait && !answered(l.Picture()) {
-		if !wait.Sleep(ctx, firstRoundWait/20) {
+	for time.Since(l.since) < answerWait && l.Picture().Heard() == 0 {
+		if !wait.Sleep(ctx, answerWait/20) {
 			return
 		}
 	}
@@ -64,18 +65,18 @@ func (l *leader) roundLoop(ctx context.Context) {
 	}
 }
 
-// answered reports whether every host that reports has heard from this leader.
-func answered(p *picture.Picture) bool {
-	fresh := 0
-	for _, host := range p.Hosts {
-		if !host.Stale && !host.Standby() {
-			fresh++
-			if !host.Current {
-				return false
-			}
+// answeredPicture waits a little for the hosts that report and are not yet current. What a round finds
+// stands until the next, so it must not take that moment for a failure of them all.
+func (l *leader) answeredPicture(ctx context.Context) *picture.Picture {
+	behind := func(host *picture.Host) bool {
+		return !host.Stale && !host.Current && !host.Down() && !host.ShuttingDown()
+	}
+	for began := time.Now(); ; {
+		p := l.Picture()
+		if !slices.ContainsFunc(p.Hosts, behind) || time.Since(began) >= answerWait || !wait.Sleep(ctx, answerWait/20) {
+			return p
 		}
 	}
-	return fresh > 0
 }
 
 // round plans outside the log's lock, and has the plan checked again as it is committed.
@@ -83,8 +84,8 @@ func answered(p *picture.Picture) bool {
 func (l *leader) round(ctx context.Context, planner *planning.Planner, number uint64) error {
 	defer l.queueNow.Ring()
 	defer l.powerNow.Ring()
+	p := l.answeredPicture(ctx)
 	began := time.Now()
-	p := l.Picture()
 	yields, yieldsErr := planning.JobYields(p)
 	outcome, planErr := planner.Round(ctx, p)
 	if ctx.Err() != nil {
@@ -107,7 +108,7 @@ func (l *leader) round(ctx context.Context, planner *planning.Planner, number ui
 	round.Number, round.Time, round.Took = number, timestamppb.New(began), durationpb.New(time.Since(began))
 	if round.Committed {
 		// What was true of N+1 before the moves is no promise now.
-		outcome.Redundancy = planning.Redundancy(ctx, model.Settled(l.Picture()))
+		outcome.Redundancy = planning.Redundancy(ctx, model.Settled(l.answeredPicture(ctx)))
 	}
 	l.publish(outcome)
 	return errors.Join(yieldsErr, planErr)

@@ -25,6 +25,7 @@ func newVMCommand() *cobra.Command {
 		markVMCommand("unpin", "Let a pinned VM move again", "%s may move again.", &pb.UpdateVMRequest{Pinned: new(false)}),
 		markVMCommand("ignore", "Neither cap nor move a VM; its load still counts", "%s is left alone.", &pb.UpdateVMRequest{Ignored: new(true)}),
 		markVMCommand("unignore", "Manage an ignored VM again", "%s is managed again.", &pb.UpdateVMRequest{Ignored: new(false)}),
+		markVMCommand("forget", "Take a lost VM for stopped, which ends its alert and any wait for a restart", "%s is taken for stopped.", &pb.UpdateVMRequest{Forget: true}),
 		newVMSetCommand(),
 	)
 }

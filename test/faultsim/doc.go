@@ -50,9 +50,7 @@
 // After the storm has passed, if N+1 holds, a host loses its power for good, and all its
 // restartable VMs must run again.
 //
-// # Planted and known bugs
+// # Planted bugs
 //
 // Six bugs are planted, and the test fails unless the judge sees the harm of each; bugs_test.go lists them.
-// The product's own known bugs are listed in progress_test.go. The judge tells each by what it leaves on the
-// hosts and lets it pass, and the test fails once no seed shows it, so that the excuse goes with the bug.
 package faultsim

@@ -30,21 +30,6 @@ const (
 type debt struct {
 	promise invariant
 	what    string
-	// known is the bug that explains it, if one does.
-	known knownBug
-}
-
-// knownBug is a fault of the product that the judge sees, and lets pass until it is mended.
-type knownBug string
-
-const (
-	// takenForStopped is a VM that went down with a host which was not fenced, or whose last report lacked it.
-	takenForStopped knownBug = "known bug: a VM that is lost with its host is taken for stopped"
-)
-
-func (j *judge) excuseKnown(bug knownBug) {
-	j.w.tell("EXCUSED %s", bug)
-	j.w.count(string(bug))
 }
 
 // awaitOrder waits until the cluster owes nothing, or has owed one thing for too long.
@@ -67,17 +52,10 @@ func (o *operator) awaitOrder(limit time.Duration) {
 			if d.promise == orderReturns && o.slowed {
 				allowed = recoveryLimit
 			}
-			switch {
-			case time.Since(next[d]) <= allowed && time.Since(began) <= 3*allowed:
-				continue
-			case d.known != "":
-				o.judge.excuseKnown(d.known)
-			case d.promise == orderReturns && slices.ContainsFunc(debts, func(other debt) bool { return other.known != "" }):
-				continue // The move that holds the others up is still open.
-			default:
+			if time.Since(next[d]) > allowed || time.Since(began) > 3*allowed {
 				o.judge.broken(d.promise, "after %v, %s", time.Since(next[d]).Round(time.Second), d.what)
+				return
 			}
-			return
 		}
 		since = next
 	}
@@ -95,7 +73,7 @@ func (j *judge) debts(alerts []string) (debts []debt) {
 		if waiting = true; v.covered {
 			debts = append(debts, debt{promise: redundancyTrue, what: v.name + " does not run"})
 		} else if !names(alerts, strings.TrimRight(v.name, "x")) {
-			debts = append(debts, debt{restartsEnd, v.name + " does not run, and no alert names it", takenForStopped})
+			debts = append(debts, debt{restartsEnd, v.name + " does not run, and no alert names it"})
 		}
 	}
 	for _, c := range all {

@@ -24,7 +24,7 @@ type Host struct {
 	Facts         *pb.HostFacts
 	VMs           []*pb.VMReport
 	Boot          *pb.Boot
-	Vacated       []*pb.Disk
+	Absent        []*pb.Returning
 	// Links gives the ID of each disk whose target is a link.
 	Links map[string]string
 
@@ -61,7 +61,7 @@ func (h *Host) Report() *pb.Report {
 	}
 	h.sequence++
 	report := &pb.Report{
-		Host: h.Name, Incarnation: h.Incarnation, Sequence: h.sequence, Address: h.Address, Facts: h.Facts, Vms: h.VMs, Boot: h.Boot, Vacated: h.Vacated,
+		Host: h.Name, Incarnation: h.Incarnation, Sequence: h.sequence, Address: h.Address, Facts: h.Facts, Vms: h.VMs, Boot: h.Boot, Absent: h.Absent,
 		Load:     &pb.HostLoad{Cpu: h.CPU, TotalMemory: h.Memory, FreeMemory: h.Memory},
 		Progress: &pb.Progress{Digest: h.Directive.GetDigest(), Term: h.Directive.GetTerm(), Revision: h.Directive.GetRevision()},
 	}

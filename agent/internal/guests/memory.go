@@ -4,22 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"sync"
 	"time"
 
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wait"
-	"github.com/vcsched/vcsched/internal/wire/enum"
-	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
-
-// RebootGap is how long a guest that has vanished may just be rebooting.
-const RebootGap = 10 * time.Second
-
-// dyingPatience is how long the old domain of a rebooting guest may take to go, besides the time to free its memory.
-const dyingPatience = 5 * time.Minute
 
 var errBlind = errors.New("a guest may be rebooting unseen")
 
@@ -41,92 +32,8 @@ type Memory struct {
 	watchedUntil, blindUntil time.Time
 }
 
-type sighting struct {
-	// memory is what the guest held, and footprint what it takes to build.
-	memory, footprint xenctl.Bytes
-	disks             []*pb.Disk
-	// until is when the guest, if it is not seen again, counts as gone. While its old domain
-	// is dying that is put off, but not past limit, since a zombie can stay for ever.
-	until, limit time.Time
-}
-
-func sightingOf(memory, footprint xenctl.Bytes, until time.Time) sighting {
-	return sighting{memory: memory, footprint: footprint, until: until, limit: until.Add(dyingPatience + xenctl.TeardownTime(memory))}
-}
-
 func newMemory(interval time.Duration) *Memory {
 	return &Memory{interval: interval, turn: make(chan struct{}, 1), reserved: map[string]xenctl.Bytes{}, seen: map[string]sighting{}}
-}
-
-// AssumeNoReboots vouches, before the first report, that no guest is in the middle of a reboot.
-func (m *Memory) AssumeNoReboots() { m.watchedUntil = time.Now().Add(m.interval + RebootGap) }
-
-// Observe notes the guests of a report, which will be the last for an interval. It returns the
-// disks of those that are between two lives, or may be.
-func (m *Memory) Observe(vms []*pb.VMReport) (vacated []*pb.Disk) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	now := time.Now()
-	if now.After(m.watchedUntil) {
-		m.blindUntil = now.Add(RebootGap)
-	}
-	m.watchedUntil = now.Add(m.interval + RebootGap)
-	maps.DeleteFunc(m.seen, func(_ string, s sighting) bool { return now.After(s.until) })
-	live := make(map[string]bool, len(vms))
-	for _, vm := range vms {
-		before, known := m.seen[vm.Uuid]
-		switch memory := xenctl.Bytes(vm.Memory); {
-		case vm.State == pb.VMState_VM_STATE_PAUSED && memory < before.memory:
-			// xl makes an empty domain first, and gives it memory only after its bootloader has run.
-			before.until = m.watchedUntil
-			m.seen[vm.Uuid] = before
-		case enum.Live(vm.State):
-			// One that is paused may be started, and reboot, before the next report.
-			s := sightingOf(memory, xenctl.Bytes(vm.Footprint), m.watchedUntil)
-			s.disks = vm.Facts.GetDisks()
-			m.seen[vm.Uuid], live[vm.Uuid] = s, true
-		case vm.State == pb.VMState_VM_STATE_DYING && known && now.Before(before.limit):
-			before.until = m.watchedUntil
-			m.seen[vm.Uuid] = before
-		}
-	}
-	for uuid, s := range m.seen {
-		if !live[uuid] {
-			vacated = append(vacated, s.disks...)
-		}
-	}
-	return vacated
-}
-
-// blind reports whether a guest could be rebooting unseen.
-func (m *Memory) blind() bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return time.Now().After(m.watchedUntil) || time.Now().Before(m.blindUntil)
-}
-
-// Expect notes a guest that is about to run here, and could reboot before any report shows it.
-func (m *Memory) Expect(uuid string) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.seen[uuid] = sightingOf(m.reserved[uuid], m.reserved[uuid], time.Now().Add(2*RebootGap))
-}
-
-// Departed notes that a guest is known not to be coming back.
-func (m *Memory) Departed(uuid string) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	delete(m.seen, uuid)
-}
-
-// MayReturn reports whether a guest that is absent may be rebooting.
-func (m *Memory) MayReturn(uuid string) bool {
-	if m.blind() {
-		return true
-	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return time.Now().Before(m.seen[uuid].until)
 }
 
 // owed is what arriving, rebooting and growing guests have yet to take.
@@ -167,7 +74,7 @@ func (m *Memory) set(uuid string, footprint xenctl.Bytes) {
 // Reserve sets memory aside for a guest. It waits a little for memory that is on its way back.
 func (h *Host) Reserve(ctx context.Context, uuid string, footprint xenctl.Bytes) (release func(), err error) {
 	release = func() { h.Memory.set(uuid, 0) }
-	for deadline := time.Now().Add(h.Memory.interval + RebootGap); ; {
+	for deadline := time.Now().Add(h.Memory.interval + rebootGap); ; {
 		select {
 		case h.Memory.turn <- struct{}{}:
 		case <-ctx.Done():
@@ -182,7 +89,7 @@ func (h *Host) Reserve(ctx context.Context, uuid string, footprint xenctl.Bytes)
 			return release, nil
 		}
 		if errors.Is(err, errBlind) {
-			deadline = time.Now().Add(RebootGap)
+			deadline = time.Now().Add(rebootGap)
 		}
 		if time.Now().After(deadline) || !wait.Sleep(ctx, RetryInterval) {
 			return nil, err

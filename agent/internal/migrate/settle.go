@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/vcsched/vcsched/agent/internal/guests"
 	"github.com/vcsched/vcsched/agent/internal/journal"
@@ -69,6 +70,8 @@ func (e *end) tidySource(ctx context.Context, record *journal.Migration, failure
 		// The guest runs on the target, and xl does not check that it destroyed this copy.
 		return e.Host.Destroy(ctx, copies[i])
 	default:
+		// The target may have run the guest, and this end cannot know. Resuming could make two copies, and
+		// destroying could leave none, so the copy stays suspended until the controller has heard both ends.
 		record.Stranded, record.Domain = true, copies[i].ID
 	}
 	return nil
@@ -85,7 +88,9 @@ func (e *end) tidyTarget(ctx context.Context, record *journal.Migration, failure
 	for _, d := range copies {
 		switch {
 		case d.State == xenctl.Dying && (d.CPUTime == 0 || slices.Contains(record.Zombies, d.ID)):
+			// It never ran, or is left from before this move. To count it as a run would keep the source's copy from being resumed.
 		case guests.Incoming(d), d.Unborn() && !record.Released:
+			// It was never let run, so the source's copy is the guest, and this one must not be unpaused beside it.
 			// The proof that it never ran goes with it, so record that first.
 			if record.Released {
 				record.Released = false
@@ -93,9 +98,11 @@ func (e *end) tidyTarget(ctx context.Context, record *journal.Migration, failure
 			}
 			err = e.Host.Destroy(ctx, d)
 		case d.Unborn():
+			// The source was told to give its copy up, so destroying this one could leave none.
 			err = e.complete(ctx, d)
 		default:
-			record.Released = true // if not by us, then by hand
+			// It has run, if not by our leave then by hand. The source's memory no longer fits the disks.
+			record.Released = true
 		}
 		if err != nil {
 			return err
@@ -108,16 +115,18 @@ func (e *end) tidyTarget(ctx context.Context, record *journal.Migration, failure
 // source has given up its own, so only a later decision can stand in the way.
 func (e *end) complete(ctx context.Context, d xenctl.Domain) error {
 	// A guest that ran and is rebooting looks the same for a moment.
-	if !wait.Sleep(ctx, guests.RebootGap) || e.Journal.Await(ctx, (*journal.Records).Fresh) == nil {
+	if !guests.OutwaitReboots(ctx) || e.Journal.Await(ctx, (*journal.Records).Fresh) == nil {
 		return ctx.Err()
 	}
 	copies, err := e.Host.CopiesOf(ctx, e.uuid)
 	if err != nil || !slices.Contains(copies, d) {
+		// A domain that has changed meanwhile is in the hands of xl or of a person.
 		return err
 	}
 	if d.Name == "" {
 		return e.Host.Destroy(ctx, d) // it was never built whole
 	}
+	// If the move is forgotten or rolled back, the source's copy may be running.
 	// One with no memory has rebooted, and is at its bootloader's menu.
 	if m := e.Journal.Read().Migration(e.id); m == nil || m.Phase == pb.Phase_PHASE_ROLLING_BACK || d.Memory == 0 {
 		return nil
@@ -131,6 +140,7 @@ func (e *end) look(ctx context.Context, record journal.Migration) (stranded *xen
 	copies, err := e.Host.CopiesOf(ctx, e.uuid)
 	held := pb.Copy_COPY_NONE
 	if err != nil {
+		// A list that failed is no proof that the guest is gone.
 		held = pb.Copy_COPY_UNSPECIFIED
 	}
 	for _, d := range copies {
@@ -138,6 +148,7 @@ func (e *end) look(ctx context.Context, record journal.Migration) (stranded *xen
 		case record.Stranded && d.ID == record.Domain && d.State == xenctl.Suspended:
 			stranded = &d
 		case e.target && !record.Opened, guests.Incoming(d), d.State == xenctl.Dying:
+			// None of these is this move's copy, or can run. To call it live would have the other end's destroyed.
 		default:
 			// That includes a copy that somebody else has suspended, and is theirs to resume.
 			held = pb.Copy_COPY_LIVE
@@ -145,7 +156,7 @@ func (e *end) look(ctx context.Context, record journal.Migration) (stranded *xen
 	}
 	if stranded != nil {
 		held = pb.Copy_COPY_SUSPENDED
-	} else if held == pb.Copy_COPY_NONE && e.target && record.Released && e.Host.Memory.MayReturn(e.uuid) {
+	} else if held == pb.Copy_COPY_NONE && e.target && record.Released && e.Host.Memory.MayReturn(e.uuid, time.Time{}) {
 		held = pb.Copy_COPY_UNSPECIFIED // on "none", the source's copy could be resumed beside one that is rebooting
 	}
 	before := pb.Copy(e.held.Swap(int32(held)))
@@ -175,6 +186,7 @@ func (e *end) settle(ctx context.Context) {
 		case stranded == nil && r.Migrations[e.id].Stranded:
 			e.Journal.Note(e.edit(func(r *journal.Migration) { r.Stranded = false }))
 		case stranded == nil || !r.Fresh():
+			// A directive that was read from disk may be from before an operator settled the move the other way.
 		case m.Phase == pb.Phase_PHASE_FINISHING:
 			e.logger.Info("destroying the suspended copy")
 			e.Host.Memory.Departed(e.uuid)

@@ -29,14 +29,14 @@ func (o *Runner) stop(ctx context.Context, uuid string, destroy bool) error {
 	}
 	overdue := trouble.Key{Kind: "stop", Subject: uuid}
 	defer o.Problems.Note(overdue, nil)
-	for lastSeen := time.Now(); ; {
+	for watched := (time.Time{}); ; {
 		copies, err := o.Host.CopiesOf(ctx, uuid)
 		if err != nil {
 			return err
 		}
 		late := !time.Now().Before(deadline)
-		if slices.ContainsFunc(copies, guests.Zombie) && !late {
-			lastSeen = time.Now() // xl starts the next domain of a reboot only after the teardown
+		if slices.ContainsFunc(copies, guests.Zombie) && !late && !watched.IsZero() {
+			watched = time.Now() // xl starts the next domain of a reboot only after the teardown
 		}
 		copies = slices.DeleteFunc(copies, guests.Zombie)
 		if err := o.checkOwners(ctx, copies, asked); err != nil {
@@ -53,9 +53,9 @@ func (o *Runner) stop(ctx context.Context, uuid string, destroy bool) error {
 			}
 		}
 		// A guest that vanishes may have rebooted rather than obeyed.
-		waiting := len(copies) == 0 && (len(asked) == 0 && o.Host.Memory.MayReturn(uuid) || len(asked) > 0 && time.Since(lastSeen) < guests.RebootPause)
+		waiting := len(copies) == 0 && o.Host.Memory.MayReturn(uuid, watched)
 		for _, d := range copies {
-			lastSeen = time.Now()
+			watched = time.Now()
 			if late || d.Unborn() {
 				err = errors.Join(err, o.Host.Destroy(ctx, d))
 				continue

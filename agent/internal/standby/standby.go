@@ -15,7 +15,6 @@ import (
 	"github.com/vcsched/vcsched/agent/internal/journal"
 	"github.com/vcsched/vcsched/internal/decide/compat"
 	"github.com/vcsched/vcsched/internal/trouble"
-	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
@@ -99,7 +98,7 @@ func (k *Keeper) Run(ctx context.Context) {
 func (k *Keeper) shutDown(ctx context.Context, id uint64) {
 	// A guest that is between two lives of a reboot shows at the second look.
 	obstacle := k.checkUnneeded(ctx)
-	if obstacle == nil && wait.Sleep(ctx, guests.RebootPause) {
+	if obstacle == nil && guests.OutwaitReboots(ctx) {
 		obstacle = k.checkUnneeded(ctx)
 	}
 	switch {

@@ -47,7 +47,7 @@ func (s server) Explain(ctx context.Context, request *pb.ExplainRequest) (*pb.Ex
 	if request.Vm == "" {
 		return &pb.ExplainResponse{Lines: v.ExplainRound()}, nil
 	}
-	vm, err := v.FindVM(request.Vm)
+	vm, err := v.FindListed(request.Vm)
 	host, noHost := v.FindHost(request.Vm)
 	switch job := v.State.Jobs[request.Vm]; {
 	case err == nil:

@@ -94,7 +94,7 @@ func checkRemovable(p *picture.Picture, host *picture.Host) error {
 			return refusal.Conflict("migration %d of %s involves %s, and has not ended", m.Id, m.VmName, host.Name)
 		}
 	}
-	switch count := len(p.On(host.Name)); {
+	switch count := len(p.Holds(host)); {
 	case enum.InCycle(host.Record.GetTurn().GetStep()):
 		return refusal.Conflict("%s is part of a cycle; 'vcsched host cycle --stop' ends it", host.Name)
 	case host.Down():

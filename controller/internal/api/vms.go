@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/guests"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
@@ -35,7 +36,7 @@ func (s server) ListVMs(ctx context.Context, request *pb.ListVMsRequest) (*pb.Li
 		}
 	}
 	search := strings.ToLower(request.Search)
-	vms := slices.DeleteFunc(slices.Clone(v.VMs()), func(vm *picture.VM) bool {
+	vms := slices.DeleteFunc(v.Listed(), func(vm *picture.VM) bool {
 		return request.Host != "" && vm.HostName() != request.Host || request.Job != "" && vm.Record.GetJob() != request.Job ||
 			search != "" && !strings.Contains(strings.ToLower(vm.Name), search) && !strings.Contains(vm.UUID, search)
 	})
@@ -54,7 +55,7 @@ func (s server) GetVM(ctx context.Context, request *pb.GetVMRequest) (*pb.GetVMR
 	if err != nil {
 		return nil, err
 	}
-	vm, err := v.FindVM(request.Vm)
+	vm, err := v.FindListed(request.Vm)
 	if err != nil {
 		return nil, err
 	}
@@ -82,9 +83,15 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 	}
 	response := &pb.UpdateVMResponse{}
 	return answer(response, write(ctx, func(e *edit.Editor) error {
-		vm, err := e.Picture().FindVM(request.Vm)
+		vm, err := e.Picture().FindListed(request.Vm)
 		if err != nil {
 			return err
+		}
+		if request.Forget {
+			if life := e.Picture().Where(vm.UUID).Life; life != picture.Lost && life != picture.Waiting {
+				return refusal.Conflict("%s is not lost, so there is nothing to forget", vm.Name)
+			}
+			guests.Forget(e, vm.UUID)
 		}
 		record := e.VM(vm.UUID)
 		if err := checkCores(e.Picture(), vm.Name, cmp.Or(vm.Report.GetVcpus(), record.Vcpus), request.GetStatedNeed(), request.GetGuarantee()); err != nil {
@@ -118,14 +125,14 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 		if err := changeTies(&changes, vm, record, request); err != nil {
 			return err
 		}
-		if !record.Wish.GetRestart() && !record.Wish.GetAutostart() && record.Stage == pb.Stage_STAGE_LOST {
-			record.Stage, record.StageSince, record.Restarting = pb.Stage_STAGE_UNSPECIFIED, nil, false
+		if !record.Wish.GetRestart() && !record.Wish.GetAutostart() {
+			guests.CallOffRestart(record)
 		}
 		if len(changes) > 0 {
 			e.Record("vm.update", vm.Name, strings.Join(changes, ", "))
 		}
 		v := show(e)
-		response.Vm = v.ShowVMs(cmp.Or(v.VM(vm.UUID), vm))[0]
+		response.Vm = v.ShowVMs(cmp.Or(v.VM(vm.UUID), &picture.VM{UUID: vm.UUID, Name: vm.Name, Record: record}))[0]
 		if request.GetPinned() {
 			return rules.CheckConsistent(v.Picture)
 		}

@@ -13,6 +13,7 @@ import (
 	"cmp"
 	"errors"
 	"maps"
+	"slices"
 	"strconv"
 
 	"google.golang.org/protobuf/proto"
@@ -20,6 +21,7 @@ import (
 
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/ties"
 	"github.com/vcsched/vcsched/internal/format/definition"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -89,14 +91,33 @@ func (e *Editor) Enter(uuid string, stage pb.Stage) *pb.VMRecord {
 	return record
 }
 
-// Lose marks a VM as waiting for a restart, which failures of its migrations must not hold up.
-func (e *Editor) Lose(uuid string) *pb.VMRecord {
+// Remember puts in the log what a host has found of a guest, which must be known once no report shows it.
+func (e *Editor) Remember(host string, vm *pb.VMReport) *pb.VMRecord {
+	record := e.VM(vm.Uuid)
+	record.Name, record.Host = vm.Name, host
+	record.Footprint, record.Vcpus = cmp.Or(record.Footprint, vm.Footprint), cmp.Or(record.Vcpus, vm.Vcpus)
+	if facts := vm.Facts; facts != nil {
+		record.Home, record.Owner, record.Disks, record.Ties = host, facts.Owner, facts.Disks, ties.ForStarts(facts.Ties)
+	}
+	return record
+}
+
+// AwaitRestart marks a VM as waiting for a restart, which failures of its migrations must not hold up.
+func (e *Editor) AwaitRestart(uuid string) *pb.VMRecord {
 	record := e.Enter(uuid, pb.Stage_STAGE_LOST)
 	if !record.Restarting {
 		record.Learnt.Failures, record.Learnt.Avoid, record.Learnt.AvoidUntil = 0, "", nil
 	}
 	record.Restarting = true
 	return record
+}
+
+// Evict has a fenced host give up any copy of a VM that it comes back with.
+func (e *Editor) Evict(host, uuid string) {
+	if record := e.State.Hosts[host]; record.GetFenced() && !slices.Contains(record.Evicted, uuid) {
+		record = e.Host(host)
+		record.Evicted = append(record.Evicted, uuid)
+	}
 }
 
 // Order gives a host an order about a VM.
@@ -109,7 +130,7 @@ func (e *Editor) Order(action pb.Action, host, uuid string) *pb.Order {
 // Create orders a VM built, paused, on a host. It returns the order to be changed further.
 func (e *Editor) Create(uuid, host string) *pb.Order {
 	record := e.Enter(uuid, pb.Stage_STAGE_CREATING)
-	record.Host = host
+	record.Host, record.FailedHost = host, ""
 	order := e.Order(pb.Action_ACTION_CREATE, host, uuid)
 	order.Toolstack, order.Config, order.Footprint = definition.Of(record).Toolstack, record.Config, record.Footprint
 	return order

@@ -2,8 +2,8 @@
 // stops through their stages.
 //
 // People use xl beside vcsched, so the records follow the reports, and never the other way.
-// A VM is built paused by one order and let run by the next. A lost VM is one that waits for
-// a restart. A task is retired once it has stopped: it leaves its job.
+// A VM is built paused by one order and let run by the next. A VM that goes down with its
+// host is lost, or waits for a restart. A task is retired once it has stopped: it leaves its job.
 package guests
 
 import (
@@ -32,41 +32,44 @@ type Follower struct {
 	marks        marks
 }
 
-// Follow updates the records of VMs that have moved, changed or stopped.
+// Follow updates the records of VMs that have moved, changed, stopped or been lost.
 func (f *Follower) Follow(e *edit.Editor) {
 	p := e.Picture()
 	missing := map[string]time.Duration{}
 	allHeard := len(p.Unheard()) == 0
 	var gone []*pb.VMRecord
-	for uuid, record := range e.State.Vms {
-		home := p.Host(record.Host)
-		if report := home.Copy(uuid); home.Current && !home.Down() && record.Stage != pb.Stage_STAGE_LOST && report.GetState() == pb.VMState_VM_STATE_RUNNING && report.Name == record.Name {
-			continue
-		}
-		if enum.Starting(record.Stage) {
-			continue
-		}
-		switch vm := p.VM(uuid); {
-		case vm != nil && vm.Report != nil:
-			sight(e, p, record, vm)
-		case record.Stage == pb.Stage_STAGE_LOST && recreated(home, record):
-			e.Enter(uuid, pb.Stage_STAGE_UNSPECIFIED).Host = ""
+	for _, record := range p.Records(func(record *pb.VMRecord) bool { return !asRecorded(p, record) }) {
+		uuid, home := record.Uuid, p.Host(record.Host)
+		switch where := p.Where(uuid); {
+		case where.Life == picture.Starting:
+			// Its orders say what becomes of it. A paused copy is not yet the VM.
+		case where.Shown:
+			sight(e, p, record, p.VM(uuid))
+		case (where.Life == picture.Waiting || where.Life == picture.Lost) && recreated(home, record):
+			// A restart would be a second guest on the same disks.
+			record = e.Enter(uuid, pb.Stage_STAGE_UNSPECIFIED)
+			record.Host, record.FailedHost = "", ""
 			e.Record("vm.found", record.Name, "it runs on "+home.Name+" with a new UUID, so it is not restarted")
-		case record.Stage != pb.Stage_STAGE_UNSPECIFIED:
+		case where.Life == picture.Waiting || where.Life == picture.Stopping || where.Life == picture.Moving:
+			// Its absence is expected, and must not pass for a stop.
+		case where.Life == picture.Lost && restartable(record):
+			// Its move has ended on a host that failed, or its operator has since asked for a restart.
+			restart(e, record)
 		case record.Host == "" && record.Job == "":
 			gone = append(gone, record)
-		case (home.Current || home.Down() || home.Record == nil) && !p.Migrating(uuid):
+		case home.Current || home.Down() || home.Record == nil:
+			// Only a host that reports, or is off, can show that a VM is missing. A silent one may still run it.
 			if record.Host == "" {
 				// A task from a backup has no host. Unless it or a namesake shows up, it ends, or its job would run for ever.
 				gone = append(gone, record)
 			}
-			// It may have been moved by hand to a host that is silent.
 			missing[uuid] = cmp.Or(f.missingSince[uuid], e.Now)
 			patience := goneAfter
 			if ties.MayComeBack(home, record) {
 				patience += teardownPatience
 			}
-			if allHeard && e.Now-missing[uuid] >= patience {
+			// A task is forgotten for good, so it must not have been moved by hand to a host that is silent.
+			if e.Now-missing[uuid] >= patience && (allHeard || record.Job == "") {
 				noteStopped(e, record)
 			}
 		}
@@ -74,6 +77,14 @@ func (f *Follower) Follow(e *edit.Editor) {
 	f.missingSince = missing
 	tidy(e, p, gone)
 	f.remember(e, p)
+}
+
+// asRecorded reports whether a VM runs where its record says. That spares most of them a closer look.
+func asRecorded(p *picture.Picture, record *pb.VMRecord) bool {
+	home := p.Host(record.Host)
+	report := home.Copy(record.Uuid)
+	return home.Current && !home.Down() && record.Stage != pb.Stage_STAGE_LOST && record.FailedHost == "" &&
+		report.GetState() == pb.VMState_VM_STATE_RUNNING && report.Name == record.Name
 }
 
 // recreated reports whether a VM's host runs a guest of its name, as after xendomains has started it from a file with no UUID.
@@ -85,6 +96,7 @@ func recreated(home *picture.Host, record *pb.VMRecord) bool {
 
 func sight(e *edit.Editor, p *picture.Picture, record *pb.VMRecord, vm *picture.VM) {
 	report := vm.Report
+	// An old report, a move under way or a second copy leaves open where the VM will stay.
 	if !vm.Host.Current || vm.Migration != nil || vm.Twin != nil || !enum.Live(report.State) {
 		return
 	}
@@ -92,12 +104,13 @@ func sight(e *edit.Editor, p *picture.Picture, record *pb.VMRecord, vm *picture.
 		record = e.Enter(vm.UUID, pb.Stage_STAGE_UNSPECIFIED)
 		e.Record("vm.found", vm.Name, "it runs on "+vm.Host.Name+", so it is not restarted")
 	}
-	if record.Stage == pb.Stage_STAGE_UNSPECIFIED && (record.Host != vm.Host.Name || record.Name != report.Name) {
+	if record.Stage == pb.Stage_STAGE_UNSPECIFIED && (record.Host != vm.Host.Name || record.Name != report.Name || record.FailedHost != "") {
 		record = e.VM(vm.UUID)
-		record.Host, record.Name = vm.Host.Name, report.Name
+		record.Host, record.Name, record.FailedHost = vm.Host.Name, report.Name, ""
 	}
 }
 
+// noteStopped takes a VM off its host. One that went down with the host stays lost.
 func noteStopped(e *edit.Editor, record *pb.VMRecord) {
 	if record.Job != "" {
 		e.Record("task.exit", record.Name, "a task of job "+record.Job+" has stopped")
@@ -141,7 +154,7 @@ func tidy(e *edit.Editor, p *picture.Picture, gone []*pb.VMRecord) {
 	for _, vm := range p.VMs() {
 		if old := kept[vm.Name]; old != nil && vm.Running() && vm.Host.Current && !decided(vm.Record) && !ruled[vm.UUID] {
 			heir := proto.CloneOf(old)
-			heir.Uuid, heir.Host = vm.UUID, vm.Host.Name
+			heir.Uuid, heir.Host, heir.FailedHost = vm.UUID, vm.Host.Name, ""
 			delete(e.State.Vms, old.Uuid)
 			e.State.Vms[vm.UUID] = heir
 			replaceInRules(e, old.Uuid, vm.UUID)
@@ -150,9 +163,10 @@ func tidy(e *edit.Editor, p *picture.Picture, gone []*pb.VMRecord) {
 	}
 }
 
+// decided reports whether a record holds something that must outlast its VM's stop.
 func decided(record *pb.VMRecord) bool {
-	return record != nil && (record.Wish.GetPinned() || record.Wish.GetIgnored() || record.Wish.GetRestart() || record.Wish.GetAutostart() || record.Owner != "" && record.OperatorValues != nil || record.Job != "" || len(record.Wish.GetLifted()) > 0 ||
-		record.Wish.GetStatedNeed() > 0 || record.Wish.GetPriority() > 0 || record.Wish.GetGuarantee() > 0 || record.Wish.GetMemoryMin() > 0 || record.Shrunk || record.Wish.GetClass() != pb.Class_CLASS_UNSPECIFIED)
+	return record != nil && (proto.Size(record.Wish) > 0 || record.FailedHost != "" || record.Job != "" || record.Shrunk ||
+		record.Owner != "" && record.OperatorValues != nil)
 }
 
 // replaceInRules removes the VM if heir is empty, and with it any rule that is left with no VM.

@@ -78,7 +78,8 @@ func (g gate) whyUnknown(record *pb.VMRecord) *reason.Reason {
 // inDoubt reports whether a guest that has only just started, or may be rebooting, could have one of a VM's disks.
 func (g gate) inDoubt(record *pb.VMRecord) bool {
 	unread := func(vm *pb.VMReport) bool { return vm.Facts == nil && vm.State == pb.VMState_VM_STATE_RUNNING }
+	writes := func(guest *pb.Returning) bool { return ties.WriteOneDisk(record.Disks, guest.Disks) }
 	return len(record.Disks) > 0 && slices.ContainsFunc(g.p.Hosts, func(host *picture.Host) bool {
-		return host.Current && (slices.ContainsFunc(host.Report.Vms, unread) || ties.WriteOneDisk(record.Disks, host.Report.Vacated))
+		return host.Current && (slices.ContainsFunc(host.Report.Vms, unread) || slices.ContainsFunc(host.Report.Absent, writes))
 	})
 }

@@ -108,16 +108,14 @@ func stop(e *edit.Editor, p *picture.Picture, record *pb.VMRecord) {
 	if e.State.Jobs[record.Job].GetForce() {
 		action = pb.Action_ACTION_DESTROY
 	}
-	switch vm, home := p.VM(record.Uuid), p.Host(record.Host); {
+	switch vm, where := p.VM(record.Uuid), p.Where(record.Uuid); {
 	case vm != nil && ties.WhyCannot(vm, (*pb.Capabilities).GetStop) != nil:
 		e.Record("vm.stop_failed", record.Name, ties.WhyCannot(vm, (*pb.Capabilities).GetStop).String())
 		retire(e, record)
-	case vm != nil && vm.Report != nil:
-		e.VM(record.Uuid).Host = vm.Host.Name
-		e.Order(action, vm.Host.Name, record.Uuid)
-	case home.Record != nil && !home.Down():
-		// It may be between two lives of a reboot, or its host may be silent.
-		e.Order(action, home.Name, record.Uuid)
+	case where.Shown || where.Host != nil && where.Host.Record != nil && !where.Host.Down():
+		// If no report shows it, its agent waits for it to be back from any reboot.
+		e.VM(record.Uuid).Host = where.Host.Name
+		e.Order(action, where.Host.Name, record.Uuid)
 	case allReportedWithin(p, inStageFor(p, record)) || inStageFor(p, record) > silencePatience:
 		retire(e, record)
 	}

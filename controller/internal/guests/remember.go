@@ -12,7 +12,7 @@ import (
 )
 
 // remember keeps in the log what must be known of a guest when its host cannot tell: its owner and
-// its operator's values and size, and for one that vcsched may start, its home, its disks and its ties.
+// its operator's values and size, and for one that vcsched may start or has moved, its home, its disks and its ties.
 func (f *Follower) remember(e *edit.Editor, p *picture.Picture) {
 	if f.marks == nil {
 		f.marks = marks{}
@@ -30,13 +30,12 @@ func (f *Follower) remember(e *edit.Editor, p *picture.Picture) {
 			}
 			f.marks.rememberValues(e, record, host.Name, vm)
 			rememberSize(e, record, vm)
-			if record.GetConfig() == "" {
+			if record.GetConfig() == "" && record.GetHome() == "" {
 				continue
 			}
 			tied := ties.ForStarts(vm.Facts.Ties)
 			if record.Home != host.Name || !slices.EqualFunc(record.Disks, vm.Facts.Disks, sameDisk) || !slices.EqualFunc(record.Ties, tied, sameTie) {
-				record = e.VM(vm.Uuid)
-				record.Home, record.Disks, record.Ties = host.Name, vm.Facts.Disks, tied
+				e.Remember(host.Name, vm)
 			}
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/guests"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/ties"
 	"github.com/vcsched/vcsched/internal/format/definition"
@@ -23,6 +24,7 @@ const maxWatchedFiles = 1024
 
 // FollowBoots keeps what each host starts by itself in the log, where it outlasts the host. It takes the
 // configs of the VMs that vcsched takes over from their hosts, and has those started when their home has booted.
+// A host that has booted has ended its guests, even if it was back too soon to be fenced.
 func FollowBoots(e *edit.Editor) {
 	p := e.Picture()
 	for _, host := range p.Hosts {
@@ -37,7 +39,13 @@ func FollowBoots(e *edit.Editor) {
 		boot = ties.WithReturning(p, host, boot)
 		before := host.Record.Boot
 		if before != nil && before.Id != boot.Id {
-			startAtBoot(e, p, host)
+			last := p.BeforeBoot(host)
+			if last.GetProgress().GetRevision() < host.Record.FencedRevision {
+				// A fence has dealt with those guests, and an operator may have done so since.
+				last = nil
+			}
+			guests.WentDown(e, host.Name, last)
+			startAtBoot(e, e.Picture(), host)
 		}
 		if !proto.Equal(before, boot) {
 			e.Host(host.Name).Boot = boot
@@ -88,14 +96,13 @@ func SetConfig(p *picture.Picture, record *pb.VMRecord, text string) error {
 	return nil
 }
 
-// startAtBoot only marks the VMs as lost. Like any restart, their start then waits until it is sure that they run nowhere.
+// startAtBoot only has the VMs wait for a restart. Like any restart, their start then waits until it is sure that they run nowhere.
 func startAtBoot(e *edit.Editor, p *picture.Picture, host *picture.Host) {
 	for _, record := range p.Records(func(record *pb.VMRecord) bool { return record.Wish.GetAutostart() && record.Config != "" }) {
-		vm := p.VM(record.Uuid)
-		if cmp.Or(record.Host, record.Home) != host.Name || record.Stage != pb.Stage_STAGE_UNSPECIFIED || vm != nil && vm.Report != nil || p.Migrating(record.Uuid) {
+		if life := p.Where(record.Uuid).Life; cmp.Or(record.Host, record.Home) != host.Name || life != picture.Stopped && life != picture.Lost {
 			continue
 		}
-		record = e.Lose(record.Uuid)
+		record = e.AwaitRestart(record.Uuid)
 		record.Host, record.Home = host.Name, host.Name
 		e.Record("vm.boot", record.Name, host.Name+" has booted, so it is started if it runs nowhere")
 	}

@@ -238,7 +238,7 @@ func (t turn) drain(m *Maintainer, stuck planning.Stuck) (waits, failure *reason
 		return waits, nil
 	case slices.ContainsFunc(t.p.Active, func(m *pb.Migration) bool { return m.Source == name || m.Target == name }):
 		return nil, nil
-	case !t.host.Current || len(t.host.Report.Vms) > 0:
+	case !t.p.Empty(t.host):
 		return t.await(reason.NotSeenEmpty.With())
 	}
 	if why := t.whyIndispensable(); why != nil {

@@ -112,11 +112,9 @@ func noteAway(e *edit.Editor, host *picture.Host) {
 type Maintainer struct {
 	// blockedSince holds, by host, since when none of the VMs that it waits for has been able to move.
 	blockedSince map[string]time.Duration
-	// emptySince holds since when each host that is to be switched off has been empty.
-	emptySince map[string]time.Duration
 }
 
-// settleTime is how long something must have lasted to be believed: that VMs cannot move, or that a host is empty.
+// settleTime is how long VMs must have been unable to move for that to be believed.
 func settleTime(p *picture.Picture) time.Duration { return 2 * p.Settings.StaleAfter.AsDuration() }
 
 // hopeless returns why each of some VMs stays, once that has been so for a while and only an

@@ -1,7 +1,7 @@
 // Package hosts follows hosts through joining, failure and maintenance.
 //
 // A fence is the knowledge that a host is off, from the operator or the fence command. It
-// marks the host down and its restartable VMs lost. They stay evicted from it until they next
+// marks the host down and its VMs lost. Those that are restarted stay evicted from it until they next
 // run there alone: it is taken back only once it holds no second copy, and a later one is destroyed too.
 //
 // A drain empties a host and notes its VMs as away; a return brings them home. A cycle gives
@@ -12,15 +12,14 @@
 package hosts
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/guests"
 	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/ties"
-	"github.com/vcsched/vcsched/internal/format/definition"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -37,7 +36,7 @@ func Follow(e *edit.Editor) {
 			e.Record("host.join", host.Name, "joined with "+units.Count(len(host.Report.Vms), "VM"))
 		case host.Down():
 			takeBack(e, p, host.Name)
-		case host.Draining() && !host.Record.Drained && len(host.Report.Vms) == 0:
+		case host.Draining() && !host.Record.Drained && p.Empty(host):
 			e.Host(host.Name).Drained = true
 			e.Record("host.drained", host.Name, "no VM is left")
 		}
@@ -61,58 +60,35 @@ func takeBack(e *edit.Editor, p *picture.Picture, name string) {
 // MarkDown records that a host, as it was last seen, has been switched off.
 // It returns the names of the VMs that will be restarted.
 func MarkDown(e *edit.Editor, seen *picture.Host, how string) []string {
-	p := e.Picture()
 	name := seen.Name
-	if p.Host(name).Power().GetStep() != awake {
+	if e.Picture().Host(name).Power().GetStep() != awake {
+		// Otherwise it could be woken as a spare host, with no thought for the copies that it may start.
 		endStandby(e, name)
 	}
 	host := e.Host(name)
+	// No report from before this revision counts as current, so no restart rests on a list that is older than the fence.
 	host.Fenced, host.FencedRevision, host.Drained = true, e.State.Revision+1, false
 	e.Record("host.down", name, how)
+	// When the host returns it must not build or unpause a guest that by then runs elsewhere.
 	maps.DeleteFunc(e.State.Orders, func(_ string, order *pb.Order) bool { return order.Host == name })
-
-	evict := func(uuid string) {
-		if !slices.Contains(host.Evicted, uuid) {
-			host.Evicted = append(host.Evicted, uuid)
-		}
-	}
-	var restarts []string
-	for _, record := range p.Records(func(record *pb.VMRecord) bool { return record.Host == name }) {
-		// A guest that its host last showed as gone was stopped on purpose, unless it was on the move.
-		stopped := seen.Report.GetLoad() != nil && record.Stage == pb.Stage_STAGE_UNSPECIFIED && seen.Copy(record.Uuid) == nil &&
-			!p.Migrating(record.Uuid) && !ties.MayComeBack(seen, record)
-		record = e.State.Vms[record.Uuid]
-		switch {
-		case record.Stage == pb.Stage_STAGE_STOPPING:
-		case enum.Starting(record.Stage) && !record.Restarting:
+	// With those orders gone, a task's first start would never end. Its job starts whole or not at all.
+	for _, record := range e.Picture().Records(func(record *pb.VMRecord) bool { return record.Host == name }) {
+		if record = e.State.Vms[record.Uuid]; enum.Starting(record.Stage) && !record.Restarting {
 			jobs.FailStart(e, record, name+" was fenced")
-		case record.Wish.GetRestart() && !stopped && ties.WhyNotOurs(record, definition.Of(record)) == nil:
-			e.Lose(record.Uuid)
-			restarts = append(restarts, record.Name)
-			evict(record.Uuid)
-		}
-		if p.MadeForJob(record) {
-			evict(record.Uuid) // its disks may be given to another, so its image must not be restored
 		}
 	}
-	// A guest that was arriving may have been saved there, and yet be resumed at its source.
-	for _, m := range p.Active {
-		if m.Target == name && enum.PastPreparing(m.Phase) {
-			record := e.VM(m.VmUuid)
-			record.Name = cmp.Or(record.Name, m.VmName)
-			evict(m.VmUuid)
-		}
-	}
-	return restarts
+	return guests.WentDown(e, name, seen.Report)
 }
 
-// WorthFencing reports whether a silent host holds a VM that could be restarted on another.
-func WorthFencing(p *picture.Picture, host string) bool {
+// WorthFencing reports whether a silent host may hold a VM that could be restarted on another.
+func WorthFencing(p *picture.Picture, host *picture.Host) bool {
 	index := ties.New(p)
-	for _, record := range p.State.Vms {
-		if record.Wish.GetRestart() && record.Host == host && index.WhyNotElsewhere(record) == nil {
-			return true
+	return slices.ContainsFunc(p.Holds(host), func(uuid string) bool {
+		record := p.State.Vms[uuid]
+		if vm := p.VM(uuid); vm != nil && vm.Running() && vm.Host.Current {
+			// Its move never reached this host, or has left it. A fence would gain it nothing.
+			return false
 		}
-	}
-	return false
+		return record.GetWish().GetRestart() && index.WhyNotElsewhere(record) == nil
+	})
 }

@@ -133,7 +133,7 @@ func Wake(e *edit.Editor, plan *planning.PowerPlan) {
 // Rest commits the moves of a plan and begins to empty its hosts, unless it is outdated.
 func (plant Plant) Rest(e *edit.Editor, plan *planning.PowerPlan) error {
 	p := e.Picture()
-	if planning.WhyNoRest(p) != nil || p.Moving() || len(p.Lost()) > 0 {
+	if planning.WhyNoRest(p) != nil || p.Moving() || len(p.Waiting()) > 0 {
 		return edit.ErrOutdated
 	}
 	for _, name := range plan.Rest {

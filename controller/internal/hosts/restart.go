@@ -73,7 +73,7 @@ func start(e *edit.Editor, m *model.Model, newcomer model.Newcomer, target strin
 // due reports whether a VM is lost, and nothing is under way that could still bring it back.
 func due(p *picture.Picture, vm *picture.VM, ordered map[string]bool) bool {
 	record := vm.Record
-	return record.GetStage() == pb.Stage_STAGE_LOST && vm.Migration == nil && !ordered[vm.UUID] && !mayReturn(p, record) &&
+	return p.Where(vm.UUID).Life == picture.Waiting && vm.Migration == nil && !ordered[vm.UUID] && !mayReturn(p, record) &&
 		(record.Learnt.GetFailures() == 0 || p.Now >= record.Learnt.GetCooldownUntil().AsDuration())
 }
 
@@ -81,7 +81,7 @@ func due(p *picture.Picture, vm *picture.VM, ordered map[string]bool) bool {
 func ClearLeftovers(e *edit.Editor) {
 	p := e.Picture()
 	ordered := p.Ordered()
-	for _, record := range p.Lost() {
+	for _, record := range p.Waiting() {
 		if vm := p.VM(record.Uuid); len(p.Unheard()) == 0 && due(p, vm, ordered) && guests.LeftOver(record, vm) {
 			e.Order(pb.Action_ACTION_DESTROY, vm.Host.Name, record.Uuid)
 			e.VM(record.Uuid).Learnt.CooldownUntil = durationpb.New(e.Now + picture.Backoff(record.Learnt.GetFailures()))
@@ -89,10 +89,10 @@ func ClearLeftovers(e *edit.Editor) {
 	}
 }
 
-// mayReturn reports whether a fenced host is back, and shows the VM.
+// mayReturn reports whether a fenced host is back and shows the VM, or any host has it rebooting.
 func mayReturn(p *picture.Picture, record *pb.VMRecord) bool {
 	for _, host := range p.Hosts {
-		if host.Down() && host.Current && host.Copy(record.Uuid) != nil {
+		if host.Current && (host.Down() && host.Copy(record.Uuid) != nil || host.Misses(record.Uuid)) {
 			return true
 		}
 	}

@@ -82,21 +82,8 @@ func stayOn(e *edit.Editor, name string, why *reason.Reason) {
 	e.Record("power.stay", name, "it stays on: "+why.String())
 }
 
-// Empty reports whether a host shows that it holds nothing, and nothing is on its way there or may only be rebooting there.
-func Empty(p *picture.Picture, host *picture.Host) bool {
-	for _, order := range p.State.Orders {
-		if order.Host == host.Name {
-			return false
-		}
-	}
-	return host.Current && len(host.Report.Vms)+len(host.Report.Vacated) == 0 &&
-		!slices.ContainsFunc(p.Active, func(m *pb.Migration) bool { return m.Source == host.Name || m.Target == host.Name }) &&
-		len(p.Records(func(record *pb.VMRecord) bool { return record.Host == host.Name && record.Stage != pb.Stage_STAGE_LOST })) == 0
-}
-
 // AdvancePower takes each host a step further towards standby or back, where that needs no BMC.
 func (m *Maintainer) AdvancePower(e *edit.Editor, stuck planning.Stuck, plant Plant) {
-	emptySince := map[string]time.Duration{}
 	p := e.Picture()
 	for _, host := range p.Hosts {
 		state := host.Power()
@@ -104,13 +91,9 @@ func (m *Maintainer) AdvancePower(e *edit.Editor, stuck planning.Stuck, plant Pl
 		case emptying:
 			if why := cmp.Or(plant.whyNeverOff(p, host), whyCalledOff(p, host), m.whyNotEmptied(p, host, stuck)); why != nil {
 				stayOn(e, host.Name, why)
-			} else if Empty(p, host) {
-				// A guest that reboots is out of sight for a while.
-				emptySince[host.Name] = cmp.Or(m.emptySince[host.Name], p.Now)
-				if p.Now-emptySince[host.Name] >= settleTime(p) {
-					state = enterStep(e, host.Name, stopping)
-					state.Incarnation, state.Facts, state.Cpu, state.Memory = host.Report.Incarnation, host.Report.Facts, host.Report.Load.Cpu, host.Capacity()
-				}
+			} else if p.Empty(host) {
+				state = enterStep(e, host.Name, stopping)
+				state.Incarnation, state.Facts, state.Cpu, state.Memory = host.Report.Incarnation, host.Report.Facts, host.Report.Load.Cpu, host.Capacity()
 			}
 		case stopping:
 			followShutdown(e, host, age)
@@ -121,7 +104,6 @@ func (m *Maintainer) AdvancePower(e *edit.Editor, stuck planning.Stuck, plant Pl
 		default:
 		}
 	}
-	m.emptySince = emptySince
 }
 
 // OrderShutdown has the agent of a host whose BMC answers shut it down, if it is still empty and nothing has come to depend on it.
@@ -132,7 +114,7 @@ func (plant Plant) OrderShutdown(e *edit.Editor, name string) {
 	switch why := cmp.Or(plant.whyNeverOff(p, host), whyCalledOff(p, host)); {
 	case why != nil:
 		stayOn(e, name, why)
-	case Empty(p, host):
+	case p.Empty(host):
 		state := Power(e, name)
 		state.Shutdown, state.Incarnation = e.NextID(), host.Report.Incarnation
 		e.Record("power.shutdown", name, "its agent is to shut it down")
@@ -179,7 +161,7 @@ func whyCalledOff(p *picture.Picture, host *picture.Host) *reason.Reason {
 		return nil
 	case !host.MayRest():
 		return reason.OptedOut.With()
-	case len(p.Lost()) > 0 || slices.ContainsFunc(p.Hosts, func(h *picture.Host) bool { return h.Report != nil && h.Stale && !h.Down() && !h.ShuttingDown() }):
+	case len(p.Waiting()) > 0 || slices.ContainsFunc(p.Hosts, func(h *picture.Host) bool { return h.Report != nil && h.Stale && !h.Down() && !h.ShuttingDown() }):
 		return reason.HostsInTrouble.With()
 	case p.Now-state.Since.AsDuration() > longestEmptying:
 		return reason.TimedOut.With(longestEmptying, reason.NotSeenEmpty.With())

@@ -79,7 +79,7 @@ func whyBarred(m *model.Model, queue []*pb.Job, c *Candidates) *reason.Reason {
 			return reason.Behind.With(other.Name)
 		}
 	}
-	if p.Moving() && len(p.Lost()) > 0 {
+	if p.Moving() && len(p.Waiting()) > 0 {
 		return reason.RestartsFirst.With()
 	}
 	return nil

@@ -13,7 +13,6 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
-	"github.com/vcsched/vcsched/controller/internal/ties"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -151,33 +150,42 @@ func (s step) verdict() (pb.Phase, *reason.Reason) {
 	source, target := s.account(s.m.Source), s.account(s.m.Target)
 	switch {
 	case !source.GetClosed() || source.Copy == pb.Copy_COPY_UNSPECIFIED:
+		// Until an end has closed, its xl can still hand the guest over or resume it, so any verdict could leave two copies.
 		return pb.Phase_PHASE_UNKNOWN, reason.SourceMute.With()
 	case !target.GetClosed() || target.Copy == pb.Copy_COPY_UNSPECIFIED:
 		return pb.Phase_PHASE_UNKNOWN, reason.TargetMute.With()
 	case target.Copy == pb.Copy_COPY_SUSPENDED:
+		// Somebody may resume that copy, so the source's must not run. Nor is it known to be whole, so the source's must stay.
 		return pb.Phase_PHASE_UNKNOWN, reason.TargetSuspended.With()
 	case source.Copy == pb.Copy_COPY_LIVE && target.Copy == pb.Copy_COPY_LIVE:
+		// Either may have the writes that matter, and destroying the wrong one loses them.
 		return pb.Phase_PHASE_UNKNOWN, reason.BothLive.With()
 	case source.Copy == pb.Copy_COPY_LIVE:
+		// The guest never left.
 		return pb.Phase_PHASE_FAILED, nil
 	case source.Copy == pb.Copy_COPY_NONE && (target.Copy == pb.Copy_COPY_LIVE || target.MayHaveRun && source.Error == ""):
+		// The guest is the target's even if it has gone since. Left on record at the source, it would be looked for on the wrong host.
 		return pb.Phase_PHASE_DONE, nil
 	case source.Copy == pb.Copy_COPY_NONE:
+		// No copy is left to settle. Whether the guest stopped or went down with a host is for Picture.Where.
 		return pb.Phase_PHASE_FAILED, nil
 	case target.Copy == pb.Copy_COPY_LIVE:
+		// From here on the source's copy is suspended. This one is older than the target's, and must never run again.
 		return pb.Phase_PHASE_FINISHING, nil
 	case s.hostOfAnotherCopy() != "":
+		// Someone has started the guest elsewhere, and resuming would make two.
 		return pb.Phase_PHASE_UNKNOWN, reason.ThirdCopy.With(s.hostOfAnotherCopy())
 	case !target.MayHaveRun:
+		// The target never had leave to run it, so the disks are as the suspended copy left them.
 		return pb.Phase_PHASE_ROLLING_BACK, nil
 	}
+	// The target may have written to the disks. Old memory over newer disks corrupts them, so only a person may choose that.
 	return pb.Phase_PHASE_UNKNOWN, reason.MayHaveRun.With()
 }
 
 // hostOfAnotherCopy names a host with a copy that neither end accounts for, as after a move
-// or a start by hand. On the source, that is a second one. One that is rebooting shows only by its disks.
+// or a start by hand. On the source, that is a second one.
 func (s step) hostOfAnotherCopy() string {
-	disks := s.p.Host(s.m.Source).Copy(s.m.VmUuid).GetFacts().GetDisks()
 	for _, host := range s.p.Hosts {
 		if host.Name == s.m.Target || host.Down() {
 			continue
@@ -188,7 +196,7 @@ func (s step) hostOfAnotherCopy() string {
 				copies++
 			}
 		}
-		if copies > 1 || host.Name != s.m.Source && (copies == 1 || host.Current && ties.WriteOneDisk(disks, host.Report.Vacated)) {
+		if copies > 1 || host.Name != s.m.Source && (copies == 1 || host.Current && host.Misses(s.m.VmUuid)) {
 			return host.Name
 		}
 	}

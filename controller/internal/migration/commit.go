@@ -43,10 +43,6 @@ func Commit(e *edit.Editor, p *picture.Picture, request Request) ([]*pb.Migratio
 		if p.Host(move.Target).Resizes() {
 			m.Shrink = vm.Shrinkable()
 		}
-		// If the target falls silent, no report will show the guest, and its disks must still count as taken.
-		if disks := vm.Report.Facts.Disks; len(disks) > 0 {
-			e.VM(vm.UUID).Disks = disks
-		}
 		e.State.Migrations[key(m.Id)] = m
 		committed = append(committed, m)
 	}

@@ -56,6 +56,8 @@ func startQueued(e *edit.Editor) {
 		case granted:
 			started := s.enter(pb.Phase_PHASE_PREPARING, "")
 			started.Allowance, started.Deadline = allowance, durationpb.New(p.Deadline(m.Estimate, m.Source, m.Target))
+			// During the handover neither end's report may show the guest, and its disks must still count as taken.
+			e.Remember(m.Source, p.VM(m.VmUuid).Report)
 			occupy(m)
 			p = e.Picture()
 		case inCluster == 0:

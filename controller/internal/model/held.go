@@ -35,6 +35,8 @@ func whyImmovable(p *picture.Picture, vm *picture.VM) *reason.Reason {
 	switch {
 	case vm.Record.GetStage() != pb.Stage_STAGE_UNSPECIFIED:
 		return reason.Staged.With()
+	case vm.Host == nil:
+		return reason.NotRunning.With()
 	case vm.Migration != nil:
 		return reason.Migrating.With(vm.Migration.Target)
 	case !vm.Host.Current:

@@ -129,7 +129,7 @@ func (m *Model) fill(horizon Horizon, include func(*picture.VM) bool) {
 		}
 	}
 	for uuid := range m.constraints {
-		if host := m.unseenOn(uuid); host != nil {
+		if host := p.Where(uuid).OutOfSight(); host != nil {
 			m.castShadow(uuid, host)
 		}
 		m.shadowIfStarting(uuid)

@@ -88,7 +88,11 @@ func (m *Model) awaited(failed Domain) (awaited []Newcomer, refused int) {
 	for _, record := range p.Records(func(record *pb.VMRecord) bool {
 		return record.Stage == pb.Stage_STAGE_LOST || record.Wish.GetRestart() && record.Host != "" && silent(record.Host)
 	}) {
-		if vm := p.VM(record.Uuid); vm != nil && silent(vm.Destination()) {
+		vm := p.VM(record.Uuid)
+		if p.Where(record.Uuid).OutOfSight() != nil {
+			vm = p.Recorded(record)
+		}
+		if vm != nil && silent(vm.Destination()) {
 			if newcomer, why := m.Restarted(vm); why == nil {
 				awaited = append(awaited, newcomer)
 			} else {

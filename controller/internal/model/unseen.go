@@ -13,19 +13,12 @@ import (
 
 // This file keeps the rules of VMs that the problem does not show where they are, or are about to be.
 
-// unseenOn returns the host of a VM that no report shows, but that may only be rebooting there.
-func (m *Model) unseenOn(uuid string) *picture.Host {
-	if name := m.Picture.State.Vms[uuid].GetHost(); name != "" && m.Picture.VM(uuid) == nil && !m.Picture.Host(name).Down() {
-		return m.Picture.Host(name)
-	}
-	return nil
-}
-
 // shadowIfStarting casts the shadow of a VM that runs nowhere on each host that may be starting it just now.
 func (m *Model) shadowIfStarting(uuid string) {
 	record := cmp.Or(m.Picture.State.Vms[uuid], &pb.VMRecord{Uuid: uuid})
-	lost := record.Stage == pb.Stage_STAGE_LOST
-	if !lost && m.Picture.VM(uuid) != nil {
+	where := m.Picture.Where(uuid)
+	lost := where.Life == picture.Waiting
+	if !lost && where.Shown {
 		return
 	}
 	for _, host := range m.Picture.Hosts {
@@ -39,13 +32,8 @@ func (m *Model) shadowIfStarting(uuid string) {
 func (m *Model) frozen() map[string]bool {
 	groups := map[string]bool{}
 	for uuid, constraint := range m.constraints {
-		if vm := m.Picture.VM(uuid); constraint.Together != "" && (m.unseenOn(uuid) != nil || vm != nil && vm.Host != nil && !vm.Host.Current) {
+		if where := m.Picture.Where(uuid); constraint.Together != "" && (where.Life == picture.Unseen || where.Life == picture.Moving || where.Host != nil && !where.Host.Current) {
 			groups[constraint.Together] = true
-		}
-	}
-	for _, migration := range m.Picture.Active {
-		if group := m.constraints[migration.VmUuid].Together; group != "" && migration.Phase != pb.Phase_PHASE_QUEUED {
-			groups[group] = true
 		}
 	}
 	return groups
@@ -91,8 +79,9 @@ func (m *Model) anchorIfAwaited(uuid string) {
 func (m *Model) awaitedOn(uuid string) *picture.Host {
 	p := m.Picture
 	record := cmp.Or(p.State.Vms[uuid], &pb.VMRecord{Uuid: uuid})
-	lost := record.Stage == pb.Stage_STAGE_LOST
-	if vm := p.VM(uuid); vm != nil && (!lost || vm.Report != nil) {
+	where := p.Where(uuid)
+	lost := where.Life == picture.Waiting
+	if where.Shown || where.Life == picture.Starting || where.Life == picture.Stopping {
 		return nil
 	}
 	for _, host := range p.Hosts {
@@ -105,7 +94,7 @@ func (m *Model) awaitedOn(uuid string) *picture.Host {
 			return host
 		}
 	}
-	return m.unseenOn(uuid)
+	return where.OutOfSight()
 }
 
 // offAnchor lists the hosts on which a newcomer would start away from its group's anchor.

@@ -15,6 +15,9 @@ func (p *Picture) Reporting(host *Host) bool {
 // LastReported is when a host's last report arrived, however old its content was. It is zero if none has.
 func (p *Picture) LastReported(host *Host) time.Time { return p.reports[host.Name].Received }
 
+// BeforeBoot returns a host's last report from before it last booted, or nil if this controller has had none.
+func (p *Picture) BeforeBoot(host *Host) *pb.Report { return p.reports[host.Name].earlier }
+
 // SaidGoodbye reports whether the host's agent was stopped on purpose, and has not started since.
 func (h *Host) SaidGoodbye() bool { return h.Report.GetGoodbye() || h.Record.GetGoodbye() != 0 }
 

@@ -18,6 +18,8 @@ const forgetIncarnationAfter = 5 * time.Minute
 type Sighting struct {
 	*pb.Report
 	Sampled, Received time.Time
+	// booted is the last report that told of the host's boot, and earlier the last from the boot before that.
+	booted, earlier *pb.Report
 }
 
 // Reports keeps the newest report of each host. Its zero value is ready.
@@ -44,7 +46,13 @@ func (r *Reports) Add(report *pb.Report) (previous *pb.Report, kept bool) {
 	case r.newest == nil:
 		r.newest = map[string]Sighting{}
 	}
-	r.newest[report.Host] = Sighting{report, time.Now().Add(-max(0, report.Age.AsDuration())), time.Now()}
+	next := Sighting{report, time.Now().Add(-max(0, report.Age.AsDuration())), time.Now(), held.booted, held.earlier}
+	if boot := report.Boot; boot != nil {
+		if next.booted = report; boot.Id != held.booted.GetBoot().GetId() {
+			next.earlier = held.booted
+		}
+	}
+	r.newest[report.Host] = next
 	return held.Report, true
 }
 

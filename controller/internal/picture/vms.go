@@ -34,6 +34,8 @@ type guests struct {
 	all    []*VM
 	byUUID map[string]*VM
 	byHost func() map[string][]*VM
+	// absent has, by UUID, the host that says that a guest may be rebooting there.
+	absent map[string]*Host
 }
 
 func (p *Picture) findGuests() *guests {
@@ -41,7 +43,7 @@ func (p *Picture) findGuests() *guests {
 	for _, host := range p.Hosts {
 		count += len(host.Report.GetVms())
 	}
-	g := &guests{all: make([]*VM, 0, count), byUUID: make(map[string]*VM, count)}
+	g := &guests{all: make([]*VM, 0, count), byUUID: make(map[string]*VM, count), absent: map[string]*Host{}}
 	g.byHost = sync.OnceValue(g.groupByHost)
 	// One block, never grown, so that pointers into it hold.
 	block := make([]VM, 0, count+len(p.State.Vms))
@@ -53,6 +55,9 @@ func (p *Picture) findGuests() *guests {
 	for _, host := range p.Hosts {
 		if host.Down() {
 			continue
+		}
+		for _, guest := range host.Report.GetAbsent() {
+			g.absent[guest.Uuid] = host
 		}
 		for _, report := range host.Report.GetVms() {
 			switch vm := g.byUUID[report.Uuid]; {
@@ -71,7 +76,8 @@ func (p *Picture) findGuests() *guests {
 		if record.Stage == pb.Stage_STAGE_LOST {
 			host = nil
 		}
-		if g.byUUID[uuid] == nil && (record.Stage != pb.Stage_STAGE_UNSPECIFIED || host != nil && host.Report == nil) {
+		unheard := host != nil && host.Report == nil && !host.Down() && record.FailedHost != host.Name
+		if g.byUUID[uuid] == nil && (record.Stage != pb.Stage_STAGE_UNSPECIFIED || unheard) {
 			add(VM{UUID: uuid, Name: record.Name, Host: host, Record: record})
 		}
 	}
@@ -148,8 +154,17 @@ func (p *Picture) VM(uuid string) *VM { return p.guests().byUUID[uuid] }
 // On lists the guests of a host.
 func (p *Picture) On(host string) []*VM { return p.guests().byHost()[host] }
 
-// FindVM returns the guest that a caller names, by name or by UUID.
+// FindVM returns the guest that a caller names, by name or by UUID, unless it is lost.
 func (p *Picture) FindVM(name string) (*VM, error) {
+	vm, err := p.FindListed(name)
+	if err == nil && p.VM(vm.UUID) == nil {
+		return nil, refusal.Conflict("%s went down with %s, and runs nowhere", vm.Name, vm.Record.FailedHost)
+	}
+	return vm, err
+}
+
+// FindListed is FindVM for any VM that is listed. One that runs comes before a lost namesake.
+func (p *Picture) FindListed(name string) (*VM, error) {
 	if vm := p.VM(strings.ToLower(name)); vm != nil {
 		return vm, nil
 	}
@@ -159,6 +174,11 @@ func (p *Picture) FindVM(name string) (*VM, error) {
 			return vm, nil
 		} else if vm.Report.GetName() == name {
 			namesakes = append(namesakes, vm.UUID+" on "+vm.HostName())
+		}
+	}
+	for _, vm := range p.LostVMs() {
+		if strings.EqualFold(vm.UUID, name) || vm.Name == name && len(namesakes) == 0 {
+			return vm, nil
 		}
 	}
 	if len(namesakes) > 0 {
@@ -298,11 +318,6 @@ func (p *Picture) Away(host *Host) []*VM {
 		}
 	}
 	return vms
-}
-
-// Lost lists the records of the VMs that wait for a restart.
-func (p *Picture) Lost() []*pb.VMRecord {
-	return p.Records(func(record *pb.VMRecord) bool { return record.Stage == pb.Stage_STAGE_LOST })
 }
 
 // Moving reports whether any migration is queued or copying.

@@ -28,7 +28,7 @@ func redundancy(m *model.Model, exposures []model.Exposure) *pb.Redundancy {
 		result.UncoveredHosts = append(result.UncoveredHosts, exposure.Hosts...)
 	}
 	var lost reason.Names
-	for _, record := range m.Picture.Lost() {
+	for _, record := range m.Picture.Waiting() {
 		lost = append(lost, record.Name)
 	}
 	var why *reason.Reason

@@ -42,7 +42,7 @@ func makesRoom(vm *picture.VM, held *reason.Reason) bool {
 // under way, then on moves of its own, and last on guests that may shrink. It waits for every host to report, since a lost VM
 // could have been moved there by hand.
 func PlanRestarts(ctx context.Context, p *picture.Picture) (*Restarts, error) {
-	records := p.Lost()
+	records := p.Waiting()
 	if unheard := p.Unheard(); len(records) > 0 && len(unheard) > 0 {
 		return &Restarts{Waiting: []*reason.Reason{reason.AwaitsHosts.With(units.Count(len(records), "VM"), reason.Names(unheard))}}, nil
 	} else if len(records) == 0 {

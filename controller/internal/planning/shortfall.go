@@ -28,7 +28,7 @@ var shortfalls = []struct {
 // unsheltered counts the VMs that are lost or on a silent host, and have no room elsewhere.
 // So a host boots while the fence is still awaited.
 func unsheltered(ctx context.Context, p *picture.Picture) int {
-	if len(p.Unheard())+len(p.Lost()) == 0 {
+	if len(p.Unheard())+len(p.Waiting()) == 0 {
 		return 0
 	}
 	return model.At(p, model.Finished).Unsheltered(ctx)
@@ -37,7 +37,9 @@ func unsheltered(ctx context.Context, p *picture.Picture) int {
 // missingWitnesses counts how many more hosts must report before a silent one is fenced.
 func missingWitnesses(_ context.Context, p *picture.Picture) int {
 	unheard := p.Unheard()
-	if len(p.Records(func(record *pb.VMRecord) bool { return record.Wish.GetRestart() && slices.Contains(unheard, record.Host) })) == 0 {
+	if len(p.Records(func(record *pb.VMRecord) bool {
+		return record.Wish.GetRestart() && slices.Contains(unheard, record.Host)
+	})) == 0 {
 		return 0
 	}
 	return max(0, len(unheard)-p.Heard())

@@ -21,6 +21,8 @@ var (
 
 // Why a lost VM has not been restarted.
 var (
+	// Lost has the VM, the host, and the VM as a word of the shell.
+	Lost             = lasting("%s went down with %s, and is not restarted; start it, or run 'vcsched vm forget %s'")
 	AwaitsHosts      = lasting("the restart of %s waits until these hosts report or are confirmed down: %v")
 	AwaitsRestart    = lasting("%s waits to be restarted: %v")
 	CompanionAwaited = lasting("%s is about to bring back %s, of its together group")

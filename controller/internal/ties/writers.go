@@ -42,12 +42,12 @@ func (x *Index) findWriters() *writers {
 			x.writers.add(vm, x.needs(vm.Record, definition.Of(vm.Record)).Disks, true)
 		}
 	}
-	// The last report of a silent host can be older than a guest that the log knows to be there, or to be on its way there.
+	// A guest that no report shows may be rebooting, or on a host that is silent, and still writes its disks.
 	for uuid, record := range x.p.State.Vms {
-		if len(record.Disks) == 0 || record.Host == "" || x.p.VM(uuid) != nil {
+		if len(record.Disks) == 0 || x.p.VM(uuid) != nil {
 			continue
 		}
-		if host := x.p.Host(record.Host); !host.Current && !host.Down() || x.p.Migrating(uuid) {
+		if host := x.p.Where(uuid).OutOfSight(); host != nil {
 			x.writers.add(&picture.VM{UUID: uuid, Name: record.Name, Host: host, Record: record}, record.Disks, false)
 		}
 	}

@@ -62,6 +62,9 @@ func (v View) alerts(clashes []string, controllers []*pb.Controller) []string {
 			}
 		}
 	}
+	for _, vm := range v.LostVMs() {
+		add("%v", whyLost(vm))
+	}
 	for _, rule := range model.Broken(v.Picture) {
 		add("rule %s is broken: it says that %s", rule.Name, rules.Describe(v.Picture, rule))
 	}

@@ -61,9 +61,12 @@ func (v View) ExplainRound() []string {
 // ExplainVM says why a VM has its yield and its host.
 func (v View) ExplainVM(vm *picture.VM) []string {
 	var l lines
-	switch {
-	case vm.Record.GetStage() == pb.Stage_STAGE_LOST:
-		l.add("%s was on a host that was fenced, and waits to be restarted.", vm.Name)
+	switch life := v.Where(vm.UUID).Life; {
+	case life == picture.Lost:
+		l.add("%v.", whyLost(vm))
+		return l
+	case life == picture.Waiting:
+		l.add("%s went down with its host, and waits to be restarted.", vm.Name)
 		return append(l, v.Findings.Alerts...)
 	case vm.Report == nil:
 		l.add("%s belongs on %s, which has not reported it.", vm.Name, vm.HostName())

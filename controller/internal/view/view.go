@@ -50,7 +50,7 @@ func (v View) Overview() *pb.Overview {
 	overview := &pb.Overview{
 		ClusterId: v.State.ClusterId, Leader: leader.Name, Term: v.Log.Term(), Revision: v.State.Revision,
 		Settings: v.ShownSettings(), Paused: v.Paused(), BudgetLeft: v.BudgetLeft(),
-		Hosts: uint32(len(v.Hosts)), Vms: uint32(len(v.VMs())), Migrations: v.Migrations(v.Active),
+		Hosts: uint32(len(v.Hosts)), Vms: uint32(len(v.Listed())), Migrations: v.Migrations(v.Active),
 		LastRound: v.Findings.Round, Redundancy: v.Findings.Redundancy,
 	}
 	if until := v.State.Pause.GetUntil(); v.Paused() && until != nil {
@@ -238,6 +238,9 @@ func (v View) ShowVMs(vms ...*picture.VM) []*pb.VM {
 			Immovable: model.WhyHeld(v.Picture, vm).String(), MovingTo: vm.Migration.GetTarget(), Stage: record.GetStage(),
 			ExceptDrain: record.GetWish().GetExceptDrain(), PlannedYield: vm.PlannedYield(),
 			Lifted: record.GetWish().GetLifted(), MemoryMin: record.GetWish().GetMemoryMin(), MoveBytes: vm.MoveCost(), DirtyBytesPerSecond: record.GetLearnt().GetDirtying().GetBytesPerSecond(),
+		}
+		if life := v.Where(vm.UUID).Life; life == picture.Lost || life == picture.Waiting {
+			shown[i].Stage, shown[i].FailedHost = pb.Stage_STAGE_LOST, record.FailedHost
 		}
 	}
 	return shown

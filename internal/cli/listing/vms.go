@@ -41,7 +41,8 @@ func vmState(vm *pb.VM) string {
 func notes(vm *pb.VM) string {
 	var notes []string
 	for note, holds := range map[string]bool{
-		"pinned": vm.Pinned && !vm.ExceptDrain, "pinned except for drains": vm.ExceptDrain, "ignored": vm.Ignored, "restart": vm.Restart,
+		"went down with " + vm.FailedHost: vm.FailedHost != "",
+		"pinned":                          vm.Pinned && !vm.ExceptDrain, "pinned except for drains": vm.ExceptDrain, "ignored": vm.Ignored, "restart": vm.Restart,
 		"autostart": vm.Autostart, "owner " + vm.Report.GetFacts().GetOwner(): vm.Report.GetFacts().GetOwner() != "",
 		"service": vm.Class == pb.Class_CLASS_SERVICE, "batch": vm.Class == pb.Class_CLASS_BATCH && vm.Job == "",
 		fmt.Sprint("priority ", vm.Priority): vm.Priority != 1, "guarantee " + decimal(vm.Guarantee): vm.Guarantee > 0,

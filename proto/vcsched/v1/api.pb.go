@@ -1518,6 +1518,8 @@ type UpdateVMRequest struct {
 	// Ties that are no longer to keep it on its host, and ties that were lifted and are to hold again.
 	LiftTies    []string `protobuf:"bytes,31,rep,name=lift_ties,json=liftTies,proto3" json:"lift_ties,omitempty"`
 	RestoreTies []string `protobuf:"bytes,32,rep,name=restore_ties,json=restoreTies,proto3" json:"restore_ties,omitempty"`
+	// Take a lost VM for stopped: it is no longer listed, and is not restarted. It keeps its settings.
+	Forget bool `protobuf:"varint,100,opt,name=forget,proto3" json:"forget,omitempty"`
 	// Fields by name, as people type them: {"class": "service", "memory_min": "2GiB"}.
 	Text          map[string]string `protobuf:"bytes,140,rep,name=text,proto3" json:"text,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
@@ -1650,6 +1652,13 @@ func (x *UpdateVMRequest) GetRestoreTies() []string {
 		return x.RestoreTies
 	}
 	return nil
+}
+
+func (x *UpdateVMRequest) GetForget() bool {
+	if x != nil {
+		return x.Forget
+	}
+	return false
 }
 
 func (x *UpdateVMRequest) GetText() map[string]string {
@@ -3466,7 +3475,7 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\fGetVMRequest\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\"/\n" +
 	"\rGetVMResponse\x12\x1e\n" +
-	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"\xd0\x05\n" +
+	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"\xe8\x05\n" +
 	"\x0fUpdateVMRequest\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x1b\n" +
 	"\x06pinned\x18\x02 \x01(\bH\x00R\x06pinned\x88\x01\x01\x12\x1d\n" +
@@ -3483,7 +3492,8 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\n" +
 	"memory_min\x18< \x01(\x03H\tR\tmemoryMin\x88\x01\x01\x12\x1b\n" +
 	"\tlift_ties\x18\x1f \x03(\tR\bliftTies\x12!\n" +
-	"\frestore_ties\x18  \x03(\tR\vrestoreTies\x12:\n" +
+	"\frestore_ties\x18  \x03(\tR\vrestoreTies\x12\x16\n" +
+	"\x06forget\x18d \x01(\bR\x06forget\x12:\n" +
 	"\x04text\x18\x8c\x01 \x03(\v2%.vcsched.v1.UpdateVMRequest.TextEntryR\x04text\x1a7\n" +
 	"\tTextEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +

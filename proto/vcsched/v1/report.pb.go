@@ -114,8 +114,8 @@ type Report struct {
 	Boot *Boot `protobuf:"bytes,30,opt,name=boot,proto3" json:"boot,omitempty"`
 	// A controller moves dying domains here from vms, since they count only for their memory.
 	Dying []*VMReport `protobuf:"bytes,31,rep,name=dying,proto3" json:"dying,omitempty"`
-	// The disks of guests that have only just gone, and may be rebooting.
-	Vacated []*Disk `protobuf:"bytes,32,rep,name=vacated,proto3" json:"vacated,omitempty"`
+	// The guests that have only just gone, and may be rebooting.
+	Absent []*Returning `protobuf:"bytes,33,rep,name=absent,proto3" json:"absent,omitempty"`
 	// Added as the report is signed.
 	Standing *Standing `protobuf:"bytes,120,opt,name=standing,proto3" json:"standing,omitempty"`
 	// The agent is stopping on purpose, so the silence that follows is no failure of its host.
@@ -259,9 +259,9 @@ func (x *Report) GetDying() []*VMReport {
 	return nil
 }
 
-func (x *Report) GetVacated() []*Disk {
+func (x *Report) GetAbsent() []*Returning {
 	if x != nil {
-		return x.Vacated
+		return x.Absent
 	}
 	return nil
 }
@@ -1426,7 +1426,7 @@ var File_vcsched_v1_report_proto protoreflect.FileDescriptor
 const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\n" +
 	"\x17vcsched/v1/report.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19vcsched/v1/progress.proto\x1a\x15vcsched/v1/ties.proto\x1a\x16vcsched/v1/trust.proto\"\xb4\x05\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19vcsched/v1/progress.proto\x1a\x15vcsched/v1/ties.proto\x1a\x16vcsched/v1/trust.proto\"\xbd\x05\n" +
 	"\x06Report\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x04R\vincarnation\x12\x1a\n" +
@@ -1443,10 +1443,10 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\aversion\x18\f \x01(\tR\aversion\x123\n" +
 	"\asent_at\x18\r \x01(\v2\x1a.google.protobuf.TimestampR\x06sentAt\x12$\n" +
 	"\x04boot\x18\x1e \x01(\v2\x10.vcsched.v1.BootR\x04boot\x12*\n" +
-	"\x05dying\x18\x1f \x03(\v2\x14.vcsched.v1.VMReportR\x05dying\x12*\n" +
-	"\avacated\x18  \x03(\v2\x10.vcsched.v1.DiskR\avacated\x120\n" +
+	"\x05dying\x18\x1f \x03(\v2\x14.vcsched.v1.VMReportR\x05dying\x12-\n" +
+	"\x06absent\x18! \x03(\v2\x15.vcsched.v1.ReturningR\x06absent\x120\n" +
 	"\bstanding\x18x \x01(\v2\x14.vcsched.v1.StandingR\bstanding\x12\x18\n" +
-	"\agoodbye\x18d \x01(\bR\agoodbye\"\xe1\x04\n" +
+	"\agoodbye\x18d \x01(\bR\agoodbyeJ\x04\b \x10!\"\xe1\x04\n" +
 	"\tHostFacts\x12\x18\n" +
 	"\abackend\x18\x01 \x01(\tR\abackend\x12%\n" +
 	"\x0ebackend_reason\x18\x02 \x01(\tR\rbackendReason\x12\x1f\n" +
@@ -1611,11 +1611,12 @@ var file_vcsched_v1_report_proto_goTypes = []any{
 	(*Progress)(nil),              // 12: vcsched.v1.Progress
 	(*timestamppb.Timestamp)(nil), // 13: google.protobuf.Timestamp
 	(*Boot)(nil),                  // 14: vcsched.v1.Boot
-	(*Disk)(nil),                  // 15: vcsched.v1.Disk
+	(*Returning)(nil),             // 15: vcsched.v1.Returning
 	(*Standing)(nil),              // 16: vcsched.v1.Standing
 	(*CPUPool)(nil),               // 17: vcsched.v1.CPUPool
 	(*OperatorValues)(nil),        // 18: vcsched.v1.OperatorValues
-	(*Tie)(nil),                   // 19: vcsched.v1.Tie
+	(*Disk)(nil),                  // 19: vcsched.v1.Disk
+	(*Tie)(nil),                   // 20: vcsched.v1.Tie
 }
 var file_vcsched_v1_report_proto_depIdxs = []int32{
 	11, // 0: vcsched.v1.Report.age:type_name -> google.protobuf.Duration
@@ -1626,7 +1627,7 @@ var file_vcsched_v1_report_proto_depIdxs = []int32{
 	13, // 5: vcsched.v1.Report.sent_at:type_name -> google.protobuf.Timestamp
 	14, // 6: vcsched.v1.Report.boot:type_name -> vcsched.v1.Boot
 	6,  // 7: vcsched.v1.Report.dying:type_name -> vcsched.v1.VMReport
-	15, // 8: vcsched.v1.Report.vacated:type_name -> vcsched.v1.Disk
+	15, // 8: vcsched.v1.Report.absent:type_name -> vcsched.v1.Returning
 	16, // 9: vcsched.v1.Report.standing:type_name -> vcsched.v1.Standing
 	17, // 10: vcsched.v1.HostFacts.pools:type_name -> vcsched.v1.CPUPool
 	4,  // 11: vcsched.v1.HostLoad.dom0:type_name -> vcsched.v1.Dom0Health
@@ -1637,8 +1638,8 @@ var file_vcsched_v1_report_proto_depIdxs = []int32{
 	11, // 16: vcsched.v1.VMReport.memory_demand_age:type_name -> google.protobuf.Duration
 	11, // 17: vcsched.v1.VMReport.memory_watched:type_name -> google.protobuf.Duration
 	7,  // 18: vcsched.v1.VMReport.balloon:type_name -> vcsched.v1.Balloon
-	15, // 19: vcsched.v1.VMFacts.disks:type_name -> vcsched.v1.Disk
-	19, // 20: vcsched.v1.VMFacts.ties:type_name -> vcsched.v1.Tie
+	19, // 19: vcsched.v1.VMFacts.disks:type_name -> vcsched.v1.Disk
+	20, // 20: vcsched.v1.VMFacts.ties:type_name -> vcsched.v1.Tie
 	9,  // 21: vcsched.v1.VMFacts.can:type_name -> vcsched.v1.Capabilities
 	11, // 22: vcsched.v1.Carried.history:type_name -> google.protobuf.Duration
 	8,  // 23: vcsched.v1.Carried.facts:type_name -> vcsched.v1.VMFacts

@@ -227,7 +227,7 @@ type Stage int32
 const (
 	// Running, or not vcsched's to start.
 	Stage_STAGE_UNSPECIFIED Stage = 0
-	// Its host was fenced, and it waits for room.
+	// It went down with its host. In a record, it is also to be restarted.
 	Stage_STAGE_LOST     Stage = 1
 	Stage_STAGE_CREATING Stage = 2
 	Stage_STAGE_CREATED  Stage = 3
@@ -1695,7 +1695,7 @@ type VMRecord struct {
 	StageSince *durationpb.Duration `protobuf:"bytes,21,opt,name=stage_since,json=stageSince,proto3" json:"stage_since,omitempty"`
 	// It is being started again after a fence, not for the first time.
 	Restarting bool `protobuf:"varint,22,opt,name=restarting,proto3" json:"restarting,omitempty"`
-	// Where it last ran; kept for a VM that vcsched may start.
+	// Where it last ran; kept for a VM that vcsched may start, has moved, or has seen lost.
 	Home string `protobuf:"bytes,31,opt,name=home,proto3" json:"home,omitempty"`
 	// Its disks as a host last found them; kept likewise.
 	Disks []*Disk `protobuf:"bytes,32,rep,name=disks,proto3" json:"disks,omitempty"`

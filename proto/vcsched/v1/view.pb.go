@@ -1399,7 +1399,7 @@ type VM struct {
 	Host  string                 `protobuf:"bytes,3,opt,name=host,proto3" json:"host,omitempty"`
 	// What it has got of what it wanted, over the last few seconds; 1 when it wants nothing.
 	Yield float64 `protobuf:"fixed64,4,opt,name=yield,proto3" json:"yield,omitempty"`
-	// Absent while it is being created or waits for a restart.
+	// Absent while it is being created, or is lost.
 	Report     *VMReport `protobuf:"bytes,5,opt,name=report,proto3" json:"report,omitempty"`
 	Stale      bool      `protobuf:"varint,6,opt,name=stale,proto3" json:"stale,omitempty"`
 	Job        string    `protobuf:"bytes,7,opt,name=job,proto3" json:"job,omitempty"`
@@ -1427,7 +1427,9 @@ type VM struct {
 	MoveBytes           int64 `protobuf:"varint,61,opt,name=move_bytes,json=moveBytes,proto3" json:"move_bytes,omitempty"`
 	DirtyBytesPerSecond int64 `protobuf:"varint,62,opt,name=dirty_bytes_per_second,json=dirtyBytesPerSecond,proto3" json:"dirty_bytes_per_second,omitempty"`
 	// The names of the ties that its operator has lifted.
-	Lifted        []string `protobuf:"bytes,31,rep,name=lifted,proto3" json:"lifted,omitempty"`
+	Lifted []string `protobuf:"bytes,31,rep,name=lifted,proto3" json:"lifted,omitempty"`
+	// For a VM whose stage is lost: the host that it went down with.
+	FailedHost    string `protobuf:"bytes,100,opt,name=failed_host,json=failedHost,proto3" json:"failed_host,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1628,6 +1630,13 @@ func (x *VM) GetLifted() []string {
 		return x.Lifted
 	}
 	return nil
+}
+
+func (x *VM) GetFailedHost() string {
+	if x != nil {
+		return x.FailedHost
+	}
+	return ""
 }
 
 // JobDetail is a job with its tasks.
@@ -1833,7 +1842,7 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x05Stuck\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x18\n" +
-	"\apassing\x18\x03 \x01(\bR\apassing\"\xd1\x05\n" +
+	"\apassing\x18\x03 \x01(\bR\apassing\"\xf2\x05\n" +
 	"\x02VM\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -1862,7 +1871,9 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\n" +
 	"move_bytes\x18= \x01(\x03R\tmoveBytes\x123\n" +
 	"\x16dirty_bytes_per_second\x18> \x01(\x03R\x13dirtyBytesPerSecond\x12\x16\n" +
-	"\x06lifted\x18\x1f \x03(\tR\x06lifted\"T\n" +
+	"\x06lifted\x18\x1f \x03(\tR\x06lifted\x12\x1f\n" +
+	"\vfailed_host\x18d \x01(\tR\n" +
+	"failedHost\"T\n" +
 	"\tJobDetail\x12!\n" +
 	"\x03job\x18\x01 \x01(\v2\x0f.vcsched.v1.JobR\x03job\x12$\n" +
 	"\x05tasks\x18\x02 \x03(\v2\x0e.vcsched.v1.VMR\x05tasksB7Z5github.com/vcsched/vcsched/proto/vcsched/v1;vcschedv1b\x06proto3"
