@@ -74,7 +74,7 @@ func (b *bench) scale(ctx context.Context) ([]result, error) {
 		if err != nil {
 			return nil, err
 		}
-		share, growth = min(share, full.MinYield/full.Bound), max(growth, full.took.Seconds()/tenth.took.Seconds())
+		share, growth = min(share, full.MinYield/full.Bound), max(growth, full.busy.Seconds()/tenth.busy.Seconds())
 		worst = worst.worse(full)
 		progress(n+1, len(mixes))
 	}
@@ -82,7 +82,7 @@ func (b *bench) scale(ctx context.Context) ([]result, error) {
 		atLeast("10,000 hosts, 100,000 new VMs: share of the bound, worst", 0.99, share),
 		{"time, worst", "3000 ms", worst.times(), worst.took <= 3*time.Second},
 		{"memory, worst", "512 MB", fmt.Sprintf("%d MB", worst.peakBytes/1e6), worst.peakBytes <= 512e6},
-		{"time over that of a tenth of the size, worst", "15", fmt.Sprintf("%.1f", growth), growth <= 15},
+		{"CPU time over that of a tenth of the size, worst", "15", fmt.Sprintf("%.1f", growth), growth <= 15},
 	}, nil
 }
 

@@ -130,6 +130,8 @@ func (l *Layout) PutOnLightest(i, sample, except int) bool {
 			stride = prime % len(hosts)
 		}
 	}
+	// closedZones has the first few zones that are found to hold a rival.
+	closedZones := make([]int, 0, 16)
 	weight, memory := l.weight[i], l.Items[i].Memory
 	for n := range hosts {
 		if n >= sample && best.host != nowhere {
@@ -142,8 +144,14 @@ func (l *Layout) PutOnLightest(i, sample, except int) bool {
 		if memory > l.free[h] || l.load[h]+weight >= bestLoad*l.CPU[h] || h == except || !l.Hosts[h].Open {
 			continue
 		}
+		zone := l.Hosts[h].Zone
+		if slices.Contains(closedZones, zone) {
+			continue
+		}
 		if when, ok := l.timeFor(i, h); ok {
 			best.host, best.when, bestLoad = h, when, (l.load[h]+weight)/l.CPU[h]
+		} else if len(closedZones) < cap(closedZones) && l.ZoneRival(i, h) >= 0 {
+			closedZones = append(closedZones, zone)
 		}
 	}
 	if best.host != nowhere {

@@ -8,14 +8,14 @@ import "slices"
 type Group struct{ ByZone, Soft bool }
 
 // A Spot is a host or a zone, as one group sees it.
-type Spot struct{ Group, Place int }
+type Spot struct{ Group, Place int32 }
 
 // SpotOf is where a member of group g is, if it is on host h.
 func (m *Model) SpotOf(g, h int) Spot {
 	if m.Groups[g].ByZone {
 		h = m.Hosts[h].Zone
 	}
-	return Spot{g, h}
+	return Spot{int32(g), int32(h)}
 }
 
 // OpenSpots has one open host for each spot of the group.
