@@ -66,6 +66,7 @@ var tables = []table{
 	newTable("jobs", func(s *pb.State) *map[string]*pb.Job { return &s.Jobs }),
 	newTable("templates", func(s *pb.State) *map[string]*pb.Template { return &s.Templates }),
 	newTable("quotas", func(s *pb.State) *map[string]*pb.Quota { return &s.Quotas }),
+	newTable("notices", func(s *pb.State) *map[string]*pb.Notice { return &s.Notices }),
 }
 
 type record[T any] interface {

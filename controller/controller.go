@@ -13,6 +13,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/hosts"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/view"
+	"github.com/vcsched/vcsched/internal/alert"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )
@@ -39,8 +40,10 @@ type Config struct {
 	// OnRound and OnMigrationEnd are called on the leader, and must not block.
 	OnRound        func(*pb.Round)
 	OnMigrationEnd func(*pb.Migration)
-	// Alerts, if set, gives the node's own alerts, which a leader shows before its others.
-	Alerts func() []string
+	// Alerts, if set, gives the node's own alerts, which a leader shows among its others.
+	Alerts func() []*pb.Alert
+	// AlertRoutes are where this controller sends alerts while it leads.
+	AlertRoutes []alert.Route
 	// OnHostRemoved adds to the edit that removes a host.
 	OnHostRemoved func(edit *consensus.Edit, host string)
 	Logger        *slog.Logger
@@ -122,7 +125,7 @@ func (c *Controller) PowerAPI() vcschedv1connect.PowerServiceHandler {
 func (c *Controller) apiConfig() api.Config {
 	return api.Config{
 		Log: c.config.Log, Reports: &c.reports, OnHostRemoved: c.config.OnHostRemoved, HasMaintenanceCommand: c.config.Maintain != nil,
-		Plant: c.config.plant(),
+		Plant: c.config.plant(), AlertRoutes: c.config.AlertRoutes,
 		Leader: func() api.Leader {
 			if l := c.leader.Load(); l != nil {
 				return l
@@ -147,6 +150,9 @@ func (c *Controller) View() *View {
 
 // Overview sums the cluster up.
 func (v *View) Overview() *pb.Overview { return v.view.Overview() }
+
+// Alerts lists what needs an operator, the most urgent first.
+func (v *View) Alerts() []*pb.Alert { return v.view.Alerts() }
 
 // Hosts lists the hosts by name.
 func (v *View) Hosts() []*pb.Host { return v.view.ShowHosts(v.view.Hosts...) }

@@ -55,7 +55,7 @@ func (l *leader) run(ctx context.Context) {
 	}
 	l.Logger.Info("leading", "term", l.term)
 	var work sync.WaitGroup
-	for _, loop := range []func(context.Context){l.pushLoop, l.reconcileLoop, l.roundLoop, l.queueLoop, l.fenceLoop, l.restartLoop, l.serviceLoop, l.powerLoop, l.switchLoop} {
+	for _, loop := range []func(context.Context){l.pushLoop, l.reconcileLoop, l.roundLoop, l.queueLoop, l.fenceLoop, l.restartLoop, l.serviceLoop, l.powerLoop, l.switchLoop, l.announceLoop} {
 		work.Go(func() { loop(ctx) })
 	}
 	work.Wait()
@@ -128,10 +128,7 @@ func (l *leader) Findings() view.Findings {
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
 	findings := l.findings
-	findings.Alerts, findings.Plant = l.alerts.List(), new(l.plant())
-	if l.Alerts != nil {
-		findings.Alerts = append(l.Alerts(), findings.Alerts...)
-	}
+	findings.Alerts, findings.Plant = l.ownAlerts(), new(l.plant())
 	return findings
 }
 

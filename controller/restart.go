@@ -10,20 +10,17 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/hosts"
 	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/controller/internal/view"
 	"github.com/vcsched/vcsched/internal/trouble"
 )
 
-// restartLoop starts the VMs of fenced hosts, and keeps an alert up for each that has to wait.
+// restartLoop starts the VMs of fenced hosts, and notes why any has to wait.
 func (l *leader) restartLoop(ctx context.Context) {
 	for l.restartNow.Wait(ctx, tick) {
 		began := time.Now()
 		waiting, err := l.restart(ctx)
 		if !errors.Is(err, edit.ErrOutdated) && l.succeeded(ctx, trouble.Key{Kind: "restart lost VMs"}, err) {
-			alerts := make([]string, len(waiting))
-			for i, why := range waiting {
-				alerts[i] = why.String()
-			}
-			l.alerts.Replace(trouble.Key{Kind: "restart"}, alerts...)
+			l.note(func(findings *view.Findings) { findings.RestartsWait = waiting })
 		}
 		pace(ctx, began)
 	}

@@ -16,6 +16,7 @@ import (
 
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller"
+	"github.com/vcsched/vcsched/internal/alert"
 	"github.com/vcsched/vcsched/internal/format/settingtext"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -54,7 +55,7 @@ func inWorld(t *testing.T, settings string, test func(*world)) {
 // hasty is for scenarios that watch the balancer, and would otherwise end before it had acted. The rest have the shipped settings.
 const hasty = "round_interval=2s hold_time=0s cooldown=1m "
 
-func newWorld(t testing.TB, settings string) *world {
+func newWorld(t testing.TB, settings string, routes ...alert.Route) *world {
 	w := &world{t: t, ctx: as(t.Context(), "root", identity.Administrator)}
 	w.fleet.Publish, w.bmcs = w.report, &bmcs{w, map[string]*bmc{}}
 	_, transport := raft.NewInmemTransport("c1")
@@ -64,7 +65,7 @@ func newWorld(t testing.TB, settings string) *world {
 	w.must(nil, w.log.Bootstrap([]consensus.Member{{Name: "c1", Address: "c1"}}))
 	w.controller = controller.New(controller.Config{
 		Log: w.log, ClusterID: "test", Settings: w.parse(settings),
-		BMCs: w.bmcs,
+		BMCs: w.bmcs, AlertRoutes: routes,
 		Dial: w.fleet.Dial,
 		Knock: func(_ context.Context, address string) (answers bool) {
 			w.do(func() { answers = !w.host(address).Silent || w.host(address).Answers })

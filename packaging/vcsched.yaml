@@ -28,6 +28,11 @@ data_dir: /var/lib/vcsched
 #  fence_timeout: 1m
 #  maintenance_command: [/usr/local/sbin/patch-and-reboot]
 #  maintenance_timeout: 1h
+#  # Where the leader sends alerts. Set them alike on every controller, and run
+#  # "vcsched alert test". If a URL holds a secret, chmod 600 this file.
+#  alertmanager: [http://10.0.0.5:9093]
+#  alert_webhook: https://hooks.example.org/vcsched
+#  alert_command: [/usr/sbin/sendmail, ops@example.org]
 
 #agent:
 #  address: 10.0.0.11:7472

@@ -25,7 +25,8 @@ func newControllerCommand() *cobra.Command {
 		Long: `A controller keeps the cluster's decisions and serves the API and the dashboard.
 The one that leads plans each round. It needs no Xen.
 
-Each flag is also a key of the configuration file; see docs/cluster.md.`,
+Each flag is also a key of the configuration file; see docs/cluster.md.
+Only that file says where alerts are sent; see docs/monitoring.md.`,
 		Example: "  vcsched controller\n  vcsched controller --fence-command /usr/local/sbin/power-off",
 		Args:    cobra.NoArgs,
 	}
@@ -50,6 +51,9 @@ Each flag is also a key of the configuration file; see docs/cluster.md.`,
 			return err
 		}
 		if settings.Controller.Maintain, err = hostCommand("maintenance", c.Controller.MaintenanceCommand, c.Controller.MaintenanceTimeout); err != nil {
+			return err
+		}
+		if settings.Controller.AlertRoutes, err = c.Controller.Alerts.Routes(); err != nil {
 			return err
 		}
 		if dir := c.Controller.BMCDir; dir != "" {

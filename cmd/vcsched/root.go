@@ -36,7 +36,7 @@ var commands = []func() *cobra.Command{
 	newInitCommand, newJoinCommand, newAgentCommand, newControllerCommand, newClusterCommand, newUserCommand,
 	newLoginCommand, newLogoutCommand, newWhoamiCommand, newBackupCommand, newRestoreCommand, newDoctorCommand, newSupportBundleCommand, newVersionCommand,
 	// Looking at it.
-	newStatusCommand, newTopCommand, newDashboardCommand, newEventsCommand, newExplainCommand, newSnapshotCommand, newRecordCommand,
+	newStatusCommand, newAlertCommand, newTopCommand, newDashboardCommand, newEventsCommand, newExplainCommand, newSnapshotCommand, newRecordCommand,
 	// Changing it.
 	newSettingsCommand, newSetCommand, newPauseCommand, newResumeCommand, newAdviceCommand, newMigrationCommand,
 	newHostCommand, newVMCommand, newRuleCommand, newJobCommand, newTemplateCommand, newQuotaCommand,

@@ -76,15 +76,31 @@ func (r *Register) NoteAfter(patience time.Duration, key Key, err error) (over f
 // Replace sets all the problems of some work, word for word. With none, it ends them.
 func (r *Register) Replace(key Key, problems ...string) { r.put(key, entry{problems: problems}) }
 
-// List returns the problems in the order of their keys.
-func (r *Register) List() (problems []string) {
+// List returns the words of Problems.
+func (r *Register) List() (texts []string) {
+	for _, problem := range r.Problems() {
+		texts = append(texts, problem.Text)
+	}
+	return texts
+}
+
+// Problem is a problem with the work that has it.
+type Problem struct {
+	Key
+	Text string
+}
+
+// Problems returns the problems in the order of their keys.
+func (r *Register) Problems() (problems []Problem) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for key := range r.entries {
 		r.lapse(key)
 	}
 	for _, key := range slices.SortedFunc(maps.Keys(r.entries), byKindAndSubject) {
-		problems = append(problems, r.entries[key].problems...)
+		for _, text := range r.entries[key].problems {
+			problems = append(problems, Problem{key, text})
+		}
 	}
 	return problems
 }

@@ -30,20 +30,6 @@ groups:
         annotations:
           summary: "Controllers keep holding elections. Check their disks and the network between them."
 
-      - alert: VcschedHostSilent
-        expr: max by (cluster, host) (vcsched_host_stale) == 1 unless on (cluster, host) vcsched_host_state{state="down"}
-        for: 2m
-        labels: {severity: critical}
-        annotations:
-          summary: "Host {{ $labels.host }} does not report, so its VMs are frozen. If it is off, run vcsched host confirm-down."
-
-      - alert: VcschedMigrationUnsettled
-        expr: max by (cluster) (vcsched_migrations_active{phase="unknown"}) > 0
-        for: 5m
-        labels: {severity: critical}
-        annotations:
-          summary: "A migration cannot be settled, and its VM may be suspended. See vcsched top."
-
       - alert: VcschedMigrationsFailing
         expr: sum by (cluster) (increase(vcsched_migrations_total{outcome="failed"}[30m])) >= 3
         labels: {severity: warning}
@@ -72,7 +58,7 @@ groups:
           summary: "VMs are starved and the migration budget is spent. Consider raising it."
 
       - alert: VcschedNoSpareHost
-        expr: max by (cluster) (vcsched_cluster_n_plus_one) == 0
+        expr: max by (cluster) (vcsched_cluster_n_plus_one) == 0 or max by (cluster) (max_over_time(vcsched_alert{name="NoSpareHost"}[1m]))
         for: 30m
         labels: {severity: warning}
         annotations:
@@ -92,29 +78,160 @@ groups:
         annotations:
           summary: "Xen refuses caps on {{ $labels.node }}. Run vcsched doctor there."
 
-      - alert: VcschedAgentProblem
-        expr: vcsched_agent_problems > 0
-        for: 10m
-        labels: {severity: warning}
-        annotations:
-          summary: "The agent on {{ $labels.node }} reports a problem. See vcsched host show."
-
-      - alert: VcschedRenewalOverdue
-        expr: max by (cluster) (vcsched_cluster_overdue_renewals) > 0
-        for: 10m
-        labels: {severity: warning}
-        annotations:
-          summary: "A node has not renewed its certificate, and must join again if that expires. vcsched status names it."
-
       - alert: VcschedCAEnding
-        expr: min by (cluster) (vcsched_ca_expiry_timestamp_seconds) - time() < 30 * 86400
+        expr: min by (cluster) (vcsched_ca_expiry_timestamp_seconds) - time() < 30 * 86400 or max by (cluster) (max_over_time(vcsched_alert{name="CAEnding"}[1m]))
         for: 10m
         labels: {severity: warning}
         annotations:
           summary: "The CA ends within 30 days, and every certificate with it. Run vcsched cluster replace-ca."
 
+  # One rule for each of the leader's own alerts. Each looks back a minute, so that a change of
+  # leader resolves nothing, and so its "for" is a minute longer than the alert must last.
+  - name: vcsched-leader
+    rules:
+      - alert: VcschedGuestClash
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="GuestClash"}[1m]))
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.subject }} runs twice, or another guest writes its disk. Stop one at once; vcsched alert list names both."
+
       - alert: VcschedDecisionsLost
-        expr: max by (cluster) (vcsched_cluster_losses) > 0
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="DecisionsLost"}[1m]))
         labels: {severity: critical}
         annotations:
           summary: "The controllers have gone back in time, so removed users may be back. See vcsched status."
+
+      - alert: VcschedMigrationUnsettled
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="MigrationUnsettled"}[1m]))
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The migration of {{ $labels.subject }} cannot be settled, and it may be suspended. See vcsched alert list."
+
+      - alert: VcschedHostDown
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="HostDown"}[1m]))
+        labels: {severity: critical}
+        annotations:
+          summary: "Host {{ $labels.subject }} does not report, or is fenced. If it is off and not fenced, run vcsched host confirm-down."
+
+      - alert: VcschedHostSilent
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="HostSilent"}[1m]))
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The agent of {{ $labels.subject }} was stopped or cannot list its guests, so its VMs are frozen. If the host is off, run vcsched host confirm-down."
+
+      - alert: VcschedHostNotFenced
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="HostNotFenced"}[1m]))
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Host {{ $labels.subject }} cannot be fenced, so its VMs are not restarted. See vcsched alert list."
+
+      - alert: VcschedRestartFailed
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="RestartFailed"}[1m]))
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.subject }} could not be restarted. See vcsched events."
+
+      - alert: VcschedVMLost
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="VMLost"}[1m]))
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.subject }} went down with its host, and does not run. See vcsched explain."
+
+      - alert: VcschedSecondStart
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="SecondStart"}[1m]))
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Another host would start {{ $labels.subject }} a second time at boot. See vcsched alert list."
+
+      - alert: VcschedVMUnrestartable
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="VMUnrestartable"}[1m]))
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.subject }} would not be started again if its host failed. See vcsched alert list."
+
+      - alert: VcschedLeaderFailing
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="LeaderFailing"}[1m]))
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The leader cannot {{ $labels.subject }}. See its log."
+
+      - alert: VcschedControllerDown
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="ControllerDown"}[1m]))
+        for: 6m
+        labels: {severity: warning}
+        annotations:
+          summary: "Controller {{ $labels.subject }} does not answer the leader. Start it, or replace it."
+
+      - alert: VcschedAgentUnreachable
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="AgentUnreachable"}[1m]))
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Host {{ $labels.subject }} reports, but takes no orders. Check the network from the controllers to its agent."
+
+      - alert: VcschedAgentProblem
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="AgentProblem"}[1m]))
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The agent on {{ $labels.subject }} reports a problem. See vcsched host show."
+
+      - alert: VcschedPowerFailed
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="PowerFailed"}[1m]))
+        labels: {severity: warning}
+        annotations:
+          summary: "Host {{ $labels.subject }} did not go into standby, or did not wake. See vcsched host show."
+
+      - alert: VcschedDrainStuck
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="DrainStuck"}[1m]))
+        for: 6m
+        labels: {severity: warning}
+        annotations:
+          summary: "The drain of {{ $labels.subject }} is stuck. vcsched host show says what holds each VM."
+
+      - alert: VcschedCycleFailed
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="CycleFailed"}[1m]))
+        labels: {severity: warning}
+        annotations:
+          summary: "A cycle ended at {{ $labels.subject }}, which is still draining. See vcsched alert list."
+
+      - alert: VcschedVMShortOfMemory
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="VMShortOfMemory"}[1m]))
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.subject }} is shrunk and short of memory. Move or stop a VM on its host."
+
+      - alert: VcschedRuleBroken
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="RuleBroken"}[1m]))
+        for: 6m
+        labels: {severity: warning}
+        annotations:
+          summary: "The rule {{ $labels.subject }} is broken. See vcsched explain."
+
+      - alert: VcschedMixedReleases
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="MixedReleases"}[1m]))
+        for: 31m
+        labels: {severity: warning}
+        annotations:
+          summary: "Some nodes run another release than the leader, so no VM is moved or started there. Finish the upgrade."
+
+      - alert: VcschedRenewalOverdue
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="RenewalOverdue"}[1m]))
+        for: 11m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.subject }} has not renewed its certificate, and must join again if that expires. See its log."
+
+      - alert: VcschedAlertRouteFailing
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="AlertRouteFailing"}[1m]))
+        for: 6m
+        labels: {severity: warning}
+        annotations:
+          summary: "Alerts do not reach the {{ $labels.subject }}. Run vcsched alert test."

@@ -1,4 +1,5 @@
 # For `promtool test rules`. Each alert is quiet at first, and then fires.
+# TestEveryAlertFiresItsRule makes the tests of the rules for the leader's own alerts.
 rule_files: [alerts.yml]
 tests:
   - interval: 1m
@@ -47,31 +48,6 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: "Controllers keep holding elections. Check their disks and the network between them."}
-
-  - interval: 1m
-    input_series:
-      - {series: 'vcsched_host_stale{host="h1"}', values: 0x9 1x20}
-      - {series: 'vcsched_host_stale{host="h2"}', values: 1x30}
-      - {series: 'vcsched_host_state{host="h2",state="down"}', values: 1x30}
-    alert_rule_test:
-      - {alertname: VcschedHostSilent, eval_time: 9m}
-      - alertname: VcschedHostSilent
-        eval_time: 13m
-        exp_alerts:
-          - exp_labels: {severity: critical, host: h1}
-            exp_annotations: {summary: "Host h1 does not report, so its VMs are frozen. If it is off, run vcsched host confirm-down."}
-
-  - interval: 1m
-    input_series:
-      - {series: 'vcsched_migrations_active{phase="unknown"}', values: 1x2 0x6 1x20}
-      - {series: 'vcsched_migrations_active{phase="copying"}', values: 1x30}
-    alert_rule_test:
-      - {alertname: VcschedMigrationUnsettled, eval_time: 9m}
-      - alertname: VcschedMigrationUnsettled
-        eval_time: 16m
-        exp_alerts:
-          - exp_labels: {severity: critical}
-            exp_annotations: {summary: "A migration cannot be settled, and its VM may be suspended. See vcsched top."}
 
   - interval: 1m
     input_series:
@@ -160,37 +136,12 @@ tests:
 
   - interval: 1m
     input_series:
-      - {series: 'vcsched_agent_problems{node="h1"}', values: 0x14 1x20}
-    alert_rule_test:
-      - {alertname: VcschedAgentProblem, eval_time: 14m}
-      - alertname: VcschedAgentProblem
-        eval_time: 26m
-        exp_alerts:
-          - exp_labels: {severity: warning, node: h1}
-            exp_annotations: {summary: "The agent on h1 reports a problem. See vcsched host show."}
-
-  - interval: 1m
-    input_series:
-      - {series: 'vcsched_cluster_overdue_renewals{node="c1"}', values: 0x9 1x30}
-      - {series: 'vcsched_cluster_losses{node="c1"}', values: 0x9 1x30}
       # It is 30 days from its end after ten minutes.
       - {series: 'vcsched_ca_expiry_timestamp_seconds{node="c1"}', values: 2592600x40}
     alert_rule_test:
-      - {alertname: VcschedRenewalOverdue, eval_time: 15m}
       - {alertname: VcschedCAEnding, eval_time: 15m}
-      - {alertname: VcschedDecisionsLost, eval_time: 5m}
-      - alertname: VcschedRenewalOverdue
-        eval_time: 25m
-        exp_alerts:
-          - exp_labels: {severity: warning}
-            exp_annotations: {summary: "A node has not renewed its certificate, and must join again if that expires. vcsched status names it."}
       - alertname: VcschedCAEnding
         eval_time: 25m
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: "The CA ends within 30 days, and every certificate with it. Run vcsched cluster replace-ca."}
-      - alertname: VcschedDecisionsLost
-        eval_time: 15m
-        exp_alerts:
-          - exp_labels: {severity: critical}
-            exp_annotations: {summary: "The controllers have gone back in time, so removed users may be back. See vcsched status."}

@@ -39,6 +39,17 @@ func startLopsided(t *testing.T) *devcluster.Cluster {
 	return cluster
 }
 
+func TestTheOverviewNamesItsAlerts(t *testing.T) {
+	cluster := startLopsided(t)
+	b := newBrowser(t, cluster.URL)
+	b.open("")
+	must(t, cluster.PowerOff("h2"))
+	b.sees(".warnings", "HostDown h2 (critical): host h2 is not reporting")
+	_, err := cluster.Client().ConfirmDown(t.Context(), &pb.ConfirmDownRequest{Host: "h2"})
+	must(t, err)
+	b.sees(".warnings", "VMLost "+markup+" (critical)")
+}
+
 func TestOperating(t *testing.T) {
 	cluster := startLopsided(t)
 	b := newBrowser(t, cluster.URL)

@@ -16,6 +16,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/vcsched/vcsched/internal/alert"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )
@@ -25,11 +26,30 @@ const packaging = "../../packaging/"
 func TestAlertRules(t *testing.T) {
 	output(t, exec.Command("promtool", "test", "rules", packaging+"prometheus/alerts_test.yml"))
 	tests := readFile(t, packaging+"prometheus/alerts_test.yml")
-	for _, alert := range regexp.MustCompile(`alert: (\w+)`).FindAllStringSubmatch(readFile(t, packaging+"prometheus/alerts.yml"), -1) {
-		if !strings.Contains(tests, "alertname: "+alert[1]+"\n") || !strings.Contains(readFile(t, "../../docs/monitoring.md"), alert[1]) {
-			t.Errorf("%s has no test, or is not in the manual", alert[1])
+	for _, rule := range regexp.MustCompile(`alert: (\w+)`).FindAllStringSubmatch(readFile(t, packaging+"prometheus/alerts.yml"), -1) {
+		own := slices.ContainsFunc(alert.Kinds(), func(kind alert.Kind) bool { return "Vcsched"+kind.Name == rule[1] })
+		if !own && (!strings.Contains(tests, "alertname: "+rule[1]+"\n") || !strings.Contains(readFile(t, "../../docs/monitoring.md"), rule[1])) {
+			t.Errorf("%s has no test, or is not in the manual", rule[1])
 		}
 	}
+}
+
+// Each alert begins at minute 10, loses one scrape as the lead passes from c1 to c2 at minute 50, and ends at minute 60.
+func TestEveryAlertFiresItsRule(t *testing.T) {
+	tests := "tests:\n"
+	for _, kind := range alert.Kinds() {
+		series := fmt.Sprintf(`vcsched_alert{name=%q,severity=%q,subject="x",node=`, kind.Name, kind.Severity)
+		tests += fmt.Sprintf("- interval: 15s\n  input_series:\n  - {series: '%s\"c1\"}', values: _x40 1x159 stale}\n"+
+			"  - {series: '%[1]s\"c2\"}', values: _x201 1x38 stale}\n  promql_expr_test:\n", series)
+		for minute, firing := range map[int]int{9: 0, 49: 1, 50: 1, 51: 1, 62: 0} {
+			tests += fmt.Sprintf("  - {eval_time: %dm, expr: 'count(ALERTS{alertname=\"Vcsched%s\",severity=%q,alertstate=\"firing\"}) or vector(0)', exp_samples: [{labels: '{}', value: %d}]}\n",
+				minute, kind.Name, kind.Severity, firing)
+		}
+	}
+	dir := t.TempDir()
+	must(t, os.WriteFile(filepath.Join(dir, "alerts.yml"), []byte(readFile(t, packaging+"prometheus/alerts.yml")), 0o600))
+	must(t, os.WriteFile(filepath.Join(dir, "tests.yml"), []byte("rule_files: [alerts.yml]\n"+tests), 0o600))
+	output(t, exec.Command("promtool", "test", "rules", filepath.Join(dir, "tests.yml")))
 }
 
 func TestPrometheusScrapesDev(t *testing.T) {
@@ -108,11 +128,16 @@ func startPrometheus(t *testing.T, dev, program string) (address string) {
 		must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
 	}
 
+	return startServer(t, dir, "prometheus", "--config.file=prometheus.yml", "--storage.tsdb.path=data")
+}
+
+// startServer runs one of Prometheus's programs on loopback, until the test ends.
+func startServer(t *testing.T, dir, program string, args ...string) (address string) {
 	free, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
 	address = free.Addr().String()
 	must(t, free.Close())
-	server := exec.Command("prometheus", "--config.file=prometheus.yml", "--storage.tsdb.path=data", "--web.listen-address="+address, "--log.level=error")
+	server := exec.Command(program, append(args, "--web.listen-address="+address, "--log.level=error")...)
 	server.Dir, server.Stderr = dir, t.Output()
 	must(t, server.Start())
 	t.Cleanup(func() {

@@ -2,6 +2,7 @@ package faultsim
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -38,7 +39,7 @@ func (o *operator) awaitOrder(limit time.Duration) {
 	since, began := map[debt]time.Time{}, time.Now()
 	for wait.Sleep(o.ctx, reportInterval) {
 		o.answerAlerts()
-		debts := slices.Concat(o.judge.debts(o.overview().GetAlerts()), o.untrueScreens())
+		debts := slices.Concat(o.judge.debts(slices.DeleteFunc(o.overview().GetAlerts(), onlyPromises)), o.untrueScreens())
 		if len(debts) == 0 {
 			return
 		}
@@ -92,6 +93,9 @@ func (j *judge) debts(alerts []string) (debts []debt) {
 func runs(all []copyAt, uuid string) bool {
 	return slices.ContainsFunc(all, func(c copyAt) bool { return c.UUID == uuid && c.State == xenctl.Running })
 }
+
+// onlyPromises reports whether an alert says that a restart is still to come. That excuses no VM.
+var onlyPromises = regexp.MustCompile(`is being restarted|is tried again|waits until these hosts report`).MatchString
 
 // names reports whether an alert has a name as a word. A guest that is renamed by hand gets an x.
 func names(alerts []string, name string) bool {

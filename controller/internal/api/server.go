@@ -19,6 +19,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/view"
+	"github.com/vcsched/vcsched/internal/alert"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
@@ -43,6 +44,7 @@ type Config struct {
 	// HasMaintenanceCommand means that a cycle need not wait for an operator.
 	HasMaintenanceCommand bool
 	Plant                 hosts.Plant
+	AlertRoutes           []alert.Route
 	OnHostRemoved         func(change *consensus.Edit, host string)
 }
 

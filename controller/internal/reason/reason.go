@@ -41,6 +41,9 @@ func (r *Reason) Is(kinds ...Kind) bool { return r != nil && slices.Contains(kin
 // Passing reports whether the reason may well end by itself.
 func (r *Reason) Passing() bool { return r != nil && r.Kind.passing }
 
+// Subject is the name with which the reason begins. It is only for the kinds that begin with one.
+func (r *Reason) Subject() string { return fmt.Sprint(r.Values[0]) }
+
 func (r *Reason) String() string {
 	if r == nil {
 		return ""

@@ -67,7 +67,10 @@ func (v View) ExplainVM(vm *picture.VM) []string {
 		return l
 	case life == picture.Waiting:
 		l.add("%s went down with its host, and waits to be restarted.", vm.Name)
-		return append(l, v.Findings.Alerts...)
+		if why := v.whyNotRestarted(vm.Name); why != nil {
+			l = append(l, why.String())
+		}
+		return l
 	case vm.Report == nil:
 		l.add("%s belongs on %s, which has not reported it.", vm.Name, vm.HostName())
 		return l

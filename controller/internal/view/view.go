@@ -31,7 +31,10 @@ type Findings struct {
 	Stuck      planning.Stuck
 	// CycleWaits is what the host whose turn it is waits for.
 	CycleWaits *reason.Reason
-	Alerts     []string
+	// RestartsWait says why lost VMs have not been started.
+	RestartsWait []*reason.Reason
+	// Alerts are those of the leader's own work.
+	Alerts []*pb.Alert
 	// PowerAdvice is what the settings keep the leader from doing about standby.
 	PowerAdvice string
 	Plant       *hosts.Plant
@@ -69,8 +72,7 @@ func (v View) Overview() *pb.Overview {
 	v.sumYields(overview)
 	v.sumStandby(overview)
 	overview.Preview, overview.MemoryUse = v.preview(), memoryUse(v.VMs())
-	overview.Clashes = v.clashes()
-	overview.Alerts = v.alerts(overview.Clashes, overview.Controllers)
+	v.showAlerts(overview)
 	return overview
 }
 

@@ -41,8 +41,11 @@ func Status(w io.Writer, o *pb.Overview, hosts []*pb.Host) error {
 	if round := o.LastRound; round != nil {
 		table.Row("Last round:", round.Reason)
 	}
-	for _, alert := range o.Alerts {
-		table.Row("Alert:", alert)
+	for _, alert := range o.NamedAlerts {
+		table.Row("Alert:", fmt.Sprintf("%s (%s): %s", alert.Name, alert.Severity, alert.Message))
+	}
+	if o.MoreAlerts > 0 {
+		table.Row("Alert:", fmt.Sprintf("and %d more, which 'vcsched alert list' shows", o.MoreAlerts))
 	}
 	return errors.Join(table.Flush(), section(w, hosts, Hosts), section(w, o.Migrations, Migrations))
 }

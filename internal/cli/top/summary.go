@@ -24,11 +24,11 @@ func (p *Picture) summary() []line {
 			o.GetMinYield(), o.GetAvgYield(), o.GetBound(), sparkline(p.trend)))
 	}
 	lines = append(lines, textf(plain, "Mode    %s; %s", mode(o), budget(o)), health(o), textf(plain, "Doing   %s", activity(o)))
-	for i, alert := range o.GetAlerts() {
+	for i, alert := range o.GetNamedAlerts() {
 		if i == mostAlerts {
-			return append(lines, textf(warning, "Alert   and %d more", len(o.GetAlerts())-i))
+			return append(lines, textf(warning, "Alert   and %d more", len(o.NamedAlerts)+int(o.MoreAlerts)-i))
 		}
-		lines = append(lines, textf(warning, "Alert   %s", alert))
+		lines = append(lines, textf(warning, "Alert   %s: %s", alert.Name, alert.Message))
 	}
 	return lines
 }

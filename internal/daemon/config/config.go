@@ -1,6 +1,6 @@
 // Package config reads the daemons' configuration, from a file and from flags.
 //
-// Each key of the file is also a flag. A flag wins over the file, and the file over Default.
+// Each key of the file is also a flag, unless it may hold a secret. A flag wins over the file, and the file over Default.
 // This is what belongs to one machine; the cluster's settings are in the log.
 package config
 
@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/daemon/alertroute"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/xenctl"
@@ -39,6 +40,7 @@ type Config struct {
 		FenceTimeout       time.Duration
 		MaintenanceCommand []string
 		MaintenanceTimeout time.Duration
+		Alerts             alertroute.Config
 	}
 	Agent struct {
 		Network
@@ -74,6 +76,9 @@ func (c *Config) settings(section identity.Role) []setting {
 			one("fence_timeout", &c.Controller.FenceTimeout, between(time.Second, time.Hour), "the longest `DURATION` of the fence command, or of a fence agent (default 1m)"),
 			command("maintenance_command", &c.Controller.MaintenanceCommand, "a `WORD` of the command that 'host cycle' runs for each drained host; repeat it for each, and the host's name is added"),
 			one("maintenance_timeout", &c.Controller.MaintenanceTimeout, between(time.Second, 24*time.Hour), "the longest `DURATION` of the maintenance command (default 1h)"),
+			many("alertmanager", &c.Controller.Alerts.Alertmanagers, alertroute.ParseURL, fileOnly),
+			one("alert_webhook", &c.Controller.Alerts.Webhook, alertroute.ParseURL, fileOnly),
+			command("alert_command", &c.Controller.Alerts.Command, fileOnly),
 		)
 	case identity.Agent:
 		return append(c.Agent.settings(AgentPort),

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -16,6 +17,9 @@ type setting struct {
 	set  func(texts ...string) error
 	read func(strictyaml.Value) error
 }
+
+// fileOnly is the usage of a key that has no flag, since every user of a host can read a command line.
+const fileOnly = ""
 
 func one[T any](key string, target *T, parse func(string) (T, error), usage string) setting {
 	s := setting{key: key, usage: usage}
@@ -54,7 +58,7 @@ func many(key string, target *[]string, parse func(string) (string, error), usag
 func command(key string, target *[]string, usage string) setting {
 	return many(key, target, func(word string) (string, error) {
 		if len(*target) == 0 && (word == "" || strings.ContainsAny(word, " \t")) {
-			return "", fmt.Errorf("%.80q is not a program: no shell runs it, so give each word apart, like [/usr/local/sbin/fence, --off]", word)
+			return "", errors.New("the first word is not a program: no shell runs it, so give each word apart, like [/usr/local/sbin/fence, --off]")
 		}
 		return word, nil
 	}, usage)

@@ -17,6 +17,7 @@ var (
 	clusterMode   = describe("cluster_mode", "1 for the mode in force.", "mode")
 	clusterPaused = describe("cluster_paused", "1 while migrations are paused.")
 	clusterAlerts = describe("cluster_alerts", "Things that need an operator.")
+	oneAlert      = describe("alert", "1 for each alert, while it lasts.", "name", "severity", "subject")
 	nPlusOne      = describe("cluster_n_plus_one", "1 if the VMs of any one host fit on the rest.")
 	standbyHosts  = describe("cluster_standby_hosts", "Hosts that are in standby.")
 	budget        = describe("budget_bytes", "The bytes that may be migrated in one window; absent with no limit.")
@@ -38,6 +39,7 @@ var (
 type View interface {
 	Overview() *pb.Overview
 	Hosts() []*pb.Host
+	Alerts() []*pb.Alert
 }
 
 // WatchCluster exports the controller's reports' ages and, while it leads, the cluster
@@ -47,6 +49,7 @@ func (c *Controller) WatchCluster(view func() View, leads func() bool) {
 		picture, leading := view(), leads()
 		if leading {
 			collectOverview(s, picture.Overview())
+			collectAlerts(s, picture.Alerts())
 		}
 		for _, host := range picture.Hosts() {
 			if age := host.GetReportAge(); age != nil {
@@ -69,7 +72,6 @@ func collectOverview(s scrape, overview *pb.Overview) {
 	s.gauge(starvedVMs, float64(overview.GetStarvedVms()))
 	s.gauge(standbyHosts, float64(overview.GetStandbyHosts()))
 	s.gauge(queuedJobs, float64(overview.GetQueuedJobs()))
-	s.gauge(clusterAlerts, float64(len(overview.GetAlerts())))
 	s.flag(clusterPaused, overview.GetPaused())
 	if redundancy := overview.GetRedundancy(); redundancy != nil {
 		s.flag(nPlusOne, redundancy.GetHolds())
@@ -87,6 +89,13 @@ func collectOverview(s scrape, overview *pb.Overview) {
 	}
 	for _, phase := range enum.ActivePhases() {
 		s.gauge(underWay, inPhase[phase], enumLabel(phase.String(), "PHASE_"))
+	}
+}
+
+func collectAlerts(s scrape, alerts []*pb.Alert) {
+	s.gauge(clusterAlerts, float64(len(alerts)))
+	for _, alert := range alerts {
+		s.gauge(oneAlert, 1, alert.Name, alert.Severity, alert.Subject)
 	}
 }
 

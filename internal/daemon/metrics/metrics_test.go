@@ -15,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil"
 	"google.golang.org/protobuf/types/known/durationpb"
 
+	"github.com/vcsched/vcsched/internal/alert"
 	"github.com/vcsched/vcsched/internal/trust/pki"
 	"github.com/vcsched/vcsched/internal/wire/gossip"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -32,6 +33,8 @@ type cluster struct {
 
 func (c *cluster) Overview() *pb.Overview { return c.overview }
 func (c *cluster) Hosts() []*pb.Host      { return c.hosts }
+
+func (*cluster) Alerts() []*pb.Alert { return []*pb.Alert{alert.HostDown.About("h2", "down")} }
 
 func newCluster() *cluster {
 	c := &cluster{
@@ -125,6 +128,7 @@ func TestValues(t *testing.T) {
 		`vcsched_vm_yield_ratio{host="h1",node="h1",uuid="u1",vm="web"} 0.75`,
 		`vcsched_vm_cap_cores{host="h1",node="h1",uuid="u1",vm="web"} 1.5`,
 		`no vm="db"`,
+		`vcsched_alert{name="HostDown",node="c1",severity="critical",subject="h2"} 1`,
 		`vcsched_cap_latency_seconds_sum{node="h1",outcome="failed"} 1`,
 		`vcsched_round_duration_seconds_sum{node="c1"} 0.25`,
 		`vcsched_migrated_bytes_total{node="c1",outcome="failed"} 10`,

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/internal/alert"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/pki"
 	"github.com/vcsched/vcsched/internal/wire/mtls"
@@ -59,20 +60,21 @@ func (s *Service) Overdue() []string {
 }
 
 // Alerts lists what needs an operator, among the members, their certificates and their history. It is for the leader.
-func (s *Service) Alerts() (alerts []string) {
-	alerts = consensus.Losses(s.Log.State())
-	add := func(names []string, format string) {
-		if len(names) > 0 {
-			alerts = append(alerts, fmt.Sprintf(format, listed(names)))
-		}
+func (s *Service) Alerts() (alerts []*pb.Alert) {
+	for _, loss := range consensus.Losses(s.Log.State()) {
+		alerts = append(alerts, alert.DecisionsLost.About("", "%s", loss))
 	}
-	add(s.nodesWhere(func(node *pb.Standing) bool { return node.GetProtocol() < mtls.Protocol }),
-		"vcsched is still to be upgraded on %s; until then, no VM is moved or started there")
-	add(s.nodesWhere(func(node *pb.Standing) bool { return node.GetProtocol() > mtls.Protocol }),
-		"a newer vcsched runs on %s; until the controllers are upgraded, no VM is moved or started there")
-	add(s.Overdue(), "the renewal of the certificate is overdue on %s; see the log there, since a node whose certificate expires must join again")
+	if names := s.nodesWhere(func(node *pb.Standing) bool { return node.GetProtocol() < mtls.Protocol }); len(names) > 0 {
+		alerts = append(alerts, alert.MixedReleases.About("", "vcsched is still to be upgraded on %s; until then, no VM is moved or started there", listed(names)))
+	}
+	if names := s.nodesWhere(func(node *pb.Standing) bool { return node.GetProtocol() > mtls.Protocol }); len(names) > 0 {
+		alerts = append(alerts, alert.MixedReleases.About("", "a newer vcsched runs on %s; until the controllers are upgraded, no VM is moved or started there", listed(names)))
+	}
+	for _, name := range s.Overdue() {
+		alerts = append(alerts, alert.RenewalOverdue.About(name, "the renewal of the certificate is overdue on %s; see the log there, since a node whose certificate expires must join again", name))
+	}
 	if authority, err := s.authority(); err == nil && time.Until(authority.Certificate.NotAfter) < authorityMargin {
-		alerts = append(alerts, fmt.Sprintf("the cluster's CA ends on %s, and every certificate with it; run 'vcsched cluster replace-ca' before then",
+		alerts = append(alerts, alert.CAEnding.About("", "the cluster's CA ends on %s, and every certificate with it; run 'vcsched cluster replace-ca' before then",
 			authority.Certificate.NotAfter.UTC().Format("2006-01-02 15:04 MST")))
 	}
 	return alerts

@@ -1,6 +1,7 @@
 package membership
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -24,7 +25,7 @@ func TestTheLeaderAlertsOnReleasesRenewalsAndTheCA(t *testing.T) {
 		}
 		expect := func(text string) {
 			t.Helper()
-			if alerts := r.Alerts(); len(alerts) != min(len(text), 1) || !strings.Contains(strings.Join(alerts, ""), text) {
+			if alerts := r.Alerts(); len(alerts) != min(len(text), 1) || !strings.Contains(fmt.Sprint(alerts), text) {
 				t.Errorf("got the alerts %q, want %q", alerts, text)
 			}
 		}

@@ -388,6 +388,230 @@ func (x *ListEventsResponse) GetEvents() []*Event {
 	return nil
 }
 
+type ListAlertsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListAlertsRequest) Reset() {
+	*x = ListAlertsRequest{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListAlertsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListAlertsRequest) ProtoMessage() {}
+
+func (x *ListAlertsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListAlertsRequest.ProtoReflect.Descriptor instead.
+func (*ListAlertsRequest) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{8}
+}
+
+type ListAlertsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Alerts        []*Alert               `protobuf:"bytes,1,rep,name=alerts,proto3" json:"alerts,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListAlertsResponse) Reset() {
+	*x = ListAlertsResponse{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListAlertsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListAlertsResponse) ProtoMessage() {}
+
+func (x *ListAlertsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListAlertsResponse.ProtoReflect.Descriptor instead.
+func (*ListAlertsResponse) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *ListAlertsResponse) GetAlerts() []*Alert {
+	if x != nil {
+		return x.Alerts
+	}
+	return nil
+}
+
+type TestAlertsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TestAlertsRequest) Reset() {
+	*x = TestAlertsRequest{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TestAlertsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TestAlertsRequest) ProtoMessage() {}
+
+func (x *TestAlertsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TestAlertsRequest.ProtoReflect.Descriptor instead.
+func (*TestAlertsRequest) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{10}
+}
+
+type TestAlertsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The leader, whose routes were tried.
+	Controller    string        `protobuf:"bytes,1,opt,name=controller,proto3" json:"controller,omitempty"`
+	Trials        []*RouteTrial `protobuf:"bytes,2,rep,name=trials,proto3" json:"trials,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TestAlertsResponse) Reset() {
+	*x = TestAlertsResponse{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TestAlertsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TestAlertsResponse) ProtoMessage() {}
+
+func (x *TestAlertsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TestAlertsResponse.ProtoReflect.Descriptor instead.
+func (*TestAlertsResponse) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *TestAlertsResponse) GetController() string {
+	if x != nil {
+		return x.Controller
+	}
+	return ""
+}
+
+func (x *TestAlertsResponse) GetTrials() []*RouteTrial {
+	if x != nil {
+		return x.Trials
+	}
+	return nil
+}
+
+// RouteTrial is what became of a test alert.
+type RouteTrial struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Like "alertmanager", "alertmanager 2", "webhook" or "command".
+	Route string `protobuf:"bytes,1,opt,name=route,proto3" json:"route,omitempty"`
+	// Empty if the receiver took it.
+	Error         string `protobuf:"bytes,2,opt,name=error,proto3" json:"error,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RouteTrial) Reset() {
+	*x = RouteTrial{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RouteTrial) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RouteTrial) ProtoMessage() {}
+
+func (x *RouteTrial) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RouteTrial.ProtoReflect.Descriptor instead.
+func (*RouteTrial) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *RouteTrial) GetRoute() string {
+	if x != nil {
+		return x.Route
+	}
+	return ""
+}
+
+func (x *RouteTrial) GetError() string {
+	if x != nil {
+		return x.Error
+	}
+	return ""
+}
+
 type GetSettingsRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -396,7 +620,7 @@ type GetSettingsRequest struct {
 
 func (x *GetSettingsRequest) Reset() {
 	*x = GetSettingsRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[8]
+	mi := &file_vcsched_v1_api_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -408,7 +632,7 @@ func (x *GetSettingsRequest) String() string {
 func (*GetSettingsRequest) ProtoMessage() {}
 
 func (x *GetSettingsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[8]
+	mi := &file_vcsched_v1_api_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -421,7 +645,7 @@ func (x *GetSettingsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetSettingsRequest.ProtoReflect.Descriptor instead.
 func (*GetSettingsRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{8}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{13}
 }
 
 type GetSettingsResponse struct {
@@ -435,7 +659,7 @@ type GetSettingsResponse struct {
 
 func (x *GetSettingsResponse) Reset() {
 	*x = GetSettingsResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[9]
+	mi := &file_vcsched_v1_api_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -447,7 +671,7 @@ func (x *GetSettingsResponse) String() string {
 func (*GetSettingsResponse) ProtoMessage() {}
 
 func (x *GetSettingsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[9]
+	mi := &file_vcsched_v1_api_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -460,7 +684,7 @@ func (x *GetSettingsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetSettingsResponse.ProtoReflect.Descriptor instead.
 func (*GetSettingsResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{9}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *GetSettingsResponse) GetSettings() *Settings {
@@ -491,7 +715,7 @@ type UpdateSettingsRequest struct {
 
 func (x *UpdateSettingsRequest) Reset() {
 	*x = UpdateSettingsRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[10]
+	mi := &file_vcsched_v1_api_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -503,7 +727,7 @@ func (x *UpdateSettingsRequest) String() string {
 func (*UpdateSettingsRequest) ProtoMessage() {}
 
 func (x *UpdateSettingsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[10]
+	mi := &file_vcsched_v1_api_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -516,7 +740,7 @@ func (x *UpdateSettingsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateSettingsRequest.ProtoReflect.Descriptor instead.
 func (*UpdateSettingsRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{10}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *UpdateSettingsRequest) GetSettings() *Settings {
@@ -549,7 +773,7 @@ type UpdateSettingsResponse struct {
 
 func (x *UpdateSettingsResponse) Reset() {
 	*x = UpdateSettingsResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[11]
+	mi := &file_vcsched_v1_api_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -561,7 +785,7 @@ func (x *UpdateSettingsResponse) String() string {
 func (*UpdateSettingsResponse) ProtoMessage() {}
 
 func (x *UpdateSettingsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[11]
+	mi := &file_vcsched_v1_api_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -574,7 +798,7 @@ func (x *UpdateSettingsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateSettingsResponse.ProtoReflect.Descriptor instead.
 func (*UpdateSettingsResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{11}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *UpdateSettingsResponse) GetSettings() *Settings {
@@ -594,7 +818,7 @@ type PauseRequest struct {
 
 func (x *PauseRequest) Reset() {
 	*x = PauseRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[12]
+	mi := &file_vcsched_v1_api_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -606,7 +830,7 @@ func (x *PauseRequest) String() string {
 func (*PauseRequest) ProtoMessage() {}
 
 func (x *PauseRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[12]
+	mi := &file_vcsched_v1_api_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -619,7 +843,7 @@ func (x *PauseRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PauseRequest.ProtoReflect.Descriptor instead.
 func (*PauseRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{12}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *PauseRequest) GetDuration() *durationpb.Duration {
@@ -637,7 +861,7 @@ type PauseResponse struct {
 
 func (x *PauseResponse) Reset() {
 	*x = PauseResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[13]
+	mi := &file_vcsched_v1_api_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -649,7 +873,7 @@ func (x *PauseResponse) String() string {
 func (*PauseResponse) ProtoMessage() {}
 
 func (x *PauseResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[13]
+	mi := &file_vcsched_v1_api_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -662,7 +886,7 @@ func (x *PauseResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PauseResponse.ProtoReflect.Descriptor instead.
 func (*PauseResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{13}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{18}
 }
 
 type ResumeRequest struct {
@@ -673,7 +897,7 @@ type ResumeRequest struct {
 
 func (x *ResumeRequest) Reset() {
 	*x = ResumeRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[14]
+	mi := &file_vcsched_v1_api_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -685,7 +909,7 @@ func (x *ResumeRequest) String() string {
 func (*ResumeRequest) ProtoMessage() {}
 
 func (x *ResumeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[14]
+	mi := &file_vcsched_v1_api_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -698,7 +922,7 @@ func (x *ResumeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResumeRequest.ProtoReflect.Descriptor instead.
 func (*ResumeRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{14}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{19}
 }
 
 type ResumeResponse struct {
@@ -709,7 +933,7 @@ type ResumeResponse struct {
 
 func (x *ResumeResponse) Reset() {
 	*x = ResumeResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[15]
+	mi := &file_vcsched_v1_api_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -721,7 +945,7 @@ func (x *ResumeResponse) String() string {
 func (*ResumeResponse) ProtoMessage() {}
 
 func (x *ResumeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[15]
+	mi := &file_vcsched_v1_api_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -734,7 +958,7 @@ func (x *ResumeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResumeResponse.ProtoReflect.Descriptor instead.
 func (*ResumeResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{15}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{20}
 }
 
 type ApplyAdviceRequest struct {
@@ -746,7 +970,7 @@ type ApplyAdviceRequest struct {
 
 func (x *ApplyAdviceRequest) Reset() {
 	*x = ApplyAdviceRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[16]
+	mi := &file_vcsched_v1_api_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -758,7 +982,7 @@ func (x *ApplyAdviceRequest) String() string {
 func (*ApplyAdviceRequest) ProtoMessage() {}
 
 func (x *ApplyAdviceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[16]
+	mi := &file_vcsched_v1_api_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -771,7 +995,7 @@ func (x *ApplyAdviceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplyAdviceRequest.ProtoReflect.Descriptor instead.
 func (*ApplyAdviceRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{16}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *ApplyAdviceRequest) GetAdviceId() string {
@@ -790,7 +1014,7 @@ type ApplyAdviceResponse struct {
 
 func (x *ApplyAdviceResponse) Reset() {
 	*x = ApplyAdviceResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[17]
+	mi := &file_vcsched_v1_api_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -802,7 +1026,7 @@ func (x *ApplyAdviceResponse) String() string {
 func (*ApplyAdviceResponse) ProtoMessage() {}
 
 func (x *ApplyAdviceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[17]
+	mi := &file_vcsched_v1_api_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -815,7 +1039,7 @@ func (x *ApplyAdviceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplyAdviceResponse.ProtoReflect.Descriptor instead.
 func (*ApplyAdviceResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{17}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *ApplyAdviceResponse) GetMigrations() []*Migration {
@@ -833,7 +1057,7 @@ type ListHostsRequest struct {
 
 func (x *ListHostsRequest) Reset() {
 	*x = ListHostsRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[18]
+	mi := &file_vcsched_v1_api_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -845,7 +1069,7 @@ func (x *ListHostsRequest) String() string {
 func (*ListHostsRequest) ProtoMessage() {}
 
 func (x *ListHostsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[18]
+	mi := &file_vcsched_v1_api_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -858,7 +1082,7 @@ func (x *ListHostsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListHostsRequest.ProtoReflect.Descriptor instead.
 func (*ListHostsRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{18}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{23}
 }
 
 type ListHostsResponse struct {
@@ -870,7 +1094,7 @@ type ListHostsResponse struct {
 
 func (x *ListHostsResponse) Reset() {
 	*x = ListHostsResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[19]
+	mi := &file_vcsched_v1_api_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -882,7 +1106,7 @@ func (x *ListHostsResponse) String() string {
 func (*ListHostsResponse) ProtoMessage() {}
 
 func (x *ListHostsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[19]
+	mi := &file_vcsched_v1_api_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -895,7 +1119,7 @@ func (x *ListHostsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListHostsResponse.ProtoReflect.Descriptor instead.
 func (*ListHostsResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{19}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *ListHostsResponse) GetHosts() []*Host {
@@ -914,7 +1138,7 @@ type GetHostRequest struct {
 
 func (x *GetHostRequest) Reset() {
 	*x = GetHostRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[20]
+	mi := &file_vcsched_v1_api_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -926,7 +1150,7 @@ func (x *GetHostRequest) String() string {
 func (*GetHostRequest) ProtoMessage() {}
 
 func (x *GetHostRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[20]
+	mi := &file_vcsched_v1_api_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -939,7 +1163,7 @@ func (x *GetHostRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetHostRequest.ProtoReflect.Descriptor instead.
 func (*GetHostRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{20}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *GetHostRequest) GetHost() string {
@@ -959,7 +1183,7 @@ type GetHostResponse struct {
 
 func (x *GetHostResponse) Reset() {
 	*x = GetHostResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[21]
+	mi := &file_vcsched_v1_api_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -971,7 +1195,7 @@ func (x *GetHostResponse) String() string {
 func (*GetHostResponse) ProtoMessage() {}
 
 func (x *GetHostResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[21]
+	mi := &file_vcsched_v1_api_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -984,7 +1208,7 @@ func (x *GetHostResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetHostResponse.ProtoReflect.Descriptor instead.
 func (*GetHostResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{21}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *GetHostResponse) GetHost() *Host {
@@ -1014,7 +1238,7 @@ type SetHostStateRequest struct {
 
 func (x *SetHostStateRequest) Reset() {
 	*x = SetHostStateRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[22]
+	mi := &file_vcsched_v1_api_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1026,7 +1250,7 @@ func (x *SetHostStateRequest) String() string {
 func (*SetHostStateRequest) ProtoMessage() {}
 
 func (x *SetHostStateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[22]
+	mi := &file_vcsched_v1_api_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1039,7 +1263,7 @@ func (x *SetHostStateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetHostStateRequest.ProtoReflect.Descriptor instead.
 func (*SetHostStateRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{22}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *SetHostStateRequest) GetHost() string {
@@ -1078,7 +1302,7 @@ type SetHostStateResponse struct {
 
 func (x *SetHostStateResponse) Reset() {
 	*x = SetHostStateResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[23]
+	mi := &file_vcsched_v1_api_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1090,7 +1314,7 @@ func (x *SetHostStateResponse) String() string {
 func (*SetHostStateResponse) ProtoMessage() {}
 
 func (x *SetHostStateResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[23]
+	mi := &file_vcsched_v1_api_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1103,7 +1327,7 @@ func (x *SetHostStateResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetHostStateResponse.ProtoReflect.Descriptor instead.
 func (*SetHostStateResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{23}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{28}
 }
 
 type ConfirmDownRequest struct {
@@ -1115,7 +1339,7 @@ type ConfirmDownRequest struct {
 
 func (x *ConfirmDownRequest) Reset() {
 	*x = ConfirmDownRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[24]
+	mi := &file_vcsched_v1_api_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1127,7 +1351,7 @@ func (x *ConfirmDownRequest) String() string {
 func (*ConfirmDownRequest) ProtoMessage() {}
 
 func (x *ConfirmDownRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[24]
+	mi := &file_vcsched_v1_api_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1140,7 +1364,7 @@ func (x *ConfirmDownRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfirmDownRequest.ProtoReflect.Descriptor instead.
 func (*ConfirmDownRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{24}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *ConfirmDownRequest) GetHost() string {
@@ -1160,7 +1384,7 @@ type ConfirmDownResponse struct {
 
 func (x *ConfirmDownResponse) Reset() {
 	*x = ConfirmDownResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[25]
+	mi := &file_vcsched_v1_api_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1172,7 +1396,7 @@ func (x *ConfirmDownResponse) String() string {
 func (*ConfirmDownResponse) ProtoMessage() {}
 
 func (x *ConfirmDownResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[25]
+	mi := &file_vcsched_v1_api_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1185,7 +1409,7 @@ func (x *ConfirmDownResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfirmDownResponse.ProtoReflect.Descriptor instead.
 func (*ConfirmDownResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{25}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *ConfirmDownResponse) GetRestarts() []string {
@@ -1204,7 +1428,7 @@ type RemoveHostRequest struct {
 
 func (x *RemoveHostRequest) Reset() {
 	*x = RemoveHostRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[26]
+	mi := &file_vcsched_v1_api_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1216,7 +1440,7 @@ func (x *RemoveHostRequest) String() string {
 func (*RemoveHostRequest) ProtoMessage() {}
 
 func (x *RemoveHostRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[26]
+	mi := &file_vcsched_v1_api_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1229,7 +1453,7 @@ func (x *RemoveHostRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveHostRequest.ProtoReflect.Descriptor instead.
 func (*RemoveHostRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{26}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *RemoveHostRequest) GetHost() string {
@@ -1247,7 +1471,7 @@ type RemoveHostResponse struct {
 
 func (x *RemoveHostResponse) Reset() {
 	*x = RemoveHostResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[27]
+	mi := &file_vcsched_v1_api_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1259,7 +1483,7 @@ func (x *RemoveHostResponse) String() string {
 func (*RemoveHostResponse) ProtoMessage() {}
 
 func (x *RemoveHostResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[27]
+	mi := &file_vcsched_v1_api_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1272,7 +1496,7 @@ func (x *RemoveHostResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveHostResponse.ProtoReflect.Descriptor instead.
 func (*RemoveHostResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{27}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{32}
 }
 
 type ListVMsRequest struct {
@@ -1291,7 +1515,7 @@ type ListVMsRequest struct {
 
 func (x *ListVMsRequest) Reset() {
 	*x = ListVMsRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[28]
+	mi := &file_vcsched_v1_api_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1303,7 +1527,7 @@ func (x *ListVMsRequest) String() string {
 func (*ListVMsRequest) ProtoMessage() {}
 
 func (x *ListVMsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[28]
+	mi := &file_vcsched_v1_api_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1316,7 +1540,7 @@ func (x *ListVMsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListVMsRequest.ProtoReflect.Descriptor instead.
 func (*ListVMsRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{28}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *ListVMsRequest) GetHost() string {
@@ -1365,7 +1589,7 @@ type ListVMsResponse struct {
 
 func (x *ListVMsResponse) Reset() {
 	*x = ListVMsResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[29]
+	mi := &file_vcsched_v1_api_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1377,7 +1601,7 @@ func (x *ListVMsResponse) String() string {
 func (*ListVMsResponse) ProtoMessage() {}
 
 func (x *ListVMsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[29]
+	mi := &file_vcsched_v1_api_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1390,7 +1614,7 @@ func (x *ListVMsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListVMsResponse.ProtoReflect.Descriptor instead.
 func (*ListVMsResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{29}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *ListVMsResponse) GetVms() []*VM {
@@ -1416,7 +1640,7 @@ type GetVMRequest struct {
 
 func (x *GetVMRequest) Reset() {
 	*x = GetVMRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[30]
+	mi := &file_vcsched_v1_api_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1428,7 +1652,7 @@ func (x *GetVMRequest) String() string {
 func (*GetVMRequest) ProtoMessage() {}
 
 func (x *GetVMRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[30]
+	mi := &file_vcsched_v1_api_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1441,7 +1665,7 @@ func (x *GetVMRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetVMRequest.ProtoReflect.Descriptor instead.
 func (*GetVMRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{30}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *GetVMRequest) GetVm() string {
@@ -1460,7 +1684,7 @@ type GetVMResponse struct {
 
 func (x *GetVMResponse) Reset() {
 	*x = GetVMResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[31]
+	mi := &file_vcsched_v1_api_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1472,7 +1696,7 @@ func (x *GetVMResponse) String() string {
 func (*GetVMResponse) ProtoMessage() {}
 
 func (x *GetVMResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[31]
+	mi := &file_vcsched_v1_api_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1485,7 +1709,7 @@ func (x *GetVMResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetVMResponse.ProtoReflect.Descriptor instead.
 func (*GetVMResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{31}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *GetVMResponse) GetVm() *VM {
@@ -1528,7 +1752,7 @@ type UpdateVMRequest struct {
 
 func (x *UpdateVMRequest) Reset() {
 	*x = UpdateVMRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[32]
+	mi := &file_vcsched_v1_api_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1540,7 +1764,7 @@ func (x *UpdateVMRequest) String() string {
 func (*UpdateVMRequest) ProtoMessage() {}
 
 func (x *UpdateVMRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[32]
+	mi := &file_vcsched_v1_api_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1553,7 +1777,7 @@ func (x *UpdateVMRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateVMRequest.ProtoReflect.Descriptor instead.
 func (*UpdateVMRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{32}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *UpdateVMRequest) GetVm() string {
@@ -1677,7 +1901,7 @@ type UpdateVMResponse struct {
 
 func (x *UpdateVMResponse) Reset() {
 	*x = UpdateVMResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[33]
+	mi := &file_vcsched_v1_api_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1689,7 +1913,7 @@ func (x *UpdateVMResponse) String() string {
 func (*UpdateVMResponse) ProtoMessage() {}
 
 func (x *UpdateVMResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[33]
+	mi := &file_vcsched_v1_api_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1702,7 +1926,7 @@ func (x *UpdateVMResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateVMResponse.ProtoReflect.Descriptor instead.
 func (*UpdateVMResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{33}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *UpdateVMResponse) GetVm() *VM {
@@ -1723,7 +1947,7 @@ type MigrateVMRequest struct {
 
 func (x *MigrateVMRequest) Reset() {
 	*x = MigrateVMRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[34]
+	mi := &file_vcsched_v1_api_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1735,7 +1959,7 @@ func (x *MigrateVMRequest) String() string {
 func (*MigrateVMRequest) ProtoMessage() {}
 
 func (x *MigrateVMRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[34]
+	mi := &file_vcsched_v1_api_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1748,7 +1972,7 @@ func (x *MigrateVMRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MigrateVMRequest.ProtoReflect.Descriptor instead.
 func (*MigrateVMRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{34}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *MigrateVMRequest) GetVm() string {
@@ -1783,7 +2007,7 @@ type MigrateVMResponse struct {
 
 func (x *MigrateVMResponse) Reset() {
 	*x = MigrateVMResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[35]
+	mi := &file_vcsched_v1_api_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1795,7 +2019,7 @@ func (x *MigrateVMResponse) String() string {
 func (*MigrateVMResponse) ProtoMessage() {}
 
 func (x *MigrateVMResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[35]
+	mi := &file_vcsched_v1_api_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1808,7 +2032,7 @@ func (x *MigrateVMResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MigrateVMResponse.ProtoReflect.Descriptor instead.
 func (*MigrateVMResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{35}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *MigrateVMResponse) GetMigration() *Migration {
@@ -1833,7 +2057,7 @@ type ListMigrationsRequest struct {
 
 func (x *ListMigrationsRequest) Reset() {
 	*x = ListMigrationsRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[36]
+	mi := &file_vcsched_v1_api_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1845,7 +2069,7 @@ func (x *ListMigrationsRequest) String() string {
 func (*ListMigrationsRequest) ProtoMessage() {}
 
 func (x *ListMigrationsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[36]
+	mi := &file_vcsched_v1_api_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1858,7 +2082,7 @@ func (x *ListMigrationsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListMigrationsRequest.ProtoReflect.Descriptor instead.
 func (*ListMigrationsRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{36}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{41}
 }
 
 type ListMigrationsResponse struct {
@@ -1871,7 +2095,7 @@ type ListMigrationsResponse struct {
 
 func (x *ListMigrationsResponse) Reset() {
 	*x = ListMigrationsResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[37]
+	mi := &file_vcsched_v1_api_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1883,7 +2107,7 @@ func (x *ListMigrationsResponse) String() string {
 func (*ListMigrationsResponse) ProtoMessage() {}
 
 func (x *ListMigrationsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[37]
+	mi := &file_vcsched_v1_api_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1896,7 +2120,7 @@ func (x *ListMigrationsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListMigrationsResponse.ProtoReflect.Descriptor instead.
 func (*ListMigrationsResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{37}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *ListMigrationsResponse) GetMigrations() []*Migration {
@@ -1915,7 +2139,7 @@ type CancelMigrationRequest struct {
 
 func (x *CancelMigrationRequest) Reset() {
 	*x = CancelMigrationRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[38]
+	mi := &file_vcsched_v1_api_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1927,7 +2151,7 @@ func (x *CancelMigrationRequest) String() string {
 func (*CancelMigrationRequest) ProtoMessage() {}
 
 func (x *CancelMigrationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[38]
+	mi := &file_vcsched_v1_api_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1940,7 +2164,7 @@ func (x *CancelMigrationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CancelMigrationRequest.ProtoReflect.Descriptor instead.
 func (*CancelMigrationRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{38}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *CancelMigrationRequest) GetId() uint64 {
@@ -1958,7 +2182,7 @@ type CancelMigrationResponse struct {
 
 func (x *CancelMigrationResponse) Reset() {
 	*x = CancelMigrationResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[39]
+	mi := &file_vcsched_v1_api_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1970,7 +2194,7 @@ func (x *CancelMigrationResponse) String() string {
 func (*CancelMigrationResponse) ProtoMessage() {}
 
 func (x *CancelMigrationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[39]
+	mi := &file_vcsched_v1_api_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1983,7 +2207,7 @@ func (x *CancelMigrationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CancelMigrationResponse.ProtoReflect.Descriptor instead.
 func (*CancelMigrationResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{39}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{44}
 }
 
 type ResolveMigrationRequest struct {
@@ -1997,7 +2221,7 @@ type ResolveMigrationRequest struct {
 
 func (x *ResolveMigrationRequest) Reset() {
 	*x = ResolveMigrationRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[40]
+	mi := &file_vcsched_v1_api_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2009,7 +2233,7 @@ func (x *ResolveMigrationRequest) String() string {
 func (*ResolveMigrationRequest) ProtoMessage() {}
 
 func (x *ResolveMigrationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[40]
+	mi := &file_vcsched_v1_api_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2022,7 +2246,7 @@ func (x *ResolveMigrationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResolveMigrationRequest.ProtoReflect.Descriptor instead.
 func (*ResolveMigrationRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{40}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *ResolveMigrationRequest) GetId() uint64 {
@@ -2047,7 +2271,7 @@ type ResolveMigrationResponse struct {
 
 func (x *ResolveMigrationResponse) Reset() {
 	*x = ResolveMigrationResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[41]
+	mi := &file_vcsched_v1_api_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2059,7 +2283,7 @@ func (x *ResolveMigrationResponse) String() string {
 func (*ResolveMigrationResponse) ProtoMessage() {}
 
 func (x *ResolveMigrationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[41]
+	mi := &file_vcsched_v1_api_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2072,7 +2296,7 @@ func (x *ResolveMigrationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResolveMigrationResponse.ProtoReflect.Descriptor instead.
 func (*ResolveMigrationResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{41}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{46}
 }
 
 type ListRulesRequest struct {
@@ -2083,7 +2307,7 @@ type ListRulesRequest struct {
 
 func (x *ListRulesRequest) Reset() {
 	*x = ListRulesRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[42]
+	mi := &file_vcsched_v1_api_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2095,7 +2319,7 @@ func (x *ListRulesRequest) String() string {
 func (*ListRulesRequest) ProtoMessage() {}
 
 func (x *ListRulesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[42]
+	mi := &file_vcsched_v1_api_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2108,7 +2332,7 @@ func (x *ListRulesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRulesRequest.ProtoReflect.Descriptor instead.
 func (*ListRulesRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{42}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{47}
 }
 
 type ListRulesResponse struct {
@@ -2120,7 +2344,7 @@ type ListRulesResponse struct {
 
 func (x *ListRulesResponse) Reset() {
 	*x = ListRulesResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[43]
+	mi := &file_vcsched_v1_api_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2132,7 +2356,7 @@ func (x *ListRulesResponse) String() string {
 func (*ListRulesResponse) ProtoMessage() {}
 
 func (x *ListRulesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[43]
+	mi := &file_vcsched_v1_api_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2145,7 +2369,7 @@ func (x *ListRulesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRulesResponse.ProtoReflect.Descriptor instead.
 func (*ListRulesResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{43}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *ListRulesResponse) GetRules() []*Rule {
@@ -2166,7 +2390,7 @@ type AddRuleRequest struct {
 
 func (x *AddRuleRequest) Reset() {
 	*x = AddRuleRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[44]
+	mi := &file_vcsched_v1_api_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2178,7 +2402,7 @@ func (x *AddRuleRequest) String() string {
 func (*AddRuleRequest) ProtoMessage() {}
 
 func (x *AddRuleRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[44]
+	mi := &file_vcsched_v1_api_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2191,7 +2415,7 @@ func (x *AddRuleRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddRuleRequest.ProtoReflect.Descriptor instead.
 func (*AddRuleRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{44}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *AddRuleRequest) GetRule() *Rule {
@@ -2216,7 +2440,7 @@ type AddRuleResponse struct {
 
 func (x *AddRuleResponse) Reset() {
 	*x = AddRuleResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[45]
+	mi := &file_vcsched_v1_api_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2228,7 +2452,7 @@ func (x *AddRuleResponse) String() string {
 func (*AddRuleResponse) ProtoMessage() {}
 
 func (x *AddRuleResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[45]
+	mi := &file_vcsched_v1_api_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2241,7 +2465,7 @@ func (x *AddRuleResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddRuleResponse.ProtoReflect.Descriptor instead.
 func (*AddRuleResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{45}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{50}
 }
 
 type RemoveRuleRequest struct {
@@ -2253,7 +2477,7 @@ type RemoveRuleRequest struct {
 
 func (x *RemoveRuleRequest) Reset() {
 	*x = RemoveRuleRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[46]
+	mi := &file_vcsched_v1_api_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2265,7 +2489,7 @@ func (x *RemoveRuleRequest) String() string {
 func (*RemoveRuleRequest) ProtoMessage() {}
 
 func (x *RemoveRuleRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[46]
+	mi := &file_vcsched_v1_api_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2278,7 +2502,7 @@ func (x *RemoveRuleRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveRuleRequest.ProtoReflect.Descriptor instead.
 func (*RemoveRuleRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{46}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *RemoveRuleRequest) GetName() string {
@@ -2296,7 +2520,7 @@ type RemoveRuleResponse struct {
 
 func (x *RemoveRuleResponse) Reset() {
 	*x = RemoveRuleResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[47]
+	mi := &file_vcsched_v1_api_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2308,7 +2532,7 @@ func (x *RemoveRuleResponse) String() string {
 func (*RemoveRuleResponse) ProtoMessage() {}
 
 func (x *RemoveRuleResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[47]
+	mi := &file_vcsched_v1_api_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2321,7 +2545,7 @@ func (x *RemoveRuleResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveRuleResponse.ProtoReflect.Descriptor instead.
 func (*RemoveRuleResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{47}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{52}
 }
 
 type ListJobsRequest struct {
@@ -2332,7 +2556,7 @@ type ListJobsRequest struct {
 
 func (x *ListJobsRequest) Reset() {
 	*x = ListJobsRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[48]
+	mi := &file_vcsched_v1_api_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2344,7 +2568,7 @@ func (x *ListJobsRequest) String() string {
 func (*ListJobsRequest) ProtoMessage() {}
 
 func (x *ListJobsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[48]
+	mi := &file_vcsched_v1_api_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2357,7 +2581,7 @@ func (x *ListJobsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListJobsRequest.ProtoReflect.Descriptor instead.
 func (*ListJobsRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{48}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{53}
 }
 
 type ListJobsResponse struct {
@@ -2370,7 +2594,7 @@ type ListJobsResponse struct {
 
 func (x *ListJobsResponse) Reset() {
 	*x = ListJobsResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[49]
+	mi := &file_vcsched_v1_api_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2382,7 +2606,7 @@ func (x *ListJobsResponse) String() string {
 func (*ListJobsResponse) ProtoMessage() {}
 
 func (x *ListJobsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[49]
+	mi := &file_vcsched_v1_api_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2395,7 +2619,7 @@ func (x *ListJobsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListJobsResponse.ProtoReflect.Descriptor instead.
 func (*ListJobsResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{49}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *ListJobsResponse) GetJobs() []*Job {
@@ -2414,7 +2638,7 @@ type GetJobRequest struct {
 
 func (x *GetJobRequest) Reset() {
 	*x = GetJobRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[50]
+	mi := &file_vcsched_v1_api_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2426,7 +2650,7 @@ func (x *GetJobRequest) String() string {
 func (*GetJobRequest) ProtoMessage() {}
 
 func (x *GetJobRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[50]
+	mi := &file_vcsched_v1_api_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2439,7 +2663,7 @@ func (x *GetJobRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetJobRequest.ProtoReflect.Descriptor instead.
 func (*GetJobRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{50}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *GetJobRequest) GetName() string {
@@ -2458,7 +2682,7 @@ type GetJobResponse struct {
 
 func (x *GetJobResponse) Reset() {
 	*x = GetJobResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[51]
+	mi := &file_vcsched_v1_api_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2470,7 +2694,7 @@ func (x *GetJobResponse) String() string {
 func (*GetJobResponse) ProtoMessage() {}
 
 func (x *GetJobResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[51]
+	mi := &file_vcsched_v1_api_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2483,7 +2707,7 @@ func (x *GetJobResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetJobResponse.ProtoReflect.Descriptor instead.
 func (*GetJobResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{51}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *GetJobResponse) GetDetail() *JobDetail {
@@ -2517,7 +2741,7 @@ type SubmitJobRequest struct {
 
 func (x *SubmitJobRequest) Reset() {
 	*x = SubmitJobRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[52]
+	mi := &file_vcsched_v1_api_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2529,7 +2753,7 @@ func (x *SubmitJobRequest) String() string {
 func (*SubmitJobRequest) ProtoMessage() {}
 
 func (x *SubmitJobRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[52]
+	mi := &file_vcsched_v1_api_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2542,7 +2766,7 @@ func (x *SubmitJobRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubmitJobRequest.ProtoReflect.Descriptor instead.
 func (*SubmitJobRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{52}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *SubmitJobRequest) GetName() string {
@@ -2640,7 +2864,7 @@ type SubmitJobResponse struct {
 
 func (x *SubmitJobResponse) Reset() {
 	*x = SubmitJobResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[53]
+	mi := &file_vcsched_v1_api_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2652,7 +2876,7 @@ func (x *SubmitJobResponse) String() string {
 func (*SubmitJobResponse) ProtoMessage() {}
 
 func (x *SubmitJobResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[53]
+	mi := &file_vcsched_v1_api_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2665,7 +2889,7 @@ func (x *SubmitJobResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubmitJobResponse.ProtoReflect.Descriptor instead.
 func (*SubmitJobResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{53}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *SubmitJobResponse) GetDetail() *JobDetail {
@@ -2692,7 +2916,7 @@ type GroupJobRequest struct {
 
 func (x *GroupJobRequest) Reset() {
 	*x = GroupJobRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[54]
+	mi := &file_vcsched_v1_api_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2704,7 +2928,7 @@ func (x *GroupJobRequest) String() string {
 func (*GroupJobRequest) ProtoMessage() {}
 
 func (x *GroupJobRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[54]
+	mi := &file_vcsched_v1_api_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2717,7 +2941,7 @@ func (x *GroupJobRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupJobRequest.ProtoReflect.Descriptor instead.
 func (*GroupJobRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{54}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *GroupJobRequest) GetName() string {
@@ -2743,7 +2967,7 @@ type GroupJobResponse struct {
 
 func (x *GroupJobResponse) Reset() {
 	*x = GroupJobResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[55]
+	mi := &file_vcsched_v1_api_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2755,7 +2979,7 @@ func (x *GroupJobResponse) String() string {
 func (*GroupJobResponse) ProtoMessage() {}
 
 func (x *GroupJobResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[55]
+	mi := &file_vcsched_v1_api_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2768,7 +2992,7 @@ func (x *GroupJobResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupJobResponse.ProtoReflect.Descriptor instead.
 func (*GroupJobResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{55}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *GroupJobResponse) GetDetail() *JobDetail {
@@ -2790,7 +3014,7 @@ type ScaleJobRequest struct {
 
 func (x *ScaleJobRequest) Reset() {
 	*x = ScaleJobRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[56]
+	mi := &file_vcsched_v1_api_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2802,7 +3026,7 @@ func (x *ScaleJobRequest) String() string {
 func (*ScaleJobRequest) ProtoMessage() {}
 
 func (x *ScaleJobRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[56]
+	mi := &file_vcsched_v1_api_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2815,7 +3039,7 @@ func (x *ScaleJobRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScaleJobRequest.ProtoReflect.Descriptor instead.
 func (*ScaleJobRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{56}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *ScaleJobRequest) GetName() string {
@@ -2848,7 +3072,7 @@ type ScaleJobResponse struct {
 
 func (x *ScaleJobResponse) Reset() {
 	*x = ScaleJobResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[57]
+	mi := &file_vcsched_v1_api_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2860,7 +3084,7 @@ func (x *ScaleJobResponse) String() string {
 func (*ScaleJobResponse) ProtoMessage() {}
 
 func (x *ScaleJobResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[57]
+	mi := &file_vcsched_v1_api_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2873,7 +3097,7 @@ func (x *ScaleJobResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScaleJobResponse.ProtoReflect.Descriptor instead.
 func (*ScaleJobResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{57}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *ScaleJobResponse) GetDetail() *JobDetail {
@@ -2896,7 +3120,7 @@ type StopJobRequest struct {
 
 func (x *StopJobRequest) Reset() {
 	*x = StopJobRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[58]
+	mi := &file_vcsched_v1_api_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2908,7 +3132,7 @@ func (x *StopJobRequest) String() string {
 func (*StopJobRequest) ProtoMessage() {}
 
 func (x *StopJobRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[58]
+	mi := &file_vcsched_v1_api_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2921,7 +3145,7 @@ func (x *StopJobRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StopJobRequest.ProtoReflect.Descriptor instead.
 func (*StopJobRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{58}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *StopJobRequest) GetName() string {
@@ -2954,7 +3178,7 @@ type StopJobResponse struct {
 
 func (x *StopJobResponse) Reset() {
 	*x = StopJobResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[59]
+	mi := &file_vcsched_v1_api_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2966,7 +3190,7 @@ func (x *StopJobResponse) String() string {
 func (*StopJobResponse) ProtoMessage() {}
 
 func (x *StopJobResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[59]
+	mi := &file_vcsched_v1_api_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2979,7 +3203,7 @@ func (x *StopJobResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StopJobResponse.ProtoReflect.Descriptor instead.
 func (*StopJobResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{59}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *StopJobResponse) GetDetail() *JobDetail {
@@ -2997,7 +3221,7 @@ type ListTemplatesRequest struct {
 
 func (x *ListTemplatesRequest) Reset() {
 	*x = ListTemplatesRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[60]
+	mi := &file_vcsched_v1_api_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3009,7 +3233,7 @@ func (x *ListTemplatesRequest) String() string {
 func (*ListTemplatesRequest) ProtoMessage() {}
 
 func (x *ListTemplatesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[60]
+	mi := &file_vcsched_v1_api_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3022,7 +3246,7 @@ func (x *ListTemplatesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListTemplatesRequest.ProtoReflect.Descriptor instead.
 func (*ListTemplatesRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{60}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{65}
 }
 
 type ListTemplatesResponse struct {
@@ -3035,7 +3259,7 @@ type ListTemplatesResponse struct {
 
 func (x *ListTemplatesResponse) Reset() {
 	*x = ListTemplatesResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[61]
+	mi := &file_vcsched_v1_api_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3047,7 +3271,7 @@ func (x *ListTemplatesResponse) String() string {
 func (*ListTemplatesResponse) ProtoMessage() {}
 
 func (x *ListTemplatesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[61]
+	mi := &file_vcsched_v1_api_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3060,7 +3284,7 @@ func (x *ListTemplatesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListTemplatesResponse.ProtoReflect.Descriptor instead.
 func (*ListTemplatesResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{61}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *ListTemplatesResponse) GetTemplates() []*Template {
@@ -3079,7 +3303,7 @@ type PutTemplateRequest struct {
 
 func (x *PutTemplateRequest) Reset() {
 	*x = PutTemplateRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[62]
+	mi := &file_vcsched_v1_api_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3091,7 +3315,7 @@ func (x *PutTemplateRequest) String() string {
 func (*PutTemplateRequest) ProtoMessage() {}
 
 func (x *PutTemplateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[62]
+	mi := &file_vcsched_v1_api_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3104,7 +3328,7 @@ func (x *PutTemplateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutTemplateRequest.ProtoReflect.Descriptor instead.
 func (*PutTemplateRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{62}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *PutTemplateRequest) GetTemplate() *Template {
@@ -3122,7 +3346,7 @@ type PutTemplateResponse struct {
 
 func (x *PutTemplateResponse) Reset() {
 	*x = PutTemplateResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[63]
+	mi := &file_vcsched_v1_api_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3134,7 +3358,7 @@ func (x *PutTemplateResponse) String() string {
 func (*PutTemplateResponse) ProtoMessage() {}
 
 func (x *PutTemplateResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[63]
+	mi := &file_vcsched_v1_api_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3147,7 +3371,7 @@ func (x *PutTemplateResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutTemplateResponse.ProtoReflect.Descriptor instead.
 func (*PutTemplateResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{63}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{68}
 }
 
 type RemoveTemplateRequest struct {
@@ -3159,7 +3383,7 @@ type RemoveTemplateRequest struct {
 
 func (x *RemoveTemplateRequest) Reset() {
 	*x = RemoveTemplateRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[64]
+	mi := &file_vcsched_v1_api_proto_msgTypes[69]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3171,7 +3395,7 @@ func (x *RemoveTemplateRequest) String() string {
 func (*RemoveTemplateRequest) ProtoMessage() {}
 
 func (x *RemoveTemplateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[64]
+	mi := &file_vcsched_v1_api_proto_msgTypes[69]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3184,7 +3408,7 @@ func (x *RemoveTemplateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveTemplateRequest.ProtoReflect.Descriptor instead.
 func (*RemoveTemplateRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{64}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{69}
 }
 
 func (x *RemoveTemplateRequest) GetName() string {
@@ -3202,7 +3426,7 @@ type RemoveTemplateResponse struct {
 
 func (x *RemoveTemplateResponse) Reset() {
 	*x = RemoveTemplateResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[65]
+	mi := &file_vcsched_v1_api_proto_msgTypes[70]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3214,7 +3438,7 @@ func (x *RemoveTemplateResponse) String() string {
 func (*RemoveTemplateResponse) ProtoMessage() {}
 
 func (x *RemoveTemplateResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[65]
+	mi := &file_vcsched_v1_api_proto_msgTypes[70]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3227,7 +3451,7 @@ func (x *RemoveTemplateResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveTemplateResponse.ProtoReflect.Descriptor instead.
 func (*RemoveTemplateResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{65}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{70}
 }
 
 type ListQuotasRequest struct {
@@ -3238,7 +3462,7 @@ type ListQuotasRequest struct {
 
 func (x *ListQuotasRequest) Reset() {
 	*x = ListQuotasRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[66]
+	mi := &file_vcsched_v1_api_proto_msgTypes[71]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3250,7 +3474,7 @@ func (x *ListQuotasRequest) String() string {
 func (*ListQuotasRequest) ProtoMessage() {}
 
 func (x *ListQuotasRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[66]
+	mi := &file_vcsched_v1_api_proto_msgTypes[71]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3263,7 +3487,7 @@ func (x *ListQuotasRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQuotasRequest.ProtoReflect.Descriptor instead.
 func (*ListQuotasRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{66}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{71}
 }
 
 type ListQuotasResponse struct {
@@ -3275,7 +3499,7 @@ type ListQuotasResponse struct {
 
 func (x *ListQuotasResponse) Reset() {
 	*x = ListQuotasResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[67]
+	mi := &file_vcsched_v1_api_proto_msgTypes[72]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3287,7 +3511,7 @@ func (x *ListQuotasResponse) String() string {
 func (*ListQuotasResponse) ProtoMessage() {}
 
 func (x *ListQuotasResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[67]
+	mi := &file_vcsched_v1_api_proto_msgTypes[72]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3300,7 +3524,7 @@ func (x *ListQuotasResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQuotasResponse.ProtoReflect.Descriptor instead.
 func (*ListQuotasResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{67}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{72}
 }
 
 func (x *ListQuotasResponse) GetQuotas() []*Quota {
@@ -3319,7 +3543,7 @@ type PutQuotaRequest struct {
 
 func (x *PutQuotaRequest) Reset() {
 	*x = PutQuotaRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[68]
+	mi := &file_vcsched_v1_api_proto_msgTypes[73]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3331,7 +3555,7 @@ func (x *PutQuotaRequest) String() string {
 func (*PutQuotaRequest) ProtoMessage() {}
 
 func (x *PutQuotaRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[68]
+	mi := &file_vcsched_v1_api_proto_msgTypes[73]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3344,7 +3568,7 @@ func (x *PutQuotaRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutQuotaRequest.ProtoReflect.Descriptor instead.
 func (*PutQuotaRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{68}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{73}
 }
 
 func (x *PutQuotaRequest) GetQuota() *Quota {
@@ -3362,7 +3586,7 @@ type PutQuotaResponse struct {
 
 func (x *PutQuotaResponse) Reset() {
 	*x = PutQuotaResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[69]
+	mi := &file_vcsched_v1_api_proto_msgTypes[74]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3374,7 +3598,7 @@ func (x *PutQuotaResponse) String() string {
 func (*PutQuotaResponse) ProtoMessage() {}
 
 func (x *PutQuotaResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[69]
+	mi := &file_vcsched_v1_api_proto_msgTypes[74]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3387,7 +3611,7 @@ func (x *PutQuotaResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutQuotaResponse.ProtoReflect.Descriptor instead.
 func (*PutQuotaResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{69}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{74}
 }
 
 var File_vcsched_v1_api_proto protoreflect.FileDescriptor
@@ -3413,7 +3637,20 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\asubject\x18\x04 \x01(\tR\asubjectB\b\n" +
 	"\x06_after\"?\n" +
 	"\x12ListEventsResponse\x12)\n" +
-	"\x06events\x18\x01 \x03(\v2\x11.vcsched.v1.EventR\x06events\"\x14\n" +
+	"\x06events\x18\x01 \x03(\v2\x11.vcsched.v1.EventR\x06events\"\x13\n" +
+	"\x11ListAlertsRequest\"?\n" +
+	"\x12ListAlertsResponse\x12)\n" +
+	"\x06alerts\x18\x01 \x03(\v2\x11.vcsched.v1.AlertR\x06alerts\"\x13\n" +
+	"\x11TestAlertsRequest\"d\n" +
+	"\x12TestAlertsResponse\x12\x1e\n" +
+	"\n" +
+	"controller\x18\x01 \x01(\tR\n" +
+	"controller\x12.\n" +
+	"\x06trials\x18\x02 \x03(\v2\x16.vcsched.v1.RouteTrialR\x06trials\"8\n" +
+	"\n" +
+	"RouteTrial\x12\x14\n" +
+	"\x05route\x18\x01 \x01(\tR\x05route\x12\x14\n" +
+	"\x05error\x18\x02 \x01(\tR\x05error\"\x14\n" +
 	"\x12GetSettingsRequest\"\xc0\x01\n" +
 	"\x13GetSettingsResponse\x120\n" +
 	"\bsettings\x18\x01 \x01(\v2\x14.vcsched.v1.SettingsR\bsettings\x12>\n" +
@@ -3610,13 +3847,17 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\x06quotas\x18\x01 \x03(\v2\x11.vcsched.v1.QuotaR\x06quotas\":\n" +
 	"\x0fPutQuotaRequest\x12'\n" +
 	"\x05quota\x18\x01 \x01(\v2\x11.vcsched.v1.QuotaR\x05quota\"\x12\n" +
-	"\x10PutQuotaResponse2\xf0\x14\n" +
+	"\x10PutQuotaResponse2\x8a\x16\n" +
 	"\x0eClusterService\x12N\n" +
 	"\vGetOverview\x12\x1e.vcsched.v1.GetOverviewRequest\x1a\x1f.vcsched.v1.GetOverviewResponse\x12N\n" +
 	"\vGetSnapshot\x12\x1e.vcsched.v1.GetSnapshotRequest\x1a\x1f.vcsched.v1.GetSnapshotResponse\x12B\n" +
 	"\aExplain\x12\x1a.vcsched.v1.ExplainRequest\x1a\x1b.vcsched.v1.ExplainResponse\x12K\n" +
 	"\n" +
-	"ListEvents\x12\x1d.vcsched.v1.ListEventsRequest\x1a\x1e.vcsched.v1.ListEventsResponse\x12N\n" +
+	"ListEvents\x12\x1d.vcsched.v1.ListEventsRequest\x1a\x1e.vcsched.v1.ListEventsResponse\x12K\n" +
+	"\n" +
+	"ListAlerts\x12\x1d.vcsched.v1.ListAlertsRequest\x1a\x1e.vcsched.v1.ListAlertsResponse\x12K\n" +
+	"\n" +
+	"TestAlerts\x12\x1d.vcsched.v1.TestAlertsRequest\x1a\x1e.vcsched.v1.TestAlertsResponse\x12N\n" +
 	"\vGetSettings\x12\x1e.vcsched.v1.GetSettingsRequest\x1a\x1f.vcsched.v1.GetSettingsResponse\x12W\n" +
 	"\x0eUpdateSettings\x12!.vcsched.v1.UpdateSettingsRequest\x1a\".vcsched.v1.UpdateSettingsResponse\x12<\n" +
 	"\x05Pause\x12\x18.vcsched.v1.PauseRequest\x1a\x19.vcsched.v1.PauseResponse\x12?\n" +
@@ -3664,7 +3905,7 @@ func file_vcsched_v1_api_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_api_proto_rawDescData
 }
 
-var file_vcsched_v1_api_proto_msgTypes = make([]protoimpl.MessageInfo, 76)
+var file_vcsched_v1_api_proto_msgTypes = make([]protoimpl.MessageInfo, 81)
 var file_vcsched_v1_api_proto_goTypes = []any{
 	(*GetOverviewRequest)(nil),       // 0: vcsched.v1.GetOverviewRequest
 	(*GetOverviewResponse)(nil),      // 1: vcsched.v1.GetOverviewResponse
@@ -3674,202 +3915,214 @@ var file_vcsched_v1_api_proto_goTypes = []any{
 	(*ExplainResponse)(nil),          // 5: vcsched.v1.ExplainResponse
 	(*ListEventsRequest)(nil),        // 6: vcsched.v1.ListEventsRequest
 	(*ListEventsResponse)(nil),       // 7: vcsched.v1.ListEventsResponse
-	(*GetSettingsRequest)(nil),       // 8: vcsched.v1.GetSettingsRequest
-	(*GetSettingsResponse)(nil),      // 9: vcsched.v1.GetSettingsResponse
-	(*UpdateSettingsRequest)(nil),    // 10: vcsched.v1.UpdateSettingsRequest
-	(*UpdateSettingsResponse)(nil),   // 11: vcsched.v1.UpdateSettingsResponse
-	(*PauseRequest)(nil),             // 12: vcsched.v1.PauseRequest
-	(*PauseResponse)(nil),            // 13: vcsched.v1.PauseResponse
-	(*ResumeRequest)(nil),            // 14: vcsched.v1.ResumeRequest
-	(*ResumeResponse)(nil),           // 15: vcsched.v1.ResumeResponse
-	(*ApplyAdviceRequest)(nil),       // 16: vcsched.v1.ApplyAdviceRequest
-	(*ApplyAdviceResponse)(nil),      // 17: vcsched.v1.ApplyAdviceResponse
-	(*ListHostsRequest)(nil),         // 18: vcsched.v1.ListHostsRequest
-	(*ListHostsResponse)(nil),        // 19: vcsched.v1.ListHostsResponse
-	(*GetHostRequest)(nil),           // 20: vcsched.v1.GetHostRequest
-	(*GetHostResponse)(nil),          // 21: vcsched.v1.GetHostResponse
-	(*SetHostStateRequest)(nil),      // 22: vcsched.v1.SetHostStateRequest
-	(*SetHostStateResponse)(nil),     // 23: vcsched.v1.SetHostStateResponse
-	(*ConfirmDownRequest)(nil),       // 24: vcsched.v1.ConfirmDownRequest
-	(*ConfirmDownResponse)(nil),      // 25: vcsched.v1.ConfirmDownResponse
-	(*RemoveHostRequest)(nil),        // 26: vcsched.v1.RemoveHostRequest
-	(*RemoveHostResponse)(nil),       // 27: vcsched.v1.RemoveHostResponse
-	(*ListVMsRequest)(nil),           // 28: vcsched.v1.ListVMsRequest
-	(*ListVMsResponse)(nil),          // 29: vcsched.v1.ListVMsResponse
-	(*GetVMRequest)(nil),             // 30: vcsched.v1.GetVMRequest
-	(*GetVMResponse)(nil),            // 31: vcsched.v1.GetVMResponse
-	(*UpdateVMRequest)(nil),          // 32: vcsched.v1.UpdateVMRequest
-	(*UpdateVMResponse)(nil),         // 33: vcsched.v1.UpdateVMResponse
-	(*MigrateVMRequest)(nil),         // 34: vcsched.v1.MigrateVMRequest
-	(*MigrateVMResponse)(nil),        // 35: vcsched.v1.MigrateVMResponse
-	(*ListMigrationsRequest)(nil),    // 36: vcsched.v1.ListMigrationsRequest
-	(*ListMigrationsResponse)(nil),   // 37: vcsched.v1.ListMigrationsResponse
-	(*CancelMigrationRequest)(nil),   // 38: vcsched.v1.CancelMigrationRequest
-	(*CancelMigrationResponse)(nil),  // 39: vcsched.v1.CancelMigrationResponse
-	(*ResolveMigrationRequest)(nil),  // 40: vcsched.v1.ResolveMigrationRequest
-	(*ResolveMigrationResponse)(nil), // 41: vcsched.v1.ResolveMigrationResponse
-	(*ListRulesRequest)(nil),         // 42: vcsched.v1.ListRulesRequest
-	(*ListRulesResponse)(nil),        // 43: vcsched.v1.ListRulesResponse
-	(*AddRuleRequest)(nil),           // 44: vcsched.v1.AddRuleRequest
-	(*AddRuleResponse)(nil),          // 45: vcsched.v1.AddRuleResponse
-	(*RemoveRuleRequest)(nil),        // 46: vcsched.v1.RemoveRuleRequest
-	(*RemoveRuleResponse)(nil),       // 47: vcsched.v1.RemoveRuleResponse
-	(*ListJobsRequest)(nil),          // 48: vcsched.v1.ListJobsRequest
-	(*ListJobsResponse)(nil),         // 49: vcsched.v1.ListJobsResponse
-	(*GetJobRequest)(nil),            // 50: vcsched.v1.GetJobRequest
-	(*GetJobResponse)(nil),           // 51: vcsched.v1.GetJobResponse
-	(*SubmitJobRequest)(nil),         // 52: vcsched.v1.SubmitJobRequest
-	(*SubmitJobResponse)(nil),        // 53: vcsched.v1.SubmitJobResponse
-	(*GroupJobRequest)(nil),          // 54: vcsched.v1.GroupJobRequest
-	(*GroupJobResponse)(nil),         // 55: vcsched.v1.GroupJobResponse
-	(*ScaleJobRequest)(nil),          // 56: vcsched.v1.ScaleJobRequest
-	(*ScaleJobResponse)(nil),         // 57: vcsched.v1.ScaleJobResponse
-	(*StopJobRequest)(nil),           // 58: vcsched.v1.StopJobRequest
-	(*StopJobResponse)(nil),          // 59: vcsched.v1.StopJobResponse
-	(*ListTemplatesRequest)(nil),     // 60: vcsched.v1.ListTemplatesRequest
-	(*ListTemplatesResponse)(nil),    // 61: vcsched.v1.ListTemplatesResponse
-	(*PutTemplateRequest)(nil),       // 62: vcsched.v1.PutTemplateRequest
-	(*PutTemplateResponse)(nil),      // 63: vcsched.v1.PutTemplateResponse
-	(*RemoveTemplateRequest)(nil),    // 64: vcsched.v1.RemoveTemplateRequest
-	(*RemoveTemplateResponse)(nil),   // 65: vcsched.v1.RemoveTemplateResponse
-	(*ListQuotasRequest)(nil),        // 66: vcsched.v1.ListQuotasRequest
-	(*ListQuotasResponse)(nil),       // 67: vcsched.v1.ListQuotasResponse
-	(*PutQuotaRequest)(nil),          // 68: vcsched.v1.PutQuotaRequest
-	(*PutQuotaResponse)(nil),         // 69: vcsched.v1.PutQuotaResponse
-	nil,                              // 70: vcsched.v1.GetSettingsResponse.TextEntry
-	nil,                              // 71: vcsched.v1.UpdateSettingsRequest.TextEntry
-	nil,                              // 72: vcsched.v1.UpdateVMRequest.TextEntry
-	nil,                              // 73: vcsched.v1.AddRuleRequest.TextEntry
-	nil,                              // 74: vcsched.v1.SubmitJobRequest.TextEntry
-	nil,                              // 75: vcsched.v1.ScaleJobRequest.TextEntry
-	(*Overview)(nil),                 // 76: vcsched.v1.Overview
-	(*durationpb.Duration)(nil),      // 77: google.protobuf.Duration
-	(*Event)(nil),                    // 78: vcsched.v1.Event
-	(*Settings)(nil),                 // 79: vcsched.v1.Settings
-	(*Migration)(nil),                // 80: vcsched.v1.Migration
-	(*Host)(nil),                     // 81: vcsched.v1.Host
-	(*VM)(nil),                       // 82: vcsched.v1.VM
-	(HostState)(0),                   // 83: vcsched.v1.HostState
-	(Class)(0),                       // 84: vcsched.v1.Class
-	(*Rule)(nil),                     // 85: vcsched.v1.Rule
-	(*Job)(nil),                      // 86: vcsched.v1.Job
-	(*JobDetail)(nil),                // 87: vcsched.v1.JobDetail
-	(*Template)(nil),                 // 88: vcsched.v1.Template
-	(*Quota)(nil),                    // 89: vcsched.v1.Quota
+	(*ListAlertsRequest)(nil),        // 8: vcsched.v1.ListAlertsRequest
+	(*ListAlertsResponse)(nil),       // 9: vcsched.v1.ListAlertsResponse
+	(*TestAlertsRequest)(nil),        // 10: vcsched.v1.TestAlertsRequest
+	(*TestAlertsResponse)(nil),       // 11: vcsched.v1.TestAlertsResponse
+	(*RouteTrial)(nil),               // 12: vcsched.v1.RouteTrial
+	(*GetSettingsRequest)(nil),       // 13: vcsched.v1.GetSettingsRequest
+	(*GetSettingsResponse)(nil),      // 14: vcsched.v1.GetSettingsResponse
+	(*UpdateSettingsRequest)(nil),    // 15: vcsched.v1.UpdateSettingsRequest
+	(*UpdateSettingsResponse)(nil),   // 16: vcsched.v1.UpdateSettingsResponse
+	(*PauseRequest)(nil),             // 17: vcsched.v1.PauseRequest
+	(*PauseResponse)(nil),            // 18: vcsched.v1.PauseResponse
+	(*ResumeRequest)(nil),            // 19: vcsched.v1.ResumeRequest
+	(*ResumeResponse)(nil),           // 20: vcsched.v1.ResumeResponse
+	(*ApplyAdviceRequest)(nil),       // 21: vcsched.v1.ApplyAdviceRequest
+	(*ApplyAdviceResponse)(nil),      // 22: vcsched.v1.ApplyAdviceResponse
+	(*ListHostsRequest)(nil),         // 23: vcsched.v1.ListHostsRequest
+	(*ListHostsResponse)(nil),        // 24: vcsched.v1.ListHostsResponse
+	(*GetHostRequest)(nil),           // 25: vcsched.v1.GetHostRequest
+	(*GetHostResponse)(nil),          // 26: vcsched.v1.GetHostResponse
+	(*SetHostStateRequest)(nil),      // 27: vcsched.v1.SetHostStateRequest
+	(*SetHostStateResponse)(nil),     // 28: vcsched.v1.SetHostStateResponse
+	(*ConfirmDownRequest)(nil),       // 29: vcsched.v1.ConfirmDownRequest
+	(*ConfirmDownResponse)(nil),      // 30: vcsched.v1.ConfirmDownResponse
+	(*RemoveHostRequest)(nil),        // 31: vcsched.v1.RemoveHostRequest
+	(*RemoveHostResponse)(nil),       // 32: vcsched.v1.RemoveHostResponse
+	(*ListVMsRequest)(nil),           // 33: vcsched.v1.ListVMsRequest
+	(*ListVMsResponse)(nil),          // 34: vcsched.v1.ListVMsResponse
+	(*GetVMRequest)(nil),             // 35: vcsched.v1.GetVMRequest
+	(*GetVMResponse)(nil),            // 36: vcsched.v1.GetVMResponse
+	(*UpdateVMRequest)(nil),          // 37: vcsched.v1.UpdateVMRequest
+	(*UpdateVMResponse)(nil),         // 38: vcsched.v1.UpdateVMResponse
+	(*MigrateVMRequest)(nil),         // 39: vcsched.v1.MigrateVMRequest
+	(*MigrateVMResponse)(nil),        // 40: vcsched.v1.MigrateVMResponse
+	(*ListMigrationsRequest)(nil),    // 41: vcsched.v1.ListMigrationsRequest
+	(*ListMigrationsResponse)(nil),   // 42: vcsched.v1.ListMigrationsResponse
+	(*CancelMigrationRequest)(nil),   // 43: vcsched.v1.CancelMigrationRequest
+	(*CancelMigrationResponse)(nil),  // 44: vcsched.v1.CancelMigrationResponse
+	(*ResolveMigrationRequest)(nil),  // 45: vcsched.v1.ResolveMigrationRequest
+	(*ResolveMigrationResponse)(nil), // 46: vcsched.v1.ResolveMigrationResponse
+	(*ListRulesRequest)(nil),         // 47: vcsched.v1.ListRulesRequest
+	(*ListRulesResponse)(nil),        // 48: vcsched.v1.ListRulesResponse
+	(*AddRuleRequest)(nil),           // 49: vcsched.v1.AddRuleRequest
+	(*AddRuleResponse)(nil),          // 50: vcsched.v1.AddRuleResponse
+	(*RemoveRuleRequest)(nil),        // 51: vcsched.v1.RemoveRuleRequest
+	(*RemoveRuleResponse)(nil),       // 52: vcsched.v1.RemoveRuleResponse
+	(*ListJobsRequest)(nil),          // 53: vcsched.v1.ListJobsRequest
+	(*ListJobsResponse)(nil),         // 54: vcsched.v1.ListJobsResponse
+	(*GetJobRequest)(nil),            // 55: vcsched.v1.GetJobRequest
+	(*GetJobResponse)(nil),           // 56: vcsched.v1.GetJobResponse
+	(*SubmitJobRequest)(nil),         // 57: vcsched.v1.SubmitJobRequest
+	(*SubmitJobResponse)(nil),        // 58: vcsched.v1.SubmitJobResponse
+	(*GroupJobRequest)(nil),          // 59: vcsched.v1.GroupJobRequest
+	(*GroupJobResponse)(nil),         // 60: vcsched.v1.GroupJobResponse
+	(*ScaleJobRequest)(nil),          // 61: vcsched.v1.ScaleJobRequest
+	(*ScaleJobResponse)(nil),         // 62: vcsched.v1.ScaleJobResponse
+	(*StopJobRequest)(nil),           // 63: vcsched.v1.StopJobRequest
+	(*StopJobResponse)(nil),          // 64: vcsched.v1.StopJobResponse
+	(*ListTemplatesRequest)(nil),     // 65: vcsched.v1.ListTemplatesRequest
+	(*ListTemplatesResponse)(nil),    // 66: vcsched.v1.ListTemplatesResponse
+	(*PutTemplateRequest)(nil),       // 67: vcsched.v1.PutTemplateRequest
+	(*PutTemplateResponse)(nil),      // 68: vcsched.v1.PutTemplateResponse
+	(*RemoveTemplateRequest)(nil),    // 69: vcsched.v1.RemoveTemplateRequest
+	(*RemoveTemplateResponse)(nil),   // 70: vcsched.v1.RemoveTemplateResponse
+	(*ListQuotasRequest)(nil),        // 71: vcsched.v1.ListQuotasRequest
+	(*ListQuotasResponse)(nil),       // 72: vcsched.v1.ListQuotasResponse
+	(*PutQuotaRequest)(nil),          // 73: vcsched.v1.PutQuotaRequest
+	(*PutQuotaResponse)(nil),         // 74: vcsched.v1.PutQuotaResponse
+	nil,                              // 75: vcsched.v1.GetSettingsResponse.TextEntry
+	nil,                              // 76: vcsched.v1.UpdateSettingsRequest.TextEntry
+	nil,                              // 77: vcsched.v1.UpdateVMRequest.TextEntry
+	nil,                              // 78: vcsched.v1.AddRuleRequest.TextEntry
+	nil,                              // 79: vcsched.v1.SubmitJobRequest.TextEntry
+	nil,                              // 80: vcsched.v1.ScaleJobRequest.TextEntry
+	(*Overview)(nil),                 // 81: vcsched.v1.Overview
+	(*durationpb.Duration)(nil),      // 82: google.protobuf.Duration
+	(*Event)(nil),                    // 83: vcsched.v1.Event
+	(*Alert)(nil),                    // 84: vcsched.v1.Alert
+	(*Settings)(nil),                 // 85: vcsched.v1.Settings
+	(*Migration)(nil),                // 86: vcsched.v1.Migration
+	(*Host)(nil),                     // 87: vcsched.v1.Host
+	(*VM)(nil),                       // 88: vcsched.v1.VM
+	(HostState)(0),                   // 89: vcsched.v1.HostState
+	(Class)(0),                       // 90: vcsched.v1.Class
+	(*Rule)(nil),                     // 91: vcsched.v1.Rule
+	(*Job)(nil),                      // 92: vcsched.v1.Job
+	(*JobDetail)(nil),                // 93: vcsched.v1.JobDetail
+	(*Template)(nil),                 // 94: vcsched.v1.Template
+	(*Quota)(nil),                    // 95: vcsched.v1.Quota
 }
 var file_vcsched_v1_api_proto_depIdxs = []int32{
-	76, // 0: vcsched.v1.GetOverviewResponse.overview:type_name -> vcsched.v1.Overview
-	77, // 1: vcsched.v1.ListEventsRequest.wait:type_name -> google.protobuf.Duration
-	78, // 2: vcsched.v1.ListEventsResponse.events:type_name -> vcsched.v1.Event
-	79, // 3: vcsched.v1.GetSettingsResponse.settings:type_name -> vcsched.v1.Settings
-	70, // 4: vcsched.v1.GetSettingsResponse.text:type_name -> vcsched.v1.GetSettingsResponse.TextEntry
-	79, // 5: vcsched.v1.UpdateSettingsRequest.settings:type_name -> vcsched.v1.Settings
-	71, // 6: vcsched.v1.UpdateSettingsRequest.text:type_name -> vcsched.v1.UpdateSettingsRequest.TextEntry
-	79, // 7: vcsched.v1.UpdateSettingsResponse.settings:type_name -> vcsched.v1.Settings
-	77, // 8: vcsched.v1.PauseRequest.duration:type_name -> google.protobuf.Duration
-	80, // 9: vcsched.v1.ApplyAdviceResponse.migrations:type_name -> vcsched.v1.Migration
-	81, // 10: vcsched.v1.ListHostsResponse.hosts:type_name -> vcsched.v1.Host
-	81, // 11: vcsched.v1.GetHostResponse.host:type_name -> vcsched.v1.Host
-	82, // 12: vcsched.v1.GetHostResponse.vms:type_name -> vcsched.v1.VM
-	83, // 13: vcsched.v1.SetHostStateRequest.state:type_name -> vcsched.v1.HostState
-	82, // 14: vcsched.v1.ListVMsResponse.vms:type_name -> vcsched.v1.VM
-	82, // 15: vcsched.v1.GetVMResponse.vm:type_name -> vcsched.v1.VM
-	84, // 16: vcsched.v1.UpdateVMRequest.class:type_name -> vcsched.v1.Class
-	72, // 17: vcsched.v1.UpdateVMRequest.text:type_name -> vcsched.v1.UpdateVMRequest.TextEntry
-	82, // 18: vcsched.v1.UpdateVMResponse.vm:type_name -> vcsched.v1.VM
-	80, // 19: vcsched.v1.MigrateVMResponse.migration:type_name -> vcsched.v1.Migration
-	80, // 20: vcsched.v1.MigrateVMResponse.companions:type_name -> vcsched.v1.Migration
-	80, // 21: vcsched.v1.ListMigrationsResponse.migrations:type_name -> vcsched.v1.Migration
-	85, // 22: vcsched.v1.ListRulesResponse.rules:type_name -> vcsched.v1.Rule
-	85, // 23: vcsched.v1.AddRuleRequest.rule:type_name -> vcsched.v1.Rule
-	73, // 24: vcsched.v1.AddRuleRequest.text:type_name -> vcsched.v1.AddRuleRequest.TextEntry
-	86, // 25: vcsched.v1.ListJobsResponse.jobs:type_name -> vcsched.v1.Job
-	87, // 26: vcsched.v1.GetJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	74, // 27: vcsched.v1.SubmitJobRequest.text:type_name -> vcsched.v1.SubmitJobRequest.TextEntry
-	87, // 28: vcsched.v1.SubmitJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	87, // 29: vcsched.v1.GroupJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	75, // 30: vcsched.v1.ScaleJobRequest.text:type_name -> vcsched.v1.ScaleJobRequest.TextEntry
-	87, // 31: vcsched.v1.ScaleJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	87, // 32: vcsched.v1.StopJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	88, // 33: vcsched.v1.ListTemplatesResponse.templates:type_name -> vcsched.v1.Template
-	88, // 34: vcsched.v1.PutTemplateRequest.template:type_name -> vcsched.v1.Template
-	89, // 35: vcsched.v1.ListQuotasResponse.quotas:type_name -> vcsched.v1.Quota
-	89, // 36: vcsched.v1.PutQuotaRequest.quota:type_name -> vcsched.v1.Quota
-	0,  // 37: vcsched.v1.ClusterService.GetOverview:input_type -> vcsched.v1.GetOverviewRequest
-	2,  // 38: vcsched.v1.ClusterService.GetSnapshot:input_type -> vcsched.v1.GetSnapshotRequest
-	4,  // 39: vcsched.v1.ClusterService.Explain:input_type -> vcsched.v1.ExplainRequest
-	6,  // 40: vcsched.v1.ClusterService.ListEvents:input_type -> vcsched.v1.ListEventsRequest
-	8,  // 41: vcsched.v1.ClusterService.GetSettings:input_type -> vcsched.v1.GetSettingsRequest
-	10, // 42: vcsched.v1.ClusterService.UpdateSettings:input_type -> vcsched.v1.UpdateSettingsRequest
-	12, // 43: vcsched.v1.ClusterService.Pause:input_type -> vcsched.v1.PauseRequest
-	14, // 44: vcsched.v1.ClusterService.Resume:input_type -> vcsched.v1.ResumeRequest
-	16, // 45: vcsched.v1.ClusterService.ApplyAdvice:input_type -> vcsched.v1.ApplyAdviceRequest
-	18, // 46: vcsched.v1.ClusterService.ListHosts:input_type -> vcsched.v1.ListHostsRequest
-	20, // 47: vcsched.v1.ClusterService.GetHost:input_type -> vcsched.v1.GetHostRequest
-	22, // 48: vcsched.v1.ClusterService.SetHostState:input_type -> vcsched.v1.SetHostStateRequest
-	24, // 49: vcsched.v1.ClusterService.ConfirmDown:input_type -> vcsched.v1.ConfirmDownRequest
-	26, // 50: vcsched.v1.ClusterService.RemoveHost:input_type -> vcsched.v1.RemoveHostRequest
-	28, // 51: vcsched.v1.ClusterService.ListVMs:input_type -> vcsched.v1.ListVMsRequest
-	30, // 52: vcsched.v1.ClusterService.GetVM:input_type -> vcsched.v1.GetVMRequest
-	32, // 53: vcsched.v1.ClusterService.UpdateVM:input_type -> vcsched.v1.UpdateVMRequest
-	34, // 54: vcsched.v1.ClusterService.MigrateVM:input_type -> vcsched.v1.MigrateVMRequest
-	36, // 55: vcsched.v1.ClusterService.ListMigrations:input_type -> vcsched.v1.ListMigrationsRequest
-	38, // 56: vcsched.v1.ClusterService.CancelMigration:input_type -> vcsched.v1.CancelMigrationRequest
-	40, // 57: vcsched.v1.ClusterService.ResolveMigration:input_type -> vcsched.v1.ResolveMigrationRequest
-	42, // 58: vcsched.v1.ClusterService.ListRules:input_type -> vcsched.v1.ListRulesRequest
-	44, // 59: vcsched.v1.ClusterService.AddRule:input_type -> vcsched.v1.AddRuleRequest
-	46, // 60: vcsched.v1.ClusterService.RemoveRule:input_type -> vcsched.v1.RemoveRuleRequest
-	48, // 61: vcsched.v1.ClusterService.ListJobs:input_type -> vcsched.v1.ListJobsRequest
-	50, // 62: vcsched.v1.ClusterService.GetJob:input_type -> vcsched.v1.GetJobRequest
-	52, // 63: vcsched.v1.ClusterService.SubmitJob:input_type -> vcsched.v1.SubmitJobRequest
-	54, // 64: vcsched.v1.ClusterService.GroupJob:input_type -> vcsched.v1.GroupJobRequest
-	56, // 65: vcsched.v1.ClusterService.ScaleJob:input_type -> vcsched.v1.ScaleJobRequest
-	58, // 66: vcsched.v1.ClusterService.StopJob:input_type -> vcsched.v1.StopJobRequest
-	60, // 67: vcsched.v1.ClusterService.ListTemplates:input_type -> vcsched.v1.ListTemplatesRequest
-	62, // 68: vcsched.v1.ClusterService.PutTemplate:input_type -> vcsched.v1.PutTemplateRequest
-	64, // 69: vcsched.v1.ClusterService.RemoveTemplate:input_type -> vcsched.v1.RemoveTemplateRequest
-	66, // 70: vcsched.v1.ClusterService.ListQuotas:input_type -> vcsched.v1.ListQuotasRequest
-	68, // 71: vcsched.v1.ClusterService.PutQuota:input_type -> vcsched.v1.PutQuotaRequest
-	1,  // 72: vcsched.v1.ClusterService.GetOverview:output_type -> vcsched.v1.GetOverviewResponse
-	3,  // 73: vcsched.v1.ClusterService.GetSnapshot:output_type -> vcsched.v1.GetSnapshotResponse
-	5,  // 74: vcsched.v1.ClusterService.Explain:output_type -> vcsched.v1.ExplainResponse
-	7,  // 75: vcsched.v1.ClusterService.ListEvents:output_type -> vcsched.v1.ListEventsResponse
-	9,  // 76: vcsched.v1.ClusterService.GetSettings:output_type -> vcsched.v1.GetSettingsResponse
-	11, // 77: vcsched.v1.ClusterService.UpdateSettings:output_type -> vcsched.v1.UpdateSettingsResponse
-	13, // 78: vcsched.v1.ClusterService.Pause:output_type -> vcsched.v1.PauseResponse
-	15, // 79: vcsched.v1.ClusterService.Resume:output_type -> vcsched.v1.ResumeResponse
-	17, // 80: vcsched.v1.ClusterService.ApplyAdvice:output_type -> vcsched.v1.ApplyAdviceResponse
-	19, // 81: vcsched.v1.ClusterService.ListHosts:output_type -> vcsched.v1.ListHostsResponse
-	21, // 82: vcsched.v1.ClusterService.GetHost:output_type -> vcsched.v1.GetHostResponse
-	23, // 83: vcsched.v1.ClusterService.SetHostState:output_type -> vcsched.v1.SetHostStateResponse
-	25, // 84: vcsched.v1.ClusterService.ConfirmDown:output_type -> vcsched.v1.ConfirmDownResponse
-	27, // 85: vcsched.v1.ClusterService.RemoveHost:output_type -> vcsched.v1.RemoveHostResponse
-	29, // 86: vcsched.v1.ClusterService.ListVMs:output_type -> vcsched.v1.ListVMsResponse
-	31, // 87: vcsched.v1.ClusterService.GetVM:output_type -> vcsched.v1.GetVMResponse
-	33, // 88: vcsched.v1.ClusterService.UpdateVM:output_type -> vcsched.v1.UpdateVMResponse
-	35, // 89: vcsched.v1.ClusterService.MigrateVM:output_type -> vcsched.v1.MigrateVMResponse
-	37, // 90: vcsched.v1.ClusterService.ListMigrations:output_type -> vcsched.v1.ListMigrationsResponse
-	39, // 91: vcsched.v1.ClusterService.CancelMigration:output_type -> vcsched.v1.CancelMigrationResponse
-	41, // 92: vcsched.v1.ClusterService.ResolveMigration:output_type -> vcsched.v1.ResolveMigrationResponse
-	43, // 93: vcsched.v1.ClusterService.ListRules:output_type -> vcsched.v1.ListRulesResponse
-	45, // 94: vcsched.v1.ClusterService.AddRule:output_type -> vcsched.v1.AddRuleResponse
-	47, // 95: vcsched.v1.ClusterService.RemoveRule:output_type -> vcsched.v1.RemoveRuleResponse
-	49, // 96: vcsched.v1.ClusterService.ListJobs:output_type -> vcsched.v1.ListJobsResponse
-	51, // 97: vcsched.v1.ClusterService.GetJob:output_type -> vcsched.v1.GetJobResponse
-	53, // 98: vcsched.v1.ClusterService.SubmitJob:output_type -> vcsched.v1.SubmitJobResponse
-	55, // 99: vcsched.v1.ClusterService.GroupJob:output_type -> vcsched.v1.GroupJobResponse
-	57, // 100: vcsched.v1.ClusterService.ScaleJob:output_type -> vcsched.v1.ScaleJobResponse
-	59, // 101: vcsched.v1.ClusterService.StopJob:output_type -> vcsched.v1.StopJobResponse
-	61, // 102: vcsched.v1.ClusterService.ListTemplates:output_type -> vcsched.v1.ListTemplatesResponse
-	63, // 103: vcsched.v1.ClusterService.PutTemplate:output_type -> vcsched.v1.PutTemplateResponse
-	65, // 104: vcsched.v1.ClusterService.RemoveTemplate:output_type -> vcsched.v1.RemoveTemplateResponse
-	67, // 105: vcsched.v1.ClusterService.ListQuotas:output_type -> vcsched.v1.ListQuotasResponse
-	69, // 106: vcsched.v1.ClusterService.PutQuota:output_type -> vcsched.v1.PutQuotaResponse
-	72, // [72:107] is the sub-list for method output_type
-	37, // [37:72] is the sub-list for method input_type
-	37, // [37:37] is the sub-list for extension type_name
-	37, // [37:37] is the sub-list for extension extendee
-	0,  // [0:37] is the sub-list for field type_name
+	81, // 0: vcsched.v1.GetOverviewResponse.overview:type_name -> vcsched.v1.Overview
+	82, // 1: vcsched.v1.ListEventsRequest.wait:type_name -> google.protobuf.Duration
+	83, // 2: vcsched.v1.ListEventsResponse.events:type_name -> vcsched.v1.Event
+	84, // 3: vcsched.v1.ListAlertsResponse.alerts:type_name -> vcsched.v1.Alert
+	12, // 4: vcsched.v1.TestAlertsResponse.trials:type_name -> vcsched.v1.RouteTrial
+	85, // 5: vcsched.v1.GetSettingsResponse.settings:type_name -> vcsched.v1.Settings
+	75, // 6: vcsched.v1.GetSettingsResponse.text:type_name -> vcsched.v1.GetSettingsResponse.TextEntry
+	85, // 7: vcsched.v1.UpdateSettingsRequest.settings:type_name -> vcsched.v1.Settings
+	76, // 8: vcsched.v1.UpdateSettingsRequest.text:type_name -> vcsched.v1.UpdateSettingsRequest.TextEntry
+	85, // 9: vcsched.v1.UpdateSettingsResponse.settings:type_name -> vcsched.v1.Settings
+	82, // 10: vcsched.v1.PauseRequest.duration:type_name -> google.protobuf.Duration
+	86, // 11: vcsched.v1.ApplyAdviceResponse.migrations:type_name -> vcsched.v1.Migration
+	87, // 12: vcsched.v1.ListHostsResponse.hosts:type_name -> vcsched.v1.Host
+	87, // 13: vcsched.v1.GetHostResponse.host:type_name -> vcsched.v1.Host
+	88, // 14: vcsched.v1.GetHostResponse.vms:type_name -> vcsched.v1.VM
+	89, // 15: vcsched.v1.SetHostStateRequest.state:type_name -> vcsched.v1.HostState
+	88, // 16: vcsched.v1.ListVMsResponse.vms:type_name -> vcsched.v1.VM
+	88, // 17: vcsched.v1.GetVMResponse.vm:type_name -> vcsched.v1.VM
+	90, // 18: vcsched.v1.UpdateVMRequest.class:type_name -> vcsched.v1.Class
+	77, // 19: vcsched.v1.UpdateVMRequest.text:type_name -> vcsched.v1.UpdateVMRequest.TextEntry
+	88, // 20: vcsched.v1.UpdateVMResponse.vm:type_name -> vcsched.v1.VM
+	86, // 21: vcsched.v1.MigrateVMResponse.migration:type_name -> vcsched.v1.Migration
+	86, // 22: vcsched.v1.MigrateVMResponse.companions:type_name -> vcsched.v1.Migration
+	86, // 23: vcsched.v1.ListMigrationsResponse.migrations:type_name -> vcsched.v1.Migration
+	91, // 24: vcsched.v1.ListRulesResponse.rules:type_name -> vcsched.v1.Rule
+	91, // 25: vcsched.v1.AddRuleRequest.rule:type_name -> vcsched.v1.Rule
+	78, // 26: vcsched.v1.AddRuleRequest.text:type_name -> vcsched.v1.AddRuleRequest.TextEntry
+	92, // 27: vcsched.v1.ListJobsResponse.jobs:type_name -> vcsched.v1.Job
+	93, // 28: vcsched.v1.GetJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	79, // 29: vcsched.v1.SubmitJobRequest.text:type_name -> vcsched.v1.SubmitJobRequest.TextEntry
+	93, // 30: vcsched.v1.SubmitJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	93, // 31: vcsched.v1.GroupJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	80, // 32: vcsched.v1.ScaleJobRequest.text:type_name -> vcsched.v1.ScaleJobRequest.TextEntry
+	93, // 33: vcsched.v1.ScaleJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	93, // 34: vcsched.v1.StopJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	94, // 35: vcsched.v1.ListTemplatesResponse.templates:type_name -> vcsched.v1.Template
+	94, // 36: vcsched.v1.PutTemplateRequest.template:type_name -> vcsched.v1.Template
+	95, // 37: vcsched.v1.ListQuotasResponse.quotas:type_name -> vcsched.v1.Quota
+	95, // 38: vcsched.v1.PutQuotaRequest.quota:type_name -> vcsched.v1.Quota
+	0,  // 39: vcsched.v1.ClusterService.GetOverview:input_type -> vcsched.v1.GetOverviewRequest
+	2,  // 40: vcsched.v1.ClusterService.GetSnapshot:input_type -> vcsched.v1.GetSnapshotRequest
+	4,  // 41: vcsched.v1.ClusterService.Explain:input_type -> vcsched.v1.ExplainRequest
+	6,  // 42: vcsched.v1.ClusterService.ListEvents:input_type -> vcsched.v1.ListEventsRequest
+	8,  // 43: vcsched.v1.ClusterService.ListAlerts:input_type -> vcsched.v1.ListAlertsRequest
+	10, // 44: vcsched.v1.ClusterService.TestAlerts:input_type -> vcsched.v1.TestAlertsRequest
+	13, // 45: vcsched.v1.ClusterService.GetSettings:input_type -> vcsched.v1.GetSettingsRequest
+	15, // 46: vcsched.v1.ClusterService.UpdateSettings:input_type -> vcsched.v1.UpdateSettingsRequest
+	17, // 47: vcsched.v1.ClusterService.Pause:input_type -> vcsched.v1.PauseRequest
+	19, // 48: vcsched.v1.ClusterService.Resume:input_type -> vcsched.v1.ResumeRequest
+	21, // 49: vcsched.v1.ClusterService.ApplyAdvice:input_type -> vcsched.v1.ApplyAdviceRequest
+	23, // 50: vcsched.v1.ClusterService.ListHosts:input_type -> vcsched.v1.ListHostsRequest
+	25, // 51: vcsched.v1.ClusterService.GetHost:input_type -> vcsched.v1.GetHostRequest
+	27, // 52: vcsched.v1.ClusterService.SetHostState:input_type -> vcsched.v1.SetHostStateRequest
+	29, // 53: vcsched.v1.ClusterService.ConfirmDown:input_type -> vcsched.v1.ConfirmDownRequest
+	31, // 54: vcsched.v1.ClusterService.RemoveHost:input_type -> vcsched.v1.RemoveHostRequest
+	33, // 55: vcsched.v1.ClusterService.ListVMs:input_type -> vcsched.v1.ListVMsRequest
+	35, // 56: vcsched.v1.ClusterService.GetVM:input_type -> vcsched.v1.GetVMRequest
+	37, // 57: vcsched.v1.ClusterService.UpdateVM:input_type -> vcsched.v1.UpdateVMRequest
+	39, // 58: vcsched.v1.ClusterService.MigrateVM:input_type -> vcsched.v1.MigrateVMRequest
+	41, // 59: vcsched.v1.ClusterService.ListMigrations:input_type -> vcsched.v1.ListMigrationsRequest
+	43, // 60: vcsched.v1.ClusterService.CancelMigration:input_type -> vcsched.v1.CancelMigrationRequest
+	45, // 61: vcsched.v1.ClusterService.ResolveMigration:input_type -> vcsched.v1.ResolveMigrationRequest
+	47, // 62: vcsched.v1.ClusterService.ListRules:input_type -> vcsched.v1.ListRulesRequest
+	49, // 63: vcsched.v1.ClusterService.AddRule:input_type -> vcsched.v1.AddRuleRequest
+	51, // 64: vcsched.v1.ClusterService.RemoveRule:input_type -> vcsched.v1.RemoveRuleRequest
+	53, // 65: vcsched.v1.ClusterService.ListJobs:input_type -> vcsched.v1.ListJobsRequest
+	55, // 66: vcsched.v1.ClusterService.GetJob:input_type -> vcsched.v1.GetJobRequest
+	57, // 67: vcsched.v1.ClusterService.SubmitJob:input_type -> vcsched.v1.SubmitJobRequest
+	59, // 68: vcsched.v1.ClusterService.GroupJob:input_type -> vcsched.v1.GroupJobRequest
+	61, // 69: vcsched.v1.ClusterService.ScaleJob:input_type -> vcsched.v1.ScaleJobRequest
+	63, // 70: vcsched.v1.ClusterService.StopJob:input_type -> vcsched.v1.StopJobRequest
+	65, // 71: vcsched.v1.ClusterService.ListTemplates:input_type -> vcsched.v1.ListTemplatesRequest
+	67, // 72: vcsched.v1.ClusterService.PutTemplate:input_type -> vcsched.v1.PutTemplateRequest
+	69, // 73: vcsched.v1.ClusterService.RemoveTemplate:input_type -> vcsched.v1.RemoveTemplateRequest
+	71, // 74: vcsched.v1.ClusterService.ListQuotas:input_type -> vcsched.v1.ListQuotasRequest
+	73, // 75: vcsched.v1.ClusterService.PutQuota:input_type -> vcsched.v1.PutQuotaRequest
+	1,  // 76: vcsched.v1.ClusterService.GetOverview:output_type -> vcsched.v1.GetOverviewResponse
+	3,  // 77: vcsched.v1.ClusterService.GetSnapshot:output_type -> vcsched.v1.GetSnapshotResponse
+	5,  // 78: vcsched.v1.ClusterService.Explain:output_type -> vcsched.v1.ExplainResponse
+	7,  // 79: vcsched.v1.ClusterService.ListEvents:output_type -> vcsched.v1.ListEventsResponse
+	9,  // 80: vcsched.v1.ClusterService.ListAlerts:output_type -> vcsched.v1.ListAlertsResponse
+	11, // 81: vcsched.v1.ClusterService.TestAlerts:output_type -> vcsched.v1.TestAlertsResponse
+	14, // 82: vcsched.v1.ClusterService.GetSettings:output_type -> vcsched.v1.GetSettingsResponse
+	16, // 83: vcsched.v1.ClusterService.UpdateSettings:output_type -> vcsched.v1.UpdateSettingsResponse
+	18, // 84: vcsched.v1.ClusterService.Pause:output_type -> vcsched.v1.PauseResponse
+	20, // 85: vcsched.v1.ClusterService.Resume:output_type -> vcsched.v1.ResumeResponse
+	22, // 86: vcsched.v1.ClusterService.ApplyAdvice:output_type -> vcsched.v1.ApplyAdviceResponse
+	24, // 87: vcsched.v1.ClusterService.ListHosts:output_type -> vcsched.v1.ListHostsResponse
+	26, // 88: vcsched.v1.ClusterService.GetHost:output_type -> vcsched.v1.GetHostResponse
+	28, // 89: vcsched.v1.ClusterService.SetHostState:output_type -> vcsched.v1.SetHostStateResponse
+	30, // 90: vcsched.v1.ClusterService.ConfirmDown:output_type -> vcsched.v1.ConfirmDownResponse
+	32, // 91: vcsched.v1.ClusterService.RemoveHost:output_type -> vcsched.v1.RemoveHostResponse
+	34, // 92: vcsched.v1.ClusterService.ListVMs:output_type -> vcsched.v1.ListVMsResponse
+	36, // 93: vcsched.v1.ClusterService.GetVM:output_type -> vcsched.v1.GetVMResponse
+	38, // 94: vcsched.v1.ClusterService.UpdateVM:output_type -> vcsched.v1.UpdateVMResponse
+	40, // 95: vcsched.v1.ClusterService.MigrateVM:output_type -> vcsched.v1.MigrateVMResponse
+	42, // 96: vcsched.v1.ClusterService.ListMigrations:output_type -> vcsched.v1.ListMigrationsResponse
+	44, // 97: vcsched.v1.ClusterService.CancelMigration:output_type -> vcsched.v1.CancelMigrationResponse
+	46, // 98: vcsched.v1.ClusterService.ResolveMigration:output_type -> vcsched.v1.ResolveMigrationResponse
+	48, // 99: vcsched.v1.ClusterService.ListRules:output_type -> vcsched.v1.ListRulesResponse
+	50, // 100: vcsched.v1.ClusterService.AddRule:output_type -> vcsched.v1.AddRuleResponse
+	52, // 101: vcsched.v1.ClusterService.RemoveRule:output_type -> vcsched.v1.RemoveRuleResponse
+	54, // 102: vcsched.v1.ClusterService.ListJobs:output_type -> vcsched.v1.ListJobsResponse
+	56, // 103: vcsched.v1.ClusterService.GetJob:output_type -> vcsched.v1.GetJobResponse
+	58, // 104: vcsched.v1.ClusterService.SubmitJob:output_type -> vcsched.v1.SubmitJobResponse
+	60, // 105: vcsched.v1.ClusterService.GroupJob:output_type -> vcsched.v1.GroupJobResponse
+	62, // 106: vcsched.v1.ClusterService.ScaleJob:output_type -> vcsched.v1.ScaleJobResponse
+	64, // 107: vcsched.v1.ClusterService.StopJob:output_type -> vcsched.v1.StopJobResponse
+	66, // 108: vcsched.v1.ClusterService.ListTemplates:output_type -> vcsched.v1.ListTemplatesResponse
+	68, // 109: vcsched.v1.ClusterService.PutTemplate:output_type -> vcsched.v1.PutTemplateResponse
+	70, // 110: vcsched.v1.ClusterService.RemoveTemplate:output_type -> vcsched.v1.RemoveTemplateResponse
+	72, // 111: vcsched.v1.ClusterService.ListQuotas:output_type -> vcsched.v1.ListQuotasResponse
+	74, // 112: vcsched.v1.ClusterService.PutQuota:output_type -> vcsched.v1.PutQuotaResponse
+	76, // [76:113] is the sub-list for method output_type
+	39, // [39:76] is the sub-list for method input_type
+	39, // [39:39] is the sub-list for extension type_name
+	39, // [39:39] is the sub-list for extension extendee
+	0,  // [0:39] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_api_proto_init() }
@@ -3882,14 +4135,14 @@ func file_vcsched_v1_api_proto_init() {
 	file_vcsched_v1_state_proto_init()
 	file_vcsched_v1_view_proto_init()
 	file_vcsched_v1_api_proto_msgTypes[6].OneofWrappers = []any{}
-	file_vcsched_v1_api_proto_msgTypes[32].OneofWrappers = []any{}
+	file_vcsched_v1_api_proto_msgTypes[37].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_api_proto_rawDesc), len(file_vcsched_v1_api_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   76,
+			NumMessages:   81,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -426,8 +426,10 @@ type State struct {
 	// By owner.
 	Quotas map[string]*Quota `protobuf:"bytes,16,rep,name=quotas,proto3" json:"quotas,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// The newest, by rising id.
-	Events        []*Event `protobuf:"bytes,17,rep,name=events,proto3" json:"events,omitempty"`
-	History       *History `protobuf:"bytes,120,opt,name=history,proto3" json:"history,omitempty"`
+	Events  []*Event `protobuf:"bytes,17,rep,name=events,proto3" json:"events,omitempty"`
+	History *History `protobuf:"bytes,120,opt,name=history,proto3" json:"history,omitempty"`
+	// By the alert's name, a space and its subject. Only a leader that has routes keeps these.
+	Notices       map[string]*Notice `protobuf:"bytes,140,rep,name=notices,proto3" json:"notices,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -588,6 +590,156 @@ func (x *State) GetHistory() *History {
 	return nil
 }
 
+func (x *State) GetNotices() map[string]*Notice {
+	if x != nil {
+		return x.Notices
+	}
+	return nil
+}
+
+// Alert is something that needs an operator. Its name and its subject identify it while it lasts.
+type Alert struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Like "HostDown".
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// "critical" or "warning".
+	Severity string `protobuf:"bytes,2,opt,name=severity,proto3" json:"severity,omitempty"`
+	// The host, VM or the like that it is about; empty for the cluster.
+	Subject       string `protobuf:"bytes,3,opt,name=subject,proto3" json:"subject,omitempty"`
+	Message       string `protobuf:"bytes,4,opt,name=message,proto3" json:"message,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Alert) Reset() {
+	*x = Alert{}
+	mi := &file_vcsched_v1_state_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Alert) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Alert) ProtoMessage() {}
+
+func (x *Alert) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_state_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Alert.ProtoReflect.Descriptor instead.
+func (*Alert) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Alert) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Alert) GetSeverity() string {
+	if x != nil {
+		return x.Severity
+	}
+	return ""
+}
+
+func (x *Alert) GetSubject() string {
+	if x != nil {
+		return x.Subject
+	}
+	return ""
+}
+
+func (x *Alert) GetMessage() string {
+	if x != nil {
+		return x.Message
+	}
+	return ""
+}
+
+// Notice is an alert that has fired, until every route has heard of its end.
+type Notice struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Alert     *Alert                 `protobuf:"bytes,1,opt,name=alert,proto3" json:"alert,omitempty"`
+	StartedAt *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=started_at,json=startedAt,proto3" json:"started_at,omitempty"`
+	// Absent while it fires.
+	EndedAt *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=ended_at,json=endedAt,proto3" json:"ended_at,omitempty"`
+	// The names of the routes that have heard of its start or, once it has ended, of that.
+	TakenBy       []string `protobuf:"bytes,4,rep,name=taken_by,json=takenBy,proto3" json:"taken_by,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Notice) Reset() {
+	*x = Notice{}
+	mi := &file_vcsched_v1_state_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Notice) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Notice) ProtoMessage() {}
+
+func (x *Notice) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_state_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Notice.ProtoReflect.Descriptor instead.
+func (*Notice) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Notice) GetAlert() *Alert {
+	if x != nil {
+		return x.Alert
+	}
+	return nil
+}
+
+func (x *Notice) GetStartedAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.StartedAt
+	}
+	return nil
+}
+
+func (x *Notice) GetEndedAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.EndedAt
+	}
+	return nil
+}
+
+func (x *Notice) GetTakenBy() []string {
+	if x != nil {
+		return x.TakenBy
+	}
+	return nil
+}
+
 // History tells whether a Mark lies in the past of this state.
 type History struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -602,7 +754,7 @@ type History struct {
 
 func (x *History) Reset() {
 	*x = History{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[1]
+	mi := &file_vcsched_v1_state_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -614,7 +766,7 @@ func (x *History) String() string {
 func (*History) ProtoMessage() {}
 
 func (x *History) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[1]
+	mi := &file_vcsched_v1_state_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -627,7 +779,7 @@ func (x *History) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use History.ProtoReflect.Descriptor instead.
 func (*History) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{1}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *History) GetEpochs() []*Epoch {
@@ -664,7 +816,7 @@ type Epoch struct {
 
 func (x *Epoch) Reset() {
 	*x = Epoch{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[2]
+	mi := &file_vcsched_v1_state_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -676,7 +828,7 @@ func (x *Epoch) String() string {
 func (*Epoch) ProtoMessage() {}
 
 func (x *Epoch) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[2]
+	mi := &file_vcsched_v1_state_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -689,7 +841,7 @@ func (x *Epoch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Epoch.ProtoReflect.Descriptor instead.
 func (*Epoch) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{2}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Epoch) GetId() int64 {
@@ -718,7 +870,7 @@ type Loss struct {
 
 func (x *Loss) Reset() {
 	*x = Loss{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[3]
+	mi := &file_vcsched_v1_state_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -730,7 +882,7 @@ func (x *Loss) String() string {
 func (*Loss) ProtoMessage() {}
 
 func (x *Loss) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[3]
+	mi := &file_vcsched_v1_state_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -743,7 +895,7 @@ func (x *Loss) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Loss.ProtoReflect.Descriptor instead.
 func (*Loss) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{3}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Loss) GetEpoch() int64 {
@@ -777,7 +929,7 @@ type Change struct {
 
 func (x *Change) Reset() {
 	*x = Change{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[4]
+	mi := &file_vcsched_v1_state_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -789,7 +941,7 @@ func (x *Change) String() string {
 func (*Change) ProtoMessage() {}
 
 func (x *Change) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[4]
+	mi := &file_vcsched_v1_state_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -802,7 +954,7 @@ func (x *Change) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Change.ProtoReflect.Descriptor instead.
 func (*Change) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{4}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Change) GetFormat() uint32 {
@@ -845,7 +997,7 @@ type Key struct {
 
 func (x *Key) Reset() {
 	*x = Key{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[5]
+	mi := &file_vcsched_v1_state_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -857,7 +1009,7 @@ func (x *Key) String() string {
 func (*Key) ProtoMessage() {}
 
 func (x *Key) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[5]
+	mi := &file_vcsched_v1_state_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -870,7 +1022,7 @@ func (x *Key) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Key.ProtoReflect.Descriptor instead.
 func (*Key) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{5}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Key) GetTable() uint32 {
@@ -899,7 +1051,7 @@ type Pause struct {
 
 func (x *Pause) Reset() {
 	*x = Pause{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[6]
+	mi := &file_vcsched_v1_state_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -911,7 +1063,7 @@ func (x *Pause) String() string {
 func (*Pause) ProtoMessage() {}
 
 func (x *Pause) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[6]
+	mi := &file_vcsched_v1_state_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -924,7 +1076,7 @@ func (x *Pause) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pause.ProtoReflect.Descriptor instead.
 func (*Pause) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{6}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Pause) GetPaused() bool {
@@ -980,7 +1132,7 @@ type HostRecord struct {
 
 func (x *HostRecord) Reset() {
 	*x = HostRecord{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[7]
+	mi := &file_vcsched_v1_state_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -992,7 +1144,7 @@ func (x *HostRecord) String() string {
 func (*HostRecord) ProtoMessage() {}
 
 func (x *HostRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[7]
+	mi := &file_vcsched_v1_state_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1005,7 +1157,7 @@ func (x *HostRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HostRecord.ProtoReflect.Descriptor instead.
 func (*HostRecord) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{7}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *HostRecord) GetName() string {
@@ -1139,7 +1291,7 @@ type Intent struct {
 
 func (x *Intent) Reset() {
 	*x = Intent{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[8]
+	mi := &file_vcsched_v1_state_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1151,7 +1303,7 @@ func (x *Intent) String() string {
 func (*Intent) ProtoMessage() {}
 
 func (x *Intent) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[8]
+	mi := &file_vcsched_v1_state_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1164,7 +1316,7 @@ func (x *Intent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Intent.ProtoReflect.Descriptor instead.
 func (*Intent) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{8}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Intent) GetState() HostState {
@@ -1216,7 +1368,7 @@ type EarlierHostRecord struct {
 
 func (x *EarlierHostRecord) Reset() {
 	*x = EarlierHostRecord{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[9]
+	mi := &file_vcsched_v1_state_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1228,7 +1380,7 @@ func (x *EarlierHostRecord) String() string {
 func (*EarlierHostRecord) ProtoMessage() {}
 
 func (x *EarlierHostRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[9]
+	mi := &file_vcsched_v1_state_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1241,7 +1393,7 @@ func (x *EarlierHostRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EarlierHostRecord.ProtoReflect.Descriptor instead.
 func (*EarlierHostRecord) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{9}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *EarlierHostRecord) GetState() HostState {
@@ -1290,7 +1442,7 @@ type EarlierHostPower struct {
 
 func (x *EarlierHostPower) Reset() {
 	*x = EarlierHostPower{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[10]
+	mi := &file_vcsched_v1_state_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1302,7 +1454,7 @@ func (x *EarlierHostPower) String() string {
 func (*EarlierHostPower) ProtoMessage() {}
 
 func (x *EarlierHostPower) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[10]
+	mi := &file_vcsched_v1_state_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1315,7 +1467,7 @@ func (x *EarlierHostPower) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EarlierHostPower.ProtoReflect.Descriptor instead.
 func (*EarlierHostPower) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{10}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *EarlierHostPower) GetOptedIn() bool {
@@ -1362,7 +1514,7 @@ type HostPower struct {
 
 func (x *HostPower) Reset() {
 	*x = HostPower{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[11]
+	mi := &file_vcsched_v1_state_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1374,7 +1526,7 @@ func (x *HostPower) String() string {
 func (*HostPower) ProtoMessage() {}
 
 func (x *HostPower) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[11]
+	mi := &file_vcsched_v1_state_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1387,7 +1539,7 @@ func (x *HostPower) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HostPower.ProtoReflect.Descriptor instead.
 func (*HostPower) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{11}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *HostPower) GetStep() PowerStep {
@@ -1499,7 +1651,7 @@ type CycleOptions struct {
 
 func (x *CycleOptions) Reset() {
 	*x = CycleOptions{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[12]
+	mi := &file_vcsched_v1_state_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1511,7 +1663,7 @@ func (x *CycleOptions) String() string {
 func (*CycleOptions) ProtoMessage() {}
 
 func (x *CycleOptions) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[12]
+	mi := &file_vcsched_v1_state_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1524,7 +1676,7 @@ func (x *CycleOptions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CycleOptions.ProtoReflect.Descriptor instead.
 func (*CycleOptions) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{12}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *CycleOptions) GetManual() bool {
@@ -1586,7 +1738,7 @@ type Turn struct {
 
 func (x *Turn) Reset() {
 	*x = Turn{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[13]
+	mi := &file_vcsched_v1_state_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1598,7 +1750,7 @@ func (x *Turn) String() string {
 func (*Turn) ProtoMessage() {}
 
 func (x *Turn) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[13]
+	mi := &file_vcsched_v1_state_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1611,7 +1763,7 @@ func (x *Turn) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Turn.ProtoReflect.Descriptor instead.
 func (*Turn) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{13}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Turn) GetCycle() uint64 {
@@ -1720,7 +1872,7 @@ type VMRecord struct {
 
 func (x *VMRecord) Reset() {
 	*x = VMRecord{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[14]
+	mi := &file_vcsched_v1_state_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1732,7 +1884,7 @@ func (x *VMRecord) String() string {
 func (*VMRecord) ProtoMessage() {}
 
 func (x *VMRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[14]
+	mi := &file_vcsched_v1_state_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1745,7 +1897,7 @@ func (x *VMRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VMRecord.ProtoReflect.Descriptor instead.
 func (*VMRecord) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{14}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *VMRecord) GetUuid() string {
@@ -1927,7 +2079,7 @@ type Wish struct {
 
 func (x *Wish) Reset() {
 	*x = Wish{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[15]
+	mi := &file_vcsched_v1_state_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1939,7 +2091,7 @@ func (x *Wish) String() string {
 func (*Wish) ProtoMessage() {}
 
 func (x *Wish) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[15]
+	mi := &file_vcsched_v1_state_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1952,7 +2104,7 @@ func (x *Wish) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Wish.ProtoReflect.Descriptor instead.
 func (*Wish) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{15}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Wish) GetPinned() bool {
@@ -2051,7 +2203,7 @@ type Learnt struct {
 
 func (x *Learnt) Reset() {
 	*x = Learnt{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[16]
+	mi := &file_vcsched_v1_state_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2063,7 +2215,7 @@ func (x *Learnt) String() string {
 func (*Learnt) ProtoMessage() {}
 
 func (x *Learnt) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[16]
+	mi := &file_vcsched_v1_state_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2076,7 +2228,7 @@ func (x *Learnt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Learnt.ProtoReflect.Descriptor instead.
 func (*Learnt) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{16}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Learnt) GetByteRatio() float64 {
@@ -2135,7 +2287,7 @@ type Dirtying struct {
 
 func (x *Dirtying) Reset() {
 	*x = Dirtying{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[17]
+	mi := &file_vcsched_v1_state_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2147,7 +2299,7 @@ func (x *Dirtying) String() string {
 func (*Dirtying) ProtoMessage() {}
 
 func (x *Dirtying) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[17]
+	mi := &file_vcsched_v1_state_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2160,7 +2312,7 @@ func (x *Dirtying) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Dirtying.ProtoReflect.Descriptor instead.
 func (*Dirtying) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{17}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Dirtying) GetBytesPerSecond() int64 {
@@ -2203,7 +2355,7 @@ type Rule struct {
 
 func (x *Rule) Reset() {
 	*x = Rule{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[18]
+	mi := &file_vcsched_v1_state_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2215,7 +2367,7 @@ func (x *Rule) String() string {
 func (*Rule) ProtoMessage() {}
 
 func (x *Rule) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[18]
+	mi := &file_vcsched_v1_state_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2228,7 +2380,7 @@ func (x *Rule) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rule.ProtoReflect.Descriptor instead.
 func (*Rule) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{18}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Rule) GetName() string {
@@ -2313,7 +2465,7 @@ type Job struct {
 
 func (x *Job) Reset() {
 	*x = Job{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[19]
+	mi := &file_vcsched_v1_state_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2325,7 +2477,7 @@ func (x *Job) String() string {
 func (*Job) ProtoMessage() {}
 
 func (x *Job) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[19]
+	mi := &file_vcsched_v1_state_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2338,7 +2490,7 @@ func (x *Job) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Job.ProtoReflect.Descriptor instead.
 func (*Job) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{19}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Job) GetName() string {
@@ -2492,7 +2644,7 @@ type Template struct {
 
 func (x *Template) Reset() {
 	*x = Template{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[20]
+	mi := &file_vcsched_v1_state_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2504,7 +2656,7 @@ func (x *Template) String() string {
 func (*Template) ProtoMessage() {}
 
 func (x *Template) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[20]
+	mi := &file_vcsched_v1_state_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2517,7 +2669,7 @@ func (x *Template) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Template.ProtoReflect.Descriptor instead.
 func (*Template) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{20}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Template) GetName() string {
@@ -2548,7 +2700,7 @@ type Quota struct {
 
 func (x *Quota) Reset() {
 	*x = Quota{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[21]
+	mi := &file_vcsched_v1_state_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2560,7 +2712,7 @@ func (x *Quota) String() string {
 func (*Quota) ProtoMessage() {}
 
 func (x *Quota) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[21]
+	mi := &file_vcsched_v1_state_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2573,7 +2725,7 @@ func (x *Quota) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quota.ProtoReflect.Descriptor instead.
 func (*Quota) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{21}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Quota) GetOwner() string {
@@ -2622,7 +2774,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_vcsched_v1_state_proto_msgTypes[22]
+	mi := &file_vcsched_v1_state_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2634,7 +2786,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_state_proto_msgTypes[22]
+	mi := &file_vcsched_v1_state_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2647,7 +2799,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{22}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Event) GetId() uint64 {
@@ -2697,7 +2849,7 @@ var File_vcsched_v1_state_proto protoreflect.FileDescriptor
 const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\n" +
 	"\x16vcsched/v1/state.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16vcsched/v1/agent.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x15vcsched/v1/ties.proto\x1a\x16vcsched/v1/trust.proto\"\xdd\v\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16vcsched/v1/agent.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x15vcsched/v1/ties.proto\x1a\x16vcsched/v1/trust.proto\"\xe8\f\n" +
 	"\x05State\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x04R\brevision\x12/\n" +
 	"\x05clock\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05clock\x12=\n" +
@@ -2720,7 +2872,8 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\ttemplates\x18\x0f \x03(\v2 .vcsched.v1.State.TemplatesEntryR\ttemplates\x125\n" +
 	"\x06quotas\x18\x10 \x03(\v2\x1d.vcsched.v1.State.QuotasEntryR\x06quotas\x12)\n" +
 	"\x06events\x18\x11 \x03(\v2\x11.vcsched.v1.EventR\x06events\x12-\n" +
-	"\ahistory\x18x \x01(\v2\x13.vcsched.v1.HistoryR\ahistory\x1aP\n" +
+	"\ahistory\x18x \x01(\v2\x13.vcsched.v1.HistoryR\ahistory\x129\n" +
+	"\anotices\x18\x8c\x01 \x03(\v2\x1e.vcsched.v1.State.NoticesEntryR\anotices\x1aP\n" +
 	"\n" +
 	"HostsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
@@ -2746,7 +2899,21 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\v2\x14.vcsched.v1.TemplateR\x05value:\x028\x01\x1aL\n" +
 	"\vQuotasEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
-	"\x05value\x18\x02 \x01(\v2\x11.vcsched.v1.QuotaR\x05value:\x028\x01\"\x89\x01\n" +
+	"\x05value\x18\x02 \x01(\v2\x11.vcsched.v1.QuotaR\x05value:\x028\x01\x1aN\n" +
+	"\fNoticesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12(\n" +
+	"\x05value\x18\x02 \x01(\v2\x12.vcsched.v1.NoticeR\x05value:\x028\x01\"k\n" +
+	"\x05Alert\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1a\n" +
+	"\bseverity\x18\x02 \x01(\tR\bseverity\x12\x18\n" +
+	"\asubject\x18\x03 \x01(\tR\asubject\x12\x18\n" +
+	"\amessage\x18\x04 \x01(\tR\amessage\"\xbe\x01\n" +
+	"\x06Notice\x12'\n" +
+	"\x05alert\x18\x01 \x01(\v2\x11.vcsched.v1.AlertR\x05alert\x129\n" +
+	"\n" +
+	"started_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\tstartedAt\x125\n" +
+	"\bended_at\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\aendedAt\x12\x19\n" +
+	"\btaken_by\x18\x04 \x03(\tR\atakenBy\"\x89\x01\n" +
 	"\aHistory\x12)\n" +
 	"\x06epochs\x18\x01 \x03(\v2\x11.vcsched.v1.EpochR\x06epochs\x12)\n" +
 	"\x10forgotten_before\x18\x02 \x01(\x03R\x0fforgottenBefore\x12(\n" +
@@ -3001,7 +3168,7 @@ func file_vcsched_v1_state_proto_rawDescGZIP() []byte {
 }
 
 var file_vcsched_v1_state_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
-var file_vcsched_v1_state_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
+var file_vcsched_v1_state_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
 var file_vcsched_v1_state_proto_goTypes = []any{
 	(HostState)(0),                // 0: vcsched.v1.HostState
 	(PowerStep)(0),                // 1: vcsched.v1.PowerStep
@@ -3010,117 +3177,125 @@ var file_vcsched_v1_state_proto_goTypes = []any{
 	(RuleKind)(0),                 // 4: vcsched.v1.RuleKind
 	(JobState)(0),                 // 5: vcsched.v1.JobState
 	(*State)(nil),                 // 6: vcsched.v1.State
-	(*History)(nil),               // 7: vcsched.v1.History
-	(*Epoch)(nil),                 // 8: vcsched.v1.Epoch
-	(*Loss)(nil),                  // 9: vcsched.v1.Loss
-	(*Change)(nil),                // 10: vcsched.v1.Change
-	(*Key)(nil),                   // 11: vcsched.v1.Key
-	(*Pause)(nil),                 // 12: vcsched.v1.Pause
-	(*HostRecord)(nil),            // 13: vcsched.v1.HostRecord
-	(*Intent)(nil),                // 14: vcsched.v1.Intent
-	(*EarlierHostRecord)(nil),     // 15: vcsched.v1.EarlierHostRecord
-	(*EarlierHostPower)(nil),      // 16: vcsched.v1.EarlierHostPower
-	(*HostPower)(nil),             // 17: vcsched.v1.HostPower
-	(*CycleOptions)(nil),          // 18: vcsched.v1.CycleOptions
-	(*Turn)(nil),                  // 19: vcsched.v1.Turn
-	(*VMRecord)(nil),              // 20: vcsched.v1.VMRecord
-	(*Wish)(nil),                  // 21: vcsched.v1.Wish
-	(*Learnt)(nil),                // 22: vcsched.v1.Learnt
-	(*Dirtying)(nil),              // 23: vcsched.v1.Dirtying
-	(*Rule)(nil),                  // 24: vcsched.v1.Rule
-	(*Job)(nil),                   // 25: vcsched.v1.Job
-	(*Template)(nil),              // 26: vcsched.v1.Template
-	(*Quota)(nil),                 // 27: vcsched.v1.Quota
-	(*Event)(nil),                 // 28: vcsched.v1.Event
-	nil,                           // 29: vcsched.v1.State.HostsEntry
-	nil,                           // 30: vcsched.v1.State.VmsEntry
-	nil,                           // 31: vcsched.v1.State.RulesEntry
-	nil,                           // 32: vcsched.v1.State.MigrationsEntry
-	nil,                           // 33: vcsched.v1.State.OrdersEntry
-	nil,                           // 34: vcsched.v1.State.JobsEntry
-	nil,                           // 35: vcsched.v1.State.TemplatesEntry
-	nil,                           // 36: vcsched.v1.State.QuotasEntry
-	(*durationpb.Duration)(nil),   // 37: google.protobuf.Duration
-	(*timestamppb.Timestamp)(nil), // 38: google.protobuf.Timestamp
-	(*Settings)(nil),              // 39: vcsched.v1.Settings
-	(*Trust)(nil),                 // 40: vcsched.v1.Trust
-	(*Boot)(nil),                  // 41: vcsched.v1.Boot
-	(*HostFacts)(nil),             // 42: vcsched.v1.HostFacts
-	(*Disk)(nil),                  // 43: vcsched.v1.Disk
-	(*OperatorValues)(nil),        // 44: vcsched.v1.OperatorValues
-	(*Tie)(nil),                   // 45: vcsched.v1.Tie
-	(Class)(0),                    // 46: vcsched.v1.Class
-	(*Migration)(nil),             // 47: vcsched.v1.Migration
-	(*Order)(nil),                 // 48: vcsched.v1.Order
+	(*Alert)(nil),                 // 7: vcsched.v1.Alert
+	(*Notice)(nil),                // 8: vcsched.v1.Notice
+	(*History)(nil),               // 9: vcsched.v1.History
+	(*Epoch)(nil),                 // 10: vcsched.v1.Epoch
+	(*Loss)(nil),                  // 11: vcsched.v1.Loss
+	(*Change)(nil),                // 12: vcsched.v1.Change
+	(*Key)(nil),                   // 13: vcsched.v1.Key
+	(*Pause)(nil),                 // 14: vcsched.v1.Pause
+	(*HostRecord)(nil),            // 15: vcsched.v1.HostRecord
+	(*Intent)(nil),                // 16: vcsched.v1.Intent
+	(*EarlierHostRecord)(nil),     // 17: vcsched.v1.EarlierHostRecord
+	(*EarlierHostPower)(nil),      // 18: vcsched.v1.EarlierHostPower
+	(*HostPower)(nil),             // 19: vcsched.v1.HostPower
+	(*CycleOptions)(nil),          // 20: vcsched.v1.CycleOptions
+	(*Turn)(nil),                  // 21: vcsched.v1.Turn
+	(*VMRecord)(nil),              // 22: vcsched.v1.VMRecord
+	(*Wish)(nil),                  // 23: vcsched.v1.Wish
+	(*Learnt)(nil),                // 24: vcsched.v1.Learnt
+	(*Dirtying)(nil),              // 25: vcsched.v1.Dirtying
+	(*Rule)(nil),                  // 26: vcsched.v1.Rule
+	(*Job)(nil),                   // 27: vcsched.v1.Job
+	(*Template)(nil),              // 28: vcsched.v1.Template
+	(*Quota)(nil),                 // 29: vcsched.v1.Quota
+	(*Event)(nil),                 // 30: vcsched.v1.Event
+	nil,                           // 31: vcsched.v1.State.HostsEntry
+	nil,                           // 32: vcsched.v1.State.VmsEntry
+	nil,                           // 33: vcsched.v1.State.RulesEntry
+	nil,                           // 34: vcsched.v1.State.MigrationsEntry
+	nil,                           // 35: vcsched.v1.State.OrdersEntry
+	nil,                           // 36: vcsched.v1.State.JobsEntry
+	nil,                           // 37: vcsched.v1.State.TemplatesEntry
+	nil,                           // 38: vcsched.v1.State.QuotasEntry
+	nil,                           // 39: vcsched.v1.State.NoticesEntry
+	(*durationpb.Duration)(nil),   // 40: google.protobuf.Duration
+	(*timestamppb.Timestamp)(nil), // 41: google.protobuf.Timestamp
+	(*Settings)(nil),              // 42: vcsched.v1.Settings
+	(*Trust)(nil),                 // 43: vcsched.v1.Trust
+	(*Boot)(nil),                  // 44: vcsched.v1.Boot
+	(*HostFacts)(nil),             // 45: vcsched.v1.HostFacts
+	(*Disk)(nil),                  // 46: vcsched.v1.Disk
+	(*OperatorValues)(nil),        // 47: vcsched.v1.OperatorValues
+	(*Tie)(nil),                   // 48: vcsched.v1.Tie
+	(Class)(0),                    // 49: vcsched.v1.Class
+	(*Migration)(nil),             // 50: vcsched.v1.Migration
+	(*Order)(nil),                 // 51: vcsched.v1.Order
 }
 var file_vcsched_v1_state_proto_depIdxs = []int32{
-	37, // 0: vcsched.v1.State.clock:type_name -> google.protobuf.Duration
-	38, // 1: vcsched.v1.State.committed_at:type_name -> google.protobuf.Timestamp
-	39, // 2: vcsched.v1.State.settings:type_name -> vcsched.v1.Settings
-	12, // 3: vcsched.v1.State.pause:type_name -> vcsched.v1.Pause
-	40, // 4: vcsched.v1.State.trust:type_name -> vcsched.v1.Trust
-	29, // 5: vcsched.v1.State.hosts:type_name -> vcsched.v1.State.HostsEntry
-	30, // 6: vcsched.v1.State.vms:type_name -> vcsched.v1.State.VmsEntry
-	31, // 7: vcsched.v1.State.rules:type_name -> vcsched.v1.State.RulesEntry
-	32, // 8: vcsched.v1.State.migrations:type_name -> vcsched.v1.State.MigrationsEntry
-	33, // 9: vcsched.v1.State.orders:type_name -> vcsched.v1.State.OrdersEntry
-	34, // 10: vcsched.v1.State.jobs:type_name -> vcsched.v1.State.JobsEntry
-	35, // 11: vcsched.v1.State.templates:type_name -> vcsched.v1.State.TemplatesEntry
-	36, // 12: vcsched.v1.State.quotas:type_name -> vcsched.v1.State.QuotasEntry
-	28, // 13: vcsched.v1.State.events:type_name -> vcsched.v1.Event
-	7,  // 14: vcsched.v1.State.history:type_name -> vcsched.v1.History
-	8,  // 15: vcsched.v1.History.epochs:type_name -> vcsched.v1.Epoch
-	9,  // 16: vcsched.v1.History.losses:type_name -> vcsched.v1.Loss
-	6,  // 17: vcsched.v1.Change.put:type_name -> vcsched.v1.State
-	11, // 18: vcsched.v1.Change.delete:type_name -> vcsched.v1.Key
-	37, // 19: vcsched.v1.Pause.until:type_name -> google.protobuf.Duration
-	41, // 20: vcsched.v1.HostRecord.boot:type_name -> vcsched.v1.Boot
-	19, // 21: vcsched.v1.HostRecord.turn:type_name -> vcsched.v1.Turn
-	17, // 22: vcsched.v1.HostRecord.power:type_name -> vcsched.v1.HostPower
-	14, // 23: vcsched.v1.HostRecord.intent:type_name -> vcsched.v1.Intent
-	0,  // 24: vcsched.v1.Intent.state:type_name -> vcsched.v1.HostState
-	0,  // 25: vcsched.v1.EarlierHostRecord.state:type_name -> vcsched.v1.HostState
-	0,  // 26: vcsched.v1.EarlierHostRecord.state_before_fence:type_name -> vcsched.v1.HostState
-	0,  // 27: vcsched.v1.EarlierHostPower.state_before:type_name -> vcsched.v1.HostState
-	1,  // 28: vcsched.v1.HostPower.step:type_name -> vcsched.v1.PowerStep
-	37, // 29: vcsched.v1.HostPower.since:type_name -> google.protobuf.Duration
-	37, // 30: vcsched.v1.HostPower.boot_time:type_name -> google.protobuf.Duration
-	37, // 31: vcsched.v1.HostPower.rests:type_name -> google.protobuf.Duration
-	37, // 32: vcsched.v1.HostPower.standby_time:type_name -> google.protobuf.Duration
-	42, // 33: vcsched.v1.HostPower.facts:type_name -> vcsched.v1.HostFacts
-	37, // 34: vcsched.v1.CycleOptions.timeout:type_name -> google.protobuf.Duration
-	18, // 35: vcsched.v1.Turn.options:type_name -> vcsched.v1.CycleOptions
-	2,  // 36: vcsched.v1.Turn.step:type_name -> vcsched.v1.Step
-	37, // 37: vcsched.v1.Turn.since:type_name -> google.protobuf.Duration
-	3,  // 38: vcsched.v1.VMRecord.stage:type_name -> vcsched.v1.Stage
-	37, // 39: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
-	43, // 40: vcsched.v1.VMRecord.disks:type_name -> vcsched.v1.Disk
-	44, // 41: vcsched.v1.VMRecord.operator_values:type_name -> vcsched.v1.OperatorValues
-	45, // 42: vcsched.v1.VMRecord.ties:type_name -> vcsched.v1.Tie
-	21, // 43: vcsched.v1.VMRecord.wish:type_name -> vcsched.v1.Wish
-	22, // 44: vcsched.v1.VMRecord.learnt:type_name -> vcsched.v1.Learnt
-	46, // 45: vcsched.v1.Wish.class:type_name -> vcsched.v1.Class
-	23, // 46: vcsched.v1.Learnt.dirtying:type_name -> vcsched.v1.Dirtying
-	37, // 47: vcsched.v1.Learnt.cooldown_until:type_name -> google.protobuf.Duration
-	37, // 48: vcsched.v1.Learnt.avoid_until:type_name -> google.protobuf.Duration
-	37, // 49: vcsched.v1.Dirtying.copy_time:type_name -> google.protobuf.Duration
-	4,  // 50: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
-	5,  // 51: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
-	38, // 52: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
-	38, // 53: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
-	13, // 54: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
-	20, // 55: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
-	24, // 56: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
-	47, // 57: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
-	48, // 58: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
-	25, // 59: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
-	26, // 60: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
-	27, // 61: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
-	62, // [62:62] is the sub-list for method output_type
-	62, // [62:62] is the sub-list for method input_type
-	62, // [62:62] is the sub-list for extension type_name
-	62, // [62:62] is the sub-list for extension extendee
-	0,  // [0:62] is the sub-list for field type_name
+	40, // 0: vcsched.v1.State.clock:type_name -> google.protobuf.Duration
+	41, // 1: vcsched.v1.State.committed_at:type_name -> google.protobuf.Timestamp
+	42, // 2: vcsched.v1.State.settings:type_name -> vcsched.v1.Settings
+	14, // 3: vcsched.v1.State.pause:type_name -> vcsched.v1.Pause
+	43, // 4: vcsched.v1.State.trust:type_name -> vcsched.v1.Trust
+	31, // 5: vcsched.v1.State.hosts:type_name -> vcsched.v1.State.HostsEntry
+	32, // 6: vcsched.v1.State.vms:type_name -> vcsched.v1.State.VmsEntry
+	33, // 7: vcsched.v1.State.rules:type_name -> vcsched.v1.State.RulesEntry
+	34, // 8: vcsched.v1.State.migrations:type_name -> vcsched.v1.State.MigrationsEntry
+	35, // 9: vcsched.v1.State.orders:type_name -> vcsched.v1.State.OrdersEntry
+	36, // 10: vcsched.v1.State.jobs:type_name -> vcsched.v1.State.JobsEntry
+	37, // 11: vcsched.v1.State.templates:type_name -> vcsched.v1.State.TemplatesEntry
+	38, // 12: vcsched.v1.State.quotas:type_name -> vcsched.v1.State.QuotasEntry
+	30, // 13: vcsched.v1.State.events:type_name -> vcsched.v1.Event
+	9,  // 14: vcsched.v1.State.history:type_name -> vcsched.v1.History
+	39, // 15: vcsched.v1.State.notices:type_name -> vcsched.v1.State.NoticesEntry
+	7,  // 16: vcsched.v1.Notice.alert:type_name -> vcsched.v1.Alert
+	41, // 17: vcsched.v1.Notice.started_at:type_name -> google.protobuf.Timestamp
+	41, // 18: vcsched.v1.Notice.ended_at:type_name -> google.protobuf.Timestamp
+	10, // 19: vcsched.v1.History.epochs:type_name -> vcsched.v1.Epoch
+	11, // 20: vcsched.v1.History.losses:type_name -> vcsched.v1.Loss
+	6,  // 21: vcsched.v1.Change.put:type_name -> vcsched.v1.State
+	13, // 22: vcsched.v1.Change.delete:type_name -> vcsched.v1.Key
+	40, // 23: vcsched.v1.Pause.until:type_name -> google.protobuf.Duration
+	44, // 24: vcsched.v1.HostRecord.boot:type_name -> vcsched.v1.Boot
+	21, // 25: vcsched.v1.HostRecord.turn:type_name -> vcsched.v1.Turn
+	19, // 26: vcsched.v1.HostRecord.power:type_name -> vcsched.v1.HostPower
+	16, // 27: vcsched.v1.HostRecord.intent:type_name -> vcsched.v1.Intent
+	0,  // 28: vcsched.v1.Intent.state:type_name -> vcsched.v1.HostState
+	0,  // 29: vcsched.v1.EarlierHostRecord.state:type_name -> vcsched.v1.HostState
+	0,  // 30: vcsched.v1.EarlierHostRecord.state_before_fence:type_name -> vcsched.v1.HostState
+	0,  // 31: vcsched.v1.EarlierHostPower.state_before:type_name -> vcsched.v1.HostState
+	1,  // 32: vcsched.v1.HostPower.step:type_name -> vcsched.v1.PowerStep
+	40, // 33: vcsched.v1.HostPower.since:type_name -> google.protobuf.Duration
+	40, // 34: vcsched.v1.HostPower.boot_time:type_name -> google.protobuf.Duration
+	40, // 35: vcsched.v1.HostPower.rests:type_name -> google.protobuf.Duration
+	40, // 36: vcsched.v1.HostPower.standby_time:type_name -> google.protobuf.Duration
+	45, // 37: vcsched.v1.HostPower.facts:type_name -> vcsched.v1.HostFacts
+	40, // 38: vcsched.v1.CycleOptions.timeout:type_name -> google.protobuf.Duration
+	20, // 39: vcsched.v1.Turn.options:type_name -> vcsched.v1.CycleOptions
+	2,  // 40: vcsched.v1.Turn.step:type_name -> vcsched.v1.Step
+	40, // 41: vcsched.v1.Turn.since:type_name -> google.protobuf.Duration
+	3,  // 42: vcsched.v1.VMRecord.stage:type_name -> vcsched.v1.Stage
+	40, // 43: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
+	46, // 44: vcsched.v1.VMRecord.disks:type_name -> vcsched.v1.Disk
+	47, // 45: vcsched.v1.VMRecord.operator_values:type_name -> vcsched.v1.OperatorValues
+	48, // 46: vcsched.v1.VMRecord.ties:type_name -> vcsched.v1.Tie
+	23, // 47: vcsched.v1.VMRecord.wish:type_name -> vcsched.v1.Wish
+	24, // 48: vcsched.v1.VMRecord.learnt:type_name -> vcsched.v1.Learnt
+	49, // 49: vcsched.v1.Wish.class:type_name -> vcsched.v1.Class
+	25, // 50: vcsched.v1.Learnt.dirtying:type_name -> vcsched.v1.Dirtying
+	40, // 51: vcsched.v1.Learnt.cooldown_until:type_name -> google.protobuf.Duration
+	40, // 52: vcsched.v1.Learnt.avoid_until:type_name -> google.protobuf.Duration
+	40, // 53: vcsched.v1.Dirtying.copy_time:type_name -> google.protobuf.Duration
+	4,  // 54: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
+	5,  // 55: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
+	41, // 56: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
+	41, // 57: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
+	15, // 58: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
+	22, // 59: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
+	26, // 60: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
+	50, // 61: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
+	51, // 62: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
+	27, // 63: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
+	28, // 64: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
+	29, // 65: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
+	8,  // 66: vcsched.v1.State.NoticesEntry.value:type_name -> vcsched.v1.Notice
+	67, // [67:67] is the sub-list for method output_type
+	67, // [67:67] is the sub-list for method input_type
+	67, // [67:67] is the sub-list for extension type_name
+	67, // [67:67] is the sub-list for extension extendee
+	0,  // [0:67] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_state_proto_init() }
@@ -3134,14 +3309,14 @@ func file_vcsched_v1_state_proto_init() {
 	file_vcsched_v1_settings_proto_init()
 	file_vcsched_v1_ties_proto_init()
 	file_vcsched_v1_trust_proto_init()
-	file_vcsched_v1_state_proto_msgTypes[19].OneofWrappers = []any{}
+	file_vcsched_v1_state_proto_msgTypes[21].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_state_proto_rawDesc), len(file_vcsched_v1_state_proto_rawDesc)),
 			NumEnums:      6,
-			NumMessages:   31,
+			NumMessages:   34,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -51,7 +51,10 @@ type Overview struct {
 	Migrations []*Migration `protobuf:"bytes,16,rep,name=migrations,proto3" json:"migrations,omitempty"`
 	LastRound  *Round       `protobuf:"bytes,17,opt,name=last_round,json=lastRound,proto3" json:"last_round,omitempty"`
 	Redundancy *Redundancy  `protobuf:"bytes,18,opt,name=redundancy,proto3" json:"redundancy,omitempty"`
-	// What needs an operator.
+	// The 50 most urgent of the things that need an operator, and how many others there are.
+	NamedAlerts []*Alert `protobuf:"bytes,140,rep,name=named_alerts,json=namedAlerts,proto3" json:"named_alerts,omitempty"`
+	MoreAlerts  uint32   `protobuf:"varint,141,opt,name=more_alerts,json=moreAlerts,proto3" json:"more_alerts,omitempty"`
+	// The same as text.
 	Alerts   []string `protobuf:"bytes,19,rep,name=alerts,proto3" json:"alerts,omitempty"`
 	Revision uint64   `protobuf:"varint,20,opt,name=revision,proto3" json:"revision,omitempty"`
 	Term     uint64   `protobuf:"varint,21,opt,name=term,proto3" json:"term,omitempty"`
@@ -224,6 +227,20 @@ func (x *Overview) GetRedundancy() *Redundancy {
 		return x.Redundancy
 	}
 	return nil
+}
+
+func (x *Overview) GetNamedAlerts() []*Alert {
+	if x != nil {
+		return x.NamedAlerts
+	}
+	return nil
+}
+
+func (x *Overview) GetMoreAlerts() uint32 {
+	if x != nil {
+		return x.MoreAlerts
+	}
+	return 0
 }
 
 func (x *Overview) GetAlerts() []string {
@@ -1697,7 +1714,7 @@ var File_vcsched_v1_view_proto protoreflect.FileDescriptor
 const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\n" +
 	"\x15vcsched/v1/view.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/ties.proto\"\xd5\a\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/ties.proto\"\xae\b\n" +
 	"\bOverview\x12\x1d\n" +
 	"\n" +
 	"cluster_id\x18\x01 \x01(\tR\tclusterId\x12\x16\n" +
@@ -1728,7 +1745,10 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"last_round\x18\x11 \x01(\v2\x11.vcsched.v1.RoundR\tlastRound\x126\n" +
 	"\n" +
 	"redundancy\x18\x12 \x01(\v2\x16.vcsched.v1.RedundancyR\n" +
-	"redundancy\x12\x16\n" +
+	"redundancy\x125\n" +
+	"\fnamed_alerts\x18\x8c\x01 \x03(\v2\x11.vcsched.v1.AlertR\vnamedAlerts\x12 \n" +
+	"\vmore_alerts\x18\x8d\x01 \x01(\rR\n" +
+	"moreAlerts\x12\x16\n" +
 	"\x06alerts\x18\x13 \x03(\tR\x06alerts\x12\x1a\n" +
 	"\brevision\x18\x14 \x01(\x04R\brevision\x12\x12\n" +
 	"\x04term\x18\x15 \x01(\x04R\x04term\x12-\n" +
@@ -1909,17 +1929,18 @@ var file_vcsched_v1_view_proto_goTypes = []any{
 	(*Settings)(nil),              // 14: vcsched.v1.Settings
 	(*durationpb.Duration)(nil),   // 15: google.protobuf.Duration
 	(*Migration)(nil),             // 16: vcsched.v1.Migration
-	(*timestamppb.Timestamp)(nil), // 17: google.protobuf.Timestamp
-	(HostState)(0),                // 18: vcsched.v1.HostState
-	(*HostFacts)(nil),             // 19: vcsched.v1.HostFacts
-	(*HostLoad)(nil),              // 20: vcsched.v1.HostLoad
-	(*Boot)(nil),                  // 21: vcsched.v1.Boot
-	(*VMReport)(nil),              // 22: vcsched.v1.VMReport
-	(Step)(0),                     // 23: vcsched.v1.Step
-	(PowerStep)(0),                // 24: vcsched.v1.PowerStep
-	(Stage)(0),                    // 25: vcsched.v1.Stage
-	(Class)(0),                    // 26: vcsched.v1.Class
-	(*Job)(nil),                   // 27: vcsched.v1.Job
+	(*Alert)(nil),                 // 17: vcsched.v1.Alert
+	(*timestamppb.Timestamp)(nil), // 18: google.protobuf.Timestamp
+	(HostState)(0),                // 19: vcsched.v1.HostState
+	(*HostFacts)(nil),             // 20: vcsched.v1.HostFacts
+	(*HostLoad)(nil),              // 21: vcsched.v1.HostLoad
+	(*Boot)(nil),                  // 22: vcsched.v1.Boot
+	(*VMReport)(nil),              // 23: vcsched.v1.VMReport
+	(Step)(0),                     // 24: vcsched.v1.Step
+	(PowerStep)(0),                // 25: vcsched.v1.PowerStep
+	(Stage)(0),                    // 26: vcsched.v1.Stage
+	(Class)(0),                    // 27: vcsched.v1.Class
+	(*Job)(nil),                   // 28: vcsched.v1.Job
 }
 var file_vcsched_v1_view_proto_depIdxs = []int32{
 	4,  // 0: vcsched.v1.Overview.controllers:type_name -> vcsched.v1.Controller
@@ -1928,39 +1949,40 @@ var file_vcsched_v1_view_proto_depIdxs = []int32{
 	16, // 3: vcsched.v1.Overview.migrations:type_name -> vcsched.v1.Migration
 	5,  // 4: vcsched.v1.Overview.last_round:type_name -> vcsched.v1.Round
 	7,  // 5: vcsched.v1.Overview.redundancy:type_name -> vcsched.v1.Redundancy
-	2,  // 6: vcsched.v1.Overview.preview:type_name -> vcsched.v1.Preview
-	1,  // 7: vcsched.v1.Overview.memory_use:type_name -> vcsched.v1.MemoryUse
-	3,  // 8: vcsched.v1.Preview.shifts:type_name -> vcsched.v1.Shift
-	17, // 9: vcsched.v1.Round.time:type_name -> google.protobuf.Timestamp
-	15, // 10: vcsched.v1.Round.took:type_name -> google.protobuf.Duration
-	6,  // 11: vcsched.v1.Round.moves:type_name -> vcsched.v1.Move
-	18, // 12: vcsched.v1.Host.state:type_name -> vcsched.v1.HostState
-	15, // 13: vcsched.v1.Host.report_age:type_name -> google.protobuf.Duration
-	19, // 14: vcsched.v1.Host.facts:type_name -> vcsched.v1.HostFacts
-	20, // 15: vcsched.v1.Host.load:type_name -> vcsched.v1.HostLoad
-	10, // 16: vcsched.v1.Host.drain:type_name -> vcsched.v1.Drain
-	15, // 17: vcsched.v1.Host.clock_offset:type_name -> google.protobuf.Duration
-	21, // 18: vcsched.v1.Host.boot:type_name -> vcsched.v1.Boot
-	22, // 19: vcsched.v1.Host.dying:type_name -> vcsched.v1.VMReport
-	10, // 20: vcsched.v1.Host.homecoming:type_name -> vcsched.v1.Drain
-	23, // 21: vcsched.v1.Host.step:type_name -> vcsched.v1.Step
-	1,  // 22: vcsched.v1.Host.memory_use:type_name -> vcsched.v1.MemoryUse
-	9,  // 23: vcsched.v1.Host.standby:type_name -> vcsched.v1.Standby
-	24, // 24: vcsched.v1.Standby.step:type_name -> vcsched.v1.PowerStep
-	15, // 25: vcsched.v1.Standby.boot_time:type_name -> google.protobuf.Duration
-	15, // 26: vcsched.v1.Standby.total:type_name -> google.protobuf.Duration
-	11, // 27: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
-	15, // 28: vcsched.v1.Drain.ends_in:type_name -> google.protobuf.Duration
-	22, // 29: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
-	25, // 30: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
-	26, // 31: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
-	27, // 32: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
-	12, // 33: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
-	34, // [34:34] is the sub-list for method output_type
-	34, // [34:34] is the sub-list for method input_type
-	34, // [34:34] is the sub-list for extension type_name
-	34, // [34:34] is the sub-list for extension extendee
-	0,  // [0:34] is the sub-list for field type_name
+	17, // 6: vcsched.v1.Overview.named_alerts:type_name -> vcsched.v1.Alert
+	2,  // 7: vcsched.v1.Overview.preview:type_name -> vcsched.v1.Preview
+	1,  // 8: vcsched.v1.Overview.memory_use:type_name -> vcsched.v1.MemoryUse
+	3,  // 9: vcsched.v1.Preview.shifts:type_name -> vcsched.v1.Shift
+	18, // 10: vcsched.v1.Round.time:type_name -> google.protobuf.Timestamp
+	15, // 11: vcsched.v1.Round.took:type_name -> google.protobuf.Duration
+	6,  // 12: vcsched.v1.Round.moves:type_name -> vcsched.v1.Move
+	19, // 13: vcsched.v1.Host.state:type_name -> vcsched.v1.HostState
+	15, // 14: vcsched.v1.Host.report_age:type_name -> google.protobuf.Duration
+	20, // 15: vcsched.v1.Host.facts:type_name -> vcsched.v1.HostFacts
+	21, // 16: vcsched.v1.Host.load:type_name -> vcsched.v1.HostLoad
+	10, // 17: vcsched.v1.Host.drain:type_name -> vcsched.v1.Drain
+	15, // 18: vcsched.v1.Host.clock_offset:type_name -> google.protobuf.Duration
+	22, // 19: vcsched.v1.Host.boot:type_name -> vcsched.v1.Boot
+	23, // 20: vcsched.v1.Host.dying:type_name -> vcsched.v1.VMReport
+	10, // 21: vcsched.v1.Host.homecoming:type_name -> vcsched.v1.Drain
+	24, // 22: vcsched.v1.Host.step:type_name -> vcsched.v1.Step
+	1,  // 23: vcsched.v1.Host.memory_use:type_name -> vcsched.v1.MemoryUse
+	9,  // 24: vcsched.v1.Host.standby:type_name -> vcsched.v1.Standby
+	25, // 25: vcsched.v1.Standby.step:type_name -> vcsched.v1.PowerStep
+	15, // 26: vcsched.v1.Standby.boot_time:type_name -> google.protobuf.Duration
+	15, // 27: vcsched.v1.Standby.total:type_name -> google.protobuf.Duration
+	11, // 28: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
+	15, // 29: vcsched.v1.Drain.ends_in:type_name -> google.protobuf.Duration
+	23, // 30: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
+	26, // 31: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
+	27, // 32: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
+	28, // 33: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
+	12, // 34: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
+	35, // [35:35] is the sub-list for method output_type
+	35, // [35:35] is the sub-list for method input_type
+	35, // [35:35] is the sub-list for extension type_name
+	35, // [35:35] is the sub-list for extension extendee
+	0,  // [0:35] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_view_proto_init() }

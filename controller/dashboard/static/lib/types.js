@@ -6,7 +6,8 @@
  *   pauseLeft: string, minYield: number, avgYield: number, bound: number, budgetLeft: string, hosts: number,
  *   staleHosts: number, standbyHosts: number, hostHoursSaved: number, powerAdvice: string,
  *   vms: number, starvedVms: number, queuedJobs: number, migrations: Migration[],
- *   lastRound: Round, redundancy: Redundancy, alerts: string[], preview: Preview}>} Overview
+ *   lastRound: Round, redundancy: Redundancy, namedAlerts: Alert[], moreAlerts: number, preview: Preview}>} Overview
+ * @typedef {{name: string, severity: string, subject?: string, message: string}} Alert
  * @typedef {Partial<{vms: number, given: string, needed: string, freeable: string, shrunk: string}>} MemoryUse
  * @typedef {Partial<{size: string, least: string, leftAlone: string, shrunk: string}>} Balloon
  * @typedef {Partial<{gainers: number, losers: number, shifts: Shift[]}>} Preview

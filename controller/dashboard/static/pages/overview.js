@@ -13,7 +13,7 @@ import { migrationTable } from '../parts/migrations.js';
 import { previewCard } from '../parts/preview.js';
 import { activity, budgetStat, health, verdict, yieldStats } from '../parts/summary.js';
 import { table } from '../parts/table.js';
-import { card, empty, heading, link, meter, warnings } from '../parts/widgets.js';
+import { alerts, card, empty, heading, link, meter } from '../parts/widgets.js';
 
 const shortList = 6;
 
@@ -41,7 +41,7 @@ export function view({ hosts, history, starved }, context) {
   const migrations = overview.migrations ?? [];
   return [
     heading(verdict(overview), activity(overview), clusterControls(context)),
-    warnings(overview.alerts),
+    alerts(overview),
     h('div.stats', null, yieldStats(overview), budgetStat(overview), health(overview)),
     h('div.split', null,
       card('Yield', spanChooser(params), chart(history, yieldScale,

@@ -38,6 +38,13 @@ export const empty = (title, hint) => h('div.empty', null, h('b', null, title), 
 export const warnings = (messages = []) => messages.length > 0 &&
   h('ul.warnings', null, messages.map(message => h('li', null, icon('warning'), message)));
 
+/** @param {import('../lib/types.js').Overview} overview */
+export const alerts = ({ namedAlerts = [], moreAlerts = 0 }) => namedAlerts.length > 0 &&
+  h('ul.warnings', null,
+    namedAlerts.map(({ name, severity, subject = '', message }) => h('li', null,
+      icon('warning'), h('span', null, h('b', null, `${name} ${subject}`.trim()), ` (${severity}): ${message}`))),
+    moreAlerts > 0 && h('li', null, `and ${moreAlerts} more`));
+
 /** Rows with no value are left out. @param {Record<string, Child>} rows */
 export const facts = rows => h('dl.facts', null,
   Object.entries(rows).filter(([, value]) => value).map(([term, value]) => [h('dt', null, term), h('dd', null, value)]));

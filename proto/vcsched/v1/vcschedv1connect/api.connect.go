@@ -44,6 +44,12 @@ const (
 	// ClusterServiceListEventsProcedure is the fully-qualified name of the ClusterService's ListEvents
 	// RPC.
 	ClusterServiceListEventsProcedure = "/vcsched.v1.ClusterService/ListEvents"
+	// ClusterServiceListAlertsProcedure is the fully-qualified name of the ClusterService's ListAlerts
+	// RPC.
+	ClusterServiceListAlertsProcedure = "/vcsched.v1.ClusterService/ListAlerts"
+	// ClusterServiceTestAlertsProcedure is the fully-qualified name of the ClusterService's TestAlerts
+	// RPC.
+	ClusterServiceTestAlertsProcedure = "/vcsched.v1.ClusterService/TestAlerts"
 	// ClusterServiceGetSettingsProcedure is the fully-qualified name of the ClusterService's
 	// GetSettings RPC.
 	ClusterServiceGetSettingsProcedure = "/vcsched.v1.ClusterService/GetSettings"
@@ -132,6 +138,10 @@ type ClusterServiceClient interface {
 	GetSnapshot(context.Context, *v1.GetSnapshotRequest) (*v1.GetSnapshotResponse, error)
 	Explain(context.Context, *v1.ExplainRequest) (*v1.ExplainResponse, error)
 	ListEvents(context.Context, *v1.ListEventsRequest) (*v1.ListEventsResponse, error)
+	// ListAlerts gives every alert, the most urgent first.
+	ListAlerts(context.Context, *v1.ListAlertsRequest) (*v1.ListAlertsResponse, error)
+	// TestAlerts has the leader send an alert by each of its routes.
+	TestAlerts(context.Context, *v1.TestAlertsRequest) (*v1.TestAlertsResponse, error)
 	GetSettings(context.Context, *v1.GetSettingsRequest) (*v1.GetSettingsResponse, error)
 	UpdateSettings(context.Context, *v1.UpdateSettingsRequest) (*v1.UpdateSettingsResponse, error)
 	Pause(context.Context, *v1.PauseRequest) (*v1.PauseResponse, error)
@@ -204,6 +214,18 @@ func NewClusterServiceClient(httpClient connect.HTTPClient, baseURL string, opts
 			httpClient,
 			baseURL+ClusterServiceListEventsProcedure,
 			connect.WithSchema(clusterServiceMethods.ByName("ListEvents")),
+			connect.WithClientOptions(opts...),
+		),
+		listAlerts: connect.NewClient[v1.ListAlertsRequest, v1.ListAlertsResponse](
+			httpClient,
+			baseURL+ClusterServiceListAlertsProcedure,
+			connect.WithSchema(clusterServiceMethods.ByName("ListAlerts")),
+			connect.WithClientOptions(opts...),
+		),
+		testAlerts: connect.NewClient[v1.TestAlertsRequest, v1.TestAlertsResponse](
+			httpClient,
+			baseURL+ClusterServiceTestAlertsProcedure,
+			connect.WithSchema(clusterServiceMethods.ByName("TestAlerts")),
 			connect.WithClientOptions(opts...),
 		),
 		getSettings: connect.NewClient[v1.GetSettingsRequest, v1.GetSettingsResponse](
@@ -401,6 +423,8 @@ type clusterServiceClient struct {
 	getSnapshot      *connect.Client[v1.GetSnapshotRequest, v1.GetSnapshotResponse]
 	explain          *connect.Client[v1.ExplainRequest, v1.ExplainResponse]
 	listEvents       *connect.Client[v1.ListEventsRequest, v1.ListEventsResponse]
+	listAlerts       *connect.Client[v1.ListAlertsRequest, v1.ListAlertsResponse]
+	testAlerts       *connect.Client[v1.TestAlertsRequest, v1.TestAlertsResponse]
 	getSettings      *connect.Client[v1.GetSettingsRequest, v1.GetSettingsResponse]
 	updateSettings   *connect.Client[v1.UpdateSettingsRequest, v1.UpdateSettingsResponse]
 	pause            *connect.Client[v1.PauseRequest, v1.PauseResponse]
@@ -464,6 +488,24 @@ func (c *clusterServiceClient) Explain(ctx context.Context, req *v1.ExplainReque
 // ListEvents calls vcsched.v1.ClusterService.ListEvents.
 func (c *clusterServiceClient) ListEvents(ctx context.Context, req *v1.ListEventsRequest) (*v1.ListEventsResponse, error) {
 	response, err := c.listEvents.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ListAlerts calls vcsched.v1.ClusterService.ListAlerts.
+func (c *clusterServiceClient) ListAlerts(ctx context.Context, req *v1.ListAlertsRequest) (*v1.ListAlertsResponse, error) {
+	response, err := c.listAlerts.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// TestAlerts calls vcsched.v1.ClusterService.TestAlerts.
+func (c *clusterServiceClient) TestAlerts(ctx context.Context, req *v1.TestAlertsRequest) (*v1.TestAlertsResponse, error) {
+	response, err := c.testAlerts.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -755,6 +797,10 @@ type ClusterServiceHandler interface {
 	GetSnapshot(context.Context, *v1.GetSnapshotRequest) (*v1.GetSnapshotResponse, error)
 	Explain(context.Context, *v1.ExplainRequest) (*v1.ExplainResponse, error)
 	ListEvents(context.Context, *v1.ListEventsRequest) (*v1.ListEventsResponse, error)
+	// ListAlerts gives every alert, the most urgent first.
+	ListAlerts(context.Context, *v1.ListAlertsRequest) (*v1.ListAlertsResponse, error)
+	// TestAlerts has the leader send an alert by each of its routes.
+	TestAlerts(context.Context, *v1.TestAlertsRequest) (*v1.TestAlertsResponse, error)
 	GetSettings(context.Context, *v1.GetSettingsRequest) (*v1.GetSettingsResponse, error)
 	UpdateSettings(context.Context, *v1.UpdateSettingsRequest) (*v1.UpdateSettingsResponse, error)
 	Pause(context.Context, *v1.PauseRequest) (*v1.PauseResponse, error)
@@ -823,6 +869,18 @@ func NewClusterServiceHandler(svc ClusterServiceHandler, opts ...connect.Handler
 		ClusterServiceListEventsProcedure,
 		svc.ListEvents,
 		connect.WithSchema(clusterServiceMethods.ByName("ListEvents")),
+		connect.WithHandlerOptions(opts...),
+	)
+	clusterServiceListAlertsHandler := connect.NewUnaryHandlerSimple(
+		ClusterServiceListAlertsProcedure,
+		svc.ListAlerts,
+		connect.WithSchema(clusterServiceMethods.ByName("ListAlerts")),
+		connect.WithHandlerOptions(opts...),
+	)
+	clusterServiceTestAlertsHandler := connect.NewUnaryHandlerSimple(
+		ClusterServiceTestAlertsProcedure,
+		svc.TestAlerts,
+		connect.WithSchema(clusterServiceMethods.ByName("TestAlerts")),
 		connect.WithHandlerOptions(opts...),
 	)
 	clusterServiceGetSettingsHandler := connect.NewUnaryHandlerSimple(
@@ -1021,6 +1079,10 @@ func NewClusterServiceHandler(svc ClusterServiceHandler, opts ...connect.Handler
 			clusterServiceExplainHandler.ServeHTTP(w, r)
 		case ClusterServiceListEventsProcedure:
 			clusterServiceListEventsHandler.ServeHTTP(w, r)
+		case ClusterServiceListAlertsProcedure:
+			clusterServiceListAlertsHandler.ServeHTTP(w, r)
+		case ClusterServiceTestAlertsProcedure:
+			clusterServiceTestAlertsHandler.ServeHTTP(w, r)
 		case ClusterServiceGetSettingsProcedure:
 			clusterServiceGetSettingsHandler.ServeHTTP(w, r)
 		case ClusterServiceUpdateSettingsProcedure:
@@ -1106,6 +1168,14 @@ func (UnimplementedClusterServiceHandler) Explain(context.Context, *v1.ExplainRe
 
 func (UnimplementedClusterServiceHandler) ListEvents(context.Context, *v1.ListEventsRequest) (*v1.ListEventsResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.ClusterService.ListEvents is not implemented"))
+}
+
+func (UnimplementedClusterServiceHandler) ListAlerts(context.Context, *v1.ListAlertsRequest) (*v1.ListAlertsResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.ClusterService.ListAlerts is not implemented"))
+}
+
+func (UnimplementedClusterServiceHandler) TestAlerts(context.Context, *v1.TestAlertsRequest) (*v1.TestAlertsResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.ClusterService.TestAlerts is not implemented"))
 }
 
 func (UnimplementedClusterServiceHandler) GetSettings(context.Context, *v1.GetSettingsRequest) (*v1.GetSettingsResponse, error) {
