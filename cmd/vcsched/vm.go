@@ -65,7 +65,7 @@ func newVMListCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "list", Short: "List the VMs", Example: "  vcsched vm list\n  vcsched vm list --by-yield --limit 10", Args: cobra.NoArgs}
 	cmd.Flags().StringVar(&request.Host, "host", "", "only the VMs of this host")
 	cmd.Flags().StringVar(&request.Job, "job", "", "only the tasks of this job")
-	cmd.Flags().StringVar(&request.Search, "search", "", "only names and UUIDs that contain this")
+	cmd.Flags().StringVar(&request.Search, "search", "", "only names that contain this; from 8 characters on, also UUIDs that begin with it")
 	cmd.Flags().BoolVar(&request.ByYield, "by-yield", false, "lowest yield first")
 	cmd.Flags().Uint32Var(&request.Limit, "limit", 0, "at most this many; 0 is all")
 	return apiCommand(cmd, func(c *call) error {

@@ -38,7 +38,7 @@ func (s server) ListVMs(ctx context.Context, request *pb.ListVMsRequest) (*pb.Li
 	search := strings.ToLower(request.Search)
 	vms := slices.DeleteFunc(v.Listed(), func(vm *picture.VM) bool {
 		return request.Host != "" && vm.HostName() != request.Host || request.Job != "" && vm.Record.GetJob() != request.Job ||
-			search != "" && !strings.Contains(strings.ToLower(vm.Name), search) && !strings.Contains(vm.UUID, search)
+			!matches(vm, search)
 	})
 	slices.SortFunc(vms, func(a, b *picture.VM) int {
 		if request.ByYield && a.Yield() != b.Yield() {
@@ -157,4 +157,10 @@ func change[T comparable](changes *[]string, name string, field, value *T) {
 		*field = *value
 		*changes = append(*changes, fmt.Sprintf("%s = %v", name, *value))
 	}
+}
+
+// matches takes a search in lower case. One that is shorter than a UUID's first part would match UUIDs by chance.
+func matches(vm *picture.VM, search string) bool {
+	const firstPart = 8
+	return strings.Contains(strings.ToLower(vm.Name), search) || len(search) >= firstPart && strings.HasPrefix(vm.UUID, search)
 }
