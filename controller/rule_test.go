@@ -150,3 +150,25 @@ func TestARebootingVMKeepsItsRules(t *testing.T) {
 		w.must(w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "c", Target: "h1"}))
 	})
 }
+
+func TestSeveralRulesAreAddedAllOrNone(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		w.addHost("h1", 8, "a", "b")
+		w.addHost("h2", 8, "c")
+		settle()
+		apart := func(name string, vms ...string) *pb.Rule {
+			return &pb.Rule{Name: name, Kind: pb.RuleKind_RULE_KIND_APART, Vms: vms}
+		}
+		add := func(rules ...*pb.Rule) (any, error) { return w.AddRule(w.ctx, &pb.AddRuleRequest{Rules: rules}) }
+		ab, ac := apart("ab", "a", "b"), apart("ac", "a", "c")
+		w.refuses("rule 2 of 2: no VM is named")(add(ab, apart("ax", "a", "x")))
+		w.refuses("rule 2 of 2: an apart or together rule names at least two")(add(ab, apart("a", "a")))
+		w.refuses("rule 2 of 2: a rule named ab exists")(add(ab, apart("AB", "b", "c")))
+		w.refuses("no placement obeys")(add(ab, ac, apart("bc", "b", "c")))
+		w.refuses("not both")(w.AddRule(w.ctx, &pb.AddRuleRequest{Rule: ab, Rules: []*pb.Rule{ac}}))
+		w.expect("rules", len(w.log.State().Rules), 0)
+		w.must(add(ab, ac))
+		w.must(add(ab, ac))
+		w.expect("rules", len(w.log.State().Rules), 2)
+	})
+}

@@ -49,6 +49,7 @@ func (b *bench) rows() []row {
 		{"scale", false, b.scale},
 		{"round", false, b.round},
 		{"growth", false, b.growth},
+		{"rules", false, b.rules},
 	}
 }
 
@@ -56,7 +57,7 @@ func main() {
 	b := &bench{progress: os.Stderr}
 	flag.StringVar(&b.vcsched, "vcsched", "bin/vcsched", "the `binary` to measure")
 	flag.IntVar(&b.hbalEvery, "hbal-every", 13, "run Ganeti's hbal, where installed, on every `N`th instance of budget-large; 0 for none")
-	only := flag.String("only", "", "run only this `row`: small, large, budget-small, budget-large, operations, thousand-hosts, jobs, scale, round or growth")
+	only := flag.String("only", "", "run only this `row`: small, large, budget-small, budget-large, operations, thousand-hosts, jobs, scale, round, growth or rules")
 	flag.Usage = func() {
 		fmt.Fprintln(os.Stderr, "usage: planbench [flags] [folder of the problem sets]")
 		flag.PrintDefaults()

@@ -3,8 +3,11 @@ package api
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"slices"
 
+	"connectrpc.com/connect"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
@@ -13,6 +16,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/rules"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/sched"
 )
 
 const (
@@ -35,45 +39,80 @@ func (s server) ListRules(ctx context.Context, _ *pb.ListRulesRequest) (*pb.List
 }
 
 func (s server) AddRule(ctx context.Context, request *pb.AddRuleRequest) (*pb.AddRuleResponse, error) {
-	asked := cmp.Or(request.Rule, &pb.Rule{})
-	if err := readText(asked, request.Text); err != nil {
-		return nil, err
+	asked := request.Rules
+	switch {
+	case len(asked) == 0:
+		asked = []*pb.Rule{cmp.Or(request.Rule, &pb.Rule{})}
+		if err := readText(asked[0], request.Text); err != nil {
+			return nil, err
+		}
+	case request.Rule != nil || len(request.Text) > 0:
+		return nil, refusal.Invalid("give one rule in rule and text, or several in rules, but not both")
+	case len(asked) > maxRules:
+		return nil, refusal.Invalid("%d rules are given, and the limit is %d", len(asked), maxRules)
 	}
-	if err := checkRule(asked); err != nil {
-		return nil, err
+	// placed says which of several rules a refusal is about.
+	placed := func(n int, err error) error {
+		if refused, ok := errors.AsType[*connect.Error](err); ok && len(asked) > 1 {
+			return connect.NewError(refused.Code(), fmt.Errorf("rule %d of %d: %w", n+1, len(asked), refused.Unwrap()))
+		}
+		return err
 	}
-	bound := asked.Vms
-	if asked.Soft {
-		bound = nil
+	var bound []string
+	for n, rule := range asked {
+		if err := checkRule(rule); err != nil {
+			return nil, placed(n, err)
+		}
+		if !rule.Soft {
+			bound = append(bound, rule.Vms...)
+		}
 	}
-	return answer(&pb.AddRuleResponse{}, s.writeRule(ctx, bound, func(e *edit.Editor) error {
-		rule := &pb.Rule{Name: asked.Name, Kind: asked.Kind, Soft: asked.Soft, Zones: asked.Zones, Hosts: slices.Compact(slices.Sorted(slices.Values(asked.Hosts)))}
-		for _, name := range rule.Hosts {
-			if _, err := e.Picture().FindHost(name); err != nil {
-				return err
+	slices.Sort(bound)
+	// What takes time with the number of rules is done once for all that are added.
+	return answer(&pb.AddRuleResponse{}, s.writeRule(ctx, slices.Compact(bound), func(e *edit.Editor) error {
+		p, spellings := e.Picture(), sched.Spellings{}
+		for name := range e.State.Rules {
+			spellings.First(name)
+		}
+		for n, rule := range asked {
+			if err := addRule(e, p, spellings, rule); err != nil {
+				return placed(n, err)
 			}
 		}
-		vms, err := findVMs(e.Picture(), asked.Vms)
-		if err != nil {
-			return err
-		}
-		for _, vm := range vms {
-			// The record keeps the VM's name while it is stopped.
-			rule.Vms = append(rule.Vms, e.VM(vm.UUID).Uuid)
-		}
-		switch existing := findAlike(e.State.Rules, rule.Name, nil); {
-		case proto.Equal(existing, rule):
-			return nil
-		case existing != nil:
-			return refusal.Conflict("a rule named %s exists; remove it first", existing.Name)
-		case len(e.State.Rules) >= maxRules:
-			return refusal.Conflict("the cluster has %d rules, which is the limit", maxRules)
-		}
-		e.State.Rules[rule.Name] = rule
-		e.Record("rule.add", rule.Name, rules.Describe(e.Picture(), rule))
-		migration.CallOffBreaches(e, rule)
 		return rules.CheckConsistent(e.Picture())
 	}))
+}
+
+// addRule does nothing if the same rule exists. Spellings has the names of those that do.
+func addRule(e *edit.Editor, p *picture.Picture, spellings sched.Spellings, asked *pb.Rule) error {
+	rule := &pb.Rule{Name: asked.Name, Kind: asked.Kind, Soft: asked.Soft, Zones: asked.Zones, Hosts: slices.Compact(slices.Sorted(slices.Values(asked.Hosts)))}
+	for _, name := range rule.Hosts {
+		if _, err := p.FindHost(name); err != nil {
+			return err
+		}
+	}
+	vms, err := findVMs(p, asked.Vms)
+	if err != nil {
+		return err
+	}
+	for _, vm := range vms {
+		// The record keeps the VM's name while it is stopped.
+		rule.Vms = append(rule.Vms, e.VM(vm.UUID).Uuid)
+	}
+	switch existing := cmp.Or(e.State.Rules[rule.Name], e.State.Rules[spellings.First(rule.Name)]); {
+	case proto.Equal(existing, rule):
+		return nil
+	case existing != nil:
+		return refusal.Conflict("a rule named %s exists; remove it first", existing.Name)
+	case len(e.State.Rules) >= maxRules:
+		return refusal.Conflict("the cluster has %d rules, which is the limit", maxRules)
+	}
+	e.State.Rules[rule.Name] = rule
+	e.Record("rule.add", rule.Name, rules.Describe(p, rule))
+	if len(p.Active) > 0 {
+		migration.CallOffBreaches(e, rule)
+	}
+	return nil
 }
 
 func checkRule(rule *pb.Rule) error {

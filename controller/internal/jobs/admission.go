@@ -133,10 +133,7 @@ func (a *Admission) whyUnwise(ctx context.Context, placement *model.Placement) *
 	if a.settled.Strands(ctx, placement.After) {
 		return reason.RoomKept.With()
 	}
-	if !a.p.Settings.GetNPlusOne() {
-		return nil
-	}
-	if exposures := placement.After.Exposures(ctx); len(exposures) > 0 {
+	if exposures := placement.Exposures; len(exposures) > 0 {
 		return reason.NotRedundant.With(reason.Uncovered.With(exposures[0].Name, exposures[0].Why))
 	}
 	return nil

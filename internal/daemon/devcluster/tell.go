@@ -10,7 +10,9 @@ import (
 	"time"
 
 	"connectrpc.com/connect"
+	"google.golang.org/protobuf/proto"
 
+	"github.com/vcsched/vcsched/internal/wire/gate"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 	"github.com/vcsched/vcsched/sched"
@@ -141,21 +143,40 @@ func tellZones(ctx context.Context, api vcschedv1connect.MaintenanceServiceClien
 }
 
 func tellRules(ctx context.Context, api vcschedv1connect.ClusterServiceClient, problem sched.Problem) error {
+	rules := slices.DeleteFunc(rulesOf(problem), func(rule *pb.Rule) bool { return rule.Kind != pb.RuleKind_RULE_KIND_ALLOWED && len(rule.Vms) < 2 })
+	if len(rules) == 0 {
+		return nil
+	}
 	taken := names{}
-	for _, rule := range rulesOf(problem) {
-		if rule.Kind != pb.RuleKind_RULE_KIND_ALLOWED && len(rule.Vms) < 2 {
-			continue
-		}
+	for _, rule := range rules {
 		rule.Name = taken.add(rule.Name)
-		_, err := api.AddRule(ctx, &pb.AddRuleRequest{Rule: rule})
-		if connect.CodeOf(err) == connect.CodeFailedPrecondition && rule.Kind == pb.RuleKind_RULE_KIND_APART {
-			// A problem may have a group that its hosts cannot keep apart, and a cluster may not.
-			rule.Soft = true
-			_, err = api.AddRule(ctx, &pb.AddRuleRequest{Rule: rule})
+	}
+	return addRules(ctx, api, rules)
+}
+
+// addRules adds the rules in one call. If that is too large or is refused, it adds each half by itself.
+func addRules(ctx context.Context, api vcschedv1connect.ClusterServiceClient, rules []*pb.Rule) error {
+	request := &pb.AddRuleRequest{Rules: rules}
+	if len(rules) > 1 {
+		if proto.Size(request) < gate.DefaultMaxBody {
+			if _, err := api.AddRule(ctx, request); err == nil || ctx.Err() != nil {
+				return err
+			}
 		}
-		if err != nil {
-			return fmt.Errorf("rule %q: %w", rule.Name, err)
+		if err := addRules(ctx, api, rules[:len(rules)/2]); err != nil {
+			return err
 		}
+		return addRules(ctx, api, rules[len(rules)/2:])
+	}
+	rule := rules[0]
+	_, err := api.AddRule(ctx, request)
+	if connect.CodeOf(err) == connect.CodeFailedPrecondition && rule.Kind == pb.RuleKind_RULE_KIND_APART {
+		// A problem may have a group that its hosts cannot keep apart, and a cluster may not.
+		rule.Soft = true
+		_, err = api.AddRule(ctx, request)
+	}
+	if err != nil {
+		return fmt.Errorf("rule %q: %w", rule.Name, err)
 	}
 	return nil
 }

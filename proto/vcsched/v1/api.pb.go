@@ -1503,7 +1503,7 @@ type ListVMsRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Host  string                 `protobuf:"bytes,1,opt,name=host,proto3" json:"host,omitempty"`
 	Job   string                 `protobuf:"bytes,2,opt,name=job,proto3" json:"job,omitempty"`
-	// Only names and UUIDs that contain this, in any case.
+	// Only names that contain this, in any case. From 8 characters on, also UUIDs that begin with it.
 	Search string `protobuf:"bytes,3,opt,name=search,proto3" json:"search,omitempty"`
 	// Lowest yield first, rather than by name.
 	ByYield bool `protobuf:"varint,4,opt,name=by_yield,json=byYield,proto3" json:"by_yield,omitempty"`
@@ -2382,6 +2382,8 @@ func (x *ListRulesResponse) GetRules() []*Rule {
 type AddRuleRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Rule  *Rule                  `protobuf:"bytes,1,opt,name=rule,proto3" json:"rule,omitempty"`
+	// Several rules, in place of rule and text. All are added or none, in far less time than one by one.
+	Rules []*Rule `protobuf:"bytes,2,rep,name=rules,proto3" json:"rules,omitempty"`
 	// Fields of the rule by name, as people type them: {"vms": "db1, db2"}.
 	Text          map[string]string `protobuf:"bytes,140,rep,name=text,proto3" json:"text,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
@@ -2421,6 +2423,13 @@ func (*AddRuleRequest) Descriptor() ([]byte, []int) {
 func (x *AddRuleRequest) GetRule() *Rule {
 	if x != nil {
 		return x.Rule
+	}
+	return nil
+}
+
+func (x *AddRuleRequest) GetRules() []*Rule {
+	if x != nil {
+		return x.Rules
 	}
 	return nil
 }
@@ -3774,9 +3783,10 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\x18ResolveMigrationResponse\"\x12\n" +
 	"\x10ListRulesRequest\";\n" +
 	"\x11ListRulesResponse\x12&\n" +
-	"\x05rules\x18\x01 \x03(\v2\x10.vcsched.v1.RuleR\x05rules\"\xaa\x01\n" +
+	"\x05rules\x18\x01 \x03(\v2\x10.vcsched.v1.RuleR\x05rules\"\xd2\x01\n" +
 	"\x0eAddRuleRequest\x12$\n" +
-	"\x04rule\x18\x01 \x01(\v2\x10.vcsched.v1.RuleR\x04rule\x129\n" +
+	"\x04rule\x18\x01 \x01(\v2\x10.vcsched.v1.RuleR\x04rule\x12&\n" +
+	"\x05rules\x18\x02 \x03(\v2\x10.vcsched.v1.RuleR\x05rules\x129\n" +
 	"\x04text\x18\x8c\x01 \x03(\v2$.vcsched.v1.AddRuleRequest.TextEntryR\x04text\x1a7\n" +
 	"\tTextEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
@@ -4031,98 +4041,99 @@ var file_vcsched_v1_api_proto_depIdxs = []int32{
 	86, // 23: vcsched.v1.ListMigrationsResponse.migrations:type_name -> vcsched.v1.Migration
 	91, // 24: vcsched.v1.ListRulesResponse.rules:type_name -> vcsched.v1.Rule
 	91, // 25: vcsched.v1.AddRuleRequest.rule:type_name -> vcsched.v1.Rule
-	78, // 26: vcsched.v1.AddRuleRequest.text:type_name -> vcsched.v1.AddRuleRequest.TextEntry
-	92, // 27: vcsched.v1.ListJobsResponse.jobs:type_name -> vcsched.v1.Job
-	93, // 28: vcsched.v1.GetJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	79, // 29: vcsched.v1.SubmitJobRequest.text:type_name -> vcsched.v1.SubmitJobRequest.TextEntry
-	93, // 30: vcsched.v1.SubmitJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	93, // 31: vcsched.v1.GroupJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	80, // 32: vcsched.v1.ScaleJobRequest.text:type_name -> vcsched.v1.ScaleJobRequest.TextEntry
-	93, // 33: vcsched.v1.ScaleJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	93, // 34: vcsched.v1.StopJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	94, // 35: vcsched.v1.ListTemplatesResponse.templates:type_name -> vcsched.v1.Template
-	94, // 36: vcsched.v1.PutTemplateRequest.template:type_name -> vcsched.v1.Template
-	95, // 37: vcsched.v1.ListQuotasResponse.quotas:type_name -> vcsched.v1.Quota
-	95, // 38: vcsched.v1.PutQuotaRequest.quota:type_name -> vcsched.v1.Quota
-	0,  // 39: vcsched.v1.ClusterService.GetOverview:input_type -> vcsched.v1.GetOverviewRequest
-	2,  // 40: vcsched.v1.ClusterService.GetSnapshot:input_type -> vcsched.v1.GetSnapshotRequest
-	4,  // 41: vcsched.v1.ClusterService.Explain:input_type -> vcsched.v1.ExplainRequest
-	6,  // 42: vcsched.v1.ClusterService.ListEvents:input_type -> vcsched.v1.ListEventsRequest
-	8,  // 43: vcsched.v1.ClusterService.ListAlerts:input_type -> vcsched.v1.ListAlertsRequest
-	10, // 44: vcsched.v1.ClusterService.TestAlerts:input_type -> vcsched.v1.TestAlertsRequest
-	13, // 45: vcsched.v1.ClusterService.GetSettings:input_type -> vcsched.v1.GetSettingsRequest
-	15, // 46: vcsched.v1.ClusterService.UpdateSettings:input_type -> vcsched.v1.UpdateSettingsRequest
-	17, // 47: vcsched.v1.ClusterService.Pause:input_type -> vcsched.v1.PauseRequest
-	19, // 48: vcsched.v1.ClusterService.Resume:input_type -> vcsched.v1.ResumeRequest
-	21, // 49: vcsched.v1.ClusterService.ApplyAdvice:input_type -> vcsched.v1.ApplyAdviceRequest
-	23, // 50: vcsched.v1.ClusterService.ListHosts:input_type -> vcsched.v1.ListHostsRequest
-	25, // 51: vcsched.v1.ClusterService.GetHost:input_type -> vcsched.v1.GetHostRequest
-	27, // 52: vcsched.v1.ClusterService.SetHostState:input_type -> vcsched.v1.SetHostStateRequest
-	29, // 53: vcsched.v1.ClusterService.ConfirmDown:input_type -> vcsched.v1.ConfirmDownRequest
-	31, // 54: vcsched.v1.ClusterService.RemoveHost:input_type -> vcsched.v1.RemoveHostRequest
-	33, // 55: vcsched.v1.ClusterService.ListVMs:input_type -> vcsched.v1.ListVMsRequest
-	35, // 56: vcsched.v1.ClusterService.GetVM:input_type -> vcsched.v1.GetVMRequest
-	37, // 57: vcsched.v1.ClusterService.UpdateVM:input_type -> vcsched.v1.UpdateVMRequest
-	39, // 58: vcsched.v1.ClusterService.MigrateVM:input_type -> vcsched.v1.MigrateVMRequest
-	41, // 59: vcsched.v1.ClusterService.ListMigrations:input_type -> vcsched.v1.ListMigrationsRequest
-	43, // 60: vcsched.v1.ClusterService.CancelMigration:input_type -> vcsched.v1.CancelMigrationRequest
-	45, // 61: vcsched.v1.ClusterService.ResolveMigration:input_type -> vcsched.v1.ResolveMigrationRequest
-	47, // 62: vcsched.v1.ClusterService.ListRules:input_type -> vcsched.v1.ListRulesRequest
-	49, // 63: vcsched.v1.ClusterService.AddRule:input_type -> vcsched.v1.AddRuleRequest
-	51, // 64: vcsched.v1.ClusterService.RemoveRule:input_type -> vcsched.v1.RemoveRuleRequest
-	53, // 65: vcsched.v1.ClusterService.ListJobs:input_type -> vcsched.v1.ListJobsRequest
-	55, // 66: vcsched.v1.ClusterService.GetJob:input_type -> vcsched.v1.GetJobRequest
-	57, // 67: vcsched.v1.ClusterService.SubmitJob:input_type -> vcsched.v1.SubmitJobRequest
-	59, // 68: vcsched.v1.ClusterService.GroupJob:input_type -> vcsched.v1.GroupJobRequest
-	61, // 69: vcsched.v1.ClusterService.ScaleJob:input_type -> vcsched.v1.ScaleJobRequest
-	63, // 70: vcsched.v1.ClusterService.StopJob:input_type -> vcsched.v1.StopJobRequest
-	65, // 71: vcsched.v1.ClusterService.ListTemplates:input_type -> vcsched.v1.ListTemplatesRequest
-	67, // 72: vcsched.v1.ClusterService.PutTemplate:input_type -> vcsched.v1.PutTemplateRequest
-	69, // 73: vcsched.v1.ClusterService.RemoveTemplate:input_type -> vcsched.v1.RemoveTemplateRequest
-	71, // 74: vcsched.v1.ClusterService.ListQuotas:input_type -> vcsched.v1.ListQuotasRequest
-	73, // 75: vcsched.v1.ClusterService.PutQuota:input_type -> vcsched.v1.PutQuotaRequest
-	1,  // 76: vcsched.v1.ClusterService.GetOverview:output_type -> vcsched.v1.GetOverviewResponse
-	3,  // 77: vcsched.v1.ClusterService.GetSnapshot:output_type -> vcsched.v1.GetSnapshotResponse
-	5,  // 78: vcsched.v1.ClusterService.Explain:output_type -> vcsched.v1.ExplainResponse
-	7,  // 79: vcsched.v1.ClusterService.ListEvents:output_type -> vcsched.v1.ListEventsResponse
-	9,  // 80: vcsched.v1.ClusterService.ListAlerts:output_type -> vcsched.v1.ListAlertsResponse
-	11, // 81: vcsched.v1.ClusterService.TestAlerts:output_type -> vcsched.v1.TestAlertsResponse
-	14, // 82: vcsched.v1.ClusterService.GetSettings:output_type -> vcsched.v1.GetSettingsResponse
-	16, // 83: vcsched.v1.ClusterService.UpdateSettings:output_type -> vcsched.v1.UpdateSettingsResponse
-	18, // 84: vcsched.v1.ClusterService.Pause:output_type -> vcsched.v1.PauseResponse
-	20, // 85: vcsched.v1.ClusterService.Resume:output_type -> vcsched.v1.ResumeResponse
-	22, // 86: vcsched.v1.ClusterService.ApplyAdvice:output_type -> vcsched.v1.ApplyAdviceResponse
-	24, // 87: vcsched.v1.ClusterService.ListHosts:output_type -> vcsched.v1.ListHostsResponse
-	26, // 88: vcsched.v1.ClusterService.GetHost:output_type -> vcsched.v1.GetHostResponse
-	28, // 89: vcsched.v1.ClusterService.SetHostState:output_type -> vcsched.v1.SetHostStateResponse
-	30, // 90: vcsched.v1.ClusterService.ConfirmDown:output_type -> vcsched.v1.ConfirmDownResponse
-	32, // 91: vcsched.v1.ClusterService.RemoveHost:output_type -> vcsched.v1.RemoveHostResponse
-	34, // 92: vcsched.v1.ClusterService.ListVMs:output_type -> vcsched.v1.ListVMsResponse
-	36, // 93: vcsched.v1.ClusterService.GetVM:output_type -> vcsched.v1.GetVMResponse
-	38, // 94: vcsched.v1.ClusterService.UpdateVM:output_type -> vcsched.v1.UpdateVMResponse
-	40, // 95: vcsched.v1.ClusterService.MigrateVM:output_type -> vcsched.v1.MigrateVMResponse
-	42, // 96: vcsched.v1.ClusterService.ListMigrations:output_type -> vcsched.v1.ListMigrationsResponse
-	44, // 97: vcsched.v1.ClusterService.CancelMigration:output_type -> vcsched.v1.CancelMigrationResponse
-	46, // 98: vcsched.v1.ClusterService.ResolveMigration:output_type -> vcsched.v1.ResolveMigrationResponse
-	48, // 99: vcsched.v1.ClusterService.ListRules:output_type -> vcsched.v1.ListRulesResponse
-	50, // 100: vcsched.v1.ClusterService.AddRule:output_type -> vcsched.v1.AddRuleResponse
-	52, // 101: vcsched.v1.ClusterService.RemoveRule:output_type -> vcsched.v1.RemoveRuleResponse
-	54, // 102: vcsched.v1.ClusterService.ListJobs:output_type -> vcsched.v1.ListJobsResponse
-	56, // 103: vcsched.v1.ClusterService.GetJob:output_type -> vcsched.v1.GetJobResponse
-	58, // 104: vcsched.v1.ClusterService.SubmitJob:output_type -> vcsched.v1.SubmitJobResponse
-	60, // 105: vcsched.v1.ClusterService.GroupJob:output_type -> vcsched.v1.GroupJobResponse
-	62, // 106: vcsched.v1.ClusterService.ScaleJob:output_type -> vcsched.v1.ScaleJobResponse
-	64, // 107: vcsched.v1.ClusterService.StopJob:output_type -> vcsched.v1.StopJobResponse
-	66, // 108: vcsched.v1.ClusterService.ListTemplates:output_type -> vcsched.v1.ListTemplatesResponse
-	68, // 109: vcsched.v1.ClusterService.PutTemplate:output_type -> vcsched.v1.PutTemplateResponse
-	70, // 110: vcsched.v1.ClusterService.RemoveTemplate:output_type -> vcsched.v1.RemoveTemplateResponse
-	72, // 111: vcsched.v1.ClusterService.ListQuotas:output_type -> vcsched.v1.ListQuotasResponse
-	74, // 112: vcsched.v1.ClusterService.PutQuota:output_type -> vcsched.v1.PutQuotaResponse
-	76, // [76:113] is the sub-list for method output_type
-	39, // [39:76] is the sub-list for method input_type
-	39, // [39:39] is the sub-list for extension type_name
-	39, // [39:39] is the sub-list for extension extendee
-	0,  // [0:39] is the sub-list for field type_name
+	91, // 26: vcsched.v1.AddRuleRequest.rules:type_name -> vcsched.v1.Rule
+	78, // 27: vcsched.v1.AddRuleRequest.text:type_name -> vcsched.v1.AddRuleRequest.TextEntry
+	92, // 28: vcsched.v1.ListJobsResponse.jobs:type_name -> vcsched.v1.Job
+	93, // 29: vcsched.v1.GetJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	79, // 30: vcsched.v1.SubmitJobRequest.text:type_name -> vcsched.v1.SubmitJobRequest.TextEntry
+	93, // 31: vcsched.v1.SubmitJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	93, // 32: vcsched.v1.GroupJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	80, // 33: vcsched.v1.ScaleJobRequest.text:type_name -> vcsched.v1.ScaleJobRequest.TextEntry
+	93, // 34: vcsched.v1.ScaleJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	93, // 35: vcsched.v1.StopJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	94, // 36: vcsched.v1.ListTemplatesResponse.templates:type_name -> vcsched.v1.Template
+	94, // 37: vcsched.v1.PutTemplateRequest.template:type_name -> vcsched.v1.Template
+	95, // 38: vcsched.v1.ListQuotasResponse.quotas:type_name -> vcsched.v1.Quota
+	95, // 39: vcsched.v1.PutQuotaRequest.quota:type_name -> vcsched.v1.Quota
+	0,  // 40: vcsched.v1.ClusterService.GetOverview:input_type -> vcsched.v1.GetOverviewRequest
+	2,  // 41: vcsched.v1.ClusterService.GetSnapshot:input_type -> vcsched.v1.GetSnapshotRequest
+	4,  // 42: vcsched.v1.ClusterService.Explain:input_type -> vcsched.v1.ExplainRequest
+	6,  // 43: vcsched.v1.ClusterService.ListEvents:input_type -> vcsched.v1.ListEventsRequest
+	8,  // 44: vcsched.v1.ClusterService.ListAlerts:input_type -> vcsched.v1.ListAlertsRequest
+	10, // 45: vcsched.v1.ClusterService.TestAlerts:input_type -> vcsched.v1.TestAlertsRequest
+	13, // 46: vcsched.v1.ClusterService.GetSettings:input_type -> vcsched.v1.GetSettingsRequest
+	15, // 47: vcsched.v1.ClusterService.UpdateSettings:input_type -> vcsched.v1.UpdateSettingsRequest
+	17, // 48: vcsched.v1.ClusterService.Pause:input_type -> vcsched.v1.PauseRequest
+	19, // 49: vcsched.v1.ClusterService.Resume:input_type -> vcsched.v1.ResumeRequest
+	21, // 50: vcsched.v1.ClusterService.ApplyAdvice:input_type -> vcsched.v1.ApplyAdviceRequest
+	23, // 51: vcsched.v1.ClusterService.ListHosts:input_type -> vcsched.v1.ListHostsRequest
+	25, // 52: vcsched.v1.ClusterService.GetHost:input_type -> vcsched.v1.GetHostRequest
+	27, // 53: vcsched.v1.ClusterService.SetHostState:input_type -> vcsched.v1.SetHostStateRequest
+	29, // 54: vcsched.v1.ClusterService.ConfirmDown:input_type -> vcsched.v1.ConfirmDownRequest
+	31, // 55: vcsched.v1.ClusterService.RemoveHost:input_type -> vcsched.v1.RemoveHostRequest
+	33, // 56: vcsched.v1.ClusterService.ListVMs:input_type -> vcsched.v1.ListVMsRequest
+	35, // 57: vcsched.v1.ClusterService.GetVM:input_type -> vcsched.v1.GetVMRequest
+	37, // 58: vcsched.v1.ClusterService.UpdateVM:input_type -> vcsched.v1.UpdateVMRequest
+	39, // 59: vcsched.v1.ClusterService.MigrateVM:input_type -> vcsched.v1.MigrateVMRequest
+	41, // 60: vcsched.v1.ClusterService.ListMigrations:input_type -> vcsched.v1.ListMigrationsRequest
+	43, // 61: vcsched.v1.ClusterService.CancelMigration:input_type -> vcsched.v1.CancelMigrationRequest
+	45, // 62: vcsched.v1.ClusterService.ResolveMigration:input_type -> vcsched.v1.ResolveMigrationRequest
+	47, // 63: vcsched.v1.ClusterService.ListRules:input_type -> vcsched.v1.ListRulesRequest
+	49, // 64: vcsched.v1.ClusterService.AddRule:input_type -> vcsched.v1.AddRuleRequest
+	51, // 65: vcsched.v1.ClusterService.RemoveRule:input_type -> vcsched.v1.RemoveRuleRequest
+	53, // 66: vcsched.v1.ClusterService.ListJobs:input_type -> vcsched.v1.ListJobsRequest
+	55, // 67: vcsched.v1.ClusterService.GetJob:input_type -> vcsched.v1.GetJobRequest
+	57, // 68: vcsched.v1.ClusterService.SubmitJob:input_type -> vcsched.v1.SubmitJobRequest
+	59, // 69: vcsched.v1.ClusterService.GroupJob:input_type -> vcsched.v1.GroupJobRequest
+	61, // 70: vcsched.v1.ClusterService.ScaleJob:input_type -> vcsched.v1.ScaleJobRequest
+	63, // 71: vcsched.v1.ClusterService.StopJob:input_type -> vcsched.v1.StopJobRequest
+	65, // 72: vcsched.v1.ClusterService.ListTemplates:input_type -> vcsched.v1.ListTemplatesRequest
+	67, // 73: vcsched.v1.ClusterService.PutTemplate:input_type -> vcsched.v1.PutTemplateRequest
+	69, // 74: vcsched.v1.ClusterService.RemoveTemplate:input_type -> vcsched.v1.RemoveTemplateRequest
+	71, // 75: vcsched.v1.ClusterService.ListQuotas:input_type -> vcsched.v1.ListQuotasRequest
+	73, // 76: vcsched.v1.ClusterService.PutQuota:input_type -> vcsched.v1.PutQuotaRequest
+	1,  // 77: vcsched.v1.ClusterService.GetOverview:output_type -> vcsched.v1.GetOverviewResponse
+	3,  // 78: vcsched.v1.ClusterService.GetSnapshot:output_type -> vcsched.v1.GetSnapshotResponse
+	5,  // 79: vcsched.v1.ClusterService.Explain:output_type -> vcsched.v1.ExplainResponse
+	7,  // 80: vcsched.v1.ClusterService.ListEvents:output_type -> vcsched.v1.ListEventsResponse
+	9,  // 81: vcsched.v1.ClusterService.ListAlerts:output_type -> vcsched.v1.ListAlertsResponse
+	11, // 82: vcsched.v1.ClusterService.TestAlerts:output_type -> vcsched.v1.TestAlertsResponse
+	14, // 83: vcsched.v1.ClusterService.GetSettings:output_type -> vcsched.v1.GetSettingsResponse
+	16, // 84: vcsched.v1.ClusterService.UpdateSettings:output_type -> vcsched.v1.UpdateSettingsResponse
+	18, // 85: vcsched.v1.ClusterService.Pause:output_type -> vcsched.v1.PauseResponse
+	20, // 86: vcsched.v1.ClusterService.Resume:output_type -> vcsched.v1.ResumeResponse
+	22, // 87: vcsched.v1.ClusterService.ApplyAdvice:output_type -> vcsched.v1.ApplyAdviceResponse
+	24, // 88: vcsched.v1.ClusterService.ListHosts:output_type -> vcsched.v1.ListHostsResponse
+	26, // 89: vcsched.v1.ClusterService.GetHost:output_type -> vcsched.v1.GetHostResponse
+	28, // 90: vcsched.v1.ClusterService.SetHostState:output_type -> vcsched.v1.SetHostStateResponse
+	30, // 91: vcsched.v1.ClusterService.ConfirmDown:output_type -> vcsched.v1.ConfirmDownResponse
+	32, // 92: vcsched.v1.ClusterService.RemoveHost:output_type -> vcsched.v1.RemoveHostResponse
+	34, // 93: vcsched.v1.ClusterService.ListVMs:output_type -> vcsched.v1.ListVMsResponse
+	36, // 94: vcsched.v1.ClusterService.GetVM:output_type -> vcsched.v1.GetVMResponse
+	38, // 95: vcsched.v1.ClusterService.UpdateVM:output_type -> vcsched.v1.UpdateVMResponse
+	40, // 96: vcsched.v1.ClusterService.MigrateVM:output_type -> vcsched.v1.MigrateVMResponse
+	42, // 97: vcsched.v1.ClusterService.ListMigrations:output_type -> vcsched.v1.ListMigrationsResponse
+	44, // 98: vcsched.v1.ClusterService.CancelMigration:output_type -> vcsched.v1.CancelMigrationResponse
+	46, // 99: vcsched.v1.ClusterService.ResolveMigration:output_type -> vcsched.v1.ResolveMigrationResponse
+	48, // 100: vcsched.v1.ClusterService.ListRules:output_type -> vcsched.v1.ListRulesResponse
+	50, // 101: vcsched.v1.ClusterService.AddRule:output_type -> vcsched.v1.AddRuleResponse
+	52, // 102: vcsched.v1.ClusterService.RemoveRule:output_type -> vcsched.v1.RemoveRuleResponse
+	54, // 103: vcsched.v1.ClusterService.ListJobs:output_type -> vcsched.v1.ListJobsResponse
+	56, // 104: vcsched.v1.ClusterService.GetJob:output_type -> vcsched.v1.GetJobResponse
+	58, // 105: vcsched.v1.ClusterService.SubmitJob:output_type -> vcsched.v1.SubmitJobResponse
+	60, // 106: vcsched.v1.ClusterService.GroupJob:output_type -> vcsched.v1.GroupJobResponse
+	62, // 107: vcsched.v1.ClusterService.ScaleJob:output_type -> vcsched.v1.ScaleJobResponse
+	64, // 108: vcsched.v1.ClusterService.StopJob:output_type -> vcsched.v1.StopJobResponse
+	66, // 109: vcsched.v1.ClusterService.ListTemplates:output_type -> vcsched.v1.ListTemplatesResponse
+	68, // 110: vcsched.v1.ClusterService.PutTemplate:output_type -> vcsched.v1.PutTemplateResponse
+	70, // 111: vcsched.v1.ClusterService.RemoveTemplate:output_type -> vcsched.v1.RemoveTemplateResponse
+	72, // 112: vcsched.v1.ClusterService.ListQuotas:output_type -> vcsched.v1.ListQuotasResponse
+	74, // 113: vcsched.v1.ClusterService.PutQuota:output_type -> vcsched.v1.PutQuotaResponse
+	77, // [77:114] is the sub-list for method output_type
+	40, // [40:77] is the sub-list for method input_type
+	40, // [40:40] is the sub-list for extension type_name
+	40, // [40:40] is the sub-list for extension extendee
+	0,  // [0:40] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_api_proto_init() }
