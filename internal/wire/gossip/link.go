@@ -12,7 +12,7 @@ import (
 )
 
 // A link is a lasting connection to a controller. memberlist's own sending serves relays, but not this
-// path: SendReliable opens a connection for each report, which costs a follower half as much CPU again,
+// path: SendReliable opens a connection for each report, which costs several times the CPU (BenchmarkSend),
 // and neither it nor SendBestEffort tells whether a report arrived, which is what starts a relay.
 //
 // On the wire it is linkMark, and then sealed frames, each after 32 bits of length.
