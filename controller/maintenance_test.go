@@ -294,8 +294,10 @@ func TestACycleStopsAtTheFirstFailure(t *testing.T) {
 	} {
 		inWorld(t, "", func(w *world) {
 			threeHosts(w)
-			spoil(w)
+			// What is spoilt before the start has the cycle refused.
+			w.must(w.Pause(w.ctx, &pb.PauseRequest{Duration: durationpb.New(time.Second)}))
 			w.must(w.cycle(&pb.CycleOptions{Timeout: durationpb.New(5 * time.Minute)}, "h1", "h2"))
+			spoil(w)
 			time.Sleep(10 * time.Minute)
 			w.expectCycle("h1:failed h2:skipped", detail)
 			w.expect("h2", w.shown("h2").State, up)

@@ -312,8 +312,11 @@ func TestAnOperatorsOffIsCalledOffByAGuestThatCannotLeave(t *testing.T) {
 		w.addHost("h2", 4, "a")
 		w.equip("h2")
 		w.setState("h2", pb.HostState_HOST_STATE_CORDONED)
-		w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "a", Pinned: new(true)}))
+		// The pause keeps the guest there until it is pinned.
+		w.must(w.Pause(w.ctx, &pb.PauseRequest{}))
 		w.must(w.power("h2", false))
+		w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "a", Pinned: new(true)}))
+		w.must(w.Resume(w.ctx, &pb.ResumeRequest{}))
 		time.Sleep(2 * time.Minute)
 		w.expectOff()
 		w.expect("state", w.shown("h2").State, pb.HostState_HOST_STATE_CORDONED)

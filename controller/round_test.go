@@ -167,7 +167,7 @@ func TestADrainKeepsToTheBudgetUnlessTold(t *testing.T) {
 		lopsided(w)
 		time.Sleep(5 * time.Second)
 		w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "d", Pinned: new(true)}))
-		drain := &pb.SetHostStateRequest{Host: "h1", State: pb.HostState_HOST_STATE_DRAINING}
+		drain := &pb.SetHostStateRequest{Host: "h1", State: pb.HostState_HOST_STATE_DRAINING, Partial: true}
 		w.must(w.SetHostState(w.ctx, drain))
 		time.Sleep(20 * time.Second)
 		stuck := w.controller.View().Hosts()[0].Drain.Stuck

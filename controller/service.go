@@ -60,7 +60,8 @@ func (l *leader) service(ctx context.Context, name string, turn *pb.Turn) {
 	succeed := func() {
 		decide(func(e *edit.Editor) error { hosts.Serviced(e, name); return nil })
 	}
-	switch host := l.Picture().Host(name); {
+	p := l.Picture()
+	switch host := p.Host(name); {
 	case l.Maintain == nil:
 		fail(reason.NoCommand.With())
 	case hosts.Rebooted(host, turn):
@@ -70,7 +71,7 @@ func (l *leader) service(ctx context.Context, name string, turn *pb.Turn) {
 		if why := hosts.WhyTimedOut(l.Log.Now(), turn, reason.AwaitsReport.With()); why != nil {
 			fail(why)
 		}
-	case !host.Draining() || len(host.Report.Vms) > 0:
+	case !host.Draining() || !p.Empty(host):
 		fail(reason.NoLongerEmpty.With())
 	default:
 		begun := decide(func(e *edit.Editor) error {

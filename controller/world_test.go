@@ -239,7 +239,7 @@ func (w *world) rule(text string) (any, error) {
 
 func (w *world) setState(host string, state pb.HostState) {
 	w.t.Helper()
-	w.must(w.SetHostState(w.ctx, &pb.SetHostStateRequest{Host: host, State: state}))
+	w.must(w.SetHostState(w.ctx, &pb.SetHostStateRequest{Host: host, State: state, Partial: true}))
 }
 
 func (w *world) zone(zone string, hosts ...string) {

@@ -51,10 +51,12 @@ func apiCommand(cmd *cobra.Command, work func(*call) error, listers ...lister) *
 		if err != nil {
 			return nil, err
 		}
-		return &call{
-			vcschedv1connect.NewClusterServiceClient(connection, url), vcschedv1connect.NewMaintenanceServiceClient(connection, url),
-			vcschedv1connect.NewPowerServiceClient(connection, url), cmd.Context(), cmd, args, cmd.OutOrStdout(), *format == outputJSON,
-		}, nil
+		c := &call{ctx: cmd.Context(), cmd: cmd, args: args, out: cmd.OutOrStdout(), json: *format == outputJSON}
+		warns := connect.WithInterceptors(connect.UnaryInterceptorFunc(c.passOnWarnings))
+		c.ClusterServiceClient = vcschedv1connect.NewClusterServiceClient(connection, url, warns)
+		c.MaintenanceServiceClient = vcschedv1connect.NewMaintenanceServiceClient(connection, url, warns)
+		c.PowerServiceClient = vcschedv1connect.NewPowerServiceClient(connection, url, warns)
+		return c, nil
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		c, err := begin(cmd, args)
@@ -172,6 +174,22 @@ func ifGiven[T any](c *call, flag string, value *T) *T {
 }
 
 func (c *call) warn(text string) { c.cmd.PrintErrln("vcsched: warning:", terminal.Safe(text)) }
+
+// passOnWarnings prints those of every answer, whatever the command goes on to show.
+func (c *call) passOnWarnings(next connect.UnaryFunc) connect.UnaryFunc {
+	return func(ctx context.Context, request connect.AnyRequest) (connect.AnyResponse, error) {
+		response, err := next(ctx, request)
+		if err != nil {
+			return nil, err
+		}
+		if answer, has := response.Any().(interface{ GetWarnings() []string }); has {
+			for _, text := range answer.GetWarnings() {
+				c.warn(text)
+			}
+		}
+		return response, nil
+	}
+}
 
 // readGuestConfig reads an xl.cfg, or standard input for "-", and returns it in UTF-8.
 func (c *call) readGuestConfig(path string) (string, error) {

@@ -23,10 +23,11 @@ If the controllers have a maintenance_command, the leader runs it for each drain
 and waits for the host to reboot, unless you give --no-reboot or later --continue.
 Otherwise the cycle waits for you: service the host, then run this with --continue.
 
-The cycle keeps the rules and the controllers' quorum, and ends at the first failure. It is
+The cycle is played through first, and refused if a host could not be emptied or get its VMs
+back. It keeps the rules and the controllers' quorum, and ends at the first failure. It is
 in the log, so it outlives this command and the leader. With no host, this follows the
 cycle that is running, or shows the last one.`,
-		Example: "  vcsched host cycle h1 h2 h3\n  vcsched host cycle --continue\n  vcsched host cycle --stop",
+		Example: "  vcsched host cycle h1 h2 h3 --dry-run\n  vcsched host cycle h1 h2 h3\n  vcsched host cycle --continue\n  vcsched host cycle --stop",
 	}
 	options, flags := &pb.CycleOptions{}, cmd.Flags()
 	flags.BoolVar(&options.Manual, "manual", false, "wait for you, even if there is a maintenance command")
@@ -37,6 +38,7 @@ cycle that is running, or shows the last one.`,
 	proceed := flags.Bool("continue", false, "say that the drained host has been serviced, and that no reboot is still due")
 	stop := flags.Bool("stop", false, "end the cycle, and leave each host as it is")
 	noWait := flags.Bool("no-wait", false, "show how far it has come, and return")
+	dryRun := flags.Bool("dry-run", false, "show the moves, the bytes, the time and the lowest yield, and do nothing")
 	cmd.MarkFlagsMutuallyExclusive("continue", "stop")
 	return apiCommand(cmd, func(c *call) (err error) {
 		var response interface{ GetCycle() *pb.Cycle }
@@ -44,9 +46,12 @@ cycle that is running, or shows the last one.`,
 		switch {
 		case len(c.args) > 0 && (*proceed || *stop):
 			return usageErrorf("--continue and --stop take no host")
+		case len(c.args) > 0 && *dryRun:
+			plan, err := c.GetCyclePlan(c.ctx, &pb.GetCyclePlanRequest{Hosts: c.args, Options: options})
+			return c.show(plan, err, func() error { return listing.CyclePlan(c.out, plan) })
 		case len(c.args) > 0:
 			response, err = c.StartCycle(c.ctx, &pb.StartCycleRequest{Hosts: c.args, Options: options})
-		case slices.ContainsFunc([]string{"manual", "no-reboot", "ignore-budget", "ignore-quorum", "timeout"}, flags.Changed):
+		case slices.ContainsFunc([]string{"manual", "no-reboot", "ignore-budget", "ignore-quorum", "timeout", "dry-run"}, flags.Changed):
 			return usageErrorf("name the hosts; a cycle's options are set as it starts")
 		case *proceed:
 			response, err = c.ContinueCycle(c.ctx, &pb.ContinueCycleRequest{})

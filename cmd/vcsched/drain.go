@@ -16,27 +16,38 @@ import (
 )
 
 func newDrainCommand() *cobra.Command {
-	var ignoreBudget, noWait, dryRun bool
+	var ignoreBudget, partial, noWait, dryRun bool
 	cmd := oneHostCommand("drain", "Move every VM off a host", func(c *call, host string) error {
 		if dryRun {
 			plan, err := c.GetDrainPlan(c.ctx, &pb.GetDrainPlanRequest{Host: host, IgnoreBudget: ignoreBudget})
 			return c.show(plan, err, func() error { return listing.DrainPlan(c.out, host, plan) })
 		}
-		response, err := c.SetHostState(c.ctx, &pb.SetHostStateRequest{Host: host, State: pb.HostState_HOST_STATE_DRAINING, IgnoreBudget: ignoreBudget})
-		if err != nil || noWait {
-			return c.confirm(response, err, "%s is draining; 'vcsched host show' follows it.", host)
+		response, err := c.SetHostState(c.ctx, &pb.SetHostStateRequest{Host: host, State: pb.HostState_HOST_STATE_DRAINING, IgnoreBudget: ignoreBudget, Partial: partial})
+		if err != nil {
+			return err
+		}
+		// The drain has begun, whether or not its end can be told.
+		shown, _ := c.GetHost(c.ctx, &pb.GetHostRequest{Host: host})
+		ends := listing.DrainEnd(shown.GetHost().GetDrain())
+		if noWait {
+			return c.confirm(response, nil, "%s is draining%s; 'vcsched host show' follows it.", host, ends)
+		} else if ends != "" {
+			listing.Linef(c.cmd.ErrOrStderr(), "%s is draining%s.", host, ends)
 		}
 		return awaitDrain(c, host)
 	})
 	cmd.Long = `Move every VM off a host, in any mode, and show the progress. Other VMs move too, if
 that makes room.
 
-A drain has the first claim on the budget, and keeps within it unless --ignore-budget
-is given. The command fails once only VMs that cannot leave are left, and names them.
-The host stays draining until it is uncordoned, so they leave as soon as they can.`
+The drain is played through first, and refused if some VM could not leave, unless --partial
+is given. It has the first claim on the budget, and keeps within it unless --ignore-budget is given.
+
+The command fails once no VM that is left can leave now, and names them. The host stays
+draining until it is uncordoned, so they leave as soon as they can.`
 	cmd.Flags().BoolVar(&ignoreBudget, "ignore-budget", false, "move the VMs even past the budget")
+	cmd.Flags().BoolVar(&partial, "partial", false, "move the VMs that can leave, even if others cannot")
 	cmd.Flags().BoolVar(&noWait, "no-wait", false, "return at once")
-	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "show the moves, the bytes and the time, and do nothing")
+	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "show the moves, the bytes, the time and the lowest yield, and do nothing")
 	cmd.Example += "\n  vcsched host drain h1 --dry-run"
 	return cmd
 }
@@ -89,7 +100,7 @@ func awaitDrain(c *call, host string) error {
 	case drain == nil || response.Host.Stale:
 		return fmt.Errorf("%s is silent or no longer draining; see 'vcsched host show'", terminal.Safe(host))
 	case len(drain.Stuck) > 0:
-		return c.failWith(response, fmt.Sprintf("%s is still draining, but %s cannot leave now:", host, units.Count(len(drain.Stuck), "VM")), drain.Stuck)
+		return c.failWith(response, fmt.Sprintf("%s is still draining%s, but %s cannot leave now:", host, listing.DrainEnd(drain), units.Count(len(drain.Stuck), "VM")), drain.Stuck)
 	}
 	return c.confirm(response, nil, "%s is drained.", host)
 }

@@ -62,7 +62,7 @@ func newPauseCommand() *cobra.Command {
 	return apiCommand(&cobra.Command{
 		Use:     "pause [DURATION]",
 		Short:   "Start no migration, for a time or until resumed",
-		Long:    "Start no migration, for a time or until resumed. Those under way finish, and CPU is still shared fairly.",
+		Long:    "Start no migration, for a time or until resumed. Those under way finish, and CPU is still shared fairly.\nAn earlier pause that lasts longer stands.",
 		Example: "  vcsched pause\n  vcsched pause 2h",
 		Args:    cobra.MaximumNArgs(1),
 	}, func(c *call) error {
@@ -72,9 +72,12 @@ func newPauseCommand() *cobra.Command {
 			if err != nil {
 				return usageErrorf("%w", err)
 			}
-			request.Duration, until = durationpb.New(length), "for "+units.FormatDuration(length)
+			request.Duration = durationpb.New(length)
 		}
 		response, err := c.Pause(c.ctx, request)
+		if left := response.GetLeft(); left != nil {
+			until = "for " + units.FormatDuration(left.AsDuration())
+		}
 		return c.confirm(response, err, "Migrations are paused %s.", until)
 	})
 }

@@ -157,7 +157,7 @@ func (o *operator) changeJob() {
 }
 
 func (o *operator) setState(h *host, state pb.HostState) {
-	o.changeState(&pb.SetHostStateRequest{Host: h.name, State: state})
+	o.changeState(&pb.SetHostStateRequest{Host: h.name, State: state, Partial: true})
 }
 
 func (o *operator) changeState(request *pb.SetHostStateRequest) {

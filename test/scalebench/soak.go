@@ -232,7 +232,7 @@ func (c *churn) restartLeader(ctx context.Context) error {
 }
 
 func (c *churn) drain(ctx context.Context) error {
-	request := &pb.SetHostStateRequest{Host: c.drained, State: pb.HostState_HOST_STATE_UP}
+	request := &pb.SetHostStateRequest{Host: c.drained, State: pb.HostState_HOST_STATE_UP, Partial: true}
 	if c.drained == "" {
 		request.Host, request.State = c.anyHost(), pb.HostState_HOST_STATE_DRAINING
 	}

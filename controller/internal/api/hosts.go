@@ -35,21 +35,36 @@ func (s server) GetHost(ctx context.Context, request *pb.GetHostRequest) (*pb.Ge
 	return &pb.GetHostResponse{Host: v.ShowHosts(host)[0], Vms: v.ShowVMs(slices.SortedFunc(slices.Values(v.On(host.Name)), byName)...)}, nil
 }
 
-// writeHost commits a decision about the host that a caller names.
-func (s server) writeHost(ctx context.Context, name string, decide func(*edit.Editor, *picture.Host) error) error {
-	return s.write(ctx, func(e *edit.Editor) error {
+// onHost makes a decision about the host that a caller names.
+func onHost(name string, decide func(*edit.Editor, *picture.Host) error) func(*edit.Editor) error {
+	return func(e *edit.Editor) error {
 		host, err := e.Picture().FindHost(name)
 		if err != nil {
 			return err
 		}
 		return decide(e, host)
-	})
+	}
+}
+
+// writeHost commits a decision about the host that a caller names.
+func (s server) writeHost(ctx context.Context, name string, decide func(*edit.Editor, *picture.Host) error) error {
+	return s.write(ctx, onHost(name, decide))
 }
 
 func (s server) SetHostState(ctx context.Context, request *pb.SetHostStateRequest) (*pb.SetHostStateResponse, error) {
-	return answer(&pb.SetHostStateResponse{}, s.writeHost(ctx, request.Host, func(e *edit.Editor, host *picture.Host) error {
-		return hosts.SetState(e, host, request)
-	}))
+	set := onHost(request.Host, func(e *edit.Editor, host *picture.Host) error { return hosts.SetState(e, host, request) })
+	if request.State == pb.HostState_HOST_STATE_DRAINING && !request.Partial {
+		v, err := s.read(ctx)
+		// A drain that is under way has been accepted as it is.
+		if err == nil && v.Host(request.Host).Intent() != request.State {
+			err = s.check(ctx, []string{request.Host}, "the drain has not begun, and --partial moves the VMs that can leave", set)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	response := &pb.SetHostStateResponse{}
+	return answer(response, s.command(ctx, &response.Warnings, set))
 }
 
 func (s server) ConfirmDown(ctx context.Context, request *pb.ConfirmDownRequest) (*pb.ConfirmDownResponse, error) {

@@ -2,26 +2,17 @@ package api
 
 import (
 	"context"
-	"math"
-	"slices"
 	"strings"
-	"time"
-
-	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/hosts"
 	"github.com/vcsched/vcsched/controller/internal/migration"
-	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
-	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/rules"
-	"github.com/vcsched/vcsched/controller/internal/view"
 	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
-	"github.com/vcsched/vcsched/sched"
 )
 
 func (s server) UpdateHost(ctx context.Context, request *pb.UpdateHostRequest) (*pb.UpdateHostResponse, error) {
@@ -34,7 +25,7 @@ func (s server) UpdateHost(ctx context.Context, request *pb.UpdateHostRequest) (
 		}
 	}
 	response := &pb.UpdateHostResponse{}
-	return answer(response, s.writeHost(ctx, request.Host, func(e *edit.Editor, host *picture.Host) error {
+	return answer(response, s.command(ctx, &response.Warnings, onHost(request.Host, func(e *edit.Editor, host *picture.Host) error {
 		most := int64(units.PiB)
 		if host.Report.GetLoad() != nil {
 			most = host.Capacity()
@@ -61,62 +52,12 @@ func (s server) UpdateHost(ctx context.Context, request *pb.UpdateHostRequest) (
 		v := show(e)
 		response.Host = v.ShowHosts(v.Host(host.Name))[0]
 		return nil
-	}))
-}
-
-func (s server) GetDrainPlan(ctx context.Context, request *pb.GetDrainPlanRequest) (*pb.GetDrainPlanResponse, error) {
-	p, err := s.draft(ctx, func(e *edit.Editor) error {
-		host, err := e.Picture().FindHost(request.Host)
-		if err != nil {
-			return err
-		}
-		// Other drains would add their own moves.
-		for _, other := range e.Picture().Hosts {
-			if other.Draining() && other.Name != host.Name {
-				record := e.Host(other.Name)
-				record.Intent.State, record.ClosedByCycle, record.Power = pb.HostState_HOST_STATE_CORDONED, false, nil
-			}
-		}
-		return hosts.SetState(e, host, &pb.SetHostStateRequest{State: pb.HostState_HOST_STATE_DRAINING, IgnoreBudget: request.IgnoreBudget})
-	})
-	if err != nil {
-		return nil, err
-	}
-	host, m := p.Host(request.Host), model.Settled(p)
-	if !host.Current {
-		return nil, refusal.Conflict("%v", reason.TargetSilent.With(host.Name))
-	}
-	before, err := sched.Evaluate(m.Problem)
-	if err != nil {
-		return nil, err
-	}
-	drain, err := planning.PlanDrain(ctx, m, request.IgnoreBudget)
-	if err != nil {
-		return nil, err
-	}
-	staying := slices.DeleteFunc(slices.Clone(p.On(host.Name)), func(vm *picture.VM) bool {
-		return slices.ContainsFunc(drain.Moves, func(move *pb.Move) bool { return move.VmUuid == vm.UUID })
-	})
-	response := &pb.GetDrainPlanResponse{
-		Moves: drain.Moves, Bytes: migration.Cost(p, drain.Moves), Stuck: view.ShowStuck(p, drain.Stuck, staying),
-		MinYieldBefore: before.MinYield, MinYieldAfter: drain.Plan.MinYield,
-	}
-	response.BytesPerSecond, response.RateSource = p.Rate(host.Name, "")
-	var seconds float64
-	for _, move := range drain.Moves {
-		rate, _ := p.Rate(move.Source, move.Target)
-		seconds += float64(move.Bytes) / float64(rate)
-	}
-	if seconds > 0 {
-		response.BytesPerSecond = int64(math.Round(float64(response.Bytes) / seconds))
-	}
-	response.Time = durationpb.New(time.Duration(min(math.Ceil(seconds), math.MaxInt32)) * time.Second)
-	return response, nil
+	})))
 }
 
 // writeCycle commits a decision about the cycle, and shows the result.
-func (s server) writeCycle(ctx context.Context, decide func(*edit.Editor) error) (cycle *pb.Cycle, err error) {
-	err = s.write(ctx, func(e *edit.Editor) error {
+func (s server) writeCycle(ctx context.Context, warnings *[]string, decide func(*edit.Editor) error) (cycle *pb.Cycle, err error) {
+	err = s.command(ctx, warnings, func(e *edit.Editor) error {
 		err := decide(e)
 		cycle = show(e).Cycle()
 		return err
@@ -124,14 +65,21 @@ func (s server) writeCycle(ctx context.Context, decide func(*edit.Editor) error)
 	return cycle, err
 }
 
-func (s server) StartCycle(ctx context.Context, request *pb.StartCycleRequest) (*pb.StartCycleResponse, error) {
-	asked := request.Options
+func (s server) startCycle(names []string, asked *pb.CycleOptions) func(*edit.Editor) error {
 	options := &pb.CycleOptions{
 		Manual: asked.GetManual() || !s.HasMaintenanceCommand, IgnoreBudget: asked.GetIgnoreBudget(),
 		IgnoreQuorum: asked.GetIgnoreQuorum(), NoReboot: asked.GetNoReboot(), Timeout: asked.GetTimeout(),
 	}
-	cycle, err := s.writeCycle(ctx, func(e *edit.Editor) error { return hosts.StartCycle(e, request.Hosts, options, s.Log) })
-	return answer(&pb.StartCycleResponse{Cycle: cycle}, err)
+	return func(e *edit.Editor) error { return hosts.StartCycle(e, names, options, s.Log) }
+}
+
+func (s server) StartCycle(ctx context.Context, request *pb.StartCycleRequest) (*pb.StartCycleResponse, error) {
+	response, start := &pb.StartCycleResponse{}, s.startCycle(request.Hosts, request.Options)
+	err := s.check(ctx, request.Hosts, "the cycle has not begun, and --dry-run shows all of it", start)
+	if err == nil {
+		response.Cycle, err = s.writeCycle(ctx, &response.Warnings, start)
+	}
+	return answer(response, err)
 }
 
 func (s server) GetCycle(ctx context.Context, _ *pb.GetCycleRequest) (*pb.GetCycleResponse, error) {
@@ -142,12 +90,14 @@ func (s server) GetCycle(ctx context.Context, _ *pb.GetCycleRequest) (*pb.GetCyc
 	return &pb.GetCycleResponse{Cycle: v.Cycle()}, nil
 }
 
-func (s server) ContinueCycle(ctx context.Context, _ *pb.ContinueCycleRequest) (*pb.ContinueCycleResponse, error) {
-	cycle, err := s.writeCycle(ctx, hosts.ContinueCycle)
-	return answer(&pb.ContinueCycleResponse{Cycle: cycle}, err)
+func (s server) ContinueCycle(ctx context.Context, _ *pb.ContinueCycleRequest) (_ *pb.ContinueCycleResponse, err error) {
+	response := &pb.ContinueCycleResponse{}
+	response.Cycle, err = s.writeCycle(ctx, &response.Warnings, hosts.ContinueCycle)
+	return answer(response, err)
 }
 
-func (s server) StopCycle(ctx context.Context, _ *pb.StopCycleRequest) (*pb.StopCycleResponse, error) {
-	cycle, err := s.writeCycle(ctx, func(e *edit.Editor) error { return hosts.FailCycle(e, reason.Stopped.With(e.Actor)) })
-	return answer(&pb.StopCycleResponse{Cycle: cycle}, err)
+func (s server) StopCycle(ctx context.Context, _ *pb.StopCycleRequest) (_ *pb.StopCycleResponse, err error) {
+	response := &pb.StopCycleResponse{}
+	response.Cycle, err = s.writeCycle(ctx, &response.Warnings, func(e *edit.Editor) error { return hosts.FailCycle(e, reason.Stopped.With(e.Actor)) })
+	return answer(response, err)
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
+	"github.com/vcsched/vcsched/controller/internal/hosts"
 	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
@@ -19,7 +20,7 @@ import (
 
 func (s server) MigrateVM(ctx context.Context, request *pb.MigrateVMRequest) (*pb.MigrateVMResponse, error) {
 	response := &pb.MigrateVMResponse{}
-	return answer(response, s.writeHost(ctx, request.Target, func(e *edit.Editor, target *picture.Host) error {
+	return answer(response, s.command(ctx, &response.Warnings, onHost(request.Target, func(e *edit.Editor, target *picture.Host) error {
 		p := e.Picture()
 		vm, err := p.FindVM(request.Vm)
 		if err != nil {
@@ -27,11 +28,15 @@ func (s server) MigrateVM(ctx context.Context, request *pb.MigrateVMRequest) (*p
 		}
 		moves := model.Around(p, model.Committed, vm.UUID).GroupMoves(vm, target.Name, reason.Asked.With(e.Actor))
 		committed, err := migration.Commit(e, p, migration.Request{Moves: moves, Requested: true, IgnoreBudget: request.IgnoreBudget})
-		if err == nil {
-			response.Migration, response.Companions = committed[0], committed[1:]
+		if err != nil {
+			return err
 		}
-		return err
-	}))
+		for _, move := range moves {
+			hosts.SendElsewhere(e, move)
+		}
+		response.Migration, response.Companions = committed[0], committed[1:]
+		return nil
+	})))
 }
 
 func (s server) ApplyAdvice(ctx context.Context, request *pb.ApplyAdviceRequest) (*pb.ApplyAdviceResponse, error) {
@@ -90,7 +95,8 @@ func (s server) ListMigrations(ctx context.Context, _ *pb.ListMigrationsRequest)
 }
 
 func (s server) CancelMigration(ctx context.Context, request *pb.CancelMigrationRequest) (*pb.CancelMigrationResponse, error) {
-	return answer(&pb.CancelMigrationResponse{}, s.write(ctx, func(e *edit.Editor) error {
+	response := &pb.CancelMigrationResponse{}
+	return answer(response, s.command(ctx, &response.Warnings, func(e *edit.Editor) error {
 		return migration.Cancel(e, e.Picture(), request.Id)
 	}))
 }

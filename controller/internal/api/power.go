@@ -30,7 +30,13 @@ func (s server) SetPower(ctx context.Context, request *pb.SetPowerRequest) (*pb.
 		return nil, refusal.Invalid("on must be given, as true or false")
 	}
 	handled := true
-	err := s.writeHost(ctx, request.Host, func(e *edit.Editor, host *picture.Host) (err error) {
+	response := &pb.SetPowerResponse{}
+	if !request.GetOn() {
+		if err := s.check(ctx, []string{request.Host}, "it stays on", onHost(request.Host, s.Plant.SwitchOff)); err != nil {
+			return nil, err
+		}
+	}
+	err := s.command(ctx, &response.Warnings, onHost(request.Host, func(e *edit.Editor, host *picture.Host) (err error) {
 		if !request.GetOn() {
 			return s.Plant.SwitchOff(e, host)
 		}
@@ -43,7 +49,7 @@ func (s server) SetPower(ctx context.Context, request *pb.SetPowerRequest) (*pb.
 		}
 		e.Record("power.on", host.Name, "switching it on")
 		return nil
-	})
+	}))
 	// A fenced or silent host is taken back when it reports, so the log need not follow its boot.
 	if err == nil && !handled {
 		ctx, cancel := context.WithTimeout(ctx, bmcPatience)
@@ -52,7 +58,7 @@ func (s server) SetPower(ctx context.Context, request *pb.SetPowerRequest) (*pb.
 			return nil, refusal.Conflict("%s could not be switched on: %v", request.Host, err)
 		}
 	}
-	return answer(&pb.SetPowerResponse{}, err)
+	return answer(response, err)
 }
 
 func (s server) CheckPower(ctx context.Context, request *pb.CheckPowerRequest) (*pb.CheckPowerResponse, error) {

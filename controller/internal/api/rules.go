@@ -68,8 +68,9 @@ func (s server) AddRule(ctx context.Context, request *pb.AddRuleRequest) (*pb.Ad
 		}
 	}
 	slices.Sort(bound)
+	response := &pb.AddRuleResponse{}
 	// What takes time with the number of rules is done once for all that are added.
-	return answer(&pb.AddRuleResponse{}, s.writeRule(ctx, slices.Compact(bound), func(e *edit.Editor) error {
+	return answer(response, s.writeRule(ctx, slices.Compact(bound), &response.Warnings, func(e *edit.Editor) error {
 		p, spellings := e.Picture(), sched.Spellings{}
 		for name := range e.State.Rules {
 			spellings.First(name)

@@ -128,9 +128,9 @@ func (s server) draft(ctx context.Context, decide func(*edit.Editor) error) (*pi
 	return nil, err
 }
 
-// writeRule is write for a new rule or pin of some VMs. It first has the planner see, outside
+// writeRule is command for a new rule or pin of some VMs. It first has the planner see, outside
 // the log's lock, that their rules can then be met.
-func (s server) writeRule(ctx context.Context, vms []string, decide func(*edit.Editor) error) error {
+func (s server) writeRule(ctx context.Context, vms []string, warnings *[]string, decide func(*edit.Editor) error) error {
 	p, err := s.draft(ctx, decide)
 	if err != nil {
 		return err
@@ -146,7 +146,7 @@ func (s server) writeRule(ctx context.Context, vms []string, decide func(*edit.E
 	if err := model.CheckMeetable(ctx, p, uuids); err != nil {
 		return err
 	}
-	return s.write(ctx, decide)
+	return s.command(ctx, warnings, decide)
 }
 
 // show views what an editor has made.

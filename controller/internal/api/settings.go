@@ -39,7 +39,7 @@ func (s server) UpdateSettings(ctx context.Context, request *pb.UpdateSettingsRe
 		return nil, refusal.Invalid("%w", err)
 	}
 	response := &pb.UpdateSettingsResponse{}
-	return answer(response, s.write(ctx, func(e *edit.Editor) error {
+	return answer(response, s.command(ctx, &response.Warnings, func(e *edit.Editor) error {
 		updated, err := settings.Update(e.State.Settings, asked, append(defaults, request.Defaults...))
 		if err != nil {
 			return err
@@ -64,13 +64,26 @@ func (s server) Pause(ctx context.Context, request *pb.PauseRequest) (*pb.PauseR
 	if request.Duration != nil && (length <= 0 || length > longestPause) {
 		return nil, refusal.Invalid("a pause of %v is not from a moment to a year; give none to pause until resumed", units.FormatDuration(length))
 	}
-	return answer(&pb.PauseResponse{}, s.write(ctx, func(e *edit.Editor) error {
-		e.State.Pause = &pb.Pause{Paused: true}
-		until := "until resumed"
+	response := &pb.PauseResponse{}
+	return answer(response, s.command(ctx, &response.Warnings, func(e *edit.Editor) error {
+		pause, until := &pb.Pause{Paused: true}, "until resumed"
 		if request.Duration != nil {
-			e.State.Pause.Until, until = durationpb.New(e.Now+length), "for "+units.FormatDuration(length)
+			pause.Until, until = durationpb.New(e.Now+length), "for "+units.FormatDuration(length)
 		}
+		// Only a resume shortens a pause, so that a script's short one cannot end an operator's long one.
+		switch earlier := e.State.Pause.GetUntil(); {
+		case !e.Picture().Paused() || pause.Until == nil:
+		case earlier == nil:
+			e.Warn(reason.PauseStands.With("until resumed"))
+			return nil
+		case earlier.AsDuration() > pause.Until.AsDuration():
+			response.Left = seconds(earlier.AsDuration() - e.Now)
+			e.Warn(reason.PauseStands.With("for " + units.FormatDuration(response.Left.AsDuration())))
+			return nil
+		}
+		e.State.Pause, response.Left = pause, request.Duration
 		e.Record("cluster.pause", "", "no migration starts "+until)
+		migration.DropQueued(e, reason.Paused.With(), func(*pb.Migration) bool { return true })
 		return nil
 	}))
 }

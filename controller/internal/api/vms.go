@@ -9,6 +9,7 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/guests"
+	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
@@ -75,14 +76,14 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 	if request.ExceptDrain && !request.GetPinned() {
 		return nil, refusal.Invalid("except_drain goes with pinned")
 	}
-	write := s.write
+	write := s.command
 	if request.GetPinned() {
-		write = func(ctx context.Context, decide func(*edit.Editor) error) error {
-			return s.writeRule(ctx, []string{request.Vm}, decide)
+		write = func(ctx context.Context, warnings *[]string, decide func(*edit.Editor) error) error {
+			return s.writeRule(ctx, []string{request.Vm}, warnings, decide)
 		}
 	}
 	response := &pb.UpdateVMResponse{}
-	return answer(response, write(ctx, func(e *edit.Editor) error {
+	return answer(response, write(ctx, &response.Warnings, func(e *edit.Editor) error {
 		vm, err := e.Picture().FindListed(request.Vm)
 		if err != nil {
 			return err
@@ -131,6 +132,9 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 		if len(changes) > 0 {
 			e.Record("vm.update", vm.Name, strings.Join(changes, ", "))
 		}
+		if err := holdIfAsked(e, vm.UUID, request); err != nil {
+			return err
+		}
 		v := show(e)
 		response.Vm = v.ShowVMs(cmp.Or(v.VM(vm.UUID), &picture.VM{UUID: vm.UUID, Name: vm.Name, Record: record}))[0]
 		if request.GetPinned() {
@@ -138,6 +142,18 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 		}
 		return nil
 	}))
+}
+
+// holdIfAsked calls off the moves of a VM that a request has pinned or had ignored.
+func holdIfAsked(e *edit.Editor, uuid string, request *pb.UpdateVMRequest) error {
+	switch p := e.Picture(); {
+	case !p.Migrating(uuid):
+	case request.GetIgnored():
+		return migration.Hold(e, uuid, reason.Ignored.With())
+	case request.GetPinned() && p.VM(uuid) != nil && p.Pinned(p.VM(uuid)):
+		return migration.Hold(e, uuid, reason.Pinned.With())
+	}
+	return nil
 }
 
 // leastMemoryMin catches a size given in the wrong unit. No Linux runs in less.

@@ -21,6 +21,7 @@ import (
 
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/ties"
 	"github.com/vcsched/vcsched/internal/format/definition"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -34,13 +35,17 @@ type Editor struct {
 	*consensus.Edit
 	// Actor is who the events name.
 	Actor string
+	// Warnings are for whoever asked for the decision: what it undoes, or what keeps it from its full effect.
+	Warnings []*reason.Reason
 
 	// first holds the reports and the settings, which no edit changes.
 	first *picture.Picture
 }
 
 // New returns an editor that acts as vcsched itself, on a picture of the edit's state.
-func New(edit *consensus.Edit, p *picture.Picture) *Editor { return &Editor{edit, System, p} }
+func New(edit *consensus.Edit, p *picture.Picture) *Editor {
+	return &Editor{Edit: edit, Actor: System, first: p}
+}
 
 // Picture pictures the cluster with the edits so far.
 func (e *Editor) Picture() *picture.Picture { return e.first.Again() }
@@ -49,6 +54,9 @@ func (e *Editor) Picture() *picture.Picture { return e.first.Again() }
 func (e *Editor) Record(kind, subject, message string) {
 	e.Edit.Record(e.Actor, kind, subject, message)
 }
+
+// Warn adds a warning.
+func (e *Editor) Warn(why *reason.Reason) { e.Warnings = append(e.Warnings, why) }
 
 // VM puts a copy of a VM's record in the State, or a new record, and returns it to be changed.
 func (e *Editor) VM(uuid string) *pb.VMRecord {

@@ -96,8 +96,7 @@ func finish(e *edit.Editor, host *picture.Host, order *pb.Order, status *pb.Orde
 // stop orders a VM stopped wherever it is, and retires it once it is nowhere.
 func stop(e *edit.Editor, p *picture.Picture, record *pb.VMRecord) {
 	if i := slices.IndexFunc(p.Active, func(m *pb.Migration) bool { return m.VmUuid == record.Uuid }); i >= 0 {
-		// One that is past cancelling ends by itself.
-		_ = migration.Cancel(e, p, p.Active[i].Id)
+		migration.Abandon(e, p, p.Active[i])
 		return
 	}
 	if record.Learnt.GetFailures() > 0 && e.Now < record.Learnt.GetCooldownUntil().AsDuration() {

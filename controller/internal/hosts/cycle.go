@@ -103,9 +103,32 @@ func StartCycle(e *edit.Editor, names []string, options *pb.CycleOptions, quorum
 			return refusal.Conflict("%v; add controllers, or use --ignore-quorum and let the cycle rest while %s is away", why, name)
 		}
 		e.Host(name).Turn = &pb.Turn{Cycle: id, Position: uint32(position), Options: options, Step: pb.Step_STEP_WAITING, Since: durationpb.New(e.Now)}
+		warnIfKeptClosed(e, host)
 	}
 	e.Record("cycle.start", "", "of "+strings.Join(names, ", "))
 	return nil
+}
+
+// warnIfKeptClosed says that a host's turn will not bring its VMs home.
+func warnIfKeptClosed(e *edit.Editor, host *picture.Host) {
+	if host.Intent() != pb.HostState_HOST_STATE_UP {
+		e.Warn(reason.StaysAway.With(host.Name, reason.State(host.Intent())))
+	}
+}
+
+// Pending lists the turns that have been asked for and are not over: those of the hosts that drain, and then the rest of the cycle.
+func Pending(p *picture.Picture) (turns []planning.Turn) {
+	for _, host := range p.Hosts {
+		if host.Draining() && host.Current && len(p.On(host.Name)) > 0 && !enum.InCycle(host.Record.GetTurn().GetStep()) {
+			turns = append(turns, planning.Turn{Host: host.Name, IgnoreBudget: host.IgnoresBudget()})
+		}
+	}
+	for _, record := range Turns(p.State) {
+		if turn := record.Turn; enum.InCycle(turn.Step) && turn.Step != pb.Step_STEP_RETURNING {
+			turns = append(turns, planning.Turn{Host: record.Name, IgnoreBudget: turn.Options.GetIgnoreBudget(), Cycles: true})
+		}
+	}
+	return turns
 }
 
 // ContinueCycle takes the operator's word that the drained host has been serviced, and that no reboot is still due.
@@ -142,6 +165,9 @@ func FailCycle(e *edit.Editor, why *reason.Reason) error {
 		enter(e, next.Name, pb.Step_STEP_SKIPPED)
 	}
 	e.Record("cycle.failed", record.Name, why.String())
+	if record.ClosedByCycle {
+		e.Warn(reason.StaysClosed.With(record.Name))
+	}
 	return nil
 }
 

@@ -12,6 +12,8 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
+	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -24,23 +26,30 @@ var stateEvents = map[pb.HostState]struct{ kind, message string }{
 // SetState cordons, drains or uncordons a host, and with the last may begin its return.
 func SetState(e *edit.Editor, host *picture.Host, request *pb.SetHostStateRequest) error {
 	event, known := stateEvents[request.State]
-	draining := request.State == pb.HostState_HOST_STATE_DRAINING
-	returning := request.ReturnVms && len(host.Record.GetAway()) > 0
-	ignoreBudget := request.IgnoreBudget && (draining || returning)
+	opens, draining := request.State == pb.HostState_HOST_STATE_UP, request.State == pb.HostState_HOST_STATE_DRAINING
+	// To uncordon a host again does not end its return.
+	returning := request.ReturnVms && len(host.Record.GetAway()) > 0 || opens && host.Record.GetReturning()
+	ignoreBudget := request.IgnoreBudget && (draining || returning) || returning && !request.ReturnVms && host.Record.Intent.IgnoreBudget
+	turn := host.Record.GetTurn()
+	inTurn := host.Record.GetClosedByCycle() && enum.InCycle(turn.GetStep())
 	switch {
 	case !known:
 		return refusal.Invalid("a host can be set up, cordoned or draining; 'vcsched host confirm-down' marks one down")
-	case request.ReturnVms && request.State != pb.HostState_HOST_STATE_UP:
+	case request.ReturnVms && !opens:
 		return refusal.Invalid("VMs return only to a host that is set up")
 	case host.Standby():
 		return refusal.Conflict("%s is in standby; 'vcsched host power %[1]s on' wakes it", host.Name)
 	case host.Power().GetStep() == stopping:
 		return refusal.Conflict("%v", reason.AwaitsBMC.With(host.Name))
-	case host.Power().GetStep() == emptying:
+	case host.Power().GetStep() == emptying && (opens || !host.Power().ByOperator):
 		stayOn(e, host.Name, reason.StateChanged.With(reason.State(request.State)))
+		e.Warn(reason.StandbyOff.With(host.Name))
 		return SetState(e, e.Picture().Host(host.Name), request)
 	case host.Down():
 		return refusal.Conflict("%s is fenced; it comes back by itself when its agent reports", host.Name)
+	case opens && inTurn && (turn.Step == pb.Step_STEP_DRAINING || turn.Step == pb.Step_STEP_SERVICING && !turn.Options.GetManual()):
+		// VMs that came now would be there when the maintenance command reboots the host.
+		return refusal.Conflict("a cycle is %s %s; 'vcsched host cycle --stop' ends it", enum.Word(turn.Step), host.Name)
 	case host.Intent() == request.State && !host.Record.GetClosedByCycle() &&
 		host.Record.GetIntent().GetIgnoreBudget() == ignoreBudget && host.Record.GetReturning() == returning:
 		return nil
@@ -49,18 +58,52 @@ func SetState(e *edit.Editor, host *picture.Host, request *pb.SetHostStateReques
 		noteAway(e, host)
 		beginDrain(e, host)
 	}
-	// The operator's word outranks a cycle, which then goes on or fails by the state that it finds.
+	// A cordon or a drain lets a cycle's turn go on. An uncordon is the operator's word that the work is over.
 	record := e.Host(host.Name)
-	record.Intent.State, record.Intent.IgnoreBudget, record.ClosedByCycle = request.State, ignoreBudget, false
+	record.Intent.State, record.Intent.IgnoreBudget, record.ClosedByCycle = request.State, ignoreBudget, inTurn && !opens
 	record.Returning, record.Stayed = returning, nil
+	warnOfUndoing(e, host)
 	if host.Draining() {
 		endDrain(e, host.Name)
 	}
-	if returning {
+	if !opens {
+		migration.Close(e, host.Name)
+	}
+	if request.ReturnVms && returning {
 		event.message += ", and its own are to return"
 	}
 	e.Record(event.kind, host.Name, event.message)
 	return nil
+}
+
+// warnOfUndoing says what a host's new intent ends of the earlier one.
+func warnOfUndoing(e *edit.Editor, was *picture.Host) {
+	p := e.Picture()
+	is := p.Host(was.Name)
+	if left := len(p.On(is.Name)); was.Draining() && !is.Draining() && left > 0 {
+		e.Warn(reason.DrainOff.With(is.Name, units.Count(left, "VM")))
+	}
+	if was.Record.GetReturning() && !is.Record.Returning {
+		e.Warn(reason.ReturnOff.With(is.Name))
+	}
+	if goesOn := was.Draining() && is.Draining() || was.Record.GetReturning() && is.Record.Returning; goesOn && was.IgnoresBudget() && !is.IgnoresBudget() {
+		e.Warn(reason.KeepsBudget.With(is.Name))
+	}
+	if step := is.Record.Turn.GetStep(); enum.InCycle(step) && step != pb.Step_STEP_RETURNING {
+		warnIfKeptClosed(e, is)
+	}
+}
+
+// SendElsewhere ends the claim of a cycle or a return on a VM that an operator moves to another host than its home.
+func SendElsewhere(e *edit.Editor, move *pb.Move) {
+	for _, host := range e.Picture().Hosts {
+		claims := host.Record.GetReturning() || host.Record.GetClosedByCycle()
+		if claims && host.Name != move.Target && slices.Contains(host.Record.Away, move.VmUuid) {
+			record := e.Host(host.Name)
+			record.Away = slices.DeleteFunc(record.Away, func(uuid string) bool { return uuid == move.VmUuid })
+			e.Warn(reason.NoLongerHome.With(move.VmName, host.Name))
+		}
+	}
 }
 
 // beginDrain starts the count of a drain, unless the host is draining already.
@@ -88,7 +131,10 @@ func noteAway(e *edit.Editor, host *picture.Host) {
 	}
 	here := map[string]bool{}
 	for _, vm := range p.On(record.Name) {
-		here[vm.UUID] = true
+		// One that has been sent elsewhere must not be brought back.
+		if vm.Destination() == host.Name {
+			here[vm.UUID] = true
+		}
 	}
 	for _, other := range p.Hosts {
 		claims := slices.ContainsFunc(other.Record.GetAway(), func(uuid string) bool { return here[uuid] })

@@ -173,7 +173,11 @@ func (plant Plant) SwitchOff(e *edit.Editor, host *picture.Host) error {
 	case never != nil:
 		return refusal.Conflict("%s must stay on: %v", host.Name, never)
 	}
+	if host.Record.GetReturning() {
+		e.Warn(reason.ReturnOff.With(host.Name))
+	}
 	beginEmptying(e, host, why, true)
+	migration.Close(e, host.Name)
 	return nil
 }
 

@@ -158,7 +158,7 @@ func DropQueued(e *edit.Editor, why *reason.Reason, matches func(*pb.Migration) 
 	convoys := convoysOf(p)
 	for _, m := range p.Active {
 		if m.Phase == pb.Phase_PHASE_QUEUED && matches(m) && !convoys.underWay(e.State, m) {
-			step{e, p, m}.drop(why)
+			step{e, p, m}.callOff(why)
 		}
 	}
 }
@@ -168,10 +168,17 @@ func DropQueued(e *edit.Editor, why *reason.Reason, matches func(*pb.Migration) 
 func CallOffBreaches(e *edit.Editor, rule *pb.Rule) {
 	p := e.Picture()
 	for _, m := range p.Active {
-		if rule.Soft || !slices.Contains(rule.Vms, m.VmUuid) || enum.Settling(m.Phase) || !model.BrokenBy(p, rule, m.VmUuid) {
+		m = e.State.Migrations[key(m.Id)] // it may have been called off with a companion
+		if rule.Soft || !slices.Contains(rule.Vms, m.VmUuid) || m.Cancelled || !model.BrokenBy(p, rule, m.VmUuid) {
 			continue
 		}
-		step{e, p, m}.stop(reason.Ruled.With(rule.Name, rules.Describe(p, rule)))
+		if enum.Settling(m.Phase) {
+			e.Warn(reason.MoveGoesOn.With(m.Id, m.VmName, m.Target))
+			continue
+		}
+		s, why := step{e, p, m}, reason.Ruled.With(rule.Name, rules.Describe(p, rule))
+		s.callOff(why)
+		s.callOffCompanions(why)
 		p = e.Picture()
 	}
 }

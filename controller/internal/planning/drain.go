@@ -156,37 +156,40 @@ func (r *round) drain(ctx context.Context) error {
 	return nil
 }
 
-// bringHome plans the return of one host's VMs. There is nothing to choose, so each VM, with
-// its together group, is only put to the check.
+// bringHome plans the return of one host's VMs.
 func (r *round) bringHome(context.Context) error {
 	for _, host := range r.p.Hosts {
 		if !host.Record.GetReturning() || r.p.Paused() {
 			continue
 		}
-		away := r.p.Away(host)
-		around := model.Around(r.p, model.Committed, host.Record.Away...)
-		var moves []*pb.Move
-		for _, vm := range away {
-			planned := slices.ContainsFunc(moves, func(move *pb.Move) bool { return move.VmUuid == vm.UUID })
-			if planned || r.Stuck.WhyStays(r.p, vm) != nil || vm.Migration != nil {
-				continue
-			}
-			group := around.GroupMoves(vm, host.Name, reason.ComesHome.With(host.Name))
-			why := around.WhyRefused(slices.Concat(moves, group))
-			if why == nil && !host.IgnoresBudget() {
-				why = r.p.WhyUnaffordable(migration.Need(r.p, group), moves)
-			}
-			if why != nil {
-				r.Stuck[vm.UUID] = why
-				continue
-			}
-			moves = append(moves, group...)
-		}
-		if len(moves) > 0 {
+		if moves := planReturn(r.p, host, r.Stuck); len(moves) > 0 {
 			err := r.propose(moves, "these moves bring the VMs of "+host.Name+" home")
 			r.Act, r.Requested, r.IgnoreBudget = true, true, host.IgnoresBudget()
 			return err
 		}
 	}
 	return nil
+}
+
+// planReturn adds to stuck the VMs that cannot come home. There is nothing to choose, so each VM, with
+// its together group, is only put to the check.
+func planReturn(p *picture.Picture, host *picture.Host, stuck Stuck) (moves []*pb.Move) {
+	around := model.Around(p, model.Committed, host.Record.Away...)
+	for _, vm := range p.Away(host) {
+		planned := slices.ContainsFunc(moves, func(move *pb.Move) bool { return move.VmUuid == vm.UUID })
+		if planned || stuck.WhyStays(p, vm) != nil || vm.Migration != nil {
+			continue
+		}
+		group := around.GroupMoves(vm, host.Name, reason.ComesHome.With(host.Name))
+		why := around.WhyRefused(slices.Concat(moves, group))
+		if why == nil && !host.IgnoresBudget() {
+			why = p.WhyUnaffordable(migration.Need(p, group), moves)
+		}
+		if why != nil {
+			stuck[vm.UUID] = why
+			continue
+		}
+		moves = append(moves, group...)
+	}
+	return moves
 }

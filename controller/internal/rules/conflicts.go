@@ -64,12 +64,12 @@ func units(p *picture.Picture) (map[string]*unit, error) {
 	return unitOf, nil
 }
 
-// PinnedTo returns the host of a pinned VM. A pin calls off a move that has not started.
+// PinnedTo returns the host of a pinned VM. A pin calls off any move that can still be stopped.
 func PinnedTo(vm *picture.VM) string {
 	switch {
 	case vm == nil || !vm.Record.GetWish().GetPinned():
 		return ""
-	case vm.Migration.GetPhase() == pb.Phase_PHASE_QUEUED:
+	case vm.Migration.GetCancelled():
 		return vm.HostName()
 	}
 	return vm.Destination()

@@ -85,7 +85,7 @@ func Host(w io.Writer, h *pb.Host, vms []*pb.VM) error {
 		table.Row("Dying domain:", domain.Uuid+", with "+units.FormatSize(domain.Memory))
 	}
 	if h.Drain != nil {
-		table.Row("Drain:", fmt.Sprintf("%d of %d VMs left, %d moving", h.Drain.Left, h.Drain.Total, h.Drain.Moving))
+		table.Row("Drain:", drainProgress(h.Drain))
 	}
 	for _, stuck := range h.Drain.GetStuck() {
 		table.Row("Cannot leave:", stuck.Vm+": "+stuck.Reason)

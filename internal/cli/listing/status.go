@@ -38,6 +38,11 @@ func Status(w io.Writer, o *pb.Overview, hosts []*pb.Host) error {
 	if o.Redundancy != nil {
 		table.Row("N+1:", yesNo(o.Redundancy.Holds)+": "+o.Redundancy.Reason)
 	}
+	for _, host := range hosts {
+		if host.Drain.GetLeft() > 0 {
+			table.Row("Drain:", host.Name+" has "+drainProgress(host.Drain))
+		}
+	}
 	if round := o.LastRound; round != nil {
 		table.Row("Last round:", round.Reason)
 	}

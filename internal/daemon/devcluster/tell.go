@@ -230,7 +230,7 @@ func (c *Cluster) tellHosts(ctx context.Context, api vcschedv1connect.ClusterSer
 			c.agents[host.Name].stop()
 			down = append(down, host.Name)
 		} else if state, ok := states[host.State]; ok {
-			if _, err := api.SetHostState(ctx, &pb.SetHostStateRequest{Host: host.Name, State: state}); err != nil {
+			if _, err := api.SetHostState(ctx, &pb.SetHostStateRequest{Host: host.Name, State: state, Partial: true}); err != nil {
 				return fmt.Errorf("host %q: %w", host.Name, err)
 			}
 		}

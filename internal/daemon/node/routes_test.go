@@ -56,6 +56,7 @@ var controllerRoutes = map[string]string{
 	pages + "GetHistory": viewers,
 
 	upkeep + "GetDrainPlan":  viewers,
+	upkeep + "GetCyclePlan":  viewers,
 	upkeep + "GetCycle":      viewers,
 	upkeep + "UpdateHost":    administrators,
 	upkeep + "StartCycle":    administrators,

@@ -765,8 +765,10 @@ func (x *UpdateSettingsRequest) GetText() map[string]string {
 }
 
 type UpdateSettingsResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Settings      *Settings              `protobuf:"bytes,1,opt,name=settings,proto3" json:"settings,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Settings *Settings              `protobuf:"bytes,1,opt,name=settings,proto3" json:"settings,omitempty"`
+	// What it undoes of earlier commands, and what keeps it or them from their full effect.
+	Warnings      []string `protobuf:"bytes,100,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -804,6 +806,13 @@ func (*UpdateSettingsResponse) Descriptor() ([]byte, []int) {
 func (x *UpdateSettingsResponse) GetSettings() *Settings {
 	if x != nil {
 		return x.Settings
+	}
+	return nil
+}
+
+func (x *UpdateSettingsResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
 	}
 	return nil
 }
@@ -854,7 +863,11 @@ func (x *PauseRequest) GetDuration() *durationpb.Duration {
 }
 
 type PauseResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How long migrations are now paused, which is longer than asked if an earlier pause was. Absent: until resumed.
+	Left *durationpb.Duration `protobuf:"bytes,1,opt,name=left,proto3" json:"left,omitempty"`
+	// What it undoes of earlier commands, and what keeps it or them from their full effect.
+	Warnings      []string `protobuf:"bytes,100,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -887,6 +900,20 @@ func (x *PauseResponse) ProtoReflect() protoreflect.Message {
 // Deprecated: Use PauseResponse.ProtoReflect.Descriptor instead.
 func (*PauseResponse) Descriptor() ([]byte, []int) {
 	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *PauseResponse) GetLeft() *durationpb.Duration {
+	if x != nil {
+		return x.Left
+	}
+	return nil
+}
+
+func (x *PauseResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
 }
 
 type ResumeRequest struct {
@@ -1231,7 +1258,9 @@ type SetHostStateRequest struct {
 	State        HostState              `protobuf:"varint,2,opt,name=state,proto3,enum=vcsched.v1.HostState" json:"state,omitempty"`
 	IgnoreBudget bool                   `protobuf:"varint,3,opt,name=ignore_budget,json=ignoreBudget,proto3" json:"ignore_budget,omitempty"`
 	// With HOST_STATE_UP: bring home the VMs that the host had when its last drain began.
-	ReturnVms     bool `protobuf:"varint,4,opt,name=return_vms,json=returnVms,proto3" json:"return_vms,omitempty"`
+	ReturnVms bool `protobuf:"varint,4,opt,name=return_vms,json=returnVms,proto3" json:"return_vms,omitempty"`
+	// With HOST_STATE_DRAINING: begin even if some VMs cannot leave.
+	Partial       bool `protobuf:"varint,5,opt,name=partial,proto3" json:"partial,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1294,8 +1323,17 @@ func (x *SetHostStateRequest) GetReturnVms() bool {
 	return false
 }
 
+func (x *SetHostStateRequest) GetPartial() bool {
+	if x != nil {
+		return x.Partial
+	}
+	return false
+}
+
 type SetHostStateResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What it undoes of earlier commands, and what keeps it or them from their full effect.
+	Warnings      []string `protobuf:"bytes,100,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1328,6 +1366,13 @@ func (x *SetHostStateResponse) ProtoReflect() protoreflect.Message {
 // Deprecated: Use SetHostStateResponse.ProtoReflect.Descriptor instead.
 func (*SetHostStateResponse) Descriptor() ([]byte, []int) {
 	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{28}
+}
+
+func (x *SetHostStateResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
 }
 
 type ConfirmDownRequest struct {
@@ -1893,8 +1938,10 @@ func (x *UpdateVMRequest) GetText() map[string]string {
 }
 
 type UpdateVMResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Vm            *VM                    `protobuf:"bytes,1,opt,name=vm,proto3" json:"vm,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Vm    *VM                    `protobuf:"bytes,1,opt,name=vm,proto3" json:"vm,omitempty"`
+	// What it undoes of earlier commands, and what keeps it or them from their full effect.
+	Warnings      []string `protobuf:"bytes,100,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1932,6 +1979,13 @@ func (*UpdateVMResponse) Descriptor() ([]byte, []int) {
 func (x *UpdateVMResponse) GetVm() *VM {
 	if x != nil {
 		return x.Vm
+	}
+	return nil
+}
+
+func (x *UpdateVMResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
 	}
 	return nil
 }
@@ -2000,7 +2054,9 @@ type MigrateVMResponse struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
 	Migration *Migration             `protobuf:"bytes,1,opt,name=migration,proto3" json:"migration,omitempty"`
 	// The moves of the rest of its together group.
-	Companions    []*Migration `protobuf:"bytes,2,rep,name=companions,proto3" json:"companions,omitempty"`
+	Companions []*Migration `protobuf:"bytes,2,rep,name=companions,proto3" json:"companions,omitempty"`
+	// What it undoes of earlier commands, and what keeps it or them from their full effect.
+	Warnings      []string `protobuf:"bytes,100,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2045,6 +2101,13 @@ func (x *MigrateVMResponse) GetMigration() *Migration {
 func (x *MigrateVMResponse) GetCompanions() []*Migration {
 	if x != nil {
 		return x.Companions
+	}
+	return nil
+}
+
+func (x *MigrateVMResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
 	}
 	return nil
 }
@@ -2175,7 +2238,9 @@ func (x *CancelMigrationRequest) GetId() uint64 {
 }
 
 type CancelMigrationResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What it undoes of earlier commands, and what keeps it or them from their full effect.
+	Warnings      []string `protobuf:"bytes,100,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2208,6 +2273,13 @@ func (x *CancelMigrationResponse) ProtoReflect() protoreflect.Message {
 // Deprecated: Use CancelMigrationResponse.ProtoReflect.Descriptor instead.
 func (*CancelMigrationResponse) Descriptor() ([]byte, []int) {
 	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{44}
+}
+
+func (x *CancelMigrationResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
 }
 
 type ResolveMigrationRequest struct {
@@ -2442,7 +2514,9 @@ func (x *AddRuleRequest) GetText() map[string]string {
 }
 
 type AddRuleResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What it undoes of earlier commands, and what keeps it or them from their full effect.
+	Warnings      []string `protobuf:"bytes,100,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2475,6 +2549,13 @@ func (x *AddRuleResponse) ProtoReflect() protoreflect.Message {
 // Deprecated: Use AddRuleResponse.ProtoReflect.Descriptor instead.
 func (*AddRuleResponse) Descriptor() ([]byte, []int) {
 	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{50}
+}
+
+func (x *AddRuleResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
 }
 
 type RemoveRuleRequest struct {
@@ -3673,12 +3754,15 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\x04text\x18\x8c\x01 \x03(\v2+.vcsched.v1.UpdateSettingsRequest.TextEntryR\x04text\x1a7\n" +
 	"\tTextEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"J\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"f\n" +
 	"\x16UpdateSettingsResponse\x120\n" +
-	"\bsettings\x18\x01 \x01(\v2\x14.vcsched.v1.SettingsR\bsettings\"E\n" +
+	"\bsettings\x18\x01 \x01(\v2\x14.vcsched.v1.SettingsR\bsettings\x12\x1a\n" +
+	"\bwarnings\x18d \x03(\tR\bwarnings\"E\n" +
 	"\fPauseRequest\x125\n" +
-	"\bduration\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\bduration\"\x0f\n" +
-	"\rPauseResponse\"\x0f\n" +
+	"\bduration\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\bduration\"Z\n" +
+	"\rPauseResponse\x12-\n" +
+	"\x04left\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\x04left\x12\x1a\n" +
+	"\bwarnings\x18d \x03(\tR\bwarnings\"\x0f\n" +
 	"\rResumeRequest\"\x10\n" +
 	"\x0eResumeResponse\"1\n" +
 	"\x12ApplyAdviceRequest\x12\x1b\n" +
@@ -3694,14 +3778,16 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\x04host\x18\x01 \x01(\tR\x04host\"Y\n" +
 	"\x0fGetHostResponse\x12$\n" +
 	"\x04host\x18\x01 \x01(\v2\x10.vcsched.v1.HostR\x04host\x12 \n" +
-	"\x03vms\x18\x02 \x03(\v2\x0e.vcsched.v1.VMR\x03vms\"\x9a\x01\n" +
+	"\x03vms\x18\x02 \x03(\v2\x0e.vcsched.v1.VMR\x03vms\"\xb4\x01\n" +
 	"\x13SetHostStateRequest\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x12+\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x15.vcsched.v1.HostStateR\x05state\x12#\n" +
 	"\rignore_budget\x18\x03 \x01(\bR\fignoreBudget\x12\x1d\n" +
 	"\n" +
-	"return_vms\x18\x04 \x01(\bR\treturnVms\"\x16\n" +
-	"\x14SetHostStateResponse\"(\n" +
+	"return_vms\x18\x04 \x01(\bR\treturnVms\x12\x18\n" +
+	"\apartial\x18\x05 \x01(\bR\apartial\"2\n" +
+	"\x14SetHostStateResponse\x12\x1a\n" +
+	"\bwarnings\x18d \x03(\tR\bwarnings\"(\n" +
 	"\x12ConfirmDownRequest\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\"1\n" +
 	"\x13ConfirmDownResponse\x12\x1a\n" +
@@ -3757,26 +3843,29 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\x06_classB\f\n" +
 	"\n" +
 	"_autostartB\r\n" +
-	"\v_memory_min\"2\n" +
+	"\v_memory_min\"N\n" +
 	"\x10UpdateVMResponse\x12\x1e\n" +
-	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"_\n" +
+	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\x12\x1a\n" +
+	"\bwarnings\x18d \x03(\tR\bwarnings\"_\n" +
 	"\x10MigrateVMRequest\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x16\n" +
 	"\x06target\x18\x02 \x01(\tR\x06target\x12#\n" +
-	"\rignore_budget\x18\x03 \x01(\bR\fignoreBudget\"\x7f\n" +
+	"\rignore_budget\x18\x03 \x01(\bR\fignoreBudget\"\x9b\x01\n" +
 	"\x11MigrateVMResponse\x123\n" +
 	"\tmigration\x18\x01 \x01(\v2\x15.vcsched.v1.MigrationR\tmigration\x125\n" +
 	"\n" +
 	"companions\x18\x02 \x03(\v2\x15.vcsched.v1.MigrationR\n" +
-	"companions\"\x17\n" +
+	"companions\x12\x1a\n" +
+	"\bwarnings\x18d \x03(\tR\bwarnings\"\x17\n" +
 	"\x15ListMigrationsRequest\"O\n" +
 	"\x16ListMigrationsResponse\x125\n" +
 	"\n" +
 	"migrations\x18\x01 \x03(\v2\x15.vcsched.v1.MigrationR\n" +
 	"migrations\"(\n" +
 	"\x16CancelMigrationRequest\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\x04R\x02id\"\x19\n" +
-	"\x17CancelMigrationResponse\"N\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\"5\n" +
+	"\x17CancelMigrationResponse\x12\x1a\n" +
+	"\bwarnings\x18d \x03(\tR\bwarnings\"N\n" +
 	"\x17ResolveMigrationRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12#\n" +
 	"\rresume_source\x18\x02 \x01(\bR\fresumeSource\"\x1a\n" +
@@ -3790,8 +3879,9 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\x04text\x18\x8c\x01 \x03(\v2$.vcsched.v1.AddRuleRequest.TextEntryR\x04text\x1a7\n" +
 	"\tTextEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x11\n" +
-	"\x0fAddRuleResponse\"'\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"-\n" +
+	"\x0fAddRuleResponse\x12\x1a\n" +
+	"\bwarnings\x18d \x03(\tR\bwarnings\"'\n" +
 	"\x11RemoveRuleRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"\x14\n" +
 	"\x12RemoveRuleResponse\"\x11\n" +
@@ -4026,114 +4116,115 @@ var file_vcsched_v1_api_proto_depIdxs = []int32{
 	76, // 8: vcsched.v1.UpdateSettingsRequest.text:type_name -> vcsched.v1.UpdateSettingsRequest.TextEntry
 	85, // 9: vcsched.v1.UpdateSettingsResponse.settings:type_name -> vcsched.v1.Settings
 	82, // 10: vcsched.v1.PauseRequest.duration:type_name -> google.protobuf.Duration
-	86, // 11: vcsched.v1.ApplyAdviceResponse.migrations:type_name -> vcsched.v1.Migration
-	87, // 12: vcsched.v1.ListHostsResponse.hosts:type_name -> vcsched.v1.Host
-	87, // 13: vcsched.v1.GetHostResponse.host:type_name -> vcsched.v1.Host
-	88, // 14: vcsched.v1.GetHostResponse.vms:type_name -> vcsched.v1.VM
-	89, // 15: vcsched.v1.SetHostStateRequest.state:type_name -> vcsched.v1.HostState
-	88, // 16: vcsched.v1.ListVMsResponse.vms:type_name -> vcsched.v1.VM
-	88, // 17: vcsched.v1.GetVMResponse.vm:type_name -> vcsched.v1.VM
-	90, // 18: vcsched.v1.UpdateVMRequest.class:type_name -> vcsched.v1.Class
-	77, // 19: vcsched.v1.UpdateVMRequest.text:type_name -> vcsched.v1.UpdateVMRequest.TextEntry
-	88, // 20: vcsched.v1.UpdateVMResponse.vm:type_name -> vcsched.v1.VM
-	86, // 21: vcsched.v1.MigrateVMResponse.migration:type_name -> vcsched.v1.Migration
-	86, // 22: vcsched.v1.MigrateVMResponse.companions:type_name -> vcsched.v1.Migration
-	86, // 23: vcsched.v1.ListMigrationsResponse.migrations:type_name -> vcsched.v1.Migration
-	91, // 24: vcsched.v1.ListRulesResponse.rules:type_name -> vcsched.v1.Rule
-	91, // 25: vcsched.v1.AddRuleRequest.rule:type_name -> vcsched.v1.Rule
-	91, // 26: vcsched.v1.AddRuleRequest.rules:type_name -> vcsched.v1.Rule
-	78, // 27: vcsched.v1.AddRuleRequest.text:type_name -> vcsched.v1.AddRuleRequest.TextEntry
-	92, // 28: vcsched.v1.ListJobsResponse.jobs:type_name -> vcsched.v1.Job
-	93, // 29: vcsched.v1.GetJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	79, // 30: vcsched.v1.SubmitJobRequest.text:type_name -> vcsched.v1.SubmitJobRequest.TextEntry
-	93, // 31: vcsched.v1.SubmitJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	93, // 32: vcsched.v1.GroupJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	80, // 33: vcsched.v1.ScaleJobRequest.text:type_name -> vcsched.v1.ScaleJobRequest.TextEntry
-	93, // 34: vcsched.v1.ScaleJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	93, // 35: vcsched.v1.StopJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	94, // 36: vcsched.v1.ListTemplatesResponse.templates:type_name -> vcsched.v1.Template
-	94, // 37: vcsched.v1.PutTemplateRequest.template:type_name -> vcsched.v1.Template
-	95, // 38: vcsched.v1.ListQuotasResponse.quotas:type_name -> vcsched.v1.Quota
-	95, // 39: vcsched.v1.PutQuotaRequest.quota:type_name -> vcsched.v1.Quota
-	0,  // 40: vcsched.v1.ClusterService.GetOverview:input_type -> vcsched.v1.GetOverviewRequest
-	2,  // 41: vcsched.v1.ClusterService.GetSnapshot:input_type -> vcsched.v1.GetSnapshotRequest
-	4,  // 42: vcsched.v1.ClusterService.Explain:input_type -> vcsched.v1.ExplainRequest
-	6,  // 43: vcsched.v1.ClusterService.ListEvents:input_type -> vcsched.v1.ListEventsRequest
-	8,  // 44: vcsched.v1.ClusterService.ListAlerts:input_type -> vcsched.v1.ListAlertsRequest
-	10, // 45: vcsched.v1.ClusterService.TestAlerts:input_type -> vcsched.v1.TestAlertsRequest
-	13, // 46: vcsched.v1.ClusterService.GetSettings:input_type -> vcsched.v1.GetSettingsRequest
-	15, // 47: vcsched.v1.ClusterService.UpdateSettings:input_type -> vcsched.v1.UpdateSettingsRequest
-	17, // 48: vcsched.v1.ClusterService.Pause:input_type -> vcsched.v1.PauseRequest
-	19, // 49: vcsched.v1.ClusterService.Resume:input_type -> vcsched.v1.ResumeRequest
-	21, // 50: vcsched.v1.ClusterService.ApplyAdvice:input_type -> vcsched.v1.ApplyAdviceRequest
-	23, // 51: vcsched.v1.ClusterService.ListHosts:input_type -> vcsched.v1.ListHostsRequest
-	25, // 52: vcsched.v1.ClusterService.GetHost:input_type -> vcsched.v1.GetHostRequest
-	27, // 53: vcsched.v1.ClusterService.SetHostState:input_type -> vcsched.v1.SetHostStateRequest
-	29, // 54: vcsched.v1.ClusterService.ConfirmDown:input_type -> vcsched.v1.ConfirmDownRequest
-	31, // 55: vcsched.v1.ClusterService.RemoveHost:input_type -> vcsched.v1.RemoveHostRequest
-	33, // 56: vcsched.v1.ClusterService.ListVMs:input_type -> vcsched.v1.ListVMsRequest
-	35, // 57: vcsched.v1.ClusterService.GetVM:input_type -> vcsched.v1.GetVMRequest
-	37, // 58: vcsched.v1.ClusterService.UpdateVM:input_type -> vcsched.v1.UpdateVMRequest
-	39, // 59: vcsched.v1.ClusterService.MigrateVM:input_type -> vcsched.v1.MigrateVMRequest
-	41, // 60: vcsched.v1.ClusterService.ListMigrations:input_type -> vcsched.v1.ListMigrationsRequest
-	43, // 61: vcsched.v1.ClusterService.CancelMigration:input_type -> vcsched.v1.CancelMigrationRequest
-	45, // 62: vcsched.v1.ClusterService.ResolveMigration:input_type -> vcsched.v1.ResolveMigrationRequest
-	47, // 63: vcsched.v1.ClusterService.ListRules:input_type -> vcsched.v1.ListRulesRequest
-	49, // 64: vcsched.v1.ClusterService.AddRule:input_type -> vcsched.v1.AddRuleRequest
-	51, // 65: vcsched.v1.ClusterService.RemoveRule:input_type -> vcsched.v1.RemoveRuleRequest
-	53, // 66: vcsched.v1.ClusterService.ListJobs:input_type -> vcsched.v1.ListJobsRequest
-	55, // 67: vcsched.v1.ClusterService.GetJob:input_type -> vcsched.v1.GetJobRequest
-	57, // 68: vcsched.v1.ClusterService.SubmitJob:input_type -> vcsched.v1.SubmitJobRequest
-	59, // 69: vcsched.v1.ClusterService.GroupJob:input_type -> vcsched.v1.GroupJobRequest
-	61, // 70: vcsched.v1.ClusterService.ScaleJob:input_type -> vcsched.v1.ScaleJobRequest
-	63, // 71: vcsched.v1.ClusterService.StopJob:input_type -> vcsched.v1.StopJobRequest
-	65, // 72: vcsched.v1.ClusterService.ListTemplates:input_type -> vcsched.v1.ListTemplatesRequest
-	67, // 73: vcsched.v1.ClusterService.PutTemplate:input_type -> vcsched.v1.PutTemplateRequest
-	69, // 74: vcsched.v1.ClusterService.RemoveTemplate:input_type -> vcsched.v1.RemoveTemplateRequest
-	71, // 75: vcsched.v1.ClusterService.ListQuotas:input_type -> vcsched.v1.ListQuotasRequest
-	73, // 76: vcsched.v1.ClusterService.PutQuota:input_type -> vcsched.v1.PutQuotaRequest
-	1,  // 77: vcsched.v1.ClusterService.GetOverview:output_type -> vcsched.v1.GetOverviewResponse
-	3,  // 78: vcsched.v1.ClusterService.GetSnapshot:output_type -> vcsched.v1.GetSnapshotResponse
-	5,  // 79: vcsched.v1.ClusterService.Explain:output_type -> vcsched.v1.ExplainResponse
-	7,  // 80: vcsched.v1.ClusterService.ListEvents:output_type -> vcsched.v1.ListEventsResponse
-	9,  // 81: vcsched.v1.ClusterService.ListAlerts:output_type -> vcsched.v1.ListAlertsResponse
-	11, // 82: vcsched.v1.ClusterService.TestAlerts:output_type -> vcsched.v1.TestAlertsResponse
-	14, // 83: vcsched.v1.ClusterService.GetSettings:output_type -> vcsched.v1.GetSettingsResponse
-	16, // 84: vcsched.v1.ClusterService.UpdateSettings:output_type -> vcsched.v1.UpdateSettingsResponse
-	18, // 85: vcsched.v1.ClusterService.Pause:output_type -> vcsched.v1.PauseResponse
-	20, // 86: vcsched.v1.ClusterService.Resume:output_type -> vcsched.v1.ResumeResponse
-	22, // 87: vcsched.v1.ClusterService.ApplyAdvice:output_type -> vcsched.v1.ApplyAdviceResponse
-	24, // 88: vcsched.v1.ClusterService.ListHosts:output_type -> vcsched.v1.ListHostsResponse
-	26, // 89: vcsched.v1.ClusterService.GetHost:output_type -> vcsched.v1.GetHostResponse
-	28, // 90: vcsched.v1.ClusterService.SetHostState:output_type -> vcsched.v1.SetHostStateResponse
-	30, // 91: vcsched.v1.ClusterService.ConfirmDown:output_type -> vcsched.v1.ConfirmDownResponse
-	32, // 92: vcsched.v1.ClusterService.RemoveHost:output_type -> vcsched.v1.RemoveHostResponse
-	34, // 93: vcsched.v1.ClusterService.ListVMs:output_type -> vcsched.v1.ListVMsResponse
-	36, // 94: vcsched.v1.ClusterService.GetVM:output_type -> vcsched.v1.GetVMResponse
-	38, // 95: vcsched.v1.ClusterService.UpdateVM:output_type -> vcsched.v1.UpdateVMResponse
-	40, // 96: vcsched.v1.ClusterService.MigrateVM:output_type -> vcsched.v1.MigrateVMResponse
-	42, // 97: vcsched.v1.ClusterService.ListMigrations:output_type -> vcsched.v1.ListMigrationsResponse
-	44, // 98: vcsched.v1.ClusterService.CancelMigration:output_type -> vcsched.v1.CancelMigrationResponse
-	46, // 99: vcsched.v1.ClusterService.ResolveMigration:output_type -> vcsched.v1.ResolveMigrationResponse
-	48, // 100: vcsched.v1.ClusterService.ListRules:output_type -> vcsched.v1.ListRulesResponse
-	50, // 101: vcsched.v1.ClusterService.AddRule:output_type -> vcsched.v1.AddRuleResponse
-	52, // 102: vcsched.v1.ClusterService.RemoveRule:output_type -> vcsched.v1.RemoveRuleResponse
-	54, // 103: vcsched.v1.ClusterService.ListJobs:output_type -> vcsched.v1.ListJobsResponse
-	56, // 104: vcsched.v1.ClusterService.GetJob:output_type -> vcsched.v1.GetJobResponse
-	58, // 105: vcsched.v1.ClusterService.SubmitJob:output_type -> vcsched.v1.SubmitJobResponse
-	60, // 106: vcsched.v1.ClusterService.GroupJob:output_type -> vcsched.v1.GroupJobResponse
-	62, // 107: vcsched.v1.ClusterService.ScaleJob:output_type -> vcsched.v1.ScaleJobResponse
-	64, // 108: vcsched.v1.ClusterService.StopJob:output_type -> vcsched.v1.StopJobResponse
-	66, // 109: vcsched.v1.ClusterService.ListTemplates:output_type -> vcsched.v1.ListTemplatesResponse
-	68, // 110: vcsched.v1.ClusterService.PutTemplate:output_type -> vcsched.v1.PutTemplateResponse
-	70, // 111: vcsched.v1.ClusterService.RemoveTemplate:output_type -> vcsched.v1.RemoveTemplateResponse
-	72, // 112: vcsched.v1.ClusterService.ListQuotas:output_type -> vcsched.v1.ListQuotasResponse
-	74, // 113: vcsched.v1.ClusterService.PutQuota:output_type -> vcsched.v1.PutQuotaResponse
-	77, // [77:114] is the sub-list for method output_type
-	40, // [40:77] is the sub-list for method input_type
-	40, // [40:40] is the sub-list for extension type_name
-	40, // [40:40] is the sub-list for extension extendee
-	0,  // [0:40] is the sub-list for field type_name
+	82, // 11: vcsched.v1.PauseResponse.left:type_name -> google.protobuf.Duration
+	86, // 12: vcsched.v1.ApplyAdviceResponse.migrations:type_name -> vcsched.v1.Migration
+	87, // 13: vcsched.v1.ListHostsResponse.hosts:type_name -> vcsched.v1.Host
+	87, // 14: vcsched.v1.GetHostResponse.host:type_name -> vcsched.v1.Host
+	88, // 15: vcsched.v1.GetHostResponse.vms:type_name -> vcsched.v1.VM
+	89, // 16: vcsched.v1.SetHostStateRequest.state:type_name -> vcsched.v1.HostState
+	88, // 17: vcsched.v1.ListVMsResponse.vms:type_name -> vcsched.v1.VM
+	88, // 18: vcsched.v1.GetVMResponse.vm:type_name -> vcsched.v1.VM
+	90, // 19: vcsched.v1.UpdateVMRequest.class:type_name -> vcsched.v1.Class
+	77, // 20: vcsched.v1.UpdateVMRequest.text:type_name -> vcsched.v1.UpdateVMRequest.TextEntry
+	88, // 21: vcsched.v1.UpdateVMResponse.vm:type_name -> vcsched.v1.VM
+	86, // 22: vcsched.v1.MigrateVMResponse.migration:type_name -> vcsched.v1.Migration
+	86, // 23: vcsched.v1.MigrateVMResponse.companions:type_name -> vcsched.v1.Migration
+	86, // 24: vcsched.v1.ListMigrationsResponse.migrations:type_name -> vcsched.v1.Migration
+	91, // 25: vcsched.v1.ListRulesResponse.rules:type_name -> vcsched.v1.Rule
+	91, // 26: vcsched.v1.AddRuleRequest.rule:type_name -> vcsched.v1.Rule
+	91, // 27: vcsched.v1.AddRuleRequest.rules:type_name -> vcsched.v1.Rule
+	78, // 28: vcsched.v1.AddRuleRequest.text:type_name -> vcsched.v1.AddRuleRequest.TextEntry
+	92, // 29: vcsched.v1.ListJobsResponse.jobs:type_name -> vcsched.v1.Job
+	93, // 30: vcsched.v1.GetJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	79, // 31: vcsched.v1.SubmitJobRequest.text:type_name -> vcsched.v1.SubmitJobRequest.TextEntry
+	93, // 32: vcsched.v1.SubmitJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	93, // 33: vcsched.v1.GroupJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	80, // 34: vcsched.v1.ScaleJobRequest.text:type_name -> vcsched.v1.ScaleJobRequest.TextEntry
+	93, // 35: vcsched.v1.ScaleJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	93, // 36: vcsched.v1.StopJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	94, // 37: vcsched.v1.ListTemplatesResponse.templates:type_name -> vcsched.v1.Template
+	94, // 38: vcsched.v1.PutTemplateRequest.template:type_name -> vcsched.v1.Template
+	95, // 39: vcsched.v1.ListQuotasResponse.quotas:type_name -> vcsched.v1.Quota
+	95, // 40: vcsched.v1.PutQuotaRequest.quota:type_name -> vcsched.v1.Quota
+	0,  // 41: vcsched.v1.ClusterService.GetOverview:input_type -> vcsched.v1.GetOverviewRequest
+	2,  // 42: vcsched.v1.ClusterService.GetSnapshot:input_type -> vcsched.v1.GetSnapshotRequest
+	4,  // 43: vcsched.v1.ClusterService.Explain:input_type -> vcsched.v1.ExplainRequest
+	6,  // 44: vcsched.v1.ClusterService.ListEvents:input_type -> vcsched.v1.ListEventsRequest
+	8,  // 45: vcsched.v1.ClusterService.ListAlerts:input_type -> vcsched.v1.ListAlertsRequest
+	10, // 46: vcsched.v1.ClusterService.TestAlerts:input_type -> vcsched.v1.TestAlertsRequest
+	13, // 47: vcsched.v1.ClusterService.GetSettings:input_type -> vcsched.v1.GetSettingsRequest
+	15, // 48: vcsched.v1.ClusterService.UpdateSettings:input_type -> vcsched.v1.UpdateSettingsRequest
+	17, // 49: vcsched.v1.ClusterService.Pause:input_type -> vcsched.v1.PauseRequest
+	19, // 50: vcsched.v1.ClusterService.Resume:input_type -> vcsched.v1.ResumeRequest
+	21, // 51: vcsched.v1.ClusterService.ApplyAdvice:input_type -> vcsched.v1.ApplyAdviceRequest
+	23, // 52: vcsched.v1.ClusterService.ListHosts:input_type -> vcsched.v1.ListHostsRequest
+	25, // 53: vcsched.v1.ClusterService.GetHost:input_type -> vcsched.v1.GetHostRequest
+	27, // 54: vcsched.v1.ClusterService.SetHostState:input_type -> vcsched.v1.SetHostStateRequest
+	29, // 55: vcsched.v1.ClusterService.ConfirmDown:input_type -> vcsched.v1.ConfirmDownRequest
+	31, // 56: vcsched.v1.ClusterService.RemoveHost:input_type -> vcsched.v1.RemoveHostRequest
+	33, // 57: vcsched.v1.ClusterService.ListVMs:input_type -> vcsched.v1.ListVMsRequest
+	35, // 58: vcsched.v1.ClusterService.GetVM:input_type -> vcsched.v1.GetVMRequest
+	37, // 59: vcsched.v1.ClusterService.UpdateVM:input_type -> vcsched.v1.UpdateVMRequest
+	39, // 60: vcsched.v1.ClusterService.MigrateVM:input_type -> vcsched.v1.MigrateVMRequest
+	41, // 61: vcsched.v1.ClusterService.ListMigrations:input_type -> vcsched.v1.ListMigrationsRequest
+	43, // 62: vcsched.v1.ClusterService.CancelMigration:input_type -> vcsched.v1.CancelMigrationRequest
+	45, // 63: vcsched.v1.ClusterService.ResolveMigration:input_type -> vcsched.v1.ResolveMigrationRequest
+	47, // 64: vcsched.v1.ClusterService.ListRules:input_type -> vcsched.v1.ListRulesRequest
+	49, // 65: vcsched.v1.ClusterService.AddRule:input_type -> vcsched.v1.AddRuleRequest
+	51, // 66: vcsched.v1.ClusterService.RemoveRule:input_type -> vcsched.v1.RemoveRuleRequest
+	53, // 67: vcsched.v1.ClusterService.ListJobs:input_type -> vcsched.v1.ListJobsRequest
+	55, // 68: vcsched.v1.ClusterService.GetJob:input_type -> vcsched.v1.GetJobRequest
+	57, // 69: vcsched.v1.ClusterService.SubmitJob:input_type -> vcsched.v1.SubmitJobRequest
+	59, // 70: vcsched.v1.ClusterService.GroupJob:input_type -> vcsched.v1.GroupJobRequest
+	61, // 71: vcsched.v1.ClusterService.ScaleJob:input_type -> vcsched.v1.ScaleJobRequest
+	63, // 72: vcsched.v1.ClusterService.StopJob:input_type -> vcsched.v1.StopJobRequest
+	65, // 73: vcsched.v1.ClusterService.ListTemplates:input_type -> vcsched.v1.ListTemplatesRequest
+	67, // 74: vcsched.v1.ClusterService.PutTemplate:input_type -> vcsched.v1.PutTemplateRequest
+	69, // 75: vcsched.v1.ClusterService.RemoveTemplate:input_type -> vcsched.v1.RemoveTemplateRequest
+	71, // 76: vcsched.v1.ClusterService.ListQuotas:input_type -> vcsched.v1.ListQuotasRequest
+	73, // 77: vcsched.v1.ClusterService.PutQuota:input_type -> vcsched.v1.PutQuotaRequest
+	1,  // 78: vcsched.v1.ClusterService.GetOverview:output_type -> vcsched.v1.GetOverviewResponse
+	3,  // 79: vcsched.v1.ClusterService.GetSnapshot:output_type -> vcsched.v1.GetSnapshotResponse
+	5,  // 80: vcsched.v1.ClusterService.Explain:output_type -> vcsched.v1.ExplainResponse
+	7,  // 81: vcsched.v1.ClusterService.ListEvents:output_type -> vcsched.v1.ListEventsResponse
+	9,  // 82: vcsched.v1.ClusterService.ListAlerts:output_type -> vcsched.v1.ListAlertsResponse
+	11, // 83: vcsched.v1.ClusterService.TestAlerts:output_type -> vcsched.v1.TestAlertsResponse
+	14, // 84: vcsched.v1.ClusterService.GetSettings:output_type -> vcsched.v1.GetSettingsResponse
+	16, // 85: vcsched.v1.ClusterService.UpdateSettings:output_type -> vcsched.v1.UpdateSettingsResponse
+	18, // 86: vcsched.v1.ClusterService.Pause:output_type -> vcsched.v1.PauseResponse
+	20, // 87: vcsched.v1.ClusterService.Resume:output_type -> vcsched.v1.ResumeResponse
+	22, // 88: vcsched.v1.ClusterService.ApplyAdvice:output_type -> vcsched.v1.ApplyAdviceResponse
+	24, // 89: vcsched.v1.ClusterService.ListHosts:output_type -> vcsched.v1.ListHostsResponse
+	26, // 90: vcsched.v1.ClusterService.GetHost:output_type -> vcsched.v1.GetHostResponse
+	28, // 91: vcsched.v1.ClusterService.SetHostState:output_type -> vcsched.v1.SetHostStateResponse
+	30, // 92: vcsched.v1.ClusterService.ConfirmDown:output_type -> vcsched.v1.ConfirmDownResponse
+	32, // 93: vcsched.v1.ClusterService.RemoveHost:output_type -> vcsched.v1.RemoveHostResponse
+	34, // 94: vcsched.v1.ClusterService.ListVMs:output_type -> vcsched.v1.ListVMsResponse
+	36, // 95: vcsched.v1.ClusterService.GetVM:output_type -> vcsched.v1.GetVMResponse
+	38, // 96: vcsched.v1.ClusterService.UpdateVM:output_type -> vcsched.v1.UpdateVMResponse
+	40, // 97: vcsched.v1.ClusterService.MigrateVM:output_type -> vcsched.v1.MigrateVMResponse
+	42, // 98: vcsched.v1.ClusterService.ListMigrations:output_type -> vcsched.v1.ListMigrationsResponse
+	44, // 99: vcsched.v1.ClusterService.CancelMigration:output_type -> vcsched.v1.CancelMigrationResponse
+	46, // 100: vcsched.v1.ClusterService.ResolveMigration:output_type -> vcsched.v1.ResolveMigrationResponse
+	48, // 101: vcsched.v1.ClusterService.ListRules:output_type -> vcsched.v1.ListRulesResponse
+	50, // 102: vcsched.v1.ClusterService.AddRule:output_type -> vcsched.v1.AddRuleResponse
+	52, // 103: vcsched.v1.ClusterService.RemoveRule:output_type -> vcsched.v1.RemoveRuleResponse
+	54, // 104: vcsched.v1.ClusterService.ListJobs:output_type -> vcsched.v1.ListJobsResponse
+	56, // 105: vcsched.v1.ClusterService.GetJob:output_type -> vcsched.v1.GetJobResponse
+	58, // 106: vcsched.v1.ClusterService.SubmitJob:output_type -> vcsched.v1.SubmitJobResponse
+	60, // 107: vcsched.v1.ClusterService.GroupJob:output_type -> vcsched.v1.GroupJobResponse
+	62, // 108: vcsched.v1.ClusterService.ScaleJob:output_type -> vcsched.v1.ScaleJobResponse
+	64, // 109: vcsched.v1.ClusterService.StopJob:output_type -> vcsched.v1.StopJobResponse
+	66, // 110: vcsched.v1.ClusterService.ListTemplates:output_type -> vcsched.v1.ListTemplatesResponse
+	68, // 111: vcsched.v1.ClusterService.PutTemplate:output_type -> vcsched.v1.PutTemplateResponse
+	70, // 112: vcsched.v1.ClusterService.RemoveTemplate:output_type -> vcsched.v1.RemoveTemplateResponse
+	72, // 113: vcsched.v1.ClusterService.ListQuotas:output_type -> vcsched.v1.ListQuotasResponse
+	74, // 114: vcsched.v1.ClusterService.PutQuota:output_type -> vcsched.v1.PutQuotaResponse
+	78, // [78:115] is the sub-list for method output_type
+	41, // [41:78] is the sub-list for method input_type
+	41, // [41:41] is the sub-list for extension type_name
+	41, // [41:41] is the sub-list for extension extendee
+	0,  // [0:41] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_api_proto_init() }

@@ -102,8 +102,10 @@ func (x *UpdateHostRequest) GetText() map[string]string {
 }
 
 type UpdateHostResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Host          *Host                  `protobuf:"bytes,1,opt,name=host,proto3" json:"host,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Host  *Host                  `protobuf:"bytes,1,opt,name=host,proto3" json:"host,omitempty"`
+	// What it undoes of earlier commands, and what keeps it or them from their full effect.
+	Warnings      []string `protobuf:"bytes,100,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -141,6 +143,13 @@ func (*UpdateHostResponse) Descriptor() ([]byte, []int) {
 func (x *UpdateHostResponse) GetHost() *Host {
 	if x != nil {
 		return x.Host
+	}
+	return nil
+}
+
+func (x *UpdateHostResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
 	}
 	return nil
 }
@@ -199,19 +208,24 @@ func (x *GetDrainPlanRequest) GetIgnoreBudget() bool {
 
 type GetDrainPlanResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The moves that would start now, in their order, and what they would send.
+	// All the moves, in their order, and what they would send.
 	Moves []*Move `protobuf:"bytes,1,rep,name=moves,proto3" json:"moves,omitempty"`
 	Bytes int64   `protobuf:"varint,2,opt,name=bytes,proto3" json:"bytes,omitempty"`
-	// How long that takes at bytes_per_second.
+	// How long that takes at bytes_per_second, budget_wait included.
 	Time           *durationpb.Duration `protobuf:"bytes,3,opt,name=time,proto3" json:"time,omitempty"`
 	BytesPerSecond int64                `protobuf:"varint,4,opt,name=bytes_per_second,json=bytesPerSecond,proto3" json:"bytes_per_second,omitempty"`
 	// Where that rate comes from, in words.
-	RateSource     string   `protobuf:"bytes,5,opt,name=rate_source,json=rateSource,proto3" json:"rate_source,omitempty"`
-	Stuck          []*Stuck `protobuf:"bytes,6,rep,name=stuck,proto3" json:"stuck,omitempty"`
-	MinYieldBefore float64  `protobuf:"fixed64,7,opt,name=min_yield_before,json=minYieldBefore,proto3" json:"min_yield_before,omitempty"`
-	MinYieldAfter  float64  `protobuf:"fixed64,8,opt,name=min_yield_after,json=minYieldAfter,proto3" json:"min_yield_after,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	RateSource     string               `protobuf:"bytes,5,opt,name=rate_source,json=rateSource,proto3" json:"rate_source,omitempty"`
+	Stuck          []*Stuck             `protobuf:"bytes,6,rep,name=stuck,proto3" json:"stuck,omitempty"`
+	MinYieldBefore float64              `protobuf:"fixed64,7,opt,name=min_yield_before,json=minYieldBefore,proto3" json:"min_yield_before,omitempty"`
+	MinYieldAfter  float64              `protobuf:"fixed64,8,opt,name=min_yield_after,json=minYieldAfter,proto3" json:"min_yield_after,omitempty"`
+	BudgetWait     *durationpb.Duration `protobuf:"bytes,9,opt,name=budget_wait,json=budgetWait,proto3" json:"budget_wait,omitempty"`
+	// Why the drain would be refused, unless it is partial.
+	Refusal string `protobuf:"bytes,10,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	// What it undoes of earlier commands, and what keeps it or them from their full effect.
+	Warnings      []string `protobuf:"bytes,100,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetDrainPlanResponse) Reset() {
@@ -300,6 +314,280 @@ func (x *GetDrainPlanResponse) GetMinYieldAfter() float64 {
 	return 0
 }
 
+func (x *GetDrainPlanResponse) GetBudgetWait() *durationpb.Duration {
+	if x != nil {
+		return x.BudgetWait
+	}
+	return nil
+}
+
+func (x *GetDrainPlanResponse) GetRefusal() string {
+	if x != nil {
+		return x.Refusal
+	}
+	return ""
+}
+
+func (x *GetDrainPlanResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
+type GetCyclePlanRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Hosts         []string               `protobuf:"bytes,1,rep,name=hosts,proto3" json:"hosts,omitempty"`
+	Options       *CycleOptions          `protobuf:"bytes,2,opt,name=options,proto3" json:"options,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetCyclePlanRequest) Reset() {
+	*x = GetCyclePlanRequest{}
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetCyclePlanRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetCyclePlanRequest) ProtoMessage() {}
+
+func (x *GetCyclePlanRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetCyclePlanRequest.ProtoReflect.Descriptor instead.
+func (*GetCyclePlanRequest) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *GetCyclePlanRequest) GetHosts() []string {
+	if x != nil {
+		return x.Hosts
+	}
+	return nil
+}
+
+func (x *GetCyclePlanRequest) GetOptions() *CycleOptions {
+	if x != nil {
+		return x.Options
+	}
+	return nil
+}
+
+type GetCyclePlanResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Turns []*TurnPlan            `protobuf:"bytes,1,rep,name=turns,proto3" json:"turns,omitempty"`
+	// These sum the turns up.
+	Bytes          int64                `protobuf:"varint,2,opt,name=bytes,proto3" json:"bytes,omitempty"`
+	Time           *durationpb.Duration `protobuf:"bytes,3,opt,name=time,proto3" json:"time,omitempty"`
+	BudgetWait     *durationpb.Duration `protobuf:"bytes,4,opt,name=budget_wait,json=budgetWait,proto3" json:"budget_wait,omitempty"`
+	MinYieldBefore float64              `protobuf:"fixed64,5,opt,name=min_yield_before,json=minYieldBefore,proto3" json:"min_yield_before,omitempty"`
+	// The lowest during the cycle.
+	MinYield float64 `protobuf:"fixed64,6,opt,name=min_yield,json=minYield,proto3" json:"min_yield,omitempty"`
+	// What it undoes of earlier commands, and what keeps it or them from their full effect.
+	Warnings      []string `protobuf:"bytes,100,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetCyclePlanResponse) Reset() {
+	*x = GetCyclePlanResponse{}
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetCyclePlanResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetCyclePlanResponse) ProtoMessage() {}
+
+func (x *GetCyclePlanResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetCyclePlanResponse.ProtoReflect.Descriptor instead.
+func (*GetCyclePlanResponse) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *GetCyclePlanResponse) GetTurns() []*TurnPlan {
+	if x != nil {
+		return x.Turns
+	}
+	return nil
+}
+
+func (x *GetCyclePlanResponse) GetBytes() int64 {
+	if x != nil {
+		return x.Bytes
+	}
+	return 0
+}
+
+func (x *GetCyclePlanResponse) GetTime() *durationpb.Duration {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *GetCyclePlanResponse) GetBudgetWait() *durationpb.Duration {
+	if x != nil {
+		return x.BudgetWait
+	}
+	return nil
+}
+
+func (x *GetCyclePlanResponse) GetMinYieldBefore() float64 {
+	if x != nil {
+		return x.MinYieldBefore
+	}
+	return 0
+}
+
+func (x *GetCyclePlanResponse) GetMinYield() float64 {
+	if x != nil {
+		return x.MinYield
+	}
+	return 0
+}
+
+func (x *GetCyclePlanResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
+// TurnPlan is what one host's turn in a cycle would do.
+type TurnPlan struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Host  string                 `protobuf:"bytes,1,opt,name=host,proto3" json:"host,omitempty"`
+	// Those of its drain and then of its return, and what they would send.
+	Moves []*Move `protobuf:"bytes,2,rep,name=moves,proto3" json:"moves,omitempty"`
+	Bytes int64   `protobuf:"varint,3,opt,name=bytes,proto3" json:"bytes,omitempty"`
+	// How long they take one after the other, with budget_wait and without the host's service.
+	Time       *durationpb.Duration `protobuf:"bytes,4,opt,name=time,proto3" json:"time,omitempty"`
+	BudgetWait *durationpb.Duration `protobuf:"bytes,5,opt,name=budget_wait,json=budgetWait,proto3" json:"budget_wait,omitempty"`
+	// The cluster's planned minimum yield while the host is empty.
+	MinYield float64 `protobuf:"fixed64,6,opt,name=min_yield,json=minYield,proto3" json:"min_yield,omitempty"`
+	// The VMs that would not leave, or not come home.
+	Stuck []*Stuck `protobuf:"bytes,7,rep,name=stuck,proto3" json:"stuck,omitempty"`
+	// Why the cycle would be refused for this turn.
+	Refusal       string `protobuf:"bytes,8,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TurnPlan) Reset() {
+	*x = TurnPlan{}
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TurnPlan) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TurnPlan) ProtoMessage() {}
+
+func (x *TurnPlan) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TurnPlan.ProtoReflect.Descriptor instead.
+func (*TurnPlan) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *TurnPlan) GetHost() string {
+	if x != nil {
+		return x.Host
+	}
+	return ""
+}
+
+func (x *TurnPlan) GetMoves() []*Move {
+	if x != nil {
+		return x.Moves
+	}
+	return nil
+}
+
+func (x *TurnPlan) GetBytes() int64 {
+	if x != nil {
+		return x.Bytes
+	}
+	return 0
+}
+
+func (x *TurnPlan) GetTime() *durationpb.Duration {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *TurnPlan) GetBudgetWait() *durationpb.Duration {
+	if x != nil {
+		return x.BudgetWait
+	}
+	return nil
+}
+
+func (x *TurnPlan) GetMinYield() float64 {
+	if x != nil {
+		return x.MinYield
+	}
+	return 0
+}
+
+func (x *TurnPlan) GetStuck() []*Stuck {
+	if x != nil {
+		return x.Stuck
+	}
+	return nil
+}
+
+func (x *TurnPlan) GetRefusal() string {
+	if x != nil {
+		return x.Refusal
+	}
+	return ""
+}
+
 type StartCycleRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Hosts         []string               `protobuf:"bytes,1,rep,name=hosts,proto3" json:"hosts,omitempty"`
@@ -310,7 +598,7 @@ type StartCycleRequest struct {
 
 func (x *StartCycleRequest) Reset() {
 	*x = StartCycleRequest{}
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[4]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -322,7 +610,7 @@ func (x *StartCycleRequest) String() string {
 func (*StartCycleRequest) ProtoMessage() {}
 
 func (x *StartCycleRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[4]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -335,7 +623,7 @@ func (x *StartCycleRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartCycleRequest.ProtoReflect.Descriptor instead.
 func (*StartCycleRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{4}
+	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *StartCycleRequest) GetHosts() []string {
@@ -353,15 +641,17 @@ func (x *StartCycleRequest) GetOptions() *CycleOptions {
 }
 
 type StartCycleResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Cycle         *Cycle                 `protobuf:"bytes,1,opt,name=cycle,proto3" json:"cycle,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Cycle *Cycle                 `protobuf:"bytes,1,opt,name=cycle,proto3" json:"cycle,omitempty"`
+	// What it undoes of earlier commands, and what keeps it or them from their full effect.
+	Warnings      []string `protobuf:"bytes,100,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StartCycleResponse) Reset() {
 	*x = StartCycleResponse{}
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[5]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -373,7 +663,7 @@ func (x *StartCycleResponse) String() string {
 func (*StartCycleResponse) ProtoMessage() {}
 
 func (x *StartCycleResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[5]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -386,12 +676,19 @@ func (x *StartCycleResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartCycleResponse.ProtoReflect.Descriptor instead.
 func (*StartCycleResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{5}
+	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *StartCycleResponse) GetCycle() *Cycle {
 	if x != nil {
 		return x.Cycle
+	}
+	return nil
+}
+
+func (x *StartCycleResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
 	}
 	return nil
 }
@@ -404,7 +701,7 @@ type GetCycleRequest struct {
 
 func (x *GetCycleRequest) Reset() {
 	*x = GetCycleRequest{}
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[6]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -416,7 +713,7 @@ func (x *GetCycleRequest) String() string {
 func (*GetCycleRequest) ProtoMessage() {}
 
 func (x *GetCycleRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[6]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -429,7 +726,7 @@ func (x *GetCycleRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetCycleRequest.ProtoReflect.Descriptor instead.
 func (*GetCycleRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{6}
+	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{9}
 }
 
 type GetCycleResponse struct {
@@ -442,7 +739,7 @@ type GetCycleResponse struct {
 
 func (x *GetCycleResponse) Reset() {
 	*x = GetCycleResponse{}
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[7]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -454,7 +751,7 @@ func (x *GetCycleResponse) String() string {
 func (*GetCycleResponse) ProtoMessage() {}
 
 func (x *GetCycleResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[7]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -467,7 +764,7 @@ func (x *GetCycleResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetCycleResponse.ProtoReflect.Descriptor instead.
 func (*GetCycleResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{7}
+	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *GetCycleResponse) GetCycle() *Cycle {
@@ -485,7 +782,7 @@ type ContinueCycleRequest struct {
 
 func (x *ContinueCycleRequest) Reset() {
 	*x = ContinueCycleRequest{}
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[8]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -497,7 +794,7 @@ func (x *ContinueCycleRequest) String() string {
 func (*ContinueCycleRequest) ProtoMessage() {}
 
 func (x *ContinueCycleRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[8]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -510,19 +807,21 @@ func (x *ContinueCycleRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ContinueCycleRequest.ProtoReflect.Descriptor instead.
 func (*ContinueCycleRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{8}
+	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{11}
 }
 
 type ContinueCycleResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Cycle         *Cycle                 `protobuf:"bytes,1,opt,name=cycle,proto3" json:"cycle,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Cycle *Cycle                 `protobuf:"bytes,1,opt,name=cycle,proto3" json:"cycle,omitempty"`
+	// What it undoes of earlier commands, and what keeps it or them from their full effect.
+	Warnings      []string `protobuf:"bytes,100,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ContinueCycleResponse) Reset() {
 	*x = ContinueCycleResponse{}
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[9]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -534,7 +833,7 @@ func (x *ContinueCycleResponse) String() string {
 func (*ContinueCycleResponse) ProtoMessage() {}
 
 func (x *ContinueCycleResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[9]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -547,12 +846,19 @@ func (x *ContinueCycleResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ContinueCycleResponse.ProtoReflect.Descriptor instead.
 func (*ContinueCycleResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{9}
+	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ContinueCycleResponse) GetCycle() *Cycle {
 	if x != nil {
 		return x.Cycle
+	}
+	return nil
+}
+
+func (x *ContinueCycleResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
 	}
 	return nil
 }
@@ -565,7 +871,7 @@ type StopCycleRequest struct {
 
 func (x *StopCycleRequest) Reset() {
 	*x = StopCycleRequest{}
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[10]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -577,7 +883,7 @@ func (x *StopCycleRequest) String() string {
 func (*StopCycleRequest) ProtoMessage() {}
 
 func (x *StopCycleRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[10]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -590,19 +896,21 @@ func (x *StopCycleRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StopCycleRequest.ProtoReflect.Descriptor instead.
 func (*StopCycleRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{10}
+	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{13}
 }
 
 type StopCycleResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Cycle         *Cycle                 `protobuf:"bytes,1,opt,name=cycle,proto3" json:"cycle,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Cycle *Cycle                 `protobuf:"bytes,1,opt,name=cycle,proto3" json:"cycle,omitempty"`
+	// What it undoes of earlier commands, and what keeps it or them from their full effect.
+	Warnings      []string `protobuf:"bytes,100,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StopCycleResponse) Reset() {
 	*x = StopCycleResponse{}
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[11]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -614,7 +922,7 @@ func (x *StopCycleResponse) String() string {
 func (*StopCycleResponse) ProtoMessage() {}
 
 func (x *StopCycleResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[11]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -627,12 +935,19 @@ func (x *StopCycleResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StopCycleResponse.ProtoReflect.Descriptor instead.
 func (*StopCycleResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{11}
+	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *StopCycleResponse) GetCycle() *Cycle {
 	if x != nil {
 		return x.Cycle
+	}
+	return nil
+}
+
+func (x *StopCycleResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
 	}
 	return nil
 }
@@ -651,7 +966,7 @@ type Cycle struct {
 
 func (x *Cycle) Reset() {
 	*x = Cycle{}
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[12]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -663,7 +978,7 @@ func (x *Cycle) String() string {
 func (*Cycle) ProtoMessage() {}
 
 func (x *Cycle) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[12]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -676,7 +991,7 @@ func (x *Cycle) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cycle.ProtoReflect.Descriptor instead.
 func (*Cycle) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{12}
+	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Cycle) GetId() uint64 {
@@ -720,7 +1035,7 @@ type CycleHost struct {
 
 func (x *CycleHost) Reset() {
 	*x = CycleHost{}
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[13]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -732,7 +1047,7 @@ func (x *CycleHost) String() string {
 func (*CycleHost) ProtoMessage() {}
 
 func (x *CycleHost) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_maintenance_proto_msgTypes[13]
+	mi := &file_vcsched_v1_maintenance_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -745,7 +1060,7 @@ func (x *CycleHost) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CycleHost.ProtoReflect.Descriptor instead.
 func (*CycleHost) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{13}
+	return file_vcsched_v1_maintenance_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *CycleHost) GetHost() string {
@@ -787,12 +1102,13 @@ const file_vcsched_v1_maintenance_proto_rawDesc = "" +
 	"\x05_zoneB\x12\n" +
 	"\x10_reserved_memoryB\n" +
 	"\n" +
-	"\b_standby\":\n" +
+	"\b_standby\"V\n" +
 	"\x12UpdateHostResponse\x12$\n" +
-	"\x04host\x18\x01 \x01(\v2\x10.vcsched.v1.HostR\x04host\"N\n" +
+	"\x04host\x18\x01 \x01(\v2\x10.vcsched.v1.HostR\x04host\x12\x1a\n" +
+	"\bwarnings\x18d \x03(\tR\bwarnings\"N\n" +
 	"\x13GetDrainPlanRequest\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x12#\n" +
-	"\rignore_budget\x18\x02 \x01(\bR\fignoreBudget\"\xc9\x02\n" +
+	"\rignore_budget\x18\x02 \x01(\bR\fignoreBudget\"\xbb\x03\n" +
 	"\x14GetDrainPlanResponse\x12&\n" +
 	"\x05moves\x18\x01 \x03(\v2\x10.vcsched.v1.MoveR\x05moves\x12\x14\n" +
 	"\x05bytes\x18\x02 \x01(\x03R\x05bytes\x12-\n" +
@@ -802,21 +1118,51 @@ const file_vcsched_v1_maintenance_proto_rawDesc = "" +
 	"rateSource\x12'\n" +
 	"\x05stuck\x18\x06 \x03(\v2\x11.vcsched.v1.StuckR\x05stuck\x12(\n" +
 	"\x10min_yield_before\x18\a \x01(\x01R\x0eminYieldBefore\x12&\n" +
-	"\x0fmin_yield_after\x18\b \x01(\x01R\rminYieldAfter\"]\n" +
+	"\x0fmin_yield_after\x18\b \x01(\x01R\rminYieldAfter\x12:\n" +
+	"\vbudget_wait\x18\t \x01(\v2\x19.google.protobuf.DurationR\n" +
+	"budgetWait\x12\x18\n" +
+	"\arefusal\x18\n" +
+	" \x01(\tR\arefusal\x12\x1a\n" +
+	"\bwarnings\x18d \x03(\tR\bwarnings\"_\n" +
+	"\x13GetCyclePlanRequest\x12\x14\n" +
+	"\x05hosts\x18\x01 \x03(\tR\x05hosts\x122\n" +
+	"\aoptions\x18\x02 \x01(\v2\x18.vcsched.v1.CycleOptionsR\aoptions\"\xa6\x02\n" +
+	"\x14GetCyclePlanResponse\x12*\n" +
+	"\x05turns\x18\x01 \x03(\v2\x14.vcsched.v1.TurnPlanR\x05turns\x12\x14\n" +
+	"\x05bytes\x18\x02 \x01(\x03R\x05bytes\x12-\n" +
+	"\x04time\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\x04time\x12:\n" +
+	"\vbudget_wait\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\n" +
+	"budgetWait\x12(\n" +
+	"\x10min_yield_before\x18\x05 \x01(\x01R\x0eminYieldBefore\x12\x1b\n" +
+	"\tmin_yield\x18\x06 \x01(\x01R\bminYield\x12\x1a\n" +
+	"\bwarnings\x18d \x03(\tR\bwarnings\"\xa7\x02\n" +
+	"\bTurnPlan\x12\x12\n" +
+	"\x04host\x18\x01 \x01(\tR\x04host\x12&\n" +
+	"\x05moves\x18\x02 \x03(\v2\x10.vcsched.v1.MoveR\x05moves\x12\x14\n" +
+	"\x05bytes\x18\x03 \x01(\x03R\x05bytes\x12-\n" +
+	"\x04time\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\x04time\x12:\n" +
+	"\vbudget_wait\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\n" +
+	"budgetWait\x12\x1b\n" +
+	"\tmin_yield\x18\x06 \x01(\x01R\bminYield\x12'\n" +
+	"\x05stuck\x18\a \x03(\v2\x11.vcsched.v1.StuckR\x05stuck\x12\x18\n" +
+	"\arefusal\x18\b \x01(\tR\arefusal\"]\n" +
 	"\x11StartCycleRequest\x12\x14\n" +
 	"\x05hosts\x18\x01 \x03(\tR\x05hosts\x122\n" +
-	"\aoptions\x18\x02 \x01(\v2\x18.vcsched.v1.CycleOptionsR\aoptions\"=\n" +
+	"\aoptions\x18\x02 \x01(\v2\x18.vcsched.v1.CycleOptionsR\aoptions\"Y\n" +
 	"\x12StartCycleResponse\x12'\n" +
-	"\x05cycle\x18\x01 \x01(\v2\x11.vcsched.v1.CycleR\x05cycle\"\x11\n" +
+	"\x05cycle\x18\x01 \x01(\v2\x11.vcsched.v1.CycleR\x05cycle\x12\x1a\n" +
+	"\bwarnings\x18d \x03(\tR\bwarnings\"\x11\n" +
 	"\x0fGetCycleRequest\";\n" +
 	"\x10GetCycleResponse\x12'\n" +
 	"\x05cycle\x18\x01 \x01(\v2\x11.vcsched.v1.CycleR\x05cycle\"\x16\n" +
-	"\x14ContinueCycleRequest\"@\n" +
+	"\x14ContinueCycleRequest\"\\\n" +
 	"\x15ContinueCycleResponse\x12'\n" +
-	"\x05cycle\x18\x01 \x01(\v2\x11.vcsched.v1.CycleR\x05cycle\"\x12\n" +
-	"\x10StopCycleRequest\"<\n" +
+	"\x05cycle\x18\x01 \x01(\v2\x11.vcsched.v1.CycleR\x05cycle\x12\x1a\n" +
+	"\bwarnings\x18d \x03(\tR\bwarnings\"\x12\n" +
+	"\x10StopCycleRequest\"X\n" +
 	"\x11StopCycleResponse\x12'\n" +
-	"\x05cycle\x18\x01 \x01(\v2\x11.vcsched.v1.CycleR\x05cycle\"\x8e\x01\n" +
+	"\x05cycle\x18\x01 \x01(\v2\x11.vcsched.v1.CycleR\x05cycle\x12\x1a\n" +
+	"\bwarnings\x18d \x03(\tR\bwarnings\"\x8e\x01\n" +
 	"\x05Cycle\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12+\n" +
 	"\x05hosts\x18\x02 \x03(\v2\x15.vcsched.v1.CycleHostR\x05hosts\x122\n" +
@@ -825,11 +1171,12 @@ const file_vcsched_v1_maintenance_proto_rawDesc = "" +
 	"\tCycleHost\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x12$\n" +
 	"\x04step\x18\x02 \x01(\x0e2\x10.vcsched.v1.StepR\x04step\x12\x16\n" +
-	"\x06detail\x18\x03 \x01(\tR\x06detail2\xe8\x03\n" +
+	"\x06detail\x18\x03 \x01(\tR\x06detail2\xbb\x04\n" +
 	"\x12MaintenanceService\x12K\n" +
 	"\n" +
 	"UpdateHost\x12\x1d.vcsched.v1.UpdateHostRequest\x1a\x1e.vcsched.v1.UpdateHostResponse\x12Q\n" +
-	"\fGetDrainPlan\x12\x1f.vcsched.v1.GetDrainPlanRequest\x1a .vcsched.v1.GetDrainPlanResponse\x12K\n" +
+	"\fGetDrainPlan\x12\x1f.vcsched.v1.GetDrainPlanRequest\x1a .vcsched.v1.GetDrainPlanResponse\x12Q\n" +
+	"\fGetCyclePlan\x12\x1f.vcsched.v1.GetCyclePlanRequest\x1a .vcsched.v1.GetCyclePlanResponse\x12K\n" +
 	"\n" +
 	"StartCycle\x12\x1d.vcsched.v1.StartCycleRequest\x1a\x1e.vcsched.v1.StartCycleResponse\x12E\n" +
 	"\bGetCycle\x12\x1b.vcsched.v1.GetCycleRequest\x1a\x1c.vcsched.v1.GetCycleResponse\x12T\n" +
@@ -848,61 +1195,75 @@ func file_vcsched_v1_maintenance_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_maintenance_proto_rawDescData
 }
 
-var file_vcsched_v1_maintenance_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_vcsched_v1_maintenance_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_vcsched_v1_maintenance_proto_goTypes = []any{
 	(*UpdateHostRequest)(nil),     // 0: vcsched.v1.UpdateHostRequest
 	(*UpdateHostResponse)(nil),    // 1: vcsched.v1.UpdateHostResponse
 	(*GetDrainPlanRequest)(nil),   // 2: vcsched.v1.GetDrainPlanRequest
 	(*GetDrainPlanResponse)(nil),  // 3: vcsched.v1.GetDrainPlanResponse
-	(*StartCycleRequest)(nil),     // 4: vcsched.v1.StartCycleRequest
-	(*StartCycleResponse)(nil),    // 5: vcsched.v1.StartCycleResponse
-	(*GetCycleRequest)(nil),       // 6: vcsched.v1.GetCycleRequest
-	(*GetCycleResponse)(nil),      // 7: vcsched.v1.GetCycleResponse
-	(*ContinueCycleRequest)(nil),  // 8: vcsched.v1.ContinueCycleRequest
-	(*ContinueCycleResponse)(nil), // 9: vcsched.v1.ContinueCycleResponse
-	(*StopCycleRequest)(nil),      // 10: vcsched.v1.StopCycleRequest
-	(*StopCycleResponse)(nil),     // 11: vcsched.v1.StopCycleResponse
-	(*Cycle)(nil),                 // 12: vcsched.v1.Cycle
-	(*CycleHost)(nil),             // 13: vcsched.v1.CycleHost
-	nil,                           // 14: vcsched.v1.UpdateHostRequest.TextEntry
-	(*Host)(nil),                  // 15: vcsched.v1.Host
-	(*Move)(nil),                  // 16: vcsched.v1.Move
-	(*durationpb.Duration)(nil),   // 17: google.protobuf.Duration
-	(*Stuck)(nil),                 // 18: vcsched.v1.Stuck
-	(*CycleOptions)(nil),          // 19: vcsched.v1.CycleOptions
-	(Step)(0),                     // 20: vcsched.v1.Step
+	(*GetCyclePlanRequest)(nil),   // 4: vcsched.v1.GetCyclePlanRequest
+	(*GetCyclePlanResponse)(nil),  // 5: vcsched.v1.GetCyclePlanResponse
+	(*TurnPlan)(nil),              // 6: vcsched.v1.TurnPlan
+	(*StartCycleRequest)(nil),     // 7: vcsched.v1.StartCycleRequest
+	(*StartCycleResponse)(nil),    // 8: vcsched.v1.StartCycleResponse
+	(*GetCycleRequest)(nil),       // 9: vcsched.v1.GetCycleRequest
+	(*GetCycleResponse)(nil),      // 10: vcsched.v1.GetCycleResponse
+	(*ContinueCycleRequest)(nil),  // 11: vcsched.v1.ContinueCycleRequest
+	(*ContinueCycleResponse)(nil), // 12: vcsched.v1.ContinueCycleResponse
+	(*StopCycleRequest)(nil),      // 13: vcsched.v1.StopCycleRequest
+	(*StopCycleResponse)(nil),     // 14: vcsched.v1.StopCycleResponse
+	(*Cycle)(nil),                 // 15: vcsched.v1.Cycle
+	(*CycleHost)(nil),             // 16: vcsched.v1.CycleHost
+	nil,                           // 17: vcsched.v1.UpdateHostRequest.TextEntry
+	(*Host)(nil),                  // 18: vcsched.v1.Host
+	(*Move)(nil),                  // 19: vcsched.v1.Move
+	(*durationpb.Duration)(nil),   // 20: google.protobuf.Duration
+	(*Stuck)(nil),                 // 21: vcsched.v1.Stuck
+	(*CycleOptions)(nil),          // 22: vcsched.v1.CycleOptions
+	(Step)(0),                     // 23: vcsched.v1.Step
 }
 var file_vcsched_v1_maintenance_proto_depIdxs = []int32{
-	14, // 0: vcsched.v1.UpdateHostRequest.text:type_name -> vcsched.v1.UpdateHostRequest.TextEntry
-	15, // 1: vcsched.v1.UpdateHostResponse.host:type_name -> vcsched.v1.Host
-	16, // 2: vcsched.v1.GetDrainPlanResponse.moves:type_name -> vcsched.v1.Move
-	17, // 3: vcsched.v1.GetDrainPlanResponse.time:type_name -> google.protobuf.Duration
-	18, // 4: vcsched.v1.GetDrainPlanResponse.stuck:type_name -> vcsched.v1.Stuck
-	19, // 5: vcsched.v1.StartCycleRequest.options:type_name -> vcsched.v1.CycleOptions
-	12, // 6: vcsched.v1.StartCycleResponse.cycle:type_name -> vcsched.v1.Cycle
-	12, // 7: vcsched.v1.GetCycleResponse.cycle:type_name -> vcsched.v1.Cycle
-	12, // 8: vcsched.v1.ContinueCycleResponse.cycle:type_name -> vcsched.v1.Cycle
-	12, // 9: vcsched.v1.StopCycleResponse.cycle:type_name -> vcsched.v1.Cycle
-	13, // 10: vcsched.v1.Cycle.hosts:type_name -> vcsched.v1.CycleHost
-	19, // 11: vcsched.v1.Cycle.options:type_name -> vcsched.v1.CycleOptions
-	20, // 12: vcsched.v1.CycleHost.step:type_name -> vcsched.v1.Step
-	0,  // 13: vcsched.v1.MaintenanceService.UpdateHost:input_type -> vcsched.v1.UpdateHostRequest
-	2,  // 14: vcsched.v1.MaintenanceService.GetDrainPlan:input_type -> vcsched.v1.GetDrainPlanRequest
-	4,  // 15: vcsched.v1.MaintenanceService.StartCycle:input_type -> vcsched.v1.StartCycleRequest
-	6,  // 16: vcsched.v1.MaintenanceService.GetCycle:input_type -> vcsched.v1.GetCycleRequest
-	8,  // 17: vcsched.v1.MaintenanceService.ContinueCycle:input_type -> vcsched.v1.ContinueCycleRequest
-	10, // 18: vcsched.v1.MaintenanceService.StopCycle:input_type -> vcsched.v1.StopCycleRequest
-	1,  // 19: vcsched.v1.MaintenanceService.UpdateHost:output_type -> vcsched.v1.UpdateHostResponse
-	3,  // 20: vcsched.v1.MaintenanceService.GetDrainPlan:output_type -> vcsched.v1.GetDrainPlanResponse
-	5,  // 21: vcsched.v1.MaintenanceService.StartCycle:output_type -> vcsched.v1.StartCycleResponse
-	7,  // 22: vcsched.v1.MaintenanceService.GetCycle:output_type -> vcsched.v1.GetCycleResponse
-	9,  // 23: vcsched.v1.MaintenanceService.ContinueCycle:output_type -> vcsched.v1.ContinueCycleResponse
-	11, // 24: vcsched.v1.MaintenanceService.StopCycle:output_type -> vcsched.v1.StopCycleResponse
-	19, // [19:25] is the sub-list for method output_type
-	13, // [13:19] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	17, // 0: vcsched.v1.UpdateHostRequest.text:type_name -> vcsched.v1.UpdateHostRequest.TextEntry
+	18, // 1: vcsched.v1.UpdateHostResponse.host:type_name -> vcsched.v1.Host
+	19, // 2: vcsched.v1.GetDrainPlanResponse.moves:type_name -> vcsched.v1.Move
+	20, // 3: vcsched.v1.GetDrainPlanResponse.time:type_name -> google.protobuf.Duration
+	21, // 4: vcsched.v1.GetDrainPlanResponse.stuck:type_name -> vcsched.v1.Stuck
+	20, // 5: vcsched.v1.GetDrainPlanResponse.budget_wait:type_name -> google.protobuf.Duration
+	22, // 6: vcsched.v1.GetCyclePlanRequest.options:type_name -> vcsched.v1.CycleOptions
+	6,  // 7: vcsched.v1.GetCyclePlanResponse.turns:type_name -> vcsched.v1.TurnPlan
+	20, // 8: vcsched.v1.GetCyclePlanResponse.time:type_name -> google.protobuf.Duration
+	20, // 9: vcsched.v1.GetCyclePlanResponse.budget_wait:type_name -> google.protobuf.Duration
+	19, // 10: vcsched.v1.TurnPlan.moves:type_name -> vcsched.v1.Move
+	20, // 11: vcsched.v1.TurnPlan.time:type_name -> google.protobuf.Duration
+	20, // 12: vcsched.v1.TurnPlan.budget_wait:type_name -> google.protobuf.Duration
+	21, // 13: vcsched.v1.TurnPlan.stuck:type_name -> vcsched.v1.Stuck
+	22, // 14: vcsched.v1.StartCycleRequest.options:type_name -> vcsched.v1.CycleOptions
+	15, // 15: vcsched.v1.StartCycleResponse.cycle:type_name -> vcsched.v1.Cycle
+	15, // 16: vcsched.v1.GetCycleResponse.cycle:type_name -> vcsched.v1.Cycle
+	15, // 17: vcsched.v1.ContinueCycleResponse.cycle:type_name -> vcsched.v1.Cycle
+	15, // 18: vcsched.v1.StopCycleResponse.cycle:type_name -> vcsched.v1.Cycle
+	16, // 19: vcsched.v1.Cycle.hosts:type_name -> vcsched.v1.CycleHost
+	22, // 20: vcsched.v1.Cycle.options:type_name -> vcsched.v1.CycleOptions
+	23, // 21: vcsched.v1.CycleHost.step:type_name -> vcsched.v1.Step
+	0,  // 22: vcsched.v1.MaintenanceService.UpdateHost:input_type -> vcsched.v1.UpdateHostRequest
+	2,  // 23: vcsched.v1.MaintenanceService.GetDrainPlan:input_type -> vcsched.v1.GetDrainPlanRequest
+	4,  // 24: vcsched.v1.MaintenanceService.GetCyclePlan:input_type -> vcsched.v1.GetCyclePlanRequest
+	7,  // 25: vcsched.v1.MaintenanceService.StartCycle:input_type -> vcsched.v1.StartCycleRequest
+	9,  // 26: vcsched.v1.MaintenanceService.GetCycle:input_type -> vcsched.v1.GetCycleRequest
+	11, // 27: vcsched.v1.MaintenanceService.ContinueCycle:input_type -> vcsched.v1.ContinueCycleRequest
+	13, // 28: vcsched.v1.MaintenanceService.StopCycle:input_type -> vcsched.v1.StopCycleRequest
+	1,  // 29: vcsched.v1.MaintenanceService.UpdateHost:output_type -> vcsched.v1.UpdateHostResponse
+	3,  // 30: vcsched.v1.MaintenanceService.GetDrainPlan:output_type -> vcsched.v1.GetDrainPlanResponse
+	5,  // 31: vcsched.v1.MaintenanceService.GetCyclePlan:output_type -> vcsched.v1.GetCyclePlanResponse
+	8,  // 32: vcsched.v1.MaintenanceService.StartCycle:output_type -> vcsched.v1.StartCycleResponse
+	10, // 33: vcsched.v1.MaintenanceService.GetCycle:output_type -> vcsched.v1.GetCycleResponse
+	12, // 34: vcsched.v1.MaintenanceService.ContinueCycle:output_type -> vcsched.v1.ContinueCycleResponse
+	14, // 35: vcsched.v1.MaintenanceService.StopCycle:output_type -> vcsched.v1.StopCycleResponse
+	29, // [29:36] is the sub-list for method output_type
+	22, // [22:29] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_maintenance_proto_init() }
@@ -919,7 +1280,7 @@ func file_vcsched_v1_maintenance_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_maintenance_proto_rawDesc), len(file_vcsched_v1_maintenance_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   15,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -75,7 +75,9 @@ func (x *SetPowerRequest) GetOn() bool {
 }
 
 type SetPowerResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What it undoes of earlier commands, and what keeps it or them from their full effect.
+	Warnings      []string `protobuf:"bytes,100,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -108,6 +110,13 @@ func (x *SetPowerResponse) ProtoReflect() protoreflect.Message {
 // Deprecated: Use SetPowerResponse.ProtoReflect.Descriptor instead.
 func (*SetPowerResponse) Descriptor() ([]byte, []int) {
 	return file_vcsched_v1_power_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *SetPowerResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
 }
 
 type CheckPowerRequest struct {
@@ -270,8 +279,9 @@ const file_vcsched_v1_power_proto_rawDesc = "" +
 	"\x0fSetPowerRequest\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x12\x13\n" +
 	"\x02on\x18\x02 \x01(\bH\x00R\x02on\x88\x01\x01B\x05\n" +
-	"\x03_on\"\x12\n" +
-	"\x10SetPowerResponse\"'\n" +
+	"\x03_on\".\n" +
+	"\x10SetPowerResponse\x12\x1a\n" +
+	"\bwarnings\x18d \x03(\tR\bwarnings\"'\n" +
 	"\x11CheckPowerRequest\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\"J\n" +
 	"\x12CheckPowerResponse\x124\n" +

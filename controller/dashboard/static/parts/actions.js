@@ -63,7 +63,7 @@ export function hostControls({ name, state, vms, drain, zone = '', reservedMemor
   const button = (verb, to, ...body) => h('button', {
     onclick: () => confirm({
       title: `${verb} ${name}?`, body, verb, done: `${name} is ${word(to)}.`,
-      run: form => tellLeader('SetHostState', { host: name, state: to, ignoreBudget: form.has('ignoreBudget'), returnVms: form.has('returnVms') }),
+      run: form => tellLeader('SetHostState', { host: name, state: to, ignoreBudget: form.has('ignoreBudget'), returnVms: form.has('returnVms'), partial: form.has('partial') }),
     }),
   }, verb);
   const edit = () => confirm({
@@ -77,7 +77,8 @@ export function hostControls({ name, state, vms, drain, zone = '', reservedMemor
     state === 'HOST_STATE_UP' && button('Cordon', 'HOST_STATE_CORDONED', p('It will take no more VMs.')),
     // A drain that waits can still be told to pass the budget.
     state !== 'HOST_STATE_DOWN' && state !== 'HOST_STATE_STANDBY' && (!drain || drain.stuck) && button('Drain', 'HOST_STATE_DRAINING',
-      p(`Its ${count(vms, 'VM')} will migrate to other hosts, and it will take no more.`), checkbox('Do not wait for the budget', 'ignoreBudget')),
+      p(`Its ${count(vms, 'VM')} will migrate to other hosts, and it will take no more.`), checkbox('Do not wait for the budget', 'ignoreBudget'),
+      checkbox('Begin even if some VMs cannot leave', 'partial')),
     h('button', { onclick: edit }, 'Zone and reserve'),
   ];
 }

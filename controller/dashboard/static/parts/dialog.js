@@ -37,9 +37,11 @@ export function confirm({ title, body, verb, done, run }) {
     const form = new FormData(/** @type {HTMLFormElement} */ (event.target));
     draw(true);
     try {
-      await run(form, Object.fromEntries([...form].filter(([name, value]) => value !== opened.get(name))));
+      const answer = await run(form, Object.fromEntries([...form].filter(([name, value]) => value !== opened.get(name))));
       dialog.close();
-      toast(done);
+      const warnings = /** @type {{warnings?: string[]} | undefined} */ (answer)?.warnings;
+      if (warnings?.length) warn(done, warnings);
+      else toast(done);
     } catch (error) {
       draw(false, /** @type {Error} */ (error).message);
     }
@@ -55,6 +57,14 @@ export function confirm({ title, body, verb, done, run }) {
       h('button.primary', { type: 'submit', disabled: busy }, verb))));
   draw(false);
   const opened = dialog.fields();
+}
+
+/** Says what an action undid, or will not do, until that is dismissed. @param {string} done @param {string[]} warnings */
+function warn(done, warnings) {
+  const dialog = openDialog(done);
+  dialog.draw(h('form', { method: 'dialog' },
+    h('h2', null, done), ...warnings.map(text => h('p', null, sentence(text))),
+    h('footer', null, h('button.primary', { type: 'button', autofocus: true, onclick: dialog.close }, 'Close'))));
 }
 
 let toastTimer = 0;

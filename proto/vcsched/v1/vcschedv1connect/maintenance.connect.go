@@ -39,6 +39,9 @@ const (
 	// MaintenanceServiceGetDrainPlanProcedure is the fully-qualified name of the MaintenanceService's
 	// GetDrainPlan RPC.
 	MaintenanceServiceGetDrainPlanProcedure = "/vcsched.v1.MaintenanceService/GetDrainPlan"
+	// MaintenanceServiceGetCyclePlanProcedure is the fully-qualified name of the MaintenanceService's
+	// GetCyclePlan RPC.
+	MaintenanceServiceGetCyclePlanProcedure = "/vcsched.v1.MaintenanceService/GetCyclePlan"
 	// MaintenanceServiceStartCycleProcedure is the fully-qualified name of the MaintenanceService's
 	// StartCycle RPC.
 	MaintenanceServiceStartCycleProcedure = "/vcsched.v1.MaintenanceService/StartCycle"
@@ -58,7 +61,10 @@ type MaintenanceServiceClient interface {
 	UpdateHost(context.Context, *v1.UpdateHostRequest) (*v1.UpdateHostResponse, error)
 	// GetDrainPlan says what a drain would do, and changes nothing.
 	GetDrainPlan(context.Context, *v1.GetDrainPlanRequest) (*v1.GetDrainPlanResponse, error)
+	// GetCyclePlan says what a cycle would do, and changes nothing.
+	GetCyclePlan(context.Context, *v1.GetCyclePlanRequest) (*v1.GetCyclePlanResponse, error)
 	// StartCycle drains each host in turn, has it serviced, and brings its VMs home. One cycle runs at a time.
+	// It is refused if its plan shows that a turn would fail.
 	StartCycle(context.Context, *v1.StartCycleRequest) (*v1.StartCycleResponse, error)
 	GetCycle(context.Context, *v1.GetCycleRequest) (*v1.GetCycleResponse, error)
 	// ContinueCycle is the operator's word that the work on the drained host is done.
@@ -88,6 +94,12 @@ func NewMaintenanceServiceClient(httpClient connect.HTTPClient, baseURL string, 
 			httpClient,
 			baseURL+MaintenanceServiceGetDrainPlanProcedure,
 			connect.WithSchema(maintenanceServiceMethods.ByName("GetDrainPlan")),
+			connect.WithClientOptions(opts...),
+		),
+		getCyclePlan: connect.NewClient[v1.GetCyclePlanRequest, v1.GetCyclePlanResponse](
+			httpClient,
+			baseURL+MaintenanceServiceGetCyclePlanProcedure,
+			connect.WithSchema(maintenanceServiceMethods.ByName("GetCyclePlan")),
 			connect.WithClientOptions(opts...),
 		),
 		startCycle: connect.NewClient[v1.StartCycleRequest, v1.StartCycleResponse](
@@ -121,6 +133,7 @@ func NewMaintenanceServiceClient(httpClient connect.HTTPClient, baseURL string, 
 type maintenanceServiceClient struct {
 	updateHost    *connect.Client[v1.UpdateHostRequest, v1.UpdateHostResponse]
 	getDrainPlan  *connect.Client[v1.GetDrainPlanRequest, v1.GetDrainPlanResponse]
+	getCyclePlan  *connect.Client[v1.GetCyclePlanRequest, v1.GetCyclePlanResponse]
 	startCycle    *connect.Client[v1.StartCycleRequest, v1.StartCycleResponse]
 	getCycle      *connect.Client[v1.GetCycleRequest, v1.GetCycleResponse]
 	continueCycle *connect.Client[v1.ContinueCycleRequest, v1.ContinueCycleResponse]
@@ -139,6 +152,15 @@ func (c *maintenanceServiceClient) UpdateHost(ctx context.Context, req *v1.Updat
 // GetDrainPlan calls vcsched.v1.MaintenanceService.GetDrainPlan.
 func (c *maintenanceServiceClient) GetDrainPlan(ctx context.Context, req *v1.GetDrainPlanRequest) (*v1.GetDrainPlanResponse, error) {
 	response, err := c.getDrainPlan.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// GetCyclePlan calls vcsched.v1.MaintenanceService.GetCyclePlan.
+func (c *maintenanceServiceClient) GetCyclePlan(ctx context.Context, req *v1.GetCyclePlanRequest) (*v1.GetCyclePlanResponse, error) {
+	response, err := c.getCyclePlan.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -186,7 +208,10 @@ type MaintenanceServiceHandler interface {
 	UpdateHost(context.Context, *v1.UpdateHostRequest) (*v1.UpdateHostResponse, error)
 	// GetDrainPlan says what a drain would do, and changes nothing.
 	GetDrainPlan(context.Context, *v1.GetDrainPlanRequest) (*v1.GetDrainPlanResponse, error)
+	// GetCyclePlan says what a cycle would do, and changes nothing.
+	GetCyclePlan(context.Context, *v1.GetCyclePlanRequest) (*v1.GetCyclePlanResponse, error)
 	// StartCycle drains each host in turn, has it serviced, and brings its VMs home. One cycle runs at a time.
+	// It is refused if its plan shows that a turn would fail.
 	StartCycle(context.Context, *v1.StartCycleRequest) (*v1.StartCycleResponse, error)
 	GetCycle(context.Context, *v1.GetCycleRequest) (*v1.GetCycleResponse, error)
 	// ContinueCycle is the operator's word that the work on the drained host is done.
@@ -212,6 +237,12 @@ func NewMaintenanceServiceHandler(svc MaintenanceServiceHandler, opts ...connect
 		MaintenanceServiceGetDrainPlanProcedure,
 		svc.GetDrainPlan,
 		connect.WithSchema(maintenanceServiceMethods.ByName("GetDrainPlan")),
+		connect.WithHandlerOptions(opts...),
+	)
+	maintenanceServiceGetCyclePlanHandler := connect.NewUnaryHandlerSimple(
+		MaintenanceServiceGetCyclePlanProcedure,
+		svc.GetCyclePlan,
+		connect.WithSchema(maintenanceServiceMethods.ByName("GetCyclePlan")),
 		connect.WithHandlerOptions(opts...),
 	)
 	maintenanceServiceStartCycleHandler := connect.NewUnaryHandlerSimple(
@@ -244,6 +275,8 @@ func NewMaintenanceServiceHandler(svc MaintenanceServiceHandler, opts ...connect
 			maintenanceServiceUpdateHostHandler.ServeHTTP(w, r)
 		case MaintenanceServiceGetDrainPlanProcedure:
 			maintenanceServiceGetDrainPlanHandler.ServeHTTP(w, r)
+		case MaintenanceServiceGetCyclePlanProcedure:
+			maintenanceServiceGetCyclePlanHandler.ServeHTTP(w, r)
 		case MaintenanceServiceStartCycleProcedure:
 			maintenanceServiceStartCycleHandler.ServeHTTP(w, r)
 		case MaintenanceServiceGetCycleProcedure:
@@ -267,6 +300,10 @@ func (UnimplementedMaintenanceServiceHandler) UpdateHost(context.Context, *v1.Up
 
 func (UnimplementedMaintenanceServiceHandler) GetDrainPlan(context.Context, *v1.GetDrainPlanRequest) (*v1.GetDrainPlanResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.MaintenanceService.GetDrainPlan is not implemented"))
+}
+
+func (UnimplementedMaintenanceServiceHandler) GetCyclePlan(context.Context, *v1.GetCyclePlanRequest) (*v1.GetCyclePlanResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.MaintenanceService.GetCyclePlan is not implemented"))
 }
 
 func (UnimplementedMaintenanceServiceHandler) StartCycle(context.Context, *v1.StartCycleRequest) (*v1.StartCycleResponse, error) {
