@@ -38,7 +38,10 @@ type Estimate struct {
 	Smoothed Smoother
 	// Confidence goes from 0, a guess, to 1.
 	Confidence float64
-	Use        float64
+	// Guessed is set while the VM is held back and no probe has told its need. That then lies between its use and Most.
+	Guessed bool
+	Most    float64
+	Use     float64
 	// Starvation is the share of samples in which a vCPU wanted a CPU and had none.
 	Starvation float64
 	// Threads is how many vCPUs share the work.
@@ -51,8 +54,8 @@ type Conditions struct {
 	Limit float64
 	// Crowded is set if its neighbours, or a cap below Limit, may have held it back.
 	Crowded bool
-	// CanProbe is set if the caller will heed NextProbe.
-	CanProbe bool
+	// CanProbe is set if the caller will heed NextProbe, and WillProbe if it will at least once the VM is no longer Protected.
+	CanProbe, WillProbe bool
 	// Smoothing is the time constant of the smoothed need.
 	Smoothing time.Duration
 	// Assured is the CPU that it would surely have had by asking, and AssuredInProbe that of a probe.
@@ -94,12 +97,12 @@ type Estimator struct {
 	changedBefore, known time.Time
 	// confirmed is when the need before the last leap was last seen.
 	confirmed time.Time
-	// guessed is set while the smoothed need holds nothing but guesses.
-	guessed bool
+	// guesses is the share of the smoothed need's history in which nothing was measured.
+	guesses Smoother
 }
 
 // NewEstimator returns an estimator whose times are multiples of the sampling period.
-func NewEstimator(period time.Duration) *Estimator { return &Estimator{period: period, guessed: true} }
+func NewEstimator(period time.Duration) *Estimator { return &Estimator{period: period} }
 
 // Estimate returns what is known as of the last window or probe.
 func (e *Estimator) Estimate() Estimate {
@@ -112,8 +115,8 @@ func (e *Estimator) Estimate() Estimate {
 
 // Inherit starts from what another host knew at a recent time.
 func (e *Estimator) Inherit(known Estimate, now time.Time) {
-	e.estimate, e.guessed = known, known.Smoothed.Span == 0
-	if !e.guessed {
+	e.estimate, e.guesses = known, Smoother{Span: known.Smoothed.Span}
+	if known.Smoothed.Span > 0 {
 		e.measured, e.seen = now, known.Need
 	}
 }
@@ -121,7 +124,7 @@ func (e *Estimator) Inherit(known Estimate, now time.Time) {
 // Interrupt keeps the estimate and drops the samples, for a VM that has stopped running.
 func (e *Estimator) Interrupt() {
 	e.window, e.probe, e.heldBack, e.rested = window{}, nil, false, time.Time{}
-	e.estimate.Use, e.estimate.Starvation = 0, 0
+	e.estimate.Use, e.estimate.Starvation, e.estimate.Guessed = 0, 0, false
 }
 
 // HeldBack reports whether the VM may have wanted more in the last window.
@@ -206,13 +209,14 @@ func (e *Estimator) CloseWindow(c Conditions) {
 		if e.idled.After(w.start) && e.recentUse.Span >= restingPeriods*e.period {
 			e.seen = e.recentUse.Mean
 		}
+		e.estimate.Guessed = false
 	case !e.heldBack && now.Before(e.backlog.drainedBy):
 	case !e.heldBack || high-low < closeBounds:
 		e.measure(low, now)
 	case c.Protected && e.seen > explains*e.recentUse.Mean:
-		e.estimate.Need = min(e.seen, w.guess())
+		e.estimate.Need, e.estimate.Guessed = min(e.seen, w.guess()), !c.WillProbe
 	case !c.CanProbe || e.measured.IsZero():
-		e.estimate.Need = w.guess()
+		e.estimate.Need, e.estimate.Guessed = w.guess(), true
 	case e.estimate.Need > high+closeBounds:
 		e.leap(w.guess(), now)
 		e.estimate.Need = min(e.estimate.Need, high)
@@ -226,10 +230,21 @@ func (e *Estimator) CloseWindow(c Conditions) {
 		trust := math.Exp(-float64(max(0, now.Sub(e.measured))) / float64(trustPeriods*e.period))
 		e.estimate.Confidence = trust + (1-trust)*low/high
 	}
-	if e.guessed && !e.measured.IsZero() {
-		e.estimate.Smoothed, e.guessed = Smoother{}, false
+	e.estimate.Most = max(e.estimate.Need, min(w.atMostLately(), c.Limit))
+	e.smooth(w.length(), c)
+}
+
+// smooth adds a window to the smoothed need. That decides placement, so it takes no guess that a probe will soon correct.
+func (e *Estimator) smooth(held time.Duration, c Conditions) {
+	need := e.estimate.Need
+	if c.WillProbe && e.estimate.Guessed {
+		need = min(need, max(e.estimate.Smoothed.Mean, e.recentUse.Mean))
+	} else if c.WillProbe && e.guesses.Mean > 0.5 {
+		// A history that is mostly guesses, as after observe mode, would mislead for as long as the smoothing lasts.
+		e.estimate.Smoothed, e.guesses = Smoother{}, Smoother{}
 	}
-	e.estimate.Smoothed.Add(e.estimate.Need, w.length(), c.Smoothing)
+	e.estimate.Smoothed.Add(need, held, c.Smoothing)
+	e.guesses.Add(oneIf(e.estimate.Guessed), held, c.Smoothing)
 }
 
 // noise is how far two measurements of one need may differ: a short look at
@@ -251,7 +266,7 @@ func (e *Estimator) measure(need float64, now time.Time) {
 	default:
 		e.estimate.Need += blend * surprise
 	}
-	e.measured, e.known, e.seen = now, cmp.Or(e.known, now), e.estimate.Need
+	e.measured, e.known, e.seen, e.estimate.Guessed = now, cmp.Or(e.known, now), e.estimate.Need, false
 }
 
 // leap moves an estimate that the bounds have ruled out, until a probe does better.

@@ -80,6 +80,11 @@ func (w *window) atMost(doubt float64) float64 {
 	})
 }
 
+// atMostLately is the highest need that fits the rests of the last few windows, if half of them were chance.
+func (w *window) atMostLately() float64 {
+	return w.sum(func(t tally, use float64) float64 { return withoutWaiting(use, t.rest/2) })
+}
+
 // guess leans to the highest possible need as far as the vCPUs never rest.
 func (w *window) guess() float64 {
 	return w.sum(func(t tally, use float64) float64 {

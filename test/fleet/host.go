@@ -73,6 +73,7 @@ func (h *Host) Report() *pb.Report {
 	}
 	for _, vm := range h.VMs {
 		report.Load.FreeMemory -= vm.Footprint
+		vm.LatestNeed, vm.PlainAllocation = vm.Need, vm.Allocation
 		if vm.Yield = 1; vm.Need > vm.Allocation {
 			vm.Yield = vm.Allocation / vm.Need
 		}

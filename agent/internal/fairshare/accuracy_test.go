@@ -67,7 +67,7 @@ func (r *rig) record(truth func() []sim.Truth, length time.Duration) (taken tria
 	for began := time.Now(); time.Since(began) <= length; time.Sleep(100 * time.Millisecond) {
 		moment, vms := trial.Moment{At: time.Since(began)}, r.report().Vms
 		for i, g := range truth() {
-			moment.Guests = append(moment.Guests, trial.Reading{Need: g.Need, Estimate: vms[i].Need, Allocation: vms[i].Allocation, Work: g.Work})
+			moment.Guests = append(moment.Guests, trial.Reading{Need: g.Need, Estimate: vms[i].LatestNeed, Allocation: vms[i].Allocation, Work: g.Work})
 		}
 		taken = append(taken, moment)
 	}

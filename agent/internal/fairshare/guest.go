@@ -56,6 +56,11 @@ func (g *guest) partOfHost() bool { return g.ID == xenctl.Dom0 || g.Service != x
 // competes reports whether the domain takes part in the division.
 func (g *guest) competes() bool { return g.running() && !g.partOfHost() }
 
+// probeable reports whether the guest is probed, in a mode that sets caps, once it lastingly needs more than it gets.
+func (g *guest) probeable() bool {
+	return g.hasCaps && !g.assigned.GetIgnored() && g.assigned.GetClass() != pb.Class_CLASS_SERVICE && g.assigned.GetStatedNeed() <= 0
+}
+
 func (g *guest) threads() int { return max(1, g.estimator.Estimate().Threads) }
 
 func (g *guest) guarantee() float64 { return min(g.assigned.GetGuarantee(), g.limit()) }
@@ -76,7 +81,7 @@ func (g *guest) limit() float64 {
 func (g *guest) estimate() monitor.Estimate {
 	e := g.estimator.Estimate()
 	if stated := g.assigned.GetStatedNeed(); stated > 0 {
-		e.Need, e.Smoothed, e.Confidence = stated, monitor.Smoother{Mean: stated}, 1
+		e.Need, e.Smoothed, e.Confidence, e.Guessed = stated, monitor.Smoother{Mean: stated}, 1, false
 	}
 	if g.running() {
 		e.Need, e.Smoothed.Mean = min(e.Need, g.limit()), min(e.Smoothed.Mean, g.limit())

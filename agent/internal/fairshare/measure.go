@@ -77,7 +77,8 @@ func (l *Loop) closeWindows() {
 			use, held := g.estimator.Use()
 			l.followLead(g, use, held)
 			c.Crowded = crowded[g] || g.live.Cap != g.operator.Cap
-			c.CanProbe = l.manages(g) && !g.protected() && g.assigned.GetStatedNeed() <= 0
+			c.WillProbe = l.claims(g) && g.probeable()
+			c.CanProbe = c.WillProbe && l.manages(g) && !g.protected()
 			c.Even = g.crowd != nil && !g.crowd.uneven
 			c.Hemmed = g.crowd != nil && g.crowd.protected > 0 && g.crowd.capacity-g.crowd.protected < g.dividedNeed
 			c.Assured, c.AssuredInProbe = l.assured(g, c.Crowded)

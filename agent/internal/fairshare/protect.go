@@ -43,6 +43,8 @@ type protection struct {
 	standing standing
 	// plain is the cores that plain Xen would give it if it asked for all, or its guarantee if that is more.
 	plain float64
+	// plainAllocation is what plain Xen would give it of its need.
+	plainAllocation float64
 	// lead is the core-seconds by which it has outrun plain: the queue that it would have under plain Xen.
 	// Random arrivals come and go in it, and a guest that poses as a server soon reaches its end.
 	lead float64
@@ -100,7 +102,7 @@ func (l *Loop) findPlainShares() {
 		}
 	}
 	for _, g := range l.guests {
-		g.plain = max(g.plain, g.guarantee())
+		g.plainAllocation, g.plain = min(g.plain, g.dividedNeed), max(g.plain, g.guarantee())
 	}
 }
 

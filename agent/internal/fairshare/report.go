@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"time"
 
 	"github.com/vcsched/vcsched/agent/internal/inventory"
 	"github.com/vcsched/vcsched/monitor"
@@ -23,14 +22,13 @@ type snapshot struct {
 type status struct {
 	xenctl.Domain
 	// estimate may be a stated need, and measured never is.
-	estimate, measured      monitor.Estimate
-	allocation, plainWeight float64
-	protected               bool
+	estimate, measured                       monitor.Estimate
+	allocation, plainAllocation, plainWeight float64
+	protected                                bool
 	// steady is the live values, except that it leaves out probes.
 	steady xenctl.Params
 	ownership
-	// use and yield are what the guest has been served lately.
-	use, yield float64
+	lately
 }
 
 func (l *Loop) publish() {
@@ -45,18 +43,12 @@ func (l *Loop) publish() {
 		if !g.estimator.Probing() {
 			g.steady = g.live
 		}
-		allocation := g.allocation
+		allocation, plainAllocation := g.allocation, g.plainAllocation
 		if g.standing == whole && g.competes() && l.class(g) == sched.ClassAuto {
-			allocation = g.dividedNeed // a burst may pass its plain share
-		}
-		g.served.add(time.Now(), g.estimate().Use, g.estimate().Need, g.estimator.HeldBack())
-		use, yield := g.served.means()
-		// Without probes the need is a guess, which runs high for a light guest on a crowded host.
-		if assured, _ := l.assured(g, true); use < contentShare*assured && g.estimator.Restless() < contentRest {
-			yield = 1
+			allocation, plainAllocation = g.dividedNeed, g.dividedNeed // a burst may pass its plain share
 		}
 		guests = append(guests, status{
-			g.Domain, g.estimate(), g.estimator.Estimate(), allocation, g.plainWeight(), g.protected(), g.steady, g.ownership, use, yield,
+			g.Domain, g.estimate(), g.estimator.Estimate(), allocation, plainAllocation, g.plainWeight(), g.protected(), g.steady, g.ownership, l.serve(g),
 		})
 	}
 	l.published = snapshot{capacity, l.dom0Load, guests}
@@ -86,7 +78,8 @@ func (l *Loop) Fill(ctx context.Context, report *pb.Report, guests []inventory.D
 			s.guests[i].fill(report.Vms[n], d.Config)
 		} else {
 			// It has come since the loop last looked, and has the need that it brought.
-			newcomer := status{estimate: cmp.Or(l.imported[d.UUID], l.departed[d.UUID]).estimate, yield: 1}
+			newcomer := status{estimate: cmp.Or(l.imported[d.UUID], l.departed[d.UUID]).estimate}
+			newcomer.use, newcomer.need = newcomer.estimate.Need, newcomer.estimate.Need
 			newcomer.fill(report.Vms[n], d.Config)
 		}
 	}
@@ -94,8 +87,13 @@ func (l *Loop) Fill(ctx context.Context, report *pb.Report, guests []inventory.D
 }
 
 func (s *status) fill(vm *pb.VMReport, config *xenctl.Config) {
-	vm.Need, vm.SmoothedNeed, vm.NeedDeviation = s.estimate.Need, s.estimate.Smoothed.Mean, s.estimate.Smoothed.Deviation()
-	vm.Confidence, vm.Starvation, vm.Use, vm.Yield = s.estimate.Confidence, s.estimate.Starvation, s.use, s.yield
+	vm.LatestNeed, vm.SmoothedNeed, vm.NeedDeviation = s.estimate.Need, s.estimate.Smoothed.Mean, s.estimate.Smoothed.Deviation()
+	vm.Confidence, vm.Starvation, vm.NeedAwaited = s.estimate.Confidence, s.estimate.Starvation, s.awaited
+	vm.Need, vm.NeedAtMost, vm.Use, vm.Yield = s.need, s.needAtMost, s.use, 1
+	if s.need > s.use {
+		vm.Yield = s.use / s.need
+	}
+	vm.PlainAllocation = min(s.plainAllocation, s.estimate.Need)
 	vm.Allocation, vm.PlainWeight, vm.Protected = min(s.allocation, s.estimate.Need), s.plainWeight, s.protected
 	vm.Cap, vm.Weight, vm.OperatorCap = uint32(s.steady.Cap), uint32(s.steady.Weight), uint32(s.operator.Cap)
 	if config != nil && s.read {

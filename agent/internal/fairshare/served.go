@@ -47,11 +47,38 @@ func (s *served) add(now time.Time, use, need float64, heldBack bool) {
 	}
 }
 
-// means returns the use in cores, and the yield.
-func (s *served) means() (use, yield float64) {
-	got, wanted, span := s.total.got-s.marks[0].got, s.total.wanted-s.marks[0].wanted, s.total.at.Sub(s.marks[0].at)
-	if span <= 0 || wanted <= 0 {
-		return 0, 1
+// means returns the cores that the guest has used and has wanted, or false if no time has passed.
+func (s *served) means() (use, wanted float64, known bool) {
+	span := s.total.at.Sub(s.marks[0].at).Seconds()
+	if span <= 0 {
+		return 0, 0, false
 	}
-	return got / span.Seconds(), min(1, got/wanted)
+	return (s.total.got - s.marks[0].got) / span, (s.total.wanted - s.marks[0].wanted) / span, true
+}
+
+// lately is what people see of a guest's last few seconds.
+type lately struct {
+	use, need float64
+	// needAtMost is 0 unless the need is a guess.
+	needAtMost float64
+	// awaited is set if a probe could replace that guess.
+	awaited bool
+}
+
+// serve books the time since the last call.
+func (l *Loop) serve(g *guest) lately {
+	estimate := g.estimate()
+	g.served.add(time.Now(), estimate.Use, estimate.Need, g.estimator.HeldBack())
+	use, need, known := g.served.means()
+	switch assured, _ := l.assured(g, true); {
+	case !known || !g.running(): // a guest that is moving keeps its need, for the planner
+		return lately{use: estimate.Use, need: estimate.Need}
+	case g.assigned.GetStatedNeed() > 0:
+		return lately{use: use, need: estimate.Need}
+	case use < contentShare*assured && g.estimator.Restless() < contentRest: // a guess runs high for a light guest on a crowded host
+		return lately{use: use, need: use}
+	case estimate.Guessed:
+		return lately{use, need, max(need, estimate.Most), g.probeable()}
+	}
+	return lately{use: use, need: need}
 }

@@ -85,7 +85,7 @@ func sanitize(report *pb.Report) {
 		load.FreeMemory = min(max(load.FreeMemory, 0), maxMemory)
 	}
 	for _, vm := range report.Vms {
-		cores(&vm.Need, &vm.SmoothedNeed, &vm.NeedDeviation, &vm.Allocation, &vm.Use, &vm.Yield)
+		cores(&vm.Need, &vm.SmoothedNeed, &vm.NeedDeviation, &vm.Allocation, &vm.Use, &vm.Yield, &vm.LatestNeed, &vm.NeedAtMost, &vm.PlainAllocation)
 		vm.Yield = min(vm.Yield, 1)
 		vm.Memory = min(max(vm.Memory, 0), maxMemory)
 		vm.Footprint = min(max(vm.Footprint, vm.Memory, 1), maxMemory)

@@ -218,9 +218,14 @@ func (v *VM) Yield() float64 {
 }
 
 // PlannedYield is the VM's allocation over its fresh need.
-func (v *VM) PlannedYield() float64 {
-	if need := v.Report.GetNeed(); need > 0 && v.Running() {
-		return min(1, v.Report.Allocation/need)
+func (v *VM) PlannedYield() float64 { return v.yieldOf(v.Report.GetAllocation()) }
+
+// PlainYield is PlannedYield under plain Xen.
+func (v *VM) PlainYield() float64 { return v.yieldOf(v.Report.GetPlainAllocation()) }
+
+func (v *VM) yieldOf(allocation float64) float64 {
+	if need := v.Report.GetLatestNeed(); need > 0 && v.Running() {
+		return min(1, allocation/need)
 	}
 	return 1
 }

@@ -145,6 +145,7 @@ func demandsOf(m *model.Model) []policy.Demand {
 		demands[i].Fresh = sched.Cores(vm.FreshNeed())
 		if vm.Measured() {
 			demands[i].Deviation = sched.Cores(vm.Report.NeedDeviation)
+			demands[i].Awaited = vm.Report.NeedAwaited && m.Picture.Settings.GetMode() != pb.Mode_MODE_OBSERVE
 		}
 		demands[i].Cooling = !m.VMs[i].Pinned && model.WhyHeld(m.Picture, vm).Is(reason.Cooling)
 	}

@@ -21,7 +21,8 @@ var (
 )
 
 var waits = map[policy.WaitKind]Kind{
-	policy.ForGain: passing("no moves yet: a gain has lasted %v, and hold_time is %v"),
+	policy.ForGain:  passing("no moves yet: a gain has lasted %v, and hold_time is %v"),
+	policy.ForNeeds: passing("no moves yet: needs are being measured, which has taken %v of at most %v"),
 }
 
 // Waiting is the reason for a wait of the policy's.

@@ -26,6 +26,14 @@ func VMs(w io.Writer, vms []*pb.VM) error {
 	return table.Flush()
 }
 
+// Estimated prints a VM's need or yield, after a ~ if that is only an estimate.
+func Estimated(report *pb.VMReport, figure float64) string {
+	if report.GetNeedAtMost() > 0 {
+		return "~" + decimal(figure)
+	}
+	return decimal(figure)
+}
+
 func vmState(vm *pb.VM) string {
 	switch {
 	case vm.Stage != pb.Stage_STAGE_UNSPECIFIED:
@@ -46,7 +54,8 @@ func notes(vm *pb.VM) string {
 		"autostart": vm.Autostart, "owner " + vm.Report.GetFacts().GetOwner(): vm.Report.GetFacts().GetOwner() != "",
 		"service": vm.Class == pb.Class_CLASS_SERVICE, "batch": vm.Class == pb.Class_CLASS_BATCH && vm.Job == "",
 		fmt.Sprint("priority ", vm.Priority): vm.Priority != 1, "guarantee " + decimal(vm.Guarantee): vm.Guarantee > 0,
-		"short of memory": vm.Report.GetShortOfMemory(), "oversized": vm.Report.GetOversized(),
+		"need and yield estimated": vm.Report.GetNeedAtMost() > 0,
+		"short of memory":          vm.Report.GetShortOfMemory(), "oversized": vm.Report.GetOversized(),
 		"shrunk": vm.Report.GetBalloon().GetShrunk() != "", "uses " + units.FormatSize(vm.Report.GetMemoryDemand()): vm.Report.GetMemoryDemand() > 0,
 	} {
 		if holds {
@@ -65,9 +74,12 @@ func VM(w io.Writer, vm *pb.VM) error {
 	table.Row("Host:", vm.Host)
 	table.Row("State:", vmState(vm))
 	if r := vm.Report; r != nil {
-		table.Row("Yield:", decimal(vm.Yield))
+		table.Row("Yield:", Estimated(r, vm.Yield))
 		table.Row("Planned yield:", decimal(vm.PlannedYield))
-		table.Row("Need:", fmt.Sprintf("%.2f cores now, %.2f smoothed, confidence %.2f, on %s", r.Need, r.SmoothedNeed, r.Confidence, units.Count(r.Vcpus, "vCPU")))
+		table.Row("Need:", fmt.Sprintf("%s cores now, %.2f smoothed, confidence %.2f, on %s", Estimated(r, r.Need), r.SmoothedNeed, r.Confidence, units.Count(r.Vcpus, "vCPU")))
+		if r.NeedAtMost > 0 {
+			table.Row("Not measured:", fmt.Sprintf("it needs %.2f to %.2f cores, so its yield is %.2f to 1.00", r.Use, r.NeedAtMost, r.Use/r.NeedAtMost))
+		}
 		table.Row("CPU:", fmt.Sprintf("%.2f cores allocated, %.2f used", r.Allocation, r.Use))
 		table.Row("Protected:", yesNo(r.Protected))
 		table.Row("Cap:", Cap(r.Cap))

@@ -69,7 +69,7 @@ func (p *Picture) vmSection() section {
 			s.add(false, vm.GetName(), vm.GetHost(), "", "", "", "", "", vm.GetJob())
 			continue
 		}
-		s.add(vm.GetYield() < satisfied, vm.GetName(), vm.GetHost(), decimal(vm.GetYield()), decimal(report.GetNeed()),
+		s.add(vm.GetYield() < satisfied, vm.GetName(), vm.GetHost(), listing.Estimated(report, vm.GetYield()), listing.Estimated(report, report.GetNeed()),
 			decimal(report.GetUse()), listing.Cap(report.GetCap()), memory(report), vm.GetJob())
 	}
 	return s

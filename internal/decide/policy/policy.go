@@ -51,6 +51,8 @@ type Demand struct {
 	Fresh, Deviation sched.Cores
 	// Cooling says that the VM is in its cooldown.
 	Cooling bool
+	// Awaited says that its need is a guess, which its agent is about to replace by a measurement.
+	Awaited bool
 }
 
 // Decision is the outcome of one round.
@@ -74,8 +76,15 @@ type Wait struct {
 // WaitKind says what must last.
 type WaitKind int
 
-// ForGain waits until rounds have found a gain for HoldTime.
-const ForGain WaitKind = iota
+const (
+	// ForGain waits until rounds have found a gain for HoldTime.
+	ForGain WaitKind = iota
+	// ForNeeds waits until the needs on the hosts of a plan have been measured, for measuringTime at most.
+	ForNeeds
+)
+
+// measuringTime is long enough for an agent to probe each guest of a crowded host.
+const measuringTime = 30 * time.Second
 
 // Policy remembers how long gains and starvation have lasted. The zero value is ready.
 type Policy struct {
@@ -110,9 +119,15 @@ func (p *Policy) Decide(ctx context.Context, now time.Duration, settings Setting
 	if err != nil {
 		return Decision{}, err
 	}
-	waits := len(plan.Migrations) > 0 && !p.gaining.lasts(now, settings.HoldTime)
+	if p.awaitsNeeds(now, relief) != nil {
+		relief = sched.Plan{}
+	}
+	wait := p.awaitsNeeds(now, plan)
+	if len(plan.Migrations) > 0 && !p.gaining.lasts(now, settings.HoldTime) {
+		wait = &Wait{ForGain, now - p.gaining.since, settings.HoldTime}
+	}
 	required := plan
-	if len(plan.Migrations) > 0 && (waits || len(relief.Migrations) > 0) {
+	if len(plan.Migrations) > 0 && (wait != nil || len(relief.Migrations) > 0) {
 		if required, err = f.required(ctx); err != nil {
 			return Decision{}, err
 		}
@@ -126,11 +141,23 @@ func (p *Policy) Decide(ctx context.Context, now time.Duration, settings Setting
 		p.gaining = spell{}
 		relief.Stuck = required.Stuck
 		return f.decideOnRelief(relief)
-	case waits:
-		decision.Wait = &Wait{ForGain, now - p.gaining.since, settings.HoldTime}
+	default:
+		decision.Wait = wait
 	}
 	decision.Plan, err = f.restate(plan)
 	return decision, err
+}
+
+// awaitsNeeds holds back a plan that rests on guesses. A guess is usually too high, and would move VMs that then have to move again.
+func (p *Policy) awaitsNeeds(now time.Duration, plan sched.Plan) *Wait {
+	for _, move := range plan.Migrations {
+		for _, host := range []string{move.From, move.To} {
+			if guessing := p.records[host].guessing; guessing.rounds > 0 && !guessing.lasts(now, measuringTime) {
+				return &Wait{ForNeeds, now - guessing.since, measuringTime}
+			}
+		}
+	}
+	return nil
 }
 
 // observe adds a round to the spells, and returns the hosts that are surging.

@@ -61,6 +61,21 @@ func TestGainMustLast(t *testing.T) {
 	}
 }
 
+func TestMovesWaitForAwaitedNeedsButNotForEver(t *testing.T) {
+	p := cluster(2, 1, 3, 3)
+	var policy Policy
+	decide(t, &policy, 0, p, nil)
+	decide(t, &policy, time.Minute, p, nil)
+	guessed := demands(p, 0)
+	guessed[0].Awaited = true
+	if d := decide(t, &policy, 70*time.Second, p, guessed); d.Wait == nil || d.Wait.Kind != ForNeeds {
+		t.Errorf("on a guess: %+v", d)
+	}
+	if d := decide(t, &policy, 90*time.Second, p, guessed); d.Wait != nil || len(d.Plan.Migrations) != 1 {
+		t.Errorf("after half a minute: %+v", d)
+	}
+}
+
 func TestDrainDoesNotWaitAndTakesNothingElseAlong(t *testing.T) {
 	p := cluster(4, 2, 3, 0.1, 3)
 	p.Hosts[1].State = sched.Draining
@@ -118,7 +133,7 @@ func TestRoundsNearTheBestAndComeToRest(t *testing.T) {
 
 func TestWildReportsDoNotStopARound(t *testing.T) {
 	p := cluster(2, 1, 3, 3, 1)
-	wild := []Demand{{sched.Cores(math.NaN()), sched.Cores(math.NaN()), false}, {-1, -1, false}, {1, sched.Cores(math.Inf(1)), false}}
+	wild := []Demand{{Fresh: sched.Cores(math.NaN()), Deviation: sched.Cores(math.NaN())}, {Fresh: -1, Deviation: -1}, {Fresh: 1, Deviation: sched.Cores(math.Inf(1))}}
 	if d := decide(t, &Policy{}, 0, p, wild); d.Before != 4.0/7 {
 		t.Errorf("got %+v", d)
 	}

@@ -30,6 +30,8 @@ const (
 type load struct {
 	cpu, fresh, smoothed, jitter float64
 	free                         sched.Bytes
+	// awaited is set if the need of some VM is still to be measured.
+	awaited bool
 }
 
 func (l *load) starved() bool { return l.fresh > l.cpu*(1+1e-9) }
@@ -50,7 +52,7 @@ func loadsOf(problem sched.Problem, demands []Demand) map[string]*load {
 	for i, d := range demands {
 		if l := loads[problem.VMs[i].Host]; l != nil {
 			l.fresh, l.smoothed = l.fresh+sane(d.Fresh), l.smoothed+float64(problem.VMs[i].Need)
-			l.free -= problem.VMs[i].Memory
+			l.free, l.awaited = l.free-problem.VMs[i].Memory, l.awaited || d.Awaited
 		}
 	}
 	return loads
@@ -83,6 +85,8 @@ type record struct {
 	fresh, jitter float64
 	rounds        int
 	starved       spell
+	// guessing is the rounds in which a need on the host has been awaited.
+	guessing spell
 }
 
 // watch adds a round to the hosts' records, and gives each load its jitter. It
@@ -95,6 +99,9 @@ func (p *Policy) watch(loads map[string]*load, now time.Duration, settings Setti
 		r := record{fresh: l.fresh, jitter: old.jitter, rounds: old.rounds + 1}
 		if old.rounds > 0 {
 			r.jitter += max(fade, 1/float64(old.rounds)) * (math.Abs(l.fresh-old.fresh) - old.jitter)
+		}
+		if l.awaited {
+			r.guessing = old.guessing.extend(p.last)
 		}
 		if l.starved() {
 			r.starved = old.starved.extend(p.last)

@@ -690,7 +690,7 @@ type VMReport struct {
 	// Without the suffixes that a migration adds.
 	Name  string  `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
 	State VMState `protobuf:"varint,3,opt,name=state,proto3,enum=vcsched.v1.VMState" json:"state,omitempty"`
-	// The fresh need, which sets caps.
+	// The mean over the last few seconds, as are use and yield, so the three agree.
 	Need float64 `protobuf:"fixed64,4,opt,name=need,proto3" json:"need,omitempty"`
 	// The moving mean of the need, which decides placement.
 	SmoothedNeed float64 `protobuf:"fixed64,5,opt,name=smoothed_need,json=smoothedNeed,proto3" json:"smoothed_need,omitempty"`
@@ -727,6 +727,15 @@ type VMReport struct {
 	PlainWeight float64 `protobuf:"fixed64,40,opt,name=plain_weight,json=plainWeight,proto3" json:"plain_weight,omitempty"`
 	// The agent neither caps nor probes it.
 	Protected bool `protobuf:"varint,41,opt,name=protected,proto3" json:"protected,omitempty"`
+	// The need of this moment, which sets caps, and from which allocation follows.
+	LatestNeed float64 `protobuf:"fixed64,42,opt,name=latest_need,json=latestNeed,proto3" json:"latest_need,omitempty"`
+	// Above 0 if need and yield are only estimates, since the guest is held back and has not been probed.
+	// Its true need then lies between use and this.
+	NeedAtMost float64 `protobuf:"fixed64,43,opt,name=need_at_most,json=needAtMost,proto3" json:"need_at_most,omitempty"`
+	// Unless the mode is observe, a probe is about to replace that estimate.
+	NeedAwaited bool `protobuf:"varint,44,opt,name=need_awaited,json=needAwaited,proto3" json:"need_awaited,omitempty"`
+	// What plain Xen would give it, at the same needs as allocation.
+	PlainAllocation float64 `protobuf:"fixed64,45,opt,name=plain_allocation,json=plainAllocation,proto3" json:"plain_allocation,omitempty"`
 	// Only for a guest that has an owner.
 	OperatorValues *OperatorValues `protobuf:"bytes,30,opt,name=operator_values,json=operatorValues,proto3" json:"operator_values,omitempty"`
 	// How long ago the guest last changed what it says of its memory. Absent when it says nothing.
@@ -940,6 +949,34 @@ func (x *VMReport) GetProtected() bool {
 		return x.Protected
 	}
 	return false
+}
+
+func (x *VMReport) GetLatestNeed() float64 {
+	if x != nil {
+		return x.LatestNeed
+	}
+	return 0
+}
+
+func (x *VMReport) GetNeedAtMost() float64 {
+	if x != nil {
+		return x.NeedAtMost
+	}
+	return 0
+}
+
+func (x *VMReport) GetNeedAwaited() bool {
+	if x != nil {
+		return x.NeedAwaited
+	}
+	return false
+}
+
+func (x *VMReport) GetPlainAllocation() float64 {
+	if x != nil {
+		return x.PlainAllocation
+	}
+	return 0
 }
 
 func (x *VMReport) GetOperatorValues() *OperatorValues {
@@ -1489,7 +1526,7 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x04Link\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02up\x18\x02 \x01(\bR\x02up\x12&\n" +
-	"\x0fbits_per_second\x18\x03 \x01(\x03R\rbitsPerSecond\"\xd4\b\n" +
+	"\x0fbits_per_second\x18\x03 \x01(\x03R\rbitsPerSecond\"\xe5\t\n" +
 	"\bVMReport\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12)\n" +
@@ -1521,7 +1558,13 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x05facts\x18\x15 \x01(\v2\x13.vcsched.v1.VMFactsR\x05facts\x12\x14\n" +
 	"\x05yield\x18\x16 \x01(\x01R\x05yield\x12!\n" +
 	"\fplain_weight\x18( \x01(\x01R\vplainWeight\x12\x1c\n" +
-	"\tprotected\x18) \x01(\bR\tprotected\x12C\n" +
+	"\tprotected\x18) \x01(\bR\tprotected\x12\x1f\n" +
+	"\vlatest_need\x18* \x01(\x01R\n" +
+	"latestNeed\x12 \n" +
+	"\fneed_at_most\x18+ \x01(\x01R\n" +
+	"needAtMost\x12!\n" +
+	"\fneed_awaited\x18, \x01(\bR\vneedAwaited\x12)\n" +
+	"\x10plain_allocation\x18- \x01(\x01R\x0fplainAllocation\x12C\n" +
 	"\x0foperator_values\x18\x1e \x01(\v2\x1a.vcsched.v1.OperatorValuesR\x0eoperatorValues\x12E\n" +
 	"\x11memory_demand_age\x18< \x01(\v2\x19.google.protobuf.DurationR\x0fmemoryDemandAge\x12'\n" +
 	"\x0fmemory_pressure\x18= \x01(\x01R\x0ememoryPressure\x12\x1f\n" +

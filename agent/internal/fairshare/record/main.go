@@ -79,7 +79,7 @@ func record(ctx context.Context, host *inventory.Inventory, loop *fairshare.Loop
 			return nil, errors.New("a guest came or went")
 		}
 		for i, vm := range report.Vms {
-			moment.Guests = append(moment.Guests, trial.Reading{Estimate: vm.Need, Allocation: vm.Allocation, Work: guests[i].CPUTime})
+			moment.Guests = append(moment.Guests, trial.Reading{Estimate: vm.LatestNeed, Allocation: vm.Allocation, Work: guests[i].CPUTime})
 		}
 		recording = append(recording, moment)
 	}

@@ -8,7 +8,7 @@ import { eventTable, loadEvents } from '../parts/events.js';
 import { vmMemory } from '../parts/memory.js';
 import { migrationTable } from '../parts/migrations.js';
 import { vmControls } from '../parts/vmactions.js';
-import { cap, vmBadges } from '../parts/vmtable.js';
+import { cap, estimated, vmBadges } from '../parts/vmtable.js';
 import { card, explanation, facts, heading, link, meter, stat } from '../parts/widgets.js';
 
 /** @param {Route} route */
@@ -32,8 +32,9 @@ export function view({ vm, lines, history, events }, { params, overview, admin }
     heading([vm.name, ...vmBadges(vm)],
       [link('vms', 'VMs', ''), ' / on ', link('hosts', vm.host), vm.job && [', a task of ', link('jobs', vm.job)]], admin && vmControls(vm)),
     report && h('div.stats', null,
-      stat('Yield', decimal(vm.yield), meter(vm.yield ?? 0, level(vm.yield)), 'what it has got of what it wanted'),
-      stat('Need', inCores(report.need), vm.statedNeed ? 'as stated' : `measured, with confidence ${decimal(report.confidence)}`),
+      stat('Yield', estimated(vm) + decimal(vm.yield), meter(vm.yield ?? 0, level(vm.yield)), 'what it has got of what it wanted'),
+      stat('Need', [estimated(vm), ...inCores(report.need)], vm.statedNeed ? 'as stated'
+        : report.needAtMost ? `not measured: from ${cores(report.use)} to ${cores(report.needAtMost)}` : `measured, with confidence ${decimal(report.confidence)}`),
       stat('Use', inCores(report.use), `its planned share is ${cores(report.allocation)}`),
       stat('Cap', report.cap ? inCores(report.cap / 100) : 'None', report.weight ? `weight ${report.weight}` : '')),
     moves.length > 0 && card('Migration', null, migrationTable(moves, admin)),

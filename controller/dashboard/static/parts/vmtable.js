@@ -4,6 +4,9 @@ import { cores, size, word } from '../lib/format.js';
 import { table } from './table.js';
 import { badge, empty, link, yieldMark } from './widgets.js';
 
+/** The mark before a need or a yield that is only an estimate. @param {VM} vm */
+export const estimated = vm => vm.report?.needAtMost ? '~' : '';
+
 /** @param {VM} vm */
 export const vmBadges = vm => [
   vm.stage && badge(word(vm.stage), vm.stage === 'STAGE_LOST' ? 'warn' : 'info'),
@@ -27,8 +30,8 @@ export function vmTable(vms, without) {
     ['VM', vm => h('span.row', null, link('vms', vm.name, vm.uuid), vmBadges(vm))],
     ['Host', vm => link('hosts', vm.host)],
     ['Job', vm => link('jobs', vm.job)],
-    ['Yield', vm => vm.report ? yieldMark(vm.yield) : '–', 'number'],
-    ['Need', vm => cores(vm.report?.need), 'number'],
+    ['Yield', vm => vm.report ? [estimated(vm), yieldMark(vm.yield)] : '–', 'number'],
+    ['Need', vm => estimated(vm) + cores(vm.report?.need), 'number'],
     ['Use', vm => cores(vm.report?.use), 'number'],
     ['Cap', vm => cap(vm.report?.cap), 'number'],
     ['Memory', vm => `${vm.report?.memoryDemand ? `${size(vm.report.memoryDemand)} of ` : ''}${size(vm.report?.memory)}`, 'number'],
