@@ -24,14 +24,7 @@ func startQueued(e *edit.Editor) {
 	if !p.Queued() {
 		return
 	}
-	busy, inCluster := map[string]uint32{}, uint32(0)
-	occupy := func(m *pb.Migration) { busy[m.Source]++; busy[m.Target]++; inCluster++ }
-	for _, m := range p.Active {
-		if m.Phase == pb.Phase_PHASE_PREPARING || m.Phase == pb.Phase_PHASE_COPYING {
-			occupy(m)
-		}
-	}
-	convoys := convoysOf(p)
+	streams, convoys := p.Streams(), convoysOf(p)
 	for _, m := range p.Active {
 		if m.Phase != pb.Phase_PHASE_QUEUED {
 			continue
@@ -42,7 +35,7 @@ func startQueued(e *edit.Editor) {
 			s.drop(hopeless)
 			continue
 		}
-		if waits || inCluster >= p.Settings.GetMaxMovesPerCluster() || max(busy[m.Source], busy[m.Target]) >= p.Settings.GetMaxMovesPerHost() {
+		if waits || streams[picture.WholeCluster] >= p.Settings.GetMaxMovesPerCluster() || max(streams[m.Source], streams[m.Target]) >= p.Settings.GetMaxMovesPerHost() {
 			continue
 		}
 		convoy := s.convoy(convoys)
@@ -58,9 +51,9 @@ func startQueued(e *edit.Editor) {
 			started.Allowance, started.Deadline = allowance, durationpb.New(p.Deadline(m.Estimate, m.Source, m.Target))
 			// During the handover neither end's report may show the guest, and its disks must still count as taken.
 			e.Remember(m.Source, p.VM(m.VmUuid).Report)
-			occupy(m)
 			p = e.Picture()
-		case inCluster == 0:
+			streams = p.Streams()
+		case streams[picture.WholeCluster] == 0:
 			// No running move will give bytes back. It is planned again once the budget has them.
 			s.drop(reason.BudgetShort.With())
 		}

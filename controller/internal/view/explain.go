@@ -92,6 +92,8 @@ func (v View) explainYield(l *lines, vm *picture.VM) {
 	source := fmt.Sprintf("measured, with confidence %.2f", report.Confidence)
 	if vm.Record.GetWish().GetStatedNeed() > 0 {
 		source = "as stated"
+	} else if report.NeedAtMost > 0 {
+		source = fmt.Sprintf("an estimate: it is held back and has not been probed, so it may need from %.2f to %.2f", report.Use, report.NeedAtMost)
 	}
 	l.add("%s needs %.2f cores (%s) and gets %.2f, a yield of %.2f.", vm.Name, report.Need, source, report.Use, vm.Yield())
 	explainLoad(l, host)

@@ -97,6 +97,9 @@ func (v View) sumYields(overview *pb.Overview) {
 			if yield < planning.Satisfied {
 				overview.StarvedVms++
 			}
+			if vm.Report.NeedAtMost > 0 {
+				overview.UnmeasuredVms++
+			}
 		}
 	}
 	if need > 0 {

@@ -50,7 +50,7 @@ func Preview(w io.Writer, preview *pb.Preview) error {
 	if preview == nil {
 		return nil
 	} else if len(preview.Shifts) == 0 {
-		Linef(w, "With mode=caps, no VM's yield would change much.")
+		Linef(w, "With mode=caps, no VM's yield is known to change much.")
 		return nil
 	}
 	Linef(w, "With mode=caps, %s would gain and %s would lose:", units.Count(preview.Gainers, "VM"), units.Count(preview.Losers, "VM"))

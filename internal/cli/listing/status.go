@@ -19,6 +19,9 @@ func Status(w io.Writer, o *pb.Overview, hosts []*pb.Host) error {
 	table := terminal.NewTable(w)
 	if o.Hosts > o.StaleHosts+o.StandbyHosts {
 		table.Row("Yield:", fmt.Sprintf("minimum %.2f, average %.2f, bound %.2f", o.MinYield, o.AvgYield, o.Bound))
+		if o.UnmeasuredVms > 0 {
+			table.Row("Estimated:", "the needs of "+units.Count(o.UnmeasuredVms, "VM")+" are not measured, so those yields may be too low")
+		}
 	} else {
 		table.Row("Yield:", "unknown, since no host is reporting")
 	}

@@ -55,9 +55,11 @@ type Overview struct {
 	NamedAlerts []*Alert `protobuf:"bytes,140,rep,name=named_alerts,json=namedAlerts,proto3" json:"named_alerts,omitempty"`
 	MoreAlerts  uint32   `protobuf:"varint,141,opt,name=more_alerts,json=moreAlerts,proto3" json:"more_alerts,omitempty"`
 	// The same as text.
-	Alerts   []string `protobuf:"bytes,19,rep,name=alerts,proto3" json:"alerts,omitempty"`
-	Revision uint64   `protobuf:"varint,20,opt,name=revision,proto3" json:"revision,omitempty"`
-	Term     uint64   `protobuf:"varint,21,opt,name=term,proto3" json:"term,omitempty"`
+	Alerts []string `protobuf:"bytes,19,rep,name=alerts,proto3" json:"alerts,omitempty"`
+	// Running VMs whose need and yield are only estimates. The figures above include them.
+	UnmeasuredVms uint32 `protobuf:"varint,23,opt,name=unmeasured_vms,json=unmeasuredVms,proto3" json:"unmeasured_vms,omitempty"`
+	Revision      uint64 `protobuf:"varint,20,opt,name=revision,proto3" json:"revision,omitempty"`
+	Term          uint64 `protobuf:"varint,21,opt,name=term,proto3" json:"term,omitempty"`
 	// Set in observe mode.
 	Preview *Preview `protobuf:"bytes,22,opt,name=preview,proto3" json:"preview,omitempty"`
 	// Those of the alerts that tell of two running guests with one UUID, one name or one disk that both write.
@@ -248,6 +250,13 @@ func (x *Overview) GetAlerts() []string {
 		return x.Alerts
 	}
 	return nil
+}
+
+func (x *Overview) GetUnmeasuredVms() uint32 {
+	if x != nil {
+		return x.UnmeasuredVms
+	}
+	return 0
 }
 
 func (x *Overview) GetRevision() uint64 {
@@ -457,7 +466,7 @@ func (x *Preview) GetPlannedMinYield() float64 {
 	return 0
 }
 
-// Shift is one VM's yield as it is, and as caps would make it.
+// Shift is one VM's yield under plain Xen, and as caps would make it, at the same needs.
 type Shift struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	VmUuid        string                 `protobuf:"bytes,1,opt,name=vm_uuid,json=vmUuid,proto3" json:"vm_uuid,omitempty"`
@@ -1714,7 +1723,7 @@ var File_vcsched_v1_view_proto protoreflect.FileDescriptor
 const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\n" +
 	"\x15vcsched/v1/view.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/ties.proto\"\xae\b\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/ties.proto\"\xd5\b\n" +
 	"\bOverview\x12\x1d\n" +
 	"\n" +
 	"cluster_id\x18\x01 \x01(\tR\tclusterId\x12\x16\n" +
@@ -1749,7 +1758,8 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\fnamed_alerts\x18\x8c\x01 \x03(\v2\x11.vcsched.v1.AlertR\vnamedAlerts\x12 \n" +
 	"\vmore_alerts\x18\x8d\x01 \x01(\rR\n" +
 	"moreAlerts\x12\x16\n" +
-	"\x06alerts\x18\x13 \x03(\tR\x06alerts\x12\x1a\n" +
+	"\x06alerts\x18\x13 \x03(\tR\x06alerts\x12%\n" +
+	"\x0eunmeasured_vms\x18\x17 \x01(\rR\runmeasuredVms\x12\x1a\n" +
 	"\brevision\x18\x14 \x01(\x04R\brevision\x12\x12\n" +
 	"\x04term\x18\x15 \x01(\x04R\x04term\x12-\n" +
 	"\apreview\x18\x16 \x01(\v2\x13.vcsched.v1.PreviewR\apreview\x12\x18\n" +

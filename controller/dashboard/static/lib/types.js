@@ -3,7 +3,7 @@
 
 /**
  * @typedef {Partial<{memoryUse: MemoryUse, leader: string, controllers: Controller[], settings: Settings, paused: boolean,
- *   pauseLeft: string, minYield: number, avgYield: number, bound: number, budgetLeft: string, hosts: number,
+ *   pauseLeft: string, unmeasuredVms: number, minYield: number, avgYield: number, bound: number, budgetLeft: string, hosts: number,
  *   staleHosts: number, standbyHosts: number, hostHoursSaved: number, powerAdvice: string,
  *   vms: number, starvedVms: number, queuedJobs: number, migrations: Migration[],
  *   lastRound: Round, redundancy: Redundancy, namedAlerts: Alert[], moreAlerts: number, preview: Preview}>} Overview
@@ -34,7 +34,7 @@
  *   job: string, pinned: boolean, ignored: boolean, restart: boolean, statedNeed: number, priority: number,
  *   guarantee: number, class: string, immovable: string, movingTo: string, stage: string,
  *   exceptDrain: boolean, plannedYield: number, memoryMin: string, moveBytes: string, dirtyBytesPerSecond: string}>} VM
- * @typedef {Partial<{state: string, need: number, smoothedNeed: number, confidence: number, use: number,
+ * @typedef {Partial<{state: string, need: number, needAtMost: number, smoothedNeed: number, confidence: number, use: number,
  *   allocation: number, cap: number, weight: number, operatorCap: number, vcpus: number, memory: string,
  *   memoryDemand: string, memoryDemandAge: string, memoryPeak: string, memoryWatched: string, rightSize: string, balloon: Balloon,
  *   shortOfMemory: boolean, oversized: boolean, facts: {type?: string}}>} VMReport

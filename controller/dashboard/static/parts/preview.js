@@ -13,4 +13,4 @@ export const previewCard = preview => preview && card('If caps were set',
     ['Planned', shift => yieldMark(shift.plannedYield), 'number'],
     ['Change', ({ yield: now = 0, plannedYield = 0 }) =>
       plannedYield > now ? badge(`+${decimal(plannedYield - now)}`, 'info') : badge(`−${decimal(now - plannedYield)}`, 'warn'), 'number'],
-  ], empty('Little would change', "No VM's yield would change by as much as 0.05.")));
+  ], empty('Little would change', "No VM's yield is known to change by as much as 0.05.")));

@@ -42,7 +42,7 @@ export function yieldStats(overview) {
   const { minYield = 0, avgYield = 0, bound } = overview;
   if (!reporting(overview)) return [stat('Minimum yield', '–'), stat('Average yield', '–')];
   return [
-    stat('Minimum yield', decimal(minYield), meter(minYield), `against a bound of ${decimal(bound)}`),
+    stat('Minimum yield', decimal(minYield), meter(minYield), `against a bound of ${decimal(bound)}${overview.unmeasuredVms ? `; ${count(overview.unmeasuredVms, 'need')} estimated` : ''}`),
     stat('Average yield', decimal(avgYield), meter(avgYield, 'second'), `${count(overview.vms, 'VM')} on ${count(overview.hosts, 'host')}`),
   ];
 }
