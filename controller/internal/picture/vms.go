@@ -34,6 +34,7 @@ type guests struct {
 	all    []*VM
 	byUUID map[string]*VM
 	byHost func() map[string][]*VM
+	byName func() map[string]*VM
 	// absent has, by UUID, the host that says that a guest may be rebooting there.
 	absent map[string]*Host
 }
@@ -44,7 +45,7 @@ func (p *Picture) findGuests() *guests {
 		count += len(host.Report.GetVms())
 	}
 	g := &guests{all: make([]*VM, 0, count), byUUID: make(map[string]*VM, count), absent: map[string]*Host{}}
-	g.byHost = sync.OnceValue(g.groupByHost)
+	g.byHost, g.byName = sync.OnceValue(g.groupByHost), sync.OnceValue(g.indexNames)
 	// One block, never grown, so that pointers into it hold.
 	block := make([]VM, 0, count+len(p.State.Vms))
 	add := func(vm VM) {
@@ -99,6 +100,14 @@ func (g *guests) groupByHost() map[string][]*VM {
 		}
 	}
 	return byHost
+}
+
+func (g *guests) indexNames() map[string]*VM {
+	byName := make(map[string]*VM, len(g.all))
+	for _, vm := range g.all {
+		byName[vm.Name] = vm
+	}
+	return byName
 }
 
 // likelier reports whether a copy is more likely the real guest than the one that vm holds.
@@ -165,14 +174,12 @@ func (p *Picture) FindVM(name string) (*VM, error) {
 
 // FindListed is FindVM for any VM that is listed. One that runs comes before a lost namesake.
 func (p *Picture) FindListed(name string) (*VM, error) {
-	if vm := p.VM(strings.ToLower(name)); vm != nil {
+	if vm := cmp.Or(p.VM(strings.ToLower(name)), p.guests().byName()[name]); vm != nil {
 		return vm, nil
 	}
 	var namesakes []string
 	for _, vm := range p.VMs() {
-		if vm.Name == name {
-			return vm, nil
-		} else if vm.Report.GetName() == name {
+		if vm.Report.GetName() == name {
 			namesakes = append(namesakes, vm.UUID+" on "+vm.HostName())
 		}
 	}
