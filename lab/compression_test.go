@@ -32,7 +32,8 @@ func TestCompression(t *testing.T) {
 		c.move(t, guest, target)
 		crossed := received() - before
 		expectOnlyOn(t, c, guest, target)
-		on(t, target, "xl save "+guest+" /mnt/saved")
+		// 9p cannot write from the mapped pages of a guest, and a pipe can.
+		on(t, target, "rm -f /tmp/image; mkfifo /tmp/image; cat /tmp/image >/mnt/saved & xl save "+guest+" /tmp/image && wait")
 		saved, err := os.ReadFile(filepath.Join(c.Share, "saved"))
 		must(t, err)
 		share := crossed / float64(len(saved))

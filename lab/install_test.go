@@ -79,8 +79,8 @@ func TestInstall(t *testing.T) {
 	}
 	packets := capture()
 	t.Logf("captured %d bytes", len(packets))
-	if len(packets) < 8<<20 {
-		t.Error("the capture is smaller than the guest")
+	if len(packets) < 2<<20 {
+		t.Error("the capture is too small to hold the guest, even compressed")
 	}
 	for _, secret := range secrets {
 		if bytes.Contains(packets, []byte(secret)) {
