@@ -42,3 +42,17 @@ func TestAGuestWithAWritableDiskIsAwaited(t *testing.T) {
 		})
 	}
 }
+
+func TestAGuestThatWritesThroughADeviceIsAwaited(t *testing.T) {
+	for name, config := range map[string]xenctl.Config{"9p": {Devices: []string{"p9"}}, "pci": {PCIPassthrough: true}} {
+		scenario(t, name, func(t *testing.T) {
+			n := newNode(t, "a").start()
+			id := n.boot(sim.Guest{Name: "web", UUID: web, Workload: sim.Steady(1), Config: config})
+			wait(time.Second)
+			_ = n.xen.Pause(t.Context(), id)
+			n.order(pb.Action_ACTION_STOP)
+			wait(2 * time.Minute)
+			n.wantGuests("web:paused")
+		})
+	}
+}

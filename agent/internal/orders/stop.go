@@ -78,13 +78,13 @@ func (o *Runner) stop(ctx context.Context, uuid string, destroy bool) error {
 }
 
 // mayWrite is false only for a guest that is known to have no disk of its own to lose writes to.
-// A device that is passed through may be a disk's controller.
+// A device of its host's may be a disk's controller, or storage itself, as a 9p share and a virtio disk are.
 func (o *Runner) mayWrite(ctx context.Context, d xenctl.Domain) bool {
 	if d.Unborn() || d.State == xenctl.Dying {
 		return false
 	}
 	config, err := o.Host.Config(ctx, d)
-	return err != nil || config.PCIPassthrough || slices.ContainsFunc(config.Disks, func(disk xenctl.Disk) bool { return disk.Writable })
+	return err != nil || config.PCIPassthrough || len(config.Devices) > 0 || slices.ContainsFunc(config.Disks, func(disk xenctl.Disk) bool { return disk.Writable })
 }
 
 // checkOwners refuses a guest of another toolstack, of which the controller may not have heard yet.
