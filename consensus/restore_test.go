@@ -68,3 +68,19 @@ func TestARestoreLeavesEachJobTrue(t *testing.T) {
 		}
 	}
 }
+
+func TestARestoreKeepsWhatHostsHaveFoundSince(t *testing.T) {
+	backup, state := fork(&pb.State{}), fork(&pb.State{})
+	backup.Vms["db"] = &pb.VMRecord{Uuid: "db", Config: "old", Home: "h1", Disks: []*pb.Disk{{Target: "/srv/old.img"}}}
+	state.Vms["db"] = &pb.VMRecord{
+		Uuid: "db", Config: "new", Home: "h2", Disks: []*pb.Disk{{Target: "/srv/new.img"}}, Ties: []*pb.Tie{{Name: "sdl"}}, Shrunk: true, MemorySize: 8 << 30,
+	}
+	state.Vms["web"] = &pb.VMRecord{Uuid: "web", Wish: &pb.Wish{MemoryMin: 1 << 30}, Shrunk: true, MemorySize: 4 << 30}
+	restoreDecisions(state, backup, 0, map[string]bool{})
+	if db := state.Vms["db"]; db.Config != "old" || db.Home != "h2" || db.Disks[0].Target != "/srv/new.img" || len(db.Ties) != 1 || db.MemorySize != 8<<30 {
+		t.Errorf("db is %v", db)
+	}
+	if web := state.Vms["web"]; web.GetMemorySize() != 4<<30 || web.GetWish().GetMemoryMin() != 0 {
+		t.Errorf("web is %v", web)
+	}
+}

@@ -65,6 +65,14 @@ func restoreVMs(state, backup *pb.State, runs map[string]bool) {
 		// An old place could restart a VM that now runs elsewhere. Reports fill it in again.
 		vm.Host, vm.Stage = current.GetHost(), current.GetStage()
 		vm.StageSince, vm.Restarting, vm.FailedHost = current.GetStageSince(), current.GetRestarting(), current.GetFailedHost()
+		if current.GetHome() != "" {
+			// The backup's config agrees with the backup's disks, so with those a restart would boot an old one.
+			vm.Home, vm.Owner, vm.Disks, vm.Ties = current.Home, current.Owner, current.Disks, current.Ties
+		}
+		if current.GetShrunk() {
+			// Otherwise it would not get its size back after a move.
+			vm.Shrunk, vm.MemorySize = true, current.MemorySize
+		}
 		vm.Learnt = cmp.Or(vm.Learnt, &pb.Learnt{})
 		vm.Learnt.CooldownUntil, vm.Learnt.AvoidUntil = current.GetLearnt().GetCooldownUntil(), current.GetLearnt().GetAvoidUntil()
 		vms[uuid] = vm
@@ -72,6 +80,9 @@ func restoreVMs(state, backup *pb.State, runs map[string]bool) {
 	for uuid, vm := range state.Vms {
 		if vms[uuid] == nil && (vm.Stage != pb.Stage_STAGE_UNSPECIFIED || vm.Job != "" || vm.FailedHost != "") {
 			vms[uuid] = proto.CloneOf(vm)
+		} else if vms[uuid] == nil && vm.Shrunk {
+			vms[uuid] = proto.CloneOf(vm)
+			vms[uuid].Wish = &pb.Wish{}
 		}
 	}
 	state.Vms = vms
