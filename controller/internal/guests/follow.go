@@ -87,7 +87,7 @@ func asRecorded(p *picture.Picture, record *pb.VMRecord) bool {
 		report.GetState() == pb.VMState_VM_STATE_RUNNING && report.Name == record.Name
 }
 
-// recreated reports whether a VM's host runs a guest of its name, as after xendomains has started it from a file with no UUID.
+// recreated reports whether a VM's host runs a guest of its name, as after its boot has started it from a file with no UUID.
 func recreated(home *picture.Host, record *pb.VMRecord) bool {
 	return home.Current && !home.Down() && slices.ContainsFunc(home.Report.Vms, func(vm *pb.VMReport) bool {
 		return vm.Name == record.Name && vm.State == pb.VMState_VM_STATE_RUNNING

@@ -3,7 +3,6 @@
 package textfile
 
 import (
-	"bufio"
 	"bytes"
 	"errors"
 	"fmt"
@@ -91,24 +90,4 @@ func ReadFile(path string, limit int64) ([]byte, error) {
 	}
 	defer file.Close()
 	return Read(path, file, limit)
-}
-
-// EachLine streams r and calls visit with each line, without its end, and its
-// number from 1. It stops at the first error, or at a line longer than maxLine
-// bytes, and returns an *Error that names the line.
-func EachLine(name string, r io.Reader, maxLine int, visit func(number int, line string) error) error {
-	scanner := bufio.NewScanner(NewReader(r))
-	scanner.Buffer(nil, maxLine+1)
-	number := 1
-	for ; scanner.Scan(); number++ {
-		if err := visit(number, scanner.Text()); err != nil {
-			return &Error{name, number, err}
-		}
-	}
-	if err := scanner.Err(); errors.Is(err, bufio.ErrTooLong) {
-		return Errorf(name, number, "longer than the limit of %s", units.FormatSize(int64(maxLine)))
-	} else if err != nil {
-		return &Error{name, number, err}
-	}
-	return nil
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"slices"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -51,17 +50,6 @@ func TestReadNamesTheFault(t *testing.T) {
 	}
 	if _, err := Read("f", iotest.ErrReader(io.ErrClosedPipe), 20); !errors.Is(err, io.ErrClosedPipe) {
 		t.Errorf("a failing reader gave %v", err)
-	}
-}
-
-func TestEachLine(t *testing.T) {
-	var lines []string
-	err := EachLine("f", strings.NewReader("\ufeffa\r\n\r\n1234\r12345\n"), 4, func(_ int, line string) error {
-		lines = append(lines, line)
-		return nil
-	})
-	if !slices.Equal(lines, []string{"a", "", "1234"}) || err == nil || err.Error() != "f: line 4: longer than the limit of 4B" {
-		t.Errorf("got %q, %v", lines, err)
 	}
 }
 
