@@ -33,15 +33,12 @@ func Commit(e *edit.Editor, p *picture.Picture, request Request) ([]*pb.Migratio
 	var committed []*pb.Migration
 	plan := e.State.LastId + 1
 	for _, move := range request.Moves {
-		vm := p.VM(move.VmUuid)
+		vm := mover(p, move)
 		m := &pb.Migration{
 			Id: e.NextID(), Plan: plan, VmUuid: vm.UUID, VmName: vm.Report.Name, Source: move.Source, Target: move.Target,
 			Phase: pb.Phase_PHASE_QUEUED, PhaseSince: durationpb.New(e.Now), CommittedAt: timestamppb.Now(),
-			Footprint: vm.Footprint(), Estimate: vm.MoveCost(), Bridges: vm.Report.Facts.Bridges,
+			Footprint: vm.Footprint(), Shrink: vm.Shrinkable(), Estimate: vm.MoveCost(), Bridges: vm.Report.Facts.Bridges,
 			Tight: move.Tight, Reason: move.Reason, Requested: request.Requested, IgnoreBudget: request.IgnoreBudget,
-		}
-		if p.Host(move.Target).Resizes() {
-			m.Shrink = vm.Shrinkable()
 		}
 		e.State.Migrations[key(m.Id)] = m
 		committed = append(committed, m)
@@ -78,10 +75,14 @@ func uuidsOf(moves []*pb.Move) []string {
 	return uuids
 }
 
+func mover(p *picture.Picture, move *pb.Move) *picture.VM {
+	return p.VM(move.VmUuid).BoundFor(p.Host(move.Target))
+}
+
 // Cost is the bytes that moves of VMs in the picture are expected to send.
 func Cost(p *picture.Picture, moves []*pb.Move) (cost int64) {
 	for _, move := range moves {
-		cost += p.VM(move.VmUuid).MoveCost()
+		cost += mover(p, move).MoveCost()
 	}
 	return cost
 }
@@ -89,7 +90,7 @@ func Cost(p *picture.Picture, moves []*pb.Move) (cost int64) {
 // Need is the bytes that the budget must have before moves that belong together start. Each may use
 // what those before it have left, so only the last needs a margin.
 func Need(p *picture.Picture, moves []*pb.Move) int64 {
-	last := p.VM(moves[len(moves)-1].VmUuid)
+	last := mover(p, moves[len(moves)-1])
 	cost := Cost(p, moves)
 	return max(cost, min(cost-last.MoveCost()+last.MoveNeed(), p.Budget()))
 }

@@ -37,7 +37,7 @@ func (m *Model) WhyNotOn(vm *picture.VM, host string) *reason.Reason {
 // GroupMoves takes a VM to a host, and with it the members of its together group that are elsewhere.
 func (m *Model) GroupMoves(vm *picture.VM, host string, why *reason.Reason) []*pb.Move {
 	move := func(vm *picture.VM, why *reason.Reason) *pb.Move {
-		return &pb.Move{VmUuid: vm.UUID, VmName: vm.Name, Source: vm.HostName(), Target: host, Bytes: vm.MoveCost(), Reason: why.String()}
+		return &pb.Move{VmUuid: vm.UUID, VmName: vm.Name, Source: vm.HostName(), Target: host, Bytes: vm.BoundFor(m.Picture.Host(host)).MoveCost(), Reason: why.String()}
 	}
 	moves, group := []*pb.Move{move(vm, why)}, m.constraints[vm.UUID].Together
 	if group == "" {

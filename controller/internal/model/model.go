@@ -253,7 +253,16 @@ func (m *Model) LimitBytes(budget int64) {
 		return
 	}
 	m.Budget = new(sched.Bytes(budget))
+	rigid := m.rigidHosts()
 	for i, guest := range m.Guests {
+		if m.VMs[i].MoveCost > 0 && guest.Shrinkable() > 0 && len(rigid) > 0 {
+			// The planner has one cost for each VM, and that must hold on every host that it may choose.
+			if whole := guest.BoundFor(m.Picture.Host(rigid[0])); whole.MoveNeed() <= budget {
+				m.VMs[i].MoveCost = sched.Bytes(whole.MoveCost())
+			} else {
+				bar(&m.VMs[i], rigid)
+			}
+		}
 		// Such a move would never be started, and would be planned again in every round.
 		if m.VMs[i].MoveCost > 0 && guest.MoveNeed() > budget {
 			m.VMs[i].MoveCost = sched.Bytes(guest.MoveNeed())
@@ -274,7 +283,7 @@ func (m *Model) FreeOwned() {
 
 func (m *Model) free(may func(*picture.VM, *reason.Reason) bool, overruled ...reason.Kind) {
 	p, homeward, detoursOf := m.Picture, m.Picture.Homeward(), detours(m.Picture)
-	frozen := m.frozen()
+	frozen, tooSmall := m.frozen(), m.rigidAndTooSmall()
 	for i, guest := range m.Guests {
 		vm, held := &m.VMs[i], WhyHeld(p, guest)
 		// One that is on its way home is moved by its return alone, unless it has to leave anyway.
@@ -284,6 +293,7 @@ func (m *Model) free(may func(*picture.VM, *reason.Reason) bool, overruled ...re
 			vm.MoveCost, vm.Avoid = sched.Bytes(guest.MoveCost()), m.Ties.BarredFromMove(guest)
 			bar(vm, detoursOf(guest))
 			bar(vm, m.shadowed(vm))
+			bar(vm, tooSmall(vm))
 		}
 	}
 }
@@ -296,9 +306,10 @@ func (m *Model) Moves(migrations []sched.Migration) []*pb.Move {
 			// The planner's figures are for one host and padded needs, and would contradict the round's.
 			migration.Reason = reason.Relieves.With(migration.Why.Host).String()
 		}
+		vm := m.Guests[m.index(migration.VM)].BoundFor(m.Picture.Host(migration.To))
 		moves = append(moves, &pb.Move{
-			VmUuid: m.Guests[m.index(migration.VM)].UUID, VmName: migration.VM,
-			Source: migration.From, Target: migration.To, Bytes: int64(migration.Bytes), Reason: migration.Reason,
+			VmUuid: vm.UUID, VmName: migration.VM,
+			Source: migration.From, Target: migration.To, Bytes: vm.MoveCost(), Reason: migration.Reason,
 		})
 	}
 	return moves

@@ -3,6 +3,7 @@ package model
 import (
 	"cmp"
 	"slices"
+	"sync"
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
@@ -19,18 +20,10 @@ func (m *Model) Shrinking() *Model {
 	if !slices.ContainsFunc(m.Guests, func(vm *picture.VM) bool { return vm.Slack() > 0 }) {
 		return m
 	}
-	// A guest must not count on shrinking into a host that cannot resize it.
-	var rigid []string
-	for _, host := range m.Picture.Hosts {
-		if !host.Resizes() && !host.Stale {
-			rigid = append(rigid, host.Name)
-		}
-	}
 	shrinking := m.Clone()
 	for i, guest := range m.Guests {
 		if vm, slack := &shrinking.VMs[i], sched.Bytes(guest.Slack()); slack > 0 {
 			vm.MinMemory = max(1, vm.Memory-slack)
-			bar(vm, rigid)
 		}
 	}
 	for i := range shrinking.Hosts {
@@ -39,6 +32,28 @@ func (m *Model) Shrinking() *Model {
 	}
 	shrinking.overdrawn = nil
 	return shrinking
+}
+
+// rigidHosts lists the open hosts that cannot resize guests, to which each moves at its full size.
+func (m *Model) rigidHosts() (names []string) {
+	for _, host := range m.Picture.Hosts {
+		if host.Open() && !host.Resizes() {
+			names = append(names, host.Name)
+		}
+	}
+	return names
+}
+
+// rigidAndTooSmall returns a function that lists the hosts on which a VM would fit only shrunk, and cannot be.
+func (m *Model) rigidAndTooSmall() func(*sched.VM) []string {
+	rigid := m.rigidHosts()
+	room := sync.OnceValue(func() map[string]int64 { return m.Picture.Room(true) })
+	return func(vm *sched.VM) []string {
+		if vm.MinMemory == 0 {
+			return nil
+		}
+		return slices.DeleteFunc(slices.Clone(rigid), func(host string) bool { return room()[host] >= int64(vm.Memory) })
+	}
 }
 
 // ForCheck is Around, or for the steps of a tight plan the whole cluster with every guest at its least.

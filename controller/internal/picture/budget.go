@@ -145,6 +145,9 @@ func (p *Picture) Forecast() *Forecast {
 
 // Move adds a move of a VM between two hosts. With no target it goes to any.
 func (f *Forecast) Move(vm *VM, source, target string, ignoreBudget bool) {
+	if target != "" {
+		vm = vm.BoundFor(f.p.Host(target))
+	}
 	if !ignoreBudget {
 		f.await(vm.MoveNeed())
 	}

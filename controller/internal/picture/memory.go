@@ -33,7 +33,7 @@ func (v *VM) Slack() int64 {
 
 // Shrinkable is how far below its full size a VM's agent would shrink it now.
 func (v *VM) Shrinkable() int64 {
-	if balloon := v.Report.GetBalloon(); balloon != nil && balloon.Min > 0 && balloon.Min == v.Record.GetWish().GetMemoryMin() {
+	if balloon := v.Report.GetBalloon(); !v.whole && balloon != nil && balloon.Min > 0 && balloon.Min == v.Record.GetWish().GetMemoryMin() {
 		return balloon.Size - balloon.Least
 	}
 	return 0
@@ -41,6 +41,13 @@ func (v *VM) Shrinkable() int64 {
 
 // Resizes reports whether the host would give a guest that arrives shrunk its memory back.
 func (h *Host) Resizes() bool { return h.Report.GetFacts().GetResizes() }
+
+// BoundFor returns the VM as it would move to a host, which is at its full size unless that host resizes.
+func (v *VM) BoundFor(target *Host) *VM {
+	bound := *v
+	bound.whole = !target.Resizes()
+	return &bound
+}
 
 // Room returns each host's memory that is neither in use nor reserved, by the operator or for an arrival.
 // A migration reserves its target's from commit to end, and frees its source's only when it ends.

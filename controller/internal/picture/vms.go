@@ -28,6 +28,8 @@ type VM struct {
 	Twin *Host
 
 	picture *Picture
+	// whole means that it is pictured for a move in which it cannot shrink.
+	whole bool
 }
 
 type guests struct {
