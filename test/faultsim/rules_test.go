@@ -50,10 +50,14 @@ func (o *operator) addRule() {
 		return only(api.AddRule(ctx, &pb.AddRuleRequest{Rule: rule}))
 	}) && !rule.Soft {
 		accepted := acceptedRule{&pb.Rule{Name: rule.Name, Kind: rule.Kind, Vms: vms, Hosts: rule.Hosts, Zones: rule.Zones}, time.Now()}
-		if !o.disturbed.Load() {
-			accepted.since = accepted.since.Add(-ruleNotice) // Nothing is under way yet.
-		}
-		o.judge.note(func(a *asked) { a.rules = append(a.rules, accepted) })
+		all := o.copies()
+		o.judge.note(func(a *asked) {
+			// With no fault to delay that, the rule calls off every move that would break it. A move that leaves it as broken as it was goes on.
+			if !o.disturbed.Load() && !o.judge.isBroken(accepted.Rule, all) {
+				accepted.since = accepted.since.Add(-ruleNotice)
+			}
+			a.rules = append(a.rules, accepted)
+		})
 	}
 }
 
@@ -85,13 +89,14 @@ func (j *judge) breaks(rule *pb.Rule, uuid string, h *host, all []copyAt) bool {
 	})
 }
 
+func (j *judge) isBroken(rule *pb.Rule, all []copyAt) bool {
+	return slices.ContainsFunc(all, func(c copyAt) bool { return slices.Contains(rule.Vms, c.UUID) && j.breaks(rule, c.UUID, c.host, all) })
+}
+
 // brokenRules lists the hard rules that are broken with no alert.
 func (j *judge) brokenRules(all []copyAt, alerts []string) (debts []debt) {
 	for _, rule := range j.rules {
-		broken := slices.ContainsFunc(all, func(c copyAt) bool {
-			return slices.Contains(rule.Vms, c.UUID) && j.breaks(rule.Rule, c.UUID, c.host, all)
-		})
-		if broken && !names(alerts, rule.Name) {
+		if j.isBroken(rule.Rule, all) && !names(alerts, rule.Name) {
 			debts = append(debts, debt{promise: rulesHold, what: rule.Name + " is broken, and no alert names it"})
 		}
 	}
