@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -20,20 +21,23 @@ const fenceTimeout = 2 * time.Minute
 // fencer is one leader's watch over the stale hosts that hold VMs to restart.
 type fencer struct {
 	*leader
-	// answered is when each host last answered a call, and tried when its BMC or the fence command last ran.
-	answered, tried map[string]time.Time
+	// suspected is since when each host has been called, answered when it last answered,
+	// and tried when its BMC or the fence command last ran.
+	suspected, answered, tried map[string]time.Time
 }
 
 // fenceLoop switches off the hosts that are gone, and hold VMs to restart.
 func (l *leader) fenceLoop(ctx context.Context) {
-	f := fencer{l, map[string]time.Time{}, map[string]time.Time{}}
+	f := fencer{l, map[string]time.Time{}, map[string]time.Time{}, map[string]time.Time{}}
 	for wait.Sleep(ctx, tick) {
 		var suspects []*picture.Host
 		p := l.Picture()
 		for _, host := range p.Hosts {
 			if f.suspect(p, host) {
 				suspects = append(suspects, host)
+				f.suspected[host.Name] = cmp.Or(f.suspected[host.Name], time.Now())
 			} else {
+				delete(f.suspected, host.Name)
 				delete(f.tried, host.Name)
 				l.alerts.Replace(trouble.Key{Kind: "fence", Subject: host.Name})
 				l.alerts.Replace(trouble.Key{Kind: "spare", Subject: host.Name})
@@ -83,7 +87,10 @@ func (f fencer) call(ctx context.Context, suspects ...*picture.Host) {
 func (f fencer) gone(p *picture.Picture, host *picture.Host) bool {
 	// A new leader knows nothing of the calls that its predecessor made, so it counts from its own start.
 	last := slices.MaxFunc([]time.Time{f.since, p.LastReported(host), f.answered[host.Name]}, time.Time.Compare)
-	return f.suspect(p, host) && time.Since(last) >= max(p.Settings.FenceAfter.AsDuration(), p.Settings.StaleAfter.AsDuration())
+	// A host that has long been silent may only now hold something up. One lost call must not cut its power.
+	patience := p.Settings.FenceAfter.AsDuration()
+	called := time.Since(f.suspected[host.Name]) >= patience/2
+	return f.suspect(p, host) && called && time.Since(last) >= max(patience, p.Settings.StaleAfter.AsDuration())
 }
 
 // mayCut reports whether a host's power may be cut now.

@@ -40,6 +40,20 @@ func TestAFencedHostsVMRestartsOnce(t *testing.T) {
 	})
 }
 
+func TestAHostThatOnlyNowHoldsSomethingUpIsCalledForAWhile(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h1 := protected(w)
+		w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "a", Restart: new(false)}))
+		w.do(func() { h1.Silent = true })
+		time.Sleep(10 * time.Minute)
+		w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "a", Restart: new(true), Config: new("type='pvh'\nkernel='/k'\nmemory=1024")}))
+		time.Sleep(10 * time.Second)
+		w.expect("fenced after a few lost calls", w.fenced, "[]")
+		time.Sleep(30 * time.Second)
+		w.expect("fenced in the end", w.fenced, "[h1]")
+	})
+}
+
 func TestSilenceAloneRestartsNothing(t *testing.T) {
 	inWorld(t, "fence_after=24h", func(w *world) {
 		h1 := protected(w)

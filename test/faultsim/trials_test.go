@@ -65,10 +65,14 @@ func (o *operator) loseAHost() {
 
 // precious picks a guest that nothing ties, and has it restarted.
 func (o *operator) precious() copyAt {
-	g := pick(o.script, slices.DeleteFunc(o.copies(), func(c copyAt) bool {
+	untied := slices.DeleteFunc(o.copies(), func(c copyAt) bool {
 		config, _ := c.host.xen.Config(o.ctx, c.ID)
 		return config.Owner != xenctl.XL || len(config.BootFiles) > 0 || o.autostarted(c.Name)
-	}))
+	})
+	if len(untied) == 0 {
+		untied = o.copies() // The trial then shows that a tied one is not lost in silence.
+	}
+	g := pick(o.script, untied)
 	o.askRestart(g)
 	wait.Sleep(o.ctx, 2*reportInterval+o.script.upTo(reportInterval))
 	return g
