@@ -38,7 +38,9 @@ type builder struct {
 	cpuUnit  float64
 	interval time.Duration
 
-	vms         map[string]*series
+	// vms has a nil for a control domain.
+	vms         map[origin]*series
+	names       map[string]bool
 	spellings   sched.Spellings
 	raw, sorted spool
 	pending     int
@@ -48,18 +50,20 @@ type builder struct {
 }
 
 type series struct {
-	name    string
-	memory  int64
-	count   int
-	stored  []extent
-	pending []sample
+	origin
+	// first and last are times, as they were written.
+	first, last float64
+	memory      int64
+	count       int
+	stored      []extent
+	pending     []sample
 	// shift is added to its times.
 	shift float64
 }
 
 func newBuilder(options Options) *builder {
 	return &builder{
-		text: bufio.NewReaderSize(nil, maxLine), counts: map[string]int{}, vms: map[string]*series{}, spellings: sched.Spellings{},
+		text: bufio.NewReaderSize(nil, maxLine), counts: map[string]int{}, vms: map[origin]*series{}, names: map[string]bool{}, spellings: sched.Spellings{},
 		dateOrder: convention{given: options.DateOrder}, decimalMark: convention{given: options.DecimalMark},
 		cpuUnit: cmp.Or(scales[cpuColumn][options.CPUUnit], 1), interval: cmp.Or(options.Interval, xentopDelay),
 	}
@@ -94,20 +98,17 @@ var oneOrMany = regexp.MustCompile(`\{(.*?)\|(.*?)\}`)
 // count adds one to a note that starts with a number, and has {singular|plural} forms.
 func (b *builder) count(text string) { b.counts[text]++ }
 
-// leavesOut reports whether a name is dom0's, whose load is not the guests' to share, and notes that.
-func (b *builder) leavesOut(name string) bool {
-	if name == "Domain-0" {
-		b.note("Domain-0 was left out, since it is no VM")
-	}
-	return name == "Domain-0"
-}
-
-func (b *builder) vm(name string) (*series, error) {
-	if vm, known := b.vms[name]; known {
+// vm returns nil for a control domain, whose load is not the guests' to share.
+func (b *builder) vm(o origin) (*series, error) {
+	if vm, known := b.vms[o]; known {
 		return vm, nil
 	}
-	if len(b.vms) == maxVMs {
-		return nil, fmt.Errorf("more than the limit of %d VMs", maxVMs)
+	name := o.name
+	if len(b.names) == maxVMs && !b.names[name] || len(b.vms) == maxOrigins {
+		return nil, fmt.Errorf("more than the limit of %d VMs, or of %d series", maxVMs, maxOrigins)
+	}
+	if len(o.uuid)+len(o.place) > 8*maxName {
+		return nil, fmt.Errorf("the labels of %s are longer than the limit of %d bytes", quote(name), 8*maxName)
 	}
 	if len(name) > maxName {
 		return nil, fmt.Errorf("the name %s is longer than the limit of %d bytes", quote(name), maxName)
@@ -115,18 +116,24 @@ func (b *builder) vm(name string) (*series, error) {
 	if !utf8.ValidString(name) {
 		return nil, fmt.Errorf("the name %s is not UTF-8: save the file as UTF-8", quote(name))
 	}
-	vm := &series{name: strings.Clone(name)}
-	if b.spellings.First(vm.name) != name {
+	o = origin{strings.Clone(name), strings.Clone(o.uuid), strings.Clone(o.place), o.file}
+	if isControlDomain(name, o.uuid, o.place) {
+		b.note("Domain-0 was left out, since it is no VM")
+		b.vms[o] = nil
+		return nil, nil
+	}
+	vm := &series{origin: o, first: math.Inf(1), last: math.Inf(-1)}
+	if !b.names[name] && b.spellings.First(vm.name) != name {
 		b.count("{VM's name differs|VMs' names differ} from another's only in case, spaces or Unicode form, and {counts|count} as another VM")
 	}
-	b.vms[vm.name] = vm
+	b.vms[o], b.names[o.name] = vm, true
 	return vm, nil
 }
 
 func (b *builder) add(vm *series, s sample) (err error) {
-	vm.count++
+	vm.count, vm.first, vm.last = vm.count+1, min(vm.first, s.at), max(vm.last, s.at)
 	if vm.count > maxSeries {
-		return fmt.Errorf("VM %s has more than the limit of %d samples", quote(vm.name), maxSeries)
+		return tooManySamples(vm)
 	}
 	vm.pending = append(vm.pending, s)
 	b.pending++
@@ -135,13 +142,17 @@ func (b *builder) add(vm *series, s sample) (err error) {
 	}
 	b.pending = 0
 	for _, vm := range b.vms {
-		if len(vm.pending) > 0 && err == nil {
+		if vm != nil && len(vm.pending) > 0 && err == nil {
 			var stored extent
 			stored, err = b.raw.store(vm.pending)
 			vm.stored, vm.pending = append(vm.stored, stored), nil
 		}
 	}
 	return err
+}
+
+func tooManySamples(vm *series) error {
+	return fmt.Errorf("VM %s has more than the limit of %d samples", quote(vm.name), maxSeries)
 }
 
 // samples returns a VM's samples in order of time, in seconds. Of several at one time it keeps the last.
@@ -184,13 +195,19 @@ func (b *builder) finish() (*Trace, error) {
 }
 
 func (b *builder) finishVMs(t *Trace) (err error) {
-	vms := slices.SortedFunc(maps.Values(b.vms), func(a, b *series) int { return cmp.Compare(a.name, b.name) })
+	if note := b.clock.settle(); note != "" {
+		b.note(note)
+	}
+	vms, err := b.identify()
+	if err != nil {
+		return err
+	}
 	vms = slices.DeleteFunc(vms, func(vm *series) bool {
 		total := vm.count == 1 && isTotal(vm.name)
 		if total {
 			b.count(totals)
 		}
-		return total || vm.count == 0
+		return total
 	})
 	if len(vms) == 0 {
 		return errors.New("it holds no samples")
@@ -198,10 +215,7 @@ func (b *builder) finishVMs(t *Trace) (err error) {
 	if b.format == PlanetLab {
 		b.queueDays(vms)
 	}
-	if note := b.clock.settle(); note != "" {
-		b.note(note)
-	}
-	origin, step, err := b.measure(vms)
+	start, step, err := b.measure(vms)
 	if err != nil {
 		return err
 	}
@@ -220,7 +234,7 @@ func (b *builder) finishVMs(t *Trace) (err error) {
 		}
 		vm := VM{Name: strings.TrimPrefix(s.name, folder), Memory: s.memory}
 		for i := range samples {
-			samples[i].at = seconds(samples[i].at - origin).Seconds()
+			samples[i].at = seconds(samples[i].at - start).Seconds()
 			vm.Mean += float64(samples[i].need) / float64(len(samples))
 			vm.Peak = max(vm.Peak, float64(samples[i].need))
 		}
@@ -235,7 +249,7 @@ func (b *builder) finishVMs(t *Trace) (err error) {
 }
 
 // measure finds when the trace starts, and its step: the median of the VMs' median intervals.
-func (b *builder) measure(vms []*series) (origin float64, step time.Duration, err error) {
+func (b *builder) measure(vms []*series) (start float64, step time.Duration, err error) {
 	first, last := math.Inf(1), math.Inf(-1)
 	var samples []sample
 	var medians, intervals []float64

@@ -35,6 +35,8 @@ func (b *builder) readFile(f file, r io.Reader) error {
 		format, read = Prometheus, b.readPrometheus
 	} else if isXentop(lines) {
 		format, read = Xentop, b.readXentop
+	} else if header := virtTopHeader.FindSubmatch(head); header != nil {
+		format, read = VirtTop, func(f file) error { return b.readVirtTop(f, rune(header[1][0])) }
 	} else if !isPlanetLab(lines) {
 		t, err := findTable(lines, f.name != "")
 		if err != nil {

@@ -1,5 +1,5 @@
 // Package trace reads workload traces: PlanetLab and Bitbrains folders, the Standard Workload
-// Format, the output of xentop and Prometheus, and CSV in many layouts. It tells them apart by their content.
+// Format, the output of xentop, virt-top and Prometheus, and CSV in many layouts. It tells them apart by their content.
 //
 // Samples wait in a temporary file once they outgrow a few megabytes, so memory
 // follows the number of VMs and the longest series, not the size of the trace.
@@ -23,9 +23,16 @@
 // Of xentop -b, CPU(%) and MEM(k) are read. Samples are [Options.Interval] apart, unless each line is
 // stamped or date runs before each frame. Frames that are all zeros, as xentop's first is, are left out.
 //
+// Of virt-top --csv, each domain's %CPU, which is of the whole host, and its memory are read. The first row
+// has no use yet. Its times have no date, so one that falls back by over half a day begins the next.
+//
 // Prometheus's query_range gives JSON, here of up to 256 MiB, with one series of cores for each VM. The
 // first of the labels vm, vm_name, domain, domain_name, domainname, guest, name_label, name, uuid and
 // instance names it. Counters, and series for each vCPU, are refused.
+//
+// Series of one name are one VM if they have one UUID. Without UUIDs, those of different hosts, labels or
+// files are one VM unless they run side by side: for most of the shorter, or for over 15 minutes.
+// A control domain is left out.
 //
 // A VM lives from its first sample to a step after its last, and a sample holds until the next.
 // The step is the median time between a VM's samples. Of two rows for one VM and time, the last

@@ -61,6 +61,8 @@ type table struct {
 	// index is -1 for a column that is absent, and scale 0 for one whose title has no unit.
 	index [roles]int
 	scale [roles]float64
+	// uuids and places are the columns that tell VMs of one name apart.
+	uuids, places []int
 	// wide is set if each VM has columns of its own.
 	wide []wideVM
 	// note says how a table with no header is taken.
@@ -128,7 +130,7 @@ func findTable(lines []string, inFolder bool) (table, error) {
 	if nearest != nil {
 		return table{}, nearest
 	}
-	return table{}, errors.New("not a trace: expected a table of time, vm, cpu and memory, the output of xentop -b or of a Prometheus range query, a PlanetLab or Bitbrains file, or the Standard Workload Format")
+	return table{}, errors.New("not a trace: expected a table of time, vm, cpu and memory, the output of xentop -b, virt-top --csv or a Prometheus range query, a PlanetLab or Bitbrains file, or the Standard Workload Format")
 }
 
 // nextRow returns the next row that is neither empty nor a comment, or nil.

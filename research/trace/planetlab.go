@@ -21,8 +21,8 @@ func isPlanetLab(lines []string) bool {
 
 // readPlanetLab reads one VM's day: a percentage of a core on each line.
 func (b *builder) readPlanetLab(f file) error {
-	vm, err := b.vm(f.vmName())
-	if err != nil {
+	vm, err := b.vm(origin{name: f.vmName()})
+	if vm == nil {
 		return fmt.Errorf("%s: %w", f.label, err)
 	}
 	return b.eachLine(f, func(line string) error {

@@ -1,11 +1,9 @@
 package trace
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"math"
 	"regexp"
 	"slices"
@@ -15,9 +13,6 @@ import (
 
 // maxSeriesText bounds the JSON of one series, which is held in memory.
 const maxSeriesText = 256 << 20
-
-// nameLabels are the labels that may name a VM, best first.
-var nameLabels = []string{"vm", "vm_name", "domain", "domain_name", "domainname", "guest", "name_label", "name", "uuid", "instance"}
 
 var jsonStart = regexp.MustCompile(`^\s*(\{\s*"|\[\s*\{)`)
 
@@ -77,20 +72,17 @@ func (b *builder) addSeries(series prometheusSeries) error {
 	if strings.HasSuffix(metric, "_total") {
 		return fmt.Errorf("%s is a counter; ask for its rate()", quote(metric))
 	}
-	name := nameFrom(series.Metric)
-	if name == "" {
+	o := originOf(series.Metric)
+	if o.name == "" {
 		return errors.New("it has no label to name its VM")
 	}
-	// Any label may tell, since a series with no name label is named by them all.
-	if slices.ContainsFunc(slices.Collect(maps.Values(series.Metric)), b.leavesOut) {
-		return nil
-	}
-	vm, err := b.vm(name)
-	if err != nil {
+	known := b.names[o.name]
+	vm, err := b.vm(o)
+	if vm == nil {
 		return err
 	}
-	if vm.count > 0 && cmp.Or(series.Metric["vcpu"], series.Metric["cpu"], series.Metric["mode"]) != "" {
-		return fmt.Errorf("VM %s has a series for each vCPU or mode; add them up with sum by (...)", quote(name))
+	if known && slices.ContainsFunc(partLabels, func(label string) bool { return series.Metric[label] != "" }) {
+		return fmt.Errorf("VM %s has a series for each vCPU or mode; add them up with sum by (...)", quote(o.name))
 	}
 	scale := percent
 	if !strings.Contains(metric, "percent") {
@@ -111,32 +103,4 @@ func (b *builder) addSeries(series prometheusSeries) error {
 		}
 	}
 	return nil
-}
-
-// nameFrom returns the label that names a VM, or else all the labels' values.
-func nameFrom(labels map[string]string) string {
-	for _, label := range nameLabels {
-		if labels[label] != "" {
-			return labels[label]
-		}
-	}
-	var values []string
-	for _, label := range slices.Sorted(maps.Keys(labels)) {
-		values = append(values, labels[label])
-	}
-	return strings.Join(values, "/")
-}
-
-var labelText = regexp.MustCompile(`(\w+)="((?:[^"\\]|\\.)*)"`)
-
-// nameInLegend returns a title as it is, unless it is a series' labels, as Grafana shows them by default.
-func nameInLegend(title string) string {
-	if !strings.HasSuffix(title, `"}`) {
-		return title
-	}
-	labels := map[string]string{}
-	for _, label := range labelText.FindAllStringSubmatch(title, -1) {
-		labels[label[1]] = label[2]
-	}
-	return cmp.Or(nameFrom(labels), title)
 }

@@ -54,6 +54,7 @@ func (b *builder) readTable(f file, t table) error {
 		b.note(t.note)
 	}
 	b.separator = t.separator
+	t.findOrigins()
 	input := &rationed{Reader: b.text, spent: errLongLine}
 	rows := newRowReader(input, t.separator)
 	for at := (place{f.label, t.skip}); ; {
@@ -111,19 +112,18 @@ func (b *builder) readRow(f file, t *table, row []string, written int, at place)
 		return err
 	}
 	if t.wide != nil {
-		return b.readWideRow(t, row, when, at)
+		return b.readWideRow(f, t, row, when, at)
 	}
-	name := nameInLegend(cell(vmColumn))
+	o := originInLegend(cell(vmColumn))
 	if t.index[vmColumn] < 0 {
-		name = f.vmName()
-	} else if name == "" {
+		o.name = f.vmName()
+	} else if o.name == "" {
 		return errors.New("the VM has no name")
+	} else if t.header != nil {
+		o.uuid, o.place, o.file = cmp.Or(strings.ToLower(joinCells(row, t.uuids)), o.uuid), cmp.Or(joinCells(row, t.places), o.place), f.name
 	}
-	if b.leavesOut(name) {
-		return nil
-	}
-	vm, err := b.vm(name)
-	if err != nil {
+	vm, err := b.vm(o)
+	if vm == nil {
 		return err
 	}
 	if text := cell(memoryColumn); !isMissing(text) {

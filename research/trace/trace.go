@@ -19,13 +19,16 @@ const (
 	CSV        Format = "CSV"
 	SWF        Format = "SWF"
 	Xentop     Format = "xentop"
+	VirtTop    Format = "virt-top"
 	Prometheus Format = "Prometheus"
 )
 
 // Limits on a trace.
 const (
-	maxVMs   = 200_000
-	maxSteps = 2_000_000
+	maxVMs = 200_000
+	// maxOrigins counts a VM once for each host and file that it is in.
+	maxOrigins = 2_000_000
+	maxSteps   = 2_000_000
 	// maxEmptySteps is for each sample, in a long trace.
 	maxEmptySteps = 1000
 	maxSeries     = 10_000_000

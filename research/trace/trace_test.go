@@ -206,7 +206,7 @@ func TestLargeTraceGoesThroughTheDisk(t *testing.T) {
 	b.format = CSV
 	for step := steps - 1; step >= 0; step-- {
 		for i := range vms {
-			vm, _ := b.vm(string(rune('a' + i)))
+			vm, _ := b.vm(origin{name: string(rune('a' + i))})
 			if err := b.add(vm, sample{float64(step), float32(step + i)}); err != nil {
 				t.Fatal(err)
 			}

@@ -10,7 +10,7 @@ import (
 
 // wideVM is a VM in a table that has a row for each time, as Grafana and rrd2csv write.
 type wideVM struct {
-	name string
+	origin
 	// cpus are the columns that add up to its need. memory is -1 if it has none.
 	cpus   []int
 	memory int
@@ -45,24 +45,24 @@ func (t *table) readWideHeader(header, below []string) (taken bool, err error) {
 			t.note = "columns of remarks or totals were left out"
 			continue
 		}
-		name, figure := nameInLegend(header[i]), ""
+		o, figure := originInLegend(header[i]), ""
 		if rrd := rrdTitle.FindStringSubmatch(header[i]); rrd != nil {
-			name, figure = rrd[3], rrd[4]
-			if rrd[1] != "AVERAGE" || rrd[2] != "vm" || strings.HasPrefix(name, "Control domain") || figure != "memory" && !rrdVCPU.MatchString(figure) {
+			o, figure = origin{name: rrd[3]}, rrd[4]
+			if rrd[1] != "AVERAGE" || rrd[2] != "vm" || figure != "memory" && !rrdVCPU.MatchString(figure) {
 				continue
 			}
 			t.scale[cpuColumn], t.scale[memoryColumn] = 1, 1
-		} else if isFigureTitle(name) {
+		} else if isFigureTitle(o.name) {
 			return false, nil
 		}
-		known := slices.IndexFunc(vms, func(vm wideVM) bool { return vm.name == name })
+		known := slices.IndexFunc(vms, func(vm wideVM) bool { return vm.origin == o })
 		switch {
-		case name == "":
+		case o.name == "":
 			return true, fmt.Errorf("column %d has no title to name its VM", i+1)
 		case known < 0:
-			known, vms = len(vms), append(vms, wideVM{name: name, memory: -1})
+			known, vms = len(vms), append(vms, wideVM{origin: o, memory: -1})
 		case figure == "":
-			return true, fmt.Errorf("two columns are for the VM %s; add them up, or keep one", quote(name))
+			return true, fmt.Errorf("two columns are for the VM %s; add them up, or keep one", quote(o.name))
 		}
 		if figure == "memory" {
 			vms[known].memory = i
@@ -83,7 +83,7 @@ func isFigureTitle(title string) bool {
 }
 
 // readWideRow takes a row without its empty last cells. A VM with no figure in it has no sample at its time.
-func (b *builder) readWideRow(t *table, row []string, when float64, at place) error {
+func (b *builder) readWideRow(f file, t *table, row []string, when float64, at place) error {
 	amount := func(i int, r role, plain, most float64) (value float64, given bool, err error) {
 		if i < 0 || i >= len(row) || isMissing(row[i]) {
 			return 0, false, nil
@@ -102,13 +102,16 @@ func (b *builder) readWideRow(t *table, row []string, when float64, at place) er
 			}
 			need, sampled = need+cores, sampled || given
 		}
-		if !sampled || b.leavesOut(w.name) {
+		if !sampled {
 			continue
 		}
 		memory, _, memoryErr := amount(w.memory, memoryColumn, 1, maxMemory)
-		vm, err := b.vm(w.name)
+		w.file = f.name
+		vm, err := b.vm(w.origin)
 		if err := cmp.Or(memoryErr, err); err != nil {
 			return err
+		} else if vm == nil {
+			continue
 		}
 		vm.memory = max(vm.memory, int64(memory))
 		if err := b.add(vm, sample{when, float32(need)}); err != nil {

@@ -123,12 +123,11 @@ func (x *xentopReader) closeFrame() (err error) {
 	}
 	x.framesRead++
 	for _, line := range frame {
-		if line.name == "Domain-0" {
-			continue
-		}
-		vm, err := x.vm(line.name)
+		vm, err := x.vm(origin{name: line.name, place: x.file.name})
 		if err != nil {
 			return err
+		} else if vm == nil {
+			continue
 		}
 		vm.memory = max(vm.memory, line.memory)
 		if err := x.add(vm, sample{x.at, float32(line.need)}); err != nil {
