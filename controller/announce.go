@@ -115,6 +115,7 @@ func (a *announcer) upToDate(notices []*pb.Notice) []*pb.Notice {
 // kindsOfWork gives the alert for each kind of a leader's work that has one of its own.
 var kindsOfWork = map[string]alert.Kind{
 	"fence": alert.HostNotFenced, "spare": alert.HostNotFenced, "direct": alert.AgentUnreachable, "route": alert.AlertRouteFailing,
+	"algorithm": alert.AlgorithmFailing,
 }
 
 // ownAlerts are those of the node, and of the leader's work that fails.

@@ -16,6 +16,7 @@ import (
 	"github.com/vcsched/vcsched/internal/alert"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
+	"github.com/vcsched/vcsched/sched"
 )
 
 // Config wires a controller to the rest of its node. Log and Dial are required.
@@ -37,6 +38,8 @@ type Config struct {
 	// Maintain services a host that a cycle has drained, and returns nil once that has gone well.
 	// It is called again if its leader falls meanwhile. Without it, a cycle waits for an operator.
 	Maintain func(ctx context.Context, host string) error
+	// Algorithms are those that the setting algorithm may name, beside the built-in ones.
+	Algorithms sched.Placers
 	// OnRound and OnMigrationEnd are called on the leader, and must not block.
 	OnRound        func(*pb.Round)
 	OnMigrationEnd func(*pb.Migration)
@@ -125,7 +128,7 @@ func (c *Controller) PowerAPI() vcschedv1connect.PowerServiceHandler {
 func (c *Controller) apiConfig() api.Config {
 	return api.Config{
 		Log: c.config.Log, Reports: &c.reports, OnHostRemoved: c.config.OnHostRemoved, HasMaintenanceCommand: c.config.Maintain != nil,
-		Plant: c.config.plant(), AlertRoutes: c.config.AlertRoutes,
+		Plant: c.config.plant(), AlertRoutes: c.config.AlertRoutes, Algorithms: c.config.Algorithms.Names(),
 		Leader: func() api.Leader {
 			if l := c.leader.Load(); l != nil {
 				return l

@@ -53,7 +53,7 @@ func (l *leader) roundLoop(ctx context.Context) {
 			return
 		}
 	}
-	var planner planning.Planner
+	planner := planning.Planner{Algorithms: l.Algorithms}
 	for number := uint64(1); ; number++ {
 		began := time.Now()
 		l.succeeded(ctx, trouble.Key{Kind: "finish a round"}, l.round(ctx, &planner, number))
@@ -91,6 +91,7 @@ func (l *leader) round(ctx context.Context, planner *planning.Planner, number ui
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
+	l.alerts.Note(trouble.Key{Kind: "algorithm"}, planner.Refusal)
 	round := outcome.Round
 	err := l.Update(ctx, func(e *edit.Editor) error {
 		for name, yield := range yields {

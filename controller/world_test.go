@@ -21,6 +21,7 @@ import (
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
+	"github.com/vcsched/vcsched/sched"
 	"github.com/vcsched/vcsched/test/fleet"
 )
 
@@ -41,6 +42,8 @@ type world struct {
 	bmcs   *bmcs
 	// maintain is the maintenance command.
 	maintain func(ctx context.Context, host string) error
+	// place is the algorithm "mine".
+	place func(sched.Problem) ([]sched.Move, error)
 	// depose ends the leader's term, and another begins at once.
 	depose func()
 }
@@ -65,6 +68,10 @@ func newWorld(t testing.TB, settings string, routes ...alert.Route) *world {
 	w.must(nil, w.log.Bootstrap([]consensus.Member{{Name: "c1", Address: "c1"}}))
 	w.controller = controller.New(controller.Config{
 		Log: w.log, ClusterID: "test", Settings: w.parse(settings),
+		Algorithms: sched.Placers{"mine": func(_ context.Context, p sched.Problem) (moves []sched.Move, err error) {
+			w.do(func() { moves, err = w.place(p) })
+			return moves, err
+		}},
 		BMCs: w.bmcs, AlertRoutes: routes,
 		Dial: w.fleet.Dial,
 		Knock: func(_ context.Context, address string) (answers bool) {

@@ -3,7 +3,7 @@ XEN ?= 4.17
 HOSTS ?= credit,credit2
 export XEN
 
-.PHONY: bench-compression lab-tools lab-image lab test-xen test-xen-faults test-xen-operations test-xen-sharing test-xen-surge test-xen-install test-xen-hosts test-xen-disks test-xen-memory test-xen-power
+.PHONY: bench-compression lab-tools lab-image lab lab-experiment test-xen-experiment test-xen test-xen-faults test-xen-operations test-xen-sharing test-xen-surge test-xen-install test-xen-hosts test-xen-disks test-xen-memory test-xen-power
 
 lab-tools: ## Install what the Xen lab needs
 	apt-get update -qq
@@ -32,6 +32,12 @@ test-xen-sharing: ## Share cpupools on emulated Xen
 
 test-xen-surge: ## Answer a surge on emulated Xen
 	$(LAB_TEST) '^TestSurge$$'
+
+test-xen-experiment: ## Compare plain Xen, mcb8 and auto on emulated Xen
+	$(LAB_TEST) '^TestExperiment$$'
+
+lab-experiment: ## Run the file EXPERIMENT, or the example, on emulated Xen; ALGORITHMS replaces its own
+	$(LAB_TEST) '^TestExperiment$$' -experiment '$(EXPERIMENT)' -algorithms '$(ALGORITHMS)' -results bin/experiment-$(shell date +%Y%m%d-%H%M%S)
 
 test-xen-install: ## Install the package on emulated Xen
 	$(LAB_TEST) '^TestInstall$$'

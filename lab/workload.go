@@ -2,19 +2,17 @@ package lab
 
 import (
 	"cmp"
-	"fmt"
 	"math/rand/v2"
-	"strings"
 	"time"
-)
 
-const maxPhases = 64
+	"github.com/vcsched/vcsched/internal/format/worktext"
+)
 
 // Workload is what each of a guest's vCPUs does. Work arrives once a period and
 // is counted in the vCPU's own CPU time, so the true need is known exactly.
 // The zero value is busy.
 type Workload struct {
-	// Phases repeat, and start again after a migration. At most 64 are used.
+	// Phases repeat, and carry on through a migration. At most 64 are used.
 	Phases []Phase
 	// Period is 100 ms by default.
 	Period time.Duration
@@ -46,7 +44,7 @@ func Stepping(each time.Duration, needs ...float64) Workload {
 func Bursty(seed uint64, low, high float64, mean time.Duration) Workload {
 	random := rand.New(rand.NewPCG(seed, 0))
 	w := Stepping(0, low, high)
-	for len(w.Phases) < maxPhases {
+	for len(w.Phases) < worktext.MaxPhases {
 		w.Phases = append(w.Phases, w.Phases...)
 	}
 	for i := range w.Phases {
@@ -60,14 +58,9 @@ func (w Workload) encode() string {
 	if len(w.Phases) == 0 {
 		w.Phases = Steady(1).Phases
 	}
-	backlog := 0
-	if w.Backlog {
-		backlog = 1
+	var phases []worktext.Phase
+	for _, phase := range w.Phases {
+		phases = append(phases, worktext.Phase(phase))
 	}
-	var text strings.Builder
-	fmt.Fprintf(&text, "%d,%d", cmp.Or(w.Period.Milliseconds(), 100), backlog)
-	for _, phase := range w.Phases[:min(len(w.Phases), maxPhases)] {
-		fmt.Fprintf(&text, ",%.0f,%d", min(max(phase.Need, 0), 1)*1000, phase.For.Milliseconds())
-	}
-	return text.String()
+	return worktext.Format(cmp.Or(w.Period, 100*time.Millisecond), w.Backlog, phases)
 }

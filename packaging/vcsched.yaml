@@ -28,6 +28,10 @@ data_dir: /var/lib/vcsched
 #  fence_timeout: 1m
 #  maintenance_command: [/usr/local/sbin/patch-and-reboot]
 #  maintenance_timeout: 1h
+#  # Programs that "vcsched set algorithm=mine" may choose. They never run as root.
+#  algorithms: [/usr/local/lib/vcsched/mine.py]
+#  algorithm_user: nobody
+#  algorithm_timeout: 10s
 #  # Where the leader sends alerts. Set them alike on every controller, and run
 #  # "vcsched alert test". If a URL holds a secret, chmod 600 this file.
 #  alertmanager: [http://10.0.0.5:9093]

@@ -6,6 +6,7 @@
 // [Evaluate] gives the yields of a placement as it is, [Share] divides the CPU
 // of one host, and [Check] verifies a plan from any source. [PlaceRedundantly] places
 // new VMs so that the cluster still has room for the VMs of any host that fails.
+// [Placers] adds algorithms of your own.
 //
 // The package does no I/O, reads no clock and keeps no state. Its functions do
 // not change their arguments, and are safe to call from many goroutines.

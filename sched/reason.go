@@ -43,7 +43,8 @@ const (
 	Relieves         ReasonKind = "relieves"           // Host, whose lowest yield goes from Before to After
 	ShortOfGuarantee ReasonKind = "short-of-guarantee" // on Host it Gets less than its guaranteed Need
 
-	frees ReasonKind = "frees"
+	frees  ReasonKind = "frees"
+	chosen ReasonKind = "chosen"
 )
 
 // What keeps a VM from a host.
@@ -64,6 +65,7 @@ const (
 	noHostAllowed     ReasonKind = "no-host-allowed"
 	roomTooLate       ReasonKind = "room-too-late"
 	noRoomForAll      ReasonKind = "no-room-for-all"
+	leftOut           ReasonKind = "left-out"
 	gaveUp            ReasonKind = "gave-up"
 )
 
@@ -133,6 +135,8 @@ func (r Reason) String() string {
 		return fmt.Sprintf("relieves %s, whose lowest yield goes %s", r.Host, r.describeChange())
 	case ShortOfGuarantee:
 		return fmt.Sprintf("it gets %.2f of its %.2f guaranteed cores, because the guarantees on %s pass that host's CPU", r.Gets, r.Need, r.Host)
+	case chosen:
+		return "as " + r.Other + " chose"
 	case frees:
 		return fmt.Sprintf("frees %.2f cores and %s on %s", r.Need, size(r.Bytes), r.Host)
 
@@ -171,6 +175,8 @@ func (r Reason) String() string {
 		return "it may go to none of the hosts that are up"
 	case roomTooLate:
 		return r.Host + " has room for it only after this plan's moves"
+	case leftOut:
+		return r.Other + " gave it no host"
 	case gaveUp:
 		return fmt.Sprintf("%s gave up, though the VMs fit in memory; try the algorithm %s", r.Other, Auto)
 

@@ -14,6 +14,7 @@ import (
 	"github.com/vcsched/vcsched/internal/daemon/bmc"
 	"github.com/vcsched/vcsched/internal/daemon/config"
 	"github.com/vcsched/vcsched/internal/daemon/node"
+	"github.com/vcsched/vcsched/internal/daemon/program"
 	"github.com/vcsched/vcsched/internal/daemon/setup"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 )
@@ -54,6 +55,9 @@ Only that file says where alerts are sent; see docs/monitoring.md.`,
 			return err
 		}
 		if settings.Controller.AlertRoutes, err = c.Controller.Alerts.Routes(); err != nil {
+			return err
+		}
+		if settings.Controller.Algorithms, err = program.Algorithms(c.Controller.Algorithms, c.Controller.AlgorithmLimits); err != nil {
 			return err
 		}
 		if dir := c.Controller.BMCDir; dir != "" {

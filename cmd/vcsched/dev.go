@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/vcsched/vcsched/controller"
 	"github.com/vcsched/vcsched/internal/cli/terminal"
 	"github.com/vcsched/vcsched/internal/daemon/devcluster"
 	"github.com/vcsched/vcsched/internal/format/settingtext"
@@ -25,7 +26,7 @@ const usualDevAddress = "127.0.0.1:7480"
 
 type devCommand struct {
 	listen, problem, trace string
-	mode                   string
+	mode, algorithm        string
 	hosts, vms             int
 	speed                  float64
 	verbose                bool
@@ -54,6 +55,7 @@ With no flags, the guests start piled on half of the hosts, and their demand cha
 	flags.StringVar(&c.problem, "problem", "", "take the hosts, the placement, the rules and the true needs from a problem `FILE`")
 	flags.StringVar(&c.trace, "trace", "", "replay the demand of the trace at `PATH`, in a format that simulate reads")
 	flags.StringVar(&c.mode, "mode", "full", "start in this `MODE`: observe, caps or full")
+	flags.StringVar(&c.algorithm, "algorithm", string(sched.Auto), "the `NAME` of the algorithm that balances: "+algorithmUsage)
 	flags.IntVar(&c.hosts, "hosts", 0, "simulate `N` hosts (default 4, or one for every 10 VMs)")
 	flags.IntVar(&c.vms, "vms", 0, "simulate `N` VMs (default 5 for each host, or 10 with a trace)")
 	flags.Float64Var(&c.speed, "speed", 60, "replay the trace `N` times as fast")
@@ -66,7 +68,11 @@ With no flags, the guests start piled on half of the hosts, and their demand cha
 
 func (c *devCommand) run(cmd *cobra.Command, _ []string) error {
 	ctx := cmd.Context()
-	settings := &pb.Settings{}
+	algorithm, err := knownAlgorithms(asController, c.algorithm)
+	if err != nil {
+		return err
+	}
+	settings := &pb.Settings{Algorithm: &algorithm.names[0]}
 	if err := settingtext.Set(settings, "mode", c.mode); err != nil {
 		return exitError{exitUsage, err}
 	}
@@ -88,7 +94,8 @@ func (c *devCommand) run(cmd *cobra.Command, _ []string) error {
 	defer context.AfterFunc(ctx, silence)()
 	config := devcluster.Config{
 		Scenario: scenario, Settings: settings, Listen: cmp.Or(c.listen, usualDevAddress), Version: version(),
-		Logger: devLogger(cmd.ErrOrStderr(), &controllers), AgentLogger: devLogger(cmd.ErrOrStderr(), &agents),
+		Controller: controller.Config{Algorithms: algorithm.own},
+		Logger:     devLogger(cmd.ErrOrStderr(), &controllers), AgentLogger: devLogger(cmd.ErrOrStderr(), &agents),
 		Announce: func(url string) {
 			fmt.Fprintf(cmd.OutOrStdout(), "Simulating %s and %s. The dashboard and the API are at %s\nTry: vcsched status --addr %[3]s\n",
 				units.Count(len(scenario.Problem.Hosts), "host"), units.Count(len(scenario.Problem.VMs), "VM"), url)

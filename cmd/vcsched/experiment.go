@@ -11,25 +11,41 @@ import (
 
 	"github.com/vcsched/vcsched/internal/cli/terminal"
 	"github.com/vcsched/vcsched/research/experiment"
+	"github.com/vcsched/vcsched/sched"
 )
 
 const maxExperimentInstances = 1000
 
 type experimentCommand struct {
-	seed         uint64
-	instances    int
-	algorithms   []string
-	dir          string
-	saveProblems bool
-	format       *outputFormat
+	seed              uint64
+	instances         int
+	algorithms        []string
+	dir               string
+	saveProblems, dev bool
+	client            *clientFlags
+	format            *outputFormat
 }
 
 func newExperimentCommand() *cobra.Command {
 	var c experimentCommand
 	cmd := &cobra.Command{
-		Use:   "experiment small|large|parallel",
-		Short: "Repeat the paper's simulations, and save its tables and figures",
-		Long: `Experiment generates one of the paper's sets of problems from a seed, solves each
+		Use:   "experiment FILE|small|large|parallel",
+		Short: "Compare algorithms on a live cluster, or repeat the paper's simulations",
+		Long: `With a FILE, experiment starts guests on the cluster, has them play a demand, and runs
+plain Xen and each algorithm in turn. It saves tables, plots and a manifest, with what
+simulate predicts. It needs a cluster whose other guests are stopped or ignored. At its
+end, or after Ctrl-C, it destroys its guests and puts the settings back.
+
+  algorithms: [mcb8, auto, ./mine.py]
+  length: 5m
+  config: guest.cfg    # an xl.cfg with cmdline = "work={work}"
+  guests:              # or trace: day.csv
+    - {name: web, cpu: [0.2, 0.9], host: host1}
+    - {name: db, cpu: 0.8, host: host1}
+
+docs/experiments.md lists every key.
+
+With a name, it generates one of the paper's sets of problems from a seed, solves each
 with the paper's algorithms, and saves yields, failure rates and run times as CSV and SVG.
 
   small     1,440 problems of 4 hosts and 6 to 12 tasks, with the exact optimum
@@ -37,27 +53,26 @@ with the paper's algorithms, and saves yields, failure rates and run times as CS
   parallel  as large, with the tasks in jobs of up to 64
 
 After Ctrl-C it saves the problems that it has finished.`,
-		Example: `  vcsched experiment small
+		Example: `  vcsched experiment examples/experiment.yaml --dev
+  vcsched experiment small
   vcsched experiment large --instances 5 --out /tmp/large
   vcsched experiment parallel --instances 2 --algorithms mcb8,auto -o json`,
-		Args: cobra.MatchAll(cobra.ExactArgs(1), cobra.OnlyValidArgs),
+		Args: cobra.ExactArgs(1),
 		RunE: c.run,
 	}
-	for _, set := range experiment.Sets() {
-		cmd.ValidArgs = append(cmd.ValidArgs, set.Name)
-	}
+	c.client = addClientFlags(cmd)
 	flags := cmd.Flags()
 	flags.Uint64Var(&c.seed, "seed", 1, "the same seed gives the same problems")
 	flags.IntVar(&c.instances, "instances", 0, "`N` problems of each kind (default: the paper's 10 for small, else 100)")
-	flags.StringSliceVar(&c.algorithms, "algorithms", nil, "`NAMES` of the planners to compare, auto included (default: the paper's)")
-	flags.StringVar(&c.dir, "out", "", "`FOLDER` for the results (default: experiment-SET)")
+	flags.StringSliceVar(&c.algorithms, "algorithms", nil, "`NAMES` to compare, in place of the file's or the paper's: "+algorithmUsage)
+	flags.BoolVar(&c.dev, "dev", false, "run FILE on a cluster of simulated hosts that lasts as long as it does")
+	flags.StringVar(&c.dir, "out", "", "`FOLDER` for the results (default: FILE-results, or experiment-SET)")
 	flags.BoolVar(&c.saveProblems, "save-problems", false, "also save each problem as a problem file")
 	c.format = addOutputFlag(cmd)
 	return cmd
 }
 
-func (c *experimentCommand) chooseSet(cmd *cobra.Command, name string) (experiment.Set, error) {
-	set := experiment.Sets()[slices.Index(cmd.ValidArgs, name)]
+func (c *experimentCommand) chooseSet(cmd *cobra.Command, set experiment.Set) (experiment.Set, error) {
 	if cmd.Flags().Changed("instances") {
 		set.Instances = c.instances
 		if c.instances < 1 || c.instances > maxExperimentInstances {
@@ -67,20 +82,25 @@ func (c *experimentCommand) chooseSet(cmd *cobra.Command, name string) (experime
 	if len(c.algorithms) > 0 {
 		set.Algorithms = nil
 	}
-	for _, name := range c.algorithms {
-		algorithm, err := parseAlgorithm(name)
-		if err != nil {
-			return set, err
-		}
-		if !slices.Contains(set.Algorithms, algorithm) {
-			set.Algorithms = append(set.Algorithms, algorithm)
-		}
+	found, err := knownAlgorithms(asCaller, c.algorithms...)
+	for _, name := range found.names {
+		set.Algorithms = append(set.Algorithms, sched.Algorithm(name))
 	}
-	return set, nil
+	set.Own = found.own
+	return set, err
 }
 
 func (c *experimentCommand) run(cmd *cobra.Command, args []string) error {
-	set, err := c.chooseSet(cmd, args[0])
+	sets := experiment.Sets()
+	i := slices.IndexFunc(sets, func(set experiment.Set) bool { return set.Name == args[0] })
+	if _, err := os.Stat(args[0]); i < 0 && err != nil {
+		return usageErrorf("%q is neither an experiment's file nor small, large or parallel", args[0])
+	} else if i < 0 && (c.saveProblems || c.instances != 0) || i >= 0 && c.dev {
+		return usageErrorf("--dev is for a file, and --instances and --save-problems for the paper's sets")
+	} else if i < 0 {
+		return c.runLive(cmd, args[0])
+	}
+	set, err := c.chooseSet(cmd, sets[i])
 	if err != nil {
 		return err
 	}

@@ -14,7 +14,6 @@ import (
 	"github.com/vcsched/vcsched/internal/cli/terminal"
 	"github.com/vcsched/vcsched/internal/format/problemfile"
 	"github.com/vcsched/vcsched/internal/format/settingtext"
-	"github.com/vcsched/vcsched/internal/format/suggest"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/research/milp"
 	"github.com/vcsched/vcsched/sched"
@@ -41,7 +40,7 @@ plan with the highest minimum yield that it finds. It changes no cluster.
     - {name: web, cpu: 1.5, memory: 4GiB, host: h2}
     - {name: db, cpu: 2, memory: 8GiB}
 
-docs/problem-files.md lists every key.
+docs/problem-files.md lists every key, and docs/algorithms.md the algorithms.
 
 Exit status: 0 done, 1 bad input or failure, 2 bad usage, 3 no placement found.`,
 		Example: `  vcsched plan cluster.yaml
@@ -51,27 +50,13 @@ Exit status: 0 done, 1 bad input or failure, 2 bad usage, 3 no placement found.`
 		RunE: c.run,
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&c.algorithm, "algorithm", string(sched.Auto), "planner `NAME`: "+strings.Join(algorithmNames(), ", "))
+	flags.StringVar(&c.algorithm, "algorithm", string(sched.Auto), "the algorithm's `NAME`: "+algorithmUsage)
 	flags.StringVar(&c.budget, "budget", "", "migrate at most `SIZE` (4GiB, 4GB, 4096 for MiB, or none), whatever the file says")
 	flags.StringVar(&c.exportLP, "export-lp", "", "do not plan: write the MILP in LP format, to standard output or to `FILE`")
 	flags.Lookup("export-lp").NoOptDefVal = "-"
 	c.format = addOutputFlag(cmd)
-	_ = cmd.RegisterFlagCompletionFunc("algorithm", cobra.FixedCompletions(algorithmNames(), cobra.ShellCompDirectiveNoFileComp))
+	_ = cmd.RegisterFlagCompletionFunc("algorithm", cobra.FixedCompletions(sched.Placers{}.Names(), cobra.ShellCompDirectiveDefault))
 	return cmd
-}
-
-func algorithmNames() (names []string) {
-	for _, algorithm := range sched.Algorithms() {
-		names = append(names, string(algorithm))
-	}
-	return names
-}
-
-func parseAlgorithm(name string) (sched.Algorithm, error) {
-	if lower := strings.ToLower(name); slices.Contains(algorithmNames(), lower) {
-		return sched.Algorithm(lower), nil
-	}
-	return "", usageErrorf("unknown algorithm %q: %s", name, suggest.Hint(name, algorithmNames()))
 }
 
 func (c *planCommand) run(cmd *cobra.Command, args []string) error {
@@ -82,7 +67,7 @@ func (c *planCommand) run(cmd *cobra.Command, args []string) error {
 	if len(args) != 1 {
 		return usageErrorf("plan takes one problem file, or - for standard input")
 	}
-	algorithm, err := parseAlgorithm(c.algorithm)
+	algorithm, err := knownAlgorithms(asCaller, c.algorithm)
 	if err != nil {
 		return err
 	}
@@ -147,8 +132,8 @@ func (c *planCommand) export(cmd *cobra.Command, problem sched.Problem) error {
 	return os.WriteFile(c.exportLP, program.Bytes(), 0o666)
 }
 
-func (c *planCommand) solve(cmd *cobra.Command, problem sched.Problem, algorithm sched.Algorithm) error {
-	plan, err := sched.Solve(cmd.Context(), problem, algorithm)
+func (c *planCommand) solve(cmd *cobra.Command, problem sched.Problem, algorithm algorithms) error {
+	plan, err := algorithm.own.Solve(cmd.Context(), problem, sched.Algorithm(algorithm.names[0]))
 	if err != nil {
 		status := exitFailure
 		if _, ok := errors.AsType[*sched.NoPlacementError](err); ok {

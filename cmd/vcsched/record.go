@@ -19,8 +19,10 @@ import (
 func newRecordCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "record [FILE]",
-		Short: "Write a trace of live VMs, for simulate",
-		Long: `Record writes the needs of a cluster's VMs as CSV, until Ctrl-C or the end of --for.
+		Short: "Write a trace of live VMs, for simulate, pandas or R",
+		Long: `Record writes each VM's need, use, yield, host, cap, weight and moves as CSV, until
+Ctrl-C or the end of --for. docs/simulation.md describes the columns.
+
 With --local it needs no cluster: run it as root in one Xen host's dom0, and it writes
 what the guests use. Either way it changes nothing. The file must be new; with none,
 the trace goes to standard output.`,

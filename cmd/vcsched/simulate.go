@@ -22,7 +22,7 @@ import (
 type simulateCommand struct {
 	request                         simulate.Request
 	options                         trace.Options
-	budgets                         []string
+	algorithms, budgets             []string
 	hostMemory, vmMemory, bandwidth string
 	report                          string
 	format                          *outputFormat
@@ -36,15 +36,15 @@ func newSimulateCommand() *cobra.Command {
 		Long: `Simulate replays a trace in virtual time through the controller's own policy and
 planner. Policies see only the past, and migrations take time and CPU.
 
-TRACE is a CSV of time, VM, CPU (cores) and memory (MiB); what xentop -b, rrd2csv,
-Grafana or a Prometheus range query give; an Azure or Alibaba trace; a PlanetLab or
-Bitbrains folder or tar archive; or a log in the Standard Workload Format. It may be
-gzipped, and - is standard input. With no flags the cluster is sized so that the trace
-is contended. A list of values, separated by commas, runs a sweep.
+TRACE is a CSV of time, VM, CPU (cores) and memory (MiB); what xentop -b, virt-top,
+rrd2csv, Grafana or a Prometheus range query give; an Azure or Alibaba trace; a
+PlanetLab or Bitbrains folder or tar archive; or a log in the Standard Workload Format.
+It may be gzipped, and - is standard input. With no flags the cluster is sized so that
+the trace is contended. A list of values, separated by commas, runs a sweep.
 
-Policies:
-  auto        the controller's
-  static      never moves a VM
+--algorithm runs what the controller would with that setting. --policy adds rivals:
+  xen         plain Xen: neither caps nor moves
+  static      caps, and never moves a VM
   repack      packs afresh with MCB8 each round, at no cost and with no budget
   threshold   moves a VM off each host above a set load
   watermarks  with --power: switches hosts off below 45% load, and on above 81%
@@ -54,6 +54,7 @@ docs/simulation.md has the formats and the model.`,
 		Example: `  vcsched simulate planetlab/20110303
   vcsched simulate bitbrains --policy all --report week.html
   vcsched simulate usage.csv --hosts 8,10,12 --budget 4GiB,16GiB,none -o json
+  vcsched simulate usage.csv --algorithm auto,mcb8,./mine.py --budget 16GiB
   vcsched simulate usage.csv --load 0.3 --power
   vcsched simulate HPC2N-2002-2.2-cln.swf.gz --jobs 20000`,
 		Args: cobra.ExactArgs(1),
@@ -61,8 +62,9 @@ docs/simulation.md has the formats and the model.`,
 	}
 	flags, r := cmd.Flags(), &c.request
 	flags.SortFlags = false
+	flags.StringSliceVar(&c.algorithms, "algorithm", nil, "`NAMES` of algorithms: "+algorithmUsage)
 	flags.StringSliceVar(&r.Policies, "policy", nil, "policy `NAMES`, or all (default auto, or all with --report)")
-	flags.StringSliceVar(&c.budgets, "budget", nil, "B: the `SIZES` that auto may migrate in any window (default none, for no limit)")
+	flags.StringSliceVar(&c.budgets, "budget", nil, "B: the `SIZES` that an algorithm may migrate in any window (default none, for no limit)")
 	flags.DurationVar(&r.BudgetWindow, "budget-window", r.BudgetWindow, "the `TIME` over which B counts")
 	flags.DurationSliceVar(&r.Rounds, "round", nil, "`TIMES` between rounds (default the trace's step, or 5m for jobs)")
 	flags.IntSliceVar(&r.Hosts, "hosts", nil, "`NUMBERS` of hosts")
@@ -91,7 +93,7 @@ docs/simulation.md has the formats and the model.`,
 	flags.StringVar(&c.options.DateOrder, "date-order", "", "`ORDER` of a CSV's dates such as 01/02/2024: dmy or mdy")
 	flags.StringVar(&c.options.DecimalMark, "decimal-mark", "", "`MARK` before the decimals in a CSV's numbers such as 1,234: . or ,")
 	c.format = addOutputFlag(cmd)
-	_ = cmd.RegisterFlagCompletionFunc("policy", cobra.FixedCompletions(simulate.PolicyNames(), cobra.ShellCompDirectiveNoFileComp))
+	_ = cmd.RegisterFlagCompletionFunc("policy", cobra.FixedCompletions(r.PolicyNames(), cobra.ShellCompDirectiveNoFileComp))
 	return cmd
 }
 
@@ -99,6 +101,11 @@ func (c *simulateCommand) run(cmd *cobra.Command, args []string) error {
 	if c.request.Power && !cmd.Flags().Changed("advise") {
 		c.request.Advise = false
 	}
+	found, err := findAlgorithms(slices.Concat(c.algorithms, c.request.Policies), asCaller)
+	if err != nil {
+		return err
+	}
+	c.request.Policies, c.request.OwnAlgorithms = found.names, found.own
 	if err := cmp.Or(c.parseSizes(), c.request.Check(), c.options.Check()); err != nil {
 		return exitError{exitUsage, err}
 	}

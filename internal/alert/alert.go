@@ -51,6 +51,7 @@ var (
 	SecondStart       = kind("SecondStart", Warning, time.Minute)
 	VMUnrestartable   = kind("VMUnrestartable", Warning, time.Minute)
 	LeaderFailing     = kind("LeaderFailing", Warning, time.Minute)
+	AlgorithmFailing  = kind("AlgorithmFailing", Warning, time.Minute)
 	ControllerDown    = kind("ControllerDown", Warning, 5*time.Minute)
 	AgentUnreachable  = kind("AgentUnreachable", Warning, time.Minute)
 	AgentProblem      = kind("AgentProblem", Warning, time.Minute)

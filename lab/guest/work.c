@@ -11,6 +11,9 @@ struct workload {
 /* A change fills the workload that is not in use, then moves to the next generation. */
 static struct workload workloads[2];
 static volatile uint32_t current, generation, done_ms[MAX_VCPUS];
+/* How far each vCPU had come in the workload of that number when its last generation ended. */
+static volatile uint32_t workload_number;
+static struct { uint32_t number, phase; uint64_t elapsed; } reached[MAX_VCPUS];
 
 /* Tests look for this text on the migration link. */
 const char marker[] = "private memory of a lab guest";
@@ -33,6 +36,7 @@ void set_workload(const char *text) {
   if (!w->period_ms || !w->count) return;
   __sync_synchronize();
   current = !current;
+  workload_number++;
   restart_workload();
 }
 
@@ -55,19 +59,22 @@ static void report(uint32_t need_permille) {
 }
 
 static void run_generation(int vcpu) {
-  uint32_t mine = generation, phase = 0;
+  uint32_t mine = generation, number = workload_number, phase = 0;
   const struct workload *w = &workloads[current];
-  uint64_t now = wall_time(vcpu), used = cpu_time(vcpu), arrival = now, phase_start = now, next_report = now, uncounted = 0;
+  uint64_t now = wall_time(vcpu), used = cpu_time(vcpu), arrival = now, next_report = now, uncounted = 0;
+  /* elapsed is the time from the start of the phase to the next arrival. */
+  uint64_t elapsed = 0;
   int64_t owed = 0;
+  if (reached[vcpu].number == number && reached[vcpu].phase < w->count) phase = reached[vcpu].phase, elapsed = reached[vcpu].elapsed;
   for (; generation == mine; serve(vcpu)) {
     now = wall_time(vcpu);
     uint64_t spent = cpu_time(vcpu) - used;
     used += spent, owed -= spent;
     for (uncounted += spent; uncounted >= MS; uncounted -= MS) done_ms[vcpu]++;
 
-    for (; arrival <= now; arrival += w->period_ms * MS) {
-      while (w->phases[phase].length_ms && arrival >= phase_start + w->phases[phase].length_ms * MS) {
-        phase_start += w->phases[phase].length_ms * MS;
+    for (; arrival <= now; arrival += w->period_ms * MS, elapsed += w->period_ms * MS) {
+      while (w->phases[phase].length_ms && elapsed >= w->phases[phase].length_ms * MS) {
+        elapsed -= w->phases[phase].length_ms * MS;
         phase = (phase + 1) % w->count;
       }
       /* A small overrun is paid back in the next period. Waking up while idle is not. */
@@ -85,6 +92,7 @@ static void run_generation(int vcpu) {
     else
       sleep_until(arrival < now + 100 * MS ? arrival : now + 100 * MS);
   }
+  reached[vcpu].number = number, reached[vcpu].phase = phase, reached[vcpu].elapsed = elapsed;
 }
 
 void work(int vcpu) {

@@ -4,9 +4,9 @@
 #define MS 1000000ull
 #define MAX_VCPUS 8
 
-/* set_workload reads PERIOD,BACKLOG,NEED,LENGTH,NEED,LENGTH...: see workload.go. */
+/* set_workload reads PERIOD,BACKLOG,NEED,LENGTH,NEED,LENGTH...: see package worktext. */
 void set_workload(const char *text);
-/* restart_workload begins at the first phase again, and forgets the clocks. */
+/* restart_workload forgets the clocks, and goes on from where the workload was. */
 void restart_workload(void);
 /* work runs one vCPU's share for ever. vCPU 0 also prints the counter. */
 void work(int vcpu);

@@ -208,6 +208,13 @@ groups:
         annotations:
           summary: "{{ $labels.subject }} is shrunk and short of memory. Move or stop a VM on its host."
 
+      - alert: VcschedAlgorithmFailing
+        expr: max by (cluster) (max_over_time(vcsched_alert{name="AlgorithmFailing"}[1m]))
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The chosen algorithm fails, so the cluster is not balanced. See vcsched alert list."
+
       - alert: VcschedRuleBroken
         expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="RuleBroken"}[1m]))
         for: 6m

@@ -21,7 +21,8 @@ const Bound sched.Algorithm = "bound"
 type Outcome struct {
 	Solved             bool
 	MinYield, AvgYield float64
-	// Time is CPU time, which other work on the machine changes little.
+	// Time is CPU time, which other work on the machine changes little. For an algorithm of the
+	// caller's own, which may work in another process, it is the time that passed.
 	Time time.Duration
 }
 
@@ -50,7 +51,7 @@ func Run(ctx context.Context, set Set, seed uint64, progress func(done, total in
 	group.SetLimit(runtime.GOMAXPROCS(0))
 	for n := 0; n < len(instances) && running.Err() == nil; n++ {
 		group.Go(func() (err error) {
-			if trials[n], err = try(running, instances[n], seed, set.Algorithms); err == nil {
+			if trials[n], err = try(running, instances[n], seed, set); err == nil {
 				mu.Lock()
 				defer mu.Unlock()
 				done++
@@ -72,15 +73,19 @@ func Run(ctx context.Context, set Set, seed uint64, progress func(done, total in
 	return results, err
 }
 
-func try(ctx context.Context, instance Instance, seed uint64, algorithms []sched.Algorithm) (Trial, error) {
+func try(ctx context.Context, instance Instance, seed uint64, set Set) (Trial, error) {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	problem := instance.Problem(seed)
 	outcomes := map[sched.Algorithm]Outcome{Bound: relaxed(problem)}
-	for _, algorithm := range algorithms {
-		start := threadTime()
-		plan, err := sched.Solve(ctx, problem, algorithm)
-		outcomes[algorithm] = Outcome{err == nil, plan.MinYield, plan.AvgYield, threadTime() - start}
+	for _, algorithm := range set.Algorithms {
+		clock := threadTime
+		if set.Own[algorithm] != nil {
+			clock = wallTime
+		}
+		start := clock()
+		plan, err := set.Own.Solve(ctx, problem, algorithm)
+		outcomes[algorithm] = Outcome{err == nil, plan.MinYield, plan.AvgYield, clock() - start}
 		if ctx.Err() != nil {
 			return Trial{}, ctx.Err()
 		}
@@ -105,6 +110,8 @@ func relaxed(p sched.Problem) Outcome {
 	yield := min(1, float64(len(p.Hosts))/float64(need))
 	return Outcome{Solved: true, MinYield: yield, AvgYield: yield}
 }
+
+func wallTime() time.Duration { return time.Duration(time.Now().UnixNano()) }
 
 func threadTime() time.Duration {
 	var now unix.Timespec

@@ -17,6 +17,8 @@ type Set struct {
 	// Instances is how many problems there are of each Spec.
 	Instances  int
 	Algorithms []sched.Algorithm
+	// Own adds to the names that Algorithms may have.
+	Own sched.Placers
 }
 
 var mcbFamily = []sched.Algorithm{sched.MCB1, sched.MCB2, sched.MCB3, sched.MCB4, sched.MCB5, sched.MCB6, sched.MCB7, sched.MCB8}

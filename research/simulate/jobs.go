@@ -190,7 +190,7 @@ func (s *sharing) round(ctx context.Context) error {
 	if len(s.charges) > 0 && s.Budget != Unlimited {
 		wake = min(wake, s.charges[0].at+s.BudgetWindow)
 	}
-	if wake != never && s.Policy == Auto {
+	if wake != never && budgeted(s.Policy) {
 		s.nextRound = min(s.nextRound, (max(wake-1, s.now)/s.Round+1)*s.Round)
 	}
 	s.full = false

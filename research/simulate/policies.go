@@ -19,8 +19,11 @@ func (w *world) plan(ctx context.Context, all population, vms []int) (moving boo
 	w.waiting = nil
 	switch {
 	case len(vms) == 0:
-	case w.Policy == Auto:
-		return w.auto(ctx, all, vms)
+	case w.ownPolicy != nil:
+		// It may be waiting for a time of its own, so it always wants the next round.
+		return true, w.obey(ctx, all, vms)
+	case budgeted(w.Policy):
+		return w.follow(ctx, all, vms)
 	case w.Policy == Repack:
 		err = w.repack(ctx, all, vms)
 	case w.Policy == Threshold:
@@ -29,14 +32,14 @@ func (w *world) plan(ctx context.Context, all population, vms []int) (moving boo
 	return len(w.waiting) > 0, err
 }
 
-// auto does what the controller does in a round.
-func (w *world) auto(ctx context.Context, all population, vms []int) (moving bool, err error) {
+// follow does what the controller does in a round. But where that would go on after a refusal, this ends the run.
+func (w *world) follow(ctx context.Context, all population, vms []int) (moving bool, err error) {
 	p := w.problem(vms, all, func(h history) float64 { return h.smoothed })
-	decision, err := w.policy.Decide(ctx, w.now, w.Settings, p, demands(all, vms))
+	decision, refusal, err := w.policy.Follow(ctx, w.own.algorithms, sched.Algorithm(w.Policy), w.now, w.Settings, p, demands(all, vms))
 	if decision.Wait == nil {
 		w.waiting = w.moves(vms, p, decision.Plan)
 	}
-	return len(decision.Plan.Migrations) > 0, err
+	return len(decision.Plan.Migrations) > 0, cmp.Or(err, w.located(refusal))
 }
 
 func demands(all population, vms []int) []policy.Demand {

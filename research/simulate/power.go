@@ -107,7 +107,7 @@ func (r *replay) powerRound(ctx context.Context) (taken bool, err error) {
 	for n := range c.Demands {
 		c.Demands[n].Cooling = c.VMs[n].Pinned
 	}
-	r.ignoreCooldowns(c.Problem)
+	r.ignoreCooldowns(c.Problem, r.running)
 	c.Waking, c.Standby = r.dark()
 	c.Settled = len(r.flights) == 0 && !emptying
 	for h, host := range r.hosts {
@@ -134,9 +134,9 @@ func (r *replay) drain(hosts []string, moves []move) {
 }
 
 // ignoreCooldowns pins only the VMs that are in flight, as for a drain.
-func (r *replay) ignoreCooldowns(p sched.Problem) {
-	for n, i := range r.running {
-		p.VMs[n].Pinned = slices.ContainsFunc(r.flights, func(f flight) bool { return f.vm == i })
+func (w *world) ignoreCooldowns(p sched.Problem, vms []int) {
+	for n, i := range vms {
+		p.VMs[n].Pinned = slices.ContainsFunc(w.flights, func(f flight) bool { return f.vm == i })
 	}
 }
 

@@ -116,6 +116,14 @@ func (r *replay) admit(ctx context.Context) error {
 	r.running, r.arriving = append(r.running, r.arriving...), nil
 	p := r.problem(r.running, r, func(h history) float64 { return h.average })
 	p.MaxMoves = new(0)
+	for n := placed; n < len(p.VMs); n++ {
+		if h, given := r.own.starts[p.VMs[n].Name]; given {
+			if h < 0 || h >= r.Hosts {
+				return fmt.Errorf("%s is to start on host %d, and the hosts count from 0 to %d", p.VMs[n].Name, h, r.Hosts-1)
+			}
+			p.VMs[n].Allowed = []string{r.hosts[h].Name}
+		}
+	}
 	if r.Power {
 		doubtIdleness(p.VMs[placed:])
 	}
@@ -193,6 +201,9 @@ func (r *replay) run(until time.Duration) {
 			}
 			r.served[h] += yield * length.Seconds()
 			lowest = min(lowest, yield)
+		}
+		if r.Policy == Xen && len(r.unplaced) == 0 {
+			lowest = r.shareAsXen(length)
 		}
 		if len(r.running)+len(r.unplaced) > 0 {
 			r.timeline.add(r.now, length, lowest, r.migratedBytes)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/vcsched/vcsched/internal/format/suggest"
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/sched"
 )
 
 // All stands for every policy that migrates VMs or could.
@@ -16,19 +17,21 @@ const All = "all"
 // ErrNoRoom marks the error of a cluster that lacks the memory or the cores for its trace.
 var ErrNoRoom = errors.New("the cluster is too small")
 
-// PolicyNames lists what Request.Policies may hold.
-func PolicyNames() []string {
-	return []string{Auto, Static, Repack, Threshold, Watermarks, FCFS, EASY, All}
-}
-
 // Request asks for a run for each combination of its lists. An empty list leaves the choice to Run.
 type Request struct {
 	Model
-	Policies   []string
+	// Policies has names of policies, and of algorithms to run under the controller's policy.
+	Policies []string
+	// OwnAlgorithms and OwnPolicies add to the names that it may have. Each run makes a policy for itself.
+	OwnAlgorithms sched.Placers
+	OwnPolicies   map[string]func() Policy
+	// Starts gives VMs of a trace their first host, counted from 0. The others start where the planner puts them.
+	Starts map[string]int
+
 	Hosts      []int
 	HostCPU    []float64
 	HostMemory int64
-	// Load is the mean need as a share of the CPU of a cluster that Run sizes.
+	// Load is the mean need as a share of the CPU of a cluster that Run sizes. Zero is 1.
 	Load    float64
 	Budgets []int64
 	Rounds  []time.Duration
@@ -42,9 +45,15 @@ type Request struct {
 
 // Check returns an error that names the flag of a value that is out of range.
 func (r Request) Check() error {
+	names := r.PolicyNames()
+	for i, name := range names {
+		if slices.Contains(names[:i], name) {
+			return fmt.Errorf("two algorithms or policies are named %q; rename yours", name)
+		}
+	}
 	for _, name := range r.Policies {
-		if !slices.Contains(PolicyNames(), name) {
-			return fmt.Errorf("unknown policy %q: %s", name, suggest.Hint(name, PolicyNames()))
+		if !slices.Contains(names, name) {
+			return fmt.Errorf("unknown policy or algorithm %q: %s", name, suggest.Hint(name, names))
 		}
 	}
 	switch {

@@ -16,9 +16,11 @@ import (
 	"github.com/vcsched/vcsched/internal/format/units"
 )
 
-// The policies. The last two are for traces of jobs only.
+// The policies that are built in, beside the names of sched.Algorithms. The last two are for traces of jobs only.
 const (
-	Auto      = "auto"
+	Auto = "auto"
+	// Xen neither caps nor moves, and Static only caps.
+	Xen       = "xen"
 	Static    = "static"
 	Repack    = "repack"
 	Threshold = "threshold"
@@ -42,9 +44,9 @@ func (c Cluster) cores() int { return int(float64(c.Hosts)*c.CPU + 1e-9) }
 
 // Model is what all the runs of a sweep assume.
 type Model struct {
-	// Settings tune Auto.
+	// Settings tune the controller's policy, under which Auto and the other algorithms run.
 	Settings policy.Settings
-	// BudgetWindow is the time in which Auto may migrate its budget.
+	// BudgetWindow is the time in which the budget may be spent.
 	BudgetWindow time.Duration
 	// Threshold is the load, as a share of a host's CPU, above which that policy moves a VM.
 	Threshold float64
@@ -72,7 +74,10 @@ type Setup struct {
 	Model
 	Cluster
 	Policy string
-	// Budget is B, in bytes, or Unlimited. Only Auto has one.
+	// Budget is B, in bytes, or Unlimited. The rival policies have none.
 	Budget int64
 	Round  time.Duration
+
+	// own is a pointer so that setups compare.
+	own *own
 }

@@ -45,6 +45,7 @@ type runner struct {
 
 // Run replays the trace as asked, on all processors.
 func Run(ctx context.Context, t *trace.Trace, request Request) (*Study, error) {
+	request.Load = cmp.Or(request.Load, 1)
 	if err := request.Check(); err != nil {
 		return nil, err
 	}
@@ -87,6 +88,7 @@ func orDefault[T any](list []T, fallback T) []T {
 
 func (r *runner) setups(request Request) ([]Setup, error) {
 	var setups []Setup
+	added := &own{request.OwnAlgorithms, request.OwnPolicies, request.Starts}
 	for _, hosts := range orDefault(request.Hosts, 0) {
 		for _, cpu := range orDefault(request.HostCPU, 0) {
 			cluster := r.size(Cluster{hosts, cpu, request.HostMemory}, request)
@@ -98,12 +100,15 @@ func (r *runner) setups(request Request) ([]Setup, error) {
 					if r.jobs == nil && (policy == FCFS || policy == EASY) {
 						return nil, fmt.Errorf("%s needs a trace of jobs, and this is a %s trace of VMs", policy, r.trace.Format)
 					}
+					if r.jobs != nil && policy == Xen {
+						return nil, errors.New("xen needs a trace of VMs, and this is a log of jobs")
+					}
 					budgets := []int64{Unlimited}
-					if policy == Auto {
+					if budgeted(policy) {
 						budgets = orDefault(request.Budgets, Unlimited)
 					}
 					for _, budget := range budgets {
-						if setup := (Setup{request.Model, cluster, policy, budget, round}); !slices.Contains(setups, setup) {
+						if setup := (Setup{request.Model, cluster, policy, budget, round, added}); !slices.Contains(setups, setup) {
 							setups = append(setups, setup)
 						}
 						if len(setups) > maxRuns {

@@ -46,7 +46,13 @@ func (r *runner) assumptions(request Request, setups []Setup) []string {
 		add("all hosts start on, and take %s to wake; a new VM that waits for one has a yield of 0", span(m.BootTime))
 	}
 	for _, s := range setups {
+		if s.Policy != Auto && budgeted(s.Policy) && request.OwnPolicies[s.Policy] == nil {
+			add("%s: it gets needs smoothed over %s, and its moves keep to a hold of %s, a cooldown of %s, %d a round, and B in any %s",
+				s.Policy, span(m.Settings.Smoothing), span(m.Settings.HoldTime), span(m.Settings.Cooldown), m.Settings.MaxMoves, span(m.BudgetWindow))
+		}
 		switch s.Policy {
+		case Xen:
+			add("xen: each busy vCPU has an equal claim on its host")
 		case Auto:
 			add("auto: smoothing %s, headroom %g, minimum gain %g, hold %s, cooldown %s, %d moves a round, and B counts over any %s",
 				span(m.Settings.Smoothing), m.Settings.Headroom, m.Settings.MinGain, span(m.Settings.HoldTime), span(m.Settings.Cooldown),
@@ -93,7 +99,7 @@ func rows(runs []Result) [][]any {
 		budget := "no limit"
 		if r.Budget != nil {
 			budget = units.FormatSize(*r.Budget)
-		} else if r.Policy != Auto {
+		} else if !budgeted(r.Policy) {
 			budget = "-"
 		}
 		row := []any{r.Policy, r.Hosts, r.CPU, span(r.round()), budget, fmt.Sprintf("%.4f", r.MeanMinYield),

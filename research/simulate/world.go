@@ -1,6 +1,7 @@
 package simulate
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -37,6 +38,8 @@ type world struct {
 	flights []flight
 	waiting []move
 	policy  policy.Policy
+	// ownPolicy is nil unless the run is of one of the caller's.
+	ownPolicy Policy
 
 	migrations    int
 	migratedBytes int64
@@ -77,6 +80,10 @@ type population interface {
 
 func newWorld(setup Setup) world {
 	w := world{Setup: setup, index: map[string]int{}, busy: make([]bool, setup.Hosts)}
+	w.own = cmp.Or(w.own, &own{})
+	if newPolicy := w.own.policies[w.Policy]; newPolicy != nil {
+		w.ownPolicy = newPolicy()
+	}
 	for h := range setup.Hosts {
 		name := fmt.Sprintf("h%0*d", len(fmt.Sprint(setup.Hosts)), h+1)
 		w.hosts, w.index[name] = append(w.hosts, sched.Host{Name: name, CPU: sched.Cores(setup.CPU), Memory: sched.Bytes(setup.Memory)}), h

@@ -44,8 +44,10 @@ type Config struct {
 	// HasMaintenanceCommand means that a cycle need not wait for an operator.
 	HasMaintenanceCommand bool
 	Plant                 hosts.Plant
-	AlertRoutes           []alert.Route
-	OnHostRemoved         func(change *consensus.Edit, host string)
+	// Algorithms lists what the setting algorithm may be.
+	Algorithms    []string
+	AlertRoutes   []alert.Route
+	OnHostRemoved func(change *consensus.Edit, host string)
 }
 
 type server struct{ Config }

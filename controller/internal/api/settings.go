@@ -3,6 +3,7 @@ package api
 import (
 	"cmp"
 	"context"
+	"slices"
 	"strings"
 	"time"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/settings"
 	"github.com/vcsched/vcsched/internal/format/settingtext"
+	"github.com/vcsched/vcsched/internal/format/suggest"
 	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -25,7 +27,7 @@ func (s server) GetSettings(ctx context.Context, _ *pb.GetSettingsRequest) (*pb.
 	if err != nil {
 		return nil, err
 	}
-	response := &pb.GetSettingsResponse{Settings: v.ShownSettings(), Text: map[string]string{}}
+	response := &pb.GetSettingsResponse{Settings: v.ShownSettings(), Text: map[string]string{}, Stored: v.State.Settings, Algorithms: s.Algorithms}
 	for _, name := range settingtext.Names() {
 		response.Text[name] = settingtext.Get(response.Settings, name)
 	}
@@ -37,6 +39,13 @@ func (s server) UpdateSettings(ctx context.Context, request *pb.UpdateSettingsRe
 	defaults, err := settingtext.Read(request.Text, asked)
 	if err != nil {
 		return nil, refusal.Invalid("%w", err)
+	}
+	if asked.Algorithm != nil {
+		asked.Algorithm = new(strings.ToLower(asked.GetAlgorithm()))
+		if name := asked.GetAlgorithm(); !slices.Contains(s.Algorithms, name) {
+			return nil, refusal.Invalid("unknown algorithm %.60q: %s; a program is chosen by name, once it is under algorithms in each controller's configuration",
+				name, suggest.Hint(name, s.Algorithms))
+		}
 	}
 	response := &pb.UpdateSettingsResponse{}
 	return answer(response, s.command(ctx, &response.Warnings, func(e *edit.Editor) error {

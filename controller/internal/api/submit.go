@@ -67,6 +67,8 @@ func checkSubmit(ctx context.Context, request *pb.SubmitJobRequest) error {
 		return refusal.Denied("a config can run scripts as root, so only administrators submit one; use a template from 'vcsched template list'")
 	case request.Priority > 1 && !isAdministrator(ctx):
 		return refusal.Denied("only administrators give a priority above 1")
+	case request.Host != "" && !isAdministrator(ctx):
+		return refusal.Denied("only administrators choose a job's host")
 	case (request.Config == "") == (request.Template == ""):
 		return refusal.Invalid("a job takes either a config or a template")
 	case len(request.RequestId) > maxRequestID:
@@ -99,6 +101,10 @@ func planSubmit(ctx context.Context, p *picture.Picture, owner string, request *
 	if err := checkCores(p, "each task", tasks.VCPUs(), job.Need, job.Guarantee); err != nil {
 		return nil, 0, err
 	}
+	if request.Host != "" && p.Host(request.Host) == nil {
+		return nil, 0, refusal.NotFound("no host is named %.60q; 'vcsched host list' shows them", request.Host)
+	}
+	tasks.Host = request.Host
 	admission := jobs.NewAdmission(p)
 	verdict, err := admission.Judge(ctx, tasks)
 	switch {
@@ -112,7 +118,7 @@ func planSubmit(ctx context.Context, p *picture.Picture, owner string, request *
 			e.Record("job.submit", job.Name, units.Count(job.Tasks, "task")+", admitted")
 			return jobs.Start(e, tasks, verdict.Placement)
 		}, verdict.Placement.MinYield, nil
-	case request.NoQueue:
+	case request.NoQueue || request.Host != "":
 		return nil, 0, refusal.Conflict("job %s is rejected: %v", job.Name, verdict.Shortfall)
 	case len(jobs.Queued(p.State)) >= maxQueuedJobs:
 		return nil, 0, refusal.Conflict("job %s is rejected: %v, and the queue is full at %d jobs", job.Name, verdict.Shortfall, maxQueuedJobs)

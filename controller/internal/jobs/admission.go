@@ -89,6 +89,15 @@ func (c *Candidates) newcomers(m *model.Model) []model.Newcomer {
 	newcomers := make([]model.Newcomer, len(c.records))
 	for i, record := range c.records {
 		newcomers[i] = m.Task(record, c.guests[i])
+		if c.Host == "" {
+			continue
+		}
+		newcomers[i].Barred = slices.Clip(newcomers[i].Barred)
+		for _, host := range m.Picture.Hosts {
+			if host.Name != c.Host && !slices.Contains(newcomers[i].Barred, host.Name) {
+				newcomers[i].Barred = append(newcomers[i].Barred, host.Name)
+			}
+		}
 	}
 	return newcomers
 }

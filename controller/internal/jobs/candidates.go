@@ -17,6 +17,9 @@ import (
 
 // Candidates are tasks of a job that have yet to be admitted.
 type Candidates struct {
+	// Host, if set, is the only one on which they may start.
+	Host string
+
 	job     *pb.Job
 	records []*pb.VMRecord
 	guests  []definition.Definition

@@ -10,7 +10,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
-	"github.com/vcsched/vcsched/controller/internal/settings"
+	"github.com/vcsched/vcsched/internal/decide/policy"
 	"github.com/vcsched/vcsched/internal/decide/power"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -164,7 +164,7 @@ func (r *powerRound) wakeForRoom(ctx context.Context) (wanting bool) {
 }
 
 // followLoad asks the policy. Its model has the hosts in standby too, to know where each VM could go.
-func (r *powerRound) followLoad(ctx context.Context, policy *power.Policy, wanting bool, mayRest func(*picture.Host) bool) error {
+func (r *powerRound) followLoad(ctx context.Context, rules *power.Policy, wanting bool, mayRest func(*picture.Host) bool) error {
 	p := r.p
 	m := model.Settled(p.Supposing(slices.Concat(r.waking, r.spare)))
 	m.Free(func(_ *picture.VM, held *reason.Reason) bool { return !held.Is(reason.OverBudget) })
@@ -181,7 +181,7 @@ func (r *powerRound) followLoad(ctx context.Context, policy *power.Policy, wanti
 	}
 	c := power.Cluster{Waking: takeOut(r.waking), Standby: takeOut(r.spare), Busy: wanting || len(p.Unheard()) > 0}
 	c.Problem, c.Demands = m.Problem, demandsOf(m)
-	knobs := power.Settings{Settings: settings.Policy(p.Settings), After: p.Settings.StandbyAfter.AsDuration()}
+	knobs := power.Settings{Settings: policy.SettingsOf(p.Settings), After: p.Settings.StandbyAfter.AsDuration()}
 	c.Settled = !p.Moving()
 	for _, host := range p.Hosts {
 		if host.Power().GetBootTime() != nil {
@@ -202,7 +202,7 @@ func (r *powerRound) followLoad(ctx context.Context, policy *power.Policy, wanti
 		return (!p.Settings.GetNPlusOne() || len(after.Exposures(ctx)) == 0) && !m.Strands(ctx, after)
 	}
 
-	decision, err := policy.Decide(ctx, p.Now, knobs, c)
+	decision, err := rules.Decide(ctx, p.Now, knobs, c)
 	why := reason.DemandRises
 	if decision.Starved {
 		why = reason.YieldFell

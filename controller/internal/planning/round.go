@@ -18,9 +18,9 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
-	"github.com/vcsched/vcsched/controller/internal/settings"
 	"github.com/vcsched/vcsched/internal/decide/policy"
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/trouble"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
 )
@@ -39,6 +39,11 @@ type Outcome struct {
 
 // Planner plans one leader's rounds. Its zero value is ready.
 type Planner struct {
+	// Algorithms are those that the setting algorithm may name, beside the built-in ones.
+	Algorithms sched.Placers
+	// Refusal says why that algorithm's last answer was not taken, or is nil.
+	Refusal error
+
 	policy policy.Policy
 	rounds int
 }
@@ -48,7 +53,7 @@ type round struct {
 	*Outcome
 	p         *picture.Picture
 	m         *model.Model
-	policy    *policy.Policy
+	planner   *Planner
 	number    int
 	exposures []model.Exposure
 	before    sched.Plan
@@ -59,7 +64,7 @@ type round struct {
 // is an outcome even beside an error.
 func (planner *Planner) Round(ctx context.Context, p *picture.Picture) (*Outcome, error) {
 	planner.rounds++
-	r := &round{p: p, m: model.Settled(p), policy: &planner.policy, number: planner.rounds}
+	r := &round{p: p, m: model.Settled(p), planner: planner, number: planner.rounds}
 	r.exposures = r.m.Exposures(ctx)
 	r.Outcome = &Outcome{Round: &pb.Round{MinYieldBefore: 1, MinYieldAfter: 1}, Stuck: Stuck{}, Redundancy: redundancy(r.m, r.exposures)}
 	if len(r.m.Hosts) == 0 {
@@ -119,11 +124,17 @@ func (r *round) balance(ctx context.Context) error {
 	p, m := r.p, r.m.Clone()
 	m.Free(func(_ *picture.VM, held *reason.Reason) bool { return !held.Is(reason.OverBudget) })
 	m.LimitBytes(p.BudgetLeft())
-	decision, err := r.policy.Decide(ctx, p.Now, settings.Policy(p.Settings), m.Problem, demandsOf(m))
+	algorithm := sched.Algorithm(p.Settings.GetAlgorithm())
+	decision, refusal, err := r.planner.policy.Follow(ctx, r.planner.Algorithms, algorithm, p.Now, policy.SettingsOf(p.Settings), m.Problem, demandsOf(m))
 	if err != nil {
 		return err
 	}
+	r.planner.Refusal = refusal
 	maps.Copy(r.Stuck, stuckIn(m, decision.Plan, func(vm *picture.VM) bool { return r.Stuck[vm.UUID] == nil }))
+	if refusal != nil && len(decision.Plan.Migrations) == 0 {
+		r.Round.Reason = "no moves: " + trouble.Line(refusal)
+		return nil
+	}
 	if decision.Wait != nil {
 		r.Round.Reason = reason.Waiting(*decision.Wait).String()
 		return nil

@@ -20,6 +20,7 @@ import (
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/sched"
 )
 
 // Effective returns the stored settings over the defaults.
@@ -27,6 +28,7 @@ func Effective(stored *pb.Settings) *pb.Settings {
 	tuned := policy.Defaults()
 	return overlay(&pb.Settings{
 		Mode:               pb.Mode_MODE_OBSERVE.Enum(),
+		Algorithm:          new(string(sched.Auto)),
 		Budget:             proto.Int64(64 * units.GiB),
 		BudgetWindow:       durationpb.New(time.Hour),
 		RoundInterval:      durationpb.New(10 * time.Second),
@@ -76,14 +78,6 @@ func Update(stored, changes *pb.Settings, defaults []string) (*pb.Settings, erro
 	}
 	updated = overlay(updated, changes)
 	return updated, check(Effective(updated))
-}
-
-// Policy returns the settings that the placement policy reads.
-func Policy(s *pb.Settings) policy.Settings {
-	return policy.Settings{
-		MinGain: s.GetMinGain(), Headroom: s.GetHeadroom(), MaxMoves: int(s.GetMaxMovesPerRound()),
-		HoldTime: s.HoldTime.AsDuration(), Cooldown: s.Cooldown.AsDuration(), Smoothing: s.Smoothing.AsDuration(),
-	}
 }
 
 const (

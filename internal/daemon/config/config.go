@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/internal/daemon/alertroute"
+	"github.com/vcsched/vcsched/internal/daemon/program"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/xenctl"
@@ -41,6 +42,8 @@ type Config struct {
 		MaintenanceCommand []string
 		MaintenanceTimeout time.Duration
 		Alerts             alertroute.Config
+		Algorithms         []string
+		AlgorithmLimits    program.Limits
 	}
 	Agent struct {
 		Network
@@ -62,6 +65,7 @@ type Network struct {
 func Default() *Config {
 	c := &Config{DataDir: DefaultDataDir, LogLevel: "info", LogFormat: "text"}
 	c.Controller.FenceTimeout, c.Controller.MaintenanceTimeout = time.Minute, time.Hour
+	c.Controller.AlgorithmLimits = program.Limits{Timeout: 10 * time.Second, User: "nobody"}
 	return c
 }
 
@@ -76,6 +80,9 @@ func (c *Config) settings(section identity.Role) []setting {
 			one("fence_timeout", &c.Controller.FenceTimeout, between(time.Second, time.Hour), "the longest `DURATION` of the fence command, or of a fence agent (default 1m)"),
 			command("maintenance_command", &c.Controller.MaintenanceCommand, "a `WORD` of the command that 'host cycle' runs for each drained host; repeat it for each, and the host's name is added"),
 			one("maintenance_timeout", &c.Controller.MaintenanceTimeout, between(time.Second, 24*time.Hour), "the longest `DURATION` of the maintenance command (default 1h)"),
+			many("algorithms", &c.Controller.Algorithms, path, "the `PATH` of a program that the setting algorithm may name; may be repeated"),
+			one("algorithm_user", &c.Controller.AlgorithmLimits.User, user, "the `USER` as whom a controller that is root runs those programs (default nobody)"),
+			one("algorithm_timeout", &c.Controller.AlgorithmLimits.Timeout, between(100*time.Millisecond, 10*time.Minute), "the longest `DURATION` of such a program (default 10s)"),
 			many("alertmanager", &c.Controller.Alerts.Alertmanagers, alertroute.ParseURL, fileOnly),
 			one("alert_webhook", &c.Controller.Alerts.Webhook, alertroute.ParseURL, fileOnly),
 			command("alert_command", &c.Controller.Alerts.Command, fileOnly),
@@ -121,6 +128,13 @@ func backend(text string) (string, error) {
 func path(text string) (string, error) {
 	if text == "" {
 		return "", errors.New("the path is empty")
+	}
+	return text, nil
+}
+
+func user(text string) (string, error) {
+	if text == "" {
+		return "", errors.New("the user's name is empty")
 	}
 	return text, nil
 }

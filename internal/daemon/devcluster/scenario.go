@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/format/worktext"
 	"github.com/vcsched/vcsched/internal/format/xlcfg"
 	"github.com/vcsched/vcsched/sched"
 	"github.com/vcsched/vcsched/xenctl"
@@ -102,7 +103,8 @@ func (s Scenario) places(ctx context.Context) ([]string, error) {
 
 func vcpusOf(vm sched.VM) int { return max(1, int(math.Ceil(float64(vm.Need)))) }
 
-// parseGuest reads the config of a guest that a job starts. It keeps its vCPUs busy, and its disks are shared.
+// parseGuest reads the config of a guest that a job starts. It keeps its vCPUs busy unless its command line
+// gives it a demand, and its disks are shared.
 func parseGuest(text string) (sim.Guest, error) {
 	config, err := xlcfg.Parse(text)
 	if err != nil {
@@ -119,8 +121,15 @@ func parseGuest(text string) (sim.Guest, error) {
 	for i, disk := range facts.Disks {
 		facts.Disks[i].Share = disk.Target
 	}
+	workload := sim.Steady(float64(guest.VCPUs))
+	if phases := worktext.Find(text); phases != nil {
+		workload = sim.Workload{Repeat: phases[len(phases)-1].For > 0}
+		for _, phase := range phases {
+			workload.Phases = append(workload.Phases, sim.Phase{Need: phase.Need * float64(guest.VCPUs), For: phase.For})
+		}
+	}
 	return sim.Guest{
 		Name: guest.Name, UUID: guest.UUID, Memory: xenctl.Bytes(guest.Memory), VCPUs: guest.VCPUs, MaxVCPUs: guest.MaxVCPUs,
-		Config: facts, Workload: sim.Steady(float64(guest.VCPUs)),
+		Config: facts, Workload: workload,
 	}, nil
 }

@@ -21,6 +21,7 @@ import (
 	"context"
 	"time"
 
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
 )
 
@@ -43,6 +44,23 @@ type Settings struct {
 // Defaults are the controller's defaults. docs/measurements.md shows how they fare.
 func Defaults() Settings {
 	return Settings{MinGain: 0.025, Headroom: 0.5, HoldTime: time.Minute, Cooldown: 30 * time.Minute, Smoothing: time.Hour, MaxMoves: 16}
+}
+
+// SettingsOf takes a cluster's settings, with their defaults filled in.
+func SettingsOf(s *pb.Settings) Settings {
+	return Settings{
+		MinGain: s.GetMinGain(), Headroom: s.GetHeadroom(), MaxMoves: int(s.GetMaxMovesPerRound()),
+		HoldTime: s.HoldTime.AsDuration(), Cooldown: s.Cooldown.AsDuration(), Smoothing: s.Smoothing.AsDuration(),
+	}
+}
+
+// limit gives a problem the least gain and the most moves.
+func (s Settings) limit(problem sched.Problem) sched.Problem {
+	if s.MaxMoves > 0 && problem.MaxMoves == nil {
+		problem.MaxMoves = &s.MaxMoves
+	}
+	problem.MinGain = s.MinGain
+	return problem
 }
 
 // Demand is what is known of a VM beyond its smoothed need.
@@ -102,11 +120,7 @@ type Policy struct {
 // Required moves come first and never wait, then relief for surges, and then
 // moves for a gain in the forecast.
 func (p *Policy) Decide(ctx context.Context, now time.Duration, settings Settings, problem sched.Problem, demands []Demand) (Decision, error) {
-	if settings.MaxMoves > 0 && problem.MaxMoves == nil {
-		problem.MaxMoves = &settings.MaxMoves
-	}
-	problem.MinGain = settings.MinGain
-	f, err := newForecast(problem, demands, settings.Headroom)
+	f, err := newForecast(settings.limit(problem), demands, settings.Headroom)
 	if err != nil {
 		return Decision{}, err
 	}
@@ -122,11 +136,7 @@ func (p *Policy) Decide(ctx context.Context, now time.Duration, settings Setting
 	if p.awaitsNeeds(now, relief) != nil {
 		relief = sched.Plan{}
 	}
-	wait := p.awaitsNeeds(now, plan)
-	if len(plan.Migrations) > 0 && !p.gaining.lasts(now, settings.HoldTime) {
-		wait = &Wait{ForGain, now - p.gaining.since, settings.HoldTime}
-	}
-	required := plan
+	wait, required := p.wait(now, plan, settings), plan
 	if len(plan.Migrations) > 0 && (wait != nil || len(relief.Migrations) > 0) {
 		if required, err = f.required(ctx); err != nil {
 			return Decision{}, err
@@ -146,6 +156,14 @@ func (p *Policy) Decide(ctx context.Context, now time.Duration, settings Setting
 	}
 	decision.Plan, err = f.restate(plan)
 	return decision, err
+}
+
+// wait says why the moves of a round's plan are not to be made yet, or is nil.
+func (p *Policy) wait(now time.Duration, plan sched.Plan, settings Settings) *Wait {
+	if len(plan.Migrations) > 0 && !p.gaining.lasts(now, settings.HoldTime) {
+		return &Wait{ForGain, now - p.gaining.since, settings.HoldTime}
+	}
+	return p.awaitsNeeds(now, plan)
 }
 
 // awaitsNeeds holds back a plan that rests on guesses. A guess is usually too high, and would move VMs that then have to move again.

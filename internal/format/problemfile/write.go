@@ -15,12 +15,24 @@ import (
 
 // WriteJSON writes p so that Read returns it exactly, one host or VM a line.
 func WriteJSON(w io.Writer, p sched.Problem) error {
-	s := syntax{key: strconv.Quote, name: quoteJSON, size: func(bytes int64) string {
+	return writeJSON(w, p, syntax{key: strconv.Quote, name: quoteJSON, size: func(bytes int64) string {
 		if bytes%units.MiB == 0 {
 			return strconv.FormatInt(bytes/units.MiB, 10)
 		}
 		return strconv.Quote(units.ExactSize(bytes))
-	}}
+	}})
+}
+
+// WriteRegularJSON is WriteJSON for programs, with one type for each key: a size is a number of MiB, and groups are a list.
+func WriteRegularJSON(w io.Writer, p sched.Problem) error {
+	mib := func(bytes int64) string {
+		// Twenty decimals are exact.
+		return strings.TrimSuffix(strings.TrimRight(strconv.FormatFloat(float64(bytes)/units.MiB, 'f', 20, 64), "0"), ".")
+	}
+	return writeJSON(w, p, syntax{key: strconv.Quote, name: quoteJSON, size: mib, alwaysLists: true})
+}
+
+func writeJSON(w io.Writer, p sched.Problem, s syntax) error {
 	out := bufio.NewWriter(w)
 	fmt.Fprintf(out, "{\n  %s", strings.Join(s.settings(p), ",\n  "))
 	for _, list := range s.lists(p) {
@@ -56,8 +68,9 @@ func WriteYAML(w io.Writer, p sched.Problem) error {
 
 // syntax is what differs between JSON and YAML's flow style.
 type syntax struct {
-	key, name func(string) string
-	size      func(int64) string
+	key, name   func(string) string
+	size        func(int64) string
+	alwaysLists bool
 }
 
 // entries collects the "key: value" texts of a mapping.
@@ -75,9 +88,9 @@ func (e *entries) addIf(present bool, key, value string) {
 }
 
 func (e *entries) addGroups(key string, groups []string) {
-	if len(groups) == 1 {
+	if len(groups) == 1 && !e.alwaysLists {
 		e.add(key, e.name(groups[0]))
-	} else if len(groups) > 1 {
+	} else if len(groups) > 0 {
 		e.add(key, e.names(groups))
 	}
 }

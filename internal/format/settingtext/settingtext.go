@@ -65,6 +65,16 @@ func Get(settings *pb.Settings, name string) string {
 	}
 }
 
+// Has reports whether a setting that Names lists is present.
+func Has(settings *pb.Settings, name string) bool {
+	return settings.ProtoReflect().Has(fields().ByName(protoreflect.Name(name)))
+}
+
+// Clear takes such a setting out.
+func Clear(settings *pb.Settings, name string) {
+	settings.ProtoReflect().Clear(fields().ByName(protoreflect.Name(name)))
+}
+
 // size shows one that was given in decimal units so.
 func size(bytes int64) string {
 	switch {

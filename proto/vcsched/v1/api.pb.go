@@ -652,7 +652,11 @@ type GetSettingsResponse struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Settings *Settings              `protobuf:"bytes,1,opt,name=settings,proto3" json:"settings,omitempty"`
 	// Each setting by name, as UpdateSettingsRequest.text reads it.
-	Text          map[string]string `protobuf:"bytes,140,rep,name=text,proto3" json:"text,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Text map[string]string `protobuf:"bytes,140,rep,name=text,proto3" json:"text,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// Only those that have been set. The others follow their defaults.
+	Stored *Settings `protobuf:"bytes,160,opt,name=stored,proto3" json:"stored,omitempty"`
+	// What the setting algorithm may be, on this leader.
+	Algorithms    []string `protobuf:"bytes,161,rep,name=algorithms,proto3" json:"algorithms,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -697,6 +701,20 @@ func (x *GetSettingsResponse) GetSettings() *Settings {
 func (x *GetSettingsResponse) GetText() map[string]string {
 	if x != nil {
 		return x.Text
+	}
+	return nil
+}
+
+func (x *GetSettingsResponse) GetStored() *Settings {
+	if x != nil {
+		return x.Stored
+	}
+	return nil
+}
+
+func (x *GetSettingsResponse) GetAlgorithms() []string {
+	if x != nil {
+		return x.Algorithms
 	}
 	return nil
 }
@@ -2823,6 +2841,8 @@ type SubmitJobRequest struct {
 	DryRun  bool `protobuf:"varint,10,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
 	// A submit that repeats this id and name returns the first one's job.
 	RequestId string `protobuf:"bytes,11,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// Start the tasks on this host, now or not at all. They may move later. For administrators.
+	Host string `protobuf:"bytes,160,opt,name=host,proto3" json:"host,omitempty"`
 	// Fields by name, as people type them: {"tasks": "4", "need": "0.5"}.
 	Text          map[string]string `protobuf:"bytes,140,rep,name=text,proto3" json:"text,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
@@ -2932,6 +2952,13 @@ func (x *SubmitJobRequest) GetDryRun() bool {
 func (x *SubmitJobRequest) GetRequestId() string {
 	if x != nil {
 		return x.RequestId
+	}
+	return ""
+}
+
+func (x *SubmitJobRequest) GetHost() string {
+	if x != nil {
+		return x.Host
 	}
 	return ""
 }
@@ -3741,10 +3768,14 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"RouteTrial\x12\x14\n" +
 	"\x05route\x18\x01 \x01(\tR\x05route\x12\x14\n" +
 	"\x05error\x18\x02 \x01(\tR\x05error\"\x14\n" +
-	"\x12GetSettingsRequest\"\xc0\x01\n" +
+	"\x12GetSettingsRequest\"\x90\x02\n" +
 	"\x13GetSettingsResponse\x120\n" +
 	"\bsettings\x18\x01 \x01(\v2\x14.vcsched.v1.SettingsR\bsettings\x12>\n" +
-	"\x04text\x18\x8c\x01 \x03(\v2).vcsched.v1.GetSettingsResponse.TextEntryR\x04text\x1a7\n" +
+	"\x04text\x18\x8c\x01 \x03(\v2).vcsched.v1.GetSettingsResponse.TextEntryR\x04text\x12-\n" +
+	"\x06stored\x18\xa0\x01 \x01(\v2\x14.vcsched.v1.SettingsR\x06stored\x12\x1f\n" +
+	"\n" +
+	"algorithms\x18\xa1\x01 \x03(\tR\n" +
+	"algorithms\x1a7\n" +
 	"\tTextEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xe0\x01\n" +
@@ -3891,7 +3922,7 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\rGetJobRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"?\n" +
 	"\x0eGetJobResponse\x12-\n" +
-	"\x06detail\x18\x01 \x01(\v2\x15.vcsched.v1.JobDetailR\x06detail\"\xa1\x03\n" +
+	"\x06detail\x18\x01 \x01(\v2\x15.vcsched.v1.JobDetailR\x06detail\"\xb6\x03\n" +
 	"\x10SubmitJobRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05tasks\x18\x02 \x01(\rR\x05tasks\x12\x16\n" +
@@ -3905,7 +3936,8 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\adry_run\x18\n" +
 	" \x01(\bR\x06dryRun\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\v \x01(\tR\trequestId\x12;\n" +
+	"request_id\x18\v \x01(\tR\trequestId\x12\x13\n" +
+	"\x04host\x18\xa0\x01 \x01(\tR\x04host\x12;\n" +
 	"\x04text\x18\x8c\x01 \x03(\v2&.vcsched.v1.SubmitJobRequest.TextEntryR\x04text\x1a7\n" +
 	"\tTextEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
@@ -4112,119 +4144,120 @@ var file_vcsched_v1_api_proto_depIdxs = []int32{
 	12, // 4: vcsched.v1.TestAlertsResponse.trials:type_name -> vcsched.v1.RouteTrial
 	85, // 5: vcsched.v1.GetSettingsResponse.settings:type_name -> vcsched.v1.Settings
 	75, // 6: vcsched.v1.GetSettingsResponse.text:type_name -> vcsched.v1.GetSettingsResponse.TextEntry
-	85, // 7: vcsched.v1.UpdateSettingsRequest.settings:type_name -> vcsched.v1.Settings
-	76, // 8: vcsched.v1.UpdateSettingsRequest.text:type_name -> vcsched.v1.UpdateSettingsRequest.TextEntry
-	85, // 9: vcsched.v1.UpdateSettingsResponse.settings:type_name -> vcsched.v1.Settings
-	82, // 10: vcsched.v1.PauseRequest.duration:type_name -> google.protobuf.Duration
-	82, // 11: vcsched.v1.PauseResponse.left:type_name -> google.protobuf.Duration
-	86, // 12: vcsched.v1.ApplyAdviceResponse.migrations:type_name -> vcsched.v1.Migration
-	87, // 13: vcsched.v1.ListHostsResponse.hosts:type_name -> vcsched.v1.Host
-	87, // 14: vcsched.v1.GetHostResponse.host:type_name -> vcsched.v1.Host
-	88, // 15: vcsched.v1.GetHostResponse.vms:type_name -> vcsched.v1.VM
-	89, // 16: vcsched.v1.SetHostStateRequest.state:type_name -> vcsched.v1.HostState
-	88, // 17: vcsched.v1.ListVMsResponse.vms:type_name -> vcsched.v1.VM
-	88, // 18: vcsched.v1.GetVMResponse.vm:type_name -> vcsched.v1.VM
-	90, // 19: vcsched.v1.UpdateVMRequest.class:type_name -> vcsched.v1.Class
-	77, // 20: vcsched.v1.UpdateVMRequest.text:type_name -> vcsched.v1.UpdateVMRequest.TextEntry
-	88, // 21: vcsched.v1.UpdateVMResponse.vm:type_name -> vcsched.v1.VM
-	86, // 22: vcsched.v1.MigrateVMResponse.migration:type_name -> vcsched.v1.Migration
-	86, // 23: vcsched.v1.MigrateVMResponse.companions:type_name -> vcsched.v1.Migration
-	86, // 24: vcsched.v1.ListMigrationsResponse.migrations:type_name -> vcsched.v1.Migration
-	91, // 25: vcsched.v1.ListRulesResponse.rules:type_name -> vcsched.v1.Rule
-	91, // 26: vcsched.v1.AddRuleRequest.rule:type_name -> vcsched.v1.Rule
-	91, // 27: vcsched.v1.AddRuleRequest.rules:type_name -> vcsched.v1.Rule
-	78, // 28: vcsched.v1.AddRuleRequest.text:type_name -> vcsched.v1.AddRuleRequest.TextEntry
-	92, // 29: vcsched.v1.ListJobsResponse.jobs:type_name -> vcsched.v1.Job
-	93, // 30: vcsched.v1.GetJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	79, // 31: vcsched.v1.SubmitJobRequest.text:type_name -> vcsched.v1.SubmitJobRequest.TextEntry
-	93, // 32: vcsched.v1.SubmitJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	93, // 33: vcsched.v1.GroupJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	80, // 34: vcsched.v1.ScaleJobRequest.text:type_name -> vcsched.v1.ScaleJobRequest.TextEntry
-	93, // 35: vcsched.v1.ScaleJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	93, // 36: vcsched.v1.StopJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	94, // 37: vcsched.v1.ListTemplatesResponse.templates:type_name -> vcsched.v1.Template
-	94, // 38: vcsched.v1.PutTemplateRequest.template:type_name -> vcsched.v1.Template
-	95, // 39: vcsched.v1.ListQuotasResponse.quotas:type_name -> vcsched.v1.Quota
-	95, // 40: vcsched.v1.PutQuotaRequest.quota:type_name -> vcsched.v1.Quota
-	0,  // 41: vcsched.v1.ClusterService.GetOverview:input_type -> vcsched.v1.GetOverviewRequest
-	2,  // 42: vcsched.v1.ClusterService.GetSnapshot:input_type -> vcsched.v1.GetSnapshotRequest
-	4,  // 43: vcsched.v1.ClusterService.Explain:input_type -> vcsched.v1.ExplainRequest
-	6,  // 44: vcsched.v1.ClusterService.ListEvents:input_type -> vcsched.v1.ListEventsRequest
-	8,  // 45: vcsched.v1.ClusterService.ListAlerts:input_type -> vcsched.v1.ListAlertsRequest
-	10, // 46: vcsched.v1.ClusterService.TestAlerts:input_type -> vcsched.v1.TestAlertsRequest
-	13, // 47: vcsched.v1.ClusterService.GetSettings:input_type -> vcsched.v1.GetSettingsRequest
-	15, // 48: vcsched.v1.ClusterService.UpdateSettings:input_type -> vcsched.v1.UpdateSettingsRequest
-	17, // 49: vcsched.v1.ClusterService.Pause:input_type -> vcsched.v1.PauseRequest
-	19, // 50: vcsched.v1.ClusterService.Resume:input_type -> vcsched.v1.ResumeRequest
-	21, // 51: vcsched.v1.ClusterService.ApplyAdvice:input_type -> vcsched.v1.ApplyAdviceRequest
-	23, // 52: vcsched.v1.ClusterService.ListHosts:input_type -> vcsched.v1.ListHostsRequest
-	25, // 53: vcsched.v1.ClusterService.GetHost:input_type -> vcsched.v1.GetHostRequest
-	27, // 54: vcsched.v1.ClusterService.SetHostState:input_type -> vcsched.v1.SetHostStateRequest
-	29, // 55: vcsched.v1.ClusterService.ConfirmDown:input_type -> vcsched.v1.ConfirmDownRequest
-	31, // 56: vcsched.v1.ClusterService.RemoveHost:input_type -> vcsched.v1.RemoveHostRequest
-	33, // 57: vcsched.v1.ClusterService.ListVMs:input_type -> vcsched.v1.ListVMsRequest
-	35, // 58: vcsched.v1.ClusterService.GetVM:input_type -> vcsched.v1.GetVMRequest
-	37, // 59: vcsched.v1.ClusterService.UpdateVM:input_type -> vcsched.v1.UpdateVMRequest
-	39, // 60: vcsched.v1.ClusterService.MigrateVM:input_type -> vcsched.v1.MigrateVMRequest
-	41, // 61: vcsched.v1.ClusterService.ListMigrations:input_type -> vcsched.v1.ListMigrationsRequest
-	43, // 62: vcsched.v1.ClusterService.CancelMigration:input_type -> vcsched.v1.CancelMigrationRequest
-	45, // 63: vcsched.v1.ClusterService.ResolveMigration:input_type -> vcsched.v1.ResolveMigrationRequest
-	47, // 64: vcsched.v1.ClusterService.ListRules:input_type -> vcsched.v1.ListRulesRequest
-	49, // 65: vcsched.v1.ClusterService.AddRule:input_type -> vcsched.v1.AddRuleRequest
-	51, // 66: vcsched.v1.ClusterService.RemoveRule:input_type -> vcsched.v1.RemoveRuleRequest
-	53, // 67: vcsched.v1.ClusterService.ListJobs:input_type -> vcsched.v1.ListJobsRequest
-	55, // 68: vcsched.v1.ClusterService.GetJob:input_type -> vcsched.v1.GetJobRequest
-	57, // 69: vcsched.v1.ClusterService.SubmitJob:input_type -> vcsched.v1.SubmitJobRequest
-	59, // 70: vcsched.v1.ClusterService.GroupJob:input_type -> vcsched.v1.GroupJobRequest
-	61, // 71: vcsched.v1.ClusterService.ScaleJob:input_type -> vcsched.v1.ScaleJobRequest
-	63, // 72: vcsched.v1.ClusterService.StopJob:input_type -> vcsched.v1.StopJobRequest
-	65, // 73: vcsched.v1.ClusterService.ListTemplates:input_type -> vcsched.v1.ListTemplatesRequest
-	67, // 74: vcsched.v1.ClusterService.PutTemplate:input_type -> vcsched.v1.PutTemplateRequest
-	69, // 75: vcsched.v1.ClusterService.RemoveTemplate:input_type -> vcsched.v1.RemoveTemplateRequest
-	71, // 76: vcsched.v1.ClusterService.ListQuotas:input_type -> vcsched.v1.ListQuotasRequest
-	73, // 77: vcsched.v1.ClusterService.PutQuota:input_type -> vcsched.v1.PutQuotaRequest
-	1,  // 78: vcsched.v1.ClusterService.GetOverview:output_type -> vcsched.v1.GetOverviewResponse
-	3,  // 79: vcsched.v1.ClusterService.GetSnapshot:output_type -> vcsched.v1.GetSnapshotResponse
-	5,  // 80: vcsched.v1.ClusterService.Explain:output_type -> vcsched.v1.ExplainResponse
-	7,  // 81: vcsched.v1.ClusterService.ListEvents:output_type -> vcsched.v1.ListEventsResponse
-	9,  // 82: vcsched.v1.ClusterService.ListAlerts:output_type -> vcsched.v1.ListAlertsResponse
-	11, // 83: vcsched.v1.ClusterService.TestAlerts:output_type -> vcsched.v1.TestAlertsResponse
-	14, // 84: vcsched.v1.ClusterService.GetSettings:output_type -> vcsched.v1.GetSettingsResponse
-	16, // 85: vcsched.v1.ClusterService.UpdateSettings:output_type -> vcsched.v1.UpdateSettingsResponse
-	18, // 86: vcsched.v1.ClusterService.Pause:output_type -> vcsched.v1.PauseResponse
-	20, // 87: vcsched.v1.ClusterService.Resume:output_type -> vcsched.v1.ResumeResponse
-	22, // 88: vcsched.v1.ClusterService.ApplyAdvice:output_type -> vcsched.v1.ApplyAdviceResponse
-	24, // 89: vcsched.v1.ClusterService.ListHosts:output_type -> vcsched.v1.ListHostsResponse
-	26, // 90: vcsched.v1.ClusterService.GetHost:output_type -> vcsched.v1.GetHostResponse
-	28, // 91: vcsched.v1.ClusterService.SetHostState:output_type -> vcsched.v1.SetHostStateResponse
-	30, // 92: vcsched.v1.ClusterService.ConfirmDown:output_type -> vcsched.v1.ConfirmDownResponse
-	32, // 93: vcsched.v1.ClusterService.RemoveHost:output_type -> vcsched.v1.RemoveHostResponse
-	34, // 94: vcsched.v1.ClusterService.ListVMs:output_type -> vcsched.v1.ListVMsResponse
-	36, // 95: vcsched.v1.ClusterService.GetVM:output_type -> vcsched.v1.GetVMResponse
-	38, // 96: vcsched.v1.ClusterService.UpdateVM:output_type -> vcsched.v1.UpdateVMResponse
-	40, // 97: vcsched.v1.ClusterService.MigrateVM:output_type -> vcsched.v1.MigrateVMResponse
-	42, // 98: vcsched.v1.ClusterService.ListMigrations:output_type -> vcsched.v1.ListMigrationsResponse
-	44, // 99: vcsched.v1.ClusterService.CancelMigration:output_type -> vcsched.v1.CancelMigrationResponse
-	46, // 100: vcsched.v1.ClusterService.ResolveMigration:output_type -> vcsched.v1.ResolveMigrationResponse
-	48, // 101: vcsched.v1.ClusterService.ListRules:output_type -> vcsched.v1.ListRulesResponse
-	50, // 102: vcsched.v1.ClusterService.AddRule:output_type -> vcsched.v1.AddRuleResponse
-	52, // 103: vcsched.v1.ClusterService.RemoveRule:output_type -> vcsched.v1.RemoveRuleResponse
-	54, // 104: vcsched.v1.ClusterService.ListJobs:output_type -> vcsched.v1.ListJobsResponse
-	56, // 105: vcsched.v1.ClusterService.GetJob:output_type -> vcsched.v1.GetJobResponse
-	58, // 106: vcsched.v1.ClusterService.SubmitJob:output_type -> vcsched.v1.SubmitJobResponse
-	60, // 107: vcsched.v1.ClusterService.GroupJob:output_type -> vcsched.v1.GroupJobResponse
-	62, // 108: vcsched.v1.ClusterService.ScaleJob:output_type -> vcsched.v1.ScaleJobResponse
-	64, // 109: vcsched.v1.ClusterService.StopJob:output_type -> vcsched.v1.StopJobResponse
-	66, // 110: vcsched.v1.ClusterService.ListTemplates:output_type -> vcsched.v1.ListTemplatesResponse
-	68, // 111: vcsched.v1.ClusterService.PutTemplate:output_type -> vcsched.v1.PutTemplateResponse
-	70, // 112: vcsched.v1.ClusterService.RemoveTemplate:output_type -> vcsched.v1.RemoveTemplateResponse
-	72, // 113: vcsched.v1.ClusterService.ListQuotas:output_type -> vcsched.v1.ListQuotasResponse
-	74, // 114: vcsched.v1.ClusterService.PutQuota:output_type -> vcsched.v1.PutQuotaResponse
-	78, // [78:115] is the sub-list for method output_type
-	41, // [41:78] is the sub-list for method input_type
-	41, // [41:41] is the sub-list for extension type_name
-	41, // [41:41] is the sub-list for extension extendee
-	0,  // [0:41] is the sub-list for field type_name
+	85, // 7: vcsched.v1.GetSettingsResponse.stored:type_name -> vcsched.v1.Settings
+	85, // 8: vcsched.v1.UpdateSettingsRequest.settings:type_name -> vcsched.v1.Settings
+	76, // 9: vcsched.v1.UpdateSettingsRequest.text:type_name -> vcsched.v1.UpdateSettingsRequest.TextEntry
+	85, // 10: vcsched.v1.UpdateSettingsResponse.settings:type_name -> vcsched.v1.Settings
+	82, // 11: vcsched.v1.PauseRequest.duration:type_name -> google.protobuf.Duration
+	82, // 12: vcsched.v1.PauseResponse.left:type_name -> google.protobuf.Duration
+	86, // 13: vcsched.v1.ApplyAdviceResponse.migrations:type_name -> vcsched.v1.Migration
+	87, // 14: vcsched.v1.ListHostsResponse.hosts:type_name -> vcsched.v1.Host
+	87, // 15: vcsched.v1.GetHostResponse.host:type_name -> vcsched.v1.Host
+	88, // 16: vcsched.v1.GetHostResponse.vms:type_name -> vcsched.v1.VM
+	89, // 17: vcsched.v1.SetHostStateRequest.state:type_name -> vcsched.v1.HostState
+	88, // 18: vcsched.v1.ListVMsResponse.vms:type_name -> vcsched.v1.VM
+	88, // 19: vcsched.v1.GetVMResponse.vm:type_name -> vcsched.v1.VM
+	90, // 20: vcsched.v1.UpdateVMRequest.class:type_name -> vcsched.v1.Class
+	77, // 21: vcsched.v1.UpdateVMRequest.text:type_name -> vcsched.v1.UpdateVMRequest.TextEntry
+	88, // 22: vcsched.v1.UpdateVMResponse.vm:type_name -> vcsched.v1.VM
+	86, // 23: vcsched.v1.MigrateVMResponse.migration:type_name -> vcsched.v1.Migration
+	86, // 24: vcsched.v1.MigrateVMResponse.companions:type_name -> vcsched.v1.Migration
+	86, // 25: vcsched.v1.ListMigrationsResponse.migrations:type_name -> vcsched.v1.Migration
+	91, // 26: vcsched.v1.ListRulesResponse.rules:type_name -> vcsched.v1.Rule
+	91, // 27: vcsched.v1.AddRuleRequest.rule:type_name -> vcsched.v1.Rule
+	91, // 28: vcsched.v1.AddRuleRequest.rules:type_name -> vcsched.v1.Rule
+	78, // 29: vcsched.v1.AddRuleRequest.text:type_name -> vcsched.v1.AddRuleRequest.TextEntry
+	92, // 30: vcsched.v1.ListJobsResponse.jobs:type_name -> vcsched.v1.Job
+	93, // 31: vcsched.v1.GetJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	79, // 32: vcsched.v1.SubmitJobRequest.text:type_name -> vcsched.v1.SubmitJobRequest.TextEntry
+	93, // 33: vcsched.v1.SubmitJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	93, // 34: vcsched.v1.GroupJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	80, // 35: vcsched.v1.ScaleJobRequest.text:type_name -> vcsched.v1.ScaleJobRequest.TextEntry
+	93, // 36: vcsched.v1.ScaleJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	93, // 37: vcsched.v1.StopJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	94, // 38: vcsched.v1.ListTemplatesResponse.templates:type_name -> vcsched.v1.Template
+	94, // 39: vcsched.v1.PutTemplateRequest.template:type_name -> vcsched.v1.Template
+	95, // 40: vcsched.v1.ListQuotasResponse.quotas:type_name -> vcsched.v1.Quota
+	95, // 41: vcsched.v1.PutQuotaRequest.quota:type_name -> vcsched.v1.Quota
+	0,  // 42: vcsched.v1.ClusterService.GetOverview:input_type -> vcsched.v1.GetOverviewRequest
+	2,  // 43: vcsched.v1.ClusterService.GetSnapshot:input_type -> vcsched.v1.GetSnapshotRequest
+	4,  // 44: vcsched.v1.ClusterService.Explain:input_type -> vcsched.v1.ExplainRequest
+	6,  // 45: vcsched.v1.ClusterService.ListEvents:input_type -> vcsched.v1.ListEventsRequest
+	8,  // 46: vcsched.v1.ClusterService.ListAlerts:input_type -> vcsched.v1.ListAlertsRequest
+	10, // 47: vcsched.v1.ClusterService.TestAlerts:input_type -> vcsched.v1.TestAlertsRequest
+	13, // 48: vcsched.v1.ClusterService.GetSettings:input_type -> vcsched.v1.GetSettingsRequest
+	15, // 49: vcsched.v1.ClusterService.UpdateSettings:input_type -> vcsched.v1.UpdateSettingsRequest
+	17, // 50: vcsched.v1.ClusterService.Pause:input_type -> vcsched.v1.PauseRequest
+	19, // 51: vcsched.v1.ClusterService.Resume:input_type -> vcsched.v1.ResumeRequest
+	21, // 52: vcsched.v1.ClusterService.ApplyAdvice:input_type -> vcsched.v1.ApplyAdviceRequest
+	23, // 53: vcsched.v1.ClusterService.ListHosts:input_type -> vcsched.v1.ListHostsRequest
+	25, // 54: vcsched.v1.ClusterService.GetHost:input_type -> vcsched.v1.GetHostRequest
+	27, // 55: vcsched.v1.ClusterService.SetHostState:input_type -> vcsched.v1.SetHostStateRequest
+	29, // 56: vcsched.v1.ClusterService.ConfirmDown:input_type -> vcsched.v1.ConfirmDownRequest
+	31, // 57: vcsched.v1.ClusterService.RemoveHost:input_type -> vcsched.v1.RemoveHostRequest
+	33, // 58: vcsched.v1.ClusterService.ListVMs:input_type -> vcsched.v1.ListVMsRequest
+	35, // 59: vcsched.v1.ClusterService.GetVM:input_type -> vcsched.v1.GetVMRequest
+	37, // 60: vcsched.v1.ClusterService.UpdateVM:input_type -> vcsched.v1.UpdateVMRequest
+	39, // 61: vcsched.v1.ClusterService.MigrateVM:input_type -> vcsched.v1.MigrateVMRequest
+	41, // 62: vcsched.v1.ClusterService.ListMigrations:input_type -> vcsched.v1.ListMigrationsRequest
+	43, // 63: vcsched.v1.ClusterService.CancelMigration:input_type -> vcsched.v1.CancelMigrationRequest
+	45, // 64: vcsched.v1.ClusterService.ResolveMigration:input_type -> vcsched.v1.ResolveMigrationRequest
+	47, // 65: vcsched.v1.ClusterService.ListRules:input_type -> vcsched.v1.ListRulesRequest
+	49, // 66: vcsched.v1.ClusterService.AddRule:input_type -> vcsched.v1.AddRuleRequest
+	51, // 67: vcsched.v1.ClusterService.RemoveRule:input_type -> vcsched.v1.RemoveRuleRequest
+	53, // 68: vcsched.v1.ClusterService.ListJobs:input_type -> vcsched.v1.ListJobsRequest
+	55, // 69: vcsched.v1.ClusterService.GetJob:input_type -> vcsched.v1.GetJobRequest
+	57, // 70: vcsched.v1.ClusterService.SubmitJob:input_type -> vcsched.v1.SubmitJobRequest
+	59, // 71: vcsched.v1.ClusterService.GroupJob:input_type -> vcsched.v1.GroupJobRequest
+	61, // 72: vcsched.v1.ClusterService.ScaleJob:input_type -> vcsched.v1.ScaleJobRequest
+	63, // 73: vcsched.v1.ClusterService.StopJob:input_type -> vcsched.v1.StopJobRequest
+	65, // 74: vcsched.v1.ClusterService.ListTemplates:input_type -> vcsched.v1.ListTemplatesRequest
+	67, // 75: vcsched.v1.ClusterService.PutTemplate:input_type -> vcsched.v1.PutTemplateRequest
+	69, // 76: vcsched.v1.ClusterService.RemoveTemplate:input_type -> vcsched.v1.RemoveTemplateRequest
+	71, // 77: vcsched.v1.ClusterService.ListQuotas:input_type -> vcsched.v1.ListQuotasRequest
+	73, // 78: vcsched.v1.ClusterService.PutQuota:input_type -> vcsched.v1.PutQuotaRequest
+	1,  // 79: vcsched.v1.ClusterService.GetOverview:output_type -> vcsched.v1.GetOverviewResponse
+	3,  // 80: vcsched.v1.ClusterService.GetSnapshot:output_type -> vcsched.v1.GetSnapshotResponse
+	5,  // 81: vcsched.v1.ClusterService.Explain:output_type -> vcsched.v1.ExplainResponse
+	7,  // 82: vcsched.v1.ClusterService.ListEvents:output_type -> vcsched.v1.ListEventsResponse
+	9,  // 83: vcsched.v1.ClusterService.ListAlerts:output_type -> vcsched.v1.ListAlertsResponse
+	11, // 84: vcsched.v1.ClusterService.TestAlerts:output_type -> vcsched.v1.TestAlertsResponse
+	14, // 85: vcsched.v1.ClusterService.GetSettings:output_type -> vcsched.v1.GetSettingsResponse
+	16, // 86: vcsched.v1.ClusterService.UpdateSettings:output_type -> vcsched.v1.UpdateSettingsResponse
+	18, // 87: vcsched.v1.ClusterService.Pause:output_type -> vcsched.v1.PauseResponse
+	20, // 88: vcsched.v1.ClusterService.Resume:output_type -> vcsched.v1.ResumeResponse
+	22, // 89: vcsched.v1.ClusterService.ApplyAdvice:output_type -> vcsched.v1.ApplyAdviceResponse
+	24, // 90: vcsched.v1.ClusterService.ListHosts:output_type -> vcsched.v1.ListHostsResponse
+	26, // 91: vcsched.v1.ClusterService.GetHost:output_type -> vcsched.v1.GetHostResponse
+	28, // 92: vcsched.v1.ClusterService.SetHostState:output_type -> vcsched.v1.SetHostStateResponse
+	30, // 93: vcsched.v1.ClusterService.ConfirmDown:output_type -> vcsched.v1.ConfirmDownResponse
+	32, // 94: vcsched.v1.ClusterService.RemoveHost:output_type -> vcsched.v1.RemoveHostResponse
+	34, // 95: vcsched.v1.ClusterService.ListVMs:output_type -> vcsched.v1.ListVMsResponse
+	36, // 96: vcsched.v1.ClusterService.GetVM:output_type -> vcsched.v1.GetVMResponse
+	38, // 97: vcsched.v1.ClusterService.UpdateVM:output_type -> vcsched.v1.UpdateVMResponse
+	40, // 98: vcsched.v1.ClusterService.MigrateVM:output_type -> vcsched.v1.MigrateVMResponse
+	42, // 99: vcsched.v1.ClusterService.ListMigrations:output_type -> vcsched.v1.ListMigrationsResponse
+	44, // 100: vcsched.v1.ClusterService.CancelMigration:output_type -> vcsched.v1.CancelMigrationResponse
+	46, // 101: vcsched.v1.ClusterService.ResolveMigration:output_type -> vcsched.v1.ResolveMigrationResponse
+	48, // 102: vcsched.v1.ClusterService.ListRules:output_type -> vcsched.v1.ListRulesResponse
+	50, // 103: vcsched.v1.ClusterService.AddRule:output_type -> vcsched.v1.AddRuleResponse
+	52, // 104: vcsched.v1.ClusterService.RemoveRule:output_type -> vcsched.v1.RemoveRuleResponse
+	54, // 105: vcsched.v1.ClusterService.ListJobs:output_type -> vcsched.v1.ListJobsResponse
+	56, // 106: vcsched.v1.ClusterService.GetJob:output_type -> vcsched.v1.GetJobResponse
+	58, // 107: vcsched.v1.ClusterService.SubmitJob:output_type -> vcsched.v1.SubmitJobResponse
+	60, // 108: vcsched.v1.ClusterService.GroupJob:output_type -> vcsched.v1.GroupJobResponse
+	62, // 109: vcsched.v1.ClusterService.ScaleJob:output_type -> vcsched.v1.ScaleJobResponse
+	64, // 110: vcsched.v1.ClusterService.StopJob:output_type -> vcsched.v1.StopJobResponse
+	66, // 111: vcsched.v1.ClusterService.ListTemplates:output_type -> vcsched.v1.ListTemplatesResponse
+	68, // 112: vcsched.v1.ClusterService.PutTemplate:output_type -> vcsched.v1.PutTemplateResponse
+	70, // 113: vcsched.v1.ClusterService.RemoveTemplate:output_type -> vcsched.v1.RemoveTemplateResponse
+	72, // 114: vcsched.v1.ClusterService.ListQuotas:output_type -> vcsched.v1.ListQuotasResponse
+	74, // 115: vcsched.v1.ClusterService.PutQuota:output_type -> vcsched.v1.PutQuotaResponse
+	79, // [79:116] is the sub-list for method output_type
+	42, // [42:79] is the sub-list for method input_type
+	42, // [42:42] is the sub-list for extension type_name
+	42, // [42:42] is the sub-list for extension extendee
+	0,  // [0:42] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_api_proto_init() }

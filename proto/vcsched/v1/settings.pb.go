@@ -288,7 +288,9 @@ type Settings struct {
 	NPlusOneZones *bool  `protobuf:"varint,22,opt,name=n_plus_one_zones,json=nPlusOneZones,proto3,oneof" json:"n_plus_one_zones,omitempty"`
 	Power         *Power `protobuf:"varint,80,opt,name=power,proto3,enum=vcsched.v1.Power,oneof" json:"power,omitempty"`
 	// How long the other hosts must have been able to do without one before it goes to standby.
-	StandbyAfter  *durationpb.Duration `protobuf:"bytes,81,opt,name=standby_after,json=standbyAfter,proto3" json:"standby_after,omitempty"`
+	StandbyAfter *durationpb.Duration `protobuf:"bytes,81,opt,name=standby_after,json=standbyAfter,proto3" json:"standby_after,omitempty"`
+	// What balances the cluster: auto, one of the paper's, or the name of a program in the leader's configuration.
+	Algorithm     *string `protobuf:"bytes,160,opt,name=algorithm,proto3,oneof" json:"algorithm,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -498,6 +500,13 @@ func (x *Settings) GetStandbyAfter() *durationpb.Duration {
 	return nil
 }
 
+func (x *Settings) GetAlgorithm() string {
+	if x != nil && x.Algorithm != nil {
+		return *x.Algorithm
+	}
+	return ""
+}
+
 // Paths is a list that can be set to empty.
 type Paths struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -548,7 +557,7 @@ var File_vcsched_v1_settings_proto protoreflect.FileDescriptor
 const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"\n" +
 	"\x19vcsched/v1/settings.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\"\xc4\v\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\"\xf6\v\n" +
 	"\bSettings\x12)\n" +
 	"\x04mode\x18\x01 \x01(\x0e2\x10.vcsched.v1.ModeH\x00R\x04mode\x88\x01\x01\x12\x1b\n" +
 	"\x06budget\x18\x02 \x01(\x03H\x01R\x06budget\x88\x01\x01\x12>\n" +
@@ -580,7 +589,8 @@ const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"\asharing\x18( \x01(\x0e2\x13.vcsched.v1.SharingH\vR\asharing\x88\x01\x01\x12,\n" +
 	"\x10n_plus_one_zones\x18\x16 \x01(\bH\fR\rnPlusOneZones\x88\x01\x01\x12,\n" +
 	"\x05power\x18P \x01(\x0e2\x11.vcsched.v1.PowerH\rR\x05power\x88\x01\x01\x12>\n" +
-	"\rstandby_after\x18Q \x01(\v2\x19.google.protobuf.DurationR\fstandbyAfterB\a\n" +
+	"\rstandby_after\x18Q \x01(\v2\x19.google.protobuf.DurationR\fstandbyAfter\x12\"\n" +
+	"\talgorithm\x18\xa0\x01 \x01(\tH\x0eR\talgorithm\x88\x01\x01B\a\n" +
 	"\x05_modeB\t\n" +
 	"\a_budgetB\t\n" +
 	"\a_strictB\v\n" +
@@ -596,7 +606,9 @@ const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"\n" +
 	"\b_sharingB\x13\n" +
 	"\x11_n_plus_one_zonesB\b\n" +
-	"\x06_power\"\x1d\n" +
+	"\x06_powerB\f\n" +
+	"\n" +
+	"_algorithm\"\x1d\n" +
 	"\x05Paths\x12\x14\n" +
 	"\x05paths\x18\x01 \x03(\tR\x05paths*L\n" +
 	"\x04Mode\x12\x14\n" +

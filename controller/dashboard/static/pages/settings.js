@@ -37,6 +37,7 @@ const settings = [
   ['budget', limit('A size like 64GiB', '-1'), 'The bytes that migrations may send in any window; 0 forbids them'],
   ['budget_window', duration, 'That window'],
   ['bandwidth', limit('A rate like 1Gbit/s or 100MB/s', '0', '/s'), 'The most that one migration sends in a second'],
+  ['algorithm', typed('Name', String), "What balances the cluster: auto, one of the paper's such as mcb8, or a program that the controllers have"],
   ['round_interval', duration, 'The time between plans'],
   ['min_gain', number, 'The least rise in yield that is worth a move'],
   ['hold_time', duration, 'How long a gain must last before it is acted on'],
