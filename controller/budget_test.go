@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"google.golang.org/protobuf/types/known/durationpb"
+
 	"github.com/vcsched/vcsched/internal/wait"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -222,4 +224,19 @@ func TestSeededDrainsAndCyclesFinishUnderTheShippedBudget(t *testing.T) {
 	if wasted*20 >= sent {
 		t.Error("5% or more of the bytes were wasted")
 	}
+}
+
+func TestAnEstimateLearnsHowAGuestCompresses(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		id, h1, _ := copying(w)
+		w.do(func() {
+			h1.Deliver(h1.Directive.Migrations[0], gib/2)
+			h1.Statuses[id].Saved, h1.Statuses[id].CopyTime = 3*gib/2, durationpb.New(5*time.Second)
+		})
+		settle()
+		w.expect("MiB charged", (64*gib-w.overview().BudgetLeft)>>20, 512)
+		response, err := w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "a", Target: "h1"})
+		w.must(nil, err)
+		w.expect("MiB expected of the way back", response.Migration.Estimate>>20, 539)
+	})
 }

@@ -130,10 +130,13 @@ func expectPredicted(t *testing.T, m *pb.Migration) {
 
 func testFewerBytes(t *testing.T, g *hogger) {
 	g.useAThird(t)
-	_, whole := g.move(t)
+	first, wholeOnWire := g.move(t)
 	g.optIn(t)
-	m, shrunk := g.move(t)
-	t.Logf("the link carried %d MiB at full size, and %d MiB shrunk: %.0f%%", whole/mib, shrunk/mib, 100*float64(shrunk)/float64(whole))
+	m, shrunkOnWire := g.move(t)
+	// This guest's free pages are zeros, which compression takes off the link anyway.
+	whole, shrunk := wholeOnWire+first.Saved, shrunkOnWire+m.Saved
+	t.Logf("xl sent %d MiB at full size, and %d MiB shrunk: %.0f%%; compressed, %d and %d MiB",
+		whole/mib, shrunk/mib, 100*float64(shrunk)/float64(whole), wholeOnWire/mib, shrunkOnWire/mib)
 	if shrunk > whole*6/10 {
 		t.Error("that is too many")
 	}
@@ -149,7 +152,7 @@ func testDirtying(t *testing.T, g *hogger) {
 	t.Cleanup(func() { _, _ = g.home.Run(context.Background(), "xl destroy "+g.name) }) // it slows the rest
 	g.move(t)
 	m, _ := g.move(t)
-	must(t, expect(m.Bytes > m.Footprint*6/5, "the guest dirtied next to nothing"))
+	must(t, expect(m.Bytes+m.Saved > m.Footprint*6/5, "the guest dirtied next to nothing"))
 	expectPredicted(t, m)
 }
 

@@ -24,11 +24,22 @@ const (
 // MoveCost is the bytes that one move of the VM is expected to put on the link, at the size to which it would be shrunk.
 func (v *VM) MoveCost() int64 {
 	crosses := float64(v.Footprint() - v.Shrinkable())
-	cost := crosses * costMargin * cmp.Or(v.Record.GetLearnt().GetByteRatio(), 1)
-	if last := v.Record.GetLearnt().GetDirtying(); last.GetCopyTime().AsDuration() > 0 && v.picture != nil {
-		cost = measuredMargin * (crosses + v.resent(last, crosses)) * min(1, packedMargin*cmp.Or(last.Packed, 1))
+	last := v.Record.GetLearnt().GetDirtying()
+	if last.GetCopyTime().AsDuration() <= 0 || v.picture == nil {
+		return streamOverhead + int64(crosses*min(costMargin*cmp.Or(v.Record.GetLearnt().GetByteRatio(), 1), MaxByteRatio))
 	}
-	return streamOverhead + int64(min(cost, MaxByteRatio*crosses))
+	resent := v.resent(last, crosses)
+	plain := streamOverhead + min(measuredMargin*(crosses+resent), MaxByteRatio*crosses)
+	if !v.compresses() {
+		return int64(plain)
+	}
+	// The pages that a guest gives up to shrink are those that compress best, so shrinking may save nothing more.
+	return int64(min(plain, measuredMargin*last.Packed*(streamOverhead+max(crosses, float64(last.Crossed))+resent)))
+}
+
+func (v *VM) compresses() bool {
+	packed := v.Record.GetLearnt().GetDirtying().GetPacked()
+	return packed > 0 && packed < 1
 }
 
 // MoveNeed is the bytes that the budget must have before a move of the VM starts. A move that is cut wastes
@@ -39,6 +50,9 @@ func (v *VM) MoveNeed() int64 {
 		return cost
 	}
 	safe := streamOverhead + int64(v.picture.worstRatio()*float64(v.Footprint()-v.Shrinkable()))
+	if v.compresses() {
+		safe = max(safe, int64(packedMargin*float64(cost)))
+	}
 	return max(cost, min(safe, v.picture.Budget()))
 }
 
@@ -82,6 +96,7 @@ func Dirtying(migration *pb.Migration) *pb.Dirtying {
 	sent := migration.Bytes + migration.Saved
 	resent := min(max(sent-streamOverhead-crossed, 0), (MaxByteRatio-1)*crossed)
 	return &pb.Dirtying{
-		BytesPerSecond: int64(float64(resent) / max(seconds, 1e-3)), CopyTime: migration.CopyTime, Packed: float64(migration.Bytes) / float64(max(sent, 1)),
+		BytesPerSecond: int64(float64(resent) / max(seconds, 1e-3)), CopyTime: migration.CopyTime,
+		Crossed: crossed, Packed: float64(migration.Bytes) / float64(max(sent, 1)),
 	}
 }

@@ -2280,7 +2280,9 @@ type Dirtying struct {
 	BytesPerSecond int64                `protobuf:"varint,1,opt,name=bytes_per_second,json=bytesPerSecond,proto3" json:"bytes_per_second,omitempty"`
 	CopyTime       *durationpb.Duration `protobuf:"bytes,2,opt,name=copy_time,json=copyTime,proto3" json:"copy_time,omitempty"`
 	// The share of their size to which its pages compressed. 0 is unknown.
-	Packed        float64 `protobuf:"fixed64,3,opt,name=packed,proto3" json:"packed,omitempty"`
+	Packed float64 `protobuf:"fixed64,3,opt,name=packed,proto3" json:"packed,omitempty"`
+	// The memory that crossed, which is less than the guest's size if it was shrunk.
+	Crossed       int64 `protobuf:"varint,4,opt,name=crossed,proto3" json:"crossed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2332,6 +2334,13 @@ func (x *Dirtying) GetCopyTime() *durationpb.Duration {
 func (x *Dirtying) GetPacked() float64 {
 	if x != nil {
 		return x.Packed
+	}
+	return 0
+}
+
+func (x *Dirtying) GetCrossed() int64 {
+	if x != nil {
+		return x.Crossed
 	}
 	return 0
 }
@@ -3057,11 +3066,12 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x0ecooldown_until\x18\x0f \x01(\v2\x19.google.protobuf.DurationR\rcooldownUntil\x12\x14\n" +
 	"\x05avoid\x18\x12 \x01(\tR\x05avoid\x12:\n" +
 	"\vavoid_until\x18\x13 \x01(\v2\x19.google.protobuf.DurationR\n" +
-	"avoidUntil\"\x84\x01\n" +
+	"avoidUntil\"\x9e\x01\n" +
 	"\bDirtying\x12(\n" +
 	"\x10bytes_per_second\x18\x01 \x01(\x03R\x0ebytesPerSecond\x126\n" +
 	"\tcopy_time\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\bcopyTime\x12\x16\n" +
-	"\x06packed\x18\x03 \x01(\x01R\x06packed\"\x96\x01\n" +
+	"\x06packed\x18\x03 \x01(\x01R\x06packed\x12\x18\n" +
+	"\acrossed\x18\x04 \x01(\x03R\acrossed\"\x96\x01\n" +
 	"\x04Rule\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12(\n" +
 	"\x04kind\x18\x02 \x01(\x0e2\x14.vcsched.v1.RuleKindR\x04kind\x12\x10\n" +
