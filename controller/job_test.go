@@ -129,6 +129,16 @@ func TestAdmissionGivesTheShortfall(t *testing.T) {
 	})
 }
 
+func TestAQuotaHoldsUnderAnotherSpellingOfItsOwner(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		twoEmptyHosts(w)
+		w.must(w.PutQuota(w.ctx, &pb.PutQuotaRequest{Quota: &pb.Quota{Owner: "Root ", Tasks: 1}}))
+		w.refuses("quota of 1 task")(w.SubmitJob(w.ctx, jobRequest("j", 2, 1)))
+		w.must(w.PutQuota(w.ctx, &pb.PutQuotaRequest{Quota: &pb.Quota{Owner: "root", Tasks: 2}}))
+		w.must(w.SubmitJob(w.ctx, jobRequest("j", 2, 1)))
+	})
+}
+
 func TestNoTwoTasksWriteOneDisk(t *testing.T) {
 	inWorld(t, "", func(w *world) {
 		twoEmptyHosts(w)

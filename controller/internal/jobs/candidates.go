@@ -3,6 +3,7 @@ package jobs
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -13,6 +14,7 @@ import (
 	"github.com/vcsched/vcsched/internal/format/definition"
 	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/sched"
 )
 
 // Candidates are tasks of a job that have yet to be admitted.
@@ -55,9 +57,23 @@ func NewTasks(p *picture.Picture, job *pb.Job, count uint32) (*Candidates, error
 // VCPUs is how many each task has.
 func (c *Candidates) VCPUs() uint32 { return c.records[0].Vcpus }
 
+// quotaOf returns an owner's quota, or nil. One under a name that only looks like the owner's counts too, unless that is another user's.
+func quotaOf(state *pb.State, owner string) *pb.Quota {
+	if quota := state.Quotas[owner]; quota != nil {
+		return quota
+	}
+	key := sched.NameKey(owner)
+	for _, name := range slices.Sorted(maps.Keys(state.Quotas)) {
+		if sched.NameKey(name) == key && state.GetTrust().GetUsers()[name] == nil {
+			return state.Quotas[name]
+		}
+	}
+	return state.Quotas["*"]
+}
+
 // whyOverQuota counts a task's CPU as its stated need or else its vCPUs, and at least its guarantee.
 func whyOverQuota(p *picture.Picture, c *Candidates, withRunning bool) *reason.Reason {
-	quota := cmp.Or(p.State.Quotas[c.job.Owner], p.State.Quotas["*"])
+	quota := quotaOf(p.State, c.job.Owner)
 	if quota == nil {
 		return nil
 	}
