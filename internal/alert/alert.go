@@ -64,6 +64,7 @@ var (
 	MixedReleases     = kind("MixedReleases", Warning, 30*time.Minute)
 	RenewalOverdue    = kind("RenewalOverdue", Warning, 10*time.Minute)
 	CAEnding          = kind("CAEnding", Warning, 0)
+	AccessEnding      = kind("AccessEnding", Warning, 0)
 	AlertRouteFailing = kind("AlertRouteFailing", Warning, 5*time.Minute)
 )
 

@@ -236,6 +236,12 @@ groups:
         annotations:
           summary: "{{ $labels.subject }} has not renewed its certificate, and must join again if that expires. See its log."
 
+      - alert: VcschedAccessEnding
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="AccessEnding"}[1m]))
+        labels: {severity: warning}
+        annotations:
+          summary: "The credentials of every administrator end within 30 days. Add one with vcsched user add."
+
       - alert: VcschedAlertRouteFailing
         expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="AlertRouteFailing"}[1m]))
         for: 6m

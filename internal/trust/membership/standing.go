@@ -20,7 +20,7 @@ import (
 const (
 	// checkInLasts is how long a follower's check-in speaks for it.
 	checkInLasts = 3 * time.Minute
-	// authorityMargin is how long before the CA's end the alert begins.
+	// authorityMargin is how long before the end of the CA, or of the last administrator's credentials, the alert begins.
 	authorityMargin = 30 * 24 * time.Hour
 	// namesInAlert bounds the nodes that one alert names.
 	namesInAlert = 20
@@ -77,7 +77,25 @@ func (s *Service) Alerts() (alerts []*pb.Alert) {
 		alerts = append(alerts, alert.CAEnding.About("", "the cluster's CA ends on %s, and every certificate with it; run 'vcsched cluster replace-ca' before then",
 			authority.Certificate.NotAfter.UTC().Format("2006-01-02 15:04 MST")))
 	}
+	if last := lastAdministrator(s.Log.State().GetTrust()); last.GetExpires() != nil && time.Until(last.Expires.AsTime()) < authorityMargin {
+		alerts = append(alerts, alert.AccessEnding.About("", "no administrator's credentials outlast those of %s, which end on %s; run 'vcsched user add NAME --role administrator'",
+			last.Name, last.Expires.AsTime().Format("2006-01-02 15:04 MST")))
+	}
 	return alerts
+}
+
+// lastAdministrator returns the one whose credentials last longest. Other users' may end unannounced, since that is what a lifetime is for.
+func lastAdministrator(trust *pb.Trust) (last *pb.Member) {
+	for _, user := range byName(trust.GetUsers()) {
+		switch {
+		case user.Role != string(identity.Administrator):
+		case user.Expires == nil:
+			return user
+		case last == nil || user.Expires.AsTime().After(last.Expires.AsTime()):
+			last = user
+		}
+	}
+	return last
 }
 
 func listed(names []string) string {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/vcsched/vcsched/internal/trust/pki"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -51,6 +52,17 @@ func TestTheLeaderAlertsOnReleasesRenewalsAndTheCA(t *testing.T) {
 			expect(want)
 		}
 		report(r.agents[0])
+
+		addUser := func(name, role string, lifetime *durationpb.Duration) {
+			_, err := r.AddUser(t.Context(), &pb.AddUserRequest{Name: name, Role: role, PublicKey: pki.NewKey().PublicDER(), Lifetime: lifetime})
+			check(t, err)
+		}
+		addUser("visitor", "viewer", durationpb.New(day))
+		expect("")
+		addUser("deputy", "administrator", durationpb.New(10*day))
+		expect("those of deputy, which end on 2000-01-11")
+		addUser("keeper", "administrator", durationpb.New(40*day))
+		expect("")
 
 		ending := pki.NewAuthority("ours", time.Now().Add(-(30*365-20)*day))
 		_, err = r.ReplaceAuthority(t.Context(), &pb.ReplaceAuthorityRequest{Authority: ending.PEM()})
