@@ -41,8 +41,8 @@
 // A server that has fallen behind never rests, so it looks like any CPU-bound guest, and step 6 alone
 // could keep it behind for ever. Hence step 5: a guest gets less than its plain share only once a probe
 // has shown that it drops the work for which it has no CPU. If it had missed too little work for the probe
-// to be sure, it is in doubt again once it has missed 0.4 core-seconds more. Plans know of no queues,
-// and leave step 5 out. Package monitor says how probes work, and when they come.
+// to be sure, it is in doubt again once it has missed about 0.4 s more of each busy vCPU. Plans know of no
+// queues, and leave step 5 out. Package monitor says how probes work, and when they come.
 //
 // # Standings
 //
