@@ -207,6 +207,13 @@ func TestBandwidthLimit(t *testing.T) {
 		p.target.wantGuests("web--incoming:paused")
 		wait(3 * time.Second)
 		p.target.wantGuests("web:running")
+		// The minute in which its copy here was paused is no part of its use.
+		for second := range 8 {
+			if vms := p.target.Report().Vms; len(vms) != 1 || vms[0].Use < 0.4 {
+				t.Errorf("%d s after a guest that uses 0.5 cores has arrived, the report lists %v", second, vms)
+			}
+			wait(time.Second)
+		}
 	})
 }
 

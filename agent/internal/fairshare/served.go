@@ -21,6 +21,8 @@ type served struct {
 	// marks holds running totals about a second apart, the oldest first, and total the newest.
 	marks []mark
 	total mark
+	// moved is when the guest was last seen in a migration.
+	moved time.Time
 }
 
 type mark struct {
@@ -68,6 +70,14 @@ type lately struct {
 // serve books the time since the last call.
 func (l *Loop) serve(g *guest) lately {
 	estimate := g.estimate()
+	// A guest that arrives has run elsewhere while its copy here was filled. Until a window has closed here, its need stands for its use.
+	if g.migrating() {
+		g.served = served{moved: time.Now()}
+	}
+	if estimate.Use == 0 && time.Since(g.served.moved) < servedSpan {
+		g.served = served{moved: g.served.moved}
+		return lately{use: estimate.Need, need: estimate.Need}
+	}
 	g.served.add(time.Now(), estimate.Use, estimate.Need, g.estimator.HeldBack())
 	use, need, known := g.served.means()
 	switch assured, _ := l.assured(g, true); {
