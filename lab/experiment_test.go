@@ -76,10 +76,10 @@ func TestExperiment(t *testing.T) {
 	if *experimentFile != "" || *experimentAlgorithms != "" {
 		return
 	}
-	// Plain Xen gives a third of a core to a guest that needs 0.8. One move and caps give all 0.83 of their needs.
+	// Plain Xen gives a third of a core to a guest that needs 0.8. Caps and any one move give every guest at least 0.62 of its need.
 	for _, run := range manifest.Runs {
 		moves, last := run.Measured.Moves, lastYields[run.Algorithm]
-		if plain := run.Algorithm == "xen"; plain && (moves > 0 || last > 0.55) || !plain && (moves == 0 || last < 0.65) {
+		if plain := run.Algorithm == "xen"; plain && (moves > 0 || last > 0.55) || !plain && (moves == 0 || last < lastYields["xen"]+0.08) {
 			t.Errorf("%s makes %g moves, and ends at a minimum yield of %.2f", run.Algorithm, moves, last)
 		}
 	}

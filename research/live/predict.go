@@ -18,11 +18,12 @@ import (
 // It knows nothing of what the run measured.
 func (s *session) predict(ctx context.Context, run Run, players []*player) (*Figures, error) {
 	demand, starts, step := chart.Table{{"time (s)", "vm", "cpu (cores)", "memory (bytes)"}}, map[string]int{}, s.interval()
+	// The first sample only places the VMs.
+	warmup := s.Warmup.Round(step) + step
 	for _, p := range players {
 		starts[p.Name] = slices.IndexFunc(s.Hosts, func(host *pb.Host) bool { return host.Name == p.Host })
-		// The simulator does not score the first sample.
-		for end := time.Duration(0); end <= s.Length; end += step {
-			demand.Row(end.Seconds(), p.Name, p.demand(run.Began.Add(end), step), p.memory)
+		for at := time.Duration(0); at < warmup+s.Length; at += step {
+			demand.Row(at.Seconds(), p.Name, p.demand(run.Began.Add(at+step-warmup), step), p.memory)
 		}
 	}
 	var text bytes.Buffer
@@ -35,7 +36,7 @@ func (s *session) predict(ctx context.Context, run Run, players []*player) (*Fig
 	}
 	defer t.Close()
 	request := simulate.Request{
-		Model: simulate.DefaultModel(), Policies: []string{run.Algorithm}, OwnAlgorithms: s.Own, Starts: starts,
+		Model: simulate.DefaultModel(), Policies: []string{run.Algorithm}, OwnAlgorithms: s.Own, Starts: starts, Warmup: warmup,
 		Hosts: []int{len(s.Hosts)}, HostCPU: []float64{0}, Budgets: []int64{s.Budget}, Rounds: []time.Duration{s.settings.RoundInterval.AsDuration()},
 	}
 	for _, host := range s.Hosts {

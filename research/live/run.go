@@ -129,7 +129,7 @@ func (s *session) measure(ctx context.Context, label string, run *Run, players [
 		elapsed, wasCalm := time.Since(run.Began), closed && !m.moving
 		if progress(int(min(elapsed, s.Length).Seconds()), int(s.Length.Seconds())); elapsed >= s.Length && !closed {
 			// This drops the moves that are only queued.
-			closed = s.set(ctx, &pb.Settings{Mode: pb.Mode_MODE_OBSERVE.Enum(), Algorithm: new(string(sched.Auto)), Budget: new(int64(0))}) == nil
+			closed = s.set(ctx, &pb.Settings{Algorithm: new(string(sched.Auto)), Budget: new(int64(0))}) == nil
 		}
 		readings, err := read(ctx)
 		readings = m.add(readings, elapsed, elapsed < s.Length)

@@ -21,6 +21,7 @@ type own struct {
 	algorithms sched.Placers
 	policies   map[string]func() Policy
 	starts     map[string]int
+	warmup     time.Duration
 }
 
 // rivals are the policies that are neither an algorithm under the controller's policy, nor the caller's. They have no budget.
@@ -31,6 +32,21 @@ func budgeted(policy string) bool { return !slices.Contains(rivals(), policy) }
 // PolicyNames lists what Policies may hold.
 func (r Request) PolicyNames() []string {
 	return slices.Concat(r.OwnAlgorithms.Names(), slices.Sorted(maps.Keys(r.OwnPolicies)), rivals(), []string{All})
+}
+
+// warming reports whether the run has yet to begin in earnest.
+func (w *world) warming() bool { return w.now < w.own.warmup }
+
+// forgetScores ends the warm-up.
+func (r *replay) forgetScores() {
+	r.timeline.slots = nil
+	for i := range r.vms {
+		v := &r.vms[i]
+		if v.host != nowhere {
+			r.settle(v)
+		}
+		v.served, v.lived = 0, 0
+	}
 }
 
 // obey asks the caller's policy.

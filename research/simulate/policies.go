@@ -19,6 +19,10 @@ func (w *world) plan(ctx context.Context, all population, vms []int) (moving boo
 	w.waiting = nil
 	switch {
 	case len(vms) == 0:
+	case w.warming():
+		p := w.problem(vms, all, func(h history) float64 { return h.smoothed })
+		p.Budget = new(sched.Bytes(0))
+		_, err = w.policy.Decide(ctx, w.now, w.Settings, p, demands(all, vms))
 	case w.ownPolicy != nil:
 		// It may be waiting for a time of its own, so it always wants the next round.
 		return true, w.obey(ctx, all, vms)

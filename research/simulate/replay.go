@@ -61,6 +61,7 @@ func replayVMs(ctx context.Context, t *trace.Trace, setup Setup) (Result, error)
 			return Result{}, err
 		}
 		r.demand(needs)
+		warming := r.warming()
 		for end, first := r.now+t.Step, true; r.now < end; first = false {
 			if r.now == nextRound {
 				if err := r.round(ctx); err != nil || ctx.Err() != nil {
@@ -71,6 +72,9 @@ func replayVMs(ctx context.Context, t *trace.Trace, setup Setup) (Result, error)
 			held := min(end, nextRound) - r.now
 			r.run(r.now + held)
 			r.observe(held, first)
+		}
+		if warming {
+			r.forgetScores()
 		}
 	}
 	return r.result(), nil

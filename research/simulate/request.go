@@ -27,6 +27,8 @@ type Request struct {
 	OwnPolicies   map[string]func() Policy
 	// Starts gives VMs of a trace their first host, counted from 0. The others start where the planner puts them.
 	Starts map[string]int
+	// Warmup is the time at the start of a trace of VMs in which the controller only watches, and nothing is scored.
+	Warmup time.Duration
 
 	Hosts      []int
 	HostCPU    []float64

@@ -231,3 +231,26 @@ func TestJobYieldsAreThePlanners(t *testing.T) {
 		}
 	}
 }
+
+func TestAWarmupMovesNothingAndIsNotScored(t *testing.T) {
+	usage, err := trace.Read("usage", strings.NewReader("time,a,b\n0,1,1\n600,1,1\n1200,1,1\n1800,0.9,0.2\n2400,0.9,0.2\n"), trace.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer usage.Close()
+	request := Request{
+		Model: DefaultModel(), Policies: []string{Xen, Static, Auto}, Hosts: []int{2}, HostCPU: []float64{1},
+		Starts: map[string]int{"a": 1, "b": 1}, Warmup: 30 * time.Minute,
+	}
+	request.MigrationCPU, request.Bandwidth = 0, units.GiB/600
+	study, err := Run(t.Context(), usage, request)
+	if err != nil {
+		t.Fatal(err)
+	}
+	// Xen leaves b whole, caps give both one yield, and auto's move takes the first half of the time that counts.
+	for i, want := range []float64{0.8 / 0.9, 1 / 1.1, (1/1.1 + 1) / 2} {
+		if run := study.Runs[i]; math.Abs(run.MeanMinYield-want)+math.Abs(run.VMYield.Min-want) > 0.001 {
+			t.Errorf("%s has the yields %g and %g, want %g", run.Policy, run.MeanMinYield, run.VMYield.Min, want)
+		}
+	}
+}

@@ -54,6 +54,9 @@ func Run(ctx context.Context, t *trace.Trace, request Request) (*Study, error) {
 		if request.Power {
 			return nil, errors.New("--power needs a trace of VMs, and this is a log of jobs")
 		}
+		if request.Warmup > 0 {
+			return nil, errors.New("a warm-up needs a trace of VMs, and this is a log of jobs")
+		}
 		if request.SkipJobs >= len(t.Jobs) {
 			return nil, fmt.Errorf("cannot skip %d jobs of %d", request.SkipJobs, len(t.Jobs))
 		}
@@ -88,7 +91,7 @@ func orDefault[T any](list []T, fallback T) []T {
 
 func (r *runner) setups(request Request) ([]Setup, error) {
 	var setups []Setup
-	added := &own{request.OwnAlgorithms, request.OwnPolicies, request.Starts}
+	added := &own{request.OwnAlgorithms, request.OwnPolicies, request.Starts, request.Warmup}
 	for _, hosts := range orDefault(request.Hosts, 0) {
 		for _, cpu := range orDefault(request.HostCPU, 0) {
 			cluster := r.size(Cluster{hosts, cpu, request.HostMemory}, request)
