@@ -135,6 +135,16 @@ func TestTargetChecksAgain(t *testing.T) {
 	})
 }
 
+func TestAGuestThatHasOutgrownItsMoveStays(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPair(t)
+		p.move.Footprint = 3 * gib
+		p.begin()
+		p.source.wantEnd("closed COPY_LIVE", "has grown to 4GiB")
+		p.target.wantGuests("")
+	})
+}
+
 func TestOnlyTheCommittedSourceMaySend(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := newPair(t)

@@ -54,6 +54,28 @@ func TestAHostThatOnlyNowHoldsSomethingUpIsCalledForAWhile(t *testing.T) {
 	})
 }
 
+func TestARestartIsNotLetRunBesideARivalThatHasJustCome(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h1 := protected(w)
+		w.do(func() { w.host("h3").VMs = []*pb.VMReport{guest("rival")} })
+		settle()
+		w.must(w.rule("apart ar a rival"))
+		w.do(func() {
+			h1.Silent = true
+			// Someone moves the rival to h2 just as the VM is built there.
+			w.fleet.Publish = func(h *host) {
+				if h3 := w.host("h3"); h.Name == "h2" && len(h.VMs) == 1 && h.VMs[0].Name == "a" && len(h3.VMs) == 1 {
+					h.VMs, h3.VMs = append(h.VMs, h3.VMs...), nil
+					w.report(h3)
+				}
+				w.report(h)
+			}
+		})
+		time.Sleep(5 * time.Minute)
+		w.expectPlacement("h1:; h2: rival; h3: a")
+	})
+}
+
 func TestSilenceAloneRestartsNothing(t *testing.T) {
 	inWorld(t, "fence_after=24h", func(w *world) {
 		h1 := protected(w)

@@ -78,11 +78,15 @@ func (l *Loop) serve(g *guest) lately {
 		g.served = served{moved: g.served.moved}
 		return lately{use: estimate.Need, need: estimate.Need}
 	}
+	if !g.running() {
+		g.served = served{} // or the time before it arrives would count as idle
+	}
 	g.served.add(time.Now(), estimate.Use, estimate.Need, g.estimator.HeldBack())
 	use, need, known := g.served.means()
 	switch assured, _ := l.assured(g, true); {
-	case !known || !g.running(): // a guest that is moving keeps its need, for the planner
-		return lately{use: estimate.Use, need: estimate.Need}
+	case !known || !g.running():
+		// A guest that is moving keeps its need, for the planner. Nothing shows yet that it gets less.
+		return lately{use: estimate.Need, need: estimate.Need}
 	case g.assigned.GetStatedNeed() > 0:
 		return lately{use: use, need: estimate.Need}
 	case use < contentShare*assured && g.estimator.Restless() < contentRest: // a guess runs high for a light guest on a crowded host

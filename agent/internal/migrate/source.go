@@ -10,9 +10,13 @@ import (
 
 	"github.com/vcsched/vcsched/agent/internal/journal"
 	"github.com/vcsched/vcsched/internal/decide/compat"
+	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
+
+// sizeSlack covers the few pages that Xen gives a running guest for its devices.
+const sizeSlack = units.MiB
 
 // send is the source's part in PHASE_COPYING.
 func (e *end) send(ctx context.Context, m *pb.Migration) error {
@@ -38,6 +42,10 @@ func (e *end) send(ctx context.Context, m *pb.Migration) error {
 		return err
 	}
 	defer hold.Release()
+	// The target has set aside only what the plan knew of, and would take the rest from another guest's reserve.
+	if size := int64(copies[0].Memory); size > m.Footprint+sizeSlack {
+		return fmt.Errorf("the guest has grown to %s, and the move was planned for %s", units.FormatSize(size), units.FormatSize(m.Footprint))
+	}
 	conn, err := e.connect(ctx, m, carried)
 	if err != nil {
 		return fmt.Errorf("connecting to %s at %s: %w", m.Target, m.TargetAddress, err)

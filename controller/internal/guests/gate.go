@@ -7,8 +7,10 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/jobs"
+	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/controller/internal/rules"
 	"github.com/vcsched/vcsched/controller/internal/ties"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -27,7 +29,7 @@ func newGate(p *picture.Picture) gate { return gate{p, ties.New(p)} }
 
 // pass lets a VM run, has it wait, or gives its start up.
 func (g gate) pass(e *edit.Editor, record *pb.VMRecord) {
-	why := cmp.Or(g.whyRunsAlready(record), g.index.WhyNotRun(record))
+	why := cmp.Or(g.whyRunsAlready(record), g.index.WhyNotRun(record), g.whyRivalled(record))
 	patient := inStageFor(g.p, record) < unreadPatience
 	if why == nil && !patient {
 		why = g.whyUnknown(record)
@@ -58,6 +60,14 @@ func (g gate) whyRunsAlready(record *pb.VMRecord) *reason.Reason {
 		if host.Current && host.Name != record.Host && host.Copy(record.Uuid).GetState() == pb.VMState_VM_STATE_RUNNING {
 			return reason.Twin.With(host.Name)
 		}
+	}
+	return nil
+}
+
+// whyRivalled finds a VM that has come up meanwhile, and that a rule keeps apart from this one.
+func (g gate) whyRivalled(record *pb.VMRecord) *reason.Reason {
+	if rule := model.Rivalled(g.p, record.Uuid, record.Host); rule != nil {
+		return reason.Ruled.With(rule.Name, rules.Describe(g.p, rule))
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package model
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
@@ -29,6 +30,27 @@ func BrokenBy(p *picture.Picture, rule *pb.Rule, uuid string) bool {
 		return vm.Destination()
 	}
 	return breaches(p, rule, (*picture.VM).Destination) > breaches(p, rule, staying)
+}
+
+// Rivalled returns a hard apart rule that a VM would break by running on a host, beside the VMs that run now.
+func Rivalled(p *picture.Picture, uuid, host string) *pb.Rule {
+	with := func(own string) func(*picture.VM) string {
+		return func(vm *picture.VM) string {
+			if vm.UUID == uuid {
+				return own
+			} else if vm.Running() && vm.Host.Current {
+				return vm.HostName()
+			}
+			return ""
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(p.State.Rules)) {
+		rule := p.State.Rules[name]
+		if rule.Kind == pb.RuleKind_RULE_KIND_APART && !rule.Soft && slices.Contains(rule.Vms, uuid) && breaches(p, rule, with(host)) > breaches(p, rule, with("")) {
+			return rule
+		}
+	}
+	return nil
 }
 
 // breaches counts the VMs that break one hard rule, if each is where hostOf says. An empty host leaves a VM out.

@@ -17,6 +17,8 @@ const (
 	MaxByteRatio = 6
 	// safeRatio is what an ordinary guest may send for each byte of its memory, however well its last move went.
 	safeRatio = 1.55
+	// catchingRatio is the most that one guest's move makes others allow for, or a single wild one would slow every drain.
+	catchingRatio = 2
 	// packedMargin allows for a guest that has filled more of its memory since its last move.
 	packedMargin = 1.5
 )
@@ -59,16 +61,16 @@ func (v *VM) MoveNeed() int64 {
 // MostBytes is the most that a move of a guest of some size can send.
 func MostBytes(footprint int64) int64 { return (MaxByteRatio+1)*footprint + streamOverhead }
 
-// findWorstRatio is what any move may send for each byte of memory. An operator who has set the budget
-// expects it to be used, so there only what recent moves have sent counts.
+// findWorstRatio is what any move may send for each byte of memory: what recent ones have, and under the default
+// budget at least safeRatio. An operator who has set the budget expects it to be used.
 func (p *Picture) findWorstRatio() (worst float64) {
 	if !p.OperatorSetBudget() {
-		return safeRatio
+		worst = safeRatio
 	}
 	for _, m := range p.History() {
 		worst = max(worst, measuredMargin*ByteRatio(m))
 	}
-	return min(worst, safeRatio)
+	return min(worst, catchingRatio)
 }
 
 // resent is what the VM would dirty during a move. A guest that writes ever new pages dirties them in

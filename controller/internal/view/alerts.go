@@ -84,6 +84,8 @@ func (v View) hostAlerts(host *picture.Host) (alerts []*pb.Alert) {
 	// The alert lasts until the operator has dealt with the host.
 	if turn := host.Record.GetTurn(); turn.GetStep() == pb.Step_STEP_FAILED && host.Draining() {
 		add(alert.CycleFailed, "the cycle ended at %s, which is still draining: %s", host.Name, turn.Error)
+	} else if turn.GetStep() == pb.Step_STEP_FAILED && !host.Record.Returning && len(v.Away(host)) > 0 {
+		add(alert.CycleFailed, "the cycle ended at %s, whose VMs are still away; 'vcsched host uncordon %s --return' brings them home: %s", host.Name, host.Name, turn.Error)
 	}
 	switch {
 	case host.Record.GetFenced():
