@@ -21,8 +21,6 @@ type served struct {
 	// marks holds running totals about a second apart, the oldest first, and total the newest.
 	marks []mark
 	total mark
-	// moved is when the guest was last seen in a migration.
-	moved time.Time
 }
 
 type mark struct {
@@ -70,22 +68,16 @@ type lately struct {
 // serve books the time since the last call.
 func (l *Loop) serve(g *guest) lately {
 	estimate := g.estimate()
-	// A guest that arrives has run elsewhere while its copy here was filled. Until a window has closed here, its need stands for its use.
-	if g.migrating() {
-		g.served = served{moved: time.Now()}
-	}
-	if estimate.Use == 0 && time.Since(g.served.moved) < servedSpan {
-		g.served = served{moved: g.served.moved}
+	// A guest that is moving keeps its need, for the planner, and has run elsewhere while its copy here was filled.
+	// Until a window has closed here, nothing shows that it gets less than it needs.
+	if !g.running() || estimate.Use == 0 && len(g.served.marks) == 0 {
+		g.served = served{}
 		return lately{use: estimate.Need, need: estimate.Need}
-	}
-	if !g.running() {
-		g.served = served{} // or the time before it arrives would count as idle
 	}
 	g.served.add(time.Now(), estimate.Use, estimate.Need, g.estimator.HeldBack())
 	use, need, known := g.served.means()
 	switch assured, _ := l.assured(g, true); {
-	case !known || !g.running():
-		// A guest that is moving keeps its need, for the planner. Nothing shows yet that it gets less.
+	case !known:
 		return lately{use: estimate.Need, need: estimate.Need}
 	case g.assigned.GetStatedNeed() > 0:
 		return lately{use: use, need: estimate.Need}
