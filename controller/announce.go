@@ -127,7 +127,7 @@ func (l *leader) ownAlerts() (alerts []*pb.Alert) {
 		if kind, known := kindsOfWork[problem.Kind]; known {
 			alerts = append(alerts, kind.About(problem.Subject, "%s", problem.Text))
 		} else {
-			alerts = append(alerts, alert.LeaderFailing.About(problem.Key.String(), "%s", problem.Text))
+			alerts = append(alerts, alert.LeaderFailing.About(problem.String(), "%s", problem.Text))
 		}
 	}
 	return alerts

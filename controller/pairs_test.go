@@ -26,10 +26,10 @@ func stateCommand(name, host string, state pb.HostState, ignoreBudget bool) comm
 		return w.SetHostState(w.ctx, &pb.SetHostStateRequest{Host: host, State: state, IgnoreBudget: ignoreBudget})
 	}, func(w *world) bool {
 		// A host that is to take no VMs may be closed in any way, but it must not have gained one.
-		switch shown := w.shown(host).State; {
-		case state == up:
+		switch shown := w.shown(host).State; state {
+		case up:
 			return shown == up
-		case state == draining:
+		case draining:
 			return len(w.on(host)) == 0 && (shown == draining || shown == pb.HostState_HOST_STATE_STANDBY)
 		default:
 			return shown != up && (host == "h1" || !w.has(host, "a"))

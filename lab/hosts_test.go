@@ -133,4 +133,3 @@ func testTies(t *testing.T, c *cluster) {
 	c.retry(t, "vm", "migrate", "old", older.Name)
 	expectOnlyOn(t, c, "old", older)
 }
-

@@ -174,7 +174,7 @@ func (r *remoteHost) Send(ctx context.Context, id xenctl.DomainID, stream io.Rea
 	return r.migrate(ctx, Call{Method: "Send", ID: id}, stream, func() error { return errors.ErrUnsupported })
 }
 
-func (r *remoteHost) Receive(ctx context.Context, owner xenctl.Owner, stream io.ReadWriteCloser, release func() error) error {
+func (r *remoteHost) Receive(ctx context.Context, _ xenctl.Owner, stream io.ReadWriteCloser, release func() error) error {
 	return r.migrate(ctx, Call{Method: "Receive"}, stream, release)
 }
 
