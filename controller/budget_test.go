@@ -149,6 +149,24 @@ func TestASourceThatLostCountIsChargedWhatItMayHaveSent(t *testing.T) {
 	}
 }
 
+func TestACancelAfterAFailureHoldsUpNoDrain(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		id, h1, h2 := copying(w)
+		w.closes(h1, id, pb.Copy_COPY_LIVE, false)
+		w.closes(h2, id, pb.Copy_COPY_NONE, false)
+		time.Sleep(2 * time.Minute)
+		again, err := w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "a", Target: "h2"})
+		w.must(nil, err)
+		w.must(w.CancelMigration(w.ctx, &pb.CancelMigrationRequest{Id: again.Migration.Id}))
+		w.closes(h1, again.Migration.Id, pb.Copy_COPY_LIVE, false)
+		w.closes(h2, again.Migration.Id, pb.Copy_COPY_NONE, false)
+		w.do(func() { h1.HoldsMoves = false })
+		w.setState("h1", draining)
+		time.Sleep(time.Minute)
+		w.expect("left on h1", w.on("h1"), "[]")
+	})
+}
+
 func TestAQueuedMoveStopsNoOtherDrain(t *testing.T) {
 	inWorld(t, "", func(w *world) {
 		h1 := w.addSized("h1", 16, "a:2", "b:2")

@@ -54,6 +54,9 @@ func (o *operator) awaitOrder(limit time.Duration) {
 				allowed = recoveryLimit
 			}
 			if time.Since(next[d]) > allowed || time.Since(began) > 3*allowed {
+				for _, host := range o.shownHosts() {
+					o.tell("SHOWN %s: %v", host.Name, host.Drain)
+				}
 				o.judge.broken(d.promise, "after %v, %s", time.Since(next[d]).Round(time.Second), d.what)
 				return
 			}
@@ -122,4 +125,12 @@ func (j *judge) couldLeave(c copyAt) bool {
 		facts, _ := h.xen.Host(j.w.ctx)
 		return (!commanded || intent == pb.HostState_HOST_STATE_UP) && h.powered().Err() == nil && !busy(h) && facts.FreeMemory > size+roomMargin
 	})
+}
+
+// shownHosts is only for the story of a seed that fails.
+func (o *operator) shownHosts() []*pb.Host {
+	if _, leader := o.leader(); leader != nil {
+		return leader.View().Hosts()
+	}
+	return nil
 }

@@ -42,9 +42,8 @@ func (e *end) send(ctx context.Context, m *pb.Migration) error {
 		return err
 	}
 	defer hold.Release()
-	// The target has set aside only what the plan knew of, and would take the rest from another guest's reserve.
-	if size := int64(copies[0].Memory); size > m.Footprint+sizeSlack {
-		return fmt.Errorf("the guest has grown to %s, and the move was planned for %s", units.FormatSize(size), units.FormatSize(m.Footprint))
+	if err := e.checkSize(ctx, m); err != nil {
+		return err
 	}
 	conn, err := e.connect(ctx, m, carried)
 	if err != nil {
@@ -63,6 +62,18 @@ func (e *end) send(ctx context.Context, m *pb.Migration) error {
 	err = e.overStream(s, m, func(ctx context.Context) error { return e.Host.Xen.Send(ctx, guest, packed) })
 	if stopped := downtime(); err == nil {
 		e.cost = journal.Cost{CopyTime: s.lastActive().Sub(s.began), Downtime: stopped, Shrink: int64(hold.Shrink), Saved: max(0, e.memory.Load()-e.bytes.Load())}
+	}
+	return err
+}
+
+// checkSize is for a guest whose size is held still. The target has set aside only what the plan knew of,
+// and would take the rest from another guest's reserve.
+func (e *end) checkSize(ctx context.Context, m *pb.Migration) error {
+	copies, err := e.Host.CopiesOf(ctx, e.uuid)
+	for _, guest := range copies {
+		if size := int64(guest.Memory); size > m.Footprint+sizeSlack && guest.State == xenctl.Running {
+			return fmt.Errorf("the guest has grown to %s, and the move was planned for %s", units.FormatSize(size), units.FormatSize(m.Footprint))
+		}
 	}
 	return err
 }

@@ -40,9 +40,10 @@ func Cancel(e *edit.Editor, p *picture.Picture, id uint64) error {
 	s.stop(why)
 	e.Record("migration.cancel", s.m.VmName, fmt.Sprintf("cancelled migration %d", id))
 	for _, m := range append(s.callOffCompanions(why), s.m) {
-		// Without a rest, the next round would plan the same move.
+		// Without a cooldown, the next round would plan the same move. After a failure it would count as a rest, which holds up drains too.
 		if p.VM(m.VmUuid) != nil {
-			e.VM(m.VmUuid).Learnt.CooldownUntil = durationpb.New(e.Now + p.Settings.Cooldown.AsDuration())
+			learnt := e.VM(m.VmUuid).Learnt
+			learnt.CooldownUntil, learnt.Failures = durationpb.New(e.Now+p.Settings.Cooldown.AsDuration()), 0
 		}
 	}
 	if p.Host(s.m.Source).Draining() {
