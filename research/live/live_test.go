@@ -85,3 +85,16 @@ func TestYieldsAreOfTheDemandThatWasPlayed(t *testing.T) {
 		t.Errorf("%v:\n%s", err, &table)
 	}
 }
+
+func FuzzFile(f *testing.F) {
+	f.Add("guests: [{name: a, cpu: [0.5, 2], host: h1}]\nlength: 1m\nsettings: {hold_time: 1s}\nmodel: {hosts: 2}")
+	f.Add("trace: usage.csv\nvms: 1\nbudget: 1GiB")
+	f.Fuzz(func(t *testing.T, text string) {
+		if strings.Contains(text, "/") {
+			t.Skip("it could name a file outside the test's folder")
+		}
+		if e, err := read(t, text); err == nil && (len(e.Guests) == 0 || e.Length <= 0) {
+			t.Errorf("it has nothing to run: %+v", e)
+		}
+	})
+}

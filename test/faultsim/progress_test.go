@@ -54,9 +54,7 @@ func (o *operator) awaitOrder(limit time.Duration) {
 				allowed = recoveryLimit
 			}
 			if time.Since(next[d]) > allowed || time.Since(began) > 3*allowed {
-				for _, host := range o.shownHosts() {
-					o.tell("SHOWN %s: %v", host.Name, host.Drain)
-				}
+				o.tellScreens()
 				o.judge.broken(d.promise, "after %v, %s", time.Since(next[d]).Round(time.Second), d.what)
 				return
 			}
@@ -123,14 +121,31 @@ func (j *judge) couldLeave(c copyAt) bool {
 	return !tied && !busy(c.host) && 2*max(j.vm(c.UUID).cost, int64(size)) < j.budgetLeft() && slices.ContainsFunc(j.w.hosts, func(h *host) bool {
 		intent, commanded := j.intents[h]
 		facts, _ := h.xen.Host(j.w.ctx)
-		return (!commanded || intent == pb.HostState_HOST_STATE_UP) && h.powered().Err() == nil && !busy(h) && facts.FreeMemory > size+roomMargin
+		return (!commanded || intent == pb.HostState_HOST_STATE_UP) && h.powered().Err() == nil && !busy(h) && facts.FreeMemory > size+roomMargin &&
+			(!j.anyStream(func(s *stream) bool { return !s.ended }) || j.hasCPUForDrains(h))
 	})
 }
 
-// shownHosts is only for the story of a seed that fails.
-func (o *operator) shownHosts() []*pb.Host {
+// tellScreens adds the cluster's own account to the story of a seed that fails.
+func (o *operator) tellScreens() {
 	if _, leader := o.leader(); leader != nil {
-		return leader.View().Hosts()
+		o.tell("SHOWN %q", leader.View().Overview().Alerts)
+		for _, host := range leader.View().Hosts() {
+			o.tell("SHOWN %s, with %d of %d MiB in use: %v", host.Name, host.MemoryUsed>>20, host.Memory>>20, host.Drain)
+		}
 	}
-	return nil
+}
+
+// hasCPUForDrains reports whether a host could satisfy its own guests and all that are to be drained.
+// If not, a busy host may be worth waiting for.
+func (j *judge) hasCPUForDrains(h *host) bool {
+	facts, _ := h.xen.Host(j.w.ctx)
+	spare := 0.9 * float64(len(facts.Pools[0].CPUs)) // needs are estimates, and dom0 takes some
+	for _, c := range j.w.copies() {
+		leaving := j.anyStream(func(s *stream) bool { return s.uuid == c.UUID && !s.ended })
+		if c.host == h || j.intents[c.host] == pb.HostState_HOST_STATE_DRAINING && !leaving {
+			spare -= c.Need
+		}
+	}
+	return spare >= 0
 }

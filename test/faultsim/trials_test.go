@@ -50,13 +50,16 @@ func (o *operator) lose(h *host) {
 // it marks one host's VMs to restart, and cuts its power for good.
 func (o *operator) loseAHost() {
 	victim := pick(o.script, o.hosts)
+	var asked time.Time
 	for _, g := range o.copies() {
 		if g.host == victim && strings.HasPrefix(g.Name, "vm") {
+			asked = time.Now()
 			o.askRestart(g)
 		}
 	}
+	// N+1 is the finding of the last round, so it speaks for these VMs only if that began after the commands.
 	wait.Sleep(o.ctx, time.Second)
-	if o.overview().GetRedundancy().GetHolds() && o.judge.coverGuests(victim) {
+	if overview := o.overview(); overview.GetRedundancy().GetHolds() && !overview.LastRound.GetTime().AsTime().Before(asked) && o.judge.coverGuests(victim) {
 		o.count(promisedLosses)
 		o.lose(victim)
 		o.awaitOrder(recoveryLimit)
