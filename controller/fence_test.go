@@ -76,6 +76,20 @@ func TestARestartIsNotLetRunBesideARivalThatHasJustCome(t *testing.T) {
 	})
 }
 
+func TestNPlusOneCountsAVMThatMayBeRebooting(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h1 := w.addSized("h1", 16, "a:8")
+		w.addSized("h2", 4)
+		settle()
+		w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "a", Restart: new(true), Config: new("type='pvh'\nkernel='/k'\nmemory=8192")}))
+		w.do(func() { h1.VMs = nil })
+		settle()
+		w.expect("while it would be restarted", w.overview().Redundancy.Holds, false)
+		time.Sleep(time.Minute)
+		w.expect("once it has stopped", w.overview().Redundancy.Holds, true)
+	})
+}
+
 func TestSilenceAloneRestartsNothing(t *testing.T) {
 	inWorld(t, "fence_after=24h", func(w *world) {
 		h1 := protected(w)

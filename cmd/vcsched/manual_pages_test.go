@@ -50,7 +50,7 @@ func TestTheTutorialWorksOnDev(t *testing.T) {
 	if len(commands) < 10 {
 		t.Fatalf("the tutorial has only %q", commands)
 	}
-	for _, line := range commands {
+	for i, line := range commands {
 		attempt := func() ([]byte, error) {
 			command := exec.CommandContext(ctx, "vcsched", strings.Fields(line)[1:]...)
 			command.Env = append(os.Environ(), "VCSCHED_ADDR="+address, "HOME="+t.TempDir())
@@ -62,7 +62,7 @@ func TestTheTutorialWorksOnDev(t *testing.T) {
 		}
 		if err != nil || len(printed) == 0 {
 			t.Fatalf("%s: %v\n%s", line, err, printed)
-		} else if line == "vcsched status" && !regexp.MustCompile(`Mode: +observe`).Match(printed) {
+		} else if i == 0 && !regexp.MustCompile(`Mode: +observe`).Match(printed) {
 			t.Errorf("the tutorial begins in another mode:\n%s", printed)
 		}
 	}

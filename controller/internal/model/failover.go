@@ -8,6 +8,7 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
 )
 
@@ -91,11 +92,19 @@ type Refuge struct {
 	spare []sched.Host
 	// on and members index the model's VMs by host, and by the groups of hard rules.
 	on, members map[string][]int
+	// unseen has, by host, the VMs that no report shows and that its failure would have restarted too.
+	unseen map[string][]*picture.VM
 }
 
 // NewRefuge returns the refuge of the model as it is now.
 func (m *Model) NewRefuge() *Refuge {
-	r := &Refuge{m: m, on: make(map[string][]int, len(m.Hosts)), members: map[string][]int{}}
+	r := &Refuge{m: m, on: make(map[string][]int, len(m.Hosts)), members: map[string][]int{}, unseen: map[string][]*picture.VM{}}
+	p := m.Picture
+	for _, record := range p.Records(func(record *pb.VMRecord) bool {
+		return record.Wish.GetRestart() && p.Where(record.Uuid).Life == picture.Unseen
+	}) {
+		r.unseen[record.Host] = append(r.unseen[record.Host], p.Recorded(record))
+	}
 	for i := range m.VMs {
 		r.on[m.VMs[i].Host] = append(r.on[m.VMs[i].Host], i)
 		if ruled(&m.VMs[i]) {
@@ -121,8 +130,12 @@ func (m *Model) NewRefuge() *Refuge {
 func (r *Refuge) Lose(domain Domain) ([]Newcomer, *reason.Reason) {
 	var lost []Newcomer
 	for _, host := range domain.Hosts {
+		guests := slices.Clone(r.unseen[host])
 		for _, i := range r.on[host] {
-			newcomer, why := r.m.Restarted(r.m.Guests[i])
+			guests = append(guests, r.m.Guests[i])
+		}
+		for _, guest := range guests {
+			newcomer, why := r.m.Restarted(guest)
 			if why != nil {
 				return nil, reason.Stranded.With(newcomer.Name, why)
 			}
@@ -168,6 +181,9 @@ func (r *Refuge) unrestricted(lost []Newcomer) bool {
 // plainSizes returns the memory of a domain's VMs, and whether that is all there is to know of them.
 func (r *Refuge) plainSizes(domain Domain) (sizes []sched.Bytes, plain bool) {
 	for _, host := range domain.Hosts {
+		if len(r.unseen[host]) > 0 {
+			return nil, false
+		}
 		sizes = slices.Grow(sizes, len(r.on[host]))
 		for _, i := range r.on[host] {
 			if ruled(&r.m.VMs[i]) || restarts(r.m.Guests[i].Record) {
