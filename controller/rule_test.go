@@ -1,6 +1,7 @@
 package controller_test
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
@@ -170,5 +171,19 @@ func TestSeveralRulesAreAddedAllOrNone(t *testing.T) {
 		w.must(add(ab, ac))
 		w.must(add(ab, ac))
 		w.expect("rules", len(w.log.State().Rules), 2)
+	})
+}
+
+func TestANewRuleCallsOffAMoveThatWouldArriveBeforeItsRivalHasLeft(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h1, h2 := w.addHost("h1", 8, "a"), w.addHost("h2", 8, "b")
+		w.do(func() { h1.HoldsMoves, h2.HoldsMoves = true, true })
+		settle()
+		first, err := w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "a", Target: "h2"})
+		w.must(nil, err)
+		w.must(w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "b", Target: "h1"}))
+		settle()
+		w.must(w.rule("apart ab a b"))
+		w.expect("called off", w.log.State().Migrations[fmt.Sprint(first.Migration.Id)].Cancelled, true)
 	})
 }

@@ -162,7 +162,11 @@ func CallOffBreaches(e *edit.Editor, rule *pb.Rule) {
 	p := e.Picture()
 	for _, m := range p.Active {
 		m = e.State.Migrations[key(m.Id)] // it may have been called off with a companion
-		if rule.Soft || !slices.Contains(rule.Vms, m.VmUuid) || m.Cancelled || !model.BrokenBy(p, rule, m.VmUuid) {
+		if rule.Soft || !slices.Contains(rule.Vms, m.VmUuid) || m.Cancelled {
+			continue
+		}
+		// A swap ends well, but its first half arrives beside the rival. A queued move is checked for that as it starts.
+		if !model.BrokenBy(p, rule, m.VmUuid) && (m.Phase == pb.Phase_PHASE_QUEUED || model.Rivalled(p, m.VmUuid, m.Target) == nil) {
 			continue
 		}
 		if enum.Settling(m.Phase) {
