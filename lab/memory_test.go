@@ -148,7 +148,7 @@ func testFewerBytes(t *testing.T, g *hogger) {
 
 func testDirtying(t *testing.T, g *hogger) {
 	g.retry(t, "vm", "set", g.name, "--memory-min", "0")
-	g.hold(t, 12, 0, 12)
+	g.hold(t, 24, 0, 24)
 	t.Cleanup(func() { _, _ = g.home.Run(context.Background(), "xl destroy "+g.name) }) // it slows the rest
 	g.move(t)
 	m, _ := g.move(t)

@@ -60,7 +60,7 @@ func (b bug) rewriteDirective(run *agentRun, original *pb.Directive) *pb.Directi
 		if b == blindResume && m.Source == run.name && m.Phase == pb.Phase_PHASE_UNKNOWN {
 			m.Phase = pb.Phase_PHASE_ROLLING_BACK
 		}
-		if b == noReservation {
+		if b == noReservation && m.Target == run.name {
 			m.Footprint = 0
 		}
 	}
