@@ -73,9 +73,11 @@ func TestDailyWork(t *testing.T) {
 		if vm := response.Vm; vm.Host != "h1" || vm.Pinned || vm.Class != pb.Class_CLASS_BATCH || vm.Priority != 2 {
 			t.Errorf("the VM is %v", vm)
 		}
-		// As auto, db keeps its plain share until it is probed.
-		_, err = api.UpdateVM(t.Context(), &pb.UpdateVMRequest{Vm: "db", Class: pb.Class_CLASS_BATCH.Enum()})
-		must(t, err)
+		// As auto, db keeps its plain share until it is probed. The preview names no VM whose need is a guess.
+		for _, name := range []string{"web", "db"} {
+			_, err = api.UpdateVM(t.Context(), &pb.UpdateVMRequest{Vm: name, Class: pb.Class_CLASS_BATCH.Enum(), StatedNeed: new(2.0)})
+			must(t, err)
+		}
 		b.visit("")
 		b.sees("[aria-label='If caps were set'] tbody", "db")
 		b.inspect("preview")

@@ -22,6 +22,7 @@ func TestFailover(t *testing.T) {
 	c := startCluster(t, &pb.Settings{
 		Mode: pb.Mode_MODE_FULL.Enum(), RoundInterval: durationpb.New(time.Hour), Smoothing: durationpb.New(time.Second),
 		HoldTime: durationpb.New(0), Cooldown: durationpb.New(0), MaxMovesPerRound: proto.Uint32(1),
+		Sharing: pb.Sharing_SHARING_EQUAL.Enum(), // so that a surge is probed at once
 	})
 	var times []time.Duration
 	for range kills {

@@ -133,7 +133,8 @@ func (p *Policy) Decide(ctx context.Context, now time.Duration, settings Setting
 	if err != nil {
 		return Decision{}, err
 	}
-	if p.awaitsNeeds(now, relief) != nil {
+	// Guesses run high, so relief that satisfies every VM even at those cannot be far wrong.
+	if relief.MinYield < 1 && p.awaitsNeeds(now, relief) != nil {
 		relief = sched.Plan{}
 	}
 	wait, required := p.wait(now, plan, settings), plan

@@ -62,7 +62,7 @@ func TestGainMustLast(t *testing.T) {
 }
 
 func TestMovesWaitForAwaitedNeedsButNotForEver(t *testing.T) {
-	p := cluster(2, 1, 3, 3)
+	p := cluster(2, 1, 3, 3, 3)
 	var policy Policy
 	decide(t, &policy, 0, p, nil)
 	decide(t, &policy, time.Minute, p, nil)
@@ -73,6 +73,15 @@ func TestMovesWaitForAwaitedNeedsButNotForEver(t *testing.T) {
 	}
 	if d := decide(t, &policy, 90*time.Second, p, guessed); d.Wait != nil || len(d.Plan.Migrations) != 1 {
 		t.Errorf("after half a minute: %+v", d)
+	}
+}
+
+func TestReliefThatSatisfiesEveryGuessDoesNotWaitForProbes(t *testing.T) {
+	p, settings := cluster(2, 1, 0.2, 0.2), Defaults()
+	settings.HoldTime = 0
+	d, err := new(Policy).Decide(t.Context(), 0, settings, p, []Demand{{Fresh: 3, Awaited: true}, {Fresh: 3, Awaited: true}})
+	if err != nil || d.Wait != nil || len(d.Plan.Migrations) != 1 {
+		t.Errorf("got %+v, %v", d, err)
 	}
 }
 
