@@ -114,7 +114,7 @@ func TestParallelJobs(t *testing.T) { mustAgree(t, smallSet(true)) }
 func running(change func(*rand.Rand, *sched.Problem)) (problems []sched.Problem) {
 	random := rand.New(rand.NewPCG(1, 2))
 	for range 60 {
-		p := sched.Problem{Budget: new(sched.Bytes(random.IntN(20)) << 30)}
+		p := sched.Problem{Sharing: sched.SharingEqual, Budget: new(sched.Bytes(random.IntN(20)) << 30)}
 		for j := range 3 {
 			p.Hosts = append(p.Hosts, sched.Host{Name: fmt.Sprint("h", j), CPU: sched.Cores(1 + random.IntN(3)), Memory: 64 << 30})
 		}
