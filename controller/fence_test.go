@@ -48,9 +48,9 @@ func TestAHostThatOnlyNowHoldsSomethingUpIsCalledForAWhile(t *testing.T) {
 		time.Sleep(10 * time.Minute)
 		w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "a", Restart: new(true), Config: new("type='pvh'\nkernel='/k'\nmemory=1024")}))
 		time.Sleep(10 * time.Second)
-		w.expect("fenced after a few lost calls", w.fenced, "[]")
+		w.do(func() { w.expect("fenced after a few lost calls", w.fenced, "[]") })
 		time.Sleep(30 * time.Second)
-		w.expect("fenced in the end", w.fenced, "[h1]")
+		w.do(func() { w.expect("fenced in the end", w.fenced, "[h1]") })
 	})
 }
 

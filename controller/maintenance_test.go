@@ -298,6 +298,7 @@ func TestACycleStopsAtTheFirstFailure(t *testing.T) {
 			w.must(w.Pause(w.ctx, &pb.PauseRequest{Duration: durationpb.New(time.Second)}))
 			w.must(w.cycle(&pb.CycleOptions{Timeout: durationpb.New(5 * time.Minute)}, "h1", "h2"))
 			spoil(w)
+			w.expect("h1 as the cycle begins", w.on("h1"), "[a b]")
 			time.Sleep(10 * time.Minute)
 			w.expectCycle("h1:failed h2:skipped", detail)
 			w.expect("h2", w.shown("h2").State, up)

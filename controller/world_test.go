@@ -78,7 +78,12 @@ func newWorld(t testing.TB, settings string, routes ...alert.Route) *world {
 			w.do(func() { answers = !w.host(address).Silent || w.host(address).Answers })
 			return answers
 		},
-		Maintain: func(ctx context.Context, name string) error { return w.maintain(ctx, name) },
+		Maintain: func(ctx context.Context, name string) error {
+			// A test may set the command while a cycle runs, so long as it then touches the fleet.
+			var maintain func(context.Context, string) error
+			w.do(func() { maintain = w.maintain })
+			return maintain(ctx, name)
+		},
 		Fence: func(_ context.Context, name string) error {
 			w.do(func() { w.fenced, w.host(name).VMs = append(w.fenced, name), nil })
 			return nil
