@@ -32,7 +32,7 @@ func TestFiles(t *testing.T) {
 		"trace: usage.csv\nvms: 3":       "has 2 VMs",
 		"":                               "either guests or a trace",
 		a + "trace: usage.csv":           "either guests or a trace",
-		a + "lengt: 1m":                 `"length"`,
+		a + "lengt: 1m":                  `"length"`,
 		a + "length: 1s":                 "not from 2s",
 		a + "config: idle.cfg":           "work={work}",
 		a + "settings: {cooldown: soon}": "soon",
