@@ -15,7 +15,7 @@ mirror=${DEBIAN_MIRROR:-$(archive)}
 packages=xen-hypervisor-$xen-amd64,xen-utils-$xen,linux-image-amd64,tiny-initramfs
 packages+=,busybox-static,iproute2,kmod,mount,procps,socat,systemd,systemd-sysv
 # The device model of HVM guests, and what else real hosts run. None of it starts unasked.
-packages+=,qemu-system-xen,seabios,libvirt-daemon,libvirt-daemon-driver-xen,libvirt-clients,nfs-kernel-server,netbase
+packages+=,qemu-system-xen,seabios,libvirt-daemon,libvirt-daemon-driver-xen,libvirt-clients,nfs-kernel-server,netbase,drbd-utils
 mmdebstrap --variant=apt --include="$packages" --dpkgopt=force-unsafe-io \
   --dpkgopt='path-exclude=/usr/share/locale/*' --dpkgopt='path-exclude=*/libvirt_driver_qemu.so' \
   --dpkgopt='path-exclude=*/kernel/drivers/gpu/*' --dpkgopt='path-exclude=*/kernel/drivers/media/*' \
@@ -66,11 +66,11 @@ INIT
 chmod +x boot/init
 (cd boot && find . | cpio --quiet -o -H newc) >initrd
 
-# Only NFS is left for modprobe.
-files nfsd nfsv3 nfsv4 >keep
+# Only NFS and DRBD are left for modprobe.
+files nfsd nfsv3 nfsv4 drbd >keep
 find root/usr/lib/modules/*/kernel -type f | grep -vxFf keep | xargs rm
 chroot root depmod "$release"
-find root/etc/systemd/system root/etc/rc?.d -type l -regex '.*/[^/]*\(nfs\|rpc\|virt\|qemu\)[^/]*' -delete
+find root/etc/systemd/system root/etc/rc?.d -type l -regex '.*/[^/]*\(nfs\|rpc\|virt\|qemu\|drbd\)[^/]*' -delete
 # libvirt knows no model for the emulated CPU, unless its oldest asks for nothing.
 sed -i '/<feature /d' root/usr/share/libvirt/cpu_map/x86_486.xml
 mkdir -p root/var/log/libvirt/libxl root/etc/xen/auto
