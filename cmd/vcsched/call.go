@@ -12,14 +12,13 @@ import (
 	"time"
 
 	"connectrpc.com/connect"
-	"github.com/google/uuid"
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/vcsched/vcsched/internal/cli/listing"
 	"github.com/vcsched/vcsched/internal/cli/terminal"
-	"github.com/vcsched/vcsched/internal/format/xlcfg"
+	"github.com/vcsched/vcsched/internal/format/definition"
 	"github.com/vcsched/vcsched/internal/wait"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )
@@ -202,16 +201,10 @@ func (c *call) readGuestConfig(path string) (string, error) {
 		defer file.Close()
 		source = file
 	}
-	config, err := xlcfg.Read(path, source)
-	if err != nil {
-		return "", err
-	}
-	for _, doubt := range config.Doubts() {
+	// Only here can an error name the user's own file and line.
+	text, doubts, err := definition.ReadFile(path, source)
+	for _, doubt := range doubts {
 		c.warn(doubt.Error())
 	}
-	// Only here can an error name the user's own file and line.
-	if _, err := config.Task("job", 0, uuid.NewString()); err != nil {
-		return "", err
-	}
-	return config.String(), nil
+	return text, err
 }

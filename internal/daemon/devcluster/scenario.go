@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/format/definition"
 	"github.com/vcsched/vcsched/internal/format/worktext"
-	"github.com/vcsched/vcsched/internal/format/xlcfg"
 	"github.com/vcsched/vcsched/sched"
 	"github.com/vcsched/vcsched/xenctl"
 	"github.com/vcsched/vcsched/xenctl/sim"
@@ -106,18 +106,15 @@ func vcpusOf(vm sched.VM) int { return max(1, int(math.Ceil(float64(vm.Need)))) 
 // parseGuest reads the config of a guest that a job starts. It keeps its vCPUs busy unless its command line
 // gives it a demand, and its disks are shared.
 func parseGuest(text string) (sim.Guest, error) {
-	config, err := xlcfg.Parse(text)
+	defined, err := definition.Parse(text)
 	if err != nil {
 		return sim.Guest{}, err
 	}
-	guest, err := config.Guest()
-	if err != nil {
-		return sim.Guest{}, err
-	}
+	guest := defined.Guest()
 	if guest.MaxVCPUs > maxCores {
 		return sim.Guest{}, fmt.Errorf("a simulated guest has at most %d vCPUs", maxCores)
 	}
-	facts := guest.Config()
+	facts := defined.Config()
 	for i, disk := range facts.Disks {
 		facts.Disks[i].Share = disk.Target
 	}

@@ -1,10 +1,10 @@
 // Package definition reads the text from which a toolstack builds a guest, and gives the facts of
 // that guest. It is the only place where the controller meets a toolstack's format: to the rest
-// of it, a definition is text to be stored and sent to a host. Today every definition is an xl.cfg.
+// of it, a definition is text to be stored and sent to a host. A text is libvirt's domain XML if it
+// begins with an angle bracket, and otherwise an xl.cfg.
 package definition
 
 import (
-	"errors"
 	"strings"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -31,12 +31,22 @@ type Definition struct {
 	guest xlcfg.Guest
 }
 
-func fromXL(text string, guest xlcfg.Guest) Definition {
-	return Definition{string(xenctl.XL), text, guest.Name, guest.UUID, guest.Footprint, uint32(guest.VCPUs), guest}
+func define(toolstack xenctl.Owner, text string, guest xlcfg.Guest) Definition {
+	return Definition{string(toolstack), text, guest.Name, guest.UUID, guest.Footprint, uint32(guest.VCPUs), guest}
 }
 
 // Facts are what a host would report of the guest, as far as the text can tell. The caller may change them.
-func (d Definition) Facts() *pb.VMFacts { return compat.GuestFacts(d.guest.Config()) }
+func (d Definition) Facts() *pb.VMFacts { return compat.GuestFacts(d.Config()) }
+
+// Config is Facts in the terms of a host.
+func (d Definition) Config() xenctl.Config {
+	config := d.guest.Config()
+	config.Owner = xenctl.Owner(d.Toolstack)
+	return config
+}
+
+// Guest is all that the text says of its guest, in the terms of xl.cfg. It must not be changed.
+func (d Definition) Guest() xlcfg.Guest { return d.guest }
 
 // BridgesOn lists the bridges that the guest needs on a host, whose own settings decide how some are named.
 func (d Definition) BridgesOn(host *pb.HostFacts) []string {
@@ -58,20 +68,25 @@ func For(text, name, uuid string) (Definition, error) {
 	if d, found := known.Get(key{text, name, uuid}); found {
 		return d, nil
 	}
-	config, err := xlcfg.Parse(text)
+	parsed, err := parse("", text)
 	if err != nil {
 		return Definition{}, err
 	}
-	if err := errors.Join(config.Set("name", xlcfg.Value{Text: name}), config.Set("uuid", xlcfg.Value{Text: uuid})); err != nil {
-		return Definition{}, err
-	}
-	guest, err := config.Guest()
+	d, err := parsed.as(name, uuid)
 	if err != nil {
 		return Definition{}, err
 	}
-	d := fromXL(config.String(), guest)
 	known.Add(key{text, name, uuid}, d)
 	return d, nil
+}
+
+// Parse returns a text as the definition of the guest that it names itself, if it names one.
+func Parse(text string) (Definition, error) {
+	parsed, err := parse("", text)
+	if err != nil {
+		return Definition{}, err
+	}
+	return parsed.own()
 }
 
 // Of returns the definition in a VM's record. It was read when it was stored, so there is no error to give.
@@ -82,11 +97,9 @@ func Of(record *pb.VMRecord) Definition {
 
 // Claims returns the name and the UUID that a text gives its guest. Either can be empty.
 func Claims(text string) (name, uuid string) {
-	config, err := xlcfg.Parse(text)
+	parsed, err := parse("", text)
 	if err != nil {
 		return "", ""
 	}
-	named, _ := config.Get("name")
-	numbered, _ := config.Get("uuid")
-	return named.Text, strings.ToLower(numbered.Text)
+	return parsed.claims()
 }

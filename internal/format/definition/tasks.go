@@ -13,20 +13,20 @@ import (
 // Tasks makes a definition for each of a job's numbered tasks from the job's one text, each with
 // a new UUID. It fails if a disk would be both written and shared.
 func Tasks(text, job string, numbers []uint32) ([]Definition, error) {
-	config, err := xlcfg.Parse(text)
+	parsed, err := parse("", text)
 	if err != nil {
 		return nil, err
 	}
 	tasks, used := make([]Definition, len(numbers)), users{}
 	for i, number := range numbers {
-		task, err := config.Task(job, int(number), uuid.NewString())
+		task, err := parsed.task(job, int(number), uuid.NewString())
 		if err == nil {
-			err = used.add(task.Guest)
+			err = used.add(task.guest)
 		}
 		if err != nil {
 			return nil, err
 		}
-		tasks[i] = fromXL(task.Text, task.Guest)
+		tasks[i] = task
 	}
 	return tasks, nil
 }

@@ -28,6 +28,42 @@ type TaskConfig struct {
 	Text string
 }
 
+// TaskName is what makes a task differ from the others of its job, in any format.
+type TaskName struct {
+	Name string
+	UUID uuid.UUID
+	// Placeholders fills in {job}, {task} and {name}.
+	Placeholders *strings.Replacer
+}
+
+// NameTask names a task JOB-INDEX.
+func NameTask(job string, index int, id string) (TaskName, error) {
+	if !jobName.MatchString(job) {
+		return TaskName{}, fmt.Errorf("%.60q cannot name a job: use up to 48 letters, digits, dots, dashes and underscores, and start with a letter or digit", job)
+	}
+	taskID, err := uuid.Parse(id)
+	if err != nil || index < 0 {
+		return TaskName{}, fmt.Errorf("task %d of %s needs an index from 0 and a UUID, not %q", index, job, id)
+	}
+	name := job + "-" + strconv.Itoa(index)
+	return TaskName{name, taskID, strings.NewReplacer("{job}", job, "{task}", strconv.Itoa(index), "{name}", name)}, nil
+}
+
+func (t TaskName) hash(vif int) [sha256.Size]byte {
+	return sha256.Sum256(fmt.Appendf(nil, "%s/%d", t.UUID, vif))
+}
+
+// MAC is that of one of the task's interfaces. It is locally administered: Xen's own prefix leaves too few bits for a large cluster.
+func (t TaskName) MAC(vif int) net.HardwareAddr {
+	hash := t.hash(vif)
+	return append(net.HardwareAddr{0x02}, hash[:5]...)
+}
+
+// PerTask reports whether a text differs from task to task.
+func PerTask(text string) bool {
+	return strings.Contains(text, "{task}") || strings.Contains(text, "{name}")
+}
+
 // Task parses config and returns one of its tasks. For many tasks, parse once.
 func Task(config, job string, index int, uuid string) (TaskConfig, error) {
 	parsed, err := Parse(config)
@@ -41,28 +77,24 @@ func Task(config, job string, index int, uuid string) (TaskConfig, error) {
 // interface names, and with {job}, {task} and {name} filled in in every string.
 // The same arguments give the same task. It does not change c.
 func (c *Config) Task(job string, index int, id string) (TaskConfig, error) {
-	if !jobName.MatchString(job) {
-		return TaskConfig{}, fmt.Errorf("%.60q cannot name a job: use up to 48 letters, digits, dots, dashes and underscores, and start with a letter or digit", job)
+	named, err := NameTask(job, index, id)
+	if err != nil {
+		return TaskConfig{}, err
 	}
 	if len(c.settings) == 0 {
 		return TaskConfig{}, c.errorf(0, "the config is empty")
 	}
-	taskID, err := uuid.Parse(id)
-	if err != nil || index < 0 {
-		return TaskConfig{}, fmt.Errorf("task %d of %s needs an index from 0 and a UUID, not %q", index, job, id)
-	}
-	name := job + "-" + strconv.Itoa(index)
-	placeholders := strings.NewReplacer("{job}", job, "{task}", strconv.Itoa(index), "{name}", name)
+	name, placeholders := named.Name, named.Placeholders
 
 	task := &Config{name: c.name, settings: slices.Clone(c.settings)}
 	for i, s := range c.settings {
 		task.settings[i].value = fill(s.value, placeholders)
 	}
 	task.store(setting{key: "name", value: Value{Text: name}})
-	task.store(setting{key: "uuid", value: Value{Text: taskID.String()}})
+	task.store(setting{key: "uuid", value: Value{Text: named.UUID.String()}})
 	vifs, _ := c.Get("vif")
 	for i, vif := range vifs.Items {
-		task.find("vif").value.Items[i].Text = placeholders.Replace(ownVIF(vif.Text, taskID, i))
+		task.find("vif").value.Items[i].Text = placeholders.Replace(ownVIF(vif.Text, named, i))
 	}
 
 	guest, err := task.Guest()
@@ -95,14 +127,11 @@ func fill(v Value, placeholders *strings.Replacer) Value {
 }
 
 // ownVIF derives the MAC from the task's UUID, and so too a vifname that all tasks would share.
-// The MAC is locally administered: Xen's own prefix leaves too few bits for a large cluster.
-func ownVIF(spec string, task uuid.UUID, index int) string {
-	hash := sha256.Sum256(fmt.Appendf(nil, "%s/%d", task, index))
-	parameters := []string{"mac=" + append(net.HardwareAddr{0x02}, hash[:5]...).String()}
+func ownVIF(spec string, task TaskName, index int) string {
+	parameters := []string{"mac=" + task.MAC(index).String()}
 	for _, parameter := range vifParameters(spec) {
-		perTask := strings.Contains(parameter, "{task}") || strings.Contains(parameter, "{name}")
-		if strings.HasPrefix(parameter, "vifname=") && !perTask {
-			parameter = "vifname=" + fmt.Sprintf("vc%x", hash)[:maxHVMVIFName]
+		if strings.HasPrefix(parameter, "vifname=") && !PerTask(parameter) {
+			parameter = "vifname=" + fmt.Sprintf("vc%x", task.hash(index))[:maxHVMVIFName]
 		}
 		if !strings.HasPrefix(parameter, "mac=") {
 			parameters = append(parameters, parameter)
