@@ -12,8 +12,8 @@ import (
 // Admit is Solve with Auto, but where not all new VMs fit it places as many as it
 // can, and lists the rest in Plan.Unplaced. VMs of a host that is down count as new.
 //
-// No VM is left out for the sake of one of lower priority. Within a priority, the
-// smallest come first. The new VMs of a together group start all or none, and so
+// No VM is left out for the sake of one of lower priority, and expendable VMs come after
+// all others. Within a priority, the smallest come first. The new VMs of a together group start all or none, and so
 // do the tasks of a job that have no Host. Each such party has the highest
 // priority among its VMs.
 func Admit(ctx context.Context, p Problem) (Plan, error) {
@@ -54,6 +54,8 @@ type party struct {
 	vms      []int
 	priority float64
 	memory   Bytes
+	// kept is 1 if room is kept for one of its VMs, and 0 if all are expendable.
+	kept int
 }
 
 func newAdmission(p Problem) *admission {
@@ -97,7 +99,10 @@ func (a *admission) parties() []party {
 			if seen[i] {
 				continue
 			}
-			seen[i], p = true, party{append(p.vms, i), max(p.priority, v.priority()), p.memory + v.Memory}
+			seen[i], p = true, party{append(p.vms, i), max(p.priority, v.priority()), p.memory + v.Memory, p.kept}
+			if !v.Expendable {
+				p.kept = 1
+			}
 			for _, t := range tiesOf(v) {
 				next = append(next, tied[t]...)
 				delete(tied, t)
@@ -108,7 +113,7 @@ func (a *admission) parties() []party {
 		}
 	}
 	slices.SortStableFunc(parties, func(p, q party) int {
-		return cmp.Or(cmp.Compare(q.priority, p.priority), cmp.Compare(p.memory/Bytes(len(p.vms)), q.memory/Bytes(len(q.vms))))
+		return cmp.Or(q.kept-p.kept, cmp.Compare(q.priority, p.priority), cmp.Compare(p.memory/Bytes(len(p.vms)), q.memory/Bytes(len(q.vms))))
 	})
 	return parties
 }

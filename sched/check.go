@@ -210,9 +210,9 @@ func (r *replay) checkAllocations(plan Plan) error {
 		guarantee := min(v.Guarantee, v.Need)
 		switch {
 		case h == nil:
-		case !atMost(h.allocated, h.CPU):
-			return fmt.Errorf("host %q gives out %g cores and has %g", h.Name, h.allocated, h.CPU)
-		case h.guaranteed <= h.CPU && !atMost(guarantee, a.CPU):
+		case !atMost(h.allocated, h.Capacity()):
+			return fmt.Errorf("host %q gives out %g cores and has %g", h.Name, h.allocated, h.Capacity())
+		case h.guaranteed <= h.Capacity() && !atMost(guarantee, a.CPU):
 			return fmt.Errorf("%q gets %g cores and is guaranteed %g", v.Name, a.CPU, guarantee)
 		case v.Job != "" && r.classOf(v) == ClassBatch && !h.serves && !near(a.Yield, jobYield[v.Job]) && !atMost(a.CPU, guarantee):
 			return fmt.Errorf("job %q has the yields %g and %g", v.Job, jobYield[v.Job], a.Yield)

@@ -5,7 +5,7 @@
 // by placing new VMs and by live migrations that keep within a budget of bytes.
 // [Evaluate] gives the yields of a placement as it is, [Share] divides the CPU
 // of one host, and [Check] verifies a plan from any source. [PlaceRedundantly] places
-// new VMs so that the cluster still has room for the VMs of any host that fails.
+// new VMs so that the cluster still has room for the VMs of hosts that fail.
 // [Placers] adds algorithms of your own.
 //
 // The package does no I/O, reads no clock and keeps no state. Its functions do
@@ -16,7 +16,7 @@
 // This package validates a problem, turns its names into indexes, and explains and
 // checks the result. The planners are under internal: model and layout hold a
 // problem and a plan in the making, pack makes a first placement, improve raises
-// it, exact proves small ones, spare keeps N+1, and paper has the baselines.
+// it, exact proves small ones, spare keeps N+k, and paper has the baselines.
 //
 // The model and the MCB algorithms are those of Stillwell, Schanzenbach, Vivien
 // and Casanova, "Resource Allocation using Virtual Clusters" (2009).
@@ -32,6 +32,7 @@
 //   - Apart by zone: members never share a zone. A host without a zone is one of its own.
 //   - Soft: the fewest pairs of members share a host, or a zone. It gives way to drains,
 //     hard rules and new VMs, but not to yield, and is never listed as stuck.
+//   - Prefer: a soft Allowed. A VM that is not where it prefers counts as one such pair.
 //   - Together: members move as one, and only if the limits cover them all. A scattered
 //     group is gathered first. Two VMs that are both together and apart are an error.
 //   - Memory: a host whose VMs pass its memory is treated as a broken rule.

@@ -73,7 +73,7 @@ func (c *cluster) bound(at []int) float64 {
 	}
 	for h, host := range c.hosts {
 		if host.State == Up || host.State == Cordoned || busy[h] {
-			cpu, largestCPU = cpu+host.CPU, max(largestCPU, host.CPU)
+			cpu, largestCPU = cpu+host.Capacity(), max(largestCPU, host.Capacity())
 		}
 	}
 	return min(yield(float64(cpu), float64(need)), yield(float64(largestCPU), float64(largestNeed)))

@@ -113,6 +113,8 @@ func (o outcome) reasonFor(i int, cause layout.Cause) Reason {
 		r.Zone = o.hosts[cause.Host].Zone
 	case layout.Spreads:
 		r.Kind, r.Group = Spreads, o.groups[cause.Other]
+	case layout.Prefers:
+		r.Kind = Prefers
 	case layout.Overfull:
 		r.Kind, r.Bytes = Overfull, Bytes(cause.Excess)
 	case layout.JoinsGroup:

@@ -42,25 +42,37 @@ func naiveMayStart(p sched.Problem, v sched.VM, h sched.Host) bool {
 	return h.State == sched.Up && naiveFree(p, h.Name) >= v.Memory && !slices.Contains(v.Avoid, h.Name) && !slices.ContainsFunc(p.VMs, breaksRule)
 }
 
-func naiveRedundant(p sched.Problem, f sched.Failover) bool {
-	return !slices.ContainsFunc(p.Hosts, func(failed sched.Host) bool {
-		fails := func(h sched.Host) bool { return h == failed || f.Zones && h.Zone == failed.Zone }
-		after := sched.Problem{Hosts: slices.DeleteFunc(slices.Clone(p.Hosts), fails), VMs: slices.Clone(p.VMs)}
-		for i := range after.VMs {
-			if v := &after.VMs[i]; fails(naiveHost(p, v.Host)) {
-				v.Host, v.Job = "", ""
-				if restart, differs := f.Restarts[v.Name]; differs {
-					v.Memory, v.Avoid = restart.Memory, restart.Avoid
-				}
+// naiveRedundant fails hosts, beside those that have failed, until SpareHosts have.
+func naiveRedundant(p sched.Problem, f sched.Restarts, failed ...sched.Host) bool {
+	if len(failed) < max(p.SpareHosts, 1) {
+		return !slices.ContainsFunc(p.Hosts, func(h sched.Host) bool {
+			return (failed == nil || h.Name >= failed[len(failed)-1].Name) && !naiveRedundant(p, f, append(failed, h)...)
+		})
+	}
+	fails := func(h sched.Host) bool {
+		return slices.ContainsFunc(failed, func(other sched.Host) bool { return h == other || p.SpareByZone && h.Zone == other.Zone })
+	}
+	after := sched.Problem{Hosts: slices.DeleteFunc(slices.Clone(p.Hosts), fails)}
+	var lost []sched.VM
+	for _, v := range p.VMs {
+		if !fails(naiveHost(p, v.Host)) {
+			v.Job = ""
+			after.VMs = append(after.VMs, v)
+		} else if !v.Expendable {
+			if restart, differs := f[v.Name]; differs {
+				v.Memory, v.Avoid = restart.Memory, restart.Avoid
 			}
+			v.Host = ""
+			lost = append(lost, v)
 		}
-		return !naivePlacements(after, func() bool { return true })
-	})
+	}
+	after.VMs = append(after.VMs, lost...)
+	return naivePlacements(after, func() bool { return true })
 }
 
 // partlyFull is a small cluster with a few large VMs, of which some have rules or restart otherwise.
-func partlyFull(r *rand.Rand) (p sched.Problem, f sched.Failover) {
-	f = sched.Failover{Zones: r.IntN(5) == 0, Restarts: map[string]sched.Restart{}}
+func partlyFull(r *rand.Rand) (p sched.Problem, f sched.Restarts) {
+	p.SpareByZone, p.SpareHosts, f = r.IntN(5) == 0, r.IntN(3), sched.Restarts{}
 	for h := range 3 + r.IntN(3) {
 		p.Hosts = append(p.Hosts, inZone(fmt.Sprint("z", h%3), host(fmt.Sprint("h", h), sched.Cores(8+8*r.IntN(2)), sched.Bytes(32+16*r.IntN(3)))))
 	}
@@ -72,7 +84,9 @@ func partlyFull(r *rand.Rand) (p sched.Problem, f sched.Failover) {
 		case 2:
 			v.Together = "friends"
 		case 3:
-			f.Restarts[v.Name] = sched.Restart{Memory: v.Memory + 4*GiB, Avoid: []string{"h1"}}
+			f[v.Name] = sched.Restart{Memory: v.Memory + 4*GiB, Avoid: []string{"h1"}}
+		case 4:
+			v.Expendable = true
 		}
 		if naiveMayStart(p, v, h) {
 			v.Host = h.Name
@@ -135,7 +149,7 @@ func TestALargeClusterKeepsOneHostFreeForItsLargestVM(t *testing.T) {
 	for range 8 * (hosts - 2) {
 		add()
 	}
-	plan, err := sched.PlaceRedundantly(t.Context(), p, sched.Failover{})
+	plan, err := sched.PlaceRedundantly(t.Context(), p, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -144,7 +158,32 @@ func TestALargeClusterKeepsOneHostFreeForItsLargestVM(t *testing.T) {
 		t.Error("no host is left for vault")
 	}
 	add()
-	if _, err := sched.PlaceRedundantly(t.Context(), p, sched.Failover{}); !errors.Is(err, sched.ErrNotRedundant) {
+	if _, err := sched.PlaceRedundantly(t.Context(), p, nil); !errors.Is(err, sched.ErrNotRedundant) {
 		t.Errorf("one task more: got %v", err)
+	}
+}
+
+// A hundred hosts have too many pairs to test them all.
+func TestTheHardestPairsOfALargeClusterAreTested(t *testing.T) {
+	p := sched.Problem{SpareHosts: 2}
+	for h := range 100 {
+		p.Hosts = append(p.Hosts, host(fmt.Sprint("h", h), 16, 64))
+		p.VMs = append(p.VMs, sched.VM{Name: fmt.Sprint("v", h), Memory: 8 * GiB, Host: p.Hosts[h].Name})
+	}
+	if exposed, err := sched.Exposed(p, nil); err != nil || len(exposed) > 0 {
+		t.Fatalf("a cluster that is nearly empty: got %v, %v", exposed, err)
+	}
+	p.VMs = append(p.VMs, sched.VM{Name: "mirrored", Memory: GiB, Host: "h70", Allowed: []string{"h70", "h90"}})
+	if exposed, _ := sched.Exposed(p, nil); fmt.Sprint(exposed) != "[[h70 h90]]" {
+		t.Errorf("a VM that only two hosts can run: got %v", exposed)
+	}
+}
+
+func TestExpendableVMsAreAdmittedLast(t *testing.T) {
+	p := sched.Problem{Hosts: []sched.Host{host("h1", 4, 8)}, VMs: []sched.VM{
+		{Name: "ci", Memory: 2 * GiB, Priority: 5, Expendable: true}, {Name: "db", Memory: 7 * GiB},
+	}}
+	if plan, err := sched.Admit(t.Context(), p); err != nil || len(plan.Unplaced) != 1 || plan.Unplaced[0].VM != "ci" {
+		t.Errorf("got %+v, %v", plan.Unplaced, err)
 	}
 }

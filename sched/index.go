@@ -47,7 +47,7 @@ func newCluster(p *Problem) (*cluster, error) {
 			zones[host.Zone] = h
 		}
 		c.numbers.Hosts = append(c.numbers.Hosts, model.Host{
-			CPU: float64(host.CPU), Memory: int64(host.Memory), Open: host.State == Up, Draining: host.State == Draining, Zone: zones[host.Zone],
+			CPU: float64(host.Capacity()), Memory: int64(host.Memory), Open: host.State == Up, Draining: host.State == Draining, Zone: zones[host.Zone],
 		})
 	}
 	type entry struct {

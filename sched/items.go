@@ -97,6 +97,7 @@ func (in *instance) addRules() error {
 			outside := sets.allBut(v.Allowed)
 			it.Misplaced = it.Misplaced || it.Start != nowhere && outside.Has(it.Start) && in.model.MovesForRules
 			it.Barred = it.Barred.Union(outside).Union(sets.of(v.Avoid))
+			it.Unwanted = it.Unwanted.Union(sets.allBut(v.Prefer))
 			if v.pinnedToDownHost() {
 				it.Barred = sets.allBut([]string{v.Host})
 			}
@@ -108,6 +109,11 @@ func (in *instance) addRules() error {
 		if slices.ContainsFunc(it.VMs, func(k int) bool { return len(in.vms[k].Allowed) > 0 }) {
 			it.Choices = it.Barred.FewOthers(len(in.hosts))
 		}
+		// A plan that makes no moves for rules does not bring a VM back to the hosts that it prefers.
+		if it.Start != nowhere && it.Unwanted.Has(it.Start) && !it.Misplaced && !in.model.MovesForRules {
+			it.Unwanted = nil
+		}
+		it.Expendable = !slices.ContainsFunc(it.VMs, func(k int) bool { return !in.vms[k].Expendable })
 		it.Apart = append(it.Apart, it.Zoned...)
 		slices.Sort(it.Apart)
 	}

@@ -66,6 +66,7 @@ func (p Problem) CheckNames() (err error) {
 		v := &p.VMs[i]
 		host(v.Allowed...)
 		host(v.Avoid...)
+		host(v.Prefer...)
 		job(v.Job)
 		together(v.Together)
 		apart(v.Apart...)

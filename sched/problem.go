@@ -1,6 +1,8 @@
 package sched
 
-// Cores is an amount of CPU, in physical cores.
+import "cmp"
+
+// Cores is an amount of CPU, in cores of speed 1. Only [Host.CPU] counts a host's own cores.
 type Cores float64
 
 // Bytes is an amount of memory or of migration traffic.
@@ -28,7 +30,14 @@ type Host struct {
 	State  HostState
 	// Zone names the hosts that may fail together. A host without one is a zone of its own.
 	Zone string
+	// Speed is the work that one of its cores does, in cores of speed 1. Zero means 1.
+	Speed float64
 }
+
+// Capacity is the host's CPU in cores of speed 1, which is the unit of needs and allocations.
+func (h Host) Capacity() Cores { return h.CPU * Cores(h.speed()) }
+
+func (h Host) speed() float64 { return cmp.Or(h.Speed, 1) }
 
 // VM is a guest, or a task of a job.
 type VM struct {
@@ -48,7 +57,7 @@ type VM struct {
 	// Together names a group whose members share one host.
 	Together string
 	// Allowed lists the only hosts where the VM may run. Empty allows all.
-	// Here and in Avoid, a name that is not like any host's is ignored.
+	// Here, in Avoid and in Prefer, a name that is not like any host's is ignored.
 	Allowed []string
 	// Avoid lists hosts to which the VM may not move.
 	Avoid []string
@@ -72,6 +81,13 @@ type VM struct {
 	// MinMemory is how far the VM may shrink, once it runs. It crosses at that size when it moves.
 	// It stays below Memory only if a drain or a new VM finds no room otherwise. Zero means Memory.
 	MinMemory Bytes
+	// Prefer lists the hosts on which the VM runs if it can. It is a soft Allowed: it
+	// gives way to drains, hard rules and new VMs.
+	Prefer []string
+	// Expendable VMs have no room kept for them against the failure of their host.
+	Expendable bool
+	// VCPUs limits the VM to that many of a host's cores, whatever their speed. Zero means no limit.
+	VCPUs int
 }
 
 // Problem is a cluster at one moment, and the limits on changing it.
@@ -96,6 +112,11 @@ type Problem struct {
 	// ExactNames says that names which look alike, such as east and East, are meant to be
 	// different. Without it they make the problem invalid; see [Problem.CheckNames].
 	ExactNames bool
+	// SpareHosts is the k of N+k: how many hosts may fail at once, with room left for their
+	// VMs. [PlaceRedundantly] keeps that room. [Solve] does not look at it.
+	SpareHosts int
+	// SpareByZone says that the hosts of a zone fail together, and count as one.
+	SpareByZone bool
 }
 
 // Scope narrows what a plan migrates for. In every scope, the VMs that have to

@@ -36,6 +36,7 @@ const (
 	SharesZone       ReasonKind = "shares-zone"        // Zone, with Other of the apart Group
 	AwayFromGroup    ReasonKind = "away-from-group"    // its together Group is on Count hosts
 	Spreads          ReasonKind = "spreads"            // its soft Group, by leaving Host
+	Prefers          ReasonKind = "prefers"            // Host, to which it goes
 	Overfull         ReasonKind = "overfull"           // Host, by Bytes
 	JoinsGroup       ReasonKind = "joins-group"        // the together Group, on Host
 	MakesRoom        ReasonKind = "makes-room"         // on Host, for Other
@@ -123,6 +124,8 @@ func (r Reason) String() string {
 		return fmt.Sprintf("its together group %s is on %d hosts", r.Group, r.Count)
 	case Spreads:
 		return fmt.Sprintf("spreads its group %s more evenly", r.Group)
+	case Prefers:
+		return "it prefers " + r.Host
 	case Overfull:
 		return fmt.Sprintf("the VMs on %s pass its memory by %s", r.Host, size(r.Bytes))
 	case JoinsGroup:

@@ -14,6 +14,12 @@ const (
 	maxTotalBytes = 1 << 61
 )
 
+// The range of a host's speed.
+const MinSpeed, MaxSpeed = 0.01, 100
+
+// MaxSpareHosts bounds [Problem.SpareHosts].
+const MaxSpareHosts = 8
+
 // validate checks each value on its own. Names are checked as they are indexed.
 func (p *Problem) validate() error {
 	if p.Budget != nil && *p.Budget < 0 {
@@ -26,6 +32,8 @@ func (p *Problem) validate() error {
 		return err
 	}
 	switch {
+	case p.SpareHosts < 0 || p.SpareHosts > MaxSpareHosts:
+		return fmt.Errorf("the number of spare hosts is %d; it must be from 0 to %d", p.SpareHosts, MaxSpareHosts)
 	case p.Scope < ForYield || p.Scope > ForRoom:
 		return fmt.Errorf("unknown scope %d", p.Scope)
 	case p.Sharing < SharingProtective || p.Sharing > SharingEqual:
@@ -63,6 +71,9 @@ func (h Host) validate(capacity *Bytes) error {
 	if h.State < Up || h.State > Down {
 		return fmt.Errorf("unknown state %d", h.State)
 	}
+	if inRange := h.speed() >= MinSpeed && h.speed() <= MaxSpeed; !inRange {
+		return fmt.Errorf("the speed is %g; it must be from %v to %v", h.Speed, MinSpeed, MaxSpeed)
+	}
 	return cmp.Or(checkNumber("CPU", float64(h.CPU)), addBytes("memory", h.Memory, capacity))
 }
 
@@ -86,6 +97,7 @@ func (v *VM) validate(memory, cost *Bytes) error {
 		checkNumber("the guarantee", float64(v.Guarantee)),
 		checkNumber("the priority", v.Priority),
 		checkNumber("the weight", v.Weight),
+		checkNumber("the number of vCPUs", float64(v.VCPUs)),
 		addBytes("memory", v.Memory, memory),
 		addBytes("the cost of a move", v.MoveCost, cost))
 }

@@ -70,15 +70,18 @@ func (m *Model) Exposures(ctx context.Context) []Exposure {
 }
 
 // failover describes the model's restarts to the planner. It reports false if some VM could be restarted nowhere.
-func (m *Model) failover() (_ sched.Failover, possible bool) {
-	failover := sched.Failover{Zones: m.Picture.Settings.GetNPlusOneZones(), Restarts: make(map[string]sched.Restart, len(m.VMs))}
+func (m *Model) failover() (_ sched.Restarts, possible bool) {
+	failover := make(sched.Restarts, len(m.VMs))
 	for i, guest := range m.Guests {
+		if m.VMs[i].Expendable {
+			continue
+		}
 		newcomer, why := m.Restarted(guest)
 		if why != nil {
 			return failover, false
 		}
 		vm := &m.VMs[i]
-		failover.Restarts[vm.Name] = sched.Restart{Memory: sched.Bytes(newcomer.Footprint()), Avoid: slices.Concat(newcomer.Barred, m.shadowed(vm))}
+		failover[vm.Name] = sched.Restart{Memory: sched.Bytes(newcomer.Footprint()), Avoid: slices.Concat(newcomer.Barred, m.shadowed(vm))}
 	}
 	return failover, true
 }
@@ -103,7 +106,9 @@ func (m *Model) NewRefuge() *Refuge {
 	for _, record := range p.Records(func(record *pb.VMRecord) bool {
 		return record.Wish.GetRestart() && p.Where(record.Uuid).Life == picture.Unseen
 	}) {
-		r.unseen[record.Host] = append(r.unseen[record.Host], p.Recorded(record))
+		if vm := p.Recorded(record); !m.describe(vm, "").Expendable {
+			r.unseen[record.Host] = append(r.unseen[record.Host], vm)
+		}
 	}
 	for i := range m.VMs {
 		r.on[m.VMs[i].Host] = append(r.on[m.VMs[i].Host], i)
@@ -132,7 +137,9 @@ func (r *Refuge) Lose(domain Domain) ([]Newcomer, *reason.Reason) {
 	for _, host := range domain.Hosts {
 		guests := slices.Clone(r.unseen[host])
 		for _, i := range r.on[host] {
-			guests = append(guests, r.m.Guests[i])
+			if !r.m.VMs[i].Expendable {
+				guests = append(guests, r.m.Guests[i])
+			}
 		}
 		for _, guest := range guests {
 			newcomer, why := r.m.Restarted(guest)
@@ -186,7 +193,9 @@ func (r *Refuge) plainSizes(domain Domain) (sizes []sched.Bytes, plain bool) {
 		}
 		sizes = slices.Grow(sizes, len(r.on[host]))
 		for _, i := range r.on[host] {
-			if ruled(&r.m.VMs[i]) || restarts(r.m.Guests[i].Record) {
+			if r.m.VMs[i].Expendable {
+				continue
+			} else if ruled(&r.m.VMs[i]) || restarts(r.m.Guests[i].Record) {
 				return nil, false
 			}
 			sizes = append(sizes, r.m.VMs[i].Memory)

@@ -149,6 +149,7 @@ func (m *Model) Place(ctx context.Context, newcomers []Newcomer) (*Placement, er
 		return placement, nil
 	}
 	// A lump would have to be restarted whole, so this search takes the VMs one by one.
+	with.SpareByZone = m.Picture.Settings.GetNPlusOneZones()
 	plan, err = sched.PlaceRedundantly(ctx, with.Problem, failover)
 	if _, full := errors.AsType[*sched.NoPlacementError](err); full || errors.Is(err, sched.ErrNotRedundant) {
 		return placement, ctx.Err()

@@ -86,6 +86,14 @@ func (r *round) empty(ctx context.Context, hosts []string) (moves []sched.Migrat
 		vm.Need, vm.Pinned = max(vm.Need, vm.Guarantee), !slices.Contains(hosts, vm.Host)
 		vm.Apart, vm.ApartZones = slices.Concat(vm.Apart, vm.SoftApart), slices.Concat(vm.ApartZones, vm.SoftApartZones)
 		vm.SoftApart, vm.SoftApartZones = nil, nil
+		if slices.Contains(vm.Prefer, vm.Host) && !vm.Pinned {
+			vm.Avoid = slices.Clone(vm.Avoid)
+			for _, h := range p.Hosts {
+				if !slices.Contains(vm.Prefer, h.Name) {
+					vm.Avoid = append(vm.Avoid, h.Name)
+				}
+			}
+		}
 	}
 	plan, err := sched.Solve(ctx, p, sched.Auto)
 	if err != nil {

@@ -16,8 +16,9 @@ import (
 
 var everyKey = sched.Problem{
 	Budget: new(sched.Bytes(8 << 30)), MaxMoves: new(4), MinGain: 0.05, Noise: 0.1, Scope: sched.ForRules, Sharing: sched.SharingEqual, ExactNames: true,
+	SpareHosts: 2, SpareByZone: true,
 	Hosts: []sched.Host{
-		{Name: "h1", CPU: 8, Memory: 64 << 30, Zone: "east"},
+		{Name: "h1", CPU: 8, Memory: 64 << 30, Zone: "east", Speed: 1.5},
 		{Name: "h2", CPU: 4, Memory: 32e9, State: sched.Draining},
 	},
 	VMs: []sched.VM{
@@ -26,7 +27,7 @@ var everyKey = sched.Problem{
 			Name: "café", Need: 2, Memory: 8 << 30, Job: "shop", Apart: []string{"db", "disk"}, Together: "pair",
 			Allowed: []string{"h1", "h2"}, Avoid: []string{"h2"}, Priority: 2, Guarantee: 0.5, MoveCost: 12 << 30,
 			ApartZones: []string{"pg"}, SoftApart: []string{"web", "cache"}, SoftApartZones: []string{"dns"}, Class: sched.ClassService, Weight: 4,
-			MinMemory: 2 << 30,
+			MinMemory: 2 << 30, Prefer: []string{"h1"}, Expendable: true, VCPUs: 4,
 		},
 	},
 }

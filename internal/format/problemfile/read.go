@@ -85,6 +85,8 @@ func (r *reader) read(root value) error {
 		{Key: "scope", Read: strictyaml.Into(&p.Scope, oneOf[sched.Scope]("scope", scopeNames))},
 		{Key: "sharing", Read: strictyaml.Into(&p.Sharing, oneOf[sched.Sharing]("way of sharing", sharingNames))},
 		{Key: "exact_names", Read: strictyaml.Into(&p.ExactNames, value.Bool)},
+		{Key: "spare_hosts", Read: strictyaml.Into(&p.SpareHosts, whole(0, sched.MaxSpareHosts))},
+		{Key: "n_plus_one_zones", Read: strictyaml.Into(&p.SpareByZone, value.Bool)},
 		{Key: "hosts", Read: r.hosts, Required: true},
 		{Key: "vms", Read: r.vms},
 	})
@@ -121,6 +123,7 @@ func (r *reader) hosts(list value) error {
 		{Key: "memory", Read: strictyaml.Into(&host.Memory, summedSize()), Required: true},
 		{Key: "state", Read: strictyaml.Into(&host.State, oneOf[sched.HostState]("state", stateNames))},
 		{Key: "zone", Read: strictyaml.Into(&host.Zone, r.oneSpelling("zone", optionalName))},
+		{Key: "speed", Read: strictyaml.Into(&host.Speed, factor(sched.MinSpeed, sched.MaxSpeed))},
 	}
 	return list.List(func(item value) error {
 		host = sched.Host{}
@@ -148,7 +151,7 @@ func (r *reader) vms(list value) error {
 		{Key: "together", Read: strictyaml.Into(&vm.Together, r.oneSpelling("group", optionalName))},
 		{Key: "allowed", Read: strictyaml.Into(&vm.Allowed, oneOrList(r.hostName))},
 		{Key: "avoid", Read: strictyaml.Into(&vm.Avoid, oneOrList(r.hostName))},
-		{Key: "priority", Read: strictyaml.Into(&vm.Priority, priority)},
+		{Key: "priority", Read: strictyaml.Into(&vm.Priority, factor(minPriority, maxPriority))},
 		{Key: "guarantee", Read: strictyaml.Into(&vm.Guarantee, cores)},
 		{Key: "move_cost", Read: strictyaml.Into(&vm.MoveCost, positive(summedSize()))},
 		{Key: "apart_zones", Read: strictyaml.Into(&vm.ApartZones, oneOrList(r.oneSpelling("group", name)))},
@@ -157,6 +160,9 @@ func (r *reader) vms(list value) error {
 		{Key: "class", Read: strictyaml.Into(&vm.Class, oneOf[sched.Class]("class", classNames))},
 		{Key: "weight", Read: strictyaml.Into(&vm.Weight, weight)},
 		{Key: "memory_min", Read: strictyaml.Into(&vm.MinMemory, positive(summedSize()))},
+		{Key: "prefer", Read: strictyaml.Into(&vm.Prefer, oneOrList(r.hostName))},
+		{Key: "expendable", Read: strictyaml.Into(&vm.Expendable, value.Bool)},
+		{Key: "vcpus", Read: strictyaml.Into(&vm.VCPUs, whole(1, maxCores))},
 	}
 	return list.List(func(item value) error {
 		vm = sched.VM{}

@@ -86,20 +86,33 @@ func weight(v value) (float64, error) { return upTo(v, maxCores) }
 
 func fraction(v value) (float64, error) { return upTo(v, 1) }
 
-func priority(v value) (float64, error) {
-	number, err := upTo(v, maxPriority)
-	if err == nil && number < minPriority {
-		return 0, v.Errorf("%v is too small: the least is %v, and the default is 1", number, minPriority)
+// factor returns a reader of a number whose default is 1.
+func factor(least, most float64) func(value) (float64, error) {
+	return func(v value) (float64, error) {
+		number, err := upTo(v, most)
+		if err == nil && number < least {
+			return 0, v.Errorf("%v is too small: the least is %v, and the default is 1", number, least)
+		}
+		return number, err
 	}
-	return number, err
+}
+
+func whole(least, most float64) func(value) (int, error) {
+	return func(v value) (int, error) {
+		number, err := upTo(v, most)
+		switch {
+		case number != math.Trunc(number):
+			return 0, v.Errorf("%v is not a whole number", number)
+		case err == nil && number < least:
+			return 0, v.Errorf("%v is too small: the least is %v", number, least)
+		}
+		return int(number), err
+	}
 }
 
 func maxMoves(v value) (*int, error) {
-	number, err := upTo(v, maxMaxMoves)
-	if number != math.Trunc(number) {
-		return nil, v.Errorf("%v is not a whole number", number)
-	}
-	return new(int(number)), err
+	number, err := whole(0, maxMaxMoves)(v)
+	return &number, err
 }
 
 func budget(v value) (*sched.Bytes, error) {

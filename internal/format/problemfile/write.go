@@ -111,6 +111,8 @@ func (s syntax) settings(p sched.Problem) []string {
 	e.addIf(p.Scope != sched.ForYield, "scope", s.name(scopeNames[p.Scope]))
 	e.add("sharing", s.name(sharingNames[p.Sharing]))
 	e.addIf(p.ExactNames, "exact_names", "true")
+	e.addIf(p.SpareHosts != 0, "spare_hosts", strconv.Itoa(p.SpareHosts))
+	e.addIf(p.SpareByZone, "n_plus_one_zones", "true")
 	return e.texts
 }
 
@@ -134,6 +136,7 @@ func (s syntax) host(host sched.Host) string {
 	e.add("memory", s.size(int64(host.Memory)))
 	e.addIf(host.State != sched.Up, "state", s.name(StateName(host.State)))
 	e.addIf(host.Zone != "", "zone", s.name(host.Zone))
+	e.addIf(host.Speed != 0, "speed", number(host.Speed))
 	return e.String()
 }
 
@@ -153,6 +156,9 @@ func (s syntax) vm(vm sched.VM) string {
 	e.addIf(vm.Together != "", "together", s.name(vm.Together))
 	e.addIf(len(vm.Allowed) > 0, "allowed", s.names(vm.Allowed))
 	e.addIf(len(vm.Avoid) > 0, "avoid", s.names(vm.Avoid))
+	e.addIf(len(vm.Prefer) > 0, "prefer", s.names(vm.Prefer))
+	e.addIf(vm.Expendable, "expendable", "true")
+	e.addIf(vm.VCPUs != 0, "vcpus", strconv.Itoa(vm.VCPUs))
 	e.addIf(vm.Priority != 0, "priority", number(vm.Priority))
 	e.addIf(vm.Guarantee != 0, "guarantee", number(vm.Guarantee))
 	e.addIf(vm.MoveCost != 0, "move_cost", s.size(int64(vm.MoveCost)))

@@ -115,6 +115,9 @@ func (s *state) count(i, h, sign int) {
 	if host.free < 0 {
 		s.countOverflow(host, 1)
 	}
+	if it.Unwanted.Has(h) {
+		s.crowding += sign
+	}
 	if it.Apart != nil || it.Soft != nil {
 		s.countGroups(it, h, sign)
 	}

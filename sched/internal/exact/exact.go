@@ -136,7 +136,7 @@ func (e *enumeration) findTwins() {
 	last := map[kind]int{}
 	e.twin = slices.Repeat([]int{nowhere}, len(l.Hosts))
 	for _, h := range l.Open {
-		special := len(e.hosts[h].items) > 0 || len(e.zoneOf[h]) > 1 || slices.ContainsFunc(e.items, func(i int) bool { return l.Home(i) == h || l.Items[i].Barred.Has(h) })
+		special := len(e.hosts[h].items) > 0 || len(e.zoneOf[h]) > 1 || slices.ContainsFunc(e.items, func(i int) bool { return l.Home(i) == h || l.Items[i].Barred.Has(h) || l.Strays(i, h) > 0 })
 		if k := (kind{l.Hosts[h].CPU, l.Hosts[h].Memory}); !special {
 			if earlier, ok := last[k]; ok {
 				e.twin[h] = earlier
@@ -163,6 +163,7 @@ func (e *enumeration) add(i, h int) bool {
 			}
 		}
 	}
+	e.now.faults += l.Strays(i, h)
 	if broken {
 		e.now.faults += hardFault * len(it.VMs)
 	}

@@ -8,7 +8,7 @@ import (
 	"github.com/vcsched/vcsched/sched/internal/model"
 )
 
-// hardFault is what a broken rule counts, where a pair in a soft group counts one.
+// hardFault is what a broken rule counts, where a pair in a soft group, or a preference that is not met, counts one.
 const hardFault = 1 << 16
 
 // A rank orders plans by faults, then by gains, bytes and moves, and last by the lowest level.

@@ -26,6 +26,7 @@ const (
 	JoinsGroup
 	MakesRoom
 	Spreads
+	Prefers
 )
 
 // Fault says why the item should leave the host where it ends.
@@ -53,8 +54,14 @@ func (l *Layout) Fault(i int) Cause {
 // AtFault reports whether the item has a fault.
 func (l *Layout) AtFault(i int) bool { return l.Fault(i).Kind != None }
 
-// Cause is what Blame last recorded for the item.
-func (l *Layout) Cause(i int) Cause { return l.cause[i] }
+// Cause is what Blame last recorded for the item. Failing that, a move to a host that it prefers is its own cause.
+func (l *Layout) Cause(i int) Cause {
+	cause, from, to := l.cause[i], l.Items[i].Start, l.at[i]
+	if cause.Kind == None && from != nowhere && to != nowhere && l.Strays(i, to) < l.Strays(i, from) {
+		return Cause{Kind: Prefers, Host: to}
+	}
+	return cause
+}
 
 // Blame records why the item has to move. Undo does not take it back.
 func (l *Layout) Blame(i int, cause Cause) { l.cause[i] = cause }

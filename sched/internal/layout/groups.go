@@ -18,7 +18,7 @@ type spots struct {
 	ending, homes map[model.Spot][]int
 	// members counts the items of soft groups that end at each spot.
 	members tally
-	// crowding is that of all soft groups, and may not pass mostCrowding.
+	// crowding is that of all soft groups and preferences, and may not pass mostCrowding.
 	crowding, mostCrowding int
 }
 
@@ -49,6 +49,7 @@ func (l *Layout) list(lists map[model.Spot][]int, groups []int, i, h, sign int) 
 func (l *Layout) track(i, h, sign int) {
 	it := &l.Items[i]
 	l.list(l.ending, it.Zoned, i, h, sign)
+	l.crowding += sign * l.Strays(i, h)
 	for _, g := range it.Soft {
 		others := l.members.add(l.SpotOf(g, h), sign) - max(sign, 0)
 		l.crowding += sign * others
@@ -76,8 +77,10 @@ func (l *Layout) zonesAllow(i, h, leaving int) bool {
 	return l.other(l.ending, i, h, leaving) < 0 && (l.home[i] == nowhere || l.home[i] == h || l.other(l.homes, i, h, nowhere) < 0)
 }
 
-// Crowding counts the pairs that the item would form in its soft groups, if it ended on h.
-func (l *Layout) Crowding(i, h int) (pairs int) {
+// Crowding counts the pairs that the item would form in its soft groups, if it ended on h,
+// and one more if it prefers other hosts.
+func (l *Layout) Crowding(i, h int) int {
+	pairs := l.Strays(i, h)
 	for _, g := range l.Items[i].Soft {
 		pairs += l.Members(g, h)
 		if l.at[i] != nowhere && l.SpotOf(g, l.at[i]) == l.SpotOf(g, h) {
@@ -87,10 +90,13 @@ func (l *Layout) Crowding(i, h int) (pairs int) {
 	return pairs
 }
 
-// HoldSpread makes the layout refuse whatever would crowd the soft groups more than now.
+// AllCrowding is the crowding of the whole layout.
+func (l *Layout) AllCrowding() int { return l.crowding }
+
+// HoldSpread makes the layout refuse whatever would raise the crowding.
 func (l *Layout) HoldSpread() { l.mostCrowding = l.crowding }
 
-// ReleaseSpread lets the soft groups give way again.
+// ReleaseSpread lets the soft groups and preferences give way again.
 func (l *Layout) ReleaseSpread() { l.mostCrowding = math.MaxInt }
 
 func (l *Layout) spreadAllows(i, h, leaving int) bool {

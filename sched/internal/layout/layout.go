@@ -213,7 +213,7 @@ func (l *Layout) record(p Change) {
 func (l *Layout) set(p Change) {
 	i, it, home := p.item, &l.Items[p.item], l.home[p.item]
 	if h := l.at[i]; h != nowhere {
-		if len(l.Groups) > 0 {
+		if len(l.Groups) > 0 || it.Unwanted != nil {
 			l.track(i, h, -1)
 		}
 		last := l.on[h][len(l.on[h])-1]
@@ -236,7 +236,7 @@ func (l *Layout) set(p Change) {
 	}
 	l.at[i], l.when[i] = p.host, p.when
 	if h := p.host; h != nowhere {
-		if len(l.Groups) > 0 {
+		if len(l.Groups) > 0 || it.Unwanted != nil {
 			l.track(i, h, 1)
 		}
 		l.slot[i], l.on[h] = len(l.on[h]), append(l.on[h], i)

@@ -42,7 +42,7 @@ func (l *Layout) MayEndOn(i, h, leaving int) bool {
 		return false
 	}
 	it := &l.Items[i]
-	if it.Zoned != nil && !l.zonesAllow(i, h, leaving) || it.Soft != nil && !l.spreadAllows(i, h, leaving) {
+	if it.Zoned != nil && !l.zonesAllow(i, h, leaving) || (it.Soft != nil || it.Unwanted != nil) && !l.spreadAllows(i, h, leaving) {
 		return false
 	}
 	return it.Apart == nil || !slices.ContainsFunc(l.on[h], func(j int) bool {

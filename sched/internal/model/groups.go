@@ -69,3 +69,11 @@ func (m *Model) CrowdingOf(i, a, j, b int) (pairs int) {
 	}
 	return pairs
 }
+
+// Strays is 1 if the item prefers other hosts to h, and otherwise 0. It counts as crowding.
+func (m *Model) Strays(i, h int) int {
+	if m.Items[i].Unwanted.Has(h) {
+		return 1
+	}
+	return 0
+}

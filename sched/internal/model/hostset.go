@@ -1,6 +1,7 @@
 package model
 
 import (
+	"iter"
 	"math/bits"
 	"slices"
 )
@@ -48,15 +49,31 @@ func (s HostSet) FewOthers(hosts int) (others []int) {
 	if hosts <= fewHosts {
 		return nil
 	}
-	for n, word := range s {
-		for absent := ^word; absent != 0; absent &= absent - 1 {
-			if h := 64*n + bits.TrailingZeros64(absent); h < hosts {
-				others = append(others, h)
-			}
-		}
-		if len(others) > fewHosts {
+	for h := range s.Others(hosts) {
+		if others = append(others, h); len(others) > fewHosts {
 			return nil
 		}
 	}
 	return others
+}
+
+// Others yields those of so many hosts that are not in the set. For a nil set it yields none.
+func (s HostSet) Others(hosts int) iter.Seq[int] {
+	return func(yield func(int) bool) {
+		for n, word := range s {
+			for absent := ^word; absent != 0; absent &= absent - 1 {
+				if h := 64*n + bits.TrailingZeros64(absent); h >= hosts || !yield(h) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Count is how many of so many hosts are in the set.
+func (s HostSet) Count(hosts int) (members int) {
+	for n, word := range s {
+		members += bits.OnesCount64(word & (1<<min(hosts-64*n, 64) - 1))
+	}
+	return members
 }

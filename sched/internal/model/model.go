@@ -47,11 +47,15 @@ type Item struct {
 	Pinned, Fixed bool
 	// Misplaced items start on a host that is draining or not allowed.
 	Misplaced bool
+	// Expendable items are not started again when their host fails.
+	Expendable bool
 	// Apart numbers the item's hard groups, in order. Zoned has those of them
 	// that go by zone, and Soft has the soft ones.
 	Apart, Zoned, Soft []int
 	// Barred holds the hosts to which the item may not go.
 	Barred HostSet
+	// Unwanted holds the hosts that it does not prefer.
+	Unwanted HostSet
 	// Choices lists the other hosts, if they are few among many. Otherwise it is nil.
 	Choices []int
 }

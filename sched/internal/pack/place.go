@@ -111,12 +111,17 @@ func makeWay(l *layout.Layout, h int, items ...int) bool {
 		l.Undo(mark)
 		return false
 	}
+	blameEvicted(l, evicted, h, items[0])
+	return true
+}
+
+// blameEvicted records that the items made room on h for another, unless they had a cause of their own.
+func blameEvicted(l *layout.Layout, evicted []int, h, coming int) {
 	for _, j := range evicted {
 		if l.Cause(j).Kind == layout.None {
-			l.Blame(j, layout.Cause{Kind: layout.MakesRoom, Host: h, Other: items[0]})
+			l.Blame(j, layout.Cause{Kind: layout.MakesRoom, Host: h, Other: coming})
 		}
 	}
-	return true
 }
 
 // evict moves items off h until it has the memory free and runs no rival of

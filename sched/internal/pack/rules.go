@@ -9,10 +9,11 @@ import (
 
 // ObeyRules moves, as far as the limits allow, the items that are on a host
 // where they may not stay, that share one with a rival, or that overfill one. Then it
-// spreads the soft groups, and has the layout hold them that way.
+// follows preferences and spreads the soft groups, and has the layout hold them that way.
 func ObeyRules(l *layout.Layout) {
 	l.ReleaseSpread()
 	mendFaults(l)
+	followPreferences(l)
 	spreadSoftGroups(l)
 	l.HoldSpread()
 }

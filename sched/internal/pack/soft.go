@@ -132,11 +132,11 @@ func (s *spreader) moveApart(i int) bool {
 	group := slices.MaxFunc(s.Items[i].Soft, func(f, g int) int {
 		return (s.Members(f, from) - s.Members(f, to)) - (s.Members(g, from) - s.Members(g, to))
 	})
-	free := s.IsFree(i)
+	explained := s.IsFree(i) || s.Strays(i, to) < s.Strays(i, from)
 	if !s.Try(layout.Move{Item: i, To: to}) {
 		return false
 	}
-	if !free {
+	if !explained {
 		s.Blame(i, layout.Cause{Kind: layout.Spreads, Host: from, Other: group})
 	}
 	return true

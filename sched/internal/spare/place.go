@@ -5,28 +5,62 @@ import (
 	"slices"
 
 	"github.com/vcsched/vcsched/sched/internal/layout"
-	"github.com/vcsched/vcsched/sched/internal/model"
 )
 
 // searchWork bounds the second choices under each preference, and then the moves for yield.
 const searchWork = 3_000_000
 
-// Place gives each new item a host so that N+1 holds, or leaves them all nowhere and reports
-// false. Restarted has the items as they would start again, and zones says that a zone fails
-// as one. Wished is a placement to take if N+1 holds in it. No move may be under way.
-func Place(l *layout.Layout, restarted []model.Item, zones bool, wished []int) bool {
-	s := search{cover: newCover(l, restarted, zones), items: l.Unplaced()}
-	start := s.mark()
-	if !slices.ContainsFunc(s.items, func(i int) bool { return !l.Put(i, wished[i]) }) && s.coverAll() {
-		return true
+// mostSearches bounds the searches where not all failures are tested, since each placement makes others the hardest.
+const mostSearches = 8
+
+// Exposed lists the failures of a layout that have no shelter.
+func Exposed(l *layout.Layout, t Threat) (exposed []Failure) {
+	failures, _ := t.Failures(l)
+	c := newCover(l, t, failures)
+	for d, f := range failures {
+		if !c.reshelter(d) {
+			exposed = append(exposed, f)
+		}
 	}
-	s.undo(start)
+	return exposed
+}
+
+// Place gives each new item a host so that N+k holds, or leaves them all nowhere and reports
+// false. Wished is a placement to take if N+k holds in it. No move may be under way.
+func Place(l *layout.Layout, t Threat, wished []int) bool {
+	start, items := l.Mark(), l.Unplaced()
+	if !slices.ContainsFunc(items, func(i int) bool { return !l.Put(i, wished[i]) }) {
+		if failures, _ := t.Failures(l); newCover(l, t, failures).coverAll() {
+			return true
+		}
+	}
+	l.Undo(start)
+	failures, all := t.Failures(l)
+	for range mostSearches {
+		if s := (search{cover: newCover(l, t, failures), items: items}); !s.run() {
+			return false
+		} else if all {
+			return true
+		}
+		exposed := Exposed(l, t)
+		if len(exposed) == 0 {
+			return true
+		}
+		l.Undo(start)
+		failures = append(failures, exposed...)
+	}
+	return false
+}
+
+// run places the items so that the cover's failures stay covered, or leaves them all nowhere.
+func (s *search) run() bool {
+	l := s.Layout
 	if s.outOfMemory() || !s.coverAll() {
 		return false
 	}
 	slices.SortStableFunc(s.items, func(i, j int) int { return cmp.Compare(l.Items[j].Memory, l.Items[i].Memory) })
 	l.WeighAt(l.LevelBound())
-	// The first is best for yield. The second keeps each domain's loss small, and the third keeps large holes whole.
+	// The first is best for yield. The second keeps each failure's loss small, and the third keeps large holes whole.
 	for _, s.prefer = range []preference{s.lightest, s.emptiest, s.fullest} {
 		s.work = searchWork
 		if s.place(0, nil) {
@@ -60,24 +94,24 @@ func (c *cover) fullest(_, a, b int) int  { return cmp.Compare(c.Free(a), c.Free
 
 func (c *cover) loadWith(i, h int) float64 { return (c.Load(h) + c.Weight(i)) / c.CPU[h] }
 
-// outOfMemory reports whether the hosts outside some domain are too small for its items and
-// the new ones. Wherever a new item goes, it is outside the domain once that has failed.
+// outOfMemory reports whether the hosts outside some failure are too small for its items and
+// the new ones. Wherever a new item goes, it is outside the failure afterwards.
 func (s *search) outOfMemory() bool {
 	var spare int64
 	for _, h := range s.Open {
 		spare += max(s.Free(h), 0)
 	}
 	for _, i := range s.items {
-		spare -= min(s.Items[i].Memory, s.restarted[i].Memory)
+		spare -= min(s.Items[i].Memory, s.threat.Restarted[i].Memory)
 	}
-	return slices.ContainsFunc(s.domains, func(hosts []int) bool {
+	return slices.ContainsFunc(s.failures, func(hosts Failure) bool {
 		left := spare
 		for _, h := range hosts {
 			if s.Hosts[h].Open {
 				left -= max(s.Free(h), 0)
 			}
 			for _, i := range s.On(h) {
-				left -= s.restarted[i].Memory
+				left -= s.threat.Restarted[i].Memory
 			}
 		}
 		return left < 0
@@ -126,7 +160,7 @@ func (s *search) havePlaces(hosts []int, size int64, items int) bool {
 	return false
 }
 
-// evenOut sends new items to lighter hosts, for as long as N+1 lets it.
+// evenOut sends new items to lighter hosts, for as long as N+k lets it.
 func (s *search) evenOut() {
 	for moved := true; moved; {
 		moved = false

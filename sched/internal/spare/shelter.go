@@ -1,30 +1,21 @@
 package spare
 
-import (
-	"cmp"
-	"slices"
-)
-
 // shelterWork bounds the search for a shelter that first fit has missed.
 const shelterWork = 20_000
 
-// A rescue is the search for one domain's shelter.
+// A rescue is the search for one failure's shelter.
 type rescue struct {
 	*cover
-	domain int
-	// lost lists the domain's items, the largest first.
+	failure int
+	// lost lists the failure's items, the largest first.
 	lost []int
 	// backtracksUntil is the cover's work at which the search stops trying second choices.
 	backtracksUntil int
 }
 
-// reshelter finds a shelter for the domain as it is now, and reports whether it has.
+// reshelter finds a shelter for the failure as it is now, and reports whether it has.
 func (c *cover) reshelter(d int) bool {
-	r := rescue{cover: c, domain: d, backtracksUntil: c.work}
-	for _, h := range c.domains[d] {
-		r.lost = append(r.lost, c.On(h)...)
-	}
-	slices.SortFunc(r.lost, func(i, j int) int { return cmp.Or(cmp.Compare(c.restarted[j].Memory, c.restarted[i].Memory), i-j) })
+	r := rescue{cover: c, failure: d, lost: c.threat.lost(c.Layout, c.failures[d]), backtracksUntil: c.work}
 	c.work -= 4 * len(r.lost)
 	if !r.pack(0, 0) {
 		r.backtracksUntil = c.work - shelterWork
@@ -44,16 +35,16 @@ func (c *cover) reshelter(d int) bool {
 }
 
 // pack gives hosts to the lost items from number n on, or to none of them. Item n skips
-// the first hosts. Each domain begins at another host, so that a new item spoils few shelters.
+// the first hosts. Each failure begins at another host, so that a new item spoils few shelters.
 func (r *rescue) pack(n, skip int) bool {
 	if n == len(r.lost) {
 		return true
 	}
-	i, it := r.lost[n], &r.restarted[r.lost[n]]
+	i, it := r.lost[n], &r.threat.Restarted[r.lost[n]]
 	for k := skip; k < len(r.Open); k++ {
-		h := r.Open[(r.domain+k)%len(r.Open)]
+		h := r.Open[(r.failure+k)%len(r.Open)]
 		r.work--
-		if it.Memory > r.room(h, r.domain) || it.Barred.Has(h) || !r.rulesAllow(i, h) {
+		if it.Memory > r.room(h, r.failure) || it.Barred.Has(h) || !r.rulesAllow(i, h) {
 			continue
 		}
 		r.refuge[i], r.taken[h] = h, r.taken[h]+it.Memory
@@ -76,14 +67,14 @@ func (r *rescue) pack(n, skip int) bool {
 func (r *rescue) hopeless() bool {
 	var need int64
 	for n, i := range r.lost {
-		size := r.restarted[i].Memory
+		size := r.threat.Restarted[i].Memory
 		need += size
-		if size == 0 || n+1 < len(r.lost) && r.restarted[r.lost[n+1]].Memory == size {
+		if size == 0 || n+1 < len(r.lost) && r.threat.Restarted[r.lost[n+1]].Memory == size {
 			continue
 		}
 		var places, memory int64
 		for _, h := range r.Open {
-			if room := r.room(h, r.domain); room >= size {
+			if room := r.room(h, r.failure); room >= size {
 				places, memory = places+room/size, memory+room
 			}
 		}
@@ -107,9 +98,9 @@ func (r *rescue) rulesAllow(i, h int) bool {
 	return r.parts[i] == nil || r.joinsGroup(i, h, r.after)
 }
 
-// after is an item's host once the domain has failed, as far as the search has come.
+// after is an item's host after the failure, as far as the search has come.
 func (r *rescue) after(i int) int {
-	if h := r.At(i); h != nowhere && r.domainOf[h] != r.domain {
+	if h := r.At(i); h != nowhere && !r.failures[r.failure].has(h) {
 		return h
 	}
 	return r.refuge[i]

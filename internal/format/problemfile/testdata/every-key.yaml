@@ -7,8 +7,10 @@ noise: 0.1
 scope: rules
 sharing: Equal
 exact_names: true
+spare_hosts: 2
+n_plus_one_zones: true
 hosts:
-  - {name: h1, cpu: 8, memory: 64GiB, zone: east}
+  - {name: h1, cpu: 8, memory: 64GiB, zone: east, speed: 1.5}
   - {name: h2, cpu: 4, memory: 32GB, state: draining}
 vms:
   - {name: web, cpu: 1.5, memory: 4096, host: h1, pinned: true, apart: front}
@@ -28,4 +30,7 @@ vms:
     soft_apart_zones: dns
     class: service
     weight: 4
+    prefer: [h1]
+    expendable: true
+    vcpus: 4
     memory_min: 2GiB
