@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
+	"github.com/vcsched/vcsched/internal/format/policyfile"
 	"github.com/vcsched/vcsched/internal/format/settingtext"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
@@ -35,6 +36,9 @@ func describeRestore(before, after, backup *pb.State) *pb.RestoreResponse {
 		d.add("migrations are paused")
 	} else if !is && before.Pause.GetPaused() {
 		d.add("migrations are no longer paused")
+	}
+	if was, is := policyfile.YAML(before.Policy), policyfile.YAML(after.Policy); was != is {
+		d.add("the policy file goes back to that of the backup")
 	}
 	describeTable(d, "rule", before.Rules, after.Rules)
 	describeTable(d, "template", before.Templates, after.Templates)
@@ -81,6 +85,8 @@ func differingFields(before, after protoreflect.Message) (names []string) {
 	fields := after.Descriptor().Fields()
 	for i := range fields.Len() {
 		switch field := fields.Get(i); {
+		case field.Name() == "own" || field.Name() == "matched":
+			// These only say where the values come from.
 		case field.Name() == "wish" || field.Name() == "intent" || field.Name() == "learnt":
 			names = append(names, differingFields(before.Get(field).Message(), after.Get(field).Message())...)
 		case !before.Get(field).Equal(after.Get(field)):

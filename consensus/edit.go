@@ -64,6 +64,7 @@ func (e *Edit) change() *pb.Change {
 	put.Settings = ifChanged(e.base.Settings, e.State.Settings)
 	put.Pause = ifChanged(e.base.Pause, e.State.Pause)
 	put.Trust = ifChanged(e.base.Trust, e.State.Trust)
+	put.Policy = ifChanged(e.base.Policy, e.State.Policy)
 	put.History = ifChanged(e.base.History, e.State.History)
 	if len(change.Delete) == 0 && proto.Size(put) == 0 {
 		return nil

@@ -58,7 +58,7 @@ func (l *Log) Restore(ctx context.Context, backup *pb.State, options RestoreOpti
 // restoreDecisions moves the backup's records into state. runs is as for restoreJobs.
 func restoreDecisions(state, backup *pb.State, now time.Duration, runs map[string]bool) {
 	state.Settings, state.Rules, state.Templates, state.Quotas = backup.Settings, backup.Rules, backup.Templates, backup.Quotas
-	state.Pause = backup.Pause
+	state.Pause, state.Policy = backup.Pause, backup.Policy
 	if until := backup.Pause.GetUntil(); until != nil {
 		state.Pause.Until = durationpb.New(now + until.AsDuration() - backup.Clock.AsDuration())
 	}
@@ -71,6 +71,6 @@ func restoreHosts(state, backup *pb.State) {
 	for name, old := range backup.Hosts {
 		host := cmp.Or(proto.CloneOf(state.Hosts[name]), &pb.HostRecord{Name: name})
 		host.Drained = host.Drained && host.Intent.GetState() == old.Intent.GetState()
-		host.Intent, state.Hosts[name] = old.Intent, host
+		host.Intent, host.Own, state.Hosts[name] = old.Intent, old.Own, host
 	}
 }

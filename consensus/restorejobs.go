@@ -65,6 +65,7 @@ func restoreVMs(state, backup *pb.State, runs map[string]bool) {
 		// An old place could restart a VM that now runs elsewhere. Reports fill it in again.
 		vm.Host, vm.Stage = current.GetHost(), current.GetStage()
 		vm.StageSince, vm.Restarting, vm.FailedHost = current.GetStageSince(), current.GetRestarting(), current.GetFailedHost()
+		vm.Errand, vm.Force, vm.Listed = current.GetErrand(), current.GetForce(), vm.Listed || current.GetListed()
 		if current.GetHome() != "" {
 			// The backup's config agrees with the backup's disks, so with those a restart would boot an old one.
 			vm.Home, vm.Owner, vm.Disks, vm.Ties = current.Home, current.Owner, current.Disks, current.Ties
@@ -78,16 +79,17 @@ func restoreVMs(state, backup *pb.State, runs map[string]bool) {
 		vms[uuid] = vm
 	}
 	for uuid, vm := range state.Vms {
-		if vms[uuid] == nil && (vm.Stage != pb.Stage_STAGE_UNSPECIFIED || vm.Job != "" || vm.FailedHost != "") {
+		if vms[uuid] == nil && (vm.Stage != pb.Stage_STAGE_UNSPECIFIED || vm.Job != "" || vm.FailedHost != "" || vm.Listed) {
 			vms[uuid] = proto.CloneOf(vm)
 		} else if vms[uuid] == nil && vm.Shrunk {
 			vms[uuid] = proto.CloneOf(vm)
-			vms[uuid].Wish = &pb.Wish{}
+			vms[uuid].Wish, vms[uuid].Own = &pb.Wish{}, &pb.Entry{}
 		}
 	}
 	state.Vms = vms
 	maps.DeleteFunc(state.Rules, func(_ string, rule *pb.Rule) bool {
 		rule.Vms = slices.DeleteFunc(rule.Vms, func(uuid string) bool { return gone[uuid] })
+		rule.Matched = slices.DeleteFunc(rule.Matched, func(uuid string) bool { return gone[uuid] })
 		return len(rule.Vms) == 0
 	})
 }

@@ -6,6 +6,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/vcsched/vcsched/internal/format/policyfile"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -17,10 +18,17 @@ func upgrade(state *pb.State) (err error) {
 			vm.Wish, vm.Learnt = &pb.Wish{}, &pb.Learnt{}
 			err = errors.Join(err, readUnknown(vm, vm.Wish, vm.Learnt))
 		}
+		// Before there were policy files, every wish and intent came from commands.
+		if vm.Own == nil {
+			vm.Own = policyfile.VMKeys.Own(vm.Wish)
+		}
 	}
 	for _, host := range state.GetHosts() {
 		if host.Intent == nil {
 			err = errors.Join(err, upgradeHost(host))
+		}
+		if host.Own == nil {
+			host.Own = policyfile.HostKeys.Own(host.Intent)
 		}
 	}
 	return err

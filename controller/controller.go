@@ -128,7 +128,7 @@ func (c *Controller) PowerAPI() vcschedv1connect.PowerServiceHandler {
 func (c *Controller) apiConfig() api.Config {
 	return api.Config{
 		Log: c.config.Log, Reports: &c.reports, OnHostRemoved: c.config.OnHostRemoved, HasMaintenanceCommand: c.config.Maintain != nil,
-		Plant: c.config.plant(), AlertRoutes: c.config.AlertRoutes, Algorithms: c.config.Algorithms.Names(),
+		Plant: c.config.plant(), AlertRoutes: c.config.AlertRoutes, Algorithms: c.config.Algorithms,
 		Leader: func() api.Leader {
 			if l := c.leader.Load(); l != nil {
 				return l

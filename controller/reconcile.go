@@ -11,6 +11,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/view"
+	"github.com/vcsched/vcsched/controller/internal/wishes"
 	"github.com/vcsched/vcsched/internal/trouble"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -18,6 +19,7 @@ import (
 // reconcileLoop carries on whatever is under way, as the reports come in. It plans nothing.
 func (l *leader) reconcileLoop(ctx context.Context) {
 	var follower guests.Follower
+	var keeper wishes.Keeper
 	var maintainer hosts.Maintainer
 	var evictor hosts.Evictor
 	for l.reconcileNow.Wait(ctx, tick) {
@@ -25,10 +27,12 @@ func (l *leader) reconcileLoop(ctx context.Context) {
 		var cycleWaits *reason.Reason
 		err := l.Update(ctx, func(e *edit.Editor) error {
 			hosts.Follow(e)
+			keeper.Keep(e)
 			migration.Advance(e)
 			follower.Follow(e)
 			evictor.Evict(e)
 			hosts.FollowBoots(e)
+			hosts.FollowService(e)
 			guests.AdvanceOrders(e)
 			jobs.Advance(e)
 			hosts.ClearLeftovers(e)

@@ -125,7 +125,7 @@ func commit(e *edit.Editor, outcome *planning.Outcome) {
 		err = errors.New(reason.NotFull.With().String())
 	} else {
 		_, err = migration.Commit(e, e.Picture(), migration.Request{
-			Moves: round.Moves, Requested: outcome.Requested, IgnoreBudget: outcome.IgnoreBudget,
+			Moves: round.Moves, Requested: outcome.Requested, IgnoreBudget: outcome.IgnoreBudget, Balancing: outcome.Balancing,
 		})
 	}
 	if refused, ok := errors.AsType[*connect.Error](err); ok {

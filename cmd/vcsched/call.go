@@ -39,6 +39,8 @@ type call struct {
 	args []string
 	out  io.Writer
 	json bool
+	// quiet holds back the warnings of answers, for a call that is about to be made again.
+	quiet bool
 }
 
 // apiCommand gives a command the client's flags and -o, and completes each argument
@@ -181,7 +183,7 @@ func (c *call) passOnWarnings(next connect.UnaryFunc) connect.UnaryFunc {
 		if err != nil {
 			return nil, err
 		}
-		if answer, has := response.Any().(interface{ GetWarnings() []string }); has {
+		if answer, has := response.Any().(interface{ GetWarnings() []string }); has && !c.quiet {
 			for _, text := range answer.GetWarnings() {
 				c.warn(text)
 			}

@@ -47,18 +47,18 @@ func oneHostCommand(verb, short string, work func(c *call, host string) error) *
 }
 
 func newHostSetCommand() *cobra.Command {
-	var zone, reserve string
+	var zone, reserve, tags string
 	var standby bool
 	cmd := oneHostCommand("set", "Put a host in a zone, keep some of its memory free, or let it go to standby", func(c *call, host string) error {
-		request := &pb.UpdateHostRequest{Host: host, Zone: ifGiven(c, "zone", &zone), Standby: ifGiven(c, "standby", &standby)}
+		request := &pb.UpdateHostRequest{Host: host, Zone: ifGiven(c, "zone", &zone), Standby: ifGiven(c, "standby", &standby), Tags: ifGiven(c, "tags", &tags)}
 		if c.cmd.Flags().Changed("reserve-memory") {
 			bytes, err := units.ParseSize(reserve)
 			if err != nil {
 				return usageErrorf("--reserve-memory: %v", err)
 			}
 			request.ReservedMemory = &bytes
-		} else if request.Zone == nil && request.Standby == nil {
-			return usageErrorf("give --zone, --reserve-memory or --standby")
+		} else if request.Zone == nil && request.Standby == nil && request.Tags == nil {
+			return usageErrorf("give --zone, --reserve-memory, --tags or --standby")
 		}
 		response, err := c.UpdateHost(c.ctx, request)
 		return c.show(response.GetHost(), err, func() error { return listing.Host(c.out, response.Host, nil) })
@@ -66,6 +66,7 @@ func newHostSetCommand() *cobra.Command {
 	cmd.Example = "  vcsched host set h1 --zone rack1\n  vcsched host set h1 --reserve-memory 8GiB\n  vcsched host set h1 --standby"
 	cmd.Flags().StringVar(&zone, "zone", "", "the `NAME` of its failure domain, for 'rule apart --zones' and N+1; empty for none")
 	cmd.Flags().StringVar(&reserve, "reserve-memory", "", "a `SIZE` of memory that no move, job or restart may take; 0 for none")
+	cmd.Flags().StringVar(&tags, "tags", "", "its `TAGS`, with commas between them, for the policy to match; empty for none")
 	cmd.Flags().BoolVar(&standby, "standby", false, "with power=on, switch it off when it is spare; --standby=false takes that back")
 	return cmd
 }

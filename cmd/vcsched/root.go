@@ -38,7 +38,7 @@ var commands = []func() *cobra.Command{
 	// Looking at it.
 	newStatusCommand, newAlertCommand, newTopCommand, newDashboardCommand, newEventsCommand, newExplainCommand, newSnapshotCommand, newRecordCommand,
 	// Changing it.
-	newSettingsCommand, newSetCommand, newPauseCommand, newResumeCommand, newAdviceCommand, newMigrationCommand,
+	newApplyCommand, newExportCommand, newSettingsCommand, newSetCommand, newPauseCommand, newResumeCommand, newAdviceCommand, newMigrationCommand,
 	newHostCommand, newVMCommand, newRuleCommand, newJobCommand, newTemplateCommand, newQuotaCommand,
 	// Without one.
 	newDevCommand, newPlanCommand, newSimulateCommand, newExperimentCommand, newCapbenchCommand,

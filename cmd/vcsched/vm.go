@@ -13,12 +13,13 @@ import (
 )
 
 func newVMCommand() *cobra.Command {
-	return groupCommand("vm", "List, move and tune VMs",
+	return groupCommand("vm", "Create, stop, move and tune VMs",
 		newVMListCommand(),
 		oneVMCommand("show", "Show a VM", func(c *call, vm string) error {
 			response, err := c.GetVM(c.ctx, &pb.GetVMRequest{Vm: vm})
 			return c.show(response.GetVm(), err, func() error { return listing.VM(c.out, response.Vm) })
 		}),
+		newVMCreateCommand(), newVMStartCommand(), newVMStopCommand(), newVMRebootCommand(), newVMDeleteCommand(),
 		newVMSizesCommand(),
 		newMigrateCommand(),
 		newPinCommand(),
@@ -84,14 +85,20 @@ func newVMSizesCommand() *cobra.Command {
 
 func newVMSetCommand() *cobra.Command {
 	var need, priority, guarantee float64
-	var restart, autostart bool
-	var config, class, memoryMin string
+	var restart, autostart, expendable bool
+	var order uint32
+	var config, class, memoryMin, tags, prefer, maintenance string
 	var lift, restore []string
 	cmd := oneVMCommand("set", "State a VM's class, need, priority, guarantee or least memory, or have it restarted after a fence", func(c *call, vm string) error {
 		request := &pb.UpdateVMRequest{
 			StatedNeed: ifGiven(c, "need", &need), Priority: ifGiven(c, "priority", &priority),
 			Guarantee: ifGiven(c, "guarantee", &guarantee), Restart: ifGiven(c, "restart", &restart),
 			Autostart: ifGiven(c, "autostart", &autostart), LiftTies: lift, RestoreTies: restore,
+			Tags: ifGiven(c, "tags", &tags), Prefer: ifGiven(c, "prefer", &prefer),
+			RestartOrder: ifGiven(c, "restart-order", &order), Expendable: ifGiven(c, "expendable", &expendable),
+		}
+		if c.cmd.Flags().Changed("maintenance") {
+			request.Text = map[string]string{"maintenance": maintenance}
 		}
 		if strings.EqualFold(class, "default") {
 			request.Class = pb.Class_CLASS_UNSPECIFIED.Enum()
@@ -117,7 +124,7 @@ func newVMSetCommand() *cobra.Command {
 			request.Config = &text
 		}
 		if proto.Size(request) == 0 {
-			return usageErrorf("give at least one of --class, --need, --priority, --guarantee, --memory-min, --restart, --autostart, --config, --lift-tie and --restore-tie")
+			return usageErrorf("give at least one of --class, --need, --priority, --guarantee, --memory-min, --restart, --autostart, --config, --lift-tie and --restore-tie, or another of the flags that --help lists")
 		}
 		request.Vm = vm
 		response, err := c.UpdateVM(c.ctx, request)
@@ -130,6 +137,11 @@ func newVMSetCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&autostart, "autostart", false, "start it at boot in the place of xendomains, so that it can move; false hands it back")
 	cmd.Flags().StringVar(&memoryMin, "memory-min", "", "let vcsched shrink it to no less than `SIZE`, for a move or to make room; 0 forbids that")
 	cmd.Flags().StringVar(&config, "config", "", "the xl.cfg that restarts it")
+	cmd.Flags().StringVar(&tags, "tags", "", "its `TAGS`, with commas between them, for the policy to match; empty for none")
+	cmd.Flags().StringVar(&prefer, "prefer", "", "the `HOSTS` that it should be on if it can, with commas between them; empty for any")
+	cmd.Flags().Uint32Var(&order, "restart-order", 0, "restart it after the VMs with lower numbers; 0 comes last")
+	cmd.Flags().BoolVar(&expendable, "expendable", false, "have N+1 keep no room for it")
+	cmd.Flags().StringVar(&maintenance, "maintenance", "", "migrate, or stop: a drain of its host shuts it down, and it is started when the host is open again")
 	cmd.Flags().StringArrayVar(&lift, "lift-tie", nil, "let it move and restart elsewhere despite the tie `NAME`, which vm show lists; may be repeated")
 	cmd.Flags().StringArrayVar(&restore, "restore-tie", nil, "have the lifted tie `NAME` hold it again; may be repeated")
 	return cmd

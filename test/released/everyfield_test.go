@@ -12,7 +12,7 @@ import (
 // release's fixture has the fields that it added without anyone listing them.
 func decideEveryField(edit *consensus.Edit) error {
 	state := edit.State
-	state.Settings = filled(&pb.Settings{})
+	state.Settings, state.Policy = filled(&pb.Settings{}), filled(&pb.Policy{})
 	state.Hosts["full"], state.Vms["full"], state.Rules["full"] = filled(&pb.HostRecord{}), filled(&pb.VMRecord{}), filled(&pb.Rule{})
 	state.Migrations["9"], state.Orders["9"], state.Jobs["full"] = filled(&pb.Migration{}), filled(&pb.Order{}), filled(&pb.Job{})
 	state.Templates["full"], state.Quotas["full"] = filled(&pb.Template{}), filled(&pb.Quota{})

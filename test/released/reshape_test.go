@@ -1,7 +1,9 @@
 package released_test
 
 import (
+	"cmp"
 	"encoding/json"
+	"fmt"
 	"testing"
 )
 
@@ -14,6 +16,23 @@ var intents = map[string]struct {
 }{
 	// A cycle had drained it, and then it was fenced.
 	"h2": {"HOST_STATE_UP", true, true},
+}
+
+// own returns the entry that commands would have left for a wish or an intent.
+func own(asked object) object {
+	keys := map[string]string{
+		"pinned": "pinned", "exceptDrain": "except_drain", "ignored": "ignored", "statedNeed": "need", "priority": "priority", "guarantee": "guarantee", "class": "class",
+		"restart": "restart", "autostart": "autostart", "memoryMin": "memory_min", "zone": "zone", "reservedMemory": "reserved_memory", "standby": "standby",
+	}
+	// These are the fixtures' values that a policy file spells otherwise than JSON does.
+	spelt := map[any]string{"CLASS_BATCH": "batch", "60": "60B", "9": "9B", "1073741824": "1GiB"}
+	values := object{}
+	for name, value := range asked {
+		if keys[name] != "" && value != nil {
+			values[keys[name]] = cmp.Or(spelt[value], fmt.Sprint(value))
+		}
+	}
+	return object{"values": values}
 }
 
 // reshaped gives the JSON of a release that had no wishes or intents the present shape. It goes by
@@ -35,6 +54,7 @@ func reshaped(t *testing.T, text []byte) []byte {
 		if vm := record.(object); vm["wish"] == nil {
 			vm["wish"] = take(vm, "pinned", "exceptDrain", "ignored", "statedNeed", "priority", "guarantee", "class", "restart", "autostart", "memoryMin", "lifted")
 			vm["learnt"] = take(vm, "byteRatio", "dirtying", "failures", "cooldownUntil", "avoid", "avoidUntil")
+			vm["own"] = own(vm["wish"].(object))
 		}
 	}
 	for name, record := range state["hosts"].(object) {
@@ -51,7 +71,7 @@ func reshaped(t *testing.T, text []byte) []byte {
 			intent["state"], host["fenced"], host["closedByCycle"] = asked.state, asked.fenced, asked.closedByCycle
 		}
 		delete(host, "stateBeforeFence")
-		host["intent"] = intent
+		host["intent"], host["own"] = intent, own(intent)
 	}
 	text, err := json.Marshal(state)
 	must(t, err)

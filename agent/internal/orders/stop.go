@@ -47,7 +47,7 @@ func (o *Runner) stop(ctx context.Context, uuid string, destroy bool) error {
 			// The guest is asked again, since it may have been too early in its boot to hear.
 			if i := slices.IndexFunc(copies, func(d xenctl.Domain) bool { return o.mayWrite(ctx, d) }); i >= 0 {
 				o.Problems.Note(overdue, fmt.Errorf("%s has not shut down, and is awaited since it may be writing to its disks; "+
-					"'vcsched job stop --force' destroys it with its job, and 'xl destroy' alone", copies[i].Name))
+					"'vcsched vm stop --force' destroys it, or for a job's task 'vcsched job stop --force'", copies[i].Name))
 				late, deadline, poll = false, time.Now().Add(shutdownPatience), overduePoll
 				clear(asked)
 			}

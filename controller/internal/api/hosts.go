@@ -32,7 +32,7 @@ func (s server) GetHost(ctx context.Context, request *pb.GetHostRequest) (*pb.Ge
 	if err != nil {
 		return nil, err
 	}
-	return &pb.GetHostResponse{Host: v.ShowHosts(host)[0], Vms: v.ShowVMs(slices.SortedFunc(slices.Values(v.On(host.Name)), byName)...)}, nil
+	return &pb.GetHostResponse{Host: v.ShowHost(host), Vms: v.ShowVMs(slices.SortedFunc(slices.Values(v.On(host.Name)), byName)...)}, nil
 }
 
 // onHost makes a decision about the host that a caller names.

@@ -4,6 +4,8 @@ import (
 	"context"
 	"strings"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/hosts"
 	"github.com/vcsched/vcsched/controller/internal/migration"
@@ -11,6 +13,8 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/rules"
+	"github.com/vcsched/vcsched/controller/internal/wishes"
+	"github.com/vcsched/vcsched/internal/format/policyfile"
 	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -26,14 +30,11 @@ func (s server) UpdateHost(ctx context.Context, request *pb.UpdateHostRequest) (
 	}
 	response := &pb.UpdateHostResponse{}
 	return answer(response, s.command(ctx, &response.Warnings, onHost(request.Host, func(e *edit.Editor, host *picture.Host) error {
-		most := int64(units.PiB)
-		if host.Report.GetLoad() != nil {
-			most = host.Capacity()
-		}
-		if reserve := request.GetReservedMemory(); reserve < 0 || reserve > most {
-			return refusal.Invalid("%s can reserve from 0 to %s, which is all that its guests may use", host.Name, units.FormatSize(most))
+		if err := checkReserve(host, request.GetReservedMemory()); err != nil {
+			return err
 		}
 		record := e.Host(host.Name)
+		was := proto.CloneOf(record.Intent)
 		var changes []string
 		if request.Zone != nil {
 			request.Zone = new(spellZone(e.Picture(), host, *request.Zone))
@@ -41,6 +42,10 @@ func (s server) UpdateHost(ctx context.Context, request *pb.UpdateHostRequest) (
 		change(&changes, "zone", &record.Intent.Zone, request.Zone)
 		change(&changes, "reserved memory", (*reason.Size)(&record.Intent.ReservedMemory), (*reason.Size)(request.ReservedMemory))
 		change(&changes, "standby", &record.Intent.Standby, request.Standby)
+		if err := changeList(&changes, policyfile.HostKeys, policyfile.Tags, &record.Intent.Tags, request.Tags); err != nil {
+			return err
+		}
+		wishes.CommandHost(e, record, was)
 		if len(changes) > 0 {
 			e.Record("host.update", host.Name, strings.Join(changes, ", "))
 		}
@@ -50,9 +55,20 @@ func (s server) UpdateHost(ctx context.Context, request *pb.UpdateHostRequest) (
 			}
 		}
 		v := show(e)
-		response.Host = v.ShowHosts(v.Host(host.Name))[0]
+		response.Host = v.ShowHost(v.Host(host.Name))
 		return nil
 	})))
+}
+
+func checkReserve(host *picture.Host, reserve int64) error {
+	most := int64(units.PiB)
+	if host.Report.GetLoad() != nil {
+		most = host.Capacity()
+	}
+	if reserve < 0 || reserve > most {
+		return refusal.Invalid("%s can reserve from 0 to %s, which is all that its guests may use", host.Name, units.FormatSize(most))
+	}
+	return nil
 }
 
 // writeCycle commits a decision about the cycle, and shows the result.

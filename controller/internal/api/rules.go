@@ -15,6 +15,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/rules"
+	"github.com/vcsched/vcsched/controller/internal/wishes"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
 )
@@ -32,7 +33,7 @@ func (s server) ListRules(ctx context.Context, _ *pb.ListRulesRequest) (*pb.List
 	response := &pb.ListRulesResponse{}
 	for _, rule := range rules.Sorted(v.State) {
 		shown := proto.CloneOf(rule)
-		shown.Vms = rules.Names(v.Picture, rule.Vms)
+		shown.Vms, shown.Matched = rules.Names(v.Picture, rule.Vms), rules.Names(v.Picture, rule.Matched)
 		response.Rules = append(response.Rules, shown)
 	}
 	return response, nil
@@ -75,7 +76,11 @@ func (s server) AddRule(ctx context.Context, request *pb.AddRuleRequest) (*pb.Ad
 		for name := range e.State.Rules {
 			spellings.First(name)
 		}
+		filed := wishes.Groups(e.State.Policy)
 		for n, rule := range asked {
+			if group := filed[sched.NameKey(rule.Name)]; group != "" {
+				return placed(n, refusal.Conflict("the policy file has a group named %s; add the VMs to it there, or choose another name", group))
+			}
 			if err := addRule(e, p, spellings, rule); err != nil {
 				return placed(n, err)
 			}
@@ -92,7 +97,7 @@ func addRule(e *edit.Editor, p *picture.Picture, spellings sched.Spellings, aske
 			return err
 		}
 	}
-	vms, err := findVMs(p, asked.Vms)
+	vms, err := findVMs(asked.Vms, p.FindListed)
 	if err != nil {
 		return err
 	}
@@ -136,17 +141,17 @@ func checkRule(rule *pb.Rule) error {
 }
 
 // findVMs refuses a VM that is named twice.
-func findVMs(p *picture.Picture, names []string) ([]*picture.VM, error) {
+func findVMs(names []string, find func(string) (*picture.VM, error)) ([]*picture.VM, error) {
 	if len(names) > maxMembers {
 		return nil, refusal.Invalid("%d VMs are named, and the limit is %d", len(names), maxMembers)
 	}
 	var vms []*picture.VM
 	for _, name := range names {
-		vm, err := p.FindVM(name)
+		vm, err := find(name)
 		if err != nil {
 			return nil, err
 		}
-		if slices.Contains(vms, vm) {
+		if slices.ContainsFunc(vms, func(other *picture.VM) bool { return other.UUID == vm.UUID }) {
 			return nil, refusal.Invalid("%s is named twice", vm.Name)
 		}
 		vms = append(vms, vm)
@@ -160,7 +165,14 @@ func (s server) RemoveRule(ctx context.Context, request *pb.RemoveRuleRequest) (
 		if rule == nil {
 			return refusal.NotFound("no rule is named %.60q; 'vcsched rule list' shows them", request.Name)
 		}
+		if len(rule.Matched) == len(rule.Vms) {
+			return refusal.Conflict("rule %s comes from the policy file; take it out of that, and apply the file", rule.Name)
+		}
 		delete(e.State.Rules, rule.Name)
+		if len(rule.Matched) > 0 {
+			// The file's own members stay.
+			wishes.Enforce(e)
+		}
 		e.Record("rule.remove", rule.Name, "it no longer holds that "+rules.Describe(e.Picture(), rule))
 		return nil
 	}))

@@ -23,6 +23,7 @@ import (
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
+	"github.com/vcsched/vcsched/sched"
 )
 
 // Leader is the term of leadership that the API works in.
@@ -44,8 +45,8 @@ type Config struct {
 	// HasMaintenanceCommand means that a cycle need not wait for an operator.
 	HasMaintenanceCommand bool
 	Plant                 hosts.Plant
-	// Algorithms lists what the setting algorithm may be.
-	Algorithms    []string
+	// Algorithms are those that the setting algorithm may name, beside the built-in ones.
+	Algorithms    sched.Placers
 	AlertRoutes   []alert.Route
 	OnHostRemoved func(change *consensus.Edit, host string)
 }
@@ -139,7 +140,7 @@ func (s server) writeRule(ctx context.Context, vms []string, warnings *[]string,
 	}
 	uuids := make([]string, len(vms))
 	for i, name := range vms {
-		vm, err := p.FindVM(name)
+		vm, err := p.FindListed(name)
 		if err != nil {
 			return err
 		}

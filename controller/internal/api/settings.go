@@ -27,7 +27,7 @@ func (s server) GetSettings(ctx context.Context, _ *pb.GetSettingsRequest) (*pb.
 	if err != nil {
 		return nil, err
 	}
-	response := &pb.GetSettingsResponse{Settings: v.ShownSettings(), Text: map[string]string{}, Stored: v.State.Settings, Algorithms: s.Algorithms}
+	response := &pb.GetSettingsResponse{Settings: v.ShownSettings(), Text: map[string]string{}, Stored: v.State.Settings, Algorithms: s.Algorithms.Names()}
 	for _, name := range settingtext.Names() {
 		response.Text[name] = settingtext.Get(response.Settings, name)
 	}
@@ -40,32 +40,48 @@ func (s server) UpdateSettings(ctx context.Context, request *pb.UpdateSettingsRe
 	if err != nil {
 		return nil, refusal.Invalid("%w", err)
 	}
-	if asked.Algorithm != nil {
-		asked.Algorithm = new(strings.ToLower(asked.GetAlgorithm()))
-		if name := asked.GetAlgorithm(); !slices.Contains(s.Algorithms, name) {
-			return nil, refusal.Invalid("unknown algorithm %.60q: %s; a program is chosen by name, once it is under algorithms in each controller's configuration",
-				name, suggest.Hint(name, s.Algorithms))
-		}
+	if err := s.checkAlgorithm(asked); err != nil {
+		return nil, err
 	}
 	response := &pb.UpdateSettingsResponse{}
-	return answer(response, s.command(ctx, &response.Warnings, func(e *edit.Editor) error {
-		updated, err := settings.Update(e.State.Settings, asked, append(defaults, request.Defaults...))
-		if err != nil {
-			return err
-		}
+	return answer(response, s.command(ctx, &response.Warnings, func(e *edit.Editor) (err error) {
 		before := e.Picture().ShownSettings()
-		e.State.Settings, response.Settings = updated, settings.Effective(updated)
-		if updated.Budget == nil {
-			response.Settings.Budget = new(e.Picture().DefaultBudget())
+		if response.Settings, err = changeSettings(e, asked, append(defaults, request.Defaults...)); err != nil {
+			return err
 		}
 		if changes := settingtext.Differences(before, response.Settings); len(changes) > 0 {
 			e.Record("settings.update", "", strings.Join(changes, ", "))
 		}
-		if response.Settings.GetBudget() != before.GetBudget() {
-			migration.DropQueued(e, reason.BudgetChanged.With(), func(m *pb.Migration) bool { return !m.Requested })
-		}
 		return nil
 	}))
+}
+
+// checkAlgorithm also puts the algorithm's name in lower case.
+func (s server) checkAlgorithm(asked *pb.Settings) error {
+	if asked.Algorithm == nil {
+		return nil
+	}
+	asked.Algorithm = new(strings.ToLower(asked.GetAlgorithm()))
+	if name, known := asked.GetAlgorithm(), s.Algorithms.Names(); !slices.Contains(known, name) {
+		return refusal.Invalid("unknown algorithm %.60q: %s; a program is chosen by name, once it is under algorithms in each controller's configuration",
+			name, suggest.Hint(name, known))
+	}
+	return nil
+}
+
+// changeSettings returns the settings as they are then shown.
+func changeSettings(e *edit.Editor, asked *pb.Settings, defaults []string) (*pb.Settings, error) {
+	updated, err := settings.Update(e.State.Settings, asked, defaults)
+	if err != nil {
+		return nil, err
+	}
+	budget := e.Picture().Budget()
+	e.SetSettings(updated)
+	after := e.Picture().ShownSettings()
+	if after.GetBudget() != budget {
+		migration.DropQueued(e, reason.BudgetChanged.With(), func(m *pb.Migration) bool { return !m.Requested })
+	}
+	return after, nil
 }
 
 func (s server) Pause(ctx context.Context, request *pb.PauseRequest) (*pb.PauseResponse, error) {

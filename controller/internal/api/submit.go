@@ -157,7 +157,7 @@ func (s server) GroupJob(ctx context.Context, request *pb.GroupJobRequest) (*pb.
 	}
 	response := &pb.GroupJobResponse{}
 	return answer(response, s.write(ctx, func(e *edit.Editor) error {
-		vms, err := findVMs(e.Picture(), request.Vms)
+		vms, err := findVMs(request.Vms, e.Picture().FindVM)
 		if err != nil {
 			return err
 		}

@@ -2,12 +2,15 @@ package api
 
 import (
 	"math"
+	"strings"
+	"unicode"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/internal/format/fieldtext"
+	"github.com/vcsched/vcsched/internal/format/policyfile"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/sched"
 )
@@ -18,6 +21,22 @@ import (
 func readText(request proto.Message, texts map[string]string) error {
 	if err := fieldtext.Fill(request, texts); err != nil {
 		return refusal.Invalid("%w", err)
+	}
+	return nil
+}
+
+// changeList is change for a key whose value is a list, which is given with commas between its items.
+func changeList(changes *[]string, keys policyfile.Keys, name string, field *[]string, text *string) error {
+	if text == nil {
+		return nil
+	}
+	key := keys.Key(name)
+	value, err := keys.Value(key, strings.FieldsFunc(*text, func(r rune) bool { return r == ',' || unicode.IsSpace(r) })...)
+	if err != nil {
+		return refusal.Invalid("%s: %w", name, err)
+	}
+	if value != policyfile.List(*field) {
+		*field, *changes = policyfile.Items(value), append(*changes, name+" = "+key.Text(value))
 	}
 	return nil
 }
@@ -53,6 +72,9 @@ func spellZone(p *picture.Picture, but *picture.Host, zone string) string {
 func checkCores(p *picture.Picture, who string, vcpus uint32, need, guarantee float64) error {
 	if vcpus > 0 && max(need, guarantee) > float64(vcpus) {
 		return refusal.Invalid("%s has %s, so it can neither need nor be guaranteed %v cores", who, units.Count(vcpus, "vCPU"), max(need, guarantee))
+	}
+	if guarantee == 0 {
+		return nil
 	}
 	var largest float64
 	for _, host := range p.Hosts {

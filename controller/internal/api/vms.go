@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/guests"
 	"github.com/vcsched/vcsched/controller/internal/migration"
@@ -14,6 +16,8 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/rules"
+	"github.com/vcsched/vcsched/controller/internal/wishes"
+	"github.com/vcsched/vcsched/internal/format/policyfile"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -60,7 +64,7 @@ func (s server) GetVM(ctx context.Context, request *pb.GetVMRequest) (*pb.GetVMR
 	if err != nil {
 		return nil, err
 	}
-	return &pb.GetVMResponse{Vm: v.ShowVMs(vm)[0]}, nil
+	return &pb.GetVMResponse{Vm: v.ShowVM(vm.UUID)}, nil
 }
 
 func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.UpdateVMResponse, error) {
@@ -73,11 +77,14 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 	if pb.Class_name[int32(request.GetClass())] == "" {
 		return nil, refusal.Invalid("class must be auto, service or batch")
 	}
+	if pb.Maintenance_name[int32(request.GetMaintenance())] == "" {
+		return nil, refusal.Invalid("maintenance must be migrate or stop")
+	}
 	if request.ExceptDrain && !request.GetPinned() {
 		return nil, refusal.Invalid("except_drain goes with pinned")
 	}
 	write := s.command
-	if request.GetPinned() {
+	if request.GetPinned() || request.Tags != nil {
 		write = func(ctx context.Context, warnings *[]string, decide func(*edit.Editor) error) error {
 			return s.writeRule(ctx, []string{request.Vm}, warnings, decide)
 		}
@@ -99,6 +106,7 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 			return err
 		}
 		var changes []string
+		was := proto.CloneOf(record.Wish)
 		change(&changes, "pinned", &record.Wish.Pinned, request.Pinned)
 		if request.Pinned != nil {
 			change(&changes, "except drain", &record.Wish.ExceptDrain, &request.ExceptDrain)
@@ -117,6 +125,9 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 		change(&changes, "least memory", (*reason.Size)(&record.Wish.MemoryMin), (*reason.Size)(request.MemoryMin))
 		change(&changes, "restart", &record.Wish.Restart, request.Restart)
 		change(&changes, "autostart", &record.Wish.Autostart, request.Autostart)
+		if err := changeHabits(&changes, e.Picture(), record.Wish, request); err != nil {
+			return err
+		}
 		if err := setStarting(e.Picture(), vm, record, request); err != nil {
 			return err
 		}
@@ -126,31 +137,47 @@ func (s server) UpdateVM(ctx context.Context, request *pb.UpdateVMRequest) (*pb.
 		if err := changeTies(&changes, vm, record, request); err != nil {
 			return err
 		}
-		if !record.Wish.GetRestart() && !record.Wish.GetAutostart() {
-			guests.CallOffRestart(record)
-		}
+		wishes.CommandVM(e, record, was)
+		guests.CallOffRestart(record)
 		if len(changes) > 0 {
 			e.Record("vm.update", vm.Name, strings.Join(changes, ", "))
 		}
-		if err := holdIfAsked(e, vm.UUID, request); err != nil {
+		if err := hold(e, vm.UUID, request.GetIgnored(), request.GetPinned()); err != nil {
 			return err
 		}
 		v := show(e)
-		response.Vm = v.ShowVMs(cmp.Or(v.VM(vm.UUID), &picture.VM{UUID: vm.UUID, Name: vm.Name, Record: record}))[0]
-		if request.GetPinned() {
+		response.Vm = v.ShowVM(vm.UUID)
+		if request.GetPinned() || request.Tags != nil {
 			return rules.CheckConsistent(v.Picture)
 		}
 		return nil
 	}))
 }
 
-// holdIfAsked calls off the moves of a VM that a request has pinned or had ignored.
-func holdIfAsked(e *edit.Editor, uuid string, request *pb.UpdateVMRequest) error {
+// changeHabits gives a wish the request's tags and preferred hosts, and its part in restarts and maintenance.
+func changeHabits(changes *[]string, p *picture.Picture, wish *pb.Wish, request *pb.UpdateVMRequest) error {
+	change(changes, "restart order", &wish.RestartOrder, request.RestartOrder)
+	change(changes, "expendable", &wish.Expendable, request.Expendable)
+	if request.Maintenance != nil && *request.Maintenance != wish.Maintenance {
+		wish.Maintenance = *request.Maintenance
+		*changes = append(*changes, "maintenance = "+enum.Word(cmp.Or(wish.Maintenance, pb.Maintenance_MAINTENANCE_MIGRATE)))
+	}
+	err := cmp.Or(changeList(changes, policyfile.VMKeys, policyfile.Tags, &wish.Tags, request.Tags), changeList(changes, policyfile.VMKeys, policyfile.Prefer, &wish.Prefer, request.Prefer))
+	for _, item := range wish.Prefer {
+		if err == nil && request.Prefer != nil && len(p.HostsNamed([]string{item})) == 0 {
+			err = refusal.NotFound("%q stands for no host; 'vcsched host list' shows them", item)
+		}
+	}
+	return err
+}
+
+// hold calls off the moves of a VM that has just been ignored or pinned.
+func hold(e *edit.Editor, uuid string, ignored, pinned bool) error {
 	switch p := e.Picture(); {
 	case !p.Migrating(uuid):
-	case request.GetIgnored():
+	case ignored:
 		return migration.Hold(e, uuid, reason.Ignored.With())
-	case request.GetPinned() && p.VM(uuid) != nil && p.Pinned(p.VM(uuid)):
+	case pinned && p.VM(uuid) != nil && p.Pinned(p.VM(uuid)):
 		return migration.Hold(e, uuid, reason.Pinned.With())
 	}
 	return nil

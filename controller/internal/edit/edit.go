@@ -22,6 +22,7 @@ import (
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/controller/internal/settings"
 	"github.com/vcsched/vcsched/controller/internal/ties"
 	"github.com/vcsched/vcsched/internal/format/definition"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -38,7 +39,7 @@ type Editor struct {
 	// Warnings are for whoever asked for the decision: what it undoes, or what keeps it from its full effect.
 	Warnings []*reason.Reason
 
-	// first holds the reports and the settings, which no edit changes.
+	// first holds the reports, which no edit changes, and the settings.
 	first *picture.Picture
 }
 
@@ -49,6 +50,11 @@ func New(edit *consensus.Edit, p *picture.Picture) *Editor {
 
 // Picture pictures the cluster with the edits so far.
 func (e *Editor) Picture() *picture.Picture { return e.first.Again() }
+
+// SetSettings stores settings, which the pictures then have too.
+func (e *Editor) SetSettings(stored *pb.Settings) {
+	e.State.Settings, e.first = stored, e.first.WithSettings(settings.Effective(stored))
+}
 
 // Record adds an event.
 func (e *Editor) Record(kind, subject, message string) {
@@ -69,6 +75,7 @@ func (e *Editor) VM(uuid string) *pb.VMRecord {
 		}
 	}
 	record.Wish, record.Learnt = cmp.Or(record.Wish, &pb.Wish{}), cmp.Or(record.Learnt, &pb.Learnt{})
+	record.Own = cmp.Or(record.Own, &pb.Entry{})
 	e.State.Vms[uuid] = record
 	return record
 }
@@ -77,7 +84,7 @@ func (e *Editor) VM(uuid string) *pb.VMRecord {
 func (e *Editor) Host(name string) *pb.HostRecord {
 	record := proto.CloneOf(e.State.Hosts[name])
 	if record == nil {
-		record = &pb.HostRecord{Name: name, Intent: &pb.Intent{State: pb.HostState_HOST_STATE_UP}}
+		record = &pb.HostRecord{Name: name, Intent: &pb.Intent{State: pb.HostState_HOST_STATE_UP}, Own: &pb.Entry{}}
 	}
 	e.State.Hosts[name] = record
 	return record
@@ -142,6 +149,13 @@ func (e *Editor) Create(uuid, host string) *pb.Order {
 	order := e.Order(pb.Action_ACTION_CREATE, host, uuid)
 	order.Toolstack, order.Config, order.Footprint = definition.Of(record).Toolstack, record.Config, record.Footprint
 	return order
+}
+
+// Settle takes a VM out of its stage and its errand, since it runs or is no longer to be started.
+func (e *Editor) Settle(uuid string) *pb.VMRecord {
+	record := e.Enter(uuid, pb.Stage_STAGE_UNSPECIFIED)
+	record.Errand = pb.Errand_ERRAND_UNSPECIFIED
+	return record
 }
 
 // Stop marks a VM as stopping. The order follows in guests.AdvanceOrders.

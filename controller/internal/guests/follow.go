@@ -16,6 +16,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/ties"
+	"github.com/vcsched/vcsched/controller/internal/wishes"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -47,9 +48,11 @@ func (f *Follower) Follow(e *edit.Editor) {
 			sight(e, p, record, p.VM(uuid))
 		case (where.Life == picture.Waiting || where.Life == picture.Lost) && recreated(home, record):
 			// A restart would be a second guest on the same disks.
-			record = e.Enter(uuid, pb.Stage_STAGE_UNSPECIFIED)
+			record = e.Settle(uuid)
 			record.Host, record.FailedHost = "", ""
 			e.Record("vm.found", record.Name, "it runs on "+home.Name+" with a new UUID, so it is not restarted")
+		case where.Life == picture.Waiting && record.Errand == pb.Errand_ERRAND_START && !p.Ordered()[uuid]:
+			giveUpStart(e, uuid)
 		case where.Life == picture.Waiting || where.Life == picture.Stopping || where.Life == picture.Moving:
 			// Its absence is expected, and must not pass for a stop.
 		case where.Life == picture.Lost && restartable(record):
@@ -83,7 +86,7 @@ func (f *Follower) Follow(e *edit.Editor) {
 func asRecorded(p *picture.Picture, record *pb.VMRecord) bool {
 	home := p.Host(record.Host)
 	report := home.Copy(record.Uuid)
-	return home.Current && !home.Down() && record.Stage != pb.Stage_STAGE_LOST && record.FailedHost == "" &&
+	return home.Current && !home.Down() && record.Stage != pb.Stage_STAGE_LOST && record.FailedHost == "" && record.Errand == pb.Errand_ERRAND_UNSPECIFIED &&
 		report.GetState() == pb.VMState_VM_STATE_RUNNING && report.Name == record.Name
 }
 
@@ -101,8 +104,10 @@ func sight(e *edit.Editor, p *picture.Picture, record *pb.VMRecord, vm *picture.
 		return
 	}
 	if record.Stage == pb.Stage_STAGE_LOST && !p.Ordered()[vm.UUID] && !LeftOver(record, vm) {
-		record = e.Enter(vm.UUID, pb.Stage_STAGE_UNSPECIFIED)
+		record = e.Settle(vm.UUID)
 		e.Record("vm.found", vm.Name, "it runs on "+vm.Host.Name+", so it is not restarted")
+	} else if record.Stage == pb.Stage_STAGE_UNSPECIFIED && record.Errand != pb.Errand_ERRAND_UNSPECIFIED {
+		record = e.Settle(vm.UUID)
 	}
 	if record.Stage == pb.Stage_STAGE_UNSPECIFIED && (record.Host != vm.Host.Name || record.Name != report.Name || record.FailedHost != "") {
 		record = e.VM(vm.UUID)
@@ -123,12 +128,23 @@ func noteStopped(e *edit.Editor, record *pb.VMRecord) {
 // retire forgets a task that was made for its job, and takes any other VM out of its job.
 func retire(e *edit.Editor, record *pb.VMRecord) {
 	if e.Picture().MadeForJob(record) {
-		delete(e.State.Vms, record.Uuid)
-		replaceInRules(e, record.Uuid, "")
+		Delete(e, record.Uuid)
 		return
 	}
 	record = e.Enter(record.Uuid, pb.Stage_STAGE_UNSPECIFIED)
-	record.Job, record.Task, record.Host = "", 0, ""
+	if record.Job == "" {
+		e.Record("vm.stopped", record.Name, "it runs nowhere")
+	}
+	record.Job, record.Task, record.Host, record.Force = "", 0, "", false
+	if record.Errand == pb.Errand_ERRAND_REBOOT {
+		AwaitErrand(e, record.Uuid, record.Errand)
+	}
+}
+
+// Delete drops a VM's record, and takes it out of its rules.
+func Delete(e *edit.Editor, uuid string) {
+	delete(e.State.Vms, uuid)
+	replaceInRules(e, uuid, "")
 }
 
 // tidy drops the records of stopped VMs that hold no decision of an operator. xl gives a
@@ -139,7 +155,7 @@ func tidy(e *edit.Editor, p *picture.Picture, gone []*pb.VMRecord) {
 	}
 	ruled := map[string]bool{}
 	for _, rule := range e.State.Rules {
-		for _, uuid := range rule.Vms {
+		for _, uuid := range wishes.Commanded(rule) {
 			ruled[uuid] = true
 		}
 	}
@@ -163,9 +179,9 @@ func tidy(e *edit.Editor, p *picture.Picture, gone []*pb.VMRecord) {
 	}
 }
 
-// decided reports whether a record holds something that must outlast its VM's stop.
+// decided reports whether a record holds something that must outlast its VM's stop. What the policy file gives comes back with the VM's name.
 func decided(record *pb.VMRecord) bool {
-	return record != nil && (proto.Size(record.Wish) > 0 || record.FailedHost != "" || record.Job != "" || record.Shrunk ||
+	return record != nil && (len(record.Own.GetValues()) > 0 || record.Config != "" || record.Listed || record.FailedHost != "" || record.Job != "" || record.Shrunk ||
 		record.Owner != "" && record.OperatorValues != nil)
 }
 
@@ -178,7 +194,10 @@ func replaceInRules(e *edit.Editor, uuid, heir string) {
 		}
 		rule = proto.CloneOf(rule)
 		rule.Vms[i] = heir
-		if heir == "" {
+		if matched := slices.Index(rule.Matched, uuid); matched >= 0 {
+			// The policy file finds the heir by itself.
+			rule.Vms, rule.Matched = slices.Delete(rule.Vms, i, i+1), slices.Delete(rule.Matched, matched, matched+1)
+		} else if heir == "" || slices.Contains(rule.Matched, heir) {
 			rule.Vms = slices.Delete(rule.Vms, i, i+1)
 		}
 		e.State.Rules[name] = rule

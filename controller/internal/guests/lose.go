@@ -33,6 +33,11 @@ func WentDown(e *edit.Editor, name string, last *pb.Report) (restarts []string) 
 			e.Evict(name, record.Uuid)
 		}
 		host := p.Host(name)
+		if record.Stage == pb.Stage_STAGE_STOPPING && record.Errand != pb.Errand_ERRAND_UNSPECIFIED && host.Down() {
+			// It was meant to run again, so it has gone down like any other.
+			record = e.Settle(record.Uuid)
+			record.Force, p = false, e.Picture()
+		}
 		if record.Stage == pb.Stage_STAGE_STOPPING || !host.Down() && host.Copy(record.Uuid) != nil {
 			// It was meant to end, or the host has brought it back already.
 			continue
@@ -69,7 +74,7 @@ func recordGuests(e *edit.Editor, name string, last *pb.Report) {
 }
 
 func restartable(record *pb.VMRecord) bool {
-	return record.Wish.GetRestart() && ties.WhyNotOurs(record, definition.Of(record)) == nil
+	return record.Wish.GetRestart() && (record.Config != "" || record.Wish.Autostart) && ties.WhyNotOurs(record, definition.Of(record)) == nil
 }
 
 // restart has a VM that went down with a host wait for its restart.
@@ -79,9 +84,9 @@ func restart(e *edit.Editor, record *pb.VMRecord) {
 	e.Evict(record.FailedHost, record.Uuid)
 }
 
-// CallOffRestart leaves a VM that waits for a restart lost.
+// CallOffRestart leaves a VM that waits for a restart lost, if nothing asks for that any longer.
 func CallOffRestart(record *pb.VMRecord) {
-	if record.Stage == pb.Stage_STAGE_LOST {
+	if record.Stage == pb.Stage_STAGE_LOST && !record.Wish.GetRestart() && !record.Wish.GetAutostart() && record.Errand == pb.Errand_ERRAND_UNSPECIFIED {
 		record.Stage, record.StageSince, record.Restarting = pb.Stage_STAGE_UNSPECIFIED, nil, false
 		record.FailedHost = cmp.Or(record.Host, record.FailedHost, record.Home)
 	}
@@ -89,7 +94,7 @@ func CallOffRestart(record *pb.VMRecord) {
 
 // Forget takes a VM that is lost, or waits for a restart, for stopped.
 func Forget(e *edit.Editor, uuid string) {
-	record := e.Enter(uuid, pb.Stage_STAGE_UNSPECIFIED)
+	record := e.Settle(uuid)
 	record.Host, record.FailedHost = "", ""
 	e.Record("vm.forget", record.Name, "it is taken for stopped")
 }

@@ -86,10 +86,12 @@ func finish(e *edit.Editor, host *picture.Host, order *pb.Order, status *pb.Orde
 			record.Disks = status.Disks
 		}
 	default:
-		if record.Restarting {
+		if record.Errand != pb.Errand_ERRAND_UNSPECIFIED {
+			e.Record("vm.started", record.Name, "it runs on "+order.Host)
+		} else if record.Restarting {
 			e.Record("vm.restarted", record.Name, "it runs again, on "+order.Host)
 		}
-		e.Enter(record.Uuid, pb.Stage_STAGE_UNSPECIFIED).Learnt.Failures = 0
+		e.Settle(record.Uuid).Learnt.Failures = 0
 	}
 }
 
@@ -104,7 +106,7 @@ func stop(e *edit.Editor, p *picture.Picture, record *pb.VMRecord) {
 	}
 	// Even a guest that is paused or suspended may hold writes. Its agent destroys only one that has none to lose.
 	action := pb.Action_ACTION_STOP
-	if e.State.Jobs[record.Job].GetForce() {
+	if record.Force || e.State.Jobs[record.Job].GetForce() {
 		action = pb.Action_ACTION_DESTROY
 	}
 	switch vm, where := p.VM(record.Uuid), p.Where(record.Uuid); {
@@ -113,6 +115,10 @@ func stop(e *edit.Editor, p *picture.Picture, record *pb.VMRecord) {
 		retire(e, record)
 	case where.Shown || where.Host != nil && where.Host.Record != nil && !where.Host.Down():
 		// If no report shows it, its agent waits for it to be back from any reboot.
+		if record.Listed && where.Shown && vm.Running() && record.Home != "" {
+			// It may have moved since it was told to stop.
+			e.Remember(where.Host.Name, vm.Report)
+		}
 		e.VM(record.Uuid).Host = where.Host.Name
 		e.Order(action, where.Host.Name, record.Uuid)
 	case allReportedWithin(p, inStageFor(p, record)) || inStageFor(p, record) > silencePatience:
@@ -125,7 +131,7 @@ func allReportedWithin(p *picture.Picture, elapsed time.Duration) bool {
 	return !slices.ContainsFunc(p.Hosts, func(host *picture.Host) bool { return !host.Down() && (!host.Current || host.Age > elapsed) })
 }
 
-// failRestart clears away what the try left, and lets the VM wait for another.
+// failRestart clears away what the try left, and lets the VM wait for another, or for Follow to give up.
 func failRestart(e *edit.Editor, record *pb.VMRecord, host *picture.Host, why string) {
 	// An unpause can seem to fail and have worked, so a copy that runs is left to be found.
 	if record.Stage != pb.Stage_STAGE_CREATING && host.Copy(record.Uuid).GetState() == pb.VMState_VM_STATE_PAUSED {
@@ -136,6 +142,11 @@ func failRestart(e *edit.Editor, record *pb.VMRecord, host *picture.Host, why st
 	rest := picture.Backoff(record.Learnt.GetFailures())
 	record.Learnt.CooldownUntil = durationpb.New(e.Now + rest)
 	record.Host, record.Learnt.Avoid, record.Learnt.AvoidUntil = "", host.Name, durationpb.New(e.Now+2*rest)
+	if record.Errand == pb.Errand_ERRAND_START {
+		record.StartError = why
+		e.Record("vm.start_failed", record.Name, why)
+		return
+	}
 	e.Record("vm.restart_failed", record.Name, why)
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/guests"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/ties"
+	"github.com/vcsched/vcsched/controller/internal/wishes"
 	"github.com/vcsched/vcsched/internal/format/definition"
 	"github.com/vcsched/vcsched/internal/format/textfile"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -60,8 +61,10 @@ func takeConfigs(e *edit.Editor, p *picture.Picture, boot *pb.Boot) {
 			continue
 		}
 		file, record := boot.Autostarts[i], e.VM(record.Uuid)
-		if err := SetConfig(p, record, file.Config); err != nil {
+		if err := SetConfig(p, ties.New(p), record, file.Config); err != nil {
+			was := proto.CloneOf(record.Wish)
 			record.Wish.Autostart, record.Wish.Restart = false, false
+			wishes.CommandVM(e, record, was)
 			why := err.Error()
 			if inText, is := errors.AsType[*textfile.Error](err); is { // it quotes the file, and viewers read events
 				why = fmt.Sprintf("line %d cannot be read; giving the file with --config shows why", inText.Line)
@@ -74,22 +77,27 @@ func takeConfigs(e *edit.Editor, p *picture.Picture, boot *pb.Boot) {
 }
 
 // SetConfig gives a record that is being edited the definition that starts it, unless that is another guest's.
-func SetConfig(p *picture.Picture, record *pb.VMRecord, text string) error {
+func SetConfig(p *picture.Picture, index *ties.Index, record *pb.VMRecord, text string) error {
 	guest, err := definition.For(text, record.Name, record.Uuid)
 	if err != nil {
 		return err
 	}
 	name, uuid := definition.Claims(text)
-	for _, other := range p.VMs() {
-		named := name != record.Name && name == cmp.Or(other.Report.GetName(), other.Name)
-		if other.UUID != record.Uuid && (named || uuid == other.UUID) {
-			return fmt.Errorf("the config is that of %s, not of %s", other.Name, record.Name)
+	other := p.VM(uuid)
+	if name != "" && name != record.Name {
+		if i := slices.IndexFunc(p.VMs(), func(vm *picture.VM) bool {
+			return name == cmp.Or(vm.Report.GetName(), vm.Name) && vm.UUID != record.Uuid
+		}); i >= 0 {
+			other = p.VMs()[i]
 		}
 	}
-	if record.Stage == pb.Stage_STAGE_LOST {
+	if other != nil && other.UUID != record.Uuid {
+		return fmt.Errorf("the config is that of %s, not of %s", other.Name, record.Name)
+	}
+	if record.Stage == pb.Stage_STAGE_LOST || record.Listed && record.Host == "" {
 		ties.KeepConfigured(record, guest)
 	}
-	if why := ties.New(p).WhyDiskTaken(record, guest); why != nil {
+	if why := index.WhyDiskTaken(record, guest); why != nil {
 		return errors.New(why.String())
 	}
 	record.Config, record.BootFiles = guest.Text, guest.Facts().BootFiles
@@ -98,7 +106,9 @@ func SetConfig(p *picture.Picture, record *pb.VMRecord, text string) error {
 
 // startAtBoot only has the VMs wait for a restart. Like any restart, their start then waits until it is sure that they run nowhere.
 func startAtBoot(e *edit.Editor, p *picture.Picture, host *picture.Host) {
-	for _, record := range p.Records(func(record *pb.VMRecord) bool { return record.Wish.GetAutostart() && record.Config != "" }) {
+	for _, record := range p.Records(func(record *pb.VMRecord) bool {
+		return record.Wish.GetAutostart() && record.Config != "" && record.Errand == pb.Errand_ERRAND_UNSPECIFIED
+	}) {
 		if life := p.Where(record.Uuid).Life; cmp.Or(record.Host, record.Home) != host.Name || life != picture.Stopped && life != picture.Lost {
 			continue
 		}
@@ -143,7 +153,7 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 		if plan == nil || !ties.BootOf(p.Host(record.Host)).GetSavesGuests() {
 			continue
 		}
-		if record.Wish.GetRestart() {
+		if record.Wish.GetRestart() || record.Listed {
 			plan.Restartable = append(plan.Restartable, record.Name, record.Uuid)
 		}
 		if p.MadeForJob(record) && record.Stage != pb.Stage_STAGE_STOPPING {

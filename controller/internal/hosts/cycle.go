@@ -341,6 +341,9 @@ func (t turn) end(stuck planning.Stuck) (waits, failure *reason.Reason) {
 		}
 		return nil, nil
 	}
+	if why := whyStillStopped(t.p, t.host); why != nil {
+		return t.await(why)
+	}
 	enter(t.e, t.host.Name, pb.Step_STEP_DONE)
 	if next := AtTurn(t.e.State); next != nil {
 		enter(t.e, next.Name, pb.Step_STEP_WAITING)

@@ -1,6 +1,7 @@
 package hosts
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -173,13 +174,17 @@ func (m *Maintainer) hopeless(p *picture.Picture, host string, vms []*picture.VM
 		if why == nil {
 			return nil, nil
 		}
+		if why.Is(reason.StopsInstead) {
+			waits = cmp.Or(waits, reason.Because.With(vm.Name, why))
+			continue
+		}
 		waits = reason.Stays.With(vm.Name, why)
 		if why.Is(reason.BudgetSpent, reason.Paused, reason.Unsettled) {
 			return nil, waits
 		}
 		stayed = append(stayed, vm.Name+": "+why.String())
 	}
-	if !wasBlocked {
+	if !wasBlocked || len(stayed) == 0 {
 		since = p.Now
 	}
 	if p.Now-since >= settleTime(p) {

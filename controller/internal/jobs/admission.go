@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -13,6 +14,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/ties"
+	"github.com/vcsched/vcsched/controller/internal/wishes"
 	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
@@ -105,10 +107,15 @@ func (c *Candidates) newcomers(m *model.Model) []model.Newcomer {
 // fit checks the cluster's room, floor and redundancy.
 func (a *Admission) fit(ctx context.Context, c *Candidates, beside company) (Verdict, error) {
 	m := a.settled
+	ruled := wishes.Rules(a.p, c.records...)
+	if len(ruled) > 0 {
+		m = model.Settled(a.p.SupposingRules(ruled))
+	}
 	newcomers := c.newcomers(m)
 	first := newcomers[0]
 	key := shape{len(newcomers), first.Footprint(), first.SmoothedNeed(), c.job.Priority, c.job.Guarantee, strings.Join(first.Barred, " "), beside}
-	if c.job.State != pb.JobState_JOB_STATE_QUEUED || slices.ContainsFunc(newcomers, func(n model.Newcomer) bool { return !slices.Equal(n.Barred, first.Barred) }) {
+	// A policy can tell jobs of one shape apart by their names.
+	if c.job.State != pb.JobState_JOB_STATE_QUEUED || wishes.Match(a.p, c.records...) || slices.ContainsFunc(newcomers, func(n model.Newcomer) bool { return !slices.Equal(n.Barred, first.Barred) }) {
 		key.barred = c.job.Name
 	}
 	if why := a.fits[key]; why != nil {
@@ -117,15 +124,24 @@ func (a *Admission) fit(ctx context.Context, c *Candidates, beside company) (Ver
 	if beside != everyVM {
 		m = m.Without(func(vm *picture.VM, _ *sched.VM) bool { return beside == nobody || vm.Record.GetJob() != "" })
 	}
+	verdict, err := a.place(ctx, m, newcomers)
+	a.fits[key] = verdict.Shortfall
+	return verdict, err
+}
+
+// Place judges VMs of no job, in a model of the cluster, as it would judge tasks.
+func Place(ctx context.Context, m *model.Model, newcomers ...model.Newcomer) (Verdict, error) {
+	return (&Admission{p: m.Picture, settled: m}).place(ctx, m, newcomers)
+}
+
+func (a *Admission) place(ctx context.Context, m *model.Model, newcomers []model.Newcomer) (Verdict, error) {
 	placement, err := m.Place(ctx, newcomers)
 	if noRoom, ok := errors.AsType[*sched.NoPlacementError](err); ok {
-		a.fits[key] = reason.NoRoom.With(m.WithTie(first, ties.WithCause(a.p, reason.Planned.With(noRoom.Reason))))
+		return Verdict{Shortfall: reason.NoRoom.With(m.WithTie(newcomers[0], ties.WithCause(a.p, reason.Planned.With(noRoom.Reason))))}, ctx.Err()
 	} else if err != nil {
 		return Verdict{}, err
-	} else {
-		a.fits[key] = a.whyUnwise(ctx, placement)
 	}
-	if why := a.fits[key]; why != nil {
+	if why := a.whyUnwise(ctx, placement); why != nil {
 		return Verdict{Shortfall: why}, ctx.Err()
 	}
 	return Verdict{Placement: placement}, nil
@@ -150,8 +166,12 @@ func (a *Admission) whyUnwise(ctx context.Context, placement *model.Placement) *
 
 // Start checks admitted tasks again, and orders them built. They are let run only once all of them are.
 func Start(e *edit.Editor, c *Candidates, placement *model.Placement) error {
-	p := e.Picture()
-	m := model.ForCheck(p, model.Committed, placement.Tight)
+	maps.Copy(e.State.Rules, wishes.Rules(e.Picture(), c.records...))
+	p, uuids := e.Picture(), make([]string, len(c.records))
+	for i, record := range c.records {
+		uuids[i] = record.Uuid
+	}
+	m := model.ForCheck(p, model.Committed, placement.Tight, uuids...)
 	if why := cmp.Or(whyBarred(m, Queued(p.State), c), m.WhyNotStarted(c.newcomers(m), placement.Hosts)); why != nil {
 		return fmt.Errorf("%w: %v", edit.ErrOutdated, why)
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/ties"
+	"github.com/vcsched/vcsched/controller/internal/wishes"
 	"github.com/vcsched/vcsched/internal/format/definition"
 	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -48,9 +49,9 @@ func NewTasks(p *picture.Picture, job *pb.Job, count uint32) (*Candidates, error
 		c.records = append(c.records, &pb.VMRecord{
 			Uuid: task.UUID, Name: task.Name, Job: job.Name, Task: numbers[i], Config: task.Text, Stage: pb.Stage_STAGE_CREATING,
 			Footprint: task.Footprint, Vcpus: task.VCPUs,
-			Wish: &pb.Wish{StatedNeed: job.Need, Priority: job.Priority, Guarantee: job.Guarantee, Restart: job.Restart},
 		})
 	}
+	wishes.Expect(p, wishes.OfTasks(job), c.records...)
 	return c, nil
 }
 

@@ -22,6 +22,8 @@ type Request struct {
 	Requested bool
 	// IgnoreBudget lets the moves pass B. They are still charged to it.
 	IgnoreBudget bool
+	// Balancing moves are called for by no drain, hard rule, restart or N+1.
+	Balancing bool
 }
 
 // Commit checks a plan against the picture, which may be newer than the plan,
@@ -38,7 +40,7 @@ func Commit(e *edit.Editor, p *picture.Picture, request Request) ([]*pb.Migratio
 			Id: e.NextID(), Plan: plan, VmUuid: vm.UUID, VmName: vm.Report.Name, Source: move.Source, Target: move.Target,
 			Phase: pb.Phase_PHASE_QUEUED, PhaseSince: durationpb.New(e.Now), CommittedAt: timestamppb.Now(),
 			Footprint: vm.Footprint(), Shrink: vm.Shrinkable(), Estimate: vm.MoveCost(), Bridges: vm.Report.Facts.Bridges,
-			Tight: move.Tight, Reason: move.Reason, Requested: request.Requested, IgnoreBudget: request.IgnoreBudget,
+			Tight: move.Tight, Reason: move.Reason, Requested: request.Requested, IgnoreBudget: request.IgnoreBudget, Balancing: request.Balancing,
 		}
 		e.State.Migrations[key(m.Id)] = m
 		committed = append(committed, m)

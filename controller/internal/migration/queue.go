@@ -92,6 +92,8 @@ func (s step) turn(convoys convoys) (waits bool, idle time.Duration, hopeless *r
 		return false, 0, reason.Paused.With()
 	case !s.m.Requested && s.p.Settings.GetMode() != pb.Mode_MODE_FULL && !convoys.underWay(s.e.State, s.m):
 		return false, 0, reason.NotFull.With()
+	case s.m.Balancing && s.p.Resting() && !convoys.underWay(s.e.State, s.m):
+		return false, 0, reason.Rests.With()
 	}
 	idle = s.age()
 	for _, earlier := range s.e.State.Migrations {

@@ -122,6 +122,14 @@ func (m *Model) WhyNotStarted(newcomers []Newcomer, hosts []string) *reason.Reas
 	return why
 }
 
+// WhyBarred says what, other than placement, keeps a newcomer from a host.
+func (m *Model) WhyBarred(newcomer Newcomer, host *picture.Host) *reason.Reason {
+	if why := whyClosed(host); why != nil {
+		return why
+	}
+	return m.Ties.WhyNotStartOn(newcomer.stored, newcomer.Guest, host)
+}
+
 // replay returns the index of the first step that sched refuses, and why, in the operator's terms.
 func (m *Model) replay(steps []sched.Move) (int, *reason.Reason) {
 	problem := m.Problem

@@ -14,7 +14,7 @@ import (
 // WhyHeld says why balancing may not move a VM now. The reasons that a drain, a restart or an
 // operator can overrule come last.
 func WhyHeld(p *picture.Picture, vm *picture.VM) *reason.Reason {
-	if why := whyImmovable(p, vm); why != nil {
+	if why := cmp.Or(WhyStops(vm), whyImmovable(p, vm)); why != nil {
 		return why
 	}
 	rest := vm.Record.GetLearnt().GetCooldownUntil().AsDuration() - p.Now
@@ -28,6 +28,16 @@ func WhyHeld(p *picture.Picture, vm *picture.VM) *reason.Reason {
 		return reason.Cooling.With(rest.Round(time.Second))
 	}
 	return nil
+}
+
+// WhyStops says that the drain of a VM's host shuts it down and does not move it, or what keeps the drain from doing either.
+func WhyStops(vm *picture.VM) *reason.Reason {
+	if !vm.StopsForService() || vm.Migration != nil {
+		return nil
+	} else if why := ties.WhyNotAgain(vm); why != nil {
+		return reason.CannotStop.With(why)
+	}
+	return reason.StopsInstead.With()
 }
 
 // whyImmovable says why a VM cannot be moved now.

@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
-	"github.com/vcsched/vcsched/controller/internal/refusal"
 	"github.com/vcsched/vcsched/controller/internal/rules"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/sched"
@@ -44,8 +43,8 @@ func CheckMeetable(ctx context.Context, p *picture.Picture, uuids []string) erro
 	if err != nil || len(plan.Unplaced) == 0 {
 		return err
 	}
-	return refusal.Conflict("no placement obeys the rules and pins, even on empty hosts: %s is left over, since %s; "+
-		"an apart rule can be made --soft", plan.Unplaced[0].VM, plan.Unplaced[0].Reason)
+	return rules.Refuse(m.Guests[m.index(plan.Unplaced[0].VM)].UUID, "no placement obeys the rules and pins, even on empty hosts: %s is left over, since %s; "+
+		"an apart rule can be made --soft, which in a file is soft_apart", plan.Unplaced[0].VM, plan.Unplaced[0].Reason)
 }
 
 // linked returns the VMs that hard rules tie to some, at any remove. It leaves out those that no hard rule names.

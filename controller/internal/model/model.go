@@ -193,6 +193,7 @@ func (m *Model) describe(vm *picture.VM, host string) sched.VM {
 		Class: classes[vm.Record.GetWish().GetClass()], Weight: float64(sched.ClampCores(vm.Report.GetPlainWeight())),
 		Apart: constraint.Apart, ApartZones: constraint.ApartZones, SoftApart: constraint.SoftApart, SoftApartZones: constraint.SoftApartZones,
 		Together: constraint.Together, Allowed: constraint.Allowed,
+		Prefer: m.Picture.Preferred(vm), Expendable: vm.Record.GetWish().GetExpendable(),
 	}
 	if described.Priority == 1 {
 		described.Priority = 0

@@ -45,18 +45,14 @@ func (m *Model) Task(record *pb.VMRecord, guest definition.Definition) Newcomer 
 }
 
 func restarts(record *pb.VMRecord) bool {
-	return record.GetWish().GetRestart() || record.GetStage() == pb.Stage_STAGE_LOST
+	return record.GetWish().GetRestart() && record.Config != "" || record.GetStage() == pb.Stage_STAGE_LOST
 }
 
 // Restarted returns a VM as a restart would start it, or why none would. One that has
 // not been given a config is taken at its present size.
 func (m *Model) Restarted(vm *picture.VM) (Newcomer, *reason.Reason) {
 	old := vm.Record
-	wish := old.GetWish()
-	record := &pb.VMRecord{
-		Uuid: vm.UUID, Name: old.GetName(), Stage: pb.Stage_STAGE_LOST, Footprint: vm.Footprint(),
-		Wish: &pb.Wish{StatedNeed: wish.GetStatedNeed(), Priority: wish.GetPriority(), Guarantee: wish.GetGuarantee(), Class: wish.GetClass()},
-	}
+	record := &pb.VMRecord{Uuid: vm.UUID, Name: old.GetName(), Stage: pb.Stage_STAGE_LOST, Footprint: vm.Footprint(), Wish: old.GetWish()}
 	newcomer := Newcomer{VM: &picture.VM{UUID: vm.UUID, Name: vm.Name, Record: record}}
 	if !restarts(old) {
 		return newcomer, nil

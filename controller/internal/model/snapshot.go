@@ -37,10 +37,14 @@ func Snapshot(p *picture.Picture) sched.Problem {
 	for i := range m.Hosts {
 		m.Hosts[i].CPU = sched.Cores(thousandths(float64(m.Hosts[i].CPU)))
 	}
+	reporting := func(names []string) []string {
+		return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return p.Host(name).Report == nil })
+	}
 	for i := range m.VMs {
 		vm := &m.VMs[i]
+		vm.Prefer = reporting(vm.Prefer)
 		if vm.Allowed != nil {
-			vm.Allowed = slices.DeleteFunc(slices.Clone(vm.Allowed), func(name string) bool { return p.Host(name).Report == nil })
+			vm.Allowed = reporting(vm.Allowed)
 			vm.Pinned = vm.Pinned || len(vm.Allowed) == 0
 		}
 	}

@@ -51,6 +51,7 @@ type Picture struct {
 	budget     func() int64
 	worstRatio func() float64
 	uses       func() map[string][]use
+	preferred  *sync.Map
 }
 
 // Host is one host in a picture.
@@ -126,6 +127,7 @@ func (p *Picture) findMigrations() {
 		}
 	}
 	slices.SortFunc(p.Active, func(a, b *pb.Migration) int { return cmp.Compare(a.Id, b.Id) })
+	p.preferred = &sync.Map{}
 	p.guests, p.links = sync.OnceValue(p.findGuests), sync.OnceValue(p.measureLinks)
 	p.uses, p.budget, p.worstRatio = sync.OnceValue(p.findUses), sync.OnceValue(p.findBudget), sync.OnceValue(p.findWorstRatio)
 }

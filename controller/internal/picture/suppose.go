@@ -81,15 +81,42 @@ func (p *Picture) Eventually() *Picture {
 		}
 	}
 	later := p.After(moves)
-	later.State = &pb.State{}
-	// The records are shared, since a deep copy would cost more than the plan.
-	p.State.ProtoReflect().Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
-		later.State.ProtoReflect().Set(field, value)
-		return true
-	})
+	later.State = shallowCopy(p.State)
 	later.State.Pause, later.State.Migrations = nil, maps.Clone(p.State.Migrations)
 	maps.DeleteFunc(later.State.Migrations, func(_ string, m *pb.Migration) bool { return !Ended(m) })
 	later.Now += p.Settings.BudgetWindow.AsDuration()
 	later.findMigrations()
 	return later
+}
+
+// SupposingRules pictures the cluster with some rules added or replaced.
+func (p *Picture) SupposingRules(rules map[string]*pb.Rule) *Picture {
+	if len(rules) == 0 {
+		return p
+	}
+	supposed := *p
+	supposed.State = shallowCopy(p.State)
+	supposed.State.Rules = map[string]*pb.Rule{}
+	maps.Copy(supposed.State.Rules, p.State.Rules)
+	maps.Copy(supposed.State.Rules, rules)
+	return &supposed
+}
+
+// WithSettings pictures the cluster under other settings.
+func (p *Picture) WithSettings(settings *pb.Settings) *Picture {
+	with := *p
+	with.Settings = settings
+	with.findHosts()
+	with.findMigrations()
+	return &with
+}
+
+// shallowCopy shares the records and their maps, since a deep copy would cost more than a plan.
+func shallowCopy(state *pb.State) *pb.State {
+	copied := &pb.State{}
+	state.ProtoReflect().Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
+		copied.ProtoReflect().Set(field, value)
+		return true
+	})
+	return copied
 }

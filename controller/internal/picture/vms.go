@@ -165,16 +165,19 @@ func (p *Picture) VM(uuid string) *VM { return p.guests().byUUID[uuid] }
 // On lists the guests of a host.
 func (p *Picture) On(host string) []*VM { return p.guests().byHost()[host] }
 
-// FindVM returns the guest that a caller names, by name or by UUID, unless it is lost.
+// FindVM returns the guest that a caller names, by name or by UUID, unless it is lost or stopped.
 func (p *Picture) FindVM(name string) (*VM, error) {
 	vm, err := p.FindListed(name)
-	if err == nil && p.VM(vm.UUID) == nil {
+	switch {
+	case err != nil || p.VM(vm.UUID) != nil:
+		return vm, err
+	case vm.Record.FailedHost != "":
 		return nil, refusal.Conflict("%s went down with %s, and runs nowhere", vm.Name, vm.Record.FailedHost)
 	}
-	return vm, err
+	return nil, refusal.Conflict("%s is not running", vm.Name)
 }
 
-// FindListed is FindVM for any VM that is listed. One that runs comes before a lost namesake.
+// FindListed is FindVM for any VM that is listed. One that runs comes before a namesake that does not.
 func (p *Picture) FindListed(name string) (*VM, error) {
 	if vm := cmp.Or(p.VM(strings.ToLower(name)), p.guests().byName()[name]); vm != nil {
 		return vm, nil
@@ -185,7 +188,7 @@ func (p *Picture) FindListed(name string) (*VM, error) {
 			namesakes = append(namesakes, vm.UUID+" on "+vm.HostName())
 		}
 	}
-	for _, vm := range p.LostVMs() {
+	for _, vm := range p.absentVMs() {
 		if strings.EqualFold(vm.UUID, name) || vm.Name == name && len(namesakes) == 0 {
 			return vm, nil
 		}
@@ -323,11 +326,11 @@ func (p *Picture) Homeward() map[string]bool {
 	return uuids
 }
 
-// Away lists the VMs of a host's last drain that exist, and have not arrived back on it.
+// Away lists the VMs of a host's last drain that exist, and have not arrived back on it. One that was stopped for it never left.
 func (p *Picture) Away(host *Host) []*VM {
 	var vms []*VM
 	for _, uuid := range host.Record.GetAway() {
-		if vm := p.VM(uuid); vm != nil && (vm.HostName() != host.Name || vm.Migration != nil) {
+		if vm := p.VM(uuid); vm != nil && (vm.HostName() != host.Name || vm.Migration != nil) && vm.Record.GetErrand() != pb.Errand_ERRAND_SERVICE {
 			vms = append(vms, vm)
 		}
 	}

@@ -23,7 +23,7 @@ const (
 	Moving
 	// Lost is a VM that went down with its host, and that vcsched is not to start.
 	Lost
-	// Waiting is a VM that went down with its host, and is to be restarted.
+	// Waiting is a VM that is to be started again: it went down with its host, or it has an errand.
 	Waiting
 	// Starting is a VM that vcsched is building or letting run.
 	Starting
@@ -158,13 +158,28 @@ func (p *Picture) Waiting() []*pb.VMRecord {
 // LostVMs lists the VMs that are lost. They take nothing from any host, so VMs leaves them out.
 func (p *Picture) LostVMs() (vms []*VM) {
 	for _, record := range p.Records(func(record *pb.VMRecord) bool { return record.FailedHost != "" && p.Where(record.Uuid).Life == Lost }) {
-		vms = append(vms, &VM{UUID: record.Uuid, Name: cmp.Or(record.Name, record.Uuid), Record: record, picture: p})
+		vms = append(vms, p.Absent(record))
 	}
 	return vms
 }
 
-// Listed is the VMs that an operator is shown, which include the lost ones.
-func (p *Picture) Listed() []*VM { return slices.Concat(p.VMs(), p.LostVMs()) }
+// Absent returns the VM of a record, on no host.
+func (p *Picture) Absent(record *pb.VMRecord) *VM {
+	return &VM{UUID: record.Uuid, Name: cmp.Or(record.Name, record.Uuid), Record: record, picture: p}
+}
+
+// absentVMs lists the VMs that an operator is shown though no host has them: the lost ones, and those that stay listed when they stop.
+func (p *Picture) absentVMs() (vms []*VM) {
+	for _, record := range p.Records(func(record *pb.VMRecord) bool {
+		return record.Listed && p.VM(record.Uuid) == nil && p.Where(record.Uuid).Life != Lost
+	}) {
+		vms = append(vms, p.Absent(record))
+	}
+	return append(p.LostVMs(), vms...)
+}
+
+// Listed is the VMs that an operator is shown.
+func (p *Picture) Listed() []*VM { return slices.Concat(p.VMs(), p.absentVMs()) }
 
 // Misses reports whether a host's agent says that a guest has only just gone, and may be rebooting.
 func (h *Host) Misses(uuid string) bool {

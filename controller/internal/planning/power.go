@@ -73,6 +73,8 @@ func WhyNoRest(p *picture.Picture) *reason.Reason {
 		return reason.OnlyInFull.With()
 	case p.Paused():
 		return reason.Paused.With()
+	case p.Resting():
+		return reason.Rests.With()
 	}
 	return nil
 }

@@ -29,7 +29,9 @@ func redundancy(m *model.Model, exposures []model.Exposure) *pb.Redundancy {
 	}
 	var lost reason.Names
 	for _, record := range m.Picture.Waiting() {
-		lost = append(lost, record.Name)
+		if record.Errand == pb.Errand_ERRAND_UNSPECIFIED {
+			lost = append(lost, record.Name)
+		}
 	}
 	var why *reason.Reason
 	// A host that is shutting down for standby holds nothing, and is about to be down.

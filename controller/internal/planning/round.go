@@ -14,6 +14,9 @@ import (
 	"math"
 	"slices"
 
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/durationpb"
+
 	"github.com/vcsched/vcsched/controller/internal/migration"
 	"github.com/vcsched/vcsched/controller/internal/model"
 	"github.com/vcsched/vcsched/controller/internal/picture"
@@ -33,8 +36,10 @@ type Outcome struct {
 	// Requested moves are those of a drain or a return, so they run in any mode.
 	Requested    bool
 	IgnoreBudget bool
-	Stuck        Stuck
-	Redundancy   *pb.Redundancy
+	// Balancing moves are those that rest in a window.
+	Balancing  bool
+	Stuck      Stuck
+	Redundancy *pb.Redundancy
 }
 
 // Planner plans one leader's rounds. Its zero value is ready.
@@ -124,6 +129,9 @@ func (r *round) balance(ctx context.Context) error {
 	p, m := r.p, r.m.Clone()
 	m.Free(func(_ *picture.VM, held *reason.Reason) bool { return !held.Is(reason.OverBudget) })
 	m.LimitBytes(p.BudgetLeft())
+	if p.Resting() {
+		return r.rest(ctx, m)
+	}
 	algorithm := sched.Algorithm(p.Settings.GetAlgorithm())
 	decision, refusal, err := r.planner.policy.Follow(ctx, r.planner.Algorithms, algorithm, p.Now, policy.SettingsOf(p.Settings), m.Problem, demandsOf(m))
 	if err != nil {
@@ -143,10 +151,34 @@ func (r *round) balance(ctx context.Context) error {
 		r.Round.Surge, r.Round.MinYieldBefore, r.m = true, decision.Before, r.m.AtFreshNeeds()
 	}
 	r.take(m.Moves(decision.Plan.Migrations), decision.Plan.MinYield, r.summary(decision.Plan).String())
-	if !p.Settings.GetNPlusOne() || slices.ContainsFunc(decision.Plan.Migrations, obeys) {
+	if r.Balancing = !slices.ContainsFunc(decision.Plan.Migrations, obeys); !p.Settings.GetNPlusOne() || !r.Balancing {
 		return nil
 	}
 	return r.keepRedundant(ctx)
+}
+
+// rest plans only the moves that hard rules call for. It takes a model whose VMs have been freed.
+func (r *round) rest(ctx context.Context, m *model.Model) error {
+	// A gain has to last for hold_time once the window is over.
+	r.planner.policy, r.planner.Refusal, r.Round.Reason = policy.Policy{}, nil, "no moves: "+reason.Rests.With().String()
+	m.Scope = sched.ForRules
+	for i := range m.VMs {
+		m.VMs[i].SoftApart, m.VMs[i].SoftApartZones = nil, nil
+	}
+	plan, err := sched.Solve(ctx, m.Problem, sched.Auto)
+	maps.Copy(r.Stuck, stuckIn(m, plan, func(vm *picture.VM) bool { return r.Stuck[vm.UUID] == nil }))
+	if len(plan.Migrations) > 0 {
+		r.take(m.Moves(plan.Migrations), plan.MinYield, r.summary(plan).String())
+	}
+	return err
+}
+
+// Preview plans the round that a picture calls for, as if its gains had lasted, and with no bound on its moves.
+func Preview(ctx context.Context, p *picture.Picture, algorithms sched.Placers) (*pb.Round, error) {
+	settings := proto.CloneOf(p.Settings)
+	settings.HoldTime, settings.MaxMovesPerRound = durationpb.New(0), new(uint32(0))
+	outcome, err := (&Planner{Algorithms: algorithms}).Round(ctx, p.WithSettings(settings))
+	return outcome.Round, err
 }
 
 // demandsOf takes a model whose VMs have been freed.

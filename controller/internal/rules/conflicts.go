@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -9,6 +10,17 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/refusal"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
+
+// Fault is in a refusal of rules, and names a VM that they leave no place.
+type Fault struct {
+	error
+	UUID string
+}
+
+// Refuse returns a refusal with a Fault in it.
+func Refuse(uuid, format string, args ...any) error {
+	return refusal.Conflict("%w", &Fault{fmt.Errorf(format, args...), uuid})
+}
 
 // unit is VMs that must share a host, with the hosts that their rules and pins leave.
 type unit struct {
@@ -31,7 +43,7 @@ func CheckConsistent(p *picture.Picture) error {
 		for _, uuid := range rule.Vms {
 			u := unitOf[uuid]
 			if other, twice := seen[u]; twice {
-				return refusal.Conflict("rule %s keeps %s and %s apart, but %s keeps them together",
+				return Refuse(uuid, "rule %s keeps %s and %s apart, but %s keeps them together",
 					rule.Name, p.NameOf(other), p.NameOf(uuid), ruleNames(p, u.vms, pb.RuleKind_RULE_KIND_TOGETHER))
 			}
 			seen[u] = uuid
@@ -52,12 +64,12 @@ func units(p *picture.Picture) (map[string]*unit, error) {
 		if c.Together != "" {
 			groups[c.Together] = u
 		}
-		unitOf[uuid], u.vms, u.hosts = u, append(u.vms, uuid), intersect(u.hosts, c.Allowed)
+		unitOf[uuid], u.vms, u.hosts = u, append(u.vms, uuid), Intersect(u.hosts, c.Allowed)
 		if host := PinnedTo(p.VM(uuid)); host != "" {
-			u.hosts = intersect(u.hosts, []string{host})
+			u.hosts = Intersect(u.hosts, []string{host})
 		}
-		if u.hosts != nil && len(u.hosts) == 0 {
-			return nil, refusal.Conflict("no host is left for %s: see the pins of these VMs and %s", strings.Join(Names(p, u.vms), " with "),
+		if u.hosts != nil && (len(u.hosts) == 0 || u.hosts[0] == NoHost) {
+			return nil, Refuse(uuid, "no host is left for %s: see the pins of these VMs and %s", strings.Join(Names(p, u.vms), " with "),
 				ruleNames(p, u.vms, pb.RuleKind_RULE_KIND_TOGETHER, pb.RuleKind_RULE_KIND_ALLOWED))
 		}
 	}
@@ -78,7 +90,7 @@ func PinnedTo(vm *picture.VM) string {
 func ruleNames(p *picture.Picture, vms []string, kinds ...pb.RuleKind) string {
 	var names []string
 	for _, rule := range Sorted(p.State) {
-		if slices.Contains(kinds, rule.Kind) && len(intersect(rule.Vms, vms)) > 0 {
+		if slices.Contains(kinds, rule.Kind) && len(Intersect(rule.Vms, vms)) > 0 {
 			names = append(names, "rule "+rule.Name)
 		}
 	}

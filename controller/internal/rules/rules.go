@@ -13,8 +13,13 @@ import (
 	"strings"
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
+
+// NoHost stands in a list of allowed hosts that would otherwise be empty, and so allow all. A policy
+// can come to that when a host leaves, or a VM appears.
+const NoHost = "(no host)"
 
 // Constraint is what all rules together ask of one VM.
 type Constraint struct {
@@ -68,7 +73,9 @@ func Constraints(state *pb.State) map[string]Constraint {
 				groups := c.apartGroups(rule)
 				*groups = append(*groups, rule.Name)
 			case rule.Kind == pb.RuleKind_RULE_KIND_ALLOWED:
-				c.Allowed = intersect(c.Allowed, rule.Hosts)
+				if c.Allowed = Intersect(c.Allowed, rule.Hosts); len(c.Allowed) == 0 {
+					c.Allowed = []string{NoHost}
+				}
 			case c.Together == "":
 				c.Together, groups[rule.Name] = rule.Name, append(groups[rule.Name], uuid)
 			case c.Together != rule.Name:
@@ -97,8 +104,8 @@ func ConstraintOf(rule *pb.Rule) Constraint {
 	return Constraints(&pb.State{Rules: map[string]*pb.Rule{rule.Name: rule}})[rule.Vms[0]]
 }
 
-// intersect treats nil as every host.
-func intersect(a, b []string) []string {
+// Intersect treats nil as every host.
+func Intersect(a, b []string) []string {
 	if a == nil {
 		return b
 	}
@@ -110,7 +117,7 @@ func intersect(a, b []string) []string {
 
 // Describe puts a rule in words.
 func Describe(p *picture.Picture, rule *pb.Rule) string {
-	names := strings.Join(Names(p, rule.Vms), ", ")
+	names := reason.Names(Names(p, rule.Vms)).String()
 	switch rule.Kind {
 	case pb.RuleKind_RULE_KIND_APART:
 		domain := "host"

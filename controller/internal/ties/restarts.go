@@ -57,6 +57,9 @@ func (x *Index) Unrestartable() (reasons []*reason.Reason) {
 	for _, vm := range x.p.VMs() {
 		var why *reason.Reason
 		switch record := vm.Record; {
+		case record.GetWish().GetRestart() && !record.Wish.Autostart && record.Config == "" && vm.Running():
+			// A policy can ask for that of a VM that it has never seen.
+			why = WhyNoConfig(record)
 		case record.GetHome() == "" || !vm.Running():
 		case record.Wish.GetRestart():
 			why = x.WhyNotElsewhere(record)
@@ -73,7 +76,7 @@ func (x *Index) Unrestartable() (reasons []*reason.Reason) {
 // WhyNotElsewhere says why a VM with a config could be started on no host but its own, whatever the others are like.
 func (x *Index) WhyNotElsewhere(record *pb.VMRecord) *reason.Reason {
 	guest := definition.Of(record)
-	return cmp.Or(WhyNotOurs(record, guest), whyOutdated(record, guest), x.whyHomebound(record, x.needs(record, guest)))
+	return cmp.Or(WhyNoConfig(record), WhyNotOurs(record, guest), whyOutdated(record, guest), x.whyHomebound(record, x.needs(record, guest)))
 }
 
 // DisksToProve lists the disks that a host must show to be those which a VM had on another, before it builds the VM.

@@ -21,7 +21,7 @@ func (x *Index) WhyNotStart(record *pb.VMRecord, guest definition.Definition) *r
 	}
 	// The agent of a fenced host sets the files of a guest that is taken over aside before the host starts any.
 	if home := x.home(record); !record.Wish.GetAutostart() || !home.Down() && record.Stage == pb.Stage_STAGE_LOST {
-		if why := whyStartedAgain(home, record.Name, record.Uuid); why != nil {
+		if why := whyStartedAgain(home, record.Name, record.Uuid); why != nil && !besideItsFile(record, home, why) {
 			return why
 		}
 	}
@@ -60,7 +60,7 @@ func (x *Index) whyHomebound(record *pb.VMRecord, needs *pb.VMFacts) *reason.Rea
 		return nil
 	}
 	// On another host, the name of a local disk leads to an old copy, or to another guest's volume.
-	return cmp.Or(whyAlwaysHome(record, needs), whyLocal(x.p, needs.Disks), whyTied(record.Name, needs.Ties, record))
+	return cmp.Or(whyAlwaysHome(record, needs), x.whyErrandStays(record), whyLocal(x.p, needs.Disks), whyTied(record.Name, needs.Ties, record))
 }
 
 // whyAlwaysHome is the part of whyHomebound that no declaration of an operator's can change.

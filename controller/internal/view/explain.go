@@ -1,6 +1,7 @@
 package view
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -65,14 +66,24 @@ func (v View) ExplainVM(vm *picture.VM) []string {
 	case life == picture.Lost:
 		l.add("%v.", whyLost(vm))
 		return l
+	case life == picture.Stopped && vm.Record.GetErrand() == pb.Errand_ERRAND_SERVICE:
+		l.add("%s is stopped for the service of %s, and is started when that is open again.", vm.Name, vm.Record.Home)
+		return l
+	case life == picture.Stopped:
+		l.add("%s is stopped.", vm.Name)
+		return l
 	case life == picture.Waiting:
-		l.add("%s went down with its host, and waits to be restarted.", vm.Name)
+		if vm.Record.Errand == pb.Errand_ERRAND_UNSPECIFIED {
+			l.add("%s went down with its host, and waits to be restarted.", vm.Name)
+		} else {
+			l.add("%s has stopped, and waits to be started again.", vm.Name)
+		}
 		if why := v.whyNotRestarted(vm.Name); why != nil {
 			l = append(l, why.String())
 		}
 		return l
 	case vm.Report == nil:
-		l.add("%s belongs on %s, which has not reported it.", vm.Name, vm.HostName())
+		l.add("%s belongs on %s, which has not reported it.", vm.Name, cmp.Or(vm.HostName(), vm.Record.GetHost()))
 		return l
 	case vm.Host.Stale:
 		l.add("%s has not reported for %v, so what follows may be out of date.", vm.Host.Name, units.FormatDuration(vm.Host.Age.Round(time.Second)))
@@ -134,6 +145,9 @@ func (v View) explainHost(l *lines, vm *picture.VM) {
 	}
 	for _, rule := range rules.Of(v.State, vm.UUID) {
 		l.add("Rule %s: %s.", rule.Name, rules.Describe(v.Picture, rule))
+	}
+	if prefer := vm.Record.GetWish().GetPrefer(); len(prefer) > 0 {
+		l.add("It prefers %v.", reason.Names(prefer))
 	}
 	if why := model.WhyHeld(v.Picture, vm); why != nil {
 		l.add("It stays because %s.", why)

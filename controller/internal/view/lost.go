@@ -21,9 +21,14 @@ func (v View) lostAlerts() (alerts []*pb.Alert) {
 		if vm := v.VM(record.Uuid); vm != nil {
 			name = vm.Name
 		}
-		if why := v.whyNotRestarted(name); why != nil && record.Stage == pb.Stage_STAGE_LOST {
+		switch why := v.whyNotRestarted(name); {
+		case record.Errand == pb.Errand_ERRAND_START:
+			// Its operator is told.
+			continue
+		case record.Errand != pb.Errand_ERRAND_UNSPECIFIED && v.Now-record.StageSince.AsDuration() < settleTime:
+		case why != nil && record.Stage == pb.Stage_STAGE_LOST:
 			alerts = append(alerts, alert.VMLost.About(name, "%v", why))
-		} else {
+		case record.Errand == pb.Errand_ERRAND_UNSPECIFIED:
 			alerts = append(alerts, alert.VMLost.About(name, "%s went down with its host, and is being restarted", name))
 		}
 		if failures := record.Learnt.GetFailures(); failures > 0 {

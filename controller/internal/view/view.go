@@ -20,6 +20,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/planning"
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/ties"
+	"github.com/vcsched/vcsched/controller/internal/wishes"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -52,7 +53,7 @@ func (v View) Overview() *pb.Overview {
 	leader, _ := v.Log.Leader()
 	overview := &pb.Overview{
 		ClusterId: v.State.ClusterId, Leader: leader.Name, Term: v.Log.Term(), Revision: v.State.Revision,
-		Settings: v.ShownSettings(), Paused: v.Paused(), BudgetLeft: v.BudgetLeft(),
+		Settings: v.ShownSettings(), Paused: v.Paused(), Resting: v.Resting(), BudgetLeft: v.BudgetLeft(),
 		Hosts: uint32(len(v.Hosts)), Vms: uint32(len(v.Listed())), Migrations: v.Migrations(v.Active),
 		LastRound: v.Findings.Round, Redundancy: v.Findings.Redundancy,
 	}
@@ -127,7 +128,7 @@ func (v View) ShowHosts(which ...*picture.Host) []*pb.Host {
 			Name: host.Name, State: host.State(), Stale: host.Stale || host.Standby(), Standby: v.standby(host), Address: report.GetAddress(), Version: report.GetVersion(),
 			Facts: report.GetFacts(), Load: report.GetLoad(), Problems: report.GetProblems(),
 			Boot: ties.WithoutConfigs(ties.BootOf(host)), Dying: report.GetDying(),
-			Zone: host.ZoneName, ReservedMemory: reserved, Stayed: host.Record.GetStayed(),
+			Zone: host.ZoneName, ReservedMemory: reserved, Stayed: host.Record.GetStayed(), Tags: host.Record.GetIntent().GetTags(),
 			Memory: host.Capacity(), MemoryUsed: host.Capacity() - max(0, room[host.Name]+reserved), MinYield: 1, Vms: uint32(len(v.On(host.Name))),
 		}
 		h.MemoryUse = memoryUse(v.On(host.Name))
@@ -168,6 +169,11 @@ func (v View) drain(host *picture.Host) *pb.Drain {
 			}
 		}
 	}
+	for _, vm := range vms {
+		if vm.Record.GetStage() == pb.Stage_STAGE_STOPPING {
+			drain.Moving++
+		}
+	}
 	drain.Total = max(drain.Total, drain.Left)
 	drain.Stuck, drain.EndsIn = ShowStuck(v.Picture, v.Findings.Stuck, vms), v.drainTime(host)
 	return drain
@@ -180,6 +186,7 @@ func (v View) drainTime(host *picture.Host) *durationpb.Duration {
 		switch why := v.Findings.Stuck.WhyStays(v.Picture, vm); {
 		case vm.Migration != nil:
 			future.Copied += v.CopyTime(max(0, vm.Migration.Estimate-v.Crossed(vm.Migration)), host.Name, vm.Migration.Target)
+		case why.Is(reason.StopsInstead):
 		case why == nil || why.Is(reason.BudgetSpent):
 			future.Move(vm, host.Name, "", host.IgnoresBudget())
 		default:
@@ -241,13 +248,39 @@ func (v View) ShowVMs(vms ...*picture.VM) []*pb.VM {
 			StatedNeed: record.GetWish().GetStatedNeed(), Priority: cmp.Or(record.GetWish().GetPriority(), 1), Guarantee: record.GetWish().GetGuarantee(),
 			Class:     picture.ClassOf(record),
 			Immovable: model.WhyHeld(v.Picture, vm).String(), MovingTo: vm.Migration.GetTarget(), Stage: record.GetStage(),
-			ExceptDrain: record.GetWish().GetExceptDrain(), PlannedYield: vm.PlannedYield(),
+			ExceptDrain: record.GetWish().GetPinned() && record.Wish.ExceptDrain, PlannedYield: vm.PlannedYield(),
 			Lifted: record.GetWish().GetLifted(), MemoryMin: record.GetWish().GetMemoryMin(), MoveBytes: vm.MoveCost(), DirtyBytesPerSecond: record.GetLearnt().GetDirtying().GetBytesPerSecond(),
+			Errand: record.GetErrand(), StartError: record.GetStartError(), HasConfig: record.GetConfig() != "",
+			Tags: record.GetWish().GetTags(), Prefer: record.GetWish().GetPrefer(), RestartOrder: record.GetWish().GetRestartOrder(),
+			Expendable: record.GetWish().GetExpendable(), Maintenance: record.GetWish().GetMaintenance(),
 		}
-		if life := v.Where(vm.UUID).Life; life == picture.Lost || life == picture.Waiting {
+		switch life := v.Where(vm.UUID).Life; {
+		case life == picture.Waiting && record.Errand != pb.Errand_ERRAND_UNSPECIFIED:
+			shown[i].Stage = pb.Stage_STAGE_STARTING
+		case life == picture.Lost || life == picture.Waiting:
 			shown[i].Stage, shown[i].FailedHost = pb.Stage_STAGE_LOST, record.FailedHost
+		case life == picture.Stopped:
+			shown[i].Stopped, shown[i].Stale = true, false
 		}
 	}
+	return shown
+}
+
+// ShowVM shows one VM, running or not, with the sources of its values.
+func (v View) ShowVM(uuid string) *pb.VM {
+	vm := v.VM(uuid)
+	if record := v.State.Vms[uuid]; vm == nil {
+		vm = v.Absent(record)
+	}
+	shown := v.ShowVMs(vm)[0]
+	shown.Sources = wishes.VMSources(v.Picture, vm)
+	return shown
+}
+
+// ShowHost shows one host, with the sources of its values.
+func (v View) ShowHost(host *picture.Host) *pb.Host {
+	shown := v.ShowHosts(host)[0]
+	shown.Sources = wishes.HostSources(v.Picture, host)
 	return shown
 }
 

@@ -102,7 +102,7 @@ func Host(w io.Writer, h *pb.Host, vms []*pb.VM) error {
 	for _, problem := range h.Problems {
 		table.Row("Problem:", problem)
 	}
-	return errors.Join(table.Flush(), section(w, vms, VMs))
+	return errors.Join(table.Flush(), section(w, h.Sources, sources), section(w, vms, VMs))
 }
 
 func standbyRows(table *terminal.Table, s *pb.Standby) {

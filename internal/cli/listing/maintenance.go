@@ -68,6 +68,10 @@ func CyclePlan(w io.Writer, plan *pb.GetCyclePlanResponse) error {
 	for _, turn := range plan.Turns {
 		if turn.Refusal != "" {
 			Linef(w, "It would be refused, since %s.", turn.Refusal)
+			continue
+		}
+		for _, stuck := range turn.Stuck {
+			Linef(w, "%s would stay on %s: %s.", stuck.Vm, turn.Host, stuck.Reason)
 		}
 	}
 	return err

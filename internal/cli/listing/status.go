@@ -64,6 +64,8 @@ func mode(o *pb.Overview) string {
 		return fmt.Sprintf("%s, paused for %v more", text, units.FormatDuration(o.PauseLeft.AsDuration().Round(time.Second)))
 	} else if o.Paused {
 		return text + ", paused"
+	} else if o.Resting {
+		return text + ", and balancing rests in a window"
 	}
 	return text
 }

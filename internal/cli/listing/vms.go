@@ -1,6 +1,7 @@
 package listing
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -38,6 +39,8 @@ func vmState(vm *pb.VM) string {
 	switch {
 	case vm.Stage != pb.Stage_STAGE_UNSPECIFIED:
 		return Word(vm.Stage)
+	case vm.Stopped:
+		return "stopped"
 	case vm.Stale:
 		return "unknown"
 	case vm.MovingTo != "":
@@ -54,6 +57,8 @@ func notes(vm *pb.VM) string {
 		"autostart": vm.Autostart, "owner " + vm.Report.GetFacts().GetOwner(): vm.Report.GetFacts().GetOwner() != "",
 		"service": vm.Class == pb.Class_CLASS_SERVICE, "batch": vm.Class == pb.Class_CLASS_BATCH && vm.Job == "",
 		fmt.Sprint("priority ", vm.Priority): vm.Priority != 1, "guarantee " + decimal(vm.Guarantee): vm.Guarantee > 0,
+		"expendable": vm.Expendable, "for the service of its host": vm.Errand == pb.Errand_ERRAND_SERVICE,
+		"rebooting": vm.Errand == pb.Errand_ERRAND_REBOOT, "did not start": vm.Stopped && vm.StartError != "",
 		"need and yield estimated": vm.Report.GetNeedAtMost() > 0,
 		"short of memory":          vm.Report.GetShortOfMemory(), "oversized": vm.Report.GetOversized(),
 		"shrunk": vm.Report.GetBalloon().GetShrunk() != "", "uses " + units.FormatSize(vm.Report.GetMemoryDemand()): vm.Report.GetMemoryDemand() > 0,
@@ -73,6 +78,9 @@ func VM(w io.Writer, vm *pb.VM) error {
 	table.Row("UUID:", vm.Uuid)
 	table.Row("Host:", vm.Host)
 	table.Row("State:", vmState(vm))
+	if vm.Stopped && vm.StartError != "" {
+		table.Row("Last start:", vm.StartError)
+	}
 	if r := vm.Report; r != nil {
 		table.Row("Yield:", Estimated(r, vm.Yield))
 		table.Row("Planned yield:", decimal(vm.PlannedYield))
@@ -103,7 +111,7 @@ func VM(w io.Writer, vm *pb.VM) error {
 		table.Row("Lifted tie:", name)
 	}
 	table.Row("Can move:", strings.TrimSuffix(yesNo(vm.Immovable == "")+": "+vm.Immovable, ": "))
-	return table.Flush()
+	return errors.Join(table.Flush(), section(w, vm.Sources, sources))
 }
 
 // Rules prints a row for each rule.

@@ -103,10 +103,11 @@ func tellVMs(ctx context.Context, api vcschedv1connect.ClusterServiceClient, pro
 		}
 	}
 	for _, vm := range problem.VMs {
-		if !vm.Pinned && vm.Priority == 0 && vm.Guarantee == 0 && vm.MinMemory == 0 && vm.Class == sched.ClassDefault {
+		if !vm.Pinned && vm.Priority == 0 && vm.Guarantee == 0 && vm.MinMemory == 0 && vm.Class == sched.ClassDefault && len(vm.Prefer) == 0 && !vm.Expendable {
 			continue
 		}
 		request := &pb.UpdateVMRequest{Vm: vm.Name, Pinned: &vm.Pinned, Class: classes[vm.Class].Enum(), MemoryMin: new(int64(vm.MinMemory))}
+		request.Prefer, request.Expendable = new(strings.Join(vm.Prefer, ",")), &vm.Expendable
 		if vm.Priority > 0 {
 			request.Priority = &vm.Priority
 		}

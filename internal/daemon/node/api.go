@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/vcsched/vcsched/consensus"
+	"github.com/vcsched/vcsched/internal/format/policyfile"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/membership"
 	"github.com/vcsched/vcsched/internal/wire/gate"
@@ -90,6 +91,9 @@ func clusterMethod(name string) gate.Method {
 		return gate.Method{Access: gate.Viewers, Repeatable: true}
 	case name == "SubmitJob", name == "ScaleJob", name == "StopJob":
 		return gate.Method{Access: gate.Submitters}
+	case name == "ApplyPolicy":
+		// The file's text is escaped in JSON, and the configs that it names come with it.
+		return gate.Method{Access: gate.Administrators, MaxBody: 4 * policyfile.MaxBytes, Repeatable: true}
 	}
 	return gate.Method{Access: gate.Administrators}
 }

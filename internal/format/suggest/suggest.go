@@ -6,6 +6,7 @@ package suggest
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
@@ -35,6 +36,19 @@ func Closest(word string, known []string) string {
 		}
 	}
 	return closest
+}
+
+// Slip is Closest for a word that may well be right as it stands. It returns only a known word that a slip
+// of the hand could have made this of: one that is a letter off, or two if it is long, or has two letters swapped.
+func Slip(word string, known []string) string {
+	lower := strings.ToLower(word)
+	return Closest(word, slices.DeleteFunc(slices.Clone(known), func(candidate string) bool {
+		if len(word) > maxWord || len(lower) >= 3 && strings.HasPrefix(candidate, lower) {
+			return false
+		}
+		swapped := slices.Equal(slices.Sorted(slices.Values([]byte(lower))), slices.Sorted(slices.Values([]byte(candidate))))
+		return !swapped && levenshtein.ComputeDistance(lower, candidate) > min(len(word)/3, max(1, len(word)/4))
+	}))
 }
 
 // Hint ends an error about an unknown word: with the closest known word, or else all of them.

@@ -27,11 +27,20 @@ var knownKeys = strings.Fields(`
 	vncpasswd vncunused vncviewer vnuma vpmu vpt_align vsnd vtpm vuart xauthority xen_platform_pci xen_platform_pci_bar_uc
 	xend_suspend_evtchn_compat xenstore_feature_mask xenstore_quota`)
 
+// obsoleteKeys are those of xm, which tools still write on purpose, and which xl ignores.
+var obsoleteKeys = strings.Fields(`
+	access_control blkif console_autoconnect cpu cpu_cap cpuid_check dhcp dns fda fdb features gateway guest_os_type hostname
+	interface ioemu ip irq isa loader machine_address_size monitor netif netmask nfs_root nfs_server nics on_xend_start
+	on_xend_stop s3_integrity superpages suppress_spurious_page_faults tpmif vcpu_avail vhpt vncconsole vscsi`)
+
 // Doubts lists the keys that xl would silently ignore, and that look like slips for ones that it
 // reads. They are not errors, since a newer xl may know them.
 func (c *Config) Doubts() (doubts []error) {
 	for _, s := range c.settings {
-		if meant := suggest.Closest(s.key, knownKeys); meant != "" && !slices.Contains(knownKeys, s.key) {
+		if slices.Contains(knownKeys, s.key) || slices.Contains(obsoleteKeys, s.key) {
+			continue
+		}
+		if meant := suggest.Slip(s.key, knownKeys); meant != "" {
 			doubts = append(doubts, c.errorf(s.value.line, "xl ignores the key %q: did you mean %q?", s.key, meant))
 		}
 	}

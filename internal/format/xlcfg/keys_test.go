@@ -21,3 +21,18 @@ func TestPastedTextIsExplained(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlySlipsAreDoubted(t *testing.T) {
+	for key, meant := range map[string]string{
+		"dhcp": "", "ip": "", "hostname": "", "netmask": "", "cpu_cap": "", "note": "", "site": "", "team": "", "role": "", "os": "",
+		"vcups": "vcpus", "vcpu": "vcpus", "mem": "memory", "kernal": "kernel", "on_powerof": "on_poweroff", "bootlaoder": "bootloader",
+	} {
+		config, err := Parse(key + " = 'x'")
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := config.Doubts(); len(got) != min(len(meant), 1) || meant != "" && !strings.Contains(got[0].Error(), `mean "`+meant+`"`) {
+			t.Errorf("%s: got %v, want %q", key, got, meant)
+		}
+	}
+}

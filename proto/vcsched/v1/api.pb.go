@@ -1807,6 +1807,12 @@ type UpdateVMRequest struct {
 	RestoreTies []string `protobuf:"bytes,32,rep,name=restore_ties,json=restoreTies,proto3" json:"restore_ties,omitempty"`
 	// Take a lost VM for stopped: it is no longer listed, and is not restarted. It keeps its settings.
 	Forget bool `protobuf:"varint,100,opt,name=forget,proto3" json:"forget,omitempty"`
+	// These two have commas between their items. Empty is none.
+	Tags         *string      `protobuf:"bytes,200,opt,name=tags,proto3,oneof" json:"tags,omitempty"`
+	Prefer       *string      `protobuf:"bytes,201,opt,name=prefer,proto3,oneof" json:"prefer,omitempty"`
+	RestartOrder *uint32      `protobuf:"varint,202,opt,name=restart_order,json=restartOrder,proto3,oneof" json:"restart_order,omitempty"`
+	Expendable   *bool        `protobuf:"varint,203,opt,name=expendable,proto3,oneof" json:"expendable,omitempty"`
+	Maintenance  *Maintenance `protobuf:"varint,204,opt,name=maintenance,proto3,enum=vcsched.v1.Maintenance,oneof" json:"maintenance,omitempty"`
 	// Fields by name, as people type them: {"class": "service", "memory_min": "2GiB"}.
 	Text          map[string]string `protobuf:"bytes,140,rep,name=text,proto3" json:"text,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
@@ -1946,6 +1952,41 @@ func (x *UpdateVMRequest) GetForget() bool {
 		return x.Forget
 	}
 	return false
+}
+
+func (x *UpdateVMRequest) GetTags() string {
+	if x != nil && x.Tags != nil {
+		return *x.Tags
+	}
+	return ""
+}
+
+func (x *UpdateVMRequest) GetPrefer() string {
+	if x != nil && x.Prefer != nil {
+		return *x.Prefer
+	}
+	return ""
+}
+
+func (x *UpdateVMRequest) GetRestartOrder() uint32 {
+	if x != nil && x.RestartOrder != nil {
+		return *x.RestartOrder
+	}
+	return 0
+}
+
+func (x *UpdateVMRequest) GetExpendable() bool {
+	if x != nil && x.Expendable != nil {
+		return *x.Expendable
+	}
+	return false
+}
+
+func (x *UpdateVMRequest) GetMaintenance() Maintenance {
+	if x != nil && x.Maintenance != nil {
+		return *x.Maintenance
+	}
+	return Maintenance_MAINTENANCE_UNSPECIFIED
 }
 
 func (x *UpdateVMRequest) GetText() map[string]string {
@@ -2130,6 +2171,855 @@ func (x *MigrateVMResponse) GetWarnings() []string {
 	return nil
 }
 
+type CreateVMRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The text of an xl.cfg, or domain XML.
+	Config string `protobuf:"bytes,1,opt,name=config,proto3" json:"config,omitempty"`
+	// In the place of the config's.
+	Name string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	// Start it on this host, or not at all.
+	Host          string   `protobuf:"bytes,3,opt,name=host,proto3" json:"host,omitempty"`
+	Tags          []string `protobuf:"bytes,4,rep,name=tags,proto3" json:"tags,omitempty"`
+	DryRun        bool     `protobuf:"varint,5,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CreateVMRequest) Reset() {
+	*x = CreateVMRequest{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[41]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CreateVMRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CreateVMRequest) ProtoMessage() {}
+
+func (x *CreateVMRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[41]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CreateVMRequest.ProtoReflect.Descriptor instead.
+func (*CreateVMRequest) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{41}
+}
+
+func (x *CreateVMRequest) GetConfig() string {
+	if x != nil {
+		return x.Config
+	}
+	return ""
+}
+
+func (x *CreateVMRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *CreateVMRequest) GetHost() string {
+	if x != nil {
+		return x.Host
+	}
+	return ""
+}
+
+func (x *CreateVMRequest) GetTags() []string {
+	if x != nil {
+		return x.Tags
+	}
+	return nil
+}
+
+func (x *CreateVMRequest) GetDryRun() bool {
+	if x != nil {
+		return x.DryRun
+	}
+	return false
+}
+
+type CreateVMResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Vm    *VM                    `protobuf:"bytes,1,opt,name=vm,proto3" json:"vm,omitempty"`
+	// Why it goes to its host.
+	Reason        string `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CreateVMResponse) Reset() {
+	*x = CreateVMResponse{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[42]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CreateVMResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CreateVMResponse) ProtoMessage() {}
+
+func (x *CreateVMResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[42]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CreateVMResponse.ProtoReflect.Descriptor instead.
+func (*CreateVMResponse) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{42}
+}
+
+func (x *CreateVMResponse) GetVm() *VM {
+	if x != nil {
+		return x.Vm
+	}
+	return nil
+}
+
+func (x *CreateVMResponse) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+type StartVMRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Vm    string                 `protobuf:"bytes,1,opt,name=vm,proto3" json:"vm,omitempty"`
+	// Start it on this host, or not at all.
+	Host          string `protobuf:"bytes,2,opt,name=host,proto3" json:"host,omitempty"`
+	DryRun        bool   `protobuf:"varint,3,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StartVMRequest) Reset() {
+	*x = StartVMRequest{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[43]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StartVMRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StartVMRequest) ProtoMessage() {}
+
+func (x *StartVMRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[43]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StartVMRequest.ProtoReflect.Descriptor instead.
+func (*StartVMRequest) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{43}
+}
+
+func (x *StartVMRequest) GetVm() string {
+	if x != nil {
+		return x.Vm
+	}
+	return ""
+}
+
+func (x *StartVMRequest) GetHost() string {
+	if x != nil {
+		return x.Host
+	}
+	return ""
+}
+
+func (x *StartVMRequest) GetDryRun() bool {
+	if x != nil {
+		return x.DryRun
+	}
+	return false
+}
+
+type StartVMResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Vm    *VM                    `protobuf:"bytes,1,opt,name=vm,proto3" json:"vm,omitempty"`
+	// Why it goes to its host. Empty if it was running or starting already.
+	Reason        string `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StartVMResponse) Reset() {
+	*x = StartVMResponse{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[44]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StartVMResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StartVMResponse) ProtoMessage() {}
+
+func (x *StartVMResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[44]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StartVMResponse.ProtoReflect.Descriptor instead.
+func (*StartVMResponse) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{44}
+}
+
+func (x *StartVMResponse) GetVm() *VM {
+	if x != nil {
+		return x.Vm
+	}
+	return nil
+}
+
+func (x *StartVMResponse) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+type StopVMRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Vm    string                 `protobuf:"bytes,1,opt,name=vm,proto3" json:"vm,omitempty"`
+	// Destroy it at once, even if it is shutting down. What it has not written is lost.
+	Force         bool `protobuf:"varint,2,opt,name=force,proto3" json:"force,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StopVMRequest) Reset() {
+	*x = StopVMRequest{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[45]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StopVMRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StopVMRequest) ProtoMessage() {}
+
+func (x *StopVMRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[45]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StopVMRequest.ProtoReflect.Descriptor instead.
+func (*StopVMRequest) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{45}
+}
+
+func (x *StopVMRequest) GetVm() string {
+	if x != nil {
+		return x.Vm
+	}
+	return ""
+}
+
+func (x *StopVMRequest) GetForce() bool {
+	if x != nil {
+		return x.Force
+	}
+	return false
+}
+
+type StopVMResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Vm    *VM                    `protobuf:"bytes,1,opt,name=vm,proto3" json:"vm,omitempty"`
+	// What it undoes of earlier commands, and what keeps it or them from their full effect.
+	Warnings      []string `protobuf:"bytes,100,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StopVMResponse) Reset() {
+	*x = StopVMResponse{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[46]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StopVMResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StopVMResponse) ProtoMessage() {}
+
+func (x *StopVMResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[46]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StopVMResponse.ProtoReflect.Descriptor instead.
+func (*StopVMResponse) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{46}
+}
+
+func (x *StopVMResponse) GetVm() *VM {
+	if x != nil {
+		return x.Vm
+	}
+	return nil
+}
+
+func (x *StopVMResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
+type RebootVMRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Vm    string                 `protobuf:"bytes,1,opt,name=vm,proto3" json:"vm,omitempty"`
+	// As in StopVMRequest.
+	Force         bool `protobuf:"varint,2,opt,name=force,proto3" json:"force,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RebootVMRequest) Reset() {
+	*x = RebootVMRequest{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[47]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RebootVMRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RebootVMRequest) ProtoMessage() {}
+
+func (x *RebootVMRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[47]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RebootVMRequest.ProtoReflect.Descriptor instead.
+func (*RebootVMRequest) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{47}
+}
+
+func (x *RebootVMRequest) GetVm() string {
+	if x != nil {
+		return x.Vm
+	}
+	return ""
+}
+
+func (x *RebootVMRequest) GetForce() bool {
+	if x != nil {
+		return x.Force
+	}
+	return false
+}
+
+type RebootVMResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Vm            *VM                    `protobuf:"bytes,1,opt,name=vm,proto3" json:"vm,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RebootVMResponse) Reset() {
+	*x = RebootVMResponse{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[48]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RebootVMResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RebootVMResponse) ProtoMessage() {}
+
+func (x *RebootVMResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[48]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RebootVMResponse.ProtoReflect.Descriptor instead.
+func (*RebootVMResponse) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{48}
+}
+
+func (x *RebootVMResponse) GetVm() *VM {
+	if x != nil {
+		return x.Vm
+	}
+	return nil
+}
+
+type DeleteVMRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Vm            string                 `protobuf:"bytes,1,opt,name=vm,proto3" json:"vm,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DeleteVMRequest) Reset() {
+	*x = DeleteVMRequest{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[49]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DeleteVMRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DeleteVMRequest) ProtoMessage() {}
+
+func (x *DeleteVMRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[49]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DeleteVMRequest.ProtoReflect.Descriptor instead.
+func (*DeleteVMRequest) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{49}
+}
+
+func (x *DeleteVMRequest) GetVm() string {
+	if x != nil {
+		return x.Vm
+	}
+	return ""
+}
+
+type DeleteVMResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DeleteVMResponse) Reset() {
+	*x = DeleteVMResponse{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[50]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DeleteVMResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DeleteVMResponse) ProtoMessage() {}
+
+func (x *DeleteVMResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[50]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DeleteVMResponse.ProtoReflect.Descriptor instead.
+func (*DeleteVMResponse) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{50}
+}
+
+type GetPolicyRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetPolicyRequest) Reset() {
+	*x = GetPolicyRequest{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[51]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetPolicyRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetPolicyRequest) ProtoMessage() {}
+
+func (x *GetPolicyRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[51]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetPolicyRequest.ProtoReflect.Descriptor instead.
+func (*GetPolicyRequest) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{51}
+}
+
+type GetPolicyResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A policy file in YAML, and the same in JSON.
+	Yaml          string `protobuf:"bytes,1,opt,name=yaml,proto3" json:"yaml,omitempty"`
+	Json          string `protobuf:"bytes,2,opt,name=json,proto3" json:"json,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetPolicyResponse) Reset() {
+	*x = GetPolicyResponse{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[52]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetPolicyResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetPolicyResponse) ProtoMessage() {}
+
+func (x *GetPolicyResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[52]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetPolicyResponse.ProtoReflect.Descriptor instead.
+func (*GetPolicyResponse) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{52}
+}
+
+func (x *GetPolicyResponse) GetYaml() string {
+	if x != nil {
+		return x.Yaml
+	}
+	return ""
+}
+
+func (x *GetPolicyResponse) GetJson() string {
+	if x != nil {
+		return x.Json
+	}
+	return ""
+}
+
+type ApplyPolicyRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A policy file, in YAML or JSON.
+	Text string `protobuf:"bytes,1,opt,name=text,proto3" json:"text,omitempty"`
+	// What errors call the file.
+	Name   string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	DryRun bool   `protobuf:"varint,3,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	// Also drop the values and the rules that commands have set, and that the file does not give.
+	Prune bool `protobuf:"varint,4,opt,name=prune,proto3" json:"prune,omitempty"`
+	// The texts of the files that the key config names, by the VMs' UUIDs.
+	Configs       map[string]string `protobuf:"bytes,5,rep,name=configs,proto3" json:"configs,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ApplyPolicyRequest) Reset() {
+	*x = ApplyPolicyRequest{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[53]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ApplyPolicyRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ApplyPolicyRequest) ProtoMessage() {}
+
+func (x *ApplyPolicyRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[53]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ApplyPolicyRequest.ProtoReflect.Descriptor instead.
+func (*ApplyPolicyRequest) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{53}
+}
+
+func (x *ApplyPolicyRequest) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+func (x *ApplyPolicyRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *ApplyPolicyRequest) GetDryRun() bool {
+	if x != nil {
+		return x.DryRun
+	}
+	return false
+}
+
+func (x *ApplyPolicyRequest) GetPrune() bool {
+	if x != nil {
+		return x.Prune
+	}
+	return false
+}
+
+func (x *ApplyPolicyRequest) GetConfigs() map[string]string {
+	if x != nil {
+		return x.Configs
+	}
+	return nil
+}
+
+type ApplyPolicyResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In words. None means that nothing was committed.
+	Changes []string `protobuf:"bytes,1,rep,name=changes,proto3" json:"changes,omitempty"`
+	// What commands have set and the file does not give, which stays in force.
+	Kept []string `protobuf:"bytes,2,rep,name=kept,proto3" json:"kept,omitempty"`
+	// In a dry run: the moves of the next round, and why it would make those or none.
+	Moves  []*Move `protobuf:"bytes,3,rep,name=moves,proto3" json:"moves,omitempty"`
+	Reason string  `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
+	// In a dry run: the files that the key config names, and that were not given.
+	ConfigFiles []*ConfigFile `protobuf:"bytes,5,rep,name=config_files,json=configFiles,proto3" json:"config_files,omitempty"`
+	// Entries that match nothing, what it undoes of earlier commands, and what keeps it from its full effect.
+	Warnings      []string `protobuf:"bytes,100,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ApplyPolicyResponse) Reset() {
+	*x = ApplyPolicyResponse{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[54]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ApplyPolicyResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ApplyPolicyResponse) ProtoMessage() {}
+
+func (x *ApplyPolicyResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[54]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ApplyPolicyResponse.ProtoReflect.Descriptor instead.
+func (*ApplyPolicyResponse) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{54}
+}
+
+func (x *ApplyPolicyResponse) GetChanges() []string {
+	if x != nil {
+		return x.Changes
+	}
+	return nil
+}
+
+func (x *ApplyPolicyResponse) GetKept() []string {
+	if x != nil {
+		return x.Kept
+	}
+	return nil
+}
+
+func (x *ApplyPolicyResponse) GetMoves() []*Move {
+	if x != nil {
+		return x.Moves
+	}
+	return nil
+}
+
+func (x *ApplyPolicyResponse) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *ApplyPolicyResponse) GetConfigFiles() []*ConfigFile {
+	if x != nil {
+		return x.ConfigFiles
+	}
+	return nil
+}
+
+func (x *ApplyPolicyResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
+// ConfigFile is a VM for which an entry of a policy file names a config.
+type ConfigFile struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	VmUuid string                 `protobuf:"bytes,1,opt,name=vm_uuid,json=vmUuid,proto3" json:"vm_uuid,omitempty"`
+	VmName string                 `protobuf:"bytes,2,opt,name=vm_name,json=vmName,proto3" json:"vm_name,omitempty"`
+	// The entry's place under vms, from 0.
+	Entry         uint32 `protobuf:"varint,3,opt,name=entry,proto3" json:"entry,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ConfigFile) Reset() {
+	*x = ConfigFile{}
+	mi := &file_vcsched_v1_api_proto_msgTypes[55]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ConfigFile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ConfigFile) ProtoMessage() {}
+
+func (x *ConfigFile) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_api_proto_msgTypes[55]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ConfigFile.ProtoReflect.Descriptor instead.
+func (*ConfigFile) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{55}
+}
+
+func (x *ConfigFile) GetVmUuid() string {
+	if x != nil {
+		return x.VmUuid
+	}
+	return ""
+}
+
+func (x *ConfigFile) GetVmName() string {
+	if x != nil {
+		return x.VmName
+	}
+	return ""
+}
+
+func (x *ConfigFile) GetEntry() uint32 {
+	if x != nil {
+		return x.Entry
+	}
+	return 0
+}
+
 type ListMigrationsRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -2138,7 +3028,7 @@ type ListMigrationsRequest struct {
 
 func (x *ListMigrationsRequest) Reset() {
 	*x = ListMigrationsRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[41]
+	mi := &file_vcsched_v1_api_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2150,7 +3040,7 @@ func (x *ListMigrationsRequest) String() string {
 func (*ListMigrationsRequest) ProtoMessage() {}
 
 func (x *ListMigrationsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[41]
+	mi := &file_vcsched_v1_api_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2163,7 +3053,7 @@ func (x *ListMigrationsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListMigrationsRequest.ProtoReflect.Descriptor instead.
 func (*ListMigrationsRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{41}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{56}
 }
 
 type ListMigrationsResponse struct {
@@ -2176,7 +3066,7 @@ type ListMigrationsResponse struct {
 
 func (x *ListMigrationsResponse) Reset() {
 	*x = ListMigrationsResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[42]
+	mi := &file_vcsched_v1_api_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2188,7 +3078,7 @@ func (x *ListMigrationsResponse) String() string {
 func (*ListMigrationsResponse) ProtoMessage() {}
 
 func (x *ListMigrationsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[42]
+	mi := &file_vcsched_v1_api_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2201,7 +3091,7 @@ func (x *ListMigrationsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListMigrationsResponse.ProtoReflect.Descriptor instead.
 func (*ListMigrationsResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{42}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *ListMigrationsResponse) GetMigrations() []*Migration {
@@ -2220,7 +3110,7 @@ type CancelMigrationRequest struct {
 
 func (x *CancelMigrationRequest) Reset() {
 	*x = CancelMigrationRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[43]
+	mi := &file_vcsched_v1_api_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2232,7 +3122,7 @@ func (x *CancelMigrationRequest) String() string {
 func (*CancelMigrationRequest) ProtoMessage() {}
 
 func (x *CancelMigrationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[43]
+	mi := &file_vcsched_v1_api_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2245,7 +3135,7 @@ func (x *CancelMigrationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CancelMigrationRequest.ProtoReflect.Descriptor instead.
 func (*CancelMigrationRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{43}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *CancelMigrationRequest) GetId() uint64 {
@@ -2265,7 +3155,7 @@ type CancelMigrationResponse struct {
 
 func (x *CancelMigrationResponse) Reset() {
 	*x = CancelMigrationResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[44]
+	mi := &file_vcsched_v1_api_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2277,7 +3167,7 @@ func (x *CancelMigrationResponse) String() string {
 func (*CancelMigrationResponse) ProtoMessage() {}
 
 func (x *CancelMigrationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[44]
+	mi := &file_vcsched_v1_api_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2290,7 +3180,7 @@ func (x *CancelMigrationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CancelMigrationResponse.ProtoReflect.Descriptor instead.
 func (*CancelMigrationResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{44}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *CancelMigrationResponse) GetWarnings() []string {
@@ -2311,7 +3201,7 @@ type ResolveMigrationRequest struct {
 
 func (x *ResolveMigrationRequest) Reset() {
 	*x = ResolveMigrationRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[45]
+	mi := &file_vcsched_v1_api_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2323,7 +3213,7 @@ func (x *ResolveMigrationRequest) String() string {
 func (*ResolveMigrationRequest) ProtoMessage() {}
 
 func (x *ResolveMigrationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[45]
+	mi := &file_vcsched_v1_api_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2336,7 +3226,7 @@ func (x *ResolveMigrationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResolveMigrationRequest.ProtoReflect.Descriptor instead.
 func (*ResolveMigrationRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{45}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *ResolveMigrationRequest) GetId() uint64 {
@@ -2361,7 +3251,7 @@ type ResolveMigrationResponse struct {
 
 func (x *ResolveMigrationResponse) Reset() {
 	*x = ResolveMigrationResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[46]
+	mi := &file_vcsched_v1_api_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2373,7 +3263,7 @@ func (x *ResolveMigrationResponse) String() string {
 func (*ResolveMigrationResponse) ProtoMessage() {}
 
 func (x *ResolveMigrationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[46]
+	mi := &file_vcsched_v1_api_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2386,7 +3276,7 @@ func (x *ResolveMigrationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResolveMigrationResponse.ProtoReflect.Descriptor instead.
 func (*ResolveMigrationResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{46}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{61}
 }
 
 type ListRulesRequest struct {
@@ -2397,7 +3287,7 @@ type ListRulesRequest struct {
 
 func (x *ListRulesRequest) Reset() {
 	*x = ListRulesRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[47]
+	mi := &file_vcsched_v1_api_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2409,7 +3299,7 @@ func (x *ListRulesRequest) String() string {
 func (*ListRulesRequest) ProtoMessage() {}
 
 func (x *ListRulesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[47]
+	mi := &file_vcsched_v1_api_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2422,7 +3312,7 @@ func (x *ListRulesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRulesRequest.ProtoReflect.Descriptor instead.
 func (*ListRulesRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{47}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{62}
 }
 
 type ListRulesResponse struct {
@@ -2434,7 +3324,7 @@ type ListRulesResponse struct {
 
 func (x *ListRulesResponse) Reset() {
 	*x = ListRulesResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[48]
+	mi := &file_vcsched_v1_api_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2446,7 +3336,7 @@ func (x *ListRulesResponse) String() string {
 func (*ListRulesResponse) ProtoMessage() {}
 
 func (x *ListRulesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[48]
+	mi := &file_vcsched_v1_api_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2459,7 +3349,7 @@ func (x *ListRulesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRulesResponse.ProtoReflect.Descriptor instead.
 func (*ListRulesResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{48}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *ListRulesResponse) GetRules() []*Rule {
@@ -2482,7 +3372,7 @@ type AddRuleRequest struct {
 
 func (x *AddRuleRequest) Reset() {
 	*x = AddRuleRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[49]
+	mi := &file_vcsched_v1_api_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2494,7 +3384,7 @@ func (x *AddRuleRequest) String() string {
 func (*AddRuleRequest) ProtoMessage() {}
 
 func (x *AddRuleRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[49]
+	mi := &file_vcsched_v1_api_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2507,7 +3397,7 @@ func (x *AddRuleRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddRuleRequest.ProtoReflect.Descriptor instead.
 func (*AddRuleRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{49}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *AddRuleRequest) GetRule() *Rule {
@@ -2541,7 +3431,7 @@ type AddRuleResponse struct {
 
 func (x *AddRuleResponse) Reset() {
 	*x = AddRuleResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[50]
+	mi := &file_vcsched_v1_api_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2553,7 +3443,7 @@ func (x *AddRuleResponse) String() string {
 func (*AddRuleResponse) ProtoMessage() {}
 
 func (x *AddRuleResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[50]
+	mi := &file_vcsched_v1_api_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2566,7 +3456,7 @@ func (x *AddRuleResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddRuleResponse.ProtoReflect.Descriptor instead.
 func (*AddRuleResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{50}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *AddRuleResponse) GetWarnings() []string {
@@ -2585,7 +3475,7 @@ type RemoveRuleRequest struct {
 
 func (x *RemoveRuleRequest) Reset() {
 	*x = RemoveRuleRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[51]
+	mi := &file_vcsched_v1_api_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2597,7 +3487,7 @@ func (x *RemoveRuleRequest) String() string {
 func (*RemoveRuleRequest) ProtoMessage() {}
 
 func (x *RemoveRuleRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[51]
+	mi := &file_vcsched_v1_api_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2610,7 +3500,7 @@ func (x *RemoveRuleRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveRuleRequest.ProtoReflect.Descriptor instead.
 func (*RemoveRuleRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{51}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *RemoveRuleRequest) GetName() string {
@@ -2628,7 +3518,7 @@ type RemoveRuleResponse struct {
 
 func (x *RemoveRuleResponse) Reset() {
 	*x = RemoveRuleResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[52]
+	mi := &file_vcsched_v1_api_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2640,7 +3530,7 @@ func (x *RemoveRuleResponse) String() string {
 func (*RemoveRuleResponse) ProtoMessage() {}
 
 func (x *RemoveRuleResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[52]
+	mi := &file_vcsched_v1_api_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2653,7 +3543,7 @@ func (x *RemoveRuleResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveRuleResponse.ProtoReflect.Descriptor instead.
 func (*RemoveRuleResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{52}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{67}
 }
 
 type ListJobsRequest struct {
@@ -2664,7 +3554,7 @@ type ListJobsRequest struct {
 
 func (x *ListJobsRequest) Reset() {
 	*x = ListJobsRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[53]
+	mi := &file_vcsched_v1_api_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2676,7 +3566,7 @@ func (x *ListJobsRequest) String() string {
 func (*ListJobsRequest) ProtoMessage() {}
 
 func (x *ListJobsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[53]
+	mi := &file_vcsched_v1_api_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2689,7 +3579,7 @@ func (x *ListJobsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListJobsRequest.ProtoReflect.Descriptor instead.
 func (*ListJobsRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{53}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{68}
 }
 
 type ListJobsResponse struct {
@@ -2702,7 +3592,7 @@ type ListJobsResponse struct {
 
 func (x *ListJobsResponse) Reset() {
 	*x = ListJobsResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[54]
+	mi := &file_vcsched_v1_api_proto_msgTypes[69]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2714,7 +3604,7 @@ func (x *ListJobsResponse) String() string {
 func (*ListJobsResponse) ProtoMessage() {}
 
 func (x *ListJobsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[54]
+	mi := &file_vcsched_v1_api_proto_msgTypes[69]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2727,7 +3617,7 @@ func (x *ListJobsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListJobsResponse.ProtoReflect.Descriptor instead.
 func (*ListJobsResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{54}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{69}
 }
 
 func (x *ListJobsResponse) GetJobs() []*Job {
@@ -2746,7 +3636,7 @@ type GetJobRequest struct {
 
 func (x *GetJobRequest) Reset() {
 	*x = GetJobRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[55]
+	mi := &file_vcsched_v1_api_proto_msgTypes[70]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2758,7 +3648,7 @@ func (x *GetJobRequest) String() string {
 func (*GetJobRequest) ProtoMessage() {}
 
 func (x *GetJobRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[55]
+	mi := &file_vcsched_v1_api_proto_msgTypes[70]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2771,7 +3661,7 @@ func (x *GetJobRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetJobRequest.ProtoReflect.Descriptor instead.
 func (*GetJobRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{55}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{70}
 }
 
 func (x *GetJobRequest) GetName() string {
@@ -2790,7 +3680,7 @@ type GetJobResponse struct {
 
 func (x *GetJobResponse) Reset() {
 	*x = GetJobResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[56]
+	mi := &file_vcsched_v1_api_proto_msgTypes[71]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2802,7 +3692,7 @@ func (x *GetJobResponse) String() string {
 func (*GetJobResponse) ProtoMessage() {}
 
 func (x *GetJobResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[56]
+	mi := &file_vcsched_v1_api_proto_msgTypes[71]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2815,7 +3705,7 @@ func (x *GetJobResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetJobResponse.ProtoReflect.Descriptor instead.
 func (*GetJobResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{56}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{71}
 }
 
 func (x *GetJobResponse) GetDetail() *JobDetail {
@@ -2851,7 +3741,7 @@ type SubmitJobRequest struct {
 
 func (x *SubmitJobRequest) Reset() {
 	*x = SubmitJobRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[57]
+	mi := &file_vcsched_v1_api_proto_msgTypes[72]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2863,7 +3753,7 @@ func (x *SubmitJobRequest) String() string {
 func (*SubmitJobRequest) ProtoMessage() {}
 
 func (x *SubmitJobRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[57]
+	mi := &file_vcsched_v1_api_proto_msgTypes[72]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2876,7 +3766,7 @@ func (x *SubmitJobRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubmitJobRequest.ProtoReflect.Descriptor instead.
 func (*SubmitJobRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{57}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{72}
 }
 
 func (x *SubmitJobRequest) GetName() string {
@@ -2981,7 +3871,7 @@ type SubmitJobResponse struct {
 
 func (x *SubmitJobResponse) Reset() {
 	*x = SubmitJobResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[58]
+	mi := &file_vcsched_v1_api_proto_msgTypes[73]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2993,7 +3883,7 @@ func (x *SubmitJobResponse) String() string {
 func (*SubmitJobResponse) ProtoMessage() {}
 
 func (x *SubmitJobResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[58]
+	mi := &file_vcsched_v1_api_proto_msgTypes[73]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3006,7 +3896,7 @@ func (x *SubmitJobResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubmitJobResponse.ProtoReflect.Descriptor instead.
 func (*SubmitJobResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{58}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{73}
 }
 
 func (x *SubmitJobResponse) GetDetail() *JobDetail {
@@ -3033,7 +3923,7 @@ type GroupJobRequest struct {
 
 func (x *GroupJobRequest) Reset() {
 	*x = GroupJobRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[59]
+	mi := &file_vcsched_v1_api_proto_msgTypes[74]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3045,7 +3935,7 @@ func (x *GroupJobRequest) String() string {
 func (*GroupJobRequest) ProtoMessage() {}
 
 func (x *GroupJobRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[59]
+	mi := &file_vcsched_v1_api_proto_msgTypes[74]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3058,7 +3948,7 @@ func (x *GroupJobRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupJobRequest.ProtoReflect.Descriptor instead.
 func (*GroupJobRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{59}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{74}
 }
 
 func (x *GroupJobRequest) GetName() string {
@@ -3084,7 +3974,7 @@ type GroupJobResponse struct {
 
 func (x *GroupJobResponse) Reset() {
 	*x = GroupJobResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[60]
+	mi := &file_vcsched_v1_api_proto_msgTypes[75]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3096,7 +3986,7 @@ func (x *GroupJobResponse) String() string {
 func (*GroupJobResponse) ProtoMessage() {}
 
 func (x *GroupJobResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[60]
+	mi := &file_vcsched_v1_api_proto_msgTypes[75]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3109,7 +3999,7 @@ func (x *GroupJobResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupJobResponse.ProtoReflect.Descriptor instead.
 func (*GroupJobResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{60}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{75}
 }
 
 func (x *GroupJobResponse) GetDetail() *JobDetail {
@@ -3131,7 +4021,7 @@ type ScaleJobRequest struct {
 
 func (x *ScaleJobRequest) Reset() {
 	*x = ScaleJobRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[61]
+	mi := &file_vcsched_v1_api_proto_msgTypes[76]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3143,7 +4033,7 @@ func (x *ScaleJobRequest) String() string {
 func (*ScaleJobRequest) ProtoMessage() {}
 
 func (x *ScaleJobRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[61]
+	mi := &file_vcsched_v1_api_proto_msgTypes[76]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3156,7 +4046,7 @@ func (x *ScaleJobRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScaleJobRequest.ProtoReflect.Descriptor instead.
 func (*ScaleJobRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{61}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{76}
 }
 
 func (x *ScaleJobRequest) GetName() string {
@@ -3189,7 +4079,7 @@ type ScaleJobResponse struct {
 
 func (x *ScaleJobResponse) Reset() {
 	*x = ScaleJobResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[62]
+	mi := &file_vcsched_v1_api_proto_msgTypes[77]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3201,7 +4091,7 @@ func (x *ScaleJobResponse) String() string {
 func (*ScaleJobResponse) ProtoMessage() {}
 
 func (x *ScaleJobResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[62]
+	mi := &file_vcsched_v1_api_proto_msgTypes[77]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3214,7 +4104,7 @@ func (x *ScaleJobResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScaleJobResponse.ProtoReflect.Descriptor instead.
 func (*ScaleJobResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{62}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{77}
 }
 
 func (x *ScaleJobResponse) GetDetail() *JobDetail {
@@ -3237,7 +4127,7 @@ type StopJobRequest struct {
 
 func (x *StopJobRequest) Reset() {
 	*x = StopJobRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[63]
+	mi := &file_vcsched_v1_api_proto_msgTypes[78]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3249,7 +4139,7 @@ func (x *StopJobRequest) String() string {
 func (*StopJobRequest) ProtoMessage() {}
 
 func (x *StopJobRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[63]
+	mi := &file_vcsched_v1_api_proto_msgTypes[78]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3262,7 +4152,7 @@ func (x *StopJobRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StopJobRequest.ProtoReflect.Descriptor instead.
 func (*StopJobRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{63}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{78}
 }
 
 func (x *StopJobRequest) GetName() string {
@@ -3295,7 +4185,7 @@ type StopJobResponse struct {
 
 func (x *StopJobResponse) Reset() {
 	*x = StopJobResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[64]
+	mi := &file_vcsched_v1_api_proto_msgTypes[79]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3307,7 +4197,7 @@ func (x *StopJobResponse) String() string {
 func (*StopJobResponse) ProtoMessage() {}
 
 func (x *StopJobResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[64]
+	mi := &file_vcsched_v1_api_proto_msgTypes[79]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3320,7 +4210,7 @@ func (x *StopJobResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StopJobResponse.ProtoReflect.Descriptor instead.
 func (*StopJobResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{64}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{79}
 }
 
 func (x *StopJobResponse) GetDetail() *JobDetail {
@@ -3338,7 +4228,7 @@ type ListTemplatesRequest struct {
 
 func (x *ListTemplatesRequest) Reset() {
 	*x = ListTemplatesRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[65]
+	mi := &file_vcsched_v1_api_proto_msgTypes[80]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3350,7 +4240,7 @@ func (x *ListTemplatesRequest) String() string {
 func (*ListTemplatesRequest) ProtoMessage() {}
 
 func (x *ListTemplatesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[65]
+	mi := &file_vcsched_v1_api_proto_msgTypes[80]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3363,7 +4253,7 @@ func (x *ListTemplatesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListTemplatesRequest.ProtoReflect.Descriptor instead.
 func (*ListTemplatesRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{65}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{80}
 }
 
 type ListTemplatesResponse struct {
@@ -3376,7 +4266,7 @@ type ListTemplatesResponse struct {
 
 func (x *ListTemplatesResponse) Reset() {
 	*x = ListTemplatesResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[66]
+	mi := &file_vcsched_v1_api_proto_msgTypes[81]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3388,7 +4278,7 @@ func (x *ListTemplatesResponse) String() string {
 func (*ListTemplatesResponse) ProtoMessage() {}
 
 func (x *ListTemplatesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[66]
+	mi := &file_vcsched_v1_api_proto_msgTypes[81]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3401,7 +4291,7 @@ func (x *ListTemplatesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListTemplatesResponse.ProtoReflect.Descriptor instead.
 func (*ListTemplatesResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{66}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{81}
 }
 
 func (x *ListTemplatesResponse) GetTemplates() []*Template {
@@ -3420,7 +4310,7 @@ type PutTemplateRequest struct {
 
 func (x *PutTemplateRequest) Reset() {
 	*x = PutTemplateRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[67]
+	mi := &file_vcsched_v1_api_proto_msgTypes[82]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3432,7 +4322,7 @@ func (x *PutTemplateRequest) String() string {
 func (*PutTemplateRequest) ProtoMessage() {}
 
 func (x *PutTemplateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[67]
+	mi := &file_vcsched_v1_api_proto_msgTypes[82]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3445,7 +4335,7 @@ func (x *PutTemplateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutTemplateRequest.ProtoReflect.Descriptor instead.
 func (*PutTemplateRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{67}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{82}
 }
 
 func (x *PutTemplateRequest) GetTemplate() *Template {
@@ -3463,7 +4353,7 @@ type PutTemplateResponse struct {
 
 func (x *PutTemplateResponse) Reset() {
 	*x = PutTemplateResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[68]
+	mi := &file_vcsched_v1_api_proto_msgTypes[83]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3475,7 +4365,7 @@ func (x *PutTemplateResponse) String() string {
 func (*PutTemplateResponse) ProtoMessage() {}
 
 func (x *PutTemplateResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[68]
+	mi := &file_vcsched_v1_api_proto_msgTypes[83]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3488,7 +4378,7 @@ func (x *PutTemplateResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutTemplateResponse.ProtoReflect.Descriptor instead.
 func (*PutTemplateResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{68}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{83}
 }
 
 type RemoveTemplateRequest struct {
@@ -3500,7 +4390,7 @@ type RemoveTemplateRequest struct {
 
 func (x *RemoveTemplateRequest) Reset() {
 	*x = RemoveTemplateRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[69]
+	mi := &file_vcsched_v1_api_proto_msgTypes[84]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3512,7 +4402,7 @@ func (x *RemoveTemplateRequest) String() string {
 func (*RemoveTemplateRequest) ProtoMessage() {}
 
 func (x *RemoveTemplateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[69]
+	mi := &file_vcsched_v1_api_proto_msgTypes[84]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3525,7 +4415,7 @@ func (x *RemoveTemplateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveTemplateRequest.ProtoReflect.Descriptor instead.
 func (*RemoveTemplateRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{69}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{84}
 }
 
 func (x *RemoveTemplateRequest) GetName() string {
@@ -3543,7 +4433,7 @@ type RemoveTemplateResponse struct {
 
 func (x *RemoveTemplateResponse) Reset() {
 	*x = RemoveTemplateResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[70]
+	mi := &file_vcsched_v1_api_proto_msgTypes[85]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3555,7 +4445,7 @@ func (x *RemoveTemplateResponse) String() string {
 func (*RemoveTemplateResponse) ProtoMessage() {}
 
 func (x *RemoveTemplateResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[70]
+	mi := &file_vcsched_v1_api_proto_msgTypes[85]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3568,7 +4458,7 @@ func (x *RemoveTemplateResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveTemplateResponse.ProtoReflect.Descriptor instead.
 func (*RemoveTemplateResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{70}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{85}
 }
 
 type ListQuotasRequest struct {
@@ -3579,7 +4469,7 @@ type ListQuotasRequest struct {
 
 func (x *ListQuotasRequest) Reset() {
 	*x = ListQuotasRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[71]
+	mi := &file_vcsched_v1_api_proto_msgTypes[86]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3591,7 +4481,7 @@ func (x *ListQuotasRequest) String() string {
 func (*ListQuotasRequest) ProtoMessage() {}
 
 func (x *ListQuotasRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[71]
+	mi := &file_vcsched_v1_api_proto_msgTypes[86]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3604,7 +4494,7 @@ func (x *ListQuotasRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQuotasRequest.ProtoReflect.Descriptor instead.
 func (*ListQuotasRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{71}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{86}
 }
 
 type ListQuotasResponse struct {
@@ -3616,7 +4506,7 @@ type ListQuotasResponse struct {
 
 func (x *ListQuotasResponse) Reset() {
 	*x = ListQuotasResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[72]
+	mi := &file_vcsched_v1_api_proto_msgTypes[87]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3628,7 +4518,7 @@ func (x *ListQuotasResponse) String() string {
 func (*ListQuotasResponse) ProtoMessage() {}
 
 func (x *ListQuotasResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[72]
+	mi := &file_vcsched_v1_api_proto_msgTypes[87]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3641,7 +4531,7 @@ func (x *ListQuotasResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQuotasResponse.ProtoReflect.Descriptor instead.
 func (*ListQuotasResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{72}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{87}
 }
 
 func (x *ListQuotasResponse) GetQuotas() []*Quota {
@@ -3660,7 +4550,7 @@ type PutQuotaRequest struct {
 
 func (x *PutQuotaRequest) Reset() {
 	*x = PutQuotaRequest{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[73]
+	mi := &file_vcsched_v1_api_proto_msgTypes[88]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3672,7 +4562,7 @@ func (x *PutQuotaRequest) String() string {
 func (*PutQuotaRequest) ProtoMessage() {}
 
 func (x *PutQuotaRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[73]
+	mi := &file_vcsched_v1_api_proto_msgTypes[88]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3685,7 +4575,7 @@ func (x *PutQuotaRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutQuotaRequest.ProtoReflect.Descriptor instead.
 func (*PutQuotaRequest) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{73}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{88}
 }
 
 func (x *PutQuotaRequest) GetQuota() *Quota {
@@ -3703,7 +4593,7 @@ type PutQuotaResponse struct {
 
 func (x *PutQuotaResponse) Reset() {
 	*x = PutQuotaResponse{}
-	mi := &file_vcsched_v1_api_proto_msgTypes[74]
+	mi := &file_vcsched_v1_api_proto_msgTypes[89]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3715,7 +4605,7 @@ func (x *PutQuotaResponse) String() string {
 func (*PutQuotaResponse) ProtoMessage() {}
 
 func (x *PutQuotaResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_api_proto_msgTypes[74]
+	mi := &file_vcsched_v1_api_proto_msgTypes[89]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3728,7 +4618,7 @@ func (x *PutQuotaResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutQuotaResponse.ProtoReflect.Descriptor instead.
 func (*PutQuotaResponse) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{74}
+	return file_vcsched_v1_api_proto_rawDescGZIP(), []int{89}
 }
 
 var File_vcsched_v1_api_proto protoreflect.FileDescriptor
@@ -3838,7 +4728,7 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\fGetVMRequest\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\"/\n" +
 	"\rGetVMResponse\x12\x1e\n" +
-	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"\xe8\x05\n" +
+	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"\xf7\a\n" +
 	"\x0fUpdateVMRequest\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x1b\n" +
 	"\x06pinned\x18\x02 \x01(\bH\x00R\x06pinned\x88\x01\x01\x12\x1d\n" +
@@ -3856,7 +4746,15 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"memory_min\x18< \x01(\x03H\tR\tmemoryMin\x88\x01\x01\x12\x1b\n" +
 	"\tlift_ties\x18\x1f \x03(\tR\bliftTies\x12!\n" +
 	"\frestore_ties\x18  \x03(\tR\vrestoreTies\x12\x16\n" +
-	"\x06forget\x18d \x01(\bR\x06forget\x12:\n" +
+	"\x06forget\x18d \x01(\bR\x06forget\x12\x18\n" +
+	"\x04tags\x18\xc8\x01 \x01(\tH\n" +
+	"R\x04tags\x88\x01\x01\x12\x1c\n" +
+	"\x06prefer\x18\xc9\x01 \x01(\tH\vR\x06prefer\x88\x01\x01\x12)\n" +
+	"\rrestart_order\x18\xca\x01 \x01(\rH\fR\frestartOrder\x88\x01\x01\x12$\n" +
+	"\n" +
+	"expendable\x18\xcb\x01 \x01(\bH\rR\n" +
+	"expendable\x88\x01\x01\x12?\n" +
+	"\vmaintenance\x18\xcc\x01 \x01(\x0e2\x17.vcsched.v1.MaintenanceH\x0eR\vmaintenance\x88\x01\x01\x12:\n" +
 	"\x04text\x18\x8c\x01 \x03(\v2%.vcsched.v1.UpdateVMRequest.TextEntryR\x04text\x1a7\n" +
 	"\tTextEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
@@ -3874,7 +4772,12 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\x06_classB\f\n" +
 	"\n" +
 	"_autostartB\r\n" +
-	"\v_memory_min\"N\n" +
+	"\v_memory_minB\a\n" +
+	"\x05_tagsB\t\n" +
+	"\a_preferB\x10\n" +
+	"\x0e_restart_orderB\r\n" +
+	"\v_expendableB\x0e\n" +
+	"\f_maintenance\"N\n" +
 	"\x10UpdateVMResponse\x12\x1e\n" +
 	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\x12\x1a\n" +
 	"\bwarnings\x18d \x03(\tR\bwarnings\"_\n" +
@@ -3887,7 +4790,62 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\n" +
 	"companions\x18\x02 \x03(\v2\x15.vcsched.v1.MigrationR\n" +
 	"companions\x12\x1a\n" +
-	"\bwarnings\x18d \x03(\tR\bwarnings\"\x17\n" +
+	"\bwarnings\x18d \x03(\tR\bwarnings\"~\n" +
+	"\x0fCreateVMRequest\x12\x16\n" +
+	"\x06config\x18\x01 \x01(\tR\x06config\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
+	"\x04host\x18\x03 \x01(\tR\x04host\x12\x12\n" +
+	"\x04tags\x18\x04 \x03(\tR\x04tags\x12\x17\n" +
+	"\adry_run\x18\x05 \x01(\bR\x06dryRun\"J\n" +
+	"\x10CreateVMResponse\x12\x1e\n" +
+	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\x12\x16\n" +
+	"\x06reason\x18\x02 \x01(\tR\x06reason\"M\n" +
+	"\x0eStartVMRequest\x12\x0e\n" +
+	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x12\n" +
+	"\x04host\x18\x02 \x01(\tR\x04host\x12\x17\n" +
+	"\adry_run\x18\x03 \x01(\bR\x06dryRun\"I\n" +
+	"\x0fStartVMResponse\x12\x1e\n" +
+	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\x12\x16\n" +
+	"\x06reason\x18\x02 \x01(\tR\x06reason\"5\n" +
+	"\rStopVMRequest\x12\x0e\n" +
+	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x14\n" +
+	"\x05force\x18\x02 \x01(\bR\x05force\"L\n" +
+	"\x0eStopVMResponse\x12\x1e\n" +
+	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\x12\x1a\n" +
+	"\bwarnings\x18d \x03(\tR\bwarnings\"7\n" +
+	"\x0fRebootVMRequest\x12\x0e\n" +
+	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x14\n" +
+	"\x05force\x18\x02 \x01(\bR\x05force\"2\n" +
+	"\x10RebootVMResponse\x12\x1e\n" +
+	"\x02vm\x18\x01 \x01(\v2\x0e.vcsched.v1.VMR\x02vm\"!\n" +
+	"\x0fDeleteVMRequest\x12\x0e\n" +
+	"\x02vm\x18\x01 \x01(\tR\x02vm\"\x12\n" +
+	"\x10DeleteVMResponse\"\x12\n" +
+	"\x10GetPolicyRequest\";\n" +
+	"\x11GetPolicyResponse\x12\x12\n" +
+	"\x04yaml\x18\x01 \x01(\tR\x04yaml\x12\x12\n" +
+	"\x04json\x18\x02 \x01(\tR\x04json\"\xee\x01\n" +
+	"\x12ApplyPolicyRequest\x12\x12\n" +
+	"\x04text\x18\x01 \x01(\tR\x04text\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x17\n" +
+	"\adry_run\x18\x03 \x01(\bR\x06dryRun\x12\x14\n" +
+	"\x05prune\x18\x04 \x01(\bR\x05prune\x12E\n" +
+	"\aconfigs\x18\x05 \x03(\v2+.vcsched.v1.ApplyPolicyRequest.ConfigsEntryR\aconfigs\x1a:\n" +
+	"\fConfigsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xda\x01\n" +
+	"\x13ApplyPolicyResponse\x12\x18\n" +
+	"\achanges\x18\x01 \x03(\tR\achanges\x12\x12\n" +
+	"\x04kept\x18\x02 \x03(\tR\x04kept\x12&\n" +
+	"\x05moves\x18\x03 \x03(\v2\x10.vcsched.v1.MoveR\x05moves\x12\x16\n" +
+	"\x06reason\x18\x04 \x01(\tR\x06reason\x129\n" +
+	"\fconfig_files\x18\x05 \x03(\v2\x16.vcsched.v1.ConfigFileR\vconfigFiles\x12\x1a\n" +
+	"\bwarnings\x18d \x03(\tR\bwarnings\"T\n" +
+	"\n" +
+	"ConfigFile\x12\x17\n" +
+	"\avm_uuid\x18\x01 \x01(\tR\x06vmUuid\x12\x17\n" +
+	"\avm_name\x18\x02 \x01(\tR\x06vmName\x12\x14\n" +
+	"\x05entry\x18\x03 \x01(\rR\x05entry\"\x17\n" +
 	"\x15ListMigrationsRequest\"O\n" +
 	"\x16ListMigrationsResponse\x125\n" +
 	"\n" +
@@ -3979,7 +4937,7 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\x06quotas\x18\x01 \x03(\v2\x11.vcsched.v1.QuotaR\x06quotas\":\n" +
 	"\x0fPutQuotaRequest\x12'\n" +
 	"\x05quota\x18\x01 \x01(\v2\x11.vcsched.v1.QuotaR\x05quota\"\x12\n" +
-	"\x10PutQuotaResponse2\x8a\x16\n" +
+	"\x10PutQuotaResponse2\xfe\x19\n" +
 	"\x0eClusterService\x12N\n" +
 	"\vGetOverview\x12\x1e.vcsched.v1.GetOverviewRequest\x1a\x1f.vcsched.v1.GetOverviewResponse\x12N\n" +
 	"\vGetSnapshot\x12\x1e.vcsched.v1.GetSnapshotRequest\x1a\x1f.vcsched.v1.GetSnapshotResponse\x12B\n" +
@@ -4004,7 +4962,14 @@ const file_vcsched_v1_api_proto_rawDesc = "" +
 	"\aListVMs\x12\x1a.vcsched.v1.ListVMsRequest\x1a\x1b.vcsched.v1.ListVMsResponse\x12<\n" +
 	"\x05GetVM\x12\x18.vcsched.v1.GetVMRequest\x1a\x19.vcsched.v1.GetVMResponse\x12E\n" +
 	"\bUpdateVM\x12\x1b.vcsched.v1.UpdateVMRequest\x1a\x1c.vcsched.v1.UpdateVMResponse\x12H\n" +
-	"\tMigrateVM\x12\x1c.vcsched.v1.MigrateVMRequest\x1a\x1d.vcsched.v1.MigrateVMResponse\x12W\n" +
+	"\tMigrateVM\x12\x1c.vcsched.v1.MigrateVMRequest\x1a\x1d.vcsched.v1.MigrateVMResponse\x12E\n" +
+	"\bCreateVM\x12\x1b.vcsched.v1.CreateVMRequest\x1a\x1c.vcsched.v1.CreateVMResponse\x12B\n" +
+	"\aStartVM\x12\x1a.vcsched.v1.StartVMRequest\x1a\x1b.vcsched.v1.StartVMResponse\x12?\n" +
+	"\x06StopVM\x12\x19.vcsched.v1.StopVMRequest\x1a\x1a.vcsched.v1.StopVMResponse\x12E\n" +
+	"\bRebootVM\x12\x1b.vcsched.v1.RebootVMRequest\x1a\x1c.vcsched.v1.RebootVMResponse\x12E\n" +
+	"\bDeleteVM\x12\x1b.vcsched.v1.DeleteVMRequest\x1a\x1c.vcsched.v1.DeleteVMResponse\x12H\n" +
+	"\tGetPolicy\x12\x1c.vcsched.v1.GetPolicyRequest\x1a\x1d.vcsched.v1.GetPolicyResponse\x12N\n" +
+	"\vApplyPolicy\x12\x1e.vcsched.v1.ApplyPolicyRequest\x1a\x1f.vcsched.v1.ApplyPolicyResponse\x12W\n" +
 	"\x0eListMigrations\x12!.vcsched.v1.ListMigrationsRequest\x1a\".vcsched.v1.ListMigrationsResponse\x12Z\n" +
 	"\x0fCancelMigration\x12\".vcsched.v1.CancelMigrationRequest\x1a#.vcsched.v1.CancelMigrationResponse\x12]\n" +
 	"\x10ResolveMigration\x12#.vcsched.v1.ResolveMigrationRequest\x1a$.vcsched.v1.ResolveMigrationResponse\x12H\n" +
@@ -4037,7 +5002,7 @@ func file_vcsched_v1_api_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_api_proto_rawDescData
 }
 
-var file_vcsched_v1_api_proto_msgTypes = make([]protoimpl.MessageInfo, 81)
+var file_vcsched_v1_api_proto_msgTypes = make([]protoimpl.MessageInfo, 97)
 var file_vcsched_v1_api_proto_goTypes = []any{
 	(*GetOverviewRequest)(nil),       // 0: vcsched.v1.GetOverviewRequest
 	(*GetOverviewResponse)(nil),      // 1: vcsched.v1.GetOverviewResponse
@@ -4080,184 +5045,224 @@ var file_vcsched_v1_api_proto_goTypes = []any{
 	(*UpdateVMResponse)(nil),         // 38: vcsched.v1.UpdateVMResponse
 	(*MigrateVMRequest)(nil),         // 39: vcsched.v1.MigrateVMRequest
 	(*MigrateVMResponse)(nil),        // 40: vcsched.v1.MigrateVMResponse
-	(*ListMigrationsRequest)(nil),    // 41: vcsched.v1.ListMigrationsRequest
-	(*ListMigrationsResponse)(nil),   // 42: vcsched.v1.ListMigrationsResponse
-	(*CancelMigrationRequest)(nil),   // 43: vcsched.v1.CancelMigrationRequest
-	(*CancelMigrationResponse)(nil),  // 44: vcsched.v1.CancelMigrationResponse
-	(*ResolveMigrationRequest)(nil),  // 45: vcsched.v1.ResolveMigrationRequest
-	(*ResolveMigrationResponse)(nil), // 46: vcsched.v1.ResolveMigrationResponse
-	(*ListRulesRequest)(nil),         // 47: vcsched.v1.ListRulesRequest
-	(*ListRulesResponse)(nil),        // 48: vcsched.v1.ListRulesResponse
-	(*AddRuleRequest)(nil),           // 49: vcsched.v1.AddRuleRequest
-	(*AddRuleResponse)(nil),          // 50: vcsched.v1.AddRuleResponse
-	(*RemoveRuleRequest)(nil),        // 51: vcsched.v1.RemoveRuleRequest
-	(*RemoveRuleResponse)(nil),       // 52: vcsched.v1.RemoveRuleResponse
-	(*ListJobsRequest)(nil),          // 53: vcsched.v1.ListJobsRequest
-	(*ListJobsResponse)(nil),         // 54: vcsched.v1.ListJobsResponse
-	(*GetJobRequest)(nil),            // 55: vcsched.v1.GetJobRequest
-	(*GetJobResponse)(nil),           // 56: vcsched.v1.GetJobResponse
-	(*SubmitJobRequest)(nil),         // 57: vcsched.v1.SubmitJobRequest
-	(*SubmitJobResponse)(nil),        // 58: vcsched.v1.SubmitJobResponse
-	(*GroupJobRequest)(nil),          // 59: vcsched.v1.GroupJobRequest
-	(*GroupJobResponse)(nil),         // 60: vcsched.v1.GroupJobResponse
-	(*ScaleJobRequest)(nil),          // 61: vcsched.v1.ScaleJobRequest
-	(*ScaleJobResponse)(nil),         // 62: vcsched.v1.ScaleJobResponse
-	(*StopJobRequest)(nil),           // 63: vcsched.v1.StopJobRequest
-	(*StopJobResponse)(nil),          // 64: vcsched.v1.StopJobResponse
-	(*ListTemplatesRequest)(nil),     // 65: vcsched.v1.ListTemplatesRequest
-	(*ListTemplatesResponse)(nil),    // 66: vcsched.v1.ListTemplatesResponse
-	(*PutTemplateRequest)(nil),       // 67: vcsched.v1.PutTemplateRequest
-	(*PutTemplateResponse)(nil),      // 68: vcsched.v1.PutTemplateResponse
-	(*RemoveTemplateRequest)(nil),    // 69: vcsched.v1.RemoveTemplateRequest
-	(*RemoveTemplateResponse)(nil),   // 70: vcsched.v1.RemoveTemplateResponse
-	(*ListQuotasRequest)(nil),        // 71: vcsched.v1.ListQuotasRequest
-	(*ListQuotasResponse)(nil),       // 72: vcsched.v1.ListQuotasResponse
-	(*PutQuotaRequest)(nil),          // 73: vcsched.v1.PutQuotaRequest
-	(*PutQuotaResponse)(nil),         // 74: vcsched.v1.PutQuotaResponse
-	nil,                              // 75: vcsched.v1.GetSettingsResponse.TextEntry
-	nil,                              // 76: vcsched.v1.UpdateSettingsRequest.TextEntry
-	nil,                              // 77: vcsched.v1.UpdateVMRequest.TextEntry
-	nil,                              // 78: vcsched.v1.AddRuleRequest.TextEntry
-	nil,                              // 79: vcsched.v1.SubmitJobRequest.TextEntry
-	nil,                              // 80: vcsched.v1.ScaleJobRequest.TextEntry
-	(*Overview)(nil),                 // 81: vcsched.v1.Overview
-	(*durationpb.Duration)(nil),      // 82: google.protobuf.Duration
-	(*Event)(nil),                    // 83: vcsched.v1.Event
-	(*Alert)(nil),                    // 84: vcsched.v1.Alert
-	(*Settings)(nil),                 // 85: vcsched.v1.Settings
-	(*Migration)(nil),                // 86: vcsched.v1.Migration
-	(*Host)(nil),                     // 87: vcsched.v1.Host
-	(*VM)(nil),                       // 88: vcsched.v1.VM
-	(HostState)(0),                   // 89: vcsched.v1.HostState
-	(Class)(0),                       // 90: vcsched.v1.Class
-	(*Rule)(nil),                     // 91: vcsched.v1.Rule
-	(*Job)(nil),                      // 92: vcsched.v1.Job
-	(*JobDetail)(nil),                // 93: vcsched.v1.JobDetail
-	(*Template)(nil),                 // 94: vcsched.v1.Template
-	(*Quota)(nil),                    // 95: vcsched.v1.Quota
+	(*CreateVMRequest)(nil),          // 41: vcsched.v1.CreateVMRequest
+	(*CreateVMResponse)(nil),         // 42: vcsched.v1.CreateVMResponse
+	(*StartVMRequest)(nil),           // 43: vcsched.v1.StartVMRequest
+	(*StartVMResponse)(nil),          // 44: vcsched.v1.StartVMResponse
+	(*StopVMRequest)(nil),            // 45: vcsched.v1.StopVMRequest
+	(*StopVMResponse)(nil),           // 46: vcsched.v1.StopVMResponse
+	(*RebootVMRequest)(nil),          // 47: vcsched.v1.RebootVMRequest
+	(*RebootVMResponse)(nil),         // 48: vcsched.v1.RebootVMResponse
+	(*DeleteVMRequest)(nil),          // 49: vcsched.v1.DeleteVMRequest
+	(*DeleteVMResponse)(nil),         // 50: vcsched.v1.DeleteVMResponse
+	(*GetPolicyRequest)(nil),         // 51: vcsched.v1.GetPolicyRequest
+	(*GetPolicyResponse)(nil),        // 52: vcsched.v1.GetPolicyResponse
+	(*ApplyPolicyRequest)(nil),       // 53: vcsched.v1.ApplyPolicyRequest
+	(*ApplyPolicyResponse)(nil),      // 54: vcsched.v1.ApplyPolicyResponse
+	(*ConfigFile)(nil),               // 55: vcsched.v1.ConfigFile
+	(*ListMigrationsRequest)(nil),    // 56: vcsched.v1.ListMigrationsRequest
+	(*ListMigrationsResponse)(nil),   // 57: vcsched.v1.ListMigrationsResponse
+	(*CancelMigrationRequest)(nil),   // 58: vcsched.v1.CancelMigrationRequest
+	(*CancelMigrationResponse)(nil),  // 59: vcsched.v1.CancelMigrationResponse
+	(*ResolveMigrationRequest)(nil),  // 60: vcsched.v1.ResolveMigrationRequest
+	(*ResolveMigrationResponse)(nil), // 61: vcsched.v1.ResolveMigrationResponse
+	(*ListRulesRequest)(nil),         // 62: vcsched.v1.ListRulesRequest
+	(*ListRulesResponse)(nil),        // 63: vcsched.v1.ListRulesResponse
+	(*AddRuleRequest)(nil),           // 64: vcsched.v1.AddRuleRequest
+	(*AddRuleResponse)(nil),          // 65: vcsched.v1.AddRuleResponse
+	(*RemoveRuleRequest)(nil),        // 66: vcsched.v1.RemoveRuleRequest
+	(*RemoveRuleResponse)(nil),       // 67: vcsched.v1.RemoveRuleResponse
+	(*ListJobsRequest)(nil),          // 68: vcsched.v1.ListJobsRequest
+	(*ListJobsResponse)(nil),         // 69: vcsched.v1.ListJobsResponse
+	(*GetJobRequest)(nil),            // 70: vcsched.v1.GetJobRequest
+	(*GetJobResponse)(nil),           // 71: vcsched.v1.GetJobResponse
+	(*SubmitJobRequest)(nil),         // 72: vcsched.v1.SubmitJobRequest
+	(*SubmitJobResponse)(nil),        // 73: vcsched.v1.SubmitJobResponse
+	(*GroupJobRequest)(nil),          // 74: vcsched.v1.GroupJobRequest
+	(*GroupJobResponse)(nil),         // 75: vcsched.v1.GroupJobResponse
+	(*ScaleJobRequest)(nil),          // 76: vcsched.v1.ScaleJobRequest
+	(*ScaleJobResponse)(nil),         // 77: vcsched.v1.ScaleJobResponse
+	(*StopJobRequest)(nil),           // 78: vcsched.v1.StopJobRequest
+	(*StopJobResponse)(nil),          // 79: vcsched.v1.StopJobResponse
+	(*ListTemplatesRequest)(nil),     // 80: vcsched.v1.ListTemplatesRequest
+	(*ListTemplatesResponse)(nil),    // 81: vcsched.v1.ListTemplatesResponse
+	(*PutTemplateRequest)(nil),       // 82: vcsched.v1.PutTemplateRequest
+	(*PutTemplateResponse)(nil),      // 83: vcsched.v1.PutTemplateResponse
+	(*RemoveTemplateRequest)(nil),    // 84: vcsched.v1.RemoveTemplateRequest
+	(*RemoveTemplateResponse)(nil),   // 85: vcsched.v1.RemoveTemplateResponse
+	(*ListQuotasRequest)(nil),        // 86: vcsched.v1.ListQuotasRequest
+	(*ListQuotasResponse)(nil),       // 87: vcsched.v1.ListQuotasResponse
+	(*PutQuotaRequest)(nil),          // 88: vcsched.v1.PutQuotaRequest
+	(*PutQuotaResponse)(nil),         // 89: vcsched.v1.PutQuotaResponse
+	nil,                              // 90: vcsched.v1.GetSettingsResponse.TextEntry
+	nil,                              // 91: vcsched.v1.UpdateSettingsRequest.TextEntry
+	nil,                              // 92: vcsched.v1.UpdateVMRequest.TextEntry
+	nil,                              // 93: vcsched.v1.ApplyPolicyRequest.ConfigsEntry
+	nil,                              // 94: vcsched.v1.AddRuleRequest.TextEntry
+	nil,                              // 95: vcsched.v1.SubmitJobRequest.TextEntry
+	nil,                              // 96: vcsched.v1.ScaleJobRequest.TextEntry
+	(*Overview)(nil),                 // 97: vcsched.v1.Overview
+	(*durationpb.Duration)(nil),      // 98: google.protobuf.Duration
+	(*Event)(nil),                    // 99: vcsched.v1.Event
+	(*Alert)(nil),                    // 100: vcsched.v1.Alert
+	(*Settings)(nil),                 // 101: vcsched.v1.Settings
+	(*Migration)(nil),                // 102: vcsched.v1.Migration
+	(*Host)(nil),                     // 103: vcsched.v1.Host
+	(*VM)(nil),                       // 104: vcsched.v1.VM
+	(HostState)(0),                   // 105: vcsched.v1.HostState
+	(Class)(0),                       // 106: vcsched.v1.Class
+	(Maintenance)(0),                 // 107: vcsched.v1.Maintenance
+	(*Move)(nil),                     // 108: vcsched.v1.Move
+	(*Rule)(nil),                     // 109: vcsched.v1.Rule
+	(*Job)(nil),                      // 110: vcsched.v1.Job
+	(*JobDetail)(nil),                // 111: vcsched.v1.JobDetail
+	(*Template)(nil),                 // 112: vcsched.v1.Template
+	(*Quota)(nil),                    // 113: vcsched.v1.Quota
 }
 var file_vcsched_v1_api_proto_depIdxs = []int32{
-	81, // 0: vcsched.v1.GetOverviewResponse.overview:type_name -> vcsched.v1.Overview
-	82, // 1: vcsched.v1.ListEventsRequest.wait:type_name -> google.protobuf.Duration
-	83, // 2: vcsched.v1.ListEventsResponse.events:type_name -> vcsched.v1.Event
-	84, // 3: vcsched.v1.ListAlertsResponse.alerts:type_name -> vcsched.v1.Alert
-	12, // 4: vcsched.v1.TestAlertsResponse.trials:type_name -> vcsched.v1.RouteTrial
-	85, // 5: vcsched.v1.GetSettingsResponse.settings:type_name -> vcsched.v1.Settings
-	75, // 6: vcsched.v1.GetSettingsResponse.text:type_name -> vcsched.v1.GetSettingsResponse.TextEntry
-	85, // 7: vcsched.v1.GetSettingsResponse.stored:type_name -> vcsched.v1.Settings
-	85, // 8: vcsched.v1.UpdateSettingsRequest.settings:type_name -> vcsched.v1.Settings
-	76, // 9: vcsched.v1.UpdateSettingsRequest.text:type_name -> vcsched.v1.UpdateSettingsRequest.TextEntry
-	85, // 10: vcsched.v1.UpdateSettingsResponse.settings:type_name -> vcsched.v1.Settings
-	82, // 11: vcsched.v1.PauseRequest.duration:type_name -> google.protobuf.Duration
-	82, // 12: vcsched.v1.PauseResponse.left:type_name -> google.protobuf.Duration
-	86, // 13: vcsched.v1.ApplyAdviceResponse.migrations:type_name -> vcsched.v1.Migration
-	87, // 14: vcsched.v1.ListHostsResponse.hosts:type_name -> vcsched.v1.Host
-	87, // 15: vcsched.v1.GetHostResponse.host:type_name -> vcsched.v1.Host
-	88, // 16: vcsched.v1.GetHostResponse.vms:type_name -> vcsched.v1.VM
-	89, // 17: vcsched.v1.SetHostStateRequest.state:type_name -> vcsched.v1.HostState
-	88, // 18: vcsched.v1.ListVMsResponse.vms:type_name -> vcsched.v1.VM
-	88, // 19: vcsched.v1.GetVMResponse.vm:type_name -> vcsched.v1.VM
-	90, // 20: vcsched.v1.UpdateVMRequest.class:type_name -> vcsched.v1.Class
-	77, // 21: vcsched.v1.UpdateVMRequest.text:type_name -> vcsched.v1.UpdateVMRequest.TextEntry
-	88, // 22: vcsched.v1.UpdateVMResponse.vm:type_name -> vcsched.v1.VM
-	86, // 23: vcsched.v1.MigrateVMResponse.migration:type_name -> vcsched.v1.Migration
-	86, // 24: vcsched.v1.MigrateVMResponse.companions:type_name -> vcsched.v1.Migration
-	86, // 25: vcsched.v1.ListMigrationsResponse.migrations:type_name -> vcsched.v1.Migration
-	91, // 26: vcsched.v1.ListRulesResponse.rules:type_name -> vcsched.v1.Rule
-	91, // 27: vcsched.v1.AddRuleRequest.rule:type_name -> vcsched.v1.Rule
-	91, // 28: vcsched.v1.AddRuleRequest.rules:type_name -> vcsched.v1.Rule
-	78, // 29: vcsched.v1.AddRuleRequest.text:type_name -> vcsched.v1.AddRuleRequest.TextEntry
-	92, // 30: vcsched.v1.ListJobsResponse.jobs:type_name -> vcsched.v1.Job
-	93, // 31: vcsched.v1.GetJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	79, // 32: vcsched.v1.SubmitJobRequest.text:type_name -> vcsched.v1.SubmitJobRequest.TextEntry
-	93, // 33: vcsched.v1.SubmitJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	93, // 34: vcsched.v1.GroupJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	80, // 35: vcsched.v1.ScaleJobRequest.text:type_name -> vcsched.v1.ScaleJobRequest.TextEntry
-	93, // 36: vcsched.v1.ScaleJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	93, // 37: vcsched.v1.StopJobResponse.detail:type_name -> vcsched.v1.JobDetail
-	94, // 38: vcsched.v1.ListTemplatesResponse.templates:type_name -> vcsched.v1.Template
-	94, // 39: vcsched.v1.PutTemplateRequest.template:type_name -> vcsched.v1.Template
-	95, // 40: vcsched.v1.ListQuotasResponse.quotas:type_name -> vcsched.v1.Quota
-	95, // 41: vcsched.v1.PutQuotaRequest.quota:type_name -> vcsched.v1.Quota
-	0,  // 42: vcsched.v1.ClusterService.GetOverview:input_type -> vcsched.v1.GetOverviewRequest
-	2,  // 43: vcsched.v1.ClusterService.GetSnapshot:input_type -> vcsched.v1.GetSnapshotRequest
-	4,  // 44: vcsched.v1.ClusterService.Explain:input_type -> vcsched.v1.ExplainRequest
-	6,  // 45: vcsched.v1.ClusterService.ListEvents:input_type -> vcsched.v1.ListEventsRequest
-	8,  // 46: vcsched.v1.ClusterService.ListAlerts:input_type -> vcsched.v1.ListAlertsRequest
-	10, // 47: vcsched.v1.ClusterService.TestAlerts:input_type -> vcsched.v1.TestAlertsRequest
-	13, // 48: vcsched.v1.ClusterService.GetSettings:input_type -> vcsched.v1.GetSettingsRequest
-	15, // 49: vcsched.v1.ClusterService.UpdateSettings:input_type -> vcsched.v1.UpdateSettingsRequest
-	17, // 50: vcsched.v1.ClusterService.Pause:input_type -> vcsched.v1.PauseRequest
-	19, // 51: vcsched.v1.ClusterService.Resume:input_type -> vcsched.v1.ResumeRequest
-	21, // 52: vcsched.v1.ClusterService.ApplyAdvice:input_type -> vcsched.v1.ApplyAdviceRequest
-	23, // 53: vcsched.v1.ClusterService.ListHosts:input_type -> vcsched.v1.ListHostsRequest
-	25, // 54: vcsched.v1.ClusterService.GetHost:input_type -> vcsched.v1.GetHostRequest
-	27, // 55: vcsched.v1.ClusterService.SetHostState:input_type -> vcsched.v1.SetHostStateRequest
-	29, // 56: vcsched.v1.ClusterService.ConfirmDown:input_type -> vcsched.v1.ConfirmDownRequest
-	31, // 57: vcsched.v1.ClusterService.RemoveHost:input_type -> vcsched.v1.RemoveHostRequest
-	33, // 58: vcsched.v1.ClusterService.ListVMs:input_type -> vcsched.v1.ListVMsRequest
-	35, // 59: vcsched.v1.ClusterService.GetVM:input_type -> vcsched.v1.GetVMRequest
-	37, // 60: vcsched.v1.ClusterService.UpdateVM:input_type -> vcsched.v1.UpdateVMRequest
-	39, // 61: vcsched.v1.ClusterService.MigrateVM:input_type -> vcsched.v1.MigrateVMRequest
-	41, // 62: vcsched.v1.ClusterService.ListMigrations:input_type -> vcsched.v1.ListMigrationsRequest
-	43, // 63: vcsched.v1.ClusterService.CancelMigration:input_type -> vcsched.v1.CancelMigrationRequest
-	45, // 64: vcsched.v1.ClusterService.ResolveMigration:input_type -> vcsched.v1.ResolveMigrationRequest
-	47, // 65: vcsched.v1.ClusterService.ListRules:input_type -> vcsched.v1.ListRulesRequest
-	49, // 66: vcsched.v1.ClusterService.AddRule:input_type -> vcsched.v1.AddRuleRequest
-	51, // 67: vcsched.v1.ClusterService.RemoveRule:input_type -> vcsched.v1.RemoveRuleRequest
-	53, // 68: vcsched.v1.ClusterService.ListJobs:input_type -> vcsched.v1.ListJobsRequest
-	55, // 69: vcsched.v1.ClusterService.GetJob:input_type -> vcsched.v1.GetJobRequest
-	57, // 70: vcsched.v1.ClusterService.SubmitJob:input_type -> vcsched.v1.SubmitJobRequest
-	59, // 71: vcsched.v1.ClusterService.GroupJob:input_type -> vcsched.v1.GroupJobRequest
-	61, // 72: vcsched.v1.ClusterService.ScaleJob:input_type -> vcsched.v1.ScaleJobRequest
-	63, // 73: vcsched.v1.ClusterService.StopJob:input_type -> vcsched.v1.StopJobRequest
-	65, // 74: vcsched.v1.ClusterService.ListTemplates:input_type -> vcsched.v1.ListTemplatesRequest
-	67, // 75: vcsched.v1.ClusterService.PutTemplate:input_type -> vcsched.v1.PutTemplateRequest
-	69, // 76: vcsched.v1.ClusterService.RemoveTemplate:input_type -> vcsched.v1.RemoveTemplateRequest
-	71, // 77: vcsched.v1.ClusterService.ListQuotas:input_type -> vcsched.v1.ListQuotasRequest
-	73, // 78: vcsched.v1.ClusterService.PutQuota:input_type -> vcsched.v1.PutQuotaRequest
-	1,  // 79: vcsched.v1.ClusterService.GetOverview:output_type -> vcsched.v1.GetOverviewResponse
-	3,  // 80: vcsched.v1.ClusterService.GetSnapshot:output_type -> vcsched.v1.GetSnapshotResponse
-	5,  // 81: vcsched.v1.ClusterService.Explain:output_type -> vcsched.v1.ExplainResponse
-	7,  // 82: vcsched.v1.ClusterService.ListEvents:output_type -> vcsched.v1.ListEventsResponse
-	9,  // 83: vcsched.v1.ClusterService.ListAlerts:output_type -> vcsched.v1.ListAlertsResponse
-	11, // 84: vcsched.v1.ClusterService.TestAlerts:output_type -> vcsched.v1.TestAlertsResponse
-	14, // 85: vcsched.v1.ClusterService.GetSettings:output_type -> vcsched.v1.GetSettingsResponse
-	16, // 86: vcsched.v1.ClusterService.UpdateSettings:output_type -> vcsched.v1.UpdateSettingsResponse
-	18, // 87: vcsched.v1.ClusterService.Pause:output_type -> vcsched.v1.PauseResponse
-	20, // 88: vcsched.v1.ClusterService.Resume:output_type -> vcsched.v1.ResumeResponse
-	22, // 89: vcsched.v1.ClusterService.ApplyAdvice:output_type -> vcsched.v1.ApplyAdviceResponse
-	24, // 90: vcsched.v1.ClusterService.ListHosts:output_type -> vcsched.v1.ListHostsResponse
-	26, // 91: vcsched.v1.ClusterService.GetHost:output_type -> vcsched.v1.GetHostResponse
-	28, // 92: vcsched.v1.ClusterService.SetHostState:output_type -> vcsched.v1.SetHostStateResponse
-	30, // 93: vcsched.v1.ClusterService.ConfirmDown:output_type -> vcsched.v1.ConfirmDownResponse
-	32, // 94: vcsched.v1.ClusterService.RemoveHost:output_type -> vcsched.v1.RemoveHostResponse
-	34, // 95: vcsched.v1.ClusterService.ListVMs:output_type -> vcsched.v1.ListVMsResponse
-	36, // 96: vcsched.v1.ClusterService.GetVM:output_type -> vcsched.v1.GetVMResponse
-	38, // 97: vcsched.v1.ClusterService.UpdateVM:output_type -> vcsched.v1.UpdateVMResponse
-	40, // 98: vcsched.v1.ClusterService.MigrateVM:output_type -> vcsched.v1.MigrateVMResponse
-	42, // 99: vcsched.v1.ClusterService.ListMigrations:output_type -> vcsched.v1.ListMigrationsResponse
-	44, // 100: vcsched.v1.ClusterService.CancelMigration:output_type -> vcsched.v1.CancelMigrationResponse
-	46, // 101: vcsched.v1.ClusterService.ResolveMigration:output_type -> vcsched.v1.ResolveMigrationResponse
-	48, // 102: vcsched.v1.ClusterService.ListRules:output_type -> vcsched.v1.ListRulesResponse
-	50, // 103: vcsched.v1.ClusterService.AddRule:output_type -> vcsched.v1.AddRuleResponse
-	52, // 104: vcsched.v1.ClusterService.RemoveRule:output_type -> vcsched.v1.RemoveRuleResponse
-	54, // 105: vcsched.v1.ClusterService.ListJobs:output_type -> vcsched.v1.ListJobsResponse
-	56, // 106: vcsched.v1.ClusterService.GetJob:output_type -> vcsched.v1.GetJobResponse
-	58, // 107: vcsched.v1.ClusterService.SubmitJob:output_type -> vcsched.v1.SubmitJobResponse
-	60, // 108: vcsched.v1.ClusterService.GroupJob:output_type -> vcsched.v1.GroupJobResponse
-	62, // 109: vcsched.v1.ClusterService.ScaleJob:output_type -> vcsched.v1.ScaleJobResponse
-	64, // 110: vcsched.v1.ClusterService.StopJob:output_type -> vcsched.v1.StopJobResponse
-	66, // 111: vcsched.v1.ClusterService.ListTemplates:output_type -> vcsched.v1.ListTemplatesResponse
-	68, // 112: vcsched.v1.ClusterService.PutTemplate:output_type -> vcsched.v1.PutTemplateResponse
-	70, // 113: vcsched.v1.ClusterService.RemoveTemplate:output_type -> vcsched.v1.RemoveTemplateResponse
-	72, // 114: vcsched.v1.ClusterService.ListQuotas:output_type -> vcsched.v1.ListQuotasResponse
-	74, // 115: vcsched.v1.ClusterService.PutQuota:output_type -> vcsched.v1.PutQuotaResponse
-	79, // [79:116] is the sub-list for method output_type
-	42, // [42:79] is the sub-list for method input_type
-	42, // [42:42] is the sub-list for extension type_name
-	42, // [42:42] is the sub-list for extension extendee
-	0,  // [0:42] is the sub-list for field type_name
+	97,  // 0: vcsched.v1.GetOverviewResponse.overview:type_name -> vcsched.v1.Overview
+	98,  // 1: vcsched.v1.ListEventsRequest.wait:type_name -> google.protobuf.Duration
+	99,  // 2: vcsched.v1.ListEventsResponse.events:type_name -> vcsched.v1.Event
+	100, // 3: vcsched.v1.ListAlertsResponse.alerts:type_name -> vcsched.v1.Alert
+	12,  // 4: vcsched.v1.TestAlertsResponse.trials:type_name -> vcsched.v1.RouteTrial
+	101, // 5: vcsched.v1.GetSettingsResponse.settings:type_name -> vcsched.v1.Settings
+	90,  // 6: vcsched.v1.GetSettingsResponse.text:type_name -> vcsched.v1.GetSettingsResponse.TextEntry
+	101, // 7: vcsched.v1.GetSettingsResponse.stored:type_name -> vcsched.v1.Settings
+	101, // 8: vcsched.v1.UpdateSettingsRequest.settings:type_name -> vcsched.v1.Settings
+	91,  // 9: vcsched.v1.UpdateSettingsRequest.text:type_name -> vcsched.v1.UpdateSettingsRequest.TextEntry
+	101, // 10: vcsched.v1.UpdateSettingsResponse.settings:type_name -> vcsched.v1.Settings
+	98,  // 11: vcsched.v1.PauseRequest.duration:type_name -> google.protobuf.Duration
+	98,  // 12: vcsched.v1.PauseResponse.left:type_name -> google.protobuf.Duration
+	102, // 13: vcsched.v1.ApplyAdviceResponse.migrations:type_name -> vcsched.v1.Migration
+	103, // 14: vcsched.v1.ListHostsResponse.hosts:type_name -> vcsched.v1.Host
+	103, // 15: vcsched.v1.GetHostResponse.host:type_name -> vcsched.v1.Host
+	104, // 16: vcsched.v1.GetHostResponse.vms:type_name -> vcsched.v1.VM
+	105, // 17: vcsched.v1.SetHostStateRequest.state:type_name -> vcsched.v1.HostState
+	104, // 18: vcsched.v1.ListVMsResponse.vms:type_name -> vcsched.v1.VM
+	104, // 19: vcsched.v1.GetVMResponse.vm:type_name -> vcsched.v1.VM
+	106, // 20: vcsched.v1.UpdateVMRequest.class:type_name -> vcsched.v1.Class
+	107, // 21: vcsched.v1.UpdateVMRequest.maintenance:type_name -> vcsched.v1.Maintenance
+	92,  // 22: vcsched.v1.UpdateVMRequest.text:type_name -> vcsched.v1.UpdateVMRequest.TextEntry
+	104, // 23: vcsched.v1.UpdateVMResponse.vm:type_name -> vcsched.v1.VM
+	102, // 24: vcsched.v1.MigrateVMResponse.migration:type_name -> vcsched.v1.Migration
+	102, // 25: vcsched.v1.MigrateVMResponse.companions:type_name -> vcsched.v1.Migration
+	104, // 26: vcsched.v1.CreateVMResponse.vm:type_name -> vcsched.v1.VM
+	104, // 27: vcsched.v1.StartVMResponse.vm:type_name -> vcsched.v1.VM
+	104, // 28: vcsched.v1.StopVMResponse.vm:type_name -> vcsched.v1.VM
+	104, // 29: vcsched.v1.RebootVMResponse.vm:type_name -> vcsched.v1.VM
+	93,  // 30: vcsched.v1.ApplyPolicyRequest.configs:type_name -> vcsched.v1.ApplyPolicyRequest.ConfigsEntry
+	108, // 31: vcsched.v1.ApplyPolicyResponse.moves:type_name -> vcsched.v1.Move
+	55,  // 32: vcsched.v1.ApplyPolicyResponse.config_files:type_name -> vcsched.v1.ConfigFile
+	102, // 33: vcsched.v1.ListMigrationsResponse.migrations:type_name -> vcsched.v1.Migration
+	109, // 34: vcsched.v1.ListRulesResponse.rules:type_name -> vcsched.v1.Rule
+	109, // 35: vcsched.v1.AddRuleRequest.rule:type_name -> vcsched.v1.Rule
+	109, // 36: vcsched.v1.AddRuleRequest.rules:type_name -> vcsched.v1.Rule
+	94,  // 37: vcsched.v1.AddRuleRequest.text:type_name -> vcsched.v1.AddRuleRequest.TextEntry
+	110, // 38: vcsched.v1.ListJobsResponse.jobs:type_name -> vcsched.v1.Job
+	111, // 39: vcsched.v1.GetJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	95,  // 40: vcsched.v1.SubmitJobRequest.text:type_name -> vcsched.v1.SubmitJobRequest.TextEntry
+	111, // 41: vcsched.v1.SubmitJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	111, // 42: vcsched.v1.GroupJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	96,  // 43: vcsched.v1.ScaleJobRequest.text:type_name -> vcsched.v1.ScaleJobRequest.TextEntry
+	111, // 44: vcsched.v1.ScaleJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	111, // 45: vcsched.v1.StopJobResponse.detail:type_name -> vcsched.v1.JobDetail
+	112, // 46: vcsched.v1.ListTemplatesResponse.templates:type_name -> vcsched.v1.Template
+	112, // 47: vcsched.v1.PutTemplateRequest.template:type_name -> vcsched.v1.Template
+	113, // 48: vcsched.v1.ListQuotasResponse.quotas:type_name -> vcsched.v1.Quota
+	113, // 49: vcsched.v1.PutQuotaRequest.quota:type_name -> vcsched.v1.Quota
+	0,   // 50: vcsched.v1.ClusterService.GetOverview:input_type -> vcsched.v1.GetOverviewRequest
+	2,   // 51: vcsched.v1.ClusterService.GetSnapshot:input_type -> vcsched.v1.GetSnapshotRequest
+	4,   // 52: vcsched.v1.ClusterService.Explain:input_type -> vcsched.v1.ExplainRequest
+	6,   // 53: vcsched.v1.ClusterService.ListEvents:input_type -> vcsched.v1.ListEventsRequest
+	8,   // 54: vcsched.v1.ClusterService.ListAlerts:input_type -> vcsched.v1.ListAlertsRequest
+	10,  // 55: vcsched.v1.ClusterService.TestAlerts:input_type -> vcsched.v1.TestAlertsRequest
+	13,  // 56: vcsched.v1.ClusterService.GetSettings:input_type -> vcsched.v1.GetSettingsRequest
+	15,  // 57: vcsched.v1.ClusterService.UpdateSettings:input_type -> vcsched.v1.UpdateSettingsRequest
+	17,  // 58: vcsched.v1.ClusterService.Pause:input_type -> vcsched.v1.PauseRequest
+	19,  // 59: vcsched.v1.ClusterService.Resume:input_type -> vcsched.v1.ResumeRequest
+	21,  // 60: vcsched.v1.ClusterService.ApplyAdvice:input_type -> vcsched.v1.ApplyAdviceRequest
+	23,  // 61: vcsched.v1.ClusterService.ListHosts:input_type -> vcsched.v1.ListHostsRequest
+	25,  // 62: vcsched.v1.ClusterService.GetHost:input_type -> vcsched.v1.GetHostRequest
+	27,  // 63: vcsched.v1.ClusterService.SetHostState:input_type -> vcsched.v1.SetHostStateRequest
+	29,  // 64: vcsched.v1.ClusterService.ConfirmDown:input_type -> vcsched.v1.ConfirmDownRequest
+	31,  // 65: vcsched.v1.ClusterService.RemoveHost:input_type -> vcsched.v1.RemoveHostRequest
+	33,  // 66: vcsched.v1.ClusterService.ListVMs:input_type -> vcsched.v1.ListVMsRequest
+	35,  // 67: vcsched.v1.ClusterService.GetVM:input_type -> vcsched.v1.GetVMRequest
+	37,  // 68: vcsched.v1.ClusterService.UpdateVM:input_type -> vcsched.v1.UpdateVMRequest
+	39,  // 69: vcsched.v1.ClusterService.MigrateVM:input_type -> vcsched.v1.MigrateVMRequest
+	41,  // 70: vcsched.v1.ClusterService.CreateVM:input_type -> vcsched.v1.CreateVMRequest
+	43,  // 71: vcsched.v1.ClusterService.StartVM:input_type -> vcsched.v1.StartVMRequest
+	45,  // 72: vcsched.v1.ClusterService.StopVM:input_type -> vcsched.v1.StopVMRequest
+	47,  // 73: vcsched.v1.ClusterService.RebootVM:input_type -> vcsched.v1.RebootVMRequest
+	49,  // 74: vcsched.v1.ClusterService.DeleteVM:input_type -> vcsched.v1.DeleteVMRequest
+	51,  // 75: vcsched.v1.ClusterService.GetPolicy:input_type -> vcsched.v1.GetPolicyRequest
+	53,  // 76: vcsched.v1.ClusterService.ApplyPolicy:input_type -> vcsched.v1.ApplyPolicyRequest
+	56,  // 77: vcsched.v1.ClusterService.ListMigrations:input_type -> vcsched.v1.ListMigrationsRequest
+	58,  // 78: vcsched.v1.ClusterService.CancelMigration:input_type -> vcsched.v1.CancelMigrationRequest
+	60,  // 79: vcsched.v1.ClusterService.ResolveMigration:input_type -> vcsched.v1.ResolveMigrationRequest
+	62,  // 80: vcsched.v1.ClusterService.ListRules:input_type -> vcsched.v1.ListRulesRequest
+	64,  // 81: vcsched.v1.ClusterService.AddRule:input_type -> vcsched.v1.AddRuleRequest
+	66,  // 82: vcsched.v1.ClusterService.RemoveRule:input_type -> vcsched.v1.RemoveRuleRequest
+	68,  // 83: vcsched.v1.ClusterService.ListJobs:input_type -> vcsched.v1.ListJobsRequest
+	70,  // 84: vcsched.v1.ClusterService.GetJob:input_type -> vcsched.v1.GetJobRequest
+	72,  // 85: vcsched.v1.ClusterService.SubmitJob:input_type -> vcsched.v1.SubmitJobRequest
+	74,  // 86: vcsched.v1.ClusterService.GroupJob:input_type -> vcsched.v1.GroupJobRequest
+	76,  // 87: vcsched.v1.ClusterService.ScaleJob:input_type -> vcsched.v1.ScaleJobRequest
+	78,  // 88: vcsched.v1.ClusterService.StopJob:input_type -> vcsched.v1.StopJobRequest
+	80,  // 89: vcsched.v1.ClusterService.ListTemplates:input_type -> vcsched.v1.ListTemplatesRequest
+	82,  // 90: vcsched.v1.ClusterService.PutTemplate:input_type -> vcsched.v1.PutTemplateRequest
+	84,  // 91: vcsched.v1.ClusterService.RemoveTemplate:input_type -> vcsched.v1.RemoveTemplateRequest
+	86,  // 92: vcsched.v1.ClusterService.ListQuotas:input_type -> vcsched.v1.ListQuotasRequest
+	88,  // 93: vcsched.v1.ClusterService.PutQuota:input_type -> vcsched.v1.PutQuotaRequest
+	1,   // 94: vcsched.v1.ClusterService.GetOverview:output_type -> vcsched.v1.GetOverviewResponse
+	3,   // 95: vcsched.v1.ClusterService.GetSnapshot:output_type -> vcsched.v1.GetSnapshotResponse
+	5,   // 96: vcsched.v1.ClusterService.Explain:output_type -> vcsched.v1.ExplainResponse
+	7,   // 97: vcsched.v1.ClusterService.ListEvents:output_type -> vcsched.v1.ListEventsResponse
+	9,   // 98: vcsched.v1.ClusterService.ListAlerts:output_type -> vcsched.v1.ListAlertsResponse
+	11,  // 99: vcsched.v1.ClusterService.TestAlerts:output_type -> vcsched.v1.TestAlertsResponse
+	14,  // 100: vcsched.v1.ClusterService.GetSettings:output_type -> vcsched.v1.GetSettingsResponse
+	16,  // 101: vcsched.v1.ClusterService.UpdateSettings:output_type -> vcsched.v1.UpdateSettingsResponse
+	18,  // 102: vcsched.v1.ClusterService.Pause:output_type -> vcsched.v1.PauseResponse
+	20,  // 103: vcsched.v1.ClusterService.Resume:output_type -> vcsched.v1.ResumeResponse
+	22,  // 104: vcsched.v1.ClusterService.ApplyAdvice:output_type -> vcsched.v1.ApplyAdviceResponse
+	24,  // 105: vcsched.v1.ClusterService.ListHosts:output_type -> vcsched.v1.ListHostsResponse
+	26,  // 106: vcsched.v1.ClusterService.GetHost:output_type -> vcsched.v1.GetHostResponse
+	28,  // 107: vcsched.v1.ClusterService.SetHostState:output_type -> vcsched.v1.SetHostStateResponse
+	30,  // 108: vcsched.v1.ClusterService.ConfirmDown:output_type -> vcsched.v1.ConfirmDownResponse
+	32,  // 109: vcsched.v1.ClusterService.RemoveHost:output_type -> vcsched.v1.RemoveHostResponse
+	34,  // 110: vcsched.v1.ClusterService.ListVMs:output_type -> vcsched.v1.ListVMsResponse
+	36,  // 111: vcsched.v1.ClusterService.GetVM:output_type -> vcsched.v1.GetVMResponse
+	38,  // 112: vcsched.v1.ClusterService.UpdateVM:output_type -> vcsched.v1.UpdateVMResponse
+	40,  // 113: vcsched.v1.ClusterService.MigrateVM:output_type -> vcsched.v1.MigrateVMResponse
+	42,  // 114: vcsched.v1.ClusterService.CreateVM:output_type -> vcsched.v1.CreateVMResponse
+	44,  // 115: vcsched.v1.ClusterService.StartVM:output_type -> vcsched.v1.StartVMResponse
+	46,  // 116: vcsched.v1.ClusterService.StopVM:output_type -> vcsched.v1.StopVMResponse
+	48,  // 117: vcsched.v1.ClusterService.RebootVM:output_type -> vcsched.v1.RebootVMResponse
+	50,  // 118: vcsched.v1.ClusterService.DeleteVM:output_type -> vcsched.v1.DeleteVMResponse
+	52,  // 119: vcsched.v1.ClusterService.GetPolicy:output_type -> vcsched.v1.GetPolicyResponse
+	54,  // 120: vcsched.v1.ClusterService.ApplyPolicy:output_type -> vcsched.v1.ApplyPolicyResponse
+	57,  // 121: vcsched.v1.ClusterService.ListMigrations:output_type -> vcsched.v1.ListMigrationsResponse
+	59,  // 122: vcsched.v1.ClusterService.CancelMigration:output_type -> vcsched.v1.CancelMigrationResponse
+	61,  // 123: vcsched.v1.ClusterService.ResolveMigration:output_type -> vcsched.v1.ResolveMigrationResponse
+	63,  // 124: vcsched.v1.ClusterService.ListRules:output_type -> vcsched.v1.ListRulesResponse
+	65,  // 125: vcsched.v1.ClusterService.AddRule:output_type -> vcsched.v1.AddRuleResponse
+	67,  // 126: vcsched.v1.ClusterService.RemoveRule:output_type -> vcsched.v1.RemoveRuleResponse
+	69,  // 127: vcsched.v1.ClusterService.ListJobs:output_type -> vcsched.v1.ListJobsResponse
+	71,  // 128: vcsched.v1.ClusterService.GetJob:output_type -> vcsched.v1.GetJobResponse
+	73,  // 129: vcsched.v1.ClusterService.SubmitJob:output_type -> vcsched.v1.SubmitJobResponse
+	75,  // 130: vcsched.v1.ClusterService.GroupJob:output_type -> vcsched.v1.GroupJobResponse
+	77,  // 131: vcsched.v1.ClusterService.ScaleJob:output_type -> vcsched.v1.ScaleJobResponse
+	79,  // 132: vcsched.v1.ClusterService.StopJob:output_type -> vcsched.v1.StopJobResponse
+	81,  // 133: vcsched.v1.ClusterService.ListTemplates:output_type -> vcsched.v1.ListTemplatesResponse
+	83,  // 134: vcsched.v1.ClusterService.PutTemplate:output_type -> vcsched.v1.PutTemplateResponse
+	85,  // 135: vcsched.v1.ClusterService.RemoveTemplate:output_type -> vcsched.v1.RemoveTemplateResponse
+	87,  // 136: vcsched.v1.ClusterService.ListQuotas:output_type -> vcsched.v1.ListQuotasResponse
+	89,  // 137: vcsched.v1.ClusterService.PutQuota:output_type -> vcsched.v1.PutQuotaResponse
+	94,  // [94:138] is the sub-list for method output_type
+	50,  // [50:94] is the sub-list for method input_type
+	50,  // [50:50] is the sub-list for extension type_name
+	50,  // [50:50] is the sub-list for extension extendee
+	0,   // [0:50] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_api_proto_init() }
@@ -4277,7 +5282,7 @@ func file_vcsched_v1_api_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_api_proto_rawDesc), len(file_vcsched_v1_api_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   81,
+			NumMessages:   97,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

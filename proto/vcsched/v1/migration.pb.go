@@ -147,7 +147,9 @@ type Migration struct {
 	// The cluster's clock when its stream was known to be over. From then on the budget counts its bytes, and not its allowance.
 	ChargedSince *durationpb.Duration `protobuf:"bytes,32,opt,name=charged_since,json=chargedSince,proto3" json:"charged_since,omitempty"`
 	// It may pass the budget, to which it is still charged.
-	IgnoreBudget  bool `protobuf:"varint,33,opt,name=ignore_budget,json=ignoreBudget,proto3" json:"ignore_budget,omitempty"`
+	IgnoreBudget bool `protobuf:"varint,33,opt,name=ignore_budget,json=ignoreBudget,proto3" json:"ignore_budget,omitempty"`
+	// It only balances the cluster, so it does not set out while balancing rests.
+	Balancing     bool `protobuf:"varint,200,opt,name=balancing,proto3" json:"balancing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -378,12 +380,19 @@ func (x *Migration) GetIgnoreBudget() bool {
 	return false
 }
 
+func (x *Migration) GetBalancing() bool {
+	if x != nil {
+		return x.Balancing
+	}
+	return false
+}
+
 var File_vcsched_v1_migration_proto protoreflect.FileDescriptor
 
 const file_vcsched_v1_migration_proto_rawDesc = "" +
 	"\n" +
 	"\x1avcsched/v1/migration.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb5\a\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xd4\a\n" +
 	"\tMigration\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x17\n" +
 	"\avm_uuid\x18\x02 \x01(\tR\x06vmUuid\x12\x17\n" +
@@ -414,7 +423,8 @@ const file_vcsched_v1_migration_proto_rawDesc = "" +
 	"\x05saved\x18\x1e \x01(\x03R\x05saved\x125\n" +
 	"\bdeadline\x18\x1f \x01(\v2\x19.google.protobuf.DurationR\bdeadline\x12>\n" +
 	"\rcharged_since\x18  \x01(\v2\x19.google.protobuf.DurationR\fchargedSince\x12#\n" +
-	"\rignore_budget\x18! \x01(\bR\fignoreBudget*\xba\x01\n" +
+	"\rignore_budget\x18! \x01(\bR\fignoreBudget\x12\x1d\n" +
+	"\tbalancing\x18\xc8\x01 \x01(\bR\tbalancing*\xba\x01\n" +
 	"\x05Phase\x12\x15\n" +
 	"\x11PHASE_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fPHASE_QUEUED\x10\x01\x12\x13\n" +

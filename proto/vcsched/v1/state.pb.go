@@ -282,6 +282,113 @@ func (Stage) EnumDescriptor() ([]byte, []int) {
 	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{3}
 }
 
+// Errand is why vcsched is to start a VM that no failure has ended. It lasts until the VM runs.
+type Errand int32
+
+const (
+	Errand_ERRAND_UNSPECIFIED Errand = 0
+	// An operator waits for it, so it is tried once.
+	Errand_ERRAND_START Errand = 1
+	// It is started as soon as it has stopped.
+	Errand_ERRAND_REBOOT Errand = 2
+	// It has stopped for the service of its host, and is started there once that is open again.
+	Errand_ERRAND_SERVICE Errand = 3
+)
+
+// Enum value maps for Errand.
+var (
+	Errand_name = map[int32]string{
+		0: "ERRAND_UNSPECIFIED",
+		1: "ERRAND_START",
+		2: "ERRAND_REBOOT",
+		3: "ERRAND_SERVICE",
+	}
+	Errand_value = map[string]int32{
+		"ERRAND_UNSPECIFIED": 0,
+		"ERRAND_START":       1,
+		"ERRAND_REBOOT":      2,
+		"ERRAND_SERVICE":     3,
+	}
+)
+
+func (x Errand) Enum() *Errand {
+	p := new(Errand)
+	*p = x
+	return p
+}
+
+func (x Errand) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Errand) Descriptor() protoreflect.EnumDescriptor {
+	return file_vcsched_v1_state_proto_enumTypes[4].Descriptor()
+}
+
+func (Errand) Type() protoreflect.EnumType {
+	return &file_vcsched_v1_state_proto_enumTypes[4]
+}
+
+func (x Errand) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Errand.Descriptor instead.
+func (Errand) EnumDescriptor() ([]byte, []int) {
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{4}
+}
+
+// Maintenance is what becomes of a VM whose host is drained.
+type Maintenance int32
+
+const (
+	// The same as migrate.
+	Maintenance_MAINTENANCE_UNSPECIFIED Maintenance = 0
+	Maintenance_MAINTENANCE_MIGRATE     Maintenance = 1
+	Maintenance_MAINTENANCE_STOP        Maintenance = 2
+)
+
+// Enum value maps for Maintenance.
+var (
+	Maintenance_name = map[int32]string{
+		0: "MAINTENANCE_UNSPECIFIED",
+		1: "MAINTENANCE_MIGRATE",
+		2: "MAINTENANCE_STOP",
+	}
+	Maintenance_value = map[string]int32{
+		"MAINTENANCE_UNSPECIFIED": 0,
+		"MAINTENANCE_MIGRATE":     1,
+		"MAINTENANCE_STOP":        2,
+	}
+)
+
+func (x Maintenance) Enum() *Maintenance {
+	p := new(Maintenance)
+	*p = x
+	return p
+}
+
+func (x Maintenance) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Maintenance) Descriptor() protoreflect.EnumDescriptor {
+	return file_vcsched_v1_state_proto_enumTypes[5].Descriptor()
+}
+
+func (Maintenance) Type() protoreflect.EnumType {
+	return &file_vcsched_v1_state_proto_enumTypes[5]
+}
+
+func (x Maintenance) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Maintenance.Descriptor instead.
+func (Maintenance) EnumDescriptor() ([]byte, []int) {
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{5}
+}
+
 // RuleKind is what a rule asks of its VMs.
 type RuleKind int32
 
@@ -319,11 +426,11 @@ func (x RuleKind) String() string {
 }
 
 func (RuleKind) Descriptor() protoreflect.EnumDescriptor {
-	return file_vcsched_v1_state_proto_enumTypes[4].Descriptor()
+	return file_vcsched_v1_state_proto_enumTypes[6].Descriptor()
 }
 
 func (RuleKind) Type() protoreflect.EnumType {
-	return &file_vcsched_v1_state_proto_enumTypes[4]
+	return &file_vcsched_v1_state_proto_enumTypes[6]
 }
 
 func (x RuleKind) Number() protoreflect.EnumNumber {
@@ -332,7 +439,7 @@ func (x RuleKind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use RuleKind.Descriptor instead.
 func (RuleKind) EnumDescriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{4}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{6}
 }
 
 // JobState is a job's place in its life.
@@ -381,11 +488,11 @@ func (x JobState) String() string {
 }
 
 func (JobState) Descriptor() protoreflect.EnumDescriptor {
-	return file_vcsched_v1_state_proto_enumTypes[5].Descriptor()
+	return file_vcsched_v1_state_proto_enumTypes[7].Descriptor()
 }
 
 func (JobState) Type() protoreflect.EnumType {
-	return &file_vcsched_v1_state_proto_enumTypes[5]
+	return &file_vcsched_v1_state_proto_enumTypes[7]
 }
 
 func (x JobState) Number() protoreflect.EnumNumber {
@@ -394,7 +501,7 @@ func (x JobState) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use JobState.Descriptor instead.
 func (JobState) EnumDescriptor() ([]byte, []int) {
-	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{5}
+	return file_vcsched_v1_state_proto_rawDescGZIP(), []int{7}
 }
 
 // State is everything that the cluster has decided. Durations named "until" or
@@ -429,7 +536,9 @@ type State struct {
 	Events  []*Event `protobuf:"bytes,17,rep,name=events,proto3" json:"events,omitempty"`
 	History *History `protobuf:"bytes,120,opt,name=history,proto3" json:"history,omitempty"`
 	// By the alert's name, a space and its subject. Only a leader that has routes keeps these.
-	Notices       map[string]*Notice `protobuf:"bytes,140,rep,name=notices,proto3" json:"notices,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Notices map[string]*Notice `protobuf:"bytes,140,rep,name=notices,proto3" json:"notices,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The file that was last applied. What follows from it is in the settings, wishes, intents and rules.
+	Policy        *Policy `protobuf:"bytes,200,opt,name=policy,proto3" json:"policy,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -593,6 +702,13 @@ func (x *State) GetHistory() *History {
 func (x *State) GetNotices() map[string]*Notice {
 	if x != nil {
 		return x.Notices
+	}
+	return nil
+}
+
+func (x *State) GetPolicy() *Policy {
+	if x != nil {
+		return x.Policy
 	}
 	return nil
 }
@@ -1126,6 +1242,8 @@ type HostRecord struct {
 	Fenced bool `protobuf:"varint,103,opt,name=fenced,proto3" json:"fenced,omitempty"`
 	// A cycle is draining or servicing it, or has failed and left it so.
 	ClosedByCycle bool `protobuf:"varint,104,opt,name=closed_by_cycle,json=closedByCycle,proto3" json:"closed_by_cycle,omitempty"`
+	// What commands have set, over the policy file. The result is in intent.
+	Own           *Entry `protobuf:"bytes,200,opt,name=own,proto3" json:"own,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1272,6 +1390,13 @@ func (x *HostRecord) GetClosedByCycle() bool {
 	return false
 }
 
+func (x *HostRecord) GetOwn() *Entry {
+	if x != nil {
+		return x.Own
+	}
+	return nil
+}
+
 // Intent is what an operator has asked for a host. No fence, cycle or standby changes it.
 type Intent struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1284,7 +1409,10 @@ type Intent struct {
 	// The memory that vcsched gives to no guest.
 	ReservedMemory int64 `protobuf:"varint,9,opt,name=reserved_memory,json=reservedMemory,proto3" json:"reserved_memory,omitempty"`
 	// With the setting power, vcsched may switch it off when it is spare.
-	Standby       bool `protobuf:"varint,11,opt,name=standby,proto3" json:"standby,omitempty"`
+	Standby bool     `protobuf:"varint,11,opt,name=standby,proto3" json:"standby,omitempty"`
+	Tags    []string `protobuf:"bytes,200,rep,name=tags,proto3" json:"tags,omitempty"`
+	// What one of its cores does, in cores of speed 1. 0 means 1.
+	Speed         float64 `protobuf:"fixed64,201,opt,name=speed,proto3" json:"speed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1352,6 +1480,20 @@ func (x *Intent) GetStandby() bool {
 		return x.Standby
 	}
 	return false
+}
+
+func (x *Intent) GetTags() []string {
+	if x != nil {
+		return x.Tags
+	}
+	return nil
+}
+
+func (x *Intent) GetSpeed() float64 {
+	if x != nil {
+		return x.Speed
+	}
+	return 0
 }
 
 // EarlierHostRecord has the fields in which earlier releases kept a host's intent and its fence. It is only read.
@@ -1865,7 +2007,16 @@ type VMRecord struct {
 	Wish   *Wish   `protobuf:"bytes,100,opt,name=wish,proto3" json:"wish,omitempty"`
 	Learnt *Learnt `protobuf:"bytes,101,opt,name=learnt,proto3" json:"learnt,omitempty"`
 	// A host that went down while it held the VM or was receiving it, until the VM is next seen to run.
-	FailedHost    string `protobuf:"bytes,102,opt,name=failed_host,json=failedHost,proto3" json:"failed_host,omitempty"`
+	FailedHost string `protobuf:"bytes,102,opt,name=failed_host,json=failedHost,proto3" json:"failed_host,omitempty"`
+	// What commands, or a task's job, have set, over the policy file. The result is in wish.
+	Own *Entry `protobuf:"bytes,200,opt,name=own,proto3" json:"own,omitempty"`
+	// vcsched has created, started or stopped it, so it is listed while it is stopped.
+	Listed bool   `protobuf:"varint,201,opt,name=listed,proto3" json:"listed,omitempty"`
+	Errand Errand `protobuf:"varint,202,opt,name=errand,proto3,enum=vcsched.v1.Errand" json:"errand,omitempty"`
+	// While stopping: it is to be destroyed, and not awaited.
+	Force bool `protobuf:"varint,203,opt,name=force,proto3" json:"force,omitempty"`
+	// Why the start that an operator last asked for failed.
+	StartError    string `protobuf:"bytes,204,opt,name=start_error,json=startError,proto3" json:"start_error,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2054,6 +2205,41 @@ func (x *VMRecord) GetFailedHost() string {
 	return ""
 }
 
+func (x *VMRecord) GetOwn() *Entry {
+	if x != nil {
+		return x.Own
+	}
+	return nil
+}
+
+func (x *VMRecord) GetListed() bool {
+	if x != nil {
+		return x.Listed
+	}
+	return false
+}
+
+func (x *VMRecord) GetErrand() Errand {
+	if x != nil {
+		return x.Errand
+	}
+	return Errand_ERRAND_UNSPECIFIED
+}
+
+func (x *VMRecord) GetForce() bool {
+	if x != nil {
+		return x.Force
+	}
+	return false
+}
+
+func (x *VMRecord) GetStartError() string {
+	if x != nil {
+		return x.StartError
+	}
+	return ""
+}
+
 // Wish is what an operator, or a task's job, has asked for a VM. No failure or procedure changes it.
 type Wish struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -2072,7 +2258,15 @@ type Wish struct {
 	// The least memory that it may be shrunk to; 0 forbids shrinking.
 	MemoryMin int64 `protobuf:"varint,60,opt,name=memory_min,json=memoryMin,proto3" json:"memory_min,omitempty"`
 	// The names of the ties that its operator has lifted.
-	Lifted        []string `protobuf:"bytes,37,rep,name=lifted,proto3" json:"lifted,omitempty"`
+	Lifted []string `protobuf:"bytes,37,rep,name=lifted,proto3" json:"lifted,omitempty"`
+	Tags   []string `protobuf:"bytes,200,rep,name=tags,proto3" json:"tags,omitempty"`
+	// The hosts that it should be on if it can: names, patterns, or "tag:" and a tag.
+	Prefer []string `protobuf:"bytes,201,rep,name=prefer,proto3" json:"prefer,omitempty"`
+	// Of the VMs that wait for a restart, those with lower numbers start first. 0 comes last.
+	RestartOrder uint32 `protobuf:"varint,202,opt,name=restart_order,json=restartOrder,proto3" json:"restart_order,omitempty"`
+	// N+1 keeps no room for it.
+	Expendable    bool        `protobuf:"varint,203,opt,name=expendable,proto3" json:"expendable,omitempty"`
+	Maintenance   Maintenance `protobuf:"varint,204,opt,name=maintenance,proto3,enum=vcsched.v1.Maintenance" json:"maintenance,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2182,6 +2376,41 @@ func (x *Wish) GetLifted() []string {
 		return x.Lifted
 	}
 	return nil
+}
+
+func (x *Wish) GetTags() []string {
+	if x != nil {
+		return x.Tags
+	}
+	return nil
+}
+
+func (x *Wish) GetPrefer() []string {
+	if x != nil {
+		return x.Prefer
+	}
+	return nil
+}
+
+func (x *Wish) GetRestartOrder() uint32 {
+	if x != nil {
+		return x.RestartOrder
+	}
+	return 0
+}
+
+func (x *Wish) GetExpendable() bool {
+	if x != nil {
+		return x.Expendable
+	}
+	return false
+}
+
+func (x *Wish) GetMaintenance() Maintenance {
+	if x != nil {
+		return x.Maintenance
+	}
+	return Maintenance_MAINTENANCE_UNSPECIFIED
 }
 
 // Learnt is what a VM's moves, starts and stops have taught.
@@ -2357,7 +2586,9 @@ type Rule struct {
 	// For RULE_KIND_APART: spread the VMs as evenly as can be, and never block a move or a start.
 	Soft bool `protobuf:"varint,5,opt,name=soft,proto3" json:"soft,omitempty"`
 	// For RULE_KIND_APART: keep the VMs in different zones, and not only on different hosts.
-	Zones         bool `protobuf:"varint,6,opt,name=zones,proto3" json:"zones,omitempty"`
+	Zones bool `protobuf:"varint,6,opt,name=zones,proto3" json:"zones,omitempty"`
+	// Those of vms that the policy file has put in the rule. Commands have named the rest.
+	Matched       []string `protobuf:"bytes,200,rep,name=matched,proto3" json:"matched,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2432,6 +2663,13 @@ func (x *Rule) GetZones() bool {
 		return x.Zones
 	}
 	return false
+}
+
+func (x *Rule) GetMatched() []string {
+	if x != nil {
+		return x.Matched
+	}
+	return nil
 }
 
 // Job is a virtual cluster: VMs, called tasks, that get one yield.
@@ -2858,7 +3096,7 @@ var File_vcsched_v1_state_proto protoreflect.FileDescriptor
 const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\n" +
 	"\x16vcsched/v1/state.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16vcsched/v1/agent.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x15vcsched/v1/ties.proto\x1a\x16vcsched/v1/trust.proto\"\xe8\f\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16vcsched/v1/agent.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/policy.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x15vcsched/v1/ties.proto\x1a\x16vcsched/v1/trust.proto\"\x95\r\n" +
 	"\x05State\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x04R\brevision\x12/\n" +
 	"\x05clock\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05clock\x12=\n" +
@@ -2882,7 +3120,8 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x06quotas\x18\x10 \x03(\v2\x1d.vcsched.v1.State.QuotasEntryR\x06quotas\x12)\n" +
 	"\x06events\x18\x11 \x03(\v2\x11.vcsched.v1.EventR\x06events\x12-\n" +
 	"\ahistory\x18x \x01(\v2\x13.vcsched.v1.HistoryR\ahistory\x129\n" +
-	"\anotices\x18\x8c\x01 \x03(\v2\x1e.vcsched.v1.State.NoticesEntryR\anotices\x1aP\n" +
+	"\anotices\x18\x8c\x01 \x03(\v2\x1e.vcsched.v1.State.NoticesEntryR\anotices\x12+\n" +
+	"\x06policy\x18\xc8\x01 \x01(\v2\x12.vcsched.v1.PolicyR\x06policy\x1aP\n" +
 	"\n" +
 	"HostsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
@@ -2943,7 +3182,7 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x04name\x18\x02 \x01(\tR\x04name\"P\n" +
 	"\x05Pause\x12\x16\n" +
 	"\x06paused\x18\x01 \x01(\bR\x06paused\x12/\n" +
-	"\x05until\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05until\"\x9f\x04\n" +
+	"\x05until\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05until\"\xc5\x04\n" +
 	"\n" +
 	"HostRecord\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1f\n" +
@@ -2962,15 +3201,18 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\agoodbye\x18e \x01(\x04R\agoodbye\x12*\n" +
 	"\x06intent\x18f \x01(\v2\x12.vcsched.v1.IntentR\x06intent\x12\x16\n" +
 	"\x06fenced\x18g \x01(\bR\x06fenced\x12&\n" +
-	"\x0fclosed_by_cycle\x18h \x01(\bR\rclosedByCycleJ\x04\b\x02\x10\x03J\x04\b\x03\x10\x04J\x04\b\b\x10\tJ\x04\b\t\x10\n" +
+	"\x0fclosed_by_cycle\x18h \x01(\bR\rclosedByCycle\x12$\n" +
+	"\x03own\x18\xc8\x01 \x01(\v2\x11.vcsched.v1.EntryR\x03ownJ\x04\b\x02\x10\x03J\x04\b\x03\x10\x04J\x04\b\b\x10\tJ\x04\b\t\x10\n" +
 	"J\x04\b\n" +
-	"\x10\v\"\xb1\x01\n" +
+	"\x10\v\"\xdd\x01\n" +
 	"\x06Intent\x12+\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x15.vcsched.v1.HostStateR\x05state\x12#\n" +
 	"\rignore_budget\x18\x03 \x01(\bR\fignoreBudget\x12\x12\n" +
 	"\x04zone\x18\b \x01(\tR\x04zone\x12'\n" +
 	"\x0freserved_memory\x18\t \x01(\x03R\x0ereservedMemory\x12\x18\n" +
-	"\astandby\x18\v \x01(\bR\astandby\"\xe7\x01\n" +
+	"\astandby\x18\v \x01(\bR\astandby\x12\x13\n" +
+	"\x04tags\x18\xc8\x01 \x03(\tR\x04tags\x12\x15\n" +
+	"\x05speed\x18\xc9\x01 \x01(\x01R\x05speed\"\xe7\x01\n" +
 	"\x11EarlierHostRecord\x12+\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x15.vcsched.v1.HostStateR\x05state\x12#\n" +
 	"\rignore_budget\x18\x03 \x01(\bR\fignoreBudget\x12\x12\n" +
@@ -3012,7 +3254,7 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\vincarnation\x18\x06 \x01(\x04R\vincarnation\x12\x14\n" +
 	"\x05error\x18\a \x01(\tR\x05error\x12\x17\n" +
 	"\aboot_id\x18d \x01(\tR\x06bootId\x12\x1c\n" +
-	"\tcontinued\x18e \x01(\bR\tcontinued\"\xaa\x06\n" +
+	"\tcontinued\x18e \x01(\bR\tcontinued\"\xcf\a\n" +
 	"\bVMRecord\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x10\n" +
@@ -3041,8 +3283,14 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x04wish\x18d \x01(\v2\x10.vcsched.v1.WishR\x04wish\x12*\n" +
 	"\x06learnt\x18e \x01(\v2\x12.vcsched.v1.LearntR\x06learnt\x12\x1f\n" +
 	"\vfailed_host\x18f \x01(\tR\n" +
-	"failedHostJ\x04\b\x03\x10\x04J\x04\b\x04\x10\x05J\x04\b\x05\x10\x06J\x04\b\x06\x10\aJ\x04\b\a\x10\bJ\x04\b\n" +
-	"\x10\vJ\x04\b\x0f\x10\x10J\x04\b\x10\x10\x11J\x04\b\x11\x10\x12J\x04\b\x12\x10\x13J\x04\b\x13\x10\x14J\x04\b\x17\x10\x18J\x04\b\x1e\x10\x1fJ\x04\b%\x10&J\x04\b(\x10)J\x04\b<\x10=J\x04\b?\x10@\"\xce\x02\n" +
+	"failedHost\x12$\n" +
+	"\x03own\x18\xc8\x01 \x01(\v2\x11.vcsched.v1.EntryR\x03own\x12\x17\n" +
+	"\x06listed\x18\xc9\x01 \x01(\bR\x06listed\x12+\n" +
+	"\x06errand\x18\xca\x01 \x01(\x0e2\x12.vcsched.v1.ErrandR\x06errand\x12\x15\n" +
+	"\x05force\x18\xcb\x01 \x01(\bR\x05force\x12 \n" +
+	"\vstart_error\x18\xcc\x01 \x01(\tR\n" +
+	"startErrorJ\x04\b\x03\x10\x04J\x04\b\x04\x10\x05J\x04\b\x05\x10\x06J\x04\b\x06\x10\aJ\x04\b\a\x10\bJ\x04\b\n" +
+	"\x10\vJ\x04\b\x0f\x10\x10J\x04\b\x10\x10\x11J\x04\b\x11\x10\x12J\x04\b\x12\x10\x13J\x04\b\x13\x10\x14J\x04\b\x17\x10\x18J\x04\b\x1e\x10\x1fJ\x04\b%\x10&J\x04\b(\x10)J\x04\b<\x10=J\x04\b?\x10@\"\xff\x03\n" +
 	"\x04Wish\x12\x16\n" +
 	"\x06pinned\x18\x03 \x01(\bR\x06pinned\x12!\n" +
 	"\fexcept_drain\x18\x17 \x01(\bR\vexceptDrain\x12\x18\n" +
@@ -3057,7 +3305,14 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\tautostart\x18\x1e \x01(\bR\tautostart\x12\x1d\n" +
 	"\n" +
 	"memory_min\x18< \x01(\x03R\tmemoryMin\x12\x16\n" +
-	"\x06lifted\x18% \x03(\tR\x06lifted\"\x89\x02\n" +
+	"\x06lifted\x18% \x03(\tR\x06lifted\x12\x13\n" +
+	"\x04tags\x18\xc8\x01 \x03(\tR\x04tags\x12\x17\n" +
+	"\x06prefer\x18\xc9\x01 \x03(\tR\x06prefer\x12$\n" +
+	"\rrestart_order\x18\xca\x01 \x01(\rR\frestartOrder\x12\x1f\n" +
+	"\n" +
+	"expendable\x18\xcb\x01 \x01(\bR\n" +
+	"expendable\x12:\n" +
+	"\vmaintenance\x18\xcc\x01 \x01(\x0e2\x17.vcsched.v1.MaintenanceR\vmaintenance\"\x89\x02\n" +
 	"\x06Learnt\x12\x1d\n" +
 	"\n" +
 	"byte_ratio\x18\x10 \x01(\x01R\tbyteRatio\x120\n" +
@@ -3071,14 +3326,15 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x10bytes_per_second\x18\x01 \x01(\x03R\x0ebytesPerSecond\x126\n" +
 	"\tcopy_time\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\bcopyTime\x12\x16\n" +
 	"\x06packed\x18\x03 \x01(\x01R\x06packed\x12\x18\n" +
-	"\acrossed\x18\x04 \x01(\x03R\acrossed\"\x96\x01\n" +
+	"\acrossed\x18\x04 \x01(\x03R\acrossed\"\xb1\x01\n" +
 	"\x04Rule\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12(\n" +
 	"\x04kind\x18\x02 \x01(\x0e2\x14.vcsched.v1.RuleKindR\x04kind\x12\x10\n" +
 	"\x03vms\x18\x03 \x03(\tR\x03vms\x12\x14\n" +
 	"\x05hosts\x18\x04 \x03(\tR\x05hosts\x12\x12\n" +
 	"\x04soft\x18\x05 \x01(\bR\x04soft\x12\x14\n" +
-	"\x05zones\x18\x06 \x01(\bR\x05zones\"\xd6\x04\n" +
+	"\x05zones\x18\x06 \x01(\bR\x05zones\x12\x19\n" +
+	"\amatched\x18\xc8\x01 \x03(\tR\amatched\"\xd6\x04\n" +
 	"\x03Job\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05owner\x18\x02 \x01(\tR\x05owner\x12*\n" +
@@ -3150,7 +3406,16 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x0eSTAGE_CREATING\x10\x02\x12\x11\n" +
 	"\rSTAGE_CREATED\x10\x03\x12\x12\n" +
 	"\x0eSTAGE_STARTING\x10\x04\x12\x12\n" +
-	"\x0eSTAGE_STOPPING\x10\x05*i\n" +
+	"\x0eSTAGE_STOPPING\x10\x05*Y\n" +
+	"\x06Errand\x12\x16\n" +
+	"\x12ERRAND_UNSPECIFIED\x10\x00\x12\x10\n" +
+	"\fERRAND_START\x10\x01\x12\x11\n" +
+	"\rERRAND_REBOOT\x10\x02\x12\x12\n" +
+	"\x0eERRAND_SERVICE\x10\x03*Y\n" +
+	"\vMaintenance\x12\x1b\n" +
+	"\x17MAINTENANCE_UNSPECIFIED\x10\x00\x12\x17\n" +
+	"\x13MAINTENANCE_MIGRATE\x10\x01\x12\x14\n" +
+	"\x10MAINTENANCE_STOP\x10\x02*i\n" +
 	"\bRuleKind\x12\x19\n" +
 	"\x15RULE_KIND_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fRULE_KIND_APART\x10\x01\x12\x16\n" +
@@ -3177,135 +3442,144 @@ func file_vcsched_v1_state_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_state_proto_rawDescData
 }
 
-var file_vcsched_v1_state_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
+var file_vcsched_v1_state_proto_enumTypes = make([]protoimpl.EnumInfo, 8)
 var file_vcsched_v1_state_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
 var file_vcsched_v1_state_proto_goTypes = []any{
 	(HostState)(0),                // 0: vcsched.v1.HostState
 	(PowerStep)(0),                // 1: vcsched.v1.PowerStep
 	(Step)(0),                     // 2: vcsched.v1.Step
 	(Stage)(0),                    // 3: vcsched.v1.Stage
-	(RuleKind)(0),                 // 4: vcsched.v1.RuleKind
-	(JobState)(0),                 // 5: vcsched.v1.JobState
-	(*State)(nil),                 // 6: vcsched.v1.State
-	(*Alert)(nil),                 // 7: vcsched.v1.Alert
-	(*Notice)(nil),                // 8: vcsched.v1.Notice
-	(*History)(nil),               // 9: vcsched.v1.History
-	(*Epoch)(nil),                 // 10: vcsched.v1.Epoch
-	(*Loss)(nil),                  // 11: vcsched.v1.Loss
-	(*Change)(nil),                // 12: vcsched.v1.Change
-	(*Key)(nil),                   // 13: vcsched.v1.Key
-	(*Pause)(nil),                 // 14: vcsched.v1.Pause
-	(*HostRecord)(nil),            // 15: vcsched.v1.HostRecord
-	(*Intent)(nil),                // 16: vcsched.v1.Intent
-	(*EarlierHostRecord)(nil),     // 17: vcsched.v1.EarlierHostRecord
-	(*EarlierHostPower)(nil),      // 18: vcsched.v1.EarlierHostPower
-	(*HostPower)(nil),             // 19: vcsched.v1.HostPower
-	(*CycleOptions)(nil),          // 20: vcsched.v1.CycleOptions
-	(*Turn)(nil),                  // 21: vcsched.v1.Turn
-	(*VMRecord)(nil),              // 22: vcsched.v1.VMRecord
-	(*Wish)(nil),                  // 23: vcsched.v1.Wish
-	(*Learnt)(nil),                // 24: vcsched.v1.Learnt
-	(*Dirtying)(nil),              // 25: vcsched.v1.Dirtying
-	(*Rule)(nil),                  // 26: vcsched.v1.Rule
-	(*Job)(nil),                   // 27: vcsched.v1.Job
-	(*Template)(nil),              // 28: vcsched.v1.Template
-	(*Quota)(nil),                 // 29: vcsched.v1.Quota
-	(*Event)(nil),                 // 30: vcsched.v1.Event
-	nil,                           // 31: vcsched.v1.State.HostsEntry
-	nil,                           // 32: vcsched.v1.State.VmsEntry
-	nil,                           // 33: vcsched.v1.State.RulesEntry
-	nil,                           // 34: vcsched.v1.State.MigrationsEntry
-	nil,                           // 35: vcsched.v1.State.OrdersEntry
-	nil,                           // 36: vcsched.v1.State.JobsEntry
-	nil,                           // 37: vcsched.v1.State.TemplatesEntry
-	nil,                           // 38: vcsched.v1.State.QuotasEntry
-	nil,                           // 39: vcsched.v1.State.NoticesEntry
-	(*durationpb.Duration)(nil),   // 40: google.protobuf.Duration
-	(*timestamppb.Timestamp)(nil), // 41: google.protobuf.Timestamp
-	(*Settings)(nil),              // 42: vcsched.v1.Settings
-	(*Trust)(nil),                 // 43: vcsched.v1.Trust
-	(*Boot)(nil),                  // 44: vcsched.v1.Boot
-	(*HostFacts)(nil),             // 45: vcsched.v1.HostFacts
-	(*Disk)(nil),                  // 46: vcsched.v1.Disk
-	(*OperatorValues)(nil),        // 47: vcsched.v1.OperatorValues
-	(*Tie)(nil),                   // 48: vcsched.v1.Tie
-	(Class)(0),                    // 49: vcsched.v1.Class
-	(*Migration)(nil),             // 50: vcsched.v1.Migration
-	(*Order)(nil),                 // 51: vcsched.v1.Order
+	(Errand)(0),                   // 4: vcsched.v1.Errand
+	(Maintenance)(0),              // 5: vcsched.v1.Maintenance
+	(RuleKind)(0),                 // 6: vcsched.v1.RuleKind
+	(JobState)(0),                 // 7: vcsched.v1.JobState
+	(*State)(nil),                 // 8: vcsched.v1.State
+	(*Alert)(nil),                 // 9: vcsched.v1.Alert
+	(*Notice)(nil),                // 10: vcsched.v1.Notice
+	(*History)(nil),               // 11: vcsched.v1.History
+	(*Epoch)(nil),                 // 12: vcsched.v1.Epoch
+	(*Loss)(nil),                  // 13: vcsched.v1.Loss
+	(*Change)(nil),                // 14: vcsched.v1.Change
+	(*Key)(nil),                   // 15: vcsched.v1.Key
+	(*Pause)(nil),                 // 16: vcsched.v1.Pause
+	(*HostRecord)(nil),            // 17: vcsched.v1.HostRecord
+	(*Intent)(nil),                // 18: vcsched.v1.Intent
+	(*EarlierHostRecord)(nil),     // 19: vcsched.v1.EarlierHostRecord
+	(*EarlierHostPower)(nil),      // 20: vcsched.v1.EarlierHostPower
+	(*HostPower)(nil),             // 21: vcsched.v1.HostPower
+	(*CycleOptions)(nil),          // 22: vcsched.v1.CycleOptions
+	(*Turn)(nil),                  // 23: vcsched.v1.Turn
+	(*VMRecord)(nil),              // 24: vcsched.v1.VMRecord
+	(*Wish)(nil),                  // 25: vcsched.v1.Wish
+	(*Learnt)(nil),                // 26: vcsched.v1.Learnt
+	(*Dirtying)(nil),              // 27: vcsched.v1.Dirtying
+	(*Rule)(nil),                  // 28: vcsched.v1.Rule
+	(*Job)(nil),                   // 29: vcsched.v1.Job
+	(*Template)(nil),              // 30: vcsched.v1.Template
+	(*Quota)(nil),                 // 31: vcsched.v1.Quota
+	(*Event)(nil),                 // 32: vcsched.v1.Event
+	nil,                           // 33: vcsched.v1.State.HostsEntry
+	nil,                           // 34: vcsched.v1.State.VmsEntry
+	nil,                           // 35: vcsched.v1.State.RulesEntry
+	nil,                           // 36: vcsched.v1.State.MigrationsEntry
+	nil,                           // 37: vcsched.v1.State.OrdersEntry
+	nil,                           // 38: vcsched.v1.State.JobsEntry
+	nil,                           // 39: vcsched.v1.State.TemplatesEntry
+	nil,                           // 40: vcsched.v1.State.QuotasEntry
+	nil,                           // 41: vcsched.v1.State.NoticesEntry
+	(*durationpb.Duration)(nil),   // 42: google.protobuf.Duration
+	(*timestamppb.Timestamp)(nil), // 43: google.protobuf.Timestamp
+	(*Settings)(nil),              // 44: vcsched.v1.Settings
+	(*Trust)(nil),                 // 45: vcsched.v1.Trust
+	(*Policy)(nil),                // 46: vcsched.v1.Policy
+	(*Boot)(nil),                  // 47: vcsched.v1.Boot
+	(*Entry)(nil),                 // 48: vcsched.v1.Entry
+	(*HostFacts)(nil),             // 49: vcsched.v1.HostFacts
+	(*Disk)(nil),                  // 50: vcsched.v1.Disk
+	(*OperatorValues)(nil),        // 51: vcsched.v1.OperatorValues
+	(*Tie)(nil),                   // 52: vcsched.v1.Tie
+	(Class)(0),                    // 53: vcsched.v1.Class
+	(*Migration)(nil),             // 54: vcsched.v1.Migration
+	(*Order)(nil),                 // 55: vcsched.v1.Order
 }
 var file_vcsched_v1_state_proto_depIdxs = []int32{
-	40, // 0: vcsched.v1.State.clock:type_name -> google.protobuf.Duration
-	41, // 1: vcsched.v1.State.committed_at:type_name -> google.protobuf.Timestamp
-	42, // 2: vcsched.v1.State.settings:type_name -> vcsched.v1.Settings
-	14, // 3: vcsched.v1.State.pause:type_name -> vcsched.v1.Pause
-	43, // 4: vcsched.v1.State.trust:type_name -> vcsched.v1.Trust
-	31, // 5: vcsched.v1.State.hosts:type_name -> vcsched.v1.State.HostsEntry
-	32, // 6: vcsched.v1.State.vms:type_name -> vcsched.v1.State.VmsEntry
-	33, // 7: vcsched.v1.State.rules:type_name -> vcsched.v1.State.RulesEntry
-	34, // 8: vcsched.v1.State.migrations:type_name -> vcsched.v1.State.MigrationsEntry
-	35, // 9: vcsched.v1.State.orders:type_name -> vcsched.v1.State.OrdersEntry
-	36, // 10: vcsched.v1.State.jobs:type_name -> vcsched.v1.State.JobsEntry
-	37, // 11: vcsched.v1.State.templates:type_name -> vcsched.v1.State.TemplatesEntry
-	38, // 12: vcsched.v1.State.quotas:type_name -> vcsched.v1.State.QuotasEntry
-	30, // 13: vcsched.v1.State.events:type_name -> vcsched.v1.Event
-	9,  // 14: vcsched.v1.State.history:type_name -> vcsched.v1.History
-	39, // 15: vcsched.v1.State.notices:type_name -> vcsched.v1.State.NoticesEntry
-	7,  // 16: vcsched.v1.Notice.alert:type_name -> vcsched.v1.Alert
-	41, // 17: vcsched.v1.Notice.started_at:type_name -> google.protobuf.Timestamp
-	41, // 18: vcsched.v1.Notice.ended_at:type_name -> google.protobuf.Timestamp
-	10, // 19: vcsched.v1.History.epochs:type_name -> vcsched.v1.Epoch
-	11, // 20: vcsched.v1.History.losses:type_name -> vcsched.v1.Loss
-	6,  // 21: vcsched.v1.Change.put:type_name -> vcsched.v1.State
-	13, // 22: vcsched.v1.Change.delete:type_name -> vcsched.v1.Key
-	40, // 23: vcsched.v1.Pause.until:type_name -> google.protobuf.Duration
-	44, // 24: vcsched.v1.HostRecord.boot:type_name -> vcsched.v1.Boot
-	21, // 25: vcsched.v1.HostRecord.turn:type_name -> vcsched.v1.Turn
-	19, // 26: vcsched.v1.HostRecord.power:type_name -> vcsched.v1.HostPower
-	16, // 27: vcsched.v1.HostRecord.intent:type_name -> vcsched.v1.Intent
-	0,  // 28: vcsched.v1.Intent.state:type_name -> vcsched.v1.HostState
-	0,  // 29: vcsched.v1.EarlierHostRecord.state:type_name -> vcsched.v1.HostState
-	0,  // 30: vcsched.v1.EarlierHostRecord.state_before_fence:type_name -> vcsched.v1.HostState
-	0,  // 31: vcsched.v1.EarlierHostPower.state_before:type_name -> vcsched.v1.HostState
-	1,  // 32: vcsched.v1.HostPower.step:type_name -> vcsched.v1.PowerStep
-	40, // 33: vcsched.v1.HostPower.since:type_name -> google.protobuf.Duration
-	40, // 34: vcsched.v1.HostPower.boot_time:type_name -> google.protobuf.Duration
-	40, // 35: vcsched.v1.HostPower.rests:type_name -> google.protobuf.Duration
-	40, // 36: vcsched.v1.HostPower.standby_time:type_name -> google.protobuf.Duration
-	45, // 37: vcsched.v1.HostPower.facts:type_name -> vcsched.v1.HostFacts
-	40, // 38: vcsched.v1.CycleOptions.timeout:type_name -> google.protobuf.Duration
-	20, // 39: vcsched.v1.Turn.options:type_name -> vcsched.v1.CycleOptions
-	2,  // 40: vcsched.v1.Turn.step:type_name -> vcsched.v1.Step
-	40, // 41: vcsched.v1.Turn.since:type_name -> google.protobuf.Duration
-	3,  // 42: vcsched.v1.VMRecord.stage:type_name -> vcsched.v1.Stage
-	40, // 43: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
-	46, // 44: vcsched.v1.VMRecord.disks:type_name -> vcsched.v1.Disk
-	47, // 45: vcsched.v1.VMRecord.operator_values:type_name -> vcsched.v1.OperatorValues
-	48, // 46: vcsched.v1.VMRecord.ties:type_name -> vcsched.v1.Tie
-	23, // 47: vcsched.v1.VMRecord.wish:type_name -> vcsched.v1.Wish
-	24, // 48: vcsched.v1.VMRecord.learnt:type_name -> vcsched.v1.Learnt
-	49, // 49: vcsched.v1.Wish.class:type_name -> vcsched.v1.Class
-	25, // 50: vcsched.v1.Learnt.dirtying:type_name -> vcsched.v1.Dirtying
-	40, // 51: vcsched.v1.Learnt.cooldown_until:type_name -> google.protobuf.Duration
-	40, // 52: vcsched.v1.Learnt.avoid_until:type_name -> google.protobuf.Duration
-	40, // 53: vcsched.v1.Dirtying.copy_time:type_name -> google.protobuf.Duration
-	4,  // 54: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
-	5,  // 55: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
-	41, // 56: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
-	41, // 57: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
-	15, // 58: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
-	22, // 59: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
-	26, // 60: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
-	50, // 61: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
-	51, // 62: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
-	27, // 63: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
-	28, // 64: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
-	29, // 65: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
-	8,  // 66: vcsched.v1.State.NoticesEntry.value:type_name -> vcsched.v1.Notice
-	67, // [67:67] is the sub-list for method output_type
-	67, // [67:67] is the sub-list for method input_type
-	67, // [67:67] is the sub-list for extension type_name
-	67, // [67:67] is the sub-list for extension extendee
-	0,  // [0:67] is the sub-list for field type_name
+	42, // 0: vcsched.v1.State.clock:type_name -> google.protobuf.Duration
+	43, // 1: vcsched.v1.State.committed_at:type_name -> google.protobuf.Timestamp
+	44, // 2: vcsched.v1.State.settings:type_name -> vcsched.v1.Settings
+	16, // 3: vcsched.v1.State.pause:type_name -> vcsched.v1.Pause
+	45, // 4: vcsched.v1.State.trust:type_name -> vcsched.v1.Trust
+	33, // 5: vcsched.v1.State.hosts:type_name -> vcsched.v1.State.HostsEntry
+	34, // 6: vcsched.v1.State.vms:type_name -> vcsched.v1.State.VmsEntry
+	35, // 7: vcsched.v1.State.rules:type_name -> vcsched.v1.State.RulesEntry
+	36, // 8: vcsched.v1.State.migrations:type_name -> vcsched.v1.State.MigrationsEntry
+	37, // 9: vcsched.v1.State.orders:type_name -> vcsched.v1.State.OrdersEntry
+	38, // 10: vcsched.v1.State.jobs:type_name -> vcsched.v1.State.JobsEntry
+	39, // 11: vcsched.v1.State.templates:type_name -> vcsched.v1.State.TemplatesEntry
+	40, // 12: vcsched.v1.State.quotas:type_name -> vcsched.v1.State.QuotasEntry
+	32, // 13: vcsched.v1.State.events:type_name -> vcsched.v1.Event
+	11, // 14: vcsched.v1.State.history:type_name -> vcsched.v1.History
+	41, // 15: vcsched.v1.State.notices:type_name -> vcsched.v1.State.NoticesEntry
+	46, // 16: vcsched.v1.State.policy:type_name -> vcsched.v1.Policy
+	9,  // 17: vcsched.v1.Notice.alert:type_name -> vcsched.v1.Alert
+	43, // 18: vcsched.v1.Notice.started_at:type_name -> google.protobuf.Timestamp
+	43, // 19: vcsched.v1.Notice.ended_at:type_name -> google.protobuf.Timestamp
+	12, // 20: vcsched.v1.History.epochs:type_name -> vcsched.v1.Epoch
+	13, // 21: vcsched.v1.History.losses:type_name -> vcsched.v1.Loss
+	8,  // 22: vcsched.v1.Change.put:type_name -> vcsched.v1.State
+	15, // 23: vcsched.v1.Change.delete:type_name -> vcsched.v1.Key
+	42, // 24: vcsched.v1.Pause.until:type_name -> google.protobuf.Duration
+	47, // 25: vcsched.v1.HostRecord.boot:type_name -> vcsched.v1.Boot
+	23, // 26: vcsched.v1.HostRecord.turn:type_name -> vcsched.v1.Turn
+	21, // 27: vcsched.v1.HostRecord.power:type_name -> vcsched.v1.HostPower
+	18, // 28: vcsched.v1.HostRecord.intent:type_name -> vcsched.v1.Intent
+	48, // 29: vcsched.v1.HostRecord.own:type_name -> vcsched.v1.Entry
+	0,  // 30: vcsched.v1.Intent.state:type_name -> vcsched.v1.HostState
+	0,  // 31: vcsched.v1.EarlierHostRecord.state:type_name -> vcsched.v1.HostState
+	0,  // 32: vcsched.v1.EarlierHostRecord.state_before_fence:type_name -> vcsched.v1.HostState
+	0,  // 33: vcsched.v1.EarlierHostPower.state_before:type_name -> vcsched.v1.HostState
+	1,  // 34: vcsched.v1.HostPower.step:type_name -> vcsched.v1.PowerStep
+	42, // 35: vcsched.v1.HostPower.since:type_name -> google.protobuf.Duration
+	42, // 36: vcsched.v1.HostPower.boot_time:type_name -> google.protobuf.Duration
+	42, // 37: vcsched.v1.HostPower.rests:type_name -> google.protobuf.Duration
+	42, // 38: vcsched.v1.HostPower.standby_time:type_name -> google.protobuf.Duration
+	49, // 39: vcsched.v1.HostPower.facts:type_name -> vcsched.v1.HostFacts
+	42, // 40: vcsched.v1.CycleOptions.timeout:type_name -> google.protobuf.Duration
+	22, // 41: vcsched.v1.Turn.options:type_name -> vcsched.v1.CycleOptions
+	2,  // 42: vcsched.v1.Turn.step:type_name -> vcsched.v1.Step
+	42, // 43: vcsched.v1.Turn.since:type_name -> google.protobuf.Duration
+	3,  // 44: vcsched.v1.VMRecord.stage:type_name -> vcsched.v1.Stage
+	42, // 45: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
+	50, // 46: vcsched.v1.VMRecord.disks:type_name -> vcsched.v1.Disk
+	51, // 47: vcsched.v1.VMRecord.operator_values:type_name -> vcsched.v1.OperatorValues
+	52, // 48: vcsched.v1.VMRecord.ties:type_name -> vcsched.v1.Tie
+	25, // 49: vcsched.v1.VMRecord.wish:type_name -> vcsched.v1.Wish
+	26, // 50: vcsched.v1.VMRecord.learnt:type_name -> vcsched.v1.Learnt
+	48, // 51: vcsched.v1.VMRecord.own:type_name -> vcsched.v1.Entry
+	4,  // 52: vcsched.v1.VMRecord.errand:type_name -> vcsched.v1.Errand
+	53, // 53: vcsched.v1.Wish.class:type_name -> vcsched.v1.Class
+	5,  // 54: vcsched.v1.Wish.maintenance:type_name -> vcsched.v1.Maintenance
+	27, // 55: vcsched.v1.Learnt.dirtying:type_name -> vcsched.v1.Dirtying
+	42, // 56: vcsched.v1.Learnt.cooldown_until:type_name -> google.protobuf.Duration
+	42, // 57: vcsched.v1.Learnt.avoid_until:type_name -> google.protobuf.Duration
+	42, // 58: vcsched.v1.Dirtying.copy_time:type_name -> google.protobuf.Duration
+	6,  // 59: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
+	7,  // 60: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
+	43, // 61: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
+	43, // 62: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
+	17, // 63: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
+	24, // 64: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
+	28, // 65: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
+	54, // 66: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
+	55, // 67: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
+	29, // 68: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
+	30, // 69: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
+	31, // 70: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
+	10, // 71: vcsched.v1.State.NoticesEntry.value:type_name -> vcsched.v1.Notice
+	72, // [72:72] is the sub-list for method output_type
+	72, // [72:72] is the sub-list for method input_type
+	72, // [72:72] is the sub-list for extension type_name
+	72, // [72:72] is the sub-list for extension extendee
+	0,  // [0:72] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_state_proto_init() }
@@ -3315,6 +3589,7 @@ func file_vcsched_v1_state_proto_init() {
 	}
 	file_vcsched_v1_agent_proto_init()
 	file_vcsched_v1_migration_proto_init()
+	file_vcsched_v1_policy_proto_init()
 	file_vcsched_v1_report_proto_init()
 	file_vcsched_v1_settings_proto_init()
 	file_vcsched_v1_ties_proto_init()
@@ -3325,7 +3600,7 @@ func file_vcsched_v1_state_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_state_proto_rawDesc), len(file_vcsched_v1_state_proto_rawDesc)),
-			NumEnums:      6,
+			NumEnums:      8,
 			NumMessages:   34,
 			NumExtensions: 0,
 			NumServices:   0,

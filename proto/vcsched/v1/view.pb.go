@@ -70,7 +70,9 @@ type Overview struct {
 	// The time that its present hosts have been off in standby.
 	HostHoursSaved float64 `protobuf:"fixed64,81,opt,name=host_hours_saved,json=hostHoursSaved,proto3" json:"host_hours_saved,omitempty"`
 	// The hosts that vcsched would switch off or wake, if the settings allowed it.
-	PowerAdvice   string `protobuf:"bytes,82,opt,name=power_advice,json=powerAdvice,proto3" json:"power_advice,omitempty"`
+	PowerAdvice string `protobuf:"bytes,82,opt,name=power_advice,json=powerAdvice,proto3" json:"power_advice,omitempty"`
+	// A window of the policy keeps balancing at rest.
+	Resting       bool `protobuf:"varint,200,opt,name=resting,proto3" json:"resting,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -313,6 +315,13 @@ func (x *Overview) GetPowerAdvice() string {
 		return x.PowerAdvice
 	}
 	return ""
+}
+
+func (x *Overview) GetResting() bool {
+	if x != nil {
+		return x.Resting
+	}
+	return false
 }
 
 // MemoryUse sums up the VMs that say how much memory they use. It is absent if none does.
@@ -957,7 +966,10 @@ type Host struct {
 	Step      Step       `protobuf:"varint,22,opt,name=step,proto3,enum=vcsched.v1.Step" json:"step,omitempty"`
 	MemoryUse *MemoryUse `protobuf:"bytes,60,opt,name=memory_use,json=memoryUse,proto3" json:"memory_use,omitempty"`
 	// Absent until it first has to do with standby.
-	Standby       *Standby `protobuf:"bytes,80,opt,name=standby,proto3" json:"standby,omitempty"`
+	Standby *Standby `protobuf:"bytes,80,opt,name=standby,proto3" json:"standby,omitempty"`
+	Tags    []string `protobuf:"bytes,200,rep,name=tags,proto3" json:"tags,omitempty"`
+	// Only where one host is asked for.
+	Sources       []*Source `protobuf:"bytes,201,rep,name=sources,proto3" json:"sources,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1170,6 +1182,20 @@ func (x *Host) GetMemoryUse() *MemoryUse {
 func (x *Host) GetStandby() *Standby {
 	if x != nil {
 		return x.Standby
+	}
+	return nil
+}
+
+func (x *Host) GetTags() []string {
+	if x != nil {
+		return x.Tags
+	}
+	return nil
+}
+
+func (x *Host) GetSources() []*Source {
+	if x != nil {
+		return x.Sources
 	}
 	return nil
 }
@@ -1455,7 +1481,20 @@ type VM struct {
 	// The names of the ties that its operator has lifted.
 	Lifted []string `protobuf:"bytes,31,rep,name=lifted,proto3" json:"lifted,omitempty"`
 	// For a VM whose stage is lost: the host that it went down with.
-	FailedHost    string `protobuf:"bytes,100,opt,name=failed_host,json=failedHost,proto3" json:"failed_host,omitempty"`
+	FailedHost string `protobuf:"bytes,100,opt,name=failed_host,json=failedHost,proto3" json:"failed_host,omitempty"`
+	// It is listed, and runs nowhere.
+	Stopped    bool   `protobuf:"varint,200,opt,name=stopped,proto3" json:"stopped,omitempty"`
+	Errand     Errand `protobuf:"varint,201,opt,name=errand,proto3,enum=vcsched.v1.Errand" json:"errand,omitempty"`
+	StartError string `protobuf:"bytes,202,opt,name=start_error,json=startError,proto3" json:"start_error,omitempty"`
+	// vcsched has a config from which to start it.
+	HasConfig    bool        `protobuf:"varint,203,opt,name=has_config,json=hasConfig,proto3" json:"has_config,omitempty"`
+	Tags         []string    `protobuf:"bytes,204,rep,name=tags,proto3" json:"tags,omitempty"`
+	Prefer       []string    `protobuf:"bytes,205,rep,name=prefer,proto3" json:"prefer,omitempty"`
+	RestartOrder uint32      `protobuf:"varint,206,opt,name=restart_order,json=restartOrder,proto3" json:"restart_order,omitempty"`
+	Expendable   bool        `protobuf:"varint,207,opt,name=expendable,proto3" json:"expendable,omitempty"`
+	Maintenance  Maintenance `protobuf:"varint,208,opt,name=maintenance,proto3,enum=vcsched.v1.Maintenance" json:"maintenance,omitempty"`
+	// Only where one VM is asked for.
+	Sources       []*Source `protobuf:"bytes,209,rep,name=sources,proto3" json:"sources,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1665,6 +1704,139 @@ func (x *VM) GetFailedHost() string {
 	return ""
 }
 
+func (x *VM) GetStopped() bool {
+	if x != nil {
+		return x.Stopped
+	}
+	return false
+}
+
+func (x *VM) GetErrand() Errand {
+	if x != nil {
+		return x.Errand
+	}
+	return Errand_ERRAND_UNSPECIFIED
+}
+
+func (x *VM) GetStartError() string {
+	if x != nil {
+		return x.StartError
+	}
+	return ""
+}
+
+func (x *VM) GetHasConfig() bool {
+	if x != nil {
+		return x.HasConfig
+	}
+	return false
+}
+
+func (x *VM) GetTags() []string {
+	if x != nil {
+		return x.Tags
+	}
+	return nil
+}
+
+func (x *VM) GetPrefer() []string {
+	if x != nil {
+		return x.Prefer
+	}
+	return nil
+}
+
+func (x *VM) GetRestartOrder() uint32 {
+	if x != nil {
+		return x.RestartOrder
+	}
+	return 0
+}
+
+func (x *VM) GetExpendable() bool {
+	if x != nil {
+		return x.Expendable
+	}
+	return false
+}
+
+func (x *VM) GetMaintenance() Maintenance {
+	if x != nil {
+		return x.Maintenance
+	}
+	return Maintenance_MAINTENANCE_UNSPECIFIED
+}
+
+func (x *VM) GetSources() []*Source {
+	if x != nil {
+		return x.Sources
+	}
+	return nil
+}
+
+// Source says where a value of a VM or a host comes from.
+type Source struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As in a policy file.
+	Key   string `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	Value string `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
+	// Like `entry 3 (match: "db-*")`, "vcsched vm pin" or "job mpi".
+	From          string `protobuf:"bytes,3,opt,name=from,proto3" json:"from,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Source) Reset() {
+	*x = Source{}
+	mi := &file_vcsched_v1_view_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Source) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Source) ProtoMessage() {}
+
+func (x *Source) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_view_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Source.ProtoReflect.Descriptor instead.
+func (*Source) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Source) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *Source) GetValue() string {
+	if x != nil {
+		return x.Value
+	}
+	return ""
+}
+
+func (x *Source) GetFrom() string {
+	if x != nil {
+		return x.From
+	}
+	return ""
+}
+
 // JobDetail is a job with its tasks.
 type JobDetail struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1676,7 +1848,7 @@ type JobDetail struct {
 
 func (x *JobDetail) Reset() {
 	*x = JobDetail{}
-	mi := &file_vcsched_v1_view_proto_msgTypes[13]
+	mi := &file_vcsched_v1_view_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1688,7 +1860,7 @@ func (x *JobDetail) String() string {
 func (*JobDetail) ProtoMessage() {}
 
 func (x *JobDetail) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_view_proto_msgTypes[13]
+	mi := &file_vcsched_v1_view_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1701,7 +1873,7 @@ func (x *JobDetail) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JobDetail.ProtoReflect.Descriptor instead.
 func (*JobDetail) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{13}
+	return file_vcsched_v1_view_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *JobDetail) GetJob() *Job {
@@ -1723,7 +1895,7 @@ var File_vcsched_v1_view_proto protoreflect.FileDescriptor
 const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\n" +
 	"\x15vcsched/v1/view.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/ties.proto\"\xd5\b\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1avcsched/v1/migration.proto\x1a\x17vcsched/v1/report.proto\x1a\x19vcsched/v1/settings.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/ties.proto\"\xf0\b\n" +
 	"\bOverview\x12\x1d\n" +
 	"\n" +
 	"cluster_id\x18\x01 \x01(\tR\tclusterId\x12\x16\n" +
@@ -1768,7 +1940,8 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"memory_use\x18< \x01(\v2\x15.vcsched.v1.MemoryUseR\tmemoryUse\x12#\n" +
 	"\rstandby_hosts\x18P \x01(\rR\fstandbyHosts\x12(\n" +
 	"\x10host_hours_saved\x18Q \x01(\x01R\x0ehostHoursSaved\x12!\n" +
-	"\fpower_advice\x18R \x01(\tR\vpowerAdvice\"\x7f\n" +
+	"\fpower_advice\x18R \x01(\tR\vpowerAdvice\x12\x19\n" +
+	"\aresting\x18\xc8\x01 \x01(\bR\aresting\"\x7f\n" +
 	"\tMemoryUse\x12\x10\n" +
 	"\x03vms\x18\x01 \x01(\rR\x03vms\x12\x14\n" +
 	"\x05given\x18\x02 \x01(\x03R\x05given\x12\x16\n" +
@@ -1819,7 +1992,7 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"Redundancy\x12\x14\n" +
 	"\x05holds\x18\x01 \x01(\bR\x05holds\x12'\n" +
 	"\x0funcovered_hosts\x18\x02 \x03(\tR\x0euncoveredHosts\x12\x16\n" +
-	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xb3\a\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xf7\a\n" +
 	"\x04Host\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x15.vcsched.v1.HostStateR\x05state\x12\x14\n" +
@@ -1852,7 +2025,9 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x04step\x18\x16 \x01(\x0e2\x10.vcsched.v1.StepR\x04step\x124\n" +
 	"\n" +
 	"memory_use\x18< \x01(\v2\x15.vcsched.v1.MemoryUseR\tmemoryUse\x12-\n" +
-	"\astandby\x18P \x01(\v2\x13.vcsched.v1.StandbyR\astandby\"\xa6\x02\n" +
+	"\astandby\x18P \x01(\v2\x13.vcsched.v1.StandbyR\astandby\x12\x13\n" +
+	"\x04tags\x18\xc8\x01 \x03(\tR\x04tags\x12-\n" +
+	"\asources\x18\xc9\x01 \x03(\v2\x12.vcsched.v1.SourceR\asources\"\xa6\x02\n" +
 	"\aStandby\x12\x19\n" +
 	"\bopted_in\x18\x01 \x01(\bR\aoptedIn\x12)\n" +
 	"\x04step\x18\x02 \x01(\x0e2\x15.vcsched.v1.PowerStepR\x04step\x12\x16\n" +
@@ -1872,7 +2047,7 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x05Stuck\x12\x0e\n" +
 	"\x02vm\x18\x01 \x01(\tR\x02vm\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x18\n" +
-	"\apassing\x18\x03 \x01(\bR\apassing\"\xf2\x05\n" +
+	"\apassing\x18\x03 \x01(\bR\apassing\"\xdc\b\n" +
 	"\x02VM\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -1903,7 +2078,25 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x16dirty_bytes_per_second\x18> \x01(\x03R\x13dirtyBytesPerSecond\x12\x16\n" +
 	"\x06lifted\x18\x1f \x03(\tR\x06lifted\x12\x1f\n" +
 	"\vfailed_host\x18d \x01(\tR\n" +
-	"failedHost\"T\n" +
+	"failedHost\x12\x19\n" +
+	"\astopped\x18\xc8\x01 \x01(\bR\astopped\x12+\n" +
+	"\x06errand\x18\xc9\x01 \x01(\x0e2\x12.vcsched.v1.ErrandR\x06errand\x12 \n" +
+	"\vstart_error\x18\xca\x01 \x01(\tR\n" +
+	"startError\x12\x1e\n" +
+	"\n" +
+	"has_config\x18\xcb\x01 \x01(\bR\thasConfig\x12\x13\n" +
+	"\x04tags\x18\xcc\x01 \x03(\tR\x04tags\x12\x17\n" +
+	"\x06prefer\x18\xcd\x01 \x03(\tR\x06prefer\x12$\n" +
+	"\rrestart_order\x18\xce\x01 \x01(\rR\frestartOrder\x12\x1f\n" +
+	"\n" +
+	"expendable\x18\xcf\x01 \x01(\bR\n" +
+	"expendable\x12:\n" +
+	"\vmaintenance\x18\xd0\x01 \x01(\x0e2\x17.vcsched.v1.MaintenanceR\vmaintenance\x12-\n" +
+	"\asources\x18\xd1\x01 \x03(\v2\x12.vcsched.v1.SourceR\asources\"D\n" +
+	"\x06Source\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value\x12\x12\n" +
+	"\x04from\x18\x03 \x01(\tR\x04from\"T\n" +
 	"\tJobDetail\x12!\n" +
 	"\x03job\x18\x01 \x01(\v2\x0f.vcsched.v1.JobR\x03job\x12$\n" +
 	"\x05tasks\x18\x02 \x03(\v2\x0e.vcsched.v1.VMR\x05tasksB7Z5github.com/vcsched/vcsched/proto/vcsched/v1;vcschedv1b\x06proto3"
@@ -1920,7 +2113,7 @@ func file_vcsched_v1_view_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_view_proto_rawDescData
 }
 
-var file_vcsched_v1_view_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_vcsched_v1_view_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_vcsched_v1_view_proto_goTypes = []any{
 	(*Overview)(nil),              // 0: vcsched.v1.Overview
 	(*MemoryUse)(nil),             // 1: vcsched.v1.MemoryUse
@@ -1935,64 +2128,71 @@ var file_vcsched_v1_view_proto_goTypes = []any{
 	(*Drain)(nil),                 // 10: vcsched.v1.Drain
 	(*Stuck)(nil),                 // 11: vcsched.v1.Stuck
 	(*VM)(nil),                    // 12: vcsched.v1.VM
-	(*JobDetail)(nil),             // 13: vcsched.v1.JobDetail
-	(*Settings)(nil),              // 14: vcsched.v1.Settings
-	(*durationpb.Duration)(nil),   // 15: google.protobuf.Duration
-	(*Migration)(nil),             // 16: vcsched.v1.Migration
-	(*Alert)(nil),                 // 17: vcsched.v1.Alert
-	(*timestamppb.Timestamp)(nil), // 18: google.protobuf.Timestamp
-	(HostState)(0),                // 19: vcsched.v1.HostState
-	(*HostFacts)(nil),             // 20: vcsched.v1.HostFacts
-	(*HostLoad)(nil),              // 21: vcsched.v1.HostLoad
-	(*Boot)(nil),                  // 22: vcsched.v1.Boot
-	(*VMReport)(nil),              // 23: vcsched.v1.VMReport
-	(Step)(0),                     // 24: vcsched.v1.Step
-	(PowerStep)(0),                // 25: vcsched.v1.PowerStep
-	(Stage)(0),                    // 26: vcsched.v1.Stage
-	(Class)(0),                    // 27: vcsched.v1.Class
-	(*Job)(nil),                   // 28: vcsched.v1.Job
+	(*Source)(nil),                // 13: vcsched.v1.Source
+	(*JobDetail)(nil),             // 14: vcsched.v1.JobDetail
+	(*Settings)(nil),              // 15: vcsched.v1.Settings
+	(*durationpb.Duration)(nil),   // 16: google.protobuf.Duration
+	(*Migration)(nil),             // 17: vcsched.v1.Migration
+	(*Alert)(nil),                 // 18: vcsched.v1.Alert
+	(*timestamppb.Timestamp)(nil), // 19: google.protobuf.Timestamp
+	(HostState)(0),                // 20: vcsched.v1.HostState
+	(*HostFacts)(nil),             // 21: vcsched.v1.HostFacts
+	(*HostLoad)(nil),              // 22: vcsched.v1.HostLoad
+	(*Boot)(nil),                  // 23: vcsched.v1.Boot
+	(*VMReport)(nil),              // 24: vcsched.v1.VMReport
+	(Step)(0),                     // 25: vcsched.v1.Step
+	(PowerStep)(0),                // 26: vcsched.v1.PowerStep
+	(Stage)(0),                    // 27: vcsched.v1.Stage
+	(Class)(0),                    // 28: vcsched.v1.Class
+	(Errand)(0),                   // 29: vcsched.v1.Errand
+	(Maintenance)(0),              // 30: vcsched.v1.Maintenance
+	(*Job)(nil),                   // 31: vcsched.v1.Job
 }
 var file_vcsched_v1_view_proto_depIdxs = []int32{
 	4,  // 0: vcsched.v1.Overview.controllers:type_name -> vcsched.v1.Controller
-	14, // 1: vcsched.v1.Overview.settings:type_name -> vcsched.v1.Settings
-	15, // 2: vcsched.v1.Overview.pause_left:type_name -> google.protobuf.Duration
-	16, // 3: vcsched.v1.Overview.migrations:type_name -> vcsched.v1.Migration
+	15, // 1: vcsched.v1.Overview.settings:type_name -> vcsched.v1.Settings
+	16, // 2: vcsched.v1.Overview.pause_left:type_name -> google.protobuf.Duration
+	17, // 3: vcsched.v1.Overview.migrations:type_name -> vcsched.v1.Migration
 	5,  // 4: vcsched.v1.Overview.last_round:type_name -> vcsched.v1.Round
 	7,  // 5: vcsched.v1.Overview.redundancy:type_name -> vcsched.v1.Redundancy
-	17, // 6: vcsched.v1.Overview.named_alerts:type_name -> vcsched.v1.Alert
+	18, // 6: vcsched.v1.Overview.named_alerts:type_name -> vcsched.v1.Alert
 	2,  // 7: vcsched.v1.Overview.preview:type_name -> vcsched.v1.Preview
 	1,  // 8: vcsched.v1.Overview.memory_use:type_name -> vcsched.v1.MemoryUse
 	3,  // 9: vcsched.v1.Preview.shifts:type_name -> vcsched.v1.Shift
-	18, // 10: vcsched.v1.Round.time:type_name -> google.protobuf.Timestamp
-	15, // 11: vcsched.v1.Round.took:type_name -> google.protobuf.Duration
+	19, // 10: vcsched.v1.Round.time:type_name -> google.protobuf.Timestamp
+	16, // 11: vcsched.v1.Round.took:type_name -> google.protobuf.Duration
 	6,  // 12: vcsched.v1.Round.moves:type_name -> vcsched.v1.Move
-	19, // 13: vcsched.v1.Host.state:type_name -> vcsched.v1.HostState
-	15, // 14: vcsched.v1.Host.report_age:type_name -> google.protobuf.Duration
-	20, // 15: vcsched.v1.Host.facts:type_name -> vcsched.v1.HostFacts
-	21, // 16: vcsched.v1.Host.load:type_name -> vcsched.v1.HostLoad
+	20, // 13: vcsched.v1.Host.state:type_name -> vcsched.v1.HostState
+	16, // 14: vcsched.v1.Host.report_age:type_name -> google.protobuf.Duration
+	21, // 15: vcsched.v1.Host.facts:type_name -> vcsched.v1.HostFacts
+	22, // 16: vcsched.v1.Host.load:type_name -> vcsched.v1.HostLoad
 	10, // 17: vcsched.v1.Host.drain:type_name -> vcsched.v1.Drain
-	15, // 18: vcsched.v1.Host.clock_offset:type_name -> google.protobuf.Duration
-	22, // 19: vcsched.v1.Host.boot:type_name -> vcsched.v1.Boot
-	23, // 20: vcsched.v1.Host.dying:type_name -> vcsched.v1.VMReport
+	16, // 18: vcsched.v1.Host.clock_offset:type_name -> google.protobuf.Duration
+	23, // 19: vcsched.v1.Host.boot:type_name -> vcsched.v1.Boot
+	24, // 20: vcsched.v1.Host.dying:type_name -> vcsched.v1.VMReport
 	10, // 21: vcsched.v1.Host.homecoming:type_name -> vcsched.v1.Drain
-	24, // 22: vcsched.v1.Host.step:type_name -> vcsched.v1.Step
+	25, // 22: vcsched.v1.Host.step:type_name -> vcsched.v1.Step
 	1,  // 23: vcsched.v1.Host.memory_use:type_name -> vcsched.v1.MemoryUse
 	9,  // 24: vcsched.v1.Host.standby:type_name -> vcsched.v1.Standby
-	25, // 25: vcsched.v1.Standby.step:type_name -> vcsched.v1.PowerStep
-	15, // 26: vcsched.v1.Standby.boot_time:type_name -> google.protobuf.Duration
-	15, // 27: vcsched.v1.Standby.total:type_name -> google.protobuf.Duration
-	11, // 28: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
-	15, // 29: vcsched.v1.Drain.ends_in:type_name -> google.protobuf.Duration
-	23, // 30: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
-	26, // 31: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
-	27, // 32: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
-	28, // 33: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
-	12, // 34: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
-	35, // [35:35] is the sub-list for method output_type
-	35, // [35:35] is the sub-list for method input_type
-	35, // [35:35] is the sub-list for extension type_name
-	35, // [35:35] is the sub-list for extension extendee
-	0,  // [0:35] is the sub-list for field type_name
+	13, // 25: vcsched.v1.Host.sources:type_name -> vcsched.v1.Source
+	26, // 26: vcsched.v1.Standby.step:type_name -> vcsched.v1.PowerStep
+	16, // 27: vcsched.v1.Standby.boot_time:type_name -> google.protobuf.Duration
+	16, // 28: vcsched.v1.Standby.total:type_name -> google.protobuf.Duration
+	11, // 29: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
+	16, // 30: vcsched.v1.Drain.ends_in:type_name -> google.protobuf.Duration
+	24, // 31: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
+	27, // 32: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
+	28, // 33: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
+	29, // 34: vcsched.v1.VM.errand:type_name -> vcsched.v1.Errand
+	30, // 35: vcsched.v1.VM.maintenance:type_name -> vcsched.v1.Maintenance
+	13, // 36: vcsched.v1.VM.sources:type_name -> vcsched.v1.Source
+	31, // 37: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
+	12, // 38: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
+	39, // [39:39] is the sub-list for method output_type
+	39, // [39:39] is the sub-list for method input_type
+	39, // [39:39] is the sub-list for extension type_name
+	39, // [39:39] is the sub-list for extension extendee
+	0,  // [0:39] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_view_proto_init() }
@@ -2011,7 +2211,7 @@ func file_vcsched_v1_view_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_view_proto_rawDesc), len(file_vcsched_v1_view_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   14,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

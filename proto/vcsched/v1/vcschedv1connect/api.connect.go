@@ -86,6 +86,22 @@ const (
 	// ClusterServiceMigrateVMProcedure is the fully-qualified name of the ClusterService's MigrateVM
 	// RPC.
 	ClusterServiceMigrateVMProcedure = "/vcsched.v1.ClusterService/MigrateVM"
+	// ClusterServiceCreateVMProcedure is the fully-qualified name of the ClusterService's CreateVM RPC.
+	ClusterServiceCreateVMProcedure = "/vcsched.v1.ClusterService/CreateVM"
+	// ClusterServiceStartVMProcedure is the fully-qualified name of the ClusterService's StartVM RPC.
+	ClusterServiceStartVMProcedure = "/vcsched.v1.ClusterService/StartVM"
+	// ClusterServiceStopVMProcedure is the fully-qualified name of the ClusterService's StopVM RPC.
+	ClusterServiceStopVMProcedure = "/vcsched.v1.ClusterService/StopVM"
+	// ClusterServiceRebootVMProcedure is the fully-qualified name of the ClusterService's RebootVM RPC.
+	ClusterServiceRebootVMProcedure = "/vcsched.v1.ClusterService/RebootVM"
+	// ClusterServiceDeleteVMProcedure is the fully-qualified name of the ClusterService's DeleteVM RPC.
+	ClusterServiceDeleteVMProcedure = "/vcsched.v1.ClusterService/DeleteVM"
+	// ClusterServiceGetPolicyProcedure is the fully-qualified name of the ClusterService's GetPolicy
+	// RPC.
+	ClusterServiceGetPolicyProcedure = "/vcsched.v1.ClusterService/GetPolicy"
+	// ClusterServiceApplyPolicyProcedure is the fully-qualified name of the ClusterService's
+	// ApplyPolicy RPC.
+	ClusterServiceApplyPolicyProcedure = "/vcsched.v1.ClusterService/ApplyPolicy"
 	// ClusterServiceListMigrationsProcedure is the fully-qualified name of the ClusterService's
 	// ListMigrations RPC.
 	ClusterServiceListMigrationsProcedure = "/vcsched.v1.ClusterService/ListMigrations"
@@ -159,6 +175,17 @@ type ClusterServiceClient interface {
 	GetVM(context.Context, *v1.GetVMRequest) (*v1.GetVMResponse, error)
 	UpdateVM(context.Context, *v1.UpdateVMRequest) (*v1.UpdateVMResponse, error)
 	MigrateVM(context.Context, *v1.MigrateVMRequest) (*v1.MigrateVMResponse, error)
+	// These four answer once the work has begun. It is over when GetVM shows no stage.
+	CreateVM(context.Context, *v1.CreateVMRequest) (*v1.CreateVMResponse, error)
+	StartVM(context.Context, *v1.StartVMRequest) (*v1.StartVMResponse, error)
+	StopVM(context.Context, *v1.StopVMRequest) (*v1.StopVMResponse, error)
+	RebootVM(context.Context, *v1.RebootVMRequest) (*v1.RebootVMResponse, error)
+	// DeleteVM forgets a VM that runs nowhere, with its config. It touches no disk.
+	DeleteVM(context.Context, *v1.DeleteVMRequest) (*v1.DeleteVMResponse, error)
+	// GetPolicy gives the policy in force, with what commands have set.
+	GetPolicy(context.Context, *v1.GetPolicyRequest) (*v1.GetPolicyResponse, error)
+	// ApplyPolicy puts a policy file in the place of the last one, whole or not at all.
+	ApplyPolicy(context.Context, *v1.ApplyPolicyRequest) (*v1.ApplyPolicyResponse, error)
 	ListMigrations(context.Context, *v1.ListMigrationsRequest) (*v1.ListMigrationsResponse, error)
 	CancelMigration(context.Context, *v1.CancelMigrationRequest) (*v1.CancelMigrationResponse, error)
 	// ResolveMigration is the operator's word on a migration that cannot be settled.
@@ -312,6 +339,48 @@ func NewClusterServiceClient(httpClient connect.HTTPClient, baseURL string, opts
 			connect.WithSchema(clusterServiceMethods.ByName("MigrateVM")),
 			connect.WithClientOptions(opts...),
 		),
+		createVM: connect.NewClient[v1.CreateVMRequest, v1.CreateVMResponse](
+			httpClient,
+			baseURL+ClusterServiceCreateVMProcedure,
+			connect.WithSchema(clusterServiceMethods.ByName("CreateVM")),
+			connect.WithClientOptions(opts...),
+		),
+		startVM: connect.NewClient[v1.StartVMRequest, v1.StartVMResponse](
+			httpClient,
+			baseURL+ClusterServiceStartVMProcedure,
+			connect.WithSchema(clusterServiceMethods.ByName("StartVM")),
+			connect.WithClientOptions(opts...),
+		),
+		stopVM: connect.NewClient[v1.StopVMRequest, v1.StopVMResponse](
+			httpClient,
+			baseURL+ClusterServiceStopVMProcedure,
+			connect.WithSchema(clusterServiceMethods.ByName("StopVM")),
+			connect.WithClientOptions(opts...),
+		),
+		rebootVM: connect.NewClient[v1.RebootVMRequest, v1.RebootVMResponse](
+			httpClient,
+			baseURL+ClusterServiceRebootVMProcedure,
+			connect.WithSchema(clusterServiceMethods.ByName("RebootVM")),
+			connect.WithClientOptions(opts...),
+		),
+		deleteVM: connect.NewClient[v1.DeleteVMRequest, v1.DeleteVMResponse](
+			httpClient,
+			baseURL+ClusterServiceDeleteVMProcedure,
+			connect.WithSchema(clusterServiceMethods.ByName("DeleteVM")),
+			connect.WithClientOptions(opts...),
+		),
+		getPolicy: connect.NewClient[v1.GetPolicyRequest, v1.GetPolicyResponse](
+			httpClient,
+			baseURL+ClusterServiceGetPolicyProcedure,
+			connect.WithSchema(clusterServiceMethods.ByName("GetPolicy")),
+			connect.WithClientOptions(opts...),
+		),
+		applyPolicy: connect.NewClient[v1.ApplyPolicyRequest, v1.ApplyPolicyResponse](
+			httpClient,
+			baseURL+ClusterServiceApplyPolicyProcedure,
+			connect.WithSchema(clusterServiceMethods.ByName("ApplyPolicy")),
+			connect.WithClientOptions(opts...),
+		),
 		listMigrations: connect.NewClient[v1.ListMigrationsRequest, v1.ListMigrationsResponse](
 			httpClient,
 			baseURL+ClusterServiceListMigrationsProcedure,
@@ -439,6 +508,13 @@ type clusterServiceClient struct {
 	getVM            *connect.Client[v1.GetVMRequest, v1.GetVMResponse]
 	updateVM         *connect.Client[v1.UpdateVMRequest, v1.UpdateVMResponse]
 	migrateVM        *connect.Client[v1.MigrateVMRequest, v1.MigrateVMResponse]
+	createVM         *connect.Client[v1.CreateVMRequest, v1.CreateVMResponse]
+	startVM          *connect.Client[v1.StartVMRequest, v1.StartVMResponse]
+	stopVM           *connect.Client[v1.StopVMRequest, v1.StopVMResponse]
+	rebootVM         *connect.Client[v1.RebootVMRequest, v1.RebootVMResponse]
+	deleteVM         *connect.Client[v1.DeleteVMRequest, v1.DeleteVMResponse]
+	getPolicy        *connect.Client[v1.GetPolicyRequest, v1.GetPolicyResponse]
+	applyPolicy      *connect.Client[v1.ApplyPolicyRequest, v1.ApplyPolicyResponse]
 	listMigrations   *connect.Client[v1.ListMigrationsRequest, v1.ListMigrationsResponse]
 	cancelMigration  *connect.Client[v1.CancelMigrationRequest, v1.CancelMigrationResponse]
 	resolveMigration *connect.Client[v1.ResolveMigrationRequest, v1.ResolveMigrationResponse]
@@ -638,6 +714,69 @@ func (c *clusterServiceClient) MigrateVM(ctx context.Context, req *v1.MigrateVMR
 	return nil, err
 }
 
+// CreateVM calls vcsched.v1.ClusterService.CreateVM.
+func (c *clusterServiceClient) CreateVM(ctx context.Context, req *v1.CreateVMRequest) (*v1.CreateVMResponse, error) {
+	response, err := c.createVM.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// StartVM calls vcsched.v1.ClusterService.StartVM.
+func (c *clusterServiceClient) StartVM(ctx context.Context, req *v1.StartVMRequest) (*v1.StartVMResponse, error) {
+	response, err := c.startVM.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// StopVM calls vcsched.v1.ClusterService.StopVM.
+func (c *clusterServiceClient) StopVM(ctx context.Context, req *v1.StopVMRequest) (*v1.StopVMResponse, error) {
+	response, err := c.stopVM.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// RebootVM calls vcsched.v1.ClusterService.RebootVM.
+func (c *clusterServiceClient) RebootVM(ctx context.Context, req *v1.RebootVMRequest) (*v1.RebootVMResponse, error) {
+	response, err := c.rebootVM.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// DeleteVM calls vcsched.v1.ClusterService.DeleteVM.
+func (c *clusterServiceClient) DeleteVM(ctx context.Context, req *v1.DeleteVMRequest) (*v1.DeleteVMResponse, error) {
+	response, err := c.deleteVM.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// GetPolicy calls vcsched.v1.ClusterService.GetPolicy.
+func (c *clusterServiceClient) GetPolicy(ctx context.Context, req *v1.GetPolicyRequest) (*v1.GetPolicyResponse, error) {
+	response, err := c.getPolicy.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ApplyPolicy calls vcsched.v1.ClusterService.ApplyPolicy.
+func (c *clusterServiceClient) ApplyPolicy(ctx context.Context, req *v1.ApplyPolicyRequest) (*v1.ApplyPolicyResponse, error) {
+	response, err := c.applyPolicy.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // ListMigrations calls vcsched.v1.ClusterService.ListMigrations.
 func (c *clusterServiceClient) ListMigrations(ctx context.Context, req *v1.ListMigrationsRequest) (*v1.ListMigrationsResponse, error) {
 	response, err := c.listMigrations.CallUnary(ctx, connect.NewRequest(req))
@@ -818,6 +957,17 @@ type ClusterServiceHandler interface {
 	GetVM(context.Context, *v1.GetVMRequest) (*v1.GetVMResponse, error)
 	UpdateVM(context.Context, *v1.UpdateVMRequest) (*v1.UpdateVMResponse, error)
 	MigrateVM(context.Context, *v1.MigrateVMRequest) (*v1.MigrateVMResponse, error)
+	// These four answer once the work has begun. It is over when GetVM shows no stage.
+	CreateVM(context.Context, *v1.CreateVMRequest) (*v1.CreateVMResponse, error)
+	StartVM(context.Context, *v1.StartVMRequest) (*v1.StartVMResponse, error)
+	StopVM(context.Context, *v1.StopVMRequest) (*v1.StopVMResponse, error)
+	RebootVM(context.Context, *v1.RebootVMRequest) (*v1.RebootVMResponse, error)
+	// DeleteVM forgets a VM that runs nowhere, with its config. It touches no disk.
+	DeleteVM(context.Context, *v1.DeleteVMRequest) (*v1.DeleteVMResponse, error)
+	// GetPolicy gives the policy in force, with what commands have set.
+	GetPolicy(context.Context, *v1.GetPolicyRequest) (*v1.GetPolicyResponse, error)
+	// ApplyPolicy puts a policy file in the place of the last one, whole or not at all.
+	ApplyPolicy(context.Context, *v1.ApplyPolicyRequest) (*v1.ApplyPolicyResponse, error)
 	ListMigrations(context.Context, *v1.ListMigrationsRequest) (*v1.ListMigrationsResponse, error)
 	CancelMigration(context.Context, *v1.CancelMigrationRequest) (*v1.CancelMigrationResponse, error)
 	// ResolveMigration is the operator's word on a migration that cannot be settled.
@@ -967,6 +1117,48 @@ func NewClusterServiceHandler(svc ClusterServiceHandler, opts ...connect.Handler
 		connect.WithSchema(clusterServiceMethods.ByName("MigrateVM")),
 		connect.WithHandlerOptions(opts...),
 	)
+	clusterServiceCreateVMHandler := connect.NewUnaryHandlerSimple(
+		ClusterServiceCreateVMProcedure,
+		svc.CreateVM,
+		connect.WithSchema(clusterServiceMethods.ByName("CreateVM")),
+		connect.WithHandlerOptions(opts...),
+	)
+	clusterServiceStartVMHandler := connect.NewUnaryHandlerSimple(
+		ClusterServiceStartVMProcedure,
+		svc.StartVM,
+		connect.WithSchema(clusterServiceMethods.ByName("StartVM")),
+		connect.WithHandlerOptions(opts...),
+	)
+	clusterServiceStopVMHandler := connect.NewUnaryHandlerSimple(
+		ClusterServiceStopVMProcedure,
+		svc.StopVM,
+		connect.WithSchema(clusterServiceMethods.ByName("StopVM")),
+		connect.WithHandlerOptions(opts...),
+	)
+	clusterServiceRebootVMHandler := connect.NewUnaryHandlerSimple(
+		ClusterServiceRebootVMProcedure,
+		svc.RebootVM,
+		connect.WithSchema(clusterServiceMethods.ByName("RebootVM")),
+		connect.WithHandlerOptions(opts...),
+	)
+	clusterServiceDeleteVMHandler := connect.NewUnaryHandlerSimple(
+		ClusterServiceDeleteVMProcedure,
+		svc.DeleteVM,
+		connect.WithSchema(clusterServiceMethods.ByName("DeleteVM")),
+		connect.WithHandlerOptions(opts...),
+	)
+	clusterServiceGetPolicyHandler := connect.NewUnaryHandlerSimple(
+		ClusterServiceGetPolicyProcedure,
+		svc.GetPolicy,
+		connect.WithSchema(clusterServiceMethods.ByName("GetPolicy")),
+		connect.WithHandlerOptions(opts...),
+	)
+	clusterServiceApplyPolicyHandler := connect.NewUnaryHandlerSimple(
+		ClusterServiceApplyPolicyProcedure,
+		svc.ApplyPolicy,
+		connect.WithSchema(clusterServiceMethods.ByName("ApplyPolicy")),
+		connect.WithHandlerOptions(opts...),
+	)
 	clusterServiceListMigrationsHandler := connect.NewUnaryHandlerSimple(
 		ClusterServiceListMigrationsProcedure,
 		svc.ListMigrations,
@@ -1111,6 +1303,20 @@ func NewClusterServiceHandler(svc ClusterServiceHandler, opts ...connect.Handler
 			clusterServiceUpdateVMHandler.ServeHTTP(w, r)
 		case ClusterServiceMigrateVMProcedure:
 			clusterServiceMigrateVMHandler.ServeHTTP(w, r)
+		case ClusterServiceCreateVMProcedure:
+			clusterServiceCreateVMHandler.ServeHTTP(w, r)
+		case ClusterServiceStartVMProcedure:
+			clusterServiceStartVMHandler.ServeHTTP(w, r)
+		case ClusterServiceStopVMProcedure:
+			clusterServiceStopVMHandler.ServeHTTP(w, r)
+		case ClusterServiceRebootVMProcedure:
+			clusterServiceRebootVMHandler.ServeHTTP(w, r)
+		case ClusterServiceDeleteVMProcedure:
+			clusterServiceDeleteVMHandler.ServeHTTP(w, r)
+		case ClusterServiceGetPolicyProcedure:
+			clusterServiceGetPolicyHandler.ServeHTTP(w, r)
+		case ClusterServiceApplyPolicyProcedure:
+			clusterServiceApplyPolicyHandler.ServeHTTP(w, r)
 		case ClusterServiceListMigrationsProcedure:
 			clusterServiceListMigrationsHandler.ServeHTTP(w, r)
 		case ClusterServiceCancelMigrationProcedure:
@@ -1232,6 +1438,34 @@ func (UnimplementedClusterServiceHandler) UpdateVM(context.Context, *v1.UpdateVM
 
 func (UnimplementedClusterServiceHandler) MigrateVM(context.Context, *v1.MigrateVMRequest) (*v1.MigrateVMResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.ClusterService.MigrateVM is not implemented"))
+}
+
+func (UnimplementedClusterServiceHandler) CreateVM(context.Context, *v1.CreateVMRequest) (*v1.CreateVMResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.ClusterService.CreateVM is not implemented"))
+}
+
+func (UnimplementedClusterServiceHandler) StartVM(context.Context, *v1.StartVMRequest) (*v1.StartVMResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.ClusterService.StartVM is not implemented"))
+}
+
+func (UnimplementedClusterServiceHandler) StopVM(context.Context, *v1.StopVMRequest) (*v1.StopVMResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.ClusterService.StopVM is not implemented"))
+}
+
+func (UnimplementedClusterServiceHandler) RebootVM(context.Context, *v1.RebootVMRequest) (*v1.RebootVMResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.ClusterService.RebootVM is not implemented"))
+}
+
+func (UnimplementedClusterServiceHandler) DeleteVM(context.Context, *v1.DeleteVMRequest) (*v1.DeleteVMResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.ClusterService.DeleteVM is not implemented"))
+}
+
+func (UnimplementedClusterServiceHandler) GetPolicy(context.Context, *v1.GetPolicyRequest) (*v1.GetPolicyResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.ClusterService.GetPolicy is not implemented"))
+}
+
+func (UnimplementedClusterServiceHandler) ApplyPolicy(context.Context, *v1.ApplyPolicyRequest) (*v1.ApplyPolicyResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("vcsched.v1.ClusterService.ApplyPolicy is not implemented"))
 }
 
 func (UnimplementedClusterServiceHandler) ListMigrations(context.Context, *v1.ListMigrationsRequest) (*v1.ListMigrationsResponse, error) {

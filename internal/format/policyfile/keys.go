@@ -1,0 +1,302 @@
+package policyfile
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"github.com/vcsched/vcsched/internal/format/fieldtext"
+	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/wire/enum"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/sched"
+)
+
+// Key is something that an entry can give.
+type Key struct {
+	Name string
+	// Command is the one that sets it too.
+	Command string
+	// Rule, if not nil, is the sort of rule that its value makes.
+	Rule *pb.Rule
+
+	// field is that of Wish or Intent in which its value takes effect. Rules and config have none.
+	field      protoreflect.Name
+	descriptor protoreflect.FieldDescriptor
+	list       bool
+	// check refuses a value, or an item of a list, that has the right type.
+	check func(string) error
+}
+
+// Keys are those of VMs, or those of hosts.
+type Keys struct {
+	All    []Key
+	target proto.Message
+}
+
+func keysOf(target proto.Message, all []Key) Keys {
+	for i := range all {
+		all[i].descriptor = target.ProtoReflect().Descriptor().Fields().ByName(all[i].field)
+	}
+	return Keys{all, target}
+}
+
+// The keys to which other packages give a meaning of their own.
+const (
+	Tags    = "tags"
+	Prefer  = "prefer"
+	Allowed = "allowed"
+	Avoid   = "avoid"
+	Config  = "config"
+)
+
+// VMKeys are those of the entries under vms.
+var VMKeys = keysOf(&pb.Wish{}, []Key{
+	{Name: Tags, Command: "vm set", field: "tags", list: true, check: CheckName},
+	{Name: "class", Command: "vm set", field: "class"},
+	{Name: "need", Command: "vm set", field: "stated_need", check: between(0, maxCores)},
+	{Name: "priority", Command: "vm set", field: "priority", check: checkPriority},
+	{Name: "guarantee", Command: "vm set", field: "guarantee", check: between(0, maxCores)},
+	{Name: "memory_min", Command: "vm set", field: "memory_min"},
+	{Name: "pinned", Command: "vm pin", field: "pinned"},
+	{Name: "except_drain", Command: "vm pin", field: "except_drain"},
+	{Name: "ignored", Command: "vm ignore", field: "ignored"},
+	{Name: "apart", Command: "rule apart", Rule: &pb.Rule{Kind: pb.RuleKind_RULE_KIND_APART}, list: true, check: CheckName},
+	{Name: "apart_zones", Command: "rule apart", Rule: &pb.Rule{Kind: pb.RuleKind_RULE_KIND_APART, Zones: true}, list: true, check: CheckName},
+	{Name: "soft_apart", Command: "rule apart", Rule: &pb.Rule{Kind: pb.RuleKind_RULE_KIND_APART, Soft: true}, list: true, check: CheckName},
+	{Name: "soft_apart_zones", Command: "rule apart", Rule: &pb.Rule{Kind: pb.RuleKind_RULE_KIND_APART, Soft: true, Zones: true}, list: true, check: CheckName},
+	{Name: "together", Command: "rule together", Rule: &pb.Rule{Kind: pb.RuleKind_RULE_KIND_TOGETHER}, list: true, check: CheckName},
+	{Name: Allowed, Command: "rule allowed", Rule: &pb.Rule{Kind: pb.RuleKind_RULE_KIND_ALLOWED}, list: true, check: checkHosts},
+	{Name: Avoid, Rule: &pb.Rule{Kind: pb.RuleKind_RULE_KIND_ALLOWED}, list: true, check: checkHosts},
+	{Name: Prefer, Command: "vm set", field: "prefer", list: true, check: checkHosts},
+	{Name: "restart", Command: "vm set", field: "restart"},
+	{Name: "restart_order", Command: "vm set", field: "restart_order"},
+	{Name: "expendable", Command: "vm set", field: "expendable"},
+	{Name: "autostart", Command: "vm set", field: "autostart"},
+	{Name: "maintenance", Command: "vm set", field: "maintenance"},
+	{Name: "lift_ties", Command: "vm set", field: "lifted", list: true},
+	{Name: Config},
+})
+
+// HostKeys are those of the entries under hosts.
+var HostKeys = keysOf(&pb.Intent{}, []Key{
+	{Name: Tags, Command: "host set", field: "tags", list: true, check: CheckName},
+	{Name: "zone", Command: "host set", field: "zone", check: checkZone},
+	{Name: "reserved_memory", Command: "host set", field: "reserved_memory"},
+	{Name: "speed", Command: "host set", field: "speed", check: checkSpeed},
+	{Name: "standby", Command: "host set", field: "standby"},
+})
+
+// Key returns the key with a name, or one with no name.
+func (keys Keys) Key(name string) Key {
+	if i := slices.IndexFunc(keys.All, func(key Key) bool { return key.Name == name }); i >= 0 {
+		return keys.All[i]
+	}
+	return Key{}
+}
+
+// KeyOf returns the key that makes rules like this one.
+func KeyOf(rule *pb.Rule) Key {
+	for _, key := range VMKeys.All {
+		if like := key.Rule; like != nil && like.Kind == rule.Kind && like.Soft == rule.Soft && like.Zones == rule.Zones {
+			return key
+		}
+	}
+	return Key{}
+}
+
+// NamesHosts reports whether the items of the key's value stand for hosts.
+func (key Key) NamesHosts() bool {
+	return key.Name == Allowed || key.Name == Avoid || key.Name == Prefer
+}
+
+// NamesGroups reports whether the items of the key's value are the names of rules.
+func (key Key) NamesGroups() bool { return key.Rule != nil && !key.NamesHosts() }
+
+// Items splits the value of a list.
+func Items(value string) []string {
+	return strings.FieldsFunc(value, func(r rune) bool { return r == '\n' })
+}
+
+// List returns the value of a list, which has no order.
+func List(items []string) string {
+	return strings.Join(slices.Compact(slices.Sorted(slices.Values(items))), "\n")
+}
+
+// unset is the word for an enum's zero.
+const unset = "default"
+
+// IsUnset reports whether a value is the word that takes a choice back.
+func (keys Keys) IsUnset(name, value string) bool {
+	field := keys.Key(name).descriptor
+	return field != nil && field.Enum() != nil && value == unset
+}
+
+// Copy gives the keys' fields in a Wish or an Intent the values of another, with which they then share their lists.
+func (keys Keys) Copy(target, source proto.Message) {
+	to, from := target.ProtoReflect(), source.ProtoReflect()
+	for _, key := range keys.All {
+		if field := key.descriptor; field != nil && from.Has(field) {
+			to.Set(field, from.Get(field))
+		} else if field != nil {
+			to.Clear(field)
+		}
+	}
+}
+
+// Changed returns the values of after that differ from those of before.
+func (keys Keys) Changed(before, after proto.Message) map[string]string {
+	values, was, is := map[string]string{}, before.ProtoReflect(), after.ProtoReflect()
+	for _, key := range keys.All {
+		if field := key.descriptor; field != nil && (was.Has(field) || is.Has(field)) {
+			if value := get(is, field); value != get(was, field) {
+				values[key.Name] = value
+			}
+		}
+	}
+	return values
+}
+
+// Own returns the entry that gives a Wish or an Intent its values, where no other does.
+func (keys Keys) Own(of proto.Message) *pb.Entry {
+	return &pb.Entry{Values: keys.Changed(keys.target, of)}
+}
+
+// Fill gives the keys' fields in a Wish or an Intent some values, which must have been read or got here. The others get their defaults.
+func (keys Keys) Fill(target proto.Message, values map[string]string) {
+	message := target.ProtoReflect()
+	for _, key := range keys.All {
+		if field := key.descriptor; field != nil {
+			message.Clear(field)
+			if value, given := values[key.Name]; given {
+				_ = set(message, field, value)
+			}
+		}
+	}
+}
+
+// Value checks what was typed for a key, which is one text unless the key is a list, and returns it in its one spelling.
+func (keys Keys) Value(key Key, texts ...string) (string, error) {
+	if len(texts) > MaxItems {
+		return "", fmt.Errorf("more than the limit of %d items", MaxItems)
+	}
+	for _, text := range texts {
+		if len(text) > maxText || strings.ContainsAny(text, "\n\x00") || key.list && text == "" {
+			return "", fmt.Errorf("%.60q must be one line of 1 to %d bytes", text, maxText)
+		}
+	}
+	if !key.list && key.field != "" {
+		scratch, field := keys.target.ProtoReflect().New(), key.descriptor
+		if err := set(scratch, field, texts[0]); err != nil {
+			return "", err
+		}
+		texts = []string{get(scratch, field)}
+	}
+	for _, text := range texts {
+		if key.check != nil {
+			if err := key.check(text); err != nil {
+				return "", err
+			}
+		}
+	}
+	return List(texts), nil
+}
+
+func get(message protoreflect.Message, field protoreflect.FieldDescriptor) string {
+	switch value := message.Get(field).Interface().(type) {
+	case protoreflect.List:
+		items := make([]string, value.Len())
+		for i := range items {
+			items[i] = value.Get(i).String()
+		}
+		return List(items)
+	case protoreflect.EnumNumber:
+		if value == 0 {
+			return unset
+		}
+		return enum.WordOf(field.Enum(), value)
+	case int64:
+		return units.ExactSize(value)
+	case float64:
+		return strconv.FormatFloat(value, 'f', -1, 64)
+	default:
+		return fmt.Sprint(value)
+	}
+}
+
+func set(message protoreflect.Message, field protoreflect.FieldDescriptor, value string) error {
+	switch {
+	case field.IsList():
+		for _, item := range Items(value) {
+			message.Mutable(field).List().Append(protoreflect.ValueOfString(item))
+		}
+	case field.Enum() == nil || !strings.EqualFold(value, unset):
+		return fieldtext.Set(message, field, value)
+	}
+	return nil
+}
+
+const (
+	maxCores    = 4096
+	maxPriority = 1000
+)
+
+func between(low, high float64) func(string) error {
+	return func(text string) error {
+		if number, _ := strconv.ParseFloat(text, 64); number < low || number > high {
+			return fmt.Errorf("%.60s is not from %v to %v", text, low, high)
+		}
+		return nil
+	}
+}
+
+func checkPriority(text string) error {
+	if err := between(0, maxPriority)(text); err != nil {
+		return err
+	}
+	number, _ := strconv.ParseFloat(text, 64)
+	return sched.VM{Name: "it", Priority: number}.Validate()
+}
+
+// checkSpeed takes 0 for the default.
+func checkSpeed(text string) error {
+	if text == "0" {
+		return nil
+	}
+	return between(sched.MinSpeed, sched.MaxSpeed)(text)
+}
+
+var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,47}$`)
+
+// CheckName refuses a name that is not fit for a group, a tag or a zone.
+func CheckName(name string) error {
+	if !validName.MatchString(name) {
+		return fmt.Errorf("%.60q is not a name: use up to 48 letters, digits, dots, hyphens and underscores, starting with a letter or digit", name)
+	}
+	return nil
+}
+
+func checkZone(zone string) error {
+	if zone == "" {
+		return nil
+	}
+	return CheckName(zone)
+}
+
+// TagPrefix begins an item that stands for the hosts with a tag.
+const TagPrefix = "tag:"
+
+func checkHosts(item string) error {
+	if tag, is := strings.CutPrefix(item, TagPrefix); is {
+		return CheckName(tag)
+	}
+	if strings.ContainsAny(item, ", ") {
+		return fmt.Errorf("%.60q is not one host: write several like [h1, h2]", item)
+	}
+	return checkPattern(item)
+}
