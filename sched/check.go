@@ -194,12 +194,14 @@ func (r *replay) checkAllocations(plan Plan) error {
 		switch {
 		case a.CPU < 0 || !atMost(a.CPU, v.Need):
 			return fmt.Errorf("%q gets %g cores and needs %g", v.Name, a.CPU, v.Need)
+		case !atMost(a.CPU, v.UsableOn(r.at[i].Host)):
+			return fmt.Errorf("%q gets %g cores and its vCPUs can use %g", v.Name, a.CPU, v.UsableOn(r.at[i].Host))
 		case !near(a.Yield, want):
 			return fmt.Errorf("the yield of %q is %g and the plan says %g", v.Name, want, a.Yield)
 		}
 		r.at[i].allocated += a.CPU
 		r.at[i].serves = r.at[i].serves || v.Class == ClassService
-		r.at[i].guaranteed += min(v.Guarantee, v.Need)
+		r.at[i].guaranteed += min(v.Guarantee, v.UsableOn(r.at[i].Host))
 		lowest = min(lowest, a.Yield)
 		if y, ok := jobYield[v.Job]; v.Job != "" && (!ok || a.Yield < y) {
 			jobYield[v.Job] = a.Yield
@@ -207,9 +209,10 @@ func (r *replay) checkAllocations(plan Plan) error {
 	}
 	for i, a := range plan.VMs {
 		v, h := &r.VMs[i], r.at[i]
-		guarantee := min(v.Guarantee, v.Need)
-		switch {
-		case h == nil:
+		if h == nil {
+			continue
+		}
+		switch guarantee := min(v.Guarantee, v.UsableOn(h.Host)); {
 		case !atMost(h.allocated, h.Capacity()):
 			return fmt.Errorf("host %q gives out %g cores and has %g", h.Name, h.allocated, h.Capacity())
 		case h.guaranteed <= h.Capacity() && !atMost(guarantee, a.CPU):

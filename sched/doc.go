@@ -35,6 +35,7 @@
 //   - Prefer: a soft Allowed. A VM that is not where it prefers counts as one such pair.
 //   - Together: members move as one, and only if the limits cover them all. A scattered
 //     group is gathered first. Two VMs that are both together and apart are an error.
+//   - VCPUs: a VM gets at most that many of its host's cores, so a slow host can lower its yield while it has CPU to spare.
 //   - Memory: a host whose VMs pass its memory is treated as a broken rule.
 //   - MinMemory: running VMs shrink only if that starts or drains more VMs than any plan
 //     found at full sizes. Such a plan makes no moves for yield.

@@ -71,10 +71,12 @@ func (c *cluster) bound(at []int) float64 {
 			need, largestNeed = need+c.vms[k].Need, max(largestNeed, c.vms[k].Need)
 		}
 	}
+	counts := func(h int) bool { return c.hosts[h].State == Up || c.hosts[h].State == Cordoned || busy[h] }
 	for h, host := range c.hosts {
-		if host.State == Up || host.State == Cordoned || busy[h] {
+		if counts(h) {
 			cpu, largestCPU = cpu+host.Capacity(), max(largestCPU, host.Capacity())
 		}
 	}
-	return min(yield(float64(cpu), float64(need)), yield(float64(largestCPU), float64(largestNeed)))
+	bySpeed := c.numbers.SpeedBound(func(k int) bool { return at[k] != nowhere }, counts)
+	return min(bySpeed, yield(float64(cpu), float64(need)), yield(float64(largestCPU), float64(largestNeed)))
 }

@@ -47,7 +47,7 @@ func newCluster(p *Problem) (*cluster, error) {
 			zones[host.Zone] = h
 		}
 		c.numbers.Hosts = append(c.numbers.Hosts, model.Host{
-			CPU: float64(host.Capacity()), Memory: int64(host.Memory), Open: host.State == Up, Draining: host.State == Draining, Zone: zones[host.Zone],
+			CPU: float64(host.Capacity()), Speed: host.speed(), Memory: int64(host.Memory), Open: host.State == Up, Draining: host.State == Draining, Zone: zones[host.Zone],
 		})
 	}
 	type entry struct {
@@ -65,7 +65,7 @@ func newCluster(p *Problem) (*cluster, error) {
 			return nil, fmt.Errorf("two VMs are named %q", e.name)
 		}
 		v := vm{VM: &p.VMs[e.index], index: e.index, start: nowhere}
-		c.numbers.VMs[k] = model.VM{Need: float64(v.Need), Demand: share.NewDemand(float64(v.Need), float64(v.Guarantee), v.priority()), Job: -1}
+		c.numbers.VMs[k] = model.VM{Need: float64(v.Need), Demand: share.NewDemand(float64(v.Need), float64(v.Guarantee), v.priority()), Job: -1, VCPUs: float64(v.VCPUs)}
 		if v.Host != "" {
 			h, ok := c.hostIndex[v.Host]
 			if !ok {
@@ -77,6 +77,7 @@ func newCluster(p *Problem) (*cluster, error) {
 		}
 		c.vms[k] = v
 	}
+	c.numbers.FindThrottles()
 	c.indexJobs()
 	c.indexClasses()
 	return c, nil

@@ -90,6 +90,14 @@ type VM struct {
 	VCPUs int
 }
 
+// UsableOn is as much of its need as the VM's vCPUs could use on a host.
+func (v *VM) UsableOn(h Host) Cores {
+	if v.VCPUs == 0 {
+		return v.Need
+	}
+	return min(v.Need, Cores(float64(v.VCPUs)*h.speed()))
+}
+
 // Problem is a cluster at one moment, and the limits on changing it.
 type Problem struct {
 	Hosts []Host

@@ -1,6 +1,7 @@
 package sched_test
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -106,7 +107,12 @@ func naiveOptimum(p sched.Problem) (best float64, bytes sched.Bytes) {
 		cheapest[key] = spent
 		yield := 1.0
 		for _, h := range p.Hosts {
-			yield = min(yield, float64(h.CPU/load[h.Name]))
+			yield = min(yield, float64(h.Capacity()/load[h.Name]))
+		}
+		for _, v := range p.VMs {
+			if speed := cmp.Or(naiveHost(p, v.Host).Speed, 1); v.VCPUs > 0 {
+				yield = min(yield, float64(v.VCPUs)*speed/float64(v.Need))
+			}
 		}
 		if yield > best+1e-9 || yield > best-1e-9 && spent < bytes {
 			best, bytes = yield, spent

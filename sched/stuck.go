@@ -80,7 +80,7 @@ func (o outcome) stuck(plan Plan) []Stuck {
 		}
 		for _, k := range o.Items[i].VMs {
 			v := o.vms[k]
-			if cpu, due := plan.VMs[v.index].CPU, min(v.Guarantee, v.Need); obstacle.Kind != "" {
+			if cpu, due := plan.VMs[v.index].CPU, min(v.Guarantee, v.UsableOn(o.hosts[o.At(i)])); obstacle.Kind != "" {
 				stuck = append(stuck, newStuck(v.Name, why, obstacle))
 			} else if !atMost(due, cpu) {
 				stuck = append(stuck, newStuck(v.Name, Reason{Kind: ShortOfGuarantee, Host: o.hosts[o.At(i)].Name, Need: due, Gets: cpu}, Reason{}))

@@ -100,7 +100,7 @@ func (p *program) placements() {
 			p.row(p.overHosts(1, allocated, i), ">=", float64(min(vm.Guarantee, vm.Need)), "guarantee", i)
 		}
 		for _, j := range p.hostsOf[i] {
-			most := float64(min(vm.Need, p.Hosts[j].CPU))
+			most := float64(min(vm.UsableOn(p.Hosts[j]), p.Hosts[j].Capacity()))
 			p.row(sum{{1, allocated(i, j)}, {-most, placed(i, j)}}, "<=", 0, "only_there", i, j)
 		}
 	}
@@ -112,7 +112,7 @@ func (p *program) capacities() {
 		for _, i := range p.vmsOf[j] {
 			cpu, memory = cpu.plus(1, allocated(i, j)), memory.plus(mebibytes(p.VMs[i].Memory), placed(i, j))
 		}
-		p.row(cpu, "<=", float64(host.CPU), "cpu", j)
+		p.row(cpu, "<=", float64(host.Capacity()), "cpu", j)
 		p.row(memory, "<=", mebibytes(host.Memory), "memory", j)
 	}
 }

@@ -104,7 +104,7 @@ func (r report) hosts() {
 		was, is := before[host.Name], after[host.Name]
 		return []any{
 			host.Name, problemfile.StateName(host.State), change(strconv.Itoa(was.vms), strconv.Itoa(is.vms)),
-			change(cores(was.need), cores(is.need)) + " of " + cores(host.CPU),
+			change(cores(was.need), cores(is.need)) + " of " + cores(host.Capacity()),
 			change(size(was.memory), size(is.memory)) + " of " + size(host.Memory), change(was.yield(), is.yield()),
 		}
 	}, "HOST", "STATE", "VMS", "NEED", "MEMORY", "LOWEST YIELD")

@@ -50,12 +50,14 @@ func newForecast(problem sched.Problem, demands []Demand, headroom float64) (*fo
 		f.padded.VMs[i].Pinned = problem.VMs[i].Pinned || d.Cooling
 	}
 	var variance, cpu, hosts float64
+	var fastest sched.Host
 	for _, d := range demands {
 		variance += sane(d.Deviation) * sane(d.Deviation)
 	}
 	for _, h := range problem.Hosts {
 		if h.State != sched.Down {
-			cpu, hosts = cpu+float64(h.CPU), hosts+1
+			cpu, hosts = cpu+float64(h.Capacity()), hosts+1
+			fastest.Speed = max(fastest.Speed, cmp.Or(h.Speed, 1))
 		}
 	}
 	if variance == 0 || cpu == 0 {
@@ -65,7 +67,10 @@ func newForecast(problem sched.Problem, demands []Demand, headroom float64) (*fo
 	f.noise = min(deviation/(cpu/hosts), sched.MaxCores)
 	for i, d := range demands {
 		room := headroom * sane(d.Deviation) * min(sane(d.Deviation)/(2*deviation), 1)
-		f.padded.VMs[i].Need += sched.ClampCores(room)
+		vm := &f.padded.VMs[i]
+		vm.Need += sched.ClampCores(room)
+		// Padding that no host could serve would hold the minimum yield down wherever the VM ran.
+		vm.Need = max(vm.UsableOn(fastest), problem.VMs[i].Need)
 		f.padding += room / cpu
 	}
 	return f, nil

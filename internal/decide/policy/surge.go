@@ -46,7 +46,7 @@ func loadsOf(problem sched.Problem, demands []Demand) map[string]*load {
 	loads := make(map[string]*load, len(problem.Hosts))
 	for _, h := range problem.Hosts {
 		if h.State != sched.Down {
-			loads[h.Name] = &load{cpu: float64(h.CPU), free: h.Memory}
+			loads[h.Name] = &load{cpu: float64(h.Capacity()), free: h.Memory}
 		}
 	}
 	for i, d := range demands {

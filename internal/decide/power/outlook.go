@@ -70,7 +70,7 @@ type capacity struct{ hosts, cpu, memory float64 }
 func capacityOf(hosts []sched.Host) (c capacity) {
 	for _, h := range hosts {
 		if h.State == sched.Up {
-			c = capacity{c.hosts + 1, c.cpu + float64(h.CPU), c.memory + float64(h.Memory)}
+			c = capacity{c.hosts + 1, c.cpu + float64(h.Capacity()), c.memory + float64(h.Memory)}
 		}
 	}
 	return c

@@ -140,7 +140,7 @@ func (r *round) loadedPast(share float64) map[string]bool {
 		load[r.VMs[i].Host] += sane(d.Fresh)
 	}
 	for _, h := range r.Hosts {
-		if load[h.Name] > share*float64(h.CPU)*(1+1e-9) {
+		if load[h.Name] > share*float64(h.Capacity())*(1+1e-9) {
 			past[h.Name] = true
 		}
 	}

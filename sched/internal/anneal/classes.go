@@ -61,5 +61,5 @@ func (v *classView) levelOf(h int, step []shift) float64 {
 			v.items = append(v.items, s.item)
 		}
 	}
-	return v.ClassLevel(v.items, v.CPU[h])
+	return v.ClassLevelOn(v.items, h)
 }

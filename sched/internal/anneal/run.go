@@ -13,7 +13,7 @@ type run struct {
 	router *router
 	// averager is nil unless the aim is the average yield.
 	averager *averager
-	// classes is nil unless a VM has a class.
+	// classes is nil unless a VM has a class, or can be throttled.
 	classes *classView
 	random  rand.PCG
 	step    []shift
@@ -47,7 +47,7 @@ type schedule struct {
 func newRun(sp *space, seed uint64) *run {
 	r := &run{state: newState(sp)}
 	r.router = newRouter(r.state)
-	if sp.Standings != nil {
+	if sp.Refined() {
 		r.classes = newClassView(r.state)
 	}
 	r.random.Seed(seed, 0)

@@ -211,7 +211,7 @@ func (s *state) level() float64 {
 func (sp *space) exactLevel(at []int) float64 {
 	level := sp.Satisfied
 	for h, items := range model.ByHost(at, len(sp.Hosts)) {
-		level = min(level, sp.ClassLevel(items, sp.CPU[h]))
+		level = min(level, sp.ClassLevelOn(items, h))
 	}
 	return level
 }

@@ -79,16 +79,16 @@ type enumeration struct {
 }
 
 type partialHost struct {
-	items       []int
-	free        int64
-	load, level float64
-	arrivals    int
+	items             []int
+	free              int64
+	load, level, pace float64
+	arrivals          int
 }
 
 func newEnumeration(l *layout.Layout, base []float64, work int) *enumeration {
 	e := &enumeration{l: l, base: base, work: work, hosts: make([]partialHost, len(l.Hosts))}
 	for h := range e.hosts {
-		e.hosts[h] = partialHost{free: l.Hosts[h].Memory, level: l.Satisfied}
+		e.hosts[h] = partialHost{free: l.Hosts[h].Memory, level: l.Satisfied, pace: l.Satisfied}
 	}
 	e.zoneOf = zones(l)
 	e.now.bytes, e.now.moves = l.Spent(), l.Moves()
@@ -130,14 +130,14 @@ func zones(l *layout.Layout) [][]int {
 func (e *enumeration) findTwins() {
 	l := e.l
 	type kind struct {
-		cpu    float64
-		memory int64
+		cpu, speed float64
+		memory     int64
 	}
 	last := map[kind]int{}
 	e.twin = slices.Repeat([]int{nowhere}, len(l.Hosts))
 	for _, h := range l.Open {
 		special := len(e.hosts[h].items) > 0 || len(e.zoneOf[h]) > 1 || slices.ContainsFunc(e.items, func(i int) bool { return l.Home(i) == h || l.Items[i].Barred.Has(h) || l.Strays(i, h) > 0 })
-		if k := (kind{l.Hosts[h].CPU, l.Hosts[h].Memory}); !special {
+		if k := (kind{l.Hosts[h].CPU, l.Hosts[h].Speed, l.Hosts[h].Memory}); !special {
 			if earlier, ok := last[k]; ok {
 				e.twin[h] = earlier
 			}
@@ -179,6 +179,10 @@ func (e *enumeration) add(i, h int) bool {
 	} else {
 		host.level = min(l.LevelOf(host.items, l.CPU[h]), l.Satisfied)
 		e.work -= len(host.items)
+	}
+	if l.Throttles {
+		host.pace = min(host.pace, l.Pace(i, h))
+		host.level = min(host.level, host.pace)
 	}
 	return ok && (host.free >= 0 || host.arrivals == 0)
 }

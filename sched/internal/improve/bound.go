@@ -108,6 +108,9 @@ func reachable(l *layout.Layout) float64 {
 		}
 	}
 	bound := l.Satisfied
+	if l.Throttles {
+		bound = l.LevelBound()
+	}
 	for i := range all {
 		all[i] = i
 		bound = min(bound, l.LevelOf(all[i:i+1], largest))

@@ -71,7 +71,7 @@ func (d *descent) pressure(h, leaving, coming int) float64 {
 	if coming != nowhere {
 		load += d.Weight(coming)
 	}
-	if d.ByClass() && (!d.Plain || load > d.CPU[h]) {
+	if d.ByClass() && (!d.Plain || d.Throttles || load > d.CPU[h]) {
 		return 1 / d.LevelAfter(h, leaving, coming)
 	}
 	return load / d.CPU[h]
@@ -114,7 +114,7 @@ func (d *descent) step() bool {
 				if to == from || tried == descentTargets {
 					break
 				}
-				if !d.Fits(i, to) {
+				if !d.Fits(i, to) || d.Throttles && d.Pace(i, to)*before <= 1 {
 					continue
 				}
 				tried++

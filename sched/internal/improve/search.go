@@ -138,8 +138,14 @@ func (s *search) isOver(h int) bool { return s.Load(h) > s.limit[h] || s.overful
 // reach tries to bring every host to the level, or to its ceiling, within the
 // limits. If it stops making progress it changes nothing, and reports false.
 func (s *search) reach(level float64) bool {
-	s.aimAt(level)
 	mark, fewest, deadline := s.Mark(), math.MaxInt, 0
+	defer s.RequirePace(0)
+	s.RequirePace(level)
+	if s.Throttles && !s.hasten() {
+		s.Undo(mark)
+		return false
+	}
+	s.aimAt(level)
 	for ; s.work > 0; s.step++ {
 		overspent, n := s.Spent() > s.allowance || s.Moves() > s.MaxMoves, len(s.over.members)
 		if n == 0 && !overspent {

@@ -43,6 +43,8 @@ type Layout struct {
 	spots
 	// byClass is true once levels count what classes are owed.
 	byClass bool
+	// leastPace is what RequirePace has set.
+	leastPace float64
 
 	spent int64
 	moves int
@@ -115,7 +117,7 @@ func (l *Layout) PutLate(i, h int) bool {
 }
 
 // PutOnLightest puts an item that is nowhere on the host, other than except,
-// that then has the least load. It looks at sample hosts, or until one fits.
+// that then has the least load, counting one that throttles it as overloaded by as much. It looks at sample hosts, or until one fits.
 func (l *Layout) PutOnLightest(i, sample, except int) bool {
 	best, bestLoad, next := Change{i, nowhere, 0}, math.Inf(1), 0
 	hosts := l.Open
@@ -148,8 +150,14 @@ func (l *Layout) PutOnLightest(i, sample, except int) bool {
 		if slices.Contains(closedZones, zone) {
 			continue
 		}
+		load := (l.load[h] + weight) / l.CPU[h]
+		if l.Throttles {
+			if load = max(load, 1/l.Pace(i, h)); load >= bestLoad {
+				continue
+			}
+		}
 		if when, ok := l.timeFor(i, h); ok {
-			best.host, best.when, bestLoad = h, when, (l.load[h]+weight)/l.CPU[h]
+			best.host, best.when, bestLoad = h, when, load
 		} else if len(closedZones) < cap(closedZones) && l.ZoneRival(i, h) >= 0 {
 			closedZones = append(closedZones, zone)
 		}

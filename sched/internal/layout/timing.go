@@ -38,7 +38,7 @@ func (l *Layout) Fits(i, h int) bool {
 
 // MayEndOn reports whether the rules let the item end on h, once another has left it.
 func (l *Layout) MayEndOn(i, h, leaving int) bool {
-	if h == l.home[i] && l.Items[i].Misplaced && h == l.Items[i].Start || h != l.home[i] && !l.Admits(i, h) {
+	if h == l.home[i] && l.Items[i].Misplaced && h == l.Items[i].Start || h != l.home[i] && !l.Admits(i, h) || l.TooSlow(i, h) {
 		return false
 	}
 	it := &l.Items[i]

@@ -13,7 +13,7 @@ import (
 func (c *Cluster) AllocateFairly(at []int) []float64 {
 	on := ByHost(at, len(c.Hosts))
 	owed := c.demandsAt(on)
-	jobLevel := slices.Repeat([]float64{math.Inf(1)}, len(c.Jobs))
+	jobLevel := c.jobPaces(at)
 	var demands []share.Demand
 	fillHost := func(h int) (level, scale float64) {
 		demands = demands[:0]
@@ -61,7 +61,7 @@ func (c *Cluster) AllocateForAverage(at []int) []float64 {
 	for h, vms := range on {
 		demands = demands[:0]
 		for _, k := range vms {
-			demands = append(demands, owed[k])
+			demands, lowest = append(demands, owed[k]), min(lowest, c.VMs[k].paceAt(c.Hosts[h].Speed))
 		}
 		var level float64
 		level, scales[h] = share.Fill(c.Hosts[h].CPU, demands)
@@ -85,6 +85,7 @@ func (c *Cluster) AllocateForAverage(at []int) []float64 {
 			for demands = demands[:0]; len(rest) > 0 && at[rest[0]] == h; rest = rest[1:] {
 				demands = append(demands, owed[rest[0]])
 				room += cpu[rest[0]]
+				level = min(level, c.VMs[rest[0]].paceAt(c.Hosts[h].Speed))
 			}
 			reached, _ := share.Fill(room, demands)
 			level = min(level, reached)

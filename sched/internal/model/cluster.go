@@ -13,12 +13,15 @@ type Cluster struct {
 	Jobs [][]int
 	// Standings has each VM's class. It is nil if all are batch.
 	Standings []share.Standing
+	// Throttles is true if some host is too slow for some VM.
+	Throttles bool
 }
 
 // A Host is a machine, by what its guests may use.
 type Host struct {
-	CPU    float64
-	Memory int64
+	// CPU is in cores of speed 1.
+	CPU, Speed float64
+	Memory     int64
 	// Open hosts take VMs, and draining ones give theirs away.
 	Open, Draining bool
 	// Zone is the first host of its zone.
@@ -31,6 +34,8 @@ type VM struct {
 	Demand share.Demand
 	// Job indexes Cluster.Jobs, or is -1.
 	Job int
+	// VCPUs is zero if they are no limit.
+	VCPUs float64
 }
 
 // ByHost lists, for each host, the indexes that at maps to it.

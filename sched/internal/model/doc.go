@@ -14,6 +14,8 @@
 //   - An item's weight is its CPU at a level, divided by that level, and a host's
 //     load is the sum of its items' weights. A host reaches a level if its load is
 //     at most its CPU divided by the level, which makes the search a bin packing.
-//   - A host's class level also counts what classes are owed. The packing stages
+//   - A host throttles a VM whose vCPUs, at its speed, cannot do all that the VM needs.
+//     An item's pace on a host is the highest level that its vCPUs allow there.
+//   - A host's class level also counts what classes are owed, and the paces of fixed items. The packing stages
 //     leave that out, and the later ones refine their result by it.
 package model

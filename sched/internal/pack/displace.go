@@ -37,7 +37,9 @@ type displacer struct {
 
 // reach leaves the layout for the caller to undo if it fails.
 func (d *displacer) reach(level float64) bool {
+	defer d.RequirePace(0)
 	d.WeighAt(level)
+	d.RequirePace(level)
 	d.limit = d.limit[:0]
 	for h := range d.Hosts {
 		d.limit = append(d.limit, d.CPU[h]/level)

@@ -65,7 +65,9 @@ func (p *packer) search(floor, high, precision float64, shedding bool) bool {
 	found, mark := false, l.Mark()
 	attempt := func(level float64) bool {
 		defer l.Undo(mark)
+		defer l.RequirePace(0)
 		l.WeighAt(level)
+		l.RequirePace(level)
 		if shedding && !shed(l, level) || !p.pack(l.Unplaced(), level) || !l.WithinLimits() {
 			return false
 		}

@@ -22,7 +22,7 @@ func New(l *layout.Layout, items []int) bool {
 	var spread []layout.Change
 	l.WeighAt(bound)
 	if Spread(l, items) {
-		evenOut(l, closeEnough)
+		evenOut(l, bound)
 		level, spread = l.LowestLevelOf(items), l.ChangesSince(mark)
 	}
 	floor, precision := 0.0, mcbPrecision
@@ -35,7 +35,7 @@ func New(l *layout.Layout, items []int) bool {
 	l.Undo(mark)
 	if SearchMCB(l, MCB8, floor, bound, precision, false) {
 		l.WeighAt(l.LowestLevelOf(items))
-		evenOut(l, closeEnough)
+		evenOut(l, bound)
 		if l.LowestLevelOf(items) > level {
 			return true
 		}
@@ -48,8 +48,11 @@ func New(l *layout.Layout, items []int) bool {
 // evenOut levels the hosts' loads with the items that are free to move. It pairs
 // the heaviest host with the lightest, the second with the second and so on, and
 // makes each pair's best exchange. That is coarse, but its cost grows only with
-// the size of the cluster. It stops once the hosts are within a share of the mean.
-func evenOut(l *layout.Layout, within float64) {
+// the size of the cluster. It stops once the hosts are close enough to the mean.
+// No item goes to a host that is too slow for the bound.
+func evenOut(l *layout.Layout, bound float64) {
+	defer l.RequirePace(0)
+	l.RequirePace(bound)
 	const maxSweeps = 16
 	type ranked struct {
 		host int
@@ -66,7 +69,7 @@ func evenOut(l *layout.Layout, within float64) {
 		exchanges := 0
 		for n, heavy := range hosts[:len(hosts)/2] {
 			light := hosts[len(hosts)-1-n]
-			if max(heavy.load-load/cpu, load/cpu-light.load) <= within*load/cpu {
+			if max(heavy.load-load/cpu, load/cpu-light.load) <= closeEnough*load/cpu {
 				break
 			}
 			mine, theirs = freeItems(l, heavy.host, mine[:0]), freeItems(l, light.host, append(theirs[:0], fitEntry{item: nowhere}))
