@@ -17,6 +17,7 @@
 //	guests     the toolstack with a time limit, and the memory that is spoken for
 //	balloon    guests' demand for memory, and the sizes of those that may shrink
 //	boot       the files from which dom0 starts guests by itself
+//	mirror     DRBD's resources, and which host is primary
 //	migrate    this host's end of each migration
 //	orders     starting and stopping guests
 //	standby    what dom0 serves to others, and shutting it down
@@ -41,6 +42,7 @@ import (
 	"github.com/vcsched/vcsched/agent/internal/inventory"
 	"github.com/vcsched/vcsched/agent/internal/journal"
 	"github.com/vcsched/vcsched/agent/internal/migrate"
+	"github.com/vcsched/vcsched/agent/internal/mirror"
 	"github.com/vcsched/vcsched/agent/internal/orders"
 	"github.com/vcsched/vcsched/agent/internal/standby"
 	"github.com/vcsched/vcsched/internal/format/statefile"
@@ -118,6 +120,7 @@ type Agent struct {
 	share     *fairshare.Loop
 	balloon   *balloon.Keeper
 	boot      *boot.Keeper
+	mirrors   *mirror.Keeper
 	ends      *migrate.Ends
 	orders    *orders.Runner
 	standby   *standby.Keeper
@@ -165,12 +168,13 @@ func New(config Config) (*Agent, error) {
 	a.balloon = balloon.New(balloon.Config{
 		Host: a.host, Journal: a.journal, Problems: a.problems, Inventory: a.inventory, Logger: config.Logger, ReportSoon: a.reportSoon,
 	})
+	a.mirrors = mirror.New(mirror.Config{Host: a.host, Journal: a.journal, Problems: a.problems, Logger: config.Logger, ReportSoon: a.reportSoon})
 	a.ends = migrate.New(migrate.Config{
 		Host: a.host, Journal: a.journal, Problems: a.problems, Share: a.share, Boot: a.boot, Balloon: a.balloon, Logger: config.Logger,
-		DialStream: config.DialStream, ReportSoon: a.reportSoon,
+		Mirrors: a.mirrors, DialStream: config.DialStream, ReportSoon: a.reportSoon,
 	})
 	a.orders = orders.New(orders.Config{
-		Host: a.host, Journal: a.journal, Problems: a.problems, Balloon: a.balloon, Logger: config.Logger, ReportSoon: a.reportSoon,
+		Host: a.host, Journal: a.journal, Problems: a.problems, Balloon: a.balloon, Mirrors: a.mirrors, Logger: config.Logger, ReportSoon: a.reportSoon,
 	})
 	a.standby = standby.New(standby.Config{Host: a.host, Journal: a.journal, Logger: config.Logger, ReportSoon: a.reportSoon})
 	if config.NewHost {
@@ -259,6 +263,7 @@ func (a *Agent) Run(ctx context.Context) error {
 		a.supervise(ctx)
 	})
 	tasks.Go(func() { a.boot.Run(ctx) })
+	tasks.Go(func() { a.mirrors.Run(ctx) })
 	tasks.Go(func() { a.standby.Run(ctx) })
 	return a.share.Run(ctx)
 }

@@ -372,7 +372,7 @@ func TestCopySuspendedByHandIsNeverResumed(t *testing.T) {
 		p.enter(pb.Phase_PHASE_UNKNOWN)
 		near, far := net.Pipe()
 		go func() { _ = p.source.xen.Send(t.Context(), p.guest, near) }()
-		_ = sim.New(sim.Config{}).Receive(t.Context(), xenctl.XL, far, func() error { return io.EOF })
+		_ = sim.New(sim.Config{}).Receive(t.Context(), xenctl.XL, far, xenctl.Gate{Release: func() error { return io.EOF }})
 		p.enter(pb.Phase_PHASE_ROLLING_BACK)
 		if got := p.source.xen.Guests()[0].State; got != xenctl.Suspended {
 			t.Errorf("the copy is in state %d", got)

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/vcsched/vcsched/agent/internal/inventory"
 	"github.com/vcsched/vcsched/internal/decide/compat"
 	"github.com/vcsched/vcsched/internal/trouble"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -126,13 +127,16 @@ func (a *Agent) observe(ctx context.Context) observation {
 	report.Progress = a.progress()
 	listed, err := a.inventory.List(ctx)
 	if err == nil {
-		err = a.share.Fill(ctx, report, a.inventory.Fill(report, listed))
+		guests := a.inventory.Fill(report, listed)
+		report.Definitions = inventory.Definitions(guests, a.journal.Read().Directive.GetAssignment())
+		err = a.share.Fill(ctx, report, guests)
 	}
 	if err != nil {
 		return observation{err: fmt.Errorf("the guests cannot be listed: %w", err)}
 	}
 	a.balloon.Fill(report)
 	a.boot.Fill(ctx, report)
+	a.mirrors.Fill(ctx, report)
 	a.standby.Fill(ctx, report)
 	return observation{report: report}
 }

@@ -94,14 +94,14 @@ func (x *toolstack) Send(ctx context.Context, id xenctl.DomainID, stream io.Read
 	return x.machine.Send(ctx, id, stream)
 }
 
-func (x *toolstack) Receive(ctx context.Context, owner xenctl.Owner, stream io.ReadWriteCloser, release func() error) error {
-	switch {
+func (x *toolstack) Receive(ctx context.Context, owner xenctl.Owner, stream io.ReadWriteCloser, gate xenctl.Gate) error {
+	switch release := gate.Release; {
 	case x.receive != nil:
 		return x.receive(ctx, stream, release)
 	case x.aroundGate != nil:
-		return x.machine.Receive(ctx, owner, stream, func() error { return x.aroundGate(release) })
+		gate.Release = func() error { return x.aroundGate(release) }
 	}
-	return x.machine.Receive(ctx, owner, stream, release)
+	return x.machine.Receive(ctx, owner, stream, gate)
 }
 
 // node is a host with its agent, and the test as its controller.

@@ -22,12 +22,12 @@ var linked = sim.Guest{Config: xenctl.Config{Disks: []xenctl.Disk{{Target: "/lin
 
 func TestBothEndsLookAtTiesAfresh(t *testing.T) {
 	for failure, spoil := range map[string]func(p *pair){
-		"another toolstack (libvirt)":  func(p *pair) { p.replace(sim.Guest{Config: xenctl.Config{Owner: xenctl.Libvirt}}) },
-		"from /etc/xen/auto/web.cfg":   func(p *pair) { p.source.xen.AddAutostart("web.cfg", "") },
-		"from /etc/xen/auto/odd":       func(p *pair) { p.source.xen.AddAutostart("odd", "name = 'web'\nthis is no xl.cfg") },
-		`lacks the file "/boot/old"`:   func(p *pair) { p.replace(sim.Guest{Config: xenctl.Config{BootFiles: []string{"/boot/old"}}}) },
-		`the tie "nestedhvm"`:          func(p *pair) { p.replace(sim.Guest{Config: xenctl.Config{Ties: []xenctl.Tie{{Name: "nestedhvm"}}}}) },
-		`the tie "populate-on-demand"`: func(p *pair) { p.replace(sim.Guest{Kernel: sim.Kernel{OnDemand: true}}) },
+		"another toolstack (openstack)": func(p *pair) { p.replace(sim.Guest{Config: xenctl.Config{Owner: xenctl.OpenStack}}) },
+		"from /etc/xen/auto/web.cfg":    func(p *pair) { p.source.xen.AddAutostart("web.cfg", "") },
+		"from /etc/xen/auto/odd":        func(p *pair) { p.source.xen.AddAutostart("odd", "name = 'web'\nthis is no xl.cfg") },
+		`lacks the file "/boot/old"`:    func(p *pair) { p.replace(sim.Guest{Config: xenctl.Config{BootFiles: []string{"/boot/old"}}}) },
+		`the tie "nestedhvm"`:           func(p *pair) { p.replace(sim.Guest{Config: xenctl.Config{Ties: []xenctl.Tie{{Name: "nestedhvm"}}}}) },
+		`the tie "populate-on-demand"`:  func(p *pair) { p.replace(sim.Guest{Kernel: sim.Kernel{OnDemand: true}}) },
 		`"/link" leads to "/local", and the guest's disk is "nas:/a"`: func(p *pair) {
 			p.source.xen.Link("/link", "nas:/a", 1)
 			p.target.xen.Link("/link", "/local", 2)
@@ -152,7 +152,7 @@ func TestASlowRebootKeepsItsMemoryAndItsDisks(t *testing.T) {
 func TestAnotherToolstacksGuestIsSharedAndNeverStopped(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		n := newNode(t, "a").start()
-		id := n.boot(sim.Guest{Name: "web", UUID: web, Workload: sim.Steady(1), Config: xenctl.Config{Owner: xenctl.Libvirt}})
+		id := n.boot(sim.Guest{Name: "web", UUID: web, Workload: sim.Steady(1), Config: xenctl.Config{Owner: xenctl.OpenStack}})
 		n.direct(func(d *pb.Directive) {
 			d.Assignment = &pb.Assignment{Mode: pb.Mode_MODE_CAPS, Sharing: pb.Sharing_SHARING_EQUAL}
 		})
@@ -164,7 +164,7 @@ func TestAnotherToolstacksGuestIsSharedAndNeverStopped(t *testing.T) {
 		_ = n.xen.Reboot(id)
 		wait(30 * time.Second)
 		n.order(pb.Action_ACTION_DESTROY)
-		n.wantLastOrder("another toolstack (libvirt)")
+		n.wantLastOrder("another toolstack (openstack)")
 		n.stop()
 		if got := n.xen.Guests()[0].Params; got != (xenctl.Params{Weight: 512, Cap: 40}) {
 			t.Errorf("after a reboot it has %+v; the report told %v", got, told)

@@ -22,7 +22,7 @@ func (l *leader) directives(p *picture.Picture) map[string]*pb.Directive {
 	boots := hosts.BootPlans(p)
 	for _, host := range p.Hosts {
 		all[host.Name] = &pb.Directive{
-			Limits: limits, Boot: boots[host.Name], Shutdown: hosts.ShutdownOrder(host),
+			Limits: limits, Boot: boots[host.Name], Shutdown: hosts.ShutdownOrder(host), Mirrors: hosts.MirrorPlan(p, host),
 			Assignment: &pb.Assignment{
 				Mode: settings.GetMode(), Strict: settings.GetStrict(), Sharing: settings.GetSharing(),
 				Smoothing: settings.Smoothing, ReservedMemory: host.Record.GetIntent().GetReservedMemory(), Vms: map[string]*pb.VMAssignment{},
@@ -30,7 +30,7 @@ func (l *leader) directives(p *picture.Picture) map[string]*pb.Directive {
 		}
 	}
 	assign := func(host string, record *pb.VMRecord) {
-		if assignment := assignmentOf(state, record); all[host] != nil && assignment != nil {
+		if assignment := assignmentOf(p, record); all[host] != nil && assignment != nil {
 			all[host].Assignment.Vms[record.Uuid] = assignment
 		}
 	}
@@ -66,26 +66,30 @@ func (l *leader) directives(p *picture.Picture) map[string]*pb.Directive {
 }
 
 // assignmentOf returns nil for a VM that has the defaults.
-func assignmentOf(state *pb.State, record *pb.VMRecord) *pb.VMAssignment {
+func assignmentOf(p *picture.Picture, record *pb.VMRecord) *pb.VMAssignment {
 	if record == nil {
 		return nil
 	}
 	var jobYield float64
-	if job := state.Jobs[record.Job]; job.GetTasks() > 1 && job.Yield < 1 {
+	if job := p.State.Jobs[record.Job]; job.GetTasks() > 1 && job.Yield < 1 {
 		jobYield = job.Yield
 	}
 	class, kept := picture.ClassOf(record), record.OperatorValues
 	if kept.GetHost() == record.Host {
 		kept = nil // they came from that host, which knows of any later change
 	}
-	if !record.Wish.GetIgnored() && kept == nil && class == pb.Class_CLASS_AUTO && max(jobYield, record.Wish.GetStatedNeed(), record.Wish.GetPriority(), record.Wish.GetGuarantee()) == 0 &&
+	var definition *uint64
+	if hosts.WantsDefinition(p, record) {
+		definition = new(record.DefinitionDigest)
+	}
+	if !record.Wish.GetIgnored() && definition == nil && kept == nil && class == pb.Class_CLASS_AUTO && max(jobYield, record.Wish.GetStatedNeed(), record.Wish.GetPriority(), record.Wish.GetGuarantee()) == 0 &&
 		record.Wish.GetMemoryMin() == 0 && record.MemorySize == 0 && len(record.Wish.GetLifted()) == 0 {
 		return nil
 	}
 	return &pb.VMAssignment{
 		StatedNeed: record.Wish.GetStatedNeed(), Priority: record.Wish.GetPriority(), Guarantee: record.Wish.GetGuarantee(), JobYield: jobYield,
 		Ignored: record.Wish.GetIgnored(), OperatorValues: kept, Class: class,
-		MemoryMin: record.Wish.GetMemoryMin(), MemorySize: record.MemorySize, Lifted: record.Wish.GetLifted(),
+		MemoryMin: record.Wish.GetMemoryMin(), MemorySize: record.MemorySize, Lifted: record.Wish.GetLifted(), Definition: definition,
 	}
 }
 

@@ -28,10 +28,12 @@ func (l *leader) reconcileLoop(ctx context.Context) {
 		err := l.Update(ctx, func(e *edit.Editor) error {
 			hosts.Follow(e)
 			keeper.Keep(e)
+			hosts.FollowMirrors(e)
 			migration.Advance(e)
 			follower.Follow(e)
 			evictor.Evict(e)
 			hosts.FollowBoots(e)
+			hosts.FollowDefinitions(e)
 			hosts.FollowService(e)
 			guests.AdvanceOrders(e)
 			jobs.Advance(e)

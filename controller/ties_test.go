@@ -36,16 +36,16 @@ func (w *world) submitOn(job, disk string) {
 func TestTiesRefuseAMove(t *testing.T) {
 	pools := func(name string, cpus byte) []*pb.CPUPool { return []*pb.CPUPool{{Name: name, Cpus: []byte{cpus}}} }
 	for words, tie := range map[string]func(guest *pb.VMFacts, from, to *host){
-		"run: virsh migrate --live --persistent --undefinesource a xen+ssh://h2/system": func(g *pb.VMFacts, _, _ *host) { owns(g, "libvirt") },
-		"run: gnt-instance migrate -n h2 a":                                             func(g *pb.VMFacts, _, _ *host) { owns(g, "ganeti") },
-		"run: xe vm-migrate vm=a host=h2":                                               func(g *pb.VMFacts, _, _ *host) { owns(g, "xapi") },
-		"another toolstack owns it":                                                     func(g *pb.VMFacts, _, _ *host) { owns(g, "unknown") },
-		"belong to its host: p9":                                                        func(g *pb.VMFacts, _, _ *host) { g.Devices = []string{"p9"} },
-		`its disk "drbd:r0" is not known`:                                               func(g *pb.VMFacts, _, _ *host) { g.Disks = []*pb.Disk{{Target: "r0", Script: "block-drbd"}} },
-		`lacks the file "/k"`:                                                           func(g *pb.VMFacts, _, to *host) { g.BootFiles, to.Facts.MissingFiles = []string{"/k"}, []string{"/k"} },
-		`no cpupool "fast"`:                                                             func(g *pb.VMFacts, _, to *host) { g.Pool, to.Facts.Pools = "fast", pools("Pool-0", 3) },
-		"is pinned to":                                                                  func(g *pb.VMFacts, _, to *host) { g.Pins, to.Facts.Pools = [][]byte{{1}, {4}}, pools("Pool-0", 3) },
-		`no driver domain "net"`:                                                        func(g *pb.VMFacts, _, to *host) { g.Backends, to.Facts.Pools = []string{"net"}, pools("Pool-0", 3) },
+		"OpenStack owns it":                 func(g *pb.VMFacts, _, _ *host) { owns(g, "openstack") },
+		"run: gnt-instance migrate -n h2 a": func(g *pb.VMFacts, _, _ *host) { owns(g, "ganeti") },
+		"run: xe vm-migrate vm=a host=h2":   func(g *pb.VMFacts, _, _ *host) { owns(g, "xapi") },
+		"another toolstack owns it":         func(g *pb.VMFacts, _, _ *host) { owns(g, "unknown") },
+		"belong to its host: p9":            func(g *pb.VMFacts, _, _ *host) { g.Devices = []string{"p9"} },
+		`its disk "drbd:r0" is not known`:   func(g *pb.VMFacts, _, _ *host) { g.Disks = []*pb.Disk{{Target: "r0", Script: "block-drbd"}} },
+		`lacks the file "/k"`:               func(g *pb.VMFacts, _, to *host) { g.BootFiles, to.Facts.MissingFiles = []string{"/k"}, []string{"/k"} },
+		`no cpupool "fast"`:                 func(g *pb.VMFacts, _, to *host) { g.Pool, to.Facts.Pools = "fast", pools("Pool-0", 3) },
+		"is pinned to":                      func(g *pb.VMFacts, _, to *host) { g.Pins, to.Facts.Pools = [][]byte{{1}, {4}}, pools("Pool-0", 3) },
+		`no driver domain "net"`:            func(g *pb.VMFacts, _, to *host) { g.Backends, to.Facts.Pools = []string{"net"}, pools("Pool-0", 3) },
 		"word 1, bits 0x00000004": func(g *pb.VMFacts, _, to *host) {
 			g.CpuFeatures, to.Facts.GuestFeatures = []uint32{1, 5}, []uint32{1, 1}
 		},
@@ -351,7 +351,7 @@ func TestAGuestThatGainsAnOwnerIsNeitherRestartedNorStopped(t *testing.T) {
 	inWorld(t, "fence_after=20s", func(w *world) {
 		h1 := protected(w)
 		w.must(w.GroupJob(w.ctx, &pb.GroupJobRequest{Name: "group", Vms: []string{"b"}}))
-		w.do(func() { owns(h1.VMs[0].Facts, "libvirt"); owns(h1.VMs[1].Facts, "libvirt") })
+		w.do(func() { owns(h1.VMs[0].Facts, "openstack"); owns(h1.VMs[1].Facts, "openstack") })
 		settle()
 		w.stop("group")
 		settle()

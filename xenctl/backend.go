@@ -62,7 +62,7 @@ func (x *xl) markScripted(ctx context.Context, id DomainID, disks []Disk) {
 		i := slices.IndexFunc(disks, func(disk Disk) bool { return disk.Target == named.Target && disk.Marks == nil })
 		if i >= 0 && b.device != "" && !named.IsPath() {
 			found, _ := x.findDisk(ctx, Disk{Target: b.device.node()})
-			disks[i].Marks, disks[i].Within = found.Marks, found.Within
+			disks[i].Marks, disks[i].Within, disks[i].Mirror = found.Marks, found.Within, found.Mirror
 		}
 	}
 }

@@ -19,23 +19,30 @@ type Booter interface {
 	// SetAside moves a file to where xendomains does not look, or with false moves it back.
 	// It returns once that would survive a power cut.
 	SetAside(ctx context.Context, file Autostart, aside bool) error
+	// Undefine removes one of Boot.Defined, unless its guest runs here, and keeps a copy where libvirt does not look.
+	Undefine(ctx context.Context, definition Autostart) error
 	// MissingFiles returns those of the paths that lead to nothing.
 	MissingFiles(ctx context.Context, paths []string) ([]string, error)
 }
 
-// Boot is what xendomains, the service that starts guests when dom0 boots, would do.
+// Boot is what libvirt and xendomains, the service that starts guests when dom0 boots, would do.
 type Boot struct {
 	// ID changes each time the host boots.
 	ID         string
 	Autostarts []Autostart
+	// Defined are libvirt's definitions, whether or not they are started at boot.
+	Defined []Autostart
 	// SavesGuests says that it saves running guests when dom0 shuts down, and restores them at boot.
 	// Debian's does that to every guest, wherever it came from.
 	SavesGuests bool
 }
 
-// Autostart is a file from which xendomains starts a guest that does not run on this host.
+// Autostart is a file from which xendomains or libvirt starts a guest that does not run on this host.
 // It does not ask whether the guest runs on another.
 type Autostart struct {
+	// Toolstack is Libvirt for one of its links or managed saves, which has a Name and a UUID, and no Config.
+	Toolstack Owner
+	Name      string
 	// Path is where the file is now.
 	Path string
 	// Saved marks a saved image, which is named after its guest. Any other file is an xl.cfg, whose text is Config.

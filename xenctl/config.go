@@ -125,6 +125,9 @@ func (h *hypervisor) storedConfig(ctx context.Context, d Domain) (Config, error)
 	if config.Owner = found.owner; found.doubt.Name != "" {
 		config.tie(found.doubt)
 	}
+	if config.Owner == Libvirt {
+		h.weighLibvirt(ctx, &config, d)
+	}
 	return config, err
 }
 

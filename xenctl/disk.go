@@ -30,6 +30,8 @@ type Disk struct {
 	// Marks identify the storage: two disks with one in common are the same, on whatever hosts they were found.
 	// Within has the marks of the storage that it is a part of, as a partition is of its disk.
 	Marks, Within []uint64 `json:",omitempty"`
+	// Mirror names the DRBD resource of which it is a volume, if that is one of its host's Mirrors.
+	Mirror string `json:",omitempty"`
 	// Backing says that the guest's configuration does not name it: it is the backing file of an image.
 	Backing bool `json:",omitempty"`
 }
@@ -76,7 +78,14 @@ func (x *xl) findDisk(ctx context.Context, disk Disk) (foundDisk, error) {
 	if !disk.IsPath() {
 		return foundDisk{Disk: disk}, nil
 	}
-	return look(ctx, &x.disks, disk.Target, mountTable(), func() foundDisk { return storage{"/", mountTable}.identify(disk) })
+	return look(ctx, &x.disks, disk.Target, mountTable(), func() foundDisk {
+		here := storage{"/", mountTable}
+		found := here.identify(disk)
+		if device := here.deviceAt(disk.Target); device != "" {
+			x.identifyVolume(ctx, &found, device.node())
+		}
+		return found
+	})
 }
 
 // maxChain bounds an image with its backing files, which could form a ring.

@@ -119,7 +119,7 @@ func TestXendomains(t *testing.T) {
 	expect := func(want ...Autostart) []Autostart {
 		t.Helper()
 		got, err := x.Boot(t.Context())
-		if err != nil || !reflect.DeepEqual(got, Boot{"b1", want, true}) {
+		if err != nil || !reflect.DeepEqual(got, Boot{ID: "b1", Autostarts: want, SavesGuests: true}) {
 			t.Fatalf("got %+v, %v\nwant %+v", got, err, want)
 		}
 		return got.Autostarts

@@ -42,6 +42,8 @@ type Config struct {
 	Pins [][]int
 	// CPUFeatures are those of Host.GuestFeatures that it booted with, or nil if that is not known.
 	CPUFeatures []uint32
+	// Definition is the text from which it would boot next, if its toolstack keeps one and has told it. It can hold passwords.
+	Definition string
 }
 
 // Capabilities are what can be done with a guest through its toolstack. Any guest can be measured and capped.
@@ -61,9 +63,9 @@ type Definition struct {
 // starts a second copy of one that somebody else has moved.
 type Owner string
 
-// Can is what the adapter for a toolstack can do with its guests. Only xl has an adapter.
+// Can is what the adapter for a toolstack can do with its guests. xl and libvirt have adapters.
 func (o Owner) Can() Capabilities {
-	adapted := o == XL
+	adapted := o == XL || o == Libvirt
 	return Capabilities{Move: adapted, Start: adapted, Stop: adapted, Resize: adapted, KeepParams: o == XL}
 }
 
@@ -82,9 +84,12 @@ const (
 	Libvirt Owner = "libvirt"
 	Ganeti  Owner = "ganeti"
 	XAPI    Owner = "xapi"
-	// Pacemaker starts its guests with plain xl, and looks for them by name.
+	// OpenStack and OpenNebula run their guests through libvirt.
+	OpenStack  Owner = "openstack"
+	OpenNebula Owner = "opennebula"
+	// Pacemaker starts its guests with plain xl or libvirt, and looks for them by name.
 	Pacemaker Owner = "pacemaker"
-	// UnknownOwner made a guest of which xl has no record.
+	// UnknownOwner made a guest of which xl has no record, or is some other program that runs its guests through libvirt.
 	UnknownOwner Owner = "unknown"
 )
 

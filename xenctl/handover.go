@@ -220,7 +220,8 @@ func forget(ctx context.Context, disks []Disk) error {
 				paths = append(paths, d.backingFiles()...)
 			}
 			for _, path := range paths {
-				if err := dropCache(path); err != nil {
+				// DRBD lets no secondary be opened, so nothing of one is cached.
+				if err := dropCache(path); err != nil && !errors.Is(err, errSecondary) {
 					return err
 				}
 			}

@@ -54,7 +54,7 @@ func migration(failing string) (steps []string) {
 	}()
 	go func() { _ = dismiss(near, near.Close, toSender, toSender, step("flush 1", "flush 2")) }()
 	if _, err := greet(far, toReceiver, toReceiver); err == nil {
-		_ = admit(far, toReceiver, toReceiver, step("drop 0", "drop 1", "drop 2"), step("release"))
+		_ = admit(far, toReceiver, toReceiver, step("drop 0", "drop 1", "drop 2"), Gate{Release: step("release")})
 	}
 	far.Close()
 	toReceiver.Close()

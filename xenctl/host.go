@@ -30,6 +30,7 @@ type Host struct {
 	VIFScript string
 	// UnsizedDom0 says that Xen was booted without dom0_mem, so that dom0 holds nearly all the memory.
 	UnsizedDom0 bool
+	Libvirt     LibvirtHealth
 }
 
 // Pool is a cpupool: physical CPUs under one scheduler.

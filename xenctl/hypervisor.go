@@ -61,16 +61,27 @@ type Mover interface {
 	// the guest here is running or suspended; Domains tells which.
 	// The guest leaves only once its storage has every write that it saw completed.
 	Send(ctx context.Context, id DomainID, stream io.ReadWriteCloser) error
-	// Receive calls release when the sender has given its permission to run the
-	// guest, and before the toolstack hears of it. Unless release has returned
-	// nil, the copy here never runs. After an error a copy may remain.
+	// Receive takes a guest through a gate. After an error a copy may remain.
 	// The guest reads nothing of its disks that this host had cached before.
-	Receive(ctx context.Context, owner Owner, stream io.ReadWriteCloser, release func() error) error
+	Receive(ctx context.Context, owner Owner, stream io.ReadWriteCloser, gate Gate) error
+	// Tidy ends what a guest's last Send or Receive has left open, in this process or a dead one, and fails until
+	// the toolstack can do no more with that move. It may resume a source that has not given its permission,
+	// and destroy a copy that was not released.
+	Tidy(ctx context.Context, uuid string) error
 	// Resume restarts a guest that a failed Send left suspended, under its own name.
 	// The caller must know that no other copy ran or can run.
 	Resume(ctx context.Context, id DomainID) error
 	// Quiesce waits until no Send or Receive of an earlier, dead process can act.
 	Quiesce(ctx context.Context) error
+}
+
+// Gate is how the caller of Receive takes part in the handover. An error from either call fails the move.
+type Gate struct {
+	// Attach is called when the source has suspended the guest and flushed its disks, before this host opens them. It may be nil.
+	Attach func() error
+	// Release is called when the sender has given its permission to run the guest, and before the toolstack
+	// hears of it. Unless it has returned nil, the copy here never runs.
+	Release func() error
 }
 
 var (

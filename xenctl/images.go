@@ -36,6 +36,9 @@ func (x *xendomains) DeleteImage(ctx context.Context, image Autostart) error {
 }
 
 func (h *hypervisor) RestoreImage(ctx context.Context, image Autostart) error {
+	if image.Toolstack == Libvirt {
+		return h.restoreByLibvirt(ctx, image)
+	}
 	if _, err := h.run(ctx, "restore", "-p", image.Path); err != nil {
 		return err
 	}

@@ -65,17 +65,25 @@ func Open(ctx context.Context, options Options) (Hypervisor, error) {
 	return newHypervisor(slow, tool), nil
 }
 
-// hypervisor is a real host: either scheduler, and xl for the rest.
+// hypervisor is a real host: either scheduler, libvirt for its own guests, and xl for the rest.
 type hypervisor struct {
 	CPU
 	*xl
 	monitors monitors
 	services services
 	xendomains
+	libvirt *libvirtd
 }
 
 func newHypervisor(scheduler CPU, tool *xl) *hypervisor {
-	return &hypervisor{CPU: scheduler, xl: tool, xendomains: xendomains{root: "/"}}
+	return &hypervisor{CPU: scheduler, xl: tool, xendomains: xendomains{root: "/"}, libvirt: newLibvirtd("/")}
+}
+
+// Host adds libvirt to what the back end describes.
+func (h *hypervisor) Host(ctx context.Context) (Host, error) {
+	host, err := h.CPU.Host(ctx)
+	host.Libvirt = h.libvirt.lastHealth()
+	return host, err
 }
 
 func checkDom0() error {

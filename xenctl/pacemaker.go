@@ -28,7 +28,7 @@ type pacemakerResource struct {
 	} `xml:"instance_attributes"`
 }
 
-// pacemakerGuests returns the names of the guests that Pacemaker starts with plain xl, which leaves no mark on them.
+// pacemakerGuests returns the names of the guests that Pacemaker starts, on which it leaves no mark.
 // It reads the configuration on disk, since a Pacemaker that is stopped starts its guests when it comes back.
 func pacemakerGuests(root string) ([]string, error) {
 	cib, err := os.Open(filepath.Join(root, "var/lib/pacemaker/cib/cib.xml"))
@@ -45,7 +45,7 @@ func pacemakerGuests(root string) ([]string, error) {
 	var names []string
 	for _, primitive := range primitives {
 		template := templates[primitive.Template]
-		if cmp.Or(primitive.Type, template.Type) != "Xen" {
+		if agent := cmp.Or(primitive.Type, template.Type); agent != "Xen" && agent != "VirtualDomain" {
 			continue
 		}
 		// The resource agent takes the first name that it finds of these three. Rules can give a parameter several values, so all count.
@@ -57,6 +57,15 @@ func pacemakerGuests(root string) ([]string, error) {
 					names = append(names, pair.Value)
 				case "xmfile":
 					names = with(names, readSettings(filepath.Join(root, pair.Value))["name"])
+				case "config":
+					var domain struct {
+						Name string `xml:"name"`
+					}
+					text, err := os.ReadFile(filepath.Join(root, pair.Value))
+					if err = cmp.Or(err, xml.Unmarshal(text, &domain)); err != nil {
+						return nil, fmt.Errorf("the resource %s: %w", primitive.ID, err)
+					}
+					names = with(names, domain.Name)
 				}
 			}
 			if set.Ref != "" {

@@ -15,14 +15,20 @@ import (
 	"github.com/vcsched/vcsched/xenctl/internal/xlstream"
 )
 
-func (x *xl) Receive(ctx context.Context, owner Owner, stream io.ReadWriteCloser, release func() error) error {
+func (h *hypervisor) Receive(ctx context.Context, owner Owner, stream io.ReadWriteCloser, gate Gate) error {
 	closeStream := sync.OnceValue(stream.Close)
 	defer closeStream() //nolint:errcheck // the outcome is xl's
 	if err := cmp.Or(ctx.Err(), owner.CheckAdapter()); err != nil {
 		return err
 	}
 	defer context.AfterFunc(ctx, func() { _ = closeStream() })()
+	if owner == Libvirt {
+		return h.receiveByLibvirt(ctx, stream, closeStream, gate)
+	}
+	return h.receiveByXL(ctx, stream, closeStream, gate)
+}
 
+func (x *xl) receiveByXL(ctx context.Context, stream io.ReadWriter, closeStream func() error, gate Gate) error {
 	stdin, toXL, err := os.Pipe()
 	if err != nil {
 		return err
@@ -53,7 +59,7 @@ func (x *xl) Receive(ctx context.Context, owner Owner, stream io.ReadWriteCloser
 
 	guest, err := greet(stream, fromXL, toXL)
 	if err == nil {
-		err = admit(stream, fromXL, toXL, func() error { return forget(ctx, guest.namedDisks()) }, release)
+		err = admit(stream, fromXL, toXL, func() error { return forget(ctx, guest.namedDisks()) }, gate)
 	}
 	toXL.Close() // unless it has had permission, xl now destroys its copy
 	if err == nil {
@@ -82,30 +88,49 @@ func greet(stream io.ReadWriter, fromXL io.Reader, toXL io.Writer) (guest libxlC
 	return guest, nil
 }
 
-// admit relays the rest up to the sender's permission to run the guest, which xl gets only if release agrees.
-// It calls forgetDisks after each of the sender's two flushes.
-func admit(stream io.ReadWriter, fromXL io.Reader, toXL io.Writer, forgetDisks, release func() error) error {
-	// A large cache takes long to drop, so most of it goes while the guest still runs.
-	if err := forgetDisks(); err != nil {
+// admit relays the rest up to the sender's permission to run the guest, which xl gets only if the gate agrees.
+func admit(stream io.ReadWriter, fromXL io.Reader, toXL io.Writer, forgetDisks func() error, gate Gate) error {
+	if err := copyImage(toXL, stream, forgetDisks, gate); err != nil {
 		return err
-	}
-	if err := xlstream.CopyImage(toXL, stream, forgetDisks); err != nil {
-		return fmt.Errorf("copying the guest: %w", err)
 	}
 	if err := relay(stream, fromXL, xlstream.Ready); err != nil {
 		return fmt.Errorf("asking to run the guest: %w", err)
 	}
+	if err := awaitLeave(stream, forgetDisks, gate); err != nil {
+		return err
+	}
+	_, err := io.WriteString(toXL, xlstream.Go)
+	return err
+}
+
+// copyImage calls forgetDisks after the sender's first flush, and awaitLeave does after its second.
+func copyImage(to io.Writer, stream io.Reader, forgetDisks func() error, gate Gate) error {
+	// A large cache takes long to drop, so most of it goes while the guest still runs.
+	if err := forgetDisks(); err != nil {
+		return err
+	}
+	err := xlstream.CopyImage(to, stream, func() error {
+		if gate.Attach != nil {
+			if err := gate.Attach(); err != nil {
+				return err
+			}
+		}
+		return forgetDisks()
+	})
+	if err != nil {
+		return fmt.Errorf("copying the guest: %w", err)
+	}
+	return nil
+}
+
+func awaitLeave(stream io.Reader, forgetDisks func() error, gate Gate) error {
 	if err := xlstream.Expect(stream, xlstream.Go); err != nil {
 		return fmt.Errorf("waiting for permission to run the guest: %w", err)
 	}
 	if err := forgetDisks(); err != nil {
 		return err
 	}
-	if err := release(); err != nil {
-		return err
-	}
-	_, err := io.WriteString(toXL, xlstream.Go)
-	return err
+	return gate.Release()
 }
 
 func relay(to io.Writer, from io.Reader, message string) error {

@@ -7,6 +7,8 @@ import (
 	"io/fs"
 	"strconv"
 
+	"github.com/digitalocean/go-libvirt"
+
 	"github.com/vcsched/vcsched/xenctl/internal/memreport"
 )
 
@@ -67,10 +69,17 @@ func (h *hypervisor) MemoryTarget(ctx context.Context, id DomainID) (Bytes, erro
 }
 
 func (h *hypervisor) SetMemoryTarget(ctx context.Context, id DomainID, target Bytes) error {
-	if id == Dom0 {
-		return errDom0
+	guest, err := h.guest(ctx, id)
+	if err != nil {
+		return err
 	}
-	_, err := h.run(ctx, "mem-set", id.argument(), fmt.Sprintf("%dk", target>>10))
+	told, err := h.tell(ctx, guest, func(d daemon, guest libvirt.Domain) error {
+		return d.DomainSetMemoryFlags(guest, uint64(target>>10), uint32(libvirt.DomainMemLive))
+	})
+	if told {
+		return err
+	}
+	_, err = h.run(ctx, "mem-set", id.argument(), fmt.Sprintf("%dk", target>>10))
 	return explain(ctx, h, id, err)
 }
 

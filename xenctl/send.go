@@ -29,12 +29,6 @@ func (h *hypervisor) Send(ctx context.Context, id DomainID, stream io.ReadWriteC
 		return err
 	}
 	defer disks.close()
-	release, err := h.monitors.hold(id)
-	if err != nil {
-		return err
-	}
-	defer h.wakeMonitors(ctx)
-	defer release()
 	ctx, giveUp := context.WithCancelCause(ctx)
 	defer giveUp(nil)
 	defer context.AfterFunc(ctx, func() { _ = closeStream() })()
@@ -54,6 +48,15 @@ func (h *hypervisor) Send(ctx context.Context, id DomainID, stream io.ReadWriteC
 		return err
 	}
 
+	if h.byLibvirt(guest) {
+		return disks.secrets.conceal(h.sendByLibvirt(ctx, guest, stream, closeStream, flush))
+	}
+	release, err := h.monitors.hold(id)
+	if err != nil {
+		return err
+	}
+	defer h.wakeMonitors(ctx)
+	defer release()
 	var streamErr error
 	err = h.migrate(ctx, guest, func(fromXL, toXL *os.File) { streamErr = dismiss(stream, closeStream, fromXL, toXL, flush) })
 	if err != nil {
@@ -167,8 +170,6 @@ func afterGrace(ctx context.Context, grace time.Duration) (context.Context, cont
 	return patience, func() { stop(); cancel() }
 }
 
-// Resume starts a migration and breaks it off, whereupon xl resumes the guest and its device
-// model. Xen has had xl resume only since 4.20, and this way works with every release.
 func (h *hypervisor) Resume(ctx context.Context, id DomainID) error {
 	guest, err := h.guest(ctx, id)
 	if err != nil {
@@ -177,6 +178,23 @@ func (h *hypervisor) Resume(ctx context.Context, id DomainID) error {
 	if guest.State != Suspended {
 		return fmt.Errorf("domain %d is not suspended", id)
 	}
+	if !h.byLibvirt(guest) {
+		return h.resumeByXL(ctx, guest)
+	}
+	// The caller has taken the permission back, so Tidy may finish this if it is cut short.
+	if err := h.libvirt.moves.enter(move{Name: guest.Name, UUID: guest.UUID, Domain: id}, sending); err != nil {
+		return err
+	}
+	if err := h.resumeByLibvirt(ctx, guest); err != nil {
+		return err
+	}
+	return h.libvirt.moves.end(guest.UUID)
+}
+
+// resumeByXL starts a migration and breaks it off, whereupon xl resumes the guest and its device
+// model. Xen has had xl resume only since 4.20, and this way works with every release.
+func (h *hypervisor) resumeByXL(ctx context.Context, guest Domain) error {
+	id := guest.ID
 	release, err := h.monitors.hold(id)
 	if err != nil {
 		return err
@@ -184,7 +202,7 @@ func (h *hypervisor) Resume(ctx context.Context, id DomainID) error {
 	defer h.wakeMonitors(ctx)
 	defer release()
 
-	if guest.Migration == MigratedAway {
+	if guest.Name != guest.OwnName() {
 		if _, err := h.run(ctx, "rename", "--", id.argument(), guest.OwnName()); err != nil {
 			return err
 		}
@@ -205,6 +223,7 @@ func (h *hypervisor) Quiesce(ctx context.Context) error {
 	if err := h.awaitOrphans(ctx); err != nil {
 		return err
 	}
+	h.tidySources(ctx)
 	return h.monitors.wake(ctx, h)
 }
 

@@ -24,7 +24,7 @@ type knownService struct {
 	until   time.Time
 }
 
-// Domains adds each domain's Service to what the back end lists.
+// Domains adds each domain's Service, and its part in a move of libvirt's, to what the back end lists.
 func (h *hypervisor) Domains(ctx context.Context) ([]Domain, error) {
 	domains, err := h.CPU.Domains(ctx)
 	if err != nil {
@@ -48,6 +48,7 @@ func (h *hypervisor) Domains(ctx context.Context) ([]Domain, error) {
 				found.until = now.Add(serviceLifetime)
 			}
 		}
+		domains[i].Migration = h.libvirt.moves.migration(d)
 		domains[i].Service, known[key] = found.service, found
 	}
 	h.services.mu.Lock()

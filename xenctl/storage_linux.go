@@ -56,3 +56,6 @@ func peerProcess(socket syscall.Conn) (pid int, err error) {
 	})
 	return pid, errors.Join(controlErr, err)
 }
+
+// errSecondary is what opening a DRBD device gives where it is not primary.
+const errSecondary = unix.EMEDIUMTYPE

@@ -17,3 +17,5 @@ func dropCache(string) error { return errors.ErrUnsupported }
 func loopsOver(*os.File, *syscall.Stat_t) bool { return false }
 
 func peerProcess(syscall.Conn) (int, error) { return 0, errors.ErrUnsupported }
+
+var errSecondary = errors.ErrUnsupported

@@ -12,6 +12,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/digitalocean/go-libvirt"
 )
 
 var (
@@ -20,28 +22,54 @@ var (
 )
 
 func (h *hypervisor) Pause(ctx context.Context, id DomainID) error {
-	return h.act(ctx, "pause", id, Paused)
+	return h.act(ctx, "pause", daemon.DomainSuspend, id, Paused)
 }
 
 func (h *hypervisor) Unpause(ctx context.Context, id DomainID) error {
-	return h.act(ctx, "unpause", id, Running, Suspended)
+	return h.act(ctx, "unpause", daemon.DomainResume, id, Running, Suspended)
 }
 
 func (h *hypervisor) Shutdown(ctx context.Context, id DomainID) error {
-	// With -F, an HVM guest without PV drivers has its power button pressed.
-	return h.act(ctx, "shutdown -F", id, Dying)
+	// With -F, an HVM guest without PV drivers has its power button pressed. libvirt does that unasked.
+	return h.act(ctx, "shutdown -F", daemon.DomainShutdown, id, Dying)
 }
 
 func (h *hypervisor) Destroy(ctx context.Context, id DomainID) error {
+	guest, err := h.guest(ctx, id)
+	if err != nil {
+		return err
+	}
+	if m := h.libvirt.moves.of(guest); m != nil {
+		if m.Stage == permitted {
+			if err := h.libvirt.moves.enter(*m, left); err != nil {
+				return err
+			}
+		}
+		if err := h.Tidy(ctx, guest.UUID); err != nil || m.Stage != sending {
+			return err
+		}
+	}
 	defer h.wakeMonitors(ctx)
-	return h.act(ctx, "destroy", id)
+	return h.act(ctx, "destroy", daemon.DomainDestroy, id)
 }
 
-// act runs a command on a guest, unless its state leaves nothing to do. It looks
-// first because xl pause and xl unpause report success whatever happened.
-func (h *hypervisor) act(ctx context.Context, command string, id DomainID, needless ...DomainState) error {
+// destroyByXL is for a domain that its own toolstack has lost. It succeeds if that is gone already.
+func (h *hypervisor) destroyByXL(ctx context.Context, id DomainID) error {
+	_, err := h.run(ctx, "destroy", id.argument())
+	if err = explain(ctx, h, id, err); errors.Is(err, ErrNoDomain) {
+		return nil
+	}
+	return err
+}
+
+// act runs a command of xl's on a guest, or makes a call of libvirt's, unless the guest's state leaves
+// nothing to do. It looks first because xl pause and xl unpause report success whatever happened.
+func (h *hypervisor) act(ctx context.Context, command string, call func(daemon, libvirt.Domain) error, id DomainID, needless ...DomainState) error {
 	guest, err := h.guest(ctx, id)
 	if err != nil || slices.Contains(needless, guest.State) {
+		return err
+	}
+	if told, err := h.tell(ctx, guest, call); told {
 		return err
 	}
 	_, err = h.run(ctx, append(strings.Fields(command), id.argument())...)
@@ -58,6 +86,9 @@ func (h *hypervisor) guest(ctx context.Context, id DomainID) (Domain, error) {
 func (h *hypervisor) Create(ctx context.Context, definition Definition) (DomainID, error) {
 	if err := definition.Toolstack.CheckAdapter(); err != nil {
 		return 0, err
+	}
+	if definition.Toolstack == Libvirt {
+		return h.createByLibvirt(ctx, definition.Text)
 	}
 	file, err := h.tempFile()
 	if err != nil {
@@ -82,13 +113,8 @@ func (h *hypervisor) Create(ctx context.Context, definition Definition) (DomainI
 	if err := json.NewDecoder(strings.NewReader(parsed)).Decode(&guest); err != nil {
 		return 0, notJSON(err)
 	}
-	domains, err := h.Domains(ctx)
-	if err != nil {
+	if err := h.checkUnused(ctx, guest.Create.UUID); err != nil {
 		return 0, err
-	}
-	// Xen would let two domains have one UUID.
-	if i := slices.IndexFunc(domains, func(d Domain) bool { return d.UUID == guest.Create.UUID && d.State != Dying }); i >= 0 {
-		return 0, fmt.Errorf("domain %d, %q, already has the UUID %s", domains[i].ID, domains[i].Name, domains[i].UUID)
 	}
 
 	// The guest may have run here before, and written elsewhere since.
@@ -102,7 +128,8 @@ func (h *hypervisor) Create(ctx context.Context, definition Definition) (DomainI
 	if err := create.wait(ctx); err != nil {
 		return 0, errors.Join(ctx.Err(), guest.secrets().conceal(err))
 	}
-	if domains, err = h.Domains(ctx); err != nil {
+	domains, err := h.Domains(ctx)
+	if err != nil {
 		return 0, err
 	}
 	for _, d := range domains {
@@ -111,6 +138,15 @@ func (h *hypervisor) Create(ctx context.Context, definition Definition) (DomainI
 		}
 	}
 	return 0, fmt.Errorf("guest %q was built, and is gone", guest.Create.Name)
+}
+
+// checkUnused is needed because Xen would let two domains have one UUID.
+func (h *hypervisor) checkUnused(ctx context.Context, uuid string) error {
+	domains, err := h.Domains(ctx)
+	if i := slices.IndexFunc(domains, func(d Domain) bool { return d.UUID == uuid && d.State != Dying }); i >= 0 {
+		return fmt.Errorf("domain %d, %q, already has the UUID %s", domains[i].ID, domains[i].Name, uuid)
+	}
+	return err
 }
 
 func (h *hypervisor) PortIsFree(port int) bool {

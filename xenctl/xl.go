@@ -23,6 +23,7 @@ type xl struct {
 	path  string
 	store *xenstore.Client
 	disks files
+	*drbd
 	// runDir holds a locked log for each xl that may outlive the process that started it.
 	runDir string
 	// grace is how long xl may take to clean up after a migration. It can wait twice 60 s for a guest.
@@ -33,7 +34,7 @@ type xl struct {
 var processToken = rand.Text()
 
 func newXL(path string, store *xenstore.Client, runDir string) *xl {
-	return &xl{path: path, store: store, runDir: runDir, grace: 150 * time.Second}
+	return &xl{path: path, store: store, drbd: newDRBD("/"), runDir: runDir, grace: 150 * time.Second}
 }
 
 func (id DomainID) argument() string { return strconv.Itoa(int(id)) }

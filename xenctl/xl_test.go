@@ -46,7 +46,7 @@ func TestAHungXLEndsWithTheContext(t *testing.T) {
 	defer cancel()
 	stream, _ := net.Pipe()
 	errs := make(chan error)
-	go func() { errs <- tool.Receive(ctx, XL, stream, nil) }()
+	go func() { errs <- newHypervisor(nil, tool).Receive(ctx, XL, stream, Gate{}) }()
 	go func() { err := tool.migrate(ctx, Domain{ID: 1}, nil); errs <- withCause(ctx, nil, err) }()
 	go func() { _, err := tool.run(ctx, "list"); errs <- err }()
 	for range 3 {
@@ -102,7 +102,7 @@ func TestPermissionSentEarlyStillWaitsForRelease(t *testing.T) {
 			io.Writer
 			io.Closer
 		}{strings.NewReader(emptyImage + xlstream.Go), &answers, io.NopCloser(nil)}
-		err := tool.Receive(t.Context(), XL, stream, func() error { return verdict })
+		err := newHypervisor(nil, tool).Receive(t.Context(), XL, stream, Gate{Release: func() error { return verdict }})
 
 		heard, _ := os.ReadFile(filepath.Join(dir, "heard"))
 		wantHeard, wantAnswers := "", xlstream.Banner+xlstream.Ready

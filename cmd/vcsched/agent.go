@@ -49,7 +49,7 @@ Each flag is also a key of the configuration file; see docs/cluster.md.`,
 		}
 		return runDaemon(cmd.Context(), shared, running)
 	}
-	cmd.AddCommand(newAgentReleaseCommand(), newAgentHoldBackCommand(), newAgentHandBackCommand())
+	cmd.AddCommand(newAgentReleaseCommand(), newAgentHoldBackCommand(), newAgentHandBackCommand(), newAgentFencePeerCommand())
 	return cmd
 }
 

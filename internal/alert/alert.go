@@ -50,6 +50,8 @@ var (
 
 	SecondStart       = kind("SecondStart", Warning, time.Minute)
 	VMUnrestartable   = kind("VMUnrestartable", Warning, time.Minute)
+	MirrorDegraded    = kind("MirrorDegraded", Warning, time.Minute)
+	LibvirtDown       = kind("LibvirtDown", Warning, time.Minute)
 	LeaderFailing     = kind("LeaderFailing", Warning, time.Minute)
 	AlgorithmFailing  = kind("AlgorithmFailing", Warning, time.Minute)
 	ControllerDown    = kind("ControllerDown", Warning, 5*time.Minute)
@@ -62,6 +64,7 @@ var (
 	RuleBroken        = kind("RuleBroken", Warning, 5*time.Minute)
 	NoSpareHost       = kind("NoSpareHost", Warning, 30*time.Minute)
 	MixedReleases     = kind("MixedReleases", Warning, 30*time.Minute)
+	NewlyMovable      = kind("NewlyMovable", Warning, 0)
 	RenewalOverdue    = kind("RenewalOverdue", Warning, 10*time.Minute)
 	CAEnding          = kind("CAEnding", Warning, 0)
 	AccessEnding      = kind("AccessEnding", Warning, 0)

@@ -154,6 +154,27 @@ groups:
         annotations:
           summary: "{{ $labels.subject }} would not be started again if its host failed. See vcsched alert list."
 
+      - alert: VcschedMirrorDegraded
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="MirrorDegraded"}[1m]))
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The DRBD resource {{ $labels.subject }} is not in sync. See vcsched alert list."
+
+      - alert: VcschedLibvirtDown
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="LibvirtDown"}[1m]))
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "libvirt does not answer on {{ $labels.subject }}. See vcsched alert list."
+
+      - alert: VcschedNewlyMovable
+        expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="NewlyMovable"}[1m]))
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Since the upgrade, vcsched could move more guests, and waits to be told whether it may. See vcsched alert list."
+
       - alert: VcschedLeaderFailing
         expr: max by (cluster, subject) (max_over_time(vcsched_alert{name="LeaderFailing"}[1m]))
         for: 2m

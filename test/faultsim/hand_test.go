@@ -94,7 +94,7 @@ func (w *world) migrateByHand(g copyAt, to *host) {
 		received <- to.xen.Receive(sim.WithStepHook(ctx, func(step sim.Step) error {
 			started = started || step == sim.ReceiverStarted
 			return nil
-		}), xenctl.XL, far, func() error { return ctx.Err() })
+		}), xenctl.XL, far, xenctl.Gate{Release: ctx.Err})
 	}()
 	suspended := false
 	sent := from.xen.Send(sim.WithStepHook(ctx, func(step sim.Step) error {

@@ -57,7 +57,7 @@ func (h *host) addQuirks(guest *sim.Guest, number int) {
 	case 1:
 		guest.Config.BootFiles = []string{localKernel}
 	case 4:
-		guest.Name, guest.Config.Owner, guest.Config.Disks = "owned", xenctl.Libvirt, []xenctl.Disk{sharedDisk("/san/owned")}
+		guest.Name, guest.Config.Owner, guest.Config.Disks = "owned", xenctl.OpenStack, []xenctl.Disk{sharedDisk("/san/owned")}
 	}
 }
 
@@ -135,6 +135,10 @@ func (t toolstack) SetAside(ctx context.Context, file xenctl.Autostart, aside bo
 	return t.run.xen.SetAside(ctx, file, aside)
 }
 
+func (t toolstack) Undefine(ctx context.Context, definition xenctl.Autostart) error {
+	return t.withImage(ctx, "undefines", definition, t.run.xen.Undefine)
+}
+
 func (t toolstack) HoldImage(ctx context.Context, image xenctl.Autostart) error {
 	return t.withImage(ctx, "holds", image, t.run.xen.HoldImage)
 }
@@ -160,7 +164,7 @@ func (t toolstack) withImage(ctx context.Context, verb string, image xenctl.Auto
 
 // touch notes that an agent acts on a domain.
 func (t toolstack) touch(ctx context.Context, id xenctl.DomainID) {
-	if config, _ := t.run.xen.Config(ctx, id); config.Owner != xenctl.XL {
+	if config, _ := t.run.xen.Config(ctx, id); !config.Owner.Can().Move {
 		t.run.judge.broken(ownersKept, "the agent of %s acts on domain %d", t.run.name, id)
 	}
 }

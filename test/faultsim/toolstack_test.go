@@ -173,12 +173,20 @@ func (t toolstack) Send(ctx context.Context, id xenctl.DomainID, stream io.ReadW
 	})
 }
 
-func (t toolstack) Receive(ctx context.Context, owner xenctl.Owner, stream io.ReadWriteCloser, release func() error) error {
+func (t toolstack) Receive(ctx context.Context, owner xenctl.Owner, stream io.ReadWriteCloser, gate xenctl.Gate) error {
 	return t.migrate(ctx, t.run.lastPeer(), t.run.host, func(ctx context.Context) error {
-		err := t.run.xen.Receive(ctx, owner, stream, release)
+		err := t.run.xen.Receive(ctx, owner, stream, gate)
 		t.run.judge.sawArrival(t.run.host, err)
 		return err
 	})
+}
+
+func (t toolstack) Tidy(ctx context.Context, uuid string) error {
+	if t.run.alive.Err() != nil {
+		return errDead
+	}
+	defer t.run.judge.check()
+	return t.run.xen.Tidy(ctx, uuid)
 }
 
 func (t toolstack) Quiesce(ctx context.Context) error { return t.wait(ctx, &t.run.xls) }

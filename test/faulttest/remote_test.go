@@ -91,14 +91,14 @@ func (x *Xen) migrate(call Call) error {
 	if call.Method == "Send" {
 		return x.host.Send(ctx, call.ID, stream)
 	}
-	return x.host.Receive(ctx, xenctl.XL, stream, func() error {
+	return x.host.Receive(ctx, xenctl.XL, stream, xenctl.Gate{Release: func() error {
 		gate, err := net.Dial("unix", call.Socket)
 		if err == nil {
 			defer gate.Close()
 			_, err = gate.Read(make([]byte, 1))
 		}
 		return err
-	})
+	}})
 }
 
 // remoteHost is the agent's side. The tests give no orders, so it starts and stops no guest.
@@ -168,14 +168,15 @@ func (r *remoteHost) Destroy(_ context.Context, id xenctl.DomainID) error {
 	return r.act("Destroy", id)
 }
 func (r *remoteHost) Resume(_ context.Context, id xenctl.DomainID) error { return r.act("Resume", id) }
+func (r *remoteHost) Tidy(context.Context, string) error                 { return nil }
 func (r *remoteHost) Quiesce(context.Context) error                      { return r.act("Quiesce", 0) }
 
 func (r *remoteHost) Send(ctx context.Context, id xenctl.DomainID, stream io.ReadWriteCloser) error {
 	return r.migrate(ctx, Call{Method: "Send", ID: id}, stream, func() error { return errors.ErrUnsupported })
 }
 
-func (r *remoteHost) Receive(ctx context.Context, _ xenctl.Owner, stream io.ReadWriteCloser, release func() error) error {
-	return r.migrate(ctx, Call{Method: "Receive"}, stream, release)
+func (r *remoteHost) Receive(ctx context.Context, _ xenctl.Owner, stream io.ReadWriteCloser, gate xenctl.Gate) error {
+	return r.migrate(ctx, Call{Method: "Receive"}, stream, gate.Release)
 }
 
 func (r *remoteHost) migrate(ctx context.Context, call Call, stream io.ReadWriteCloser, release func() error) error {

@@ -19,11 +19,15 @@ type cached struct {
 	dirty bool
 }
 
-// WriteDisk completes a guest's write to each of its disks.
+// WriteDisk completes a guest's write to each of its disks, as far as the first that fails.
 func (h *Host) WriteDisk(id xenctl.DomainID, value uint64) error {
 	return h.read(context.Background(), id, func(d *domain, _ time.Time) error {
 		for _, disk := range d.Config.Disks {
-			h.cache[h.find(disk).ID] = cached{value, true}
+			if m := h.mirrorOf(disk); m == nil {
+				h.cache[h.find(disk).ID] = cached{value, true}
+			} else if err := m.write(h, value); err != nil {
+				return err
+			}
 		}
 		return nil
 	})
@@ -42,6 +46,10 @@ func (h *Host) readDisks(d *domain) map[string]uint64 {
 	values := map[string]uint64{}
 	for _, disk := range d.Config.Disks {
 		id := h.find(disk).ID
+		if m := h.mirrorOf(disk); m != nil {
+			values[id] = m.read(h)
+			continue
+		}
 		if _, hit := h.cache[id]; !hit {
 			stored, _ := h.config.Storage.disks.Load(id)
 			value, _ := stored.(uint64)

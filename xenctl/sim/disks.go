@@ -28,5 +28,8 @@ func (h *Host) find(disk xenctl.Disk) xenctl.Disk {
 	if here, linked := h.links[disk.Target]; linked {
 		disk.ID, disk.Marks = here.ID, here.Marks
 	}
+	if m := h.mirrorOf(disk); m != nil {
+		disk.ID, disk.Mirror, disk.Marks, disk.Within = "drbd:"+m.resource, m.resource, []uint64{m.mark + 1}, []uint64{m.mark}
+	}
 	return disk
 }

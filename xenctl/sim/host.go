@@ -41,13 +41,15 @@ type Config struct {
 	UnsizedDom0 bool
 	// SavesGuests has SaveGuests save them, as Debian's xendomains does.
 	SavesGuests bool
+	// Libvirt gives it that toolstack beside xl.
+	Libvirt bool
 
 	// Bandwidth is the memory that a migration copies in a second, 2 GiB by default.
 	Bandwidth xenctl.Bytes
 	// Storage is where its guests' disks are, by default its own. NoHandover moves guests as plain xl does, with no flush.
 	Storage    *Storage
 	NoHandover bool
-	// Parse reads the text of an xl.cfg for Create.
+	// Parse reads the text of a definition for Create.
 	Parse func(config string) (Guest, error)
 }
 
@@ -66,6 +68,11 @@ type Host struct {
 	// ballooning is set while some domain is not at its target.
 	ballooning bool
 	autostarts []autostart
+	// defined and moves are libvirt's, by UUID.
+	defined        map[string]Guest
+	moves          map[string]openMove
+	libvirtStopped bool
+	mirrors        []*Mirror
 	// links has what Link has set, by target.
 	links map[string]xenctl.Disk
 	// cache holds disks by their IDs.
@@ -105,7 +112,10 @@ func New(config Config) *Host {
 	dom0.Name, dom0.UUID = "Domain-0", "00000000-0000-0000-0000-000000000000"
 	dom0.Memory, dom0.Pool, dom0.Config.Type = dom0Memory, config.Pools[0].ID, "pv"
 	now := time.Now()
-	return &Host{config: config, domains: []*domain{newDomain(dom0, now)}, cache: map[string]cached{}, since: now, until: now}
+	return &Host{
+		config: config, domains: []*domain{newDomain(dom0, now)}, since: now, until: now,
+		cache: map[string]cached{}, defined: map[string]Guest{}, moves: map[string]openMove{},
+	}
 }
 
 // lock takes the host's lock and brings the host up to the present, which it returns.

@@ -71,9 +71,14 @@ func (h *Host) Resume(ctx context.Context, id xenctl.DomainID) error {
 		if d.state != xenctl.Suspended {
 			return fmt.Errorf("domain %d is not suspended", id)
 		}
-		d.Name, d.state = strings.TrimSuffix(d.Name, xenctl.MigratedAway.Mark("")), xenctl.Running
+		h.resume(d)
 		return nil
 	})
+}
+
+func (h *Host) resume(d *domain) {
+	d.Name, d.state = strings.TrimSuffix(d.Name, xenctl.MigratedAway.Mark("")), xenctl.Running
+	h.endMove(d.UUID, false)
 }
 
 // Quiesce implements xenctl.Mover. Nothing here outlives its caller.

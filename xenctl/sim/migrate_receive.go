@@ -12,12 +12,14 @@ import (
 )
 
 // Receive implements xenctl.Mover.
-func (h *Host) Receive(ctx context.Context, owner xenctl.Owner, stream io.ReadWriteCloser, release func() error) error {
+func (h *Host) Receive(ctx context.Context, owner xenctl.Owner, stream io.ReadWriteCloser, gate xenctl.Gate) error {
 	defer stream.Close()
 	defer context.AfterFunc(ctx, func() { stream.Close() })()
 	alive := context.WithoutCancel(ctx)
-	if err := owner.CheckAdapter(); err != nil {
+	if err := h.checkToolstack(owner); err != nil {
 		return err
+	} else if owner == xenctl.Libvirt {
+		ctx = h.throughLibvirt(ctx)
 	}
 
 	if _, err := io.WriteString(stream, banner); err != nil {
@@ -29,22 +31,33 @@ func (h *Host) Receive(ctx context.Context, owner xenctl.Owner, stream io.ReadWr
 	}
 	at := func(step Step) func() error { return func() error { return reach(ctx, step) } }
 	forget := func() error { return h.handOverDisks(alive, id) }
+	attach := func() error {
+		if gate.Attach != nil {
+			if err := gate.Attach(); err != nil {
+				return err
+			}
+		}
+		return h.read(alive, id, func(d *domain, _ time.Time) error { return h.openDisks(d) })
+	}
+	accept := func() error {
+		return h.read(alive, id, func(d *domain, _ time.Time) error { h.endMove(d.UUID, false); return nil })
+	}
 	discard := func(cause error) error {
 		if !errors.Is(cause, ErrKilled) {
 			_ = h.Destroy(alive, id)
 		}
 		return cause
 	}
-	if err := inTurn(at(ReceiverBuilt), func() error { return h.receiveMemory(alive, id, stream) }, at(ReceiverFilled)); err != nil {
+	if err := inTurn(at(ReceiverBuilt), func() error { return h.receiveMemory(alive, id, stream) }, attach, at(ReceiverFilled)); err != nil {
 		return discard(err)
 	}
 	if _, err := io.WriteString(stream, ready); err != nil {
 		return err // xl exits here without cleaning up
 	}
-	if err := inTurn(func() error { return expect(stream, permission) }, at(ReceiverAsking), forget, release, at(ReceiverReleased)); err != nil {
+	if err := inTurn(func() error { return expect(stream, permission) }, at(ReceiverAsking), forget, gate.Release, at(ReceiverReleased)); err != nil {
 		return discard(err)
 	}
-	err = inTurn(func() error { return h.Rename(id, name) }, at(ReceiverRenamed), func() error { return h.Unpause(alive, id) })
+	err = inTurn(func() error { return h.Rename(id, name) }, accept, at(ReceiverRenamed), func() error { return h.Unpause(alive, id) })
 	if errors.Is(err, ErrKilled) {
 		return err
 	}
@@ -94,7 +107,9 @@ func (h *Host) receiveHeader(stream io.Reader) (xenctl.DomainID, string, error) 
 	now := h.lock()
 	defer h.mu.Unlock()
 	h.settle(now)
-	guest.Params = rebuilt(guest)
+	if guest.Config.Owner != xenctl.Libvirt { // the adapter carries those of libvirt's guests
+		guest.Params = rebuilt(guest)
+	}
 	d := h.restored(life{Guest: guest, Target: head.Life.Target, MaxMemory: head.Life.MaxMemory}, head.Life.Born)
 	d.state = xenctl.Paused
 	if d.Memory > d.Target+1<<20 {
@@ -102,6 +117,12 @@ func (h *Host) receiveHeader(stream io.Reader) (xenctl.DomainID, string, error) 
 	}
 	if err = h.add(d); err == nil {
 		h.readDisks(d) // its back end opens them long before the source lets go
+	}
+	if err == nil && guest.Config.Owner == xenctl.Libvirt {
+		_, had := h.defined[guest.UUID]
+		h.moves[guest.UUID] = openMove{target: true, defined: !had}
+		guest.Name, guest.Memory, guest.Params = head.Life.Name, head.Life.MaxMemory, rebuilt(guest)
+		h.define(guest, true)
 	}
 	return d.id, head.Life.Name, err
 }

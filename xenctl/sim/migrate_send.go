@@ -26,6 +26,13 @@ func (h *Host) Send(ctx context.Context, id xenctl.DomainID, stream io.ReadWrite
 	if err := h.changeGuest(ctx, id, func(d *domain, _ time.Time) { head.Life, need = d.life, d.need }); err != nil {
 		return err
 	}
+	guest := head.Life.Guest
+	if guest.Config.Owner == xenctl.Libvirt {
+		if err := h.checkToolstack(xenctl.Libvirt); err != nil {
+			return err
+		}
+		ctx = h.throughLibvirt(ctx)
+	}
 	if _, busy := sending.LoadOrStore(outgoing{h, id}, true); busy {
 		return errors.New("failed to enable logdirty: the guest is already being sent")
 	}
@@ -38,11 +45,13 @@ func (h *Host) Send(ctx context.Context, id xenctl.DomainID, stream io.ReadWrite
 	if err := expect(stream, banner); err != nil {
 		return fmt.Errorf("no banner from the receiver: %w", err)
 	}
+	h.openMove(guest, false)
 	resume := func(cause error) error {
 		if errors.Is(cause, ErrKilled) {
 			return cause
 		}
 		_ = h.Resume(alive, id) // xl ignores the result too
+		_ = h.Tidy(alive, guest.UUID)
 		return fmt.Errorf("migration failed, resuming at sender: %w", cause)
 	}
 	if err := h.sendGuest(ctx, id, head, stream); err != nil {
@@ -54,6 +63,7 @@ func (h *Host) Send(ctx context.Context, id xenctl.DomainID, stream io.ReadWrite
 	if err := h.Rename(id, xenctl.MigratedAway.Mark(head.Life.Name)); err != nil {
 		return resume(err)
 	}
+	h.openMove(guest, true)
 	started, err := handOver(ctx, stream)
 	if err != nil {
 		return fmt.Errorf("migration failed in the final handshake, and the guest's state is undefined: %w", err)

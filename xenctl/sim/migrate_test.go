@@ -15,7 +15,7 @@ import (
 func migrate(ctx context.Context, from, to *sim.Host, id xenctl.DomainID, release func() error) error {
 	near, far := net.Pipe()
 	received := make(chan error)
-	go func() { received <- to.Receive(ctx, xenctl.XL, far, release) }()
+	go func() { received <- to.Receive(ctx, xenctl.XL, far, xenctl.Gate{Release: release}) }()
 	return errors.Join(from.Send(ctx, id, near), <-received)
 }
 

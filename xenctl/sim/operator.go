@@ -103,4 +103,5 @@ func (h *Host) PowerCycle() {
 	h.domains, h.rebooting = h.domains[:1:1], nil
 	h.boots++
 	clear(h.cache)
+	clear(h.moves)
 }

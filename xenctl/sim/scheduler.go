@@ -23,6 +23,7 @@ func (h *Host) Host(ctx context.Context) (xenctl.Host, error) {
 		TotalMemory:   h.config.Memory + dom0Memory,
 		FreeMemory:    h.freeMemory(),
 		Pools:         slices.Clone(h.config.Pools),
+		Libvirt:       h.libvirtHealth(),
 		Bridges:       slices.Clone(h.config.Bridges),
 		GuestFeatures: slices.Clone(h.config.GuestFeatures), UnsizedDom0: h.config.UnsizedDom0,
 		Shares: slices.Clone(h.config.Shares),

@@ -22,15 +22,18 @@ func (h *Host) Start(g Guest) (xenctl.DomainID, error) { return h.build(g, xenct
 
 // Create implements xenctl.Toolstack, with Config.Parse.
 func (h *Host) Create(ctx context.Context, definition xenctl.Definition) (xenctl.DomainID, error) {
-	if err := cmp.Or(ctx.Err(), definition.Toolstack.CheckAdapter()); err != nil {
+	if err := cmp.Or(ctx.Err(), h.checkToolstack(definition.Toolstack)); err != nil {
 		return 0, err
 	}
 	if h.config.Parse == nil {
-		return 0, errors.New("this simulated host has no parser for xl.cfg")
+		return 0, errors.New("this simulated host has no parser for definitions")
 	}
 	g, err := h.config.Parse(definition.Text)
 	if err != nil {
 		return 0, err
+	}
+	if g.Config.Owner = definition.Toolstack; g.Config.Owner == xenctl.Libvirt {
+		g.Config.Definition = definition.Text
 	}
 	return h.build(g, xenctl.Paused)
 }
@@ -42,6 +45,9 @@ func (h *Host) build(g Guest, state xenctl.DomainState) (xenctl.DomainID, error)
 	d := newDomain(g, now)
 	d.state = state
 	err := h.boot(d)
+	if err == nil {
+		h.define(d.Guest, state == xenctl.Paused)
+	}
 	return d.id, err
 }
 
@@ -51,6 +57,9 @@ func (h *Host) boot(d *domain) error {
 		if slices.Contains(h.config.MissingFiles, file) {
 			return fmt.Errorf("guest %q: there is no file %s", d.Name, file)
 		}
+	}
+	if err := h.openDisks(d); err != nil {
+		return err
 	}
 	d.Config.CPUFeatures = slices.Clone(h.config.GuestFeatures)
 	// xl reboots a guest at its present target.
@@ -163,6 +172,9 @@ func (h *Host) Config(ctx context.Context, id xenctl.DomainID) (config xenctl.Co
 		for i, disk := range config.Disks {
 			config.Disks[i] = h.find(disk)
 		}
+		if h.libvirtStopped {
+			config.Definition = ""
+		}
 		if d.Kernel.OnDemand {
 			config.Ties = append(slices.Clip(config.Ties), xenctl.OnDemand)
 		}
@@ -220,6 +232,9 @@ func (h *Host) Destroy(ctx context.Context, id xenctl.DomainID) error {
 	return h.changeGuest(ctx, id, func(d *domain, _ time.Time) {
 		if d.state != xenctl.Dying || d.Name != "" { // a zombie has been destroyed already
 			h.remove(d)
+		}
+		if xenctl.MigrationOf(d.Name) != xenctl.Settled {
+			h.endMove(d.UUID, true)
 		}
 		h.rebooting = slices.DeleteFunc(h.rebooting, func(r *domain) bool { return r.menu == d })
 	})

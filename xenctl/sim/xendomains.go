@@ -43,7 +43,7 @@ func (h *Host) SaveGuests() {
 			continue
 		}
 		h.remove(d)
-		if h.config.SavesGuests {
+		if h.config.SavesGuests && d.Config.Owner != xenctl.Libvirt {
 			h.autostarts = append(h.autostarts, autostart{xenctl.Autostart{Path: path.Join(saveDir, d.Name), UUID: d.UUID, Saved: true}, d.life})
 		}
 	}
@@ -58,7 +58,7 @@ func (h *Host) RunXendomains() {
 		return file.Saved && !file.Aside && !file.Held && h.add(h.restored(file.image, now)) == nil
 	})
 	for _, file := range h.autostarts {
-		if file.Saved || file.Aside || h.config.Parse == nil {
+		if file.Saved || file.Aside || file.Toolstack != xenctl.XL || h.config.Parse == nil {
 			continue
 		}
 		if guest, err := h.config.Parse(file.Config); err == nil {
@@ -71,7 +71,7 @@ func (h *Host) RunXendomains() {
 func (h *Host) Boot(ctx context.Context) (xenctl.Boot, error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	boot := xenctl.Boot{ID: strconv.Itoa(h.boots), SavesGuests: h.config.SavesGuests}
+	boot := xenctl.Boot{ID: strconv.Itoa(h.boots), SavesGuests: h.config.SavesGuests, Defined: h.definitions()}
 	for _, file := range h.autostarts {
 		boot.Autostarts = append(boot.Autostarts, file.Autostart)
 	}

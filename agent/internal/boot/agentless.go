@@ -53,6 +53,8 @@ func HandBack(ctx context.Context, xen xenctl.Hypervisor, records *journal.Journ
 	tell := func(format string, args ...any) { told = append(told, fmt.Sprintf(format, args...)) }
 	for _, f := range files {
 		switch {
+		case f.Held && f.Toolstack == xenctl.Libvirt:
+			tell("Nothing will restore %s. If it has not run since it was saved, run 'virsh restore %s'.", f.name, f.Path)
 		case f.Held:
 			tell("Nothing will restore %s. If it has not run since it was saved, run 'xl restore %s'.", f.name, f.Path)
 		case f.Saved || !f.Aside:
@@ -61,6 +63,8 @@ func HandBack(ctx context.Context, xen xenctl.Hypervisor, records *journal.Journ
 		default:
 			if failure := k.move(ctx, f, false); failure != nil {
 				err = errors.Join(err, failure)
+			} else if f.Toolstack == xenctl.Libvirt {
+				tell("libvirt will start %s at boot again.", f.name)
 			} else {
 				tell("xendomains will start %s at boot again, so move it to no other host.", f.name)
 			}

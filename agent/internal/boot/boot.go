@@ -10,6 +10,9 @@
 // check: until the Keeper has acted on a fresh directive, or has seen that it has nothing to start.
 // If no directive comes in time, the images of guests that may have been restarted are held. The
 // Keeper restores those itself once the cluster says that they have not run, and deletes them once they have.
+//
+// libvirt's links and managed saves are such files too, and libvirt-guests waits for the same check. The
+// Keeper also has libvirt forget a guest that now lives on another host, so that nobody starts it here.
 package boot
 
 import (
@@ -144,7 +147,8 @@ func (k *Keeper) CheckNotStarted(ctx context.Context, guest xenctl.Domain) error
 	}
 	_, files, err := k.read(ctx)
 	for _, f := range files {
-		if !f.Aside && f.starts(guest) {
+		// libvirt's link goes with its guest.
+		if !f.Aside && f.starts(guest) && (f.Toolstack == xenctl.XL || f.Saved) {
 			return fmt.Errorf("this host would start the guest again at boot, from %s", f.Path)
 		}
 	}
@@ -165,8 +169,11 @@ func (k *Keeper) Fill(ctx context.Context, report *pb.Report) {
 	}
 	wanted := k.Journal.Read().Directive.GetBoot().GetWanted()
 	report.Boot = &pb.Boot{Id: boot.ID, SavesGuests: boot.SavesGuests}
+	for _, definition := range boot.Defined {
+		report.Boot.Defined = append(report.Boot.Defined, definition.UUID)
+	}
 	for _, f := range files {
-		told := &pb.Autostart{Path: compat.Text(f.Path), Name: f.name, Uuid: f.uuid, Saved: f.Saved, Aside: f.Aside, Held: f.Held}
+		told := &pb.Autostart{Path: compat.Text(f.Path), Name: f.name, Uuid: f.uuid, Saved: f.Saved, Aside: f.Aside, Held: f.Held, Toolstack: string(f.Toolstack)}
 		if slices.Contains(wanted, f.name) {
 			told.Config = f.text()
 		}

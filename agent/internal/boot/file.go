@@ -14,7 +14,7 @@ import (
 	"github.com/vcsched/vcsched/xenctl"
 )
 
-// file is an xl.cfg or an image, with the guest that it starts.
+// file is an xl.cfg, a link of libvirt's or an image, with the guest that it starts.
 type file struct {
 	xenctl.Autostart
 	// uuid is empty unless the file states it.
@@ -38,6 +38,10 @@ var nameLine = regexp.MustCompile(`(?m)^\s*name\s*=\s*["']([^"'\n]+)["']`)
 // fileOf goes by the file's own name where its text tells nothing.
 func fileOf(found xenctl.Autostart) file {
 	f := file{Autostart: found, name: path.Base(found.Path)}
+	if found.Toolstack != xenctl.XL {
+		f.name, f.uuid = compat.Text(found.Name), found.UUID
+		return f
+	}
 	if found.Saved {
 		f.name, f.uuid = compat.Text(f.name), found.UUID
 		return f
@@ -69,6 +73,9 @@ func (f file) runsIn(domains []xenctl.Domain) bool {
 
 // text is the xl.cfg for a report. Of one that is too long it keeps enough for the controller to say so.
 func (f file) text() string {
+	if f.Toolstack != xenctl.XL {
+		return "" // the inventory reads a definition of libvirt's
+	}
 	if config, err := xlcfg.Parse(f.Config); err == nil {
 		return compat.Text(config.String())
 	}

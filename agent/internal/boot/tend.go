@@ -37,8 +37,8 @@ type outlook struct {
 
 // tend deals with each file as the plan says. It reports whether xendomains would start any guest.
 func (k *Keeper) tend(ctx context.Context, o outlook) (pending bool, _ error) {
-	_, files, err := k.read(ctx)
-	if err != nil || len(files) == 0 {
+	boot, files, err := k.read(ctx)
+	if err != nil || len(files)+len(boot.Defined) == 0 {
 		return false, unchecked(err)
 	}
 	domains, err := k.Host.List(ctx)
@@ -58,6 +58,16 @@ func (k *Keeper) tend(ctx context.Context, o outlook) (pending bool, _ error) {
 		if f.Saved {
 			left, err := k.tendImage(ctx, o, f, files, domains)
 			pending, errs = pending || left && !f.runsIn(domains), append(errs, err)
+		}
+	}
+	for _, found := range boot.Defined {
+		switch f := fileOf(found); {
+		case slices.ContainsFunc(domains, f.starts), k.Journal.Read().Busy(f.uuid):
+		case o.fresh && slices.Contains(o.plan.GetUndefine(), f.uuid):
+			errs = append(errs, unchecked(k.act(ctx, "removing", f, k.xen.Undefine)))
+		default:
+			// libvirt-guests may start it.
+			pending = pending || f.in(k.before.GetRestartable())
 		}
 	}
 	return pending, errors.Join(errs...)
@@ -135,7 +145,7 @@ func (k *Keeper) move(ctx context.Context, f file, aside bool) error {
 func (k *Keeper) act(ctx context.Context, what string, f file, do func(context.Context, xenctl.Autostart) error) error {
 	err := guests.Call(ctx, what+" "+f.Path, func(ctx context.Context) error { return do(ctx, f.Autostart) })
 	if err == nil {
-		k.Logger.Info(what+" a file of xendomains", "file", f.Path, "vm", f.name)
+		k.Logger.Info(what+" a file that starts a guest", "file", f.Path, "vm", f.name)
 		k.ReportSoon()
 	}
 	return err

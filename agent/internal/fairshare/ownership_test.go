@@ -60,7 +60,9 @@ func (r *rig) mustStop() {
 func move(t *testing.T, from, to *sim.Host, id xenctl.DomainID) {
 	near, far := net.Pipe()
 	received := make(chan error)
-	go func() { received <- to.Receive(t.Context(), xenctl.XL, far, func() error { return nil }) }()
+	go func() {
+		received <- to.Receive(t.Context(), xenctl.XL, far, xenctl.Gate{Release: func() error { return nil }})
+	}()
 	if err := errors.Join(from.Send(t.Context(), id, near), <-received); err != nil {
 		t.Error(err)
 	}

@@ -28,6 +28,7 @@ func newRecords() *Records {
 	return &Records{
 		Migrations: map[uint64]Migration{},
 		Orders:     map[uint64]Order{},
+		Mirrors:    map[string]Mirror{},
 		superseded: make(chan struct{}),
 	}
 }

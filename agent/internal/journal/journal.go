@@ -81,6 +81,7 @@ func (j *Journal) update(change func(*Records), regardless bool) error {
 	next.Incarnation, next.Directive = old.Incarnation, old.Directive
 	maps.Copy(next.Migrations, old.Migrations)
 	maps.Copy(next.Orders, old.Orders)
+	maps.Copy(next.Mirrors, old.Mirrors)
 	change(next)
 	err := j.save(next)
 	if err == nil || regardless {

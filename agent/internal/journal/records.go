@@ -18,6 +18,8 @@ type Records struct {
 	Directive  *pb.Directive `json:"-"`
 	Migrations map[uint64]Migration
 	Orders     map[uint64]Order
+	// Mirrors is by the name of a DRBD resource.
+	Mirrors map[string]Mirror `json:",omitempty"`
 
 	superseded chan struct{}
 }
@@ -67,6 +69,13 @@ type Order struct {
 	Disks []xenctl.Disk `json:",omitzero"`
 }
 
+// Mirror is a claim on a DRBD resource, which may have been promoted for a guest's move or start.
+type Mirror struct {
+	UUID string
+	// TwoPrimaries means that they may have been allowed.
+	TwoPrimaries bool `json:",omitzero"`
+}
+
 // Superseded is closed once there are newer records.
 func (r *Records) Superseded() <-chan struct{} { return r.superseded }
 
@@ -109,6 +118,21 @@ func (r *Records) HasTurn(id uint64) bool {
 func (r *Records) HasOpenEnd(uuid string, except uint64) bool {
 	for id, record := range r.Migrations {
 		if id != except && record.UUID == uuid && record.Opened && !record.Closed {
+			return true
+		}
+	}
+	return false
+}
+
+// Busy reports whether a migration or an order may yet act on a guest.
+func (r *Records) Busy(uuid string) bool {
+	for _, record := range r.Migrations {
+		if record.UUID == uuid && !record.Closed {
+			return true
+		}
+	}
+	for _, record := range r.Orders {
+		if record.UUID == uuid && !record.Done {
 			return true
 		}
 	}

@@ -133,7 +133,7 @@ func (e *end) overStream(s *stream, m *pb.Migration, toolstack func(context.Cont
 	go func() {
 		<-s.ctx.Done()
 		defer e.Problems.NoteAfter(patience, e.key("migration stream"),
-			fmt.Errorf("migration %d: xl has not ended %v after its stream did, and may be hung", e.id, units.FormatDuration(patience)))()
+			fmt.Errorf("migration %d: the toolstack has not ended %v after its stream did, and may be hung", e.id, units.FormatDuration(patience)))()
 		<-done
 	}()
 	began := time.Now()

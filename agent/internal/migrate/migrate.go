@@ -24,6 +24,7 @@ import (
 	"github.com/vcsched/vcsched/agent/internal/boot"
 	"github.com/vcsched/vcsched/agent/internal/guests"
 	"github.com/vcsched/vcsched/agent/internal/journal"
+	"github.com/vcsched/vcsched/agent/internal/mirror"
 	"github.com/vcsched/vcsched/internal/trouble"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -36,6 +37,7 @@ type Config struct {
 	Share    Share
 	Boot     *boot.Keeper
 	Balloon  *balloon.Keeper
+	Mirrors  *mirror.Keeper
 	Logger   *slog.Logger
 	// DialStream connects to the Accept of another host, and makes sure that it is that host's.
 	DialStream func(ctx context.Context, host, address string) (net.Conn, error)

@@ -54,6 +54,10 @@ func (e *end) complain(err error) {
 }
 
 func (e *end) tidySource(ctx context.Context, record *journal.Migration, failure error) error {
+	// Until the toolstack is still, a guest that runs may yet be suspended.
+	if err := e.tidyToolstack(ctx); err != nil {
+		return err
+	}
 	copies, err := e.Host.CopiesOf(ctx, e.uuid)
 	if err != nil {
 		return err
@@ -108,7 +112,12 @@ func (e *end) tidyTarget(ctx context.Context, record *journal.Migration, failure
 			return err
 		}
 	}
-	return nil
+	// This comes last, since it would destroy a copy together with the proof that it never ran.
+	return e.tidyToolstack(ctx)
+}
+
+func (e *end) tidyToolstack(ctx context.Context) error {
+	return guests.Call(ctx, "tidying up", func(ctx context.Context) error { return e.Host.Xen.Tidy(ctx, e.uuid) })
 }
 
 // complete starts a copy that the toolstack had named and not yet unpaused. The
@@ -184,7 +193,10 @@ func (e *end) settle(ctx context.Context) {
 		switch {
 		case err != nil:
 		case stranded == nil && r.Migrations[e.id].Stranded:
-			e.Journal.Note(e.edit(func(r *journal.Migration) { r.Stranded = false }))
+			// Somebody may have settled it by hand.
+			if err = e.tidyToolstack(ctx); err == nil {
+				e.Journal.Note(e.edit(func(r *journal.Migration) { r.Stranded = false }))
+			}
 		case stranded == nil || !r.Fresh():
 			// A directive that was read from disk may be from before an operator settled the move the other way.
 		case m.Phase == pb.Phase_PHASE_FINISHING:

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/vcsched/vcsched/agent/internal/journal"
+	"github.com/vcsched/vcsched/agent/internal/mirror"
 	"github.com/vcsched/vcsched/internal/decide/compat"
 	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -33,7 +34,7 @@ func (e *end) send(ctx context.Context, m *pb.Migration) error {
 		return errors.New("the guest is not running")
 	}
 	guest := copies[0].ID
-	carried, err := e.checkDeparture(ctx, copies[0])
+	carried, mirrors, err := e.checkDeparture(ctx, copies[0])
 	if err != nil {
 		return err
 	}
@@ -43,6 +44,9 @@ func (e *end) send(ctx context.Context, m *pb.Migration) error {
 	}
 	defer hold.Release()
 	if err := e.checkSize(ctx, m); err != nil {
+		return err
+	}
+	if err := mirrors.Open(ctx); err != nil {
 		return err
 	}
 	conn, err := e.connect(ctx, m, carried)
@@ -79,29 +83,31 @@ func (e *end) checkSize(ctx context.Context, m *pb.Migration) error {
 }
 
 // checkDeparture looks afresh at what ties a guest to this host, since the controller knew it only from
-// a report. It returns what the target should know.
-func (e *end) checkDeparture(ctx context.Context, guest xenctl.Domain) (*pb.Carried, error) {
+// a report. It returns what the target should know, and the guest's DRBD resources.
+func (e *end) checkDeparture(ctx context.Context, guest xenctl.Domain) (_ *pb.Carried, mirrors mirror.Set, _ error) {
 	config, err := e.Host.Config(ctx, guest)
 	if err != nil {
-		return nil, err
+		return nil, mirrors, err
 	}
 	if !config.Can.Move {
-		return nil, fmt.Errorf("the guest belongs to another toolstack (%s)", config.Owner)
+		return nil, mirrors, fmt.Errorf("the guest belongs to another toolstack (%s)", config.Owner)
 	}
 	if err := e.Boot.CheckNotStarted(ctx, guest); err != nil {
-		return nil, err
+		return nil, mirrors, err
 	}
 	facts, lifted := compat.GuestFacts(config), e.Journal.Read().Directive.GetAssignment().GetVms()[e.uuid].GetLifted()
 	if tie := compat.Holding(facts.Ties, lifted); tie != nil {
-		return nil, fmt.Errorf("the guest has the tie %q: %s", tie.Name, tie.Why)
+		return nil, mirrors, fmt.Errorf("the guest has the tie %q: %s", tie.Name, tie.Why)
 	}
 	if len(facts.Devices) > 0 || facts.PciPassthrough {
-		return nil, errors.New("the guest has been given a device of its host")
+		return nil, mirrors, errors.New("the guest has been given a device of its host")
 	}
-	facts.Disks, facts.Ties = compat.ToProve(facts.Disks, lifted), nil
+	mirrors = e.Mirrors.Of(e.uuid, facts.Disks)
+	toProve := compat.ToProve(facts.Disks, lifted)
+	facts.Disks, facts.Ties = slices.DeleteFunc(facts.Disks, func(disk *pb.Disk) bool { return disk.Mirror == "" && !slices.Contains(toProve, disk) }), nil
 	carried := cmp.Or(e.Share.Export(e.uuid), new(pb.Carried))
 	carried.Facts = facts
-	return carried, nil
+	return carried, mirrors, nil
 }
 
 // connect returns a stream that the target has accepted.

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/agent/internal/journal"
+	"github.com/vcsched/vcsched/agent/internal/mirror"
 	"github.com/vcsched/vcsched/internal/decide/compat"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
@@ -82,6 +83,10 @@ func (e *end) receive(ctx context.Context, m *pb.Migration) error {
 	if err == nil {
 		err = e.Host.CheckRoom(ctx)
 	}
+	mirrors := e.Mirrors.Of(e.uuid, guest.GetDisks())
+	if err == nil {
+		err = mirrors.Open(ctx)
+	}
 	if err == nil {
 		err = e.Share.Import(e.uuid, in.carried)
 	}
@@ -94,14 +99,20 @@ func (e *end) receive(ctx context.Context, m *pb.Migration) error {
 	e.logger.Info("receiving", "name", m.VmName, "source", m.Source)
 	s := newStream(ctx, in.conn, streamConfig{limits: e.limits(m), bytes: &e.bytes})
 	return e.overStream(s, m, func(ctx context.Context) error {
-		return e.Host.Xen.Receive(ctx, xenctl.Owner(guest.GetOwner()), &unpacker{wire: s, left: mostMemory(m.Footprint)}, func() error { return e.openGate(ctx, guest.GetDisks()) })
+		return e.Host.Xen.Receive(ctx, xenctl.Owner(guest.GetOwner()), &unpacker{wire: s, left: mostMemory(m.Footprint)}, xenctl.Gate{
+			Attach:  func() error { return mirrors.Join(ctx) },
+			Release: func() error { return e.openGate(ctx, guest.GetDisks(), mirrors) },
+		})
 	})
 }
 
 // openGate lets the copy run, once that is on disk.
-func (e *end) openGate(ctx context.Context, disks []*pb.Disk) error {
-	// xl has only now opened the disks, and a link or a mount may have changed during the copy.
+func (e *end) openGate(ctx context.Context, disks []*pb.Disk, mirrors mirror.Set) error {
+	// The toolstack has only now opened the disks, and a link or a mount may have changed during the copy.
 	if err := e.Host.ProveDisks(ctx, disks); err != nil {
+		return err
+	}
+	if err := mirrors.CheckSync(ctx); err != nil {
 		return err
 	}
 	if m := e.Journal.Read().Migration(e.id); m == nil || m.Phase == pb.Phase_PHASE_ROLLING_BACK {

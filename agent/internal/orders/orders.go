@@ -16,6 +16,8 @@ import (
 	"github.com/vcsched/vcsched/agent/internal/balloon"
 	"github.com/vcsched/vcsched/agent/internal/guests"
 	"github.com/vcsched/vcsched/agent/internal/journal"
+	"github.com/vcsched/vcsched/agent/internal/mirror"
+	"github.com/vcsched/vcsched/internal/format/definition"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trouble"
 	"github.com/vcsched/vcsched/internal/wait"
@@ -36,6 +38,7 @@ type Config struct {
 	Journal  *journal.Journal
 	Problems *trouble.Register
 	Balloon  *balloon.Keeper
+	Mirrors  *mirror.Keeper
 	Logger   *slog.Logger
 	// ReportSoon says that there is news. It must not block.
 	ReportSoon func()
@@ -151,10 +154,23 @@ func (o *Runner) create(ctx context.Context, order *pb.Order, interrupted bool) 
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+	if err := o.promote(ctx, order); err != nil {
+		return err
+	}
 	if err = o.build(ctx, order); err != nil && ctx.Err() == nil {
 		err = errors.Join(err, o.discardUnborn(ctx, order.VmUuid))
 	}
 	return err
+}
+
+// promote makes this host primary for the guest's disks on DRBD.
+func (o *Runner) promote(ctx context.Context, order *pb.Order) error {
+	defined, _ := definition.Parse(order.Config) // the toolstack says what is wrong with it
+	mirrors, err := o.Mirrors.Named(ctx, order.VmUuid, defined.Config().Disks)
+	if err != nil {
+		return err
+	}
+	return mirrors.Take(ctx)
 }
 
 func (o *Runner) build(ctx context.Context, order *pb.Order) error {

@@ -22,7 +22,7 @@ func setStarting(p *picture.Picture, vm *picture.VM, record *pb.VMRecord, reques
 	}
 	hasFile := func(host *picture.Host) bool { return ties.ConfigFile(host, record.Name, record.Uuid) != nil }
 	switch {
-	case record.Config != "":
+	case record.Config != "", ties.KeepsDefinition(vm.Report.GetFacts().GetOwner()):
 	case request.GetAutostart() && !slices.ContainsFunc(p.Hosts, func(host *picture.Host) bool { return host.Current && hasFile(host) }):
 		return refusal.Invalid("starting %s at boot takes its config, and no host that reports starts it from one; give it with --config", vm.Name)
 	case record.Wish.GetRestart() && !record.Wish.GetAutostart() && (request.Restart != nil || request.Autostart != nil):

@@ -12,6 +12,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/guests"
 	"github.com/vcsched/vcsched/controller/internal/picture"
+	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/controller/internal/ties"
 	"github.com/vcsched/vcsched/controller/internal/wishes"
 	"github.com/vcsched/vcsched/internal/format/definition"
@@ -94,6 +95,9 @@ func SetConfig(p *picture.Picture, index *ties.Index, record *pb.VMRecord, text 
 	if other != nil && other.UUID != record.Uuid {
 		return fmt.Errorf("the config is that of %s, not of %s", other.Name, record.Name)
 	}
+	if vm := p.VM(record.Uuid); vm != nil && vm.Report.GetFacts().GetCan().GetStart() && vm.Report.Facts.Owner != guest.Toolstack {
+		return errors.New(reason.OtherFormat.With(cmp.Or(vm.Report.Facts.Owner, "xl"), cmp.Or(guest.Toolstack, "xl")).String())
+	}
 	if record.Stage == pb.Stage_STAGE_LOST || record.Listed && record.Host == "" {
 		ties.KeepConfigured(record, guest)
 	}
@@ -107,7 +111,7 @@ func SetConfig(p *picture.Picture, index *ties.Index, record *pb.VMRecord, text 
 // startAtBoot only has the VMs wait for a restart. Like any restart, their start then waits until it is sure that they run nowhere.
 func startAtBoot(e *edit.Editor, p *picture.Picture, host *picture.Host) {
 	for _, record := range p.Records(func(record *pb.VMRecord) bool {
-		return record.Wish.GetAutostart() && record.Config != "" && record.Errand == pb.Errand_ERRAND_UNSPECIFIED
+		return startsAtBoot(record, host) && record.Config != "" && record.Errand == pb.Errand_ERRAND_UNSPECIFIED
 	}) {
 		if life := p.Where(record.Uuid).Life; cmp.Or(record.Host, record.Home) != host.Name || life != picture.Stopped && life != picture.Lost {
 			continue
@@ -150,7 +154,10 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 		if plan != nil && record.Wish.GetAutostart() {
 			plan.Autostart = append(plan.Autostart, record.Name)
 		}
-		if plan == nil || !ties.BootOf(p.Host(record.Host)).GetSavesGuests() {
+		if plan != nil && takenFromLibvirt(record) {
+			plan.TakenOver = append(plan.TakenOver, record.Name)
+		}
+		if plan == nil || !ties.BootOf(p.Host(record.Host)).GetSavesGuests() && !ties.KeepsDefinition(record.Owner) {
 			continue
 		}
 		if record.Wish.GetRestart() || record.Listed {
@@ -158,6 +165,12 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 		}
 		if p.MadeForJob(record) && record.Stage != pb.Stage_STAGE_STOPPING {
 			plan.Tasks = append(plan.Tasks, record.Uuid)
+		}
+	}
+	for _, m := range p.Active {
+		// Its link arrives aside, and must stay so.
+		if plan := plans[m.Target]; plan != nil && takenFromLibvirt(p.State.Vms[m.VmUuid]) {
+			plan.TakenOver = append(plan.TakenOver, m.VmName)
 		}
 	}
 	files, mountPoints := slices.Sorted(maps.Keys(watched)), mountPointsOf(shares)
@@ -169,6 +182,7 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 		slices.Sort(plan.Tasks)
 		slices.Sort(plan.Autostart)
 		plan.Restore, plan.Discard = judgeImages(p, host)
+		plan.Undefine = staleDefinitions(p, host)
 		for _, uuid := range host.Record.GetEvicted() {
 			switch record := p.State.Vms[uuid]; {
 			case record != nil && record.Host != host.Name:
@@ -186,6 +200,8 @@ func BootPlans(p *picture.Picture) map[string]*pb.BootPlan {
 				plan.TakenOver = append(plan.TakenOver, file.Name)
 			}
 		}
+		slices.Sort(plan.TakenOver)
+		plan.TakenOver = slices.Compact(plan.TakenOver)
 	}
 	return plans
 }

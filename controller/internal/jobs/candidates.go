@@ -47,7 +47,7 @@ func NewTasks(p *picture.Picture, job *pb.Job, count uint32) (*Candidates, error
 	c := &Candidates{job: job, guests: tasks}
 	for i, task := range tasks {
 		c.records = append(c.records, &pb.VMRecord{
-			Uuid: task.UUID, Name: task.Name, Job: job.Name, Task: numbers[i], Config: task.Text, Stage: pb.Stage_STAGE_CREATING,
+			Uuid: task.UUID, Name: task.Name, Job: job.Name, Task: numbers[i], Config: task.Text, Owner: task.Toolstack, Stage: pb.Stage_STAGE_CREATING,
 			Footprint: task.Footprint, Vcpus: task.VCPUs,
 		})
 	}

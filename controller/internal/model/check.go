@@ -96,7 +96,7 @@ func (m *Model) whyTied(vm *picture.VM, target *picture.Host) *reason.Reason {
 	if slices.ContainsFunc(target.Report.Vms, func(other *pb.VMReport) bool { return other.Name == vm.Report.Name && other.Uuid != vm.UUID }) {
 		return reason.Namesake.With(target.Name)
 	}
-	return ties.WhyNotMove(vm, target)
+	return m.Ties.WhyNotMove(vm, target)
 }
 
 func whyClosed(host *picture.Host) *reason.Reason {

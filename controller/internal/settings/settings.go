@@ -26,6 +26,9 @@ import (
 // Effective returns the stored settings over the defaults.
 func Effective(stored *pb.Settings) *pb.Settings {
 	tuned := policy.Defaults()
+	// Update stores these two as it enters full mode. So a cluster in full mode that lacks them got there
+	// before vcsched could move such guests, and has yet to be asked.
+	asked := stored.GetMode() != pb.Mode_MODE_FULL
 	return overlay(&pb.Settings{
 		Mode:               pb.Mode_MODE_OBSERVE.Enum(),
 		Algorithm:          new(string(sched.Auto)),
@@ -52,6 +55,8 @@ func Effective(stored *pb.Settings) *pb.Settings {
 		Sharing:            pb.Sharing_SHARING_PROTECTIVE.Enum(),
 		Power:              pb.Power_POWER_OFF.Enum(),
 		StandbyAfter:       durationpb.New(power.DefaultAfter),
+		MoveLibvirt:        new(asked),
+		MoveDrbd:           new(asked),
 		FenceAfter:         durationpb.New(time.Minute),
 	}, stored)
 }
@@ -77,6 +82,15 @@ func Update(stored, changes *pb.Settings, defaults []string) (*pb.Settings, erro
 		updated.ProtoReflect().Clear(field)
 	}
 	updated = overlay(updated, changes)
+	if updated.GetMode() == pb.Mode_MODE_FULL {
+		entering := stored.GetMode() != pb.Mode_MODE_FULL
+		if updated.MoveLibvirt == nil && (entering || stored.MoveLibvirt != nil) {
+			updated.MoveLibvirt = new(true)
+		}
+		if updated.MoveDrbd == nil && (entering || stored.MoveDrbd != nil) {
+			updated.MoveDrbd = new(true)
+		}
+	}
 	return updated, check(Effective(updated))
 }
 

@@ -50,6 +50,14 @@ func whyStartedAgain(host *picture.Host, name, uuid string) *reason.Reason {
 	}
 }
 
+// whyLeftBehind says why a VM's host would start it again after a move. A link of libvirt's moves with it.
+func whyLeftBehind(vm *picture.VM) *reason.Reason {
+	if file := fileOf(BootOf(vm.Host), vm.Report.Name, vm.UUID); file != nil && KeepsDefinition(file.Toolstack) && !file.Saved {
+		return nil
+	}
+	return whyStartedAgain(vm.Host, vm.Report.Name, vm.UUID)
+}
+
 // Traps lists the running VMs of which some other host would start a second copy when it boots.
 func Traps(p *picture.Picture) (traps []*reason.Reason) {
 	var byName map[string]*picture.VM
@@ -66,7 +74,7 @@ func Traps(p *picture.Picture) (traps []*reason.Reason) {
 			}
 			// A guest that is taken over is seen to when that host next reports.
 			vm := cmp.Or(p.VM(file.Uuid), byName[file.Name])
-			if vm != nil && vm.Running() && vm.Host != host && !vm.Record.GetWish().GetAutostart() {
+			if vm != nil && vm.Running() && vm.Host != host && !vm.Record.GetWish().GetAutostart() && !(KeepsDefinition(file.Toolstack) && p.Migrating(vm.UUID)) {
 				traps = append(traps, reason.SecondStart.With(vm.Name, vm.Host.Name, whyStartedAgain(host, file.Name, file.Uuid)))
 			}
 		}

@@ -72,10 +72,10 @@ func covers(declared, name string) bool {
 	return begins && (rest == "" || rest[0] == '/' || strings.HasSuffix(declared, "/") || strings.HasSuffix(declared, ":"))
 }
 
-// whyLocal names a disk that is not known to be shared, if there is one.
+// whyLocal names a disk that is not known to be shared or mirrored, if there is one.
 func whyLocal(p *picture.Picture, disks []*pb.Disk) *reason.Reason {
 	for _, disk := range disks {
-		if !shared(p, disk) {
+		if !shared(p, disk) && !isMirrored(p, disk) {
 			return reason.LocalDisk.With(nameOf(disk))
 		}
 	}

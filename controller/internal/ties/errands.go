@@ -14,10 +14,13 @@ import (
 
 // WhyNoConfig finds a VM that vcsched has nothing to start from.
 func WhyNoConfig(record *pb.VMRecord) *reason.Reason {
-	if record.Config == "" {
-		return reason.NoConfig.With(compat.ShellWord(record.Name))
+	switch {
+	case record.Config != "":
+		return nil
+	case KeepsDefinition(record.Owner) && record.DefinitionDigest == 0 && (record.Wish.GetRestart() || record.Wish.GetAutostart()):
+		return reason.DefinitionUnread.With()
 	}
-	return nil
+	return reason.NoConfig.With(compat.ShellWord(record.Name))
 }
 
 // WhyNotAgain says why a VM that vcsched stopped now could not be started again, even on its own host. The VM must have a record.

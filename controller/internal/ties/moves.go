@@ -26,7 +26,19 @@ func WhyFixed(p *picture.Picture, vm *picture.VM) *reason.Reason {
 	case facts.Type == "pv" && !vm.Host.Report.Facts.GetMigratesPv():
 		return reason.PV.With()
 	}
-	return cmp.Or(whyDevices(facts), whyLocal(p, facts.Disks), whyTied(vm.Report.Name, facts.Ties, vm.Record), whyStartedAgain(vm.Host, vm.Report.Name, vm.UUID))
+	return cmp.Or(whyDevices(facts), whyLocal(p, facts.Disks), whyTied(vm.Report.Name, facts.Ties, vm.Record), whyLeftBehind(vm), WhyHeldBack(p, vm),
+		unsafe(compat.WhyNoToolstack(facts, vm.Host.Report.Facts, vm.Host.Name)), whyMirrorsHold(p, vm))
+}
+
+// WhyHeldBack finds a running guest that a setting keeps from moving.
+func WhyHeldBack(p *picture.Picture, vm *picture.VM) *reason.Reason {
+	switch facts := vm.Report.GetFacts(); {
+	case KeepsDefinition(facts.GetOwner()) && !p.Settings.GetMoveLibvirt():
+		return reason.LibvirtHeld.With(compat.MoveCommand(facts.Owner, vm.Report.Name, "HOST"))
+	case !p.Settings.GetMoveDrbd() && len(mirrored(p, facts.GetDisks())) > 0:
+		return reason.MirrorsHeld.With()
+	}
+	return nil
 }
 
 func whyDevices(facts *pb.VMFacts) *reason.Reason {
@@ -57,17 +69,26 @@ func Liftable(vm *picture.VM, record *pb.VMRecord) (names []string) {
 	for _, fact := range compat.ToProve(slices.Concat(facts.GetDisks(), record.Disks, configured.Disks), nil) {
 		names = append(names, compat.DiskOf(fact).TieName())
 	}
+	for _, disk := range slices.Concat(facts.GetDisks(), record.Disks) {
+		if disk.Mirror != "" {
+			names = append(names, mirrorTie(disk.Mirror))
+		}
+	}
 	slices.Sort(names)
 	return slices.Compact(names)
 }
 
 // WhyNotMove says why a running VM is not safe on another host.
-func WhyNotMove(vm *picture.VM, target *picture.Host) *reason.Reason {
-	return unsafe(compat.WhyUnsafe(vm.Report.GetFacts(), vm.Host.Report.GetFacts(), target.Report.GetFacts(), target.Name))
+func (x *Index) WhyNotMove(vm *picture.VM, target *picture.Host) *reason.Reason {
+	facts := vm.Report.GetFacts()
+	return cmp.Or(whyNotPeer(mirrored(x.p, facts.GetDisks()), target), unsafe(compat.WhyUnsafe(facts, vm.Host.Report.GetFacts(), target.Report.GetFacts(), target.Name)))
 }
 
 // BarredFromMove lists the hosts against which WhyNotMove has a reason. The list must not be changed.
 func (x *Index) BarredFromMove(vm *picture.VM) []string {
-	wants := demand{needs: compat.Demand(vm.Report.GetFacts())}
-	return x.barredTo(vm.Host, wants, func(host *picture.Host) *reason.Reason { return WhyNotMove(vm, host) })
+	why := func(host *picture.Host) *reason.Reason { return x.WhyNotMove(vm, host) }
+	if len(mirrored(x.p, vm.Report.GetFacts().GetDisks())) > 0 {
+		return x.barredBy(why)
+	}
+	return x.barredTo(vm.Host, demand{needs: compat.Demand(vm.Report.GetFacts())}, why)
 }

@@ -5,6 +5,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/reason"
 	"github.com/vcsched/vcsched/internal/decide/compat"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/xenctl"
 )
 
 // WhyCannot says that a VM's toolstack does not let vcsched do something, if its host has said so.
@@ -31,3 +32,6 @@ func MoveCommand(vm *picture.VM, target string) string {
 	}
 	return compat.MoveCommand(vm.Report.Facts.Owner, vm.Report.Name, target)
 }
+
+// KeepsDefinition reports whether a toolstack keeps its guests' definitions, so that no operator need give one.
+func KeepsDefinition(owner string) bool { return owner == string(xenctl.Libvirt) }

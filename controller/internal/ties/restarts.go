@@ -66,7 +66,7 @@ func (x *Index) Unrestartable() (reasons []*reason.Reason) {
 		case record.Wish.GetAutostart():
 			why = whyOutdated(record, definition.Of(record))
 		}
-		if why != nil {
+		if why != nil && (!why.Is(reason.DefinitionUnread) || vm.Host.Report.Facts.GetLibvirt() == "") {
 			reasons = append(reasons, reason.Unrestartable.With(vm.Name, why))
 		}
 	}
@@ -76,7 +76,8 @@ func (x *Index) Unrestartable() (reasons []*reason.Reason) {
 // WhyNotElsewhere says why a VM with a config could be started on no host but its own, whatever the others are like.
 func (x *Index) WhyNotElsewhere(record *pb.VMRecord) *reason.Reason {
 	guest := definition.Of(record)
-	return cmp.Or(WhyNoConfig(record), WhyNotOurs(record, guest), whyOutdated(record, guest), x.whyHomebound(record, x.needs(record, guest)))
+	needs := x.needs(record, guest)
+	return cmp.Or(WhyNoConfig(record), WhyNotOurs(record, guest), whyOutdated(record, guest), x.whyHomebound(record, needs), x.whyNoSurvivor(record, mirrored(x.p, needs.Disks)))
 }
 
 // DisksToProve lists the disks that a host must show to be those which a VM had on another, before it builds the VM.

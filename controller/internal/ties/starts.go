@@ -30,10 +30,15 @@ func (x *Index) WhyNotStart(record *pb.VMRecord, guest definition.Definition) *r
 
 // WhyNotOurs finds a VM that was last seen under another toolstack than its definition's. That one keeps its own record, and would start a second copy.
 func WhyNotOurs(record *pb.VMRecord, guest definition.Definition) *reason.Reason {
-	if record.Owner != guest.Toolstack {
+	switch {
+	case record.Owner == guest.Toolstack:
+		return nil
+	case !xenctl.Owner(record.Owner).Can().Start:
 		return reason.Owned.With(compat.OwnerName(record.Owner))
+	case record.Config == "" && record.Home != "":
+		return WhyNoConfig(record)
 	}
-	return nil
+	return reason.OtherFormat.With(cmp.Or(record.Owner, "xl"), cmp.Or(guest.Toolstack, "xl"))
 }
 
 // whyRestoring finds an image of a lost VM on a host that is up, such as one that shut down during an earlier try.
@@ -80,20 +85,19 @@ func (x *Index) WhyNotStartOn(record *pb.VMRecord, guest definition.Definition, 
 	if why := x.whyHomebound(record, needs); why != nil && host.Name != home.Name {
 		return reason.Homebound.With(home.Name, why)
 	}
-	return whyUnfit(needs, guest, home, host)
+	return cmp.Or(x.whyNotCurrent(record, mirrored(x.p, needs.Disks), host), whyUnfit(needs, guest, home, host))
 }
 
 // BarredFromStart lists the hosts against which WhyNotStartOn has a reason. The list must not be changed.
 func (x *Index) BarredFromStart(record *pb.VMRecord, guest definition.Definition) []string {
 	home, needs := x.home(record), x.needs(record, guest)
-	if x.whyHomebound(record, needs) != nil {
-		var names []string
-		for _, host := range x.p.Hosts {
-			if host.Report != nil && (host != home || whyUnfit(needs, guest, home, host) != nil) {
-				names = append(names, host.Name)
+	if homebound, disks := x.whyHomebound(record, needs), mirrored(x.p, needs.Disks); homebound != nil || len(disks) > 0 {
+		return x.barredBy(func(host *picture.Host) *reason.Reason {
+			if host != home && homebound != nil {
+				return homebound
 			}
-		}
-		return slices.Clip(names)
+			return cmp.Or(x.whyNotCurrent(record, disks, host), whyUnfit(needs, guest, home, host))
+		})
 	}
 	wants := demand{start: true, needs: compat.Demand(needs) + guest.Network()}
 	return x.barredTo(home, wants, func(host *picture.Host) *reason.Reason { return whyUnfit(needs, guest, home, host) })

@@ -70,6 +70,16 @@ func (x *Index) barredTo(from *picture.Host, wants demand, why func(*picture.Hos
 	return x.barred[wants]
 }
 
+// barredBy lists the reporting hosts against which there is a reason. It is for guests to which no two hosts are alike.
+func (x *Index) barredBy(why func(*picture.Host) *reason.Reason) (names []string) {
+	for _, host := range x.p.Hosts {
+		if host.Report != nil && why(host) != nil {
+			names = append(names, host.Name)
+		}
+	}
+	return slices.Clip(names)
+}
+
 func unsafe(words string) *reason.Reason {
 	if words == "" {
 		return nil

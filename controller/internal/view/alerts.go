@@ -41,7 +41,7 @@ func (v View) showAlerts(overview *pb.Overview) {
 
 // Alerts lists what needs an operator, the most urgent first.
 func (v View) Alerts() []*pb.Alert {
-	alerts := slices.Concat(v.Findings.Alerts, v.lostAlerts())
+	alerts := slices.Concat(v.Findings.Alerts, v.lostAlerts(), v.newlyMovable())
 	each := func(kind alert.Kind, reasons []*reason.Reason) {
 		for _, why := range reasons {
 			alerts = append(alerts, kind.About(why.Subject(), "%v", why))
@@ -99,6 +99,7 @@ func (v View) hostAlerts(host *picture.Host) (alerts []*pb.Alert) {
 	case host.Stale:
 		add(alert.HostDown, "host %s is not reporting, so its VMs are frozen; if it is off, run 'vcsched host confirm-down'", host.Name)
 	default:
+		alerts = append(alerts, stackAlerts(host)...)
 		for _, problem := range host.Report.Problems {
 			add(alert.AgentProblem, "host %s: %.500s", host.Name, problem)
 		}

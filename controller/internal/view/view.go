@@ -127,7 +127,7 @@ func (v View) ShowHosts(which ...*picture.Host) []*pb.Host {
 		h := &pb.Host{
 			Name: host.Name, State: host.State(), Stale: host.Stale || host.Standby(), Standby: v.standby(host), Address: report.GetAddress(), Version: report.GetVersion(),
 			Facts: report.GetFacts(), Load: report.GetLoad(), Problems: report.GetProblems(),
-			Boot: ties.WithoutConfigs(ties.BootOf(host)), Dying: report.GetDying(),
+			Boot: ties.WithoutConfigs(ties.BootOf(host)), Dying: report.GetDying(), Mirrors: report.GetMirrors(),
 			Zone: host.ZoneName, ReservedMemory: reserved, Stayed: host.Record.GetStayed(), Tags: host.Record.GetIntent().GetTags(),
 			Memory: host.Capacity(), MemoryUsed: host.Capacity() - max(0, room[host.Name]+reserved), MinYield: 1, Vms: uint32(len(v.On(host.Name))),
 		}

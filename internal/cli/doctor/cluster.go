@@ -60,6 +60,8 @@ func (f *Findings) CheckCluster(ctx context.Context, cluster vcschedv1connect.Cl
 	f.checkVMs(vms.Vms)
 	f.checkHosts(heard)
 	f.checkAutostarts(hosts.Hosts, vms.Vms)
+	f.checkLibvirt(heard, vms.Vms)
+	f.checkMirrors(heard)
 	f.checkOwners(vms.Vms)
 	f.checkClashes(overview.Overview.Clashes)
 }
@@ -199,7 +201,7 @@ func (f *Findings) checkMigration(hosts []*pb.Host) {
 func (f *Findings) checkVMs(vms []*pb.VM) {
 	var held []string
 	for _, vm := range vms {
-		if vm.Immovable != "" && !vm.Pinned && !vm.Ignored && vm.MovingTo == "" && vm.Report.GetFacts().GetOwner() == "" {
+		if vm.Immovable != "" && !vm.Pinned && !vm.Ignored && vm.MovingTo == "" && (vm.Report.GetFacts().GetOwner() == "" || vm.Report.Facts.GetCan().GetMove()) {
 			held = append(held, vm.Name)
 		}
 	}

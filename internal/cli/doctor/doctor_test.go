@@ -118,7 +118,7 @@ func TestWhatElseRunsOnTheHosts(t *testing.T) {
 	h2 := &pb.Host{Name: "h2", Facts: &pb.HostFacts{UnsizedDom0: true, MissingFiles: []string{"/boot/k"}}, Dying: []*pb.VMReport{{}}}
 	vms := []*pb.VM{
 		{Uuid: "1", Name: "plain", Host: "h1"}, {Uuid: "2", Name: "taken", Host: "h2"}, {Uuid: "3", Name: "restarts", Host: "h1", Restart: true},
-		{Uuid: "4", Name: "moved", Host: "h2"}, {Uuid: "5", Name: "owned", Host: "h2", Report: &pb.VMReport{Facts: &pb.VMFacts{Owner: "libvirt"}}},
+		{Uuid: "4", Name: "moved", Host: "h2"}, {Uuid: "5", Name: "owned", Host: "h2", Report: &pb.VMReport{Facts: &pb.VMFacts{Owner: "ganeti"}}},
 	}
 	var f Findings
 	f.checkHosts([]*pb.Host{h1, h2})
@@ -126,5 +126,5 @@ func TestWhatElseRunsOnTheHosts(t *testing.T) {
 	f.checkOwners(vms)
 	f.checkClashes([]string{"both write"})
 	expect(t, f, "warn without dom0_mem", "warn h2 lacks /boot/k", "warn still listed", "fail not restarted elsewhere", "fail though it runs on h2",
-		"warn old may have run elsewhere", "warn starts plain at boot, so", "fail saves its guests", "warn (libvirt)", "fail both write")
+		"warn old may have run elsewhere", "warn starts plain at boot, so", "fail saves its guests", "warn (ganeti)", "fail both write")
 }

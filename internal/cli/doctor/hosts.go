@@ -48,6 +48,8 @@ func (f *Findings) checkAutostarts(hosts []*pb.Host, vms []*pb.VM) {
 				f.add(Warn, "xendomains", fmt.Sprintf("%s has yet to restore %s from %s", host.Name, file.Name, file.Path),
 					"'vcsched host show "+host.Name+"' tells of any failure; to give the guest up, delete that image")
 			case file.Aside || vm == nil:
+			case file.Toolstack != "" && !file.Saved && vm.Host == host.Name:
+				// libvirt's link moves with its guest, and --restart takes it over.
 			case file.Saved:
 				f.add(Fail, "xendomains", starts, "if the guest runs, or has run since, delete that image")
 			case vm.Host != host.Name && vm.Host != "":
@@ -76,7 +78,7 @@ const takeOverFix = "run 'vcsched vm set VM --autostart', and vcsched starts it 
 func (f *Findings) checkOwners(vms []*pb.VM) {
 	owned := map[string][]string{}
 	for _, vm := range vms {
-		if owner := vm.Report.GetFacts().GetOwner(); owner != "" {
+		if owner := vm.Report.GetFacts().GetOwner(); owner != "" && !vm.Report.Facts.GetCan().GetMove() {
 			owned[owner] = append(owned[owner], vm.Name)
 		}
 	}

@@ -75,6 +75,7 @@ func (f *Findings) checkHypervisor(ctx context.Context, hypervisor xenctl.Hyperv
 		f.add(Warn, "scheduler", "sched-gran schedules whole cores, so Xen refuses high caps, and a cap allows more CPU than it says",
 			"take sched-gran out of Xen's options, or set smt=0 instead")
 	}
+	f.checkLibvirtGuests(host.Libvirt, "/etc/default/libvirt-guests", "/etc/sysconfig/libvirt-guests")
 	f.checkAutoballoon(hasOption(bootOptions, "dom0_mem"), conf)
 	f.checkDom0(ctx, hypervisor, hasOption(bootOptions, "dom0_vcpus_pin"))
 }

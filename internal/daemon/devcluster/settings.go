@@ -15,6 +15,8 @@ import (
 func (c Config) settings() *pb.Settings {
 	settings := &pb.Settings{
 		Mode:          pb.Mode_MODE_FULL.Enum(),
+		MoveLibvirt:   new(true),
+		MoveDrbd:      new(true),
 		Budget:        new(int64(-1)),
 		RoundInterval: durationpb.New(max(2*time.Second, c.Agent.ReportInterval)),
 		Smoothing:     durationpb.New(2 * time.Second),

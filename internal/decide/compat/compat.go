@@ -13,6 +13,7 @@ import (
 	"slices"
 
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/xenctl"
 )
 
 // WhyUnsafe says why a running guest is not safe on the target, or nothing if it is.
@@ -50,6 +51,9 @@ func whyWeaker(needed, offered []uint32, target string) string {
 
 // WhyUnfit says what a host lacks of the things that a guest's facts name, or nothing.
 func WhyUnfit(guest *pb.VMFacts, to *pb.HostFacts, target string) string {
+	if why := WhyNoToolstack(guest, to, target); why != "" {
+		return why
+	}
 	// An agent that works through xl cannot read the features that Xen gives guests.
 	if why := whyWeaker(guest.GetCpuFeatures(), to.GetGuestFeatures(), target); why != "" && len(to.GetGuestFeatures()) > 0 {
 		return why
@@ -82,6 +86,14 @@ func WhyUnfit(guest *pb.VMFacts, to *pb.HostFacts, target string) string {
 	return ""
 }
 
+// WhyNoToolstack says that a host cannot now drive a guest's toolstack, or nothing.
+func WhyNoToolstack(guest *pb.VMFacts, host *pb.HostFacts, name string) string {
+	if guest.GetOwner() != string(xenctl.Libvirt) || host.GetLibvirt() != "" {
+		return ""
+	}
+	return fmt.Sprintf("on %s, %s", name, cmp.Or(host.GetLibvirtTrouble(), xenctl.ErrLibvirtStopped.Error()))
+}
+
 // WhyUnmounted says which share of a guest's disks, as found on one host, the target lacks, or nothing.
 func WhyUnmounted(disks []*pb.Disk, from, to *pb.HostFacts, target string) string {
 	for _, disk := range disks {
@@ -95,8 +107,8 @@ func WhyUnmounted(disks []*pb.Disk, from, to *pb.HostFacts, target string) strin
 
 // Kind is the same for hosts between which this package sees no difference.
 func Kind(host *pb.HostFacts) string {
-	kind := fmt.Sprintf("%q %v %v %d %q %q %q %q %q", host.GetCpuVendor(), host.GetCpuFeatures(), host.GetGuestFeatures(), release(host.GetXenVersion()),
-		host.GetBridges(), host.GetShares(), host.GetDriverDomains(), host.GetMissingFiles(), host.GetVifScript())
+	kind := fmt.Sprintf("%q %v %v %d %q %q %q %q %q %t", host.GetCpuVendor(), host.GetCpuFeatures(), host.GetGuestFeatures(), release(host.GetXenVersion()),
+		host.GetBridges(), host.GetShares(), host.GetDriverDomains(), host.GetMissingFiles(), host.GetVifScript(), host.GetLibvirt() == "")
 	for _, pool := range host.GetPools() {
 		kind += fmt.Sprintf(" %q %x", pool.Name, pool.Cpus)
 	}
@@ -106,7 +118,7 @@ func Kind(host *pb.HostFacts) string {
 // Demand is the same for guests that ask the same of a host. It is cheap.
 func Demand(guest *pb.VMFacts) string {
 	var key []byte
-	for _, names := range [...][]string{guest.GetBridges(), guest.GetBootFiles(), guest.GetBackends(), {guest.GetPool()}} {
+	for _, names := range [...][]string{guest.GetBridges(), guest.GetBootFiles(), guest.GetBackends(), {guest.GetPool(), guest.GetOwner()}} {
 		for _, name := range names {
 			key = append(append(key, name...), 0)
 		}

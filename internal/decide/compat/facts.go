@@ -14,6 +14,7 @@ func HostFacts(host xenctl.Host, domains []xenctl.Domain) *pb.HostFacts {
 		Backend: host.Backend, BackendReason: host.BackendReason, XenVersion: host.XenVersion, MigratesPv: host.MigratesPV,
 		CpuVendor: host.CPUVendor, CpuFeatures: host.CPUFeatures, GuestFeatures: host.GuestFeatures,
 		Bridges: texts(host.Bridges), Shares: texts(host.Shares), VifScript: Text(host.VIFScript), UnsizedDom0: host.UnsizedDom0,
+		Libvirt: host.Libvirt.Version, LibvirtTrouble: Text(host.Libvirt.Trouble),
 	}
 	for _, pool := range host.Pools {
 		facts.Schedulers = append(facts.Schedulers, pool.Scheduler)
@@ -54,7 +55,7 @@ func Disks(disks []xenctl.Disk) (facts []*pb.Disk) {
 		facts = append(facts, &pb.Disk{
 			Target: Text(disk.Target), Writable: disk.Writable, Share: Text(disk.Share),
 			Script: Text(disk.Script), Backend: Text(disk.Backend), Id: Text(disk.ID),
-			Marks: disk.Marks, Within: disk.Within, Backing: disk.Backing,
+			Marks: disk.Marks, Within: disk.Within, Backing: disk.Backing, Mirror: disk.Mirror,
 		})
 	}
 	return facts
@@ -64,7 +65,7 @@ func Disks(disks []xenctl.Disk) (facts []*pb.Disk) {
 func DiskOf(disk *pb.Disk) xenctl.Disk {
 	return xenctl.Disk{
 		Target: disk.Target, Writable: disk.Writable, Share: disk.Share, Script: disk.Script, Backend: disk.Backend,
-		ID: disk.Id, Marks: disk.Marks, Within: disk.Within, Backing: disk.Backing,
+		ID: disk.Id, Marks: disk.Marks, Within: disk.Within, Backing: disk.Backing, Mirror: disk.Mirror,
 	}
 }
 

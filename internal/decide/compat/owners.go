@@ -11,9 +11,11 @@ import (
 
 // owners has each toolstack's own name, and its command that moves a guest (1) to a host (2).
 var owners = map[xenctl.Owner]struct{ name, command string }{
-	xenctl.Libvirt: {"libvirt", "virsh migrate --live --persistent --undefinesource %s xen+ssh://%s/system"},
-	xenctl.Ganeti:  {"Ganeti", "gnt-instance migrate -n %[2]s %[1]s"},
-	xenctl.XAPI:    {"XAPI", "xe vm-migrate vm=%s host=%s live=true"},
+	xenctl.Libvirt:    {"libvirt", "virsh migrate --live --persistent --undefinesource %s xen+ssh://%s/system"},
+	xenctl.OpenStack:  {"OpenStack", ""},
+	xenctl.OpenNebula: {"OpenNebula", ""},
+	xenctl.Ganeti:     {"Ganeti", "gnt-instance migrate -n %[2]s %[1]s"},
+	xenctl.XAPI:       {"XAPI", "xe vm-migrate vm=%s host=%s live=true"},
 	// Its command takes the name of a resource, which need not be the guest's.
 	xenctl.Pacemaker: {"Pacemaker", ""},
 }

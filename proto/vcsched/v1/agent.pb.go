@@ -192,7 +192,8 @@ type Directive struct {
 	Trust      *HostTrust       `protobuf:"bytes,12,opt,name=trust,proto3" json:"trust,omitempty"`
 	Boot       *BootPlan        `protobuf:"bytes,30,opt,name=boot,proto3" json:"boot,omitempty"`
 	// Unless 0, the id of an order to shut the host down for standby. The agent tries once for each id.
-	Shutdown      uint64 `protobuf:"varint,100,opt,name=shutdown,proto3" json:"shutdown,omitempty"`
+	Shutdown      uint64      `protobuf:"varint,100,opt,name=shutdown,proto3" json:"shutdown,omitempty"`
+	Mirrors       *MirrorPlan `protobuf:"bytes,200,opt,name=mirrors,proto3" json:"mirrors,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -325,6 +326,13 @@ func (x *Directive) GetShutdown() uint64 {
 	return 0
 }
 
+func (x *Directive) GetMirrors() *MirrorPlan {
+	if x != nil {
+		return x.Mirrors
+	}
+	return nil
+}
+
 // Assignment bounds how an agent divides its host.
 type Assignment struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
@@ -434,7 +442,9 @@ type VMAssignment struct {
 	// The size that its operator gave it, to which it goes back.
 	MemorySize int64 `protobuf:"varint,61,opt,name=memory_size,json=memorySize,proto3" json:"memory_size,omitempty"`
 	// The names of the ties that its operator has lifted.
-	Lifted        []string `protobuf:"bytes,31,rep,name=lifted,proto3" json:"lifted,omitempty"`
+	Lifted []string `protobuf:"bytes,31,rep,name=lifted,proto3" json:"lifted,omitempty"`
+	// Present if the cluster keeps the definition that its toolstack has: the digest of the last that it took.
+	Definition    *uint64 `protobuf:"fixed64,200,opt,name=definition,proto3,oneof" json:"definition,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -537,6 +547,13 @@ func (x *VMAssignment) GetLifted() []string {
 		return x.Lifted
 	}
 	return nil
+}
+
+func (x *VMAssignment) GetDefinition() uint64 {
+	if x != nil && x.Definition != nil {
+		return *x.Definition
+	}
+	return 0
 }
 
 // MigrationLimits hold for each stream. Zero is no limit.
@@ -722,7 +739,7 @@ const file_vcsched_v1_agent_proto_rawDesc = "" +
 	"\rDirectRequest\x123\n" +
 	"\tdirective\x18\x01 \x01(\v2\x15.vcsched.v1.DirectiveR\tdirective\"B\n" +
 	"\x0eDirectResponse\x120\n" +
-	"\bprogress\x18\x01 \x01(\v2\x14.vcsched.v1.ProgressR\bprogress\"\xa9\x04\n" +
+	"\bprogress\x18\x01 \x01(\v2\x14.vcsched.v1.ProgressR\bprogress\"\xdc\x04\n" +
 	"\tDirective\x12\x1d\n" +
 	"\n" +
 	"cluster_id\x18\x01 \x01(\tR\tclusterId\x12\x12\n" +
@@ -743,7 +760,8 @@ const file_vcsched_v1_agent_proto_rawDesc = "" +
 	"\x06orders\x18\v \x03(\v2\x11.vcsched.v1.OrderR\x06orders\x12+\n" +
 	"\x05trust\x18\f \x01(\v2\x15.vcsched.v1.HostTrustR\x05trust\x12(\n" +
 	"\x04boot\x18\x1e \x01(\v2\x14.vcsched.v1.BootPlanR\x04boot\x12\x1a\n" +
-	"\bshutdown\x18d \x01(\x04R\bshutdown\"\xe0\x02\n" +
+	"\bshutdown\x18d \x01(\x04R\bshutdown\x121\n" +
+	"\amirrors\x18\xc8\x01 \x01(\v2\x16.vcsched.v1.MirrorPlanR\amirrors\"\xe0\x02\n" +
 	"\n" +
 	"Assignment\x12$\n" +
 	"\x04mode\x18\x01 \x01(\x0e2\x10.vcsched.v1.ModeR\x04mode\x12\x16\n" +
@@ -754,7 +772,7 @@ const file_vcsched_v1_agent_proto_rawDesc = "" +
 	"\x0freserved_memory\x18< \x01(\x03R\x0ereservedMemory\x1aP\n" +
 	"\bVmsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12.\n" +
-	"\x05value\x18\x02 \x01(\v2\x18.vcsched.v1.VMAssignmentR\x05value:\x028\x01\"\xe6\x02\n" +
+	"\x05value\x18\x02 \x01(\v2\x18.vcsched.v1.VMAssignmentR\x05value:\x028\x01\"\x9b\x03\n" +
 	"\fVMAssignment\x12\x1f\n" +
 	"\vstated_need\x18\x01 \x01(\x01R\n" +
 	"statedNeed\x12\x1a\n" +
@@ -768,7 +786,11 @@ const file_vcsched_v1_agent_proto_rawDesc = "" +
 	"memory_min\x18< \x01(\x03R\tmemoryMin\x12\x1f\n" +
 	"\vmemory_size\x18= \x01(\x03R\n" +
 	"memorySize\x12\x16\n" +
-	"\x06lifted\x18\x1f \x03(\tR\x06lifted\"\xa4\x01\n" +
+	"\x06lifted\x18\x1f \x03(\tR\x06lifted\x12$\n" +
+	"\n" +
+	"definition\x18\xc8\x01 \x01(\x06H\x00R\n" +
+	"definition\x88\x01\x01B\r\n" +
+	"\v_definition\"\xa4\x01\n" +
 	"\x0fMigrationLimits\x12\x1c\n" +
 	"\tbandwidth\x18\x01 \x01(\x03R\tbandwidth\x125\n" +
 	"\bdeadline\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\bdeadline\x12<\n" +
@@ -821,12 +843,13 @@ var file_vcsched_v1_agent_proto_goTypes = []any{
 	(*Migration)(nil),             // 11: vcsched.v1.Migration
 	(*HostTrust)(nil),             // 12: vcsched.v1.HostTrust
 	(*BootPlan)(nil),              // 13: vcsched.v1.BootPlan
-	(Mode)(0),                     // 14: vcsched.v1.Mode
-	(*durationpb.Duration)(nil),   // 15: google.protobuf.Duration
-	(Sharing)(0),                  // 16: vcsched.v1.Sharing
-	(Class)(0),                    // 17: vcsched.v1.Class
-	(*OperatorValues)(nil),        // 18: vcsched.v1.OperatorValues
-	(*Disk)(nil),                  // 19: vcsched.v1.Disk
+	(*MirrorPlan)(nil),            // 14: vcsched.v1.MirrorPlan
+	(Mode)(0),                     // 15: vcsched.v1.Mode
+	(*durationpb.Duration)(nil),   // 16: google.protobuf.Duration
+	(Sharing)(0),                  // 17: vcsched.v1.Sharing
+	(Class)(0),                    // 18: vcsched.v1.Class
+	(*OperatorValues)(nil),        // 19: vcsched.v1.OperatorValues
+	(*Disk)(nil),                  // 20: vcsched.v1.Disk
 }
 var file_vcsched_v1_agent_proto_depIdxs = []int32{
 	3,  // 0: vcsched.v1.DirectRequest.directive:type_name -> vcsched.v1.Directive
@@ -838,24 +861,25 @@ var file_vcsched_v1_agent_proto_depIdxs = []int32{
 	7,  // 6: vcsched.v1.Directive.orders:type_name -> vcsched.v1.Order
 	12, // 7: vcsched.v1.Directive.trust:type_name -> vcsched.v1.HostTrust
 	13, // 8: vcsched.v1.Directive.boot:type_name -> vcsched.v1.BootPlan
-	14, // 9: vcsched.v1.Assignment.mode:type_name -> vcsched.v1.Mode
-	15, // 10: vcsched.v1.Assignment.smoothing:type_name -> google.protobuf.Duration
-	8,  // 11: vcsched.v1.Assignment.vms:type_name -> vcsched.v1.Assignment.VmsEntry
-	16, // 12: vcsched.v1.Assignment.sharing:type_name -> vcsched.v1.Sharing
-	17, // 13: vcsched.v1.VMAssignment.class:type_name -> vcsched.v1.Class
-	18, // 14: vcsched.v1.VMAssignment.operator_values:type_name -> vcsched.v1.OperatorValues
-	15, // 15: vcsched.v1.MigrationLimits.deadline:type_name -> google.protobuf.Duration
-	15, // 16: vcsched.v1.MigrationLimits.idle_timeout:type_name -> google.protobuf.Duration
-	0,  // 17: vcsched.v1.Order.action:type_name -> vcsched.v1.Action
-	19, // 18: vcsched.v1.Order.disks:type_name -> vcsched.v1.Disk
-	5,  // 19: vcsched.v1.Assignment.VmsEntry.value:type_name -> vcsched.v1.VMAssignment
-	1,  // 20: vcsched.v1.AgentService.Direct:input_type -> vcsched.v1.DirectRequest
-	2,  // 21: vcsched.v1.AgentService.Direct:output_type -> vcsched.v1.DirectResponse
-	21, // [21:22] is the sub-list for method output_type
-	20, // [20:21] is the sub-list for method input_type
-	20, // [20:20] is the sub-list for extension type_name
-	20, // [20:20] is the sub-list for extension extendee
-	0,  // [0:20] is the sub-list for field type_name
+	14, // 9: vcsched.v1.Directive.mirrors:type_name -> vcsched.v1.MirrorPlan
+	15, // 10: vcsched.v1.Assignment.mode:type_name -> vcsched.v1.Mode
+	16, // 11: vcsched.v1.Assignment.smoothing:type_name -> google.protobuf.Duration
+	8,  // 12: vcsched.v1.Assignment.vms:type_name -> vcsched.v1.Assignment.VmsEntry
+	17, // 13: vcsched.v1.Assignment.sharing:type_name -> vcsched.v1.Sharing
+	18, // 14: vcsched.v1.VMAssignment.class:type_name -> vcsched.v1.Class
+	19, // 15: vcsched.v1.VMAssignment.operator_values:type_name -> vcsched.v1.OperatorValues
+	16, // 16: vcsched.v1.MigrationLimits.deadline:type_name -> google.protobuf.Duration
+	16, // 17: vcsched.v1.MigrationLimits.idle_timeout:type_name -> google.protobuf.Duration
+	0,  // 18: vcsched.v1.Order.action:type_name -> vcsched.v1.Action
+	20, // 19: vcsched.v1.Order.disks:type_name -> vcsched.v1.Disk
+	5,  // 20: vcsched.v1.Assignment.VmsEntry.value:type_name -> vcsched.v1.VMAssignment
+	1,  // 21: vcsched.v1.AgentService.Direct:input_type -> vcsched.v1.DirectRequest
+	2,  // 22: vcsched.v1.AgentService.Direct:output_type -> vcsched.v1.DirectResponse
+	22, // [22:23] is the sub-list for method output_type
+	21, // [21:22] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_agent_proto_init() }
@@ -868,6 +892,7 @@ func file_vcsched_v1_agent_proto_init() {
 	file_vcsched_v1_settings_proto_init()
 	file_vcsched_v1_ties_proto_init()
 	file_vcsched_v1_trust_proto_init()
+	file_vcsched_v1_agent_proto_msgTypes[4].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

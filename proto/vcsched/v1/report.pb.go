@@ -119,7 +119,10 @@ type Report struct {
 	// Added as the report is signed.
 	Standing *Standing `protobuf:"bytes,120,opt,name=standing,proto3" json:"standing,omitempty"`
 	// The agent is stopping on purpose, so the silence that follows is no failure of its host.
-	Goodbye       bool `protobuf:"varint,100,opt,name=goodbye,proto3" json:"goodbye,omitempty"`
+	Goodbye bool      `protobuf:"varint,100,opt,name=goodbye,proto3" json:"goodbye,omitempty"`
+	Mirrors []*Mirror `protobuf:"bytes,200,rep,name=mirrors,proto3" json:"mirrors,omitempty"`
+	// Those that differ from what VMAssignment.definition says that the cluster has. They can hold passwords.
+	Definitions   []*Definition `protobuf:"bytes,201,rep,name=definitions,proto3" json:"definitions,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -280,6 +283,20 @@ func (x *Report) GetGoodbye() bool {
 	return false
 }
 
+func (x *Report) GetMirrors() []*Mirror {
+	if x != nil {
+		return x.Mirrors
+	}
+	return nil
+}
+
+func (x *Report) GetDefinitions() []*Definition {
+	if x != nil {
+		return x.Definitions
+	}
+	return nil
+}
+
 // HostFacts change rarely.
 type HostFacts struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -311,9 +328,13 @@ type HostFacts struct {
 	// The storage that dom0 serves to other machines, like "NFS exports".
 	ServedStorage []string `protobuf:"bytes,100,rep,name=served_storage,json=servedStorage,proto3" json:"served_storage,omitempty"`
 	// dom0's host name and IP addresses, by which other hosts may have mounted its storage.
-	Addresses     []string `protobuf:"bytes,101,rep,name=addresses,proto3" json:"addresses,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Addresses []string `protobuf:"bytes,101,rep,name=addresses,proto3" json:"addresses,omitempty"`
+	// The version of its libvirt. Empty unless that answers.
+	Libvirt string `protobuf:"bytes,200,opt,name=libvirt,proto3" json:"libvirt,omitempty"`
+	// Why it does not, if the host has guests of libvirt's or a daemon that is hung.
+	LibvirtTrouble string `protobuf:"bytes,201,opt,name=libvirt_trouble,json=libvirtTrouble,proto3" json:"libvirt_trouble,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *HostFacts) Reset() {
@@ -470,6 +491,20 @@ func (x *HostFacts) GetAddresses() []string {
 		return x.Addresses
 	}
 	return nil
+}
+
+func (x *HostFacts) GetLibvirt() string {
+	if x != nil {
+		return x.Libvirt
+	}
+	return ""
+}
+
+func (x *HostFacts) GetLibvirtTrouble() string {
+	if x != nil {
+		return x.LibvirtTrouble
+	}
+	return ""
 }
 
 // HostLoad is what a host has to give.
@@ -1120,7 +1155,7 @@ type VMFacts struct {
 	PciPassthrough bool     `protobuf:"varint,4,opt,name=pci_passthrough,json=pciPassthrough,proto3" json:"pci_passthrough,omitempty"`
 	Vnuma          bool     `protobuf:"varint,5,opt,name=vnuma,proto3" json:"vnuma,omitempty"`
 	NoMigrate      bool     `protobuf:"varint,6,opt,name=no_migrate,json=noMigrate,proto3" json:"no_migrate,omitempty"`
-	// The toolstack that manages it: "libvirt", "ganeti", "xapi", "pacemaker" or "unknown". Empty for plain xl.
+	// The toolstack that manages it: "libvirt", "openstack", "opennebula", "ganeti", "xapi", "pacemaker" or "unknown". Empty for plain xl.
 	Owner string `protobuf:"bytes,30,opt,name=owner,proto3" json:"owner,omitempty"`
 	// The kernel, ramdisk, bootloader and firmware that its next boot takes from dom0.
 	BootFiles []string `protobuf:"bytes,31,rep,name=boot_files,json=bootFiles,proto3" json:"boot_files,omitempty"`
@@ -1463,7 +1498,7 @@ var File_vcsched_v1_report_proto protoreflect.FileDescriptor
 const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\n" +
 	"\x17vcsched/v1/report.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19vcsched/v1/progress.proto\x1a\x15vcsched/v1/ties.proto\x1a\x16vcsched/v1/trust.proto\"\xbd\x05\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19vcsched/v1/progress.proto\x1a\x15vcsched/v1/ties.proto\x1a\x16vcsched/v1/trust.proto\"\xa7\x06\n" +
 	"\x06Report\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x04R\vincarnation\x12\x1a\n" +
@@ -1483,7 +1518,9 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x05dying\x18\x1f \x03(\v2\x14.vcsched.v1.VMReportR\x05dying\x12-\n" +
 	"\x06absent\x18! \x03(\v2\x15.vcsched.v1.ReturningR\x06absent\x120\n" +
 	"\bstanding\x18x \x01(\v2\x14.vcsched.v1.StandingR\bstanding\x12\x18\n" +
-	"\agoodbye\x18d \x01(\bR\agoodbyeJ\x04\b \x10!\"\xe1\x04\n" +
+	"\agoodbye\x18d \x01(\bR\agoodbye\x12-\n" +
+	"\amirrors\x18\xc8\x01 \x03(\v2\x12.vcsched.v1.MirrorR\amirrors\x129\n" +
+	"\vdefinitions\x18\xc9\x01 \x03(\v2\x16.vcsched.v1.DefinitionR\vdefinitionsJ\x04\b \x10!\"\xa6\x05\n" +
 	"\tHostFacts\x12\x18\n" +
 	"\abackend\x18\x01 \x01(\tR\abackend\x12%\n" +
 	"\x0ebackend_reason\x18\x02 \x01(\tR\rbackendReason\x12\x1f\n" +
@@ -1508,7 +1545,9 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\funsized_dom0\x18# \x01(\bR\vunsizedDom0\x12\x18\n" +
 	"\aresizes\x18< \x01(\bR\aresizes\x12%\n" +
 	"\x0eserved_storage\x18d \x03(\tR\rservedStorage\x12\x1c\n" +
-	"\taddresses\x18e \x03(\tR\taddresses\"\xb4\x01\n" +
+	"\taddresses\x18e \x03(\tR\taddresses\x12\x19\n" +
+	"\alibvirt\x18\xc8\x01 \x01(\tR\alibvirt\x12(\n" +
+	"\x0flibvirt_trouble\x18\xc9\x01 \x01(\tR\x0elibvirtTrouble\"\xb4\x01\n" +
 	"\bHostLoad\x12\x10\n" +
 	"\x03cpu\x18\x01 \x01(\x01R\x03cpu\x12!\n" +
 	"\ftotal_memory\x18\x02 \x01(\x03R\vtotalMemory\x12\x1f\n" +
@@ -1656,10 +1695,12 @@ var file_vcsched_v1_report_proto_goTypes = []any{
 	(*Boot)(nil),                  // 14: vcsched.v1.Boot
 	(*Returning)(nil),             // 15: vcsched.v1.Returning
 	(*Standing)(nil),              // 16: vcsched.v1.Standing
-	(*CPUPool)(nil),               // 17: vcsched.v1.CPUPool
-	(*OperatorValues)(nil),        // 18: vcsched.v1.OperatorValues
-	(*Disk)(nil),                  // 19: vcsched.v1.Disk
-	(*Tie)(nil),                   // 20: vcsched.v1.Tie
+	(*Mirror)(nil),                // 17: vcsched.v1.Mirror
+	(*Definition)(nil),            // 18: vcsched.v1.Definition
+	(*CPUPool)(nil),               // 19: vcsched.v1.CPUPool
+	(*OperatorValues)(nil),        // 20: vcsched.v1.OperatorValues
+	(*Disk)(nil),                  // 21: vcsched.v1.Disk
+	(*Tie)(nil),                   // 22: vcsched.v1.Tie
 }
 var file_vcsched_v1_report_proto_depIdxs = []int32{
 	11, // 0: vcsched.v1.Report.age:type_name -> google.protobuf.Duration
@@ -1672,25 +1713,27 @@ var file_vcsched_v1_report_proto_depIdxs = []int32{
 	6,  // 7: vcsched.v1.Report.dying:type_name -> vcsched.v1.VMReport
 	15, // 8: vcsched.v1.Report.absent:type_name -> vcsched.v1.Returning
 	16, // 9: vcsched.v1.Report.standing:type_name -> vcsched.v1.Standing
-	17, // 10: vcsched.v1.HostFacts.pools:type_name -> vcsched.v1.CPUPool
-	4,  // 11: vcsched.v1.HostLoad.dom0:type_name -> vcsched.v1.Dom0Health
-	5,  // 12: vcsched.v1.HostLoad.links:type_name -> vcsched.v1.Link
-	0,  // 13: vcsched.v1.VMReport.state:type_name -> vcsched.v1.VMState
-	8,  // 14: vcsched.v1.VMReport.facts:type_name -> vcsched.v1.VMFacts
-	18, // 15: vcsched.v1.VMReport.operator_values:type_name -> vcsched.v1.OperatorValues
-	11, // 16: vcsched.v1.VMReport.memory_demand_age:type_name -> google.protobuf.Duration
-	11, // 17: vcsched.v1.VMReport.memory_watched:type_name -> google.protobuf.Duration
-	7,  // 18: vcsched.v1.VMReport.balloon:type_name -> vcsched.v1.Balloon
-	19, // 19: vcsched.v1.VMFacts.disks:type_name -> vcsched.v1.Disk
-	20, // 20: vcsched.v1.VMFacts.ties:type_name -> vcsched.v1.Tie
-	9,  // 21: vcsched.v1.VMFacts.can:type_name -> vcsched.v1.Capabilities
-	11, // 22: vcsched.v1.Carried.history:type_name -> google.protobuf.Duration
-	8,  // 23: vcsched.v1.Carried.facts:type_name -> vcsched.v1.VMFacts
-	24, // [24:24] is the sub-list for method output_type
-	24, // [24:24] is the sub-list for method input_type
-	24, // [24:24] is the sub-list for extension type_name
-	24, // [24:24] is the sub-list for extension extendee
-	0,  // [0:24] is the sub-list for field type_name
+	17, // 10: vcsched.v1.Report.mirrors:type_name -> vcsched.v1.Mirror
+	18, // 11: vcsched.v1.Report.definitions:type_name -> vcsched.v1.Definition
+	19, // 12: vcsched.v1.HostFacts.pools:type_name -> vcsched.v1.CPUPool
+	4,  // 13: vcsched.v1.HostLoad.dom0:type_name -> vcsched.v1.Dom0Health
+	5,  // 14: vcsched.v1.HostLoad.links:type_name -> vcsched.v1.Link
+	0,  // 15: vcsched.v1.VMReport.state:type_name -> vcsched.v1.VMState
+	8,  // 16: vcsched.v1.VMReport.facts:type_name -> vcsched.v1.VMFacts
+	20, // 17: vcsched.v1.VMReport.operator_values:type_name -> vcsched.v1.OperatorValues
+	11, // 18: vcsched.v1.VMReport.memory_demand_age:type_name -> google.protobuf.Duration
+	11, // 19: vcsched.v1.VMReport.memory_watched:type_name -> google.protobuf.Duration
+	7,  // 20: vcsched.v1.VMReport.balloon:type_name -> vcsched.v1.Balloon
+	21, // 21: vcsched.v1.VMFacts.disks:type_name -> vcsched.v1.Disk
+	22, // 22: vcsched.v1.VMFacts.ties:type_name -> vcsched.v1.Tie
+	9,  // 23: vcsched.v1.VMFacts.can:type_name -> vcsched.v1.Capabilities
+	11, // 24: vcsched.v1.Carried.history:type_name -> google.protobuf.Duration
+	8,  // 25: vcsched.v1.Carried.facts:type_name -> vcsched.v1.VMFacts
+	26, // [26:26] is the sub-list for method output_type
+	26, // [26:26] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_report_proto_init() }

@@ -290,7 +290,11 @@ type Settings struct {
 	// How long the other hosts must have been able to do without one before it goes to standby.
 	StandbyAfter *durationpb.Duration `protobuf:"bytes,81,opt,name=standby_after,json=standbyAfter,proto3" json:"standby_after,omitempty"`
 	// What balances the cluster: auto, one of the paper's, or the name of a program in the leader's configuration.
-	Algorithm     *string `protobuf:"bytes,160,opt,name=algorithm,proto3,oneof" json:"algorithm,omitempty"`
+	Algorithm *string `protobuf:"bytes,160,opt,name=algorithm,proto3,oneof" json:"algorithm,omitempty"`
+	// Move the guests of libvirt. It is off in a cluster that was in full mode before vcsched could, until it is set.
+	MoveLibvirt *bool `protobuf:"varint,200,opt,name=move_libvirt,json=moveLibvirt,proto3,oneof" json:"move_libvirt,omitempty"`
+	// The same for guests on DRBD.
+	MoveDrbd      *bool `protobuf:"varint,201,opt,name=move_drbd,json=moveDrbd,proto3,oneof" json:"move_drbd,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -507,6 +511,20 @@ func (x *Settings) GetAlgorithm() string {
 	return ""
 }
 
+func (x *Settings) GetMoveLibvirt() bool {
+	if x != nil && x.MoveLibvirt != nil {
+		return *x.MoveLibvirt
+	}
+	return false
+}
+
+func (x *Settings) GetMoveDrbd() bool {
+	if x != nil && x.MoveDrbd != nil {
+		return *x.MoveDrbd
+	}
+	return false
+}
+
 // Paths is a list that can be set to empty.
 type Paths struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -557,7 +575,7 @@ var File_vcsched_v1_settings_proto protoreflect.FileDescriptor
 const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"\n" +
 	"\x19vcsched/v1/settings.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\"\xf6\v\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\"\xe1\f\n" +
 	"\bSettings\x12)\n" +
 	"\x04mode\x18\x01 \x01(\x0e2\x10.vcsched.v1.ModeH\x00R\x04mode\x88\x01\x01\x12\x1b\n" +
 	"\x06budget\x18\x02 \x01(\x03H\x01R\x06budget\x88\x01\x01\x12>\n" +
@@ -590,7 +608,9 @@ const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"\x10n_plus_one_zones\x18\x16 \x01(\bH\fR\rnPlusOneZones\x88\x01\x01\x12,\n" +
 	"\x05power\x18P \x01(\x0e2\x11.vcsched.v1.PowerH\rR\x05power\x88\x01\x01\x12>\n" +
 	"\rstandby_after\x18Q \x01(\v2\x19.google.protobuf.DurationR\fstandbyAfter\x12\"\n" +
-	"\talgorithm\x18\xa0\x01 \x01(\tH\x0eR\talgorithm\x88\x01\x01B\a\n" +
+	"\talgorithm\x18\xa0\x01 \x01(\tH\x0eR\talgorithm\x88\x01\x01\x12'\n" +
+	"\fmove_libvirt\x18\xc8\x01 \x01(\bH\x0fR\vmoveLibvirt\x88\x01\x01\x12!\n" +
+	"\tmove_drbd\x18\xc9\x01 \x01(\bH\x10R\bmoveDrbd\x88\x01\x01B\a\n" +
 	"\x05_modeB\t\n" +
 	"\a_budgetB\t\n" +
 	"\a_strictB\v\n" +
@@ -608,7 +628,10 @@ const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"\x11_n_plus_one_zonesB\b\n" +
 	"\x06_powerB\f\n" +
 	"\n" +
-	"_algorithm\"\x1d\n" +
+	"_algorithmB\x0f\n" +
+	"\r_move_libvirtB\f\n" +
+	"\n" +
+	"_move_drbd\"\x1d\n" +
 	"\x05Paths\x12\x14\n" +
 	"\x05paths\x18\x01 \x03(\tR\x05paths*L\n" +
 	"\x04Mode\x12\x14\n" +

@@ -1243,7 +1243,9 @@ type HostRecord struct {
 	// A cycle is draining or servicing it, or has failed and left it so.
 	ClosedByCycle bool `protobuf:"varint,104,opt,name=closed_by_cycle,json=closedByCycle,proto3" json:"closed_by_cycle,omitempty"`
 	// What commands have set, over the policy file. The result is in intent.
-	Own           *Entry `protobuf:"bytes,200,opt,name=own,proto3" json:"own,omitempty"`
+	Own *Entry `protobuf:"bytes,200,opt,name=own,proto3" json:"own,omitempty"`
+	// The DRBD resources that it has reported, by rising mark.
+	Mirrors       []*MirrorRecord `protobuf:"bytes,220,rep,name=mirrors,proto3" json:"mirrors,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1393,6 +1395,13 @@ func (x *HostRecord) GetClosedByCycle() bool {
 func (x *HostRecord) GetOwn() *Entry {
 	if x != nil {
 		return x.Own
+	}
+	return nil
+}
+
+func (x *HostRecord) GetMirrors() []*MirrorRecord {
+	if x != nil {
+		return x.Mirrors
 	}
 	return nil
 }
@@ -1979,7 +1988,7 @@ type VMRecord struct {
 	Job   string                 `protobuf:"bytes,8,opt,name=job,proto3" json:"job,omitempty"`
 	// Its number in its job.
 	Task uint32 `protobuf:"varint,9,opt,name=task,proto3" json:"task,omitempty"`
-	// The xl.cfg that starts it.
+	// The xl.cfg or domain XML that starts it.
 	Config string `protobuf:"bytes,11,opt,name=config,proto3" json:"config,omitempty"`
 	// Where it was last known to be; empty once it has been seen to stop.
 	Host       string               `protobuf:"bytes,12,opt,name=host,proto3" json:"host,omitempty"`
@@ -2016,9 +2025,11 @@ type VMRecord struct {
 	// While stopping: it is to be destroyed, and not awaited.
 	Force bool `protobuf:"varint,203,opt,name=force,proto3" json:"force,omitempty"`
 	// Why the start that an operator last asked for failed.
-	StartError    string `protobuf:"bytes,204,opt,name=start_error,json=startError,proto3" json:"start_error,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	StartError string `protobuf:"bytes,204,opt,name=start_error,json=startError,proto3" json:"start_error,omitempty"`
+	// That of the last Definition that its host has told of.
+	DefinitionDigest uint64 `protobuf:"fixed64,220,opt,name=definition_digest,json=definitionDigest,proto3" json:"definition_digest,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *VMRecord) Reset() {
@@ -2238,6 +2249,13 @@ func (x *VMRecord) GetStartError() string {
 		return x.StartError
 	}
 	return ""
+}
+
+func (x *VMRecord) GetDefinitionDigest() uint64 {
+	if x != nil {
+		return x.DefinitionDigest
+	}
+	return 0
 }
 
 // Wish is what an operator, or a task's job, has asked for a VM. No failure or procedure changes it.
@@ -3182,7 +3200,7 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x04name\x18\x02 \x01(\tR\x04name\"P\n" +
 	"\x05Pause\x12\x16\n" +
 	"\x06paused\x18\x01 \x01(\bR\x06paused\x12/\n" +
-	"\x05until\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05until\"\xc5\x04\n" +
+	"\x05until\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x05until\"\xfa\x04\n" +
 	"\n" +
 	"HostRecord\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1f\n" +
@@ -3202,7 +3220,8 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x06intent\x18f \x01(\v2\x12.vcsched.v1.IntentR\x06intent\x12\x16\n" +
 	"\x06fenced\x18g \x01(\bR\x06fenced\x12&\n" +
 	"\x0fclosed_by_cycle\x18h \x01(\bR\rclosedByCycle\x12$\n" +
-	"\x03own\x18\xc8\x01 \x01(\v2\x11.vcsched.v1.EntryR\x03ownJ\x04\b\x02\x10\x03J\x04\b\x03\x10\x04J\x04\b\b\x10\tJ\x04\b\t\x10\n" +
+	"\x03own\x18\xc8\x01 \x01(\v2\x11.vcsched.v1.EntryR\x03own\x123\n" +
+	"\amirrors\x18\xdc\x01 \x03(\v2\x18.vcsched.v1.MirrorRecordR\amirrorsJ\x04\b\x02\x10\x03J\x04\b\x03\x10\x04J\x04\b\b\x10\tJ\x04\b\t\x10\n" +
 	"J\x04\b\n" +
 	"\x10\v\"\xdd\x01\n" +
 	"\x06Intent\x12+\n" +
@@ -3254,7 +3273,7 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\vincarnation\x18\x06 \x01(\x04R\vincarnation\x12\x14\n" +
 	"\x05error\x18\a \x01(\tR\x05error\x12\x17\n" +
 	"\aboot_id\x18d \x01(\tR\x06bootId\x12\x1c\n" +
-	"\tcontinued\x18e \x01(\bR\tcontinued\"\xcf\a\n" +
+	"\tcontinued\x18e \x01(\bR\tcontinued\"\xfd\a\n" +
 	"\bVMRecord\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x10\n" +
@@ -3289,7 +3308,8 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x06errand\x18\xca\x01 \x01(\x0e2\x12.vcsched.v1.ErrandR\x06errand\x12\x15\n" +
 	"\x05force\x18\xcb\x01 \x01(\bR\x05force\x12 \n" +
 	"\vstart_error\x18\xcc\x01 \x01(\tR\n" +
-	"startErrorJ\x04\b\x03\x10\x04J\x04\b\x04\x10\x05J\x04\b\x05\x10\x06J\x04\b\x06\x10\aJ\x04\b\a\x10\bJ\x04\b\n" +
+	"startError\x12,\n" +
+	"\x11definition_digest\x18\xdc\x01 \x01(\x06R\x10definitionDigestJ\x04\b\x03\x10\x04J\x04\b\x04\x10\x05J\x04\b\x05\x10\x06J\x04\b\x06\x10\aJ\x04\b\a\x10\bJ\x04\b\n" +
 	"\x10\vJ\x04\b\x0f\x10\x10J\x04\b\x10\x10\x11J\x04\b\x11\x10\x12J\x04\b\x12\x10\x13J\x04\b\x13\x10\x14J\x04\b\x17\x10\x18J\x04\b\x1e\x10\x1fJ\x04\b%\x10&J\x04\b(\x10)J\x04\b<\x10=J\x04\b?\x10@\"\xff\x03\n" +
 	"\x04Wish\x12\x16\n" +
 	"\x06pinned\x18\x03 \x01(\bR\x06pinned\x12!\n" +
@@ -3494,13 +3514,14 @@ var file_vcsched_v1_state_proto_goTypes = []any{
 	(*Policy)(nil),                // 46: vcsched.v1.Policy
 	(*Boot)(nil),                  // 47: vcsched.v1.Boot
 	(*Entry)(nil),                 // 48: vcsched.v1.Entry
-	(*HostFacts)(nil),             // 49: vcsched.v1.HostFacts
-	(*Disk)(nil),                  // 50: vcsched.v1.Disk
-	(*OperatorValues)(nil),        // 51: vcsched.v1.OperatorValues
-	(*Tie)(nil),                   // 52: vcsched.v1.Tie
-	(Class)(0),                    // 53: vcsched.v1.Class
-	(*Migration)(nil),             // 54: vcsched.v1.Migration
-	(*Order)(nil),                 // 55: vcsched.v1.Order
+	(*MirrorRecord)(nil),          // 49: vcsched.v1.MirrorRecord
+	(*HostFacts)(nil),             // 50: vcsched.v1.HostFacts
+	(*Disk)(nil),                  // 51: vcsched.v1.Disk
+	(*OperatorValues)(nil),        // 52: vcsched.v1.OperatorValues
+	(*Tie)(nil),                   // 53: vcsched.v1.Tie
+	(Class)(0),                    // 54: vcsched.v1.Class
+	(*Migration)(nil),             // 55: vcsched.v1.Migration
+	(*Order)(nil),                 // 56: vcsched.v1.Order
 }
 var file_vcsched_v1_state_proto_depIdxs = []int32{
 	42, // 0: vcsched.v1.State.clock:type_name -> google.protobuf.Duration
@@ -3533,53 +3554,54 @@ var file_vcsched_v1_state_proto_depIdxs = []int32{
 	21, // 27: vcsched.v1.HostRecord.power:type_name -> vcsched.v1.HostPower
 	18, // 28: vcsched.v1.HostRecord.intent:type_name -> vcsched.v1.Intent
 	48, // 29: vcsched.v1.HostRecord.own:type_name -> vcsched.v1.Entry
-	0,  // 30: vcsched.v1.Intent.state:type_name -> vcsched.v1.HostState
-	0,  // 31: vcsched.v1.EarlierHostRecord.state:type_name -> vcsched.v1.HostState
-	0,  // 32: vcsched.v1.EarlierHostRecord.state_before_fence:type_name -> vcsched.v1.HostState
-	0,  // 33: vcsched.v1.EarlierHostPower.state_before:type_name -> vcsched.v1.HostState
-	1,  // 34: vcsched.v1.HostPower.step:type_name -> vcsched.v1.PowerStep
-	42, // 35: vcsched.v1.HostPower.since:type_name -> google.protobuf.Duration
-	42, // 36: vcsched.v1.HostPower.boot_time:type_name -> google.protobuf.Duration
-	42, // 37: vcsched.v1.HostPower.rests:type_name -> google.protobuf.Duration
-	42, // 38: vcsched.v1.HostPower.standby_time:type_name -> google.protobuf.Duration
-	49, // 39: vcsched.v1.HostPower.facts:type_name -> vcsched.v1.HostFacts
-	42, // 40: vcsched.v1.CycleOptions.timeout:type_name -> google.protobuf.Duration
-	22, // 41: vcsched.v1.Turn.options:type_name -> vcsched.v1.CycleOptions
-	2,  // 42: vcsched.v1.Turn.step:type_name -> vcsched.v1.Step
-	42, // 43: vcsched.v1.Turn.since:type_name -> google.protobuf.Duration
-	3,  // 44: vcsched.v1.VMRecord.stage:type_name -> vcsched.v1.Stage
-	42, // 45: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
-	50, // 46: vcsched.v1.VMRecord.disks:type_name -> vcsched.v1.Disk
-	51, // 47: vcsched.v1.VMRecord.operator_values:type_name -> vcsched.v1.OperatorValues
-	52, // 48: vcsched.v1.VMRecord.ties:type_name -> vcsched.v1.Tie
-	25, // 49: vcsched.v1.VMRecord.wish:type_name -> vcsched.v1.Wish
-	26, // 50: vcsched.v1.VMRecord.learnt:type_name -> vcsched.v1.Learnt
-	48, // 51: vcsched.v1.VMRecord.own:type_name -> vcsched.v1.Entry
-	4,  // 52: vcsched.v1.VMRecord.errand:type_name -> vcsched.v1.Errand
-	53, // 53: vcsched.v1.Wish.class:type_name -> vcsched.v1.Class
-	5,  // 54: vcsched.v1.Wish.maintenance:type_name -> vcsched.v1.Maintenance
-	27, // 55: vcsched.v1.Learnt.dirtying:type_name -> vcsched.v1.Dirtying
-	42, // 56: vcsched.v1.Learnt.cooldown_until:type_name -> google.protobuf.Duration
-	42, // 57: vcsched.v1.Learnt.avoid_until:type_name -> google.protobuf.Duration
-	42, // 58: vcsched.v1.Dirtying.copy_time:type_name -> google.protobuf.Duration
-	6,  // 59: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
-	7,  // 60: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
-	43, // 61: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
-	43, // 62: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
-	17, // 63: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
-	24, // 64: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
-	28, // 65: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
-	54, // 66: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
-	55, // 67: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
-	29, // 68: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
-	30, // 69: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
-	31, // 70: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
-	10, // 71: vcsched.v1.State.NoticesEntry.value:type_name -> vcsched.v1.Notice
-	72, // [72:72] is the sub-list for method output_type
-	72, // [72:72] is the sub-list for method input_type
-	72, // [72:72] is the sub-list for extension type_name
-	72, // [72:72] is the sub-list for extension extendee
-	0,  // [0:72] is the sub-list for field type_name
+	49, // 30: vcsched.v1.HostRecord.mirrors:type_name -> vcsched.v1.MirrorRecord
+	0,  // 31: vcsched.v1.Intent.state:type_name -> vcsched.v1.HostState
+	0,  // 32: vcsched.v1.EarlierHostRecord.state:type_name -> vcsched.v1.HostState
+	0,  // 33: vcsched.v1.EarlierHostRecord.state_before_fence:type_name -> vcsched.v1.HostState
+	0,  // 34: vcsched.v1.EarlierHostPower.state_before:type_name -> vcsched.v1.HostState
+	1,  // 35: vcsched.v1.HostPower.step:type_name -> vcsched.v1.PowerStep
+	42, // 36: vcsched.v1.HostPower.since:type_name -> google.protobuf.Duration
+	42, // 37: vcsched.v1.HostPower.boot_time:type_name -> google.protobuf.Duration
+	42, // 38: vcsched.v1.HostPower.rests:type_name -> google.protobuf.Duration
+	42, // 39: vcsched.v1.HostPower.standby_time:type_name -> google.protobuf.Duration
+	50, // 40: vcsched.v1.HostPower.facts:type_name -> vcsched.v1.HostFacts
+	42, // 41: vcsched.v1.CycleOptions.timeout:type_name -> google.protobuf.Duration
+	22, // 42: vcsched.v1.Turn.options:type_name -> vcsched.v1.CycleOptions
+	2,  // 43: vcsched.v1.Turn.step:type_name -> vcsched.v1.Step
+	42, // 44: vcsched.v1.Turn.since:type_name -> google.protobuf.Duration
+	3,  // 45: vcsched.v1.VMRecord.stage:type_name -> vcsched.v1.Stage
+	42, // 46: vcsched.v1.VMRecord.stage_since:type_name -> google.protobuf.Duration
+	51, // 47: vcsched.v1.VMRecord.disks:type_name -> vcsched.v1.Disk
+	52, // 48: vcsched.v1.VMRecord.operator_values:type_name -> vcsched.v1.OperatorValues
+	53, // 49: vcsched.v1.VMRecord.ties:type_name -> vcsched.v1.Tie
+	25, // 50: vcsched.v1.VMRecord.wish:type_name -> vcsched.v1.Wish
+	26, // 51: vcsched.v1.VMRecord.learnt:type_name -> vcsched.v1.Learnt
+	48, // 52: vcsched.v1.VMRecord.own:type_name -> vcsched.v1.Entry
+	4,  // 53: vcsched.v1.VMRecord.errand:type_name -> vcsched.v1.Errand
+	54, // 54: vcsched.v1.Wish.class:type_name -> vcsched.v1.Class
+	5,  // 55: vcsched.v1.Wish.maintenance:type_name -> vcsched.v1.Maintenance
+	27, // 56: vcsched.v1.Learnt.dirtying:type_name -> vcsched.v1.Dirtying
+	42, // 57: vcsched.v1.Learnt.cooldown_until:type_name -> google.protobuf.Duration
+	42, // 58: vcsched.v1.Learnt.avoid_until:type_name -> google.protobuf.Duration
+	42, // 59: vcsched.v1.Dirtying.copy_time:type_name -> google.protobuf.Duration
+	6,  // 60: vcsched.v1.Rule.kind:type_name -> vcsched.v1.RuleKind
+	7,  // 61: vcsched.v1.Job.state:type_name -> vcsched.v1.JobState
+	43, // 62: vcsched.v1.Job.submitted_at:type_name -> google.protobuf.Timestamp
+	43, // 63: vcsched.v1.Event.time:type_name -> google.protobuf.Timestamp
+	17, // 64: vcsched.v1.State.HostsEntry.value:type_name -> vcsched.v1.HostRecord
+	24, // 65: vcsched.v1.State.VmsEntry.value:type_name -> vcsched.v1.VMRecord
+	28, // 66: vcsched.v1.State.RulesEntry.value:type_name -> vcsched.v1.Rule
+	55, // 67: vcsched.v1.State.MigrationsEntry.value:type_name -> vcsched.v1.Migration
+	56, // 68: vcsched.v1.State.OrdersEntry.value:type_name -> vcsched.v1.Order
+	29, // 69: vcsched.v1.State.JobsEntry.value:type_name -> vcsched.v1.Job
+	30, // 70: vcsched.v1.State.TemplatesEntry.value:type_name -> vcsched.v1.Template
+	31, // 71: vcsched.v1.State.QuotasEntry.value:type_name -> vcsched.v1.Quota
+	10, // 72: vcsched.v1.State.NoticesEntry.value:type_name -> vcsched.v1.Notice
+	73, // [73:73] is the sub-list for method output_type
+	73, // [73:73] is the sub-list for method input_type
+	73, // [73:73] is the sub-list for extension type_name
+	73, // [73:73] is the sub-list for extension extendee
+	0,  // [0:73] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_state_proto_init() }

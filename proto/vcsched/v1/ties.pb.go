@@ -30,7 +30,9 @@ type Boot struct {
 	// xendomains saves running guests when the host shuts down, and restores them when it boots.
 	SavesGuests bool `protobuf:"varint,3,opt,name=saves_guests,json=savesGuests,proto3" json:"saves_guests,omitempty"`
 	// Only in the log: the guests that it would bring back, which keep their disks while it is away.
-	Returning     []*Returning `protobuf:"bytes,4,rep,name=returning,proto3" json:"returning,omitempty"`
+	Returning []*Returning `protobuf:"bytes,4,rep,name=returning,proto3" json:"returning,omitempty"`
+	// Only in a report: the UUIDs of the guests of which its libvirt keeps a definition.
+	Defined       []string `protobuf:"bytes,200,rep,name=defined,proto3" json:"defined,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -89,6 +91,13 @@ func (x *Boot) GetSavesGuests() bool {
 func (x *Boot) GetReturning() []*Returning {
 	if x != nil {
 		return x.Returning
+	}
+	return nil
+}
+
+func (x *Boot) GetDefined() []string {
+	if x != nil {
+		return x.Defined
 	}
 	return nil
 }
@@ -154,7 +163,7 @@ func (x *Returning) GetDisks() []*Disk {
 	return nil
 }
 
-// Autostart is a file from which xendomains starts a guest.
+// Autostart is a file from which xendomains or libvirt starts a guest.
 type Autostart struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Where the file is now.
@@ -169,7 +178,9 @@ type Autostart struct {
 	// The file's text. Only in a report, and only while BootPlan.wanted names the guest.
 	Config string `protobuf:"bytes,6,opt,name=config,proto3" json:"config,omitempty"`
 	// It is an image that the agent keeps from xendomains, and restores itself once the cluster lets it. It is not aside.
-	Held          bool `protobuf:"varint,140,opt,name=held,proto3" json:"held,omitempty"`
+	Held bool `protobuf:"varint,140,opt,name=held,proto3" json:"held,omitempty"`
+	// As in VMFacts.owner. A link of libvirt's moves with its guest.
+	Toolstack     string `protobuf:"bytes,200,opt,name=toolstack,proto3" json:"toolstack,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -253,6 +264,13 @@ func (x *Autostart) GetHeld() bool {
 	return false
 }
 
+func (x *Autostart) GetToolstack() string {
+	if x != nil {
+		return x.Toolstack
+	}
+	return ""
+}
+
 // BootPlan is what the cluster wants of the files from which a host boots guests.
 type BootPlan struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -278,7 +296,9 @@ type BootPlan struct {
 	// The UUIDs of guests that have, or that were tasks and are given up. Their images are deleted.
 	Discard []string `protobuf:"bytes,141,rep,name=discard,proto3" json:"discard,omitempty"`
 	// The names of its guests that vcsched starts at boot.
-	Autostart     []string `protobuf:"bytes,142,rep,name=autostart,proto3" json:"autostart,omitempty"`
+	Autostart []string `protobuf:"bytes,142,rep,name=autostart,proto3" json:"autostart,omitempty"`
+	// The UUIDs of guests that are defined on another host, and run there. libvirt is to forget them here.
+	Undefine      []string `protobuf:"bytes,200,rep,name=undefine,proto3" json:"undefine,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -390,6 +410,324 @@ func (x *BootPlan) GetAutostart() []string {
 	return nil
 }
 
+func (x *BootPlan) GetUndefine() []string {
+	if x != nil {
+		return x.Undefine
+	}
+	return nil
+}
+
+// Definition is the text from which a guest's toolstack would boot it next.
+type Definition struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Uuid          string                 `protobuf:"bytes,1,opt,name=uuid,proto3" json:"uuid,omitempty"`
+	Text          string                 `protobuf:"bytes,2,opt,name=text,proto3" json:"text,omitempty"`
+	Digest        uint64                 `protobuf:"fixed64,3,opt,name=digest,proto3" json:"digest,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Definition) Reset() {
+	*x = Definition{}
+	mi := &file_vcsched_v1_ties_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Definition) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Definition) ProtoMessage() {}
+
+func (x *Definition) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_ties_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Definition.ProtoReflect.Descriptor instead.
+func (*Definition) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Definition) GetUuid() string {
+	if x != nil {
+		return x.Uuid
+	}
+	return ""
+}
+
+func (x *Definition) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+func (x *Definition) GetDigest() uint64 {
+	if x != nil {
+		return x.Digest
+	}
+	return 0
+}
+
+// Mirror is a DRBD resource, as one of its two hosts sees it.
+type Mirror struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Resource string                 `protobuf:"bytes,1,opt,name=resource,proto3" json:"resource,omitempty"`
+	// The same on both hosts, and not for a namesake on others. Each of its volumes has it in Disk.within.
+	Mark uint64 `protobuf:"fixed64,2,opt,name=mark,proto3" json:"mark,omitempty"`
+	// The paths of its volumes.
+	Devices []string `protobuf:"bytes,3,rep,name=devices,proto3" json:"devices,omitempty"`
+	// In DRBD's words.
+	State       string `protobuf:"bytes,4,opt,name=state,proto3" json:"state,omitempty"`
+	Primary     bool   `protobuf:"varint,5,opt,name=primary,proto3" json:"primary,omitempty"`
+	PeerPrimary bool   `protobuf:"varint,6,opt,name=peer_primary,json=peerPrimary,proto3" json:"peer_primary,omitempty"`
+	// The hosts are connected.
+	Linked bool `protobuf:"varint,7,opt,name=linked,proto3" json:"linked,omitempty"`
+	// This host's copy is whole, and DRBD does not know it to be old.
+	Current bool `protobuf:"varint,8,opt,name=current,proto3" json:"current,omitempty"`
+	// Both copies are current, and a write completes only once both have it.
+	InSync bool `protobuf:"varint,9,opt,name=in_sync,json=inSync,proto3" json:"in_sync,omitempty"`
+	// A primary that loses its link completes no write until it has leave to go on alone.
+	Freezes bool `protobuf:"varint,10,opt,name=freezes,proto3" json:"freezes,omitempty"`
+	// Unless 0, this host writes without its peer, or asks to. The number lasts until they are in sync.
+	Outage        uint64 `protobuf:"fixed64,11,opt,name=outage,proto3" json:"outage,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Mirror) Reset() {
+	*x = Mirror{}
+	mi := &file_vcsched_v1_ties_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Mirror) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Mirror) ProtoMessage() {}
+
+func (x *Mirror) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_ties_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Mirror.ProtoReflect.Descriptor instead.
+func (*Mirror) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Mirror) GetResource() string {
+	if x != nil {
+		return x.Resource
+	}
+	return ""
+}
+
+func (x *Mirror) GetMark() uint64 {
+	if x != nil {
+		return x.Mark
+	}
+	return 0
+}
+
+func (x *Mirror) GetDevices() []string {
+	if x != nil {
+		return x.Devices
+	}
+	return nil
+}
+
+func (x *Mirror) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+func (x *Mirror) GetPrimary() bool {
+	if x != nil {
+		return x.Primary
+	}
+	return false
+}
+
+func (x *Mirror) GetPeerPrimary() bool {
+	if x != nil {
+		return x.PeerPrimary
+	}
+	return false
+}
+
+func (x *Mirror) GetLinked() bool {
+	if x != nil {
+		return x.Linked
+	}
+	return false
+}
+
+func (x *Mirror) GetCurrent() bool {
+	if x != nil {
+		return x.Current
+	}
+	return false
+}
+
+func (x *Mirror) GetInSync() bool {
+	if x != nil {
+		return x.InSync
+	}
+	return false
+}
+
+func (x *Mirror) GetFreezes() bool {
+	if x != nil {
+		return x.Freezes
+	}
+	return false
+}
+
+func (x *Mirror) GetOutage() uint64 {
+	if x != nil {
+		return x.Outage
+	}
+	return 0
+}
+
+// MirrorRecord is what must be known of a host's DRBD resource when the host cannot tell.
+type MirrorRecord struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Mark    uint64                 `protobuf:"fixed64,1,opt,name=mark,proto3" json:"mark,omitempty"`
+	Freezes bool                   `protobuf:"varint,2,opt,name=freezes,proto3" json:"freezes,omitempty"`
+	// Unless 0, the host is ahead: it has leave to write alone during this outage, so its peer's copy is old.
+	Outage        uint64 `protobuf:"fixed64,3,opt,name=outage,proto3" json:"outage,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MirrorRecord) Reset() {
+	*x = MirrorRecord{}
+	mi := &file_vcsched_v1_ties_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MirrorRecord) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MirrorRecord) ProtoMessage() {}
+
+func (x *MirrorRecord) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_ties_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MirrorRecord.ProtoReflect.Descriptor instead.
+func (*MirrorRecord) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *MirrorRecord) GetMark() uint64 {
+	if x != nil {
+		return x.Mark
+	}
+	return 0
+}
+
+func (x *MirrorRecord) GetFreezes() bool {
+	if x != nil {
+		return x.Freezes
+	}
+	return false
+}
+
+func (x *MirrorRecord) GetOutage() uint64 {
+	if x != nil {
+		return x.Outage
+	}
+	return 0
+}
+
+// MirrorPlan is what the cluster wants of a host's DRBD resources.
+type MirrorPlan struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The outages in which it may write alone.
+	Leaves []uint64 `protobuf:"fixed64,1,rep,packed,name=leaves,proto3" json:"leaves,omitempty"`
+	// The resources that the setting shared_disks covers, whose roles are the operator's to set.
+	Declared      []string `protobuf:"bytes,2,rep,name=declared,proto3" json:"declared,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MirrorPlan) Reset() {
+	*x = MirrorPlan{}
+	mi := &file_vcsched_v1_ties_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MirrorPlan) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MirrorPlan) ProtoMessage() {}
+
+func (x *MirrorPlan) ProtoReflect() protoreflect.Message {
+	mi := &file_vcsched_v1_ties_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MirrorPlan.ProtoReflect.Descriptor instead.
+func (*MirrorPlan) Descriptor() ([]byte, []int) {
+	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *MirrorPlan) GetLeaves() []uint64 {
+	if x != nil {
+		return x.Leaves
+	}
+	return nil
+}
+
+func (x *MirrorPlan) GetDeclared() []string {
+	if x != nil {
+		return x.Declared
+	}
+	return nil
+}
+
 // CPUPool is a cpupool.
 type CPUPool struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -402,7 +740,7 @@ type CPUPool struct {
 
 func (x *CPUPool) Reset() {
 	*x = CPUPool{}
-	mi := &file_vcsched_v1_ties_proto_msgTypes[4]
+	mi := &file_vcsched_v1_ties_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -414,7 +752,7 @@ func (x *CPUPool) String() string {
 func (*CPUPool) ProtoMessage() {}
 
 func (x *CPUPool) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_ties_proto_msgTypes[4]
+	mi := &file_vcsched_v1_ties_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -427,7 +765,7 @@ func (x *CPUPool) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CPUPool.ProtoReflect.Descriptor instead.
 func (*CPUPool) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{4}
+	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *CPUPool) GetName() string {
@@ -460,7 +798,7 @@ type OperatorValues struct {
 
 func (x *OperatorValues) Reset() {
 	*x = OperatorValues{}
-	mi := &file_vcsched_v1_ties_proto_msgTypes[5]
+	mi := &file_vcsched_v1_ties_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -472,7 +810,7 @@ func (x *OperatorValues) String() string {
 func (*OperatorValues) ProtoMessage() {}
 
 func (x *OperatorValues) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_ties_proto_msgTypes[5]
+	mi := &file_vcsched_v1_ties_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -485,7 +823,7 @@ func (x *OperatorValues) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OperatorValues.ProtoReflect.Descriptor instead.
 func (*OperatorValues) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{5}
+	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *OperatorValues) GetCap() uint32 {
@@ -534,14 +872,16 @@ type Disk struct {
 	// The marks of the storage that it is a part of, as a partition is of its disk.
 	Within []uint64 `protobuf:"fixed64,34,rep,packed,name=within,proto3" json:"within,omitempty"`
 	// The guest's configuration does not name it: it is the backing file of an image that it does name.
-	Backing       bool `protobuf:"varint,35,opt,name=backing,proto3" json:"backing,omitempty"`
+	Backing bool `protobuf:"varint,35,opt,name=backing,proto3" json:"backing,omitempty"`
+	// The DRBD resource of which it is a volume, if its host reports that.
+	Mirror        string `protobuf:"bytes,200,opt,name=mirror,proto3" json:"mirror,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Disk) Reset() {
 	*x = Disk{}
-	mi := &file_vcsched_v1_ties_proto_msgTypes[6]
+	mi := &file_vcsched_v1_ties_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -553,7 +893,7 @@ func (x *Disk) String() string {
 func (*Disk) ProtoMessage() {}
 
 func (x *Disk) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_ties_proto_msgTypes[6]
+	mi := &file_vcsched_v1_ties_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -566,7 +906,7 @@ func (x *Disk) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Disk.ProtoReflect.Descriptor instead.
 func (*Disk) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{6}
+	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Disk) GetTarget() string {
@@ -632,6 +972,13 @@ func (x *Disk) GetBacking() bool {
 	return false
 }
 
+func (x *Disk) GetMirror() string {
+	if x != nil {
+		return x.Mirror
+	}
+	return ""
+}
+
 // Tie is something about a guest that is not known to be safe on another host.
 type Tie struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -646,7 +993,7 @@ type Tie struct {
 
 func (x *Tie) Reset() {
 	*x = Tie{}
-	mi := &file_vcsched_v1_ties_proto_msgTypes[7]
+	mi := &file_vcsched_v1_ties_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -658,7 +1005,7 @@ func (x *Tie) String() string {
 func (*Tie) ProtoMessage() {}
 
 func (x *Tie) ProtoReflect() protoreflect.Message {
-	mi := &file_vcsched_v1_ties_proto_msgTypes[7]
+	mi := &file_vcsched_v1_ties_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -671,7 +1018,7 @@ func (x *Tie) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Tie.ProtoReflect.Descriptor instead.
 func (*Tie) Descriptor() ([]byte, []int) {
-	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{7}
+	return file_vcsched_v1_ties_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Tie) GetName() string {
@@ -700,18 +1047,19 @@ var File_vcsched_v1_ties_proto protoreflect.FileDescriptor
 const file_vcsched_v1_ties_proto_rawDesc = "" +
 	"\n" +
 	"\x15vcsched/v1/ties.proto\x12\n" +
-	"vcsched.v1\"\xa5\x01\n" +
+	"vcsched.v1\"\xc0\x01\n" +
 	"\x04Boot\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x125\n" +
 	"\n" +
 	"autostarts\x18\x02 \x03(\v2\x15.vcsched.v1.AutostartR\n" +
 	"autostarts\x12!\n" +
 	"\fsaves_guests\x18\x03 \x01(\bR\vsavesGuests\x123\n" +
-	"\treturning\x18\x04 \x03(\v2\x15.vcsched.v1.ReturningR\treturning\"[\n" +
+	"\treturning\x18\x04 \x03(\v2\x15.vcsched.v1.ReturningR\treturning\x12\x19\n" +
+	"\adefined\x18\xc8\x01 \x03(\tR\adefined\"[\n" +
 	"\tReturning\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04uuid\x18\x02 \x01(\tR\x04uuid\x12&\n" +
-	"\x05disks\x18\x03 \x03(\v2\x10.vcsched.v1.DiskR\x05disks\"\xa0\x01\n" +
+	"\x05disks\x18\x03 \x03(\v2\x10.vcsched.v1.DiskR\x05disks\"\xbf\x01\n" +
 	"\tAutostart\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -719,7 +1067,8 @@ const file_vcsched_v1_ties_proto_rawDesc = "" +
 	"\x05saved\x18\x04 \x01(\bR\x05saved\x12\x14\n" +
 	"\x05aside\x18\x05 \x01(\bR\x05aside\x12\x16\n" +
 	"\x06config\x18\x06 \x01(\tR\x06config\x12\x13\n" +
-	"\x04held\x18\x8c\x01 \x01(\bR\x04held\"\xb9\x02\n" +
+	"\x04held\x18\x8c\x01 \x01(\bR\x04held\x12\x1d\n" +
+	"\ttoolstack\x18\xc8\x01 \x01(\tR\ttoolstack\"\xd6\x02\n" +
 	"\bBootPlan\x12\x16\n" +
 	"\x06fenced\x18\x01 \x01(\bR\x06fenced\x12 \n" +
 	"\vrestartable\x18\x02 \x03(\tR\vrestartable\x12\x18\n" +
@@ -732,7 +1081,34 @@ const file_vcsched_v1_ties_proto_rawDesc = "" +
 	"\fmount_points\x18\b \x03(\tR\vmountPoints\x12\x19\n" +
 	"\arestore\x18\x8c\x01 \x03(\tR\arestore\x12\x19\n" +
 	"\adiscard\x18\x8d\x01 \x03(\tR\adiscard\x12\x1d\n" +
-	"\tautostart\x18\x8e\x01 \x03(\tR\tautostart\"1\n" +
+	"\tautostart\x18\x8e\x01 \x03(\tR\tautostart\x12\x1b\n" +
+	"\bundefine\x18\xc8\x01 \x03(\tR\bundefine\"L\n" +
+	"\n" +
+	"Definition\x12\x12\n" +
+	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
+	"\x04text\x18\x02 \x01(\tR\x04text\x12\x16\n" +
+	"\x06digest\x18\x03 \x01(\x06R\x06digest\"\xa2\x02\n" +
+	"\x06Mirror\x12\x1a\n" +
+	"\bresource\x18\x01 \x01(\tR\bresource\x12\x12\n" +
+	"\x04mark\x18\x02 \x01(\x06R\x04mark\x12\x18\n" +
+	"\adevices\x18\x03 \x03(\tR\adevices\x12\x14\n" +
+	"\x05state\x18\x04 \x01(\tR\x05state\x12\x18\n" +
+	"\aprimary\x18\x05 \x01(\bR\aprimary\x12!\n" +
+	"\fpeer_primary\x18\x06 \x01(\bR\vpeerPrimary\x12\x16\n" +
+	"\x06linked\x18\a \x01(\bR\x06linked\x12\x18\n" +
+	"\acurrent\x18\b \x01(\bR\acurrent\x12\x17\n" +
+	"\ain_sync\x18\t \x01(\bR\x06inSync\x12\x18\n" +
+	"\afreezes\x18\n" +
+	" \x01(\bR\afreezes\x12\x16\n" +
+	"\x06outage\x18\v \x01(\x06R\x06outage\"T\n" +
+	"\fMirrorRecord\x12\x12\n" +
+	"\x04mark\x18\x01 \x01(\x06R\x04mark\x12\x18\n" +
+	"\afreezes\x18\x02 \x01(\bR\afreezes\x12\x16\n" +
+	"\x06outage\x18\x03 \x01(\x06R\x06outage\"@\n" +
+	"\n" +
+	"MirrorPlan\x12\x16\n" +
+	"\x06leaves\x18\x01 \x03(\x06R\x06leaves\x12\x1a\n" +
+	"\bdeclared\x18\x02 \x03(\tR\bdeclared\"1\n" +
 	"\aCPUPool\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04cpus\x18\x02 \x01(\fR\x04cpus\"\x87\x01\n" +
@@ -742,7 +1118,7 @@ const file_vcsched_v1_ties_proto_rawDesc = "" +
 	"\adoubted\x18\x8c\x01 \x01(\bR\adoubted\x12\x13\n" +
 	"\x04host\x18\x8d\x01 \x01(\tR\x04hostB\x06\n" +
 	"\x04_capB\t\n" +
-	"\a_weight\"\xda\x01\n" +
+	"\a_weight\"\xf3\x01\n" +
 	"\x04Disk\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12\x1a\n" +
 	"\bwritable\x18\x02 \x01(\bR\bwritable\x12\x14\n" +
@@ -752,7 +1128,8 @@ const file_vcsched_v1_ties_proto_rawDesc = "" +
 	"\x02id\x18  \x01(\tR\x02id\x12\x14\n" +
 	"\x05marks\x18! \x03(\x06R\x05marks\x12\x16\n" +
 	"\x06within\x18\" \x03(\x06R\x06within\x12\x18\n" +
-	"\abacking\x18# \x01(\bR\abacking\"J\n" +
+	"\abacking\x18# \x01(\bR\abacking\x12\x17\n" +
+	"\x06mirror\x18\xc8\x01 \x01(\tR\x06mirror\"J\n" +
 	"\x03Tie\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03why\x18\x02 \x01(\tR\x03why\x12\x1d\n" +
@@ -771,26 +1148,30 @@ func file_vcsched_v1_ties_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_ties_proto_rawDescData
 }
 
-var file_vcsched_v1_ties_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_vcsched_v1_ties_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_vcsched_v1_ties_proto_goTypes = []any{
 	(*Boot)(nil),           // 0: vcsched.v1.Boot
 	(*Returning)(nil),      // 1: vcsched.v1.Returning
 	(*Autostart)(nil),      // 2: vcsched.v1.Autostart
 	(*BootPlan)(nil),       // 3: vcsched.v1.BootPlan
-	(*CPUPool)(nil),        // 4: vcsched.v1.CPUPool
-	(*OperatorValues)(nil), // 5: vcsched.v1.OperatorValues
-	(*Disk)(nil),           // 6: vcsched.v1.Disk
-	(*Tie)(nil),            // 7: vcsched.v1.Tie
+	(*Definition)(nil),     // 4: vcsched.v1.Definition
+	(*Mirror)(nil),         // 5: vcsched.v1.Mirror
+	(*MirrorRecord)(nil),   // 6: vcsched.v1.MirrorRecord
+	(*MirrorPlan)(nil),     // 7: vcsched.v1.MirrorPlan
+	(*CPUPool)(nil),        // 8: vcsched.v1.CPUPool
+	(*OperatorValues)(nil), // 9: vcsched.v1.OperatorValues
+	(*Disk)(nil),           // 10: vcsched.v1.Disk
+	(*Tie)(nil),            // 11: vcsched.v1.Tie
 }
 var file_vcsched_v1_ties_proto_depIdxs = []int32{
-	2, // 0: vcsched.v1.Boot.autostarts:type_name -> vcsched.v1.Autostart
-	1, // 1: vcsched.v1.Boot.returning:type_name -> vcsched.v1.Returning
-	6, // 2: vcsched.v1.Returning.disks:type_name -> vcsched.v1.Disk
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	2,  // 0: vcsched.v1.Boot.autostarts:type_name -> vcsched.v1.Autostart
+	1,  // 1: vcsched.v1.Boot.returning:type_name -> vcsched.v1.Returning
+	10, // 2: vcsched.v1.Returning.disks:type_name -> vcsched.v1.Disk
+	3,  // [3:3] is the sub-list for method output_type
+	3,  // [3:3] is the sub-list for method input_type
+	3,  // [3:3] is the sub-list for extension type_name
+	3,  // [3:3] is the sub-list for extension extendee
+	0,  // [0:3] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_ties_proto_init() }
@@ -798,14 +1179,14 @@ func file_vcsched_v1_ties_proto_init() {
 	if File_vcsched_v1_ties_proto != nil {
 		return
 	}
-	file_vcsched_v1_ties_proto_msgTypes[5].OneofWrappers = []any{}
+	file_vcsched_v1_ties_proto_msgTypes[9].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_ties_proto_rawDesc), len(file_vcsched_v1_ties_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

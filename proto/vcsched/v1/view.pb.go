@@ -966,8 +966,9 @@ type Host struct {
 	Step      Step       `protobuf:"varint,22,opt,name=step,proto3,enum=vcsched.v1.Step" json:"step,omitempty"`
 	MemoryUse *MemoryUse `protobuf:"bytes,60,opt,name=memory_use,json=memoryUse,proto3" json:"memory_use,omitempty"`
 	// Absent until it first has to do with standby.
-	Standby *Standby `protobuf:"bytes,80,opt,name=standby,proto3" json:"standby,omitempty"`
-	Tags    []string `protobuf:"bytes,200,rep,name=tags,proto3" json:"tags,omitempty"`
+	Standby *Standby  `protobuf:"bytes,80,opt,name=standby,proto3" json:"standby,omitempty"`
+	Mirrors []*Mirror `protobuf:"bytes,220,rep,name=mirrors,proto3" json:"mirrors,omitempty"`
+	Tags    []string  `protobuf:"bytes,200,rep,name=tags,proto3" json:"tags,omitempty"`
 	// Only where one host is asked for.
 	Sources       []*Source `protobuf:"bytes,201,rep,name=sources,proto3" json:"sources,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1182,6 +1183,13 @@ func (x *Host) GetMemoryUse() *MemoryUse {
 func (x *Host) GetStandby() *Standby {
 	if x != nil {
 		return x.Standby
+	}
+	return nil
+}
+
+func (x *Host) GetMirrors() []*Mirror {
+	if x != nil {
+		return x.Mirrors
 	}
 	return nil
 }
@@ -1992,7 +2000,7 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"Redundancy\x12\x14\n" +
 	"\x05holds\x18\x01 \x01(\bR\x05holds\x12'\n" +
 	"\x0funcovered_hosts\x18\x02 \x03(\tR\x0euncoveredHosts\x12\x16\n" +
-	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xf7\a\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xa6\b\n" +
 	"\x04Host\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x15.vcsched.v1.HostStateR\x05state\x12\x14\n" +
@@ -2025,7 +2033,8 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x04step\x18\x16 \x01(\x0e2\x10.vcsched.v1.StepR\x04step\x124\n" +
 	"\n" +
 	"memory_use\x18< \x01(\v2\x15.vcsched.v1.MemoryUseR\tmemoryUse\x12-\n" +
-	"\astandby\x18P \x01(\v2\x13.vcsched.v1.StandbyR\astandby\x12\x13\n" +
+	"\astandby\x18P \x01(\v2\x13.vcsched.v1.StandbyR\astandby\x12-\n" +
+	"\amirrors\x18\xdc\x01 \x03(\v2\x12.vcsched.v1.MirrorR\amirrors\x12\x13\n" +
 	"\x04tags\x18\xc8\x01 \x03(\tR\x04tags\x12-\n" +
 	"\asources\x18\xc9\x01 \x03(\v2\x12.vcsched.v1.SourceR\asources\"\xa6\x02\n" +
 	"\aStandby\x12\x19\n" +
@@ -2141,12 +2150,13 @@ var file_vcsched_v1_view_proto_goTypes = []any{
 	(*Boot)(nil),                  // 23: vcsched.v1.Boot
 	(*VMReport)(nil),              // 24: vcsched.v1.VMReport
 	(Step)(0),                     // 25: vcsched.v1.Step
-	(PowerStep)(0),                // 26: vcsched.v1.PowerStep
-	(Stage)(0),                    // 27: vcsched.v1.Stage
-	(Class)(0),                    // 28: vcsched.v1.Class
-	(Errand)(0),                   // 29: vcsched.v1.Errand
-	(Maintenance)(0),              // 30: vcsched.v1.Maintenance
-	(*Job)(nil),                   // 31: vcsched.v1.Job
+	(*Mirror)(nil),                // 26: vcsched.v1.Mirror
+	(PowerStep)(0),                // 27: vcsched.v1.PowerStep
+	(Stage)(0),                    // 28: vcsched.v1.Stage
+	(Class)(0),                    // 29: vcsched.v1.Class
+	(Errand)(0),                   // 30: vcsched.v1.Errand
+	(Maintenance)(0),              // 31: vcsched.v1.Maintenance
+	(*Job)(nil),                   // 32: vcsched.v1.Job
 }
 var file_vcsched_v1_view_proto_depIdxs = []int32{
 	4,  // 0: vcsched.v1.Overview.controllers:type_name -> vcsched.v1.Controller
@@ -2174,25 +2184,26 @@ var file_vcsched_v1_view_proto_depIdxs = []int32{
 	25, // 22: vcsched.v1.Host.step:type_name -> vcsched.v1.Step
 	1,  // 23: vcsched.v1.Host.memory_use:type_name -> vcsched.v1.MemoryUse
 	9,  // 24: vcsched.v1.Host.standby:type_name -> vcsched.v1.Standby
-	13, // 25: vcsched.v1.Host.sources:type_name -> vcsched.v1.Source
-	26, // 26: vcsched.v1.Standby.step:type_name -> vcsched.v1.PowerStep
-	16, // 27: vcsched.v1.Standby.boot_time:type_name -> google.protobuf.Duration
-	16, // 28: vcsched.v1.Standby.total:type_name -> google.protobuf.Duration
-	11, // 29: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
-	16, // 30: vcsched.v1.Drain.ends_in:type_name -> google.protobuf.Duration
-	24, // 31: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
-	27, // 32: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
-	28, // 33: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
-	29, // 34: vcsched.v1.VM.errand:type_name -> vcsched.v1.Errand
-	30, // 35: vcsched.v1.VM.maintenance:type_name -> vcsched.v1.Maintenance
-	13, // 36: vcsched.v1.VM.sources:type_name -> vcsched.v1.Source
-	31, // 37: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
-	12, // 38: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
-	39, // [39:39] is the sub-list for method output_type
-	39, // [39:39] is the sub-list for method input_type
-	39, // [39:39] is the sub-list for extension type_name
-	39, // [39:39] is the sub-list for extension extendee
-	0,  // [0:39] is the sub-list for field type_name
+	26, // 25: vcsched.v1.Host.mirrors:type_name -> vcsched.v1.Mirror
+	13, // 26: vcsched.v1.Host.sources:type_name -> vcsched.v1.Source
+	27, // 27: vcsched.v1.Standby.step:type_name -> vcsched.v1.PowerStep
+	16, // 28: vcsched.v1.Standby.boot_time:type_name -> google.protobuf.Duration
+	16, // 29: vcsched.v1.Standby.total:type_name -> google.protobuf.Duration
+	11, // 30: vcsched.v1.Drain.stuck:type_name -> vcsched.v1.Stuck
+	16, // 31: vcsched.v1.Drain.ends_in:type_name -> google.protobuf.Duration
+	24, // 32: vcsched.v1.VM.report:type_name -> vcsched.v1.VMReport
+	28, // 33: vcsched.v1.VM.stage:type_name -> vcsched.v1.Stage
+	29, // 34: vcsched.v1.VM.class:type_name -> vcsched.v1.Class
+	30, // 35: vcsched.v1.VM.errand:type_name -> vcsched.v1.Errand
+	31, // 36: vcsched.v1.VM.maintenance:type_name -> vcsched.v1.Maintenance
+	13, // 37: vcsched.v1.VM.sources:type_name -> vcsched.v1.Source
+	32, // 38: vcsched.v1.JobDetail.job:type_name -> vcsched.v1.Job
+	12, // 39: vcsched.v1.JobDetail.tasks:type_name -> vcsched.v1.VM
+	40, // [40:40] is the sub-list for method output_type
+	40, // [40:40] is the sub-list for method input_type
+	40, // [40:40] is the sub-list for extension type_name
+	40, // [40:40] is the sub-list for extension extendee
+	0,  // [0:40] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_view_proto_init() }

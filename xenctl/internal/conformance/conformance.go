@@ -16,6 +16,8 @@ type Guest struct {
 	// Busy guests never block, and the others nearly always do.
 	Busy  bool
 	VCPUs int
+	// Mark ends its definition.
+	Mark string
 }
 
 // Memory is the size of every Guest.
@@ -27,6 +29,8 @@ type Subject struct {
 	Host xenctl.Hypervisor
 	// Target receives migrations. It may be Host itself.
 	Target xenctl.Hypervisor
+	// Toolstack reads what Config returns.
+	Toolstack xenctl.Owner
 	// Config returns what Host.Create needs to build a PVH guest.
 	Config func(Guest) string
 }
@@ -36,6 +40,8 @@ type Case struct {
 	Name string
 	// Slow cases migrate, which takes long under emulation.
 	Slow bool
+	// Only names the one toolstack that the case is for, if it is not for all.
+	Only xenctl.Owner
 	test func(*suite)
 }
 
@@ -48,10 +54,14 @@ var Cases = []Case{
 	{Name: "Migration", Slow: true, test: (*suite).migration},
 	{Name: "Cancel", Slow: true, test: (*suite).cancel},
 	{Name: "RefusedRelease", Slow: true, test: (*suite).refusedRelease},
+	{Name: "Definition", Slow: true, Only: xenctl.Libvirt, test: (*suite).definitionTravels},
 }
 
 // Run runs the case.
 func (c Case) Run(t *testing.T, subject Subject) {
+	if c.Only != "" && c.Only != subject.Toolstack {
+		return
+	}
 	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Minute)
 	defer cancel()
 	s := &suite{t, subject, ctx}
@@ -102,9 +112,13 @@ func (s *suite) domain(id xenctl.DomainID) xenctl.Domain {
 	return xenctl.Domain{}
 }
 
+func (s *suite) definition(guest Guest) xenctl.Definition {
+	return xenctl.Definition{Toolstack: s.Toolstack, Text: s.Config(guest) + guest.Mark}
+}
+
 func (s *suite) start(guest Guest) xenctl.DomainID {
 	s.Helper()
-	id, err := s.Host.Create(s.ctx, xenctl.Definition{Text: s.Config(guest)})
+	id, err := s.Host.Create(s.ctx, s.definition(guest))
 	s.must(err)
 	s.must(s.Host.Unpause(s.ctx, id))
 	s.awaitWork(s.Host, id)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"strings"
 
 	"github.com/vcsched/vcsched/xenctl"
 )
@@ -32,17 +33,18 @@ func (w watchedStream) Write(data []byte) (int, error) {
 func (s *suite) migrate(ctx context.Context, id xenctl.DomainID, wrote func(), release func() error) (sendErr, receiveErr error) {
 	out, in := net.Pipe()
 	received := make(chan error)
-	go func() { received <- s.Target.Receive(s.ctx, xenctl.XL, in, release) }()
+	go func() { received <- s.Target.Receive(s.ctx, s.Toolstack, in, xenctl.Gate{Release: release}) }()
 	sendErr = s.Host.Send(ctx, id, watchedStream{out, wrote})
 	return sendErr, <-received
 }
 
-// copies finds the traveller by UUID on both hosts, and gives each copy's state by its name.
+// copies finds the traveller by UUID on both hosts, and gives each copy's state by its name, marked as xl does.
 func (s *suite) copies() (states map[string]xenctl.DomainState, last xenctl.DomainID) {
 	states = map[string]xenctl.DomainState{}
 	for _, host := range s.hosts() {
-		domains, _ := host.Domains(s.ctx)
+		domains, _ := xenctl.ListDomains(s.ctx, host)
 		for _, d := range domains {
+			d.Name = d.Migration.Mark(d.OwnName())
 			if d.UUID == traveller.UUID && d.State != xenctl.Dying {
 				if _, twice := states[d.Name]; twice {
 					s.Errorf("there are two copies named %s", d.Name)
@@ -102,6 +104,7 @@ func (s *suite) cancel() {
 	if copies, last := s.copies(); copies[xenctl.Incoming.Mark(traveller.Name)] == xenctl.Paused {
 		s.must(s.Target.Destroy(s.ctx, last))
 	}
+	s.must(s.Host.Tidy(s.ctx, traveller.UUID))
 	if s.expectOnly(traveller.Name, xenctl.Running) != id {
 		s.Error("the guest has moved")
 	}
@@ -117,6 +120,7 @@ func (s *suite) refusedRelease() {
 	}
 	s.expectOnly(xenctl.MigratedAway.Mark(traveller.Name), xenctl.Suspended)
 	s.must(s.Host.Unpause(s.ctx, id))
+	s.must(s.Host.Tidy(s.ctx, traveller.UUID))
 	s.expectOnly(xenctl.MigratedAway.Mark(traveller.Name), xenctl.Suspended)
 
 	s.must(s.Host.Resume(s.ctx, id))
@@ -124,7 +128,38 @@ func (s *suite) refusedRelease() {
 	s.expectParams(s.Host, id, params)
 	s.awaitWork(s.Host, id)
 
-	// On real Xen the guest goes only if its monitor has lived through all that.
+	// On real Xen the guest goes only if its monitor, or libvirt, still watches it after all that.
 	s.must(s.Host.Shutdown(s.ctx, id))
 	s.await("the guest to go", func() bool { return s.domain(id).UUID == "" })
+}
+
+// definitionTravels has a guest that its host starts at boot. Its link arrives aside, for the agent to put in place.
+func (s *suite) definitionTravels() {
+	guest := traveller
+	guest.Mark = xenctl.AutostartMark
+	id := s.start(guest)
+	expectFiles := func(host xenctl.Hypervisor, want int, aside bool) []xenctl.Autostart {
+		s.Helper()
+		boot, err := host.(xenctl.Booter).Boot(s.ctx)
+		s.must(err)
+		if len(boot.Defined) != want || len(boot.Autostarts) != want || want > 0 && (boot.Autostarts[0].Aside != aside || boot.Autostarts[0].UUID != guest.UUID) {
+			s.Fatalf("the files are %+v; want %d of each kind", boot, want)
+		}
+		return boot.Autostarts
+	}
+	s.must(s.Host.(xenctl.Booter).SetAside(s.ctx, expectFiles(s.Host, 1, true)[0], false))
+	expectFiles(s.Host, 1, false)
+	before, err := s.Host.Config(s.ctx, id)
+	s.must(err)
+
+	s.must(errors.Join(s.migrate(s.ctx, id, func() {}, func() error {
+		expectFiles(s.Host, 1, true)
+		return nil
+	})))
+	expectFiles(s.Host, 0, false)
+	expectFiles(s.Target, 1, true)
+	after, err := s.Target.Config(s.ctx, s.expectOnly(traveller.Name, xenctl.Running))
+	if err != nil || after.Definition != before.Definition || !strings.HasSuffix(after.Definition, guest.Mark) {
+		s.Errorf("the definition was\n%s\nand is\n%s\n%v", before.Definition, after.Definition, err)
+	}
 }

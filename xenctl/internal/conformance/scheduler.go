@@ -48,7 +48,7 @@ func (s *suite) refusals() {
 	if _, err := h.Create(ctx, xenctl.Definition{Toolstack: xenctl.UnknownOwner, Text: s.Config(Guest{Name: "foreign"})}); err == nil {
 		s.Error("a definition of an unknown toolstack was built")
 	}
-	if _, err := h.Create(ctx, xenctl.Definition{Text: "this is [ no configuration"}); err == nil {
+	if _, err := h.Create(ctx, xenctl.Definition{Toolstack: s.Toolstack, Text: "this is [ no configuration"}); err == nil {
 		s.Error("nonsense was created")
 	}
 	ended, cancel := context.WithCancel(ctx)
@@ -67,20 +67,20 @@ func (s *suite) life() {
 	guest := Guest{Name: "-a b;$(c) 7", UUID: someUUID, VCPUs: 2}
 	before, err := s.Host.Host(s.ctx)
 	s.must(err)
-	id, err := s.Host.Create(s.ctx, xenctl.Definition{Text: s.Config(guest)})
+	id, err := s.Host.Create(s.ctx, s.definition(guest))
 	s.must(err)
 	if d := s.domain(id); d.Name != guest.Name || d.UUID != guest.UUID || d.State != xenctl.Paused || d.MaxVCPUs != 2 ||
 		d.CPUTime != 0 || d.Memory < Memory || d.Memory > Memory+1<<20 {
 		s.Errorf("a new guest = %+v", d)
 	}
-	if _, err := s.Host.Create(s.ctx, xenctl.Definition{Text: s.Config(guest)}); err == nil {
+	if _, err := s.Host.Create(s.ctx, s.definition(guest)); err == nil {
 		s.Error("two guests have one name")
 	}
 	config, err := s.Host.Config(s.ctx, id)
 	s.must(err)
 	after, err := s.Host.Host(s.ctx)
 	s.must(err)
-	if taken := before.FreeMemory - after.FreeMemory; config.Type != "pvh" || taken < Memory || taken > config.Footprint {
+	if taken := before.FreeMemory - after.FreeMemory; config.Type != "pvh" || config.Owner != s.Toolstack || len(config.Ties) > 0 || taken < Memory || taken > config.Footprint {
 		s.Errorf("the guest took %d bytes, with the configuration %+v", taken, config)
 	}
 	if memory, err := s.Host.GuestMemory(s.ctx, id); err != nil || memory != (xenctl.GuestMemory{}) {

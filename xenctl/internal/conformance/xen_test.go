@@ -16,6 +16,7 @@ import (
 var (
 	scheduler = flag.String("scheduler", "", "the scheduler that the host booted with")
 	migrating = flag.String("migrating", "", "the back end that also runs the slow cases")
+	peer      = flag.String("peer", "", "the address at which the second host serves")
 )
 
 func open(t *testing.T, backend string) xenctl.Hypervisor {
@@ -30,15 +31,29 @@ func open(t *testing.T, backend string) xenctl.Hypervisor {
 	return host
 }
 
-func config(guest conformance.Guest) string {
+func labGuest(guest conformance.Guest) lab.Guest {
 	work := lab.Steady(0)
 	if guest.Busy {
 		work = lab.Steady(1)
 	}
-	return lab.Guest{
-		Name: guest.Name, VCPUs: guest.VCPUs, MiB: int(conformance.Memory >> 20), Work: work,
-		Extra: fmt.Sprintf("uuid = %q", guest.UUID),
-	}.Config()
+	return lab.Guest{Name: guest.Name, VCPUs: guest.VCPUs, MiB: int(conformance.Memory >> 20), Work: work}
+}
+
+func config(guest conformance.Guest) string {
+	g := labGuest(guest)
+	g.Extra = fmt.Sprintf("uuid = %q", guest.UUID)
+	return g.Config()
+}
+
+func TestLibvirt(t *testing.T) {
+	subject := conformance.Subject{Host: open(t, ""), Target: remote{}, Toolstack: xenctl.Libvirt, Config: func(guest conformance.Guest) string {
+		g := labGuest(guest)
+		g.Extra = "<uuid>" + guest.UUID + "</uuid><metadata><shop:tag xmlns:shop='http://example.org/shop'>kept</shop:tag></metadata>"
+		return g.XML()
+	}}
+	for _, c := range conformance.Cases {
+		t.Run(c.Name, func(t *testing.T) { c.Run(t, subject) })
+	}
 }
 
 func TestXen(t *testing.T) {

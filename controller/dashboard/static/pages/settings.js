@@ -51,6 +51,8 @@ const settings = [
   ['idle_timeout', duration, 'How long a migration may be silent'],
   ['shared_disks', paths, 'Disks that are the same storage on every host'],
   ['yield_floor', number, 'The least minimum yield with which a job is admitted'],
+  ['move_libvirt', flag, 'Move the guests of libvirt'],
+  ['move_drbd', flag, 'Move guests on DRBD to their peer'],
   ['n_plus_one', flag, "Keep and restore the room to restart any one host's VMs"],
   ['n_plus_one_zones', flag, 'N+1 is about the failure of a whole zone'],
   ['stale_after', duration, 'The age at which a report freezes its host'],
