@@ -111,6 +111,20 @@ func TestRoundsComeToRest(t *testing.T) {
 	})
 }
 
+// In this problem annealing moves a VM that costs nothing to move, and balancing then takes it back.
+func TestNoVMGoesAwayAndBackForNothing(t *testing.T) {
+	p, _ := anyProblem(rand.New(rand.NewPCG(305, 0)))
+	for range 5 {
+		plan := solve(t, p)
+		for _, m := range plan.Migrations {
+			if i := slices.IndexFunc(p.VMs, func(v sched.VM) bool { return v.Name == m.VM }); p.VMs[i].Host == plan.VMs[i].Host {
+				t.Fatalf("%s ends where it started: %+v", m.VM, plan.Migrations)
+			}
+		}
+		p = applied(p, plan)
+	}
+}
+
 func TestOrderOfInputDoesNotMatter(t *testing.T) {
 	forSeeds(t, 100, 0.75, func(t *testing.T, r *rand.Rand) {
 		p, algorithm := anyProblem(r)

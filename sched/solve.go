@@ -176,6 +176,7 @@ func solve(ctx context.Context, p Problem, algorithm Algorithm) (Plan, error) {
 		return Plan{}, refusal
 	}
 	pack.ObeyRules(l)
+	l.DropRoundTrips()
 
 	plan := outcome{in, l}.plan(algorithm == Auto)
 	checked := make(chan error, 1)

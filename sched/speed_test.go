@@ -43,13 +43,16 @@ func TestASlowHostGivesAVMNoMoreThanItsVCPUs(t *testing.T) {
 	}
 }
 
-func TestEveryAlgorithmIsSafeWithMixedSpeeds(t *testing.T) {
+func TestEveryAlgorithmIsSafeWithMixedSpeedsAndPreferences(t *testing.T) {
 	forSeeds(t, 200, 0.6, func(t *testing.T, r *rand.Rand) {
 		p, algorithm := anyProblem(r)
 		if others := []sched.Algorithm{sched.GR, sched.SG, sched.RRNZ}; r.IntN(4) == 0 {
 			algorithm = others[r.IntN(len(others))]
 		}
 		p = withSpeeds(r, p)
+		for i := 0; i < len(p.VMs); i += 1 + r.IntN(8) {
+			p.VMs[i].Prefer = []string{p.Hosts[r.IntN(len(p.Hosts))].Name}
+		}
 		p.Sharing, p.Noise = sched.Sharing(r.IntN(2)), float64(r.IntN(2))/20
 		for i, a := range solveOrSkip(t, p, algorithm).VMs {
 			if v, h := p.VMs[i], naiveHost(p, a.Host); v.VCPUs > 0 && h.Speed > 0 && float64(a.CPU) > float64(v.VCPUs)*h.Speed+1e-9 {

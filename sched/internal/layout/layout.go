@@ -214,6 +214,10 @@ func (l *Layout) Redo(changes []Change) {
 }
 
 func (l *Layout) record(p Change) {
+	if len(l.journal) == cap(l.journal) {
+		// Append grows a long slice by a quarter, which leaves four times its size as garbage.
+		l.journal = slices.Grow(l.journal, len(l.journal))
+	}
 	l.journal = append(l.journal, Change{p.item, l.at[p.item], l.when[p.item]})
 	l.set(p)
 }
@@ -303,7 +307,11 @@ func (l *Layout) Settle() {
 
 // Unplaced lists the items that are nowhere.
 func (l *Layout) Unplaced() []int {
-	var items []int
+	placed := 0
+	for _, items := range l.on {
+		placed += len(items)
+	}
+	items := slices.Grow([]int(nil), len(l.at)-placed)
 	for i, h := range l.at {
 		if h == nowhere {
 			items = append(items, i)

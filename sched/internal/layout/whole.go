@@ -115,6 +115,20 @@ func (l *Layout) Replace(moves []Move, at []int) bool {
 	return true
 }
 
+// DropRoundTrips settles the moves, and takes out those of each item that ends where it started,
+// unless another needs it out of the way. A stage makes such a trip when it takes back what an earlier one has settled.
+func (l *Layout) DropRoundTrips() {
+	l.Settle()
+	tried := map[int]bool{}
+	for _, m := range l.done {
+		if i := m.Item; l.at[i] == l.Items[i].Start && !tried[i] {
+			causes := l.cause
+			l.Replace(slices.DeleteFunc(slices.Clone(l.done), func(m Move) bool { return m.Item == i }), l.at)
+			l.cause, tried[i] = causes, true
+		}
+	}
+}
+
 // WithoutYield runs a stage as if the problem allowed no moves for yield.
 func (l *Layout) WithoutYield(stage func()) {
 	whole, narrow := l.Model, *l.Model

@@ -104,6 +104,7 @@ type packer struct {
 	hostOrder           []int
 	cpuUnit, memoryUnit float64
 	cpuList, memoryList fitList
+	entries             []fitEntry
 	// refusals counts the items that had the room on a host but not the right, in one packing.
 	refusals, maxRefusals int
 }
@@ -118,17 +119,22 @@ func newPacker(l *layout.Layout, order Ordering, maxRefusals int) *packer {
 
 // pack puts the items on hosts that stay at the level, and reports whether all fit.
 func (p *packer) pack(items []int, level float64) bool {
-	p.cpuList.entries, p.memoryList.entries = p.cpuList.entries[:0], p.memoryList.entries[:0]
+	// The lists share one block, which they fill from its two ends.
+	p.entries = slices.Grow(p.entries[:0], len(items))[:len(items)]
+	first, last := 0, len(items)
 	for _, i := range items {
 		e := fitEntry{item: i, size: fitSize{p.Weight(i), p.Items[i].Memory}}
 		cpu, memory := e.size.weight*level/p.cpuUnit, float64(e.size.memory)/p.memoryUnit
 		e.key = p.order(max(cpu, memory), min(cpu, memory))
 		if cpu > memory {
-			p.cpuList.entries = append(p.cpuList.entries, e)
+			p.entries[first] = e
+			first++
 		} else {
-			p.memoryList.entries = append(p.memoryList.entries, e)
+			last--
+			p.entries[last] = e
 		}
 	}
+	p.cpuList.entries, p.memoryList.entries = p.entries[:first], p.entries[first:]
 	p.cpuList.index()
 	p.memoryList.index()
 	left := len(items)
