@@ -85,6 +85,8 @@ type Config struct {
 
 	// OnCap hears of each change of a guest's cap or weight.
 	OnCap func(took time.Duration, err error)
+	// CoreScore is what ScoreCore has returned, or 0. The cluster suggests a speed from it.
+	CoreScore float64
 	// OnReaction hears how long a change in demand took to become a new share.
 	OnReaction func(time.Duration)
 	// OnAssignment hears how long an assignment took from its commit to being in force.
@@ -117,7 +119,7 @@ type Agent struct {
 	problems  *trouble.Register
 	host      *guests.Host
 	inventory *inventory.Inventory
-	share     *fairshare.Loop
+	share     *sharer
 	balloon   *balloon.Keeper
 	boot      *boot.Keeper
 	mirrors   *mirror.Keeper
@@ -157,10 +159,10 @@ func New(config Config) (*Agent, error) {
 	if err != nil {
 		return nil, err
 	}
-	a.share = fairshare.New(fairshare.Config{
+	a.share = &sharer{Loop: fairshare.New(fairshare.Config{
 		CPU: config.Hypervisor, Inventory: a.inventory, Dir: config.Dir, Logger: config.Logger,
 		OnCap: config.OnCap, OnReaction: config.OnReaction, OnAssignment: config.OnAssignment,
-	})
+	})}
 	a.journal = journal.Open(store, a.problems)
 	a.boot = boot.New(boot.Config{
 		Host: a.host, Journal: a.journal, Problems: a.problems, Logger: config.Logger, ReportSoon: a.reportSoon, OnChecked: config.OnBootChecked,

@@ -134,6 +134,7 @@ func (a *Agent) observe(ctx context.Context) observation {
 	if err != nil {
 		return observation{err: fmt.Errorf("the guests cannot be listed: %w", err)}
 	}
+	report.Load.CoreScore = a.config.CoreScore
 	a.balloon.Fill(report)
 	a.boot.Fill(ctx, report)
 	a.mirrors.Fill(ctx, report)

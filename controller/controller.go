@@ -120,6 +120,11 @@ func (c *Controller) MaintenanceAPI() vcschedv1connect.MaintenanceServiceHandler
 	return api.NewMaintenance(c.apiConfig())
 }
 
+// CapacityAPI says how many more VMs fit.
+func (c *Controller) CapacityAPI() vcschedv1connect.CapacityServiceHandler {
+	return api.NewCapacity(c.apiConfig())
+}
+
 // PowerAPI is API for the routes that work the hosts' BMCs.
 func (c *Controller) PowerAPI() vcschedv1connect.PowerServiceHandler {
 	return api.NewPower(c.apiConfig())

@@ -25,7 +25,7 @@ func (l *leader) directives(p *picture.Picture) map[string]*pb.Directive {
 			Limits: limits, Boot: boots[host.Name], Shutdown: hosts.ShutdownOrder(host), Mirrors: hosts.MirrorPlan(p, host),
 			Assignment: &pb.Assignment{
 				Mode: settings.GetMode(), Strict: settings.GetStrict(), Sharing: settings.GetSharing(),
-				Smoothing: settings.Smoothing, ReservedMemory: host.Record.GetIntent().GetReservedMemory(), Vms: map[string]*pb.VMAssignment{},
+				Speed: host.Record.GetIntent().GetSpeed(), Smoothing: settings.Smoothing, ReservedMemory: host.Record.GetIntent().GetReservedMemory(), Vms: map[string]*pb.VMAssignment{},
 			},
 		}
 	}

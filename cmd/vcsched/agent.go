@@ -38,6 +38,7 @@ Each flag is also a key of the configuration file; see docs/cluster.md.`,
 			return err
 		}
 		running, err := node.NewAgent(node.AgentConfig{Config: shared, MigrationAddress: c.Agent.MigrationAddress, Agent: agent.Config{
+			CoreScore:  agent.ScoreCore(),
 			Hypervisor: hypervisor, Dom0: true, Dir: c.Dir(identity.Agent), ReportInterval: c.Agent.ReportInterval, SamplePeriod: c.Agent.SamplePeriod,
 			OnBootChecked: func() { releaseXendomains(shared.Logger) },
 		}})

@@ -34,6 +34,8 @@ type call struct {
 	vcschedv1connect.ClusterServiceClient
 	vcschedv1connect.MaintenanceServiceClient
 	vcschedv1connect.PowerServiceClient
+	vcschedv1connect.CapacityServiceClient
+	vcschedv1connect.HistoryServiceClient
 	ctx  context.Context
 	cmd  *cobra.Command
 	args []string
@@ -57,6 +59,8 @@ func apiCommand(cmd *cobra.Command, work func(*call) error, listers ...lister) *
 		c.ClusterServiceClient = vcschedv1connect.NewClusterServiceClient(connection, url, warns)
 		c.MaintenanceServiceClient = vcschedv1connect.NewMaintenanceServiceClient(connection, url, warns)
 		c.PowerServiceClient = vcschedv1connect.NewPowerServiceClient(connection, url, warns)
+		c.CapacityServiceClient = vcschedv1connect.NewCapacityServiceClient(connection, url)
+		c.HistoryServiceClient = vcschedv1connect.NewHistoryServiceClient(connection, url)
 		return c, nil
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {

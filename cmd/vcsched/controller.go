@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -47,7 +48,7 @@ Only that file says where alerts are sent; see docs/monitoring.md.`,
 				err = eraseRemoved(c.Dir(identity.Controller))
 			}
 		}()
-		settings := node.ControllerConfig{ElectionTimeout: c.Controller.ElectionTimeout}
+		settings := node.ControllerConfig{ElectionTimeout: c.Controller.ElectionTimeout, HistoryFile: filepath.Join(c.Dir(identity.Controller), "history.db")}
 		if settings.Controller.Fence, err = hostCommand("fence", c.Controller.FenceCommand, c.Controller.FenceTimeout); err != nil {
 			return err
 		}

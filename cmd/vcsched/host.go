@@ -49,22 +49,25 @@ func oneHostCommand(verb, short string, work func(c *call, host string) error) *
 func newHostSetCommand() *cobra.Command {
 	var zone, reserve, tags string
 	var standby bool
-	cmd := oneHostCommand("set", "Put a host in a zone, keep some of its memory free, or let it go to standby", func(c *call, host string) error {
+	var speed float64
+	cmd := oneHostCommand("set", "Put a host in a zone, give its speed, keep some of its memory free, or let it go to standby", func(c *call, host string) error {
 		request := &pb.UpdateHostRequest{Host: host, Zone: ifGiven(c, "zone", &zone), Standby: ifGiven(c, "standby", &standby), Tags: ifGiven(c, "tags", &tags)}
+		request.Speed = ifGiven(c, "speed", &speed)
 		if c.cmd.Flags().Changed("reserve-memory") {
 			bytes, err := units.ParseSize(reserve)
 			if err != nil {
 				return usageErrorf("--reserve-memory: %v", err)
 			}
 			request.ReservedMemory = &bytes
-		} else if request.Zone == nil && request.Standby == nil && request.Tags == nil {
-			return usageErrorf("give --zone, --reserve-memory, --tags or --standby")
+		} else if request.Zone == nil && request.Standby == nil && request.Tags == nil && request.Speed == nil {
+			return usageErrorf("give --zone, --speed, --reserve-memory, --tags or --standby")
 		}
 		response, err := c.UpdateHost(c.ctx, request)
 		return c.show(response.GetHost(), err, func() error { return listing.Host(c.out, response.Host, nil) })
 	})
 	cmd.Example = "  vcsched host set h1 --zone rack1\n  vcsched host set h1 --reserve-memory 8GiB\n  vcsched host set h1 --standby"
 	cmd.Flags().StringVar(&zone, "zone", "", "the `NAME` of its failure domain, for 'rule apart --zones' and N+1; empty for none")
+	cmd.Flags().Float64Var(&speed, "speed", 1, "the work that one of its cores does, as a `FACTOR` of a usual host's; 'host show' suggests one")
 	cmd.Flags().StringVar(&reserve, "reserve-memory", "", "a `SIZE` of memory that no move, job or restart may take; 0 for none")
 	cmd.Flags().StringVar(&tags, "tags", "", "its `TAGS`, with commas between them, for the policy to match; empty for none")
 	cmd.Flags().BoolVar(&standby, "standby", false, "with power=on, switch it off when it is spare; --standby=false takes that back")

@@ -37,6 +37,7 @@ var commands = []func() *cobra.Command{
 	newLoginCommand, newLogoutCommand, newWhoamiCommand, newBackupCommand, newRestoreCommand, newDoctorCommand, newSupportBundleCommand, newVersionCommand,
 	// Looking at it.
 	newStatusCommand, newAlertCommand, newTopCommand, newDashboardCommand, newEventsCommand, newExplainCommand, newSnapshotCommand, newRecordCommand,
+	newCapacityCommand, newReportCommand,
 	// Changing it.
 	newApplyCommand, newExportCommand, newSettingsCommand, newSetCommand, newPauseCommand, newResumeCommand, newAdviceCommand, newMigrationCommand,
 	newHostCommand, newVMCommand, newRuleCommand, newJobCommand, newTemplateCommand, newQuotaCommand,

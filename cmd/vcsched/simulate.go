@@ -69,6 +69,7 @@ docs/simulation.md has the formats and the model.`,
 	flags.DurationSliceVar(&r.Rounds, "round", nil, "`TIMES` between rounds (default the trace's step, or 5m for jobs)")
 	flags.IntSliceVar(&r.Hosts, "hosts", nil, "`NUMBERS` of hosts")
 	flags.Float64SliceVar(&r.HostCPU, "host-cpu", nil, "`CORES` of each host")
+	flags.Float64SliceVar(&r.HostSpeeds, "host-speed", nil, "the `SPEEDS` of the hosts' cores, which the hosts take in turn")
 	flags.StringVar(&c.hostMemory, "host-memory", "", "`SIZE` of each host's memory")
 	flags.Float64Var(&r.Load, "load", 1, "size the cluster so that the VMs' mean need is this `SHARE` of its CPU")
 	flags.StringVar(&c.report, "report", "", "also write a page with plots to this HTML `FILE`")

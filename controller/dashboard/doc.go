@@ -1,9 +1,7 @@
 // Package dashboard serves the web dashboard: its pages, and the map and the
 // history that they draw. Authentication is the caller's job.
 //
-// The pages are static files that call the API. Each controller samples its own view into
-// series, one for each subject (the cluster, a host, a VM or a job). A series is a few rings
-// of fixed size, so history takes bounded memory, and never enters the log.
+// The pages are static files that call the API. Package history keeps the series.
 //
 // # Safety
 //

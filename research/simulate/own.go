@@ -22,6 +22,7 @@ type own struct {
 	policies   map[string]func() Policy
 	starts     map[string]int
 	warmup     time.Duration
+	speeds     speeds
 }
 
 // rivals are the policies that are neither an algorithm under the controller's policy, nor the caller's. They have no budget.
@@ -75,9 +76,12 @@ func (w *world) located(err error) error {
 func (r *replay) shareAsXen(length time.Duration) (lowest float64) {
 	claim := func(v *vm) float64 { return math.Ceil(v.need) }
 	var short []*vm
-	left, claims := slices.Repeat([]float64{r.CPU}, r.Hosts), make([]float64, r.Hosts)
+	left, claims := make([]float64, r.Hosts), make([]float64, r.Hosts)
+	for h := range left {
+		left[h] = r.cpu(h)
+	}
 	for _, i := range r.running {
-		if v := &r.vms[i]; v.need > 0 && r.load[v.host] > r.CPU {
+		if v := &r.vms[i]; v.need > 0 && r.load[v.host] > r.cpu(v.host) {
 			short, claims[v.host] = append(short, v), claims[v.host]+claim(v)
 		}
 	}
@@ -86,7 +90,7 @@ func (r *replay) shareAsXen(length time.Duration) (lowest float64) {
 	for _, v := range short {
 		gets := min(v.need, left[v.host]*claim(v)/claims[v.host])
 		left[v.host], claims[v.host] = left[v.host]-gets, claims[v.host]-claim(v)
-		v.served += (gets/v.need - r.CPU/r.load[v.host]) * length.Seconds()
+		v.served += (gets/v.need - r.cpu(v.host)/r.load[v.host]) * length.Seconds()
 		lowest = min(lowest, gets/v.need)
 	}
 	return lowest

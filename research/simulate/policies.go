@@ -94,11 +94,13 @@ func (w *world) threshold(all population, vms []int, threshold float64) (unhelpe
 			idle = append(idle, h)
 		}
 	}
-	byLoad := func(a, b int) int { return cmp.Or(cmp.Compare(load[a], load[b]), a-b) }
+	byLoad := func(a, b int) int {
+		return cmp.Or(cmp.Compare(load[a]/w.own.speeds.of(a), load[b]/w.own.speeds.of(b)), a-b)
+	}
 	slices.SortFunc(idle, byLoad)
-	limit := threshold * w.CPU
+	limit := func(h int) float64 { return threshold * w.cpu(h) }
 	for _, from := range slices.Backward(slices.Clone(idle)) {
-		if load[from] <= limit {
+		if load[from] <= limit(from) {
 			continue
 		}
 		var best move
@@ -107,10 +109,10 @@ func (w *world) threshold(all population, vms []int, threshold float64) (unhelpe
 		for _, i := range on[from] {
 			v, need := all.guest(i), all.history(i).last
 			n := slices.IndexFunc(idle, func(h int) bool { return free[h] >= v.memory })
-			if need == 0 || n < 0 || load[idle[n]]+need > limit {
+			if need == 0 || n < 0 || load[idle[n]]+need > limit(idle[n]) {
 				continue
 			}
-			if best, found = (move{i, idle[n]}), true; load[from]-need <= limit {
+			if best, found = (move{i, idle[n]}), true; load[from]-need <= limit(from) {
 				break
 			}
 		}

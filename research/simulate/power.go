@@ -90,7 +90,7 @@ func (r *replay) meter(length time.Duration) {
 		need, memory = need+r.vms[i].need, memory+float64(r.vms[i].memory)
 	}
 	_, standby := r.dark()
-	fewest := math.Ceil(max(need/r.CPU, memory/float64(r.Memory)) - 1e-9)
+	fewest := math.Ceil(max(need/(r.CPU*r.own.speeds.fastest()), memory/float64(r.Memory)) - 1e-9)
 	r.used.HostHours += float64(r.Hosts-len(standby)) * length.Hours()
 	r.used.HostHoursBound += min(fewest, float64(r.Hosts)) * length.Hours()
 }

@@ -33,6 +33,8 @@ type Request struct {
 	Hosts      []int
 	HostCPU    []float64
 	HostMemory int64
+	// HostSpeeds go to the hosts in turn, and start again when they run out. With none, all have the speed 1.
+	HostSpeeds []float64
 	// Load is the mean need as a share of the CPU of a cluster that Run sizes. Zero is 1.
 	Load    float64
 	Budgets []int64
@@ -68,6 +70,7 @@ func (r Request) Check() error {
 	for _, err := range []error{
 		within("hosts", 1, maxHosts, r.Hosts...),
 		within("host-cpu", 0.01, 10_000, r.HostCPU...),
+		within("host-speed", sched.MinSpeed, sched.MaxSpeed, r.HostSpeeds...),
 		within("load", 0.01, 100, r.Load),
 		within("round", 100*time.Millisecond, month, r.Rounds...),
 		within("budget-window", time.Second, month, r.BudgetWindow),

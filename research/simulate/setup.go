@@ -9,6 +9,7 @@
 package simulate
 
 import (
+	"slices"
 	"time"
 
 	"github.com/vcsched/vcsched/internal/decide/policy"
@@ -33,7 +34,7 @@ const (
 // Unlimited is a budget without a limit.
 const Unlimited = -1
 
-// Cluster is a set of equal hosts, by what their guests may use.
+// Cluster is a set of hosts of one size, by what their guests may use.
 type Cluster struct {
 	Hosts  int     `json:"hosts"`
 	CPU    float64 `json:"host_cpu"`
@@ -80,4 +81,29 @@ type Setup struct {
 
 	// own is a pointer so that setups compare.
 	own *own
+}
+
+// speeds gives the hosts theirs in turn. With none, all have the speed 1.
+type speeds []float64
+
+func (s speeds) of(host int) float64 {
+	if len(s) == 0 {
+		return 1
+	}
+	return s[host%len(s)]
+}
+
+// mean is that of the first hosts.
+func (s speeds) mean(hosts int) (sum float64) {
+	for h := range hosts {
+		sum += s.of(h)
+	}
+	return sum / float64(hosts)
+}
+
+func (s speeds) fastest() float64 {
+	if len(s) == 0 {
+		return 1
+	}
+	return slices.Max(s)
 }

@@ -91,7 +91,10 @@ func orDefault[T any](list []T, fallback T) []T {
 
 func (r *runner) setups(request Request) ([]Setup, error) {
 	var setups []Setup
-	added := &own{request.OwnAlgorithms, request.OwnPolicies, request.Starts, request.Warmup}
+	added := &own{request.OwnAlgorithms, request.OwnPolicies, request.Starts, request.Warmup, request.HostSpeeds}
+	if r.jobs != nil && len(request.HostSpeeds) > 0 {
+		return nil, errors.New("--host-speed needs a trace of VMs, since the batch schedulers that jobs are compared with count whole cores")
+	}
 	for _, hosts := range orDefault(request.Hosts, 0) {
 		for _, cpu := range orDefault(request.HostCPU, 0) {
 			cluster := r.size(Cluster{hosts, cpu, request.HostMemory}, request)
@@ -129,7 +132,8 @@ func (r *runner) size(given Cluster, request Request) Cluster {
 	if r.jobs != nil {
 		return sizeForJobs(r.trace, r.jobs, given, request.VMMemory)
 	}
-	return sizeForVMs(r.trace, given, request.Load, request.VMMemory)
+	mean := speeds(request.HostSpeeds).mean(cmp.Or(given.Hosts, len(request.HostSpeeds), 1))
+	return sizeForVMs(r.trace, given, request.Load*mean, request.VMMemory)
 }
 
 // policies adds the batch schedulers to those asked for, where they can run the jobs.

@@ -31,7 +31,10 @@ func (r *runner) assumptions(request Request, setups []Setup) []string {
 		}
 	}
 	for _, s := range setups {
-		add("%s of %g cores and %s, %s", units.Count(s.Hosts, "host"), s.CPU, units.FormatSize(s.Memory), r.describeLoad(s.Cluster))
+		add("%s of %g cores and %s, %s", units.Count(s.Hosts, "host"), s.CPU, units.FormatSize(s.Memory), r.describeLoad(s.Cluster, request.HostSpeeds))
+	}
+	if len(request.HostSpeeds) > 0 {
+		add("the hosts have the speeds %v, in turn", request.HostSpeeds)
 	}
 	t, m := r.trace, request.Model
 	if len(r.jobs) < len(t.Jobs) {
@@ -73,8 +76,8 @@ func (r *runner) assumptions(request Request, setups []Setup) []string {
 	return append(all, t.Notes...)
 }
 
-func (r *runner) describeLoad(c Cluster) string {
-	cores := float64(c.Hosts) * c.CPU
+func (r *runner) describeLoad(c Cluster, speeds speeds) string {
+	cores := float64(c.Hosts) * c.CPU * speeds.mean(c.Hosts)
 	if r.jobs == nil {
 		return fmt.Sprintf("so the mean need is %.0f%% of the CPU", 100*meanNeed(r.trace)/cores)
 	}

@@ -21,7 +21,7 @@ const (
 func (r *replay) watermarks(ctx context.Context) error {
 	load := make([]float64, r.Hosts)
 	for _, i := range r.running {
-		load[r.vms[i].host] += r.vms[i].last / r.CPU
+		load[r.vms[i].host] += r.vms[i].last / r.cpu(r.vms[i].host)
 	}
 	var low []int
 	for h, host := range r.hosts {

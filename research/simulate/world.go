@@ -87,17 +87,23 @@ func newWorld(setup Setup) world {
 	for h := range setup.Hosts {
 		name := fmt.Sprintf("h%0*d", len(fmt.Sprint(setup.Hosts)), h+1)
 		w.hosts, w.index[name] = append(w.hosts, sched.Host{Name: name, CPU: sched.Cores(setup.CPU), Memory: sched.Bytes(setup.Memory)}), h
+		if w.own.speeds != nil {
+			w.hosts[h].Speed = w.own.speeds.of(h)
+		}
 	}
 	return w
 }
+
+// cpu is what a host has for its guests, in cores of speed 1.
+func (w *world) cpu(h int) float64 { return float64(w.hosts[h].Capacity()) }
 
 // capacity is the CPU that a host has left for its guests.
 func (w *world) capacity(h int) float64 {
 	if w.busy[h] {
 		// dom0 cannot starve the guests, however small the host.
-		return max(w.CPU-w.MigrationCPU, w.CPU/2)
+		return max(w.cpu(h)-w.MigrationCPU, w.cpu(h)/2)
 	}
-	return w.CPU
+	return w.cpu(h)
 }
 
 // launch starts the waiting moves whose turn has come.

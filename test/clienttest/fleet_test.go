@@ -5,6 +5,7 @@ package clienttest
 import (
 	"context"
 	"fmt"
+	"log/slog"
 	"math"
 	"math/rand/v2"
 	"net/http"
@@ -19,6 +20,7 @@ import (
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller"
 	"github.com/vcsched/vcsched/controller/dashboard"
+	"github.com/vcsched/vcsched/controller/history"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/wait"
@@ -74,14 +76,15 @@ func startFleet(t testing.TB) (url string) {
 		Settings: &pb.Settings{Budget: new(int64(units.TiB)), HoldTime: durationpb.New(0), StaleAfter: durationpb.New(5 * time.Minute)},
 		Dial:     scripted.Dial,
 	})
-	board := dashboard.New("c1", func() dashboard.View { return leader.View() })
+	past := history.New(history.Config{View: func() history.View { return leader.View() }, Logger: slog.Default()})
+	board := dashboard.New("c1", func() dashboard.View { return leader.View() }, past)
 
 	var running sync.WaitGroup
 	t.Cleanup(running.Wait)
 	ctx, stop := context.WithCancel(context.Background())
 	t.Cleanup(stop)
 	running.Go(func() { _ = leader.Run(ctx) })
-	running.Go(func() { board.Run(ctx) })
+	running.Go(func() { past.Run(ctx) })
 	running.Go(func() {
 		for ctx.Err() == nil {
 			for _, host := range hosts {

@@ -50,6 +50,7 @@ func (b *bench) rows() []row {
 		{"round", false, b.round},
 		{"growth", false, b.growth},
 		{"rules", false, b.rules},
+		{"capacity", false, b.capacity},
 	}
 }
 
@@ -57,7 +58,7 @@ func main() {
 	b := &bench{progress: os.Stderr}
 	flag.StringVar(&b.vcsched, "vcsched", "bin/vcsched", "the `binary` to measure")
 	flag.IntVar(&b.hbalEvery, "hbal-every", 13, "run Ganeti's hbal, where installed, on every `N`th instance of budget-large; 0 for none")
-	only := flag.String("only", "", "run only this `row`: small, large, budget-small, budget-large, operations, thousand-hosts, jobs, scale, round, growth or rules")
+	only := flag.String("only", "", "run only this `row`: small, large, budget-small, budget-large, operations, thousand-hosts, jobs, scale, round, growth, rules or capacity")
 	flag.Usage = func() {
 		fmt.Fprintln(os.Stderr, "usage: planbench [flags] [folder of the problem sets]")
 		flag.PrintDefaults()

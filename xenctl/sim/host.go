@@ -17,6 +17,8 @@ type Config struct {
 	// CPU is the cores that guests can use, 4 by default. If it is not whole,
 	// dom0 takes the rest of the last core.
 	CPU float64
+	// Speed is the work that one core does, 1 by default. A workload's needs are in cores of speed 1.
+	Speed float64
 	// Memory is what guests may use, 64 GiB by default. dom0 has its own.
 	Memory xenctl.Bytes
 	// Scheduler is that of the only pool, credit2 by default.

@@ -14,6 +14,7 @@ import (
 // SetWorkload gives a domain a new workload, whose age starts at zero.
 func (h *Host) SetWorkload(id xenctl.DomainID, w Workload) error {
 	return h.change(context.Background(), id, func(d *domain, now time.Time) error {
+		w.speed = h.config.Speed
 		d.Workload, d.Born, d.Backlog = w, now, min(d.Backlog, w.Backlog.Seconds())
 		return nil
 	})

@@ -70,6 +70,7 @@ func (h *Host) boot(d *domain) error {
 
 // add gives a domain the next free id, if it fits. Like Xen, it allows a repeated UUID.
 func (h *Host) add(d *domain) error {
+	d.Workload.speed = h.config.Speed
 	if err := h.checkName(d.Name); err != nil {
 		return err
 	}

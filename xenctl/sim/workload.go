@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"time"
 )
@@ -24,6 +25,9 @@ type Workload struct {
 	DeviceWait float64 `json:",omitempty"`
 	// Threads is how many vCPUs the work is spread over. Zero means all.
 	Threads int `json:",omitempty"`
+
+	// speed is that of the host on which it runs.
+	speed float64
 }
 
 // Phase is a time of constant need.
@@ -68,8 +72,13 @@ const (
 	forever   = 100 * 365 * 24 * time.Hour
 )
 
-// at returns the need at an age, and for how long it holds.
+// at returns the need at an age, in the host's own cores, and for how long it holds.
 func (w Workload) at(age time.Duration) (need float64, holds time.Duration) {
+	need, holds = w.atSpeedOne(age)
+	return need / cmp.Or(w.speed, 1), holds
+}
+
+func (w Workload) atSpeedOne(age time.Duration) (need float64, holds time.Duration) {
 	if w.Trace != nil {
 		return w.Trace(age), traceStep
 	}

@@ -86,13 +86,3 @@ func (d *demand) notePeak(used xenctl.Bytes, now time.Time) {
 }
 
 func (d *demand) peak() xenctl.Bytes { return slices.Max(d.peaks[:]) }
-
-// rightSize is the size that leaves a third of it free at a peak, or zero if the change is not worth making.
-func rightSize(present, peak xenctl.Bytes, short bool) xenctl.Bytes {
-	const step = 128 * mib
-	right := (peak*3/2 + step - 1) / step * step
-	if short && right > present || !short && present-right >= max(present/4, 2*step) {
-		return right
-	}
-	return 0
-}

@@ -6,6 +6,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/durationpb"
 
+	"github.com/vcsched/vcsched/internal/decide/sizing"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -59,7 +60,7 @@ func (g *guest) fill(vm *pb.VMReport) {
 		vm.MemoryDemand, vm.ShortOfMemory, vm.Oversized = int64(judged.Bytes), judged.Short, judged.Oversized
 		vm.MemoryDemandAge, vm.MemoryPressure = durationpb.New(time.Since(g.changed).Truncate(time.Second)), g.says.Pressure
 		vm.MemoryPeak, vm.MemoryWatched = int64(g.peak()), durationpb.New(min(time.Since(g.since), peakHours*time.Hour).Truncate(time.Second))
-		vm.RightSize = int64(rightSize(cmp.Or(g.size, g.Memory), g.peak(), judged.Short && g.lent() == 0))
+		vm.RightSize = sizing.Memory(int64(cmp.Or(g.size, g.Memory)), int64(g.peak()), judged.Short && g.lent() == 0)
 	}
 	if !g.managed() {
 		return

@@ -17,6 +17,7 @@ import (
 	"github.com/vcsched/vcsched/internal/format/policyfile"
 	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/sched"
 )
 
 func (s server) UpdateHost(ctx context.Context, request *pb.UpdateHostRequest) (*pb.UpdateHostResponse, error) {
@@ -25,6 +26,11 @@ func (s server) UpdateHost(ctx context.Context, request *pb.UpdateHostRequest) (
 	}
 	if zone := request.GetZone(); zone != "" {
 		if err := refusal.CheckName("zone", zone); err != nil {
+			return nil, err
+		}
+	}
+	if request.Speed != nil {
+		if err := refusal.CheckRange("speed", *request.Speed, sched.MinSpeed, sched.MaxSpeed); err != nil {
 			return nil, err
 		}
 	}
@@ -41,6 +47,7 @@ func (s server) UpdateHost(ctx context.Context, request *pb.UpdateHostRequest) (
 		}
 		change(&changes, "zone", &record.Intent.Zone, request.Zone)
 		change(&changes, "reserved memory", (*reason.Size)(&record.Intent.ReservedMemory), (*reason.Size)(request.ReservedMemory))
+		change(&changes, "speed", &record.Intent.Speed, request.Speed)
 		change(&changes, "standby", &record.Intent.Standby, request.Standby)
 		if err := changeList(&changes, policyfile.HostKeys, policyfile.Tags, &record.Intent.Tags, request.Tags); err != nil {
 			return err

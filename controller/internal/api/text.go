@@ -70,7 +70,7 @@ func spellZone(p *picture.Picture, but *picture.Host, zone string) string {
 // checkCores refuses a stated need or a guarantee that a VM could never use or get.
 // It takes 0 vCPUs for a number that is not known.
 func checkCores(p *picture.Picture, who string, vcpus uint32, need, guarantee float64) error {
-	if vcpus > 0 && max(need, guarantee) > float64(vcpus) {
+	if _, fastest := p.Speeds(); vcpus > 0 && max(need, guarantee) > float64(vcpus)*max(fastest, 1) {
 		return refusal.Invalid("%s has %s, so it can neither need nor be guaranteed %v cores", who, units.Count(vcpus, "vCPU"), max(need, guarantee))
 	}
 	if guarantee == 0 {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
@@ -12,7 +13,7 @@ import (
 	"github.com/vcsched/vcsched/sched"
 )
 
-// Domain is some hosts that fail together: one host, or with n_plus_one_zones a zone.
+// Domain is some hosts that fail together: one host, or with n_plus_one_zones a zone, or with spare_hosts several of those.
 type Domain struct {
 	Name  string
 	Hosts []string
@@ -49,12 +50,39 @@ func (m *Model) Domains() []Domain {
 	return domains
 }
 
-// Exposures plays the failure of each domain, and lists those whose VMs could not all be
-// restarted on the rest as they are. N+1 holds if there are none.
+// Failures lists what N+k tests, and reports whether that is every set of k domains or only the hardest.
+func (m *Model) Failures() (failures []Domain, all bool) {
+	if m.SpareHosts <= 1 {
+		return m.Domains(), true
+	}
+	// A VM that no host could restart is found under any set that has its host, and every host is in one.
+	restarts, _ := m.Restarts()
+	sets, all, err := sched.Failures(m.Problem, restarts)
+	if err != nil {
+		return m.Domains(), false
+	}
+	for _, hosts := range sets {
+		var names []string
+		for _, name := range hosts {
+			if m.SpareByZone {
+				name = m.Picture.Host(name).Zone()
+			}
+			if !slices.Contains(names, name) {
+				names = append(names, name)
+			}
+		}
+		failures = append(failures, Domain{strings.Join(names, " with "), hosts})
+	}
+	return failures, all
+}
+
+// Exposures plays each of the failures, and lists those whose VMs could not all be
+// restarted on the rest as they are. N+k holds if there are none.
 func (m *Model) Exposures(ctx context.Context) []Exposure {
 	r := m.NewRefuge()
 	var exposures []Exposure
-	for _, domain := range m.Domains() {
+	failures, _ := m.Failures()
+	for _, domain := range failures {
 		if sizes, plain := r.plainSizes(domain); plain && r.firstFit(sizes, domain) {
 			continue
 		}
@@ -69,21 +97,22 @@ func (m *Model) Exposures(ctx context.Context) []Exposure {
 	return exposures
 }
 
-// failover describes the model's restarts to the planner. It reports false if some VM could be restarted nowhere.
-func (m *Model) failover() (_ sched.Restarts, possible bool) {
-	failover := make(sched.Restarts, len(m.VMs))
+// Restarts describes the model's restarts to the planner. It leaves out the VMs that could be restarted nowhere, and reports whether there are none.
+func (m *Model) Restarts() (restarts sched.Restarts, possible bool) {
+	restarts, possible = make(sched.Restarts, len(m.VMs)), true
 	for i, guest := range m.Guests {
 		if m.VMs[i].Expendable {
 			continue
 		}
 		newcomer, why := m.Restarted(guest)
 		if why != nil {
-			return failover, false
+			possible = false
+			continue
 		}
 		vm := &m.VMs[i]
-		failover[vm.Name] = sched.Restart{Memory: sched.Bytes(newcomer.Footprint()), Avoid: slices.Concat(newcomer.Barred, m.shadowed(vm))}
+		restarts[vm.Name] = sched.Restart{Memory: sched.Bytes(newcomer.Footprint()), Avoid: slices.Concat(newcomer.Barred, m.shadowed(vm))}
 	}
-	return failover, true
+	return restarts, possible
 }
 
 // Refuge is the free memory of a model's open hosts. It answers whether newcomers fit by
@@ -97,11 +126,13 @@ type Refuge struct {
 	on, members map[string][]int
 	// unseen has, by host, the VMs that no report shows and that its failure would have restarted too.
 	unseen map[string][]*picture.VM
+	// restarted keeps what Lose has worked out, since a host is in many failures of N+k.
+	restarted map[string][]Newcomer
 }
 
 // NewRefuge returns the refuge of the model as it is now.
 func (m *Model) NewRefuge() *Refuge {
-	r := &Refuge{m: m, on: make(map[string][]int, len(m.Hosts)), members: map[string][]int{}, unseen: map[string][]*picture.VM{}}
+	r := &Refuge{m: m, on: make(map[string][]int, len(m.Hosts)), members: map[string][]int{}, unseen: map[string][]*picture.VM{}, restarted: map[string][]Newcomer{}}
 	p := m.Picture
 	for _, record := range p.Records(func(record *pb.VMRecord) bool {
 		return record.Wish.GetRestart() && p.Where(record.Uuid).Life == picture.Unseen
@@ -135,7 +166,11 @@ func (m *Model) NewRefuge() *Refuge {
 func (r *Refuge) Lose(domain Domain) ([]Newcomer, *reason.Reason) {
 	var lost []Newcomer
 	for _, host := range domain.Hosts {
-		guests := slices.Clone(r.unseen[host])
+		if known, ok := r.restarted[host]; ok {
+			lost = append(lost, known...)
+			continue
+		}
+		guests, first := slices.Clone(r.unseen[host]), len(lost)
 		for _, i := range r.on[host] {
 			if !r.m.VMs[i].Expendable {
 				guests = append(guests, r.m.Guests[i])
@@ -148,6 +183,7 @@ func (r *Refuge) Lose(domain Domain) ([]Newcomer, *reason.Reason) {
 			}
 			lost = append(lost, newcomer)
 		}
+		r.restarted[host] = slices.Clone(lost[first:])
 	}
 	return lost, nil
 }

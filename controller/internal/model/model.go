@@ -57,6 +57,8 @@ type Model struct {
 	anchors map[string]anchor
 	// overdrawn has, by host, the memory that it lacks for what is there and reserved at full sizes.
 	overdrawn map[string]int64
+	// slowest and fastest are the speeds of the hosts.
+	slowest, fastest float64
 }
 
 // Settled models the hosts that report, with smoothed needs, at the horizon Committed.
@@ -96,9 +98,14 @@ var (
 )
 
 func newModel(p *picture.Picture) *Model {
+	slowest, fastest := p.Speeds()
 	return &Model{
+		slowest: slowest, fastest: fastest,
 		// Names that look alike, if the log has any, are of different hosts, jobs or rules.
-		Problem: sched.Problem{Sharing: sharings[p.Settings.GetSharing()], ExactNames: true},
+		Problem: sched.Problem{
+			Sharing: sharings[p.Settings.GetSharing()], ExactNames: true,
+			SpareHosts: int(p.Settings.GetSpareHosts()), SpareByZone: p.Settings.GetNPlusOneZones(),
+		},
 		Picture: p, Ties: ties.New(p), constraints: rules.Constraints(p.State), overdrawn: map[string]int64{},
 		shadows: map[string][]string{}, anchors: map[string]anchor{},
 	}
@@ -181,6 +188,7 @@ func (m *Model) addHost(host *picture.Host, memory int64) {
 	case host.Stale || host.State() == pb.HostState_HOST_STATE_CORDONED:
 		added.State = sched.Cordoned
 	}
+	setSpeed(&added, host.ReportedSpeed())
 	m.Hosts = append(m.Hosts, added)
 }
 
@@ -198,6 +206,7 @@ func (m *Model) describe(vm *picture.VM, host string) sched.VM {
 	if described.Priority == 1 {
 		described.Priority = 0
 	}
+	m.limitByVCPUs(vm, &described)
 	return described
 }
 

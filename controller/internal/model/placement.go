@@ -140,13 +140,12 @@ func (m *Model) Place(ctx context.Context, newcomers []Newcomer) (*Placement, er
 	if err != nil || len(placement.Exposures) == 0 || placement.Tight {
 		return placement, err
 	}
-	failover, possible := with.failover()
+	restarts, possible := with.Restarts()
 	if !possible {
 		return placement, nil
 	}
 	// A lump would have to be restarted whole, so this search takes the VMs one by one.
-	with.SpareByZone = m.Picture.Settings.GetNPlusOneZones()
-	plan, err = sched.PlaceRedundantly(ctx, with.Problem, failover)
+	plan, err = sched.PlaceRedundantly(ctx, with.Problem, restarts)
 	if _, full := errors.AsType[*sched.NoPlacementError](err); full || errors.Is(err, sched.ErrNotRedundant) {
 		return placement, ctx.Err()
 	} else if err != nil {
@@ -196,7 +195,7 @@ func lump(vms []sched.VM) []sched.VM {
 		}
 		lumps = append(lumps, *vm)
 		if ordinary {
-			lumps[len(lumps)-1].Class = sched.ClassBatch
+			lumps[len(lumps)-1].Class, lumps[len(lumps)-1].VCPUs = sched.ClassBatch, 0
 		}
 	}
 	return lumps
@@ -216,7 +215,7 @@ func (placement *Placement) checkGuarantees(first int) {
 		}
 	}
 	for _, host := range placement.After.Hosts {
-		if excess := float64(promised[host.Name] - host.CPU); adds[host.Name] && excess > max(placement.Excess, 1e-9) {
+		if excess := float64(promised[host.Name] - host.Capacity()); adds[host.Name] && excess > max(placement.Excess, 1e-9) {
 			placement.Overcommitted, placement.Excess = host.Name, excess
 		}
 	}

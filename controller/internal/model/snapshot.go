@@ -48,6 +48,9 @@ func Snapshot(p *picture.Picture) sched.Problem {
 			vm.Pinned = vm.Pinned || len(vm.Allowed) == 0
 		}
 	}
+	if !p.Settings.GetNPlusOne() {
+		m.SpareHosts = 0
+	}
 	m.LimitBytes(p.BudgetLeft())
 	m.ExactNames = m.CheckNames() != nil
 	return m.Problem

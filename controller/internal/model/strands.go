@@ -119,7 +119,7 @@ func (m *Model) justFailed(ctx context.Context) []string {
 	for _, exposure := range m.Exposures(ctx) {
 		for _, host := range exposure.Hosts {
 			if restarts[host] {
-				exposed = append(exposed, p.Host(host))
+				exposed, restarts[host] = append(exposed, p.Host(host)), false
 			}
 		}
 	}

@@ -27,6 +27,7 @@ func redundancy(m *model.Model, exposures []model.Exposure) *pb.Redundancy {
 	for _, exposure := range exposures {
 		result.UncoveredHosts = append(result.UncoveredHosts, exposure.Hosts...)
 	}
+	result.UncoveredHosts = slices.Compact(slices.Sorted(slices.Values(result.UncoveredHosts)))
 	var lost reason.Names
 	for _, record := range m.Picture.Waiting() {
 		if record.Errand == pb.Errand_ERRAND_UNSPECIFIED {
@@ -41,15 +42,26 @@ func redundancy(m *model.Model, exposures []model.Exposure) *pb.Redundancy {
 		why = reason.Unheard.With(reason.Names(unheard))
 	case len(m.Domains()) < 2:
 		why = reason.Alone.With(m.DomainKind())
+	case len(m.Domains()) <= m.SpareHosts:
+		why = reason.TooFew.With(m.SpareHosts, m.DomainKind())
 	case len(exposures) > 0:
 		why = reason.Uncovered.With(exposures[0].Name, exposures[0].Why)
 	case len(lost) > 0:
 		why = reason.StillLost.With(lost)
 	default:
-		result.Holds, why = true, reason.Covered.With(m.DomainKind())
+		result.Holds, why = true, covered(m)
 	}
 	result.Reason = why.String()
 	return result
+}
+
+func covered(m *model.Model) *reason.Reason {
+	if m.SpareHosts <= 1 {
+		return reason.Covered.With(m.DomainKind())
+	} else if _, all := m.Failures(); !all {
+		return reason.HardestCovered.With(m.SpareHosts, m.DomainKind())
+	}
+	return reason.AllCovered.With(m.SpareHosts, m.DomainKind())
 }
 
 // newlyExposed lists the domains that are exposed after, and were not before.

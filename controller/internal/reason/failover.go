@@ -3,6 +3,9 @@ package reason
 // Why N+1 holds or not. A domain is a host or a zone.
 var (
 	Covered           = lasting("the VMs of any one %s could be restarted on the others")
+	AllCovered        = lasting("the VMs of any %d %ss could be restarted on the others")
+	HardestCovered    = lasting("the VMs of %d %ss could be restarted on the others, in each of the hardest cases")
+	TooFew            = lasting("if %d %ss fail, none is left to restart VMs on")
 	Alone             = lasting("there is no second %s to restart VMs on")
 	Uncovered         = lasting("if %s fails, %v")
 	Stranded          = lasting("%s could not be restarted: %v")

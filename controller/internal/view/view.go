@@ -120,7 +120,7 @@ func (v View) Migrations(stored []*pb.Migration) []*pb.Migration {
 
 // ShowHosts shows hosts.
 func (v View) ShowHosts(which ...*picture.Host) []*pb.Host {
-	room := v.Room(true)
+	room, suggest := v.Room(true), v.SpeedSuggester()
 	shown := make([]*pb.Host, len(which))
 	for i, host := range which {
 		report, reserved := host.Report, host.Record.GetIntent().GetReservedMemory()
@@ -131,7 +131,7 @@ func (v View) ShowHosts(which ...*picture.Host) []*pb.Host {
 			Zone: host.ZoneName, ReservedMemory: reserved, Stayed: host.Record.GetStayed(), Tags: host.Record.GetIntent().GetTags(),
 			Memory: host.Capacity(), MemoryUsed: host.Capacity() - max(0, room[host.Name]+reserved), MinYield: 1, Vms: uint32(len(v.On(host.Name))),
 		}
-		h.MemoryUse = memoryUse(v.On(host.Name))
+		h.MemoryUse, h.Speed, h.SuggestedSpeed = memoryUse(v.On(host.Name)), host.Speed(), suggest(host)
 		if report != nil {
 			h.ReportAge, h.MigrationAddress = durationpb.New(host.Age), report.MigrationAddress
 		}

@@ -44,12 +44,20 @@ func hostState(h *pb.Host) string {
 	return state
 }
 
+func speed(h *pb.Host) string {
+	if h.SuggestedSpeed == 0 || h.SuggestedSpeed == h.Speed {
+		return fmt.Sprint(h.Speed)
+	}
+	return fmt.Sprintf("%v; a short test suggests %v, where the median host has 1", h.Speed, h.SuggestedSpeed)
+}
+
 // Host prints one host and its VMs.
 func Host(w io.Writer, h *pb.Host, vms []*pb.VM) error {
 	table := terminal.NewTable(w)
 	table.Row("Host:", h.Name)
 	table.Row("State:", hostState(h))
 	table.Row("Zone:", h.Zone)
+	table.Row("Speed:", speed(h))
 	table.Row("Reserved memory:", unlessZero(h.ReservedMemory, units.FormatSize))
 	if h.Standby != nil {
 		standbyRows(table, h.Standby)

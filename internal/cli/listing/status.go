@@ -39,7 +39,7 @@ func Status(w io.Writer, o *pb.Overview, hosts []*pb.Host) error {
 	memoryUseRow(table, o.MemoryUse)
 	table.Row("Controllers:", controllers(o.Controllers))
 	if o.Redundancy != nil {
-		table.Row("N+1:", yesNo(o.Redundancy.Holds)+": "+o.Redundancy.Reason)
+		table.Row(fmt.Sprintf("N+%d:", max(o.Settings.GetSpareHosts(), 1)), yesNo(o.Redundancy.Holds)+": "+o.Redundancy.Reason)
 	}
 	for _, host := range hosts {
 		if host.Drain.GetLeft() > 0 {

@@ -42,7 +42,7 @@ type Config struct {
 	Controllers int
 	// Settings, where present, replace the quick ones of a dev cluster and those of the problem.
 	Settings *pb.Settings
-	// Dir, if set, holds the Raft logs and the agents' state. Otherwise nothing touches the disk.
+	// Dir, if set, holds the Raft logs and the agents' state. Otherwise nothing is left on the disk.
 	Dir string
 	// Controller gives every controller its Fence and hooks.
 	Controller controller.Config
@@ -173,8 +173,9 @@ func (c *Cluster) nodeConfig(enrolment *membership.Enrolment, logger *slog.Logge
 }
 
 func (c *Cluster) addController(enrolment *membership.Enrolment) (err error) {
-	storage := consensus.MemoryStorage()
+	storage, history := consensus.MemoryStorage(), ""
 	if c.config.Dir != "" {
+		history = filepath.Join(c.config.Dir, enrolment.Credentials().Name, "history.db")
 		if storage, err = consensus.CreateStorage(filepath.Join(c.config.Dir, enrolment.Credentials().Name)); err != nil {
 			return err
 		}
@@ -183,7 +184,7 @@ func (c *Cluster) addController(enrolment *membership.Enrolment) (err error) {
 	c.controllers = append(c.controllers, &process[*node.Controller]{
 		config: c.nodeConfig(enrolment, c.config.Logger),
 		build: func(config node.Config) (*node.Controller, error) {
-			return node.NewController(node.ControllerConfig{Config: config, Storage: storage, ElectionTimeout: c.config.ElectionTimeout, Controller: c.config.Controller})
+			return node.NewController(node.ControllerConfig{Config: config, Storage: storage, HistoryFile: history, ElectionTimeout: c.config.ElectionTimeout, Controller: c.config.Controller})
 		},
 	})
 	return nil

@@ -1,6 +1,7 @@
 package devcluster
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -113,10 +114,10 @@ func (c *Cluster) PowerOff(host string) error {
 func (c *Cluster) Truth() sched.Problem {
 	var truth sched.Problem
 	for _, host := range c.config.Problem.Hosts {
-		truth.Hosts = append(truth.Hosts, sched.Host{Name: host.Name, CPU: host.CPU, Memory: host.Memory})
+		truth.Hosts = append(truth.Hosts, sched.Host{Name: host.Name, CPU: host.CPU, Speed: host.Speed, Memory: host.Memory})
 		for _, guest := range c.hosts[host.Name].Guests() {
 			if guest.State == xenctl.Running {
-				truth.VMs = append(truth.VMs, sched.VM{Name: guest.Name, Need: sched.Cores(guest.Need), Memory: sched.Bytes(guest.Memory), Host: host.Name})
+				truth.VMs = append(truth.VMs, sched.VM{Name: guest.Name, Need: sched.Cores(guest.Need * cmp.Or(host.Speed, 1)), Memory: sched.Bytes(guest.Memory), Host: host.Name})
 			}
 		}
 	}

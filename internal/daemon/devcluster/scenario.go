@@ -40,22 +40,23 @@ func (s Scenario) boot(ctx context.Context, bandwidth int64) (map[string]*sim.Ho
 	if len(s.Problem.Hosts) > MaxHosts || len(s.Problem.VMs) > MaxVMs {
 		return nil, fmt.Errorf("dev simulates at most %d hosts and %d VMs", MaxHosts, MaxVMs)
 	}
-	hosts := map[string]*sim.Host{}
+	hosts, slowest := map[string]*sim.Host{}, 1.0
 	for _, host := range s.Problem.Hosts {
 		if host.CPU <= 0 || host.CPU > maxCores || host.Memory <= 0 {
 			return nil, fmt.Errorf("host %q: a simulated host needs some memory, and above 0 and up to %d cores", host.Name, maxCores)
 		}
-		hosts[host.Name] = sim.New(sim.Config{CPU: float64(host.CPU), Memory: xenctl.Bytes(host.Memory), Bandwidth: xenctl.Bytes(bandwidth), Parse: parseGuest})
+		slowest = min(slowest, cmp.Or(host.Speed, 1))
+		hosts[host.Name] = sim.New(sim.Config{CPU: float64(host.CPU), Speed: host.Speed, Memory: xenctl.Bytes(host.Memory), Bandwidth: xenctl.Bytes(bandwidth), Parse: parseGuest})
 	}
 	places, err := s.places(ctx)
 	if err != nil {
 		return nil, err
 	}
 	for i, vm := range s.Problem.VMs {
-		if vm.Need > maxCores {
-			return nil, fmt.Errorf("VM %q: a simulated guest needs at most %d cores", vm.Name, maxCores)
+		if vm.Need > maxCores || vcpusOf(vm, slowest) > maxCores {
+			return nil, fmt.Errorf("VM %q: a simulated guest has at most %d cores and vCPUs", vm.Name, maxCores)
 		}
-		guest := sim.Guest{Name: vm.Name, Memory: xenctl.Bytes(max(vm.Memory, 1)), VCPUs: vcpusOf(vm)}
+		guest := sim.Guest{Name: vm.Name, Memory: xenctl.Bytes(max(vm.Memory, 1)), VCPUs: vcpusOf(vm, slowest)}
 		if vm.Memory > 0 && vm.MoveCost > vm.Memory {
 			guest.Dirty = float64(vm.MoveCost)/float64(vm.Memory) - 1
 		}
@@ -101,7 +102,10 @@ func (s Scenario) places(ctx context.Context) ([]string, error) {
 	return places, err
 }
 
-func vcpusOf(vm sched.VM) int { return max(1, int(math.Ceil(float64(vm.Need)))) }
+// vcpusOf gives a VM that states none as many as its need takes at a speed.
+func vcpusOf(vm sched.VM, speed float64) int {
+	return cmp.Or(vm.VCPUs, max(1, int(math.Ceil(float64(vm.Need)/speed))))
+}
 
 // parseGuest reads the config of a guest that a job starts. It keeps its vCPUs busy unless its command line
 // gives it a demand, and its disks are shared.

@@ -27,6 +27,12 @@ func (c Config) settings() *pb.Settings {
 	if budget := c.Problem.Budget; budget != nil {
 		settings.Budget = new(int64(*budget))
 	}
+	if spare := c.Problem.SpareHosts; spare > 0 {
+		settings.NPlusOne, settings.SpareHosts = new(true), new(uint32(spare))
+	}
+	if c.Problem.SpareByZone {
+		settings.NPlusOneZones = new(true)
+	}
 	if c.Problem.Sharing == sched.SharingEqual {
 		settings.Sharing = pb.Sharing_SHARING_EQUAL.Enum()
 	}

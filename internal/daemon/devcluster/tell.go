@@ -37,7 +37,15 @@ func (c *Cluster) tell(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := tellZones(ctx, maintenance, problem); err != nil {
+	if err := describeHosts(ctx, maintenance, problem); err != nil {
+		return err
+	}
+	// A guarantee is checked against the hosts' CPU, which must count their speeds by then.
+	err = waitFor(ctx, "every agent to learn its speed", func() bool {
+		response, err := api.ListHosts(ctx, &pb.ListHostsRequest{})
+		return err == nil && !slices.ContainsFunc(response.Hosts, func(h *pb.Host) bool { return h.Speed != cmp.Or(h.Load.GetSpeed(), 1) })
+	})
+	if err != nil {
 		return err
 	}
 	for _, step := range []func(context.Context, vcschedv1connect.ClusterServiceClient, sched.Problem) error{tellVMs, tellRules, c.tellHosts} {
@@ -113,8 +121,8 @@ func tellVMs(ctx context.Context, api vcschedv1connect.ClusterServiceClient, pro
 		}
 		if vm.Guarantee > 0 {
 			// A problem may guarantee more than a VM could use or a host could give, and a cluster may not.
-			largest := slices.MaxFunc(problem.Hosts, func(a, b sched.Host) int { return cmp.Compare(a.CPU, b.CPU) })
-			request.Guarantee = new(min(float64(vm.Guarantee), float64(vcpusOf(vm)), float64(largest.CPU)))
+			largest := slices.MaxFunc(problem.Hosts, func(a, b sched.Host) int { return cmp.Compare(a.Capacity(), b.Capacity()) })
+			request.Guarantee = new(min(float64(vm.Guarantee), float64(vcpusOf(vm, 1)), float64(largest.Capacity())))
 		}
 		if _, err := api.UpdateVM(ctx, request); err != nil {
 			return fmt.Errorf("VM %q: %w", vm.Name, err)
@@ -127,16 +135,20 @@ var classes = map[sched.Class]pb.Class{
 	sched.ClassAuto: pb.Class_CLASS_AUTO, sched.ClassService: pb.Class_CLASS_SERVICE, sched.ClassBatch: pb.Class_CLASS_BATCH,
 }
 
-func tellZones(ctx context.Context, api vcschedv1connect.MaintenanceServiceClient, problem sched.Problem) error {
+func describeHosts(ctx context.Context, api vcschedv1connect.MaintenanceServiceClient, problem sched.Problem) error {
 	taken, zones := names{}, map[string]string{}
 	for _, host := range problem.Hosts {
-		if host.Zone == "" {
+		if host.Zone == "" && host.Speed == 0 {
 			continue
 		}
-		if zones[host.Zone] == "" {
+		if host.Zone != "" && zones[host.Zone] == "" {
 			zones[host.Zone] = taken.add(host.Zone)
 		}
-		if _, err := api.UpdateHost(ctx, &pb.UpdateHostRequest{Host: host.Name, Zone: new(zones[host.Zone])}); err != nil {
+		request := &pb.UpdateHostRequest{Host: host.Name, Zone: new(zones[host.Zone])}
+		if host.Speed != 0 {
+			request.Speed = &host.Speed
+		}
+		if _, err := api.UpdateHost(ctx, request); err != nil {
 			return fmt.Errorf("host %q: %w", host.Name, err)
 		}
 	}

@@ -46,6 +46,7 @@ func (c *Controller) apiRoutes() []gate.Route {
 		scheduling(pb.File_vcsched_v1_api_proto, serving(vcschedv1connect.NewClusterServiceHandler, c.controller.API())),
 		scheduling(pb.File_vcsched_v1_maintenance_proto, serving(vcschedv1connect.NewMaintenanceServiceHandler, c.controller.MaintenanceAPI())),
 		scheduling(pb.File_vcsched_v1_power_proto, serving(vcschedv1connect.NewPowerServiceHandler, c.controller.PowerAPI())),
+		scheduling(pb.File_vcsched_v1_capacity_proto, serving(vcschedv1connect.NewCapacityServiceHandler, c.controller.CapacityAPI())),
 		members.Routes(),
 	)
 }

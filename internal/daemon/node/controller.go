@@ -31,6 +31,8 @@ type ControllerConfig struct {
 	// Storage is required, and stays the caller's to close.
 	Storage         *consensus.Storage
 	ElectionTimeout time.Duration
+	// HistoryFile is where the history is kept. Without one it ends with the node.
+	HistoryFile string
 	// Controller may have a Fence and hooks. The node fills in the rest.
 	Controller controller.Config
 }
@@ -89,7 +91,7 @@ func NewController(config ControllerConfig) (*Controller, error) {
 	inner.Dial = func(host, address string) vcschedv1connect.AgentServiceClient {
 		return vcschedv1connect.NewAgentServiceClient(agents.client(host, address), mtls.BaseURL)
 	}
-	c.instrument(&inner)
+	c.instrument(&inner, config.HistoryFile)
 	c.controller = controller.New(inner)
 	c.gate = gate.New(c.endpoint, slices.Concat(c.apiRoutes(), c.monitoringRoutes()), logouts{c})
 	c.assembled.Store(true)

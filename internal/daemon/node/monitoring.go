@@ -3,19 +3,21 @@ package node
 import (
 	"context"
 	"errors"
-	"net/http"
 	"slices"
 	"time"
 
-	"connectrpc.com/connect"
 	"github.com/prometheus/client_golang/prometheus"
+	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/vcsched/vcsched/agent"
 	"github.com/vcsched/vcsched/consensus"
 	"github.com/vcsched/vcsched/controller"
 	"github.com/vcsched/vcsched/controller/dashboard"
+	"github.com/vcsched/vcsched/controller/history"
 	"github.com/vcsched/vcsched/internal/daemon/metrics"
+	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/wire/gate"
+	"github.com/vcsched/vcsched/internal/wire/mtls"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/proto/vcsched/v1/vcschedv1connect"
 )
@@ -26,11 +28,24 @@ const oldestListing = time.Minute
 type controllerMonitoring struct {
 	metrics   *metrics.Controller
 	dashboard *dashboard.Dashboard
+	history   *history.History
 }
 
 // instrument adds hooks to a controller that is about to be built.
-func (c *Controller) instrument(config *controller.Config) {
-	c.dashboard = dashboard.New(c.name, func() dashboard.View { return c.controller.View() })
+func (c *Controller) instrument(config *controller.Config, historyFile string) {
+	controllers := newPeers(c.endpoint, identity.Controller)
+	c.history = history.New(history.Config{
+		Path: historyFile, Logger: c.logger, View: func() history.View { return c.controller.View() },
+		Peers: func() (others []vcschedv1connect.HistoryCopyServiceClient) {
+			for _, member := range c.log.Members() {
+				if member.Name != c.name {
+					others = append(others, vcschedv1connect.NewHistoryCopyServiceClient(controllers.client(member.Name, member.Address), mtls.BaseURL))
+				}
+			}
+			return others
+		},
+	})
+	c.dashboard = dashboard.New(c.name, func() dashboard.View { return c.controller.View() }, c.history)
 	c.metrics = metrics.NewController(c.name, c.config.Version)
 	c.metrics.WatchCluster(func() metrics.View { return c.controller.View() }, c.log.IsLeader)
 	c.metrics.WatchRaft(c.log.Stats, c.knowsLeader)
@@ -47,18 +62,23 @@ func (c *Controller) knowsLeader() bool {
 }
 
 func (c *Controller) monitoringRoutes() []gate.Route {
-	local := gate.Service{
-		Descriptor: pb.File_vcsched_v1_dashboard_proto.Services().ByName("DashboardService"),
-		Handler: func(options ...connect.HandlerOption) (string, http.Handler) {
-			return vcschedv1connect.NewDashboardServiceHandler(c.dashboard, options...)
-		},
-		Method: func(string) gate.Method { return gate.Method{Access: gate.Viewers} },
+	local := func(service protoreflect.ServiceDescriptor, access gate.Access, handler handlerMaker) []gate.Route {
+		return gate.Service{Descriptor: service, Handler: handler, Method: func(string) gate.Method { return gate.Method{Access: access} }}.Routes()
 	}
+	past := pb.File_vcsched_v1_history_proto.Services()
+	services := slices.Concat(
+		local(pb.File_vcsched_v1_dashboard_proto.Services().Get(0), gate.Viewers,
+			serving[vcschedv1connect.DashboardServiceHandler](vcschedv1connect.NewDashboardServiceHandler, c.dashboard)),
+		local(past.ByName("HistoryService"), gate.Viewers,
+			serving[vcschedv1connect.HistoryServiceHandler](vcschedv1connect.NewHistoryServiceHandler, c.history)),
+		local(past.ByName("HistoryCopyService"), gate.Controllers,
+			serving[vcschedv1connect.HistoryCopyServiceHandler](vcschedv1connect.NewHistoryCopyServiceHandler, c.history)),
+	)
 	pages := []gate.Route{
 		{Pattern: "GET /{$}", Access: gate.Public, Handler: dashboard.Pages()},
 		{Pattern: "GET /static/", Access: gate.Public, Handler: dashboard.Pages()},
 	}
-	return slices.Concat(local.Routes(), pages, monitoringRoutes(c.metrics, func() error {
+	return slices.Concat(services, pages, monitoringRoutes(c.metrics, func() error {
 		if !c.knowsLeader() {
 			return errors.New("no leader")
 		}
@@ -66,7 +86,7 @@ func (c *Controller) monitoringRoutes() []gate.Route {
 	}))
 }
 
-func (c *Controller) runMonitoring(ctx context.Context) { c.dashboard.Run(ctx) }
+func (c *Controller) runMonitoring(ctx context.Context) { c.history.Run(ctx) }
 
 // Metrics returns the node's metrics.
 func (c *Controller) Metrics() prometheus.Gatherer { return c.metrics }

@@ -55,6 +55,13 @@ var controllerRoutes = map[string]string{
 	pages + "GetMap":     viewers,
 	pages + "GetHistory": viewers,
 
+	"POST /vcsched.v1.CapacityService/GetCapacity":    viewers,
+	"POST /vcsched.v1.HistoryService/GetReport":       viewers,
+	"POST /vcsched.v1.HistoryService/GetTrace":        viewers,
+	"POST /vcsched.v1.HistoryCopyService/ListFrames":  controllers,
+	"POST /vcsched.v1.HistoryCopyService/GetFrame":    controllers,
+	"POST /vcsched.v1.HistoryCopyService/GetSubjects": controllers,
+
 	upkeep + "GetDrainPlan":  viewers,
 	upkeep + "GetCyclePlan":  viewers,
 	upkeep + "GetCycle":      viewers,

@@ -345,8 +345,10 @@ type Assignment struct {
 	Sharing Sharing `protobuf:"varint,40,opt,name=sharing,proto3,enum=vcsched.v1.Sharing" json:"sharing,omitempty"`
 	// The memory that is to stay free. Only a guest under pressure gets any of it back.
 	ReservedMemory int64 `protobuf:"varint,60,opt,name=reserved_memory,json=reservedMemory,proto3" json:"reserved_memory,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The speed of the host's cores. 0 means 1.
+	Speed         float64 `protobuf:"fixed64,260,opt,name=speed,proto3" json:"speed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Assignment) Reset() {
@@ -417,6 +419,13 @@ func (x *Assignment) GetSharing() Sharing {
 func (x *Assignment) GetReservedMemory() int64 {
 	if x != nil {
 		return x.ReservedMemory
+	}
+	return 0
+}
+
+func (x *Assignment) GetSpeed() float64 {
+	if x != nil {
+		return x.Speed
 	}
 	return 0
 }
@@ -761,7 +770,7 @@ const file_vcsched_v1_agent_proto_rawDesc = "" +
 	"\x05trust\x18\f \x01(\v2\x15.vcsched.v1.HostTrustR\x05trust\x12(\n" +
 	"\x04boot\x18\x1e \x01(\v2\x14.vcsched.v1.BootPlanR\x04boot\x12\x1a\n" +
 	"\bshutdown\x18d \x01(\x04R\bshutdown\x121\n" +
-	"\amirrors\x18\xc8\x01 \x01(\v2\x16.vcsched.v1.MirrorPlanR\amirrors\"\xe0\x02\n" +
+	"\amirrors\x18\xc8\x01 \x01(\v2\x16.vcsched.v1.MirrorPlanR\amirrors\"\xf7\x02\n" +
 	"\n" +
 	"Assignment\x12$\n" +
 	"\x04mode\x18\x01 \x01(\x0e2\x10.vcsched.v1.ModeR\x04mode\x12\x16\n" +
@@ -769,7 +778,8 @@ const file_vcsched_v1_agent_proto_rawDesc = "" +
 	"\tsmoothing\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\tsmoothing\x121\n" +
 	"\x03vms\x18\x04 \x03(\v2\x1f.vcsched.v1.Assignment.VmsEntryR\x03vms\x12-\n" +
 	"\asharing\x18( \x01(\x0e2\x13.vcsched.v1.SharingR\asharing\x12'\n" +
-	"\x0freserved_memory\x18< \x01(\x03R\x0ereservedMemory\x1aP\n" +
+	"\x0freserved_memory\x18< \x01(\x03R\x0ereservedMemory\x12\x15\n" +
+	"\x05speed\x18\x84\x02 \x01(\x01R\x05speed\x1aP\n" +
 	"\bVmsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12.\n" +
 	"\x05value\x18\x02 \x01(\v2\x18.vcsched.v1.VMAssignmentR\x05value:\x028\x01\"\x9b\x03\n" +

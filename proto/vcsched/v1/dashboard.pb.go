@@ -338,7 +338,7 @@ type GetHistoryRequest struct {
 	//	*GetHistoryRequest_VmUuid
 	//	*GetHistoryRequest_Job
 	Subject isGetHistoryRequest_Subject `protobuf_oneof:"subject"`
-	// The answer covers 5 minutes, an hour or a day: the shortest that holds this span.
+	// The answer covers 5 minutes, an hour, a day, 7, 31 or 366 days: the shortest that holds this span.
 	Span          *durationpb.Duration `protobuf:"bytes,4,opt,name=span,proto3" json:"span,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -32,6 +32,8 @@ type UpdateHostRequest struct {
 	Standby *bool `protobuf:"varint,80,opt,name=standby,proto3,oneof" json:"standby,omitempty"`
 	// With commas between them. Empty takes them all off.
 	Tags *string `protobuf:"bytes,200,opt,name=tags,proto3,oneof" json:"tags,omitempty"`
+	// The work that one of its cores does, from 0.01 to 100.
+	Speed *float64 `protobuf:"fixed64,260,opt,name=speed,proto3,oneof" json:"speed,omitempty"`
 	// Fields by name, as people type them: {"reserved_memory": "8GiB"}.
 	Text          map[string]string `protobuf:"bytes,140,rep,name=text,proto3" json:"text,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
@@ -101,6 +103,13 @@ func (x *UpdateHostRequest) GetTags() string {
 		return *x.Tags
 	}
 	return ""
+}
+
+func (x *UpdateHostRequest) GetSpeed() float64 {
+	if x != nil && x.Speed != nil {
+		return *x.Speed
+	}
+	return 0
 }
 
 func (x *UpdateHostRequest) GetText() map[string]string {
@@ -1098,13 +1107,14 @@ var File_vcsched_v1_maintenance_proto protoreflect.FileDescriptor
 const file_vcsched_v1_maintenance_proto_rawDesc = "" +
 	"\n" +
 	"\x1cvcsched/v1/maintenance.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/view.proto\"\xd0\x02\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x16vcsched/v1/state.proto\x1a\x15vcsched/v1/view.proto\"\xf6\x02\n" +
 	"\x11UpdateHostRequest\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x12\x17\n" +
 	"\x04zone\x18\x02 \x01(\tH\x00R\x04zone\x88\x01\x01\x12,\n" +
 	"\x0freserved_memory\x18\x03 \x01(\x03H\x01R\x0ereservedMemory\x88\x01\x01\x12\x1d\n" +
 	"\astandby\x18P \x01(\bH\x02R\astandby\x88\x01\x01\x12\x18\n" +
-	"\x04tags\x18\xc8\x01 \x01(\tH\x03R\x04tags\x88\x01\x01\x12<\n" +
+	"\x04tags\x18\xc8\x01 \x01(\tH\x03R\x04tags\x88\x01\x01\x12\x1a\n" +
+	"\x05speed\x18\x84\x02 \x01(\x01H\x04R\x05speed\x88\x01\x01\x12<\n" +
 	"\x04text\x18\x8c\x01 \x03(\v2'.vcsched.v1.UpdateHostRequest.TextEntryR\x04text\x1a7\n" +
 	"\tTextEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
@@ -1113,7 +1123,8 @@ const file_vcsched_v1_maintenance_proto_rawDesc = "" +
 	"\x10_reserved_memoryB\n" +
 	"\n" +
 	"\b_standbyB\a\n" +
-	"\x05_tags\"V\n" +
+	"\x05_tagsB\b\n" +
+	"\x06_speed\"V\n" +
 	"\x12UpdateHostResponse\x12$\n" +
 	"\x04host\x18\x01 \x01(\v2\x10.vcsched.v1.HostR\x04host\x12\x1a\n" +
 	"\bwarnings\x18d \x03(\tR\bwarnings\"N\n" +

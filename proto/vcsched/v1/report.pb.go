@@ -84,7 +84,7 @@ func (VMState) EnumDescriptor() ([]byte, []int) {
 }
 
 // Report is what an agent sees on its host. It travels by gossip and never enters the log.
-// CPU is in cores and memory in bytes, here and in every other message.
+// CPU is in cores of speed 1 and memory in bytes, here and in every other message.
 type Report struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Host  string                 `protobuf:"bytes,1,opt,name=host,proto3" json:"host,omitempty"`
@@ -514,9 +514,13 @@ type HostLoad struct {
 	Cpu         float64 `protobuf:"fixed64,1,opt,name=cpu,proto3" json:"cpu,omitempty"`
 	TotalMemory int64   `protobuf:"varint,2,opt,name=total_memory,json=totalMemory,proto3" json:"total_memory,omitempty"`
 	// What a new guest can have.
-	FreeMemory    int64       `protobuf:"varint,3,opt,name=free_memory,json=freeMemory,proto3" json:"free_memory,omitempty"`
-	Dom0          *Dom0Health `protobuf:"bytes,4,opt,name=dom0,proto3" json:"dom0,omitempty"`
-	Links         []*Link     `protobuf:"bytes,5,rep,name=links,proto3" json:"links,omitempty"`
+	FreeMemory int64       `protobuf:"varint,3,opt,name=free_memory,json=freeMemory,proto3" json:"free_memory,omitempty"`
+	Dom0       *Dom0Health `protobuf:"bytes,4,opt,name=dom0,proto3" json:"dom0,omitempty"`
+	Links      []*Link     `protobuf:"bytes,5,rep,name=links,proto3" json:"links,omitempty"`
+	// What the agent has taken one of the host's cores for, in this report. 0 means 1. Caps and dom0's figures count the host's own cores.
+	Speed float64 `protobuf:"fixed64,260,opt,name=speed,proto3" json:"speed,omitempty"`
+	// How fast a core ran a short test when the agent started. It means something only beside other hosts'; 0 is unknown.
+	CoreScore     float64 `protobuf:"fixed64,261,opt,name=core_score,json=coreScore,proto3" json:"core_score,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -584,6 +588,20 @@ func (x *HostLoad) GetLinks() []*Link {
 		return x.Links
 	}
 	return nil
+}
+
+func (x *HostLoad) GetSpeed() float64 {
+	if x != nil {
+		return x.Speed
+	}
+	return 0
+}
+
+func (x *HostLoad) GetCoreScore() float64 {
+	if x != nil {
+		return x.CoreScore
+	}
+	return 0
 }
 
 // Dom0Health describes the control domain alone.
@@ -1547,14 +1565,17 @@ const file_vcsched_v1_report_proto_rawDesc = "" +
 	"\x0eserved_storage\x18d \x03(\tR\rservedStorage\x12\x1c\n" +
 	"\taddresses\x18e \x03(\tR\taddresses\x12\x19\n" +
 	"\alibvirt\x18\xc8\x01 \x01(\tR\alibvirt\x12(\n" +
-	"\x0flibvirt_trouble\x18\xc9\x01 \x01(\tR\x0elibvirtTrouble\"\xb4\x01\n" +
+	"\x0flibvirt_trouble\x18\xc9\x01 \x01(\tR\x0elibvirtTrouble\"\xeb\x01\n" +
 	"\bHostLoad\x12\x10\n" +
 	"\x03cpu\x18\x01 \x01(\x01R\x03cpu\x12!\n" +
 	"\ftotal_memory\x18\x02 \x01(\x03R\vtotalMemory\x12\x1f\n" +
 	"\vfree_memory\x18\x03 \x01(\x03R\n" +
 	"freeMemory\x12*\n" +
 	"\x04dom0\x18\x04 \x01(\v2\x16.vcsched.v1.Dom0HealthR\x04dom0\x12&\n" +
-	"\x05links\x18\x05 \x03(\v2\x10.vcsched.v1.LinkR\x05links\"\x94\x01\n" +
+	"\x05links\x18\x05 \x03(\v2\x10.vcsched.v1.LinkR\x05links\x12\x15\n" +
+	"\x05speed\x18\x84\x02 \x01(\x01R\x05speed\x12\x1e\n" +
+	"\n" +
+	"core_score\x18\x85\x02 \x01(\x01R\tcoreScore\"\x94\x01\n" +
 	"\n" +
 	"Dom0Health\x12\x17\n" +
 	"\acpu_use\x18\x01 \x01(\x01R\x06cpuUse\x12\x1f\n" +

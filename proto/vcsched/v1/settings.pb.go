@@ -285,8 +285,10 @@ type Settings struct {
 	FenceAfter *durationpb.Duration `protobuf:"bytes,21,opt,name=fence_after,json=fenceAfter,proto3" json:"fence_after,omitempty"`
 	Sharing    *Sharing             `protobuf:"varint,40,opt,name=sharing,proto3,enum=vcsched.v1.Sharing,oneof" json:"sharing,omitempty"`
 	// N+1 is about the failure of a whole zone, and not of one host.
-	NPlusOneZones *bool  `protobuf:"varint,22,opt,name=n_plus_one_zones,json=nPlusOneZones,proto3,oneof" json:"n_plus_one_zones,omitempty"`
-	Power         *Power `protobuf:"varint,80,opt,name=power,proto3,enum=vcsched.v1.Power,oneof" json:"power,omitempty"`
+	NPlusOneZones *bool `protobuf:"varint,22,opt,name=n_plus_one_zones,json=nPlusOneZones,proto3,oneof" json:"n_plus_one_zones,omitempty"`
+	// The k of N+k: how many hosts, or zones, may fail at once.
+	SpareHosts *uint32 `protobuf:"varint,260,opt,name=spare_hosts,json=spareHosts,proto3,oneof" json:"spare_hosts,omitempty"`
+	Power      *Power  `protobuf:"varint,80,opt,name=power,proto3,enum=vcsched.v1.Power,oneof" json:"power,omitempty"`
 	// How long the other hosts must have been able to do without one before it goes to standby.
 	StandbyAfter *durationpb.Duration `protobuf:"bytes,81,opt,name=standby_after,json=standbyAfter,proto3" json:"standby_after,omitempty"`
 	// What balances the cluster: auto, one of the paper's, or the name of a program in the leader's configuration.
@@ -490,6 +492,13 @@ func (x *Settings) GetNPlusOneZones() bool {
 	return false
 }
 
+func (x *Settings) GetSpareHosts() uint32 {
+	if x != nil && x.SpareHosts != nil {
+		return *x.SpareHosts
+	}
+	return 0
+}
+
 func (x *Settings) GetPower() Power {
 	if x != nil && x.Power != nil {
 		return *x.Power
@@ -575,7 +584,7 @@ var File_vcsched_v1_settings_proto protoreflect.FileDescriptor
 const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"\n" +
 	"\x19vcsched/v1/settings.proto\x12\n" +
-	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\"\xe1\f\n" +
+	"vcsched.v1\x1a\x1egoogle/protobuf/duration.proto\"\x98\r\n" +
 	"\bSettings\x12)\n" +
 	"\x04mode\x18\x01 \x01(\x0e2\x10.vcsched.v1.ModeH\x00R\x04mode\x88\x01\x01\x12\x1b\n" +
 	"\x06budget\x18\x02 \x01(\x03H\x01R\x06budget\x88\x01\x01\x12>\n" +
@@ -605,12 +614,14 @@ const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"\vfence_after\x18\x15 \x01(\v2\x19.google.protobuf.DurationR\n" +
 	"fenceAfter\x122\n" +
 	"\asharing\x18( \x01(\x0e2\x13.vcsched.v1.SharingH\vR\asharing\x88\x01\x01\x12,\n" +
-	"\x10n_plus_one_zones\x18\x16 \x01(\bH\fR\rnPlusOneZones\x88\x01\x01\x12,\n" +
-	"\x05power\x18P \x01(\x0e2\x11.vcsched.v1.PowerH\rR\x05power\x88\x01\x01\x12>\n" +
+	"\x10n_plus_one_zones\x18\x16 \x01(\bH\fR\rnPlusOneZones\x88\x01\x01\x12%\n" +
+	"\vspare_hosts\x18\x84\x02 \x01(\rH\rR\n" +
+	"spareHosts\x88\x01\x01\x12,\n" +
+	"\x05power\x18P \x01(\x0e2\x11.vcsched.v1.PowerH\x0eR\x05power\x88\x01\x01\x12>\n" +
 	"\rstandby_after\x18Q \x01(\v2\x19.google.protobuf.DurationR\fstandbyAfter\x12\"\n" +
-	"\talgorithm\x18\xa0\x01 \x01(\tH\x0eR\talgorithm\x88\x01\x01\x12'\n" +
-	"\fmove_libvirt\x18\xc8\x01 \x01(\bH\x0fR\vmoveLibvirt\x88\x01\x01\x12!\n" +
-	"\tmove_drbd\x18\xc9\x01 \x01(\bH\x10R\bmoveDrbd\x88\x01\x01B\a\n" +
+	"\talgorithm\x18\xa0\x01 \x01(\tH\x0fR\talgorithm\x88\x01\x01\x12'\n" +
+	"\fmove_libvirt\x18\xc8\x01 \x01(\bH\x10R\vmoveLibvirt\x88\x01\x01\x12!\n" +
+	"\tmove_drbd\x18\xc9\x01 \x01(\bH\x11R\bmoveDrbd\x88\x01\x01B\a\n" +
 	"\x05_modeB\t\n" +
 	"\a_budgetB\t\n" +
 	"\a_strictB\v\n" +
@@ -625,7 +636,8 @@ const file_vcsched_v1_settings_proto_rawDesc = "" +
 	"\v_n_plus_oneB\n" +
 	"\n" +
 	"\b_sharingB\x13\n" +
-	"\x11_n_plus_one_zonesB\b\n" +
+	"\x11_n_plus_one_zonesB\x0e\n" +
+	"\f_spare_hostsB\b\n" +
 	"\x06_powerB\f\n" +
 	"\n" +
 	"_algorithmB\x0f\n" +

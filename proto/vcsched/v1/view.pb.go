@@ -867,7 +867,7 @@ func (x *Move) GetTight() bool {
 // Redundancy is the N+1 check.
 type Redundancy struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The VMs of any one host, or with n_plus_one_zones of any one zone, could be restarted on the rest.
+	// The VMs of any spare_hosts hosts, or with n_plus_one_zones zones, could be restarted on the rest.
 	Holds          bool     `protobuf:"varint,1,opt,name=holds,proto3" json:"holds,omitempty"`
 	UncoveredHosts []string `protobuf:"bytes,2,rep,name=uncovered_hosts,json=uncoveredHosts,proto3" json:"uncovered_hosts,omitempty"`
 	Reason         string   `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
@@ -966,9 +966,13 @@ type Host struct {
 	Step      Step       `protobuf:"varint,22,opt,name=step,proto3,enum=vcsched.v1.Step" json:"step,omitempty"`
 	MemoryUse *MemoryUse `protobuf:"bytes,60,opt,name=memory_use,json=memoryUse,proto3" json:"memory_use,omitempty"`
 	// Absent until it first has to do with standby.
-	Standby *Standby  `protobuf:"bytes,80,opt,name=standby,proto3" json:"standby,omitempty"`
-	Mirrors []*Mirror `protobuf:"bytes,220,rep,name=mirrors,proto3" json:"mirrors,omitempty"`
-	Tags    []string  `protobuf:"bytes,200,rep,name=tags,proto3" json:"tags,omitempty"`
+	Standby *Standby `protobuf:"bytes,80,opt,name=standby,proto3" json:"standby,omitempty"`
+	// The work that one of its cores does, as an operator has set it.
+	Speed float64 `protobuf:"fixed64,260,opt,name=speed,proto3" json:"speed,omitempty"`
+	// Its core_score over that of the median host; 0 if it has none.
+	SuggestedSpeed float64   `protobuf:"fixed64,261,opt,name=suggested_speed,json=suggestedSpeed,proto3" json:"suggested_speed,omitempty"`
+	Mirrors        []*Mirror `protobuf:"bytes,220,rep,name=mirrors,proto3" json:"mirrors,omitempty"`
+	Tags           []string  `protobuf:"bytes,200,rep,name=tags,proto3" json:"tags,omitempty"`
 	// Only where one host is asked for.
 	Sources       []*Source `protobuf:"bytes,201,rep,name=sources,proto3" json:"sources,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1185,6 +1189,20 @@ func (x *Host) GetStandby() *Standby {
 		return x.Standby
 	}
 	return nil
+}
+
+func (x *Host) GetSpeed() float64 {
+	if x != nil {
+		return x.Speed
+	}
+	return 0
+}
+
+func (x *Host) GetSuggestedSpeed() float64 {
+	if x != nil {
+		return x.SuggestedSpeed
+	}
+	return 0
 }
 
 func (x *Host) GetMirrors() []*Mirror {
@@ -2000,7 +2018,7 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"Redundancy\x12\x14\n" +
 	"\x05holds\x18\x01 \x01(\bR\x05holds\x12'\n" +
 	"\x0funcovered_hosts\x18\x02 \x03(\tR\x0euncoveredHosts\x12\x16\n" +
-	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xa6\b\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xe7\b\n" +
 	"\x04Host\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x15.vcsched.v1.HostStateR\x05state\x12\x14\n" +
@@ -2033,7 +2051,9 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x04step\x18\x16 \x01(\x0e2\x10.vcsched.v1.StepR\x04step\x124\n" +
 	"\n" +
 	"memory_use\x18< \x01(\v2\x15.vcsched.v1.MemoryUseR\tmemoryUse\x12-\n" +
-	"\astandby\x18P \x01(\v2\x13.vcsched.v1.StandbyR\astandby\x12-\n" +
+	"\astandby\x18P \x01(\v2\x13.vcsched.v1.StandbyR\astandby\x12\x15\n" +
+	"\x05speed\x18\x84\x02 \x01(\x01R\x05speed\x12(\n" +
+	"\x0fsuggested_speed\x18\x85\x02 \x01(\x01R\x0esuggestedSpeed\x12-\n" +
 	"\amirrors\x18\xdc\x01 \x03(\v2\x12.vcsched.v1.MirrorR\amirrors\x12\x13\n" +
 	"\x04tags\x18\xc8\x01 \x03(\tR\x04tags\x12-\n" +
 	"\asources\x18\xc9\x01 \x03(\v2\x12.vcsched.v1.SourceR\asources\"\xa6\x02\n" +

@@ -54,6 +54,7 @@ const settings = [
   ['move_libvirt', flag, 'Move the guests of libvirt'],
   ['move_drbd', flag, 'Move guests on DRBD to their peer'],
   ['n_plus_one', flag, "Keep and restore the room to restart any one host's VMs"],
+  ['spare_hosts', number, 'How many hosts may fail at once under N+1'],
   ['n_plus_one_zones', flag, 'N+1 is about the failure of a whole zone'],
   ['stale_after', duration, 'The age at which a report freezes its host'],
   ['fence_after', duration, 'The silence before a fence'],

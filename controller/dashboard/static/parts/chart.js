@@ -29,13 +29,13 @@ export const coreScale = { format: cores, range: fromZero(0.04) };
 export const countScale = { format: value => String(Math.round(value)), range: fromZero(4) };
 
 /** @type {Record<string, string>} */
-const spans = { '1h': '3600s', '24h': '86400s' };
+const spans = { '1h': '3600s', '24h': '86400s', '7d': '604800s' };
 
 /** @param {URLSearchParams} params @param {object} [subject] @returns {Promise<History>} */
 export const loadHistory = (params, subject) => askLocal('GetHistory', { ...subject, span: spans[params.get('span') ?? ''] });
 
 /** @param {URLSearchParams} params */
-export const spanChooser = params => chooser(params, 'span', [['', '5 min'], ['1h', '1 h'], ['24h', '24 h']]);
+export const spanChooser = params => chooser(params, 'span', [['', '5 min'], ['1h', '1 h'], ['24h', '24 h'], ['7d', '7 d']]);
 
 /** Where the user points, in steps before now. All the charts of a page follow it. @type {number|undefined} */
 let cursor;
