@@ -153,7 +153,8 @@ func (m move) killAgent(h *lab.Host) (restart func()) {
 	return func() { m.startAgent(m.t, h) }
 }
 
-func (m move) judge() {
+// awaitSettled returns the host of the guest's one copy.
+func (m move) awaitSettled() *lab.Host {
 	t := m.t
 	eventually(t, "the migration to be settled", func() error {
 		s := m.status(t)
@@ -163,7 +164,11 @@ func (m move) judge() {
 	must(t, err)
 	expectOneLife(t, m.Lab, m.guest)
 	t.Logf("%s was going from %s to %s, and runs on %s", m.guest, m.source.Name, m.target.Name, home.Name)
+	return home
+}
 
+func (m move) judge() {
+	t, home := m.t, m.awaitSettled()
 	// Without its monitor, awake, the guest's next reboot would be its end.
 	eventually(t, "one monitor in the lab", func() error {
 		there, elsewhere := on(t, home, "ps -C xl -o state= || :"), ""

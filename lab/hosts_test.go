@@ -12,7 +12,7 @@ import (
 	"github.com/vcsched/vcsched/lab"
 )
 
-// TestHosts runs vcsched beside what real hosts run. Its parts can be run alone, as with -run Hosts/Libvirt.
+// TestHosts runs vcsched beside what real hosts run. Its parts can be run alone, as with -run Hosts/Owned.
 func TestHosts(t *testing.T) {
 	l := boot(t, lab.Options{Systemd: true, CPUFlags: []string{"", "+popcnt,+ssse3"}})
 	must(t, l.Install(t.Context(), "github.com/vcsched/vcsched/cmd/vcsched"))
@@ -24,7 +24,7 @@ func TestHosts(t *testing.T) {
 	for _, part := range []struct {
 		name string
 		test func(*testing.T, *cluster)
-	}{{"Libvirt", testLibvirt}, {"Ties", testTies}, {"Xendomains", testXendomains}} {
+	}{{"Owned", testOwned}, {"Ties", testTies}, {"Xendomains", testXendomains}} {
 		passed := t.Run(part.name, func(t *testing.T) {
 			part.test(t, c)
 			eachHost(t, l, func(h *lab.Host) error { return h.DestroyGuests(t.Context()) })
@@ -77,15 +77,12 @@ func expectOnlyOn(t *testing.T, c *cluster, guest string, want *lab.Host) {
 	}
 }
 
-const libvirtGuest = `<domain type="xen"><name>owned</name><memory unit="MiB">8</memory><vcpu>1</vcpu>
-<cputune><vcpupin vcpu="0" cpuset="1"/></cputune>
-<os><type machine="xenpvh">xenpvh</type><kernel>/mnt/tiny</kernel><cmdline>work=100,0,1000,0</cmdline></os>
-<devices><console type="pty"/></devices></domain>`
-
-func testLibvirt(t *testing.T, c *cluster) {
+func testOwned(t *testing.T, c *cluster) {
 	h, empty := c.Hosts[0], c.Hosts[1]
-	const virsh = "virsh -q -c xen:///system "
-	on(t, h, "libvirtd -d && echo '"+libvirtGuest+"' >/tmp/owned.xml && "+virsh+"'define /tmp/owned.xml; start owned'")
+	const virsh = lab.Virsh
+	must(t, h.StartLibvirt(t.Context()))
+	_, file := xmlFile(t, c, lab.Guest{Name: "owned", Extra: `<metadata><nova:instance xmlns:nova="http://openstack.org/xmlns/libvirt/nova/1.1"/></metadata>`})
+	on(t, h, virsh+"'define "+file+"; start owned'")
 	must(t, h.StartGuests(t.Context(), lab.Guest{Name: "rival"}))
 	c.retry(t, "vm", "pin", "rival")
 	c.run(t, "vm", "set", "rival", "--priority", "3")
@@ -93,11 +90,9 @@ func testLibvirt(t *testing.T, c *cluster) {
 	c.run(t, "set", "mode=full", "hold_time=0s", "sharing=equal")
 	defer c.run(t, "set", "mode=caps", "sharing=protective")
 
-	const command = "virsh migrate --live --persistent --undefinesource owned xen+ssh://host2/system"
-	c.refused(t, command, "vm", "migrate", "owned", empty.Name)
-	c.refused(t, "libvirt owns it", "vm", "set", "owned", "--restart", "--config", configFile(t, lab.Guest{Name: "owned"}))
-	c.says(t, command, "advice")
-	eventually(t, "libvirt's guest to be capped", func() error {
+	c.refused(t, "OpenStack owns it", "vm", "migrate", "owned", empty.Name)
+	c.refused(t, "OpenStack owns it", "vm", "set", "owned", "--restart", "--config", configFile(t, lab.Guest{Name: "owned"}))
+	eventually(t, "OpenStack's guest to be capped", func() error {
 		got, limit := rates(t, c.Lab, 8, "owned", "rival"), caps(t, h)["owned"]
 		t.Logf("the consoles show %v, and xl a cap of %d", got, limit)
 		return expect(limit > 0 && limit < 60 && got["owned"] < 0.6*got["rival"], "they get %v, under a cap of %d", got, limit)

@@ -93,6 +93,12 @@ func (d *Daemon) Stop(ctx context.Context, signal string) error {
 	return err
 }
 
+// Signal sends a signal, such as "STOP" or "CONT".
+func (d *Daemon) Signal(ctx context.Context, signal string) error {
+	_, err := d.host.Run(ctx, fmt.Sprintf("kill -%s %d", signal, d.pid))
+	return err
+}
+
 // Log returns what the daemon, and earlier ones of its name, have written.
 func (d *Daemon) Log() string {
 	log, _ := os.ReadFile(filepath.Join(d.host.Dir(), d.name+".log"))

@@ -3,7 +3,7 @@ XEN ?= 4.17
 HOSTS ?= credit,credit2
 export XEN
 
-.PHONY: bench-compression lab-tools lab-image lab lab-experiment test-xen-experiment test-xen test-xen-faults test-xen-operations test-xen-sharing test-xen-surge test-xen-install test-xen-hosts test-xen-disks test-xen-memory test-xen-power
+.PHONY: bench-compression lab-tools lab-image lab lab-experiment test-xen-experiment test-xen test-xen-faults test-xen-operations test-xen-sharing test-xen-surge test-xen-install test-xen-hosts test-xen-disks test-xen-memory test-xen-power test-xen-libvirt test-xen-drbd test-xen-libvirt-faults
 
 lab-tools: ## Install what the Xen lab needs
 	apt-get update -qq
@@ -45,8 +45,17 @@ test-xen-install: ## Install the package on emulated Xen
 test-xen-disks: ## Hand disks over on NFS, and refuse guests that are tied, on emulated Xen
 	$(LAB_TEST) '^TestDisks$$'
 
-test-xen-hosts: ## Meet libvirt and xendomains on emulated Xen
+test-xen-hosts: ## Meet OpenStack's guests and xendomains on emulated Xen
 	$(LAB_TEST) '^TestHosts$$'
+
+test-xen-libvirt: ## Balance, drain and restart libvirt's guests on emulated Xen, and time a move beside virsh migrate
+	$(LAB_TEST) '^TestLibvirt(Conformance|Speed)?$$'
+
+test-xen-drbd: ## Move and restart guests on DRBD on emulated Xen
+	$(LAB_TEST) '^TestDRBD$$'
+
+test-xen-libvirt-faults: ## Break moves of a guest of libvirt's on DRBD, on emulated Xen
+	$(LAB_TEST) '^TestLibvirtFaults$$'
 
 test-xen-memory: ## Measure and balloon Linux guests on emulated Xen
 	$(LAB_TEST) '^TestMemory'

@@ -21,6 +21,7 @@ func TestXen(t *testing.T) {
 		for _, h := range l.Hosts {
 			c.startAgent(t, h)
 		}
+		t.Run("Libvirt", func(t *testing.T) { testLibvirtMove(t, c) })
 		shareDisks(t, c)
 		testHandover(t, c, "pvh", 1)
 		eachHost(t, l, func(h *lab.Host) error { return c.agents[h].Stop(t.Context(), "TERM") })
