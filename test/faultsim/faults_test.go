@@ -81,6 +81,9 @@ func (w *world) pickFault(d *dice) fault {
 	if w.quirky {
 		from = slices.Concat(faults, quirkyFaults)
 	}
+	if w.stacked {
+		from = slices.Concat(from, stackFaults)
+	}
 	for {
 		if f := pick(d, from); d.below(6) < f.weight {
 			return f

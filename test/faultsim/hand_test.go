@@ -25,17 +25,18 @@ func (w *world) useXL(d *dice) {
 		}
 		g := guests[int(which*float64(len(guests)))]
 		own := strings.HasPrefix(g.Name, "vm") // not a job's task
+		config := w.configOfCopy(g)
 		switch {
 		case action == 1 && own:
 			w.byHand("destroy", g)
 			w.judge.excuse(g.UUID, func() { _ = g.host.xen.Destroy(w.ctx, g.ID) })
-		case action == 2 && own && !w.autostarted(g.Name):
+		case action == 2 && own && !w.autostarted(g.Name) && config.Owner == xenctl.XL:
 			w.byHand("rename", g)
 			_ = g.host.xen.Rename(g.ID, g.Name+"x")
 		case action == 3:
 			w.byHand("reboot", g)
 			w.judge.reboot(g)
-		case (action == 4 || action == 5) && own && where != g.host && !restartable(g.Name):
+		case (action == 4 || action == 5) && own && where != g.host && !restartable(g.Name) && config.Owner == xenctl.XL && !onMirror(config):
 			w.migrateByHand(g, where)
 		default:
 			_ = g.host.xen.SetWorkload(g.ID, sim.Steady(0.1+1.9*d.fraction()))
@@ -67,6 +68,7 @@ func (h *host) create(memory xenctl.Bytes, dirty float64) {
 		return
 	}
 	h.addQuirks(&guest, number)
+	h.addStacks(&guest, number)
 	w.addKernel(&guest)
 	w.judge.tookMemory(h)
 	w.judge.sawBorn(guest)

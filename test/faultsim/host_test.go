@@ -12,7 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/vcsched/vcsched/agent"
-	"github.com/vcsched/vcsched/internal/format/xlcfg"
+	"github.com/vcsched/vcsched/internal/format/definition"
 	"github.com/vcsched/vcsched/internal/wait"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
@@ -66,7 +66,7 @@ type agentRun struct {
 func newHost(w *world, name string) *host {
 	h := &host{world: w, name: name, done: map[uint64]bool{}}
 	h.xen = sim.New(w.quirkyConfig(name, sim.Config{
-		CPU: 2, Memory: hostSize * w.unit, Bandwidth: 2 * gib, Parse: parseConfig, Storage: &w.storage, NoHandover: w.bug == noFlush,
+		CPU: 2, Memory: hostSize * w.unit, Bandwidth: 2 * gib, Parse: parseConfig, Storage: &w.storage, NoHandover: w.bug == noFlush, Libvirt: w.stacked,
 	}))
 	h.startServices()
 	h.power, h.cutPower = context.WithCancel(w.ctx)
@@ -75,11 +75,8 @@ func newHost(w *world, name string) *host {
 }
 
 func parseConfig(text string) (sim.Guest, error) {
-	config, err := xlcfg.Parse(text)
-	if err != nil {
-		return sim.Guest{}, err
-	}
-	g, err := config.Guest()
+	defined, err := definition.Parse(text)
+	g := defined.Guest()
 	facts := xenctl.Config{Footprint: xenctl.Bytes(g.Footprint)}
 	for _, disk := range g.Disks {
 		facts.Disks = append(facts.Disks, sharedDisk(disk.Target))
@@ -97,12 +94,16 @@ func (h *host) start() {
 		h.hostMu.Unlock()
 		return
 	}
-	if h.power.Err() != nil {
+	boots := h.power.Err() != nil
+	if boots {
 		h.power, h.cutPower = context.WithCancel(h.ctx)
 	}
 	run, blank := &agentRun{host: h}, h.accepted == nil
 	run.alive, run.die = context.WithCancel(h.power)
 	h.hostMu.Unlock()
+	if boots {
+		h.switchStacks(true)
+	}
 
 	var ctx context.Context
 	ctx, run.stop = context.WithCancel(run.alive)
@@ -168,6 +169,9 @@ func (h *host) stopAgent() (restart func()) {
 func (h *host) loseRecords() (restart func()) {
 	restart = h.crashAgent()
 	h.judge.lostCount(1)
+	for _, r := range h.mirrors() {
+		r.forgotten.Store(true)
+	}
 	h.hostMu.Lock()
 	defer h.hostMu.Unlock()
 	h.records, h.accepted, h.done = nil, nil, map[uint64]bool{}
@@ -182,6 +186,7 @@ func (h *host) powerOff() (restore func()) {
 	h.running.Store(nil)
 	h.booting.Store(true)
 	h.judge.powerCycle(h)
+	h.switchStacks(false)
 	return restore
 }
 

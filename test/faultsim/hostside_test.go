@@ -3,12 +3,14 @@ package faultsim
 import (
 	"cmp"
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"time"
 
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
+	"github.com/vcsched/vcsched/xenctl/sim"
 )
 
 // This file judges what is done to hosts: what their agents take and build, their disks and their power.
@@ -73,10 +75,17 @@ func (j *judge) useDisks(all []copyAt) {
 			} else if last, known := j.writes[disk]; known && value != last.value {
 				j.breach(writesKept, "%s on %s reads %d from %s, after it wrote %d on %s", c.Name, c.host.name, value, disk, last.value, last.on.name)
 			}
-			writers[disk], j.writes[disk] = c, write{j.written + 1, c.host}
+			writers[disk] = c
 		}
 		j.written++
-		_ = c.host.xen.WriteDisk(c.ID, j.written)
+		switch err := c.host.xen.WriteDisk(c.ID, j.written); {
+		case err == nil:
+			for disk := range values {
+				j.writes[disk] = write{j.written, c.host}
+			}
+		case !errors.Is(err, sim.ErrFrozen) && !errors.Is(err, xenctl.ErrNoDomain):
+			j.breach(onePrimary, "%s on %s: %v", c.Name, c.host.name, err)
+		}
 	}
 }
 

@@ -114,6 +114,7 @@ func (j *judge) check() {
 	defer j.mu.Unlock()
 	all := j.w.copies()
 	j.useDisks(all)
+	j.checkMirrors()
 	for i, c := range all {
 		if c.State != xenctl.Running {
 			continue
@@ -193,8 +194,8 @@ func (j *judge) powerCycle(h *host) {
 		}
 	}
 	j.duringReboots(h, j.unprotect)
-	// A guest that asks for no flush cannot count on what was only in its host's memory.
-	maps.DeleteFunc(j.writes, func(_ string, last write) bool { return last.on == h })
+	// A guest that asks for no flush cannot count on what was only in its host's memory. DRBD has no such cache.
+	maps.DeleteFunc(j.writes, func(disk string, last write) bool { return last.on == h && !strings.HasPrefix(disk, "drbd:") })
 	h.xen.PowerCycle()
 }
 

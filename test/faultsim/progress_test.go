@@ -88,7 +88,7 @@ func (j *judge) debts(alerts []string) (debts []debt) {
 	if text := j.w.withheld(all); text != "" {
 		debts = append(debts, debt{promise: orderReturns, what: text})
 	}
-	return append(debts, j.brokenRules(all, alerts)...)
+	return slices.Concat(debts, j.brokenRules(all, alerts), j.stackDebts(all, alerts))
 }
 
 func runs(all []copyAt, uuid string) bool {
@@ -113,7 +113,7 @@ func (j *judge) couldLeave(c copyAt) bool {
 		return false
 	}
 	config, _ := c.host.xen.Config(j.w.ctx, c.ID)
-	tied := config.Owner != xenctl.XL || len(config.Ties)+len(config.BootFiles) > 0 || j.w.autostarted(c.Name) || j.ruled[c.UUID]
+	tied := !config.Can.Move || onMirror(config) || len(config.Ties)+len(config.BootFiles) > 0 || j.w.autostarted(c.Name) || j.ruled[c.UUID]
 	busy := func(h *host) bool {
 		return j.anyStream(func(s *stream) bool { return !s.ended && (s.from == h || s.to == h) })
 	}

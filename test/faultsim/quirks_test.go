@@ -67,6 +67,9 @@ func configOf(name, uuid string, memory xenctl.Bytes) string {
 
 // sharedDisk takes /link for a link to /san.
 func sharedDisk(target string) xenctl.Disk {
+	if minor, mirrored := strings.CutPrefix(target, "/dev/drbd"); mirrored {
+		return xenctl.Disk{Target: target, Writable: true, ID: "drbd:r" + minor}
+	}
 	return xenctl.Disk{Target: target, Writable: true, Share: "san", ID: "san:/" + path.Base(target)}
 }
 

@@ -166,9 +166,13 @@ func (t toolstack) migrate(ctx context.Context, source, target *host, end func(c
 func (t toolstack) Send(ctx context.Context, id xenctl.DomainID, stream io.ReadWriteCloser) error {
 	return t.migrate(ctx, t.run.host, t.run.lastPeer(), func(ctx context.Context) error {
 		t.touch(ctx, id)
+		config, _ := t.run.xen.Config(ctx, id)
 		ended := t.run.judge.sawSend(t.guest(id).UUID, t.run.host, t.run.lastPeer())
 		err := t.run.xen.Send(ctx, id, meter{stream.(pretender), t.run.judge})
 		ended(err)
+		if err == nil && config.Owner == xenctl.Libvirt {
+			t.run.count(libvirtMoves)
+		}
 		return err
 	})
 }

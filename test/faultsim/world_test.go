@@ -58,6 +58,9 @@ type world struct {
 	trapRate float64
 	// quirky worlds have the quirks of real hosts.
 	quirky bool
+	// stacked worlds have libvirt, and resources of DRBD.
+	stacked   bool
+	resources []*resource
 	// balloons is nil unless guests may shrink.
 	balloons *balloons
 	// saving worlds put hosts in standby, through BMCs.
@@ -128,7 +131,7 @@ func (w *world) build(script *dice) {
 	w.network = newNetwork(w, script)
 	w.judge = newJudge(w)
 	// All else is as shipped.
-	w.settings = &pb.Settings{Mode: pb.Mode_MODE_FULL.Enum()}
+	w.settings = &pb.Settings{Mode: pb.Mode_MODE_FULL.Enum(), MoveLibvirt: new(true), MoveDrbd: new(true)}
 	w.addStandby()
 	hosts, laidOut := 3+script.below(2), w.trial != nil && w.trial.layout != nil
 	switch w.unit = gib; {

@@ -11,7 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
 
-	"github.com/vcsched/vcsched/internal/format/xlcfg"
+	"github.com/vcsched/vcsched/internal/format/definition"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -25,6 +25,8 @@ type Host struct {
 	VMs           []*pb.VMReport
 	Boot          *pb.Boot
 	Absent        []*pb.Returning
+	Mirrors       []*pb.Mirror
+	Definitions   []*pb.Definition
 	// Links gives the ID of each disk whose target is a link.
 	Links map[string]string
 
@@ -62,6 +64,7 @@ func (h *Host) Report() *pb.Report {
 	h.sequence++
 	report := &pb.Report{
 		Host: h.Name, Incarnation: h.Incarnation, Sequence: h.sequence, Address: h.Address, Facts: h.Facts, Vms: h.VMs, Boot: h.Boot, Absent: h.Absent,
+		Mirrors: h.Mirrors, Definitions: h.Definitions,
 		Load:     &pb.HostLoad{Cpu: h.CPU, TotalMemory: h.Memory, FreeMemory: h.Memory},
 		Progress: &pb.Progress{Digest: h.Directive.GetDigest(), Term: h.Directive.GetTerm(), Revision: h.Directive.GetRevision()},
 	}
@@ -160,10 +163,11 @@ func (h *Host) obey(order *pb.Order) (failure string) {
 			}
 		}
 		// The controller has parsed it already.
-		config, _ := xlcfg.Parse(order.Config)
-		parsed, _ := config.Guest()
+		defined, _ := definition.Parse(order.Config)
+		parsed := defined.Guest()
 		vm := Guest(parsed.Name, parsed.Memory)
 		vm.Uuid, vm.Footprint, vm.State = parsed.UUID, parsed.Footprint, pb.VMState_VM_STATE_PAUSED
+		vm.Facts.Owner = order.Toolstack
 		for _, disk := range parsed.Disks {
 			vm.Facts.Disks = append(vm.Facts.Disks, &pb.Disk{Target: disk.Target, Writable: disk.Writable, Script: disk.Script, Id: h.Links[disk.Target]})
 		}

@@ -55,7 +55,7 @@ func (h *Host) RunXendomains() {
 	defer h.mu.Unlock()
 	h.settle(now)
 	h.autostarts = slices.DeleteFunc(h.autostarts, func(file autostart) bool {
-		return file.Saved && !file.Aside && !file.Held && h.add(h.restored(file.image, now)) == nil
+		return file.Saved && !file.Aside && !file.Held && h.restore(file.image, now) == nil
 	})
 	for _, file := range h.autostarts {
 		if file.Saved || file.Aside || file.Toolstack != xenctl.XL || h.config.Parse == nil {
@@ -65,6 +65,14 @@ func (h *Host) RunXendomains() {
 			_ = h.boot(newDomain(guest, now)) // which refuses a name that is taken
 		}
 	}
+}
+
+func (h *Host) restore(image life, now time.Time) error {
+	d := h.restored(image, now)
+	if err := h.openDisks(d); err != nil {
+		return err
+	}
+	return h.add(d)
 }
 
 // Boot implements xenctl.Booter.
@@ -95,7 +103,7 @@ func (h *Host) HoldImage(ctx context.Context, image xenctl.Autostart) error {
 // RestoreImage implements xenctl.Booter.
 func (h *Host) RestoreImage(ctx context.Context, image xenctl.Autostart) error {
 	return h.withFile(ctx, image, func(i int, now time.Time) error {
-		err := h.add(h.restored(h.autostarts[i].image, now))
+		err := h.restore(h.autostarts[i].image, now)
 		if err == nil {
 			h.autostarts = slices.Delete(h.autostarts, i, i+1)
 		}

@@ -134,9 +134,13 @@ func (a *application) setConfigs(e *edit.Editor) (lines []string, _ error) {
 
 // whyNoConfigs names the VMs that a policy would have vcsched start again, and that it cannot.
 func whyNoConfigs(p *picture.Picture) []*reason.Reason {
+	readable := func(record *pb.VMRecord) bool {
+		vm := p.VM(record.Uuid)
+		return vm != nil && ties.KeepsDefinition(vm.Report.GetFacts().GetOwner())
+	}
 	var names reason.Names
 	for _, record := range p.State.Vms {
-		if wish := record.Wish; record.Config == "" && !wish.GetAutostart() && (wish.GetRestart() || wish.GetMaintenance() == pb.Maintenance_MAINTENANCE_STOP) {
+		if wish := record.Wish; record.Config == "" && !wish.GetAutostart() && !readable(record) && (wish.GetRestart() || wish.GetMaintenance() == pb.Maintenance_MAINTENANCE_STOP) {
 			names = append(names, record.Name)
 		}
 	}

@@ -60,9 +60,16 @@ func mayGoAlone(p *picture.Picture, host *picture.Host, m *pb.Mirror) bool {
 		return true
 	case m.Primary:
 		// Two hosts that write alone are a split brain. If the other is off, a person has forced this one, and so chosen.
-		return !peerAhead || peer.Down()
+		return (!peerAhead || peer.Down()) && !runsGuestOn(peer, m.Mark)
 	}
 	return !peerAhead && ties.IsStill(peer, m.Mark)
+}
+
+// runsGuestOn reports whether a host, which may be nil, is known to run a guest on a resource.
+func runsGuestOn(host *picture.Host, mark uint64) bool {
+	return host != nil && host.Current && slices.ContainsFunc(host.Report.Vms, func(vm *pb.VMReport) bool {
+		return vm.State == pb.VMState_VM_STATE_RUNNING && slices.ContainsFunc(vm.Facts.GetDisks(), func(disk *pb.Disk) bool { return slices.Contains(disk.Within, mark) })
+	})
 }
 
 // MirrorPlan returns what the cluster wants of a host's DRBD resources, or nil if it has none.

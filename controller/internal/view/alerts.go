@@ -99,7 +99,7 @@ func (v View) hostAlerts(host *picture.Host) (alerts []*pb.Alert) {
 	case host.Stale:
 		add(alert.HostDown, "host %s is not reporting, so its VMs are frozen; if it is off, run 'vcsched host confirm-down'", host.Name)
 	default:
-		alerts = append(alerts, stackAlerts(host)...)
+		alerts = append(alerts, v.stackAlerts(host)...)
 		for _, problem := range host.Report.Problems {
 			add(alert.AgentProblem, "host %s: %.500s", host.Name, problem)
 		}

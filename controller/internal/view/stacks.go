@@ -2,6 +2,7 @@ package view
 
 import (
 	"strings"
+	"slices"
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
@@ -13,13 +14,17 @@ import (
 // This file has the alerts about libvirt and DRBD.
 
 // stackAlerts is for a host that reports.
-func stackAlerts(host *picture.Host) (alerts []*pb.Alert) {
+func (v View) stackAlerts(host *picture.Host) (alerts []*pb.Alert) {
 	if trouble := host.Report.GetFacts().GetLibvirtTrouble(); trouble != "" {
 		alerts = append(alerts, alert.LibvirtDown.About(host.Name, "host %s: %.500s, so its guests can neither move nor be started there", host.Name, trouble))
 	}
 	for _, m := range host.Report.Mirrors {
 		state := m.State
 		switch {
+		case m.InSync && m.Primary && m.PeerPrimary && !v.Moving() && !slices.Contains(ties.Declared(v.Picture, host), m.Resource):
+			alerts = append(alerts, alert.MirrorDegraded.About(m.Resource,
+				"the DRBD resource %.100s is primary on %s and on its peer; if that lasts, run 'drbdadm secondary %[1]s' where its guest does not run, and 'drbdadm adjust %[1]s'", m.Resource, host.Name))
+			continue
 		case m.InSync:
 			continue
 		case m.Primary && m.Freezes && !m.Linked && ties.RecordOf(host, m.Mark).GetOutage() == 0:
