@@ -2,12 +2,12 @@
 //
 // A domain is what Xen runs, and has an id that lasts until it reboots or moves. A guest is
 // what its operator sees: one UUID and one name, through any number of domains. Xen itself
-// only schedules domains. The toolstack, here xl, builds them from a configuration, gives
+// only schedules domains. The toolstack, xl or libvirt, builds them from a configuration, gives
 // them their devices, and migrates them.
 //
 // Open picks a back end for the CPU, whose calls must be cheap: privcmd, which makes
 // hypercalls, where the release of Xen is known and agrees with xl, and otherwise xl. The
-// Toolstack and the Mover have one adapter, for the guests of plain xl. Package sim is a
+// Toolstack and the Mover have an adapter for each of xl and libvirt. Package sim is a
 // third back end, and internal/conformance holds all three to one behaviour.
 //
 // # Back ends
@@ -58,6 +58,26 @@
 //
 // The stream of a PVH or HVM guest lists every page frame below 4 GiB, which adds 8 MiB to even
 // the smallest guest.
+//
+// # Migration under libvirt
+//
+// Each end says libvirt's phases to its own daemon, and the image passes through a port on its loopback. The
+// stream begins with the guest's XML, and then has the same image and the same handshake as xl's.
+//
+//	The source                              The target
+//	Begin, which opens a job                defines the guest; Prepare, which opens a job
+//	Perform: copies, and suspends it        restores it, paused
+//	flushes the disks                       Finish, and asks for permission
+//	sets its autostart aside; permits       records that; resumes it
+//	Confirm; undefines the guest
+//
+// libvirt names no copy as xl does, and ends no job when its client dies. So each end keeps its stage in
+// /run/vcsched-libvirt, from which Domains marks the copies, and Tidy finishes or undoes the move.
+//
+// # DRBD
+//
+// A Mirrorer reads /proc/drbd, and changes roles through drbdadm. It decides nothing. A target is promoted in
+// Gate.Attach, the last moment before the toolstack opens the disks.
 //
 // # What it learns of a guest
 //

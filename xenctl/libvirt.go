@@ -35,6 +35,8 @@ type libvirtd struct {
 	health  LibvirtHealth
 	probed  time.Time
 	probing bool
+	// targets has, by UUID, the sizes that were last set and that libvirt would round.
+	targets map[string]exactTarget
 }
 
 // LibvirtHealth is what the last look at a host's libvirt found. It is zero where libvirt is not in use.
@@ -46,7 +48,7 @@ type LibvirtHealth struct {
 }
 
 func newLibvirtd(root string) *libvirtd {
-	return &libvirtd{root: root, moves: moves{dir: filepath.Join(root, "run/vcsched-libvirt")}}
+	return &libvirtd{root: root, targets: map[string]exactTarget{}, moves: moves{dir: filepath.Join(root, "run/vcsched-libvirt")}}
 }
 
 // daemon is a connection to libvirt.

@@ -11,7 +11,6 @@ import (
 	"net"
 	"strings"
 
-	"github.com/digitalocean/go-libvirt"
 	"github.com/google/uuid"
 	"libvirt.org/go/libvirtxml"
 
@@ -40,8 +39,8 @@ func (h *hypervisor) receiveByLibvirt(ctx context.Context, stream io.ReadWriter,
 		if o.Params.Weight > 0 {
 			_ = h.SetParams(ctx, built.ID, o.Params) // this pool may have no caps
 		}
-		if o.Target%(1<<20) != 0 {
-			return d.DomainSetMemoryFlags(guest, uint64(o.Target>>10), uint32(libvirt.DomainMemLive))
+		if o.Target%sizeGrain != 0 {
+			return h.libvirt.resize(d, guest, o.UUID, o.Target)
 		}
 		return nil
 	})

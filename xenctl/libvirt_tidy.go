@@ -199,6 +199,9 @@ func (h *hypervisor) confirm(ctx context.Context, m move, present bool) error {
 	if d, _ := findDomain(ctx, h, m.Domain); err == nil && d.UUID == m.UUID && d.State == Suspended {
 		err = h.destroyByXL(ctx, m.Domain)
 	}
+	if m.Stage == left {
+		h.libvirt.forgetTarget(m.UUID)
+	}
 	if err != nil || m.Stage != left {
 		return err
 	}

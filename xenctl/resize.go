@@ -65,7 +65,7 @@ func (h *hypervisor) MemoryTarget(ctx context.Context, id DomainID) (Bytes, erro
 	}
 	// xl mem-set counts the video memory in, and xenstore leaves it out. libxl can shift the target
 	// of an HVM guest by 1 MiB in a move, even past the most that xl mem-set would take.
-	return min(target+video, most), nil
+	return h.unrounded(ctx, id, min(target+video, most)), nil
 }
 
 func (h *hypervisor) SetMemoryTarget(ctx context.Context, id DomainID, target Bytes) error {
@@ -73,9 +73,7 @@ func (h *hypervisor) SetMemoryTarget(ctx context.Context, id DomainID, target By
 	if err != nil {
 		return err
 	}
-	told, err := h.tell(ctx, guest, func(d daemon, guest libvirt.Domain) error {
-		return d.DomainSetMemoryFlags(guest, uint64(target>>10), uint32(libvirt.DomainMemLive))
-	})
+	told, err := h.tell(ctx, guest, func(d daemon, named libvirt.Domain) error { return h.libvirt.resize(d, named, guest.UUID, target) })
 	if told {
 		return err
 	}

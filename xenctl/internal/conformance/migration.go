@@ -151,6 +151,9 @@ func (s *suite) definitionTravels() {
 	expectFiles(s.Host, 1, false)
 	before, err := s.Host.Config(s.ctx, id)
 	s.must(err)
+	// A size that libvirt would round travels exactly, and stays out of the definition.
+	const shrunk = Memory - 1<<20 + 4<<10
+	s.must(s.Host.(xenctl.Resizer).SetMemoryTarget(s.ctx, id, shrunk))
 
 	s.must(errors.Join(s.migrate(s.ctx, id, func() {}, func() error {
 		expectFiles(s.Host, 1, true)
@@ -158,7 +161,11 @@ func (s *suite) definitionTravels() {
 	})))
 	expectFiles(s.Host, 0, false)
 	expectFiles(s.Target, 1, true)
-	after, err := s.Target.Config(s.ctx, s.expectOnly(traveller.Name, xenctl.Running))
+	arrived := s.expectOnly(traveller.Name, xenctl.Running)
+	if target, err := s.Target.(xenctl.Resizer).MemoryTarget(s.ctx, arrived); target != shrunk {
+		s.Errorf("it arrived with the target %d, not %d: %v", target, shrunk, err)
+	}
+	after, err := s.Target.Config(s.ctx, arrived)
 	if err != nil || after.Definition != before.Definition || !strings.HasSuffix(after.Definition, guest.Mark) {
 		s.Errorf("the definition was\n%s\nand is\n%s\n%v", before.Definition, after.Definition, err)
 	}

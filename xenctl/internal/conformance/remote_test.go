@@ -62,6 +62,8 @@ func TestServe(t *testing.T) {
 				result, err = host.Params(ctx, asked.ID)
 			case "Config":
 				result, err = host.Config(ctx, asked.ID)
+			case "MemoryTarget":
+				result, err = host.(xenctl.Resizer).MemoryTarget(ctx, asked.ID)
 			case "Boot":
 				result, err = host.(xenctl.Booter).Boot(ctx)
 			case "Destroy":
@@ -88,6 +90,7 @@ func TestServe(t *testing.T) {
 type remote struct {
 	xenctl.Hypervisor
 	xenctl.Booter
+	xenctl.Resizer
 }
 
 func ask[T any](method string, id xenctl.DomainID) (T, error) {
@@ -135,6 +138,10 @@ func (remote) Params(_ context.Context, id xenctl.DomainID) (xenctl.Params, erro
 
 func (remote) Config(_ context.Context, id xenctl.DomainID) (xenctl.Config, error) {
 	return ask[xenctl.Config]("Config", id)
+}
+
+func (remote) MemoryTarget(_ context.Context, id xenctl.DomainID) (xenctl.Bytes, error) {
+	return ask[xenctl.Bytes]("MemoryTarget", id)
 }
 
 func (remote) Boot(context.Context) (xenctl.Boot, error) { return ask[xenctl.Boot]("Boot", 0) }
