@@ -27,6 +27,10 @@ const (
 	// packingShare is the part of one CPU that compression may take, and packingBurst how far it may run ahead of that.
 	packingShare = 0.5
 	packingBurst = 20 * time.Millisecond
+	// trialShare is the part of the link's time that may go to finding out whether compression pays again.
+	trialShare = 0.01
+	// linkMemory is how many bytes the link's speed is averaged over: more than a socket buffers.
+	linkMemory = 8 << 20
 )
 
 // mostMemory bounds what a stream may expand to. xl sends each page at most six times, with lists of pages.
@@ -38,10 +42,11 @@ type wire interface {
 	Pretend(n int) (int, error)
 }
 
-// packer is the source's side of a stream. It compresses a block if that saves bytes, and as far as its share of the CPU goes.
+// packer is the source's side of a stream. It compresses a block if that saves bytes, does not
+// slow the move, and keeps to its share of the CPU.
 type packer struct {
 	wire
-	// thrifty says that the move has few bytes to spare, so it waits for the CPU rather than send a block as it is.
+	// thrifty says that the move has few bytes to spare, so it takes longer rather than send a block as it is.
 	thrifty bool
 	// memory counts the bytes that were written, before compression.
 	memory *atomic.Int64
@@ -51,23 +56,49 @@ type packer struct {
 	skip, backoff int
 	// paid is when compression will have kept to its share.
 	paid time.Time
+	// slack is the time that the codec may take without slowing the move. It grows by what smaller
+	// blocks save on the link, and by the waits for the toolstack, which works on while the codec runs.
+	slack time.Duration
+	// linkTime is the nanoseconds that the link has lately taken for linkBytes.
+	linkTime, linkBytes float64
+	// returned is when the last Write ended.
+	returned time.Time
 }
 
 // Write implements io.Writer. It holds nothing back.
 func (p *packer) Write(data []byte) (written int, err error) {
+	if !p.returned.IsZero() {
+		p.earn(float64(time.Since(p.returned)))
+	}
 	for written < len(data) && err == nil {
 		block := data[written:min(len(data), written+maxBlock)]
-		if frame := p.pack(block); frame != nil {
-			_, err = p.wire.Write(frame)
-		} else if _, err = p.wire.Write(binary.BigEndian.AppendUint32(nil, uint32(len(block)))); err == nil {
-			_, err = p.wire.Write(block)
-		}
-		if err == nil {
+		if err = p.send(block); err == nil {
 			written += len(block)
 			p.memory.Add(int64(len(block)))
 		}
 	}
+	p.returned = time.Now()
 	return written, err
+}
+
+func (p *packer) earn(nanoseconds float64) {
+	p.slack = min(p.slack+time.Duration(nanoseconds), packingBurst)
+}
+
+func (p *packer) send(block []byte) (err error) {
+	frame := p.pack(block)
+	began := time.Now()
+	if frame == nil {
+		frame = block
+		if _, err := p.wire.Write(binary.BigEndian.AppendUint32(nil, uint32(len(block)))); err != nil {
+			return err
+		}
+	}
+	_, err = p.wire.Write(frame)
+	took, kept := float64(time.Since(began)), 1-float64(len(frame))/linkMemory
+	p.linkTime, p.linkBytes = kept*p.linkTime+took, kept*p.linkBytes+float64(len(frame))
+	p.earn(trialShare*took + float64(len(block)-len(frame))*p.linkTime/p.linkBytes)
+	return err
 }
 
 // pack returns a compressed block with its header, or nil if the block is to cross as it is.
@@ -81,7 +112,7 @@ func (p *packer) pack(block []byte) []byte {
 	case p.skip > 0:
 		p.skip--
 		return nil
-	case ahead > 0:
+	case ahead > 0 || p.slack < 0:
 		return nil
 	}
 	if p.buffer == nil {
@@ -89,7 +120,9 @@ func (p *packer) pack(block []byte) []byte {
 	}
 	began := time.Now()
 	size := len(s2.Encode(p.buffer[blockHeader:], block))
-	p.paid = began.Add(max(0, p.paid.Sub(began)) + time.Duration(float64(time.Since(began))/packingShare))
+	took := time.Since(began)
+	p.paid = began.Add(max(0, p.paid.Sub(began)) + time.Duration(float64(took)/packingShare))
+	p.slack = max(p.slack-took, -packingBurst)
 	if size > len(block)*7/8 {
 		p.skip, p.backoff = p.backoff, min(2*p.backoff+1, maxSkip)
 		return nil
