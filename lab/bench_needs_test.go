@@ -3,12 +3,6 @@
 package lab_test
 
 import (
-	"bytes"
-	"encoding/json"
-	"fmt"
-	"os"
-	"path/filepath"
-	"slices"
 	"testing"
 	"time"
 
@@ -18,7 +12,6 @@ import (
 )
 
 const (
-	recorder    = "github.com/vcsched/vcsched/agent/internal/fairshare/record"
 	trialWarmUp = 10 * time.Second
 	trialLength = 121 * time.Second
 )
@@ -33,57 +26,9 @@ var benchMix = []lab.Guest{
 	{Name: "multi-vcpu", VCPUs: 2, Work: lab.Stepping(13*time.Second, 0.1, 0.25)},
 }
 
-// needAt is what a guest needs some time after its workload was set.
-func needAt(guest lab.Guest, age time.Duration) float64 {
-	for i := 0; ; i++ {
-		phase := guest.Work.Phases[i%len(guest.Work.Phases)]
-		if age -= phase.For; age < 0 || phase.For == 0 {
-			return phase.Need * float64(max(1, guest.VCPUs))
-		}
-	}
-}
-
-// firstWrite notes when output begins.
-type firstWrite struct {
-	at   time.Time
-	text []byte
-}
-
-func (w *firstWrite) Write(p []byte) (int, error) {
-	if w.at.IsZero() {
-		w.at = time.Now()
-	}
-	w.text = append(w.text, p...)
-	return len(p), nil
-}
-
-// recordTrial starts the guests' workloads afresh, and records the host under the fast loop.
-// The guests must be the host's only ones, in the order of their ids.
-func recordTrial(b *testing.B, host *lab.Host, guests []lab.Guest, flags string) trial.Trial {
-	b.Helper()
-	began := make([]time.Time, len(guests))
-	for i, guest := range guests {
-		if err := host.SetWork(b.Context(), guest.Name, guest.Work); err != nil {
-			b.Fatal(err)
-		}
-		began[i] = time.Now()
-	}
-	var output firstWrite
-	if err := host.Stream(b.Context(), fmt.Sprintf("record -for %v %s", trialWarmUp+trialLength, flags), &output); err != nil {
-		b.Fatalf("%v\n%s", err, output.text)
-	}
-	var recording trial.Trial
-	if err := json.Unmarshal(output.text[max(0, bytes.LastIndex(output.text, []byte("\n["))):], &recording); err != nil {
-		b.Fatalf("%v\n%.2000s", err, output.text)
-	}
-	for _, moment := range recording {
-		for i, guest := range guests {
-			moment.Guests[i].Need = needAt(guest, output.at.Add(moment.At).Sub(began[i]))
-		}
-	}
-	text, _ := json.Marshal(recording)
-	_ = os.WriteFile(filepath.Join(host.Dir(), "trial"+flags+".json"), text, 0o644)
-	return slices.DeleteFunc(recording, func(m trial.Moment) bool { return m.At < trialWarmUp })
+// warmTrial records guests on one core, after they have warmed up.
+func warmTrial(b *testing.B, host *lab.Host, guests []lab.Guest, way string) trial.Trial {
+	return recordTrial(b, host, mixOf(1, guests...), way, trialWarmUp+trialLength).From(trialWarmUp)
 }
 
 // benchSteadiness runs identical busy guests under the fast loop.
@@ -91,7 +36,7 @@ func benchSteadiness(b *testing.B, host *lab.Host, rows *benchRows) {
 	busy := []lab.Guest{{Name: "a", Work: lab.Steady(1)}, {Name: "b", Work: lab.Steady(1)}, {Name: "c", Work: lab.Steady(1)}}
 	must(b, host.StartGuests(b.Context(), busy...))
 	defer func() { _ = host.DestroyGuests(b.Context()) }()
-	shared := recordTrial(b, host, busy, "-protective")
+	shared := warmTrial(b, host, busy, "caps")
 	rows.atLeast("busy guests, % of seconds within 15% of the mean", 100*shared.Steadiness(), 95, "the worst of three, with %.3f cores of work", shared.Work())
 }
 
@@ -101,8 +46,8 @@ func benchNeeds(b *testing.B, host *lab.Host, rows *benchRows) {
 		b.Fatal(err)
 	}
 	defer func() { _ = host.DestroyGuests(b.Context()) }()
-	shared, plain := recordTrial(b, host, benchMix, ""), recordTrial(b, host, benchMix, "-observe")
-	reactions := shared.Reactions(1)
+	shared, plain := warmTrial(b, host, benchMix, "equal"), warmTrial(b, host, benchMix, "plain")
+	reactions := shared.Decisions(1)
 	if len(reactions) == 0 {
 		b.Fatal("no change of demand was recorded")
 	}

@@ -26,8 +26,8 @@ func benchExactSurge(b *testing.B, host *lab.Host, rows *benchRows) {
 	guests := []lab.Guest{{Name: "queue", Work: lab.Workload{Phases: phases, Backlog: true}}, {Name: "a", Work: lab.Steady(1)}, {Name: "b", Work: lab.Steady(1)}}
 	must(b, host.StartGuests(b.Context(), guests...))
 	defer func() { _ = host.DestroyGuests(b.Context()) }()
-	recovery := func(flags string) float64 {
-		after := recordTrial(b, host, guests, flags)
+	recovery := func(way string) float64 {
+		after := warmTrial(b, host, guests, way)
 		after = after[slices.IndexFunc(after, func(m trial.Moment) bool { return m.Guests[0].Need > usual }):]
 		after = after[slices.IndexFunc(after, func(m trial.Moment) bool { return m.Guests[0].Need == usual }):]
 		// It takes its plain share until it has caught up, and then the usual. Its lead over a rate between them peaks there.
@@ -35,7 +35,7 @@ func benchExactSurge(b *testing.B, host *lab.Host, rows *benchRows) {
 		caughtUp := slices.MaxFunc(after, func(a, b trial.Moment) int { return cmp.Compare(lead(a), lead(b)) })
 		return (caughtUp.At - after[0].At).Seconds()
 	}
-	ours, plain := recovery("-protective"), recovery("-observe")
+	ours, plain := recovery("caps"), recovery("plain")
 	rows.atMost("a queue's recovery from a tripled load, s after plain Xen's", ours-plain, 5, "%.1f s against %.1f s", ours, plain)
 }
 

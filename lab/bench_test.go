@@ -26,22 +26,12 @@ var benchLayouts = []struct {
 
 // BenchmarkXen is make bench-xen. It fails when it cannot measure a figure, and
 // only marks a missed target, since that depends on what else the machine is doing.
-// With BENCH_DIR set, capbench's files and the recordings are kept there.
 func BenchmarkXen(b *testing.B) {
 	rows := &benchRows{table: terminal.NewTable(os.Stdout, "SCHEDULER", "ON EMULATED XEN", "MEASURED", "TARGET", "BESIDE")}
 	defer rows.table.Flush()
 	for _, layout := range benchLayouts {
 		b.Run(layout.name, func(b *testing.B) {
-			l, err := lab.Boot(b.Context(), layout.options)
-			if err != nil {
-				b.Fatal(err)
-			}
-			defer l.Close()
-			for _, command := range []string{"github.com/vcsched/vcsched/cmd/vcsched", recorder, loadGenerator} {
-				if err := l.Install(b.Context(), command); err != nil {
-					b.Fatal(err)
-				}
-			}
+			l := bootForBench(b, layout.name, layout.options, "github.com/vcsched/vcsched/cmd/vcsched", recorder, loadGenerator)
 			host := l.Hosts[0]
 			rows.scheduler = layout.name
 			if !layout.options.GuestPool { // capbench's own guests are in dom0's pool
@@ -52,13 +42,25 @@ func BenchmarkXen(b *testing.B) {
 			b.Run("steadiness", func(b *testing.B) { benchSteadiness(b, host, rows) })
 			b.Run("surge", func(b *testing.B) { benchExactSurge(b, host, rows) })
 			b.Run("server", func(b *testing.B) { benchServer(b, l, layout.options, rows) })
-			if dir := os.Getenv("BENCH_DIR"); dir != "" {
-				if err := os.CopyFS(filepath.Join(dir, layout.name), os.DirFS(host.Dir())); err != nil {
-					b.Error(err)
-				}
-			}
 		})
 	}
+}
+
+// bootForBench boots one host with some commands. With BENCH_DIR set, the host's files are kept in a folder of that name there.
+func bootForBench(b *testing.B, name string, options lab.Options, commands ...string) *lab.Lab {
+	options.Logf = b.Logf
+	l, err := lab.Boot(b.Context(), options)
+	must(b, err)
+	b.Cleanup(func() {
+		defer l.Close()
+		if dir := os.Getenv("BENCH_DIR"); dir != "" {
+			must(b, os.CopyFS(filepath.Join(dir, name), os.DirFS(l.Hosts[0].Dir())))
+		}
+	})
+	for _, command := range commands {
+		must(b, l.Install(b.Context(), command))
+	}
+	return l
 }
 
 type benchRows struct {

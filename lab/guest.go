@@ -114,6 +114,9 @@ func (h *Host) create(ctx context.Context, config string) error {
 	if h.lab.options.GuestPool {
 		command += ` 'pool="guests"'`
 	}
+	if threads := h.lab.options.Threads; threads > 1 {
+		command += fmt.Sprintf(` 'cpus="all,^0-%d"'`, threads-1)
+	}
 	_, err := h.Run(ctx, command)
 	return err
 }

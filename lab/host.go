@@ -77,7 +77,7 @@ func (h *Host) Boot(ctx context.Context) error {
 	}
 	if h.lab.options.GuestPool {
 		const makePool = `xl cpupool-cpu-remove Pool-0 %[1]s && xl cpupool-create 'name="guests"' 'sched="%[2]s"' 'cpus="%[1]s"'`
-		if _, err := h.Run(ctx, fmt.Sprintf(makePool, fmt.Sprint("1-", h.lab.options.CPUs-1), h.Scheduler)); err != nil {
+		if _, err := h.Run(ctx, fmt.Sprintf(makePool, fmt.Sprint(h.lab.options.Threads, "-", h.lab.options.CPUs-1), h.Scheduler)); err != nil {
 			return err
 		}
 	}
@@ -128,15 +128,31 @@ func (h *Host) qemuArguments() []string {
 	if h.number <= len(options.CPUFlags) {
 		cpu = strings.TrimSuffix(cpu+","+options.CPUFlags[h.number-1], ",")
 	}
+	if options.Counted {
+		// Counted time is the same on all CPUs. Unless it is told so, Xen traps each reading of a guest's clock.
+		cpu += ",+invtsc,x-force-features=on"
+	}
+	if options.Threads > 1 {
+		// Xen finds an AMD's siblings only in a leaf of CPUID that the emulator has, but does not offer.
+		cpu += ",family=23,xlevel=0x8000001e,+topoext,x-force-features=on"
+	}
+	// The last socket may be short of cores.
+	cores := (options.CPUs/options.Threads + options.Sockets - 1) / options.Sockets
+	topology := fmt.Sprintf("%d,sockets=%d,cores=%d,threads=%d,maxcpus=%d", options.CPUs, options.Sockets, cores, options.Threads, options.Sockets*cores*options.Threads)
 	arguments := []string{
 		// Without SVM and nested paging there are no PVH guests, and so no live migration.
-		"-accel", "tcg,thread=multi", "-cpu", cpu, "-smp", fmt.Sprint(options.CPUs), "-m", "1536",
+		"-cpu", cpu, "-smp", topology, "-m", "1536",
 		"-nodefaults", "-display", "none", "-no-reboot", "-serial", "stdio",
 		"-drive", "if=virtio,format=raw,cache=unsafe,file=" + quote(h.file("img")),
 		"-virtfs", "local,mount_tag=share,security_model=none,multidevs=remap,path=" + quote(h.lab.Share),
 		"-kernel", "xen", "-initrd", "vmlinux " + dom0 + ",initrd",
 		"-append", "console=com1 dom0_mem=512M,max:512M dom0_max_vcpus=1 dom0_vcpus_pin bootscrub=0 " +
 			"smap=0 smep=0 xpti=0 spec-ctrl=no sched=" + h.Scheduler,
+	}
+	if options.Counted {
+		arguments = append(arguments, "-accel", "tcg,thread=single", "-icount", "shift=0,sleep=on")
+	} else {
+		arguments = append(arguments, "-accel", "tcg,thread=multi")
 	}
 	for i, tap := range []string{h.Name, h.Name + "c"} {
 		arguments = append(arguments,

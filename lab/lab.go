@@ -25,8 +25,14 @@ type Options struct {
 	Schedulers []string
 	// Xen is "4.17" or "4.20". The default is $XEN, or else 4.17.
 	Xen string
-	// CPUs is the number in each host, 2 by default. dom0 has CPU 0 to itself.
+	// CPUs is the number in each host, 2 by default. dom0 has the first core to itself.
 	CPUs int
+	// Sockets is how many those are spread over, and Threads how many make a core. Both are 1 by default.
+	// Emulated siblings do not slow each other.
+	Sockets, Threads int
+	// Counted has each host's clock count the instructions of all its CPUs, which take turns on one real core.
+	// Its timing then does not depend on this machine, but only what runs inside it can measure time.
+	Counted bool
 	// CPUFlags gives each host in turn more features than the plain emulated CPU has, like "+popcnt,+ssse3".
 	CPUFlags []string
 	// GuestPool puts the guests in a cpupool of their own, with the CPUs that they are otherwise pinned to.
@@ -56,6 +62,9 @@ func Boot(ctx context.Context, options Options) (_ *Lab, err error) {
 	options = options.withDefaults()
 	if n := len(options.Schedulers); n < 1 || n > 9 {
 		return nil, fmt.Errorf("a lab has 1 to 9 hosts, not %d", n)
+	}
+	if options.Sockets < 1 || options.Threads < 1 || options.CPUs%options.Threads != 0 || options.CPUs <= options.Threads {
+		return nil, fmt.Errorf("%d CPUs in %d sockets do not make two or more cores of %d threads", options.CPUs, options.Sockets, options.Threads)
 	}
 	for _, tool := range []string{"qemu-system-x86_64", "qemu-img", "mmdebstrap", "mke2fs", "cpio", "xz", "zstd", "gcc", "ip", "grub-mkimage"} {
 		if _, err := exec.LookPath(tool); err != nil {
@@ -164,6 +173,7 @@ func (l *Lab) compile(ctx context.Context, pkg string, args ...string) error {
 
 func (o Options) withDefaults() Options {
 	o.Xen, o.CPUs = cmp.Or(o.Xen, os.Getenv("XEN"), "4.17"), cmp.Or(o.CPUs, 2)
+	o.Sockets, o.Threads = cmp.Or(o.Sockets, 1), cmp.Or(o.Threads, 1)
 	if o.Logf == nil {
 		o.Logf = func(string, ...any) {}
 	}

@@ -3,7 +3,6 @@
 package lab_test
 
 import (
-	"encoding/json"
 	"errors"
 	"maps"
 	"math"
@@ -12,10 +11,10 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/vcsched/vcsched/internal/stats"
 	"github.com/vcsched/vcsched/lab"
-	"github.com/vcsched/vcsched/test/trial"
 )
 
 // TestSharing covers the unusual guests and pools of one host, and the ways in which caps come back.
@@ -84,9 +83,8 @@ func testDeviceModel(t *testing.T, l *lab.Lab) {
 	must(t, errors.Join(l.Install(t.Context(), recorder), h.MakeDisks(t.Context(), hvm), os.WriteFile(filepath.Join(l.Share, "hvm.cfg"), []byte(hvm.Config()), 0o644)))
 	on(t, h, "xl pause own-cap && xl pause plain && xl create -q /mnt/hvm.cfg")
 	defer on(t, h, "xl destroy hvm && xl unpause own-cap && xl unpause plain")
-	var recording trial.Trial
-	output := on(t, h, "record -observe -for 20s")
-	must(t, json.Unmarshal([]byte(output[strings.LastIndex(output, "\n["):]), &recording))
+	busy := lab.Guest{Work: lab.Steady(1)}
+	recording := recordTrial(t, h, mixOf(1, busy, busy, busy), "observe", 20*time.Second)
 	recording = recording[len(recording)/2:] // by then its configuration has been read
 	var needs []float64
 	for _, moment := range recording {

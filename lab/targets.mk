@@ -19,7 +19,7 @@ lab-image: ## Build the lab's images
 LAB_TEST := go test -tags xen ./lab -count=1 -v -timeout 90m -run
 
 test-xen: ## Run the whole loop on emulated Xen
-	$(LAB_TEST) '^TestXen$$'
+	$(LAB_TEST) '^(TestXen|TestFourCores)$$'
 
 test-xen-faults: ## Break migrations on emulated Xen
 	$(LAB_TEST) '^TestFaults$$'

@@ -44,13 +44,15 @@ func thinking(work float64, sleep int) program {
 	}
 }
 
-// meanNeed runs a program at half of its estimated need, with every probe that is asked for.
-func meanNeed(p program) float64 {
+// holdBack runs a program at half of its estimated need, with a probe every second. It returns
+// the mean estimate, and the share of the time in which the program was thought to drop work.
+func holdBack(p program) (need, drops float64) {
 	e, random, start := NewEstimator(period), rand.New(rand.NewPCG(1, 1)), time.Unix(0, 0)
-	var owed, ran, sum float64
+	var owed, ran float64
 	const warmUp, length = 20_000, 80_000
 	for ms, nextSample, steps := 0, 0, 0; ms < length; ms++ {
-		speed := max(e.Estimate().Need/2, 0.02)
+		known := e.Estimate()
+		speed := max(known.Need/2, 0.02)
 		if e.Probing() {
 			speed = 1
 		}
@@ -58,26 +60,25 @@ func meanNeed(p program) float64 {
 		done := min(owed, speed)
 		owed, ran = owed-done, ran+done
 		if ms >= warmUp {
-			sum += e.Estimate().Need
+			need, drops = need+known.Need/(length-warmUp), drops+oneIf(known.Drops)/(length-warmUp)
 		}
 		if ms < nextSample {
 			continue
 		}
 		nextSample, steps = ms+13+random.IntN(25), steps+1
-		now := start.Add(time.Duration(ms) * time.Millisecond)
-		e.Sample(now, []xenctl.VCPU{
+		e.Sample(start.Add(time.Duration(ms)*time.Millisecond), []xenctl.VCPU{
 			{Online: true, Blocked: done == 0, Running: done > random.Float64(), CPUTime: time.Duration(ran * 1e6)},
 			{Online: true, Blocked: true},
 			{},
 		})
 		if steps%10 == 0 {
-			e.CloseWindow(Conditions{Limit: 2, Crowded: true, CanProbe: true, Smoothing: time.Minute})
+			e.CloseWindow(Conditions{Limit: 2, Room: 2, WillProbe: true, Smoothing: time.Minute})
 		}
-		if request, wanted := e.NextProbe(); wanted && !request.Due.After(now) {
-			e.StartProbe(now, oneIf(request.Deep))
+		if steps%40 == 0 {
+			e.StartProbe()
 		}
 	}
-	return sum / (length - warmUp)
+	return need, drops
 }
 
 func TestFindsTheNeedOfAGuestThatIsHeldBack(t *testing.T) {
@@ -90,27 +91,21 @@ func TestFindsTheNeedOfAGuestThatIsHeldBack(t *testing.T) {
 		"large lumps":   {onAClock(100, 170, 0), 0.59},
 		"nearly busy":   {onAClock(90, 100, 0), 0.9},
 		"busy":          {onAClock(100, 100, 100), 1},
-		"backlog":       {onAClock(40, 100, 1000), 0.4},
 		"thinks":        {thinking(10, 10), 0.5},
 		"thinks longer": {thinking(5, 20), 0.2},
 	} {
-		if got := meanNeed(c.program); math.Abs(got-c.need) > 0.05 {
+		if got, _ := holdBack(c.program); math.Abs(got-c.need) > 0.05 {
 			t.Errorf("%s: the mean estimate is %.3f, want %v", name, got, c.need)
 		}
 	}
 }
 
-func TestAProbeThatCouldNotShowAQueueIsTrustedOnlyBriefly(t *testing.T) {
-	for missedBefore, trusted := range map[float64]bool{0.05: false, 1: true} {
-		e := NewEstimator(period)
-		e.estimate.Threads, e.backlog.missed = 1, missedBefore
-		e.learnBacklog(0, true)
-		if !e.Drops() {
-			t.Errorf("having missed %v core-seconds and caught up at once, it is taken to queue", missedBefore)
-		}
-		if e.backlog.missed = 1; e.Drops() != trusted {
-			t.Errorf("having missed %v core-seconds before its probe and 1 since, Drops is %t", missedBefore, e.Drops())
-		}
+func TestOnlyAGuestWithoutAQueueIsTakenToDropWork(t *testing.T) {
+	if _, drops := holdBack(onAClock(40, 100, 0)); drops < 0.9 {
+		t.Errorf("one that drops work is known for that %.2f of the time", drops)
+	}
+	if need, drops := holdBack(onAClock(60, 100, 1000)); drops > 0.1 || need < 0.9 {
+		t.Errorf("one that queues is taken to drop work %.2f of the time, and to need %.2f", drops, need)
 	}
 }
 
@@ -129,9 +124,9 @@ func TestEstimateStaysInRangeWhateverTheSamples(t *testing.T) {
 				e.Sample(now, rapid.SliceOfN(vcpu, 0, 2).Draw(t, "vcpus"))
 			},
 			"close": func(t *rapid.T) {
-				e.CloseWindow(Conditions{Limit: 2, Crowded: rapid.Bool().Draw(t, "crowded"), CanProbe: true, Smoothing: time.Minute})
+				e.CloseWindow(Conditions{Limit: 2, Assured: rapid.Float64Range(0, 3).Draw(t, "assured"), Whole: rapid.Bool().Draw(t, "whole"), WillProbe: true, Smoothing: time.Minute})
 			},
-			"probe":     func(*rapid.T) { e.StartProbe(now, 0) },
+			"probe":     func(*rapid.T) { e.StartProbe() },
 			"interrupt": func(*rapid.T) { e.Interrupt() },
 			"": func(t *rapid.T) {
 				got := e.Estimate()

@@ -21,13 +21,15 @@ type tally struct {
 	blocked, waited int
 	// rest is the blocked share of the samples, over the last few windows.
 	rest float64
+	// restless counts the samples in probes since it last rested.
+	restless int
 }
 
-func (w *window) add(now time.Time, vcpus []xenctl.VCPU) {
+func (w *window) add(now time.Time, vcpus []xenctl.VCPU, probing bool) {
 	if w.start.IsZero() || len(vcpus) != len(w.vcpus) {
 		*w = window{start: now, end: now, vcpus: make([]tally, len(vcpus))}
 		for i, v := range vcpus {
-			w.vcpus[i] = tally{first: v.CPUTime, last: v.CPUTime, online: v.Online, rest: oneIf(v.Blocked)}
+			w.vcpus[i] = tally{first: v.CPUTime, last: v.CPUTime, online: v.Online, rest: oneIf(v.Blocked), restless: boundSamples}
 		}
 		return
 	}
@@ -37,8 +39,11 @@ func (w *window) add(now time.Time, vcpus []xenctl.VCPU) {
 		t := &w.vcpus[i]
 		t.last, t.online = max(v.CPUTime, t.first), v.Online
 		t.rest += (oneIf(v.Blocked) - t.rest) / flagMemory
+		if probing {
+			t.restless++
+		}
 		if v.Blocked {
-			t.blocked++
+			t.blocked, t.restless = t.blocked+1, 0
 		} else if !v.Running {
 			t.waited++
 		}
@@ -67,16 +72,13 @@ func (w *window) sum(figure func(t tally, use float64) float64) (total float64) 
 
 func (w *window) use() float64 { return w.sum(func(_ tally, use float64) float64 { return use }) }
 
-// leastWaitingUse is about one of credit's time slices in a window.
-const leastWaitingUse = 0.1
-
-// atMost is the highest need that fits the samples, if doubt of them were blocked by chance.
-func (w *window) atMost(doubt float64) float64 {
+// atMost is the highest need that fits the samples, if one of them was blocked by chance.
+func (w *window) atMost() float64 {
 	return w.sum(func(t tally, use float64) float64 {
 		if t.waited > 0 { // credit parks a vCPU for whole windows, so it may have been about to run
 			use = max(use, leastWaitingUse)
 		}
-		return withoutWaiting(use, max(0, float64(t.blocked)-doubt)/float64(w.samples))
+		return withoutWaiting(use, float64(max(0, t.blocked-1))/float64(w.samples))
 	})
 }
 
@@ -89,16 +91,6 @@ func (w *window) atMostLately() float64 {
 func (w *window) guess() float64 {
 	return w.sum(func(t tally, use float64) float64 {
 		return use + (withoutWaiting(use, t.rest)-use)*math.Pow(1-t.rest, 4)
-	})
-}
-
-// useUnjostled is the use, and for a vCPU that was often kept waiting, the part of that time in which it would have worked.
-func (w *window) useUnjostled(part float64) float64 {
-	return w.sum(func(t tally, use float64) float64 {
-		if 3*t.waited < w.samples {
-			return use
-		}
-		return use + part*float64(t.waited)/float64(w.samples)
 	})
 }
 

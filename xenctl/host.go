@@ -20,7 +20,9 @@ type Host struct {
 	// FreeMemory is what a new guest can have.
 	FreeMemory Bytes
 	Pools      []Pool
-	Bridges    []string
+	// ThreadsPerCore is how many of the CPUs that are online make one core. Zero is 1.
+	ThreadsPerCore int
+	Bridges        []string
 	// Shares names the network filesystems that are mounted, as Disk.Share does.
 	Shares []string
 	// GuestFeatures are the CPU features that Xen can give a guest, in the words of its featureset. Unlike

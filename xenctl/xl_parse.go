@@ -1,6 +1,7 @@
 package xenctl
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"strconv"
@@ -61,6 +62,7 @@ func parseInfo(output string) (Host, error) {
 		TotalMemory: n.mib(info["total_memory"]),
 		FreeMemory:  n.mib(info["free_memory"]),
 	}
+	host.ThreadsPerCore = int(n.uint16(cmp.Or(info["threads_per_core"], "1")))
 	for word := range strings.SplitSeq(info["hw_caps"], ":") {
 		host.CPUFeatures = append(host.CPUFeatures, uint32(n.parse(word, 16, 32)))
 	}

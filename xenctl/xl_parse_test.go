@@ -79,7 +79,7 @@ func TestParseVCPUs(t *testing.T) {
 
 func TestParseHost(t *testing.T) {
 	got, err := parseInfo(xlInfo)
-	want := Host{XenVersion: "4.17.5", MigratesPV: true, TotalMemory: 1535 << 20, FreeMemory: 984 << 20, CPUFeatures: []uint32{0x178bf3fd, 0x80002001, 7}}
+	want := Host{XenVersion: "4.17.5", ThreadsPerCore: 1, MigratesPV: true, TotalMemory: 1535 << 20, FreeMemory: 984 << 20, CPUFeatures: []uint32{0x178bf3fd, 0x80002001, 7}}
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)
 	}

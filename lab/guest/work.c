@@ -58,6 +58,19 @@ static void report(uint32_t need_permille) {
   print(line);
 }
 
+static uint64_t earlier(uint64_t a, uint64_t b) { return a < b ? a : b; }
+
+/*
+ * Where time is counted in instructions, each round takes 50 microseconds. Its NOPs cost the
+ * emulator almost nothing, and at PAUSE it turns to the next CPU, so that wake-ups are prompt.
+ */
+static void spin_until(int vcpu, uint64_t wall) {
+  do {
+    for (int i = 0; i < 100; i++) asm volatile(".rept 498; nop; .endr");
+    asm volatile("pause");
+  } while (wall_time(vcpu) < wall);
+}
+
 static void run_generation(int vcpu) {
   uint32_t mine = generation, number = workload_number, phase = 0;
   const struct workload *w = &workloads[current];
@@ -87,10 +100,13 @@ static void run_generation(int vcpu) {
       next_report = now + 1000 * MS;
     }
 
-    if (owed > 0 || w->phases[phase].need_permille >= 1000)
-      for (volatile int i = 0; i < 5000; i++) {}
+    /* CPU time passes no faster than the wall's, so to spin for what is owed never does too much. */
+    if (w->phases[phase].need_permille >= 1000)
+      spin_until(vcpu, now + 20 * MS);
+    else if (owed > 0)
+      spin_until(vcpu, earlier(arrival, now + earlier(owed, 20 * MS)));
     else
-      sleep_until(arrival < now + 100 * MS ? arrival : now + 100 * MS);
+      sleep_until(earlier(arrival, now + 100 * MS));
   }
   reached[vcpu].number = number, reached[vcpu].phase = phase, reached[vcpu].elapsed = elapsed;
 }

@@ -1,4 +1,4 @@
-// Package trial scores a recording of one host against its guests' true needs.
+// Package trial records one host, and scores that against its guests' true needs.
 // The simulation and the lab both use it, so their figures mean the same.
 package trial
 
@@ -10,14 +10,15 @@ import (
 
 // Reading is one guest at one moment. CPU is in cores.
 type Reading struct {
-	// Need is the truth, and Estimate and Allocation are the agent's.
-	Need, Estimate, Allocation float64
+	// Need is the truth and Ideal its fair share. Estimate and Allocation are the agent's.
+	Need, Ideal, Estimate, Allocation float64
 	// Work is the CPU time that the guest has had so far.
 	Work time.Duration
 }
 
 // Moment has a reading of every guest, always in the same order.
 type Moment struct {
+	// At is the age of the workloads.
 	At     time.Duration
 	Guests []Reading
 }
@@ -88,13 +89,7 @@ func (t Trial) work(guest int) float64 {
 func (t Trial) MinYield(span time.Duration) float64 {
 	spans, sum := t.spans(span), 0.0
 	for _, s := range spans {
-		lowest := 1.0
-		for g := range s[0].Guests {
-			if demand := s.integral(g, func(r Reading) float64 { return r.Need }); demand > 0 {
-				lowest = min(lowest, s.work(g)/demand)
-			}
-		}
-		sum += lowest
+		sum += s.LeastYield()
 	}
 	return sum / float64(len(spans))
 }
@@ -102,11 +97,10 @@ func (t Trial) MinYield(span time.Duration) float64 {
 // Steadiness is the least share, of any guest, of the seconds in which it ran within 15% of its mean rate.
 func (t Trial) Steadiness() float64 {
 	least, seconds := 1.0, t.spans(time.Second)
-	rate := func(s Trial, g int) float64 { return s.work(g) / (s[len(s)-1].At - s[0].At).Seconds() }
 	for g := range t[0].Guests {
 		steady := 0
 		for _, s := range seconds {
-			if math.Abs(rate(s, g)-rate(t, g)) <= 0.15*rate(t, g) {
+			if math.Abs(s.rate(g)-t.rate(g)) <= 0.15*t.rate(g) {
 				steady++
 			}
 		}
@@ -129,11 +123,11 @@ func (t Trial) Shortfall(span time.Duration) float64 {
 	return 100 * short / due
 }
 
-// Reactions returns, in rising order, the time from each leap in a guest's need
+// Decisions returns, in rising order, the time from each leap in a batch guest's need
 // until its allocation has gone three quarters of the way to its new fair share.
 // A leap is at least 0.2 cores and lasts 3 s. One that is never followed counts
 // for as long as it lasted.
-func (t Trial) Reactions(capacity float64) (times []time.Duration) {
+func (t Trial) Decisions(capacity float64) (times []time.Duration) {
 	for g := range t[0].Guests {
 		for m := 1; m < len(t); m++ {
 			need := t[m].Guests[g].Need

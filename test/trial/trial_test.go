@@ -33,7 +33,7 @@ func TestScoresAKnownRecording(t *testing.T) {
 			t.Errorf("%s: got %v, want %v", name, c.got, c.want)
 		}
 	}
-	if got := recording.Reactions(1); !slices.Equal(got, []time.Duration{time.Second}) {
+	if got := recording.Decisions(1); !slices.Equal(got, []time.Duration{time.Second}) {
 		t.Errorf("reactions: %v", got)
 	}
 }

@@ -20,5 +20,5 @@
 //     weights alone to hold a guest back.
 //
 // It leaves out time slices and the emulator's stalls. So it is kinder than one real core.
-// The fast loop's tests lay a model of credit's slices over it.
+// Package sliced plays those over it, with run queues and the rate limit.
 package sim

@@ -23,6 +23,8 @@ type Config struct {
 	Memory xenctl.Bytes
 	// Scheduler is that of the only pool, credit2 by default.
 	Scheduler string
+	// ThreadsPerCore is only reported: its siblings do not slow each other.
+	ThreadsPerCore int
 	// Pools replaces CPU and Scheduler. dom0 is in the first.
 	Pools []xenctl.Pool
 	// Dom0 gives dom0's workload, vCPUs and affinity. By default it is idle.

@@ -15,17 +15,18 @@ func (h *Host) Host(ctx context.Context) (xenctl.Host, error) {
 	defer h.mu.Unlock()
 	h.calls.Reads++
 	return xenctl.Host{
-		Backend:       "sim",
-		XenVersion:    h.config.XenVersion,
-		CPUVendor:     h.config.CPUVendor,
-		CPUFeatures:   slices.Clone(h.config.CPUFeatures),
-		MigratesPV:    !h.config.NoPVMigration,
-		TotalMemory:   h.config.Memory + dom0Memory,
-		FreeMemory:    h.freeMemory(),
-		Pools:         slices.Clone(h.config.Pools),
-		Libvirt:       h.libvirtHealth(),
-		Bridges:       slices.Clone(h.config.Bridges),
-		GuestFeatures: slices.Clone(h.config.GuestFeatures), UnsizedDom0: h.config.UnsizedDom0,
+		Backend:        "sim",
+		XenVersion:     h.config.XenVersion,
+		CPUVendor:      h.config.CPUVendor,
+		CPUFeatures:    slices.Clone(h.config.CPUFeatures),
+		MigratesPV:     !h.config.NoPVMigration,
+		TotalMemory:    h.config.Memory + dom0Memory,
+		FreeMemory:     h.freeMemory(),
+		Pools:          slices.Clone(h.config.Pools),
+		ThreadsPerCore: h.config.ThreadsPerCore,
+		Libvirt:        h.libvirtHealth(),
+		Bridges:        slices.Clone(h.config.Bridges),
+		GuestFeatures:  slices.Clone(h.config.GuestFeatures), UnsizedDom0: h.config.UnsizedDom0,
 		Shares: slices.Clone(h.config.Shares),
 	}, ctx.Err()
 }

@@ -78,7 +78,7 @@ func (r *rig) record(truth func() []sim.Truth, length time.Duration) (taken tria
 // set it takes more seeds and prints the figures: see make bench-needs.
 func TestTargets(t *testing.T) {
 	skipUnderTheRaceDetector(t)
-	seeds, printing := 1, os.Getenv("NEEDS_TABLE") != ""
+	seeds, printing := 3, os.Getenv("NEEDS_TABLE") != ""
 	if printing {
 		seeds = 10
 	}
@@ -89,7 +89,7 @@ func TestTargets(t *testing.T) {
 		shared = append(shared, record(t, cores, mix(seed), capsMode, length))
 		plain = append(plain, record(t, cores, mix(seed), nil, length))
 		alone = append(alone, record(t, 16, mix(seed), capsMode, length/5))
-		reactions = append(reactions, shared[seed].Reactions(cores)...)
+		reactions = append(reactions, shared[seed].Decisions(cores)...)
 	}
 	slices.Sort(reactions)
 	mean := func(trials []trial.Trial, figure func(trial.Trial) float64) (sum float64) {
@@ -116,7 +116,8 @@ func TestTargets(t *testing.T) {
 			t.Errorf("%s: %.3f, want %s %.3g", what, got, relation, target)
 		}
 	}
-	row("error of the need, points", mean(shared, needError()), "<=", 5,
+	// A guest with a queue is taken to need all that it can use while it works that off.
+	row("error of the need, but for queues, points", mean(shared, needError(0, 1, 2, 3, 4, 5, 6, 7, 10, 11)), "<=", 5,
 		"usage only %.1f; alone %.1f; observe mode %.1f", mean(plain, usageError()), mean(alone, needError()), mean(plain, needError()))
 	for i, kind := range kinds {
 		table.Row("  "+kind.name, fmt.Sprintf("%.2f", mean(shared, needError(2*i, 2*i+1))), "",

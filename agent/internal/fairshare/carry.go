@@ -20,9 +20,9 @@ func (l *Loop) Export(uuid string) *pb.Carried {
 	for _, s := range l.published.guests {
 		if s.UUID == uuid && s.State != xenctl.Dying {
 			return &pb.Carried{
-				Need: s.measured.Need, Confidence: s.measured.Confidence,
-				SmoothedNeed: s.measured.Smoothed.Mean, NeedDeviation: s.measured.Smoothed.Deviation(),
-				History:     durationpb.New(s.measured.Smoothed.Span),
+				Need: s.Measured.Need, Confidence: s.Measured.Confidence,
+				SmoothedNeed: s.Measured.Smoothed.Mean, NeedDeviation: s.Measured.Smoothed.Deviation(),
+				History:     durationpb.New(s.Measured.Smoothed.Span),
 				OperatorCap: uint32(s.operator.Cap), OperatorWeight: uint32(s.operator.Weight),
 			}
 		}

@@ -30,8 +30,8 @@ func (l *Loop) claims(g *guest) bool {
 // enforce brings Xen in line with the division, and gives back what the loop no longer claims.
 func (l *Loop) enforce(ctx context.Context) {
 	now := time.Now()
-	subjects := make([]*guest, 0, len(l.guests)+1)
-	for _, g := range l.everyone() {
+	subjects := make([]*guest, 0, len(l.guests))
+	for _, g := range l.guests {
 		if !g.hasCaps || g.twin || g.migrating() || g.Unborn() || g.State.Stopped() || now.Before(g.retryAt) {
 			continue
 		}
@@ -45,7 +45,6 @@ func (l *Loop) enforce(ctx context.Context) {
 		subjects = append(subjects, g)
 	}
 	l.record(ctx, subjects)
-	l.makeWay()
 	for _, g := range subjects {
 		wanted := func() xenctl.Params { return l.wanted(g) }
 		if wanted() != g.live {
@@ -59,7 +58,6 @@ func (l *Loop) enforce(ctx context.Context) {
 // backOff leaves a guest alone for a while after a call has failed.
 func (l *Loop) backOff(ctx context.Context, g *guest, err error) {
 	g.retryAt = time.Now().Add(retryPeriods * l.period)
-	g.estimator.StopProbe()
 	if !errors.Is(err, xenctl.ErrNoDomain) {
 		err = fmt.Errorf("setting the cap and weight of %q: %w", g.Name, err)
 		l.problems.NoteUntil(settingCaps, inventory.UnlessStopping(ctx, err), g.retryAt.Add(retryPeriods*l.period))

@@ -39,7 +39,7 @@ func TestObserveModeShowsARangeThatHoldsTheTrueYield(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			r := run(t, crowded(t, seed), Config{}, &pb.Assignment{Mode: pb.Mode_MODE_OBSERVE})
 			time.Sleep(25 * time.Second)
-			yields := trueYields(r.sim, servedSpan)
+			yields := trueYields(r.sim, 5*time.Second)
 			for i, vm := range r.report().Vms {
 				if math.Abs(vm.Use-vm.Need*vm.Yield) > 1e-9 {
 					t.Errorf("seed %d: %s needs %.2f and uses %.2f, at a yield of %.2f", seed, vm.Name, vm.Need, vm.Use, vm.Yield)
@@ -88,7 +88,7 @@ func TestAPreviewedGainOrLossComesTrue(t *testing.T) {
 func TestNoGuessThatAProbeWillCorrectReachesPlacement(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := run(t, newHost(t, sim.Config{CPU: 1}, steady(0.6, 0.7)...), Config{}, &pb.Assignment{Mode: pb.Mode_MODE_CAPS})
-		time.Sleep(5 * time.Second)
+		time.Sleep(1500 * time.Millisecond)
 		if vm := r.report().Vms[0]; !vm.NeedAwaited || vm.SmoothedNeed > 0.6 {
 			t.Errorf("before its first probe: %v", vm)
 		}

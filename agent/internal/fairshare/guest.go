@@ -1,41 +1,43 @@
 package fairshare
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
 	"time"
 
+	"github.com/vcsched/vcsched/agent/internal/fairshare/steer"
 	"github.com/vcsched/vcsched/agent/internal/inventory"
 	"github.com/vcsched/vcsched/monitor"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
+	"github.com/vcsched/vcsched/sched"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
 const (
 	// rememberFor is how long an estimate waits for its guest to reboot or arrive.
-	rememberFor = time.Hour
+	rememberFor      = time.Hour
+	defaultSmoothing = 5 * time.Minute
 )
 
 // guest is what the loop knows of one domain.
 type guest struct {
 	xenctl.Domain
 	ownership
-	estimator *monitor.Estimator
-	details   inventory.Details
-	assigned  *pb.VMAssignment
-	scheduler string
-	hasCaps   bool
+	details  inventory.Details
+	assigned *pb.VMAssignment
+	hasCaps  bool
 	// twin marks a later domain with the UUID of an earlier one.
 	twin bool
 
-	share
-	protection
+	// inherited waits for the next step.
+	inherited *monitor.Estimate
+	// setting and status are what the last step made of it.
+	setting steer.Setting
+	status  steer.Status
 	// steady is the live cap and weight as last seen outside a probe.
 	steady xenctl.Params
-	// reacted is the last leap of the need that OnReaction has heard of.
-	reacted time.Time
-	served  served
 }
 
 // remembered is what is known of a guest that is not here at present.
@@ -53,51 +55,6 @@ func (g *guest) running() bool { return g.State == xenctl.Running && !g.migratin
 // partOfHost reports whether the domain works for the others, as dom0 does. Its CPU is not theirs to share.
 func (g *guest) partOfHost() bool { return g.ID == xenctl.Dom0 || g.Service != xenctl.NoService }
 
-// competes reports whether the domain takes part in the division.
-func (g *guest) competes() bool { return g.running() && !g.partOfHost() }
-
-// probeable reports whether the guest is probed, in a mode that sets caps, once it lastingly needs more than it gets.
-func (g *guest) probeable() bool {
-	return g.hasCaps && !g.assigned.GetIgnored() && g.assigned.GetClass() != pb.Class_CLASS_SERVICE && g.assigned.GetStatedNeed() <= 0
-}
-
-func (g *guest) threads() int { return max(1, g.estimator.Estimate().Threads) }
-
-func (g *guest) guarantee() float64 { return min(g.assigned.GetGuarantee(), g.limit()) }
-
-// limit is the most CPU that the guest could use alone.
-func (g *guest) limit() float64 {
-	limit := float64(g.OnlineVCPUs)
-	if config := g.details.Config; config != nil && len(config.Affinity) > 0 {
-		limit = min(limit, float64(len(config.Affinity)))
-	}
-	if g.operator.Cap != xenctl.NoCap {
-		limit = min(limit, float64(g.operator.Cap)/100)
-	}
-	return limit
-}
-
-// estimate is the estimator's, unless the need has been stated.
-func (g *guest) estimate() monitor.Estimate {
-	e := g.estimator.Estimate()
-	if stated := g.assigned.GetStatedNeed(); stated > 0 {
-		e.Need, e.Smoothed, e.Confidence, e.Guessed = stated, monitor.Smoother{Mean: stated}, 1, false
-	}
-	if g.running() {
-		e.Need, e.Smoothed.Mean = min(e.Need, g.limit()), min(e.Smoothed.Mean, g.limit())
-	} else if g.State != xenctl.Suspended && !g.migrating() {
-		e.Need = 0
-	}
-	return e
-}
-
-func (l *Loop) everyone() []*guest {
-	if l.dom0 == nil {
-		return l.guests
-	}
-	return append(l.guests, l.dom0) // into the place that match leaves for it
-}
-
 // list brings the guests and the host up to date.
 func (l *Loop) list(ctx context.Context) (err error) {
 	defer func() { l.problems.Note(listing, inventory.UnlessStopping(ctx, err)) }()
@@ -105,17 +62,14 @@ func (l *Loop) list(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	now := time.Now()
-	l.host, l.period, l.traffic = listed.Host, listed.Period, 0
+	l.host, l.period = listed.Host, listed.Period
 	if l.shape != listed.Shape {
 		l.shape = listed.Shape
-		l.match(listed.Domains, now)
+		l.match(listed.Domains, time.Now())
 	}
-	for _, g := range l.everyone() {
-		i, _ := slices.BinarySearchFunc(listed.Domains, g.ID, byID)
+	for i, g := range l.guests {
 		g.details = listed.Domains[i].Details
-		l.traffic += g.details.Traffic
-		l.update(g, now)
+		l.update(g)
 	}
 	return nil
 }
@@ -124,11 +78,11 @@ func (l *Loop) list(ctx context.Context) (err error) {
 func (l *Loop) match(domains []inventory.Domain, now time.Time) {
 	l.mu.Lock()
 	known := map[xenctl.DomainID]*guest{}
-	for _, g := range l.everyone() {
+	for _, g := range l.guests {
 		if i, found := slices.BinarySearchFunc(domains, g.ID, byID); found && domains[i].UUID == g.UUID {
 			known[g.ID] = g
 		} else {
-			l.departed[g.UUID] = remembered{g.estimator.Estimate(), now}
+			l.departed[g.UUID] = remembered{g.status.Measured, now}
 		}
 	}
 	maps.DeleteFunc(l.departed, func(_ string, r remembered) bool { return now.Sub(r.since) > rememberFor })
@@ -138,9 +92,9 @@ func (l *Loop) match(domains []inventory.Domain, now time.Time) {
 	for _, d := range domains {
 		g := known[d.ID]
 		if g == nil {
-			g = &guest{estimator: monitor.NewEstimator(l.period), protection: protection{grace: firstGracePeriods * l.period}}
+			g = new(guest)
 			if earlier, found := l.departed[d.UUID]; found {
-				g.estimator.Inherit(earlier.estimate, now)
+				g.inherited = &earlier.estimate
 				delete(l.departed, d.UUID)
 			}
 		} else if g.Pool != d.Pool {
@@ -149,11 +103,7 @@ func (l *Loop) match(domains []inventory.Domain, now time.Time) {
 		g.Domain, g.twin = d.Domain, present[d.UUID]
 		g.arrived = g.arrived || g.incoming()
 		present[d.UUID] = present[d.UUID] || d.State != xenctl.Dying
-		if d.ID == xenctl.Dom0 {
-			l.dom0 = g
-		} else {
-			l.guests = append(l.guests, g)
-		}
+		l.guests = append(l.guests, g)
 	}
 	l.mu.Unlock()
 	l.ledger.forgetOld(present)
@@ -162,24 +112,47 @@ func (l *Loop) match(domains []inventory.Domain, now time.Time) {
 func byID(d inventory.Domain, id xenctl.DomainID) int { return int(d.ID) - int(id) }
 
 // update attaches to a guest what has come from elsewhere.
-func (l *Loop) update(g *guest, now time.Time) {
+func (l *Loop) update(g *guest) {
 	g.assigned = l.assignment.GetVms()[g.UUID]
-	g.scheduler, g.hasCaps = "", false
-	for _, pool := range l.host.Pools {
-		if pool.ID == g.Pool {
-			g.scheduler, g.hasCaps = pool.Scheduler, pool.HasCaps()
-		}
-	}
-	if !g.running() {
-		g.estimator.Interrupt()
-	}
+	g.hasCaps = slices.ContainsFunc(l.host.Pools, func(p xenctl.Pool) bool { return p.ID == g.Pool && p.HasCaps() })
 	if !g.read {
 		l.mu.Lock()
 		defer l.mu.Unlock()
 		if carried, found := l.imported[g.UUID]; found {
-			g.estimator.Inherit(carried.estimate, now)
-			g.imported = true
+			g.inherited, g.imported = &carried.estimate, true
 			delete(l.imported, g.UUID)
 		}
 	}
+}
+
+// describe puts the last listing and the assignment in the terms of package steer.
+func (l *Loop) describe() *steer.Host {
+	host := &steer.Host{
+		Period: l.period, Pools: l.host.Pools, ThreadsPerCore: l.host.ThreadsPerCore, Enforcing: l.enforcing(), Strict: l.assignment.GetStrict(),
+		Smoothing: cmp.Or(max(0, l.assignment.GetSmoothing().AsDuration()), defaultSmoothing), Guests: make([]steer.Guest, len(l.guests)),
+	}
+	for i, g := range l.guests {
+		host.Traffic += g.details.Traffic
+		host.Guests[i] = steer.Guest{
+			ID: g.ID, UUID: g.UUID, Pool: g.Pool, OnlineVCPUs: g.OnlineVCPUs, MaxVCPUs: g.MaxVCPUs,
+			Running: g.running(), Moving: g.State == xenctl.Suspended || g.migrating(), PartOfHost: g.partOfHost(),
+			Operator: cmp.Or(g.operator, defaults), Claimed: l.claims(g), Stuck: time.Now().Before(g.retryAt),
+			Class: l.class(g), Ignored: g.assigned.GetIgnored(), StatedNeed: g.assigned.GetStatedNeed(),
+			Guarantee: g.assigned.GetGuarantee(), Priority: g.assigned.GetPriority(), JobYield: g.assigned.GetJobYield(), Inherited: g.inherited,
+		}
+		if g.inherited = nil; g.details.Config != nil {
+			host.Guests[i].Affinity, host.Guests[i].Described = g.details.Config.Affinity, true
+		}
+	}
+	return host
+}
+
+func (l *Loop) class(g *guest) sched.Class {
+	switch class := g.assigned.GetClass(); {
+	case class == pb.Class_CLASS_SERVICE:
+		return sched.ClassService
+	case class == pb.Class_CLASS_BATCH || l.assignment.GetSharing() == pb.Sharing_SHARING_EQUAL:
+		return sched.ClassBatch
+	}
+	return sched.ClassAuto
 }

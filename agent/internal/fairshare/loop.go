@@ -8,10 +8,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/vcsched/vcsched/agent/internal/fairshare/steer"
 	"github.com/vcsched/vcsched/agent/internal/inventory"
 	"github.com/vcsched/vcsched/internal/trouble"
 	"github.com/vcsched/vcsched/internal/wait"
-	"github.com/vcsched/vcsched/monitor"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 )
@@ -21,11 +21,8 @@ const (
 	retryPause = 500 * time.Millisecond
 	// windowPeriods is the time from one listing of the domains to the next.
 	windowPeriods = 10
-	// latenessSteps is how many steps the mean lateness stands for.
-	latenessSteps = 20
 	// stepTimeout bounds a step that a hung toolstack would hold up for ever.
-	stepTimeout      = 2 * time.Minute
-	defaultSmoothing = 5 * time.Minute
+	stepTimeout = 2 * time.Minute
 )
 
 // Config is what a Loop needs. CPU and Inventory are required.
@@ -45,6 +42,8 @@ type Config struct {
 	OnReaction func(time.Duration)
 	// OnAssignment is told the time from an assignment's commit to its caps being in force.
 	OnAssignment func(time.Duration)
+	// OnStep is told of each step. A new steer.State that is given the same inputs decides the same.
+	OnStep func(steer.Input, steer.Decision)
 }
 
 // Loop shares one host. Its methods are safe for concurrent use.
@@ -72,17 +71,10 @@ type Loop struct {
 	assignment *pb.Assignment
 	host       xenctl.Host
 	shape      uint64
-	dom0       *guest
-	dom0Load   monitor.Dom0Load
-	// traffic is that of all guests, in bytes a second.
-	traffic float64
-	guests  []*guest // by rising id, without dom0
-	sets    []*cpuSet
-	steps   int
-	// heaviest is the highest weight that the operator has given a whole guest.
-	heaviest uint16
-	// lateness is how many periods late the steps have been ending, as in a dom0 that is short of CPU.
-	lateness  monitor.Smoother
+	// guests has dom0 first, and the rest by rising id.
+	guests    []*guest
+	state     steer.State
+	decision  steer.Decision
 	windowEnd time.Time
 }
 
@@ -108,7 +100,7 @@ func (l *Loop) Run(ctx context.Context) error {
 		continue
 	}
 
-	timer, due := time.NewTimer(0), time.Now()
+	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for ctx.Err() == nil {
 		select {
@@ -118,10 +110,8 @@ func (l *Loop) Run(ctx context.Context) error {
 		case <-timer.C:
 			began := time.Now()
 			_ = l.bounded(ctx, l.step)
-			l.lateness.Add(float64(time.Since(due))/float64(l.period), l.period, latenessSteps*l.period)
 			// However slow dom0 is, leave it half of its time.
-			due = time.Now().Add(max(l.pause(), time.Since(began)))
-			timer.Reset(time.Until(due))
+			timer.Reset(max(l.pause(), time.Since(began)))
 		}
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), stepTimeout)
@@ -153,9 +143,7 @@ func (l *Loop) applyAssignment(ctx context.Context) error {
 	if err := l.list(ctx); err != nil {
 		return err
 	}
-	l.divide()
-	l.enforce(ctx)
-	l.publish()
+	l.decide(ctx, steer.Input{Host: l.describe()})
 	if l.config.OnAssignment != nil && !committed.IsZero() && l.enforcing() {
 		l.config.OnAssignment(max(0, time.Since(committed)))
 	}
@@ -165,48 +153,4 @@ func (l *Loop) applyAssignment(ctx context.Context) error {
 func (l *Loop) enforcing() bool {
 	mode := l.assignment.GetMode()
 	return mode == pb.Mode_MODE_CAPS || mode == pb.Mode_MODE_FULL
-}
-
-// step takes one round of samples, and acts on what they show.
-func (l *Loop) step(ctx context.Context) error {
-	l.steps++
-	closing := !time.Now().Before(l.windowEnd)
-	if closing {
-		l.mu.Lock()
-		l.assignment = l.next // the first step must not run ahead of an Assign before Run
-		l.mu.Unlock()
-		l.windowEnd = time.Now().Add(l.jitter((windowPeriods-1)*l.period, 2*l.period))
-		if err := l.list(ctx); err != nil {
-			return err
-		}
-	}
-	leapt := l.sample(ctx, closing)
-	if closing {
-		l.closeWindows()
-	}
-	if closing || leapt {
-		l.divide()
-	}
-	l.startProbes()
-	l.enforce(ctx)
-	if closing || leapt {
-		l.timeReactions()
-		l.publish()
-	}
-	return nil
-}
-
-// pause is the time to the next step. One a window will do while no guest wants more samples.
-func (l *Loop) pause() time.Duration {
-	for _, g := range l.guests {
-		if g.estimator.WantsSamples() {
-			return l.jitter(l.period/2, l.period)
-		}
-	}
-	return time.Until(l.windowEnd)
-}
-
-// jitter keeps the samples from falling into step with the scheduler or a guest.
-func (l *Loop) jitter(least, spread time.Duration) time.Duration {
-	return least + time.Duration(l.random.Int64N(int64(spread)))
 }

@@ -35,6 +35,8 @@ const (
 	markBase     = 10
 	markDefaults = 7
 	markCustom   = 3
+	// topWeight bounds ours. Credit2 blurs the weights that are far below the highest.
+	topWeight = 16000
 )
 
 var defaults = xenctl.Params{Weight: xenctl.DefaultWeight, Cap: xenctl.NoCap}

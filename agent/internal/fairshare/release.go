@@ -34,7 +34,7 @@ func (l *Loop) release(ctx context.Context) (restored int, err error) {
 		return 0, fmt.Errorf("giving back caps and weights: %w; run `vcsched agent release`", err)
 	}
 	var done []string
-	for _, g := range l.everyone() {
+	for _, g := range l.guests {
 		if g.State == xenctl.Dying || g.twin || !g.hasCaps || g.Unborn() && !g.incoming() {
 			continue
 		}

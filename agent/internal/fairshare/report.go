@@ -5,10 +5,10 @@ import (
 	"context"
 	"slices"
 
+	"github.com/vcsched/vcsched/agent/internal/fairshare/steer"
 	"github.com/vcsched/vcsched/agent/internal/inventory"
 	"github.com/vcsched/vcsched/monitor"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
-	"github.com/vcsched/vcsched/sched"
 	"github.com/vcsched/vcsched/xenctl"
 )
 
@@ -21,37 +21,27 @@ type snapshot struct {
 
 type status struct {
 	xenctl.Domain
-	// estimate may be a stated need, and measured never is.
-	estimate, measured                       monitor.Estimate
-	allocation, plainAllocation, plainWeight float64
-	protected                                bool
+	steer.Status
 	// steady is the live values, except that it leaves out probes.
 	steady xenctl.Params
 	ownership
-	lately
 }
 
 func (l *Loop) publish() {
-	capacity := l.capacity()
+	capacity := l.state.Capacity()
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	guests := l.published.guests[:0]
 	for _, g := range l.guests {
-		if g.Service != xenctl.NoService {
+		if g.partOfHost() {
 			continue
 		}
-		if !g.estimator.Probing() {
+		if g.setting.Role != steer.Probed {
 			g.steady = g.live
 		}
-		allocation, plainAllocation := g.allocation, g.plainAllocation
-		if g.standing == whole && g.competes() && l.class(g) == sched.ClassAuto {
-			allocation, plainAllocation = g.dividedNeed, g.dividedNeed // a burst may pass its plain share
-		}
-		guests = append(guests, status{
-			g.Domain, g.estimate(), g.estimator.Estimate(), allocation, plainAllocation, g.plainWeight(), g.protected(), g.steady, g.ownership, l.serve(g),
-		})
+		guests = append(guests, status{g.Domain, g.status, g.steady, g.ownership})
 	}
-	l.published = snapshot{capacity, l.dom0Load, guests}
+	l.published = snapshot{capacity, l.state.Dom0(), guests}
 	select {
 	case <-l.measuring:
 	default:
@@ -78,8 +68,9 @@ func (l *Loop) Fill(ctx context.Context, report *pb.Report, guests []inventory.D
 			s.guests[i].fill(report.Vms[n], d.Config)
 		} else {
 			// It has come since the loop last looked, and has the need that it brought.
-			newcomer := status{estimate: cmp.Or(l.imported[d.UUID], l.departed[d.UUID]).estimate}
-			newcomer.use, newcomer.need = newcomer.estimate.Need, newcomer.estimate.Need
+			var newcomer status
+			newcomer.Estimate = cmp.Or(l.imported[d.UUID], l.departed[d.UUID]).estimate
+			newcomer.Use, newcomer.Need = newcomer.Estimate.Need, newcomer.Estimate.Need
 			newcomer.fill(report.Vms[n], d.Config)
 		}
 	}
@@ -87,14 +78,14 @@ func (l *Loop) Fill(ctx context.Context, report *pb.Report, guests []inventory.D
 }
 
 func (s *status) fill(vm *pb.VMReport, config *xenctl.Config) {
-	vm.LatestNeed, vm.SmoothedNeed, vm.NeedDeviation = s.estimate.Need, s.estimate.Smoothed.Mean, s.estimate.Smoothed.Deviation()
-	vm.Confidence, vm.Starvation, vm.NeedAwaited = s.estimate.Confidence, s.estimate.Starvation, s.awaited
-	vm.Need, vm.NeedAtMost, vm.Use, vm.Yield = s.need, s.needAtMost, s.use, 1
-	if s.need > s.use {
-		vm.Yield = s.use / s.need
+	vm.LatestNeed, vm.SmoothedNeed, vm.NeedDeviation = s.Estimate.Need, s.Estimate.Smoothed.Mean, s.Estimate.Smoothed.Deviation()
+	vm.Confidence, vm.Starvation, vm.NeedAwaited = s.Estimate.Confidence, s.Estimate.Starvation, s.Awaited
+	vm.Need, vm.NeedAtMost, vm.Use, vm.Yield = s.Need, s.NeedAtMost, s.Use, 1
+	if s.Need > s.Use {
+		vm.Yield = s.Use / s.Need
 	}
-	vm.PlainAllocation = min(s.plainAllocation, s.estimate.Need)
-	vm.Allocation, vm.PlainWeight, vm.Protected = min(s.allocation, s.estimate.Need), s.plainWeight, s.protected
+	vm.PlainAllocation = min(s.PlainAllocation, s.Estimate.Need)
+	vm.Allocation, vm.PlainWeight, vm.Protected = min(s.Allocation, s.Estimate.Need), s.PlainWeight, s.Protected
 	vm.Cap, vm.Weight, vm.OperatorCap = uint32(s.steady.Cap), uint32(s.steady.Weight), uint32(s.operator.Cap)
 	if config != nil && s.read {
 		vm.OperatorValues = s.stated(!config.Can.KeepParams)

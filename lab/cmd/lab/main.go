@@ -37,6 +37,9 @@ func main() {
 	hosts := flag.String("hosts", "credit,credit2", "the scheduler of each host")
 	flag.StringVar(&options.Xen, "xen", "", "4.17 or 4.20 (default $XEN, or 4.17)")
 	flag.IntVar(&options.CPUs, "cpus", 2, "CPUs in each host")
+	flag.IntVar(&options.Sockets, "sockets", 1, "sockets that those are spread over")
+	flag.IntVar(&options.Threads, "threads", 1, "CPUs in each core")
+	flag.BoolVar(&options.Counted, "counted", false, "count time in instructions, so that many CPUs keep time on one real core")
 	flag.BoolVar(&options.Systemd, "systemd", false, "run systemd in each dom0")
 	imageOnly := flag.Bool("image", false, "build the images, and boot nothing")
 	flag.Usage = func() {

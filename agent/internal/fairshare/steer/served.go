@@ -1,4 +1,4 @@
-package fairshare
+package steer
 
 import (
 	"slices"
@@ -56,35 +56,35 @@ func (s *served) means() (use, wanted float64, known bool) {
 	return (s.total.got - s.marks[0].got) / span, (s.total.wanted - s.marks[0].wanted) / span, true
 }
 
-// lately is what people see of a guest's last few seconds.
-type lately struct {
-	use, need float64
-	// needAtMost is 0 unless the need is a guess.
-	needAtMost float64
-	// awaited is set if a probe could replace that guess.
-	awaited bool
+// Lately is what people see of a guest's last few seconds.
+type Lately struct {
+	Use, Need float64
+	// NeedAtMost is 0 unless the need is a guess.
+	NeedAtMost float64
+	// Awaited is set if a probe could replace that guess.
+	Awaited bool
 }
 
 // serve books the time since the last call.
-func (l *Loop) serve(g *guest) lately {
+func (s *State) serve(g *guest) Lately {
 	estimate := g.estimate()
 	// A guest that is moving keeps its need, for the planner, and has run elsewhere while its copy here was filled.
 	// Until a window has closed here, nothing shows that it gets less than it needs.
-	if !g.running() || estimate.Use == 0 && len(g.served.marks) == 0 {
+	if !g.Running || estimate.Use == 0 && len(g.served.marks) == 0 {
 		g.served = served{}
-		return lately{use: estimate.Need, need: estimate.Need}
+		return Lately{Use: estimate.Need, Need: estimate.Need}
 	}
-	g.served.add(time.Now(), estimate.Use, estimate.Need, g.estimator.HeldBack())
+	g.served.add(s.now, estimate.Use, estimate.Need, estimate.HeldBack)
 	use, need, known := g.served.means()
-	switch assured, _ := l.assured(g, true); {
+	switch assured, _ := s.assured(g); {
 	case !known:
-		return lately{use: estimate.Need, need: estimate.Need}
-	case g.assigned.GetStatedNeed() > 0:
-		return lately{use: use, need: estimate.Need}
-	case use < contentShare*assured && g.estimator.Restless() < contentRest: // a guess runs high for a light guest on a crowded host
-		return lately{use: use, need: use}
+		return Lately{Use: estimate.Need, Need: estimate.Need}
+	case g.StatedNeed > 0:
+		return Lately{Use: use, Need: estimate.Need}
+	case use < contentShare*assured && estimate.Restless < contentRest: // a guess runs high for a light guest on a crowded host
+		return Lately{Use: use, Need: use}
 	case estimate.Guessed:
-		return lately{use, need, max(need, estimate.Most), g.probeable()}
+		return Lately{use, need, max(need, estimate.Most), g.probeable()}
 	}
-	return lately{use: use, need: need}
+	return Lately{Use: use, Need: need}
 }
