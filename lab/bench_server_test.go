@@ -109,7 +109,7 @@ func (s *serverBench) load(b *testing.B, page string, seed int, timeout string, 
 	return requests
 }
 
-// runAs stops the agent for plain Xen. Otherwise it returns once the busy guests are capped.
+// runAs stops the agent for plain Xen. Otherwise it returns once the busy guests share.
 func (s *serverBench) runAs(b *testing.B, way string) {
 	from := s.way
 	s.way = way
@@ -124,10 +124,7 @@ func (s *serverBench) runAs(b *testing.B, way string) {
 		s.startAgent(b, s.host)
 		time.Sleep(10 * time.Second) // it starts by reading every guest's configuration with xl
 	}
-	eventually(b, "caps on the busy guests", func() error {
-		percents := caps(b, s.host)
-		return expect(percents["a"] > 0 && percents["b"] > 0, "xl shows %v", percents)
-	})
+	expectShared(b, s.host, "a", "b")
 }
 
 // latency sends the same requests in each way, round after round, and compares all of one way with all of plain Xen.

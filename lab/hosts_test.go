@@ -92,10 +92,9 @@ func testOwned(t *testing.T, c *cluster) {
 
 	c.refused(t, "OpenStack owns it", "vm", "migrate", "owned", empty.Name)
 	c.refused(t, "OpenStack owns it", "vm", "set", "owned", "--restart", "--config", configFile(t, lab.Guest{Name: "owned"}))
-	eventually(t, "OpenStack's guest to be capped", func() error {
-		got, limit := rates(t, c.Lab, 8, "owned", "rival"), caps(t, h)["owned"]
-		t.Logf("the consoles show %v, and xl a cap of %d", got, limit)
-		return expect(limit > 0 && limit < 60 && got["owned"] < 0.6*got["rival"], "they get %v, under a cap of %d", got, limit)
+	eventually(t, "OpenStack's guest to be held to its share", func() error {
+		got := rates(t, c.Lab, 8, "owned", "rival")
+		return expect(got["owned"] < 0.6*got["rival"], "the consoles show %v", got)
 	})
 	expectOnlyOn(t, c, "owned", h)
 

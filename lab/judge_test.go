@@ -103,6 +103,19 @@ func caps(t testing.TB, h *lab.Host) map[string]int {
 	return percents
 }
 
+// expectShared waits until the agent has weighted some busy guests. Under credit it caps them only if that is not enough.
+func expectShared(t testing.TB, h *lab.Host, names ...string) {
+	eventually(t, "weights on "+h.Name, func() error {
+		weights := column(t, h, "xl sched-"+h.Scheduler+" | grep -v ^Cpupool", 4, 2)
+		for _, name := range names {
+			if weight, _ := strconv.Atoi(weights[name]); weight == 256 || weight > 4000 {
+				return fmt.Errorf("xl shows %v", weights)
+			}
+		}
+		return nil
+	})
+}
+
 // latest is the guest's highest tick on any host.
 func latest(l *lab.Lab, guest string) (last lab.Tick) {
 	for _, h := range l.Hosts {

@@ -59,16 +59,10 @@ func testLoop(t *testing.T, c *cluster) {
 			t.Fatalf("%s, the hosts hold %v and %v", when, here, there)
 		}
 	}
-	// A cap swings while needs are probed, so the consoles judge the shares.
-	awaitCaps := func(h *lab.Host) {
-		eventually(t, "caps on "+h.Name, func() error {
-			all := caps(t, h)
-			t.Logf("under %s, xl shows the caps %v", h.Scheduler, all)
-			must(t, expect(all[nginx.Name] == 0, "nginx is capped"))
-			delete(all, nginx.Name)
-			percents := slices.Collect(maps.Values(all))
-			return expect(len(percents) > 0 && slices.Min(percents) > 0 && slices.Min(percents) < 100, "xl shows %v", percents)
-		})
+	// Weights swing while needs are probed, so the consoles judge the shares.
+	awaitShares := func() {
+		expectShared(t, crowded, "b", "c")
+		must(t, expect(caps(t, crowded)[nginx.Name] == 0, "nginx is capped"))
 	}
 	expectNoCaps := func(h *lab.Host, when string) {
 		for name, percent := range caps(t, h) {
@@ -86,7 +80,7 @@ func testLoop(t *testing.T, c *cluster) {
 	expectNoCaps(crowded, "in observe mode")
 
 	c.run(t, "set", "mode=full", "budget=0")
-	awaitCaps(crowded)
+	awaitShares()
 	minYield("with a budget of 0")
 	expectNoMove("with a budget of 0")
 
@@ -103,7 +97,7 @@ func testLoop(t *testing.T, c *cluster) {
 		return expect(managed > 1.2*unmanaged, "it went from %.2f to %.2f", unmanaged, managed)
 	})
 
-	awaitCaps(crowded)
+	awaitShares()
 	served := load.Summarise(stopLoad())
 	t.Logf("meanwhile nginx served %+v", served)
 	must(t, expect(served.Requests > 0 && served.Failed == 0, "nginx failed %d of %d requests", served.Failed, served.Requests))
