@@ -3,7 +3,7 @@ XEN ?= 4.17
 HOSTS ?= credit,credit2
 export XEN
 
-.PHONY: bench-compression lab-tools lab-image lab lab-experiment test-xen-experiment test-xen test-xen-faults test-xen-operations test-xen-sharing test-xen-surge test-xen-install test-xen-hosts test-xen-disks test-xen-memory test-xen-power test-xen-libvirt test-xen-drbd test-xen-libvirt-faults
+.PHONY: bench-compression lab-tools lab-image lab lab-experiment test-xen-experiment test-xen test-xen-faults test-xen-operations test-xen-lives test-xen-sharing test-xen-surge test-xen-install test-xen-hosts test-xen-disks test-xen-memory test-xen-power test-xen-libvirt test-xen-drbd test-xen-libvirt-faults
 
 lab-tools: ## Install what the Xen lab needs
 	apt-get update -qq
@@ -26,6 +26,9 @@ test-xen-faults: ## Break migrations on emulated Xen
 
 test-xen-operations: ## Run jobs, drains and fences on emulated Xen
 	$(LAB_TEST) '^TestOperations$$'
+
+test-xen-lives: ## Create, stop, start, reboot and delete a VM under xl and libvirt on emulated Xen
+	$(LAB_TEST) '^TestLives$$'
 
 test-xen-sharing: ## Share cpupools on emulated Xen
 	$(LAB_TEST) '^TestSharing$$'

@@ -23,6 +23,8 @@ type asked struct {
 	ruled map[string]bool
 	// zones is by host.
 	zones map[string]string
+	// lives has the VMs that were told to start or to stop.
+	lives map[*vm]life
 }
 
 type acceptedRule struct {
@@ -33,7 +35,7 @@ type acceptedRule struct {
 func newAsked() asked {
 	return asked{
 		restart: map[string]bool{}, jobs: map[string]*pb.SubmitJobRequest{}, fewestTasks: map[string]uint32{},
-		intents: map[*host]pb.HostState{}, ruled: map[string]bool{}, zones: map[string]string{},
+		intents: map[*host]pb.HostState{}, ruled: map[string]bool{}, zones: map[string]string{}, lives: map[*vm]life{},
 	}
 }
 
@@ -60,12 +62,12 @@ func taskOf(name string) (job string, number uint32) {
 	return job, uint32(n)
 }
 
-// meantToStop reports whether a guest is a task that was told to go, or that may yet be taken back
+// meantToStop reports whether a guest was told to go, or is a task that may yet be taken back
 // because the operator has not been told that its start is complete.
 func (j *judge) meantToStop(v *vm) bool {
 	job, number := taskOf(v.name)
 	fewest, scaled := j.fewestTasks[job]
-	return job != "" && (!v.delivered || scaled && number >= fewest)
+	return job != "" && (!v.delivered || scaled && number >= fewest) || j.lives[v].mayEnd || stopsForDrains(v.name)
 }
 
 // wanted reports whether a guest must run, whatever has happened to its host.

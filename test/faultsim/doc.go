@@ -45,6 +45,8 @@
 //     give nothing up, stop reporting, or have populate-on-demand pages.
 //   - In some, vcsched and the operator put hosts in standby and wake them as the load swings,
 //     and fence them, through shutdowns and BMCs that fail or lose their answers.
+//   - In some, the operator applies a policy file, and creates, stops, starts, reboots and deletes VMs.
+//     Drains shut some of those down. Each must end as it was last asked, or the operator is shown why not.
 //   - In some, the guests are so large that a few moves spend the budget.
 //
 // After the storm has passed, if N+1 holds, a host loses its power for good, and all its

@@ -74,7 +74,7 @@ func (o *operator) work() {
 		o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.cancel,
 		o.submit, o.submit, o.changeJob, o.drain, o.uncordon, o.confirmDown, o.resolve, o.addRule, o.bringHome,
 	}
-	commands = slices.Concat(commands, o.quirkyCommands(), o.balloonCommands(), o.standbyCommands())
+	commands = slices.Concat(commands, o.quirkyCommands(), o.balloonCommands(), o.standbyCommands(), o.lifeCommands())
 	for wait.Sleep(o.storm, o.script.upTo(10*time.Second)) {
 		pick(o.script, commands)()
 		o.lookAtJobs()

@@ -76,11 +76,11 @@ func (o *operator) untrueScreens() (debts []debt) {
 	for _, vm := range shown {
 		if vm.Report != nil && !vm.Stale && !runs(all, vm.Uuid) {
 			owe("%s is shown, and does not run", vm.Name)
-		} else if vm.Stage != pb.Stage_STAGE_UNSPECIFIED && vm.Stage != pb.Stage_STAGE_LOST {
+		} else if waits := vm.Errand != pb.Errand_ERRAND_UNSPECIFIED && vm.Host == ""; vm.Stage != pb.Stage_STAGE_UNSPECIFIED && vm.Stage != pb.Stage_STAGE_LOST && !waits {
 			owe("%s is in %v", vm.Name, vm.Stage)
 		}
 	}
-	return append(debts, o.judge.untrueJobs(jobs, all)...)
+	return slices.Concat(debts, o.judge.untrueJobs(jobs, all), o.untrueLives())
 }
 
 func (j *judge) untrueJobs(jobs []*pb.Job, all []copyAt) (debts []debt) {

@@ -124,27 +124,34 @@ func atLine(file *policyfile.File, line int, err error) error {
 func (a *application) decide(e *edit.Editor) error {
 	a.response, a.unproven = &pb.ApplyPolicyResponse{}, nil
 	var changes []string
-	// The policy in force is not stored again, though the file would then give what commands have set.
-	if !proto.Equal(a.file.Policy, wishes.Export(e.Picture())) {
-		var err error
-		if changes, err = a.replace(e); err != nil {
-			return err
-		}
+	var err error
+	if proto.Equal(a.file.Policy, wishes.Export(e.Picture())) {
+		// The policy in force is not stored again, though the file would then give what commands have set.
+		err = a.doubt(e)
+	} else if changes, err = a.replace(e); err == nil {
 		a.response.Kept = cut(wishes.Kept(e.Picture()))
+	}
+	if err != nil {
+		return err
 	}
 	configured, err := a.setConfigs(e)
 	if err != nil {
 		return err
 	}
 	a.after = e.Picture()
-	doubts, err := wishes.Doubts(a.after, a.file)
-	if err != nil {
-		return refusal.Invalid("%w", err)
-	}
-	e.Warnings = slices.Concat(doubts, whyNoConfigs(a.after), e.Warnings)
+	e.Warnings = append(whyNoConfigs(a.after), e.Warnings...)
 	if a.response.Changes = cut(append(changes, configured...)); len(a.response.Changes) > 0 {
 		e.Record("policy.apply", "", a.file.Name+": "+strings.Join(a.response.Changes, "; "))
 	}
+	return nil
+}
+
+func (a *application) doubt(e *edit.Editor) error {
+	doubts, err := wishes.Doubts(e.Picture(), a.file)
+	if err != nil {
+		return refusal.Invalid("%w", err)
+	}
+	e.Warnings = append(doubts, e.Warnings...)
 	return nil
 }
 
@@ -160,6 +167,9 @@ func (a *application) replace(e *edit.Editor) ([]string, error) {
 	changes, err := wishes.Apply(e, a.file, a.Prune)
 	if err != nil {
 		return nil, refusal.Invalid("%w", err)
+	}
+	if err := a.doubt(e); err != nil {
+		return nil, err
 	}
 	if err := a.follow(e, before, changes); err != nil {
 		return nil, err
@@ -180,6 +190,9 @@ func (a *application) setSettings(e *edit.Editor) (lines []string, _ error) {
 		if _, stays := a.file.Settings[name]; !stays && settingtext.Get(stored, name) == text {
 			defaults = append(defaults, name)
 		}
+	}
+	if proto.Size(asked)+len(defaults) == 0 {
+		return nil, nil
 	}
 	before := e.Picture().ShownSettings()
 	after, err := changeSettings(e, asked, defaults)

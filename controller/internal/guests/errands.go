@@ -22,6 +22,7 @@ func Stop(e *edit.Editor, vm *picture.VM, errand pb.Errand, force bool) {
 		e.Stop(vm.UUID)
 	}
 	record := e.VM(vm.UUID)
+	e.Evict(record.FailedHost, vm.UUID)
 	record.Listed, record.Errand, record.Restarting, record.FailedHost, record.StartError = true, errand, false, "", ""
 	if force && !record.Force {
 		// An order to shut down would be awaited.

@@ -133,6 +133,8 @@ func retire(e *edit.Editor, record *pb.VMRecord) {
 	}
 	record = e.Enter(record.Uuid, pb.Stage_STAGE_UNSPECIFIED)
 	if record.Job == "" {
+		// A host that was fenced meanwhile may have saved it, and would bring it back.
+		e.Evict(record.Host, record.Uuid)
 		e.Record("vm.stopped", record.Name, "it runs nowhere")
 	}
 	record.Job, record.Task, record.Host, record.Force = "", 0, "", false

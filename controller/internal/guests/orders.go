@@ -121,6 +121,10 @@ func stop(e *edit.Editor, p *picture.Picture, record *pb.VMRecord) {
 		}
 		e.VM(record.Uuid).Host = where.Host.Name
 		e.Order(action, where.Host.Name, record.Uuid)
+	case record.Listed && inStageFor(p, record) < teardownPatience && slices.ContainsFunc(p.Hosts, func(host *picture.Host) bool {
+		return !host.Down() && ties.Restoring(host, record) != nil
+	}):
+		// Its host has saved it, and is about to bring it back. Only then can it be shut down.
 	case allReportedWithin(p, inStageFor(p, record)) || inStageFor(p, record) > silencePatience:
 		retire(e, record)
 	}

@@ -193,7 +193,7 @@ func (r *Refuge) whyNoShelter(ctx context.Context, lost []Newcomer, failed Domai
 	for i, newcomer := range lost {
 		sizes[i] = sched.Bytes(newcomer.Footprint())
 	}
-	if r.unrestricted(lost) && r.firstFit(sizes, failed) {
+	if r.unrestricted(lost) && r.firstFit(sizes, failed) || r.plenty(lost, failed) {
 		return nil
 	}
 	plan, err := r.Shelter(ctx, lost, failed)

@@ -49,7 +49,7 @@ func (p *Picture) Preferred(vm *VM) []string {
 
 // StopsForService reports whether the drain of a VM's host is to shut it down, and not to move it.
 func (v *VM) StopsForService() bool {
-	if v.Record.GetWish().GetMaintenance() != pb.Maintenance_MAINTENANCE_STOP || v.Record.Job != "" || v.Host == nil || !v.Host.Draining() {
+	if v.Host == nil || !v.Host.Draining() || v.Record.GetWish().GetMaintenance() != pb.Maintenance_MAINTENANCE_STOP || v.Record.Job != "" {
 		return false
 	}
 	// Saving power is not worth a VM. One that comes up once the host has been emptied was started there on purpose, or by its boot.

@@ -80,7 +80,7 @@ func (p *Picture) findGuests() *guests {
 			host = nil
 		}
 		unheard := host != nil && host.Report == nil && !host.Down() && record.FailedHost != host.Name
-		if g.byUUID[uuid] == nil && (record.Stage != pb.Stage_STAGE_UNSPECIFIED || unheard) {
+		if (record.Stage != pb.Stage_STAGE_UNSPECIFIED || unheard) && g.byUUID[uuid] == nil {
 			add(VM{UUID: uuid, Name: record.Name, Host: host, Record: record})
 		}
 	}

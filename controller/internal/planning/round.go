@@ -163,7 +163,7 @@ func (r *round) rest(ctx context.Context, m *model.Model) error {
 	r.planner.policy, r.planner.Refusal, r.Round.Reason = policy.Policy{}, nil, "no moves: "+reason.Rests.With().String()
 	m.Scope = sched.ForRules
 	for i := range m.VMs {
-		m.VMs[i].SoftApart, m.VMs[i].SoftApartZones = nil, nil
+		m.VMs[i].SoftApart, m.VMs[i].SoftApartZones, m.VMs[i].Prefer = nil, nil, nil
 	}
 	plan, err := sched.Solve(ctx, m.Problem, sched.Auto)
 	maps.Copy(r.Stuck, stuckIn(m, plan, func(vm *picture.VM) bool { return r.Stuck[vm.UUID] == nil }))

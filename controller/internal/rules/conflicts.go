@@ -53,7 +53,7 @@ func CheckConsistent(p *picture.Picture) error {
 }
 
 func units(p *picture.Picture) (map[string]*unit, error) {
-	constraints := Constraints(p.State)
+	constraints := asAsked(p.State)
 	unitOf, groups := map[string]*unit{}, map[string]*unit{"": nil}
 	for _, uuid := range slices.Sorted(maps.Keys(constraints)) {
 		c := constraints[uuid]

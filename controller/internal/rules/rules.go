@@ -62,8 +62,37 @@ func Of(state *pb.State, uuid string) []*pb.Rule {
 	return slices.DeleteFunc(Sorted(state), func(rule *pb.Rule) bool { return !slices.Contains(rule.Vms, uuid) })
 }
 
-// Constraints returns the constraint of each VM that has one, by UUID.
+// Constraints returns the constraint of each VM that has one, by UUID. Commands refuse rules that keep two VMs
+// both together and apart, but a policy can come to those when VMs appear. The planner could not take that, so apart wins.
 func Constraints(state *pb.State) map[string]Constraint {
+	all := asAsked(state)
+	type pair struct{ together, apart string }
+	seen, torn := map[pair]bool{}, map[string]bool{}
+	for _, c := range all {
+		if c.Together == "" {
+			continue
+		}
+		for _, group := range slices.Concat(c.Apart, c.ApartZones) {
+			if key := (pair{c.Together, group}); seen[key] {
+				torn[c.Together] = true
+			} else {
+				seen[key] = true
+			}
+		}
+	}
+	if len(torn) == 0 {
+		return all
+	}
+	for uuid, c := range all {
+		if torn[c.Together] {
+			c.Together = ""
+			all[uuid] = c
+		}
+	}
+	return all
+}
+
+func asAsked(state *pb.State) map[string]Constraint {
 	all, groups := map[string]Constraint{}, map[string][]string{}
 	for _, rule := range Sorted(state) {
 		for _, uuid := range rule.Vms {

@@ -1,8 +1,8 @@
 package view
 
 import (
-	"strings"
 	"slices"
+	"strings"
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"

@@ -42,16 +42,24 @@ func commandedVMs(p *picture.Picture) []*pb.Entry {
 			joined[uuid] = append(joined[uuid], rule)
 		}
 	}
-	x, g, all := indexesOf(p.State.Policy).vms, gatherer{keys: policyfile.VMKeys}, vmSubjects(p)
-	for i, s := range all {
-		if len(joined[s.id])+len(s.own.GetValues()) == 0 {
-			continue
+	var all []subject
+	for _, record := range p.State.Vms {
+		if len(joined[record.Uuid])+len(record.Own.GetValues()) > 0 {
+			all = append(all, vmSubject(record))
 		}
+	}
+	if len(all) == 0 {
+		return nil
+	}
+	slices.SortFunc(all, byName)
+	x, g, bearers := indexesOf(p.State.Policy).vms, gatherer{keys: policyfile.VMKeys}, map[string]int{}
+	eachVM(p, func(s subject) { bearers[s.name]++ })
+	for _, s := range all {
 		values := withRules(p, x.values(s), joined[s.id])
 		if !p.MadeForJob(p.State.Vms[s.id]) {
 			maps.Copy(values, s.own.GetValues())
 		}
-		if shared := i > 0 && all[i-1].name == s.name || i+1 < len(all) && all[i+1].name == s.name; shared || s.name == "" {
+		if bearers[s.name] > 1 || s.name == "" {
 			g.add(s.id, values)
 		} else {
 			g.add(policyfile.Literal(s.name), values)

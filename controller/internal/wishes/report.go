@@ -95,14 +95,16 @@ func Kept(p *picture.Picture) (lines []string) {
 }
 
 // maxDoubts bounds the search for what was meant, which goes through all names.
-const maxDoubts = 30
+const maxDoubts = 15
 
 // Doubts points out the patterns, tags and hosts of a file that match nothing in the pictured cluster.
 // Those may be for what comes later. It fails only where a VM would be allowed on no host.
 func Doubts(p *picture.Picture, file *policyfile.File) ([]*reason.Reason, error) {
 	x, d := indexesOf(file.Policy), &doubter{file: file}
 	d.checkSelectors(x.hosts, "host", hostSubjects(p))
-	matched := d.checkSelectors(x.vms, "VM", vmSubjects(p))
+	var vms []subject
+	eachVM(p, func(s subject) { vms = append(vms, s) })
+	matched := d.checkSelectors(x.vms, "VM", vms)
 	var names []string
 	for _, host := range p.Hosts {
 		names = append(names, host.Name)
@@ -124,17 +126,25 @@ func Doubts(p *picture.Picture, file *policyfile.File) ([]*reason.Reason, error)
 			}
 		}
 	}
+	if d.more > 0 {
+		d.doubts = append(d.doubts, reason.Failed.With(file.Errorf(0, "%d more patterns or tags match nothing now", d.more)))
+	}
 	return d.doubts, nil
 }
 
 type doubter struct {
 	file   *policyfile.File
 	doubts []*reason.Reason
+	more   int
 }
 
 func (d *doubter) add(entry *pb.Entry, key, text, kind string, names []string) {
 	if len(d.doubts) < maxDoubts {
+		// Of names that are equally close, the first is offered.
+		slices.Sort(names)
 		d.doubts = append(d.doubts, reason.Failed.With(d.file.Errorf(d.file.Lines[entry], "%s: %q matches no %s now%s", key, text, kind, hint(text, names))))
+	} else {
+		d.more++
 	}
 }
 

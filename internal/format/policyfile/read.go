@@ -90,15 +90,17 @@ func (r *reader) read(root value) error {
 func (r *reader) settings(mapping value) error {
 	var fields []field
 	for _, name := range settingtext.Names() {
-		fields = append(fields, field{Key: name, Read: func(v value) error {
+		fields = append(fields, field{Key: name, Filled: true, Read: func(v value) error {
 			texts, err := items(v)
 			if err != nil {
 				return err
+			} else if len(texts) != 1 && name != "shared_disks" {
+				return v.Errorf("expected a single value, found a list")
 			}
 			settings := &pb.Settings{}
 			defaults, err := settingtext.Read(map[string]string{name: strings.Join(texts, ",")}, settings)
 			if err != nil {
-				return r.Errorf(v.Line(), "%w", err)
+				return textfile.Errorf("", v.Line(), "%w", err)
 			}
 			r.Settings[name], r.SettingLines[name] = settingtext.Get(settings, name), v.Line()
 			if len(defaults) > 0 {
@@ -123,11 +125,11 @@ func items(v value) (texts []string, err error) {
 func (r *reader) entries(keys Keys, into *[]*pb.Entry) func(value) error {
 	var entry *pb.Entry
 	fields := []field{
-		{Key: "match", Verbatim: true, Read: func(v value) (err error) {
+		{Key: "match", Verbatim: true, Filled: true, Read: func(v value) (err error) {
 			entry.Match, err = readPatterns(v)
 			return err
 		}},
-		{Key: "tag", Verbatim: true, Read: func(v value) (err error) {
+		{Key: "tag", Verbatim: true, Filled: true, Read: func(v value) (err error) {
 			if entry.Tag, err = v.Text(); err != nil {
 				return err
 			} else if err := CheckName(entry.Tag); err != nil {
@@ -137,7 +139,7 @@ func (r *reader) entries(keys Keys, into *[]*pb.Entry) func(value) error {
 		}},
 	}
 	for _, key := range keys.All {
-		fields = append(fields, field{Key: key.Name, Read: func(v value) (err error) {
+		fields = append(fields, field{Key: key.Name, Filled: true, Read: func(v value) (err error) {
 			entry.Values[key.Name], err = r.value(keys, key, v)
 			return err
 		}})

@@ -30,11 +30,11 @@ func (r *reader) windows(list value) error {
 		window := &pb.Window{To: minutesADay, Timezone: "UTC"}
 		r.Windows = append(r.Windows, window)
 		err := item.Mapping([]field{
-			{Key: "days", Read: strictyaml.Into(&window.Days, readDays)},
-			{Key: "from", Read: strictyaml.Into(&window.From, readTime)},
-			{Key: "to", Read: strictyaml.Into(&window.To, readTime)},
-			{Key: "timezone", Read: strictyaml.Into(&window.Timezone, readZone)},
-			{Key: "balance", Read: strictyaml.Into(&window.Balance, value.Bool)},
+			{Key: "days", Filled: true, Read: strictyaml.Into(&window.Days, readDays)},
+			{Key: "from", Filled: true, Read: strictyaml.Into(&window.From, readTime)},
+			{Key: "to", Filled: true, Read: strictyaml.Into(&window.To, readTime)},
+			{Key: "timezone", Filled: true, Read: strictyaml.Into(&window.Timezone, readZone)},
+			{Key: "balance", Filled: true, Read: strictyaml.Into(&window.Balance, value.Bool)},
 		})
 		if err == nil && window.From == minutesADay {
 			return item.Errorf("a window cannot begin at 24:00: write 00:00, and the next day")

@@ -61,6 +61,8 @@ type Field struct {
 	Required bool
 	// Verbatim has Read called for YAML's spellings of null too, which may be names.
 	Verbatim bool
+	// Filled refuses a null, for a key whose absence would mean something else than its writer can have meant.
+	Filled bool
 }
 
 // Mapping reads a mapping that has no keys but these. Null is an empty mapping.
@@ -89,7 +91,9 @@ func (v Value) Mapping(fields []Field) error {
 		value, _ := v.children.next()
 		value.key = key.text
 		states[i] = state{seen: true, read: value.kind != null || fields[i].Verbatim && value.text != ""}
-		if states[i].read {
+		if !states[i].read && fields[i].Filled {
+			return key.Errorf("%s: it has no value", key.text)
+		} else if states[i].read {
 			if err := fields[i].Read(value); err != nil {
 				return err
 			}
