@@ -165,7 +165,8 @@ func New(config Config) (*Agent, error) {
 	})}
 	a.journal = journal.Open(store, a.problems)
 	a.boot = boot.New(boot.Config{
-		Host: a.host, Journal: a.journal, Problems: a.problems, Logger: config.Logger, ReportSoon: a.reportSoon, OnChecked: config.OnBootChecked,
+		Host: a.host, Journal: a.journal, Problems: a.problems, Logger: config.Logger, ReportSoon: a.reportSoon,
+		OnChecked: config.OnBootChecked, OnEdited: a.inventory.Reread,
 	})
 	a.balloon = balloon.New(balloon.Config{
 		Host: a.host, Journal: a.journal, Problems: a.problems, Inventory: a.inventory, Logger: config.Logger, ReportSoon: a.reportSoon,

@@ -42,7 +42,7 @@ func TestDRBD(t *testing.T) {
 		defer removeGuests(t, c)
 		mirror(t, c.Lab, "scripted", 1)
 		plain := mirror(t, c.Lab, "plain", 2)
-		must(t, c.Hosts[0].StartGuests(t.Context(), lab.Guest{Name: "two", Work: lab.Steady(0.02), Extra: "disk = ['drbd:scripted,,xvda', '" + plain.Path + ",,xvdb']"}))
+		must(t, c.Hosts[0].StartGuests(t.Context(), lab.Guest{Name: "two", Work: lab.Steady(0.02), Extra: "disk = ['drbd:scripted,xvda,w', '" + plain.Path + ",,xvdb']"}))
 		for _, target := range []*lab.Host{c.Hosts[1], c.Hosts[0]} {
 			c.move(t, "two", target)
 			expectOnlyOn(t, c, "two", target)
@@ -62,36 +62,46 @@ func TestDRBD(t *testing.T) {
 func testMirroredWriter(t *testing.T, c *cluster) {
 	first, second := c.Hosts[0], c.Hosts[1]
 	define(t, c, first, lab.Guest{Name: "db", Linux: true, Work: lab.Steady(0.01), Disks: []lab.Disk{mirror(t, c.Lab, "db", 0)}})
-	// awaitCheck returns the rounds that the guest has written, once it has read them all back on a host.
-	awaitCheck := func(h *lab.Host) int {
-		earlier := len(h.DiskChecks("db"))
-		eventually(t, "it to read its disk on "+h.Name, func() error { return expect(len(h.DiskChecks("db")) > earlier, "it has not") })
-		last := h.DiskChecks("db")[earlier]
-		must(t, expect(last.Damaged == 0, "on %s, %d sectors have read back wrong", h.Name, last.Damaged))
-		return last.Rounds
-	}
-	awaitCheck(first)
+	awaitCheck(t, first)
 	c.retry(t, "vm", "set", "db", "--restart")
-	for _, target := range []*lab.Host{second, first} {
-		c.move(t, "db", target)
-		awaitCheck(target)
-		expectDefinedOn(t, c, "db", target, "disable")
-		expectPrimary(t, c.Lab, "db", target)
-	}
-	expectOneLife(t, c.Lab, "db")
-	t.Log(c.run(t, "migration", "list"))
+	_ = t.Run("Moves", func(t *testing.T) {
+		for _, target := range []*lab.Host{second, first} {
+			c.move(t, "db", target)
+			t.Logf("on %s it has read %d rounds back whole", target.Name, awaitCheck(t, target))
+			expectDefinedOn(t, c, "db", target, "disable")
+			expectPrimary(t, c.Lab, "db", target)
+		}
+		expectOneLife(t, c.Lab, "db")
+		t.Log(c.run(t, "migration", "list"))
+	}) && t.Run("Alone", func(t *testing.T) { testWritingAlone(t, c) }) && t.Run("PowerCut", func(t *testing.T) { testMirroredRestart(t, c) })
+}
 
-	// Without its peer, the guest writes on once the cluster knows of that.
-	c.run(t, "set", "mode=full", "n_plus_one=true")
+// awaitCheck returns the rounds that the guest has written, once it has read them all back on a host.
+func awaitCheck(t *testing.T, h *lab.Host) int {
+	earlier := len(h.DiskChecks("db"))
+	eventually(t, "it to read its disk on "+h.Name, func() error { return expect(len(h.DiskChecks("db")) > earlier, "it has not") })
+	last := h.DiskChecks("db")[earlier]
+	must(t, expect(last.Damaged == 0, "on %s, %d sectors have read back wrong", h.Name, last.Damaged))
+	return last.Rounds
+}
+
+// Without its peer, the guest writes on once the cluster knows of that.
+func testWritingAlone(t *testing.T, c *cluster) {
+	first, second := c.Hosts[0], c.Hosts[1]
 	must(t, second.Cut())
 	c.says(t, "without its peer, whose copy is now old", "events")
 	c.says(t, "MirrorDegraded", "alert", "list")
 	c.says(t, "db would not be started again", "alert", "list")
-	awaitCheck(first)
+	awaitCheck(t, first)
 	must(t, second.Mend())
 	expectPrimary(t, c.Lab, "db", first)
 	c.says(t, "db is in sync again", "events")
+}
 
+func testMirroredRestart(t *testing.T, c *cluster) {
+	first, second := c.Hosts[0], c.Hosts[1]
+	c.run(t, "set", "mode=full")
+	expectDefinedOn(t, c, "db", first, "disable")
 	c.pullPlug(t, first, func() {
 		checks := first.DiskChecks("db")
 		rounds := checks[len(checks)-1].Rounds
@@ -103,7 +113,7 @@ func testMirroredWriter(t *testing.T, c *cluster) {
 		}
 		t.Logf("the survivor has all %d rounds that the guest had reported", rounds)
 	})
-	awaitCheck(second)
+	awaitCheck(t, second)
 	must(t, first.Boot(t.Context()))
 	must(t, first.StartMirror(t.Context(), "db", 0, false))
 	must(t, first.StartLibvirt(t.Context()))

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 )
 
 // Booter is a Hypervisor that knows the files from which dom0 boots guests. Those that Open returns are.
@@ -43,6 +44,8 @@ type Autostart struct {
 	// Toolstack is Libvirt for one of its links or managed saves, which has a Name and a UUID, and no Config.
 	Toolstack Owner
 	Name      string
+	// Edited is when such a file was last written.
+	Edited time.Time
 	// Path is where the file is now.
 	Path string
 	// Saved marks a saved image, which is named after its guest. Any other file is an xl.cfg, whose text is Config.

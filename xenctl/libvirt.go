@@ -73,6 +73,7 @@ func (l *libvirtd) with(ctx context.Context, work func(daemon) error) error {
 		err = fmt.Errorf("connecting to libvirt at %s: %w", libvirt.XenSystem, err)
 	} else {
 		err = work(d)
+		_ = d.ConnectClose() // libvirt logs an error for each client that just goes
 	}
 	switch {
 	case err != nil && ctx.Err() != nil:

@@ -173,8 +173,10 @@ func (l *libvirtd) list(dir, extension string, kind Autostart) (found []Autostar
 		file.Toolstack, file.Path = Libvirt, l.path(dir, entry.Name())
 		file.Name, is = strings.CutSuffix(entry.Name(), extension)
 		// A link whose definition has gone starts nothing.
-		if file.UUID = uuidIn(file.Path); is && file.UUID != "" {
-			found = append(found, file)
+		if info, err := os.Stat(file.Path); is && err == nil {
+			if file.UUID, file.Edited = uuidIn(file.Path), info.ModTime(); file.UUID != "" {
+				found = append(found, file)
+			}
 		}
 	}
 	return found

@@ -29,7 +29,7 @@ type devCommand struct {
 	mode, algorithm        string
 	hosts, vms             int
 	speed                  float64
-	verbose                bool
+	verbose, mixed         bool
 }
 
 func newDevCommand() *cobra.Command {
@@ -44,6 +44,7 @@ plain HTTP on loopback, where every caller is an administrator. It keeps nothing
 With no flags, the guests start piled on half of the hosts, and their demand changes.`,
 		Example: `  vcsched dev
   vcsched dev --mode observe
+  vcsched dev --mixed
   vcsched dev --problem cluster.yaml --listen 127.0.0.1:8080
   vcsched dev --trace planetlab/20110303 --vms 100
   vcsched dev --hosts 50 --vms 500`,
@@ -59,6 +60,7 @@ With no flags, the guests start piled on half of the hosts, and their demand cha
 	flags.IntVar(&c.hosts, "hosts", 0, "simulate `N` hosts (default 4, or one for every 10 VMs)")
 	flags.IntVar(&c.vms, "vms", 0, "simulate `N` VMs (default 5 for each host, or 10 with a trace)")
 	flags.Float64Var(&c.speed, "speed", 60, "replay the trace `N` times as fast")
+	flags.BoolVar(&c.mixed, "mixed", false, "run every other guest under libvirt, and give every third a disk on DRBD")
 	flags.BoolVarP(&c.verbose, "verbose", "v", false, "also log what agents, Raft and gossip do")
 	for _, other := range []string{"trace", "hosts", "vms", "speed"} {
 		cmd.MarkFlagsMutuallyExclusive("problem", other)
@@ -80,6 +82,7 @@ func (c *devCommand) run(cmd *cobra.Command, _ []string) error {
 	if err != nil {
 		return err
 	}
+	scenario.Mixed = c.mixed
 	// Nodes that start and stop together miss one another, which is no news.
 	var controllers, agents slog.LevelVar
 	setLevels := func(controller, agent slog.Level) {

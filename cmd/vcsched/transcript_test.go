@@ -48,6 +48,7 @@ func clusterOf(script *testscript.TestScript) *devcluster.Cluster {
 }
 
 // startCluster is "cluster CONTROLLERS FILE [SETTING=VALUE...]". It runs a cluster in observe mode until the script ends.
+// A file named mixed.yaml has the guests of dev --mixed.
 func startCluster(script *testscript.TestScript, _ bool, args []string) {
 	controllers, err := strconv.Atoi(args[0])
 	script.Check(err)
@@ -59,7 +60,8 @@ func startCluster(script *testscript.TestScript, _ bool, args []string) {
 		script.Check(settingtext.Set(settings, name, value))
 	}
 	cluster, err := devcluster.Start(context.Background(), devcluster.Config{
-		Scenario: devcluster.Scenario{Problem: problem}, Controllers: controllers, Settings: settings, ElectionTimeout: 2 * time.Second,
+		Scenario:    devcluster.Scenario{Problem: problem, Mixed: args[1] == "mixed.yaml"},
+		Controllers: controllers, Settings: settings, ElectionTimeout: 2 * time.Second,
 	})
 	script.Check(err)
 	clusters.Store(script, cluster)

@@ -55,6 +55,8 @@ type Config struct {
 	ReportSoon func()
 	// OnChecked is called once, when xendomains may go ahead.
 	OnChecked func()
+	// OnEdited hears of each guest whose definition has changed in libvirt.
+	OnEdited func(uuid string)
 }
 
 // Keeper is safe for concurrent use. On a hypervisor that is no xenctl.Booter, it finds nothing.
@@ -64,6 +66,8 @@ type Keeper struct {
 	// before is the last plan of the agent's previous run.
 	before  *pb.BootPlan
 	missing atomic.Pointer[[]string]
+	// edited is when each definition had last been written, at the last look.
+	edited map[string]time.Time
 }
 
 // New must be called before the journal takes a directive.

@@ -38,6 +38,7 @@ type outlook struct {
 // tend deals with each file as the plan says. It reports whether xendomains would start any guest.
 func (k *Keeper) tend(ctx context.Context, o outlook) (pending bool, _ error) {
 	boot, files, err := k.read(ctx)
+	k.noteEdits(boot.Defined)
 	if err != nil || len(files)+len(boot.Defined) == 0 {
 		return false, unchecked(err)
 	}
@@ -71,6 +72,16 @@ func (k *Keeper) tend(ctx context.Context, o outlook) (pending bool, _ error) {
 		}
 	}
 	return pending, errors.Join(errs...)
+}
+
+func (k *Keeper) noteEdits(definitions []xenctl.Autostart) {
+	before := k.edited
+	k.edited = make(map[string]time.Time, len(definitions))
+	for _, file := range definitions {
+		if k.edited[file.UUID] = file.Edited; before != nil && !file.Edited.Equal(before[file.UUID]) {
+			k.OnEdited(file.UUID)
+		}
+	}
 }
 
 // setsAside says where an xl.cfg belongs. It goes back only beside its guest, which then runs nowhere else.

@@ -2,6 +2,7 @@ package inventory
 
 import (
 	"hash/fnv"
+	"time"
 
 	"github.com/vcsched/vcsched/internal/decide/compat"
 	"github.com/vcsched/vcsched/internal/format/xlcfg"
@@ -28,4 +29,16 @@ func Definitions(guests []Domain, assignment *pb.Assignment) (news []*pb.Definit
 		}
 	}
 	return news
+}
+
+// Reread has a guest's configuration read again soon.
+func (i *Inventory) Reread(uuid string) {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	for _, known := range i.subjects {
+		if known.domain.UUID == uuid {
+			known.due = time.Time{}
+		}
+	}
+	i.wake.Ring()
 }

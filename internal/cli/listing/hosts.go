@@ -69,6 +69,9 @@ func Host(w io.Writer, h *pb.Host, vms []*pb.VM) error {
 		table.Row("Agent:", fmt.Sprintf("%s at %s, heard %v ago", h.Version, h.Address, units.FormatDuration(h.ReportAge.AsDuration().Round(100*time.Millisecond))))
 		table.Row("Xen:", h.Facts.GetXenVersion()+", "+strings.Join(h.Facts.GetSchedulers(), " and "))
 		table.Row("Backend:", strings.TrimSuffix(h.Facts.GetBackend()+": "+h.Facts.GetBackendReason(), ": "))
+		if libvirt := h.Facts.GetLibvirt() + h.Facts.GetLibvirtTrouble(); libvirt != "" {
+			table.Row("libvirt:", libvirt)
+		}
 		table.Row("CPU:", fmt.Sprintf("%.2f cores needed of %.2f, minimum yield %.2f", h.Need, h.Load.GetCpu(), h.MinYield))
 		table.Row("Memory:", outOf(h.MemoryUsed, h.Memory))
 		memoryUseRow(table, h.MemoryUse)
@@ -79,6 +82,9 @@ func Host(w io.Writer, h *pb.Host, vms []*pb.VM) error {
 	}
 	for _, link := range h.Load.GetLinks() {
 		table.Row("Link:", linkText(link))
+	}
+	for _, mirror := range h.Mirrors {
+		table.Row("DRBD:", mirror.Resource+", "+mirror.State)
 	}
 	for _, file := range h.Boot.GetAutostarts() {
 		if file.Aside {

@@ -33,6 +33,8 @@ type Scenario struct {
 	MemoryUses map[string]sched.Bytes
 	// BudgetWindow is the time in which the problem's budget may be spent. Zero is the controller's default.
 	BudgetWindow time.Duration
+	// Mixed gives some of the guests to libvirt, and some a disk on DRBD.
+	Mixed bool
 }
 
 // boot builds the hosts and starts their guests.
@@ -46,7 +48,7 @@ func (s Scenario) boot(ctx context.Context, bandwidth int64) (map[string]*sim.Ho
 			return nil, fmt.Errorf("host %q: a simulated host needs some memory, and above 0 and up to %d cores", host.Name, maxCores)
 		}
 		slowest = min(slowest, cmp.Or(host.Speed, 1))
-		hosts[host.Name] = sim.New(sim.Config{CPU: float64(host.CPU), Speed: host.Speed, Memory: xenctl.Bytes(host.Memory), Bandwidth: xenctl.Bytes(bandwidth), Parse: parseGuest})
+		hosts[host.Name] = sim.New(sim.Config{CPU: float64(host.CPU), Speed: host.Speed, Memory: xenctl.Bytes(host.Memory), Bandwidth: xenctl.Bytes(bandwidth), Parse: parseGuest, Libvirt: true})
 	}
 	places, err := s.places(ctx)
 	if err != nil {
@@ -68,6 +70,9 @@ func (s Scenario) boot(ctx context.Context, bandwidth int64) (map[string]*sim.Ho
 		guest.Workload, changes = s.Workloads[vm.Name]
 		if !changes {
 			guest.Workload = sim.Steady(float64(vm.Need))
+		}
+		if s.Mixed {
+			s.mix(&guest, i, hosts, places[i])
 		}
 		if _, err := hosts[places[i]].Start(guest); err != nil {
 			return nil, fmt.Errorf("VM %q cannot start on host %q: %w", vm.Name, places[i], err)
