@@ -183,6 +183,8 @@ func (o outcome) whyNoHelp(h int) Reason {
 		return Reason{Kind: noMovesAllowed}
 	case cheapest == model.Unlimited:
 		return Reason{Kind: allPinned}
+	case o.Level(h) > 0.99*o.LevelBound() && slices.ContainsFunc(o.On(h), func(i int) bool { return model.Reaches(o.Level(h), o.Pace(i, h)) }):
+		return Reason{Kind: noFasterHost}
 	case o.Level(h) > 0.99*o.LevelBound():
 		return Reason{Kind: noSpareCPU}
 	case cheapest > o.Budget:

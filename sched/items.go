@@ -89,8 +89,12 @@ func (in *instance) bundle() {
 // addRules gives each item the rules of all its VMs.
 func (in *instance) addRules() error {
 	sets, numbers := hostSets{in.cluster, map[listIdentity]model.HostSet{}}, map[groupKey]int{}
+	none := &model.Rules{}
 	for i := range in.model.Items {
 		it := &in.model.Items[i]
+		if it.Rules = none; slices.ContainsFunc(it.VMs, func(k int) bool { return in.vms[k].ruled() }) {
+			it.Rules = &model.Rules{}
+		}
 		it.Misplaced = it.Start != nowhere && in.hosts[it.Start].State == Draining
 		for _, k := range it.VMs {
 			v := in.vms[k]
@@ -165,6 +169,10 @@ func (in *instance) checkContradictions() error {
 		}
 	}
 	return nil
+}
+
+func (v vm) ruled() bool {
+	return v.pinnedToDownHost() || len(v.Allowed)+len(v.Avoid)+len(v.Prefer)+len(v.Apart)+len(v.ApartZones)+len(v.SoftApart)+len(v.SoftApartZones) > 0
 }
 
 func (v vm) pinnedToDownHost() bool { return v.Pinned && v.Host != "" && v.start == nowhere }

@@ -99,6 +99,7 @@ const (
 	noMovesAllowed  ReasonKind = "no-moves-allowed"
 	allPinned       ReasonKind = "all-pinned"
 	noSpareCPU      ReasonKind = "no-spare-cpu"
+	noFasterHost    ReasonKind = "no-faster-host"
 	allTooDear      ReasonKind = "all-too-dear"
 	cancelled       ReasonKind = "cancelled"
 	noRoomElsewhere ReasonKind = "no-room-elsewhere"
@@ -229,6 +230,8 @@ func (r Reason) String() string {
 		return "but none of its VMs may move"
 	case noSpareCPU:
 		return "and the hosts that are up have next to no CPU to spare"
+	case noFasterHost:
+		return "as a VM there has too few vCPUs for its need at that speed, and no faster host has CPU to spare"
 	case allTooDear:
 		return fmt.Sprintf("but its cheapest move costs %s and the budget is %s", size(r.Bytes), size(r.Limit))
 	case cancelled:

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"strings"
 	"testing"
 
 	"github.com/vcsched/vcsched/sched"
@@ -40,6 +41,16 @@ func TestASlowHostGivesAVMNoMoreThanItsVCPUs(t *testing.T) {
 				t.Errorf("%s with a noise of %v: got %+v, %v", algorithm, p.Noise, plan, err)
 			}
 		}
+	}
+}
+
+func TestAPlanSaysWhenNoHostIsFastEnough(t *testing.T) {
+	plan := solve(t, sched.Problem{
+		Hosts: []sched.Host{{Name: "old", CPU: 16, Memory: 8 * GiB, Speed: 0.5}},
+		VMs:   []sched.VM{{Name: "narrow", Need: 2, VCPUs: 2, Memory: GiB, Host: "old"}},
+	})
+	if plan.Bound != 0.5 || !strings.Contains(plan.Reason, "too few vCPUs") {
+		t.Errorf("the bound is %v: %s", plan.Bound, plan.Reason)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"runtime"
+	"runtime/debug"
 	"syscall"
 	"time"
 
@@ -25,7 +26,7 @@ type outcome struct {
 	Stuck         []struct{}
 	// took is by the clock. busy is CPU time, which other work on the machine disturbs less.
 	took, busy time.Duration
-	// peakBytes is resident memory. Linux counts it as at least this process's own.
+	// peakBytes is resident memory. Linux counts it as at least this process's own peak.
 	peakBytes int64
 }
 
@@ -58,6 +59,13 @@ func (b *bench) plan(ctx context.Context, problem []byte, algorithm string) (o o
 		}
 	}
 	return o, json.Unmarshal(stdout.Bytes(), &o)
+}
+
+// forgetOwnPeak keeps what it took to make a problem from being counted as the memory of the process that plans it.
+func forgetOwnPeak() {
+	debug.FreeOSMemory()
+	// Other systems have neither the file nor the fault.
+	_ = os.WriteFile("/proc/self/clear_refs", []byte("5"), 0)
 }
 
 func percent(share float64) string { return fmt.Sprintf("%.2f%%", 100*share) }

@@ -46,6 +46,7 @@ const repeats = 3
 func (b *bench) planGenerated(ctx context.Context, p sched.Problem) (o outcome, err error) {
 	var file bytes.Buffer
 	err = problemfile.WriteJSON(&file, p)
+	forgetOwnPeak()
 	var runs []outcome
 	for len(runs) < repeats && err == nil {
 		o, err = b.plan(ctx, file.Bytes(), "auto")

@@ -49,6 +49,11 @@ type Item struct {
 	Misplaced bool
 	// Expendable items are not started again when their host fails.
 	Expendable bool
+	*Rules
+}
+
+// Rules say where an item may go. The items that have none share one, which keeps a large model small.
+type Rules struct {
 	// Apart numbers the item's hard groups, in order. Zoned has those of them
 	// that go by zone, and Soft has the soft ones.
 	Apart, Zoned, Soft []int

@@ -1,6 +1,7 @@
 package paper
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -79,7 +80,7 @@ func TestRoundingStartsFromAnOptimalVertex(t *testing.T) {
 func TestRelaxationFallsBelowTheBoundWhereRulesForceIt(t *testing.T) {
 	p := problem{
 		Hosts: []model.Host{{CPU: 1, Memory: 10, Open: true}, {CPU: 8, Memory: 10, Open: true}},
-		VMs:   []model.Item{{Need: 3}, {Need: 1, Start: nowhere, Barred: model.NewHostSet(2, []int{1}, false)}, {Need: 1, Start: nowhere}},
+		VMs:   []model.Item{{Need: 3}, {Need: 1, Start: nowhere, Rules: &model.Rules{Barred: model.NewHostSet(2, []int{1}, false)}}, {Need: 1, Start: nowhere}},
 	}
 	if level := relaxedOf(t, p).level; math.Abs(level-0.25) > 1e-9 {
 		t.Errorf("the yield is %v, want 0.25", level)
@@ -104,6 +105,9 @@ type problem struct {
 func (p problem) layout(ctx context.Context) *layout.Layout {
 	m := model.New(&model.Cluster{Hosts: p.Hosts})
 	m.Items = p.VMs
+	for i, it := range m.Items {
+		m.Items[i].Rules = cmp.Or(it.Rules, &model.Rules{})
+	}
 	return layout.New(ctx, m)
 }
 

@@ -121,7 +121,7 @@ func (c *cover) room(h, d int) int64 {
 // alike reports whether two items could change places in any placement or shelter.
 func (c *cover) alike(i, j int) bool {
 	same := func(a, b *model.Item) bool {
-		return a.Memory == b.Memory && a.Expendable == b.Expendable && slices.Equal(a.Apart, b.Apart) && slices.Equal(a.Barred, b.Barred)
+		return a.Memory == b.Memory && a.Expendable == b.Expendable && (a.Rules == b.Rules || slices.Equal(a.Apart, b.Apart) && slices.Equal(a.Barred, b.Barred))
 	}
 	return c.parts[i] == nil && c.parts[j] == nil && same(&c.Items[i], &c.Items[j]) && same(&c.threat.Restarted[i], &c.threat.Restarted[j])
 }

@@ -125,7 +125,12 @@ func (t Threat) lost(l *layout.Layout, hosts []int) (items []int) {
 		items = append(items, l.On(h)...)
 	}
 	items = slices.DeleteFunc(items, func(i int) bool { return l.Items[i].Expendable })
-	slices.SortFunc(items, func(i, j int) int { return cmp.Or(cmp.Compare(t.Restarted[j].Memory, t.Restarted[i].Memory), i-j) })
+	slices.SortFunc(items, func(i, j int) int {
+		if a, b := t.Restarted[i].Memory, t.Restarted[j].Memory; a != b {
+			return cmp.Compare(b, a)
+		}
+		return i - j
+	})
 	return items
 }
 

@@ -59,16 +59,23 @@ func (s *search) run() bool {
 		return false
 	}
 	slices.SortStableFunc(s.items, func(i, j int) int { return cmp.Compare(l.Items[j].Memory, l.Items[i].Memory) })
+	s.alikeFrom = slices.Repeat([]int{1}, len(s.items))
+	for n := len(s.items) - 2; n >= 0; n-- {
+		if s.alike(s.items[n], s.items[n+1]) {
+			s.alikeFrom[n] += s.alikeFrom[n+1]
+		}
+	}
 	l.WeighAt(l.LevelBound())
 	// The first is best for yield. The second keeps each failure's loss small, and the third keeps large holes whole.
 	for _, s.prefer = range []preference{s.lightest, s.emptiest, s.fullest} {
+		start, leapt := s.mark(), s.leap()
 		s.work = searchWork
-		if s.place(0, nil) {
+		if s.place(leapt, nil) {
 			s.work = searchWork
 			s.evenOut()
 			return true
 		}
-		if s.work > 0 {
+		if s.undo(start); s.work > 0 && leapt == 0 {
 			break // it has tried everything
 		}
 	}
@@ -78,8 +85,10 @@ func (s *search) run() bool {
 type search struct {
 	*cover
 	// items lists the new ones, the largest first.
-	items  []int
-	prefer preference
+	items []int
+	// alikeFrom counts, for each of them, itself and those alike that follow it.
+	alikeFrom []int
+	prefer    preference
 }
 
 // A preference orders two hosts for an item, the better first.
@@ -118,18 +127,44 @@ func (s *search) outOfMemory() bool {
 	})
 }
 
+// leastLeap is the fewest items that are added with one look at the shelters.
+const leastLeap = 32
+
+// leap gives the first items their first choices, many at a time, and returns how many it has placed.
+// If the failures are covered with them all, they were at each item, so place would have chosen the same.
+func (s *search) leap() (placed int) {
+	for length := len(s.items) / 2; length >= leastLeap && !s.Cancelled(); {
+		before := s.mark()
+		if !slices.ContainsFunc(s.items[placed:][:length], func(i int) bool { return !s.putFirstChoice(i) }) && s.coverAll() {
+			placed += length
+			length = min(length, (len(s.items)-placed)/2)
+		} else {
+			s.undo(before)
+			length /= 2
+		}
+	}
+	return placed
+}
+
+func (s *search) putFirstChoice(i int) bool {
+	best := nowhere
+	for _, h := range s.Open {
+		if s.Fits(i, h) && (best == nowhere || s.prefer(i, h, best) < 0) && s.joinsGroup(i, h, s.At) {
+			best = h
+		}
+	}
+	return best != nowhere && s.Put(i, best)
+}
+
 // place adds the items from number n on, or none of them. Hosts has those that are left for the
 // item before. One that has failed an item would fail those alike too, so they do not try it.
 func (s *search) place(n int, hosts []int) bool {
 	if n == len(s.items) {
 		return true
 	}
-	i, before, alike := s.items[n], s.mark(), 1
-	if n == 0 || !s.alike(s.items[n-1], i) {
+	i, before, alike := s.items[n], s.mark(), s.alikeFrom[n]
+	if hosts == nil || s.alikeFrom[n-1] == 1 {
 		hosts = s.Open
-	}
-	for n+alike < len(s.items) && s.alike(i, s.items[n+alike]) {
-		alike++
 	}
 	hosts = slices.DeleteFunc(slices.Clone(hosts), func(h int) bool { return !s.Fits(i, h) })
 	for s.havePlaces(hosts, s.Items[i].Memory, alike) && !s.Cancelled() {
