@@ -63,6 +63,7 @@ func Refusal(err *sched.NoPlacementError) Verdict {
 }
 
 // Answer counts the VMs that fit, and does so again with a host more, a host fewer, and another N+k.
+// If the context's deadline passes during those, it leaves the rest of them out.
 func (q Question) Answer(ctx context.Context) (*pb.GetCapacityResponse, error) {
 	now, err := sched.Evaluate(q.Problem)
 	if err = cmp.Or(err, q.VM.Validate()); err != nil {
@@ -75,7 +76,8 @@ func (q Question) Answer(ctx context.Context) (*pb.GetCapacityResponse, error) {
 	if admit == nil {
 		admit = q.plan
 	}
-	found, err := search(ctx, admit, q.guess())
+	guess := q.guess()
+	found, err := search(ctx, admit, guess)
 	if err != nil {
 		return nil, err
 	}
@@ -87,12 +89,20 @@ func (q Question) Answer(ctx context.Context) (*pb.GetCapacityResponse, error) {
 	if found.count == 0 {
 		answer.MinYield = now.MinYield
 	}
+	tooHigh := guess - found.count
 	for _, other := range q.others() {
-		found, err := search(ctx, other.plan, other.guess())
+		// A count that is refused costs the most time, and a guess for a like cluster is too high by about as much.
+		guess := other.guess()
+		if other.SpareHosts == q.SpareHosts {
+			guess -= tooHigh
+		}
+		found, err := search(ctx, other.plan, guess)
 		if err == nil && found.count == 0 {
 			found.last, err = other.plan(ctx, 0)
 		}
-		if err != nil {
+		if errors.Is(err, context.DeadlineExceeded) {
+			break
+		} else if err != nil {
 			return nil, err
 		}
 		other.whatIf.Fit, other.whatIf.Overfull = uint32(found.count), found.last.Limit != ""
