@@ -290,3 +290,21 @@ func TestADrainStopsABoundVMUntilTheUncordon(t *testing.T) {
 		w.expect("gpu", fmt.Sprint(w.on("h1"), w.vm("gpu").Uuid == again.Uuid, w.overview().Vms), "[gpu] true 2")
 	})
 }
+
+func TestARebootKeepsItsRoom(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		w.addSized("h1", 3, "db:2")
+		h2 := w.addSized("h2", 1)
+		settle()
+		w.configure("db")
+		// A VM counts as stopped only once every host has reported since, which draws its reboot out.
+		w.do(func() { h2.Unheard = true })
+		time.Sleep(time.Second)
+		w.must(w.rebootVM("db"))
+		w.expectPlacement("h1:; h2:")
+		w.refuses("the room is kept")(w.SubmitJob(w.ctx, jobRequest("job", 1, 2)))
+		w.do(func() { h2.Unheard = false })
+		settle()
+		w.expectPlacement("h1: db; h2:")
+	})
+}

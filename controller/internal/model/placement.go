@@ -45,7 +45,12 @@ func (m *Model) Task(record *pb.VMRecord, guest definition.Definition) Newcomer 
 }
 
 func restarts(record *pb.VMRecord) bool {
-	return record.GetWish().GetRestart() && record.Config != "" || record.GetStage() == pb.Stage_STAGE_LOST
+	return record.GetWish().GetRestart() && record.Config != "" || record.GetStage() == pb.Stage_STAGE_LOST || betweenLives(record)
+}
+
+// betweenLives reports whether a VM has left its host's memory for a reboot or a service, and is to have it back.
+func betweenLives(record *pb.VMRecord) bool {
+	return record.GetErrand() != pb.Errand_ERRAND_UNSPECIFIED && record.Host == ""
 }
 
 // Restarted returns a VM as a restart would start it, or why none would. One that has

@@ -80,17 +80,19 @@ func (m *Model) Unsheltered(ctx context.Context) int {
 	return refused + len(plan.Unplaced)
 }
 
-// awaited returns the VMs that are lost, or on hosts that are silent or have just failed, as a
+// awaited returns the VMs that are lost, about to be started again, or on hosts that are silent or have just failed, as a
 // restart would start them. It only counts those that none would.
 func (m *Model) awaited(failed Domain) (awaited []Newcomer, refused int) {
 	p := m.Picture
 	silent := func(host string) bool { return !heard(p.Host(host)) || slices.Contains(failed.Hosts, host) }
 	for _, record := range p.Records(func(record *pb.VMRecord) bool {
-		return record.Stage == pb.Stage_STAGE_LOST || record.Wish.GetRestart() && record.Host != "" && silent(record.Host)
+		return record.Stage == pb.Stage_STAGE_LOST || betweenLives(record) && p.Host(record.Home).Open() || record.Wish.GetRestart() && record.Host != "" && silent(record.Host)
 	}) {
 		vm := p.VM(record.Uuid)
 		if p.Where(record.Uuid).OutOfSight() != nil {
 			vm = p.Recorded(record)
+		} else if vm == nil && betweenLives(record) {
+			vm = p.Absent(record)
 		}
 		if vm != nil && silent(vm.Destination()) {
 			if newcomer, why := m.Restarted(vm); why == nil {

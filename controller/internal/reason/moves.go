@@ -35,7 +35,7 @@ var (
 	Ruled           = lasting("rule %s says that %s")
 	RivalStays      = passing("a VM that it must be apart from is leaving that host or zone, is rebooting, or is on a silent host there")
 	CompanionUnseen = passing("a VM of its together group is rebooting, migrating, or on a silent host")
-	RoomKept        = lasting("the room is kept for the VMs of a silent or failed host, until they are restarted or it reports")
+	RoomKept        = lasting("the room is kept for the VMs of a silent or failed host, until they are restarted or it reports, or for a VM that is about to be started again")
 	// CannotMove has the VM, the host, and the reason.
 	CannotMove = lasting("%s cannot move to %s: %v")
 )

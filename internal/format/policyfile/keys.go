@@ -197,7 +197,12 @@ func (keys Keys) Value(key Key, texts ...string) (string, error) {
 		}
 		texts = []string{get(scratch, field)}
 	}
-	for _, text := range texts {
+	texts = slices.Clone(texts)
+	for i, text := range texts {
+		if key.Name == Tags || key.NamesHosts() && strings.HasPrefix(text, TagPrefix) {
+			// Otherwise a slip of the shift key would take a VM out of its rules.
+			texts[i] = strings.ToLower(text)
+		}
 		if key.check != nil {
 			if err := key.check(text); err != nil {
 				return "", err

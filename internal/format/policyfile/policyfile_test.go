@@ -79,8 +79,8 @@ func TestEveryWishHasAKey(t *testing.T) {
 }
 
 func TestSpellingsOfOneValueAreEqual(t *testing.T) {
-	a := read(t, `{vms: [{match: a, class: Service, priority: 2.0, memory_min: 1024, pinned: yes, apart: [y, x, x], prefer: h1}], windows: [{days: fri-mon, from: 8:00, timezone: utc}]}`)
-	b := read(t, `{vms: [{match: [a], class: service, priority: 2, memory_min: 1GiB, pinned: true, apart: [x, y], prefer: [h1]}], windows: [{days: [Monday, fri, sat, SUN], from: "08:00", to: "24:00"}]}`)
+	a := read(t, `{vms: [{match: a, class: Service, priority: 2.0, memory_min: 1024, pinned: yes, apart: [y, x, x], prefer: "tag:SSD", tags: Prod}, {tag: PROD, need: 1}], windows: [{days: fri-mon, from: 8:00, timezone: utc}]}`)
+	b := read(t, `{vms: [{match: [a], class: service, priority: 2, memory_min: 1GiB, pinned: true, apart: [x, y], prefer: ["tag:ssd"], tags: [prod]}, {tag: prod, need: 1}], windows: [{days: [Monday, fri, sat, SUN], from: "08:00", to: "24:00"}]}`)
 	if !proto.Equal(a, b) {
 		t.Errorf("%v is not %v", a, b)
 	}
@@ -119,7 +119,6 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		"windows:\n- {timezone: Europe/Bärlin}":                     "is not a time zone",
 		"vms:\n- {match: a, apart: db}\n- {match: b, apart: DB}":    `line 3: apart: the group "DB" looks like "db" on line 2`,
 		"vms:\n- {match: a, apart: db}\n- {match: b, together: db}": `line 3: together: "db" is the name of a group under apart on line 2`,
-		"vms:\n- {match: a, tags: prod}\n- {tag: Prod, need: 1}":    `line 3: tag: the tag "Prod" looks like "prod" on line 2`,
 	} {
 		if _, err := Read("p.yaml", strings.NewReader(text)); err == nil || !strings.HasPrefix(err.Error(), "p.yaml: line") || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", text, err, want)

@@ -65,7 +65,7 @@ func Read(name string, r io.Reader) (*File, error) {
 
 type reader struct {
 	*File
-	// firsts has the first use of each group and each tag, by a key that is the same for names that look alike.
+	// firsts has the first use of each group, by a key that is the same for names that look alike.
 	firsts map[string]use
 }
 
@@ -135,7 +135,8 @@ func (r *reader) entries(keys Keys, into *[]*pb.Entry) func(value) error {
 			} else if err := CheckName(entry.Tag); err != nil {
 				return v.Errorf("%w", err)
 			}
-			return r.oneSpelling(v, "tag", Tags, entry.Tag)
+			entry.Tag = strings.ToLower(entry.Tag)
+			return nil
 		}},
 	}
 	for _, key := range keys.All {
@@ -195,26 +196,21 @@ func (r *reader) value(keys Keys, key Key, v value) (_ string, err error) {
 		return "", v.Errorf("%w", err)
 	}
 	for _, name := range texts {
-		if key.NamesGroups() {
-			err = r.oneSpelling(v, "group", key.Name, name)
-		} else if key.Name == Tags {
-			err = r.oneSpelling(v, "tag", Tags, name)
-		}
-		if err != nil {
-			return "", err
+		if key.NamesGroups() && err == nil {
+			err = r.checkGroup(v, key.Name, name)
 		}
 	}
-	return spelt, nil
+	return spelt, err
 }
 
-// oneSpelling refuses a name that only looks like an earlier one, and a group that is used under two keys.
-func (r *reader) oneSpelling(v value, kind, key, name string) error {
-	alike := kind + " " + sched.NameKey(name)
+// checkGroup refuses a group whose name only looks like an earlier one's, or that is used under two keys.
+func (r *reader) checkGroup(v value, key, name string) error {
+	alike := sched.NameKey(name)
 	switch first, met := r.firsts[alike]; {
 	case !met:
 		r.firsts[alike] = use{name, key, v.Line()}
 	case first.name != name:
-		return v.Errorf("the %s %q looks like %q on line %d: spell them the same, or make them plainly different", kind, name, first.name, first.line)
+		return v.Errorf("the group %q looks like %q on line %d: spell them the same, or make them plainly different", name, first.name, first.line)
 	case first.key != key:
 		return v.Errorf("%q is the name of a group under %s on line %d: give this group another name", name, first.key, first.line)
 	}
