@@ -19,6 +19,8 @@ type Estimate struct {
 	Guessed bool
 	Most    float64
 	Use     float64
+	// Awaited is set while it is held back, and probes have yet to find its need.
+	Awaited bool
 	// Starvation is the share of samples in which a vCPU wanted a CPU and had none.
 	Starvation float64
 	// Threads is how many vCPUs share the work.
@@ -42,8 +44,8 @@ type Estimate struct {
 
 // Conditions are what a VM ran under during a window.
 type Conditions struct {
-	// Limit is the most that it could use alone, and Room the most that it could use in a probe.
-	Limit, Room float64
+	// Limit is the most that it could use alone.
+	Limit float64
 	// Assured is the CPU that it would surely have had by asking, and AssuredInProbe that of a probe.
 	// Zero is unknown, and infinity says that nothing held it back.
 	Assured, AssuredInProbe float64
@@ -108,7 +110,7 @@ func (e *Estimator) Inherit(known Estimate, now time.Time) {
 // Interrupt keeps the estimate and drops the samples, for a VM that has stopped running.
 func (e *Estimator) Interrupt() {
 	e.window, e.probe, e.rested = window{}, nil, time.Time{}
-	e.estimate.Use, e.estimate.Starvation, e.estimate.Guessed, e.estimate.HeldBack = 0, 0, false, false
+	e.estimate.Use, e.estimate.Starvation, e.estimate.Guessed, e.estimate.Awaited, e.estimate.HeldBack = 0, 0, false, false, false
 }
 
 // Sample takes in the state of the VM's vCPUs. It may end a probe.
@@ -160,6 +162,7 @@ func (e *Estimator) CloseWindow(c Conditions) {
 		}
 	case !known.HeldBack || high-low < closeBounds:
 		e.read(low, now)
+		e.seen = known.Need
 	case c.Whole && e.seen > explains*e.recentUse.Mean:
 		known.Need, known.Guessed = min(e.seen, w.guess()), !c.WillProbe
 	case c.Whole || !c.WillProbe || known.Measured.IsZero():
@@ -174,6 +177,8 @@ func (e *Estimator) CloseWindow(c Conditions) {
 		trust := math.Exp(-float64(max(0, now.Sub(known.Measured))) / float64(trustPeriods*e.period))
 		known.Confidence = trust + (1-trust)*low/high
 	}
+	// A whole VM that has never been seen to rest may only have been using what it could get.
+	known.Awaited = known.HeldBack && (known.Guessed || c.Whole && e.seen == 0 && e.idled.IsZero() || !c.Whole && c.WillProbe && known.Probes < 2 && e.seen == 0)
 	known.Most = max(known.Need, min(w.atMostLately(), c.Limit))
 	e.smooth(w.length(), c)
 }
@@ -188,7 +193,7 @@ func (e *Estimator) read(need float64, now time.Time) {
 		e.readings = 1
 	}
 	known.Need += (need - known.Need) / float64(e.readings)
-	known.Measured, known.Guessed, known.Doubted, e.seen = now, false, false, known.Need
+	known.Measured, known.Guessed, known.Doubted = now, false, false
 }
 
 // noise is how far two readings of one need may differ: a short look at work that comes in lumps is least sure at half load.
@@ -200,13 +205,15 @@ func (e *Estimator) noise() float64 {
 
 // smooth adds a window to the smoothed need. That decides placement, so it takes no guess that a probe will soon correct.
 func (e *Estimator) smooth(held time.Duration, c Conditions) {
-	need := e.estimate.Need
-	if c.WillProbe && e.estimate.Guessed {
-		need = min(need, max(e.estimate.Smoothed.Mean, e.recentUse.Mean))
+	if smoothed := &e.estimate.Smoothed; c.WillProbe && e.estimate.Awaited {
+		if smoothed.Span == 0 {
+			smoothed.Mean = e.recentUse.Mean
+		}
+		return
 	} else if c.WillProbe && e.guesses.Mean > 0.5 {
 		// A history that is mostly guesses, as after observe mode, would mislead for as long as the smoothing lasts.
 		e.estimate.Smoothed, e.guesses = Smoother{}, Smoother{}
 	}
-	e.estimate.Smoothed.Add(need, held, c.Smoothing)
+	e.estimate.Smoothed.Add(e.estimate.Need, held, c.Smoothing)
 	e.guesses.Add(oneIf(e.estimate.Guessed), held, c.Smoothing)
 }

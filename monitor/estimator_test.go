@@ -72,7 +72,7 @@ func holdBack(p program) (need, drops float64) {
 			{},
 		})
 		if steps%10 == 0 {
-			e.CloseWindow(Conditions{Limit: 2, Room: 2, WillProbe: true, Smoothing: time.Minute})
+			e.CloseWindow(Conditions{Limit: 2, WillProbe: true, Smoothing: time.Minute})
 		}
 		if steps%40 == 0 {
 			e.StartProbe()

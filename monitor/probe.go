@@ -84,8 +84,8 @@ func (e *Estimator) sampleProbe(now time.Time, vcpus []xenctl.VCPU) {
 	// An HVM vCPU that waits for its device model looks like one that waits for a CPU, but leaves free CPU unused.
 	if e.unhindered = use < unhinderedShare*e.conditions.AssuredInProbe; e.unhindered {
 		need = use
-	} else if known := e.estimate; !p.rested && !known.Guessed && e.conditions.Room < known.Need {
-		need = known.Need // it was not free, and its need as last seen explains that
+	} else if !p.rested && use <= e.seen {
+		need = e.seen // it was not quite free, and its need as last seen explains that
 	}
 	// A queue grows between probes, so the next reading is higher, or finds no rest.
 	rise := (need - e.estimate.Need) / e.noise()
@@ -93,5 +93,7 @@ func (e *Estimator) sampleProbe(now time.Time, vcpus []xenctl.VCPU) {
 	e.estimate.CPUBound = !p.rested && !e.restedInProbe && e.estimate.Probes > 0 && need >= min(e.conditions.Limit, float64(e.estimate.Threads))
 	e.probe, e.probed, e.restedInProbe = nil, now, p.rested
 	e.estimate.Probes++
-	e.read(min(need, e.conditions.Limit), now)
+	if e.read(min(need, e.conditions.Limit), now); p.rested {
+		e.seen = e.estimate.Need
+	}
 }

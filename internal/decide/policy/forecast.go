@@ -152,6 +152,13 @@ func (f *forecast) decideOnRelief(relief sched.Plan) (Decision, error) {
 	return Decision{Plan: plan, Before: before.MinYield, Surge: true}, err
 }
 
+// freshYield is the minimum yield of a plan's placement at the fresh needs, or 0 if that cannot be worked out.
+func (f *forecast) freshYield(plan sched.Plan) float64 {
+	plan.Migrations = nil // their reasons are not to be changed
+	decision, _ := f.decideOnRelief(plan)
+	return decision.Plan.MinYield
+}
+
 // evaluated gives a plan the yields that its placement has in another problem, whose own are current.
 func evaluated(plan sched.Plan, problem sched.Problem, current sched.Plan) (restated sched.Plan, err error) {
 	restated = current

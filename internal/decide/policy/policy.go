@@ -138,6 +138,10 @@ func (p *Policy) Decide(ctx context.Context, now time.Duration, settings Setting
 		relief = sched.Plan{}
 	}
 	wait, required := p.wait(now, plan, settings), plan
+	// Relief is a stopgap, and the VMs that it moves then cool down. A plan that is ready and does clearly better makes it needless.
+	if wait == nil && len(plan.Migrations) > 0 && len(relief.Migrations) > 0 && f.freshYield(plan) >= f.freshYield(relief)+settings.MinGain {
+		relief = sched.Plan{}
+	}
 	if len(plan.Migrations) > 0 && (wait != nil || len(relief.Migrations) > 0) {
 		if required, err = f.required(ctx); err != nil {
 			return Decision{}, err

@@ -50,7 +50,7 @@ func (s *State) closeWindows() {
 		c := monitor.Conditions{Limit: g.limit(), Smoothing: s.host.Smoothing, Whole: g.whole && g.ID != 0, Assured: math.Inf(1)}
 		if g.competes() {
 			s.followLead(g)
-			c.WillProbe, c.Room = g.Claimed && !g.Stuck && g.probeable(), g.room()
+			c.WillProbe = g.Claimed && !g.Stuck && g.probeable()
 			// Idle CPU does not show that a guest which we hold back could have had it: it may be in another run queue.
 			if c.Assured, c.AssuredInProbe = s.assured(g); !crowded[g] && !g.setting.Capped && (g.setting.Role == Untouched || g.whole || g.crowd == nil) {
 				c.Assured = math.Inf(1)

@@ -61,8 +61,6 @@ type Lately struct {
 	Use, Need float64
 	// NeedAtMost is 0 unless the need is a guess.
 	NeedAtMost float64
-	// Awaited is set if a probe could replace that guess.
-	Awaited bool
 }
 
 // serve books the time since the last call.
@@ -84,7 +82,7 @@ func (s *State) serve(g *guest) Lately {
 	case use < contentShare*assured && estimate.Restless < contentRest: // a guess runs high for a light guest on a crowded host
 		return Lately{Use: use, Need: use}
 	case estimate.Guessed:
-		return Lately{use, need, max(need, estimate.Most), g.probeable()}
+		return Lately{use, need, max(need, estimate.Most)}
 	}
 	return Lately{Use: use, Need: need}
 }

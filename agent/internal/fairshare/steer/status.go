@@ -12,6 +12,8 @@ type Status struct {
 	Allocation, PlainAllocation, PlainWeight float64
 	// Protected is set while it is treated as a possible server.
 	Protected bool
+	// Awaited is set if a probe could replace a need that is not known yet.
+	Awaited bool
 	Lately
 }
 
@@ -23,7 +25,7 @@ func (s *State) Statuses() []Status {
 		if g.whole && g.competes() && g.Class == sched.ClassAuto {
 			allocation, plainAllocation = g.need, g.need // a burst may pass its plain share
 		}
-		statuses[i] = Status{g.estimate(), g.estimator.Estimate(), allocation, plainAllocation, g.plainWeight(), g.whole, g.lately}
+		statuses[i] = Status{g.estimate(), g.estimator.Estimate(), allocation, plainAllocation, g.plainWeight(), g.whole, g.probeable() && (g.estimator.Estimate().Awaited || g.competes() && g.estimator.Estimate().Threads == 0), g.lately}
 	}
 	return statuses
 }
