@@ -3,9 +3,9 @@ package history
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"google.golang.org/protobuf/proto"
 
@@ -14,9 +14,13 @@ import (
 
 // This file keeps what is not a number: the VMs' names, and the moves. Texts are cut short, so that both have a bounded size.
 
+func cut(text string, bytes int) string {
+	return strings.ToValidUTF8(text[:min(len(text), bytes)], "")
+}
+
 func subjectOf(vm *pb.VM, now int64) *pb.HistorySubject {
 	return &pb.HistorySubject{
-		Name: fmt.Sprintf("%.100s", vm.Name), Uuid: fmt.Sprintf("%.36s", vm.Uuid), Vcpus: vm.Report.Vcpus, Memory: fullSize(vm.Report), Task: vm.Job != "", Day: now / day,
+		Name: cut(vm.Name, 100), Uuid: cut(vm.Uuid, 36), Vcpus: vm.Report.Vcpus, Memory: fullSize(vm.Report), Task: vm.Job != "", Day: now / day,
 	}
 }
 
@@ -66,8 +70,8 @@ func (s session) trimSubjects(most int) (err error) {
 func (s session) putMoves(moves []*pb.Migration) (err error) {
 	for _, m := range moves {
 		kept := &pb.Migration{
-			Id: m.Id, VmUuid: fmt.Sprintf("%.36s", m.VmUuid), VmName: fmt.Sprintf("%.100s", m.VmName), Source: m.Source, Target: m.Target, Phase: m.Phase,
-			Bytes: m.Bytes, Reason: fmt.Sprintf("%.200s", m.Reason), Error: fmt.Sprintf("%.200s", m.Error), CommittedAt: m.CommittedAt,
+			Id: m.Id, VmUuid: cut(m.VmUuid, 36), VmName: cut(m.VmName, 100), Source: m.Source, Target: m.Target, Phase: m.Phase,
+			Bytes: m.Bytes, Reason: cut(m.Reason, 200), Error: cut(m.Error, 200), CommittedAt: m.CommittedAt,
 			Cancelled: m.Cancelled, Requested: m.Requested, CopyTime: m.CopyTime, Downtime: m.Downtime,
 		}
 		err = errors.Join(err, s.putMessage(movesBucket, key(m.CommittedAt.GetSeconds(), m.Id), kept))
