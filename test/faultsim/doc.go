@@ -39,8 +39,11 @@
 //   - Meanwhile an operator migrates, cancels, drains, adds rules, runs jobs and confirms hosts
 //     down, a fence command runs and sometimes fails, and people use xl by hand.
 //   - In a third of the seeds, hosts reboot with no drain and xendomains saves, restores and
-//     starts their guests. There are zombies, a guest of libvirt, a xenstore domain, slow reboots,
+//     starts their guests. There are zombies, a guest of OpenStack's, a xenstore domain, slow reboots,
 //     a kernel that one host lacks, and jobs that reach a guest's disk through a link.
+//   - In some, half the guests and jobs are libvirt's, and a few guests are on DRBD. libvirt stops, DRBD
+//     loses its link, and hosts are cut off from everything. Each guest must end with one definition and
+//     one primary, no mirror may split, and no write that DRBD completed is lost, even with its host.
 //   - In some, the hosts are fuller and guests may shrink. Some of those lie about their use,
 //     give nothing up, stop reporting, or have populate-on-demand pages.
 //   - In some, vcsched and the operator put hosts in standby and wake them as the load swings,

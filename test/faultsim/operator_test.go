@@ -74,7 +74,7 @@ func (o *operator) work() {
 		o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.migrate, o.cancel,
 		o.submit, o.submit, o.changeJob, o.drain, o.uncordon, o.confirmDown, o.resolve, o.addRule, o.bringHome,
 	}
-	commands = slices.Concat(commands, o.quirkyCommands(), o.balloonCommands(), o.standbyCommands(), o.lifeCommands())
+	commands = slices.Concat(commands, o.quirkyCommands(), o.stackCommands(), o.balloonCommands(), o.standbyCommands(), o.lifeCommands())
 	for wait.Sleep(o.storm, o.script.upTo(10*time.Second)) {
 		pick(o.script, commands)()
 		o.lookAtJobs()
@@ -82,9 +82,9 @@ func (o *operator) work() {
 }
 
 func (o *operator) askRestart(g copyAt) {
-	config := configOf(g.Name, g.UUID, max(g.Memory, o.boundsOf(g.UUID).size))
+	config := o.restartConfig(g)
 	if o.ask("restart "+g.Name, func(ctx context.Context, api api) error {
-		return only(api.UpdateVM(ctx, &pb.UpdateVMRequest{Vm: g.UUID, Restart: proto.Bool(true), Config: &config}))
+		return only(api.UpdateVM(ctx, &pb.UpdateVMRequest{Vm: g.UUID, Restart: proto.Bool(true), Config: config}))
 	}) {
 		o.judge.note(func(a *asked) { a.restart[g.UUID] = true })
 	}
@@ -131,6 +131,9 @@ func (o *operator) submit() {
 	request := &pb.SubmitJobRequest{
 		Name: name, RequestId: name, Tasks: uint32(1 + o.script.below(3)), Restart: o.script.chance(0.5),
 		Config: fmt.Sprintf("type = \"pvh\"\nmemory = %d\n", pick(o.script, []int{500, 1000, 2000})*int(o.unit/gib)),
+	}
+	if o.stacked && len(o.jobs)%2 == 1 {
+		request.Config = domainXML("task", "", o.unit, "")
 	}
 	for range 3 {
 		if o.ask("submit "+name, func(ctx context.Context, api api) error { return only(api.SubmitJob(ctx, request)) }) {

@@ -50,7 +50,7 @@ func TestSeeds(t *testing.T) {
 	if *seeds < usualSeeds {
 		return
 	}
-	for _, what := range []string{ruledArrivals, promisedLosses, shrinks, askedStarts, askedStops} {
+	for _, what := range []string{ruledArrivals, promisedLosses, shrinks, libvirtMoves, mirroredMoves, askedStarts, askedStops} {
 		if counts[what] < usualSeeds/20 {
 			t.Errorf("the seeds had only %d %s", counts[what], what)
 		}

@@ -132,6 +132,7 @@ func (w *world) build(script *dice) {
 	w.judge = newJudge(w)
 	// All else is as shipped.
 	w.settings = &pb.Settings{Mode: pb.Mode_MODE_FULL.Enum(), MoveLibvirt: new(true), MoveDrbd: new(true)}
+	w.stacked = w.seed%5 < 2 && w.bug == noBug && w.trial == nil
 	w.addStandby()
 	hosts, laidOut := 3+script.below(2), w.trial != nil && w.trial.layout != nil
 	switch w.unit = gib; {
