@@ -308,3 +308,25 @@ func TestARebootKeepsItsRoom(t *testing.T) {
 		w.expectPlacement("h1: db; h2:")
 	})
 }
+
+func TestARebootRightAfterAStartStaysOnItsHost(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		w.addHost("h1", 8, "db")
+		h2 := w.addHost("h2", 1, "busy")
+		settle()
+		w.configure("db")
+		w.must(w.halt("db"))
+		// An agent reads a guest's facts a moment after it first reports the guest.
+		w.do(func() {
+			w.fleet.Publish = func(h *host) {
+				for _, vm := range h2.VMs {
+					vm.Facts = nil
+				}
+				w.report(h)
+			}
+		})
+		w.must(w.start("db", "h2"))
+		w.must(w.rebootVM("db"))
+		w.expectPlacement("h1:; h2: busy db")
+	})
+}

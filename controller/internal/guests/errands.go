@@ -16,7 +16,7 @@ import (
 func Stop(e *edit.Editor, vm *picture.VM, errand pb.Errand, force bool) {
 	stage := vm.Record.GetStage()
 	if stage == pb.Stage_STAGE_UNSPECIFIED && vm.Migration == nil && enum.Live(vm.Report.GetState()) {
-		e.Remember(vm.Host.Name, vm.Report)
+		rememberHome(e, vm)
 	}
 	if stage != pb.Stage_STAGE_STOPPING {
 		e.Stop(vm.UUID)
@@ -31,6 +31,11 @@ func Stop(e *edit.Editor, vm *picture.VM, errand pb.Errand, force bool) {
 			return order.VmUuid == vm.UUID && order.Action == pb.Action_ACTION_STOP
 		})
 	}
+}
+
+// rememberHome notes where a VM runs that is about to stop. Its agent may not have read its facts yet.
+func rememberHome(e *edit.Editor, vm *picture.VM) {
+	e.Remember(vm.Host.Name, vm.Report).Home = vm.Host.Name
 }
 
 // AwaitErrand has a VM that runs nowhere wait for its start, as one does that is to be restarted.

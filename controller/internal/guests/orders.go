@@ -87,6 +87,8 @@ func finish(e *edit.Editor, host *picture.Host, order *pb.Order, status *pb.Orde
 		}
 	default:
 		if record.Errand != pb.Errand_ERRAND_UNSPECIFIED {
+			// It may be stopped again before any report shows it, and its local disks are now here.
+			e.VM(record.Uuid).Home = order.Host
 			e.Record("vm.started", record.Name, "it runs on "+order.Host)
 		} else if record.Restarting {
 			e.Record("vm.restarted", record.Name, "it runs again, on "+order.Host)
@@ -117,7 +119,7 @@ func stop(e *edit.Editor, p *picture.Picture, record *pb.VMRecord) {
 		// If no report shows it, its agent waits for it to be back from any reboot.
 		if record.Listed && where.Shown && vm.Running() && record.Home != "" {
 			// It may have moved since it was told to stop.
-			e.Remember(where.Host.Name, vm.Report)
+			rememberHome(e, vm)
 		}
 		e.VM(record.Uuid).Host = where.Host.Name
 		e.Order(action, where.Host.Name, record.Uuid)

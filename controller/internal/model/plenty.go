@@ -28,7 +28,12 @@ func (r *Refuge) plenty(lost []Newcomer, failed Domain) bool {
 
 // hasHosts reports whether at least n hosts outside a domain have room for a newcomer, and are open to it.
 func (r *Refuge) hasHosts(newcomer Newcomer, failed Domain, n int) bool {
-	m, constraint := r.m, r.m.constraints[newcomer.UUID]
+	m, size := r.m, sched.Bytes(newcomer.Footprint())
+	constraint, ruled := m.constraints[newcomer.UUID]
+	// The emptiest hosts come first.
+	if last := n + len(failed.Hosts) - 1; !ruled && len(newcomer.Barred) == 0 && last < len(r.spare) && r.spare[last].Memory >= size {
+		return true
+	}
 	closed := slices.Concat(failed.Hosts, newcomer.Barred, m.shadowed(&sched.VM{Apart: constraint.Apart, ApartZones: constraint.ApartZones}))
 	var zones []string
 	for _, group := range constraint.Groups() {
@@ -39,8 +44,6 @@ func (r *Refuge) hasHosts(newcomer Newcomer, failed Domain, n int) bool {
 			}
 		}
 	}
-	size := sched.Bytes(newcomer.Footprint())
-	// The emptiest hosts come first.
 	for i := 0; i < len(r.spare) && n > 0 && r.spare[i].Memory >= size; i++ {
 		host := &r.spare[i]
 		if !slices.Contains(closed, host.Name) && (host.Zone == "" || !slices.Contains(zones, host.Zone)) && (constraint.Allowed == nil || slices.Contains(constraint.Allowed, host.Name)) {
