@@ -80,7 +80,7 @@ func randomMix(random *rand.Rand, cores int) (guests []sim.Guest) {
 // Each mix runs under plain Xen and under the loop, with the same requests at the same times.
 func TestAGuestThatPlainXenSatisfiesStaysSatisfied(t *testing.T) {
 	skipUnderTheRaceDetector(t)
-	judged := 0
+	judged, everCapped := 0, 0
 	for seed := range uint64(40) {
 		synctest.Test(t, func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 0))
@@ -105,9 +105,11 @@ func TestAGuestThatPlainXenSatisfiesStaysSatisfied(t *testing.T) {
 					continue
 				}
 				judged++
-				// One that needs nearly all of its plain share may be capped in a long burst.
-				if capped[i] && busy[i] < samples*8/10 || g.Work < plain.Guests()[i].Work*98/100 {
-					t.Errorf("seed %d: %s did %v of work, against %v under plain Xen; capped: %t", seed, g.Name, g.Work, plain.Guests()[i].Work, capped[i])
+				if capped[i] {
+					everCapped++
+				}
+				if g.Work < plain.Guests()[i].Work*98/100 {
+					t.Errorf("seed %d: %s did %v of work, against %v under plain Xen", seed, g.Name, g.Work, plain.Guests()[i].Work)
 				}
 				ours, theirs := latencies(r.sim.Answers(g.ID)), latencies(plain.Answers(g.ID))
 				for _, share := range []float64{0.5, 0.99} {
@@ -118,8 +120,9 @@ func TestAGuestThatPlainXenSatisfiesStaysSatisfied(t *testing.T) {
 			}
 		})
 	}
-	if judged < 80 {
-		t.Errorf("only %d guests were judged", judged)
+	// One that needs nearly all of its plain share may be capped in a long burst.
+	if judged < 80 || everCapped > judged/20 {
+		t.Errorf("%d guests were judged, and %d of them were capped", judged, everCapped)
 	}
 }
 

@@ -58,7 +58,8 @@ func (s *State) probeDue(g *guest) time.Time {
 	switch {
 	case e.Probes > 0 && calm && e.CPUBound:
 		gap = s.periods(boundGap)
-	case s.debt(g) > unpaidDebt || g.crowd != nil && g.crowd.scarce || e.Probes > 0 && calm && !e.Doubted:
+	// Its cap may not go below its guarantee, so such a guest cannot repay its probes.
+	case g.guarantee() > 0 && s.debt(g) > cappingDebt || g.crowd != nil && g.crowd.scarce || e.Probes > 0 && calm && !e.Doubted:
 		gap = max(gap, s.periods(calmGap))
 	case e.Probes == 0:
 		return time.Time{}

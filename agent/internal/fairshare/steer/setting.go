@@ -135,8 +135,8 @@ func (g *guest) withGuarantee(set Setting, target float64) Setting {
 			set.Cap, set.Capped = min(set.Cap, target*(1+contendedBand)), set.Capped || g.crowd != nil
 		}
 	}
-	set.LeastCap = math.Ceil(100*guarantee) / 100
-	set.Cap = max(set.Cap, set.LeastCap)
+	// A little more lets it make up for the guests that run ahead of it as they wake.
+	set.Cap, set.LeastCap = max(set.Cap, guarantee*guaranteeMargin), guarantee*guaranteeMargin
 	return set
 }
 

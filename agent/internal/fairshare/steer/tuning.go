@@ -22,10 +22,9 @@ const (
 	// A balance of repayPeriods of its allocation swings a guest's target by a factor of e. It holds at most mostBalance times that.
 	repayPeriods = 20
 	mostBalance  = 3
-	// In those units, a guest's cap falls past cappingDebt, credit gives it one past parkingDebt, and its probes get rare past unpaidDebt.
+	// In those units, a guest's cap falls past cappingDebt, and credit gives it one past parkingDebt.
 	cappingDebt = 1
 	parkingDebt = 2
-	unpaidDebt  = 2.8
 )
 
 // Probes.
@@ -59,6 +58,8 @@ const (
 	headroom = 1.5
 	// A guest that may be a server is not capped before it has had proofProbes probes.
 	proofProbes = 5
+	// guaranteeMargin is the least multiple of its guarantee at which a guest is capped.
+	guaranteeMargin = 1.06
 	// giveWay is the part of its target that a guest keeps while only caps can make room for a service or a guarantee.
 	giveWay = 0.8
 	// However much a guest owes, its cap follows no lower a target than leastTarget of its allocation.
