@@ -167,6 +167,7 @@ func (m *Model) fill(horizon Horizon, include func(*picture.VM) bool) {
 			}
 		}
 	}
+	m.presumeThrottled()
 }
 
 // bar adds to the hosts that a VM must avoid. It shares a list where it can, since most VMs have the same.

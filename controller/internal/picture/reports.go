@@ -83,7 +83,7 @@ func sanitize(report *pb.Report) {
 	if load := report.Load; load != nil {
 		cores(&load.Cpu, &load.CoreScore)
 		if inRange := load.Speed >= sched.MinSpeed && load.Speed <= sched.MaxSpeed; !inRange {
-			load.Speed = 1
+			load.Speed = 0
 		}
 		load.FreeMemory = min(max(load.FreeMemory, 0), maxMemory)
 	}
