@@ -65,7 +65,7 @@ func restoreVMs(state, backup *pb.State, runs map[string]bool) {
 		// An old place could restart a VM that now runs elsewhere. Reports fill it in again.
 		vm.Host, vm.Stage = current.GetHost(), current.GetStage()
 		vm.StageSince, vm.Restarting, vm.FailedHost = current.GetStageSince(), current.GetRestarting(), current.GetFailedHost()
-		vm.Errand, vm.Force, vm.Listed = current.GetErrand(), current.GetForce(), vm.Listed || current.GetListed()
+		vm.Errand, vm.Force, vm.Halted, vm.Listed = current.GetErrand(), current.GetForce(), current.GetHalted(), vm.Listed || current.GetListed()
 		if current.GetHome() != "" {
 			// The backup's config agrees with the backup's disks, so with those a restart would boot an old one.
 			vm.Home, vm.Owner, vm.Disks, vm.Ties = current.Home, current.Owner, current.Disks, current.Ties

@@ -330,3 +330,23 @@ func TestARebootRightAfterAStartStaysOnItsHost(t *testing.T) {
 		w.expectPlacement("h1:; h2: busy db")
 	})
 }
+
+func TestAStoppedVMOutlastsABootAndAFence(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h1 := w.addHost("h1", 8, "db", "other")
+		w.addHost("h2", 8)
+		w.do(func() { h1.Boot = &pb.Boot{Id: "1"} })
+		settle()
+		w.restartAt("db:2048", "other:2048")
+		w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "db", Autostart: new(true)}))
+		w.must(w.halt("db"))
+		w.do(func() { h1.Boot = &pb.Boot{Id: "2"} })
+		time.Sleep(time.Minute)
+		w.expectPlacement("h1: other; h2:")
+		// An agent that has lost track of a stop says that the guest may be rebooting.
+		w.do(func() { h1.Absent = []*pb.Returning{{Uuid: guest("db").Uuid, Name: "db"}} })
+		settle()
+		w.lose(h1)
+		w.expectPlacement("h1:; h2: other")
+	})
+}

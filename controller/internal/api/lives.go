@@ -61,7 +61,8 @@ func (s server) StopVM(ctx context.Context, request *pb.StopVMRequest) (*pb.Stop
 			e.Warn(reason.NoLongerStarts.With(vm.Name))
 		}
 		if life == picture.Stopped {
-			e.Settle(vm.UUID).Listed = true
+			record := e.Settle(vm.UUID)
+			record.Listed, record.Halted = true, true
 		} else {
 			guests.Stop(e, vm, pb.Errand_ERRAND_UNSPECIFIED, request.Force)
 		}

@@ -24,6 +24,7 @@ func Stop(e *edit.Editor, vm *picture.VM, errand pb.Errand, force bool) {
 	record := e.VM(vm.UUID)
 	e.Evict(record.FailedHost, vm.UUID)
 	record.Listed, record.Errand, record.Restarting, record.FailedHost, record.StartError = true, errand, false, "", ""
+	record.Halted = errand == pb.Errand_ERRAND_UNSPECIFIED
 	if force && !record.Force {
 		// An order to shut down would be awaited.
 		record.Force = true

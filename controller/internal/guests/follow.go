@@ -86,7 +86,7 @@ func (f *Follower) Follow(e *edit.Editor) {
 func asRecorded(p *picture.Picture, record *pb.VMRecord) bool {
 	home := p.Host(record.Host)
 	report := home.Copy(record.Uuid)
-	return home.Current && !home.Down() && record.Stage != pb.Stage_STAGE_LOST && record.FailedHost == "" && record.Errand == pb.Errand_ERRAND_UNSPECIFIED &&
+	return home.Current && !home.Down() && record.Stage != pb.Stage_STAGE_LOST && record.FailedHost == "" && !record.Halted && record.Errand == pb.Errand_ERRAND_UNSPECIFIED &&
 		report.GetState() == pb.VMState_VM_STATE_RUNNING && report.Name == record.Name
 }
 
@@ -109,9 +109,9 @@ func sight(e *edit.Editor, p *picture.Picture, record *pb.VMRecord, vm *picture.
 	} else if record.Stage == pb.Stage_STAGE_UNSPECIFIED && record.Errand != pb.Errand_ERRAND_UNSPECIFIED {
 		record = e.Settle(vm.UUID)
 	}
-	if record.Stage == pb.Stage_STAGE_UNSPECIFIED && (record.Host != vm.Host.Name || record.Name != report.Name || record.FailedHost != "") {
+	if record.Stage == pb.Stage_STAGE_UNSPECIFIED && (record.Host != vm.Host.Name || record.Name != report.Name || record.FailedHost != "" || record.Halted) {
 		record = e.VM(vm.UUID)
-		record.Host, record.Name, record.FailedHost = vm.Host.Name, report.Name, ""
+		record.Host, record.Name, record.FailedHost, record.Halted = vm.Host.Name, report.Name, "", false
 	}
 }
 

@@ -67,6 +67,10 @@ func recordGuests(e *edit.Editor, name string, last *pb.Report) {
 	for _, vm := range guests {
 		// Whatever else is known of a guest is newer than this report.
 		record, where := e.State.Vms[vm.Uuid], p.Where(vm.Uuid)
+		if record.GetHalted() || record.GetErrand() != pb.Errand_ERRAND_UNSPECIFIED {
+			// So is a stop of ours, though the report may still say that the guest could be rebooting.
+			continue
+		}
 		if where.Life == picture.Stopped && record.GetHost() == "" || record.GetHost() == name && record.Home == "" && record.Stage == pb.Stage_STAGE_UNSPECIFIED {
 			e.Remember(name, vm)
 		}

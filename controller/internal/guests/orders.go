@@ -88,7 +88,8 @@ func finish(e *edit.Editor, host *picture.Host, order *pb.Order, status *pb.Orde
 	default:
 		if record.Errand != pb.Errand_ERRAND_UNSPECIFIED {
 			// It may be stopped again before any report shows it, and its local disks are now here.
-			e.VM(record.Uuid).Home = order.Host
+			record = e.VM(record.Uuid)
+			record.Home, record.Halted = order.Host, false
 			e.Record("vm.started", record.Name, "it runs on "+order.Host)
 		} else if record.Restarting {
 			e.Record("vm.restarted", record.Name, "it runs again, on "+order.Host)

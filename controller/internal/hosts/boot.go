@@ -111,7 +111,7 @@ func SetConfig(p *picture.Picture, index *ties.Index, record *pb.VMRecord, text 
 // startAtBoot only has the VMs wait for a restart. Like any restart, their start then waits until it is sure that they run nowhere.
 func startAtBoot(e *edit.Editor, p *picture.Picture, host *picture.Host) {
 	for _, record := range p.Records(func(record *pb.VMRecord) bool {
-		return startsAtBoot(record, host) && record.Config != "" && record.Errand == pb.Errand_ERRAND_UNSPECIFIED
+		return startsAtBoot(record, host) && record.Config != "" && !record.Halted && record.Errand == pb.Errand_ERRAND_UNSPECIFIED
 	}) {
 		if life := p.Where(record.Uuid).Life; cmp.Or(record.Host, record.Home) != host.Name || life != picture.Stopped && life != picture.Lost {
 			continue

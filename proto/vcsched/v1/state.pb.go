@@ -2026,6 +2026,8 @@ type VMRecord struct {
 	Force bool `protobuf:"varint,203,opt,name=force,proto3" json:"force,omitempty"`
 	// Why the start that an operator last asked for failed.
 	StartError string `protobuf:"bytes,204,opt,name=start_error,json=startError,proto3" json:"start_error,omitempty"`
+	// An operator has stopped it, and it has not run since. Neither a boot nor a failure of its host starts it.
+	Halted bool `protobuf:"varint,205,opt,name=halted,proto3" json:"halted,omitempty"`
 	// That of the last Definition that its host has told of.
 	DefinitionDigest uint64 `protobuf:"fixed64,220,opt,name=definition_digest,json=definitionDigest,proto3" json:"definition_digest,omitempty"`
 	unknownFields    protoimpl.UnknownFields
@@ -2249,6 +2251,13 @@ func (x *VMRecord) GetStartError() string {
 		return x.StartError
 	}
 	return ""
+}
+
+func (x *VMRecord) GetHalted() bool {
+	if x != nil {
+		return x.Halted
+	}
+	return false
 }
 
 func (x *VMRecord) GetDefinitionDigest() uint64 {
@@ -3273,7 +3282,7 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\vincarnation\x18\x06 \x01(\x04R\vincarnation\x12\x14\n" +
 	"\x05error\x18\a \x01(\tR\x05error\x12\x17\n" +
 	"\aboot_id\x18d \x01(\tR\x06bootId\x12\x1c\n" +
-	"\tcontinued\x18e \x01(\bR\tcontinued\"\xfd\a\n" +
+	"\tcontinued\x18e \x01(\bR\tcontinued\"\x96\b\n" +
 	"\bVMRecord\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\tR\x04uuid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x10\n" +
@@ -3308,7 +3317,8 @@ const file_vcsched_v1_state_proto_rawDesc = "" +
 	"\x06errand\x18\xca\x01 \x01(\x0e2\x12.vcsched.v1.ErrandR\x06errand\x12\x15\n" +
 	"\x05force\x18\xcb\x01 \x01(\bR\x05force\x12 \n" +
 	"\vstart_error\x18\xcc\x01 \x01(\tR\n" +
-	"startError\x12,\n" +
+	"startError\x12\x17\n" +
+	"\x06halted\x18\xcd\x01 \x01(\bR\x06halted\x12,\n" +
 	"\x11definition_digest\x18\xdc\x01 \x01(\x06R\x10definitionDigestJ\x04\b\x03\x10\x04J\x04\b\x04\x10\x05J\x04\b\x05\x10\x06J\x04\b\x06\x10\aJ\x04\b\a\x10\bJ\x04\b\n" +
 	"\x10\vJ\x04\b\x0f\x10\x10J\x04\b\x10\x10\x11J\x04\b\x11\x10\x12J\x04\b\x12\x10\x13J\x04\b\x13\x10\x14J\x04\b\x17\x10\x18J\x04\b\x1e\x10\x1fJ\x04\b%\x10&J\x04\b(\x10)J\x04\b<\x10=J\x04\b?\x10@\"\xff\x03\n" +
 	"\x04Wish\x12\x16\n" +
