@@ -163,7 +163,7 @@ func (e *Estimator) CloseWindow(c Conditions) {
 	case !known.HeldBack || high-low < closeBounds:
 		e.read(low, now)
 		e.seen = known.Need
-	case c.Whole && e.seen > explains*e.recentUse.Mean:
+	case c.Whole && e.explained():
 		known.Need, known.Guessed = min(e.seen, w.guess()), !c.WillProbe
 	case c.Whole || !c.WillProbe || known.Measured.IsZero():
 		known.Need, known.Guessed = w.guess(), true
@@ -181,6 +181,13 @@ func (e *Estimator) CloseWindow(c Conditions) {
 	known.Awaited = known.HeldBack && (known.Guessed || c.Whole && e.seen == 0 && e.idled.IsZero() || !c.Whole && c.WillProbe && known.Probes < 2 && e.seen == 0)
 	known.Most = max(known.Need, min(w.atMostLately(), c.Limit))
 	e.smooth(w.length(), c)
+}
+
+// explained reports whether the need as last seen accounts for a VM that does not rest: it now gets
+// clearly less than that, or it gets the same and would have had more by asking.
+func (e *Estimator) explained() bool {
+	use := e.recentUse.Mean
+	return e.seen > explains*use || explains*e.seen > use && explains*use < e.conditions.Assured
 }
 
 // read takes in a sight of the need. One that noise cannot explain is a leap, and replaces those before it.

@@ -99,3 +99,19 @@ func TestNoGuessThatAProbeWillCorrectReachesPlacement(t *testing.T) {
 		r.wantSmoothedNeeds(0.6, 0.7)
 	})
 }
+
+func TestGuestsThatNearlyFillAHostAreNotShownAsStarved(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := sim.Guest{VCPUs: 4, Workload: sim.Steady(1.267)}
+		r := run(t, newHost(t, sim.Config{CPU: 4}, g, g, g), Config{}, protective(nil))
+		time.Sleep(20 * time.Second)
+		for range 60 {
+			time.Sleep(time.Second)
+			for _, vm := range r.report().Vms {
+				if vm.Yield < 0.97 {
+					t.Fatalf("%s has all that it needs, and is shown with a yield of %.2f", vm.Name, vm.Yield)
+				}
+			}
+		}
+	})
+}
