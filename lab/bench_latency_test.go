@@ -44,6 +44,9 @@ func BenchmarkXenLatency(b *testing.B) {
 					must(b, err)
 					must(b, json.Unmarshal(text, &requests))
 					summaries = append(summaries, load.Summarise(requests))
+					if summaries[i].Failed > 0 {
+						b.Fatalf("%s, requests failed: %+v\n%s", way, summaries[i], on(b, host, "xl vcpu-list; for i in 1 2 3; do xenctx $(xl domid "+nginx.Name+"); done"))
+					}
 				}
 				return summaries
 			}
@@ -55,7 +58,6 @@ func BenchmarkXenLatency(b *testing.B) {
 				compare("auto: median", auto[i].Median, plain[i].Median, 1.1)
 				compare("auto: p99", auto[i].P99, plain[i].P99, 1.1)
 				compare("service: p99", service[i].P99, plain[i].P99, 0.7)
-				must(b, expect(auto[i].Failed+service[i].Failed == 0, "requests failed: %+v and %+v", auto[i], service[i]))
 			}
 		})
 	}

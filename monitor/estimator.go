@@ -18,7 +18,9 @@ type Estimate struct {
 	// Guessed is set while the VM is held back and no probe has told its need. That then lies between its use and Most.
 	Guessed bool
 	Most    float64
-	Use     float64
+	// Least is what it has used in its probes, if it did not rest in the last. Otherwise it is 0.
+	Least float64
+	Use   float64
 	// Awaited is set while it is held back, and probes have yet to find its need.
 	Awaited bool
 	// Starvation is the share of samples in which a vCPU wanted a CPU and had none.
@@ -34,7 +36,7 @@ type Estimate struct {
 	Doubted  bool
 	// The need last leapt between Confirmed and Changed.
 	Confirmed, Changed time.Time
-	// Probes counts those since the VM was last whole. Drops is set if the last two showed that it
+	// Probes counts those since the VM was last whole. Drops is set once three in a row have shown that it
 	// drops the work for which it has no CPU, and does not queue it.
 	Probes int
 	Drops  bool
@@ -150,7 +152,8 @@ func (e *Estimator) CloseWindow(c Conditions) {
 	e.unhindered = !known.HeldBack || e.unhindered && c.WillProbe && !c.Whole
 	if c.Whole {
 		// It may have become anything by the time that it is next probed.
-		known.Probes, known.Drops, known.Doubted, e.readings, e.restedInProbe = 0, false, true, 0, false
+		known.Probes, known.Least, e.readings = 0, 0, 0
+		known.Drops, known.Doubted, e.restedInProbe = false, true, false
 	}
 
 	switch {

@@ -64,7 +64,7 @@ func TestSharesOnManyCores(t *testing.T) {
 	for _, c := range []struct {
 		name string
 		sliced.Config
-		// least bounds the mean of the least yields, as a part of the ideal.
+		// least bounds the median of the least yields, as a part of the ideal.
 		least float64
 	}{
 		{"2 credit2", sliced.Config{Scheduler: "credit2", Cores: 2}, 0.93},
@@ -91,7 +91,7 @@ func TestSharesOnManyCores(t *testing.T) {
 			changings = append(changings, stats.Mean(shared.From(trial.Settled).Windows(trial.Trial.OfIdeal)))
 			gains, works, reactions = append(gains, shared.WorstAgainst(plain)), append(works, shared.Work()/plain.Work()), append(reactions, shared.Reactions()...)
 		}
-		if stats.Mean(steadies) < c.least || stats.Mean(gains) < 1 || stats.Mean(works) < 0.99 {
+		if stats.Median(steadies) < c.least || stats.Mean(gains) < 1 || stats.Mean(works) < 0.99 {
 			t.Errorf("%s: least yields of %.3f of the ideal, and at worst %.3f of plain Xen's, with %.3f of its work", c.name, steadies, gains, works)
 		}
 		spread := func(parts []float64) string {

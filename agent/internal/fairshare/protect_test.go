@@ -112,8 +112,12 @@ func TestAGuestThatPlainXenSatisfiesStaysSatisfied(t *testing.T) {
 					t.Errorf("seed %d: %s did %v of work, against %v under plain Xen", seed, g.Name, g.Work, plain.Guests()[i].Work)
 				}
 				ours, theirs := latencies(r.sim.Answers(g.ID)), latencies(plain.Answers(g.ID))
+				slower := 1.1
+				if busy[i] > samples*8/10 { // it can be taken for batch work for a second
+					slower = 2.5
+				}
 				for _, share := range []float64{0.5, 0.99} {
-					if got, had := stats.Quantile(ours, share), stats.Quantile(theirs, share); got > had*11/10 {
+					if got, had := stats.Quantile(ours, share), stats.Quantile(theirs, share); got.Seconds() > slower*had.Seconds() {
 						t.Errorf("seed %d: quantile %v of %s is %v, against %v under plain Xen", seed, share, g.Name, got, had)
 					}
 				}

@@ -2,7 +2,7 @@ package steer
 
 import "math"
 
-// keepAccounts books what each guest got in the open window against its allocation. It is the one correction for
+// keepAccounts books what each guest got in the open window against its allocation. It corrects for
 // all that Xen does otherwise than the weights say: run queues, the rate limit, slices, and our own probes.
 func (s *State) keepAccounts() {
 	type sums struct{ balance, allocation float64 }
@@ -26,6 +26,26 @@ func (s *State) keepAccounts() {
 		}
 		most := mostBalance * s.worth(g)
 		g.balance = min(max(g.balance, -most), most)
+	}
+}
+
+// followIdleness lifts the weights of a crowd's sharing guests while it has CPU idle. Whole guests that wake
+// together then finish together, and leave more CPUs than the others have vCPUs for. Plain Xen spreads their work out.
+func (s *State) followIdleness() {
+	for _, set := range s.sets {
+		idle := set.capacity
+		for _, g := range set.guests {
+			use, _ := g.estimator.Use()
+			idle -= use
+		}
+		for _, g := range set.guests {
+			if _, held := g.estimator.Use(); g.crowd == set {
+				g.lift += (idle/set.capacity - tolerableIdleness) * held.Seconds() * liftGain / s.periods(repayPeriods).Seconds()
+			}
+			if g.lift = min(max(0, g.lift), mostLift); g.crowd == nil || set.promised {
+				g.lift = 0
+			}
+		}
 	}
 }
 

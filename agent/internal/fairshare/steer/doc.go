@@ -9,7 +9,8 @@
 //  2. Each set of CPUs is divided into allocations, with sched.Share (divide.go). A set is a cpupool, or the part
 //     of one that some guests are pinned to. A set that is short of CPU is a crowd.
 //  3. Each guest's account books what it really got against its allocation (accounts.go). Its target is the
-//     allocation, swung so as to settle that. Nothing else corrects for Xen's run queues, rate limit and slices.
+//     allocation, swung so as to settle that. That corrects for Xen's run queues, rate limit and slices alike. While CPU
+//     is idle, the weights of all who share rise.
 //  4. The probes that are due begin, and their neighbours' weights fall meanwhile (probes.go, way.go).
 //  5. Each guest has one role, and one function turns that into a weight and a cap (setting.go).
 //

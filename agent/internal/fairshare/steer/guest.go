@@ -33,10 +33,12 @@ type guest struct {
 	exact bool
 	// balance is the core-seconds that it is owed.
 	balance float64
+	// lift is the logarithm of a factor on its weight, which all of its crowd share.
+	lift float64
 
 	// firstProbed and lastProbed are when its first probe and its latest began.
 	firstProbed, lastProbed time.Time
-	// kept is the part of its weight that it keeps during its neighbours' probes.
+	// kept is the factor on its weight: its lift, or what its neighbours' probes leave of it.
 	kept    float64
 	setting Setting
 }

@@ -78,7 +78,11 @@ func (g *guest) room() float64 {
 	for _, set := range g.sets {
 		room = min(room, set.capacity-set.reserved+g.reserved())
 	}
-	return max(room, g.allocation)
+	if g.besidePromises() {
+		return max(room, g.allocation)
+	}
+	// Its neighbours may be whole only because its need is thought to be low.
+	return max(room, g.allocation, g.plain)
 }
 
 func (g *guest) probeLoad() float64 {

@@ -39,6 +39,7 @@ func (s *State) Step(in Input) (d Decision) {
 	leapt := s.sample(in.Samples)
 	if in.Closing {
 		s.keepAccounts()
+		s.followIdleness()
 		s.closeWindows()
 	}
 	if d.Divided = in.Host != nil || leapt; d.Divided {

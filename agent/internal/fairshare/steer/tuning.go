@@ -22,6 +22,11 @@ const (
 	// A balance of repayPeriods of its allocation swings a guest's target by a factor of e. It holds at most mostBalance times that.
 	repayPeriods = 20
 	mostBalance  = 3
+	// A crowd's weights are lifted while more than tolerableIdleness of it is idle, by up to mostLift in the same units.
+	// Idleness swings them liftGain times as fast as a debt does.
+	tolerableIdleness = 0.01
+	liftGain          = 5
+	mostLift          = 1.4
 	// In those units, a guest's cap falls past cappingDebt, and credit gives it one past parkingDebt.
 	cappingDebt = 1
 	parkingDebt = 2
@@ -41,6 +46,8 @@ const (
 	// Probes may take probeRoom of a set at once, counting each for probeMargin more than its need. One is always allowed.
 	probeRoom   = 0.75
 	probeMargin = 0.1
+	// A crowd is divided as if no guest needed more than mostUnseen times what it has used in its probes.
+	mostUnseen = 1.35
 	// leastKept is the part of its weight that a neighbour keeps, whatever probes want.
 	leastKept = 0.1
 )

@@ -1,9 +1,11 @@
 package steer
 
+import "math"
+
 // makeWay lowers the weights of a probed guest's neighbours to what it leaves them when it runs flat out.
 func (s *State) makeWay() {
 	for _, g := range s.guests {
-		g.kept = 1
+		g.kept = math.Exp(g.lift)
 	}
 	for _, set := range s.sets {
 		if set.probed == 0 {
@@ -22,7 +24,7 @@ func (s *State) makeWay() {
 			}
 		}
 		for _, g := range neighbours {
-			g.kept = min(g.kept, max(left/allocated, leastKept))
+			g.kept = min(g.kept, 1, max(left/allocated, leastKept))
 		}
 	}
 }
