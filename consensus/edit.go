@@ -37,14 +37,14 @@ func (e *Edit) NextID() uint64 {
 	return e.State.LastId
 }
 
-// Record adds an event.
-func (e *Edit) Record(actor, kind, subject, message string) {
+// Record adds an event. The hosts are those that it concerns besides its subject.
+func (e *Edit) Record(actor, kind, subject, message string, hosts ...string) {
 	if len(message) > maxEventText {
 		message = message[:maxEventText] + "..."
 	}
 	e.events = append(e.events, &pb.Event{
 		Id: e.NextID(), Time: timestamppb.Now(), Actor: actor, Kind: kind,
-		Subject: subject, Message: strings.ToValidUTF8(message, ""),
+		Subject: subject, Message: strings.ToValidUTF8(message, ""), Hosts: hosts,
 	})
 }
 

@@ -317,3 +317,25 @@ func TestACycleKeepsTheQuorum(t *testing.T) {
 		w.expectCycle("c1:servicing", "")
 	})
 }
+
+func TestAHostTellsOfItsMigrationsAndOfTheVMsThatAreAway(t *testing.T) {
+	inWorld(t, "cooldown=1h", func(w *world) {
+		w.addHost("h1", 8, "a")
+		w.addHost("h2", 8)
+		settle()
+		w.setState("h1", draining)
+		settle()
+		w.addHost("h3", 8)
+		w.setState("h1", pb.HostState_HOST_STATE_UP)
+		settle()
+		w.expect("away", w.shown("h1").Away, 1)
+		for host, want := range map[string]int{"h1": 1, "h2": 1, "h3": 0} {
+			response, err := w.ListEvents(w.ctx, &pb.ListEventsRequest{Subject: host})
+			w.must(nil, err)
+			done := slices.DeleteFunc(response.Events, func(event *pb.Event) bool { return event.Kind != "migration.done" })
+			w.expect("the migrations of "+host, len(done), want)
+		}
+		w.bringHome("h1")
+		w.expect("away after the return", w.shown("h1").Away, 0)
+	})
+}

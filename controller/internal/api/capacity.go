@@ -26,6 +26,9 @@ func NewCapacity(config Config) vcschedv1connect.CapacityServiceHandler {
 }
 
 func (s capacityServer) GetCapacity(ctx context.Context, request *pb.GetCapacityRequest) (*pb.GetCapacityResponse, error) {
+	if err := readText(request, request.Text); err != nil {
+		return nil, err
+	}
 	ctx, cancel := context.WithTimeout(ctx, countPatience)
 	defer cancel()
 	response, err := s.count(ctx, request)

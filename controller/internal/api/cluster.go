@@ -2,6 +2,7 @@ package api
 
 import (
 	"context"
+	"slices"
 	"strings"
 	"time"
 
@@ -86,7 +87,7 @@ func (s server) ListEvents(ctx context.Context, request *pb.ListEventsRequest) (
 func selectEvents(all []*pb.Event, request *pb.ListEventsRequest) []*pb.Event {
 	var events []*pb.Event
 	for _, event := range all {
-		if event.Id > request.GetAfter() && (request.Subject == "" || event.Subject == request.Subject) {
+		if event.Id > request.GetAfter() && (request.Subject == "" || event.Subject == request.Subject || slices.Contains(event.Hosts, request.Subject)) {
 			events = append(events, event)
 		}
 	}

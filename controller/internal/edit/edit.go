@@ -56,9 +56,9 @@ func (e *Editor) SetSettings(stored *pb.Settings) {
 	e.State.Settings, e.first = stored, e.first.WithSettings(settings.Effective(stored))
 }
 
-// Record adds an event.
-func (e *Editor) Record(kind, subject, message string) {
-	e.Edit.Record(e.Actor, kind, subject, message)
+// Record adds an event. The hosts are those that it concerns besides its subject.
+func (e *Editor) Record(kind, subject, message string, hosts ...string) {
+	e.Edit.Record(e.Actor, kind, subject, message, hosts...)
 }
 
 // Warn adds a warning.

@@ -46,7 +46,7 @@ func Commit(e *edit.Editor, p *picture.Picture, request Request) ([]*pb.Migratio
 		committed = append(committed, m)
 	}
 	for _, m := range committed {
-		e.Record("migration.commit", m.VmName, fmt.Sprintf("migration %d from %s to %s: %s", m.Id, m.Source, m.Target, m.Reason))
+		e.Record("migration.commit", m.VmName, fmt.Sprintf("migration %d from %s to %s: %s", m.Id, m.Source, m.Target, m.Reason), m.Source, m.Target)
 	}
 	return committed, nil
 }

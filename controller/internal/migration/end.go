@@ -47,11 +47,11 @@ func (s step) end(outcome pb.Phase, cause string) {
 		// A guest may fill its memory at any time, so a light move promises nothing.
 		vm.Learnt.ByteRatio = min(max(ratio, 1), picture.MaxByteRatio)
 		vm.Learnt.Dirtying = picture.Dirtying(m)
-		s.e.Edit.Record(edit.System, "migration.done", m.VmName, fmt.Sprintf("moved %s, sending %s", route, units.FormatSize(m.Bytes)))
+		s.e.Edit.Record(edit.System, "migration.done", m.VmName, fmt.Sprintf("moved %s, sending %s", route, units.FormatSize(m.Bytes)), m.Source, m.Target)
 		return
 	}
 	if m.Cancelled {
-		s.e.Edit.Record(edit.System, "migration.cancelled", m.VmName, fmt.Sprintf("not moved %s: %s", route, cause))
+		s.e.Edit.Record(edit.System, "migration.cancelled", m.VmName, fmt.Sprintf("not moved %s: %s", route, cause), m.Source, m.Target)
 		return
 	}
 	vm := s.e.VM(m.VmUuid)
@@ -66,5 +66,5 @@ func (s step) end(outcome pb.Phase, cause string) {
 		// It wanted more than it sent.
 		vm.Learnt.ByteRatio, vm.Learnt.Dirtying = min(1.5*ratio, picture.MaxByteRatio), nil
 	}
-	s.e.Edit.Record(edit.System, "migration.failed", m.VmName, fmt.Sprintf("not moved %s, after %s: %s", route, units.FormatSize(m.Bytes), cause))
+	s.e.Edit.Record(edit.System, "migration.failed", m.VmName, fmt.Sprintf("not moved %s, after %s: %s", route, units.FormatSize(m.Bytes), cause), m.Source, m.Target)
 }

@@ -38,7 +38,7 @@ func Cancel(e *edit.Editor, p *picture.Picture, id uint64) error {
 	}
 	why := reason.Cancelled.With(e.Actor)
 	s.stop(why)
-	e.Record("migration.cancel", s.m.VmName, fmt.Sprintf("cancelled migration %d", id))
+	e.Record("migration.cancel", s.m.VmName, fmt.Sprintf("cancelled migration %d", id), s.m.Source, s.m.Target)
 	for _, m := range append(s.callOffCompanions(why), s.m) {
 		// Without a cooldown, the next round would plan the same move. After a failure it would count as a rest, which holds up drains too.
 		if p.VM(m.VmUuid) != nil {
@@ -139,7 +139,7 @@ func Resolve(e *edit.Editor, p *picture.Picture, id uint64, resumeSource bool) e
 		phase, verb = pb.Phase_PHASE_ROLLING_BACK, "resume"
 	}
 	s.enter(phase, s.m.Error)
-	e.Record("migration.resolve", s.m.VmName, fmt.Sprintf("migration %d: %s the copy on %s", id, verb, s.m.Source))
+	e.Record("migration.resolve", s.m.VmName, fmt.Sprintf("migration %d: %s the copy on %s", id, verb, s.m.Source), s.m.Source, s.m.Target)
 	return nil
 }
 

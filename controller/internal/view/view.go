@@ -149,6 +149,7 @@ func (v View) ShowHosts(which ...*picture.Host) []*pb.Host {
 		if host.Record.GetReturning() {
 			h.Homecoming = v.homecoming(host)
 		}
+		h.Away = uint32(len(v.Away(host)))
 		if step := host.Record.GetTurn().GetStep(); enum.InCycle(step) {
 			h.Step = step
 		}

@@ -279,8 +279,9 @@ type ListEventsRequest struct {
 	// At most this many; 0 is all.
 	Limit uint32 `protobuf:"varint,2,opt,name=limit,proto3" json:"limit,omitempty"`
 	// Wait this long, at most 20 s, for a first event.
-	Wait          *durationpb.Duration `protobuf:"bytes,3,opt,name=wait,proto3" json:"wait,omitempty"`
-	Subject       string               `protobuf:"bytes,4,opt,name=subject,proto3" json:"subject,omitempty"`
+	Wait *durationpb.Duration `protobuf:"bytes,3,opt,name=wait,proto3" json:"wait,omitempty"`
+	// Only the events about this host, VM, job or rule. Those of a host include the migrations to and from it.
+	Subject       string `protobuf:"bytes,4,opt,name=subject,proto3" json:"subject,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }

@@ -32,7 +32,9 @@ type GetCapacityRequest struct {
 	// A VM whose rules the new ones share, and whose sizes stand in for those that are not given.
 	Like string `protobuf:"bytes,4,opt,name=like,proto3" json:"like,omitempty"`
 	// How many hosts may fail. Absent: as the cluster's settings say.
-	SpareHosts    *uint32 `protobuf:"varint,5,opt,name=spare_hosts,json=spareHosts,proto3,oneof" json:"spare_hosts,omitempty"`
+	SpareHosts *uint32 `protobuf:"varint,5,opt,name=spare_hosts,json=spareHosts,proto3,oneof" json:"spare_hosts,omitempty"`
+	// Fields by name, as people type them: {"memory": "8GiB"}.
+	Text          map[string]string `protobuf:"bytes,140,rep,name=text,proto3" json:"text,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -100,6 +102,13 @@ func (x *GetCapacityRequest) GetSpareHosts() uint32 {
 		return *x.SpareHosts
 	}
 	return 0
+}
+
+func (x *GetCapacityRequest) GetText() map[string]string {
+	if x != nil {
+		return x.Text
+	}
+	return nil
 }
 
 type GetCapacityResponse struct {
@@ -299,14 +308,18 @@ var File_vcsched_v1_capacity_proto protoreflect.FileDescriptor
 const file_vcsched_v1_capacity_proto_rawDesc = "" +
 	"\n" +
 	"\x19vcsched/v1/capacity.proto\x12\n" +
-	"vcsched.v1\"\x9e\x01\n" +
+	"vcsched.v1\"\x96\x02\n" +
 	"\x12GetCapacityRequest\x12\x16\n" +
 	"\x06memory\x18\x01 \x01(\x03R\x06memory\x12\x10\n" +
 	"\x03cpu\x18\x02 \x01(\x01R\x03cpu\x12\x14\n" +
 	"\x05vcpus\x18\x03 \x01(\rR\x05vcpus\x12\x12\n" +
 	"\x04like\x18\x04 \x01(\tR\x04like\x12$\n" +
 	"\vspare_hosts\x18\x05 \x01(\rH\x00R\n" +
-	"spareHosts\x88\x01\x01B\x0e\n" +
+	"spareHosts\x88\x01\x01\x12=\n" +
+	"\x04text\x18\x8c\x01 \x03(\v2(.vcsched.v1.GetCapacityRequest.TextEntryR\x04text\x1a7\n" +
+	"\tTextEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\x0e\n" +
 	"\f_spare_hosts\"\x9d\x02\n" +
 	"\x13GetCapacityResponse\x12\x1c\n" +
 	"\tfootprint\x18\x01 \x01(\x03R\tfootprint\x12\x10\n" +
@@ -341,21 +354,23 @@ func file_vcsched_v1_capacity_proto_rawDescGZIP() []byte {
 	return file_vcsched_v1_capacity_proto_rawDescData
 }
 
-var file_vcsched_v1_capacity_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_vcsched_v1_capacity_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_vcsched_v1_capacity_proto_goTypes = []any{
 	(*GetCapacityRequest)(nil),  // 0: vcsched.v1.GetCapacityRequest
 	(*GetCapacityResponse)(nil), // 1: vcsched.v1.GetCapacityResponse
 	(*WhatIf)(nil),              // 2: vcsched.v1.WhatIf
+	nil,                         // 3: vcsched.v1.GetCapacityRequest.TextEntry
 }
 var file_vcsched_v1_capacity_proto_depIdxs = []int32{
-	2, // 0: vcsched.v1.GetCapacityResponse.what_ifs:type_name -> vcsched.v1.WhatIf
-	0, // 1: vcsched.v1.CapacityService.GetCapacity:input_type -> vcsched.v1.GetCapacityRequest
-	1, // 2: vcsched.v1.CapacityService.GetCapacity:output_type -> vcsched.v1.GetCapacityResponse
-	2, // [2:3] is the sub-list for method output_type
-	1, // [1:2] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	3, // 0: vcsched.v1.GetCapacityRequest.text:type_name -> vcsched.v1.GetCapacityRequest.TextEntry
+	2, // 1: vcsched.v1.GetCapacityResponse.what_ifs:type_name -> vcsched.v1.WhatIf
+	0, // 2: vcsched.v1.CapacityService.GetCapacity:input_type -> vcsched.v1.GetCapacityRequest
+	1, // 3: vcsched.v1.CapacityService.GetCapacity:output_type -> vcsched.v1.GetCapacityResponse
+	3, // [3:4] is the sub-list for method output_type
+	2, // [2:3] is the sub-list for method input_type
+	2, // [2:2] is the sub-list for extension type_name
+	2, // [2:2] is the sub-list for extension extendee
+	0, // [0:2] is the sub-list for field type_name
 }
 
 func init() { file_vcsched_v1_capacity_proto_init() }
@@ -370,7 +385,7 @@ func file_vcsched_v1_capacity_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_vcsched_v1_capacity_proto_rawDesc), len(file_vcsched_v1_capacity_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   3,
+			NumMessages:   4,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -960,6 +960,8 @@ type Host struct {
 	ReservedMemory int64       `protobuf:"varint,19,opt,name=reserved_memory,json=reservedMemory,proto3" json:"reserved_memory,omitempty"`
 	// Set while its VMs are being brought home.
 	Homecoming *Drain `protobuf:"bytes,20,opt,name=homecoming,proto3" json:"homecoming,omitempty"`
+	// How many of the VMs that it had when its last drain began are elsewhere, and can be asked home.
+	Away uint32 `protobuf:"varint,23,opt,name=away,proto3" json:"away,omitempty"`
 	// The VMs that its last return gave up on, each as its name and the reason.
 	Stayed []string `protobuf:"bytes,21,rep,name=stayed,proto3" json:"stayed,omitempty"`
 	// Set while a cycle that includes it has not ended.
@@ -1161,6 +1163,13 @@ func (x *Host) GetHomecoming() *Drain {
 		return x.Homecoming
 	}
 	return nil
+}
+
+func (x *Host) GetAway() uint32 {
+	if x != nil {
+		return x.Away
+	}
+	return 0
 }
 
 func (x *Host) GetStayed() []string {
@@ -2018,7 +2027,7 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"Redundancy\x12\x14\n" +
 	"\x05holds\x18\x01 \x01(\bR\x05holds\x12'\n" +
 	"\x0funcovered_hosts\x18\x02 \x03(\tR\x0euncoveredHosts\x12\x16\n" +
-	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xe7\b\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xfb\b\n" +
 	"\x04Host\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x15.vcsched.v1.HostStateR\x05state\x12\x14\n" +
@@ -2046,7 +2055,8 @@ const file_vcsched_v1_view_proto_rawDesc = "" +
 	"\x0freserved_memory\x18\x13 \x01(\x03R\x0ereservedMemory\x121\n" +
 	"\n" +
 	"homecoming\x18\x14 \x01(\v2\x11.vcsched.v1.DrainR\n" +
-	"homecoming\x12\x16\n" +
+	"homecoming\x12\x12\n" +
+	"\x04away\x18\x17 \x01(\rR\x04away\x12\x16\n" +
 	"\x06stayed\x18\x15 \x03(\tR\x06stayed\x12$\n" +
 	"\x04step\x18\x16 \x01(\x0e2\x10.vcsched.v1.StepR\x04step\x124\n" +
 	"\n" +
