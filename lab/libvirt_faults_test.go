@@ -56,6 +56,32 @@ func (m move) killLibvirt(h *lab.Host) (restart func()) {
 	return func() { must(m.t, h.StartLibvirt(m.t.Context())) }
 }
 
+func (m move) awaitLink(h *lab.Host, state string) {
+	eventually(m.t, "DRBD to be in "+state, func() error {
+		return expect(strings.HasPrefix(on(m.t, h, "drbdadm cstate r0"), state), "it is not")
+	})
+}
+
+func (m move) cutMirror() (mend func()) {
+	must(m.t, m.target.Cut())
+	return func() {
+		m.awaitLink(m.source, "WFConnection")
+		must(m.t, m.target.Mend())
+	}
+}
+
+// partMirror has the link come back when only the source has forbidden two primaries again.
+func (m move) partMirror() (mend func()) {
+	restart, mendLink := m.killAgent(m.target), m.cutMirror()
+	return func() {
+		m.awaitLink(m.target, "WFConnection")
+		on(m.t, m.source, "drbdadm net-options --allow-two-primaries=no r0")
+		mendLink()
+		m.awaitLink(m.target, "StandAlone")
+		restart()
+	}
+}
+
 // TestLibvirtFaults has one guest, on DRBD. Its parts can be run alone, as with -run LibvirtFaults/Finish/CutLink.
 func TestLibvirtFaults(t *testing.T) {
 	l := boot(t, lab.Options{})
@@ -78,16 +104,12 @@ func TestLibvirtFaults(t *testing.T) {
 			{"KillTarget", func(m move) func() { return m.killAgent(m.target) }},
 			{"KillSourceLibvirt", func(m move) func() { return m.killLibvirt(m.source) }},
 			{"KillTargetLibvirt", func(m move) func() { return m.killLibvirt(m.target) }},
-			{"CutLink", func(m move) func() {
-				must(m.t, m.target.Cut())
-				return func() {
-					eventually(m.t, "DRBD to miss its peer", func() error {
-						return expect(!strings.HasPrefix(on(m.t, m.source, "drbdadm cstate r0"), "Connected"), "it has not")
-					})
-					must(m.t, m.target.Mend())
-				}
-			}},
+			{"CutLink", move.cutMirror},
+			{"Parted", move.partMirror},
 		} {
+			if fault.name == "Parted" && point.name != "Finish" {
+				continue
+			}
 			passed := t.Run(point.name+"/"+fault.name, func(t *testing.T) {
 				m := move{c, t, "tiny", c.Hosts[0], c.Hosts[1]}
 				if _, here := guests(t, m.source)[m.guest]; !here {

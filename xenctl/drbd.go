@@ -95,7 +95,7 @@ func (d *drbd) Mirrors(ctx context.Context) (mirrors []Mirror, _ error) {
 			}
 			m.Devices = append(m.Devices, "/dev/drbd"+v.minor)
 			m.Primary, m.PeerPrimary = m.Primary || field[1] == "Primary", m.PeerPrimary || field[2] == "Primary"
-			m.Linked = m.Linked && !slices.Contains(unlinked, link)
+			m.Linked, m.StandsAlone = m.Linked && !slices.Contains(unlinked, link), link == "StandAlone"
 			// A copy that has just come up without its peer is only Consistent, if DRBD fences.
 			m.Current = m.Current && (disk == "UpToDate" || disk == "Consistent")
 			m.InSync = m.InSync && (link == "Connected" || strings.HasPrefix(link, "Verify")) && disk == "UpToDate" && peerDisk == "UpToDate" && protocol == "C"
@@ -227,10 +227,15 @@ func (d *drbd) AllowTwoPrimaries(ctx context.Context, name string, allow bool) e
 		return err
 	}
 	// One that stands alone has no such options, and takes those of its file when it is connected again.
-	if m, err := d.mirror(ctx, name); err != nil || m.State == "" || strings.HasPrefix(m.State, "StandAlone") {
+	if m, err := d.mirror(ctx, name); err != nil || m.State == "" || m.StandsAlone {
 		return err
 	}
 	return d.administer(ctx, name, "net-options", "--allow-two-primaries=no")
+}
+
+// Reconnect implements Mirrorer.
+func (d *drbd) Reconnect(ctx context.Context, resource string) error {
+	return d.administer(ctx, resource, "connect")
 }
 
 // mirror is zero for a resource that is not up.

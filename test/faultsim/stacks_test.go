@@ -151,7 +151,7 @@ func (j *judge) checkMirrors() {
 // stackDebts lists what a move or a restart has left behind.
 func (j *judge) stackDebts(all []copyAt, alerts []string) (debts []debt) {
 	for _, r := range j.w.resources {
-		if truth := r.Truth(); !r.forgotten.Load() && (truth.Primaries > 1 || truth.TwoAllowed) && !j.anyStream(func(s *stream) bool { return !s.ended }) {
+		if truth := r.Truth(); !r.forgotten.Load() && (truth.Primaries > 1 || truth.TwoAllowed || truth.Parted) && !j.anyStream(func(s *stream) bool { return !s.ended }) {
 			debts = append(debts, debt{onePrimary, fmt.Sprintf("%s is left as %+v", r.name, truth)})
 		} else if r.forgotten.Load() && truth.Primaries > 1 && !names(alerts, r.name) {
 			debts = append(debts, debt{onePrimary, r.name + " has two primaries, and no alert names it"})
@@ -192,6 +192,10 @@ func (t toolstack) SetPrimary(ctx context.Context, resource string, primary bool
 
 func (t toolstack) AllowTwoPrimaries(ctx context.Context, resource string, allow bool) error {
 	return t.xl(ctx, fmt.Sprint("drbdadm ", resource, " two=", allow), func() error { return t.run.xen.AllowTwoPrimaries(ctx, resource, allow) })
+}
+
+func (t toolstack) Reconnect(ctx context.Context, resource string) error {
+	return t.xl(ctx, "drbdadm connect "+resource, func() error { return t.run.xen.Reconnect(ctx, resource) })
 }
 
 func (t toolstack) LetAlone(ctx context.Context, resource string, alone bool) error {

@@ -34,6 +34,8 @@ type Mirror struct {
 type side struct {
 	host                      *Host
 	off, primary, two, asking bool
+	// standsAlone follows a refusal, until Reconnect.
+	standsAlone bool
 	// leave is the agent's, and alone says that DRBD has acted on it.
 	leave, alone bool
 	// ahead says that it has writes which its peer lacks.
@@ -80,12 +82,15 @@ type MirrorTruth struct {
 	Primaries int
 	// TwoAllowed says that either host would allow two primaries, and Split that each has writes which the other lacks.
 	TwoAllowed, Split bool
+	// Parted says that either has given up on the other.
+	Parted bool
 }
 
 // Truth returns the resource as it is.
 func (m *Mirror) Truth() (truth MirrorTruth) {
 	m.with(nil, func(a, b *side) {
 		truth.TwoAllowed, truth.Split = a.two || b.two, a.ahead && b.ahead
+		truth.Parted = a.standsAlone || b.standsAlone
 		for _, s := range m.sides {
 			if s.primary {
 				truth.Primaries++
@@ -111,7 +116,10 @@ func (m *Mirror) connect() {
 	a, b := &m.sides[0], &m.sides[1]
 	// DRBD refuses a split brain, hosts that differ in their options, and to overwrite a primary.
 	refused := a.ahead && b.ahead || a.two != b.two || a.primary && b.primary && !a.two || a.ahead && b.primary || b.ahead && a.primary
-	m.linked = m.cuts == 0 && !a.off && !b.off && !refused
+	met := m.cuts == 0 && !a.off && !b.off && !a.standsAlone && !b.standsAlone
+	if m.linked = met && !refused; met && refused {
+		a.standsAlone, b.standsAlone, a.two, b.two = true, true, false, false
+	}
 	for i := range m.sides {
 		own, peer := &m.sides[i], &m.sides[1-i]
 		if own.alone = !m.linked && (own.alone || own.leave && (own.primary || own.asking)); m.linked && own.ahead {
@@ -172,12 +180,13 @@ func (h *Host) Mirrors(ctx context.Context) (mirrors []xenctl.Mirror, _ error) {
 			role := map[bool]string{true: "Primary", false: "Secondary"}
 			state := fmt.Sprintf("Connected %s/%s UpToDate/UpToDate", role[own.primary], role[peer.primary])
 			if !m.linked {
-				state = fmt.Sprintf("WFConnection %s/Unknown UpToDate/DUnknown", role[own.primary])
+				link := map[bool]string{true: "StandAlone", false: "WFConnection"}[own.standsAlone]
+				state = fmt.Sprintf("%s %s/Unknown UpToDate/DUnknown", link, role[own.primary])
 			}
 			if !own.off {
 				mirrors = append(mirrors, xenctl.Mirror{
 					Resource: m.resource, Mark: m.mark, Devices: []string{m.device}, State: state, Primary: own.primary, PeerPrimary: m.linked && peer.primary,
-					Linked: m.linked, Current: true, InSync: m.linked, Freezes: m.freezes, Asking: own.asking,
+					Linked: m.linked, StandsAlone: own.standsAlone, Current: true, InSync: m.linked, Freezes: m.freezes, Asking: own.asking,
 				})
 			}
 		})
@@ -238,6 +247,14 @@ func (h *Host) AllowTwoPrimaries(ctx context.Context, resource string, allow boo
 		if own.two = allow; m.linked {
 			peer.two = allow
 		}
+		return nil
+	})
+}
+
+// Reconnect implements xenctl.Mirrorer.
+func (h *Host) Reconnect(ctx context.Context, resource string) error {
+	return h.onMirror(ctx, resource, func(_ *Mirror, own, _ *side, _ bool) error {
+		own.standsAlone = false
 		return nil
 	})
 }

@@ -71,9 +71,12 @@ type Order struct {
 
 // Mirror is a claim on a DRBD resource, which may have been promoted for a guest's move or start.
 type Mirror struct {
+	// UUID is empty once only Reconnects is left.
 	UUID string
 	// TwoPrimaries means that they may have been allowed.
 	TwoPrimaries bool `json:",omitzero"`
+	// Reconnects is how many more times the resource is connected again, if it stands alone before it has met its peer.
+	Reconnects int `json:",omitzero"`
 }
 
 // Superseded is closed once there are newer records.

@@ -46,7 +46,7 @@ func (e *end) send(ctx context.Context, m *pb.Migration) error {
 	if err := e.checkSize(ctx, m); err != nil {
 		return err
 	}
-	if err := mirrors.Open(ctx); err != nil {
+	if err := mirrors.Claim(ctx); err != nil {
 		return err
 	}
 	conn, err := e.connect(ctx, m, carried)

@@ -18,6 +18,9 @@ import (
 	"github.com/vcsched/vcsched/xenctl"
 )
 
+// reconnects is few, since each attempt at a split brain calls the operator's handler for it.
+const reconnects = 3
+
 // Set is the resources of one guest. The methods of an empty one do nothing.
 type Set struct {
 	keeper    *Keeper
@@ -94,16 +97,23 @@ func checkSync(m xenctl.Mirror) error {
 	return nil
 }
 
-// Open allows two primaries for a move. Both ends call it, so that each can undo it without the other.
-func (s Set) Open(ctx context.Context) error {
-	k := s.keeper
+// Claim is for the source of a move, before its target calls Open. That changes both hosts, and with the link down each must undo it alone.
+func (s Set) Claim(ctx context.Context) error {
 	return s.each(ctx, func(m xenctl.Mirror) error {
 		if err := checkSync(m); err != nil {
 			return err
 		}
-		if err := s.claim(ctx, m.Resource, true); err != nil {
-			return err
-		}
+		return s.claim(ctx, m.Resource, true)
+	})
+}
+
+// Open allows two primaries for a move to this host.
+func (s Set) Open(ctx context.Context) error {
+	if err := s.Claim(ctx); err != nil {
+		return err
+	}
+	k := s.keeper
+	return s.each(ctx, func(m xenctl.Mirror) error {
 		return guests.Call(ctx, "allowing two primaries", func(ctx context.Context) error { return k.xen.AllowTwoPrimaries(ctx, m.Resource, true) })
 	})
 }
@@ -157,7 +167,8 @@ func (k *Keeper) inTurn(ctx context.Context, do func() error) error {
 func (s Set) claim(ctx context.Context, resource string, two bool) error {
 	return s.keeper.inTurn(ctx, func() error {
 		return s.keeper.Journal.Commit(func(r *journal.Records) {
-			r.Mirrors[resource] = journal.Mirror{UUID: s.uuid, TwoPrimaries: two || r.Mirrors[resource].TwoPrimaries}
+			old := r.Mirrors[resource]
+			r.Mirrors[resource] = journal.Mirror{UUID: s.uuid, TwoPrimaries: two || old.TwoPrimaries, Reconnects: old.Reconnects}
 		})
 	})
 }
@@ -180,7 +191,9 @@ func (k *Keeper) keepUndoing(ctx context.Context) {
 func (k *Keeper) undo(ctx context.Context, resource string) error {
 	r := k.Journal.Read()
 	claim := r.Mirrors[resource]
-	if r.Busy(claim.UUID) {
+	if claim.UUID == "" {
+		return k.reconnect(ctx, resource, claim.Reconnects)
+	} else if r.Busy(claim.UUID) {
 		return nil
 	}
 	copies, listErr := k.Host.CopiesOf(ctx, claim.UUID)
@@ -209,8 +222,31 @@ func (k *Keeper) undo(ctx context.Context, resource string) error {
 		if err != nil {
 			return err
 		}
+		claim.Reconnects = reconnects
 	}
-	k.Journal.Note(func(r *journal.Records) { delete(r.Mirrors, resource) })
 	k.ReportSoon()
-	return nil
+	return k.reconnect(ctx, resource, claim.Reconnects)
+}
+
+// reconnect sees a resource through to its peer. If the link came back while both hosts were
+// primary, or while only one had forbidden two primaries again, then DRBD has given up on it.
+func (k *Keeper) reconnect(ctx context.Context, resource string, left int) error {
+	mirrors, err := k.list(ctx)
+	if err != nil {
+		return err
+	}
+	switch m, up := mirrors[resource]; {
+	case !up || m.Linked:
+		left = 0
+	case m.StandsAlone && left > 0:
+		left--
+		k.Logger.Info("connecting a DRBD resource again", "resource", resource)
+		err = guests.Call(ctx, "connecting "+resource, func(ctx context.Context) error { return k.xen.Reconnect(ctx, resource) })
+	}
+	if left == 0 {
+		k.Journal.Note(func(r *journal.Records) { delete(r.Mirrors, resource) })
+	} else if rest := (journal.Mirror{Reconnects: left}); k.Journal.Read().Mirrors[resource] != rest {
+		k.Journal.Note(func(r *journal.Records) { r.Mirrors[resource] = rest })
+	}
+	return err
 }
