@@ -13,18 +13,23 @@ import (
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-// largePolicy has an entry for each of 1,000 groups of 20 VMs. With rules, one in five keeps its VMs apart, and one in ten has preferred hosts.
-func largePolicy(rules bool) string {
+// largePolicy has an entry for each of 1,000 groups of 20 VMs, which gives them a class. With restarts, N+1 must also check each VM's config.
+// With rules as well, one in five keeps its VMs apart, and one in ten has preferred hosts.
+func largePolicy(kind string) string {
+	rules := kind == "rules"
 	var text strings.Builder
 	text.WriteString("vms:\n")
 	for i := range 1000 {
 		more := ""
-		if rules && i%5 == 0 {
-			more = fmt.Sprintf(", apart: app%d", i)
-		} else if rules && i%10 == 1 {
-			more = `, prefer: ["h*"]`
+		if kind != "classes" {
+			more = fmt.Sprint(", restart_order: ", 1+i%3)
 		}
-		fmt.Fprintf(&text, "  - {match: \"app%d-*\", class: %s, restart_order: %d%s}\n", i, []string{"auto", "service", "auto", "batch"}[i%4], 1+i%3, more)
+		if rules && i%5 == 0 {
+			more += fmt.Sprintf(", apart: app%d", i)
+		} else if rules && i%10 == 1 {
+			more += `, prefer: ["h*"]`
+		}
+		fmt.Fprintf(&text, "  - {match: \"app%d-*\", class: %s%s}\n", i, []string{"auto", "service", "auto", "batch"}[i%4], more)
 	}
 	return text.String()
 }
@@ -46,7 +51,7 @@ func median(times []time.Duration) float64 {
 // BenchmarkPolicy applies 1,000 entries to 20,000 VMs on 1,000 hosts that had no policy, through the API and
 // the log. It then plans rounds on the cluster with and without the policy, in turn.
 func BenchmarkPolicy(b *testing.B) {
-	for _, kind := range []string{"values", "rules"} {
+	for _, kind := range []string{"classes", "restarts", "rules"} {
 		b.Run(kind, func(b *testing.B) {
 			w := newWorld(b, "round_interval=1h stale_after=1h")
 			for i := range 1000 {
@@ -67,7 +72,7 @@ func BenchmarkPolicy(b *testing.B) {
 					h.Unheard = true
 				}
 			})
-			request := &pb.ApplyPolicyRequest{Text: largePolicy(kind == "rules")}
+			request := &pb.ApplyPolicyRequest{Text: largePolicy(kind)}
 			runtime.GC()
 			began := time.Now()
 			applying := cpuTime(func() { w.must(w.ApplyPolicy(w.ctx, request)) })

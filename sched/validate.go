@@ -15,7 +15,10 @@ const (
 )
 
 // The range of a host's speed.
-const MinSpeed, MaxSpeed = 0.01, 100
+const (
+	MinSpeed = 0.01
+	MaxSpeed = 100
+)
 
 // MaxSpareHosts bounds [Problem.SpareHosts].
 const MaxSpareHosts = 8

@@ -74,7 +74,7 @@ func Traps(p *picture.Picture) (traps []*reason.Reason) {
 			}
 			// A guest that is taken over is seen to when that host next reports.
 			vm := cmp.Or(p.VM(file.Uuid), byName[file.Name])
-			if vm != nil && vm.Running() && vm.Host != host && !vm.Record.GetWish().GetAutostart() && !(KeepsDefinition(file.Toolstack) && p.Migrating(vm.UUID)) {
+			if vm != nil && vm.Running() && vm.Host != host && !vm.Record.GetWish().GetAutostart() && (!KeepsDefinition(file.Toolstack) || !p.Migrating(vm.UUID)) {
 				traps = append(traps, reason.SecondStart.With(vm.Name, vm.Host.Name, whyStartedAgain(host, file.Name, file.Uuid)))
 			}
 		}

@@ -92,7 +92,7 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		"settings:\n  n_plus_on: true":                              `line 2: settings: unknown key "n_plus_on": did you mean "n_plus_one"?`,
 		"settings:\n\n  budget: 4Gb":                                "line 3: budget:",
 		"settings:\n  budget: [1, 2]":                               "line 2: budget:",
-		"vms:\n- {match: a, clas: batch}":                           `line 2: vms: unknown key "clas": did you mean "class"?`,
+		"vms:\n- {match: a, klass: batch}":                          `line 2: vms: unknown key "klass": did you mean "class"?`,
 		"vms:\n- match: a\n  class: fast":                           `line 3: class: "fast" is unknown`,
 		"vms:\n- {class: batch}":                                    "line 2: vms: an entry needs match or tag",
 		"vms:\n- {match: a}":                                        "line 2: vms: the entry gives no value",

@@ -25,7 +25,7 @@ func TestPastedTextIsExplained(t *testing.T) {
 func TestOnlySlipsAreDoubted(t *testing.T) {
 	for key, meant := range map[string]string{
 		"dhcp": "", "ip": "", "hostname": "", "netmask": "", "cpu_cap": "", "note": "", "site": "", "team": "", "role": "", "os": "",
-		"vcups": "vcpus", "vcpu": "vcpus", "mem": "memory", "kernal": "kernel", "on_powerof": "on_poweroff", "bootlaoder": "bootloader",
+		"vcups": "vcpus", "vcpu": "vcpus", "mem": "memory", "kernal": "kernel", "on_powerof": "on_poweroff", "bootloadr": "bootloader",
 	} {
 		config, err := Parse(key + " = 'x'")
 		if err != nil {
