@@ -15,5 +15,5 @@
 // The pages are plain ES modules and CSS in controller/dashboard/static, with no build step. tsc
 // -p controller/dashboard/jsconfig.json checks their JSDoc types. make test-ui drives them in
 // Chromium, and with SCREENSHOTS=DIR saves every page there, light and dark, with 4 hosts and with
-// 1,000.
+// 1,000. make dashboard-picture takes the manual's picture again.
 package dashboard

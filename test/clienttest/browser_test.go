@@ -97,7 +97,7 @@ func (b *browser) until(format string, args ...any) {
 		if holds, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool]("Boolean("+expression+")")); holds {
 			return nil
 		}
-		text, _ := chromedp.Run(b.ctx, chromedp.Evaluate[string]("document.body.innerText"))
+		text, _ := chromedp.Run(b.ctx, chromedp.Evaluate[string](`(document.querySelector('dialog, main') ?? document.body).innerText.replace(/\s+/g, ' ')`))
 		return fmt.Errorf("never true: %s\nthe page says: %.3000s", expression, text)
 	})
 }
@@ -117,16 +117,63 @@ func (b *browser) lacks(selector, text string) {
 	b.until("!%s", find(selector, text))
 }
 
-// click uses the mouse, so it fails on what is covered or has no size.
-func (b *browser) click(selector, text string) {
+// aim scrolls to an element and returns its middle. If the page shifts before the click comes, the click is swallowed.
+const aim = `(target => {
+	if (!target) return null;
+	window.missed = new Promise(answer => {
+		const judge = event => {
+			const missed = !target.contains(event.target);
+			if (missed) event.preventDefault(), event.stopPropagation();
+			answer(missed);
+		};
+		addEventListener('click', judge, {capture: true, once: true});
+		setTimeout(() => (removeEventListener('click', judge, true), answer(true)), 5000);
+	});
+	target.scrollIntoView({block: 'center'});
+	const box = target.getBoundingClientRect();
+	return [box.left + box.width / 2, box.top + box.height / 2];
+})`
+
+// hit aims at an element and strikes there, until a click reaches it. So it fails on what is covered or has no size.
+func (b *browser) hit(selector, text string, strike func(x, y float64)) {
 	b.t.Helper()
 	b.sees(selector, text)
-	at := evaluate[[2]float64](b, `(e => {
-		e.scrollIntoView({block: 'center'});
-		const box = e.getBoundingClientRect();
-		return [box.left + box.width / 2, box.top + box.height / 2];
-	})(`+find(selector, text)+`)`)
-	b.do(chromedp.MouseClickXY(at[0], at[1]))
+	eventually(b.t, func() error {
+		if at := evaluate[[]float64](b, aim+"("+find(selector, text)+") ?? []"); len(at) == 2 {
+			strike(at[0], at[1])
+			// An error means that the click has replaced the page.
+			if missed, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool]("window.missed ?? false", chromedp.EvalAwaitPromise)); !missed {
+				return nil
+			}
+		}
+		return fmt.Errorf("no click reaches %s with %q", selector, text)
+	})
+}
+
+// click uses the mouse, and then takes it away, since a list holds still under it.
+func (b *browser) click(selector, text string) {
+	b.t.Helper()
+	b.hit(selector, text, func(x, y float64) { b.do(chromedp.MouseClickXY(x, y), chromedp.MouseEvent("mouseMoved", 0, 0)) })
+}
+
+// tap uses a finger.
+func (b *browser) tap(selector, text string) {
+	b.t.Helper()
+	b.hit(selector, text, func(x, y float64) {
+		for _, touch := range []input.DispatchTouchEventParams{
+			{Type: "touchStart", TouchPoints: []*input.TouchPoint{{X: x, Y: y}}}, {Type: "touchEnd", TouchPoints: []*input.TouchPoint{}},
+		} {
+			_, err := chromedp.Call(b.ctx, input.DispatchTouchEvent, touch)
+			must(b.t, err)
+		}
+	})
+}
+
+// onPhone makes the window a phone's until the test ends.
+func (b *browser) onPhone() {
+	b.t.Helper()
+	b.do(chromedp.EmulateViewport(390, 800, chromedp.EmulateTouch))
+	b.t.Cleanup(func() { b.do(chromedp.EmulateViewport(windowWidth, windowHeight)) })
 }
 
 func (b *browser) press(keys string) {
@@ -139,14 +186,6 @@ func (b *browser) shortcut(key string) {
 	b.t.Helper()
 	_, err := chromedp.Call(b.ctx, input.DispatchKeyEvent, input.DispatchKeyEventParams{Type: "rawKeyDown", Key: key})
 	must(b.t, err)
-}
-
-// confirm clicks a button, and then the button that confirms it.
-func (b *browser) confirm(button, verb string) {
-	b.t.Helper()
-	b.click("main button", button)
-	b.click("dialog button.primary", verb)
-	b.lacks("dialog", "")
 }
 
 func (b *browser) prefer(scheme string) {
@@ -170,6 +209,9 @@ func (b *browser) inspect(name string) {
 	if evaluate[bool](b, "document.documentElement.scrollWidth > innerWidth") {
 		b.t.Errorf("%s is wider than its window", name)
 	}
+	if evaluate[bool](b, "[...document.querySelectorAll('dialog, nav, .scroll')].some(e => e.scrollWidth > e.clientWidth + 1)") {
+		b.t.Errorf("%s has a dialog, a menu or a table that is wider than its room", name)
+	}
 	folder := os.Getenv("SCREENSHOTS")
 	if folder == "" {
 		return
@@ -177,7 +219,11 @@ func (b *browser) inspect(name string) {
 	must(b.t, os.MkdirAll(folder, 0o755))
 	for _, scheme := range []string{"dark", "light"} {
 		b.prefer(scheme)
-		image, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
+		capture := chromedp.FullScreenshot(100)
+		if evaluate[bool](b, "document.querySelector('dialog') !== null") {
+			capture = chromedp.CaptureScreenshot()
+		}
+		image, err := chromedp.Run(b.ctx, capture)
 		must(b.t, err)
 		must(b.t, os.WriteFile(filepath.Join(folder, name+"-"+scheme+".png"), image, 0o644))
 	}

@@ -97,6 +97,7 @@ func startFleet(t testing.TB) (url string) {
 	mux := http.NewServeMux()
 	mux.Handle("/", dashboard.Pages())
 	mux.Handle(vcschedv1connect.NewClusterServiceHandler(leader.API()))
+	mux.Handle(vcschedv1connect.NewMaintenanceServiceHandler(leader.MaintenanceAPI()))
 	mux.Handle(vcschedv1connect.NewDashboardServiceHandler(board))
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		mux.ServeHTTP(w, r.WithContext(identity.NewContext(r.Context(), identity.Identity{Name: "admin", Role: identity.Administrator})))

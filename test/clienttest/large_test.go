@@ -13,6 +13,7 @@ import (
 )
 
 func TestAThousandHosts(t *testing.T) {
+	t.Parallel()
 	b := newBrowser(t, startFleet(t))
 	b.open("plan")
 	b.inspect("large-advice")

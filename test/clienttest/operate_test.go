@@ -5,41 +5,15 @@ package clienttest
 import (
 	"net/url"
 	"testing"
-	"time"
 
-	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
-	"github.com/vcsched/vcsched/internal/daemon/devcluster"
 	"github.com/vcsched/vcsched/internal/format/units"
-	"github.com/vcsched/vcsched/internal/trust/identity"
-	"github.com/vcsched/vcsched/internal/trust/pki"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
-	"github.com/vcsched/vcsched/sched"
 )
 
-const markup = `<img src=x onerror=alert(1)>&amp;/?#%"'`
-
-// startLopsided starts a cluster in observe mode that one move would make fair. Its moves take seconds.
-func startLopsided(t *testing.T) *devcluster.Cluster {
-	var problem sched.Problem
-	for _, name := range []string{"h1", "h2", "h3", "h4"} {
-		problem.Hosts = append(problem.Hosts, sched.Host{Name: name, CPU: 2, Memory: 8 * units.GiB})
-	}
-	problem.VMs = []sched.VM{
-		{Name: "web", Need: 2, Memory: 2 * units.GiB, Host: "h1"},
-		{Name: "db", Need: 2, Memory: 4 * units.GiB, Host: "h1"},
-		{Name: markup, Need: 0.5, Memory: units.GiB, Host: "h2"},
-	}
-	cluster, err := devcluster.Start(t.Context(), devcluster.Config{
-		Scenario: devcluster.Scenario{Problem: problem}, Settings: &pb.Settings{Mode: pb.Mode_MODE_OBSERVE.Enum()},
-	})
-	must(t, err)
-	t.Cleanup(cluster.Close)
-	return cluster
-}
-
 func TestTheOverviewNamesItsAlerts(t *testing.T) {
+	t.Parallel()
 	cluster := startLopsided(t)
 	b := newBrowser(t, cluster.URL)
 	b.open("")
@@ -48,9 +22,14 @@ func TestTheOverviewNamesItsAlerts(t *testing.T) {
 	_, err := cluster.Client().ConfirmDown(t.Context(), &pb.ConfirmDownRequest{Host: "h2"})
 	must(t, err)
 	b.sees(".warnings", "VMLost "+markup+" (critical)")
+	b.click("nav .count.alerts", "")
+	b.inspect("alerts")
+	b.click("tbody a", markup)
+	b.sees("h1", "lost")
 }
 
 func TestOperating(t *testing.T) {
+	t.Parallel()
 	cluster := startLopsided(t)
 	b := newBrowser(t, cluster.URL)
 	overview := func(t *testing.T) *pb.Overview {
@@ -100,7 +79,7 @@ func TestOperating(t *testing.T) {
 		b.click("dialog button", "Apply plan")
 		b.sees("dialog .problem", "pinned")
 		pin(t, false)
-		b.click("dialog button:enabled", "Apply plan")
+		b.click("dialog button", "Apply plan")
 		b.lacks("dialog", "")
 		b.shortcut("1")
 		b.sees(".flights .route", "")
@@ -125,44 +104,6 @@ func TestOperating(t *testing.T) {
 		if o := overview(t); o.Paused || o.Settings.GetMode() != pb.Mode_MODE_CAPS {
 			t.Errorf("paused %v, mode %v; want no pause, in caps mode", o.Paused, o.Settings.GetMode())
 		}
-	})
-
-	t.Run("drain", func(t *testing.T) {
-		b := b.in(t)
-		b.visit("hosts/h2")
-		b.confirm("Drain", "Drain")
-		b.sees("[aria-label=Drain]", "The host is empty")
-		b.inspect("drained")
-		if guests := cluster.Host("h2").Guests(); len(guests) > 0 {
-			t.Errorf("h2 still has %v", guests)
-		}
-		b.act("main button", "Uncordon", "returnVms", "on")
-		b.lacks("h1", "draining")
-		b.sees("[aria-label=Events]", "host.home")
-	})
-
-	t.Run("login follows the roles", func(t *testing.T) {
-		address := "https://" + cluster.Controllers()[0].Address()
-		b := newBrowser(t, address, chromedp.IgnoreCertErrors)
-		b.do(chromedp.Navigate(address))
-		b.click("input[name=token]", "")
-		b.press("wrong" + kb.Enter)
-		b.sees(".login .problem", "")
-		b.inspect("login")
-
-		b.do(chromedp.Navigate(address + "/#token=" + sessionToken(t, cluster, identity.Viewer)))
-		b.sees(".user", "viewer")
-		b.sees("[aria-pressed=true]:disabled", "")
-		b.lacks("main button", "Pause")
-		b.until("!location.href.includes('token') && !document.cookie")
-		b.click("[aria-label='Sign out']", "")
-
-		b.click("input[name=token]", "")
-		b.do(chromedp.SetValue(chromedp.CSS("input"), sessionToken(t, cluster, identity.Administrator)))
-		b.click("button", "Sign in")
-		b.confirm("Pause", "Pause")
-		b.sees("[aria-label='Latest events'] tbody tr", "the-administrator")
-		b.confirm("Resume", "Resume")
 	})
 
 	t.Run("leader change and lost quorum", func(t *testing.T) {
@@ -192,13 +133,4 @@ func TestOperating(t *testing.T) {
 		b.sees(".banner", "does not answer")
 		b.sees(".host", "h1")
 	})
-}
-
-func sessionToken(t *testing.T, cluster *devcluster.Cluster, role identity.Role) string {
-	key := pki.NewKey()
-	user, err := cluster.Membership().AddUser(t.Context(), &pb.AddUserRequest{Name: "the-" + string(role), Role: string(role), PublicKey: key.PublicDER()})
-	must(t, err)
-	credentials, err := pki.NewCredentials(key, user.Certificate, cluster.Enrolment("c1").Credentials().Authority)
-	must(t, err)
-	return credentials.SessionToken(time.Now().Add(time.Hour))
 }

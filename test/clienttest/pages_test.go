@@ -7,7 +7,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -15,6 +14,7 @@ import (
 )
 
 func TestPagesOfDev(t *testing.T) {
+	t.Parallel()
 	url, _ := startDev(t)
 	api := vcschedv1connect.NewClusterServiceClient(http.DefaultClient, url)
 	b := newBrowser(t, url)
@@ -40,11 +40,14 @@ func TestPagesOfDev(t *testing.T) {
 		b.tour("small", [][2]string{
 			{"map", "cache4"}, {"hosts", "host4"}, {"hosts/host1", "Capacity"}, {"vms", "20 VMs"}, {"vms/web1", "web1 needs"},
 			{"jobs", "1 in the queue"}, {"jobs/solver", "batch2"}, {"jobs/render", "queued"}, {"plan", "Budget left"}, {"events", "job.group"},
-			{"rules", "No rules"}, {"settings", "fence_after"}, {"vms/nobody", "Nothing to show"}, {"nowhere", "No page has this address"}, {"?span=24h", "Bound"}, {"", "Bound"},
+			{"alerts", "most urgent first"}, {"capacity", "With another host like"}, {"policy", "yield_floor"},
+			{"rules", "No rules"}, {"settings", "fence_after"}, {"vms/nobody", "Nothing to show"}, {"nowhere", "No page has this address"}, {"?span=7d", "Bound"}, {"", "Bound"},
 		})
-		b.do(chromedp.EmulateViewport(390, 800))
-		defer b.do(chromedp.EmulateViewport(windowWidth, windowHeight))
-		b.tour("phone", [][2]string{{"", "Bound"}, {"vms/web1", "web1 needs"}, {"hosts", "host4"}, {"events", "job.group"}, {"jobs", "render"}, {"plan", "Migrations"}, {"settings", "cooldown"}})
+		b.onPhone()
+		b.tour("phone", [][2]string{
+			{"", "Bound"}, {"vms", "web1"}, {"vms/web1", "web1 needs"}, {"hosts", "host4"}, {"hosts/host1", "Capacity"}, {"events", "job.group"},
+			{"jobs", "render"}, {"plan", "Migrations"}, {"capacity", "More that fit"}, {"policy", "yield_floor"}, {"settings", "cooldown"},
+		})
 		b.visit("events")
 		b.until("[...document.querySelectorAll('td.prose')].every(cell => cell.getBoundingClientRect().right <= innerWidth)")
 	})

@@ -32,6 +32,7 @@ func (p *plugs) IsOn(_ context.Context, host string) (bool, error) {
 }
 
 func TestStandby(t *testing.T) {
+	t.Parallel()
 	problem := sched.Problem{VMs: []sched.VM{{Name: "web", Need: 0.5, Memory: units.GiB, Host: "h3"}}}
 	for _, name := range []string{"h1", "h2", "h3"} {
 		problem.Hosts = append(problem.Hosts, sched.Host{Name: name, CPU: 2, Memory: 8 * units.GiB})

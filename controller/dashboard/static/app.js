@@ -5,6 +5,7 @@ import { askLeader, askLocal } from './lib/api.js';
 import { h, render } from './lib/dom.js';
 import { sentence } from './lib/format.js';
 import { currentRoute, redraw, wishes } from './lib/route.js';
+import { loosely } from './lib/steady.js';
 import { pageFor } from './pages/index.js';
 import { followLoginLink, login } from './pages/login.js';
 import { empty } from './parts/widgets.js';
@@ -55,7 +56,7 @@ const signedOut = () => known.error?.code === 'unauthenticated';
 
 function draw() {
   const app = /** @type {Element} */ (document.getElementById('app'));
-  if (signedOut()) return render(app, login());
+  if (signedOut()) return render(app, login(Boolean(known.status)));
 
   const page = pageFor(route);
   const { status, data, error, freshAt } = known;
@@ -81,11 +82,13 @@ wishes.addEventListener('draw', () => {
     draw();
   });
 });
-wishes.addEventListener('load', load);
+/** Loads at the user's wish, so lists change even under the pointer. */
+const refresh = () => loosely(() => load().then(draw));
+wishes.addEventListener('load', refresh);
 wishes.addEventListener('params', () => {
   route.params = currentRoute().params;
   redraw();
-  load();
+  refresh();
 });
 
 async function navigate() {
@@ -102,6 +105,8 @@ async function navigate() {
 addEventListener('hashchange', navigate);
 addEventListener('keydown', onKey);
 addEventListener('resize', redraw);
+// A list that was held catches up as soon as it is left.
+for (const type of ['pointerout', 'focusout']) addEventListener(type, () => document.querySelector('[data-held]') && redraw());
 document.addEventListener('visibilitychange', () => document.hidden || load());
 // Data goes stale while a request hangs, too.
 setInterval(() => Date.now() - known.freshAt > staleAfter && redraw(), 1000);

@@ -1,4 +1,5 @@
 // Builds and updates the page. Strings only ever become text, never markup.
+import { steadied } from './steady.js';
 
 /** @typedef {{tag: string, props: Record<string, any>, children: (View|string)[]}} View */
 /** @typedef {View|string|number|boolean|null|undefined} Leaf */
@@ -15,7 +16,7 @@ const drawn = new WeakMap();
 /**
  * Describes an element. Props are attributes, except: `onX` handlers, `value`,
  * `style` (set through the CSSOM, as the content policy demands), `key` (a new key
- * makes a new element) and `drawn` (called with the element after each update).
+ * makes a new element), `steady` (its children keep their places while it is in use) and `drawn` (called with the element after each update).
  * @param {string} selector a tag and classes, like "a.button"
  * @param {Record<string, any>|null} [props]
  * @param {...Child} children
@@ -77,11 +78,12 @@ function create(child) {
 
 /** @param {HTMLElement} element @param {View} view */
 function patch(element, view) {
-  const old = drawn.get(element)?.props ?? {};
+  const { props: old = {}, children = [] } = drawn.get(element) ?? {};
+  if (view.props.steady) view = { ...view, children: steadied(element, /** @type {View[]} */ (children), /** @type {View[]} */ (view.children)) };
   drawn.set(element, view);
   for (const name in { ...old, ...view.props }) {
     const value = view.props[name];
-    if (value === old[name] || name === 'key' || name === 'drawn') continue;
+    if (value === old[name] || ['key', 'steady', 'drawn'].includes(name)) continue;
     if (name.startsWith('on') || name === 'value') Reflect.set(element, name, value ?? null);
     else if (name === 'style') element.style.cssText = value ?? '';
     else if (value == null || value === false) element.removeAttribute(name);

@@ -34,18 +34,19 @@ export function span(time) {
 }
 
 const timeOfDay = new Intl.DateTimeFormat(undefined, { timeStyle: 'medium', hourCycle: 'h23' });
+const minuteOfDay = new Intl.DateTimeFormat(undefined, { timeStyle: 'short', hourCycle: 'h23' });
 const day = new Intl.DateTimeFormat(undefined, { month: 'short', day: 'numeric' });
 
 /** The time of day, with the date unless it is today. @param {string|number} [time] */
-export function clock(time) {
+export function clock(time, withSeconds = true) {
   if (!time) return '–';
   const date = new Date(time);
   const today = date.toDateString() === new Date().toDateString();
-  return (today ? '' : `${day.format(date)} `) + timeOfDay.format(date);
+  return (today ? '' : `${day.format(date)} `) + (withSeconds ? timeOfDay : minuteOfDay).format(date);
 }
 
 /** Turns "HOST_STATE_UP" into "up". @param {string} [name] */
-export const word = (name = '') => name.replace(/^(\w+_STATE|MODE|PHASE|STAGE|STEP|CLASS|SHARING|POWER_STEP|POWER)_/, '').replaceAll('_', ' ').toLowerCase();
+export const word = (name = '') => name.replace(/^(\w+_STATE|MODE|PHASE|STAGE|STEP|CLASS|SHARING|POWER_STEP|POWER|MAINTENANCE)_/, '').replaceAll('_', ' ').toLowerCase();
 
 /** Capitalises the API's messages, unless they may start with a name. @param {string} [text] */
 export const sentence = (text = '') => text.replace(/^[a-z]+ /, first => first[0].toUpperCase() + first.slice(1));

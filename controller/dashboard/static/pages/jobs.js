@@ -6,12 +6,13 @@ import { matches } from '../lib/route.js';
 import { chart, countScale, loadHistory, spanChooser } from '../parts/chart.js';
 import { submitButton } from '../parts/jobactions.js';
 import { limitOf, more, table } from '../parts/table.js';
+import { loadTemplates, templateCard } from '../parts/templates.js';
 import { badge, card, empty, filterBox, heading, link, yieldMark } from '../parts/widgets.js';
 
 /** @param {Route} route */
 export async function load({ params }) {
-  const [{ jobs = [] }, history] = await Promise.all([askLeader('ListJobs'), loadHistory(params)]);
-  return { jobs: /** @type {Job[]} */ (jobs), history };
+  const [{ jobs = [] }, history, templates] = await Promise.all([askLeader('ListJobs'), loadHistory(params), loadTemplates()]);
+  return { jobs: /** @type {Job[]} */ (jobs), history, templates };
 }
 
 /** @param {Job} job */
@@ -19,7 +20,7 @@ export const jobBadge = ({ state }) =>
   badge(word(state), state === 'JOB_STATE_FAILED' ? 'warn' : state === 'JOB_STATE_STOPPED' ? '' : 'info');
 
 /** @param {Awaited<ReturnType<load>>} data @param {Context} context */
-export function view({ jobs, history }, context) {
+export function view({ jobs, history, templates }, context) {
   const { params } = context;
   const queue = jobs.filter(job => job.state === 'JOB_STATE_QUEUED');
   const shown = jobs.filter(job => matches(params, [job.name, job.owner, word(job.state)]));
@@ -46,6 +47,7 @@ export function view({ jobs, history }, context) {
       ['Yield', job => job.measuredYield === undefined ? '–' : yieldMark(job.measuredYield), 'number'],
       ['Submitted', job => clock(job.submittedAt), 'muted'],
       ['Note', job => job.reason, 'prose'],
-    ], empty('No jobs', ['Start one with ', h('code', null, 'vcsched job submit'), '.'])), more(params, others.length)),
+    ], empty('No jobs')), more(params, others.length)),
+    templateCard(templates, context.admin),
   ];
 }

@@ -30,9 +30,10 @@ async function onsubmit(event) {
   reload();
 }
 
-export const login = () => h('main.login', null, h('form.card', { onsubmit },
+/** @param {boolean} ended whether this page has been signed in before */
+export const login = ended => h('main.login', null, h('form.card', { onsubmit },
   h('img', { src: 'static/icon.svg', alt: '' }),
-  h('h1', null, 'Sign in to vcsched'),
+  h('h1', null, ended ? 'Your login has ended' : 'Sign in to vcsched'),
   h('p', null, 'Run ', h('code', null, 'vcsched dashboard'), ' and open the link that it prints, or paste it here.'),
   h('input', { name: 'token', type: 'password', required: true, autofocus: true, autocomplete: 'off', placeholder: 'Login link', 'aria-label': 'Login link' }),
   problem && h('p.problem', { role: 'alert' }, problem),

@@ -12,7 +12,7 @@ import { card, chooser, empty, filterBox, heading } from '../parts/widgets.js';
 export const load = loadMap;
 
 /** @param {MapHost[]} all @param {Context} context */
-export function view(all, { params, overview }) {
+export function view(all, { params, overview, admin }) {
   const migrations = overview.migrations ?? [];
   const hosts = all.filter(host => matches(params, [host.name, ...host.vms.map(vm => vm.name)]));
   if (params.get('order') === 'yield') hosts.sort((a, b) => a.yield - b.yield || b.need * a.cpu - a.need * b.cpu);
@@ -26,6 +26,6 @@ export function view(all, { params, overview }) {
     h('section.card', null,
       hosts.length ? hostMap(asCards ? hosts.slice(0, limitOf(params)) : hosts, migrations, asCards) : empty('No hosts'),
       asCards && more(params, hosts.length)),
-    migrations.length > 0 && card('Migrations under way', null, migrationTable(migrations)),
+    migrations.length > 0 && card('Migrations under way', null, migrationTable(migrations, admin)),
   ];
 }

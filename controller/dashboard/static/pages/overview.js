@@ -4,7 +4,7 @@ import { level, loadMap, satisfied } from '../lib/cluster.js';
 import { h } from '../lib/dom.js';
 import { cores, decimal } from '../lib/format.js';
 import { redraw } from '../lib/route.js';
-import { clusterControls } from '../parts/actions.js';
+import { clusterControls } from '../parts/clusteractions.js';
 import { chart, loadHistory, spanChooser, yieldScale } from '../parts/chart.js';
 import { eventTable, loadEvents } from '../parts/events.js';
 import { hostMap } from '../parts/hostmap.js';

@@ -2,7 +2,7 @@
 import { askLeader } from '../lib/api.js';
 import { h } from '../lib/dom.js';
 import { clock, count, decimal, seconds, size, span } from '../lib/format.js';
-import { applyAdvice, clusterControls } from '../parts/actions.js';
+import { applyAdvice, clusterControls } from '../parts/clusteractions.js';
 import { icon } from '../parts/icons.js';
 import { journey, migrationTable, movedVM } from '../parts/migrations.js';
 import { previewCard } from '../parts/preview.js';
@@ -39,6 +39,7 @@ export function view({ lines, migrations }, context) {
           ['VM', movedVM], ['Hosts', journey], ['Cost', move => size(move.bytes), 'number'], ['Why', move => move.reason, 'prose'],
         ], empty('Nothing to move'))),
       card('Why', null, explanation(reasons))),
+    round.ownerCommands && card('Moves that only another toolstack can make', null, h('pre', { tabindex: 0 }, round.ownerCommands.join('\n'))),
     previewCard(overview.preview),
     card('Migrations', null, migrationTable(migrations.slice(0, limitOf(params)), admin), more(params, migrations.length)),
   ];

@@ -3,8 +3,9 @@
 import { askLeader, tellLeader } from '../lib/api.js';
 import { h } from '../lib/dom.js';
 import { seconds, size, span, word } from '../lib/format.js';
-import { clusterControls } from '../parts/actions.js';
-import { confirm, toast } from '../parts/dialog.js';
+import { clusterControls } from '../parts/clusteractions.js';
+import { confirm } from '../parts/confirm.js';
+import { button } from '../parts/dialog.js';
 import { checkbox, choice, field, p } from '../parts/fields.js';
 import { table } from '../parts/table.js';
 import { heading } from '../parts/widgets.js';
@@ -14,19 +15,19 @@ import { heading } from '../parts/widgets.js';
  * @typedef {{show: (value: any) => string, edit: (text: string) => Child}} Type
  */
 
-/** @param {string} label @param {Type['show']} show @returns {Type} */
-const typed = (label, show) => ({ show, edit: value => field(label, 'value', { value }) });
+/** @param {string} hint @param {Type['show']} show @returns {Type} */
+const typed = (hint, show) => ({ show, edit: value => field('Value', 'value', { value, hint }) });
 
 /** @param {Type['show']} show @param {...string} words @returns {Type} */
 const oneOf = (show, ...words) => ({ show, edit: text => choice('Value', 'value', words.map(one => [one, one]), text) });
 
-/** @param {string} label @param {string} unlimited the value that means no limit @param {string} [per] */
-const limit = (label, unlimited, per = '') => typed(`${label}, or unlimited`, value => value === unlimited ? 'unlimited' : size(value) + per);
+/** @param {string} hint @param {string} unlimited the value that means no limit @param {string} [per] */
+const limit = (hint, unlimited, per = '') => typed(`${hint}, or unlimited.`, value => value === unlimited ? 'unlimited' : size(value) + per);
 
-const number = typed('Value', String);
+const number = typed('', String);
 const flag = oneOf(String, 'true', 'false');
-const duration = typed('Seconds, or a time like 30m or 2h', value => span(seconds(value)));
-const paths = typed('Paths, like /srv/vm, /dev/san', value => value?.paths?.join(', ') ?? 'none');
+const duration = typed('Seconds, or a time like 30m or 2h.', value => span(seconds(value)));
+const paths = typed('Paths, like /srv/vm, /dev/san.', value => value?.paths?.join(', ') ?? 'none');
 const sharing = oneOf(word, 'protective', 'equal');
 const power = oneOf(word, 'off', 'advise', 'on');
 
@@ -37,7 +38,7 @@ const settings = [
   ['budget', limit('A size like 64GiB', '-1'), 'The bytes that migrations may send in any window; 0 forbids them'],
   ['budget_window', duration, 'That window'],
   ['bandwidth', limit('A rate like 1Gbit/s or 100MB/s', '0', '/s'), 'The most that one migration sends in a second'],
-  ['algorithm', typed('Name', String), "What balances the cluster: auto, one of the paper's such as mcb8, or a program that the controllers have"],
+  ['algorithm', typed('', String), "What balances the cluster: auto, one of the paper's such as mcb8, or a program that the controllers have"],
   ['round_interval', duration, 'The time between plans'],
   ['min_gain', number, 'The least rise in yield that is worth a move'],
   ['hold_time', duration, 'How long a gain must last before it is acted on'],
@@ -71,7 +72,7 @@ async function change([name, type, meaning]) {
   confirm({
     title: `Change ${name}`, verb: 'Save', done: `${name} is changed.`,
     body: [p(`${meaning}.`), type.edit(text[name]), checkbox('Go back to the default instead', 'default')],
-    run: form => tellLeader('UpdateSettings', { text: { [name]: form.has('default') ? 'default' : form.get('value') } }),
+    run: (values, { value }) => tellLeader('UpdateSettings', { text: { [name]: values.default ? 'default' : value } }),
   });
 }
 
@@ -87,8 +88,7 @@ export function view(_, context) {
       ['Setting', ([name]) => h('b', null, name)],
       ['Value', ([name, type]) => type.show(values[camel(name)])],
       ['Meaning', ([, , meaning]) => meaning, 'prose'],
-      ['', setting => context.admin &&
-        h('button.small', { 'aria-label': `Change ${setting[0]}`, onclick: () => change(setting).catch(error => toast(error.message)) }, 'Change')],
+      ['', setting => context.admin && button('Change', () => change(setting), { class: 'small', 'aria-label': `Change ${setting[0]}` })],
     ], null)),
   ];
 }

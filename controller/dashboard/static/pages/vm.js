@@ -9,7 +9,7 @@ import { vmMemory } from '../parts/memory.js';
 import { migrationTable } from '../parts/migrations.js';
 import { vmControls } from '../parts/vmactions.js';
 import { cap, estimated, vmBadges } from '../parts/vmtable.js';
-import { card, explanation, facts, heading, link, meter, stat } from '../parts/widgets.js';
+import { card, explanation, facts, heading, link, meter, sources, stat, warnings } from '../parts/widgets.js';
 
 /** @param {Route} route */
 export async function load({ name, params }) {
@@ -30,7 +30,8 @@ export function view({ vm, lines, history, events }, { params, overview, admin }
   const moves = overview.migrations?.filter(({ vmUuid }) => vmUuid === vm.uuid) ?? [];
   return [
     heading([vm.name, ...vmBadges(vm)],
-      [link('vms', 'VMs', ''), ' / on ', link('hosts', vm.host), vm.job && [', a task of ', link('jobs', vm.job)]], admin && vmControls(vm)),
+      [link('vms', 'VMs', ''), vm.host ? [' / on ', link('hosts', vm.host)] : ' / on no host', vm.job && [', a task of ', link('jobs', vm.job)]], admin && vmControls(vm)),
+    warnings(vm.stopped && vm.startError ? [`Its last start failed: ${vm.startError}`] : []),
     report && h('div.stats', null,
       stat('Yield', estimated(vm) + decimal(vm.yield), meter(vm.yield ?? 0, level(vm.yield)), 'what it has got of what it wanted'),
       stat('Need', [estimated(vm), ...inCores(report.need)], vm.statedNeed ? 'as stated'
@@ -46,15 +47,16 @@ export function view({ vm, lines, history, events }, { params, overview, admin }
       card('Yield', null, chart(history, yieldScale, [['yield', 'Yield', 'main']])),
       card('Details', null, facts({
         UUID: h('code', null, vm.uuid), Type: report?.facts?.type?.toUpperCase(),
-        Class: word(vm.class),
+        'Managed by': report?.facts?.owner, Class: word(vm.class), Tags: vm.tags?.join(', '), Prefers: vm.prefer?.join(', '),
         Size: report && `${count(report.vcpus, 'vCPU')}, ${size(report.memory)}${report.oversized ? ' (more than it uses)' : ''}`,
         'Smoothed need': report && `${cores(report.smoothedNeed)} cores`,
         'Your cap': report?.operatorCap && `${cap(report.operatorCap)} cores`,
         Priority: vm.priority, Guarantee: vm.guarantee,
         'A move sends': report && `about ${size(vm.moveBytes)}`, 'Dirtied in its last': vm.dirtyBytesPerSecond && `${size(vm.dirtyBytesPerSecond)}/s`,
-        Migration: vm.immovable || 'possible', 'If its host dies': vm.restart ? 'restarted, once the host is fenced' : 'not restarted',
+        Migration: report && (vm.immovable || 'possible'), 'If its host dies': vm.restart ? 'restarted, once the host is fenced' : 'not restarted',
       }))),
     vmMemory(vm, history),
+    sources(vm.sources),
     card('Events', null, eventTable(events)),
   ];
 }

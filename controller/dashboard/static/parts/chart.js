@@ -31,8 +31,9 @@ export const countScale = { format: value => String(Math.round(value)), range: f
 /** @type {Record<string, string>} */
 const spans = { '1h': '3600s', '24h': '86400s', '7d': '604800s' };
 
-/** @param {URLSearchParams} params @param {object} [subject] @returns {Promise<History>} */
-export const loadHistory = (params, subject) => askLocal('GetHistory', { ...subject, span: spans[params.get('span') ?? ''] });
+/** It notes when it ends, since it stays on the page if the controller goes. @param {URLSearchParams} params @param {object} [subject] @returns {Promise<History>} */
+export const loadHistory = async (params, subject) =>
+  ({ ...await askLocal('GetHistory', { ...subject, span: spans[params.get('span') ?? ''] }), end: Date.now() });
 
 /** @param {URLSearchParams} params */
 export const spanChooser = params => chooser(params, 'span', [['', '5 min'], ['1h', '1 h'], ['24h', '24 h'], ['7d', '7 d']]);
@@ -59,7 +60,7 @@ export function chart(history, scale, lines) {
   const at = last - Math.min(last, cursor ?? 0);
   const x = (/** @type {number} */ i) => 100 * i / last;
   const y = (/** @type {number} */ value) => 100 * (high - value) / (high - low);
-  const time = (/** @type {number} */ i) => clock(Date.now() - (last - i) * seconds(history.step) * 1000);
+  const time = (/** @type {number} */ i) => clock(history.end - (last - i) * seconds(history.step) * 1000, seconds(history.step) < 60);
   const readings = lines.map((_, n) => series[n][at] >= 0 ? scale.format(series[n][at]) : 'none');
 
   return h('div.chart', null,
@@ -70,7 +71,7 @@ export function chart(history, scale, lines) {
       tabindex: 0, role: 'img', 'aria-label': lines.map(([, label], n) => `${label} ${readings[n]}`).join(', '), ...pointing(last),
     },
     gridlines.map(part => h('span.gridline', { style: `bottom:${100 * part}%` }, h('span', null, scale.format(low + part * (high - low))))),
-    gridlines.map(part => h('span.tick', { style: `left:${100 * part}%;translate:${-100 * part}%` }, part === 1 ? 'now' : time(part * last))),
+    gridlines.map(part => h('span.tick', { style: `left:${100 * part}%;translate:${-100 * part}%` }, time(part * last))),
     h('svg', { viewBox: '0 0 100 100', preserveAspectRatio: 'none' }, lines.map(([, , style], n) => {
       const runs = unbroken(series[n]).map(run => ({
         from: x(run[0]), to: x(run[run.length - 1]), points: run.map(i => `${x(i)},${y(series[n][i])}`).join(' '),
@@ -98,15 +99,24 @@ function unbroken(values) {
 }
 
 /** @param {number} last */
-const pointing = last => ({
-  onpointermove(/** @type {any} */ event) {
-    const box = event.currentTarget.getBoundingClientRect();
-    point(Math.max(0, Math.round(last * (box.right - event.clientX) / box.width)));
-  },
-  onkeydown(/** @type {KeyboardEvent} */ event) {
-    const step = { ArrowLeft: 1, ArrowRight: -1 }[event.key];
-    if (step) point(Math.max(0, Math.min(last, (cursor ?? 0) + step)));
-  },
-  onpointerleave: () => point(),
-  onblur: () => point(),
-});
+function pointing(last) {
+  /** @param {number} stepsBack */
+  const within = stepsBack => point(Math.max(0, Math.min(last, stepsBack)));
+  /** @param {any} event */
+  const follow = ({ currentTarget, clientX }) => {
+    const box = currentTarget.getBoundingClientRect();
+    within(Math.round(last * (box.right - clientX) / box.width));
+  };
+  return {
+    onpointerdown: follow,
+    onpointermove: follow,
+    onkeydown(/** @type {KeyboardEvent} */ event) {
+      const step = { ArrowLeft: 1, ArrowRight: -1 }[event.key];
+      if (step) within((cursor ?? 0) + step);
+    },
+    // A finger hides the reading until it is lifted, so the reading stays.
+    onpointerleave: (/** @type {PointerEvent} */ event) => void (event.pointerType === 'touch' || point()),
+    onpointercancel: () => point(),
+    onblur: () => point(),
+  };
+}

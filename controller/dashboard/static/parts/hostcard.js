@@ -20,7 +20,7 @@ export const hostBadges = ({ state, stale }) => [
 
 /** @param {MapHost} host @param {Migration[]} migrations */
 export function hostCard(host, migrations) {
-  return h('article.host', { class: host.stale && 'silent' },
+  return h('article.host', { key: host.name, class: host.stale && 'silent' },
     h('header', null, link('hosts', host.name), h('span.muted', null, count(host.vms.length, 'VM')), hostBadges(host),
       !host.stale && host.vms.length > 0 && yieldMark(host.yield)),
     hostBars(host, migrations));

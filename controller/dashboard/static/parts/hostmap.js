@@ -20,7 +20,7 @@ addEventListener('hashchange', () => preview = undefined);
 export function hostMap(hosts, migrations, asCards = hosts.length <= mostCards) {
   const previewed = !asCards && hosts.find(({ name }) => name === preview?.name);
   return h('div.map', null,
-    asCards ? h('div.cards', { class: hosts.length <= 4 && 'few' }, hosts.map(host => hostCard(host, migrations))) : tiles(hosts, migrations),
+    asCards ? h('div.cards', { class: hosts.length <= 4 && 'few', steady: true }, hosts.map(host => hostCard(host, migrations))) : tiles(hosts, migrations),
     flights(asCards ? migrations : migrations.filter(({ phase }) => phase !== 'PHASE_QUEUED')),
     previewed && h('div.preview', { style: preview?.style, inert: true }, hostCard(previewed, migrations)),
     legend(asCards));
@@ -31,9 +31,9 @@ function tiles(hosts, migrations) {
   const named = hosts.length <= mostNamedTiles;
   /** @param {'source'|'target'} end @param {string} name */
   const ids = (end, name) => migrations.filter(move => move[end] === name).map(move => move.id).join(' ') || undefined;
-  return h('div.tiles', { class: named && 'named', onpointerover: show, onpointerleave: hide, onkeydown: moveFocus },
+  return h('div.tiles', { class: named && 'named', steady: true, onpointerover: show, onpointerleave: hide, onkeydown: moveFocus },
     hosts.map((host, i) => hostTile(host, named, {
-      'data-host': host.name, 'data-from': ids('source', host.name), 'data-to': ids('target', host.name),
+      key: host.name, 'data-host': host.name, 'data-from': ids('source', host.name), 'data-to': ids('target', host.name),
       tabindex: i ? -1 : 0, onfocus: show, onblur: hide,
     })));
 }

@@ -18,7 +18,7 @@ function progress({ phase, cancelled, bytes = '0', estimate, copyTime, downtime 
   const troubled = ['PHASE_FAILED', 'PHASE_UNKNOWN', 'PHASE_ROLLING_BACK'].includes(phase);
   const state = phase === 'PHASE_FAILED' && cancelled ? badge('cancelled')
     : badge(word(phase), troubled ? 'warn' : phase === 'PHASE_DONE' ? '' : 'info');
-  return h('span.row', null, state, bytes !== '0' && size(bytes),
+  return h('span.row', null, state, phase === 'PHASE_DONE' && cancelled && badge('cancelled too late', 'warn'), bytes !== '0' && size(bytes),
     copyTime && ` in ${span(seconds(copyTime))}`, downtime && `, ${span(seconds(downtime))} down`);
 }
 

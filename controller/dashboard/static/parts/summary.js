@@ -50,6 +50,8 @@ export function yieldStats(overview) {
 /** @param {Overview} overview */
 export function health(overview) {
   const { leader, controllers = [], hosts = 0, staleHosts, standbyHosts = 0, hostHoursSaved, powerAdvice, redundancy } = overview;
+  const spare = overview.settings?.spareHosts ?? 1;
+  const unit = overview.settings?.nPlusOneZones ? 'zone' : 'host';
   const up = controllers.filter(({ reachable }) => reachable).length;
   /** @param {string} name @param {boolean|undefined} well @param {string} text @param {string} [title] */
   const row = (name, well, text, title) =>
@@ -60,8 +62,8 @@ export function health(overview) {
     row('Agents', Boolean(hosts) && !staleHosts, `${integer(reporting(overview))} of ${integer(hosts - standbyHosts)} reporting`),
     Boolean(standbyHosts || hostHoursSaved || powerAdvice) &&
       row('Standby', true, `${count(standbyHosts, 'host')}, ${decimal(hostHoursSaved ?? 0)} host-hours saved${powerAdvice ? `; advice: ${powerAdvice}` : ''}`),
-    row('N+1', redundancy && Boolean(redundancy.holds),
-      !redundancy ? 'not checked' : redundancy.holds ? `any one ${overview.settings?.nPlusOneZones ? 'zone' : 'host'} may fail`
+    row(`N+${spare}`, redundancy && Boolean(redundancy.holds),
+      !redundancy ? 'not checked' : redundancy.holds ? `any ${spare > 1 ? count(spare, unit) : `one ${unit}`} may fail`
         : redundancy.uncoveredHosts ? `${count(redundancy.uncoveredHosts.length, 'host')} not covered` : 'does not hold',
       redundancy?.reason)));
 }

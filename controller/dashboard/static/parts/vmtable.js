@@ -9,6 +9,7 @@ export const estimated = vm => vm.report?.needAtMost ? '~' : '';
 
 /** @param {VM} vm */
 export const vmBadges = vm => [
+  vm.stopped && badge('stopped'),
   vm.stage && badge(word(vm.stage), vm.stage === 'STAGE_LOST' ? 'warn' : 'info'),
   vm.report?.state && vm.report.state !== 'VM_STATE_RUNNING' && badge(word(vm.report.state)),
   vm.movingTo && badge(`moving to ${vm.movingTo}`, 'info'),
@@ -29,12 +30,12 @@ export function vmTable(vms, without) {
   const columns = [
     ['VM', vm => h('span.row', null, link('vms', vm.name, vm.uuid), vmBadges(vm))],
     ['Host', vm => link('hosts', vm.host)],
-    ['Job', vm => link('jobs', vm.job)],
+    ['Job', vm => link('jobs', vm.job), 'extra'],
     ['Yield', vm => vm.report ? [estimated(vm), yieldMark(vm.yield)] : '–', 'number'],
-    ['Need', vm => estimated(vm) + cores(vm.report?.need), 'number'],
-    ['Use', vm => cores(vm.report?.use), 'number'],
-    ['Cap', vm => cap(vm.report?.cap), 'number'],
-    ['Memory', vm => `${vm.report?.memoryDemand ? `${size(vm.report.memoryDemand)} of ` : ''}${size(vm.report?.memory)}`, 'number'],
+    ['Need', vm => vm.report ? estimated(vm) + cores(vm.report.need) : '–', 'number'],
+    ['Use', vm => vm.report ? cores(vm.report.use) : '–', 'number extra'],
+    ['Cap', vm => vm.report ? cap(vm.report.cap) : '–', 'number extra'],
+    ['Memory', ({ report }) => report ? `${report.memoryDemand ? `${size(report.memoryDemand)} of ` : ''}${size(report.memory)}` : '–', 'number extra'],
   ];
   return table(vms, columns.filter(([title]) => title !== without), empty('No VMs'));
 }

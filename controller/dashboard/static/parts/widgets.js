@@ -1,15 +1,20 @@
 // Small pieces that many pages share.
 /** @import {Child} from '../lib/dom.js' */
+/** @import {Overview, Source} from '../lib/types.js' */
 import { level } from '../lib/cluster.js';
 import { h } from '../lib/dom.js';
 import { decimal } from '../lib/format.js';
 import { href, setParams } from '../lib/route.js';
 import { icon } from './icons.js';
+import { table } from './table.js';
 
 /** @param {string} section @param {string} [name] @param {string} [id] */
-export const link = (section, name, id = name) => name ? h('a.name', { href: href(section, id) }, name) : '–';
+export const link = (section, name, id = name) => name ? h('a.name', { href: href(section, id), title: name }, name) : '–';
 
-/** @param {string} text @param {''|'info'|'warn'} [tone] */
+/** A name that leads nowhere. @param {string} name */
+export const label = name => h('span.name', { title: name }, name);
+
+/** @param {string} text @param {''|'info'|'warn'|'critical'} [tone] */
 export const badge = (text, tone = '') => h('span.badge', { class: tone }, text);
 
 /** A yield as a colour and a number. @param {number} [ratio] */
@@ -36,14 +41,23 @@ export const empty = (title, hint) => h('div.empty', null, h('b', null, title), 
 
 /** @param {string[]} [messages] */
 export const warnings = (messages = []) => messages.length > 0 &&
-  h('ul.warnings', null, messages.map(message => h('li', null, icon('warning'), message)));
+  h('ul.warnings', null, messages.map(message => h('li', null, icon('warning'), h('span', null, message))));
 
-/** @param {import('../lib/types.js').Overview} overview */
-export const alerts = ({ namedAlerts = [], moreAlerts = 0 }) => namedAlerts.length > 0 &&
-  h('ul.warnings', null,
-    namedAlerts.map(({ name, severity, subject = '', message }) => h('li', null,
+const mostAlerts = 3;
+
+/** The most urgent alerts. @param {Overview} overview */
+export function alerts({ namedAlerts = [], moreAlerts = 0 }) {
+  const more = moreAlerts + Math.max(0, namedAlerts.length - mostAlerts);
+  return namedAlerts.length > 0 && h('ul.warnings.whole', null,
+    namedAlerts.slice(0, mostAlerts).map(({ name, severity, subject = '', message }) => h('li', null,
       icon('warning'), h('span', null, h('b', null, `${name} ${subject}`.trim()), ` (${severity}): ${message}`))),
-    moreAlerts > 0 && h('li', null, `and ${moreAlerts} more`));
+    more > 0 && h('li', null, h('a', { href: href('alerts') }, `and ${more} more`)));
+}
+
+/** Where the values of a VM or a host come from. @param {Source[]} [all] */
+export const sources = all => all && card('Set by the policy and by commands', null, table(all, [
+  ['Key', ({ key }) => h('b', null, key)], ['Value', ({ value }) => label(value ?? '')], ['From', ({ from }) => from, 'prose'],
+], null));
 
 /** Rows with no value are left out. @param {Record<string, Child>} rows */
 export const facts = rows => h('dl.facts', null,

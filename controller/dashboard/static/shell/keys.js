@@ -6,7 +6,7 @@ import { openSearch } from './search.js';
 import { toggleTheme } from './theme.js';
 
 const shortcuts = () => [
-  ...sections.map(({ path, title }, i) => ({ key: String(i + 1), does: title, run: () => void (location.hash = href(path)) })),
+  ...sections.map(({ path, title, key }) => ({ key, does: title, run: () => void (location.hash = href(path)) })),
   { key: '/', does: 'Search', run: openSearch },
   { key: 't', does: 'Light or dark', run: toggleTheme },
   { key: '?', does: 'This list', run: showKeys },
@@ -14,7 +14,7 @@ const shortcuts = () => [
 
 /** @param {KeyboardEvent} event */
 export function onKey(event) {
-  const typing = event.target instanceof Element && event.target.closest('input, select, dialog[open]');
+  const typing = event.target instanceof Element && event.target.closest('input, select, textarea, dialog[open]');
   const shortcut = shortcuts().find(({ key }) => key === event.key);
   if (!shortcut || typing || event.ctrlKey || event.metaKey || event.altKey) return;
   event.preventDefault();

@@ -1,10 +1,10 @@
-// What an administrator can do. The API checks the role again.
-/** @import {Context, Host, Round} from '../lib/types.js' */
-import { tellLeader, tellMaintenance } from '../lib/api.js';
+// What an administrator can do to the whole cluster. The API checks the role again.
+/** @import {Context, Round} from '../lib/types.js' */
+import { tellLeader } from '../lib/api.js';
 import { h } from '../lib/dom.js';
 import { count, decimal, seconds, size, span, word } from '../lib/format.js';
-import { confirm } from './dialog.js';
-import { checkbox, field, p } from './fields.js';
+import { confirm } from './confirm.js';
+import { choice, p } from './fields.js';
 import { icon } from './icons.js';
 import { badge, segmented } from './widgets.js';
 
@@ -19,6 +19,7 @@ export function clusterControls({ overview, admin }) {
   const current = overview.settings?.mode;
   return [
     overview.paused && badge(overview.pauseLeft ? `paused, ${span(seconds(overview.pauseLeft))} left` : 'paused', 'warn'),
+    overview.resting && badge('balancing rests, by the policy', 'info'),
     h('span.muted', null, 'Mode'),
     segmented('Mode', Object.entries(modes).map(([mode, meaning]) => ({
       label: word(mode), chosen: mode === current, disabled: !admin,
@@ -37,11 +38,9 @@ const pause = () => confirm({
   title: 'Pause migrations?', verb: 'Pause', done: 'Migrations are paused.',
   body: [
     p('No new migration will start. Hosts keep sharing their CPU fairly.'),
-    h('label', null, 'For', h('select', { name: 'duration' },
-      h('option', { value: '' }, 'until resumed'),
-      [900, 3600, 4 * 3600, 12 * 3600].map(time => h('option', { value: `${time}s` }, span(time))))),
+    choice('For', 'duration', [['', 'until resumed'], ['900s', '15 min'], ['3600s', '1 h'], ['14400s', '4 h'], ['43200s', '12 h']]),
   ],
-  run: form => tellLeader('Pause', { duration: form.get('duration') || undefined }),
+  run: ({ duration }) => tellLeader('Pause', { duration: duration || undefined }),
 });
 
 const resume = () => confirm({
@@ -56,29 +55,3 @@ export const applyAdvice = round => confirm({
     `${decimal(round.minYieldBefore)} to ${decimal(round.minYieldAfter)}.`)],
   run: () => tellLeader('ApplyAdvice', { adviceId: round.adviceId }),
 });
-
-/** @param {Host} host */
-export function hostControls({ name, state, vms, drain, zone = '', reservedMemory = '0' }) {
-  /** @param {string} verb @param {string} to @param {...import('../lib/dom.js').Child} body */
-  const button = (verb, to, ...body) => h('button', {
-    onclick: () => confirm({
-      title: `${verb} ${name}?`, body, verb, done: `${name} is ${word(to)}.`,
-      run: form => tellLeader('SetHostState', { host: name, state: to, ignoreBudget: form.has('ignoreBudget'), returnVms: form.has('returnVms'), partial: form.has('partial') }),
-    }),
-  }, verb);
-  const edit = () => confirm({
-    title: `Zone and reserve of ${name}`, verb: 'Save', done: `${name} is changed.`,
-    body: [field('Zone', 'zone', { value: zone, placeholder: 'none' }), field('Reserve, like 8GiB', 'reserved_memory', { value: size(reservedMemory) })],
-    run: (_, text) => tellMaintenance('UpdateHost', { host: name, text }),
-  });
-  const closed = state === 'HOST_STATE_CORDONED' || state === 'HOST_STATE_DRAINING';
-  return [
-    closed && button('Uncordon', 'HOST_STATE_UP', p('VMs may be placed on it again.'), drain && checkbox('Bring its own VMs home', 'returnVms')),
-    state === 'HOST_STATE_UP' && button('Cordon', 'HOST_STATE_CORDONED', p('It will take no more VMs.')),
-    // A drain that waits can still be told to pass the budget.
-    state !== 'HOST_STATE_DOWN' && state !== 'HOST_STATE_STANDBY' && (!drain || drain.stuck) && button('Drain', 'HOST_STATE_DRAINING',
-      p(`Its ${count(vms, 'VM')} will migrate to other hosts, and it will take no more.`), checkbox('Do not wait for the budget', 'ignoreBudget'),
-      checkbox('Begin even if some VMs cannot leave', 'partial')),
-    h('button', { onclick: edit }, 'Zone and reserve'),
-  ];
-}
