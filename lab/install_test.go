@@ -5,67 +5,28 @@ package lab_test
 import (
 	"bytes"
 	"os"
-	"os/exec"
-	"regexp"
-	"strings"
 	"testing"
 
 	"github.com/vcsched/vcsched/lab"
 )
 
-// An emulated dom0 that holds both nodes needs more time than the defaults give.
-const emulatedTiming = `printf 'agent: {sample_period: 400ms, report_interval: 4s}\ncontroller: {election_timeout: 5s}\n' >>/etc/vcsched/vcsched.yaml`
-
-// guideCommand returns the tutorial's block of commands for real hosts that starts with the given words.
-func guideCommand(t *testing.T, start string) string {
-	guide, err := os.ReadFile("../docs/tutorial.md")
-	must(t, err)
-	_, guide, _ = bytes.Cut(guide, []byte("## On real hosts"))
-	block := regexp.MustCompile("```sh\n(" + regexp.QuoteMeta(start) + "[^`]*)```").FindSubmatch(guide)
-	if block == nil {
-		t.Fatalf("the tutorial has no %q", start)
-	}
-	return "set -e; cd /mnt\n" + strings.ReplaceAll(string(block[1]), "10.0.0.11", "192.0.2.11")
-}
-
 func TestInstall(t *testing.T) {
 	l := boot(t, lab.Options{Systemd: true, Capture: true})
 	first, second := l.Hosts[0], l.Hosts[1]
-	if output, err := exec.Command("make", "-C", "..", "deb", "deb-guest", "DIST="+l.Share).CombinedOutput(); err != nil {
-		t.Fatalf("make deb: %v\n%s", err, output)
-	}
-	defer func() {
-		for _, h := range l.Hosts {
-			if t.Failed() {
-				journal, _ := h.Run(t.Context(), "journalctl --no-pager -o cat -u 'vcsched*'")
-				t.Logf("%s:\n%s", h.Name, lastLines(journal))
-			}
-		}
-	}()
-	retry := func(h *lab.Host, script string) {
-		eventually(t, script, func() error {
-			output, err := h.Run(t.Context(), script)
-			t.Log(output)
-			return err
-		})
-	}
+	build(t, "..", l.Share, "deb", "deb-guest")
+	defer logJournalsIfFailed(t, l)
 
 	t.Run("Reporter", func(t *testing.T) { testReporterPackage(t, second) })
 
-	install := guideCommand(t, "dpkg -i") + emulatedTiming
-	eachHost(t, l, func(h *lab.Host) error { _, err := h.Run(t.Context(), install); return err })
-	founded := on(t, first, guideCommand(t, "vcsched init"))
-	t.Log(founded)
-	token := joinCommand.FindStringSubmatch(founded)[1]
-	t.Log(on(t, second, strings.Replace(guideCommand(t, "echo TOKEN"), "TOKEN", token, 1)))
+	token := foundByTheTutorial(t, l)
 	guest := lab.Guest{Name: "payroll-database", Work: lab.Steady(0.05), Extra: "cap = 80"}
 	must(t, first.StartGuests(t.Context(), guest))
-	retry(first, guideCommand(t, "vcsched doctor"))
+	retryOn(t, first, guideCommand(t, "vcsched doctor"))
 	for _, script := range []string{guideCommand(t, "vcsched advice"), "vcsched explain " + guest.Name, guideCommand(t, "vcsched set")} {
-		retry(first, script)
+		retryOn(t, first, script)
 	}
 
-	retry(first, "vcsched vm migrate "+guest.Name+" "+second.Name)
+	retryOn(t, first, "vcsched vm migrate "+guest.Name+" "+second.Name)
 	if home, err := onlyCopy(t, l, guest.Name); home != second || err != nil {
 		t.Fatalf("the guest has not moved: %v", err)
 	}
@@ -90,7 +51,7 @@ func TestInstall(t *testing.T) {
 	// The same search must find them when they do cross in the clear.
 	_, err := second.StartDaemon(t.Context(), "sink", "socat -u TCP-LISTEN:9 /dev/null")
 	must(t, err)
-	retry(first, "cat /mnt/tiny /mnt/host1/*.cfg | socat -u - TCP:"+second.Address+":9")
+	retryOn(t, first, "cat /mnt/tiny /mnt/host1/*.cfg | socat -u - TCP:"+second.Address+":9")
 	for _, secret := range secrets[:2] {
 		eventually(t, "the capture", func() error { return expect(bytes.Contains(capture(), []byte(secret)), "it misses %q", secret) })
 	}
@@ -106,8 +67,8 @@ func TestInstall(t *testing.T) {
 
 	t.Log("a move by hand")
 	moveByHand(t, second, first, guest.Name)
-	retry(first, "vcsched vm show "+guest.Name+" | tr -s ' ' | grep -c \"Host: "+first.Name+"\\|Operator's cap: 0.80\" | grep -x 2")
-	retry(first, "vcsched vm migrate "+guest.Name+" "+second.Name)
+	retryOn(t, first, "vcsched vm show "+guest.Name+" | tr -s ' ' | grep -c \"Host: "+first.Name+"\\|Operator's cap: 0.80\" | grep -x 2")
+	retryOn(t, first, "vcsched vm migrate "+guest.Name+" "+second.Name)
 
 	t.Log("a crash after which the agent cannot start")
 	awaitPassingCap(second)
@@ -117,13 +78,13 @@ func TestInstall(t *testing.T) {
 		limit := caps(t, second)[guest.Name]
 		return expect(limit == 80, "it is %d", limit)
 	})
-	retry(second, "pgrep -x xl && ! ps -o stat= -C xl | grep T")
+	retryOn(t, second, "pgrep -x xl && ! ps -o stat= -C xl | grep T")
 	on(t, second, "cp /tmp/vcsched.yaml /etc/vcsched/ && systemctl restart vcsched-agent")
 
 	t.Log("removal")
 	on(t, second, "mkdir -p /etc/xen/auto && cp /mnt/"+first.Name+"/"+guest.Name+".cfg /etc/xen/auto/")
-	retry(first, "vcsched vm set "+guest.Name+" --autostart")
-	retry(second, "test -s /etc/xen/auto.vcsched/"+guest.Name+".cfg")
+	retryOn(t, first, "vcsched vm set "+guest.Name+" --autostart")
+	retryOn(t, second, "test -s /etc/xen/auto.vcsched/"+guest.Name+".cfg")
 	awaitPassingCap(second)
 	// The guest's monitor was started by the agent's unit, and must outlive it.
 	t.Log(on(t, second, "dpkg -r vcsched && ! systemctl is-active vcsched-agent && ls /var/lib/vcsched/agent/* /etc/xen/auto/"+guest.Name+".cfg"))

@@ -3,7 +3,7 @@ XEN ?= 4.17
 HOSTS ?= credit,credit2
 export XEN
 
-.PHONY: bench-compression lab-tools lab-image lab lab-experiment test-xen-experiment test-xen test-xen-faults test-xen-operations test-xen-lives test-xen-sharing test-xen-surge test-xen-install test-xen-hosts test-xen-disks test-xen-memory test-xen-power test-xen-libvirt test-xen-drbd test-xen-libvirt-faults
+.PHONY: bench-compression lab-tools lab-image lab lab-experiment test-xen-experiment test-xen test-xen-faults test-xen-operations test-xen-lives test-xen-sharing test-xen-surge test-xen-install test-xen-tutorial test-xen-upgrade test-xen-hosts test-xen-disks test-xen-memory test-xen-power test-xen-libvirt test-xen-drbd test-xen-libvirt-faults
 
 lab-tools: ## Install what the Xen lab needs
 	apt-get update -qq
@@ -44,6 +44,12 @@ lab-experiment: ## Run the file EXPERIMENT, or the example, on emulated Xen; ALG
 
 test-xen-install: ## Install the package on emulated Xen
 	$(LAB_TEST) '^TestInstall$$'
+
+test-xen-tutorial: ## Follow the tutorial from the package to a balanced cluster on emulated Xen
+	$(LAB_TEST) '^TestTutorial$$'
+
+test-xen-upgrade: ## Upgrade a cluster of the earlier release, with its guests running, on emulated Xen
+	$(LAB_TEST) '^TestUpgrade$$'
 
 test-xen-disks: ## Hand disks over on NFS, and refuse guests that are tied, on emulated Xen
 	$(LAB_TEST) '^TestDisks$$'

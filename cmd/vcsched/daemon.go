@@ -11,6 +11,7 @@ import (
 
 	"github.com/vcsched/vcsched/internal/daemon/config"
 	"github.com/vcsched/vcsched/internal/daemon/node"
+	"github.com/vcsched/vcsched/internal/release"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/membership"
 )
@@ -26,7 +27,7 @@ func nodeConfig(cmd *cobra.Command, c *config.Config, role identity.Role, networ
 	address := cmp.Or(network.Address, enrolment.Address)
 	return node.Config{
 		Enrolment: enrolment, Address: address, Listen: network.Listen, GossipPort: config.Port(address) + 1,
-		Controllers: c.Controllers, Version: version(), Logger: c.Logger(cmd.ErrOrStderr()),
+		Controllers: c.Controllers, Version: release.Version, Logger: c.Logger(cmd.ErrOrStderr()),
 	}, nil
 }
 

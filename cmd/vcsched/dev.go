@@ -17,6 +17,7 @@ import (
 	"github.com/vcsched/vcsched/internal/daemon/devcluster"
 	"github.com/vcsched/vcsched/internal/format/settingtext"
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/release"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/research/trace"
 	"github.com/vcsched/vcsched/sched"
@@ -96,7 +97,7 @@ func (c *devCommand) run(cmd *cobra.Command, _ []string) error {
 	silence := func() { setLevels(slog.LevelError+1, slog.LevelError+1) }
 	defer context.AfterFunc(ctx, silence)()
 	config := devcluster.Config{
-		Scenario: scenario, Settings: settings, Listen: cmp.Or(c.listen, usualDevAddress), Version: version(),
+		Scenario: scenario, Settings: settings, Listen: cmp.Or(c.listen, usualDevAddress), Version: release.Version,
 		Controller: controller.Config{Algorithms: algorithm.own},
 		Logger:     devLogger(cmd.ErrOrStderr(), &controllers), AgentLogger: devLogger(cmd.ErrOrStderr(), &agents),
 		Announce: func(url string) {

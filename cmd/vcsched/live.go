@@ -16,6 +16,7 @@ import (
 	"github.com/vcsched/vcsched/internal/cli/terminal"
 	"github.com/vcsched/vcsched/internal/daemon/devcluster"
 	"github.com/vcsched/vcsched/internal/format/units"
+	"github.com/vcsched/vcsched/internal/release"
 	"github.com/vcsched/vcsched/research/live"
 	"github.com/vcsched/vcsched/sched"
 )
@@ -39,7 +40,7 @@ func (c *experimentCommand) runLive(cmd *cobra.Command, path string) error {
 		return err
 	}
 	e.Algorithms = found.names
-	testbed := live.Testbed{Own: found.own, Progress: cmd.ErrOrStderr(), Versions: map[string]string{"vcsched": version(), "go": runtime.Version()}}
+	testbed := live.Testbed{Own: found.own, Progress: cmd.ErrOrStderr(), Versions: map[string]string{"vcsched": release.Version, "go": runtime.Version()}}
 	for _, program := range found.programs {
 		text, err := os.ReadFile(program)
 		if err != nil {
@@ -82,7 +83,7 @@ func startTestbed(cmd *cobra.Command, model live.Model, programs []string) (*dev
 	if err != nil {
 		return nil, err
 	}
-	config := devcluster.Config{Controllers: 1, Bandwidth: model.Bandwidth, Version: version(), Controller: controller.Config{Algorithms: found.own}}
+	config := devcluster.Config{Controllers: 1, Bandwidth: model.Bandwidth, Version: release.Version, Controller: controller.Config{Algorithms: found.own}}
 	for n := range model.Hosts {
 		config.Problem.Hosts = append(config.Problem.Hosts, sched.Host{Name: fmt.Sprint("host", n+1), CPU: sched.Cores(model.HostCPU), Memory: 4 * units.TiB})
 	}

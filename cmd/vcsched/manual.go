@@ -9,6 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/cobra/doc"
+
+	"github.com/vcsched/vcsched/internal/release"
 )
 
 func init() { commands = append(commands, newManualCommand) }
@@ -30,7 +32,7 @@ func newManualCommand() *cobra.Command {
 			root := cmd.Root()
 			root.DisableAutoGenTag = true
 			return errors.Join(err,
-				doc.GenManTree(root, &doc.GenManHeader{Section: "1", Source: "vcsched " + version(), Manual: "vcsched"}, man),
+				doc.GenManTree(root, &doc.GenManHeader{Section: "1", Source: "vcsched " + release.Version, Manual: "vcsched"}, man),
 				root.GenBashCompletionFileV2(filepath.Join(bash, "vcsched"), true),
 				root.GenZshCompletionFile(filepath.Join(zsh, "_vcsched")),
 				root.GenFishCompletionFile(filepath.Join(fish, "vcsched.fish"), true))

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vcsched/vcsched/internal/format/suggest"
+	"github.com/vcsched/vcsched/internal/release"
 )
 
 // Exit statuses.
@@ -54,7 +55,7 @@ hosts, by caps and by live migrations within a budget of bytes.
 
 Exit status: 0 done, 1 bad input or failure, 2 bad usage, 3 no placement found.`,
 		Example:       "  vcsched dev\n  vcsched plan cluster.yaml",
-		Version:       version(),
+		Version:       release.Version,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}

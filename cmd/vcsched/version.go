@@ -3,25 +3,12 @@ package main
 import (
 	"fmt"
 	"runtime"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
+	"github.com/vcsched/vcsched/internal/release"
 	"github.com/vcsched/vcsched/internal/wire/mtls"
 )
-
-// release is set by the linker: -ldflags "-X main.release=1.2.3".
-var release string
-
-func version() string {
-	if release != "" {
-		return release
-	}
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
-		return info.Main.Version
-	}
-	return "devel"
-}
 
 func newVersionCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -34,10 +21,10 @@ func newVersionCommand() *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if *format == outputJSON {
 			return printJSON(cmd.OutOrStdout(), map[string]any{
-				"version": version(), "go": runtime.Version(), "protocol": mtls.Protocol,
+				"version": release.Version, "go": runtime.Version(), "protocol": mtls.Protocol,
 			})
 		}
-		_, err := fmt.Fprintf(cmd.OutOrStdout(), "vcsched %s (%s, protocol %d)\n", version(), runtime.Version(), mtls.Protocol)
+		_, err := fmt.Fprintf(cmd.OutOrStdout(), "vcsched %s (%s, protocol %d)\n", release.Version, runtime.Version(), mtls.Protocol)
 		return err
 	}
 	return cmd

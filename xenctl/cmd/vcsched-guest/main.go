@@ -13,12 +13,10 @@ import (
 	"runtime/debug"
 	"syscall"
 
+	"github.com/vcsched/vcsched/internal/release"
 	"github.com/vcsched/vcsched/xenctl/internal/memreport"
 	"github.com/vcsched/vcsched/xenctl/internal/xenstore"
 )
-
-// release is set when a package is built.
-var release = "devel"
 
 func main() {
 	version := flag.Bool("version", false, "print the release")
@@ -32,7 +30,7 @@ func main() {
 		flag.Usage()
 		os.Exit(2)
 	case *version:
-		fmt.Println("vcsched-guest", release)
+		fmt.Println("vcsched-guest", release.Version)
 	default:
 		if err := run(); err != nil {
 			fmt.Fprintln(os.Stderr, "vcsched-guest:", err)
