@@ -23,7 +23,7 @@ func newAgentCommand() *cobra.Command {
 and carries out the controllers' orders. When it stops, guests keep running and
 get their operator's caps, weights and sizes back.
 
-Each flag is also a key of the configuration file; see docs/cluster.md.`,
+Each flag is also a key of the configuration file; see docs/reference/configuration.md.`,
 		Example: "  vcsched agent\n  vcsched agent --migration-address 192.168.100.11",
 		Args:    cobra.NoArgs,
 	}

@@ -12,7 +12,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vcsched/vcsched/agent"
-	"github.com/vcsched/vcsched/internal/cli/listing"
 	"github.com/vcsched/vcsched/internal/daemon/config"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/wait"
@@ -45,20 +44,20 @@ func noteAgentDir(logger *slog.Logger, dir string) {
 
 // agentlessCommand runs work with Xen and the agent's directory. A broken configuration file may be why
 // the agent cannot start, so that does not stop it: the directory is then the last agent's, or empty.
-func agentlessCommand(cmd *cobra.Command, work func(cmd *cobra.Command, xen xenctl.Hypervisor, dir string) error) *cobra.Command {
+func agentlessCommand(cmd *cobra.Command, work func(cmd *cobra.Command, xen xenctl.Hypervisor, dir string, format *outputFormat) error) *cobra.Command {
 	cmd.Args, cmd.Example = cobra.NoArgs, "  vcsched agent "+cmd.Use
-	flags := config.AddFlags(cmd.Flags(), "")
+	flags, format := config.AddFlags(cmd.Flags(), ""), addOutputFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		c, xen, err := openXen(cmd.Context(), flags)
 		switch {
 		case err == nil:
-			return work(cmd, xen, c.Dir(identity.Agent))
+			return work(cmd, xen, c.Dir(identity.Agent), format)
 		case xen == nil:
 			return err
 		}
 		fmt.Fprintln(cmd.ErrOrStderr(), "vcsched:", err)
 		dir, _ := os.Readlink(lastAgentDir)
-		return work(cmd, xen, dir)
+		return work(cmd, xen, dir, format)
 	}
 	return cmd
 }
@@ -69,15 +68,15 @@ func newAgentReleaseCommand() *cobra.Command {
 		Short: "Give guests their operator's caps, weights and sizes back, after the agent has crashed",
 		Long: `Release gives guests their operator's caps, weights and sizes back, and wakes the xl
 monitors that a migration had stopped. The systemd unit runs it after every exit of the agent.`,
-	}, func(cmd *cobra.Command, xen xenctl.Hypervisor, dir string) error {
+	}, func(cmd *cobra.Command, xen xenctl.Hypervisor, dir string, format *outputFormat) error {
 		if dir == "" {
 			return errors.New("the agent's directory is not known")
 		}
 		restored, err := agent.Release(cmd.Context(), xen, dir)
-		if err == nil {
-			listing.Linef(cmd.OutOrStdout(), "Caps, weights and sizes that were given back: %d", restored)
+		if err != nil {
+			return err
 		}
-		return err
+		return format.print(cmd, map[string]any{"given_back": restored}, fmt.Sprint("Caps, weights and sizes that were given back: ", restored))
 	})
 }
 
@@ -88,27 +87,32 @@ func newAgentHoldBackCommand() *cobra.Command {
 		Long: `Hold-back moves the saved images of tasks and restartable VMs to where xendomains does not
 look. The agent restores them once the cluster says that they have not run since.
 The package runs it before xendomains, and it does nothing if the agent has seen to them.`,
-	}, func(cmd *cobra.Command, xen xenctl.Hypervisor, dir string) error {
+	}, func(cmd *cobra.Command, xen xenctl.Hypervisor, dir string, format *outputFormat) error {
 		if _, err := os.Stat(dir); dir != "" && errors.Is(err, fs.ErrNotExist) {
-			return nil // this host has never been in a cluster
+			return printHeld(cmd, format, nil) // this host has never been in a cluster
 		}
 		held, err := holdBack(cmd.Context(), xen, dir)
-		for _, name := range held {
-			listing.Linef(cmd.OutOrStdout(), "%s may run elsewhere, so its image is held until the agent hears from the cluster.", name)
-		}
-		return err
+		return errors.Join(err, printHeld(cmd, format, held))
 	})
-	run := cmd.RunE
+	run, format := cmd.RunE, cmd.Flag("output").Value.(*outputFormat)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		// Without Xen there is nothing to restore into.
-		if _, err := os.Stat(bootChecked); err == nil {
-			return nil
-		} else if err := run(cmd, args); !errors.Is(err, xenctl.ErrNoXen) {
-			return err
+		if _, err := os.Stat(bootChecked); err != nil {
+			if err := run(cmd, args); !errors.Is(err, xenctl.ErrNoXen) {
+				return err
+			}
 		}
-		return nil
+		return printHeld(cmd, format, nil)
 	}
 	return cmd
+}
+
+func printHeld(cmd *cobra.Command, format *outputFormat, held []string) error {
+	var lines []string
+	for _, name := range held {
+		lines = append(lines, name+" may run elsewhere, so its image is held until the agent hears from the cluster.")
+	}
+	return format.print(cmd, map[string]any{"held": orEmpty(held)}, lines...)
 }
 
 // holdBack leaves the work to an agent that has started late, for as long as that may need.
@@ -130,11 +134,8 @@ func newAgentHandBackCommand() *cobra.Command {
 		Short: "Have xendomains start this host's guests at boot again, in the place of vcsched",
 		Long: `Hand-back returns to xendomains the file of each guest that runs on this host, and names the
 guests that nothing will start at boot. Removing the package runs it.`,
-	}, func(cmd *cobra.Command, xen xenctl.Hypervisor, dir string) error {
+	}, func(cmd *cobra.Command, xen xenctl.Hypervisor, dir string, format *outputFormat) error {
 		lines, err := agent.HandBack(cmd.Context(), xen, dir)
-		for _, line := range lines {
-			listing.Linef(cmd.OutOrStdout(), "%s", line)
-		}
-		return err
+		return errors.Join(err, format.print(cmd, map[string]any{"notes": orEmpty(lines)}, lines...))
 	})
 }

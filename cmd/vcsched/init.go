@@ -83,12 +83,16 @@ func (c *initCommand) run(cmd *cobra.Command, _ []string) error {
 		fmt.Fprintf(text, "The next %d hosts to join become controllers too.\n", c.controllers-1)
 	}
 	// The cluster exists now, so the token is shown whatever else fails.
-	err = errors.Join(rememberCredentials(text, founded.Administrator), c.start(cmd, founded.Roles))
+	_, lines, err := rememberCredentials(founded.Administrator)
+	for _, line := range lines {
+		fmt.Fprintln(text, line)
+	}
+	err = errors.Join(err, c.start(cmd, founded.Roles))
 	command := joinCommand(token, founded.Address)
 	if *c.format == outputJSON {
 		return errors.Join(err, printJSON(cmd.OutOrStdout(), map[string]any{
 			"cluster_id": founding.ClusterID(), "name": host.Name, "roles": founded.Roles,
-			"address": founded.Address, "token": token, "expires": expires.UTC(), "command": command, "revoked": append([]string{}, founding.Revoked()...),
+			"address": founded.Address, "token": token, "expires": expires.UTC(), "command": command, "revoked": orEmpty(founding.Revoked()),
 		}))
 	}
 	printJoinCommand(text, command, expires)

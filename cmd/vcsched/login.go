@@ -9,7 +9,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vcsched/vcsched/internal/cli/listing"
 	"github.com/vcsched/vcsched/internal/cli/remote"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/trust/identity"
@@ -26,6 +25,7 @@ func newLoginCommand() *cobra.Command {
 		Example: "  vcsched login builds.pem\n  vcsched login builds.pem --addr 10.0.0.12",
 		Args:    cobra.ExactArgs(1),
 	}
+	format := addOutputFlag(cmd)
 	addr := cmd.Flags().String("addr", "", "remember this controller's `ADDRESS`, in place of those in the file")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		file, err := pki.ReadFile(args[0])
@@ -42,7 +42,11 @@ func newLoginCommand() *cobra.Command {
 				return exitError{exitUsage, err}
 			}
 		}
-		return rememberCredentials(cmd.OutOrStdout(), file)
+		former, lines, err := rememberCredentials(file)
+		if err != nil {
+			return err
+		}
+		return format.print(cmd, map[string]any{"name": file.Name, "role": file.Role, "file": remote.RememberedPath(), "former_file": former}, lines...)
 	}
 	return cmd
 }
@@ -92,22 +96,24 @@ func newDashboardCommand() *cobra.Command {
 }
 
 func newLogoutCommand() *cobra.Command {
-	return &cobra.Command{
+	cmd := &cobra.Command{
 		Use:     "logout",
 		Short:   "Stop using the remembered credentials",
 		Long:    "Logout renames the remembered credentials, since they may be the only copy. They stay valid\nuntil an administrator runs 'vcsched user remove'.",
 		Example: "  vcsched logout",
 		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			former, err := remote.Forget()
-			if errors.Is(err, os.ErrNotExist) {
-				return errors.New("no credentials are remembered")
-			} else if err == nil {
-				listing.Linef(cmd.OutOrStdout(), "Logged out. The credentials are now in %s; remove that file to be rid of them.", former)
-			}
-			return err
-		},
 	}
+	format := addOutputFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		former, err := remote.Forget()
+		if errors.Is(err, os.ErrNotExist) {
+			return errors.New("no credentials are remembered")
+		} else if err != nil {
+			return err
+		}
+		return format.print(cmd, map[string]any{"former_file": former}, "Logged out. The credentials are now in "+former+"; remove that file to be rid of them.")
+	}
+	return cmd
 }
 
 func newWhoamiCommand() *cobra.Command {

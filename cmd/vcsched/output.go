@@ -9,6 +9,8 @@ import (
 	"unicode"
 
 	"github.com/spf13/cobra"
+
+	"github.com/vcsched/vcsched/internal/cli/listing"
 )
 
 // outputFormat is the value of -o.
@@ -37,6 +39,20 @@ func (f *outputFormat) Set(value string) error {
 	}
 	return errors.New("use text or json")
 }
+
+// print writes a result as JSON, or else as lines of text.
+func (f *outputFormat) print(cmd *cobra.Command, result map[string]any, lines ...string) error {
+	if *f == outputJSON {
+		return printJSON(cmd.OutOrStdout(), result)
+	}
+	for _, line := range lines {
+		listing.Linef(cmd.OutOrStdout(), "%s", line)
+	}
+	return nil
+}
+
+// orEmpty has JSON show no items as [], and not as null.
+func orEmpty(items []string) []string { return append([]string{}, items...) }
 
 func printJSON(w io.Writer, value any) error { return encodeJSON(w, value, "  ") }
 

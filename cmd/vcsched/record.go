@@ -25,17 +25,21 @@ Ctrl-C or the end of --for. docs/simulation.md describes the columns.
 
 With --local it needs no cluster: run it as root in one Xen host's dom0, and it writes
 what the guests use. Either way it changes nothing. The file must be new; with none,
-the trace goes to standard output.`,
+the trace goes to standard output. -o json prints the file's name and its number of rows.`,
 		Example: "  vcsched record day.csv --for 24h\n  vcsched record --local host1.csv\n  vcsched simulate day.csv",
 		Args:    cobra.MaximumNArgs(1),
 	}
-	client := addClientFlags(cmd)
+	client, format := addClientFlags(cmd), addOutputFlag(cmd)
 	local := cmd.Flags().Bool("local", false, "read this Xen host, and no cluster")
 	interval := cmd.Flags().Duration("interval", 10*time.Second, "the time between samples, from 1s to 1h")
 	length := cmd.Flags().Duration("for", 0, "how long to record; 0 is until Ctrl-C")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if *interval < time.Second || *interval > time.Hour || *length < 0 {
 			return usageErrorf("--interval must be from 1s to 1h, and --for cannot be negative")
+		}
+		path := append(args, "-")[0]
+		if path == "-" && *format == outputJSON {
+			return usageErrorf("the trace is CSV, so -o json needs a FILE for it")
 		}
 		source, err := recordSource(cmd.Context(), client, *local)
 		if err != nil {
@@ -47,17 +51,21 @@ the trace goes to standard output.`,
 			ctx, cancel = context.WithTimeout(ctx, *length)
 			defer cancel()
 		}
-		write := func(w io.Writer) error {
-			rows, err := record.Write(ctx, w, source, *interval, func(err error) { cmd.PrintErrln("vcsched: a sample is missing:", inPlainWords(err)) })
+		rows := 0
+		write := func(w io.Writer) (err error) {
+			rows, err = record.Write(ctx, w, source, *interval, func(err error) { cmd.PrintErrln("vcsched: a sample is missing:", inPlainWords(err)) })
 			if err == nil {
 				cmd.PrintErrf("Recorded %s.\n", units.Count(rows, "sample"))
 			}
 			return inPlainWords(err)
 		}
-		if len(args) == 0 || args[0] == "-" {
+		if path == "-" {
 			return write(cmd.OutOrStdout())
 		}
-		return writeNewFile(args[0], 0o644, write)
+		if err := writeNewFile(path, 0o644, write); err != nil {
+			return err
+		}
+		return format.print(cmd, map[string]any{"file": path, "rows": rows})
 	}
 	return cmd
 }

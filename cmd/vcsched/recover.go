@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -27,6 +26,7 @@ Decisions that this controller never received are lost.`,
 		Args:    cobra.NoArgs,
 	}
 	flags := config.AddFlags(cmd.Flags(), "")
+	format := addOutputFlag(cmd)
 	sure := cmd.Flags().Bool("others-are-stopped", false, "confirm that no other controller runs")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		if !*sure {
@@ -47,11 +47,12 @@ Decisions that this controller never received are lost.`,
 		}
 		defer func() { err = errors.Join(err, storage.Close()) }()
 		lost, err := membership.Recover(cmd.Context(), storage, survivor)
-		if err == nil {
-			fmt.Fprintf(cmd.OutOrStdout(), "This is now the only controller. Revoked: %s.\nStart it, and then add others with 'vcsched cluster token --controller'.\n",
-				cmp.Or(strings.Join(lost, ", "), "none"))
+		if err != nil {
+			return err
 		}
-		return err
+		return format.print(cmd, map[string]any{"revoked": orEmpty(lost)},
+			"This is now the only controller. Revoked: "+cmp.Or(strings.Join(lost, ", "), "none")+".",
+			"Start it, and then add others with 'vcsched cluster token --controller'.")
 	}
 	return cmd
 }

@@ -98,14 +98,15 @@ func printJoinCommand(w io.Writer, command string, expires time.Time) {
 	fmt.Fprintf(w, "On each other host, as root, until %s:\n\n  %s\n", expires.Local().Format("2006-01-02 15:04 MST"), command)
 }
 
-func rememberCredentials(w io.Writer, file pki.File) error {
+// rememberCredentials returns where the former credentials are now, if there were any, and lines that tell the user.
+func rememberCredentials(file pki.File) (former string, lines []string, _ error) {
 	former, err := remote.Remember(file)
 	if err != nil {
-		return fmt.Errorf("remember the credentials: %w", err)
+		return "", nil, fmt.Errorf("remember the credentials: %w", err)
 	}
-	fmt.Fprintf(w, "Commands now act as %s, with %s.\n", file.Peer, remote.RememberedPath())
+	lines = []string{fmt.Sprintf("Commands now act as %s, with %s.", file.Peer, remote.RememberedPath())}
 	if former != "" {
-		fmt.Fprintf(w, "The former credentials are in %s.\n", former)
+		lines = append(lines, fmt.Sprintf("The former credentials are in %s.", former))
 	}
-	return nil
+	return former, lines, nil
 }

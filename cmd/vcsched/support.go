@@ -11,7 +11,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/vcsched/vcsched/internal/cli/bundle"
-	"github.com/vcsched/vcsched/internal/cli/listing"
 )
 
 func newSupportBundleCommand() *cobra.Command {
@@ -28,6 +27,7 @@ VMs, disks and users. What cannot be read is noted in it. The file must be new.`
 	cmd.Flags().String("config", "", "as for doctor")
 	cmd.Flags().String("data-dir", "", "as for doctor")
 	addClientFlags(cmd)
+	format := addOutputFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		self, err := os.Executable()
 		if err != nil {
@@ -35,6 +35,9 @@ VMs, disks and users. What cannot be read is noted in it. The file must be new.`
 		}
 		var clientArgs, allArgs []string
 		cmd.Flags().Visit(func(flag *pflag.Flag) {
+			if flag.Name == "output" {
+				return
+			}
 			allArgs = append(allArgs, "--"+flag.Name+"="+flag.Value.String())
 			if cmd.PersistentFlags().Lookup(flag.Name) != nil {
 				clientArgs = append(clientArgs, allArgs[len(allArgs)-1])
@@ -64,11 +67,11 @@ VMs, disks and users. What cannot be read is noted in it. The file must be new.`
 		if err != nil {
 			return err
 		}
-		listing.Linef(cmd.OutOrStdout(), "Wrote %s.", path)
+		lines := []string{"Wrote " + path + "."}
 		if len(failed) > 0 {
-			listing.Linef(cmd.OutOrStdout(), "These end with an error: %s.", strings.Join(failed, ", "))
+			lines = append(lines, "These end with an error: "+strings.Join(failed, ", ")+".")
 		}
-		return nil
+		return format.print(cmd, map[string]any{"file": path, "failed": orEmpty(failed)}, lines...)
 	}
 	return cmd
 }

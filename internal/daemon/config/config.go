@@ -83,17 +83,17 @@ func (c *Config) settings(section identity.Role) []setting {
 			many("algorithms", &c.Controller.Algorithms, path, "the `PATH` of a program that the setting algorithm may name; may be repeated"),
 			one("algorithm_user", &c.Controller.AlgorithmLimits.User, user, "the `USER` as whom a controller that is root runs those programs (default nobody)"),
 			one("algorithm_timeout", &c.Controller.AlgorithmLimits.Timeout, between(100*time.Millisecond, 10*time.Minute), "the longest `DURATION` of such a program (default 10s)"),
-			many("alertmanager", &c.Controller.Alerts.Alertmanagers, alertroute.ParseURL, fileOnly),
-			one("alert_webhook", &c.Controller.Alerts.Webhook, alertroute.ParseURL, fileOnly),
-			command("alert_command", &c.Controller.Alerts.Command, fileOnly),
+			many("alertmanager", &c.Controller.Alerts.Alertmanagers, alertroute.ParseURL, "the `URL` of each Alertmanager to which the leader sends alerts").withoutFlag(),
+			one("alert_webhook", &c.Controller.Alerts.Webhook, alertroute.ParseURL, "a `URL` to which the leader posts alerts").withoutFlag(),
+			command("alert_command", &c.Controller.Alerts.Command, "each `WORD` of a command that gets alerts as a mail on its standard input").withoutFlag(),
 		)
 	case identity.Agent:
 		return append(c.Agent.settings(AgentPort),
 			one("migration_address", &c.Agent.MigrationAddress, withPort(MigrationPort), "take migration streams at `HOST[:PORT]`, on a separate network"),
 			one("backend", &c.Agent.Xen.Backend, backend, "the `NAME` of the way to Xen: auto, privcmd or xl (default auto)"),
-			one("xl", &c.Agent.Xen.XL, path, "the `PATH` of xl"),
+			one("xl", &c.Agent.Xen.XL, path, "the `PATH` of xl (default: it is searched for)"),
 			one("report_interval", &c.Agent.ReportInterval, between(100*time.Millisecond, time.Minute), "the longest `DURATION` between reports (default 2s)"),
-			one("sample_period", &c.Agent.SamplePeriod, between(time.Millisecond, 10*time.Second), "the `DURATION` between samples of the guests (default: what suits the back end)"),
+			one("sample_period", &c.Agent.SamplePeriod, between(time.Millisecond, 10*time.Second), "the `DURATION` between samples of the guests (default 25ms, or 500ms through xl)"),
 		)
 	}
 	return []setting{

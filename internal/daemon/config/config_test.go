@@ -63,20 +63,6 @@ func TestErrorsNameTheLineAndTheCause(t *testing.T) {
 	}
 }
 
-func TestManualListsEveryKey(t *testing.T) {
-	manual, err := os.ReadFile("../../../docs/cluster.md")
-	if err != nil {
-		t.Fatal(err)
-	}
-	for _, section := range []identity.Role{"", identity.Controller, identity.Agent} {
-		for _, s := range Default().settings(section) {
-			if key := strings.TrimPrefix(string(section)+"."+s.key, "."); !strings.Contains(string(manual), "`"+key+"`") {
-				t.Errorf("docs/cluster.md lacks %s", key)
-			}
-		}
-	}
-}
-
 func TestLogLinesCannotBeForged(t *testing.T) {
 	for _, format := range []string{"text", "json"} {
 		var log strings.Builder

@@ -71,7 +71,7 @@ func (f *Flags) settings(c *Config) []setting {
 	if f.section == "" {
 		return c.settings("")[:1]
 	}
-	return slices.DeleteFunc(slices.Concat(c.settings(""), c.settings(f.section)), func(s setting) bool { return s.usage == fileOnly })
+	return slices.DeleteFunc(slices.Concat(c.settings(""), c.settings(f.section)), func(s setting) bool { return s.fileOnly })
 }
 
 // Load returns the configuration that the file and the flags make.

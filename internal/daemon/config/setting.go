@@ -13,13 +13,17 @@ import (
 // setting is a key of the file, and the flag of the same name. Both are read by one parser.
 type setting struct {
 	key, usage string
+	fileOnly   bool
 	// set takes every value that was given: one, or the items of a list.
 	set  func(texts ...string) error
 	read func(strictyaml.Value) error
 }
 
-// fileOnly is the usage of a key that has no flag, since every user of a host can read a command line.
-const fileOnly = ""
+// withoutFlag is for a key that may hold a secret, since every user of a host can read a command line.
+func (s setting) withoutFlag() setting {
+	s.fileOnly = true
+	return s
+}
 
 func one[T any](key string, target *T, parse func(string) (T, error), usage string) setting {
 	s := setting{key: key, usage: usage}

@@ -26,7 +26,7 @@ func NewController(name, version string) *Controller {
 		Buckets: []float64{.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 10},
 	})
 	c.migrations = factory.NewCounterVec(prometheus.CounterOpts{
-		Name: "migrations_total", Help: "Migrations that have ended.",
+		Name: "migrations_total", Help: "Migrations that have ended, by outcome: done, failed or cancelled.",
 	}, []string{"outcome"})
 	c.bytesSent = factory.NewCounterVec(prometheus.CounterOpts{
 		Name: "migrated_bytes_total", Help: "Bytes sent by migrations that have ended.",

@@ -9,7 +9,7 @@ var (
 	gossipHealth      = describe("gossip_health_score", "0 while the node answers probes in time, rising to 7 as it lags.")
 	gossipQueued      = describe("gossip_queued_bytes", "Reports that wait to be sent.")
 	gossipBytes       = describe("gossip_bytes_total", "Gossip traffic, without IP, TCP and UDP headers.", "direction")
-	gossipReports     = describe("gossip_reports_total", "Reports, by what this node did with them.", "outcome")
+	gossipReports     = describe("gossip_reports_total", "Reports, by what this node did with them: sent, detoured, relayed, received, dropped or rejected.", "outcome")
 )
 
 // WatchGossip exports the health of the node's gossip.

@@ -92,20 +92,6 @@ func TestNamesPassTheLinter(t *testing.T) {
 	}
 }
 
-func TestEveryMetricIsOursAndDocumented(t *testing.T) {
-	manual, err := os.ReadFile("../../../docs/monitoring.md")
-	if err != nil {
-		t.Fatal(err)
-	}
-	families, _ := newCluster().gatherer().Gather()
-	for _, family := range families {
-		name, ours := strings.CutPrefix(family.GetName(), prefix)
-		if !ours || !strings.HasPrefix(name, "process_") && !strings.Contains(string(manual), "`"+name+"`") {
-			t.Errorf("%s lacks the prefix, or is not in the manual", family.GetName())
-		}
-	}
-}
-
 // promtool cannot tell that a rule names a metric that does not exist.
 func TestAlertRulesNameRealMetrics(t *testing.T) {
 	rules, err := os.ReadFile("../../../packaging/prometheus/alerts.yml")

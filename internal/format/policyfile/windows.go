@@ -19,6 +19,23 @@ const (
 	daysAWeek   = 7
 )
 
+// windowKey is a key of a window, with its entry in docs/reference.
+type windowKey struct {
+	name               string
+	read               func(value) error
+	byDefault, meaning string
+}
+
+func windowKeys(window *pb.Window) []windowKey {
+	return []windowKey{
+		{"days", strictyaml.Into(&window.Days, readDays), "every day", "The days on which it begins, like `[sat, sun]` or `mon-fri`"},
+		{"from", strictyaml.Into(&window.From, readTime), "00:00", "The time at which it begins"},
+		{"to", strictyaml.Into(&window.To, readTime), "24:00", "The time at which it ends. If that is not after `from`, it ends on the next day"},
+		{"timezone", strictyaml.Into(&window.Timezone, readZone), "`UTC`", "The time zone of those times, like `Europe/Berlin`. They follow its daylight saving"},
+		{"balance", strictyaml.Into(&window.Balance, value.Bool), "false", "Whether balancing runs in this window"},
+	}
+}
+
 func (r *reader) windows(list value) error {
 	if list.Len() > maxWindows {
 		return list.Errorf("more than the limit of %d", maxWindows)
@@ -29,13 +46,11 @@ func (r *reader) windows(list value) error {
 		}
 		window := &pb.Window{To: minutesADay, Timezone: "UTC"}
 		r.Windows = append(r.Windows, window)
-		err := item.Mapping([]field{
-			{Key: "days", Filled: true, Read: strictyaml.Into(&window.Days, readDays)},
-			{Key: "from", Filled: true, Read: strictyaml.Into(&window.From, readTime)},
-			{Key: "to", Filled: true, Read: strictyaml.Into(&window.To, readTime)},
-			{Key: "timezone", Filled: true, Read: strictyaml.Into(&window.Timezone, readZone)},
-			{Key: "balance", Filled: true, Read: strictyaml.Into(&window.Balance, value.Bool)},
-		})
+		var fields []field
+		for _, key := range windowKeys(window) {
+			fields = append(fields, field{Key: key.name, Filled: true, Read: key.read})
+		}
+		err := item.Mapping(fields)
 		if err == nil && window.From == minutesADay {
 			return item.Errorf("a window cannot begin at 24:00: write 00:00, and the next day")
 		}

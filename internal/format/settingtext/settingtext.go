@@ -1,7 +1,7 @@
 // Package settingtext writes and reads the cluster's settings as people type them.
 //
 // The names and types come from the Settings message, so a new setting of a known type needs
-// no code here. It checks the form of a value; the controller checks the range.
+// only its meaning here. It checks the form of a value; the controller checks the range.
 package settingtext
 
 import (
