@@ -50,3 +50,8 @@ func TestExamplesInGoBuildAsTheirOwnModule(t *testing.T) {
 		sed 's/^package .*/package simulate_test/; s/^func Example()/func Example_file()/' "$ROOT/research/problemfile/example_test.go" >file_test.go
 		GOPROXY=off go test -vet=off -v .`, `(?s)PASS: Example.*PASS: Example`)
 }
+
+func TestExamplesOfTheAPI(t *testing.T) {
+	t.Parallel()
+	followPage(t, repository+"/docs/api.md", "bash")
+}
