@@ -38,7 +38,7 @@ func TestTheManualsExamples(t *testing.T) {
 	running.SetLimit(8)
 	for _, path := range pages {
 		// The API's page needs curl and jq, so TestExamplesOfTheAPI has it.
-		if name := filepath.Base(path); name != "api.md" && name != "dashboard.md" && strings.Contains(readPage(t, path), "\n$ ") {
+		if name := filepath.Base(path); name != "api.md" && strings.Contains(readPage(t, path), "\n$ ") {
 			running.Go(func() error {
 				t.Run(name, func(t *testing.T) { followPage(t, path, "sh") })
 				return nil
@@ -66,8 +66,12 @@ func followOnce(t *testing.T, page, shell string) error {
 	if err := os.CopyFS(filepath.Join(dir, "examples"), os.DirFS(repository+"/examples")); err != nil {
 		return err
 	}
-	// With no cluster of its own, a page must not find the one of whoever runs the test.
-	environment := []string{"HOME=" + dir, "PATH=" + os.Getenv("PATH"), "TZ=UTC", "VCSCHED_CONFIG=" + os.DevNull}
+	// A page must not find the cluster of whoever runs the test.
+	config := filepath.Join(dir, "vcsched.yaml")
+	if err := os.WriteFile(config, []byte("data_dir: data"), 0o644); err != nil {
+		return err
+	}
+	environment := []string{"HOME=" + dir, "PATH=" + os.Getenv("PATH"), "TZ=UTC", "VCSCHED_CONFIG=" + config}
 	start := func(program string, args ...string) (*terminalSession, error) {
 		return startSession(ctx, t, dir, environment, program, args...)
 	}
