@@ -61,8 +61,12 @@ func TestUpgrade(t *testing.T) {
 	retryOn(t, first, step("vcsched resume"))
 	must(t, expect(domains() == before, "the guests' domains were %s, and are %s", before, domains()))
 
-	retryOn(t, first, `vcsched settings | grep -E '^budget +3GiB' && vcsched vm list | grep '^a .*pinned' && vcsched alert list -o json >/tmp/alerts && ! grep MixedReleases /tmp/alerts`)
-	retryOn(t, first, "vcsched vm migrate b "+first.Name+" && vcsched set mode=observe")
+	for _, h := range l.Hosts {
+		retryOn(t, first, "vcsched host show "+h.Name+" | grep -E '^Agent: +"+release.Version+" '")
+	}
+	retryOn(t, first, "vcsched settings | grep -E '^budget +3GiB' && vcsched vm list | grep '^a .*pinned'")
+	retryOn(t, first, "vcsched vm migrate b "+first.Name)
+	retryOn(t, first, "vcsched set mode=observe")
 	if home, err := onlyCopy(t, l, "b"); home != first || err != nil {
 		t.Errorf("the new release has not moved b: %v", err)
 	}
