@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/vcsched/vcsched/internal/wait"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/xenctl"
 	"github.com/vcsched/vcsched/xenctl/sim"
 )
@@ -36,7 +37,7 @@ func (w *world) useXL(d *dice) {
 		case action == 3:
 			w.byHand("reboot", g)
 			w.judge.reboot(g)
-		case (action == 4 || action == 5) && own && where != g.host && !restartable(g.Name) && config.Owner == xenctl.XL && !onMirror(config):
+		case (action == 4 || action == 5) && own && where != g.host && !restartable(g.Name) && config.Owner == xenctl.XL && !onMirror(config) && !where.mustTidy(g.UUID):
 			w.migrateByHand(g, where)
 		default:
 			_ = g.host.xen.SetWorkload(g.ID, sim.Steady(0.1+1.9*d.fraction()))
@@ -75,6 +76,14 @@ func (h *host) create(memory xenctl.Bytes, dirty float64) {
 	if _, err := h.xen.Start(guest); err == nil {
 		w.byHand("create", copyAt{sim.Truth{Name: guest.Name}, h})
 	}
+}
+
+// mustTidy says that a host's agent has died in a move of a guest to it. When it is back, it cannot tell
+// what xl is receiving from what it left behind, and docs/failures.md rules out such a move by hand.
+func (h *host) mustTidy(uuid string) bool {
+	h.hostMu.Lock()
+	defer h.hostMu.Unlock()
+	return h.running.Load() == nil && slices.ContainsFunc(h.accepted.GetMigrations(), func(m *pb.Migration) bool { return m.VmUuid == uuid && m.Target == h.name })
 }
 
 // migrateByHand is a careful operator's xl migrate: if a power cut breaks it, they tidy up.

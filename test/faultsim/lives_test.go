@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"connectrpc.com/connect"
 
@@ -36,6 +37,8 @@ type life struct {
 	wish wish
 	// mayEnd lasts from a command until the operator is told that the VM runs, with nothing under way.
 	mayEnd bool
+	// asked is when a command got no answer. It may be committed a while later.
+	asked time.Time
 }
 
 // The policy restarts the VMs that the operator creates before any others, and shuts some of them down for a drain.
@@ -68,14 +71,14 @@ func (o *operator) command(verb, uuid string, asks wish, request func(context.Co
 	var before life
 	o.judge.note(func(a *asked) {
 		v = o.judge.vm(uuid)
-		before, a.lives[v] = a.lives[v], life{unsure, true}
+		before, a.lives[v] = a.lives[v], life{unsure, true, time.Now()}
 	})
 	err := o.call(leader, request)
 	o.tell("ASK %s %s: %v", verb, uuid, err)
 	o.judge.note(func(a *asked) {
 		switch code := connect.CodeOf(err); {
 		case err == nil:
-			a.lives[v] = life{asks, true}
+			a.lives[v] = life{wish: asks, mayEnd: true}
 			o.count(map[wish]string{toRun: askedStarts, toStop: askedStops}[asks])
 		case code == connect.CodeFailedPrecondition || code == connect.CodeNotFound:
 			a.lives[v] = before
@@ -156,8 +159,8 @@ func (o *operator) lookAtLives() (shown []*pb.VM, answered bool) {
 	o.judge.note(func(a *asked) {
 		for _, vm := range shown {
 			v := o.judge.vm(vm.Uuid)
-			if l := a.lives[v]; l.wish != toStop && vm.Stage == pb.Stage_STAGE_UNSPECIFIED && vm.Errand == pb.Errand_ERRAND_UNSPECIFIED && vm.Report != nil && runs(all, vm.Uuid) {
-				a.lives[v] = life{l.wish, false}
+			if l := a.lives[v]; l.wish != toStop && time.Since(l.asked) > 30*time.Second && vm.Stage == pb.Stage_STAGE_UNSPECIFIED && vm.Errand == pb.Errand_ERRAND_UNSPECIFIED && vm.Report != nil && runs(all, vm.Uuid) {
+				a.lives[v] = life{wish: l.wish}
 			}
 		}
 	})
