@@ -75,6 +75,7 @@ func (m move) partMirror() (mend func()) {
 	restart, mendLink := m.killAgent(m.target), m.cutMirror()
 	return func() {
 		m.awaitLink(m.target, "WFConnection")
+		m.awaitLink(m.source, "WFConnection")
 		on(m.t, m.source, "drbdadm net-options --allow-two-primaries=no r0")
 		mendLink()
 		m.awaitLink(m.target, "StandAlone")

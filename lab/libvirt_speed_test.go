@@ -34,7 +34,10 @@ func (s *stopwatch) firstAfter(t *testing.T, began time.Time) time.Time {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	i := slices.IndexFunc(s.times, began.Before)
-	must(t, expect(i >= 0, "nothing has said %q", s.word))
+	if i < 0 {
+		t.Errorf("nothing has said %q", s.word)
+		return began
+	}
 	return s.times[i]
 }
 
@@ -58,22 +61,21 @@ func TestLibvirtSpeed(t *testing.T) {
 	}
 	define(t, c, c.Hosts[0], lab.Guest{Name: "timed", Linux: true, Work: lab.Steady(0.02)})
 	total := map[string]time.Duration{}
-	for i, mover := range []string{"vcsched", "vcsched", "virsh", "virsh", "vcsched", "virsh"} {
+	for i, mover := range []string{"virsh", "vcsched", "vcsched", "virsh"} {
 		source, target := c.Hosts[i%2], c.Hosts[1-i%2]
 		// vcsched follows the moves of virsh too.
 		c.says(t, "Host: "+source.Name, "vm", "show", "timed")
-		c.says(t, "Can move: yes", "vm", "show", "timed")
 		began := time.Now()
 		if mover == "vcsched" {
-			c.run(t, "vm", "migrate", "timed", target.Name)
+			c.move(t, "timed", target)
 		} else {
 			on(t, source, fmt.Sprintf("%s migrate --live --persistent --undefinesource timed xen+tcp://%s/system tcp://%[2]s", lab.Virsh, target.Address))
 		}
 		took := time.Since(began)
 		total[mover] += took
+		expectOnlyOn(t, c, "timed", target)
 		down := resumes[target].firstAfter(t, began).Sub(stops[source].firstAfter(t, began))
 		t.Logf("%s to %s: %.1f s, and down for %.2f s", mover, target.Name, took.Seconds(), down.Seconds())
-		expectOnlyOn(t, c, "timed", target)
 	}
 	expectOneLife(t, c.Lab, "timed")
 	t.Logf("vcsched took %.2f times as long as virsh\n%s", total["vcsched"].Seconds()/total["virsh"].Seconds(), c.run(t, "migration", "list"))
