@@ -350,3 +350,21 @@ func TestAStoppedVMOutlastsABootAndAFence(t *testing.T) {
 		w.expectPlacement("h1:; h2: other")
 	})
 }
+
+func TestAVMThatIsStoppedAsTheTargetOfItsMoveFailsStaysStopped(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h1 := protected(w)
+		w.do(func() { h1.HoldsMoves = true })
+		move, err := w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "a", Target: "h2"})
+		w.must(nil, err)
+		time.Sleep(5 * time.Second)
+		w.must(w.halt("a"))
+		w.do(func() { w.host("h2").Silent = true })
+		time.Sleep(3 * time.Minute)
+		w.must(w.ConfirmDown(w.ctx, &pb.ConfirmDownRequest{Host: "h2"}))
+		w.do(func() { h1.VMs = []*pb.VMReport{guest("b")} })
+		w.closes(h1, move.Migration.Id, pb.Copy_COPY_NONE, false)
+		time.Sleep(10 * time.Minute)
+		w.expect("runs, and is shown as stopped", fmt.Sprint(w.has("h1", "a") || w.has("h3", "a"), w.vm("a").Stopped), "false true")
+	})
+}

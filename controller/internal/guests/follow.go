@@ -135,6 +135,9 @@ func retire(e *edit.Editor, record *pb.VMRecord) {
 	if record.Job == "" {
 		// A host that was fenced meanwhile may have saved it, and would bring it back.
 		e.Evict(record.Host, record.Uuid)
+		// An end of its last move may have gone down, but a VM that was meant to stop is not lost, and must not be restarted.
+		e.Evict(record.FailedHost, record.Uuid)
+		record.FailedHost = ""
 		e.Record("vm.stopped", record.Name, "it runs nowhere")
 	}
 	record.Job, record.Task, record.Host, record.Force = "", 0, "", false
