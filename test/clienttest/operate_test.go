@@ -8,7 +8,6 @@ import (
 
 	"github.com/chromedp/chromedp/kb"
 
-	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -18,6 +17,7 @@ func TestTheOverviewNamesItsAlerts(t *testing.T) {
 	b := newBrowser(t, cluster.URL)
 	b.open("")
 	must(t, cluster.PowerOff("h2"))
+	set(t, cluster, "stale_after", "5s")
 	b.sees(".warnings", "HostDown h2 (critical): host h2 is not reporting")
 	_, err := cluster.Client().ConfirmDown(t.Context(), &pb.ConfirmDownRequest{Host: "h2"})
 	must(t, err)
@@ -37,13 +37,10 @@ func TestOperating(t *testing.T) {
 		must(t, err)
 		return response.Overview
 	}
-	limitBandwidth := func(t *testing.T, bytes int64) {
-		_, err := cluster.Client().UpdateSettings(t.Context(), &pb.UpdateSettingsRequest{Settings: &pb.Settings{Bandwidth: &bytes}})
-		must(t, err)
-	}
 	pin := func(t *testing.T, pinned bool) {
-		_, err := cluster.Client().UpdateVM(t.Context(), &pb.UpdateVMRequest{Vm: "web", Pinned: &pinned})
-		must(t, err)
+		for _, vm := range []string{"web", "db"} {
+			ok(cluster.Client().UpdateVM(t.Context(), &pb.UpdateVMRequest{Vm: vm, Pinned: &pinned}))(t)
+		}
 	}
 
 	t.Run("names stay text", func(t *testing.T) {
@@ -62,8 +59,8 @@ func TestOperating(t *testing.T) {
 
 	t.Run("apply the advice", func(t *testing.T) {
 		b := b.in(t)
-		limitBandwidth(t, 256*units.MiB)
-		defer limitBandwidth(t, 0)
+		// The move is slow enough for its arrow to be seen.
+		set(t, cluster, "bandwidth", "256MiB/s")
 		b.open("")
 		b.sees("h1", "2 of 3 VMs are short of CPU")
 		b.sees("[aria-label='Most starved']", "web")
@@ -76,11 +73,17 @@ func TestOperating(t *testing.T) {
 			t.Fatalf("moving before the confirmation: %v", moves)
 		}
 		pin(t, true)
-		b.click("dialog button", "Apply plan")
-		b.sees("dialog .problem", "pinned")
+		if refusal := b.submit(); refusal == "" || len(overview(t).Migrations) > 0 {
+			t.Fatal("advice that a pin has overtaken is applied")
+		}
 		pin(t, false)
-		b.click("dialog button", "Apply plan")
-		b.lacks("dialog", "")
+		// The advice on the page may be a round behind.
+		eventually(t, func() error {
+			b.dismiss()
+			b.click("main button", "Apply plan")
+			refusal := b.submit()
+			return unless(refusal == "", refusal)
+		})
 		b.shortcut("1")
 		b.sees(".flights .route", "")
 		b.inspect("moving")
@@ -105,32 +108,39 @@ func TestOperating(t *testing.T) {
 			t.Errorf("paused %v, mode %v; want no pause, in caps mode", o.Paused, o.Settings.GetMode())
 		}
 	})
+}
 
-	t.Run("leader change and lost quorum", func(t *testing.T) {
-		b := b.in(t)
-		b.open("")
-		first := overview(t).Leader
-		b.sees(".health", first+" leads")
-		must(t, cluster.Stop(first))
-		b.sees(".health", "2 of 3 up")
-		b.lacks(".banner", "")
-		// The new leader has the history from before the move.
-		b.until("document.querySelector('.gridline').textContent < 0.5")
+func TestALeaderChangeAndALostQuorum(t *testing.T) {
+	t.Parallel()
+	cluster := startReplicated(t)
+	b := newBrowser(t, cluster.URL)
+	const chartReachesLow = "document.querySelector('.gridline')?.textContent < 0.5"
+	b.open("")
+	b.until(chartReachesLow)
+	set(t, cluster, "mode", "full")
+	b.sees("h1", "Every VM gets the CPU it needs")
+	set(t, cluster, "stale_after", "5s")
 
-		second := overview(t).Leader
-		must(t, cluster.Stop(second))
-		must(t, cluster.Stop("h4"))
-		b.sees(".banner", "Stale")
-		b.sees(".health", "no leader")
-		b.sees(".host.silent", "h4")
-		b.inspect("stale")
+	first := ok(cluster.Leader(t.Context()))(t).Name()
+	b.sees(".health", first+" leads")
+	must(t, cluster.Stop(first))
+	b.sees(".health", "2 of 3 up")
+	b.lacks(".banner", "")
+	// The new leader has the history from before the move.
+	b.until(chartReachesLow)
 
-		must(t, cluster.Restart(first))
-		b.lacks(".banner", "")
-		b.sees(".live", "Live")
+	must(t, cluster.Stop(ok(cluster.Leader(t.Context()))(t).Name()))
+	must(t, cluster.Stop("h4"))
+	b.sees(".banner", "Stale")
+	b.sees(".health", "no leader")
+	b.sees(".host.silent", "h4")
+	b.inspect("stale")
 
-		cluster.Close()
-		b.sees(".banner", "does not answer")
-		b.sees(".host", "h1")
-	})
+	must(t, cluster.Restart(first))
+	b.lacks(".banner", "")
+	b.sees(".live", "Live")
+
+	cluster.Close()
+	b.sees(".banner", "does not answer")
+	b.sees(".host", "h1")
 }

@@ -50,7 +50,7 @@ func (b *browser) signIn(controller *node.Controller, user *pki.Credentials, las
 // These go through the controllers' own HTTPS listeners, and not through that of dev.
 func TestRealControllers(t *testing.T) {
 	t.Parallel()
-	cluster := startLopsided(t)
+	cluster := startReplicated(t)
 	api, b := cluster.Client(), newBrowser(t, "", chromedp.IgnoreCertErrors)
 	viewer, submitter, admin := addUser(t, cluster, identity.Viewer), addUser(t, cluster, identity.Submitter), addUser(t, cluster, identity.Administrator)
 	ok(api.PutTemplate(t.Context(), &pb.PutTemplateRequest{Template: &pb.Template{Name: "small", Config: smallGuest}}))(t)

@@ -38,7 +38,7 @@ func TestStandby(t *testing.T) {
 		problem.Hosts = append(problem.Hosts, sched.Host{Name: name, CPU: 2, Memory: 8 * units.GiB})
 	}
 	bmcs := new(plugs)
-	cluster, err := devcluster.Start(t.Context(), devcluster.Config{Scenario: devcluster.Scenario{Problem: problem}, Controller: controller.Config{BMCs: bmcs}})
+	cluster, err := devcluster.Start(t.Context(), devcluster.Config{Scenario: devcluster.Scenario{Problem: problem}, Controllers: 1, Controller: controller.Config{BMCs: bmcs}})
 	must(t, err)
 	t.Cleanup(cluster.Close)
 	bmcs.cluster = cluster
