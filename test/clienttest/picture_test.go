@@ -26,6 +26,10 @@ func TestPicture(t *testing.T) {
 	}
 	b.sees(".health", "3 of 3 up")
 	b.lacks(".banner, .warnings", "")
+	b.sees("h1", "Every VM gets the CPU it needs")
+	if evaluate[bool](b, "document.querySelector('path.stroke.main').getAttribute('d').lastIndexOf('M') > 0") {
+		t.Fatal("the chart has a gap, since this machine is too busy")
+	}
 	height := evaluate[int64](b, "Math.ceil(document.querySelector('[aria-label=Hosts]').getBoundingClientRect().bottom) + 15")
 	b.do(chromedp.EmulateViewport(windowWidth, height))
 	must(t, os.WriteFile(*picture, ok(chromedp.Run(b.ctx, chromedp.CaptureScreenshot()))(t), 0o644))
