@@ -18,9 +18,7 @@ type Estimate struct {
 	// Guessed is set while the VM is held back and no probe has told its need. That then lies between its use and Most.
 	Guessed bool
 	Most    float64
-	// Least is what it has used in its probes, if it did not rest in the last. Otherwise it is 0.
-	Least float64
-	Use   float64
+	Use     float64
 	// Awaited is set while it is held back, and probes have yet to find its need.
 	Awaited bool
 	// Starvation is the share of samples in which a vCPU wanted a CPU and had none.
@@ -152,7 +150,7 @@ func (e *Estimator) CloseWindow(c Conditions) {
 	e.unhindered = !known.HeldBack || e.unhindered && c.WillProbe && !c.Whole
 	if c.Whole {
 		// It may have become anything by the time that it is next probed.
-		known.Probes, known.Least, e.readings = 0, 0, 0
+		known.Probes, e.readings = 0, 0
 		known.Drops, known.Doubted, e.restedInProbe = false, true, false
 	}
 

@@ -92,9 +92,6 @@ func (e *Estimator) sampleProbe(now time.Time, vcpus []xenctl.VCPU) {
 	e.estimate.Drops = p.rested && rise <= 1 && (e.estimate.Drops || e.restedInProbe && rise >= -1 && e.readings >= 2)
 	e.estimate.CPUBound = !p.rested && !e.restedInProbe && e.estimate.Probes > 0 && need >= min(e.conditions.Limit, float64(e.estimate.Threads))
 	e.probe, e.probed, e.restedInProbe = nil, now, p.rested
-	if e.estimate.Least = max(use, (e.estimate.Least+use)/2); p.rested || need <= e.seen {
-		e.estimate.Least = 0
-	}
 	e.estimate.Probes++
 	if e.read(min(need, e.conditions.Limit), now); p.rested {
 		e.seen = e.estimate.Need

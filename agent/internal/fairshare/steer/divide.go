@@ -49,11 +49,16 @@ func (s *State) needToMeet(g *guest) float64 {
 
 func (set *cpuSet) divide() {
 	claims := make([]sched.Claim, len(set.guests))
-	asked, unmanaged := 0.0, false
+	asked, unmanaged, room := 0.0, false, set.capacity
+	for _, g := range set.guests {
+		if g.whole {
+			room -= g.allocation
+		}
+	}
 	for i, g := range set.guests {
 		asked, unmanaged = asked+g.allocation, unmanaged || g.Ignored
 		claims[i] = sched.Claim{
-			Need: sched.Cores(g.claimed()), Limit: sched.Cores(g.allocation), Guarantee: sched.Cores(g.Guarantee),
+			Need: sched.Cores(g.claimed(room)), Limit: sched.Cores(g.allocation), Guarantee: sched.Cores(g.Guarantee),
 			Priority: g.Priority, Class: g.Class, Weight: g.plainWeight(),
 			// A server that has fallen behind looks like any other hungry guest, so the doubt is in its favour.
 			Queues: !g.estimator.Estimate().Drops,
@@ -95,9 +100,9 @@ func (g *guest) reserved() float64 {
 
 // claimed is the need by which a crowd is divided. A guest that never rested in its probes may be CPU-bound, or may only have been
 // hemmed in by whole guests. To take it at its word in that case would put its neighbours below what plain Xen gives the worst of them.
-func (g *guest) claimed() float64 {
-	if least := g.estimator.Estimate().Least; least > 0 && g.Class == sched.ClassAuto && g.StatedNeed == 0 {
-		return min(g.need, max(mostUnseen*least, tolerance*g.plain))
+func (g *guest) claimed(room float64) float64 {
+	if g.estimator.Estimate().CPUBound && g.Class == sched.ClassAuto && g.StatedNeed == 0 {
+		return min(g.need, max(mostUnseen*room, tolerance*g.plain))
 	}
 	return g.need
 }

@@ -46,8 +46,8 @@ const (
 	// Probes may take probeRoom of a set at once, counting each for probeMargin more than its need. One is always allowed.
 	probeRoom   = 0.75
 	probeMargin = 0.1
-	// A crowd is divided as if no guest needed more than mostUnseen times what it has used in its probes.
-	mostUnseen = 1.35
+	// A crowd is divided as if no guest needed more than mostUnseen times what whole guests leave.
+	mostUnseen = 1.2
 	// leastKept is the part of its weight that a neighbour keeps, whatever probes want.
 	leastKept = 0.1
 )
