@@ -27,7 +27,7 @@ var (
 	// A command that only looks is repeated until the cluster has caught up with the page.
 	onlyLooks = regexp.MustCompile(`^(vcsched (status|top|explain|advice|events|report|capacity|doctor|\w+ (list|show|sizes))|api (Get|List|Explain))|--dry-run|GetHistory`)
 
-	errLeaderChanged = errors.New("the leader changed during a command")
+	errLeaderLost = errors.New("the cluster lost its leader during a command")
 )
 
 func TestTheManualsExamples(t *testing.T) {
@@ -35,7 +35,7 @@ func TestTheManualsExamples(t *testing.T) {
 	pages, _ := filepath.Glob(repository + "/docs/*.md")
 	// The pages mostly wait, so more of them run at once than t.Parallel would allow.
 	var running errgroup.Group
-	running.SetLimit(8)
+	running.SetLimit(6)
 	for _, path := range pages {
 		// The API's page needs curl and jq, so TestExamplesOfTheAPI has it.
 		if name := filepath.Base(path); name != "api.md" && strings.Contains(readPage(t, path), "\n$ ") {
@@ -48,10 +48,10 @@ func TestTheManualsExamples(t *testing.T) {
 	_ = running.Wait()
 }
 
-// followPage begins again if a busy machine brings on an election, after which a command may or may not have taken effect.
+// followPage begins again if a busy machine costs the cluster its leader, after which a command may or may not have taken effect.
 func followPage(t *testing.T, path, shell string) {
-	err := errLeaderChanged
-	for attempt := 0; attempt < 3 && errors.Is(err, errLeaderChanged); attempt++ {
+	err := errLeaderLost
+	for attempt := 0; attempt < 3 && errors.Is(err, errLeaderLost); attempt++ {
 		err = followOnce(t, readPage(t, path), shell)
 	}
 	if err != nil {
@@ -173,8 +173,8 @@ func (s *terminalSession) try(command string, shown shownOutput) error {
 			return err
 		case status == "0" && shown.matches(printed):
 			return nil
-		case strings.Contains(printed, "look before you try again"):
-			return errLeaderChanged
+		case strings.Contains(printed, "look before you try again"), strings.Contains(printed, "no leader answers") && time.Now().After(deadline):
+			return fmt.Errorf("%w: %s", errLeaderLost, printed)
 		case status == "0" && !onlyLooks.MatchString(command) || time.Now().After(deadline):
 			return fmt.Errorf("$ %s\nexited with %s, and printed\n%sbut the manual shows\n%s", command, status, printed, shown.text)
 		}
