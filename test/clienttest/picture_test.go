@@ -6,18 +6,27 @@ import (
 	"flag"
 	"os"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/vcsched/vcsched/internal/daemon/devcluster"
+	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
-var picture = flag.String("picture", "", "save the overview of vcsched dev in this `FILE`, for the manual")
+var picture = flag.String("picture", "", "save the overview of a simulated cluster in this `FILE`, for the manual")
 
 func TestPicture(t *testing.T) {
 	if *picture == "" {
 		t.Skip("make dashboard-picture runs this")
 	}
-	url, _ := startDev(t)
-	b := newBrowser(t, url)
+	// The cluster of vcsched dev, but with the patience to keep its leader and its hosts on a busy machine.
+	cluster := ok(devcluster.Start(t.Context(), devcluster.Config{
+		Scenario: devcluster.Generate(4, 20), ElectionTimeout: 5 * time.Second, Settings: &pb.Settings{StaleAfter: durationpb.New(patience)},
+	}))(t)
+	t.Cleanup(cluster.Close)
+	b := newBrowser(t, cluster.URL)
 	b.prefer("light")
 	b.open("")
 	// Each wait is within the patience of a test, and the last ends with the chart full.

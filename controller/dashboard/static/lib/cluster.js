@@ -1,7 +1,7 @@
 // The map's hosts and VMs, in cores and bytes.
 /** @import {Host, VM} from './types.js' */
 import { askLocal } from './api.js';
-import { byName, word } from './format.js';
+import { byName, decimal, word } from './format.js';
 
 /**
  * @typedef {{name: string, id: string, host: string, need: number, yield: number, memory: number}} MapVM
@@ -20,8 +20,8 @@ export const silent = ({ state = '', stale }) => Boolean(stale) && !/standby$/i.
 /** The lowest yield of each colour, from best to worst. */
 export const levelFloors = [satisfied, 0.9, 0.75, 0.5, 0];
 
-/** The class that colours a yield. @param {number} [ratio] */
-export const level = (ratio = 0) => `level${levelFloors.findIndex(floor => ratio >= floor)}`;
+/** The class that colours a yield. Short of satisfied, yields that are written alike have one colour. @param {number} [ratio] */
+export const level = (ratio = 0) => `level${levelFloors.findIndex((floor, n) => (n ? Number(decimal(ratio)) : ratio) >= floor)}`;
 
 /** @returns {Promise<MapHost[]>} */
 export async function loadMap() {

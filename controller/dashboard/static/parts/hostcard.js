@@ -57,11 +57,12 @@ export function hostBars(host, migrations) {
  * @param {MapHost} host @param {boolean} named @param {Record<string, any>} props
  */
 export function hostTile(host, named, props) {
+  const levels = host.vms.map(vm => level(vm.yield));
   /** @param {(vm: MapVM) => number} amount @param {number} capacity */
   const fill = (amount, capacity) => {
     let end = 0;
-    const stops = levelFloors.map((floor, n) => {
-      const part = sum(host.vms, vm => vm.yield >= floor && !(vm.yield >= levelFloors[n - 1]) ? amount(vm) : 0);
+    const stops = levelFloors.map((_, n) => {
+      const part = sum([...host.vms.entries()], ([i, vm]) => levels[i] === `level${n}` ? amount(vm) : 0);
       return part > 0 && capacity > 0 ? `var(--level${n}) 0 ${Math.round(end += 100 * part / capacity)}%,` : '';
     });
     return `linear-gradient(90deg,${stops.join('')}var(--track) 0 100%)`;

@@ -31,7 +31,7 @@ export function vmTable(vms, without) {
     ['VM', vm => h('span.row', null, link('vms', vm.name, vm.uuid), vmBadges(vm))],
     ['Host', vm => link('hosts', vm.host)],
     ['Job', vm => link('jobs', vm.job), 'extra'],
-    ['Yield', vm => vm.report ? [estimated(vm), yieldMark(vm.yield)] : '–', 'number'],
+    ['Yield', vm => vm.report ? yieldMark(vm.yield, estimated(vm)) : '–', 'number'],
     ['Need', vm => vm.report ? estimated(vm) + cores(vm.report.need) : '–', 'number'],
     ['Use', vm => vm.report ? cores(vm.report.use) : '–', 'number extra'],
     ['Cap', vm => vm.report ? cap(vm.report.cap) : '–', 'number extra'],

@@ -17,8 +17,8 @@ export const label = name => h('span.name', { title: name }, name);
 /** @param {string} text @param {''|'info'|'warn'|'critical'} [tone] */
 export const badge = (text, tone = '') => h('span.badge', { class: tone }, text);
 
-/** A yield as a colour and a number. @param {number} [ratio] */
-export const yieldMark = ratio => h('span.yield', null, h('i.swatch', { class: level(ratio) }), decimal(ratio));
+/** A yield as a colour and a number. @param {number} [ratio] @param {string} [mark] goes before the number */
+export const yieldMark = (ratio, mark = '') => h('span.yield', null, h('i.swatch', { class: level(ratio) }), mark + decimal(ratio));
 
 /** @param {number} ratio @param {string} [className] */
 export const meter = (ratio, className) =>
