@@ -97,7 +97,7 @@ export function confirm({ title, body, verb, done, wide, preview, run }) {
   /** @param {ApiError} error */
   function fail(error) {
     const message = error.code === 'unauthenticated'
-      ? "Your login has ended. Open a new link from 'vcsched dashboard' in another tab, and then try again here." : error.message;
+      ? "Your login has ended. Run 'vcsched dashboard', open its link in another tab, and then try again here." : error.message;
     state = { message, field: culprit(error, Object.fromEntries(changes())) };
     draw();
     /** @type {HTMLElement|null} */ (form.querySelector('[aria-invalid]'))?.focus();
