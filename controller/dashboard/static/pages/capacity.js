@@ -10,8 +10,8 @@ import { card, heading, stat } from '../parts/widgets.js';
 
 /** @type {[name: string, label: string, placeholder: string][]} */
 const fields = [
-  ['memory', 'Memory', 'like 8GiB'], ['cpu', 'Need, in cores', 'its vCPUs'], ['vcpus', 'vCPUs', 'as the need takes'],
-  ['like', 'Like the VM', 'none'], ['spare_hosts', 'Hosts that may fail', 'as in the settings'],
+  ['memory', 'Memory', 'like 8GiB'], ['cpu', 'Need, in cores', 'its vCPUs'], ['vcpus', 'vCPUs', 'automatic'],
+  ['like', 'Like the VM', 'none'], ['spare_hosts', 'Hosts that may fail', 'as set'],
 ];
 
 /** The question is in the page's address. @param {URLSearchParams} params @returns {Record<string, string>} */
@@ -72,6 +72,6 @@ const limits = { memory: 'Memory', rules: 'Rules', redundancy: 'N+1', cpu: 'CPU'
 /** @param {Capacity} answer @param {number} [time] */
 const figures = ({ fit = 0, fitAtFullYield = 0, limit, reason, spareHosts, footprint, cpu, minYield }, time) => h('div.stats', null,
   stat('More that fit', `${limit ? '' : 'at least '}${integer(fit)}`, `${keeping(spareHosts)}, as counted at ${clock(time)}`),
-  stat('With all the CPU they need', integer(fitAtFullYield), fitAtFullYield < fit ? `with all ${integer(fit)}, the lowest yield is ${decimal(minYield)}` : 'CPU does not run out first'),
+  stat('Not short of CPU', integer(fitAtFullYield), fitAtFullYield < fit ? `with all ${integer(fit)}, the lowest yield is ${decimal(minYield)}` : 'CPU does not run out first'),
   stat('The limit', limit ? limits[limit] ?? limit : 'None found', reason),
   stat('Each VM takes', size(footprint), `with Xen’s overhead, and ${cores(cpu)} cores`));
