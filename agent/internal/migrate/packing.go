@@ -1,6 +1,7 @@
 package migrate
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -14,8 +15,8 @@ import (
 	"github.com/vcsched/vcsched/internal/format/units"
 )
 
-// What the source writes crosses in blocks: a 32-bit length, whose top bit says that the block
-// is compressed with S2, and that many bytes. The target's few answers cross as they are.
+// What the source writes crosses in blocks: a 32-bit length, whose top bit says that the block is compressed with S2,
+// and that many bytes. A block that is not may span many writes, so the stream may end within it. The target's few answers cross as they are.
 const (
 	blockHeader = 4
 	packedBit   = 1 << 31
@@ -52,8 +53,8 @@ type packer struct {
 	memory *atomic.Int64
 
 	buffer []byte
-	// skip is the number of blocks that are still to go untried, and backoff that after the next miss.
-	skip, backoff int
+	// plain is how many bytes the last header has promised to cross as they are, and backoff how many blocks go untried after the next miss.
+	plain, backoff int
 	// paid is when compression will have kept to its share.
 	paid time.Time
 	// slack is the time that the codec may take without slowing the move. It grows by what smaller
@@ -71,7 +72,7 @@ func (p *packer) Write(data []byte) (written int, err error) {
 		p.earn(float64(time.Since(p.returned)))
 	}
 	for written < len(data) && err == nil {
-		block := data[written:min(len(data), written+maxBlock)]
+		block := data[written:min(len(data), written+cmp.Or(min(p.plain, maxBlock), maxBlock))]
 		if err = p.send(block); err == nil {
 			written += len(block)
 			p.memory.Add(int64(len(block)))
@@ -86,11 +87,15 @@ func (p *packer) earn(nanoseconds float64) {
 }
 
 func (p *packer) send(block []byte) (err error) {
-	frame := p.pack(block)
+	var frame, header []byte
+	if p.plain == 0 {
+		frame, p.plain = p.pack(block)
+		header = binary.BigEndian.AppendUint32(nil, uint32(p.plain))
+	}
 	began := time.Now()
 	if frame == nil {
-		frame = block
-		if _, err := p.wire.Write(binary.BigEndian.AppendUint32(nil, uint32(len(block)))); err != nil {
+		frame, p.plain = block, p.plain-len(block)
+		if _, err := p.wire.Write(header); err != nil {
 			return err
 		}
 	}
@@ -101,19 +106,16 @@ func (p *packer) send(block []byte) (err error) {
 	return err
 }
 
-// pack returns a compressed block with its header, or nil if the block is to cross as it is.
-func (p *packer) pack(block []byte) []byte {
+// pack returns a compressed block with its header, or else how many bytes are to cross as they are, this block's included.
+func (p *packer) pack(block []byte) (frame []byte, plain int) {
 	ahead := max(0, time.Until(p.paid)) - packingBurst
 	switch {
 	case len(block) < leastBlock:
-		return nil
+		return nil, len(block)
 	case p.thrifty:
 		time.Sleep(ahead)
-	case p.skip > 0:
-		p.skip--
-		return nil
 	case ahead > 0 || p.slack < 0:
-		return nil
+		return nil, len(block)
 	}
 	if p.buffer == nil {
 		p.buffer = make([]byte, blockHeader+s2.MaxEncodedLen(maxBlock))
@@ -124,12 +126,14 @@ func (p *packer) pack(block []byte) []byte {
 	p.paid = began.Add(max(0, p.paid.Sub(began)) + time.Duration(float64(took)/packingShare))
 	p.slack = max(p.slack-took, -packingBurst)
 	if size > len(block)*7/8 {
-		p.skip, p.backoff = p.backoff, min(2*p.backoff+1, maxSkip)
-		return nil
+		if plain = (1 + p.backoff) * len(block); !p.thrifty {
+			p.backoff = min(2*p.backoff+1, maxSkip)
+		}
+		return nil, plain
 	}
 	p.backoff = 0
 	binary.BigEndian.PutUint32(p.buffer, packedBit|uint32(size))
-	return p.buffer[:blockHeader+size]
+	return p.buffer[:blockHeader+size], 0
 }
 
 // Pretend lets a simulated host count up to n bytes of memory as having crossed in a share of their size, and returns how many.
@@ -168,6 +172,9 @@ func (u *unpacker) Read(data []byte) (n int, err error) {
 	}
 	if u.plain > 0 {
 		n, err = u.wire.Read(data[:min(len(data), u.plain)])
+		if err := u.admit(n); err != nil {
+			return 0, err
+		}
 		u.plain -= n
 		return n, err
 	}
@@ -183,15 +190,11 @@ func (u *unpacker) nextBlock() error {
 	}
 	word := binary.BigEndian.Uint32(header[:])
 	size := int(word &^ packedBit)
-	if size > maxBlock {
-		return fmt.Errorf("a block of %d bytes is over the limit of %d", size, maxBlock)
-	}
 	if word&packedBit == 0 {
-		if err := u.admit(size); err != nil {
-			return err
-		}
 		u.plain = size
 		return nil
+	} else if size > maxBlock {
+		return fmt.Errorf("a compressed block of %d bytes is over the limit of %d", size, maxBlock)
 	}
 	if u.packed == nil {
 		u.packed, u.buffer = make([]byte, maxBlock), make([]byte, maxBlock)

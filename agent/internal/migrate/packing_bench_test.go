@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/vcsched/vcsched/internal/stats"
 	"github.com/vcsched/vcsched/internal/trust/identity"
 	"github.com/vcsched/vcsched/internal/trust/pki/pkitest"
 	"github.com/vcsched/vcsched/internal/wire/mtls"
@@ -35,16 +36,16 @@ func BenchmarkMove(b *testing.B) {
 		{"noise/1Gbit", noise(len(guest)), 1e9 / 8}, {"noise/loopback", noise(len(guest)), 0},
 	} {
 		b.Run(c.name, func(b *testing.B) {
-			var plain, packed time.Duration
+			var plain, packed []time.Duration
 			var crossed int64
 			connect := connector(b)
 			for b.Loop() {
 				took, _ := timeMove(b, connect, c.memory, c.bandwidth, false)
-				plain += took
+				plain = append(plain, took)
 				took, crossed = timeMove(b, connect, c.memory, c.bandwidth, true)
-				packed += took
+				packed = append(packed, took)
 			}
-			b.ReportMetric(float64(packed)/float64(plain), "time/uncompressed")
+			b.ReportMetric(float64(stats.Median(packed))/float64(stats.Median(plain)), "time/uncompressed")
 			b.ReportMetric(float64(crossed)/float64(len(c.memory)), "bytes/uncompressed")
 		})
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/rand"
 	"io"
+	mathrand "math/rand/v2"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -48,6 +49,22 @@ func TestMemoryArrivesWholeInFewerBytes(t *testing.T) {
 				t.Errorf("%s: %d of %d bytes arrive, in %.3f of their size: %v", name, len(got), len(c.memory), share, err)
 			}
 		})
+	}
+}
+
+func TestWritesOfAnySizeArriveWithoutDelay(t *testing.T) {
+	random, crossed := mathrand.New(mathrand.NewPCG(1, 1)), new(tape)
+	to, from := &packer{wire: crossed, memory: new(atomic.Int64)}, &unpacker{wire: crossed, left: 1 << 40}
+	for i := range 300 {
+		written := make([]byte, 1+random.IntN(1<<random.IntN(20)))
+		if i/20%2 == 0 {
+			written = noise(len(written))
+		}
+		_, writeErr := to.Write(written)
+		got := make([]byte, len(written))
+		if _, err := io.ReadFull(from, got); err != nil || writeErr != nil || !bytes.Equal(got, written) || crossed.Len() > 0 {
+			t.Fatalf("write %d, of %d bytes, leaves %d on the wire: %v, %v", i, len(written), crossed.Len(), writeErr, err)
+		}
 	}
 }
 
