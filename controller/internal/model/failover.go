@@ -9,7 +9,6 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
-	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
 )
 
@@ -83,7 +82,7 @@ func (m *Model) Exposures(ctx context.Context) []Exposure {
 	var exposures []Exposure
 	failures, _ := m.Failures()
 	for _, domain := range failures {
-		if sizes, plain := r.plainSizes(domain); plain && r.firstFit(sizes, domain) {
+		if claims, known := r.presentClaims(domain); known && r.surelyFit(claims, domain) {
 			continue
 		}
 		lost, why := r.Lose(domain)
@@ -134,9 +133,10 @@ type Refuge struct {
 func (m *Model) NewRefuge() *Refuge {
 	r := &Refuge{m: m, on: make(map[string][]int, len(m.Hosts)), members: map[string][]int{}, unseen: map[string][]*picture.VM{}, restarted: map[string][]Newcomer{}}
 	p := m.Picture
-	for _, record := range p.Records(func(record *pb.VMRecord) bool {
-		return record.Wish.GetRestart() && p.Where(record.Uuid).Life == picture.Unseen
-	}) {
+	for _, record := range p.Unshown() {
+		if !record.Wish.GetRestart() || p.Where(record.Uuid).Life != picture.Unseen {
+			continue
+		}
 		if vm := p.Recorded(record); !m.describe(vm, "").Expendable {
 			r.unseen[record.Host] = append(r.unseen[record.Host], vm)
 		}
@@ -189,11 +189,7 @@ func (r *Refuge) Lose(domain Domain) ([]Newcomer, *reason.Reason) {
 }
 
 func (r *Refuge) whyNoShelter(ctx context.Context, lost []Newcomer, failed Domain) *reason.Reason {
-	sizes := make([]sched.Bytes, len(lost))
-	for i, newcomer := range lost {
-		sizes[i] = sched.Bytes(newcomer.Footprint())
-	}
-	if r.unrestricted(lost) && r.firstFit(sizes, failed) || r.plenty(lost, failed) {
+	if r.surelyFit(r.claimsOf(lost), failed) {
 		return nil
 	}
 	plan, err := r.Shelter(ctx, lost, failed)
@@ -214,52 +210,12 @@ func (r *Refuge) emptiest(n int, failed Domain) []sched.Host {
 	return slices.DeleteFunc(hosts, func(host sched.Host) bool { return slices.Contains(failed.Hosts, host.Name) })
 }
 
-func (r *Refuge) unrestricted(lost []Newcomer) bool {
-	return !slices.ContainsFunc(lost, func(newcomer Newcomer) bool {
-		_, ruled := r.m.constraints[newcomer.UUID]
-		return ruled || len(newcomer.Barred) > 0
-	})
-}
-
-// plainSizes returns the memory of a domain's VMs, and whether that is all there is to know of them.
-func (r *Refuge) plainSizes(domain Domain) (sizes []sched.Bytes, plain bool) {
-	for _, host := range domain.Hosts {
-		if len(r.unseen[host]) > 0 {
-			return nil, false
-		}
-		sizes = slices.Grow(sizes, len(r.on[host]))
-		for _, i := range r.on[host] {
-			if r.m.VMs[i].Expendable {
-				continue
-			} else if ruled(&r.m.VMs[i]) || restarts(r.m.Guests[i].Record) {
-				return nil, false
-			}
-			sizes = append(sizes, r.m.VMs[i].Memory)
-		}
-	}
-	return sizes, true
-}
-
-// firstFit spares most domains the planner, which never misses a packing that first fit finds.
-func (r *Refuge) firstFit(sizes []sched.Bytes, failed Domain) bool {
-	slices.Sort(sizes)
-	hosts := r.emptiest(len(sizes), failed)
-	for _, size := range slices.Backward(sizes) {
-		i := slices.IndexFunc(hosts, func(host sched.Host) bool { return host.Memory >= size })
-		if i < 0 {
-			return false
-		}
-		hosts[i].Memory -= size
-	}
-	return true
-}
-
 // Shelter places newcomers outside a domain. They are the last of the plan's VMs.
 func (r *Refuge) Shelter(ctx context.Context, lost []Newcomer, failed Domain) (sched.Plan, error) {
 	// n VMs fill at most n hosts, and the emptiest are the best, unless something bars them.
 	few := r.emptiest(len(lost), failed)
 	plan, err := r.problem(lost, few, failed).admit(ctx)
-	if err != nil || len(plan.Unplaced) == 0 || r.unrestricted(lost) {
+	if err != nil || len(plan.Unplaced) == 0 || unrestricted(r.claimsOf(lost)) {
 		return plan, err
 	}
 	if all := r.emptiest(len(r.spare), failed); len(all) > len(few) {

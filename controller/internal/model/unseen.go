@@ -32,7 +32,10 @@ func (m *Model) shadowIfStarting(uuid string) {
 func (m *Model) frozen() map[string]bool {
 	groups := map[string]bool{}
 	for uuid, constraint := range m.constraints {
-		if where := m.Picture.Where(uuid); constraint.Together != "" && (where.Life == picture.Unseen || where.Life == picture.Moving || where.Host != nil && !where.Host.Current) {
+		if constraint.Together == "" {
+			continue
+		}
+		if where := m.Picture.Where(uuid); where.Life == picture.Unseen || where.Life == picture.Moving || where.Host != nil && !where.Host.Current {
 			groups[constraint.Together] = true
 		}
 	}

@@ -39,6 +39,8 @@ type guests struct {
 	byName func() map[string]*VM
 	// absent has, by UUID, the host that says that a guest may be rebooting there.
 	absent map[string]*Host
+	// unshown has, by UUID, the records of the guests that no report shows.
+	unshown []*pb.VMRecord
 }
 
 func (p *Picture) findGuests() *guests {
@@ -73,18 +75,17 @@ func (p *Picture) findGuests() *guests {
 			}
 		}
 	}
-	reported := len(g.all)
-	for uuid, record := range p.State.Vms {
+	g.unshown = g.recordsBeyond(p.State.Vms)
+	for _, record := range g.unshown {
 		host := p.hosts[record.Host]
 		if record.Stage == pb.Stage_STAGE_LOST {
 			host = nil
 		}
 		unheard := host != nil && host.Report == nil && !host.Down() && record.FailedHost != host.Name
-		if (record.Stage != pb.Stage_STAGE_UNSPECIFIED || unheard) && g.byUUID[uuid] == nil {
-			add(VM{UUID: uuid, Name: record.Name, Host: host, Record: record})
+		if record.Stage != pb.Stage_STAGE_UNSPECIFIED || unheard {
+			add(VM{UUID: record.Uuid, Name: record.Name, Host: host, Record: record})
 		}
 	}
-	slices.SortFunc(g.all[reported:], func(a, b *VM) int { return cmp.Compare(a.UUID, b.UUID) })
 	for _, migration := range p.Active {
 		if vm := g.byUUID[migration.VmUuid]; vm != nil {
 			vm.Migration = migration
@@ -92,6 +93,25 @@ func (p *Picture) findGuests() *guests {
 	}
 	makeNamesUnique(g.all)
 	return g
+}
+
+// recordsBeyond lists, by UUID, the records of none of the guests so far. They are few, so it stops once it has them all.
+func (g *guests) recordsBeyond(records map[string]*pb.VMRecord) (beyond []*pb.VMRecord) {
+	count := len(records)
+	for _, vm := range g.all {
+		if vm.Record != nil {
+			count--
+		}
+	}
+	for uuid, record := range records {
+		if len(beyond) == count {
+			break
+		} else if g.byUUID[uuid] == nil {
+			beyond = append(beyond, record)
+		}
+	}
+	slices.SortFunc(beyond, func(a, b *pb.VMRecord) int { return cmp.Compare(a.Uuid, b.Uuid) })
+	return beyond
 }
 
 func (g *guests) groupByHost() map[string][]*VM {
@@ -158,6 +178,9 @@ func (p *Picture) Recorded(record *pb.VMRecord) *VM {
 
 // VMs lists the guests that are reported, being started, or known to be on a silent host.
 func (p *Picture) VMs() []*VM { return p.guests().all }
+
+// Unshown lists, by UUID, the records of the guests that no report shows.
+func (p *Picture) Unshown() []*pb.VMRecord { return p.guests().unshown }
 
 // VM returns the guest with a UUID, or nil.
 func (p *Picture) VM(uuid string) *VM { return p.guests().byUUID[uuid] }

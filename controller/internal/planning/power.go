@@ -169,8 +169,7 @@ func (r *powerRound) wakeForRoom(ctx context.Context) (wanting bool) {
 func (r *powerRound) followLoad(ctx context.Context, rules *power.Policy, wanting bool, mayRest func(*picture.Host) bool) error {
 	p := r.p
 	m := model.Settled(p.Supposing(slices.Concat(r.waking, r.spare)))
-	m.Free(func(_ *picture.VM, held *reason.Reason) bool { return !held.Is(reason.OverBudget) })
-	m.LimitBytes(p.BudgetLeft())
+	demands := freeToBalance(m)
 	takeOut := func(hosts []*picture.Host) (taken []sched.Host) {
 		for _, host := range hosts {
 			i := slices.IndexFunc(m.Hosts, func(h sched.Host) bool { return h.Name == host.Name })
@@ -182,7 +181,7 @@ func (r *powerRound) followLoad(ctx context.Context, rules *power.Policy, wantin
 		return taken
 	}
 	c := power.Cluster{Waking: takeOut(r.waking), Standby: takeOut(r.spare), Busy: wanting || len(p.Unheard()) > 0}
-	c.Problem, c.Demands = m.Problem, demandsOf(m)
+	c.Problem, c.Demands = m.Problem, demands
 	knobs := power.Settings{Settings: policy.SettingsOf(p.Settings), After: p.Settings.StandbyAfter.AsDuration()}
 	c.Settled = !p.Moving()
 	for _, host := range p.Hosts {

@@ -127,13 +127,12 @@ func (r *round) conclude() {
 
 func (r *round) balance(ctx context.Context) error {
 	p, m := r.p, r.m.Clone()
-	m.Free(func(_ *picture.VM, held *reason.Reason) bool { return !held.Is(reason.OverBudget) })
-	m.LimitBytes(p.BudgetLeft())
+	demands := freeToBalance(m)
 	if p.Resting() {
 		return r.rest(ctx, m)
 	}
 	algorithm := sched.Algorithm(p.Settings.GetAlgorithm())
-	decision, refusal, err := r.planner.policy.Follow(ctx, r.planner.Algorithms, algorithm, p.Now, policy.SettingsOf(p.Settings), m.Problem, demandsOf(m))
+	decision, refusal, err := r.planner.policy.Follow(ctx, r.planner.Algorithms, algorithm, p.Now, policy.SettingsOf(p.Settings), m.Problem, demands)
 	if err != nil {
 		return err
 	}
@@ -181,16 +180,23 @@ func Preview(ctx context.Context, p *picture.Picture, algorithms sched.Placers) 
 	return outcome.Round, err
 }
 
-// demandsOf takes a model whose VMs have been freed.
-func demandsOf(m *model.Model) []policy.Demand {
+// freeToBalance frees the VMs that balancing may move within the budget, and returns the demands of all.
+func freeToBalance(m *model.Model) []policy.Demand {
+	cooling := map[*picture.VM]bool{}
+	m.Free(func(vm *picture.VM, held *reason.Reason) bool {
+		if held.Is(reason.Cooling) {
+			cooling[vm] = true
+		}
+		return !held.Is(reason.OverBudget)
+	})
+	m.LimitBytes(m.Picture.BudgetLeft())
 	demands := make([]policy.Demand, len(m.Guests))
 	for i, vm := range m.Guests {
-		demands[i].Fresh = sched.Cores(vm.FreshNeed())
+		demands[i].Fresh, demands[i].Cooling = sched.Cores(vm.FreshNeed()), cooling[vm]
 		if vm.Measured() {
 			demands[i].Deviation = sched.Cores(vm.Report.NeedDeviation)
 			demands[i].Awaited = vm.Report.NeedAwaited && m.Picture.Settings.GetMode() != pb.Mode_MODE_OBSERVE
 		}
-		demands[i].Cooling = !m.VMs[i].Pinned && model.WhyHeld(m.Picture, vm).Is(reason.Cooling)
 	}
 	return demands
 }
