@@ -23,8 +23,10 @@ const (
 	anyPort = "127.0.0.1:0"
 	// roundInterval is half the default, for more rounds to measure.
 	roundInterval = 5 * time.Second
-	// quietLoad is contended and even, so that each round has a plan to seek and none to find.
+	// quietLoad is contended and even, so that each round has a plan to seek.
 	quietLoad, busyLoad = 1.1, 1.6
+	// Protected guests leave a little to gain at first. The cluster is quiet after restingRounds without a move.
+	restingRounds = 3
 
 	roundTarget  = time.Second
 	memoryTarget = 500e6
@@ -33,6 +35,7 @@ const (
 // cost is what a cluster of one size took of its leader.
 type cost struct {
 	quietRounds, busyRounds, pushes []time.Duration
+	settling                        time.Duration
 	// The CPU is in cores.
 	quietCPU, busyCPU, followerCPU float64
 	memory                         int64
@@ -52,6 +55,7 @@ func compareControllers(ctx context.Context, r *report, hosts int, window time.D
 			return fmt.Sprintf("median %s, worst %s of %d", milliseconds(stats.Quantile(times, 0.5)), milliseconds(stats.Quantile(times, 1)), len(times))
 		}
 		r.figure("reports that the leader took in", "%.0f a second", c.reportsPerSecond)
+		r.figure("until it rests", "%s", c.settling)
 		r.figure("quiet round", "%s", spread(c.quietRounds))
 		r.figure("busy round, gathering to commit", "%s", spread(c.busyRounds))
 		r.target("busy round, gathering to an agent's directive", len(c.pushes) > 0 && stats.Quantile(c.pushes, 1) <= roundTarget,
@@ -164,8 +168,11 @@ func measureControllers(ctx context.Context, hosts int, window time.Duration, pr
 
 // measureLeader watches for a window in which nothing changes, and one in which two hosts are overloaded for each round.
 func measureLeader(ctx context.Context, leader, follower *process, fleet *wiredFleet, window time.Duration) (c cost, err error) {
-	if !wait.Sleep(ctx, min(window, 2*roundInterval)) {
-		return c, ctx.Err()
+	if c.settling, err = await(ctx, "the cluster rests", func() bool {
+		rounds := leader.status().Rounds
+		return len(rounds) >= restingRounds && !slices.ContainsFunc(rounds[len(rounds)-restingRounds:], func(r round) bool { return len(r.Moves) > 0 })
+	}); err != nil {
+		return c, err
 	}
 	start, followerStart := leader.status(), follower.status()
 	if !wait.Sleep(ctx, window) {
