@@ -34,9 +34,10 @@ func largePolicy(kind string) string {
 	return text.String()
 }
 
-// cpuTime is that of the whole process.
+// cpuTime is that of the whole process. It collects the garbage first, so that the work does not pay for what came before it.
 func cpuTime(work func()) time.Duration {
 	var before, after syscall.Rusage
+	runtime.GC()
 	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &before)
 	work()
 	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &after)
@@ -73,10 +74,12 @@ func BenchmarkPolicy(b *testing.B) {
 				}
 			})
 			request := &pb.ApplyPolicyRequest{Text: largePolicy(kind)}
-			runtime.GC()
-			began := time.Now()
-			applying := cpuTime(func() { w.must(w.ApplyPolicy(w.ctx, request)) })
-			took := time.Since(began)
+			var took time.Duration
+			applying := cpuTime(func() {
+				began := time.Now()
+				w.must(w.ApplyPolicy(w.ctx, request))
+				took = time.Since(began)
+			})
 			with := w.controller.Picture()
 			// The leader's own loops would take the CPU from the rounds.
 			w.must(nil, w.log.Close())
