@@ -61,7 +61,9 @@ func TestLibvirtSpeed(t *testing.T) {
 	}
 	define(t, c, c.Hosts[0], lab.Guest{Name: "timed", Linux: true, Work: lab.Steady(0.02)})
 	total := map[string]time.Duration{}
-	for i, mover := range []string{"virsh", "vcsched", "vcsched", "virsh"} {
+	// The first move each way is slow, while the emulator translates the toolstack's code, and is not counted.
+	const warmUps = 2
+	for i, mover := range []string{"vcsched", "vcsched", "virsh", "virsh", "vcsched", "vcsched"} {
 		source, target := c.Hosts[i%2], c.Hosts[1-i%2]
 		// vcsched follows the moves of virsh too.
 		c.says(t, "Host: "+source.Name, "vm", "show", "timed")
@@ -72,7 +74,9 @@ func TestLibvirtSpeed(t *testing.T) {
 			on(t, source, fmt.Sprintf("%s migrate --live --persistent --undefinesource timed xen+tcp://%s/system tcp://%[2]s", lab.Virsh, target.Address))
 		}
 		took := time.Since(began)
-		total[mover] += took
+		if i >= warmUps {
+			total[mover] += took
+		}
 		expectOnlyOn(t, c, "timed", target)
 		down := resumes[target].firstAfter(t, began).Sub(stops[source].firstAfter(t, began))
 		t.Logf("%s to %s: %.1f s, and down for %.2f s", mover, target.Name, took.Seconds(), down.Seconds())

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -27,6 +28,20 @@ type fixedView struct {
 	hosts    []*pb.Host
 	vms      []*pb.VM
 	ended    []*pb.Migration
+	// changing tells the race detector that a change comes before the next sample, which simulated time alone does not.
+	changing sync.Mutex
+}
+
+// change is for a view that a running history samples.
+func (v *fixedView) change(edit func()) {
+	v.changing.Lock()
+	defer v.changing.Unlock()
+	edit()
+}
+
+func (v *fixedView) latest() View {
+	v.change(func() {})
+	return v
 }
 
 func (v *fixedView) Overview() *pb.Overview { return v.overview }
@@ -52,7 +67,7 @@ func smallCluster() *fixedView {
 
 // start runs a history until stop is called, or the test ends.
 func start(t *testing.T, path string, view *fixedView, peers ...vcschedv1connect.HistoryCopyServiceClient) (h *History, stop func()) {
-	h = New(Config{Path: path, View: func() View { return view }, Logger: slog.New(slog.DiscardHandler), Peers: func() []peer { return peers }})
+	h = New(Config{Path: path, View: view.latest, Logger: slog.New(slog.DiscardHandler), Peers: func() []peer { return peers }})
 	ctx, cancel := context.WithCancel(t.Context())
 	done := make(chan struct{})
 	go func() { h.Run(ctx); close(done) }()
@@ -86,7 +101,7 @@ func fill(t testing.TB, h *History, view *fixedView, from, to int64, each func(t
 
 // opened is a history that is not running, and has the view's names.
 func opened(t testing.TB, view *fixedView) *History {
-	h := New(Config{View: func() View { return view }, Logger: slog.New(slog.DiscardHandler)})
+	h := New(Config{View: view.latest, Logger: slog.New(slog.DiscardHandler)})
 	h.sample(time.Now())
 	h.recent = nil
 	if err := h.flush(0); err != nil {
@@ -146,7 +161,7 @@ func TestEverySubjectHasASeriesAtEverySpan(t *testing.T) {
 		if got, _ := h.GetHistory(t.Context(), &pb.GetHistoryRequest{}); !slices.Equal(got.Series[0].Values, slices.Repeat([]float32{0.5}, 60)) {
 			t.Errorf("the minimum yield has gaps: %v", got.Series[0].Values)
 		}
-		view.vms[0].Stale = true
+		view.change(func() { view.vms[0].Stale = true })
 		pass(10 * time.Second)
 		if got := newest(t, h, ofVM("task", 0)); !slices.Equal(got, []float32{absent, absent, absent, absent}) {
 			t.Errorf("a stale VM's series end with %v", got)
@@ -211,10 +226,12 @@ func TestHistoryOutlastsARestartAndAGapIsFilledFromAPeer(t *testing.T) {
 		}
 		stop()
 
-		view.vms = append(view.vms, &pb.VM{Uuid: "id-brief", Name: "brief", Host: "h1", Yield: 0.25, Report: &pb.VMReport{Need: 1, Vcpus: 1}})
-		view.ended = []*pb.Migration{{Id: 7, Phase: pb.Phase_PHASE_DONE, CommittedAt: timestamppb.New(time.Now().Add(time.Minute))}}
+		view.change(func() {
+			view.vms = append(view.vms, &pb.VM{Uuid: "id-brief", Name: "brief", Host: "h1", Yield: 0.25, Report: &pb.VMReport{Need: 1, Vcpus: 1}})
+			view.ended = []*pb.Migration{{Id: 7, Phase: pb.Phase_PHASE_DONE, CommittedAt: timestamppb.New(time.Now().Add(time.Minute))}}
+		})
 		pass(10 * time.Minute)
-		view.vms, view.ended = view.vms[:4], nil
+		view.change(func() { view.vms, view.ended = view.vms[:4], nil })
 		pass(time.Hour)
 		h, _ = start(t, path, view, other)
 		pass(5 * time.Minute)
