@@ -58,7 +58,8 @@ func (c *cluster) move(t *testing.T, guest string, target *lab.Host) {
 	t.Helper()
 	eventually(t, "the move to be accepted", func() error {
 		output, err := c.try("vm", "migrate", guest, target.Name)
-		if !strings.Contains(output, "cannot move") {
+		// Both refusals last only until the next reports.
+		if !strings.Contains(output, "cannot move") && !strings.Contains(output, "no VM is named") {
 			must(t, err)
 		}
 		return err
