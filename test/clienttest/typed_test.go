@@ -269,7 +269,7 @@ func typeQuestions(b *browser) {
 		{field: "memory", good: pairs("2GiB", "takes2 GiB"), odd: pairs(" .5 g", "takes5"), wrong: pairs("1,5GiB", "comma", "1KiB", "1MiB")},
 		{field: "cpu", good: pairs("1.5", "1.50 cores"), odd: pairs(".5", "0.50 cores"), wrong: pairs("1,5", "comma", "-1", "cpu")},
 		{field: "vcpus", good: pairs("2", "2.00 cores"), odd: pairs(" 02", "2.00 cores"), wrong: pairs("1.5", "whole number")},
-		{field: "like", good: pairs("db", "2.00 cores"), odd: pairs(" web ", "2.00 cores"), wrong: pairs("wbe", "wbe")},
+		{field: "like", good: pairs("db", "takes4 GiB"), odd: pairs(" web ", "takes2 GiB"), wrong: pairs("wbe", "wbe")},
 		{field: "spare_hosts", good: pairs("1", "with N+1"), odd: pairs("02", "with N+2"), wrong: pairs("99", "spare hosts")},
 	} {
 		ask := func(text string) {
