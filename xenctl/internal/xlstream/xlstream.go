@@ -2,7 +2,9 @@
 package xlstream
 
 import (
+	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -49,7 +51,7 @@ func Expect(r io.Reader, message string) error {
 
 // SkipHeaders reads an image as far as libxc's first record.
 func SkipHeaders(from io.Reader) error {
-	c := copier{to: io.Discard, from: from, buffer: make([]byte, BufferSize)}
+	c := newCopier(io.Discard, from)
 	_, c.err = CopyConfig(io.Discard, from)
 	c.header(len(libxlMagic), libxlMagic)
 	c.record(nil)
@@ -59,7 +61,7 @@ func SkipHeaders(from io.Reader) error {
 
 // CopyConfig copies the start of an image, and returns the JSON of the guest's configuration.
 func CopyConfig(to io.Writer, from io.Reader) ([]byte, error) {
-	c := copier{to: to, from: from, buffer: make([]byte, BufferSize)}
+	c := newCopier(to, from)
 	header := c.header(48, xlMagic)
 	size := le.Uint32(header[44:])
 	switch {
@@ -70,7 +72,8 @@ func CopyConfig(to io.Writer, from io.Reader) ([]byte, error) {
 	case size < 4 || size > BufferSize:
 		return nil, fmt.Errorf("the guest's configuration has %d bytes, and the limit is %d", size, BufferSize)
 	}
-	return bytes.TrimRight(c.header(int(size), "")[4:], "\x00"), c.err // its length comes first
+	config := c.header(int(size), "")[4:] // its length comes first
+	return bytes.TrimRight(config, "\x00"), c.flush()
 }
 
 // CopyImage copies the rest of an image after CopyConfig, and reads no further. It goes by the lengths
@@ -79,7 +82,7 @@ func CopyConfig(to io.Writer, from io.Reader) ([]byte, error) {
 // It calls beforeEnd when only the last record is left, and passes that on only if the call returns nil.
 // By then the sender has suspended the guest, and the receiver has yet to open its disks.
 func CopyImage(to io.Writer, from io.Reader, beforeEnd func() error) error {
-	c := copier{to: to, from: from, buffer: make([]byte, BufferSize)}
+	c := newCopier(to, from)
 	c.header(len(libxlMagic), libxlMagic)
 	for kind := c.record(beforeEnd); kind != endRecord; kind = c.record(beforeEnd) {
 		if kind == libxcRecord {
@@ -89,39 +92,42 @@ func CopyImage(to io.Writer, from io.Reader, beforeEnd func() error) error {
 			}
 		}
 	}
-	return c.err
+	return c.flush()
 }
 
 // copier does nothing after its first error, and then reads every record as the last.
+// It gathers small records into large writes: an image has a thousand that list only absent pages.
 type copier struct {
-	to     io.Writer
-	from   io.Reader
-	buffer []byte
-	err    error
+	to   *bufio.Writer
+	from io.Reader
+	err  error
+}
+
+func newCopier(to io.Writer, from io.Reader) *copier {
+	// A destination's own ReadFrom would bypass the buffer.
+	return &copier{to: bufio.NewWriterSize(struct{ io.Writer }{to}, BufferSize), from: from}
 }
 
 // record copies one record. If that ends its layer, it first calls beforeEnd, which may be nil.
 func (c *copier) record(beforeEnd func() error) (kind uint32) {
 	header := c.read(8, "")
 	kind = le.Uint32(header)
-	if c.err == nil && kind == endRecord && beforeEnd != nil {
+	// The receiver works on the rest of the image during that call.
+	if kind == endRecord && beforeEnd != nil && c.flush() == nil {
 		c.err = beforeEnd()
 	}
 	c.write(header)
-	c.body((uint64(le.Uint32(header[4:])) + 7) &^ 7)
+	if c.err == nil {
+		_, err := io.CopyN(c.to, c.from, (int64(le.Uint32(header[4:]))+7)&^7)
+		c.fail(err)
+	}
 	if c.err != nil {
 		return endRecord
 	}
 	return kind
 }
 
-func (c *copier) body(size uint64) {
-	for size > 0 && c.err == nil {
-		size -= uint64(len(c.header(int(min(size, BufferSize)), "")))
-	}
-}
-
-// header copies size bytes if they start with magic. The result lasts until the next call.
+// header copies size bytes if they start with magic.
 func (c *copier) header(size int, magic string) []byte {
 	data := c.read(size, magic)
 	c.write(data)
@@ -129,13 +135,12 @@ func (c *copier) header(size int, magic string) []byte {
 }
 
 func (c *copier) read(size int, magic string) []byte {
-	data := c.buffer[:size]
+	data := make([]byte, size)
 	if c.err != nil {
 		return data
 	}
-	if _, c.err = io.ReadFull(c.from, data); errors.Is(c.err, io.EOF) {
-		c.err = io.ErrUnexpectedEOF
-	}
+	_, err := io.ReadFull(c.from, data)
+	c.fail(err)
 	if c.err == nil && string(data[:len(magic)]) != magic {
 		c.err = fmt.Errorf("the migration stream has %q where %q belongs", data[:len(magic)], magic)
 	}
@@ -146,4 +151,17 @@ func (c *copier) write(data []byte) {
 	if c.err == nil {
 		_, c.err = c.to.Write(data)
 	}
+}
+
+// fail takes an end of the stream for an error, since only the last record ends an image.
+func (c *copier) fail(err error) {
+	if c.err = err; errors.Is(err, io.EOF) {
+		c.err = io.ErrUnexpectedEOF
+	}
+}
+
+// flush passes on all that was read, even after an error, and returns the first error.
+func (c *copier) flush() error {
+	c.err = cmp.Or(c.err, c.to.Flush())
+	return c.err
 }

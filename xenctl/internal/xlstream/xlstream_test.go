@@ -68,6 +68,33 @@ func TestBadImagesAreRefused(t *testing.T) {
 	}
 }
 
+type writes struct {
+	strings.Builder
+	count int
+}
+
+func (w *writes) Write(data []byte) (int, error) {
+	w.count++
+	return w.Builder.Write(data)
+}
+
+func TestSmallRecordsAreGatheredButOnlyTheLastWaitsForTheCall(t *testing.T) {
+	whole := strings.Replace(image("memory"), record(1, "memory"), strings.Repeat(record(1, strings.Repeat("x", 8200)), 1024), 1)
+	from, copied := strings.NewReader(whole), new(writes)
+	if _, err := CopyConfig(copied, from); err != nil {
+		t.Fatal(err)
+	}
+	err := CopyImage(copied, from, func() error {
+		if left := len(whole) - copied.Len(); left != len(record(endRecord, "")) {
+			t.Errorf("%d bytes are left at the call", left)
+		}
+		return nil
+	})
+	if err != nil || copied.String() != whole || copied.count > len(whole)/BufferSize+3 {
+		t.Errorf("copied %d bytes of %d in %d writes: %v", copied.Len(), len(whole), copied.count, err)
+	}
+}
+
 func BenchmarkCopyImage(b *testing.B) {
 	stream := image(strings.Repeat("x", 64<<20))
 	b.SetBytes(int64(len(stream)))
