@@ -219,3 +219,21 @@ func TestAFileIsToldOfAndGoesBackOnlyBesideItsGuest(t *testing.T) {
 		}
 	})
 }
+
+func TestAFileDoesNotGoBackWhileItsGuestIsLeaving(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPair(t)
+		aside := func() bool { return p.source.Report().Boot.Autostarts[0].Aside }
+		p.source.xen.AddAutostart("web.cfg", "name = 'web'")
+		p.source.plan(&pb.BootPlan{TakenOver: []string{"web"}})
+		p.enter(pb.Phase_PHASE_PREPARING)
+		p.source.plan(&pb.BootPlan{})
+		if wait(20 * time.Second); !aside() {
+			t.Error("it went back during the move")
+		}
+		p.enter(pb.Phase_PHASE_ROLLING_BACK)
+		if wait(time.Minute); aside() {
+			t.Error("it has not gone back, though the guest stays")
+		}
+	})
+}

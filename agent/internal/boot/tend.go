@@ -49,7 +49,8 @@ func (k *Keeper) tend(ctx context.Context, o outlook) (pending bool, _ error) {
 	var errs []error
 	for i := range files {
 		if f := &files[i]; !f.Saved {
-			if aside := o.setsAside(*f, domains); aside != f.Aside {
+			// A guest that is on its way out may have left by the time that its file is back.
+			if aside := o.setsAside(*f, domains); aside != f.Aside && (aside || !k.inTransit(*f, domains)) {
 				errs, f.Aside = append(errs, k.move(ctx, *f, aside)), aside
 			}
 			pending = pending || !f.Aside && !f.runsIn(domains)
@@ -72,6 +73,10 @@ func (k *Keeper) tend(ctx context.Context, o outlook) (pending bool, _ error) {
 		}
 	}
 	return pending, errors.Join(errs...)
+}
+
+func (k *Keeper) inTransit(f file, domains []xenctl.Domain) bool {
+	return slices.ContainsFunc(domains, func(d xenctl.Domain) bool { return f.starts(d) && k.Journal.Read().Busy(d.UUID) })
 }
 
 func (k *Keeper) noteEdits(definitions []xenctl.Autostart) {
