@@ -63,13 +63,18 @@ func TestLibvirtSpeed(t *testing.T) {
 	total := map[string]time.Duration{}
 	// The first move each way is slow, while the emulator translates the toolstack's code, and is not counted.
 	const warmUps = 2
-	for i, mover := range []string{"vcsched", "vcsched", "virsh", "virsh", "vcsched", "vcsched"} {
+	for i, mover := range []string{"vcsched", "vcsched", "virsh", "virsh", "vcsched", "vcsched", "virsh", "virsh", "vcsched", "vcsched"} {
 		source, target := c.Hosts[i%2], c.Hosts[1-i%2]
 		// vcsched follows the moves of virsh too.
 		c.says(t, "Host: "+source.Name, "vm", "show", "timed")
 		began := time.Now()
 		if mover == "vcsched" {
-			c.move(t, "timed", target)
+			// A guest that has only just arrived is refused until its host has told of it in full.
+			eventually(t, "the move", func() error {
+				began = time.Now()
+				_, err := c.try("vm", "migrate", "timed", target.Name)
+				return err
+			})
 		} else {
 			on(t, source, fmt.Sprintf("%s migrate --live --persistent --undefinesource timed xen+tcp://%s/system tcp://%[2]s", lab.Virsh, target.Address))
 		}
