@@ -37,6 +37,8 @@ type host struct {
 	booting atomic.Bool
 	// lost is set once it has lost its power for good.
 	lost atomic.Bool
+	// fileMoved is when its agent last moved a file of xendomains, in nanoseconds.
+	fileMoved atomic.Int64
 	// switchedByHand is set from an operator's command to its BMC until it is next switched on.
 	switchedByHand atomic.Bool
 

@@ -135,6 +135,7 @@ func (t toolstack) SetAside(ctx context.Context, file xenctl.Autostart, aside bo
 	}
 	t.run.tell("%s's agent moves %s", t.run.name, file.Path)
 	t.run.count("files of xendomains moved")
+	t.run.fileMoved.Store(time.Now().UnixNano())
 	return t.run.xen.SetAside(ctx, file, aside)
 }
 

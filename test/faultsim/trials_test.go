@@ -57,8 +57,11 @@ func (o *operator) loseAHost() {
 			o.askRestart(g)
 		}
 	}
-	// N+1 is the finding of the last round, so it speaks for these VMs only if that began after the commands.
+	// N+1 is the finding of the last round, so it speaks for these VMs only if that began after the commands, and after any that is carried out late.
 	wait.Sleep(o.ctx, time.Second)
+	if moved := time.Unix(0, victim.fileMoved.Load()); moved.After(asked) {
+		asked = moved
+	}
 	if overview := o.overview(); overview.GetRedundancy().GetHolds() && !overview.LastRound.GetTime().AsTime().Before(asked) && o.judge.coverGuests(victim) {
 		o.count(promisedLosses)
 		o.lose(victim)
