@@ -171,6 +171,29 @@ func TestARestartOnDRBDNeedsASurvivorWithEveryWrite(t *testing.T) {
 	}
 }
 
+func TestNoCopyIsResumedOnAMirrorThatItsTargetHasLeftBehind(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		h1, h3 := onDRBD(w, true)
+		w.do(func() { h1.HoldsMoves = true })
+		response, err := w.MigrateVM(w.ctx, &pb.MigrateVMRequest{Vm: "a", Target: "h3"})
+		w.must(nil, err)
+		settle()
+		id := response.Migration.Id
+		w.do(func() {
+			h1.VMs[0].State, h1.VMs[0].Facts, h3.Mirrors[0].Primary = pb.VMState_VM_STATE_SUSPENDED, nil, true
+		})
+		w.cutMirror(h1, h3)
+		w.do(func() { h1.Mirrors[0].Outage = 0 })
+		settle()
+		w.closes(h1, id, pb.Copy_COPY_SUSPENDED, false)
+		w.closes(h3, id, pb.Copy_COPY_NONE, true)
+		time.Sleep(time.Minute)
+		w.expectWords(w.overview().Alerts, "so the copy on h1 is old; discard it")
+		w.refuses("can only be discarded")(w.ResolveMigration(w.ctx, &pb.ResolveMigrationRequest{Id: id, ResumeSource: true}))
+		w.must(w.ResolveMigration(w.ctx, &pb.ResolveMigrationRequest{Id: id}))
+	})
+}
+
 func TestASecondaryGetsLeaveOnlyOnceItsPeerIsOff(t *testing.T) {
 	inWorld(t, "fence_after=24h", func(w *world) {
 		h1, h3 := onDRBD(w, true)

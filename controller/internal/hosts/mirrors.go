@@ -50,9 +50,9 @@ func FollowMirrors(e *edit.Editor) {
 
 func mayGoAlone(p *picture.Picture, host *picture.Host, m *pb.Mirror) bool {
 	peer := ties.PeerOf(p, host, m.Mark)
-	peerAhead := peer != nil && ties.RecordOf(peer, m.Mark).Outage != 0
+	peerAhead := ties.IsAhead(peer, m.Mark)
 	switch {
-	case ties.RecordOf(host, m.Mark).GetOutage() != 0:
+	case ties.IsAhead(host, m.Mark):
 		// It has leave already. Its agent or the host has restarted since.
 		return true
 	case m.Primary && !m.Freezes:

@@ -13,6 +13,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/edit"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/controller/internal/ties"
 	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
@@ -178,9 +179,17 @@ func (s step) verdict() (pb.Phase, *reason.Reason) {
 	case !target.MayHaveRun:
 		// The target never had leave to run it, so the disks are as the suspended copy left them.
 		return pb.Phase_PHASE_ROLLING_BACK, nil
+	case s.whyBehind() != nil:
+		// Resumed, it could complete no write, and DRBD would refuse to bring a primary up to date.
+		return pb.Phase_PHASE_UNKNOWN, reason.Overtaken.With(s.whyBehind())
 	}
 	// The target may have written to the disks. Old memory over newer disks corrupts them, so only a person may choose that.
 	return pb.Phase_PHASE_UNKNOWN, reason.MayHaveRun.With()
+}
+
+// whyBehind says why the disks under the source's copy are older than the target's.
+func (s step) whyBehind() *reason.Reason {
+	return ties.WhyOvertaken(s.p.Host(s.m.Source), s.p.Host(s.m.Target))
 }
 
 // hostOfAnotherCopy names a host with a copy that neither end accounts for, as after a move

@@ -134,6 +134,9 @@ func Resolve(e *edit.Editor, p *picture.Picture, id uint64, resumeSource bool) e
 	if other := s.hostOfAnotherCopy(); resumeSource && other != "" {
 		return refusal.Conflict("%s shows another copy of %s, so the suspended one on %s can only be discarded", other, s.m.VmName, s.m.Source)
 	}
+	if why := s.whyBehind(); resumeSource && why != nil {
+		return refusal.Conflict("%s, and the suspended guest can only be discarded", why)
+	}
 	phase, verb := pb.Phase_PHASE_FINISHING, "destroy"
 	if resumeSource {
 		phase, verb = pb.Phase_PHASE_ROLLING_BACK, "resume"

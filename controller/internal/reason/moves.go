@@ -62,6 +62,7 @@ var (
 	TargetSuspended = lasting("the target's copy is suspended")
 	BothLive        = lasting("both hosts hold a live copy; destroy one with xl")
 	ThirdCopy       = lasting("the source's copy is suspended, and %s shows another; discard the first with 'vcsched migration resolve'")
+	Overtaken       = lasting("the source's copy is suspended, and %s; discard it with 'vcsched migration resolve'")
 	MayHaveRun      = lasting("the source's copy is suspended, and the target's is gone but may have run and written to its disks; " +
 		"decide with 'vcsched migration resolve'")
 	StillSuspended = passing("%s still holds a suspended copy")

@@ -166,9 +166,9 @@ func (x *Index) whyNotCurrent(record *pb.VMRecord, disks []*pb.Disk, host *pictu
 			return reason.MirrorDegraded.With(m.Resource, host.Name, m.State)
 		case m.PeerPrimary:
 			return reason.MirrorPrimary.With(m.Resource, "the peer of "+host.Name)
-		case peer != nil && RecordOf(peer, m.Mark).Outage != 0:
+		case IsAhead(peer, m.Mark):
 			return reason.MirrorBehind.With(peer.Name, m.Resource, host.Name)
-		case m.Linked, RecordOf(host, m.Mark).GetOutage() != 0:
+		case m.Linked, IsAhead(host, m.Mark):
 			// DRBD has compared the copies, or the log knows this one to be the newer.
 		case !IsStill(peer, m.Mark):
 			return reason.MirrorUnfenced.With(m.Resource, host.Name)
@@ -182,6 +182,22 @@ func (x *Index) whyNotCurrent(record *pb.VMRecord, disks []*pb.Disk, host *pictu
 		}
 	}
 	return nil
+}
+
+// WhyOvertaken finds a resource that is primary on a host, though another has written to it alone. That follows only a move that
+// broke after its handover. It goes by the resources, since no disks are reported for a suspended guest.
+func WhyOvertaken(host, by *picture.Host) *reason.Reason {
+	for _, m := range host.Report.GetMirrors() {
+		if m.Primary && IsAhead(by, m.Mark) {
+			return reason.MirrorBehind.With(by.Name, m.Resource, host.Name)
+		}
+	}
+	return nil
+}
+
+// IsAhead reports whether a host, which may be nil, has had leave to write a resource alone.
+func IsAhead(host *picture.Host, mark uint64) bool {
+	return host != nil && RecordOf(host, mark).GetOutage() != 0
 }
 
 // IsStill reports whether a resource's peer is known to write nothing: it is off, or says that it is not primary.
