@@ -28,6 +28,9 @@ const (
 	// packingShare is the part of one CPU that compression may take, and packingBurst how far it may run ahead of that.
 	packingShare = 0.5
 	packingBurst = 20 * time.Millisecond
+	// codecWeight is how many times over compression must save its time. The target takes about as long
+	// again to undo it, and a target that lags for that reason makes the link look slower than it is.
+	codecWeight = 3
 	// trialShare is the part of the link's time that may go to finding out whether compression pays again.
 	trialShare = 0.01
 	// linkMemory is how many bytes the link's speed is averaged over: more than a socket buffers.
@@ -124,7 +127,7 @@ func (p *packer) pack(block []byte) (frame []byte, plain int) {
 	size := len(s2.Encode(p.buffer[blockHeader:], block))
 	took := time.Since(began)
 	p.paid = began.Add(max(0, p.paid.Sub(began)) + time.Duration(float64(took)/packingShare))
-	p.slack = max(p.slack-took, -packingBurst)
+	p.slack = max(p.slack-codecWeight*took, -packingBurst)
 	if size > len(block)*7/8 {
 		if plain = (1 + p.backoff) * len(block); !p.thrifty {
 			p.backoff = min(2*p.backoff+1, maxSkip)
