@@ -139,6 +139,11 @@ func (h *Host) qemuArguments() []string {
 	// The last socket may be short of cores.
 	cores := (options.CPUs/options.Threads + options.Sockets - 1) / options.Sockets
 	topology := fmt.Sprintf("%d,sockets=%d,cores=%d,threads=%d,maxcpus=%d", options.CPUs, options.Sockets, cores, options.Threads, options.Sockets*cores*options.Threads)
+	xen := "console=com1 dom0_mem=512M,max:512M dom0_max_vcpus=1 dom0_vcpus_pin bootscrub=0 smap=0 smep=0 xpti=0 spec-ctrl=no sched=" + h.Scheduler
+	if options.Sockets > 1 {
+		// Sockets leave gaps in the CPUs' numbers, past which the emulator delivers only interrupts that name one CPU.
+		xen += " apic=bigsmp"
+	}
 	arguments := []string{
 		// Without SVM and nested paging there are no PVH guests, and so no live migration.
 		"-cpu", cpu, "-smp", topology, "-m", "1536",
@@ -146,8 +151,7 @@ func (h *Host) qemuArguments() []string {
 		"-drive", "if=virtio,format=raw,cache=unsafe,file=" + quote(h.file("img")),
 		"-virtfs", "local,mount_tag=share,security_model=none,multidevs=remap,path=" + quote(h.lab.Share),
 		"-kernel", "xen", "-initrd", "vmlinux " + dom0 + ",initrd",
-		"-append", "console=com1 dom0_mem=512M,max:512M dom0_max_vcpus=1 dom0_vcpus_pin bootscrub=0 " +
-			"smap=0 smep=0 xpti=0 spec-ctrl=no sched=" + h.Scheduler,
+		"-append", xen,
 	}
 	if options.Counted {
 		arguments = append(arguments, "-accel", "tcg,thread=single", "-icount", "shift=0,sleep=on")
