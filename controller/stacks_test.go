@@ -58,6 +58,18 @@ func TestAHostWhoseLibvirtIsDownTakesNoneOfItsGuests(t *testing.T) {
 	})
 }
 
+func TestNPlusOneWaitsForADefinitionToRestartFrom(t *testing.T) {
+	inWorld(t, "n_plus_one=true", func(w *world) {
+		h1, _ := withLibvirt(w)
+		w.must(w.UpdateVM(w.ctx, &pb.UpdateVMRequest{Vm: "a", Restart: new(true)}))
+		settle()
+		w.expect("N+1 with nothing to restart from", w.overview().Redundancy.Holds, false)
+		w.do(func() { h1.Definitions = []*pb.Definition{{Uuid: h1.VMs[0].Uuid, Text: domainXML("1"), Digest: 1}} })
+		settle()
+		w.expect("N+1 with its definition", w.overview().Redundancy.Holds, true)
+	})
+}
+
 func TestARestartFollowsTheDefinitionThatLibvirtHas(t *testing.T) {
 	inWorld(t, "fence_after=20s", func(w *world) {
 		h1, h2 := withLibvirt(w)

@@ -51,7 +51,7 @@ func WentDown(e *edit.Editor, name string, last *pb.Report) (restarts []string) 
 			restart(e, record)
 			restarts = append(restarts, record.Name)
 		case !where.Shown && where.Life != picture.Moving && where.Life != picture.Waiting && record.FailedHost != name:
-			e.Record("vm.lost", record.Name, "it went down with "+name+", and is not set to restart")
+			e.Record("vm.lost", record.Name, "it went down with "+name+", and "+whyLeftDown(record))
 		}
 	}
 	return restarts
@@ -79,6 +79,13 @@ func recordGuests(e *edit.Editor, name string, last *pb.Report) {
 
 func restartable(record *pb.VMRecord) bool {
 	return record.Wish.GetRestart() && (record.Config != "" || record.Wish.Autostart) && ties.WhyNotOurs(record, definition.Of(record)) == nil
+}
+
+func whyLeftDown(record *pb.VMRecord) string {
+	if !record.Wish.GetRestart() {
+		return "is not set to restart"
+	}
+	return "cannot be restarted: " + cmp.Or(ties.WhyNoConfig(record), ties.WhyNotOurs(record, definition.Of(record))).String()
 }
 
 // restart has a VM that went down with a host wait for its restart.

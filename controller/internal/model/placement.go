@@ -8,6 +8,7 @@ import (
 
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/reason"
+	"github.com/vcsched/vcsched/controller/internal/ties"
 	"github.com/vcsched/vcsched/internal/format/definition"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 	"github.com/vcsched/vcsched/sched"
@@ -53,13 +54,16 @@ func betweenLives(record *pb.VMRecord) bool {
 	return record.GetErrand() != pb.Errand_ERRAND_UNSPECIFIED && record.Host == ""
 }
 
-// Restarted returns a VM as a restart would start it, or why none would. One that has
-// not been given a config is taken at its present size.
+// Restarted returns a VM as a restart would start it, or why none would. One that is
+// not set to restart is taken at its present size.
 func (m *Model) Restarted(vm *picture.VM) (Newcomer, *reason.Reason) {
 	old := vm.Record
 	record := &pb.VMRecord{Uuid: vm.UUID, Name: old.GetName(), Stage: pb.Stage_STAGE_LOST, Footprint: vm.Footprint(), Wish: old.GetWish()}
 	newcomer := Newcomer{VM: &picture.VM{UUID: vm.UUID, Name: vm.Name, Record: record}}
 	if !restarts(old) {
+		if old.GetWish().GetRestart() && !old.Wish.Autostart {
+			return newcomer, ties.WhyNoConfig(old)
+		}
 		return newcomer, nil
 	}
 	guest, err := definition.For(old.Config, old.Name, old.Uuid)

@@ -43,7 +43,7 @@ func (r *Refuge) presentClaims(domain Domain) (claims []claim, known bool) {
 		for _, i := range r.on[host] {
 			switch vm, guest := &r.m.VMs[i], r.m.Guests[i]; {
 			case vm.Expendable:
-			case restarts(guest.Record):
+			case restarts(guest.Record) || guest.Record.GetWish().GetRestart():
 				return nil, false
 			case ruled(vm):
 				claims = append(claims, r.claim(guest.UUID, vm.Memory, nil))
