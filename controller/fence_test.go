@@ -169,6 +169,25 @@ func (w *world) forgetReports() {
 	w.depose()
 }
 
+func TestAVMIsRestartedThoughItsHostRebootedBeforeALeaderHadFollowedIt(t *testing.T) {
+	inWorld(t, "", func(w *world) {
+		w.addHost("h2", 2)
+		settle()
+		h1 := w.addHost("h1", 2, "a")
+		w.do(func() {
+			h1.Boot = &pb.Boot{Id: "first"}
+			w.report(h1)
+			h1.Silent = true
+		})
+		time.Sleep(time.Second)
+		w.must(w.restartWith("a", "type='pvh'\nkernel='/k'\nmemory=1024"))
+		w.forgetReports()
+		w.do(func() { h1.Silent, h1.Boot, h1.VMs = false, &pb.Boot{Id: "second"}, nil })
+		time.Sleep(2 * time.Minute)
+		w.expect("the guests that run", slices.Concat(w.on("h1"), w.on("h2")), []string{"a"})
+	})
+}
+
 func TestAHostThatShowsLifeIsNotFencedUntilItDies(t *testing.T) {
 	for alert, strike := range map[string]func(*host){
 		"its agent answers: xl may be hung": func(h *host) { h.Hung = time.Now() },

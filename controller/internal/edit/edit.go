@@ -25,6 +25,7 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/settings"
 	"github.com/vcsched/vcsched/controller/internal/ties"
 	"github.com/vcsched/vcsched/internal/format/definition"
+	"github.com/vcsched/vcsched/internal/format/units"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
 
@@ -72,12 +73,30 @@ func (e *Editor) VM(uuid string) *pb.VMRecord {
 		if vm := e.first.VM(uuid); vm != nil {
 			record.Name, record.Host = vm.Report.GetName(), vm.HostName()
 			record.Footprint, record.Vcpus = vm.Footprint(), vm.Report.GetVcpus()
+			e.noteBoot(vm.Host)
 		}
 	}
 	record.Wish, record.Learnt = cmp.Or(record.Wish, &pb.Wish{}), cmp.Or(record.Learnt, &pb.Learnt{})
 	record.Own = cmp.Or(record.Own, &pb.Entry{})
 	e.State.Vms[uuid] = record
 	return record
+}
+
+// noteBoot logs the boot in which a new host, which may be nil, runs a VM that is being recorded.
+// If the leader failed before it had followed that host, a reboot would otherwise pass for a stop of the VM.
+func (e *Editor) noteBoot(host *picture.Host) {
+	if host != nil && host.Report.GetBoot() != nil && e.State.Hosts[host.Name].GetBoot() == nil {
+		e.Join(host)
+		e.Host(host.Name).Boot = &pb.Boot{Id: host.Report.Boot.Id}
+	}
+}
+
+// Join registers a host that has reported, unless the log knows it.
+func (e *Editor) Join(host *picture.Host) {
+	if e.State.Hosts[host.Name] == nil {
+		e.Host(host.Name)
+		e.Record("host.join", host.Name, "joined with "+units.Count(len(host.Report.Vms), "VM"))
+	}
 }
 
 // Host is VM for a host.

@@ -20,7 +20,6 @@ import (
 	"github.com/vcsched/vcsched/controller/internal/jobs"
 	"github.com/vcsched/vcsched/controller/internal/picture"
 	"github.com/vcsched/vcsched/controller/internal/ties"
-	"github.com/vcsched/vcsched/internal/format/units"
 	"github.com/vcsched/vcsched/internal/wire/enum"
 	pb "github.com/vcsched/vcsched/proto/vcsched/v1"
 )
@@ -32,8 +31,7 @@ func Follow(e *edit.Editor) {
 		switch {
 		case !host.Current:
 		case host.Record == nil:
-			e.Host(host.Name)
-			e.Record("host.join", host.Name, "joined with "+units.Count(len(host.Report.Vms), "VM"))
+			e.Join(host)
 		case host.Down():
 			takeBack(e, p, host.Name)
 		case host.Draining() && !host.Record.Drained && p.Empty(host):
