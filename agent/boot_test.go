@@ -220,7 +220,7 @@ func TestAFileIsToldOfAndGoesBackOnlyBesideItsGuest(t *testing.T) {
 	})
 }
 
-func TestAFileDoesNotGoBackWhileItsGuestIsLeaving(t *testing.T) {
+func TestAFileDoesNotGoBackUntilTheClusterHasEndedItsGuestsMove(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := newPair(t)
 		aside := func() bool { return p.source.Report().Boot.Autostarts[0].Aside }
@@ -232,7 +232,11 @@ func TestAFileDoesNotGoBackWhileItsGuestIsLeaving(t *testing.T) {
 			t.Error("it went back during the move")
 		}
 		p.enter(pb.Phase_PHASE_ROLLING_BACK)
-		if wait(time.Minute); aside() {
+		if wait(time.Minute); !aside() {
+			t.Error("it went back before the cluster knew where the guest is")
+		}
+		p.source.direct(func(d *pb.Directive) { d.Migrations = nil })
+		if wait(time.Second); aside() {
 			t.Error("it has not gone back, though the guest stays")
 		}
 	})

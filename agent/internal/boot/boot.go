@@ -78,6 +78,11 @@ func New(config Config) *Keeper {
 	return k
 }
 
+// underWay counts the work at whose end a file may go back. It then goes back at once, so that the cluster knows of it.
+func underWay(r *journal.Records) int {
+	return len(r.Directive.GetMigrations()) + len(r.Directive.GetOrders())
+}
+
 // Run follows the directives until ctx ends.
 func (k *Keeper) Run(ctx context.Context) {
 	checked := sync.OnceFunc(k.OnChecked)
@@ -102,7 +107,7 @@ func (k *Keeper) Run(ctx context.Context) {
 		k.findMissing(ctx, plan.GetFiles())
 		k.wakeMounts(ctx, plan.GetMountPoints())
 		changed, cancel := k.Journal.Until(ctx, func(next *journal.Records) error {
-			if next.Fresh() != r.Fresh() || !proto.Equal(next.Directive.GetBoot(), plan) {
+			if next.Fresh() != r.Fresh() || !proto.Equal(next.Directive.GetBoot(), plan) || underWay(next) < underWay(r) {
 				return errNewPlan
 			}
 			return nil

@@ -49,7 +49,6 @@ func (k *Keeper) tend(ctx context.Context, o outlook) (pending bool, _ error) {
 	var errs []error
 	for i := range files {
 		if f := &files[i]; !f.Saved {
-			// A guest that is on its way out may have left by the time that its file is back.
 			if aside := o.setsAside(*f, domains); aside != f.Aside && (aside || !k.inTransit(*f, domains)) {
 				errs, f.Aside = append(errs, k.move(ctx, *f, aside)), aside
 			}
@@ -75,8 +74,10 @@ func (k *Keeper) tend(ctx context.Context, o outlook) (pending bool, _ error) {
 	return pending, errors.Join(errs...)
 }
 
+// inTransit reports whether the cluster has yet to see the end of a move or a start of a file's guest. One that is leaving may be
+// gone by the time that its file is back. One that has come may be given up, if this host is cut off, and run elsewhere.
 func (k *Keeper) inTransit(f file, domains []xenctl.Domain) bool {
-	return slices.ContainsFunc(domains, func(d xenctl.Domain) bool { return f.starts(d) && k.Journal.Read().Busy(d.UUID) })
+	return slices.ContainsFunc(domains, func(d xenctl.Domain) bool { return f.starts(d) && k.Journal.Read().Unsettled(d.UUID) })
 }
 
 func (k *Keeper) noteEdits(definitions []xenctl.Autostart) {

@@ -2,6 +2,7 @@ package journal
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/vcsched/vcsched/internal/wire/enum"
@@ -125,6 +126,12 @@ func (r *Records) HasOpenEnd(uuid string, except uint64) bool {
 		}
 	}
 	return false
+}
+
+// Unsettled reports whether a guest has a migration or an order whose outcome the cluster has yet to take.
+func (r *Records) Unsettled(uuid string) bool {
+	return slices.ContainsFunc(r.Directive.GetMigrations(), func(m *pb.Migration) bool { return m.VmUuid == uuid }) ||
+		slices.ContainsFunc(r.Directive.GetOrders(), func(order *pb.Order) bool { return order.VmUuid == uuid })
 }
 
 // Busy reports whether a migration or an order may yet act on a guest.
