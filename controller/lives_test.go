@@ -2,6 +2,7 @@ package controller_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -349,6 +350,26 @@ func TestAStoppedVMOutlastsABootAndAFence(t *testing.T) {
 		w.lose(h1)
 		w.expectPlacement("h1:; h2: other")
 	})
+}
+
+func TestAStopWarnsOfAFileThatWouldUndoIt(t *testing.T) {
+	for _, c := range []struct {
+		toolstack     string
+		silent, warns bool
+	}{{"", false, true}, {"libvirt", false, false}, {"libvirt", true, true}} {
+		inWorld(t, "", func(w *world) {
+			h1 := w.addHost("h1", 2, "db")
+			w.do(func() {
+				h1.Boot = &pb.Boot{Id: "first", Autostarts: []*pb.Autostart{{Name: "db", Path: "/auto/db", Toolstack: c.toolstack}}}
+			})
+			settle()
+			w.do(func() { h1.Silent = c.silent })
+			settle()
+			stopped, err := w.StopVM(w.ctx, &pb.StopVMRequest{Vm: "db"})
+			w.must(nil, err)
+			w.expect("the warning", slices.Contains(stopped.Warnings, "h1 may start db again when it boots, from /auto/db"), c.warns)
+		})
+	}
 }
 
 func TestAVMThatIsStoppedAsTheTargetOfItsMoveFailsStaysStopped(t *testing.T) {

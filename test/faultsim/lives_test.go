@@ -115,7 +115,14 @@ func (o *operator) withVM(wished wish, act func(uuid string)) {
 func (o *operator) stopVM() {
 	o.withVM(toRun, func(uuid string) {
 		request := &pb.StopVMRequest{Vm: uuid, Force: o.script.chance(0.2)}
-		o.command("stop", uuid, toStop, func(ctx context.Context, api api) error { return only(api.StopVM(ctx, request)) })
+		var response *pb.StopVMResponse
+		o.command("stop", uuid, toStop, func(ctx context.Context, api api) (err error) {
+			response, err = api.StopVM(ctx, request)
+			return err
+		})
+		if strings.Contains(fmt.Sprint(response.GetWarnings()), "again when it boots") {
+			o.judge.note(func(a *asked) { a.lives[o.judge.vm(uuid)] = life{unsure, true, time.Now()} })
+		}
 	})
 }
 

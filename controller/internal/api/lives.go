@@ -73,6 +73,9 @@ func (s server) StopVM(ctx context.Context, request *pb.StopVMRequest) (*pb.Stop
 		if why := ties.WhyNotAgain(e.Picture().Absent(e.State.Vms[vm.UUID])); why != nil {
 			e.Warn(reason.CannotStart.With(vm.Name, why))
 		}
+		if why := ties.WhyBackAtBoot(e.Picture(), e.State.Vms[vm.UUID]); why != nil {
+			e.Warn(why)
+		}
 		return nil
 	}))
 }

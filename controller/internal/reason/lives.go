@@ -16,6 +16,7 @@ var (
 	LackConfigs    = lasting("vcsched cannot start these again, since it has no config for them: %v; give the key config, or run 'vcsched vm set VM --config FILE'")
 	MayRunUnheard  = lasting("it could be running on a host that does not report: %v; start that host's agent, or run 'vcsched host confirm-down'")
 	CannotStart    = lasting("%s could not be started again: %v")
+	BackAtBoot     = lasting("%s may start %s again when it boots, from %s")
 	StopsInstead   = passing("it is shut down once the others have left, and started when the host is open again")
 	CannotStop     = lasting("it is to be shut down for maintenance, but %v")
 	StartsAtHome   = lasting("it is started where it was stopped")

@@ -50,6 +50,18 @@ func whyStartedAgain(host *picture.Host, name, uuid string) *reason.Reason {
 	}
 }
 
+// WhyBackAtBoot finds a file that would undo the stop of a VM. vcsched sets those of libvirt aside,
+// and those that it has been handed, but only on a host that it can reach.
+func WhyBackAtBoot(p *picture.Picture, record *pb.VMRecord) *reason.Reason {
+	for _, host := range p.Hosts {
+		file := fileOf(BootOf(host), record.Name, record.Uuid)
+		if file != nil && !file.Saved && (!host.Current || host.Down() || !KeepsDefinition(file.Toolstack) && !record.Wish.GetAutostart()) {
+			return reason.BackAtBoot.With(host.Name, record.Name, file.Path)
+		}
+	}
+	return nil
+}
+
 // whyLeftBehind says why a VM's host would start it again after a move. A link of libvirt's moves with it.
 func whyLeftBehind(vm *picture.VM) *reason.Reason {
 	if file := fileOf(BootOf(vm.Host), vm.Report.Name, vm.UUID); file != nil && KeepsDefinition(file.Toolstack) && !file.Saved {
