@@ -5,7 +5,7 @@ export GOFLAGS := $(GOFLAGS) -trimpath
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 TAGS := xen,faults,ui,tools,glpk
 
-.PHONY: build help test test-race lint proto
+.PHONY: build help test test-packages test-race lint proto
 
 build: ## Build bin/vcsched and bin/vcsched-guest
 	go build -o bin/ ./cmd/vcsched ./xenctl/cmd/vcsched-guest
@@ -14,7 +14,11 @@ help: ## List these targets
 	@grep -h '^[a-z-]*:.*## ' $(MAKEFILE_LIST) | sort | awk -F ':.*## ' '{ printf "%-22s%s\n", $$1, $$2 }'
 
 test: ## Run the tests that need only Go
-	go test ./...
+	$(MAKE) -j 2 test-packages test-first-seeds
+
+# The fault simulation runs apart, in a build that leaves nothing to chance.
+test-packages:
+	go test $$(go list ./... | grep -v /test/faultsim)
 
 # The packages that start goroutines. The race detector needs cgo, and so a C compiler.
 CONCURRENT := ./agent/... ./consensus/... ./controller/... ./xenctl/... ./internal/wire/... ./internal/trust/... ./internal/wait/... ./internal/trouble/...

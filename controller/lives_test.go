@@ -364,7 +364,7 @@ func TestAStopWarnsOfAFileThatWouldUndoIt(t *testing.T) {
 			})
 			settle()
 			w.do(func() { h1.Silent = c.silent })
-			settle()
+			time.Sleep(30 * time.Second)
 			stopped, err := w.StopVM(w.ctx, &pb.StopVMRequest{Vm: "db"})
 			w.must(nil, err)
 			w.expect("the warning", slices.Contains(stopped.Warnings, "h1 may start db again when it boots, from /auto/db"), c.warns)

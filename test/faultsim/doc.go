@@ -9,7 +9,7 @@
 //
 //	test/faultsim/exact -run TestSeeds -first 1234 -seeds 1 -story -v
 //
-// make test-seeds uses that script.
+// make test and make test-seeds use that script.
 //
 // # The judge
 //

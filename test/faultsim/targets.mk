@@ -3,7 +3,10 @@ FIRST ?= 0
 # A process runs one seed at a time.
 SHARDS ?= $(shell nproc)
 
-.PHONY: test-seeds
+.PHONY: test-first-seeds test-seeds
+
+test-first-seeds:
+	test/faultsim/exact -skip Replays
 
 # The fault simulation at length. `make test` runs its first seeds.
 test-seeds: ## Run the fault simulation for SEEDS seeds

@@ -62,7 +62,8 @@ func (o *operator) loseAHost() {
 	if moved := time.Unix(0, victim.fileMoved.Load()); moved.After(asked) {
 		asked = moved
 	}
-	if overview := o.overview(); overview.GetRedundancy().GetHolds() && !overview.LastRound.GetTime().AsTime().Before(asked) && o.judge.coverGuests(victim) {
+	// Without n_plus_one, a move that is under way may end it.
+	if overview := o.overview(); overview.GetRedundancy().GetHolds() && len(overview.Migrations) == 0 && !overview.LastRound.GetTime().AsTime().Before(asked) && o.judge.coverGuests(victim) {
 		o.count(promisedLosses)
 		o.lose(victim)
 		o.awaitOrder(recoveryLimit)
