@@ -1,6 +1,7 @@
 package xenctl
 
 import (
+	"context"
 	"os"
 	"path/filepath"
 	"slices"
@@ -73,5 +74,20 @@ func TestTheNextAgentKnowsWhichCopyNeverRan(t *testing.T) {
 		if got := next.migration(d); got != want {
 			t.Errorf("%+v: got %d, want %d", d, got, want)
 		}
+	}
+}
+
+type listing struct {
+	CPU
+	domains []Domain
+}
+
+func (l listing) Domains(context.Context) ([]Domain, error) { return l.domains, nil }
+
+func TestAGuestOfXLKeepsTheMarkOfItsMove(t *testing.T) {
+	away := Domain{ID: 1, Name: "web--migratedaway", State: Dying, Migration: MigratedAway}
+	h := &hypervisor{CPU: listing{domains: []Domain{away}}, libvirt: newLibvirtd(t.TempDir())}
+	if got, err := h.Domains(t.Context()); err != nil || got[0].OwnName() != "web" {
+		t.Errorf("got %+v, %v", got, err)
 	}
 }

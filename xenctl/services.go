@@ -1,6 +1,7 @@
 package xenctl
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -48,7 +49,7 @@ func (h *hypervisor) Domains(ctx context.Context) ([]Domain, error) {
 				found.until = now.Add(serviceLifetime)
 			}
 		}
-		domains[i].Migration = h.libvirt.moves.migration(d)
+		domains[i].Migration = cmp.Or(d.Migration, h.libvirt.moves.migration(d))
 		domains[i].Service, known[key] = found.service, found
 	}
 	h.services.mu.Lock()
