@@ -274,6 +274,9 @@ func typeQuestions(b *browser) {
 	} {
 		ask := func(text string) {
 			b.visit("capacity")
+			if e.field == "like" {
+				b.typeIn("memory", "") // the size that the page suggests would win
+			}
 			b.typeIn(e.field, text)
 			b.click("main button", "Count")
 			b.lacks(".loading", "")
