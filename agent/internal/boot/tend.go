@@ -49,7 +49,7 @@ func (k *Keeper) tend(ctx context.Context, o outlook) (pending bool, _ error) {
 	var errs []error
 	for i := range files {
 		if f := &files[i]; !f.Saved {
-			if aside := o.setsAside(*f, domains); aside != f.Aside && (aside || !k.inTransit(*f, domains)) {
+			if aside := k.setsAside(o, *f, domains); aside != f.Aside {
 				errs, f.Aside = append(errs, k.move(ctx, *f, aside)), aside
 			}
 			pending = pending || !f.Aside && !f.runsIn(domains)
@@ -91,11 +91,11 @@ func (k *Keeper) noteEdits(definitions []xenctl.Autostart) {
 }
 
 // setsAside says where an xl.cfg belongs. It goes back only beside its guest, which then runs nowhere else.
-func (o outlook) setsAside(f file, domains []xenctl.Domain) bool {
+func (k *Keeper) setsAside(o outlook, f file, domains []xenctl.Domain) bool {
 	switch {
 	case slices.Contains(o.plan.GetTakenOver(), f.name), o.fresh && f.in(o.plan.GetEvicted()):
 		return true
-	case o.fresh && o.plan != nil && f.runsIn(domains):
+	case o.fresh && o.plan != nil && f.runsIn(domains) && !k.inTransit(f, domains):
 		return false
 	}
 	return f.Aside
